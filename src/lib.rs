@@ -1,0 +1,30 @@
+//! lsrd distributes MPLS labels with LDP (RFC 5036), running each control block of RFC 3215 as an
+//! actor.
+//!
+//! The product is the `lsrd` command. Each module below may use only those listed before it.
+
+mod table;
+
+mod telemetry;
+
+mod wire;
+
+mod config;
+
+mod net;
+
+mod switch;
+
+mod routing;
+
+mod lsp;
+
+mod peer;
+
+mod router;
+
+mod api;
+
+mod lab;
+
+mod cli;

@@ -1,0 +1,26 @@
+//! What every layer knows of links: interfaces, and the neighbors reached through them.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use ipnet::IpNet;
+
+/// A kernel device or a virtual link.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Interface {
+    pub name: Arc<str>,
+    /// The kernel's index; a virtual link has none.
+    pub index: Option<u32>,
+    /// Set up, and with carrier.
+    pub up: bool,
+    pub addresses: Vec<IpNet>,
+}
+
+/// A gateway, and the interface that leads to it.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct NextHop {
+    pub interface: Arc<str>,
+    /// The kernel's index of the interface; a virtual link has none.
+    pub index: Option<u32>,
+    pub address: IpAddr,
+}

@@ -1,0 +1,96 @@
+//! Every series that a router exports, and the recorder that holds them.
+//!
+//! Each router has a recorder of its own, since a lab runs many in one process. Callers keep the
+//! handles that they get: looking one up costs ten times as much as using it.
+
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use metrics::{Counter, Gauge, Key, Label, Level, Metadata, Recorder};
+use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
+
+/// A family of series of kind `T`, told apart by `N` labels.
+pub struct Family<T, const N: usize> {
+    name: &'static str,
+    labels: [&'static str; N],
+    help: &'static str,
+    kind: PhantomData<fn() -> T>,
+}
+
+macro_rules! families {
+    ($($constant:ident: $kind:ident $name:literal [$($label:literal),*] $help:literal;)*) => {$(
+        #[doc = $help]
+        pub const $constant: Family<$kind, { <[&str]>::len(&[$($label),*]) }> =
+            Family { name: $name, labels: [$($label),*], help: $help, kind: PhantomData };
+    )*};
+}
+
+families! {
+    BUILD_INFO: Gauge "lsrd_build_info" ["version"] "Always 1; the label gives the version.";
+    ADJACENCIES: Gauge "lsrd_adjacencies" ["interface"] "Hello adjacencies.";
+    HELLOS_REJECTED: Counter "lsrd_hellos_rejected_total" ["interface", "reason"]
+        "Hellos that were dropped.";
+    SESSION_UP: Gauge "lsrd_session_up" ["peer"] "1 while the session is operational, else 0.";
+    SESSION_FLAPS: Counter "lsrd_session_flaps_total" ["peer"] "Operational sessions that ended.";
+    MESSAGES: Counter "lsrd_messages_total" ["peer", "direction", "type"]
+        "LDP messages on sessions.";
+    NOTIFICATIONS: Counter "lsrd_notifications_total" ["peer", "direction", "status"]
+        "Notification messages on sessions.";
+    FECS: Gauge "lsrd_fecs" [] "FECs that have a route, a label or a request.";
+    LSPS_BROKEN: Gauge "lsrd_lsps_broken" []
+        "FECs with an advertised label that leads nowhere, or a wanted LSP that is not up.";
+    CROSS_CONNECTS: Gauge "lsrd_cross_connects" [] "Entries in the VC table.";
+    CONTROL_BLOCKS: Gauge "lsrd_control_blocks" ["machine", "state"] "Live control blocks.";
+    TRANSITIONS: Counter "lsrd_transitions_total" ["machine", "state", "event"]
+        "Events handled by control blocks, by the state that they met.";
+    PROTOCOL_ERRORS: Counter "lsrd_protocol_errors_total" []
+        "Label messages from peers that did not fit the state of their LSP.";
+    LABELS_IN_USE: Gauge "lsrd_labels_in_use" ["space"] "Local labels allocated.";
+    LABELS_CAPACITY: Gauge "lsrd_labels_capacity" ["space"] "Local labels in the label space.";
+}
+
+const METADATA: Metadata<'static> = Metadata::new("lsrd", Level::INFO, None);
+
+/// One router's metrics.
+#[derive(Clone)]
+pub struct Metrics(Arc<PrometheusRecorder>);
+
+impl Default for Metrics {
+    fn default() -> Self {
+        let metrics = Self(Arc::new(PrometheusBuilder::new().build_recorder()));
+        let version = env!("CARGO_PKG_VERSION");
+        metrics.gauge(&BUILD_INFO, [version]).set(1);
+        metrics
+    }
+}
+
+impl Metrics {
+    pub fn counter<const N: usize>(
+        &self,
+        family: &Family<Counter, N>,
+        values: [&str; N],
+    ) -> Counter {
+        self.0
+            .describe_counter(family.name.into(), None, family.help.into());
+        self.0.register_counter(&family.key(values), &METADATA)
+    }
+
+    pub fn gauge<const N: usize>(&self, family: &Family<Gauge, N>, values: [&str; N]) -> Gauge {
+        self.0
+            .describe_gauge(family.name.into(), None, family.help.into());
+        self.0.register_gauge(&family.key(values), &METADATA)
+    }
+
+    /// Prometheus's text format.
+    pub fn render(&self) -> String {
+        self.0.handle().render()
+    }
+}
+
+impl<T, const N: usize> Family<T, N> {
+    fn key(&self, values: [&str; N]) -> Key {
+        let pairs = self.labels.into_iter().zip(values);
+        let labels = pairs.map(|(name, value)| Label::new(name, value.to_owned()));
+        Key::from_parts(self.name, labels.collect::<Vec<_>>())
+    }
+}

@@ -1,0 +1,5 @@
+//! Metric definitions and logging, used by every layer.
+
+pub mod metrics;
+
+pub use self::metrics::Metrics;
