@@ -1,1 +1,44 @@
-//! wire
+//! LDP's wire format (RFC 5036 3): typed values, and their bytes in both directions. No I/O.
+//!
+//! [`PduDecoder`] cuts a stream into [`Pdu`]s, each of which yields its [`Message`]s; a [`Packer`]
+//! does the reverse. No input makes either panic. Whatever is wrong with the input becomes a
+//! [`DecodeError`], which knows the Notification that it earns.
+//!
+//! Decoding is lenient where the meaning is plain: parameters may come in any order, the first of
+//! two alike counts, and a known TLV in a message that has no use for it is skipped.
+
+mod address;
+mod attributes;
+mod distribution;
+mod error;
+mod fec;
+mod hello;
+mod id;
+mod initialization;
+mod label;
+mod label_set;
+mod message;
+mod notification;
+mod packer;
+mod pdu;
+mod prefix;
+mod status;
+mod tlv;
+
+pub use address::AddressList;
+pub use attributes::Attributes;
+pub use distribution::{Abort, Mapping, Release, Request, Withdraw};
+pub use error::{DecodeError, ParseError};
+pub use fec::{Fec, FecElement};
+pub use hello::Hello;
+pub use id::LdpId;
+pub use initialization::{Advertisement, CircuitParameters, Initialization};
+pub use label::{DlciLength, Label, LabelKind, LabelValue};
+pub use label_set::{LabelSet, Parity};
+pub use message::{Body, Message, MessageType, UnknownMessage};
+pub use notification::{Details, Notification};
+pub use packer::{Packer, TooLong};
+pub use pdu::{DEFAULT_MAX_PDU_LENGTH, Pdu, PduDecoder, ReadError, VERSION};
+pub use prefix::Prefix;
+pub use status::{Status, StatusCode};
+pub use tlv::UnknownTlv;

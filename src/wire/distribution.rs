@@ -1,0 +1,202 @@
+//! The five messages that distribute labels (RFC 5036 3.5.7 to 3.5.11).
+
+use std::net::Ipv4Addr;
+
+use bytes::BytesMut;
+
+use super::error::Fault;
+use super::tlv::{self, Tlv, take, take_u32};
+use super::{Attributes, Fec, FecElement, Label, Status, StatusCode, UnknownTlv};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Mapping {
+    pub fec: Fec,
+    pub label: Label,
+    /// Of the Label Request that this answers.
+    pub request_id: Option<u32>,
+    pub attributes: Attributes,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Request {
+    pub fec: FecElement,
+    pub attributes: Attributes,
+    /// Asks a peer without a route to wait for one, and not to refuse (RFC 7032 5).
+    pub queue: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Withdraw {
+    pub fec: FecElement,
+    /// `None` stands for every label of the FEC.
+    pub label: Option<Label>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Release {
+    pub fec: FecElement,
+    /// `None` stands for every label of the FEC.
+    pub label: Option<Label>,
+    /// Why, as when a Mapping showed a loop (RFC 5036 3.4.5.1.2).
+    pub status: Option<StatusCode>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Abort {
+    pub fec: FecElement,
+    pub request_id: u32,
+}
+
+/// Every parameter that one of these messages can have.
+#[derive(Default)]
+struct Parameters {
+    fec: Option<Fec>,
+    label: Option<Label>,
+    request_id: Option<u32>,
+    status: Option<Status>,
+    queue: bool,
+    hop_count: Option<u8>,
+    path_vector: Vec<Ipv4Addr>,
+    forwarded: Vec<UnknownTlv>,
+}
+
+impl Parameters {
+    fn decode(mut parameters: &[u8]) -> Result<Self, Fault> {
+        let mut found = Self::default();
+        while let Some(tlv) = Tlv::next(&mut parameters)? {
+            found.add(tlv)?;
+        }
+        Ok(found)
+    }
+
+    fn add(&mut self, tlv: Tlv) -> Result<(), Fault> {
+        match tlv.code {
+            tlv::FEC if self.fec.is_none() => self.fec = Some(Fec::decode(tlv.value)?),
+            tlv::GENERIC_LABEL..=tlv::FRAME_RELAY_LABEL if self.label.is_none() => {
+                self.label = Some(Label::decode(tlv)?);
+            }
+            tlv::LABEL_REQUEST_MESSAGE_ID if self.request_id.is_none() => {
+                self.request_id = Some(tlv.read(take_u32)?);
+            }
+            tlv::STATUS if self.status.is_none() => self.status = Some(Status::decode(tlv)?),
+            tlv::QUEUE_REQUEST => self.queue = true,
+            tlv::HOP_COUNT if self.hop_count.is_none() => {
+                self.hop_count = Some(u8::from_be_bytes(tlv.read(take)?));
+            }
+            tlv::PATH_VECTOR if self.path_vector.is_empty() => {
+                self.path_vector = tlv.list::<4, _>()?
+            }
+            _ => self
+                .forwarded
+                .extend(tlv.unknown().filter(|tlv| tlv.forward)),
+        }
+        Ok(())
+    }
+
+    fn take_fec(&mut self) -> Result<Fec, Fault> {
+        self.fec.take().ok_or(Fault::Missing(tlv::FEC))
+    }
+
+    fn into_attributes(self) -> Attributes {
+        Attributes::new(self.hop_count, self.path_vector, self.forwarded)
+    }
+}
+
+impl Mapping {
+    pub(super) fn decode(parameters: &[u8]) -> Result<Self, Fault> {
+        let mut found = Parameters::decode(parameters)?;
+        Ok(Self {
+            fec: found.take_fec()?.specific()?,
+            label: found.label.ok_or(Fault::Missing(tlv::GENERIC_LABEL))?,
+            request_id: found.request_id,
+            attributes: found.into_attributes(),
+        })
+    }
+
+    pub(super) fn encode(&self, out: &mut BytesMut) {
+        self.fec.encode(out);
+        self.label.encode(out);
+        if let Some(id) = self.request_id {
+            tlv::put(out, tlv::LABEL_REQUEST_MESSAGE_ID, &id.to_be_bytes());
+        }
+        self.attributes.encode(out);
+    }
+}
+
+impl Request {
+    pub(super) fn decode(parameters: &[u8]) -> Result<Self, Fault> {
+        let mut found = Parameters::decode(parameters)?;
+        Ok(Self {
+            fec: found.take_fec()?.specific()?.single()?,
+            queue: found.queue,
+            attributes: found.into_attributes(),
+        })
+    }
+
+    pub(super) fn encode(&self, out: &mut BytesMut) {
+        self.fec.encode(out);
+        self.attributes.encode(out);
+        if self.queue {
+            tlv::put(out, tlv::U_BIT | tlv::QUEUE_REQUEST, &[]);
+        }
+    }
+}
+
+impl Withdraw {
+    pub(super) fn decode(parameters: &[u8]) -> Result<Self, Fault> {
+        let mut found = Parameters::decode(parameters)?;
+        Ok(Self {
+            fec: found.take_fec()?.single()?,
+            label: found.label,
+        })
+    }
+
+    pub(super) fn encode(&self, out: &mut BytesMut) {
+        self.fec.encode(out);
+        if let Some(label) = self.label {
+            label.encode(out);
+        }
+    }
+}
+
+impl Release {
+    pub(super) fn decode(parameters: &[u8]) -> Result<Self, Fault> {
+        let mut found = Parameters::decode(parameters)?;
+        Ok(Self {
+            fec: found.take_fec()?.single()?,
+            label: found.label,
+            status: found.status.map(|status| status.code),
+        })
+    }
+
+    pub(super) fn encode(&self, out: &mut BytesMut) {
+        self.fec.encode(out);
+        if let Some(label) = self.label {
+            label.encode(out);
+        }
+        if let Some(code) = self.status {
+            Status::new(code).encode(out, tlv::U_BIT);
+        }
+    }
+}
+
+impl Abort {
+    pub(super) fn decode(parameters: &[u8]) -> Result<Self, Fault> {
+        let mut found = Parameters::decode(parameters)?;
+        Ok(Self {
+            fec: found.take_fec()?.specific()?.single()?,
+            request_id: found
+                .request_id
+                .ok_or(Fault::Missing(tlv::LABEL_REQUEST_MESSAGE_ID))?,
+        })
+    }
+
+    pub(super) fn encode(&self, out: &mut BytesMut) {
+        self.fec.encode(out);
+        tlv::put(
+            out,
+            tlv::LABEL_REQUEST_MESSAGE_ID,
+            &self.request_id.to_be_bytes(),
+        );
+    }
+}

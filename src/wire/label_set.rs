@@ -1,0 +1,203 @@
+//! Sets of labels: what a label space holds, and what two peers agree on (RFC 5036 3.5.3).
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use super::label::{VCI_MASK, VPI_MASK};
+use super::{DlciLength, Label, LabelKind, LabelValue};
+
+/// Labels of one kind, in order. It is cheap to clone.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct LabelSet {
+    kind: LabelKind,
+    /// Sorted, disjoint, and never empty themselves. No run crosses from one VPI to the next.
+    runs: Arc<[Run]>,
+    parity: Option<Parity>,
+}
+
+/// Which labels an LSR may assign on a link whose circuits are unidirectional.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Parity {
+    Even = 0,
+    Odd = 1,
+}
+
+/// Labels from `first` to `last`, as TLV values. Both ends have the set's parity.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Run {
+    first: u32,
+    last: u32,
+    /// How many labels this run and those before it hold.
+    total: u32,
+}
+
+/// The least and the greatest label of a Label Range Component, as TLV values. For ATM they are
+/// the corners of a block: every VCI between theirs, in every VPI between theirs.
+pub(super) type Component = (u32, u32);
+
+impl LabelSet {
+    /// Values beyond 20 bits are left out.
+    pub fn generic(range: RangeInclusive<u32>) -> Self {
+        let (first, last) = range.into_inner();
+        Self::from_components(LabelKind::Generic, [(first, last.min(Label::MAX_GENERIC))])
+    }
+
+    /// `None` if a VPI has more than 12 bits.
+    pub fn atm(vpi: RangeInclusive<u16>, vci: RangeInclusive<u16>) -> Option<Self> {
+        let least = Label::atm(*vpi.start(), *vci.start())?;
+        let greatest = Label::atm(*vpi.end(), *vci.end())?;
+        Some(Self::from_components(
+            LabelKind::Atm,
+            [(least.word(), greatest.word())],
+        ))
+    }
+
+    /// `None` if a DLCI does not fit in `length`.
+    pub fn frame_relay(dlci: RangeInclusive<u32>, length: DlciLength) -> Option<Self> {
+        let least = Label::frame_relay(*dlci.start(), length)?;
+        let greatest = Label::frame_relay(*dlci.end(), length)?;
+        Some(Self::from_components(
+            LabelKind::FrameRelay,
+            [(least.word(), greatest.word())],
+        ))
+    }
+
+    pub fn kind(&self) -> LabelKind {
+        self.kind
+    }
+
+    pub fn len(&self) -> u64 {
+        self.runs.last().map_or(0, |run| run.total.into())
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.runs.is_empty()
+    }
+
+    pub fn nth(&self, index: u64) -> Option<Label> {
+        let index = u32::try_from(index).ok()?;
+        let run = self
+            .runs
+            .get(self.runs.partition_point(|run| run.total <= index))?;
+        let from_last = run.total - 1 - index;
+        Some(Label::new(
+            self.kind,
+            run.last - from_last * step(self.parity),
+        ))
+    }
+
+    pub fn contains(&self, label: Label) -> bool {
+        let word = match label.value() {
+            LabelValue::Atm { .. } => label.word() & (VPI_MASK | VCI_MASK),
+            _ => label.word(),
+        };
+        let run = self
+            .runs
+            .get(self.runs.partition_point(|run| run.last < word));
+        let holds =
+            |run: &Run| run.first <= word && (word - run.first).is_multiple_of(step(self.parity));
+        label.kind() == self.kind && run.is_some_and(holds)
+    }
+
+    /// Empty if the kinds differ, or the lengths of DLCI.
+    pub fn intersection(&self, other: &Self) -> Self {
+        let opposed = self.parity.zip(other.parity).is_some_and(|(a, b)| a != b);
+        if self.kind != other.kind || opposed {
+            return Self::from_spans(self.kind, None, []);
+        }
+        let spans = self.runs.iter().flat_map(|ours| {
+            let start = other
+                .runs
+                .partition_point(|theirs| theirs.last < ours.first);
+            let overlapping = other.runs[start..]
+                .iter()
+                .take_while(|theirs| theirs.first <= ours.last);
+            overlapping.map(|theirs| (ours.first.max(theirs.first), ours.last.min(theirs.last)))
+        });
+        Self::from_spans(self.kind, self.parity.or(other.parity), spans)
+    }
+
+    /// Those of its labels whose VCI, DLCI or value is odd, or even.
+    pub fn with_parity(&self, parity: Parity) -> Self {
+        self.intersection(&Self::from_spans(
+            self.kind,
+            Some(parity),
+            [(0, u32::MAX >> 2)],
+        ))
+    }
+
+    /// The components may overlap. One whose bounds are the wrong way round holds nothing.
+    pub(super) fn from_components(
+        kind: LabelKind,
+        components: impl IntoIterator<Item = Component>,
+    ) -> Self {
+        let mut spans = Vec::new();
+        for (least, greatest) in components {
+            if kind == LabelKind::Atm {
+                let paths = (least & VPI_MASK..=greatest & VPI_MASK).step_by(1 << 16);
+                spans.extend(
+                    paths.map(|path| (path | least & VCI_MASK, path | greatest & VCI_MASK)),
+                );
+            } else {
+                spans.push((least, greatest));
+            }
+        }
+        spans.retain(|(first, last)| first <= last);
+        spans.sort_unstable();
+        spans.dedup_by(|next, kept| {
+            let new_path = kind == LabelKind::Atm && next.0 & VPI_MASK != kept.0 & VPI_MASK;
+            let joins = next.0 <= kept.1 + 1 && !new_path;
+            if joins {
+                kept.1 = kept.1.max(next.1);
+            }
+            joins
+        });
+        Self::from_spans(kind, None, spans)
+    }
+
+    /// Components that cover the set. They cannot express a parity.
+    pub(super) fn components(&self) -> Vec<Component> {
+        let mut components: Vec<Component> = Vec::new();
+        for run in self.runs.iter() {
+            let ends_in_previous_path = |(least, greatest): &&mut Component| {
+                self.kind == LabelKind::Atm
+                    && *least & VCI_MASK == run.first & VCI_MASK
+                    && *greatest + (1 << 16) == run.last
+            };
+            match components.iter_mut().rev().find(ends_in_previous_path) {
+                Some((_, greatest)) => *greatest = run.last,
+                None => components.push((run.first, run.last)),
+            }
+        }
+        components
+    }
+
+    /// `spans` are sorted and disjoint.
+    fn from_spans(
+        kind: LabelKind,
+        parity: Option<Parity>,
+        spans: impl IntoIterator<Item = (u32, u32)>,
+    ) -> Self {
+        let step = step(parity);
+        let mut total = 0;
+        let runs = spans.into_iter().filter_map(|(first, last)| {
+            let first = first + parity.map_or(0, |parity| (first ^ parity as u32) & 1);
+            let steps = last.checked_sub(first)? / step;
+            total += steps + 1;
+            Some(Run {
+                first,
+                last: first + steps * step,
+                total,
+            })
+        });
+        Self {
+            kind,
+            runs: runs.collect(),
+            parity,
+        }
+    }
+}
+
+fn step(parity: Option<Parity>) -> u32 {
+    if parity.is_some() { 2 } else { 1 }
+}

@@ -1,0 +1,191 @@
+//! Messages: their types, and the header that all share (RFC 5036 3.5).
+
+use std::fmt;
+
+use bytes::{BufMut, Bytes, BytesMut};
+
+use super::error::Fault;
+use super::tlv::{self, U_BIT, take_u16, take_u32};
+use super::{
+    Abort, AddressList, DecodeError, Hello, Initialization, Mapping, Notification, Release,
+    Request, Withdraw,
+};
+
+/// The type, the length and the Message ID.
+pub(super) const HEADER_SIZE: usize = 8;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Message {
+    /// The packer numbers a message whose ID is 0.
+    pub id: u32,
+    pub body: Body,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Body {
+    Notification(Notification),
+    Hello(Hello),
+    Initialization(Box<Initialization>),
+    KeepAlive,
+    Address(AddressList),
+    AddressWithdraw(AddressList),
+    Mapping(Mapping),
+    Request(Request),
+    Withdraw(Withdraw),
+    Release(Release),
+    Abort(Abort),
+    Unknown(UnknownMessage),
+}
+
+/// A message that we do not interpret, be it unassigned, vendor-private or experimental.
+///
+/// Its U bit is set. One that arrives without is an error, and none is sent without
+/// (RFC 5036 3.6.1.2).
+#[derive(Clone, PartialEq, Eq)]
+pub struct UnknownMessage {
+    /// The 15-bit type.
+    pub code: u16,
+    /// They open with the Vendor ID or Experiment ID, where the type calls for one.
+    pub parameters: Bytes,
+}
+
+impl fmt::Debug for UnknownMessage {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        tlv::describe_unknown(f, self.code, &self.parameters)
+    }
+}
+
+macro_rules! message_types {
+    ($($variant:ident = $code:literal, $name:literal;)*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub enum MessageType {
+            $($variant,)*
+            Unknown(u16),
+        }
+
+        impl MessageType {
+            pub fn from_code(code: u16) -> Self {
+                match code {
+                    $($code => Self::$variant,)*
+                    _ => Self::Unknown(code),
+                }
+            }
+
+            pub fn code(self) -> u16 {
+                match self {
+                    $(Self::$variant => $code,)*
+                    Self::Unknown(code) => code,
+                }
+            }
+
+            /// One of a fixed few, and so fit to label a metric.
+            pub fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                    Self::Unknown(_) => "unknown",
+                }
+            }
+        }
+
+        impl Body {
+            pub fn message_type(&self) -> MessageType {
+                match self {
+                    $(Self::$variant { .. } => MessageType::$variant,)*
+                    Self::Unknown(message) => MessageType::Unknown(message.code),
+                }
+            }
+        }
+    };
+}
+
+// RFC 5036 3.7.
+message_types! {
+    Notification = 0x0001, "notification";
+    Hello = 0x0100, "hello";
+    Initialization = 0x0200, "initialization";
+    KeepAlive = 0x0201, "keepalive";
+    Address = 0x0300, "address";
+    AddressWithdraw = 0x0301, "address-withdraw";
+    Mapping = 0x0400, "label-mapping";
+    Request = 0x0401, "label-request";
+    Withdraw = 0x0402, "label-withdraw";
+    Release = 0x0403, "label-release";
+    Abort = 0x0404, "label-abort-request";
+}
+
+/// A message for the packer to number.
+impl From<Body> for Message {
+    fn from(body: Body) -> Self {
+        Self { id: 0, body }
+    }
+}
+
+impl Message {
+    /// Takes a message from the front of `input`. An advisory error takes its message too.
+    pub(super) fn decode(input: &mut &[u8]) -> Result<Self, DecodeError> {
+        let (head, length) = take_u16(input)
+            .zip(take_u16(input))
+            .ok_or(Fault::MessageLength)?;
+        let id = take_u32(&mut { *input })
+            .filter(|_| length >= 4)
+            .unwrap_or(0);
+        let parameters = input
+            .split_off(..usize::from(length))
+            .and_then(|value| value.get(4..));
+        parameters
+            .ok_or(Fault::MessageLength)
+            .and_then(|parameters| Body::decode(head, parameters))
+            .map(|body| Self { id, body })
+            .map_err(|fault| fault.in_message(id, head & !U_BIT))
+    }
+}
+
+impl Body {
+    fn decode(head: u16, parameters: &[u8]) -> Result<Self, Fault> {
+        use MessageType as Type;
+        match Type::from_code(head & !U_BIT) {
+            Type::Notification => Notification::decode(parameters).map(Self::Notification),
+            Type::Hello => Hello::decode(parameters).map(Self::Hello),
+            Type::Initialization => Initialization::decode(parameters)
+                .map(Box::new)
+                .map(Self::Initialization),
+            Type::KeepAlive => tlv::skip_all(parameters).map(|()| Self::KeepAlive),
+            Type::Address => AddressList::decode(parameters).map(Self::Address),
+            Type::AddressWithdraw => AddressList::decode(parameters).map(Self::AddressWithdraw),
+            Type::Mapping => Mapping::decode(parameters).map(Self::Mapping),
+            Type::Request => Request::decode(parameters).map(Self::Request),
+            Type::Withdraw => Withdraw::decode(parameters).map(Self::Withdraw),
+            Type::Release => Release::decode(parameters).map(Self::Release),
+            Type::Abort => Abort::decode(parameters).map(Self::Abort),
+            Type::Unknown(code) if head & U_BIT == 0 => Err(Fault::UnknownMessage(code)),
+            Type::Unknown(code) => Ok(Self::Unknown(UnknownMessage {
+                code,
+                parameters: Bytes::copy_from_slice(parameters),
+            })),
+        }
+    }
+
+    /// Appends a whole message.
+    pub(super) fn encode(&self, id: u32, out: &mut BytesMut) {
+        let head = match self.message_type() {
+            MessageType::Unknown(code) => U_BIT | code,
+            known => known.code(),
+        };
+        tlv::put_with(out, head, |out| {
+            out.put_u32(id);
+            match self {
+                Self::Notification(notification) => notification.encode(out),
+                Self::Hello(hello) => hello.encode(out),
+                Self::Initialization(initialization) => initialization.encode(out),
+                Self::KeepAlive => {}
+                Self::Address(list) | Self::AddressWithdraw(list) => list.encode(out),
+                Self::Mapping(mapping) => mapping.encode(out),
+                Self::Request(request) => request.encode(out),
+                Self::Withdraw(withdraw) => withdraw.encode(out),
+                Self::Release(release) => release.encode(out),
+                Self::Abort(abort) => abort.encode(out),
+                Self::Unknown(message) => out.put_slice(&message.parameters),
+            }
+        });
+    }
+}

@@ -1,0 +1,74 @@
+//! The Notification message (RFC 5036 3.5.1).
+
+use bytes::{Bytes, BytesMut};
+
+use super::Status;
+use super::error::Fault;
+use super::tlv::{self, Tlv, take_u32};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Notification {
+    pub status: Status,
+    /// The Label Request that a Label Request Aborted is about (RFC 5036 3.5.9.1).
+    pub request_id: Option<u32>,
+    pub details: Option<Box<Details>>,
+}
+
+/// The optional parameters that any Notification may have, and few do.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Details {
+    pub extended_status: Option<u32>,
+    pub returned_pdu: Option<Bytes>,
+    pub returned_message: Option<Bytes>,
+}
+
+impl From<Status> for Notification {
+    fn from(status: Status) -> Self {
+        Self {
+            status,
+            request_id: None,
+            details: None,
+        }
+    }
+}
+
+impl Notification {
+    pub(super) fn decode(mut parameters: &[u8]) -> Result<Self, Fault> {
+        let (mut status, mut request_id, mut details) = (None, None, Details::default());
+        while let Some(tlv) = Tlv::next(&mut parameters)? {
+            let copy = || Bytes::copy_from_slice(tlv.value);
+            match tlv.code {
+                tlv::STATUS => _ = status.get_or_insert(Status::decode(tlv)?),
+                tlv::LABEL_REQUEST_MESSAGE_ID => _ = request_id.get_or_insert(tlv.read(take_u32)?),
+                tlv::EXTENDED_STATUS => {
+                    _ = details.extended_status.get_or_insert(tlv.read(take_u32)?)
+                }
+                tlv::RETURNED_PDU => _ = details.returned_pdu.get_or_insert_with(copy),
+                tlv::RETURNED_MESSAGE => _ = details.returned_message.get_or_insert_with(copy),
+                _ => {}
+            }
+        }
+        Ok(Self {
+            status: status.ok_or(Fault::Missing(tlv::STATUS))?,
+            request_id,
+            details: (details != Details::default()).then(|| Box::new(details)),
+        })
+    }
+
+    pub(super) fn encode(&self, out: &mut BytesMut) {
+        self.status.encode(out, 0);
+        if let Some(id) = self.request_id {
+            tlv::put(out, tlv::LABEL_REQUEST_MESSAGE_ID, &id.to_be_bytes());
+        }
+        let Some(details) = &self.details else { return };
+        if let Some(code) = details.extended_status {
+            tlv::put(out, tlv::EXTENDED_STATUS, &code.to_be_bytes());
+        }
+        if let Some(pdu) = &details.returned_pdu {
+            tlv::put(out, tlv::RETURNED_PDU, pdu);
+        }
+        if let Some(message) = &details.returned_message {
+            tlv::put(out, tlv::RETURNED_MESSAGE, message);
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! An address prefix, in the small and canonical form by which every table is keyed.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::net::{IpAddr, Ipv4Addr};
+use std::str::FromStr;
+
+use ipnet::IpNet;
+use serde::{Deserialize, Serialize};
+
+use super::ParseError;
+use super::address::Family;
+
+/// Its host bits are zero. Ordered by family (IPv4 first), then address, then length.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub struct Prefix {
+    family: Family,
+    /// An IPv4 address fills the first four.
+    octets: [u8; 16],
+    length: u8,
+}
+
+impl Prefix {
+    pub fn host(address: IpAddr) -> Self {
+        IpNet::from(address).into()
+    }
+
+    pub fn net(self) -> IpNet {
+        let address = match self.family {
+            Family::Ipv4 => IpAddr::V4(Ipv4Addr::from_bits((self.bits() >> 96) as u32)),
+            Family::Ipv6 => IpAddr::from(self.octets),
+        };
+        IpNet::new_assert(address, self.length)
+    }
+
+    pub fn is_ipv4(self) -> bool {
+        self.family == Family::Ipv4
+    }
+
+    /// Which of `count` shards owns this prefix. It is the same in every run.
+    pub fn shard(self, count: usize) -> usize {
+        // 2^64 over the golden ratio: the product's top bits depend on all of the factor's.
+        const SPREAD: u64 = 0x9E37_79B9_7F4A_7C15;
+        let (high, low) = self.words();
+        let mixed = (high ^ low.wrapping_mul(SPREAD)).wrapping_mul(SPREAD);
+        let mixed = (mixed ^ mixed >> 32).wrapping_mul(SPREAD);
+        ((u128::from(mixed) * count as u128) >> 64) as usize
+    }
+
+    /// `bits` holds the address from its top; `length` must suit the family.
+    fn new(family: Family, bits: u128, length: u8) -> Self {
+        let host_bits = u128::MAX.checked_shr(length.into()).unwrap_or(0);
+        Self {
+            family,
+            octets: (bits & !host_bits).to_be_bytes(),
+            length,
+        }
+    }
+
+    fn bits(self) -> u128 {
+        u128::from_be_bytes(self.octets)
+    }
+
+    /// For hashing. An IPv4 prefix lies wholly in the first word.
+    fn words(self) -> (u64, u64) {
+        let bits = self.bits();
+        let high = ((bits >> 64) as u64).rotate_left(32) ^ u64::from(self.length) << 56;
+        (high, bits as u64)
+    }
+
+    /// Takes a prefix of `length` bits, padded to whole octets, from the front of `input`.
+    pub(super) fn decode(family: Family, length: u8, input: &mut &[u8]) -> Option<Self> {
+        let size = usize::from(length.div_ceil(8));
+        if size > family.address_size() {
+            return None;
+        }
+        let mut octets = [0; 16];
+        octets[..size].copy_from_slice(input.split_off(..size)?);
+        Some(Self::new(family, u128::from_be_bytes(octets), length))
+    }
+
+    /// The family, the length in bits, and the octets that the length covers.
+    pub(super) fn parts(&self) -> (Family, u8, &[u8]) {
+        let size = usize::from(self.length.div_ceil(8));
+        (self.family, self.length, &self.octets[..size])
+    }
+}
+
+impl Hash for Prefix {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        let (high, low) = self.words();
+        state.write_u64(high);
+        if !self.is_ipv4() {
+            state.write_u64(low);
+        }
+    }
+}
+
+/// Clears the host bits.
+impl From<IpNet> for Prefix {
+    fn from(net: IpNet) -> Self {
+        let (family, bits) = match net.addr() {
+            IpAddr::V4(address) => (Family::Ipv4, u128::from(address.to_bits()) << 96),
+            IpAddr::V6(address) => (Family::Ipv6, address.to_bits()),
+        };
+        Self::new(family, bits, net.prefix_len())
+    }
+}
+
+impl fmt::Display for Prefix {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        fmt::Display::fmt(&self.net(), f)
+    }
+}
+
+impl fmt::Debug for Prefix {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+/// Refuses host bits: in what a person wrote, they are more likely a slip than a wish.
+impl FromStr for Prefix {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        match text.parse::<IpNet>() {
+            Ok(net) if net == net.trunc() => Ok(net.into()),
+            Ok(net) => Err(ParseError::HostBits(net)),
+            Err(_) => Err(ParseError::Prefix(text.into())),
+        }
+    }
+}
+
+impl TryFrom<String> for Prefix {
+    type Error = ParseError;
+
+    fn try_from(text: String) -> Result<Self, ParseError> {
+        text.parse()
+    }
+}
+
+impl From<Prefix> for String {
+    fn from(prefix: Prefix) -> Self {
+        prefix.to_string()
+    }
+}
