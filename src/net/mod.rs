@@ -1,5 +1,106 @@
 //! Sockets and their options, behind a seam that simulation replaces.
+//!
+//! [`Network`] is all that LDP asks of the host: sockets for Hellos, a listener, and connections.
+//! [`System`] is the real one.
 
+mod error;
 mod interface;
+mod options;
+#[cfg(test)]
+pub mod simulated;
+mod system;
 
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use futures_util::future::BoxFuture;
+use tokio::io::{AsyncRead, AsyncWrite};
+
+pub use error::Error;
 pub use interface::{Interface, NextHop};
+pub use system::System;
+
+/// A host's network stack. Sockets may be bound on one thread and then polled on another, and may
+/// be bound to an address that the host does not have yet.
+pub trait Network: Send + Sync {
+    /// Only a socket on the unspecified address can use kernel interfaces.
+    fn bind(&self, local: SocketAddr) -> Result<Box<dyn HelloSocket>, Error>;
+
+    fn listen(&self, local: SocketAddr) -> Result<Box<dyn Listener>, Error>;
+
+    /// With a `key`, every segment is signed (RFC 2385). Fails with
+    /// [`io::ErrorKind::AddrNotAvailable`] if `local` is not the host's.
+    fn connect(
+        &self,
+        local: IpAddr,
+        remote: SocketAddr,
+        key: Option<&[u8]>,
+    ) -> BoxFuture<'static, io::Result<Stream>>;
+
+    /// Whether the host has this address now.
+    fn owns(&self, address: IpAddr) -> bool;
+
+    /// The host's clock, which unlike the runtime's keeps counting across a restart.
+    fn clock(&self) -> Duration;
+}
+
+/// A UDP socket that sends to the port that it is bound to.
+pub trait HelloSocket: Send {
+    /// Starts to hear the all-routers group on the kernel interface with this index.
+    fn join(&mut self, interface: u32) -> Result<(), Error>;
+
+    fn leave(&mut self, interface: u32);
+
+    /// Never waits: a Hello that cannot leave now is lost, and another follows.
+    fn send(&mut self, datagram: &[u8], path: Path) -> io::Result<()>;
+
+    fn poll_receive(
+        &mut self,
+        task: &mut Context<'_>,
+        buffer: &mut [u8],
+    ) -> Poll<io::Result<Arrival>>;
+}
+
+/// Where a Hello goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Path {
+    /// To all routers on a kernel interface, and no further.
+    Multicast {
+        interface: u32,
+    },
+    Unicast {
+        source: IpAddr,
+        destination: IpAddr,
+    },
+}
+
+/// How a datagram came.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Arrival {
+    pub length: usize,
+    pub source: IpAddr,
+    pub destination: IpAddr,
+    /// The kernel's index of the interface.
+    pub interface: Option<u32>,
+}
+
+/// The group to which link Hellos go (RFC 5036 2.4.1).
+pub const ALL_ROUTERS: std::net::Ipv4Addr = std::net::Ipv4Addr::new(224, 0, 0, 2);
+
+pub trait Listener: Send {
+    /// Sets or removes the MD5 key for connections from `peer`. Any from there that still wait to
+    /// be accepted are dropped, so that each one accepted later was made under this key.
+    fn set_key(&mut self, peer: IpAddr, key: Option<&[u8]>) -> Result<(), Error>;
+
+    /// The next connection, and its source.
+    fn poll_accept(&mut self, task: &mut Context<'_>) -> Poll<io::Result<(Stream, IpAddr)>>;
+}
+
+/// A TCP connection.
+pub type Stream = Box<dyn Duplex>;
+
+pub trait Duplex: AsyncRead + AsyncWrite + Send + Unpin {}
+
+impl<T: AsyncRead + AsyncWrite + Send + Unpin> Duplex for T {}

@@ -1,0 +1,56 @@
+//! The one socket option that no crate wraps, and so the only unsafe code in lsrd.
+
+#![allow(unsafe_code)]
+
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::os::fd::AsRawFd;
+
+use socket2::{SockAddr, SockAddrStorage, Socket};
+
+/// `struct tcp_md5sig` of `linux/tcp.h`.
+#[repr(C)]
+struct Md5Signature {
+    address: SockAddrStorage,
+    flags: u8,
+    prefix_length: u8,
+    key_length: u16,
+    interface: i32,
+    key: [u8; libc::TCP_MD5SIG_MAXKEYLEN],
+}
+
+const _: () = assert!(size_of::<Md5Signature>() == 216);
+
+/// Sets the key that signs segments to and from `peer`, or removes it. A key is never cut short.
+pub fn set_md5_key(socket: &Socket, peer: IpAddr, key: Option<&[u8]>) -> io::Result<()> {
+    // The kernel takes an empty key as an order to remove one.
+    if key.is_some_and(|key| !(1..=libc::TCP_MD5SIG_MAXKEYLEN).contains(&key.len())) {
+        let text = "a key must have 1 to 80 bytes";
+        return Err(io::Error::new(io::ErrorKind::InvalidInput, text));
+    }
+    let key = key.unwrap_or_default();
+    let mut option = Md5Signature {
+        address: SockAddr::from(SocketAddr::new(peer, 0)).as_storage(),
+        flags: 0,
+        prefix_length: 0,
+        key_length: key.len() as u16,
+        interface: 0,
+        key: [0; _],
+    };
+    option.key[..key.len()].copy_from_slice(key);
+    // SAFETY: the descriptor is open, and the pointer and length describe `option`, which has the
+    // kernel's layout and outlives the call. The kernel only reads it.
+    let result = unsafe {
+        libc::setsockopt(
+            socket.as_raw_fd(),
+            libc::IPPROTO_TCP,
+            libc::TCP_MD5SIG,
+            (&raw const option).cast(),
+            size_of::<Md5Signature>() as libc::socklen_t,
+        )
+    };
+    match result {
+        0 => Ok(()),
+        _ => Err(io::Error::last_os_error()),
+    }
+}

@@ -1,0 +1,304 @@
+//! One host's view of the fabric: its Hello sockets, its listeners and its attempts to connect.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::io;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use futures_util::future::BoxFuture;
+use tokio::time::{Instant, sleep};
+
+use super::stream::{Connection, End};
+use super::{Alarm, Fabric, HostId, State, Waiter};
+use crate::net::{ALL_ROUTERS, Arrival, Error, HelloSocket, Listener, Network, Path, Stream};
+
+/// How soon a SYN that got no answer is sent again.
+const RETRANSMISSION: Duration = Duration::from_secs(1);
+
+/// The [`Network`] of one router. It outlives the router, which may be started on it again.
+#[derive(Clone)]
+pub struct Host {
+    pub(super) fabric: Fabric,
+    pub(super) id: HostId,
+}
+
+/// What waits at a Hello socket, in order of arrival.
+#[derive(Default)]
+pub struct Inbox {
+    datagrams: VecDeque<(Instant, Arrival, Vec<u8>)>,
+    joined: BTreeSet<u32>,
+    reader: Waiter,
+}
+
+/// What waits at a listener.
+#[derive(Default)]
+pub struct Queue {
+    connections: VecDeque<(End, IpAddr)>,
+    keys: BTreeMap<IpAddr, Vec<u8>>,
+    acceptor: Waiter,
+}
+
+impl Inbox {
+    pub fn is_empty(&self) -> bool {
+        self.datagrams.is_empty()
+    }
+}
+
+impl Queue {
+    pub fn is_empty(&self) -> bool {
+        self.connections.is_empty()
+    }
+}
+
+impl Host {
+    pub fn add_address(&self, address: IpAddr) {
+        self.fabric.state().owners.insert(address, self.id);
+    }
+
+    /// One SYN. `None` if it gets no answer.
+    fn call(
+        &self,
+        local: IpAddr,
+        remote: SocketAddr,
+        key: Option<&Vec<u8>>,
+    ) -> Option<io::Result<Stream>> {
+        let state = &mut *self.fabric.state();
+        let far = *state.owners.get(&remote.ip())?;
+        if state.conditions.cut.contains(&(self.id, far)) {
+            return None;
+        }
+        let Some(queue) = state.listeners.get_mut(&remote) else {
+            return Some(Err(io::ErrorKind::ConnectionRefused.into()));
+        };
+        if queue.keys.get(&local) != key {
+            return None;
+        }
+        let id = state.connections_made;
+        state.connections_made += 1;
+        let connection = Connection::new([(self.id, local), (far, remote.ip())]);
+        state.connections.insert(id, connection);
+        let [ours, theirs] = End::pair(&self.fabric, id);
+        queue.connections.push_back((theirs, local));
+        queue.acceptor.wake();
+        Some(Ok(Box::new(ours)))
+    }
+}
+
+fn in_use(protocol: &'static str, address: SocketAddr) -> Error {
+    Error::Bind {
+        protocol,
+        address,
+        cause: io::ErrorKind::AddrInUse.into(),
+    }
+}
+
+impl Network for Host {
+    fn bind(&self, local: SocketAddr) -> Result<Box<dyn HelloSocket>, Error> {
+        let mut state = self.fabric.state();
+        if state.inboxes.contains_key(&(self.id, local)) {
+            return Err(in_use("UDP", local));
+        }
+        state.inboxes.insert((self.id, local), Inbox::default());
+        Ok(Box::new(Udp {
+            fabric: self.fabric.clone(),
+            key: (self.id, local),
+            alarm: Alarm::default(),
+        }))
+    }
+
+    fn listen(&self, local: SocketAddr) -> Result<Box<dyn Listener>, Error> {
+        let mut state = self.fabric.state();
+        if state.listeners.contains_key(&local) {
+            return Err(in_use("TCP", local));
+        }
+        state.listeners.insert(local, Queue::default());
+        let fabric = self.fabric.clone();
+        Ok(Box::new(Tcp { fabric, local }))
+    }
+
+    fn connect(
+        &self,
+        local: IpAddr,
+        remote: SocketAddr,
+        key: Option<&[u8]>,
+    ) -> BoxFuture<'static, io::Result<Stream>> {
+        let (host, key) = (self.clone(), key.map(<[u8]>::to_vec));
+        Box::pin(async move {
+            if !host.owns(local) {
+                return Err(io::ErrorKind::AddrNotAvailable.into());
+            }
+            let delay = {
+                let state = host.fabric.state();
+                let far = state.owners.get(&remote.ip());
+                let far = far.ok_or(io::ErrorKind::NetworkUnreachable)?;
+                state.conditions.delay(host.id, *far)
+            };
+            sleep(2 * delay).await;
+            loop {
+                match host.call(local, remote, key.as_ref()) {
+                    Some(outcome) => return outcome,
+                    None => sleep(RETRANSMISSION).await,
+                }
+            }
+        })
+    }
+
+    fn owns(&self, address: IpAddr) -> bool {
+        self.fabric.state().owners.get(&address) == Some(&self.id)
+    }
+
+    fn clock(&self) -> Duration {
+        self.fabric.state().began.elapsed()
+    }
+}
+
+struct Udp {
+    fabric: Fabric,
+    key: (HostId, SocketAddr),
+    alarm: Alarm,
+}
+
+impl Udp {
+    fn inbox<'a>(&self, state: &'a mut State) -> &'a mut Inbox {
+        state.inboxes.get_mut(&self.key).unwrap()
+    }
+
+    /// The hosts that a datagram reaches, each with its source, its destination and the interface.
+    fn receivers(&self, state: &State, path: Path) -> io::Result<Vec<Receiver>> {
+        let host = self.key.0;
+        match path {
+            Path::Unicast {
+                source,
+                destination,
+            } => match (state.owners.get(&source), state.owners.get(&destination)) {
+                (Some(&near), Some(&far)) if near == host => {
+                    Ok(vec![(far, source, destination, None)])
+                }
+                _ => Err(io::ErrorKind::NetworkUnreachable.into()),
+            },
+            Path::Multicast { interface } => {
+                let mut receivers = Vec::new();
+                for segment in &state.segments {
+                    let (ours, others): (Vec<_>, Vec<_>) = (segment.iter().copied())
+                        .partition(|&(member, index, _)| (member, index) == (host, interface));
+                    for (_, _, source) in ours {
+                        let reach =
+                            |&(far, index, _)| (far, source, ALL_ROUTERS.into(), Some(index));
+                        receivers.extend(others.iter().map(reach));
+                    }
+                }
+                Ok(receivers)
+            }
+        }
+    }
+}
+
+type Receiver = (HostId, IpAddr, IpAddr, Option<u32>);
+
+impl HelloSocket for Udp {
+    fn join(&mut self, interface: u32) -> Result<(), Error> {
+        self.inbox(&mut self.fabric.state())
+            .joined
+            .insert(interface);
+        Ok(())
+    }
+
+    fn leave(&mut self, interface: u32) {
+        self.inbox(&mut self.fabric.state())
+            .joined
+            .remove(&interface);
+    }
+
+    fn send(&mut self, datagram: &[u8], path: Path) -> io::Result<()> {
+        let (host, port) = (self.key.0, self.key.1.port());
+        let state = &mut *self.fabric.state();
+        for (far, source, destination, interface) in self.receivers(state, path)? {
+            let keys = [destination, Ipv4Addr::UNSPECIFIED.into()];
+            let keys = keys.map(|address| (far, SocketAddr::new(address, port)));
+            let key = keys.iter().find(|key| state.inboxes.contains_key(key));
+            let Some(inbox) = key.and_then(|key| state.inboxes.get_mut(key)) else {
+                continue;
+            };
+            let deaf = interface.is_some_and(|index| !inbox.joined.contains(&index));
+            if deaf || state.conditions.cut.contains(&(host, far)) {
+                continue;
+            }
+            let due = Instant::now() + state.conditions.delay(host, far);
+            let arrival = Arrival {
+                length: datagram.len(),
+                source,
+                destination,
+                interface,
+            };
+            let place = inbox.datagrams.partition_point(|(time, ..)| *time <= due);
+            let entry = (due, arrival, datagram.to_vec());
+            inbox.datagrams.insert(place, entry);
+            inbox.reader.wake();
+        }
+        Ok(())
+    }
+
+    fn poll_receive(
+        &mut self,
+        task: &mut Context<'_>,
+        buffer: &mut [u8],
+    ) -> Poll<io::Result<Arrival>> {
+        let mut state = self.fabric.state();
+        let inbox = self.inbox(&mut state);
+        let arrived = (inbox.datagrams).pop_front_if(|(due, ..)| self.alarm.has_come(*due, task));
+        let Some((_, arrival, datagram)) = arrived else {
+            inbox.reader.wait(task);
+            return Poll::Pending;
+        };
+        let length = datagram.len().min(buffer.len());
+        buffer[..length].copy_from_slice(&datagram[..length]);
+        Poll::Ready(Ok(Arrival { length, ..arrival }))
+    }
+}
+
+impl Drop for Udp {
+    fn drop(&mut self) {
+        // Dropped outside the lock: its waker may be all that keeps a task's sockets.
+        let _inbox = self.fabric.state().inboxes.remove(&self.key);
+    }
+}
+
+struct Tcp {
+    fabric: Fabric,
+    local: SocketAddr,
+}
+
+impl Listener for Tcp {
+    fn set_key(&mut self, peer: IpAddr, key: Option<&[u8]>) -> Result<(), Error> {
+        let mut state = self.fabric.state();
+        let queue = state.listeners.get_mut(&self.local).unwrap();
+        match key {
+            Some(key) => queue.keys.insert(peer, key.to_vec()),
+            None => queue.keys.remove(&peer),
+        };
+        let waiting = queue.connections.drain(..);
+        let (_dropped, kept): (VecDeque<_>, _) = waiting.partition(|(_, source)| *source == peer);
+        queue.connections = kept;
+        // Closing a connection takes the lock.
+        drop(state);
+        Ok(())
+    }
+
+    fn poll_accept(&mut self, task: &mut Context<'_>) -> Poll<io::Result<(Stream, IpAddr)>> {
+        let mut state = self.fabric.state();
+        let queue = state.listeners.get_mut(&self.local).unwrap();
+        let Some((end, source)) = queue.connections.pop_front() else {
+            queue.acceptor.wait(task);
+            return Poll::Pending;
+        };
+        Poll::Ready(Ok((Box::new(end), source)))
+    }
+}
+
+impl Drop for Tcp {
+    fn drop(&mut self) {
+        // Dropped outside the lock, which closing its connections takes.
+        let _queue = self.fabric.state().listeners.remove(&self.local);
+    }
+}

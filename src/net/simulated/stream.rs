@@ -1,0 +1,194 @@
+//! A simulated TCP connection: two bounded pipes that deliver in order, after the pair's delay.
+
+use std::collections::VecDeque;
+use std::io;
+use std::net::IpAddr;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+
+use bytes::{Buf, Bytes};
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::time::Instant;
+
+use super::{Alarm, Fabric, HostId, State, Waiter, Written};
+
+pub struct Connection {
+    ends: [(HostId, IpAddr); 2],
+    /// Each is written by the end of the same index.
+    pipes: [Pipe; 2],
+    is_reset: bool,
+}
+
+#[derive(Default)]
+struct Pipe {
+    /// Each with its time of arrival. An empty one is the close.
+    segments: VecDeque<(Instant, Bytes)>,
+    held: usize,
+    close_sent: bool,
+    close_read: bool,
+    reader_gone: bool,
+    reader: Waiter,
+    writer: Waiter,
+}
+
+impl Connection {
+    pub fn new(ends: [(HostId, IpAddr); 2]) -> Self {
+        Self {
+            ends,
+            pipes: Default::default(),
+            is_reset: false,
+        }
+    }
+
+    pub fn joins(&self, a: HostId, b: HostId) -> bool {
+        let hosts = self.ends.map(|(host, _)| host);
+        hosts == [a, b] || hosts == [b, a]
+    }
+
+    pub fn is_quiet(&self) -> bool {
+        let quiet = |pipe: &Pipe| pipe.reader_gone || (pipe.segments.is_empty() && !self.is_reset);
+        self.pipes.iter().all(quiet)
+    }
+
+    pub fn reset(&mut self) {
+        self.is_reset = true;
+        self.wake();
+    }
+
+    pub fn wake(&mut self) {
+        for pipe in &mut self.pipes {
+            pipe.reader.wake();
+            pipe.writer.wake();
+        }
+    }
+}
+
+pub struct End {
+    fabric: Fabric,
+    connection: u64,
+    side: usize,
+    alarm: Alarm,
+}
+
+impl End {
+    pub fn pair(fabric: &Fabric, connection: u64) -> [Self; 2] {
+        [0, 1].map(|side| Self {
+            fabric: fabric.clone(),
+            connection,
+            side,
+            alarm: Alarm::default(),
+        })
+    }
+
+    fn send(&self, state: &mut State, bytes: &[u8]) {
+        let connection = state.connections.get_mut(&self.connection).unwrap();
+        let [(a, _), (b, _)] = connection.ends;
+        let due = Instant::now() + state.conditions.delay(a, b);
+        let pipe = &mut connection.pipes[self.side];
+        if !pipe.close_sent {
+            pipe.close_sent = bytes.is_empty();
+            pipe.held += bytes.len();
+            pipe.segments.push_back((due, bytes.to_vec().into()));
+            pipe.reader.wake();
+        }
+    }
+}
+
+impl AsyncRead for End {
+    fn poll_read(
+        self: Pin<&mut Self>,
+        task: &mut Context<'_>,
+        buffer: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        let end = self.get_mut();
+        let state = &mut *end.fabric.state();
+        let connection = state.connections.get_mut(&end.connection).unwrap();
+        if connection.is_reset {
+            return Poll::Ready(Err(io::ErrorKind::ConnectionReset.into()));
+        }
+        let (from, to) = (connection.ends[1 - end.side], connection.ends[end.side]);
+        let pipe = &mut connection.pipes[1 - end.side];
+        let held = pipe.held;
+        while !state.conditions.holds_up(from.0, to.0)
+            && buffer.remaining() > 0
+            && let Some((due, bytes)) = pipe.segments.front_mut()
+            && end.alarm.has_come(*due, task)
+        {
+            if bytes.is_empty() && pipe.held < held {
+                break; // The close gets a read of its own.
+            }
+            pipe.close_read = bytes.is_empty();
+            let length = bytes.len().min(buffer.remaining());
+            buffer.put_slice(&bytes[..length]);
+            bytes.advance(length);
+            pipe.held -= length;
+            pipe.segments.pop_front_if(|(_, bytes)| bytes.is_empty());
+        }
+        if pipe.held == held && !pipe.close_read {
+            pipe.reader.wait(task);
+            return Poll::Pending;
+        }
+        pipe.writer.wake();
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl AsyncWrite for End {
+    fn poll_write(
+        self: Pin<&mut Self>,
+        task: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        let mut guard = self.fabric.state();
+        let state = &mut *guard;
+        let connection = state.connections.get_mut(&self.connection).unwrap();
+        let (from, to) = (connection.ends[self.side], connection.ends[1 - self.side]);
+        // A writer learns that the other end has gone no sooner than a reader would.
+        let seen_close = connection.pipes[1 - self.side].close_read;
+        let pipe = &mut connection.pipes[self.side];
+        if connection.is_reset || pipe.close_sent || (pipe.reader_gone && seen_close) {
+            return Poll::Ready(Err(io::ErrorKind::BrokenPipe.into()));
+        }
+        if bytes.is_empty() {
+            return Poll::Ready(Ok(0));
+        }
+        let bytes = &bytes[..bytes.len().min(state.buffer.saturating_sub(pipe.held))];
+        if bytes.is_empty() {
+            pipe.writer.wait(task);
+            return Poll::Pending;
+        }
+        self.send(state, bytes);
+        let tap = state.tap.clone();
+        drop(guard);
+        if let Some(tap) = tap.lock().unwrap().as_mut() {
+            tap(Written {
+                connection: self.connection,
+                from: from.1,
+                to: to.1,
+                bytes,
+            });
+        }
+        Poll::Ready(Ok(bytes.len()))
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        self.send(&mut self.fabric.state(), &[]);
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl Drop for End {
+    fn drop(&mut self) {
+        let mut state = self.fabric.state();
+        self.send(&mut state, &[]);
+        let connection = state.connections.get_mut(&self.connection).unwrap();
+        connection.pipes[1 - self.side].reader_gone = true;
+        if connection.pipes[self.side].reader_gone {
+            state.connections.remove(&self.connection);
+        }
+    }
+}

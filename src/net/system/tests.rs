@@ -1,0 +1,110 @@
+//! Real sockets on loopback, without privileges.
+
+use std::future::poll_fn;
+use std::net::Ipv4Addr;
+
+use socket2::SockRef;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+
+use super::*;
+use crate::net::Path;
+
+const PATIENCE: Duration = Duration::from_secs(10);
+
+/// Three addresses that nothing else uses, and a port that was free on the first.
+fn hosts() -> ([IpAddr; 3], u16) {
+    let (x, y) = (fastrand::u8(1..), fastrand::u8(..));
+    let hosts = [1, 2, 3].map(|host| IpAddr::from([127, x, y, host]));
+    let probe = std::net::TcpListener::bind((hosts[0], 0)).unwrap();
+    (hosts, probe.local_addr().unwrap().port())
+}
+
+async fn accept(listener: &mut Box<dyn Listener>) -> (Stream, IpAddr) {
+    let accepted = poll_fn(|task| listener.poll_accept(task));
+    let accepted = tokio::time::timeout(PATIENCE, accepted).await;
+    accepted.unwrap().unwrap()
+}
+
+#[tokio::test]
+async fn routers_share_a_port_and_learn_how_a_hello_came() {
+    let ([source, destination, _], port) = hosts();
+    let mut sender = System.bind((source, port).into()).unwrap();
+    let mut receiver = System.bind((destination, port).into()).unwrap();
+    let path = Path::Unicast {
+        source,
+        destination,
+    };
+    sender.send(b"hello", path).unwrap();
+
+    let mut buffer = [0; 16];
+    let arrival = poll_fn(|task| receiver.poll_receive(task, &mut buffer));
+    let arrival = tokio::time::timeout(PATIENCE, arrival).await;
+    let arrival = arrival.unwrap().unwrap();
+    assert_eq!(&buffer[..arrival.length], b"hello");
+    assert_eq!((arrival.source, arrival.destination), (source, destination));
+}
+
+#[test]
+fn a_port_in_use_is_refused_with_the_mend() {
+    let ([host, ..], port) = hosts();
+    let local = (host, port).into();
+    let _held = (System.bind(local).unwrap(), System.listen(local).unwrap());
+    for error in [System.bind(local).err(), System.listen(local).err()] {
+        let text = error.unwrap().to_string();
+        assert!(text.contains(&format!("{local}")), "{text}");
+        assert!(text.contains("stop the other LDP daemon"), "{text}");
+    }
+}
+
+#[tokio::test]
+async fn an_address_that_is_not_there_yet_can_listen_but_not_connect() {
+    let ([host, ..], port) = hosts();
+    let absent = Ipv4Addr::new(203, 0, 113, 77).into();
+    assert!(System.owns(host) && !System.owns(absent));
+    System.bind((absent, port).into()).unwrap();
+    System.listen((absent, port).into()).unwrap();
+    let refusal = System.connect(absent, (host, port).into(), None).await;
+    assert_eq!(
+        refusal.err().unwrap().kind(),
+        io::ErrorKind::AddrNotAvailable
+    );
+}
+
+#[tokio::test]
+async fn a_connection_is_network_control_and_not_delayed() {
+    let ([local, peer, _], _) = hosts();
+    let socket = tcp::prepare(local, peer, None).unwrap();
+    assert_eq!(SockRef::from(&socket).tos_v4().unwrap(), 0xc0);
+    assert!(socket.nodelay().unwrap());
+}
+
+#[tokio::test]
+async fn a_new_key_drops_that_peers_unsigned_connection_and_no_other() {
+    let ([server, signer, other], port) = hosts();
+    let server = (server, port).into();
+    let mut listener = System.listen(server).unwrap();
+    let _unsigned = System.connect(signer, server, None).await.unwrap();
+    let _bystander = System.connect(other, server, None).await.unwrap();
+
+    listener.set_key(signer, Some(b"secret")).unwrap();
+    let signed = System.connect(signer, server, Some(b"secret"));
+    let signed = tokio::time::timeout(PATIENCE, signed).await;
+    let mut signed = signed.unwrap().unwrap();
+    signed.write_u8(7).await.unwrap();
+
+    assert_eq!(accept(&mut listener).await.1, other);
+    let (mut stream, source) = accept(&mut listener).await;
+    let first = tokio::time::timeout(PATIENCE, stream.read_u8()).await;
+    assert_eq!((source, first.unwrap().unwrap()), (signer, 7));
+}
+
+#[test]
+fn a_key_is_used_whole_or_refused() {
+    let ([server, peer, _], port) = hosts();
+    let mut listener = System.listen((server, port).into()).unwrap();
+    listener.set_key(peer, Some(&[b'k'; 80])).unwrap();
+    for key in [&[b'k'; 81][..], b""] {
+        let error = listener.set_key(peer, Some(key)).unwrap_err();
+        assert!(error.to_string().contains("1 to 80 bytes"), "{error}");
+    }
+}
