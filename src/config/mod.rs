@@ -1,1 +1,202 @@
-//! config
+//! The configuration file, parsed and checked, with its defaults resolved.
+//!
+//! Each section has a type and a reader beside it. [`Document`] and [`Field`] know nothing of LDP,
+//! and give any TOML file the same errors: file, line, key and mend.
+
+mod daemon;
+mod document;
+mod error;
+mod field;
+mod filter;
+mod interface;
+mod labels;
+mod neighbor;
+mod routing;
+#[cfg(test)]
+mod tests;
+mod timers;
+mod unsupported;
+
+use std::collections::BTreeSet;
+use std::net::{IpAddr, Ipv4Addr};
+use std::path::Path;
+
+pub use self::daemon::{ControlSocket, DEFAULT_SOCKET, Driver, Exporter, Runtime, Switch};
+pub use self::document::Document;
+pub use self::error::{ConfigError, printable, suggestion};
+pub use self::field::Field;
+pub use self::filter::Filter;
+pub use self::interface::{Interface, Udp};
+pub use self::labels::{Control, Egress, Labels, Merge, Repair, Retention};
+pub use self::neighbor::{Neighbor, Password};
+pub use self::routing::{Route, Routing, Source};
+pub use self::timers::Timers;
+use crate::wire::Prefix;
+
+type Result<T, E = ConfigError> = std::result::Result<T, E>;
+
+/// RFC 5036 3.10.1.
+const LDP_PORT: u16 = 646;
+
+/// One router's settings. `docs/configuration.md` describes each.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Config {
+    pub router_id: Ipv4Addr,
+    pub transport_address: Ipv4Addr,
+    pub port: u16,
+    pub labels: Labels,
+    pub policy: Policy,
+    pub timers: Timers,
+    pub discovery: Discovery,
+    pub interfaces: Vec<Interface>,
+    pub targets: Vec<Target>,
+    pub neighbors: Vec<Neighbor>,
+    pub lsps: Vec<Lsp>,
+    pub routing: Routing,
+    pub routes: Vec<Route>,
+    pub switch: Switch,
+    pub control: ControlSocket,
+    pub metrics: Exporter,
+    pub runtime: Runtime,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Policy {
+    /// Routed FECs that this LSR asks on-demand peers for by itself.
+    pub request: Filter,
+    /// Routed FECs whose LSPs end here.
+    pub proxy_egress: Filter,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Discovery {
+    /// Sources of targeted Hellos, as host prefixes, that are answered besides the targets.
+    pub accept_targeted: Filter,
+    /// RFC 5036 2.9.2.
+    pub require_password: bool,
+}
+
+/// Where targeted Hellos are sent (RFC 5036 2.4.2).
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Target {
+    pub address: IpAddr,
+}
+
+/// An LSP that starts here.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Lsp {
+    pub fec: Prefix,
+    pub pinned: bool,
+}
+
+impl Config {
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        Self::parse(&Document::read(path.as_ref())?, path)
+    }
+
+    /// `path` names the text in errors, and relative paths in the text start at its directory.
+    pub fn parse(text: &str, path: impl AsRef<Path>) -> Result<Self> {
+        Self::read(&Document::parse(text, path.as_ref())?.root())
+    }
+
+    pub fn interface(&self, name: &str) -> Option<&Interface> {
+        self.interfaces.iter().find(|each| &*each.name == name)
+    }
+
+    pub fn neighbor(&self, lsr_id: Ipv4Addr) -> Option<&Neighbor> {
+        self.neighbors.iter().find(|each| each.lsr_id == lsr_id)
+    }
+
+    #[rustfmt::skip] // One name to a line would hide which key goes with which.
+    fn read(root: &Field) -> Result<Self> {
+        let [
+            id, transport_address, port, labels, policy, timers, discovery,
+            interfaces, targets, neighbors, lsps, routing, routes,
+            switch, control, metrics, runtime, later @ ..,
+        ] = root.fields([
+            "router-id", "transport-address", "port", "labels", "policy", "timers", "discovery",
+            "interface", "target", "neighbor", "lsp", "routing", "route",
+            "switch", "control", "metrics", "runtime",
+            "transport-address-v6", "graceful-restart", "web",
+        ])?;
+        id.refuse_if(
+            !id.is_set(),
+            "missing; write a line such as router-id = \"192.0.2.1\" above the first [section]",
+        )?;
+        let router_id = id.ipv4_host()?;
+        let transport_address = transport_address.or(router_id, Field::ipv4_host)?;
+        let port = port.or(LDP_PORT, |field| field.integer(1..=u16::MAX))?;
+        let labels = Labels::read(&labels)?;
+        let timers = Timers::read(&timers)?;
+        let interfaces = interface::read_all(&interfaces, port, &labels, &timers)?;
+        let routing = Routing::read(&routing)?;
+        unsupported::top_level(later)?;
+        Ok(Self {
+            policy: Policy::read(&policy)?,
+            discovery: Discovery::read(&discovery)?,
+            targets: read_targets(&targets, [router_id, transport_address])?,
+            neighbors: neighbor::read_all(&neighbors, router_id, &timers)?,
+            lsps: read_lsps(&lsps)?,
+            routes: routing::read_routes(&routes, router_id, routing.source, &interfaces)?,
+            switch: Switch::read(&switch)?,
+            control: ControlSocket::read(&control)?,
+            metrics: Exporter::read(&metrics)?,
+            runtime: Runtime::read(&runtime)?,
+            router_id, transport_address, port, labels, timers, interfaces, routing,
+        })
+    }
+}
+
+impl Policy {
+    fn read(section: &Field) -> Result<Self> {
+        let [request, proxy_egress, later @ ..] =
+            section.fields(["request", "proxy-egress", "allocate", "advertise", "accept"])?;
+        unsupported::label_filters(&later)?;
+        Ok(Self {
+            request: Filter::read(&request)?,
+            proxy_egress: Filter::read(&proxy_egress)?,
+        })
+    }
+}
+
+impl Discovery {
+    fn read(section: &Field) -> Result<Self> {
+        let [accept_targeted, require_password] =
+            section.fields(["accept-targeted", "require-password"])?;
+        Ok(Self {
+            accept_targeted: Filter::read_for_hosts(&accept_targeted)?,
+            require_password: require_password.or(false, Field::boolean)?,
+        })
+    }
+}
+
+fn read_targets(list: &Field, own: [Ipv4Addr; 2]) -> Result<Vec<Target>> {
+    let mut seen = BTreeSet::new();
+    list.list(|section| {
+        let [field] = section.fields(["address"])?;
+        let address = field.unique(field.ipv4_host()?, &mut seen)?;
+        field.refuse_if(
+            own.contains(&address),
+            "this is our own address; write the peer's",
+        )?;
+        let address = address.into();
+        Ok(Target { address })
+    })
+}
+
+fn read_lsps(list: &Field) -> Result<Vec<Lsp>> {
+    let mut seen = BTreeSet::new();
+    list.list(|section| {
+        let [fec, pinned] = section.fields(["fec", "pinned"])?;
+        Ok(Lsp {
+            fec: fec.unique(read_fec(&fec)?, &mut seen)?,
+            pinned: pinned.or(false, Field::boolean)?,
+        })
+    })
+}
+
+fn read_fec(field: &Field) -> Result<Prefix> {
+    let prefix = field.prefix()?;
+    unsupported::ipv6(field, !prefix.is_ipv4())?;
+    Ok(prefix)
+}

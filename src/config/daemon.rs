@@ -1,0 +1,83 @@
+//! The sections about the process and not the protocol: its driver, its sockets and its threads.
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::thread::available_parallelism;
+
+use super::{Field, Result, unsupported};
+
+pub const DEFAULT_SOCKET: &str = "/run/lsrd/lsrd.sock";
+/// `sun_path` holds 108 bytes with its terminator (unix(7)).
+const MAX_SOCKET_PATH: usize = 107;
+const DEFAULT_METRICS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 9646);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Switch {
+    pub driver: Driver,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Driver {
+    Software,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ControlSocket {
+    pub socket: PathBuf,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Exporter {
+    /// `None` if it is turned off.
+    pub listen: Option<SocketAddr>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Runtime {
+    /// At least one.
+    pub shards: usize,
+}
+
+impl Switch {
+    pub(super) fn read(section: &Field) -> Result<Self> {
+        let [driver] = section.fields(["driver"])?;
+        let driver = driver.or(Driver::Software, unsupported::driver)?;
+        Ok(Self { driver })
+    }
+}
+
+impl ControlSocket {
+    pub(super) fn read(section: &Field) -> Result<Self> {
+        let [field] = section.fields(["socket"])?;
+        let socket = field.or(DEFAULT_SOCKET.into(), Field::path)?;
+        field.refuse_if(
+            socket.as_os_str().len() > MAX_SOCKET_PATH,
+            format_args!("a socket's path holds at most {MAX_SOCKET_PATH} bytes; shorten it"),
+        )?;
+        Ok(Self { socket })
+    }
+}
+
+impl Exporter {
+    pub(super) fn read(section: &Field) -> Result<Self> {
+        let [listen] = section.fields(["listen"])?;
+        let wanted = r#"an IP address and a port, such as "127.0.0.1:9646", or "off""#;
+        let listen = match listen.value().and_then(|value| value.as_str()) {
+            Some("off") => None,
+            _ => Some(listen.or(DEFAULT_METRICS, |field| field.parsed(wanted))?),
+        };
+        Ok(Self { listen })
+    }
+}
+
+impl Runtime {
+    pub(super) fn read(section: &Field) -> Result<Self> {
+        let [shards] = section.fields(["shards"])?;
+        let shards = shards.optional(|field| field.integer(1..=64))?;
+        // One core is left to the sessions.
+        let spare_cores = || available_parallelism().map_or(0, |cores| cores.get() - 1);
+        Ok(Self {
+            shards: shards.unwrap_or_else(|| spare_cores().clamp(1, 8)),
+        })
+    }
+}

@@ -1,0 +1,118 @@
+//! A TOML file as people save it: its size, its encoding and its syntax.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::{ConfigError, Field};
+
+const MAX_MEBIBYTES: usize = 4;
+const MAX_BYTES: usize = MAX_MEBIBYTES << 20;
+
+/// Well-formed TOML that remembers where each value came from. Read it through [`Document::root`].
+///
+/// It has no `Debug`, since it may hold passwords.
+pub struct Document<'a> {
+    pub(super) path: &'a Path,
+    pub(super) text: &'a str,
+    root: DeValue<'a>,
+}
+
+impl<'a> Document<'a> {
+    /// The text of the file at `path`.
+    pub fn read(path: &Path) -> Result<String, ConfigError> {
+        let bytes = read_at_most(path, MAX_BYTES + 1)
+            .map_err(|error| ConfigError::new(path, format!("cannot read the file: {error}")))?;
+        check_size(bytes.len(), path)?;
+        if bytes.contains(&0) {
+            let message = "the file is UTF-16, or not text; save it as UTF-8";
+            return Err(ConfigError::new(path, message));
+        }
+        String::from_utf8(bytes).map_err(|error| {
+            ConfigError::new(path, "this line is not UTF-8; save the file as UTF-8")
+                .at(error.as_bytes(), error.utf8_error().valid_up_to())
+        })
+    }
+
+    /// `path` names the text in errors, and relative paths in the text start at its directory.
+    pub fn parse(text: &'a str, path: &'a Path) -> Result<Self, ConfigError> {
+        check_size(text.len(), path)?;
+        let text = text.trim_start_matches('\u{feff}');
+        let table = DeTable::parse(text).map_err(|error| syntax_error(text, path, &error))?;
+        let root = DeValue::Table(Spanned::into_inner(table));
+        Ok(Self { path, text, root })
+    }
+
+    pub fn root(&self) -> Field<'_> {
+        Field::root(self, &self.root)
+    }
+}
+
+pub(super) fn read_at_most(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let mut file = File::open(path)?.take(limit as u64);
+    file.read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+fn check_size(size: usize, path: &Path) -> Result<(), ConfigError> {
+    if size > MAX_BYTES {
+        let message = format!("the file is larger than the limit of {MAX_MEBIBYTES} MiB");
+        return Err(ConfigError::new(path, message));
+    }
+    Ok(())
+}
+
+fn syntax_error(text: &str, path: &Path, error: &toml::de::Error) -> ConfigError {
+    let mut fault = ConfigError::new(path, format!("not valid TOML: {}", error.message()));
+    let Some(span) = error.span() else {
+        return fault;
+    };
+    let before = text.get(..span.start).unwrap_or(text);
+    let (above, rest) = text.split_at(before.rfind('\n').map_or(0, |end| end + 1));
+    let line = rest.lines().next().unwrap_or_default();
+    // Inside a multi-line string, what looks like a key may be part of a password.
+    let in_string = ["\"\"\"", "'''"].map(|quotes| above.matches(quotes).count() % 2 == 1);
+    let assignment = assignment(line).filter(|_| in_string == [false; 2]);
+    let value = assignment.map(|(_, value)| value);
+    if let Some(mend) = syntax_mend(line, value, error.message()) {
+        fault.message = format!("{}; {mend}", fault.message);
+    }
+    fault.key = assignment.map(|(key, _)| key.to_owned());
+    fault.at(text.as_bytes(), span.start)
+}
+
+/// The two sides of a line that plainly reads `key = value`.
+fn assignment(line: &str) -> Option<(&str, &str)> {
+    let (key, value) = line.split_once('=')?;
+    let (key, value) = (key.trim(), value.trim());
+    let in_key = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || "-_.".contains(c);
+    let is_key = (1..=40).contains(&key.len()) && key.chars().all(in_key);
+    (is_key && !value.is_empty() && !value.starts_with('=')).then_some((key, value))
+}
+
+fn syntax_mend(line: &str, value: Option<&str>, message: &str) -> Option<&'static str> {
+    let code = line.split('#').next().unwrap_or_default();
+    let invisible = |c: char| {
+        !c.is_ascii() && (c.is_whitespace() || matches!(c, '\u{200b}'..='\u{200f}' | '\u{feff}'))
+    };
+    let unquoted = |value: &str| !value.starts_with(['"', '\'', '[', '{']);
+    Some(if message.contains("duplicate") {
+        "give each key and each [section] once"
+    } else if line.contains('\r') {
+        "end lines with LF or CRLF, not with a bare CR"
+    } else if code.contains(['“', '”', '„', '‘', '’']) {
+        "replace the curly quotes with straight ones"
+    } else if code.contains(invisible) {
+        "remove the no-break space or invisible character on this line"
+    } else if value.is_some_and(unquoted) {
+        "put text, addresses and durations in quotes; write true, false and numbers plainly"
+    } else if !code.contains(['=', '[', ']', '"']) {
+        "write key = value, and start a comment with #"
+    } else {
+        return None;
+    })
+}

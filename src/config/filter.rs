@@ -1,0 +1,212 @@
+//! Prefix lists: `[permit|deny] (any | PREFIX [ge LENGTH] [le LENGTH])`.
+
+use std::net::IpAddr;
+use std::ops::RangeInclusive;
+
+use ipnet::IpNet;
+
+use super::{Field, Result, printable};
+use crate::wire::Prefix;
+
+/// The first rule that matches decides; no match denies. The default has no rules.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Filter(Vec<Rule>);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+struct Rule {
+    permit: bool,
+    pattern: Pattern,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Pattern {
+    Any,
+    Exactly(IpNet),
+    Within(IpNet, RangeInclusive<u8>),
+}
+
+impl Filter {
+    pub fn permits(&self, prefix: Prefix) -> bool {
+        let rule = self.0.iter().find(|rule| rule.pattern.matches(prefix));
+        rule.is_some_and(|rule| rule.permit)
+    }
+
+    /// Whether some rule permits, so that the filter is worth asking.
+    pub fn may_permit(&self) -> bool {
+        self.0.iter().any(|rule| rule.permit)
+    }
+
+    pub(super) fn permits_all_ipv4(&self) -> bool {
+        let mut before_a_denial = self.0.iter().take_while(|rule| rule.permit);
+        before_a_denial.any(|rule| match &rule.pattern {
+            Pattern::Any => true,
+            Pattern::Exactly(_) => false,
+            Pattern::Within(network, lengths) => network.addr().is_ipv4() && *lengths == (0..=32),
+        })
+    }
+
+    pub(super) fn read(field: &Field) -> Result<Self> {
+        field.list(Rule::read).map(Self)
+    }
+
+    /// A filter that is asked only about hosts, where a plain subnet can only mean those in it.
+    pub(super) fn read_for_hosts(field: &Field) -> Result<Self> {
+        let rules = field.list(|item| {
+            let mut rule = Rule::read(item)?;
+            match &rule.pattern {
+                Pattern::Any => {}
+                Pattern::Exactly(network) => {
+                    rule.pattern = Pattern::Within(*network, 0..=network.max_prefix_len());
+                }
+                Pattern::Within(network, lengths) => item.refuse_if(
+                    !lengths.contains(&network.max_prefix_len()),
+                    format_args!("this rule can match no address; write \"{network}\""),
+                )?,
+            }
+            Ok(rule)
+        });
+        rules.map(Self)
+    }
+}
+
+impl Rule {
+    fn read(field: &Field) -> Result<Self> {
+        Self::parse(field.text()?).map_err(|message| field.error(message))
+    }
+
+    fn parse(text: &str) -> Result<Self, String> {
+        let words: Vec<_> = text.split_whitespace().collect();
+        let (permit, words) = match &words[..] {
+            ["deny", rest @ ..] => (false, rest),
+            ["permit", rest @ ..] | rest => (true, rest),
+        };
+        let pattern = match *words {
+            ["any"] => Pattern::Any,
+            [network] if network.contains(['.', ':']) => match network.parse::<IpAddr>() {
+                Ok(host) => Pattern::Exactly(host.into()),
+                Err(_) => Pattern::Exactly(parse_network(network)?),
+            },
+            [network, "ge", ge] => Pattern::within(network, Some(ge), None)?,
+            [network, "le", le] => Pattern::within(network, None, Some(le))?,
+            [network, "ge", ge, "le", le] | [network, "le", le, "ge", ge] => {
+                Pattern::within(network, Some(ge), Some(le))?
+            }
+            _ => {
+                return Err(format!(
+                    "cannot read the rule \"{}\"; write \"[deny] any\" or \
+                     \"[deny] PREFIX [ge LENGTH] [le LENGTH]\", in lower case",
+                    printable(text)
+                ));
+            }
+        };
+        Ok(Self { permit, pattern })
+    }
+}
+
+impl Pattern {
+    fn within(network: &str, ge: Option<&str>, le: Option<&str>) -> Result<Self, String> {
+        let network = parse_network(network)?;
+        let (shortest, longest) = (network.prefix_len(), network.max_prefix_len());
+        let length = |word: Option<&str>, default| {
+            let length = word.map_or(Some(default), |word| word.parse().ok());
+            let length = length.filter(|length| (shortest..=longest).contains(length));
+            length.ok_or_else(|| {
+                format!("bad length after {network}; ge and le take {shortest} to {longest}")
+            })
+        };
+        let (ge, le) = (length(ge, shortest)?, length(le, longest)?);
+        if ge > le {
+            return Err(format!("no length is ge {ge} and le {le}; swap the two"));
+        }
+        Ok(Self::Within(network, ge..=le))
+    }
+
+    fn matches(&self, prefix: Prefix) -> bool {
+        match self {
+            Self::Any => true,
+            Self::Exactly(network) => *network == prefix.net(),
+            Self::Within(network, lengths) => {
+                let prefix = prefix.net();
+                lengths.contains(&prefix.prefix_len()) && network.contains(&prefix)
+            }
+        }
+    }
+}
+
+/// A prefix whose host bits are zero. The error is a message with its mend.
+pub(super) fn parse_network(text: &str) -> Result<IpNet, String> {
+    let shown = || printable(text);
+    // The address goes through the standard parser, which refuses the ambiguous "010.0.0.1".
+    let parts = text
+        .split_once('/')
+        .and_then(|(address, length)| IpNet::new(address.parse().ok()?, length.parse().ok()?).ok());
+    let network = parts.ok_or_else(|| match text.parse::<IpAddr>() {
+        Ok(host) => format!("{host} has no length; write \"{}\"", IpNet::from(host)),
+        Err(_) => format!(
+            "cannot read \"{}\"; write a prefix, such as \"192.0.2.0/24\"",
+            shown()
+        ),
+    })?;
+    let (subnet, host) = (network.trunc(), IpNet::from(network.addr()));
+    if network != subnet {
+        return Err(format!(
+            "{network} has host bits set; write \"{subnet}\" or \"{host}\""
+        ));
+    }
+    Ok(network)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn filter(rules: &[&str]) -> Filter {
+        let rules = rules.iter().map(|rule| Rule::parse(rule).unwrap());
+        Filter(rules.collect())
+    }
+
+    #[test]
+    fn a_rule_matches_as_in_a_prefix_list() {
+        for (rule, prefix, permitted) in [
+            ("any", "0.0.0.0/0", true),
+            ("permit any", "2001:db8::/32", true),
+            ("deny any", "10.0.0.0/8", false),
+            ("10.0.0.0/8", "10.0.0.0/8", true),
+            ("10.0.0.0/8", "10.0.0.0/9", false),
+            ("10.0.0.1", "10.0.0.1/32", true),
+            ("10.0.0.0/8 le 16", "10.0.0.0/8", true),
+            ("10.0.0.0/8 le 16", "10.1.0.0/16", true),
+            ("10.0.0.0/8 le 16", "10.1.0.0/17", false),
+            ("10.0.0.0/8 le 16", "10.0.0.0/7", false),
+            ("10.0.0.0/8 le 16", "11.0.0.0/16", false),
+            ("10.0.0.0/8 ge 24", "10.1.0.0/23", false),
+            ("10.0.0.0/8 ge 24", "10.1.0.1/32", true),
+            ("10.0.0.0/8 ge 16 le 24", "10.1.1.0/24", true),
+            ("10.0.0.0/8 le 24 ge 16", "10.1.1.0/25", false),
+            ("0.0.0.0/0 le 32", "2001:db8::/32", false),
+            ("2001:db8::/32 ge 128", "2001:db8::1/128", true),
+        ] {
+            let verdict = filter(&[rule]).permits(prefix.parse().unwrap());
+            assert_eq!(verdict, permitted, "{rule} on {prefix}");
+        }
+    }
+
+    #[test]
+    fn the_first_match_wins_and_no_match_denies() {
+        let filter = filter(&["deny 192.0.2.128/25 le 32", "192.0.2.0/24 ge 32"]);
+        let permits = |prefix: &str| filter.permits(prefix.parse().unwrap());
+        assert!(permits("192.0.2.1/32"));
+        assert!(!permits("192.0.2.129/32"));
+        assert!(!permits("198.51.100.1/32"));
+    }
+
+    #[test]
+    fn a_filter_permits_all_only_if_nothing_is_denied_first() {
+        assert!(filter(&["10.0.0.0/8", "any", "deny any"]).permits_all_ipv4());
+        assert!(filter(&["0.0.0.0/0 le 32"]).permits_all_ipv4());
+        assert!(!filter(&["deny 10.0.0.0/8", "any"]).permits_all_ipv4());
+        assert!(!filter(&["0.0.0.0/0"]).permits_all_ipv4());
+        assert!(!filter(&["::/0 le 32"]).permits_all_ipv4());
+        assert!(!filter(&[]).permits_all_ipv4());
+    }
+}

@@ -1,0 +1,176 @@
+//! `[labels]`: how this LSR distributes and keeps labels (RFC 5036 2.6, 2.8).
+
+use std::num::NonZeroU32;
+use std::ops::RangeInclusive;
+
+use toml::de::DeValue;
+
+use super::{Field, Result};
+use crate::wire::{Advertisement, Label, LabelSet};
+
+/// Twenty bits, less the reserved values (RFC 3032 2.1).
+const GENERIC_LABELS: RangeInclusive<u32> = 16..=Label::MAX_GENERIC;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Labels {
+    pub advertisement: Advertisement,
+    /// If unset, on-demand sessions are ordered and unsolicited ones independent.
+    pub control: Option<Control>,
+    pub retention: Retention,
+    pub merge: Merge,
+    pub loop_detection: bool,
+    /// The limit of both the hop count and the path vector.
+    pub max_hops: u8,
+    /// The platform-wide label space.
+    pub range: LabelSet,
+    pub egress: Egress,
+    pub repair: Repair,
+    /// RFC 5283.
+    pub longest_match: bool,
+    /// Whether Label Requests carry the Queue Request TLV (RFC 7032 5).
+    pub queue_requests: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Control {
+    Independent,
+    Ordered,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Retention {
+    Liberal,
+    Conservative,
+}
+
+/// How many upstream labels may share a downstream label.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Merge {
+    No,
+    Limit(NonZeroU32),
+    Unlimited,
+}
+
+/// What the egress of a FEC advertises for it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Egress {
+    ImplicitNull,
+    ExplicitNull,
+    Label,
+}
+
+/// How an on-demand LSP moves to a new next hop.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Repair {
+    MakeBeforeBreak,
+    BreakBeforeMake,
+}
+
+impl Labels {
+    pub(super) fn read(section: &Field) -> Result<Self> {
+        let [
+            advertisement,
+            control,
+            retention,
+            merge,
+            loop_detection,
+            max_hops,
+            range,
+            egress,
+            repair,
+            longest_match,
+            queue_requests,
+        ] = section.fields([
+            "advertisement",
+            "control",
+            "retention",
+            "merge",
+            "loop-detection",
+            "max-hops",
+            "range",
+            "egress",
+            "repair",
+            "longest-match",
+            "queue-requests",
+        ])?;
+        let merge = merge.or(Merge::Unlimited, read_merge)?;
+        let (usual_advertisement, usual_retention) = match merge {
+            Merge::No => (Advertisement::OnDemand, Retention::Conservative),
+            _ => (Advertisement::Unsolicited, Retention::Liberal),
+        };
+        Ok(Self {
+            advertisement: advertisement
+                .or(usual_advertisement, |f| read_advertisement(f, merge))?,
+            control: control.optional(read_control)?,
+            retention: retention.or(usual_retention, |f| read_retention(f, merge))?,
+            merge,
+            loop_detection: loop_detection.or(false, Field::boolean)?,
+            max_hops: max_hops.or(u8::MAX, |f| f.integer(1..=u8::MAX))?,
+            range: LabelSet::generic(range.or(GENERIC_LABELS, |f| f.range(GENERIC_LABELS))?),
+            egress: egress.or(Egress::ImplicitNull, read_egress)?,
+            repair: repair.or(Repair::MakeBeforeBreak, read_repair)?,
+            longest_match: longest_match.or(false, Field::boolean)?,
+            queue_requests: queue_requests.or(false, Field::boolean)?,
+        })
+    }
+}
+
+fn read_merge(field: &Field) -> Result<Merge> {
+    match field.value() {
+        Some(DeValue::Boolean(true)) => Ok(Merge::Unlimited),
+        Some(DeValue::Boolean(false)) => Ok(Merge::No),
+        Some(DeValue::Integer(_)) => {
+            let limit = NonZeroU32::new(field.integer(1..=u32::MAX)?);
+            Ok(limit.map_or(Merge::No, Merge::Limit))
+        }
+        _ => Err(field.expected("true, false, or the most upstream labels per downstream label")),
+    }
+}
+
+pub(super) fn read_advertisement(field: &Field, merge: Merge) -> Result<Advertisement> {
+    let advertisement = field.choice(&[
+        ("unsolicited", Advertisement::Unsolicited),
+        ("on-demand", Advertisement::OnDemand),
+    ])?;
+    field.refuse_if(
+        merge == Merge::No && advertisement == Advertisement::Unsolicited,
+        "an LSR that does not merge needs a label for each request; \
+         write \"on-demand\", or remove labels.merge = false",
+    )?;
+    Ok(advertisement)
+}
+
+fn read_retention(field: &Field, merge: Merge) -> Result<Retention> {
+    let retention = field.choice(&[
+        ("liberal", Retention::Liberal),
+        ("conservative", Retention::Conservative),
+    ])?;
+    field.refuse_if(
+        merge == Merge::No && retention == Retention::Liberal,
+        "an LSR that does not merge keeps only the labels that it uses (RFC 3215 2.2); \
+         write \"conservative\", or remove labels.merge = false",
+    )?;
+    Ok(retention)
+}
+
+fn read_control(field: &Field) -> Result<Control> {
+    field.choice(&[
+        ("independent", Control::Independent),
+        ("ordered", Control::Ordered),
+    ])
+}
+
+fn read_egress(field: &Field) -> Result<Egress> {
+    field.choice(&[
+        ("implicit-null", Egress::ImplicitNull),
+        ("explicit-null", Egress::ExplicitNull),
+        ("label", Egress::Label),
+    ])
+}
+
+fn read_repair(field: &Field) -> Result<Repair> {
+    field.choice(&[
+        ("make-before-break", Repair::MakeBeforeBreak),
+        ("break-before-make", Repair::BreakBeforeMake),
+    ])
+}

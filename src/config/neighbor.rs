@@ -1,0 +1,116 @@
+//! `[[neighbor]]`: settings for one LSR, and its TCP MD5 key.
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::document::read_at_most;
+use super::timers::read_keepalive;
+use super::{Field, Result, Timers, unsupported};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Neighbor {
+    pub lsr_id: Ipv4Addr,
+    pub password: Option<Password>,
+    /// Its own, or else that of `[timers]`.
+    pub keepalive: Duration,
+}
+
+/// A TCP MD5 key (RFC 5036 2.9) of 1 to 80 bytes. It cannot be printed.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Password(Arc<[u8]>);
+
+impl Password {
+    /// Linux's `TCP_MD5SIG_MAXKEYLEN`.
+    const MAX_BYTES: usize = 80;
+
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.0
+    }
+
+    fn new(key: &[u8], field: &Field) -> Result<Self> {
+        let most = Self::MAX_BYTES;
+        field.refuse_if(
+            key.is_empty(),
+            "the password is empty; give one, or remove the key",
+        )?;
+        field.refuse_if(
+            key.len() > most,
+            format_args!("TCP MD5 takes at most {most} bytes; shorten the password at both ends of the session"),
+        )?;
+        field.refuse_if(
+            key.contains(&b'\n') || key.contains(&b'\r'),
+            "the password has a line break; write it on one line",
+        )?;
+        Ok(Self(key.into()))
+    }
+
+    fn read_file(field: &Field) -> Result<Self> {
+        let path = field.path()?;
+        // Opening a pipe would wait for its writer.
+        field.refuse_if(
+            path.exists() && !path.is_file(),
+            "not a regular file; name the file that holds the password",
+        )?;
+        let bytes = read_at_most(&path, 2 * Self::MAX_BYTES).map_err(|error| {
+            field.error(format!(
+                "cannot read the file: {error}; a relative path starts at this file's directory"
+            ))
+        })?;
+        field.refuse_if(
+            bytes.contains(&0),
+            "the file is UTF-16, or not text; save it as UTF-8",
+        )?;
+        // What an editor adds around the line is no part of the key.
+        let key = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
+        let key = key.strip_suffix(b"\n").unwrap_or(key);
+        Self::new(key.strip_suffix(b"\r").unwrap_or(key), field)
+    }
+}
+
+impl fmt::Debug for Password {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Password(..)")
+    }
+}
+
+pub(super) fn read_all(
+    list: &Field,
+    router_id: Ipv4Addr,
+    timers: &Timers,
+) -> Result<Vec<Neighbor>> {
+    let mut seen = BTreeSet::new();
+    list.list(|section| {
+        let [id, password, file, keepalive, later @ ..] = section.fields([
+            "lsr-id",
+            "password",
+            "password-file",
+            "keepalive",
+            "advertise",
+            "accept",
+            "gtsm",
+            "max-bindings",
+        ])?;
+        let lsr_id = id.unique(id.ipv4_host()?, &mut seen)?;
+        id.refuse_if(
+            lsr_id == router_id,
+            "this is our own router-id; write the neighbor's",
+        )?;
+        unsupported::neighbor(later)?;
+        Ok(Neighbor {
+            lsr_id,
+            password: read_password(&password, &file)?,
+            keepalive: keepalive.or(timers.keepalive, read_keepalive)?,
+        })
+    })
+}
+
+fn read_password(password: &Field, file: &Field) -> Result<Option<Password>> {
+    if password.is_set() {
+        file.refuse_if(file.is_set(), "password is set too; keep one of the two")?;
+        return Password::new(password.text()?.as_bytes(), password).map(Some);
+    }
+    file.optional(Password::read_file)
+}

@@ -1,0 +1,142 @@
+//! `[routing]` and `[[route]]`: where routes come from.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::net::{IpAddr, Ipv4Addr};
+use std::path::Path;
+
+use toml::de::DeValue;
+
+use super::{Field, Interface, Result, read_fec};
+use crate::wire::Prefix;
+
+const MAIN_TABLE: u32 = 254;
+const DEFAULT_TABLE: u32 = 253;
+/// Where iproute2 keeps the names of tables, the administrator's first.
+const TABLE_NAME_DIRECTORIES: [&str; 2] = ["/etc/iproute2", "/usr/share/iproute2"];
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Routing {
+    pub source: Source,
+    /// The number of the kernel's table.
+    pub table: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Source {
+    Kernel,
+    Static,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Route {
+    pub prefix: Prefix,
+    /// Gateways. With none, the prefix is local.
+    pub via: Vec<IpAddr>,
+}
+
+impl Routing {
+    pub(super) fn read(section: &Field) -> Result<Self> {
+        let [source, table] = section.fields(["source", "table"])?;
+        let sources = [("kernel", Source::Kernel), ("static", Source::Static)];
+        Ok(Self {
+            source: source.or(Source::Kernel, |field| field.choice(&sources))?,
+            table: table.or(MAIN_TABLE, read_table)?,
+        })
+    }
+}
+
+fn read_table(field: &Field) -> Result<u32> {
+    let name = match field.value() {
+        Some(DeValue::Integer(_)) => return field.integer(1..=u32::MAX),
+        Some(DeValue::String(name)) => name,
+        _ => return Err(field.expected("the name or the number of a routing table")),
+    };
+    match name.parse() {
+        Ok(number @ 1..) => Ok(number),
+        _ if name == "main" => Ok(MAIN_TABLE),
+        _ => {
+            let listings = TABLE_NAME_DIRECTORIES.map(|directory| listing(directory.as_ref()));
+            field.choice(&table_names(&listings.join("\n")))
+        }
+    }
+}
+
+/// The text of `rt_tables` and of `rt_tables.d/*.conf`. None of them need exist.
+fn listing(directory: &Path) -> String {
+    let extras = fs::read_dir(directory.join("rt_tables.d"));
+    let mut paths: Vec<_> = (extras.into_iter().flatten().flatten())
+        .map(|entry| entry.path())
+        .filter(|path| path.extension().is_some_and(|end| end == "conf"))
+        .chain([directory.join("rt_tables")])
+        .collect();
+    paths.sort();
+    let texts: Vec<_> = paths.iter().flat_map(fs::read_to_string).collect();
+    texts.join("\n")
+}
+
+/// The kernel's own tables, and those on the `NUMBER NAME` lines of a listing.
+pub(super) fn table_names(listing: &str) -> Vec<(&str, u32)> {
+    let mut names = vec![("main", MAIN_TABLE), ("default", DEFAULT_TABLE)];
+    for line in listing.lines() {
+        let mut words = line.split_whitespace();
+        let number = words.next().and_then(|word| match word.strip_prefix("0x") {
+            Some(digits) => u32::from_str_radix(digits, 16).ok(),
+            None => word.parse().ok(),
+        });
+        if let (Some(number @ 1..), Some(name)) = (number, words.next())
+            && names.iter().all(|(known, _)| *known != name)
+        {
+            names.push((name, number));
+        }
+    }
+    names
+}
+
+pub(super) fn read_routes(
+    list: &Field,
+    router_id: Ipv4Addr,
+    source: Source,
+    interfaces: &[Interface],
+) -> Result<Vec<Route>> {
+    let mut seen = BTreeSet::new();
+    list.list(|section| {
+        section.refuse_if(
+            source != Source::Static,
+            "routes come from the kernel; set source = \"static\" in [routing], or remove [[route]]",
+        )?;
+        let [prefix, via] = section.fields(["prefix", "via"])?;
+        let route = Route {
+            prefix: prefix.unique(read_fec(&prefix)?, &mut seen)?,
+            via: via.or(Vec::new(), |field| read_gateways(field, interfaces))?,
+        };
+        via.refuse_if(
+            via.is_set() && route.prefix == Prefix::host(router_id.into()),
+            "the router-id is always local; remove via",
+        )?;
+        Ok(route)
+    })
+}
+
+fn read_gateways(field: &Field, interfaces: &[Interface]) -> Result<Vec<IpAddr>> {
+    let mut seen = BTreeSet::new();
+    let mut read = |field: &Field| {
+        let gateway = IpAddr::from(field.ipv4_host()?);
+        // Where there is a kernel device, only the running system knows its subnets.
+        let may_lead_there = |i: &Interface| i.udp.is_none_or(|udp| udp.remote.ip() == gateway);
+        field.refuse_if(
+            !interfaces.is_empty() && !interfaces.iter().any(may_lead_there),
+            format_args!("no link leads to {gateway}; write the host of an interface's udp.remote"),
+        )?;
+        field.unique(gateway, &mut seen)
+    };
+    if !field.value().is_some_and(DeValue::is_array) {
+        return Ok(vec![read(field)?]);
+    }
+    let gateways = field.list(read)?;
+    field.refuse_if(
+        gateways.is_empty(),
+        "no gateway; give one, or remove via to make the prefix local",
+    )?;
+    Ok(gateways)
+}

@@ -1,0 +1,64 @@
+//! Keys that are understood but not honoured. Each is refused unless its value changes nothing.
+
+use std::net::Ipv6Addr;
+
+use super::timers::read_wait;
+use super::{Driver, Field, Filter, Result};
+
+fn refuse_if(field: &Field, asked: bool, feature: &str, mend: &str) -> Result<()> {
+    field.refuse_if(
+        asked,
+        format_args!("this version does not support {feature}; {mend}"),
+    )
+}
+
+fn refuse_key(field: &Field, feature: &str) -> Result<()> {
+    refuse_if(field, field.is_set(), feature, "remove the key")
+}
+
+fn refuse_true(field: &Field, feature: &str) -> Result<()> {
+    let asked = field.or(false, Field::boolean)?;
+    refuse_if(field, asked, feature, "write false")
+}
+
+pub(super) fn ipv6(field: &Field, is_ipv6: bool) -> Result<()> {
+    refuse_if(field, is_ipv6, "IPv6", "use IPv4")
+}
+
+pub(super) fn label_filters(filters: &[Field]) -> Result<()> {
+    filters.iter().try_for_each(|field| {
+        let filter = field.optional(Filter::read)?;
+        let narrows = filter.is_some_and(|filter| !filter.permits_all_ipv4());
+        refuse_if(field, narrows, "this filter", "write [\"any\"]")
+    })
+}
+
+pub(super) fn neighbor([advertise, accept, gtsm, max_bindings]: [Field; 4]) -> Result<()> {
+    label_filters(&[advertise, accept])?;
+    refuse_true(&gtsm, "GTSM")?;
+    max_bindings.optional(|field| field.integer(1..=u32::MAX))?;
+    refuse_key(&max_bindings, "a limit on bindings")
+}
+
+pub(super) fn driver(field: &Field) -> Result<Driver> {
+    let driver = field.choice(&[("software", Some(Driver::Software)), ("linux", None)])?;
+    let message = "this version does not support the linux driver; write \"software\"";
+    driver.ok_or_else(|| field.error(message))
+}
+
+pub(super) fn top_level([address_v6, graceful_restart, web]: [Field; 3]) -> Result<()> {
+    let wanted = r#"an IPv6 address, such as "2001:db8::1""#;
+    address_v6.optional(|field| field.parsed::<Ipv6Addr>(wanted))?;
+    refuse_key(&address_v6, "IPv6")?;
+
+    let [enabled, reconnect_time, recovery_time, state_dir] =
+        graceful_restart.fields(["enabled", "reconnect-time", "recovery-time", "state-dir"])?;
+    refuse_true(&enabled, "graceful restart")?;
+    reconnect_time.optional(read_wait)?;
+    recovery_time.optional(read_wait)?;
+    state_dir.optional(Field::path)?;
+
+    let [listen] = web.fields(["listen"])?;
+    listen.optional(Field::socket_address)?;
+    refuse_key(&listen, "the web page")
+}
