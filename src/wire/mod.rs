@@ -23,6 +23,8 @@ mod packer;
 mod pdu;
 mod prefix;
 mod status;
+#[cfg(test)]
+mod tests;
 mod tlv;
 
 pub use address::AddressList;
