@@ -1,1 +1,31 @@
-//! lsp
+//! Label distribution: the seven state machines of RFC 3215, and what runs them.
+//!
+//! A `Shard` owns the FECs that hash to it. Each FEC has a `FecRegistry`, which creates its control
+//! blocks and matches messages to them. Registries and blocks are light actors (see `actor`).
+//! Sessions reach all this through `port`.
+
+#[macro_use]
+mod actor;
+
+mod attributes;
+mod block;
+mod census;
+mod context;
+mod fecs;
+mod mail;
+mod merge;
+mod non_merge;
+mod on_demand;
+mod peers;
+mod port;
+mod registry;
+mod route;
+mod shard;
+mod unsolicited;
+mod view;
+
+pub use self::census::{MachineName, Observer, StateName, Transition};
+pub use self::context::Setting;
+pub use self::port::{Inlet, Link, Peer, Shards, Transmit};
+pub use self::shard::{IsIdle, ListBindings, ListFecs, ListRegistries, Shard, Want};
+pub use self::view::{BindingView, BlockView, LocalView, RegistryView, RemoteView};

@@ -1,0 +1,146 @@
+//! Hop counts and path vectors: checking those that arrive and preparing those that leave
+//! (RFC 5036 2.8, A.2.6 to A.2.8; RFC 3035 8 and 11).
+
+use std::net::Ipv4Addr;
+
+use super::route::PeerHop;
+use crate::config::{Config, Merge};
+use crate::switch::Forwarding;
+use crate::wire::{Attributes, Label, LabelKind};
+
+const UNKNOWN: u8 = 0;
+
+/// The downstream part of an LSP: where packets go, and what the next hop said of the rest.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Path {
+    pub forwarding: Forwarding,
+    pub attributes: Attributes,
+}
+
+impl Path {
+    pub fn local() -> Self {
+        Self {
+            forwarding: Forwarding::Local,
+            attributes: Attributes::default(),
+        }
+    }
+
+    pub fn via(hop: &PeerHop, label: Label, attributes: &Attributes) -> Self {
+        Self {
+            forwarding: Forwarding::One(hop.next_hop.clone(), label),
+            attributes: attributes.clone(),
+        }
+    }
+
+    pub fn is_local(&self) -> bool {
+        matches!(self.forwarding, Forwarding::Local)
+    }
+
+    pub fn leads_nowhere(&self) -> bool {
+        matches!(self.forwarding, Forwarding::Nowhere)
+    }
+
+    fn is_on_circuits(&self) -> bool {
+        let mut outs = self.forwarding.outs();
+        outs.any(|(_, label)| label.kind() != LabelKind::Generic)
+    }
+}
+
+/// Orders the attributes of equal-cost paths, of which the worst is advertised.
+pub fn length(attributes: &Attributes) -> u16 {
+    match attributes.hop_count() {
+        None => 0,
+        Some(UNKNOWN) => u16::MAX,
+        Some(count) => count.into(),
+    }
+}
+
+/// The message has been here before, or has come too far.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Loop;
+
+pub struct LoopRules {
+    lsr: Ipv4Addr,
+    detect: bool,
+    merges: bool,
+    max_hops: u8,
+}
+
+impl LoopRules {
+    pub fn new(config: &Config) -> Self {
+        Self {
+            lsr: config.router_id,
+            detect: config.labels.loop_detection,
+            merges: config.labels.merge != Merge::No,
+            max_hops: config.labels.max_hops,
+        }
+    }
+
+    /// CRa.1 to CRa.4, except that a path vector counts even without a hop count (2.8.1).
+    pub fn check(&self, received: &Attributes) -> Result<(), Loop> {
+        let path = received.path_vector();
+        let looped = received.hop_count() > Some(self.max_hops)
+            || path.len() > self.max_hops.into()
+            || path.contains(&self.lsr);
+        if looped { Err(Loop) } else { Ok(()) }
+    }
+
+    /// A.2.7. `received` is None at the ingress.
+    pub fn for_request(
+        &self,
+        received: Option<&Attributes>,
+        onto_circuit: bool,
+    ) -> Result<Attributes, Loop> {
+        let hop_count = match received.map(Attributes::hop_count) {
+            Some(Some(count)) => self.one_more(count)?,
+            // The edge of an ATM or Frame Relay domain starts the count (RFC 3035 8.1).
+            _ if onto_circuit => 1,
+            None if self.detect => 1,
+            Some(None) if self.detect => UNKNOWN,
+            _ => return Ok(Attributes::default()),
+        };
+        let path = received.map_or(&[][..], Attributes::path_vector);
+        let path = match self.detect && (!path.is_empty() || !self.merges) {
+            true => self.extended(path)?,
+            false => Vec::new(),
+        };
+        Ok(Attributes::new(Some(hop_count), path, Vec::new()))
+    }
+
+    /// A.2.8. With loop detection a transit LSR always sends a path vector, as 2.8.2 allows. So the
+    /// result depends on `path` alone, and upstream needs a new Mapping exactly when it changes.
+    pub fn for_mapping(&self, path: &Path, onto_circuit: bool) -> Result<Attributes, Loop> {
+        let received = &path.attributes;
+        let from_frames = path.forwarding.is_labelled() && !path.is_on_circuits();
+        let hop_count = match received.hop_count() {
+            None if !self.detect && !onto_circuit => None, // PMpA.4
+            _ if path.is_local() => Some(1),               // PMpA.6
+            _ if onto_circuit && from_frames => Some(1),   // PMpA.9
+            count => Some(self.one_more(count.unwrap_or(UNKNOWN))?),
+        };
+        if hop_count.is_none() && received.forwarded().is_empty() {
+            return Ok(Attributes::default());
+        }
+        let vector = match self.detect && !path.is_local() {
+            true => self.extended(received.path_vector())?,
+            false => Vec::new(),
+        };
+        let forwarded = received.forwarded().to_vec(); // PMpA.3
+        Ok(Attributes::new(hop_count, vector, forwarded))
+    }
+
+    fn one_more(&self, count: u8) -> Result<u8, Loop> {
+        match count {
+            UNKNOWN => Ok(UNKNOWN),
+            count if count < self.max_hops => Ok(count + 1),
+            _ => Err(Loop),
+        }
+    }
+
+    fn extended(&self, path: &[Ipv4Addr]) -> Result<Vec<Ipv4Addr>, Loop> {
+        match path.len() < self.max_hops.into() {
+            true => Ok([&[self.lsr], path].concat()),
+            false => Err(Loop),
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! Counts control blocks and their transitions, and reports each transition to whoever watches.
+
+use std::fmt;
+use std::sync::Arc;
+
+use metrics::{Counter, Gauge};
+use serde::{Deserialize, Serialize};
+
+use super::actor::ActorId;
+use super::mail::EventName;
+use crate::telemetry::Metrics;
+use crate::telemetry::metrics::{CONTROL_BLOCKS, LSPS_BROKEN, PROTOCOL_ERRORS, TRANSITIONS};
+use crate::wire::Prefix;
+
+macro_rules! names {
+    ($(#[$doc:meta])* $type:ident { $($variant:ident = $name:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+        pub enum $type {
+            $(#[serde(rename = $name)] $variant),*
+        }
+
+        impl $type {
+            const COUNT: usize = [$($name),*].len();
+
+            pub fn as_str(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name),*
+                }
+            }
+        }
+
+        impl fmt::Display for $type {
+            fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+                formatter.pad(self.as_str())
+            }
+        }
+    };
+}
+
+names! {
+    /// The seven machines of RFC 3215.
+    MachineName {
+        NonMergeLsp = "nonmerge-lsp",
+        NonMergeTrigger = "nonmerge-trigger",
+        MergeUpstream = "merge-upstream",
+        MergeDownstream = "merge-downstream",
+        MergeTrigger = "merge-trigger",
+        UnsolicitedUpstream = "unsolicited-upstream",
+        UnsolicitedDownstream = "unsolicited-downstream",
+    }
+}
+
+names! {
+    /// The states of all machines; each has some of them.
+    StateName {
+        Idle = "idle",
+        ResponseAwaited = "response-awaited",
+        Established = "established",
+        ReleaseAwaited = "release-awaited",
+        ResourceAwaited = "resource-awaited",
+        NewNhRetry = "new-nh-retry",
+        NewNhResponseAwaited = "new-nh-response-awaited",
+    }
+}
+
+/// One event, handled by one control block.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Transition {
+    pub fec: Prefix,
+    pub block: u64,
+    pub machine: MachineName,
+    pub from: StateName,
+    pub event: &'static str,
+    pub to: StateName,
+}
+
+/// Called on the shard's thread, so it must be quick.
+pub type Observer = Arc<dyn Fn(&Transition) + Send + Sync>;
+
+/// The series of one machine in one state.
+#[derive(Clone)]
+struct Series {
+    blocks: Gauge,
+    transitions: Vec<Counter>,
+}
+
+pub struct Census {
+    series: Vec<Series>,
+    pub broken: Gauge,
+    pub protocol_errors: Counter,
+    observer: Option<Observer>,
+}
+
+fn index(machine: MachineName, state: StateName) -> usize {
+    machine as usize * StateName::COUNT + state as usize
+}
+
+impl Census {
+    pub fn new(
+        machines: &[(MachineName, &[StateName], &[EventName])],
+        metrics: &Metrics,
+        observer: Option<Observer>,
+    ) -> Self {
+        let unused = Series {
+            blocks: Gauge::noop(),
+            transitions: vec![Counter::noop(); EventName::COUNT],
+        };
+        let mut series = vec![unused; MachineName::COUNT * StateName::COUNT];
+        for &(machine, states, events) in machines {
+            for &state in states {
+                let series = &mut series[index(machine, state)];
+                let (machine, state) = (machine.as_str(), state.as_str());
+                series.blocks = metrics.gauge(&CONTROL_BLOCKS, [machine, state]);
+                for &event in events {
+                    series.transitions[event as usize] =
+                        metrics.counter(&TRANSITIONS, [machine, state, event.as_str()]);
+                }
+            }
+        }
+        Self {
+            series,
+            broken: metrics.gauge(&LSPS_BROKEN, []),
+            protocol_errors: metrics.counter(&PROTOCOL_ERRORS, []),
+            observer,
+        }
+    }
+
+    pub fn count(&self, machine: MachineName, state: StateName, change: f64) {
+        self.series[index(machine, state)].blocks.increment(change);
+    }
+
+    pub fn transition(
+        &self,
+        (fec, block): (Prefix, ActorId),
+        machine: MachineName,
+        (from, event, to): (StateName, EventName, StateName),
+    ) {
+        self.series[index(machine, from)].transitions[event as usize].increment(1);
+        if from != to {
+            self.count(machine, from, -1.0);
+            self.count(machine, to, 1.0);
+        }
+        if let Some(observer) = &self.observer {
+            observer(&Transition {
+                fec,
+                block: block.number(),
+                machine,
+                from,
+                event: event.as_str(),
+                to,
+            });
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! What a FEC's registry shares with its control blocks: the route, and what follows from it.
+
+use std::rc::Rc;
+
+use super::outbox::{HeldRelease, Role};
+use super::{Alarm, Context};
+use crate::lsp::attributes::Path;
+use crate::lsp::mail::OfferChanged;
+use crate::lsp::on_demand::Ingress;
+use crate::lsp::peers::SessionId;
+use crate::lsp::registry::REGISTRY;
+use crate::lsp::route::{Match, Route};
+use crate::switch::{Entry, Forwarding, LocalLabel, Operation};
+use crate::wire::{Advertisement, Attributes, Label};
+
+#[derive(Default)]
+pub struct Fec {
+    pub route: Option<Rc<Route>>,
+    /// The unsolicited downstream block's out set.
+    pub path: Path,
+    /// The one label that all unsolicited peers on generic links get (RFC 5036 3.5.7.1).
+    pub shared_label: Option<Label>,
+    /// How many of them have not released it, and how many may still use it.
+    pub holders: u32,
+    pub users: u32,
+    /// Labels of their own, advertised and not connected.
+    pub dangling: u32,
+    /// Whether the switch has the entry of the shared label, and the entry that imposes a label.
+    switching: bool,
+    imposing: bool,
+    /// Either entry may be out of date.
+    pub stale: bool,
+    broken: bool,
+    pub rare: Option<Box<Rare>>,
+}
+
+/// What few FECs need, kept apart so that the others stay small.
+#[derive(Default, PartialEq)]
+pub struct Rare {
+    /// Unsolicited peers that released their label unprompted (RFC 5036 A.1.4, note 1).
+    pub declined: Vec<SessionId>,
+    pub requests: Vec<PendingRequest>,
+    pub held: Vec<HeldRelease>,
+    /// Peers that name this FEC by RFC 3036's Host Address element.
+    pub host_address: Vec<(SessionId, Role)>,
+    pub ingress: Ingress,
+    pub alarm: Alarm,
+}
+
+/// An unanswered Label Request on an unsolicited session.
+#[derive(Clone, Copy, PartialEq)]
+pub struct PendingRequest {
+    pub session: SessionId,
+    pub id: u32,
+    pub queue: bool,
+}
+
+/// What an unsolicited peer should be told.
+pub struct Offer {
+    pub egress: bool,
+    pub attributes: Attributes,
+}
+
+impl Fec {
+    pub fn rare(&mut self) -> &mut Rare {
+        self.rare.get_or_insert_default()
+    }
+
+    pub fn is_broken(&self) -> bool {
+        self.broken
+    }
+
+    pub fn is_egress(&self) -> bool {
+        self.route.as_ref().is_some_and(|route| route.egress)
+    }
+
+    pub fn has_exact_route(&self) -> bool {
+        let route = self.route.as_ref();
+        route.is_some_and(|route| route.matched != Match::Longest)
+    }
+}
+
+impl Context {
+    /// Replaces the out set, and has the registry tell the unsolicited upstream blocks.
+    pub fn set_path(&mut self, path: Path, route_changed: bool) {
+        if route_changed || path != self.fec.path {
+            let (old, new) = (&self.fec.path.forwarding, &path.forwarding);
+            let rerouted = route_changed && old != new;
+            self.fec.stale |= old != new;
+            self.fec.path = path;
+            REGISTRY.do_send(OfferChanged { rerouted }, self);
+        }
+    }
+
+    /// Whether any unsolicited peer should have a label (RFC 5036 3.5.7.1.1, 3.5.7.1.2).
+    pub fn has_offer(&self) -> bool {
+        let independent = !self.is_ordered(Advertisement::Unsolicited);
+        !self.fec.path.leads_nowhere() || independent && self.fec.has_exact_route()
+    }
+
+    pub fn offer_to(&self, session: SessionId) -> Option<Offer> {
+        let peer = self.peers.get(session).filter(|_| self.has_offer())?;
+        // Split horizon (RFC 3215 3.9.1).
+        if self.is_ordered(Advertisement::Unsolicited) && self.route()?.leads_to(peer.id.lsr) {
+            return None;
+        }
+        let attributes = self.loops.for_mapping(&self.fec.path, peer.space != 0);
+        Some(Offer {
+            egress: self.fec.path.is_local(),
+            attributes: attributes.ok()?,
+        })
+    }
+
+    /// Removes and returns the ID of one of this unsolicited peer's unanswered requests.
+    pub fn take_request(&mut self, session: SessionId) -> Option<u32> {
+        let requests = &mut self.fec.rare.as_mut()?.requests;
+        let oldest = requests.iter().position(|r| r.session == session)?;
+        Some(requests.remove(oldest).id)
+    }
+
+    /// Whether this LSR wants an LSP of its own for the FEC.
+    pub fn is_wanted(&self) -> bool {
+        let rare = self.fec.rare.as_ref();
+        rare.is_some_and(|rare| rare.ingress.pinned.is_some())
+            || self.fec.has_exact_route() && self.config.policy.request.permits(self.prefix)
+    }
+
+    /// Sends unlabelled packets down the LSP that starts here, rather than by the out set.
+    pub fn impose(&mut self, to: Forwarding) {
+        self.fec.rare().ingress.forwarding = to;
+        self.fec.stale = true;
+    }
+
+    /// Writes the two entries that blocks share, once, when all of them have had their say.
+    pub fn write_shared_entries(&mut self) {
+        let fec = &mut self.fec;
+        if !std::mem::take(&mut fec.stale) {
+            return;
+        }
+        let mut write = |from, to: Option<&Forwarding>, present: &mut bool| {
+            if std::mem::replace(present, to.is_some()) || to.is_some() {
+                let (fec, to) = (self.prefix, to.cloned().unwrap_or_default());
+                let entry = Entry { fec, from, to };
+                self.operations.push(Operation::Connect(entry));
+            }
+        };
+        let out_set = &fec.path.forwarding;
+        let own = fec.rare.as_ref().map(|rare| &rare.ingress.forwarding);
+        let imposed = own.into_iter().chain([out_set]).find(|f| f.is_labelled());
+        write(None, imposed, &mut fec.imposing);
+        if let Some(label) = fec.shared_label {
+            let label = LocalLabel { space: 0, label };
+            let switched = fec.users > 0 && !fec.path.leads_nowhere();
+            write(Some(label), switched.then_some(out_set), &mut fec.switching);
+            if fec.holders == 0 {
+                fec.shared_label = None;
+                self.operations.push(Operation::Free(label));
+            }
+        }
+    }
+
+    pub fn count_if_broken(&mut self) {
+        let fec = &self.fec;
+        let broken = fec.dangling > 0
+            || fec.users > 0 && !fec.switching
+            || !fec.imposing && !fec.is_egress() && self.is_wanted();
+        if std::mem::replace(&mut self.fec.broken, broken) != broken {
+            self.census.broken.increment(if broken { 1 } else { -1 });
+        }
+    }
+}

@@ -1,0 +1,136 @@
+//! The context of every registry and control block: all that one may know, and all that it may do.
+//!
+//! Nothing here touches a socket or a clock. Effects are collected, and the shard sends no LDP
+//! message before the switch has confirmed the operations collected with it. So a label is
+//! advertised only once it is connected, and released only once it is out of use.
+
+mod alarms;
+mod fec;
+mod labels;
+mod outbox;
+
+use std::sync::Arc;
+
+use tracing::debug;
+
+pub use self::alarms::{Alarm, Alarms, Tick};
+pub use self::fec::{Fec, Offer, PendingRequest, Rare};
+pub use self::labels::{Labels, OwnLabel};
+pub use self::outbox::{HeldRelease, Outbox, Role, shard_of_request};
+use super::actor::Mailroom;
+use super::attributes::LoopRules;
+use super::block::MACHINES;
+use super::census::{Census, Observer};
+use super::peers::{Peers, SessionId};
+use super::route::{PeerHop, Route};
+use crate::config::{Config, Control, Merge, Retention};
+use crate::switch::{Allocator, Operation};
+use crate::telemetry::Metrics;
+use crate::wire::{Advertisement, Prefix};
+
+pub struct Context {
+    pub config: Arc<Config>,
+    pub loops: LoopRules,
+    pub peers: Peers,
+    /// The FEC at hand.
+    pub prefix: Prefix,
+    pub fec: Fec,
+    pub mailroom: Mailroom,
+    pub alarms: Alarms,
+    pub labels: Labels,
+    pub outbox: Outbox,
+    pub operations: Vec<Operation>,
+    pub census: Census,
+    proposes_unsolicited: bool,
+}
+
+/// What a shard needs from the rest of its router.
+#[derive(Clone)]
+pub struct Setting {
+    pub config: Arc<Config>,
+    pub allocator: Allocator,
+    pub metrics: Metrics,
+    pub observer: Option<Observer>,
+    /// This shard's number, and how many there are.
+    pub shard: (usize, usize),
+}
+
+impl Context {
+    pub fn new(setting: Setting) -> Self {
+        let config = setting.config;
+        let interfaces = config.interfaces.iter();
+        let mut modes = interfaces.map(|interface| interface.advertisement);
+        Self {
+            proposes_unsolicited: config.labels.advertisement == Advertisement::Unsolicited
+                || modes.any(|mode| mode == Advertisement::Unsolicited),
+            loops: LoopRules::new(&config),
+            peers: Peers::default(),
+            prefix: Prefix::host(config.router_id.into()),
+            fec: Fec::default(),
+            mailroom: Mailroom::default(),
+            alarms: Alarms::default(),
+            labels: Labels::new(setting.allocator),
+            outbox: Outbox::new(setting.shard),
+            operations: Vec::new(),
+            census: Census::new(MACHINES, &setting.metrics, setting.observer),
+            config,
+        }
+    }
+
+    pub fn route(&self) -> Option<&Route> {
+        self.fec.route.as_deref()
+    }
+
+    /// Whether this peer is a next hop of the FEC, on any of its sessions.
+    pub fn is_next_hop(&self, session: SessionId) -> bool {
+        let peer = self.peers.get(session);
+        (self.route().zip(peer)).is_some_and(|(route, peer)| route.leads_to(peer.id.lsr))
+    }
+
+    /// Whether the FEC still has a route, and this hop a session and an adjacency.
+    pub fn reaches(&self, hop: &PeerHop) -> bool {
+        let owner = self.peers.owner(&hop.next_hop);
+        self.route().is_some() && owner.is_some_and(|(session, _)| session == hop.session)
+    }
+
+    /// The label space from which this peer's labels come.
+    pub fn space_of(&self, session: SessionId) -> u16 {
+        self.peers.get(session).map_or(0, |peer| peer.space)
+    }
+
+    pub fn merges(&self) -> bool {
+        self.config.labels.merge != Merge::No
+    }
+
+    pub fn is_conservative(&self) -> bool {
+        self.config.labels.retention == Retention::Conservative
+    }
+
+    /// Unless told otherwise, on-demand peers wait for downstream, so that failures reach them
+    /// (RFC 7032 4.1).
+    pub fn is_ordered(&self, mode: Advertisement) -> bool {
+        match self.config.labels.control {
+            Some(control) => control == Control::Ordered,
+            None => mode == Advertisement::OnDemand,
+        }
+    }
+
+    /// Whether routed FECs need the blocks of RFC 3215 section 3.
+    pub fn serves_unsolicited(&self) -> bool {
+        let has_peer = || self.peers.unsolicited_since(0).next().is_some();
+        self.merges() && (self.proposes_unsolicited || has_peer())
+    }
+
+    /// A peer sent what the state of its LSP does not allow.
+    pub fn protocol_error(&self, session: SessionId, what: &'static str) {
+        self.census.protocol_errors.increment(1);
+        let peer = self.peers.get(session).map(|peer| peer.id.to_string());
+        debug!(peer, fec = %self.prefix, "protocol error: {what}");
+    }
+
+    /// A cell that RFC 3215 calls an internal implementation error. The event is ignored.
+    pub fn unexpected(&self) {
+        let block = self.mailroom.current().number();
+        debug!(fec = %self.prefix, block, "a control block ignored an unexpected event");
+    }
+}

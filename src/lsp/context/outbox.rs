@@ -1,0 +1,223 @@
+//! The LDP messages that blocks send, collected per session, and the requests that are still open.
+
+use std::time::Duration;
+
+use rustc_hash::FxHashMap;
+
+use super::{Context, Tick};
+use crate::lsp::peers::SessionId;
+use crate::wire::{
+    Abort, Attributes, Body, FecElement, Label, Mapping, Message, MessageType, Notification,
+    Prefix, Release, Request, Status, StatusCode, Withdraw,
+};
+
+/// Set in the IDs of our Label Requests. Sessions number other messages below it.
+const REQUEST_BIT: u32 = 1 << 31;
+/// How long a Release waits to see whether an open request is answered with the same label.
+const RELEASE_HOLD: Duration = Duration::from_secs(1);
+
+/// A Notification names no FEC, so the ID of a request tells which shard made it.
+pub fn shard_of_request(id: u32, shards: usize) -> usize {
+    (id & !REQUEST_BIT) as usize % shards
+}
+
+/// The side of an LSP on which a peer is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Upstream,
+    Downstream,
+}
+
+/// A label that a block no longer needs. The registry releases it unless another block does.
+#[derive(Clone, Copy, PartialEq)]
+pub struct HeldRelease {
+    pub session: SessionId,
+    pub label: Label,
+    pub status: Option<StatusCode>,
+    /// None for a reserved label: it is bound to come again, and holding it costs nothing.
+    pub until: Option<Tick>,
+}
+
+pub struct Outbox {
+    messages: FxHashMap<SessionId, Vec<Message>>,
+    count: usize,
+    open_requests: FxHashMap<u32, Prefix>,
+    next_request: u32,
+    shard: (usize, usize),
+}
+
+impl Outbox {
+    pub fn new(shard: (usize, usize)) -> Self {
+        Self {
+            messages: FxHashMap::default(),
+            count: 0,
+            open_requests: FxHashMap::default(),
+            next_request: shard.0 as u32,
+            shard,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.count
+    }
+
+    pub fn take(&mut self) -> Vec<(SessionId, Vec<Message>)> {
+        self.count = 0;
+        self.open_requests
+            .shrink_to(4 * self.open_requests.len() + 4096);
+        self.messages.drain().collect()
+    }
+
+    pub fn fec_of_request(&self, id: u32) -> Option<Prefix> {
+        self.open_requests.get(&id).copied()
+    }
+
+    /// An ID comes round again only after 2^31 others, so an aborted request needs no record
+    /// (RFC 5036 3.5.9.1).
+    fn open_request(&mut self, prefix: Prefix) -> u32 {
+        loop {
+            let id = self.next_request | REQUEST_BIT;
+            self.next_request += self.shard.1 as u32;
+            if self.next_request >= REQUEST_BIT {
+                self.next_request = self.shard.0 as u32;
+            }
+            if !self.open_requests.contains_key(&id) {
+                self.open_requests.insert(id, prefix);
+                return id;
+            }
+        }
+    }
+
+    fn push(&mut self, session: SessionId, id: u32, body: Body) {
+        self.count += 1;
+        let messages = self.messages.entry(session).or_default();
+        messages.push(Message { id, body });
+    }
+}
+
+impl Context {
+    /// The FEC as this peer names it.
+    fn element(&self, session: SessionId, role: Role) -> FecElement {
+        let rare = self.fec.rare.as_ref();
+        match rare.is_some_and(|rare| rare.host_address.contains(&(session, role))) {
+            true => FecElement::HostAddress(self.prefix.net().addr()),
+            false => self.prefix.into(),
+        }
+    }
+
+    fn element_upstream(&self, session: SessionId, is_reply: bool) -> FecElement {
+        match self.fec.rare.is_some() && (is_reply || !self.peers.is_unsolicited(session)) {
+            true => self.element(session, Role::Upstream),
+            false => self.prefix.into(),
+        }
+    }
+
+    pub fn send_mapping(
+        &mut self,
+        session: SessionId,
+        label: Label,
+        request_id: Option<u32>,
+        attributes: Attributes,
+    ) {
+        let mapping = Mapping {
+            fec: self.element_upstream(session, request_id.is_some()).into(),
+            label,
+            request_id,
+            attributes,
+        };
+        self.outbox.push(session, 0, Body::Mapping(mapping));
+    }
+
+    pub fn send_withdraw(&mut self, session: SessionId, label: Label) {
+        let withdraw = Body::Withdraw(Withdraw {
+            fec: self.element_upstream(session, false),
+            label: Some(label),
+        });
+        // Several requests of one peer can have the same reserved label. One Withdraw ends them all.
+        let queued = self.outbox.messages.get(&session).and_then(|m| m.last());
+        if queued.is_none_or(|last| last.body != withdraw) {
+            self.outbox.push(session, 0, withdraw);
+        }
+    }
+
+    /// Returns the request's ID. `close_request` or `send_abort` must follow.
+    pub fn send_request(&mut self, session: SessionId, attributes: Attributes) -> u32 {
+        let id = self.outbox.open_request(self.prefix);
+        let request = Request {
+            fec: self.prefix.into(),
+            attributes,
+            queue: self.config.labels.queue_requests && !self.peers.is_unsolicited(session),
+        };
+        self.outbox.push(session, id, Body::Request(request));
+        id
+    }
+
+    pub fn close_request(&mut self, id: u32) {
+        self.outbox.open_requests.remove(&id);
+    }
+
+    pub fn send_abort(&mut self, session: SessionId, request_id: u32) {
+        self.close_request(request_id);
+        let fec = self.prefix.into();
+        let abort = Abort { fec, request_id };
+        self.outbox.push(session, 0, Body::Abort(abort));
+    }
+
+    pub fn send_release(
+        &mut self,
+        session: SessionId,
+        label: Option<Label>,
+        status: Option<StatusCode>,
+    ) {
+        let fec = self.element(session, Role::Downstream);
+        let release = Release { fec, label, status };
+        self.outbox.push(session, 0, Body::Release(release));
+    }
+
+    /// Every Withdraw gets one Release that echoes it, whether or not we held the label (LWd.2).
+    pub fn answer_withdraw(&mut self, session: SessionId, fec: FecElement, label: Option<Label>) {
+        let status = None;
+        self.outbox
+            .push(session, 0, Body::Release(Release { fec, label, status }));
+    }
+
+    /// Gives up a label from an on-demand peer, which may have given it for other requests too.
+    pub fn give_up(&mut self, session: SessionId, label: Label, status: Option<StatusCode>) {
+        let until = (!label.is_reserved()).then(|| self.now() + RELEASE_HOLD);
+        let held = &mut self.fec.rare().held;
+        if !held
+            .iter()
+            .any(|h| (h.session, h.label) == (session, label))
+        {
+            held.push(HeldRelease {
+                session,
+                label,
+                status,
+                until,
+            });
+        }
+    }
+
+    /// Answers a Label Request with the reason why it gets no label.
+    pub fn refuse(&mut self, session: SessionId, request_id: u32, code: StatusCode) {
+        if code == StatusCode::NO_LABEL_RESOURCES {
+            self.owe_resources_available(session);
+        }
+        let status = Status::about(code, request_id, MessageType::Request.code());
+        self.notify(session, status, None);
+    }
+
+    /// RFC 5036 3.5.9.1.
+    pub fn acknowledge_abort(&mut self, session: SessionId, abort_id: u32, request_id: u32) {
+        let code = StatusCode::LABEL_REQUEST_ABORTED;
+        let status = Status::about(code, abort_id, MessageType::Abort.code());
+        self.notify(session, status, Some(request_id));
+    }
+
+    pub(super) fn notify(&mut self, session: SessionId, status: Status, request_id: Option<u32>) {
+        let mut notification = Notification::from(status);
+        notification.request_id = request_id;
+        let body = Body::Notification(notification);
+        self.outbox.push(session, 0, body);
+    }
+}

@@ -1,0 +1,316 @@
+//! All the FECs of a shard. Each event from outside becomes mail for the registries it concerns.
+
+use std::sync::Arc;
+
+use super::actor::ActorId;
+use super::context::{Context, Fec, Role, Setting};
+use super::mail::*;
+use super::on_demand::Cause;
+use super::peers::{Peers, SessionId};
+use super::registry::FecRegistry;
+use super::route::{Match, Resolver};
+use crate::routing;
+use crate::table::Table;
+use crate::wire::{self, Body, FecElement, Message, Prefix};
+
+/// How much one step of a sweep may do: registries visited, or messages produced.
+const CHUNK: usize = 2048;
+
+pub struct Fecs {
+    registries: Table<Prefix, FecRegistry>,
+    resolver: Resolver,
+    /// Addresses, adjacencies or sessions changed since routes were last resolved.
+    unresolved: bool,
+    /// The sweep that brings every registry up to the present epoch. It goes round the table, so
+    /// a new epoch extends it and does not restart it.
+    cursor: usize,
+    lap: usize,
+    remaining: usize,
+    sweep_epoch: u64,
+    pub ctx: Context,
+}
+
+impl Fecs {
+    pub fn new(setting: Setting) -> Self {
+        Self {
+            registries: Table::default(),
+            resolver: Resolver::new(setting.config.clone()),
+            unresolved: false,
+            cursor: 0,
+            lap: 0,
+            remaining: 0,
+            sweep_epoch: 0,
+            ctx: Context::new(setting),
+        }
+    }
+
+    pub fn registries(&self) -> &Table<Prefix, FecRegistry> {
+        &self.registries
+    }
+
+    /// For changes to sessions and adjacencies, after which next hops are resolved again.
+    pub fn peers_mut(&mut self) -> &mut Peers {
+        self.unresolved = true;
+        &mut self.ctx.peers
+    }
+
+    fn resolve(&mut self) {
+        if std::mem::take(&mut self.unresolved) && self.resolver.refresh(&self.ctx.peers) {
+            self.ctx.peers.next_epoch();
+        }
+    }
+
+    /// `owned` is false for another shard's prefix, which matters only to longest match.
+    pub fn set_route(&mut self, prefix: Prefix, route: Option<&Arc<routing::Route>>, owned: bool) {
+        if self.resolver.note(prefix, route) {
+            self.ctx.peers.next_epoch();
+        }
+        if owned {
+            let position = self.visit(prefix);
+            let route = self.resolver.route(prefix, route, &self.ctx.peers);
+            self.run(position, ActorId::REGISTRY, RouteChanged { route });
+        }
+    }
+
+    pub fn tell(&mut self, prefix: Prefix, actor: ActorId, mail: impl Into<Mail>) {
+        let position = self.visit(prefix);
+        self.run(position, actor, mail);
+    }
+
+    /// Takes a message that names one FEC, or none.
+    pub fn receive(&mut self, session: SessionId, Message { id, body }: Message) {
+        match body {
+            Body::Address(list) => {
+                let peers = self.peers_mut();
+                list.iter()
+                    .for_each(|address| peers.add_address(session, address));
+            }
+            Body::AddressWithdraw(list) => {
+                let peers = self.peers_mut();
+                list.iter()
+                    .for_each(|address| peers.remove_address(session, address));
+            }
+            Body::Notification(notification) => self.notified(session, &notification),
+            body => {
+                if let Some((element, role, mail)) = translate(session, id, body) {
+                    self.receive_for(element, (session, role), mail);
+                }
+            }
+        }
+    }
+
+    fn receive_for(&mut self, element: FecElement, peer: (SessionId, Role), mail: Mail) {
+        let Some(prefix) = element.prefix() else {
+            return;
+        };
+        let position = self.visit(prefix);
+        let Some((_, registry)) = self.registries.at_mut(position) else {
+            return;
+        };
+        let by_host_address = matches!(element, FecElement::HostAddress(_));
+        if by_host_address || registry.fec.rare.is_some() {
+            let peers = &mut registry.fec.rare().host_address;
+            peers.retain(|other| *other != peer);
+            peers.extend(by_host_address.then_some(peer));
+        }
+        if let Mail::Withdraw(Withdraw { session, label }) = mail {
+            self.ctx.answer_withdraw(session, element, label);
+        }
+        self.run(position, ActorId::REGISTRY, mail);
+    }
+
+    /// Any advisory Notification that names an open request refuses it.
+    fn notified(&mut self, session: SessionId, notification: &wire::Notification) {
+        let request_id = notification
+            .request_id
+            .unwrap_or(notification.status.message_id);
+        if let Some(prefix) = self.ctx.outbox.fec_of_request(request_id) {
+            let cause = Cause::of_notification(notification.status.code);
+            self.tell(
+                prefix,
+                ActorId::REGISTRY,
+                Nak {
+                    session,
+                    request_id,
+                    cause,
+                },
+            );
+        }
+    }
+
+    /// Applies a wildcard Withdraw or Release to the next chunk. Returns whether it is finished.
+    pub fn apply_wildcard(&mut self, session: SessionId, body: &Body, cursor: &mut usize) -> bool {
+        let Some((_, _, mail)) = translate(session, 0, body.clone()) else {
+            return true;
+        };
+        let end = self.registries.end().min(*cursor + CHUNK);
+        while *cursor < end && self.ctx.outbox.len() < CHUNK {
+            self.catch_up(*cursor);
+            self.run(*cursor, ActorId::REGISTRY, mail.clone());
+            *cursor += 1;
+        }
+        *cursor >= self.registries.end()
+    }
+
+    pub fn is_behind(&mut self) -> bool {
+        self.resolve();
+        if self.sweep_epoch != self.ctx.peers.epoch() {
+            self.sweep_epoch = self.ctx.peers.epoch();
+            self.remaining = self.registries.end();
+            self.lap = self.registries.end();
+        }
+        self.remaining > 0
+    }
+
+    /// Brings the next chunk of registries up to date.
+    pub fn sweep(&mut self) {
+        for _ in 0..CHUNK {
+            if !self.is_behind() || self.ctx.outbox.len() >= CHUNK {
+                return;
+            }
+            self.cursor %= self.lap;
+            self.catch_up(self.cursor);
+            self.retire_if_needless(self.cursor);
+            self.cursor += 1;
+            self.remaining -= 1;
+        }
+    }
+
+    /// Delivers the next chunk of timeouts.
+    pub fn ring_alarms(&mut self) {
+        for _ in 0..CHUNK {
+            let Some((prefix, actor)) = self.ctx.alarms.earliest_due() else {
+                return;
+            };
+            // Catching up may stop the timer.
+            let position = self.visit(prefix);
+            match self.ctx.alarms.take_due(prefix, actor) {
+                true => self.run(position, actor, RetryTimeout),
+                false => self.retire_if_needless(position),
+            }
+        }
+    }
+
+    /// Gives free labels to those who wait for them, oldest first.
+    pub fn labels_available(&mut self) {
+        let mut previous = (0, ActorId::REGISTRY);
+        while let Some((waiter, prefix)) = self.ctx.labels.next_waiter(previous) {
+            self.tell(prefix, ActorId::REGISTRY, ResourceAvailable);
+            previous = waiter;
+        }
+        self.ctx.announce_resources();
+    }
+
+    /// The position of the FEC's registry, created or brought up to date.
+    fn visit(&mut self, prefix: Prefix) -> usize {
+        self.resolve();
+        let peers = &self.ctx.peers;
+        let position = self.registries.position_or_insert_with(prefix, || {
+            let mut fec = Fec::default();
+            fec.route = self.resolver.route(prefix, None, peers);
+            FecRegistry::new(fec, peers.epoch())
+        });
+        self.catch_up(position);
+        position
+    }
+
+    fn catch_up(&mut self, position: usize) {
+        self.resolve();
+        let epoch = self.ctx.peers.epoch();
+        let Some((&prefix, registry)) = self.registries.at_mut(position) else {
+            return;
+        };
+        if registry.epoch == epoch {
+            return;
+        }
+        let since = std::mem::replace(&mut registry.epoch, epoch);
+        let exact = registry
+            .fec
+            .route
+            .as_ref()
+            .filter(|route| route.matched != Match::Longest);
+        let route = self
+            .resolver
+            .route(prefix, exact.map(|route| &route.source), &self.ctx.peers);
+        self.ctx.prefix = prefix;
+        self.ctx
+            .mailroom
+            .post(ActorId::REGISTRY, Resync { since, route });
+        registry.run(&mut self.ctx);
+    }
+
+    fn run(&mut self, position: usize, actor: ActorId, mail: impl Into<Mail>) {
+        if let Some((&prefix, registry)) = self.registries.at_mut(position) {
+            self.ctx.prefix = prefix;
+            self.ctx.mailroom.post(actor, mail);
+            registry.run(&mut self.ctx);
+            self.retire_if_needless(position);
+        }
+    }
+
+    fn retire_if_needless(&mut self, position: usize) {
+        let registry = self.registries.at(position);
+        if registry.is_some_and(|(_, registry)| registry.is_needless()) {
+            self.registries.remove_at(position);
+        }
+    }
+}
+
+/// The FEC that a label message names, the side of the LSP that sends such messages, and the mail.
+fn translate(session: SessionId, id: u32, body: Body) -> Option<(FecElement, Role, Mail)> {
+    Some(match body {
+        Body::Mapping(wire::Mapping {
+            fec,
+            label,
+            request_id,
+            attributes,
+        }) => {
+            let mapping = Mapping {
+                session,
+                label,
+                request_id,
+                attributes,
+            };
+            (fec.iter().next()?, Role::Downstream, mapping.into())
+        }
+        Body::Withdraw(wire::Withdraw { fec, label }) => {
+            (fec, Role::Downstream, Withdraw { session, label }.into())
+        }
+        Body::Request(wire::Request {
+            fec,
+            attributes,
+            queue,
+        }) => (
+            fec,
+            Role::Upstream,
+            Request {
+                session,
+                id,
+                attributes,
+                queue,
+            }
+            .into(),
+        ),
+        Body::Release(wire::Release { fec, label, status }) => (
+            fec,
+            Role::Upstream,
+            Release {
+                session,
+                label,
+                status,
+            }
+            .into(),
+        ),
+        Body::Abort(wire::Abort { fec, request_id }) => (
+            fec,
+            Role::Upstream,
+            Abort {
+                session,
+                id,
+                request_id,
+            }
+            .into(),
+        ),
+        _ => return None,
+    })
+}

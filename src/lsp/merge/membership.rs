@@ -1,0 +1,103 @@
+//! Membership of a downstream block, as the member and as the block see it.
+//!
+//! Members reach their block through the registry, which finds one with room or creates it. So two
+//! of them never take the last place, and none waits on a block that has just gone.
+
+use super::Trigger;
+use crate::lsp::actor::ActorId;
+use crate::lsp::attributes::Path;
+use crate::lsp::context::Context;
+use crate::lsp::mail::{
+    AddUpstream, DeleteUpstream, DownstreamMapping, DownstreamNak, DownstreamWithdraw,
+};
+use crate::lsp::on_demand::{Cause, Demand, Leg};
+use crate::lsp::registry::REGISTRY;
+use crate::lsp::route::Hop;
+
+/// Names one membership. Mail with another token is about an earlier one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Token(ActorId);
+
+/// A membership, and the next hop that it is for.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Join {
+    pub token: Token,
+    pub hop: Hop,
+}
+
+impl Join {
+    /// Makes this membership that of the block at hand. An established downstream block answers
+    /// at once with its Mapping, so no member has to look at its state.
+    pub fn claim(&self, demand: &Demand, ctx: &mut Context) {
+        let add = AddUpstream {
+            member: ctx.mailroom.current(),
+            join: self.clone(),
+            demand: demand.clone(),
+        };
+        REGISTRY.do_send(add, ctx);
+    }
+}
+
+impl Leg for Join {
+    type Trigger = Trigger;
+
+    fn open(hop: Hop, demand: &Demand, ctx: &mut Context) -> Self {
+        let token = Token(ctx.mailroom.fresh_id());
+        let join = Self { token, hop };
+        join.claim(demand, ctx);
+        join
+    }
+
+    fn hop(&self) -> &Hop {
+        &self.hop
+    }
+
+    fn change_link(&mut self, hop: Hop, demand: &Demand, ctx: &mut Context) -> Option<Path> {
+        if hop != self.hop {
+            self.hop = hop;
+            self.claim(demand, ctx);
+        }
+        None
+    }
+
+    fn leave(self, ctx: &mut Context) {
+        REGISTRY.do_send(DeleteUpstream { token: self.token }, ctx);
+    }
+
+    /// The downstream block has dropped its member already.
+    fn forget(self, _: &mut Context) {}
+}
+
+/// An upstream block, a trigger block or an unsolicited downstream block.
+pub struct Member {
+    pub actor: ActorId,
+    pub join: Join,
+}
+
+impl From<&AddUpstream> for Member {
+    fn from(add: &AddUpstream) -> Self {
+        Self {
+            actor: add.member,
+            join: add.join.clone(),
+        }
+    }
+}
+
+impl Member {
+    pub fn map(&self, path: Path, ctx: &mut Context) {
+        let join = self.join.clone();
+        ctx.mailroom
+            .post(self.actor, DownstreamMapping { join, path });
+    }
+
+    pub fn withdraw(&self, ctx: &mut Context) {
+        let token = self.join.token;
+        ctx.mailroom.post(self.actor, DownstreamWithdraw { token });
+    }
+
+    pub fn refuse(&self, cause: Cause, ctx: &mut Context) {
+        let token = self.join.token;
+        ctx.mailroom
+            .post(self.actor, DownstreamNak { token, cause });
+    }
+}

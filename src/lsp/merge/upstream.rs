@@ -1,0 +1,135 @@
+//! The upstream LSP control block of a merging LSR (RFC 3215 2.3.3.4).
+//!
+//! An LSP that starts here is one without a peer: SetUp acts as its Request, Destroy as its Release.
+
+use actix::{Actor, ActorContext};
+
+use super::{Join, Token};
+use crate::lsp::context::Context;
+use crate::lsp::mail::*;
+use crate::lsp::on_demand::{Cause, Incoming, Leg, LspState as State, Segment};
+
+machine! {
+    Upstream is MergeUpstream,
+    events [
+        Request, DownstreamMapping, Release, DownstreamWithdraw, Abort, DownstreamNak, UpstreamLost,
+        ReCrossConnect, NewNextHop, SetUp, Destroy, RetryTimeout, RepairEnded,
+    ]
+}
+
+pub struct Upstream {
+    state: State,
+    /// The next Mapping is the first since a repair.
+    repaired: bool,
+    pub segment: Segment<Join>,
+}
+
+impl Actor for Upstream {
+    type Context = Context;
+
+    fn stopped(&mut self, ctx: &mut Context) {
+        self.segment.close(ctx);
+    }
+}
+
+impl Upstream {
+    pub fn new(incoming: Incoming) -> Self {
+        Self {
+            state: State::Idle,
+            repaired: false,
+            segment: Segment::new(incoming),
+        }
+    }
+
+    fn step(&mut self, event: Event, ctx: &mut Context) {
+        use State::*;
+        let lsp = &mut self.segment;
+        let token = lsp.leg.as_ref().map(|join| join.token);
+        let holds = |other: Token| token == Some(other);
+        self.state = match (self.state, event) {
+            // 2.3.3.4.1
+            (Idle, Event::Request(_) | Event::SetUp(_)) => lsp.follow_route(ctx),
+
+            // 2.3.3.4.2
+            (ResponseAwaited, Event::Release(_)) if lsp.incoming.is_answered() => Idle,
+            (ResponseAwaited, Event::Release(release)) => {
+                ctx.protocol_error(release.session, "Release of a label that was not given");
+                ResponseAwaited
+            }
+            (ResponseAwaited, Event::Abort(abort)) => lsp.abort(&abort, ctx),
+            (ResponseAwaited, Event::DownstreamNak(nak)) if holds(nak.token) => {
+                lsp.refused(nak.cause, ctx)
+            }
+            (ResponseAwaited, Event::NewNextHop(_)) => lsp.start_over(ctx),
+            (ResponseAwaited, Event::RetryTimeout(_)) => lsp.follow_route(ctx),
+
+            // 2.3.3.4.3
+            (Established, Event::Release(_)) => lsp.release(ctx),
+            (Established, Event::DownstreamWithdraw(withdraw)) if holds(withdraw.token) => {
+                lsp.withdrawn(Cause::NoRoute, ctx)
+            }
+            (Established, Event::DownstreamNak(nak)) if holds(nak.token) => {
+                lsp.withdrawn(nak.cause, ctx)
+            }
+            (Established, Event::ReCrossConnect(splice)) => self.splice(splice, ctx),
+            (Established, Event::NewNextHop(_)) => lsp.reroute(ctx),
+            (Established, Event::RepairEnded(ended)) => lsp.repair_ended(ended, ctx),
+
+            // 2.3.3.4.4
+            (ReleaseAwaited, Event::Release(_)) => Idle,
+            (ReleaseAwaited, Event::DownstreamNak(_) | Event::NewNextHop(_)) => ReleaseAwaited,
+
+            // The same in several states.
+            (ResponseAwaited | Established, Event::DownstreamMapping(mapping))
+                if holds(mapping.join.token) =>
+            {
+                self.connect(mapping, ctx)
+            }
+            (ResponseAwaited | Established | ReleaseAwaited, Event::UpstreamLost(_)) => Idle,
+            (ResponseAwaited | Established, Event::Destroy(_)) => lsp.destroy(ctx),
+            (state @ (Established | ReleaseAwaited), Event::Abort(_)) => state, // LAbR.2
+            (state, Event::ReCrossConnect(splice)) => {
+                splice.join.leave(ctx);
+                state
+            }
+            (state, _) => {
+                ctx.unexpected();
+                state
+            }
+        };
+        if self.state == Idle {
+            ctx.stop();
+        }
+    }
+
+    fn connect(&mut self, mapping: DownstreamMapping, ctx: &mut Context) -> State {
+        // An unsolicited downstream block moves its members between next hops itself.
+        let moved = self.segment.hop() != Some(&mapping.join.hop);
+        if moved {
+            self.segment.destroy_trigger(ctx);
+        }
+        self.segment.leg = Some(mapping.join);
+        let repaired =
+            std::mem::take(&mut self.repaired) || moved && self.state == State::Established;
+        self.segment.connect(&mapping.path, repaired, ctx)
+    }
+
+    /// Takes over the trigger's place in the new downstream block, and only then leaves the old one.
+    fn splice(
+        &mut self,
+        ReCrossConnect { trigger, join }: ReCrossConnect,
+        ctx: &mut Context,
+    ) -> State {
+        let surplus = if self.segment.take_trigger(trigger) {
+            self.repaired = true;
+            join.claim(&self.segment.incoming.demand, ctx);
+            self.segment.leg.replace(join)
+        } else {
+            Some(join)
+        };
+        if let Some(join) = surplus {
+            join.leave(ctx);
+        }
+        State::Established
+    }
+}

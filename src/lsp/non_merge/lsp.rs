@@ -1,0 +1,176 @@
+//! The LSP control block (RFC 3215 2.2.5).
+
+use actix::{Actor, ActorContext};
+
+use super::Trigger;
+use crate::lsp::attributes::Path;
+use crate::lsp::context::Context;
+use crate::lsp::mail::*;
+use crate::lsp::on_demand::{Cause, Demand, Incoming, Leg, LspState as State, Outgoing, Segment};
+use crate::lsp::route::Hop;
+
+machine! {
+    Lsp is NonMergeLsp,
+    events [
+        Request, Mapping, Release, Withdraw, Abort, Nak, UpstreamLost, DownstreamLost,
+        SetUp, Destroy, CrossConnect, NewNextHop, RetryTimeout, RepairEnded,
+    ]
+}
+
+pub struct Lsp {
+    state: State,
+    pub segment: Segment<OwnRequest>,
+}
+
+impl Actor for Lsp {
+    type Context = Context;
+
+    fn stopped(&mut self, ctx: &mut Context) {
+        self.segment.close(ctx);
+    }
+}
+
+impl Lsp {
+    pub fn new(incoming: Incoming) -> Self {
+        Self {
+            state: State::Idle,
+            segment: Segment::new(incoming),
+        }
+    }
+
+    /// A Withdraw has been answered with its Release before it gets here.
+    fn step(&mut self, event: Event, ctx: &mut Context) {
+        use State::*;
+        let lsp = &mut self.segment;
+        self.state = match (self.state, event) {
+            // 2.2.5.1
+            (Idle, Event::Request(_) | Event::SetUp(SetUp { via: None })) => lsp.follow_route(ctx),
+            (Idle, Event::SetUp(SetUp { via: Some(hop) })) => lsp.ask(hop, ctx),
+
+            // 2.2.5.2
+            (ResponseAwaited, Event::Release(_)) => Idle,
+            (ResponseAwaited, Event::Abort(abort)) => lsp.abort(&abort, ctx),
+            (ResponseAwaited, Event::Nak(nak)) => lsp.refused(nak.cause, ctx),
+            (ResponseAwaited, Event::DownstreamLost(_)) => lsp.refused(Cause::NoRoute, ctx),
+            (ResponseAwaited, Event::NewNextHop(_)) => lsp.start_over(ctx),
+            (ResponseAwaited, Event::RetryTimeout(_)) => lsp.follow_route(ctx),
+
+            // 2.2.5.3
+            (Established, Event::Release(_)) => lsp.release(ctx),
+            (Established, Event::Withdraw(_)) => lsp.withdrawn(Cause::NoRoute, ctx),
+            (Established, Event::Nak(nak)) => {
+                ctx.protocol_error(nak.session, "refusal of a request that was answered");
+                Established
+            }
+            (Established, Event::DownstreamLost(_)) => {
+                lsp.forget_downstream(ctx);
+                lsp.fail(Cause::NoRoute, ctx)
+            }
+            (
+                Established,
+                Event::Destroy(Destroy {
+                    successor: Some(successor),
+                }),
+            ) => {
+                let incoming = Box::new(lsp.incoming.hand_over(successor.id()));
+                successor.do_send(CrossConnect { incoming }, ctx);
+                Idle
+            }
+            (Established, Event::CrossConnect(CrossConnect { incoming })) => {
+                lsp.incoming = *incoming;
+                self.connect(true, ctx)
+            }
+            (Established, Event::NewNextHop(_)) => lsp.reroute(ctx),
+            (Established, Event::RepairEnded(ended)) => lsp.repair_ended(ended, ctx),
+
+            // 2.2.5.4
+            (ReleaseAwaited, Event::Release(_)) => Idle,
+            (ReleaseAwaited, Event::Nak(_) | Event::DownstreamLost(_) | Event::NewNextHop(_)) => {
+                ReleaseAwaited
+            }
+
+            // The same in several states.
+            (ResponseAwaited | Established | ReleaseAwaited, Event::Mapping(mapping)) => {
+                self.accept(mapping, ctx)
+            }
+            (ResponseAwaited | Established | ReleaseAwaited, Event::UpstreamLost(_)) => Idle,
+            (ResponseAwaited | Established, Event::Destroy(Destroy { successor: None })) => {
+                lsp.destroy(ctx)
+            }
+            (
+                state,
+                Event::Destroy(Destroy {
+                    successor: Some(successor),
+                }),
+            ) => {
+                successor.do_send(Destroy { successor: None }, ctx);
+                state
+            }
+            (state @ (Established | ReleaseAwaited), Event::Abort(_)) => state, // LAbR.2
+            (state @ (ResponseAwaited | ReleaseAwaited), Event::Withdraw(withdraw)) => {
+                ctx.protocol_error(withdraw.session, "Withdraw of a label that we do not hold");
+                state
+            }
+            (state, _) => {
+                ctx.unexpected();
+                state
+            }
+        };
+        if self.state == Idle {
+            ctx.stop();
+        }
+    }
+
+    fn accept(&mut self, mapping: Mapping, ctx: &mut Context) -> State {
+        let Some(leg) = &mut self.segment.leg else {
+            ctx.protocol_error(mapping.session, "Mapping that was not asked for");
+            ctx.give_up(mapping.session, mapping.label, None);
+            return self.state;
+        };
+        match (leg.outgoing.accept(mapping, ctx), self.state) {
+            (Ok(()), _) => self.connect(false, ctx),
+            (Err(_), State::Established) => self.segment.withdrawn(Cause::Loop, ctx),
+            (Err(_), _) => self.segment.refused(Cause::Loop, ctx),
+        }
+    }
+
+    fn connect(&mut self, repaired: bool, ctx: &mut Context) -> State {
+        let leg = self.segment.leg.as_ref();
+        match leg.and_then(|leg| leg.outgoing.path(&leg.hop)) {
+            Some(path) => self.segment.connect(&path, repaired, ctx),
+            None => self.segment.fail(Cause::NoRoute, ctx),
+        }
+    }
+}
+
+/// Without merging, each LSP asks downstream for itself.
+pub struct OwnRequest {
+    hop: Hop,
+    pub outgoing: Outgoing,
+}
+
+impl Leg for OwnRequest {
+    type Trigger = Trigger;
+
+    fn open(hop: Hop, demand: &Demand, ctx: &mut Context) -> Self {
+        let outgoing = Outgoing::ask(&hop, demand, ctx);
+        Self { hop, outgoing }
+    }
+
+    fn hop(&self) -> &Hop {
+        &self.hop
+    }
+
+    fn change_link(&mut self, hop: Hop, _: &Demand, _: &mut Context) -> Option<Path> {
+        self.hop = hop;
+        self.outgoing.path(&self.hop)
+    }
+
+    fn leave(self, ctx: &mut Context) {
+        self.outgoing.leave(ctx);
+    }
+
+    fn forget(self, ctx: &mut Context) {
+        self.outgoing.forget(ctx);
+    }
+}

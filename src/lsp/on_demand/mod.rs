@@ -1,0 +1,15 @@
+//! What the on-demand machines have in common, with merging (RFC 3215 2.3) and without (2.2).
+
+mod backoff;
+mod demand;
+mod incoming;
+mod outgoing;
+mod repair;
+mod segment;
+
+pub use self::backoff::Backoff;
+pub use self::demand::{Cause, Demand, Way};
+pub use self::incoming::{Incoming, Ingress, Owner};
+pub use self::outgoing::Outgoing;
+pub use self::repair::{Repair, TriggerState, Verdict};
+pub use self::segment::{Leg, LspState, Segment};

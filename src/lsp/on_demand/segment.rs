@@ -1,0 +1,248 @@
+//! One LSP's passage through this LSR: the actions that RFC 3215 gives both the non-merge LSP
+//! control block (2.2.5) and the merging upstream block (2.3.3.4). Each returns the next state.
+
+use actix::Handler;
+
+use super::{Backoff, Cause, Demand, Incoming, Repair, Way};
+use crate::config;
+use crate::lsp::actor::{ActorId, Address};
+use crate::lsp::attributes::Path;
+use crate::lsp::block::Block;
+use crate::lsp::context::{Alarm, Context};
+use crate::lsp::mail::{Abort, Destroy, NewNextHop, RepairEnded};
+use crate::lsp::route::Hop;
+
+states! {
+    /// RFC 3215 2.2.2 and 2.3.3.1.
+    pub LspState { Idle, ResponseAwaited, Established, ReleaseAwaited }
+}
+
+/// How an LSP comes by its downstream label, which is where the two machines differ.
+pub trait Leg: Sized {
+    type Trigger: From<Repair> + Into<Block> + Handler<NewNextHop> + Handler<Destroy>;
+
+    fn open(hop: Hop, demand: &Demand, ctx: &mut Context) -> Self;
+
+    fn hop(&self) -> &Hop;
+
+    /// Moves to another link to the same peer. Returns the new path if it is known at once.
+    fn change_link(&mut self, hop: Hop, demand: &Demand, ctx: &mut Context) -> Option<Path>;
+
+    /// Gives up the request or the label.
+    fn leave(self, ctx: &mut Context);
+
+    /// Ends after downstream has refused, withdrawn or gone away.
+    fn forget(self, ctx: &mut Context);
+}
+
+pub struct Segment<L: Leg> {
+    pub incoming: Incoming,
+    /// None at the egress, and while there is nobody to ask.
+    pub leg: Option<L>,
+    trigger: Option<Address<L::Trigger>>,
+    backoff: Backoff,
+    alarm: Alarm,
+}
+
+impl<L: Leg> Segment<L> {
+    pub fn new(incoming: Incoming) -> Self {
+        Self {
+            incoming,
+            leg: None,
+            trigger: None,
+            backoff: Backoff::default(),
+            alarm: Alarm::default(),
+        }
+    }
+
+    pub fn hop(&self) -> Option<&Hop> {
+        self.leg.as_ref().map(L::hop)
+    }
+
+    /// Sets the LSP up the way the route now goes.
+    pub fn follow_route(&mut self, ctx: &mut Context) -> LspState {
+        match self.incoming.demand.way(self.hop(), ctx) {
+            Way::Egress => self.end_here(ctx),
+            Way::Via(hop) => self.ask(hop, ctx),
+            Way::Closed(cause) if self.incoming.waits_out(cause) => {
+                self.leave_downstream(ctx);
+                LspState::ResponseAwaited
+            }
+            Way::Closed(cause) => self.fail(cause, ctx),
+        }
+    }
+
+    /// An LSP that is not up yet meets a new route, which owes nothing to the old one's failures.
+    pub fn start_over(&mut self, ctx: &mut Context) -> LspState {
+        self.backoff = Backoff::default();
+        self.follow_route(ctx)
+    }
+
+    fn end_here(&mut self, ctx: &mut Context) -> LspState {
+        self.leave_downstream(ctx);
+        self.connect(&Path::local(), false, ctx)
+    }
+
+    pub fn ask(&mut self, hop: Hop, ctx: &mut Context) -> LspState {
+        if let Some(leg) = &mut self.leg
+            && leg.hop().session == hop.session
+        {
+            leg.change_link(hop, &self.incoming.demand, ctx);
+            return LspState::ResponseAwaited;
+        }
+        self.leave_downstream(ctx);
+        if self.incoming.is_independent(ctx)
+            && let Err(cause) = self.incoming.connect(&Path::default(), false, ctx)
+        {
+            return self.fail(cause, ctx);
+        }
+        self.leg = Some(L::open(hop, &self.incoming.demand, ctx));
+        LspState::ResponseAwaited
+    }
+
+    pub fn connect(&mut self, path: &Path, repaired: bool, ctx: &mut Context) -> LspState {
+        self.backoff.bound(ctx);
+        match self.incoming.connect(path, repaired, ctx) {
+            Ok(()) => LspState::Established,
+            Err(cause) => self.fail(cause, ctx),
+        }
+    }
+
+    /// An Abort counts only while the request is unanswered (LAbR.2).
+    pub fn abort(&mut self, abort: &Abort, ctx: &mut Context) -> LspState {
+        if self.incoming.is_answered() {
+            return LspState::ResponseAwaited;
+        }
+        ctx.acknowledge_abort(abort.session, abort.id, abort.request_id);
+        LspState::Idle
+    }
+
+    pub fn release(&mut self, ctx: &mut Context) -> LspState {
+        match self.incoming.doubts_release(ctx) {
+            true => self.fail(Cause::NoRoute, ctx),
+            false => LspState::Idle,
+        }
+    }
+
+    /// Tears the LSP down on an order from within. Only a peer needs telling.
+    pub fn destroy(&mut self, ctx: &mut Context) -> LspState {
+        match self.incoming.key() {
+            Some(_) => self.fail(Cause::NoRoute, ctx),
+            None => LspState::Idle,
+        }
+    }
+
+    /// Downstream gives no label.
+    pub fn refused(&mut self, cause: Cause, ctx: &mut Context) -> LspState {
+        self.forget_downstream(ctx);
+        match self.incoming.waits_out(cause) {
+            true => self.ask_later(cause, ctx),
+            false => self.fail(cause, ctx),
+        }
+    }
+
+    /// Downstream takes its label back. Under independent control upstream keeps its own, and
+    /// downstream is asked again (LWd.7).
+    pub fn withdrawn(&mut self, cause: Cause, ctx: &mut Context) -> LspState {
+        self.forget_downstream(ctx);
+        if !self.incoming.is_independent(ctx) {
+            return self.fail(cause, ctx);
+        }
+        self.destroy_trigger(ctx);
+        self.incoming.disconnect(ctx);
+        self.ask_later(cause, ctx)
+    }
+
+    fn ask_later(&mut self, cause: Cause, ctx: &mut Context) -> LspState {
+        let at = self.backoff.failed(cause, ctx);
+        if at <= ctx.now() {
+            return self.follow_route(ctx);
+        }
+        self.alarm.set(Some(at), ctx);
+        LspState::ResponseAwaited
+    }
+
+    /// An established LSP meets a new route.
+    pub fn reroute(&mut self, ctx: &mut Context) -> LspState {
+        let demand = &self.incoming.demand;
+        let at_egress = self.leg.is_none() && self.trigger.is_none();
+        let pinned = demand.is_pinned() && self.hop().is_some_and(|hop| ctx.reaches(hop));
+        match (demand.way(self.hop(), ctx), &mut self.leg) {
+            (Way::Egress, _) if at_egress => LspState::Established,
+            (Way::Egress, _) => self.end_here(ctx),
+            _ if pinned => LspState::Established,
+            _ if at_egress => self.fail(Cause::NoRoute, ctx),
+            (Way::Closed(Cause::NoRoute), _) => self.fail(Cause::NoRoute, ctx),
+            (Way::Via(hop), Some(leg)) if hop == *leg.hop() && self.trigger.is_none() => {
+                LspState::Established
+            }
+            (Way::Via(hop), Some(leg)) if hop != *leg.hop() && hop.session == leg.hop().session => {
+                let path = leg.change_link(hop, demand, ctx);
+                self.destroy_trigger(ctx);
+                path.map_or(LspState::Established, |path| {
+                    self.connect(&path, false, ctx)
+                })
+            }
+            _ => self.repair(ctx),
+        }
+    }
+
+    fn repair(&mut self, ctx: &mut Context) -> LspState {
+        // RFC 5036's own way (NH.2 to NH.4).
+        if ctx.config.labels.repair == config::Repair::BreakBeforeMake
+            && let Some(leg) = self.leg.take()
+        {
+            self.incoming.disconnect(ctx);
+            leg.leave(ctx);
+        }
+        let trigger = self.trigger.unwrap_or_else(|| {
+            let repair = Repair::new(&self.incoming.demand, self.hop(), ctx);
+            ctx.spawn(repair.into())
+        });
+        self.trigger.insert(trigger).do_send(NewNextHop, ctx);
+        LspState::Established
+    }
+
+    /// Forgets a trigger that has ended, and returns whether it was ours.
+    pub fn take_trigger(&mut self, trigger: ActorId) -> bool {
+        self.trigger.take_if(|own| own.id() == trigger).is_some()
+    }
+
+    pub fn repair_ended(&mut self, ended: RepairEnded, ctx: &mut Context) -> LspState {
+        match self.take_trigger(ended.trigger) && ended.failed {
+            true => self.fail(Cause::NoRoute, ctx),
+            false => LspState::Established,
+        }
+    }
+
+    pub fn fail(&mut self, cause: Cause, ctx: &mut Context) -> LspState {
+        self.leave_downstream(ctx);
+        self.incoming.fail(cause, ctx)
+    }
+
+    /// Whichever way a block reaches IDLE, this leaves nothing of it behind.
+    pub fn close(&mut self, ctx: &mut Context) {
+        self.leave_downstream(ctx);
+        self.incoming.close(ctx);
+    }
+
+    fn leave_downstream(&mut self, ctx: &mut Context) {
+        self.alarm.set(None, ctx);
+        self.destroy_trigger(ctx);
+        if let Some(leg) = self.leg.take() {
+            leg.leave(ctx);
+        }
+    }
+
+    pub fn forget_downstream(&mut self, ctx: &mut Context) {
+        if let Some(leg) = self.leg.take() {
+            leg.forget(ctx);
+        }
+    }
+
+    pub fn destroy_trigger(&mut self, ctx: &mut Context) {
+        if let Some(trigger) = self.trigger.take() {
+            trigger.do_send(Destroy { successor: None }, ctx);
+        }
+    }
+}

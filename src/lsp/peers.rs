@@ -1,0 +1,127 @@
+//! The sessions that a shard knows, and which of them owns a next hop (RFC 5036 2.7).
+
+use std::net::IpAddr;
+use std::num::NonZeroU32;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+use super::port::{Link, Peer};
+use crate::net::NextHop;
+use crate::wire::Advertisement;
+
+/// One incarnation of a session. A peer that returns gets a new one, so nothing meant for the old
+/// session can touch it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct SessionId(pub NonZeroU32);
+
+#[derive(Default)]
+pub struct Peers {
+    sessions: FxHashMap<SessionId, (Peer, FxHashSet<IpAddr>)>,
+    owners: FxHashMap<IpAddr, SmallVec<[SessionId; 2]>>,
+    links: FxHashSet<Link>,
+    /// The unsolicited sessions and the epochs in which they came, oldest first.
+    unsolicited: Vec<(u64, SessionId)>,
+    /// Grows with each change that concerns every FEC. A registry that is behind catches up before
+    /// it handles anything else, so no sweep has to finish before other work goes on.
+    epoch: u64,
+    last_loss: u64,
+}
+
+impl Peers {
+    pub fn get(&self, session: SessionId) -> Option<&Peer> {
+        self.sessions.get(&session).map(|(peer, _)| peer)
+    }
+
+    pub fn is_lost(&self, session: SessionId) -> bool {
+        !self.sessions.contains_key(&session)
+    }
+
+    pub fn is_unsolicited(&self, session: SessionId) -> bool {
+        let peer = self.get(session);
+        peer.is_some_and(|peer| peer.advertisement == Advertisement::Unsolicited)
+    }
+
+    pub fn epoch(&self) -> u64 {
+        self.epoch
+    }
+
+    pub fn next_epoch(&mut self) -> u64 {
+        self.epoch += 1;
+        self.epoch
+    }
+
+    pub fn lost_any_since(&self, epoch: u64) -> bool {
+        self.last_loss > epoch
+    }
+
+    /// The unsolicited sessions that came after `epoch`; all of them for 0.
+    pub fn unsolicited_since(&self, epoch: u64) -> impl Iterator<Item = SessionId> {
+        let first = self.unsolicited.partition_point(|&(came, _)| came <= epoch);
+        self.unsolicited[first..]
+            .iter()
+            .map(|&(_, session)| session)
+    }
+
+    pub fn attach(&mut self, session: SessionId, peer: Peer) {
+        if peer.advertisement == Advertisement::Unsolicited {
+            let epoch = self.next_epoch();
+            self.unsolicited.push((epoch, session));
+        }
+        self.sessions.insert(session, (peer, FxHashSet::default()));
+    }
+
+    pub fn detach(&mut self, session: SessionId) {
+        let Some((_, addresses)) = self.sessions.remove(&session) else {
+            return;
+        };
+        for address in addresses {
+            self.disown(address, session);
+        }
+        self.unsolicited.retain(|&(_, other)| other != session);
+        self.last_loss = self.next_epoch();
+    }
+
+    pub fn add_address(&mut self, session: SessionId, address: IpAddr) {
+        if let Some((_, addresses)) = self.sessions.get_mut(&session)
+            && addresses.insert(address)
+        {
+            self.owners.entry(address).or_default().push(session);
+        }
+    }
+
+    pub fn remove_address(&mut self, session: SessionId, address: IpAddr) {
+        if let Some((_, addresses)) = self.sessions.get_mut(&session)
+            && addresses.remove(&address)
+        {
+            self.disown(address, session);
+        }
+    }
+
+    fn disown(&mut self, address: IpAddr, session: SessionId) {
+        if let Some(owners) = self.owners.get_mut(&address) {
+            owners.retain(|owner| *owner != session);
+            if owners.is_empty() {
+                self.owners.remove(&address);
+            }
+        }
+    }
+
+    pub fn set_links(&mut self, links: Vec<Link>) {
+        self.links = links.into_iter().collect();
+    }
+
+    /// The session that advertised this address, and has an adjacency on the link to it.
+    pub fn owner(&self, next_hop: &NextHop) -> Option<(SessionId, &Peer)> {
+        let owners = self.owners.get(&next_hop.address)?.iter();
+        let peers = owners.filter_map(|&session| Some((session, self.get(session)?)));
+        let adjacent = peers.filter(|(_, peer)| {
+            self.links.contains(&Link {
+                interface: next_hop.interface.clone(),
+                peer: peer.id,
+                space: peer.space,
+            })
+        });
+        adjacent.max_by_key(|&(session, _)| session)
+    }
+}

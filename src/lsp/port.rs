@@ -1,0 +1,282 @@
+//! How sessions and discovery reach the shards, and the shards the sessions.
+//!
+//! Messages cross threads in batches. A batch holds one of its shard's few permits until the
+//! sessions have taken everything that it caused, so a fast peer is slowed by TCP, not buffered.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroU32;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
+use std::task::{self, Poll, ready};
+
+use actix::{Addr, Recipient};
+use futures_util::FutureExt;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio_util::sync::PollSemaphore;
+
+use super::context::shard_of_request;
+use super::peers::SessionId;
+use super::shard::{Attach, Batch, Detach, Links, Shard, Wildcard};
+use crate::switch::Allocator;
+use crate::wire::{
+    Advertisement, Body, FecElement, LabelSet, LdpId, Mapping, Message, Release, StatusCode,
+};
+
+const BATCH_SIZE: usize = 512;
+const BATCHES_IN_FLIGHT: usize = 8;
+
+/// A link Hello adjacency. A peer's labels are used only over these.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Link {
+    pub interface: Arc<str>,
+    pub peer: LdpId,
+    /// Our label space on it.
+    pub space: u16,
+}
+
+/// What an operational session negotiated.
+#[derive(Clone, Debug)]
+pub struct Peer {
+    pub id: LdpId,
+    /// Our label space toward it.
+    pub space: u16,
+    pub advertisement: Advertisement,
+    /// On an ATM or Frame Relay link, the labels that we may assign.
+    pub circuits: Option<LabelSet>,
+}
+
+/// Messages for a session to send. It passes them through `Inlet::outgoing`.
+#[derive(Default, actix::Message)]
+#[rtype(result = "()")]
+pub struct Transmit {
+    pub(super) messages: Vec<Message>,
+    pub(super) _permit: Option<Arc<OwnedSemaphorePermit>>,
+}
+
+/// All the shards of one LSR.
+#[derive(Clone)]
+pub struct Shards {
+    shards: Arc<[(Addr<Shard>, Arc<Semaphore>)]>,
+    allocator: Allocator,
+    sessions: Arc<AtomicU32>,
+    fec_count: Arc<AtomicUsize>,
+}
+
+impl Shards {
+    pub fn new(shards: &[Addr<Shard>], allocator: Allocator, fec_count: Arc<AtomicUsize>) -> Self {
+        let permits = || Arc::new(Semaphore::new(BATCHES_IN_FLIGHT));
+        let shards = shards.iter().map(|shard| (shard.clone(), permits()));
+        Self {
+            shards: shards.collect(),
+            allocator,
+            sessions: Arc::default(),
+            fec_count,
+        }
+    }
+
+    /// Replaces the list of link adjacencies.
+    pub fn links(&self, links: Vec<Link>) {
+        for (shard, _) in &*self.shards {
+            shard.do_send(Links(links.clone()));
+        }
+    }
+
+    pub fn attach(&self, peer: Peer, outlet: Recipient<Transmit>) -> Inlet {
+        let number = self.sessions.fetch_add(1, Ordering::Relaxed);
+        let session = SessionId(NonZeroU32::MIN.saturating_add(number));
+        if let Some(labels) = &peer.circuits {
+            self.allocator.narrow(peer.space, labels);
+        }
+        let lane = |(shard, permits): &(Addr<Shard>, Arc<Semaphore>)| {
+            shard.do_send(Attach {
+                session,
+                peer: peer.clone(),
+                outlet: outlet.clone(),
+            });
+            Lane {
+                shard: shard.clone(),
+                permits: PollSemaphore::new(permits.clone()),
+                messages: Vec::new(),
+            }
+        };
+        Inlet {
+            session,
+            lanes: self.shards.iter().map(lane).collect(),
+            wildcard: None,
+            sweep: None,
+            deferred: Vec::new(),
+            unasked: None,
+        }
+    }
+
+    pub fn fec_count(&self) -> usize {
+        self.fec_count.load(Ordering::Relaxed)
+    }
+}
+
+struct Lane {
+    shard: Addr<Shard>,
+    permits: PollSemaphore,
+    messages: Vec<Message>,
+}
+
+/// A wildcard Withdraw or Release that the shards are applying.
+struct Sweep {
+    /// Closes when the last shard has finished, and the switch has confirmed.
+    done: oneshot::Receiver<()>,
+    answer: Option<Release>,
+}
+
+/// One session's way into the shards. Dropping it tells them that the session is lost.
+pub struct Inlet {
+    session: SessionId,
+    lanes: Vec<Lane>,
+    /// Waits for the messages before it to be flushed.
+    wildcard: Option<Body>,
+    sweep: Option<Sweep>,
+    /// Output that waits for the end of the sweep.
+    deferred: Vec<Message>,
+    /// While the peer is out of labels, the Requests that we may not send (RFC 5036 3.5.8.1).
+    unasked: Option<BTreeMap<u32, Message>>,
+}
+
+impl Inlet {
+    pub fn push(&mut self, message: Message) {
+        let element = match &message.body {
+            Body::Mapping(mapping) => return self.push_mapping(message.id, mapping),
+            Body::Notification(notification) => {
+                let request = notification.request_id;
+                self.note_resources(notification.status.code);
+                let request = request.unwrap_or(notification.status.message_id);
+                let lane = shard_of_request(request, self.lanes.len());
+                return self.lanes[lane].messages.push(message);
+            }
+            Body::Address(_) | Body::AddressWithdraw(_) => {
+                let lanes = self.lanes.iter_mut();
+                return lanes.for_each(|lane| lane.messages.push(message.clone()));
+            }
+            Body::Request(request) => request.fec,
+            Body::Withdraw(withdraw) => withdraw.fec,
+            Body::Release(release) => release.fec,
+            Body::Abort(abort) => abort.fec,
+            _ => return,
+        };
+        match element {
+            FecElement::Wildcard => self.wildcard = Some(message.body),
+            _ => self.push_for(element, message),
+        }
+    }
+
+    /// Each element may belong to another shard (RFC 5036 3.4.1).
+    fn push_mapping(&mut self, id: u32, mapping: &Mapping) {
+        for element in mapping.fec.iter() {
+            let body = Body::Mapping(Mapping {
+                fec: element.into(),
+                attributes: mapping.attributes.clone(),
+                ..*mapping
+            });
+            self.push_for(element, Message { id, body });
+        }
+    }
+
+    fn push_for(&mut self, element: FecElement, message: Message) {
+        if let Some(prefix) = element.prefix() {
+            let lane = prefix.shard(self.lanes.len());
+            self.lanes[lane].messages.push(message);
+        }
+    }
+
+    fn note_resources(&mut self, code: StatusCode) {
+        if code == StatusCode::NO_LABEL_RESOURCES {
+            self.unasked.get_or_insert_default();
+        } else if code == StatusCode::LABEL_RESOURCES_AVAILABLE {
+            let requests = self.unasked.take().unwrap_or_default();
+            self.deferred.extend(requests.into_values());
+        }
+    }
+
+    /// If so, push nothing more until a flush completes.
+    pub fn is_full(&self) -> bool {
+        let full = |lane: &Lane| lane.messages.len() >= BATCH_SIZE;
+        self.wildcard.is_some() || self.sweep.is_some() || self.lanes.iter().any(full)
+    }
+
+    /// Hands over what was pushed. Nothing passes a wildcard, so no sweep undoes a later message.
+    pub fn poll_flush(&mut self, task: &mut task::Context) -> Poll<()> {
+        for lane in self
+            .lanes
+            .iter_mut()
+            .filter(|lane| !lane.messages.is_empty())
+        {
+            if let Some(permit) = ready!(lane.permits.poll_acquire(task)) {
+                lane.shard.do_send(Batch {
+                    session: self.session,
+                    messages: std::mem::take(&mut lane.messages),
+                    permit,
+                });
+            }
+        }
+        if let Some(wildcard) = self.wildcard.take() {
+            self.sweep = Some(self.start_sweep(wildcard));
+        }
+        if let Some(sweep) = &mut self.sweep {
+            let _closed = ready!(sweep.done.poll_unpin(task));
+            // First, or it would also release what a Request made during the sweep obtains.
+            let answer = sweep.answer.take().map(Body::Release);
+            let answer = answer.map(|body| Message { id: 0, body });
+            self.deferred.splice(..0, answer);
+            self.sweep = None;
+        }
+        Poll::Ready(())
+    }
+
+    fn start_sweep(&self, body: Body) -> Sweep {
+        let (token, done) = oneshot::channel();
+        let token = Arc::new(token);
+        for lane in &self.lanes {
+            lane.shard.do_send(Wildcard {
+                session: self.session,
+                body: body.clone(),
+                token: token.clone(),
+            });
+        }
+        let answer = match body {
+            Body::Withdraw(withdraw) => Some(Release {
+                fec: withdraw.fec,
+                label: withdraw.label,
+                status: None,
+            }),
+            _ => None,
+        };
+        Sweep { done, answer }
+    }
+
+    /// What to write now. The session numbers the messages whose ID is 0, below 2^31. After
+    /// `push` or `poll_flush`, even an empty `Transmit` may yield some.
+    pub fn outgoing(&mut self, Transmit { mut messages, .. }: Transmit) -> Vec<Message> {
+        if self.sweep.is_some() {
+            self.deferred.append(&mut messages);
+        } else if !self.deferred.is_empty() {
+            messages.splice(..0, std::mem::take(&mut self.deferred));
+        }
+        if let Some(unasked) = &mut self.unasked {
+            messages.retain(|message| match &message.body {
+                Body::Request(_) => {
+                    unasked.insert(message.id, message.clone());
+                    false
+                }
+                Body::Abort(abort) => unasked.remove(&abort.request_id).is_none(),
+                _ => true,
+            });
+        }
+        messages
+    }
+}
+
+impl Drop for Inlet {
+    fn drop(&mut self) {
+        for lane in &self.lanes {
+            lane.shard.do_send(Detach(self.session));
+        }
+    }
+}

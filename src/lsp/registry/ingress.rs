@@ -1,0 +1,87 @@
+//! The owner of the LSP that starts here (RFC 3215 2.2.1): it sets the LSP up while it is wanted,
+//! and again after each failure (RFC 5036 A.1.10, A.1.15).
+
+use actix::Handler;
+
+use super::FecRegistry;
+use crate::lsp::actor::ActorId;
+use crate::lsp::context::Context;
+use crate::lsp::mail::*;
+use crate::lsp::on_demand::{Demand, Incoming, Owner, Way};
+use crate::lsp::{merge, non_merge};
+
+impl Handler<SetWanted> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, SetWanted { pinned }: SetWanted, ctx: &mut Context) {
+        let old = std::mem::replace(&mut ctx.fec.rare().ingress.pinned, pinned);
+        if old.unwrap_or(false) != pinned.unwrap_or(false) {
+            self.destroy_ingress(ctx);
+        }
+        ctx.fec.rare().ingress.retry_at = None;
+        self.tell_unsolicited_downstream(ctx);
+    }
+}
+
+impl Handler<LspUp> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, _: LspUp, ctx: &mut Context) {
+        let mut backoff = ctx.fec.rare().ingress.backoff;
+        backoff.bound(ctx);
+        ctx.fec.rare().ingress.backoff = backoff;
+    }
+}
+
+impl Handler<LspNak> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, LspNak { cause, .. }: LspNak, ctx: &mut Context) {
+        let mut backoff = ctx.fec.rare().ingress.backoff;
+        let retry_at = backoff.failed(cause, ctx);
+        let ingress = &mut ctx.fec.rare().ingress;
+        (ingress.backoff, ingress.retry_at) = (backoff, Some(retry_at));
+    }
+}
+
+impl FecRegistry {
+    fn ingress_lsp(&self) -> Option<ActorId> {
+        self.find(|block| block.incoming().is_some_and(|i| i.owner == Owner::Registry))
+    }
+
+    fn destroy_ingress(&self, ctx: &mut Context) {
+        if let Some(lsp) = self.ingress_lsp() {
+            ctx.mailroom.post(lsp, Destroy { successor: None });
+        }
+    }
+
+    pub(super) fn tend_ingress(&self, ctx: &mut Context) {
+        if !ctx.is_wanted() || ctx.fec.is_egress() {
+            self.destroy_ingress(ctx);
+            let ingress = &mut ctx.fec.rare().ingress;
+            (ingress.backoff, ingress.retry_at) = Default::default();
+            return;
+        }
+        let now = ctx.now();
+        let ingress = &mut ctx.fec.rare().ingress;
+        ingress.retry_at.take_if(|at| *at <= now);
+        let (pinned, waiting) = (ingress.pinned == Some(true), ingress.retry_at.is_some());
+        if waiting || self.ingress_lsp().is_some() {
+            return;
+        }
+        // An unsolicited next hop's label is imposed anyway, and follows the route.
+        let demand = Demand::Ingress { pinned };
+        if !matches!(demand.way(None, ctx), Way::Via(hop) if pinned || !hop.is_unsolicited()) {
+            return;
+        }
+        let (incoming, set_up) = (Incoming::new(demand, Owner::Registry), SetUp { via: None });
+        match ctx.merges() {
+            true => ctx
+                .spawn(merge::Upstream::new(incoming))
+                .do_send(set_up, ctx),
+            false => ctx
+                .spawn(non_merge::Lsp::new(incoming))
+                .do_send(set_up, ctx),
+        }
+    }
+}

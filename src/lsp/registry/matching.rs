@@ -1,0 +1,204 @@
+//! Finding the blocks that a peer's message is for (RFC 3215 2.2.7, 2.3.4 and 3.10).
+
+use actix::Handler;
+
+use super::FecRegistry;
+use crate::lsp::block::{Block, DownstreamKey};
+use crate::lsp::census::StateName;
+use crate::lsp::context::{Context, HeldRelease};
+use crate::lsp::mail::*;
+use crate::lsp::on_demand::{Cause, Incoming};
+use crate::lsp::peers::SessionId;
+use crate::lsp::{merge, non_merge};
+use crate::wire::{Label, LabelKind, StatusCode};
+
+/// A Withdraw or a Release without a label means every label (RFC 5036 3.5.10.1, 3.5.11.1).
+fn names(named: Option<Label>, held: Option<Label>) -> bool {
+    held.is_some() && (named.is_none() || named == held)
+}
+
+fn asked(session: SessionId, matches: impl Fn(DownstreamKey) -> bool) -> impl Fn(&Block) -> bool {
+    move |block| {
+        block
+            .downstream()
+            .is_some_and(|key| key.session == session && matches(key))
+    }
+}
+
+fn unanswered(session: SessionId, id: u32) -> impl Fn(&Block) -> bool {
+    move |block| {
+        let key = block.upstream();
+        key.is_some_and(|key| key.session == session && key.unanswered == Some(id))
+    }
+}
+
+impl Handler<Request> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, request: Request, ctx: &mut Context) {
+        let Request { session, id, .. } = request;
+        if ctx.loops.check(&request.attributes).is_err() {
+            ctx.refuse(session, id, StatusCode::LOOP_DETECTED); // LRq.1
+        } else if ctx.peers.is_unsolicited(session) {
+            self.request_offer(&request, ctx);
+        } else if self.find(unanswered(session, id)).is_some() {
+            ctx.protocol_error(session, "duplicate Label Request"); // LRq.7
+        } else if ctx.merges() {
+            let upstream = merge::Upstream::new(Incoming::of_request(&request));
+            ctx.spawn(upstream).do_send(request, ctx);
+        } else {
+            let lsp = non_merge::Lsp::new(Incoming::of_request(&request));
+            ctx.spawn(lsp).do_send(request, ctx);
+        }
+    }
+}
+
+impl Handler<Mapping> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, mapping: Mapping, ctx: &mut Context) {
+        let Mapping {
+            session,
+            label,
+            request_id,
+            ..
+        } = mapping;
+        if !fits_link(session, label, ctx) {
+            ctx.protocol_error(session, "Mapping with a label that its link cannot carry");
+            ctx.send_release(session, Some(label), None);
+            if let Some(request_id) = request_id {
+                let cause = Cause::NoRoute;
+                self.handle(
+                    Nak {
+                        session,
+                        request_id,
+                        cause,
+                    },
+                    ctx,
+                );
+            }
+            return;
+        }
+        if ctx.peers.is_unsolicited(session) {
+            return self
+                .unsolicited_downstream_or_new(ctx)
+                .do_send(mapping, ctx);
+        }
+        // By request first: two requests may be answered with one label.
+        let answers = asked(session, |key| Some(key.request_id) == request_id);
+        let updates = asked(session, |key| key.label == Some(label));
+        if !self.tell_all(answers, mapping.clone(), ctx) && !self.tell_all(updates, mapping, ctx) {
+            ctx.give_up(session, label, None); // LMp.13, RFC 7032 4.5
+        }
+    }
+}
+
+/// Of the reserved generic labels, only the nulls may be bound to a FEC (RFC 3032 2.1).
+fn fits_link(session: SessionId, label: Label, ctx: &Context) -> bool {
+    let circuits = ctx
+        .peers
+        .get(session)
+        .and_then(|peer| peer.circuits.as_ref());
+    let nulls = [
+        Label::IMPLICIT_NULL,
+        Label::IPV4_EXPLICIT_NULL,
+        Label::IPV6_EXPLICIT_NULL,
+    ];
+    label.kind() == circuits.map_or(LabelKind::Generic, |labels| labels.kind())
+        && (!label.is_reserved() || nulls.contains(&label))
+}
+
+impl Handler<Withdraw> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, withdraw: Withdraw, ctx: &mut Context) {
+        let Withdraw { session, label } = withdraw;
+        if let Some(rare) = &mut ctx.fec.rare {
+            rare.held
+                .retain(|held| held.session != session || !names(label, Some(held.label)));
+        }
+        if !ctx.peers.is_unsolicited(session) {
+            self.tell_all(asked(session, |key| names(label, key.label)), withdraw, ctx);
+        } else if let Some(downstream) = self.unsolicited_downstream() {
+            downstream.do_send(withdraw, ctx);
+        }
+    }
+}
+
+impl Handler<Release> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, release: Release, ctx: &mut Context) {
+        let Release { session, label, .. } = release;
+        let holds = |block: &Block| {
+            let key = block.upstream();
+            key.is_some_and(|key| key.session == session && names(label, key.label))
+        };
+        // A reserved label may have been given again since the Withdraw that this answers.
+        let awaits = |block: &Block| holds(block) && block.state() == StateName::ReleaseAwaited;
+        let may_repeat = label.is_some_and(Label::is_reserved);
+        if !(may_repeat && self.tell_all(awaits, release.clone(), ctx)) {
+            self.tell_all(holds, release, ctx);
+        }
+    }
+}
+
+impl Handler<Abort> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, abort: Abort, ctx: &mut Context) {
+        match ctx.peers.is_unsolicited(abort.session) {
+            true => Self::abort_offer(&abort, ctx),
+            false => drop(self.tell_all(unanswered(abort.session, abort.request_id), abort, ctx)),
+        }
+    }
+}
+
+impl Handler<Nak> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, nak: Nak, ctx: &mut Context) {
+        let Nak {
+            session,
+            request_id,
+            ..
+        } = nak;
+        if !ctx.peers.is_unsolicited(session) {
+            self.tell_all(asked(session, |key| key.request_id == request_id), nak, ctx);
+        } else if let Some(downstream) = self.unsolicited_downstream() {
+            downstream.do_send(nak, ctx);
+        }
+    }
+}
+
+impl FecRegistry {
+    /// Releases the labels that blocks have given up. A peer on a generic link may answer several
+    /// requests with one label, and one Release ends them all. So a label that another block holds
+    /// is not released, and one that an open request may yet bring waits for the answer.
+    pub(super) fn release_held(&self, ctx: &mut Context) {
+        let mut held = std::mem::take(&mut ctx.fec.rare().held);
+        held.retain(
+            |&HeldRelease {
+                 session,
+                 label,
+                 status,
+                 until,
+             }| {
+                let in_use = asked(session, |key| key.label == Some(label));
+                if ctx.peers.is_lost(session) || self.find(in_use).is_some() {
+                    return false;
+                }
+                let waits = label.kind() == LabelKind::Generic
+                    && until.is_none_or(|until| ctx.now() < until)
+                    && self
+                        .find(asked(session, |key| key.label.is_none()))
+                        .is_some();
+                if !waits {
+                    ctx.send_release(session, Some(label), status);
+                }
+                waits
+            },
+        );
+        ctx.fec.rare().held = held;
+    }
+}

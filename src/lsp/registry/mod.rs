@@ -1,0 +1,232 @@
+//! The per-FEC registry: it creates the FEC's control blocks, delivers their mail and retires them.
+
+mod ingress;
+mod matching;
+mod offers;
+mod routes;
+
+use actix::{Actor, Handler};
+
+use super::actor::{ActorId, Address};
+use super::block::Block;
+use super::context::{Context, Fec, Rare};
+use super::mail::*;
+use super::merge::Token;
+use super::non_merge::Lsp;
+use super::on_demand::Leg;
+use super::{merge, unsolicited};
+
+pub const REGISTRY: Address<FecRegistry> = Address::new(ActorId::REGISTRY);
+
+pub struct FecRegistry {
+    /// Lent to the context while the FEC's mail is delivered.
+    pub fec: Fec,
+    /// In order of age, and so of ID.
+    blocks: Vec<(ActorId, Block)>,
+    /// How much of the sessions' history it has taken in.
+    pub epoch: u64,
+}
+
+impl Actor for FecRegistry {
+    type Context = Context;
+}
+
+impl FecRegistry {
+    pub fn new(fec: Fec, epoch: u64) -> Self {
+        let blocks = Vec::new();
+        Self { fec, blocks, epoch }
+    }
+
+    pub fn blocks(&self) -> impl Iterator<Item = (ActorId, &Block)> {
+        self.blocks.iter().map(|(id, block)| (*id, block))
+    }
+
+    pub fn is_needless(&self) -> bool {
+        self.blocks.is_empty() && self.fec.rare.is_none() && !self.fec.has_exact_route()
+    }
+
+    /// Delivers the queued mail, one message at a time, and all the mail that it causes.
+    pub fn run(&mut self, ctx: &mut Context) {
+        std::mem::swap(&mut self.fec, &mut ctx.fec);
+        self.drain(ctx);
+        if ctx.fec.rare.is_some() || ctx.is_wanted() {
+            ctx.mailroom.enter(ActorId::REGISTRY);
+            self.tend_ingress(ctx);
+            self.drain(ctx);
+            ctx.mailroom.enter(ActorId::REGISTRY);
+            self.release_held(ctx);
+            Self::set_alarm(ctx);
+        }
+        ctx.write_shared_entries();
+        ctx.count_if_broken();
+        ctx.fec.rare.take_if(|rare| **rare == Rare::default());
+        std::mem::swap(&mut self.fec, &mut ctx.fec);
+    }
+
+    fn drain(&mut self, ctx: &mut Context) {
+        loop {
+            self.adopt(ctx);
+            let Some((to, mail)) = ctx.mailroom.next() else {
+                return;
+            };
+            ctx.mailroom.enter(to);
+            if to == ActorId::REGISTRY {
+                self.receive(mail, ctx);
+                continue;
+            }
+            let Ok(index) = self.blocks.binary_search_by_key(&to, |&(id, _)| id) else {
+                Self::take_back(mail, ctx);
+                continue;
+            };
+            if !self.blocks[index].1.deliver(mail, ctx) {
+                self.blocks.remove(index);
+                self.blocks.shrink_to(4 * self.blocks.len());
+            }
+        }
+    }
+
+    fn adopt(&mut self, ctx: &mut Context) {
+        if ctx.mailroom.newborn.is_empty() {
+            return;
+        }
+        let mut newborn = std::mem::take(&mut ctx.mailroom.newborn);
+        // Most FECs never have more blocks than they start with.
+        if self.blocks.capacity() < self.blocks.len() + newborn.len() {
+            self.blocks
+                .reserve_exact(newborn.len().max(self.blocks.len() / 2));
+        }
+        for (id, mut block) in newborn.drain(..) {
+            ctx.mailroom.enter(id);
+            block.start(ctx);
+            self.blocks.push((id, block));
+        }
+        ctx.mailroom.newborn = newborn;
+    }
+
+    fn receive(&mut self, mail: Mail, ctx: &mut Context) {
+        macro_rules! handle {
+            ($($message:ident),*) => {
+                match mail {
+                    $(Mail::$message(message) => self.handle(message, ctx),)*
+                    _ => ctx.unexpected(),
+                }
+            };
+        }
+        handle!(
+            Request,
+            Mapping,
+            Release,
+            Withdraw,
+            Abort,
+            Nak,
+            AddUpstream,
+            DeleteUpstream,
+            RouteChanged,
+            Resync,
+            NewNextHop,
+            OfferChanged,
+            ResourceAvailable,
+            SetWanted,
+            LspUp,
+            LspNak,
+            RetryTimeout
+        );
+    }
+
+    /// Mail for a block that has retired. Whatever it carried must be given up.
+    fn take_back(mail: Mail, ctx: &mut Context) {
+        match mail {
+            Mail::Mapping(mapping) => ctx.give_up(mapping.session, mapping.label, None),
+            Mail::ReCrossConnect(splice) => splice.join.leave(ctx),
+            Mail::Destroy(Destroy {
+                successor: Some(successor),
+            }) => {
+                successor.do_send(Destroy { successor: None }, ctx);
+            }
+            Mail::CrossConnect(CrossConnect { incoming }) => {
+                // The upstream side outlived both of its LSPs, and starts a third.
+                ctx.spawn(Lsp::new(*incoming))
+                    .do_send(SetUp { via: None }, ctx);
+            }
+            _ => {}
+        }
+    }
+
+    fn set_alarm(ctx: &mut Context) {
+        let rare = ctx.fec.rare();
+        let releases = rare.held.iter().filter_map(|held| held.until);
+        let earliest = releases.chain(rare.ingress.retry_at).min();
+        let mut alarm = std::mem::take(&mut rare.alarm);
+        alarm.set(earliest, ctx);
+        ctx.fec.rare().alarm = alarm;
+    }
+
+    fn find(&self, wanted: impl Fn(&Block) -> bool) -> Option<ActorId> {
+        self.blocks()
+            .find(|(_, block)| wanted(block))
+            .map(|(id, _)| id)
+    }
+
+    /// Sends `mail` to each block that is `wanted`, and returns whether there was one.
+    fn tell_all(
+        &self,
+        wanted: impl Fn(&Block) -> bool,
+        mail: impl Into<Mail> + Clone,
+        ctx: &mut Context,
+    ) -> bool {
+        let mut any = false;
+        for (id, _) in self.blocks().filter(|(_, block)| wanted(block)) {
+            ctx.mailroom.post(id, mail.clone());
+            any = true;
+        }
+        any
+    }
+
+    fn unsolicited_downstream(&self) -> Option<Address<unsolicited::Downstream>> {
+        self.find(|block| matches!(block, Block::UnsolicitedDownstream(_)))
+            .map(Address::new)
+    }
+
+    fn unsolicited_downstream_or_new(&self, ctx: &mut Context) -> Address<unsolicited::Downstream> {
+        self.unsolicited_downstream()
+            .unwrap_or_else(|| ctx.spawn(unsolicited::Downstream::new()))
+    }
+
+    fn downstream_of(&self, token: Token) -> Option<ActorId> {
+        self.find(|block| block.has_member(|member| member.join.token == token))
+    }
+}
+
+/// The deadlines are looked at after every run; the timeout only causes one.
+impl Handler<RetryTimeout> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, _: RetryTimeout, _: &mut Context) {}
+}
+
+impl Handler<AddUpstream> for FecRegistry {
+    type Result = ();
+
+    /// RFC 3215 2.3.3.4.1: a downstream block for the same next hop that can merge one more.
+    fn handle(&mut self, add: AddUpstream, ctx: &mut Context) {
+        let (hop, merge) = (&add.join.hop, ctx.config.labels.merge);
+        let has_room = |block: &Block| matches!(block, Block::MergeDownstream(downstream) if downstream.has_room(hop.session, merge));
+        let downstream = match hop.is_unsolicited() {
+            true => self.unsolicited_downstream_or_new(ctx).id(),
+            false => (self.downstream_of(add.join.token))
+                .or_else(|| self.find(has_room))
+                .unwrap_or_else(|| ctx.spawn(merge::Downstream::new()).id()),
+        };
+        ctx.mailroom.pass_on(downstream, add);
+    }
+}
+
+impl Handler<DeleteUpstream> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, delete: DeleteUpstream, ctx: &mut Context) {
+        if let Some(downstream) = self.downstream_of(delete.token) {
+            ctx.mailroom.pass_on(downstream, delete);
+        }
+    }
+}

@@ -1,0 +1,149 @@
+//! Passing the out set on to the unsolicited upstream blocks, creating those that are lacking, and
+//! keeping unsolicited peers' requests until there is something to answer them with.
+
+use actix::Handler;
+use smallvec::SmallVec;
+
+use super::FecRegistry;
+use crate::lsp::block::Block;
+use crate::lsp::census::StateName;
+use crate::lsp::context::{Context, PendingRequest};
+use crate::lsp::mail::*;
+use crate::lsp::peers::SessionId;
+use crate::lsp::unsolicited::Upstream;
+use crate::wire::StatusCode;
+
+fn is_upstream(block: &Block) -> bool {
+    matches!(block, Block::UnsolicitedUpstream(_))
+}
+
+impl Handler<OfferChanged> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, OfferChanged { rerouted }: OfferChanged, ctx: &mut Context) {
+        let routed = ctx.fec.has_exact_route() || !ctx.fec.path.leads_nowhere();
+        if let Some(rare) = ctx.fec.rare.as_mut().filter(|_| !routed) {
+            rare.declined.clear();
+        }
+        Self::refuse_hopeless_requests(ctx);
+        let mail: Mail = match (routed, ctx.fec.path.leads_nowhere()) {
+            (false, _) => DeleteFec.into(),
+            (true, true) => InternalWithdraw.into(),
+            (true, false) => InternalMapping { rerouted }.into(),
+        };
+        self.tell_all(is_upstream, mail, ctx);
+        self.offer_to_peers_since(0, ctx);
+    }
+}
+
+impl Handler<ResourceAvailable> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, available: ResourceAvailable, ctx: &mut Context) {
+        let waits = |block: &Block| block.state() == StateName::ResourceAwaited;
+        self.tell_all(waits, available, ctx);
+    }
+}
+
+impl FecRegistry {
+    /// Creates the blocks that the sessions which came after `epoch` lack.
+    pub(super) fn offer_to_peers_since(&self, epoch: u64, ctx: &mut Context) {
+        if !ctx.has_offer() {
+            return;
+        }
+        let mut lacking: SmallVec<[SessionId; 8]> = ctx.peers.unsolicited_since(epoch).collect();
+        let Some(&oldest) = lacking.iter().min() else {
+            return;
+        };
+        let served = self.blocks().filter(|(_, block)| is_upstream(block));
+        let served = served.filter_map(|(_, block)| Some(block.upstream()?.session));
+        let declined = ctx
+            .fec
+            .rare
+            .iter()
+            .flat_map(|rare| rare.declined.iter().copied());
+        let mut exempt: SmallVec<[SessionId; 8]> =
+            served.chain(declined).filter(|&s| s >= oldest).collect();
+        exempt.sort_unstable();
+        lacking.retain(|session| exempt.binary_search(session).is_err());
+        for session in lacking {
+            Self::create_upstream(session, ctx);
+        }
+    }
+
+    fn create_upstream(session: SessionId, ctx: &mut Context) {
+        if ctx.offer_to(session).is_some() {
+            let upstream = ctx.spawn(Upstream::new(session, ctx));
+            upstream.do_send(InternalMapping { rerouted: false }, ctx);
+        }
+    }
+
+    /// RFC 5036 A.1.1. The peer's one upstream block answers, now or when it can.
+    pub(super) fn request_offer(&self, request: &Request, ctx: &mut Context) {
+        let &Request {
+            session, id, queue, ..
+        } = request;
+        let rare = ctx.fec.rare();
+        if rare
+            .requests
+            .iter()
+            .any(|r| (r.session, r.id) == (session, id))
+        {
+            return ctx.protocol_error(session, "duplicate Label Request"); // LRq.7
+        }
+        rare.declined.retain(|&other| other != session);
+        let request = PendingRequest { session, id, queue };
+        match Self::refusal(request, ctx) {
+            Some(code) => ctx.refuse(session, id, code),
+            None => ctx.fec.rare().requests.push(request),
+        }
+        let serves = |block: &Block| block.upstream().is_some_and(|key| key.session == session);
+        if !self.tell_all(serves, InternalMapping { rerouted: false }, ctx) {
+            Self::create_upstream(session, ctx);
+        }
+    }
+
+    pub(super) fn abort_offer(abort: &Abort, ctx: &mut Context) {
+        let &Abort {
+            session,
+            id,
+            request_id,
+        } = abort;
+        let requests = &mut ctx.fec.rare().requests;
+        if let Some(index) = requests
+            .iter()
+            .position(|r| (r.session, r.id) == (session, request_id))
+        {
+            requests.remove(index);
+            ctx.acknowledge_abort(session, id, request_id);
+        }
+    }
+
+    fn refuse_hopeless_requests(ctx: &mut Context) {
+        let Some(rare) = &mut ctx.fec.rare else {
+            return;
+        };
+        let mut requests = std::mem::take(&mut rare.requests);
+        requests.retain(|&request| {
+            let refusal = Self::refusal(request, ctx);
+            refusal
+                .inspect(|&code| ctx.refuse(request.session, request.id, code))
+                .is_none()
+        });
+        ctx.fec.rare().requests = requests;
+    }
+
+    /// LRq.2 to LRq.5.
+    fn refusal(request: PendingRequest, ctx: &Context) -> Option<StatusCode> {
+        if ctx.is_next_hop(request.session) {
+            return Some(StatusCode::LOOP_DETECTED);
+        }
+        if ctx.has_offer() {
+            let too_long = ctx.offer_to(request.session).is_none();
+            return too_long.then_some(StatusCode::LOOP_DETECTED);
+        }
+        let hop = ctx.route().and_then(|route| route.hops.first());
+        let will_map = hop.is_some_and(|hop| hop.is_unsolicited() || ctx.is_wanted());
+        (!will_map && !request.queue).then_some(StatusCode::NO_ROUTE)
+    }
+}

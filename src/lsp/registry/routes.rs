@@ -1,0 +1,113 @@
+//! Telling blocks of a new route and of lost sessions.
+
+use actix::Handler;
+use smallvec::SmallVec;
+
+use super::{FecRegistry, REGISTRY};
+use crate::lsp::block::Block;
+use crate::lsp::context::Context;
+use crate::lsp::mail::*;
+use crate::lsp::on_demand::{Backoff, Owner};
+
+impl Handler<RouteChanged> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, RouteChanged { route }: RouteChanged, ctx: &mut Context) {
+        if route != std::mem::replace(&mut ctx.fec.route, route.clone()) {
+            self.announce_route(ctx);
+        }
+    }
+}
+
+impl Handler<Resync> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, Resync { since, route }: Resync, ctx: &mut Context) {
+        // First, so that a block that loses its next hop does not ask the same one again.
+        let changed = route != std::mem::replace(&mut ctx.fec.route, route.clone());
+        if ctx.peers.lost_any_since(since) {
+            self.announce_losses(ctx);
+        } else if !changed && self.unsolicited_downstream().is_some() {
+            return self.offer_to_peers_since(since, ctx);
+        }
+        if changed {
+            self.announce_route(ctx);
+        } else if self.unsolicited_downstream().is_some() {
+            REGISTRY.do_send(OfferChanged { rerouted: false }, ctx);
+        } else {
+            self.tell_unsolicited_downstream(ctx);
+        }
+    }
+}
+
+impl Handler<NewNextHop> for FecRegistry {
+    type Result = ();
+
+    /// An LSP that a trigger block is building hears of routes from that block alone.
+    fn handle(&mut self, new: NewNextHop, ctx: &mut Context) {
+        let follows_route = |block: &Block| {
+            let incoming = block.incoming();
+            incoming.is_some_and(|incoming| !matches!(incoming.owner, Owner::Trigger(_)))
+        };
+        self.tell_all(follows_route, new, ctx);
+    }
+}
+
+impl FecRegistry {
+    fn announce_route(&self, ctx: &mut Context) {
+        if let Some(rare) = &mut ctx.fec.rare {
+            (rare.ingress.backoff, rare.ingress.retry_at) = (Backoff::default(), None);
+        }
+        self.tell_unsolicited_downstream(ctx);
+        // By way of the queue, so that on-demand blocks first hear what downstream makes of it.
+        if self.find(|block| block.incoming().is_some()).is_some() {
+            REGISTRY.do_send(NewNextHop, ctx);
+        }
+    }
+
+    pub(super) fn tell_unsolicited_downstream(&self, ctx: &mut Context) {
+        match self.unsolicited_downstream() {
+            Some(downstream) if ctx.route().is_none() => downstream.do_send(DeleteFec, ctx),
+            Some(downstream) => downstream.do_send(NextHopChange, ctx),
+            None if ctx.fec.has_exact_route() && ctx.serves_unsolicited() => {
+                self.unsolicited_downstream_or_new(ctx)
+                    .do_send(NextHopChange, ctx);
+            }
+            None => {}
+        }
+    }
+
+    fn announce_losses(&self, ctx: &mut Context) {
+        let peers = &ctx.peers;
+        if let Some(rare) = &mut ctx.fec.rare {
+            rare.declined.retain(|&session| !peers.is_lost(session));
+            rare.requests
+                .retain(|request| !peers.is_lost(request.session));
+            rare.host_address
+                .retain(|&(session, _)| !peers.is_lost(session));
+        }
+        for (id, block) in self.blocks() {
+            if block
+                .upstream()
+                .is_some_and(|key| peers.is_lost(key.session))
+            {
+                ctx.mailroom.post(id, UpstreamLost);
+                continue;
+            }
+            let mut lost: SmallVec<[_; 2]> = match block {
+                Block::UnsolicitedDownstream(downstream) => downstream
+                    .sessions()
+                    .filter(|&s| peers.is_lost(s))
+                    .collect(),
+                _ => (block.downstream().map(|key| key.session).into_iter())
+                    .filter(|&session| peers.is_lost(session))
+                    .collect(),
+            };
+            lost.sort_unstable();
+            lost.dedup();
+            for session in lost {
+                ctx.mailroom.post(id, DownstreamLost { session });
+            }
+        }
+    }
+}

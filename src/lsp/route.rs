@@ -1,0 +1,167 @@
+//! Routes as label distribution sees them: this LSR is the egress, or these sessions are next.
+
+use std::net::Ipv4Addr;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use ipnet::IpNet;
+use prefix_trie::joint::JointPrefixMap;
+use rustc_hash::FxHashMap;
+
+use super::peers::{Peers, SessionId};
+use crate::config::Config;
+use crate::net::NextHop;
+use crate::routing;
+use crate::wire::{Advertisement, Prefix};
+
+/// A next hop that is an LDP peer.
+pub type Hop = Rc<PeerHop>;
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct PeerHop {
+    pub session: SessionId,
+    pub lsr: Ipv4Addr,
+    pub advertisement: Advertisement,
+    pub next_hop: Arc<NextHop>,
+}
+
+impl PeerHop {
+    pub fn is_unsolicited(&self) -> bool {
+        self.advertisement == Advertisement::Unsolicited
+    }
+}
+
+/// How a FEC came by its route.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Match {
+    Exact,
+    /// Exact, and policy ends the LSP here.
+    ProxyEgress,
+    /// Through a shorter prefix (RFC 5283).
+    Longest,
+}
+
+/// Shared by all the FECs that have the same next hops.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Route {
+    pub source: Arc<routing::Route>,
+    pub matched: Match,
+    pub egress: bool,
+    /// Unsolicited ones first. Empty at the egress, and where no next hop has a session.
+    pub hops: Vec<Hop>,
+}
+
+impl Route {
+    pub fn leads_to(&self, lsr: Ipv4Addr) -> bool {
+        self.hops.iter().any(|hop| hop.lsr == lsr)
+    }
+
+    pub fn hop_of(&self, session: SessionId) -> Option<&Hop> {
+        self.hops.iter().find(|hop| hop.session == session)
+    }
+}
+
+/// Turns routing's next hops into sessions, once for each distinct set of them.
+pub struct Resolver {
+    config: Arc<Config>,
+    resolved: FxHashMap<(*const routing::Route, Match), Rc<Route>>,
+    /// When `resolved` is next rid of routes that no FEC uses.
+    prune_at: usize,
+    /// With longest match, the routes of every shard that can cover a longer prefix.
+    covering: JointPrefixMap<IpNet, Arc<routing::Route>>,
+}
+
+impl Resolver {
+    pub fn new(config: Arc<Config>) -> Self {
+        Self {
+            config,
+            resolved: FxHashMap::default(),
+            prune_at: 0,
+            covering: JointPrefixMap::new(),
+        }
+    }
+
+    /// The route of `fec`, given the entry that matches it exactly.
+    pub fn route(
+        &mut self,
+        fec: Prefix,
+        exact: Option<&Arc<routing::Route>>,
+        peers: &Peers,
+    ) -> Option<Rc<Route>> {
+        let (source, matched) = match exact {
+            Some(source) if self.config.policy.proxy_egress.permits(fec) => {
+                (source, Match::ProxyEgress)
+            }
+            Some(source) => (source, Match::Exact),
+            None if !self.config.labels.longest_match => return None,
+            None => (self.covering.get_lpm(&fec.net())?.1, Match::Longest),
+        };
+        let key = (Arc::as_ptr(source), matched);
+        if let Some(route) = self.resolved.get(&key) {
+            return Some(route.clone());
+        }
+        let route = Rc::new(resolve(source, matched, peers, &self.config));
+        if self.resolved.len() >= self.prune_at {
+            self.resolved.retain(|_, route| Rc::strong_count(route) > 1);
+            self.prune_at = 2 * self.resolved.len() + 16;
+        }
+        self.resolved.insert(key, route.clone());
+        Some(route)
+    }
+
+    /// Resolves every route again, and returns whether any came out differently.
+    pub fn refresh(&mut self, peers: &Peers) -> bool {
+        let mut changed = false;
+        for route in self.resolved.values_mut() {
+            let fresh = resolve(&route.source, route.matched, peers, &self.config);
+            if fresh != **route {
+                *route = Rc::new(fresh);
+                changed = true;
+            }
+        }
+        changed
+    }
+
+    /// Returns whether FECs other than `prefix` may be affected.
+    pub fn note(&mut self, prefix: Prefix, route: Option<&Arc<routing::Route>>) -> bool {
+        let net = prefix.net();
+        let covers = self.config.labels.longest_match && net.prefix_len() < net.max_prefix_len();
+        match route {
+            Some(route) if covers => drop(self.covering.insert(net, route.clone())),
+            None if covers => drop(self.covering.remove(&net)),
+            _ => {}
+        }
+        covers
+    }
+}
+
+/// RFC 5036 2.6.1.2. A next hop on an LDP interface is inside the network even while it has no
+/// session, so it never makes this LSR the egress.
+fn resolve(source: &Arc<routing::Route>, matched: Match, peers: &Peers, config: &Config) -> Route {
+    let next_hops = match &**source {
+        routing::Route::Via(next_hops) if matched != Match::ProxyEgress => &next_hops[..],
+        _ => &[],
+    };
+    let runs_ldp = |next_hop: &&Arc<NextHop>| {
+        let mut interfaces = config.interfaces.iter();
+        interfaces.any(|interface| interface.name == next_hop.interface)
+    };
+    let hop = |next_hop: &Arc<NextHop>| {
+        let (session, peer) = peers.owner(next_hop)?;
+        Some(Rc::new(PeerHop {
+            session,
+            lsr: peer.id.lsr,
+            advertisement: peer.advertisement,
+            next_hop: next_hop.clone(),
+        }))
+    };
+    let inside = || next_hops.iter().filter(runs_ldp);
+    let mut hops: Vec<Hop> = inside().filter_map(hop).collect();
+    hops.sort_by_key(|hop| !hop.is_unsolicited());
+    Route {
+        source: source.clone(),
+        matched,
+        egress: matched != Match::Longest && inside().next().is_none(),
+        hops,
+    }
+}

@@ -1,0 +1,394 @@
+//! The shard actor. It delivers, and decides nothing.
+//!
+//! Each turn's switch operations go out as one commit. The LDP messages of that turn wait here
+//! until the switch confirms it.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use actix::prelude::*;
+use metrics::Gauge;
+use rustc_hash::FxHashMap;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio::time::Instant;
+
+use super::actor::ActorId;
+use super::context::{Setting, Tick};
+use super::fecs::Fecs;
+use super::mail::SetWanted;
+use super::peers::SessionId;
+use super::port::{Link, Peer, Transmit};
+use super::view::{self, BindingView, RegistryView};
+use crate::routing::RouteBatch;
+use crate::switch::{Commit, Committed, LabelsAvailable, Switch, WatchLabels};
+use crate::telemetry::metrics::FECS;
+use crate::wire::{self, Body, Prefix};
+
+const CHUNKS_IN_FLIGHT: usize = 8;
+
+#[derive(Message)]
+#[rtype(result = "()")]
+pub struct Attach {
+    pub session: SessionId,
+    pub peer: Peer,
+    pub outlet: Recipient<Transmit>,
+}
+
+#[derive(Message)]
+#[rtype(result = "()")]
+pub struct Detach(pub SessionId);
+
+#[derive(Message)]
+#[rtype(result = "()")]
+pub struct Links(pub Vec<Link>);
+
+#[derive(Message)]
+#[rtype(result = "()")]
+pub struct Batch {
+    pub session: SessionId,
+    pub messages: Vec<wire::Message>,
+    pub permit: OwnedSemaphorePermit,
+}
+
+#[derive(Message)]
+#[rtype(result = "()")]
+pub struct Wildcard {
+    pub session: SessionId,
+    pub body: Body,
+    /// Dropped when the sweep has ended and the switch has confirmed it.
+    pub token: Arc<oneshot::Sender<()>>,
+}
+
+/// Starts an LSP here, pinned or not, or with None ends it. Answers whether one was wanted before.
+#[derive(Message)]
+#[rtype(result = "bool")]
+pub struct Want {
+    pub fec: Prefix,
+    pub pinned: Option<bool>,
+}
+
+#[derive(Message)]
+#[rtype(result = "Vec<Prefix>")]
+pub struct ListFecs;
+
+#[derive(Message)]
+#[rtype(result = "Vec<BindingView>")]
+pub struct ListBindings(pub Vec<Prefix>);
+
+#[derive(Message)]
+#[rtype(result = "Vec<RegistryView>")]
+pub struct ListRegistries(pub Vec<Prefix>);
+
+/// Whether the shard has nothing to do until a message comes or a timer runs out.
+#[derive(Message)]
+#[rtype(result = "bool")]
+pub struct IsIdle;
+
+/// What a turn has to say, and what it holds until that is said.
+#[derive(Default)]
+struct Turn {
+    output: Vec<(SessionId, Vec<wire::Message>)>,
+    permit: Option<OwnedSemaphorePermit>,
+    _wildcard: Option<Wildcard>,
+}
+
+pub struct Shard {
+    fecs: Fecs,
+    number: (usize, usize),
+    switch: Addr<Switch>,
+    outlets: FxHashMap<SessionId, Recipient<Transmit>>,
+    unconfirmed: VecDeque<Turn>,
+    /// Each with its position in the table.
+    wildcards: VecDeque<(Wildcard, usize)>,
+    /// Paces the work that nobody waits for, as batches pace the rest.
+    chunks: Arc<Semaphore>,
+    chunk_scheduled: bool,
+    started: Instant,
+    timer: Option<(Tick, SpawnHandle)>,
+    counted: usize,
+    fec_count: Arc<AtomicUsize>,
+    fec_gauge: Gauge,
+}
+
+impl Shard {
+    pub fn new(setting: Setting, switch: Addr<Switch>, fec_count: Arc<AtomicUsize>) -> Self {
+        Self {
+            number: setting.shard,
+            fec_gauge: setting.metrics.gauge(&FECS, []),
+            fecs: Fecs::new(setting),
+            switch,
+            outlets: FxHashMap::default(),
+            unconfirmed: VecDeque::new(),
+            wildcards: VecDeque::new(),
+            chunks: Arc::new(Semaphore::new(CHUNKS_IN_FLIGHT)),
+            chunk_scheduled: false,
+            started: Instant::now(),
+            timer: None,
+            counted: 0,
+            fec_count,
+        }
+    }
+
+    fn owns(&self, prefix: Prefix) -> bool {
+        prefix.shard(self.number.1) == self.number.0
+    }
+
+    /// Runs `work`, which may return what to hold, and passes its effects on.
+    fn turn(&mut self, ctx: &mut Context<Self>, work: impl FnOnce(&mut Self, &mut Turn)) {
+        self.fecs.ctx.alarms.now = Tick::START + self.started.elapsed();
+        let mut turn = Turn::default();
+        work(self, &mut turn);
+        turn.output = self.fecs.ctx.outbox.take();
+        let operations = std::mem::take(&mut self.fecs.ctx.operations);
+        if operations.is_empty() && self.unconfirmed.is_empty() {
+            self.transmit(turn);
+        } else {
+            let owner = ctx.address().recipient();
+            self.switch.do_send(Commit { operations, owner });
+            self.unconfirmed.push_back(turn);
+        }
+        self.count_fecs();
+        self.schedule(ctx);
+    }
+
+    fn transmit(&self, turn: Turn) {
+        let permit = turn.permit.map(Arc::new);
+        for (session, messages) in turn.output {
+            if let Some(outlet) = self.outlets.get(&session) {
+                let _permit = permit.clone();
+                outlet.do_send(Transmit { messages, _permit });
+            }
+        }
+    }
+
+    fn count_fecs(&mut self) {
+        let count = self.fecs.registries().len();
+        let before = std::mem::replace(&mut self.counted, count);
+        self.fec_count
+            .fetch_add(count.wrapping_sub(before), Ordering::Relaxed);
+        self.fec_gauge.increment(count as f64 - before as f64);
+    }
+
+    fn has_chunks(&mut self) -> bool {
+        self.fecs.is_behind() || !self.wildcards.is_empty() || self.fecs.ctx.alarms.is_due()
+    }
+
+    fn schedule(&mut self, ctx: &mut Context<Self>) {
+        if !self.chunk_scheduled && self.has_chunks() {
+            self.chunk_scheduled = true;
+            let permit = self.chunks.clone().acquire_owned().into_actor(self);
+            ctx.spawn(permit.map(|permit, shard, ctx| {
+                shard.chunk_scheduled = false;
+                shard.turn(ctx, |shard, turn| {
+                    turn.permit = permit.ok();
+                    shard.run_chunk(turn);
+                });
+            }));
+        }
+        let fecs = &self.fecs.ctx;
+        let alarm = fecs.alarms.earliest().filter(|&at| at > fecs.now());
+        let wake = alarm.into_iter().chain(fecs.labels.next_expiry).min();
+        if wake != self.timer.map(|(at, _)| at) {
+            if let Some((_, handle)) = self.timer.take() {
+                ctx.cancel_future(handle);
+            }
+            self.timer = wake.map(|at| (at, ctx.run_later(at.since(fecs.now()), Self::wake)));
+        }
+    }
+
+    fn wake(&mut self, ctx: &mut Context<Self>) {
+        self.timer = None;
+        self.turn(ctx, |shard, _| {
+            let now = shard.fecs.ctx.now();
+            if shard.fecs.ctx.labels.expire(now) {
+                shard.fecs.labels_available();
+            }
+        });
+    }
+
+    fn run_chunk(&mut self, turn: &mut Turn) {
+        self.fecs.ring_alarms();
+        self.fecs.sweep();
+        if let Some((wildcard, mut cursor)) = self.wildcards.pop_front() {
+            match self
+                .fecs
+                .apply_wildcard(wildcard.session, &wildcard.body, &mut cursor)
+            {
+                true => turn._wildcard = Some(wildcard),
+                false => self.wildcards.push_back((wildcard, cursor)),
+            }
+        }
+    }
+
+    fn views<V>(&self, fecs: Vec<Prefix>, view: view::Viewer<V>) -> Vec<V> {
+        let view = |fec| {
+            Some(view(
+                fec,
+                self.fecs.registries().get(&fec)?,
+                &self.fecs.ctx.peers,
+            ))
+        };
+        fecs.into_iter().filter_map(view).collect()
+    }
+}
+
+impl Actor for Shard {
+    type Context = Context<Self>;
+
+    fn started(&mut self, ctx: &mut Context<Self>) {
+        self.switch.do_send(WatchLabels(ctx.address().recipient()));
+        for lsp in &self.fecs.ctx.config.clone().lsps {
+            if self.owns(lsp.fec) {
+                let (fec, pinned) = (lsp.fec, Some(lsp.pinned));
+                self.handle(Want { fec, pinned }, ctx);
+            }
+        }
+    }
+}
+
+impl Handler<Attach> for Shard {
+    type Result = ();
+
+    fn handle(
+        &mut self,
+        Attach {
+            session,
+            peer,
+            outlet,
+        }: Attach,
+        ctx: &mut Context<Self>,
+    ) {
+        self.outlets.insert(session, outlet);
+        self.turn(ctx, |shard, _| shard.fecs.peers_mut().attach(session, peer));
+    }
+}
+
+impl Handler<Detach> for Shard {
+    type Result = ();
+
+    fn handle(&mut self, Detach(session): Detach, ctx: &mut Context<Self>) {
+        self.outlets.remove(&session);
+        self.wildcards
+            .retain(|(wildcard, _)| wildcard.session != session);
+        self.fecs.ctx.labels.forget(session);
+        self.turn(ctx, |shard, _| shard.fecs.peers_mut().detach(session));
+    }
+}
+
+impl Handler<Links> for Shard {
+    type Result = ();
+
+    fn handle(&mut self, Links(links): Links, ctx: &mut Context<Self>) {
+        self.turn(ctx, |shard, _| shard.fecs.peers_mut().set_links(links));
+    }
+}
+
+impl Handler<Batch> for Shard {
+    type Result = ();
+
+    fn handle(&mut self, batch: Batch, ctx: &mut Context<Self>) {
+        self.turn(ctx, |shard, turn| {
+            turn.permit = Some(batch.permit);
+            for message in batch.messages {
+                shard.fecs.receive(batch.session, message);
+            }
+        });
+    }
+}
+
+impl Handler<Wildcard> for Shard {
+    type Result = ();
+
+    fn handle(&mut self, wildcard: Wildcard, ctx: &mut Context<Self>) {
+        self.turn(ctx, |shard, _| shard.wildcards.push_back((wildcard, 0)));
+    }
+}
+
+impl Handler<RouteBatch> for Shard {
+    type Result = ();
+
+    fn handle(&mut self, batch: RouteBatch, ctx: &mut Context<Self>) {
+        self.turn(ctx, |shard, turn| {
+            turn.permit = Some(batch.permit);
+            for (prefix, route) in &batch.changes {
+                let owned = shard.owns(*prefix);
+                shard.fecs.set_route(*prefix, route.as_ref(), owned);
+            }
+        });
+    }
+}
+
+impl Handler<Want> for Shard {
+    type Result = bool;
+
+    fn handle(&mut self, Want { fec, pinned }: Want, ctx: &mut Context<Self>) -> bool {
+        let rare = self
+            .fecs
+            .registries()
+            .get(&fec)
+            .and_then(|r| r.fec.rare.as_ref());
+        let was_wanted = rare.is_some_and(|rare| rare.ingress.pinned.is_some());
+        self.turn(ctx, |shard, _| {
+            shard
+                .fecs
+                .tell(fec, ActorId::REGISTRY, SetWanted { pinned })
+        });
+        was_wanted
+    }
+}
+
+impl Handler<Committed> for Shard {
+    type Result = ();
+
+    fn handle(&mut self, _: Committed, _: &mut Context<Self>) {
+        if let Some(turn) = self.unconfirmed.pop_front() {
+            self.transmit(turn);
+        }
+    }
+}
+
+impl Handler<LabelsAvailable> for Shard {
+    type Result = ();
+
+    fn handle(&mut self, _: LabelsAvailable, ctx: &mut Context<Self>) {
+        self.turn(ctx, |shard, _| shard.fecs.labels_available());
+    }
+}
+
+impl Handler<ListFecs> for Shard {
+    type Result = Vec<Prefix>;
+
+    fn handle(&mut self, _: ListFecs, _: &mut Context<Self>) -> Vec<Prefix> {
+        self.fecs.registries().iter().map(|(&fec, _)| fec).collect()
+    }
+}
+
+impl Handler<ListBindings> for Shard {
+    type Result = Vec<BindingView>;
+
+    fn handle(&mut self, ListBindings(fecs): ListBindings, _: &mut Context<Self>) -> Self::Result {
+        self.views(fecs, view::bindings)
+    }
+}
+
+impl Handler<ListRegistries> for Shard {
+    type Result = Vec<RegistryView>;
+
+    fn handle(
+        &mut self,
+        ListRegistries(fecs): ListRegistries,
+        _: &mut Context<Self>,
+    ) -> Self::Result {
+        self.views(fecs, view::registry)
+    }
+}
+
+impl Handler<IsIdle> for Shard {
+    type Result = bool;
+
+    fn handle(&mut self, _: IsIdle, _: &mut Context<Self>) -> bool {
+        let all_taken = self.chunks.available_permits() == CHUNKS_IN_FLIGHT;
+        !self.has_chunks() && self.unconfirmed.is_empty() && all_taken
+    }
+}

@@ -1,0 +1,146 @@
+//! The labels that an unsolicited downstream block has to ask for.
+//!
+//! An unsolicited peer does not offer again what we released, so it is sent a Label Request
+//! (RFC 5036 3.5.7.1.4). An on-demand next hop is reached by joining a merging downstream block.
+
+use crate::lsp::context::{Alarm, Context, Tick};
+use crate::lsp::merge::{Join, Token};
+use crate::lsp::on_demand::{Backoff, Cause, Demand, Leg};
+use crate::lsp::peers::SessionId;
+use crate::lsp::route::Hop;
+
+const DEMAND: Demand = Demand::Ingress { pinned: false };
+
+enum Stage {
+    /// To be asked at this time, or after it once the peer is a next hop.
+    Due(Tick),
+    Requested(u32),
+    Joined(Join),
+}
+
+struct Ask {
+    session: SessionId,
+    stage: Stage,
+    backoff: Backoff,
+}
+
+#[derive(Default)]
+pub struct Asks {
+    asks: Vec<Ask>,
+    alarm: Alarm,
+}
+
+impl Asks {
+    pub fn is_empty(&self) -> bool {
+        self.asks.is_empty()
+    }
+
+    pub fn sessions(&self) -> impl Iterator<Item = SessionId> {
+        self.asks.iter().map(|ask| ask.session)
+    }
+
+    /// The peer whose label comes through this membership.
+    pub fn session_of(&self, token: Token) -> Option<SessionId> {
+        let holds = |ask: &&Ask| matches!(&ask.stage, Stage::Joined(join) if join.token == token);
+        self.asks.iter().find(holds).map(|ask| ask.session)
+    }
+
+    pub fn is_open(&self, session: SessionId, request_id: u32) -> bool {
+        let mut asks = self.asks.iter().filter(|ask| ask.session == session);
+        asks.any(|ask| matches!(ask.stage, Stage::Requested(id) if id == request_id))
+    }
+
+    fn of(&mut self, session: SessionId, ctx: &Context) -> &mut Ask {
+        let index = self.sessions().position(|other| other == session);
+        let index = index.unwrap_or_else(|| {
+            self.asks.push(Ask {
+                session,
+                stage: Stage::Due(ctx.now()),
+                backoff: Backoff::default(),
+            });
+            self.asks.len() - 1
+        });
+        &mut self.asks[index]
+    }
+
+    /// Asks this next hop without delay, unless it has been asked already.
+    pub fn want(&mut self, session: SessionId, ctx: &Context) {
+        let ask = self.of(session, ctx);
+        if let Stage::Due(at) = &mut ask.stage {
+            (*at, ask.backoff) = (ctx.now(), Backoff::default());
+        }
+    }
+
+    pub fn bound(&mut self, session: SessionId, ctx: &Context) {
+        self.of(session, ctx).backoff.bound(ctx);
+    }
+
+    /// The peer refused, or gave a label that was of no use.
+    pub fn failed(&mut self, session: SessionId, cause: Cause, ctx: &mut Context) {
+        let ask = self.of(session, ctx);
+        let due = Stage::Due(ask.backoff.failed(cause, ctx));
+        if let Stage::Requested(id) = std::mem::replace(&mut ask.stage, due) {
+            ctx.close_request(id);
+        }
+    }
+
+    /// The peer gave its label, or is gone.
+    pub fn forget(&mut self, session: SessionId, ctx: &mut Context) {
+        for ask in self.asks.extract_if(.., |ask| ask.session == session) {
+            match ask.stage {
+                Stage::Requested(id) => ctx.close_request(id),
+                Stage::Joined(join) => join.leave(ctx),
+                Stage::Due(_) => {}
+            }
+        }
+    }
+
+    /// Asks the next hops that are due, and stops asking those that are next hops no more (NH.8).
+    pub fn pursue(&mut self, ctx: &mut Context) {
+        let mut earliest: Option<Tick> = None;
+        self.asks.retain_mut(|ask| {
+            let hop = ctx.route().and_then(|route| route.hop_of(ask.session));
+            let Some(hop) = hop
+                .filter(|hop| hop.is_unsolicited() || ctx.is_wanted())
+                .cloned()
+            else {
+                return ask.suspend(ctx);
+            };
+            match ask.stage {
+                Stage::Due(at) if at <= ctx.now() => ask.send(hop, ctx),
+                Stage::Due(at) => earliest = Some(earliest.map_or(at, |other| other.min(at))),
+                Stage::Requested(_) | Stage::Joined(_) => {}
+            }
+            true
+        });
+        self.alarm.set(earliest, ctx);
+    }
+
+    pub fn abandon(&mut self, ctx: &mut Context) {
+        for mut ask in self.asks.drain(..) {
+            ask.suspend(ctx);
+        }
+        self.alarm.set(None, ctx);
+    }
+}
+
+impl Ask {
+    fn send(&mut self, hop: Hop, ctx: &mut Context) {
+        self.stage = if hop.is_unsolicited() {
+            let attributes = DEMAND.request_attributes(&hop, ctx).unwrap_or_default();
+            Stage::Requested(ctx.send_request(hop.session, attributes))
+        } else {
+            Stage::Joined(Join::open(hop, &DEMAND, ctx))
+        };
+    }
+
+    /// Returns whether to remember that this peer must be asked. A conservative LSR asks any.
+    fn suspend(&mut self, ctx: &mut Context) -> bool {
+        match std::mem::replace(&mut self.stage, Stage::Due(ctx.now())) {
+            Stage::Requested(id) => ctx.send_abort(self.session, id),
+            Stage::Joined(join) => join.leave(ctx),
+            Stage::Due(_) => {}
+        }
+        ctx.peers.is_unsolicited(self.session) && !ctx.is_conservative()
+    }
+}

@@ -1,0 +1,72 @@
+//! The labels that peers have given for one FEC, and the out set that they make.
+
+use smallvec::SmallVec;
+
+use crate::lsp::attributes::{self, Path};
+use crate::lsp::peers::SessionId;
+use crate::lsp::route::{PeerHop, Route};
+use crate::wire::{Attributes, Label};
+
+pub struct Binding {
+    pub session: SessionId,
+    pub label: Label,
+    pub attributes: Attributes,
+}
+
+#[derive(Default)]
+pub struct Bindings(SmallVec<[Binding; 1]>);
+
+impl Bindings {
+    pub fn iter(&self) -> impl Iterator<Item = &Binding> {
+        self.0.iter()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn of(&self, session: SessionId) -> Option<&Binding> {
+        self.iter().find(|binding| binding.session == session)
+    }
+
+    /// Returns the label that this one replaces.
+    pub fn insert(&mut self, binding: Binding) -> Option<Label> {
+        let old = self.remove(binding.session);
+        self.0.push(binding);
+        old
+    }
+
+    pub fn remove(&mut self, session: SessionId) -> Option<Label> {
+        let index = self.iter().position(|binding| binding.session == session)?;
+        Some(self.0.remove(index).label)
+    }
+
+    pub fn retain(&mut self, mut keep: impl FnMut(&Binding) -> bool) {
+        self.0.retain(|binding| keep(binding));
+    }
+
+    pub fn via(&self, hop: &PeerHop) -> Option<Path> {
+        let binding = self.of(hop.session)?;
+        Some(Path::via(hop, binding.label, &binding.attributes))
+    }
+
+    /// Every next hop that has given a label, with the attributes of the longest path.
+    pub fn out_set(&self, route: Option<&Route>) -> Path {
+        let hops = match route {
+            Some(route) if route.egress => return Path::local(),
+            Some(route) => &route.hops[..],
+            None => &[],
+        };
+        let outs = || {
+            hops.iter()
+                .filter_map(|hop| Some((hop, self.of(hop.session)?)))
+        };
+        let attributes = outs().map(|(_, binding)| &binding.attributes);
+        let longest = attributes.max_by_key(|attributes| attributes::length(attributes));
+        Path {
+            forwarding: (outs().map(|(hop, binding)| (hop.next_hop.clone(), binding.label)))
+                .collect(),
+            attributes: longest.cloned().unwrap_or_default(),
+        }
+    }
+}

@@ -1,0 +1,241 @@
+//! The downstream LSP control block of unsolicited sessions (RFC 3215 3.9): one per FEC.
+//!
+//! It keeps each peer's label. Its out set is the labels of the current next hops, or "local" at
+//! the egress, and it is ESTABLISHED while that set is not empty. So each event does the same in
+//! both states: it changes the labels or the next hops, and the upstream blocks hear of the result.
+
+use actix::{Actor, ActorContext};
+
+use super::asks::Asks;
+use super::bindings::{Binding, Bindings};
+use super::members::Members;
+use crate::lsp::context::Context;
+use crate::lsp::mail::*;
+use crate::lsp::merge::{Member, Token};
+use crate::lsp::on_demand::Cause;
+use crate::lsp::peers::SessionId;
+use crate::wire::StatusCode;
+
+states! {
+    State { Idle, Established }
+}
+
+machine! {
+    Downstream is UnsolicitedDownstream,
+    events [
+        Mapping, Withdraw, DeleteFec, NextHopChange, DownstreamLost, Nak, RetryTimeout,
+        AddUpstream, DeleteUpstream, DownstreamMapping, DownstreamWithdraw, DownstreamNak,
+    ]
+}
+
+pub struct Downstream {
+    state: State,
+    bindings: Bindings,
+    /// Absent for most FECs.
+    demand: Option<Box<(Asks, Members)>>,
+}
+
+impl Actor for Downstream {
+    type Context = Context;
+
+    fn stopped(&mut self, ctx: &mut Context) {
+        self.asks().abandon(ctx);
+    }
+}
+
+impl Downstream {
+    pub fn new() -> Self {
+        Self {
+            state: State::Idle,
+            bindings: Bindings::default(),
+            demand: None,
+        }
+    }
+
+    pub fn bindings(&self) -> impl Iterator<Item = &Binding> {
+        self.bindings.iter()
+    }
+
+    pub fn members(&self) -> impl Iterator<Item = &Member> {
+        self.demand.iter().flat_map(|demand| demand.1.iter())
+    }
+
+    /// Every session of which the block keeps something.
+    pub fn sessions(&self) -> impl Iterator<Item = SessionId> {
+        let asked = self.demand.iter().flat_map(|demand| demand.0.sessions());
+        let joined = self.members().map(|member| member.join.hop.session);
+        let bound = self.bindings().map(|binding| binding.session);
+        bound.chain(asked).chain(joined)
+    }
+
+    /// A Withdraw has been answered with its Release before it gets here.
+    fn step(&mut self, event: Event, ctx: &mut Context) {
+        let route_changed = matches!(event, Event::NextHopChange(_) | Event::DeleteFec(_));
+        match event {
+            Event::Mapping(mapping) => self.accept(mapping, ctx),
+            Event::Withdraw(Withdraw { session, label }) => {
+                let withdrawn =
+                    |b: &Binding| b.session == session && label.is_none_or(|l| l == b.label);
+                self.bindings.retain(|binding| !withdrawn(binding));
+            }
+            Event::DeleteFec(_) => {}
+            Event::NextHopChange(_) => self.want_missing_labels(ctx),
+            Event::DownstreamLost(DownstreamLost { session }) => {
+                self.bindings.remove(session);
+                self.stop_asking(session, ctx);
+            }
+            Event::Nak(nak) if self.asks().is_open(nak.session, nak.request_id) => {
+                self.asks().failed(nak.session, nak.cause, ctx);
+            }
+            Event::Nak(_) => ctx.unexpected(),
+            Event::RetryTimeout(_) => {}
+
+            // With on-demand peers upstream.
+            Event::AddUpstream(add) => {
+                self.demand.get_or_insert_default().1.add(&add);
+                if !ctx.fec.has_exact_route() {
+                    self.want_missing_labels(ctx);
+                }
+            }
+            Event::DeleteUpstream(delete) => {
+                self.demand.get_or_insert_default().1.remove(delete.token)
+            }
+
+            // With an on-demand peer downstream.
+            Event::DownstreamMapping(mapping) => self.accept_on_demand(mapping, ctx),
+            Event::DownstreamWithdraw(withdraw) => self.lose(withdraw.token, Cause::NoRoute, ctx),
+            Event::DownstreamNak(nak) => self.lose(nak.token, nak.cause, ctx),
+        }
+        self.state = self.apply(route_changed, ctx);
+        let unused = self.bindings.is_empty() && self.members().next().is_none();
+        if unused && !ctx.fec.has_exact_route() {
+            ctx.stop();
+        }
+    }
+
+    fn asks(&mut self) -> &mut Asks {
+        &mut self.demand.get_or_insert_default().0
+    }
+
+    fn stop_asking(&mut self, session: SessionId, ctx: &mut Context) {
+        if let Some(demand) = &mut self.demand {
+            demand.0.forget(session, ctx);
+        }
+    }
+
+    /// RFC 5036 A.1.2.
+    fn accept(&mut self, mapping: Mapping, ctx: &mut Context) {
+        let Mapping {
+            session,
+            label,
+            attributes,
+            ..
+        } = mapping;
+        if ctx.loops.check(&attributes).is_err() {
+            // LMp.6 to LMp.8
+            self.bindings
+                .retain(|b| (b.session, b.label) != (session, label));
+            ctx.send_release(session, Some(label), Some(StatusCode::LOOP_DETECTED));
+            if self.bindings.of(session).is_none() {
+                self.asks().failed(session, Cause::Loop, ctx);
+            }
+            return;
+        }
+        self.stop_asking(session, ctx);
+        let old = self.bindings.insert(Binding {
+            session,
+            label,
+            attributes,
+        });
+        if old.is_some_and(|old| old != label) {
+            ctx.send_release(session, old, None); // LMp.10a
+        }
+    }
+
+    fn accept_on_demand(
+        &mut self,
+        DownstreamMapping { join, path }: DownstreamMapping,
+        ctx: &mut Context,
+    ) {
+        let label = path.forwarding.outs().next().map(|(_, label)| label);
+        if let Some((session, label)) = self.asks().session_of(join.token).zip(label) {
+            self.asks().bound(session, ctx);
+            let attributes = path.attributes;
+            self.bindings.insert(Binding {
+                session,
+                label,
+                attributes,
+            });
+        }
+    }
+
+    fn lose(&mut self, token: Token, cause: Cause, ctx: &mut Context) {
+        if let Some(session) = self.asks().session_of(token) {
+            self.bindings.remove(session);
+            self.asks().failed(session, cause, ctx);
+        }
+    }
+
+    /// NH.11 to NH.15. A liberal LSR has every label that it did not release for a loop.
+    fn want_missing_labels(&mut self, ctx: &mut Context) {
+        let Some(route) = ctx.fec.route.clone() else {
+            return;
+        };
+        for hop in &route.hops {
+            let released = || {
+                let mut asked = self.demand.iter().flat_map(|demand| demand.0.sessions());
+                ctx.is_conservative() || asked.any(|session| session == hop.session)
+            };
+            let to_ask = if hop.is_unsolicited() {
+                released()
+            } else {
+                ctx.is_wanted()
+            };
+            if to_ask && self.bindings.of(hop.session).is_none() {
+                self.asks().want(hop.session, ctx);
+            }
+        }
+    }
+
+    /// Brings everyone up to date with the labels and the next hops.
+    fn apply(&mut self, route_changed: bool, ctx: &mut Context) -> State {
+        if let Some((asks, _)) = self.demand.as_deref_mut() {
+            asks.pursue(ctx);
+            // An on-demand peer's label is ours only as long as the membership that brought it.
+            let joined = |session| asks.sessions().any(|other| other == session);
+            self.bindings
+                .retain(|b| ctx.peers.is_unsolicited(b.session) || joined(b.session));
+        }
+        let out_set = self.bindings.out_set(ctx.route());
+        if let Some((_, members)) = self.demand.as_deref_mut() {
+            members.serve(&out_set, &self.bindings, ctx);
+        }
+        if ctx.is_conservative() {
+            self.release_unused(ctx);
+        }
+        self.demand
+            .take_if(|demand| demand.0.is_empty() && demand.1.is_empty());
+        let state = if out_set.leads_nowhere() {
+            State::Idle
+        } else {
+            State::Established
+        };
+        ctx.set_path(out_set, route_changed);
+        state
+    }
+
+    /// RFC 5036 3.5.11.1, items 1 and 2.
+    fn release_unused(&mut self, ctx: &mut Context) {
+        let members = self.demand.as_ref().map(|demand| &demand.1);
+        self.bindings.retain(|&Binding { session, label, .. }| {
+            let used = ctx
+                .route()
+                .is_some_and(|route| route.hop_of(session).is_some())
+                || members.is_some_and(|members| members.use_label_of(session));
+            if !used {
+                ctx.send_release(session, Some(label), None);
+            }
+            used
+        });
+    }
+}

@@ -1,0 +1,11 @@
+//! Downstream unsolicited (RFC 3215 section 3), extended to independent control, liberal retention
+//! and equal-cost paths, and to on-demand peers on either side (RFC 7032).
+
+mod asks;
+mod bindings;
+mod downstream;
+mod members;
+mod upstream;
+
+pub use self::downstream::Downstream;
+pub use self::upstream::Upstream;
