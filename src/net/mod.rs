@@ -64,7 +64,7 @@ pub trait HelloSocket: Send {
 }
 
 /// Where a Hello goes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Path {
     /// To all routers on a kernel interface, and no further.
     Multicast {

@@ -1,0 +1,141 @@
+//! Every peer that is up, is failing or was lost, where any thread can read it.
+
+use std::collections::VecDeque;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use dashmap::DashMap;
+use tokio::time::Instant;
+
+use super::session::Established;
+use super::{Failure, NeighborView, SessionKey, State};
+
+/// How many peers without an adjacency stay in view: those that once had a session, and the rest.
+/// The limits are apart so that a flood of strangers cannot hide a peer that was lost.
+const MAX_LOST: usize = 4096;
+const MAX_STRANGERS: usize = 256;
+
+#[derive(Clone, Default)]
+pub struct Directory(Arc<DashMap<SessionKey, Entry>>);
+
+#[derive(Default)]
+struct Entry {
+    state: State,
+    transport_address: Option<IpAddr>,
+    session: Option<(Instant, Established)>,
+    flaps: u64,
+    last_error: Option<Failure>,
+}
+
+impl Directory {
+    /// Sorted by peer.
+    pub fn neighbors(&self) -> Vec<NeighborView> {
+        let entries = self.0.iter();
+        let mut views: Vec<_> = entries.map(|entry| entry.view(*entry.key())).collect();
+        views.sort_by_key(|view| (view.peer, view.space));
+        views
+    }
+}
+
+impl Entry {
+    fn view(&self, SessionKey { peer, space }: SessionKey) -> NeighborView {
+        let since = self.session.as_ref().map(|(since, _)| since);
+        let session = self.session.as_ref().map(|(_, session)| session);
+        let agreed = session.map(|session| &session.agreement);
+        let circuits = agreed.and_then(|agreed| agreed.circuits.as_ref());
+        NeighborView {
+            peer,
+            space,
+            state: self.state,
+            transport_address: self.transport_address,
+            advertisement: agreed.map(|agreed| agreed.advertisement),
+            keepalive_seconds: agreed.map(|agreed| agreed.keepalive_time),
+            max_pdu_length: agreed.map(|agreed| agreed.max_pdu_length),
+            path_vector_limit: agreed.and_then(|agreed| agreed.peer_path_vector_limit),
+            circuit_labels: circuits.map(|labels| labels.len()),
+            merge: agreed.and_then(|agreed| agreed.peer_merges),
+            uptime_seconds: since.map_or(0, |since| since.elapsed().as_secs()),
+            flaps: self.flaps,
+            last_error: self.last_error.clone(),
+            messages_sent: session.map_or(0, |s| s.sent.load(Ordering::Acquire)),
+            messages_received: session.map_or(0, |s| s.received.load(Ordering::Acquire)),
+        }
+    }
+}
+
+/// The directory's one writer, which keeps it bounded.
+pub(super) struct Registrar {
+    directory: Directory,
+    /// Entries without an adjacency, oldest first.
+    lost: VecDeque<SessionKey>,
+    strangers: VecDeque<SessionKey>,
+}
+
+impl Registrar {
+    pub fn new(directory: Directory) -> Self {
+        Self {
+            directory,
+            lost: VecDeque::new(),
+            strangers: VecDeque::new(),
+        }
+    }
+
+    /// The peer has its first adjacency.
+    pub fn arrive(&mut self, key: SessionKey, transport_address: IpAddr) {
+        self.lost.retain(|other| *other != key);
+        self.strangers.retain(|other| *other != key);
+        self.directory.0.entry(key).or_default().transport_address = Some(transport_address);
+    }
+
+    /// The peer has no adjacency.
+    pub fn depart(&mut self, key: SessionKey) {
+        let had_session = self.directory.0.entry(key).or_default().flaps > 0;
+        let (queue, limit) = match had_session {
+            true => (&mut self.lost, MAX_LOST),
+            false => (&mut self.strangers, MAX_STRANGERS),
+        };
+        queue.push_back(key);
+        if queue.len() > limit
+            && let Some(oldest) = queue.pop_front()
+        {
+            self.directory.0.remove(&oldest);
+        }
+    }
+
+    pub fn set_state(&self, key: SessionKey, state: State) {
+        if let Some(mut entry) = self.directory.0.get_mut(&key) {
+            entry.state = state;
+        }
+    }
+
+    pub fn establish(&self, key: SessionKey, session: Established) {
+        if let Some(mut entry) = self.directory.0.get_mut(&key) {
+            entry.state = State::Operational;
+            entry.session = Some((Instant::now(), session));
+        }
+    }
+
+    /// A session, or an attempt at one, has failed. Returns whether the reason is a new one.
+    pub fn fail(&self, key: SessionKey, failure: &Failure) -> bool {
+        let Some(mut entry) = self.directory.0.get_mut(&key) else {
+            return false;
+        };
+        entry.state = State::NonExistent;
+        entry.flaps += u64::from(entry.session.take().is_some());
+        entry.last_error.replace(failure.clone()).as_ref() != Some(failure)
+    }
+
+    /// A Hello or a connection in the peer's name was refused. That says nothing of a session
+    /// that exists.
+    pub fn turn_away(&mut self, key: SessionKey, failure: Failure) {
+        if !self.directory.0.contains_key(&key) {
+            self.depart(key);
+        }
+        if let Some(mut entry) = self.directory.0.get_mut(&key)
+            && entry.state == State::NonExistent
+        {
+            entry.last_error = Some(failure);
+        }
+    }
+}

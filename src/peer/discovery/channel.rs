@@ -1,0 +1,148 @@
+//! A channel is an interface or a target: somewhere that we send Hellos, and have adjacencies.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use metrics::Gauge;
+use tokio::time::Instant;
+
+use crate::config::{self, Config};
+use crate::net::Path;
+use crate::telemetry::Metrics;
+use crate::telemetry::metrics::ADJACENCIES;
+use crate::wire::{Hello, LdpId};
+
+/// Stands for the interface of every targeted adjacency in logs and metrics.
+pub const TARGETED: &str = "targeted";
+
+/// Hold times of RFC 5036 3.5.2, in seconds.
+const DEFAULT_LINK_HOLD: u16 = 15;
+const DEFAULT_TARGETED_HOLD: u16 = 45;
+const INFINITE_HOLD: u16 = 0xffff;
+
+/// However many neighbors appear, a channel sends a short burst of Hellos, then one for each gap.
+const BURST: u32 = 4;
+const GAP: Duration = Duration::from_millis(250);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum ChannelId {
+    /// Its place among the configured interfaces.
+    Link(usize),
+    Target(IpAddr),
+}
+
+pub struct Channel {
+    pub name: Arc<str>,
+    pub role: Role,
+    /// Our label space.
+    pub space: u16,
+    /// `None` while it is down.
+    pub path: Option<Path>,
+    /// Whether multicast on `path` is heard.
+    pub joined: bool,
+    /// Why the last Hello could not be sent.
+    pub error: Option<String>,
+    pub adjacencies: BTreeMap<LdpId, Adjacency>,
+    pub gauge: Gauge,
+    /// What we propose, in seconds.
+    pub hold_time: u16,
+    interval: Duration,
+    /// When the Hellos sent so far would have ended, had each waited its gap.
+    paced_until: Option<Instant>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Link,
+    /// A configured target, which we ask for Hellos.
+    Initiator,
+    /// It asked for ours, and the channel lasts only while it does.
+    Responder,
+}
+
+pub struct Adjacency {
+    pub source: IpAddr,
+    pub transport_address: IpAddr,
+    /// `None` is for ever.
+    pub hold_time: Option<Duration>,
+    pub sequence_number: Option<u32>,
+    pub since: Instant,
+    /// The session was lost, perhaps to a restart, so the peer's next Hello gets a prompt answer.
+    pub owes_answer: bool,
+}
+
+impl Channel {
+    pub fn link(interface: &config::Interface, metrics: &Metrics) -> Self {
+        let timers = (interface.hello_interval, interface.hello_hold);
+        Self {
+            space: interface.space,
+            ..Self::new(interface.name.clone(), Role::Link, timers, metrics)
+        }
+    }
+
+    pub fn targeted(role: Role, config: &Config, metrics: &Metrics) -> Self {
+        let timers = &config.timers;
+        let timers = (timers.targeted_hello_interval, timers.targeted_hello_hold);
+        Self::new(TARGETED.into(), role, timers, metrics)
+    }
+
+    fn new(
+        name: Arc<str>,
+        role: Role,
+        (interval, hold): (Duration, Duration),
+        metrics: &Metrics,
+    ) -> Self {
+        Self {
+            gauge: metrics.gauge(&ADJACENCIES, [&name]),
+            name,
+            role,
+            space: 0,
+            path: None,
+            joined: false,
+            error: None,
+            adjacencies: BTreeMap::new(),
+            hold_time: hold.as_secs().try_into().unwrap_or(INFINITE_HOLD),
+            interval,
+            paced_until: None,
+        }
+    }
+
+    pub fn hello(&self) -> Hello {
+        Hello {
+            hold_time: self.hold_time,
+            targeted: self.role != Role::Link,
+            request_targeted: self.role == Role::Initiator,
+            ..Hello::default()
+        }
+    }
+
+    /// The lesser of the two proposals (RFC 5036 3.5.2).
+    pub fn negotiate_hold(&self, proposed: u16) -> Option<Duration> {
+        let theirs = match (proposed, self.role) {
+            (0, Role::Link) => DEFAULT_LINK_HOLD,
+            (0, _) => DEFAULT_TARGETED_HOLD,
+            (seconds, _) => seconds,
+        };
+        let seconds = self.hold_time.min(theirs);
+        (seconds != INFINITE_HOLD).then(|| Duration::from_secs(seconds.into()))
+    }
+
+    /// At most a third of any adjacency's hold time (RFC 5036 3.5.2.1).
+    pub fn interval(&self) -> Duration {
+        let holds = self.adjacencies.values().filter_map(|a| a.hold_time);
+        holds.fold(self.interval, |interval, hold| interval.min(hold / 3))
+    }
+
+    /// The soonest that a Hello may go out of turn.
+    pub fn soonest(&self, now: Instant) -> Instant {
+        let owed = self.paced_until.map_or(Duration::ZERO, |until| until - now);
+        now + owed.saturating_sub((BURST - 1) * GAP).min(GAP)
+    }
+
+    pub fn note_sent(&mut self, now: Instant) {
+        let from = self.paced_until.map_or(now, |until| until.max(now));
+        self.paced_until = Some((from + GAP).min(now + BURST * GAP));
+    }
+}

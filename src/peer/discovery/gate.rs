@@ -1,0 +1,128 @@
+//! The TCP listener: whom it expects, under which MD5 key, and how many it lets in.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::net::IpAddr;
+use std::task::{Context, Poll, ready};
+
+use crate::config::{Config, Password};
+use crate::net::{self, Listener, Network, Stream};
+
+/// Connections from one address beyond those that its adjacencies call for.
+const MAX_SPARE_PER_SOURCE: usize = 8;
+
+/// Connections from all the addresses that no adjacency names.
+const MAX_STRANGERS: usize = 256;
+
+pub struct Gate {
+    listener: Box<dyn Listener>,
+    expected: BTreeMap<IpAddr, Expected>,
+    /// Accepted connections that are still open.
+    open: BTreeMap<IpAddr, usize>,
+    strangers: usize,
+}
+
+/// A transport address of one or more neighbors.
+struct Expected {
+    password: Option<Password>,
+    neighbors: usize,
+}
+
+/// An accepted connection's place within the limits.
+pub struct Ticket {
+    pub source: IpAddr,
+    /// What its segments are signed with.
+    pub password: Option<Password>,
+    stranger: bool,
+}
+
+impl Gate {
+    pub fn open(config: &Config, network: &dyn Network) -> Result<Self, net::Error> {
+        let mut gate = Self {
+            listener: network.listen((config.transport_address, config.port).into())?,
+            expected: BTreeMap::new(),
+            open: BTreeMap::new(),
+            strangers: 0,
+        };
+        // An LSR Id is most often the transport address too. With its key in place from the start,
+        // a SYN that outruns the first Hello is not lost.
+        for neighbor in &config.neighbors {
+            if let Some(password) = &neighbor.password {
+                gate.expect(neighbor.lsr_id.into(), Some(password))?;
+            }
+        }
+        Ok(gate)
+    }
+
+    /// An address has one key. Whether another LSR already uses this one with a different password.
+    pub fn clashes(&self, address: IpAddr, password: Option<&Password>) -> bool {
+        let expected = self.expected.get(&address);
+        expected.is_some_and(|expected| expected.password.as_ref() != password)
+    }
+
+    pub fn expect(
+        &mut self,
+        address: IpAddr,
+        password: Option<&Password>,
+    ) -> Result<(), net::Error> {
+        if let Some(expected) = self.expected.get_mut(&address) {
+            expected.neighbors += 1;
+            return Ok(());
+        }
+        if let Some(password) = password {
+            self.listener.set_key(address, Some(password.as_bytes()))?;
+        }
+        let expected = Expected {
+            password: password.cloned(),
+            neighbors: 1,
+        };
+        self.expected.insert(address, expected);
+        Ok(())
+    }
+
+    pub fn forget(&mut self, address: IpAddr) -> Result<(), net::Error> {
+        let Some(expected) = self.expected.get_mut(&address) else {
+            return Ok(());
+        };
+        expected.neighbors -= 1;
+        if expected.neighbors > 0 {
+            return Ok(());
+        }
+        match self.expected.remove(&address).and_then(|e| e.password) {
+            Some(_) => self.listener.set_key(address, None),
+            None => Ok(()),
+        }
+    }
+
+    /// `None` for a connection that was over a limit, and has been closed.
+    pub fn poll_accept(
+        &mut self,
+        task: &mut Context<'_>,
+    ) -> Poll<io::Result<Option<(Stream, Ticket)>>> {
+        let (stream, source) = ready!(self.listener.poll_accept(task))?;
+        let expected = self.expected.get(&source);
+        let stranger = expected.is_none();
+        let allowed = MAX_SPARE_PER_SOURCE + expected.map_or(0, |expected| expected.neighbors);
+        if self.open.get(&source).is_some_and(|&open| open >= allowed)
+            || (stranger && self.strangers >= MAX_STRANGERS)
+        {
+            tracing::debug!(%source, "connection refused: too many are open");
+            return Poll::Ready(Ok(None));
+        }
+        *self.open.entry(source).or_default() += 1;
+        self.strangers += usize::from(stranger);
+        let ticket = Ticket {
+            source,
+            password: expected.and_then(|expected| expected.password.clone()),
+            stranger,
+        };
+        Poll::Ready(Ok(Some((stream, ticket))))
+    }
+
+    pub fn give_back(&mut self, ticket: Ticket) {
+        self.strangers -= usize::from(ticket.stranger);
+        if let Some(open @ 2..) = self.open.remove(&ticket.source) {
+            self.open.insert(ticket.source, open - 1);
+        }
+    }
+}

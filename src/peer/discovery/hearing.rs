@@ -1,0 +1,269 @@
+//! Receiving Hellos, and the adjacencies that they make (RFC 5036 3.5.2.1, 2.5.5).
+
+use std::net::IpAddr;
+
+use tokio::time::Instant;
+use tracing::info;
+
+use super::channel::{Adjacency, Channel, ChannelId, Role, TARGETED};
+use super::rejection::Rejection;
+use super::{Discovery, Timer};
+use crate::lsp;
+use crate::net::{ALL_ROUTERS, Arrival, Path};
+use crate::peer::{Cause, Failure, SessionKey};
+use crate::wire::{Body, Hello, LdpId, Pdu, Prefix};
+
+const MAX_ADJACENCIES: usize = 16_384;
+
+/// A well-formed Hello, and how it came.
+struct Heard {
+    peer: LdpId,
+    hello: Hello,
+    arrival: Arrival,
+    transport_address: IpAddr,
+    /// `None` for a link Hello from where LDP does not run.
+    channel: Option<ChannelId>,
+}
+
+impl Discovery {
+    pub(super) fn hear(&mut self, datagram: &[u8], arrival: Arrival) {
+        let (channel, peer, why) = match self.parse(datagram, arrival) {
+            Err(why) => (self.link_of(arrival), None, why),
+            Ok(heard) => match self.accept_hello(&heard) {
+                Ok(()) => return,
+                Err(why) => (heard.channel, Some(heard.peer), why),
+            },
+        };
+        let (name, space) = match (channel, channel.and_then(|id| self.channels.get(&id))) {
+            (_, Some(channel)) => (channel.name.clone(), channel.space),
+            (Some(_), None) => (TARGETED.into(), 0),
+            (None, None) => ("other".into(), 0),
+        };
+        (self.rejections).count(name, arrival.source, &why, &self.metrics);
+        if let Some((peer, cause)) = peer.zip(why.cause()) {
+            let failure = cause.because(format!("its Hello is rejected: {why}"));
+            (self.registrar).turn_away(SessionKey { peer, space }, failure);
+        }
+    }
+
+    fn parse(&self, datagram: &[u8], arrival: Arrival) -> Result<Heard, Rejection> {
+        let mut pdu = Pdu::from_datagram(datagram)?;
+        let Some(Body::Hello(hello)) = pdu.next().transpose()?.map(|message| message.body) else {
+            return Err(Rejection::NotHello);
+        };
+        let channel = match hello.targeted {
+            true if arrival.destination.is_multicast() => return Err(Rejection::TargetedToGroup),
+            true => Some(ChannelId::Target(arrival.source)),
+            false => self.link_of(arrival),
+        };
+        Ok(Heard {
+            peer: pdu.sender,
+            transport_address: hello.transport_address.map_or(arrival.source, IpAddr::V4),
+            hello,
+            arrival,
+            channel,
+        })
+    }
+
+    /// On a kernel interface only multicast counts, since no router forwards it (RFC 5036 5.1).
+    fn link_of(&self, arrival: Arrival) -> Option<ChannelId> {
+        let back = match arrival.destination == ALL_ROUTERS {
+            true => Path::Multicast {
+                interface: arrival.interface?,
+            },
+            false => Path::Unicast {
+                source: arrival.destination,
+                destination: arrival.source,
+            },
+        };
+        self.links.get(&back).copied()
+    }
+
+    fn accept_hello(&mut self, heard: &Heard) -> Result<(), Rejection> {
+        let id = heard.channel.ok_or(Rejection::NoInterface)?;
+        self.check_sender(heard)?;
+        let key = SessionKey {
+            peer: heard.peer,
+            space: self.channels.get(&id).map_or(0, |channel| channel.space),
+        };
+        self.check_transport_address(heard, id, key)?;
+        let channel = self.channels.get(&id);
+        if !channel.is_some_and(|channel| channel.adjacencies.contains_key(&heard.peer)) {
+            self.begin_adjacency(heard, id, key)?;
+        }
+        self.refresh_adjacency(heard, id, key);
+        Ok(())
+    }
+
+    fn check_sender(&self, heard: &Heard) -> Result<(), Rejection> {
+        let (config, source) = (&self.config, heard.arrival.source);
+        if heard.peer.lsr == config.router_id {
+            return Err(Rejection::OwnLsrId);
+        }
+        let channel = self.channels.get(&ChannelId::Target(source));
+        if heard.hello.targeted && channel.is_none_or(|channel| channel.role != Role::Initiator) {
+            if !heard.hello.request_targeted {
+                return Err(Rejection::NotRequested(source));
+            }
+            if !config
+                .discovery
+                .accept_targeted
+                .permits(Prefix::host(source))
+            {
+                return Err(Rejection::NotPermitted(source));
+            }
+        }
+        if config.discovery.require_password && self.password(heard.peer).is_none() {
+            return Err(Rejection::NoPassword);
+        }
+        Ok(())
+    }
+
+    /// A label space has one transport address (RFC 5036 2.5.2). It may move, but Hellos are not
+    /// signed, so none can end an operational session by saying so.
+    fn check_transport_address(
+        &mut self,
+        heard: &Heard,
+        id: ChannelId,
+        key: SessionKey,
+    ) -> Result<(), Rejection> {
+        let address = heard.transport_address;
+        let IpAddr::V4(v4) = address else {
+            return Err(Rejection::BadTransportAddress(address));
+        };
+        // A peer on a kernel interface must not have us connect to our own loopback.
+        let misleads = v4.is_loopback() && !heard.arrival.source.is_loopback();
+        if v4.is_unspecified() || v4.is_multicast() || v4.is_broadcast() || misleads {
+            return Err(Rejection::BadTransportAddress(address));
+        }
+        if self.addresses.contains(&address) {
+            return Err(Rejection::OwnTransportAddress(address));
+        }
+        if self.gate.clashes(address, self.password(heard.peer)) {
+            return Err(Rejection::TakenTransportAddress(address));
+        }
+        let moved = self.neighbors.get(&key);
+        if moved.is_some_and(|n| n.transport_address != address && !n.is_operational()) {
+            let text = format!("its transport address moved to {address}");
+            self.end_adjacency(id, heard.peer, Cause::TransportAddressClash.because(text));
+        }
+        match self.neighbors.get(&key).map(|n| n.transport_address) {
+            Some(other) if other != address => {
+                Err(Rejection::SecondTransportAddress(address, other))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn begin_adjacency(
+        &mut self,
+        heard: &Heard,
+        id: ChannelId,
+        key: SessionKey,
+    ) -> Result<(), Rejection> {
+        // A label of such a space names a circuit, which has only one far end.
+        let own_space = self.channels.get(&id).filter(|channel| channel.space != 0);
+        if let Some(&other) = own_space.and_then(|channel| channel.adjacencies.keys().next()) {
+            return Err(Rejection::SecondNeighbor(other));
+        }
+        if self.adjacency_count >= MAX_ADJACENCIES {
+            return Err(Rejection::TooMany);
+        }
+        self.join_neighbor(key, heard.transport_address, id)?;
+        let source = heard.arrival.source;
+        let respond = || Channel::targeted(Role::Responder, &self.config, &self.metrics);
+        let channel = self.channels.entry(id).or_insert_with(respond);
+        let adjacency = Adjacency {
+            source,
+            transport_address: heard.transport_address,
+            hold_time: None,
+            sequence_number: heard.hello.sequence_number,
+            since: Instant::now(),
+            owes_answer: true,
+        };
+        channel.adjacencies.insert(key.peer, adjacency);
+        channel.gauge.increment(1);
+        self.adjacency_count += 1;
+        self.links_changed |= channel.role == Role::Link;
+        info!(peer = %key.peer, interface = %channel.name, %source, "adjacency up");
+        if channel.path.is_none() {
+            // From the address that it asked, by which it knows the answer.
+            let path = Path::Unicast {
+                source: heard.arrival.destination,
+                destination: source,
+            };
+            self.open_channel(id, path);
+        }
+        self.admit_waiting(key);
+        Ok(())
+    }
+
+    fn refresh_adjacency(&mut self, heard: &Heard, id: ChannelId, key: SessionKey) {
+        let Some(channel) = self.channels.get_mut(&id) else {
+            return;
+        };
+        let hold_time = channel.negotiate_hold(heard.hello.hold_time);
+        let Some(adjacency) = channel.adjacencies.get_mut(&key.peer) else {
+            return;
+        };
+        let reconfigured = adjacency.sequence_number != heard.hello.sequence_number;
+        // With a new hold time, our next Hello may be due sooner than it was set for.
+        let answer = adjacency.owes_answer || reconfigured || adjacency.hold_time != hold_time;
+        adjacency.source = heard.arrival.source;
+        adjacency.hold_time = hold_time;
+        adjacency.sequence_number = heard.hello.sequence_number;
+        adjacency.owes_answer = false;
+        let timer = Timer::Hold(id, key.peer);
+        match hold_time {
+            Some(hold_time) => self.timers.set(timer, Instant::now() + hold_time),
+            None => self.timers.cancel(timer),
+        }
+        if answer {
+            self.prompt(id);
+        }
+        if reconfigured {
+            self.note_reconfigured(key);
+        }
+    }
+
+    pub(super) fn expire_adjacency(&mut self, id: ChannelId, peer: LdpId) {
+        let failure = Cause::HoldExpired.because("it sent no Hello for a whole hold time");
+        self.end_adjacency(id, peer, failure);
+    }
+
+    pub(super) fn end_adjacency(&mut self, id: ChannelId, peer: LdpId, failure: Failure) {
+        let Some(channel) = self.channels.get_mut(&id) else {
+            return;
+        };
+        if channel.adjacencies.remove(&peer).is_none() {
+            return;
+        }
+        info!(%peer, interface = %channel.name, reason = %failure, "adjacency down");
+        channel.gauge.decrement(1);
+        self.adjacency_count -= 1;
+        self.links_changed |= channel.role == Role::Link;
+        self.timers.cancel(Timer::Hold(id, peer));
+        let space = channel.space;
+        if channel.role == Role::Responder && channel.adjacencies.is_empty() {
+            self.channels.remove(&id);
+            self.timers.cancel(Timer::Hello(id));
+        }
+        self.leave_neighbor(SessionKey { peer, space }, id, failure);
+    }
+
+    /// Tells the shards of the link adjacencies, if those have changed.
+    pub(super) fn publish_links(&mut self) {
+        if !std::mem::take(&mut self.links_changed) {
+            return;
+        }
+        let channels = self.channels.values().filter(|c| c.role == Role::Link);
+        let links = channels.flat_map(|channel| {
+            channel.adjacencies.keys().map(|&peer| lsp::Link {
+                interface: channel.name.clone(),
+                peer,
+                space: channel.space,
+            })
+        });
+        self.shards.links(links.collect());
+    }
+}

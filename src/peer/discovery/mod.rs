@@ -1,0 +1,293 @@
+//! The Discovery actor: adjacencies, and the sessions that they call for.
+//!
+//! Hellos go out (`speaking`) and come in (`hearing`) on a `channel`. The adjacencies that share a
+//! pair of label spaces make a `neighbor`, which gets a session by connecting, or by `admission` of
+//! a connection that came through the `gate`.
+
+mod admission;
+mod backoff;
+mod channel;
+mod gate;
+mod hearing;
+mod neighbor;
+mod queries;
+mod rejection;
+mod sockets;
+mod speaking;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::task::{self, Poll};
+use std::time::Duration;
+
+use actix::{Actor, ActorContext, AsyncContext, Context, Handler, ResponseFuture};
+use tokio::sync::oneshot;
+use tokio::time::{Instant, timeout};
+use tracing::{debug, warn};
+
+use self::admission::Connection;
+use self::channel::{Channel, ChannelId};
+use self::gate::Gate;
+use self::neighbor::Neighbor;
+pub use self::queries::{ListAdjacencies, ListInterfaces};
+use self::rejection::Rejections;
+use self::sockets::HelloSockets;
+use super::directory::Registrar;
+use super::meters::Meters;
+use super::session::{Addresses, Command, ConnectionId, LINGER};
+use super::turn::{Alarm, Deadlines, TakesTurns, Turns};
+use super::{Cause, Directory, SessionKey};
+use crate::config::{Config, Password};
+use crate::lsp::Shards;
+use crate::net::{self, Interface, Network, Path};
+use crate::routing::Interfaces;
+use crate::telemetry::Metrics;
+use crate::wire::{DEFAULT_MAX_PDU_LENGTH, LdpId, StatusCode};
+
+/// What one turn takes from the sockets, so that a flood cannot hold up timers or sessions.
+const HELLOS_PER_TURN: usize = 64;
+const CONNECTIONS_PER_TURN: usize = 16;
+
+/// The rest after `accept` has failed, which it would again at once if descriptors have run out.
+const ACCEPT_PAUSE: Duration = Duration::from_secs(1);
+
+pub struct Discovery {
+    config: Arc<Config>,
+    network: Arc<dyn Network>,
+    shards: Shards,
+    sockets: HelloSockets,
+    gate: Gate,
+    /// Our Configuration Sequence Number.
+    sequence_number: u32,
+    /// `None` until routing has spoken. Until then, nothing is sent or read.
+    interfaces: Option<Arc<[Interface]>>,
+    addresses: Addresses,
+
+    channels: BTreeMap<ChannelId, Channel>,
+    /// The channels of the interfaces that are up.
+    links: BTreeMap<Path, ChannelId>,
+    adjacency_count: usize,
+    links_changed: bool,
+    neighbors: BTreeMap<SessionKey, Neighbor>,
+    connections: BTreeMap<ConnectionId, Connection>,
+    last_connection: ConnectionId,
+    /// Accepted connections that wait to be admitted.
+    waiting: BTreeSet<(SessionKey, ConnectionId)>,
+    timers: Deadlines<Timer>,
+    alarm: Alarm,
+
+    registrar: Registrar,
+    metrics: Metrics,
+    meters: Meters,
+    rejections: Rejections,
+    /// Those who asked for a shutdown. Last, so that they hear of it after the sockets have closed.
+    mourners: Vec<oneshot::Sender<()>>,
+}
+
+/// In the order in which they fire when due together: a Hello precedes the connection it announces.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Timer {
+    Hold(ChannelId, LdpId),
+    /// The back-off has ended.
+    Retry(SessionKey),
+    Hello(ChannelId),
+    Connect(SessionKey),
+    /// The peer should have connected by now.
+    Patience(SessionKey),
+    /// A connection has waited long enough for its Hello.
+    Claim(ConnectionId),
+    AcceptPause,
+}
+
+/// Ends every session with a Shutdown Notification, and stops Discovery. It is answered once the
+/// peers have been told, within a second.
+#[derive(actix::Message)]
+#[rtype(result = "()")]
+pub struct Shutdown;
+
+impl Discovery {
+    /// Binds the sockets. The actor may then be started on any thread, where its sessions run too.
+    pub fn new(
+        config: Arc<Config>,
+        network: Arc<dyn Network>,
+        shards: Shards,
+        directory: Directory,
+        metrics: Metrics,
+    ) -> Result<Self, net::Error> {
+        let mut meters = Meters::new(metrics.clone());
+        for neighbor in &config.neighbors {
+            let lsr = neighbor.lsr_id;
+            meters.of(LdpId { lsr, space: 0 });
+        }
+        let link =
+            |(place, interface)| (ChannelId::Link(place), Channel::link(interface, &metrics));
+        Ok(Self {
+            sockets: HelloSockets::bind(&config, &*network)?,
+            gate: Gate::open(&config, &*network)?,
+            // From the clock, so that it also grows when a restart brings a new configuration.
+            sequence_number: (network.clock().as_millis() / 100) as u32,
+            interfaces: None,
+            addresses: Addresses::default(),
+            channels: config.interfaces.iter().enumerate().map(link).collect(),
+            links: BTreeMap::new(),
+            adjacency_count: 0,
+            links_changed: false,
+            neighbors: BTreeMap::new(),
+            connections: BTreeMap::new(),
+            last_connection: ConnectionId::default(),
+            waiting: BTreeSet::new(),
+            timers: Deadlines::default(),
+            alarm: Alarm::default(),
+            registrar: Registrar::new(directory),
+            rejections: Rejections::default(),
+            mourners: Vec::new(),
+            config,
+            network,
+            shards,
+            metrics,
+            meters,
+        })
+    }
+
+    fn local(&self, space: u16) -> LdpId {
+        let lsr = self.config.router_id;
+        LdpId { lsr, space }
+    }
+
+    fn transport_address(&self) -> IpAddr {
+        self.config.transport_address.into()
+    }
+
+    fn password(&self, peer: LdpId) -> Option<&Password> {
+        self.config.neighbor(peer.lsr)?.password.as_ref()
+    }
+
+    fn is_stopping(&self) -> bool {
+        !self.mourners.is_empty()
+    }
+
+    /// The addresses by which a peer may know us as its next hop (RFC 5036 3.5.5.1). Those of
+    /// 127/8 mean nothing to another host, but virtual links may well use them.
+    fn advertise_addresses(&mut self, interfaces: &[Interface]) {
+        let mut addresses = BTreeSet::from([self.transport_address()]);
+        for interface in interfaces.iter().filter(|interface| interface.up) {
+            let is_virtual = interface.index.is_none();
+            let own = interface.addresses.iter().map(|net| net.addr());
+            addresses.extend(own.filter(|a| a.is_ipv4() && (is_virtual || !a.is_loopback())));
+        }
+        if addresses != *self.addresses {
+            self.addresses = Arc::new(addresses);
+            for &id in self.connections.keys() {
+                self.command(id, Command::Advertise(self.addresses.clone()));
+            }
+        }
+    }
+
+    fn read_hellos(&mut self, task: &mut task::Context<'_>) {
+        // The PDU Length leaves out four octets.
+        let mut buffer = [0; DEFAULT_MAX_PDU_LENGTH as usize + 4];
+        for _ in 0..HELLOS_PER_TURN {
+            match self.sockets.poll_receive(task, &mut buffer) {
+                Poll::Pending => return,
+                Poll::Ready(Ok(arrival)) => self.hear(&buffer[..arrival.length], arrival),
+                Poll::Ready(Err(error)) => debug!("cannot read a Hello: {error}"),
+            }
+        }
+        task.waker().wake_by_ref();
+    }
+
+    fn accept_connections(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
+        if self.timers.get(Timer::AcceptPause).is_some() {
+            return;
+        }
+        for _ in 0..CONNECTIONS_PER_TURN {
+            match self.gate.poll_accept(task) {
+                Poll::Pending => return,
+                Poll::Ready(Ok(None)) => {}
+                Poll::Ready(Ok(Some((stream, ticket)))) => {
+                    let id = self.next_connection();
+                    self.start_session(id, stream, 0, Some(ticket), ctx);
+                }
+                Poll::Ready(Err(error)) => {
+                    warn!("cannot accept a connection: {error}");
+                    return (self.timers).set(Timer::AcceptPause, Instant::now() + ACCEPT_PAUSE);
+                }
+            }
+        }
+        task.waker().wake_by_ref();
+    }
+
+    fn fire_timers(&mut self, ctx: &mut Context<Self>) {
+        let now = Instant::now();
+        while let Some(timer) = self.timers.pop_due(now) {
+            match timer {
+                Timer::Hold(channel, peer) => self.expire_adjacency(channel, peer),
+                Timer::Retry(key) => self.greet(key),
+                Timer::Hello(channel) => self.send_hello(channel),
+                Timer::Connect(key) => self.connect(key, ctx),
+                Timer::Patience(key) => self.lose_patience(key),
+                Timer::Claim(id) => self.end_wait(id),
+                Timer::AcceptPause => {}
+            }
+        }
+    }
+}
+
+impl TakesTurns for Discovery {
+    fn take_turn(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
+        if self.interfaces.is_none() || self.is_stopping() {
+            return;
+        }
+        // Hellos first: one may save an adjacency from its timer, or vouch for a connection.
+        self.read_hellos(task);
+        self.fire_timers(ctx);
+        self.accept_connections(ctx, task);
+        self.publish_links();
+        if let Some(next) = self.timers.next() {
+            self.alarm.wake_by(next, task);
+        }
+    }
+}
+
+impl Actor for Discovery {
+    type Context = Context<Self>;
+
+    fn started(&mut self, ctx: &mut Context<Self>) {
+        ctx.spawn(Turns);
+    }
+}
+
+impl Handler<Interfaces> for Discovery {
+    type Result = ();
+
+    fn handle(&mut self, Interfaces(interfaces): Interfaces, _: &mut Context<Self>) {
+        if self.interfaces.replace(interfaces.clone()).is_none() {
+            self.open_targets();
+        }
+        self.follow_links(&interfaces);
+        self.advertise_addresses(&interfaces);
+    }
+}
+
+impl Handler<Shutdown> for Discovery {
+    type Result = ResponseFuture<()>;
+
+    fn handle(&mut self, _: Shutdown, ctx: &mut Context<Self>) -> Self::Result {
+        let failure = Cause::Shutdown.because("this router is stopping");
+        for id in Vec::from_iter(self.connections.keys().copied()) {
+            self.dismiss(id, failure.clone().telling(StatusCode::SHUTDOWN));
+        }
+        let channels = self.channels.iter();
+        let adjacencies = channels.flat_map(|(&id, c)| c.adjacencies.keys().map(move |&p| (id, p)));
+        for (id, peer) in Vec::from_iter(adjacencies) {
+            self.end_adjacency(id, peer, failure.clone());
+        }
+        if self.connections.is_empty() {
+            ctx.stop();
+        }
+        let (mourner, stopped) = oneshot::channel();
+        self.mourners.push(mourner);
+        Box::pin(async move { _ = timeout(LINGER, stopped).await })
+    }
+}

@@ -1,0 +1,313 @@
+//! A neighbor is a pair of label spaces with at least one adjacency. Each should have a session,
+//! and this is where one is sought, in either role (RFC 5036 2.5.2), and its end is handled.
+
+use std::collections::BTreeSet;
+use std::io;
+use std::net::IpAddr;
+use std::time::Duration;
+
+use actix::{AsyncContext, Context, Handler};
+use tokio::task::AbortHandle;
+use tokio::time::{Instant, timeout};
+use tracing::{debug, info, warn};
+
+use super::backoff::{self, Backoff};
+use super::channel::ChannelId;
+use super::{Discovery, Timer};
+use crate::config::Merge;
+use crate::net::{self, Stream};
+use crate::peer::meters::PeerMeters;
+use crate::peer::session::{Command, ConnectionId, Ending, Established, Proposal};
+use crate::peer::{Cause, Failure, SessionKey};
+use crate::wire::StatusCode;
+
+/// Time for four SYNs.
+const CONNECT_TIME: Duration = Duration::from_secs(10);
+
+/// How long the passive role waits before it shows that the peer does not connect.
+const PATIENCE: Duration = Duration::from_secs(15);
+
+pub struct Neighbor {
+    pub transport_address: IpAddr,
+    /// Whether it is we who connect.
+    pub active: bool,
+    pub attempt: Attempt,
+    pub meters: PeerMeters,
+    channels: BTreeSet<ChannelId>,
+    backoff: Backoff,
+}
+
+/// How far the session has come.
+pub enum Attempt {
+    Idle,
+    Connecting(ConnectionId, AbortHandle),
+    Initializing(ConnectionId),
+    Operational(ConnectionId, Instant),
+}
+
+impl Neighbor {
+    pub fn is_operational(&self) -> bool {
+        matches!(self.attempt, Attempt::Operational(..))
+    }
+
+    pub fn session(&self) -> Option<ConnectionId> {
+        match self.attempt {
+            Attempt::Initializing(id) | Attempt::Operational(id, _) => Some(id),
+            Attempt::Idle | Attempt::Connecting(..) => None,
+        }
+    }
+}
+
+/// The outcome of connecting.
+#[derive(actix::Message)]
+#[rtype(result = "()")]
+struct Connected(SessionKey, ConnectionId, io::Result<Stream>);
+
+impl Discovery {
+    /// Adds an adjacency to a neighbor, which may be new.
+    pub(super) fn join_neighbor(
+        &mut self,
+        key: SessionKey,
+        transport_address: IpAddr,
+        channel: ChannelId,
+    ) -> Result<(), net::Error> {
+        if let Some(neighbor) = self.neighbors.get_mut(&key) {
+            neighbor.channels.insert(channel);
+            return Ok(());
+        }
+        let password = self.password(key.peer).cloned();
+        self.gate.expect(transport_address, password.as_ref())?;
+        self.registrar.arrive(key, transport_address);
+        let neighbor = Neighbor {
+            transport_address,
+            active: self.transport_address() > transport_address,
+            attempt: Attempt::Idle,
+            meters: self.meters.of(key.peer),
+            channels: [channel].into(),
+            backoff: Backoff::default(),
+        };
+        match neighbor.active {
+            true => self.timers.set(Timer::Retry(key), Instant::now()),
+            false => (self.timers).set(Timer::Patience(key), Instant::now() + PATIENCE),
+        }
+        self.neighbors.insert(key, neighbor);
+        Ok(())
+    }
+
+    /// The session ends with its last adjacency (RFC 5036 2.5.5).
+    pub(super) fn leave_neighbor(&mut self, key: SessionKey, channel: ChannelId, why: Failure) {
+        let Some(neighbor) = self.neighbors.get_mut(&key) else {
+            return;
+        };
+        neighbor.channels.remove(&channel);
+        if !neighbor.channels.is_empty() {
+            return;
+        }
+        let address = neighbor.transport_address;
+        let status = match why.cause {
+            Cause::HoldExpired => StatusCode::HOLD_TIMER_EXPIRED,
+            _ => StatusCode::SHUTDOWN,
+        };
+        self.end_attempt(key, why.telling(status));
+        self.neighbors.remove(&key);
+        for timer in [Timer::Retry, Timer::Connect, Timer::Patience] {
+            self.timers.cancel(timer(key));
+        }
+        self.registrar.depart(key);
+        if let Err(error) = self.gate.forget(address) {
+            warn!(peer = %key.peer, "{error}");
+        }
+    }
+
+    /// A new Configuration Sequence Number: what made it reject us may be mended (RFC 5036 3.5.2.1),
+    /// or it may have restarted and forgotten the session.
+    pub(super) fn note_reconfigured(&mut self, key: SessionKey) {
+        let Some(neighbor) = self.neighbors.get_mut(&key) else {
+            return;
+        };
+        neighbor.backoff = Backoff::default();
+        let soon = Instant::now() + backoff::SOONEST;
+        self.timers.hasten(Timer::Retry(key), soon);
+        if let Some(id) = neighbor.session() {
+            self.command(id, Command::Probe);
+        }
+    }
+
+    /// Our Hello goes first, or a peer that has not heard one would reject the connection.
+    pub(super) fn greet(&mut self, key: SessionKey) {
+        let channels = self.neighbors.get(&key).map(|n| n.channels.clone());
+        let times = channels.into_iter().flatten().map(|id| self.prompt(id));
+        if let Some(sent) = times.min() {
+            self.timers.set(Timer::Connect(key), sent);
+        }
+    }
+
+    pub(super) fn connect(&mut self, key: SessionKey, ctx: &mut Context<Self>) {
+        let (id, local) = (self.next_connection(), self.transport_address());
+        let password = self.password(key.peer).cloned();
+        let Some(neighbor) = self.neighbors.get_mut(&key) else {
+            return;
+        };
+        let remote = (neighbor.transport_address, self.config.port).into();
+        let secret = password.as_ref().map(|password| password.as_bytes());
+        let connecting = timeout(CONNECT_TIME, self.network.connect(local, remote, secret));
+        let discovery = ctx.address();
+        let task = actix::spawn(async move {
+            let outcome = connecting
+                .await
+                .unwrap_or(Err(io::ErrorKind::TimedOut.into()));
+            discovery.do_send(Connected(key, id, outcome));
+        });
+        neighbor.attempt = Attempt::Connecting(id, task.abort_handle());
+    }
+
+    /// Why there is no connection, given the error of our own attempt if we made one.
+    fn diagnose(&self, key: SessionKey, remote: IpAddr, error: Option<io::Error>) -> Failure {
+        let local = self.transport_address();
+        if !self.network.owns(local) {
+            return Cause::TransportAddressNotLocal.because(format!(
+                "our transport address {local} is on no interface; add it, or set `transport-address`"
+            ));
+        }
+        let hint = "check the routes between the transport addresses";
+        let hint = match self.password(key.peer) {
+            Some(_) => format!("{hint}, and that both ends have the same password"),
+            None => format!("{hint}, and whether it expects a password"),
+        };
+        match error {
+            None => Cause::NoConnection.because(format!("{remote} does not connect; {hint}")),
+            Some(error) => {
+                Cause::TransportUnreachable.because(match error.kind() == io::ErrorKind::TimedOut {
+                    true => format!("{remote} does not answer; {hint}"),
+                    false => format!("cannot connect to {remote}: {error}"),
+                })
+            }
+        }
+    }
+
+    pub(super) fn lose_patience(&mut self, key: SessionKey) {
+        if let Some(neighbor) = self.neighbors.get(&key) {
+            let failure = self.diagnose(key, neighbor.transport_address, None);
+            self.record_failure(key, &failure);
+        }
+    }
+
+    /// Of several interfaces, the first in the configuration gives its settings.
+    pub(super) fn proposal(&self, key: SessionKey, neighbor: &Neighbor) -> Proposal {
+        let config = &self.config;
+        let interface = match neighbor.channels.first() {
+            Some(&ChannelId::Link(position)) => config.interfaces.get(position),
+            _ => None,
+        };
+        let own = config.neighbor(key.peer.lsr);
+        let keepalive = own.map_or(config.timers.keepalive, |own| own.keepalive);
+        Proposal {
+            local: self.local(key.space),
+            peer: key.peer,
+            keepalive_time: keepalive.as_secs().try_into().unwrap_or(u16::MAX),
+            advertisement: interface.map_or(config.labels.advertisement, |i| i.advertisement),
+            merges: !matches!(config.labels.merge, Merge::No),
+            path_vector_limit: (config.labels.loop_detection).then_some(config.labels.max_hops),
+            circuits: interface.and_then(|interface| interface.circuits.clone()),
+        }
+    }
+
+    pub(super) fn establish(&mut self, key: SessionKey, id: ConnectionId, session: Established) {
+        let Some(neighbor) = self.neighbors.get_mut(&key) else {
+            return;
+        };
+        neighbor.attempt = Attempt::Operational(id, Instant::now());
+        neighbor.meters.up.increment(1);
+        let (peer, agreed) = (key.peer, &session.agreement);
+        let (advertisement, keepalive) = (agreed.advertisement, agreed.keepalive_time);
+        let role = if neighbor.active { "active" } else { "passive" };
+        info!(%peer, %role, %advertisement, keepalive, "session up");
+        let labels = &self.config.labels;
+        if labels.loop_detection && agreed.peer_path_vector_limit != Some(labels.max_hops) {
+            let theirs = agreed.peer_path_vector_limit.unwrap_or(0);
+            warn!(%peer, ours = labels.max_hops, theirs, "the path vector limits differ");
+        }
+        self.registrar.establish(key, session);
+    }
+
+    /// Ends the neighbor's session or its attempt at one, and arranges for the next.
+    pub(super) fn end_attempt(&mut self, key: SessionKey, ending: Ending) {
+        let Some(neighbor) = self.neighbors.get_mut(&key) else {
+            return;
+        };
+        let (failure, session) = (ending.failure.clone(), neighbor.session());
+        let uptime = match std::mem::replace(&mut neighbor.attempt, Attempt::Idle) {
+            Attempt::Operational(_, since) => Some(since.elapsed()),
+            Attempt::Connecting(_, task) => {
+                task.abort();
+                None
+            }
+            Attempt::Idle | Attempt::Initializing(_) => None,
+        };
+        if neighbor.active {
+            let wait = neighbor.backoff.after(failure.cause, uptime);
+            self.timers.set(Timer::Retry(key), Instant::now() + wait);
+        } else if uptime.is_some() {
+            (self.timers).set(Timer::Patience(key), Instant::now() + PATIENCE);
+        }
+        if uptime.is_some() {
+            self.record_flap(key, &failure);
+        } else {
+            self.record_failure(key, &failure);
+        }
+        if let Some(id) = session {
+            self.dismiss(id, ending);
+        }
+    }
+
+    fn record_flap(&mut self, key: SessionKey, failure: &Failure) {
+        info!(peer = %key.peer, cause = %failure.cause, reason = %failure, "session down");
+        self.registrar.fail(key, failure);
+        let Some(neighbor) = self.neighbors.get(&key) else {
+            return;
+        };
+        neighbor.meters.up.decrement(1);
+        neighbor.meters.flaps.increment(1);
+        for id in &neighbor.channels {
+            let channel = self.channels.get_mut(id);
+            if let Some(adjacency) = channel.and_then(|c| c.adjacencies.get_mut(&key.peer)) {
+                adjacency.owes_answer = true;
+            }
+        }
+    }
+
+    /// A failure that repeats is logged once.
+    fn record_failure(&self, key: SessionKey, failure: &Failure) {
+        let (peer, cause) = (key.peer, failure.cause);
+        let expected = matches!(
+            cause,
+            Cause::Shutdown | Cause::LinkDown | Cause::HoldExpired
+        );
+        if self.registrar.fail(key, failure) && !expected {
+            warn!(%peer, %cause, reason = %failure, "no session");
+        } else {
+            debug!(%peer, %cause, reason = %failure, "no session");
+        }
+    }
+}
+
+impl Handler<Connected> for Discovery {
+    type Result = ();
+
+    fn handle(&mut self, Connected(key, id, outcome): Connected, ctx: &mut Context<Self>) {
+        let awaits = |n: &&Neighbor| matches!(n.attempt, Attempt::Connecting(own, _) if own == id);
+        let Some(neighbor) = self.neighbors.get(&key).filter(awaits) else {
+            return;
+        };
+        match outcome {
+            Ok(stream) => {
+                self.start_session(id, stream, key.space, None, ctx);
+                self.admit(id, key);
+            }
+            Err(error) => {
+                let failure = self.diagnose(key, neighbor.transport_address, Some(error));
+                self.end_attempt(key, failure.silently());
+            }
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! Discovery's answers to `show discovery` and `show interfaces`.
+
+use actix::{Context, Handler};
+use tokio::time::Instant;
+
+use super::channel::{ChannelId, Role};
+use super::{Discovery, Timer};
+use crate::peer::{AdjacencyView, InterfaceState, InterfaceView};
+use crate::wire::{LabelKind, LabelSet};
+
+/// Sorted by peer, then links before targets.
+#[derive(actix::Message)]
+#[rtype(result = "Vec<AdjacencyView>")]
+pub struct ListAdjacencies;
+
+/// Sorted by name.
+#[derive(actix::Message)]
+#[rtype(result = "Vec<InterfaceView>")]
+pub struct ListInterfaces;
+
+impl Handler<ListAdjacencies> for Discovery {
+    type Result = Vec<AdjacencyView>;
+
+    fn handle(&mut self, _: ListAdjacencies, _: &mut Context<Self>) -> Self::Result {
+        let mut views = Vec::new();
+        for (&id, channel) in &self.channels {
+            for (&peer, adjacency) in &channel.adjacencies {
+                let expiry = self.timers.get(Timer::Hold(id, peer));
+                views.push(AdjacencyView {
+                    peer,
+                    interface: (channel.role == Role::Link).then(|| channel.name.to_string()),
+                    source: adjacency.source,
+                    transport_address: adjacency.transport_address,
+                    hold_seconds: adjacency.hold_time.map(|hold| hold.as_secs()),
+                    expires_in_seconds: expiry.map(|time| (time - Instant::now()).as_secs()),
+                    uptime_seconds: adjacency.since.elapsed().as_secs(),
+                });
+            }
+        }
+        views.sort_by_key(|view| view.peer);
+        views
+    }
+}
+
+impl Handler<ListInterfaces> for Discovery {
+    type Result = Vec<InterfaceView>;
+
+    fn handle(&mut self, _: ListInterfaces, _: &mut Context<Self>) -> Self::Result {
+        let present = self.interfaces.as_deref().unwrap_or_default();
+        let configured = self.config.interfaces.iter().enumerate();
+        let views = configured.filter_map(|(position, configured)| {
+            let channel = self.channels.get(&ChannelId::Link(position))?;
+            let interface = present.iter().find(|i| i.name == configured.name);
+            Some(InterfaceView {
+                name: configured.name.to_string(),
+                state: match (interface, channel.path) {
+                    (None, _) => InterfaceState::Absent,
+                    (_, None) => InterfaceState::Down,
+                    (_, Some(_)) => InterfaceState::Up,
+                },
+                addresses: interface.map(|i| i.addresses.clone()).unwrap_or_default(),
+                space: configured.space,
+                labels: (configured.circuits.as_ref()).map_or(LabelKind::Generic, LabelSet::kind),
+                advertisement: configured.advertisement,
+                hello_interval_seconds: channel.interval().as_secs_f64(),
+                hello_hold_seconds: channel.hold_time.into(),
+                adjacencies: channel.adjacencies.len(),
+                hellos_rejected: self.rejections.of(&configured.name),
+                error: channel.error.clone(),
+            })
+        });
+        let mut views: Vec<_> = views.collect();
+        views.sort_by(|a, b| a.name.cmp(&b.name));
+        views
+    }
+}

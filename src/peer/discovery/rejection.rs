@@ -1,0 +1,111 @@
+//! Why Hellos are dropped, and how many were.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use metrics::Counter;
+use tracing::{debug, warn};
+
+use crate::net;
+use crate::peer::Cause;
+use crate::telemetry::Metrics;
+use crate::telemetry::metrics::HELLOS_REJECTED;
+use crate::wire::{DecodeError, LdpId};
+
+#[derive(Debug, thiserror::Error)]
+pub enum Rejection {
+    #[error("it is malformed: {0}")]
+    Malformed(#[from] DecodeError),
+    #[error("it holds another kind of message")]
+    NotHello,
+    #[error("it did not come over a link that runs LDP")]
+    NoInterface,
+    #[error("it is targeted, but was sent to a group")]
+    TargetedToGroup,
+    #[error("it carries our own LSR Id; give each router its own `router-id`")]
+    OwnLsrId,
+    #[error("its source {0} is no [[target]], and `accept-targeted` does not permit it")]
+    NotPermitted(IpAddr),
+    #[error("its source {0} is no [[target]], and it asks for no Hellos")]
+    NotRequested(IpAddr),
+    #[error("`require-password` is set, and no [[neighbor]] gives this LSR a password")]
+    NoPassword,
+    #[error("its transport address {0} cannot be connected to")]
+    BadTransportAddress(IpAddr),
+    #[error("its transport address {0} is our own")]
+    OwnTransportAddress(IpAddr),
+    #[error("its transport address {0} belongs to an LSR with another password")]
+    TakenTransportAddress(IpAddr),
+    #[error("its transport address {0} is not the {1} of its other Hellos")]
+    SecondTransportAddress(IpAddr, IpAddr),
+    #[error("the interface has a label space of its own, and {0} already uses it")]
+    SecondNeighbor(LdpId),
+    #[error("there are too many adjacencies")]
+    TooMany,
+    #[error(transparent)]
+    Key(#[from] net::Error),
+}
+
+impl Rejection {
+    /// For the metric.
+    fn reason(&self) -> &'static str {
+        match self {
+            Self::Malformed(_) | Self::NotHello | Self::TargetedToGroup => "malformed",
+            Self::NoInterface => "no-interface",
+            Self::OwnLsrId => "own-lsr-id",
+            Self::NotPermitted(_) | Self::NotRequested(_) => "not-a-target",
+            Self::NoPassword => "no-password",
+            Self::BadTransportAddress(_) => "bad-transport-address",
+            Self::OwnTransportAddress(_)
+            | Self::TakenTransportAddress(_)
+            | Self::SecondTransportAddress(..) => "transport-address-clash",
+            Self::SecondNeighbor(_) => "second-neighbor",
+            Self::TooMany => "too-many-adjacencies",
+            Self::Key(_) => "key-not-set",
+        }
+    }
+
+    /// What to show for the sender, if it is an LSR that seeks a session with us.
+    pub fn cause(&self) -> Option<Cause> {
+        match self {
+            Self::Malformed(_)
+            | Self::NotHello
+            | Self::TargetedToGroup
+            | Self::NoInterface
+            | Self::OwnLsrId
+            | Self::NotRequested(_) => None,
+            Self::OwnTransportAddress(_)
+            | Self::TakenTransportAddress(_)
+            | Self::SecondTransportAddress(..) => Some(Cause::TransportAddressClash),
+            _ => Some(Cause::HelloRejected),
+        }
+    }
+}
+
+/// Counts by interface and reason.
+#[derive(Default)]
+pub struct Rejections(BTreeMap<Arc<str>, BTreeMap<&'static str, (u64, Counter)>>);
+
+impl Rejections {
+    /// Only the first of each kind is a warning, so that a flood cannot fill the log.
+    pub fn count(&mut self, interface: Arc<str>, source: IpAddr, why: &Rejection, all: &Metrics) {
+        let reasons = self.0.entry(interface.clone()).or_default();
+        let register = || (0, all.counter(&HELLOS_REJECTED, [&interface, why.reason()]));
+        let (count, counter) = reasons.entry(why.reason()).or_insert_with(register);
+        *count += 1;
+        counter.increment(1);
+        // A link that has just come up at its far end brings these, and nothing is wrong.
+        if *count == 1 && !matches!(why, Rejection::NoInterface) {
+            warn!(%interface, %source, "Hello rejected: {why}");
+        } else {
+            debug!(%interface, %source, "Hello rejected: {why}");
+        }
+    }
+
+    pub fn of(&self, interface: &str) -> BTreeMap<String, u64> {
+        let reasons = self.0.get(interface).into_iter().flatten();
+        let counts = reasons.map(|(reason, (count, _))| (reason.to_string(), *count));
+        counts.collect()
+    }
+}

@@ -1,0 +1,128 @@
+//! Each peer's metrics. Their number is bounded, whatever peers send.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use metrics::{Counter, Gauge};
+
+use crate::telemetry::Metrics;
+use crate::telemetry::metrics::{MESSAGES, NOTIFICATIONS, SESSION_FLAPS, SESSION_UP};
+use crate::wire::{Body, LdpId, MessageType};
+
+/// A series is never removed, so peers beyond this many share the name `other`.
+const MAX_NAMED_PEERS: usize = 4096;
+
+/// Hands out the series of peers.
+pub struct Meters {
+    metrics: Metrics,
+    named: BTreeMap<LdpId, PeerMeters>,
+}
+
+#[derive(Clone)]
+pub struct PeerMeters {
+    metrics: Metrics,
+    name: Arc<str>,
+    pub up: Gauge,
+    pub flaps: Counter,
+}
+
+impl Meters {
+    pub fn new(metrics: Metrics) -> Self {
+        let named = BTreeMap::new();
+        Self { metrics, named }
+    }
+
+    pub fn of(&mut self, peer: LdpId) -> PeerMeters {
+        let register = |name: &str| PeerMeters {
+            metrics: self.metrics.clone(),
+            name: name.into(),
+            up: self.metrics.gauge(&SESSION_UP, [name]),
+            flaps: self.metrics.counter(&SESSION_FLAPS, [name]),
+        };
+        if self.named.len() >= MAX_NAMED_PEERS && !self.named.contains_key(&peer) {
+            return register("other");
+        }
+        let named = self.named.entry(peer);
+        named.or_insert_with(|| register(&peer.to_string())).clone()
+    }
+}
+
+/// One direction of one session. Messages are counted here, and published a batch at a time.
+pub struct Tally {
+    direction: &'static str,
+    messages: Vec<Count<MessageType>>,
+    notifications: Vec<Count<&'static str>>,
+    /// All but KeepAlives, for the directory.
+    total: Arc<AtomicU64>,
+}
+
+struct Count<K> {
+    kind: K,
+    unpublished: u64,
+    counter: Option<Counter>,
+}
+
+impl Tally {
+    pub fn new(direction: &'static str) -> Self {
+        Self {
+            direction,
+            messages: Vec::new(),
+            notifications: Vec::new(),
+            total: Arc::default(),
+        }
+    }
+
+    pub fn total(&self) -> Arc<AtomicU64> {
+        self.total.clone()
+    }
+
+    pub fn count(&mut self, body: &Body, copies: u64) {
+        if let Body::Notification(notification) = body {
+            let status = notification.status.code.name();
+            Count::add(&mut self.notifications, status, copies);
+        }
+        self.count_type(body.message_type(), copies);
+    }
+
+    pub fn count_type(&mut self, kind: MessageType, copies: u64) {
+        let kind = match kind {
+            MessageType::Unknown(_) => MessageType::Unknown(0),
+            known => known,
+        };
+        Count::add(&mut self.messages, kind, copies);
+    }
+
+    pub fn publish(&mut self, PeerMeters { metrics, name, .. }: &PeerMeters) {
+        for count in &mut self.messages {
+            if count.kind != MessageType::KeepAlive && count.unpublished > 0 {
+                self.total.fetch_add(count.unpublished, Ordering::Release);
+            }
+            count.publish(|kind| metrics.counter(&MESSAGES, [name, self.direction, kind.name()]));
+        }
+        for count in &mut self.notifications {
+            count.publish(|status| metrics.counter(&NOTIFICATIONS, [name, self.direction, status]));
+        }
+    }
+}
+
+impl<K: Copy + PartialEq> Count<K> {
+    /// A session sees a handful of kinds, so a search beats a hash.
+    fn add(counts: &mut Vec<Self>, kind: K, copies: u64) {
+        match counts.iter_mut().find(|count| count.kind == kind) {
+            Some(count) => count.unpublished += copies,
+            None => counts.push(Self {
+                kind,
+                unpublished: copies,
+                counter: None,
+            }),
+        }
+    }
+
+    fn publish(&mut self, register: impl FnOnce(K) -> Counter) {
+        if self.unpublished > 0 {
+            let counter = self.counter.get_or_insert_with(|| register(self.kind));
+            counter.increment(std::mem::take(&mut self.unpublished));
+        }
+    }
+}

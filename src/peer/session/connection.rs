@@ -1,0 +1,167 @@
+//! A session's bytes. Reading and writing never wait on each other, and an idle connection holds
+//! almost no memory.
+
+use std::collections::VecDeque;
+use std::io;
+use std::pin::{Pin, pin};
+use std::task::{Context, Poll, ready};
+
+use bytes::{Buf, BytesMut};
+use tokio::io::{AsyncReadExt, AsyncWrite};
+
+use crate::net::Stream;
+use crate::peer::meters::Tally;
+use crate::wire::{DecodeError, LdpId, Message, Packer, Pdu, PduDecoder, TooLong};
+
+/// What one read takes. The busy size is also how long a flooding peer holds the thread.
+const IDLE_READ: usize = 512;
+const BUSY_READ: usize = 64 * 1024;
+
+/// Output lies in chunks of about this size, each freed as soon as it has been written.
+const CHUNK_BYTES: usize = 64 * 1024;
+const TYPICAL_MESSAGE: usize = 32;
+const WRITES_PER_TURN: usize = 8;
+
+pub struct Connection {
+    stream: Stream,
+    decoder: PduDecoder,
+    input: BytesMut,
+    /// Whether `input` has grown beyond its idle size.
+    busy: bool,
+    packer: Packer,
+    /// Waits to be packed together, so that messages queued apart still share PDUs.
+    queued: Vec<Vec<Message>>,
+    /// Each chunk ends with a whole PDU.
+    output: VecDeque<BytesMut>,
+    unsent: usize,
+    write_closed: bool,
+}
+
+impl Connection {
+    pub fn new(stream: Stream, local: LdpId) -> Self {
+        Self {
+            stream,
+            decoder: PduDecoder::default(),
+            input: BytesMut::new(),
+            busy: false,
+            packer: Packer::new(local),
+            queued: Vec::new(),
+            output: VecDeque::new(),
+            unsent: 0,
+            write_closed: false,
+        }
+    }
+
+    /// For the passive role, which learns its label space before it has sent anything.
+    pub fn set_local(&mut self, local: LdpId) {
+        self.packer = Packer::new(local);
+    }
+
+    pub fn set_max_pdu_length(&mut self, length: u16) {
+        self.decoder.set_max_length(length);
+        self.packer.set_max_length(length);
+    }
+
+    /// The next PDU among the bytes already read.
+    pub fn next_pdu(&mut self) -> Result<Option<Pdu>, DecodeError> {
+        self.decoder.next_pdu(&mut self.input)
+    }
+
+    /// Reads once. Returns how much, which is 0 once the peer has closed.
+    pub fn poll_read(&mut self, task: &mut Context<'_>) -> Poll<io::Result<usize>> {
+        let size = if self.busy { BUSY_READ } else { IDLE_READ };
+        self.input.reserve(size);
+        let read = pin!(self.stream.read_buf(&mut self.input)).poll(task);
+        match read {
+            Poll::Ready(Ok(length)) => self.busy |= length >= IDLE_READ,
+            Poll::Pending if self.busy => {
+                self.input = BytesMut::from(&self.input[..]);
+                self.busy = false;
+            }
+            _ => {}
+        }
+        read
+    }
+
+    pub fn queue(&mut self, messages: Vec<Message>) {
+        if !messages.is_empty() {
+            self.queued.push(messages);
+        }
+    }
+
+    pub fn has_queued(&self) -> bool {
+        !self.queued.is_empty()
+    }
+
+    /// Turns what is queued into PDUs. A message that no PDU can hold is left out, and reported.
+    pub fn pack(&mut self, tally: &mut Tally) -> Result<(), TooLong> {
+        let queued = std::mem::take(&mut self.queued);
+        let mut messages = queued.iter().flatten();
+        let mut left: usize = queued.iter().map(Vec::len).sum();
+        let mut outcome = Ok(());
+        while left > 0 {
+            let count = left.min(CHUNK_BYTES / TYPICAL_MESSAGE);
+            let open = self.output.pop_back_if(|last| last.len() < CHUNK_BYTES / 2);
+            let mut chunk = open.unwrap_or_default();
+            chunk.reserve((count + 1) * TYPICAL_MESSAGE);
+            let before = chunk.len();
+            let mut batch = self.packer.batch(&mut chunk);
+            for message in messages.by_ref().take(count) {
+                match batch.push(message) {
+                    Ok(copies) => tally.count(&message.body, copies as u64),
+                    Err(error) => outcome = Err(error),
+                }
+            }
+            self.unsent += chunk.len() - before;
+            self.output.extend((!chunk.is_empty()).then_some(chunk));
+            left -= count;
+        }
+        outcome
+    }
+
+    /// Bytes that are packed and not yet written.
+    pub fn unsent(&self) -> usize {
+        self.unsent
+    }
+
+    /// Forgets the backlog, so that a last Notification does not wait behind it. The first chunk
+    /// stays, since it may have been written in part.
+    pub fn drop_backlog(&mut self) {
+        self.output.truncate(1);
+        self.unsent = self.output.front().map_or(0, BytesMut::len);
+    }
+
+    /// Ready once all has been written.
+    pub fn poll_write(&mut self, task: &mut Context<'_>) -> Poll<io::Result<()>> {
+        for _ in 0..WRITES_PER_TURN {
+            let Some(chunk) = self.output.front_mut() else {
+                self.output.shrink_to(4);
+                return Poll::Ready(Ok(()));
+            };
+            let written = ready!(Pin::new(&mut self.stream).poll_write(task, chunk))?;
+            if written == 0 {
+                return Poll::Ready(Err(io::ErrorKind::WriteZero.into()));
+            }
+            chunk.advance(written);
+            self.unsent -= written;
+            self.output.pop_front_if(|chunk| chunk.is_empty());
+        }
+        task.waker().wake_by_ref();
+        Poll::Pending
+    }
+
+    /// Writes what is left, and waits for the peer to close too. Closing with its input unread
+    /// would reset the connection, and could cost it our last Notification.
+    pub fn poll_close(&mut self, task: &mut Context<'_>) -> Poll<io::Result<()>> {
+        if !self.write_closed && self.poll_write(task)?.is_ready() {
+            self.write_closed = Pin::new(&mut self.stream).poll_shutdown(task)?.is_ready();
+        }
+        self.input.clear();
+        match ready!(self.poll_read(task))? {
+            0 if self.write_closed => return Poll::Ready(Ok(())),
+            0 => {}
+            _ => task.waker().wake_by_ref(),
+        }
+        Poll::Pending
+    }
+}

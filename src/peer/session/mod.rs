@@ -1,0 +1,364 @@
+//! The Session actor: one TCP connection, its machine and its timers.
+//!
+//! Mail only queues work. Each time the actor wakes it takes one bounded *turn*: read, check the
+//! timers, write. So a peer that floods shares the thread with every other.
+
+mod connection;
+mod machine;
+mod mail;
+mod negotiation;
+
+use std::task::{self, Poll, ready};
+use std::time::Duration;
+
+use actix::{Actor, ActorContext, AsyncContext, Context, Handler};
+use tokio::time::Instant;
+use tracing::warn;
+
+use self::connection::Connection;
+use self::machine::{Action, Event, Machine};
+pub use self::machine::{Ending, State};
+pub use self::mail::{Addresses, Command, ConnectionId, Established, News, Report, Reporter};
+pub use self::negotiation::{Agreement, Proposal};
+use super::meters::{PeerMeters, Tally};
+use super::turn::{Alarm, TakesTurns, Turns};
+use super::{Cause, Failure};
+use crate::lsp::{self, Inlet, Shards, Transmit};
+use crate::net::Stream;
+use crate::wire::{AddressList, Body, DecodeError, LdpId, Message, MessageType, Pdu, StatusCode};
+
+/// How long a connection may take to become a session.
+pub const INITIALIZATION_TIME: Duration = Duration::from_secs(15);
+
+/// How long a closed session tries to get its last Notification across.
+pub const LINGER: Duration = Duration::from_secs(1);
+
+/// Unsent output may be this much, and a few messages for each FEC. A peer that leaves more unread
+/// is closed.
+const UNSENT_BASE: usize = 4 << 20;
+const UNSENT_PER_FEC: usize = 128;
+
+pub struct Session {
+    local: LdpId,
+    machine: Machine,
+    connection: Connection,
+    /// The PDU being read, while the shards have no room for the rest of it.
+    pdu: Option<Pdu>,
+    shards: Shards,
+    addresses: Addresses,
+    operation: Option<Operation>,
+    /// When the peer will have been silent too long; once closed, when lingering ends.
+    deadline: Instant,
+    alarm: Alarm,
+    meters: Option<PeerMeters>,
+    sent: Tally,
+    received: Tally,
+    /// Last, so that it reports after all else has been dropped.
+    reporter: Reporter,
+}
+
+/// What only an operational session has.
+struct Operation {
+    peer: LdpId,
+    inlet: Inlet,
+    keepalive_time: Duration,
+    keepalive_due: Instant,
+    /// Whether the shards held up the last turn.
+    throttled: bool,
+    /// The most FECs there have been since output was last empty. A burst of Withdraws or Releases
+    /// may outlive the FECs that it is about.
+    most_fecs: usize,
+    warned_of_length: bool,
+}
+
+impl Session {
+    /// It waits to be admitted, or else for the peer to speak.
+    pub fn new(
+        stream: Stream,
+        local: LdpId,
+        shards: Shards,
+        addresses: Addresses,
+        reporter: Reporter,
+    ) -> Self {
+        Self {
+            local,
+            machine: Machine::default(),
+            connection: Connection::new(stream, local),
+            pdu: None,
+            shards,
+            addresses,
+            operation: None,
+            deadline: Instant::now() + INITIALIZATION_TIME,
+            alarm: Alarm::default(),
+            meters: None,
+            sent: Tally::new("sent"),
+            received: Tally::new("received"),
+            reporter,
+        }
+    }
+
+    fn apply(&mut self, event: Event, ctx: &mut Context<Self>) {
+        let before = self.machine.state();
+        let actions = self.machine.handle(event);
+        match self.machine.state() {
+            state if state == before => {}
+            State::NonExistent => self.connection.drop_backlog(),
+            State::Operational => {}
+            state => self.reporter.tell(News::Initializing(state)),
+        }
+        for action in actions {
+            match action {
+                Action::Send(body) => self.send(body),
+                Action::Match { peer, receiver } => {
+                    self.local.space = receiver.space;
+                    self.connection.set_local(self.local);
+                    self.reporter.tell(News::Claims { peer, receiver });
+                }
+                Action::Open(agreement) => self.open(agreement, ctx),
+                Action::Close(failure) => self.close(failure),
+            }
+        }
+    }
+
+    fn send(&mut self, body: Body) {
+        self.connection.queue(vec![body.into()]);
+    }
+
+    fn open(&mut self, agreement: Agreement, ctx: &mut Context<Self>) {
+        self.connection.set_max_pdu_length(agreement.max_pdu_length);
+        // Addresses go before any label (RFC 5036 3.5.5.1).
+        self.announce(&Addresses::default());
+        let peer = lsp::Peer {
+            id: agreement.peer,
+            space: agreement.local.space,
+            advertisement: agreement.advertisement,
+            circuits: agreement.circuits.clone(),
+        };
+        let keepalive_time = Duration::from_secs(agreement.keepalive_time.into());
+        self.deadline = Instant::now() + keepalive_time;
+        self.operation = Some(Operation {
+            peer: agreement.peer,
+            inlet: self.shards.attach(peer, ctx.address().recipient()),
+            keepalive_time,
+            keepalive_due: Instant::now() + keepalive_time / 3,
+            throttled: false,
+            most_fecs: 0,
+            warned_of_length: false,
+        });
+        self.reporter.tell(News::Established(Established {
+            agreement,
+            sent: self.sent.total(),
+            received: self.received.total(),
+        }));
+    }
+
+    fn close(&mut self, failure: Failure) {
+        self.operation = None;
+        self.deadline = Instant::now() + LINGER;
+        self.reporter.tell(News::Ended(failure));
+    }
+
+    /// Tells a peer that knows the addresses `known` of those that we have now.
+    fn announce(&mut self, known: &Addresses) {
+        let added = AddressList::by_family(self.addresses.difference(known).copied());
+        let removed = AddressList::by_family(known.difference(&self.addresses).copied());
+        let bodies = added
+            .map(Body::Address)
+            .chain(removed.map(Body::AddressWithdraw));
+        self.connection.queue(bodies.map(Message::from).collect());
+    }
+
+    fn lose(&mut self, text: String, ctx: &mut Context<Self>) {
+        let failure = Cause::ConnectionLost.because(text);
+        self.apply(Event::Close(failure.silently()), ctx);
+    }
+
+    /// Handles what has been read, and what one more read brings.
+    fn read(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
+        let mut has_read = false;
+        while self.poll_digest(ctx, task).is_ready() && self.machine.wants_input() {
+            if has_read {
+                return task.waker().wake_by_ref();
+            }
+            match self.connection.poll_read(task) {
+                Poll::Pending => return,
+                Poll::Ready(Ok(0)) => self.lose("it closed the connection".into(), ctx),
+                Poll::Ready(Ok(_)) => has_read = true,
+                Poll::Ready(Err(error)) => self.lose(format!("cannot read: {error}"), ctx),
+            }
+        }
+    }
+
+    /// Ready once every whole PDU has been handled, and the shards have taken their share.
+    fn poll_digest(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) -> Poll<()> {
+        while self.machine.wants_input() {
+            if self.operation.as_ref().is_some_and(|o| o.inlet.is_full()) {
+                ready!(self.poll_flush(task));
+            }
+            if let Some(message) = self.pdu.as_mut().and_then(Pdu::next) {
+                self.receive(message, ctx);
+                continue;
+            }
+            self.pdu = None;
+            match self.connection.next_pdu() {
+                Ok(None) => break,
+                Ok(Some(pdu)) => {
+                    self.restart_keepalive_timer();
+                    self.apply(Event::Pdu(pdu.sender), ctx);
+                    self.pdu = Some(pdu);
+                }
+                Err(error) => self.apply(Event::Malformed(error), ctx),
+            }
+        }
+        self.poll_flush(task)
+    }
+
+    fn receive(&mut self, message: Result<Message, DecodeError>, ctx: &mut Context<Self>) {
+        match message {
+            Ok(message) => {
+                self.received.count(&message.body, 1);
+                match &mut self.operation {
+                    Some(operation) if Machine::passes(&message.body) => {
+                        operation.inlet.push(message);
+                    }
+                    _ => self.apply(Event::Received(message), ctx),
+                }
+            }
+            Err(error) => {
+                let kind = MessageType::from_code(error.status().message_type);
+                self.received.count_type(kind, 1);
+                self.apply(Event::Malformed(error), ctx);
+            }
+        }
+    }
+
+    fn poll_flush(&mut self, task: &mut task::Context<'_>) -> Poll<()> {
+        let Some(operation) = &mut self.operation else {
+            return Poll::Ready(());
+        };
+        let flushed = operation.inlet.poll_flush(task);
+        let released = operation.inlet.outgoing(Transmit::default());
+        self.connection.queue(released);
+        let was_throttled = std::mem::replace(&mut operation.throttled, flushed.is_pending());
+        // While we do not read, the peer cannot be blamed for its silence.
+        if was_throttled || flushed.is_pending() {
+            self.restart_keepalive_timer();
+        }
+        flushed
+    }
+
+    fn restart_keepalive_timer(&mut self) {
+        if let Some(operation) = &self.operation {
+            self.deadline = Instant::now() + operation.keepalive_time;
+        }
+    }
+
+    /// RFC 5036 2.5.6. Any message will do to keep the session alive.
+    fn check_timers(&mut self, ctx: &mut Context<Self>) {
+        let now = Instant::now();
+        if now >= self.deadline {
+            self.apply(Event::Timeout, ctx);
+        }
+        if let Some(operation) = &mut self.operation
+            && (now >= operation.keepalive_due || self.connection.has_queued())
+        {
+            operation.keepalive_due = now + operation.keepalive_time / 3;
+            if !self.connection.has_queued() {
+                self.send(Body::KeepAlive);
+            }
+        }
+    }
+
+    fn pack(&mut self) {
+        if let Err(error) = self.connection.pack(&mut self.sent)
+            && let Some(operation) = &mut self.operation
+            && !std::mem::replace(&mut operation.warned_of_length, true)
+        {
+            warn!(peer = %operation.peer, "not sent: {error}; raise the peer's Max PDU Length");
+        }
+        if let Some(meters) = &self.meters {
+            self.sent.publish(meters);
+            self.received.publish(meters);
+        }
+    }
+
+    fn write(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
+        self.pack();
+        if let Poll::Ready(Err(error)) = self.connection.poll_write(task) {
+            self.lose(format!("cannot write: {error}"), ctx);
+        }
+        let Some(operation) = &mut self.operation else {
+            return;
+        };
+        let unsent = self.connection.unsent();
+        let earlier = if unsent > 0 { operation.most_fecs } else { 0 };
+        operation.most_fecs = earlier.max(self.shards.fec_count());
+        if unsent > UNSENT_BASE + UNSENT_PER_FEC * operation.most_fecs {
+            let failure = Cause::PeerNotReading.because(format!("it left {unsent} bytes unread"));
+            self.apply(Event::Close(failure.telling(StatusCode::SHUTDOWN)), ctx);
+        }
+    }
+
+    fn is_closed(&self) -> bool {
+        self.machine.state() == State::NonExistent
+    }
+}
+
+impl TakesTurns for Session {
+    fn take_turn(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
+        if !self.is_closed() {
+            self.read(ctx, task);
+            self.check_timers(ctx);
+            self.write(ctx, task);
+        }
+        if self.is_closed() {
+            self.pack();
+            if self.connection.poll_close(task).is_ready() || Instant::now() >= self.deadline {
+                return ctx.stop();
+            }
+        }
+        let due = self.operation.as_ref().map(|o| o.keepalive_due);
+        let next = due.map_or(self.deadline, |due| due.min(self.deadline));
+        self.alarm.wake_by(next, task);
+    }
+}
+
+impl Actor for Session {
+    type Context = Context<Self>;
+
+    fn started(&mut self, ctx: &mut Context<Self>) {
+        ctx.spawn(Turns);
+    }
+}
+
+impl Handler<Transmit> for Session {
+    type Result = ();
+
+    fn handle(&mut self, transmit: Transmit, _: &mut Context<Self>) {
+        if let Some(operation) = &mut self.operation {
+            self.connection.queue(operation.inlet.outgoing(transmit));
+        }
+    }
+}
+
+impl Handler<Command> for Session {
+    type Result = ();
+
+    fn handle(&mut self, command: Command, ctx: &mut Context<Self>) {
+        match command {
+            Command::Admit(proposal, meters) => {
+                self.meters = Some(meters);
+                self.apply(Event::Matched(proposal), ctx);
+            }
+            Command::Advertise(addresses) => {
+                let known = std::mem::replace(&mut self.addresses, addresses);
+                if self.operation.is_some() {
+                    self.announce(&known);
+                }
+            }
+            Command::Probe if self.operation.is_some() => self.send(Body::KeepAlive),
+            Command::Probe => {}
+            Command::Close(ending) => self.apply(Event::Close(ending), ctx),
+        }
+    }
+}

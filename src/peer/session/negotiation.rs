@@ -1,0 +1,124 @@
+//! What we propose for a session, and what comes of that and the peer's proposal (RFC 5036 3.5.3).
+
+use crate::wire::{
+    Advertisement, CircuitParameters, DEFAULT_MAX_PDU_LENGTH, Initialization, LabelKind, LabelSet,
+    LdpId, Parity, StatusCode, VERSION,
+};
+
+#[derive(Clone, Debug)]
+pub struct Proposal {
+    pub local: LdpId,
+    pub peer: LdpId,
+    /// In seconds.
+    pub keepalive_time: u16,
+    pub advertisement: Advertisement,
+    pub merges: bool,
+    /// If we detect loops.
+    pub path_vector_limit: Option<u8>,
+    /// The labels of an ATM or Frame Relay interface.
+    pub circuits: Option<LabelSet>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Agreement {
+    pub local: LdpId,
+    pub peer: LdpId,
+    /// In seconds.
+    pub keepalive_time: u16,
+    pub advertisement: Advertisement,
+    pub max_pdu_length: u16,
+    /// The ATM or Frame Relay labels that we may assign.
+    pub circuits: Option<LabelSet>,
+    /// The peer's own settings bind nobody, and are only shown.
+    pub peer_path_vector_limit: Option<u8>,
+    pub peer_merges: Option<bool>,
+}
+
+/// The status to send, and the reason in words.
+pub type Refusal = (StatusCode, String);
+
+impl Proposal {
+    pub fn initialization(&self) -> Initialization {
+        let circuits = self.circuits.clone().map(|labels| CircuitParameters {
+            merge: self.merges,
+            vp_merge: false,
+            unidirectional: false,
+            labels,
+        });
+        Initialization {
+            advertisement: self.advertisement,
+            loop_detection: self.path_vector_limit.is_some(),
+            path_vector_limit: self.path_vector_limit.unwrap_or(0),
+            circuits,
+            ..Initialization::new(self.peer, self.keepalive_time)
+        }
+    }
+
+    pub fn negotiate(&self, theirs: &Initialization) -> Result<Agreement, Refusal> {
+        if theirs.version != VERSION {
+            let text = format!("it speaks version {} of LDP", theirs.version);
+            return Err((StatusCode::BAD_PROTOCOL_VERSION, text));
+        }
+        if theirs.receiver != self.local {
+            let text = format!("it asks for {}, not {}", theirs.receiver, self.local);
+            return Err((StatusCode::REJECTED_NO_HELLO, text));
+        }
+        if theirs.keepalive_time == 0 {
+            let text = "it proposes a KeepAlive Time of 0".into();
+            return Err((StatusCode::REJECTED_BAD_KEEPALIVE_TIME, text));
+        }
+        Ok(Agreement {
+            local: self.local,
+            peer: self.peer,
+            keepalive_time: self.keepalive_time.min(theirs.keepalive_time),
+            circuits: (self.assignable(theirs.circuits.as_ref()))
+                .map_err(|text| (StatusCode::REJECTED_LABEL_RANGE, text))?,
+            advertisement: self.discipline(theirs.advertisement)?,
+            max_pdu_length: DEFAULT_MAX_PDU_LENGTH.min(theirs.max_pdu_length),
+            peer_path_vector_limit: theirs.loop_detection.then_some(theirs.path_vector_limit),
+            peer_merges: theirs.circuits.as_ref().map(|circuits| circuits.merge),
+        })
+    }
+
+    fn discipline(&self, theirs: Advertisement) -> Result<Advertisement, Refusal> {
+        let agreed = match self.circuits {
+            _ if theirs == self.advertisement => theirs,
+            Some(_) => Advertisement::OnDemand,
+            None => Advertisement::Unsolicited,
+        };
+        if agreed == Advertisement::Unsolicited && !self.merges {
+            let text = "the session would be unsolicited, which an LSR with `merge = false` cannot \
+                        serve; set both ends to on-demand";
+            return Err((StatusCode::REJECTED_ADVERTISEMENT_MODE, text.into()));
+        }
+        Ok(agreed)
+    }
+
+    fn assignable(&self, theirs: Option<&CircuitParameters>) -> Result<Option<LabelSet>, String> {
+        let our_kind = kind_name(self.circuits.as_ref());
+        let their_kind = kind_name(theirs.map(|circuits| &circuits.labels));
+        if our_kind != their_kind {
+            return Err(format!("its labels are {their_kind}, and ours {our_kind}"));
+        }
+        let Some((ours, theirs)) = self.circuits.as_ref().zip(theirs) else {
+            return Ok(None);
+        };
+        let common = ours.intersection(&theirs.labels);
+        if common.is_empty() {
+            return Err(format!("its {their_kind} labels and ours do not overlap"));
+        }
+        Ok(Some(match theirs.unidirectional {
+            false => common,
+            true if self.local > self.peer => common.with_parity(Parity::Odd),
+            true => common.with_parity(Parity::Even),
+        }))
+    }
+}
+
+fn kind_name(labels: Option<&LabelSet>) -> &'static str {
+    match labels.map(LabelSet::kind) {
+        Some(LabelKind::Atm) => "ATM",
+        Some(LabelKind::FrameRelay) => "Frame Relay",
+        Some(LabelKind::Generic) | None => "generic",
+    }
+}

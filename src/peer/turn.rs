@@ -1,0 +1,101 @@
+//! How an actor that owns sockets and timers is driven: by one future, and one timer.
+//!
+//! actix polls all of an actor's futures whenever it wakes, so one of each is the cheapest, and it
+//! leaves the order and the size of each piece of work to the actor.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::pin::Pin;
+use std::task::{self, Poll};
+
+use actix::{Actor, ActorFuture};
+use tokio::time::{Instant, Sleep, sleep_until};
+
+pub trait TakesTurns: Actor {
+    /// Runs after every wake, once the mail has been handled. It does a bounded amount of work,
+    /// and wakes `task` if more is left.
+    fn take_turn(&mut self, ctx: &mut Self::Context, task: &mut task::Context<'_>);
+}
+
+/// Gives its actor turns until the actor stops.
+pub struct Turns;
+
+impl<A: TakesTurns> ActorFuture<A> for Turns {
+    type Output = ();
+
+    fn poll(
+        self: Pin<&mut Self>,
+        actor: &mut A,
+        ctx: &mut A::Context,
+        task: &mut task::Context<'_>,
+    ) -> Poll<()> {
+        actor.take_turn(ctx, task);
+        Poll::Pending
+    }
+}
+
+#[derive(Default)]
+pub struct Alarm(Option<Pin<Box<Sleep>>>);
+
+impl Alarm {
+    /// Wakes `task` no later than `time`. An earlier alarm is left to ring in vain, so a deadline
+    /// that keeps moving away costs nothing.
+    pub fn wake_by(&mut self, time: Instant, task: &mut task::Context<'_>) {
+        let sleep = self.0.get_or_insert_with(|| Box::pin(sleep_until(time)));
+        if sleep.is_elapsed() || time < sleep.deadline() {
+            sleep.as_mut().reset(time);
+        }
+        if sleep.as_mut().poll(task).is_ready() {
+            task.waker().wake_by_ref();
+        }
+    }
+}
+
+/// Many timers, each named by a key. Those due at the same instant fire in the keys' order.
+pub struct Deadlines<K> {
+    times: BTreeMap<K, Instant>,
+    queue: BTreeSet<(Instant, K)>,
+}
+
+impl<K> Default for Deadlines<K> {
+    fn default() -> Self {
+        Self {
+            times: BTreeMap::new(),
+            queue: BTreeSet::new(),
+        }
+    }
+}
+
+impl<K: Copy + Ord> Deadlines<K> {
+    pub fn get(&self, key: K) -> Option<Instant> {
+        self.times.get(&key).copied()
+    }
+
+    pub fn set(&mut self, key: K, time: Instant) {
+        self.cancel(key);
+        self.times.insert(key, time);
+        self.queue.insert((time, key));
+    }
+
+    /// Brings a running timer forward to `time`, if that is sooner.
+    pub fn hasten(&mut self, key: K, time: Instant) {
+        if self.get(key).is_some_and(|due| time < due) {
+            self.set(key, time);
+        }
+    }
+
+    pub fn cancel(&mut self, key: K) {
+        if let Some(time) = self.times.remove(&key) {
+            self.queue.remove(&(time, key));
+        }
+    }
+
+    pub fn next(&self) -> Option<Instant> {
+        self.queue.first().map(|&(time, _)| time)
+    }
+
+    pub fn pop_due(&mut self, now: Instant) -> Option<K> {
+        let &(_, key) = self.queue.first().filter(|(time, _)| *time <= now)?;
+        self.cancel(key);
+        Some(key)
+    }
+}

@@ -1,0 +1,85 @@
+//! What `show neighbors`, `show discovery` and `show interfaces` are told.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::net::IpAddr;
+
+use ipnet::IpNet;
+use serde::{Deserialize, Serialize};
+
+use super::{Failure, State};
+use crate::wire::{Advertisement, LabelKind, LdpId};
+
+/// A peer, whether or not its session is up. What was negotiated is there only while it is.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct NeighborView {
+    pub peer: LdpId,
+    /// Our label space toward it.
+    pub space: u16,
+    pub state: State,
+    /// Unknown until one of its Hellos has been accepted.
+    pub transport_address: Option<IpAddr>,
+    pub advertisement: Option<Advertisement>,
+    pub keepalive_seconds: Option<u16>,
+    pub max_pdu_length: Option<u16>,
+    /// The peer's, if it detects loops.
+    pub path_vector_limit: Option<u8>,
+    /// On ATM and Frame Relay: how many labels we may assign, and whether the peer can merge.
+    pub circuit_labels: Option<u64>,
+    pub merge: Option<bool>,
+    /// 0 unless operational.
+    pub uptime_seconds: u64,
+    pub flaps: u64,
+    /// It stays after the session has recovered.
+    pub last_error: Option<Failure>,
+    /// Of the present session, KeepAlives aside.
+    pub messages_sent: u64,
+    pub messages_received: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct AdjacencyView {
+    pub peer: LdpId,
+    /// A targeted adjacency has none.
+    pub interface: Option<String>,
+    pub source: IpAddr,
+    pub transport_address: IpAddr,
+    /// The negotiated hold time, and what is left of it. Neither if it is infinite.
+    pub hold_seconds: Option<u64>,
+    pub expires_in_seconds: Option<u64>,
+    pub uptime_seconds: u64,
+}
+
+/// An interface that is configured for LDP.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct InterfaceView {
+    pub name: String,
+    pub state: InterfaceState,
+    pub addresses: Vec<IpNet>,
+    pub space: u16,
+    pub labels: LabelKind,
+    pub advertisement: Advertisement,
+    /// As it is now, which a neighbor's short hold time can make less than was configured.
+    pub hello_interval_seconds: f64,
+    pub hello_hold_seconds: u64,
+    pub adjacencies: usize,
+    /// By reason.
+    pub hellos_rejected: BTreeMap<String, u64>,
+    /// Why the last Hello could not be sent.
+    pub error: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum InterfaceState {
+    Up,
+    Down,
+    /// The kernel has no interface of this name.
+    Absent,
+}
+
+impl fmt::Display for InterfaceState {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        super::show_name(self, f)
+    }
+}
