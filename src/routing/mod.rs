@@ -1,25 +1,86 @@
-//! Kernel and static routes.
+//! Interfaces, addresses and best routes, from the kernel or from the configuration.
+//!
+//! The [`table`] keeps routes as their source stated them, and resolves each against the
+//! [`topology`] only when the shards have room for it. So a burst of changes costs no memory beyond
+//! the table, and the shards hear only of what ends up different.
 
+mod actor;
+mod candidate;
+mod kernel;
+mod marks;
+mod outbox;
+mod pool;
+mod table;
+#[cfg(test)]
+mod tests;
+mod topology;
+
+use std::io;
+use std::net::IpAddr;
 use std::sync::Arc;
 
+use actix::Message;
 use tokio::sync::OwnedSemaphorePermit;
 
+pub use self::actor::Routing;
 use crate::net::{Interface, NextHop};
 use crate::wire::Prefix;
 
-#[derive(Debug, PartialEq, Eq, Hash)]
+/// Where a prefix leads. Equal routes share one `Arc`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Route {
+    /// An address of ours, or a connected prefix.
     Local,
+    /// Sorted, and never empty.
     Via(Vec<Arc<NextHop>>),
 }
 
-#[derive(actix::Message)]
+/// A prefix's new route, or none if it is gone.
+type RouteChange = (Prefix, Option<Arc<Route>>);
+
+/// Changes for one shard, which drops the permit when it is done with them.
+#[derive(Message)]
 #[rtype(result = "()")]
 pub struct RouteBatch {
-    pub changes: Vec<(Prefix, Option<Arc<Route>>)>,
+    pub changes: Vec<RouteChange>,
     pub permit: OwnedSemaphorePermit,
 }
 
-#[derive(Clone, actix::Message)]
+/// Every interface, by name, on each change. The first follows the first routes.
+#[derive(Clone, Debug, Message)]
 #[rtype(result = "()")]
 pub struct Interfaces(pub Arc<[Interface]>);
+
+/// Sets or removes static routes, all or none. A route without gateways is local.
+#[derive(Message)]
+#[rtype(result = "Result<(), Error>")]
+pub struct ChangeRoutes(pub Vec<(Prefix, Option<Vec<IpAddr>>)>);
+
+/// Cuts or mends a virtual link.
+#[derive(Message)]
+#[rtype(result = "Result<(), Error>")]
+pub struct SetLink {
+    pub name: Arc<str>,
+    pub up: bool,
+}
+
+/// Asks whether the shards are done with every change that is known here.
+#[derive(Message)]
+#[rtype(result = "bool")]
+pub struct IsIdle;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("cannot read interfaces and routes from the kernel over netlink: {0}")]
+    Netlink(#[from] io::Error),
+    #[error("routes come from the kernel; change them there, or set routing.source to \"static\"")]
+    NotStatic,
+    #[error("no link leads to {0}")]
+    UnknownGateway(IpAddr),
+    #[error("{0} is an address of this router, and always local")]
+    OwnAddress(Prefix),
+    #[error("{0} is an IPv6 prefix, which this version does not support")]
+    Ipv6(Prefix),
+    #[error("no virtual link is named {0:?}")]
+    UnknownLink(Arc<str>),
+}

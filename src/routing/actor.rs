@@ -1,0 +1,264 @@
+//! The Routing actor: takes changes from its source, and passes them on a slice at a time.
+
+use std::collections::BTreeSet;
+use std::net::IpAddr;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{self, Poll};
+
+use actix::{Actor, ActorContext, ActorFuture, AsyncContext, Context, Handler, Recipient};
+
+use super::candidate::Candidate;
+use super::kernel::{Event, Kernel};
+use super::outbox::{BATCH, Outbox};
+use super::table::RouteTable;
+use super::topology::{Topology, is_fec, needs_kernel};
+use super::{ChangeRoutes, Error, Interfaces, IsIdle, RouteBatch, SetLink};
+use crate::config::{Config, Source};
+use crate::net::Interface;
+use crate::wire::Prefix;
+
+/// The most entries that are swept, and reviewed, before other tasks get their turn.
+const SLICE: usize = 8 * BATCH;
+
+/// It stops when its last address is dropped, or if the kernel can no longer be read.
+pub struct Routing {
+    source: Source,
+    kernel: Option<Kernel>,
+    topology: Topology,
+    table: RouteTable,
+    own: BTreeSet<Prefix>,
+    outbox: Outbox,
+    watchers: Vec<Recipient<Interfaces>>,
+    interfaces: Arc<[Interface]>,
+    phase: Phase,
+}
+
+/// Watchers hear nothing until the shards have the first routes, so that no session starts on half
+/// a table.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    AwaitingDump,
+    /// At most this many entries remain to be reviewed.
+    Sending(usize),
+    Running,
+}
+
+impl Routing {
+    pub fn new(
+        config: Arc<Config>,
+        shards: Vec<Recipient<RouteBatch>>,
+        watchers: Vec<Recipient<Interfaces>>,
+    ) -> Result<Self, Error> {
+        let source = config.routing.source;
+        let table = (source == Source::Kernel).then_some(config.routing.table);
+        let kernel = needs_kernel(&config).then(|| Kernel::open(table));
+        let mut routing = Self {
+            source,
+            kernel: kernel.transpose()?,
+            topology: Topology::new(&config),
+            table: RouteTable::default(),
+            own: BTreeSet::new(),
+            outbox: Outbox::new(shards, config.labels.longest_match),
+            watchers,
+            interfaces: Arc::default(),
+            phase: Phase::AwaitingDump,
+        };
+        for route in &config.routes {
+            let candidate = Candidate::from_gateways(&route.via);
+            routing.table.set(route.prefix, Some(candidate));
+        }
+        routing.interfaces_changed();
+        if routing.kernel.is_none() {
+            routing.phase = Phase::Sending(routing.table.round());
+        }
+        Ok(routing)
+    }
+
+    /// Takes a batch from the kernel, or goes on with a sweep. Says whether there was either.
+    fn take_input(&mut self, context: &mut Context<Self>, task: &mut task::Context) -> bool {
+        if self.table.is_sweeping() {
+            self.table.sweep(SLICE);
+            return true;
+        }
+        match self.kernel.as_mut().map(|kernel| kernel.poll_events(task)) {
+            Some(Poll::Ready(Some(events))) => {
+                self.take_events(events);
+                return true;
+            }
+            Some(Poll::Ready(None)) => context.stop(),
+            Some(Poll::Pending) | None => {}
+        }
+        false
+    }
+
+    fn take_events(&mut self, events: Vec<Event>) {
+        let from_kernel = self.source == Source::Kernel;
+        let ends_dump = matches!(events.last(), Some(Event::DumpEnded(_)));
+        let (mut interfaces_changed, mut routes_moved) = (false, false);
+        for event in events {
+            if self.topology.devices.apply(&event) {
+                interfaces_changed |= !matches!(event, Event::Object(..));
+                // Only static gateways are looked up among the subnets.
+                routes_moved |= !(from_kernel && matches!(event, Event::Address(..)));
+            }
+            match event {
+                Event::Route(prefix, edit, route) if is_fec(prefix) => {
+                    self.table.edit(prefix, edit, route);
+                }
+                Event::Listed(prefix, route) if is_fec(prefix) => self.table.list(prefix, route),
+                Event::DumpBegun => self.table.begin_dump(),
+                Event::DumpEnded(_) if from_kernel => self.table.end_dump(),
+                _ => {}
+            }
+        }
+        if interfaces_changed {
+            self.interfaces_changed();
+        }
+        if routes_moved {
+            self.table.reconsider_all();
+        }
+        if ends_dump && self.phase == Phase::AwaitingDump {
+            self.phase = Phase::Sending(self.table.round());
+        }
+    }
+
+    fn interfaces_changed(&mut self) {
+        let own = self.topology.own_prefixes();
+        for prefix in own.symmetric_difference(&self.own) {
+            self.table.set_own(*prefix, own.contains(prefix));
+        }
+        self.own = own;
+        let interfaces = self.topology.interfaces();
+        if interfaces != self.interfaces {
+            self.interfaces = interfaces;
+            if self.phase == Phase::Running {
+                self.tell_watchers();
+            }
+        }
+    }
+
+    fn tell_watchers(&self) {
+        for watcher in &self.watchers {
+            watcher.do_send(Interfaces(self.interfaces.clone()));
+        }
+    }
+
+    /// The routes that were known at the start are all in the outbox, and no more may enter it.
+    fn is_flushing(&self) -> bool {
+        self.phase == Phase::Sending(0)
+    }
+
+    fn can_review(&self) -> bool {
+        self.table.needs_review() && self.outbox.has_room() && !self.is_flushing()
+    }
+
+    fn give_output(&mut self, task: &mut task::Context) {
+        for _ in 0..SLICE / BATCH {
+            if !self.can_review() {
+                break;
+            }
+            let report = |change| self.outbox.push(change);
+            self.table.review(BATCH, &self.topology, report);
+            self.outbox.send(BATCH, task);
+            if let Phase::Sending(remaining) = &mut self.phase {
+                *remaining = remaining.saturating_sub(BATCH);
+            }
+        }
+        if matches!(self.phase, Phase::Sending(_)) && !self.table.needs_review() {
+            self.phase = Phase::Sending(0);
+        }
+        self.outbox.send(1, task);
+        if self.is_flushing() && self.outbox.is_empty() {
+            self.phase = Phase::Running;
+            self.tell_watchers();
+        }
+    }
+
+    fn check_route(&self, prefix: Prefix, gateways: &[IpAddr]) -> Result<(), Error> {
+        if !prefix.is_ipv4() {
+            return Err(Error::Ipv6(prefix));
+        }
+        if !gateways.is_empty() && self.own.contains(&prefix) {
+            return Err(Error::OwnAddress(prefix));
+        }
+        match gateways.iter().find(|&&g| !self.topology.may_reach(g)) {
+            Some(&gateway) => Err(Error::UnknownGateway(gateway)),
+            None => Ok(()),
+        }
+    }
+}
+
+impl Actor for Routing {
+    type Context = Context<Self>;
+
+    fn started(&mut self, context: &mut Self::Context) {
+        context.spawn(Pump);
+    }
+}
+
+/// Does one slice of work each time the actor is polled, which it also is after any message.
+struct Pump;
+
+impl ActorFuture<Routing> for Pump {
+    type Output = ();
+
+    fn poll(
+        self: Pin<&mut Self>,
+        routing: &mut Routing,
+        context: &mut Context<Routing>,
+        task: &mut task::Context,
+    ) -> Poll<()> {
+        if !context.connected() {
+            return Poll::Ready(());
+        }
+        let took_input = routing.take_input(context, task);
+        routing.give_output(task);
+        if took_input || routing.can_review() {
+            task.waker().wake_by_ref();
+        }
+        Poll::Pending
+    }
+}
+
+impl Handler<ChangeRoutes> for Routing {
+    type Result = Result<(), Error>;
+
+    fn handle(
+        &mut self,
+        ChangeRoutes(routes): ChangeRoutes,
+        _: &mut Self::Context,
+    ) -> Self::Result {
+        if self.source != Source::Static {
+            return Err(Error::NotStatic);
+        }
+        for (prefix, gateways) in &routes {
+            self.check_route(*prefix, gateways.as_deref().unwrap_or_default())?;
+        }
+        for (prefix, gateways) in routes {
+            let candidate = gateways.as_deref().map(Candidate::from_gateways);
+            self.table.set(prefix, candidate);
+        }
+        Ok(())
+    }
+}
+
+impl Handler<SetLink> for Routing {
+    type Result = Result<(), Error>;
+
+    fn handle(&mut self, SetLink { name, up }: SetLink, _: &mut Self::Context) -> Self::Result {
+        self.topology.set_virtual_link(name, up)?;
+        self.table.reconsider_all();
+        self.interfaces_changed();
+        Ok(())
+    }
+}
+
+impl Handler<IsIdle> for Routing {
+    type Result = bool;
+
+    fn handle(&mut self, _: IsIdle, _: &mut Self::Context) -> bool {
+        let table_is_settled = !self.table.is_sweeping() && !self.table.needs_review();
+        self.phase == Phase::Running && table_is_settled && self.outbox.is_idle()
+    }
+}

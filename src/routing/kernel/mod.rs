@@ -1,0 +1,65 @@
+//! The kernel's links, addresses and routes, as one ordered stream of events.
+//!
+//! A thread of its own reads them. The kernel builds a dump in the time of whoever reads it, and
+//! may first wait for a lock that is held through the removal of a whole table.
+
+mod devices;
+mod message;
+mod reader;
+mod socket;
+mod trust;
+
+use std::io::{self, PipeWriter};
+use std::task::{Context, Poll};
+use std::thread;
+
+use tokio::sync::mpsc;
+
+use self::devices::Address;
+pub use self::devices::{Devices, Link, Object};
+use self::reader::Reader;
+use super::candidate::{Candidate, Edit};
+use crate::wire::Prefix;
+
+/// Past this many batches, the reader waits, and notices queue up in the kernel.
+const BATCHES_IN_FLIGHT: usize = 8;
+
+/// `None` and `false` stand for a deletion.
+#[derive(Debug)]
+pub enum Event {
+    Link(u32, Option<Link>),
+    Address(Address, bool),
+    Object(u32, Option<Object>),
+    Route(Prefix, Edit, Candidate),
+    /// A dump that fails is begun again without having ended.
+    DumpBegun,
+    /// A route in a dump. Those of one prefix come in order, in one batch.
+    Listed(Prefix, Candidate),
+    /// What the dump did not hold is gone. This is the last event of its batch.
+    DumpEnded(Box<Devices>),
+}
+
+/// Dropping it ends the thread.
+pub struct Kernel {
+    events: mpsc::Receiver<Vec<Event>>,
+    _lifeline: PipeWriter,
+}
+
+impl Kernel {
+    /// Follows links and addresses, and the routes of `table` if one is given. A dump comes first.
+    pub fn open(table: Option<u32>) -> io::Result<Self> {
+        let (sender, events) = mpsc::channel(BATCHES_IN_FLIGHT);
+        let (lifeline, _lifeline) = io::pipe()?;
+        let reader = Reader::new(table, sender, lifeline)?;
+        let span = tracing::Span::current();
+        thread::Builder::new()
+            .name("netlink".into())
+            .spawn(move || span.in_scope(|| reader.run()))?;
+        Ok(Self { events, _lifeline })
+    }
+
+    /// `None` if the thread has failed.
+    pub fn poll_events(&mut self, task: &mut Context) -> Poll<Option<Vec<Event>>> {
+        self.events.poll_recv(task)
+    }
+}

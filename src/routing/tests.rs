@@ -1,0 +1,282 @@
+//! The actor with static routes and virtual links, under paused time.
+
+use std::mem;
+use std::net::Ipv4Addr;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use actix::{Actor, Addr, Context, Handler};
+
+use super::outbox::{BATCH, IN_FLIGHT};
+use super::topology::{is_fec, needs_kernel};
+use super::*;
+use crate::config::Config;
+
+const ROUTER: &str = "router-id = '127.0.9.1'
+    routing.source = 'static'
+    interface = [
+        { name = 'east', udp = { local = '127.1.0.1:6635', remote = '127.1.0.2:6635' } },
+        { name = 'west', udp = { local = '127.2.0.1:6635', remote = '127.2.0.2:6635' } },
+    ]\n";
+const EAST: IpAddr = IpAddr::V4(Ipv4Addr::new(127, 1, 0, 2));
+
+/// Each change as its prefix and the interfaces that it leaves by, sorted.
+pub(super) fn describe(changes: &[RouteChange]) -> Vec<String> {
+    let line = |(prefix, route): &RouteChange| match route.as_deref() {
+        None => format!("{prefix} gone"),
+        Some(Route::Local) => format!("{prefix} local"),
+        Some(Route::Via(hops)) => {
+            let names: Vec<_> = hops.iter().map(|hop| &*hop.interface).collect();
+            format!("{prefix} {}", names.join(" "))
+        }
+    };
+    let mut lines: Vec<_> = changes.iter().map(line).collect();
+    lines.sort();
+    lines
+}
+
+/// Keeps what it is sent, permits included, until the test takes it.
+struct Inbox<M>(Arc<Mutex<Vec<M>>>);
+
+impl<M: 'static> Actor for Inbox<M> {
+    type Context = Context<Self>;
+}
+
+impl<M: Message<Result = ()> + 'static> Handler<M> for Inbox<M> {
+    type Result = ();
+
+    fn handle(&mut self, message: M, _: &mut Self::Context) {
+        self.0.lock().unwrap().push(message);
+    }
+}
+
+struct Fixture {
+    routing: Addr<Routing>,
+    shards: Vec<Arc<Mutex<Vec<RouteBatch>>>>,
+    interfaces: Arc<Mutex<Vec<Interfaces>>>,
+}
+
+impl Fixture {
+    fn start(rest: &str, shards: usize) -> Self {
+        let config = Config::parse(&format!("{ROUTER}{rest}"), "test").unwrap();
+        let shards: Vec<_> = (0..shards).map(|_| Arc::default()).collect();
+        let interfaces = Arc::default();
+        let inboxes = shards.iter().map(|kept| Inbox(Arc::clone(kept)).start());
+        let recipients = inboxes.map(Addr::recipient).collect();
+        let watcher = Inbox(Arc::clone(&interfaces)).start().recipient();
+        let routing = Routing::new(Arc::new(config), recipients, vec![watcher]);
+        Self {
+            routing: routing.unwrap().start(),
+            shards,
+            interfaces,
+        }
+    }
+
+    /// What each shard hears from now until the actor is idle.
+    async fn drain(&self) -> Vec<Vec<RouteChange>> {
+        let mut heard = vec![Vec::new(); self.shards.len()];
+        for _ in 0..1000 {
+            quiet().await;
+            if self.routing.send(IsIdle).await.unwrap() {
+                return heard;
+            }
+            for (shard, heard) in self.shards.iter().zip(&mut heard) {
+                let batches = mem::take(&mut *shard.lock().unwrap());
+                heard.extend(batches.into_iter().flat_map(|batch| batch.changes));
+            }
+        }
+        panic!("routing never became idle");
+    }
+
+    async fn changes(&self) -> Vec<String> {
+        describe(&self.drain().await.concat())
+    }
+
+    async fn change(&self, routes: Vec<(Prefix, Option<Vec<IpAddr>>)>) -> Result<(), Error> {
+        self.routing.send(ChangeRoutes(routes)).await.unwrap()
+    }
+
+    async fn set_link(&self, name: &str, up: bool) -> Result<(), Error> {
+        let name = name.into();
+        self.routing.send(SetLink { name, up }).await.unwrap()
+    }
+
+    /// The interfaces that were up in each announcement so far.
+    fn announced(&self) -> Vec<Vec<String>> {
+        let up = |Interfaces(all): &Interfaces| {
+            let up = all.iter().filter(|each| each.up);
+            Vec::from_iter(up.map(|each| format!("{} {:?}", each.name, each.addresses)))
+        };
+        self.interfaces.lock().unwrap().iter().map(up).collect()
+    }
+}
+
+fn run(test: impl Future<Output = ()>) {
+    let mut builder = tokio::runtime::Builder::new_current_thread();
+    let runtime = builder.enable_time().start_paused(true).build().unwrap();
+    tokio::task::LocalSet::new().block_on(&runtime, test);
+}
+
+/// Paused time moves only when every task has stopped.
+async fn quiet() {
+    tokio::time::sleep(Duration::from_millis(1)).await;
+}
+
+fn prefix(text: &str) -> Prefix {
+    text.parse().unwrap()
+}
+
+fn hosts(count: u32) -> impl Iterator<Item = Prefix> {
+    (0..count).map(|host| Prefix::host(Ipv4Addr::from_bits(10 << 24 | host).into()))
+}
+
+#[test]
+fn static_routes_and_the_router_id_are_taken_as_given() {
+    run(async {
+        let routes = "route = [{ prefix = '127.0.9.2/32', via = ['127.2.0.2', '127.1.0.2'] },
+            { prefix = '10.0.0.0/8' }]";
+        let f = Fixture::start(routes, 1);
+        let expected = [
+            "10.0.0.0/8 local",
+            "127.0.9.1/32 local",
+            "127.0.9.2/32 east west",
+        ];
+        assert_eq!(f.changes().await, expected);
+        let expected = [
+            "east [127.1.0.1/32]",
+            "lo [127.0.9.1/32]",
+            "west [127.2.0.1/32]",
+        ];
+        assert_eq!(f.announced(), [expected]);
+    });
+}
+
+#[test]
+fn a_cut_link_takes_its_next_hops_with_it_until_it_is_mended() {
+    run(async {
+        let routes = "route = [{ prefix = '10.1.0.0/16', via = '127.1.0.2' },
+            { prefix = '10.2.0.0/16', via = ['127.1.0.2', '127.2.0.2'] }]";
+        let f = Fixture::start(routes, 2);
+        f.drain().await;
+        f.set_link("east", false).await.unwrap();
+        assert_eq!(f.changes().await, ["10.1.0.0/16 gone", "10.2.0.0/16 west"]);
+        f.set_link("east", false).await.unwrap();
+        f.set_link("east", true).await.unwrap();
+        assert_eq!(
+            f.changes().await,
+            ["10.1.0.0/16 east", "10.2.0.0/16 east west"]
+        );
+        assert_eq!(
+            Vec::from_iter(f.announced().iter().map(Vec::len)),
+            [3, 2, 3]
+        );
+        let unknown = f.set_link("north", false).await;
+        assert!(matches!(unknown, Err(Error::UnknownLink(_))));
+    });
+}
+
+#[test]
+fn routes_change_all_or_not_at_all() {
+    run(async {
+        let f = Fixture::start("route = [{ prefix = '10.0.0.0/8' }]", 1);
+        f.drain().await;
+        let removal = (prefix("10.0.0.0/8"), None);
+        let with = |text, gateway| vec![removal.clone(), (prefix(text), Some(vec![gateway]))];
+        let astray = f.change(with("10.1.0.0/16", [127, 9, 9, 9].into())).await;
+        assert!(matches!(astray, Err(Error::UnknownGateway(_))));
+        let own = f.change(with("127.0.9.1/32", EAST)).await;
+        assert!(matches!(own, Err(Error::OwnAddress(_))));
+        assert_eq!(f.changes().await, [""; 0]);
+        f.change(with("10.1.0.0/16", EAST)).await.unwrap();
+        assert_eq!(f.changes().await, ["10.0.0.0/8 gone", "10.1.0.0/16 east"]);
+    });
+}
+
+#[test]
+fn a_change_goes_to_its_shard_or_with_longest_match_to_all() {
+    run(async {
+        for longest_match in [false, true] {
+            let f = Fixture::start(&format!("labels.longest-match = {longest_match}"), 3);
+            f.drain().await;
+            let routes = hosts(1000).map(|host| (host, Some(vec![EAST])));
+            f.change(routes.collect()).await.unwrap();
+            for (shard, changes) in f.drain().await.into_iter().enumerate() {
+                let mut heard: Vec<_> = changes.into_iter().map(|change| change.0).collect();
+                heard.sort();
+                let owed = hosts(1000).filter(|host| longest_match || host.shard(3) == shard);
+                assert_eq!(heard, Vec::from_iter(owed));
+            }
+        }
+    });
+}
+
+#[test]
+fn a_slow_shard_holds_few_batches_and_never_hears_of_what_came_and_went() {
+    run(async {
+        let f = Fixture::start("", 1);
+        f.drain().await;
+        let routes = hosts(20_000).map(|host| (host, Some(vec![EAST])));
+        f.change(routes.collect()).await.unwrap();
+        quiet().await;
+        let sizes = Vec::from_iter(f.shards[0].lock().unwrap().iter().map(|b| b.changes.len()));
+        assert_eq!(sizes, [BATCH; IN_FLIGHT]);
+        let removals = hosts(20_000).map(|host| (host, None));
+        f.change(removals.collect()).await.unwrap();
+        let heard = f.drain().await.concat();
+        let (added, gone): (Vec<_>, Vec<_>) = heard.iter().partition(|change| change.1.is_some());
+        assert!(added.len() <= (IN_FLIGHT + 2) * BATCH);
+        assert_eq!(added.len(), gone.len());
+    });
+}
+
+#[test]
+fn interfaces_are_first_announced_once_the_shards_have_every_route() {
+    run(async {
+        let route = |host| format!("[[route]]\nprefix = '{host}'\n");
+        let f = Fixture::start(&String::from_iter(hosts(2000).map(route)), 1);
+        let mut heard = 0;
+        while heard < 2001 {
+            assert!(f.announced().is_empty(), "announced after {heard} routes");
+            quiet().await;
+            let batches = mem::take(&mut *f.shards[0].lock().unwrap());
+            assert!(!batches.is_empty(), "stalled after {heard} routes");
+            heard += batches.iter().map(|b| b.changes.len()).sum::<usize>();
+        }
+        assert_eq!(f.announced().len(), 1);
+    });
+}
+
+#[test]
+fn the_actor_stops_with_its_last_address() {
+    run(async {
+        let Fixture {
+            routing, shards, ..
+        } = Fixture::start("", 1);
+        quiet().await;
+        drop(routing);
+        quiet().await;
+        // Only the actor kept the shard, and so its share of the list, alive.
+        assert_eq!(Arc::strong_count(&shards[0]), 1);
+    });
+}
+
+#[test]
+fn the_kernel_is_left_alone_only_if_nothing_depends_on_it() {
+    let needs = |text: &str| needs_kernel(&Config::parse(text, "test").unwrap());
+    let lone = "router-id = '192.0.2.1'\nrouting.source = 'static'\n";
+    assert!(!needs(ROUTER) && !needs(lone));
+    assert!(needs(&ROUTER.replace("static", "kernel")));
+    assert!(needs(&format!("{lone}interface = [{{ name = 'eth0' }}]")));
+    let route = "route = [{ prefix = '10.0.0.0/8', via = '192.0.2.2' }]";
+    assert!(needs(&format!("{lone}{route}")));
+}
+
+#[test]
+fn a_prefix_inside_a_special_range_is_no_fec() {
+    for inside in ["127.0.0.0/8", "169.254.1.1/32", "239.0.0.0/8", "fe80::/64"] {
+        assert!(!is_fec(prefix(inside)), "{inside}");
+    }
+    for outside in ["0.0.0.0/0", "126.0.0.0/7", "224.0.0.0/3", "10.0.0.1/32"] {
+        assert!(is_fec(prefix(outside)), "{outside}");
+    }
+}

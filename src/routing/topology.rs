@@ -1,0 +1,182 @@
+//! The links and addresses that routes lean on, and what a route comes to when it is resolved.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::sync::Arc;
+
+use ipnet::IpNet;
+
+use super::candidate::{Candidates, Hop, Target};
+use super::kernel::{Devices, Link, Object};
+use super::{Error, Route};
+use crate::config::{Config, Source};
+use crate::net::{Interface, NextHop};
+use crate::wire::Prefix;
+
+/// Loopback, link-local and multicast, in each family.
+const NO_FECS: [IpNet; 6] = [
+    IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(127, 0, 0, 0)), 8),
+    IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(169, 254, 0, 0)), 16),
+    IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(224, 0, 0, 0)), 4),
+    IpNet::new_assert(IpAddr::V6(Ipv6Addr::LOCALHOST), 128),
+    IpNet::new_assert(IpAddr::V6(Ipv6Addr::from_bits(0xfe80 << 112)), 10),
+    IpNet::new_assert(IpAddr::V6(Ipv6Addr::from_bits(0xff00 << 112)), 8),
+];
+
+pub struct Topology {
+    pub devices: Devices,
+    /// By the address of the far end.
+    virtual_links: BTreeMap<IpAddr, Interface>,
+    /// A static router's router-id, which no device need have.
+    given: Option<Prefix>,
+    /// Holds that address, and the transport address, if the kernel is not consulted.
+    loopback: Option<Interface>,
+}
+
+impl Topology {
+    pub fn new(config: &Config) -> Self {
+        let interface = |name: Arc<str>, addresses: &[IpAddr]| Interface {
+            name,
+            index: None,
+            up: true,
+            addresses: Vec::from_iter(BTreeSet::from_iter(addresses.iter().map(|&a| a.into()))),
+        };
+        let virtual_links = config.interfaces.iter().filter_map(|link| {
+            let udp = link.udp?;
+            let local = interface(link.name.clone(), &[udp.local.ip()]);
+            Some((udp.remote.ip(), local))
+        });
+        let is_static = config.routing.source == Source::Static;
+        let own = [config.router_id.into(), config.transport_address.into()];
+        Self {
+            devices: Devices::default(),
+            virtual_links: virtual_links.collect(),
+            given: is_static.then(|| Prefix::host(config.router_id.into())),
+            loopback: (!needs_kernel(config)).then(|| interface("lo".into(), &own)),
+        }
+    }
+
+    pub fn set_virtual_link(&mut self, name: Arc<str>, up: bool) -> Result<(), Error> {
+        let mut links = self.virtual_links.values_mut();
+        let link = links.find(|link| link.name == name);
+        link.ok_or(Error::UnknownLink(name))?.up = up;
+        Ok(())
+    }
+
+    /// Whether some link leads to `gateway`, or some device may come to.
+    pub fn may_reach(&self, gateway: IpAddr) -> bool {
+        self.loopback.is_none() || self.virtual_links.contains_key(&gateway)
+    }
+
+    /// Sorted by name. A virtual link hides a device of the same name.
+    pub fn interfaces(&self) -> Arc<[Interface]> {
+        let devices = self.devices.links.iter().map(|(&index, link)| Interface {
+            name: link.name.clone(),
+            index: Some(index),
+            up: link.is_up(),
+            addresses: self.devices.addresses_of(index).collect(),
+        });
+        let ours = self.loopback.iter().chain(self.virtual_links.values());
+        let all = devices.chain(ours.cloned());
+        let by_name = BTreeMap::from_iter(all.map(|each| (each.name.clone(), each)));
+        by_name.into_values().collect()
+    }
+
+    /// Our addresses that are FECs. A device keeps its address through a loss of carrier.
+    pub fn own_prefixes(&self) -> BTreeSet<Prefix> {
+        let enabled = (self.devices.links.iter()).filter(|(_, link)| link.is_enabled());
+        let on_devices = enabled.flat_map(|(&index, _)| self.devices.addresses_of(index));
+        let up = (self.loopback.iter().chain(self.virtual_links.values())).filter(|link| link.up);
+        let addresses = on_devices.chain(up.flat_map(|link| link.addresses.iter().copied()));
+        let hosts = addresses.map(|address| Prefix::host(address.addr()));
+        hosts.filter(|&p| is_fec(p)).chain(self.given).collect()
+    }
+
+    /// The route of the first candidate that has a live hop, unless one before it hides it.
+    pub fn resolve(&self, candidates: &Candidates) -> Option<Route> {
+        for candidate in candidates.as_slice() {
+            let route = match &candidate.target {
+                Target::Local => Some(Route::Local),
+                Target::Nowhere => return None,
+                Target::Hops(hops) => self.route_by(hops),
+                Target::Object(id) => self.route_by(&self.object_hops(*id)?),
+            };
+            if route.is_some() {
+                return route;
+            }
+        }
+        None
+    }
+
+    /// None for a blackhole. An object that is gone has no hops.
+    fn object_hops(&self, id: u32) -> Option<Vec<Hop>> {
+        let objects = &self.devices.objects;
+        let members = match objects.get(&id) {
+            Some(Object::Group(members)) => &members[..],
+            _ => &[id],
+        };
+        let mut hops = Vec::new();
+        for member in members.iter().filter_map(|id| objects.get(id)) {
+            match member {
+                Object::Hop(hop) => hops.push(*hop),
+                Object::Blackhole => return None,
+                // The kernel does not nest groups.
+                Object::Group(_) => {}
+            }
+        }
+        Some(hops)
+    }
+
+    fn route_by(&self, hops: &[Hop]) -> Option<Route> {
+        let is_live = |hop: &&Hop| !hop.dead && hop.link.is_none_or(|i| self.up_link(i).is_some());
+        let live = || hops.iter().filter(is_live);
+        let next_hops = live().filter_map(|hop| self.next_hop(hop.gateway?, hop.link));
+        let next_hops = BTreeSet::from_iter(next_hops);
+        if next_hops.is_empty() {
+            let connected = live().any(|hop| hop.gateway.is_none());
+            return connected.then_some(Route::Local);
+        }
+        Some(Route::Via(next_hops.into_iter().map(Arc::new).collect()))
+    }
+
+    fn next_hop(&self, address: IpAddr, link: Option<u32>) -> Option<NextHop> {
+        let (interface, index) = match self.virtual_links.get(&address) {
+            Some(link) => (link.up.then_some(&link.name)?, None),
+            None => {
+                let index = link.or_else(|| self.link_to(address))?;
+                (&self.up_link(index)?.name, Some(index))
+            }
+        };
+        Some(NextHop {
+            interface: interface.clone(),
+            index,
+            address,
+        })
+    }
+
+    fn up_link(&self, index: u32) -> Option<&Link> {
+        self.devices.links.get(&index).filter(|link| link.is_up())
+    }
+
+    /// The live device with the narrowest subnet that holds `gateway`.
+    fn link_to(&self, gateway: IpAddr) -> Option<u32> {
+        let near = (self.devices.addresses.iter())
+            .filter(|own| own.subnet.contains(&gateway) && self.up_link(own.link).is_some());
+        Some(near.max_by_key(|own| own.subnet.prefix_len())?.link)
+    }
+}
+
+/// A static router with only virtual links, as in a lab or a simulation, has no use for the kernel.
+pub fn needs_kernel(config: &Config) -> bool {
+    let has_devices = config.interfaces.iter().any(|link| link.udp.is_none());
+    let has_gateways = config.routes.iter().any(|route| !route.via.is_empty());
+    config.routing.source == Source::Kernel
+        || has_devices
+        || (config.interfaces.is_empty() && has_gateways)
+}
+
+/// A prefix inside the loopback, link-local or multicast ranges is no FEC. One that covers them is.
+pub fn is_fec(prefix: Prefix) -> bool {
+    let net = prefix.net();
+    !NO_FECS.iter().any(|range| range.contains(&net))
+}
