@@ -133,11 +133,15 @@ impl Block {
         }
     }
 
-    pub fn has_member(&self, wanted: impl Fn(&Member) -> bool) -> bool {
-        match self {
-            Self::MergeDownstream(downstream) => downstream.members().any(wanted),
-            Self::UnsolicitedDownstream(downstream) => downstream.members().any(wanted),
-            _ => false,
-        }
+    pub fn members(&self) -> impl Iterator<Item = &Member> {
+        let (merging, unsolicited) = match self {
+            Self::MergeDownstream(downstream) => (Some(downstream.members()), None),
+            Self::UnsolicitedDownstream(downstream) => (None, Some(downstream.members())),
+            _ => (None, None),
+        };
+        merging
+            .into_iter()
+            .flatten()
+            .chain(unsolicited.into_iter().flatten())
     }
 }

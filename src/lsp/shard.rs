@@ -8,7 +8,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use actix::prelude::*;
-use metrics::Gauge;
 use rustc_hash::FxHashMap;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio::time::Instant;
@@ -22,7 +21,7 @@ use super::port::{Link, Peer, Transmit};
 use super::view::{self, BindingView, RegistryView};
 use crate::routing::RouteBatch;
 use crate::switch::{Commit, Committed, LabelsAvailable, Switch, WatchLabels};
-use crate::telemetry::metrics::FECS;
+use crate::telemetry::metrics::{FECS, Share, TIMERS};
 use crate::wire::{self, Body, Prefix};
 
 const CHUNKS_IN_FLIGHT: usize = 8;
@@ -106,16 +105,17 @@ pub struct Shard {
     chunk_scheduled: bool,
     started: Instant,
     timer: Option<(Tick, SpawnHandle)>,
-    counted: usize,
     fec_count: Arc<AtomicUsize>,
-    fec_gauge: Gauge,
+    fec_share: Share,
+    timer_share: Share,
 }
 
 impl Shard {
     pub fn new(setting: Setting, switch: Addr<Switch>, fec_count: Arc<AtomicUsize>) -> Self {
         Self {
             number: setting.shard,
-            fec_gauge: setting.metrics.gauge(&FECS, []),
+            fec_share: setting.metrics.gauge(&FECS, []).into(),
+            timer_share: setting.metrics.gauge(&TIMERS, []).into(),
             fecs: Fecs::new(setting),
             switch,
             outlets: FxHashMap::default(),
@@ -125,7 +125,6 @@ impl Shard {
             chunk_scheduled: false,
             started: Instant::now(),
             timer: None,
-            counted: 0,
             fec_count,
         }
     }
@@ -148,7 +147,7 @@ impl Shard {
             self.switch.do_send(Commit { operations, owner });
             self.unconfirmed.push_back(turn);
         }
-        self.count_fecs();
+        self.count();
         self.schedule(ctx);
     }
 
@@ -162,12 +161,11 @@ impl Shard {
         }
     }
 
-    fn count_fecs(&mut self) {
-        let count = self.fecs.registries().len();
-        let before = std::mem::replace(&mut self.counted, count);
-        self.fec_count
-            .fetch_add(count.wrapping_sub(before), Ordering::Relaxed);
-        self.fec_gauge.increment(count as f64 - before as f64);
+    fn count(&mut self) {
+        let fecs = self.fecs.registries().len();
+        let change = fecs.wrapping_sub(self.fec_share.set(fecs));
+        self.fec_count.fetch_add(change, Ordering::Relaxed);
+        self.timer_share.set(self.fecs.ctx.alarms.len());
     }
 
     fn has_chunks(&mut self) -> bool {

@@ -1,8 +1,10 @@
 //! A FEC's labels and control blocks, as `show` gives them.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
-use super::actor::ActorId;
+use super::actor::{ActorId, Address};
 use super::block::Block;
 use super::census::{MachineName, StateName};
 use super::peers::{Peers, SessionId};
@@ -45,11 +47,21 @@ pub struct BlockView {
     pub id: u64,
     pub machine: MachineName,
     pub state: StateName,
-    /// The upstream peer and its label; for a downstream block, the next hop and its label.
     pub peer: Option<LdpId>,
     pub label: Option<Label>,
-    /// The block that this one gets its downstream label from.
-    pub downstream: Option<u64>,
+    /// The peer that the block serves, and the label that it gave.
+    pub upstream: Option<Side>,
+    /// The next hop, and the label that came from it.
+    pub downstream: Option<Side>,
+    /// The downstream block that this one gets its label from.
+    pub merged_into: Option<u64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Side {
+    /// None for a moment after its session is lost.
+    pub peer: Option<LdpId>,
+    pub label: Option<Label>,
 }
 
 fn peer_id(session: SessionId, peers: &Peers) -> Option<LdpId> {
@@ -65,7 +77,9 @@ fn received(block: &Block, registry: &FecRegistry) -> Vec<(SessionId, Label, boo
     let in_use = |session| {
         let route = registry.fec.route.as_ref();
         route.is_some_and(|route| route.hop_of(session).is_some())
-            || block.has_member(|member| member.join.hop.session == session)
+            || block
+                .members()
+                .any(|member| member.join.hop.session == session)
     };
     let bindings = downstream.bindings();
     bindings
@@ -101,33 +115,42 @@ fn distinct<T: Ord>(items: impl Iterator<Item = T>) -> Vec<T> {
 }
 
 pub fn registry(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> RegistryView {
+    let side = |(session, label)| Side {
+        peer: peer_id(session, peers),
+        label,
+    };
+    let mut merged_into = BTreeMap::new();
+    for (id, block) in registry.blocks() {
+        merged_into.extend(block.members().map(|member| (member.actor, id)));
+    }
+    let unsolicited = registry.unsolicited_downstream().map(Address::id);
     let view = |(id, block): (ActorId, &Block)| {
-        let (session, label) = match (block.upstream(), block.downstream()) {
-            (Some(key), _) => (Some(key.session), key.label),
-            (None, Some(key)) => (Some(key.session), key.label),
-            (None, None) => {
-                let mut used = received(block, registry)
-                    .into_iter()
-                    .filter(|&(.., in_use)| in_use);
-                used.next()
-                    .map(|(session, label, _)| (session, label))
-                    .unzip()
-            }
+        let upstream = block
+            .upstream()
+            .map(|key| (key.session, key.label))
+            .map(side);
+        let mut used = received(block, registry)
+            .into_iter()
+            .filter(|&(.., in_use)| in_use);
+        let used = used
+            .next()
+            .map(|(session, label, _)| (session, Some(label)));
+        let downstream = used
+            .or(block.downstream().map(|key| (key.session, None)))
+            .map(side);
+        let source = match block {
+            Block::UnsolicitedUpstream(_) => unsolicited,
+            _ => merged_into.get(&id).copied(),
         };
-        let feeds = |other: &Block| match block {
-            Block::UnsolicitedUpstream(_) => matches!(other, Block::UnsolicitedDownstream(_)),
-            _ => other.has_member(|member| member.actor == id),
-        };
-        let mut blocks = registry.blocks();
         BlockView {
             id: id.number(),
             machine: block.machine(),
             state: block.state(),
-            peer: session.and_then(|session| peer_id(session, peers)),
-            label,
-            downstream: blocks
-                .find(|(_, other)| feeds(other))
-                .map(|(id, _)| id.number()),
+            peer: upstream.or(downstream).and_then(|side| side.peer),
+            label: upstream.or(downstream).and_then(|side| side.label),
+            upstream,
+            downstream,
+            merged_into: source.map(ActorId::number),
         }
     };
     RegistryView {

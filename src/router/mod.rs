@@ -1,1 +1,156 @@
-//! router
+//! One LSR: its actors, wired together and supervised. Nothing is global, so a process may run many.
+
+mod children;
+mod handle;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+
+use actix::prelude::*;
+use tokio::sync::watch;
+
+pub use self::children::Placement;
+use self::children::{Children, Exited, Mailbox};
+pub use self::handle::{Error, Handle, Pages};
+use crate::config::Config;
+use crate::lsp::{Observer, Setting, Shard, Shards};
+use crate::net::{self, Network};
+use crate::peer::{self, Directory, Discovery};
+use crate::routing::{self, Routing};
+use crate::switch::{Software, Switch};
+use crate::telemetry::Metrics;
+
+pub struct Options {
+    pub network: Arc<dyn Network>,
+    pub placement: Placement,
+    pub observer: Option<Observer>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            network: Arc::new(net::System),
+            placement: Placement::Threads,
+            observer: None,
+        }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum StartError {
+    #[error(transparent)]
+    Routing(#[from] routing::Error),
+    #[error(transparent)]
+    Network(#[from] net::Error),
+}
+
+/// Starts an LSR in the current actix system. Everything that can fail comes before any actor runs.
+pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError> {
+    let (metrics, directory) = (Metrics::default(), Directory::default());
+    let fec_count = Arc::new(AtomicUsize::new(0));
+    let count = config.runtime.shards;
+
+    let router = Mailbox::<Router>::new();
+    let switch = Mailbox::<Switch>::new();
+    let routing = Mailbox::<Routing>::new();
+    let discovery = Mailbox::<Discovery>::new();
+    let shards: Vec<Mailbox<Shard>> = (0..count).map(|_| Mailbox::new()).collect();
+    let (failure, failed) = watch::channel(None);
+    let handle = Handle {
+        config: config.clone(),
+        metrics: metrics.clone(),
+        directory: directory.clone(),
+        router: router.address(),
+        switch: switch.address(),
+        routing: routing.address(),
+        discovery: discovery.address(),
+        shards: shards.iter().map(Mailbox::address).collect(),
+        failed,
+    };
+
+    let switch_actor = Switch::new(&config, Box::new(Software::default()), &metrics);
+    let allocator = switch_actor.allocator();
+    let routing_actor = Routing::new(
+        config.clone(),
+        handle
+            .shards
+            .iter()
+            .map(|shard| shard.clone().recipient())
+            .collect(),
+        vec![discovery.address().recipient()],
+    )?;
+    let port = Shards::new(&handle.shards, allocator.clone(), fec_count.clone());
+    let discovery_actor = Discovery::new(
+        config.clone(),
+        options.network,
+        port,
+        directory,
+        metrics.clone(),
+    )?;
+
+    let mut children = Children::new(options.placement, router.address().recipient());
+    let kernel = children.arbiter();
+    children.start("switch", &kernel, switch, || switch_actor);
+    children.start("routing", &kernel, routing, || routing_actor);
+    for (number, shard) in shards.into_iter().enumerate() {
+        let setting = Setting {
+            config: config.clone(),
+            allocator: allocator.clone(),
+            metrics: metrics.clone(),
+            observer: options.observer.clone(),
+            shard: (number, count),
+        };
+        let (switch, fec_count) = (handle.switch.clone(), fec_count.clone());
+        let arbiter = children.arbiter();
+        children.start("shard", &arbiter, shard, || {
+            Shard::new(setting, switch, fec_count)
+        });
+    }
+    // Sessions have a thread to themselves, so that no burst of work delays a KeepAlive.
+    let sessions = children.arbiter();
+    children.start("discovery", &sessions, discovery, || discovery_actor);
+
+    router.run(Router {
+        children,
+        discovery: handle.discovery.clone(),
+        failure,
+    });
+    Ok(handle)
+}
+
+/// Supervises the core actors. They end with it.
+struct Router {
+    children: Children,
+    discovery: Addr<Discovery>,
+    failure: watch::Sender<Option<String>>,
+}
+
+impl Actor for Router {
+    type Context = Context<Self>;
+}
+
+impl Handler<Exited> for Router {
+    type Result = ();
+
+    fn handle(&mut self, Exited(name): Exited, _: &mut Context<Self>) {
+        self.failure
+            .send_replace(Some(format!("the {name} actor failed")));
+    }
+}
+
+/// Says Shutdown to every peer, and ends the router.
+#[derive(Message)]
+#[rtype(result = "()")]
+struct Stop;
+
+impl Handler<Stop> for Router {
+    type Result = ResponseActFuture<Self, ()>;
+
+    fn handle(&mut self, _: Stop, _: &mut Context<Self>) -> Self::Result {
+        let told = self.discovery.send(peer::Shutdown).into_actor(self);
+        Box::pin(
+            told.then(|_, router, _| router.children.stop().into_actor(router))
+                .map(|(), _, ctx| ctx.stop()),
+        )
+    }
+}

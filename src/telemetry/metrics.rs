@@ -45,6 +45,7 @@ families! {
         "Events handled by control blocks, by the state that they met.";
     PROTOCOL_ERRORS: Counter "lsrd_protocol_errors_total" []
         "Label messages from peers that did not fit the state of their LSP.";
+    TIMERS: Gauge "lsrd_timers" [] "Retry timers and repair deadlines that are running.";
     LABELS_IN_USE: Gauge "lsrd_labels_in_use" ["space"] "Local labels allocated.";
     LABELS_CAPACITY: Gauge "lsrd_labels_capacity" ["space"] "Local labels in the label space.";
 }
@@ -92,5 +93,24 @@ impl<T, const N: usize> Family<T, N> {
         let pairs = self.labels.into_iter().zip(values);
         let labels = pairs.map(|(name, value)| Label::new(name, value.to_owned()));
         Key::from_parts(self.name, labels.collect::<Vec<_>>())
+    }
+}
+
+/// One contributor's part of a gauge that several add up to.
+pub struct Share(Gauge, usize);
+
+impl From<Gauge> for Share {
+    fn from(gauge: Gauge) -> Self {
+        Self(gauge, 0)
+    }
+}
+
+impl Share {
+    /// Returns the part as it was.
+    pub fn set(&mut self, part: usize) -> usize {
+        if part != self.1 {
+            self.0.increment(part as f64 - self.1 as f64);
+        }
+        std::mem::replace(&mut self.1, part)
     }
 }

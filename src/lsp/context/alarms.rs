@@ -63,6 +63,10 @@ impl Default for Alarms {
 }
 
 impl Alarms {
+    pub fn len(&self) -> usize {
+        self.queue.len()
+    }
+
     pub fn earliest(&self) -> Option<Tick> {
         self.queue.first().map(|&(at, ..)| at)
     }

@@ -182,7 +182,7 @@ impl FecRegistry {
         any
     }
 
-    fn unsolicited_downstream(&self) -> Option<Address<unsolicited::Downstream>> {
+    pub fn unsolicited_downstream(&self) -> Option<Address<unsolicited::Downstream>> {
         self.find(|block| matches!(block, Block::UnsolicitedDownstream(_)))
             .map(Address::new)
     }
@@ -193,7 +193,7 @@ impl FecRegistry {
     }
 
     fn downstream_of(&self, token: Token) -> Option<ActorId> {
-        self.find(|block| block.has_member(|member| member.join.token == token))
+        self.find(|block| block.members().any(|member| member.join.token == token))
     }
 }
 

@@ -1,0 +1,180 @@
+//! How commands, the lab and tests reach a running router.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use actix::{Addr, Handler, MailboxError, Message};
+use futures_util::stream::{self, BoxStream};
+use futures_util::{StreamExt, TryFutureExt};
+use tokio::sync::watch;
+
+use super::{Router, Stop};
+use crate::config::Config;
+use crate::lsp::{
+    BindingView, IsIdle, ListBindings, ListFecs, ListRegistries, RegistryView, Shard, Want,
+};
+use crate::peer::{
+    AdjacencyView, Directory, Discovery, InterfaceView, ListAdjacencies, ListInterfaces,
+    NeighborView,
+};
+use crate::routing::{self, ChangeRoutes, Routing, SetLink};
+use crate::switch::{EntryView, ListEntries, Switch};
+use crate::telemetry::Metrics;
+use crate::wire::Prefix;
+
+/// A long list is fetched this many FECs at a time, so that other work goes on between pages.
+const PAGE: usize = 512;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("the router has stopped")]
+    Stopped(#[from] MailboxError),
+    #[error(transparent)]
+    Routing(#[from] routing::Error),
+}
+
+pub type Pages<V> = BoxStream<'static, Result<Vec<V>, Error>>;
+
+#[derive(Clone)]
+pub struct Handle {
+    pub(super) config: Arc<Config>,
+    pub(super) metrics: Metrics,
+    pub(super) directory: Directory,
+    pub(super) router: Addr<Router>,
+    pub(super) switch: Addr<Switch>,
+    pub(super) routing: Addr<Routing>,
+    pub(super) discovery: Addr<Discovery>,
+    pub(super) shards: Arc<[Addr<Shard>]>,
+    pub(super) failed: watch::Receiver<Option<String>>,
+}
+
+impl Handle {
+    pub fn config(&self) -> &Arc<Config> {
+        &self.config
+    }
+
+    pub fn metrics(&self) -> &Metrics {
+        &self.metrics
+    }
+
+    pub fn neighbors(&self) -> Vec<NeighborView> {
+        self.directory.neighbors()
+    }
+
+    pub async fn adjacencies(&self) -> Result<Vec<AdjacencyView>, Error> {
+        Ok(self.discovery.send(ListAdjacencies).await?)
+    }
+
+    pub async fn interfaces(&self) -> Result<Vec<InterfaceView>, Error> {
+        Ok(self.discovery.send(ListInterfaces).await?)
+    }
+
+    pub fn bindings(&self, only: Option<Prefix>) -> Pages<BindingView> {
+        self.pages(only, ListBindings, |view| view.fec)
+    }
+
+    pub fn lsps(&self, only: Option<Prefix>) -> Pages<RegistryView> {
+        self.pages(only, ListRegistries, |view| view.fec)
+    }
+
+    pub fn switch(&self, only: Option<Prefix>) -> Pages<EntryView> {
+        let (switch, config) = (self.switch.clone(), self.config.clone());
+        let entries = async move {
+            let mut entries = switch.send(ListEntries(only)).await?;
+            entries.sort_unstable_by_key(|entry| (entry.fec, entry.from));
+            let views = entries.into_iter().map(move |entry| entry.view(&config));
+            Ok(stream::iter(views).chunks(PAGE).map(Ok))
+        };
+        entries.try_flatten_stream().boxed()
+    }
+
+    fn pages<M, V>(
+        &self,
+        only: Option<Prefix>,
+        list: fn(Vec<Prefix>) -> M,
+        fec: fn(&V) -> Prefix,
+    ) -> Pages<V>
+    where
+        M: Message<Result = Vec<V>> + Send + 'static,
+        V: Send + 'static,
+        Shard: Handler<M>,
+    {
+        let handle = self.clone();
+        let pages = async move {
+            let fecs = match only {
+                Some(fec) => vec![fec],
+                None => handle.fecs().await?,
+            };
+            let page = move |fecs: Vec<Prefix>| {
+                let shards = handle.shards.clone();
+                async move {
+                    let mut views = Vec::new();
+                    for shard in &*shards {
+                        views.extend(shard.send(list(fecs.clone())).await?);
+                    }
+                    views.sort_unstable_by_key(fec);
+                    Ok(views)
+                }
+            };
+            Ok(stream::iter(fecs).chunks(PAGE).then(page))
+        };
+        pages.try_flatten_stream().boxed()
+    }
+
+    async fn fecs(&self) -> Result<Vec<Prefix>, Error> {
+        let mut fecs = Vec::new();
+        for shard in &*self.shards {
+            fecs.extend(shard.send(ListFecs).await?);
+        }
+        fecs.sort_unstable();
+        Ok(fecs)
+    }
+
+    /// Starts an LSP here, pinned or not, or with None ends it. Returns whether one was wanted before.
+    pub async fn want_lsp(&self, fec: Prefix, pinned: Option<bool>) -> Result<bool, Error> {
+        let shard = &self.shards[fec.shard(self.shards.len())];
+        Ok(shard.send(Want { fec, pinned }).await?)
+    }
+
+    /// Sets static routes, or with None removes them.
+    pub async fn change_routes(
+        &self,
+        changes: Vec<(Prefix, Option<Vec<IpAddr>>)>,
+    ) -> Result<(), Error> {
+        Ok(self.routing.send(ChangeRoutes(changes)).await??)
+    }
+
+    /// Cuts or mends a virtual link.
+    pub async fn set_link(&self, name: Arc<str>, up: bool) -> Result<(), Error> {
+        Ok(self.routing.send(SetLink { name, up }).await??)
+    }
+
+    /// Whether there is nothing to do until a message comes or a timer runs out.
+    pub async fn is_idle(&self) -> Result<bool, Error> {
+        for shard in &*self.shards {
+            if !shard.send(IsIdle).await? {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// Says Shutdown to every peer, and ends the router. A router that has stopped stays so.
+    pub async fn stop(&self) {
+        self.router.send(Stop).await.ok();
+    }
+
+    /// Resolves, with the reason, if one of the core actors fails.
+    pub async fn failed(&self) -> String {
+        let mut failed = self.failed.clone();
+        let reason = failed
+            .wait_for(Option::is_some)
+            .await
+            .ok()
+            .and_then(|reason| reason.clone());
+        match reason {
+            Some(reason) => reason,
+            None => std::future::pending().await,
+        }
+    }
+}
