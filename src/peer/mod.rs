@@ -9,6 +9,8 @@ mod discovery;
 mod failure;
 mod meters;
 mod session;
+#[cfg(test)]
+mod tests;
 mod turn;
 mod view;
 

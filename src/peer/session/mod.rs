@@ -7,6 +7,8 @@ mod connection;
 mod machine;
 mod mail;
 mod negotiation;
+#[cfg(test)]
+mod tests;
 
 use std::task::{self, Poll, ready};
 use std::time::Duration;

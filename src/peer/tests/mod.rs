@@ -1,0 +1,166 @@
+//! Conversations over the simulated network, under paused time.
+//!
+//! The router under test is 192.0.2.5. Its peer is a [`Speaker`] that says only what a test tells
+//! it to, or another router.
+
+mod admission;
+mod discovery;
+mod session;
+mod speaker;
+
+use std::net::{IpAddr, Ipv4Addr};
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+use std::time::Duration;
+
+use actix::{Actor, Addr, Context};
+use tokio::time::{Instant, sleep};
+
+use self::speaker::{Line, Speaker};
+use super::*;
+use crate::config::Config;
+use crate::lsp::{Setting, Shard, Shards};
+use crate::net::Interface;
+use crate::net::simulated::{Fabric, Host};
+use crate::routing::Interfaces;
+use crate::switch::{Software, Switch};
+use crate::telemetry::Metrics;
+use crate::wire::{Body, StatusCode};
+
+/// The last octets of LSR Ids: the router, a peer that it connects to, and one that connects to it.
+const US: u8 = 5;
+const LOWER: u8 = 1;
+const HIGHER: u8 = 9;
+
+const ETH1: &str = "[[interface]]\nname = 'eth1'\n";
+
+fn simulate(test: impl Future<Output = ()>) {
+    let runtime = || {
+        let mut builder = tokio::runtime::Builder::new_current_thread();
+        builder.enable_time().start_paused(true).build().unwrap()
+    };
+    let bounded = async { tokio::time::timeout(seconds(3600), test).await };
+    let outcome = actix::System::with_tokio_rt(runtime).block_on(bounded);
+    outcome.expect("what the test waits for has not come in an hour");
+}
+
+fn seconds(count: u64) -> Duration {
+    Duration::from_secs(count)
+}
+
+async fn until(mut condition: impl FnMut() -> bool) {
+    while !condition() {
+        sleep(Duration::from_millis(10)).await;
+    }
+}
+
+fn lsr(number: u8) -> Ipv4Addr {
+    Ipv4Addr::new(192, 0, 2, number)
+}
+
+fn ldp_id(number: u8) -> LdpId {
+    let lsr = lsr(number);
+    LdpId { lsr, space: 0 }
+}
+
+fn link_address(link: u32, number: u8) -> IpAddr {
+    [10, 0, link as u8, number].into()
+}
+
+/// The router's interface on a link, whose number is also its index.
+fn ethernet(link: u32, up: bool) -> Interface {
+    Interface {
+        name: format!("eth{link}").into(),
+        index: Some(link),
+        up,
+        addresses: vec![link_address(link, US).into()],
+    }
+}
+
+/// Discovery, with a real shard and switch behind it.
+struct Lsr {
+    fabric: Fabric,
+    host: Arc<Host>,
+    discovery: Addr<Discovery>,
+    directory: Directory,
+    metrics: Metrics,
+    /// The shard, until it is started.
+    shard: Option<(Context<Shard>, Shard)>,
+}
+
+impl Lsr {
+    /// The router under test, with eth1 and eth2 up.
+    fn start(settings: &str) -> Self {
+        let mut router = Self::without_shard(settings);
+        router.start_shard();
+        router
+    }
+
+    fn without_shard(settings: &str) -> Self {
+        let fabric = Fabric::default();
+        let router = Self::on(&fabric, fabric.host([lsr(US).into()]), US, settings);
+        router.set_interfaces([ethernet(1, true), ethernet(2, true)]);
+        router
+    }
+
+    fn on(fabric: &Fabric, host: Arc<Host>, number: u8, settings: &str) -> Self {
+        let text = format!("router-id = '{}'\n{settings}", lsr(number));
+        let config = Arc::new(Config::parse(&text, "test.toml").unwrap());
+        let (metrics, directory) = (Metrics::default(), Directory::default());
+        let switch = Switch::new(&config, Box::new(Software::default()), &metrics);
+        let (allocator, fecs) = (switch.allocator(), Arc::<AtomicUsize>::default());
+        let setting = Setting {
+            config: config.clone(),
+            allocator: allocator.clone(),
+            metrics: metrics.clone(),
+            observer: None,
+            shard: (0, 1),
+        };
+        let shard = Shard::new(setting, switch.start(), fecs.clone());
+        let context = Context::new();
+        let shards = Shards::new(&[actix::AsyncContext::address(&context)], allocator, fecs);
+        let network = host.clone();
+        let discovery = Discovery::new(config, network, shards, directory.clone(), metrics.clone());
+        Self {
+            fabric: fabric.clone(),
+            host,
+            discovery: discovery.unwrap().start(),
+            directory,
+            metrics,
+            shard: Some((context, shard)),
+        }
+    }
+
+    fn start_shard(&mut self) {
+        let (context, shard) = self.shard.take().unwrap();
+        context.run(shard);
+    }
+
+    fn set_interfaces(&self, interfaces: impl Into<Arc<[Interface]>>) {
+        self.discovery.do_send(Interfaces(interfaces.into()));
+    }
+
+    fn neighbor(&self, number: u8) -> Option<NeighborView> {
+        let mut neighbors = self.directory.neighbors().into_iter();
+        neighbors.find(|neighbor| neighbor.peer.lsr == lsr(number))
+    }
+
+    fn is_up(&self, number: u8) -> bool {
+        (self.neighbor(number)).is_some_and(|neighbor| neighbor.state == State::Operational)
+    }
+
+    fn cause(&self, number: u8) -> Option<Cause> {
+        Some(self.neighbor(number)?.last_error?.cause)
+    }
+
+    async fn adjacencies(&self) -> Vec<AdjacencyView> {
+        self.discovery.send(ListAdjacencies).await.unwrap()
+    }
+
+    /// The value of a series, written as Prometheus would with single quotes.
+    fn metric(&self, series: &str) -> Option<f64> {
+        let (series, text) = (series.replace('\'', "\""), self.metrics.render());
+        let value = text.lines().find_map(|line| line.strip_prefix(&series))?;
+        value.trim().parse().ok()
+    }
+}
