@@ -1,12 +1,15 @@
-//! The one socket option that no crate wraps, and so the only unsafe code in lsrd.
+//! The two calls on sockets that no crate makes safe, and so the only unsafe code in lsrd.
 
 #![allow(unsafe_code)]
 
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::os::fd::AsRawFd;
+use std::sync::Arc;
 
 use socket2::{SockAddr, SockAddrStorage, Socket};
+use tokio::io::Interest;
+use tokio::io::unix::AsyncFd;
 
 /// `struct tcp_md5sig` of `linux/tcp.h`.
 #[repr(C)]
@@ -53,4 +56,10 @@ pub fn set_md5_key(socket: &Socket, peer: IpAddr, key: Option<&[u8]>) -> io::Res
         0 => Ok(()),
         _ => Err(io::Error::last_os_error()),
     }
+}
+
+/// Has the current runtime tell when `socket` can be read.
+pub fn watch(socket: Arc<Socket>) -> io::Result<AsyncFd<Arc<Socket>>> {
+    // SAFETY: a `Socket` owns its descriptor, and cannot close or replace it while it is shared.
+    Ok(unsafe { AsyncFd::register_with_interest(socket, Interest::READABLE) }?)
 }

@@ -13,10 +13,9 @@ use std::time::{Duration, SystemTime};
 
 use futures_util::future::BoxFuture;
 use socket2::{Domain, Socket, Type};
-use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
-use super::{Error, HelloSocket, Listener, Network, Stream};
+use super::{Error, HelloSocket, Listener, Network, Stream, options};
 
 /// DSCP CS6, the class of routing protocols (RFC 4594 3.2), as a TOS octet.
 const NETWORK_CONTROL: u32 = 0xc0;
@@ -92,10 +91,7 @@ impl Watched {
     ) -> Poll<io::Result<T>> {
         let readiness = match &mut self.readiness {
             Some(readiness) => readiness,
-            none => none.insert(AsyncFd::with_interest(
-                self.socket.clone(),
-                Interest::READABLE,
-            )?),
+            none => none.insert(options::watch(self.socket.clone())?),
         };
         loop {
             let mut ready = ready!(readiness.poll_read_ready(task))?;
