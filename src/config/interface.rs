@@ -119,9 +119,10 @@ fn read_name(field: &Field, is_virtual: bool) -> Result<Arc<str>> {
         true => (MAX_VIRTUAL_NAME, ""),
         false => (MAX_DEVICE_NAME, "/:"),
     };
+    let size = name.len();
     field.refuse_if(
-        !(1..=longest).contains(&name.len()),
-        format_args!("empty or too long; write a name of 1 to {longest} bytes"),
+        !(1..=longest).contains(&size),
+        format_args!("the name has {size} bytes; write one of 1 to {longest} bytes"),
     )?;
     let allowed = |c: char| (c.is_ascii_graphic() || c.is_alphanumeric()) && !forbidden.contains(c);
     if let Some(wrong) = name.chars().find(|&c| !allowed(c)) {

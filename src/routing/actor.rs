@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::net::IpAddr;
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{self, Poll};
 
@@ -215,7 +215,8 @@ impl ActorFuture<Routing> for Pump {
         let took_input = routing.take_input(context, task);
         routing.give_output(task);
         if took_input || routing.can_review() {
-            task.waker().wake_by_ref();
+            // Unlike a plain wake, this lets timers and mail from other threads go first.
+            let _ = pin!(tokio::task::yield_now()).poll(task);
         }
         Poll::Pending
     }
