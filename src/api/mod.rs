@@ -1,1 +1,10 @@
-//! api
+//! HTTP: a router's state as JSON on its control socket, its metrics on TCP, and a client.
+
+mod client;
+mod routes;
+mod server;
+mod socket;
+
+pub use self::client::{Answer, ClientError};
+pub use self::routes::Topic;
+pub use self::server::{BindError, Listeners, Server};

@@ -1,0 +1,109 @@
+//! The two listeners, and the connections that they accept.
+
+use std::io;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use axum::serve::Listener;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::net::{TcpListener, UnixListener};
+use tokio::task::JoinSet;
+
+use super::routes;
+use super::socket::{self, SocketError, SocketFile};
+use crate::config::Config;
+use crate::router::Handle;
+
+/// For each listener, so that clients cannot use up the descriptors that sessions need. Further
+/// ones wait in the kernel's backlog.
+const MAX_CLIENTS: usize = 64;
+/// How long a connection may stay open without making a request.
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
+
+#[derive(Debug, thiserror::Error)]
+pub enum BindError {
+    #[error("cannot open the control socket {0}: {1}; set another path as socket in [control]")]
+    Control(PathBuf, SocketError),
+    #[error(
+        "cannot serve metrics on {0}: {1}; set listen in [metrics] to another address or \"off\""
+    )]
+    Metrics(SocketAddr, io::Error),
+}
+
+/// Bound before the router starts, so that a second daemon is refused before it speaks to a peer.
+pub struct Listeners {
+    control: UnixListener,
+    file: SocketFile,
+    metrics: Option<(TcpListener, SocketAddr)>,
+}
+
+/// Serves until it is dropped, and then removes the control socket.
+pub struct Server {
+    metrics_address: Option<SocketAddr>,
+    _file: SocketFile,
+    _tasks: JoinSet<()>,
+}
+
+impl Listeners {
+    pub async fn bind(config: &Config) -> Result<Self, BindError> {
+        let path = &config.control.socket;
+        let (control, file) =
+            socket::listen(path).map_err(|error| BindError::Control(path.clone(), error))?;
+        let mut metrics = None;
+        if let Some(address) = config.metrics.listen {
+            let failed = |error| BindError::Metrics(address, error);
+            let listener = TcpListener::bind(address).await.map_err(failed)?;
+            let bound = listener.local_addr().map_err(failed)?;
+            metrics = Some((listener, bound));
+        }
+        Ok(Self {
+            control,
+            file,
+            metrics,
+        })
+    }
+
+    pub fn serve(self, router: &Handle) -> Server {
+        let mut tasks = JoinSet::new();
+        let control = routes::control().with_state(router.clone());
+        tasks.spawn(accept(self.control, control));
+        let (metrics, metrics_address) = self.metrics.unzip();
+        if let Some(listener) = metrics {
+            let monitoring = routes::monitoring().with_state(router.clone());
+            tasks.spawn(accept(listener, monitoring));
+        }
+        Server {
+            metrics_address,
+            _file: self.file,
+            _tasks: tasks,
+        }
+    }
+}
+
+impl Server {
+    /// With the port that the kernel chose, if the configuration left it to the kernel.
+    pub fn metrics_address(&self) -> Option<SocketAddr> {
+        self.metrics_address
+    }
+}
+
+async fn accept(mut listener: impl Listener, routes: axum::Router) {
+    let mut http = http1::Builder::new();
+    http.timer(TokioTimer::new())
+        .header_read_timeout(REQUEST_TIMEOUT);
+    let mut clients = JoinSet::new();
+    loop {
+        tokio::select! {
+            Some(outcome) = clients.join_next() => if let Ok(Err(error)) = outcome {
+                tracing::debug!(%error, "HTTP connection ended");
+            },
+            (stream, _) = listener.accept(), if clients.len() < MAX_CLIENTS => {
+                let service = TowerToHyperService::new(routes.clone());
+                clients.spawn(http.serve_connection(TokioIo::new(stream), service));
+            }
+        }
+    }
+}
