@@ -1,1 +1,159 @@
-//! lab
+//! A network of routers in one process, put through a series of changes and checked after each.
+//!
+//! `topology`, `routes`, `settle` and `follow` are plain functions of a model, and know no socket.
+//! `network` runs the routers, and [`Lab`] tells the story.
+
+mod file;
+pub mod follow;
+mod network;
+mod plan;
+mod report;
+mod reservation;
+pub mod routes;
+mod settings;
+pub mod settle;
+#[cfg(test)]
+mod tests;
+pub mod topology;
+
+use std::io::{self, ErrorKind, Write};
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+pub use self::file::Scenario;
+use self::follow::{Lsps, is_sound};
+use self::network::Network;
+use self::report::count;
+pub use self::reservation::Reservation;
+use self::topology::Step;
+
+/// What runs when no file is given.
+pub const EXAMPLE: &str = include_str!("../../config/lab.toml");
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("cannot get {0} for the lab: {1}")]
+    Reserve(&'static str, io::Error),
+    #[error("router {0}: {1}")]
+    Router(String, String),
+    /// The report has the details.
+    #[error("the lab failed: {0}")]
+    DidNotHold(String),
+    #[error("cannot write the output: {0}")]
+    Output(io::Error),
+}
+
+pub struct Lab<W> {
+    network: Network,
+    steps: Vec<Step>,
+    settle_timeout: Duration,
+    /// As the last step left them.
+    lsps: Lsps,
+    out: W,
+    reservation: Reservation,
+}
+
+impl<W: Write> Lab<W> {
+    pub fn new(mut scenario: Scenario, reservation: Reservation, out: W) -> Self {
+        for (router, config) in scenario.topology.routers.iter().zip(&mut scenario.configs) {
+            config.control.socket = reservation.socket(&router.name);
+        }
+        Self {
+            network: Network::new(scenario.topology, scenario.configs),
+            steps: scenario.steps,
+            settle_timeout: scenario.settle_timeout,
+            lsps: Lsps::new(),
+            out,
+            reservation,
+        }
+    }
+
+    /// Starts the network and takes each step, up to the first that does not hold.
+    pub async fn play(&mut self) -> Result<(), Error> {
+        let network = report::network(self.network.topology());
+        self.print(&format!("{network}\n{}\nStart\n", report::LEGEND))?;
+        let began = Instant::now();
+        self.network.start().await?;
+        self.check("at the start", began).await?;
+        for (step, number) in self.steps.clone().into_iter().zip(1..) {
+            let what = self.network.topology().describe(step);
+            self.print(&format!("\nStep {number}: {what}\n"))?;
+            let began = Instant::now();
+            self.network.apply(step).await?;
+            self.check(&format!("after step {number}"), began).await?;
+        }
+        self.print("\nAll held: every LSP followed its routes to its egress.\n")
+    }
+
+    /// Says how to reach each router, and then returns only if one fails.
+    pub async fn keep(&mut self) -> Error {
+        let topology = self.network.topology();
+        let row = |(router, node): (_, &network::Node)| {
+            let name = topology.name(router);
+            let socket = self.reservation.socket(name).display().to_string();
+            let metrics = node.server.metrics_address();
+            let metrics = metrics.map(|address| format!("http://{address}/metrics"));
+            [name.to_owned(), socket, metrics.unwrap_or_default()]
+        };
+        let rows: Vec<_> = self.network.nodes().map(row).collect();
+        let examples = rows.first().map(|[_, socket, metrics]| {
+            let socket = shell_word(socket);
+            format!("\nTry:\n  lsrd show lsps --socket {socket}\n  curl {metrics}\n")
+        });
+        let header = ["ROUTER", "SOCKET", "METRICS"].map(String::from);
+        let table = report::columns([header].into_iter().chain(rows));
+        let examples = examples.unwrap_or_default();
+        match self.print(&format!("\n{table}{examples}\nRunning until Ctrl-C.\n")) {
+            Ok(()) => self.network.failed().await,
+            Err(error) => error,
+        }
+    }
+
+    pub async fn stop(mut self) {
+        self.network.stop().await;
+    }
+
+    async fn check(&mut self, when: &str, began: Instant) -> Result<(), Error> {
+        let lacking = self.network.settle(self.settle_timeout).await?;
+        if !lacking.is_empty() {
+            let limit = humantime::format_duration(self.settle_timeout);
+            let lines: String = lacking.iter().map(|line| format!("  ! {line}\n")).collect();
+            self.print(&format!("  Not settled within {limit}:\n{lines}"))?;
+            let why = format!("the network did not settle {when}");
+            return Err(Error::DidNotHold(why));
+        }
+        let took = began.elapsed().as_millis();
+        let lsps = self.network.lsps().await?;
+        let topology = self.network.topology();
+        let sessions = count(topology.links_up().count(), "session");
+        let changes = report::changes(topology, &self.lsps, &lsps);
+        self.print(&format!(
+            "  Settled in {took} ms with {sessions}.\n{changes}"
+        ))?;
+        let wrong = lsps.values().filter(|lsp| !is_sound(lsp)).count();
+        self.lsps = lsps;
+        if wrong > 0 {
+            let why = format!("{} went wrong {when}", count(wrong, "LSP"));
+            return Err(Error::DidNotHold(why));
+        }
+        Ok(())
+    }
+
+    /// A reader that has left does not end the lab, whose exit status is still wanted.
+    fn print(&mut self, text: &str) -> Result<(), Error> {
+        match self.out.write_all(text.as_bytes()) {
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Error::Output(error)),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Text that a shell takes as one word, whatever `TMPDIR` holds.
+fn shell_word(text: &str) -> String {
+    let plain = |c: char| c.is_ascii_alphanumeric() || "/._-".contains(c);
+    if text.chars().all(plain) {
+        return text.to_owned();
+    }
+    format!("'{}'", text.replace('\'', r"'\''"))
+}

@@ -1,0 +1,277 @@
+//! The topology file: routers, links, the daemon's settings for them, and steps.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::time::Duration;
+
+use ipnet::IpNet;
+use toml::de::DeValue;
+
+use super::plan::{MAX_LINKS, MAX_ROUTERS, Plan};
+use super::settings::{Scope, Setting};
+use super::topology::{Link, LinkIndex, Router, RouterIndex, Step, Topology};
+use crate::config::{Config, ConfigError, Document, Field, printable, suggestion};
+use crate::wire::{Advertisement, Prefix};
+
+type Result<T> = std::result::Result<T, ConfigError>;
+
+const DEFAULT_COST: u32 = 10;
+const DEFAULT_SETTLE_TIMEOUT: Duration = Duration::from_secs(30);
+/// A name becomes part of a socket's path, which is short.
+const MAX_NAME: usize = 32;
+
+// In each list the lab's own keys come first. The rest go to the daemon as they are.
+#[rustfmt::skip]
+const TOP_KEYS: [&str; 8] = [
+    "router", "link", "step", "settle-timeout",
+    "labels", "policy", "timers", "discovery",
+];
+#[rustfmt::skip]
+const ROUTER_KEYS: [&str; 9] = [
+    "name", "prefixes",
+    "router-id", "labels", "policy", "timers", "discovery", "neighbor", "lsp",
+];
+#[rustfmt::skip]
+const LINK_KEYS: [&str; 7] = [
+    "between", "cost",
+    "advertisement", "hello-interval", "hello-hold", "atm", "frame-relay",
+];
+
+/// A network, and what is to happen to it.
+#[derive(Debug)]
+pub struct Scenario {
+    pub topology: Topology,
+    /// One for each router, without routes.
+    pub configs: Vec<Config>,
+    pub steps: Vec<Step>,
+    pub settle_timeout: Duration,
+}
+
+impl Scenario {
+    pub fn parse(text: &str, path: &Path, plan: Plan) -> Result<Self> {
+        // A document's offsets count from after the byte order mark.
+        let text = text.trim_start_matches('\u{feff}');
+        let document = Document::parse(text, path)?;
+        let root = document.root();
+        let [routers, links, steps, settle_timeout, ..] = root.fields(TOP_KEYS)?;
+        let mut topology = Topology::default();
+        let routers = read_routers(&routers, &mut topology)?;
+        let links = read_links(&links, &mut topology)?;
+
+        let common = Setting::picked(&root, &TOP_KEYS[4..], text, Scope::Top);
+        let link = |link| Setting::picked(link, &LINK_KEYS[2..], text, Scope::Link);
+        let links: Vec<_> = links.iter().map(link).collect();
+        let mut configs = Vec::new();
+        let mut ids = BTreeSet::new();
+        for (router, section) in routers.iter().enumerate() {
+            let own = Setting::picked(section, &ROUTER_KEYS[2..], text, Scope::Router);
+            let settings = (defaults(router, plan).under(&common).under(&own))
+                .under(&interfaces(&topology, router, &links, plan));
+            let config = settings.config(topology.name(router), text, path)?;
+            let id = config.router_id;
+            section.refuse_if(
+                !ids.insert(id),
+                format_args!("an earlier router is {id} too; give one of them another router-id"),
+            )?;
+            configs.push(config);
+        }
+        adopt(&mut topology, &configs);
+
+        let timeouts = Duration::from_millis(1)..=Duration::from_secs(3600);
+        let mut future = topology.clone();
+        Ok(Self {
+            steps: steps.list(|section| read_step(section, &mut future))?,
+            settle_timeout: settle_timeout.or(DEFAULT_SETTLE_TIMEOUT, |f| f.duration(timeouts))?,
+            topology,
+            configs,
+        })
+    }
+}
+
+/// The nth router's labels start at 100 n, so that a label shows whose it is.
+fn defaults(router: RouterIndex, plan: Plan) -> Setting {
+    Setting::supplied(&format!(
+        r#"router-id = "{}"
+        transport-address = "{}"
+        port = {}
+        labels.range = [{}, 1048575]
+        routing.source = "static"
+        switch.driver = "software"
+        metrics.listen = "127.0.0.1:0"
+        runtime.shards = 1"#,
+        Plan::router_id(router),
+        plan.transport_address(router),
+        plan.ldp_port,
+        100 * (router + 1),
+    ))
+}
+
+fn interfaces(topology: &Topology, router: RouterIndex, links: &[Setting], plan: Plan) -> Setting {
+    let interface = |(link, neighbor): (LinkIndex, RouterIndex)| {
+        let name = topology.interface_to(neighbor);
+        let mut ends = plan.link_ends(link);
+        ends.rotate_left(usize::from(topology.links[link].ends[0] != router));
+        let [local, remote] = ends;
+        let text = format!("name = '{name}'\nudp = {{ local = '{local}', remote = '{remote}' }}");
+        Setting::supplied(&text).under(&links[link])
+    };
+    let interfaces = topology.links_of(router).map(interface);
+    Setting::listed("interface", interfaces.collect())
+}
+
+/// Copies into the topology those settings that bear on where LSPs run.
+fn adopt(topology: &mut Topology, configs: &[Config]) {
+    for (router, config) in topology.routers.iter_mut().zip(configs) {
+        router.id = config.router_id;
+        router.proxy_egress = config.policy.proxy_egress.clone();
+    }
+    for link in 0..topology.links.len() {
+        let [near, far] = topology.links[link].ends;
+        let on_demand = |router: RouterIndex, neighbor| {
+            let interface = configs[router].interface(&topology.interface_to(neighbor));
+            interface.is_some_and(|interface| interface.advertisement == Advertisement::OnDemand)
+        };
+        // Where the two ends differ, a generic link is unsolicited (RFC 5036 3.5.3).
+        if on_demand(near, far) && on_demand(far, near) {
+            topology.links[link].advertisement = Advertisement::OnDemand;
+        }
+    }
+}
+
+fn read_routers<'a>(list: &Field<'a>, topology: &mut Topology) -> Result<Vec<Field<'a>>> {
+    let sections = list.items()?;
+    list.refuse_if(
+        sections.is_empty(),
+        r#"no routers; write router = ["a", "b"], or a [[router]] with a name for each"#,
+    )?;
+    list.refuse_if(
+        sections.len() > MAX_ROUTERS,
+        format_args!("too many routers; keep to {MAX_ROUTERS}"),
+    )?;
+    let mut names = BTreeSet::new();
+    for (index, section) in sections.iter().enumerate() {
+        let mut prefixes = BTreeSet::new();
+        let name = if section.value().is_some_and(DeValue::is_str) {
+            section.clone()
+        } else {
+            let [name, list, ..] = section.fields(ROUTER_KEYS)?;
+            list.list(|field| field.unique(read_prefix(field)?, &mut prefixes))?;
+            name
+        };
+        let name = name.unique(read_name(&name)?, &mut names)?;
+        let router = Router::new(name, Plan::router_id(index));
+        topology.routers.push(Router { prefixes, ..router });
+    }
+    Ok(sections)
+}
+
+fn read_name<'a>(field: &Field<'a>) -> Result<&'a str> {
+    let name = field.text()?;
+    let allowed = |c: char| c.is_ascii_alphanumeric() || "-_.".contains(c);
+    field.refuse_if(
+        !(1..=MAX_NAME).contains(&name.len()) || !name.chars().all(allowed),
+        format_args!(
+            "\"{}\" cannot be a name; write 1 to {MAX_NAME} ASCII letters, digits, dots, - or _",
+            printable(name)
+        ),
+    )?;
+    Ok(name)
+}
+
+fn read_prefix(field: &Field) -> Result<Prefix> {
+    let prefix = field.prefix()?;
+    let IpNet::V4(net) = prefix.net() else {
+        return Err(field.error("this version does not support IPv6; use IPv4"));
+    };
+    let ends = [net.network(), net.broadcast()];
+    field.refuse_if(
+        (ends.iter()).all(|end| end.is_loopback() || end.is_link_local() || end.is_multicast()),
+        "loopback, link-local and multicast prefixes get no labels; write another",
+    )?;
+    Ok(prefix)
+}
+
+fn read_links<'a>(list: &Field<'a>, topology: &mut Topology) -> Result<Vec<Field<'a>>> {
+    let sections = list.items()?;
+    list.refuse_if(
+        sections.len() > MAX_LINKS,
+        format_args!("too many links; keep to {MAX_LINKS}"),
+    )?;
+    for section in &sections {
+        let [between, cost, ..] = section.fields(LINK_KEYS)?;
+        let ends = read_ends(&between, topology)?;
+        between.refuse_if(
+            topology.link_between(ends).is_some(),
+            "these routers have a link already; keep one",
+        )?;
+        let cost = cost.or(DEFAULT_COST, read_cost)?;
+        topology.links.push(Link::new(ends, cost));
+    }
+    Ok(sections)
+}
+
+fn read_cost(field: &Field) -> Result<u32> {
+    field.integer(1..=u32::MAX)
+}
+
+fn read_router(field: &Field, topology: &Topology) -> Result<RouterIndex> {
+    let name = field.text()?;
+    let names: Vec<_> = (topology.routers.iter().map(|router| &*router.name)).collect();
+    names
+        .iter()
+        .position(|&known| known == name)
+        .ok_or_else(|| {
+            let (shown, mend) = (printable(name), suggestion(name, &names));
+            field.error(format!("no router is named \"{shown}\"; {mend}"))
+        })
+}
+
+fn read_ends(field: &Field, topology: &Topology) -> Result<[RouterIndex; 2]> {
+    let wanted = r#"the names of two routers, such as ["a", "b"]"#;
+    if !field.value().is_some_and(DeValue::is_array) {
+        return Err(field.expected(wanted));
+    }
+    match field.list(|name| read_router(name, topology))?[..] {
+        [near, far] if near != far => Ok([near, far]),
+        _ => Err(field.error(format!("a link has two different ends; write {wanted}"))),
+    }
+}
+
+fn read_link(field: &Field, topology: &Topology) -> Result<LinkIndex> {
+    let link = topology.link_between(read_ends(field, topology)?);
+    link.ok_or_else(|| field.error("these routers have no link; add it, or name two that have"))
+}
+
+/// Applies the step to `topology`, which is as the earlier steps leave it.
+fn read_step(section: &Field, topology: &mut Topology) -> Result<Step> {
+    let [cut, restore, link, stop, start, cost] =
+        section.fields(["cut", "restore", "link", "stop", "start", "cost"])?;
+    let actions = [&cut, &restore, &link, &stop, &start];
+    let mut actions = actions.into_iter().filter(|action| action.is_set());
+    let (Some(action), None) = (actions.next(), actions.next()) else {
+        let mend = "give it one of cut, restore, stop, start, or link with cost";
+        return Err(section.error(format!("a step does one thing; {mend}")));
+    };
+    cost.refuse_if(
+        cost.is_set() && !link.is_set(),
+        "a step does one thing; give cost a step of its own, with link",
+    )?;
+    let step = if cut.is_set() {
+        Step::Cut(read_link(&cut, topology)?)
+    } else if restore.is_set() {
+        Step::Restore(read_link(&restore, topology)?)
+    } else if link.is_set() {
+        Step::Cost(read_link(&link, topology)?, read_cost(&cost)?)
+    } else if stop.is_set() {
+        Step::Stop(read_router(&stop, topology)?)
+    } else {
+        Step::Start(read_router(&start, topology)?)
+    };
+    let changes = topology.apply(step);
+    let what = topology.describe(step);
+    action.refuse_if(
+        !changes,
+        format_args!("to {what} changes nothing at this point; remove the step"),
+    )?;
+    Ok(step)
+}

@@ -1,0 +1,214 @@
+//! Running routers, kept in step with a topology: their links, their routes, and who is up.
+
+use std::collections::BTreeSet;
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures_util::future::{join_all, pending, select_all, try_join_all};
+use futures_util::{FutureExt, TryStreamExt};
+use tokio::time::{sleep, timeout};
+
+use super::Error;
+use super::follow::{self, Lsps};
+use super::routes::{RouteTable, shortest_paths};
+use super::settle::{self, Counts, Session, Status};
+use super::topology::{RouterIndex, Step, Topology};
+use crate::api::{Listeners, Server};
+use crate::config::{Config, Route};
+use crate::peer::{NeighborView, State};
+use crate::router::{self, Handle, Options, Placement};
+
+const POLL_INTERVAL: Duration = Duration::from_millis(2);
+
+pub struct Network {
+    topology: Topology,
+    routes: Vec<RouteTable>,
+    configs: Vec<Config>,
+    nodes: Vec<Option<Node>>,
+}
+
+/// A router that is running.
+pub struct Node {
+    pub router: Handle,
+    pub server: Server,
+}
+
+impl Network {
+    /// Nothing runs before [`start`](Self::start).
+    pub fn new(topology: Topology, configs: Vec<Config>) -> Self {
+        Self {
+            routes: shortest_paths(&topology),
+            nodes: configs.iter().map(|_| None).collect(),
+            topology,
+            configs,
+        }
+    }
+
+    pub fn topology(&self) -> &Topology {
+        &self.topology
+    }
+
+    pub fn nodes(&self) -> impl Iterator<Item = (RouterIndex, &Node)> {
+        let nodes = self.nodes.iter().enumerate();
+        nodes.filter_map(|(router, node)| Some((router, node.as_ref()?)))
+    }
+
+    pub async fn start(&mut self) -> Result<(), Error> {
+        for router in 0..self.nodes.len() {
+            self.start_router(router).await?;
+        }
+        Ok(())
+    }
+
+    pub async fn stop(&mut self) {
+        let nodes = self.nodes.iter_mut().filter_map(Option::take);
+        join_all(nodes.map(async |node| node.router.stop().await)).await;
+    }
+
+    /// Links change first and routes follow, as they would behind a routing protocol.
+    pub async fn apply(&mut self, step: Step) -> Result<(), Error> {
+        self.topology.apply(step);
+        let old_routes = std::mem::replace(&mut self.routes, shortest_paths(&self.topology));
+        let links_of = |router| self.topology.links_of(router).map(|(link, _)| link);
+        let links = match step {
+            Step::Cost(..) => Vec::new(),
+            Step::Cut(link) | Step::Restore(link) => vec![link],
+            Step::Stop(router) | Step::Start(router) => links_of(router).collect(),
+        };
+        if let Step::Start(router) = step {
+            self.start_router(router).await?;
+        } else if let Step::Stop(router) = step
+            && let Some(node) = self.nodes[router].take()
+        {
+            node.router.stop().await;
+        }
+        for link in links {
+            let [near, far] = self.topology.links[link].ends;
+            let up = self.topology.is_up(link);
+            self.set_link(near, far, up).await?;
+            self.set_link(far, near, up).await?;
+        }
+        for (router, node) in self.nodes() {
+            let (old, new) = (&old_routes[router], &self.routes[router]);
+            let fecs: BTreeSet<_> = old.keys().chain(new.keys()).collect();
+            let changed = fecs.into_iter().filter(|fec| old.get(fec) != new.get(fec));
+            let change = |&fec| (fec, new.get(&fec).map(|hops| self.gateways(router, hops)));
+            let changed = node.router.change_routes(changed.map(change).collect());
+            changed.await.map_err(|error| self.blame(router, error))?;
+        }
+        Ok(())
+    }
+
+    /// Waits until the network has settled. If `limit` passes first, returns what it lacks.
+    pub async fn settle(&self, limit: Duration) -> Result<Vec<String>, Error> {
+        let mut lacking = vec!["the routers do not answer".to_owned()];
+        let watch = async {
+            // Routers are asked one by one, so one quiet round could miss a message in passing.
+            let mut earlier = Vec::new();
+            loop {
+                let routers = 0..self.nodes.len();
+                let statuses = try_join_all(routers.map(|router| self.status(router))).await?;
+                lacking = settle::missing(&self.topology, &statuses);
+                if lacking.is_empty() {
+                    if statuses == earlier {
+                        return Ok(());
+                    }
+                    lacking.push("messages are still being sent".to_owned());
+                }
+                earlier = statuses;
+                sleep(POLL_INTERVAL).await;
+            }
+        };
+        let outcome: Result<Result<(), Error>, _> = timeout(limit, watch).await;
+        outcome.unwrap_or(Ok(()))?;
+        Ok(lacking)
+    }
+
+    pub async fn lsps(&self) -> Result<Lsps, Error> {
+        let mut tables = vec![Vec::new(); self.nodes.len()];
+        for (router, node) in self.nodes() {
+            let table = node.router.switch(None).try_concat().await;
+            tables[router] = table.map_err(|error| self.blame(router, error))?;
+        }
+        Ok(follow::follow(&self.topology, &self.routes, &tables))
+    }
+
+    /// Resolves if a router dies.
+    pub async fn failed(&self) -> Error {
+        let failures = self.nodes().map(|(router, node)| {
+            let failure = node.router.failed();
+            failure
+                .map(move |why| self.blame(router, why))
+                .boxed_local()
+        });
+        let never = pending().boxed_local();
+        select_all(failures.chain([never])).await.0
+    }
+
+    async fn start_router(&mut self, index: RouterIndex) -> Result<(), Error> {
+        let route = |(&prefix, next_hops): (_, &Vec<_>)| Route {
+            prefix,
+            via: self.gateways(index, next_hops),
+        };
+        let config = Config {
+            routes: self.routes[index].iter().map(route).collect(),
+            ..self.configs[index].clone()
+        };
+        let listeners = Listeners::bind(&config).await;
+        let listeners = listeners.map_err(|error| self.blame(index, error))?;
+        let options = Options {
+            placement: Placement::Here,
+            ..Options::default()
+        };
+        let router = router::start(Arc::new(config), options);
+        let router = router.map_err(|error| self.blame(index, error))?;
+        let server = listeners.serve(&router);
+        self.nodes[index] = Some(Node { router, server });
+        Ok(())
+    }
+
+    async fn set_link(&self, router: RouterIndex, to: RouterIndex, up: bool) -> Result<(), Error> {
+        let Some(node) = &self.nodes[router] else {
+            return Ok(());
+        };
+        let name = self.topology.interface_to(to).into();
+        let set = node.router.set_link(name, up).await;
+        set.map_err(|error| self.blame(router, error))
+    }
+
+    fn gateways(&self, router: RouterIndex, next_hops: &[RouterIndex]) -> Vec<IpAddr> {
+        let gateway = |&neighbor| {
+            let interface = self.configs[router].interface(&self.topology.interface_to(neighbor));
+            Some(interface?.udp?.remote.ip())
+        };
+        next_hops.iter().filter_map(gateway).collect()
+    }
+
+    async fn status(&self, router: RouterIndex) -> Result<Status, Error> {
+        let Some(node) = &self.nodes[router] else {
+            return Ok(Status::default());
+        };
+        let idle = node.router.is_idle().await;
+        let session = |view: NeighborView| {
+            let mut routers = self.topology.routers.iter();
+            Some(Session {
+                peer: routers.position(|router| router.id == view.peer.lsr)?,
+                counts: (view.state == State::Operational).then_some(Counts {
+                    sent: view.messages_sent,
+                    received: view.messages_received,
+                }),
+                last_error: view.last_error.map(|failure| failure.text),
+            })
+        };
+        let neighbors = node.router.neighbors();
+        Ok(Status {
+            busy: !idle.map_err(|error| self.blame(router, error))?,
+            sessions: neighbors.into_iter().filter_map(session).collect(),
+        })
+    }
+
+    fn blame(&self, router: RouterIndex, cause: impl ToString) -> Error {
+        Error::Router(self.topology.name(router).to_owned(), cause.to_string())
+    }
+}

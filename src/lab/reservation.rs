@@ -1,0 +1,86 @@
+//! What a lab takes from its host, so that no other can: a block of 127/8, ports and a directory.
+//!
+//! The kernel lets go of the block and the ports however the process ends.
+
+use std::io::{self, ErrorKind};
+use std::net::{Ipv4Addr, TcpListener, UdpSocket};
+use std::ops::RangeInclusive;
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram};
+use std::path::PathBuf;
+
+use tempfile::TempDir;
+
+use super::Error;
+use super::plan::Plan;
+
+/// Second octets. The low ones are left to addresses that people choose by hand.
+const BLOCKS: RangeInclusive<u8> = 32..=254;
+const PORT_ATTEMPTS: usize = 64;
+
+pub struct Reservation {
+    plan: Plan,
+    directory: TempDir,
+    _block: UnixDatagram,
+    _ports: (TcpListener, UdpSocket, UdpSocket),
+}
+
+impl Reservation {
+    pub fn take() -> Result<Self, Error> {
+        let lacking = |what| move |error| Error::Reserve(what, error);
+        let (octet, block) =
+            first_free(BLOCKS, lock_block).map_err(lacking("a block of loopback addresses"))?;
+        // No router has this address. A port held here cannot be bound on the wildcard address.
+        let anchor = Ipv4Addr::new(127, octet, 255, 254);
+        let (ldp_port, data_port, ports) =
+            first_free(0..PORT_ATTEMPTS, |_| hold_ports(anchor)).map_err(lacking("a port"))?;
+        let directory = tempfile::Builder::new().prefix("lsrd-lab-").tempdir();
+        Ok(Self {
+            plan: Plan {
+                block: [127, octet],
+                ldp_port,
+                data_port,
+            },
+            directory: directory.map_err(lacking("a temporary directory"))?,
+            _block: block,
+            _ports: ports,
+        })
+    }
+
+    pub fn plan(&self) -> Plan {
+        self.plan
+    }
+
+    pub fn socket(&self, router: &str) -> PathBuf {
+        self.directory.path().join(format!("{router}.sock"))
+    }
+}
+
+fn first_free<C, T>(
+    candidates: impl Iterator<Item = C>,
+    take: impl FnMut(C) -> io::Result<T>,
+) -> io::Result<T> {
+    let in_use =
+        |taken: &io::Result<T>| matches!(taken, Err(e) if e.kind() == ErrorKind::AddrInUse);
+    let found = candidates.map(take).find(|taken| !in_use(taken));
+    found.unwrap_or(Err(ErrorKind::AddrInUse.into()))
+}
+
+/// An abstract socket's name has the same scope as the addresses: one network namespace.
+fn lock_block(octet: u8) -> io::Result<(u8, UnixDatagram)> {
+    let name = SocketAddr::from_abstract_name(format!("lsrd-lab-127.{octet}.0.0/16"))?;
+    Ok((octet, UnixDatagram::bind_addr(&name)?))
+}
+
+/// LDP's port, which must be free for both TCP and UDP, and the port for data.
+fn hold_ports(address: Ipv4Addr) -> io::Result<(u16, u16, (TcpListener, UdpSocket, UdpSocket))> {
+    let sessions = TcpListener::bind((address, 0))?;
+    let ldp_port = sessions.local_addr()?.port();
+    let hellos = UdpSocket::bind((address, ldp_port))?;
+    let data = UdpSocket::bind((address, 0))?;
+    Ok((
+        ldp_port,
+        data.local_addr()?.port(),
+        (sessions, hellos, data),
+    ))
+}

@@ -1,0 +1,44 @@
+//! What a link-state protocol would settle on: shortest paths, with every equal-cost next hop.
+
+use std::collections::BTreeMap;
+
+use petgraph::algo::dijkstra;
+use petgraph::graphmap::UnGraphMap;
+
+use super::topology::{RouterIndex, Topology};
+use crate::wire::Prefix;
+
+/// One router's next hops, sorted, for each FEC that it can reach. It owns those that have none.
+pub type RouteTable = BTreeMap<Prefix, Vec<RouterIndex>>;
+
+/// Each router's table. A FEC with several owners is routed to the nearest.
+pub fn shortest_paths(topology: &Topology) -> Vec<RouteTable> {
+    let edges = topology.links_up();
+    let edges = edges.map(|link| (link.ends[0], link.ends[1], u64::from(link.cost)));
+    let graph = UnGraphMap::<RouterIndex, u64>::from_edges(edges);
+
+    let mut distances = vec![BTreeMap::<Prefix, u64>::new(); topology.routers.len()];
+    let routers = topology.routers.iter().enumerate();
+    for (index, owner) in routers.filter(|(_, router)| router.running) {
+        for (router, distance) in dijkstra(&graph, index, None, |(_, _, &cost)| cost) {
+            for fec in owner.fecs() {
+                let nearest = distances[router].entry(fec).or_insert(distance);
+                *nearest = distance.min(*nearest);
+            }
+        }
+    }
+
+    let next_hops = |router, fec: &Prefix, distance| {
+        let mut next_hops: Vec<_> = (graph.edges(router))
+            .filter(|&(_, neighbor, cost)| distances[neighbor][fec] + cost == distance)
+            .map(|(_, neighbor, _)| neighbor)
+            .collect();
+        next_hops.sort_unstable();
+        next_hops
+    };
+    let table = |router: RouterIndex| {
+        let reachable = distances[router].iter();
+        (reachable.map(|(fec, &distance)| (*fec, next_hops(router, fec, distance)))).collect()
+    };
+    (0..distances.len()).map(table).collect()
+}

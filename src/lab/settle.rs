@@ -1,0 +1,64 @@
+//! When a network has settled, and what it lacks until then.
+
+use super::topology::{RouterIndex, Topology};
+
+/// What one router says of itself. A stopped one has nothing to say.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Status {
+    pub busy: bool,
+    pub sessions: Vec<Session>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Session {
+    pub peer: RouterIndex,
+    /// While it is operational.
+    pub counts: Option<Counts>,
+    pub last_error: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Counts {
+    pub sent: u64,
+    pub received: u64,
+}
+
+/// A line for each condition that is not met: a session on every link that is up and on no other,
+/// no message under way, and no router with work to do.
+pub fn missing(topology: &Topology, statuses: &[Status]) -> Vec<String> {
+    let mut lines = Vec::new();
+    for (index, link) in topology.links.iter().enumerate() {
+        let [near, far] = link.ends;
+        let ends = [(near, far), (far, near)].map(|(router, peer)| {
+            let mut sessions = statuses[router].sessions.iter();
+            sessions.find(|session| session.peer == peer)
+        });
+        let names = link.ends.map(|end| topology.name(end));
+        let lack = lack(topology.is_up(index), names, ends);
+        let [near, far] = names;
+        lines.extend(lack.map(|lack| format!("the session between {near} and {far} {lack}")));
+    }
+    let busy = statuses
+        .iter()
+        .enumerate()
+        .filter(|(_, status)| status.busy);
+    lines.extend(busy.map(|(router, _)| format!("{} is still busy", topology.name(router))));
+    lines
+}
+
+fn lack(link_is_up: bool, names: [&str; 2], ends: [Option<&Session>; 2]) -> Option<String> {
+    match (link_is_up, ends.map(|end| end?.counts)) {
+        (false, [None, None]) => None,
+        (false, _) => Some("is still up, though its link is down".into()),
+        (true, [Some(near), Some(far)]) => {
+            let under_way = near.sent.abs_diff(far.received) + far.sent.abs_diff(near.received);
+            (under_way > 0).then(|| format!("has messages under way ({under_way})"))
+        }
+        (true, _) => {
+            let reasons = names.iter().zip(ends).filter_map(|(name, end)| {
+                Some(format!("; {name} says: {}", end?.last_error.as_ref()?))
+            });
+            Some(format!("is not up{}", reasons.collect::<String>()))
+        }
+    }
+}

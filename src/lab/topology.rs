@@ -1,0 +1,144 @@
+//! A network as a graph, and the steps that change it. Nothing here runs.
+
+use std::collections::BTreeSet;
+use std::net::Ipv4Addr;
+
+use crate::config::Filter;
+use crate::wire::{Advertisement, Prefix};
+
+/// A place in [`Topology::routers`].
+pub type RouterIndex = usize;
+/// A place in [`Topology::links`].
+pub type LinkIndex = usize;
+
+#[derive(Clone, Debug, Default)]
+pub struct Topology {
+    pub routers: Vec<Router>,
+    /// At most one between any two routers.
+    pub links: Vec<Link>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Router {
+    pub name: String,
+    pub id: Ipv4Addr,
+    /// What it owns besides its identifier. Others may own the same.
+    pub prefixes: BTreeSet<Prefix>,
+    pub proxy_egress: Filter,
+    pub running: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Link {
+    pub ends: [RouterIndex; 2],
+    /// At least 1, and the same both ways.
+    pub cost: u32,
+    /// What its session settles on.
+    pub advertisement: Advertisement,
+    pub cut: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    Cut(LinkIndex),
+    Restore(LinkIndex),
+    Cost(LinkIndex, u32),
+    Stop(RouterIndex),
+    Start(RouterIndex),
+}
+
+impl Router {
+    pub fn new(name: &str, id: Ipv4Addr) -> Self {
+        Self {
+            name: name.to_owned(),
+            id,
+            prefixes: BTreeSet::new(),
+            proxy_egress: Filter::default(),
+            running: true,
+        }
+    }
+
+    /// The FECs that it owns.
+    pub fn fecs(&self) -> impl Iterator<Item = Prefix> {
+        let own = Prefix::host(self.id.into());
+        self.prefixes.iter().copied().chain([own])
+    }
+}
+
+impl Link {
+    pub fn new(ends: [RouterIndex; 2], cost: u32) -> Self {
+        Self {
+            ends,
+            cost,
+            advertisement: Advertisement::Unsolicited,
+            cut: false,
+        }
+    }
+
+    /// The router across from `near`, if the link ends there.
+    pub fn far_end(&self, near: RouterIndex) -> Option<RouterIndex> {
+        let side = self.ends.iter().position(|&end| end == near)?;
+        Some(self.ends[1 - side])
+    }
+}
+
+impl Topology {
+    pub fn name(&self, router: RouterIndex) -> &str {
+        &self.routers[router].name
+    }
+
+    /// What a router calls its interface to `neighbor`.
+    pub fn interface_to(&self, neighbor: RouterIndex) -> String {
+        format!("to-{}", self.name(neighbor))
+    }
+
+    /// Each link of `router`, up or not, with the neighbor at its far end.
+    pub fn links_of(&self, router: RouterIndex) -> impl Iterator<Item = (LinkIndex, RouterIndex)> {
+        let links = self.links.iter().enumerate();
+        links.filter_map(move |(index, link)| Some((index, link.far_end(router)?)))
+    }
+
+    pub fn link_between(&self, [near, far]: [RouterIndex; 2]) -> Option<LinkIndex> {
+        let joins = |link: &Link| link.far_end(near) == Some(far);
+        self.links.iter().position(joins)
+    }
+
+    /// A link goes down with either of its routers, as a cable loses carrier.
+    pub fn is_up(&self, link: LinkIndex) -> bool {
+        let Link { ends, cut, .. } = self.links[link];
+        !cut && ends.iter().all(|&end| self.routers[end].running)
+    }
+
+    pub fn links_up(&self) -> impl Iterator<Item = &Link> {
+        let up = (0..self.links.len()).filter(|&link| self.is_up(link));
+        up.map(|link| &self.links[link])
+    }
+
+    /// Returns whether anything changed.
+    pub fn apply(&mut self, step: Step) -> bool {
+        fn set<T: PartialEq + Copy>(place: &mut T, value: T) -> bool {
+            std::mem::replace(place, value) != value
+        }
+        match step {
+            Step::Cut(link) => set(&mut self.links[link].cut, true),
+            Step::Restore(link) => set(&mut self.links[link].cut, false),
+            Step::Cost(link, cost) => set(&mut self.links[link].cost, cost),
+            Step::Stop(router) => set(&mut self.routers[router].running, false),
+            Step::Start(router) => set(&mut self.routers[router].running, true),
+        }
+    }
+
+    pub fn describe(&self, step: Step) -> String {
+        let link = |link: LinkIndex| {
+            let [near, far] = self.links[link].ends.map(|end| self.name(end));
+            format!("the link between {near} and {far}")
+        };
+        match step {
+            Step::Cut(index) => format!("cut {}", link(index)),
+            Step::Restore(index) => format!("restore {}", link(index)),
+            Step::Cost(index, cost) => format!("set the cost of {} to {cost}", link(index)),
+            Step::Stop(router) => format!("stop {}", self.name(router)),
+            Step::Start(router) => format!("start {}", self.name(router)),
+        }
+    }
+}
