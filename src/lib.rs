@@ -28,3 +28,5 @@ mod api;
 mod lab;
 
 mod cli;
+
+pub use cli::main;

@@ -1,1 +1,118 @@
-//! cli
+//! The commands: their arguments, and how a failure becomes a message and an exit status.
+
+mod lab;
+mod run;
+mod show;
+mod signals;
+mod table;
+
+use std::io::{self, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::config::{Config, ConfigError};
+use crate::{api, router};
+
+/// An MPLS label distribution (LDP) daemon.
+#[derive(Parser)]
+#[command(name = "lsrd", version)]
+#[command(after_help = "Exit status: 0 fine, 1 failed, 2 wrong usage or configuration.")]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// The daemon's control socket, for `show` [default: /run/lsrd/lsrd.sock] [env: LSRD_SOCKET]
+    #[arg(long, global = true, value_name = "PATH")]
+    socket: Option<PathBuf>,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the daemon in the foreground, until SIGTERM or SIGINT
+    Run {
+        /// The configuration file
+        #[arg(
+            long,
+            short,
+            value_name = "FILE",
+            default_value = "/etc/lsrd/lsrd.toml"
+        )]
+        config: PathBuf,
+    },
+    /// Check a configuration file
+    Check { file: PathBuf },
+    /// Run a network of routers in one process, and follow its LSPs through a series of changes
+    Lab {
+        /// The topology file [default: a built-in example]
+        file: Option<PathBuf>,
+        /// Leave the network running after its last step, until Ctrl-C
+        #[arg(long)]
+        keep: bool,
+    },
+    /// Print the state of a running daemon
+    Show(show::Arguments),
+}
+
+#[derive(Debug, thiserror::Error)]
+enum Failure {
+    #[error("{0}")]
+    Usage(&'static str),
+    #[error(transparent)]
+    Config(#[from] ConfigError),
+    #[error(transparent)]
+    Bind(#[from] api::BindError),
+    #[error(transparent)]
+    Start(#[from] router::StartError),
+    #[error(transparent)]
+    Client(#[from] api::ClientError),
+    #[error(transparent)]
+    Lab(#[from] crate::lab::Error),
+    #[error("stopped after an internal failure: {0}")]
+    Crashed(String),
+    #[error("interrupted before the last step")]
+    Interrupted,
+    #[error("cannot handle signals: {0}")]
+    Signals(io::Error),
+    #[error("cannot write the output: {0}")]
+    Output(io::Error),
+}
+
+/// Runs the command that the process's arguments name.
+pub fn main() -> ExitCode {
+    match execute(Arguments::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        // The reader has all that it wanted, as after `| head`.
+        Err(Failure::Output(error)) if error.kind() == ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        Err(failure) => {
+            let _ = writeln!(io::stderr(), "lsrd: {failure}");
+            match failure {
+                Failure::Usage(_) | Failure::Config(_) => ExitCode::from(2),
+                _ => ExitCode::FAILURE,
+            }
+        }
+    }
+}
+
+fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
+    match command {
+        Command::Show(arguments) => show::show(arguments, &socket.unwrap_or_else(usual_socket)),
+        _ if socket.is_some() => Err(Failure::Usage(
+            "--socket is for `show`; a daemon takes its own from socket in [control]",
+        )),
+        Command::Run { config } => run::run(&config),
+        Command::Check { file } => check(&file),
+        Command::Lab { file, keep } => lab::lab(file.as_deref(), keep),
+    }
+}
+
+/// Read here and not by clap, since the variable may be set for commands that refuse the option.
+fn usual_socket() -> PathBuf {
+    let named = std::env::var_os("LSRD_SOCKET").filter(|path| !path.is_empty());
+    named.map_or(crate::config::DEFAULT_SOCKET.into(), PathBuf::from)
+}
+
+fn check(file: &Path) -> Result<(), Failure> {
+    Config::load(file)?;
+    writeln!(io::stdout(), "{}: ok", file.display()).map_err(Failure::Output)
+}

@@ -1,5 +1,6 @@
 //! Metric definitions and logging, used by every layer.
 
+pub mod logging;
 pub mod metrics;
 
 pub use self::metrics::Metrics;

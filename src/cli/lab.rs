@@ -1,0 +1,45 @@
+//! `lsrd lab`: a lab's steps, under the user's signals.
+
+use std::io;
+use std::path::Path;
+
+use tracing::level_filters::LevelFilter;
+
+use super::{Failure, signals};
+use crate::config::Document;
+use crate::lab::{EXAMPLE, Lab, Reservation, Scenario};
+use crate::telemetry::logging;
+
+pub fn lab(file: Option<&Path>, keep: bool) -> Result<(), Failure> {
+    let text = file.map_or(Ok(EXAMPLE.to_owned()), Document::read)?;
+    let path = file.unwrap_or(Path::new("the built-in example"));
+    logging::init(LevelFilter::WARN);
+    actix::System::new().block_on(async {
+        let mut stop = signals::Stop::listen()?;
+        let reservation = Reservation::take()?;
+        let scenario = Scenario::parse(&text, path, reservation.plan())?;
+        let mut lab = Lab::new(scenario, reservation, io::stdout());
+        let outcome = play(&mut lab, keep, &mut stop).await;
+        lab.stop().await;
+        outcome
+    })
+}
+
+async fn play(
+    lab: &mut Lab<io::Stdout>,
+    keep: bool,
+    stop: &mut signals::Stop,
+) -> Result<(), Failure> {
+    let outcome = tokio::select! {
+        outcome = lab.play() => outcome,
+        _ = stop.requested() => return Err(Failure::Interrupted),
+    };
+    // A network that went wrong is the one most worth looking into.
+    if keep && matches!(outcome, Ok(()) | Err(crate::lab::Error::DidNotHold(_))) {
+        tokio::select! {
+            error = lab.keep() => return Err(error.into()),
+            _ = stop.requested() => {}
+        }
+    }
+    Ok(outcome?)
+}

@@ -1,0 +1,47 @@
+//! `lsrd run`: one router and its API, from start to Shutdown.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use tokio::signal::unix::SignalKind;
+use tracing::level_filters::LevelFilter;
+use tracing::{field, info, warn};
+
+use super::{Failure, signals};
+use crate::api::Listeners;
+use crate::config::Config;
+use crate::router::{self, Options};
+use crate::telemetry::logging;
+
+pub fn run(file: &Path) -> Result<(), Failure> {
+    let config = Config::load(file)?;
+    logging::init(LevelFilter::INFO);
+    actix::System::new().block_on(serve(Arc::new(config)))
+}
+
+async fn serve(config: Arc<Config>) -> Result<(), Failure> {
+    let mut stop = signals::Stop::listen()?;
+    let mut hangup = signals::listen(SignalKind::hangup())?;
+    let listeners = Listeners::bind(&config).await?;
+    let router = router::start(config.clone(), Options::default())?;
+    let server = listeners.serve(&router);
+    info!(
+        version = %env!("CARGO_PKG_VERSION"),
+        router_id = %config.router_id,
+        socket = ?config.control.socket,
+        metrics = server.metrics_address().map(field::display),
+        "started"
+    );
+    let outcome = loop {
+        tokio::select! {
+            signal = stop.requested() => {
+                info!(%signal, "stopping");
+                break Ok(());
+            }
+            reason = router.failed() => break Err(Failure::Crashed(reason)),
+            _ = hangup.recv() => warn!("SIGHUP: reload is not supported; restart to apply changes"),
+        }
+    };
+    router.stop().await;
+    outcome
+}

@@ -1,0 +1,7 @@
+//! The `lsrd` binary, as its users meet it. Nothing here needs root, a fixed port or another program.
+
+mod check;
+mod lab;
+mod run;
+mod show;
+mod support;

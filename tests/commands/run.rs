@@ -1,0 +1,158 @@
+//! `lsrd run`: two daemons on a virtual link, their signals and their sockets.
+
+use std::fs;
+use std::net::{TcpListener, UdpSocket};
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
+use std::process::Command;
+
+use nix::sys::signal::Signal;
+use tempfile::TempDir;
+
+use crate::support::{Running, assert_has, finish, get, json, lsrd, show, wait_until, write};
+
+/// Room for daemons 1 and 2. Its ports are held on an address that every test shares, so that no
+/// two tests get the same.
+struct Pair {
+    directory: TempDir,
+    ldp: (TcpListener, UdpSocket),
+    data: UdpSocket,
+}
+
+impl Pair {
+    fn new() -> Self {
+        let any_port = "127.9.0.254:0";
+        let both = || {
+            let tcp = TcpListener::bind(any_port).unwrap();
+            let udp = UdpSocket::bind(tcp.local_addr().unwrap()).ok()?;
+            Some((tcp, udp))
+        };
+        Self {
+            directory: TempDir::new().unwrap(),
+            ldp: (0..64).find_map(|_| both()).unwrap(),
+            data: UdpSocket::bind(any_port).unwrap(),
+        }
+    }
+
+    fn socket(&self, own: u8) -> PathBuf {
+        self.directory.path().join(format!("run/{own}.sock"))
+    }
+
+    /// `rest` starts within `[metrics]`.
+    fn command(&self, own: u8, rest: &str) -> Command {
+        let other = 3 - own;
+        let port = self.ldp.0.local_addr().unwrap().port();
+        let data = self.data.local_addr().unwrap().port();
+        let text = format!(
+            r#"router-id = "192.0.2.{own}"
+            transport-address = "127.9.0.{own}"
+            port = {port}
+            routing.source = "static"
+            switch.driver = "software"
+            control.socket = "run/{own}.sock"
+            runtime.shards = 2
+            [[interface]]
+            name = "link"
+            udp = {{ local = "127.9.1.{own}:{data}", remote = "127.9.1.{other}:{data}" }}
+            [[route]]
+            prefix = "192.0.2.{other}/32"
+            via = "127.9.1.{other}"
+            [metrics]
+            {rest}"#
+        );
+        let mut command = lsrd(&["run", "--config"]);
+        command.arg(write(&self.directory, &format!("{own}.toml"), &text));
+        command
+    }
+
+    fn start(&self, own: u8, rest: &str) -> Running {
+        let mut daemon = Running::start(&mut self.command(own, rest));
+        daemon.line_with("started");
+        daemon
+    }
+}
+
+const NO_METRICS: &str = "listen = 'off'";
+
+#[test]
+fn sigterm_and_sigint_tell_the_peer_and_exit_cleanly() {
+    for signal in [Signal::SIGTERM, Signal::SIGINT] {
+        let pair = Pair::new();
+        let mut first = pair.start(1, NO_METRICS);
+        let mut second = pair.start(2, NO_METRICS);
+        wait_until("the label is in use", || {
+            json(&pair.socket(2), &["bindings", "192.0.2.1/32"])[0]["remote"][0]["in_use"] == true
+        });
+        assert_has(&second.line_with("session up"), "192.0.2.1:0");
+
+        assert_eq!(first.end_with(signal), Some(0));
+        assert!(!pair.socket(1).exists());
+        assert_has(&second.line_with("session down").to_lowercase(), "shutdown");
+        assert!(!second.said.contains('\x1b'), "no colour in a pipe");
+    }
+}
+
+#[test]
+fn sighup_is_logged_and_survived() {
+    let pair = Pair::new();
+    let mut daemon = pair.start(1, "listen = '127.0.0.1:0'");
+    daemon.signal(Signal::SIGHUP);
+    daemon.line_with("reload is not supported");
+    let (_, address) = daemon.said.split_once("metrics=").unwrap();
+    let address = address.split_whitespace().next().unwrap();
+    assert!(get(address, "/healthz").starts_with("HTTP/1.1 200"));
+    assert_eq!(daemon.end_with(Signal::SIGTERM), Some(0));
+}
+
+#[test]
+fn a_live_socket_is_refused_and_a_stale_one_replaced() {
+    let pair = Pair::new();
+    let mut daemon = pair.start(1, NO_METRICS);
+    let mode = fs::metadata(pair.socket(1)).unwrap().permissions().mode();
+    assert_eq!(mode & 0o777, 0o660);
+    finish(&mut pair.command(1, NO_METRICS)).failed(1, "another daemon is listening");
+    assert_eq!(json(&pair.socket(1), &["interfaces"])[0]["name"], "link");
+
+    assert_eq!(daemon.end_with(Signal::SIGKILL), None);
+    assert!(pair.socket(1).exists());
+    finish(&mut show(&pair.socket(1), &["neighbors"])).failed(1, "no daemon answers");
+    let _daemon = pair.start(1, NO_METRICS);
+    assert_eq!(json(&pair.socket(1), &["interfaces"])[0]["name"], "link");
+}
+
+#[test]
+fn a_file_in_the_sockets_place_is_left_alone() {
+    let pair = Pair::new();
+    fs::create_dir(pair.directory.path().join("run")).unwrap();
+    fs::write(pair.socket(1), "precious").unwrap();
+    finish(&mut pair.command(1, NO_METRICS)).failed(1, "not a socket");
+    assert_eq!(fs::read_to_string(pair.socket(1)).unwrap(), "precious");
+}
+
+#[test]
+fn a_metrics_port_in_use_is_named() {
+    let pair = Pair::new();
+    let taken = pair.ldp.0.local_addr().unwrap();
+    let ended = finish(&mut pair.command(1, &format!("listen = '{taken}'")));
+    ended.failed(1, &format!("cannot serve metrics on {taken}"));
+    assert!(!pair.socket(1).exists());
+}
+
+#[test]
+fn a_list_of_many_pages_is_one_sorted_array() {
+    let prefixes = (0..5000).map(|n| format!("10.{}.{}.0/24", n / 256, n % 256));
+    let prefixes: Vec<_> = prefixes.collect();
+    let route = |prefix| format!("\n[[route]]\nprefix = '{prefix}'");
+    let routes: String = prefixes.iter().map(route).collect();
+    let pair = Pair::new();
+    let _daemon = pair.start(1, &format!("{NO_METRICS}{routes}"));
+    let fecs = || {
+        let list = json(&pair.socket(1), &["bindings"]);
+        let fec = |binding: &serde_json::Value| binding["fec"].as_str().unwrap().to_owned();
+        Vec::from_iter(list.as_array().unwrap().iter().map(fec))
+    };
+    wait_until("every route is a FEC", || fecs().len() == 5002);
+    assert_eq!(fecs()[..5000], prefixes);
+    let table = finish(&mut show(&pair.socket(1), &["bindings"])).succeeded();
+    assert_eq!(table.lines().count(), 1 + 5002);
+}
