@@ -21,6 +21,8 @@ mod port;
 mod registry;
 mod route;
 mod shard;
+#[cfg(test)]
+mod tests;
 mod unsolicited;
 mod view;
 

@@ -15,8 +15,7 @@ use metrics::Gauge;
 
 pub use self::driver::{Driver, Software};
 pub use self::entry::{Entry, EntryView, Forwarding, InView, LocalLabel, OutView};
-pub use self::labels::Allocator;
-use self::labels::LabelSpaces;
+pub use self::labels::{Allocator, LabelSpaces};
 use crate::config::Config;
 use crate::telemetry::{Metrics, metrics::CROSS_CONNECTS};
 use crate::wire::Prefix;

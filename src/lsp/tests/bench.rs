@@ -1,0 +1,328 @@
+//! One shard's FECs with nothing around them: no sockets, no tasks, and a clock that a test moves.
+//!
+//! The bench does the shard's and the switch's turns inline, and writes down their effects.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroU32;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use metrics::Counter;
+
+use super::text::{self, LSRS, lsr_id};
+use crate::config::Config;
+use crate::lsp::actor::ActorId;
+use crate::lsp::context::Tick;
+use crate::lsp::fecs::Fecs;
+use crate::lsp::mail::SetWanted;
+use crate::lsp::peers::SessionId;
+use crate::lsp::{Link, Peer, Setting, Transition};
+use crate::net::NextHop;
+use crate::routing::Route;
+use crate::switch::{Driver, Entry, Forwarding, LabelSpaces, Operation, Software};
+use crate::telemetry::Metrics;
+use crate::wire::{Advertisement, Body, FecElement, LdpId, Prefix, Release, Withdraw};
+
+pub struct Bench {
+    pub fecs: Fecs,
+    pub metrics: Metrics,
+    switch: Software,
+    spaces: LabelSpaces,
+    /// Every session that there has been, oldest first.
+    sessions: Vec<(SessionId, &'static str)>,
+    links: Vec<Link>,
+    transitions: Arc<Mutex<Vec<Transition>>>,
+    protocol_errors: Arc<AtomicU64>,
+    effects: Vec<String>,
+}
+
+/// Each peer is on an interface of its name, and `down` also on `down'`. Any other runs no LDP.
+pub fn config(settings: &str) -> Arc<Config> {
+    let mut text = format!("router-id = '{}'\n{settings}\n", lsr_id("me"));
+    for name in LSRS.into_iter().chain(["down'"]) {
+        text += &format!("[[interface]]\nname = \"{name}\"\n");
+        text += match name {
+            "atm" | "atm2" => "atm = { vpi = [1, 1], vci = [33, 35] }\n",
+            "frame" => "frame-relay = { dlci = [100, 199] }\n",
+            _ => "",
+        };
+    }
+    Arc::new(Config::parse(&text, "bench.toml").unwrap_or_else(|error| panic!("{error}")))
+}
+
+pub fn peer(name: &str, mode: Option<Advertisement>, config: &Config) -> Peer {
+    let (lsr, interface) = (lsr_id(name), config.interface(name).unwrap());
+    Peer {
+        id: LdpId { lsr, space: 0 },
+        space: interface.space,
+        advertisement: mode.unwrap_or(interface.advertisement),
+        circuits: interface.circuits.clone(),
+    }
+}
+
+pub fn link(interface: &str, config: &Config) -> Link {
+    let peer = peer(interface.trim_end_matches('\''), None, config);
+    Link {
+        interface: interface.into(),
+        peer: peer.id,
+        space: peer.space,
+    }
+}
+
+/// Over these interfaces, or `local`, or `none`.
+pub fn route(interfaces: &[&str]) -> Option<Arc<Route>> {
+    let next_hop = |&interface: &&str| {
+        let lsr = interface.trim_end_matches('\'');
+        Arc::new(NextHop {
+            interface: interface.into(),
+            index: None,
+            address: lsr_id(if lsr == "outside" { "far" } else { lsr }).into(),
+        })
+    };
+    Some(Arc::new(match interfaces {
+        ["none"] => return None,
+        ["local"] => Route::Local,
+        _ => Route::Via(interfaces.iter().map(next_hop).collect()),
+    }))
+}
+
+impl Bench {
+    pub fn new(settings: &str) -> Self {
+        let (config, metrics) = (config(settings), Metrics::default());
+        let spaces = LabelSpaces::new(&config, &metrics);
+        let transitions = Arc::new(Mutex::new(Vec::new()));
+        let seen = transitions.clone();
+        let mut fecs = Fecs::new(Setting {
+            config,
+            allocator: spaces.allocator(),
+            metrics: metrics.clone(),
+            observer: Some(Arc::new(move |each| {
+                seen.lock().unwrap().push(each.clone())
+            })),
+            shard: (0, 1),
+        });
+        let protocol_errors = Arc::new(AtomicU64::new(0));
+        fecs.ctx.census.protocol_errors = Counter::from_arc(protocol_errors.clone());
+        Self {
+            fecs,
+            metrics,
+            switch: Software::default(),
+            spaces,
+            sessions: Vec::new(),
+            links: Vec::new(),
+            transitions,
+            protocol_errors,
+            effects: Vec::new(),
+        }
+    }
+
+    pub fn session(&self, name: &str) -> Option<SessionId> {
+        let latest = self.sessions.iter().rfind(|(_, peer)| *peer == name);
+        let session = latest.map(|&(session, _)| session);
+        session.filter(|&session| !self.fecs.ctx.peers.is_lost(session))
+    }
+
+    pub fn name_of(&self, session: SessionId) -> &'static str {
+        self.sessions[session.0.get() as usize - 1].1
+    }
+
+    /// The adjacency, the session, and then the peer's Address message.
+    pub fn join(&mut self, name: &str, mode: Option<Advertisement>) {
+        let session = SessionId(NonZeroU32::MIN.saturating_add(self.sessions.len() as u32));
+        let name = LSRS.into_iter().find(|&lsr| lsr == name).unwrap();
+        self.sessions.push((session, name));
+        self.set_link(name, true);
+        let peer = peer(name, mode, &self.fecs.ctx.config);
+        self.fecs.peers_mut().attach(session, peer);
+        self.receive(name, "address");
+    }
+
+    pub fn lose(&mut self, name: &str) {
+        let session = self.session(name).expect("no session to lose");
+        self.fecs.ctx.labels.forget(session);
+        self.fecs.peers_mut().detach(session);
+    }
+
+    pub fn set_link(&mut self, interface: &str, up: bool) {
+        let link = link(interface, &self.fecs.ctx.config);
+        self.links.retain(|other| *other != link);
+        self.links.extend(up.then_some(link));
+        self.fecs.peers_mut().set_links(self.links.clone());
+    }
+
+    pub fn set_route(&mut self, prefix: Prefix, interfaces: &[&str]) {
+        self.fecs
+            .set_route(prefix, route(interfaces).as_ref(), true);
+    }
+
+    pub fn set_wanted(&mut self, prefix: Prefix, pinned: Option<bool>) {
+        let wanted = SetWanted { pinned };
+        self.fecs.tell(prefix, ActorId::REGISTRY, wanted);
+    }
+
+    /// The Release that answers a wildcard Withdraw is the `Inlet`'s, and does not show here.
+    pub fn receive(&mut self, name: &str, line: &str) {
+        let session = self.session(name).expect("no session to speak on");
+        let message = text::parse(name, line);
+        match message.body {
+            Body::Withdraw(Withdraw { fec, .. }) | Body::Release(Release { fec, .. })
+                if fec == FecElement::Wildcard =>
+            {
+                let mut cursor = 0;
+                while !(self.fecs).apply_wildcard(session, &message.body, &mut cursor) {
+                    self.commit();
+                }
+            }
+            _ => self.fecs.receive(session, message),
+        }
+    }
+
+    /// Stops at each deadline on the way. Effects before the end are headed by their time.
+    pub fn wait(&mut self, duration: Duration) {
+        let (start, end) = (self.fecs.ctx.now(), self.fecs.ctx.now() + duration);
+        while let Some(at) = self.next_deadline().filter(|&at| at <= end) {
+            let before = self.effects.len();
+            self.fecs.ctx.alarms.now = at;
+            if self.fecs.ctx.labels.expire(at) {
+                self.fecs.labels_available();
+            }
+            self.settle();
+            if at < end && self.effects.len() > before {
+                let elapsed = humantime::format_duration(at.since(start));
+                self.effects.insert(before, format!("after {elapsed}"));
+            }
+        }
+        self.fecs.ctx.alarms.now = end;
+    }
+
+    fn next_deadline(&self) -> Option<Tick> {
+        let ctx = &self.fecs.ctx;
+        let alarm = ctx.alarms.earliest();
+        alarm.into_iter().chain(ctx.labels.next_expiry).min()
+    }
+
+    /// Runs until only a peer or the clock can cause more.
+    pub fn settle(&mut self) {
+        for _ in 0..100 {
+            self.fecs.ring_alarms();
+            self.fecs.sweep();
+            if self.commit() {
+                self.fecs.labels_available();
+            } else if !self.fecs.is_behind() && !self.fecs.ctx.alarms.is_due() {
+                return;
+            }
+        }
+        panic!("the shard does not come to rest: {:?}", self.effects);
+    }
+
+    /// Ends a turn: the switch first, then the peers. Returns whether awaited labels are back.
+    fn commit(&mut self) -> bool {
+        let mut freed = Vec::new();
+        for operation in std::mem::take(&mut self.fecs.ctx.operations) {
+            match operation {
+                Operation::Connect(entry) => self.connect(entry),
+                Operation::Free(local) => {
+                    let label = text::show_label(local.label);
+                    let mut entries = self.switch.table().entries();
+                    assert!(
+                        entries.all(|old| old.from != Some(local)),
+                        "{label} is in use"
+                    );
+                    self.effects.push(format!("{label} freed"));
+                    freed.push(local);
+                }
+            }
+        }
+        let output = self.fecs.ctx.outbox.take().into_iter();
+        let output = output.filter(|&(session, _)| !self.fecs.ctx.peers.is_lost(session));
+        let output = output.map(|(session, messages)| (self.name_of(session), messages));
+        let output: BTreeMap<_, _> = output.map(|each| (lsr_id(each.0), each)).collect();
+        for (name, messages) in output.into_values() {
+            let shown = messages.into_iter().map(text::show);
+            self.effects.extend(shown.map(|m| format!("{name}: {m}")));
+        }
+        let errors = 0..self.protocol_errors.swap(0, Ordering::Relaxed);
+        self.effects.extend(errors.map(|_| "protocol error".into()));
+        self.spaces.free(freed)
+    }
+
+    /// Writing an entry as it already is has no effect.
+    fn connect(&mut self, entry: Entry) {
+        let same =
+            |old: &Entry| old.from == entry.from && (old.from.is_some() || old.fec == entry.fec);
+        let old = self.switch.table().entries().find(same);
+        let (owner, to) = old.map_or((entry.fec, Forwarding::Nowhere), |old| (old.fec, old.to));
+        assert_eq!(owner, entry.fec, "a label has two owners");
+        if to != entry.to {
+            self.effects.push(show_entry(&entry));
+        }
+        self.switch.connect(entry);
+    }
+
+    pub fn note(&mut self, effects: impl IntoIterator<Item = String>) {
+        self.effects.extend(effects);
+    }
+
+    pub fn entries(&self) -> Vec<String> {
+        let entries = self.switch.table().entries();
+        let mut entries: Vec<_> = entries.map(|entry| show_entry(&entry)).collect();
+        entries.sort();
+        entries
+    }
+
+    pub fn take_effects(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.effects)
+    }
+
+    pub fn take_transitions(&mut self) -> Vec<Transition> {
+        std::mem::take(&mut self.transitions.lock().unwrap())
+    }
+
+    /// Takes away every session, route and wish, and returns what outlives them.
+    pub fn tear_down(mut self) -> Vec<String> {
+        for name in LSRS {
+            if self.session(name).is_some() {
+                self.lose(name);
+            }
+        }
+        let prefixes: Vec<_> = self.fecs.registries().iter().map(|(&fec, _)| fec).collect();
+        for prefix in prefixes {
+            self.set_wanted(prefix, None);
+            self.set_route(prefix, &["none"]);
+        }
+        self.settle();
+
+        let mut left = self.entries();
+        let registries = self.fecs.registries().iter();
+        left.extend(registries.map(|(fec, _)| format!("the registry of {fec}")));
+        left.extend(self.fecs.ctx.alarms.earliest().map(|_| "a timer".into()));
+        let open =
+            (1..1000).filter(|&n| (self.fecs.ctx.outbox.fec_of_request(text::our(n))).is_some());
+        left.extend(open.map(|number| format!("request #{number}")));
+        let gauges = [
+            "lsrd_labels_in_use",
+            "lsrd_control_blocks",
+            "lsrd_lsps_broken",
+        ];
+        let metrics = self.metrics.render();
+        let counted = |line: &&str| gauges.iter().any(|name| line.starts_with(name));
+        let series = metrics.lines().filter(counted);
+        left.extend(series.filter(|s| !s.ends_with(" 0")).map(String::from));
+        left
+    }
+}
+
+/// `ip` stands for packets that arrive unlabelled.
+fn show_entry(Entry { fec, from, to }: &Entry) -> String {
+    let from = from.map_or("ip".into(), |local| text::show_label(local.label));
+    let out = |(next_hop, label): (&Arc<NextHop>, _)| {
+        format!("{} {}", next_hop.interface, text::show_label(label))
+    };
+    let to = match to {
+        Forwarding::Nowhere => "cut".into(),
+        Forwarding::Local => "-> local".into(),
+        _ => format!("-> {}", to.outs().map(out).collect::<Vec<_>>().join(" + ")),
+    };
+    format!("{from} {to}{}", text::for_fec(*fec))
+}
