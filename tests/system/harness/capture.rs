@@ -1,0 +1,126 @@
+//! A host's LDP traffic, as tshark understands it.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use super::host::Daemon;
+use super::{Host, until, until_equal};
+
+pub struct Capture {
+    file: PathBuf,
+    _dumpcap: Daemon,
+}
+
+/// An IPv4 packet that the host sent.
+#[derive(Debug)]
+pub struct Packet {
+    pub destination: String,
+    pub dscp: u16,
+    /// `None` for a datagram.
+    pub tcp_flags: Option<u16>,
+    pub has_md5_signature: bool,
+    pub message_types: Vec<u16>,
+    pub status_codes: Vec<u16>,
+    pub malformed: bool,
+}
+
+const FIELDS: [&str; 8] = [
+    "ip.dst",
+    "ip.dsfield.dscp",
+    "tcp.flags",
+    "tcp.options.md5.digest",
+    "ldp.msg.type",
+    "ldp.msg.tlv.status.data",
+    "_ws.expert.group",
+    "_ws.expert.severity",
+];
+
+/// tshark's numbers for a group of remarks, and for a severity.
+const GROUP_MALFORMED: &str = "117440512";
+const SEVERITY_ERROR: &str = "8388608";
+
+impl Packet {
+    fn parse(line: &str) -> Self {
+        let fields: Vec<_> = line.split('\t').collect();
+        let [
+            destination,
+            dscp,
+            flags,
+            digest,
+            types,
+            codes,
+            groups,
+            severities,
+        ] = fields[..]
+        else {
+            panic!("tshark printed {line:?}");
+        };
+        let numbers = |list: &str| -> Vec<u16> {
+            let number =
+                |text: &str| u16::from_str_radix(text.trim_start_matches("0x"), 16).expect(text);
+            list.split_terminator(',').map(number).collect()
+        };
+        Self {
+            destination: destination.to_owned(),
+            dscp: dscp.parse().expect(dscp),
+            tcp_flags: numbers(flags).pop(),
+            has_md5_signature: !digest.is_empty(),
+            message_types: numbers(types),
+            status_codes: numbers(codes),
+            malformed: groups.contains(GROUP_MALFORMED) || severities.contains(SEVERITY_ERROR),
+        }
+    }
+}
+
+impl Capture {
+    /// Returns once packets are being recorded.
+    pub fn start(host: &Host) -> Self {
+        let file = host.path("ldp.pcapng");
+        let filter = "ip and port 646";
+        let dumpcap = host.spawn(
+            "dumpcap",
+            &[
+                "dumpcap",
+                "-q",
+                "-i",
+                "any",
+                "-f",
+                filter,
+                "-w",
+                file.to_str().unwrap(),
+            ],
+        );
+        until_equal("the capture file's existence", || file.exists(), true);
+        Self {
+            file,
+            _dumpcap: dumpcap,
+        }
+    }
+
+    /// All that the host has sent. The file lags behind the wire, so `complete` must say when the
+    /// last packet of interest is there.
+    #[track_caller]
+    pub fn sent(&self, complete: impl Fn(&[Packet]) -> bool) -> Vec<Packet> {
+        let read = || {
+            let mut tshark = Command::new("tshark");
+            // Packet type 4 is PACKET_OUTGOING.
+            tshark
+                .args(["-n", "-Y", "sll.pkttype == 4", "-T", "fields", "-r"])
+                .arg(&self.file);
+            tshark.args(FIELDS.iter().flat_map(|field| ["-e", field]));
+            // It also fails if the file ends within a packet, which the next look will mend.
+            let output = tshark.output().expect("cannot run tshark");
+            if !output.status.success() {
+                return Err(String::from_utf8_lossy(&output.stderr).into_owned());
+            }
+            Ok(String::from_utf8_lossy(&output.stdout)
+                .lines()
+                .map(Packet::parse)
+                .collect::<Vec<_>>())
+        };
+        until("the capture", read, |packets| {
+            packets.as_deref().is_ok_and(&complete)
+        })
+        .unwrap()
+    }
+}

@@ -1,0 +1,164 @@
+//! FRR on a host: zebra and ospfd for routes, and ldpd as a peer.
+
+use serde_json::Value;
+
+use super::host::Daemon;
+use super::{Host, IMPLICIT_NULL, Labels, until};
+
+pub struct Frr<'a> {
+    pub host: &'a Host,
+    interfaces: &'a [&'a str],
+    ldpd: Option<Daemon>,
+    _routing: [Daemon; 2],
+}
+
+impl<'a> Frr<'a> {
+    /// Runs OSPF on `interfaces`, announcing the loopback's addresses and routes added with `ip`.
+    pub fn ospf(host: &'a Host, interfaces: &'a [&'a str]) -> Self {
+        host.run(&["install", "-d", "-o", "frr", "-g", "frr", "/run/frr"]);
+        let mut config = String::new();
+        for interface in interfaces {
+            config += &format!(
+                "interface {interface}
+                  ip ospf area 0
+                  ip ospf network point-to-point
+                  ip ospf hello-interval 1
+                  ip ospf dead-interval 20
+                  ip ospf retransmit-interval 1
+                "
+            );
+        }
+        config += &format!(
+            "interface lo
+              ip ospf area 0
+            router ospf
+              ospf router-id {}
+              redistribute kernel
+              timers throttle spf 0 50 200
+              timers throttle lsa all 0
+              timers lsa min-arrival 0
+            ",
+            host.address
+        );
+        let zebra = start(host, "zebra", "");
+        let ospfd = start(host, "ospfd", &config);
+        Self {
+            host,
+            interfaces,
+            ldpd: None,
+            _routing: [ospfd, zebra],
+        }
+    }
+
+    /// `settings` are lines of the `mpls ldp` section.
+    pub fn start_ldpd(&mut self, settings: &str) {
+        let address = self.host.address;
+        let interfaces = self
+            .interfaces
+            .iter()
+            .map(|name| format!("interface {name}\nexit\n"));
+        let interfaces: String = interfaces.collect();
+        let config = format!(
+            "mpls ldp
+              router-id {address}
+              discovery hello interval 1
+              {settings}
+              address-family ipv4
+                discovery transport-address {address}
+                {interfaces}
+              exit-address-family
+            exit
+            "
+        );
+        self.ldpd = Some(start(self.host, "ldpd", &config));
+    }
+
+    pub fn stop_ldpd(&mut self) {
+        self.ldpd.take().expect("ldpd is not running").stop();
+    }
+
+    pub fn crash_ldpd(&mut self) {
+        drop(self.ldpd.take().expect("ldpd is not running"));
+    }
+
+    /// The rows that `show mpls ldp <subject>` lists under `key`.
+    fn show(&self, subject: &str, key: &str) -> Vec<Value> {
+        let command = format!("show mpls ldp {subject} json");
+        let text = self.host.run(&["vtysh", "-d", "ldpd", "-c", &command]);
+        let json: Value = serde_json::from_str(&text).expect(&text);
+        json[key].as_array().cloned().unwrap_or_default()
+    }
+
+    /// The LSRs whose Hellos it hears.
+    pub fn adjacencies(&self) -> Vec<String> {
+        self.show("discovery", "adjacencies")
+            .iter()
+            .map(neighbor)
+            .collect()
+    }
+
+    /// The LSRs with which it has an operational session.
+    pub fn peers(&self) -> Vec<String> {
+        let rows = self.show("neighbor", "neighbors");
+        rows.iter()
+            .filter(|row| row["state"] == "OPERATIONAL")
+            .map(neighbor)
+            .collect()
+    }
+
+    /// The labels that it has assigned, which are the same for every peer.
+    pub fn local_labels(&self) -> Labels {
+        self.labels("localLabel", |_| true)
+    }
+
+    pub fn labels_from(&self, peer: &Host) -> Labels {
+        self.labels("remoteLabel", |row| row["neighborId"] == peer.address)
+    }
+
+    /// The labels that it would forward with, having found their sender to be the next hop.
+    pub fn labels_in_use(&self) -> Labels {
+        self.labels("remoteLabel", |row| row["inUse"] == 1)
+    }
+
+    fn labels(&self, column: &str, wanted: impl Fn(&Value) -> bool) -> Labels {
+        let binding = |row: Value| {
+            let label = match row[column].as_str().unwrap() {
+                "-" => return None,
+                "imp-null" => IMPLICIT_NULL,
+                number => number.parse().expect(number),
+            };
+            Some((row["prefix"].as_str().unwrap().to_owned(), label))
+        };
+        self.show("binding", "bindings")
+            .into_iter()
+            .filter(wanted)
+            .filter_map(binding)
+            .collect()
+    }
+}
+
+fn neighbor(row: &Value) -> String {
+    row["neighborId"].as_str().unwrap().to_owned()
+}
+
+/// Returns once the daemon answers its console.
+fn start(host: &Host, name: &str, config: &str) -> Daemon {
+    let program = format!("/usr/lib/frr/{name}");
+    let config = host.write(&format!("{name}.conf"), config);
+    let command = [
+        &program,
+        "-f",
+        config.to_str().unwrap(),
+        "--vty_port",
+        "0",
+        "--log",
+        "stdout",
+    ];
+    let mut daemon = host.spawn(name, &command);
+    let answer = || {
+        assert_eq!(daemon.exit(), None, "{name} exited");
+        host.try_run(&["vtysh", "-d", name, "-c", "show version"])
+    };
+    until(&format!("{name} to start"), answer, Result::is_ok).unwrap();
+    daemon
+}

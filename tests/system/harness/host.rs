@@ -1,0 +1,241 @@
+//! A host: network, mount and PID namespaces of its own, and the processes in them.
+//!
+//! The namespaces have no names. Their first process reads a pipe from the test, so however the
+//! test ends, that process exits, and the kernel removes the daemons, links and mounts with it.
+
+use std::fs::{self, File, Permissions};
+use std::io::{BufRead, BufReader};
+use std::os::unix::fs::PermissionsExt;
+use std::path::PathBuf;
+use std::process::{Child, Command, ExitStatus, Stdio};
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use tempfile::TempDir;
+
+use super::until;
+
+/// FRR keeps its sockets under /run and its crash logs under /var/tmp/frr.
+const FIRST_PROCESS: &str = "
+    mkdir -p /var/tmp/frr
+    mount -t tmpfs tmpfs /var/tmp/frr
+    mount -t tmpfs tmpfs /run
+    echo ready
+    exec cat";
+
+pub struct Host {
+    name: &'static str,
+    /// On its loopback interface, and so its router ID and transport address.
+    pub address: &'static str,
+    holder: Child,
+    directory: TempDir,
+}
+
+impl Host {
+    pub fn new(name: &'static str, address: &'static str) -> Self {
+        let mut holder = Command::new("unshare")
+            .args([
+                "--net",
+                "--mount",
+                "--pid",
+                "--fork",
+                "sh",
+                "-ec",
+                FIRST_PROCESS,
+            ])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .expect("cannot run unshare");
+        let ready = BufReader::new(holder.stdout.take().unwrap()).lines().next();
+        let directory = TempDir::with_prefix("lsrd-").unwrap();
+        let host = Self {
+            name,
+            address,
+            holder,
+            directory,
+        };
+        assert!(ready.is_some(), "cannot make namespaces: is this root?");
+        // FRR reads its configuration as a user of its own.
+        fs::set_permissions(&host.directory, Permissions::from_mode(0o755)).unwrap();
+        host.ip("link set lo up");
+        host.ip(&format!("address add {address}/32 dev lo"));
+        host
+    }
+
+    pub fn path(&self, file: &str) -> PathBuf {
+        self.directory.path().join(file)
+    }
+
+    pub fn write(&self, file: &str, text: &str) -> PathBuf {
+        let path = self.path(file);
+        fs::write(&path, text).unwrap();
+        fs::set_permissions(&path, Permissions::from_mode(0o644)).unwrap();
+        path
+    }
+
+    fn enter(&self) -> Command {
+        let mut command = Command::new("nsenter");
+        command
+            .args(["--net", "--mount", "--target"])
+            .arg(self.holder.id().to_string());
+        command.stdin(Stdio::null());
+        command
+    }
+
+    /// What a short command prints, or its complaint if it fails.
+    pub fn try_run(&self, command: &[&str]) -> Result<String, String> {
+        let output = self
+            .enter()
+            .args(command)
+            .output()
+            .expect("cannot run nsenter");
+        let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
+        if output.status.success() {
+            Ok(text(&output.stdout))
+        } else {
+            Err(text(&output.stderr) + &text(&output.stdout))
+        }
+    }
+
+    #[track_caller]
+    pub fn run(&self, command: &[&str]) -> String {
+        match self.try_run(command) {
+            Ok(output) => output,
+            Err(complaint) => panic!("{command:?} failed on {}: {complaint}", self.name),
+        }
+    }
+
+    #[track_caller]
+    pub fn ip(&self, arguments: &str) -> String {
+        let command: Vec<_> = ["ip"].into_iter().chain(arguments.split(' ')).collect();
+        self.run(&command)
+    }
+
+    /// `setting` is a path under /proc/sys/net.
+    pub fn sysctl(&self, setting: &str, value: u32) {
+        self.run(&[
+            "sh",
+            "-c",
+            &format!("echo {value} >/proc/sys/net/{setting}"),
+        ]);
+    }
+
+    /// Adds a link to nowhere, whose other end is `<interface>-end`. Not every kernel has dummy links.
+    pub fn stub(&self, interface: &str, address: &str) {
+        self.ip(&format!(
+            "link add name {interface} type veth peer name {interface}-end"
+        ));
+        self.ip(&format!("link set dev {interface}-end up"));
+        self.raise(interface, address);
+    }
+
+    fn raise(&self, interface: &str, address: &str) {
+        self.ip(&format!("address add {address} dev {interface}"));
+        self.ip(&format!("link set dev {interface} up"));
+    }
+
+    /// Starts a daemon, whose output is added to `<name>.log`.
+    pub fn spawn(&self, name: &str, command: &[&str]) -> Daemon {
+        let path = self.path(&format!("{name}.log"));
+        let log = File::options()
+            .create(true)
+            .append(true)
+            .open(path)
+            .unwrap();
+        let mut nsenter = self.enter();
+        nsenter.arg(format!(
+            "--pid=/proc/{}/ns/pid_for_children",
+            self.holder.id()
+        ));
+        nsenter
+            .args(command)
+            .stdout(log.try_clone().unwrap())
+            .stderr(log);
+        Daemon {
+            nsenter: nsenter.spawn().expect("cannot run nsenter"),
+        }
+    }
+
+    fn print_logs(&self) {
+        for file in fs::read_dir(&self.directory)
+            .into_iter()
+            .flatten()
+            .flatten()
+        {
+            if file.path().extension().is_some_and(|end| end == "log") {
+                let log = fs::read_to_string(file.path()).unwrap_or_default();
+                eprintln!(
+                    "---- {} on {}\n{log}",
+                    file.file_name().display(),
+                    self.name
+                );
+            }
+        }
+    }
+}
+
+impl Drop for Host {
+    fn drop(&mut self) {
+        // Waiting closes the pipe first.
+        let _ = self.holder.wait();
+        if std::thread::panicking() {
+            self.print_logs();
+        }
+    }
+}
+
+/// Joins two hosts, giving each an address. Each interface is named for the host that it leads to.
+pub fn link((a, a_address): (&Host, &str), (b, b_address): (&Host, &str)) {
+    a.ip(&format!(
+        "link add name {} type veth peer name {} netns {}",
+        b.name,
+        a.name,
+        b.holder.id()
+    ));
+    a.raise(b.name, a_address);
+    b.raise(a.name, b_address);
+}
+
+/// A process on a host. Dropping it is a crash.
+pub struct Daemon {
+    /// It forks to enter the PID namespace, and exits as its child does.
+    nsenter: Child,
+}
+
+impl Daemon {
+    /// Sends SIGTERM, and waits for the exit.
+    pub fn stop(&mut self) -> ExitStatus {
+        for process in children(self.nsenter.id() as i32) {
+            kill(Pid::from_raw(process), Signal::SIGTERM).unwrap();
+        }
+        until("an exit", || self.exit(), Option::is_some).unwrap()
+    }
+
+    pub fn exit(&mut self) -> Option<ExitStatus> {
+        self.nsenter.try_wait().unwrap()
+    }
+}
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        // More than once only if nsenter had yet to fork.
+        while self.exit().is_none() {
+            let daemon = children(self.nsenter.id() as i32);
+            let workers: Vec<_> = daemon.iter().copied().flat_map(children).collect();
+            for process in workers.into_iter().chain(daemon) {
+                let _ = kill(Pid::from_raw(process), Signal::SIGKILL);
+            }
+            std::thread::yield_now();
+        }
+    }
+}
+
+fn children(parent: i32) -> Vec<i32> {
+    let processes = procfs::process::all_processes().unwrap();
+    let stats = processes.filter_map(|process| process.ok()?.stat().ok());
+    stats
+        .filter(|stat| stat.ppid == parent)
+        .map(|stat| stat.pid)
+        .collect()
+}

@@ -1,0 +1,144 @@
+//! lsrd on a host, driven as an operator would: by its configuration file, commands and metrics.
+
+use std::process::ExitStatus;
+
+use serde_json::Value;
+
+use super::host::Daemon;
+use super::{Host, Labels, until};
+
+const PROGRAM: &str = env!("CARGO_BIN_EXE_lsrd");
+/// /run is the host's own.
+const SOCKET: &str = "/run/lsrd.sock";
+
+pub struct Lsrd<'a> {
+    pub host: &'a Host,
+    daemon: Daemon,
+}
+
+impl<'a> Lsrd<'a> {
+    /// Returns once it answers commands. `tables` are added to its configuration.
+    pub fn start(host: &'a Host, interfaces: &[&str], tables: &str) -> Self {
+        let mut config = format!(
+            "router-id = '{}'
+            timers.hello-interval = '1s'
+            switch.driver = 'software'
+            control.socket = '{SOCKET}'
+            {tables}
+            ",
+            host.address
+        );
+        for interface in interfaces {
+            config += &format!("[[interface]]\nname = '{interface}'\n");
+        }
+        let config = host.write("lsrd.toml", &config);
+        let mut daemon = host.spawn(
+            "lsrd",
+            &[PROGRAM, "run", "--config", config.to_str().unwrap()],
+        );
+        let answer = || {
+            assert_eq!(daemon.exit(), None, "lsrd exited");
+            host.try_run(&[PROGRAM, "show", "bindings", "--socket", SOCKET])
+        };
+        until("lsrd to start", answer, Result::is_ok).unwrap();
+        Self { host, daemon }
+    }
+
+    pub fn stop(&mut self) -> ExitStatus {
+        self.daemon.stop()
+    }
+
+    pub fn show(&self, subject: &str) -> Vec<Value> {
+        let text = self
+            .host
+            .run(&[PROGRAM, "show", subject, "--json", "--socket", SOCKET]);
+        serde_json::from_str(&text).expect(&text)
+    }
+
+    /// The sum of the series of `name` that have `label`, such as `interface="eth0"`.
+    pub fn metric(&self, name: &str, label: &str) -> f64 {
+        let get =
+            r"exec 3<>/dev/tcp/127.0.0.1/9646; printf 'GET /metrics HTTP/1.0\r\n\r\n' >&3; cat <&3";
+        let page = self.host.run(&["bash", "-ec", get]);
+        let series = page
+            .lines()
+            .filter_map(|line| line.strip_prefix(name)?.strip_prefix('{'));
+        let values = series
+            .filter(|line| line.contains(label))
+            .filter_map(|line| line.rsplit(' ').next());
+        values.map(|value| value.parse::<f64>().expect(value)).sum()
+    }
+
+    /// The LSRs whose Hellos it accepts.
+    pub fn adjacencies(&self) -> Vec<String> {
+        self.show("discovery").iter().map(lsr).collect()
+    }
+
+    /// The LSRs with which it has an operational session.
+    pub fn peers(&self) -> Vec<String> {
+        let rows = self.show("neighbors");
+        rows.iter()
+            .filter(|row| row["state"] == "operational")
+            .map(lsr)
+            .collect()
+    }
+
+    pub fn labels_to(&self, peer: &Host) -> Labels {
+        self.labels("local", peer)
+    }
+
+    pub fn labels_from(&self, peer: &Host) -> Labels {
+        self.labels("remote", peer)
+    }
+
+    fn labels(&self, side: &str, peer: &Host) -> Labels {
+        let binding = |row: &Value| {
+            let bindings = row[side].as_array().unwrap();
+            let binding = bindings
+                .iter()
+                .find(|binding| lsr(binding) == peer.address)?;
+            Some((text(&row["fec"]), binding["label"].as_u64().unwrap()))
+        };
+        self.show("bindings").iter().filter_map(binding).collect()
+    }
+
+    /// Where the switch sends packets that arrive with the FEC's label, sorted, each way as
+    /// `<label> via <next hop> on <interface>`.
+    pub fn ways_out(&self, fec: &str) -> Vec<String> {
+        let entries = self.show("switch");
+        let mut ways: Vec<_> = entries
+            .iter()
+            .filter(|entry| {
+                entry["fec"] == fec && !entry["in"].is_null() && entry["installed"] == true
+            })
+            .flat_map(|entry| entry["out"].as_array().unwrap())
+            .map(|out| {
+                format!(
+                    "{} via {} on {}",
+                    out["label"],
+                    text(&out["next_hop"]),
+                    text(&out["interface"])
+                )
+            })
+            .collect();
+        ways.sort();
+        ways
+    }
+
+    /// Whether a binding, a control block or an entry of the switch still names the FEC.
+    pub fn knows(&self, fec: &str) -> bool {
+        let mut rows = ["bindings", "lsps", "switch"]
+            .into_iter()
+            .flat_map(|subject| self.show(subject));
+        rows.any(|row| row["fec"] == fec)
+    }
+}
+
+fn text(value: &Value) -> String {
+    value.as_str().unwrap().to_owned()
+}
+
+/// The row's peer, which must be a platform-wide label space.
+fn lsr(row: &Value) -> String {
+    text(&row["peer"]).strip_suffix(":0").unwrap().to_owned()
+}

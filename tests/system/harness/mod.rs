@@ -1,0 +1,20 @@
+//! Hosts in namespaces, the daemons that run on them, and ways to watch both.
+
+mod capture;
+mod frr;
+mod host;
+mod lsrd;
+mod wait;
+
+use std::collections::BTreeMap;
+
+pub use capture::{Capture, Packet};
+pub use frr::Frr;
+pub use host::{Host, link};
+pub use lsrd::Lsrd;
+pub use wait::{until, until_equal};
+
+/// Label by prefix.
+pub type Labels = BTreeMap<String, u64>;
+
+pub const IMPLICIT_NULL: u64 = 3;
