@@ -46,6 +46,9 @@ pub const AT_EGRESS: Scene = READY.then(
     route local
     up: request #7 => 16 -> local, up: mapping 16 #7",
 );
+/// These two need merging.
+pub const TWO_ASKED: Scene = ASKED.then("up2: request #8");
+pub const TWO_UP: Scene = UP.then("up2: request #8 => 17 -> down 30, up2: mapping 17 #8");
 
 /// With independent control, the peer has its label before we have ours.
 pub const PROMISED: Scene = READY.then(
@@ -53,6 +56,11 @@ pub const PROMISED: Scene = READY.then(
     up: request #7 => up: mapping 16 #7, down: request #1",
 );
 pub const KEPT: Scene = PROMISED.then("down: mapping 30 #1 => 16 -> down 30");
+pub const BACKING_OFF: Scene = KEPT.then(
+    "down: withdraw 30 => 16 cut, down: release 30, down: request #2
+    down: mapping 31 #2 => 16 -> down 31
+    down: withdraw 31 => 16 cut, down: release 31",
+);
 
 /// An LSP that starts here.
 pub const WANTED: Scene = READY.then("want => down: request #1");

@@ -24,6 +24,8 @@ macro_rules! table {
     };
 }
 
+mod merge;
+mod non_merge;
 mod post;
 mod unsolicited;
 
@@ -95,6 +97,31 @@ impl Row {
 }
 
 #[test]
+fn non_merge_lsp() {
+    non_merge::LSP.check();
+}
+
+#[test]
+fn non_merge_trigger() {
+    non_merge::TRIGGER.check();
+}
+
+#[test]
+fn merge_upstream() {
+    merge::UPSTREAM.check();
+}
+
+#[test]
+fn merge_downstream() {
+    merge::DOWNSTREAM.check();
+}
+
+#[test]
+fn merge_trigger() {
+    merge::TRIGGER.check();
+}
+
+#[test]
 fn unsolicited_upstream() {
     unsolicited::UPSTREAM.check();
 }
@@ -106,7 +133,15 @@ fn unsolicited_downstream() {
 
 #[test]
 fn no_state_and_event_lacks_a_row() {
-    let tables = [unsolicited::UPSTREAM, unsolicited::DOWNSTREAM];
+    let tables = [
+        non_merge::LSP,
+        non_merge::TRIGGER,
+        merge::UPSTREAM,
+        merge::DOWNSTREAM,
+        merge::TRIGGER,
+        unsolicited::UPSTREAM,
+        unsolicited::DOWNSTREAM,
+    ];
     let mut cells = 0;
     for table in &tables {
         for state in table.states {
@@ -118,5 +153,5 @@ fn no_state_and_event_lacks_a_row() {
             }
         }
     }
-    assert_eq!(cells, 34);
+    assert_eq!(cells, 172);
 }
