@@ -5,7 +5,7 @@ use std::path::Path;
 
 use tracing::level_filters::LevelFilter;
 
-use super::{Failure, signals};
+use super::{Failure, raise_descriptor_limit, signals};
 use crate::config::Document;
 use crate::lab::{EXAMPLE, Lab, Reservation, Scenario};
 use crate::telemetry::logging;
@@ -14,6 +14,7 @@ pub fn lab(file: Option<&Path>, keep: bool) -> Result<(), Failure> {
     let text = file.map_or(Ok(EXAMPLE.to_owned()), Document::read)?;
     let path = file.unwrap_or(Path::new("the built-in example"));
     logging::init(LevelFilter::WARN);
+    raise_descriptor_limit();
     actix::System::new().block_on(async {
         let mut stop = signals::Stop::listen()?;
         let reservation = Reservation::take()?;

@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
 use crate::config::{Config, ConfigError};
 use crate::{api, router};
@@ -110,6 +111,14 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
 fn usual_socket() -> PathBuf {
     let named = std::env::var_os("LSRD_SOCKET").filter(|path| !path.is_empty());
     named.map_or(crate::config::DEFAULT_SOCKET.into(), PathBuf::from)
+}
+
+/// Each session and each link takes descriptors, and the usual soft limit is only 1,024. If it
+/// cannot be raised, whatever runs out says so.
+fn raise_descriptor_limit() {
+    if let Ok((_, hard)) = getrlimit(Resource::RLIMIT_NOFILE) {
+        let _ = setrlimit(Resource::RLIMIT_NOFILE, hard, hard);
+    }
 }
 
 fn check(file: &Path) -> Result<(), Failure> {

@@ -7,7 +7,7 @@ use tokio::signal::unix::SignalKind;
 use tracing::level_filters::LevelFilter;
 use tracing::{field, info, warn};
 
-use super::{Failure, signals};
+use super::{Failure, raise_descriptor_limit, signals};
 use crate::api::Listeners;
 use crate::config::Config;
 use crate::router::{self, Options};
@@ -16,6 +16,7 @@ use crate::telemetry::logging;
 pub fn run(file: &Path) -> Result<(), Failure> {
     let config = Config::load(file)?;
     logging::init(LevelFilter::INFO);
+    raise_descriptor_limit();
     actix::System::new().block_on(serve(Arc::new(config)))
 }
 

@@ -88,13 +88,15 @@ impl Scenario {
     }
 }
 
-/// The nth router's labels start at 100 n, so that a label shows whose it is.
+/// The nth router's labels start at 100 n, so that a label shows whose it is. Routes agree
+/// within moments here, so a refused request need not wait long.
 fn defaults(router: RouterIndex, plan: Plan) -> Setting {
     Setting::supplied(&format!(
         r#"router-id = "{}"
         transport-address = "{}"
         port = {}
         labels.range = [{}, 1048575]
+        timers.request-backoff = "100ms"
         routing.source = "static"
         switch.driver = "software"
         metrics.listen = "127.0.0.1:0"
@@ -124,6 +126,12 @@ fn adopt(topology: &mut Topology, configs: &[Config]) {
     for (router, config) in topology.routers.iter_mut().zip(configs) {
         router.id = config.router_id;
         router.proxy_egress = config.policy.proxy_egress.clone();
+    }
+    let fecs: Vec<_> = topology.routers.iter().flat_map(Router::fecs).collect();
+    for (router, config) in topology.routers.iter_mut().zip(configs) {
+        let requested = (fecs.iter().copied()).filter(|&fec| config.policy.request.permits(fec));
+        let configured = config.lsps.iter().map(|lsp| lsp.fec);
+        router.wanted = requested.chain(configured).collect();
     }
     for link in 0..topology.links.len() {
         let [near, far] = topology.links[link].ends;

@@ -242,12 +242,14 @@ impl Walk<'_> {
         }
     }
 
-    /// Every unsolicited next hop owes a label. An on-demand one owes none until it is asked.
+    /// Every unsolicited next hop owes a label. Of on-demand ones any will do, if one is wanted.
     fn require_next_hops(&mut self, router: RouterIndex, outs: &[OutView]) {
         let switch = &self.network.switches[router];
+        let wanted = &self.network.topology.routers[router].wanted;
+        let is_unmet = outs.is_empty() && wanted.contains(&self.start.fec);
         for next_hop in self.network.next_hops(router, self.start.fec) {
             let reaches = |out: &OutView| switch.neighbors.get(&*out.interface) == Some(next_hop);
-            if switch.unsolicited.contains(next_hop) && !outs.iter().any(reaches) {
+            if is_unmet || (switch.unsolicited.contains(next_hop) && !outs.iter().any(reaches)) {
                 self.finish(Err(Fault::Unlabelled(*next_hop)));
             }
         }

@@ -23,7 +23,7 @@ use tokio::time::Instant;
 
 pub use self::file::Scenario;
 use self::follow::{Lsps, is_sound};
-use self::network::Network;
+use self::network::{Network, Node, Outcome};
 use self::report::count;
 pub use self::reservation::Reservation;
 use self::topology::Step;
@@ -89,7 +89,7 @@ impl<W: Write> Lab<W> {
     /// Says how to reach each router, and then returns only if one fails.
     pub async fn keep(&mut self) -> Error {
         let topology = self.network.topology();
-        let row = |(router, node): (_, &network::Node)| {
+        let row = |(router, node): (_, &Node)| {
             let name = topology.name(router);
             let socket = self.reservation.socket(name).display().to_string();
             let metrics = node.server.metrics_address();
@@ -115,16 +115,17 @@ impl<W: Write> Lab<W> {
     }
 
     async fn check(&mut self, when: &str, began: Instant) -> Result<(), Error> {
-        let lacking = self.network.settle(self.settle_timeout).await?;
-        if !lacking.is_empty() {
-            let limit = humantime::format_duration(self.settle_timeout);
-            let lines: String = lacking.iter().map(|line| format!("  ! {line}\n")).collect();
-            self.print(&format!("  Not settled within {limit}:\n{lines}"))?;
-            let why = format!("the network did not settle {when}");
-            return Err(Error::DidNotHold(why));
-        }
-        let took = began.elapsed().as_millis();
-        let lsps = self.network.lsps().await?;
+        let (settled, lsps) = match self.network.settle(self.settle_timeout).await? {
+            Outcome::Settled(settled, lsps) => (settled, lsps),
+            Outcome::Lacking(lacking) => {
+                let limit = humantime::format_duration(self.settle_timeout);
+                let lines = lacking.join("\n  ! ");
+                self.print(&format!("  Not settled within {limit}:\n  ! {lines}\n"))?;
+                let why = format!("the network did not settle {when}");
+                return Err(Error::DidNotHold(why));
+            }
+        };
+        let took = (settled - began).as_millis();
         let topology = self.network.topology();
         let sessions = count(topology.links_up().count(), "session");
         let changes = report::changes(topology, &self.lsps, &lsps);

@@ -7,10 +7,10 @@ use std::time::Duration;
 
 use futures_util::future::{join_all, pending, select_all, try_join_all};
 use futures_util::{FutureExt, TryStreamExt};
-use tokio::time::{sleep, timeout};
+use tokio::time::{Instant, sleep, timeout};
 
 use super::Error;
-use super::follow::{self, Lsps};
+use super::follow::{self, Lsps, is_sound};
 use super::routes::{RouteTable, shortest_paths};
 use super::settle::{self, Counts, Session, Status};
 use super::topology::{RouterIndex, Step, Topology};
@@ -20,12 +20,20 @@ use crate::peer::{NeighborView, State};
 use crate::router::{self, Handle, Options, Placement};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(2);
+const RECHECK_INTERVAL: Duration = Duration::from_millis(50);
 
 pub struct Network {
     topology: Topology,
     routes: Vec<RouteTable>,
     configs: Vec<Config>,
     nodes: Vec<Option<Node>>,
+}
+
+pub enum Outcome {
+    /// When, and with which LSPs, be they right or wrong.
+    Settled(Instant, Lsps),
+    /// A line for each condition that was not met in time.
+    Lacking(Vec<String>),
 }
 
 /// A router that is running.
@@ -100,8 +108,39 @@ impl Network {
         Ok(())
     }
 
-    /// Waits until the network has settled. If `limit` passes first, returns what it lacks.
-    pub async fn settle(&self, limit: Duration) -> Result<Vec<String>, Error> {
+    /// Waits until the network is quiet, for at most `limit`, and follows its LSPs.
+    ///
+    /// Routes do not change everywhere at once, so a Label Request may meet an old one and be
+    /// refused. The network is then quiet while a timer runs, and wrong LSPs get time for that.
+    pub async fn settle(&self, limit: Duration) -> Result<Outcome, Error> {
+        let mut last_chance = None;
+        loop {
+            let lacking = tokio::select! {
+                lacking = self.quiet(limit) => lacking?,
+                error = self.failed() => return Err(error),
+            };
+            if !lacking.is_empty() {
+                return Ok(Outcome::Lacking(lacking));
+            }
+            let quiet_at = Instant::now();
+            let lsps = self.lsps().await?;
+            let last_chance = *last_chance.get_or_insert(quiet_at + self.retry_time().min(limit));
+            if lsps.values().all(|lsp| is_sound(lsp)) || quiet_at >= last_chance {
+                return Ok(Outcome::Settled(quiet_at, lsps));
+            }
+            sleep(RECHECK_INTERVAL).await;
+        }
+    }
+
+    /// Long enough for a change of next hop and three retries, whose waits double.
+    fn retry_time(&self) -> Duration {
+        let timers = self.configs.iter().map(|config| &config.timers);
+        let times = timers.map(|timers| timers.next_hop_retry + 8 * timers.request_backoff);
+        times.max().unwrap_or_default()
+    }
+
+    /// Returns what the network still lacks when `limit` has passed, or sooner with nothing.
+    async fn quiet(&self, limit: Duration) -> Result<Vec<String>, Error> {
         let mut lacking = vec!["the routers do not answer".to_owned()];
         let watch = async {
             // Routers are asked one by one, so one quiet round could miss a message in passing.
@@ -125,7 +164,7 @@ impl Network {
         Ok(lacking)
     }
 
-    pub async fn lsps(&self) -> Result<Lsps, Error> {
+    async fn lsps(&self) -> Result<Lsps, Error> {
         let mut tables = vec![Vec::new(); self.nodes.len()];
         for (router, node) in self.nodes() {
             let table = node.router.switch(None).try_concat().await;

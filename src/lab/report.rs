@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
 use super::follow::{Branch, End, Fault, Lsps, Start, is_sound};
-use super::topology::{RouterIndex, Topology};
+use super::topology::{Router, RouterIndex, Topology};
 use crate::wire::{Label, Prefix};
 
 pub const LEGEND: &str = "\
@@ -18,7 +18,7 @@ pub fn count(number: usize, noun: &str) -> String {
 
 /// Each router with what it owns, and its neighbors with their costs.
 pub fn network(topology: &Topology) -> String {
-    let row = |(index, router): (_, &super::topology::Router)| {
+    let row = |(index, router): (_, &Router)| {
         let link = |(link, neighbor): (usize, _)| {
             let (name, cost) = (topology.name(neighbor), topology.links[link].cost);
             format!("{name} ({cost})")

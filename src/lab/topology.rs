@@ -25,6 +25,8 @@ pub struct Router {
     /// What it owns besides its identifier. Others may own the same.
     pub prefixes: BTreeSet<Prefix>,
     pub proxy_egress: Filter,
+    /// FECs for which it asks on-demand neighbors.
+    pub wanted: BTreeSet<Prefix>,
     pub running: bool,
 }
 
@@ -54,6 +56,7 @@ impl Router {
             id,
             prefixes: BTreeSet::new(),
             proxy_egress: Filter::default(),
+            wanted: BTreeSet::new(),
             running: true,
         }
     }

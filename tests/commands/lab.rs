@@ -66,6 +66,24 @@ fn every_unsolicited_mode_holds_in_labs_that_run_at_once() {
     });
 }
 
+/// The cut costs a its LSP, and the network is quiet until a's timer has it ask again.
+#[test]
+fn an_lsp_that_waits_on_a_timer_is_given_time() {
+    let topology = r#"
+        router = [{ name = "a", lsp = [{ fec = "192.0.2.4/32" }] }, "b", "c", "d"]
+        link = [
+            { between = ["a", "b"], atm = { vpi = [0, 1], vci = [33, 99] } },
+            { between = ["b", "c"], frame-relay = { dlci = [16, 99] } },
+            { between = ["c", "d"], advertisement = "on-demand" },
+            { between = ["b", "d"], advertisement = "on-demand", cost = 50 },
+        ]
+        step = [{ link = ["b", "d"], cost = 1 }, { cut = ["b", "d"] }]
+    "#;
+    let last = section(&lab(topology).succeeded(), "Step 2");
+    assert_has(&last, "-> b -dlci ");
+    assert_has(&last, "-> c -pop-> d   (was a b d)");
+}
+
 #[test]
 fn a_lab_that_runs_out_of_labels_fails_and_names_the_lsp() {
     let topology = r#"

@@ -143,6 +143,25 @@ fn a_missing_lsp_or_branch_is_found() {
 }
 
 #[test]
+fn on_demand_only_a_wanted_lsp_can_be_missing() {
+    let text = SQUARE.replacen(
+        "\"b\"",
+        "{ name = 'b', lsp = [{ fec = '192.0.2.4/32' }] }",
+        1,
+    );
+    let topology = parse(&format!("{text}labels.advertisement = 'on-demand'"))
+        .unwrap()
+        .topology;
+    assert_eq!(
+        lines(&topology, &Lsps::new(), &vec![Vec::new(); 4]),
+        [
+            "! b: no LSP: b has no label from its next hop d",
+            "LSPs: 1 wrong"
+        ]
+    );
+}
+
+#[test]
 fn an_entry_must_be_for_the_fec_installed_and_lead_to_a_link() {
     let expected = "wrong FEC: at b this label means 10.0.0.0/8";
     assert_finds(|tables| tables[B][1].fec = fec("10.0.0.0/8"), expected);
