@@ -35,12 +35,14 @@ pub use fec::{Fec, FecElement};
 pub use hello::Hello;
 pub use id::LdpId;
 pub use initialization::{Advertisement, CircuitParameters, Initialization};
-pub use label::{DlciLength, Label, LabelKind, LabelValue};
+pub use label::{DlciLength, Label, LabelKind};
 pub use label_set::{LabelSet, Parity};
-pub use message::{Body, Message, MessageType, UnknownMessage};
-pub use notification::{Details, Notification};
+pub use message::{Body, Message, MessageType};
+pub use notification::Notification;
 pub use packer::{Packer, TooLong};
-pub use pdu::{DEFAULT_MAX_PDU_LENGTH, Pdu, PduDecoder, ReadError, VERSION};
+pub use pdu::{DEFAULT_MAX_PDU_LENGTH, Pdu, PduDecoder, VERSION};
 pub use prefix::Prefix;
 pub use status::{Status, StatusCode};
 pub use tlv::UnknownTlv;
+#[cfg(test)]
+pub use {label::LabelValue, message::UnknownMessage};

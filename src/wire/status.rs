@@ -69,15 +69,6 @@ status_codes! {
     INTERNAL_ERROR = 0x19, FATAL, "internal-error";
 }
 
-impl StatusCode {
-    /// Whether it is one of the Session Rejected codes, after which a retry must wait
-    /// (RFC 5036 2.5.3).
-    pub fn is_rejection(self) -> bool {
-        (Self::REJECTED_NO_HELLO..=Self::REJECTED_LABEL_RANGE).contains(&self)
-            || self == Self::REJECTED_BAD_KEEPALIVE_TIME
-    }
-}
-
 impl fmt::Display for StatusCode {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self.name() {
