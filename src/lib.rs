@@ -30,3 +30,6 @@ mod lab;
 mod cli;
 
 pub use cli::main;
+
+#[cfg(test)]
+mod simulation;

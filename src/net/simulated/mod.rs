@@ -148,6 +148,15 @@ impl Fabric {
         *self.state().tap.lock().unwrap() = Some(Box::new(tap));
     }
 
+    /// Whether neither end has closed this connection, and it has not been reset.
+    pub fn is_open(&self, connection: u64) -> bool {
+        let state = self.state();
+        state
+            .connections
+            .get(&connection)
+            .is_some_and(Connection::is_open)
+    }
+
     /// Whether every datagram, connection, byte and close has been taken by its receiver. What a
     /// cut or a stall holds up is still in flight.
     pub fn is_quiet(&self) -> bool {

@@ -45,6 +45,14 @@ impl Connection {
         hosts == [a, b] || hosts == [b, a]
     }
 
+    pub fn is_open(&self) -> bool {
+        !self.is_reset
+            && self
+                .pipes
+                .iter()
+                .all(|pipe| !pipe.close_sent && !pipe.reader_gone)
+    }
+
     pub fn is_quiet(&self) -> bool {
         let quiet = |pipe: &Pipe| pipe.reader_gone || (pipe.segments.is_empty() && !self.is_reset);
         self.pipes.iter().all(quiet)

@@ -1,0 +1,319 @@
+//! What must be true of a network: at every moment, once it has settled, and once it is torn down.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::network::{Network, all};
+use super::plan::{name, owner_of, router_id, router_of};
+use crate::config::{Config, Retention};
+use crate::lsp::{BindingView, MachineName, RegistryView, Side, StateName};
+use crate::switch::{EntryView, InView};
+use crate::wire::{Advertisement, Label, LabelKind, LdpId, Prefix};
+
+/// The blocks that own each of a router's labels, by label and by who may use it.
+type Owners = BTreeMap<(Option<LdpId>, Label), Vec<(Prefix, MachineName)>>;
+
+fn owners(registries: &[RegistryView]) -> Owners {
+    let mut owners = Owners::new();
+    for registry in registries {
+        for block in &registry.blocks {
+            let Some(Side {
+                peer,
+                label: Some(label),
+            }) = block.upstream
+            else {
+                continue;
+            };
+            if !label.is_reserved() {
+                // Each circuit is a label space of its own, with one peer.
+                let space = peer.filter(|peer| peer.space != 0);
+                owners
+                    .entry((space, label))
+                    .or_default()
+                    .push((registry.fec, block.machine));
+            }
+        }
+    }
+    owners
+}
+
+/// The sum of a family's series.
+fn total(metrics: &str, family: &str) -> f64 {
+    let series = metrics.lines().filter_map(|line| line.strip_prefix(family));
+    let values = series.filter(|rest| rest.starts_with(['{', ' ']));
+    let values: Vec<f64> = values
+        .map(|rest| rest.rsplit(' ').next().unwrap().parse().unwrap())
+        .collect();
+    assert!(!values.is_empty(), "there is no {family}");
+    values.iter().sum()
+}
+
+/// One router, at one moment.
+struct Snapshot {
+    registries: Vec<RegistryView>,
+    bindings: Vec<BindingView>,
+    entries: Vec<EntryView>,
+    metrics: String,
+}
+
+impl Snapshot {
+    fn is_out_of_labels(&self) -> bool {
+        let mut spaces = self
+            .metrics
+            .lines()
+            .filter_map(|l| l.strip_prefix("lsrd_labels_capacity"));
+        spaces.any(|full| {
+            self.metrics
+                .lines()
+                .any(|l| l.strip_prefix("lsrd_labels_in_use") == Some(full))
+        })
+    }
+}
+
+impl Network {
+    /// No label has two owners, and none is freed before its holder lets go of it.
+    pub async fn check_labels(&self) {
+        for (router, node) in self.nodes.iter().enumerate() {
+            let before = self.ledger().holdings().clone();
+            let registries = all(node.handle.lsps(None)).await;
+            let owners = owners(&registries);
+            for (label, owners) in &owners {
+                let shared = |&(fec, machine): &(Prefix, MachineName)| {
+                    fec == owners[0].0 && machine == MachineName::UnsolicitedUpstream
+                };
+                let lost = label.0.is_none() && label.1.kind() != LabelKind::Generic;
+                let fine = owners.len() == 1 || owners.iter().all(shared) || lost;
+                assert!(fine, "{}'s {label:?} has owners {owners:?}", name(router));
+            }
+            let mut ledger = self.ledger();
+            let held = before.intersection(ledger.holdings());
+            for held in held.filter(|held| router_of(held.giver.lsr) == router) {
+                let owned = owners.iter().any(|((_, label), owners)| {
+                    *label == held.label && owners.iter().any(|&(fec, _)| fec == held.fec)
+                });
+                assert!(owned, "freed before it was released: {held:?}");
+            }
+            assert_eq!(ledger.faults, [] as [&str; 0]);
+        }
+    }
+
+    async fn snapshots(&self) -> Vec<Snapshot> {
+        let mut snapshots = Vec::new();
+        for node in &self.nodes {
+            snapshots.push(Snapshot {
+                registries: all(node.handle.lsps(None)).await,
+                bindings: all(node.handle.bindings(None)).await,
+                entries: all(node.handle.switch(None)).await,
+                metrics: node.handle.metrics().render(),
+            });
+        }
+        snapshots
+    }
+
+    pub async fn check_settled(&self) {
+        self.check_labels().await;
+        let settled = Settled {
+            network: self,
+            routers: self.snapshots().await,
+        };
+        for router in 0..self.nodes.len() {
+            settled.check_counts(router);
+            settled.check_agreement(router);
+            for &fec in self.plan.fecs.keys() {
+                settled.check_lsp(router, fec);
+            }
+        }
+    }
+
+    /// Nothing is left of FECs that nobody routes or wants, though the sessions are still up.
+    pub async fn check_forgotten(&self, fecs: impl Iterator<Item = Prefix>) {
+        for fec in fecs {
+            for (router, node) in self.nodes.iter().enumerate() {
+                assert_eq!(
+                    all(node.handle.lsps(Some(fec))).await,
+                    [],
+                    "at {}",
+                    name(router)
+                );
+            }
+        }
+    }
+
+    /// With no routes and no links, a router has only its own addresses to show.
+    pub async fn check_empty(&self) {
+        for (router, snapshot) in self.snapshots().await.iter().enumerate() {
+            for family in [
+                "lsrd_labels_in_use",
+                "lsrd_cross_connects",
+                "lsrd_timers",
+                "lsrd_lsps_broken",
+            ] {
+                assert_eq!(
+                    total(&snapshot.metrics, family),
+                    0.0,
+                    "{family} at {}",
+                    name(router)
+                );
+            }
+            for registry in &snapshot.registries {
+                let mut blocks = registry.blocks.iter();
+                let bare = blocks.all(|block| block.machine == MachineName::UnsolicitedDownstream);
+                assert!(
+                    registry.egress && bare,
+                    "left at {}: {registry:?}",
+                    name(router)
+                );
+            }
+        }
+    }
+}
+
+struct Settled<'a> {
+    network: &'a Network,
+    routers: Vec<Snapshot>,
+}
+
+impl Settled<'_> {
+    fn config(&self, router: usize) -> &Config {
+        self.network.nodes[router].handle.config()
+    }
+
+    fn is_on_demand(&self, link: usize) -> bool {
+        self.network.plan.links[link].ends.iter().all(|&router| {
+            let interface = self.config(router).interface(&format!("link{link}"));
+            interface.unwrap().advertisement == Advertisement::OnDemand
+        })
+    }
+
+    /// Nothing has leaked, nothing waits for a Release, and the gauges are exact.
+    fn check_counts(&self, router: usize) {
+        let Snapshot {
+            registries,
+            entries,
+            metrics,
+            ..
+        } = &self.routers[router];
+        let blocks = || registries.iter().flat_map(|registry| &registry.blocks);
+        for (family, count) in [
+            ("lsrd_labels_in_use", owners(registries).len()),
+            ("lsrd_cross_connects", entries.len()),
+            ("lsrd_control_blocks", blocks().count()),
+            ("lsrd_fecs", registries.len()),
+            (
+                "lsrd_lsps_broken",
+                registries.iter().filter(|r| r.broken).count(),
+            ),
+        ] {
+            assert_eq!(
+                total(metrics, family),
+                count as f64,
+                "{family} at {}",
+                name(router)
+            );
+        }
+        let stuck = blocks().find(|block| block.state == StateName::ReleaseAwaited);
+        assert_eq!(stuck, None, "at {}", name(router));
+    }
+
+    /// The labels that `router` has given each neighbor are the ones that the neighbor holds.
+    fn check_agreement(&self, router: usize) {
+        for (link, peer) in self.network.plan.links_of(router) {
+            let given = self.routers[router].bindings.iter().flat_map(|binding| {
+                let local = binding
+                    .local
+                    .iter()
+                    .filter(|l| l.peer.lsr == router_id(peer));
+                local.map(|local| (binding.fec, local.label))
+            });
+            let held = self.routers[peer].bindings.iter().flat_map(|binding| {
+                let remote = binding
+                    .remote
+                    .iter()
+                    .filter(|r| r.peer.lsr == router_id(router));
+                remote.map(|remote| (binding.fec, remote.label))
+            });
+            let (given, held): (BTreeSet<_>, BTreeSet<_>) = (given.collect(), held.collect());
+            // An unsolicited label stays given if its Release may have been a late one.
+            let conservative = self.config(peer).labels.retention == Retention::Conservative;
+            let agreed = match conservative && self.has_unsolicited_link(router, peer) {
+                true => held.is_subset(&given),
+                false => held == given,
+            };
+            let (from, to) = (name(router), name(peer));
+            assert!(
+                agreed,
+                "link{link}: {from} gave {given:?}, {to} holds {held:?}"
+            );
+        }
+    }
+
+    fn has_unsolicited_link(&self, router: usize, peer: usize) -> bool {
+        let mut links = self.network.plan.links_of(router);
+        links.any(|(link, other)| other == peer && !self.is_on_demand(link))
+    }
+
+    fn wants(&self, router: usize, fec: Prefix) -> bool {
+        self.network.plan.wanted.contains(&(router, fec))
+            || self.config(router).policy.request.permits(fec)
+    }
+
+    /// Whether `router` is sure of a label for `fec` on each of its routed paths. It asks an
+    /// on-demand next hop only if it wants the FEC, or was itself `asked`.
+    fn can_reach(&self, router: usize, fec: Prefix, asked: bool) -> bool {
+        let Some(next_hops) = self.network.plan.next_hops(router, fec) else {
+            return false;
+        };
+        next_hops.into_iter().all(|(link, peer)| {
+            let on_demand = self.is_on_demand(link);
+            (!on_demand || asked || self.wants(router, fec))
+                && !self.routers[peer].is_out_of_labels()
+                && self.can_reach(peer, fec, on_demand)
+        })
+    }
+
+    fn check_lsp(&self, ingress: usize, fec: Prefix) {
+        let egress = self.network.plan.fecs[&fec];
+        let complete = ingress != egress && self.can_reach(ingress, fec, false);
+        self.follow(ingress, fec, None, complete);
+    }
+
+    /// Follows every branch. Even an LSP that cannot be `complete` must keep to the routed path.
+    fn follow(&self, router: usize, fec: Prefix, from: Option<InView>, complete: bool) {
+        let place = format!("{fec} at {} from {from:?}", name(router));
+        let mut entries = self.routers[router].entries.iter();
+        let found =
+            entries.find(|entry| entry.incoming == from && (from.is_some() || entry.fec == fec));
+        let Some(entry) = found else {
+            return assert!(!complete, "no entry for {place}");
+        };
+        assert_eq!(entry.fec, fec, "misdelivered: {place}");
+        let egress = self.network.plan.fecs[&fec];
+        assert_eq!(
+            entry.out.is_empty(),
+            router == egress,
+            "wrong egress: {place}"
+        );
+        let routed = self.network.plan.next_hops(router, fec).unwrap_or_default();
+        for out in &entry.out {
+            let (link, peer) = owner_of(out.next_hop);
+            assert!(
+                routed.contains(&(link, peer)),
+                "off the routed path: {place}: {out:?}"
+            );
+            if out.label.is_reserved() {
+                assert_eq!(peer, egress, "popped too soon: {place}");
+                continue;
+            }
+            let on_circuit = self.config(peer).interface(&out.interface).unwrap().space != 0;
+            let interface = on_circuit.then(|| out.interface.clone());
+            self.follow(
+                peer,
+                fec,
+                Some(InView {
+                    interface,
+                    label: out.label,
+                }),
+                complete,
+            );
+        }
+    }
+}

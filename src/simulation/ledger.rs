@@ -1,0 +1,156 @@
+//! Who holds which label, learned from the wire alone.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::IpAddr;
+
+use bytes::BytesMut;
+
+use super::plan::{name, router_of};
+use crate::net::simulated::{Fabric, Written};
+use crate::wire::{Advertisement, Body, FecElement, Label, LdpId, PduDecoder, Prefix};
+
+/// A label that one router has given and another has not released.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Holding {
+    /// The router that gave it, and its label space.
+    pub giver: LdpId,
+    pub label: Label,
+    pub fec: Prefix,
+    pub holder: usize,
+    connection: u64,
+}
+
+pub struct Ledger {
+    fabric: Fabric,
+    started: tokio::time::Instant,
+    unread: BTreeMap<(u64, IpAddr), BytesMut>,
+    on_demand: BTreeMap<u64, bool>,
+    holdings: BTreeSet<Holding>,
+    /// Label messages and Notifications, such as `B>A mapping 192.0.2.1/32 17`, with their times.
+    pub transcript: Vec<(u128, String)>,
+    pub faults: Vec<String>,
+}
+
+impl Ledger {
+    pub fn new(fabric: Fabric) -> Self {
+        Self {
+            fabric,
+            started: tokio::time::Instant::now(),
+            unread: BTreeMap::new(),
+            on_demand: BTreeMap::new(),
+            holdings: BTreeSet::new(),
+            transcript: Vec::new(),
+            faults: Vec::new(),
+        }
+    }
+
+    /// What is held over sessions that are still up.
+    pub fn holdings(&mut self) -> &BTreeSet<Holding> {
+        let fabric = &self.fabric;
+        self.holdings
+            .retain(|holding| fabric.is_open(holding.connection));
+        &self.holdings
+    }
+
+    pub fn note(&mut self, line: String) {
+        self.transcript
+            .push((self.started.elapsed().as_millis(), line));
+    }
+
+    pub fn hear(&mut self, written: Written) {
+        let IpAddr::V4(to) = written.to else {
+            panic!("sessions run between router IDs");
+        };
+        let key = (written.connection, written.from);
+        let mut unread = self.unread.remove(&key).unwrap_or_default();
+        unread.extend_from_slice(written.bytes);
+        while let Some(pdu) = PduDecoder::default().next_pdu(&mut unread).unwrap() {
+            let sender = pdu.sender;
+            for message in pdu {
+                self.record(
+                    written.connection,
+                    sender,
+                    router_of(to),
+                    message.unwrap().body,
+                );
+            }
+        }
+        self.unread.insert(key, unread);
+    }
+
+    fn record(&mut self, connection: u64, sender: LdpId, receiver: usize, body: Body) {
+        let from = router_of(sender.lsr);
+        if let Some(text) = describe(&body) {
+            self.note(format!("{}>{} {text}", name(from), name(receiver)));
+        }
+        match body {
+            Body::Initialization(proposal) => {
+                let proposed = proposal.advertisement == Advertisement::OnDemand;
+                *self.on_demand.entry(connection).or_insert(true) &= proposed;
+            }
+            // On demand, a Mapping that names no request only updates attributes.
+            Body::Mapping(mapping)
+                if mapping.request_id.is_some() || !self.on_demand[&connection] =>
+            {
+                for fec in mapping.fec.iter().filter_map(|element| element.prefix()) {
+                    self.give(Holding {
+                        giver: sender,
+                        label: mapping.label,
+                        fec,
+                        holder: receiver,
+                        connection,
+                    });
+                }
+            }
+            Body::Release(release) => self.holdings.retain(|held| {
+                (held.connection, held.holder) != (connection, from)
+                    || release.fec.prefix().is_some_and(|fec| fec != held.fec)
+                    || release.label.is_some_and(|label| label != held.label)
+            }),
+            Body::Notification(notification) if notification.status.fatal => {
+                self.holdings.retain(|held| held.connection != connection);
+            }
+            _ => {}
+        }
+    }
+
+    /// Only unsolicited peers may share a label, and only for one FEC.
+    fn give(&mut self, new: Holding) {
+        if new.label.is_reserved() {
+            return;
+        }
+        let same_label = |old: &&Holding| (old.giver, old.label) == (new.giver, new.label);
+        let clashes = |old: &&Holding| {
+            let on_demand = self.on_demand[&old.connection] || self.on_demand[&new.connection];
+            (old.fec != new.fec || on_demand) && self.fabric.is_open(old.connection)
+        };
+        if let Some(old) = self.holdings.iter().filter(same_label).find(clashes) {
+            self.faults
+                .push(format!("a label was given twice: {old:?}, then {new:?}"));
+        }
+        self.holdings.insert(new);
+    }
+}
+
+fn describe(body: &Body) -> Option<String> {
+    let fec = |element: FecElement| element.prefix().map_or("*".into(), |fec| fec.to_string());
+    let label = |label: Option<Label>| label.map_or("*".into(), |label| label.to_string());
+    Some(match body {
+        Body::Mapping(m) => format!("mapping {} {}", fec(m.fec.iter().next()?), m.label),
+        Body::Request(request) => format!("request {}", fec(request.fec)),
+        Body::Abort(abort) => format!("abort {}", fec(abort.fec)),
+        Body::Withdraw(w) => format!("withdraw {} {}", fec(w.fec), label(w.label)),
+        Body::Release(release) => {
+            let status = release
+                .status
+                .map_or(String::new(), |code| format!(" {}", code.name()));
+            format!(
+                "release {} {}{status}",
+                fec(release.fec),
+                label(release.label)
+            )
+        }
+        Body::Notification(notification) => notification.status.code.name().into(),
+        _ => return None,
+    })
+}

@@ -1,0 +1,191 @@
+//! A plan, running.
+
+use std::collections::BTreeMap;
+use std::net::IpAddr;
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
+
+use futures_util::TryStreamExt;
+
+use super::ledger::Ledger;
+use super::plan::{Plan, link_address, name, router_id};
+use crate::net::simulated::{Fabric, Host};
+use crate::router::{self, Handle, Options, Pages, Placement};
+use crate::wire::Prefix;
+
+/// Longer than the longest back-off and the repair deadline of a plan, several times over.
+const SETTLING_TIME: Duration = Duration::from_secs(40);
+
+pub struct Node {
+    pub handle: Handle,
+    host: Arc<Host>,
+    routes: BTreeMap<Prefix, Vec<IpAddr>>,
+}
+
+pub struct Network {
+    pub plan: Plan,
+    pub nodes: Vec<Node>,
+    fabric: Fabric,
+    ledger: Arc<Mutex<Ledger>>,
+}
+
+pub async fn all<V>(pages: Pages<V>) -> Vec<V> {
+    pages.try_concat().await.unwrap()
+}
+
+impl Network {
+    /// Starts the routers, with no routes yet.
+    pub fn start(plan: Plan) -> Self {
+        let fabric = Fabric::default();
+        let ledger = Arc::new(Mutex::new(Ledger::new(fabric.clone())));
+        let listener = Arc::downgrade(&ledger);
+        fabric.tap(move |written| {
+            if let Some(ledger) = listener.upgrade() {
+                ledger.lock().unwrap().hear(written);
+            }
+        });
+        let node = |router| {
+            let links = plan
+                .links_of(router)
+                .map(|(link, _)| link_address(link, router));
+            let host = fabric.host(links.chain([router_id(router).into()]));
+            Node {
+                handle: launch(&plan, router, &host),
+                host,
+                routes: BTreeMap::new(),
+            }
+        };
+        let nodes: Vec<Node> = (0..plan.routers.len()).map(node).collect();
+        for link in &plan.links {
+            let [a, b] = link.ends.map(|router| &nodes[router].host);
+            fabric.set_delay(a, b, link.delay);
+        }
+        Self {
+            plan,
+            nodes,
+            fabric,
+            ledger,
+        }
+    }
+
+    pub fn ledger(&self) -> MutexGuard<'_, Ledger> {
+        self.ledger
+            .lock()
+            .unwrap_or_else(|poison| poison.into_inner())
+    }
+
+    /// Gives one router the routes that the plan now has for it.
+    pub async fn route(&mut self, router: usize) {
+        let (node, routes) = (&mut self.nodes[router], self.plan.routes(router));
+        let gone = node.routes.keys().filter(|fec| !routes.contains_key(fec));
+        let new = routes
+            .iter()
+            .filter(|(fec, via)| node.routes.get(fec) != Some(via));
+        let changes: Vec<_> = (gone.map(|&fec| (fec, None)))
+            .chain(new.map(|(&fec, via)| (fec, Some(via.clone()))))
+            .collect();
+        node.routes = routes;
+        if !changes.is_empty() {
+            self.ledger()
+                .note(format!("-- {} routes {changes:?}", name(router)));
+            self.nodes[router]
+                .handle
+                .change_routes(changes)
+                .await
+                .unwrap();
+        }
+    }
+
+    pub async fn route_all(&mut self) {
+        for router in 0..self.nodes.len() {
+            self.route(router).await;
+        }
+    }
+
+    pub async fn want(&mut self, router: usize, fec: Prefix, wanted: bool) {
+        self.ledger()
+            .note(format!("-- {} wants {fec}: {wanted}", name(router)));
+        match wanted {
+            true => self.plan.wanted.insert((router, fec)),
+            false => self.plan.wanted.remove(&(router, fec)),
+        };
+        let pinned = wanted.then_some(false);
+        self.nodes[router]
+            .handle
+            .want_lsp(fec, pinned)
+            .await
+            .unwrap();
+    }
+
+    pub async fn set_link(&mut self, link: usize, up: bool) {
+        self.ledger().note(format!("-- link{link} up: {up}"));
+        self.plan.links[link].up = up;
+        for router in self.plan.links[link].ends {
+            let handle = &self.nodes[router].handle;
+            handle
+                .set_link(format!("link{link}").into(), up)
+                .await
+                .unwrap();
+        }
+    }
+
+    /// Resets the sessions between the ends of a link, which stays up.
+    pub fn reset(&self, link: usize) {
+        self.ledger().note(format!("-- link{link} reset"));
+        let [a, b] = self.plan.links[link]
+            .ends
+            .map(|router| &self.nodes[router].host);
+        self.fabric.reset(a, b);
+    }
+
+    /// Lets every timer have its turn, and stops when nothing is on its way.
+    pub async fn settle(&self) {
+        tokio::time::sleep(SETTLING_TIME).await;
+        for _ in 0..10_000 {
+            let mut idle = true;
+            for node in &self.nodes {
+                idle &= node.handle.is_idle().await.unwrap();
+            }
+            if idle && self.fabric.is_quiet() {
+                return;
+            }
+            tokio::time::sleep(Duration::from_millis(7)).await;
+        }
+        panic!("the network does not settle");
+    }
+
+    /// What was said about `fec` since this was last called, after the network has settled.
+    pub async fn conversation(&self, fec: Prefix) -> Vec<String> {
+        self.settle().await;
+        let fec = format!(" {fec}");
+        let lines = std::mem::take(&mut self.ledger().transcript).into_iter();
+        let said = lines.filter(|(_, line)| !line.starts_with("--"));
+        let about = said.filter(|(_, line)| line.contains(&fec) || !line.contains('/'));
+        about.map(|(_, line)| line.replace(&fec, "")).collect()
+    }
+}
+
+fn launch(plan: &Plan, router: usize, host: &Arc<Host>) -> Handle {
+    let options = Options {
+        network: host.clone(),
+        placement: Placement::Here,
+        ..Options::default()
+    };
+    router::start(Arc::new(plan.config(router)), options).unwrap()
+}
+
+impl Drop for Network {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            for (number, router) in self.plan.routers.iter().enumerate() {
+                println!("{}: {}", name(number), router.settings.replace('\n', "; "));
+            }
+            for (number, link) in self.plan.links.iter().enumerate() {
+                println!("link{number} {:?}: {link:?}", link.ends.map(name));
+            }
+            for (time, line) in &self.ledger().transcript {
+                println!("{time:>7} {line}");
+            }
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! A network on paper: its routers' settings, its links, and the routes that follow from them.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Write;
+use std::net::{IpAddr, Ipv4Addr};
+use std::time::Duration;
+
+use crate::config::Config;
+use crate::wire::Prefix;
+
+/// Short, so that every retry has had its turn within `Network::settle`.
+const TIMERS: &str = r#"
+[timers]
+next-hop-retry = "200ms"
+repair-deadline = "4s"
+request-backoff = "500ms"
+"#;
+
+#[derive(Clone, Debug, Default)]
+pub struct Router {
+    /// The body of `[labels]`, and any sections after it.
+    pub settings: String,
+    pub shards: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Link {
+    pub ends: [usize; 2],
+    /// For the `[[interface]]` at both ends.
+    pub settings: String,
+    pub cost: u32,
+    pub delay: Duration,
+    pub up: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Plan {
+    pub routers: Vec<Router>,
+    pub links: Vec<Link>,
+    /// Each FEC, and the router that it lies behind.
+    pub fecs: BTreeMap<Prefix, usize>,
+    /// The LSPs that routers want for themselves.
+    pub wanted: BTreeSet<(usize, Prefix)>,
+}
+
+pub fn router_id(router: usize) -> Ipv4Addr {
+    Ipv4Addr::new(10, 0, 0, router as u8 + 1)
+}
+
+pub fn router_of(id: Ipv4Addr) -> usize {
+    usize::from(id.octets()[3]) - 1
+}
+
+pub fn name(router: usize) -> char {
+    (b'A' + router as u8).into()
+}
+
+pub fn fec(number: usize) -> Prefix {
+    format!("192.0.2.{number}/32").parse().unwrap()
+}
+
+pub fn link_address(link: usize, router: usize) -> IpAddr {
+    Ipv4Addr::new(10, 1, link as u8, router as u8 + 1).into()
+}
+
+/// The link and the router that have this address.
+pub fn owner_of(address: IpAddr) -> (usize, usize) {
+    let IpAddr::V4(address) = address else {
+        panic!("{address} is no link's address");
+    };
+    (address.octets()[2].into(), router_of(address))
+}
+
+impl Link {
+    pub fn other_end(&self, router: usize) -> Option<usize> {
+        let [a, b] = self.ends;
+        self.ends.contains(&router).then(|| a + b - router)
+    }
+}
+
+impl Plan {
+    /// Routers with the same settings, in a row.
+    pub fn row(count: usize, settings: &str) -> Self {
+        let mut plan = Self::default();
+        for router in 0..count {
+            plan.add_router(settings);
+            if router > 0 {
+                plan.join(router - 1, router, "");
+            }
+        }
+        plan
+    }
+
+    pub fn add_router(&mut self, settings: &str) -> &mut Router {
+        let settings = settings.into();
+        self.routers.push_mut(Router {
+            settings,
+            shards: 1,
+        })
+    }
+
+    pub fn join(&mut self, a: usize, b: usize, settings: &str) -> &mut Link {
+        self.links.push_mut(Link {
+            ends: [a, b],
+            settings: settings.into(),
+            cost: 1,
+            delay: Duration::from_millis(1),
+            up: true,
+        })
+    }
+
+    /// The router's links, by number, each with the router at its other end.
+    pub fn links_of(&self, router: usize) -> impl Iterator<Item = (usize, usize)> {
+        let links = self.links.iter().enumerate();
+        links.filter_map(move |(number, link)| Some((number, link.other_end(router)?)))
+    }
+
+    pub fn config(&self, router: usize) -> Config {
+        let Router { settings, shards } = &self.routers[router];
+        let mut text = format!(
+            "router-id = \"{}\"\nrouting.source = \"static\"\nswitch.driver = \"software\"\n\
+             runtime.shards = {shards}\n{TIMERS}[labels]\n{settings}\n",
+            router_id(router)
+        );
+        for (link, peer) in self.links_of(router) {
+            let (local, remote) = (link_address(link, router), link_address(link, peer));
+            let settings = &self.links[link].settings;
+            writeln!(
+                text,
+                "[[interface]]\nname = \"link{link}\"\n{settings}\n\
+                 udp = {{ local = \"{local}:6635\", remote = \"{remote}:6635\" }}"
+            )
+            .unwrap();
+        }
+        Config::parse(&text, "simulated.toml").unwrap_or_else(|error| panic!("{error}\n{text}"))
+    }
+
+    fn distances_to(&self, egress: usize) -> Vec<Option<u32>> {
+        let mut distances = vec![None; self.routers.len()];
+        distances[egress] = Some(0);
+        for _ in &self.routers {
+            for link in self.links.iter().filter(|link| link.up) {
+                for [near, far] in [link.ends, [link.ends[1], link.ends[0]]] {
+                    let through = distances[near].map(|distance| distance + link.cost);
+                    distances[far] = distances[far].into_iter().chain(through).min();
+                }
+            }
+        }
+        distances
+    }
+
+    /// The links of the shortest paths, with their far ends; none at the egress.
+    pub fn next_hops(&self, router: usize, fec: Prefix) -> Option<Vec<(usize, usize)>> {
+        let distances = self.distances_to(*self.fecs.get(&fec)?);
+        let own = distances[router]?;
+        let is_next = |&(link, peer): &(usize, usize)| {
+            let link = &self.links[link];
+            link.up && distances[peer].is_some_and(|distance| distance + link.cost == own)
+        };
+        Some(self.links_of(router).filter(is_next).collect())
+    }
+
+    pub fn routes(&self, router: usize) -> BTreeMap<Prefix, Vec<IpAddr>> {
+        let gateway = |(link, peer)| link_address(link, peer);
+        let route = |&fec| {
+            Some((
+                fec,
+                self.next_hops(router, fec)?
+                    .into_iter()
+                    .map(gateway)
+                    .collect(),
+            ))
+        };
+        self.fecs.keys().filter_map(route).collect()
+    }
+}

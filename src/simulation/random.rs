@@ -1,0 +1,194 @@
+//! Random networks under random changes. A failure names the seed that replays it:
+//! `LSRD_SEEDS=17 cargo test random_networks`, or `LSRD_SEEDS=0..20000` for a range.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use fastrand::Rng;
+
+use super::network::Network;
+use super::plan::{Plan, fec};
+use super::simulate;
+
+const USUAL_SEEDS: Range<u64> = 0..240;
+const FECS: usize = 4;
+const ROUNDS: usize = 3;
+
+/// Seeds that once found a fault.
+const REGRESSIONS: &[u64] = &[];
+
+fn pick<'a>(random: &mut Rng, choices: &[&'a str]) -> &'a str {
+    choices[random.usize(..choices.len())]
+}
+
+/// Returns the settings, and whether the router merges.
+fn random_router(random: &mut Rng, loop_detection: bool) -> (String, bool) {
+    let merge = pick(random, &["true", "true", "true", "false", "1", "2"]);
+    let merges = merge != "false";
+    let mut lines = vec![
+        format!("merge = {merge}\nloop-detection = {loop_detection}"),
+        pick(
+            random,
+            &["", "control = 'ordered'", "control = 'independent'"],
+        )
+        .into(),
+        pick(
+            random,
+            &["", "", "egress = 'explicit-null'", "egress = 'label'"],
+        )
+        .into(),
+        pick(random, &["", "", "", "repair = 'break-before-make'"]).into(),
+        pick(random, &["", "", "", "queue-requests = true"]).into(),
+    ];
+    if merges {
+        lines.push(pick(random, &["", "retention = 'conservative'"]).into());
+        lines.push(pick(random, &["", "advertisement = 'on-demand'"]).into());
+    }
+    if random.u8(..4) == 0 {
+        lines.push(format!("range = [16, {}]", random.u32(17..28)));
+    }
+    lines.push(
+        pick(
+            random,
+            &["", "", "[policy]\nrequest = ['192.0.2.0/24 ge 32']"],
+        )
+        .into(),
+    );
+    lines.retain(|line| !line.is_empty());
+    (lines.join("\n"), merges)
+}
+
+fn random_plan(random: &mut Rng) -> Plan {
+    let (mut plan, count) = (Plan::default(), random.usize(3..=12));
+    let (loop_detection, mut merges) = (random.bool(), Vec::new());
+    for _ in 0..count {
+        let (settings, can_merge) = random_router(random, loop_detection);
+        plan.add_router(&settings).shards = random.usize(1..=3);
+        merges.push(can_merge);
+    }
+    // A tree, so that all are connected, and then some more.
+    for router in (1..count).chain((0..count / 2 + 1).map(|extra| 1 + 2 * extra % (count - 1))) {
+        let other = random.usize(..router);
+        let on_demand = "advertisement = 'on-demand'";
+        let atm = "atm = { vpi = [0, 0], vci = [33, 60] }";
+        let frame_relay = "frame-relay = { dlci = [16, 21] }";
+        let mut settings = match merges[router] && merges[other] {
+            true => pick(random, &["", "", "", "", on_demand, atm]),
+            false => pick(random, &[on_demand, on_demand, on_demand, atm, frame_relay]),
+        }
+        .to_owned();
+        // Parallel generic links share a session, and so its mode.
+        if let Some(twin) = plan.links.iter().find(|link| link.ends == [other, router]) {
+            settings = twin.settings.clone();
+        }
+        let link = plan.join(other, router, &settings);
+        link.cost = random.u32(1..=3);
+        link.delay = Duration::from_millis(random.u64(1..=40));
+    }
+    plan
+}
+
+async fn change(network: &mut Network, random: &mut Rng) {
+    let (routers, links) = (network.nodes.len(), network.plan.links.len());
+    let (router, link, fec) = (
+        random.usize(..routers),
+        random.usize(..links),
+        fec(random.usize(..FECS)),
+    );
+    match random.u8(..12) {
+        0..=2 => network.want(router, fec, true).await,
+        3 => {
+            if let Some(&(router, fec)) = random.choice(&network.plan.wanted) {
+                network.want(router, fec, false).await;
+            }
+        }
+        4..=6 => network.plan.links[link].cost = random.u32(1..=6),
+        7 => drop(network.plan.fecs.insert(fec, router)),
+        8 => drop(network.plan.fecs.remove(&fec)),
+        9 => network.reset(link),
+        _ => network.set_link(link, !network.plan.links[link].up).await,
+    }
+}
+
+/// Lets a little time pass, often less than a message takes to cross a link.
+async fn pause(network: &Network, random: &mut Rng) {
+    let longest = [3, 30, 300][random.usize(..3)];
+    tokio::time::sleep(Duration::from_millis(random.u64(..longest))).await;
+    network.check_labels().await;
+}
+
+async fn run(seed: u64) {
+    fastrand::seed(seed);
+    let random = &mut Rng::with_seed(seed);
+    let mut network = Network::start(random_plan(random));
+    let mut routers: Vec<usize> = (0..network.nodes.len()).collect();
+    for number in 0..FECS {
+        network
+            .plan
+            .fecs
+            .insert(fec(number), random.usize(..routers.len()));
+        network
+            .want(random.usize(..routers.len()), fec(number), true)
+            .await;
+    }
+    for _ in 0..ROUNDS {
+        for _ in 0..random.usize(1..12) {
+            change(&mut network, random).await;
+            // Routers hear of a change at different times, and meanwhile routes may loop.
+            random.shuffle(&mut routers);
+            for &router in &routers[..random.usize(..=routers.len())] {
+                network.route(router).await;
+            }
+            pause(&network, random).await;
+        }
+        network.route_all().await;
+        network.settle().await;
+        network.check_settled().await;
+    }
+    tear_down(&mut network).await;
+}
+
+async fn tear_down(network: &mut Network) {
+    for (router, fec) in network.plan.wanted.clone() {
+        network.want(router, fec, false).await;
+    }
+    network.plan.fecs.clear();
+    network.route_all().await;
+    network.settle().await;
+    network.check_settled().await;
+    network.check_forgotten((0..FECS).map(fec)).await;
+    for link in 0..network.plan.links.len() {
+        network.set_link(link, false).await;
+    }
+    network.settle().await;
+    network.check_empty().await;
+}
+
+fn run_all(seeds: impl IntoIterator<Item = u64>) {
+    let fails = |&seed: &u64| {
+        let failed = std::panic::catch_unwind(|| simulate(run(seed))).is_err();
+        failed.then(|| println!("seed {seed} failed")).is_some()
+    };
+    let failed: Vec<u64> = seeds.into_iter().filter(fails).take(20).collect();
+    assert!(
+        failed.is_empty(),
+        "replay each of {failed:?} with LSRD_SEEDS"
+    );
+}
+
+#[test]
+fn random_networks() {
+    let number = |text: &str| text.parse::<u64>().expect("LSRD_SEEDS is N or FIRST..END");
+    run_all(match std::env::var("LSRD_SEEDS") {
+        Err(_) => USUAL_SEEDS,
+        Ok(seeds) => match seeds.split_once("..") {
+            Some((first, end)) => number(first)..number(end),
+            None => number(&seeds)..number(&seeds) + 1,
+        },
+    });
+}
+
+#[test]
+fn seeds_that_found_faults() {
+    run_all(REGRESSIONS.iter().copied());
+}
