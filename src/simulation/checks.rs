@@ -233,8 +233,9 @@ impl Settled<'_> {
             });
             let (given, held): (BTreeSet<_>, BTreeSet<_>) = (given.collect(), held.collect());
             // An unsolicited label stays given if its Release may have been a late one.
-            let conservative = self.config(peer).labels.retention == Retention::Conservative;
-            let agreed = match conservative && self.has_unsolicited_link(router, peer) {
+            let labels = &self.config(peer).labels;
+            let releases = labels.retention == Retention::Conservative || labels.loop_detection;
+            let agreed = match releases && self.has_unsolicited_link(router, peer) {
                 true => held.is_subset(&given),
                 false => held == given,
             };

@@ -2,8 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
+use std::time::Duration;
 
 use bytes::BytesMut;
+use tokio::time::Instant;
 
 use super::plan::{name, router_of};
 use crate::net::simulated::{Fabric, Written};
@@ -20,25 +22,38 @@ pub struct Holding {
     connection: u64,
 }
 
+impl Holding {
+    fn is(&self, connection: u64, holder: usize, fec: FecElement, label: Option<Label>) -> bool {
+        (self.connection, self.holder) == (connection, holder)
+            && fec.prefix().is_none_or(|fec| fec == self.fec)
+            && label.is_none_or(|label| label == self.label)
+    }
+}
+
 pub struct Ledger {
     fabric: Fabric,
-    started: tokio::time::Instant,
+    started: Instant,
     unread: BTreeMap<(u64, IpAddr), BytesMut>,
     on_demand: BTreeMap<u64, bool>,
     holdings: BTreeSet<Holding>,
+    /// When each binding was last released, and how long a message can be on its way.
+    released: BTreeMap<Holding, Instant>,
+    longest_delay: Duration,
     /// Label messages and Notifications, such as `B>A mapping 192.0.2.1/32 17`, with their times.
     pub transcript: Vec<(u128, String)>,
     pub faults: Vec<String>,
 }
 
 impl Ledger {
-    pub fn new(fabric: Fabric) -> Self {
+    pub fn new(fabric: Fabric, longest_delay: Duration) -> Self {
         Self {
             fabric,
-            started: tokio::time::Instant::now(),
+            started: Instant::now(),
             unread: BTreeMap::new(),
             on_demand: BTreeMap::new(),
             holdings: BTreeSet::new(),
+            released: BTreeMap::new(),
+            longest_delay,
             transcript: Vec::new(),
             faults: Vec::new(),
         }
@@ -102,10 +117,17 @@ impl Ledger {
                     });
                 }
             }
-            Body::Release(release) => self.holdings.retain(|held| {
-                (held.connection, held.holder) != (connection, from)
-                    || release.fec.prefix().is_some_and(|fec| fec != held.fec)
-                    || release.label.is_some_and(|label| label != held.label)
+            Body::Release(release) => {
+                let named = |held: &Holding| held.is(connection, from, release.fec, release.label);
+                let released = self.holdings.extract_if(.., named);
+                self.released
+                    .extend(released.map(|held| (held, Instant::now())));
+            }
+            // No LSR can tell a Release that crosses its Withdraw from one that answers it.
+            Body::Withdraw(withdraw) => self.holdings.retain(|held| {
+                let released = self.released.get(held);
+                !(held.is(connection, receiver, withdraw.fec, withdraw.label)
+                    && released.is_some_and(|at| at.elapsed() <= self.longest_delay))
             }),
             Body::Notification(notification) if notification.status.fatal => {
                 self.holdings.retain(|held| held.connection != connection);

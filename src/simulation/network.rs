@@ -37,7 +37,9 @@ impl Network {
     /// Starts the routers, with no routes yet.
     pub fn start(plan: Plan) -> Self {
         let fabric = Fabric::default();
-        let ledger = Arc::new(Mutex::new(Ledger::new(fabric.clone())));
+        let delay = plan.links.iter().map(|link| link.delay).max();
+        let ledger = Ledger::new(fabric.clone(), delay.unwrap_or_default());
+        let ledger = Arc::new(Mutex::new(ledger));
         let listener = Arc::downgrade(&ledger);
         fabric.tap(move |written| {
             if let Some(ledger) = listener.upgrade() {

@@ -15,7 +15,7 @@ const FECS: usize = 4;
 const ROUNDS: usize = 3;
 
 /// Seeds that once found a fault.
-const REGRESSIONS: &[u64] = &[];
+const REGRESSIONS: &[u64] = &[210, 403];
 
 fn pick<'a>(random: &mut Rng, choices: &[&'a str]) -> &'a str {
     choices[random.usize(..choices.len())]

@@ -143,12 +143,6 @@ impl Context {
         self.labels.held.contains_key(&self.binding(session, label))
     }
 
-    /// Takes a Release to be the late one, if one was expected.
-    pub fn take_late_release(&mut self, session: SessionId, label: Label) -> bool {
-        let binding = self.binding(session, label);
-        self.labels.held.remove(&binding).is_some()
-    }
-
     /// The block at hand gets `ResourceAvailable` when its turn comes.
     pub fn await_label(&mut self, space: u16) {
         let waiter = (space, self.mailroom.current());

@@ -185,17 +185,16 @@ impl Upstream {
     }
 
     fn released(&mut self, status: Option<StatusCode>, ctx: &mut Context) -> State {
-        let looped = status == Some(StatusCode::LOOP_DETECTED);
-        let late = |label| !looped && ctx.take_late_release(self.session, label);
+        let late = |label| ctx.expects_late_release(self.session, label);
         if self.label().is_some_and(late) {
-            // It may answer the Withdraw of this label's last use. To go on forwarding is safe.
+            // It may be meant for this label's last use. To go on forwarding is safe.
             return State::Established;
         }
         if self.repeated {
             // The peer may take the Mapping that crossed for a new binding.
             return self.withdraw(ctx);
         }
-        if !looped {
+        if status != Some(StatusCode::LOOP_DETECTED) {
             ctx.fec.rare().declined.push(self.session); // LRl, note 1
         }
         State::Idle
