@@ -93,19 +93,26 @@ impl Handler<Mapping> for FecRegistry {
     }
 }
 
-/// Of the reserved generic labels, only the nulls may be bound to a FEC (RFC 3032 2.1).
+/// A circuit must lie in its link's range (RFC 5036 3.5.3). Of the reserved generic labels, only
+/// the nulls may be bound to a FEC (RFC 3032 2.1).
 fn fits_link(session: SessionId, label: Label, ctx: &Context) -> bool {
-    let circuits = ctx
-        .peers
-        .get(session)
-        .and_then(|peer| peer.circuits.as_ref());
+    let space = ctx.space_of(session);
+    if space != 0 {
+        // Not the session's own range, which may be only the odd or the even half.
+        let link = ctx
+            .config
+            .interfaces
+            .iter()
+            .find(|each| each.space == space);
+        let circuits = link.and_then(|link| link.circuits.as_ref());
+        return circuits.is_some_and(|circuits| circuits.contains(label));
+    }
     let nulls = [
         Label::IMPLICIT_NULL,
         Label::IPV4_EXPLICIT_NULL,
         Label::IPV6_EXPLICIT_NULL,
     ];
-    label.kind() == circuits.map_or(LabelKind::Generic, |labels| labels.kind())
-        && (!label.is_reserved() || nulls.contains(&label))
+    label.kind() == LabelKind::Generic && (!label.is_reserved() || nulls.contains(&label))
 }
 
 impl Handler<Withdraw> for FecRegistry {
