@@ -55,6 +55,7 @@ impl FecRegistry {
             self.drain(ctx);
             ctx.mailroom.enter(ActorId::REGISTRY);
             self.release_held(ctx);
+            self.forget_host_addresses(ctx);
             Self::set_alarm(ctx);
         }
         ctx.write_shared_entries();
@@ -149,6 +150,14 @@ impl FecRegistry {
                     .do_send(SetUp { via: None }, ctx);
             }
             _ => {}
+        }
+    }
+
+    /// How a peer names the FEC matters only while something may yet be said of it.
+    fn forget_host_addresses(&self, ctx: &mut Context) {
+        let rare = ctx.fec.rare();
+        if self.blocks.is_empty() && rare.requests.is_empty() && rare.held.is_empty() {
+            rare.host_address.clear();
         }
     }
 
