@@ -49,7 +49,7 @@ impl FecRegistry {
         self.find(|block| block.incoming().is_some_and(|i| i.owner == Owner::Registry))
     }
 
-    fn destroy_ingress(&self, ctx: &mut Context) {
+    pub(super) fn destroy_ingress(&self, ctx: &mut Context) {
         if let Some(lsp) = self.ingress_lsp() {
             ctx.mailroom.post(lsp, Destroy { successor: None });
         }

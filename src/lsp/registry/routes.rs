@@ -61,6 +61,9 @@ impl FecRegistry {
         self.tell_unsolicited_downstream(ctx);
         // By way of the queue, so that on-demand blocks first hear what downstream makes of it.
         if self.find(|block| block.incoming().is_some()).is_some() {
+            if !ctx.is_wanted() {
+                self.destroy_ingress(ctx);
+            }
             REGISTRY.do_send(NewNextHop, ctx);
         }
     }
