@@ -108,7 +108,11 @@ impl Peers {
     }
 
     pub fn set_links(&mut self, links: Vec<Link>) {
-        self.links = links.into_iter().collect();
+        let old = std::mem::replace(&mut self.links, links.into_iter().collect());
+        // No route need change, and yet a pinned LSP may be using the link.
+        if !old.is_subset(&self.links) {
+            self.next_epoch();
+        }
     }
 
     /// The session that advertised this address, and has an adjacency on the link to it.

@@ -25,6 +25,9 @@ impl Handler<Resync> for FecRegistry {
     fn handle(&mut self, Resync { since, route }: Resync, ctx: &mut Context) {
         // First, so that a block that loses its next hop does not ask the same one again.
         let changed = route != std::mem::replace(&mut ctx.fec.route, route.clone());
+        if !changed {
+            self.check_pinned_ingress(ctx);
+        }
         if ctx.peers.lost_any_since(since) {
             self.announce_losses(ctx);
         } else if !changed && self.unsolicited_downstream().is_some() {
