@@ -3,7 +3,12 @@
 #[macro_use]
 mod script;
 
+mod actors;
 mod bench;
 mod cells;
+mod harms;
+mod modes;
+mod port;
+mod random;
 mod scenes;
 mod text;

@@ -25,14 +25,19 @@ pub const STARVED: Scene = ROUTED.then(
     down: release 16 for other",
 );
 pub const WAITING: Scene = STARVED.then("down: mapping 30 => ip -> down 30");
-/// The same with independent control, which is the default.
+pub const SPARING: Scene = ORDERED.then(
+    "labels.retention = 'conservative'
+    join up down down2; route down => down: request #1",
+);
+/// With independent control, which is the default.
 pub const EAGER: Scene = Scene::new("join up down; route down => up: mapping 16, down: mapping 16");
 pub const EAGER_MAPPED: Scene = EAGER.then("down: mapping 30 => ip -> down 30, 16 -> down 30");
 
-// On demand. Either of these two goes before any of the rest.
+// On demand. One of these three goes before any of the rest.
 
 pub const NON_MERGE: Scene = Scene::new("labels.merge = false");
 pub const MERGE: Scene = Scene::new("labels.advertisement = 'on-demand'");
+pub const MERGE_ONE: Scene = MERGE.then("labels.merge = 1");
 
 pub const READY: Scene = Scene::new("join up up2 down down2 down3; route down");
 pub const ASKED: Scene = READY.then("up: request #7 => down: request #1");
@@ -65,3 +70,13 @@ pub const BACKING_OFF: Scene = KEPT.then(
 /// An LSP that starts here.
 pub const WANTED: Scene = READY.then("want => down: request #1");
 pub const IMPOSED: Scene = WANTED.then("down: mapping 30 #1 => ip -> down 30");
+
+// An on-demand peer upstream, and unsolicited peers downstream.
+
+pub const ACCESS: Scene = Scene::new(
+    "join on-demand up; join down down2; route down => down: mapping 16, down2: mapping 16",
+);
+pub const ACCESS_UP: Scene = ACCESS.then(
+    "down: mapping 30 => ip -> down 30, 16 -> down 30
+    up: request #7 => 17 -> down 30, up: mapping 17 #7",
+);

@@ -134,6 +134,12 @@ impl Play {
         }
     }
 
+    /// Plays the rest, for a test that goes on by hand.
+    pub fn into_bench(mut self) -> Bench {
+        assert!(self.up_to_mark().is_none() && !self.failed, "{}", self.transcript);
+        self.bench
+    }
+
     /// Plays the rest. The error is the whole conversation, with what went wrong marked.
     pub fn finish(mut self) -> Result<(), String> {
         assert!(self.up_to_mark().is_none(), "a mark that nothing took up");

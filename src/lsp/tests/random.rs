@@ -1,0 +1,132 @@
+//! Peers that keep no rule: whatever they say, in any order, nothing panics, spins or leaks, and no
+//! packet is sent with a label that its peer has taken back or that we have released.
+
+use std::collections::BTreeSet;
+
+use fastrand::Rng;
+
+use super::bench::Bench;
+use super::script::apply;
+
+const PEERS: [&str; 4] = ["up", "up2", "down", "down2"];
+const SETTINGS: [(&str, &[&str]); 9] = [
+    ("labels.merge", &["false", "true", "2"]),
+    ("labels.control", &["'ordered'", "'independent'"]),
+    ("labels.range", &["[16, 17]", "[16, 21]"]),
+    ("labels.egress", &["'implicit-null'", "'label'"]),
+    ("labels.repair", &["'make-before-break'", "'break-before-make'"]),
+    ("labels.loop-detection", &["false", "true"]),
+    ("labels.longest-match", &["false", "true"]),
+    ("labels.retention", &["'conservative'", "'liberal'"]),
+    ("policy.request", &["[]", "['198.51.100.1/32']"]),
+];
+
+struct Run {
+    rng: Rng,
+    bench: Bench,
+    transcript: String,
+    /// Our latest requests, with their peers.
+    requests: Vec<(String, String)>,
+    /// What peers have mapped and is still ours, as `down 30`.
+    held: BTreeSet<String>,
+}
+
+impl Run {
+    fn new(seed: u64) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        let set = |(key, values): (_, &[_])| format!("{key} = {}\n", rng.choice(values).unwrap());
+        let mut settings = SETTINGS.map(set).concat();
+        if settings.contains("merge = false") {
+            settings = settings.replace("liberal", "conservative");
+        }
+        Self {
+            rng,
+            bench: Bench::new(&settings),
+            transcript: format!("seed {seed}\n{settings}"),
+            requests: Vec::new(),
+            held: BTreeSet::new(),
+        }
+    }
+
+    fn pick(&mut self, words: &[&'static str]) -> &'static str {
+        self.rng.choice(words).unwrap()
+    }
+
+    fn cause(&mut self) -> String {
+        let peer = self.pick(&PEERS);
+        if self.bench.session(peer).is_none() {
+            return format!("join {}{peer}", self.pick(&["", "on-demand "]));
+        }
+        let hops = ["down", "down2", "down down2", "down'", "up", "local", "none"];
+        let ours = self.pick(&["16", "16", "17", "18", "null", ""]);
+        let theirs = self.pick(&["30", "31", "null"]);
+        let attributes = self.pick(&["", "", "", "hops=2", "hops=255", "path=far+me"]);
+        let id = self.rng.u8(7..10);
+        let asked = self.rng.choice(&self.requests).cloned();
+        let asked = asked.filter(|(peer, _)| self.bench.session(peer).is_some());
+        match (self.rng.u8(..24), asked) {
+            (0..3, _) => format!("route {}", self.pick(&hops)),
+            (3, _) => format!("route {} for 198.51.100.0/24", self.pick(&hops)),
+            (4, _) => self.pick(&["want", "want pinned", "unwant"]).into(),
+            (5, _) => format!("{} down'", self.pick(&["link", "unlink"])),
+            (6, _) => format!("lose {peer}"),
+            (7..10, _) => format!("wait {}", self.pick(&["1s", "1s", "5s", "30s"])),
+            (10..13, _) => format!("{peer}: request #{id} {}", self.pick(&["", "queue"])),
+            (13, _) => format!("{peer}: abort #{id}"),
+            (14..16, _) => format!("{peer}: release {ours}"),
+            (16, _) => format!("{peer}: withdraw {}", self.pick(&["30", "31", "null", ""])),
+            (17, Some((peer, id))) => format!("{peer}: no-route {id}"),
+            (18..22, Some((peer, id))) => format!("{peer}: mapping {theirs} {id} {attributes}"),
+            _ => format!("{peer}: mapping {theirs} {attributes}"),
+        }
+    }
+
+    /// Follows one message, in either direction.
+    fn track(&mut self, line: &str) {
+        let words = Vec::from_iter(line.split([' ', ':']).filter(|word| !word.is_empty()));
+        match words[..] {
+            ["lose", peer] | [peer, "release"] => {
+                self.held.retain(|held| !held.starts_with(&format!("{peer} ")));
+            }
+            [peer, "release", label, ..] => drop(self.held.remove(&format!("{peer} {label}"))),
+            [peer, "request", id, ..] => {
+                self.requests.insert(0, (peer.into(), id.into()));
+                self.requests.truncate(3);
+            }
+            _ => {}
+        }
+    }
+
+    fn step(&mut self) {
+        let cause = self.cause();
+        match Vec::from_iter(cause.split([' ', ':']))[..] {
+            [peer, "", "mapping", label, ..] => drop(self.held.insert(format!("{peer} {label}"))),
+            ["lose", _] => self.track(&cause),
+            _ => {}
+        }
+        self.transcript += &cause;
+        apply(&mut self.bench, &cause);
+        self.bench.settle();
+        let effects = self.bench.take_effects();
+        self.transcript += &format!(" => {}\n", effects.join(", "));
+        effects.iter().for_each(|effect| self.track(effect));
+
+        for entry in self.bench.entries() {
+            let (_, outs) = entry.split_once(" -> ").unwrap();
+            for out in outs.split(" + ").filter(|out| !out.starts_with("local")) {
+                let held = self.held.contains(&out.replace('\'', ""));
+                assert!(held, "{}{entry} uses a label that is not ours", self.transcript);
+            }
+        }
+    }
+}
+
+#[test]
+fn nothing_that_peers_say_breaks_a_block_or_leaks_a_label() {
+    for seed in 0..200 {
+        let mut run = Run::new(seed);
+        (0..300).for_each(|_| run.step());
+        let left = run.bench.tear_down();
+        assert!(left.is_empty(), "{}left behind: {left:?}", run.transcript);
+    }
+}
