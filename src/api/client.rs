@@ -10,13 +10,14 @@ use bytes::{Buf, Bytes};
 use http_body_util::{BodyExt, Empty};
 use hyper::body::Incoming;
 use hyper::header::HOST;
-use hyper::{Request, Response};
+use hyper::{Method, Request, Response};
 use hyper_util::rt::TokioIo;
 use serde::de::{self, DeserializeOwned, Deserializer, SeqAccess, Visitor};
 use tokio::net::UnixStream;
 use tokio::runtime::{self, Runtime};
 
-use super::routes::{Problem, Topic};
+use super::problem::Problem;
+use super::routes::Topic;
 use crate::wire::Prefix;
 
 /// The longest silence, not the longest answer.
@@ -60,6 +61,21 @@ pub struct Answer {
 impl Answer {
     /// Asks the daemon at `socket` for a list, or for the part of it that concerns `fec`.
     pub fn get(socket: &Path, topic: Topic, fec: Option<Prefix>) -> Result<Self, ClientError> {
+        let query = fec.map(|fec| format!("?fec={fec}")).unwrap_or_default();
+        Self::ask(socket, Method::GET, &format!("{}{query}", topic.path()))
+    }
+
+    /// Starts an LSP at the daemon, pinned or not, or with None ends it.
+    pub fn want_lsp(socket: &Path, fec: Prefix, pinned: Option<bool>) -> Result<(), ClientError> {
+        let target = format!("{}?fec={fec}", Topic::Lsps.path());
+        let answer = match pinned {
+            Some(pinned) => Self::ask(socket, Method::PUT, &format!("{target}&pinned={pinned}")),
+            None => Self::ask(socket, Method::DELETE, &target),
+        };
+        answer.map(drop)
+    }
+
+    fn ask(socket: &Path, method: Method, target: &str) -> Result<Self, ClientError> {
         let failed = |error: io::Error| match error.kind() {
             ErrorKind::NotFound | ErrorKind::ConnectionRefused => {
                 ClientError::NoDaemon(socket.into())
@@ -67,11 +83,9 @@ impl Answer {
             ErrorKind::PermissionDenied => ClientError::Denied(socket.into()),
             _ => ClientError::Unreachable(socket.into(), error),
         };
-        let query = fec.map(|fec| format!("?fec={fec}")).unwrap_or_default();
-        let target = format!("{}{query}", topic.path());
         let runtime = runtime::Builder::new_current_thread().enable_all().build();
         let runtime = runtime.map_err(failed)?;
-        let response = wait(&runtime, request(socket, &target)).map_err(failed)?;
+        let response = wait(&runtime, request(socket, method, target)).map_err(failed)?;
         let status = response.status();
         let answer = Self {
             body: response.into_body(),
@@ -128,12 +142,15 @@ fn wait<T>(runtime: &Runtime, work: impl Future<Output = io::Result<T>>) -> io::
     runtime.block_on(async { tokio::time::timeout(PATIENCE, work).await.map_err(silent)? })
 }
 
-async fn request(socket: &Path, target: &str) -> io::Result<Response<Incoming>> {
+async fn request(socket: &Path, method: Method, target: &str) -> io::Result<Response<Incoming>> {
     let stream = TokioIo::new(UnixStream::connect(socket).await?);
     let handshake = hyper::client::conn::http1::handshake(stream).await;
     let (mut sender, connection) = handshake.map_err(io::Error::other)?;
     tokio::spawn(connection);
-    let request = Request::get(target).header(HOST, "lsrd");
+    let request = Request::builder()
+        .method(method)
+        .uri(target)
+        .header(HOST, "lsrd");
     let request = request.body(Empty::<Bytes>::new());
     let response = sender.send_request(request.map_err(io::Error::other)?);
     response.await.map_err(io::Error::other)

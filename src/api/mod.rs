@@ -1,6 +1,7 @@
 //! HTTP: a router's state as JSON on its control socket, its metrics on TCP, and a client.
 
 mod client;
+mod problem;
 mod routes;
 mod server;
 mod socket;

@@ -1,20 +1,17 @@
 //! What each path answers.
 
-use std::future::ready;
-
-use axum::Json;
 use axum::body::Body;
-use axum::extract::rejection::QueryRejection;
-use axum::extract::{Query, State};
+use axum::extract::State;
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
-use axum::response::{IntoResponse, Response};
+use axum::response::{IntoResponse, NoContent, Response};
 use axum::routing::get;
 use axum::{BoxError, Router};
 use futures_util::stream::{self, StreamExt};
 use serde::{Deserialize, Serialize};
 
-use crate::router::{self, Handle, Pages};
+use super::problem::{Problem, Query};
+use crate::router::{Handle, Pages};
 use crate::wire::Prefix;
 
 /// A list that the control socket serves.
@@ -41,16 +38,18 @@ impl Topic {
     }
 }
 
-/// The body of every answer whose status is not 200.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Problem {
-    pub error: String,
-}
-
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Selection {
     fec: Option<Prefix>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Lsp {
+    fec: Prefix,
+    #[serde(default)]
+    pinned: bool,
 }
 
 /// All that the TCP listener serves, since anyone may reach it.
@@ -58,19 +57,19 @@ pub fn monitoring() -> Router<Handle> {
     Router::new()
         .route("/metrics", get(metrics))
         .route("/healthz", get(health))
-        .fallback(async || problem(StatusCode::NOT_FOUND, "no such path"))
+        .fallback(async || Problem::new(StatusCode::NOT_FOUND, "no such path"))
 }
 
 pub fn control() -> Router<Handle> {
-    let bindings = |State(router), query| ready(by_fec(&router, query, Handle::bindings));
-    let lsps = |State(router), query| ready(by_fec(&router, query, Handle::lsps));
-    let switch = |State(router), query| ready(by_fec(&router, query, Handle::switch));
     monitoring()
         .route(Topic::Neighbors.path(), get(neighbors))
         .route(Topic::Discovery.path(), get(discovery))
         .route(Topic::Interfaces.path(), get(interfaces))
         .route(Topic::Bindings.path(), get(bindings))
-        .route(Topic::Lsps.path(), get(lsps))
+        .route(
+            Topic::Lsps.path(),
+            get(lsps).put(add_lsp).delete(remove_lsp),
+        )
         .route(Topic::Switch.path(), get(switch))
 }
 
@@ -80,31 +79,55 @@ async fn metrics(State(router): State<Handle>) -> impl IntoResponse {
 }
 
 /// Healthy means that the actors answer, whether or not they have work.
-async fn health(State(router): State<Handle>) -> Result<&'static str, router::Error> {
-    router.is_idle().await.map(|_| "ok\n")
+async fn health(State(router): State<Handle>) -> Result<&'static str, Problem> {
+    Ok(router.is_idle().await.map(|_| "ok\n")?)
 }
 
 async fn neighbors(State(router): State<Handle>) -> Response {
     whole(router.neighbors())
 }
 
-async fn discovery(State(router): State<Handle>) -> Result<Response, router::Error> {
-    router.adjacencies().await.map(whole)
+async fn discovery(State(router): State<Handle>) -> Result<Response, Problem> {
+    Ok(whole(router.adjacencies().await?))
 }
 
-async fn interfaces(State(router): State<Handle>) -> Result<Response, router::Error> {
-    router.interfaces().await.map(whole)
+async fn interfaces(State(router): State<Handle>) -> Result<Response, Problem> {
+    Ok(whole(router.interfaces().await?))
 }
 
-fn by_fec<T: Serialize + 'static>(
-    router: &Handle,
-    query: Result<Query<Selection>, QueryRejection>,
-    list: fn(&Handle, Option<Prefix>) -> Pages<T>,
-) -> Response {
-    match query {
-        Ok(Query(Selection { fec })) => array(list(router, fec)),
-        Err(rejection) => problem(rejection.status(), rejection.body_text()),
+async fn bindings(State(router): State<Handle>, Query(only): Query<Selection>) -> Response {
+    array(router.bindings(only.fec))
+}
+
+async fn lsps(State(router): State<Handle>, Query(only): Query<Selection>) -> Response {
+    array(router.lsps(only.fec))
+}
+
+async fn switch(State(router): State<Handle>, Query(only): Query<Selection>) -> Response {
+    array(router.switch(only.fec))
+}
+
+async fn add_lsp(
+    State(router): State<Handle>,
+    Query(lsp): Query<Lsp>,
+) -> Result<NoContent, Problem> {
+    if !lsp.fec.is_ipv4() {
+        let error = "this version does not support IPv6; use IPv4";
+        return Err(Problem::new(StatusCode::BAD_REQUEST, error));
     }
+    router.want_lsp(lsp.fec, Some(lsp.pinned)).await?;
+    Ok(NoContent)
+}
+
+async fn remove_lsp(
+    State(router): State<Handle>,
+    Query(lsp): Query<Lsp>,
+) -> Result<NoContent, Problem> {
+    if !router.want_lsp(lsp.fec, None).await? {
+        let error = format!("no LSP for {} was added or configured here", lsp.fec);
+        return Err(Problem::new(StatusCode::NOT_FOUND, error));
+    }
+    Ok(NoContent)
 }
 
 fn whole<T: Serialize + Send + 'static>(items: Vec<T>) -> Response {
@@ -126,15 +149,4 @@ fn array<T: Serialize + 'static>(pages: Pages<T>) -> Response {
     let text = |text: &str| stream::iter([Ok(text.into())]);
     let body = Body::from_stream(text("[").chain(items).chain(text("\n]\n")));
     ([(CONTENT_TYPE, "application/json")], body).into_response()
-}
-
-fn problem(status: StatusCode, error: impl ToString) -> Response {
-    let error = error.to_string();
-    (status, Json(Problem { error })).into_response()
-}
-
-impl IntoResponse for router::Error {
-    fn into_response(self) -> Response {
-        problem(StatusCode::SERVICE_UNAVAILABLE, self)
-    }
 }

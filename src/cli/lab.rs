@@ -1,7 +1,7 @@
 //! `lsrd lab`: a lab's steps, under the user's signals.
 
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use tracing::level_filters::LevelFilter;
 
@@ -10,7 +10,20 @@ use crate::config::Document;
 use crate::lab::{EXAMPLE, Lab, Reservation, Scenario};
 use crate::telemetry::logging;
 
-pub fn lab(file: Option<&Path>, keep: bool) -> Result<(), Failure> {
+#[derive(clap::Args)]
+pub struct Arguments {
+    /// The topology file [default: a built-in example]
+    file: Option<PathBuf>,
+    /// Leave the network running after its last step, until Ctrl-C
+    #[arg(long)]
+    keep: bool,
+    /// Print each transition of each control block
+    #[arg(long)]
+    trace: bool,
+}
+
+pub fn lab(Arguments { file, keep, trace }: Arguments) -> Result<(), Failure> {
+    let file = file.as_deref();
     let text = file.map_or(Ok(EXAMPLE.to_owned()), Document::read)?;
     let path = file.unwrap_or(Path::new("the built-in example"));
     logging::init(LevelFilter::WARN);
@@ -19,7 +32,7 @@ pub fn lab(file: Option<&Path>, keep: bool) -> Result<(), Failure> {
         let mut stop = signals::Stop::listen()?;
         let reservation = Reservation::take()?;
         let scenario = Scenario::parse(&text, path, reservation.plan())?;
-        let mut lab = Lab::new(scenario, reservation, io::stdout());
+        let mut lab = Lab::new(scenario, reservation, io::stdout(), trace);
         let outcome = play(&mut lab, keep, &mut stop).await;
         lab.stop().await;
         outcome
@@ -38,7 +51,7 @@ async fn play(
     // A network that went wrong is the one most worth looking into.
     if keep && matches!(outcome, Ok(()) | Err(crate::lab::Error::DidNotHold(_))) {
         tokio::select! {
-            error = lab.keep() => return Err(error.into()),
+            Err(error) = lab.keep() => return Err(error.into()),
             _ = stop.requested() => {}
         }
     }

@@ -1,5 +1,6 @@
 //! The commands: their arguments, and how a failure becomes a message and an exit status.
 
+mod change;
 mod lab;
 mod run;
 mod show;
@@ -23,7 +24,7 @@ use crate::{api, router};
 struct Arguments {
     #[command(subcommand)]
     command: Command,
-    /// The daemon's control socket, for `show` [default: /run/lsrd/lsrd.sock] [env: LSRD_SOCKET]
+    /// The daemon's control socket [default: /run/lsrd/lsrd.sock] [env: LSRD_SOCKET]
     #[arg(long, global = true, value_name = "PATH")]
     socket: Option<PathBuf>,
 }
@@ -44,15 +45,12 @@ enum Command {
     /// Check a configuration file
     Check { file: PathBuf },
     /// Run a network of routers in one process, and follow its LSPs through a series of changes
-    Lab {
-        /// The topology file [default: a built-in example]
-        file: Option<PathBuf>,
-        /// Leave the network running after its last step, until Ctrl-C
-        #[arg(long)]
-        keep: bool,
-    },
+    Lab(lab::Arguments),
     /// Print the state of a running daemon
     Show(show::Arguments),
+    /// Start or end an LSP at a running daemon
+    #[command(subcommand)]
+    Lsp(change::Lsp),
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -96,14 +94,19 @@ pub fn main() -> ExitCode {
 }
 
 fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
+    let is_named = socket.is_some();
+    let socket = &socket.unwrap_or_else(usual_socket);
     match command {
-        Command::Show(arguments) => show::show(arguments, &socket.unwrap_or_else(usual_socket)),
-        _ if socket.is_some() => Err(Failure::Usage(
-            "--socket is for `show`; a daemon takes its own from socket in [control]",
-        )),
+        Command::Run { .. } | Command::Check { .. } | Command::Lab(_) if is_named => {
+            Err(Failure::Usage(
+                "--socket is for commands to a running daemon, which takes its own from socket in [control]",
+            ))
+        }
         Command::Run { config } => run::run(&config),
         Command::Check { file } => check(&file),
-        Command::Lab { file, keep } => lab::lab(file.as_deref(), keep),
+        Command::Lab(arguments) => lab::lab(arguments),
+        Command::Show(arguments) => show::show(arguments, socket),
+        Command::Lsp(change) => change::lsp(change, socket),
     }
 }
 

@@ -31,11 +31,6 @@ impl Filter {
         rule.is_some_and(|rule| rule.permit)
     }
 
-    /// Whether some rule permits, so that the filter is worth asking.
-    pub fn may_permit(&self) -> bool {
-        self.0.iter().any(|rule| rule.permit)
-    }
-
     pub(super) fn permits_all_ipv4(&self) -> bool {
         let mut before_a_denial = self.0.iter().take_while(|rule| rule.permit);
         before_a_denial.any(|rule| match &rule.pattern {

@@ -26,7 +26,7 @@ pub use self::document::Document;
 pub use self::error::{ConfigError, printable, suggestion};
 pub use self::field::Field;
 pub use self::filter::Filter;
-pub use self::interface::{Interface, Udp};
+pub use self::interface::Interface;
 pub use self::labels::{Control, Egress, Labels, Merge, Repair, Retention};
 pub use self::neighbor::{Neighbor, Password};
 pub use self::routing::{Route, Routing, Source};

@@ -52,7 +52,7 @@ fn the_example_holds_the_defaults() {
     assert_eq!(least.labels.control, None);
     assert_eq!(least.labels.merge, Merge::Unlimited);
     assert!((1..=8).contains(&least.runtime.shards));
-    assert!(!least.policy.request.may_permit());
+    assert_eq!(least.policy.request, Filter::default());
 }
 
 #[test]

@@ -132,6 +132,8 @@ fn adopt(topology: &mut Topology, configs: &[Config]) {
         let requested = (fecs.iter().copied()).filter(|&fec| config.policy.request.permits(fec));
         let configured = config.lsps.iter().map(|lsp| lsp.fec);
         router.wanted = requested.chain(configured).collect();
+        let pinned = config.lsps.iter().filter(|lsp| lsp.pinned);
+        router.pinned = pinned.map(|lsp| lsp.fec).collect();
     }
     for link in 0..topology.links.len() {
         let [near, far] = topology.links[link].ends;
@@ -250,21 +252,44 @@ fn read_link(field: &Field, topology: &Topology) -> Result<LinkIndex> {
     link.ok_or_else(|| field.error("these routers have no link; add it, or name two that have"))
 }
 
+fn read_detour([route, router, neighbor]: [&Field; 3], topology: &Topology) -> Result<Step> {
+    let (fec, at) = (read_prefix(route)?, read_router(router, topology)?);
+    let via = neighbor.optional(|field| read_router(field, topology))?;
+    router.refuse_if(
+        topology.routers[at].fecs().any(|own| own == fec),
+        "this router owns the prefix; name another",
+    )?;
+    neighbor.refuse_if(
+        via.is_some_and(|via| topology.link_between([at, via]).is_none()),
+        "no link leads to this router; name a neighbor",
+    )?;
+    Ok(Step::Route { fec, at, via })
+}
+
 /// Applies the step to `topology`, which is as the earlier steps leave it.
 fn read_step(section: &Field, topology: &mut Topology) -> Result<Step> {
-    let [cut, restore, link, stop, start, cost] =
-        section.fields(["cut", "restore", "link", "stop", "start", "cost"])?;
-    let actions = [&cut, &restore, &link, &stop, &start];
+    let [cut, restore, link, stop, start, route, cost, at, via] = section.fields([
+        "cut", "restore", "link", "stop", "start", "route", "cost", "at", "via",
+    ])?;
+    let actions = [&cut, &restore, &link, &stop, &start, &route];
     let mut actions = actions.into_iter().filter(|action| action.is_set());
     let (Some(action), None) = (actions.next(), actions.next()) else {
-        let mend = "give it one of cut, restore, stop, start, or link with cost";
+        let mend = "give it one of cut, restore, stop, start, link with cost, or route with at";
         return Err(section.error(format!("a step does one thing; {mend}")));
     };
     cost.refuse_if(
         cost.is_set() && !link.is_set(),
         "a step does one thing; give cost a step of its own, with link",
     )?;
-    let step = if cut.is_set() {
+    for detail in [&at, &via] {
+        detail.refuse_if(
+            detail.is_set() && !route.is_set(),
+            "a step does one thing; give this a step of its own, with route",
+        )?;
+    }
+    let step = if route.is_set() {
+        read_detour([&route, &at, &via], topology)?
+    } else if cut.is_set() {
         Step::Cut(read_link(&cut, topology)?)
     } else if restore.is_set() {
         Step::Restore(read_link(&restore, topology)?)

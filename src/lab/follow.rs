@@ -37,6 +37,8 @@ pub enum End {
     Delivered,
     /// It goes on as an earlier branch does. Spelling each out would take exponential room.
     Rejoins,
+    /// It stops, as it must: the routes from here lead round in a circle.
+    RoutesLoop,
 }
 
 /// What is wrong at a branch's last router, unless it names another.
@@ -177,6 +179,20 @@ impl Network<'_> {
         self.routes[router].get(&fec).map_or(&[], Vec::as_slice)
     }
 
+    /// Whether some routed path from `router` comes back to a router that it has passed.
+    fn routes_loop(&self, router: RouterIndex, fec: Prefix) -> bool {
+        let mut reached = BTreeSet::from([router]);
+        // A path without a loop has fewer hops than there are routers.
+        for _ in self.routes {
+            let onward = reached.into_iter().filter(|&at| !self.is_egress(at, fec));
+            reached = onward
+                .flat_map(|at| self.next_hops(at, fec))
+                .copied()
+                .collect();
+        }
+        !reached.is_empty()
+    }
+
     fn is_egress(&self, router: RouterIndex, fec: Prefix) -> bool {
         let is_proxy = || self.topology.routers[router].proxy_egress.permits(fec);
         let route = self.routes[router].get(&fec);
@@ -212,7 +228,15 @@ impl Walk<'_> {
                 None => self.finish(Err(Fault::DeadInterface(out.interface.to_string()))),
             }
         }
-        self.require_next_hops(router, &entry.out);
+        if !(self.hops.is_empty() && self.is_pinned()) {
+            self.require_next_hops(router, &entry.out);
+        }
+    }
+
+    /// Such an LSP may leave its ingress by a way that is no longer the routed one.
+    fn is_pinned(&self) -> bool {
+        let Start { fec, router, label } = self.start;
+        label.is_none() && self.network.topology.routers[router].pinned.contains(&fec)
     }
 
     fn cross(&mut self, from: RouterIndex, label: Label, to: RouterIndex) {
@@ -258,10 +282,17 @@ impl Walk<'_> {
     /// Routing is consulted last, since every loop also leaves the routed path.
     fn finish(&mut self, end: Result<End, Fault>) {
         let is_routed = |from, to| self.network.next_hops(from, self.start.fec).contains(&to);
-        let mut crossings = self.routers().zip(self.routers().skip(1));
+        let crossings = self.routers().zip(self.routers().skip(1));
+        let mut crossings = crossings.skip(self.is_pinned().into());
         let stray = crossings.find(|&(from, to)| !is_routed(from, to));
         drop(crossings);
+        let last = self.routers().last().unwrap_or(self.start.router);
         let end = match (end, stray) {
+            (Err(Fault::Unlabelled(_) | Fault::Dangling), None)
+                if self.network.routes_loop(last, self.start.fec) =>
+            {
+                Ok(End::RoutesLoop)
+            }
             (Ok(_), Some((from, to))) => Err(Fault::OffRoute(from, to)),
             (end, _) => end,
         };

@@ -5,8 +5,10 @@
 
 mod file;
 pub mod follow;
+mod merges;
 mod network;
 mod plan;
+mod printer;
 mod report;
 mod reservation;
 pub mod routes;
@@ -16,14 +18,17 @@ pub mod settle;
 mod tests;
 pub mod topology;
 
-use std::io::{self, ErrorKind, Write};
+use std::convert::Infallible;
+use std::io::{self, Write};
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use tokio::time::Instant;
 
 pub use self::file::Scenario;
-use self::follow::{Lsps, is_sound};
-use self::network::{Network, Node, Outcome};
+use self::follow::is_sound;
+use self::network::{Findings, Network, Node, Outcome};
+use self::printer::Printer;
 use self::report::count;
 pub use self::reservation::Reservation;
 use self::topology::Step;
@@ -49,21 +54,22 @@ pub struct Lab<W> {
     steps: Vec<Step>,
     settle_timeout: Duration,
     /// As the last step left them.
-    lsps: Lsps,
-    out: W,
+    findings: Findings,
+    out: Printer<W>,
     reservation: Reservation,
 }
 
 impl<W: Write> Lab<W> {
-    pub fn new(mut scenario: Scenario, reservation: Reservation, out: W) -> Self {
+    pub fn new(mut scenario: Scenario, reservation: Reservation, out: W, trace: bool) -> Self {
+        let (out, tracer) = Printer::new(out);
         for (router, config) in scenario.topology.routers.iter().zip(&mut scenario.configs) {
             config.control.socket = reservation.socket(&router.name);
         }
         Self {
-            network: Network::new(scenario.topology, scenario.configs),
+            network: Network::new(scenario.topology, scenario.configs, trace.then_some(tracer)),
             steps: scenario.steps,
             settle_timeout: scenario.settle_timeout,
-            lsps: Lsps::new(),
+            findings: Findings::default(),
             out,
             reservation,
         }
@@ -72,22 +78,24 @@ impl<W: Write> Lab<W> {
     /// Starts the network and takes each step, up to the first that does not hold.
     pub async fn play(&mut self) -> Result<(), Error> {
         let network = report::network(self.network.topology());
-        self.print(&format!("{network}\n{}\nStart\n", report::LEGEND))?;
+        self.out
+            .print(&format!("{network}\n{}\nStart\n", report::LEGEND))?;
         let began = Instant::now();
         self.network.start().await?;
         self.check("at the start", began).await?;
         for (step, number) in self.steps.clone().into_iter().zip(1..) {
             let what = self.network.topology().describe(step);
-            self.print(&format!("\nStep {number}: {what}\n"))?;
+            self.out.print(&format!("\nStep {number}: {what}\n"))?;
             let began = Instant::now();
             self.network.apply(step).await?;
             self.check(&format!("after step {number}"), began).await?;
         }
-        self.print("\nAll held: every LSP followed its routes to its egress.\n")
+        self.out
+            .print("\nAll held: every LSP followed its routes to its egress.\n")
     }
 
     /// Says how to reach each router, and then returns only if one fails.
-    pub async fn keep(&mut self) -> Error {
+    pub async fn keep(&mut self) -> Result<Infallible, Error> {
         let topology = self.network.topology();
         let row = |(router, node): (_, &Node)| {
             let name = topology.name(router);
@@ -104,10 +112,9 @@ impl<W: Write> Lab<W> {
         let header = ["ROUTER", "SOCKET", "METRICS"].map(String::from);
         let table = report::columns([header].into_iter().chain(rows));
         let examples = examples.unwrap_or_default();
-        match self.print(&format!("\n{table}{examples}\nRunning until Ctrl-C.\n")) {
-            Ok(()) => self.network.failed().await,
-            Err(error) => error,
-        }
+        self.out
+            .print(&format!("\n{table}{examples}\nRunning until Ctrl-C.\n"))?;
+        self.out.during(self.network.failed().map(Err)).await
     }
 
     pub async fn stop(mut self) {
@@ -115,12 +122,14 @@ impl<W: Write> Lab<W> {
     }
 
     async fn check(&mut self, when: &str, began: Instant) -> Result<(), Error> {
-        let (settled, lsps) = match self.network.settle(self.settle_timeout).await? {
-            Outcome::Settled(settled, lsps) => (settled, lsps),
+        let settling = self.network.settle(self.settle_timeout);
+        let (settled, findings) = match self.out.during(settling).await? {
+            Outcome::Settled(settled, findings) => (settled, findings),
             Outcome::Lacking(lacking) => {
                 let limit = humantime::format_duration(self.settle_timeout);
                 let lines = lacking.join("\n  ! ");
-                self.print(&format!("  Not settled within {limit}:\n  ! {lines}\n"))?;
+                self.out
+                    .print(&format!("  Not settled within {limit}:\n  ! {lines}\n"))?;
                 let why = format!("the network did not settle {when}");
                 return Err(Error::DidNotHold(why));
             }
@@ -128,25 +137,17 @@ impl<W: Write> Lab<W> {
         let took = (settled - began).as_millis();
         let topology = self.network.topology();
         let sessions = count(topology.links_up().count(), "session");
-        let changes = report::changes(topology, &self.lsps, &lsps);
-        self.print(&format!(
+        let changes = report::findings(topology, &self.findings, &findings);
+        self.out.print(&format!(
             "  Settled in {took} ms with {sessions}.\n{changes}"
         ))?;
-        let wrong = lsps.values().filter(|lsp| !is_sound(lsp)).count();
-        self.lsps = lsps;
+        let wrong = findings.lsps.values().filter(|lsp| !is_sound(lsp)).count();
+        self.findings = findings;
         if wrong > 0 {
             let why = format!("{} went wrong {when}", count(wrong, "LSP"));
             return Err(Error::DidNotHold(why));
         }
         Ok(())
-    }
-
-    /// A reader that has left does not end the lab, whose exit status is still wanted.
-    fn print(&mut self, text: &str) -> Result<(), Error> {
-        match self.out.write_all(text.as_bytes()) {
-            Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Error::Output(error)),
-            _ => Ok(()),
-        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! Running routers, kept in step with a topology: their links, their routes, and who is up.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,6 +11,8 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::Error;
 use super::follow::{self, Lsps, is_sound};
+use super::merges::{self, Merges};
+use super::printer::Tracer;
 use super::routes::{RouteTable, shortest_paths};
 use super::settle::{self, Counts, Session, Status};
 use super::topology::{RouterIndex, Step, Topology};
@@ -18,6 +20,7 @@ use crate::api::{Listeners, Server};
 use crate::config::{Config, Route};
 use crate::peer::{NeighborView, State};
 use crate::router::{self, Handle, Options, Placement};
+use crate::wire::StatusCode;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(2);
 const RECHECK_INTERVAL: Duration = Duration::from_millis(50);
@@ -27,11 +30,21 @@ pub struct Network {
     routes: Vec<RouteTable>,
     configs: Vec<Config>,
     nodes: Vec<Option<Node>>,
+    tracer: Option<Tracer>,
+}
+
+/// What a settled network shows.
+#[derive(Default)]
+pub struct Findings {
+    pub lsps: Lsps,
+    pub merges: Merges,
+    /// How often each router has answered a request with Loop Detected.
+    pub loops_detected: BTreeMap<RouterIndex, u64>,
 }
 
 pub enum Outcome {
     /// When, and with which LSPs, be they right or wrong.
-    Settled(Instant, Lsps),
+    Settled(Instant, Findings),
     /// A line for each condition that was not met in time.
     Lacking(Vec<String>),
 }
@@ -44,12 +57,13 @@ pub struct Node {
 
 impl Network {
     /// Nothing runs before [`start`](Self::start).
-    pub fn new(topology: Topology, configs: Vec<Config>) -> Self {
+    pub fn new(topology: Topology, configs: Vec<Config>, tracer: Option<Tracer>) -> Self {
         Self {
             routes: shortest_paths(&topology),
             nodes: configs.iter().map(|_| None).collect(),
             topology,
             configs,
+            tracer,
         }
     }
 
@@ -80,7 +94,7 @@ impl Network {
         let old_routes = std::mem::replace(&mut self.routes, shortest_paths(&self.topology));
         let links_of = |router| self.topology.links_of(router).map(|(link, _)| link);
         let links = match step {
-            Step::Cost(..) => Vec::new(),
+            Step::Cost(..) | Step::Route { .. } => Vec::new(),
             Step::Cut(link) | Step::Restore(link) => vec![link],
             Step::Stop(router) | Step::Start(router) => links_of(router).collect(),
         };
@@ -123,10 +137,10 @@ impl Network {
                 return Ok(Outcome::Lacking(lacking));
             }
             let quiet_at = Instant::now();
-            let lsps = self.lsps().await?;
+            let findings = self.findings().await?;
             let last_chance = *last_chance.get_or_insert(quiet_at + self.retry_time().min(limit));
-            if lsps.values().all(|lsp| is_sound(lsp)) || quiet_at >= last_chance {
-                return Ok(Outcome::Settled(quiet_at, lsps));
+            if findings.lsps.values().all(|lsp| is_sound(lsp)) || quiet_at >= last_chance {
+                return Ok(Outcome::Settled(quiet_at, findings));
             }
             sleep(RECHECK_INTERVAL).await;
         }
@@ -164,13 +178,23 @@ impl Network {
         Ok(lacking)
     }
 
-    async fn lsps(&self) -> Result<Lsps, Error> {
+    async fn findings(&self) -> Result<Findings, Error> {
         let mut tables = vec![Vec::new(); self.nodes.len()];
         for (router, node) in self.nodes() {
             let table = node.router.switch(None).try_concat().await;
             tables[router] = table.map_err(|error| self.blame(router, error))?;
         }
-        Ok(follow::follow(&self.topology, &self.routes, &tables))
+        let detected = |(router, node): (_, &Node)| {
+            let sent = node.router.neighbors().into_iter().map(|view| view.sent);
+            let status = StatusCode::LOOP_DETECTED.name();
+            let counts = sent.filter_map(|sent| sent.notifications.get(status).copied());
+            (router, counts.sum())
+        };
+        Ok(Findings {
+            lsps: follow::follow(&self.topology, &self.routes, &tables),
+            merges: merges::find(&tables),
+            loops_detected: self.nodes().map(detected).collect(),
+        })
     }
 
     /// Resolves if a router dies.
@@ -198,6 +222,8 @@ impl Network {
         let listeners = listeners.map_err(|error| self.blame(index, error))?;
         let options = Options {
             placement: Placement::Here,
+            observer: (self.tracer.as_ref())
+                .map(|tracer| tracer.observer(self.topology.name(index))),
             ..Options::default()
         };
         let router = router::start(Arc::new(config), options);

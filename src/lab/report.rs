@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
 use super::follow::{Branch, End, Fault, Lsps, Start, is_sound};
+use super::network::Findings;
 use super::topology::{Router, RouterIndex, Topology};
 use crate::wire::{Label, Prefix};
 
@@ -41,6 +42,28 @@ pub fn columns<const N: usize>(rows: impl Iterator<Item = [String; N]>) -> Strin
         column.set_padding((2, 0));
     }
     table.trim_fmt() + "\n"
+}
+
+/// What is new in `after`.
+pub fn findings(topology: &Topology, before: &Findings, after: &Findings) -> String {
+    let mut text = changes(topology, &before.lsps, &after.lsps);
+    for (place @ &(router, fec), counts @ (labels, ways)) in &after.merges {
+        if before.merges.get(place) != Some(counts) {
+            let name = topology.name(router);
+            let _ = writeln!(
+                text,
+                "  {name} merges {labels} labels for {fec} into {ways}"
+            );
+        }
+    }
+    for (router, &total) in &after.loops_detected {
+        let new = total.saturating_sub(*before.loops_detected.get(router).unwrap_or(&0));
+        if new > 0 {
+            let (name, requests) = (topology.name(*router), count(new as usize, "request"));
+            let _ = writeln!(text, "  {name} answered {requests} with Loop Detected");
+        }
+    }
+    text
 }
 
 /// The LSPs that differ between `before` and `after`, by FEC, and a line that sums them up.
@@ -109,6 +132,7 @@ fn path(topology: &Topology, start: &Start, branch: &Branch) -> String {
     match &branch.end {
         Ok(End::Delivered) => text,
         Ok(End::Rejoins) => text + " ...",
+        Ok(End::RoutesLoop) => text + ": no further, since the routes loop",
         Err(fault) => format!("{text}: {}", explain(topology, last, fault)),
     }
 }

@@ -38,7 +38,12 @@ pub fn shortest_paths(topology: &Topology) -> Vec<RouteTable> {
     };
     let table = |router: RouterIndex| {
         let reachable = distances[router].iter();
-        (reachable.map(|(fec, &distance)| (*fec, next_hops(router, fec, distance)))).collect()
+        let shortest = reachable.map(|(fec, &distance)| (*fec, next_hops(router, fec, distance)));
+        let detours = topology.routers[router].detours.iter();
+        let detours = detours.filter(|&(_, &via)| graph.contains_edge(router, via));
+        let mut table: RouteTable = shortest.collect();
+        table.extend(detours.map(|(&fec, &via)| (fec, vec![via])));
+        table
     };
     (0..distances.len()).map(table).collect()
 }

@@ -1,6 +1,6 @@
 //! A network as a graph, and the steps that change it. Nothing here runs.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv4Addr;
 
 use crate::config::Filter;
@@ -27,6 +27,9 @@ pub struct Router {
     pub proxy_egress: Filter,
     /// FECs for which it asks on-demand neighbors.
     pub wanted: BTreeSet<Prefix>,
+    pub pinned: BTreeSet<Prefix>,
+    /// Next hops that a step has put in place of the shortest path.
+    pub detours: BTreeMap<Prefix, RouterIndex>,
     pub running: bool,
 }
 
@@ -47,6 +50,12 @@ pub enum Step {
     Cost(LinkIndex, u32),
     Stop(RouterIndex),
     Start(RouterIndex),
+    /// Without `via`, the FEC goes back to its shortest path.
+    Route {
+        fec: Prefix,
+        at: RouterIndex,
+        via: Option<RouterIndex>,
+    },
 }
 
 impl Router {
@@ -57,6 +66,8 @@ impl Router {
             prefixes: BTreeSet::new(),
             proxy_egress: Filter::default(),
             wanted: BTreeSet::new(),
+            pinned: BTreeSet::new(),
+            detours: BTreeMap::new(),
             running: true,
         }
     }
@@ -128,6 +139,12 @@ impl Topology {
             Step::Cost(link, cost) => set(&mut self.links[link].cost, cost),
             Step::Stop(router) => set(&mut self.routers[router].running, false),
             Step::Start(router) => set(&mut self.routers[router].running, true),
+            Step::Route { fec, at, via } => {
+                let detours = &mut self.routers[at].detours;
+                let old = detours.remove(&fec);
+                detours.extend(via.map(|via| (fec, via)));
+                old != via
+            }
         }
     }
 
@@ -142,6 +159,10 @@ impl Topology {
             Step::Cost(index, cost) => format!("set the cost of {} to {cost}", link(index)),
             Step::Stop(router) => format!("stop {}", self.name(router)),
             Step::Start(router) => format!("start {}", self.name(router)),
+            Step::Route { fec, at, via } => {
+                let way = via.map_or("its shortest path", |via| self.name(via));
+                format!("route {fec} at {} by way of {way}", self.name(at))
+            }
         }
     }
 }

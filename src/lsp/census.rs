@@ -75,6 +75,20 @@ pub struct Transition {
     pub to: StateName,
 }
 
+impl fmt::Display for Transition {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let Self {
+            fec,
+            block,
+            machine,
+            from,
+            event,
+            to,
+        } = self;
+        write!(f, "{fec} {machine} #{block}: {from} --{event}--> {to}")
+    }
+}
+
 /// Called on the shard's thread, so it must be quick.
 pub type Observer = Arc<dyn Fn(&Transition) + Send + Sync>;
 

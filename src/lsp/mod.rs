@@ -30,4 +30,6 @@ pub use self::census::{MachineName, Observer, StateName, Transition};
 pub use self::context::Setting;
 pub use self::port::{Inlet, Link, Peer, Shards, Transmit};
 pub use self::shard::{IsIdle, ListBindings, ListFecs, ListRegistries, Shard, Want};
-pub use self::view::{BindingView, BlockView, LocalView, RegistryView, RemoteView, Side};
+#[cfg(test)]
+pub use self::view::Side;
+pub use self::view::{BindingView, BlockView, RegistryView};

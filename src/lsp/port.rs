@@ -237,7 +237,7 @@ impl Inlet {
             lane.shard.do_send(Wildcard {
                 session: self.session,
                 body: body.clone(),
-                token: token.clone(),
+                _token: token.clone(),
             });
         }
         let answer = match body {

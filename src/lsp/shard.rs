@@ -56,7 +56,7 @@ pub struct Wildcard {
     pub session: SessionId,
     pub body: Body,
     /// Dropped when the sweep has ended and the switch has confirmed it.
-    pub token: Arc<oneshot::Sender<()>>,
+    pub _token: Arc<oneshot::Sender<()>>,
 }
 
 /// Starts an LSP here, pinned or not, or with None ends it. Answers whether one was wanted before.

@@ -47,8 +47,6 @@ pub struct BlockView {
     pub id: u64,
     pub machine: MachineName,
     pub state: StateName,
-    pub peer: Option<LdpId>,
-    pub label: Option<Label>,
     /// The peer that the block serves, and the label that it gave.
     pub upstream: Option<Side>,
     /// The next hop, and the label that came from it.
@@ -146,8 +144,7 @@ pub fn registry(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> RegistryV
             id: id.number(),
             machine: block.machine(),
             state: block.state(),
-            peer: upstream.or(downstream).and_then(|side| side.peer),
-            label: upstream.or(downstream).and_then(|side| side.label),
+
             upstream,
             downstream,
             merged_into: source.map(ActorId::number),

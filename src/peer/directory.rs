@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering;
 use dashmap::DashMap;
 use tokio::time::Instant;
 
+use super::meters::{Direction, History};
 use super::session::Established;
 use super::{Failure, NeighborView, SessionKey, State};
 
@@ -26,6 +27,7 @@ struct Entry {
     session: Option<(Instant, Established)>,
     flaps: u64,
     last_error: Option<Failure>,
+    history: History,
 }
 
 impl Directory {
@@ -60,6 +62,8 @@ impl Entry {
             last_error: self.last_error.clone(),
             messages_sent: session.map_or(0, |s| s.sent.load(Ordering::Acquire)),
             messages_received: session.map_or(0, |s| s.received.load(Ordering::Acquire)),
+            sent: self.history.of(Direction::Sent).clone(),
+            received: self.history.of(Direction::Received).clone(),
         }
     }
 }
@@ -82,10 +86,11 @@ impl Registrar {
     }
 
     /// The peer has its first adjacency.
-    pub fn arrive(&mut self, key: SessionKey, transport_address: IpAddr) {
+    pub fn arrive(&mut self, key: SessionKey, transport_address: IpAddr, history: History) {
         self.lost.retain(|other| *other != key);
         self.strangers.retain(|other| *other != key);
-        self.directory.0.entry(key).or_default().transport_address = Some(transport_address);
+        let mut entry = self.directory.0.entry(key).or_default();
+        (entry.transport_address, entry.history) = (Some(transport_address), history);
     }
 
     /// The peer has no adjacency.

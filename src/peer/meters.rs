@@ -1,11 +1,13 @@
 //! Each peer's metrics. Their number is bounded, whatever peers send.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use metrics::{Counter, Gauge};
 
+use super::Traffic;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::{MESSAGES, NOTIFICATIONS, SESSION_FLAPS, SESSION_UP};
 use crate::wire::{Body, LdpId, MessageType};
@@ -25,6 +27,33 @@ pub struct PeerMeters {
     name: Arc<str>,
     pub up: Gauge,
     pub flaps: Counter,
+    pub history: History,
+}
+
+#[derive(Clone, Copy)]
+pub enum Direction {
+    Sent,
+    Received,
+}
+
+impl Direction {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Sent => "sent",
+            Self::Received => "received",
+        }
+    }
+}
+
+/// A peer's message counts, by direction. They outlive its sessions.
+#[derive(Clone, Default)]
+pub struct History(Arc<[Mutex<Traffic>; 2]>);
+
+impl History {
+    pub fn of(&self, direction: Direction) -> MutexGuard<'_, Traffic> {
+        let traffic = self.0[direction as usize].lock();
+        traffic.unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
 impl Meters {
@@ -39,6 +68,7 @@ impl Meters {
             name: name.into(),
             up: self.metrics.gauge(&SESSION_UP, [name]),
             flaps: self.metrics.counter(&SESSION_FLAPS, [name]),
+            history: History::default(),
         };
         if self.named.len() >= MAX_NAMED_PEERS && !self.named.contains_key(&peer) {
             return register("other");
@@ -50,7 +80,7 @@ impl Meters {
 
 /// One direction of one session. Messages are counted here, and published a batch at a time.
 pub struct Tally {
-    direction: &'static str,
+    direction: Direction,
     messages: Vec<Count<MessageType>>,
     notifications: Vec<Count<&'static str>>,
     /// All but KeepAlives, for the directory.
@@ -64,7 +94,7 @@ struct Count<K> {
 }
 
 impl Tally {
-    pub fn new(direction: &'static str) -> Self {
+    pub fn new(direction: Direction) -> Self {
         Self {
             direction,
             messages: Vec::new(),
@@ -93,15 +123,22 @@ impl Tally {
         Count::add(&mut self.messages, kind, copies);
     }
 
-    pub fn publish(&mut self, PeerMeters { metrics, name, .. }: &PeerMeters) {
-        for count in &mut self.messages {
-            if count.kind != MessageType::KeepAlive && count.unpublished > 0 {
-                self.total.fetch_add(count.unpublished, Ordering::Release);
+    pub fn publish(&mut self, meters: &PeerMeters) {
+        let PeerMeters { metrics, name, .. } = meters;
+        let direction = self.direction.name();
+        let history = || meters.history.of(self.direction);
+        for count in self.messages.iter_mut().filter(|c| c.unpublished > 0) {
+            let kind = count.kind.name();
+            let new = count.publish(|| metrics.counter(&MESSAGES, [name, direction, kind]));
+            *history().messages.entry(kind.into()).or_default() += new;
+            if count.kind != MessageType::KeepAlive {
+                self.total.fetch_add(new, Ordering::Release);
             }
-            count.publish(|kind| metrics.counter(&MESSAGES, [name, self.direction, kind.name()]));
         }
-        for count in &mut self.notifications {
-            count.publish(|status| metrics.counter(&NOTIFICATIONS, [name, self.direction, status]));
+        for count in self.notifications.iter_mut().filter(|c| c.unpublished > 0) {
+            let status = count.kind;
+            let new = count.publish(|| metrics.counter(&NOTIFICATIONS, [name, direction, status]));
+            *history().notifications.entry(status.into()).or_default() += new;
         }
     }
 }
@@ -119,10 +156,9 @@ impl<K: Copy + PartialEq> Count<K> {
         }
     }
 
-    fn publish(&mut self, register: impl FnOnce(K) -> Counter) {
-        if self.unpublished > 0 {
-            let counter = self.counter.get_or_insert_with(|| register(self.kind));
-            counter.increment(std::mem::take(&mut self.unpublished));
-        }
+    fn publish(&mut self, register: impl FnOnce() -> Counter) -> u64 {
+        let new = std::mem::take(&mut self.unpublished);
+        self.counter.get_or_insert_with(register).increment(new);
+        new
     }
 }

@@ -1,5 +1,6 @@
 //! What `show neighbors`, `show discovery` and `show interfaces` are told.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::net::IpAddr;
@@ -35,6 +36,18 @@ pub struct NeighborView {
     /// Of the present session, KeepAlives aside.
     pub messages_sent: u64,
     pub messages_received: u64,
+    /// Of all its sessions.
+    pub sent: Traffic,
+    pub received: Traffic,
+}
+
+/// Message counts in one direction.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Traffic {
+    /// By type.
+    pub messages: BTreeMap<Cow<'static, str>, u64>,
+    /// By status.
+    pub notifications: BTreeMap<Cow<'static, str>, u64>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

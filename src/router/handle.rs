@@ -49,6 +49,7 @@ pub struct Handle {
 }
 
 impl Handle {
+    #[cfg(test)]
     pub fn config(&self) -> &Arc<Config> {
         &self.config
     }

@@ -55,12 +55,8 @@ fn a_session_that_returns_is_told_everything_again() {
         network.conversation(fec(1)).await;
         network.reset(0);
         let said = sorted(network.conversation(fec(1)).await);
-        assert_eq!(
-            said,
-            ["A>B mapping 16", "B>A mapping implicit-null"]
-                .map(String::from)
-                .to_vec()
-        );
+        // 16 went with the old session, and labels that were never used go first.
+        assert_eq!(said, ["A>B mapping 17", "B>A mapping implicit-null"]);
         network.check_settled().await;
     });
 }

@@ -14,7 +14,9 @@ use actix::prelude::*;
 use metrics::Gauge;
 
 pub use self::driver::{Driver, Software};
-pub use self::entry::{Entry, EntryView, Forwarding, InView, LocalLabel, OutView};
+#[cfg(test)]
+pub use self::entry::InView;
+pub use self::entry::{Entry, EntryView, Forwarding, LocalLabel, OutView};
 pub use self::labels::{Allocator, LabelSpaces};
 use crate::config::Config;
 use crate::telemetry::{Metrics, metrics::CROSS_CONNECTS};

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::label::{VCI_MASK, VPI_MASK};
-use super::{DlciLength, Label, LabelKind};
+use super::{DlciLength, Label, LabelKind, LabelValue};
 
 /// Labels of one kind, in order. It is cheap to clone.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -84,6 +84,19 @@ impl LabelSet {
             self.kind,
             run.last - from_last * step(self.parity),
         ))
+    }
+
+    pub fn contains(&self, label: Label) -> bool {
+        let word = match label.value() {
+            LabelValue::Atm { .. } => label.word() & (VPI_MASK | VCI_MASK),
+            _ => label.word(),
+        };
+        let run = self
+            .runs
+            .get(self.runs.partition_point(|run| run.last < word));
+        let holds =
+            |run: &Run| run.first <= word && (word - run.first).is_multiple_of(step(self.parity));
+        label.kind() == self.kind && run.is_some_and(holds)
     }
 
     /// Empty if the kinds differ, or the lengths of DLCI.

@@ -35,8 +35,10 @@ pub use fec::{Fec, FecElement};
 pub use hello::Hello;
 pub use id::LdpId;
 pub use initialization::{Advertisement, CircuitParameters, Initialization};
-pub use label::{DlciLength, Label, LabelKind};
+pub use label::{DlciLength, Label, LabelKind, LabelValue};
 pub use label_set::{LabelSet, Parity};
+#[cfg(test)]
+pub use message::UnknownMessage;
 pub use message::{Body, Message, MessageType};
 pub use notification::Notification;
 pub use packer::{Packer, TooLong};
@@ -44,5 +46,3 @@ pub use pdu::{DEFAULT_MAX_PDU_LENGTH, Pdu, PduDecoder, VERSION};
 pub use prefix::Prefix;
 pub use status::{Status, StatusCode};
 pub use tlv::UnknownTlv;
-#[cfg(test)]
-pub use {label::LabelValue, message::UnknownMessage};

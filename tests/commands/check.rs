@@ -39,5 +39,6 @@ fn wrong_usage_is_refused() {
     finish(&mut lsrd(&["check"])).failed(2, "<FILE>");
     finish(&mut lsrd(&["show", "neighbours"])).failed(2, "neighbors");
     finish(&mut lsrd(&["show", "bindings", "192.0.2.1/24"])).failed(2, "192.0.2.0/24");
-    finish(&mut lsrd(&["check", "x", "--socket", "x"])).failed(2, "--socket is for `show`");
+    finish(&mut lsrd(&["check", "x", "--socket", "x"]))
+        .failed(2, "--socket is for commands to a running daemon");
 }

@@ -7,6 +7,8 @@ use tempfile::TempDir;
 
 use crate::support::{Ended, KeptLab, assert_has, finish, json, lsrd, write};
 
+const UNSOLICITED: &str = include_str!("../../config/labs/unsolicited.toml");
+
 /// Only a requires a password, so the session never starts.
 const STUCK: &str = r#"
 settle-timeout = "300ms"
@@ -37,8 +39,86 @@ fn is_numbered_arrow(word: &str) -> bool {
 }
 
 #[test]
-fn the_built_in_example_holds_and_shows_each_change() {
+fn the_built_in_example_merges_and_repairs() {
     let report = finish(&mut lsrd(&["lab"])).succeeded();
+    let start = section(&report, "Start");
+    assert_has(&start, "+ west -#-> hub -#-> north -pop-> exit\n");
+    assert_has(&start, "hub merges 2 labels for 198.51.100.0/24 into 1");
+    let repair = "~ east -#-> hub -#-> south -pop-> exit   (was east hub north exit)";
+    assert_has(&section(&report, "Step 1"), repair);
+    assert_has(&report, "All held");
+}
+
+#[test]
+fn a_repair_keeps_the_upstream_label_and_can_be_traced() {
+    let report = finish(&mut lsrd(&["lab", "--trace", "config/labs/repair.toml"])).succeeded();
+    assert_has(&report, "+ a -1/33-> b -2/33-> c -3/33-> d\n");
+    let repair = section(&report, "Step 1");
+    assert_has(&repair, "~ a -1/33-> b -4/33-> e -5/33-> d   (was a b c d)");
+    let triggers = repair
+        .lines()
+        .filter(|line| line.starts_with("    b  192.0.2.4/32 nonmerge-trigger"));
+    let transitions = Vec::from_iter(triggers.filter_map(|line| Some(line.split_once(": ")?.1)));
+    let expected = [
+        "idle --new-next-hop--> new-nh-retry",
+        "new-nh-retry --retry-timeout--> new-nh-response-awaited",
+        "new-nh-response-awaited --lsp-up--> idle",
+    ];
+    assert_eq!(transitions, expected);
+}
+
+#[test]
+fn six_labels_merge_into_two() {
+    let report = lab(include_str!("../../config/labs/merge-limit.toml")).succeeded();
+    assert_has(&report, "switch merges 6 labels for 198.51.100.0/24 into 2");
+}
+
+#[test]
+fn a_routing_loop_is_caught_and_the_lsp_returns_after_it() {
+    let report = lab(include_str!("../../config/labs/routing-loop.toml")).succeeded();
+    let looped = section(&report, "Step 1");
+    assert_has(&looped, "a: no further, since the routes loop");
+    assert_has(&looped, "with Loop Detected");
+    assert_has(&section(&report, "Step 2"), "a -#-> b -#-> c -pop-> e");
+}
+
+#[test]
+fn an_undetected_loop_fails_the_lab() {
+    let topology = r#"
+        router = ["a", "b", "c"]
+        link = [{ between = ["a", "b"] }, { between = ["b", "c"] }]
+        step = [{ route = "192.0.2.3/32", at = "b", via = "a" }]
+    "#;
+    assert_has(
+        &lab(topology).failed(1, "after step 1"),
+        "loop: the packet has been at a before",
+    );
+}
+
+#[test]
+fn an_access_ring_goes_round_a_cut() {
+    let report = lab(include_str!("../../config/labs/access-ring.toml")).succeeded();
+    let around = "access1 -#-> access2 -#-> aggregation2 -#-> core -pop-> service";
+    assert_has(&section(&report, "Step 1"), around);
+}
+
+#[test]
+fn a_pinned_lsp_stays_where_it_is() {
+    let topology = r#"
+        router = [{ name = "a", lsp = [{ fec = "192.0.2.3/32", pinned = true }] }, "b", "c"]
+        link = [{ between = ["a", "b"] }, { between = ["b", "c"] }, { between = ["a", "c"], cost = 50 }]
+        step = [{ link = ["a", "c"], cost = 1 }]
+        labels.advertisement = "on-demand"
+    "#;
+    assert_has(
+        &section(&lab(topology).succeeded(), "Step 1"),
+        "LSPs: 1 unchanged",
+    );
+}
+
+#[test]
+fn the_unsolicited_example_shows_each_change() {
+    let report = lab(UNSOLICITED).succeeded();
     let start = section(&report, "Start");
     assert_has(&start, "+ a -#-> b -#-> d -#-> e\n");
     assert_has(&start, "  a -#-> c -#-> d ...\n");
@@ -53,8 +133,7 @@ fn the_built_in_example_holds_and_shows_each_change() {
 
 #[test]
 fn every_unsolicited_mode_holds_in_labs_that_run_at_once() {
-    let example = include_str!("../../config/lab.toml");
-    let (network, _) = example.split_once("[labels]").unwrap();
+    let (network, _) = UNSOLICITED.split_once("[labels]").unwrap();
     thread::scope(|scope| {
         for control in ["ordered", "independent"] {
             for retention in ["liberal", "conservative"] {

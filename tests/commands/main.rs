@@ -2,6 +2,7 @@
 
 mod check;
 mod lab;
+mod lsp;
 mod run;
 mod show;
 mod support;

@@ -6,3 +6,4 @@
 mod frr;
 mod harness;
 mod kernel;
+mod on_demand;

@@ -1,5 +1,6 @@
 //! The LDP messages that blocks send, collected per session, and the requests that are still open.
 
+use std::collections::hash_map::Entry;
 use std::time::Duration;
 
 use rustc_hash::FxHashMap;
@@ -81,8 +82,8 @@ impl Outbox {
             if self.next_request >= REQUEST_BIT {
                 self.next_request = self.shard.0 as u32;
             }
-            if !self.open_requests.contains_key(&id) {
-                self.open_requests.insert(id, prefix);
+            if let Entry::Vacant(place) = self.open_requests.entry(id) {
+                place.insert(prefix);
                 return id;
             }
         }

@@ -144,8 +144,9 @@ impl FecRegistry {
             }) => {
                 successor.do_send(Destroy { successor: None }, ctx);
             }
-            Mail::CrossConnect(CrossConnect { incoming }) => {
+            Mail::CrossConnect(CrossConnect { mut incoming }) => {
                 // The upstream side outlived both of its LSPs, and starts a third.
+                incoming.disconnect(ctx);
                 ctx.spawn(Lsp::new(*incoming))
                     .do_send(SetUp { via: None }, ctx);
             }

@@ -48,9 +48,18 @@ fn counted(bench: &Bench, machine: MachineName, state: StateName) -> usize {
 fn every_machine_has_live_actors_of_its_own() {
     use MachineName::*;
     let cases: [(_, &[_]); _] = [
-        ([&NON_MERGE, &REPAIRING], &[NonMergeLsp, NonMergeTrigger, NonMergeLsp]),
-        ([&MERGE, &REROUTED], &[MergeUpstream, MergeDownstream, MergeTrigger]),
-        ([&LIBERAL, &MAPPED], &[UnsolicitedDownstream, UnsolicitedUpstream]),
+        (
+            [&NON_MERGE, &REPAIRING],
+            &[NonMergeLsp, NonMergeTrigger, NonMergeLsp],
+        ),
+        (
+            [&MERGE, &REROUTED],
+            &[MergeUpstream, MergeDownstream, MergeTrigger],
+        ),
+        (
+            [&LIBERAL, &MAPPED],
+            &[UnsolicitedDownstream, UnsolicitedUpstream],
+        ),
     ];
     for (scenes, machines) in cases {
         let bench = bench(scenes);
@@ -106,7 +115,10 @@ fn a_block_starts_before_its_first_message_and_cleans_up_when_it_stops() {
         let states = [StateName::Idle, StateName::ResponseAwaited];
         states.map(|state| counted(bench, MachineName::NonMergeLsp, state))
     };
-    let incoming = Incoming::new(Demand::Ingress { pinned: false }, Owner::Trigger(ActorId::REGISTRY));
+    let incoming = Incoming::new(
+        Demand::Ingress { pinned: false },
+        Owner::Trigger(ActorId::REGISTRY),
+    );
     let lsp = bench.fecs.ctx.spawn(non_merge::Lsp::new(incoming));
     assert_eq!((census(&bench), ids(&bench)), ([0, 0], vec![]));
 
@@ -175,7 +187,10 @@ fn a_splice_whose_lsp_has_retired_gives_up_the_new_label() {
     for merging in [&NON_MERGE, &MERGE] {
         let mut bench = interrupt_splice(merging, |ids| ids[0], UpstreamLost.into());
         let effects = deliver(&mut bench);
-        assert_eq!(effects, "16 cut, 16 freed, down: release 30, down2: release 40");
+        assert_eq!(
+            effects,
+            "16 cut, 16 freed, down: release 30, down2: release 40"
+        );
         assert_eq!(ids(&bench), []);
     }
 }

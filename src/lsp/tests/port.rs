@@ -132,7 +132,11 @@ fn hosts(count: u16) -> Vec<Prefix> {
 /// One for each shard, in their order. So the first request of the first is `#1`, and of the
 /// second `#2`.
 fn spread() -> [Prefix; SHARDS] {
-    let of = |shard| hosts(100).into_iter().find(|fec| fec.shard(SHARDS) == shard);
+    let of = |shard| {
+        hosts(100)
+            .into_iter()
+            .find(|fec| fec.shard(SHARDS) == shard)
+    };
     std::array::from_fn(|shard| of(shard).unwrap())
 }
 

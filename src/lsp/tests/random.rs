@@ -14,7 +14,10 @@ const SETTINGS: [(&str, &[&str]); 9] = [
     ("labels.control", &["'ordered'", "'independent'"]),
     ("labels.range", &["[16, 17]", "[16, 21]"]),
     ("labels.egress", &["'implicit-null'", "'label'"]),
-    ("labels.repair", &["'make-before-break'", "'break-before-make'"]),
+    (
+        "labels.repair",
+        &["'make-before-break'", "'break-before-make'"],
+    ),
     ("labels.loop-detection", &["false", "true"]),
     ("labels.longest-match", &["false", "true"]),
     ("labels.retention", &["'conservative'", "'liberal'"]),
@@ -57,7 +60,15 @@ impl Run {
         if self.bench.session(peer).is_none() {
             return format!("join {}{peer}", self.pick(&["", "on-demand "]));
         }
-        let hops = ["down", "down2", "down down2", "down'", "up", "local", "none"];
+        let hops = [
+            "down",
+            "down2",
+            "down down2",
+            "down'",
+            "up",
+            "local",
+            "none",
+        ];
         let ours = self.pick(&["16", "16", "17", "18", "null", ""]);
         let theirs = self.pick(&["30", "31", "null"]);
         let attributes = self.pick(&["", "", "", "hops=2", "hops=255", "path=far+me"]);
@@ -86,7 +97,8 @@ impl Run {
         let words = Vec::from_iter(line.split([' ', ':']).filter(|word| !word.is_empty()));
         match words[..] {
             ["lose", peer] | [peer, "release"] => {
-                self.held.retain(|held| !held.starts_with(&format!("{peer} ")));
+                self.held
+                    .retain(|held| !held.starts_with(&format!("{peer} ")));
             }
             [peer, "release", label, ..] => drop(self.held.remove(&format!("{peer} {label}"))),
             [peer, "request", id, ..] => {
@@ -115,7 +127,11 @@ impl Run {
             let (_, outs) = entry.split_once(" -> ").unwrap();
             for out in outs.split(" + ").filter(|out| !out.starts_with("local")) {
                 let held = self.held.contains(&out.replace('\'', ""));
-                assert!(held, "{}{entry} uses a label that is not ours", self.transcript);
+                assert!(
+                    held,
+                    "{}{entry} uses a label that is not ours",
+                    self.transcript
+                );
             }
         }
     }

@@ -136,7 +136,11 @@ impl Play {
 
     /// Plays the rest, for a test that goes on by hand.
     pub fn into_bench(mut self) -> Bench {
-        assert!(self.up_to_mark().is_none() && !self.failed, "{}", self.transcript);
+        assert!(
+            self.up_to_mark().is_none() && !self.failed,
+            "{}",
+            self.transcript
+        );
         self.bench
     }
 

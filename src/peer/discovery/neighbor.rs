@@ -77,12 +77,13 @@ impl Discovery {
         }
         let password = self.password(key.peer).cloned();
         self.gate.expect(transport_address, password.as_ref())?;
-        self.registrar.arrive(key, transport_address);
+        let meters = self.meters.of(key.peer);
+        (self.registrar).arrive(key, transport_address, meters.history.clone());
         let neighbor = Neighbor {
             transport_address,
             active: self.transport_address() > transport_address,
             attempt: Attempt::Idle,
-            meters: self.meters.of(key.peer),
+            meters,
             channels: [channel].into(),
             backoff: Backoff::default(),
         };

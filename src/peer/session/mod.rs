@@ -22,7 +22,7 @@ use self::machine::{Action, Event, Machine};
 pub use self::machine::{Ending, State};
 pub use self::mail::{Addresses, Command, ConnectionId, Established, News, Report, Reporter};
 pub use self::negotiation::{Agreement, Proposal};
-use super::meters::{PeerMeters, Tally};
+use super::meters::{Direction, PeerMeters, Tally};
 use super::turn::{Alarm, TakesTurns, Turns};
 use super::{Cause, Failure};
 use crate::lsp::{self, Inlet, Shards, Transmit};
@@ -93,8 +93,8 @@ impl Session {
             deadline: Instant::now() + INITIALIZATION_TIME,
             alarm: Alarm::default(),
             meters: None,
-            sent: Tally::new("sent"),
-            received: Tally::new("received"),
+            sent: Tally::new(Direction::Sent),
+            received: Tally::new(Direction::Received),
             reporter,
         }
     }

@@ -323,6 +323,9 @@ proptest! {
         for (set, model) in [(set(&a).intersection(&set(&b)), &model_a & &model_b), (set(&a), model_a)] {
             prop_assert_eq!(set.len(), model.len() as u64);
             prop_assert!((0..).map_while(|index| set.nth(index)).eq(model.iter().copied()));
+            for label in self::model(&[(0, 4 << 16 | 13)], None) {
+                prop_assert_eq!(set.contains(label), model.contains(&label));
+            }
         }
     }
 }

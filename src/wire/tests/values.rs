@@ -133,4 +133,5 @@ fn unlike_label_sets_share_nothing() {
     let long = LabelSet::frame_relay(16..=99, DlciLength::TwentyThree).unwrap();
     assert!(short.intersection(&long).is_empty());
     assert!(short.intersection(&LabelSet::generic(16..=99)).is_empty());
+    assert!(!short.contains(generic(17)));
 }

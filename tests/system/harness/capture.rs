@@ -102,25 +102,42 @@ impl Capture {
     #[track_caller]
     pub fn sent(&self, complete: impl Fn(&[Packet]) -> bool) -> Vec<Packet> {
         let read = || {
-            let mut tshark = Command::new("tshark");
-            // Packet type 4 is PACKET_OUTGOING.
-            tshark
-                .args(["-n", "-Y", "sll.pkttype == 4", "-T", "fields", "-r"])
-                .arg(&self.file);
-            tshark.args(FIELDS.iter().flat_map(|field| ["-e", field]));
-            // It also fails if the file ends within a packet, which the next look will mend.
-            let output = tshark.output().expect("cannot run tshark");
-            if !output.status.success() {
-                return Err(String::from_utf8_lossy(&output.stderr).into_owned());
-            }
-            Ok(String::from_utf8_lossy(&output.stdout)
-                .lines()
-                .map(Packet::parse)
+            let fields = FIELDS.iter().flat_map(|field| ["-e", field]);
+            let lines = self.read("ip", ["-T", "fields"].into_iter().chain(fields))?;
+            Ok(lines
+                .iter()
+                .map(|line| Packet::parse(line))
                 .collect::<Vec<_>>())
         };
-        until("the capture", read, |packets| {
-            packets.as_deref().is_ok_and(&complete)
-        })
-        .unwrap()
+        let is_complete =
+            |packets: &Result<Vec<_>, String>| packets.as_deref().is_ok_and(&complete);
+        until("the capture", read, is_complete).unwrap()
+    }
+
+    /// tshark's own words for the LDP in the packets that the host has sent and `filter` selects.
+    pub fn dissect(&self, filter: &str) -> String {
+        let lines = until("tshark", || self.read(filter, ["-O", "ldp"]), Result::is_ok);
+        lines.unwrap().join("\n") + "\n"
+    }
+
+    fn read<'a>(
+        &self,
+        filter: &str,
+        options: impl IntoIterator<Item = &'a str>,
+    ) -> Result<Vec<String>, String> {
+        // Packet type 4 is PACKET_OUTGOING.
+        let filter = format!("sll.pkttype == 4 && ({filter})");
+        let mut tshark = Command::new("tshark");
+        tshark.args(["-n", "-Y", &filter, "-r"]).arg(&self.file);
+        tshark.args(options);
+        // It also fails if the file ends within a packet, which the next look will mend.
+        let output = tshark.output().expect("cannot run tshark");
+        if !output.status.success() {
+            return Err(String::from_utf8_lossy(&output.stderr).into_owned());
+        }
+        Ok(String::from_utf8_lossy(&output.stdout)
+            .lines()
+            .map(String::from)
+            .collect())
     }
 }

@@ -48,10 +48,16 @@ impl<'a> Lsrd<'a> {
         self.daemon.stop()
     }
 
+    #[track_caller]
+    pub fn command(&self, words: &str) -> String {
+        let words = [PROGRAM, "--socket", SOCKET]
+            .into_iter()
+            .chain(words.split(' '));
+        self.host.run(&Vec::from_iter(words))
+    }
+
     pub fn show(&self, subject: &str) -> Vec<Value> {
-        let text = self
-            .host
-            .run(&[PROGRAM, "show", subject, "--json", "--socket", SOCKET]);
+        let text = self.command(&format!("show {subject} --json"));
         serde_json::from_str(&text).expect(&text)
     }
 

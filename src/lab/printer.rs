@@ -1,0 +1,58 @@
+//! The lab's output, into which the routers' transitions are woven as they happen.
+
+use std::io::{ErrorKind, Write};
+use std::pin::pin;
+use std::sync::Arc;
+
+use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
+
+use super::Error;
+use crate::lsp::{Observer, Transition};
+
+pub struct Printer<W> {
+    out: W,
+    /// The routers share our thread, so this holds no more than one of their turns.
+    trace: UnboundedReceiver<String>,
+}
+
+#[derive(Clone)]
+pub struct Tracer(UnboundedSender<String>);
+
+impl Tracer {
+    pub fn observer(&self, router: &str) -> Observer {
+        let (lines, router) = (self.0.clone(), router.to_owned());
+        Arc::new(move |transition: &Transition| {
+            let _ = lines.send(format!("    {router}  {transition}\n"));
+        })
+    }
+}
+
+impl<W: Write> Printer<W> {
+    pub fn new(out: W) -> (Self, Tracer) {
+        let (tracer, trace) = mpsc::unbounded_channel();
+        (Self { out, trace }, Tracer(tracer))
+    }
+
+    /// A reader that has left does not end the lab, whose exit status is still wanted.
+    pub fn print(&mut self, text: &str) -> Result<(), Error> {
+        match self.out.write_all(text.as_bytes()) {
+            Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Error::Output(error)),
+            _ => Ok(()),
+        }
+    }
+
+    /// Prints the transitions that happen until `work` is done.
+    pub async fn during<T>(
+        &mut self,
+        work: impl Future<Output = Result<T, Error>>,
+    ) -> Result<T, Error> {
+        let mut work = pin!(work);
+        loop {
+            tokio::select! {
+                biased;
+                Some(line) = self.trace.recv() => self.print(&line)?,
+                outcome = &mut work => return outcome,
+            }
+        }
+    }
+}
