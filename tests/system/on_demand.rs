@@ -128,7 +128,7 @@ fn tshark_reads_our_atm_parameters_and_labels() {
         ],
         &[
             "Session ATM Merge Parameter: VC merge supported (2)",
-            "Number of ATM Label Ranges: 1",
+            "Number of Label Range components: 1",
             "Minimum VPI: 2",
             "Minimum VCI: 40",
             "Maximum VPI: 7",
@@ -151,7 +151,7 @@ fn tshark_reads_our_frame_relay_parameters_and_labels() {
         ],
         &[
             "Session Frame Relay Merge Parameter: Merge supported (1)",
-            "Number of Frame Relay Label Ranges: 1",
+            "Number of Label Range components: 1",
             "Number of DLCI bits: 23 bits (2)",
             "Minimum DLCI: 16",
             "Maximum DLCI: 80000",
