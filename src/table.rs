@@ -5,15 +5,14 @@
 
 use std::hash::{BuildHasher, Hash};
 
-use hashbrown::HashTable;
-use rustc_hash::FxSeededState;
+use hashbrown::{DefaultHashBuilder, HashTable};
 
 pub struct Table<K, V> {
     slots: Vec<Option<(K, V)>>,
     vacant: Vec<u32>,
     positions: HashTable<u32>,
     /// Seeded, because peers choose keys. The order of a walk does not depend on it.
-    hasher: FxSeededState,
+    hasher: DefaultHashBuilder,
 }
 
 impl<K, V> Default for Table<K, V> {
@@ -22,7 +21,7 @@ impl<K, V> Default for Table<K, V> {
             slots: Vec::new(),
             vacant: Vec::new(),
             positions: HashTable::new(),
-            hasher: FxSeededState::with_seed(fastrand::usize(..)),
+            hasher: DefaultHashBuilder::default(),
         }
     }
 }

@@ -91,20 +91,21 @@ impl LoopRules {
         received: Option<&Attributes>,
         onto_circuit: bool,
     ) -> Result<Attributes, Loop> {
+        let forwarded = received.map_or(Vec::new(), |received| received.forwarded().to_vec());
         let hop_count = match received.map(Attributes::hop_count) {
             Some(Some(count)) => self.one_more(count)?,
             // The edge of an ATM or Frame Relay domain starts the count (RFC 3035 8.1).
             _ if onto_circuit => 1,
             None if self.detect => 1,
             Some(None) if self.detect => UNKNOWN,
-            _ => return Ok(Attributes::default()),
+            _ => return Ok(Attributes::new(None, Vec::new(), forwarded)),
         };
         let path = received.map_or(&[][..], Attributes::path_vector);
         let path = match self.detect && (!path.is_empty() || !self.merges) {
             true => self.extended(path)?,
             false => Vec::new(),
         };
-        Ok(Attributes::new(Some(hop_count), path, Vec::new()))
+        Ok(Attributes::new(Some(hop_count), path, forwarded))
     }
 
     /// A.2.8. With loop detection a transit LSR always sends a path vector, as 2.8.2 allows. So the

@@ -150,7 +150,11 @@ impl Machine {
             (phase, Event::Matched(_)) => (phase, vec![]),
 
             (Operational, Event::Received(message)) => operate(message),
-            (Operational, Event::Malformed(error)) if !error.is_fatal() => {
+            // A second Initialization ends the session, whether or not it can be read.
+            (Operational, Event::Malformed(error))
+                if !error.is_fatal()
+                    && error.status().message_type != MessageType::Initialization.code() =>
+            {
                 (Operational, vec![notify(error.status())])
             }
             (Operational, Event::Malformed(error)) => fault(Cause::ProtocolError, error),

@@ -304,3 +304,10 @@ fn loop_detection_is_announced_and_a_difference_is_no_reason_to_reject() {
     let agreement = ours.negotiate(&theirs()).unwrap();
     assert_eq!(agreement.peer_path_vector_limit, None);
 }
+
+#[test]
+fn operational_an_unreadable_initialization_ends_the_session() {
+    let mut machine = machine_in(State::Operational);
+    machine.handle(malformed([2, 0, 0, 4, 0, 0, 0, 1]));
+    assert_eq!(machine.state(), State::NonExistent);
+}

@@ -8,6 +8,9 @@ conversations! {
         up: request #7 hops=1 path=up => down: request #2 hops=2 path=me+up
         up: request #8 hops=1 => down: request #3 hops=2 path=me";
 
+    an_unknown_tlv_with_the_f_bit_goes_on_with_its_request: NON_MERGE | MERGE, READY, "
+        up: request #7 tlv=9 => down: request #1 tlv=9";
+
     a_merging_lsr_only_extends_a_path_vector: MERGE_ONE, DETECTING, READY, "
         want => down: request #1 hops=1
         up: request #7 hops=1 path=up => down: request #2 hops=2 path=me+up
