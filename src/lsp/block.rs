@@ -9,6 +9,7 @@ use super::mail::{EventName, Mail};
 use super::merge::Member;
 use super::on_demand::Incoming;
 use super::peers::SessionId;
+use super::route::Hop;
 use super::{merge, non_merge, unsolicited};
 use crate::wire::Label;
 
@@ -114,6 +115,15 @@ impl Block {
         match self {
             Self::NonMergeLsp(lsp) => Some(&lsp.segment.incoming),
             Self::MergeUpstream(upstream) => Some(&upstream.segment.incoming),
+            _ => None,
+        }
+    }
+
+    /// The next hop of an on-demand LSP.
+    pub fn hop(&self) -> Option<&Hop> {
+        match self {
+            Self::NonMergeLsp(lsp) => lsp.segment.hop(),
+            Self::MergeUpstream(upstream) => upstream.segment.hop(),
             _ => None,
         }
     }

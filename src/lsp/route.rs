@@ -96,6 +96,9 @@ impl Resolver {
             None if !self.config.labels.longest_match => return None,
             None => (self.covering.get_lpm(&fec.net())?.1, Match::Longest),
         };
+        if **source == routing::Route::Discard {
+            return None;
+        }
         let key = (Arc::as_ptr(source), matched);
         if let Some(route) = self.resolved.get(&key) {
             return Some(route.clone());
@@ -125,12 +128,16 @@ impl Resolver {
     /// Returns whether FECs other than `prefix` may be affected.
     pub fn note(&mut self, prefix: Prefix, route: Option<&Arc<routing::Route>>) -> bool {
         let net = prefix.net();
-        let covers = self.config.labels.longest_match && net.prefix_len() < net.max_prefix_len();
-        match route {
-            Some(route) if covers => drop(self.covering.insert(net, route.clone())),
-            None if covers => drop(self.covering.remove(&net)),
-            _ => {}
+        if !self.config.labels.longest_match {
+            return false;
         }
+        let covers = net.prefix_len() < net.max_prefix_len();
+        match route {
+            Some(route) if covers || **route == routing::Route::Discard => {
+                self.covering.insert(net, route.clone())
+            }
+            _ => self.covering.remove(&net),
+        };
         covers
     }
 }

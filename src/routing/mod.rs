@@ -33,6 +33,8 @@ pub enum Route {
     Local,
     /// Sorted, and never empty.
     Via(Vec<Arc<NextHop>>),
+    /// A blackhole or the like. It is no FEC, but it hides the shorter routes that cover it.
+    Discard,
 }
 
 /// A prefix's new route, or none if it is gone.

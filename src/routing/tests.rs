@@ -23,6 +23,7 @@ const EAST: IpAddr = IpAddr::V4(Ipv4Addr::new(127, 1, 0, 2));
 /// Each change as its prefix and the interfaces that it leaves by, sorted.
 pub(super) fn describe(changes: &[RouteChange]) -> Vec<String> {
     let line = |(prefix, route): &RouteChange| match route.as_deref() {
+        Some(Route::Discard) => format!("{prefix} discard"),
         None => format!("{prefix} gone"),
         Some(Route::Local) => format!("{prefix} local"),
         Some(Route::Via(hops)) => {

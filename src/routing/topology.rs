@@ -92,14 +92,15 @@ impl Topology {
         hosts.filter(|&p| is_fec(p)).chain(self.given).collect()
     }
 
-    /// The route of the first candidate that has a live hop, unless one before it hides it.
+    /// The route of the first candidate that has a live hop, or that discards.
     pub fn resolve(&self, candidates: &Candidates) -> Option<Route> {
         for candidate in candidates.as_slice() {
             let route = match &candidate.target {
                 Target::Local => Some(Route::Local),
-                Target::Nowhere => return None,
+                Target::Nowhere => Some(Route::Discard),
                 Target::Hops(hops) => self.route_by(hops),
-                Target::Object(id) => self.route_by(&self.object_hops(*id)?),
+                Target::Object(id) => (self.object_hops(*id))
+                    .map_or(Some(Route::Discard), |hops| self.route_by(&hops)),
             };
             if route.is_some() {
                 return route;

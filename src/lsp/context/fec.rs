@@ -41,6 +41,8 @@ pub struct Rare {
     pub declined: Vec<SessionId>,
     pub requests: Vec<PendingRequest>,
     pub held: Vec<HeldRelease>,
+    /// Open requests, each with a label that was released behind it.
+    pub overtaken: Vec<(u32, Label)>,
     /// Peers that name this FEC by RFC 3036's Host Address element.
     pub host_address: Vec<(SessionId, Role)>,
     pub ingress: Ingress,
@@ -123,6 +125,17 @@ impl Context {
         let rare = self.fec.rare.as_ref();
         rare.is_some_and(|rare| rare.ingress.pinned.is_some())
             || self.fec.has_exact_route() && self.config.policy.request.permits(self.prefix)
+    }
+
+    /// Whether the FEC needs its unsolicited downstream block even without a label in it. A route
+    /// that only covers the FEC is a reason just while someone waits for a label.
+    pub fn seeks_label(&self) -> bool {
+        let is_asked = self
+            .fec
+            .rare
+            .as_ref()
+            .is_some_and(|rare| !rare.requests.is_empty());
+        self.fec.has_exact_route() || self.route().is_some() && (is_asked || self.is_wanted())
     }
 
     /// Sends unlabelled packets down the LSP that starts here, rather than by the out set.

@@ -19,6 +19,10 @@ impl Backoff {
         self.bound_since.get_or_insert(ctx.now());
     }
 
+    pub fn has_failed(&self) -> bool {
+        self.failures > 0
+    }
+
     /// Counts a failure, and returns when to ask again: at once the first time.
     pub fn failed(&mut self, cause: Cause, ctx: &Context) -> Tick {
         let (now, base) = (ctx.now(), ctx.config.timers.request_backoff);

@@ -93,6 +93,13 @@ impl Incoming {
         })
     }
 
+    pub fn null_given_to(&self, session: SessionId) -> Option<(Label, Attributes)> {
+        match (self.peer()?, self.given.as_ref()?) {
+            ((own, _), &Given::Null(null)) if own == session => Some((null, self.sent.clone())),
+            _ => None,
+        }
+    }
+
     pub fn is_answered(&self) -> bool {
         self.given.is_some()
     }

@@ -188,8 +188,9 @@ impl<L: Leg> Segment<L> {
     }
 
     fn repair(&mut self, ctx: &mut Context) -> LspState {
-        // RFC 5036's own way (NH.2 to NH.4).
-        if ctx.config.labels.repair == config::Repair::BreakBeforeMake
+        // RFC 5036's own way (NH.2 to NH.4), and the only one if the old link is gone.
+        let is_cut = self.hop().is_some_and(|hop| !ctx.reaches(hop));
+        if (is_cut || ctx.config.labels.repair == config::Repair::BreakBeforeMake)
             && let Some(leg) = self.leg.take()
         {
             self.incoming.disconnect(ctx);

@@ -55,16 +55,6 @@ impl FecRegistry {
         }
     }
 
-    /// A pinned LSP may be off the route, on a link whose adjacency has gone.
-    pub(super) fn check_pinned_ingress(&self, ctx: &mut Context) {
-        let rare = ctx.fec.rare.as_ref();
-        if rare.is_some_and(|rare| rare.ingress.pinned == Some(true))
-            && let Some(lsp) = self.ingress_lsp()
-        {
-            ctx.mailroom.post(lsp, NewNextHop);
-        }
-    }
-
     pub(super) fn tend_ingress(&self, ctx: &mut Context) {
         if !ctx.is_wanted() || ctx.fec.is_egress() {
             self.destroy_ingress(ctx);

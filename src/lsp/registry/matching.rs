@@ -10,7 +10,7 @@ use crate::lsp::mail::*;
 use crate::lsp::on_demand::{Cause, Incoming};
 use crate::lsp::peers::SessionId;
 use crate::lsp::{merge, non_merge};
-use crate::wire::{Label, LabelKind, StatusCode};
+use crate::wire::{Attributes, Label, LabelKind, StatusCode};
 
 /// A Withdraw or a Release without a label means every label (RFC 5036 3.5.10.1, 3.5.11.1).
 fn names(named: Option<Label>, held: Option<Label>) -> bool {
@@ -43,6 +43,9 @@ impl Handler<Request> for FecRegistry {
             self.request_offer(&request, ctx);
         } else if self.find(unanswered(session, id)).is_some() {
             ctx.protocol_error(session, "duplicate Label Request"); // LRq.7
+        } else if let Some((null, attributes)) = self.null_given_to(session, ctx) {
+            // One Release ends every use of it, so one block stands for them all.
+            ctx.send_mapping(session, null, Some(id), attributes);
         } else if ctx.merges() {
             let upstream = merge::Upstream::new(Incoming::of_request(&request));
             ctx.spawn(upstream).do_send(request, ctx);
@@ -63,8 +66,13 @@ impl Handler<Mapping> for FecRegistry {
             request_id,
             ..
         } = mapping;
-        if !fits_link(session, label, ctx) {
+        let fits = fits_link(session, label, ctx);
+        if !fits {
             ctx.protocol_error(session, "Mapping with a label that its link cannot carry");
+        }
+        // The peer may have given the label, and only then read our Release of it.
+        let overtaken = ctx.fec.rare.as_ref().zip(request_id);
+        if !fits || overtaken.is_some_and(|(rare, id)| rare.overtaken.contains(&(id, label))) {
             ctx.send_release(session, Some(label), None);
             if let Some(request_id) = request_id {
                 let cause = Cause::NoRoute;
@@ -155,7 +163,7 @@ impl Handler<Abort> for FecRegistry {
 
     fn handle(&mut self, abort: Abort, ctx: &mut Context) {
         match ctx.peers.is_unsolicited(abort.session) {
-            true => Self::abort_offer(&abort, ctx),
+            true => self.abort_offer(&abort, ctx),
             false => drop(self.tell_all(unanswered(abort.session, abort.request_id), abort, ctx)),
         }
     }
@@ -183,29 +191,36 @@ impl FecRegistry {
     /// requests with one label, and one Release ends them all. So a label that another block holds
     /// is not released, and one that an open request may yet bring waits for the answer.
     pub(super) fn release_held(&self, ctx: &mut Context) {
+        let mut overtaken = std::mem::take(&mut ctx.fec.rare().overtaken);
+        overtaken.retain(|&(id, _)| ctx.outbox.fec_of_request(id).is_some());
         let mut held = std::mem::take(&mut ctx.fec.rare().held);
-        held.retain(
-            |&HeldRelease {
-                 session,
-                 label,
-                 status,
-                 until,
-             }| {
-                let in_use = asked(session, |key| key.label == Some(label));
-                if ctx.peers.is_lost(session) || self.find(in_use).is_some() {
-                    return false;
+        held.retain(|held| {
+            let HeldRelease { session, label, .. } = *held;
+            let in_use = asked(session, |key| key.label == Some(label));
+            if ctx.peers.is_lost(session) || self.find(in_use).is_some() {
+                return false;
+            }
+            let keys = self.blocks().filter_map(|(_, block)| block.downstream());
+            let mut open = keys.filter(|key| key.session == session && key.label.is_none());
+            if label.kind() == LabelKind::Generic {
+                if held.until.is_none_or(|until| ctx.now() < until) && open.next().is_some() {
+                    return true;
                 }
-                let waits = label.kind() == LabelKind::Generic
-                    && until.is_none_or(|until| ctx.now() < until)
-                    && self
-                        .find(asked(session, |key| key.label.is_none()))
-                        .is_some();
-                if !waits {
-                    ctx.send_release(session, Some(label), status);
-                }
-                waits
-            },
-        );
-        ctx.fec.rare().held = held;
+                overtaken.extend(open.map(|key| (key.request_id, label)));
+            }
+            ctx.send_release(session, Some(label), held.status);
+            false
+        });
+        let rare = ctx.fec.rare();
+        (rare.held, rare.overtaken) = (held, overtaken);
+    }
+
+    /// The reserved label that this peer holds of us, if the FEC still ends here.
+    fn null_given_to(&self, session: SessionId, ctx: &Context) -> Option<(Label, Attributes)> {
+        let mut established = self
+            .blocks()
+            .filter(|(_, block)| block.state() == StateName::Established);
+        let given = || established.find_map(|(_, block)| block.incoming()?.null_given_to(session));
+        ctx.fec.is_egress().then(given).flatten()
     }
 }

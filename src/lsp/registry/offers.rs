@@ -101,9 +101,16 @@ impl FecRegistry {
         if !self.tell_all(serves, InternalMapping { rerouted: false }, ctx) {
             Self::create_upstream(session, ctx);
         }
+        self.requests_changed(ctx);
     }
 
-    pub(super) fn abort_offer(abort: &Abort, ctx: &mut Context) {
+    fn requests_changed(&self, ctx: &mut Context) {
+        if ctx.route().is_some() && !ctx.fec.has_exact_route() && !ctx.has_offer() {
+            self.tell_unsolicited_downstream(ctx);
+        }
+    }
+
+    pub(super) fn abort_offer(&self, abort: &Abort, ctx: &mut Context) {
         let &Abort {
             session,
             id,
@@ -116,6 +123,7 @@ impl FecRegistry {
         {
             requests.remove(index);
             ctx.acknowledge_abort(session, id, request_id);
+            self.requests_changed(ctx);
         }
     }
 

@@ -8,6 +8,7 @@ use crate::lsp::block::Block;
 use crate::lsp::context::Context;
 use crate::lsp::mail::*;
 use crate::lsp::on_demand::{Backoff, Owner};
+use crate::lsp::route::Hop;
 
 impl Handler<RouteChanged> for FecRegistry {
     type Result = ();
@@ -26,7 +27,7 @@ impl Handler<Resync> for FecRegistry {
         // First, so that a block that loses its next hop does not ask the same one again.
         let changed = route != std::mem::replace(&mut ctx.fec.route, route.clone());
         if !changed {
-            self.check_pinned_ingress(ctx);
+            self.check_links(ctx);
         }
         if ctx.peers.lost_any_since(since) {
             self.announce_losses(ctx);
@@ -35,7 +36,7 @@ impl Handler<Resync> for FecRegistry {
         }
         if changed {
             self.announce_route(ctx);
-        } else if self.unsolicited_downstream().is_some() {
+        } else if self.unsolicited_downstream().is_some() && ctx.fec.has_exact_route() {
             REGISTRY.do_send(OfferChanged { rerouted: false }, ctx);
         } else {
             self.tell_unsolicited_downstream(ctx);
@@ -46,17 +47,29 @@ impl Handler<Resync> for FecRegistry {
 impl Handler<NewNextHop> for FecRegistry {
     type Result = ();
 
-    /// An LSP that a trigger block is building hears of routes from that block alone.
     fn handle(&mut self, new: NewNextHop, ctx: &mut Context) {
-        let follows_route = |block: &Block| {
-            let incoming = block.incoming();
-            incoming.is_some_and(|incoming| !matches!(incoming.owner, Owner::Trigger(_)))
-        };
         self.tell_all(follows_route, new, ctx);
     }
 }
 
+/// An LSP that a trigger block is building hears of routes from that block alone.
+fn follows_route(block: &Block) -> bool {
+    let incoming = block.incoming();
+    incoming.is_some_and(|incoming| !matches!(incoming.owner, Owner::Trigger(_)))
+}
+
 impl FecRegistry {
+    /// An LSP that is pinned, or being repaired, is off the route. Its link may lose its adjacency
+    /// with no change to the route.
+    fn check_links(&self, ctx: &mut Context) {
+        for (id, block) in self.blocks().filter(|(_, block)| follows_route(block)) {
+            let is_cut = |hop: &Hop| !ctx.reaches(hop) && !ctx.peers.is_lost(hop.session);
+            if block.hop().is_some_and(is_cut) {
+                ctx.mailroom.post(id, NewNextHop);
+            }
+        }
+    }
+
     fn announce_route(&self, ctx: &mut Context) {
         if let Some(rare) = &mut ctx.fec.rare {
             (rare.ingress.backoff, rare.ingress.retry_at) = (Backoff::default(), None);
@@ -75,7 +88,7 @@ impl FecRegistry {
         match self.unsolicited_downstream() {
             Some(downstream) if ctx.route().is_none() => downstream.do_send(DeleteFec, ctx),
             Some(downstream) => downstream.do_send(NextHopChange, ctx),
-            None if ctx.fec.has_exact_route() && ctx.serves_unsolicited() => {
+            None if ctx.seeks_label() && ctx.serves_unsolicited() => {
                 self.unsolicited_downstream_or_new(ctx)
                     .do_send(NextHopChange, ctx);
             }

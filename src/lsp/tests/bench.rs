@@ -83,6 +83,7 @@ pub fn route(interfaces: &[&str]) -> Option<Arc<Route>> {
     Some(Arc::new(match interfaces {
         ["none"] => return None,
         ["local"] => Route::Local,
+        ["blackhole"] => Route::Discard,
         _ => Route::Via(interfaces.iter().map(next_hop).collect()),
     }))
 }

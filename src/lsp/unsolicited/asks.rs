@@ -35,6 +35,10 @@ impl Asks {
         self.asks.is_empty()
     }
 
+    pub fn has_failed(&self) -> bool {
+        self.asks.iter().any(|ask| ask.backoff.has_failed())
+    }
+
     pub fn sessions(&self) -> impl Iterator<Item = SessionId> {
         self.asks.iter().map(|ask| ask.session)
     }

@@ -108,7 +108,13 @@ impl Downstream {
         }
         self.state = self.apply(route_changed, ctx);
         let unused = self.bindings.is_empty() && self.members().next().is_none();
-        if unused && !ctx.fec.has_exact_route() {
+        // To forget a next hop whose label looped would be to forget the back-off too.
+        let is_next_hop = |session| {
+            ctx.route()
+                .is_some_and(|route| route.hop_of(session).is_some())
+        };
+        let backs_off = self.sessions().any(is_next_hop) && self.asks().has_failed();
+        if unused && !backs_off && !ctx.seeks_label() {
             ctx.stop();
         }
     }
@@ -226,6 +232,11 @@ impl Downstream {
 
     /// RFC 5036 3.5.11.1, items 1 and 2.
     fn release_unused(&mut self, ctx: &mut Context) {
+        // Nothing but its label tells of a FEC that has no route of its own, so it could not be
+        // asked for again.
+        if ctx.config.labels.longest_match && !ctx.fec.has_exact_route() {
+            return;
+        }
         let members = self.demand.as_ref().map(|demand| &demand.1);
         self.bindings.retain(|&Binding { session, label, .. }| {
             let used = ctx

@@ -110,7 +110,7 @@ fn a_better_blackhole_hides_the_prefix() {
     f.edit(P, Edit::Create, 30, Target::Nowhere);
     f.expect(&[(P, "eth1")]);
     f.edit(P, Edit::Create, 10, Target::Nowhere);
-    f.expect(&[(P, "gone")]);
+    f.expect(&[(P, "discard")]);
 }
 
 #[test]
@@ -146,7 +146,7 @@ fn a_route_follows_its_nexthop_object() {
     f.change(Event::Object(1, None));
     f.expect(&[(P, "eth3")]);
     f.change(Event::Object(2, Some(Object::Blackhole)));
-    f.expect(&[(P, "gone")]);
+    f.expect(&[(P, "discard")]);
     f.change(Event::Object(9, None));
     f.expect(&[(P, "eth1")]);
 }

@@ -76,6 +76,21 @@ conversations! {
         up: release 16 => 16 cut, 16 freed
         wait 1s => down: release 30";
 
+    a_label_that_our_release_may_have_ended_is_not_used: NON_MERGE | MERGE_ONE, UP, "
+        up2: request #8 => down: request #2
+        up: release 16 => 16 cut, 16 freed
+        wait 1s => down: release 30
+        down: mapping 30 #2 => up2: no-route #8, down: release 30";
+
+    a_repair_does_not_keep_a_link_without_an_adjacency: NON_MERGE | MERGE, UP, "
+        route down2; unlink down => 16 cut, down: release 30";
+
+    one_block_stands_for_every_use_of_a_null: MERGE, READY, "
+        route local
+        up: request #7 => up: mapping null #7
+        up: request #8 => up: mapping null #8
+        blocks => upstream established";
+
     a_held_release_is_not_sent_after_the_withdraws: NON_MERGE | MERGE_ONE, UP, "
         up2: request #8 => down: request #2
         up: release 16 => 16 cut, 16 freed

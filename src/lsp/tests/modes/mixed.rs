@@ -110,6 +110,33 @@ conversations! {
         down: mapping 30 => ip -> down 30, 16 -> down 30, up: mapping 16
         down: withdraw 30 => ip cut, 16 cut, up: withdraw 16, down: release 30";
 
+    a_blackhole_hides_the_route_that_covers_it: COVERED, "
+        join up down
+        down: mapping 30 => ip -> down 30, 16 -> down 30, up: mapping 16
+        route blackhole for 198.51.100.0/25 => ip cut, 16 cut, up: withdraw 16";
+
+    an_unsolicited_request_ends_with_its_covering_route: COVERED, "
+        join up down
+        up: request #7
+        route none for 198.51.100.0/24 => up: no-route #7";
+
+    an_unsolicited_request_is_passed_along_a_covering_route: COVERED, CONSERVATIVE, "
+        join up down => down: request #1 for 198.51.100.0/24
+        up: request #7 => down: request #2
+        down: mapping 30 #2 => ip -> down 30, 16 -> down 30, up: mapping 16 #7";
+
+    a_label_that_loops_on_a_covering_route_is_asked_for_with_back_off: COVERED, DETECTING, "
+        join down
+        down: mapping 30 hops=2 path=me => down: release 30 loop-detected, down: request #1 hops=1
+        down: mapping 30 #1 hops=2 path=me => down: release 30 loop-detected
+        wait 15s => down: request #2 hops=1";
+
+    a_label_outlasts_a_gap_in_its_covering_route: COVERED, CONSERVATIVE, "
+        join down => down: request #1 for 198.51.100.0/24
+        down: mapping 30 => ip -> down 30
+        route none for 198.51.100.0/24 => ip cut, down: abort #1 for 198.51.100.0/24
+        route down for 198.51.100.0/24 => ip -> down 30, down: request #2 for 198.51.100.0/24";
+
     a_covering_route_makes_no_egress: MERGE, COVERED, "
         join up; route local for 198.51.100.0/24
         up: request #7 => up: no-route #7";

@@ -91,9 +91,8 @@ conversations! {
 
     a_pinned_lsp_leaves_a_link_that_lost_its_adjacency: NON_MERGE | MERGE, PINNED, "
         link down'; route down2
-        unlink down
-        wait 1s => down2: request #2
-        down2: mapping 40 #2 => ip -> down2 40, down: release 30";
+        unlink down => ip cut, down: release 30, down2: request #2
+        down2: mapping 40 #2 => ip -> down2 40";
 
     unpinning_lets_the_lsp_follow_the_route: NON_MERGE | MERGE, PINNED, "
         route down2
