@@ -9,6 +9,8 @@ mod telemetry;
 
 mod wire;
 
+mod events;
+
 mod config;
 
 mod net;

@@ -12,6 +12,7 @@ use hyper::body::Incoming;
 use hyper::header::HOST;
 use hyper::{Method, Request, Response};
 use hyper_util::rt::TokioIo;
+use serde::Serialize;
 use serde::de::{self, DeserializeOwned, Deserializer, SeqAccess, Visitor};
 use tokio::net::UnixStream;
 use tokio::runtime::{self, Runtime};
@@ -59,10 +60,10 @@ pub struct Answer {
 }
 
 impl Answer {
-    /// Asks the daemon at `socket` for a list, or for the part of it that concerns `fec`.
-    pub fn get(socket: &Path, topic: Topic, fec: Option<Prefix>) -> Result<Self, ClientError> {
-        let query = fec.map(|fec| format!("?fec={fec}")).unwrap_or_default();
-        Self::ask(socket, Method::GET, &format!("{}{query}", topic.path()))
+    /// Asks the daemon at `socket` for a list, or for the part of it that `query` selects.
+    pub fn get(socket: &Path, topic: Topic, query: impl Serialize) -> Result<Self, ClientError> {
+        let query = serde_urlencoded::to_string(query).expect("queries are flat");
+        Self::ask(socket, Method::GET, &format!("{}?{query}", topic.path()))
     }
 
     /// Starts an LSP at the daemon, pinned or not, or with None ends it.
@@ -119,6 +120,13 @@ impl Answer {
             serde_json::Deserializer::from_reader(BufReader::new(self)).deserialize_seq(items);
         taken?;
         Ok(parsed.map_err(ClientError::from)?)
+    }
+
+    /// The items of a list that has no end, and so ends only with an error.
+    pub fn lines<T: DeserializeOwned>(self) -> impl Iterator<Item = Result<T, ClientError>> {
+        let items = serde_json::Deserializer::from_reader(BufReader::new(self)).into_iter();
+        let end = ClientError::BrokenOff(ErrorKind::UnexpectedEof.into());
+        items.map(|item| Ok(item?)).chain([Err(end)])
     }
 
     fn next_chunk(&mut self) -> io::Result<Option<Bytes>> {

@@ -1,11 +1,12 @@
 //! HTTP: a router's state as JSON on its control socket, its metrics on TCP, and a client.
 
 mod client;
+mod lists;
 mod problem;
 mod routes;
 mod server;
 mod socket;
 
 pub use self::client::{Answer, ClientError};
-pub use self::routes::Topic;
+pub use self::routes::{EventQuery, Topic};
 pub use self::server::{BindError, Listeners, Server};

@@ -1,18 +1,20 @@
 //! What each path answers.
 
-use axum::body::Body;
+use axum::Router;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, NoContent, Response};
 use axum::routing::get;
-use axum::{BoxError, Router};
 use futures_util::stream::{self, StreamExt};
 use serde::{Deserialize, Serialize};
 
+use super::lists::{array, lines, whole};
 use super::problem::{Problem, Query};
-use crate::router::{Handle, Pages};
-use crate::wire::Prefix;
+use crate::events;
+use crate::router::Handle;
+use crate::telemetry::process;
+use crate::wire::{Lsr, Prefix};
 
 /// A list that the control socket serves.
 #[derive(Clone, Copy, Debug)]
@@ -23,6 +25,7 @@ pub enum Topic {
     Bindings,
     Lsps,
     Switch,
+    Events,
 }
 
 impl Topic {
@@ -34,6 +37,7 @@ impl Topic {
             Self::Bindings => "/v1/bindings",
             Self::Lsps => "/v1/lsps",
             Self::Switch => "/v1/switch",
+            Self::Events => "/v1/events",
         }
     }
 }
@@ -50,6 +54,22 @@ struct Lsp {
     fec: Prefix,
     #[serde(default)]
     pinned: bool,
+}
+
+/// Which events to send.
+#[derive(Serialize, Deserialize, clap::Args)]
+#[serde(deny_unknown_fields)]
+pub struct EventQuery {
+    /// Go on printing events as they happen
+    #[arg(long, short)]
+    #[serde(default)]
+    pub follow: bool,
+    /// This FEC's transitions, which are recorded only while it is followed
+    #[arg(long, value_name = "PREFIX")]
+    pub fec: Option<Prefix>,
+    /// This peer's adjacencies and sessions
+    #[arg(long, value_name = "LSR-ID")]
+    pub peer: Option<Lsr>,
 }
 
 /// All that the TCP listener serves, since anyone may reach it.
@@ -71,16 +91,17 @@ pub fn control() -> Router<Handle> {
             get(lsps).put(add_lsp).delete(remove_lsp),
         )
         .route(Topic::Switch.path(), get(switch))
+        .route(Topic::Events.path(), get(events))
 }
 
 async fn metrics(State(router): State<Handle>) -> impl IntoResponse {
     let content_type = [(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
-    (content_type, router.metrics().render())
+    (content_type, router.metrics().render() + &process::render())
 }
 
 /// Healthy means that the actors answer, whether or not they have work.
 async fn health(State(router): State<Handle>) -> Result<&'static str, Problem> {
-    Ok(router.is_idle().await.map(|_| "ok\n")?)
+    Ok(router.check_health().await.map(|()| "ok\n")?)
 }
 
 async fn neighbors(State(router): State<Handle>) -> Response {
@@ -107,6 +128,16 @@ async fn switch(State(router): State<Handle>, Query(only): Query<Selection>) -> 
     array(router.switch(only.fec))
 }
 
+async fn events(State(router): State<Handle>, Query(query): Query<EventQuery>) -> Response {
+    let (fec, peer) = (query.fec, query.peer.map(|Lsr(id)| id));
+    let mut reader = router.events().read(events::Selection { fec, peer });
+    if !query.follow {
+        return whole(reader.unread());
+    }
+    let next = async |mut reader: events::Reader| Some((Ok(reader.next().await), reader));
+    lines(stream::unfold(reader, next).boxed())
+}
+
 async fn add_lsp(
     State(router): State<Handle>,
     Query(lsp): Query<Lsp>,
@@ -128,25 +159,4 @@ async fn remove_lsp(
         return Err(Problem::new(StatusCode::NOT_FOUND, error));
     }
     Ok(NoContent)
-}
-
-fn whole<T: Serialize + Send + 'static>(items: Vec<T>) -> Response {
-    array(stream::iter([Ok(items)]).boxed())
-}
-
-/// One JSON array with an item to a line. A page is fetched only when the client has room for it.
-/// An error breaks the connection, so that a part is never taken for the whole.
-fn array<T: Serialize + 'static>(pages: Pages<T>) -> Response {
-    let mut separator = "\n";
-    let items = pages.map(move |page| {
-        let mut chunk = Vec::new();
-        for item in page? {
-            chunk.extend(std::mem::replace(&mut separator, ",\n").bytes());
-            serde_json::to_writer(&mut chunk, &item)?;
-        }
-        Ok::<_, BoxError>(chunk)
-    });
-    let text = |text: &str| stream::iter([Ok(text.into())]);
-    let body = Body::from_stream(text("[").chain(items).chain(text("\n]\n")));
-    ([(CONTENT_TYPE, "application/json")], body).into_response()
 }

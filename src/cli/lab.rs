@@ -26,7 +26,7 @@ pub fn lab(Arguments { file, keep, trace }: Arguments) -> Result<(), Failure> {
     let file = file.as_deref();
     let text = file.map_or(Ok(EXAMPLE.to_owned()), Document::read)?;
     let path = file.unwrap_or(Path::new("the built-in example"));
-    logging::init(LevelFilter::WARN);
+    logging::init(LevelFilter::WARN, logging::Format::Text);
     raise_descriptor_limit();
     actix::System::new().block_on(async {
         let mut stop = signals::Stop::listen()?;

@@ -1,6 +1,7 @@
 //! The commands: their arguments, and how a failure becomes a message and an exit status.
 
 mod change;
+mod events;
 mod lab;
 mod run;
 mod show;
@@ -15,6 +16,7 @@ use clap::{Parser, Subcommand};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
 use crate::config::{Config, ConfigError};
+use crate::telemetry::logging;
 use crate::{api, router};
 
 /// An MPLS label distribution (LDP) daemon.
@@ -41,6 +43,9 @@ enum Command {
             default_value = "/etc/lsrd/lsrd.toml"
         )]
         config: PathBuf,
+        /// How log lines are written
+        #[arg(long, value_enum, default_value_t, env = "LSRD_LOG_FORMAT")]
+        log_format: logging::Format,
     },
     /// Check a configuration file
     Check { file: PathBuf },
@@ -102,7 +107,7 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
                 "--socket is for commands to a running daemon, which takes its own from socket in [control]",
             ))
         }
-        Command::Run { config } => run::run(&config),
+        Command::Run { config, log_format } => run::run(&config, log_format),
         Command::Check { file } => check(&file),
         Command::Lab(arguments) => lab::lab(arguments),
         Command::Show(arguments) => show::show(arguments, socket),

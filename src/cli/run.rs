@@ -13,9 +13,9 @@ use crate::config::Config;
 use crate::router::{self, Options};
 use crate::telemetry::logging;
 
-pub fn run(file: &Path) -> Result<(), Failure> {
+pub fn run(file: &Path, format: logging::Format) -> Result<(), Failure> {
     let config = Config::load(file)?;
-    logging::init(LevelFilter::INFO);
+    logging::init(LevelFilter::INFO, format);
     raise_descriptor_limit();
     actix::System::new().block_on(serve(Arc::new(config)))
 }

@@ -9,9 +9,9 @@ use std::time::Duration;
 use clap::{Args, Subcommand};
 use serde::de::DeserializeOwned;
 
-use super::Failure;
 use super::table::Table;
-use crate::api::{Answer, Topic};
+use super::{Failure, events};
+use crate::api::{Answer, EventQuery, Topic};
 use crate::lsp::{BindingView, BlockView, RegistryView};
 use crate::peer::{AdjacencyView, InterfaceView, NeighborView, State};
 use crate::switch::{EntryView, OutView};
@@ -40,6 +40,8 @@ enum List {
     Lsps(Selection),
     /// The VC table
     Switch(Selection),
+    /// What has happened lately
+    Events(EventQuery),
 }
 
 #[derive(Args)]
@@ -51,6 +53,7 @@ struct Selection {
 pub fn show(Arguments { list, json }: Arguments, socket: &Path) -> Result<(), Failure> {
     type Print = fn(Answer) -> Result<(), Failure>;
     let (topic, fec, as_table): (_, _, Print) = match list {
+        List::Events(query) => return events::show(query, json, socket),
         List::Neighbors => (Topic::Neighbors, None, |a| table(a, NEIGHBORS, neighbor)),
         List::Discovery => (Topic::Discovery, None, |a| table(a, DISCOVERY, adjacency)),
         List::Interfaces => (Topic::Interfaces, None, |a| table(a, INTERFACES, interface)),
@@ -61,10 +64,10 @@ pub fn show(Arguments { list, json }: Arguments, socket: &Path) -> Result<(), Fa
         List::Switch(only) => (Topic::Switch, only.prefix, |a| table(a, SWITCH, entry)),
     };
     let print = if json { copy } else { as_table };
-    print(Answer::get(socket, topic, fec)?)
+    print(Answer::get(socket, topic, [("fec", fec)])?)
 }
 
-fn copy(mut answer: Answer) -> Result<(), Failure> {
+pub(super) fn copy(mut answer: Answer) -> Result<(), Failure> {
     let mut out = io::stdout().lock();
     while let Some(chunk) = answer.chunk()? {
         out.write_all(&chunk).map_err(Failure::Output)?;

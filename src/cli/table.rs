@@ -50,7 +50,7 @@ impl<W: Write, const N: usize> Table<W, N> {
 }
 
 /// Keeps a name from breaking its row or steering the terminal.
-fn inert(cell: String) -> String {
+pub fn inert(cell: String) -> String {
     if cell.contains(char::is_control) {
         return cell.escape_debug().to_string();
     }

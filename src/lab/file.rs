@@ -1,6 +1,7 @@
 //! The topology file: routers, links, the daemon's settings for them, and steps.
 
 use std::collections::BTreeSet;
+use std::net::SocketAddr;
 use std::path::Path;
 use std::time::Duration;
 
@@ -99,12 +100,13 @@ fn defaults(router: RouterIndex, plan: Plan) -> Setting {
         timers.request-backoff = "100ms"
         routing.source = "static"
         switch.driver = "software"
-        metrics.listen = "127.0.0.1:0"
+        metrics.listen = "{}"
         runtime.shards = 1"#,
         Plan::router_id(router),
         plan.transport_address(router),
         plan.ldp_port,
         100 * (router + 1),
+        SocketAddr::from((plan.transport_address(router), plan.metrics_port)),
     ))
 }
 
@@ -264,6 +266,14 @@ fn read_detour([route, router, neighbor]: [&Field; 3], topology: &Topology) -> R
         "no link leads to this router; name a neighbor",
     )?;
     Ok(Step::Route { fec, at, via })
+}
+
+/// A step as it is typed: the inside of its braces in the file.
+pub fn parse_step(line: &str, topology: &Topology) -> Result<Step> {
+    let text = format!("step = {{ {line} }}");
+    let document = Document::parse(&text, Path::new("input"))?;
+    let [step] = document.root().fields(["step"])?;
+    read_step(&step, &mut topology.clone())
 }
 
 /// Applies the step to `topology`, which is as the earlier steps leave it.

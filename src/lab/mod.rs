@@ -5,6 +5,7 @@
 
 mod file;
 pub mod follow;
+mod keep;
 mod merges;
 mod network;
 mod plan;
@@ -18,16 +19,14 @@ pub mod settle;
 mod tests;
 pub mod topology;
 
-use std::convert::Infallible;
 use std::io::{self, Write};
 use std::time::Duration;
 
-use futures_util::FutureExt;
 use tokio::time::Instant;
 
 pub use self::file::Scenario;
 use self::follow::is_sound;
-use self::network::{Findings, Network, Node, Outcome};
+use self::network::{Findings, Network, Outcome};
 use self::printer::Printer;
 use self::report::count;
 pub use self::reservation::Reservation;
@@ -52,6 +51,7 @@ pub enum Error {
 pub struct Lab<W> {
     network: Network,
     steps: Vec<Step>,
+    taken: usize,
     settle_timeout: Duration,
     /// As the last step left them.
     findings: Findings,
@@ -68,6 +68,7 @@ impl<W: Write> Lab<W> {
         Self {
             network: Network::new(scenario.topology, scenario.configs, trace.then_some(tracer)),
             steps: scenario.steps,
+            taken: 0,
             settle_timeout: scenario.settle_timeout,
             findings: Findings::default(),
             out,
@@ -83,38 +84,20 @@ impl<W: Write> Lab<W> {
         let began = Instant::now();
         self.network.start().await?;
         self.check("at the start", began).await?;
-        for (step, number) in self.steps.clone().into_iter().zip(1..) {
-            let what = self.network.topology().describe(step);
-            self.out.print(&format!("\nStep {number}: {what}\n"))?;
-            let began = Instant::now();
-            self.network.apply(step).await?;
-            self.check(&format!("after step {number}"), began).await?;
+        for step in std::mem::take(&mut self.steps) {
+            self.take(step).await?;
         }
         self.out
             .print("\nAll held: every LSP followed its routes to its egress.\n")
     }
 
-    /// Says how to reach each router, and then returns only if one fails.
-    pub async fn keep(&mut self) -> Result<Infallible, Error> {
-        let topology = self.network.topology();
-        let row = |(router, node): (_, &Node)| {
-            let name = topology.name(router);
-            let socket = self.reservation.socket(name).display().to_string();
-            let metrics = node.server.metrics_address();
-            let metrics = metrics.map(|address| format!("http://{address}/metrics"));
-            [name.to_owned(), socket, metrics.unwrap_or_default()]
-        };
-        let rows: Vec<_> = self.network.nodes().map(row).collect();
-        let examples = rows.first().map(|[_, socket, metrics]| {
-            let socket = shell_word(socket);
-            format!("\nTry:\n  lsrd show lsps --socket {socket}\n  curl {metrics}\n")
-        });
-        let header = ["ROUTER", "SOCKET", "METRICS"].map(String::from);
-        let table = report::columns([header].into_iter().chain(rows));
-        let examples = examples.unwrap_or_default();
-        self.out
-            .print(&format!("\n{table}{examples}\nRunning until Ctrl-C.\n"))?;
-        self.out.during(self.network.failed().map(Err)).await
+    async fn take(&mut self, step: Step) -> Result<(), Error> {
+        self.taken += 1;
+        let (number, what) = (self.taken, self.network.topology().describe(step));
+        self.out.print(&format!("\nStep {number}: {what}\n"))?;
+        let began = Instant::now();
+        self.network.apply(step).await?;
+        self.check(&format!("after step {number}"), began).await
     }
 
     pub async fn stop(mut self) {
@@ -149,13 +132,4 @@ impl<W: Write> Lab<W> {
         }
         Ok(())
     }
-}
-
-/// Text that a shell takes as one word, whatever `TMPDIR` holds.
-fn shell_word(text: &str) -> String {
-    let plain = |c: char| c.is_ascii_alphanumeric() || "/._-".contains(c);
-    if text.chars().all(plain) {
-        return text.to_owned();
-    }
-    format!("'{}'", text.replace('\'', r"'\''"))
 }

@@ -52,7 +52,7 @@ pub enum Outcome {
 /// A router that is running.
 pub struct Node {
     pub router: Handle,
-    pub server: Server,
+    _server: Server,
 }
 
 impl Network {
@@ -69,6 +69,10 @@ impl Network {
 
     pub fn topology(&self) -> &Topology {
         &self.topology
+    }
+
+    pub fn configs(&self) -> &[Config] {
+        &self.configs
     }
 
     pub fn nodes(&self) -> impl Iterator<Item = (RouterIndex, &Node)> {
@@ -228,8 +232,8 @@ impl Network {
         };
         let router = router::start(Arc::new(config), options);
         let router = router.map_err(|error| self.blame(index, error))?;
-        let server = listeners.serve(&router);
-        self.nodes[index] = Some(Node { router, server });
+        let _server = listeners.serve(&router);
+        self.nodes[index] = Some(Node { router, _server });
         Ok(())
     }
 

@@ -14,6 +14,7 @@ pub struct Plan {
     pub block: [u8; 2],
     pub ldp_port: u16,
     pub data_port: u16,
+    pub metrics_port: u16,
 }
 
 impl Plan {

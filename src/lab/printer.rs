@@ -22,7 +22,7 @@ impl Tracer {
     pub fn observer(&self, router: &str) -> Observer {
         let (lines, router) = (self.0.clone(), router.to_owned());
         Arc::new(move |transition: &Transition| {
-            let _ = lines.send(format!("    {router}  {transition}\n"));
+            let _ = lines.send(format!("    {router}  {} {transition}\n", transition.fec));
         })
     }
 }

@@ -23,6 +23,7 @@ pub struct Reservation {
     directory: TempDir,
     _block: UnixDatagram,
     _ports: (TcpListener, UdpSocket, UdpSocket),
+    _metrics: TcpListener,
 }
 
 impl Reservation {
@@ -34,16 +35,19 @@ impl Reservation {
         let anchor = Ipv4Addr::new(127, octet, 255, 254);
         let (ldp_port, data_port, ports) =
             first_free(0..PORT_ATTEMPTS, |_| hold_ports(anchor)).map_err(lacking("a port"))?;
+        let metrics = TcpListener::bind((anchor, 0)).map_err(lacking("a port"))?;
         let directory = tempfile::Builder::new().prefix("lsrd-lab-").tempdir();
         Ok(Self {
             plan: Plan {
                 block: [127, octet],
                 ldp_port,
                 data_port,
+                metrics_port: metrics.local_addr().map_err(lacking("a port"))?.port(),
             },
             directory: directory.map_err(lacking("a temporary directory"))?,
             _block: block,
             _ports: ports,
+            _metrics: metrics,
         })
     }
 
@@ -52,7 +56,11 @@ impl Reservation {
     }
 
     pub fn socket(&self, router: &str) -> PathBuf {
-        self.directory.path().join(format!("{router}.sock"))
+        self.path(&format!("{router}.sock"))
+    }
+
+    pub fn path(&self, file: &str) -> PathBuf {
+        self.directory.path().join(file)
     }
 }
 

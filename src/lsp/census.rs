@@ -9,7 +9,10 @@ use serde::{Deserialize, Serialize};
 use super::actor::ActorId;
 use super::mail::EventName;
 use crate::telemetry::Metrics;
-use crate::telemetry::metrics::{CONTROL_BLOCKS, LSPS_BROKEN, PROTOCOL_ERRORS, TRANSITIONS};
+use crate::telemetry::metrics::{
+    CONTROL_BLOCKS, Durations, LSPS_BROKEN, PROTOCOL_ERRORS, REPAIR_DURATION, SETUP_DURATION,
+    TRANSITIONS,
+};
 use crate::wire::Prefix;
 
 macro_rules! names {
@@ -78,14 +81,14 @@ pub struct Transition {
 impl fmt::Display for Transition {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let Self {
-            fec,
             block,
             machine,
             from,
             event,
             to,
+            ..
         } = self;
-        write!(f, "{fec} {machine} #{block}: {from} --{event}--> {to}")
+        write!(f, "{machine} #{block}: {from} --{event}--> {to}")
     }
 }
 
@@ -103,6 +106,8 @@ pub struct Census {
     series: Vec<Series>,
     pub broken: Gauge,
     pub protocol_errors: Counter,
+    pub set_ups: Durations,
+    pub repairs: Durations,
     observer: Option<Observer>,
 }
 
@@ -136,6 +141,8 @@ impl Census {
             series,
             broken: metrics.gauge(&LSPS_BROKEN, []),
             protocol_errors: metrics.counter(&PROTOCOL_ERRORS, []),
+            set_ups: metrics.histogram(&SETUP_DURATION),
+            repairs: metrics.histogram(&REPAIR_DURATION),
             observer,
         }
     }

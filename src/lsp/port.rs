@@ -11,6 +11,7 @@ use std::task::{self, Poll, ready};
 
 use actix::{Addr, Recipient};
 use futures_util::FutureExt;
+use metrics::Gauge;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio_util::sync::PollSemaphore;
 
@@ -18,6 +19,7 @@ use super::context::shard_of_request;
 use super::peers::SessionId;
 use super::shard::{Attach, Batch, Detach, Links, Shard, Wildcard};
 use crate::switch::Allocator;
+use crate::telemetry::metrics::{Metrics, QUEUE_DEPTH, Share};
 use crate::wire::{
     Advertisement, Body, FecElement, LabelSet, LdpId, Mapping, Message, Release, StatusCode,
 };
@@ -51,6 +53,7 @@ pub struct Peer {
 pub struct Transmit {
     pub(super) messages: Vec<Message>,
     pub(super) _permit: Option<Arc<OwnedSemaphorePermit>>,
+    pub(super) _queued: Option<Share>,
 }
 
 /// All the shards of one LSR.
@@ -60,10 +63,16 @@ pub struct Shards {
     allocator: Allocator,
     sessions: Arc<AtomicU32>,
     fec_count: Arc<AtomicUsize>,
+    queued: Gauge,
 }
 
 impl Shards {
-    pub fn new(shards: &[Addr<Shard>], allocator: Allocator, fec_count: Arc<AtomicUsize>) -> Self {
+    pub fn new(
+        shards: &[Addr<Shard>],
+        allocator: Allocator,
+        fec_count: Arc<AtomicUsize>,
+        metrics: &Metrics,
+    ) -> Self {
         let permits = || Arc::new(Semaphore::new(BATCHES_IN_FLIGHT));
         let shards = shards.iter().map(|shard| (shard.clone(), permits()));
         Self {
@@ -71,6 +80,7 @@ impl Shards {
             allocator,
             sessions: Arc::default(),
             fec_count,
+            queued: metrics.gauge(&QUEUE_DEPTH, ["shard"]),
         }
     }
 
@@ -102,6 +112,7 @@ impl Shards {
         Inlet {
             session,
             lanes: self.shards.iter().map(lane).collect(),
+            queued: self.queued.clone(),
             wildcard: None,
             sweep: None,
             deferred: Vec::new(),
@@ -131,6 +142,7 @@ struct Sweep {
 pub struct Inlet {
     session: SessionId,
     lanes: Vec<Lane>,
+    queued: Gauge,
     /// Waits for the messages before it to be flushed.
     wildcard: Option<Body>,
     sweep: Option<Sweep>,
@@ -211,6 +223,7 @@ impl Inlet {
             if let Some(permit) = ready!(lane.permits.poll_acquire(task)) {
                 lane.shard.do_send(Batch {
                     session: self.session,
+                    _queued: Share::of(&self.queued, lane.messages.len()),
                     messages: std::mem::take(&mut lane.messages),
                     permit,
                 });

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use actix::prelude::*;
+use metrics::Gauge;
 use rustc_hash::FxHashMap;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio::time::Instant;
@@ -21,7 +22,7 @@ use super::port::{Link, Peer, Transmit};
 use super::view::{self, BindingView, RegistryView};
 use crate::routing::RouteBatch;
 use crate::switch::{Commit, Committed, LabelsAvailable, Switch, WatchLabels};
-use crate::telemetry::metrics::{FECS, Share, TIMERS};
+use crate::telemetry::metrics::{FECS, QUEUE_DEPTH, Share, TIMERS};
 use crate::wire::{self, Body, Prefix};
 
 const CHUNKS_IN_FLIGHT: usize = 8;
@@ -48,6 +49,7 @@ pub struct Batch {
     pub session: SessionId,
     pub messages: Vec<wire::Message>,
     pub permit: OwnedSemaphorePermit,
+    pub _queued: Share,
 }
 
 #[derive(Message)]
@@ -90,6 +92,7 @@ struct Turn {
     output: Vec<(SessionId, Vec<wire::Message>)>,
     permit: Option<OwnedSemaphorePermit>,
     _wildcard: Option<Wildcard>,
+    _operations: Option<Share>,
 }
 
 pub struct Shard {
@@ -108,6 +111,8 @@ pub struct Shard {
     fec_count: Arc<AtomicUsize>,
     fec_share: Share,
     timer_share: Share,
+    switch_queue: Gauge,
+    session_queue: Gauge,
 }
 
 impl Shard {
@@ -116,6 +121,8 @@ impl Shard {
             number: setting.shard,
             fec_share: setting.metrics.gauge(&FECS, []).into(),
             timer_share: setting.metrics.gauge(&TIMERS, []).into(),
+            switch_queue: setting.metrics.gauge(&QUEUE_DEPTH, ["switch"]),
+            session_queue: setting.metrics.gauge(&QUEUE_DEPTH, ["session"]),
             fecs: Fecs::new(setting),
             switch,
             outlets: FxHashMap::default(),
@@ -144,6 +151,7 @@ impl Shard {
             self.transmit(turn);
         } else {
             let owner = ctx.address().recipient();
+            turn._operations = Some(Share::of(&self.switch_queue, operations.len()));
             self.switch.do_send(Commit { operations, owner });
             self.unconfirmed.push_back(turn);
         }
@@ -155,8 +163,11 @@ impl Shard {
         let permit = turn.permit.map(Arc::new);
         for (session, messages) in turn.output {
             if let Some(outlet) = self.outlets.get(&session) {
-                let _permit = permit.clone();
-                outlet.do_send(Transmit { messages, _permit });
+                outlet.do_send(Transmit {
+                    _permit: permit.clone(),
+                    _queued: Some(Share::of(&self.session_queue, messages.len())),
+                    messages,
+                });
             }
         }
     }

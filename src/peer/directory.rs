@@ -11,6 +11,8 @@ use tokio::time::Instant;
 use super::meters::{Direction, History};
 use super::session::Established;
 use super::{Failure, NeighborView, SessionKey, State};
+use crate::events::{Events, Kind};
+use crate::wire::LdpId;
 
 /// How many peers without an adjacency stay in view: those that once had a session, and the rest.
 /// The limits are apart so that a flood of strangers cannot hide a peer that was lost.
@@ -18,7 +20,7 @@ const MAX_LOST: usize = 4096;
 const MAX_STRANGERS: usize = 256;
 
 #[derive(Clone, Default)]
-pub struct Directory(Arc<DashMap<SessionKey, Entry>>);
+pub struct Directory(Arc<DashMap<SessionKey, Entry>>, Events);
 
 #[derive(Default)]
 struct Entry {
@@ -31,6 +33,10 @@ struct Entry {
 }
 
 impl Directory {
+    /// How the peers came to be as they are.
+    pub fn events(&self) -> &Events {
+        &self.1
+    }
     /// Sorted by peer.
     pub fn neighbors(&self) -> Vec<NeighborView> {
         let entries = self.0.iter();
@@ -83,6 +89,10 @@ impl Registrar {
             lost: VecDeque::new(),
             strangers: VecDeque::new(),
         }
+    }
+
+    pub fn note(&self, kind: Kind, peer: LdpId, text: impl ToString) {
+        self.directory.events().of_peer(kind, peer, text);
     }
 
     /// The peer has its first adjacency.

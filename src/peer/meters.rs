@@ -10,10 +10,20 @@ use metrics::{Counter, Gauge};
 use super::Traffic;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::{MESSAGES, NOTIFICATIONS, SESSION_FLAPS, SESSION_UP};
-use crate::wire::{Body, LdpId, MessageType};
+use crate::wire::{Body, LdpId, MessageType, StatusCode};
 
 /// A series is never removed, so peers beyond this many share the name `other`.
 const MAX_NAMED_PEERS: usize = 4096;
+
+/// The statuses that a sound peer sends. The series of the others appear when they are first used.
+const USUAL_STATUSES: [StatusCode; 6] = [
+    StatusCode::SHUTDOWN,
+    StatusCode::HOLD_TIMER_EXPIRED,
+    StatusCode::KEEPALIVE_TIMER_EXPIRED,
+    StatusCode::LOOP_DETECTED,
+    StatusCode::NO_ROUTE,
+    StatusCode::NO_LABEL_RESOURCES,
+];
 
 /// Hands out the series of peers.
 pub struct Meters {
@@ -74,7 +84,40 @@ impl Meters {
             return register("other");
         }
         let named = self.named.entry(peer);
-        named.or_insert_with(|| register(&peer.to_string())).clone()
+        named
+            .or_insert_with(|| register(&peer.to_string()).zeroed())
+            .clone()
+    }
+}
+
+impl PeerMeters {
+    /// Prometheus misses the first increase of a series that did not exist before it.
+    fn zeroed(self) -> Self {
+        use MessageType::*;
+        let types = [
+            Notification,
+            Initialization,
+            KeepAlive,
+            Address,
+            AddressWithdraw,
+            Mapping,
+            Request,
+            Withdraw,
+            Release,
+            Abort,
+        ];
+        for direction in [Direction::Sent, Direction::Received].map(Direction::name) {
+            let zero = |family, kind| {
+                self.metrics
+                    .counter(family, [&self.name, direction, kind])
+                    .increment(0)
+            };
+            types.iter().for_each(|kind| zero(&MESSAGES, kind.name()));
+            USUAL_STATUSES
+                .iter()
+                .for_each(|status| zero(&NOTIFICATIONS, status.name()));
+        }
+        self
     }
 }
 

@@ -10,6 +10,7 @@ use tokio::sync::watch;
 
 use super::{Router, Stop};
 use crate::config::Config;
+use crate::events::Events;
 use crate::lsp::{
     BindingView, IsIdle, ListBindings, ListFecs, ListRegistries, RegistryView, Shard, Want,
 };
@@ -29,6 +30,8 @@ const PAGE: usize = 512;
 pub enum Error {
     #[error("the router has stopped")]
     Stopped(#[from] MailboxError),
+    #[error("the {0} actor does not answer")]
+    Silent(&'static str),
     #[error(transparent)]
     Routing(#[from] routing::Error),
 }
@@ -56,6 +59,10 @@ impl Handle {
 
     pub fn metrics(&self) -> &Metrics {
         &self.metrics
+    }
+
+    pub fn events(&self) -> &Events {
+        self.directory.events()
     }
 
     pub fn neighbors(&self) -> Vec<NeighborView> {

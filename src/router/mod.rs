@@ -2,6 +2,7 @@
 
 mod children;
 mod handle;
+mod health;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
@@ -49,6 +50,11 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
     let (metrics, directory) = (Metrics::default(), Directory::default());
     let fec_count = Arc::new(AtomicUsize::new(0));
     let count = config.runtime.shards;
+    let events = directory.events().clone();
+    let observer: Observer = Arc::new(move |transition| {
+        events.transition(transition.fec, transition);
+        options.observer.iter().for_each(|also| also(transition));
+    });
 
     let router = Mailbox::<Router>::new();
     let switch = Mailbox::<Switch>::new();
@@ -79,7 +85,12 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
             .collect(),
         vec![discovery.address().recipient()],
     )?;
-    let port = Shards::new(&handle.shards, allocator.clone(), fec_count.clone());
+    let port = Shards::new(
+        &handle.shards,
+        allocator.clone(),
+        fec_count.clone(),
+        &metrics,
+    );
     let discovery_actor = Discovery::new(
         config.clone(),
         options.network,
@@ -97,7 +108,7 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
             config: config.clone(),
             allocator: allocator.clone(),
             metrics: metrics.clone(),
-            observer: options.observer.clone(),
+            observer: Some(observer.clone()),
             shard: (number, count),
         };
         let (switch, fec_count) = (handle.switch.clone(), fec_count.clone());

@@ -1,22 +1,37 @@
-//! Where log lines go, and which of them.
+//! Where log lines go, in what form, and which of them.
 
 use std::io::{self, IsTerminal};
 
-use tracing_subscriber::EnvFilter;
 use tracing_subscriber::filter::LevelFilter;
+use tracing_subscriber::prelude::*;
+use tracing_subscriber::{EnvFilter, fmt};
+
+use super::repeats::Repeats;
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+pub enum Format {
+    #[default]
+    Text,
+    /// One object to a line
+    Json,
+}
 
 /// Logs to stderr what `RUST_LOG` selects, or without it everything from `default` up.
-pub fn init(default: LevelFilter) {
+pub fn init(default: LevelFilter, format: Format) {
     let filter = EnvFilter::builder()
         .with_default_directive(default.into())
         .from_env_lossy();
     let no_color = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
-    tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_target(false)
-        .with_ansi(io::stderr().is_terminal() && !no_color)
+    // A failed write is otherwise reported with `eprintln!`, which panics on a closed stderr.
+    let lines = fmt::layer()
         .with_writer(io::stderr)
-        // A failed write is otherwise reported with `eprintln!`, which panics on a closed stderr.
-        .log_internal_errors(false)
-        .init();
+        .log_internal_errors(false);
+    let lines = match format {
+        Format::Text => (lines.with_target(false))
+            .with_ansi(io::stderr().is_terminal() && !no_color)
+            .boxed(),
+        Format::Json => lines.json().flatten_event(true).boxed(),
+    };
+    let subscriber = tracing_subscriber::registry().with(lines);
+    subscriber.with(Repeats::default()).with(filter).init();
 }

@@ -5,8 +5,9 @@
 
 use std::marker::PhantomData;
 use std::sync::Arc;
+use std::time::Duration;
 
-use metrics::{Counter, Gauge, Key, Label, Level, Metadata, Recorder};
+use metrics::{Counter, Gauge, Histogram, Key, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
 
 /// A family of series of kind `T`, told apart by `N` labels.
@@ -48,9 +49,25 @@ families! {
     TIMERS: Gauge "lsrd_timers" [] "Retry timers and repair deadlines that are running.";
     LABELS_IN_USE: Gauge "lsrd_labels_in_use" ["space"] "Local labels allocated.";
     LABELS_CAPACITY: Gauge "lsrd_labels_capacity" ["space"] "Local labels in the label space.";
+    SETUP_DURATION: Histogram "lsrd_lsp_setup_duration_seconds" []
+        "Time from a request, or from a new route, to the next hop's label.";
+    REPAIR_DURATION: Histogram "lsrd_lsp_repair_duration_seconds" []
+        "Time from a change or loss of the next hop to the new one's label.";
+    SWITCH_ERRORS: Counter "lsrd_switch_errors_total" [] "Entries that the driver refused.";
+    QUEUE_DEPTH: Gauge "lsrd_queue_depth" ["actor"]
+        "Messages or switch operations that wait for actors of this kind.";
+    ACTOR_RESTARTS: Counter "lsrd_actor_restarts_total" ["actor"]
+        "Actors that were started again after a failure.";
+    RELOAD_SUCCESSFUL: Gauge "lsrd_config_last_reload_successful" []
+        "0 if the last attempt to reload the configuration failed, else 1.";
 }
 
 const METADATA: Metadata<'static> = Metadata::new("lsrd", Level::INFO, None);
+
+/// In seconds: from one round trip on a LAN to the longest back-off.
+const BUCKETS: [f64; 14] = [
+    0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 15.0, 30.0, 120.0,
+];
 
 /// One router's metrics.
 #[derive(Clone)]
@@ -58,9 +75,17 @@ pub struct Metrics(Arc<PrometheusRecorder>);
 
 impl Default for Metrics {
     fn default() -> Self {
-        let metrics = Self(Arc::new(PrometheusBuilder::new().build_recorder()));
+        let builder = PrometheusBuilder::new().set_buckets(&BUCKETS);
+        let metrics = Self(Arc::new(
+            builder.expect("there are buckets").build_recorder(),
+        ));
         let version = env!("CARGO_PKG_VERSION");
         metrics.gauge(&BUILD_INFO, [version]).set(1);
+        metrics.gauge(&RELOAD_SUCCESSFUL, []).set(1);
+        metrics.counter(&SWITCH_ERRORS, []).increment(0);
+        for actor in ["fec", "session", "discovery", "routing"] {
+            metrics.counter(&ACTOR_RESTARTS, [actor]).increment(0);
+        }
         metrics
     }
 }
@@ -82,6 +107,15 @@ impl Metrics {
         self.0.register_gauge(&family.key(values), &METADATA)
     }
 
+    pub fn histogram(&self, family: &Family<Histogram, 0>) -> Durations {
+        (self.0).describe_histogram(family.name.into(), None, family.help.into());
+        Durations {
+            histogram: self.0.register_histogram(&family.key([]), &METADATA),
+            metrics: self.clone(),
+            unsorted: 0,
+        }
+    }
+
     /// Prometheus's text format.
     pub fn render(&self) -> String {
         self.0.handle().render()
@@ -96,7 +130,26 @@ impl<T, const N: usize> Family<T, N> {
     }
 }
 
-/// One contributor's part of a gauge that several add up to.
+/// A histogram whose memory is bounded even if nobody scrapes it.
+pub struct Durations {
+    histogram: Histogram,
+    metrics: Metrics,
+    /// The exporter keeps each sample until it is told to sort them into buckets.
+    unsorted: usize,
+}
+
+impl Durations {
+    pub fn record(&mut self, duration: Duration) {
+        self.histogram.record(duration);
+        self.unsorted += 1;
+        if self.unsorted == 4096 {
+            self.unsorted = 0;
+            self.metrics.0.handle().run_upkeep();
+        }
+    }
+}
+
+/// One contributor's part of a gauge that several add up to. It ends when this is dropped.
 pub struct Share(Gauge, usize);
 
 impl From<Gauge> for Share {
@@ -105,7 +158,18 @@ impl From<Gauge> for Share {
     }
 }
 
+impl Drop for Share {
+    fn drop(&mut self) {
+        self.set(0);
+    }
+}
+
 impl Share {
+    pub fn of(gauge: &Gauge, part: usize) -> Self {
+        let mut share = Self::from(gauge.clone());
+        share.set(part);
+        share
+    }
     /// Returns the part as it was.
     pub fn set(&mut self, part: usize) -> usize {
         if part != self.1 {

@@ -2,5 +2,7 @@
 
 pub mod logging;
 pub mod metrics;
+pub mod process;
+mod repeats;
 
 pub use self::metrics::Metrics;

@@ -85,6 +85,8 @@ impl Fault {
 pub enum ParseError {
     #[error("{0:?} is not an LDP identifier, such as 192.0.2.1:0")]
     LdpId(String),
+    #[error("{0:?} is not an LSR Id, such as 192.0.2.1")]
+    Lsr(String),
     #[error("{0:?} is not a prefix, such as 192.0.2.0/24")]
     Prefix(String),
     #[error("{0} has bits set beyond its length; write {network}", network = .0.trunc())]

@@ -71,3 +71,27 @@ impl From<LdpId> for String {
         id.to_string()
     }
 }
+
+/// An LSR as a user names it: by its LSR Id, or by any of its LDP identifiers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Lsr(pub Ipv4Addr);
+
+impl FromStr for Lsr {
+    type Err = ParseError;
+
+    fn from_str(text: &str) -> Result<Self, ParseError> {
+        let lsr = text
+            .parse()
+            .or_else(|_| text.parse().map(|id: LdpId| id.lsr));
+        lsr.map(Self).map_err(|_| ParseError::Lsr(text.into()))
+    }
+}
+
+impl TryFrom<String> for Lsr {
+    type Error = ParseError;
+
+    fn try_from(text: String) -> Result<Self, ParseError> {
+        text.parse()
+    }
+}

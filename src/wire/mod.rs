@@ -33,7 +33,7 @@ pub use distribution::{Abort, Mapping, Release, Request, Withdraw};
 pub use error::{DecodeError, ParseError};
 pub use fec::{Fec, FecElement};
 pub use hello::Hello;
-pub use id::LdpId;
+pub use id::{LdpId, Lsr};
 pub use initialization::{Advertisement, CircuitParameters, Initialization};
 pub use label::{DlciLength, Label, LabelKind, LabelValue};
 pub use label_set::{LabelSet, Parity};

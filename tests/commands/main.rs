@@ -3,6 +3,7 @@
 mod check;
 mod lab;
 mod lsp;
+mod monitoring;
 mod run;
 mod show;
 mod support;

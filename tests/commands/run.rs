@@ -105,6 +105,24 @@ fn sighup_is_logged_and_survived() {
 }
 
 #[test]
+fn logs_can_be_json_and_their_repeats_are_left_out() {
+    let pair = Pair::new();
+    let mut daemon = Running::start(pair.command(1, NO_METRICS).args(["--log-format", "json"]));
+    let line: serde_json::Value = serde_json::from_str(&daemon.line_with("started")).unwrap();
+    assert_eq!(line["router_id"], "192.0.2.1");
+    // Each signal draws the same line, until one draws the notice instead.
+    let repeats = std::iter::repeat_with(|| {
+        daemon.signal(Signal::SIGHUP);
+        daemon.line_with("")
+    });
+    assert!(
+        repeats
+            .take(100)
+            .any(|line| line.contains("repeats are left out"))
+    );
+}
+
+#[test]
 fn a_live_socket_is_refused_and_a_stale_one_replaced() {
     let pair = Pair::new();
     let mut daemon = pair.start(1, NO_METRICS);

@@ -109,6 +109,7 @@ pub struct Running {
 impl Running {
     pub fn start(command: &mut Command) -> Self {
         let (reader, writer) = std::io::pipe().unwrap();
+        command.stdin(Stdio::piped());
         command.stdout(writer.try_clone().unwrap()).stderr(writer);
         let child = command.spawn().unwrap();
         // The command holds the pipe open until it is given others.
@@ -169,6 +170,16 @@ impl KeptLab {
         let mut process = Running::start(command.env("TMPDIR", directory.path()));
         process.line_with("Running until Ctrl-C");
         Self { process, directory }
+    }
+
+    /// Types a step, and returns the lab's report of it.
+    #[track_caller]
+    pub fn step(&mut self, step: &str) -> String {
+        let process = &mut self.process;
+        let before = process.said.len();
+        writeln!(process.child.stdin.as_ref().unwrap(), "{step}").unwrap();
+        process.line_with("Ready for a step");
+        process.said[before..].to_owned()
     }
 
     /// A router's control socket and the address of its metrics, as the lab printed them.

@@ -16,6 +16,7 @@ fn parse(text: &str) -> Result<Scenario, ConfigError> {
         block: [127, 40],
         ldp_port: 5000,
         data_port: 5001,
+        metrics_port: 5002,
     };
     Scenario::parse(text, Path::new("lab.toml"), plan)
 }

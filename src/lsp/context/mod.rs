@@ -8,6 +8,7 @@ mod alarms;
 mod fec;
 mod labels;
 mod outbox;
+mod stopwatch;
 
 use std::sync::Arc;
 
@@ -17,6 +18,7 @@ pub use self::alarms::{Alarm, Alarms, Tick};
 pub use self::fec::{Fec, Offer, PendingRequest, Rare};
 pub use self::labels::{Labels, OwnLabel};
 pub use self::outbox::{HeldRelease, Outbox, Role, shard_of_request};
+pub use self::stopwatch::Stopwatch;
 use super::actor::Mailroom;
 use super::attributes::LoopRules;
 use super::block::MACHINES;

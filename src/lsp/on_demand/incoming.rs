@@ -5,7 +5,7 @@ use super::{Backoff, Cause, Demand, LspState};
 use crate::lsp::actor::ActorId;
 use crate::lsp::attributes::Path;
 use crate::lsp::block::UpstreamKey;
-use crate::lsp::context::{Context, OwnLabel, Tick};
+use crate::lsp::context::{Context, OwnLabel, Stopwatch, Tick};
 use crate::lsp::mail::{LspNak, LspUp, Mail, Request};
 use crate::lsp::peers::SessionId;
 use crate::switch::Forwarding;
@@ -39,6 +39,7 @@ enum Given {
 pub struct Incoming {
     pub demand: Demand,
     pub owner: Owner,
+    pub stopwatch: Stopwatch,
     /// A request is answered once it has a label.
     given: Option<Given>,
     sent: Attributes,
@@ -51,6 +52,7 @@ impl Incoming {
         Self {
             demand,
             owner,
+            stopwatch: Stopwatch::Stopped,
             given: None,
             sent: Attributes::default(),
             repeated: false,

@@ -8,7 +8,7 @@ use crate::config;
 use crate::lsp::actor::{ActorId, Address};
 use crate::lsp::attributes::Path;
 use crate::lsp::block::Block;
-use crate::lsp::context::{Alarm, Context};
+use crate::lsp::context::{Alarm, Context, Stopwatch};
 use crate::lsp::mail::{Abort, Destroy, NewNextHop, RepairEnded};
 use crate::lsp::route::Hop;
 
@@ -61,6 +61,7 @@ impl<L: Leg> Segment<L> {
 
     /// Sets the LSP up the way the route now goes.
     pub fn follow_route(&mut self, ctx: &mut Context) -> LspState {
+        self.incoming.stopwatch.start(Stopwatch::SetUp, ctx);
         match self.incoming.demand.way(self.hop(), ctx) {
             Way::Egress => self.end_here(ctx),
             Way::Via(hop) => self.ask(hop, ctx),
@@ -80,6 +81,7 @@ impl<L: Leg> Segment<L> {
 
     fn end_here(&mut self, ctx: &mut Context) -> LspState {
         self.leave_downstream(ctx);
+        self.incoming.stopwatch = Stopwatch::Stopped;
         self.connect(&Path::local(), false, ctx)
     }
 
@@ -103,7 +105,12 @@ impl<L: Leg> Segment<L> {
     pub fn connect(&mut self, path: &Path, repaired: bool, ctx: &mut Context) -> LspState {
         self.backoff.bound(ctx);
         match self.incoming.connect(path, repaired, ctx) {
-            Ok(()) => LspState::Established,
+            Ok(()) => {
+                if self.trigger.is_none() {
+                    self.incoming.stopwatch.finish(ctx);
+                }
+                LspState::Established
+            }
             Err(cause) => self.fail(cause, ctx),
         }
     }
@@ -150,6 +157,7 @@ impl<L: Leg> Segment<L> {
         }
         self.destroy_trigger(ctx);
         self.incoming.disconnect(ctx);
+        self.incoming.stopwatch.start(Stopwatch::Repair, ctx);
         self.ask_later(cause, ctx)
     }
 
@@ -188,6 +196,7 @@ impl<L: Leg> Segment<L> {
     }
 
     fn repair(&mut self, ctx: &mut Context) -> LspState {
+        self.incoming.stopwatch.start(Stopwatch::Repair, ctx);
         // RFC 5036's own way (NH.2 to NH.4), and the only one if the old link is gone.
         let is_cut = self.hop().is_some_and(|hop| !ctx.reaches(hop));
         if (is_cut || ctx.config.labels.repair == config::Repair::BreakBeforeMake)
@@ -210,7 +219,11 @@ impl<L: Leg> Segment<L> {
     }
 
     pub fn repair_ended(&mut self, ended: RepairEnded, ctx: &mut Context) -> LspState {
-        match self.take_trigger(ended.trigger) && ended.failed {
+        if !self.take_trigger(ended.trigger) {
+            return LspState::Established;
+        }
+        self.incoming.stopwatch = Stopwatch::Stopped;
+        match ended.failed {
             true => self.fail(Cause::NoRoute, ctx),
             false => LspState::Established,
         }

@@ -6,6 +6,7 @@ mod script;
 mod actors;
 mod bench;
 mod cells;
+mod durations;
 mod harms;
 mod modes;
 mod port;

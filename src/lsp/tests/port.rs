@@ -54,7 +54,7 @@ impl Lsr {
             Shard::new(setting, switch.clone(), Arc::clone(&count)).start()
         };
         let shards: Vec<_> = (0..SHARDS).map(start).collect();
-        let port = Shards::new(&shards, allocator, count);
+        let port = Shards::new(&shards, allocator, count, &metrics);
         port.links(vec![bench::link("down", &config)]);
         let (sender, output) = mpsc::unbounded_channel();
         let outlet = Outlet(sender).start().recipient();

@@ -9,7 +9,8 @@ use actix::{Actor, ActorContext};
 use super::asks::Asks;
 use super::bindings::{Binding, Bindings};
 use super::members::Members;
-use crate::lsp::context::Context;
+use crate::lsp::attributes::Path;
+use crate::lsp::context::{Context, Stopwatch};
 use crate::lsp::mail::*;
 use crate::lsp::merge::{Member, Token};
 use crate::lsp::on_demand::Cause;
@@ -31,6 +32,7 @@ machine! {
 pub struct Downstream {
     state: State,
     bindings: Bindings,
+    stopwatch: Stopwatch,
     /// Absent for most FECs.
     demand: Option<Box<(Asks, Members)>>,
 }
@@ -48,6 +50,7 @@ impl Downstream {
         Self {
             state: State::Idle,
             bindings: Bindings::default(),
+            stopwatch: Stopwatch::Stopped,
             demand: None,
         }
     }
@@ -226,8 +229,26 @@ impl Downstream {
         } else {
             State::Established
         };
+        self.time(&out_set, route_changed, ctx);
         ctx.set_path(out_set, route_changed);
         state
+    }
+
+    /// A move to a label that was retained counts as a repair that took no time.
+    fn time(&mut self, out_set: &Path, route_changed: bool, ctx: &mut Context) {
+        let (old, new) = (&ctx.fec.path.forwarding, &out_set.forwarding);
+        let is_sought = ctx.fec.has_exact_route() && !ctx.fec.is_egress();
+        match old.is_labelled() {
+            _ if !is_sought => self.stopwatch = Stopwatch::Stopped,
+            false => self.stopwatch.start(Stopwatch::SetUp, ctx),
+            true if !new.is_labelled() || route_changed && old != new => {
+                self.stopwatch.start(Stopwatch::Repair, ctx)
+            }
+            true => {}
+        }
+        if new.is_labelled() {
+            self.stopwatch.finish(ctx);
+        }
     }
 
     /// RFC 5036 3.5.11.1, items 1 and 2.

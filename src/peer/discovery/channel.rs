@@ -16,6 +16,8 @@ use crate::wire::{Hello, LdpId};
 
 /// Stands for the interface of every targeted adjacency in logs and metrics.
 pub const TARGETED: &str = "targeted";
+/// And for every interface that runs no LDP.
+pub const ELSEWHERE: &str = "other";
 
 /// Hold times of RFC 5036 3.5.2, in seconds.
 const DEFAULT_LINK_HOLD: u16 = 15;

@@ -5,9 +5,10 @@ use std::net::IpAddr;
 use tokio::time::Instant;
 use tracing::info;
 
-use super::channel::{Adjacency, Channel, ChannelId, Role, TARGETED};
+use super::channel::{Adjacency, Channel, ChannelId, ELSEWHERE, Role, TARGETED};
 use super::rejection::Rejection;
 use super::{Discovery, Timer};
+use crate::events::Kind;
 use crate::lsp;
 use crate::net::{ALL_ROUTERS, Arrival, Path};
 use crate::peer::{Cause, Failure, SessionKey};
@@ -37,7 +38,7 @@ impl Discovery {
         let (name, space) = match (channel, channel.and_then(|id| self.channels.get(&id))) {
             (_, Some(channel)) => (channel.name.clone(), channel.space),
             (Some(_), None) => (TARGETED.into(), 0),
-            (None, None) => ("other".into(), 0),
+            (None, None) => (ELSEWHERE.into(), 0),
         };
         (self.rejections).count(name, arrival.source, &why, &self.metrics);
         if let Some((peer, cause)) = peer.zip(why.cause()) {
@@ -186,6 +187,11 @@ impl Discovery {
         self.adjacency_count += 1;
         self.links_changed |= channel.role == Role::Link;
         info!(peer = %key.peer, interface = %channel.name, %source, "adjacency up");
+        (self.registrar).note(
+            Kind::AdjacencyUp,
+            key.peer,
+            format_args!("{}: from {source}", channel.name),
+        );
         if channel.path.is_none() {
             // From the address that it asked, by which it knows the answer.
             let path = Path::Unicast {
@@ -239,6 +245,11 @@ impl Discovery {
             return;
         }
         info!(%peer, interface = %channel.name, reason = %failure, "adjacency down");
+        (self.registrar).note(
+            Kind::AdjacencyDown,
+            peer,
+            format_args!("{}: {failure}", channel.name),
+        );
         channel.gauge.decrement(1);
         self.adjacency_count -= 1;
         self.links_changed |= channel.role == Role::Link;

@@ -140,7 +140,7 @@ impl Discovery {
             timers: Deadlines::default(),
             alarm: Alarm::default(),
             registrar: Registrar::new(directory),
-            rejections: Rejections::default(),
+            rejections: Rejections::new(&config, &metrics),
             mourners: Vec::new(),
             config,
             network,

@@ -15,6 +15,7 @@ use super::backoff::{self, Backoff};
 use super::channel::ChannelId;
 use super::{Discovery, Timer};
 use crate::config::Merge;
+use crate::events::Kind;
 use crate::net::{self, Stream};
 use crate::peer::meters::PeerMeters;
 use crate::peer::session::{Command, ConnectionId, Ending, Established, Proposal};
@@ -223,6 +224,11 @@ impl Discovery {
         let (advertisement, keepalive) = (agreed.advertisement, agreed.keepalive_time);
         let role = if neighbor.active { "active" } else { "passive" };
         info!(%peer, %role, %advertisement, keepalive, "session up");
+        (self.registrar).note(
+            Kind::SessionUp,
+            peer,
+            format_args!("{advertisement}, in the {role} role"),
+        );
         let labels = &self.config.labels;
         if labels.loop_detection && agreed.peer_path_vector_limit != Some(labels.max_hops) {
             let theirs = agreed.peer_path_vector_limit.unwrap_or(0);
@@ -263,6 +269,7 @@ impl Discovery {
 
     fn record_flap(&mut self, key: SessionKey, failure: &Failure) {
         info!(peer = %key.peer, cause = %failure.cause, reason = %failure, "session down");
+        self.registrar.note(Kind::SessionDown, key.peer, failure);
         self.registrar.fail(key, failure);
         let Some(neighbor) = self.neighbors.get(&key) else {
             return;
@@ -286,6 +293,7 @@ impl Discovery {
         );
         if self.registrar.fail(key, failure) && !expected {
             warn!(%peer, %cause, reason = %failure, "no session");
+            self.registrar.note(Kind::SessionFailed, peer, failure);
         } else {
             debug!(%peer, %cause, reason = %failure, "no session");
         }

@@ -7,10 +7,12 @@ use std::sync::Arc;
 use metrics::Counter;
 use tracing::{debug, warn};
 
+use super::channel::{ELSEWHERE, TARGETED};
+use crate::config::Config;
 use crate::net;
 use crate::peer::Cause;
 use crate::telemetry::Metrics;
-use crate::telemetry::metrics::HELLOS_REJECTED;
+use crate::telemetry::metrics::{ADJACENCIES, HELLOS_REJECTED};
 use crate::wire::{DecodeError, LdpId};
 
 #[derive(Debug, thiserror::Error)]
@@ -47,22 +49,47 @@ pub enum Rejection {
     Key(#[from] net::Error),
 }
 
+const REASONS: [&str; 10] = [
+    "malformed",
+    "no-interface",
+    "own-lsr-id",
+    "not-a-target",
+    "no-password",
+    "bad-transport-address",
+    "transport-address-clash",
+    "second-neighbor",
+    "too-many-adjacencies",
+    "key-not-set",
+];
+
 impl Rejection {
     /// For the metric.
     fn reason(&self) -> &'static str {
+        let [
+            malformed,
+            interface,
+            own,
+            target,
+            password,
+            address,
+            clash,
+            second,
+            many,
+            key,
+        ] = REASONS;
         match self {
-            Self::Malformed(_) | Self::NotHello | Self::TargetedToGroup => "malformed",
-            Self::NoInterface => "no-interface",
-            Self::OwnLsrId => "own-lsr-id",
-            Self::NotPermitted(_) | Self::NotRequested(_) => "not-a-target",
-            Self::NoPassword => "no-password",
-            Self::BadTransportAddress(_) => "bad-transport-address",
+            Self::Malformed(_) | Self::NotHello | Self::TargetedToGroup => malformed,
+            Self::NoInterface => interface,
+            Self::OwnLsrId => own,
+            Self::NotPermitted(_) | Self::NotRequested(_) => target,
+            Self::NoPassword => password,
+            Self::BadTransportAddress(_) => address,
             Self::OwnTransportAddress(_)
             | Self::TakenTransportAddress(_)
-            | Self::SecondTransportAddress(..) => "transport-address-clash",
-            Self::SecondNeighbor(_) => "second-neighbor",
-            Self::TooMany => "too-many-adjacencies",
-            Self::Key(_) => "key-not-set",
+            | Self::SecondTransportAddress(..) => clash,
+            Self::SecondNeighbor(_) => second,
+            Self::TooMany => many,
+            Self::Key(_) => key,
         }
     }
 
@@ -84,10 +111,22 @@ impl Rejection {
 }
 
 /// Counts by interface and reason.
-#[derive(Default)]
 pub struct Rejections(BTreeMap<Arc<str>, BTreeMap<&'static str, (u64, Counter)>>);
 
 impl Rejections {
+    /// Starts each series at zero.
+    pub fn new(config: &Config, metrics: &Metrics) -> Self {
+        let names = config.interfaces.iter().map(|interface| &*interface.name);
+        for name in names.chain([TARGETED, ELSEWHERE]) {
+            for reason in REASONS {
+                metrics
+                    .counter(&HELLOS_REJECTED, [name, reason])
+                    .increment(0);
+            }
+        }
+        metrics.gauge(&ADJACENCIES, [TARGETED]).increment(0);
+        Self(BTreeMap::new())
+    }
     /// Only the first of each kind is a warning, so that a flood cannot fill the log.
     pub fn count(&mut self, interface: Arc<str>, source: IpAddr, why: &Rejection, all: &Metrics) {
         let reasons = self.0.entry(interface.clone()).or_default();

@@ -118,7 +118,12 @@ impl Lsr {
         };
         let shard = Shard::new(setting, switch.start(), fecs.clone());
         let context = Context::new();
-        let shards = Shards::new(&[actix::AsyncContext::address(&context)], allocator, fecs);
+        let shards = Shards::new(
+            &[actix::AsyncContext::address(&context)],
+            allocator,
+            fecs,
+            &metrics,
+        );
         let network = host.clone();
         let discovery = Discovery::new(config, network, shards, directory.clone(), metrics.clone());
         Self {

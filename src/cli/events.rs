@@ -1,0 +1,40 @@
+//! `lsrd show events`. Its columns have fixed widths, since the list may have no end.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use super::table::inert;
+use super::{Failure, show};
+use crate::api::{Answer, EventQuery, Topic};
+use crate::events::Event;
+
+pub fn show(query: EventQuery, json: bool, socket: &Path) -> Result<(), Failure> {
+    let answer = Answer::get(socket, Topic::Events, &query)?;
+    let print = |line: String| writeln!(io::stdout(), "{line}").map_err(Failure::Output);
+    if json && query.follow {
+        return (answer.lines())
+            .try_for_each(|event: Result<Event, _>| print(serde_json::json!(event?).to_string()));
+    } else if json {
+        return show::copy(answer);
+    }
+    print(row(["TIME", "KIND", "PEER / FEC", "WHAT"]))?;
+    if query.follow {
+        return answer.lines().try_for_each(|event| print(describe(event?)));
+    }
+    answer.for_each(|event| print(describe(event)))
+}
+
+fn describe(event: Event) -> String {
+    let kind = serde_json::json!(event.kind);
+    let subject = (event.peer.map(|peer| peer.to_string())).or(event.fec.map(String::from));
+    row([
+        &event.time,
+        kind.as_str().unwrap_or_default(),
+        &subject.unwrap_or_default(),
+        &event.text,
+    ])
+}
+
+fn row([time, kind, subject, text]: [&str; 4]) -> String {
+    inert(format!("{time:24}  {kind:14}  {subject:18}  {text}"))
+}

@@ -1,0 +1,106 @@
+//! A lab that runs on after its file's steps: how to reach it, and the steps that are typed.
+
+use std::convert::Infallible;
+use std::fmt::Write as _;
+use std::io::{self, BufRead, Read, Write};
+use std::path::Path;
+
+use futures_util::FutureExt;
+use nix::sys::signal::{SigSet, Signal};
+use tokio::sync::mpsc;
+
+use super::{Error, Lab, file, report};
+
+const MAX_LINE: u64 = 4096;
+const PROMPT: &str = "\nReady for a step, such as: cut = [\"a\", \"b\"]\n";
+
+impl<W: Write> Lab<W> {
+    /// Returns only if a router fails. A step that does not hold is reported, and no more.
+    pub async fn keep(&mut self) -> Result<Infallible, Error> {
+        let directions = self.directions()?;
+        self.out
+            .print(&format!("{directions}{PROMPT}Running until Ctrl-C.\n"))?;
+        let mut typed = read_lines();
+        loop {
+            let line = self.out.during(async {
+                tokio::select! {
+                    Some(line) = typed.recv() => Ok(line),
+                    failure = self.network.failed().map(Err) => failure,
+                }
+            });
+            match file::parse_step(&line.await?, self.network.topology()) {
+                Err(error) => self.out.print(&format!("  ! {}\n", error.message))?,
+                Ok(step) => match self.take(step).await {
+                    Ok(()) | Err(Error::DidNotHold(_)) => {}
+                    Err(error) => return Err(error),
+                },
+            }
+            self.out.print(PROMPT)?;
+        }
+    }
+
+    fn directions(&self) -> Result<String, Error> {
+        let mut scrapes = "global:\n  scrape_interval: 1s\n\nscrape_configs:\n  - job_name: lsrd\n    static_configs:\n".to_owned();
+        let mut rows = vec![["ROUTER", "SOCKET", "METRICS"].map(String::from)];
+        let configs = self.network.configs();
+        for (router, config) in self.network.topology().routers.iter().zip(configs) {
+            let (name, socket) = (&router.name, config.control.socket.display());
+            if let Some(address) = config.metrics.listen {
+                rows.push([
+                    name.clone(),
+                    socket.to_string(),
+                    format!("http://{address}/metrics"),
+                ]);
+                let _ = writeln!(
+                    scrapes,
+                    "      - {{ targets: ['{address}'], labels: {{ instance: '{name}' }} }}"
+                );
+            }
+        }
+        let file = self.reservation.path("prometheus.yml");
+        std::fs::write(&file, scrapes).map_err(|error| Error::Reserve("a file", error))?;
+        let (file, data) = (
+            shell_word(&file),
+            shell_word(&self.reservation.path("data")),
+        );
+        let socket = shell_word(&configs[0].control.socket);
+        Ok(format!(
+            "\n{}\nTry:\n  lsrd show lsps --socket {socket}\n  \
+             prometheus --config.file={file} --storage.tsdb.path={data} --web.listen-address=127.0.0.1:9090\n",
+            report::columns(rows.into_iter())
+        ))
+    }
+}
+
+/// The lines of stdin that are not blank. A thread reads them, since stdin may be any kind of file.
+fn read_lines() -> mpsc::Receiver<String> {
+    let (sender, lines) = mpsc::channel(1);
+    std::thread::spawn(move || {
+        // A job in the background then gets an error from its terminal, and is not stopped.
+        SigSet::from(Signal::SIGTTIN).thread_block().ok()?;
+        loop {
+            let mut line = String::new();
+            match io::stdin()
+                .lock()
+                .take(MAX_LINE)
+                .read_line(&mut line)
+                .ok()?
+            {
+                0 => return Some(()),
+                _ if line.trim().is_empty() => {}
+                _ => sender.blocking_send(line.trim().to_owned()).ok()?,
+            }
+        }
+    });
+    lines
+}
+
+/// Text that a shell takes as one word, whatever `TMPDIR` holds.
+fn shell_word(path: &Path) -> String {
+    let text = path.display().to_string();
+    let plain = |c: char| c.is_ascii_alphanumeric() || "/._-".contains(c);
+    if text.chars().all(plain) {
+        return text;
+    }
+    format!("'{}'", text.replace('\'', r"'\''"))
+}
