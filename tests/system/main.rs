@@ -6,4 +6,8 @@
 mod frr;
 mod harness;
 mod kernel;
+mod monitoring;
 mod on_demand;
+#[expect(dead_code, reason = "the command tests use the rest")]
+#[path = "../commands/support.rs"]
+mod support;
