@@ -90,7 +90,7 @@ fn all_is_well(fleet: &View, router: &View) {
     fleet.shows("Blocks waiting", &["a 0", "b 0", "c 0"]);
     fleet.shows("Fullest label space", &["0.1"]);
     router.shows("Sessions", &["192.0.2.2:0 1", "192.0.2.3:0 1"]);
-    router.shows("Adjacencies", &["a to-b 1", "a to-c 1"]);
+    router.shows("Adjacencies", &["a targeted 0", "a to-b 1", "a to-c 1"]);
     router.shows("Control blocks", &["a nonmerge-lsp established 1"]);
     router.shows("Cross-connects", &["a 1"]);
 }
