@@ -6,7 +6,10 @@ mod problem;
 mod routes;
 mod server;
 mod socket;
+mod web;
 
 pub use self::client::{Answer, ClientError};
+pub use self::problem::{Problem, Query};
 pub use self::routes::{EventQuery, Topic};
-pub use self::server::{BindError, Listeners, Server};
+pub use self::server::{BindError, Listeners, Server, accept};
+pub use self::web::{Matches, Search, lab_site};

@@ -5,7 +5,7 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, NoContent, Response};
-use axum::routing::get;
+use axum::routing::{get, put};
 use futures_util::stream::{self, StreamExt};
 use serde::{Deserialize, Serialize};
 
@@ -72,7 +72,7 @@ pub struct EventQuery {
     pub peer: Option<Lsr>,
 }
 
-/// All that the TCP listener serves, since anyone may reach it.
+/// All that the metrics listener serves, since anyone may reach it.
 pub fn monitoring() -> Router<Handle> {
     Router::new()
         .route("/metrics", get(metrics))
@@ -81,17 +81,21 @@ pub fn monitoring() -> Router<Handle> {
 }
 
 pub fn control() -> Router<Handle> {
+    reading()
+        .route(Topic::Lsps.path(), put(add_lsp).delete(remove_lsp))
+        .route(Topic::Events.path(), get(events))
+}
+
+/// All that changes nothing, and so may be served with the web page. Following a FEC's events
+/// starts a recording.
+pub fn reading() -> Router<Handle> {
     monitoring()
         .route(Topic::Neighbors.path(), get(neighbors))
         .route(Topic::Discovery.path(), get(discovery))
         .route(Topic::Interfaces.path(), get(interfaces))
         .route(Topic::Bindings.path(), get(bindings))
-        .route(
-            Topic::Lsps.path(),
-            get(lsps).put(add_lsp).delete(remove_lsp),
-        )
+        .route(Topic::Lsps.path(), get(lsps))
         .route(Topic::Switch.path(), get(switch))
-        .route(Topic::Events.path(), get(events))
 }
 
 async fn metrics(State(router): State<Handle>) -> impl IntoResponse {

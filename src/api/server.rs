@@ -1,4 +1,4 @@
-//! The two listeners, and the connections that they accept.
+//! The listeners, and the connections that they accept.
 
 use std::io;
 use std::net::SocketAddr;
@@ -12,8 +12,8 @@ use hyper_util::service::TowerToHyperService;
 use tokio::net::{TcpListener, UnixListener};
 use tokio::task::JoinSet;
 
-use super::routes;
 use super::socket::{self, SocketError, SocketFile};
+use super::{routes, web};
 use crate::config::Config;
 use crate::router::Handle;
 
@@ -31,6 +31,8 @@ pub enum BindError {
         "cannot serve metrics on {0}: {1}; set listen in [metrics] to another address or \"off\""
     )]
     Metrics(SocketAddr, io::Error),
+    #[error("cannot serve the web page on {0}: {1}; set listen in [web] to another address")]
+    Web(SocketAddr, io::Error),
 }
 
 /// Bound before the router starts, so that a second daemon is refused before it speaks to a peer.
@@ -38,11 +40,13 @@ pub struct Listeners {
     control: UnixListener,
     file: SocketFile,
     metrics: Option<(TcpListener, SocketAddr)>,
+    web: Option<(TcpListener, SocketAddr)>,
 }
 
 /// Serves until it is dropped, and then removes the control socket.
 pub struct Server {
     metrics_address: Option<SocketAddr>,
+    web_address: Option<SocketAddr>,
     _file: SocketFile,
     _tasks: JoinSet<()>,
 }
@@ -52,17 +56,11 @@ impl Listeners {
         let path = &config.control.socket;
         let (control, file) =
             socket::listen(path).map_err(|error| BindError::Control(path.clone(), error))?;
-        let mut metrics = None;
-        if let Some(address) = config.metrics.listen {
-            let failed = |error| BindError::Metrics(address, error);
-            let listener = TcpListener::bind(address).await.map_err(failed)?;
-            let bound = listener.local_addr().map_err(failed)?;
-            metrics = Some((listener, bound));
-        }
         Ok(Self {
             control,
             file,
-            metrics,
+            metrics: bind_tcp(config.metrics.listen, BindError::Metrics).await?,
+            web: bind_tcp(config.web.listen, BindError::Web).await?,
         })
     }
 
@@ -75,8 +73,13 @@ impl Listeners {
             let monitoring = routes::monitoring().with_state(router.clone());
             tasks.spawn(accept(listener, monitoring));
         }
+        let web_address = self.web.map(|(listener, address)| {
+            tasks.spawn(accept(listener, web::router_site(router, address)));
+            address
+        });
         Server {
             metrics_address,
+            web_address,
             _file: self.file,
             _tasks: tasks,
         }
@@ -88,9 +91,26 @@ impl Server {
     pub fn metrics_address(&self) -> Option<SocketAddr> {
         self.metrics_address
     }
+
+    pub fn web_address(&self) -> Option<SocketAddr> {
+        self.web_address
+    }
 }
 
-async fn accept(mut listener: impl Listener, routes: axum::Router) {
+async fn bind_tcp(
+    address: Option<SocketAddr>,
+    error: fn(SocketAddr, io::Error) -> BindError,
+) -> Result<Option<(TcpListener, SocketAddr)>, BindError> {
+    let Some(address) = address else {
+        return Ok(None);
+    };
+    let failed = |cause| error(address, cause);
+    let listener = TcpListener::bind(address).await.map_err(failed)?;
+    let bound = listener.local_addr().map_err(failed)?;
+    Ok(Some((listener, bound)))
+}
+
+pub async fn accept(mut listener: impl Listener, routes: axum::Router) {
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new())
         .header_read_timeout(REQUEST_TIMEOUT);

@@ -31,6 +31,7 @@ async fn serve(config: Arc<Config>) -> Result<(), Failure> {
         router_id = %config.router_id,
         socket = ?config.control.socket,
         metrics = server.metrics_address().map(field::display),
+        web = server.web_address().map(field::display),
         "started"
     );
     let outcome = loop {

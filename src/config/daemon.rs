@@ -33,6 +33,12 @@ pub struct Exporter {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Web {
+    /// `None` unless the page is asked for.
+    pub listen: Option<SocketAddr>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Runtime {
     /// At least one.
     pub shards: usize,
@@ -66,6 +72,15 @@ impl Exporter {
             Some("off") => None,
             _ => Some(listen.or(DEFAULT_METRICS, |field| field.parsed(wanted))?),
         };
+        Ok(Self { listen })
+    }
+}
+
+impl Web {
+    pub(super) fn read(section: &Field) -> Result<Self> {
+        let [listen] = section.fields(["listen"])?;
+        let wanted = r#"an IP address and a port, such as "127.0.0.1:9647""#;
+        let listen = listen.optional(|field| field.parsed(wanted))?;
         Ok(Self { listen })
     }
 }

@@ -21,7 +21,7 @@ use std::collections::BTreeSet;
 use std::net::{IpAddr, Ipv4Addr};
 use std::path::Path;
 
-pub use self::daemon::{ControlSocket, DEFAULT_SOCKET, Driver, Exporter, Runtime, Switch};
+pub use self::daemon::{ControlSocket, DEFAULT_SOCKET, Driver, Exporter, Runtime, Switch, Web};
 pub use self::document::Document;
 pub use self::error::{ConfigError, printable, suggestion};
 pub use self::field::Field;
@@ -57,6 +57,7 @@ pub struct Config {
     pub switch: Switch,
     pub control: ControlSocket,
     pub metrics: Exporter,
+    pub web: Web,
     pub runtime: Runtime,
 }
 
@@ -112,12 +113,12 @@ impl Config {
         let [
             id, transport_address, port, labels, policy, timers, discovery,
             interfaces, targets, neighbors, lsps, routing, routes,
-            switch, control, metrics, runtime, later @ ..,
+            switch, control, metrics, web, runtime, later @ ..,
         ] = root.fields([
             "router-id", "transport-address", "port", "labels", "policy", "timers", "discovery",
             "interface", "target", "neighbor", "lsp", "routing", "route",
-            "switch", "control", "metrics", "runtime",
-            "transport-address-v6", "graceful-restart", "web",
+            "switch", "control", "metrics", "web", "runtime",
+            "transport-address-v6", "graceful-restart",
         ])?;
         id.refuse_if(
             !id.is_set(),
@@ -141,6 +142,7 @@ impl Config {
             switch: Switch::read(&switch)?,
             control: ControlSocket::read(&control)?,
             metrics: Exporter::read(&metrics)?,
+            web: Web::read(&web)?,
             runtime: Runtime::read(&runtime)?,
             router_id, transport_address, port, labels, timers, interfaces, routing,
         })

@@ -121,6 +121,7 @@ fn the_other_sections_reach_their_fields() {
                  { prefix = '10.2.0.0/16', via = ['192.0.2.2', '192.0.2.3'] }]
         control.socket = '/run/other.sock'
         metrics.listen = 'off'
+        web.listen = '127.0.0.1:9647'
         runtime.shards = 3";
     let config = parse(text).unwrap();
     assert_eq!(config.transport_address.to_string(), "192.0.2.7");
@@ -137,6 +138,7 @@ fn the_other_sections_reach_their_fields() {
     assert_eq!(gateways, [0, 1, 2]);
     assert_eq!(config.control.socket, Path::new("/run/other.sock"));
     assert_eq!((config.metrics.listen, config.runtime.shards), (None, 3));
+    assert_eq!(config.web.listen, Some(([127, 0, 0, 1], 9647).into()));
 }
 
 #[test]
@@ -317,14 +319,12 @@ fn what_cannot_be_honoured_is_refused_unless_it_changes_nothing() {
         neighbor = [{ lsr-id = '192.0.2.2', max-bindings = 5 }] => neighbor.max-bindings: does not support
         switch.driver = 'linux' => switch.driver: does not support
         graceful-restart.enabled = true => graceful-restart.enabled: does not support
-        web.listen = '127.0.0.1:9647' => web.listen: does not support
         ",
     );
     let idle = "policy = { allocate = ['any'], advertise = ['any'], accept = ['any'] }
         switch.driver = 'software'
         graceful-restart = { enabled = false, reconnect-time = '60s', state-dir = '/var/lib/x' }
-        neighbor = [{ lsr-id = '192.0.2.2', gtsm = false, advertise = ['any'] }]
-        [web]";
+        neighbor = [{ lsr-id = '192.0.2.2', gtsm = false, advertise = ['any'] }]";
     assert_eq!(parse(idle), parse("neighbor = [{ lsr-id = '192.0.2.2' }]"));
 }
 

@@ -46,7 +46,7 @@ pub(super) fn driver(field: &Field) -> Result<Driver> {
     driver.ok_or_else(|| field.error(message))
 }
 
-pub(super) fn top_level([address_v6, graceful_restart, web]: [Field; 3]) -> Result<()> {
+pub(super) fn top_level([address_v6, graceful_restart]: [Field; 2]) -> Result<()> {
     let wanted = r#"an IPv6 address, such as "2001:db8::1""#;
     address_v6.optional(|field| field.parsed::<Ipv6Addr>(wanted))?;
     refuse_key(&address_v6, "IPv6")?;
@@ -57,8 +57,5 @@ pub(super) fn top_level([address_v6, graceful_restart, web]: [Field; 3]) -> Resu
     reconnect_time.optional(read_wait)?;
     recovery_time.optional(read_wait)?;
     state_dir.optional(Field::path)?;
-
-    let [listen] = web.fields(["listen"])?;
-    listen.optional(Field::socket_address)?;
-    refuse_key(&listen, "the web page")
+    Ok(())
 }

@@ -101,6 +101,7 @@ fn defaults(router: RouterIndex, plan: Plan) -> Setting {
         routing.source = "static"
         switch.driver = "software"
         metrics.listen = "{}"
+        web.listen = "127.0.0.1:0"
         runtime.shards = 1"#,
         Plan::router_id(router),
         plan.transport_address(router),

@@ -9,6 +9,7 @@ use futures_util::FutureExt;
 use nix::sys::signal::{SigSet, Signal};
 use tokio::sync::mpsc;
 
+use super::web::Page;
 use super::{Error, Lab, file, report};
 
 const MAX_LINE: u64 = 4096;
@@ -17,6 +18,11 @@ const PROMPT: &str = "\nReady for a step, such as: cut = [\"a\", \"b\"]\n";
 impl<W: Write> Lab<W> {
     /// Returns only if a router fails. A step that does not hold is reported, and no more.
     pub async fn keep(&mut self) -> Result<Infallible, Error> {
+        let page = Page::open(&self.network).await;
+        let page = page.map_err(|error| Error::Reserve("a port", error))?;
+        let address = self.page.insert(page).address;
+        self.out
+            .print(&format!("\nWeb page: http://{address}/\n"))?;
         let directions = self.directions()?;
         self.out
             .print(&format!("{directions}{PROMPT}Running until Ctrl-C.\n"))?;

@@ -18,6 +18,7 @@ pub mod settle;
 #[cfg(test)]
 mod tests;
 pub mod topology;
+mod web;
 
 use std::io::{self, Write};
 use std::time::Duration;
@@ -31,6 +32,7 @@ use self::printer::Printer;
 use self::report::count;
 pub use self::reservation::Reservation;
 use self::topology::Step;
+use self::web::Page;
 
 /// What runs when no file is given.
 pub const EXAMPLE: &str = include_str!("../../config/lab.toml");
@@ -55,6 +57,8 @@ pub struct Lab<W> {
     settle_timeout: Duration,
     /// As the last step left them.
     findings: Findings,
+    /// Once the lab is kept.
+    page: Option<Page>,
     out: Printer<W>,
     reservation: Reservation,
 }
@@ -71,6 +75,7 @@ impl<W: Write> Lab<W> {
             taken: 0,
             settle_timeout: scenario.settle_timeout,
             findings: Findings::default(),
+            page: None,
             out,
             reservation,
         }
@@ -105,6 +110,9 @@ impl<W: Write> Lab<W> {
     }
 
     async fn check(&mut self, when: &str, began: Instant) -> Result<(), Error> {
+        if let Some(page) = &self.page {
+            page.update(&self.network);
+        }
         let settling = self.network.settle(self.settle_timeout);
         let (settled, findings) = match self.out.during(settling).await? {
             Outcome::Settled(settled, findings) => (settled, findings),

@@ -52,7 +52,7 @@ pub enum Outcome {
 /// A router that is running.
 pub struct Node {
     pub router: Handle,
-    _server: Server,
+    pub server: Server,
 }
 
 impl Network {
@@ -232,8 +232,8 @@ impl Network {
         };
         let router = router::start(Arc::new(config), options);
         let router = router.map_err(|error| self.blame(index, error))?;
-        let _server = listeners.serve(&router);
-        self.nodes[index] = Some(Node { router, _server });
+        let server = listeners.serve(&router);
+        self.nodes[index] = Some(Node { router, server });
         Ok(())
     }
 

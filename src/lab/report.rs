@@ -122,7 +122,7 @@ fn by_fec(lines: &BTreeMap<Prefix, Vec<String>>) -> String {
     text
 }
 
-fn path(topology: &Topology, start: &Start, branch: &Branch) -> String {
+pub fn path(topology: &Topology, start: &Start, branch: &Branch) -> String {
     let mut text = start.label.map(arrow).unwrap_or_default();
     text += topology.name(start.router);
     for hop in &branch.hops {

@@ -52,7 +52,6 @@ pub struct Handle {
 }
 
 impl Handle {
-    #[cfg(test)]
     pub fn config(&self) -> &Arc<Config> {
         &self.config
     }
@@ -129,7 +128,8 @@ impl Handle {
         pages.try_flatten_stream().boxed()
     }
 
-    async fn fecs(&self) -> Result<Vec<Prefix>, Error> {
+    /// In order.
+    pub async fn fecs(&self) -> Result<Vec<Prefix>, Error> {
         let mut fecs = Vec::new();
         for shard in &*self.shards {
             fecs.extend(shard.send(ListFecs).await?);

@@ -11,3 +11,4 @@ mod on_demand;
 #[expect(dead_code, reason = "the command tests use the rest")]
 #[path = "../commands/support.rs"]
 mod support;
+mod web;

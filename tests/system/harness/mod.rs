@@ -1,5 +1,6 @@
 //! Hosts in namespaces, the daemons that run on them, and ways to watch both.
 
+mod browser;
 mod capture;
 mod frr;
 mod host;
@@ -8,6 +9,7 @@ mod wait;
 
 use std::collections::BTreeMap;
 
+pub use browser::Browser;
 pub use capture::{Capture, Packet};
 pub use frr::Frr;
 pub use host::{Host, link};

@@ -1,0 +1,201 @@
+//! A kept lab's page: the topology as the last step left it, and LSPs as they are at this moment.
+
+use std::collections::BTreeSet;
+use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::State;
+use axum::routing::get;
+use futures_util::TryStreamExt;
+use serde::{Deserialize, Serialize};
+use tokio::net::TcpListener;
+use tokio::sync::watch;
+use tokio::task::JoinSet;
+
+use super::follow::{Branch, Start, follow, is_sound};
+use super::network::Network;
+use super::report;
+use super::routes::{RouteTable, shortest_paths};
+use super::topology::{RouterIndex, Topology};
+use crate::api::{self, Matches, Problem, Query, Search};
+use crate::router::Handle;
+use crate::wire::{Label, Prefix};
+
+/// Serves until it is dropped.
+pub struct Page {
+    pub address: SocketAddr,
+    scene: watch::Sender<Arc<Scene>>,
+    _task: JoinSet<()>,
+}
+
+struct Scene {
+    topology: Topology,
+    routes: Vec<RouteTable>,
+    /// Each router that runs, and where its own page is.
+    nodes: Vec<Option<(Handle, Option<SocketAddr>)>>,
+}
+
+type Latest = State<watch::Receiver<Arc<Scene>>>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Selection {
+    fec: Prefix,
+}
+
+#[derive(Serialize)]
+struct TopologyView {
+    routers: Vec<RouterView>,
+    links: Vec<LinkView>,
+    /// What to draw until the reader chooses.
+    first_fec: Option<Prefix>,
+}
+
+#[derive(Serialize)]
+struct RouterView {
+    name: String,
+    id: Ipv4Addr,
+    running: bool,
+    page: Option<String>,
+}
+
+#[derive(Serialize)]
+struct LinkView {
+    ends: [RouterIndex; 2],
+    cost: u32,
+    up: bool,
+}
+
+#[derive(Serialize)]
+struct LspView {
+    ingress: RouterIndex,
+    sound: bool,
+    hops: BTreeSet<HopView>,
+    /// In the words of the report.
+    branches: Vec<String>,
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord, Serialize)]
+struct HopView {
+    from: RouterIndex,
+    to: RouterIndex,
+    label: String,
+}
+
+impl Page {
+    pub async fn open(network: &Network) -> io::Result<Self> {
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
+        let address = listener.local_addr()?;
+        let (scene, latest) = watch::channel(Scene::of(network));
+        let data = axum::Router::new()
+            .route("/v1/topology", get(topology))
+            .route("/v1/fecs", get(fecs))
+            .route("/v1/paths", get(paths))
+            .with_state(latest);
+        let mut task = JoinSet::new();
+        task.spawn(api::accept(listener, api::lab_site(data, address)));
+        Ok(Self {
+            address,
+            scene,
+            _task: task,
+        })
+    }
+
+    pub fn update(&self, network: &Network) {
+        self.scene.send_replace(Scene::of(network));
+    }
+}
+
+impl Scene {
+    fn of(network: &Network) -> Arc<Self> {
+        let topology = network.topology().clone();
+        let mut nodes = vec![None; topology.routers.len()];
+        for (router, node) in network.nodes() {
+            nodes[router] = Some((node.router.clone(), node.server.web_address()));
+        }
+        Arc::new(Self {
+            routes: shortest_paths(&topology),
+            topology,
+            nodes,
+        })
+    }
+}
+
+async fn topology(State(latest): Latest) -> Json<TopologyView> {
+    let scene = latest.borrow().clone();
+    let Topology { routers, links } = &scene.topology;
+    let views = routers.iter().zip(&scene.nodes).map(|(router, node)| {
+        let address = node.as_ref().and_then(|&(_, address)| address);
+        RouterView {
+            name: router.name.clone(),
+            id: router.id,
+            running: router.running,
+            page: address.map(|address| format!("http://{address}/")),
+        }
+    });
+    let links = links.iter().enumerate().map(|(index, link)| LinkView {
+        ends: link.ends,
+        cost: link.cost,
+        up: scene.topology.is_up(index),
+    });
+    let wanted = routers.iter().flat_map(|router| &router.wanted).copied();
+    let owned = routers.iter().rev().flat_map(|router| router.fecs());
+    Json(TopologyView {
+        routers: views.collect(),
+        links: links.collect(),
+        first_fec: wanted.chain(owned).next(),
+    })
+}
+
+async fn fecs(State(latest): Latest, Query(search): Query<Search>) -> Json<Matches> {
+    let scene = latest.borrow().clone();
+    let routers = scene.topology.routers.iter();
+    let fecs: BTreeSet<_> = routers.flat_map(|router| router.fecs()).collect();
+    Json(search.among(Vec::from_iter(fecs)).await)
+}
+
+/// Follows one FEC through the VC tables, so that an LSP added by command shows as well.
+async fn paths(
+    State(latest): Latest,
+    Query(Selection { fec }): Query<Selection>,
+) -> Result<Json<Vec<LspView>>, Problem> {
+    let scene = latest.borrow().clone();
+    let mut tables = Vec::new();
+    for node in &scene.nodes {
+        tables.push(match node {
+            Some((router, _)) => router.switch(Some(fec)).try_concat().await?,
+            None => Vec::new(),
+        });
+    }
+    let route = |table: &RouteTable| table.get(&fec).map(|hops| (fec, hops.clone()));
+    let routes = scene.routes.iter().map(route).map(RouteTable::from_iter);
+    let lsps = follow(&scene.topology, &Vec::from_iter(routes), &tables);
+    let from_ingress = lsps.iter().filter(|(start, _)| start.label.is_none());
+    let views = from_ingress.map(|(start, branches)| view(&scene.topology, start, branches));
+    Ok(Json(views.collect()))
+}
+
+fn view(topology: &Topology, start: &Start, branches: &[Branch]) -> LspView {
+    let mut hops = BTreeSet::new();
+    for branch in branches {
+        let mut from = start.router;
+        for hop in &branch.hops {
+            let label = match hop.label {
+                Label::IMPLICIT_NULL => "pop".to_owned(),
+                label => label.to_string(),
+            };
+            let to = hop.to;
+            hops.insert(HopView { from, to, label });
+            from = to;
+        }
+    }
+    let path = |branch| report::path(topology, start, branch);
+    LspView {
+        ingress: start.router,
+        sound: is_sound(branches),
+        hops,
+        branches: branches.iter().map(path).collect(),
+    }
+}
