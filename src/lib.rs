@@ -5,6 +5,8 @@
 
 mod table;
 
+mod turn;
+
 mod telemetry;
 
 mod wire;

@@ -96,6 +96,7 @@ pub fn reading() -> Router<Handle> {
         .route(Topic::Bindings.path(), get(bindings))
         .route(Topic::Lsps.path(), get(lsps))
         .route(Topic::Switch.path(), get(switch))
+        .route("/v1/switch/watch", get(watch_switch))
 }
 
 async fn metrics(State(router): State<Handle>) -> impl IntoResponse {
@@ -130,6 +131,10 @@ async fn lsps(State(router): State<Handle>, Query(only): Query<Selection>) -> Re
 
 async fn switch(State(router): State<Handle>, Query(only): Query<Selection>) -> Response {
     array(router.switch(only.fec))
+}
+
+async fn watch_switch(State(router): State<Handle>) -> Result<Response, Problem> {
+    Ok(lines(router.watch_switch().await?))
 }
 
 async fn events(State(router): State<Handle>, Query(query): Query<EventQuery>) -> Response {

@@ -212,7 +212,9 @@ fn entry(view: EntryView) -> Vec<[String; 6]> {
             out.map_or_else(|| "local".into(), |out| out.label.to_string()),
             list(out.map(|out| &out.interface)),
             list(out.map(|out| out.next_hop)),
-            yes_or_no(view.installed).into(),
+            view.error
+                .as_ref()
+                .map_or("yes".into(), |error| format!("no: {error}")),
         ]
     };
     or_none(&view.out).map(row).collect()

@@ -18,6 +18,7 @@ pub struct Switch {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Driver {
+    Linux,
     Software,
 }
 

@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 
 use super::route::PeerHop;
 use crate::config::{Config, Merge};
-use crate::switch::Forwarding;
+use crate::switch::{Forwarding, Out};
 use crate::wire::{Attributes, Label, LabelKind};
 
 const UNKNOWN: u8 = 0;
@@ -27,7 +27,7 @@ impl Path {
 
     pub fn via(hop: &PeerHop, label: Label, attributes: &Attributes) -> Self {
         Self {
-            forwarding: Forwarding::One(hop.next_hop.clone(), label),
+            forwarding: Forwarding::from_iter([out(hop, label, attributes)]),
             attributes: attributes.clone(),
         }
     }
@@ -42,7 +42,18 @@ impl Path {
 
     fn is_on_circuits(&self) -> bool {
         let mut outs = self.forwarding.outs();
-        outs.any(|(_, label)| label.kind() != LabelKind::Generic)
+        outs.any(|out| out.label.kind() != LabelKind::Generic)
+    }
+}
+
+pub fn out<'a>(hop: &'a PeerHop, label: Label, attributes: &Attributes) -> Out<'a> {
+    let hops = attributes
+        .hop_count()
+        .filter(|_| label.kind() != LabelKind::Generic);
+    Out {
+        next_hop: &hop.next_hop,
+        label,
+        hops: hops.unwrap_or(UNKNOWN),
     }
 }
 

@@ -9,7 +9,9 @@ use super::on_demand::Cause;
 use super::peers::{Peers, SessionId};
 use super::registry::FecRegistry;
 use super::route::{Match, Resolver};
+use crate::config::Driver;
 use crate::routing;
+use crate::switch::Operation;
 use crate::table::Table;
 use crate::wire::{self, Body, FecElement, Message, Prefix};
 
@@ -66,6 +68,11 @@ impl Fecs {
             self.ctx.peers.next_epoch();
         }
         if owned {
+            if self.ctx.config.switch.driver == Driver::Linux {
+                self.ctx
+                    .operations
+                    .push(Operation::Route(prefix, route.is_some()));
+            }
             let position = self.visit(prefix);
             let route = self.resolver.route(prefix, route, &self.ctx.peers);
             self.run(position, ActorId::REGISTRY, RouteChanged { route });

@@ -11,6 +11,7 @@ mod attributes;
 mod block;
 mod census;
 mod context;
+mod embargo;
 mod fecs;
 mod mail;
 mod merge;

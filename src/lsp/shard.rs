@@ -15,13 +15,14 @@ use tokio::time::Instant;
 
 use super::actor::ActorId;
 use super::context::{Setting, Tick};
+use super::embargo::Embargo;
 use super::fecs::Fecs;
 use super::mail::SetWanted;
 use super::peers::SessionId;
 use super::port::{Link, Peer, Transmit};
 use super::view::{self, BindingView, RegistryView};
 use crate::routing::RouteBatch;
-use crate::switch::{Commit, Committed, LabelsAvailable, Switch, WatchLabels};
+use crate::switch::{Commit, Committed, LabelNews, Switch, WatchLabels};
 use crate::telemetry::metrics::{FECS, QUEUE_DEPTH, Share, TIMERS};
 use crate::wire::{self, Body, Prefix};
 
@@ -101,6 +102,7 @@ pub struct Shard {
     switch: Addr<Switch>,
     outlets: FxHashMap<SessionId, Recipient<Transmit>>,
     unconfirmed: VecDeque<Turn>,
+    embargo: Embargo,
     /// Each with its position in the table.
     wildcards: VecDeque<(Wildcard, usize)>,
     /// Paces the work that nobody waits for, as batches pace the rest.
@@ -127,6 +129,7 @@ impl Shard {
             switch,
             outlets: FxHashMap::default(),
             unconfirmed: VecDeque::new(),
+            embargo: Embargo::default(),
             wildcards: VecDeque::new(),
             chunks: Arc::new(Semaphore::new(CHUNKS_IN_FLIGHT)),
             chunk_scheduled: false,
@@ -159,9 +162,10 @@ impl Shard {
         self.schedule(ctx);
     }
 
-    fn transmit(&self, turn: Turn) {
+    fn transmit(&mut self, turn: Turn) {
         let permit = turn.permit.map(Arc::new);
         for (session, messages) in turn.output {
+            let messages = self.embargo.sift(session, messages, &self.fecs.ctx);
             if let Some(outlet) = self.outlets.get(&session) {
                 outlet.do_send(Transmit {
                     _permit: permit.clone(),
@@ -357,11 +361,21 @@ impl Handler<Committed> for Shard {
     }
 }
 
-impl Handler<LabelsAvailable> for Shard {
+impl Handler<LabelNews> for Shard {
     type Result = ();
 
-    fn handle(&mut self, _: LabelsAvailable, ctx: &mut Context<Self>) {
-        self.turn(ctx, |shard, _| shard.fecs.labels_available());
+    fn handle(&mut self, news: LabelNews, ctx: &mut Context<Self>) {
+        for (label, fate) in news.fates {
+            let due = self.embargo.note(label, fate).into_iter();
+            let output = due.map(|(to, mapping)| (to, vec![Body::Mapping(mapping).into()]));
+            self.transmit(Turn {
+                output: output.collect(),
+                ..Turn::default()
+            });
+        }
+        if news.available {
+            self.turn(ctx, |shard, _| shard.fecs.labels_available());
+        }
     }
 }
 

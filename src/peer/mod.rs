@@ -11,7 +11,6 @@ mod meters;
 mod session;
 #[cfg(test)]
 mod tests;
-mod turn;
 mod view;
 
 use crate::wire::LdpId;

@@ -19,7 +19,9 @@ use crate::peer::{
     NeighborView,
 };
 use crate::routing::{self, ChangeRoutes, Routing, SetLink};
-use crate::switch::{EntryView, ListEntries, Switch};
+use crate::switch::{
+    Change, Entry, EntryView, ListEntries, ListKeys, MAX_WATCHERS, Subscription, Switch, WatchTable,
+};
 use crate::telemetry::Metrics;
 use crate::wire::Prefix;
 
@@ -32,6 +34,10 @@ pub enum Error {
     Stopped(#[from] MailboxError),
     #[error("the {0} actor does not answer")]
     Silent(&'static str),
+    #[error("the switch has {MAX_WATCHERS} watchers already")]
+    TooManyWatchers,
+    #[error("the watcher fell behind")]
+    Behind,
     #[error(transparent)]
     Routing(#[from] routing::Error),
 }
@@ -85,14 +91,47 @@ impl Handle {
     }
 
     pub fn switch(&self, only: Option<Prefix>) -> Pages<EntryView> {
-        let (switch, config) = (self.switch.clone(), self.config.clone());
-        let entries = async move {
-            let mut entries = switch.send(ListEntries(only)).await?;
-            entries.sort_unstable_by_key(|entry| (entry.fec, entry.from));
-            let views = entries.into_iter().map(move |entry| entry.view(&config));
-            Ok(stream::iter(views).chunks(PAGE).map(Ok))
+        let handle = self.clone();
+        let pages = async move {
+            let mut keys = handle.switch.send(ListKeys(only)).await?;
+            keys.sort_unstable();
+            let page = move |keys| {
+                let (entries, config) =
+                    (handle.switch.send(ListEntries(keys)), handle.config.clone());
+                async move {
+                    Ok(entries
+                        .await?
+                        .into_iter()
+                        .map(|entry| entry.view(&config))
+                        .collect())
+                }
+            };
+            Ok(stream::iter(keys).chunks(PAGE).then(page))
         };
-        entries.try_flatten_stream().boxed()
+        pages.try_flatten_stream().boxed()
+    }
+
+    /// The VC table, and then each change to it. It ends in an error if the reader falls behind.
+    pub async fn watch_switch(&self) -> Result<Pages<Change>, Error> {
+        let subscription = self.switch.send(WatchTable).await?;
+        let Subscription {
+            snapshot,
+            mut changes,
+        } = subscription.ok_or(Error::TooManyWatchers)?;
+        let config = self.config.clone();
+        let page = move |entries: Vec<Entry>| {
+            Ok(entries
+                .into_iter()
+                .map(|entry| Change::of(entry, &config))
+                .collect())
+        };
+        let changes = stream::poll_fn(move |task| changes.poll_recv(task));
+        let snapshot = stream::iter(snapshot).chunks(PAGE).map(page.clone());
+        Ok(snapshot
+            .chain(stream::iter([Ok(vec![Change::Synced])]))
+            .chain(changes.map(move |(entries, _share)| page(entries)))
+            .chain(stream::iter([Err(Error::Behind)]))
+            .boxed())
     }
 
     fn pages<M, V>(

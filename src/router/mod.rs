@@ -18,13 +18,15 @@ use crate::lsp::{Observer, Setting, Shard, Shards};
 use crate::net::{self, Network};
 use crate::peer::{self, Directory, Discovery};
 use crate::routing::{self, Routing};
-use crate::switch::{Software, Switch};
+use crate::switch::{self, Driver, LabelSpaces, Software, Switch};
 use crate::telemetry::Metrics;
 
 pub struct Options {
     pub network: Arc<dyn Network>,
     pub placement: Placement,
     pub observer: Option<Observer>,
+    /// In place of the configured one.
+    pub driver: Option<Box<dyn Driver>>,
 }
 
 impl Default for Options {
@@ -33,6 +35,7 @@ impl Default for Options {
             network: Arc::new(net::System),
             placement: Placement::Threads,
             observer: None,
+            driver: None,
         }
     }
 }
@@ -74,8 +77,10 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
         failed,
     };
 
-    let switch_actor = Switch::new(&config, Box::new(Software::default()), &metrics);
-    let allocator = switch_actor.allocator();
+    let spaces = LabelSpaces::new(&config, &metrics);
+    let allocator = spaces.allocator();
+    let driver = options.driver.unwrap_or_else(|| Box::new(Software));
+    let switch_actor = Switch::new(spaces, driver, &metrics);
     let routing_actor = Routing::new(
         config.clone(),
         handle
@@ -124,6 +129,7 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
     router.run(Router {
         children,
         discovery: handle.discovery.clone(),
+        switch: handle.switch.clone(),
         failure,
     });
     Ok(handle)
@@ -133,6 +139,7 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
 struct Router {
     children: Children,
     discovery: Addr<Discovery>,
+    switch: Addr<Switch>,
     failure: watch::Sender<Option<String>>,
 }
 
@@ -159,8 +166,10 @@ impl Handler<Stop> for Router {
 
     fn handle(&mut self, _: Stop, _: &mut Context<Self>) -> Self::Result {
         let told = self.discovery.send(peer::Shutdown).into_actor(self);
+        let closed = told.then(|_, router, _| router.switch.send(switch::Close).into_actor(router));
         Box::pin(
-            told.then(|_, router, _| router.children.stop().into_actor(router))
+            closed
+                .then(|_, router, _| router.children.stop().into_actor(router))
                 .map(|(), _, ctx| ctx.stop()),
         )
     }

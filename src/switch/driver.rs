@@ -1,26 +1,45 @@
-//! What carries out the switch's decisions.
+//! What carries out the switch's decisions. A driver runs on the switch's thread.
 
-use super::entry::Entry;
-use super::table::VcTable;
+use std::task::{Context, Poll};
+
+use super::Operation;
+use super::entry::{Counters, Key};
 
 pub trait Driver: Send {
-    /// Applies `Operation::Connect`. The entry is in effect when this returns.
-    fn connect(&mut self, entry: Entry);
+    /// Runs once, before all else.
+    fn start(&mut self) {}
 
-    /// The entries in effect.
-    fn table(&self) -> &VcTable;
+    /// Whether `apply` may be called. Commits wait meanwhile.
+    fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<()> {
+        Poll::Ready(())
+    }
+
+    /// Puts the operations into effect, in order. Each `Connect` that it could not is returned, in
+    /// the same order, and must leave no earlier version of its entry forwarding.
+    fn apply(&mut self, operations: &[Operation]) -> Vec<Refusal>;
+
+    /// Entries that went missing, or were changed, behind the switch's back. Each is applied again.
+    fn poll_damage(&mut self, _: &mut Context<'_>) -> Poll<Damage> {
+        Poll::Pending
+    }
+
+    fn counters(&self, _: Key) -> Option<Counters> {
+        None
+    }
+
+    /// Removes what it has installed. Nothing is applied after this.
+    fn close(&mut self) {}
 }
 
-/// Keeps the table in memory, and needs no privileges.
-#[derive(Default)]
-pub struct Software(VcTable);
+pub struct Refusal {
+    /// The operation's place in its batch.
+    pub index: usize,
+    pub reason: String,
+}
 
-impl Driver for Software {
-    fn connect(&mut self, entry: Entry) {
-        self.0.set(entry);
-    }
-
-    fn table(&self) -> &VcTable {
-        &self.0
-    }
+#[allow(dead_code)]
+pub enum Damage {
+    Entries(Vec<Key>),
+    /// It cannot tell which.
+    Everything,
 }

@@ -23,20 +23,37 @@ pub enum Forwarding {
     Nowhere,
     /// To this LSR's own IP forwarding: it is the egress.
     Local,
-    One(Arc<NextHop>, Label),
+    /// The last field is `Out::hops`. The fields lie in the variant so that it takes two words.
+    One(Arc<NextHop>, Label, u8),
     /// Equal-cost paths. The pointer is thin, to keep the usual case small.
-    Many(Arc<Vec<(Arc<NextHop>, Label)>>),
+    Many(Arc<Vec<(Arc<NextHop>, Label, u8)>>),
+}
+
+/// One way out.
+#[derive(Clone, Copy)]
+pub struct Out<'a> {
+    pub next_hop: &'a Arc<NextHop>,
+    pub label: Label,
+    /// For a circuit, the hops of the segment that it begins, or 0 if that is unknown. They are
+    /// taken off the TTL here, since a cell has none (RFC 3035 10, RFC 3034 5.4).
+    pub hops: u8,
 }
 
 impl Forwarding {
-    pub fn outs(&self) -> impl Iterator<Item = (&Arc<NextHop>, Label)> {
+    pub fn outs(&self) -> impl Iterator<Item = Out<'_>> {
         let (one, many) = match self {
             Self::Nowhere | Self::Local => (None, &[][..]),
-            Self::One(next_hop, label) => (Some((next_hop, *label)), &[][..]),
+            Self::One(next_hop, label, hops) => (Some((next_hop, label, hops)), &[][..]),
             Self::Many(outs) => (None, &outs[..]),
         };
-        let many = many.iter().map(|(next_hop, label)| (next_hop, *label));
-        one.into_iter().chain(many)
+        let many = many
+            .iter()
+            .map(|(next_hop, label, hops)| (next_hop, label, hops));
+        (one.into_iter().chain(many)).map(|(next_hop, &label, &hops)| Out {
+            next_hop,
+            label,
+            hops,
+        })
     }
 
     pub fn is_labelled(&self) -> bool {
@@ -44,15 +61,39 @@ impl Forwarding {
     }
 }
 
-impl FromIterator<(Arc<NextHop>, Label)> for Forwarding {
-    fn from_iter<I: IntoIterator<Item = (Arc<NextHop>, Label)>>(outs: I) -> Self {
-        let mut outs = outs.into_iter().peekable();
+impl<'a> FromIterator<Out<'a>> for Forwarding {
+    fn from_iter<I: IntoIterator<Item = Out<'a>>>(outs: I) -> Self {
+        let owned = |out: Out| (out.next_hop.clone(), out.label, out.hops);
+        let mut outs = outs.into_iter().map(owned).peekable();
         match outs.next() {
             None => Self::Nowhere,
-            Some((next_hop, label)) if outs.peek().is_none() => Self::One(next_hop, label),
+            Some((next_hop, label, hops)) if outs.peek().is_none() => {
+                Self::One(next_hop, label, hops)
+            }
             Some(first) => Self::Many(Arc::new(std::iter::once(first).chain(outs).collect())),
         }
     }
+}
+
+/// What an entry matches. The table has one entry for each.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Key {
+    Ingress(Prefix),
+    Labelled(LocalLabel),
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Counters {
+    pub packets: u64,
+    pub bytes: u64,
+    pub drops: u64,
+}
+
+/// An entry, and how it fares in the driver.
+pub struct Standing {
+    pub entry: Entry,
+    pub error: Option<Arc<str>>,
+    pub counters: Option<Counters>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -71,6 +112,10 @@ pub struct EntryView {
     /// Empty where the packet is delivered here.
     pub out: Vec<OutView>,
     pub installed: bool,
+    /// Why it is not installed.
+    pub error: Option<Arc<str>>,
+    /// Only where the driver counts.
+    pub counters: Option<Counters>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -88,23 +133,38 @@ pub struct OutView {
 }
 
 impl Entry {
-    pub fn view(&self, config: &Config) -> EntryView {
+    pub fn key(&self) -> Key {
+        self.from.map_or(Key::Ingress(self.fec), Key::Labelled)
+    }
+}
+
+impl Standing {
+    pub fn view(self, config: &Config) -> EntryView {
+        let Self {
+            entry,
+            error,
+            counters,
+        } = self;
         let incoming = |LocalLabel { space, label }| {
             let mut interfaces = config.interfaces.iter();
             let owner = interfaces.find(|interface| space != 0 && interface.space == space);
             let interface = owner.map(|interface| interface.name.clone());
             InView { interface, label }
         };
-        let out = |(next_hop, label): (&Arc<NextHop>, Label)| OutView {
+        let out = |Out {
+                       next_hop, label, ..
+                   }: Out| OutView {
             interface: next_hop.interface.clone(),
             next_hop: next_hop.address,
             label,
         };
         EntryView {
-            fec: self.fec,
-            incoming: self.from.map(incoming),
-            out: self.to.outs().map(out).collect(),
-            installed: true,
+            fec: entry.fec,
+            incoming: entry.from.map(incoming),
+            out: entry.to.outs().map(out).collect(),
+            installed: error.is_none(),
+            error,
+            counters,
         }
     }
 }

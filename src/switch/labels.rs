@@ -20,6 +20,8 @@ struct Pool {
     freed: VecDeque<Label>,
     /// In use since before `labels` last changed.
     left_over: BTreeSet<Label>,
+    /// Held by another program, or beyond the driver.
+    foreign: BTreeSet<Label>,
     /// Someone was refused, and has not been told since that labels are back.
     awaited: bool,
     in_use: Gauge,
@@ -35,6 +37,7 @@ impl Pool {
             touched: 0,
             freed: VecDeque::new(),
             left_over: BTreeSet::new(),
+            foreign: BTreeSet::new(),
             awaited: false,
             in_use: metrics.gauge(&LABELS_IN_USE, [name]),
             capacity,
@@ -42,17 +45,22 @@ impl Pool {
     }
 
     fn has_free(&self) -> bool {
-        self.touched < self.labels.len() || !self.freed.is_empty()
+        let untouched = (self.touched..).map_while(|index| self.labels.nth(index));
+        let mut free = untouched.chain(self.freed.iter().copied());
+        free.any(|label| !self.foreign.contains(&label))
     }
 
     fn take(&mut self, is_held: impl Fn(Label) -> bool) -> Option<Label> {
         while let Some(label) = self.labels.nth(self.touched) {
             self.touched += 1;
-            if !self.left_over.remove(&label) {
+            if self.foreign.contains(&label) {
+                self.freed.push_back(label);
+            } else if !self.left_over.remove(&label) {
                 return Some(label);
             }
         }
-        let oldest = self.freed.iter().position(|&label| !is_held(label))?;
+        let is_usable = |label: &Label| !is_held(*label) && !self.foreign.contains(label);
+        let oldest = self.freed.iter().position(is_usable)?;
         self.freed.remove(oldest)
     }
 
@@ -112,6 +120,7 @@ impl Allocator {
     }
 }
 
+#[derive(Clone)]
 pub struct LabelSpaces(Allocator);
 
 impl LabelSpaces {
@@ -130,18 +139,30 @@ impl LabelSpaces {
         self.0.clone()
     }
 
-    /// Returns whether anyone waits for one of these labels.
+    /// For a driver: whether a label of the platform's space must be passed over.
+    #[allow(dead_code)]
+    pub fn set_foreign(&self, label: Label, is_foreign: bool) {
+        if let Some(pool) = self.0.pools().get_mut(&0) {
+            match is_foreign {
+                true => pool.foreign.insert(label),
+                false => pool.foreign.remove(&label),
+            };
+        }
+    }
+
+    /// Returns whether anyone waits for a label that there now is.
     pub fn free(&self, labels: Vec<LocalLabel>) -> bool {
         let mut pools = self.0.pools();
-        let mut awaited = false;
         for LocalLabel { space, label } in labels {
             if let Some(pool) = pools.get_mut(&space) {
                 pool.free(label);
                 pool.in_use.decrement(1);
-                awaited |= std::mem::take(&mut pool.awaited);
             }
         }
-        awaited
+        let relieved = pools
+            .values_mut()
+            .filter(|pool| pool.awaited && pool.has_free());
+        relieved.map(|pool| pool.awaited = false).count() > 0
     }
 }
 
@@ -179,6 +200,16 @@ mod tests {
         assert_eq!(pool.take(|l| l == label(16)), Some(label(17)));
         assert_eq!(pool.take(|l| l == label(16)), None);
         assert_eq!(drain(&mut pool), [label(16)]);
+    }
+
+    #[test]
+    fn a_foreign_label_is_used_only_once_its_holder_lets_go() {
+        let mut pool = pool(16, 18);
+        pool.foreign.insert(label(17));
+        assert_eq!(drain(&mut pool), [16, 18].map(label));
+        assert!(!pool.has_free());
+        pool.foreign.clear();
+        assert_eq!(drain(&mut pool), [label(17)]);
     }
 
     #[test]

@@ -1,32 +1,66 @@
 //! The switch actor: owner of the VC table and of the label spaces.
 //!
 //! Shards send it batches of operations. It confirms each batch, in order, once the driver has
-//! applied it, and only then does a freed label become available again.
+//! applied it, and only then does a freed label become available again. What the driver refuses
+//! is tried again, and the shards hear of it before the confirmation.
 
 mod driver;
 mod entry;
 mod labels;
+mod software;
 mod table;
+mod troubles;
+mod watch;
 
-use std::sync::Arc;
+use std::collections::VecDeque;
+use std::task::{self, Poll};
+use std::time::Duration;
 
 use actix::prelude::*;
-use metrics::Gauge;
+use metrics::{Counter, Gauge};
+use tracing::warn;
 
-pub use self::driver::{Driver, Software};
+pub use self::driver::{Damage, Driver, Refusal};
 #[cfg(test)]
 pub use self::entry::InView;
-pub use self::entry::{Entry, EntryView, Forwarding, LocalLabel, OutView};
+use self::entry::Key;
+pub use self::entry::{Entry, EntryView, Forwarding, LocalLabel, Out, OutView, Standing};
 pub use self::labels::{Allocator, LabelSpaces};
-use crate::config::Config;
-use crate::telemetry::{Metrics, metrics::CROSS_CONNECTS};
+pub use self::software::Software;
+pub use self::table::VcTable;
+pub use self::troubles::Fate;
+use self::troubles::Troubles;
+use self::watch::Watchers;
+pub use self::watch::{Change, MAX_WATCHERS, Subscription};
+use crate::telemetry::Metrics;
+use crate::telemetry::metrics::{CROSS_CONNECTS, SWITCH_ERRORS};
+use crate::turn::{TakesTurns, Turns};
 use crate::wire::Prefix;
 
+/// The wait before refused entries are tried again. It doubles while some remain.
+const FIRST_RETRY: Duration = Duration::from_secs(1);
+const LAST_RETRY: Duration = Duration::from_secs(16);
+/// How many entries are applied again in one turn.
+const CHUNK: usize = 2048;
+
+#[allow(dead_code)]
 pub enum Operation {
     /// Adds the entry, replaces it in one step, or with `Forwarding::Nowhere` removes it.
     Connect(Entry),
     /// Returns a label whose entry is gone to its label space.
     Free(LocalLabel),
+    /// The routing table has this prefix, or no longer has. Only the `linux` driver is told, so
+    /// that a label imposed on a shorter prefix does not hide it.
+    Route(Prefix, bool),
+}
+
+impl Operation {
+    pub fn entry(&self) -> Option<&Entry> {
+        match self {
+            Self::Connect(entry) => Some(entry),
+            Self::Free(_) | Self::Route(..) => None,
+        }
+    }
 }
 
 #[derive(Message)]
@@ -36,70 +70,213 @@ pub struct Commit {
     pub owner: Recipient<Committed>,
 }
 
-/// The owner's oldest unconfirmed `Commit` is in effect.
+/// The owner's oldest unconfirmed `Commit` has been applied.
 #[derive(Message)]
 #[rtype(result = "()")]
 pub struct Committed;
 
-/// Asks to be sent `LabelsAvailable`.
+/// Asks to be sent `LabelNews`.
 #[derive(Message)]
 #[rtype(result = "()")]
-pub struct WatchLabels(pub Recipient<LabelsAvailable>);
+pub struct WatchLabels(pub Recipient<LabelNews>);
 
-/// A label space that had to refuse someone has labels again.
+#[derive(Clone, Message)]
+#[rtype(result = "()")]
+pub struct LabelNews {
+    /// A label space that had to refuse someone has labels again.
+    pub available: bool,
+    pub fates: Vec<(LocalLabel, Fate)>,
+}
+
+/// The keys of the entries of one FEC, or of all, in no order.
+#[derive(Message)]
+#[rtype(result = "Vec<(Prefix, Option<LocalLabel>)>")]
+pub struct ListKeys(pub Option<Prefix>);
+
+/// Those of these entries that still exist.
+#[derive(Message)]
+#[rtype(result = "Vec<Standing>")]
+pub struct ListEntries(pub Vec<(Prefix, Option<LocalLabel>)>);
+
+/// Answered with None if there are too many watchers.
+#[derive(Message)]
+#[rtype(result = "Option<Subscription>")]
+pub struct WatchTable;
+
+/// Has the driver remove its entries. Commits are no longer confirmed.
 #[derive(Message)]
 #[rtype(result = "()")]
-pub struct LabelsAvailable;
+pub struct Close;
 
-/// The entries of one FEC, or of all, in no order.
 #[derive(Message)]
-#[rtype(result = "Vec<Entry>")]
-pub struct ListEntries(pub Option<Prefix>);
+#[rtype(result = "()")]
+struct Retry;
 
 pub struct Switch {
-    driver: Box<dyn Driver>,
+    /// None once it is closed.
+    driver: Option<Box<dyn Driver>>,
+    table: VcTable,
     spaces: LabelSpaces,
-    watchers: Vec<Recipient<LabelsAvailable>>,
+    commits: VecDeque<Commit>,
+    troubles: Troubles,
+    /// Entries to apply again, as they are by then.
+    again: Vec<(Prefix, Option<LocalLabel>)>,
+    /// The last wait, while a retry is due.
+    retry: Option<Duration>,
+    shards: Vec<Recipient<LabelNews>>,
+    watchers: Watchers,
     cross_connects: Gauge,
+    errors: Counter,
 }
 
 impl Switch {
-    pub fn new(config: &Arc<Config>, driver: Box<dyn Driver>, metrics: &Metrics) -> Self {
+    pub fn new(spaces: LabelSpaces, driver: Box<dyn Driver>, metrics: &Metrics) -> Self {
         Self {
-            driver,
-            spaces: LabelSpaces::new(config, metrics),
-            watchers: Vec::new(),
+            driver: Some(driver),
+            table: VcTable::default(),
+            spaces,
+            commits: VecDeque::new(),
+            troubles: Troubles::default(),
+            again: Vec::new(),
+            retry: None,
+            shards: Vec::new(),
+            watchers: Watchers::default(),
             cross_connects: metrics.gauge(&CROSS_CONNECTS, []),
+            errors: metrics.counter(&SWITCH_ERRORS, []),
         }
     }
 
-    pub fn allocator(&self) -> Allocator {
-        self.spaces.allocator()
+    fn apply(&mut self, operations: Vec<Operation>, ctx: &mut Context<Self>) {
+        let refusals = self.driver.as_mut().map(|driver| driver.apply(&operations));
+        let refusals = refusals.unwrap_or_default();
+        if !refusals.is_empty() && self.retry.is_none() {
+            self.retry_after(FIRST_RETRY, ctx);
+        }
+        self.errors.increment(refusals.len() as u64);
+        let mut refusals = refusals.into_iter().peekable();
+        let mut has_warned = false;
+        for (index, operation) in operations.into_iter().enumerate() {
+            match operation {
+                Operation::Connect(entry) => {
+                    if let Some(Refusal { reason, .. }) = refusals.next_if(|r| r.index == index) {
+                        if self.troubles.refused(&entry, (&*reason).into()) && !has_warned {
+                            warn!(fec = %entry.fec, %reason, "the driver refused an entry");
+                            has_warned = true;
+                        }
+                    } else {
+                        self.troubles.applied(&entry);
+                    }
+                    self.table.set(entry);
+                }
+                Operation::Free(label) => self.troubles.free(label),
+                Operation::Route(..) => {}
+            }
+        }
+        self.cross_connects.set(self.table.len() as f64);
+    }
+
+    fn tell_shards(&mut self) {
+        let news = LabelNews {
+            available: self.spaces.free(std::mem::take(&mut self.troubles.freed)),
+            fates: std::mem::take(&mut self.troubles.fates),
+        };
+        if news.available || !news.fates.is_empty() {
+            self.shards
+                .iter()
+                .for_each(|shard| shard.do_send(news.clone()));
+        }
+    }
+
+    fn retry_after(&mut self, wait: Duration, ctx: &mut Context<Self>) {
+        self.retry = Some(wait);
+        let address = ctx.address();
+        ctx.run_later(wait, move |_, _| address.do_send(Retry));
+    }
+
+    fn note_damage(&mut self, damage: Damage) {
+        let name = |entry: Entry| (entry.fec, entry.from);
+        match damage {
+            Damage::Entries(keys) => {
+                let entries = keys.into_iter().filter_map(|key| self.table.get(key));
+                self.again.extend(entries.map(name));
+            }
+            Damage::Everything => self.again = self.table.keys().collect(),
+        }
+    }
+
+    /// One that the table no longer has is applied as a removal.
+    fn apply_again(&mut self, ctx: &mut Context<Self>) {
+        let chunk = self.again.split_off(self.again.len().saturating_sub(CHUNK));
+        let current = |(fec, from)| {
+            let removal = Entry {
+                fec,
+                from,
+                to: Forwarding::Nowhere,
+            };
+            Operation::Connect(self.table.get(removal.key()).unwrap_or(removal))
+        };
+        self.apply(chunk.into_iter().map(current).collect(), ctx);
+        self.again.shrink_to(2 * self.again.len());
+    }
+}
+
+impl TakesTurns for Switch {
+    fn take_turn(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
+        while let Some(driver) = &mut self.driver
+            && !self.commits.is_empty()
+            && driver.poll_ready(task).is_ready()
+            && let Some(Commit { operations, owner }) = self.commits.pop_front()
+        {
+            self.watchers
+                .tell(operations.iter().filter_map(Operation::entry));
+            self.apply(operations, ctx);
+            self.tell_shards();
+            owner.do_send(Committed);
+        }
+        let Some(driver) = &mut self.driver else {
+            return self.commits.clear();
+        };
+        if self.again.is_empty() {
+            if let Poll::Ready(damage) = driver.poll_damage(task) {
+                self.note_damage(damage);
+                task.waker().wake_by_ref();
+            }
+        } else if driver.poll_ready(task).is_ready() {
+            self.apply_again(ctx);
+            task.waker().wake_by_ref();
+        }
+        self.tell_shards();
     }
 }
 
 impl Actor for Switch {
     type Context = Context<Self>;
+
+    fn started(&mut self, ctx: &mut Context<Self>) {
+        self.driver.iter_mut().for_each(|driver| driver.start());
+        ctx.spawn(Turns);
+    }
 }
 
 impl Handler<Commit> for Switch {
     type Result = ();
 
     fn handle(&mut self, commit: Commit, _: &mut Context<Self>) {
-        let mut freed = Vec::new();
-        for operation in commit.operations {
-            match operation {
-                Operation::Connect(entry) => self.driver.connect(entry),
-                Operation::Free(label) => freed.push(label),
-            }
+        self.commits.push_back(commit);
+    }
+}
+
+impl Handler<Retry> for Switch {
+    type Result = ();
+
+    fn handle(&mut self, _: Retry, ctx: &mut Context<Self>) {
+        if self.again.is_empty() {
+            let refused = self.troubles.to_retry();
+            self.again
+                .extend(refused.map(|entry| (entry.fec, entry.from)));
         }
-        self.cross_connects.set(self.driver.table().len() as f64);
-        let awaited = self.spaces.free(freed);
-        commit.owner.do_send(Committed);
-        if awaited {
-            for watcher in &self.watchers {
-                watcher.do_send(LabelsAvailable);
-            }
+        if let Some(wait) = self.retry.take().filter(|_| !self.again.is_empty()) {
+            self.retry_after(LAST_RETRY.min(2 * wait), ctx);
         }
     }
 }
@@ -107,16 +284,50 @@ impl Handler<Commit> for Switch {
 impl Handler<WatchLabels> for Switch {
     type Result = ();
 
-    fn handle(&mut self, WatchLabels(watcher): WatchLabels, _: &mut Context<Self>) {
-        self.watchers.push(watcher);
+    fn handle(&mut self, WatchLabels(shard): WatchLabels, _: &mut Context<Self>) {
+        self.shards.push(shard);
+    }
+}
+
+impl Handler<ListKeys> for Switch {
+    type Result = Vec<(Prefix, Option<LocalLabel>)>;
+
+    fn handle(&mut self, ListKeys(only): ListKeys, _: &mut Context<Self>) -> Self::Result {
+        let wanted = |&(fec, _): &_| only.is_none_or(|only| only == fec);
+        self.table.keys().filter(wanted).collect()
     }
 }
 
 impl Handler<ListEntries> for Switch {
-    type Result = Vec<Entry>;
+    type Result = Vec<Standing>;
 
-    fn handle(&mut self, ListEntries(only): ListEntries, _: &mut Context<Self>) -> Vec<Entry> {
-        let wanted = |entry: &Entry| only.is_none_or(|fec| fec == entry.fec);
-        self.driver.table().entries().filter(wanted).collect()
+    fn handle(&mut self, ListEntries(keys): ListEntries, _: &mut Context<Self>) -> Vec<Standing> {
+        let standing = |(fec, from): (Prefix, Option<_>)| {
+            let key = from.map_or(Key::Ingress(fec), Key::Labelled);
+            Some(Standing {
+                entry: self.table.get(key).filter(|entry| entry.fec == fec)?,
+                error: self.troubles.reason(key),
+                counters: self.driver.as_ref().and_then(|driver| driver.counters(key)),
+            })
+        };
+        keys.into_iter().filter_map(standing).collect()
+    }
+}
+
+impl Handler<WatchTable> for Switch {
+    type Result = Option<Subscription>;
+
+    fn handle(&mut self, _: WatchTable, _: &mut Context<Self>) -> Option<Subscription> {
+        self.watchers.add(self.table.entries())
+    }
+}
+
+impl Handler<Close> for Switch {
+    type Result = ();
+
+    fn handle(&mut self, _: Close, _: &mut Context<Self>) {
+        if let Some(mut driver) = self.driver.take() {
+            driver.close();
+        }
     }
 }

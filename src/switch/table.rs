@@ -1,6 +1,6 @@
 //! The VC table: where each incoming label, and each FEC that enters here, is sent.
 
-use super::entry::{Entry, Forwarding, LocalLabel};
+use super::entry::{Entry, Forwarding, Key, LocalLabel};
 use crate::table::Table;
 use crate::wire::Prefix;
 
@@ -22,6 +22,26 @@ impl VcTable {
             (None, Forwarding::Nowhere) => drop(self.ingress.remove(&fec)),
             (None, to) => drop(self.ingress.insert(fec, to)),
         }
+    }
+
+    pub fn get(&self, key: Key) -> Option<Entry> {
+        let (fec, from, to) = match key {
+            Key::Ingress(fec) => (fec, None, self.ingress.get(&fec)?),
+            Key::Labelled(label) => {
+                let (fec, to) = self.labelled.get(&label)?;
+                (*fec, Some(label), to)
+            }
+        };
+        Some(Entry {
+            fec,
+            from,
+            to: to.clone(),
+        })
+    }
+
+    pub fn keys(&self) -> impl Iterator<Item = (Prefix, Option<LocalLabel>)> {
+        let ingress = self.ingress.iter().map(|(&fec, _)| (fec, None));
+        ingress.chain((self.labelled.iter()).map(|(&label, &(fec, _))| (fec, Some(label))))
     }
 
     pub fn entries(&self) -> impl Iterator<Item = Entry> {

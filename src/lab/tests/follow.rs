@@ -25,6 +25,8 @@ fn entry(incoming: Option<u32>, outs: &[(&str, u32)]) -> EntryView {
         }),
         out: outs.iter().map(out).collect(),
         installed: true,
+        error: None,
+        counters: None,
     }
 }
 

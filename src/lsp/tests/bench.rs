@@ -20,14 +20,14 @@ use crate::lsp::peers::SessionId;
 use crate::lsp::{Link, Peer, Setting, Transition};
 use crate::net::NextHop;
 use crate::routing::Route;
-use crate::switch::{Driver, Entry, Forwarding, LabelSpaces, Operation, Software};
+use crate::switch::{Entry, Forwarding, LabelSpaces, Operation, Out, VcTable};
 use crate::telemetry::Metrics;
 use crate::wire::{Advertisement, Body, FecElement, LdpId, Prefix, Release, Withdraw};
 
 pub struct Bench {
     pub fecs: Fecs,
     pub metrics: Metrics,
-    switch: Software,
+    switch: VcTable,
     spaces: LabelSpaces,
     /// Every session that there has been, oldest first.
     sessions: Vec<(SessionId, &'static str)>,
@@ -108,7 +108,7 @@ impl Bench {
         Self {
             fecs,
             metrics,
-            switch: Software::default(),
+            switch: VcTable::default(),
             spaces,
             sessions: Vec::new(),
             links: Vec::new(),
@@ -223,9 +223,10 @@ impl Bench {
         for operation in std::mem::take(&mut self.fecs.ctx.operations) {
             match operation {
                 Operation::Connect(entry) => self.connect(entry),
+                Operation::Route(..) => {}
                 Operation::Free(local) => {
                     let label = text::show_label(local.label);
-                    let mut entries = self.switch.table().entries();
+                    let mut entries = self.switch.entries();
                     assert!(
                         entries.all(|old| old.from != Some(local)),
                         "{label} is in use"
@@ -252,13 +253,13 @@ impl Bench {
     fn connect(&mut self, entry: Entry) {
         let same =
             |old: &Entry| old.from == entry.from && (old.from.is_some() || old.fec == entry.fec);
-        let old = self.switch.table().entries().find(same);
+        let old = self.switch.entries().find(same);
         let (owner, to) = old.map_or((entry.fec, Forwarding::Nowhere), |old| (old.fec, old.to));
         assert_eq!(owner, entry.fec, "a label has two owners");
         if to != entry.to {
             self.effects.push(show_entry(&entry));
         }
-        self.switch.connect(entry);
+        self.switch.set(entry);
     }
 
     pub fn note(&mut self, effects: impl IntoIterator<Item = String>) {
@@ -266,7 +267,7 @@ impl Bench {
     }
 
     pub fn entries(&self) -> Vec<String> {
-        let entries = self.switch.table().entries();
+        let entries = self.switch.entries();
         let mut entries: Vec<_> = entries.map(|entry| show_entry(&entry)).collect();
         entries.sort();
         entries
@@ -317,9 +318,10 @@ impl Bench {
 /// `ip` stands for packets that arrive unlabelled.
 fn show_entry(Entry { fec, from, to }: &Entry) -> String {
     let from = from.map_or("ip".into(), |local| text::show_label(local.label));
-    let out = |(next_hop, label): (&Arc<NextHop>, _)| {
-        format!("{} {}", next_hop.interface, text::show_label(label))
-    };
+    let out =
+        |Out {
+             next_hop, label, ..
+         }: Out| { format!("{} {}", next_hop.interface, text::show_label(label)) };
     let to = match to {
         Forwarding::Nowhere => "cut".into(),
         Forwarding::Local => "-> local".into(),

@@ -10,7 +10,7 @@ use tokio::sync::{Semaphore, mpsc};
 use super::{bench, text};
 use crate::lsp::{Inlet, IsIdle, Setting, Shard, Shards, Transmit};
 use crate::routing::RouteBatch;
-use crate::switch::{ListEntries, Software, Switch};
+use crate::switch::{LabelSpaces, ListKeys, Software, Switch};
 use crate::telemetry::Metrics;
 use crate::wire::Prefix;
 
@@ -41,8 +41,9 @@ struct Lsr {
 impl Lsr {
     async fn start(settings: &str) -> Self {
         let (config, metrics) = (bench::config(settings), Metrics::default());
-        let switch = Switch::new(&config, Box::new(Software::default()), &metrics);
-        let (allocator, switch, count) = (switch.allocator(), switch.start(), Arc::default());
+        let spaces = LabelSpaces::new(&config, &metrics);
+        let switch = Switch::new(spaces.clone(), Box::new(Software), &metrics);
+        let (allocator, switch, count) = (spaces.allocator(), switch.start(), Arc::default());
         let start = |number| {
             let setting = Setting {
                 config: config.clone(),
@@ -115,7 +116,7 @@ impl Lsr {
     }
 
     async fn entries(&self) -> usize {
-        self.switch.send(ListEntries(None)).await.unwrap().len()
+        self.switch.send(ListKeys(None)).await.unwrap().len()
     }
 }
 
@@ -239,7 +240,7 @@ fn a_session_that_takes_no_output_is_given_no_more_input() {
         let mut batches = 0;
         while lsr.flush().now_or_never().is_some() {
             assert!(batches < 100, "nothing holds the peer back");
-            lsr.switch.send(ListEntries(None)).await.unwrap();
+            lsr.switch.send(ListKeys(None)).await.unwrap();
             lsr.inlet.push(text::parse("down", "withdraw 30"));
             batches += 1;
         }
@@ -258,6 +259,6 @@ fn dropping_the_inlet_loses_the_session() {
         for shard in &lsr.shards {
             while !shard.send(IsIdle).await.unwrap() {}
         }
-        assert_eq!(lsr.switch.send(ListEntries(None)).await.unwrap(), []);
+        assert_eq!(lsr.switch.send(ListKeys(None)).await.unwrap(), []);
     });
 }

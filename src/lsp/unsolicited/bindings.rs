@@ -64,8 +64,9 @@ impl Bindings {
         let attributes = outs().map(|(_, binding)| &binding.attributes);
         let longest = attributes.max_by_key(|attributes| attributes::length(attributes));
         Path {
-            forwarding: (outs().map(|(hop, binding)| (hop.next_hop.clone(), binding.label)))
-                .collect(),
+            forwarding: (outs()
+                .map(|(hop, binding)| attributes::out(hop, binding.label, &binding.attributes)))
+            .collect(),
             attributes: longest.cloned().unwrap_or_default(),
         }
     }

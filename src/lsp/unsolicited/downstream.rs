@@ -166,7 +166,7 @@ impl Downstream {
         DownstreamMapping { join, path }: DownstreamMapping,
         ctx: &mut Context,
     ) {
-        let label = path.forwarding.outs().next().map(|(_, label)| label);
+        let label = path.forwarding.outs().next().map(|out| out.label);
         if let Some((session, label)) = self.asks().session_of(join.token).zip(label) {
             self.asks().bound(session, ctx);
             let attributes = path.attributes;

@@ -36,13 +36,13 @@ use self::sockets::HelloSockets;
 use super::directory::Registrar;
 use super::meters::Meters;
 use super::session::{Addresses, Command, ConnectionId, LINGER};
-use super::turn::{Alarm, Deadlines, TakesTurns, Turns};
 use super::{Cause, Directory, SessionKey};
 use crate::config::{Config, Password};
 use crate::lsp::Shards;
 use crate::net::{self, Interface, Network, Path};
 use crate::routing::Interfaces;
 use crate::telemetry::Metrics;
+use crate::turn::{Alarm, Deadlines, TakesTurns, Turns};
 use crate::wire::{DEFAULT_MAX_PDU_LENGTH, LdpId, StatusCode};
 
 /// What one turn takes from the sockets, so that a flood cannot hold up timers or sessions.

@@ -23,10 +23,10 @@ pub use self::machine::{Ending, State};
 pub use self::mail::{Addresses, Command, ConnectionId, Established, News, Report, Reporter};
 pub use self::negotiation::{Agreement, Proposal};
 use super::meters::{Direction, PeerMeters, Tally};
-use super::turn::{Alarm, TakesTurns, Turns};
 use super::{Cause, Failure};
 use crate::lsp::{self, Inlet, Shards, Transmit};
 use crate::net::Stream;
+use crate::turn::{Alarm, TakesTurns, Turns};
 use crate::wire::{AddressList, Body, DecodeError, LdpId, Message, MessageType, Pdu, StatusCode};
 
 /// How long a connection may take to become a session.

@@ -23,7 +23,7 @@ use crate::lsp::{Setting, Shard, Shards};
 use crate::net::Interface;
 use crate::net::simulated::{Fabric, Host};
 use crate::routing::Interfaces;
-use crate::switch::{Software, Switch};
+use crate::switch::{LabelSpaces, Software, Switch};
 use crate::telemetry::Metrics;
 use crate::wire::{Body, StatusCode};
 
@@ -107,8 +107,9 @@ impl Lsr {
         let text = format!("router-id = '{}'\n{settings}", lsr(number));
         let config = Arc::new(Config::parse(&text, "test.toml").unwrap());
         let (metrics, directory) = (Metrics::default(), Directory::default());
-        let switch = Switch::new(&config, Box::new(Software::default()), &metrics);
-        let (allocator, fecs) = (switch.allocator(), Arc::<AtomicUsize>::default());
+        let spaces = LabelSpaces::new(&config, &metrics);
+        let switch = Switch::new(spaces.clone(), Box::new(Software), &metrics);
+        let (allocator, fecs) = (spaces.allocator(), Arc::<AtomicUsize>::default());
         let setting = Setting {
             config: config.clone(),
             allocator: allocator.clone(),

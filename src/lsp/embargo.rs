@@ -1,0 +1,81 @@
+//! Under ordered control, a Mapping waits while the driver refuses its label's entry.
+
+use rustc_hash::FxHashMap;
+
+use super::context::Context;
+use super::peers::SessionId;
+use crate::switch::{Fate, LocalLabel};
+use crate::wire::{Body, Mapping, Message, MessageType, Status, StatusCode};
+
+#[derive(Default)]
+pub struct Embargo(FxHashMap<LocalLabel, Vec<(SessionId, Mapping)>>);
+
+impl Embargo {
+    /// Returns the Mappings that may now go.
+    pub fn note(&mut self, label: LocalLabel, fate: Fate) -> Vec<(SessionId, Mapping)> {
+        let held = self.0.remove(&label).unwrap_or_default();
+        match fate {
+            Fate::Installed => return held,
+            Fate::Refused => drop(self.0.insert(label, held)),
+            Fate::Freed => {}
+        }
+        Vec::new()
+    }
+
+    /// What of a session's messages may go now.
+    pub fn sift(
+        &mut self,
+        session: SessionId,
+        messages: Vec<Message>,
+        ctx: &Context,
+    ) -> Vec<Message> {
+        let peer = ctx.peers.get(session).filter(|_| !self.0.is_empty());
+        let Some(peer) = peer.filter(|peer| ctx.is_ordered(peer.advertisement)) else {
+            return messages;
+        };
+        let (space, mut passed) = (peer.space, Vec::new());
+        for message in messages {
+            let label = match &message.body {
+                Body::Mapping(mapping) => Some(mapping.label),
+                Body::Withdraw(withdraw) => withdraw.label,
+                _ => None,
+            };
+            match (
+                label.and_then(|label| self.0.get_mut(&LocalLabel { space, label })),
+                message.body,
+            ) {
+                (Some(held), Body::Mapping(mapping)) => {
+                    // Only the latest attributes matter, but each request needs its answer.
+                    held.retain(|(to, old)| {
+                        !ctx.peers.is_lost(*to) && (*to != session || old.request_id.is_some())
+                    });
+                    held.push((session, mapping));
+                }
+                (held, body) => {
+                    let dropped = held
+                        .into_iter()
+                        .flat_map(|held| held.extract_if(.., |(to, _)| *to == session));
+                    passed.extend(
+                        dropped
+                            .filter_map(|(_, mapping)| mapping.request_id)
+                            .map(no_route),
+                    );
+                    passed.push(Message {
+                        id: message.id,
+                        body,
+                    });
+                }
+            }
+        }
+        passed
+    }
+}
+
+fn no_route(request_id: u32) -> Message {
+    let status = Status::about(
+        StatusCode::NO_ROUTE,
+        request_id,
+        MessageType::Request.code(),
+    );
+    Body::Notification(status.into()).into()
+}
