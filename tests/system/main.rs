@@ -1,7 +1,8 @@
 //! The real binary on real kernel routes, among FRR routers and others of its kind.
 //!
-//! These tests need root and Debian's frr, iproute2 and tshark, so `cargo test` ignores them.
-//! `tests/system/run` runs them. One that fails prints the log of every daemon that it started.
+//! These tests need root, FRR, iproute2, tshark, Prometheus, Node.js and Chromium, so `cargo test`
+//! ignores them. `tests/system/run` runs them, with `mpls` and `driver` in a guest if the host's
+//! kernel has no MPLS. One that fails prints the log of every daemon that it started.
 
 mod frr;
 mod harness;

@@ -17,12 +17,17 @@ pub struct Lsrd<'a> {
 }
 
 impl<'a> Lsrd<'a> {
-    /// Returns once it answers commands. `tables` are added to its configuration.
+    /// Starts it with the software driver, which any kernel will do for.
     pub fn start(host: &'a Host, interfaces: &[&str], tables: &str) -> Self {
+        Self::with_driver("software", host, interfaces, tables)
+    }
+
+    /// Returns once it answers commands. `tables` are added to its configuration.
+    pub fn with_driver(driver: &str, host: &'a Host, interfaces: &[&str], tables: &str) -> Self {
         let mut config = format!(
             "router-id = '{}'
             timers.hello-interval = '1s'
-            switch.driver = 'software'
+            switch.driver = '{driver}'
             control.socket = '{SOCKET}'
             {tables}
             ",
