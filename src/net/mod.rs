@@ -28,6 +28,10 @@ pub trait Network: Send + Sync {
     /// Only a socket on the unspecified address can use kernel interfaces.
     fn bind(&self, local: SocketAddr) -> Result<Box<dyn HelloSocket>, Error>;
 
+    /// One end of a `udp` virtual link.
+    #[allow(dead_code)]
+    fn bind_data(&self, local: SocketAddr) -> Result<Box<dyn DataSocket>, Error>;
+
     fn listen(&self, local: SocketAddr) -> Result<Box<dyn Listener>, Error>;
 
     /// With a `key`, every segment is signed (RFC 2385). Fails with
@@ -61,6 +65,20 @@ pub trait HelloSocket: Send {
         task: &mut Context<'_>,
         buffer: &mut [u8],
     ) -> Poll<io::Result<Arrival>>;
+}
+
+/// A UDP socket for labelled packets, cells or frames, one to a datagram.
+#[allow(dead_code)]
+pub trait DataSocket: Send {
+    /// Never waits: a datagram that cannot leave now is an error.
+    fn send(&mut self, datagram: &[u8], remote: SocketAddr) -> io::Result<()>;
+
+    /// The next datagram's length and source.
+    fn poll_receive(
+        &mut self,
+        task: &mut Context<'_>,
+        buffer: &mut [u8],
+    ) -> Poll<io::Result<(usize, IpAddr)>>;
 }
 
 /// Where a Hello goes.

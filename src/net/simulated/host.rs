@@ -11,7 +11,9 @@ use tokio::time::{Instant, sleep};
 
 use super::stream::{Connection, End};
 use super::{Alarm, Fabric, HostId, State, Waiter};
-use crate::net::{ALL_ROUTERS, Arrival, Error, HelloSocket, Listener, Network, Path, Stream};
+use crate::net::{
+    ALL_ROUTERS, Arrival, DataSocket, Error, HelloSocket, Listener, Network, Path, Stream,
+};
 
 /// How soon a SYN that got no answer is sent again.
 const RETRANSMISSION: Duration = Duration::from_secs(1);
@@ -105,6 +107,10 @@ impl Network for Host {
             key: (self.id, local),
             alarm: Alarm::default(),
         }))
+    }
+
+    fn bind_data(&self, local: SocketAddr) -> Result<Box<dyn DataSocket>, Error> {
+        Ok(Box::new(Data(self.bind(local)?, local.ip())))
     }
 
     fn listen(&self, local: SocketAddr) -> Result<Box<dyn Listener>, Error> {
@@ -261,6 +267,28 @@ impl Drop for Udp {
     fn drop(&mut self) {
         // Dropped outside the lock: its waker may be all that keeps a task's sockets.
         let _inbox = self.fabric.state().inboxes.remove(&self.key);
+    }
+}
+
+/// It reaches only a far end that has the same port.
+struct Data(Box<dyn HelloSocket>, IpAddr);
+
+impl DataSocket for Data {
+    fn send(&mut self, datagram: &[u8], remote: SocketAddr) -> io::Result<()> {
+        let path = Path::Unicast {
+            source: self.1,
+            destination: remote.ip(),
+        };
+        self.0.send(datagram, path)
+    }
+
+    fn poll_receive(
+        &mut self,
+        task: &mut Context<'_>,
+        buffer: &mut [u8],
+    ) -> Poll<io::Result<(usize, IpAddr)>> {
+        let arrival = self.0.poll_receive(task, buffer);
+        arrival.map_ok(|arrival| (arrival.length, arrival.source))
     }
 }
 

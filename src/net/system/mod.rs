@@ -1,5 +1,6 @@
 //! The host's own network stack.
 
+mod data;
 mod tcp;
 #[cfg(test)]
 mod tests;
@@ -15,7 +16,7 @@ use futures_util::future::BoxFuture;
 use socket2::{Domain, Socket, Type};
 use tokio::io::unix::AsyncFd;
 
-use super::{Error, HelloSocket, Listener, Network, Stream, options};
+use super::{DataSocket, Error, HelloSocket, Listener, Network, Stream, options};
 
 /// DSCP CS6, the class of routing protocols (RFC 4594 3.2), as a TOS octet.
 const NETWORK_CONTROL: u32 = 0xc0;
@@ -27,6 +28,11 @@ pub struct System;
 impl Network for System {
     fn bind(&self, local: SocketAddr) -> Result<Box<dyn HelloSocket>, Error> {
         let socket = udp::Udp::bind(local).map_err(cannot_bind("UDP", local))?;
+        Ok(Box::new(socket))
+    }
+
+    fn bind_data(&self, local: SocketAddr) -> Result<Box<dyn DataSocket>, Error> {
+        let socket = data::Data::bind(local).map_err(cannot_bind("UDP", local))?;
         Ok(Box::new(socket))
     }
 

@@ -1,0 +1,49 @@
+//! The socket at one end of a `udp` virtual link.
+
+use std::io::{self, IoSliceMut};
+use std::net::{IpAddr, SocketAddr};
+use std::os::fd::AsRawFd;
+use std::task::{Context, Poll};
+
+use nix::sys::socket::{MsgFlags, SockaddrStorage, recvmsg};
+use socket2::{Domain, Socket, Type};
+
+use super::Watched;
+use crate::net::DataSocket;
+
+/// A frame's cells come in one burst. The host may allow less.
+const BUFFER: usize = 4 << 20;
+
+pub struct Data(Watched);
+
+impl Data {
+    pub fn bind(local: SocketAddr) -> io::Result<Self> {
+        let socket = Socket::new(Domain::for_address(local), Type::DGRAM.nonblocking(), None)?;
+        socket.set_freebind_v4(true)?;
+        socket.set_recv_buffer_size(BUFFER)?;
+        socket.bind(&local.into())?;
+        Ok(Self(Watched::new(socket)))
+    }
+}
+
+impl DataSocket for Data {
+    fn send(&mut self, datagram: &[u8], remote: SocketAddr) -> io::Result<()> {
+        self.0.socket.send_to(datagram, &remote.into()).map(drop)
+    }
+
+    fn poll_receive(
+        &mut self,
+        task: &mut Context<'_>,
+        buffer: &mut [u8],
+    ) -> Poll<io::Result<(usize, IpAddr)>> {
+        self.0.poll_read(task, |socket| {
+            let (socket, parts) = (socket.as_raw_fd(), &mut [IoSliceMut::new(buffer)]);
+            let message = recvmsg::<SockaddrStorage>(socket, parts, None, MsgFlags::empty())?;
+            let source = message.address.and_then(|source| {
+                let v4 = source.as_sockaddr_in().map(|source| source.ip().into());
+                v4.or(source.as_sockaddr_in6().map(|source| source.ip().into()))
+            });
+            Ok((message.bytes, source.ok_or(io::ErrorKind::InvalidData)?))
+        })
+    }
+}
