@@ -6,7 +6,7 @@ use super::network::{Network, all};
 use super::plan::{name, owner_of, router_id, router_of};
 use crate::config::{Config, Retention};
 use crate::lsp::{BindingView, MachineName, RegistryView, Side, StateName};
-use crate::switch::{EntryView, InView};
+use crate::switch::{EntryView, InView, Standing};
 use crate::wire::{Advertisement, Label, LabelKind, LdpId, Prefix};
 
 /// The blocks that own each of a router's labels, by label and by who may use it.
@@ -210,6 +210,18 @@ impl Settled<'_> {
                 name(router)
             );
         }
+        let installed = self.network.nodes[router].hardware.state().entries.clone();
+        let view = |entry| {
+            Standing {
+                entry,
+                error: None,
+                counters: None,
+            }
+            .view(self.config(router))
+        };
+        let mut installed = Vec::from_iter(installed.into_values().map(view));
+        installed.sort_by_key(|entry| entry.fec);
+        assert_eq!(&installed, entries, "the driver of {}", name(router));
         let stuck = blocks().find(|block| block.state == StateName::ReleaseAwaited);
         assert_eq!(stuck, None, "at {}", name(router));
     }

@@ -5,14 +5,14 @@ use super::plan::{Plan, fec};
 use super::simulate;
 use crate::lsp::{MachineName, StateName};
 
-const A: usize = 0;
-const B: usize = 1;
-const C: usize = 2;
+pub const A: usize = 0;
+pub const B: usize = 1;
+pub const C: usize = 2;
 const D: usize = 3;
 const E: usize = 4;
 
 /// A settled network in which FEC 1 has just appeared behind `egress`.
-async fn routed(plan: Plan, egress: usize) -> Network {
+pub async fn routed(plan: Plan, egress: usize) -> Network {
     let mut network = Network::start(plan);
     network.conversation(fec(1)).await;
     network.plan.fecs.insert(fec(1), egress);

@@ -5,10 +5,12 @@
 
 mod checks;
 mod conversations;
+mod hardware;
 mod ledger;
 mod network;
 mod plan;
 mod random;
+mod refusals;
 
 /// Runs a test in which time passes only when every actor waits.
 fn simulate<T>(test: impl Future<Output = T>) -> T {

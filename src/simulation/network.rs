@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use futures_util::TryStreamExt;
 
+use super::hardware::Hardware;
 use super::ledger::Ledger;
 use super::plan::{Plan, link_address, name, router_id};
 use crate::net::simulated::{Fabric, Host};
@@ -18,6 +19,7 @@ const SETTLING_TIME: Duration = Duration::from_secs(40);
 
 pub struct Node {
     pub handle: Handle,
+    pub hardware: Hardware,
     host: Arc<Host>,
     routes: BTreeMap<Prefix, Vec<IpAddr>>,
 }
@@ -51,8 +53,10 @@ impl Network {
                 .links_of(router)
                 .map(|(link, _)| link_address(link, router));
             let host = fabric.host(links.chain([router_id(router).into()]));
+            let hardware = Hardware::default();
             Node {
-                handle: launch(&plan, router, &host),
+                handle: launch(&plan, router, &host, &hardware),
+                hardware,
                 host,
                 routes: BTreeMap::new(),
             }
@@ -167,10 +171,11 @@ impl Network {
     }
 }
 
-fn launch(plan: &Plan, router: usize, host: &Arc<Host>) -> Handle {
+fn launch(plan: &Plan, router: usize, host: &Arc<Host>, hardware: &Hardware) -> Handle {
     let options = Options {
         network: host.clone(),
         placement: Placement::Here,
+        driver: Some(Box::new(hardware.clone())),
         ..Options::default()
     };
     router::start(Arc::new(plan.config(router)), options).unwrap()

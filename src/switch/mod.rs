@@ -23,7 +23,7 @@ use tracing::warn;
 pub use self::driver::{Damage, Driver, Refusal};
 #[cfg(test)]
 pub use self::entry::InView;
-use self::entry::Key;
+pub use self::entry::Key;
 pub use self::entry::{Entry, EntryView, Forwarding, LocalLabel, Out, OutView, Standing};
 pub use self::labels::{Allocator, LabelSpaces};
 pub use self::software::Software;

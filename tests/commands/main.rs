@@ -7,3 +7,4 @@ mod monitoring;
 mod run;
 mod show;
 mod support;
+mod watch;
