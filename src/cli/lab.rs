@@ -7,7 +7,7 @@ use tracing::level_filters::LevelFilter;
 
 use super::{Failure, raise_descriptor_limit, signals};
 use crate::config::Document;
-use crate::lab::{EXAMPLE, Lab, Reservation, Scenario};
+use crate::lab::{EXAMPLE, Lab, Recorder, Reservation, Scenario};
 use crate::telemetry::logging;
 
 #[derive(clap::Args)]
@@ -20,9 +20,19 @@ pub struct Arguments {
     /// Print each transition of each control block
     #[arg(long)]
     trace: bool,
+    /// Record the LDP and data traffic, for Wireshark
+    #[arg(long, value_name = "FILE")]
+    pcap: Option<PathBuf>,
 }
 
-pub fn lab(Arguments { file, keep, trace }: Arguments) -> Result<(), Failure> {
+pub fn lab(
+    Arguments {
+        file,
+        keep,
+        trace,
+        pcap,
+    }: Arguments,
+) -> Result<(), Failure> {
     let file = file.as_deref();
     let text = file.map_or(Ok(EXAMPLE.to_owned()), Document::read)?;
     let path = file.unwrap_or(Path::new("the built-in example"));
@@ -32,10 +42,19 @@ pub fn lab(Arguments { file, keep, trace }: Arguments) -> Result<(), Failure> {
         let mut stop = signals::Stop::listen()?;
         let reservation = Reservation::take()?;
         let scenario = Scenario::parse(&text, path, reservation.plan())?;
+        let unwritable = |error| Failure::Capture(pcap.clone().unwrap_or_default(), error);
+        let recorder = pcap
+            .as_ref()
+            .map(|path| Recorder::create(path, &scenario.configs));
+        let recorder = recorder.transpose().map_err(unwritable)?;
         let mut lab = Lab::new(scenario, reservation, io::stdout(), trace);
+        recorder
+            .iter()
+            .for_each(|recorder| lab.record(recorder.clone()));
         let outcome = play(&mut lab, keep, &mut stop).await;
         lab.stop().await;
-        outcome
+        let error = recorder.and_then(|recorder| recorder.take_error());
+        error.map_or(outcome, |error| Err(unwritable(error)))
     })
 }
 

@@ -74,6 +74,8 @@ enum Failure {
     Lab(#[from] crate::lab::Error),
     #[error("stopped after an internal failure: {0}")]
     Crashed(String),
+    #[error("cannot write the capture {0}: {1}")]
+    Capture(PathBuf, io::Error),
     #[error("interrupted before the last step")]
     Interrupted,
     #[error("cannot handle signals: {0}")]

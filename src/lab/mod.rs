@@ -8,6 +8,7 @@ pub mod follow;
 mod keep;
 mod merges;
 mod network;
+mod pcap;
 mod plan;
 mod printer;
 mod report;
@@ -21,6 +22,7 @@ pub mod topology;
 mod web;
 
 use std::io::{self, Write};
+use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::time::Instant;
@@ -28,6 +30,7 @@ use tokio::time::Instant;
 pub use self::file::Scenario;
 use self::follow::is_sound;
 use self::network::{Findings, Network, Outcome};
+pub use self::pcap::Recorder;
 use self::printer::Printer;
 use self::report::count;
 pub use self::reservation::Reservation;
@@ -79,6 +82,11 @@ impl<W: Write> Lab<W> {
             out,
             reservation,
         }
+    }
+
+    /// Has the routers send through `recorder`.
+    pub fn record(&mut self, recorder: Recorder) {
+        self.network.sockets = Arc::new(recorder);
     }
 
     /// Starts the network and takes each step, up to the first that does not hold.

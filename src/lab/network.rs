@@ -18,6 +18,7 @@ use super::settle::{self, Counts, Session, Status};
 use super::topology::{RouterIndex, Step, Topology};
 use crate::api::{Listeners, Server};
 use crate::config::{Config, Route};
+use crate::net;
 use crate::peer::{NeighborView, State};
 use crate::router::{self, Handle, Options, Placement};
 use crate::wire::StatusCode;
@@ -31,6 +32,7 @@ pub struct Network {
     configs: Vec<Config>,
     nodes: Vec<Option<Node>>,
     tracer: Option<Tracer>,
+    pub sockets: Arc<dyn net::Network>,
 }
 
 /// What a settled network shows.
@@ -64,6 +66,7 @@ impl Network {
             topology,
             configs,
             tracer,
+            sockets: Arc::new(net::System),
         }
     }
 
@@ -226,6 +229,7 @@ impl Network {
         let listeners = listeners.map_err(|error| self.blame(index, error))?;
         let options = Options {
             placement: Placement::Here,
+            network: self.sockets.clone(),
             observer: (self.tracer.as_ref())
                 .map(|tracer| tracer.observer(self.topology.name(index))),
             ..Options::default()

@@ -204,6 +204,12 @@ fn a_kept_lab_ends_on_ctrl_c_and_leaves_nothing() {
 }
 
 #[test]
+fn a_capture_that_cannot_be_written_is_named() {
+    finish(&mut lsrd(&["lab", "--pcap", "/dev/full"]))
+        .failed(1, "cannot write the capture /dev/full");
+}
+
+#[test]
 fn a_wrong_topology_gets_its_line_key_and_mend() {
     let topology = "router = ['core', 'edge']\n[[link]]\nbetween = ['core', 'egde']";
     let message = "lab.toml:3: link.between: no router is named \"egde\"; did you mean \"edge\"?";

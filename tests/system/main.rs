@@ -9,6 +9,7 @@ mod harness;
 mod kernel;
 mod monitoring;
 mod on_demand;
+mod pcap;
 #[expect(dead_code, reason = "the command tests use the rest")]
 #[path = "../commands/support.rs"]
 mod support;
