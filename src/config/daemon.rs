@@ -4,16 +4,24 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::thread::available_parallelism;
 
-use super::{Field, Result, unsupported};
+use super::{Field, Result, Routing};
 
 pub const DEFAULT_SOCKET: &str = "/run/lsrd/lsrd.sock";
 /// `sun_path` holds 108 bytes with its terminator (unix(7)).
 const MAX_SOCKET_PATH: usize = 107;
 const DEFAULT_METRICS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 9646);
+/// LDP's port, which makes the table easy to recognise.
+const DEFAULT_TABLE: u32 = 646;
+/// The last before the main table's rule, so that all other policy comes first.
+const LAST_RULE_PRIORITY: u32 = 32765;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Switch {
     pub driver: Driver,
+    /// The kernel's table in which the `linux` driver imposes labels.
+    pub table: u32,
+    /// Of the rule that leads to `table`.
+    pub rule_priority: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,10 +54,22 @@ pub struct Runtime {
 }
 
 impl Switch {
-    pub(super) fn read(section: &Field) -> Result<Self> {
-        let [driver] = section.fields(["driver"])?;
-        let driver = driver.or(Driver::Software, unsupported::driver)?;
-        Ok(Self { driver })
+    pub(super) fn read(section: &Field, routing: &Routing) -> Result<Self> {
+        let [driver, table, priority] = section.fields(["driver", "table", "rule-priority"])?;
+        let drivers = [("linux", Driver::Linux), ("software", Driver::Software)];
+        let switch = Self {
+            driver: driver.or(Driver::Linux, |field| field.choice(&drivers))?,
+            table: table.or(DEFAULT_TABLE, |field| field.integer(1..=u32::MAX))?,
+            rule_priority: priority.or(LAST_RULE_PRIORITY, |field| {
+                field.integer(1..=LAST_RULE_PRIORITY)
+            })?,
+        };
+        let is_taken = switch.table == routing.table || (252..=255).contains(&switch.table);
+        table.refuse_if(
+            switch.driver == Driver::Linux && is_taken,
+            "labels need a table of their own; write a number other than routing.table and 252 to 255",
+        )?;
+        Ok(switch)
     }
 }
 

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use super::labels::read_advertisement;
 use super::timers::read_hello;
-use super::{Field, Labels, Result, Timers, printable, unsupported};
+use super::{Driver, Field, Labels, Result, Timers, printable, unsupported};
 use crate::wire::{Advertisement, DlciLength, LabelSet};
 
 /// Linux's `IFNAMSIZ`, less the terminator.
@@ -58,9 +58,11 @@ pub(super) fn read_all(
     port: u16,
     labels: &Labels,
     timers: &Timers,
+    driver: Driver,
 ) -> Result<Vec<Interface>> {
     let mut taken = Taken::default();
-    let mut interfaces = list.list(|section| read(section, port, labels, timers, &mut taken))?;
+    let mut interfaces =
+        list.list(|section| read(section, port, labels, timers, driver, &mut taken))?;
     list.refuse_if(
         interfaces.len() > MAX_INTERFACES,
         format_args!("too many interfaces; keep to {MAX_INTERFACES}"),
@@ -74,6 +76,7 @@ fn read(
     port: u16,
     labels: &Labels,
     timers: &Timers,
+    driver: Driver,
     taken: &mut Taken,
 ) -> Result<Interface> {
     let [name, mode, interval, hold, atm, frame_relay, udp] = section.fields([
@@ -102,6 +105,13 @@ fn read(
     )?;
     let usual_hello = (timers.hello_interval, timers.hello_hold);
     let (hello_interval, hello_hold) = read_hello(&interval, &hold, usual_hello)?;
+    let ends = udp.optional(|field| read_udp(field, port, taken))?;
+    for field in [atm, frame_relay, udp] {
+        field.refuse_if(
+            driver == Driver::Linux && field.is_set(),
+            "the linux driver cannot switch such a link; set switch.driver = \"software\"",
+        )?;
+    }
     Ok(Interface {
         name,
         advertisement,
@@ -109,7 +119,7 @@ fn read(
         hello_hold,
         circuits,
         space: 0,
-        udp: udp.optional(|field| read_udp(field, port, taken))?,
+        udp: ends,
     })
 }
 

@@ -129,8 +129,9 @@ impl Config {
         let port = port.or(LDP_PORT, |field| field.integer(1..=u16::MAX))?;
         let labels = Labels::read(&labels)?;
         let timers = Timers::read(&timers)?;
-        let interfaces = interface::read_all(&interfaces, port, &labels, &timers)?;
         let routing = Routing::read(&routing)?;
+        let switch = Switch::read(&switch, &routing)?;
+        let interfaces = interface::read_all(&interfaces, port, &labels, &timers, switch.driver)?;
         unsupported::top_level(later)?;
         Ok(Self {
             policy: Policy::read(&policy)?,
@@ -139,12 +140,11 @@ impl Config {
             neighbors: neighbor::read_all(&neighbors, router_id, &timers)?,
             lsps: read_lsps(&lsps)?,
             routes: routing::read_routes(&routes, router_id, routing.source, &interfaces)?,
-            switch: Switch::read(&switch)?,
             control: ControlSocket::read(&control)?,
             metrics: Exporter::read(&metrics)?,
             web: Web::read(&web)?,
             runtime: Runtime::read(&runtime)?,
-            router_id, transport_address, port, labels, timers, interfaces, routing,
+            router_id, transport_address, port, labels, timers, interfaces, routing, switch,
         })
     }
 }

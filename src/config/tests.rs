@@ -160,7 +160,8 @@ fn defaults_follow_the_keys_that_they_depend_on() {
 
 #[test]
 fn circuit_interfaces_are_on_demand_with_labels_of_their_own() {
-    let text = "interface = [{ name = 'a', atm = { vpi = [0, 1], vci = [33, 1023] } },
+    let text = "switch.driver = 'software'
+        interface = [{ name = 'a', atm = { vpi = [0, 1], vci = [33, 1023] } },
         { name = 'b', frame-relay.dlci = [16, 1007] },
         { name = 'c', frame-relay.dlci = [16, 5000] }, { name = 'd' }]";
     let interfaces = parse(text).unwrap().interfaces;
@@ -180,7 +181,8 @@ fn circuit_interfaces_are_on_demand_with_labels_of_their_own() {
 fn label_space_numbers_are_distinct_and_ignore_the_order_of_the_file() {
     let spaces = |numbers: Vec<u32>| {
         let entry = |n| format!("[[interface]]\nname = 'fr{n}'\nframe-relay.dlci = [16, 17]\n");
-        let text: String = numbers.into_iter().map(entry).collect();
+        let entries: String = numbers.into_iter().map(entry).collect();
+        let text = format!("switch.driver = 'software'\n{entries}");
         let interfaces = parse(&text).unwrap().interfaces.into_iter();
         BTreeSet::from_iter(interfaces.map(|interface| (interface.space, interface.name)))
     };
@@ -292,6 +294,7 @@ fn settings_that_would_do_harm_are_refused() {
 #[test]
 fn a_static_route_must_be_able_to_lead_somewhere() {
     let link = "routing.source = 'static'
+        switch.driver = 'software'
         interface = [{ name = 'a', udp = { local = '127.1.0.1:1', remote = '127.1.0.2:1' } }]";
     let route = |keys: &str| parse(&format!("{link}\nroute = [{{ {keys} }}]"));
     assert!(route("prefix = '10.0.0.0/8', via = '127.1.0.2'").is_ok());
@@ -317,15 +320,29 @@ fn what_cannot_be_honoured_is_refused_unless_it_changes_nothing() {
         neighbor = [{ lsr-id = '192.0.2.2', accept = [] }] => neighbor.accept: does not support
         neighbor = [{ lsr-id = '192.0.2.2', gtsm = true }] => neighbor.gtsm: does not support
         neighbor = [{ lsr-id = '192.0.2.2', max-bindings = 5 }] => neighbor.max-bindings: does not support
-        switch.driver = 'linux' => switch.driver: does not support
         graceful-restart.enabled = true => graceful-restart.enabled: does not support
         ",
     );
     let idle = "policy = { allocate = ['any'], advertise = ['any'], accept = ['any'] }
-        switch.driver = 'software'
         graceful-restart = { enabled = false, reconnect-time = '60s', state-dir = '/var/lib/x' }
         neighbor = [{ lsr-id = '192.0.2.2', gtsm = false, advertise = ['any'] }]";
     assert_eq!(parse(idle), parse("neighbor = [{ lsr-id = '192.0.2.2' }]"));
+}
+
+#[test]
+fn the_linux_driver_needs_kernel_links_and_a_table_of_its_own() {
+    assert_eq!(parse("").unwrap().switch.driver, Driver::Linux);
+    assert_refused(
+        "
+        interface = [{ name = 'a', atm = { vpi = [0, 0], vci = [33, 99] } }] => interface.atm: linux driver
+        interface = [{ name = 'a', frame-relay.dlci = [16, 17] }] => interface.frame-relay: linux driver
+        interface = [{ name = 'a', udp = { local = '127.1.0.1:1', remote = '127.1.0.2:1' } }] => interface.udp: linux driver
+        switch.table = 255 => switch.table: of their own
+        switch.rule-priority = 32766 => switch.rule-priority: 32765
+        ",
+    );
+    let shared = parse("routing.table = 646").unwrap_err();
+    assert!(shared.message.contains("of their own"));
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::net::Ipv6Addr;
 
 use super::timers::read_wait;
-use super::{Driver, Field, Filter, Result};
+use super::{Field, Filter, Result};
 
 fn refuse_if(field: &Field, asked: bool, feature: &str, mend: &str) -> Result<()> {
     field.refuse_if(
@@ -38,12 +38,6 @@ pub(super) fn neighbor([advertise, accept, gtsm, max_bindings]: [Field; 4]) -> R
     refuse_true(&gtsm, "GTSM")?;
     max_bindings.optional(|field| field.integer(1..=u32::MAX))?;
     refuse_key(&max_bindings, "a limit on bindings")
-}
-
-pub(super) fn driver(field: &Field) -> Result<Driver> {
-    let driver = field.choice(&[("software", Some(Driver::Software)), ("linux", None)])?;
-    let message = "this version does not support the linux driver; write \"software\"";
-    driver.ok_or_else(|| field.error(message))
 }
 
 pub(super) fn top_level([address_v6, graceful_restart]: [Field; 2]) -> Result<()> {

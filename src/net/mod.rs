@@ -5,6 +5,7 @@
 
 mod error;
 mod interface;
+pub mod netlink;
 mod options;
 #[cfg(test)]
 pub mod simulated;

@@ -13,11 +13,12 @@ use tokio::sync::watch;
 pub use self::children::Placement;
 use self::children::{Children, Exited, Mailbox};
 pub use self::handle::{Error, Handle, Pages};
-use crate::config::Config;
+use crate::config::{self, Config};
 use crate::lsp::{Observer, Setting, Shard, Shards};
 use crate::net::{self, Network};
 use crate::peer::{self, Directory, Discovery};
 use crate::routing::{self, Routing};
+use crate::switch::linux::{self, Linux};
 use crate::switch::{self, Driver, LabelSpaces, Software, Switch};
 use crate::telemetry::Metrics;
 
@@ -46,6 +47,8 @@ pub enum StartError {
     Routing(#[from] routing::Error),
     #[error(transparent)]
     Network(#[from] net::Error),
+    #[error(transparent)]
+    Linux(#[from] linux::Error),
 }
 
 /// Starts an LSR in the current actix system. Everything that can fail comes before any actor runs.
@@ -79,7 +82,11 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
 
     let spaces = LabelSpaces::new(&config, &metrics);
     let allocator = spaces.allocator();
-    let driver = options.driver.unwrap_or_else(|| Box::new(Software));
+    let driver: Box<dyn Driver> = match (options.driver, config.switch.driver) {
+        (Some(driver), _) => driver,
+        (None, config::Driver::Linux) => Box::new(Linux::open(config.clone(), spaces.clone())?),
+        (None, config::Driver::Software) => Box::new(Software),
+    };
     let switch_actor = Switch::new(spaces, driver, &metrics);
     let routing_actor = Routing::new(
         config.clone(),

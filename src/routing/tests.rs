@@ -14,6 +14,7 @@ use crate::config::Config;
 
 const ROUTER: &str = "router-id = '127.0.9.1'
     routing.source = 'static'
+    switch.driver = 'software'
     interface = [
         { name = 'east', udp = { local = '127.1.0.1:6635', remote = '127.1.0.2:6635' } },
         { name = 'west', udp = { local = '127.2.0.1:6635', remote = '127.2.0.2:6635' } },

@@ -37,7 +37,6 @@ pub struct Refusal {
     pub reason: String,
 }
 
-#[allow(dead_code)]
 pub enum Damage {
     Entries(Vec<Key>),
     /// It cannot tell which.

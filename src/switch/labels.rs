@@ -140,7 +140,6 @@ impl LabelSpaces {
     }
 
     /// For a driver: whether a label of the platform's space must be passed over.
-    #[allow(dead_code)]
     pub fn set_foreign(&self, label: Label, is_foreign: bool) {
         if let Some(pool) = self.0.pools().get_mut(&0) {
             match is_foreign {

@@ -7,6 +7,7 @@
 mod driver;
 mod entry;
 mod labels;
+pub mod linux;
 mod software;
 mod table;
 mod troubles;
@@ -43,7 +44,6 @@ const LAST_RETRY: Duration = Duration::from_secs(16);
 /// How many entries are applied again in one turn.
 const CHUNK: usize = 2048;
 
-#[allow(dead_code)]
 pub enum Operation {
     /// Adds the entry, replaces it in one step, or with `Forwarding::Nowhere` removes it.
     Connect(Entry),

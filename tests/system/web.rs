@@ -79,6 +79,7 @@ fn daemon(directory: &TempDir, count: u32) -> (Running, String) {
         transport-address = '127.9.2.1'
         port = {}
         routing.source = 'static'
+        switch.driver = 'software'
         control.socket = 'lsrd.sock'
         metrics.listen = 'off'
         web.listen = '127.0.0.1:0'\n{}",

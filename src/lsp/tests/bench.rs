@@ -39,7 +39,8 @@ pub struct Bench {
 
 /// Each peer is on an interface of its name, and `down` also on `down'`. Any other runs no LDP.
 pub fn config(settings: &str) -> Arc<Config> {
-    let mut text = format!("router-id = '{}'\n{settings}\n", lsr_id("me"));
+    let mut text = format!("router-id = '{}'\n", lsr_id("me"));
+    text += &format!("switch.driver = 'software'\n{settings}\n");
     for name in LSRS.into_iter().chain(["down'"]) {
         text += &format!("[[interface]]\nname = \"{name}\"\n");
         text += match name {

@@ -104,7 +104,10 @@ impl Lsr {
     }
 
     fn on(fabric: &Fabric, host: Arc<Host>, number: u8, settings: &str) -> Self {
-        let text = format!("router-id = '{}'\n{settings}", lsr(number));
+        let text = format!(
+            "router-id = '{}'\nswitch.driver = 'software'\n{settings}",
+            lsr(number)
+        );
         let config = Arc::new(Config::parse(&text, "test.toml").unwrap());
         let (metrics, directory) = (Metrics::default(), Directory::default());
         let spaces = LabelSpaces::new(&config, &metrics);

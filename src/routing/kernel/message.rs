@@ -11,7 +11,7 @@ use libc::{IFA_ADDRESS, IFA_LOCAL, IFLA_IFNAME};
 use libc::{RTA_DST, RTA_GATEWAY, RTA_MULTIPATH, RTA_OIF, RTA_PRIORITY, RTA_TABLE, RTA_VIA};
 use libc::{RTA_ENCAP, RTA_FLOW, RTA_METRICS, RTA_PREFSRC};
 use libc::{RTM_DELADDR, RTM_DELLINK, RTM_DELROUTE, RTM_NEWADDR, RTM_NEWLINK, RTM_NEWROUTE};
-use netlink_packet_core::{NLA_HEADER_SIZE, NLM_F_APPEND, NLM_F_EXCL, NLM_F_REPLACE, NlasIterator};
+use netlink_packet_core::{NLM_F_APPEND, NLM_F_EXCL, NLM_F_REPLACE};
 use netlink_packet_route::AddressFamily;
 use netlink_packet_route::address::AddressHeader;
 use netlink_packet_route::link::LinkHeader;
@@ -21,11 +21,10 @@ use smallvec::SmallVec;
 
 use super::Event;
 use super::devices::{Address, Link, Object};
+use crate::net::netlink::{ADDRESS_HEADER, LINK_HEADER, ROUTE_HEADER};
+use crate::net::netlink::{Message, attributes, ip, number};
 use crate::routing::candidate::{Candidate, Edit, Hop, Target};
 
-pub const LINK_HEADER: usize = 16;
-pub const ADDRESS_HEADER: usize = 8;
-pub const ROUTE_HEADER: usize = 12;
 pub const OBJECT_HEADER: usize = 8;
 const HOP_HEADER: usize = 8;
 const GROUP_MEMBER: usize = 8;
@@ -41,13 +40,6 @@ const NHA_BLACKHOLE: u16 = 4;
 const NHA_OIF: u16 = 5;
 const NHA_GATEWAY: u16 = 6;
 
-/// One netlink message.
-pub struct Message<'a> {
-    pub kind: u16,
-    pub flags: u16,
-    pub payload: &'a [u8],
-}
-
 impl Message<'_> {
     /// None if it is of no concern, such as a route of another table than `table`.
     pub fn event(&self, table: Option<u32>) -> Option<Event> {
@@ -58,11 +50,6 @@ impl Message<'_> {
             RTM_NEWNEXTHOP | RTM_DELNEXTHOP => self.object(),
             _ => None,
         }
-    }
-
-    fn attribute(&self, header: usize, wanted: u16) -> Option<&[u8]> {
-        let mut attributes = attributes(self.payload.get(header..)?);
-        attributes.find_map(|(kind, value)| (kind == wanted).then_some(value))
     }
 
     fn link(&self) -> Option<Event> {
@@ -235,23 +222,4 @@ fn multipath(mut bytes: &[u8], variant: &mut FxHasher) -> SmallVec<[Hop; 1]> {
         bytes = bytes.get(length.next_multiple_of(4)..).unwrap_or_default();
     }
     hops
-}
-
-fn attributes(bytes: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
-    let well_formed = NlasIterator::new(bytes).map_while(Result::ok);
-    well_formed.map(|attribute| {
-        let (kind, end) = (attribute.kind(), usize::from(attribute.length()));
-        (kind, &attribute.into_inner()[NLA_HEADER_SIZE..end])
-    })
-}
-
-/// The number at the start of `bytes`.
-pub fn number(bytes: &[u8]) -> Option<u32> {
-    bytes.first_chunk().copied().map(u32::from_ne_bytes)
-}
-
-fn ip(bytes: &[u8]) -> Option<IpAddr> {
-    let v4 = <[u8; 4]>::try_from(bytes).map(IpAddr::from);
-    v4.or_else(|_| <[u8; 16]>::try_from(bytes).map(IpAddr::from))
-        .ok()
 }

@@ -13,9 +13,10 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use tokio::sync::mpsc::Sender;
 use tracing::{debug, error, warn};
 
-use super::socket::{Dump, Socket};
+use super::socket::{Dump, subscribe};
 use super::trust::{Crossing, Dependencies};
 use super::{Devices, Event};
+use crate::net::netlink::Socket;
 
 const BATCH: usize = 1024;
 /// A notice seldom comes alone. Waiting this long for the rest makes fewer, fuller batches.
@@ -53,7 +54,7 @@ impl Reader {
         let batch = Vec::new();
         Ok(Self {
             table,
-            notices: Socket::subscribe(table.is_some())?,
+            notices: subscribe(table.is_some())?,
             output: Output { sender, batch },
             lifeline,
             dependencies: Dependencies::default(),
@@ -175,7 +176,7 @@ impl Reader {
         devices: &mut Devices,
         crossing: &mut Crossing,
     ) -> io::Result<()> {
-        let mut socket = Socket::request(dump)?;
+        let mut socket = dump.request()?;
         loop {
             for message in socket.receive()? {
                 if dump.ends_with(&message)? {

@@ -1,0 +1,227 @@
+//! rtnetlink sockets, and the framing of their messages (netlink(7)).
+
+use std::io::{self, ErrorKind};
+use std::net::IpAddr;
+use std::os::fd::{AsFd, BorrowedFd};
+
+use netlink_packet_core::{NLA_HEADER_SIZE, NetlinkBuffer, NlasIterator};
+use netlink_packet_core::{NLM_F_DUMP, NLM_F_DUMP_INTR, NLM_F_REQUEST, NLMSG_DONE, NLMSG_ERROR};
+use netlink_sys::protocols::NETLINK_ROUTE;
+use nix::sys::socket::{setsockopt, sockopt};
+
+pub const HEADER: usize = 16;
+pub const LINK_HEADER: usize = 16;
+pub const ADDRESS_HEADER: usize = 8;
+pub const ROUTE_HEADER: usize = 12;
+/// Twice what the kernel packs into a datagram of a dump.
+const DATAGRAM: usize = 64 << 10;
+/// Room for some tens of thousands of messages. It takes memory only while they wait.
+const RECEIVE_BUFFER: usize = 16 << 20;
+
+pub struct Socket {
+    socket: netlink_sys::Socket,
+    port: u32,
+    buffer: Vec<u8>,
+}
+
+/// One netlink message.
+pub struct Message<'a> {
+    pub kind: u16,
+    pub flags: u16,
+    pub sequence: u32,
+    pub payload: &'a [u8],
+}
+
+/// Requests, written end to end for one `send`.
+#[derive(Default)]
+pub struct Requests(Vec<u8>);
+
+impl Socket {
+    fn open() -> io::Result<Self> {
+        let mut socket = netlink_sys::Socket::new(NETLINK_ROUTE)?;
+        let port = socket.bind_auto()?.port_number();
+        Ok(Self {
+            socket,
+            port,
+            buffer: Vec::with_capacity(DATAGRAM),
+        })
+    }
+
+    /// A socket for notices or for changes, which never blocks.
+    pub fn non_blocking() -> io::Result<Self> {
+        let this = Self::open()?;
+        let socket = &this.socket;
+        socket.set_non_blocking(true)?;
+        // Without privileges, the kernel caps the size.
+        setsockopt(socket, sockopt::RcvBufForce, &RECEIVE_BUFFER)
+            .or_else(|_| setsockopt(socket, sockopt::RcvBuf, &RECEIVE_BUFFER))?;
+        // An error comes with the kernel's words, and without a copy of the request.
+        socket.set_cap_ack(true)?;
+        excuse(socket.set_ext_ack(true), libc::ENOPROTOOPT)?;
+        Ok(this)
+    }
+
+    /// A socket on which a dump has been asked for. Only routes have a `table`.
+    pub fn dump(kind: u16, family: u8, header: usize, table: Option<u32>) -> io::Result<Self> {
+        let this = Self::open()?;
+        // This has the kernel skip other tables. Linux before 4.20 sends them all.
+        let strict = this.socket.set_netlink_get_strict_chk(true);
+        excuse(strict, libc::ENOPROTOOPT)?;
+        let mut request = Requests::default();
+        request.message(kind, NLM_F_DUMP, 0, |body| {
+            body.put(&[family]);
+            body.put(&vec![0; header - 1]);
+            if let Some(table) = table {
+                body.attribute(libc::RTA_TABLE, &table.to_ne_bytes());
+            }
+        });
+        this.send(&mut request)?;
+        Ok(this)
+    }
+
+    /// What the notices of this socket's changes name as their sender.
+    pub fn port(&self) -> u32 {
+        self.port
+    }
+
+    pub fn join(&self, group: u32) -> io::Result<()> {
+        self.socket.add_membership(group)
+    }
+
+    /// Empties `requests`. The kernel has carried them out by the time that this returns.
+    pub fn send(&self, requests: &mut Requests) -> io::Result<()> {
+        let sent = self.socket.send(&requests.0, 0);
+        requests.0.clear();
+        sent.map(drop)
+    }
+
+    /// The messages of the next datagram.
+    pub fn receive(&mut self) -> io::Result<impl Iterator<Item = Message<'_>>> {
+        self.buffer.clear();
+        let size = loop {
+            match self.socket.recv(&mut self.buffer, libc::MSG_TRUNC) {
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                result => break result?,
+            }
+        };
+        if size > self.buffer.len() {
+            // What was cut off is lost, as in an overflow.
+            return Err(io::Error::from_raw_os_error(libc::ENOBUFS));
+        }
+        let mut rest = &self.buffer[..];
+        Ok(std::iter::from_fn(move || {
+            let message = NetlinkBuffer::new_checked(rest).ok()?;
+            let length = (message.length() as usize).next_multiple_of(4);
+            rest = rest.get(length..).unwrap_or_default();
+            Some(Message {
+                kind: message.message_type(),
+                flags: message.flags(),
+                sequence: message.sequence_number(),
+                payload: message.payload(),
+            })
+        }))
+    }
+}
+
+impl AsFd for Socket {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.socket.as_fd()
+    }
+}
+
+impl Message<'_> {
+    /// `header` is the size of what precedes the attributes.
+    pub fn attribute(&self, header: usize, wanted: u16) -> Option<&[u8]> {
+        let mut attributes = attributes(self.payload.get(header..)?);
+        attributes.find_map(|(kind, value)| (kind == wanted).then_some(value))
+    }
+
+    /// The `errno`, or 0, if this is the last answer to a request.
+    pub fn outcome(&self) -> Option<i32> {
+        let code = number(self.payload).unwrap_or(0).cast_signed();
+        matches!(self.kind, NLMSG_DONE | NLMSG_ERROR).then_some(code.wrapping_neg())
+    }
+
+    /// Whether this ends a dump. It is an error if the dump is not to be trusted, or failed with
+    /// another code than `excused`.
+    pub fn ends_dump(&self, excused: i32) -> io::Result<bool> {
+        if self.flags & NLM_F_DUMP_INTR != 0 {
+            return Err(ErrorKind::Interrupted.into());
+        }
+        match self.outcome() {
+            Some(code) if code != 0 && code != excused => Err(io::Error::from_raw_os_error(code)),
+            outcome => Ok(outcome.is_some()),
+        }
+    }
+}
+
+impl Requests {
+    pub fn size(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn message(&mut self, kind: u16, flags: u16, sequence: u32, body: impl FnOnce(&mut Self)) {
+        let start = self.size();
+        self.put(&[0; HEADER]);
+        body(self);
+        let length = (self.size() - start) as u32;
+        let mut header = NetlinkBuffer::new(&mut self.0[start..]);
+        header.set_length(length);
+        header.set_message_type(kind);
+        header.set_flags(NLM_F_REQUEST | flags);
+        header.set_sequence_number(sequence);
+    }
+
+    pub fn put(&mut self, bytes: &[u8]) {
+        self.0.extend_from_slice(bytes);
+    }
+
+    pub fn attribute(&mut self, kind: u16, value: &[u8]) {
+        self.nest(kind, |body| body.put(value));
+    }
+
+    /// An attribute whose value `body` writes.
+    pub fn nest(&mut self, kind: u16, body: impl FnOnce(&mut Self)) {
+        self.record(|record| {
+            record.put(&kind.to_ne_bytes());
+            body(record);
+        });
+    }
+
+    /// What `body` writes, after a length of 16 bits that counts itself, and then padding.
+    pub fn record(&mut self, body: impl FnOnce(&mut Self)) {
+        let start = self.size();
+        self.put(&[0; 2]);
+        body(self);
+        let length = (self.size() - start) as u16;
+        self.0[start..][..2].copy_from_slice(&length.to_ne_bytes());
+        self.0.resize(self.size().next_multiple_of(4), 0);
+    }
+}
+
+/// Takes failure with `code` for success.
+pub fn excuse(result: io::Result<()>, code: i32) -> io::Result<()> {
+    match result {
+        Err(error) if error.raw_os_error() == Some(code) => Ok(()),
+        other => other,
+    }
+}
+
+pub fn attributes(bytes: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
+    let well_formed = NlasIterator::new(bytes).map_while(Result::ok);
+    well_formed.map(|attribute| {
+        let (kind, end) = (attribute.kind(), usize::from(attribute.length()));
+        (kind, &attribute.into_inner()[NLA_HEADER_SIZE..end])
+    })
+}
+
+/// The number at the start of `bytes`.
+pub fn number(bytes: &[u8]) -> Option<u32> {
+    bytes.first_chunk().copied().map(u32::from_ne_bytes)
+}
+
+pub fn ip(bytes: &[u8]) -> Option<IpAddr> {
+    let v4 = <[u8; 4]>::try_from(bytes).map(IpAddr::from);
+    v4.or_else(|_| <[u8; 16]>::try_from(bytes).map(IpAddr::from))
+        .ok()
+}

@@ -1,0 +1,153 @@
+//! The table in which labels are imposed. It is consulted before the routing table, so each route
+//! without a label that a labelled prefix covers needs a `throw` in it, or would be hidden.
+
+use ipnet::IpNet;
+use prefix_trie::joint::JointPrefixMap;
+
+use super::request::{Place, Request};
+use crate::switch::Forwarding;
+use crate::wire::Prefix;
+
+/// Their routes are never FECs, so the driver does not hear of them.
+const UNREPORTED: [&str; 5] = [
+    "127.0.0.0/8",
+    "169.254.0.0/16",
+    "224.0.0.0/4",
+    "fe80::/10",
+    "ff00::/8",
+];
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+struct Slot {
+    routed: bool,
+    imposed: bool,
+    held: Held,
+}
+
+/// What we have in the kernel for a prefix.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Held {
+    #[default]
+    Nothing,
+    Throw,
+    /// An entry, or whatever has become of something of ours.
+    Other,
+}
+
+pub struct Imposition {
+    table: u32,
+    slots: JointPrefixMap<IpNet, Slot>,
+    /// Prefixes that may need a throw added or deleted.
+    unsettled: Vec<Prefix>,
+}
+
+impl Imposition {
+    pub fn new(table: u32) -> Self {
+        let mut this = Self {
+            table,
+            slots: JointPrefixMap::new(),
+            unsettled: Vec::new(),
+        };
+        for prefix in UNREPORTED.iter().filter_map(|text| text.parse().ok()) {
+            this.set_routed(prefix, true);
+        }
+        this
+    }
+
+    pub fn set_routed(&mut self, prefix: Prefix, routed: bool) {
+        self.edit(prefix, |slot| slot.routed = routed);
+        self.unsettled.push(prefix);
+    }
+
+    pub fn set_imposed(&mut self, prefix: Prefix, imposed: bool) {
+        if self.edit(prefix, |slot| slot.imposed = imposed).imposed != imposed {
+            let within = self.slots.children(&prefix.net());
+            let bare = within.filter(|(_, slot)| !slot.imposed);
+            self.unsettled
+                .extend(bare.map(|(net, _)| Prefix::from(net)));
+        }
+    }
+
+    pub fn set_held(&mut self, prefix: Prefix, held: Held) {
+        self.edit(prefix, |slot| slot.held = held);
+    }
+
+    /// Someone has changed the prefix's route, and `held` is what is left of ours.
+    pub fn disturb(&mut self, prefix: Prefix, held: Held) {
+        self.set_held(prefix, held);
+        self.unsettled.push(prefix);
+    }
+
+    pub fn doubt_throws(&mut self) {
+        let throws = (self.slots.iter()).filter(|(_, slot)| slot.held == Held::Throw);
+        for prefix in Vec::from_iter(throws.map(|(net, _)| Prefix::from(net))) {
+            self.disturb(prefix, Held::Other);
+        }
+    }
+
+    pub fn imposed(&self) -> impl Iterator<Item = Prefix> {
+        let imposed = self.slots.iter().filter(|(_, slot)| slot.imposed);
+        imposed.map(|(net, _)| Prefix::from(net))
+    }
+
+    pub fn forward<'a>(&self, prefix: Prefix, to: &'a Forwarding) -> Request<'a> {
+        let (place, ours) = (self.place(prefix), self.slot(prefix).held != Held::Nothing);
+        Request::Forward { place, to, ours }
+    }
+
+    /// What it takes for a prefix on which no label is imposed to follow the routing table.
+    pub fn correction(&self, prefix: Prefix) -> Option<Request<'static>> {
+        let slot = Some(self.slot(prefix)).filter(|slot| !slot.imposed)?;
+        let (place, ours) = (self.place(prefix), slot.held != Held::Nothing);
+        if slot.routed && (self.slots.cover_values(&prefix.net())).any(|above| above.imposed) {
+            (slot.held != Held::Throw).then_some(Request::Throw { place, ours })
+        } else {
+            ours.then_some(Request::Delete(place))
+        }
+    }
+
+    /// The throws that are missing.
+    pub fn throws(&mut self) -> Vec<Request<'static>> {
+        let mut corrections = self.corrections();
+        corrections.retain(|request| matches!(request, Request::Throw { .. }));
+        corrections
+    }
+
+    /// All that is left to correct. What then fails is to be reported to `unsettle`.
+    pub fn settle(&mut self) -> Vec<Request<'static>> {
+        let corrections = self.corrections();
+        self.unsettled = Vec::new();
+        corrections
+    }
+
+    pub fn unsettle(&mut self, prefix: Prefix) {
+        self.unsettled.push(prefix);
+    }
+
+    fn corrections(&mut self) -> Vec<Request<'static>> {
+        self.unsettled.sort_unstable();
+        self.unsettled.dedup();
+        let unsettled = self.unsettled.iter();
+        unsettled.filter_map(|&it| self.correction(it)).collect()
+    }
+
+    fn place(&self, prefix: Prefix) -> Place {
+        let table = self.table;
+        Place::Prefix { table, prefix }
+    }
+
+    fn slot(&self, prefix: Prefix) -> Slot {
+        self.slots.get(&prefix.net()).copied().unwrap_or_default()
+    }
+
+    /// Returns the slot as it was.
+    fn edit(&mut self, prefix: Prefix, change: impl FnOnce(&mut Slot)) -> Slot {
+        let slot = self.slots.entry(prefix.net()).or_default();
+        let before = *slot;
+        change(slot);
+        if *slot == Slot::default() {
+            self.slots.remove(&prefix.net());
+        }
+        before
+    }
+}

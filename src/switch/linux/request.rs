@@ -1,0 +1,203 @@
+//! The changes that the driver asks of the kernel, as rtnetlink messages (rtnetlink(7)).
+
+use std::net::IpAddr;
+
+use libc::{RT_SCOPE_UNIVERSE, RT_TABLE_MAIN, RT_TABLE_UNSPEC, RTN_THROW, RTN_UNICAST, RTN_UNSPEC};
+use libc::{RTA_DST, RTA_ENCAP, RTA_ENCAP_TYPE, RTA_GATEWAY, RTA_MULTIPATH, RTA_NEWDST};
+use libc::{RTA_OIF, RTA_TABLE, RTA_VIA, RTM_DELROUTE, RTM_DELRULE, RTM_NEWROUTE, RTM_NEWRULE};
+use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE};
+
+use crate::net::netlink::Requests;
+use crate::switch::{Forwarding, Out};
+use crate::wire::{Label, LabelValue, Prefix};
+
+/// Marks our routes and rules. It is not 193, `ldp`, whose routes FRR's zebra takes for its own.
+pub const PROTOCOL: u8 = 200;
+
+pub const IPV4: u8 = libc::AF_INET as u8;
+pub const IPV6: u8 = libc::AF_INET6 as u8;
+pub const MPLS: u8 = libc::AF_MPLS as u8;
+
+pub const FRA_PRIORITY: u16 = 6;
+pub const FRA_TABLE: u16 = 15;
+pub const FRA_PROTOCOL: u16 = 21;
+const FR_ACT_TO_TBL: u8 = 1;
+const RTNH_F_ONLINK: u8 = 4;
+const LWTUNNEL_ENCAP_MPLS: u16 = 1;
+const MPLS_IPTUNNEL_DST: u16 = 1;
+const LOOPBACK_INDEX: u32 = 1;
+/// A label's place in a label stack entry, and the bottom-of-stack bit (RFC 3032 2.1).
+pub const LABEL_SHIFT: u32 = 12;
+const BOTTOM_OF_STACK: u32 = 1 << 8;
+const LABEL_BITS: u8 = 20;
+
+/// Where the kernel keeps a route.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Place {
+    Label(Label),
+    Prefix { table: u32, prefix: Prefix },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Rule {
+    pub family: u8,
+    pub priority: u32,
+    pub table: u32,
+}
+
+#[derive(Clone, Copy)]
+pub enum Request<'a> {
+    /// Unless the place is `ours`, this fails if it is taken.
+    Forward {
+        place: Place,
+        to: &'a Forwarding,
+        ours: bool,
+    },
+    /// Sends the lookup on to the next rule.
+    Throw {
+        place: Place,
+        ours: bool,
+    },
+    /// For a label, the kernel deletes the route whoever owns it.
+    Delete(Place),
+    AddRule(Rule),
+    DeleteRule(Rule),
+}
+
+impl Request<'_> {
+    pub fn write(self, sequence: u32, requests: &mut Requests) {
+        let flags = |ours| NLM_F_CREATE | if ours { NLM_F_REPLACE } else { NLM_F_EXCL };
+        let (kind, flags) = match self {
+            Self::Forward { ours, .. } | Self::Throw { ours, .. } => (RTM_NEWROUTE, flags(ours)),
+            Self::Delete(_) => (RTM_DELROUTE, 0),
+            Self::AddRule(_) => (RTM_NEWRULE, flags(false)),
+            Self::DeleteRule(_) => (RTM_DELRULE, 0),
+        };
+        requests.message(kind, flags, sequence, |body| match self {
+            Self::Forward { place, to, .. } => {
+                place.write(RTN_UNICAST, body);
+                write_ways(place, to, body);
+            }
+            Self::Throw { place, .. } => place.write(RTN_THROW, body),
+            Self::Delete(place @ Place::Label(_)) => place.write(RTN_UNICAST, body),
+            Self::Delete(place) => place.write(RTN_UNSPEC, body),
+            Self::AddRule(rule) | Self::DeleteRule(rule) => rule.write(body),
+        });
+    }
+
+    /// Whether this error only says that there was nothing to do.
+    pub fn is_content_with(self, code: i32) -> bool {
+        match self {
+            Self::Delete(_) | Self::DeleteRule(_) => matches!(code, libc::ESRCH | libc::ENOENT),
+            Self::AddRule(_) => code == libc::EEXIST,
+            Self::Forward { .. } | Self::Throw { .. } => false,
+        }
+    }
+}
+
+impl Place {
+    fn write(self, kind: u8, body: &mut Requests) {
+        let mut header = |family, length, table| {
+            body.put(&[
+                family,
+                length,
+                0,
+                0,
+                table,
+                PROTOCOL,
+                RT_SCOPE_UNIVERSE,
+                kind,
+            ]);
+            body.put(&[0; 4]);
+        };
+        match self {
+            Self::Label(label) => {
+                header(MPLS, LABEL_BITS, RT_TABLE_MAIN);
+                body.attribute(RTA_DST, &stack(label));
+            }
+            Self::Prefix { table, prefix } => {
+                let net = prefix.net();
+                header(family(net.addr()), net.prefix_len(), RT_TABLE_UNSPEC);
+                body.nest(RTA_DST, |value| write_address(net.addr(), value));
+                body.attribute(RTA_TABLE, &table.to_ne_bytes());
+            }
+        }
+    }
+}
+
+impl Rule {
+    fn write(self, body: &mut Requests) {
+        body.put(&[self.family, 0, 0, 0, RT_TABLE_UNSPEC, 0, 0, FR_ACT_TO_TBL]);
+        body.put(&[0; 4]);
+        body.attribute(FRA_PRIORITY, &self.priority.to_ne_bytes());
+        body.attribute(FRA_TABLE, &self.table.to_ne_bytes());
+        body.attribute(FRA_PROTOCOL, &[PROTOCOL]);
+    }
+}
+
+/// One next hop is written as a multipath of one, which the kernel stores as a plain route.
+fn write_ways(place: Place, to: &Forwarding, body: &mut Requests) {
+    if !to.is_labelled() {
+        // Popped into the loopback device, the packet arrives again as IP.
+        return body.attribute(RTA_OIF, &LOOPBACK_INDEX.to_ne_bytes());
+    }
+    body.nest(RTA_MULTIPATH, |hops| {
+        for out in to.outs() {
+            hops.record(|hop| write_hop(place, out, hop));
+        }
+    });
+}
+
+fn write_hop(place: Place, out: Out, hop: &mut Requests) {
+    let gateway = out.next_hop.address;
+    let (flags, is_same_family) = match place {
+        Place::Label(_) => (0, false),
+        // The routing table has vouched for the gateway, which on an unnumbered link has no subnet.
+        Place::Prefix { prefix, .. } => (RTNH_F_ONLINK, prefix.is_ipv4() == gateway.is_ipv4()),
+    };
+    hop.put(&[flags, 0]);
+    hop.put(&out.next_hop.index.unwrap_or(0).to_ne_bytes());
+    hop.nest(
+        if is_same_family { RTA_GATEWAY } else { RTA_VIA },
+        |value| {
+            if !is_same_family {
+                value.put(&u16::from(family(gateway)).to_ne_bytes());
+            }
+            write_address(gateway, value);
+        },
+    );
+    match place {
+        // It never appears in a packet (RFC 3032 2.1).
+        _ if out.label == Label::IMPLICIT_NULL => {}
+        Place::Label(_) => hop.attribute(RTA_NEWDST, &stack(out.label)),
+        Place::Prefix { .. } => {
+            hop.attribute(RTA_ENCAP_TYPE, &LWTUNNEL_ENCAP_MPLS.to_ne_bytes());
+            hop.nest(RTA_ENCAP, |encap| {
+                encap.attribute(MPLS_IPTUNNEL_DST, &stack(out.label));
+            });
+        }
+    }
+}
+
+fn write_address(address: IpAddr, value: &mut Requests) {
+    match address {
+        IpAddr::V4(address) => value.put(&address.octets()),
+        IpAddr::V6(address) => value.put(&address.octets()),
+    }
+}
+
+pub fn family(address: IpAddr) -> u8 {
+    if address.is_ipv4() { IPV4 } else { IPV6 }
+}
+
+/// The configuration allows this driver no circuits. One would get a number that Linux refuses.
+pub fn number(label: Label) -> u32 {
+    match label.value() {
+        LabelValue::Generic(number) => number,
+        _ => 3,
+    }
+}
+
+fn stack(label: Label) -> [u8; 4] {
+    (number(label) << LABEL_SHIFT | BOTTOM_OF_STACK).to_be_bytes()
+}
