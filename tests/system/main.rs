@@ -8,6 +8,7 @@ mod frr;
 mod harness;
 mod kernel;
 mod monitoring;
+mod mpls;
 mod on_demand;
 mod pcap;
 #[expect(dead_code, reason = "the command tests use the rest")]

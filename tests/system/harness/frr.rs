@@ -3,13 +3,13 @@
 use serde_json::Value;
 
 use super::host::Daemon;
-use super::{Host, IMPLICIT_NULL, Labels, until};
+use super::{EXPLICIT_NULL, Host, IMPLICIT_NULL, Labels, until};
 
 pub struct Frr<'a> {
     pub host: &'a Host,
     interfaces: &'a [&'a str],
     ldpd: Option<Daemon>,
-    _routing: [Daemon; 2],
+    routing: [Daemon; 2],
 }
 
 impl<'a> Frr<'a> {
@@ -46,8 +46,23 @@ impl<'a> Frr<'a> {
             host,
             interfaces,
             ldpd: None,
-            _routing: [ospfd, zebra],
+            routing: [ospfd, zebra],
         }
+    }
+
+    /// Ends ospfd and zebra in good order, which takes their routes out of the kernel. Dropping
+    /// them leaves the routes there.
+    pub fn stop(mut self) {
+        for daemon in &mut self.routing {
+            daemon.stop();
+        }
+    }
+
+    /// Enters `lines` in the running daemons' configuration.
+    pub fn configure(&self, lines: &[&str]) {
+        let lines = lines.iter().flat_map(|line| ["-c", line]);
+        let command = ["vtysh", "-c", "configure"].into_iter().chain(lines);
+        self.host.run(&Vec::from_iter(command));
     }
 
     /// `settings` are lines of the `mpls ldp` section.
@@ -125,6 +140,7 @@ impl<'a> Frr<'a> {
             let label = match row[column].as_str().unwrap() {
                 "-" => return None,
                 "imp-null" => IMPLICIT_NULL,
+                "exp-null" => EXPLICIT_NULL,
                 number => number.parse().expect(number),
             };
             Some((row["prefix"].as_str().unwrap().to_owned(), label))

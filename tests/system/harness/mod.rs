@@ -12,11 +12,12 @@ use std::collections::BTreeMap;
 pub use browser::Browser;
 pub use capture::{Capture, Packet};
 pub use frr::Frr;
-pub use host::{Host, link};
+pub use host::{Daemon, Host, link};
 pub use lsrd::Lsrd;
 pub use wait::{until, until_equal};
 
 /// Label by prefix.
 pub type Labels = BTreeMap<String, u64>;
 
+pub const EXPLICIT_NULL: u64 = 0;
 pub const IMPLICIT_NULL: u64 = 3;

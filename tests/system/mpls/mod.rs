@@ -1,0 +1,6 @@
+//! Packets cross LSPs in the kernel. The routers in the middle forward no IP, so a ping that is
+//! answered was labelled all the way.
+
+mod mixed;
+mod probe;
+mod repair;
