@@ -197,21 +197,37 @@ fn registry(view: RegistryView) -> Vec<[String; 8]> {
     [heading].into_iter().chain(rows).collect()
 }
 
-const SWITCH: [&str; 6] = ["FEC", "IN", "OUT", "INTERFACE", "NEXT HOP", "INSTALLED"];
+const SWITCH: [&str; 9] = [
+    "FEC",
+    "IN",
+    "OUT",
+    "INTERFACE",
+    "NEXT HOP",
+    "PACKETS",
+    "BYTES",
+    "DROPS",
+    "INSTALLED",
+];
 
 /// A row for each way out.
-fn entry(view: EntryView) -> Vec<[String; 6]> {
+fn entry(view: EntryView) -> Vec<[String; 9]> {
     let incoming = view.incoming.map(|incoming| match incoming.interface {
         Some(interface) => format!("{} on {interface}", incoming.label),
         None => incoming.label.to_string(),
     });
+    // They count for the whole entry, so only its first row has them.
+    let mut counters = view.counters;
     let row = |out: Option<&OutView>| {
+        let counters = counters.take();
         [
             view.fec.to_string(),
             list(&incoming),
             out.map_or_else(|| "local".into(), |out| out.label.to_string()),
             list(out.map(|out| &out.interface)),
             list(out.map(|out| out.next_hop)),
+            list(counters.map(|counters| counters.packets)),
+            list(counters.map(|counters| counters.bytes)),
+            list(counters.map(|counters| counters.drops)),
             view.error
                 .as_ref()
                 .map_or("yes".into(), |error| format!("no: {error}")),

@@ -11,6 +11,7 @@ mod network;
 mod pcap;
 mod plan;
 mod printer;
+mod probes;
 mod report;
 mod reservation;
 pub mod routes;
@@ -145,6 +146,15 @@ impl<W: Write> Lab<W> {
         if wrong > 0 {
             let why = format!("{} went wrong {when}", count(wrong, "LSP"));
             return Err(Error::DidNotHold(why));
+        }
+        let probing = probes::probe(&self.network, &self.findings.lsps);
+        let tally = self.out.during(probing).await?;
+        self.out.print(&tally.report(self.network.topology()))?;
+        if tally.arrived < tally.sent {
+            let missing = count(tally.sent - tally.arrived, "packet");
+            return Err(Error::DidNotHold(format!(
+                "{missing} did not arrive {when}"
+            )));
         }
         Ok(())
     }

@@ -281,7 +281,7 @@ impl Network {
         })
     }
 
-    fn blame(&self, router: RouterIndex, cause: impl ToString) -> Error {
+    pub fn blame(&self, router: RouterIndex, cause: impl ToString) -> Error {
         Error::Router(self.topology.name(router).to_owned(), cause.to_string())
     }
 }

@@ -30,7 +30,6 @@ pub trait Network: Send + Sync {
     fn bind(&self, local: SocketAddr) -> Result<Box<dyn HelloSocket>, Error>;
 
     /// One end of a `udp` virtual link.
-    #[allow(dead_code)]
     fn bind_data(&self, local: SocketAddr) -> Result<Box<dyn DataSocket>, Error>;
 
     fn listen(&self, local: SocketAddr) -> Result<Box<dyn Listener>, Error>;
@@ -69,7 +68,6 @@ pub trait HelloSocket: Send {
 }
 
 /// A UDP socket for labelled packets, cells or frames, one to a datagram.
-#[allow(dead_code)]
 pub trait DataSocket: Send {
     /// Never waits: a datagram that cannot leave now is an error.
     fn send(&mut self, datagram: &[u8], remote: SocketAddr) -> io::Result<()>;

@@ -13,7 +13,8 @@ const MAILBOX_CAPACITY: usize = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Placement {
-    /// A thread for the sessions, one for the switch and routing, and one for each shard.
+    /// A thread for the sessions, one for the switch and routing, one for each shard, and one for
+    /// the packets of virtual links.
     Threads,
     /// Everything on the calling thread, for a lab or a simulation.
     Here,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use actix::{Addr, Handler, MailboxError, Message};
 use futures_util::stream::{self, BoxStream};
 use futures_util::{StreamExt, TryFutureExt};
-use tokio::sync::watch;
+use tokio::sync::{mpsc, watch};
 
 use super::{Router, Stop};
 use crate::config::Config;
@@ -20,7 +20,8 @@ use crate::peer::{
 };
 use crate::routing::{self, ChangeRoutes, Routing, SetLink};
 use crate::switch::{
-    Change, Entry, EntryView, ListEntries, ListKeys, MAX_WATCHERS, Subscription, Switch, WatchTable,
+    Change, Delivery, Entry, EntryView, Forwarder, Inject, ListEntries, ListKeys, Listen,
+    MAX_WATCHERS, Reason, SetCarrier, Subscription, Switch, WatchTable,
 };
 use crate::telemetry::Metrics;
 use crate::wire::Prefix;
@@ -38,6 +39,8 @@ pub enum Error {
     TooManyWatchers,
     #[error("the watcher fell behind")]
     Behind,
+    #[error("the packet was dropped ({})", .0.name())]
+    Dropped(Reason),
     #[error(transparent)]
     Routing(#[from] routing::Error),
 }
@@ -54,6 +57,8 @@ pub struct Handle {
     pub(super) routing: Addr<Routing>,
     pub(super) discovery: Addr<Discovery>,
     pub(super) shards: Arc<[Addr<Shard>]>,
+    /// Only where the software driver has virtual links.
+    pub(super) forwarder: Option<Addr<Forwarder>>,
     pub(super) failed: watch::Receiver<Option<String>>,
 }
 
@@ -193,7 +198,27 @@ impl Handle {
 
     /// Cuts or mends a virtual link.
     pub async fn set_link(&self, name: Arc<str>, up: bool) -> Result<(), Error> {
+        if let Some(forwarder) = &self.forwarder {
+            forwarder.send(SetCarrier(name.clone(), up)).await?;
+        }
         Ok(self.routing.send(SetLink { name, up }).await??)
+    }
+
+    /// Sends an IP packet down the LSP of `fec`, over a virtual link.
+    pub async fn inject(&self, fec: Prefix, packet: Vec<u8>) -> Result<(), Error> {
+        let outcome = match &self.forwarder {
+            Some(forwarder) => forwarder.send(Inject(fec, packet)).await?,
+            None => Err(Reason::NoWayOut),
+        };
+        outcome.map_err(Error::Dropped)
+    }
+
+    /// The packets that end or expire here from now on, if the router has virtual links.
+    pub async fn deliveries(&self) -> Result<Option<mpsc::Receiver<Delivery>>, Error> {
+        match &self.forwarder {
+            Some(forwarder) => Ok(Some(forwarder.send(Listen).await?)),
+            None => Ok(None),
+        }
     }
 
     /// Whether there is nothing to do until a message comes or a timer runs out.

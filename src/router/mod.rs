@@ -19,7 +19,7 @@ use crate::net::{self, Network};
 use crate::peer::{self, Directory, Discovery};
 use crate::routing::{self, Routing};
 use crate::switch::linux::{self, Linux};
-use crate::switch::{self, Driver, LabelSpaces, Software, Switch};
+use crate::switch::{self, Driver, Forwarder, LabelSpaces, Software, Switch};
 use crate::telemetry::Metrics;
 
 pub struct Options {
@@ -68,7 +68,7 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
     let discovery = Mailbox::<Discovery>::new();
     let shards: Vec<Mailbox<Shard>> = (0..count).map(|_| Mailbox::new()).collect();
     let (failure, failed) = watch::channel(None);
-    let handle = Handle {
+    let mut handle = Handle {
         config: config.clone(),
         metrics: metrics.clone(),
         directory: directory.clone(),
@@ -77,15 +77,21 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
         routing: routing.address(),
         discovery: discovery.address(),
         shards: shards.iter().map(Mailbox::address).collect(),
+        forwarder: None,
         failed,
     };
 
     let spaces = LabelSpaces::new(&config, &metrics);
     let allocator = spaces.allocator();
+    let mut forwarder = None;
     let driver: Box<dyn Driver> = match (options.driver, config.switch.driver) {
         (Some(driver), _) => driver,
         (None, config::Driver::Linux) => Box::new(Linux::open(config.clone(), spaces.clone())?),
-        (None, config::Driver::Software) => Box::new(Software),
+        (None, config::Driver::Software) => {
+            let driver;
+            (driver, forwarder) = Software::new(&config, &*options.network, &metrics)?;
+            Box::new(driver)
+        }
     };
     let switch_actor = Switch::new(spaces, driver, &metrics);
     let routing_actor = Routing::new(
@@ -115,6 +121,11 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
     let kernel = children.arbiter();
     children.start("switch", &kernel, switch, || switch_actor);
     children.start("routing", &kernel, routing, || routing_actor);
+    if let Some(forwarder) = forwarder {
+        let (mailbox, arbiter) = (Mailbox::<Forwarder>::new(), children.arbiter());
+        handle.forwarder = Some(mailbox.address());
+        children.start("forwarder", &arbiter, mailbox, || forwarder);
+    }
     for (number, shard) in shards.into_iter().enumerate() {
         let setting = Setting {
             config: config.clone(),

@@ -27,7 +27,7 @@ pub use self::entry::InView;
 pub use self::entry::Key;
 pub use self::entry::{Entry, EntryView, Forwarding, LocalLabel, Out, OutView, Standing};
 pub use self::labels::{Allocator, LabelSpaces};
-pub use self::software::Software;
+pub use self::software::{Delivery, Forwarder, Inject, Listen, Reason, SetCarrier, Software};
 pub use self::table::VcTable;
 pub use self::troubles::Fate;
 use self::troubles::Troubles;

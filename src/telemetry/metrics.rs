@@ -54,6 +54,8 @@ families! {
     REPAIR_DURATION: Histogram "lsrd_lsp_repair_duration_seconds" []
         "Time from a change or loss of the next hop to the new one's label.";
     SWITCH_ERRORS: Counter "lsrd_switch_errors_total" [] "Entries that the driver refused.";
+    PACKETS_DROPPED: Counter "lsrd_packets_dropped_total" ["reason"]
+        "Packets, frames or stray cells that the software driver dropped.";
     QUEUE_DEPTH: Gauge "lsrd_queue_depth" ["actor"]
         "Messages or switch operations that wait for actors of this kind.";
     ACTOR_RESTARTS: Counter "lsrd_actor_restarts_total" ["actor"]

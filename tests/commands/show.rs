@@ -99,7 +99,8 @@ fn bindings_lsps_and_switch_agree_on_a_label() {
     let incoming = json!([null, {"interface": null, "label": label}]);
     assert_eq!(column(&entries, "in"), incoming);
     let next_hop = entries[1]["out"][0]["next_hop"].as_str().unwrap();
-    let row = format!("{C} {label} implicit-null to-c {next_hop} yes");
+    // The lab's four probes from a have passed.
+    let row = format!("{C} {label} implicit-null to-c {next_hop} 4 296 0 yes");
     assert_eq!(table(&socket, &["switch", C])[1], row);
 
     for list in ["bindings", "lsps", "switch"] {

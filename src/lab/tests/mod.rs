@@ -1,7 +1,8 @@
-//! The parts of the lab that need no running router.
+//! The parts of the lab. Only `packets` needs running routers.
 
 mod file;
 mod follow;
+mod packets;
 mod routes;
 mod settle;
 

@@ -42,7 +42,7 @@ impl Lsr {
     async fn start(settings: &str) -> Self {
         let (config, metrics) = (bench::config(settings), Metrics::default());
         let spaces = LabelSpaces::new(&config, &metrics);
-        let switch = Switch::new(spaces.clone(), Box::new(Software), &metrics);
+        let switch = Switch::new(spaces.clone(), Box::new(Software::default()), &metrics);
         let (allocator, switch, count) = (spaces.allocator(), switch.start(), Arc::default());
         let start = |number| {
             let setting = Setting {

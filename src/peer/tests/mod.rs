@@ -111,7 +111,7 @@ impl Lsr {
         let config = Arc::new(Config::parse(&text, "test.toml").unwrap());
         let (metrics, directory) = (Metrics::default(), Directory::default());
         let spaces = LabelSpaces::new(&config, &metrics);
-        let switch = Switch::new(spaces.clone(), Box::new(Software), &metrics);
+        let switch = Switch::new(spaces.clone(), Box::new(Software::default()), &metrics);
         let (allocator, fecs) = (spaces.allocator(), Arc::<AtomicUsize>::default());
         let setting = Setting {
             config: config.clone(),

@@ -1,0 +1,136 @@
+//! Sending packets down the LSPs that the lab has followed, and seeing where they come out.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use etherparse::PacketBuilder;
+use futures_util::StreamExt;
+use futures_util::stream::{self, LocalBoxStream, SelectAll};
+use ipnet::IpNet;
+use tokio::time::timeout;
+
+use super::Error;
+use super::follow::{Branch, End, Lsps, Start, is_sound};
+use super::network::Network;
+use super::report::count;
+use super::topology::{RouterIndex, Topology};
+use crate::switch::Delivery;
+
+/// Each is a flow of its own, so that they spread over equal-cost paths.
+const PER_BRANCH: usize = 4;
+/// How many are under way at once: few enough for any socket's buffer.
+const WINDOW: usize = 32;
+/// How long nothing may arrive before the rest count as lost.
+const PATIENCE: Duration = Duration::from_secs(2);
+const DISCARD_PORT: u16 = 9;
+const DYNAMIC_PORTS: u16 = 0xc000;
+
+type Deliveries = SelectAll<LocalBoxStream<'static, (RouterIndex, Delivery)>>;
+
+#[derive(Default)]
+pub struct Tally {
+    pub sent: usize,
+    pub arrived: usize,
+    /// What went wrong, and with how many packets.
+    pub faults: BTreeMap<(Start, String), usize>,
+}
+
+/// Probes each LSP that has an ingress and reaches an egress. It ends with the first window that
+/// has a loss, since each would cost the full wait.
+pub async fn probe(network: &Network, lsps: &Lsps) -> Result<Tally, Error> {
+    let topology = network.topology();
+    let routers: BTreeMap<_, _> = network.nodes().collect();
+    let mut deliveries = listen(network).await?;
+    let probed = lsps.iter().filter(|(start, branches)| {
+        let loops = |branch: &Branch| branch.end == Ok(End::RoutesLoop);
+        start.label.is_none() && is_sound(branches) && !branches.iter().any(loops)
+    });
+    let probes = probed.flat_map(|lsp| std::iter::repeat_n(lsp, PER_BRANCH * lsp.1.len()));
+    let probes: Vec<_> = probes.collect();
+    let mut tally = Tally::default();
+    for window in probes.chunks(WINDOW) {
+        let mut awaited = BTreeMap::new();
+        for &(&start, branches) in window {
+            let packet = packet(topology, start, tally.sent);
+            tally.sent += 1;
+            let sent = routers[&start.router]
+                .router
+                .inject(start.fec, packet.clone());
+            match sent.await {
+                Ok(()) => drop(awaited.insert(packet, (start, branches))),
+                Err(error) => tally.fault(start, format!("not sent: {error}")),
+            }
+        }
+        while !awaited.is_empty()
+            && let Ok(Some((router, delivery))) = timeout(PATIENCE, deliveries.next()).await
+        {
+            let Some((start, branches)) = awaited.remove(&delivery.packet) else {
+                continue;
+            };
+            let ends_here = |branch: &Branch| {
+                let last = branch.hops.last().map(|hop| hop.to);
+                branch.end == Ok(End::Delivered) && last == Some(router)
+            };
+            let name = topology.name(router);
+            match branches.iter().any(ends_here) {
+                _ if delivery.expired => tally.fault(start, format!("expired at {name}")),
+                false => tally.fault(start, format!("came out at {name}")),
+                true => tally.arrived += 1,
+            }
+        }
+        if !awaited.is_empty() {
+            let lost = awaited.into_values();
+            lost.for_each(|(start, _)| tally.fault(start, "lost".into()));
+            break;
+        }
+    }
+    Ok(tally)
+}
+
+pub async fn listen(network: &Network) -> Result<Deliveries, Error> {
+    let mut all = Deliveries::new();
+    for (router, node) in network.nodes() {
+        let deliveries = node.router.deliveries().await;
+        if let Some(mut deliveries) = deliveries.map_err(|error| network.blame(router, error))? {
+            let deliveries = stream::poll_fn(move |task| deliveries.poll_recv(task));
+            all.push(deliveries.map(move |each| (router, each)).boxed_local());
+        }
+    }
+    Ok(all)
+}
+
+/// A UDP datagram from the ingress to the FEC. It is too long for one cell.
+pub fn packet(topology: &Topology, start: Start, number: usize) -> Vec<u8> {
+    let source = topology.routers[start.router].id;
+    let ip = match start.fec.net() {
+        IpNet::V4(net) => PacketBuilder::ipv4(source.octets(), net.addr().octets(), u8::MAX),
+        IpNet::V6(net) => PacketBuilder::ipv6(
+            source.to_ipv6_mapped().octets(),
+            net.addr().octets(),
+            u8::MAX,
+        ),
+    };
+    let text = format!("lsrd lab probe {number:010} for {}", start.fec);
+    let mut packet = Vec::new();
+    let udp = ip.udp(DYNAMIC_PORTS | number as u16, DISCARD_PORT);
+    (udp.write(&mut packet, text.as_bytes())).expect("the text fits a datagram");
+    packet
+}
+
+impl Tally {
+    fn fault(&mut self, start: Start, what: String) {
+        *self.faults.entry((start, what)).or_default() += 1;
+    }
+
+    pub fn report(&self, topology: &Topology) -> String {
+        let line = |((start, what), &packets): (&(Start, String), _)| {
+            let (packets, ingress) = (count(packets, "packet"), topology.name(start.router));
+            format!("  {}  ! {packets} from {ingress} {what}\n", start.fec)
+        };
+        let faults: String = self.faults.iter().map(line).collect();
+        format!(
+            "{faults}  Packets: {} sent, {} arrived\n",
+            self.sent, self.arrived
+        )
+    }
+}
