@@ -24,6 +24,8 @@ struct Pool {
     foreign: BTreeSet<Label>,
     /// Someone was refused, and has not been told since that labels are back.
     awaited: bool,
+    /// A label has come back since, and that is still to be told.
+    relieved: bool,
     in_use: Gauge,
     capacity: Gauge,
 }
@@ -39,6 +41,7 @@ impl Pool {
             left_over: BTreeSet::new(),
             foreign: BTreeSet::new(),
             awaited: false,
+            relieved: false,
             in_use: metrics.gauge(&LABELS_IN_USE, [name]),
             capacity,
         }
@@ -68,6 +71,10 @@ impl Pool {
         if !self.left_over.remove(&label) {
             self.freed.push_back(label);
         }
+    }
+
+    fn relieve(&mut self) {
+        self.relieved |= std::mem::take(&mut self.awaited);
     }
 
     fn narrow(&mut self, labels: LabelSet) {
@@ -142,10 +149,11 @@ impl LabelSpaces {
     /// For a driver: whether a label of the platform's space must be passed over.
     pub fn set_foreign(&self, label: Label, is_foreign: bool) {
         if let Some(pool) = self.0.pools().get_mut(&0) {
-            match is_foreign {
-                true => pool.foreign.insert(label),
-                false => pool.foreign.remove(&label),
-            };
+            if is_foreign {
+                pool.foreign.insert(label);
+            } else if pool.foreign.remove(&label) {
+                pool.relieve();
+            }
         }
     }
 
@@ -156,12 +164,13 @@ impl LabelSpaces {
             if let Some(pool) = pools.get_mut(&space) {
                 pool.free(label);
                 pool.in_use.decrement(1);
+                pool.relieve();
             }
         }
         let relieved = pools
             .values_mut()
-            .filter(|pool| pool.awaited && pool.has_free());
-        relieved.map(|pool| pool.awaited = false).count() > 0
+            .map(|pool| std::mem::take(&mut pool.relieved));
+        relieved.filter(|&relieved| relieved).count() > 0
     }
 }
 

@@ -16,8 +16,8 @@ conversations! {
 
     each_hop_adds_one_in_both_directions: NON_MERGE | MERGE, ACROSS, "
         atm2: mapping 1/35 #1 hops=4 => 1/33 -> atm2 1/35, atm: mapping 1/33 #7 hops=5
-        atm2: mapping 1/35 hops=2 => atm: mapping 1/33 hops=3
-        atm2: mapping 1/35 hops=0 => atm: mapping 1/33 hops=0";
+        atm2: mapping 1/35 hops=2 => 1/33 -> atm2 1/35, atm: mapping 1/33 hops=3
+        atm2: mapping 1/35 hops=0 => 1/33 -> atm2 1/35, atm: mapping 1/33 hops=0";
 
     independent_control_first_says_that_the_count_is_unknown: NON_MERGE | MERGE, INDEPENDENT, LINKED, "
         route atm2
