@@ -9,6 +9,8 @@ mod turn;
 
 mod telemetry;
 
+mod restarts;
+
 mod wire;
 
 mod events;

@@ -67,6 +67,8 @@ pub struct Mailroom {
     pub newborn: Vec<(ActorId, Block)>,
     current: ActorId,
     state: ActorState,
+    /// The state in which the census has the block whose turn it is.
+    pub counted: Option<StateName>,
     last_id: NonZeroU64,
 }
 
@@ -77,6 +79,7 @@ impl Default for Mailroom {
             newborn: Vec::new(),
             current: ActorId::REGISTRY,
             state: ActorState::Running,
+            counted: None,
             last_id: ActorId::REGISTRY.0,
         }
     }
@@ -102,7 +105,17 @@ impl Mailroom {
     }
 
     pub fn enter(&mut self, actor: ActorId) {
-        (self.current, self.state) = (actor, ActorState::Running);
+        (self.current, self.state, self.counted) = (actor, ActorState::Running, None);
+    }
+
+    pub fn counted_state(&self, block: ActorId) -> Option<StateName> {
+        self.counted.filter(|_| block == self.current)
+    }
+
+    /// Returns the blocks that had not started, and the mail that was not delivered.
+    pub fn clear(&mut self) -> (Vec<(ActorId, Block)>, Vec<Mail>) {
+        let mail = self.queue.drain(..).map(|(_, mail)| mail).collect();
+        (std::mem::take(&mut self.newborn), mail)
     }
 
     pub fn current(&self) -> ActorId {

@@ -11,6 +11,7 @@ use super::on_demand::Incoming;
 use super::peers::SessionId;
 use super::route::Hop;
 use super::{merge, non_merge, unsolicited};
+use crate::switch::LocalLabel;
 use crate::wire::Label;
 
 /// What an upstream peer's messages are matched by.
@@ -18,8 +19,18 @@ use crate::wire::Label;
 pub struct UpstreamKey {
     pub session: SessionId,
     pub label: Option<Label>,
+    /// That of the label.
+    pub space: u16,
     /// The ID of its request, until that is answered.
     pub unanswered: Option<u32>,
+}
+
+impl UpstreamKey {
+    /// Its label, if that came from a label space.
+    pub fn local(&self) -> Option<LocalLabel> {
+        let (space, label) = (self.space, self.label?);
+        (!label.is_reserved()).then_some(LocalLabel { space, label })
+    }
 }
 
 /// What an on-demand downstream peer's messages are matched by.
@@ -92,10 +103,12 @@ fn start<M: Machine>(block: &mut M, ctx: &mut Context) {
 
 fn deliver<M: Machine>(block: &mut M, mail: Mail, ctx: &mut Context) -> bool {
     let (from, event) = (block.state_name(), mail.name());
+    ctx.mailroom.counted = Some(from);
     if block.receive(mail, ctx).is_err() {
         ctx.unexpected();
     }
     let (who, to) = ((ctx.prefix, ctx.mailroom.current()), block.state_name());
+    ctx.mailroom.counted = Some(to);
     ctx.census.transition(who, M::NAME, (from, event, to));
     let stops = match ctx.state() {
         ActorState::Stopping => block.stopping(ctx) == Running::Stop,

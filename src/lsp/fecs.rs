@@ -1,15 +1,19 @@
 //! All the FECs of a shard. Each event from outside becomes mail for the registries it concerns.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
+use tracing::error;
+
 use super::actor::ActorId;
-use super::context::{Context, Fec, Role, Setting};
+use super::context::{Context, Fec, Role, Setting, Tick};
 use super::mail::*;
 use super::on_demand::Cause;
 use super::peers::{Peers, SessionId};
 use super::registry::FecRegistry;
-use super::route::{Match, Resolver};
+use super::route::Resolver;
 use crate::config::Driver;
+use crate::restarts::Restarts;
 use crate::routing;
 use crate::switch::Operation;
 use crate::table::Table;
@@ -29,6 +33,7 @@ pub struct Fecs {
     lap: usize,
     remaining: usize,
     sweep_epoch: u64,
+    restarts: Restarts,
     pub ctx: Context,
 }
 
@@ -42,6 +47,7 @@ impl Fecs {
             lap: 0,
             remaining: 0,
             sweep_epoch: 0,
+            restarts: Restarts::new("fec", &setting.metrics),
             ctx: Context::new(setting),
         }
     }
@@ -231,26 +237,36 @@ impl Fecs {
             return;
         }
         let since = std::mem::replace(&mut registry.epoch, epoch);
-        let exact = registry
-            .fec
-            .route
-            .as_ref()
-            .filter(|route| route.matched != Match::Longest);
         let route = self
             .resolver
-            .route(prefix, exact.map(|route| &route.source), &self.ctx.peers);
+            .refreshed(prefix, &registry.fec, &self.ctx.peers);
         self.ctx.prefix = prefix;
         self.ctx
             .mailroom
             .post(ActorId::REGISTRY, Resync { since, route });
-        registry.run(&mut self.ctx);
+        self.supervise(position);
+    }
+
+    /// Has a registry deliver the mail. A panic costs its FEC a rebuild. One in the rebuild itself
+    /// is the shard's.
+    fn supervise(&mut self, position: usize) {
+        let Some((&prefix, registry)) = self.registries.at_mut(position) else {
+            return;
+        };
+        let ctx = &mut self.ctx;
+        if catch_unwind(AssertUnwindSafe(|| registry.run(ctx))).is_err() {
+            let rest = self.restarts.note(ctx.now().since(Tick::START));
+            error!(fec = %prefix, ?rest, "a control block failed; its FEC is rebuilt");
+            let route = self.resolver.refreshed(prefix, &ctx.fec, &ctx.peers);
+            registry.rebuild(route, ctx.now() + rest, ctx);
+        }
     }
 
     fn run(&mut self, position: usize, actor: ActorId, mail: impl Into<Mail>) {
-        if let Some((&prefix, registry)) = self.registries.at_mut(position) {
+        if let Some((&prefix, _)) = self.registries.at(position) {
             self.ctx.prefix = prefix;
             self.ctx.mailroom.post(actor, mail);
-            registry.run(&mut self.ctx);
+            self.supervise(position);
             self.retire_if_needless(position);
         }
     }

@@ -8,6 +8,7 @@ use ipnet::IpNet;
 use prefix_trie::joint::JointPrefixMap;
 use rustc_hash::FxHashMap;
 
+use super::context::Fec;
 use super::peers::{Peers, SessionId};
 use crate::config::Config;
 use crate::net::NextHop;
@@ -110,6 +111,12 @@ impl Resolver {
         }
         self.resolved.insert(key, route.clone());
         Some(route)
+    }
+
+    /// The route that a FEC has, as it resolves now.
+    pub fn refreshed(&mut self, prefix: Prefix, fec: &Fec, peers: &Peers) -> Option<Rc<Route>> {
+        let exact = fec.route.as_ref().filter(|_| fec.has_exact_route());
+        self.route(prefix, exact.map(|route| &route.source), peers)
     }
 
     /// Resolves every route again, and returns whether any came out differently.

@@ -6,10 +6,17 @@ use actix::dev::channel::{AddressReceiver, channel};
 use actix::prelude::*;
 use futures_util::FutureExt;
 use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep};
 use tokio_util::sync::{CancellationToken, DropGuard};
+use tracing::error;
+
+use crate::restarts::Restarts;
+use crate::telemetry::Metrics;
 
 /// How many `send`s may wait in a mailbox. Bulk traffic is bounded by permits instead.
 const MAILBOX_CAPACITY: usize = 256;
+/// With no quiet minute between them. One more failure ends the router.
+const MOST_RESTARTS: u32 = 5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Placement {
@@ -42,6 +49,15 @@ impl<A: Actor<Context = Context<A>>> Mailbox<A> {
 #[derive(Message)]
 #[rtype(result = "()")]
 pub struct Exited(pub &'static str);
+
+/// Sends `Exited` when it is dropped, so that no way of ending goes unreported.
+struct Report(&'static str, Recipient<Exited>);
+
+impl Drop for Report {
+    fn drop(&mut self) {
+        self.1.do_send(Exited(self.0));
+    }
+}
 
 pub struct Children {
     placement: Placement,
@@ -76,6 +92,7 @@ impl Children {
         })
     }
 
+    /// The end of this child is the end of the router.
     pub fn start<A: Actor<Context = Context<A>>>(
         &self,
         name: &'static str,
@@ -83,15 +100,52 @@ impl Children {
         mailbox: Mailbox<A>,
         create: impl FnOnce() -> A + Send + 'static,
     ) {
-        let (supervisor, stop) = (self.supervisor.clone(), self.stop.clone());
+        self.spawn(name, arbiter, move |report| async move {
+            let mut actor = Context::with_receiver(mailbox.1).into_future(create());
+            let _ = AssertUnwindSafe(&mut actor).catch_unwind().await;
+            drop(report);
+        });
+    }
+
+    /// This child is restarted with its mailbox, unless it fails again and again.
+    pub fn supervise<A: Supervised<Context = Context<A>> + Send>(
+        &self,
+        name: &'static str,
+        arbiter: &Option<ArbiterHandle>,
+        mailbox: Mailbox<A>,
+        actor: A,
+        metrics: &Metrics,
+    ) {
+        let mut restarts = Restarts::new(name, metrics);
+        self.spawn(name, arbiter, move |report| async move {
+            let began = Instant::now();
+            let mut actor = Context::with_receiver(mailbox.1).into_future(actor);
+            while AssertUnwindSafe(&mut actor).catch_unwind().await.is_err() {
+                let rest = restarts.note(began.elapsed());
+                if restarts.recent() > MOST_RESTARTS {
+                    break;
+                }
+                error!(actor = %name, ?rest, "an actor failed, and is restarted");
+                sleep(rest).await;
+                if !actor.restart() {
+                    break;
+                }
+            }
+            drop(report);
+        });
+    }
+
+    fn spawn<F: Future<Output = ()> + 'static>(
+        &self,
+        name: &'static str,
+        arbiter: &Option<ArbiterHandle>,
+        run: impl FnOnce(Report) -> F + Send + 'static,
+    ) {
+        let (report, stop) = (Report(name, self.supervisor.clone()), self.stop.clone());
         let alive = self.alive.as_ref().map(|(sender, _)| sender.clone());
         let spawn = move || {
-            let actor = Context::with_receiver(mailbox.1).into_future(create());
             actix::spawn(async move {
-                let ended = stop.run_until_cancelled(AssertUnwindSafe(actor).catch_unwind());
-                if ended.await.is_some() {
-                    supervisor.do_send(Exited(name));
-                }
+                stop.run_until_cancelled(run(report)).await;
                 drop(alive);
             });
         };

@@ -3,6 +3,8 @@
 mod children;
 mod handle;
 mod health;
+#[cfg(test)]
+mod sabotage;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
@@ -120,12 +122,12 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
     let mut children = Children::new(options.placement, router.address().recipient());
     let kernel = children.arbiter();
     children.start("switch", &kernel, switch, || switch_actor);
-    children.start("routing", &kernel, routing, || routing_actor);
     if let Some(forwarder) = forwarder {
         let (mailbox, arbiter) = (Mailbox::<Forwarder>::new(), children.arbiter());
         handle.forwarder = Some(mailbox.address());
         children.start("forwarder", &arbiter, mailbox, || forwarder);
     }
+    children.supervise("routing", &kernel, routing, routing_actor, &metrics);
     for (number, shard) in shards.into_iter().enumerate() {
         let setting = Setting {
             config: config.clone(),
@@ -142,13 +144,14 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
     }
     // Sessions have a thread to themselves, so that no burst of work delays a KeepAlive.
     let sessions = children.arbiter();
-    children.start("discovery", &sessions, discovery, || discovery_actor);
+    children.supervise("discovery", &sessions, discovery, discovery_actor, &metrics);
 
     router.run(Router {
         children,
         discovery: handle.discovery.clone(),
         switch: handle.switch.clone(),
         failure,
+        is_stopping: false,
     });
     Ok(handle)
 }
@@ -159,6 +162,7 @@ struct Router {
     discovery: Addr<Discovery>,
     switch: Addr<Switch>,
     failure: watch::Sender<Option<String>>,
+    is_stopping: bool,
 }
 
 impl Actor for Router {
@@ -169,8 +173,11 @@ impl Handler<Exited> for Router {
     type Result = ();
 
     fn handle(&mut self, Exited(name): Exited, _: &mut Context<Self>) {
-        self.failure
-            .send_replace(Some(format!("the {name} actor failed")));
+        if !self.is_stopping {
+            self.failure.send_modify(|failure| {
+                failure.get_or_insert(format!("the {name} actor failed"));
+            });
+        }
     }
 }
 
@@ -183,6 +190,7 @@ impl Handler<Stop> for Router {
     type Result = ResponseActFuture<Self, ()>;
 
     fn handle(&mut self, _: Stop, _: &mut Context<Self>) -> Self::Result {
+        self.is_stopping = true;
         let told = self.discovery.send(peer::Shutdown).into_actor(self);
         let closed = told.then(|_, router, _| router.switch.send(switch::Close).into_actor(router));
         Box::pin(

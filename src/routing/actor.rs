@@ -6,7 +6,7 @@ use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{self, Poll};
 
-use actix::{Actor, ActorContext, ActorFuture, AsyncContext, Context, Handler, Recipient};
+use actix::{Actor, ActorFuture, AsyncContext, Context, Handler, Recipient, Supervised};
 
 use super::candidate::Candidate;
 use super::kernel::{Event, Kernel};
@@ -21,10 +21,12 @@ use crate::wire::Prefix;
 /// The most entries that are swept, and reviewed, before other tasks get their turn.
 const SLICE: usize = 8 * BATCH;
 
-/// It stops when its last address is dropped, or if the kernel can no longer be read.
+/// It stops when its last address is dropped.
 pub struct Routing {
     source: Source,
     kernel: Option<Kernel>,
+    /// The kernel's table, if routes come from it.
+    kernel_table: Option<u32>,
     topology: Topology,
     table: RouteTable,
     own: BTreeSet<Prefix>,
@@ -56,6 +58,7 @@ impl Routing {
         let mut routing = Self {
             source,
             kernel: kernel.transpose()?,
+            kernel_table: table,
             topology: Topology::new(&config),
             table: RouteTable::default(),
             own: BTreeSet::new(),
@@ -75,8 +78,17 @@ impl Routing {
         Ok(routing)
     }
 
+    fn reopen_kernel(&mut self) {
+        if let Some(kernel) = &mut self.kernel {
+            match Kernel::open(self.kernel_table) {
+                Ok(fresh) => *kernel = fresh,
+                Err(error) => tracing::error!(%error, "cannot read the kernel's routes afresh"),
+            }
+        }
+    }
+
     /// Takes a batch from the kernel, or goes on with a sweep. Says whether there was either.
-    fn take_input(&mut self, context: &mut Context<Self>, task: &mut task::Context) -> bool {
+    fn take_input(&mut self, task: &mut task::Context) -> bool {
         if self.table.is_sweeping() {
             self.table.sweep(SLICE);
             return true;
@@ -86,7 +98,8 @@ impl Routing {
                 self.take_events(events);
                 return true;
             }
-            Some(Poll::Ready(None)) => context.stop(),
+            // The thread has said why. This is its supervisor's business, as a panic there would be.
+            Some(Poll::Ready(None)) => std::panic::resume_unwind(Box::new(())),
             Some(Poll::Pending) | None => {}
         }
         false
@@ -197,6 +210,17 @@ impl Actor for Routing {
     }
 }
 
+/// It reads the kernel afresh, and tells the shards every route again: the panic may have fallen
+/// between recording a change and sending it.
+impl Supervised for Routing {
+    fn restarting(&mut self, _: &mut Self::Context) {
+        self.reopen_kernel();
+        self.table.repeat_all();
+        self.interfaces = Arc::default();
+        self.interfaces_changed();
+    }
+}
+
 /// Does one slice of work each time the actor is polled, which it also is after any message.
 struct Pump;
 
@@ -212,7 +236,7 @@ impl ActorFuture<Routing> for Pump {
         if !context.connected() {
             return Poll::Ready(());
         }
-        let took_input = routing.take_input(context, task);
+        let took_input = routing.take_input(task);
         routing.give_output(task);
         if took_input || routing.can_review() {
             // Unlike a plain wake, this lets timers and mail from other threads go first.

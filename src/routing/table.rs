@@ -32,6 +32,8 @@ struct Entry {
     generation: u16,
     /// An address of ours is local whatever the routes say.
     own: bool,
+    /// The shards may not have heard of `sent`.
+    in_doubt: bool,
 }
 
 // Each route takes this, and five to ten bytes of index.
@@ -39,7 +41,7 @@ const _: () = assert!(size_of::<Option<(Prefix, Entry)>>() <= 32);
 
 impl Entry {
     fn is_unused(&self) -> bool {
-        self.candidates.is_none() && self.sent.is_none() && !self.own
+        self.candidates.is_none() && self.sent.is_none() && !self.own && !self.in_doubt
     }
 }
 
@@ -122,6 +124,16 @@ impl RouteTable {
         self.marks.mark_all(self.entries.end());
     }
 
+    /// Has every route reported again, changed or not.
+    pub fn repeat_all(&mut self) {
+        for position in 0..self.entries.end() {
+            if let Some((_, entry)) = self.entries.at_mut(position) {
+                entry.in_doubt = true;
+            }
+        }
+        self.reconsider_all();
+    }
+
     pub fn needs_review(&self) -> bool {
         !self.marks.is_empty()
     }
@@ -148,7 +160,8 @@ impl RouteTable {
                 true => Some(Arc::new(Route::Local)),
                 false => (topology.resolve(self.candidates.get(entry.candidates)?)).map(Arc::new),
             });
-            if self.routes.get(entry.sent) != route.as_ref() {
+            if std::mem::take(&mut entry.in_doubt) || self.routes.get(entry.sent) != route.as_ref()
+            {
                 self.routes.assign(&mut entry.sent, route.clone());
                 report((prefix, self.routes.get(entry.sent).cloned()));
             }

@@ -11,6 +11,7 @@ mod network;
 mod plan;
 mod random;
 mod refusals;
+mod supervision;
 
 /// Runs a test in which time passes only when every actor waits.
 fn simulate<T>(test: impl Future<Output = T>) -> T {

@@ -34,4 +34,9 @@ pub fn init(default: LevelFilter, format: Format) {
     };
     let subscriber = tracing_subscriber::registry().with(lines);
     subscriber.with(Repeats::default()).with(filter).init();
+    // Through the log, where a panic that repeats is limited like any other line.
+    std::panic::set_hook(Box::new(|panic| {
+        let place = panic.location().map(tracing::field::display);
+        tracing::error!(place, text = panic.payload_as_str(), "panic");
+    }));
 }

@@ -71,6 +71,10 @@ impl Alarms {
         self.queue.first().map(|&(at, ..)| at)
     }
 
+    pub fn forget(&mut self, fec: Prefix) {
+        self.queue.retain(|&(.., prefix)| prefix != fec);
+    }
+
     pub fn is_due(&self) -> bool {
         self.earliest().is_some_and(|at| at <= self.now)
     }

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::outbox::{HeldRelease, Role};
-use super::{Alarm, Context};
+use super::{Alarm, Context, Tick};
 use crate::lsp::attributes::Path;
 use crate::lsp::mail::OfferChanged;
 use crate::lsp::on_demand::Ingress;
@@ -46,6 +46,8 @@ pub struct Rare {
     /// Peers that name this FEC by RFC 3036's Host Address element.
     pub host_address: Vec<(SessionId, Role)>,
     pub ingress: Ingress,
+    /// After a panic, when the FEC is advertised again.
+    pub resume_at: Option<Tick>,
     pub alarm: Alarm,
 }
 
@@ -70,6 +72,12 @@ impl Fec {
 
     pub fn is_broken(&self) -> bool {
         self.broken
+    }
+
+    pub fn is_resting(&self) -> bool {
+        self.rare
+            .as_ref()
+            .is_some_and(|rare| rare.resume_at.is_some())
     }
 
     pub fn is_egress(&self) -> bool {
@@ -97,7 +105,9 @@ impl Context {
     /// Whether any unsolicited peer should have a label (RFC 5036 3.5.7.1.1, 3.5.7.1.2).
     pub fn has_offer(&self) -> bool {
         let independent = !self.is_ordered(Advertisement::Unsolicited);
-        !self.fec.path.leads_nowhere() || independent && self.fec.has_exact_route()
+        let is_offered =
+            !self.fec.path.leads_nowhere() || independent && self.fec.has_exact_route();
+        is_offered && !self.fec.is_resting()
     }
 
     pub fn offer_to(&self, session: SessionId) -> Option<Offer> {
@@ -170,6 +180,24 @@ impl Context {
                 self.operations.push(Operation::Free(label));
             }
         }
+    }
+
+    /// Takes the FEC at hand out of the shard's queues and counts.
+    pub fn forget_fec(&mut self, fec: &Fec) {
+        self.alarms.forget(self.prefix);
+        self.labels.forget_waiters(self.prefix);
+        self.census.broken.decrement(u8::from(fec.broken));
+    }
+
+    /// Removes an entry of the FEC at hand, whether or not the switch has it.
+    pub fn cut(&mut self, from: Option<LocalLabel>) {
+        let (fec, to) = (self.prefix, Forwarding::Nowhere);
+        self.operations
+            .push(Operation::Connect(Entry { fec, from, to }));
+    }
+
+    pub fn free(&mut self, label: LocalLabel) {
+        self.operations.push(Operation::Free(label));
     }
 
     pub fn count_if_broken(&mut self) {

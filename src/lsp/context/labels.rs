@@ -68,6 +68,10 @@ impl Labels {
         self.held.len() < before
     }
 
+    pub fn forget_waiters(&mut self, fec: Prefix) {
+        self.waiters.retain(|_, prefix| *prefix != fec);
+    }
+
     pub fn forget(&mut self, session: SessionId) {
         self.refused.remove(&session);
     }
@@ -186,6 +190,15 @@ pub struct OwnLabel {
 }
 
 impl OwnLabel {
+    /// One that a peer holds, and that has no entry.
+    pub fn withdrawn(local: LocalLabel) -> Self {
+        let usage = Usage::Withdrawn;
+        Self { local, usage }
+    }
+
+    pub fn space(&self) -> u16 {
+        self.local.space
+    }
     pub fn label(&self) -> Label {
         self.local.label
     }

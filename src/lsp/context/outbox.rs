@@ -73,6 +73,10 @@ impl Outbox {
         self.open_requests.get(&id).copied()
     }
 
+    pub fn close_requests_for(&mut self, fec: Prefix) {
+        self.open_requests.retain(|_, prefix| *prefix != fec);
+    }
+
     /// An ID comes round again only after 2^31 others, so an aborted request needs no record
     /// (RFC 5036 3.5.9.1).
     fn open_request(&mut self, prefix: Prefix) -> u32 {

@@ -33,6 +33,14 @@ impl Actor for Upstream {
 }
 
 impl Upstream {
+    pub fn withdrawn(incoming: Incoming) -> Self {
+        let state = State::ReleaseAwaited;
+        Self {
+            state,
+            ..Self::new(incoming)
+        }
+    }
+
     pub fn new(incoming: Incoming) -> Self {
         Self {
             state: State::Idle,

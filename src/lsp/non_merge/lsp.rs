@@ -31,6 +31,14 @@ impl Actor for Lsp {
 }
 
 impl Lsp {
+    pub fn withdrawn(incoming: Incoming) -> Self {
+        let state = State::ReleaseAwaited;
+        Self {
+            state,
+            ..Self::new(incoming)
+        }
+    }
+
     pub fn new(incoming: Incoming) -> Self {
         Self {
             state: State::Idle,

@@ -8,7 +8,7 @@ use crate::lsp::block::UpstreamKey;
 use crate::lsp::context::{Context, OwnLabel, Stopwatch, Tick};
 use crate::lsp::mail::{LspNak, LspUp, Mail, Request};
 use crate::lsp::peers::SessionId;
-use crate::switch::Forwarding;
+use crate::switch::{Forwarding, LocalLabel};
 use crate::wire::{Advertisement, Attributes, Label};
 
 /// The registry's record of the LSP that this LSR wants for itself.
@@ -71,6 +71,26 @@ impl Incoming {
         Self::new(demand, owner)
     }
 
+    /// That of a peer which has been sent a Withdraw.
+    pub fn withdrawn(session: SessionId, local: LocalLabel) -> Self {
+        let attributes = Attributes::default();
+        let request = Request {
+            session,
+            id: 0,
+            attributes,
+            queue: false,
+        };
+        let given = match local.label.is_reserved() {
+            true => Given::Null(local.label),
+            false => Given::Own(OwnLabel::withdrawn(local)),
+        };
+        Self {
+            given: Some(given),
+            repeated: true,
+            ..Self::of_request(&request)
+        }
+    }
+
     fn peer(&self) -> Option<(SessionId, u32)> {
         match (&self.demand, self.owner) {
             (Demand::Transit { session, .. }, Owner::Peer { request_id, .. }) => {
@@ -91,6 +111,10 @@ impl Incoming {
         self.peer().map(|(session, request_id)| UpstreamKey {
             session,
             label: self.label(),
+            space: match &self.given {
+                Some(Given::Own(own)) => own.space(),
+                _ => 0,
+            },
             unanswered: (!self.is_answered()).then_some(request_id),
         })
     }

@@ -66,7 +66,7 @@ impl FecRegistry {
         let ingress = &mut ctx.fec.rare().ingress;
         ingress.retry_at.take_if(|at| *at <= now);
         let (pinned, waiting) = (ingress.pinned == Some(true), ingress.retry_at.is_some());
-        if waiting || self.ingress_lsp().is_some() {
+        if waiting || ctx.fec.is_resting() || self.ingress_lsp().is_some() {
             return;
         }
         // An unsolicited next hop's label is imposed anyway, and follows the route.

@@ -3,6 +3,7 @@
 mod ingress;
 mod matching;
 mod offers;
+mod rebuild;
 mod routes;
 
 use actix::{Actor, Handler};
@@ -53,6 +54,12 @@ impl FecRegistry {
             ctx.mailroom.enter(ActorId::REGISTRY);
             self.tend_ingress(ctx);
             self.drain(ctx);
+        }
+        self.finish_run(ctx);
+    }
+
+    fn finish_run(&mut self, ctx: &mut Context) {
+        if ctx.fec.rare.is_some() {
             ctx.mailroom.enter(ActorId::REGISTRY);
             self.release_held(ctx);
             self.forget_host_addresses(ctx);
@@ -165,7 +172,10 @@ impl FecRegistry {
     fn set_alarm(ctx: &mut Context) {
         let rare = ctx.fec.rare();
         let releases = rare.held.iter().filter_map(|held| held.until);
-        let earliest = releases.chain(rare.ingress.retry_at).min();
+        let earliest = releases
+            .chain(rare.ingress.retry_at)
+            .chain(rare.resume_at)
+            .min();
         let mut alarm = std::mem::take(&mut rare.alarm);
         alarm.set(earliest, ctx);
         ctx.fec.rare().alarm = alarm;
@@ -207,11 +217,16 @@ impl FecRegistry {
     }
 }
 
-/// The deadlines are looked at after every run; the timeout only causes one.
+/// The other deadlines are looked at after every run, and the timeout only causes one.
 impl Handler<RetryTimeout> for FecRegistry {
     type Result = ();
 
-    fn handle(&mut self, _: RetryTimeout, _: &mut Context) {}
+    fn handle(&mut self, _: RetryTimeout, ctx: &mut Context) {
+        let now = ctx.now();
+        if ctx.fec.rare().resume_at.take_if(|at| *at <= now).is_some() {
+            self.announce_route(ctx);
+        }
+    }
 }
 
 impl Handler<AddUpstream> for FecRegistry {

@@ -146,6 +146,9 @@ impl FecRegistry {
         if ctx.is_next_hop(request.session) {
             return Some(StatusCode::LOOP_DETECTED);
         }
+        if ctx.fec.is_resting() {
+            return None;
+        }
         if ctx.has_offer() {
             let too_long = ctx.offer_to(request.session).is_none();
             return too_long.then_some(StatusCode::LOOP_DETECTED);

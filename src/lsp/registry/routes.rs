@@ -70,7 +70,7 @@ impl FecRegistry {
         }
     }
 
-    fn announce_route(&self, ctx: &mut Context) {
+    pub(super) fn announce_route(&self, ctx: &mut Context) {
         if let Some(rare) = &mut ctx.fec.rare {
             (rare.ingress.backoff, rare.ingress.retry_at) = (Backoff::default(), None);
         }

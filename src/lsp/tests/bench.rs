@@ -33,6 +33,8 @@ pub struct Bench {
     sessions: Vec<(SessionId, &'static str)>,
     links: Vec<Link>,
     transitions: Arc<Mutex<Vec<Transition>>>,
+    /// If not 0, the transition at which this reaches 0 panics.
+    pub fuse: Arc<AtomicU64>,
     protocol_errors: Arc<AtomicU64>,
     effects: Vec<String>,
 }
@@ -94,13 +96,18 @@ impl Bench {
         let (config, metrics) = (config(settings), Metrics::default());
         let spaces = LabelSpaces::new(&config, &metrics);
         let transitions = Arc::new(Mutex::new(Vec::new()));
-        let seen = transitions.clone();
+        let fuse = Arc::new(AtomicU64::new(0));
+        let (seen, burning) = (transitions.clone(), fuse.clone());
         let mut fecs = Fecs::new(Setting {
             config,
             allocator: spaces.allocator(),
             metrics: metrics.clone(),
             observer: Some(Arc::new(move |each| {
-                seen.lock().unwrap().push(each.clone())
+                seen.lock().unwrap().push(each.clone());
+                let burn = |left: u64| left.checked_sub(1);
+                if burning.fetch_update(Ordering::Relaxed, Ordering::Relaxed, burn) == Ok(1) {
+                    std::panic::resume_unwind(Box::new("sabotage"));
+                }
             })),
             shard: (0, 1),
         });
@@ -114,6 +121,7 @@ impl Bench {
             sessions: Vec::new(),
             links: Vec::new(),
             transitions,
+            fuse,
             protocol_errors,
             effects: Vec::new(),
         }

@@ -9,6 +9,7 @@ mod cells;
 mod durations;
 mod harms;
 mod modes;
+mod panics;
 mod port;
 mod random;
 mod scenes;

@@ -2,6 +2,7 @@
 //! packet is sent with a label that its peer has taken back or that we have released.
 
 use std::collections::BTreeSet;
+use std::sync::atomic::Ordering;
 
 use fastrand::Rng;
 
@@ -59,6 +60,9 @@ impl Run {
         let peer = self.pick(&PEERS);
         if self.bench.session(peer).is_none() {
             return format!("join {}{peer}", self.pick(&["", "on-demand "]));
+        }
+        if self.rng.u8(..40) == 0 {
+            self.bench.fuse.store(self.rng.u64(1..8), Ordering::Relaxed);
         }
         let hops = [
             "down",

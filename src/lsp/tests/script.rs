@@ -184,6 +184,7 @@ pub fn apply(bench: &mut Bench, cause: &str) {
         ["route", ref interfaces @ ..] => bench.set_route(fec, interfaces),
         ["want"] => bench.set_wanted(fec, Some(false)),
         ["want", "pinned"] => bench.set_wanted(fec, Some(true)),
+        ["panic"] => bench.fuse.store(1, std::sync::atomic::Ordering::Relaxed),
         ["unwant"] => bench.set_wanted(fec, None),
         ["wait", time] => bench.wait(humantime::parse_duration(time).unwrap()),
         ["blocks"] => bench.note(blocks(bench, fec)),

@@ -49,9 +49,16 @@ impl Asks {
         self.asks.iter().find(holds).map(|ask| ask.session)
     }
 
+    pub fn open_requests(&self) -> impl Iterator<Item = (SessionId, u32)> {
+        self.asks.iter().filter_map(|ask| match ask.stage {
+            Stage::Requested(id) => Some((ask.session, id)),
+            Stage::Due(_) | Stage::Joined(_) => None,
+        })
+    }
+
     pub fn is_open(&self, session: SessionId, request_id: u32) -> bool {
-        let mut asks = self.asks.iter().filter(|ask| ask.session == session);
-        asks.any(|ask| matches!(ask.stage, Stage::Requested(id) if id == request_id))
+        self.open_requests()
+            .any(|open| open == (session, request_id))
     }
 
     fn of(&mut self, session: SessionId, ctx: &Context) -> &mut Ask {

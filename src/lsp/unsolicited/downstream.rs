@@ -55,6 +55,27 @@ impl Downstream {
         }
     }
 
+    /// A new block with this one's unsolicited labels, which knows whom it must ask for more.
+    pub fn heir(self, ctx: &Context) -> Self {
+        let mut heir = Self::new();
+        for session in self.demand.iter().flat_map(|demand| demand.0.sessions()) {
+            if ctx.peers.is_unsolicited(session) && self.bindings.of(session).is_none() {
+                heir.asks().want(session, ctx);
+            }
+        }
+        heir.bindings = self.bindings;
+        heir.bindings
+            .retain(|binding| ctx.peers.is_unsolicited(binding.session));
+        heir
+    }
+
+    pub fn open_requests(&self) -> Vec<(SessionId, u32)> {
+        self.demand
+            .iter()
+            .flat_map(|demand| demand.0.open_requests())
+            .collect()
+    }
+
     pub fn bindings(&self) -> impl Iterator<Item = &Binding> {
         self.bindings.iter()
     }

@@ -9,6 +9,7 @@ use crate::lsp::block::UpstreamKey;
 use crate::lsp::context::{Context, Offer, OwnLabel};
 use crate::lsp::mail::*;
 use crate::lsp::peers::SessionId;
+use crate::switch::LocalLabel;
 use crate::wire::{Attributes, Label, StatusCode};
 
 states! {
@@ -58,10 +59,30 @@ impl Upstream {
         }
     }
 
+    /// For a peer that has been sent a Withdraw.
+    pub fn withdrawn(session: SessionId, local: LocalLabel, ctx: &mut Context) -> Self {
+        let given = match local {
+            LocalLabel { label, .. } if label.is_reserved() => Given::Null(label),
+            LocalLabel { space: 0, label } => {
+                ctx.fec.shared_label = Some(label);
+                ctx.fec.holders += 1;
+                Given::Shared(label)
+            }
+            _ => Given::Own(OwnLabel::withdrawn(local)),
+        };
+        let state = State::ReleaseAwaited;
+        Self {
+            state,
+            given,
+            ..Self::new(session, ctx)
+        }
+    }
+
     pub fn key(&self) -> UpstreamKey {
         UpstreamKey {
             session: self.session,
             label: self.label(),
+            space: self.space,
             unanswered: None,
         }
     }

@@ -15,6 +15,7 @@ use super::{Discovery, Timer};
 use crate::net::Stream;
 use crate::peer::session::{Command, ConnectionId, Ending, News, Report, Reporter, Session};
 use crate::peer::{Cause, SessionKey, State};
+use crate::telemetry::metrics::ACTOR_RESTARTS;
 use crate::wire::{LdpId, StatusCode};
 
 /// A peer that heard our Hello may connect before its own next one, which commonly comes within
@@ -228,6 +229,9 @@ impl Handler<Report> for Discovery {
             }
             (standing, News::Gone) => {
                 if let Standing::Admitted(key) = standing {
+                    self.metrics
+                        .counter(&ACTOR_RESTARTS, ["session"])
+                        .increment(1);
                     let failure = Cause::InternalError.because("its session's actor failed");
                     self.end_attempt(key, failure.silently());
                 }

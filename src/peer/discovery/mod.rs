@@ -21,7 +21,7 @@ use std::sync::Arc;
 use std::task::{self, Poll};
 use std::time::Duration;
 
-use actix::{Actor, ActorContext, AsyncContext, Context, Handler, ResponseFuture};
+use actix::{Actor, ActorContext, AsyncContext, Context, Handler, ResponseFuture, Supervised};
 use tokio::sync::oneshot;
 use tokio::time::{Instant, timeout};
 use tracing::{debug, warn};
@@ -36,7 +36,7 @@ use self::sockets::HelloSockets;
 use super::directory::Registrar;
 use super::meters::Meters;
 use super::session::{Addresses, Command, ConnectionId, LINGER};
-use super::{Cause, Directory, SessionKey};
+use super::{Cause, Directory, Failure, SessionKey};
 use crate::config::{Config, Password};
 use crate::lsp::Shards;
 use crate::net::{self, Interface, Network, Path};
@@ -218,6 +218,17 @@ impl Discovery {
         task.waker().wake_by_ref();
     }
 
+    fn end_all(&mut self, failure: Failure, status: StatusCode) {
+        for id in Vec::from_iter(self.connections.keys().copied()) {
+            self.dismiss(id, failure.clone().telling(status));
+        }
+        let channels = self.channels.iter();
+        let adjacencies = channels.flat_map(|(&id, c)| c.adjacencies.keys().map(move |&p| (id, p)));
+        for (id, peer) in Vec::from_iter(adjacencies) {
+            self.end_adjacency(id, peer, failure.clone());
+        }
+    }
+
     fn fire_timers(&mut self, ctx: &mut Context<Self>) {
         let now = Instant::now();
         while let Some(timer) = self.timers.pop_due(now) {
@@ -258,6 +269,30 @@ impl Actor for Discovery {
     }
 }
 
+/// Sessions were admitted on what it knew, so they end too. All is then learned again from Hellos.
+impl Supervised for Discovery {
+    fn restarting(&mut self, _: &mut Context<Self>) {
+        let failure = Cause::InternalError.because("our discovery failed, and was restarted");
+        self.end_all(failure, StatusCode::INTERNAL_ERROR);
+        self.neighbors.clear();
+        self.waiting.clear();
+        (self.adjacency_count, self.links_changed) = (0, true);
+        self.timers = Deadlines::default();
+        for (&id, _) in self
+            .channels
+            .iter()
+            .filter(|(_, channel)| channel.path.is_some())
+        {
+            self.timers.set(Timer::Hello(id), Instant::now());
+        }
+        // So that peers do not wait out their back-off.
+        self.sequence_number = self.sequence_number.wrapping_add(1);
+        if let Some(interfaces) = self.interfaces.clone() {
+            self.follow_links(&interfaces);
+        }
+    }
+}
+
 impl Handler<Interfaces> for Discovery {
     type Result = ();
 
@@ -274,15 +309,10 @@ impl Handler<Shutdown> for Discovery {
     type Result = ResponseFuture<()>;
 
     fn handle(&mut self, _: Shutdown, ctx: &mut Context<Self>) -> Self::Result {
-        let failure = Cause::Shutdown.because("this router is stopping");
-        for id in Vec::from_iter(self.connections.keys().copied()) {
-            self.dismiss(id, failure.clone().telling(StatusCode::SHUTDOWN));
-        }
-        let channels = self.channels.iter();
-        let adjacencies = channels.flat_map(|(&id, c)| c.adjacencies.keys().map(move |&p| (id, p)));
-        for (id, peer) in Vec::from_iter(adjacencies) {
-            self.end_adjacency(id, peer, failure.clone());
-        }
+        self.end_all(
+            Cause::Shutdown.because("this router is stopping"),
+            StatusCode::SHUTDOWN,
+        );
         if self.connections.is_empty() {
             ctx.stop();
         }

@@ -1,0 +1,44 @@
+//! Counts an actor's restarts, and spaces them out.
+
+use std::time::Duration;
+
+use metrics::Counter;
+
+use crate::telemetry::metrics::{ACTOR_RESTARTS, Metrics};
+
+const SHORTEST_REST: Duration = Duration::from_millis(100);
+/// The rest doubles up to this many times: to 25.6 s.
+const MOST_DOUBLINGS: u32 = 8;
+/// After this long without a failure, the next one counts as the first.
+const QUIET: Duration = Duration::from_secs(60);
+
+pub struct Restarts {
+    counter: Counter,
+    last: Duration,
+    recent: u32,
+}
+
+impl Restarts {
+    pub fn new(actor: &str, metrics: &Metrics) -> Self {
+        Self {
+            counter: metrics.counter(&ACTOR_RESTARTS, [actor]),
+            last: Duration::ZERO,
+            recent: 0,
+        }
+    }
+
+    /// Notes a failure at this age of the caller's, and returns how long to rest before the restart.
+    pub fn note(&mut self, now: Duration) -> Duration {
+        if now > std::mem::replace(&mut self.last, now) + QUIET {
+            self.recent = 0;
+        }
+        self.counter.increment(1);
+        self.recent = self.recent.saturating_add(1);
+        SHORTEST_REST * (1 << (self.recent - 1).min(MOST_DOUBLINGS))
+    }
+
+    /// How many failures have come close together.
+    pub fn recent(&self) -> u32 {
+        self.recent
+    }
+}

@@ -1,0 +1,39 @@
+//! For tests: mail that makes a core actor panic.
+
+use actix::{Context, Handler, Message};
+
+use super::Handle;
+use crate::lsp::Shard;
+use crate::peer::Discovery;
+use crate::routing::Routing;
+use crate::switch::Switch;
+
+#[derive(Message)]
+#[rtype(result = "()")]
+struct Panic;
+
+macro_rules! panic_on_request {
+    ($($actor:ty),*) => {$(
+        impl Handler<Panic> for $actor {
+            type Result = ();
+
+            fn handle(&mut self, _: Panic, _: &mut Context<Self>) {
+                std::panic::resume_unwind(Box::new("sabotage"));
+            }
+        }
+    )*};
+}
+
+panic_on_request!(Switch, Routing, Discovery, Shard);
+
+impl Handle {
+    pub fn sabotage(&self, actor: &str) {
+        match actor {
+            "switch" => self.switch.do_send(Panic),
+            "routing" => self.routing.do_send(Panic),
+            "discovery" => self.discovery.do_send(Panic),
+            "shard" => self.shards[0].do_send(Panic),
+            _ => panic!("no actor is called {actor}"),
+        }
+    }
+}
