@@ -170,7 +170,9 @@ impl FecRegistry {
     }
 
     fn set_alarm(ctx: &mut Context) {
+        let is_routed = ctx.route().is_some();
         let rare = ctx.fec.rare();
+        rare.resume_at.take_if(|_| !is_routed);
         let releases = rare.held.iter().filter_map(|held| held.until);
         let earliest = releases
             .chain(rare.ingress.retry_at)
