@@ -14,12 +14,9 @@ use tokio::task::JoinSet;
 
 use super::socket::{self, SocketError, SocketFile};
 use super::{routes, web};
-use crate::config::Config;
+use crate::config::{Config, Limits};
 use crate::router::Handle;
 
-/// For each listener, so that clients cannot use up the descriptors that sessions need. Further
-/// ones wait in the kernel's backlog.
-const MAX_CLIENTS: usize = 64;
 /// How long a connection may stay open without making a request.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -120,7 +117,7 @@ pub async fn accept(mut listener: impl Listener, routes: axum::Router) {
             Some(outcome) = clients.join_next() => if let Ok(Err(error)) = outcome {
                 tracing::debug!(%error, "HTTP connection ended");
             },
-            (stream, _) = listener.accept(), if clients.len() < MAX_CLIENTS => {
+            (stream, _) = listener.accept(), if clients.len() < Limits::default().api_clients => {
                 let service = TowerToHyperService::new(routes.clone());
                 clients.spawn(http.serve_connection(TokioIo::new(stream), service));
             }

@@ -10,6 +10,7 @@ mod field;
 mod filter;
 mod interface;
 mod labels;
+mod limits;
 mod neighbor;
 mod routing;
 #[cfg(test)]
@@ -28,6 +29,7 @@ pub use self::field::Field;
 pub use self::filter::Filter;
 pub use self::interface::Interface;
 pub use self::labels::{Control, Egress, Labels, Merge, Repair, Retention};
+pub use self::limits::{Limit, Limits};
 pub use self::neighbor::{Neighbor, Password};
 pub use self::routing::{Route, Routing, Source};
 pub use self::timers::Timers;
@@ -48,6 +50,7 @@ pub struct Config {
     pub policy: Policy,
     pub timers: Timers,
     pub discovery: Discovery,
+    pub limits: Limits,
     pub interfaces: Vec<Interface>,
     pub targets: Vec<Target>,
     pub neighbors: Vec<Neighbor>,
@@ -113,11 +116,11 @@ impl Config {
         let [
             id, transport_address, port, labels, policy, timers, discovery,
             interfaces, targets, neighbors, lsps, routing, routes,
-            switch, control, metrics, web, runtime, later @ ..,
+            switch, control, metrics, web, runtime, limits, later @ ..,
         ] = root.fields([
             "router-id", "transport-address", "port", "labels", "policy", "timers", "discovery",
             "interface", "target", "neighbor", "lsp", "routing", "route",
-            "switch", "control", "metrics", "web", "runtime",
+            "switch", "control", "metrics", "web", "runtime", "limits",
             "transport-address-v6", "graceful-restart",
         ])?;
         id.refuse_if(
@@ -129,6 +132,7 @@ impl Config {
         let port = port.or(LDP_PORT, |field| field.integer(1..=u16::MAX))?;
         let labels = Labels::read(&labels)?;
         let timers = Timers::read(&timers)?;
+        let limits = Limits::read(&limits)?;
         let routing = Routing::read(&routing)?;
         let switch = Switch::read(&switch, &routing)?;
         let interfaces = interface::read_all(&interfaces, port, &labels, &timers, switch.driver)?;
@@ -137,14 +141,14 @@ impl Config {
             policy: Policy::read(&policy)?,
             discovery: Discovery::read(&discovery)?,
             targets: read_targets(&targets, [router_id, transport_address])?,
-            neighbors: neighbor::read_all(&neighbors, router_id, &timers)?,
+            neighbors: neighbor::read_all(&neighbors, router_id, &timers, &limits)?,
             lsps: read_lsps(&lsps)?,
             routes: routing::read_routes(&routes, router_id, routing.source, &interfaces)?,
             control: ControlSocket::read(&control)?,
             metrics: Exporter::read(&metrics)?,
             web: Web::read(&web)?,
             runtime: Runtime::read(&runtime)?,
-            router_id, transport_address, port, labels, timers, interfaces, routing, switch,
+            router_id, transport_address, port, labels, timers, limits, interfaces, routing, switch,
         })
     }
 }

@@ -7,8 +7,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::document::read_at_most;
+use super::limits::read_count;
 use super::timers::read_keepalive;
-use super::{Field, Result, Timers, unsupported};
+use super::{Field, Limits, Result, Timers, unsupported};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Neighbor {
@@ -16,6 +17,8 @@ pub struct Neighbor {
     pub password: Option<Password>,
     /// Its own, or else that of `[timers]`.
     pub keepalive: Duration,
+    /// Its own, or else that of `[limits]`.
+    pub max_bindings: usize,
 }
 
 /// A TCP MD5 key (RFC 5036 2.9) of 1 to 80 bytes. It cannot be printed.
@@ -80,18 +83,19 @@ pub(super) fn read_all(
     list: &Field,
     router_id: Ipv4Addr,
     timers: &Timers,
+    limits: &Limits,
 ) -> Result<Vec<Neighbor>> {
     let mut seen = BTreeSet::new();
     list.list(|section| {
-        let [id, password, file, keepalive, later @ ..] = section.fields([
+        let [id, password, file, keepalive, max_bindings, later @ ..] = section.fields([
             "lsr-id",
             "password",
             "password-file",
             "keepalive",
+            "max-bindings",
             "advertise",
             "accept",
             "gtsm",
-            "max-bindings",
         ])?;
         let lsr_id = id.unique(id.ipv4_host()?, &mut seen)?;
         id.refuse_if(
@@ -103,6 +107,7 @@ pub(super) fn read_all(
             lsr_id,
             password: read_password(&password, &file)?,
             keepalive: keepalive.or(timers.keepalive, read_keepalive)?,
+            max_bindings: max_bindings.or(limits.bindings, read_count)?,
         })
     })
 }

@@ -319,7 +319,6 @@ fn what_cannot_be_honoured_is_refused_unless_it_changes_nothing() {
         policy.accept = ['deny 10.0.0.0/8', 'any'] => policy.accept: does not support
         neighbor = [{ lsr-id = '192.0.2.2', accept = [] }] => neighbor.accept: does not support
         neighbor = [{ lsr-id = '192.0.2.2', gtsm = true }] => neighbor.gtsm: does not support
-        neighbor = [{ lsr-id = '192.0.2.2', max-bindings = 5 }] => neighbor.max-bindings: does not support
         graceful-restart.enabled = true => graceful-restart.enabled: does not support
         ",
     );

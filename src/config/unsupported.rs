@@ -33,11 +33,9 @@ pub(super) fn label_filters(filters: &[Field]) -> Result<()> {
     })
 }
 
-pub(super) fn neighbor([advertise, accept, gtsm, max_bindings]: [Field; 4]) -> Result<()> {
+pub(super) fn neighbor([advertise, accept, gtsm]: [Field; 3]) -> Result<()> {
     label_filters(&[advertise, accept])?;
-    refuse_true(&gtsm, "GTSM")?;
-    max_bindings.optional(|field| field.integer(1..=u32::MAX))?;
-    refuse_key(&max_bindings, "a limit on bindings")
+    refuse_true(&gtsm, "GTSM")
 }
 
 pub(super) fn top_level([address_v6, graceful_restart]: [Field; 2]) -> Result<()> {

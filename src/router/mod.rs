@@ -15,7 +15,7 @@ use tokio::sync::watch;
 pub use self::children::Placement;
 use self::children::{Children, Exited, Mailbox};
 pub use self::handle::{Error, Handle, Pages};
-use crate::config::{self, Config};
+use crate::config::{self, Config, Limit};
 use crate::lsp::{Observer, Setting, Shard, Shards};
 use crate::net::{self, Network};
 use crate::peer::{self, Directory, Discovery};
@@ -56,6 +56,9 @@ pub enum StartError {
 /// Starts an LSR in the current actix system. Everything that can fail comes before any actor runs.
 pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError> {
     let (metrics, directory) = (Metrics::default(), Directory::default());
+    for limit in Limit::ALL {
+        limit.refusals(&metrics).increment(0);
+    }
     let fec_count = Arc::new(AtomicUsize::new(0));
     let count = config.runtime.shards;
     let events = directory.events().clone();

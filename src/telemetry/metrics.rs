@@ -60,6 +60,8 @@ families! {
         "Messages or switch operations that wait for actors of this kind.";
     ACTOR_RESTARTS: Counter "lsrd_actor_restarts_total" ["actor"]
         "Actors that were started again after a failure.";
+    LIMIT_REFUSALS: Counter "lsrd_limit_refusals_total" ["limit"]
+        "What was refused for passing a key of [limits].";
     RELOAD_SUCCESSFUL: Gauge "lsrd_config_last_reload_successful" []
         "0 if the last attempt to reload the configuration failed, else 1.";
 }
