@@ -97,17 +97,13 @@ impl Request<'_> {
 
 impl Place {
     fn write(self, kind: u8, body: &mut Requests) {
+        // A deletion that names no type names no scope either, and so matches any.
+        let scope = match kind {
+            RTN_UNSPEC => libc::RT_SCOPE_NOWHERE,
+            _ => RT_SCOPE_UNIVERSE,
+        };
         let mut header = |family, length, table| {
-            body.put(&[
-                family,
-                length,
-                0,
-                0,
-                table,
-                PROTOCOL,
-                RT_SCOPE_UNIVERSE,
-                kind,
-            ]);
+            body.put(&[family, length, 0, 0, table, PROTOCOL, scope, kind]);
             body.put(&[0; 4]);
         };
         match self {

@@ -73,7 +73,7 @@ impl<'a> Lsrd<'a> {
         let page = self.host.run(&["bash", "-ec", get]);
         let series = page
             .lines()
-            .filter_map(|line| line.strip_prefix(name)?.strip_prefix('{'));
+            .filter_map(|line| line.strip_prefix(name)?.strip_prefix(['{', ' ']));
         let values = series
             .filter(|line| line.contains(label))
             .filter_map(|line| line.rsplit(' ').next());
