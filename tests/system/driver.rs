@@ -5,7 +5,7 @@
 //! 10.0.0.1 10.1.0.0/24 10.0.0.2 10.2.0.0/24 10.0.0.3
 //! ```
 //!
-//! Only the hub uses the driver. East gives it a real label for `FEC`.
+//! The tests watch the hub. East gives it real labels, which its own kernel has to pop.
 
 use serde_json::Value;
 
@@ -45,7 +45,7 @@ impl Hosts {
                 "labels.range = [16, 99]",
             ),
             Lsrd::start(&self.west, &["hub"], ""),
-            Lsrd::start(&self.east, &["hub"], "labels.egress = 'label'"),
+            Lsrd::with_driver("linux", &self.east, &["hub"], "labels.egress = 'label'"),
         ];
         until(
             "the LSP",
