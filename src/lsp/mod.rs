@@ -23,7 +23,7 @@ mod registry;
 mod route;
 mod shard;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod unsolicited;
 mod view;
 

@@ -55,18 +55,13 @@ struct Snapshot {
     metrics: String,
 }
 
-impl Snapshot {
-    fn is_out_of_labels(&self) -> bool {
-        let mut spaces = self
-            .metrics
+fn is_out_of_labels(metrics: &str) -> bool {
+    let of = |family| {
+        metrics
             .lines()
-            .filter_map(|l| l.strip_prefix("lsrd_labels_capacity"));
-        spaces.any(|full| {
-            self.metrics
-                .lines()
-                .any(|l| l.strip_prefix("lsrd_labels_in_use") == Some(full))
-        })
-    }
+            .filter_map(move |line| line.strip_prefix(family))
+    };
+    of("lsrd_labels_capacity").any(|full| of("lsrd_labels_in_use").any(|used| used == full))
 }
 
 impl Network {
@@ -94,6 +89,12 @@ impl Network {
             }
             assert_eq!(ledger.faults, [] as [&str; 0]);
         }
+    }
+
+    pub fn is_out_of_labels(&self) -> bool {
+        self.nodes
+            .iter()
+            .any(|node| is_out_of_labels(&node.handle.metrics().render()))
     }
 
     async fn snapshots(&self) -> Vec<Snapshot> {
@@ -278,7 +279,7 @@ impl Settled<'_> {
         next_hops.into_iter().all(|(link, peer)| {
             let on_demand = self.is_on_demand(link);
             (!on_demand || asked || self.wants(router, fec))
-                && !self.routers[peer].is_out_of_labels()
+                && !is_out_of_labels(&self.routers[peer].metrics)
                 && self.can_reach(peer, fec, on_demand)
         })
     }

@@ -8,6 +8,7 @@ use bytes::BytesMut;
 use tokio::time::Instant;
 
 use super::plan::{name, router_of};
+use super::rogue::ROGUE;
 use crate::net::simulated::{Fabric, Written};
 use crate::wire::{Advertisement, Body, FecElement, Label, LdpId, PduDecoder, Prefix};
 
@@ -38,7 +39,7 @@ pub struct Ledger {
     holdings: BTreeSet<Holding>,
     /// When each binding was last released, and how long a message can be on its way.
     released: BTreeMap<Holding, Instant>,
-    longest_delay: Duration,
+    pub longest_delay: Duration,
     /// Label messages and Notifications, such as `B>A mapping 192.0.2.1/32 17`, with their times.
     pub transcript: Vec<(u128, String)>,
     pub faults: Vec<String>,
@@ -138,7 +139,7 @@ impl Ledger {
 
     /// Only unsolicited peers may share a label, and only for one FEC.
     fn give(&mut self, new: Holding) {
-        if new.label.is_reserved() {
+        if new.label.is_reserved() || router_of(new.giver.lsr) == ROGUE {
             return;
         }
         let same_label = |old: &&Holding| (old.giver, old.label) == (new.giver, new.label);

@@ -4,13 +4,16 @@
 //! listens to its sessions, and `checks` holds what must be true of it.
 
 mod checks;
+mod cold_start;
 mod conversations;
+mod faults;
 mod hardware;
 mod ledger;
 mod network;
 mod plan;
 mod random;
 mod refusals;
+mod rogue;
 mod supervision;
 
 /// Runs a test in which time passes only when every actor waits.

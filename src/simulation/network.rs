@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
+use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::Duration;
 
@@ -10,6 +11,7 @@ use futures_util::TryStreamExt;
 use super::hardware::Hardware;
 use super::ledger::Ledger;
 use super::plan::{Plan, link_address, name, router_id};
+use crate::lsp::tests::burn;
 use crate::net::simulated::{Fabric, Host};
 use crate::router::{self, Handle, Options, Pages, Placement};
 use crate::wire::Prefix;
@@ -20,14 +22,16 @@ const SETTLING_TIME: Duration = Duration::from_secs(40);
 pub struct Node {
     pub handle: Handle,
     pub hardware: Hardware,
-    host: Arc<Host>,
+    /// If not 0, the transition at which this reaches 0 panics.
+    pub fuse: Arc<AtomicU64>,
+    pub host: Arc<Host>,
     routes: BTreeMap<Prefix, Vec<IpAddr>>,
 }
 
 pub struct Network {
     pub plan: Plan,
     pub nodes: Vec<Node>,
-    fabric: Fabric,
+    pub fabric: Fabric,
     ledger: Arc<Mutex<Ledger>>,
 }
 
@@ -53,13 +57,7 @@ impl Network {
                 .links_of(router)
                 .map(|(link, _)| link_address(link, router));
             let host = fabric.host(links.chain([router_id(router).into()]));
-            let hardware = Hardware::default();
-            Node {
-                handle: launch(&plan, router, &host, &hardware),
-                hardware,
-                host,
-                routes: BTreeMap::new(),
-            }
+            launch(&plan, router, host)
         };
         let nodes: Vec<Node> = (0..plan.routers.len()).map(node).collect();
         for link in &plan.links {
@@ -135,6 +133,30 @@ impl Network {
         }
     }
 
+    /// Stops a router, and starts it afresh with the plan's links, routes and LSPs.
+    pub async fn restart(&mut self, router: usize) {
+        self.nodes[router].handle.stop().await;
+        self.nodes[router] = launch(&self.plan, router, self.nodes[router].host.clone());
+        self.instruct(router).await;
+    }
+
+    /// Tells a router that has just started what the plan has come to.
+    pub async fn instruct(&mut self, router: usize) {
+        for (link, _) in Vec::from_iter(self.plan.links_of(router)) {
+            self.set_link(link, self.plan.links[link].up).await;
+        }
+        self.route(router).await;
+        for (_, fec) in self
+            .plan
+            .wanted
+            .clone()
+            .into_iter()
+            .filter(|&(at, _)| at == router)
+        {
+            self.want(router, fec, true).await;
+        }
+    }
+
     /// Resets the sessions between the ends of a link, which stays up.
     pub fn reset(&self, link: usize) {
         self.ledger().note(format!("-- link{link} reset"));
@@ -171,14 +193,23 @@ impl Network {
     }
 }
 
-fn launch(plan: &Plan, router: usize, host: &Arc<Host>, hardware: &Hardware) -> Handle {
+fn launch(plan: &Plan, router: usize, host: Arc<Host>) -> Node {
+    let (hardware, fuse) = (Hardware::default(), Arc::new(AtomicU64::new(0)));
+    let burning = fuse.clone();
     let options = Options {
         network: host.clone(),
         placement: Placement::Here,
         driver: Some(Box::new(hardware.clone())),
-        ..Options::default()
+        observer: Some(Arc::new(move |_| burn(&burning))),
     };
-    router::start(Arc::new(plan.config(router)), options).unwrap()
+    let handle = router::start(Arc::new(plan.config(router)), options).unwrap();
+    Node {
+        handle,
+        hardware,
+        fuse,
+        host,
+        routes: BTreeMap::new(),
+    }
 }
 
 impl Drop for Network {

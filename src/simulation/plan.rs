@@ -14,6 +14,7 @@ const TIMERS: &str = r#"
 next-hop-retry = "200ms"
 repair-deadline = "4s"
 request-backoff = "500ms"
+keepalive = "15s"
 "#;
 
 #[derive(Clone, Debug, Default)]

@@ -6,16 +6,18 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
+use super::faults::Faults;
 use super::network::Network;
 use super::plan::{Plan, fec};
 use super::simulate;
 
-const USUAL_SEEDS: Range<u64> = 0..240;
+/// For each of the two tests.
+const USUAL_SEEDS: Range<u64> = 0..120;
 const FECS: usize = 4;
 const ROUNDS: usize = 3;
 
-/// Seeds that once found a fault.
-const REGRESSIONS: &[u64] = &[210, 403];
+/// Seeds that once found a bug, each with whether it inflicts faults.
+const REGRESSIONS: &[(u64, bool)] = &[(210, false), (403, false)];
 
 fn pick<'a>(random: &mut Rng, choices: &[&'a str]) -> &'a str {
     choices[random.usize(..choices.len())]
@@ -117,10 +119,15 @@ async fn pause(network: &Network, random: &mut Rng) {
     network.check_labels().await;
 }
 
-async fn run(seed: u64) {
+async fn run(seed: u64, with_faults: bool) {
     fastrand::seed(seed);
     let random = &mut Rng::with_seed(seed);
-    let mut network = Network::start(random_plan(random));
+    let mut plan = random_plan(random);
+    for router in plan.routers.iter_mut().filter(|_| with_faults) {
+        router.settings += "\n[discovery]\naccept-targeted = ['any']";
+    }
+    let mut network = Network::start(plan);
+    let mut faults = with_faults.then(|| Faults::new(&network));
     let mut routers: Vec<usize> = (0..network.nodes.len()).collect();
     for number in 0..FECS {
         network
@@ -133,6 +140,9 @@ async fn run(seed: u64) {
     }
     for _ in 0..ROUNDS {
         for _ in 0..random.usize(1..12) {
+            if let Some(faults) = &mut faults {
+                faults.inflict(&mut network, random).await;
+            }
             change(&mut network, random).await;
             // Routers hear of a change at different times, and meanwhile routes may loop.
             random.shuffle(&mut routers);
@@ -142,9 +152,15 @@ async fn run(seed: u64) {
             pause(&network, random).await;
         }
         network.route_all().await;
+        if let Some(faults) = &mut faults {
+            faults.mend(&network);
+            network.settle().await;
+        }
         network.settle().await;
         network.check_settled().await;
     }
+    network.check_against_cold_start().await;
+    network.settle().await;
     tear_down(&mut network).await;
 }
 
@@ -164,9 +180,9 @@ async fn tear_down(network: &mut Network) {
     network.check_empty().await;
 }
 
-fn run_all(seeds: impl IntoIterator<Item = u64>) {
+fn run_all(seeds: impl IntoIterator<Item = u64>, with_faults: bool) {
     let fails = |&seed: &u64| {
-        let failed = std::panic::catch_unwind(|| simulate(run(seed))).is_err();
+        let failed = std::panic::catch_unwind(|| simulate(run(seed, with_faults))).is_err();
         failed.then(|| println!("seed {seed} failed")).is_some()
     };
     let failed: Vec<u64> = seeds.into_iter().filter(fails).take(20).collect();
@@ -176,19 +192,30 @@ fn run_all(seeds: impl IntoIterator<Item = u64>) {
     );
 }
 
-#[test]
-fn random_networks() {
+fn seeds() -> Range<u64> {
     let number = |text: &str| text.parse::<u64>().expect("LSRD_SEEDS is N or FIRST..END");
-    run_all(match std::env::var("LSRD_SEEDS") {
+    match std::env::var("LSRD_SEEDS") {
         Err(_) => USUAL_SEEDS,
         Ok(seeds) => match seeds.split_once("..") {
             Some((first, end)) => number(first)..number(end),
             None => number(&seeds)..number(&seeds) + 1,
         },
-    });
+    }
+}
+
+#[test]
+fn random_networks() {
+    run_all(seeds(), false);
+}
+
+#[test]
+fn random_networks_with_faults() {
+    run_all(seeds(), true);
 }
 
 #[test]
 fn seeds_that_found_faults() {
-    run_all(REGRESSIONS.iter().copied());
+    for &(seed, with_faults) in REGRESSIONS {
+        run_all([seed], with_faults);
+    }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use futures_util::FutureExt;
 use tokio::time::sleep;
 
-use super::conversations::{B, C, routed};
+use super::conversations::{A, B, C, routed};
 use super::network::Network;
 use super::plan::{Plan, fec};
 use super::simulate;
@@ -44,6 +44,24 @@ fn discovery_restarts_and_the_sessions_return() {
         network.check_settled().await;
         assert!(restarts(&network, "discovery", 1));
         assert!(network.nodes[B].handle.failed().now_or_never().is_none());
+    });
+}
+
+#[test]
+fn a_panic_in_a_session_costs_that_session() {
+    simulate(async {
+        let network = settled().await;
+        network
+            .fabric
+            .poison(&network.nodes[B].host, &network.nodes[A].host);
+        assert_eq!(network.conversation(fec(1)).await, ["B>A mapping 17"]);
+        let flaps = network.nodes[B]
+            .handle
+            .neighbors()
+            .into_iter()
+            .map(|peer| peer.flaps);
+        assert_eq!(Vec::from_iter(flaps), [1, 0]);
+        assert!(restarts(&network, "session", 1));
     });
 }
 

@@ -75,9 +75,8 @@ impl Fec {
     }
 
     pub fn is_resting(&self) -> bool {
-        self.rare
-            .as_ref()
-            .is_some_and(|rare| rare.resume_at.is_some())
+        let rare = self.rare.as_ref();
+        rare.is_some_and(|rare| rare.resume_at.is_some()) && self.route.is_some()
     }
 
     pub fn is_egress(&self) -> bool {

@@ -127,7 +127,7 @@ impl FecRegistry {
         }
     }
 
-    fn refuse_hopeless_requests(ctx: &mut Context) {
+    pub(super) fn refuse_hopeless_requests(ctx: &mut Context) {
         let Some(rare) = &mut ctx.fec.rare else {
             return;
         };

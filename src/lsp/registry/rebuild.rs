@@ -43,8 +43,14 @@ impl FecRegistry {
         for block in blocks {
             if let Block::UnsolicitedDownstream(downstream) = block {
                 let heir = downstream.heir(ctx);
-                ctx.spawn(heir);
+                if ctx.route().is_some() || heir.bindings().next().is_some() {
+                    ctx.spawn(heir);
+                }
             }
+        }
+        if ctx.route().is_none() {
+            ctx.fec.rare().declined.clear();
+            Self::refuse_hopeless_requests(ctx);
         }
         self.adopt(ctx);
         self.finish_run(ctx);

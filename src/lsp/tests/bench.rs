@@ -104,10 +104,7 @@ impl Bench {
             metrics: metrics.clone(),
             observer: Some(Arc::new(move |each| {
                 seen.lock().unwrap().push(each.clone());
-                let burn = |left: u64| left.checked_sub(1);
-                if burning.fetch_update(Ordering::Relaxed, Ordering::Relaxed, burn) == Ok(1) {
-                    std::panic::resume_unwind(Box::new("sabotage"));
-                }
+                super::burn(&burning);
             })),
             shard: (0, 1),
         });

@@ -14,3 +14,11 @@ mod port;
 mod random;
 mod scenes;
 mod text;
+
+/// For an observer: panics as `fuse` goes from 1 to 0.
+pub fn burn(fuse: &std::sync::atomic::AtomicU64) {
+    let order = std::sync::atomic::Ordering::Relaxed;
+    if fuse.fetch_update(order, order, |left| left.checked_sub(1)) == Ok(1) {
+        std::panic::resume_unwind(Box::new("sabotage"));
+    }
+}

@@ -143,6 +143,25 @@ impl Fabric {
         }
     }
 
+    /// Leaves the pair's connections half open: `a` loses them, and `b` is not told.
+    pub fn forget(&self, a: &Host, b: &Host) {
+        self.harm(a, b, |connection, side| connection.forgotten_by = side);
+    }
+
+    /// Makes `a` panic as it next reads from `b`.
+    pub fn poison(&self, a: &Host, b: &Host) {
+        self.harm(a, b, |connection, side| connection.poisoned = side);
+    }
+
+    fn harm(&self, a: &Host, b: &Host, harm: impl Fn(&mut Connection, Option<usize>)) {
+        for connection in self.state().connections.values_mut() {
+            if connection.joins(a.id, b.id) && connection.is_open() {
+                harm(connection, connection.side_of(a.id));
+                connection.wake();
+            }
+        }
+    }
+
     /// Shows `tap` all that is written on connections from now on.
     pub fn tap(&self, tap: impl FnMut(Written<'_>) + Send + 'static) {
         *self.state().tap.lock().unwrap() = Some(Box::new(tap));

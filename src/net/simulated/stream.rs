@@ -17,6 +17,10 @@ pub struct Connection {
     /// Each is written by the end of the same index.
     pipes: [Pipe; 2],
     is_reset: bool,
+    /// This end has been reset, and the other does not know until it writes.
+    pub forgotten_by: Option<usize>,
+    /// This end's next read panics.
+    pub poisoned: Option<usize>,
 }
 
 #[derive(Default)]
@@ -37,6 +41,8 @@ impl Connection {
             ends,
             pipes: Default::default(),
             is_reset: false,
+            forgotten_by: None,
+            poisoned: None,
         }
     }
 
@@ -45,8 +51,13 @@ impl Connection {
         hosts == [a, b] || hosts == [b, a]
     }
 
+    pub fn side_of(&self, host: HostId) -> Option<usize> {
+        self.ends.iter().position(|&(end, _)| end == host)
+    }
+
     pub fn is_open(&self) -> bool {
         !self.is_reset
+            && self.forgotten_by.is_none()
             && self
                 .pipes
                 .iter()
@@ -111,13 +122,21 @@ impl AsyncRead for End {
         let end = self.get_mut();
         let state = &mut *end.fabric.state();
         let connection = state.connections.get_mut(&end.connection).unwrap();
-        if connection.is_reset {
+        if connection
+            .poisoned
+            .take_if(|side| *side == end.side)
+            .is_some()
+        {
+            std::panic::resume_unwind(Box::new("poison"));
+        }
+        if connection.is_reset || connection.forgotten_by == Some(end.side) {
             return Poll::Ready(Err(io::ErrorKind::ConnectionReset.into()));
         }
         let (from, to) = (connection.ends[1 - end.side], connection.ends[end.side]);
         let pipe = &mut connection.pipes[1 - end.side];
         let held = pipe.held;
         while !state.conditions.holds_up(from.0, to.0)
+            && connection.forgotten_by.is_none()
             && buffer.remaining() > 0
             && let Some((due, bytes)) = pipe.segments.front_mut()
             && end.alarm.has_come(*due, task)
@@ -151,6 +170,9 @@ impl AsyncWrite for End {
         let state = &mut *guard;
         let connection = state.connections.get_mut(&self.connection).unwrap();
         let (from, to) = (connection.ends[self.side], connection.ends[1 - self.side]);
+        if connection.forgotten_by == Some(1 - self.side) {
+            connection.reset();
+        }
         // A writer learns that the other end has gone no sooner than a reader would.
         let seen_close = connection.pipes[1 - self.side].close_read;
         let pipe = &mut connection.pipes[self.side];
