@@ -6,5 +6,6 @@ mod lsp;
 mod monitoring;
 mod run;
 mod show;
+mod soak;
 mod support;
 mod watch;
