@@ -39,3 +39,6 @@ pub use cli::main;
 
 #[cfg(test)]
 mod simulation;
+
+#[cfg(any(test, fuzzing))]
+pub mod fuzzing;

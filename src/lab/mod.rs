@@ -37,6 +37,8 @@ use self::report::count;
 pub use self::reservation::Reservation;
 use self::topology::Step;
 use self::web::Page;
+#[cfg(any(test, fuzzing))]
+pub use self::{file::parse_step, plan::Plan};
 
 /// What runs when no file is given.
 pub const EXAMPLE: &str = include_str!("../../config/lab.toml");

@@ -7,7 +7,8 @@ mod error;
 mod interface;
 pub mod netlink;
 mod options;
-#[cfg(test)]
+#[cfg(any(test, fuzzing))]
+#[cfg_attr(fuzzing, allow(dead_code))]
 pub mod simulated;
 mod system;
 

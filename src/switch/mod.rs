@@ -28,6 +28,8 @@ pub use self::entry::Key;
 pub use self::entry::{Entry, EntryView, Forwarding, LocalLabel, Out, OutView, Standing};
 pub use self::labels::{Allocator, LabelSpaces};
 pub use self::software::{Delivery, Forwarder, Inject, Listen, Reason, SetCarrier, Software};
+#[cfg(any(test, fuzzing))]
+pub use self::software::{Plane, Ports};
 pub use self::table::VcTable;
 pub use self::troubles::Fate;
 use self::troubles::Troubles;

@@ -17,7 +17,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use tracing::warn;
 
 pub use self::forwarder::{Forwarder, Inject, Listen, SetCarrier};
-use self::plane::Plane;
+pub use self::plane::Plane;
+#[cfg(any(test, fuzzing))]
+pub use self::plane::Ports;
 use super::entry::{Counters, Key};
 use super::{Driver, Operation, Refusal};
 use crate::config::Config;
