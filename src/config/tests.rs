@@ -220,6 +220,9 @@ fn slips_of_the_pen_get_their_mend() {
         [[labels]] => labels: such as [labels]
         runtime.zzz = 1 => runtime.zzz: use one of: shards
         labels.control = 'Ordered' => labels.control: did you mean "ordered"?
+        labels.control = ' ordered ' => labels.control: did you mean "ordered"?
+        transport-address = '192.0.2.1 ' => transport-address: cannot read "192.0.2.1 "
+        policy.request = ['Deny any'] => policy.request: in lower case
         labels.loop-detection = 'true' => labels.loop-detection: without quotes
         labels.merge = 'yes' => labels.merge: true, false
         timers.keepalive = 180 => timers.keepalive: with its unit

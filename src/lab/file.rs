@@ -269,12 +269,19 @@ fn read_detour([route, router, neighbor]: [&Field; 3], topology: &Topology) -> R
     Ok(Step::Route { fec, at, via })
 }
 
-/// A step as it is typed: the inside of its braces in the file.
+/// A step as it is typed: as in the file, with or without its braces.
 pub fn parse_step(line: &str, topology: &Topology) -> Result<Step> {
-    let text = format!("step = {{ {line} }}");
+    // The line may end in a comment.
+    let text = match line.starts_with('{') {
+        true => format!("step = [{line}\n]"),
+        false => format!("step = [{{ {line}\n}}]"),
+    };
     let document = Document::parse(&text, Path::new("input"))?;
-    let [step] = document.root().fields(["step"])?;
-    read_step(&step, &mut topology.clone())
+    let [steps] = document.root().fields(["step"])?;
+    match &steps.items()?[..] {
+        [step] => read_step(step, &mut topology.clone()),
+        _ => Err(steps.error("write one step to a line")),
+    }
 }
 
 /// Applies the step to `topology`, which is as the earlier steps leave it.

@@ -78,27 +78,26 @@ impl<W: Write> Lab<W> {
     }
 }
 
-/// The lines of stdin that are not blank. A thread reads them, since stdin may be any kind of file.
+/// The steps on stdin. A thread reads them, since stdin may be any kind of file.
 fn read_lines() -> mpsc::Receiver<String> {
     let (sender, lines) = mpsc::channel(1);
     std::thread::spawn(move || {
         // A job in the background then gets an error from its terminal, and is not stopped.
         SigSet::from(Signal::SIGTTIN).thread_block().ok()?;
-        loop {
-            let mut line = String::new();
-            match io::stdin()
-                .lock()
-                .take(MAX_LINE)
-                .read_line(&mut line)
-                .ok()?
-            {
-                0 => return Some(()),
-                _ if line.trim().is_empty() => {}
-                _ => sender.blocking_send(line.trim().to_owned()).ok()?,
-            }
-        }
+        steps_in(io::stdin().lock()).try_for_each(|line| sender.blocking_send(line).ok())
     });
     lines
+}
+
+/// The lines that are neither blank nor comments. One that is not UTF-8 does not end them.
+pub(super) fn steps_in(mut input: impl BufRead) -> impl Iterator<Item = String> {
+    let lines = std::iter::from_fn(move || {
+        let mut line = Vec::new();
+        let length = (&mut input).take(MAX_LINE).read_until(b'\n', &mut line);
+        let line = String::from_utf8_lossy(&line);
+        (length.ok()? > 0).then(|| line.trim_start_matches('\u{feff}').trim().to_owned())
+    });
+    lines.filter(|line| !line.is_empty() && !line.starts_with('#'))
 }
 
 /// Text that a shell takes as one word, whatever `TMPDIR` holds.

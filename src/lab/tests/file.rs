@@ -1,6 +1,7 @@
 use super::*;
 use crate::config::{Control, Egress};
 use crate::lab::topology::Step;
+use crate::lab::{keep, parse_step};
 use crate::wire::{Advertisement, LabelKind};
 
 const LAYERED: &str = r#"
@@ -153,4 +154,30 @@ fn a_wrong_step_is_refused() {
         ":7: step.stop:",
         "nothing",
     );
+}
+
+#[test]
+fn a_step_reads_alike_however_it_is_typed_or_pasted() {
+    let typed = "\u{feff}stop = 'b'\r\n\n# next\n  stop='b'  \nstop = 'b' # why\n\
+                 { stop = 'b' }, # from the file\nstop = 'b',";
+    let steps = keep::steps_in(typed.as_bytes()).map(|line| parse_step(&line, &square()).unwrap());
+    assert_eq!(steps.collect::<Vec<_>>(), [Step::Stop(B); 5]);
+}
+
+#[test]
+fn a_mistyped_step_gets_its_mend_and_the_next_is_read() {
+    let typed =
+        b"stop = '\xe9'\nStop = 'b'\nstop = 'B'\nstop = ' b'\n{ stop = 'a' }, { stop = 'b' }";
+    let mends = [
+        "no router",
+        "mean \"stop\"",
+        "mean \"b\"",
+        "mean \"b\"",
+        "one step",
+    ];
+    let mut lines = keep::steps_in(&typed[..]);
+    for mend in mends {
+        let error = parse_step(&lines.next().unwrap(), &square()).unwrap_err();
+        assert!(error.message.contains(mend), "{error}");
+    }
 }
