@@ -1,6 +1,7 @@
 //! HTTP: a router's state as JSON on its control socket, its metrics on TCP, and a client.
 
 mod client;
+mod clients;
 mod lists;
 mod problem;
 mod routes;
@@ -9,7 +10,8 @@ mod socket;
 mod web;
 
 pub use self::client::{Answer, ClientError};
+pub use self::clients::accept;
 pub use self::problem::{Problem, Query};
 pub use self::routes::{EventQuery, Topic};
-pub use self::server::{BindError, Listeners, Server, accept};
+pub use self::server::{BindError, Listeners, Server};
 pub use self::web::{Matches, Search, lab_site};

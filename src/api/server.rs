@@ -1,24 +1,17 @@
-//! The listeners, and the connections that they accept.
+//! The listeners, and what each serves.
 
 use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::time::Duration;
 
-use axum::serve::Listener;
-use hyper::server::conn::http1;
-use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::service::TowerToHyperService;
 use tokio::net::{TcpListener, UnixListener};
 use tokio::task::JoinSet;
 
+use super::clients::accept;
 use super::socket::{self, SocketError, SocketFile};
 use super::{routes, web};
 use crate::config::{Config, Limits};
 use crate::router::Handle;
-
-/// How long a connection may stay open without making a request.
-const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(Debug, thiserror::Error)]
 pub enum BindError {
@@ -34,6 +27,7 @@ pub enum BindError {
 
 /// Bound before the router starts, so that a second daemon is refused before it speaks to a peer.
 pub struct Listeners {
+    limits: Limits,
     control: UnixListener,
     file: SocketFile,
     metrics: Option<(TcpListener, SocketAddr)>,
@@ -54,6 +48,7 @@ impl Listeners {
         let (control, file) =
             socket::listen(path).map_err(|error| BindError::Control(path.clone(), error))?;
         Ok(Self {
+            limits: config.limits.clone(),
             control,
             file,
             metrics: bind_tcp(config.metrics.listen, BindError::Metrics).await?,
@@ -63,15 +58,17 @@ impl Listeners {
 
     pub fn serve(self, router: &Handle) -> Server {
         let mut tasks = JoinSet::new();
+        let (limits, counters) = (|| self.limits.clone(), || router.metrics().clone());
         let control = routes::control().with_state(router.clone());
-        tasks.spawn(accept(self.control, control));
+        tasks.spawn(accept(self.control, control, limits(), counters()));
         let (metrics, metrics_address) = self.metrics.unzip();
         if let Some(listener) = metrics {
             let monitoring = routes::monitoring().with_state(router.clone());
-            tasks.spawn(accept(listener, monitoring));
+            tasks.spawn(accept(listener, monitoring, limits(), counters()));
         }
         let web_address = self.web.map(|(listener, address)| {
-            tasks.spawn(accept(listener, web::router_site(router, address)));
+            let site = web::router_site(router, address);
+            tasks.spawn(accept(listener, site, limits(), counters()));
             address
         });
         Server {
@@ -105,22 +102,4 @@ async fn bind_tcp(
     let listener = TcpListener::bind(address).await.map_err(failed)?;
     let bound = listener.local_addr().map_err(failed)?;
     Ok(Some((listener, bound)))
-}
-
-pub async fn accept(mut listener: impl Listener, routes: axum::Router) {
-    let mut http = http1::Builder::new();
-    http.timer(TokioTimer::new())
-        .header_read_timeout(REQUEST_TIMEOUT);
-    let mut clients = JoinSet::new();
-    loop {
-        tokio::select! {
-            Some(outcome) = clients.join_next() => if let Ok(Err(error)) = outcome {
-                tracing::debug!(%error, "HTTP connection ended");
-            },
-            (stream, _) = listener.accept(), if clients.len() < Limits::default().api_clients => {
-                let service = TowerToHyperService::new(routes.clone());
-                clients.spawn(http.serve_connection(TokioIo::new(stream), service));
-            }
-        }
-    }
 }

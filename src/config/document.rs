@@ -9,8 +9,9 @@ use toml::de::{DeTable, DeValue};
 
 use super::{ConfigError, Field};
 
-const MAX_MEBIBYTES: usize = 4;
-const MAX_BYTES: usize = MAX_MEBIBYTES << 20;
+/// A file cannot set the limit of its own size, so the environment does.
+const SIZE_VARIABLE: &str = "LSRD_MAX_FILE_MIB";
+const DEFAULT_MEBIBYTES: usize = 4;
 
 /// Well-formed TOML that remembers where each value came from. Read it through [`Document::root`].
 ///
@@ -24,7 +25,7 @@ pub struct Document<'a> {
 impl<'a> Document<'a> {
     /// The text of the file at `path`.
     pub fn read(path: &Path) -> Result<String, ConfigError> {
-        let bytes = read_at_most(path, MAX_BYTES + 1)
+        let bytes = read_at_most(path, (max_mebibytes(path)? << 20) + 1)
             .map_err(|error| ConfigError::new(path, format!("cannot read the file: {error}")))?;
         check_size(bytes.len(), path)?;
         if bytes.contains(&0) {
@@ -58,9 +59,25 @@ pub(super) fn read_at_most(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
+fn max_mebibytes(path: &Path) -> Result<usize, ConfigError> {
+    let Some(text) = std::env::var_os(SIZE_VARIABLE) else {
+        return Ok(DEFAULT_MEBIBYTES);
+    };
+    let number = text.to_str().and_then(|text| text.trim().parse().ok());
+    let number = number.filter(|number| (1..=1024).contains(number));
+    number.ok_or_else(|| {
+        ConfigError::new(
+            path,
+            format!("{SIZE_VARIABLE} is not a number from 1 to 1024"),
+        )
+    })
+}
+
 fn check_size(size: usize, path: &Path) -> Result<(), ConfigError> {
-    if size > MAX_BYTES {
-        let message = format!("the file is larger than the limit of {MAX_MEBIBYTES} MiB");
+    let most = max_mebibytes(path)?;
+    if size > most << 20 {
+        let message =
+            format!("the file is larger than the limit of {most} MiB; {SIZE_VARIABLE} sets it");
         return Err(ConfigError::new(path, message));
     }
     Ok(())

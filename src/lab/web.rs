@@ -20,7 +20,9 @@ use super::report;
 use super::routes::{RouteTable, shortest_paths};
 use super::topology::{RouterIndex, Topology};
 use crate::api::{self, Matches, Problem, Query, Search};
+use crate::config::Limits;
 use crate::router::Handle;
+use crate::telemetry::Metrics;
 use crate::wire::{Label, Prefix};
 
 /// Serves until it is dropped.
@@ -95,7 +97,13 @@ impl Page {
             .route("/v1/paths", get(paths))
             .with_state(latest);
         let mut task = JoinSet::new();
-        task.spawn(api::accept(listener, api::lab_site(data, address)));
+        let site = api::lab_site(data, address);
+        task.spawn(api::accept(
+            listener,
+            site,
+            Limits::default(),
+            Metrics::default(),
+        ));
         Ok(Self {
             address,
             scene,

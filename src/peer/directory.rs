@@ -30,6 +30,15 @@ struct Entry {
     flaps: u64,
     last_error: Option<Failure>,
     history: History,
+    penalty: Option<Penalty>,
+}
+
+/// The back-off after rejections (RFC 5036 2.5.3), kept while the peer has no adjacency.
+pub(super) struct Penalty {
+    pub rejections: u32,
+    pub until: Instant,
+    /// The peer's configuration that earned it.
+    pub sequence_number: Option<u32>,
 }
 
 impl Directory {
@@ -95,17 +104,27 @@ impl Registrar {
         self.directory.events().of_peer(kind, peer, text);
     }
 
-    /// The peer has its first adjacency.
-    pub fn arrive(&mut self, key: SessionKey, transport_address: IpAddr, history: History) {
+    /// The peer has its first adjacency. Returns the penalty that it left with.
+    pub fn arrive(
+        &mut self,
+        key: SessionKey,
+        transport_address: IpAddr,
+        history: History,
+    ) -> Option<Penalty> {
         self.lost.retain(|other| *other != key);
         self.strangers.retain(|other| *other != key);
         let mut entry = self.directory.0.entry(key).or_default();
         (entry.transport_address, entry.history) = (Some(transport_address), history);
+        entry.penalty.take()
     }
 
     /// The peer has no adjacency.
-    pub fn depart(&mut self, key: SessionKey) {
-        let had_session = self.directory.0.entry(key).or_default().flaps > 0;
+    pub fn depart(&mut self, key: SessionKey, penalty: Option<Penalty>) {
+        let had_session = {
+            let mut entry = self.directory.0.entry(key).or_default();
+            entry.penalty = penalty;
+            entry.flaps > 0
+        };
         let (queue, limit) = match had_session {
             true => (&mut self.lost, MAX_LOST),
             false => (&mut self.strangers, MAX_STRANGERS),
@@ -145,7 +164,7 @@ impl Registrar {
     /// that exists.
     pub fn turn_away(&mut self, key: SessionKey, failure: Failure) {
         if !self.directory.0.contains_key(&key) {
-            self.depart(key);
+            self.depart(key, None);
         }
         if let Some(mut entry) = self.directory.0.get_mut(&key)
             && entry.state == State::NonExistent

@@ -1,19 +1,36 @@
 //! Sets of labels: what a label space holds, and what two peers agree on (RFC 5036 3.5.3).
 
 use std::ops::RangeInclusive;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::label::{VCI_MASK, VPI_MASK};
 use super::{DlciLength, Label, LabelKind, LabelValue};
 
 /// Labels of one kind, in order. It is cheap to clone.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug)]
 pub struct LabelSet {
     kind: LabelKind,
-    /// Sorted, disjoint, and never empty themselves. No run crosses from one VPI to the next.
-    runs: Arc<[Run]>,
+    labels: Arc<Labels>,
     parity: Option<Parity>,
 }
+
+/// A few ATM components can make thousands of runs, so that is put off until the set is used. To
+/// decode a stranger's Initialization then costs no more than its length.
+#[derive(Debug)]
+struct Labels {
+    /// What `runs` is made from, unless it was given.
+    components: Vec<Component>,
+    /// Sorted, disjoint, and never empty themselves. No run crosses from one VPI to the next.
+    runs: OnceLock<Box<[Run]>>,
+}
+
+impl PartialEq for LabelSet {
+    fn eq(&self, other: &Self) -> bool {
+        (self.kind, self.parity, self.runs()) == (other.kind, other.parity, other.runs())
+    }
+}
+
+impl Eq for LabelSet {}
 
 /// Which labels an LSR may assign on a link whose circuits are unidirectional.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,18 +84,18 @@ impl LabelSet {
     }
 
     pub fn len(&self) -> u64 {
-        self.runs.last().map_or(0, |run| run.total.into())
+        self.runs().last().map_or(0, |run| run.total.into())
     }
 
     pub fn is_empty(&self) -> bool {
-        self.runs.is_empty()
+        self.runs().is_empty()
     }
 
     pub fn nth(&self, index: u64) -> Option<Label> {
         let index = u32::try_from(index).ok()?;
         let run = self
-            .runs
-            .get(self.runs.partition_point(|run| run.total <= index))?;
+            .runs()
+            .get(self.runs().partition_point(|run| run.total <= index))?;
         let from_last = run.total - 1 - index;
         Some(Label::new(
             self.kind,
@@ -92,8 +109,8 @@ impl LabelSet {
             _ => label.word(),
         };
         let run = self
-            .runs
-            .get(self.runs.partition_point(|run| run.last < word));
+            .runs()
+            .get(self.runs().partition_point(|run| run.last < word));
         let holds =
             |run: &Run| run.first <= word && (word - run.first).is_multiple_of(step(self.parity));
         label.kind() == self.kind && run.is_some_and(holds)
@@ -105,11 +122,11 @@ impl LabelSet {
         if self.kind != other.kind || opposed {
             return Self::from_spans(self.kind, None, []);
         }
-        let spans = self.runs.iter().flat_map(|ours| {
+        let spans = self.runs().iter().flat_map(|ours| {
             let start = other
-                .runs
+                .runs()
                 .partition_point(|theirs| theirs.last < ours.first);
-            let overlapping = other.runs[start..]
+            let overlapping = other.runs()[start..]
                 .iter()
                 .take_while(|theirs| theirs.first <= ours.last);
             overlapping.map(|theirs| (ours.first.max(theirs.first), ours.last.min(theirs.last)))
@@ -131,8 +148,24 @@ impl LabelSet {
         kind: LabelKind,
         components: impl IntoIterator<Item = Component>,
     ) -> Self {
-        let mut spans = Vec::new();
-        for (least, greatest) in components {
+        let labels = Arc::new(Labels {
+            components: components.into_iter().collect(),
+            runs: OnceLock::new(),
+        });
+        Self {
+            kind,
+            labels,
+            parity: None,
+        }
+    }
+
+    fn runs(&self) -> &[Run] {
+        self.labels.runs.get_or_init(|| self.expand())
+    }
+
+    fn expand(&self) -> Box<[Run]> {
+        let (kind, mut spans) = (self.kind, Vec::new());
+        for &(least, greatest) in &self.labels.components {
             if kind == LabelKind::Atm {
                 let paths = (least & VPI_MASK..=greatest & VPI_MASK).step_by(1 << 16);
                 spans.extend(
@@ -152,13 +185,13 @@ impl LabelSet {
             }
             joins
         });
-        Self::from_spans(kind, None, spans)
+        runs_of(None, spans)
     }
 
     /// Components that cover the set. They cannot express a parity.
     pub(super) fn components(&self) -> Vec<Component> {
         let mut components: Vec<Component> = Vec::new();
-        for run in self.runs.iter() {
+        for run in self.runs() {
             let ends_in_previous_path = |(least, greatest): &&mut Component| {
                 self.kind == LabelKind::Atm
                     && *least & VCI_MASK == run.first & VCI_MASK
@@ -172,32 +205,53 @@ impl LabelSet {
         components
     }
 
-    /// `spans` are sorted and disjoint.
     fn from_spans(
         kind: LabelKind,
         parity: Option<Parity>,
         spans: impl IntoIterator<Item = (u32, u32)>,
     ) -> Self {
-        let step = step(parity);
-        let mut total = 0;
-        let runs = spans.into_iter().filter_map(|(first, last)| {
-            let first = first + parity.map_or(0, |parity| (first ^ parity as u32) & 1);
-            let steps = last.checked_sub(first)? / step;
-            total += steps + 1;
-            Some(Run {
-                first,
-                last: first + steps * step,
-                total,
-            })
+        let labels = Arc::new(Labels {
+            components: Vec::new(),
+            runs: runs_of(parity, spans).into(),
         });
         Self {
             kind,
-            runs: runs.collect(),
+            labels,
             parity,
         }
     }
 }
 
+/// `spans` are sorted and disjoint.
+fn runs_of(parity: Option<Parity>, spans: impl IntoIterator<Item = (u32, u32)>) -> Box<[Run]> {
+    let step = step(parity);
+    let mut total = 0;
+    let runs = spans.into_iter().filter_map(|(first, last)| {
+        let first = first + parity.map_or(0, |parity| (first ^ parity as u32) & 1);
+        let steps = last.checked_sub(first)? / step;
+        total += steps + 1;
+        Some(Run {
+            first,
+            last: first + steps * step,
+            total,
+        })
+    });
+    runs.collect()
+}
+
 fn step(parity: Option<Parity>) -> u32 {
     if parity.is_some() { 2 } else { 1 }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn components_are_not_expanded_until_the_set_is_used() {
+        let set = LabelSet::atm(0..=4095, 33..=34).unwrap();
+        assert_eq!(set.kind(), LabelKind::Atm);
+        assert!(set.labels.runs.get().is_none());
+        assert_eq!(set.len(), 2 * 4096);
+    }
 }

@@ -1,9 +1,11 @@
 //! The `lsrd` binary, as its users meet it. Nothing here needs root, a fixed port or another program.
 
+mod access;
 mod check;
 mod lab;
 mod lsp;
 mod monitoring;
+mod overload;
 mod run;
 mod show;
 mod soak;

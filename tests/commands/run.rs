@@ -13,14 +13,14 @@ use crate::support::{Running, assert_has, finish, get, json, lsrd, show, wait_un
 
 /// Room for daemons 1 and 2. Its ports are held on an address that every test shares, so that no
 /// two tests get the same.
-struct Pair {
+pub struct Pair {
     directory: TempDir,
     ldp: (TcpListener, UdpSocket),
     data: UdpSocket,
 }
 
 impl Pair {
-    fn new() -> Self {
+    pub fn new() -> Self {
         let any_port = "127.9.0.254:0";
         let both = || {
             let tcp = TcpListener::bind(any_port).unwrap();
@@ -34,14 +34,19 @@ impl Pair {
         }
     }
 
-    fn socket(&self, own: u8) -> PathBuf {
+    /// That of LDP.
+    pub fn port(&self) -> u16 {
+        self.ldp.0.local_addr().unwrap().port()
+    }
+
+    pub fn socket(&self, own: u8) -> PathBuf {
         self.directory.path().join(format!("run/{own}.sock"))
     }
 
     /// `rest` starts within `[metrics]`.
-    fn command(&self, own: u8, rest: &str) -> Command {
+    pub fn command(&self, own: u8, rest: &str) -> Command {
         let other = 3 - own;
-        let port = self.ldp.0.local_addr().unwrap().port();
+        let port = self.port();
         let data = self.data.local_addr().unwrap().port();
         let text = format!(
             r#"router-id = "192.0.2.{own}"
@@ -65,7 +70,7 @@ impl Pair {
         command
     }
 
-    fn start(&self, own: u8, rest: &str) -> Running {
+    pub fn start(&self, own: u8, rest: &str) -> Running {
         let mut daemon = Running::start(&mut self.command(own, rest));
         daemon.line_with("started");
         daemon
@@ -98,8 +103,7 @@ fn sighup_is_logged_and_survived() {
     let mut daemon = pair.start(1, "listen = '127.0.0.1:0'");
     daemon.signal(Signal::SIGHUP);
     daemon.line_with("reload is not supported");
-    let (_, address) = daemon.said.split_once("metrics=").unwrap();
-    let address = address.split_whitespace().next().unwrap();
+    let address = daemon.address("metrics");
     assert!(get(address, "/healthz").starts_with("HTTP/1.1 200"));
     assert_eq!(daemon.end_with(Signal::SIGTERM), Some(0));
 }

@@ -137,6 +137,16 @@ impl Running {
         panic!("no {part:?} in:\n{}", self.said);
     }
 
+    /// Where a daemon said that it serves `metrics` or `web`.
+    pub fn address(&self, listener: &str) -> &str {
+        let (_, rest) = self.said.split_once(&format!(" {listener}=")).unwrap();
+        words(rest)[0]
+    }
+
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     pub fn signal(&self, signal: Signal) {
         kill(Pid::from_raw(self.child.id().cast_signed()), signal).unwrap();
     }

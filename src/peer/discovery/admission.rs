@@ -10,8 +10,9 @@ use tokio::time::Instant;
 use tracing::debug;
 
 use super::gate::Ticket;
-use super::neighbor::Attempt;
+use super::neighbor::{Attempt, Neighbor};
 use super::{Discovery, Timer};
+use crate::config::Limit;
 use crate::net::Stream;
 use crate::peer::session::{Command, ConnectionId, Ending, News, Report, Reporter, Session};
 use crate::peer::{Cause, SessionKey, State};
@@ -57,7 +58,8 @@ impl Discovery {
             discovery: ctx.address().recipient(),
         };
         let (shards, addresses) = (self.shards.clone(), self.addresses.clone());
-        let session = Session::new(stream, self.local(space), shards, addresses, reporter);
+        let time = self.config.limits.initialization_time;
+        let session = Session::new(stream, self.local(space), shards, addresses, reporter, time);
         let connection = Connection {
             session: session.start(),
             ticket,
@@ -190,6 +192,15 @@ impl Discovery {
         }
     }
 
+    fn is_established(&self, standing: Standing) -> bool {
+        let Standing::Admitted(key) = standing else {
+            return false;
+        };
+        self.neighbors
+            .get(&key)
+            .is_some_and(Neighbor::is_operational)
+    }
+
     fn remove_connection(&mut self, id: ConnectionId, ctx: &mut Context<Self>) {
         self.set_standing(id, Standing::Dismissed);
         if let Some(ticket) = self.connections.remove(&id).and_then(|c| c.ticket) {
@@ -208,6 +219,12 @@ impl Handler<Report> for Discovery {
         let Some(connection) = self.connections.get(&id) else {
             return;
         };
+        if let News::Ended(failure) = &news
+            && failure.cause == Cause::KeepaliveExpired
+            && !self.is_established(connection.standing)
+        {
+            self.count_refusal(Limit::InitializationTime);
+        }
         match (connection.standing, news) {
             (Standing::Unknown, News::Claims { peer, receiver }) => {
                 self.consider(id, peer, receiver);

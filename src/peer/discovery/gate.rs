@@ -5,21 +5,19 @@ use std::io;
 use std::net::IpAddr;
 use std::task::{Context, Poll, ready};
 
-use crate::config::{Config, Password};
+use crate::config::{Config, Limit, Password};
 use crate::net::{self, Listener, Network, Stream};
-
-/// Connections from one address beyond those that its adjacencies call for.
-const MAX_SPARE_PER_SOURCE: usize = 8;
-
-/// Connections from all the addresses that no adjacency names.
-const MAX_STRANGERS: usize = 256;
 
 pub struct Gate {
     listener: Box<dyn Listener>,
     expected: BTreeMap<IpAddr, Expected>,
     /// Accepted connections that are still open.
     open: BTreeMap<IpAddr, usize>,
+    /// Those of them from addresses that no adjacency names.
     strangers: usize,
+    max_strangers: usize,
+    /// Connections from one address beyond those that its adjacencies call for.
+    max_spare: usize,
 }
 
 /// A transport address of one or more neighbors.
@@ -43,6 +41,8 @@ impl Gate {
             expected: BTreeMap::new(),
             open: BTreeMap::new(),
             strangers: 0,
+            max_strangers: config.limits.connections,
+            max_spare: config.limits.connections_per_source,
         };
         // An LSR Id is most often the transport address too. With its key in place from the start,
         // a SYN that outruns the first Hello is not lost.
@@ -58,6 +58,12 @@ impl Gate {
     pub fn clashes(&self, address: IpAddr, password: Option<&Password>) -> bool {
         let expected = self.expected.get(&address);
         expected.is_some_and(|expected| expected.password.as_ref() != password)
+    }
+
+    pub fn is_unkeyed(&self, address: IpAddr) -> bool {
+        self.expected
+            .get(&address)
+            .is_some_and(|expected| expected.password.is_none())
     }
 
     pub fn expect(
@@ -94,20 +100,23 @@ impl Gate {
         }
     }
 
-    /// `None` for a connection that was over a limit, and has been closed.
+    /// A connection that would pass a limit is closed.
     pub fn poll_accept(
         &mut self,
         task: &mut Context<'_>,
-    ) -> Poll<io::Result<Option<(Stream, Ticket)>>> {
+    ) -> Poll<io::Result<Result<(Stream, Ticket), Limit>>> {
         let (stream, source) = ready!(self.listener.poll_accept(task))?;
         let expected = self.expected.get(&source);
         let stranger = expected.is_none();
-        let allowed = MAX_SPARE_PER_SOURCE + expected.map_or(0, |expected| expected.neighbors);
-        if self.open.get(&source).is_some_and(|&open| open >= allowed)
-            || (stranger && self.strangers >= MAX_STRANGERS)
-        {
-            tracing::debug!(%source, "connection refused: too many are open");
-            return Poll::Ready(Ok(None));
+        let allowed = self.max_spare + expected.map_or(0, |expected| expected.neighbors);
+        let passed = if self.open.get(&source).is_some_and(|&open| open >= allowed) {
+            Some(Limit::ConnectionsPerSource)
+        } else {
+            (stranger && self.strangers >= self.max_strangers).then_some(Limit::Connections)
+        };
+        if let Some(limit) = passed {
+            tracing::debug!(%source, limit = limit.key(), "connection refused");
+            return Poll::Ready(Ok(Err(limit)));
         }
         *self.open.entry(source).or_default() += 1;
         self.strangers += usize::from(stranger);
@@ -116,7 +125,7 @@ impl Gate {
             password: expected.and_then(|expected| expected.password.clone()),
             stranger,
         };
-        Poll::Ready(Ok(Some((stream, ticket))))
+        Poll::Ready(Ok(Ok((stream, ticket))))
     }
 
     pub fn give_back(&mut self, ticket: Ticket) {

@@ -1,6 +1,7 @@
 //! Receiving Hellos, and the adjacencies that they make (RFC 5036 3.5.2.1, 2.5.5).
 
 use std::net::IpAddr;
+use std::time::Duration;
 
 use tokio::time::Instant;
 use tracing::info;
@@ -8,13 +9,15 @@ use tracing::info;
 use super::channel::{Adjacency, Channel, ChannelId, ELSEWHERE, Role, TARGETED};
 use super::rejection::Rejection;
 use super::{Discovery, Timer};
+use crate::config::Limit;
 use crate::events::Kind;
 use crate::lsp;
 use crate::net::{ALL_ROUTERS, Arrival, Path};
 use crate::peer::{Cause, Failure, SessionKey};
 use crate::wire::{Body, Hello, LdpId, Pdu, Prefix};
 
-const MAX_ADJACENCIES: usize = 16_384;
+/// Every shard gets the whole list of links, so changes that touch no session are gathered.
+const LINKS_PAUSE: Duration = Duration::from_millis(250);
 
 /// A well-formed Hello, and how it came.
 struct Heard {
@@ -140,6 +143,9 @@ impl Discovery {
         if self.addresses.contains(&address) {
             return Err(Rejection::OwnTransportAddress(address));
         }
+        if self.password(heard.peer).is_some() {
+            self.evict_squatters(address, heard.peer);
+        }
         if self.gate.clashes(address, self.password(heard.peer)) {
             return Err(Rejection::TakenTransportAddress(address));
         }
@@ -156,6 +162,31 @@ impl Discovery {
         }
     }
 
+    /// Anyone can name an address in a Hello. Those without a key that have made no session of it
+    /// give way to an LSR that has one.
+    fn evict_squatters(&mut self, address: IpAddr, claimant: LdpId) {
+        if !self.gate.is_unkeyed(address) {
+            return;
+        }
+        let holders = || {
+            self.neighbors
+                .iter()
+                .filter(|(_, n)| n.transport_address == address)
+        };
+        if holders().any(|(_, neighbor)| neighbor.is_operational()) {
+            return;
+        }
+        let adjacencies =
+            holders().flat_map(|(key, n)| n.channels.iter().map(|&id| (id, key.peer)));
+        let text = format!(
+            "its transport address {address} is claimed by {claimant}, which has a password"
+        );
+        let failure = Cause::TransportAddressClash.because(text);
+        for (id, peer) in Vec::from_iter(adjacencies) {
+            self.end_adjacency(id, peer, failure.clone());
+        }
+    }
+
     fn begin_adjacency(
         &mut self,
         heard: &Heard,
@@ -167,11 +198,16 @@ impl Discovery {
         if let Some(&other) = own_space.and_then(|channel| channel.adjacencies.keys().next()) {
             return Err(Rejection::SecondNeighbor(other));
         }
-        if self.adjacency_count >= MAX_ADJACENCIES {
-            return Err(Rejection::TooMany);
-        }
-        self.join_neighbor(key, heard.transport_address, id)?;
         let source = heard.arrival.source;
+        if let Some(limit) = self.quota.obstacle(self.channels.get(&id), source) {
+            return Err(Rejection::OverLimit(limit));
+        }
+        self.join_neighbor(
+            key,
+            heard.transport_address,
+            heard.hello.sequence_number,
+            id,
+        )?;
         let respond = || Channel::targeted(Role::Responder, &self.config, &self.metrics);
         let channel = self.channels.entry(id).or_insert_with(respond);
         let adjacency = Adjacency {
@@ -184,7 +220,7 @@ impl Discovery {
         };
         channel.adjacencies.insert(key.peer, adjacency);
         channel.gauge.increment(1);
-        self.adjacency_count += 1;
+        self.quota.add(channel.role);
         self.links_changed |= channel.role == Role::Link;
         info!(peer = %key.peer, interface = %channel.name, %source, "adjacency up");
         (self.registrar).note(
@@ -200,6 +236,7 @@ impl Discovery {
             };
             self.open_channel(id, path);
         }
+        self.hasten_links(key);
         self.admit_waiting(key);
         Ok(())
     }
@@ -224,8 +261,11 @@ impl Discovery {
             Some(hold_time) => self.timers.set(timer, Instant::now() + hold_time),
             None => self.timers.cancel(timer),
         }
-        if answer {
+        if answer && self.quota.take_answer() {
             self.prompt(id);
+        } else if answer {
+            (self.timers).hasten(Timer::Hello(id), Instant::now() + channel.interval());
+            self.count_refusal(Limit::HelloAnswers);
         }
         if reconfigured {
             self.note_reconfigured(key);
@@ -241,9 +281,9 @@ impl Discovery {
         let Some(channel) = self.channels.get_mut(&id) else {
             return;
         };
-        if channel.adjacencies.remove(&peer).is_none() {
+        let Some(adjacency) = channel.adjacencies.remove(&peer) else {
             return;
-        }
+        };
         info!(%peer, interface = %channel.name, reason = %failure, "adjacency down");
         (self.registrar).note(
             Kind::AdjacencyDown,
@@ -251,7 +291,7 @@ impl Discovery {
             format_args!("{}: {failure}", channel.name),
         );
         channel.gauge.decrement(1);
-        self.adjacency_count -= 1;
+        self.quota.remove(channel.role);
         self.links_changed |= channel.role == Role::Link;
         self.timers.cancel(Timer::Hold(id, peer));
         let space = channel.space;
@@ -259,7 +299,20 @@ impl Discovery {
             self.channels.remove(&id);
             self.timers.cancel(Timer::Hello(id));
         }
-        self.leave_neighbor(SessionKey { peer, space }, id, failure);
+        let key = SessionKey { peer, space };
+        self.hasten_links(key);
+        self.leave_neighbor(key, adjacency.sequence_number, id, failure);
+    }
+
+    /// The links of a session decide where its labels are used, so their changes do not wait.
+    fn hasten_links(&mut self, key: SessionKey) {
+        if self
+            .neighbors
+            .get(&key)
+            .is_some_and(|n| n.session().is_some())
+        {
+            self.timers.cancel(Timer::LinksPause);
+        }
     }
 
     /// Tells the shards of the link adjacencies, if those have changed.
@@ -276,5 +329,6 @@ impl Discovery {
             })
         });
         self.shards.links(links.collect());
+        (self.timers).set(Timer::LinksPause, Instant::now() + LINKS_PAUSE);
     }
 }

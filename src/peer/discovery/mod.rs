@@ -11,6 +11,7 @@ mod gate;
 mod hearing;
 mod neighbor;
 mod queries;
+mod quota;
 mod rejection;
 mod sockets;
 mod speaking;
@@ -31,13 +32,14 @@ use self::channel::{Channel, ChannelId};
 use self::gate::Gate;
 use self::neighbor::Neighbor;
 pub use self::queries::{ListAdjacencies, ListInterfaces};
+use self::quota::Quota;
 use self::rejection::Rejections;
 use self::sockets::HelloSockets;
 use super::directory::Registrar;
 use super::meters::Meters;
 use super::session::{Addresses, Command, ConnectionId, LINGER};
 use super::{Cause, Directory, Failure, SessionKey};
-use crate::config::{Config, Password};
+use crate::config::{Config, Limit, Password};
 use crate::lsp::Shards;
 use crate::net::{self, Interface, Network, Path};
 use crate::routing::Interfaces;
@@ -67,7 +69,7 @@ pub struct Discovery {
     channels: BTreeMap<ChannelId, Channel>,
     /// The channels of the interfaces that are up.
     links: BTreeMap<Path, ChannelId>,
-    adjacency_count: usize,
+    quota: Quota,
     links_changed: bool,
     neighbors: BTreeMap<SessionKey, Neighbor>,
     connections: BTreeMap<ConnectionId, Connection>,
@@ -98,6 +100,8 @@ enum Timer {
     /// A connection has waited long enough for its Hello.
     Claim(ConnectionId),
     AcceptPause,
+    /// The shards may be told of links again.
+    LinksPause,
 }
 
 /// Ends every session with a Shutdown Notification, and stops Discovery. It is answered once the
@@ -131,7 +135,7 @@ impl Discovery {
             addresses: Addresses::default(),
             channels: config.interfaces.iter().enumerate().map(link).collect(),
             links: BTreeMap::new(),
-            adjacency_count: 0,
+            quota: Quota::new(&config.limits),
             links_changed: false,
             neighbors: BTreeMap::new(),
             connections: BTreeMap::new(),
@@ -161,6 +165,10 @@ impl Discovery {
 
     fn password(&self, peer: LdpId) -> Option<&Password> {
         self.config.neighbor(peer.lsr)?.password.as_ref()
+    }
+
+    fn count_refusal(&self, limit: Limit) {
+        limit.refusals(&self.metrics).increment(1);
     }
 
     fn is_stopping(&self) -> bool {
@@ -204,8 +212,8 @@ impl Discovery {
         for _ in 0..CONNECTIONS_PER_TURN {
             match self.gate.poll_accept(task) {
                 Poll::Pending => return,
-                Poll::Ready(Ok(None)) => {}
-                Poll::Ready(Ok(Some((stream, ticket)))) => {
+                Poll::Ready(Ok(Err(limit))) => self.count_refusal(limit),
+                Poll::Ready(Ok(Ok((stream, ticket)))) => {
                     let id = self.next_connection();
                     self.start_session(id, stream, 0, Some(ticket), ctx);
                 }
@@ -239,7 +247,7 @@ impl Discovery {
                 Timer::Connect(key) => self.connect(key, ctx),
                 Timer::Patience(key) => self.lose_patience(key),
                 Timer::Claim(id) => self.end_wait(id),
-                Timer::AcceptPause => {}
+                Timer::AcceptPause | Timer::LinksPause => {}
             }
         }
     }
@@ -254,7 +262,9 @@ impl TakesTurns for Discovery {
         self.read_hellos(task);
         self.fire_timers(ctx);
         self.accept_connections(ctx, task);
-        self.publish_links();
+        if self.timers.get(Timer::LinksPause).is_none() {
+            self.publish_links();
+        }
         if let Some(next) = self.timers.next() {
             self.alarm.wake_by(next, task);
         }
@@ -276,7 +286,7 @@ impl Supervised for Discovery {
         self.end_all(failure, StatusCode::INTERNAL_ERROR);
         self.neighbors.clear();
         self.waiting.clear();
-        (self.adjacency_count, self.links_changed) = (0, true);
+        (self.quota, self.links_changed) = (Quota::new(&self.config.limits), true);
         self.timers = Deadlines::default();
         for (&id, _) in self
             .channels

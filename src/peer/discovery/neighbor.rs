@@ -34,7 +34,7 @@ pub struct Neighbor {
     pub active: bool,
     pub attempt: Attempt,
     pub meters: PeerMeters,
-    channels: BTreeSet<ChannelId>,
+    pub channels: BTreeSet<ChannelId>,
     backoff: Backoff,
 }
 
@@ -70,6 +70,7 @@ impl Discovery {
         &mut self,
         key: SessionKey,
         transport_address: IpAddr,
+        sequence_number: Option<u32>,
         channel: ChannelId,
     ) -> Result<(), net::Error> {
         if let Some(neighbor) = self.neighbors.get_mut(&key) {
@@ -79,17 +80,20 @@ impl Discovery {
         let password = self.password(key.peer).cloned();
         self.gate.expect(transport_address, password.as_ref())?;
         let meters = self.meters.of(key.peer);
-        (self.registrar).arrive(key, transport_address, meters.history.clone());
+        let penalty = (self.registrar).arrive(key, transport_address, meters.history.clone());
+        let penalty = penalty.filter(|penalty| penalty.sequence_number == sequence_number);
         let neighbor = Neighbor {
             transport_address,
             active: self.transport_address() > transport_address,
             attempt: Attempt::Idle,
             meters,
             channels: [channel].into(),
-            backoff: Backoff::default(),
+            backoff: penalty.map(Backoff::from).unwrap_or_default(),
         };
         match neighbor.active {
-            true => self.timers.set(Timer::Retry(key), Instant::now()),
+            true => self
+                .timers
+                .set(Timer::Retry(key), neighbor.backoff.soonest()),
             false => (self.timers).set(Timer::Patience(key), Instant::now() + PATIENCE),
         }
         self.neighbors.insert(key, neighbor);
@@ -97,7 +101,13 @@ impl Discovery {
     }
 
     /// The session ends with its last adjacency (RFC 5036 2.5.5).
-    pub(super) fn leave_neighbor(&mut self, key: SessionKey, channel: ChannelId, why: Failure) {
+    pub(super) fn leave_neighbor(
+        &mut self,
+        key: SessionKey,
+        sequence_number: Option<u32>,
+        channel: ChannelId,
+        why: Failure,
+    ) {
         let Some(neighbor) = self.neighbors.get_mut(&key) else {
             return;
         };
@@ -106,6 +116,11 @@ impl Discovery {
             return;
         }
         let address = neighbor.transport_address;
+        // Or a peer could cut each wait short by letting its adjacency lapse.
+        let penalty = neighbor
+            .backoff
+            .penalty(sequence_number)
+            .filter(|_| why.cause != Cause::LinkDown);
         let status = match why.cause {
             Cause::HoldExpired => StatusCode::HOLD_TIMER_EXPIRED,
             _ => StatusCode::SHUTDOWN,
@@ -115,7 +130,7 @@ impl Discovery {
         for timer in [Timer::Retry, Timer::Connect, Timer::Patience] {
             self.timers.cancel(timer(key));
         }
-        self.registrar.depart(key);
+        self.registrar.depart(key, penalty);
         if let Err(error) = self.gate.forget(address) {
             warn!(peer = %key.peer, "{error}");
         }

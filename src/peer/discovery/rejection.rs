@@ -8,7 +8,7 @@ use metrics::Counter;
 use tracing::{debug, warn};
 
 use super::channel::{ELSEWHERE, TARGETED};
-use crate::config::Config;
+use crate::config::{Config, Limit};
 use crate::net;
 use crate::peer::Cause;
 use crate::telemetry::Metrics;
@@ -43,8 +43,8 @@ pub enum Rejection {
     SecondTransportAddress(IpAddr, IpAddr),
     #[error("the interface has a label space of its own, and {0} already uses it")]
     SecondNeighbor(LdpId),
-    #[error("there are too many adjacencies")]
-    TooMany,
+    #[error("it would pass `{}` in [limits]", .0.key())]
+    OverLimit(Limit),
     #[error(transparent)]
     Key(#[from] net::Error),
 }
@@ -58,7 +58,7 @@ const REASONS: [&str; 10] = [
     "bad-transport-address",
     "transport-address-clash",
     "second-neighbor",
-    "too-many-adjacencies",
+    "over-limit",
     "key-not-set",
 ];
 
@@ -88,7 +88,7 @@ impl Rejection {
             | Self::TakenTransportAddress(_)
             | Self::SecondTransportAddress(..) => clash,
             Self::SecondNeighbor(_) => second,
-            Self::TooMany => many,
+            Self::OverLimit(_) => many,
             Self::Key(_) => key,
         }
     }
@@ -134,6 +134,9 @@ impl Rejections {
         let (count, counter) = reasons.entry(why.reason()).or_insert_with(register);
         *count += 1;
         counter.increment(1);
+        if let Rejection::OverLimit(limit) = why {
+            limit.refusals(all).increment(1);
+        }
         // A link that has just come up at its far end brings these, and nothing is wrong.
         if *count == 1 && !matches!(why, Rejection::NoInterface) {
             warn!(%interface, %source, "Hello rejected: {why}");

@@ -29,9 +29,6 @@ use crate::net::Stream;
 use crate::turn::{Alarm, TakesTurns, Turns};
 use crate::wire::{AddressList, Body, DecodeError, LdpId, Message, MessageType, Pdu, StatusCode};
 
-/// How long a connection may take to become a session.
-pub const INITIALIZATION_TIME: Duration = Duration::from_secs(15);
-
 /// How long a closed session tries to get its last Notification across.
 pub const LINGER: Duration = Duration::from_secs(1);
 
@@ -81,6 +78,7 @@ impl Session {
         shards: Shards,
         addresses: Addresses,
         reporter: Reporter,
+        initialization_time: Duration,
     ) -> Self {
         Self {
             local,
@@ -90,7 +88,7 @@ impl Session {
             shards,
             addresses,
             operation: None,
-            deadline: Instant::now() + INITIALIZATION_TIME,
+            deadline: Instant::now() + initialization_time,
             alarm: Alarm::default(),
             meters: None,
             sent: Tally::new(Direction::Sent),

@@ -216,3 +216,61 @@ fn a_non_merge_router_says_why_it_rejects_an_unsolicited_peer() {
         assert!(failure.text.contains("merge = false"), "{failure}");
     });
 }
+
+#[test]
+fn the_back_off_outlasts_an_adjacency_unless_the_peer_is_reconfigured() {
+    simulate(async {
+        let router = Lsr::start(ETH1);
+        let mut peer = Speaker::new(&router, LOWER);
+        peer.hear().await;
+        peer.hello.hold_time = 1;
+        let mut attempts = Vec::new();
+        for second in (0..60).step_by(2) {
+            peer.hello.sequence_number = Some(if second < 56 { 1 } else { 2 });
+            peer.say_hello(LINK_1);
+            let next = Instant::now() + seconds(2);
+            let attempt = tokio::time::timeout_at(next, reject(&mut peer)).await;
+            attempts.extend(attempt.ok().map(|_| second));
+            tokio::time::sleep_until(next).await;
+        }
+        // The first wait may end as the adjacency of second 14 does.
+        assert!(
+            matches!(attempts[..], [0, 14 | 16, 44 | 46, 56]),
+            "{attempts:?}"
+        );
+    });
+}
+
+#[test]
+fn a_stranger_cannot_keep_a_keyed_peer_from_its_transport_address() {
+    simulate(async {
+        let router = Lsr::start(&format!("{ETH1}{SECRET}"));
+        let [mut squatter, mut peer] = [20, HIGHER].map(|n| Speaker::new(&router, n));
+        peer.host.add_address(lsr(99).into());
+        squatter.hello.transport_address = Some(lsr(99));
+        peer.hello.transport_address = Some(lsr(99));
+        squatter.keep_saying_hello(LINK_1);
+        until(|| router.neighbor(20).is_some()).await;
+
+        peer.keep_saying_hello(LINK_1);
+        let mut line = peer.dial(Some(b"secret")).await;
+        line.initialize(&peer.offer).await;
+        until(|| router.is_up(HIGHER)).await;
+        assert_eq!(router.cause(20), Some(Cause::TransportAddressClash));
+    });
+}
+
+#[test]
+fn a_hello_in_a_keyed_peers_name_cannot_end_anothers_session() {
+    simulate(async {
+        let router = Lsr::start(&format!("{ETH1}{SECRET}"));
+        let [mut owner, mut claimant] = [20, HIGHER].map(|n| Speaker::new(&router, n));
+        owner.keep_saying_hello(LINK_1);
+        let _line = owner.establish().await;
+        until(|| router.is_up(20)).await;
+        claimant.hello.transport_address = Some(lsr(20));
+        claimant.say_hello(LINK_1);
+        until(|| router.cause(HIGHER) == Some(Cause::TransportAddressClash)).await;
+        assert!(router.is_up(20));
+    });
+}

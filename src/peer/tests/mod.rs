@@ -5,6 +5,7 @@
 
 mod admission;
 mod discovery;
+mod limits;
 mod session;
 mod speaker;
 
