@@ -77,8 +77,8 @@ fn a_session_comes_up_once_descriptors_are_back() {
     let connect = |_| TcpStream::connect(first.address("metrics")).unwrap();
     let idle = Vec::from_iter((0..2 * DESCRIPTORS).map(connect));
     wait_until("no descriptor is left", || {
-        let open = fs::read_dir(format!("/proc/{}/fd", first.id()));
-        open.unwrap().count() == DESCRIPTORS
+        let is_open = |number| fs::read_link(format!("/proc/{}/fd/{number}", first.id())).is_ok();
+        (0..DESCRIPTORS).all(is_open)
     });
     let _second = pair.start(2, METRICS);
     assert_has(&first.line_with("cannot accept"), "Too many open files");
