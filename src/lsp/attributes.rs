@@ -3,12 +3,19 @@
 
 use std::net::Ipv4Addr;
 
+use super::port::Peer;
 use super::route::PeerHop;
 use crate::config::{Config, Merge};
 use crate::switch::{Forwarding, Out};
-use crate::wire::{Attributes, Label, LabelKind};
+use crate::wire::{Attributes, Label, LabelKind, UnknownTlv};
 
 const UNKNOWN: u8 = 0;
+
+/// The most octets of a PDU with one Mapping or Request, besides the LSR Ids of its path vector.
+const PDU_WITHOUT_PATH: usize = 67;
+/// The most octets of unknown TLVs that are passed on. Each peer gets a copy for each FEC.
+const MOST_FORWARDED: usize = 256;
+const TLV_HEADER: usize = 4;
 
 /// The downstream part of an LSP: where packets go, and what the next hop said of the rest.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -66,6 +73,20 @@ pub fn length(attributes: &Attributes) -> u16 {
     }
 }
 
+/// Those of the unknown TLVs that there is room for.
+fn forwarded(received: &Attributes) -> Vec<UnknownTlv> {
+    let mut room = MOST_FORWARDED;
+    let fits = |tlv: &&UnknownTlv| {
+        let left = room.checked_sub(TLV_HEADER + tlv.value.len());
+        left.inspect(|&left| room = left).is_some()
+    };
+    received.forwarded().iter().filter(fits).cloned().collect()
+}
+
+fn is_on_circuit(peer: Option<&Peer>) -> bool {
+    peer.is_some_and(|peer| peer.space != 0)
+}
+
 /// The message has been here before, or has come too far.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Loop;
@@ -100,9 +121,10 @@ impl LoopRules {
     pub fn for_request(
         &self,
         received: Option<&Attributes>,
-        onto_circuit: bool,
+        to: Option<&Peer>,
     ) -> Result<Attributes, Loop> {
-        let forwarded = received.map_or(Vec::new(), |received| received.forwarded().to_vec());
+        let onto_circuit = is_on_circuit(to);
+        let forwarded = received.map_or(Vec::new(), forwarded);
         let hop_count = match received.map(Attributes::hop_count) {
             Some(Some(count)) => self.one_more(count)?,
             // The edge of an ATM or Frame Relay domain starts the count (RFC 3035 8.1).
@@ -113,7 +135,7 @@ impl LoopRules {
         };
         let path = received.map_or(&[][..], Attributes::path_vector);
         let path = match self.detect && (!path.is_empty() || !self.merges) {
-            true => self.extended(path)?,
+            true => self.extended(path, to)?,
             false => Vec::new(),
         };
         Ok(Attributes::new(Some(hop_count), path, forwarded))
@@ -121,7 +143,8 @@ impl LoopRules {
 
     /// A.2.8. With loop detection a transit LSR always sends a path vector, as 2.8.2 allows. So the
     /// result depends on `path` alone, and upstream needs a new Mapping exactly when it changes.
-    pub fn for_mapping(&self, path: &Path, onto_circuit: bool) -> Result<Attributes, Loop> {
+    pub fn for_mapping(&self, path: &Path, to: Option<&Peer>) -> Result<Attributes, Loop> {
+        let onto_circuit = is_on_circuit(to);
         let received = &path.attributes;
         let from_frames = path.forwarding.is_labelled() && !path.is_on_circuits();
         let hop_count = match received.hop_count() {
@@ -134,11 +157,10 @@ impl LoopRules {
             return Ok(Attributes::default());
         }
         let vector = match self.detect && !path.is_local() {
-            true => self.extended(received.path_vector())?,
+            true => self.extended(received.path_vector(), to)?,
             false => Vec::new(),
         };
-        let forwarded = received.forwarded().to_vec(); // PMpA.3
-        Ok(Attributes::new(hop_count, vector, forwarded))
+        Ok(Attributes::new(hop_count, vector, forwarded(received))) // PMpA.3
     }
 
     fn one_more(&self, count: u8) -> Result<u8, Loop> {
@@ -149,8 +171,11 @@ impl LoopRules {
         }
     }
 
-    fn extended(&self, path: &[Ipv4Addr]) -> Result<Vec<Ipv4Addr>, Loop> {
-        match path.len() < self.max_hops.into() {
+    /// A vector cannot be cut, so one that the peer's PDUs cannot hold has come too far.
+    fn extended(&self, path: &[Ipv4Addr], to: Option<&Peer>) -> Result<Vec<Ipv4Addr>, Loop> {
+        let size = PDU_WITHOUT_PATH + size_of_val(path) + size_of::<Ipv4Addr>();
+        let fits = to.is_none_or(|peer| size <= peer.max_pdu_length.into());
+        match fits && path.len() < self.max_hops.into() {
             true => Ok([&[self.lsr], path].concat()),
             false => Err(Loop),
         }

@@ -12,7 +12,7 @@ use super::on_demand::Cause;
 use super::peers::{Peers, SessionId};
 use super::registry::FecRegistry;
 use super::route::Resolver;
-use crate::config::Driver;
+use crate::config::{Driver, Limit};
 use crate::restarts::Restarts;
 use crate::routing;
 use crate::switch::Operation;
@@ -34,6 +34,8 @@ pub struct Fecs {
     remaining: usize,
     sweep_epoch: u64,
     restarts: Restarts,
+    /// Among the shards.
+    is_first: bool,
     pub ctx: Context,
 }
 
@@ -48,6 +50,7 @@ impl Fecs {
             remaining: 0,
             sweep_epoch: 0,
             restarts: Restarts::new("fec", &setting.metrics),
+            is_first: setting.shard.0 == 0,
             ctx: Context::new(setting),
         }
     }
@@ -94,9 +97,12 @@ impl Fecs {
     pub fn receive(&mut self, session: SessionId, Message { id, body }: Message) {
         match body {
             Body::Address(list) => {
-                let peers = self.peers_mut();
-                list.iter()
-                    .for_each(|address| peers.add_address(session, address));
+                for address in list.iter() {
+                    // Every shard refuses the same ones, so one counts for all.
+                    if !self.peers_mut().add_address(session, address) && self.is_first {
+                        self.ctx.note_refusal(session, Limit::Addresses);
+                    }
+                }
             }
             Body::AddressWithdraw(list) => {
                 let peers = self.peers_mut();

@@ -2,11 +2,13 @@
 
 use std::net::IpAddr;
 use std::num::NonZeroU32;
+use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::port::{Link, Peer};
+use crate::config::Config;
 use crate::net::NextHop;
 use crate::wire::Advertisement;
 
@@ -15,9 +17,15 @@ use crate::wire::Advertisement;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SessionId(pub NonZeroU32);
 
-#[derive(Default)]
+struct Session {
+    peer: Peer,
+    addresses: FxHashSet<IpAddr>,
+    binding_limit: usize,
+}
+
 pub struct Peers {
-    sessions: FxHashMap<SessionId, (Peer, FxHashSet<IpAddr>)>,
+    config: Arc<Config>,
+    sessions: FxHashMap<SessionId, Session>,
     owners: FxHashMap<IpAddr, SmallVec<[SessionId; 2]>>,
     links: FxHashSet<Link>,
     /// The unsolicited sessions and the epochs in which they came, oldest first.
@@ -29,8 +37,25 @@ pub struct Peers {
 }
 
 impl Peers {
+    pub fn new(config: Arc<Config>) -> Self {
+        Self {
+            config,
+            sessions: FxHashMap::default(),
+            owners: FxHashMap::default(),
+            links: FxHashSet::default(),
+            unsolicited: Vec::new(),
+            epoch: 0,
+            last_loss: 0,
+        }
+    }
+
     pub fn get(&self, session: SessionId) -> Option<&Peer> {
-        self.sessions.get(&session).map(|(peer, _)| peer)
+        self.sessions.get(&session).map(|session| &session.peer)
+    }
+
+    pub fn with_binding_limit(&self, session: SessionId) -> Option<(&Peer, usize)> {
+        let session = self.sessions.get(&session)?;
+        Some((&session.peer, session.binding_limit))
     }
 
     pub fn is_lost(&self, session: SessionId) -> bool {
@@ -68,11 +93,18 @@ impl Peers {
             let epoch = self.next_epoch();
             self.unsolicited.push((epoch, session));
         }
-        self.sessions.insert(session, (peer, FxHashSet::default()));
+        let neighbor = self.config.neighbor(peer.id.lsr);
+        let own_limit = neighbor.map(|neighbor| neighbor.max_bindings);
+        let known = Session {
+            peer,
+            addresses: FxHashSet::default(),
+            binding_limit: own_limit.unwrap_or(self.config.limits.bindings),
+        };
+        self.sessions.insert(session, known);
     }
 
     pub fn detach(&mut self, session: SessionId) {
-        let Some((_, addresses)) = self.sessions.remove(&session) else {
+        let Some(Session { addresses, .. }) = self.sessions.remove(&session) else {
             return;
         };
         for address in addresses {
@@ -82,16 +114,22 @@ impl Peers {
         self.last_loss = self.next_epoch();
     }
 
-    pub fn add_address(&mut self, session: SessionId, address: IpAddr) {
-        if let Some((_, addresses)) = self.sessions.get_mut(&session)
-            && addresses.insert(address)
+    /// Returns false if the peer has too many already.
+    pub fn add_address(&mut self, session: SessionId, address: IpAddr) -> bool {
+        if let Some(Session { addresses, .. }) = self.sessions.get_mut(&session)
+            && !addresses.contains(&address)
         {
+            if addresses.len() >= self.config.limits.addresses {
+                return false;
+            }
+            addresses.insert(address);
             self.owners.entry(address).or_default().push(session);
         }
+        true
     }
 
     pub fn remove_address(&mut self, session: SessionId, address: IpAddr) {
-        if let Some((_, addresses)) = self.sessions.get_mut(&session)
+        if let Some(Session { addresses, .. }) = self.sessions.get_mut(&session)
             && addresses.remove(&address)
         {
             self.disown(address, session);

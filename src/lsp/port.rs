@@ -12,10 +12,11 @@ use std::task::{self, Poll, ready};
 use actix::{Addr, Recipient};
 use futures_util::FutureExt;
 use metrics::Gauge;
+use rustc_hash::FxHashSet;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio_util::sync::PollSemaphore;
 
-use super::context::shard_of_request;
+use super::context::{Usage, shard_of_request};
 use super::peers::SessionId;
 use super::shard::{Attach, Batch, Detach, Links, Shard, Wildcard};
 use crate::switch::Allocator;
@@ -45,6 +46,11 @@ pub struct Peer {
     pub advertisement: Advertisement,
     /// On an ATM or Frame Relay link, the labels that we may assign.
     pub circuits: Option<LabelSet>,
+    /// And those that either end may.
+    pub common_circuits: Option<LabelSet>,
+    pub max_pdu_length: u16,
+    /// Starts empty.
+    pub usage: Arc<Usage>,
 }
 
 /// Messages for a session to send. It passes them through `Inlet::outgoing`.
@@ -52,6 +58,8 @@ pub struct Peer {
 #[rtype(result = "()")]
 pub struct Transmit {
     pub(super) messages: Vec<Message>,
+    /// Our Requests that have ended with no Abort, and so must not go if they are still held.
+    pub(super) retracted: Vec<u32>,
     pub(super) _permit: Option<Arc<OwnedSemaphorePermit>>,
     pub(super) _queued: Option<Share>,
 }
@@ -160,6 +168,7 @@ impl Inlet {
                 let request = notification.request_id;
                 self.note_resources(notification.status.code);
                 let request = request.unwrap_or(notification.status.message_id);
+                self.retract(request);
                 let lane = shard_of_request(request, self.lanes.len());
                 return self.lanes[lane].messages.push(message);
             }
@@ -181,6 +190,12 @@ impl Inlet {
 
     /// Each element may belong to another shard (RFC 5036 3.4.1).
     fn push_mapping(&mut self, id: u32, mapping: &Mapping) {
+        if let (Some(unasked), Some(id)) = (&mut self.unasked, mapping.request_id)
+            && let Some(Body::Request(request)) = unasked.get(&id).map(|held| &held.body)
+            && mapping.fec.iter().any(|element| element == request.fec)
+        {
+            unasked.remove(&id);
+        }
         for element in mapping.fec.iter() {
             let body = Body::Mapping(Mapping {
                 fec: element.into(),
@@ -195,6 +210,12 @@ impl Inlet {
         if let Some(prefix) = element.prefix() {
             let lane = prefix.shard(self.lanes.len());
             self.lanes[lane].messages.push(message);
+        }
+    }
+
+    fn retract(&mut self, request: u32) {
+        if let Some(unasked) = &mut self.unasked {
+            unasked.remove(&request);
         }
     }
 
@@ -266,7 +287,20 @@ impl Inlet {
 
     /// What to write now. The session numbers the messages whose ID is 0, below 2^31. After
     /// `push` or `poll_flush`, even an empty `Transmit` may yield some.
-    pub fn outgoing(&mut self, Transmit { mut messages, .. }: Transmit) -> Vec<Message> {
+    pub fn outgoing(&mut self, transmit: Transmit) -> Vec<Message> {
+        let Transmit {
+            mut messages,
+            retracted,
+            ..
+        } = transmit;
+        if !retracted.is_empty() {
+            let retracted = FxHashSet::from_iter(retracted);
+            self.deferred
+                .retain(|message| !retracted.contains(&message.id));
+            retracted
+                .into_iter()
+                .for_each(|request| self.retract(request));
+        }
         if self.sweep.is_some() {
             self.deferred.append(&mut messages);
         } else if !self.deferred.is_empty() {

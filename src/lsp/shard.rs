@@ -91,6 +91,7 @@ pub struct IsIdle;
 #[derive(Default)]
 struct Turn {
     output: Vec<(SessionId, Vec<wire::Message>)>,
+    retracted: FxHashMap<SessionId, Vec<u32>>,
     permit: Option<OwnedSemaphorePermit>,
     _wildcard: Option<Wildcard>,
     _operations: Option<Share>,
@@ -149,6 +150,7 @@ impl Shard {
         let mut turn = Turn::default();
         work(self, &mut turn);
         turn.output = self.fecs.ctx.outbox.take();
+        turn.retracted = std::mem::take(&mut self.fecs.ctx.outbox.retracted);
         let operations = std::mem::take(&mut self.fecs.ctx.operations);
         if operations.is_empty() && self.unconfirmed.is_empty() {
             self.transmit(turn);
@@ -171,6 +173,15 @@ impl Shard {
                     _permit: permit.clone(),
                     _queued: Some(Share::of(&self.session_queue, messages.len())),
                     messages,
+                    retracted: Vec::new(),
+                });
+            }
+        }
+        for (session, retracted) in turn.retracted {
+            if let Some(outlet) = self.outlets.get(&session) {
+                outlet.do_send(Transmit {
+                    retracted,
+                    ..Transmit::default()
                 });
             }
         }

@@ -115,7 +115,7 @@ impl Context {
         if self.is_ordered(Advertisement::Unsolicited) && self.route()?.leads_to(peer.id.lsr) {
             return None;
         }
-        let attributes = self.loops.for_mapping(&self.fec.path, peer.space != 0);
+        let attributes = self.loops.for_mapping(&self.fec.path, Some(peer));
         Some(Offer {
             egress: self.fec.path.is_local(),
             attributes: attributes.ok()?,
@@ -126,7 +126,9 @@ impl Context {
     pub fn take_request(&mut self, session: SessionId) -> Option<u32> {
         let requests = &mut self.fec.rare.as_mut()?.requests;
         let oldest = requests.iter().position(|r| r.session == session)?;
-        Some(requests.remove(oldest).id)
+        let request = requests.remove(oldest);
+        self.request_ended(session);
+        Some(request.id)
     }
 
     /// Whether this LSR wants an LSP of its own for the FEC.

@@ -8,6 +8,7 @@ mod alarms;
 mod fec;
 mod labels;
 mod outbox;
+mod quotas;
 mod stopwatch;
 
 use std::sync::Arc;
@@ -18,6 +19,8 @@ pub use self::alarms::{Alarm, Alarms, Tick};
 pub use self::fec::{Fec, Offer, PendingRequest, Rare};
 pub use self::labels::{Labels, OwnLabel};
 pub use self::outbox::{HeldRelease, Outbox, Role, shard_of_request};
+use self::quotas::Refusals;
+pub use self::quotas::Usage;
 pub use self::stopwatch::Stopwatch;
 use super::actor::Mailroom;
 use super::attributes::LoopRules;
@@ -43,6 +46,7 @@ pub struct Context {
     pub outbox: Outbox,
     pub operations: Vec<Operation>,
     pub census: Census,
+    refusals: Refusals,
     proposes_unsolicited: bool,
 }
 
@@ -66,7 +70,7 @@ impl Context {
             proposes_unsolicited: config.labels.advertisement == Advertisement::Unsolicited
                 || modes.any(|mode| mode == Advertisement::Unsolicited),
             loops: LoopRules::new(&config),
-            peers: Peers::default(),
+            peers: Peers::new(config.clone()),
             prefix: Prefix::host(config.router_id.into()),
             fec: Fec::default(),
             mailroom: Mailroom::default(),
@@ -75,6 +79,7 @@ impl Context {
             outbox: Outbox::new(setting.shard),
             operations: Vec::new(),
             census: Census::new(MACHINES, &setting.metrics, setting.observer),
+            refusals: Refusals::new(&setting.metrics),
             config,
         }
     }

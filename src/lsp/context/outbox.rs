@@ -42,6 +42,7 @@ pub struct HeldRelease {
 pub struct Outbox {
     messages: FxHashMap<SessionId, Vec<Message>>,
     count: usize,
+    pub retracted: FxHashMap<SessionId, Vec<u32>>,
     open_requests: FxHashMap<u32, Prefix>,
     next_request: u32,
     shard: (usize, usize),
@@ -52,6 +53,7 @@ impl Outbox {
         Self {
             messages: FxHashMap::default(),
             count: 0,
+            retracted: FxHashMap::default(),
             open_requests: FxHashMap::default(),
             next_request: shard.0 as u32,
             shard,
@@ -159,6 +161,12 @@ impl Context {
 
     pub fn close_request(&mut self, id: u32) {
         self.outbox.open_requests.remove(&id);
+    }
+
+    /// Closes a request that may not have left yet, because the peer was out of labels.
+    pub fn retract_request(&mut self, session: SessionId, id: u32) {
+        self.close_request(id);
+        self.outbox.retracted.entry(session).or_default().push(id);
     }
 
     pub fn send_abort(&mut self, session: SessionId, request_id: u32) {

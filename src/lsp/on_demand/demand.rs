@@ -87,7 +87,7 @@ impl Demand {
             Self::Ingress { .. } => None,
             Self::Transit { attributes, .. } => Some(attributes),
         };
-        let onto_circuit = ctx.space_of(hop.session) != 0;
-        ctx.loops.for_request(received, onto_circuit).ok()
+        let peer = ctx.peers.get(hop.session);
+        ctx.loops.for_request(received, peer).ok()
     }
 }

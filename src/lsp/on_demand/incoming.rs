@@ -153,7 +153,7 @@ impl Incoming {
             return Ok(());
         };
         let space = ctx.space_of(session);
-        let attributes = ctx.loops.for_mapping(path, space != 0);
+        let attributes = ctx.loops.for_mapping(path, ctx.peers.get(session));
         let attributes = attributes.map_err(|_| Cause::Loop)?;
         let request_id = (!self.is_answered()).then_some(request_id);
         let given = match (self.given.take(), ctx.null_label(space)) {
@@ -161,6 +161,9 @@ impl Incoming {
             (None, Some(null)) if path.is_local() => Given::Null(null),
             (None, _) => Given::Own(ctx.take_label(session).ok_or(Cause::NoLabelHere)?),
         };
+        if request_id.is_some() {
+            ctx.request_ended(session);
+        }
         let label = match self.given.insert(given) {
             Given::Null(label) => *label,
             Given::Own(own) => {
@@ -223,6 +226,9 @@ impl Incoming {
             && !ctx.peers.is_lost(session)
         {
             ctx.expect_late_release(session, label);
+        }
+        if let (Some((session, _)), false) = (self.peer(), self.is_answered()) {
+            ctx.request_ended(session);
         }
         match self.given.take() {
             Some(Given::Own(own)) => own.free(ctx),

@@ -1,6 +1,7 @@
 //! Finding the blocks that a peer's message is for (RFC 3215 2.2.7, 2.3.4 and 3.10).
 
 use actix::Handler;
+use rustc_hash::FxHashMap;
 
 use super::FecRegistry;
 use crate::lsp::block::{Block, DownstreamKey};
@@ -11,6 +12,10 @@ use crate::lsp::on_demand::{Cause, Incoming};
 use crate::lsp::peers::SessionId;
 use crate::lsp::{merge, non_merge};
 use crate::wire::{Attributes, Label, LabelKind, StatusCode};
+
+/// How many of a peer's labels may wait to be released, and how many are remembered for each of the
+/// FEC's blocks once released. A peer that gives one label for many requests needs one or two.
+const MOST_HELD: usize = 32;
 
 /// A Withdraw or a Release without a label means every label (RFC 5036 3.5.10.1, 3.5.11.1).
 fn names(named: Option<Label>, held: Option<Label>) -> bool {
@@ -46,12 +51,16 @@ impl Handler<Request> for FecRegistry {
         } else if let Some((null, attributes)) = self.null_given_to(session, ctx) {
             // One Release ends every use of it, so one block stands for them all.
             ctx.send_mapping(session, null, Some(id), attributes);
-        } else if ctx.merges() {
-            let upstream = merge::Upstream::new(Incoming::of_request(&request));
-            ctx.spawn(upstream).do_send(request, ctx);
-        } else {
-            let lsp = non_merge::Lsp::new(Incoming::of_request(&request));
-            ctx.spawn(lsp).do_send(request, ctx);
+        } else if ctx.admit_request(session, id, self.lsps_of(session)) {
+            let incoming = Incoming::of_request(&request);
+            match ctx.merges() {
+                true => ctx
+                    .spawn(merge::Upstream::new(incoming))
+                    .do_send(request, ctx),
+                false => ctx
+                    .spawn(non_merge::Lsp::new(incoming))
+                    .do_send(request, ctx),
+            }
         }
     }
 }
@@ -101,19 +110,12 @@ impl Handler<Mapping> for FecRegistry {
     }
 }
 
-/// A circuit must lie in its link's range (RFC 5036 3.5.3). Of the reserved generic labels, only
+/// A circuit must lie in the range that both ends offered (RFC 5036 3.5.3). Of the reserved generic labels, only
 /// the nulls may be bound to a FEC (RFC 3032 2.1).
 fn fits_link(session: SessionId, label: Label, ctx: &Context) -> bool {
-    let space = ctx.space_of(session);
-    if space != 0 {
-        // Not the session's own range, which may be only the odd or the even half.
-        let link = ctx
-            .config
-            .interfaces
-            .iter()
-            .find(|each| each.space == space);
-        let circuits = link.and_then(|link| link.circuits.as_ref());
-        return circuits.is_some_and(|circuits| circuits.contains(label));
+    let peer = ctx.peers.get(session);
+    if let Some(circuits) = peer.and_then(|peer| peer.common_circuits.as_ref()) {
+        return circuits.contains(label);
     }
     let nulls = [
         Label::IMPLICIT_NULL,
@@ -194,6 +196,7 @@ impl FecRegistry {
         let mut overtaken = std::mem::take(&mut ctx.fec.rare().overtaken);
         overtaken.retain(|&(id, _)| ctx.outbox.fec_of_request(id).is_some());
         let mut held = std::mem::take(&mut ctx.fec.rare().held);
+        let mut waiting = FxHashMap::<SessionId, usize>::default();
         held.retain(|held| {
             let HeldRelease { session, label, .. } = *held;
             let in_use = asked(session, |key| key.label == Some(label));
@@ -201,18 +204,29 @@ impl FecRegistry {
                 return false;
             }
             let keys = self.blocks().filter_map(|(_, block)| block.downstream());
-            let mut open = keys.filter(|key| key.session == session && key.label.is_none());
-            if label.kind() == LabelKind::Generic {
-                if held.until.is_none_or(|until| ctx.now() < until) && open.next().is_some() {
+            let mut open = keys
+                .filter(|key| key.session == session && key.label.is_none())
+                .peekable();
+            if label.kind() == LabelKind::Generic && open.peek().is_some() {
+                let waiting = waiting.entry(session).or_default();
+                if held.until.is_none_or(|until| ctx.now() < until) && *waiting < MOST_HELD {
+                    *waiting += 1;
                     return true;
                 }
-                overtaken.extend(open.map(|key| (key.request_id, label)));
+                let room = (MOST_HELD * self.blocks.len()).saturating_sub(overtaken.len());
+                overtaken.extend(open.map(|key| (key.request_id, label)).take(room));
             }
             ctx.send_release(session, Some(label), held.status);
             false
         });
         let rare = ctx.fec.rare();
         (rare.held, rare.overtaken) = (held, overtaken);
+    }
+
+    /// How many LSPs this on-demand peer has, or has asked for.
+    fn lsps_of(&self, session: SessionId) -> usize {
+        let keys = self.blocks().filter_map(|(_, block)| block.upstream());
+        keys.filter(|key| key.session == session).count()
     }
 
     /// The reserved label that this peer holds of us, if the FEC still ends here.

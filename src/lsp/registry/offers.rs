@@ -92,10 +92,16 @@ impl FecRegistry {
             return ctx.protocol_error(session, "duplicate Label Request"); // LRq.7
         }
         rare.declined.retain(|&other| other != session);
+        let others = rare
+            .requests
+            .iter()
+            .filter(|r| r.session == session)
+            .count();
         let request = PendingRequest { session, id, queue };
         match Self::refusal(request, ctx) {
             Some(code) => ctx.refuse(session, id, code),
-            None => ctx.fec.rare().requests.push(request),
+            None if ctx.admit_request(session, id, others) => ctx.fec.rare().requests.push(request),
+            None => {}
         }
         let serves = |block: &Block| block.upstream().is_some_and(|key| key.session == session);
         if !self.tell_all(serves, InternalMapping { rerouted: false }, ctx) {
@@ -122,23 +128,25 @@ impl FecRegistry {
             .position(|r| (r.session, r.id) == (session, request_id))
         {
             requests.remove(index);
+            ctx.request_ended(session);
             ctx.acknowledge_abort(session, id, request_id);
             self.requests_changed(ctx);
         }
     }
 
     pub(super) fn refuse_hopeless_requests(ctx: &mut Context) {
-        let Some(rare) = &mut ctx.fec.rare else {
-            return;
-        };
-        let mut requests = std::mem::take(&mut rare.requests);
-        requests.retain(|&request| {
-            let refusal = Self::refusal(request, ctx);
-            refusal
-                .inspect(|&code| ctx.refuse(request.session, request.id, code))
-                .is_none()
-        });
-        ctx.fec.rare().requests = requests;
+        // In place, so that a panic loses none.
+        let mut index = 0;
+        while let Some(&request) = (ctx.fec.rare.as_ref()).and_then(|rare| rare.requests.get(index))
+        {
+            let Some(code) = Self::refusal(request, ctx) else {
+                index += 1;
+                continue;
+            };
+            ctx.fec.rare().requests.remove(index);
+            ctx.request_ended(request.session);
+            ctx.refuse(request.session, request.id, code);
+        }
     }
 
     /// LRq.2 to LRq.5.

@@ -111,7 +111,10 @@ impl FecRegistry {
                         ctx.spawn(non_merge::Lsp::withdrawn(incoming));
                     }
                 }
-                (None, Some(id)) => ctx.refuse(session, id, StatusCode::NO_ROUTE),
+                (None, Some(id)) => {
+                    ctx.request_ended(session);
+                    ctx.refuse(session, id, StatusCode::NO_ROUTE);
+                }
                 (None, None) => {}
             }
         }

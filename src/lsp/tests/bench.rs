@@ -13,6 +13,7 @@ use metrics::Counter;
 use super::text::{self, LSRS, lsr_id};
 use crate::config::Config;
 use crate::lsp::actor::ActorId;
+use crate::lsp::block::Block;
 use crate::lsp::context::Tick;
 use crate::lsp::fecs::Fecs;
 use crate::lsp::mail::SetWanted;
@@ -22,7 +23,9 @@ use crate::net::NextHop;
 use crate::routing::Route;
 use crate::switch::{Entry, Forwarding, LabelSpaces, Operation, Out, VcTable};
 use crate::telemetry::Metrics;
-use crate::wire::{Advertisement, Body, FecElement, LdpId, Prefix, Release, Withdraw};
+use crate::wire::{
+    Advertisement, Body, DEFAULT_MAX_PDU_LENGTH, FecElement, LdpId, Prefix, Release, Withdraw,
+};
 
 pub struct Bench {
     pub fecs: Fecs,
@@ -61,6 +64,9 @@ pub fn peer(name: &str, mode: Option<Advertisement>, config: &Config) -> Peer {
         space: interface.space,
         advertisement: mode.unwrap_or(interface.advertisement),
         circuits: interface.circuits.clone(),
+        common_circuits: interface.circuits.clone(),
+        max_pdu_length: DEFAULT_MAX_PDU_LENGTH,
+        usage: Arc::default(),
     }
 }
 
@@ -136,11 +142,14 @@ impl Bench {
 
     /// The adjacency, the session, and then the peer's Address message.
     pub fn join(&mut self, name: &str, mode: Option<Advertisement>) {
+        self.join_as(name, peer(name, mode, &self.fecs.ctx.config));
+    }
+
+    pub fn join_as(&mut self, name: &str, peer: Peer) {
         let session = SessionId(NonZeroU32::MIN.saturating_add(self.sessions.len() as u32));
         let name = LSRS.into_iter().find(|&lsr| lsr == name).unwrap();
         self.sessions.push((session, name));
         self.set_link(name, true);
-        let peer = peer(name, mode, &self.fecs.ctx.config);
         self.fecs.peers_mut().attach(session, peer);
         self.receive(name, "address");
     }
@@ -217,10 +226,39 @@ impl Bench {
             if self.commit() {
                 self.fecs.labels_available();
             } else if !self.fecs.is_behind() && !self.fecs.ctx.alarms.is_due() {
-                return;
+                return self.check_usage();
             }
         }
         panic!("the shard does not come to rest: {:?}", self.effects);
+    }
+
+    /// Each peer's running counts must equal a fresh count of what is kept for it.
+    fn check_usage(&self) {
+        for &(session, name) in &self.sessions {
+            let Some(peer) = self.fecs.ctx.peers.get(session) else {
+                continue;
+            };
+            let (mut bindings, mut requests) = (0, 0);
+            for (_, registry) in self.fecs.registries().iter() {
+                let pending = registry.fec.rare.iter().flat_map(|rare| &rare.requests);
+                requests += pending.filter(|request| request.session == session).count();
+                for (_, block) in registry.blocks() {
+                    let key = block.upstream().filter(|key| key.session == session);
+                    requests += usize::from(key.is_some_and(|key| key.unanswered.is_some()));
+                    if let Block::UnsolicitedDownstream(downstream) = block
+                        && peer.advertisement == Advertisement::Unsolicited
+                    {
+                        bindings += downstream
+                            .bindings()
+                            .filter(|b| b.session == session)
+                            .count();
+                    }
+                }
+            }
+            let counted = [&peer.usage.bindings, &peer.usage.requests];
+            let counted = counted.map(|count| count.load(Ordering::Relaxed));
+            assert_eq!(counted, [bindings, requests], "{name}: {:?}", self.effects);
+        }
     }
 
     /// Ends a turn: the switch first, then the peers. Returns whether awaited labels are back.

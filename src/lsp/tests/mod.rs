@@ -8,6 +8,7 @@ mod bench;
 mod cells;
 mod durations;
 mod harms;
+mod limits;
 mod modes;
 mod panics;
 mod port;

@@ -234,6 +234,35 @@ fn a_request_that_never_left_is_not_aborted() {
 }
 
 #[test]
+fn a_request_that_never_left_is_dropped_when_the_label_comes_unasked() {
+    run(async {
+        let [first, second] = spread();
+        let mut lsr =
+            Lsr::start("labels.retention = 'conservative'\nlabels.control = 'ordered'").await;
+        lsr.route(&[first], "down").await;
+        lsr.hear(["no-label-resources #1"]).await;
+        assert_eq!(lsr.route(&[second], "down").await, NOTHING);
+        lsr.hear([first, second].map(|fec| format!("mapping 30 for {fec}")))
+            .await;
+        assert_eq!(lsr.hear(["label-resources-available"]).await, NOTHING);
+    });
+}
+
+#[test]
+fn a_limit_holds_across_the_shards() {
+    run(async {
+        let [first, second] = spread();
+        let mut lsr = Lsr::start("limits.bindings = 1").await;
+        let mapping = |fec| [format!("mapping 30 for {fec}")];
+        assert_eq!(lsr.hear(mapping(first)).await, NOTHING);
+        let refusal = format!("release 30 no-label-resources for {second}");
+        assert_eq!(lsr.hear(mapping(second)).await, [refusal]);
+        lsr.hear(["withdraw for *"]).await;
+        assert_eq!(lsr.hear(mapping(second)).await, NOTHING);
+    });
+}
+
+#[test]
 fn a_session_that_takes_no_output_is_given_no_more_input() {
     run(async {
         let mut lsr = Lsr::start("").await;

@@ -91,7 +91,7 @@ impl Asks {
         let ask = self.of(session, ctx);
         let due = Stage::Due(ask.backoff.failed(cause, ctx));
         if let Stage::Requested(id) = std::mem::replace(&mut ask.stage, due) {
-            ctx.close_request(id);
+            ctx.retract_request(session, id);
         }
     }
 
@@ -99,7 +99,7 @@ impl Asks {
     pub fn forget(&mut self, session: SessionId, ctx: &mut Context) {
         for ask in self.asks.extract_if(.., |ask| ask.session == session) {
             match ask.stage {
-                Stage::Requested(id) => ctx.close_request(id),
+                Stage::Requested(id) => ctx.retract_request(session, id),
                 Stage::Joined(join) => join.leave(ctx),
                 Stage::Due(_) => {}
             }

@@ -15,7 +15,7 @@ use crate::lsp::mail::*;
 use crate::lsp::merge::{Member, Token};
 use crate::lsp::on_demand::Cause;
 use crate::lsp::peers::SessionId;
-use crate::wire::StatusCode;
+use crate::wire::{Label, StatusCode};
 
 states! {
     State { Idle, Established }
@@ -97,11 +97,7 @@ impl Downstream {
         let route_changed = matches!(event, Event::NextHopChange(_) | Event::DeleteFec(_));
         match event {
             Event::Mapping(mapping) => self.accept(mapping, ctx),
-            Event::Withdraw(Withdraw { session, label }) => {
-                let withdrawn =
-                    |b: &Binding| b.session == session && label.is_none_or(|l| l == b.label);
-                self.bindings.retain(|binding| !withdrawn(binding));
-            }
+            Event::Withdraw(Withdraw { session, label }) => self.unbind(session, label, ctx),
             Event::DeleteFec(_) => {}
             Event::NextHopChange(_) => self.want_missing_labels(ctx),
             Event::DownstreamLost(DownstreamLost { session }) => {
@@ -153,6 +149,15 @@ impl Downstream {
         }
     }
 
+    /// Drops the peer's label, if it is the one named or none is.
+    fn unbind(&mut self, session: SessionId, label: Option<Label>, ctx: &Context) {
+        let is_named = |binding: &Binding| label.is_none_or(|label| label == binding.label);
+        if self.bindings.of(session).is_some_and(is_named) {
+            self.bindings.remove(session);
+            ctx.binding_dropped(session);
+        }
+    }
+
     /// RFC 5036 A.1.2.
     fn accept(&mut self, mapping: Mapping, ctx: &mut Context) {
         let Mapping {
@@ -163,20 +168,30 @@ impl Downstream {
         } = mapping;
         if ctx.loops.check(&attributes).is_err() {
             // LMp.6 to LMp.8
-            self.bindings
-                .retain(|b| (b.session, b.label) != (session, label));
+            self.unbind(session, Some(label), ctx);
             ctx.send_release(session, Some(label), Some(StatusCode::LOOP_DETECTED));
             if self.bindings.of(session).is_none() {
                 self.asks().failed(session, Cause::Loop, ctx);
             }
             return;
         }
-        self.stop_asking(session, ctx);
+        if self.bindings.of(session).is_none() && !ctx.admit_binding(session) {
+            ctx.send_release(session, Some(label), Some(StatusCode::NO_LABEL_RESOURCES));
+            // To remember the others would be to keep what the limit refuses.
+            if ctx
+                .route()
+                .is_some_and(|route| route.hop_of(session).is_some())
+            {
+                self.asks().failed(session, Cause::NoRoute, ctx);
+            }
+            return;
+        }
         let old = self.bindings.insert(Binding {
             session,
             label,
             attributes,
         });
+        self.stop_asking(session, ctx);
         if old.is_some_and(|old| old != label) {
             ctx.send_release(session, old, None); // LMp.10a
         }
@@ -287,6 +302,7 @@ impl Downstream {
                 || members.is_some_and(|members| members.use_label_of(session));
             if !used {
                 ctx.send_release(session, Some(label), None);
+                ctx.binding_dropped(session);
             }
             used
         });

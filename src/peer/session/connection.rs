@@ -31,6 +31,7 @@ pub struct Connection {
     packer: Packer,
     /// Waits to be packed together, so that messages queued apart still share PDUs.
     queued: Vec<Vec<Message>>,
+    queued_messages: usize,
     /// Each chunk ends with a whole PDU.
     output: VecDeque<BytesMut>,
     unsent: usize,
@@ -46,6 +47,7 @@ impl Connection {
             busy: false,
             packer: Packer::new(local),
             queued: Vec::new(),
+            queued_messages: 0,
             output: VecDeque::new(),
             unsent: 0,
             write_closed: false,
@@ -85,6 +87,7 @@ impl Connection {
 
     pub fn queue(&mut self, messages: Vec<Message>) {
         if !messages.is_empty() {
+            self.queued_messages += messages.len();
             self.queued.push(messages);
         }
     }
@@ -93,11 +96,16 @@ impl Connection {
         !self.queued.is_empty()
     }
 
+    /// Whether more than a chunk waits to be written.
+    pub fn is_congested(&self) -> bool {
+        self.unsent + self.queued_messages * TYPICAL_MESSAGE > CHUNK_BYTES
+    }
+
     /// Turns what is queued into PDUs. A message that no PDU can hold is left out, and reported.
     pub fn pack(&mut self, tally: &mut Tally) -> Result<(), TooLong> {
         let queued = std::mem::take(&mut self.queued);
         let mut messages = queued.iter().flatten();
-        let mut left: usize = queued.iter().map(Vec::len).sum();
+        let mut left = std::mem::take(&mut self.queued_messages);
         let mut outcome = Ok(());
         while left > 0 {
             let count = left.min(CHUNK_BYTES / TYPICAL_MESSAGE);

@@ -9,7 +9,9 @@ mod mail;
 mod negotiation;
 #[cfg(test)]
 mod tests;
+mod updates;
 
+use std::sync::Arc;
 use std::task::{self, Poll, ready};
 use std::time::Duration;
 
@@ -22,6 +24,7 @@ use self::machine::{Action, Event, Machine};
 pub use self::machine::{Ending, State};
 pub use self::mail::{Addresses, Command, ConnectionId, Established, News, Report, Reporter};
 pub use self::negotiation::{Agreement, Proposal};
+use self::updates::Updates;
 use super::meters::{Direction, PeerMeters, Tally};
 use super::{Cause, Failure};
 use crate::lsp::{self, Inlet, Shards, Transmit};
@@ -60,6 +63,7 @@ pub struct Session {
 struct Operation {
     peer: LdpId,
     inlet: Inlet,
+    updates: Updates,
     keepalive_time: Duration,
     keepalive_due: Instant,
     /// Whether the shards held up the last turn.
@@ -68,6 +72,13 @@ struct Operation {
     /// may outlive the FECs that it is about.
     most_fecs: usize,
     warned_of_length: bool,
+}
+
+impl Operation {
+    fn transmit(&mut self, transmit: Transmit, connection: &mut Connection) {
+        let messages = self.inlet.outgoing(transmit);
+        connection.queue(self.updates.sift(messages, connection.is_congested()));
+    }
 }
 
 impl Session {
@@ -133,12 +144,16 @@ impl Session {
             space: agreement.local.space,
             advertisement: agreement.advertisement,
             circuits: agreement.circuits.clone(),
+            common_circuits: agreement.common_circuits.clone(),
+            max_pdu_length: agreement.max_pdu_length,
+            usage: Arc::default(),
         };
         let keepalive_time = Duration::from_secs(agreement.keepalive_time.into());
         self.deadline = Instant::now() + keepalive_time;
         self.operation = Some(Operation {
             peer: agreement.peer,
             inlet: self.shards.attach(peer, ctx.address().recipient()),
+            updates: Updates::default(),
             keepalive_time,
             keepalive_due: Instant::now() + keepalive_time / 3,
             throttled: false,
@@ -237,8 +252,7 @@ impl Session {
             return Poll::Ready(());
         };
         let flushed = operation.inlet.poll_flush(task);
-        let released = operation.inlet.outgoing(Transmit::default());
-        self.connection.queue(released);
+        operation.transmit(Transmit::default(), &mut self.connection);
         let was_throttled = std::mem::replace(&mut operation.throttled, flushed.is_pending());
         // While we do not read, the peer cannot be blamed for its silence.
         if was_throttled || flushed.is_pending() {
@@ -290,6 +304,10 @@ impl Session {
         let Some(operation) = &mut self.operation else {
             return;
         };
+        if !operation.updates.is_empty() && !self.connection.is_congested() {
+            self.connection.queue(operation.updates.release());
+            task.waker().wake_by_ref();
+        }
         let unsent = self.connection.unsent();
         let earlier = if unsent > 0 { operation.most_fecs } else { 0 };
         operation.most_fecs = earlier.max(self.shards.fec_count());
@@ -336,7 +354,7 @@ impl Handler<Transmit> for Session {
 
     fn handle(&mut self, transmit: Transmit, _: &mut Context<Self>) {
         if let Some(operation) = &mut self.operation {
-            self.connection.queue(operation.inlet.outgoing(transmit));
+            operation.transmit(transmit, &mut self.connection);
         }
     }
 }

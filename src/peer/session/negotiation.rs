@@ -29,6 +29,8 @@ pub struct Agreement {
     pub max_pdu_length: u16,
     /// The ATM or Frame Relay labels that we may assign.
     pub circuits: Option<LabelSet>,
+    /// And those that either end may.
+    pub common_circuits: Option<LabelSet>,
     /// The peer's own settings bind nobody, and are only shown.
     pub peer_path_vector_limit: Option<u8>,
     pub peer_merges: Option<bool>,
@@ -73,6 +75,8 @@ impl Proposal {
             keepalive_time: self.keepalive_time.min(theirs.keepalive_time),
             circuits: (self.assignable(theirs.circuits.as_ref()))
                 .map_err(|text| (StatusCode::REJECTED_LABEL_RANGE, text))?,
+            common_circuits: (self.circuits.as_ref().zip(theirs.circuits.as_ref()))
+                .map(|(ours, theirs)| ours.intersection(&theirs.labels)),
             advertisement: self.discipline(theirs.advertisement)?,
             max_pdu_length: DEFAULT_MAX_PDU_LENGTH.min(theirs.max_pdu_length),
             peer_path_vector_limit: theirs.loop_detection.then_some(theirs.path_vector_limit),
