@@ -4,6 +4,7 @@
 //! ignores them. `tests/system/run` runs them, with `mpls` and `driver` in a guest if the host's
 //! kernel has no MPLS. One that fails prints the log of every daemon that it started.
 
+mod churn;
 mod driver;
 mod frr;
 mod harness;
@@ -12,6 +13,9 @@ mod monitoring;
 mod mpls;
 mod on_demand;
 mod pcap;
+#[expect(dead_code, reason = "the command tests use the rest")]
+#[path = "../commands/speaker.rs"]
+mod speaker;
 #[expect(dead_code, reason = "the command tests use the rest")]
 #[path = "../commands/support.rs"]
 mod support;
