@@ -5,7 +5,7 @@ use crate::speaker::*;
 const FECS: u32 = 100_000;
 
 #[test]
-#[ignore = "needs a minute: use tests/system/run"]
+#[ignore = "needs a minute or two: use tests/system/run"]
 fn a_peer_that_stops_reading_costs_little_memory_and_catches_up() {
     let daemon = Daemon::start(3);
     let [next_hop, healthy, stalled] = [1, 2, 3].map(|number| daemon.peer(number));

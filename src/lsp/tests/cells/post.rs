@@ -49,6 +49,12 @@ fn request(session: SessionId) -> Request {
 }
 
 fn spawn(machine: MachineName, up: SessionId, ctx: &mut Context) -> ActorId {
+    if matches!(
+        machine,
+        MachineName::NonMergeLsp | MachineName::MergeUpstream
+    ) {
+        assert!(ctx.admit_request(up, request(up).id, 0));
+    }
     let incoming = Incoming::of_request(&request(up));
     let repair = Repair::new(&DEMAND, None, ctx);
     let block: Block = match machine {
