@@ -97,7 +97,7 @@ blocks! {
 }
 
 fn start<M: Machine>(block: &mut M, ctx: &mut Context) {
-    ctx.census.count(M::NAME, block.state_name(), 1.0);
+    ctx.census.count(M::NAME, block.state_name(), 1);
     block.started(ctx);
 }
 
@@ -116,7 +116,7 @@ fn deliver<M: Machine>(block: &mut M, mail: Mail, ctx: &mut Context) -> bool {
     };
     if stops {
         block.stopped(ctx);
-        ctx.census.count(M::NAME, to, -1.0);
+        ctx.census.count(M::NAME, to, -1);
     }
     !stops
 }

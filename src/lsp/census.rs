@@ -95,20 +95,22 @@ impl fmt::Display for Transition {
 /// Called on the shard's thread, so it must be quick.
 pub type Observer = Arc<dyn Fn(&Transition) + Send + Sync>;
 
-/// The series of one machine in one state.
+/// The series of one machine in one state, each with what has not been published yet.
 #[derive(Clone)]
 struct Series {
-    blocks: Gauge,
-    transitions: Vec<Counter>,
+    blocks: (Gauge, i32),
+    transitions: Vec<(Counter, u64)>,
 }
 
 pub struct Census {
     series: Vec<Series>,
+    /// A bit for each that has something to publish.
+    changed: u64,
     pub broken: Gauge,
     pub protocol_errors: Counter,
     pub set_ups: Durations,
     pub repairs: Durations,
-    observer: Option<Observer>,
+    pub observer: Option<Observer>,
 }
 
 fn index(machine: MachineName, state: StateName) -> usize {
@@ -122,23 +124,24 @@ impl Census {
         observer: Option<Observer>,
     ) -> Self {
         let unused = Series {
-            blocks: Gauge::noop(),
-            transitions: vec![Counter::noop(); EventName::COUNT],
+            blocks: (Gauge::noop(), 0),
+            transitions: vec![(Counter::noop(), 0); EventName::COUNT],
         };
         let mut series = vec![unused; MachineName::COUNT * StateName::COUNT];
         for &(machine, states, events) in machines {
             for &state in states {
                 let series = &mut series[index(machine, state)];
                 let (machine, state) = (machine.as_str(), state.as_str());
-                series.blocks = metrics.gauge(&CONTROL_BLOCKS, [machine, state]);
+                series.blocks.0 = metrics.gauge(&CONTROL_BLOCKS, [machine, state]);
                 for &event in events {
-                    series.transitions[event as usize] =
+                    series.transitions[event as usize].0 =
                         metrics.counter(&TRANSITIONS, [machine, state, event.as_str()]);
                 }
             }
         }
         Self {
             series,
+            changed: 0,
             broken: metrics.gauge(&LSPS_BROKEN, []),
             protocol_errors: metrics.counter(&PROTOCOL_ERRORS, []),
             set_ups: metrics.histogram(&SETUP_DURATION),
@@ -147,20 +150,44 @@ impl Census {
         }
     }
 
-    pub fn count(&self, machine: MachineName, state: StateName, change: f64) {
-        self.series[index(machine, state)].blocks.increment(change);
+    fn series(&mut self, machine: MachineName, state: StateName) -> &mut Series {
+        self.changed |= 1 << index(machine, state);
+        &mut self.series[index(machine, state)]
+    }
+
+    pub fn count(&mut self, machine: MachineName, state: StateName, change: i32) {
+        self.series(machine, state).blocks.1 += change;
+    }
+
+    /// Once a turn, since a shared counter costs as much as a simple transition.
+    pub fn publish(&mut self) {
+        while self.changed != 0 {
+            let series = &mut self.series[self.changed.trailing_zeros() as usize];
+            self.changed &= self.changed - 1;
+            series
+                .blocks
+                .0
+                .increment(std::mem::take(&mut series.blocks.1));
+            for (counter, count) in series
+                .transitions
+                .iter_mut()
+                .filter(|(_, count)| *count > 0)
+            {
+                counter.increment(std::mem::take(count));
+            }
+        }
     }
 
     pub fn transition(
-        &self,
+        &mut self,
         (fec, block): (Prefix, ActorId),
         machine: MachineName,
         (from, event, to): (StateName, EventName, StateName),
     ) {
-        self.series[index(machine, from)].transitions[event as usize].increment(1);
+        self.series(machine, from).transitions[event as usize].1 += 1;
         if from != to {
-            self.count(machine, from, -1.0);
-            self.count(machine, to, 1.0);
+            self.count(machine, from, -1);
+            self.count(machine, to, 1);
         }
         if let Some(observer) = &self.observer {
             observer(&Transition {

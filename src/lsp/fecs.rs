@@ -9,14 +9,14 @@ use super::actor::ActorId;
 use super::context::{Context, Fec, Role, Setting, Tick};
 use super::mail::*;
 use super::on_demand::Cause;
-use super::peers::{Peers, SessionId};
+use super::peers::{Epoch, Peers, SessionId};
 use super::registry::FecRegistry;
 use super::route::Resolver;
 use crate::config::{Driver, Limit};
 use crate::restarts::Restarts;
 use crate::routing;
 use crate::switch::Operation;
-use crate::table::Table;
+use crate::table::{PAGE, Table};
 use crate::wire::{self, Body, FecElement, Message, Prefix};
 
 /// How much one step of a sweep may do: registries visited, or messages produced.
@@ -32,7 +32,7 @@ pub struct Fecs {
     cursor: usize,
     lap: usize,
     remaining: usize,
-    sweep_epoch: u64,
+    sweep_epoch: Epoch,
     restarts: Restarts,
     /// Among the shards.
     is_first: bool,
@@ -93,6 +93,26 @@ impl Fecs {
         self.run(position, actor, mail);
     }
 
+    /// Reads what these messages will need. Here the processor can wait for many FECs' memory at
+    /// once, where handling them waits for one after another.
+    pub fn warm(&self, messages: &[Message]) {
+        let prefixes = messages.iter().filter_map(|message| match &message.body {
+            Body::Mapping(mapping) => mapping.fec.iter().next()?.prefix(),
+            Body::Request(wire::Request { fec, .. })
+            | Body::Withdraw(wire::Withdraw { fec, .. })
+            | Body::Release(wire::Release { fec, .. }) => fec.prefix(),
+            _ => None,
+        });
+        let positions =
+            Vec::from_iter(prefixes.filter_map(|prefix| self.registries.guess(&prefix)));
+        let registries = positions.iter().filter_map(|&at| self.registries.at(at));
+        let read = |(&prefix, registry): (&Prefix, &'_ FecRegistry)| (prefix, registry.fec.epoch);
+        let heads = Vec::from_iter(registries.clone().map(read));
+        let first_blocks = registries.filter_map(|(_, registry)| registry.blocks().next());
+        let states = first_blocks.map(|(_, block)| block.state() as usize);
+        std::hint::black_box((heads, states.sum::<usize>()));
+    }
+
     /// Takes a message that names one FEC, or none.
     pub fn receive(&mut self, session: SessionId, Message { id, body }: Message) {
         match body {
@@ -126,6 +146,7 @@ impl Fecs {
         let Some((_, registry)) = self.registries.at_mut(position) else {
             return;
         };
+        self.ctx.peers.touch(peer.0, position);
         let by_host_address = matches!(element, FecElement::HostAddress(_));
         if by_host_address || registry.fec.rare.is_some() {
             let peers = &mut registry.fec.rare().host_address;
@@ -163,7 +184,7 @@ impl Fecs {
             return true;
         };
         let end = self.registries.end().min(*cursor + CHUNK);
-        while *cursor < end && self.ctx.outbox.len() < CHUNK {
+        while *cursor < end && !self.is_outbox_full() {
             self.catch_up(*cursor);
             self.run(*cursor, ActorId::REGISTRY, mail.clone());
             *cursor += 1;
@@ -173,26 +194,42 @@ impl Fecs {
 
     pub fn is_behind(&mut self) -> bool {
         self.resolve();
-        if self.sweep_epoch != self.ctx.peers.epoch() {
-            self.sweep_epoch = self.ctx.peers.epoch();
+        if self.sweep_epoch != self.ctx.peers.sweep_epoch {
+            self.sweep_epoch = self.ctx.peers.sweep_epoch;
             self.remaining = self.registries.end();
             self.lap = self.registries.end();
         }
-        self.remaining > 0
+        self.remaining > 0 || !self.ctx.peers.orphaned.is_clear()
+    }
+
+    /// Whether a turn has said enough. With many peers it says more, so that each gets full PDUs.
+    fn is_outbox_full(&self) -> bool {
+        self.ctx.outbox.len() >= CHUNK.max(64 * self.ctx.peers.unsolicited_count())
     }
 
     /// Brings the next chunk of registries up to date.
     pub fn sweep(&mut self) {
-        for _ in 0..CHUNK {
-            if !self.is_behind() || self.ctx.outbox.len() >= CHUNK {
+        if !self.is_behind() {
+            return;
+        }
+        for page in Vec::from_iter(self.ctx.peers.orphaned.ones().take(CHUNK / PAGE)) {
+            self.ctx.peers.orphaned.remove(page);
+            (page * PAGE..(page + 1) * PAGE).for_each(|position| self.refresh(position));
+        }
+        for _ in 0..CHUNK.min(self.remaining) {
+            if self.is_outbox_full() {
                 return;
             }
             self.cursor %= self.lap;
-            self.catch_up(self.cursor);
-            self.retire_if_needless(self.cursor);
+            self.refresh(self.cursor);
             self.cursor += 1;
             self.remaining -= 1;
         }
+    }
+
+    fn refresh(&mut self, position: usize) {
+        self.catch_up(position);
+        self.retire_if_needless(position);
     }
 
     /// Delivers the next chunk of timeouts.
@@ -227,7 +264,8 @@ impl Fecs {
         let position = self.registries.position_or_insert_with(prefix, || {
             let mut fec = Fec::default();
             fec.route = self.resolver.route(prefix, None, peers);
-            FecRegistry::new(fec, peers.epoch())
+            fec.epoch = peers.epoch();
+            FecRegistry::new(fec)
         });
         self.catch_up(position);
         position
@@ -239,10 +277,10 @@ impl Fecs {
         let Some((&prefix, registry)) = self.registries.at_mut(position) else {
             return;
         };
-        if registry.epoch == epoch {
+        if registry.fec.epoch == epoch {
             return;
         }
-        let since = std::mem::replace(&mut registry.epoch, epoch);
+        let since = std::mem::replace(&mut registry.fec.epoch, epoch);
         let route = self
             .resolver
             .refreshed(prefix, &registry.fec, &self.ctx.peers);

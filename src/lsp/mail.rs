@@ -7,7 +7,7 @@ use super::attributes::Path;
 use super::merge::{Join, Token};
 use super::non_merge::Lsp;
 use super::on_demand::{Cause, Demand, Incoming};
-use super::peers::SessionId;
+use super::peers::{Epoch, SessionId};
 use super::route::{Hop, Route};
 use crate::wire::{Attributes, Label, StatusCode};
 
@@ -131,7 +131,7 @@ mail! {
     // For the registry alone.
     "route-changed" RouteChanged { route: Option<Rc<Route>> };
     /// Sessions came or went, or next hops resolve differently, after this epoch.
-    "resync" Resync { since: u64, route: Option<Rc<Route>> };
+    "resync" Resync { since: Epoch, route: Option<Rc<Route>> };
     "offer-changed" OfferChanged { rerouted: bool };
     /// Whether an LSP should start here, and if so whether it is pinned.
     "set-wanted" SetWanted { pinned: Option<bool> };

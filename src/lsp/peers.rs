@@ -4,12 +4,14 @@ use std::net::IpAddr;
 use std::num::NonZeroU32;
 use std::sync::Arc;
 
+use fixedbitset::FixedBitSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::port::{Link, Peer};
 use crate::config::Config;
 use crate::net::NextHop;
+use crate::table::PAGE;
 use crate::wire::Advertisement;
 
 /// One incarnation of a session. A peer that returns gets a new one, so nothing meant for the old
@@ -21,6 +23,23 @@ struct Session {
     peer: Peer,
     addresses: FxHashSet<IpAddr>,
     binding_limit: usize,
+    /// The pages of the FEC table that its messages have named.
+    pages: FixedBitSet,
+}
+
+pub type Epoch = u32;
+
+/// A place among the unsolicited sessions. It borrows nothing, so the context can act meanwhile.
+pub struct Newcomers(usize);
+
+impl Newcomers {
+    pub fn next(&mut self, peers: &Peers) -> Option<SessionId> {
+        self.0 += 1;
+        peers
+            .unsolicited
+            .get(self.0 - 1)
+            .map(|&(_, session)| session)
+    }
 }
 
 pub struct Peers {
@@ -29,11 +48,15 @@ pub struct Peers {
     owners: FxHashMap<IpAddr, SmallVec<[SessionId; 2]>>,
     links: FxHashSet<Link>,
     /// The unsolicited sessions and the epochs in which they came, oldest first.
-    unsolicited: Vec<(u64, SessionId)>,
+    unsolicited: Vec<(Epoch, SessionId)>,
     /// Grows with each change that concerns every FEC. A registry that is behind catches up before
     /// it handles anything else, so no sweep has to finish before other work goes on.
-    epoch: u64,
-    last_loss: u64,
+    epoch: Epoch,
+    last_loss: Epoch,
+    /// The last epoch that calls for a sweep of all FECs.
+    pub sweep_epoch: Epoch,
+    /// Pages of the FEC table that need a sweep even so.
+    pub orphaned: FixedBitSet,
 }
 
 impl Peers {
@@ -46,6 +69,8 @@ impl Peers {
             unsolicited: Vec::new(),
             epoch: 0,
             last_loss: 0,
+            sweep_epoch: 0,
+            orphaned: FixedBitSet::new(),
         }
     }
 
@@ -67,25 +92,34 @@ impl Peers {
         peer.is_some_and(|peer| peer.advertisement == Advertisement::Unsolicited)
     }
 
-    pub fn epoch(&self) -> u64 {
+    pub fn epoch(&self) -> Epoch {
         self.epoch
     }
 
-    pub fn next_epoch(&mut self) -> u64 {
+    pub fn next_epoch(&mut self) -> Epoch {
         self.epoch += 1;
+        self.sweep_epoch = self.epoch;
         self.epoch
     }
 
-    pub fn lost_any_since(&self, epoch: u64) -> bool {
+    pub fn lost_any_since(&self, epoch: Epoch) -> bool {
         self.last_loss > epoch
     }
 
     /// The unsolicited sessions that came after `epoch`; all of them for 0.
-    pub fn unsolicited_since(&self, epoch: u64) -> impl Iterator<Item = SessionId> {
-        let first = self.unsolicited.partition_point(|&(came, _)| came <= epoch);
-        self.unsolicited[first..]
-            .iter()
-            .map(|&(_, session)| session)
+    pub fn unsolicited_since(&self, epoch: Epoch) -> Newcomers {
+        Newcomers(self.unsolicited.partition_point(|&(came, _)| came <= epoch))
+    }
+
+    pub fn unsolicited_count(&self) -> usize {
+        self.unsolicited.len()
+    }
+
+    /// Notes that the registry at this position may now keep something of the session.
+    pub fn touch(&mut self, session: SessionId, position: usize) {
+        if let Some(known) = self.sessions.get_mut(&session) {
+            known.pages.grow_and_insert(position / PAGE);
+        }
     }
 
     pub fn attach(&mut self, session: SessionId, peer: Peer) {
@@ -98,20 +132,34 @@ impl Peers {
         let known = Session {
             peer,
             addresses: FxHashSet::default(),
+            pages: FixedBitSet::new(),
             binding_limit: own_limit.unwrap_or(self.config.limits.bindings),
         };
         self.sessions.insert(session, known);
     }
 
     pub fn detach(&mut self, session: SessionId) {
-        let Some(Session { addresses, .. }) = self.sessions.remove(&session) else {
+        let Some(Session {
+            peer,
+            addresses,
+            pages,
+            ..
+        }) = self.sessions.remove(&session)
+        else {
             return;
         };
         for address in addresses {
             self.disown(address, session);
         }
         self.unsolicited.retain(|&(_, other)| other != session);
-        self.last_loss = self.next_epoch();
+        // An on-demand peer has only what it named. If it was a next hop, routes change as well.
+        if peer.advertisement == Advertisement::OnDemand {
+            self.epoch += 1;
+            self.orphaned.union_with(&pages);
+        } else {
+            self.next_epoch();
+        }
+        self.last_loss = self.epoch;
     }
 
     /// Returns false if the peer has too many already.

@@ -25,7 +25,10 @@ use crate::wire::{
     Advertisement, Body, FecElement, LabelSet, LdpId, Mapping, Message, Release, StatusCode,
 };
 
-const BATCH_SIZE: usize = 512;
+const LARGEST_BATCH: usize = 512;
+/// A Mapping may cause one for every session, so with many sessions batches are smaller.
+const LARGEST_OUTPUT: usize = 16_384;
+const SMALLEST_BATCH: usize = 64;
 const BATCHES_IN_FLIGHT: usize = 8;
 
 /// A link Hello adjacency. A peer's labels are used only over these.
@@ -70,6 +73,8 @@ pub struct Shards {
     shards: Arc<[(Addr<Shard>, Arc<Semaphore>)]>,
     allocator: Allocator,
     sessions: Arc<AtomicU32>,
+    /// Each inlet holds it, and so it counts them.
+    inlets: Arc<()>,
     fec_count: Arc<AtomicUsize>,
     queued: Gauge,
 }
@@ -87,6 +92,7 @@ impl Shards {
             shards: shards.collect(),
             allocator,
             sessions: Arc::default(),
+            inlets: Arc::default(),
             fec_count,
             queued: metrics.gauge(&QUEUE_DEPTH, ["shard"]),
         }
@@ -121,6 +127,7 @@ impl Shards {
             session,
             lanes: self.shards.iter().map(lane).collect(),
             queued: self.queued.clone(),
+            alive: self.inlets.clone(),
             wildcard: None,
             sweep: None,
             deferred: Vec::new(),
@@ -150,6 +157,7 @@ struct Sweep {
 pub struct Inlet {
     session: SessionId,
     lanes: Vec<Lane>,
+    alive: Arc<()>,
     queued: Gauge,
     /// Waits for the messages before it to be flushed.
     wildcard: Option<Body>,
@@ -230,7 +238,8 @@ impl Inlet {
 
     /// If so, push nothing more until a flush completes.
     pub fn is_full(&self) -> bool {
-        let full = |lane: &Lane| lane.messages.len() >= BATCH_SIZE;
+        let size = LARGEST_OUTPUT / Arc::strong_count(&self.alive);
+        let full = |lane: &Lane| lane.messages.len() >= size.clamp(SMALLEST_BATCH, LARGEST_BATCH);
         self.wildcard.is_some() || self.sweep.is_some() || self.lanes.iter().any(full)
     }
 

@@ -188,6 +188,7 @@ impl Shard {
     }
 
     fn count(&mut self) {
+        self.fecs.ctx.census.publish();
         let fecs = self.fecs.registries().len();
         let change = fecs.wrapping_sub(self.fec_share.set(fecs));
         self.fec_count.fetch_add(change, Ordering::Relaxed);
@@ -314,6 +315,7 @@ impl Handler<Batch> for Shard {
     fn handle(&mut self, batch: Batch, ctx: &mut Context<Self>) {
         self.turn(ctx, |shard, turn| {
             turn.permit = Some(batch.permit);
+            shard.fecs.warm(&batch.messages);
             for message in batch.messages {
                 shard.fecs.receive(batch.session, message);
             }

@@ -1,15 +1,14 @@
 //! Each peer's metrics. Their number is bounded, whatever peers send.
 
-use std::collections::BTreeMap;
-
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use dashmap::DashMap;
 use metrics::{Counter, Gauge};
 
-use super::Traffic;
+use super::view::{Counts, Traffic};
 use crate::telemetry::Metrics;
-use crate::telemetry::metrics::{MESSAGES, NOTIFICATIONS, SESSION_FLAPS, SESSION_UP};
+use crate::telemetry::metrics::{Family, MESSAGES, NOTIFICATIONS, SESSION_FLAPS, SESSION_UP};
 use crate::wire::{Body, LdpId, MessageType, StatusCode};
 
 /// A series is never removed, so peers beyond this many share the name `other`.
@@ -25,16 +24,30 @@ const USUAL_STATUSES: [StatusCode; 6] = [
     StatusCode::NO_LABEL_RESOURCES,
 ];
 
+const USUAL_TYPES: [MessageType; 10] = {
+    use MessageType::*;
+    [
+        Notification,
+        Initialization,
+        KeepAlive,
+        Address,
+        AddressWithdraw,
+        Mapping,
+        Request,
+        Withdraw,
+        Release,
+        Abort,
+    ]
+};
+
 /// Hands out the series of peers.
 pub struct Meters {
     metrics: Metrics,
-    named: BTreeMap<LdpId, PeerMeters>,
+    by_name: Arc<DashMap<String, PeerMeters>>,
 }
 
 #[derive(Clone)]
 pub struct PeerMeters {
-    metrics: Metrics,
-    name: Arc<str>,
     pub up: Gauge,
     pub flaps: Counter,
     pub history: History,
@@ -68,57 +81,59 @@ impl History {
 
 impl Meters {
     pub fn new(metrics: Metrics) -> Self {
-        let named = BTreeMap::new();
-        Self { metrics, named }
+        let by_name = Arc::new(DashMap::new());
+        let peers = by_name.clone();
+        metrics.append_to_scrapes(move |text| write_traffic(&peers, text));
+        Self { metrics, by_name }
     }
 
-    pub fn of(&mut self, peer: LdpId) -> PeerMeters {
-        let register = |name: &str| PeerMeters {
-            metrics: self.metrics.clone(),
-            name: name.into(),
-            up: self.metrics.gauge(&SESSION_UP, [name]),
-            flaps: self.metrics.counter(&SESSION_FLAPS, [name]),
+    pub fn of(&self, peer: LdpId) -> PeerMeters {
+        let mut name = peer.to_string();
+        if self.by_name.len() >= MAX_NAMED_PEERS && !self.by_name.contains_key(&name) {
+            name = "other".into();
+        }
+        let register = || PeerMeters {
+            up: self.metrics.gauge(&SESSION_UP, [&name]),
+            flaps: self.metrics.counter(&SESSION_FLAPS, [&name]),
             history: History::default(),
         };
-        if self.named.len() >= MAX_NAMED_PEERS && !self.named.contains_key(&peer) {
-            return register("other");
-        }
-        let named = self.named.entry(peer);
-        named
-            .or_insert_with(|| register(&peer.to_string()).zeroed())
+        self.by_name
+            .entry(name.clone())
+            .or_insert_with(register)
             .clone()
     }
 }
 
-impl PeerMeters {
-    /// Prometheus misses the first increase of a series that did not exist before it.
-    fn zeroed(self) -> Self {
-        use MessageType::*;
-        let types = [
-            Notification,
-            Initialization,
-            KeepAlive,
-            Address,
-            AddressWithdraw,
-            Mapping,
-            Request,
-            Withdraw,
-            Release,
-            Abort,
-        ];
-        for direction in [Direction::Sent, Direction::Received].map(Direction::name) {
-            let zero = |family, kind| {
-                self.metrics
-                    .counter(family, [&self.name, direction, kind])
-                    .increment(0)
-            };
-            types.iter().for_each(|kind| zero(&MESSAGES, kind.name()));
-            USUAL_STATUSES
-                .iter()
-                .for_each(|status| zero(&NOTIFICATIONS, status.name()));
-        }
-        self
-    }
+/// The usual series start at zero, since Prometheus misses the first increase of a new one.
+fn write_traffic(peers: &DashMap<String, PeerMeters>, text: &mut String) {
+    let peers = Vec::from_iter(
+        peers
+            .iter()
+            .map(|peer| (peer.key().clone(), peer.history.clone())),
+    );
+    let mut write =
+        |family: &Family<Counter, 3>, usual: &[&str], counts: fn(&Traffic) -> &Counts| {
+            family.write_head(text);
+            for (name, history) in &peers {
+                for direction in [Direction::Sent, Direction::Received] {
+                    let traffic = history.of(direction);
+                    let counts = counts(&traffic);
+                    let unseen = usual.iter().filter(|&&kind| !counts.contains_key(kind));
+                    let seen = counts.iter().map(|(kind, &count)| (&**kind, count));
+                    for (kind, count) in seen.chain(unseen.map(|&kind| (kind, 0))) {
+                        family.write_series(text, [name, direction.name(), kind], count);
+                    }
+                }
+            }
+        };
+    write(&MESSAGES, &USUAL_TYPES.map(MessageType::name), |traffic| {
+        &traffic.messages
+    });
+    write(
+        &NOTIFICATIONS,
+        &USUAL_STATUSES.map(StatusCode::name),
+        |traffic| &traffic.notifications,
+    );
 }
 
 /// One direction of one session. Messages are counted here, and published a batch at a time.
@@ -133,7 +148,6 @@ pub struct Tally {
 struct Count<K> {
     kind: K,
     unpublished: u64,
-    counter: Option<Counter>,
 }
 
 impl Tally {
@@ -167,21 +181,23 @@ impl Tally {
     }
 
     pub fn publish(&mut self, meters: &PeerMeters) {
-        let PeerMeters { metrics, name, .. } = meters;
-        let direction = self.direction.name();
         let history = || meters.history.of(self.direction);
         for count in self.messages.iter_mut().filter(|c| c.unpublished > 0) {
-            let kind = count.kind.name();
-            let new = count.publish(|| metrics.counter(&MESSAGES, [name, direction, kind]));
-            *history().messages.entry(kind.into()).or_default() += new;
+            let new = std::mem::take(&mut count.unpublished);
+            *history()
+                .messages
+                .entry(count.kind.name().into())
+                .or_default() += new;
             if count.kind != MessageType::KeepAlive {
                 self.total.fetch_add(new, Ordering::Release);
             }
         }
         for count in self.notifications.iter_mut().filter(|c| c.unpublished > 0) {
-            let status = count.kind;
-            let new = count.publish(|| metrics.counter(&NOTIFICATIONS, [name, direction, status]));
-            *history().notifications.entry(status.into()).or_default() += new;
+            let new = std::mem::take(&mut count.unpublished);
+            *history()
+                .notifications
+                .entry(count.kind.into())
+                .or_default() += new;
         }
     }
 }
@@ -194,14 +210,7 @@ impl<K: Copy + PartialEq> Count<K> {
             None => counts.push(Self {
                 kind,
                 unpublished: copies,
-                counter: None,
             }),
         }
-    }
-
-    fn publish(&mut self, register: impl FnOnce() -> Counter) -> u64 {
-        let new = std::mem::take(&mut self.unpublished);
-        self.counter.get_or_insert_with(register).increment(new);
-        new
     }
 }

@@ -41,13 +41,15 @@ pub struct NeighborView {
     pub received: Traffic,
 }
 
+pub type Counts = BTreeMap<Cow<'static, str>, u64>;
+
 /// Message counts in one direction.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Traffic {
     /// By type.
-    pub messages: BTreeMap<Cow<'static, str>, u64>,
+    pub messages: Counts,
     /// By status.
-    pub notifications: BTreeMap<Cow<'static, str>, u64>,
+    pub notifications: Counts,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -7,6 +7,7 @@ use actix::{Addr, Handler, MailboxError, Message};
 use futures_util::stream::{self, BoxStream};
 use futures_util::{StreamExt, TryFutureExt};
 use tokio::sync::{mpsc, watch};
+use tokio::task::spawn_blocking;
 
 use super::{Router, Stop};
 use crate::config::Config;
@@ -98,8 +99,7 @@ impl Handle {
     pub fn switch(&self, only: Option<Prefix>) -> Pages<EntryView> {
         let handle = self.clone();
         let pages = async move {
-            let mut keys = handle.switch.send(ListKeys(only)).await?;
-            keys.sort_unstable();
+            let keys = sorted(handle.switch.send(ListKeys(only)).await?).await;
             let page = move |keys| {
                 let (entries, config) =
                     (handle.switch.send(ListEntries(keys)), handle.config.clone());
@@ -178,8 +178,7 @@ impl Handle {
         for shard in &*self.shards {
             fecs.extend(shard.send(ListFecs).await?);
         }
-        fecs.sort_unstable();
-        Ok(fecs)
+        Ok(sorted(fecs).await)
     }
 
     /// Starts an LSP here, pinned or not, or with None ends it. Returns whether one was wanted before.
@@ -248,5 +247,18 @@ impl Handle {
             Some(reason) => reason,
             None => std::future::pending().await,
         }
+    }
+}
+
+/// A long list is sorted on a thread of its own, so that other requests are answered meanwhile.
+async fn sorted<T: Ord + Send + 'static>(mut items: Vec<T>) -> Vec<T> {
+    let is_long = items.len() > 10_000;
+    let sort = move || {
+        items.sort_unstable();
+        items
+    };
+    match is_long {
+        true => spawn_blocking(sort).await.expect("sorting cannot fail"),
+        false => sort(),
     }
 }

@@ -17,7 +17,13 @@ const FECS: usize = 4;
 const ROUNDS: usize = 3;
 
 /// Seeds that once found a bug, each with whether it inflicts faults.
-const REGRESSIONS: &[(u64, bool)] = &[(210, false), (403, false)];
+const REGRESSIONS: &[(u64, bool)] = &[
+    (210, false),
+    (403, false),
+    (24, true),
+    (27, true),
+    (90, true),
+];
 
 fn pick<'a>(random: &mut Rng, choices: &[&'a str]) -> &'a str {
     choices[random.usize(..choices.len())]

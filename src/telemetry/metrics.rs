@@ -3,8 +3,9 @@
 //! Each router has a recorder of its own, since a lab runs many in one process. Callers keep the
 //! handles that they get: looking one up costs ten times as much as using it.
 
+use std::fmt::Write;
 use std::marker::PhantomData;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use metrics::{Counter, Gauge, Histogram, Key, Label, Level, Metadata, Recorder};
@@ -75,14 +76,17 @@ const BUCKETS: [f64; 14] = [
 
 /// One router's metrics.
 #[derive(Clone)]
-pub struct Metrics(Arc<PrometheusRecorder>);
+pub struct Metrics(Arc<PrometheusRecorder>, Arc<OnceLock<Appendix>>);
+
+type Appendix = Box<dyn Fn(&mut String) + Send + Sync>;
 
 impl Default for Metrics {
     fn default() -> Self {
         let builder = PrometheusBuilder::new().set_buckets(&BUCKETS);
-        let metrics = Self(Arc::new(
-            builder.expect("there are buckets").build_recorder(),
-        ));
+        let metrics = Self(
+            Arc::new(builder.expect("there are buckets").build_recorder()),
+            Arc::default(),
+        );
         let version = env!("CARGO_PKG_VERSION");
         metrics.gauge(&BUILD_INFO, [version]).set(1);
         metrics.gauge(&RELOAD_SUCCESSFUL, []).set(1);
@@ -122,7 +126,40 @@ impl Metrics {
 
     /// Prometheus's text format.
     pub fn render(&self) -> String {
-        self.0.handle().render()
+        let mut text = self.0.handle().render();
+        self.1
+            .get()
+            .into_iter()
+            .for_each(|append| append(&mut text));
+        text
+    }
+
+    /// For families of so many series that their owner writes them: the recorder takes a quarter
+    /// of a second for the messages of 1,000 peers.
+    pub fn append_to_scrapes(&self, write: impl Fn(&mut String) + Send + Sync + 'static) {
+        self.1.get_or_init(|| Box::new(write));
+    }
+}
+
+impl<const N: usize> Family<Counter, N> {
+    pub fn write_head(&self, text: &mut String) {
+        let Self { name, help, .. } = self;
+        text.extend(["# HELP ", name, " ", help, "\n# TYPE ", name, " counter\n"]);
+    }
+
+    /// The values must need no escaping.
+    pub fn write_series(&self, text: &mut String, values: [&str; N], count: u64) {
+        text.push_str(self.name);
+        for (index, (label, value)) in self.labels.into_iter().zip(values).enumerate() {
+            text.extend([
+                if index == 0 { "{" } else { "," },
+                label,
+                "=\"",
+                value,
+                "\"",
+            ]);
+        }
+        let _ = writeln!(text, "}} {count}");
     }
 }
 

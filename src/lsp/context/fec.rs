@@ -7,7 +7,7 @@ use super::{Alarm, Context, Tick};
 use crate::lsp::attributes::Path;
 use crate::lsp::mail::OfferChanged;
 use crate::lsp::on_demand::Ingress;
-use crate::lsp::peers::SessionId;
+use crate::lsp::peers::{Epoch, SessionId};
 use crate::lsp::registry::REGISTRY;
 use crate::lsp::route::{Match, Route};
 use crate::switch::{Entry, Forwarding, LocalLabel, Operation};
@@ -31,6 +31,8 @@ pub struct Fec {
     /// Either entry may be out of date.
     pub stale: bool,
     broken: bool,
+    /// How much of the sessions' history the registry has taken in.
+    pub epoch: Epoch,
     pub rare: Option<Box<Rare>>,
 }
 
@@ -136,6 +138,11 @@ impl Context {
         let rare = self.fec.rare.as_ref();
         rare.is_some_and(|rare| rare.ingress.pinned.is_some())
             || self.fec.has_exact_route() && self.config.policy.request.permits(self.prefix)
+    }
+
+    /// Whether on-demand next hops are asked on behalf of unsolicited peers too.
+    pub fn is_wanted_for_peers(&self) -> bool {
+        self.is_wanted() && self.serves_unsolicited()
     }
 
     /// Whether the FEC needs its unsolicited downstream block even without a label in it. A route

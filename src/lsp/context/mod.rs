@@ -124,7 +124,7 @@ impl Context {
 
     /// Whether routed FECs need the blocks of RFC 3215 section 3.
     pub fn serves_unsolicited(&self) -> bool {
-        let has_peer = || self.peers.unsolicited_since(0).next().is_some();
+        let has_peer = || self.peers.unsolicited_count() > 0;
         self.merges() && (self.proposes_unsolicited || has_peer())
     }
 

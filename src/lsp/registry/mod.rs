@@ -24,8 +24,6 @@ pub struct FecRegistry {
     pub fec: Fec,
     /// In order of age, and so of ID.
     blocks: Vec<(ActorId, Block)>,
-    /// How much of the sessions' history it has taken in.
-    pub epoch: u64,
 }
 
 impl Actor for FecRegistry {
@@ -33,9 +31,9 @@ impl Actor for FecRegistry {
 }
 
 impl FecRegistry {
-    pub fn new(fec: Fec, epoch: u64) -> Self {
+    pub fn new(fec: Fec) -> Self {
         let blocks = Vec::new();
-        Self { fec, blocks, epoch }
+        Self { fec, blocks }
     }
 
     pub fn blocks(&self) -> impl Iterator<Item = (ActorId, &Block)> {
@@ -71,7 +69,20 @@ impl FecRegistry {
         std::mem::swap(&mut self.fec, &mut ctx.fec);
     }
 
+    /// Mail mostly goes to blocks in their order, or to one that is new.
+    fn index_of(&self, id: ActorId, previous: usize) -> Option<usize> {
+        let guesses = [previous + 1, self.blocks.len().wrapping_sub(1)];
+        let is_there = |&index: &usize| {
+            self.blocks
+                .get(index)
+                .is_some_and(|(other, _)| *other == id)
+        };
+        (guesses.into_iter().find(is_there))
+            .or_else(|| self.blocks.binary_search_by_key(&id, |&(id, _)| id).ok())
+    }
+
     fn drain(&mut self, ctx: &mut Context) {
+        let mut previous = 0;
         loop {
             self.adopt(ctx);
             let Some((to, mail)) = ctx.mailroom.next() else {
@@ -82,10 +93,11 @@ impl FecRegistry {
                 self.receive(mail, ctx);
                 continue;
             }
-            let Ok(index) = self.blocks.binary_search_by_key(&to, |&(id, _)| id) else {
+            let Some(index) = self.index_of(to, previous) else {
                 Self::take_back(mail, ctx);
                 continue;
             };
+            previous = index;
             if !self.blocks[index].1.deliver(mail, ctx) {
                 self.blocks.remove(index);
                 self.blocks.shrink_to(4 * self.blocks.len());
@@ -98,10 +110,14 @@ impl FecRegistry {
             return;
         }
         let mut newborn = std::mem::take(&mut ctx.mailroom.newborn);
-        // Most FECs never have more blocks than they start with.
+        // Most FECs have one block on each side, and never more.
         if self.blocks.capacity() < self.blocks.len() + newborn.len() {
-            self.blocks
-                .reserve_exact(newborn.len().max(self.blocks.len() / 2));
+            let growth = if self.blocks.is_empty() {
+                2
+            } else {
+                self.blocks.len() / 2
+            };
+            self.blocks.reserve_exact(newborn.len().max(growth));
         }
         for (id, mut block) in newborn.drain(..) {
             ctx.mailroom.enter(id);

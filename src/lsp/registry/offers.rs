@@ -9,7 +9,7 @@ use crate::lsp::block::Block;
 use crate::lsp::census::StateName;
 use crate::lsp::context::{Context, PendingRequest};
 use crate::lsp::mail::*;
-use crate::lsp::peers::SessionId;
+use crate::lsp::peers::{Epoch, SessionId};
 use crate::lsp::unsolicited::Upstream;
 use crate::wire::StatusCode;
 
@@ -32,7 +32,7 @@ impl Handler<OfferChanged> for FecRegistry {
             (true, false) => InternalMapping { rerouted }.into(),
         };
         self.tell_all(is_upstream, mail, ctx);
-        self.offer_to_peers_since(0, ctx);
+        self.offer_to_all(ctx);
     }
 }
 
@@ -46,15 +46,21 @@ impl Handler<ResourceAvailable> for FecRegistry {
 }
 
 impl FecRegistry {
-    /// Creates the blocks that the sessions which came after `epoch` lack.
-    pub(super) fn offer_to_peers_since(&self, epoch: u64, ctx: &mut Context) {
+    /// Serves the sessions that came after `epoch`, of which the registry has not heard before.
+    pub(super) fn offer_to_peers_since(epoch: Epoch, ctx: &mut Context) {
+        let mut newcomers = ctx.peers.unsolicited_since(epoch);
+        if ctx.has_offer() {
+            while let Some(session) = newcomers.next(&ctx.peers) {
+                Self::create_upstream(session, ctx);
+            }
+        }
+    }
+
+    /// Creates the blocks that are lacking.
+    fn offer_to_all(&self, ctx: &mut Context) {
         if !ctx.has_offer() {
             return;
         }
-        let mut lacking: SmallVec<[SessionId; 8]> = ctx.peers.unsolicited_since(epoch).collect();
-        let Some(&oldest) = lacking.iter().min() else {
-            return;
-        };
         let served = self.blocks().filter(|(_, block)| is_upstream(block));
         let served = served.filter_map(|(_, block)| Some(block.upstream()?.session));
         let declined = ctx
@@ -62,18 +68,19 @@ impl FecRegistry {
             .rare
             .iter()
             .flat_map(|rare| rare.declined.iter().copied());
-        let mut exempt: SmallVec<[SessionId; 8]> =
-            served.chain(declined).filter(|&s| s >= oldest).collect();
+        let mut exempt: SmallVec<[SessionId; 8]> = served.chain(declined).collect();
         exempt.sort_unstable();
-        lacking.retain(|session| exempt.binary_search(session).is_err());
-        for session in lacking {
-            Self::create_upstream(session, ctx);
+        let mut sessions = ctx.peers.unsolicited_since(0);
+        while let Some(session) = sessions.next(&ctx.peers) {
+            if exempt.binary_search(&session).is_err() {
+                Self::create_upstream(session, ctx);
+            }
         }
     }
 
     fn create_upstream(session: SessionId, ctx: &mut Context) {
         if ctx.offer_to(session).is_some() {
-            let upstream = ctx.spawn(Upstream::new(session, ctx));
+            let upstream = ctx.spawn(Upstream::new(session));
             upstream.do_send(InternalMapping { rerouted: false }, ctx);
         }
     }

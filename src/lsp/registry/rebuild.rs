@@ -23,7 +23,7 @@ impl FecRegistry {
         let counted = std::mem::take(&mut self.blocks);
         for (id, block) in &counted {
             let state = ctx.mailroom.counted_state(*id).unwrap_or(block.state());
-            ctx.census.count(block.machine(), state, -1.0);
+            ctx.census.count(block.machine(), state, -1);
         }
         let (newborn, mail) = ctx.mailroom.clear();
         let blocks = Vec::from_iter(counted.into_iter().chain(newborn).map(|(_, block)| block));
@@ -37,7 +37,7 @@ impl FecRegistry {
         let mut wreck = std::mem::take(&mut ctx.fec);
         ctx.forget_fec(&wreck);
         Self::square_downstream(&blocks, wreck.rare(), ctx);
-        ctx.fec.route = route;
+        (ctx.fec.route, ctx.fec.epoch) = (route, ctx.peers.epoch());
         *ctx.fec.rare() = inherit(std::mem::take(wreck.rare()), resume_at, ctx);
         Self::square_upstream(&upstream, &wreck, ctx);
         for block in blocks {
@@ -103,7 +103,7 @@ impl FecRegistry {
                     ctx.send_withdraw(session, label);
                     let incoming = Incoming::withdrawn(session, local);
                     if ctx.peers.is_unsolicited(session) {
-                        let block = unsolicited::Upstream::withdrawn(session, local, ctx);
+                        let block = unsolicited::Upstream::withdrawn(session, label, ctx);
                         ctx.spawn(block);
                     } else if ctx.merges() {
                         ctx.spawn(merge::Upstream::withdrawn(incoming));

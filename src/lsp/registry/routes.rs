@@ -31,15 +31,16 @@ impl Handler<Resync> for FecRegistry {
         }
         if ctx.peers.lost_any_since(since) {
             self.announce_losses(ctx);
-        } else if !changed && self.unsolicited_downstream().is_some() {
-            return self.offer_to_peers_since(since, ctx);
         }
         if changed {
             self.announce_route(ctx);
-        } else if self.unsolicited_downstream().is_some() && ctx.fec.has_exact_route() {
-            REGISTRY.do_send(OfferChanged { rerouted: false }, ctx);
-        } else {
+        } else if self.unsolicited_downstream().is_none()
+            || !ctx.fec.has_exact_route()
+            || !ctx.serves_unsolicited()
+        {
             self.tell_unsolicited_downstream(ctx);
+        } else {
+            Self::offer_to_peers_since(since, ctx);
         }
     }
 }

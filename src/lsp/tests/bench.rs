@@ -263,6 +263,7 @@ impl Bench {
 
     /// Ends a turn: the switch first, then the peers. Returns whether awaited labels are back.
     fn commit(&mut self) -> bool {
+        self.fecs.ctx.census.publish();
         let mut freed = Vec::new();
         for operation in std::mem::take(&mut self.fecs.ctx.operations) {
             match operation {

@@ -112,7 +112,7 @@ impl Asks {
         self.asks.retain_mut(|ask| {
             let hop = ctx.route().and_then(|route| route.hop_of(ask.session));
             let Some(hop) = hop
-                .filter(|hop| hop.is_unsolicited() || ctx.is_wanted())
+                .filter(|hop| hop.is_unsolicited() || ctx.is_wanted_for_peers())
                 .cloned()
             else {
                 return ask.suspend(ctx);

@@ -133,8 +133,13 @@ impl Downstream {
             ctx.route()
                 .is_some_and(|route| route.hop_of(session).is_some())
         };
-        let backs_off = self.sessions().any(is_next_hop) && self.asks().has_failed();
-        if unused && !backs_off && !ctx.seeks_label() {
+        let has_failed = self
+            .demand
+            .as_ref()
+            .is_some_and(|demand| demand.0.has_failed());
+        let backs_off = has_failed && self.sessions().any(is_next_hop);
+        if unused && !(ctx.serves_unsolicited() && (backs_off || ctx.seeks_label())) {
+            ctx.fec.path = Path::default();
             ctx.stop();
         }
     }
@@ -234,7 +239,7 @@ impl Downstream {
             let to_ask = if hop.is_unsolicited() {
                 released()
             } else {
-                ctx.is_wanted()
+                ctx.is_wanted_for_peers()
             };
             if to_ask && self.bindings.of(hop.session).is_none() {
                 self.asks().want(hop.session, ctx);

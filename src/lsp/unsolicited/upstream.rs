@@ -6,11 +6,13 @@
 use actix::{Actor, ActorContext};
 
 use crate::lsp::block::UpstreamKey;
-use crate::lsp::context::{Context, Offer, OwnLabel};
+use crate::lsp::context::{Context, Offer};
 use crate::lsp::mail::*;
 use crate::lsp::peers::SessionId;
-use crate::switch::LocalLabel;
+
 use crate::wire::{Attributes, Label, StatusCode};
+
+const PLATFORM: u16 = 0;
 
 states! {
     State { Idle, Established, ReleaseAwaited, ResourceAwaited }
@@ -21,19 +23,11 @@ machine! {
     events [InternalMapping, Release, InternalWithdraw, ResourceAvailable, DeleteFec, UpstreamLost]
 }
 
-enum Given {
-    None,
-    Null(Label),
-    Shared(Label),
-    /// On an ATM or Frame Relay link.
-    Own(OwnLabel),
-}
-
 pub struct Upstream {
     state: State,
     session: SessionId,
-    space: u16,
-    given: Given,
+    /// A null, or else the FEC's shared label. Unsolicited sessions have no label space of their own.
+    given: Option<Label>,
     sent: Attributes,
     /// More than one Mapping went out, and a Release may have crossed the last.
     repeated: bool,
@@ -48,41 +42,34 @@ impl Actor for Upstream {
 }
 
 impl Upstream {
-    pub fn new(session: SessionId, ctx: &Context) -> Self {
+    pub fn new(session: SessionId) -> Self {
         Self {
             state: State::Idle,
             session,
-            space: ctx.space_of(session),
-            given: Given::None,
+            given: None,
             sent: Attributes::default(),
             repeated: false,
         }
     }
 
     /// For a peer that has been sent a Withdraw.
-    pub fn withdrawn(session: SessionId, local: LocalLabel, ctx: &mut Context) -> Self {
-        let given = match local {
-            LocalLabel { label, .. } if label.is_reserved() => Given::Null(label),
-            LocalLabel { space: 0, label } => {
-                ctx.fec.shared_label = Some(label);
-                ctx.fec.holders += 1;
-                Given::Shared(label)
-            }
-            _ => Given::Own(OwnLabel::withdrawn(local)),
-        };
-        let state = State::ReleaseAwaited;
+    pub fn withdrawn(session: SessionId, label: Label, ctx: &mut Context) -> Self {
+        if !label.is_reserved() {
+            ctx.fec.shared_label = Some(label);
+            ctx.fec.holders += 1;
+        }
         Self {
-            state,
-            given,
-            ..Self::new(session, ctx)
+            state: State::ReleaseAwaited,
+            given: Some(label),
+            ..Self::new(session)
         }
     }
 
     pub fn key(&self) -> UpstreamKey {
         UpstreamKey {
             session: self.session,
-            label: self.label(),
-            space: self.space,
+            label: self.given,
+            space: PLATFORM,
             unanswered: None,
         }
     }
@@ -101,7 +88,7 @@ impl Upstream {
 
             // 3.5.3
             (ReleaseAwaited, Event::Release(_)) => {
-                if let Some(label) = self.label() {
+                if let Some(label) = self.given {
                     ctx.expect_late_release(self.session, label);
                 }
                 self.give_back(ctx);
@@ -131,8 +118,8 @@ impl Upstream {
 
     fn enter(&mut self, next: State, ctx: &mut Context) {
         match (std::mem::replace(&mut self.state, next), next) {
-            (_, State::ResourceAwaited) => ctx.await_label(self.space),
-            (State::ResourceAwaited, _) => ctx.stop_awaiting_label(self.space),
+            (_, State::ResourceAwaited) => ctx.await_label(PLATFORM),
+            (State::ResourceAwaited, _) => ctx.stop_awaiting_label(PLATFORM),
             (State::Established, State::Idle) => self.disconnect(ctx),
             _ => {}
         }
@@ -141,43 +128,34 @@ impl Upstream {
         }
     }
 
-    fn label(&self) -> Option<Label> {
-        match &self.given {
-            Given::None => None,
-            Given::Null(label) | Given::Shared(label) => Some(*label),
-            Given::Own(own) => Some(own.label()),
-        }
+    fn has_shared_label(&self) -> bool {
+        self.given.is_some_and(|label| !label.is_reserved())
     }
 
-    fn null_for(&self, offer: &Offer, ctx: &Context) -> Option<Label> {
-        ctx.null_label(self.space).filter(|_| offer.egress)
+    fn null_for(offer: &Offer, ctx: &Context) -> Option<Label> {
+        ctx.null_label(PLATFORM).filter(|_| offer.egress)
     }
 
     fn advertise(&mut self, ctx: &mut Context) -> State {
         let Some(offer) = ctx.offer_to(self.session) else {
             return State::Idle;
         };
-        let given = match self.null_for(&offer, ctx) {
-            Some(null) => Some(Given::Null(null)),
-            None if self.space == 0 => ctx.share_label(self.session).map(Given::Shared),
-            None => ctx.take_label(self.session).map(Given::Own),
-        };
-        let Some(given) = given else {
+        self.given = Self::null_for(&offer, ctx).or_else(|| ctx.share_label(self.session));
+        if self.given.is_none() {
             while let Some(request) = ctx.take_request(self.session) {
                 ctx.refuse(self.session, request, StatusCode::NO_LABEL_RESOURCES);
             }
             return State::ResourceAwaited;
-        };
-        self.given = given;
+        }
         self.repeated = self.map(offer, true, ctx) > 1;
         State::Established
     }
 
     fn update(&mut self, rerouted: bool, ctx: &mut Context) -> State {
         // Becoming the egress, or ceasing to be, takes another label.
-        let is_null = matches!(self.given, Given::Null(_));
+        let is_null = !self.has_shared_label();
         let offer = ctx.offer_to(self.session);
-        let Some(offer) = offer.filter(|o| self.null_for(o, ctx).is_some() == is_null) else {
+        let Some(offer) = offer.filter(|o| Self::null_for(o, ctx).is_some() == is_null) else {
             return self.withdraw(ctx);
         };
         // RFC 5036 3.5.7.1.1 and 3.5.7.1.2, items 3 to 5.
@@ -189,11 +167,8 @@ impl Upstream {
     /// Connects, and sends a Mapping for each pending request, or one unasked if there is `news`.
     /// Returns how many.
     fn map(&mut self, offer: Offer, news: bool, ctx: &mut Context) -> usize {
-        if let Given::Own(own) = &mut self.given {
-            own.connect(&ctx.fec.path.forwarding.clone(), ctx);
-        }
         self.sent = offer.attributes;
-        let Some(label) = self.label() else { return 0 };
+        let Some(label) = self.given else { return 0 };
         let mut count = 0;
         loop {
             let request = ctx.take_request(self.session);
@@ -207,7 +182,7 @@ impl Upstream {
 
     fn released(&mut self, status: Option<StatusCode>, ctx: &mut Context) -> State {
         let late = |label| ctx.expects_late_release(self.session, label);
-        if self.label().is_some_and(late) {
+        if self.given.is_some_and(late) {
             // It may be meant for this label's last use. To go on forwarding is safe.
             return State::Established;
         }
@@ -223,25 +198,22 @@ impl Upstream {
 
     fn withdraw(&mut self, ctx: &mut Context) -> State {
         self.disconnect(ctx);
-        if let Some(label) = self.label() {
+        if let Some(label) = self.given {
             ctx.send_withdraw(self.session, label);
         }
         State::ReleaseAwaited
     }
 
     fn disconnect(&mut self, ctx: &mut Context) {
-        match &mut self.given {
-            Given::Shared(_) => ctx.stop_using_shared_label(),
-            Given::Own(own) => own.withdraw(ctx),
-            Given::None | Given::Null(_) => {}
+        if self.has_shared_label() {
+            ctx.stop_using_shared_label();
         }
     }
 
     fn give_back(&mut self, ctx: &mut Context) {
-        match std::mem::replace(&mut self.given, Given::None) {
-            Given::Shared(_) => ctx.stop_holding_shared_label(),
-            Given::Own(own) => own.free(ctx),
-            Given::None | Given::Null(_) => {}
+        if self.has_shared_label() {
+            ctx.stop_holding_shared_label();
         }
+        self.given = None;
     }
 }

@@ -119,7 +119,7 @@ impl Discovery {
         directory: Directory,
         metrics: Metrics,
     ) -> Result<Self, net::Error> {
-        let mut meters = Meters::new(metrics.clone());
+        let meters = Meters::new(metrics.clone());
         for neighbor in &config.neighbors {
             let lsr = neighbor.lsr_id;
             meters.of(LdpId { lsr, space: 0 });

@@ -198,7 +198,7 @@ fn changes_that_cancel_before_a_review_cost_nothing() {
     }
     f.edit(P, Edit::Replace, 20, via(&[2]));
     f.edit(P, Edit::Replace, 20, via(&[1]));
-    assert_eq!(f.table.entries.end(), 2);
+    assert_eq!(f.table.entries.end(), 1);
     f.expect(&[]);
 }
 

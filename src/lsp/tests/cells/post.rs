@@ -63,7 +63,7 @@ fn spawn(machine: MachineName, up: SessionId, ctx: &mut Context) -> ActorId {
         MachineName::MergeUpstream => merge::Upstream::new(incoming).into(),
         MachineName::MergeDownstream => merge::Downstream::new().into(),
         MachineName::MergeTrigger => merge::Trigger::from(repair).into(),
-        MachineName::UnsolicitedUpstream => unsolicited::Upstream::new(up, ctx).into(),
+        MachineName::UnsolicitedUpstream => unsolicited::Upstream::new(up).into(),
         MachineName::UnsolicitedDownstream => unsolicited::Downstream::new().into(),
     };
     ctx.spawn(block).id()

@@ -1,0 +1,174 @@
+//! The daemon under test: lsrd, or FRR's ldpd with its zebra.
+
+use std::fs;
+use std::path::Path;
+use std::process::{Child, Stdio};
+use std::time::Duration;
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use procfs::process::{Process, all_processes};
+
+use crate::testbed::{ROUTER_ID, Testbed};
+
+pub const LSRD: &str = env!("CARGO_BIN_EXE_lsrd");
+pub const SOCKET: &str = "/run/lsrd.sock";
+const LDPD: &str = "/usr/lib/frr/ldpd";
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Product {
+    Frr,
+    Lsrd,
+}
+
+impl Product {
+    pub fn is_installed(self) -> bool {
+        self == Self::Lsrd || Path::new(LDPD).exists()
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mode {
+    Independent,
+    Ordered,
+    /// Ordered, with the `linux` driver.
+    Forwarding,
+    OnDemand {
+        merge: bool,
+    },
+}
+
+/// The last of its children speaks LDP.
+pub struct Daemon(Vec<Child>);
+
+impl Daemon {
+    pub fn start(product: Product, mode: Mode, testbed: &Testbed) -> Self {
+        let mut daemon = Self(Vec::new());
+        let mut spawn = |program: &str, options: &[&str], config: String| {
+            let file = format!("/run/{}.conf", daemon.0.len());
+            fs::write(&file, config).unwrap();
+            let mut command = testbed.command(program);
+            command.args(options).arg(file).env("RUST_LOG", "error");
+            if product == Product::Frr {
+                command.stderr(Stdio::null());
+            }
+            daemon
+                .0
+                .push(command.stdout(Stdio::null()).spawn().unwrap());
+        };
+        if product == Product::Lsrd {
+            spawn(LSRD, &["run", "--config"], lsrd_config(mode));
+            return daemon;
+        }
+        let _ = fs::remove_file("/run/frr/zserv.api");
+        let quiet = ["--vty_port", "0", "--log", "stdout", "-f"];
+        // The netlink buffer that Debian's service gives it.
+        spawn(
+            "/usr/lib/frr/zebra",
+            &[&["-s", "90000000"], &quiet[..]].concat(),
+            String::new(),
+        );
+        // ldpd sleeps for a second if it comes too early.
+        let mut looks = (0..60_000).map(|_| std::thread::sleep(Duration::from_millis(1)));
+        assert!(
+            looks.any(|()| Path::new("/run/frr/zserv.api").exists()),
+            "zebra did not start"
+        );
+        spawn(LDPD, &quiet, frr_config(mode));
+        daemon
+    }
+
+    /// In MiB of proportional set size. zebra is left out, since lsrd's users run it too.
+    pub fn memory(&self) -> f64 {
+        let size = |process: Process| {
+            let rollup = process.smaps_rollup().unwrap().memory_map_rollup;
+            rollup
+                .iter()
+                .map(|map| map.extension.map["Pss"])
+                .sum::<u64>()
+        };
+        family(self.0.last().unwrap())
+            .into_iter()
+            .map(size)
+            .sum::<u64>() as f64
+            / f64::from(1 << 20)
+    }
+
+    /// Of all its threads, and whether any wants a CPU now.
+    pub fn cpu(&self) -> (Duration, bool) {
+        let tasks = self
+            .0
+            .iter()
+            .flat_map(family)
+            .flat_map(|process| process.tasks().unwrap().flatten());
+        tasks.fold((Duration::ZERO, false), |(time, busy), task| {
+            let ran =
+                Duration::from_nanos(task.schedstat().map_or(0, |stat| stat.sum_exec_runtime));
+            (
+                time + ran,
+                busy || task.stat().is_ok_and(|stat| "RD".contains(stat.state)),
+            )
+        })
+    }
+}
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        for child in self.0.iter_mut().rev() {
+            for process in family(child) {
+                let _ = kill(Pid::from_raw(process.pid), Signal::SIGKILL);
+            }
+            let _ = child.wait();
+        }
+    }
+}
+
+fn family(child: &Child) -> Vec<Process> {
+    let id = child.id().cast_signed();
+    let belongs =
+        |process: &Process| process.pid == id || process.stat().is_ok_and(|stat| stat.ppid == id);
+    all_processes().unwrap().flatten().filter(belongs).collect()
+}
+
+fn lsrd_config(mode: Mode) -> String {
+    let labels = match mode {
+        Mode::Independent => "control = 'independent'".into(),
+        Mode::Ordered | Mode::Forwarding => "control = 'ordered'".into(),
+        Mode::OnDemand { merge } => {
+            format!("advertisement = 'on-demand', retention = 'conservative', merge = {merge}")
+        }
+    };
+    let driver = if mode == Mode::Forwarding {
+        "linux"
+    } else {
+        "software"
+    };
+    format!(
+        "router-id = '{ROUTER_ID}'
+        labels = {{ {labels} }}
+        timers = {{ hello-interval = '1s', next-hop-retry = '1ms' }}
+        interface = [{{ name = 'down0' }}, {{ name = 'up0' }}]
+        switch.driver = '{driver}'
+        control.socket = '{SOCKET}'"
+    )
+}
+
+fn frr_config(mode: Mode) -> String {
+    let control = if mode == Mode::Ordered {
+        "ordered-control"
+    } else {
+        ""
+    };
+    format!(
+        "mpls ldp
+         router-id {ROUTER_ID}
+         {control}
+         discovery hello interval 1
+         address-family ipv4
+          discovery transport-address {ROUTER_ID}
+          interface down0
+          exit
+          interface up0
+        "
+    )
+}
