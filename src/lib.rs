@@ -17,6 +17,9 @@ mod events;
 
 mod config;
 
+#[allow(dead_code)]
+mod reload;
+
 mod net;
 
 mod switch;
