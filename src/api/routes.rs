@@ -26,6 +26,7 @@ pub enum Topic {
     Lsps,
     Switch,
     Events,
+    Config,
 }
 
 impl Topic {
@@ -38,6 +39,7 @@ impl Topic {
             Self::Lsps => "/v1/lsps",
             Self::Switch => "/v1/switch",
             Self::Events => "/v1/events",
+            Self::Config => "/v1/config",
         }
     }
 }
@@ -82,6 +84,7 @@ pub fn monitoring() -> Router<Handle> {
 
 pub fn control() -> Router<Handle> {
     reading()
+        .route(Topic::Config.path(), get(config))
         .route(Topic::Lsps.path(), put(add_lsp).delete(remove_lsp))
         .route(Topic::Events.path(), get(events))
 }
@@ -107,6 +110,11 @@ async fn metrics(State(router): State<Handle>) -> impl IntoResponse {
 /// Healthy means that the actors answer, whether or not they have work.
 async fn health(State(router): State<Handle>) -> Result<&'static str, Problem> {
     Ok(router.check_health().await.map(|()| "ok\n")?)
+}
+
+async fn config(State(router): State<Handle>) -> impl IntoResponse {
+    let text = format!("{:#}\n", router.config().effective());
+    ([(CONTENT_TYPE, "application/json")], text)
 }
 
 async fn neighbors(State(router): State<Handle>) -> Response {

@@ -1,6 +1,7 @@
 //! The commands: their arguments, and how a failure becomes a message and an exit status.
 
 mod change;
+mod config;
 mod events;
 mod lab;
 mod run;

@@ -42,6 +42,8 @@ enum List {
     Switch(Selection),
     /// What has happened lately
     Events(EventQuery),
+    /// The configuration in force, with its defaults and without its passwords
+    Config,
 }
 
 #[derive(Args)]
@@ -54,6 +56,7 @@ pub fn show(Arguments { list, json }: Arguments, socket: &Path) -> Result<(), Fa
     type Print = fn(Answer) -> Result<(), Failure>;
     let (topic, fec, as_table): (_, _, Print) = match list {
         List::Events(query) => return events::show(query, json, socket),
+        List::Config => (Topic::Config, None, super::config::print),
         List::Neighbors => (Topic::Neighbors, None, |a| table(a, NEIGHBORS, neighbor)),
         List::Discovery => (Topic::Discovery, None, |a| table(a, DISCOVERY, adjacency)),
         List::Interfaces => (Topic::Interfaces, None, |a| table(a, INTERFACES, interface)),

@@ -1,5 +1,7 @@
 //! Prefix lists: `[permit|deny] (any | PREFIX [ge LENGTH] [le LENGTH])`.
 
+use std::cmp::Ordering;
+use std::fmt;
 use std::net::IpAddr;
 use std::ops::RangeInclusive;
 
@@ -38,6 +40,10 @@ impl Filter {
             Pattern::Exactly(_) => false,
             Pattern::Within(network, lengths) => network.addr().is_ipv4() && *lengths == (0..=32),
         })
+    }
+
+    pub(super) fn rules(&self) -> impl Iterator<Item = impl fmt::Display> {
+        self.0.iter()
     }
 
     pub(super) fn read(field: &Field) -> Result<Self> {
@@ -95,6 +101,24 @@ impl Rule {
             }
         };
         Ok(Self { permit, pattern })
+    }
+}
+
+impl fmt::Display for Rule {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(if self.permit { "" } else { "deny " })?;
+        let (network, ge, le) = match &self.pattern {
+            Pattern::Any => return f.write_str("any"),
+            Pattern::Exactly(network) => return network.fmt(f),
+            Pattern::Within(network, lengths) => (network, *lengths.start(), *lengths.end()),
+        };
+        match ge.cmp(&network.prefix_len()) {
+            // A plain subnet in a filter of hosts.
+            Ordering::Less => write!(f, "{network}"),
+            Ordering::Equal => write!(f, "{network} le {le}"),
+            Ordering::Greater if le == network.max_prefix_len() => write!(f, "{network} ge {ge}"),
+            Ordering::Greater => write!(f, "{network} ge {ge} le {le}"),
+        }
     }
 }
 

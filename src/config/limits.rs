@@ -3,7 +3,9 @@
 use std::time::Duration;
 
 use metrics::Counter;
+use serde_json::{Value, json};
 
+use super::effective::Shown;
 use super::timers::read_wait;
 use super::{Field, Result};
 use crate::telemetry::Metrics;
@@ -34,6 +36,12 @@ macro_rules! limits {
                 let [$($field),*] = section.fields([$($key),*])?;
                 let usual = Self::default();
                 Ok(Self { $($field: $field.or(usual.$field, $read)?,)* })
+            }
+        }
+
+        impl Shown for Limits {
+            fn shown(&self) -> Value {
+                json!({ $($key: self.$field.shown(),)* })
             }
         }
 

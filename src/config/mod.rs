@@ -5,6 +5,7 @@
 
 mod daemon;
 mod document;
+mod effective;
 mod error;
 mod field;
 mod filter;
@@ -24,6 +25,7 @@ use std::path::Path;
 
 pub use self::daemon::{ControlSocket, DEFAULT_SOCKET, Driver, Exporter, Runtime, Switch, Web};
 pub use self::document::Document;
+pub use self::effective::file_text;
 pub use self::error::{ConfigError, printable, suggestion};
 pub use self::field::Field;
 pub use self::filter::Filter;

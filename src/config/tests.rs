@@ -295,6 +295,54 @@ fn settings_that_would_do_harm_are_refused() {
 }
 
 #[test]
+fn harm_is_found_in_routes_and_links_too() {
+    let start = "routing.source = 'static'\nswitch.driver = 'software'\nlabels.merge = false";
+    let link = |name, local, remote| {
+        format!(
+            "[[interface]]\nname = '{name}'\nudp = {{ local = '{local}', remote = '{remote}' }}\n"
+        )
+    };
+    let first = link("a", "127.1.0.1:1", "127.1.0.2:1");
+    for (rest, expected) in [
+        (
+            "route = [{ prefix = '10.0.0.0/8' }, { prefix = '10.0.0.0/8' }]",
+            "route.prefix: 10.0.0.0/8 appears twice",
+        ),
+        (
+            "route = [{ prefix = '10.0.0.0/8', via = ['10.0.0.1', '10.0.0.1'] }]",
+            "route.via: 10.0.0.1 appears twice",
+        ),
+        (
+            "route = [{ prefix = '10.0.0.1/8' }]",
+            "route.prefix: 10.0.0.1/8 has host bits",
+        ),
+        (
+            "route = [{ prefx = '10.0.0.0/8' }]",
+            "did you mean \"prefix\"?",
+        ),
+        (
+            "interface = [{ name = 'a', advertisement = 'unsolicited' }]",
+            "interface.advertisement: an LSR that does not merge",
+        ),
+        (
+            "interface = [{ name = 'a', hello-interval = '3s', hello-hold = '3s' }]",
+            "interface.hello-interval: the hold time of 3s",
+        ),
+        (
+            &(first.clone() + &link("b", "127.1.0.1:1", "127.1.0.3:1")),
+            "udp.local: 127.1.0.1:1 appears twice",
+        ),
+        (
+            &(first.clone() + &link("b", "127.1.0.3:1", "127.1.0.2:2")),
+            "udp.remote: 127.1.0.2 appears twice",
+        ),
+    ] {
+        let error = parse(&format!("{start}\n{rest}")).expect_err(rest);
+        assert!(error.to_string().contains(expected), "{error}");
+    }
+}
+
+#[test]
 fn a_static_route_must_be_able_to_lead_somewhere() {
     let link = "routing.source = 'static'
         switch.driver = 'software'

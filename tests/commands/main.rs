@@ -2,6 +2,7 @@
 
 mod access;
 mod check;
+mod config;
 mod lab;
 mod lsp;
 mod misbehaviour;
