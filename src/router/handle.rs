@@ -58,7 +58,7 @@ pub struct Handle {
     pub(super) routing: Addr<Routing>,
     pub(super) discovery: Addr<Discovery>,
     pub(super) shards: Arc<[Addr<Shard>]>,
-    /// Only where the software driver has virtual links.
+    /// Only with the software driver.
     pub(super) forwarder: Option<Addr<Forwarder>>,
     pub(super) failed: watch::Receiver<Option<String>>,
 }
@@ -195,6 +195,10 @@ impl Handle {
         Ok(self.routing.send(ChangeRoutes(changes)).await??)
     }
 
+    pub async fn remove_route(&self, prefix: Prefix) -> Result<(), Error> {
+        Ok(self.routing.send(routing::RemoveRoute(prefix)).await??)
+    }
+
     /// Cuts or mends a virtual link.
     pub async fn set_link(&self, name: Arc<str>, up: bool) -> Result<(), Error> {
         if let Some(forwarder) = &self.forwarder {
@@ -212,7 +216,7 @@ impl Handle {
         outcome.map_err(Error::Dropped)
     }
 
-    /// The packets that end or expire here from now on, if the router has virtual links.
+    /// The packets that end or expire here from now on, if the driver is the software one.
     pub async fn deliveries(&self) -> Result<Option<mpsc::Receiver<Delivery>>, Error> {
         match &self.forwarder {
             Some(forwarder) => Ok(Some(forwarder.send(Listen).await?)),

@@ -93,8 +93,8 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
         (Some(driver), _) => driver,
         (None, config::Driver::Linux) => Box::new(Linux::open(config.clone(), spaces.clone())?),
         (None, config::Driver::Software) => {
-            let driver;
-            (driver, forwarder) = Software::new(&config, &*options.network, &metrics)?;
+            let (driver, its) = Software::new(&config, options.network.clone(), &metrics)?;
+            forwarder = Some(its);
             Box::new(driver)
         }
     };
@@ -126,7 +126,11 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
     let kernel = children.arbiter();
     children.start("switch", &kernel, switch, || switch_actor);
     if let Some(forwarder) = forwarder {
-        let (mailbox, arbiter) = (Mailbox::<Forwarder>::new(), children.arbiter());
+        let mailbox = Mailbox::<Forwarder>::new();
+        let arbiter = match forwarder.has_links() {
+            true => children.arbiter(),
+            false => kernel.clone(),
+        };
         handle.forwarder = Some(mailbox.address());
         children.start("forwarder", &arbiter, mailbox, || forwarder);
     }

@@ -1,6 +1,6 @@
 //! The Routing actor: takes changes from its source, and passes them on a slice at a time.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
@@ -13,9 +13,10 @@ use super::kernel::{Event, Kernel};
 use super::outbox::{BATCH, Outbox};
 use super::table::RouteTable;
 use super::topology::{Topology, is_fec, needs_kernel};
-use super::{ChangeRoutes, Error, Interfaces, IsIdle, RouteBatch, SetLink};
-use crate::config::{Config, Source};
+use super::{ChangeRoutes, Error, Interfaces, IsIdle, RemoveRoute, RouteBatch, SetLink};
+use crate::config::{self, Config, Source};
 use crate::net::Interface;
+use crate::reload::{Prepare, Reconfigure};
 use crate::wire::Prefix;
 
 /// The most entries that are swept, and reviewed, before other tasks get their turn.
@@ -23,8 +24,10 @@ const SLICE: usize = 8 * BATCH;
 
 /// It stops when its last address is dropped.
 pub struct Routing {
-    source: Source,
+    config: Arc<Config>,
     kernel: Option<Kernel>,
+    /// Opened for a configuration that is yet to take effect.
+    prepared: Option<Kernel>,
     /// The kernel's table, if routes come from it.
     kernel_table: Option<u32>,
     topology: Topology,
@@ -52,12 +55,12 @@ impl Routing {
         shards: Vec<Recipient<RouteBatch>>,
         watchers: Vec<Recipient<Interfaces>>,
     ) -> Result<Self, Error> {
-        let source = config.routing.source;
-        let table = (source == Source::Kernel).then_some(config.routing.table);
+        let table = (config.routing.source == Source::Kernel).then_some(config.routing.table);
         let kernel = needs_kernel(&config).then(|| Kernel::open(table));
         let mut routing = Self {
-            source,
+            config: config.clone(),
             kernel: kernel.transpose()?,
+            prepared: None,
             kernel_table: table,
             topology: Topology::new(&config),
             table: RouteTable::default(),
@@ -67,15 +70,28 @@ impl Routing {
             interfaces: Arc::default(),
             phase: Phase::AwaitingDump,
         };
-        for route in &config.routes {
-            let candidate = Candidate::from_gateways(&route.via);
-            routing.table.set(route.prefix, Some(candidate));
-        }
+        routing.replace_routes(&[], &config.routes);
         routing.interfaces_changed();
         if routing.kernel.is_none() {
             routing.phase = Phase::Sending(routing.table.round());
         }
         Ok(routing)
+    }
+
+    /// Applies only the difference, so what a command did to a prefix stays until the file says
+    /// something new of it.
+    fn replace_routes(&mut self, old: &[config::Route], new: &[config::Route]) {
+        let mut old = BTreeMap::from_iter(old.iter().map(|route| (route.prefix, &route.via)));
+        for config::Route { prefix, via } in new {
+            if old.remove(prefix) != Some(via) {
+                self.table.set(*prefix, Some(Candidate::from_gateways(via)));
+            }
+        }
+        for (prefix, via) in old {
+            if self.table.stated(prefix) == Some(&Candidate::from_gateways(via)) {
+                self.table.set(prefix, None);
+            }
+        }
     }
 
     fn reopen_kernel(&mut self) {
@@ -106,7 +122,7 @@ impl Routing {
     }
 
     fn take_events(&mut self, events: Vec<Event>) {
-        let from_kernel = self.source == Source::Kernel;
+        let from_kernel = self.config.routing.source == Source::Kernel;
         let ends_dump = matches!(events.last(), Some(Event::DumpEnded(_)));
         let (mut interfaces_changed, mut routes_moved) = (false, false);
         for event in events {
@@ -188,6 +204,13 @@ impl Routing {
         }
     }
 
+    fn check_static(&self) -> Result<(), Error> {
+        match self.config.routing.source {
+            Source::Static => Ok(()),
+            Source::Kernel => Err(Error::NotStatic),
+        }
+    }
+
     fn check_route(&self, prefix: Prefix, gateways: &[IpAddr]) -> Result<(), Error> {
         if !prefix.is_ipv4() {
             return Err(Error::Ipv6(prefix));
@@ -254,9 +277,7 @@ impl Handler<ChangeRoutes> for Routing {
         ChangeRoutes(routes): ChangeRoutes,
         _: &mut Self::Context,
     ) -> Self::Result {
-        if self.source != Source::Static {
-            return Err(Error::NotStatic);
-        }
+        self.check_static()?;
         for (prefix, gateways) in &routes {
             self.check_route(*prefix, gateways.as_deref().unwrap_or_default())?;
         }
@@ -265,6 +286,58 @@ impl Handler<ChangeRoutes> for Routing {
             self.table.set(prefix, candidate);
         }
         Ok(())
+    }
+}
+
+impl Handler<RemoveRoute> for Routing {
+    type Result = Result<(), Error>;
+
+    fn handle(&mut self, RemoveRoute(prefix): RemoveRoute, _: &mut Self::Context) -> Self::Result {
+        self.check_static()?;
+        self.table
+            .stated(prefix)
+            .ok_or(Error::UnknownRoute(prefix))?;
+        self.table.set(prefix, None);
+        Ok(())
+    }
+}
+
+impl Handler<Prepare> for Routing {
+    type Result = Result<(), String>;
+
+    fn handle(&mut self, Prepare(config): Prepare, _: &mut Self::Context) -> Self::Result {
+        self.prepared = None;
+        if self.kernel.is_none() && needs_kernel(&config) {
+            let kernel = Kernel::open(self.kernel_table).map_err(Error::Netlink);
+            self.prepared = Some(kernel.map_err(|error| error.to_string())?);
+        }
+        Ok(())
+    }
+}
+
+impl Handler<Reconfigure> for Routing {
+    type Result = ();
+
+    fn handle(&mut self, Reconfigure(config): Reconfigure, _: &mut Self::Context) {
+        let old = std::mem::replace(&mut self.config, config.clone());
+        self.replace_routes(&old.routes, &config.routes);
+        if self.topology.reconfigure(&config) {
+            self.table.reconsider_all();
+        }
+        if let Some(kernel) = self.prepared.take() {
+            (self.kernel, self.phase) = (Some(kernel), Phase::AwaitingDump);
+        } else if !needs_kernel(&config) {
+            self.kernel = None;
+        }
+        match self.phase {
+            // Our addresses would seem to be gone until the dump has come.
+            Phase::AwaitingDump if self.kernel.is_some() => {}
+            Phase::AwaitingDump => {
+                self.interfaces_changed();
+                self.phase = Phase::Sending(self.table.round());
+            }
+            Phase::Sending(_) | Phase::Running => self.interfaces_changed(),
+        }
     }
 }
 

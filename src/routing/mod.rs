@@ -58,6 +58,11 @@ pub struct Interfaces(pub Arc<[Interface]>);
 #[rtype(result = "Result<(), Error>")]
 pub struct ChangeRoutes(pub Vec<(Prefix, Option<Vec<IpAddr>>)>);
 
+/// Removes a static route, which must exist.
+#[derive(Message)]
+#[rtype(result = "Result<(), Error>")]
+pub struct RemoveRoute(pub Prefix);
+
 /// Cuts or mends a virtual link.
 #[derive(Message)]
 #[rtype(result = "Result<(), Error>")]
@@ -83,6 +88,8 @@ pub enum Error {
     OwnAddress(Prefix),
     #[error("{0} is an IPv6 prefix, which this version does not support")]
     Ipv6(Prefix),
+    #[error("no route to {0} was added or configured here")]
+    UnknownRoute(Prefix),
     #[error("no virtual link is named {0:?}")]
     UnknownLink(Arc<str>),
 }

@@ -60,6 +60,12 @@ impl RouteTable {
         });
     }
 
+    /// The preferred one of the routes that the source states for `prefix`.
+    pub fn stated(&self, prefix: Prefix) -> Option<&Candidate> {
+        let candidates = self.candidates.get(self.entries.get(&prefix)?.candidates)?;
+        candidates.as_slice().first()
+    }
+
     pub fn edit(&mut self, prefix: Prefix, edit: Edit, candidate: Candidate) {
         self.update(prefix, |_, candidates| candidates.apply(edit, candidate));
     }

@@ -11,6 +11,7 @@ use super::outbox::{BATCH, IN_FLIGHT};
 use super::topology::{is_fec, needs_kernel};
 use super::*;
 use crate::config::Config;
+use crate::reload::{Prepare, Reconfigure};
 
 const ROUTER: &str = "router-id = '127.0.9.1'
     routing.source = 'static'
@@ -96,6 +97,13 @@ impl Fixture {
 
     async fn change(&self, routes: Vec<(Prefix, Option<Vec<IpAddr>>)>) -> Result<(), Error> {
         self.routing.send(ChangeRoutes(routes)).await.unwrap()
+    }
+
+    async fn reload(&self, text: &str) {
+        let config = Arc::new(Config::parse(text, "test").unwrap());
+        let prepared = self.routing.send(Prepare(config.clone())).await;
+        prepared.unwrap().unwrap();
+        self.routing.send(Reconfigure(config)).await.unwrap();
     }
 
     async fn set_link(&self, name: &str, up: bool) -> Result<(), Error> {
@@ -281,4 +289,70 @@ fn a_prefix_inside_a_special_range_is_no_fec() {
     for outside in ["0.0.0.0/0", "126.0.0.0/7", "224.0.0.0/3", "10.0.0.1/32"] {
         assert!(is_fec(prefix(outside)), "{outside}");
     }
+}
+
+#[test]
+fn a_reload_applies_the_difference_in_routes_and_leaves_those_of_commands() {
+    run(async {
+        let routes = "route = [{ prefix = '10.1.0.0/16' }, { prefix = '10.2.0.0/16' },
+            { prefix = '10.3.0.0/16' }, { prefix = '10.4.0.0/16' }, { prefix = '10.5.0.0/16' }]";
+        let f = Fixture::start(routes, 1);
+        let by_command = ["10.4.0.0/16", "10.5.0.0/16", "10.6.0.0/16"];
+        let by_command = by_command.map(|text| (prefix(text), Some(vec![EAST])));
+        f.change(by_command.into()).await.unwrap();
+        f.drain().await;
+        let routes = "route = [{ prefix = '10.1.0.0/16' }, { prefix = '10.4.0.0/16' },
+            { prefix = '10.2.0.0/16', via = '127.2.0.2' }, { prefix = '10.7.0.0/16' }]";
+        f.reload(&format!("{ROUTER}{routes}")).await;
+        let expected = ["10.2.0.0/16 west", "10.3.0.0/16 gone", "10.7.0.0/16 local"];
+        assert_eq!(f.changes().await, expected);
+        assert_eq!(f.announced().len(), 1);
+    });
+}
+
+#[test]
+fn a_reload_changes_links_and_the_transport_address_and_keeps_carriers() {
+    run(async {
+        let f = Fixture::start("", 1);
+        let route = (prefix("10.0.0.0/8"), Some(vec![EAST]));
+        f.change(vec![route]).await.unwrap();
+        f.set_link("west", false).await.unwrap();
+        f.drain().await;
+        let links = ROUTER.replace("east", "north").replace("127.2.", "127.3.");
+        f.reload(&format!("{links}transport-address = '192.0.2.1'"))
+            .await;
+        assert_eq!(
+            f.changes().await,
+            ["10.0.0.0/8 north", "192.0.2.1/32 local"]
+        );
+        let expected = ["lo [127.0.9.1/32, 192.0.2.1/32]", "north [127.1.0.1/32]"];
+        assert_eq!(f.announced().pop().unwrap(), expected);
+    });
+}
+
+#[test]
+fn the_kernel_is_consulted_from_the_first_device_until_the_last_goes() {
+    run(async {
+        let f = Fixture::start("", 1);
+        f.drain().await;
+        let has_devices = || {
+            let announced = f.interfaces.lock().unwrap();
+            let Interfaces(last) = announced.last().unwrap();
+            last.iter().any(|each| each.index.is_some())
+        };
+        f.reload(&ROUTER.replace("= [", "= [{ name = 'lo' },"))
+            .await;
+        // The dump comes from a thread, in real time.
+        let began = std::time::Instant::now();
+        while f.announced().len() == 1 {
+            assert!(began.elapsed().as_secs() < 60, "no dump came");
+            f.shards[0].lock().unwrap().clear();
+            quiet().await;
+        }
+        assert!(has_devices());
+        f.reload(ROUTER).await;
+        f.drain().await;
+        assert!(!has_devices());
+        assert_eq!(f.announced().last(), f.announced().first());
+    });
 }

@@ -56,6 +56,20 @@ impl Topology {
         }
     }
 
+    /// A virtual link that keeps its name keeps its carrier. Says whether routes may have moved.
+    pub fn reconfigure(&mut self, config: &Config) -> bool {
+        let old = std::mem::replace(self, Self::new(config));
+        let cut = old.virtual_links.values().filter(|link| !link.up);
+        let cut = BTreeSet::from_iter(cut.map(|link| &link.name));
+        for link in self.virtual_links.values_mut() {
+            link.up = !cut.contains(&link.name);
+        }
+        if needs_kernel(config) {
+            self.devices = old.devices;
+        }
+        self.virtual_links != old.virtual_links || self.loopback != old.loopback
+    }
+
     pub fn set_virtual_link(&mut self, name: Arc<str>, up: bool) -> Result<(), Error> {
         let mut links = self.virtual_links.values_mut();
         let link = links.find(|link| link.name == name);

@@ -1,13 +1,18 @@
 //! What carries out the switch's decisions. A driver runs on the switch's thread.
 
+use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use super::Operation;
 use super::entry::{Counters, Key};
+use crate::config::Config;
 
 pub trait Driver: Send {
     /// Runs once, before all else.
     fn start(&mut self) {}
+
+    /// The interfaces may have changed.
+    fn reconfigure(&mut self, _: &Arc<Config>) {}
 
     /// Whether `apply` may be called. Commits wait meanwhile.
     fn poll_ready(&mut self, _: &mut Context<'_>) -> Poll<()> {

@@ -14,6 +14,8 @@ use crate::wire::{Label, LabelSet};
 /// One label space. Labels that were never used go first, then the longest unused, so that a
 /// stray packet is as unlikely as can be to meet its label's next user.
 struct Pool {
+    /// Its name and its configured labels. Without them it lasts only while labels are in use.
+    owner: Option<(Arc<str>, LabelSet)>,
     labels: LabelSet,
     /// How many of `labels` have been handed out at least once.
     touched: u64,
@@ -26,6 +28,7 @@ struct Pool {
     awaited: bool,
     /// A label has come back since, and that is still to be told.
     relieved: bool,
+    taken: u32,
     in_use: Gauge,
     capacity: Gauge,
 }
@@ -35,6 +38,8 @@ impl Pool {
         let capacity = metrics.gauge(&LABELS_CAPACITY, [name]);
         capacity.set(labels.len() as f64);
         Self {
+            owner: Some((name.into(), labels.clone())),
+            taken: 0,
             labels,
             touched: 0,
             freed: VecDeque::new(),
@@ -83,8 +88,30 @@ impl Pool {
         for label in self.freed.drain(..) {
             self.left_over.remove(&label);
         }
-        self.capacity.set(labels.len() as f64);
         (self.labels, self.touched) = (labels, 0);
+    }
+
+    fn is_owned_by(&self, name: &str, labels: &LabelSet) -> bool {
+        matches!(&self.owner, Some((owner, range)) if **owner == *name && range == labels)
+    }
+
+    fn disown(&mut self) {
+        self.owner = None;
+        std::mem::replace(&mut self.capacity, Gauge::noop()).set(0);
+    }
+
+    /// `self.labels` stay those of the present session, until the next negotiates its own.
+    fn give_to(&mut self, name: &Arc<str>, labels: &LabelSet, metrics: &Metrics) {
+        self.owner = Some((name.clone(), labels.clone()));
+        self.capacity = metrics.gauge(&LABELS_CAPACITY, [name]);
+        self.capacity.set(labels.len() as f64);
+        self.in_use.decrement(self.taken);
+        self.in_use = metrics.gauge(&LABELS_IN_USE, [name]);
+        self.in_use.increment(self.taken);
+    }
+
+    fn is_needed(&self) -> bool {
+        self.owner.is_some() || self.taken > 0
     }
 }
 
@@ -103,7 +130,10 @@ impl Allocator {
         let pool = pools.get_mut(&space)?;
         let label = pool.take(is_held);
         match label {
-            Some(_) => pool.in_use.increment(1),
+            Some(_) => {
+                pool.taken += 1;
+                pool.in_use.increment(1);
+            }
             None => pool.awaited = true,
         }
         label
@@ -119,10 +149,11 @@ impl Allocator {
 
     /// Limits an interface's label space to what its session negotiated (RFC 5036 3.5.3).
     pub fn narrow(&self, space: u16, labels: &LabelSet) {
-        if let Some(pool) = self.pools().get_mut(&space)
-            && pool.labels != *labels
-        {
-            pool.narrow(labels.clone());
+        if let Some(pool) = self.pools().get_mut(&space) {
+            pool.capacity.set(labels.len() as f64);
+            if pool.labels != *labels {
+                pool.narrow(labels.clone());
+            }
         }
     }
 }
@@ -133,13 +164,36 @@ pub struct LabelSpaces(Allocator);
 impl LabelSpaces {
     pub fn new(config: &Config, metrics: &Metrics) -> Self {
         let platform = Pool::new("platform", config.labels.range.clone(), metrics);
-        let mut pools = BTreeMap::from([(0, platform)]);
-        for interface in &config.interfaces {
-            if let Some(labels) = interface.circuits.clone() {
-                pools.insert(interface.space, Pool::new(&interface.name, labels, metrics));
+        let pools = BTreeMap::from([(0, platform)]);
+        let spaces = Self(Allocator(Arc::new(Mutex::new(pools))));
+        spaces.reconfigure(config, metrics);
+        spaces
+    }
+
+    /// Gives each ATM and Frame Relay interface its label space. Labels in use stay so.
+    pub fn reconfigure(&self, config: &Config, metrics: &Metrics) {
+        let owners = config.interfaces.iter().filter_map(|interface| {
+            Some((
+                interface.space,
+                (&interface.name, interface.circuits.as_ref()?),
+            ))
+        });
+        let owners = BTreeMap::from_iter(owners);
+        let mut pools = self.0.pools();
+        for (space, pool) in pools.range_mut(1..) {
+            let owner = owners.get(space);
+            if !owner.is_some_and(|(name, labels)| pool.is_owned_by(name, labels)) {
+                pool.disown();
             }
         }
-        Self(Allocator(Arc::new(Mutex::new(pools))))
+        pools.retain(|_, pool| pool.is_needed());
+        for (space, (name, labels)) in owners {
+            let pool = pools.entry(space);
+            let pool = pool.or_insert_with(|| Pool::new(name, labels.clone(), metrics));
+            if pool.owner.is_none() {
+                pool.give_to(name, labels, metrics);
+            }
+        }
     }
 
     pub fn allocator(&self) -> Allocator {
@@ -163,8 +217,12 @@ impl LabelSpaces {
         for LocalLabel { space, label } in labels {
             if let Some(pool) = pools.get_mut(&space) {
                 pool.free(label);
+                pool.taken = pool.taken.saturating_sub(1);
                 pool.in_use.decrement(1);
                 pool.relieve();
+                if !pool.is_needed() {
+                    pools.remove(&space);
+                }
             }
         }
         let relieved = pools
@@ -199,6 +257,51 @@ mod tests {
         pool.free(label(18));
         pool.free(label(16));
         assert_eq!(drain(&mut pool), [19, 18, 16].map(label));
+    }
+
+    #[test]
+    fn an_interface_s_space_comes_changes_and_goes_with_its_labels_accounted_for() {
+        let config = |interface: &str| {
+            let text = format!("router-id = '192.0.2.1'\nswitch.driver = 'software'\n{interface}");
+            Config::parse(&text, "test").unwrap()
+        };
+        let atm = |last: u16| {
+            let circuits = format!("atm = {{ vpi = [1, 1], vci = [33, {last}] }}");
+            config(&format!("interface = [{{ name = 'atm0', {circuits} }}]"))
+        };
+        let metrics = Metrics::default();
+        let gauges = || {
+            let text = metrics.render();
+            ["in_use", "capacity"].map(|name| {
+                let is_it = |line: &&str| line.contains(name) && line.contains("atm0");
+                let line = text.lines().find(is_it).unwrap();
+                line.rsplit(' ').next().unwrap().parse::<u32>().unwrap()
+            })
+        };
+        let spaces = LabelSpaces::new(&config(""), &metrics);
+        let (allocator, space) = (spaces.allocator(), atm(34).interfaces[0].space);
+        let take = || allocator.take(space, |_| false);
+        let negotiate = |last| allocator.narrow(space, &LabelSet::atm(1..=1, 33..=last).unwrap());
+        let free = |vci| {
+            let label = Label::atm(1, vci).unwrap();
+            spaces.free(vec![LocalLabel { space, label }]);
+        };
+
+        spaces.reconfigure(&atm(35), &metrics);
+        negotiate(34);
+        assert_eq!(take(), Label::atm(1, 33));
+        spaces.reconfigure(&atm(35), &metrics);
+        assert_eq!(gauges(), [1, 2]);
+        spaces.reconfigure(&config(""), &metrics);
+        assert_eq!(gauges(), [1, 0]);
+        spaces.reconfigure(&atm(40), &metrics);
+        assert_eq!(gauges(), [1, 8]);
+        negotiate(40);
+        assert_eq!(take(), Label::atm(1, 34));
+        spaces.reconfigure(&config(""), &metrics);
+        free(33);
+        free(34);
+        assert_eq!((gauges(), take()), ([0, 0], None));
     }
 
     #[test]

@@ -35,6 +35,7 @@ pub use self::troubles::Fate;
 use self::troubles::Troubles;
 use self::watch::Watchers;
 pub use self::watch::{Change, MAX_WATCHERS, Subscription};
+use crate::reload::Reconfigure;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::{CROSS_CONNECTS, SWITCH_ERRORS};
 use crate::turn::{TakesTurns, Turns};
@@ -129,6 +130,7 @@ pub struct Switch {
     watchers: Watchers,
     cross_connects: Gauge,
     errors: Counter,
+    metrics: Metrics,
 }
 
 impl Switch {
@@ -145,6 +147,7 @@ impl Switch {
             watchers: Watchers::default(),
             cross_connects: metrics.gauge(&CROSS_CONNECTS, []),
             errors: metrics.counter(&SWITCH_ERRORS, []),
+            metrics: metrics.clone(),
         }
     }
 
@@ -321,6 +324,17 @@ impl Handler<WatchTable> for Switch {
 
     fn handle(&mut self, _: WatchTable, _: &mut Context<Self>) -> Option<Subscription> {
         self.watchers.add(self.table.entries())
+    }
+}
+
+impl Handler<Reconfigure> for Switch {
+    type Result = ();
+
+    fn handle(&mut self, Reconfigure(config): Reconfigure, _: &mut Context<Self>) {
+        self.spaces.reconfigure(&config, &self.metrics);
+        if let Some(driver) = &mut self.driver {
+            driver.reconfigure(&config);
+        }
     }
 }
 

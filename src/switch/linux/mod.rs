@@ -216,10 +216,8 @@ impl Linux {
                     came_up,
                 } => {
                     has_lost_routes |= came_up && self.exits.contains(&index);
-                    if self.config.interface(&name).is_some()
-                        && let Err(error) = enable_input(&name)
-                    {
-                        warn!(%error, "an interface drops labelled packets");
+                    if self.config.interface(&name).is_some() {
+                        enable_input_or_warn(&name);
                     }
                 }
                 Notice::Overflow => has_overflowed = true,
@@ -276,6 +274,11 @@ impl Driver for Linux {
         if count > 0 {
             info!(count, "removed what an earlier run left in the kernel");
         }
+    }
+
+    fn reconfigure(&mut self, config: &Arc<Config>) {
+        self.config = config.clone();
+        (config.interfaces.iter()).for_each(|interface| enable_input_or_warn(&interface.name));
     }
 
     fn apply(&mut self, operations: &[Operation]) -> Vec<Refusal> {
@@ -337,6 +340,12 @@ impl Driver for Linux {
 fn enable_input(interface: &str) -> Result<(), Error> {
     sysctl::enable_input(interface)
         .map_err(|error| Error::Setting(format!("conf.{interface}.input"), 1, error))
+}
+
+fn enable_input_or_warn(interface: &str) {
+    if let Err(error) = enable_input(interface) {
+        warn!(%error, "an interface drops labelled packets");
+    }
 }
 
 /// The entries that no later operation overrides, with their places. Each request of a batch is

@@ -1,5 +1,6 @@
 //! The actor that owns the virtual links' sockets, and passes their datagrams through the plane.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::task::{self, Poll};
@@ -13,6 +14,7 @@ use super::plane::Ports;
 use super::{Delivery, Reason, SharedPlane};
 use crate::config::Config;
 use crate::net::{self, DataSocket, Network};
+use crate::reload::{Prepare, Reconfigure};
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::PACKETS_DROPPED;
 use crate::turn::{Alarm, TakesTurns, Turns};
@@ -40,13 +42,19 @@ pub struct SetCarrier(pub Arc<str>, pub bool);
 
 pub struct Forwarder {
     plane: SharedPlane,
+    relinked: mpsc::Sender<()>,
+    network: Arc<dyn Network>,
     sockets: Sockets,
+    /// Bound for a configuration that is yet to take effect.
+    prepared: BTreeMap<SocketAddr, Box<dyn DataSocket>>,
+    /// Empty while there is no link.
     buffer: Vec<u8>,
     alarm: Alarm,
     /// By reason.
     drops: [Counter; Reason::ALL.len()],
 }
 
+#[derive(Default)]
 struct Sockets {
     links: Vec<Link>,
     listeners: Vec<mpsc::Sender<Delivery>>,
@@ -55,6 +63,7 @@ struct Sockets {
 struct Link {
     name: Arc<str>,
     socket: Box<dyn DataSocket>,
+    local: SocketAddr,
     remote: SocketAddr,
     up: bool,
 }
@@ -62,29 +71,63 @@ struct Link {
 impl Forwarder {
     pub(super) fn new(
         plane: SharedPlane,
+        relinked: mpsc::Sender<()>,
         config: &Config,
-        network: &dyn Network,
+        network: Arc<dyn Network>,
         metrics: &Metrics,
     ) -> Result<Self, net::Error> {
-        let mut links = Vec::new();
-        for interface in &config.interfaces {
-            if let Some(udp) = interface.udp {
-                links.push(Link {
-                    name: interface.name.clone(),
-                    socket: network.bind_data(udp.local)?,
-                    remote: udp.remote,
-                    up: true,
-                });
-            }
-        }
-        let listeners = Vec::new();
-        Ok(Self {
+        let mut forwarder = Self {
             plane,
-            sockets: Sockets { links, listeners },
-            buffer: vec![0; u16::MAX.into()],
+            relinked,
+            network,
+            sockets: Sockets::default(),
+            prepared: BTreeMap::new(),
+            buffer: Vec::new(),
             alarm: Alarm::default(),
             drops: Reason::ALL.map(|reason| metrics.counter(&PACKETS_DROPPED, [reason.name()])),
-        })
+        };
+        forwarder.prepare(config)?;
+        forwarder.relink(config);
+        Ok(forwarder)
+    }
+
+    pub fn has_links(&self) -> bool {
+        !self.sockets.links.is_empty()
+    }
+
+    fn prepare(&mut self, config: &Config) -> Result<(), net::Error> {
+        self.prepared.clear();
+        let bound = BTreeSet::from_iter(self.sockets.links.iter().map(|link| link.local));
+        let wanted = config.interfaces.iter().filter_map(|link| link.udp);
+        let missing = wanted.filter(|udp| !bound.contains(&udp.local));
+        let sockets = missing.map(|udp| Ok((udp.local, self.network.bind_data(udp.local)?)));
+        self.prepared = sockets.collect::<Result<_, net::Error>>()?;
+        Ok(())
+    }
+
+    /// A socket stays with its address, and a carrier with its link's name.
+    fn relink(&mut self, config: &Config) {
+        let (mut sockets, mut cut) = (std::mem::take(&mut self.prepared), BTreeSet::new());
+        for link in self.sockets.links.drain(..) {
+            sockets.insert(link.local, link.socket);
+            cut.extend((!link.up).then_some(link.name));
+        }
+        let links = config.interfaces.iter().filter_map(|interface| {
+            let udp = interface.udp?;
+            Some(Link {
+                name: interface.name.clone(),
+                socket: sockets.remove(&udp.local).expect("it was prepared"),
+                local: udp.local,
+                remote: udp.remote,
+                up: !cut.contains(&interface.name),
+            })
+        });
+        self.sockets.links = links.collect();
+        self.buffer = vec![0; if self.has_links() { u16::MAX.into() } else { 0 }];
+        if self.plane.lock().set_links(config) {
+            // If there is no room, the switch has yet to hear of an earlier change, which will do.
+            self.relinked.try_send(()).ok();
+        }
     }
 
     fn note(&self, outcome: Result<(), Reason>) {
@@ -187,5 +230,21 @@ impl Handler<SetCarrier> for Forwarder {
         for link in links.filter(|link| link.name == name) {
             link.up = up;
         }
+    }
+}
+
+impl Handler<Prepare> for Forwarder {
+    type Result = Result<(), String>;
+
+    fn handle(&mut self, Prepare(config): Prepare, _: &mut Context<Self>) -> Self::Result {
+        self.prepare(&config).map_err(|error| error.to_string())
+    }
+}
+
+impl Handler<Reconfigure> for Forwarder {
+    type Result = ();
+
+    fn handle(&mut self, Reconfigure(config): Reconfigure, _: &mut Context<Self>) {
+        self.relink(&config);
     }
 }

@@ -8,12 +8,16 @@ mod forwarder;
 mod frame_relay;
 mod frames;
 mod plane;
+#[cfg(test)]
+mod reload_tests;
 mod stack;
 #[cfg(test)]
 mod tests;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll};
 
+use tokio::sync::mpsc;
 use tracing::warn;
 
 pub use self::forwarder::{Forwarder, Inject, Listen, SetCarrier};
@@ -21,7 +25,7 @@ pub use self::plane::Plane;
 #[cfg(any(test, fuzzing))]
 pub use self::plane::Ports;
 use super::entry::{Counters, Key};
-use super::{Driver, Operation, Refusal};
+use super::{Damage, Driver, Operation, Refusal};
 use crate::config::Config;
 use crate::net::{self, Network};
 use crate::telemetry::Metrics;
@@ -96,41 +100,64 @@ impl SharedPlane {
 }
 
 #[derive(Default)]
-pub struct Software(SharedPlane);
+pub struct Software {
+    plane: SharedPlane,
+    /// The forwarder changes the plane's links, since they are numbered as its sockets are, and
+    /// says so here.
+    relinked: Option<mpsc::Receiver<()>>,
+    /// The kernel interfaces that have been warned of.
+    devices: Vec<Arc<str>>,
+}
 
 impl Software {
-    /// There is a forwarder only if there are virtual links.
     pub fn new(
-        config: &Config,
-        network: &dyn Network,
+        config: &Arc<Config>,
+        network: Arc<dyn Network>,
         metrics: &Metrics,
-    ) -> Result<(Self, Option<Forwarder>), net::Error> {
+    ) -> Result<(Self, Forwarder), net::Error> {
+        let plane = SharedPlane(Arc::new(Mutex::new(Plane::new(config))));
+        let (sender, relinked) = mpsc::channel(1);
+        let forwarder = Forwarder::new(plane.clone(), sender, config, network, metrics)?;
+        let mut driver = Self {
+            plane,
+            relinked: Some(relinked),
+            devices: Vec::new(),
+        };
+        driver.reconfigure(config);
+        Ok((driver, forwarder))
+    }
+}
+
+impl Driver for Software {
+    fn reconfigure(&mut self, config: &Arc<Config>) {
         let devices = config.interfaces.iter().filter(|link| link.udp.is_none());
-        let devices: Vec<_> = devices.map(|link| &*link.name).collect();
-        if !devices.is_empty() {
+        let devices: Vec<_> = devices.map(|link| link.name.clone()).collect();
+        if !devices.is_empty() && devices != self.devices {
             warn!(
                 interfaces = devices.join(","),
                 "the software driver forwards nothing on kernel interfaces; \
                  set switch.driver = \"linux\" to forward"
             );
         }
-        let plane = SharedPlane(Arc::new(Mutex::new(Plane::new(config))));
-        let forwarder = (devices.len() < config.interfaces.len())
-            .then(|| Forwarder::new(plane.clone(), config, network, metrics));
-        Ok((Self(plane), forwarder.transpose()?))
+        self.devices = devices;
     }
-}
 
-impl Driver for Software {
     fn apply(&mut self, operations: &[Operation]) -> Vec<Refusal> {
-        let mut plane = self.0.lock();
+        let mut plane = self.plane.lock();
         for entry in operations.iter().filter_map(Operation::entry) {
             plane.connect(entry);
         }
         Vec::new()
     }
 
+    fn poll_damage(&mut self, task: &mut Context<'_>) -> Poll<Damage> {
+        match self.relinked.as_mut().map(|news| news.poll_recv(task)) {
+            Some(Poll::Ready(Some(()))) => Poll::Ready(Damage::Everything),
+            _ => Poll::Pending,
+        }
+    }
+
     fn counters(&self, key: Key) -> Option<Counters> {
-        self.0.lock().counters(key)
+        self.plane.lock().counters(key)
     }
 }

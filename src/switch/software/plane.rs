@@ -21,6 +21,7 @@ pub trait Ports {
     fn deliver(&mut self, delivery: Delivery);
 }
 
+#[derive(PartialEq, Eq)]
 struct Link {
     name: Arc<str>,
     kind: LabelKind,
@@ -45,18 +46,23 @@ struct Way {
 
 impl Plane {
     pub fn new(config: &Config) -> Self {
+        let mut plane = Self {
+            salt: config.router_id.to_bits(),
+            ..Self::default()
+        };
+        plane.set_links(config);
+        plane
+    }
+
+    /// Says whether they changed, in which case every entry must be connected again.
+    pub fn set_links(&mut self, config: &Config) -> bool {
         let virtual_links = config.interfaces.iter().filter(|link| link.udp.is_some());
         let links = virtual_links.map(|link| Link {
             name: link.name.clone(),
             kind: (link.circuits.as_ref()).map_or(LabelKind::Generic, |labels| labels.kind()),
             space: link.space,
         });
-        Self {
-            links: links.collect(),
-            entries: FxHashMap::default(),
-            frames: Frames::default(),
-            salt: config.router_id.to_bits(),
-        }
+        std::mem::replace(&mut self.links, links.collect()) != self.links
     }
 
     /// An entry keeps its counters when it is replaced. One that no packet can reach is not kept.

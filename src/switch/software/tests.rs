@@ -98,11 +98,11 @@ impl Bench {
     }
 }
 
-fn fec() -> Prefix {
+pub(super) fn fec() -> Prefix {
     "198.51.100.0/24".parse().unwrap()
 }
 
-fn generic(value: u32) -> Label {
+pub(super) fn generic(value: u32) -> Label {
     Label::generic(value).unwrap()
 }
 
@@ -114,7 +114,7 @@ fn dlci(dlci: u32) -> Label {
     Label::frame_relay(dlci, DlciLength::Ten).unwrap()
 }
 
-fn packet(payload: &[u8]) -> Vec<u8> {
+pub(super) fn packet(payload: &[u8]) -> Vec<u8> {
     let udp = PacketBuilder::ipv4([192, 0, 2, 1], [198, 51, 100, 1], 64).udp(1, 9);
     let mut packet = Vec::new();
     udp.write(&mut packet, payload).unwrap();
