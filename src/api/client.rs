@@ -3,6 +3,7 @@
 use std::fmt;
 use std::io::{self, BufReader, ErrorKind, Read};
 use std::marker::PhantomData;
+use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -19,6 +20,7 @@ use tokio::runtime::{self, Runtime};
 
 use super::problem::Problem;
 use super::routes::Topic;
+use super::static_routes;
 use crate::wire::Prefix;
 
 /// The longest silence, not the longest answer.
@@ -64,6 +66,20 @@ impl Answer {
     pub fn get(socket: &Path, topic: Topic, query: impl Serialize) -> Result<Self, ClientError> {
         let query = serde_urlencoded::to_string(query).expect("queries are flat");
         Self::ask(socket, Method::GET, &format!("{}?{query}", topic.path()))
+    }
+
+    pub fn add_route(socket: &Path, prefix: Prefix, via: &[IpAddr]) -> Result<(), ClientError> {
+        let mut target = format!("{}?prefix={prefix}", static_routes::PATH);
+        if !via.is_empty() {
+            target += "&via=";
+            target += &Vec::from_iter(via.iter().map(IpAddr::to_string)).join(",");
+        }
+        Self::ask(socket, Method::PUT, &target).map(drop)
+    }
+
+    pub fn remove_route(socket: &Path, prefix: Prefix) -> Result<(), ClientError> {
+        let target = format!("{}?prefix={prefix}", static_routes::PATH);
+        Self::ask(socket, Method::DELETE, &target).map(drop)
     }
 
     /// Starts an LSP at the daemon, pinned or not, or with None ends it.

@@ -7,6 +7,7 @@ mod problem;
 mod routes;
 mod server;
 mod socket;
+mod static_routes;
 mod web;
 
 pub use self::client::{Answer, ClientError};

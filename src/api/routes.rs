@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::lists::{array, lines, whole};
 use super::problem::{Problem, Query};
+use super::static_routes;
 use crate::events;
 use crate::router::Handle;
 use crate::telemetry::process;
@@ -86,6 +87,10 @@ pub fn control() -> Router<Handle> {
     reading()
         .route(Topic::Config.path(), get(config))
         .route(Topic::Lsps.path(), put(add_lsp).delete(remove_lsp))
+        .route(
+            static_routes::PATH,
+            put(static_routes::add).delete(static_routes::remove),
+        )
         .route(Topic::Events.path(), get(events))
 }
 

@@ -4,6 +4,7 @@ mod change;
 mod config;
 mod events;
 mod lab;
+mod route;
 mod run;
 mod show;
 mod signals;
@@ -57,6 +58,9 @@ enum Command {
     /// Start or end an LSP at a running daemon
     #[command(subcommand)]
     Lsp(change::Lsp),
+    /// Add or remove a static route at a running daemon
+    #[command(subcommand)]
+    Route(route::Route),
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -115,6 +119,7 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
         Command::Lab(arguments) => lab::lab(arguments),
         Command::Show(arguments) => show::show(arguments, socket),
         Command::Lsp(change) => change::lsp(change, socket),
+        Command::Route(change) => route::route(change, socket),
     }
 }
 

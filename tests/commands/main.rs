@@ -8,6 +8,7 @@ mod lsp;
 mod misbehaviour;
 mod monitoring;
 mod overload;
+mod route;
 mod run;
 mod show;
 mod soak;

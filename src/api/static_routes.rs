@@ -1,0 +1,69 @@
+//! Adding and removing static routes.
+
+use std::net::{IpAddr, Ipv4Addr};
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::response::NoContent;
+use serde::Deserialize;
+
+use super::problem::{Problem, Query};
+use crate::router::{self, Handle};
+use crate::routing;
+use crate::wire::Prefix;
+
+pub const PATH: &str = "/v1/routes";
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Addition {
+    prefix: Prefix,
+    /// Gateways, with commas between them. Without any the prefix is local.
+    via: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Removal {
+    prefix: Prefix,
+}
+
+pub async fn add(
+    State(router): State<Handle>,
+    Query(Addition { prefix, via }): Query<Addition>,
+) -> Result<NoContent, Problem> {
+    let gateways = via.iter().flat_map(|via| via.split(',')).map(gateway);
+    let change = (prefix, Some(gateways.collect::<Result<_, _>>()?));
+    router.change_routes(vec![change]).await.map_err(refusal)?;
+    Ok(NoContent)
+}
+
+pub async fn remove(
+    State(router): State<Handle>,
+    Query(Removal { prefix }): Query<Removal>,
+) -> Result<NoContent, Problem> {
+    router.remove_route(prefix).await.map_err(refusal)?;
+    Ok(NoContent)
+}
+
+fn gateway(text: &str) -> Result<IpAddr, Problem> {
+    let is_host = |a: &Ipv4Addr| !(a.is_unspecified() || a.is_multicast() || a.is_broadcast());
+    let host = text.parse().ok().filter(is_host);
+    host.map(IpAddr::V4).ok_or_else(|| {
+        let error = format!("via: {text:?} is not the IPv4 address of a host");
+        Problem::new(StatusCode::BAD_REQUEST, error)
+    })
+}
+
+fn refusal(error: router::Error) -> Problem {
+    use routing::Error::{Ipv6, NotStatic, OwnAddress, UnknownGateway, UnknownRoute};
+    let status = match error {
+        router::Error::Routing(Ipv6(_)) => StatusCode::BAD_REQUEST,
+        router::Error::Routing(UnknownRoute(_)) => StatusCode::NOT_FOUND,
+        router::Error::Routing(NotStatic | OwnAddress(_) | UnknownGateway(_)) => {
+            StatusCode::CONFLICT
+        }
+        _ => return error.into(),
+    };
+    Problem::new(status, error)
+}
