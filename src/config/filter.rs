@@ -28,12 +28,17 @@ enum Pattern {
 }
 
 impl Filter {
+    pub(super) fn any() -> Self {
+        let (permit, pattern) = (true, Pattern::Any);
+        Self(vec![Rule { permit, pattern }])
+    }
+
     pub fn permits(&self, prefix: Prefix) -> bool {
         let rule = self.0.iter().find(|rule| rule.pattern.matches(prefix));
         rule.is_some_and(|rule| rule.permit)
     }
 
-    pub(super) fn permits_all_ipv4(&self) -> bool {
+    pub fn permits_all_ipv4(&self) -> bool {
         let mut before_a_denial = self.0.iter().take_while(|rule| rule.permit);
         before_a_denial.any(|rule| match &rule.pattern {
             Pattern::Any => true,

@@ -13,6 +13,7 @@ mod interface;
 mod labels;
 mod limits;
 mod neighbor;
+mod policy;
 mod routing;
 #[cfg(test)]
 mod tests;
@@ -33,6 +34,7 @@ pub use self::interface::Interface;
 pub use self::labels::{Control, Egress, Labels, Merge, Repair, Retention};
 pub use self::limits::{Limit, Limits};
 pub use self::neighbor::{Neighbor, Password};
+pub use self::policy::Policy;
 pub use self::routing::{Route, Routing, Source};
 pub use self::timers::Timers;
 use crate::wire::Prefix;
@@ -64,14 +66,6 @@ pub struct Config {
     pub metrics: Exporter,
     pub web: Web,
     pub runtime: Runtime,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Policy {
-    /// Routed FECs that this LSR asks on-demand peers for by itself.
-    pub request: Filter,
-    /// Routed FECs whose LSPs end here.
-    pub proxy_egress: Filter,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -139,11 +133,11 @@ impl Config {
         let switch = Switch::read(&switch, &routing)?;
         let interfaces = interface::read_all(&interfaces, port, &labels, &timers, switch.driver)?;
         unsupported::top_level(later)?;
+        let policy = Policy::read(&policy)?;
         Ok(Self {
-            policy: Policy::read(&policy)?,
             discovery: Discovery::read(&discovery)?,
             targets: read_targets(&targets, [router_id, transport_address])?,
-            neighbors: neighbor::read_all(&neighbors, router_id, &timers, &limits)?,
+            neighbors: neighbor::read_all(&neighbors, router_id, &timers, &limits, &policy)?,
             lsps: read_lsps(&lsps)?,
             routes: routing::read_routes(&routes, router_id, routing.source, &interfaces)?,
             control: ControlSocket::read(&control)?,
@@ -151,18 +145,7 @@ impl Config {
             web: Web::read(&web)?,
             runtime: Runtime::read(&runtime)?,
             router_id, transport_address, port, labels, timers, limits, interfaces, routing, switch,
-        })
-    }
-}
-
-impl Policy {
-    fn read(section: &Field) -> Result<Self> {
-        let [request, proxy_egress, later @ ..] =
-            section.fields(["request", "proxy-egress", "allocate", "advertise", "accept"])?;
-        unsupported::label_filters(&later)?;
-        Ok(Self {
-            request: Filter::read(&request)?,
-            proxy_egress: Filter::read(&proxy_egress)?,
+            policy,
         })
     }
 }

@@ -9,7 +9,7 @@ use std::time::Duration;
 use super::document::read_at_most;
 use super::limits::read_count;
 use super::timers::read_keepalive;
-use super::{Field, Limits, Result, Timers, unsupported};
+use super::{Field, Filter, Limits, Policy, Result, Timers, unsupported};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Neighbor {
@@ -19,6 +19,10 @@ pub struct Neighbor {
     pub keepalive: Duration,
     /// Its own, or else that of `[limits]`.
     pub max_bindings: usize,
+    /// Its own, or else those of `[policy]`.
+    pub advertise: Filter,
+    pub accept: Filter,
+    pub request: Filter,
 }
 
 /// A TCP MD5 key (RFC 5036 2.9) of 1 to 80 bytes. It cannot be printed.
@@ -84,10 +88,21 @@ pub(super) fn read_all(
     router_id: Ipv4Addr,
     timers: &Timers,
     limits: &Limits,
+    policy: &Policy,
 ) -> Result<Vec<Neighbor>> {
     let mut seen = BTreeSet::new();
     list.list(|section| {
-        let [id, password, file, keepalive, max_bindings, later @ ..] = section.fields([
+        let [
+            id,
+            password,
+            file,
+            keepalive,
+            max_bindings,
+            advertise,
+            accept,
+            request,
+            gtsm,
+        ] = section.fields([
             "lsr-id",
             "password",
             "password-file",
@@ -95,6 +110,7 @@ pub(super) fn read_all(
             "max-bindings",
             "advertise",
             "accept",
+            "request",
             "gtsm",
         ])?;
         let lsr_id = id.unique(id.ipv4_host()?, &mut seen)?;
@@ -102,12 +118,15 @@ pub(super) fn read_all(
             lsr_id == router_id,
             "this is our own router-id; write the neighbor's",
         )?;
-        unsupported::neighbor(later)?;
+        unsupported::gtsm(&gtsm)?;
         Ok(Neighbor {
             lsr_id,
             password: read_password(&password, &file)?,
             keepalive: keepalive.or(timers.keepalive, read_keepalive)?,
             max_bindings: max_bindings.or(limits.bindings, read_count)?,
+            advertise: advertise.or(policy.advertise.clone(), Filter::read)?,
+            accept: accept.or(policy.accept.clone(), Filter::read)?,
+            request: request.or(policy.request.clone(), Filter::read)?,
         })
     })
 }

@@ -365,10 +365,6 @@ fn what_cannot_be_honoured_is_refused_unless_it_changes_nothing() {
         "
         transport-address-v6 = '2001:db8::1' => transport-address-v6: does not support
         lsp = [{ fec = '2001:db8::/32' }] => lsp.fec: does not support
-        policy.allocate = ['0.0.0.0/0 ge 32'] => policy.allocate: does not support
-        policy.advertise = [] => policy.advertise: does not support
-        policy.accept = ['deny 10.0.0.0/8', 'any'] => policy.accept: does not support
-        neighbor = [{ lsr-id = '192.0.2.2', accept = [] }] => neighbor.accept: does not support
         neighbor = [{ lsr-id = '192.0.2.2', gtsm = true }] => neighbor.gtsm: does not support
         graceful-restart.enabled = true => graceful-restart.enabled: does not support
         ",

@@ -3,7 +3,7 @@
 use std::net::Ipv6Addr;
 
 use super::timers::read_wait;
-use super::{Field, Filter, Result};
+use super::{Field, Result};
 
 fn refuse_if(field: &Field, asked: bool, feature: &str, mend: &str) -> Result<()> {
     field.refuse_if(
@@ -25,17 +25,8 @@ pub(super) fn ipv6(field: &Field, is_ipv6: bool) -> Result<()> {
     refuse_if(field, is_ipv6, "IPv6", "use IPv4")
 }
 
-pub(super) fn label_filters(filters: &[Field]) -> Result<()> {
-    filters.iter().try_for_each(|field| {
-        let filter = field.optional(Filter::read)?;
-        let narrows = filter.is_some_and(|filter| !filter.permits_all_ipv4());
-        refuse_if(field, narrows, "this filter", "write [\"any\"]")
-    })
-}
-
-pub(super) fn neighbor([advertise, accept, gtsm]: [Field; 3]) -> Result<()> {
-    label_filters(&[advertise, accept])?;
-    refuse_true(&gtsm, "GTSM")
+pub(super) fn gtsm(field: &Field) -> Result<()> {
+    refuse_true(field, "GTSM")
 }
 
 pub(super) fn top_level([address_v6, graceful_restart]: [Field; 2]) -> Result<()> {

@@ -1,0 +1,52 @@
+//! `[policy]`: which FECs get labels, and whose labels are used.
+
+use std::net::Ipv4Addr;
+
+use super::{Config, Field, Filter, Result};
+use crate::wire::Prefix;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Policy {
+    /// FECs that get a local label.
+    pub allocate: Filter,
+    /// FECs whose local label a peer is given.
+    pub advertise: Filter,
+    /// FECs for which a peer's label is used.
+    pub accept: Filter,
+    /// Routed FECs that this LSR asks on-demand peers for by itself.
+    pub request: Filter,
+    /// Routed FECs whose LSPs end here.
+    pub proxy_egress: Filter,
+}
+
+impl Policy {
+    pub(super) fn read(section: &Field) -> Result<Self> {
+        let [allocate, advertise, accept, request, proxy_egress] =
+            section.fields(["allocate", "advertise", "accept", "request", "proxy-egress"])?;
+        Ok(Self {
+            allocate: allocate.or(Filter::any(), Filter::read)?,
+            advertise: advertise.or(Filter::any(), Filter::read)?,
+            accept: accept.or(Filter::any(), Filter::read)?,
+            request: Filter::read(&request)?,
+            proxy_egress: Filter::read(&proxy_egress)?,
+        })
+    }
+}
+
+/// The filters that a neighbor's entry may override.
+impl Config {
+    pub fn advertises(&self, lsr_id: Ipv4Addr, fec: Prefix) -> bool {
+        let own = self.neighbor(lsr_id).map(|neighbor| &neighbor.advertise);
+        own.unwrap_or(&self.policy.advertise).permits(fec)
+    }
+
+    pub fn accepts(&self, lsr_id: Ipv4Addr, fec: Prefix) -> bool {
+        let own = self.neighbor(lsr_id).map(|neighbor| &neighbor.accept);
+        own.unwrap_or(&self.policy.accept).permits(fec)
+    }
+
+    pub fn requests(&self, lsr_id: Ipv4Addr, fec: Prefix) -> bool {
+        let own = self.neighbor(lsr_id).map(|neighbor| &neighbor.request);
+        own.unwrap_or(&self.policy.request).permits(fec)
+    }
+}
