@@ -3,6 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
+use rustc_hash::{FxHashMap, FxHashSet};
 use tracing::error;
 
 use super::actor::ActorId;
@@ -12,7 +13,7 @@ use super::on_demand::Cause;
 use super::peers::{Epoch, Peers, SessionId};
 use super::registry::FecRegistry;
 use super::route::Resolver;
-use crate::config::{Driver, Limit};
+use crate::config::{Config, Driver, Limit};
 use crate::restarts::Restarts;
 use crate::routing;
 use crate::switch::Operation;
@@ -34,8 +35,10 @@ pub struct Fecs {
     remaining: usize,
     sweep_epoch: Epoch,
     restarts: Restarts,
-    /// Among the shards.
-    is_first: bool,
+    /// This shard's number, and how many there are.
+    shard: (usize, usize),
+    /// The LSPs that the operator added, and whether each is pinned. They outlive a reload.
+    added: FxHashMap<Prefix, bool>,
     pub ctx: Context,
 }
 
@@ -50,13 +53,56 @@ impl Fecs {
             remaining: 0,
             sweep_epoch: 0,
             restarts: Restarts::new("fec", &setting.metrics),
-            is_first: setting.shard.0 == 0,
+            shard: setting.shard,
+            added: FxHashMap::default(),
             ctx: Context::new(setting),
         }
     }
 
     pub fn registries(&self) -> &Table<Prefix, FecRegistry> {
         &self.registries
+    }
+
+    pub fn owns(&self, prefix: Prefix) -> bool {
+        prefix.shard(self.shard.1) == self.shard.0
+    }
+
+    /// The sweep does the rest.
+    pub fn reconfigure(&mut self, config: Arc<Config>) {
+        let old = self.ctx.config.clone();
+        self.resolver.reconfigure(config.clone());
+        self.unresolved = true;
+        self.ctx.reconfigure(config.clone());
+        let kept = FxHashSet::from_iter(config.lsps.iter().map(|lsp| lsp.fec));
+        for lsp in old.lsps.iter().filter(|lsp| !kept.contains(&lsp.fec)) {
+            self.configure_lsp(lsp.fec, self.added.get(&lsp.fec).copied());
+        }
+        self.start_configured_lsps();
+    }
+
+    pub fn start_configured_lsps(&mut self) {
+        for lsp in &self.ctx.config.clone().lsps {
+            self.configure_lsp(lsp.fec, Some(lsp.pinned));
+        }
+    }
+
+    fn configure_lsp(&mut self, fec: Prefix, pinned: Option<bool>) {
+        if self.owns(fec) && self.pinned(fec) != pinned {
+            self.tell(fec, ActorId::REGISTRY, SetWanted { pinned });
+        }
+    }
+
+    /// The operator adds an LSP, or with None removes it.
+    pub fn want(&mut self, fec: Prefix, pinned: Option<bool>) {
+        match pinned {
+            Some(pinned) => self.added.insert(fec, pinned),
+            None => self.added.remove(&fec),
+        };
+        self.tell(fec, ActorId::REGISTRY, SetWanted { pinned });
+    }
+
+    pub fn pinned(&self, fec: Prefix) -> Option<bool> {
+        self.registries.get(&fec)?.fec.pinned()
     }
 
     /// For changes to sessions and adjacencies, after which next hops are resolved again.
@@ -119,7 +165,7 @@ impl Fecs {
             Body::Address(list) => {
                 for address in list.iter() {
                     // Every shard refuses the same ones, so one counts for all.
-                    if !self.peers_mut().add_address(session, address) && self.is_first {
+                    if !self.peers_mut().add_address(session, address) && self.shard.0 == 0 {
                         self.ctx.note_refusal(session, Limit::Addresses);
                     }
                 }

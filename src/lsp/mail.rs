@@ -130,7 +130,7 @@ mail! {
 
     // For the registry alone.
     "route-changed" RouteChanged { route: Option<Rc<Route>> };
-    /// Sessions came or went, or next hops resolve differently, after this epoch.
+    /// After this epoch, sessions or the configuration changed, or next hops resolve differently.
     "resync" Resync { since: Epoch, route: Option<Rc<Route>> };
     "offer-changed" OfferChanged { rerouted: bool };
     /// Whether an LSP should start here, and if so whether it is pinned.

@@ -13,6 +13,7 @@ mod census;
 mod context;
 mod embargo;
 mod fecs;
+mod filters;
 mod mail;
 mod merge;
 mod non_merge;

@@ -27,6 +27,11 @@ struct Session {
     pages: FixedBitSet,
 }
 
+fn binding_limit(peer: &Peer, config: &Config) -> usize {
+    let neighbor = config.neighbor(peer.id.lsr);
+    neighbor.map_or(config.limits.bindings, |neighbor| neighbor.max_bindings)
+}
+
 pub type Epoch = u32;
 
 /// A place among the unsolicited sessions. It borrows nothing, so the context can act meanwhile.
@@ -53,6 +58,7 @@ pub struct Peers {
     /// it handles anything else, so no sweep has to finish before other work goes on.
     epoch: Epoch,
     last_loss: Epoch,
+    last_reload: Epoch,
     /// The last epoch that calls for a sweep of all FECs.
     pub sweep_epoch: Epoch,
     /// Pages of the FEC table that need a sweep even so.
@@ -69,6 +75,7 @@ impl Peers {
             unsolicited: Vec::new(),
             epoch: 0,
             last_loss: 0,
+            last_reload: 0,
             sweep_epoch: 0,
             orphaned: FixedBitSet::new(),
         }
@@ -106,6 +113,25 @@ impl Peers {
         self.last_loss > epoch
     }
 
+    pub fn reloaded_since(&self, epoch: Epoch) -> bool {
+        self.last_reload > epoch
+    }
+
+    /// Starts an epoch, unless nothing changes that could concern a label already given or held.
+    pub fn reconfigure(&mut self, config: Arc<Config>) {
+        for session in self.sessions.values_mut() {
+            session.binding_limit = binding_limit(&session.peer, &config);
+        }
+        let old = std::mem::replace(&mut self.config, config);
+        if old.labels != self.config.labels
+            || old.policy != self.config.policy
+            || old.interfaces != self.config.interfaces
+            || old.neighbors != self.config.neighbors
+        {
+            self.last_reload = self.next_epoch();
+        }
+    }
+
     /// The unsolicited sessions that came after `epoch`; all of them for 0.
     pub fn unsolicited_since(&self, epoch: Epoch) -> Newcomers {
         Newcomers(self.unsolicited.partition_point(|&(came, _)| came <= epoch))
@@ -127,13 +153,11 @@ impl Peers {
             let epoch = self.next_epoch();
             self.unsolicited.push((epoch, session));
         }
-        let neighbor = self.config.neighbor(peer.id.lsr);
-        let own_limit = neighbor.map(|neighbor| neighbor.max_bindings);
         let known = Session {
+            binding_limit: binding_limit(&peer, &self.config),
             peer,
             addresses: FxHashSet::default(),
             pages: FixedBitSet::new(),
-            binding_limit: own_limit.unwrap_or(self.config.limits.bindings),
         };
         self.sessions.insert(session, known);
     }

@@ -9,6 +9,7 @@ use prefix_trie::joint::JointPrefixMap;
 use rustc_hash::FxHashMap;
 
 use super::context::Fec;
+use super::filters::Filters;
 use super::peers::{Peers, SessionId};
 use crate::config::Config;
 use crate::net::NextHop;
@@ -50,11 +51,18 @@ pub struct Route {
     pub egress: bool,
     /// Unsolicited ones first. Empty at the egress, and where no next hop has a session.
     pub hops: Vec<Hop>,
+    /// If `accept` has taken next hops out of `hops`, the route that has them all.
+    unfiltered: Option<Rc<Route>>,
 }
 
 impl Route {
+    /// Also those whose labels are not accepted.
+    pub fn all_hops(&self) -> &[Hop] {
+        &self.unfiltered.as_deref().unwrap_or(self).hops
+    }
+
     pub fn leads_to(&self, lsr: Ipv4Addr) -> bool {
-        self.hops.iter().any(|hop| hop.lsr == lsr)
+        self.all_hops().iter().any(|hop| hop.lsr == lsr)
     }
 
     pub fn hop_of(&self, session: SessionId) -> Option<&Hop> {
@@ -65,7 +73,10 @@ impl Route {
 /// Turns routing's next hops into sessions, once for each distinct set of them.
 pub struct Resolver {
     config: Arc<Config>,
+    filters: Filters,
     resolved: FxHashMap<(*const routing::Route, Match), Rc<Route>>,
+    /// What `accept` last left of each of those, for the next FEC to share.
+    filtered: FxHashMap<*const Route, Rc<Route>>,
     /// When `resolved` is next rid of routes that no FEC uses.
     prune_at: usize,
     /// With longest match, the routes of every shard that can cover a longer prefix.
@@ -75,11 +86,19 @@ pub struct Resolver {
 impl Resolver {
     pub fn new(config: Arc<Config>) -> Self {
         Self {
+            filters: Filters::new(config.clone()),
             config,
             resolved: FxHashMap::default(),
+            filtered: FxHashMap::default(),
             prune_at: 0,
             covering: JointPrefixMap::new(),
         }
+    }
+
+    /// A `refresh` must follow.
+    pub fn reconfigure(&mut self, config: Arc<Config>) {
+        self.filters = Filters::new(config.clone());
+        self.config = config;
     }
 
     /// The route of `fec`, given the entry that matches it exactly.
@@ -102,15 +121,40 @@ impl Resolver {
         }
         let key = (Arc::as_ptr(source), matched);
         if let Some(route) = self.resolved.get(&key) {
-            return Some(route.clone());
+            return Some(self.filter(fec, route.clone()));
         }
         let route = Rc::new(resolve(source, matched, peers, &self.config));
         if self.resolved.len() >= self.prune_at {
+            self.filtered.retain(|_, route| Rc::strong_count(route) > 1);
             self.resolved.retain(|_, route| Rc::strong_count(route) > 1);
             self.prune_at = 2 * self.resolved.len() + 16;
         }
         self.resolved.insert(key, route.clone());
-        Some(route)
+        Some(self.filter(fec, route))
+    }
+
+    /// A peer whose label is not accepted is no next hop to the blocks. So its label is kept or
+    /// released, and asked for again, just as when the route leaves it and returns.
+    fn filter(&mut self, fec: Prefix, route: Rc<Route>) -> Rc<Route> {
+        let accepts = |hop: &&Hop| self.filters.accepts(hop.lsr, fec);
+        let hops = || route.hops.iter().filter(accepts);
+        if hops().count() == route.hops.len() {
+            return route;
+        }
+        let key = Rc::as_ptr(&route);
+        if let Some(last) = self.filtered.get(&key)
+            && last.hops.iter().eq(hops())
+        {
+            return last.clone();
+        }
+        let filtered = Rc::new(Route {
+            source: route.source.clone(),
+            hops: hops().cloned().collect(),
+            unfiltered: Some(route.clone()),
+            ..*route
+        });
+        self.filtered.insert(key, filtered.clone());
+        filtered
     }
 
     /// The route that a FEC has, as it resolves now.
@@ -128,6 +172,9 @@ impl Resolver {
                 *route = Rc::new(fresh);
                 changed = true;
             }
+        }
+        if changed {
+            self.filtered.clear();
         }
         changed
     }
@@ -177,5 +224,6 @@ fn resolve(source: &Arc<routing::Route>, matched: Match, peers: &Peers, config: 
         matched,
         egress: matched != Match::Longest && inside().next().is_none(),
         hops,
+        unfiltered: None,
     }
 }

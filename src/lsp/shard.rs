@@ -13,14 +13,13 @@ use rustc_hash::FxHashMap;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio::time::Instant;
 
-use super::actor::ActorId;
 use super::context::{Setting, Tick};
 use super::embargo::Embargo;
 use super::fecs::Fecs;
-use super::mail::SetWanted;
 use super::peers::SessionId;
 use super::port::{Link, Peer, Transmit};
 use super::view::{self, BindingView, RegistryView};
+use crate::reload::Reconfigure;
 use crate::routing::RouteBatch;
 use crate::switch::{Commit, Committed, LabelNews, Switch, WatchLabels};
 use crate::telemetry::metrics::{FECS, QUEUE_DEPTH, Share, TIMERS};
@@ -99,7 +98,6 @@ struct Turn {
 
 pub struct Shard {
     fecs: Fecs,
-    number: (usize, usize),
     switch: Addr<Switch>,
     outlets: FxHashMap<SessionId, Recipient<Transmit>>,
     unconfirmed: VecDeque<Turn>,
@@ -121,7 +119,6 @@ pub struct Shard {
 impl Shard {
     pub fn new(setting: Setting, switch: Addr<Switch>, fec_count: Arc<AtomicUsize>) -> Self {
         Self {
-            number: setting.shard,
             fec_share: setting.metrics.gauge(&FECS, []).into(),
             timer_share: setting.metrics.gauge(&TIMERS, []).into(),
             switch_queue: setting.metrics.gauge(&QUEUE_DEPTH, ["switch"]),
@@ -138,10 +135,6 @@ impl Shard {
             timer: None,
             fec_count,
         }
-    }
-
-    fn owns(&self, prefix: Prefix) -> bool {
-        prefix.shard(self.number.1) == self.number.0
     }
 
     /// Runs `work`, which may return what to hold, and passes its effects on.
@@ -263,12 +256,15 @@ impl Actor for Shard {
 
     fn started(&mut self, ctx: &mut Context<Self>) {
         self.switch.do_send(WatchLabels(ctx.address().recipient()));
-        for lsp in &self.fecs.ctx.config.clone().lsps {
-            if self.owns(lsp.fec) {
-                let (fec, pinned) = (lsp.fec, Some(lsp.pinned));
-                self.handle(Want { fec, pinned }, ctx);
-            }
-        }
+        self.turn(ctx, |shard, _| shard.fecs.start_configured_lsps());
+    }
+}
+
+impl Handler<Reconfigure> for Shard {
+    type Result = ();
+
+    fn handle(&mut self, Reconfigure(config): Reconfigure, ctx: &mut Context<Self>) {
+        self.turn(ctx, |shard, _| shard.fecs.reconfigure(config));
     }
 }
 
@@ -338,7 +334,7 @@ impl Handler<RouteBatch> for Shard {
         self.turn(ctx, |shard, turn| {
             turn.permit = Some(batch.permit);
             for (prefix, route) in &batch.changes {
-                let owned = shard.owns(*prefix);
+                let owned = shard.fecs.owns(*prefix);
                 shard.fecs.set_route(*prefix, route.as_ref(), owned);
             }
         });
@@ -349,17 +345,8 @@ impl Handler<Want> for Shard {
     type Result = bool;
 
     fn handle(&mut self, Want { fec, pinned }: Want, ctx: &mut Context<Self>) -> bool {
-        let rare = self
-            .fecs
-            .registries()
-            .get(&fec)
-            .and_then(|r| r.fec.rare.as_ref());
-        let was_wanted = rare.is_some_and(|rare| rare.ingress.pinned.is_some());
-        self.turn(ctx, |shard, _| {
-            shard
-                .fecs
-                .tell(fec, ActorId::REGISTRY, SetWanted { pinned })
-        });
+        let was_wanted = self.fecs.pinned(fec).is_some();
+        self.turn(ctx, |shard, _| shard.fecs.want(fec, pinned));
         was_wanted
     }
 }

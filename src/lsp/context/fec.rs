@@ -72,6 +72,11 @@ impl Fec {
         self.rare.get_or_insert_default()
     }
 
+    /// Some if an LSP is to start here, whatever the `request` filter says.
+    pub fn pinned(&self) -> Option<bool> {
+        self.rare.as_ref()?.ingress.pinned
+    }
+
     pub fn is_broken(&self) -> bool {
         self.broken
     }
@@ -113,6 +118,9 @@ impl Context {
 
     pub fn offer_to(&self, session: SessionId) -> Option<Offer> {
         let peer = self.peers.get(session).filter(|_| self.has_offer())?;
+        if !self.filters.gives(peer.id.lsr, self.prefix) {
+            return None;
+        }
         // Split horizon (RFC 3215 3.9.1).
         if self.is_ordered(Advertisement::Unsolicited) && self.route()?.leads_to(peer.id.lsr) {
             return None;
@@ -135,9 +143,9 @@ impl Context {
 
     /// Whether this LSR wants an LSP of its own for the FEC.
     pub fn is_wanted(&self) -> bool {
-        let rare = self.fec.rare.as_ref();
-        rare.is_some_and(|rare| rare.ingress.pinned.is_some())
-            || self.fec.has_exact_route() && self.config.policy.request.permits(self.prefix)
+        let next_hop = || Some(self.route()?.hops.first()?.lsr);
+        self.fec.pinned().is_some()
+            || self.fec.has_exact_route() && self.filters.requests(next_hop(), self.prefix)
     }
 
     /// Whether on-demand next hops are asked on behalf of unsolicited peers too.

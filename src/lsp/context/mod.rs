@@ -26,6 +26,7 @@ use super::actor::Mailroom;
 use super::attributes::LoopRules;
 use super::block::MACHINES;
 use super::census::{Census, Observer};
+use super::filters::Filters;
 use super::peers::{Peers, SessionId};
 use super::route::{PeerHop, Route};
 use crate::config::{Config, Control, Merge, Retention};
@@ -36,6 +37,7 @@ use crate::wire::{Advertisement, Prefix};
 pub struct Context {
     pub config: Arc<Config>,
     pub loops: LoopRules,
+    pub filters: Filters,
     pub peers: Peers,
     /// The FEC at hand.
     pub prefix: Prefix,
@@ -61,14 +63,18 @@ pub struct Setting {
     pub shard: (usize, usize),
 }
 
+fn proposes_unsolicited(config: &Config) -> bool {
+    let own = config.interfaces.iter().map(|each| each.advertisement);
+    let mut modes = own.chain([config.labels.advertisement]);
+    modes.any(|mode| mode == Advertisement::Unsolicited)
+}
+
 impl Context {
     pub fn new(setting: Setting) -> Self {
         let config = setting.config;
-        let interfaces = config.interfaces.iter();
-        let mut modes = interfaces.map(|interface| interface.advertisement);
         Self {
-            proposes_unsolicited: config.labels.advertisement == Advertisement::Unsolicited
-                || modes.any(|mode| mode == Advertisement::Unsolicited),
+            proposes_unsolicited: proposes_unsolicited(&config),
+            filters: Filters::new(config.clone()),
             loops: LoopRules::new(&config),
             peers: Peers::new(config.clone()),
             prefix: Prefix::host(config.router_id.into()),
@@ -84,6 +90,20 @@ impl Context {
         }
     }
 
+    pub fn reconfigure(&mut self, config: Arc<Config>) {
+        self.proposes_unsolicited = proposes_unsolicited(&config);
+        self.loops = LoopRules::new(&config);
+        self.filters = Filters::new(config.clone());
+        self.peers.reconfigure(config.clone());
+        self.config = config;
+    }
+
+    /// Whether policy keeps the FEC's label from this peer.
+    pub fn withholds_from(&self, session: SessionId) -> bool {
+        let peer = self.peers.get(session);
+        peer.is_some_and(|peer| !self.filters.gives(peer.id.lsr, self.prefix))
+    }
+
     pub fn route(&self) -> Option<&Route> {
         self.fec.route.as_deref()
     }
@@ -94,10 +114,12 @@ impl Context {
         (self.route().zip(peer)).is_some_and(|(route, peer)| route.leads_to(peer.id.lsr))
     }
 
-    /// Whether the FEC still has a route, and this hop a session and an adjacency.
+    /// Whether the FEC still has a route, and this hop a session, an adjacency and `accept`'s leave.
     pub fn reaches(&self, hop: &PeerHop) -> bool {
         let owner = self.peers.owner(&hop.next_hop);
-        self.route().is_some() && owner.is_some_and(|(session, _)| session == hop.session)
+        self.route().is_some()
+            && owner.is_some_and(|(session, _)| session == hop.session)
+            && self.filters.accepts(hop.lsr, self.prefix)
     }
 
     /// The label space from which this peer's labels come.

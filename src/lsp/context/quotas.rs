@@ -60,6 +60,12 @@ impl Context {
         admitted
     }
 
+    /// Whether a reload has left this peer with more labels than it may have.
+    pub fn has_excess_bindings(&self, session: SessionId) -> bool {
+        let room = self.peers.with_binding_limit(session);
+        room.is_some_and(|(peer, limit)| peer.usage.bindings.load(Relaxed) > limit)
+    }
+
     /// An on-demand peer's labels are not counted, since we asked for each.
     pub fn binding_dropped(&self, session: SessionId) {
         if let Some(peer) = self.peers.get(session)

@@ -86,19 +86,21 @@ impl<L: Leg> Segment<L> {
     }
 
     pub fn ask(&mut self, hop: Hop, ctx: &mut Context) -> LspState {
-        if let Some(leg) = &mut self.leg
-            && leg.hop().session == hop.session
-        {
-            leg.change_link(hop, &self.incoming.demand, ctx);
-            return LspState::ResponseAwaited;
+        let has_asked = self.hop().is_some_and(|own| own.session == hop.session);
+        if !has_asked {
+            self.leave_downstream(ctx);
         }
-        self.leave_downstream(ctx);
+        // Control may have become independent since downstream was asked.
         if self.incoming.is_independent(ctx)
+            && !(has_asked && self.incoming.is_answered())
             && let Err(cause) = self.incoming.connect(&Path::default(), false, ctx)
         {
             return self.fail(cause, ctx);
         }
-        self.leg = Some(L::open(hop, &self.incoming.demand, ctx));
+        match &mut self.leg {
+            Some(leg) => drop(leg.change_link(hop, &self.incoming.demand, ctx)),
+            None => self.leg = Some(L::open(hop, &self.incoming.demand, ctx)),
+        }
         LspState::ResponseAwaited
     }
 

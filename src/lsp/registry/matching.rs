@@ -48,6 +48,8 @@ impl Handler<Request> for FecRegistry {
             self.request_offer(&request, ctx);
         } else if self.find(unanswered(session, id)).is_some() {
             ctx.protocol_error(session, "duplicate Label Request"); // LRq.7
+        } else if ctx.withholds_from(session) {
+            ctx.refuse(session, id, StatusCode::NO_ROUTE);
         } else if let Some((null, attributes)) = self.null_given_to(session, ctx) {
             // One Release ends every use of it, so one block stands for them all.
             ctx.send_mapping(session, null, Some(id), attributes);

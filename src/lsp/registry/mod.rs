@@ -4,6 +4,7 @@ mod ingress;
 mod matching;
 mod offers;
 mod rebuild;
+mod reload;
 mod routes;
 
 use actix::{Actor, Handler};

@@ -158,6 +158,9 @@ impl FecRegistry {
 
     /// LRq.2 to LRq.5.
     fn refusal(request: PendingRequest, ctx: &Context) -> Option<StatusCode> {
+        if ctx.withholds_from(request.session) {
+            return Some(StatusCode::NO_ROUTE);
+        }
         if ctx.is_next_hop(request.session) {
             return Some(StatusCode::LOOP_DETECTED);
         }

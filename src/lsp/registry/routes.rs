@@ -32,9 +32,14 @@ impl Handler<Resync> for FecRegistry {
         if ctx.peers.lost_any_since(since) {
             self.announce_losses(ctx);
         }
+        let reloaded = ctx.peers.reloaded_since(since);
+        if reloaded {
+            self.reconsider(ctx);
+        }
         if changed {
             self.announce_route(ctx);
-        } else if self.unsolicited_downstream().is_none()
+        } else if reloaded
+            || self.unsolicited_downstream().is_none()
             || !ctx.fec.has_exact_route()
             || !ctx.serves_unsolicited()
         {

@@ -12,11 +12,9 @@ use metrics::Counter;
 
 use super::text::{self, LSRS, lsr_id};
 use crate::config::Config;
-use crate::lsp::actor::ActorId;
 use crate::lsp::block::Block;
 use crate::lsp::context::Tick;
 use crate::lsp::fecs::Fecs;
-use crate::lsp::mail::SetWanted;
 use crate::lsp::peers::SessionId;
 use crate::lsp::{Link, Peer, Setting, Transition};
 use crate::net::NextHop;
@@ -30,6 +28,7 @@ use crate::wire::{
 pub struct Bench {
     pub fecs: Fecs,
     pub metrics: Metrics,
+    settings: String,
     switch: VcTable,
     spaces: LabelSpaces,
     /// Every session that there has been, oldest first.
@@ -42,11 +41,17 @@ pub struct Bench {
     effects: Vec<String>,
 }
 
-/// Each peer is on an interface of its name, and `down` also on `down'`. Any other runs no LDP.
+/// Each peer is on an interface of its name, and `down` also on `down'`. Any other runs no LDP,
+/// nor do those that a line `without-ldp = up down` names.
 pub fn config(settings: &str) -> Arc<Config> {
+    let (without, settings): (Vec<_>, Vec<_>) = settings
+        .lines()
+        .partition(|line| line.starts_with("without-ldp"));
+    let (without, settings) = (without.join(" "), settings.join("\n"));
+    let runs_ldp = |name: &&str| without.split(' ').all(|word| word != *name);
     let mut text = format!("router-id = '{}'\n", lsr_id("me"));
     text += &format!("switch.driver = 'software'\n{settings}\n");
-    for name in LSRS.into_iter().chain(["down'"]) {
+    for name in LSRS.into_iter().chain(["down'"]).filter(runs_ldp) {
         text += &format!("[[interface]]\nname = \"{name}\"\n");
         text += match name {
             "atm" | "atm2" => "atm = { vpi = [1, 1], vci = [33, 35] }\n",
@@ -116,9 +121,11 @@ impl Bench {
         });
         let protocol_errors = Arc::new(AtomicU64::new(0));
         fecs.ctx.census.protocol_errors = Counter::from_arc(protocol_errors.clone());
+        fecs.start_configured_lsps();
         Self {
             fecs,
             metrics,
+            settings: settings.into(),
             switch: VcTable::default(),
             spaces,
             sessions: Vec::new(),
@@ -173,8 +180,18 @@ impl Bench {
     }
 
     pub fn set_wanted(&mut self, prefix: Prefix, pinned: Option<bool>) {
-        let wanted = SetWanted { pinned };
-        self.fecs.tell(prefix, ActorId::REGISTRY, wanted);
+        self.fecs.want(prefix, pinned);
+    }
+
+    /// Changes one setting.
+    pub fn reload(&mut self, setting: &str) {
+        let key = |line| str::split(line, " = ").next();
+        let others = self
+            .settings
+            .lines()
+            .filter(|line| key(line) != key(setting));
+        self.settings = Vec::from_iter(others.chain([setting])).join("\n");
+        self.fecs.reconfigure(config(&self.settings));
     }
 
     /// The Release that answers a wildcard Withdraw is the `Inlet`'s, and does not show here.

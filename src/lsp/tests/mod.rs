@@ -14,6 +14,7 @@ mod modes;
 mod panics;
 mod port;
 mod random;
+mod reloads;
 mod scenes;
 mod text;
 

@@ -8,6 +8,8 @@ use fastrand::Rng;
 
 use super::bench::Bench;
 use super::script::apply;
+use super::text::{FEC, lsr_id};
+use crate::lsp::StateName;
 
 const PEERS: [&str; 4] = ["up", "up2", "down", "down2"];
 const SETTINGS: [(&str, &[&str]); 9] = [
@@ -25,9 +27,33 @@ const SETTINGS: [(&str, &[&str]); 9] = [
     ("policy.request", &["[]", "['198.51.100.1/32']"]),
 ];
 
+const RELOADS: [(&str, &[&str]); 9] = [
+    ("labels.control", &["'ordered'", "'independent'"]),
+    ("labels.egress", &["'implicit-null'", "'label'"]),
+    ("policy.allocate", &["[]", "['any']", "['any']"]),
+    ("policy.advertise", &["[]", "['any']", "['any']"]),
+    ("policy.accept", &["[]", "['any']", "['any']"]),
+    ("policy.request", &["[]", "['198.51.100.1/32']"]),
+    ("policy.proxy-egress", &["['any']", "[]", "[]"]),
+    (
+        "lsp",
+        &["[]", "[{ fec = '198.51.100.1/32', pinned = true }]"],
+    ),
+    (
+        "neighbor",
+        &[
+            "[]",
+            "[{ lsr-id = '192.0.2.2', advertise = [] }]",
+            "[{ lsr-id = '192.0.2.5', accept = [] }]",
+            "[{ lsr-id = '192.0.2.5', request = ['any'], max-bindings = 1 }]",
+        ],
+    ),
+];
+
 struct Run {
     rng: Rng,
     bench: Bench,
+    reloads: bool,
     transcript: String,
     /// Our latest requests, with their peers.
     requests: Vec<(String, String)>,
@@ -36,7 +62,7 @@ struct Run {
 }
 
 impl Run {
-    fn new(seed: u64) -> Self {
+    fn new(seed: u64, reloads: bool) -> Self {
         let mut rng = Rng::with_seed(seed);
         let set = |(key, values): (_, &[_])| format!("{key} = {}\n", rng.choice(values).unwrap());
         let mut settings = SETTINGS.map(set).concat();
@@ -45,6 +71,7 @@ impl Run {
         }
         Self {
             rng,
+            reloads,
             bench: Bench::new(&settings),
             transcript: format!("seed {seed}\n{settings}"),
             requests: Vec::new(),
@@ -63,6 +90,10 @@ impl Run {
         }
         if self.rng.u8(..40) == 0 {
             self.bench.fuse.store(self.rng.u64(1..8), Ordering::Relaxed);
+        }
+        if self.reloads && self.rng.u8(..8) == 0 {
+            let (key, values) = self.rng.choice(RELOADS).unwrap();
+            return format!("reload {key} = {}", self.pick(values));
         }
         let hops = [
             "down",
@@ -113,6 +144,31 @@ impl Run {
         }
     }
 
+    /// No peer has a label that policy withholds, and no entry uses one that it does not accept.
+    fn check_filters(&self) {
+        let (fecs, fec) = (&self.bench.fecs, FEC.parse().unwrap());
+        let config = &fecs.ctx.config;
+        let blocks = fecs
+            .registries()
+            .get(&fec)
+            .into_iter()
+            .flat_map(|r| r.blocks());
+        let given = blocks.filter(|(_, block)| block.state() != StateName::ReleaseAwaited);
+        for key in given.filter_map(|(_, block)| block.upstream()) {
+            let lsr = lsr_id(self.bench.name_of(key.session));
+            let permitted = config.policy.allocate.permits(fec) && config.advertises(lsr, fec);
+            assert!(permitted, "{}{lsr} is served", self.transcript);
+        }
+        let entries = self.bench.entries().join(" ").replace('\'', "");
+        for peer in PEERS
+            .into_iter()
+            .filter(|p| !config.accepts(lsr_id(p), fec))
+        {
+            let is_used = entries.split(' ').any(|word| word == peer);
+            assert!(!is_used, "{}{peer}'s label is used", self.transcript);
+        }
+    }
+
     fn step(&mut self) {
         let cause = self.cause();
         match Vec::from_iter(cause.split([' ', ':']))[..] {
@@ -126,6 +182,7 @@ impl Run {
         let effects = self.bench.take_effects();
         self.transcript += &format!(" => {}\n", effects.join(", "));
         effects.iter().for_each(|effect| self.track(effect));
+        self.check_filters();
 
         for entry in self.bench.entries() {
             let (_, outs) = entry.split_once(" -> ").unwrap();
@@ -141,12 +198,21 @@ impl Run {
     }
 }
 
-#[test]
-fn nothing_that_peers_say_breaks_a_block_or_leaks_a_label() {
-    for seed in 0..200 {
-        let mut run = Run::new(seed);
+fn play(seeds: u64, reloads: bool) {
+    for seed in 0..seeds {
+        let mut run = Run::new(seed, reloads);
         (0..300).for_each(|_| run.step());
         let left = run.bench.tear_down();
         assert!(left.is_empty(), "{}left behind: {left:?}", run.transcript);
     }
+}
+
+#[test]
+fn nothing_that_peers_say_breaks_a_block_or_leaks_a_label() {
+    play(200, false);
+}
+
+#[test]
+fn the_filters_hold_through_any_series_of_reloads() {
+    play(100, true);
 }

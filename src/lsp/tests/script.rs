@@ -3,6 +3,7 @@
 //! | Cause | Meaning |
 //! |---|---|
 //! | `labels.control = 'ordered'` | A setting. Wherever it stands, it holds from the start |
+//! | `reload labels.control = 'ordered'` | A setting that changes here |
 //! | `join up down`, `join on-demand up`, `lose up` | Sessions come and go |
 //! | `link down'`, `unlink down` | Adjacencies come and go |
 //! | `route down down2`, `route local`, `route none` | The FEC's next hops |
@@ -81,7 +82,7 @@ impl Play {
         let (mut settings, mut lines) = (BTreeMap::new(), Vec::<String>::new());
         for line in script.lines().map(str::trim).filter(|l| !l.is_empty()) {
             match (line.split_once(" = "), lines.last_mut()) {
-                (Some((key, _)), _) => drop(settings.insert(key, line)),
+                (Some((key, _)), _) if !key.contains("reload ") => drop(settings.insert(key, line)),
                 (_, Some(last)) if last.ends_with(',') || line.starts_with(['=', '|']) => {
                     *last = format!("{last} {line}");
                 }
@@ -167,6 +168,9 @@ fn parse(line: &str) -> Line {
 }
 
 pub fn apply(bench: &mut Bench, cause: &str) {
+    if let Some(setting) = cause.strip_prefix("reload ") {
+        return bench.reload(setting);
+    }
     if let Some((peer, message)) = cause.split_once(": ") {
         return bench.receive(peer, message);
     }

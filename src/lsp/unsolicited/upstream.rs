@@ -152,10 +152,10 @@ impl Upstream {
     }
 
     fn update(&mut self, rerouted: bool, ctx: &mut Context) -> State {
-        // Becoming the egress, or ceasing to be, takes another label.
-        let is_null = !self.has_shared_label();
+        // Becoming the egress, ceasing to be, or a new `labels.egress` takes another label.
+        let null = self.given.filter(|label| label.is_reserved());
         let offer = ctx.offer_to(self.session);
-        let Some(offer) = offer.filter(|o| Self::null_for(o, ctx).is_some() == is_null) else {
+        let Some(offer) = offer.filter(|o| Self::null_for(o, ctx) == null) else {
             return self.withdraw(ctx);
         };
         // RFC 5036 3.5.7.1.1 and 3.5.7.1.2, items 3 to 5.
