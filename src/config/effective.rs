@@ -223,10 +223,16 @@ fn ends(labels: &LabelSet) -> Option<(LabelValue, LabelValue)> {
 impl Shown for Policy {
     fn shown(&self) -> Value {
         let Self {
+            allocate,
+            advertise,
+            accept,
             request,
             proxy_egress,
         } = self;
         json!({
+            "allocate": allocate.shown(),
+            "advertise": advertise.shown(),
+            "accept": accept.shown(),
             "request": request.shown(),
             "proxy-egress": proxy_egress.shown(),
         })
@@ -317,12 +323,18 @@ impl Shown for Neighbor {
             password,
             keepalive,
             max_bindings,
+            advertise,
+            accept,
+            request,
         } = self;
         json!({
             "lsr-id": lsr_id,
             PASSWORD_SET: password.is_some().then_some(true),
             "keepalive": keepalive.shown(),
             "max-bindings": max_bindings,
+            "advertise": advertise.shown(),
+            "accept": accept.shown(),
+            "request": request.shown(),
         })
     }
 }

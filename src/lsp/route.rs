@@ -57,7 +57,7 @@ pub struct Route {
 
 impl Route {
     /// Also those whose labels are not accepted.
-    pub fn all_hops(&self) -> &[Hop] {
+    fn all_hops(&self) -> &[Hop] {
         &self.unfiltered.as_deref().unwrap_or(self).hops
     }
 

@@ -114,7 +114,7 @@ impl Context {
         (self.route().zip(peer)).is_some_and(|(route, peer)| route.leads_to(peer.id.lsr))
     }
 
-    /// Whether the FEC still has a route, and this hop a session, an adjacency and `accept`'s leave.
+    /// Whether the FEC still has a route, and this hop a session, an adjacency and an accepted label.
     pub fn reaches(&self, hop: &PeerHop) -> bool {
         let owner = self.peers.owner(&hop.next_hop);
         self.route().is_some()
