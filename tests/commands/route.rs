@@ -1,11 +1,13 @@
 //! `lsrd route add` and `lsrd route remove`.
 
+use std::fs;
 use std::io::Write;
 use std::os::unix::net::UnixStream;
 
 use serde_json::json;
 
-use crate::support::{KeptLab, assert_has, finish, json, lsrd, wait_until};
+use crate::run::Pair;
+use crate::support::{KeptLab, Running, assert_has, finish, json, lsrd, wait_until};
 
 const PREFIX: &str = "203.0.113.0/24";
 
@@ -45,5 +47,23 @@ fn a_route_is_added_and_removed_at_run_time() {
         let answer = std::io::read_to_string(stream).unwrap();
         assert_has(&answer, &format!("HTTP/1.1 {status}"));
         assert_has(&answer, cause);
+    }
+}
+
+#[test]
+fn the_kernel_s_routes_are_not_ours_to_change() {
+    let pair = Pair::new();
+    let mut command = pair.command(1, "");
+    let file = command.get_args().last().unwrap();
+    let text = fs::read_to_string(file).unwrap();
+    let (text, _) = text.split_once("[[route]]").unwrap();
+    let text = text.replace("\"static\"", "\"kernel\"") + "[metrics]\nlisten = 'off'";
+    fs::write(file, text).unwrap();
+    let mut daemon = Running::start(&mut command);
+    daemon.line_with("started");
+    let socket = pair.socket(1);
+    for verb in ["add", "remove"] {
+        let ended = finish(lsrd(&["route", verb, PREFIX, "--socket"]).arg(&socket));
+        ended.failed(1, "routes come from the kernel");
     }
 }
