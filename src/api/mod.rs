@@ -3,6 +3,7 @@
 mod client;
 mod clients;
 mod lists;
+mod openapi;
 mod problem;
 mod routes;
 mod server;

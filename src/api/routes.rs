@@ -7,15 +7,19 @@ use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, NoContent, Response};
 use axum::routing::{get, put};
 use futures_util::stream::{self, StreamExt};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::lists::{array, lines, whole};
+use super::openapi;
 use super::problem::{Problem, Query};
 use super::static_routes;
 use crate::events;
 use crate::router::Handle;
 use crate::telemetry::process;
 use crate::wire::{Lsr, Prefix};
+
+pub(super) const WATCH_PATH: &str = "/v1/switch/watch";
 
 /// A list that the control socket serves.
 #[derive(Clone, Copy, Debug)]
@@ -45,22 +49,22 @@ impl Topic {
     }
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Selection {
+pub(super) struct Selection {
     fec: Option<Prefix>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Lsp {
+pub(super) struct Lsp {
     fec: Prefix,
     #[serde(default)]
     pinned: bool,
 }
 
 /// Which events to send.
-#[derive(Serialize, Deserialize, clap::Args)]
+#[derive(Serialize, Deserialize, JsonSchema, clap::Args)]
 #[serde(deny_unknown_fields)]
 pub struct EventQuery {
     /// Go on printing events as they happen
@@ -86,6 +90,7 @@ pub fn monitoring() -> Router<Handle> {
 pub fn control() -> Router<Handle> {
     reading()
         .route(Topic::Config.path(), get(config))
+        .route(openapi::PATH, get(openapi::description))
         .route(Topic::Lsps.path(), put(add_lsp).delete(remove_lsp))
         .route(
             static_routes::PATH,
@@ -104,7 +109,7 @@ pub fn reading() -> Router<Handle> {
         .route(Topic::Bindings.path(), get(bindings))
         .route(Topic::Lsps.path(), get(lsps))
         .route(Topic::Switch.path(), get(switch))
-        .route("/v1/switch/watch", get(watch_switch))
+        .route(WATCH_PATH, get(watch_switch))
 }
 
 async fn metrics(State(router): State<Handle>) -> impl IntoResponse {

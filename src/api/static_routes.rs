@@ -5,6 +5,7 @@ use std::net::{IpAddr, Ipv4Addr};
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::NoContent;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::problem::{Problem, Query};
@@ -14,7 +15,7 @@ use crate::wire::Prefix;
 
 pub const PATH: &str = "/v1/routes";
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Addition {
     prefix: Prefix,
@@ -22,7 +23,7 @@ pub struct Addition {
     via: Option<String>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Removal {
     prefix: Prefix,

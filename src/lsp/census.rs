@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use metrics::{Counter, Gauge};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::actor::ActorId;
@@ -18,7 +19,7 @@ use crate::wire::Prefix;
 macro_rules! names {
     ($(#[$doc:meta])* $type:ident { $($variant:ident = $name:literal,)* }) => {
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
         pub enum $type {
             $(#[serde(rename = $name)] $variant),*
         }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::actor::{ActorId, Address};
@@ -13,7 +14,7 @@ use crate::wire::{Label, LdpId, Prefix};
 
 pub type Viewer<V> = fn(Prefix, &FecRegistry, &Peers) -> V;
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct BindingView {
     pub fec: Prefix,
     /// Advertised, and not withdrawn.
@@ -21,20 +22,20 @@ pub struct BindingView {
     pub remote: Vec<RemoteView>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 pub struct LocalView {
     pub peer: LdpId,
     pub label: Label,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 pub struct RemoteView {
     pub peer: LdpId,
     pub label: Label,
     pub in_use: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct RegistryView {
     pub fec: Prefix,
     pub egress: bool,
@@ -42,7 +43,7 @@ pub struct RegistryView {
     pub blocks: Vec<BlockView>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct BlockView {
     pub id: u64,
     pub machine: MachineName,
@@ -55,7 +56,7 @@ pub struct BlockView {
     pub merged_into: Option<u64>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Side {
     /// None for a moment after its session is lost.
     pub peer: Option<LdpId>,

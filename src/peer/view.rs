@@ -6,13 +6,14 @@ use std::fmt;
 use std::net::IpAddr;
 
 use ipnet::IpNet;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Failure, State};
 use crate::wire::{Advertisement, LabelKind, LdpId};
 
 /// A peer, whether or not its session is up. What was negotiated is there only while it is.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct NeighborView {
     pub peer: LdpId,
     /// Our label space toward it.
@@ -44,7 +45,7 @@ pub struct NeighborView {
 pub type Counts = BTreeMap<Cow<'static, str>, u64>;
 
 /// Message counts in one direction.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Traffic {
     /// By type.
     pub messages: Counts,
@@ -52,7 +53,7 @@ pub struct Traffic {
     pub notifications: Counts,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct AdjacencyView {
     pub peer: LdpId,
     /// A targeted adjacency has none.
@@ -66,10 +67,11 @@ pub struct AdjacencyView {
 }
 
 /// An interface that is configured for LDP.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct InterfaceView {
     pub name: String,
     pub state: InterfaceState,
+    #[schemars(with = "Vec<String>")]
     pub addresses: Vec<IpNet>,
     pub space: u16,
     pub labels: LabelKind,
@@ -84,7 +86,7 @@ pub struct InterfaceView {
     pub error: Option<String>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum InterfaceState {
     Up,

@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::config::Config;
@@ -82,7 +83,7 @@ pub enum Key {
     Labelled(LocalLabel),
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Counters {
     pub packets: u64,
     pub bytes: u64,
@@ -104,7 +105,7 @@ pub struct Entry {
     pub to: Forwarding,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct EntryView {
     pub fec: Prefix,
     #[serde(rename = "in")]
@@ -118,14 +119,14 @@ pub struct EntryView {
     pub counters: Option<Counters>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct InView {
     /// None for the platform-wide label space.
     pub interface: Option<Arc<str>>,
     pub label: Label,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct OutView {
     pub interface: Arc<str>,
     pub next_hop: IpAddr,

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
@@ -13,7 +14,7 @@ pub const MAX_WATCHERS: usize = 8;
 /// How many changes one may leave unread.
 const BACKLOG: usize = 1 << 17;
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(tag = "op", rename_all = "kebab-case")]
 pub enum Change {
     /// Adds the entry, or replaces the one with the same `in` or, at an ingress, the same `fec`.

@@ -4,13 +4,15 @@ use std::fmt;
 use std::net::Ipv4Addr;
 use std::str::FromStr;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::ParseError;
 
 /// Ordered as the six-octet unsigned integer that RFC 5036 3.5.3 compares.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(into = "String", try_from = "String")]
+#[schemars(description = "An LDP identifier, such as 192.0.2.1:0.")]
 pub struct LdpId {
     pub lsr: Ipv4Addr,
     /// 0 is the platform-wide label space.
@@ -73,7 +75,7 @@ impl From<LdpId> for String {
 }
 
 /// An LSR as a user names it: by its LSR Id, or by any of its LDP identifiers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
 pub struct Lsr(pub Ipv4Addr);
 

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use bytes::{BufMut, BytesMut};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::error::Fault;
@@ -12,7 +13,7 @@ use super::tlv::{self, Tlv, take, take_u16, take_u32};
 use super::{DEFAULT_MAX_PDU_LENGTH, Label, LabelKind, LabelSet, LdpId, UnknownTlv, VERSION};
 
 /// The label advertisement discipline.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Advertisement {
     Unsolicited,

@@ -4,6 +4,7 @@ use std::fmt;
 use std::num::NonZeroU32;
 
 use bytes::BytesMut;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::error::Fault;
@@ -12,11 +13,14 @@ use super::tlv::{self, Tlv, take_u32};
 /// A label of any kind, in four octets even as an `Option`.
 ///
 /// It is the value of its TLV, with the kind in the top two bits, which every kind leaves unused.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(into = "Json", try_from = "Json")]
+#[schemars(description = "A generic label, an ATM circuit or a DLCI.")]
 pub struct Label(NonZeroU32);
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(rename_all = "kebab-case")]
 pub enum LabelKind {
     Generic = 1,
@@ -184,7 +188,7 @@ impl fmt::Debug for Label {
 }
 
 /// A label as the API shows it.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(untagged)]
 enum Json {
     Generic(u32),

@@ -6,14 +6,16 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::str::FromStr;
 
 use ipnet::IpNet;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::ParseError;
 use super::address::Family;
 
 /// Its host bits are zero. Ordered by family (IPv4 first), then address, then length.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(into = "String", try_from = "String")]
+#[schemars(description = "A prefix whose host bits are zero, such as 192.0.2.0/24.")]
 pub struct Prefix {
     family: Family,
     /// An IPv4 address fills the first four.

@@ -7,6 +7,7 @@ mod lab;
 mod lsp;
 mod misbehaviour;
 mod monitoring;
+mod openapi;
 mod overload;
 mod route;
 mod run;
