@@ -32,6 +32,8 @@ mod peer;
 
 mod router;
 
+mod explain;
+
 mod api;
 
 mod lab;

@@ -10,6 +10,8 @@ use futures_util::stream::{self, StreamExt};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::bindings::bindings;
+use super::explain::{explain, neighbor};
 use super::lists::{array, lines, whole};
 use super::openapi;
 use super::problem::{Problem, Query};
@@ -25,6 +27,8 @@ pub(super) const WATCH_PATH: &str = "/v1/switch/watch";
 #[derive(Clone, Copy, Debug)]
 pub enum Topic {
     Neighbors,
+    Neighbor,
+    Explain,
     Discovery,
     Interfaces,
     Bindings,
@@ -38,6 +42,8 @@ impl Topic {
     pub(super) fn path(self) -> &'static str {
         match self {
             Self::Neighbors => "/v1/neighbors",
+            Self::Neighbor => "/v1/neighbor",
+            Self::Explain => "/v1/explain",
             Self::Discovery => "/v1/discovery",
             Self::Interfaces => "/v1/interfaces",
             Self::Bindings => "/v1/bindings",
@@ -104,6 +110,8 @@ pub fn control() -> Router<Handle> {
 pub fn reading() -> Router<Handle> {
     monitoring()
         .route(Topic::Neighbors.path(), get(neighbors))
+        .route(Topic::Neighbor.path(), get(neighbor))
+        .route(Topic::Explain.path(), get(explain))
         .route(Topic::Discovery.path(), get(discovery))
         .route(Topic::Interfaces.path(), get(interfaces))
         .route(Topic::Bindings.path(), get(bindings))
@@ -137,10 +145,6 @@ async fn discovery(State(router): State<Handle>) -> Result<Response, Problem> {
 
 async fn interfaces(State(router): State<Handle>) -> Result<Response, Problem> {
     Ok(whole(router.interfaces().await?))
-}
-
-async fn bindings(State(router): State<Handle>, Query(only): Query<Selection>) -> Response {
-    array(router.bindings(only.fec))
 }
 
 async fn lsps(State(router): State<Handle>, Query(only): Query<Selection>) -> Response {

@@ -1,9 +1,12 @@
 //! The commands: their arguments, and how a failure becomes a message and an exit status.
 
 mod change;
+mod colour;
 mod config;
 mod events;
+mod explain;
 mod lab;
+mod neighbor;
 mod route;
 mod run;
 mod show;
@@ -55,6 +58,8 @@ enum Command {
     Lab(lab::Arguments),
     /// Print the state of a running daemon
     Show(show::Arguments),
+    /// Say why an LSP or a session is, or is not, up
+    Explain(explain::Arguments),
     /// Start or end an LSP at a running daemon
     #[command(subcommand)]
     Lsp(change::Lsp),
@@ -83,6 +88,8 @@ enum Failure {
     Capture(PathBuf, io::Error),
     #[error("interrupted before the last step")]
     Interrupted,
+    #[error("not up")]
+    NotUp,
     #[error("cannot handle signals: {0}")]
     Signals(io::Error),
     #[error("cannot write the output: {0}")]
@@ -95,6 +102,8 @@ pub fn main() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         // The reader has all that it wanted, as after `| head`.
         Err(Failure::Output(error)) if error.kind() == ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        // The explanation has said so.
+        Err(Failure::NotUp) => ExitCode::FAILURE,
         Err(failure) => {
             let _ = writeln!(io::stderr(), "lsrd: {failure}");
             match failure {
@@ -118,6 +127,7 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
         Command::Check { file } => check(&file),
         Command::Lab(arguments) => lab::lab(arguments),
         Command::Show(arguments) => show::show(arguments, socket),
+        Command::Explain(arguments) => explain::explain(arguments, socket),
         Command::Lsp(change) => change::lsp(change, socket),
         Command::Route(change) => route::route(change, socket),
     }

@@ -6,16 +6,18 @@ use std::io::{self, BufWriter, Write};
 use std::path::Path;
 use std::time::Duration;
 
+use anstyle::Style;
 use clap::{Args, Subcommand};
 use serde::de::DeserializeOwned;
 
+use super::colour::{PLAIN, Palette, bad_if};
 use super::table::Table;
 use super::{Failure, events};
-use crate::api::{Answer, EventQuery, Topic};
+use crate::api::{Answer, BindingQuery, EventQuery, Topic};
 use crate::lsp::{BindingView, BlockView, RegistryView};
-use crate::peer::{AdjacencyView, InterfaceView, NeighborView, State};
+use crate::peer::{AdjacencyView, InterfaceState, InterfaceView, NeighborView, State};
 use crate::switch::{EntryView, OutView};
-use crate::wire::{LabelKind, LdpId, Prefix};
+use crate::wire::{LabelKind, LdpId, Lsr, Prefix};
 
 #[derive(Args)]
 pub struct Arguments {
@@ -29,13 +31,17 @@ pub struct Arguments {
 #[derive(Subcommand)]
 enum List {
     /// Peers and their sessions
-    Neighbors,
+    Neighbors {
+        /// Only this peer, in detail
+        #[arg(value_name = "LSR-ID")]
+        peer: Option<Lsr>,
+    },
     /// Hello adjacencies
     Discovery,
     /// Interfaces that are configured for LDP
     Interfaces,
     /// Labels given to peers and received from them
-    Bindings(Selection),
+    Bindings(BindingQuery),
     /// Each FEC's registry, and the control blocks that live under it
     Lsps(Selection),
     /// The VC table
@@ -54,20 +60,40 @@ struct Selection {
 
 pub fn show(Arguments { list, json }: Arguments, socket: &Path) -> Result<(), Failure> {
     type Print = fn(Answer) -> Result<(), Failure>;
-    let (topic, fec, as_table): (_, _, Print) = match list {
+    let all = |topic| Answer::get(socket, topic, ());
+    let some = |topic, only: Selection| Answer::get(socket, topic, [("fec", only.prefix)]);
+    let (answer, as_text): (_, Print) = match list {
         List::Events(query) => return events::show(query, json, socket),
-        List::Config => (Topic::Config, None, super::config::print),
-        List::Neighbors => (Topic::Neighbors, None, |a| table(a, NEIGHBORS, neighbor)),
-        List::Discovery => (Topic::Discovery, None, |a| table(a, DISCOVERY, adjacency)),
-        List::Interfaces => (Topic::Interfaces, None, |a| table(a, INTERFACES, interface)),
-        List::Bindings(only) => (Topic::Bindings, only.prefix, |a| {
-            table(a, BINDINGS, binding)
+        List::Config => (all(Topic::Config), super::config::print),
+        List::Neighbors { peer: None } => (all(Topic::Neighbors), |a| {
+            table(a, NEIGHBORS, neighbor, |n| {
+                bad_if(n.state != State::Operational)
+            })
         }),
-        List::Lsps(only) => (Topic::Lsps, only.prefix, |a| table(a, LSPS, registry)),
-        List::Switch(only) => (Topic::Switch, only.prefix, |a| table(a, SWITCH, entry)),
+        List::Neighbors { peer } => (
+            Answer::get(socket, Topic::Neighbor, [("peer", peer)]),
+            super::neighbor::show,
+        ),
+        List::Discovery => (all(Topic::Discovery), |a| {
+            table(a, DISCOVERY, adjacency, |_| PLAIN)
+        }),
+        List::Interfaces => (all(Topic::Interfaces), |a| {
+            table(a, INTERFACES, interface, |i| {
+                bad_if(i.state != InterfaceState::Up || i.error.is_some())
+            })
+        }),
+        List::Bindings(query) => (Answer::get(socket, Topic::Bindings, query), |a| {
+            table(a, BINDINGS, binding, |_| PLAIN)
+        }),
+        List::Lsps(only) => (some(Topic::Lsps, only), |a| {
+            table(a, LSPS, registry, |r| bad_if(r.broken))
+        }),
+        List::Switch(only) => (some(Topic::Switch, only), |a| {
+            table(a, SWITCH, entry, |e| bad_if(!e.installed))
+        }),
     };
-    let print = if json { copy } else { as_table };
-    print(Answer::get(socket, topic, [("fec", fec)])?)
+    let print = if json { copy } else { as_text };
+    print(answer?)
 }
 
 pub(super) fn copy(mut answer: Answer) -> Result<(), Failure> {
@@ -82,10 +108,15 @@ fn table<V: DeserializeOwned, const N: usize>(
     answer: Answer,
     header: [&str; N],
     rows: fn(V) -> Vec<[String; N]>,
+    style: fn(&V) -> Style,
 ) -> Result<(), Failure> {
-    let mut table = Table::new(BufWriter::new(io::stdout().lock()), header);
+    let out = BufWriter::new(io::stdout().lock());
+    let mut table = Table::new(out, header, Palette::of_stdout());
     answer.for_each(|view| {
-        let pushed = rows(view).into_iter().try_for_each(|row| table.push(row));
+        let style = style(&view);
+        let pushed = rows(view)
+            .into_iter()
+            .try_for_each(|row| table.push(row, style));
         pushed.map_err(Failure::Output)
     })?;
     table.flush().map_err(Failure::Output)
@@ -97,6 +128,7 @@ const NEIGHBORS: [&str; 9] = [
 ];
 
 fn neighbor(view: NeighborView) -> Vec<[String; 9]> {
+    let failure = view.last_error.zip(view.last_error_time);
     let uptime = (view.state == State::Operational).then_some(view.uptime_seconds);
     vec![[
         view.peer.to_string(),
@@ -107,7 +139,7 @@ fn neighbor(view: NeighborView) -> Vec<[String; 9]> {
         view.messages_sent.to_string(),
         view.messages_received.to_string(),
         view.flaps.to_string(),
-        list(view.last_error),
+        list(failure.map(|(failure, time)| format!("{time} {failure}"))),
     ]]
 }
 
@@ -140,6 +172,7 @@ fn interface(view: InterfaceView) -> Vec<[String; 9]> {
         LabelKind::Atm => format!("atm:{}", view.space),
         LabelKind::FrameRelay => format!("frame-relay:{}", view.space),
     };
+    let rejected = view.hellos_rejected.iter();
     let interval = (view.hello_interval_seconds * 100.0).round() / 100.0;
     vec![[
         view.name,
@@ -149,7 +182,7 @@ fn interface(view: InterfaceView) -> Vec<[String; 9]> {
         view.advertisement.to_string(),
         format!("{interval}s/{}s", view.hello_hold_seconds),
         view.adjacencies.to_string(),
-        view.hellos_rejected.values().sum::<u64>().to_string(),
+        list(rejected.map(|(reason, count)| format!("{reason}:{count}"))),
         list(view.error),
     ]]
 }
@@ -246,16 +279,16 @@ fn or_none<T>(items: impl IntoIterator<Item = T>) -> impl Iterator<Item = Option
 }
 
 /// With a dash for nothing, which keeps the columns countable.
-fn list(items: impl IntoIterator<Item = impl Display>) -> String {
+pub(super) fn list(items: impl IntoIterator<Item = impl Display>) -> String {
     let items = or_none(items).map(|item| item.map_or("-".into(), |item| item.to_string()));
     items.collect::<Vec<_>>().join(",")
 }
 
-fn yes_or_no(answer: bool) -> &'static str {
+pub(super) fn yes_or_no(answer: bool) -> &'static str {
     if answer { "yes" } else { "no" }
 }
 
-fn seconds(count: u64) -> String {
+pub(super) fn seconds(count: u64) -> String {
     let text = humantime::format_duration(Duration::from_secs(count)).to_string();
     text.split(' ').take(2).collect()
 }

@@ -2,7 +2,10 @@
 
 use std::io::{self, Write};
 
+use anstyle::Style;
 use comfy_table::{ColumnConstraint, Width, presets};
+
+use super::colour::{HEADING, Palette};
 
 /// Rows that are measured together. Between batches a column can only widen.
 const BATCH: usize = 4096;
@@ -10,21 +13,23 @@ const GAP: u16 = 2;
 
 pub struct Table<W, const N: usize> {
     out: W,
-    rows: Vec<[String; N]>,
+    palette: Palette,
+    rows: Vec<([String; N], Style)>,
     widths: [u16; N],
 }
 
 impl<W: Write, const N: usize> Table<W, N> {
-    pub fn new(out: W, header: [&str; N]) -> Self {
+    pub fn new(out: W, header: [&str; N], palette: Palette) -> Self {
         Self {
             out,
-            rows: vec![header.map(String::from)],
+            palette,
+            rows: vec![(header.map(String::from), HEADING)],
             widths: [0; N],
         }
     }
 
-    pub fn push(&mut self, row: [String; N]) -> io::Result<()> {
-        self.rows.push(row.map(inert));
+    pub fn push(&mut self, row: [String; N], style: Style) -> io::Result<()> {
+        self.rows.push((row.map(inert), style));
         if self.rows.len() == BATCH {
             self.flush()?;
         }
@@ -34,7 +39,8 @@ impl<W: Write, const N: usize> Table<W, N> {
     pub fn flush(&mut self) -> io::Result<()> {
         let mut table = comfy_table::Table::new();
         table.load_style(presets::NOTHING);
-        table.add_rows(self.rows.drain(..));
+        let (rows, styles): (Vec<_>, Vec<_>) = self.rows.drain(..).unzip();
+        table.add_rows(rows);
         let needed = table.column_max_content_widths();
         let columns = table.column_iter_mut().zip(needed).zip(&mut self.widths);
         for ((column, needed), width) in columns {
@@ -42,8 +48,8 @@ impl<W: Write, const N: usize> Table<W, N> {
             column.set_padding((0, GAP));
             column.set_constraint(ColumnConstraint::Absolute(Width::Fixed(*width)));
         }
-        for line in table.lines() {
-            writeln!(self.out, "{}", line.trim_end())?;
+        for (line, style) in table.lines().zip(styles) {
+            writeln!(self.out, "{}", self.palette.paint(style, line.trim_end()))?;
         }
         self.out.flush()
     }
@@ -60,11 +66,12 @@ pub fn inert(cell: String) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::cli::colour::BAD;
 
     fn print(rows: impl IntoIterator<Item = [&'static str; 2]>) -> String {
-        let mut table = Table::new(Vec::new(), ["NAME", "N"]);
+        let mut table = Table::new(Vec::new(), ["NAME", "N"], Palette::Plain);
         for row in rows {
-            table.push(row.map(String::from)).unwrap();
+            table.push(row.map(String::from), BAD).unwrap();
         }
         table.flush().unwrap();
         String::from_utf8(table.out).unwrap()
@@ -74,6 +81,17 @@ mod tests {
     fn columns_align_and_control_characters_are_spelled_out() {
         let text = print([["eth0.100", "1"], ["a\nb", ""], ["é", "22"]]);
         assert_eq!(text, "NAME      N\neth0.100  1\na\\nb\né         22\n");
+    }
+
+    #[test]
+    fn colour_takes_no_width() {
+        let mut table = Table::new(Vec::new(), ["NAME", "N"], Palette::Coloured);
+        table.push(["a", "1"].map(String::from), BAD).unwrap();
+        table.flush().unwrap();
+        assert_eq!(
+            table.out,
+            b"\x1b[1mNAME  N\x1b[0m\n\x1b[31ma     1\x1b[0m\n"
+        );
     }
 
     #[test]

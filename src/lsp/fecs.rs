@@ -8,6 +8,7 @@ use tracing::error;
 
 use super::actor::ActorId;
 use super::context::{Context, Fec, Role, Setting, Tick};
+use super::explain::Setback;
 use super::mail::*;
 use super::on_demand::Cause;
 use super::peers::{Epoch, Peers, SessionId};
@@ -199,6 +200,10 @@ impl Fecs {
             peers.retain(|other| *other != peer);
             peers.extend(by_host_address.then_some(peer));
         }
+        if let Mail::Mapping(mapping) = &mail {
+            let loops = self.ctx.loops.check(&mapping.attributes).is_err();
+            self.ctx.setbacks.note_mapping(prefix, peer.0, loops);
+        }
         if let Mail::Withdraw(Withdraw { session, label }) = mail {
             self.ctx.answer_withdraw(session, element, label);
         }
@@ -211,6 +216,8 @@ impl Fecs {
             .request_id
             .unwrap_or(notification.status.message_id);
         if let Some(prefix) = self.ctx.outbox.fec_of_request(request_id) {
+            let refusal = Setback::Refused(notification.status.code);
+            self.ctx.setbacks.note(prefix, session, refusal);
             let cause = Cause::of_notification(notification.status.code);
             self.tell(
                 prefix,

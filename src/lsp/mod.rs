@@ -12,6 +12,7 @@ mod block;
 mod census;
 mod context;
 mod embargo;
+mod explain;
 mod fecs;
 mod filters;
 mod mail;
@@ -30,7 +31,9 @@ mod view;
 
 pub use self::census::{MachineName, Observer, StateName, Transition};
 pub use self::context::Setting;
+pub use self::explain::{FecFacts, HopFacts, Inspect, ListAddresses, RouteFacts, Setback};
 pub use self::port::{Inlet, Link, Peer, Shards, Transmit};
+pub use self::route::Match;
 pub use self::shard::{IsIdle, ListBindings, ListFecs, ListRegistries, Shard, Want};
 #[cfg(test)]
 pub use self::view::Side;

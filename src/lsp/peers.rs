@@ -12,7 +12,7 @@ use super::port::{Link, Peer};
 use crate::config::Config;
 use crate::net::NextHop;
 use crate::table::PAGE;
-use crate::wire::Advertisement;
+use crate::wire::{Advertisement, LdpId};
 
 /// One incarnation of a session. A peer that returns gets a new one, so nothing meant for the old
 /// session can touch it.
@@ -88,6 +88,12 @@ impl Peers {
     pub fn with_binding_limit(&self, session: SessionId) -> Option<(&Peer, usize)> {
         let session = self.sessions.get(&session)?;
         Some((&session.peer, session.binding_limit))
+    }
+
+    pub fn addresses_of(&self, id: LdpId, space: u16) -> impl Iterator<Item = IpAddr> {
+        let sessions = self.sessions.values();
+        let named = sessions.filter(move |s| (s.peer.id, s.peer.space) == (id, space));
+        named.flat_map(|session| session.addresses.iter().copied())
     }
 
     pub fn is_lost(&self, session: SessionId) -> bool {

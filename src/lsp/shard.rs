@@ -97,7 +97,7 @@ struct Turn {
 }
 
 pub struct Shard {
-    fecs: Fecs,
+    pub(super) fecs: Fecs,
     switch: Addr<Switch>,
     outlets: FxHashMap<SessionId, Recipient<Transmit>>,
     unconfirmed: VecDeque<Turn>,

@@ -75,7 +75,9 @@ fn received(block: &Block, registry: &FecRegistry) -> Vec<(SessionId, Label, boo
     };
     let in_use = |session| {
         let route = registry.fec.route.as_ref();
-        route.is_some_and(|route| route.hop_of(session).is_some())
+        let hop = route.and_then(|route| route.hop_of(session));
+        let mut outs = registry.fec.path.forwarding.outs();
+        hop.is_some_and(|hop| outs.any(|out| *out.next_hop == hop.next_hop))
             || block
                 .members()
                 .any(|member| member.join.hop.session == session)
@@ -106,7 +108,7 @@ pub fn bindings(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> BindingVi
     BindingView { fec, local, remote }
 }
 
-fn distinct<T: Ord>(items: impl Iterator<Item = T>) -> Vec<T> {
+pub fn distinct<T: Ord>(items: impl Iterator<Item = T>) -> Vec<T> {
     let mut items: Vec<T> = items.collect();
     items.sort_unstable();
     items.dedup();

@@ -4,8 +4,10 @@ use std::collections::VecDeque;
 use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::time::SystemTime;
 
 use dashmap::DashMap;
+use humantime::format_rfc3339_seconds;
 use tokio::time::Instant;
 
 use super::meters::{Direction, History};
@@ -28,7 +30,7 @@ struct Entry {
     transport_address: Option<IpAddr>,
     session: Option<(Instant, Established)>,
     flaps: u64,
-    last_error: Option<Failure>,
+    last_error: Option<(Failure, SystemTime)>,
     history: History,
     penalty: Option<Penalty>,
 }
@@ -61,6 +63,7 @@ impl Entry {
         let session = self.session.as_ref().map(|(_, session)| session);
         let agreed = session.map(|session| &session.agreement);
         let circuits = agreed.and_then(|agreed| agreed.circuits.as_ref());
+        let last_error = self.last_error.as_ref();
         NeighborView {
             peer,
             space,
@@ -74,13 +77,19 @@ impl Entry {
             merge: agreed.and_then(|agreed| agreed.peer_merges),
             uptime_seconds: since.map_or(0, |since| since.elapsed().as_secs()),
             flaps: self.flaps,
-            last_error: self.last_error.clone(),
+            last_error: last_error.map(|(failure, _)| failure.clone()),
+            last_error_time: last_error.map(|&(_, at)| format_rfc3339_seconds(at).to_string()),
             messages_sent: session.map_or(0, |s| s.sent.load(Ordering::Acquire)),
             messages_received: session.map_or(0, |s| s.received.load(Ordering::Acquire)),
             sent: self.history.of(Direction::Sent).clone(),
             received: self.history.of(Direction::Received).clone(),
         }
     }
+}
+
+fn dated(failure: Failure) -> (Failure, SystemTime) {
+    // The formatter cannot write a time before 1970.
+    (failure, SystemTime::now().max(SystemTime::UNIX_EPOCH))
 }
 
 /// The directory's one writer, which keeps it bounded.
@@ -157,7 +166,8 @@ impl Registrar {
         };
         entry.state = State::NonExistent;
         entry.flaps += u64::from(entry.session.take().is_some());
-        entry.last_error.replace(failure.clone()).as_ref() != Some(failure)
+        let earlier = entry.last_error.replace(dated(failure.clone()));
+        earlier.is_none_or(|(earlier, _)| earlier != *failure)
     }
 
     /// A Hello or a connection in the peer's name was refused. That says nothing of a session
@@ -169,7 +179,7 @@ impl Registrar {
         if let Some(mut entry) = self.directory.0.get_mut(&key)
             && entry.state == State::NonExistent
         {
-            entry.last_error = Some(failure);
+            entry.last_error = Some(dated(failure));
         }
     }
 }

@@ -19,7 +19,7 @@ pub use directory::Directory;
 pub use discovery::{Discovery, ListAdjacencies, ListInterfaces, Shutdown};
 pub use failure::{Cause, Failure};
 pub use session::State;
-pub use view::{AdjacencyView, InterfaceState, InterfaceView, NeighborView};
+pub use view::{AdjacencyView, InterfaceState, InterfaceView, NeighborView, Traffic};
 
 /// Two label spaces, between which there is at most one session (RFC 5036 2.5.2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -34,6 +34,8 @@ pub struct NeighborView {
     pub flaps: u64,
     /// It stays after the session has recovered.
     pub last_error: Option<Failure>,
+    /// When it last happened, as in RFC 3339.
+    pub last_error_time: Option<String>,
     /// Of the present session, KeepAlives aside.
     pub messages_sent: u64,
     pub messages_received: u64,

@@ -3,6 +3,7 @@
 mod children;
 mod handle;
 mod health;
+mod inspect;
 #[cfg(test)]
 mod sabotage;
 

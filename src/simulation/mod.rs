@@ -6,6 +6,7 @@
 mod checks;
 mod cold_start;
 mod conversations;
+mod explanations;
 mod faults;
 mod hardware;
 mod ledger;

@@ -3,6 +3,7 @@
 mod access;
 mod check;
 mod config;
+mod explain;
 mod lab;
 mod lsp;
 mod misbehaviour;

@@ -60,7 +60,7 @@ fn neighbors_discovery_and_interfaces() {
     assert_eq!(column(&interfaces, "name"), json!(["to-a", "to-c"]));
     let row = &table(&socket, &["interfaces"])[1];
     assert!(row.starts_with("to-c up 127."), "{row}");
-    assert_has(row, "generic unsolicited 5s/15s 1 0");
+    assert_has(row, "generic unsolicited 5s/15s 1 - -");
 }
 
 #[test]

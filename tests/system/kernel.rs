@@ -232,3 +232,18 @@ fn nexthop_objects_are_followed_without_compatibility_mode() {
     hub.ip("nexthop delete id 3");
     routers.hub_advertises(TARGET, false);
 }
+
+#[test]
+#[ignore = "needs root and iproute2: use tests/system/run"]
+fn a_route_by_a_link_without_ldp_makes_an_egress() {
+    let hosts = Hosts::new();
+    hosts.hub.stub("outside", "10.9.0.2/24");
+    hosts.hub.ip("route add 203.0.113.1/32 via 10.9.0.1");
+    let west = Lsrd::start(&hosts.west, &["hub"], "");
+    let hub = Lsrd::start(&hosts.hub, &["west"], "");
+    let label = || west.labels_from(hub.host).get("203.0.113.1/32").copied();
+    until_equal("the hub's label", label, Some(IMPLICIT_NULL));
+    let told = hub.command("explain 203.0.113.1");
+    assert!(told.contains("this router is the egress"), "{told}");
+    assert!(told.contains("LDP does not run there"), "{told}");
+}

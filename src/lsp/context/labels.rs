@@ -9,6 +9,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use super::{Context, Tick};
 use crate::config::Egress;
 use crate::lsp::actor::ActorId;
+use crate::lsp::explain::Setback;
 use crate::lsp::mail::ResourceAvailable;
 use crate::lsp::peers::SessionId;
 use crate::lsp::registry::REGISTRY;
@@ -70,6 +71,11 @@ impl Labels {
 
     pub fn forget_waiters(&mut self, fec: Prefix) {
         self.waiters.retain(|_, prefix| *prefix != fec);
+    }
+
+    /// Whether the peer was told No Label Resources, and not yet that there are some again.
+    pub fn is_owed(&self, session: SessionId) -> bool {
+        self.refused.contains(&session)
     }
 
     pub fn forget(&mut self, session: SessionId) {
@@ -160,6 +166,7 @@ impl Context {
 
     pub fn owe_resources_available(&mut self, session: SessionId) {
         self.labels.refused.insert(session);
+        self.setbacks.note(self.prefix, session, Setback::Starved);
     }
 
     /// RFC 5036 A.1.13.

@@ -26,6 +26,7 @@ use super::actor::Mailroom;
 use super::attributes::LoopRules;
 use super::block::MACHINES;
 use super::census::{Census, Observer};
+use super::explain::Setbacks;
 use super::filters::Filters;
 use super::peers::{Peers, SessionId};
 use super::route::{PeerHop, Route};
@@ -48,6 +49,7 @@ pub struct Context {
     pub outbox: Outbox,
     pub operations: Vec<Operation>,
     pub census: Census,
+    pub setbacks: Setbacks,
     refusals: Refusals,
     proposes_unsolicited: bool,
 }
@@ -84,6 +86,7 @@ impl Context {
             labels: Labels::new(setting.allocator),
             outbox: Outbox::new(setting.shard),
             operations: Vec::new(),
+            setbacks: Setbacks::default(),
             census: Census::new(MACHINES, &setting.metrics, setting.observer),
             refusals: Refusals::new(&setting.metrics),
             config,

@@ -1,0 +1,80 @@
+//! `lsrd show neighbors LSR-ID`: all that is known of a peer.
+
+use std::collections::BTreeSet;
+use std::io::{self, Write};
+
+use super::Failure;
+use super::colour::{HEADING, PLAIN, Palette};
+use super::show::{list, seconds, yes_or_no};
+use super::table::{Table, inert};
+use crate::api::{Answer, NeighborDetail};
+use crate::peer::{State, Traffic};
+
+pub fn show(answer: Answer) -> Result<(), Failure> {
+    answer.for_each(|detail| print(detail, &mut io::stdout().lock()).map_err(Failure::Output))
+}
+
+fn print(detail: NeighborDetail, out: &mut impl Write) -> io::Result<()> {
+    let (view, palette) = (detail.neighbor, Palette::of_stdout());
+    let adjacencies = detail.adjacencies.iter().map(|adjacency| {
+        let place = adjacency.interface.as_deref().unwrap_or("targeted");
+        format!("{} ({place})", adjacency.source)
+    });
+    let uptime = (view.state == State::Operational).then_some(view.uptime_seconds);
+    let keepalive = view.keepalive_seconds.map(u64::from);
+    let failure = view.last_error.as_ref();
+    let fields = [
+        ("state", view.state.to_string()),
+        ("uptime", list(uptime.map(seconds))),
+        ("our label space", view.space.to_string()),
+        ("transport address", list(view.transport_address)),
+        ("adjacencies", list(adjacencies)),
+        ("addresses", list(&detail.addresses)),
+        ("advertisement", list(view.advertisement)),
+        ("KeepAlive time", list(keepalive.map(seconds))),
+        ("max PDU length", list(view.max_pdu_length)),
+        ("path vector limit", list(view.path_vector_limit)),
+        ("circuit labels", list(view.circuit_labels)),
+        ("merges circuits", list(view.merge.map(yes_or_no))),
+        ("flaps", view.flaps.to_string()),
+        ("last error", list(failure)),
+        ("its cause", list(failure.map(|failure| failure.cause))),
+        ("its time", list(&view.last_error_time)),
+    ];
+    writeln!(out, "{}", palette.paint(HEADING, &view.peer.to_string()))?;
+    for (name, value) in fields {
+        writeln!(out, "  {name:17}  {}", inert(value))?;
+    }
+    counts(&view.sent, &view.received, palette, out)
+}
+
+fn counts(
+    sent: &Traffic,
+    received: &Traffic,
+    palette: Palette,
+    out: &mut impl Write,
+) -> io::Result<()> {
+    let sections = [
+        ("  MESSAGE", &sent.messages, &received.messages),
+        (
+            "  NOTIFICATION",
+            &sent.notifications,
+            &received.notifications,
+        ),
+    ];
+    for (heading, sent, received) in sections {
+        let names = BTreeSet::from_iter(sent.keys().chain(received.keys()));
+        if names.is_empty() {
+            continue;
+        }
+        writeln!(out)?;
+        let mut table = Table::new(&mut *out, [heading, "SENT", "RECEIVED"], palette);
+        for name in names {
+            let [sent, received] =
+                [sent, received].map(|of| of.get(name).unwrap_or(&0).to_string());
+            table.push([format!("  {name}"), sent, received], PLAIN)?;
+        }
+        table.flush()?;
+    }
+    Ok(())
+}

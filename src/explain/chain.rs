@@ -1,0 +1,121 @@
+//! An explanation: the links of a chain, as far as the first that is broken.
+
+use serde::{Deserialize, Serialize};
+
+use crate::peer;
+use crate::wire::Prefix;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Explanation {
+    /// The FEC or the peer that the question was taken to mean.
+    pub subject: String,
+    pub ok: bool,
+    pub cause: Option<Cause>,
+    pub text: String,
+    /// What to do about it.
+    pub advice: Option<String>,
+    pub steps: Vec<Step>,
+    /// The FEC that a peer's LSR Id also names.
+    pub see_also: Option<Prefix>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Step {
+    pub link: String,
+    pub verdict: Verdict,
+    pub text: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Verdict {
+    Ok,
+    /// Worth knowing, though the chain holds.
+    Note,
+    Broken,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Cause {
+    NoRoute,
+    NextHopNotAPeer,
+    SessionDown,
+    NoLabelFromNextHop,
+    PrefixLengthMismatch,
+    Filtered,
+    RequestRefused,
+    LoopDetected,
+    OutOfLabels,
+    SwitchRefused,
+    #[serde(untagged)]
+    Peer(peer::Cause),
+}
+
+/// A broken link.
+pub(super) struct Fault {
+    pub link: &'static str,
+    pub cause: Cause,
+    pub text: String,
+    pub advice: String,
+}
+
+impl Cause {
+    pub(super) fn at(self, link: &'static str, text: String, advice: impl Into<String>) -> Fault {
+        Fault {
+            link,
+            cause: self,
+            text,
+            advice: advice.into(),
+        }
+    }
+}
+
+/// The links that have held so far.
+#[derive(Default)]
+pub(super) struct Chain(Vec<Step>);
+
+impl Chain {
+    pub fn holds(&mut self, link: &str, text: impl Into<String>) {
+        self.push(link, Verdict::Ok, text.into());
+    }
+
+    pub fn note(&mut self, link: &str, text: impl Into<String>) {
+        self.push(link, Verdict::Note, text.into());
+    }
+
+    pub fn append(&mut self, other: Self) {
+        self.0.extend(other.0);
+    }
+
+    fn push(&mut self, link: &str, verdict: Verdict, text: String) {
+        self.0.push(Step {
+            link: link.into(),
+            verdict,
+            text,
+        });
+    }
+
+    pub fn conclude(mut self, subject: String, outcome: Result<String, Fault>) -> Explanation {
+        let (cause, text, advice) = match outcome {
+            Ok(text) => (None, text, None),
+            Err(fault) => {
+                self.push(fault.link, Verdict::Broken, fault.text.clone());
+                (Some(fault.cause), fault.text, Some(fault.advice))
+            }
+        };
+        Explanation {
+            subject,
+            ok: cause.is_none(),
+            cause,
+            text,
+            advice,
+            steps: self.0,
+            see_also: None,
+        }
+    }
+}
+
+pub(super) fn join(items: impl IntoIterator<Item = impl ToString>) -> String {
+    Vec::from_iter(items.into_iter().map(|item| item.to_string())).join(", ")
+}

@@ -1,0 +1,298 @@
+//! The chain of an LSP through this LSR: from its route to its entries in the switch.
+
+use super::chain::{Cause, Chain, Explanation, Fault, join};
+use super::{Surroundings, peer};
+use crate::lsp::{FecFacts, HopFacts, Match, RouteFacts, Setback};
+use crate::net::NextHop;
+use crate::peer::State;
+use crate::switch::EntryView;
+use crate::wire::{Advertisement, LdpId, Prefix, StatusCode};
+
+/// `known` is what the shards have of `fec` and of the prefixes that cover it, longest first.
+pub fn explain(
+    fec: Prefix,
+    known: &[FecFacts],
+    entries: &[EntryView],
+    around: &Surroundings,
+) -> Explanation {
+    let (facts, shorter) = match known {
+        [first, rest @ ..] if first.bindings.fec == fec => (Some(first), rest),
+        _ => (None, known),
+    };
+    let mut chain = Chain::default();
+    let outcome = match facts.and_then(|facts| Some((facts, facts.route.as_ref()?))) {
+        None => Err(unrouted(fec, facts, shorter)),
+        Some((facts, route)) => {
+            let lsp = Lsp {
+                fec,
+                facts,
+                shorter,
+                around,
+            };
+            lsp.walk(route, entries, &mut chain)
+        }
+    };
+    chain.conclude(fec.to_string(), outcome)
+}
+
+fn unrouted(fec: Prefix, facts: Option<&FecFacts>, shorter: &[FecFacts]) -> Fault {
+    let mapped = facts.and_then(|facts| facts.bindings.remote.first());
+    let routed = shorter.iter().find(|facts| facts.route.is_some());
+    match (mapped, routed.map(|facts| facts.bindings.fec)) {
+        (Some(label), Some(cover)) => Cause::PrefixLengthMismatch.at(
+            "route",
+            format!(
+                "{} maps {fec}, but the route here is to {cover}",
+                label.peer
+            ),
+            format!("route {fec} itself, or set `longest-match` in [labels]"),
+        ),
+        (None, Some(cover)) => Cause::NoRoute.at(
+            "route",
+            format!("no route to exactly {fec}; {cover} covers it"),
+            format!("route {fec} itself, or see `lsrd explain {cover}`"),
+        ),
+        (_, None) => Cause::NoRoute.at(
+            "route",
+            format!("no route to {fec}"),
+            "LDP follows routes and makes none: check the IGP, and [routing]",
+        ),
+    }
+}
+
+/// A FEC that has a route.
+struct Lsp<'a> {
+    fec: Prefix,
+    facts: &'a FecFacts,
+    shorter: &'a [FecFacts],
+    around: &'a Surroundings<'a>,
+}
+
+impl Lsp<'_> {
+    fn walk(
+        &self,
+        route: &RouteFacts,
+        entries: &[EntryView],
+        chain: &mut Chain,
+    ) -> Result<String, Fault> {
+        let via = join(route.hops.iter().map(|hop| way(&hop.next_hop)));
+        let text = match route.matched {
+            _ if route.hops.is_empty() => "local or connected".into(),
+            Match::Longest => format!("via {via}, by a shorter prefix"),
+            Match::Exact | Match::ProxyEgress => format!("via {via}"),
+        };
+        chain.holds("route", text);
+        if !route.egress {
+            self.downstream(&route.hops, chain)?;
+        } else if route.matched == Match::ProxyEgress {
+            chain.holds("next hop", "not used: `proxy-egress` ends the LSP here");
+        } else if !route.hops.is_empty() {
+            chain.note("next hop", "LDP does not run there, so the LSP ends here");
+        }
+        // Under ordered control a refused entry holds the Mapping back, and so comes first.
+        if let Some(error) = entries.iter().find_map(|entry| entry.error.as_ref()) {
+            let text = format!("the driver refuses an entry: {error}");
+            let advice = "remove the driver's obstacle; the entry is tried again by itself";
+            return Err(Cause::SwitchRefused.at("switch", text, advice));
+        }
+        self.upstream(route, chain)?;
+        for entry in entries {
+            chain.holds("switch", describe(entry));
+        }
+        Ok(match route.egress {
+            true => "this router is the egress".into(),
+            false => "this router's part of the LSP is up".into(),
+        })
+    }
+
+    /// Of equal-cost next hops, one with a label is enough.
+    fn downstream(&self, hops: &[HopFacts], chain: &mut Chain) -> Result<(), Fault> {
+        let mut faults = Vec::new();
+        for hop in hops {
+            let mut branch = Chain::default();
+            match self.next_hop(hop, &mut branch) {
+                Ok(()) => chain.append(branch),
+                Err(fault) => faults.push((hop, branch, fault)),
+            }
+        }
+        // The next hop that got furthest says most.
+        faults.sort_by_key(|(hop, ..)| hop.session.is_some());
+        let fatal = match faults.len() == hops.len() {
+            true => faults.pop(),
+            false => None,
+        };
+        for (hop, _, fault) in faults {
+            let text = format!("{} is unused: {}", way(&hop.next_hop), fault.text);
+            chain.note("next hop", text);
+        }
+        fatal.map_or(Ok(()), |(_, branch, fault)| {
+            chain.append(branch);
+            Err(fault)
+        })
+    }
+
+    fn next_hop(&self, hop: &HopFacts, chain: &mut Chain) -> Result<(), Fault> {
+        let Some((peer, advertisement)) = hop.session else {
+            return Err(self.sessionless(&hop.next_hop, chain));
+        };
+        let NextHop {
+            address, interface, ..
+        } = &*hop.next_hop;
+        chain.holds("next hop", format!("{address} belongs to {peer}"));
+        chain.holds("adjacency", format!("{peer} on {interface}"));
+        chain.holds("session", format!("operational, {advertisement}"));
+        let remote = &self.facts.bindings.remote;
+        let received = remote.iter().find(|remote| remote.peer == peer);
+        if let Some(remote) = received {
+            chain.holds("label received", format!("{} from {peer}", remote.label));
+        }
+        if !self.around.config.accepts(peer.lsr, self.fec) {
+            let text = format!("`accept` denies {} from {peer}", self.fec);
+            let advice = "permit it in [policy], or in that peer's [[neighbor]], and reload";
+            return Err(Cause::Filtered.at("policy", text, advice));
+        }
+        match received {
+            Some(_) => Ok(()),
+            // Without a label to give, we have let go of the one from downstream.
+            None if advertisement == Advertisement::OnDemand && self.is_starved() => {
+                Err(self.out_of_labels())
+            }
+            None => Err(self.unlabelled(peer, advertisement, hop.setback)),
+        }
+    }
+
+    /// Why no operational session owns the next hop.
+    fn sessionless(&self, next_hop: &NextHop, chain: &mut Chain) -> Fault {
+        let (around, address, name) = (self.around, next_hop.address, &*next_hop.interface);
+        let Some(interface) = around.interfaces.iter().find(|each| each.name == name) else {
+            let text = format!("LDP does not run on {name}");
+            return Cause::NextHopNotAPeer.at("next hop", text, "add it as an [[interface]]");
+        };
+        let mut heard = around.adjacencies.iter();
+        let heard = heard.find(|a| a.interface.as_deref() == Some(name) && a.source == address);
+        let Some(peer) = heard.map(|adjacency| adjacency.peer) else {
+            if let Some(trouble) = peer::trouble(interface) {
+                chain.note("interface", trouble);
+            }
+            let text = format!("no Hello is accepted from {address} on {name}");
+            let advice = "run LDP on that router's end of the link; \
+                          `lsrd show neighbors` has peers that were lost or rejected";
+            return Cause::NextHopNotAPeer.at("adjacency", text, advice);
+        };
+        chain.holds("adjacency", format!("{peer} on {name}"));
+        let mut neighbors = around.neighbors.iter();
+        let neighbor = neighbors.find(|n| n.peer == peer && n.space == interface.space);
+        if neighbor.is_some_and(|neighbor| neighbor.state == State::Operational) {
+            let text = format!("{peer} has not advertised {address} as an address of its own");
+            let advice = format!("`lsrd show neighbors {peer}` lists those that it has");
+            return Cause::NextHopNotAPeer.at("next hop", text, advice);
+        }
+        let text = match neighbor.and_then(|neighbor| neighbor.last_error.as_ref()) {
+            Some(failure) => format!("no session with {peer}: {failure}"),
+            None => format!("no session with {peer} yet"),
+        };
+        Cause::SessionDown.at("session", text, format!("see `lsrd explain {peer}`"))
+    }
+
+    /// Why a next hop that has a session has given no label.
+    fn unlabelled(&self, peer: LdpId, mode: Advertisement, setback: Option<Setback>) -> Fault {
+        let (fec, link) = (self.fec, "label received");
+        if mode == Advertisement::OnDemand && !self.facts.is_demanded {
+            let text = format!("{peer} gives labels on demand, and nothing here asks for one");
+            let advice = format!("`lsrd lsp add {fec}`, or permit it in `request` in [policy]");
+            return Cause::NoLabelFromNextHop.at(link, text, advice);
+        }
+        // A label for the default route is no sign that a prefix was summarized.
+        let mut shorter = self.shorter.iter().map(|facts| &facts.bindings);
+        let cover = shorter.find(|bindings| {
+            bindings.fec.net().prefix_len() > 0 && bindings.remote.iter().any(|r| r.peer == peer)
+        });
+        let looped = |text| {
+            let advice = "follow the route for a loop, and compare `max-hops` with its length";
+            Cause::LoopDetected.at(link, text, advice)
+        };
+        let onward = format!("ask {} why: it may have no route, or a filter", peer.lsr);
+        match (setback, cover) {
+            (Some(Setback::Looped), _) => {
+                looped(format!("the label from {peer} leads back here, or too far"))
+            }
+            (Some(Setback::Refused(StatusCode::LOOP_DETECTED)), _) => {
+                looped(format!("{peer} refused our request, which loops"))
+            }
+            (_, Some(cover)) => Cause::PrefixLengthMismatch.at(
+                link,
+                format!("{peer} maps {}, but the route here is to {fec}", cover.fec),
+                "a label serves one exact prefix: give both routers a route of the same length",
+            ),
+            (Some(Setback::Refused(status)), _) => {
+                let text = format!("{peer} refused our request: {status}");
+                Cause::RequestRefused.at(link, text, onward)
+            }
+            _ => Cause::NoLabelFromNextHop.at(link, format!("{peer} has given no label"), onward),
+        }
+    }
+
+    fn upstream(&self, route: &RouteFacts, chain: &mut Chain) -> Result<(), Fault> {
+        let (fec, config) = (self.fec, self.around.config);
+        let filtered = |text| {
+            let advice = "if traffic should arrive labelled, permit it there and reload";
+            Err(Cause::Filtered.at("policy", text, advice))
+        };
+        if !config.policy.allocate.permits(fec) {
+            return filtered(format!("`allocate` denies {fec} a label"));
+        }
+        let is_next_hop = |peer: &LdpId| {
+            let mut sessions = route.hops.iter().filter_map(|hop| hop.session);
+            !route.egress && sessions.any(|(next, _)| next.lsr == peer.lsr)
+        };
+        let neighbors = self.around.neighbors.iter();
+        let peers = neighbors.filter_map(|n| (n.state == State::Operational).then_some(n.peer));
+        let (permitted, denied): (Vec<_>, Vec<_>) = peers
+            .filter(|peer| !is_next_hop(peer))
+            .partition(|peer| config.advertises(peer.lsr, fec));
+        let denial = format!("`advertise` denies {fec} to {}", join(&denied));
+        match (&permitted[..], &denied[..]) {
+            (_, []) => chain.holds("policy", "permits it"),
+            ([], _) => return filtered(denial),
+            _ => chain.note("policy", denial),
+        }
+        if self.is_starved() {
+            return Err(self.out_of_labels());
+        }
+        let given = &self.facts.bindings.local;
+        let each = given
+            .iter()
+            .map(|to| format!("{} to {}", to.label, to.peer));
+        match given.is_empty() {
+            true => chain.note("label advertised", "to no peer"),
+            false => chain.holds("label advertised", join(each)),
+        }
+        Ok(())
+    }
+
+    fn is_starved(&self) -> bool {
+        !self.facts.starved.is_empty()
+    }
+
+    fn out_of_labels(&self) -> Fault {
+        Cause::OutOfLabels.at(
+            "label advertised",
+            format!("no label is free for {}", join(&self.facts.starved)),
+            "widen `range` in [labels] or the interface's circuits, or narrow `allocate`",
+        )
+    }
+}
+
+fn way(next_hop: &NextHop) -> String {
+    format!("{} on {}", next_hop.address, next_hop.interface)
+}
+
+fn describe(entry: &EntryView) -> String {
+    let from = (entry.incoming.as_ref()).map_or("unlabelled".into(), |from| from.label.to_string());
+    let outs = entry.out.iter();
+    let outs = outs.map(|out| format!("{} to {} on {}", out.label, out.next_hop, out.interface));
+    match entry.out.is_empty() {
+        true => format!("{from} -> delivered here"),
+        false => format!("{from} -> {}", join(outs)),
+    }
+}

@@ -1,0 +1,74 @@
+//! Why an LSP or a session is, or is not, up.
+//!
+//! This module gathers views from a running router. `fec` and `peer` reason about them, and ask
+//! nothing themselves.
+
+mod chain;
+mod fec;
+mod peer;
+mod target;
+
+use std::net::Ipv4Addr;
+
+pub use self::chain::{Explanation, Verdict};
+pub use self::target::Target;
+use crate::config::Config;
+use crate::lsp::FecFacts;
+use crate::peer::{AdjacencyView, InterfaceView, NeighborView};
+use crate::router::{Error, Handle};
+use crate::wire::Prefix;
+use futures_util::TryStreamExt;
+
+/// The router's settings, and whom it hears.
+struct Surroundings<'a> {
+    config: &'a Config,
+    interfaces: Vec<InterfaceView>,
+    adjacencies: Vec<AdjacencyView>,
+    neighbors: Vec<NeighborView>,
+}
+
+impl Surroundings<'_> {
+    fn knows(&self, lsr: Ipv4Addr) -> bool {
+        self.config.neighbor(lsr).is_some() || self.neighbors.iter().any(|n| n.peer.lsr == lsr)
+    }
+}
+
+pub async fn explain(router: &Handle, target: Target) -> Result<Explanation, Error> {
+    let config = router.config().clone();
+    let around = Surroundings {
+        config: &config,
+        interfaces: router.interfaces().await?,
+        adjacencies: router.adjacencies().await?,
+        neighbors: router.neighbors(),
+    };
+    let fec = match target {
+        Target::Peer(id) => return Ok(peer::explain(id.lsr, Some(id.space), &around)),
+        Target::Address(lsr) if around.knows(lsr) => {
+            let mut explanation = peer::explain(lsr, None, &around);
+            let host = Prefix::host(lsr.into());
+            if router.inspect(host).await?.is_some() {
+                explanation.see_also = Some(host);
+            }
+            return Ok(explanation);
+        }
+        Target::Address(address) => {
+            let host = Prefix::host(address.into());
+            let known = with_covering(router, host).await?;
+            let routed = known.iter().find(|facts| facts.route.is_some());
+            routed.map_or(host, |facts| facts.bindings.fec)
+        }
+        Target::Fec(fec) => fec,
+    };
+    let known = with_covering(router, fec).await?;
+    let entries = router.switch(Some(fec)).try_concat().await?;
+    Ok(fec::explain(fec, &known, &entries, &around))
+}
+
+/// What is known of `fec` and of the prefixes that cover it, longest first.
+async fn with_covering(router: &Handle, fec: Prefix) -> Result<Vec<FecFacts>, Error> {
+    let mut known = Vec::new();
+    for net in std::iter::successors(Some(fec.net()), ipnet::IpNet::supernet) {
+        known.extend(router.inspect(net.into()).await?);
+    }
+    Ok(known)
+}

@@ -1,0 +1,145 @@
+//! The chain of a session: adjacency, transport connection, initialization (RFC 5036 2.5).
+
+use std::net::Ipv4Addr;
+
+use super::Surroundings;
+use super::chain::{self, Chain, Explanation, Fault, join};
+use crate::peer::{Cause, Failure, InterfaceState, InterfaceView, NeighborView, State};
+
+pub fn explain(lsr: Ipv4Addr, space: Option<u16>, around: &Surroundings) -> Explanation {
+    let is_meant = |n: &&NeighborView| n.peer.lsr == lsr && space.is_none_or(|s| s == n.peer.space);
+    // Of several label spaces, one that is heard and yet has no session needs explaining most.
+    let urgency = |n: &&NeighborView| {
+        let is_heard = around.adjacencies.iter().any(|a| a.peer == n.peer);
+        (!is_heard, n.state == State::Operational)
+    };
+    let mut chain = Chain::default();
+    match around.neighbors.iter().filter(is_meant).min_by_key(urgency) {
+        Some(neighbor) => {
+            let outcome = walk(neighbor, around, &mut chain);
+            chain.conclude(neighbor.peer.to_string(), outcome)
+        }
+        None => {
+            let subject = format!("{lsr}:{}", space.unwrap_or(0));
+            let fault = unheard(
+                Cause::NoHello,
+                "no Hello has come from it",
+                around,
+                &mut chain,
+            );
+            chain.conclude(subject, Err(fault))
+        }
+    }
+}
+
+fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result<String, Fault> {
+    let heard = Vec::from_iter(around.adjacencies.iter().filter(|a| a.peer == peer.peer));
+    let Some(remote) = heard.first().map(|adjacency| adjacency.transport_address) else {
+        return Err(match &peer.last_error {
+            Some(Failure { cause, text }) => unheard(*cause, text, around, chain),
+            None => unheard(Cause::NoHello, "its Hellos have ceased", around, chain),
+        });
+    };
+    for adjacency in heard {
+        let source = adjacency.source;
+        match &adjacency.interface {
+            Some(name) => chain.holds("adjacency", format!("Hellos from {source} on {name}")),
+            None => chain.holds("adjacency", format!("targeted Hellos from {source}")),
+        }
+    }
+    let local = around.config.transport_address;
+    let connection = match remote < local {
+        true => format!("we connect from {local} to {remote}"),
+        false => format!("it connects from {remote} to {local}"),
+    };
+    if let Some(advertisement) = peer.advertisement {
+        chain.holds("transport", connection);
+        let uptime = peer.uptime_seconds;
+        chain.holds("session", format!("{advertisement}, up for {uptime} s"));
+        if let Some((failure, time)) = peer.last_error.as_ref().zip(peer.last_error_time.as_ref()) {
+            let flaps = peer.flaps;
+            chain.note("history", format!("flaps: {flaps}; at {time}: {failure}"));
+        }
+        return Ok("the session is operational".into());
+    }
+    // What ended an earlier adjacency is no longer in the way.
+    let is_current = |failure: &&Failure| {
+        use Cause::*;
+        !matches!(failure.cause, HoldExpired | LinkDown | HelloRejected)
+    };
+    let Some(Failure { cause, text }) = peer.last_error.as_ref().filter(is_current) else {
+        let text = format!("{connection}, and no attempt has ended yet");
+        let advice = "ask again in a few seconds";
+        return Err(chain::Cause::Peer(Cause::NoConnection).at("transport", text, advice));
+    };
+    match cause {
+        Cause::TransportAddressNotLocal
+        | Cause::TransportAddressClash
+        | Cause::TransportUnreachable
+        | Cause::NoConnection => Err(fault("transport", *cause, text)),
+        _ => {
+            chain.holds("transport", connection);
+            Err(fault("session", *cause, text))
+        }
+    }
+}
+
+/// There is no adjacency. Any interface may be the one that should have it.
+fn unheard(cause: Cause, text: &str, around: &Surroundings, chain: &mut Chain) -> Fault {
+    for trouble in around.interfaces.iter().filter_map(trouble) {
+        chain.note("interface", trouble);
+    }
+    fault("adjacency", cause, text)
+}
+
+/// What may keep an interface from having an adjacency.
+pub fn trouble(interface: &InterfaceView) -> Option<String> {
+    let name = &interface.name;
+    if interface.state != InterfaceState::Up {
+        return Some(format!("{name} is {}", interface.state));
+    }
+    if let Some(error) = &interface.error {
+        return Some(format!("{name} cannot send Hellos: {error}"));
+    }
+    let rejected = &interface.hellos_rejected;
+    let reasons = rejected.iter().map(|(why, count)| format!("{count} {why}"));
+    (!rejected.is_empty()).then(|| format!("{name} has rejected Hellos: {}", join(reasons)))
+}
+
+fn fault(link: &'static str, cause: Cause, text: &str) -> Fault {
+    chain::Cause::Peer(cause).at(link, text.into(), advice(cause))
+}
+
+fn advice(cause: Cause) -> &'static str {
+    match cause {
+        Cause::NoHello => {
+            "check that both ends run LDP on the link, or have a [[target]], and that UDP passes"
+        }
+        Cause::HelloRejected => "change the setting that rejects it, here or at the peer",
+        Cause::TransportAddressNotLocal => {
+            "put the address on an interface, usually the loopback, or name one that is there"
+        }
+        Cause::TransportAddressClash => {
+            "give each router one `transport-address`, which is its own and no other's"
+        }
+        Cause::TransportUnreachable | Cause::NoConnection => {
+            "ping between the transport addresses. If that works, a firewall or a password is \
+             likely: the kernel drops a segment with a wrong or missing MD5 signature in silence"
+        }
+        Cause::RejectedByPeer => "the peer's log says what it objects to; make the two ends agree",
+        Cause::RejectedByUs => "make the settings of the two ends agree",
+        Cause::KeepaliveExpired => {
+            "Hellos pass and TCP does not: check the route between the transport addresses, \
+             its MTU, and the peer's load"
+        }
+        Cause::HoldExpired => {
+            "check that the peer is running, and that the link carries its Hellos"
+        }
+        Cause::LinkDown => "bring the interface up",
+        Cause::ConnectionLost | Cause::ClosedByPeer => "the peer's log says why it closed",
+        Cause::ProtocolError => "capture the session, and report it to the peer's maker",
+        Cause::PeerNotReading => "check the peer's load, and the path to it for loss",
+        Cause::InternalError => "it is tried again by itself; the log has the failure to report",
+        Cause::Shutdown => "this router ended it; `lsrd show events` says when",
+    }
+}

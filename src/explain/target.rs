@@ -1,0 +1,50 @@
+//! What a user asks about.
+
+use std::fmt;
+use std::net::Ipv4Addr;
+use std::str::FromStr;
+
+use serde::Deserialize;
+
+use crate::wire::{LdpId, Prefix};
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(try_from = "String")]
+pub enum Target {
+    Fec(Prefix),
+    Peer(LdpId),
+    /// The peer that has this LSR Id, or else the address's longest match.
+    Address(Ipv4Addr),
+}
+
+impl FromStr for Target {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if text.contains('/') {
+            return (text.parse().map(Self::Fec)).map_err(|error| error.to_string());
+        }
+        let target = (text.parse().map(Self::Address)).or_else(|_| text.parse().map(Self::Peer));
+        target.map_err(|_| {
+            "give a prefix (192.0.2.9/32), an IPv4 address, or a peer (192.0.2.2:0)".into()
+        })
+    }
+}
+
+impl TryFrom<String> for Target {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl fmt::Display for Target {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Fec(fec) => fec.fmt(f),
+            Self::Peer(peer) => peer.fmt(f),
+            Self::Address(address) => address.fmt(f),
+        }
+    }
+}
