@@ -70,7 +70,7 @@ impl Host {
         if state.conditions.cut.contains(&(self.id, far)) {
             return None;
         }
-        let Some(queue) = state.listeners.get_mut(&remote) else {
+        let Some(queue) = state.listeners.get_mut(&(far, remote)) else {
             return Some(Err(io::ErrorKind::ConnectionRefused.into()));
         };
         if queue.keys.get(&local) != key {
@@ -115,12 +115,13 @@ impl Network for Host {
 
     fn listen(&self, local: SocketAddr) -> Result<Box<dyn Listener>, Error> {
         let mut state = self.fabric.state();
-        if state.listeners.contains_key(&local) {
+        if state.listeners.contains_key(&(self.id, local)) {
             return Err(in_use("TCP", local));
         }
-        state.listeners.insert(local, Queue::default());
+        state.listeners.insert((self.id, local), Queue::default());
         let fabric = self.fabric.clone();
-        Ok(Box::new(Tcp { fabric, local }))
+        let key = (self.id, local);
+        Ok(Box::new(Tcp { fabric, key }))
     }
 
     fn connect(
@@ -294,13 +295,13 @@ impl DataSocket for Data {
 
 struct Tcp {
     fabric: Fabric,
-    local: SocketAddr,
+    key: (HostId, SocketAddr),
 }
 
 impl Listener for Tcp {
     fn set_key(&mut self, peer: IpAddr, key: Option<&[u8]>) -> Result<(), Error> {
         let mut state = self.fabric.state();
-        let queue = state.listeners.get_mut(&self.local).unwrap();
+        let queue = state.listeners.get_mut(&self.key).unwrap();
         match key {
             Some(key) => queue.keys.insert(peer, key.to_vec()),
             None => queue.keys.remove(&peer),
@@ -315,7 +316,7 @@ impl Listener for Tcp {
 
     fn poll_accept(&mut self, task: &mut Context<'_>) -> Poll<io::Result<(Stream, IpAddr)>> {
         let mut state = self.fabric.state();
-        let queue = state.listeners.get_mut(&self.local).unwrap();
+        let queue = state.listeners.get_mut(&self.key).unwrap();
         let Some((end, source)) = queue.connections.pop_front() else {
             queue.acceptor.wait(task);
             return Poll::Pending;
@@ -327,6 +328,6 @@ impl Listener for Tcp {
 impl Drop for Tcp {
     fn drop(&mut self) {
         // Dropped outside the lock, which closing its connections takes.
-        let _queue = self.fabric.state().listeners.remove(&self.local);
+        let _queue = self.fabric.state().listeners.remove(&self.key);
     }
 }

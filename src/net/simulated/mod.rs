@@ -44,7 +44,7 @@ struct State {
     /// Kernel interfaces that share a medium: each host's index of it, and its address there.
     segments: Vec<Vec<(HostId, u32, IpAddr)>>,
     inboxes: BTreeMap<(HostId, SocketAddr), Inbox>,
-    listeners: BTreeMap<SocketAddr, Queue>,
+    listeners: BTreeMap<(HostId, SocketAddr), Queue>,
     connections: BTreeMap<u64, Connection>,
     connections_made: u64,
     conditions: Conditions,
