@@ -4,6 +4,7 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::Response;
 use futures_util::{StreamExt, TryStreamExt};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::lists::array;
@@ -12,7 +13,7 @@ use crate::lsp::BindingView;
 use crate::router::Handle;
 use crate::wire::{Label, LabelValue, LdpId, Lsr, Prefix};
 
-#[derive(Clone, Copy, Serialize, Deserialize, clap::Args)]
+#[derive(Clone, Copy, Serialize, Deserialize, JsonSchema, clap::Args)]
 #[serde(deny_unknown_fields)]
 pub struct BindingQuery {
     /// Only this FEC, such as 192.0.2.9/32

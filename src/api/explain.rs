@@ -6,6 +6,7 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::Response;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::lists::whole;
@@ -15,20 +16,20 @@ use crate::peer::{AdjacencyView, NeighborView};
 use crate::router::Handle;
 use crate::wire::Lsr;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Question {
     target: Target,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Named {
     peer: Lsr,
 }
 
 /// A peer, with what is too long for a list of all of them.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 pub struct NeighborDetail {
     #[serde(flatten)]
     pub neighbor: NeighborView,

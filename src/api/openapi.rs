@@ -6,10 +6,13 @@ use schemars::generate::SchemaSettings;
 use schemars::{JsonSchema, SchemaGenerator};
 use serde_json::{Map, Value, json};
 
+use super::bindings::BindingQuery;
+use super::explain::{Named, NeighborDetail, Question};
 use super::problem::Problem;
 use super::routes::{EventQuery, Lsp, Selection, Topic, WATCH_PATH};
 use super::static_routes;
 use crate::events::Event;
+use crate::explain::Explanation;
 use crate::lsp::{BindingView, RegistryView};
 use crate::peer::{AdjacencyView, InterfaceView, NeighborView};
 use crate::switch::{Change, EntryView};
@@ -27,12 +30,16 @@ fn operations() -> Vec<Operation> {
     vec![
         get(Topic::Neighbors.path(), "listNeighbors", "Peers and their sessions")
             .json::<Vec<NeighborView>>(),
+        get(Topic::Neighbor.path(), "getNeighbor", "One peer's sessions, in detail")
+            .query::<Named>().json::<Vec<NeighborDetail>>(),
+        get(Topic::Explain.path(), "explain", "Why an LSP or a session is, or is not, up")
+            .query::<Question>().json::<Explanation>(),
         get(Topic::Discovery.path(), "listAdjacencies", "Hello adjacencies")
             .json::<Vec<AdjacencyView>>(),
         get(Topic::Interfaces.path(), "listInterfaces", "Interfaces that are configured for LDP")
             .json::<Vec<InterfaceView>>(),
         get(Topic::Bindings.path(), "listBindings", "Labels given to peers and received from them")
-            .query::<Selection>().json::<Vec<BindingView>>(),
+            .query::<BindingQuery>().json::<Vec<BindingView>>(),
         get(Topic::Lsps.path(), "listLsps", "Each FEC's registry and control blocks")
             .query::<Selection>().json::<Vec<RegistryView>>(),
         put(Topic::Lsps.path(), "addLsp", "Start an LSP here").query::<Lsp>(),

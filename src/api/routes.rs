@@ -23,7 +23,7 @@ use crate::wire::{Lsr, Prefix};
 
 pub(super) const WATCH_PATH: &str = "/v1/switch/watch";
 
-/// A list that the control socket serves.
+/// What the control socket serves.
 #[derive(Clone, Copy, Debug)]
 pub enum Topic {
     Neighbors,

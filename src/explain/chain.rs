@@ -1,11 +1,12 @@
 //! An explanation: the links of a chain, as far as the first that is broken.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::peer;
 use crate::wire::Prefix;
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Explanation {
     /// The FEC or the peer that the question was taken to mean.
     pub subject: String,
@@ -19,14 +20,14 @@ pub struct Explanation {
     pub see_also: Option<Prefix>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Step {
     pub link: String,
     pub verdict: Verdict,
     pub text: String,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Verdict {
     Ok,
@@ -35,8 +36,9 @@ pub enum Verdict {
     Broken,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
+#[schemars(rename = "ExplanationCause")]
 pub enum Cause {
     NoRoute,
     NextHopNotAPeer,

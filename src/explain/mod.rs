@@ -10,6 +10,8 @@ mod target;
 
 use std::net::Ipv4Addr;
 
+use futures_util::TryStreamExt;
+
 pub use self::chain::{Explanation, Verdict};
 pub use self::target::Target;
 use crate::config::Config;
@@ -17,7 +19,6 @@ use crate::lsp::FecFacts;
 use crate::peer::{AdjacencyView, InterfaceView, NeighborView};
 use crate::router::{Error, Handle};
 use crate::wire::Prefix;
-use futures_util::TryStreamExt;
 
 /// The router's settings, and whom it hears.
 struct Surroundings<'a> {
