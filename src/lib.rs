@@ -17,7 +17,6 @@ mod events;
 
 mod config;
 
-#[allow(dead_code)]
 mod reload;
 
 mod net;

@@ -21,7 +21,8 @@ use tokio::runtime::{self, Runtime};
 use super::problem::Problem;
 use super::routes::Topic;
 use super::static_routes;
-use crate::wire::Prefix;
+use crate::router::Reloaded;
+use crate::wire::{Lsr, Prefix};
 
 /// The longest silence, not the longest answer.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -39,6 +40,8 @@ pub enum ClientError {
     Unreachable(PathBuf, io::Error),
     #[error("the daemon refused: {}", .0.escape_debug())]
     Refused(String),
+    #[error("{}; nothing changed", .0.replace(char::is_control, " "))]
+    WrongFile(String),
     #[error("the daemon's answer broke off: {0}")]
     BrokenOff(io::Error),
     #[error("cannot understand the daemon's answer, which may be of another version: {0}")]
@@ -92,6 +95,20 @@ impl Answer {
         answer.map(drop)
     }
 
+    pub fn reload(socket: &Path, dry_run: bool) -> Result<Reloaded, ClientError> {
+        let target = format!("{}?dry_run={dry_run}", super::reload::PATH);
+        Ok(serde_json::from_reader(Self::ask(
+            socket,
+            Method::POST,
+            &target,
+        )?)?)
+    }
+
+    pub fn clear(socket: &Path, Lsr(lsr): Lsr) -> Result<(), ClientError> {
+        let target = format!("{}?peer={lsr}", Topic::Neighbors.path());
+        Self::ask(socket, Method::DELETE, &target).map(drop)
+    }
+
     fn ask(socket: &Path, method: Method, target: &str) -> Result<Self, ClientError> {
         let failed = |error: io::Error| match error.kind() {
             ErrorKind::NotFound | ErrorKind::ConnectionRefused => {
@@ -112,7 +129,10 @@ impl Answer {
         if !status.is_success() {
             let problem = serde_json::from_reader::<_, Problem>(answer);
             let reason = problem.map_or_else(|_| status.to_string(), |problem| problem.error);
-            return Err(ClientError::Refused(reason));
+            return Err(match status {
+                hyper::StatusCode::UNPROCESSABLE_ENTITY => ClientError::WrongFile(reason),
+                _ => ClientError::Refused(reason),
+            });
         }
         Ok(answer)
     }

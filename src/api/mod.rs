@@ -7,6 +7,7 @@ mod explain;
 mod lists;
 mod openapi;
 mod problem;
+mod reload;
 mod routes;
 mod server;
 mod socket;

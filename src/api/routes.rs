@@ -103,6 +103,14 @@ pub fn control() -> Router<Handle> {
             put(static_routes::add).delete(static_routes::remove),
         )
         .route(Topic::Events.path(), get(events))
+        .route(
+            Topic::Neighbors.path(),
+            axum::routing::delete(super::reload::clear),
+        )
+        .route(
+            super::reload::PATH,
+            axum::routing::post(super::reload::reload),
+        )
 }
 
 /// All that changes nothing, and so may be served with the web page. Following a FEC's events

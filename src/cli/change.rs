@@ -1,12 +1,14 @@
 //! The commands that change a running daemon.
 
+use std::io::{self, Write};
 use std::path::Path;
 
-use clap::Subcommand;
+use clap::{Args, Subcommand};
 
 use super::Failure;
 use crate::api::Answer;
-use crate::wire::Prefix;
+use crate::router::Reloaded;
+use crate::wire::{Lsr, Prefix};
 
 #[derive(Subcommand)]
 pub enum Lsp {
@@ -27,4 +29,51 @@ pub fn lsp(change: Lsp, socket: &Path) -> Result<(), Failure> {
         Lsp::Remove { prefix } => (prefix, None),
     };
     Ok(Answer::want_lsp(socket, fec, pinned)?)
+}
+
+#[derive(Subcommand)]
+pub enum Clear {
+    /// Reset the sessions with an LSR, and end any wait before the next
+    Neighbor { lsr_id: Lsr },
+}
+
+pub fn clear(Clear::Neighbor { lsr_id }: Clear, socket: &Path) -> Result<(), Failure> {
+    Ok(Answer::clear(socket, lsr_id)?)
+}
+
+#[derive(Args)]
+pub struct Reload {
+    /// Only say what would happen
+    #[arg(long)]
+    dry_run: bool,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn reload(Reload { dry_run, json }: Reload, socket: &Path) -> Result<(), Failure> {
+    let reloaded = Answer::reload(socket, dry_run)?;
+    let text = if json {
+        serde_json::json!(reloaded).to_string()
+    } else {
+        describe(&reloaded)
+    };
+    writeln!(io::stdout(), "{text}").map_err(Failure::Output)
+}
+
+fn describe(reloaded: &Reloaded) -> String {
+    let [change, reset] = match reloaded.dry_run {
+        true => ["Would change", "Would reset"],
+        false => ["Changed", "Reset"],
+    };
+    if reloaded.changed.is_empty() {
+        return format!("{change} nothing.");
+    }
+    let mut lines = vec![format!("{change} {}.", reloaded.changed.join(", "))];
+    let resets = reloaded.resets.iter();
+    lines.extend(resets.map(|each| format!("{reset} {}: {}.", each.peer, each.reason)));
+    if reloaded.resets.is_empty() {
+        lines.push(format!("{reset} no session."));
+    }
+    lines.join("\n")
 }

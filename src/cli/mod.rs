@@ -66,6 +66,11 @@ enum Command {
     /// Add or remove a static route at a running daemon
     #[command(subcommand)]
     Route(route::Route),
+    /// Have a running daemon read its file again, and apply all of it or none
+    Reload(change::Reload),
+    /// Reset a session of a running daemon
+    #[command(subcommand)]
+    Clear(change::Clear),
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -107,7 +112,9 @@ pub fn main() -> ExitCode {
         Err(failure) => {
             let _ = writeln!(io::stderr(), "lsrd: {failure}");
             match failure {
-                Failure::Usage(_) | Failure::Config(_) => ExitCode::from(2),
+                Failure::Usage(_)
+                | Failure::Config(_)
+                | Failure::Client(api::ClientError::WrongFile(_)) => ExitCode::from(2),
                 _ => ExitCode::FAILURE,
             }
         }
@@ -130,6 +137,8 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
         Command::Explain(arguments) => explain::explain(arguments, socket),
         Command::Lsp(change) => change::lsp(change, socket),
         Command::Route(change) => route::route(change, socket),
+        Command::Reload(manner) => change::reload(manner, socket),
+        Command::Clear(what) => change::clear(what, socket),
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tokio::signal::unix::SignalKind;
 use tracing::level_filters::LevelFilter;
-use tracing::{field, info, warn};
+use tracing::{field, info};
 
 use super::{Failure, raise_descriptor_limit, signals};
 use crate::api::Listeners;
@@ -17,14 +17,18 @@ pub fn run(file: &Path, format: logging::Format) -> Result<(), Failure> {
     let config = Config::load(file)?;
     logging::init(LevelFilter::INFO, format);
     raise_descriptor_limit();
-    actix::System::new().block_on(serve(Arc::new(config)))
+    actix::System::new().block_on(serve(Arc::new(config), file))
 }
 
-async fn serve(config: Arc<Config>) -> Result<(), Failure> {
+async fn serve(config: Arc<Config>, file: &Path) -> Result<(), Failure> {
     let mut stop = signals::Stop::listen()?;
     let mut hangup = signals::listen(SignalKind::hangup())?;
     let listeners = Listeners::bind(&config).await?;
-    let router = router::start(config.clone(), Options::default())?;
+    let options = Options {
+        file: Some(file.into()),
+        ..Options::default()
+    };
+    let router = router::start(config.clone(), options)?;
     let server = listeners.serve(&router);
     info!(
         version = %env!("CARGO_PKG_VERSION"),
@@ -36,13 +40,17 @@ async fn serve(config: Arc<Config>) -> Result<(), Failure> {
     );
     let outcome = loop {
         tokio::select! {
-            signal = stop.requested() => {
-                info!(%signal, "stopping");
-                break Ok(());
-            }
-            reason = router.failed() => break Err(Failure::Crashed(reason)),
-            _ = hangup.recv() => warn!("SIGHUP: reload is not supported; restart to apply changes"),
+                    signal = stop.requested() => {
+                        info!(%signal, "stopping");
+                        break Ok(());
+                    }
+                    reason = router.failed() => break Err(Failure::Crashed(reason)),
+                    _ = hangup.recv() => {
+        // It logs its outcome. A file that is slow to read must not keep SIGTERM waiting.
+        let router = router.clone();
+        actix::spawn(async move { router.reload(false).await });
         }
+                }
     };
     router.stop().await;
     outcome

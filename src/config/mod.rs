@@ -4,6 +4,7 @@
 //! and give any TOML file the same errors: file, line, key and mend.
 
 mod daemon;
+mod difference;
 mod document;
 mod effective;
 mod error;

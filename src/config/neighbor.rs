@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use super::document::read_at_most;
 use super::limits::read_count;
-use super::timers::read_keepalive;
+use super::timers::{read_hello, read_keepalive};
 use super::{Field, Filter, Limits, Policy, Result, Timers, unsupported};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -17,6 +17,9 @@ pub struct Neighbor {
     pub password: Option<Password>,
     /// Its own, or else that of `[timers]`.
     pub keepalive: Duration,
+    /// Likewise.
+    pub targeted_hello_interval: Duration,
+    pub targeted_hello_hold: Duration,
     /// Its own, or else that of `[limits]`.
     pub max_bindings: usize,
     /// Its own, or else those of `[policy]`.
@@ -97,6 +100,8 @@ pub(super) fn read_all(
             password,
             file,
             keepalive,
+            interval,
+            hold,
             max_bindings,
             advertise,
             accept,
@@ -107,6 +112,8 @@ pub(super) fn read_all(
             "password",
             "password-file",
             "keepalive",
+            "targeted-hello-interval",
+            "targeted-hello-hold",
             "max-bindings",
             "advertise",
             "accept",
@@ -119,7 +126,11 @@ pub(super) fn read_all(
             "this is our own router-id; write the neighbor's",
         )?;
         unsupported::gtsm(&gtsm)?;
+        let usual = (timers.targeted_hello_interval, timers.targeted_hello_hold);
+        let (targeted_hello_interval, targeted_hello_hold) = read_hello(&interval, &hold, usual)?;
         Ok(Neighbor {
+            targeted_hello_interval,
+            targeted_hello_hold,
             lsr_id,
             password: read_password(&password, &file)?,
             keepalive: keepalive.or(timers.keepalive, read_keepalive)?,

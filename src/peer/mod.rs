@@ -16,7 +16,7 @@ mod view;
 use crate::wire::LdpId;
 
 pub use directory::Directory;
-pub use discovery::{Discovery, ListAdjacencies, ListInterfaces, Shutdown};
+pub use discovery::{Clear, Discovery, Foresee, ListAdjacencies, ListInterfaces, Reset, Shutdown};
 pub use failure::{Cause, Failure};
 pub use session::State;
 pub use view::{AdjacencyView, InterfaceState, InterfaceView, NeighborView, Traffic};

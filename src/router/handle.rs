@@ -1,12 +1,13 @@
 //! How commands, the lab and tests reach a running router.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use actix::{Addr, Handler, MailboxError, Message};
 use futures_util::stream::{self, BoxStream};
 use futures_util::{StreamExt, TryFutureExt};
-use tokio::sync::{mpsc, watch};
+use tokio::sync::{Mutex, mpsc, watch};
 use tokio::task::spawn_blocking;
 
 use super::{Router, Stop};
@@ -16,7 +17,7 @@ use crate::lsp::{
     BindingView, IsIdle, ListBindings, ListFecs, ListRegistries, RegistryView, Shard, Want,
 };
 use crate::peer::{
-    AdjacencyView, Directory, Discovery, InterfaceView, ListAdjacencies, ListInterfaces,
+    AdjacencyView, Clear, Directory, Discovery, InterfaceView, ListAdjacencies, ListInterfaces,
     NeighborView,
 };
 use crate::routing::{self, ChangeRoutes, Routing, SetLink};
@@ -50,7 +51,9 @@ pub type Pages<V> = BoxStream<'static, Result<Vec<V>, Error>>;
 
 #[derive(Clone)]
 pub struct Handle {
-    pub(super) config: Arc<Config>,
+    pub(super) config: watch::Sender<Arc<Config>>,
+    /// Locked for the length of a reload.
+    pub(super) file: Arc<Mutex<Option<PathBuf>>>,
     pub(super) metrics: Metrics,
     pub(super) directory: Directory,
     pub(super) router: Addr<Router>,
@@ -64,8 +67,8 @@ pub struct Handle {
 }
 
 impl Handle {
-    pub fn config(&self) -> &Arc<Config> {
-        &self.config
+    pub fn config(&self) -> Arc<Config> {
+        self.config.borrow().clone()
     }
 
     pub fn metrics(&self) -> &Metrics {
@@ -101,8 +104,7 @@ impl Handle {
         let pages = async move {
             let keys = sorted(handle.switch.send(ListKeys(only)).await?).await;
             let page = move |keys| {
-                let (entries, config) =
-                    (handle.switch.send(ListEntries(keys)), handle.config.clone());
+                let (entries, config) = (handle.switch.send(ListEntries(keys)), handle.config());
                 async move {
                     Ok(entries
                         .await?
@@ -123,8 +125,9 @@ impl Handle {
             snapshot,
             mut changes,
         } = subscription.ok_or(Error::TooManyWatchers)?;
-        let config = self.config.clone();
+        let router = self.clone();
         let page = move |entries: Vec<Entry>| {
+            let config = router.config();
             Ok(entries
                 .into_iter()
                 .map(|entry| Change::of(entry, &config))
@@ -185,6 +188,11 @@ impl Handle {
     pub async fn want_lsp(&self, fec: Prefix, pinned: Option<bool>) -> Result<bool, Error> {
         let shard = &self.shards[fec.shard(self.shards.len())];
         Ok(shard.send(Want { fec, pinned }).await?)
+    }
+
+    /// Resets this LSR's sessions. Returns whether it is a neighbor.
+    pub async fn clear(&self, lsr: Ipv4Addr) -> Result<bool, Error> {
+        Ok(self.discovery.send(Clear(lsr)).await?)
     }
 
     /// Sets static routes, or with None removes them.

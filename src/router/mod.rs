@@ -4,9 +4,11 @@ mod children;
 mod handle;
 mod health;
 mod inspect;
+mod reload;
 #[cfg(test)]
 mod sabotage;
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 
@@ -16,6 +18,7 @@ use tokio::sync::watch;
 pub use self::children::Placement;
 use self::children::{Children, Exited, Mailbox};
 pub use self::handle::{Error, Handle, Pages};
+pub use self::reload::{ReloadError, Reloaded};
 use crate::config::{self, Config, Limit};
 use crate::lsp::{Observer, Setting, Shard, Shards};
 use crate::net::{self, Network};
@@ -31,6 +34,8 @@ pub struct Options {
     pub observer: Option<Observer>,
     /// In place of the configured one.
     pub driver: Option<Box<dyn Driver>>,
+    /// What a reload reads.
+    pub file: Option<PathBuf>,
 }
 
 impl Default for Options {
@@ -40,6 +45,7 @@ impl Default for Options {
             placement: Placement::Threads,
             observer: None,
             driver: None,
+            file: None,
         }
     }
 }
@@ -75,7 +81,8 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
     let shards: Vec<Mailbox<Shard>> = (0..count).map(|_| Mailbox::new()).collect();
     let (failure, failed) = watch::channel(None);
     let mut handle = Handle {
-        config: config.clone(),
+        config: watch::Sender::new(config.clone()),
+        file: Arc::new(options.file.into()),
         metrics: metrics.clone(),
         directory: directory.clone(),
         router: router.address(),

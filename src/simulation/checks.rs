@@ -1,6 +1,7 @@
 //! What must be true of a network: at every moment, once it has settled, and once it is torn down.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use super::network::{Network, all};
 use super::plan::{name, owner_of, router_id, router_of};
@@ -174,13 +175,14 @@ struct Settled<'a> {
 }
 
 impl Settled<'_> {
-    fn config(&self, router: usize) -> &Config {
+    fn config(&self, router: usize) -> Arc<Config> {
         self.network.nodes[router].handle.config()
     }
 
     fn is_on_demand(&self, link: usize) -> bool {
         self.network.plan.links[link].ends.iter().all(|&router| {
-            let interface = self.config(router).interface(&format!("link{link}"));
+            let config = self.config(router);
+            let interface = config.interface(&format!("link{link}"));
             interface.unwrap().advertisement == Advertisement::OnDemand
         })
     }
@@ -218,7 +220,7 @@ impl Settled<'_> {
                 error: None,
                 counters: None,
             }
-            .view(self.config(router))
+            .view(&self.config(router))
         };
         let mut installed = Vec::from_iter(installed.into_values().map(view));
         installed.sort_by_key(|entry| entry.fec);
@@ -279,6 +281,9 @@ impl Settled<'_> {
         next_hops.into_iter().all(|(link, peer)| {
             let on_demand = self.is_on_demand(link);
             (!on_demand || asked || self.wants(router, fec))
+                && self.config(router).accepts(router_id(peer), fec)
+                && self.config(peer).advertises(router_id(router), fec)
+                && self.config(peer).policy.allocate.permits(fec)
                 && !is_out_of_labels(&self.routers[peer].metrics)
                 && self.can_reach(peer, fec, on_demand)
         })

@@ -14,6 +14,7 @@ mod network;
 mod plan;
 mod random;
 mod refusals;
+mod reloads;
 mod rogue;
 mod supervision;
 

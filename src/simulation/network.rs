@@ -201,6 +201,7 @@ fn launch(plan: &Plan, router: usize, host: Arc<Host>) -> Node {
         placement: Placement::Here,
         driver: Some(Box::new(hardware.clone())),
         observer: Some(Arc::new(move |_| burn(&burning))),
+        file: None,
     };
     let handle = router::start(Arc::new(plan.config(router)), options).unwrap();
     Node {

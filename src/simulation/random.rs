@@ -8,21 +8,18 @@ use fastrand::Rng;
 
 use super::faults::Faults;
 use super::network::Network;
-use super::plan::{Plan, fec};
+use super::plan::{Plan, fec, name};
 use super::simulate;
 
-/// For each of the two tests.
-const USUAL_SEEDS: Range<u64> = 0..120;
+/// For each kind of weather.
+const USUAL_SEEDS: Range<u64> = 0..80;
 const FECS: usize = 4;
 const ROUNDS: usize = 3;
 
-/// Seeds that once found a bug, each with whether it inflicts faults.
-const REGRESSIONS: &[(u64, bool)] = &[
-    (210, false),
-    (403, false),
-    (24, true),
-    (27, true),
-    (90, true),
+/// Seeds that once found a bug.
+const REGRESSIONS: &[(Weather, &[u64])] = &[
+    (Weather::Calm, &[210, 403]),
+    (Weather::Faults, &[24, 27, 90]),
 ];
 
 fn pick<'a>(random: &mut Rng, choices: &[&'a str]) -> &'a str {
@@ -125,7 +122,54 @@ async fn pause(network: &Network, random: &mut Rng) {
     network.check_labels().await;
 }
 
-async fn run(seed: u64, with_faults: bool) {
+/// What happens to a network besides changes to its routes, links and LSPs.
+#[derive(Clone, Copy, PartialEq)]
+enum Weather {
+    Calm,
+    Faults,
+    Reloads,
+}
+
+/// Gives a router new settings, but for those that need a restart.
+async fn reload(network: &mut Network, random: &mut Rng) {
+    let router = random.usize(..network.nodes.len());
+    let is_fixed = |line: &&str| {
+        ["merge", "range", "loop-detection"]
+            .iter()
+            .any(|key| line.starts_with(key))
+    };
+    let old = network.plan.routers[router].settings.clone();
+    let like = |(_, merges): &(String, bool)| *merges != old.contains("merge = false");
+    let (new, _) = std::iter::repeat_with(|| random_router(random, false))
+        .find(like)
+        .unwrap();
+    let lines = old
+        .lines()
+        .filter(is_fixed)
+        .chain(new.lines().filter(|line| !is_fixed(line)));
+    let mut settings = Vec::from_iter(lines).join("\n");
+    if !settings.contains("[policy]") {
+        settings += "\n[policy]";
+    }
+    for filter in ["allocate", "advertise", "accept"] {
+        if random.u8(..4) == 0 {
+            settings += &format!("\n{filter} = ['deny {}', 'any']", fec(random.usize(..FECS)));
+        }
+    }
+    network
+        .ledger()
+        .note(format!("-- {} reloads {settings:?}", name(router)));
+    network.plan.routers[router].settings = settings;
+    let config = network.plan.config(router);
+    network.nodes[router]
+        .handle
+        .reconfigure(config, false)
+        .await
+        .unwrap();
+}
+
+async fn run(seed: u64, weather: Weather) {
+    let with_faults = weather == Weather::Faults;
     fastrand::seed(seed);
     let random = &mut Rng::with_seed(seed);
     let mut plan = random_plan(random);
@@ -148,6 +192,9 @@ async fn run(seed: u64, with_faults: bool) {
         for _ in 0..random.usize(1..12) {
             if let Some(faults) = &mut faults {
                 faults.inflict(&mut network, random).await;
+            }
+            if weather == Weather::Reloads {
+                reload(&mut network, random).await;
             }
             change(&mut network, random).await;
             // Routers hear of a change at different times, and meanwhile routes may loop.
@@ -186,9 +233,9 @@ async fn tear_down(network: &mut Network) {
     network.check_empty().await;
 }
 
-fn run_all(seeds: impl IntoIterator<Item = u64>, with_faults: bool) {
+fn run_all(seeds: impl IntoIterator<Item = u64>, weather: Weather) {
     let fails = |&seed: &u64| {
-        let failed = std::panic::catch_unwind(|| simulate(run(seed, with_faults))).is_err();
+        let failed = std::panic::catch_unwind(|| simulate(run(seed, weather))).is_err();
         failed.then(|| println!("seed {seed} failed")).is_some()
     };
     let failed: Vec<u64> = seeds.into_iter().filter(fails).take(20).collect();
@@ -211,17 +258,22 @@ fn seeds() -> Range<u64> {
 
 #[test]
 fn random_networks() {
-    run_all(seeds(), false);
+    run_all(seeds(), Weather::Calm);
 }
 
 #[test]
 fn random_networks_with_faults() {
-    run_all(seeds(), true);
+    run_all(seeds(), Weather::Faults);
+}
+
+#[test]
+fn random_networks_with_reloads() {
+    run_all(seeds(), Weather::Reloads);
 }
 
 #[test]
 fn seeds_that_found_faults() {
-    for &(seed, with_faults) in REGRESSIONS {
-        run_all([seed], with_faults);
+    for &(weather, seeds) in REGRESSIONS {
+        run_all(seeds.iter().copied(), weather);
     }
 }

@@ -10,6 +10,7 @@ mod misbehaviour;
 mod monitoring;
 mod openapi;
 mod overload;
+mod reload;
 mod route;
 mod run;
 mod show;

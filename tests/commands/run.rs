@@ -102,7 +102,7 @@ fn sighup_is_logged_and_survived() {
     let pair = Pair::new();
     let mut daemon = pair.start(1, "listen = '127.0.0.1:0'");
     daemon.signal(Signal::SIGHUP);
-    daemon.line_with("reload is not supported");
+    daemon.line_with("reloaded");
     let address = daemon.address("metrics");
     assert!(get(address, "/healthz").starts_with("HTTP/1.1 200"));
     assert_eq!(daemon.end_with(Signal::SIGTERM), Some(0));

@@ -92,7 +92,10 @@ impl Discovery {
         let Some(neighbor) = self.neighbors.get(&key) else {
             return;
         };
-        let admit = Command::Admit(self.proposal(key, neighbor), neighbor.meters.clone());
+        let admit = Command::Admit(
+            self.proposal(key, &neighbor.channels, &self.config),
+            neighbor.meters.clone(),
+        );
         if neighbor.session().is_some() {
             let failure = Cause::ConnectionLost.because("it connected anew");
             self.end_attempt(key, failure.telling(StatusCode::SHUTDOWN));

@@ -30,7 +30,7 @@ const GAP: Duration = Duration::from_millis(250);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum ChannelId {
-    /// Its place among the configured interfaces.
+    /// Interfaces are numbered as they are first configured.
     Link(usize),
     Target(IpAddr),
 }
@@ -76,26 +76,8 @@ pub struct Adjacency {
 }
 
 impl Channel {
-    pub fn link(interface: &config::Interface, metrics: &Metrics) -> Self {
-        let timers = (interface.hello_interval, interface.hello_hold);
-        Self {
-            space: interface.space,
-            ..Self::new(interface.name.clone(), Role::Link, timers, metrics)
-        }
-    }
-
-    pub fn targeted(role: Role, config: &Config, metrics: &Metrics) -> Self {
-        let timers = &config.timers;
-        let timers = (timers.targeted_hello_interval, timers.targeted_hello_hold);
-        Self::new(TARGETED.into(), role, timers, metrics)
-    }
-
-    fn new(
-        name: Arc<str>,
-        role: Role,
-        (interval, hold): (Duration, Duration),
-        metrics: &Metrics,
-    ) -> Self {
+    /// Its timers are set next.
+    pub fn new(name: Arc<str>, role: Role, metrics: &Metrics) -> Self {
         Self {
             gauge: metrics.gauge(&ADJACENCIES, [&name]),
             name,
@@ -105,10 +87,34 @@ impl Channel {
             joined: false,
             error: None,
             adjacencies: BTreeMap::new(),
-            hold_time: hold.as_secs().try_into().unwrap_or(INFINITE_HOLD),
-            interval,
+            hold_time: 0,
+            interval: Duration::ZERO,
             paced_until: None,
         }
+    }
+
+    pub fn follow_interface(&mut self, interface: &config::Interface) {
+        self.space = interface.space;
+        self.set_timers(interface.hello_interval, interface.hello_hold);
+    }
+
+    /// Until a target has answered, its address is taken for its LSR Id.
+    pub fn follow_target(&mut self, address: IpAddr, config: &Config) {
+        let lsr = self
+            .adjacencies
+            .keys()
+            .next()
+            .map_or(address, |peer| peer.lsr.into());
+        let (timers, mut neighbors) = (&config.timers, config.neighbors.iter());
+        match neighbors.find(|neighbor| neighbor.lsr_id == lsr) {
+            Some(own) => self.set_timers(own.targeted_hello_interval, own.targeted_hello_hold),
+            None => self.set_timers(timers.targeted_hello_interval, timers.targeted_hello_hold),
+        }
+    }
+
+    fn set_timers(&mut self, interval: Duration, hold: Duration) {
+        self.hold_time = hold.as_secs().try_into().unwrap_or(INFINITE_HOLD);
+        self.interval = interval;
     }
 
     pub fn hello(&self) -> Hello {

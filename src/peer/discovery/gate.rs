@@ -10,6 +10,8 @@ use crate::net::{self, Listener, Network, Stream};
 
 pub struct Gate {
     listener: Box<dyn Listener>,
+    /// On the transport address of a configuration that is being prepared.
+    pub next_listener: Option<Box<dyn Listener>>,
     expected: BTreeMap<IpAddr, Expected>,
     /// Accepted connections that are still open.
     open: BTreeMap<IpAddr, usize>,
@@ -34,24 +36,46 @@ pub struct Ticket {
     stranger: bool,
 }
 
+/// An LSR Id is most often the transport address too. With its key in place from the start, a SYN
+/// that outruns the first Hello is not lost.
+fn keys(config: &Config) -> impl Iterator<Item = (IpAddr, &Password)> {
+    let neighbors = config.neighbors.iter();
+    neighbors.filter_map(|neighbor| Some((neighbor.lsr_id.into(), neighbor.password.as_ref()?)))
+}
+
 impl Gate {
     pub fn open(config: &Config, network: &dyn Network) -> Result<Self, net::Error> {
         let mut gate = Self {
             listener: network.listen((config.transport_address, config.port).into())?,
+            next_listener: None,
             expected: BTreeMap::new(),
             open: BTreeMap::new(),
             strangers: 0,
             max_strangers: config.limits.connections,
             max_spare: config.limits.connections_per_source,
         };
-        // An LSR Id is most often the transport address too. With its key in place from the start,
-        // a SYN that outruns the first Hello is not lost.
-        for neighbor in &config.neighbors {
-            if let Some(password) = &neighbor.password {
-                gate.expect(neighbor.lsr_id.into(), Some(password))?;
-            }
+        for (address, password) in keys(config) {
+            gate.expect(address, Some(password))?;
         }
         Ok(gate)
+    }
+
+    /// Only keys that change are touched. No neighbor may still be using one of those, nor the
+    /// listener if that changes.
+    pub fn reconfigure(&mut self, old: &Config, new: &Config) -> Result<(), net::Error> {
+        let stays =
+            |key, other| self.next_listener.is_none() && keys(other).any(|kept| kept == key);
+        let gone = Vec::from_iter(keys(old).filter(|&key| !stays(key, new)));
+        let come = Vec::from_iter(keys(new).filter(|&key| !stays(key, old)));
+        let forgotten = gone
+            .into_iter()
+            .try_for_each(|(address, _)| self.forget(address));
+        if let Some(listener) = self.next_listener.take() {
+            self.listener = listener;
+        }
+        come.into_iter()
+            .try_for_each(|(address, key)| self.expect(address, Some(key)))
+            .and(forgotten)
     }
 
     /// An address has one key. Whether another LSR already uses this one with a different password.

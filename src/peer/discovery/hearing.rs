@@ -208,7 +208,7 @@ impl Discovery {
             heard.hello.sequence_number,
             id,
         )?;
-        let respond = || Channel::targeted(Role::Responder, &self.config, &self.metrics);
+        let respond = || Channel::new(TARGETED.into(), Role::Responder, &self.metrics);
         let channel = self.channels.entry(id).or_insert_with(respond);
         let adjacency = Adjacency {
             source,
@@ -219,6 +219,9 @@ impl Discovery {
             owes_answer: true,
         };
         channel.adjacencies.insert(key.peer, adjacency);
+        if let ChannelId::Target(address) = id {
+            channel.follow_target(address, &self.config);
+        }
         channel.gauge.increment(1);
         self.quota.add(channel.role);
         self.links_changed |= channel.role == Role::Link;

@@ -13,6 +13,7 @@ mod neighbor;
 mod queries;
 mod quota;
 mod rejection;
+mod reload;
 mod sockets;
 mod speaking;
 
@@ -34,6 +35,7 @@ use self::neighbor::Neighbor;
 pub use self::queries::{ListAdjacencies, ListInterfaces};
 use self::quota::Quota;
 use self::rejection::Rejections;
+pub use self::reload::{Clear, Foresee, Reset};
 use self::sockets::HelloSockets;
 use super::directory::Registrar;
 use super::meters::Meters;
@@ -67,6 +69,9 @@ pub struct Discovery {
     addresses: Addresses,
 
     channels: BTreeMap<ChannelId, Channel>,
+    /// Those of the configured interfaces, by name.
+    link_ids: BTreeMap<Arc<str>, ChannelId>,
+    links_numbered: usize,
     /// The channels of the interfaces that are up.
     links: BTreeMap<Path, ChannelId>,
     quota: Quota,
@@ -124,16 +129,16 @@ impl Discovery {
             let lsr = neighbor.lsr_id;
             meters.of(LdpId { lsr, space: 0 });
         }
-        let link =
-            |(place, interface)| (ChannelId::Link(place), Channel::link(interface, &metrics));
-        Ok(Self {
+        let mut discovery = Self {
             sockets: HelloSockets::bind(&config, &*network)?,
             gate: Gate::open(&config, &*network)?,
             // From the clock, so that it also grows when a restart brings a new configuration.
             sequence_number: (network.clock().as_millis() / 100) as u32,
             interfaces: None,
             addresses: Addresses::default(),
-            channels: config.interfaces.iter().enumerate().map(link).collect(),
+            channels: BTreeMap::new(),
+            link_ids: BTreeMap::new(),
+            links_numbered: 0,
             links: BTreeMap::new(),
             quota: Quota::new(&config.limits),
             links_changed: false,
@@ -151,7 +156,9 @@ impl Discovery {
             shards,
             metrics,
             meters,
-        })
+        };
+        discovery.configure_links();
+        Ok(discovery)
     }
 
     fn local(&self, space: u16) -> LdpId {

@@ -14,7 +14,7 @@ use tracing::{debug, info, warn};
 use super::backoff::{self, Backoff};
 use super::channel::ChannelId;
 use super::{Discovery, Timer};
-use crate::config::Merge;
+use crate::config::{Config, Merge};
 use crate::events::Kind;
 use crate::net::{self, Stream};
 use crate::peer::meters::PeerMeters;
@@ -210,12 +210,18 @@ impl Discovery {
     }
 
     /// Of several interfaces, the first in the configuration gives its settings.
-    pub(super) fn proposal(&self, key: SessionKey, neighbor: &Neighbor) -> Proposal {
-        let config = &self.config;
-        let interface = match neighbor.channels.first() {
-            Some(&ChannelId::Link(position)) => config.interfaces.get(position),
-            _ => None,
+    pub(super) fn proposal(
+        &self,
+        key: SessionKey,
+        channels: &BTreeSet<ChannelId>,
+        config: &Config,
+    ) -> Proposal {
+        let is_used = |name| {
+            self.link_ids
+                .get(name)
+                .is_some_and(|id| channels.contains(id))
         };
+        let interface = config.interfaces.iter().find(|each| is_used(&each.name));
         let own = config.neighbor(key.peer.lsr);
         let keepalive = own.map_or(config.timers.keepalive, |own| own.keepalive);
         Proposal {

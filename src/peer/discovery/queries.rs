@@ -3,7 +3,7 @@
 use actix::{Context, Handler};
 use tokio::time::Instant;
 
-use super::channel::{ChannelId, Role};
+use super::channel::Role;
 use super::{Discovery, Timer};
 use crate::peer::{AdjacencyView, InterfaceState, InterfaceView};
 use crate::wire::{LabelKind, LabelSet};
@@ -47,9 +47,9 @@ impl Handler<ListInterfaces> for Discovery {
 
     fn handle(&mut self, _: ListInterfaces, _: &mut Context<Self>) -> Self::Result {
         let present = self.interfaces.as_deref().unwrap_or_default();
-        let configured = self.config.interfaces.iter().enumerate();
-        let views = configured.filter_map(|(position, configured)| {
-            let channel = self.channels.get(&ChannelId::Link(position))?;
+        let configured = self.config.interfaces.iter();
+        let views = configured.filter_map(|configured| {
+            let channel = self.channels.get(self.link_ids.get(&configured.name)?)?;
             let interface = present.iter().find(|i| i.name == configured.name);
             Some(InterfaceView {
                 name: configured.name.to_string(),

@@ -114,8 +114,13 @@ impl Rejection {
 pub struct Rejections(BTreeMap<Arc<str>, BTreeMap<&'static str, (u64, Counter)>>);
 
 impl Rejections {
-    /// Starts each series at zero.
     pub fn new(config: &Config, metrics: &Metrics) -> Self {
+        Self::start_series(config, metrics);
+        Self(BTreeMap::new())
+    }
+
+    /// Those that do not exist yet start at zero.
+    pub fn start_series(config: &Config, metrics: &Metrics) {
         let names = config.interfaces.iter().map(|interface| &*interface.name);
         for name in names.chain([TARGETED, ELSEWHERE]) {
             for reason in REASONS {
@@ -125,7 +130,6 @@ impl Rejections {
             }
         }
         metrics.gauge(&ADJACENCIES, [TARGETED]).increment(0);
-        Self(BTreeMap::new())
     }
     /// Only the first of each kind is a warning, so that a flood cannot fill the log.
     pub fn count(&mut self, interface: Arc<str>, source: IpAddr, why: &Rejection, all: &Metrics) {

@@ -17,18 +17,62 @@ pub struct HelloSockets {
     next: usize,
 }
 
+const ANY: IpAddr = IpAddr::V4(Ipv4Addr::UNSPECIFIED);
+
+fn hosts(config: &Config) -> BTreeSet<IpAddr> {
+    let hosts = config
+        .interfaces
+        .iter()
+        .map(|interface| Some(interface.udp?.local.ip()));
+    let hosts = hosts.chain([Some(config.transport_address.into())]);
+    hosts.collect::<Option<_>>().unwrap_or([ANY].into())
+}
+
 impl HelloSockets {
     pub fn bind(config: &Config, network: &dyn Network) -> Result<Self, net::Error> {
-        let hosts = config.interfaces.iter().map(|interface| {
-            let udp = interface.udp.as_ref()?;
-            Some(udp.local.ip())
-        });
-        let hosts = hosts.chain([Some(config.transport_address.into())]);
-        let hosts = hosts.collect::<Option<BTreeSet<_>>>();
-        let hosts = hosts.unwrap_or([Ipv4Addr::UNSPECIFIED.into()].into());
-        let bind = |host| Ok((host, network.bind((host, config.port).into())?));
-        let sockets = hosts.into_iter().map(bind).collect::<Result<_, _>>()?;
-        Ok(Self { sockets, next: 0 })
+        let mut sockets = Self {
+            sockets: Vec::new(),
+            next: 0,
+        };
+        sockets.extend(config, network).map(|()| sockets)
+    }
+
+    /// Binds what `config` needs besides. The whole port serves any configuration.
+    pub fn extend(&mut self, config: &Config, network: &dyn Network) -> Result<(), net::Error> {
+        let held = BTreeSet::from_iter(self.sockets.iter().map(|(host, _)| *host));
+        let wanted = hosts(config);
+        if held.contains(&ANY) {
+            return Ok(());
+        } else if !wanted.contains(&ANY) {
+            return self.add(wanted.difference(&held), config.port, network);
+        }
+        // Our own sockets are in the way.
+        self.sockets.clear();
+        self.add(&wanted, config.port, network).or_else(|error| {
+            self.add(&held, config.port, network)?;
+            Err(error)
+        })
+    }
+
+    fn add<'a>(
+        &mut self,
+        hosts: impl IntoIterator<Item = &'a IpAddr>,
+        port: u16,
+        network: &dyn Network,
+    ) -> Result<(), net::Error> {
+        for &host in hosts {
+            let place = self.sockets.partition_point(|(other, _)| *other < host);
+            self.sockets
+                .insert(place, (host, network.bind((host, port).into())?));
+        }
+        Ok(())
+    }
+
+    /// Closes those that none of `configs` needs.
+    pub fn trim(&mut self, configs: &[&Config]) {
+        let needed = BTreeSet::from_iter(configs.iter().flat_map(|config| hosts(config)));
+        self.sockets
+            .retain(|(host, _)| *host == ANY || needed.contains(host));
     }
 
     /// The socket that can use `path`.

@@ -1,17 +1,18 @@
 //! Sending Hellos (RFC 5036 2.4), on channels that come and go.
 
+use std::collections::btree_map::Entry;
 use std::sync::Arc;
 
 use bytes::BytesMut;
 use tokio::time::Instant;
 use tracing::warn;
 
-use super::channel::{Channel, ChannelId, Role};
+use super::channel::{Channel, ChannelId, Role, TARGETED};
 use super::sockets::HelloSockets;
 use super::{Discovery, Timer};
 use crate::config;
 use crate::net::{Interface, Path};
-use crate::peer::Cause;
+use crate::peer::{Cause, Failure};
 use crate::wire::{Body, Hello, LdpId, Packer};
 
 impl Discovery {
@@ -21,12 +22,15 @@ impl Discovery {
         let by_name: std::collections::BTreeMap<_, _> = by_name.collect();
         let config = Arc::clone(&self.config);
         let mut changed = Vec::new();
-        for (position, configured) in config.interfaces.iter().enumerate() {
-            let id = ChannelId::Link(position);
+        for configured in &config.interfaces {
+            let id = self.link_ids[&configured.name];
             let path = by_name.get(&configured.name);
             let path = path.and_then(|interface| link_path(configured, interface));
             if self.channels.get(&id).is_some_and(|c| c.path != path) {
-                self.close_channel(id);
+                self.close_channel(
+                    id,
+                    Cause::LinkDown.because(format!("{} went down", configured.name)),
+                );
                 changed.extend(path.map(|path| (id, path)));
             }
         }
@@ -36,16 +40,39 @@ impl Discovery {
         }
     }
 
+    /// Gives each configured interface a channel, with its present settings.
+    pub(super) fn configure_links(&mut self) {
+        for interface in &self.config.interfaces {
+            let id = *self
+                .link_ids
+                .entry(interface.name.clone())
+                .or_insert_with(|| {
+                    self.links_numbered += 1;
+                    ChannelId::Link(self.links_numbered)
+                });
+            let new = || Channel::new(interface.name.clone(), Role::Link, &self.metrics);
+            self.channels
+                .entry(id)
+                .or_insert_with(new)
+                .follow_interface(interface);
+        }
+    }
+
+    /// Opens the channels of targets that have none.
     pub(super) fn open_targets(&mut self) {
         for target in &Arc::clone(&self.config).targets {
             let id = ChannelId::Target(target.address);
-            let channel = Channel::targeted(Role::Initiator, &self.config, &self.metrics);
-            self.channels.insert(id, channel);
-            let path = Path::Unicast {
-                source: self.transport_address(),
-                destination: target.address,
-            };
-            self.open_channel(id, path);
+            if let Entry::Vacant(place) = self.channels.entry(id) {
+                let channel = Channel::new(TARGETED.into(), Role::Initiator, &self.metrics);
+                place
+                    .insert(channel)
+                    .follow_target(target.address, &self.config);
+                let path = Path::Unicast {
+                    source: self.transport_address(),
+                    destination: target.address,
+                };
+                self.open_channel(id, path);
+            }
         }
     }
 
@@ -61,7 +88,7 @@ impl Discovery {
         self.timers.set(Timer::Hello(id), soonest);
     }
 
-    fn close_channel(&mut self, id: ChannelId) {
+    pub(super) fn close_channel(&mut self, id: ChannelId, failure: Failure) {
         let Some(channel) = self.channels.get_mut(&id) else {
             return;
         };
@@ -74,7 +101,7 @@ impl Discovery {
         (channel.joined, channel.error) = (false, None);
         self.links.remove(&path);
         self.timers.cancel(Timer::Hello(id));
-        let failure = Cause::LinkDown.because(format!("{} went down", channel.name));
+
         for peer in Vec::from_iter(channel.adjacencies.keys().copied()) {
             self.end_adjacency(id, peer, failure.clone());
         }

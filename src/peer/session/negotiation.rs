@@ -5,7 +5,7 @@ use crate::wire::{
     LdpId, Parity, StatusCode, VERSION,
 };
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Proposal {
     pub local: LdpId,
     pub peer: LdpId,

@@ -1,0 +1,47 @@
+//! Which keys differ between two configurations, and whether a running router can follow.
+
+use super::{Config, Labels};
+
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Difference {
+    pub reloadable: Vec<&'static str>,
+    pub needing_restart: Vec<&'static str>,
+}
+
+impl Config {
+    pub fn difference(&self, other: &Self) -> Difference {
+        let mut difference = Difference::default();
+        // The pattern has no `..`, so a new key does not compile until it has its place here.
+        macro_rules! compare {
+            ($type:ident, $ours:expr, $theirs:expr, [$($apart:ident),*], $($list:ident: [$($field:ident $key:literal),*]),*) => {
+                let $type { $($apart: _,)* $($($field,)*)* } = $ours;
+                $($(difference.$list.extend((*$field != $theirs.$field).then_some($key));)*)*
+            };
+        }
+        compare!(
+            Config, self, other, [labels],
+            reloadable: [
+                transport_address "transport-address", policy "policy", timers "timers",
+                discovery "discovery", interfaces "interface", targets "target",
+                neighbors "neighbor", lsps "lsp", routes "route"
+            ],
+            needing_restart: [
+                router_id "router-id", port "port", routing "routing", switch "switch",
+                control "control", metrics "metrics", web "web", runtime "runtime", limits "limits"
+            ]
+        );
+        compare!(
+            Labels, &self.labels, other.labels, [],
+            reloadable: [
+                advertisement "labels.advertisement", control "labels.control",
+                retention "labels.retention", loop_detection "labels.loop-detection",
+                max_hops "labels.max-hops", egress "labels.egress", repair "labels.repair",
+                queue_requests "labels.queue-requests"
+            ],
+            needing_restart: [
+                merge "labels.merge", range "labels.range", longest_match "labels.longest-match"
+            ]
+        );
+        difference
+    }
+}

@@ -1,0 +1,219 @@
+//! A new configuration, and the operator's order to reset a session. Sessions that a change does
+//! not concern are left as they are.
+
+use std::collections::BTreeSet;
+use std::net::{IpAddr, Ipv4Addr};
+use std::sync::Arc;
+
+use actix::{Context, Handler, Message};
+use serde::{Deserialize, Serialize};
+use tracing::warn;
+
+use super::Discovery;
+use super::channel::{Channel, ChannelId, Role};
+use super::neighbor::Neighbor;
+use super::rejection::Rejections;
+use crate::config::{Config, Interface};
+use crate::peer::{Cause, SessionKey};
+use crate::reload::{Prepare, Reconfigure};
+use crate::wire::{LdpId, Prefix, StatusCode};
+
+/// Asks which operational sessions this configuration would end.
+#[derive(Message)]
+#[rtype(result = "Vec<Reset>")]
+pub struct Foresee(pub Arc<Config>);
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Reset {
+    pub peer: LdpId,
+    pub reason: String,
+}
+
+/// Ends this LSR's sessions, and any wait before the next. Answers whether it is a neighbor.
+#[derive(Message)]
+#[rtype(result = "bool")]
+pub struct Clear(pub Ipv4Addr);
+
+impl Discovery {
+    /// What becomes of a channel under `new`. None if it closes.
+    fn next_role(&self, id: ChannelId, channel: &Channel, new: &Config) -> Option<Role> {
+        let ChannelId::Target(address) = id else {
+            let link = |interface: &Interface| {
+                (interface.udp, interface.circuits.clone(), interface.space)
+            };
+            let [old, new] =
+                [&*self.config, new].map(|config| config.interface(&channel.name).map(link));
+            return (old == new).then_some(Role::Link);
+        };
+        let is_accepted = new.discovery.accept_targeted.permits(Prefix::host(address));
+        match new.targets.iter().any(|target| target.address == address) {
+            _ if new.transport_address != self.config.transport_address => None,
+            true => Some(Role::Initiator),
+            false => (is_accepted && !channel.adjacencies.is_empty()).then_some(Role::Responder),
+        }
+    }
+
+    /// Why this neighbor cannot go on as it is under `new`.
+    fn obstacle_in(
+        &self,
+        key: SessionKey,
+        neighbor: &Neighbor,
+        new: &Config,
+    ) -> Option<&'static str> {
+        let old = &*self.config;
+        let stays = |id: &ChannelId| {
+            self.channels
+                .get(id)
+                .is_some_and(|c| self.next_role(*id, c, new).is_some())
+        };
+        let channels = BTreeSet::from_iter(neighbor.channels.iter().copied().filter(stays));
+        let password = |config: &Config, lsr: IpAddr| {
+            let neighbor = config.neighbors.iter().find(|each| each.lsr_id == lsr);
+            neighbor.and_then(|neighbor| neighbor.password.clone())
+        };
+        // Keys are installed by address, which is most often an LSR Id.
+        let names = [key.peer.lsr.into(), neighbor.transport_address];
+        Some(if old.transport_address != new.transport_address {
+            "our transport address changes"
+        } else if channels.is_empty() {
+            "the interface or target of its last adjacency changes"
+        } else if names
+            .into_iter()
+            .any(|lsr| password(old, lsr) != password(new, lsr))
+        {
+            "its password changes"
+        } else if new.discovery.require_password && password(new, names[0]).is_none() {
+            "it has no password, and one is required"
+        } else if self.proposal(key, &channels, old) != self.proposal(key, &channels, new) {
+            "a negotiated parameter changes"
+        } else if old.labels.retention != new.labels.retention {
+            "the retention mode changes"
+        } else {
+            return None;
+        })
+    }
+
+    fn obstacles_in(&self, new: &Config) -> Vec<(SessionKey, &'static str)> {
+        let obstacle = |(&key, neighbor)| Some((key, self.obstacle_in(key, neighbor, new)?));
+        self.neighbors.iter().filter_map(obstacle).collect()
+    }
+
+    fn end_what_changes(&mut self, new: &Config) {
+        for (key, reason) in self.obstacles_in(new) {
+            let failure = Cause::Shutdown.because(format!("reload: {reason}"));
+            let channels = self
+                .neighbors
+                .get(&key)
+                .map(|neighbor| neighbor.channels.clone());
+            for id in channels.into_iter().flatten() {
+                self.end_adjacency(id, key.peer, failure.clone());
+            }
+        }
+        let roles = self
+            .channels
+            .iter()
+            .map(|(&id, channel)| (id, self.next_role(id, channel, new)));
+        for (id, role) in Vec::from_iter(roles) {
+            if let Some((role, channel)) = role.zip(self.channels.get_mut(&id)) {
+                for _ in &channel.adjacencies {
+                    self.quota.remove(channel.role);
+                    self.quota.add(role);
+                }
+                channel.role = role;
+            } else {
+                self.close_channel(id, Cause::Shutdown.because("reload: no longer configured"));
+                self.channels.remove(&id);
+                self.link_ids.retain(|_, other| *other != id);
+            }
+        }
+    }
+}
+
+impl Handler<Foresee> for Discovery {
+    type Result = Vec<Reset>;
+
+    fn handle(&mut self, Foresee(new): Foresee, _: &mut Context<Self>) -> Vec<Reset> {
+        let obstacles = self.obstacles_in(&new).into_iter();
+        let of_sessions = obstacles.filter(|(key, _)| self.neighbors[key].is_operational());
+        of_sessions
+            .map(|(key, reason)| Reset {
+                peer: key.peer,
+                reason: reason.into(),
+            })
+            .collect()
+    }
+}
+
+impl Handler<Prepare> for Discovery {
+    type Result = Result<(), String>;
+
+    fn handle(&mut self, Prepare(new): Prepare, _: &mut Context<Self>) -> Self::Result {
+        self.gate.next_listener = None;
+        self.sockets.trim(&[&self.config, &new]);
+        if new.transport_address != self.config.transport_address {
+            let listener = self
+                .network
+                .listen((new.transport_address, new.port).into());
+            self.gate.next_listener = Some(listener.map_err(|error| error.to_string())?);
+        }
+        (self.sockets.extend(&new, &*self.network)).map_err(|error| error.to_string())
+    }
+}
+
+impl Handler<Reconfigure> for Discovery {
+    type Result = ();
+
+    fn handle(&mut self, Reconfigure(new): Reconfigure, _: &mut Context<Self>) {
+        // What made a peer reject us may be mended, at our end or in its eyes (RFC 5036 3.5.2.1).
+        self.sequence_number = self.sequence_number.wrapping_add(1);
+        for key in Vec::from_iter(self.neighbors.keys().copied()) {
+            self.note_reconfigured(key);
+        }
+        self.end_what_changes(&new);
+        if let Err(error) = self.gate.reconfigure(&self.config, &new) {
+            warn!("{error}");
+        }
+        self.sockets.trim(&[&new]);
+        self.config = new;
+        Rejections::start_series(&self.config, &self.metrics);
+        for neighbor in &self.config.neighbors {
+            self.meters.of(LdpId {
+                lsr: neighbor.lsr_id,
+                space: 0,
+            });
+        }
+        self.configure_links();
+        if let Some(interfaces) = self.interfaces.clone() {
+            self.open_targets();
+            self.follow_links(&interfaces);
+            self.advertise_addresses(&interfaces);
+        }
+        for id in Vec::from_iter(self.channels.keys().copied()) {
+            if let (ChannelId::Target(address), Some(channel)) = (id, self.channels.get_mut(&id)) {
+                channel.follow_target(address, &self.config);
+            }
+            self.prompt(id);
+        }
+    }
+}
+
+impl Handler<Clear> for Discovery {
+    type Result = bool;
+
+    fn handle(&mut self, Clear(lsr): Clear, _: &mut Context<Self>) -> bool {
+        let keys = Vec::from_iter(
+            self.neighbors
+                .keys()
+                .copied()
+                .filter(|key| key.peer.lsr == lsr),
+        );
+        for &key in &keys {
+            if self.neighbors[&key].session().is_some() {
+                let failure = Cause::Shutdown.because("the operator cleared it");
+                self.end_attempt(key, failure.telling(StatusCode::SHUTDOWN));
+            }
+            self.note_reconfigured(key);
+        }
+        !keys.is_empty()
+    }
+}

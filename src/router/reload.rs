@@ -1,0 +1,137 @@
+//! Giving a running router a new configuration: all of it, or none.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use tokio::task::spawn_blocking;
+use tracing::{info, warn};
+
+use super::Handle;
+use crate::config::{Config, ConfigError};
+use crate::peer::{Foresee, Reset};
+use crate::reload::{Prepare, Reconfigure};
+use crate::telemetry::metrics::RELOAD_SUCCESSFUL;
+
+/// What a reload did, or would do.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Reloaded {
+    pub dry_run: bool,
+    /// Keys and sections.
+    pub changed: Vec<String>,
+    pub resets: Vec<Reset>,
+}
+
+/// Nothing has changed.
+#[derive(Debug, thiserror::Error)]
+pub enum ReloadError {
+    #[error("this router was not started from a file")]
+    NoFile,
+    #[error(transparent)]
+    File(#[from] ConfigError),
+    #[error("a change to {} needs a restart; undo it, or restart the daemon", .0.join(", "))]
+    NeedsRestart(Vec<&'static str>),
+    #[error("{0}")]
+    Unprepared(String),
+    #[error("the router has stopped")]
+    Stopped,
+}
+
+impl From<actix::MailboxError> for ReloadError {
+    fn from(_: actix::MailboxError) -> Self {
+        Self::Stopped
+    }
+}
+
+impl Handle {
+    /// Reads the router's file again, and logs the outcome. It goes on if the caller gives up.
+    pub async fn reload(&self, dry_run: bool) -> Result<Reloaded, ReloadError> {
+        let router = self.clone();
+        let reload = tokio::spawn(async move {
+            let file = router.file.lock().await;
+            let path = file.clone().ok_or(ReloadError::NoFile)?;
+            let outcome = async {
+                let config = spawn_blocking(|| Config::load(path)).await;
+                router
+                    .reconfigure(config.or(Err(ReloadError::Stopped))??, dry_run)
+                    .await
+            };
+            let outcome = outcome.await;
+            if !dry_run {
+                router.report(&outcome);
+            }
+            outcome
+        });
+        reload.await.unwrap_or(Err(ReloadError::Stopped))
+    }
+
+    fn report(&self, outcome: &Result<Reloaded, ReloadError>) {
+        self.metrics
+            .gauge(&RELOAD_SUCCESSFUL, [])
+            .set(u8::from(outcome.is_ok()));
+        match outcome {
+            Ok(done) => info!(
+                changed = done.changed.join(","),
+                resets = done.resets.len(),
+                "reloaded"
+            ),
+            Err(error) => warn!(%error, "reload refused; nothing changed"),
+        }
+    }
+
+    /// Calls must not overlap.
+    pub async fn reconfigure(&self, new: Config, dry_run: bool) -> Result<Reloaded, ReloadError> {
+        let (old, new) = (self.config(), Arc::new(new));
+        let difference = old.difference(&new);
+        if !difference.needing_restart.is_empty() {
+            return Err(ReloadError::NeedsRestart(difference.needing_restart));
+        }
+        let resets = self.discovery.send(Foresee(new.clone())).await?;
+        if !dry_run && old != new {
+            if let Err(error) = self.prepare(&new).await {
+                self.prepare(&old).await?;
+                return Err(error);
+            }
+            self.commit(new).await?;
+        }
+        let changed = difference
+            .reloadable
+            .into_iter()
+            .map(String::from)
+            .collect();
+        Ok(Reloaded {
+            dry_run,
+            changed,
+            resets,
+        })
+    }
+
+    async fn prepare(&self, config: &Arc<Config>) -> Result<(), ReloadError> {
+        let prepare = || Prepare(config.clone());
+        let mut outcomes = vec![
+            self.routing.send(prepare()).await?,
+            self.discovery.send(prepare()).await?,
+        ];
+        if let Some(forwarder) = &self.forwarder {
+            outcomes.push(forwarder.send(prepare()).await?);
+        }
+        outcomes
+            .into_iter()
+            .collect::<Result<(), _>>()
+            .map_err(ReloadError::Unprepared)
+    }
+
+    /// From the bottom up, so that each actor finds those below it ready.
+    async fn commit(&self, config: Arc<Config>) -> Result<(), ReloadError> {
+        let reconfigure = || Reconfigure(config.clone());
+        self.switch.send(reconfigure()).await?;
+        if let Some(forwarder) = &self.forwarder {
+            forwarder.send(reconfigure()).await?;
+        }
+        self.config.send_replace(config.clone());
+        for shard in &*self.shards {
+            shard.send(reconfigure()).await?;
+        }
+        self.routing.send(reconfigure()).await?;
+        Ok(self.discovery.send(reconfigure()).await?)
+    }
+}

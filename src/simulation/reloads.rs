@@ -1,0 +1,89 @@
+//! Reloads that touch what only a simulated host can be made to show.
+
+use super::conversations::{A, B, C, routed};
+use super::network::Network;
+use super::plan::{Plan, router_id};
+use super::simulate;
+use crate::config::Config;
+use crate::peer::{Cause, State};
+
+async fn reload(network: &Network, router: usize, config: Config) -> Vec<String> {
+    let reloaded = network.nodes[router]
+        .handle
+        .reconfigure(config, false)
+        .await
+        .unwrap();
+    network.settle().await;
+    reloaded
+        .resets
+        .iter()
+        .map(|reset| format!("{}: {}", reset.peer, reset.reason))
+        .collect()
+}
+
+#[test]
+fn a_password_resets_its_own_session_which_returns_once_both_ends_have_it() {
+    simulate(async {
+        let mut network = routed(Plan::row(3, ""), C).await;
+        network.settle().await;
+        for (router, peer) in [(B, A), (A, B)] {
+            let peer = router_id(peer);
+            network.plan.routers[router].settings =
+                format!("[[neighbor]]\nlsr-id = '{peer}'\npassword = 'key'");
+        }
+        let resets = reload(&network, B, network.plan.config(B)).await;
+        assert_eq!(resets, ["10.0.0.1:0: its password changes"]);
+        assert_ne!(
+            network.nodes[B].handle.neighbors()[0].state,
+            State::Operational
+        );
+
+        reload(&network, A, network.plan.config(A)).await;
+        network.check_settled().await;
+        let peers = network.nodes[B].handle.neighbors();
+        let states = peers.iter().map(|peer| (peer.state, peer.flaps));
+        assert_eq!(
+            Vec::from_iter(states),
+            [(State::Operational, 1), (State::Operational, 0)]
+        );
+    });
+}
+
+#[test]
+fn a_transport_address_that_is_the_peers_own_is_named_and_mended() {
+    simulate(async {
+        let network = routed(Plan::row(2, ""), B).await;
+        let mut wrong = network.plan.config(A);
+        wrong.transport_address = "10.1.0.2".parse().unwrap();
+        reload(&network, A, wrong).await;
+        let failure = network.nodes[B]
+            .handle
+            .neighbors()
+            .remove(0)
+            .last_error
+            .unwrap();
+        assert_eq!(
+            failure.cause,
+            Cause::TransportAddressClash,
+            "{}",
+            failure.text
+        );
+        reload(&network, A, network.plan.config(A)).await;
+        network.check_settled().await;
+    });
+}
+
+#[test]
+fn a_neighbors_own_hello_timers_apply_to_its_targeted_adjacency() {
+    simulate(async {
+        let mut network = routed(Plan::row(2, "[discovery]\naccept-targeted = ['any']"), B).await;
+        network.plan.routers[A].settings = "[[target]]\naddress = '10.0.0.2'\n\
+            [[neighbor]]\nlsr-id = '10.0.0.2'\ntargeted-hello-hold = '9s'"
+            .into();
+        network.settle().await;
+        assert_eq!(reload(&network, A, network.plan.config(A)).await, [""; 0]);
+        let adjacencies = network.nodes[B].handle.adjacencies().await.unwrap();
+        let holds = adjacencies.iter().map(|adjacency| adjacency.hold_seconds);
+        assert_eq!(Vec::from_iter(holds), [Some(15), Some(9)]);
+    });
+}

@@ -1,0 +1,244 @@
+//! `lsrd reload`, SIGHUP and `lsrd clear neighbor`, on daemons A, B and C in a row.
+
+use std::net::{TcpListener, UdpSocket};
+use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
+
+use nix::sys::signal::Signal;
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use crate::support::{Ended, Running, assert_has, exchange, finish, json, lsrd, wait_until, write};
+
+const A: u8 = 1;
+const B: u8 = 2;
+const C: u8 = 3;
+/// Behind C.
+const P: &str = "203.0.113.1/32";
+
+struct Row {
+    directory: TempDir,
+    /// Held on an address that all tests share, so that no two get the same.
+    ports: (TcpListener, UdpSocket, UdpSocket),
+    daemons: Vec<Running>,
+}
+
+impl Row {
+    /// `b` is B's file. A and C have LDP on their links.
+    fn start(b: impl Fn(&Self) -> String) -> Self {
+        let any_port = "127.9.0.254:0";
+        let hold = || {
+            let tcp = TcpListener::bind(any_port).unwrap();
+            let udp = UdpSocket::bind(tcp.local_addr().unwrap()).ok()?;
+            Some((tcp, udp, UdpSocket::bind(any_port).unwrap()))
+        };
+        let ports = (0..64).find_map(|_| hold()).unwrap();
+        let mut row = Self {
+            directory: TempDir::new().unwrap(),
+            ports,
+            daemons: Vec::new(),
+        };
+        let accepting = "discovery.accept-targeted = ['any']\n";
+        let files = [
+            format!(
+                "{accepting}{}{}",
+                row.link(A, B),
+                route("via = '127.9.1.21'")
+            ),
+            b(&row),
+            row.link(C, B) + &route(""),
+        ];
+        for (own, text) in [A, B, C].into_iter().zip(files) {
+            let mut daemon = Running::start(lsrd(&["run", "--config"]).arg(row.write(own, &text)));
+            daemon.line_with("started");
+            row.daemons.push(daemon);
+        }
+        row
+    }
+
+    fn whole() -> Self {
+        let row = Self::start(Self::b);
+        row.await_label_at_a(|label| label.as_u64() >= Some(16));
+        row
+    }
+
+    fn b(&self) -> String {
+        self.link(B, A) + &self.link(B, C) + &route("via = '127.9.1.32'")
+    }
+
+    fn link(&self, own: u8, other: u8) -> String {
+        let port = self.ports.2.local_addr().unwrap().port();
+        format!(
+            "[[interface]]\nname = 'to-{other}'\n\
+             udp = {{ local = '127.9.1.{own}{other}:{port}', remote = '127.9.1.{other}{own}:{port}' }}\n"
+        )
+    }
+
+    fn write(&self, own: u8, text: &str) -> PathBuf {
+        let port = self.ports.0.local_addr().unwrap().port();
+        let transport = match text.contains("transport-address") {
+            true => String::new(),
+            false => format!("transport-address = '127.9.0.{own}'"),
+        };
+        let head = format!(
+            "router-id = '192.0.2.{own}'\n{transport}\nport = {port}\nrouting.source = 'static'\n\
+             switch.driver = 'software'\ncontrol.socket = '{own}.sock'\nmetrics.listen = 'off'\n"
+        );
+        write(&self.directory, &format!("{own}.toml"), &(head + text))
+    }
+
+    fn socket(&self, own: u8) -> PathBuf {
+        self.directory.path().join(format!("{own}.sock"))
+    }
+
+    fn tell(&self, own: u8, words: &[&str]) -> Ended {
+        finish(lsrd(words).arg("--socket").arg(self.socket(own)))
+    }
+
+    fn reload(&self, own: u8, text: &str) -> Ended {
+        self.write(own, text);
+        self.tell(own, &["reload"])
+    }
+
+    #[track_caller]
+    fn await_label_at_a(&self, is_right: impl Fn(&Value) -> bool) {
+        wait_until("A imposes the right label", || {
+            is_right(&json(&self.socket(A), &["switch", P])[0]["out"][0]["label"])
+        });
+    }
+
+    /// Waits until B's sessions with A and with C are up, and have ended this often.
+    #[track_caller]
+    fn await_flaps(&self, expected: [u64; 2]) {
+        wait_until("the sessions are as expected", || {
+            let peers = json(&self.socket(B), &["neighbors"]);
+            (0..2).all(|n| peers[n]["state"] == "operational" && peers[n]["flaps"] == expected[n])
+        });
+    }
+
+    fn metrics(&self) -> String {
+        exchange(UnixStream::connect(self.socket(B)).unwrap(), "/metrics")
+    }
+}
+
+fn route(way: &str) -> String {
+    format!("[[route]]\nprefix = '{P}'\n{way}\n")
+}
+
+#[test]
+fn interfaces_that_come_later_give_a_real_label() {
+    let row = Row::start(|row| row.link(B, A) + &route(""));
+    row.await_label_at_a(|label| label == 3);
+    let said = row.reload(B, &row.b()).succeeded();
+    assert_eq!(said, "Changed interface, route.\nReset no session.\n");
+    row.await_label_at_a(|label| label.as_u64() >= Some(16));
+    row.await_flaps([0, 0]);
+}
+
+#[test]
+fn a_link_leaves_ldp_and_a_targeted_adjacency_keeps_the_session() {
+    let row = Row::whole();
+    let target = "[[target]]\naddress = '127.9.0.1'\n";
+    row.reload(B, &(row.b() + target)).succeeded();
+    wait_until("there are two adjacencies", || {
+        json(&row.socket(A), &["discovery"])[1].is_object()
+    });
+    let said = row
+        .reload(A, "discovery.accept-targeted = ['any']")
+        .succeeded();
+    assert_has(&said, "Reset no session");
+    row.await_label_at_a(Value::is_null);
+    row.await_flaps([0, 0]);
+    let peer = &json(&row.socket(A), &["neighbors"])[0];
+    assert_eq!(
+        [&peer["state"], &peer["flaps"]],
+        [&json!("operational"), &json!(0)]
+    );
+}
+
+#[test]
+fn a_filter_applies_by_sighup_with_no_reset() {
+    let mut row = Row::whole();
+    row.write(
+        B,
+        &format!("policy.advertise = ['deny {P}', 'any']\n{}", row.b()),
+    );
+    row.daemons[1].signal(Signal::SIGHUP);
+    assert_has(&row.daemons[1].line_with("reloaded"), "policy");
+    row.await_label_at_a(Value::is_null);
+    row.reload(B, &row.b()).succeeded();
+    row.await_label_at_a(Value::is_number);
+    row.await_flaps([0, 0]);
+}
+
+#[test]
+fn a_negotiated_parameter_resets_only_its_session_as_the_dry_run_says() {
+    let row = Row::whole();
+    row.await_flaps([0, 0]);
+    row.write(
+        B,
+        &(row.b() + "[[neighbor]]\nlsr-id = '192.0.2.3'\nkeepalive = '30s'"),
+    );
+    let said = row.tell(B, &["reload", "--dry-run"]).succeeded();
+    assert_eq!(
+        said,
+        "Would change neighbor.\nWould reset 192.0.2.3:0: a negotiated parameter changes.\n"
+    );
+    row.await_flaps([0, 0]);
+    let done: Value =
+        serde_json::from_str(&row.tell(B, &["reload", "--json"]).succeeded()).unwrap();
+    assert_eq!(done["resets"][0]["peer"], "192.0.2.3:0");
+    row.await_flaps([0, 1]);
+    assert_eq!(
+        json(&row.socket(B), &["neighbors"])[1]["keepalive_seconds"],
+        30
+    );
+    assert_eq!(row.tell(B, &["reload"]).succeeded(), "Changed nothing.\n");
+}
+
+#[test]
+fn a_refused_file_changes_nothing() {
+    let row = Row::whole();
+    let filter = "policy.advertise = []\n";
+    let taken = UdpSocket::bind("127.9.1.99:0").unwrap();
+    let busy = format!(
+        "[[interface]]\nname = 'x'\nudp = {{ local = '{}', remote = '127.9.1.98:9' }}",
+        taken.local_addr().unwrap()
+    );
+    for (head, tail, status, message) in [
+        ("labels.egres = 'label'\n", "", 2, "did you mean \"egress\""),
+        (
+            "labels.range = [99, 999]\n",
+            "",
+            2,
+            "labels.range needs a restart",
+        ),
+        ("", &busy, 1, "127.9.1.99"),
+    ] {
+        row.reload(B, &format!("{filter}{head}{}{tail}", row.b()))
+            .failed(status, message);
+        assert_has(&row.metrics(), "lsrd_config_last_reload_successful 0");
+    }
+    assert_eq!(row.reload(B, &row.b()).succeeded(), "Changed nothing.\n");
+    assert_has(&row.metrics(), "lsrd_config_last_reload_successful 1");
+    row.await_label_at_a(Value::is_number);
+    row.await_flaps([0, 0]);
+}
+
+#[test]
+fn a_wrong_transport_address_is_warned_of_and_mended_without_a_restart() {
+    let mut row = Row::start(|row| format!("transport-address = '198.51.100.77'\n{}", row.b()));
+    row.daemons[1].line_with("our transport address 198.51.100.77 is on no interface");
+    row.reload(B, &row.b()).succeeded();
+    row.await_label_at_a(Value::is_number);
+}
+
+#[test]
+fn clearing_a_neighbor_resets_its_session_alone() {
+    let row = Row::whole();
+    row.await_flaps([0, 0]);
+    row.tell(B, &["clear", "neighbor", "192.0.2.1"]).succeeded();
+    row.await_flaps([1, 0]);
+    row.tell(B, &["clear", "neighbor", "192.0.2.9"])
+        .failed(1, "192.0.2.9 has no adjacency");
+}
