@@ -10,11 +10,12 @@ use super::bindings::BindingQuery;
 use super::explain::{Named, NeighborDetail, Question};
 use super::problem::Problem;
 use super::routes::{EventQuery, Lsp, Selection, Topic, WATCH_PATH};
-use super::static_routes;
+use super::{reload, static_routes};
 use crate::events::Event;
 use crate::explain::Explanation;
 use crate::lsp::{BindingView, RegistryView};
 use crate::peer::{AdjacencyView, InterfaceView, NeighborView};
+use crate::router::Reloaded;
 use crate::switch::{Change, EntryView};
 
 pub const PATH: &str = "/v1/openapi.json";
@@ -25,11 +26,13 @@ type Object = Map<String, Value>;
 /// Tests hold this table against the routes.
 #[rustfmt::skip]
 fn operations() -> Vec<Operation> {
-    let [get, put, delete] = [Method::GET, Method::PUT, Method::DELETE]
+    let [get, put, post, delete] = [Method::GET, Method::PUT, Method::POST, Method::DELETE]
         .map(|method| move |path, id, summary| Operation::new(method.clone(), path, id, summary));
     vec![
         get(Topic::Neighbors.path(), "listNeighbors", "Peers and their sessions")
             .json::<Vec<NeighborView>>(),
+        delete(Topic::Neighbors.path(), "clearNeighbor", "Reset the sessions with one LSR")
+            .query::<reload::Neighbor>(),
         get(Topic::Neighbor.path(), "getNeighbor", "One peer's sessions, in detail")
             .query::<Named>().json::<Vec<NeighborDetail>>(),
         get(Topic::Explain.path(), "explain", "Why an LSP or a session is, or is not, up")
@@ -54,6 +57,8 @@ fn operations() -> Vec<Operation> {
             .query::<EventQuery>().json::<Vec<Event>>().lines::<Event>(),
         get(Topic::Config.path(), "getConfig", "The configuration in force, in the file's keys, without passwords")
             .json::<Object>(),
+        post(reload::PATH, "reload", "Read the file again, and apply all of it or none")
+            .query::<reload::Manner>().json::<Reloaded>(),
         get(PATH, "getDescription", "This description").json::<Object>(),
         get("/metrics", "getMetrics", "Metrics in Prometheus's format").text(),
         get("/healthz", "getHealth", "Whether the actors answer").text(),

@@ -4,6 +4,7 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::NoContent;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::problem::{Problem, Query};
@@ -12,16 +13,17 @@ use crate::wire::Lsr;
 
 pub const PATH: &str = "/v1/reload";
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Manner {
     #[serde(default)]
     dry_run: bool,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Neighbor {
+    #[schemars(with = "String")]
     peer: Lsr,
 }
 

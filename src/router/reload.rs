@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::task::spawn_blocking;
 use tracing::{info, warn};
@@ -13,7 +14,7 @@ use crate::reload::{Prepare, Reconfigure};
 use crate::telemetry::metrics::RELOAD_SUCCESSFUL;
 
 /// What a reload did, or would do.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Reloaded {
     pub dry_run: bool,
     /// Keys and sections.

@@ -213,6 +213,7 @@ impl Pair {
             router_id(router)
         );
         let options = Options {
+            file: None,
             network: self.0[router].clone(),
             placement: Placement::Here,
             driver: None,

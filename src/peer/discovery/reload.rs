@@ -6,6 +6,7 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 
 use actix::{Context, Handler, Message};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tracing::warn;
 
@@ -23,7 +24,7 @@ use crate::wire::{LdpId, Prefix, StatusCode};
 #[rtype(result = "Vec<Reset>")]
 pub struct Foresee(pub Arc<Config>);
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Reset {
     pub peer: LdpId,
     pub reason: String,
