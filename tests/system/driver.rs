@@ -45,7 +45,12 @@ impl Hosts {
                 "labels.range = [16, 99]",
             ),
             Lsrd::start(&self.west, &["hub"], ""),
-            Lsrd::with_driver("linux", &self.east, &["hub"], "labels.egress = 'label'"),
+            Lsrd::with_driver(
+                "linux",
+                &self.east,
+                &["hub"],
+                "labels = { egress = 'label', range = [1280, 1379] }",
+            ),
         ];
         until(
             "the LSP",
@@ -136,6 +141,11 @@ fn from_start_to_stop_it_touches_only_what_is_its_own() {
         "{marked:?}"
     );
     assert_eq!(hosts.setting("platform_labels"), "5000");
+    // The label sets the route's scope, which must change nothing for a packet.
+    assert!(hosts.imposed().contains("scope 10"), "{}", hosts.imposed());
+    hosts
+        .hub
+        .run(&["ping", "-c", "1", "-w", "30", "198.51.100.1"]);
 
     assert!(hub.stop().success());
     assert_eq!(hosts.marked(), [""; 0]);

@@ -2,9 +2,10 @@
 
 use std::net::IpAddr;
 
-use libc::{RT_SCOPE_UNIVERSE, RT_TABLE_MAIN, RT_TABLE_UNSPEC, RTN_THROW, RTN_UNICAST, RTN_UNSPEC};
+use libc::{RT_SCOPE_NOWHERE, RT_SCOPE_SITE, RT_SCOPE_UNIVERSE, RT_TABLE_MAIN, RT_TABLE_UNSPEC};
 use libc::{RTA_DST, RTA_ENCAP, RTA_ENCAP_TYPE, RTA_GATEWAY, RTA_MULTIPATH, RTA_NEWDST};
 use libc::{RTA_OIF, RTA_TABLE, RTA_VIA, RTM_DELROUTE, RTM_DELRULE, RTM_NEWROUTE, RTM_NEWRULE};
+use libc::{RTN_THROW, RTN_UNICAST, RTN_UNSPEC};
 use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE};
 
 use crate::net::netlink::Requests;
@@ -75,12 +76,15 @@ impl Request<'_> {
         };
         requests.message(kind, flags, sequence, |body| match self {
             Self::Forward { place, to, .. } => {
-                place.write(RTN_UNICAST, body);
+                place.write(RTN_UNICAST, scope(place, to), body);
                 write_ways(place, to, body);
             }
-            Self::Throw { place, .. } => place.write(RTN_THROW, body),
-            Self::Delete(place @ Place::Label(_)) => place.write(RTN_UNICAST, body),
-            Self::Delete(place) => place.write(RTN_UNSPEC, body),
+            Self::Throw { place, .. } => place.write(RTN_THROW, RT_SCOPE_UNIVERSE, body),
+            Self::Delete(place @ Place::Label(_)) => {
+                place.write(RTN_UNICAST, RT_SCOPE_UNIVERSE, body)
+            }
+            // With no type and no scope, it matches any.
+            Self::Delete(place) => place.write(RTN_UNSPEC, RT_SCOPE_NOWHERE, body),
             Self::AddRule(rule) | Self::DeleteRule(rule) => rule.write(body),
         });
     }
@@ -96,12 +100,7 @@ impl Request<'_> {
 }
 
 impl Place {
-    fn write(self, kind: u8, body: &mut Requests) {
-        // A deletion that names no type names no scope either, and so matches any.
-        let scope = match kind {
-            RTN_UNSPEC => libc::RT_SCOPE_NOWHERE,
-            _ => RT_SCOPE_UNIVERSE,
-        };
+    fn write(self, kind: u8, scope: u8, body: &mut Requests) {
         let mut header = |family, length, table| {
             body.put(&[family, length, 0, 0, table, PROTOCOL, scope, kind]);
             body.put(&[0; 4]);
@@ -128,6 +127,19 @@ impl Rule {
         body.attribute(FRA_PRIORITY, &self.priority.to_ne_bytes());
         body.attribute(FRA_TABLE, &self.table.to_ne_bytes());
         body.attribute(FRA_PROTOCOL, &[PROTOCOL]);
+    }
+}
+
+/// Linux hashes an IPv4 route's next hops without their labels, so labelled routes by one link share
+/// a chain that each addition walks. It does hash the scope, and those below `site` are free for users
+/// and forward alike. Unlike a metric, a scope does not make a second route of the same prefix.
+fn scope(place: Place, to: &Forwarding) -> u8 {
+    const LABELS_PER_SCOPE: u32 = 128;
+    match (place, to.outs().next()) {
+        (Place::Prefix { prefix, .. }, Some(out)) if prefix.is_ipv4() => {
+            (number(out.label) / LABELS_PER_SCOPE % u32::from(RT_SCOPE_SITE)) as u8
+        }
+        _ => RT_SCOPE_UNIVERSE,
     }
 }
 
