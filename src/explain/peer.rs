@@ -123,8 +123,9 @@ fn advice(cause: Cause) -> &'static str {
             "give each router one `transport-address`, which is its own and no other's"
         }
         Cause::TransportUnreachable | Cause::NoConnection => {
-            "ping between the transport addresses. If that works, a firewall or a password is \
-             likely: the kernel drops a segment with a wrong or missing MD5 signature in silence"
+            "ping between the transport addresses. If that fails, give each a route to the other. \
+             If it works, a firewall or a password is likely: the kernel drops a segment with a \
+             wrong or missing MD5 signature in silence"
         }
         Cause::RejectedByPeer => "the peer's log says what it objects to; make the two ends agree",
         Cause::RejectedByUs => "make the settings of the two ends agree",

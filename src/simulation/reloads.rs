@@ -1,8 +1,8 @@
 //! Reloads that touch what only a simulated host can be made to show.
 
 use super::conversations::{A, B, C, routed};
-use super::network::Network;
-use super::plan::{Plan, router_id};
+use super::network::{Network, all};
+use super::plan::{Plan, fec, router_id};
 use super::simulate;
 use crate::config::Config;
 use crate::peer::{Cause, State};
@@ -86,4 +86,34 @@ fn a_neighbors_own_hello_timers_apply_to_its_targeted_adjacency() {
         let holds = adjacencies.iter().map(|adjacency| adjacency.hold_seconds);
         assert_eq!(Vec::from_iter(holds), [Some(15), Some(9)]);
     });
+}
+
+#[test]
+fn a_link_and_a_targeted_adjacency_give_the_same_ways_out_in_either_order() {
+    let ways_out = |is_link_first| {
+        simulate(async move {
+            let mut network =
+                routed(Plan::row(2, "[discovery]\naccept-targeted = ['any']"), B).await;
+            network.plan.routers[A].settings = "[[target]]\naddress = '10.0.0.2'".into();
+            let both = network.plan.config(A);
+            let (mut neither, mut first) = (both.clone(), both.clone());
+            neither.interfaces.clear();
+            neither.targets.clear();
+            match is_link_first {
+                true => first.targets.clear(),
+                false => first.interfaces.clear(),
+            }
+            let router = &network.nodes[A].handle;
+            for (adjacencies, config) in [neither, first, both].into_iter().enumerate() {
+                reload(&network, A, config).await;
+                assert_eq!(router.adjacencies().await.unwrap().len(), adjacencies);
+            }
+            network.check_settled().await;
+            let entries = all(router.switch(Some(fec(1)))).await;
+            Vec::from_iter(entries.into_iter().flat_map(|entry| entry.out))
+        })
+    };
+    let link_first = ways_out(true);
+    assert_eq!(link_first.len(), 2, "one imposes, and one pops");
+    assert_eq!(link_first, ways_out(false));
 }

@@ -259,12 +259,19 @@ fn a_label_hides_no_longer_prefix() {
 #[ignore = "needs a kernel with MPLS: use tests/system/run"]
 fn it_makes_room_for_its_labels_and_opens_only_its_own_interfaces() {
     let hosts = Hosts::new();
-    let _hub = Lsrd::with_driver("linux", &hosts.hub, &["west", "late.1"], "");
+    let hub = Lsrd::with_driver("linux", &hosts.hub, &["west", "late.1"], "");
     assert_eq!(hosts.setting("platform_labels"), "1048575");
     assert_eq!(hosts.setting("conf/west/input"), "1");
     hosts.hub.stub("late.1", "10.3.0.1/24");
     until_equal("input", || hosts.setting("conf/late.1/input"), "1");
     assert_eq!(hosts.setting("conf/east/input"), "0");
+
+    let file = std::fs::read_to_string(hosts.hub.path("lsrd.toml")).unwrap();
+    hosts
+        .hub
+        .write("lsrd.toml", &(file + "[[interface]]\nname = 'east'"));
+    hub.command("reload");
+    until_equal("input", || hosts.setting("conf/east/input"), "1");
 }
 
 /// What `lsrd run` says as it fails, after the words in `wrapper`.
