@@ -124,6 +124,18 @@ pub fn install(_: usize) {
     }
     let testbed = Testbed::new(consecutive(50_000), VIA);
     testbed.sysctl("mpls/platform_labels", 1_048_575);
+    let mut run = ready(Lsrd, Mode::Forwarding, &testbed, 1);
+    let (took, _) = map(&mut run);
+    for (list, mark) in [
+        ("route show table 646", "encap mpls"),
+        ("-M route", " as to "),
+    ] {
+        let list = testbed.command("ip").args(list.split(' ')).output();
+        let list = String::from_utf8(list.unwrap().stdout).unwrap();
+        assert_eq!(list.matches(mark).count(), 50_000, "{mark}");
+    }
+    drop(run);
+
     let began = Instant::now();
     testbed.for_each_fec(|prefix, number| {
         let label = 500_000 + number;
@@ -141,7 +153,6 @@ pub fn install(_: usize) {
             .success()
     );
     let by_ip = began.elapsed().as_secs_f64();
-    let (took, _) = map(&mut ready(Lsrd, Mode::Forwarding, &testbed, 1));
     println!(
         "install: 100k entries take {took:.2} s with their LDP, and {by_ip:.2} s by ip -batch"
     );

@@ -78,7 +78,13 @@ impl Fecs {
         for lsp in old.lsps.iter().filter(|lsp| !kept.contains(&lsp.fec)) {
             self.configure_lsp(lsp.fec, self.added.get(&lsp.fec).copied());
         }
-        self.start_configured_lsps();
+        // One that the operator has removed stays so, unless the file changes it.
+        let before = FxHashSet::from_iter(old.lsps.iter().map(|lsp| (lsp.fec, lsp.pinned)));
+        for lsp in &config.lsps {
+            if !before.contains(&(lsp.fec, lsp.pinned)) {
+                self.configure_lsp(lsp.fec, Some(lsp.pinned));
+            }
+        }
     }
 
     pub fn start_configured_lsps(&mut self) {

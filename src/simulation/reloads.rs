@@ -6,6 +6,9 @@ use super::plan::{Plan, fec, router_id};
 use super::simulate;
 use crate::config::Config;
 use crate::peer::{Cause, State};
+use crate::wire::Advertisement;
+
+const ACCEPTING: &str = "[discovery]\naccept-targeted = ['any']";
 
 async fn reload(network: &Network, router: usize, config: Config) -> Vec<String> {
     let reloaded = network.nodes[router]
@@ -76,7 +79,7 @@ fn a_transport_address_that_is_the_peers_own_is_named_and_mended() {
 #[test]
 fn a_neighbors_own_hello_timers_apply_to_its_targeted_adjacency() {
     simulate(async {
-        let mut network = routed(Plan::row(2, "[discovery]\naccept-targeted = ['any']"), B).await;
+        let mut network = routed(Plan::row(2, ACCEPTING), B).await;
         network.plan.routers[A].settings = "[[target]]\naddress = '10.0.0.2'\n\
             [[neighbor]]\nlsr-id = '10.0.0.2'\ntargeted-hello-hold = '9s'"
             .into();
@@ -92,8 +95,7 @@ fn a_neighbors_own_hello_timers_apply_to_its_targeted_adjacency() {
 fn a_link_and_a_targeted_adjacency_give_the_same_ways_out_in_either_order() {
     let ways_out = |is_link_first| {
         simulate(async move {
-            let mut network =
-                routed(Plan::row(2, "[discovery]\naccept-targeted = ['any']"), B).await;
+            let mut network = routed(Plan::row(2, ACCEPTING), B).await;
             network.plan.routers[A].settings = "[[target]]\naddress = '10.0.0.2'".into();
             let both = network.plan.config(A);
             let (mut neither, mut first) = (both.clone(), both.clone());
@@ -116,4 +118,61 @@ fn a_link_and_a_targeted_adjacency_give_the_same_ways_out_in_either_order() {
     let link_first = ways_out(true);
     assert_eq!(link_first.len(), 2, "one imposes, and one pops");
     assert_eq!(link_first, ways_out(false));
+}
+
+#[test]
+fn removing_a_target_that_does_not_ask_in_turn_is_foreseen_as_a_reset() {
+    simulate(async {
+        let mut network = routed(Plan::row(2, ACCEPTING), B).await;
+        network.plan.routers[A].settings += "\n[[target]]\naddress = '10.0.0.2'";
+        let mut config = network.plan.config(A);
+        config.interfaces.clear();
+        reload(&network, A, config.clone()).await;
+        config.targets.clear();
+        assert_eq!(
+            reload(&network, A, config).await,
+            ["10.0.0.2:0: the interface or target of its last adjacency changes"]
+        );
+    });
+}
+
+#[test]
+fn a_responder_that_gets_a_target_speaks_from_its_transport_address() {
+    simulate(async {
+        let mut network = routed(Plan::row(2, ACCEPTING), B).await;
+        for (router, target) in [(B, "10.1.0.1"), (A, "10.0.0.2")] {
+            network.plan.routers[router].settings += &format!("\n[[target]]\naddress = '{target}'");
+            reload(&network, router, network.plan.config(router)).await;
+        }
+        let heard = network.nodes[B].handle.adjacencies().await.unwrap();
+        assert!(
+            heard.iter().any(|it| it.source == router_id(A)),
+            "{heard:?}"
+        );
+    });
+}
+
+#[test]
+fn an_interfaces_own_mode_applies_though_a_targeted_adjacency_came_first() {
+    simulate(async {
+        let mut network = routed(Plan::row(2, ACCEPTING), B).await;
+        let mut of_b = network.plan.config(B);
+        of_b.labels.advertisement = Advertisement::OnDemand;
+        of_b.interfaces[0].advertisement = Advertisement::OnDemand;
+        reload(&network, B, of_b).await;
+        network.plan.routers[A].settings += "\n[[target]]\naddress = '10.0.0.2'";
+        let mut with_link = network.plan.config(A);
+        with_link.interfaces[0].advertisement = Advertisement::OnDemand;
+        let mut without = with_link.clone();
+        without.interfaces.clear();
+        for (config, mode) in [
+            (without.clone(), Advertisement::Unsolicited),
+            (with_link, Advertisement::OnDemand),
+            (without, Advertisement::Unsolicited),
+        ] {
+            reload(&network, A, config).await;
+            let peer = network.nodes[A].handle.neighbors().remove(0);
+            assert_eq!(peer.advertisement, Some(mode), "{peer:?}");
+        }
+    });
 }

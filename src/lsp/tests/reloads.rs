@@ -109,6 +109,11 @@ conversations! {
         reload lsp = []
         switch => ip -> down 30";
 
+    an_lsp_that_the_operator_removed_stays_away: MERGE | NON_MERGE, READY,
+        "reload lsp = [{ fec = '198.51.100.1/32' }] => down: request #1
+        unwant => down: abort #1
+        reload timers.hello-interval = '2s'";
+
     a_lower_limit_sheds_only_the_excess:
         "join down; down: mapping 30; down: mapping 31 for other
         reload neighbor = [{ lsr-id = '192.0.2.5', max-bindings = 1 }] => down: release 30

@@ -92,16 +92,16 @@ impl Discovery {
         let Some(neighbor) = self.neighbors.get(&key) else {
             return;
         };
-        let admit = Command::Admit(
-            self.proposal(key, &neighbor.channels, &self.config),
-            neighbor.meters.clone(),
-        );
+        let proposal = self.proposal(key, &neighbor.channels, &self.config);
+        let advertisement = proposal.advertisement;
+        let admit = Command::Admit(proposal, neighbor.meters.clone());
         if neighbor.session().is_some() {
             let failure = Cause::ConnectionLost.because("it connected anew");
             self.end_attempt(key, failure.telling(StatusCode::SHUTDOWN));
         }
         if let Some(neighbor) = self.neighbors.get_mut(&key) {
             neighbor.attempt = Attempt::Initializing(id);
+            neighbor.advertisement = Some(advertisement);
         }
         self.timers.cancel(Timer::Patience(key));
         self.registrar.set_state(key, State::Initialized);

@@ -70,6 +70,8 @@ pub struct Adjacency {
     /// `None` is for ever.
     pub hold_time: Option<Duration>,
     pub sequence_number: Option<u32>,
+    /// The R bit of its last Hello.
+    pub asks_for_hellos: bool,
     pub since: Instant,
     /// The session was lost, perhaps to a restart, so the peer's next Hello gets a prompt answer.
     pub owes_answer: bool,

@@ -215,6 +215,7 @@ impl Discovery {
             transport_address: heard.transport_address,
             hold_time: None,
             sequence_number: heard.hello.sequence_number,
+            asks_for_hellos: heard.hello.request_targeted,
             since: Instant::now(),
             owes_answer: true,
         };
@@ -258,6 +259,7 @@ impl Discovery {
         adjacency.source = heard.arrival.source;
         adjacency.hold_time = hold_time;
         adjacency.sequence_number = heard.hello.sequence_number;
+        adjacency.asks_for_hellos = heard.hello.request_targeted;
         adjacency.owes_answer = false;
         let timer = Timer::Hold(id, key.peer);
         match hold_time {

@@ -20,7 +20,7 @@ use crate::net::{self, Stream};
 use crate::peer::meters::PeerMeters;
 use crate::peer::session::{Command, ConnectionId, Ending, Established, Proposal};
 use crate::peer::{Cause, Failure, SessionKey};
-use crate::wire::StatusCode;
+use crate::wire::{Advertisement, StatusCode};
 
 /// Time for four SYNs.
 const CONNECT_TIME: Duration = Duration::from_secs(10);
@@ -35,6 +35,8 @@ pub struct Neighbor {
     pub attempt: Attempt,
     pub meters: PeerMeters,
     pub channels: BTreeSet<ChannelId>,
+    /// What we last proposed.
+    pub advertisement: Option<Advertisement>,
     backoff: Backoff,
 }
 
@@ -75,6 +77,7 @@ impl Discovery {
     ) -> Result<(), net::Error> {
         if let Some(neighbor) = self.neighbors.get_mut(&key) {
             neighbor.channels.insert(channel);
+            self.reconsider_advertisement(key);
             return Ok(());
         }
         let password = self.password(key.peer).cloned();
@@ -88,6 +91,7 @@ impl Discovery {
             attempt: Attempt::Idle,
             meters,
             channels: [channel].into(),
+            advertisement: None,
             backoff: penalty.map(Backoff::from).unwrap_or_default(),
         };
         match neighbor.active {
@@ -98,6 +102,18 @@ impl Discovery {
         }
         self.neighbors.insert(key, neighbor);
         Ok(())
+    }
+
+    /// An interface's own mode applies whichever adjacency came first.
+    fn reconsider_advertisement(&mut self, key: SessionKey) {
+        let Some(neighbor) = self.neighbors.get(&key).filter(|it| it.session().is_some()) else {
+            return;
+        };
+        let proposal = self.proposal(key, &neighbor.channels, &self.config);
+        if neighbor.advertisement != Some(proposal.advertisement) {
+            let failure = Cause::Shutdown.because("a new adjacency has another advertisement mode");
+            self.end_attempt(key, failure.telling(StatusCode::SHUTDOWN));
+        }
     }
 
     /// The session ends with its last adjacency (RFC 5036 2.5.5).

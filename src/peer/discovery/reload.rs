@@ -15,6 +15,7 @@ use super::channel::{Channel, ChannelId, Role};
 use super::neighbor::Neighbor;
 use super::rejection::Rejections;
 use crate::config::{Config, Interface};
+use crate::net::Path;
 use crate::peer::{Cause, SessionKey};
 use crate::reload::{Prepare, Reconfigure};
 use crate::wire::{LdpId, Prefix, StatusCode};
@@ -47,10 +48,11 @@ impl Discovery {
             return (old == new).then_some(Role::Link);
         };
         let is_accepted = new.discovery.accept_targeted.permits(Prefix::host(address));
+        let is_asked = channel.adjacencies.values().any(|it| it.asks_for_hellos);
         match new.targets.iter().any(|target| target.address == address) {
             _ if new.transport_address != self.config.transport_address => None,
             true => Some(Role::Initiator),
-            false => (is_accepted && !channel.adjacencies.is_empty()).then_some(Role::Responder),
+            false => (is_accepted && is_asked).then_some(Role::Responder),
         }
     }
 
@@ -72,6 +74,9 @@ impl Discovery {
             let neighbor = config.neighbors.iter().find(|each| each.lsr_id == lsr);
             neighbor.and_then(|neighbor| neighbor.password.clone())
         };
+        let mut proposed = self.proposal(key, &channels, old);
+        // The interface that gave the mode may be gone.
+        proposed.advertisement = neighbor.advertisement.unwrap_or(proposed.advertisement);
         // Keys are installed by address, which is most often an LSR Id.
         let names = [key.peer.lsr.into(), neighbor.transport_address];
         Some(if old.transport_address != new.transport_address {
@@ -85,7 +90,7 @@ impl Discovery {
             "its password changes"
         } else if new.discovery.require_password && password(new, names[0]).is_none() {
             "it has no password, and one is required"
-        } else if self.proposal(key, &channels, old) != self.proposal(key, &channels, new) {
+        } else if proposed != self.proposal(key, &channels, new) {
             "a negotiated parameter changes"
         } else if old.labels.retention != new.labels.retention {
             "the retention mode changes"
@@ -121,6 +126,12 @@ impl Discovery {
                     self.quota.add(role);
                 }
                 channel.role = role;
+                if let (Role::Initiator, Some(Path::Unicast { source, .. })) =
+                    (role, &mut channel.path)
+                {
+                    // As a responder, it spoke from the address that was asked.
+                    *source = new.transport_address.into();
+                }
             } else {
                 self.close_channel(id, Cause::Shutdown.because("reload: no longer configured"));
                 self.channels.remove(&id);
@@ -150,14 +161,13 @@ impl Handler<Prepare> for Discovery {
 
     fn handle(&mut self, Prepare(new): Prepare, _: &mut Context<Self>) -> Self::Result {
         self.gate.next_listener = None;
-        self.sockets.trim(&[&self.config, &new]);
         if new.transport_address != self.config.transport_address {
             let listener = self
                 .network
                 .listen((new.transport_address, new.port).into());
             self.gate.next_listener = Some(listener.map_err(|error| error.to_string())?);
         }
-        (self.sockets.extend(&new, &*self.network)).map_err(|error| error.to_string())
+        (self.sockets.fit(&[&self.config, &new], &*self.network)).map_err(|error| error.to_string())
     }
 }
 
@@ -174,7 +184,9 @@ impl Handler<Reconfigure> for Discovery {
         if let Err(error) = self.gate.reconfigure(&self.config, &new) {
             warn!("{error}");
         }
-        self.sockets.trim(&[&new]);
+        if let Err(error) = self.sockets.fit(&[&new], &*self.network) {
+            warn!("{error}");
+        }
         self.config = new;
         Rejections::start_series(&self.config, &self.metrics);
         for neighbor in &self.config.neighbors {

@@ -34,22 +34,26 @@ impl HelloSockets {
             sockets: Vec::new(),
             next: 0,
         };
-        sockets.extend(config, network).map(|()| sockets)
+        sockets.fit(&[config], network).map(|()| sockets)
     }
 
-    /// Binds what `config` needs besides. The whole port serves any configuration.
-    pub fn extend(&mut self, config: &Config, network: &dyn Network) -> Result<(), net::Error> {
+    /// Holds what `configs` need, and no more. The whole port serves any configuration.
+    pub fn fit(&mut self, configs: &[&Config], network: &dyn Network) -> Result<(), net::Error> {
+        let port = configs[0].port;
         let held = BTreeSet::from_iter(self.sockets.iter().map(|(host, _)| *host));
-        let wanted = hosts(config);
-        if held.contains(&ANY) {
-            return Ok(());
-        } else if !wanted.contains(&ANY) {
-            return self.add(wanted.difference(&held), config.port, network);
+        let mut wanted = BTreeSet::from_iter(configs.iter().flat_map(|config| hosts(config)));
+        if wanted.contains(&ANY) {
+            wanted = [ANY].into();
+        }
+        if wanted.contains(&ANY) == held.contains(&ANY) {
+            self.sockets.retain(|(host, _)| wanted.contains(host));
+            return self.add(wanted.difference(&held), port, network);
         }
         // Our own sockets are in the way.
         self.sockets.clear();
-        self.add(&wanted, config.port, network).or_else(|error| {
-            self.add(&held, config.port, network)?;
+        self.add(&wanted, port, network).or_else(|error| {
+            self.sockets.clear();
+            self.add(&held, port, network)?;
             Err(error)
         })
     }
@@ -66,13 +70,6 @@ impl HelloSockets {
                 .insert(place, (host, network.bind((host, port).into())?));
         }
         Ok(())
-    }
-
-    /// Closes those that none of `configs` needs.
-    pub fn trim(&mut self, configs: &[&Config]) {
-        let needed = BTreeSet::from_iter(configs.iter().flat_map(|config| hosts(config)));
-        self.sockets
-            .retain(|(host, _)| *host == ANY || needed.contains(host));
     }
 
     /// The socket that can use `path`.
@@ -102,5 +99,26 @@ impl HelloSockets {
             }
         }
         Poll::Pending
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::net::simulated::Fabric;
+
+    #[test]
+    fn the_whole_port_is_held_only_while_a_kernel_interface_needs_it() {
+        let [narrow, wide] = ["", "[[interface]]\nname = 'eth0'"].map(|rest| {
+            Config::parse(&format!("router-id = '192.0.2.1'\n{rest}"), "test.toml").unwrap()
+        });
+        let own = IpAddr::from(narrow.transport_address);
+        let host = Fabric::default().host([own]);
+        let mut sockets = HelloSockets::bind(&narrow, &*host).unwrap();
+        for (next, held) in [(&wide, ANY), (&narrow, own)] {
+            sockets.fit(&[&narrow, next], &*host).unwrap();
+            let hosts = sockets.sockets.iter().map(|(host, _)| *host);
+            assert_eq!(Vec::from_iter(hosts), [held]);
+        }
     }
 }
