@@ -21,7 +21,8 @@ impl Config {
         compare!(
             Config, self, other, [labels],
             reloadable: [
-                transport_address "transport-address", policy "policy", timers "timers",
+                transport_address "transport-address", transport_address_v6 "transport-address-v6",
+                families "address-families", policy "policy", timers "timers",
                 discovery "discovery", interfaces "interface", targets "target",
                 neighbors "neighbor", lsps "lsp", routes "route"
             ],

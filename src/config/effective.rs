@@ -8,11 +8,11 @@ use std::time::Duration;
 use serde_json::{Map, Value, json};
 
 use super::{
-    Config, Control, ControlSocket, Discovery, Driver, Egress, Exporter, Filter, Interface, Labels,
-    Lsp, Merge, Neighbor, Policy, Repair, Retention, Route, Routing, Runtime, Source, Switch,
-    Target, Timers, Web, interface::Udp,
+    Config, Control, ControlSocket, Discovery, Driver, Egress, Exporter, Filter, Guards, Interface,
+    Labels, Lsp, Merge, Neighbor, Policy, Repair, Retention, Route, Routing, Runtime, Source,
+    Switch, Target, Timers, Web, interface::Udp,
 };
-use crate::wire::{DlciLength, LabelSet, LabelValue};
+use crate::wire::{DlciLength, Families, LabelSet, LabelValue};
 
 /// Stands in for a neighbor's password. It is no key of the file.
 const PASSWORD_SET: &str = "password-set";
@@ -25,15 +25,13 @@ impl Config {
         let Self {
             router_id,
             transport_address,
+            transport_address_v6,
+            families,
             port,
             labels,
             policy,
             timers,
-            discovery:
-                Discovery {
-                    accept_targeted,
-                    require_password,
-                },
+            discovery,
             limits,
             interfaces,
             targets,
@@ -52,14 +50,13 @@ impl Config {
         let mut file = json!({
             "router-id": router_id,
             "transport-address": transport_address,
+            "transport-address-v6": transport_address_v6,
+            "address-families": families.shown(),
             "port": port,
             "labels": labels.shown(),
             "policy": policy.shown(),
             "timers": timers.shown(),
-            "discovery": {
-                "accept-targeted": accept_targeted.shown(),
-                "require-password": require_password,
-            },
+            "discovery": discovery.shown(),
             "limits": limits.shown(),
             "interface": interfaces.shown(),
             "target": targets.shown(),
@@ -80,7 +77,10 @@ impl Config {
 
 /// What [`Config::effective`] gave, as the text of a file.
 pub fn file_text(effective: &Map<String, Value>) -> Result<String, toml::ser::Error> {
-    let is_section = |value: &Value| value.is_object() || value.is_array();
+    let is_section = |value: &Value| match value.as_array() {
+        Some(items) => items.iter().all(Value::is_object),
+        None => value.is_object(),
+    };
     let mut text = assignments(effective.iter().filter(|(_, value)| !is_section(value)))?;
     for (name, value) in effective {
         if let Some(table) = value.as_object().filter(|table| !table.is_empty()) {
@@ -220,6 +220,40 @@ fn ends(labels: &LabelSet) -> Option<(LabelValue, LabelValue)> {
     Some((labels.nth(0)?.value(), last.value()))
 }
 
+impl Shown for Families {
+    fn shown(&self) -> Value {
+        json!(Vec::from_iter(self.iter()))
+    }
+}
+
+impl Shown for Discovery {
+    fn shown(&self) -> Value {
+        let Self {
+            accept_targeted,
+            require_password,
+            transport_preference,
+            guards,
+        } = self;
+        guards.added_to(json!({
+            "accept-targeted": accept_targeted.shown(),
+            "require-password": require_password,
+            "transport-preference": transport_preference,
+        }))
+    }
+}
+
+impl Guards {
+    fn added_to(self, mut table: Value) -> Value {
+        let Self {
+            gtsm,
+            session_protection,
+        } = self;
+        table["gtsm"] = json!(gtsm);
+        table["session-protection"] = session_protection.map_or("off".into(), |time| time.shown());
+        table
+    }
+}
+
 impl Shown for Policy {
     fn shown(&self) -> Value {
         let Self {
@@ -269,6 +303,7 @@ impl Shown for Interface {
         // `space` follows from the names.
         let Self {
             name,
+            families,
             advertisement,
             hello_interval,
             hello_hold,
@@ -278,6 +313,7 @@ impl Shown for Interface {
         } = self;
         let mut table = json!({
             "name": name,
+            "address-families": families.shown(),
             "advertisement": advertisement,
             "hello-interval": hello_interval.shown(),
             "hello-hold": hello_hold.shown(),
@@ -328,8 +364,9 @@ impl Shown for Neighbor {
             advertise,
             accept,
             request,
+            guards,
         } = self;
-        json!({
+        guards.added_to(json!({
             "lsr-id": lsr_id,
             PASSWORD_SET: password.is_some().then_some(true),
             "keepalive": keepalive.shown(),
@@ -339,7 +376,7 @@ impl Shown for Neighbor {
             "advertise": advertise.shown(),
             "accept": accept.shown(),
             "request": request.shown(),
-        })
+        }))
     }
 }
 

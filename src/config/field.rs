@@ -243,6 +243,18 @@ impl<'a> Field<'a> {
         )
     }
 
+    /// An address by which a host is reached from any link (RFC 7552 5.2, 6.1).
+    pub(super) fn check_remote_host(&self, address: IpAddr) -> Result<()> {
+        self.check_host(address)?;
+        let IpAddr::V6(address) = address else {
+            return Ok(());
+        };
+        self.refuse_if(
+            address.is_unicast_link_local() || address.to_ipv4_mapped().is_some(),
+            format_args!("{address} is link-local or IPv4-mapped; write a global address"),
+        )
+    }
+
     pub fn socket_address(&self) -> Result<SocketAddr> {
         self.parsed(r#"an IP address and a port, such as "127.0.0.1:6635""#)
     }

@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use super::labels::read_advertisement;
 use super::timers::read_hello;
-use super::{Driver, Field, Labels, Result, Timers, printable, unsupported};
-use crate::wire::{Advertisement, DlciLength, LabelSet};
+use super::{Driver, Field, Labels, Result, Timers, families, printable};
+use crate::wire::{Advertisement, DlciLength, Families, Family, LabelSet};
 
 /// Linux's `IFNAMSIZ`, less the terminator.
 const MAX_DEVICE_NAME: usize = 15;
@@ -27,6 +27,8 @@ const LAST_SHORT_DLCI: u32 = 1007;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Interface {
     pub name: Arc<str>,
+    /// Those whose FECs it carries.
+    pub families: Families,
     pub advertisement: Advertisement,
     pub hello_interval: Duration,
     pub hello_hold: Duration,
@@ -44,6 +46,23 @@ pub struct Udp {
     pub remote: SocketAddr,
 }
 
+impl Interface {
+    /// A virtual link has Hellos only in the family of its ends.
+    pub fn hello_families(&self) -> Families {
+        let of_ends = |udp: Udp| Families::Only(Family::of(udp.local.ip()));
+        self.udp.map_or(self.families, of_ends)
+    }
+}
+
+/// What the rest of the file says that bears on an interface.
+pub(super) struct Usual<'a> {
+    pub port: u16,
+    pub families: Families,
+    pub labels: &'a Labels,
+    pub timers: &'a Timers,
+    pub driver: Driver,
+}
+
 /// What no two interfaces may share.
 #[derive(Default)]
 struct Taken {
@@ -53,16 +72,9 @@ struct Taken {
     remote_hosts: BTreeSet<IpAddr>,
 }
 
-pub(super) fn read_all(
-    list: &Field,
-    port: u16,
-    labels: &Labels,
-    timers: &Timers,
-    driver: Driver,
-) -> Result<Vec<Interface>> {
+pub(super) fn read_all(list: &Field, usual: &Usual) -> Result<Vec<Interface>> {
     let mut taken = Taken::default();
-    let mut interfaces =
-        list.list(|section| read(section, port, labels, timers, driver, &mut taken))?;
+    let mut interfaces = list.list(|section| read(section, usual, &mut taken))?;
     list.refuse_if(
         interfaces.len() > MAX_INTERFACES,
         format_args!("too many interfaces; keep to {MAX_INTERFACES}"),
@@ -71,16 +83,11 @@ pub(super) fn read_all(
     Ok(interfaces)
 }
 
-fn read(
-    section: &Field,
-    port: u16,
-    labels: &Labels,
-    timers: &Timers,
-    driver: Driver,
-    taken: &mut Taken,
-) -> Result<Interface> {
-    let [name, mode, interval, hold, atm, frame_relay, udp] = section.fields([
+fn read(section: &Field, usual: &Usual, taken: &mut Taken) -> Result<Interface> {
+    let Usual { labels, timers, .. } = usual;
+    let [name, families, mode, interval, hold, atm, frame_relay, udp] = section.fields([
         "name",
+        "address-families",
         "advertisement",
         "hello-interval",
         "hello-hold",
@@ -105,15 +112,17 @@ fn read(
     )?;
     let usual_hello = (timers.hello_interval, timers.hello_hold);
     let (hello_interval, hello_hold) = read_hello(&interval, &hold, usual_hello)?;
-    let ends = udp.optional(|field| read_udp(field, port, taken))?;
+    let families = families::read(&families, usual.families)?;
+    let ends = udp.optional(|field| read_udp(field, usual.port, families, taken))?;
     for field in [atm, frame_relay, udp] {
         field.refuse_if(
-            driver == Driver::Linux && field.is_set(),
+            usual.driver == Driver::Linux && field.is_set(),
             "the linux driver cannot switch such a link; set switch.driver = \"software\"",
         )?;
     }
     Ok(Interface {
         name,
+        families,
         advertisement,
         hello_interval,
         hello_hold,
@@ -166,12 +175,12 @@ fn read_frame_relay(section: &Field) -> Result<LabelSet> {
     })
 }
 
-fn read_udp(section: &Field, ldp_port: u16, taken: &mut Taken) -> Result<Udp> {
+fn read_udp(section: &Field, ldp_port: u16, enabled: Families, taken: &mut Taken) -> Result<Udp> {
     let [local, remote] = section.fields(["local", "remote"])?;
     let read_end = |field: &Field| {
         let end = field.socket_address()?;
-        unsupported::ipv6(field, end.is_ipv6())?;
-        field.check_host(end.ip())?;
+        families::require(field, Family::of(end.ip()), enabled)?;
+        field.check_remote_host(end.ip())?;
         field.refuse_if(
             [0, ldp_port].contains(&end.port()),
             format_args!("data cannot use port 0, or LDP's own {ldp_port}; write another"),
@@ -185,6 +194,10 @@ fn read_udp(section: &Field, ldp_port: u16, taken: &mut Taken) -> Result<Udp> {
     remote.refuse_if(
         udp.remote.ip() == udp.local.ip(),
         "both ends have the same address; give each its own",
+    )?;
+    remote.refuse_if(
+        udp.remote.is_ipv4() != udp.local.is_ipv4(),
+        "one end is IPv4 and the other IPv6; use one family",
     )?;
     remote.unique(udp.remote.ip(), &mut taken.remote_hosts)?;
     Ok(udp)

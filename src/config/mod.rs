@@ -5,9 +5,11 @@
 
 mod daemon;
 mod difference;
+mod discovery;
 mod document;
 mod effective;
 mod error;
+mod families;
 mod field;
 mod filter;
 mod interface;
@@ -22,10 +24,11 @@ mod timers;
 mod unsupported;
 
 use std::collections::BTreeSet;
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::path::Path;
 
 pub use self::daemon::{ControlSocket, DEFAULT_SOCKET, Driver, Exporter, Runtime, Switch, Web};
+pub use self::discovery::{Discovery, Guards, Target};
 pub use self::document::Document;
 pub use self::effective::file_text;
 pub use self::error::{ConfigError, printable, suggestion};
@@ -38,7 +41,7 @@ pub use self::neighbor::{Neighbor, Password};
 pub use self::policy::Policy;
 pub use self::routing::{Route, Routing, Source};
 pub use self::timers::Timers;
-use crate::wire::Prefix;
+use crate::wire::{Families, Prefix};
 
 type Result<T, E = ConfigError> = std::result::Result<T, E>;
 
@@ -50,6 +53,9 @@ const LDP_PORT: u16 = 646;
 pub struct Config {
     pub router_id: Ipv4Addr,
     pub transport_address: Ipv4Addr,
+    /// It is there if `families` has IPv6.
+    pub transport_address_v6: Option<Ipv6Addr>,
+    pub families: Families,
     pub port: u16,
     pub labels: Labels,
     pub policy: Policy,
@@ -67,20 +73,6 @@ pub struct Config {
     pub metrics: Exporter,
     pub web: Web,
     pub runtime: Runtime,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Discovery {
-    /// Sources of targeted Hellos, as host prefixes, that are answered besides the targets.
-    pub accept_targeted: Filter,
-    /// RFC 5036 2.9.2.
-    pub require_password: bool,
-}
-
-/// Where targeted Hellos are sent (RFC 5036 2.4.2).
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Target {
-    pub address: IpAddr,
 }
 
 /// An LSP that starts here.
@@ -113,12 +105,12 @@ impl Config {
         let [
             id, transport_address, port, labels, policy, timers, discovery,
             interfaces, targets, neighbors, lsps, routing, routes,
-            switch, control, metrics, web, runtime, limits, later @ ..,
+            switch, control, metrics, web, runtime, limits, address_v6, families, graceful_restart,
         ] = root.fields([
             "router-id", "transport-address", "port", "labels", "policy", "timers", "discovery",
             "interface", "target", "neighbor", "lsp", "routing", "route",
             "switch", "control", "metrics", "web", "runtime", "limits",
-            "transport-address-v6", "graceful-restart",
+            "transport-address-v6", "address-families", "graceful-restart",
         ])?;
         id.refuse_if(
             !id.is_set(),
@@ -126,19 +118,25 @@ impl Config {
         )?;
         let router_id = id.ipv4_host()?;
         let transport_address = transport_address.or(router_id, Field::ipv4_host)?;
+        let transport_address_v6 = address_v6.optional(families::read_transport_v6)?;
+        let possible = transport_address_v6.map_or(Families::IPV4, |_| Families::Both);
+        let families = families::read(&families, possible)?;
+        let own = [router_id, transport_address].map(IpAddr::V4).into_iter();
+        let own = Vec::from_iter(own.chain(transport_address_v6.map(IpAddr::V6)));
         let port = port.or(LDP_PORT, |field| field.integer(1..=u16::MAX))?;
         let labels = Labels::read(&labels)?;
         let timers = Timers::read(&timers)?;
         let limits = Limits::read(&limits)?;
         let routing = Routing::read(&routing)?;
         let switch = Switch::read(&switch, &routing)?;
-        let interfaces = interface::read_all(&interfaces, port, &labels, &timers, switch.driver)?;
-        unsupported::top_level(later)?;
+        let usual = interface::Usual { port, families, labels: &labels, timers: &timers, driver: switch.driver };
+        let interfaces = interface::read_all(&interfaces, &usual)?;
+        unsupported::graceful_restart(&graceful_restart)?;
+        let discovery = Discovery::read(&discovery, &interfaces)?;
         let policy = Policy::read(&policy)?;
         Ok(Self {
-            discovery: Discovery::read(&discovery)?,
-            targets: read_targets(&targets, [router_id, transport_address])?,
-            neighbors: neighbor::read_all(&neighbors, router_id, &timers, &limits, &policy)?,
+            targets: discovery::read_targets(&targets, &own, families)?,
+            neighbors: neighbor::read_all(&neighbors, router_id, &timers, &limits, &policy, discovery.guards)?,
             lsps: read_lsps(&lsps)?,
             routes: routing::read_routes(&routes, router_id, routing.source, &interfaces)?,
             control: ControlSocket::read(&control)?,
@@ -146,34 +144,9 @@ impl Config {
             web: Web::read(&web)?,
             runtime: Runtime::read(&runtime)?,
             router_id, transport_address, port, labels, timers, limits, interfaces, routing, switch,
-            policy,
+            policy, discovery, transport_address_v6, families,
         })
     }
-}
-
-impl Discovery {
-    fn read(section: &Field) -> Result<Self> {
-        let [accept_targeted, require_password] =
-            section.fields(["accept-targeted", "require-password"])?;
-        Ok(Self {
-            accept_targeted: Filter::read_for_hosts(&accept_targeted)?,
-            require_password: require_password.or(false, Field::boolean)?,
-        })
-    }
-}
-
-fn read_targets(list: &Field, own: [Ipv4Addr; 2]) -> Result<Vec<Target>> {
-    let mut seen = BTreeSet::new();
-    list.list(|section| {
-        let [field] = section.fields(["address"])?;
-        let address = field.unique(field.ipv4_host()?, &mut seen)?;
-        field.refuse_if(
-            own.contains(&address),
-            "this is our own address; write the peer's",
-        )?;
-        let address = address.into();
-        Ok(Target { address })
-    })
 }
 
 fn read_lsps(list: &Field) -> Result<Vec<Lsp>> {

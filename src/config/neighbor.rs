@@ -9,7 +9,7 @@ use std::time::Duration;
 use super::document::read_at_most;
 use super::limits::read_count;
 use super::timers::{read_hello, read_keepalive};
-use super::{Field, Filter, Limits, Policy, Result, Timers, unsupported};
+use super::{Field, Filter, Guards, Limits, Policy, Result, Timers};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Neighbor {
@@ -26,6 +26,8 @@ pub struct Neighbor {
     pub advertise: Filter,
     pub accept: Filter,
     pub request: Filter,
+    /// Its own, or else those of `[discovery]`.
+    pub guards: Guards,
 }
 
 /// A TCP MD5 key (RFC 5036 2.9) of 1 to 80 bytes. It cannot be printed.
@@ -92,6 +94,7 @@ pub(super) fn read_all(
     timers: &Timers,
     limits: &Limits,
     policy: &Policy,
+    guards: Guards,
 ) -> Result<Vec<Neighbor>> {
     let mut seen = BTreeSet::new();
     list.list(|section| {
@@ -107,6 +110,7 @@ pub(super) fn read_all(
             accept,
             request,
             gtsm,
+            protection,
         ] = section.fields([
             "lsr-id",
             "password",
@@ -119,13 +123,14 @@ pub(super) fn read_all(
             "accept",
             "request",
             "gtsm",
+            "session-protection",
         ])?;
         let lsr_id = id.unique(id.ipv4_host()?, &mut seen)?;
         id.refuse_if(
             lsr_id == router_id,
             "this is our own router-id; write the neighbor's",
         )?;
-        unsupported::gtsm(&gtsm)?;
+
         let usual = (timers.targeted_hello_interval, timers.targeted_hello_hold);
         let (targeted_hello_interval, targeted_hello_hold) = read_hello(&interval, &hold, usual)?;
         Ok(Neighbor {
@@ -138,6 +143,7 @@ pub(super) fn read_all(
             advertise: advertise.or(policy.advertise.clone(), Filter::read)?,
             accept: accept.or(policy.accept.clone(), Filter::read)?,
             request: request.or(policy.request.clone(), Filter::read)?,
+            guards: guards.overridden(&gtsm, &protection)?,
         })
     })
 }

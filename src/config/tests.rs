@@ -363,9 +363,7 @@ fn a_static_route_must_be_able_to_lead_somewhere() {
 fn what_cannot_be_honoured_is_refused_unless_it_changes_nothing() {
     assert_refused(
         "
-        transport-address-v6 = '2001:db8::1' => transport-address-v6: does not support
         lsp = [{ fec = '2001:db8::/32' }] => lsp.fec: does not support
-        neighbor = [{ lsr-id = '192.0.2.2', gtsm = true }] => neighbor.gtsm: does not support
         graceful-restart.enabled = true => graceful-restart.enabled: does not support
         ",
     );

@@ -4,7 +4,10 @@ use std::net::Ipv4Addr;
 
 use super::Surroundings;
 use super::chain::{self, Chain, Explanation, Fault, join};
-use crate::peer::{Cause, Failure, InterfaceState, InterfaceView, NeighborView, State};
+use crate::peer::{
+    Cause, Failure, GTSM_DROPS, InterfaceState, InterfaceView, NeighborView, Protection, State,
+};
+use crate::wire::Family;
 
 pub fn explain(lsr: Ipv4Addr, space: Option<u16>, around: &Surroundings) -> Explanation {
     let is_meant = |n: &&NeighborView| n.peer.lsr == lsr && space.is_none_or(|s| s == n.peer.space);
@@ -34,12 +37,12 @@ pub fn explain(lsr: Ipv4Addr, space: Option<u16>, around: &Surroundings) -> Expl
 
 fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result<String, Fault> {
     let heard = Vec::from_iter(around.adjacencies.iter().filter(|a| a.peer == peer.peer));
-    let Some(remote) = heard.first().map(|adjacency| adjacency.transport_address) else {
+    if heard.is_empty() {
         return Err(match &peer.last_error {
             Some(Failure { cause, text }) => unheard(*cause, text, around, chain),
             None => unheard(Cause::NoHello, "its Hellos have ceased", around, chain),
         });
-    };
+    }
     for adjacency in heard {
         let source = adjacency.source;
         match &adjacency.interface {
@@ -47,13 +50,30 @@ fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result
             None => chain.holds("adjacency", format!("targeted Hellos from {source}")),
         }
     }
-    let local = around.config.transport_address;
+    let remote = peer.transport_address;
+    let local = remote.and_then(|remote| around.config.transport(Family::of(remote)));
+    let Some((local, remote)) = local.zip(remote) else {
+        return Err(without_transport(peer, around, chain));
+    };
     let connection = match remote < local {
         true => format!("we connect from {local} to {remote}"),
         false => format!("it connects from {remote} to {local}"),
     };
     if let Some(advertisement) = peer.advertisement {
-        chain.holds("transport", connection);
+        chain.holds(
+            "transport",
+            connection + if peer.gtsm { ", under GTSM" } else { "" },
+        );
+        match peer.session_protection {
+            Some(Protection::Unanswered) => {
+                chain.note("protection", "it does not answer our targeted Hellos")
+            }
+            Some(Protection::Holding) => chain.note(
+                "protection",
+                "its links are gone, and the session will end in time",
+            ),
+            Some(Protection::Ready) | None => {}
+        }
         let uptime = peer.uptime_seconds;
         chain.holds("session", format!("{advertisement}, up for {uptime} s"));
         if let Some((failure, time)) = peer.last_error.as_ref().zip(peer.last_error_time.as_ref()) {
@@ -72,6 +92,20 @@ fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result
         let advice = "ask again in a few seconds";
         return Err(chain::Cause::Peer(Cause::NoConnection).at("transport", text, advice));
     };
+    if peer.gtsm
+        && matches!(
+            cause,
+            Cause::TransportUnreachable | Cause::NoConnection | Cause::KeepaliveExpired
+        )
+    {
+        if text == GTSM_DROPS {
+            return Err(chain::Cause::Peer(*cause).at("transport", text.clone(), GTSM_ADVICE));
+        }
+        chain.note(
+            "GTSM",
+            "negotiated: each end drops segments that have crossed a router",
+        );
+    }
     match cause {
         Cause::TransportAddressNotLocal
         | Cause::TransportAddressClash
@@ -82,6 +116,24 @@ fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result
             Err(fault("session", *cause, text))
         }
     }
+}
+
+const GTSM_ADVICE: &str = "make the route between the transport addresses direct, or write `gtsm = false` in its [[neighbor]]";
+
+/// The peer is dual-stack, and its adjacencies allow no session (RFC 7552 6.1.1).
+fn without_transport(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Fault {
+    if let Some(Failure {
+        cause: Cause::RejectedByUs,
+        text,
+    }) = &peer.last_error
+    {
+        return fault("adjacency", Cause::RejectedByUs, text);
+    }
+    let preferred = around.config.discovery.transport_preference;
+    let text = format!(
+        "both ends prefer {preferred} as transport, and no {preferred} Hello comes from it"
+    );
+    unheard(Cause::NoHello, &text, around, chain)
 }
 
 /// There is no adjacency. Any interface may be the one that should have it.

@@ -13,7 +13,7 @@ use super::pdu::{bodies, pack};
 use super::script::{step, steps};
 use crate::config::Config;
 use crate::net::simulated::Fabric;
-use crate::net::{HelloSocket, Network, Path, Stream};
+use crate::net::{HelloSocket, Network, Path, Security, Stream};
 use crate::peer::State;
 use crate::router::{self, Handle, Options, Placement};
 use crate::wire::{AddressList, Advertisement, Body, Hello, Initialization, Label, LdpId, Prefix};
@@ -161,7 +161,7 @@ impl Peer {
     async fn join(fabric: &Fabric, modes: u8, link: u8) -> Self {
         let id = ldp_id(link);
         let host = fabric.host([id.lsr, far(link)].map(IpAddr::from));
-        let stream = host.connect(id.lsr.into(), (ROUTER, PORT).into(), None);
+        let stream = host.connect(id.lsr.into(), (ROUTER, PORT).into(), Security::default());
         let mut peer = Self {
             link,
             socket: host.bind((far(link), PORT).into()).unwrap(),

@@ -12,7 +12,7 @@ use super::port::{Link, Peer};
 use crate::config::Config;
 use crate::net::NextHop;
 use crate::table::PAGE;
-use crate::wire::{Advertisement, LdpId};
+use crate::wire::{Advertisement, Families, LdpId};
 
 /// One incarnation of a session. A peer that returns gets a new one, so nothing meant for the old
 /// session can touch it.
@@ -134,6 +134,13 @@ impl Peers {
             || old.interfaces != self.config.interfaces
             || old.neighbors != self.config.neighbors
         {
+            self.last_reload = self.next_epoch();
+        }
+    }
+
+    pub fn set_families(&mut self, session: SessionId, families: Families) {
+        if let Some(known) = self.sessions.get_mut(&session) {
+            known.peer.families = families;
             self.last_reload = self.next_epoch();
         }
     }

@@ -18,11 +18,12 @@ use tokio_util::sync::PollSemaphore;
 
 use super::context::{Usage, shard_of_request};
 use super::peers::SessionId;
-use super::shard::{Attach, Batch, Detach, Links, Shard, Wildcard};
+use super::shard::{Attach, Batch, Detach, Links, SetFamilies, Shard, Wildcard};
 use crate::switch::Allocator;
 use crate::telemetry::metrics::{Metrics, QUEUE_DEPTH, Share};
 use crate::wire::{
-    Advertisement, Body, FecElement, LabelSet, LdpId, Mapping, Message, Release, StatusCode,
+    Advertisement, Body, Families, FecElement, LabelSet, LdpId, Mapping, Message, Release,
+    StatusCode,
 };
 
 const LARGEST_BATCH: usize = 512;
@@ -52,6 +53,8 @@ pub struct Peer {
     /// And those that either end may.
     pub common_circuits: Option<LabelSet>,
     pub max_pdu_length: u16,
+    /// What it may be sent (RFC 7552 7). It follows its Hellos, so it may change.
+    pub families: Families,
     /// Starts empty.
     pub usage: Arc<Usage>,
 }
@@ -193,6 +196,12 @@ impl Inlet {
         match element {
             FecElement::Wildcard => self.wildcard = Some(message.body),
             _ => self.push_for(element, message),
+        }
+    }
+
+    pub fn set_families(&self, families: Families) {
+        for lane in &self.lanes {
+            lane.shard.do_send(SetFamilies(self.session, families));
         }
     }
 

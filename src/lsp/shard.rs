@@ -23,7 +23,7 @@ use crate::reload::Reconfigure;
 use crate::routing::RouteBatch;
 use crate::switch::{Commit, Committed, LabelNews, Switch, WatchLabels};
 use crate::telemetry::metrics::{FECS, QUEUE_DEPTH, Share, TIMERS};
-use crate::wire::{self, Body, Prefix};
+use crate::wire::{self, Body, Families, Prefix};
 
 const CHUNKS_IN_FLIGHT: usize = 8;
 
@@ -38,6 +38,10 @@ pub struct Attach {
 #[derive(Message)]
 #[rtype(result = "()")]
 pub struct Detach(pub SessionId);
+
+#[derive(Message)]
+#[rtype(result = "()")]
+pub struct SetFamilies(pub SessionId, pub Families);
 
 #[derive(Message)]
 #[rtype(result = "()")]
@@ -294,6 +298,16 @@ impl Handler<Detach> for Shard {
             .retain(|(wildcard, _)| wildcard.session != session);
         self.fecs.ctx.labels.forget(session);
         self.turn(ctx, |shard, _| shard.fecs.peers_mut().detach(session));
+    }
+}
+
+impl Handler<SetFamilies> for Shard {
+    type Result = ();
+
+    fn handle(&mut self, SetFamilies(session, families): SetFamilies, ctx: &mut Context<Self>) {
+        self.turn(ctx, |shard, _| {
+            shard.fecs.peers_mut().set_families(session, families)
+        });
     }
 }
 

@@ -13,7 +13,7 @@ pub mod simulated;
 mod system;
 
 use std::io;
-use std::net::{IpAddr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
@@ -23,6 +23,12 @@ use tokio::io::{AsyncRead, AsyncWrite};
 pub use error::Error;
 pub use interface::{Interface, NextHop};
 pub use system::System;
+
+use crate::wire::Family;
+
+/// The TTL with which all our segments leave, and with which a direct neighbor's arrive
+/// (RFC 5082 3).
+pub const GTSM_TTL: u8 = 255;
 
 /// A host's network stack. Sockets may be bound on one thread and then polled on another, and may
 /// be bound to an address that the host does not have yet.
@@ -35,20 +41,30 @@ pub trait Network: Send + Sync {
 
     fn listen(&self, local: SocketAddr) -> Result<Box<dyn Listener>, Error>;
 
-    /// With a `key`, every segment is signed (RFC 2385). Fails with
-    /// [`io::ErrorKind::AddrNotAvailable`] if `local` is not the host's.
+    /// Fails with [`io::ErrorKind::AddrNotAvailable`] if `local` is not the host's.
     fn connect(
         &self,
         local: IpAddr,
         remote: SocketAddr,
-        key: Option<&[u8]>,
+        security: Security<'_>,
     ) -> BoxFuture<'static, io::Result<Stream>>;
 
     /// Whether the host has this address now.
     fn owns(&self, address: IpAddr) -> bool;
 
+    /// How many segments GTSM has dropped, on any of the host's connections.
+    fn gtsm_drops(&self) -> u64;
+
     /// The host's clock, which unlike the runtime's keeps counting across a restart.
     fn clock(&self) -> Duration;
+}
+
+/// What guards a connection from its first segment.
+#[derive(Clone, Copy, Default)]
+pub struct Security<'a> {
+    /// Signs every segment (RFC 2385).
+    pub key: Option<&'a [u8]>,
+    pub gtsm: bool,
 }
 
 /// A UDP socket that sends to the port that it is bound to.
@@ -87,11 +103,20 @@ pub enum Path {
     /// To all routers on a kernel interface, and no further.
     Multicast {
         interface: u32,
+        /// Link-local for IPv6 (RFC 7552 5.1), and unspecified for IPv4.
+        source: IpAddr,
     },
     Unicast {
         source: IpAddr,
         destination: IpAddr,
     },
+}
+
+impl Path {
+    pub fn source(self) -> IpAddr {
+        let (Self::Multicast { source, .. } | Self::Unicast { source, .. }) = self;
+        source
+    }
 }
 
 /// How a datagram came.
@@ -102,10 +127,21 @@ pub struct Arrival {
     pub destination: IpAddr,
     /// The kernel's index of the interface.
     pub interface: Option<u32>,
+    /// Or Hop Limit.
+    pub ttl: u8,
 }
 
-/// The group to which link Hellos go (RFC 5036 2.4.1).
-pub const ALL_ROUTERS: std::net::Ipv4Addr = std::net::Ipv4Addr::new(224, 0, 0, 2);
+/// The group to which link Hellos go (RFC 5036 2.4.1, RFC 7552 5.1).
+pub fn all_routers(family: Family) -> IpAddr {
+    match family {
+        Family::Ipv4 => Ipv4Addr::new(224, 0, 0, 2).into(),
+        Family::Ipv6 => Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 2).into(),
+    }
+}
+
+pub fn is_link_local_v6(address: IpAddr) -> bool {
+    matches!(address, IpAddr::V6(address) if address.is_unicast_link_local())
+}
 
 pub trait Listener: Send {
     /// Sets or removes the MD5 key for connections from `peer`. Any from there that still wait to
@@ -119,6 +155,10 @@ pub trait Listener: Send {
 /// A TCP connection.
 pub type Stream = Box<dyn Duplex>;
 
-pub trait Duplex: AsyncRead + AsyncWrite + Send + Unpin {}
+pub trait Duplex: AsyncRead + AsyncWrite + Send + Unpin {
+    /// Starts or ends the dropping of segments that have crossed a router (RFC 5082 3).
+    fn enforce_gtsm(&self, enforced: bool) -> io::Result<()>;
 
-impl<T: AsyncRead + AsyncWrite + Send + Unpin> Duplex for T {}
+    /// Of an accepted connection, the TTL with which its handshake arrived.
+    fn handshake_ttl(&self) -> io::Result<u8>;
+}

@@ -12,9 +12,9 @@ use tokio::time::Instant;
 
 use super::meters::{Direction, History};
 use super::session::Established;
-use super::{Failure, NeighborView, SessionKey, State};
+use super::{Failure, NeighborView, Protection, SessionKey, State};
 use crate::events::{Events, Kind};
-use crate::wire::LdpId;
+use crate::wire::{Families, LdpId};
 
 /// How many peers without an adjacency stay in view: those that once had a session, and the rest.
 /// The limits are apart so that a flood of strangers cannot hide a peer that was lost.
@@ -27,12 +27,21 @@ pub struct Directory(Arc<DashMap<SessionKey, Entry>>, Events);
 #[derive(Default)]
 struct Entry {
     state: State,
-    transport_address: Option<IpAddr>,
+    footing: Footing,
     session: Option<(Instant, Established)>,
     flaps: u64,
     last_error: Option<(Failure, SystemTime)>,
     history: History,
     penalty: Option<Penalty>,
+}
+
+/// What a peer's adjacencies make of its session.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Footing {
+    pub transport_address: Option<IpAddr>,
+    pub families: Option<Families>,
+    pub gtsm: bool,
+    pub protection: Option<Protection>,
 }
 
 /// The back-off after rejections (RFC 5036 2.5.3), kept while the peer has no adjacency.
@@ -68,7 +77,15 @@ impl Entry {
             peer,
             space,
             state: self.state,
-            transport_address: self.transport_address,
+            transport_address: self.footing.transport_address,
+            address_families: self
+                .footing
+                .families
+                .into_iter()
+                .flat_map(Families::iter)
+                .collect(),
+            gtsm: self.footing.gtsm,
+            session_protection: self.footing.protection,
             advertisement: agreed.map(|agreed| agreed.advertisement),
             keepalive_seconds: agreed.map(|agreed| agreed.keepalive_time),
             max_pdu_length: agreed.map(|agreed| agreed.max_pdu_length),
@@ -114,16 +131,11 @@ impl Registrar {
     }
 
     /// The peer has its first adjacency. Returns the penalty that it left with.
-    pub fn arrive(
-        &mut self,
-        key: SessionKey,
-        transport_address: IpAddr,
-        history: History,
-    ) -> Option<Penalty> {
+    pub fn arrive(&mut self, key: SessionKey, history: History) -> Option<Penalty> {
         self.lost.retain(|other| *other != key);
         self.strangers.retain(|other| *other != key);
         let mut entry = self.directory.0.entry(key).or_default();
-        (entry.transport_address, entry.history) = (Some(transport_address), history);
+        entry.history = history;
         entry.penalty.take()
     }
 
@@ -132,6 +144,10 @@ impl Registrar {
         let had_session = {
             let mut entry = self.directory.0.entry(key).or_default();
             entry.penalty = penalty;
+            entry.footing = Footing {
+                transport_address: entry.footing.transport_address,
+                ..Footing::default()
+            };
             entry.flaps > 0
         };
         let (queue, limit) = match had_session {
@@ -143,6 +159,12 @@ impl Registrar {
             && let Some(oldest) = queue.pop_front()
         {
             self.directory.0.remove(&oldest);
+        }
+    }
+
+    pub fn describe(&self, key: SessionKey, footing: Footing) {
+        if let Some(mut entry) = self.directory.0.get_mut(&key) {
+            entry.footing = footing;
         }
     }
 

@@ -42,6 +42,9 @@ impl fmt::Display for Cause {
     }
 }
 
+/// The text of a failure that was seen to be the work of GTSM.
+pub const GTSM_DROPS: &str = "GTSM drops its segments, which arrive with a TTL below 255";
+
 /// A cause for programs, and a sentence for people.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Failure {

@@ -17,9 +17,9 @@ use crate::wire::LdpId;
 
 pub use directory::Directory;
 pub use discovery::{Clear, Discovery, Foresee, ListAdjacencies, ListInterfaces, Reset, Shutdown};
-pub use failure::{Cause, Failure};
+pub use failure::{Cause, Failure, GTSM_DROPS};
 pub use session::State;
-pub use view::{AdjacencyView, InterfaceState, InterfaceView, NeighborView, Traffic};
+pub use view::{AdjacencyView, InterfaceState, InterfaceView, NeighborView, Protection, Traffic};
 
 /// Two label spaces, between which there is at most one session (RFC 5036 2.5.2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -10,7 +10,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Failure, State};
-use crate::wire::{Advertisement, LabelKind, LdpId};
+use crate::wire::{Advertisement, Family, LabelKind, LdpId};
 
 /// A peer, whether or not its session is up. What was negotiated is there only while it is.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -21,6 +21,11 @@ pub struct NeighborView {
     pub state: State,
     /// Unknown until one of its Hellos has been accepted.
     pub transport_address: Option<IpAddr>,
+    /// Those whose addresses and labels it is sent.
+    pub address_families: Vec<Family>,
+    /// Whether its segments must arrive with a TTL of 255.
+    pub gtsm: bool,
+    pub session_protection: Option<Protection>,
     pub advertisement: Option<Advertisement>,
     pub keepalive_seconds: Option<u16>,
     pub max_pdu_length: Option<u16>,
@@ -42,6 +47,22 @@ pub struct NeighborView {
     /// Of all its sessions.
     pub sent: Traffic,
     pub received: Traffic,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Protection {
+    /// The peer does not answer our targeted Hellos.
+    Unanswered,
+    Ready,
+    /// The links are gone, and the targeted adjacency keeps the session.
+    Holding,
+}
+
+impl fmt::Display for Protection {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        super::show_name(self, f)
+    }
 }
 
 pub type Counts = BTreeMap<Cow<'static, str>, u64>;
@@ -73,6 +94,7 @@ pub struct AdjacencyView {
 pub struct InterfaceView {
     pub name: String,
     pub state: InterfaceState,
+    pub address_families: Vec<Family>,
     #[schemars(with = "Vec<String>")]
     pub addresses: Vec<IpNet>,
     pub space: u16,

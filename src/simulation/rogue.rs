@@ -11,7 +11,7 @@ use tokio::time::sleep;
 
 use super::plan::{fec, link_address, router_id};
 use crate::net::simulated::Host;
-use crate::net::{Network, Path, Stream};
+use crate::net::{Network, Path, Security, Stream};
 use crate::wire::*;
 
 /// Z, whose address is above every router's, so that it is the one to connect.
@@ -56,7 +56,7 @@ impl Rogue {
         sleep(Duration::from_millis(1)).await;
 
         let stream = host
-            .connect(source, (destination, 646).into(), None)
+            .connect(source, (destination, 646).into(), Security::default())
             .await
             .ok()?;
         let mut rogue = Self {

@@ -1,35 +1,12 @@
-//! Address families, and the list that Address and Address Withdraw carry (RFC 5036 3.4.3).
+//! The list that Address and Address Withdraw carry (RFC 5036 3.4.3).
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use bytes::{BufMut, BytesMut};
 
+use super::Family;
 use super::error::Fault;
 use super::tlv::{self, Tlv};
-
-/// With IANA's Address Family Numbers.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Family {
-    Ipv4 = 1,
-    Ipv6 = 2,
-}
-
-impl Family {
-    pub fn from_number(number: u16) -> Result<Self, Fault> {
-        match number {
-            1 => Ok(Self::Ipv4),
-            2 => Ok(Self::Ipv6),
-            _ => Err(Fault::AddressFamily(number)),
-        }
-    }
-
-    pub fn address_size(self) -> usize {
-        match self {
-            Self::Ipv4 => 4,
-            Self::Ipv6 => 16,
-        }
-    }
-}
 
 /// Of any length: the packer spreads a long list over several messages.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -5,8 +5,8 @@ use std::{fmt, slice};
 
 use bytes::{BufMut, BytesMut};
 
+use super::Family;
 use super::Prefix;
-use super::address::Family;
 use super::error::Fault;
 use super::tlv::{self, take, take_u16};
 

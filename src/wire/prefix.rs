@@ -9,8 +9,8 @@ use ipnet::IpNet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::Family;
 use super::ParseError;
-use super::address::Family;
 
 /// Its host bits are zero. Ordered by family (IPv4 first), then address, then length.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
@@ -34,6 +34,10 @@ impl Prefix {
             Family::Ipv6 => IpAddr::from(self.octets),
         };
         IpNet::new_assert(address, self.length)
+    }
+
+    pub fn family(self) -> Family {
+        self.family
     }
 
     pub fn is_ipv4(self) -> bool {

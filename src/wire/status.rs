@@ -67,6 +67,9 @@ status_codes! {
     UNSUPPORTED_ADDRESS_FAMILY = 0x17, ADVISORY, "unsupported-address-family";
     REJECTED_BAD_KEEPALIVE_TIME = 0x18, FATAL, "rejected-bad-keepalive-time";
     INTERNAL_ERROR = 0x19, FATAL, "internal-error";
+    // RFC 7552 10.
+    TRANSPORT_CONNECTION_MISMATCH = 0x32, FATAL, "transport-connection-mismatch";
+    DUAL_STACK_NONCOMPLIANCE = 0x33, FATAL, "dual-stack-noncompliance";
 }
 
 impl fmt::Display for StatusCode {

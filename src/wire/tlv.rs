@@ -26,6 +26,8 @@ pub(super) const COMMON_SESSION_PARAMETERS: u16 = 0x0500;
 pub(super) const ATM_SESSION_PARAMETERS: u16 = 0x0501;
 pub(super) const FRAME_RELAY_SESSION_PARAMETERS: u16 = 0x0502;
 pub(super) const LABEL_REQUEST_MESSAGE_ID: u16 = 0x0600;
+// RFC 7552 10.
+pub(super) const DUAL_STACK: u16 = 0x0701;
 // RFC 7032 5.
 pub(super) const QUEUE_REQUEST: u16 = 0x0971;
 
@@ -45,7 +47,7 @@ fn is_known(code: u16) -> bool {
             | COMMON_HELLO_PARAMETERS..=IPV6_TRANSPORT_ADDRESS
             | COMMON_SESSION_PARAMETERS..=FRAME_RELAY_SESSION_PARAMETERS
             | LABEL_REQUEST_MESSAGE_ID
-            | QUEUE_REQUEST
+            | DUAL_STACK | QUEUE_REQUEST
     )
 }
 

@@ -111,9 +111,9 @@ impl Network for Recorder {
         &self,
         local: IpAddr,
         remote: SocketAddr,
-        key: Option<&[u8]>,
+        security: net::Security<'_>,
     ) -> BoxFuture<'static, io::Result<Stream>> {
-        let (connecting, recorder) = (System.connect(local, remote, key), self.clone());
+        let (connecting, recorder) = (System.connect(local, remote, security), self.clone());
         let port = FIRST_DYNAMIC_PORT | self.0.connections.fetch_add(1, Ordering::Relaxed);
         Box::pin(async move {
             Ok(Box::new(Connection {
@@ -127,6 +127,10 @@ impl Network for Recorder {
 
     fn owns(&self, address: IpAddr) -> bool {
         System.owns(address)
+    }
+
+    fn gtsm_drops(&self) -> u64 {
+        System.gtsm_drops()
     }
 
     fn clock(&self) -> Duration {
@@ -211,6 +215,16 @@ impl Connection {
             }
             self.sent[sender] = self.sent[sender].wrapping_add(segment.len() as u32);
         }
+    }
+}
+
+impl net::Duplex for Connection {
+    fn enforce_gtsm(&self, enforced: bool) -> io::Result<()> {
+        self.stream.enforce_gtsm(enforced)
+    }
+
+    fn handshake_ttl(&self) -> io::Result<u8> {
+        self.stream.handshake_ttl()
     }
 }
 

@@ -71,6 +71,7 @@ pub fn peer(name: &str, mode: Option<Advertisement>, config: &Config) -> Peer {
         circuits: interface.circuits.clone(),
         common_circuits: interface.circuits.clone(),
         max_pdu_length: DEFAULT_MAX_PDU_LENGTH,
+        families: config.families,
         usage: Arc::default(),
     }
 }

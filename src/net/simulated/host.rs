@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::io;
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::net::{IpAddr, SocketAddr};
 use std::task::{Context, Poll};
 use std::time::Duration;
 
@@ -12,8 +12,10 @@ use tokio::time::{Instant, sleep};
 use super::stream::{Connection, End};
 use super::{Alarm, Fabric, HostId, State, Waiter};
 use crate::net::{
-    ALL_ROUTERS, Arrival, DataSocket, Error, HelloSocket, Listener, Network, Path, Stream,
+    Arrival, DataSocket, Error, GTSM_TTL, HelloSocket, Listener, Network, Path, Security, Stream,
+    all_routers,
 };
+use crate::wire::Family;
 
 /// How soon a SYN that got no answer is sent again.
 const RETRANSMISSION: Duration = Duration::from_secs(1);
@@ -63,7 +65,7 @@ impl Host {
         &self,
         local: IpAddr,
         remote: SocketAddr,
-        key: Option<&Vec<u8>>,
+        security: Security,
     ) -> Option<io::Result<Stream>> {
         let state = &mut *self.fabric.state();
         let far = *state.owners.get(&remote.ip())?;
@@ -73,7 +75,11 @@ impl Host {
         let Some(queue) = state.listeners.get_mut(&(far, remote)) else {
             return Some(Err(io::ErrorKind::ConnectionRefused.into()));
         };
-        if queue.keys.get(&local) != key {
+        if queue.keys.get(&local).map(Vec::as_slice) != security.key {
+            return None;
+        }
+        if security.gtsm && state.conditions.ttl(far, self.id) != GTSM_TTL {
+            *state.gtsm_drops.entry(self.id).or_default() += 1;
             return None;
         }
         let id = state.connections_made;
@@ -128,7 +134,7 @@ impl Network for Host {
         &self,
         local: IpAddr,
         remote: SocketAddr,
-        key: Option<&[u8]>,
+        Security { key, gtsm }: Security<'_>,
     ) -> BoxFuture<'static, io::Result<Stream>> {
         let (host, key) = (self.clone(), key.map(<[u8]>::to_vec));
         Box::pin(async move {
@@ -143,8 +149,12 @@ impl Network for Host {
             };
             sleep(2 * delay).await;
             loop {
-                match host.call(local, remote, key.as_ref()) {
-                    Some(outcome) => return outcome,
+                let key = key.as_deref();
+                match host.call(local, remote, Security { key, gtsm }) {
+                    Some(outcome) => {
+                        return outcome
+                            .and_then(|stream| stream.enforce_gtsm(gtsm).map(|()| stream));
+                    }
                     None => sleep(RETRANSMISSION).await,
                 }
             }
@@ -153,6 +163,10 @@ impl Network for Host {
 
     fn owns(&self, address: IpAddr) -> bool {
         self.fabric.state().owners.get(&address) == Some(&self.id)
+    }
+
+    fn gtsm_drops(&self) -> u64 {
+        *self.fabric.state().gtsm_drops.entry(self.id).or_default()
     }
 
     fn clock(&self) -> Duration {
@@ -184,14 +198,15 @@ impl Udp {
                 }
                 _ => Err(io::ErrorKind::NetworkUnreachable.into()),
             },
-            Path::Multicast { interface } => {
+            Path::Multicast { interface, source } => {
+                let group = all_routers(Family::of(source));
                 let mut receivers = Vec::new();
                 for segment in &state.segments {
                     let (ours, others): (Vec<_>, Vec<_>) = (segment.iter().copied())
                         .partition(|&(member, index, _)| (member, index) == (host, interface));
-                    for (_, _, source) in ours {
-                        let reach =
-                            |&(far, index, _)| (far, source, ALL_ROUTERS.into(), Some(index));
+                    for (_, _, own) in ours {
+                        let source = if source.is_unspecified() { own } else { source };
+                        let reach = |&(far, index, _)| (far, source, group, Some(index));
                         receivers.extend(others.iter().map(reach));
                     }
                 }
@@ -221,7 +236,7 @@ impl HelloSocket for Udp {
         let (host, port) = (self.key.0, self.key.1.port());
         let state = &mut *self.fabric.state();
         for (far, source, destination, interface) in self.receivers(state, path)? {
-            let keys = [destination, Ipv4Addr::UNSPECIFIED.into()];
+            let keys = [destination, Family::of(destination).unspecified()];
             let keys = keys.map(|address| (far, SocketAddr::new(address, port)));
             let key = keys.iter().find(|key| state.inboxes.contains_key(key));
             let Some(inbox) = key.and_then(|key| state.inboxes.get_mut(key)) else {
@@ -237,6 +252,7 @@ impl HelloSocket for Udp {
                 source,
                 destination,
                 interface,
+                ttl: state.conditions.ttl(host, far),
             };
             let place = inbox.datagrams.partition_point(|(time, ..)| *time <= due);
             let entry = (due, arrival, datagram.to_vec());

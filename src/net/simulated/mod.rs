@@ -20,6 +20,8 @@ pub use host::Host;
 use host::{Inbox, Queue};
 use stream::Connection;
 
+use super::GTSM_TTL;
+
 /// The whole network. Clones share it.
 #[derive(Clone, Default)]
 pub struct Fabric(Arc<Mutex<State>>);
@@ -48,6 +50,7 @@ struct State {
     connections: BTreeMap<u64, Connection>,
     connections_made: u64,
     conditions: Conditions,
+    gtsm_drops: BTreeMap<HostId, u64>,
     buffer: usize,
     /// Apart, so that a tap may call the fabric.
     tap: Arc<Mutex<Option<Tap>>>,
@@ -59,6 +62,8 @@ struct Conditions {
     delays: BTreeMap<(HostId, HostId), Duration>,
     cut: BTreeSet<(HostId, HostId)>,
     stalled: BTreeSet<(HostId, HostId)>,
+    /// How many routers.
+    distances: BTreeMap<(HostId, HostId), u8>,
 }
 
 impl Default for State {
@@ -73,6 +78,7 @@ impl Default for State {
             connections: BTreeMap::new(),
             connections_made: 0,
             conditions: Conditions::default(),
+            gtsm_drops: BTreeMap::new(),
             buffer: 64 * 1024,
             tap: Arc::default(),
         }
@@ -108,6 +114,14 @@ impl Fabric {
     pub fn set_delay(&self, a: &Host, b: &Host, delay: Duration) {
         let both = [((a.id, b.id), delay), ((b.id, a.id), delay)];
         self.state().conditions.delays.extend(both);
+    }
+
+    /// Puts routers between the pair, each of which lowers the TTL.
+    pub fn set_distance(&self, a: &Host, b: &Host, routers: u8) {
+        let both = [((a.id, b.id), routers), ((b.id, a.id), routers)];
+        let mut state = self.state();
+        state.conditions.distances.extend(both);
+        state.wake_connections();
     }
 
     /// Loses the pair's datagrams, and holds up its connections without telling either end.
@@ -200,6 +214,10 @@ impl State {
 impl Conditions {
     fn delay(&self, from: HostId, to: HostId) -> Duration {
         self.delays.get(&(from, to)).copied().unwrap_or_default()
+    }
+
+    fn ttl(&self, from: HostId, to: HostId) -> u8 {
+        GTSM_TTL - self.distances.get(&(from, to)).unwrap_or(&0)
     }
 
     fn holds_up(&self, from: HostId, to: HostId) -> bool {

@@ -11,6 +11,7 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::Instant;
 
 use super::{Alarm, Fabric, HostId, State, Waiter, Written};
+use crate::net::{Duplex, GTSM_TTL};
 
 pub struct Connection {
     ends: [(HostId, IpAddr); 2],
@@ -31,6 +32,8 @@ struct Pipe {
     close_sent: bool,
     close_read: bool,
     reader_gone: bool,
+    /// Its reader enforces GTSM.
+    guarded: bool,
     reader: Waiter,
     writer: Waiter,
 }
@@ -113,6 +116,22 @@ impl End {
     }
 }
 
+impl Duplex for End {
+    fn enforce_gtsm(&self, enforced: bool) -> io::Result<()> {
+        let mut state = self.fabric.state();
+        let connection = state.connections.get_mut(&self.connection).unwrap();
+        connection.pipes[1 - self.side].guarded = enforced;
+        connection.wake();
+        Ok(())
+    }
+
+    fn handshake_ttl(&self) -> io::Result<u8> {
+        let state = self.fabric.state();
+        let [(from, _), (to, _)] = state.connections[&self.connection].ends;
+        Ok(state.conditions.ttl(from, to))
+    }
+}
+
 impl AsyncRead for End {
     fn poll_read(
         self: Pin<&mut Self>,
@@ -135,7 +154,12 @@ impl AsyncRead for End {
         let (from, to) = (connection.ends[1 - end.side], connection.ends[end.side]);
         let pipe = &mut connection.pipes[1 - end.side];
         let held = pipe.held;
-        while !state.conditions.holds_up(from.0, to.0)
+        let dropped = pipe.guarded && state.conditions.ttl(from.0, to.0) != GTSM_TTL;
+        if dropped {
+            *state.gtsm_drops.entry(to.0).or_default() += pipe.segments.len() as u64;
+        }
+        while !dropped
+            && !state.conditions.holds_up(from.0, to.0)
             && connection.forgotten_by.is_none()
             && buffer.remaining() > 0
             && let Some((due, bytes)) = pipe.segments.front_mut()

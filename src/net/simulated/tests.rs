@@ -6,7 +6,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::timeout;
 
 use super::*;
-use crate::net::{Network, Path, Stream};
+use crate::net::{Network, Path, Security, Stream};
 
 const A: IpAddr = IpAddr::V4(std::net::Ipv4Addr::new(192, 0, 2, 1));
 const B: IpAddr = IpAddr::V4(std::net::Ipv4Addr::new(192, 0, 2, 2));
@@ -16,7 +16,10 @@ async fn connected() -> (Fabric, [Arc<Host>; 2], [Stream; 2]) {
     let fabric = Fabric::default();
     let (a, b) = (fabric.host([A]), fabric.host([B]));
     let mut listener = b.listen((B, 646).into()).unwrap();
-    let near = a.connect(A, (B, 646).into(), None).await.unwrap();
+    let near = a
+        .connect(A, (B, 646).into(), Security::default())
+        .await
+        .unwrap();
     let (far, source) = poll_fn(|task| listener.poll_accept(task)).await.unwrap();
     assert_eq!(source, A);
     (fabric, [a, b], [near, far])

@@ -8,7 +8,7 @@ use std::task::{Context, Poll};
 use nix::sys::socket::{MsgFlags, SockaddrStorage, recvmsg};
 use socket2::{Domain, Socket, Type};
 
-use super::Watched;
+use super::{Watched, bind_freely, host_of};
 use crate::net::DataSocket;
 
 /// A frame's cells come in one burst. The host may allow less.
@@ -19,9 +19,9 @@ pub struct Data(Watched);
 impl Data {
     pub fn bind(local: SocketAddr) -> io::Result<Self> {
         let socket = Socket::new(Domain::for_address(local), Type::DGRAM.nonblocking(), None)?;
-        socket.set_freebind_v4(true)?;
+
         socket.set_recv_buffer_size(BUFFER)?;
-        socket.bind(&local.into())?;
+        bind_freely(&socket, local)?;
         Ok(Self(Watched::new(socket)))
     }
 }
@@ -39,10 +39,7 @@ impl DataSocket for Data {
         self.0.poll_read(task, |socket| {
             let (socket, parts) = (socket.as_raw_fd(), &mut [IoSliceMut::new(buffer)]);
             let message = recvmsg::<SockaddrStorage>(socket, parts, None, MsgFlags::empty())?;
-            let source = message.address.and_then(|source| {
-                let v4 = source.as_sockaddr_in().map(|source| source.ip().into());
-                v4.or(source.as_sockaddr_in6().map(|source| source.ip().into()))
-            });
+            let source = message.address.and_then(host_of);
             Ok((message.bytes, source.ok_or(io::ErrorKind::InvalidData)?))
         })
     }

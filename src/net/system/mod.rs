@@ -13,10 +13,14 @@ use std::task::{Context, Poll, ready};
 use std::time::{Duration, SystemTime};
 
 use futures_util::future::BoxFuture;
+use nix::sys::socket::SockaddrStorage;
 use socket2::{Domain, Socket, Type};
 use tokio::io::unix::AsyncFd;
 
-use super::{DataSocket, Error, HelloSocket, Listener, Network, Stream, options};
+use super::{
+    DataSocket, Error, GTSM_TTL, HelloSocket, Listener, Network, Security, Stream, options,
+};
+use crate::wire::Family;
 
 /// DSCP CS6, the class of routing protocols (RFC 4594 3.2), as a TOS octet.
 const NETWORK_CONTROL: u32 = 0xc0;
@@ -45,15 +49,29 @@ impl Network for System {
         &self,
         local: IpAddr,
         remote: SocketAddr,
-        key: Option<&[u8]>,
+        security: Security<'_>,
     ) -> BoxFuture<'static, io::Result<Stream>> {
-        let socket = tcp::prepare(local, remote.ip(), key);
+        let socket = tcp::prepare(local, remote.ip(), security);
         Box::pin(async move { Ok(Box::new(socket?.connect(remote).await?) as Stream) })
     }
 
     fn owns(&self, address: IpAddr) -> bool {
         let probe = std::net::UdpSocket::bind((address, 0));
         !probe.is_err_and(|error| error.kind() == io::ErrorKind::AddrNotAvailable)
+    }
+
+    fn gtsm_drops(&self) -> u64 {
+        let counters = std::fs::read_to_string("/proc/thread-self/net/netstat").unwrap_or_default();
+        // A line of names, then one of values.
+        let lines = counters.lines().filter(|line| line.starts_with("TcpExt:"));
+        let mut rows = lines.map(str::split_whitespace);
+        let mut pairs = rows
+            .next()
+            .zip(rows.next())
+            .into_iter()
+            .flat_map(|(names, values)| names.zip(values));
+        let drops = pairs.find(|(name, _)| *name == "TCPMinTTLDrop");
+        drops.and_then(|(_, value)| value.parse().ok()).unwrap_or(0)
     }
 
     fn clock(&self) -> Duration {
@@ -69,11 +87,40 @@ fn cannot_bind(protocol: &'static str, address: SocketAddr) -> impl Fn(io::Error
     }
 }
 
-/// A socket with the options that all of ours have.
-fn open(kind: Type) -> io::Result<Socket> {
-    let socket = Socket::new(Domain::IPV4, kind.nonblocking(), None)?;
-    socket.set_tos_v4(NETWORK_CONTROL)?;
-    Ok(socket)
+/// A socket with the options that all of ours have. It sends with the highest TTL, which suits a
+/// peer whether or not that enforces GTSM.
+fn open(family: Family, kind: Type) -> io::Result<Socket> {
+    let kind = kind.nonblocking();
+    Ok(match family {
+        Family::Ipv4 => {
+            let socket = Socket::new(Domain::IPV4, kind, None)?;
+            socket.set_tos_v4(NETWORK_CONTROL)?;
+            socket.set_ttl_v4(GTSM_TTL.into())?;
+            socket
+        }
+        Family::Ipv6 => {
+            let socket = Socket::new(Domain::IPV6, kind, None)?;
+            socket.set_only_v6(true)?;
+            socket.set_tclass_v6(NETWORK_CONTROL)?;
+            socket.set_unicast_hops_v6(GTSM_TTL.into())?;
+            socket
+        }
+    })
+}
+
+/// Binds to an address that the host may not have yet.
+fn bind_freely(socket: &Socket, local: SocketAddr) -> io::Result<()> {
+    match local {
+        SocketAddr::V4(_) => socket.set_freebind_v4(true)?,
+        SocketAddr::V6(_) => socket.set_freebind_v6(true)?,
+    }
+    socket.bind(&local.into())
+}
+
+/// The source of a datagram.
+fn host_of(address: SockaddrStorage) -> Option<IpAddr> {
+    let v4 = address.as_sockaddr_in().map(|source| source.ip().into());
+    v4.or(address.as_sockaddr_in6().map(|source| source.ip().into()))
 }
 
 /// A socket that joins the runtime of the thread that first polls it, not of the one that made it.

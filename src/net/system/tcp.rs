@@ -5,19 +5,25 @@ use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::task::{Context, Poll, ready};
 
-use socket2::{Socket, Type};
+use socket2::{SockRef, Socket, Type};
 use tokio::net::{TcpSocket, TcpStream};
 
-use super::{Watched, open};
+use super::{Watched, bind_freely, open};
 use crate::net::options::set_md5_key;
-use crate::net::{Error, Listener, Stream};
+use crate::net::{Duplex, Error, GTSM_TTL, Listener, Security, Stream};
+use crate::wire::Family;
 
 /// Room for a thousand peers that all connect at once.
 const BACKLOG: usize = 1024;
 
 /// A socket that is ready to connect from `local`.
-pub fn prepare(local: IpAddr, peer: IpAddr, key: Option<&[u8]>) -> io::Result<TcpSocket> {
-    let socket = open(Type::STREAM)?;
+pub fn prepare(
+    local: IpAddr,
+    peer: IpAddr,
+    Security { key, gtsm }: Security,
+) -> io::Result<TcpSocket> {
+    let socket = open(Family::of(local), Type::STREAM)?;
+    enforce_gtsm(&socket, Family::of(local), gtsm)?;
     socket.set_tcp_nodelay(true)?;
     if key.is_some() {
         set_md5_key(&socket, peer, key)
@@ -25,6 +31,33 @@ pub fn prepare(local: IpAddr, peer: IpAddr, key: Option<&[u8]>) -> io::Result<Tc
     }
     socket.bind(&SocketAddr::new(local, 0).into())?;
     Ok(TcpSocket::from_std_stream(socket.into()))
+}
+
+fn enforce_gtsm(socket: &Socket, family: Family, enforced: bool) -> io::Result<()> {
+    let least = if enforced { GTSM_TTL.into() } else { 0 };
+    match family {
+        Family::Ipv4 => socket.set_min_ttl_v4(least),
+        Family::Ipv6 => socket.set_min_hopcount_v6(least),
+    }
+}
+
+impl Duplex for TcpStream {
+    fn enforce_gtsm(&self, enforced: bool) -> io::Result<()> {
+        enforce_gtsm(
+            &SockRef::from(self),
+            Family::of(self.local_addr()?.ip()),
+            enforced,
+        )
+    }
+
+    /// Linux keeps it in the multicast TTL, for which TCP has no other use.
+    fn handshake_ttl(&self) -> io::Result<u8> {
+        let ttl = match self.local_addr()? {
+            SocketAddr::V4(_) => SockRef::from(self).multicast_ttl_v4()?,
+            SocketAddr::V6(_) => SockRef::from(self).multicast_hops_v6()?,
+        };
+        u8::try_from(ttl).map_err(io::Error::other)
+    }
 }
 
 pub struct Tcp {
@@ -36,12 +69,11 @@ pub struct Tcp {
 impl Tcp {
     /// Accepted connections inherit the listener's options and keys.
     pub fn listen(local: SocketAddr) -> io::Result<Self> {
-        let socket = open(Type::STREAM)?;
+        let socket = open(Family::of(local.ip()), Type::STREAM)?;
         socket.set_tcp_nodelay(true)?;
         // A restart must not wait for the last run's connections to leave TIME-WAIT.
         socket.set_reuse_address(true)?;
-        socket.set_freebind_v4(true)?;
-        socket.bind(&local.into())?;
+        bind_freely(&socket, local)?;
         socket.listen(BACKLOG as i32)?;
         Ok(Self {
             listener: Watched::new(socket),

@@ -63,7 +63,9 @@ async fn an_address_that_is_not_there_yet_can_listen_but_not_connect() {
     assert!(System.owns(host) && !System.owns(absent));
     System.bind((absent, port).into()).unwrap();
     System.listen((absent, port).into()).unwrap();
-    let refusal = System.connect(absent, (host, port).into(), None).await;
+    let refusal = System
+        .connect(absent, (host, port).into(), Security::default())
+        .await;
     assert_eq!(
         refusal.err().unwrap().kind(),
         io::ErrorKind::AddrNotAvailable
@@ -73,7 +75,7 @@ async fn an_address_that_is_not_there_yet_can_listen_but_not_connect() {
 #[tokio::test]
 async fn a_connection_is_network_control_and_not_delayed() {
     let ([local, peer, _], _) = hosts();
-    let socket = tcp::prepare(local, peer, None).unwrap();
+    let socket = tcp::prepare(local, peer, Security::default()).unwrap();
     assert_eq!(SockRef::from(&socket).tos_v4().unwrap(), 0xc0);
     assert!(socket.nodelay().unwrap());
 }
@@ -83,11 +85,24 @@ async fn a_new_key_drops_that_peers_unsigned_connection_and_no_other() {
     let ([server, signer, other], port) = hosts();
     let server = (server, port).into();
     let mut listener = System.listen(server).unwrap();
-    let _unsigned = System.connect(signer, server, None).await.unwrap();
-    let _bystander = System.connect(other, server, None).await.unwrap();
+    let _unsigned = System
+        .connect(signer, server, Security::default())
+        .await
+        .unwrap();
+    let _bystander = System
+        .connect(other, server, Security::default())
+        .await
+        .unwrap();
 
     listener.set_key(signer, Some(b"secret")).unwrap();
-    let signed = System.connect(signer, server, Some(b"secret"));
+    let signed = System.connect(
+        signer,
+        server,
+        Security {
+            key: Some(b"secret"),
+            gtsm: false,
+        },
+    );
     let signed = tokio::time::timeout(PATIENCE, signed).await;
     let mut signed = signed.unwrap().unwrap();
     signed.write_u8(7).await.unwrap();

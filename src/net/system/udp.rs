@@ -2,24 +2,26 @@
 
 use std::collections::BTreeSet;
 use std::io::{self, IoSlice, IoSliceMut};
-use std::net::{IpAddr, Ipv4Addr, SocketAddr, SocketAddrV4};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::os::fd::AsRawFd;
 use std::task::{Context, Poll};
 
 use nix::sys::socket::{
-    ControlMessage, ControlMessageOwned, MsgFlags, SockaddrIn, recvmsg, sendmsg, setsockopt,
+    ControlMessage, ControlMessageOwned, MsgFlags, SockaddrStorage, recvmsg, sendmsg, setsockopt,
     sockopt,
 };
 use socket2::{InterfaceIndexOrAddress::Index, Socket, Type};
 
-use super::{Watched, open};
-use crate::net::{ALL_ROUTERS, Arrival, Error, HelloSocket, Path};
+use super::{Watched, bind_freely, host_of, open};
+use crate::net::{Arrival, Error, GTSM_TTL, HelloSocket, Path, all_routers};
+use crate::wire::Family;
 
 /// Room for a Hello to and from each of a thousand neighbors at once.
 const BUFFER: usize = 1 << 20;
 
 pub struct Udp {
     socket: Watched,
+    family: Family,
     port: u16,
     members: Vec<Member>,
 }
@@ -33,12 +35,25 @@ struct Member {
 
 impl Udp {
     pub fn bind(local: SocketAddr) -> io::Result<Self> {
-        let socket = open(Type::DGRAM)?;
-        socket.set_freebind_v4(true)?;
-        socket.set_multicast_ttl_v4(1)?;
-        socket.set_multicast_loop_v4(false)?;
-        socket.set_multicast_all_v4(true)?;
-        setsockopt(&socket, sockopt::Ipv4PacketInfo, &true)?;
+        let family = Family::of(local.ip());
+        let socket = open(family, Type::DGRAM)?;
+        match family {
+            Family::Ipv4 => {
+                socket.set_multicast_ttl_v4(1)?;
+                socket.set_multicast_loop_v4(false)?;
+                socket.set_multicast_all_v4(true)?;
+                setsockopt(&socket, sockopt::Ipv4PacketInfo, &true)?;
+                setsockopt(&socket, sockopt::Ipv4RecvTtl, &true)?;
+            }
+            Family::Ipv6 => {
+                // RFC 7552 5.1.
+                socket.set_multicast_hops_v6(GTSM_TTL.into())?;
+                socket.set_multicast_loop_v6(false)?;
+                socket.set_multicast_all_v6(true)?;
+                setsockopt(&socket, sockopt::Ipv6RecvPacketInfo, &true)?;
+                socket.set_recv_hoplimit_v6(true)?;
+            }
+        }
         // Without CAP_NET_ADMIN, take as much as the host allows.
         if setsockopt(&socket, sockopt::RcvBufForce, &BUFFER).is_err() {
             socket.set_recv_buffer_size(BUFFER)?;
@@ -46,9 +61,10 @@ impl Udp {
         if setsockopt(&socket, sockopt::SndBufForce, &BUFFER).is_err() {
             socket.set_send_buffer_size(BUFFER)?;
         }
-        socket.bind(&local.into())?;
+        bind_freely(&socket, local)?;
         Ok(Self {
             socket: Watched::new(socket),
+            family,
             port: local.port(),
             members: Vec::new(),
         })
@@ -56,9 +72,11 @@ impl Udp {
 }
 
 impl Member {
-    fn join(&mut self, interface: u32) -> io::Result<()> {
-        self.socket
-            .join_multicast_v4_n(&ALL_ROUTERS, &Index(interface))?;
+    fn join(&mut self, group: IpAddr, interface: u32) -> io::Result<()> {
+        match group {
+            IpAddr::V4(group) => self.socket.join_multicast_v4_n(&group, &Index(interface))?,
+            IpAddr::V6(group) => self.socket.join_multicast_v6(&group, interface)?,
+        }
         self.interfaces.insert(interface);
         Ok(())
     }
@@ -66,15 +84,16 @@ impl Member {
 
 impl HelloSocket for Udp {
     fn join(&mut self, interface: u32) -> Result<(), Error> {
+        let group = all_routers(self.family);
         let mut members = self.members.iter_mut().rev();
-        if members.any(|member| member.join(interface).is_ok()) {
+        if members.any(|member| member.join(group, interface).is_ok()) {
             return Ok(());
         }
         let mut member = Member {
-            socket: open(Type::DGRAM).map_err(Error::Join)?,
+            socket: open(self.family, Type::DGRAM).map_err(Error::Join)?,
             interfaces: BTreeSet::new(),
         };
-        member.join(interface).map_err(Error::Join)?;
+        member.join(group, interface).map_err(Error::Join)?;
         self.members.push(member);
         Ok(())
     }
@@ -83,37 +102,48 @@ impl HelloSocket for Udp {
         self.members.retain_mut(|member| {
             if member.interfaces.remove(&interface) {
                 // This fails only if the membership has gone with the interface.
-                let _ = member
-                    .socket
-                    .leave_multicast_v4_n(&ALL_ROUTERS, &Index(interface));
+                let _ = match all_routers(self.family) {
+                    IpAddr::V4(group) => member
+                        .socket
+                        .leave_multicast_v4_n(&group, &Index(interface)),
+                    IpAddr::V6(group) => member.socket.leave_multicast_v6(&group, interface),
+                };
             }
             !member.interfaces.is_empty()
         });
     }
 
     fn send(&mut self, datagram: &[u8], path: Path) -> io::Result<()> {
-        let (interface, source, destination) = match path {
-            Path::Multicast { interface } => (interface, Ipv4Addr::UNSPECIFIED, ALL_ROUTERS),
-            Path::Unicast {
-                source: IpAddr::V4(source),
-                destination: IpAddr::V4(destination),
-            } => (0, source, destination),
-            Path::Unicast { .. } => return Err(io::ErrorKind::Unsupported.into()),
+        let (interface, destination) = match path {
+            Path::Multicast { interface, .. } => (interface, all_routers(self.family)),
+            Path::Unicast { destination, .. } => (0, destination),
         };
-        let information = libc::in_pktinfo {
-            ipi_ifindex: interface as _,
-            ipi_spec_dst: libc::in_addr {
-                s_addr: source.to_bits().to_be(),
-            },
-            ipi_addr: libc::in_addr { s_addr: 0 },
+        let destination = SockaddrStorage::from(SocketAddr::new(destination, self.port));
+        let (socket, parts) = (self.socket.socket.as_raw_fd(), [IoSlice::new(datagram)]);
+        let send = |from: ControlMessage| {
+            sendmsg(
+                socket,
+                &parts,
+                &[from],
+                MsgFlags::empty(),
+                Some(&destination),
+            )
         };
-        sendmsg(
-            self.socket.socket.as_raw_fd(),
-            &[IoSlice::new(datagram)],
-            &[ControlMessage::Ipv4PacketInfo(&information)],
-            MsgFlags::empty(),
-            Some(&SockaddrIn::from(SocketAddrV4::new(destination, self.port))),
-        )?;
+        match path.source() {
+            IpAddr::V4(source) => send(ControlMessage::Ipv4PacketInfo(&libc::in_pktinfo {
+                ipi_ifindex: interface as _,
+                ipi_spec_dst: libc::in_addr {
+                    s_addr: source.to_bits().to_be(),
+                },
+                ipi_addr: libc::in_addr { s_addr: 0 },
+            }))?,
+            IpAddr::V6(source) => send(ControlMessage::Ipv6PacketInfo(&libc::in6_pktinfo {
+                ipi6_ifindex: interface as _,
+                ipi6_addr: libc::in6_addr {
+                    s6_addr: source.octets(),
+                },
+            }))?,
+        };
         Ok(())
     }
 
@@ -128,25 +158,39 @@ impl HelloSocket for Udp {
 }
 
 fn receive(socket: &Socket, buffer: &mut [u8]) -> io::Result<Arrival> {
-    let mut control = nix::cmsg_space!(libc::in_pktinfo);
+    let mut control = nix::cmsg_space!(libc::in6_pktinfo, libc::c_int);
     let mut buffers = [IoSliceMut::new(buffer)];
-    let received = recvmsg::<SockaddrIn>(
+    let received = recvmsg::<SockaddrStorage>(
         socket.as_raw_fd(),
         &mut buffers,
         Some(&mut control),
         MsgFlags::empty(),
     )?;
-    let information = received.cmsgs()?.find_map(|message| match message {
-        ControlMessageOwned::Ipv4PacketInfo(information) => Some(information),
-        _ => None,
-    });
-    let (source, information) = (received.address)
-        .zip(information)
-        .ok_or(io::ErrorKind::InvalidData)?;
-    Ok(Arrival {
+    let mut arrival = Arrival {
         length: received.bytes,
-        source: source.ip().into(),
-        destination: Ipv4Addr::from_bits(u32::from_be(information.ipi_addr.s_addr)).into(),
-        interface: u32::try_from(information.ipi_ifindex).ok(),
-    })
+        source: received
+            .address
+            .and_then(host_of)
+            .ok_or(io::ErrorKind::InvalidData)?,
+        destination: Ipv4Addr::UNSPECIFIED.into(),
+        interface: None,
+        ttl: 0,
+    };
+    for message in received.cmsgs()? {
+        match message {
+            ControlMessageOwned::Ipv4PacketInfo(to) => {
+                arrival.destination = Ipv4Addr::from_bits(u32::from_be(to.ipi_addr.s_addr)).into();
+                arrival.interface = u32::try_from(to.ipi_ifindex).ok();
+            }
+            ControlMessageOwned::Ipv6PacketInfo(to) => {
+                arrival.destination = Ipv6Addr::from(to.ipi6_addr.s6_addr).into();
+                arrival.interface = Some(to.ipi6_ifindex);
+            }
+            ControlMessageOwned::Ipv4Ttl(ttl) | ControlMessageOwned::Ipv6HopLimit(ttl) => {
+                arrival.ttl = ttl.try_into().unwrap_or(0);
+            }
+            _ => {}
+        }
+    }
+    Ok(arrival)
 }

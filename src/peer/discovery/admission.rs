@@ -10,12 +10,13 @@ use tokio::time::Instant;
 use tracing::debug;
 
 use super::gate::Ticket;
+use super::gtsm::Gtsm;
 use super::neighbor::{Attempt, Neighbor};
 use super::{Discovery, Timer};
 use crate::config::Limit;
 use crate::net::Stream;
 use crate::peer::session::{Command, ConnectionId, Ending, News, Report, Reporter, Session};
-use crate::peer::{Cause, SessionKey, State};
+use crate::peer::{Cause, GTSM_DROPS, SessionKey, State};
 use crate::telemetry::metrics::ACTOR_RESTARTS;
 use crate::wire::{LdpId, StatusCode};
 
@@ -94,7 +95,10 @@ impl Discovery {
         };
         let proposal = self.proposal(key, &neighbor.channels, &self.config);
         let advertisement = proposal.advertisement;
-        let admit = Command::Admit(proposal, neighbor.meters.clone());
+        let (admit, families) = (
+            Command::Admit(proposal, neighbor.meters.clone()),
+            neighbor.families,
+        );
         if neighbor.session().is_some() {
             let failure = Cause::ConnectionLost.because("it connected anew");
             self.end_attempt(key, failure.telling(StatusCode::SHUTDOWN));
@@ -102,7 +106,14 @@ impl Discovery {
         if let Some(neighbor) = self.neighbors.get_mut(&key) {
             neighbor.attempt = Attempt::Initializing(id);
             neighbor.advertisement = Some(advertisement);
+            let gtsm = neighbor.gtsm == Gtsm::Enforced;
+            neighbor.began_with_gtsm = gtsm;
+            if gtsm {
+                neighbor.gtsm_drops = self.network.gtsm_drops();
+            }
+            self.command(id, Command::Gtsm(gtsm));
         }
+        self.command(id, Command::Families(families));
         self.timers.cancel(Timer::Patience(key));
         self.registrar.set_state(key, State::Initialized);
         self.set_standing(id, Standing::Admitted(key));
@@ -147,7 +158,8 @@ impl Discovery {
         }
         // Either the session is a leftover, which this shows, or the newcomer has to give up.
         let neighbor = self.neighbors.get(&key);
-        let rival = neighbor.filter(|neighbor| neighbor.transport_address == *source);
+        let rival =
+            neighbor.filter(|neighbor| neighbor.transport.is_some_and(|it| it.remote == *source));
         if let Some(rival) = rival.and_then(|neighbor| neighbor.session()) {
             self.command(rival, Command::Probe);
         }
@@ -157,19 +169,29 @@ impl Discovery {
 
     /// What keeps a connection from being the session of `key` now.
     fn obstacle(&self, id: ConnectionId, key: SessionKey) -> Option<Ending> {
-        let source = self.ticket(id)?.source;
-        let text = match self.neighbors.get(&key) {
+        let Ticket { source, direct, .. } = *self.ticket(id)?;
+        let neighbor = self.neighbors.get(&key);
+        let choice = neighbor.map(|n| (n, self.choose_transport(key, &n.channels, &self.config)));
+        let text = match choice {
             None => format!("it connected from {source}, but has no Hello adjacency"),
-            Some(neighbor) if neighbor.transport_address != source => format!(
-                "it connected from {source}, but its Hellos name {}",
-                neighbor.transport_address
-            ),
-            Some(neighbor) if neighbor.active => {
+            Some((_, Err(ending))) if ending.failure.cause == Cause::NoHello => ending.failure.text,
+            Some((_, Err(ending))) => return Some(ending),
+            Some((_, Ok((transport, _)))) if transport.remote != source => {
+                format!(
+                    "it connected from {source}, but its Hellos name {}",
+                    transport.remote
+                )
+            }
+            Some((_, Ok((transport, _)))) if transport.is_active() => {
                 format!("it connected from {source}, but the higher address is ours")
             }
-            Some(neighbor) if neighbor.is_operational() => {
+            Some((neighbor, _)) if neighbor.is_operational() => {
                 let failure = Cause::RejectedByUs.because("it already has a session");
                 return Some(failure.telling(StatusCode::SHUTDOWN));
+            }
+            // The listener is shared, so a handshake can be judged only after the event.
+            Some((neighbor, _)) if neighbor.gtsm != Gtsm::Off && !direct => {
+                return Some(Cause::NoConnection.because(GTSM_DROPS).silently());
             }
             Some(_) => return None,
         };
@@ -240,7 +262,7 @@ impl Handler<Report> for Discovery {
             }
             (Standing::Admitted(key), News::Ended(failure)) => {
                 self.end_attempt(key, failure.silently());
-                self.admit_waiting(key);
+                self.reconsider(key, None);
             }
             (Standing::Unknown | Standing::Waiting(_), News::Ended(failure)) => {
                 let source = self.ticket(id).map(|ticket| ticket.source);

@@ -1,4 +1,4 @@
-//! A channel is an interface or a target: somewhere that we send Hellos, and have adjacencies.
+//! A channel is a family on an interface, or a target: somewhere that we send Hellos, and have adjacencies.
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
@@ -12,7 +12,7 @@ use crate::config::{self, Config};
 use crate::net::Path;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::ADJACENCIES;
-use crate::wire::{Hello, LdpId};
+use crate::wire::{Family, Hello, LdpId, Preference};
 
 /// Stands for the interface of every targeted adjacency in logs and metrics.
 pub const TARGETED: &str = "targeted";
@@ -31,8 +31,45 @@ const GAP: Duration = Duration::from_millis(250);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum ChannelId {
     /// Interfaces are numbered as they are first configured.
-    Link(usize),
+    Link(usize, Family),
     Target(IpAddr),
+}
+
+impl ChannelId {
+    pub fn family(self) -> Family {
+        match self {
+            Self::Link(_, family) => family,
+            Self::Target(address) => Family::of(address),
+        }
+    }
+
+    pub fn is_link(self) -> bool {
+        matches!(self, Self::Link(..))
+    }
+}
+
+/// What tells one link's Hellos from another's.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Heading {
+    /// A kernel interface's index.
+    Group(u32, Family),
+    /// The ends of a virtual link.
+    Ends { local: IpAddr, remote: IpAddr },
+}
+
+impl From<Path> for Heading {
+    fn from(path: Path) -> Self {
+        match path {
+            Path::Multicast { interface, source } => Self::Group(interface, Family::of(source)),
+            Path::Unicast {
+                source,
+                destination,
+            } => Self::Ends {
+                local: source,
+                remote: destination,
+            },
+        }
+    }
 }
 
 pub struct Channel {
@@ -58,7 +95,7 @@ pub struct Channel {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
     Link,
-    /// A configured target, which we ask for Hellos.
+    /// A configured target or a protected peer, which we ask for Hellos.
     Initiator,
     /// It asked for ours, and the channel lasts only while it does.
     Responder,
@@ -72,6 +109,9 @@ pub struct Adjacency {
     pub sequence_number: Option<u32>,
     /// The R bit of its last Hello.
     pub asks_for_hellos: bool,
+    pub offers_gtsm: bool,
+    /// What its last Hello had as its Dual-Stack capability.
+    pub dual_stack: Option<Preference>,
     pub since: Instant,
     /// The session was lost, perhaps to a restart, so the peer's next Hello gets a prompt answer.
     pub owes_answer: bool,
@@ -117,6 +157,11 @@ impl Channel {
     fn set_timers(&mut self, interval: Duration, hold: Duration) {
         self.hold_time = hold.as_secs().try_into().unwrap_or(INFINITE_HOLD);
         self.interval = interval;
+    }
+
+    /// On a virtual link, Hellos and sessions may cross any number of routers.
+    pub fn is_direct(&self) -> bool {
+        matches!(self.path, Some(Path::Multicast { .. }))
     }
 
     pub fn hello(&self) -> Hello {

@@ -7,11 +7,13 @@ use std::task::{Context, Poll, ready};
 
 use crate::config::{Config, Limit, Password};
 use crate::net::{self, Listener, Network, Stream};
+use crate::wire::Family;
 
 pub struct Gate {
-    listener: Box<dyn Listener>,
-    /// On the transport address of a configuration that is being prepared.
-    pub next_listener: Option<Box<dyn Listener>>,
+    /// On each transport address. They take turns, so that a flood on one does not shut the other.
+    listeners: Vec<(IpAddr, Box<dyn Listener>)>,
+    /// On the new transport addresses of a configuration that is being prepared.
+    prepared: Vec<(IpAddr, Box<dyn Listener>)>,
     expected: BTreeMap<IpAddr, Expected>,
     /// Accepted connections that are still open.
     open: BTreeMap<IpAddr, usize>,
@@ -33,6 +35,8 @@ pub struct Ticket {
     pub source: IpAddr,
     /// What its segments are signed with.
     pub password: Option<Password>,
+    /// Whether its handshake came from a direct neighbor, as GTSM judges that.
+    pub direct: bool,
     stranger: bool,
 }
 
@@ -46,36 +50,62 @@ fn keys(config: &Config) -> impl Iterator<Item = (IpAddr, &Password)> {
 impl Gate {
     pub fn open(config: &Config, network: &dyn Network) -> Result<Self, net::Error> {
         let mut gate = Self {
-            listener: network.listen((config.transport_address, config.port).into())?,
-            next_listener: None,
+            listeners: Vec::new(),
+            prepared: Vec::new(),
             expected: BTreeMap::new(),
             open: BTreeMap::new(),
             strangers: 0,
             max_strangers: config.limits.connections,
             max_spare: config.limits.connections_per_source,
         };
+        gate.prepare(config, network)?;
+        gate.listeners.append(&mut gate.prepared);
         for (address, password) in keys(config) {
             gate.expect(address, Some(password))?;
         }
         Ok(gate)
     }
 
-    /// Only keys that change are touched. No neighbor may still be using one of those, nor the
-    /// listener if that changes.
-    pub fn reconfigure(&mut self, old: &Config, new: &Config) -> Result<(), net::Error> {
-        let stays =
-            |key, other| self.next_listener.is_none() && keys(other).any(|kept| kept == key);
-        let gone = Vec::from_iter(keys(old).filter(|&key| !stays(key, new)));
-        let come = Vec::from_iter(keys(new).filter(|&key| !stays(key, old)));
-        let forgotten = gone
-            .into_iter()
-            .try_for_each(|(address, _)| self.forget(address));
-        if let Some(listener) = self.next_listener.take() {
-            self.listener = listener;
+    pub fn prepare(&mut self, config: &Config, network: &dyn Network) -> Result<(), net::Error> {
+        self.prepared.clear();
+        for address in config.transports() {
+            if self.listeners.iter().all(|(own, _)| *own != address) {
+                self.prepared
+                    .push((address, network.listen((address, config.port).into())?));
+            }
         }
-        come.into_iter()
-            .try_for_each(|(address, key)| self.expect(address, Some(key)))
-            .and(forgotten)
+        Ok(())
+    }
+
+    /// Only keys that change are touched. No neighbor may still be using one of those.
+    pub fn reconfigure(&mut self, old: &Config, new: &Config) -> Result<(), net::Error> {
+        let stays = |key, other| keys(other).any(|kept| kept == key);
+        self.listeners
+            .retain(|(own, _)| new.transports().any(|address| address == *own));
+        let mut outcome = Ok(());
+        for (address, _) in keys(old).filter(|&key| !stays(key, new)) {
+            outcome = outcome.and(self.forget(address));
+        }
+        for (own, mut listener) in std::mem::take(&mut self.prepared) {
+            for (&peer, expected) in &self.expected {
+                if let Some(key) = &expected.password
+                    && Family::of(peer) == Family::of(own)
+                {
+                    outcome = outcome.and(listener.set_key(peer, Some(key.as_bytes())));
+                }
+            }
+            self.listeners.push((own, listener));
+        }
+        for (address, key) in keys(new).filter(|&key| !stays(key, old)) {
+            outcome = outcome.and(self.expect(address, Some(key)));
+        }
+        outcome
+    }
+
+    fn set_key(&mut self, peer: IpAddr, key: Option<&[u8]>) -> Result<(), net::Error> {
+        let listeners = self.listeners.iter_mut();
+        let mut of_family = listeners.filter(|(own, _)| Family::of(*own) == Family::of(peer));
+        of_family.try_for_each(|(_, listener)| listener.set_key(peer, key))
     }
 
     /// An address has one key. Whether another LSR already uses this one with a different password.
@@ -100,7 +130,7 @@ impl Gate {
             return Ok(());
         }
         if let Some(password) = password {
-            self.listener.set_key(address, Some(password.as_bytes()))?;
+            self.set_key(address, Some(password.as_bytes()))?;
         }
         let expected = Expected {
             password: password.cloned(),
@@ -119,7 +149,7 @@ impl Gate {
             return Ok(());
         }
         match self.expected.remove(&address).and_then(|e| e.password) {
-            Some(_) => self.listener.set_key(address, None),
+            Some(_) => self.set_key(address, None),
             None => Ok(()),
         }
     }
@@ -129,7 +159,12 @@ impl Gate {
         &mut self,
         task: &mut Context<'_>,
     ) -> Poll<io::Result<Result<(Stream, Ticket), Limit>>> {
-        let (stream, source) = ready!(self.listener.poll_accept(task))?;
+        self.listeners.reverse();
+        let mut polls = self
+            .listeners
+            .iter_mut()
+            .map(|(_, listener)| listener.poll_accept(task));
+        let (stream, source) = ready!(polls.find(Poll::is_ready).unwrap_or(Poll::Pending))?;
         let expected = self.expected.get(&source);
         let stranger = expected.is_none();
         let allowed = self.max_spare + expected.map_or(0, |expected| expected.neighbors);
@@ -147,6 +182,7 @@ impl Gate {
         let ticket = Ticket {
             source,
             password: expected.and_then(|expected| expected.password.clone()),
+            direct: stream.handshake_ttl().is_ok_and(|ttl| ttl == net::GTSM_TTL),
             stranger,
         };
         Poll::Ready(Ok(Ok((stream, ticket))))

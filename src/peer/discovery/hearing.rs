@@ -6,15 +6,16 @@ use std::time::Duration;
 use tokio::time::Instant;
 use tracing::info;
 
-use super::channel::{Adjacency, Channel, ChannelId, ELSEWHERE, Role, TARGETED};
+use super::channel::{Adjacency, Channel, ChannelId, ELSEWHERE, Heading, Role, TARGETED};
 use super::rejection::Rejection;
 use super::{Discovery, Timer};
 use crate::config::Limit;
 use crate::events::Kind;
 use crate::lsp;
-use crate::net::{ALL_ROUTERS, Arrival, Path};
+use crate::net::{Arrival, GTSM_TTL, Path, all_routers, is_link_local_v6};
+use crate::peer::session::Ending;
 use crate::peer::{Cause, Failure, SessionKey};
-use crate::wire::{Body, Hello, LdpId, Pdu, Prefix};
+use crate::wire::{Body, Families, Family, Hello, LdpId, Pdu, Preference, Prefix, StatusCode};
 
 /// Every shard gets the whole list of links, so changes that touch no session are gathered.
 const LINKS_PAUSE: Duration = Duration::from_millis(250);
@@ -62,7 +63,9 @@ impl Discovery {
         };
         Ok(Heard {
             peer: pdu.sender,
-            transport_address: hello.transport_address.map_or(arrival.source, IpAddr::V4),
+            transport_address: hello
+                .transport_address_in(Family::of(arrival.source))
+                .unwrap_or(arrival.source),
             hello,
             arrival,
             channel,
@@ -71,25 +74,23 @@ impl Discovery {
 
     /// On a kernel interface only multicast counts, since no router forwards it (RFC 5036 5.1).
     fn link_of(&self, arrival: Arrival) -> Option<ChannelId> {
-        let back = match arrival.destination == ALL_ROUTERS {
-            true => Path::Multicast {
-                interface: arrival.interface?,
-            },
-            false => Path::Unicast {
-                source: arrival.destination,
-                destination: arrival.source,
-            },
+        let (local, remote) = (arrival.destination, arrival.source);
+        let heading = match local == all_routers(Family::of(local)) {
+            true => Heading::Group(arrival.interface?, Family::of(local)),
+            false => Heading::Ends { local, remote },
         };
-        self.links.get(&back).copied()
+        self.links.get(&heading).copied()
     }
 
     fn accept_hello(&mut self, heard: &Heard) -> Result<(), Rejection> {
         let id = heard.channel.ok_or(Rejection::NoInterface)?;
+        check_scope(heard.arrival)?;
         self.check_sender(heard)?;
         let key = SessionKey {
             peer: heard.peer,
             space: self.channels.get(&id).map_or(0, |channel| channel.space),
         };
+        self.check_preference(heard, key)?;
         self.check_transport_address(heard, id, key)?;
         let channel = self.channels.get(&id);
         if !channel.is_some_and(|channel| channel.adjacencies.contains_key(&heard.peer)) {
@@ -109,11 +110,11 @@ impl Discovery {
             if !heard.hello.request_targeted {
                 return Err(Rejection::NotRequested(source));
             }
-            if !config
+            let is_accepted = config
                 .discovery
                 .accept_targeted
-                .permits(Prefix::host(source))
-            {
+                .permits(Prefix::host(source));
+            if !is_accepted && !self.would_protect(heard.peer, source) {
                 return Err(Rejection::NotPermitted(source));
             }
         }
@@ -123,8 +124,24 @@ impl Discovery {
         Ok(())
     }
 
-    /// A label space has one transport address (RFC 5036 2.5.2). It may move, but Hellos are not
-    /// signed, so none can end an operational session by saying so.
+    /// RFC 7552 6.1.1. A single-stack LSR takes no notice of a preference.
+    fn check_preference(&mut self, heard: &Heard, key: SessionKey) -> Result<(), Rejection> {
+        let ours = Preference::of(self.config.discovery.transport_preference);
+        let theirs = heard.hello.dual_stack.unwrap_or(ours);
+        if theirs == ours || self.config.families != Families::Both {
+            return Ok(());
+        }
+        let why = Rejection::Preference { theirs, ours };
+        let failure = Cause::HelloRejected.because(format!("its Hello is rejected: {why}"));
+        self.end_neighbor(
+            key,
+            failure.telling(StatusCode::TRANSPORT_CONNECTION_MISMATCH),
+        );
+        Err(why)
+    }
+
+    /// A label space has one transport address in each family (RFC 7552 4). It may move, but Hellos
+    /// are not signed, so none can end an operational session by saying so.
     fn check_transport_address(
         &mut self,
         heard: &Heard,
@@ -132,12 +149,13 @@ impl Discovery {
         key: SessionKey,
     ) -> Result<(), Rejection> {
         let address = heard.transport_address;
-        let IpAddr::V4(v4) = address else {
-            return Err(Rejection::BadTransportAddress(address));
+        let is_usable = match address {
+            IpAddr::V4(v4) => !v4.is_broadcast(),
+            IpAddr::V6(v6) => !v6.is_unicast_link_local() && v6.to_ipv4_mapped().is_none(),
         };
         // A peer on a kernel interface must not have us connect to our own loopback.
-        let misleads = v4.is_loopback() && !heard.arrival.source.is_loopback();
-        if v4.is_unspecified() || v4.is_multicast() || v4.is_broadcast() || misleads {
+        let misleads = address.is_loopback() && !heard.arrival.source.is_loopback();
+        if !is_usable || address.is_unspecified() || address.is_multicast() || misleads {
             return Err(Rejection::BadTransportAddress(address));
         }
         if self.addresses.contains(&address) {
@@ -150,11 +168,19 @@ impl Discovery {
             return Err(Rejection::TakenTransportAddress(address));
         }
         let moved = self.neighbors.get(&key);
-        if moved.is_some_and(|n| n.transport_address != address && !n.is_operational()) {
+        if moved.is_some_and(|n| {
+            n.address_in(id.family())
+                .is_some_and(|other| other != address)
+                && !n.is_operational()
+        }) {
             let text = format!("its transport address moved to {address}");
             self.end_adjacency(id, heard.peer, Cause::TransportAddressClash.because(text));
         }
-        match self.neighbors.get(&key).map(|n| n.transport_address) {
+        match self
+            .neighbors
+            .get(&key)
+            .and_then(|n| n.address_in(id.family()))
+        {
             Some(other) if other != address => {
                 Err(Rejection::SecondTransportAddress(address, other))
             }
@@ -171,7 +197,7 @@ impl Discovery {
         let holders = || {
             self.neighbors
                 .iter()
-                .filter(|(_, n)| n.transport_address == address)
+                .filter(|(_, n)| n.address_in(Family::of(address)) == Some(address))
         };
         if holders().any(|(_, neighbor)| neighbor.is_operational()) {
             return;
@@ -195,7 +221,11 @@ impl Discovery {
     ) -> Result<(), Rejection> {
         // A label of such a space names a circuit, which has only one far end.
         let own_space = self.channels.get(&id).filter(|channel| channel.space != 0);
-        if let Some(&other) = own_space.and_then(|channel| channel.adjacencies.keys().next()) {
+        let siblings = own_space
+            .into_iter()
+            .flat_map(|channel| self.link_ids(&channel.name));
+        let mut users = siblings.filter_map(|id| self.channels.get(&id)?.adjacencies.keys().next());
+        if let Some(&other) = users.find(|&&other| other != heard.peer) {
             return Err(Rejection::SecondNeighbor(other));
         }
         let source = heard.arrival.source;
@@ -216,6 +246,8 @@ impl Discovery {
             hold_time: None,
             sequence_number: heard.hello.sequence_number,
             asks_for_hellos: heard.hello.request_targeted,
+            offers_gtsm: heard.hello.gtsm,
+            dual_stack: heard.hello.dual_stack,
             since: Instant::now(),
             owes_answer: true,
         };
@@ -241,7 +273,7 @@ impl Discovery {
             self.open_channel(id, path);
         }
         self.hasten_links(key);
-        self.admit_waiting(key);
+        self.reconsider(key, None);
         Ok(())
     }
 
@@ -256,6 +288,9 @@ impl Discovery {
         let reconfigured = adjacency.sequence_number != heard.hello.sequence_number;
         // With a new hold time, our next Hello may be due sooner than it was set for.
         let answer = adjacency.owes_answer || reconfigured || adjacency.hold_time != hold_time;
+        let offer = (heard.hello.gtsm, heard.hello.dual_stack);
+        let offer_changed = (adjacency.offers_gtsm, adjacency.dual_stack) != offer;
+        (adjacency.offers_gtsm, adjacency.dual_stack) = offer;
         adjacency.source = heard.arrival.source;
         adjacency.hold_time = hold_time;
         adjacency.sequence_number = heard.hello.sequence_number;
@@ -275,11 +310,28 @@ impl Discovery {
         if reconfigured {
             self.note_reconfigured(key);
         }
+        if offer_changed {
+            self.reconsider(key, None);
+        }
+        if !id.is_link() && heard.arrival.ttl == GTSM_TTL {
+            self.note_direct(key);
+        }
     }
 
     pub(super) fn expire_adjacency(&mut self, id: ChannelId, peer: LdpId) {
         let failure = Cause::HoldExpired.because("it sent no Hello for a whole hold time");
         self.end_adjacency(id, peer, failure);
+    }
+
+    /// Ends a neighbor's session, and all its adjacencies.
+    pub(super) fn end_neighbor(&mut self, key: SessionKey, ending: Ending) {
+        let Some(channels) = self.neighbors.get(&key).map(|n| n.channels.clone()) else {
+            return;
+        };
+        self.end_attempt(key, ending.clone());
+        for id in channels {
+            self.end_adjacency(id, key.peer, ending.failure.clone());
+        }
     }
 
     pub(super) fn end_adjacency(&mut self, id: ChannelId, peer: LdpId, failure: Failure) {
@@ -335,5 +387,29 @@ impl Discovery {
         });
         self.shards.links(links.collect());
         (self.timers).set(Timer::LinksPause, Instant::now() + LINKS_PAUSE);
+    }
+}
+
+/// IPv6 link Hellos come from a link-local address of a direct neighbor, and no other Hello has
+/// such an address (RFC 7552 5.1, 5.2).
+fn check_scope(arrival: Arrival) -> Result<(), Rejection> {
+    let Arrival {
+        source,
+        destination,
+        ttl,
+        ..
+    } = arrival;
+    match destination.is_multicast() {
+        true if source.is_ipv4() => Ok(()),
+        true if ttl != GTSM_TTL => Err(Rejection::HopLimit(ttl)),
+        true if !is_link_local_v6(source) => Err(Rejection::NotLinkLocal(source)),
+        true => Ok(()),
+        false => match [source, destination]
+            .into_iter()
+            .find(|&end| is_link_local_v6(end))
+        {
+            Some(end) => Err(Rejection::LinkLocal(end)),
+            None => Ok(()),
+        },
     }
 }

@@ -2,20 +2,24 @@
 //!
 //! Hellos go out (`speaking`) and come in (`hearing`) on a `channel`. The adjacencies that share a
 //! pair of label spaces make a `neighbor`, which gets a session by connecting, or by `admission` of
-//! a connection that came through the `gate`.
+//! a connection that came through the `gate`. The adjacencies also decide its `transport`, whether
+//! `gtsm` guards it, and whether it needs `protection`.
 
 mod admission;
 mod backoff;
 mod channel;
 mod gate;
+mod gtsm;
 mod hearing;
 mod neighbor;
+mod protection;
 mod queries;
 mod quota;
 mod rejection;
 mod reload;
 mod sockets;
 mod speaking;
+mod transport;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
@@ -29,7 +33,7 @@ use tokio::time::{Instant, timeout};
 use tracing::{debug, warn};
 
 use self::admission::Connection;
-use self::channel::{Channel, ChannelId};
+use self::channel::{Channel, ChannelId, Heading};
 use self::gate::Gate;
 use self::neighbor::Neighbor;
 pub use self::queries::{ListAdjacencies, ListInterfaces};
@@ -43,11 +47,11 @@ use super::session::{Addresses, Command, ConnectionId, LINGER};
 use super::{Cause, Directory, Failure, SessionKey};
 use crate::config::{Config, Limit, Password};
 use crate::lsp::Shards;
-use crate::net::{self, Interface, Network, Path};
+use crate::net::{self, Interface, Network};
 use crate::routing::Interfaces;
 use crate::telemetry::Metrics;
 use crate::turn::{Alarm, Deadlines, TakesTurns, Turns};
-use crate::wire::{DEFAULT_MAX_PDU_LENGTH, LdpId, StatusCode};
+use crate::wire::{DEFAULT_MAX_PDU_LENGTH, Family, LdpId, StatusCode};
 
 /// What one turn takes from the sockets, so that a flood cannot hold up timers or sessions.
 const HELLOS_PER_TURN: usize = 64;
@@ -69,11 +73,13 @@ pub struct Discovery {
     addresses: Addresses,
 
     channels: BTreeMap<ChannelId, Channel>,
-    /// Those of the configured interfaces, by name.
-    link_ids: BTreeMap<Arc<str>, ChannelId>,
+    /// Of the configured interfaces, by name.
+    link_numbers: BTreeMap<Arc<str>, usize>,
     links_numbered: usize,
-    /// The channels of the interfaces that are up.
-    links: BTreeMap<Path, ChannelId>,
+    /// The channels of the interfaces that are up, by the way that Hellos come.
+    links: BTreeMap<Heading, ChannelId>,
+    /// The targets that session protection calls for.
+    protected: BTreeMap<IpAddr, SessionKey>,
     quota: Quota,
     links_changed: bool,
     neighbors: BTreeMap<SessionKey, Neighbor>,
@@ -96,6 +102,8 @@ pub struct Discovery {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Timer {
     Hold(ChannelId, LdpId),
+    /// A session has been without its links for as long as it is protected.
+    Protection(SessionKey),
     /// The back-off has ended.
     Retry(SessionKey),
     Hello(ChannelId),
@@ -137,7 +145,8 @@ impl Discovery {
             interfaces: None,
             addresses: Addresses::default(),
             channels: BTreeMap::new(),
-            link_ids: BTreeMap::new(),
+            link_numbers: BTreeMap::new(),
+            protected: BTreeMap::new(),
             links_numbered: 0,
             links: BTreeMap::new(),
             quota: Quota::new(&config.limits),
@@ -166,8 +175,10 @@ impl Discovery {
         LdpId { lsr, space }
     }
 
-    fn transport_address(&self) -> IpAddr {
-        self.config.transport_address.into()
+    /// The channels of a configured interface.
+    fn link_ids(&self, name: &str) -> impl Iterator<Item = ChannelId> + use<> {
+        let number = self.link_numbers.get(name).copied().into_iter();
+        number.flat_map(|number| Family::ALL.map(|family| ChannelId::Link(number, family)))
     }
 
     fn password(&self, peer: LdpId) -> Option<&Password> {
@@ -185,11 +196,14 @@ impl Discovery {
     /// The addresses by which a peer may know us as its next hop (RFC 5036 3.5.5.1). Those of
     /// 127/8 mean nothing to another host, but virtual links may well use them.
     fn advertise_addresses(&mut self, interfaces: &[Interface]) {
-        let mut addresses = BTreeSet::from([self.transport_address()]);
+        let mut addresses = BTreeSet::from_iter(self.config.transports());
         for interface in interfaces.iter().filter(|interface| interface.up) {
             let is_virtual = interface.index.is_none();
             let own = interface.addresses.iter().map(|net| net.addr());
-            addresses.extend(own.filter(|a| a.is_ipv4() && (is_virtual || !a.is_loopback())));
+            // An IPv4-mapped address is never advertised (RFC 7552 7.1).
+            let own =
+                own.filter(|a| a.to_canonical() == *a && self.config.families.has(Family::of(*a)));
+            addresses.extend(own.filter(|a| is_virtual || !a.is_loopback()));
         }
         if addresses != *self.addresses {
             self.addresses = Arc::new(addresses);
@@ -249,6 +263,7 @@ impl Discovery {
         while let Some(timer) = self.timers.pop_due(now) {
             match timer {
                 Timer::Hold(channel, peer) => self.expire_adjacency(channel, peer),
+                Timer::Protection(key) => self.exhaust_protection(key),
                 Timer::Retry(key) => self.greet(key),
                 Timer::Hello(channel) => self.send_hello(channel),
                 Timer::Connect(key) => self.connect(key, ctx),
@@ -292,6 +307,9 @@ impl Supervised for Discovery {
         let failure = Cause::InternalError.because("our discovery failed, and was restarted");
         self.end_all(failure, StatusCode::INTERNAL_ERROR);
         self.neighbors.clear();
+        for address in std::mem::take(&mut self.protected).into_keys() {
+            self.recast_target(address);
+        }
         self.waiting.clear();
         (self.quota, self.links_changed) = (Quota::new(&self.config.limits), true);
         self.timers = Deadlines::default();

@@ -1,7 +1,7 @@
 //! A neighbor is a pair of label spaces with at least one adjacency. Each should have a session,
 //! and this is where one is sought, in either role (RFC 5036 2.5.2), and its end is handled.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::net::IpAddr;
 use std::time::Duration;
@@ -13,31 +13,44 @@ use tracing::{debug, info, warn};
 
 use super::backoff::{self, Backoff};
 use super::channel::ChannelId;
+use super::gtsm::Gtsm;
+use super::transport::Transport;
 use super::{Discovery, Timer};
 use crate::config::{Config, Merge};
 use crate::events::Kind;
-use crate::net::{self, Stream};
+use crate::net::{self, Security, Stream};
+use crate::peer::directory::Footing;
 use crate::peer::meters::PeerMeters;
 use crate::peer::session::{Command, ConnectionId, Ending, Established, Proposal};
-use crate::peer::{Cause, Failure, SessionKey};
-use crate::wire::{Advertisement, StatusCode};
+use crate::peer::{Cause, Failure, Protection, SessionKey};
+use crate::wire::{Advertisement, Families, Family, StatusCode};
 
 /// Time for four SYNs.
 const CONNECT_TIME: Duration = Duration::from_secs(10);
 
 /// How long the passive role waits before it shows that the peer does not connect.
-const PATIENCE: Duration = Duration::from_secs(15);
+pub const PATIENCE: Duration = Duration::from_secs(15);
 
 pub struct Neighbor {
-    pub transport_address: IpAddr,
-    /// Whether it is we who connect.
-    pub active: bool,
+    /// Its transport address in each family that has an adjacency.
+    addresses: BTreeMap<Family, IpAddr>,
+    /// None while its adjacencies allow no session.
+    pub transport: Option<Transport>,
+    /// What it is told of.
+    pub families: Families,
+    pub gtsm: Gtsm,
+    /// Whether the present connection was made under GTSM.
+    pub began_with_gtsm: bool,
+    /// The host's count when the present attempt began.
+    pub gtsm_drops: u64,
+    /// Where our Hellos go to protect its session.
+    pub protector: Option<IpAddr>,
     pub attempt: Attempt,
     pub meters: PeerMeters,
     pub channels: BTreeSet<ChannelId>,
     /// What we last proposed.
     pub advertisement: Option<Advertisement>,
-    backoff: Backoff,
+    pub backoff: Backoff,
 }
 
 /// How far the session has come.
@@ -49,6 +62,27 @@ pub enum Attempt {
 }
 
 impl Neighbor {
+    pub fn address_in(&self, family: Family) -> Option<IpAddr> {
+        self.addresses.get(&family).copied()
+    }
+
+    pub fn has_link(&self) -> bool {
+        self.channels.iter().any(|id| id.is_link())
+    }
+
+    fn is_active(&self) -> bool {
+        self.transport.is_some_and(Transport::is_active)
+    }
+
+    pub fn footing(&self, protection: Option<Protection>) -> Footing {
+        Footing {
+            transport_address: self.transport.map(|transport| transport.remote),
+            families: self.transport.map(|_| self.families),
+            gtsm: self.gtsm == Gtsm::Enforced,
+            protection,
+        }
+    }
+
     pub fn is_operational(&self) -> bool {
         matches!(self.attempt, Attempt::Operational(..))
     }
@@ -75,32 +109,39 @@ impl Discovery {
         sequence_number: Option<u32>,
         channel: ChannelId,
     ) -> Result<(), net::Error> {
-        if let Some(neighbor) = self.neighbors.get_mut(&key) {
-            neighbor.channels.insert(channel);
-            self.reconsider_advertisement(key);
-            return Ok(());
+        let family = channel.family();
+        if self
+            .neighbors
+            .get(&key)
+            .is_none_or(|neighbor| neighbor.address_in(family).is_none())
+        {
+            let password = self.password(key.peer).cloned();
+            self.gate.expect(transport_address, password.as_ref())?;
         }
-        let password = self.password(key.peer).cloned();
-        self.gate.expect(transport_address, password.as_ref())?;
-        let meters = self.meters.of(key.peer);
-        let penalty = (self.registrar).arrive(key, transport_address, meters.history.clone());
-        let penalty = penalty.filter(|penalty| penalty.sequence_number == sequence_number);
-        let neighbor = Neighbor {
-            transport_address,
-            active: self.transport_address() > transport_address,
-            attempt: Attempt::Idle,
-            meters,
-            channels: [channel].into(),
-            advertisement: None,
-            backoff: penalty.map(Backoff::from).unwrap_or_default(),
-        };
-        match neighbor.active {
-            true => self
-                .timers
-                .set(Timer::Retry(key), neighbor.backoff.soonest()),
-            false => (self.timers).set(Timer::Patience(key), Instant::now() + PATIENCE),
-        }
-        self.neighbors.insert(key, neighbor);
+        let neighbor = self.neighbors.entry(key).or_insert_with(|| {
+            let meters = self.meters.of(key.peer);
+            let penalty = self.registrar.arrive(key, meters.history.clone());
+            let penalty = penalty.filter(|penalty| penalty.sequence_number == sequence_number);
+            self.timers
+                .set(Timer::Patience(key), Instant::now() + PATIENCE);
+            Neighbor {
+                addresses: BTreeMap::new(),
+                transport: None,
+                families: Families::Only(family),
+                gtsm: Gtsm::Off,
+                began_with_gtsm: false,
+                gtsm_drops: 0,
+                protector: None,
+                attempt: Attempt::Idle,
+                meters,
+                channels: BTreeSet::new(),
+                advertisement: None,
+                backoff: penalty.map(Backoff::from).unwrap_or_default(),
+            }
+        });
+        neighbor.addresses.insert(family, transport_address);
+        neighbor.channels.insert(channel);
+        self.reconsider_advertisement(key);
         Ok(())
     }
 
@@ -116,7 +157,7 @@ impl Discovery {
         }
     }
 
-    /// The session ends with its last adjacency (RFC 5036 2.5.5).
+    /// The session ends with the last adjacency of its family (RFC 5036 2.5.5, RFC 7552 6.2).
     pub(super) fn leave_neighbor(
         &mut self,
         key: SessionKey,
@@ -128,10 +169,13 @@ impl Discovery {
             return;
         };
         neighbor.channels.remove(&channel);
-        if !neighbor.channels.is_empty() {
-            return;
+        let family = channel.family();
+        if neighbor.channels.iter().all(|id| id.family() != family)
+            && let Some(address) = neighbor.addresses.remove(&family)
+            && let Err(error) = self.gate.forget(address)
+        {
+            warn!(peer = %key.peer, "{error}");
         }
-        let address = neighbor.transport_address;
         // Or a peer could cut each wait short by letting its adjacency lapse.
         let penalty = neighbor
             .backoff
@@ -141,15 +185,16 @@ impl Discovery {
             Cause::HoldExpired => StatusCode::HOLD_TIMER_EXPIRED,
             _ => StatusCode::SHUTDOWN,
         };
+        if !neighbor.channels.is_empty() {
+            return self.reconsider(key, Some(why.telling(status)));
+        }
         self.end_attempt(key, why.telling(status));
+        self.end_protection(key);
         self.neighbors.remove(&key);
         for timer in [Timer::Retry, Timer::Connect, Timer::Patience] {
             self.timers.cancel(timer(key));
         }
         self.registrar.depart(key, penalty);
-        if let Err(error) = self.gate.forget(address) {
-            warn!(peer = %key.peer, "{error}");
-        }
     }
 
     /// A new Configuration Sequence Number: what made it reject us may be mended (RFC 5036 3.5.2.1),
@@ -176,14 +221,25 @@ impl Discovery {
     }
 
     pub(super) fn connect(&mut self, key: SessionKey, ctx: &mut Context<Self>) {
-        let (id, local) = (self.next_connection(), self.transport_address());
+        let id = self.next_connection();
         let password = self.password(key.peer).cloned();
         let Some(neighbor) = self.neighbors.get_mut(&key) else {
             return;
         };
-        let remote = (neighbor.transport_address, self.config.port).into();
-        let secret = password.as_ref().map(|password| password.as_bytes());
-        let connecting = timeout(CONNECT_TIME, self.network.connect(local, remote, secret));
+        let Some(Transport { local, remote }) = neighbor.transport else {
+            return;
+        };
+        let security = Security {
+            key: password.as_ref().map(|password| password.as_bytes()),
+            gtsm: neighbor.gtsm == Gtsm::Enforced,
+        };
+        if security.gtsm {
+            neighbor.gtsm_drops = self.network.gtsm_drops();
+        }
+        let connecting = self
+            .network
+            .connect(local, (remote, self.config.port).into(), security);
+        let connecting = timeout(CONNECT_TIME, connecting);
         let discovery = ctx.address();
         let task = actix::spawn(async move {
             let outcome = connecting
@@ -195,11 +251,20 @@ impl Discovery {
     }
 
     /// Why there is no connection, given the error of our own attempt if we made one.
-    fn diagnose(&self, key: SessionKey, remote: IpAddr, error: Option<io::Error>) -> Failure {
-        let local = self.transport_address();
+    fn diagnose(&self, key: SessionKey, neighbor: &Neighbor, error: Option<io::Error>) -> Failure {
+        let Transport { local, remote } =
+            match self.choose_transport(key, &neighbor.channels, &self.config) {
+                Ok((transport, _)) => transport,
+                Err(ending) => return ending.failure,
+            };
+        let setting = if local.is_ipv4() {
+            "transport-address"
+        } else {
+            "transport-address-v6"
+        };
         if !self.network.owns(local) {
             return Cause::TransportAddressNotLocal.because(format!(
-                "our transport address {local} is on no interface; add it, or set `transport-address`"
+                "our transport address {local} is on no interface; add it, or set `{setting}`"
             ));
         }
         let hint = "check the routes between the transport addresses";
@@ -220,7 +285,7 @@ impl Discovery {
 
     pub(super) fn lose_patience(&mut self, key: SessionKey) {
         if let Some(neighbor) = self.neighbors.get(&key) {
-            let failure = self.diagnose(key, neighbor.transport_address, None);
+            let failure = self.diagnose(key, neighbor, None);
             self.record_failure(key, &failure);
         }
     }
@@ -232,11 +297,7 @@ impl Discovery {
         channels: &BTreeSet<ChannelId>,
         config: &Config,
     ) -> Proposal {
-        let is_used = |name| {
-            self.link_ids
-                .get(name)
-                .is_some_and(|id| channels.contains(id))
-        };
+        let is_used = |name| self.link_ids(name).any(|id| channels.contains(&id));
         let interface = config.interfaces.iter().find(|each| is_used(&each.name));
         let own = config.neighbor(key.peer.lsr);
         let keepalive = own.map_or(config.timers.keepalive, |own| own.keepalive);
@@ -259,7 +320,11 @@ impl Discovery {
         neighbor.meters.up.increment(1);
         let (peer, agreed) = (key.peer, &session.agreement);
         let (advertisement, keepalive) = (agreed.advertisement, agreed.keepalive_time);
-        let role = if neighbor.active { "active" } else { "passive" };
+        let role = if neighbor.is_active() {
+            "active"
+        } else {
+            "passive"
+        };
         info!(%peer, %role, %advertisement, keepalive, "session up");
         (self.registrar).note(
             Kind::SessionUp,
@@ -272,10 +337,12 @@ impl Discovery {
             warn!(%peer, ours = labels.max_hops, theirs, "the path vector limits differ");
         }
         self.registrar.establish(key, session);
+        self.reconsider(key, None);
     }
 
     /// Ends the neighbor's session or its attempt at one, and arranges for the next.
-    pub(super) fn end_attempt(&mut self, key: SessionKey, ending: Ending) {
+    pub(super) fn end_attempt(&mut self, key: SessionKey, mut ending: Ending) {
+        self.blame_gtsm(key, &mut ending.failure);
         let Some(neighbor) = self.neighbors.get_mut(&key) else {
             return;
         };
@@ -288,7 +355,7 @@ impl Discovery {
             }
             Attempt::Idle | Attempt::Initializing(_) => None,
         };
-        if neighbor.active {
+        if neighbor.is_active() {
             let wait = neighbor.backoff.after(failure.cause, uptime);
             self.timers.set(Timer::Retry(key), Instant::now() + wait);
         } else if uptime.is_some() {
@@ -301,6 +368,7 @@ impl Discovery {
         }
         if let Some(id) = session {
             self.dismiss(id, ending);
+            self.follow_gtsm(key);
         }
     }
 
@@ -322,7 +390,7 @@ impl Discovery {
     }
 
     /// A failure that repeats is logged once.
-    fn record_failure(&self, key: SessionKey, failure: &Failure) {
+    pub(super) fn record_failure(&self, key: SessionKey, failure: &Failure) {
         let (peer, cause) = (key.peer, failure.cause);
         let expected = matches!(
             cause,
@@ -351,7 +419,7 @@ impl Handler<Connected> for Discovery {
                 self.admit(id, key);
             }
             Err(error) => {
-                let failure = self.diagnose(key, neighbor.transport_address, Some(error));
+                let failure = self.diagnose(key, neighbor, Some(error));
                 self.end_attempt(key, failure.silently());
             }
         }

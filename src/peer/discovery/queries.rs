@@ -3,7 +3,7 @@
 use actix::{Context, Handler};
 use tokio::time::Instant;
 
-use super::channel::Role;
+use super::channel::{Channel, Role};
 use super::{Discovery, Timer};
 use crate::peer::{AdjacencyView, InterfaceState, InterfaceView};
 use crate::wire::{LabelKind, LabelSet};
@@ -49,24 +49,33 @@ impl Handler<ListInterfaces> for Discovery {
         let present = self.interfaces.as_deref().unwrap_or_default();
         let configured = self.config.interfaces.iter();
         let views = configured.filter_map(|configured| {
-            let channel = self.channels.get(self.link_ids.get(&configured.name)?)?;
+            let channels = || {
+                self.link_ids(&configured.name)
+                    .filter_map(|id| self.channels.get(&id))
+            };
             let interface = present.iter().find(|i| i.name == configured.name);
+            let state = match interface {
+                None => InterfaceState::Absent,
+                Some(interface) if interface.up => InterfaceState::Up,
+                Some(_) => InterfaceState::Down,
+            };
+            let error = |channel: &Channel| match (state, channel.path) {
+                (InterfaceState::Up, None) => Some("it has no IPv6 link-local address".into()),
+                _ => channel.error.clone(),
+            };
             Some(InterfaceView {
                 name: configured.name.to_string(),
-                state: match (interface, channel.path) {
-                    (None, _) => InterfaceState::Absent,
-                    (_, None) => InterfaceState::Down,
-                    (_, Some(_)) => InterfaceState::Up,
-                },
+                state,
+                address_families: configured.families.iter().collect(),
                 addresses: interface.map(|i| i.addresses.clone()).unwrap_or_default(),
                 space: configured.space,
                 labels: (configured.circuits.as_ref()).map_or(LabelKind::Generic, LabelSet::kind),
                 advertisement: configured.advertisement,
-                hello_interval_seconds: channel.interval().as_secs_f64(),
-                hello_hold_seconds: channel.hold_time.into(),
-                adjacencies: channel.adjacencies.len(),
+                hello_interval_seconds: channels().map(Channel::interval).min()?.as_secs_f64(),
+                hello_hold_seconds: configured.hello_hold.as_secs(),
+                adjacencies: channels().map(|channel| channel.adjacencies.len()).sum(),
                 hellos_rejected: self.rejections.of(&configured.name),
-                error: channel.error.clone(),
+                error: channels().find_map(error),
             })
         });
         let mut views: Vec<_> = views.collect();

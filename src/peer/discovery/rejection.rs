@@ -13,7 +13,7 @@ use crate::net;
 use crate::peer::Cause;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::{ADJACENCIES, HELLOS_REJECTED};
-use crate::wire::{DecodeError, LdpId};
+use crate::wire::{DecodeError, LdpId, Preference};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Rejection {
@@ -25,6 +25,17 @@ pub enum Rejection {
     NoInterface,
     #[error("it is targeted, but was sent to a group")]
     TargetedToGroup,
+    #[error("it is an IPv6 link Hello, and its source {0} is not link-local")]
+    NotLinkLocal(IpAddr),
+    #[error("it is targeted, and yet has the link-local address {0}")]
+    LinkLocal(IpAddr),
+    #[error("it is an IPv6 link Hello, and its hop limit is {0}, not the 255 of GTSM")]
+    HopLimit(u8),
+    #[error("it prefers {theirs} as transport, and we {ours}; see `transport-preference`")]
+    Preference {
+        theirs: Preference,
+        ours: Preference,
+    },
     #[error("it carries our own LSR Id; give each router its own `router-id`")]
     OwnLsrId,
     #[error("its source {0} is no [[target]], and `accept-targeted` does not permit it")]
@@ -49,7 +60,7 @@ pub enum Rejection {
     Key(#[from] net::Error),
 }
 
-const REASONS: [&str; 10] = [
+const REASONS: [&str; 13] = [
     "malformed",
     "no-interface",
     "own-lsr-id",
@@ -60,6 +71,9 @@ const REASONS: [&str; 10] = [
     "second-neighbor",
     "over-limit",
     "key-not-set",
+    "bad-source-address",
+    "bad-hop-limit",
+    "transport-preference",
 ];
 
 impl Rejection {
@@ -76,6 +90,9 @@ impl Rejection {
             second,
             many,
             key,
+            source,
+            hop_limit,
+            preference,
         ] = REASONS;
         match self {
             Self::Malformed(_) | Self::NotHello | Self::TargetedToGroup => malformed,
@@ -90,6 +107,9 @@ impl Rejection {
             Self::SecondNeighbor(_) => second,
             Self::OverLimit(_) => many,
             Self::Key(_) => key,
+            Self::NotLinkLocal(_) | Self::LinkLocal(_) => source,
+            Self::HopLimit(_) => hop_limit,
+            Self::Preference { .. } => preference,
         }
     }
 

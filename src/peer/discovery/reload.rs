@@ -11,14 +11,14 @@ use serde::{Deserialize, Serialize};
 use tracing::warn;
 
 use super::Discovery;
-use super::channel::{Channel, ChannelId, Role};
+use super::channel::{ChannelId, Role};
 use super::neighbor::Neighbor;
 use super::rejection::Rejections;
 use crate::config::{Config, Interface};
-use crate::net::Path;
+
 use crate::peer::{Cause, SessionKey};
 use crate::reload::{Prepare, Reconfigure};
-use crate::wire::{LdpId, Prefix, StatusCode};
+use crate::wire::{Family, LdpId, Prefix, StatusCode};
 
 /// Asks which operational sessions this configuration would end.
 #[derive(Message)]
@@ -38,10 +38,16 @@ pub struct Clear(pub Ipv4Addr);
 
 impl Discovery {
     /// What becomes of a channel under `new`. None if it closes.
-    fn next_role(&self, id: ChannelId, channel: &Channel, new: &Config) -> Option<Role> {
+    pub(super) fn next_role(&self, id: ChannelId, new: &Config) -> Option<Role> {
+        let channel = self.channels.get(&id)?;
         let ChannelId::Target(address) = id else {
             let link = |interface: &Interface| {
-                (interface.udp, interface.circuits.clone(), interface.space)
+                (
+                    interface.hello_families().has(id.family()),
+                    interface.udp,
+                    interface.circuits.clone(),
+                    interface.space,
+                )
             };
             let [old, new] =
                 [&*self.config, new].map(|config| config.interface(&channel.name).map(link));
@@ -49,8 +55,9 @@ impl Discovery {
         };
         let is_accepted = new.discovery.accept_targeted.permits(Prefix::host(address));
         let is_asked = channel.adjacencies.values().any(|it| it.asks_for_hellos);
-        match new.targets.iter().any(|target| target.address == address) {
-            _ if new.transport_address != self.config.transport_address => None,
+        let is_target = new.targets.iter().any(|target| target.address == address);
+        match is_target || self.protects(address, new) {
+            _ if new.transport(id.family()) != self.config.transport(id.family()) => None,
             true => Some(Role::Initiator),
             false => (is_accepted && is_asked).then_some(Role::Responder),
         }
@@ -64,11 +71,7 @@ impl Discovery {
         new: &Config,
     ) -> Option<&'static str> {
         let old = &*self.config;
-        let stays = |id: &ChannelId| {
-            self.channels
-                .get(id)
-                .is_some_and(|c| self.next_role(*id, c, new).is_some())
-        };
+        let stays = |id: &ChannelId| self.next_role(*id, new).is_some();
         let channels = BTreeSet::from_iter(neighbor.channels.iter().copied().filter(stays));
         let password = |config: &Config, lsr: IpAddr| {
             let neighbor = config.neighbors.iter().find(|each| each.lsr_id == lsr);
@@ -78,25 +81,38 @@ impl Discovery {
         // The interface that gave the mode may be gone.
         proposed.advertisement = neighbor.advertisement.unwrap_or(proposed.advertisement);
         // Keys are installed by address, which is most often an LSR Id.
-        let names = [key.peer.lsr.into(), neighbor.transport_address];
-        Some(if old.transport_address != new.transport_address {
-            "our transport address changes"
-        } else if channels.is_empty() {
-            "the interface or target of its last adjacency changes"
-        } else if names
+        let addresses = Family::ALL
             .into_iter()
-            .any(|lsr| password(old, lsr) != password(new, lsr))
-        {
-            "its password changes"
-        } else if new.discovery.require_password && password(new, names[0]).is_none() {
-            "it has no password, and one is required"
-        } else if proposed != self.proposal(key, &channels, new) {
-            "a negotiated parameter changes"
-        } else if old.labels.retention != new.labels.retention {
-            "the retention mode changes"
-        } else {
-            return None;
-        })
+            .filter_map(|family| neighbor.address_in(family));
+        let own_name = IpAddr::from(key.peer.lsr);
+        let mut names = addresses.chain([own_name]);
+        let moves = |local| new.transport(Family::of(local)) != Some(local);
+        let next = self
+            .choose_transport(key, &channels, new)
+            .ok()
+            .map(|(transport, _)| transport);
+        Some(
+            if neighbor
+                .transport
+                .is_some_and(|transport| moves(transport.local))
+            {
+                "our transport address changes"
+            } else if channels.is_empty() {
+                "the interface or target of its last adjacency changes"
+            } else if neighbor.transport.is_some() && next != neighbor.transport {
+                "the family of its transport changes"
+            } else if names.any(|lsr| password(old, lsr) != password(new, lsr)) {
+                "its password changes"
+            } else if new.discovery.require_password && password(new, own_name).is_none() {
+                "it has no password, and one is required"
+            } else if proposed != self.proposal(key, &channels, new) {
+                "a negotiated parameter changes"
+            } else if old.labels.retention != new.labels.retention {
+                "the retention mode changes"
+            } else {
+                return None;
+            },
+        )
     }
 
     fn obstacles_in(&self, new: &Config) -> Vec<(SessionKey, &'static str)> {
@@ -107,37 +123,22 @@ impl Discovery {
     fn end_what_changes(&mut self, new: &Config) {
         for (key, reason) in self.obstacles_in(new) {
             let failure = Cause::Shutdown.because(format!("reload: {reason}"));
-            let channels = self
-                .neighbors
-                .get(&key)
-                .map(|neighbor| neighbor.channels.clone());
-            for id in channels.into_iter().flatten() {
-                self.end_adjacency(id, key.peer, failure.clone());
-            }
+            self.end_neighbor(key, failure.telling(StatusCode::SHUTDOWN));
         }
         let roles = self
             .channels
-            .iter()
-            .map(|(&id, channel)| (id, self.next_role(id, channel, new)));
+            .keys()
+            .map(|&id| (id, self.next_role(id, new)));
         for (id, role) in Vec::from_iter(roles) {
-            if let Some((role, channel)) = role.zip(self.channels.get_mut(&id)) {
-                for _ in &channel.adjacencies {
-                    self.quota.remove(channel.role);
-                    self.quota.add(role);
-                }
-                channel.role = role;
-                if let (Role::Initiator, Some(Path::Unicast { source, .. })) =
-                    (role, &mut channel.path)
-                {
-                    // As a responder, it spoke from the address that was asked.
-                    *source = new.transport_address.into();
-                }
+            if let Some(role) = role {
+                self.set_role(id, role);
             } else {
                 self.close_channel(id, Cause::Shutdown.because("reload: no longer configured"));
                 self.channels.remove(&id);
-                self.link_ids.retain(|_, other| *other != id);
             }
         }
+        self.link_numbers
+            .retain(|name, _| new.interface(name).is_some());
     }
 }
 
@@ -160,14 +161,9 @@ impl Handler<Prepare> for Discovery {
     type Result = Result<(), String>;
 
     fn handle(&mut self, Prepare(new): Prepare, _: &mut Context<Self>) -> Self::Result {
-        self.gate.next_listener = None;
-        if new.transport_address != self.config.transport_address {
-            let listener = self
-                .network
-                .listen((new.transport_address, new.port).into());
-            self.gate.next_listener = Some(listener.map_err(|error| error.to_string())?);
-        }
-        (self.sockets.fit(&[&self.config, &new], &*self.network)).map_err(|error| error.to_string())
+        let bound = self.gate.prepare(&new, &*self.network);
+        let bound = bound.and_then(|()| self.sockets.fit(&[&self.config, &new], &*self.network));
+        bound.map_err(|error| error.to_string())
     }
 }
 
@@ -200,6 +196,9 @@ impl Handler<Reconfigure> for Discovery {
             self.open_targets();
             self.follow_links(&interfaces);
             self.advertise_addresses(&interfaces);
+        }
+        for key in Vec::from_iter(self.neighbors.keys().copied()) {
+            self.reconsider(key, None);
         }
         for id in Vec::from_iter(self.channels.keys().copied()) {
             if let (ChannelId::Target(address), Some(channel)) = (id, self.channels.get_mut(&id)) {

@@ -2,30 +2,33 @@
 
 use std::collections::BTreeSet;
 use std::io;
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::IpAddr;
 use std::task::{Context, Poll};
 
 use crate::config::Config;
 use crate::net::{self, Arrival, HelloSocket, Network, Path};
+use crate::wire::Family;
 
 /// Multicast needs the whole port. A router without kernel interfaces binds only its own addresses,
 /// so that many can share a host.
 pub struct HelloSockets {
-    /// Sorted by address, and never empty.
+    /// Sorted by address.
     sockets: Vec<(IpAddr, Box<dyn HelloSocket>)>,
     /// Reading goes round, so that a flood on one socket does not silence the others.
     next: usize,
 }
 
-const ANY: IpAddr = IpAddr::V4(Ipv4Addr::UNSPECIFIED);
-
-fn hosts(config: &Config) -> BTreeSet<IpAddr> {
-    let hosts = config
+fn hosts(config: &Config, family: Family) -> BTreeSet<IpAddr> {
+    let interfaces = config
         .interfaces
         .iter()
-        .map(|interface| Some(interface.udp?.local.ip()));
-    let hosts = hosts.chain([Some(config.transport_address.into())]);
-    hosts.collect::<Option<_>>().unwrap_or([ANY].into())
+        .filter(|interface| interface.hello_families().has(family));
+    let hosts = interfaces.map(|interface| {
+        interface
+            .udp
+            .map_or(family.unspecified(), |udp| udp.local.ip())
+    });
+    hosts.chain(config.transport(family)).collect()
 }
 
 impl HelloSockets {
@@ -39,23 +42,36 @@ impl HelloSockets {
 
     /// Holds what `configs` need, and no more. The whole port serves any configuration.
     pub fn fit(&mut self, configs: &[&Config], network: &dyn Network) -> Result<(), net::Error> {
-        let port = configs[0].port;
-        let held = BTreeSet::from_iter(self.sockets.iter().map(|(host, _)| *host));
-        let mut wanted = BTreeSet::from_iter(configs.iter().flat_map(|config| hosts(config)));
-        if wanted.contains(&ANY) {
-            wanted = [ANY].into();
+        Family::ALL
+            .into_iter()
+            .try_for_each(|family| self.fit_family(family, configs, network))
+    }
+
+    fn fit_family(
+        &mut self,
+        family: Family,
+        configs: &[&Config],
+        network: &dyn Network,
+    ) -> Result<(), net::Error> {
+        let (port, any) = (configs[0].port, family.unspecified());
+        let is_other = |host: &IpAddr| Family::of(*host) != family;
+        let held = self.sockets.iter().map(|(host, _)| *host);
+        let held = BTreeSet::from_iter(held.filter(|host| !is_other(host)));
+        let mut wanted =
+            BTreeSet::from_iter(configs.iter().flat_map(|config| hosts(config, family)));
+        if wanted.contains(&any) {
+            wanted = [any].into();
         }
-        if wanted.contains(&ANY) == held.contains(&ANY) {
-            self.sockets.retain(|(host, _)| wanted.contains(host));
-            return self.add(wanted.difference(&held), port, network);
-        }
-        // Our own sockets are in the way.
-        self.sockets.clear();
-        self.add(&wanted, port, network).or_else(|error| {
-            self.sockets.clear();
-            self.add(&held, port, network)?;
-            Err(error)
-        })
+        // Sockets that are not wanted may be in the way.
+        self.sockets
+            .retain(|(host, _)| is_other(host) || wanted.contains(host));
+        self.add(wanted.difference(&held), port, network)
+            .or_else(|error| {
+                self.sockets
+                    .retain(|(host, _)| is_other(host) || held.contains(host));
+                self.add(held.difference(&wanted), port, network)?;
+                Err(error)
+            })
     }
 
     fn add<'a>(
@@ -73,17 +89,18 @@ impl HelloSockets {
     }
 
     /// The socket that can use `path`.
-    pub fn for_path(&mut self, path: Path) -> &mut dyn HelloSocket {
-        let own = match path {
-            Path::Multicast { .. } => None,
-            Path::Unicast { source, .. } => {
-                let found = self
-                    .sockets
-                    .binary_search_by_key(&source, |(host, _)| *host);
-                found.ok()
-            }
+    pub fn for_path(&mut self, path: Path) -> io::Result<&mut dyn HelloSocket> {
+        let hosts = [path.source(), Family::of(path.source()).unspecified()];
+        let find = |host: &IpAddr| {
+            self.sockets
+                .binary_search_by_key(host, |(own, _)| *own)
+                .ok()
         };
-        &mut *self.sockets[own.unwrap_or(0)].1
+        let place = hosts
+            .iter()
+            .find_map(find)
+            .ok_or(io::ErrorKind::AddrNotAvailable)?;
+        Ok(&mut *self.sockets[place].1)
     }
 
     pub fn poll_receive(
@@ -115,7 +132,7 @@ mod tests {
         let own = IpAddr::from(narrow.transport_address);
         let host = Fabric::default().host([own]);
         let mut sockets = HelloSockets::bind(&narrow, &*host).unwrap();
-        for (next, held) in [(&wide, ANY), (&narrow, own)] {
+        for (next, held) in [(&wide, Family::Ipv4.unspecified()), (&narrow, own)] {
             sockets.fit(&[&narrow, next], &*host).unwrap();
             let hosts = sockets.sockets.iter().map(|(host, _)| *host);
             assert_eq!(Vec::from_iter(hosts), [held]);

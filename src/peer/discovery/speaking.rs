@@ -1,6 +1,6 @@
 //! Sending Hellos (RFC 5036 2.4), on channels that come and go.
 
-use std::collections::btree_map::Entry;
+use std::net::IpAddr;
 use std::sync::Arc;
 
 use bytes::BytesMut;
@@ -11,9 +11,9 @@ use super::channel::{Channel, ChannelId, Role, TARGETED};
 use super::sockets::HelloSockets;
 use super::{Discovery, Timer};
 use crate::config;
-use crate::net::{Interface, Path};
+use crate::net::{Interface, Path, is_link_local_v6};
 use crate::peer::{Cause, Failure};
-use crate::wire::{Body, Hello, LdpId, Packer};
+use crate::wire::{Body, Families, Family, Hello, LdpId, Packer, Preference};
 
 impl Discovery {
     /// Opens and closes the channels of interfaces, to match what the host has now.
@@ -23,15 +23,26 @@ impl Discovery {
         let config = Arc::clone(&self.config);
         let mut changed = Vec::new();
         for configured in &config.interfaces {
-            let id = self.link_ids[&configured.name];
-            let path = by_name.get(&configured.name);
-            let path = path.and_then(|interface| link_path(configured, interface));
-            if self.channels.get(&id).is_some_and(|c| c.path != path) {
-                self.close_channel(
-                    id,
-                    Cause::LinkDown.because(format!("{} went down", configured.name)),
-                );
-                changed.extend(path.map(|path| (id, path)));
+            for id in self.link_ids(&configured.name) {
+                let Some(present) = self.channels.get(&id).map(|channel| channel.path) else {
+                    continue;
+                };
+                let interface = by_name.get(&configured.name);
+                let path = interface
+                    .and_then(|interface| link_path(configured, interface, id.family(), present));
+                if path != present {
+                    let what = match interface.is_some_and(|interface| interface.up)
+                        && id.family() == Family::Ipv6
+                    {
+                        true => "lost its link-local address",
+                        false => "went down",
+                    };
+                    self.close_channel(
+                        id,
+                        Cause::LinkDown.because(format!("{} {what}", configured.name)),
+                    );
+                    changed.extend(path.map(|path| (id, path)));
+                }
             }
         }
         // Only now: a renamed interface brings along the index of a channel that had to close.
@@ -40,39 +51,59 @@ impl Discovery {
         }
     }
 
-    /// Gives each configured interface a channel, with its present settings.
+    /// Gives each configured interface its channels, with their present settings.
     pub(super) fn configure_links(&mut self) {
         for interface in &self.config.interfaces {
-            let id = *self
-                .link_ids
+            let number = *self
+                .link_numbers
                 .entry(interface.name.clone())
                 .or_insert_with(|| {
                     self.links_numbered += 1;
-                    ChannelId::Link(self.links_numbered)
+                    self.links_numbered
                 });
-            let new = || Channel::new(interface.name.clone(), Role::Link, &self.metrics);
-            self.channels
-                .entry(id)
-                .or_insert_with(new)
-                .follow_interface(interface);
+            for family in interface.hello_families().iter() {
+                let new = || Channel::new(interface.name.clone(), Role::Link, &self.metrics);
+                let channel = self.channels.entry(ChannelId::Link(number, family));
+                channel.or_insert_with(new).follow_interface(interface);
+            }
         }
     }
 
-    /// Opens the channels of targets that have none.
     pub(super) fn open_targets(&mut self) {
         for target in &Arc::clone(&self.config).targets {
-            let id = ChannelId::Target(target.address);
-            if let Entry::Vacant(place) = self.channels.entry(id) {
-                let channel = Channel::new(TARGETED.into(), Role::Initiator, &self.metrics);
-                place
-                    .insert(channel)
-                    .follow_target(target.address, &self.config);
-                let path = Path::Unicast {
-                    source: self.transport_address(),
-                    destination: target.address,
-                };
-                self.open_channel(id, path);
+            self.open_target(target.address);
+        }
+    }
+
+    /// Asks an address for targeted Hellos, on the channel that it has or on a new one.
+    pub(super) fn open_target(&mut self, address: IpAddr) {
+        let id = ChannelId::Target(address);
+        let Some(source) = self.config.transport(id.family()) else {
+            return;
+        };
+        let new = || Channel::new(TARGETED.into(), Role::Initiator, &self.metrics);
+        self.channels
+            .entry(id)
+            .or_insert_with(new)
+            .follow_target(address, &self.config);
+        self.set_role(id, Role::Initiator);
+        // As a responder, it spoke from the address that was asked.
+        self.open_channel(
+            id,
+            Path::Unicast {
+                source,
+                destination: address,
+            },
+        );
+    }
+
+    pub(super) fn set_role(&mut self, id: ChannelId, role: Role) {
+        if let Some(channel) = self.channels.get_mut(&id) {
+            for _ in &channel.adjacencies {
+                self.quota.remove(channel.role);
+                self.quota.add(role);
             }
+            channel.role = role;
         }
     }
 
@@ -82,7 +113,7 @@ impl Discovery {
         };
         channel.path = Some(path);
         if channel.role == Role::Link {
-            self.links.insert(path, id);
+            self.links.insert(path.into(), id);
         }
         let soonest = channel.soonest(Instant::now());
         self.timers.set(Timer::Hello(id), soonest);
@@ -95,11 +126,12 @@ impl Discovery {
         let Some(path) = channel.path.take() else {
             return;
         };
-        if let Path::Multicast { interface } = path {
-            self.sockets.for_path(path).leave(interface);
+        if let (Path::Multicast { interface, .. }, Ok(socket)) = (path, self.sockets.for_path(path))
+        {
+            socket.leave(interface);
         }
         (channel.joined, channel.error) = (false, None);
-        self.links.remove(&path);
+        self.links.remove(&path.into());
         self.timers.cancel(Timer::Hello(id));
 
         for peer in Vec::from_iter(channel.adjacencies.keys().copied()) {
@@ -115,14 +147,22 @@ impl Discovery {
         soonest
     }
 
-    pub(super) fn send_hello(&mut self, id: ChannelId) {
-        let Some(channel) = self.channels.get_mut(&id) else {
-            return;
-        };
-        let hello = Hello {
-            transport_address: Some(self.config.transport_address),
+    fn hello(&self, id: ChannelId) -> Option<Hello> {
+        let (channel, config) = (self.channels.get(&id)?, &self.config);
+        let preference = Preference::of(config.discovery.transport_preference);
+        let mut hello = Hello {
             sequence_number: Some(self.sequence_number),
+            gtsm: id.family() == Family::Ipv4 && self.offers_gtsm(channel),
+            dual_stack: (config.families == Families::Both).then_some(preference),
             ..channel.hello()
+        };
+        hello.set_transport_address(config.transport(id.family())?);
+        Some(hello)
+    }
+
+    pub(super) fn send_hello(&mut self, id: ChannelId) {
+        let Some((hello, channel)) = self.hello(id).zip(self.channels.get_mut(&id)) else {
+            return;
         };
         let sender = LdpId {
             lsr: self.config.router_id,
@@ -132,7 +172,7 @@ impl Discovery {
         let error = error.map(|error| error.to_string());
         if let Some(text) = error.as_ref().filter(|_| error != channel.error) {
             let to = match id {
-                ChannelId::Link(_) => channel.name.to_string(),
+                ChannelId::Link(..) => channel.name.to_string(),
                 ChannelId::Target(address) => address.to_string(),
             };
             warn!(%to, "cannot send Hellos: {text}");
@@ -154,8 +194,8 @@ fn emit(
     let Some(path) = channel.path else {
         return Ok(());
     };
-    let socket = sockets.for_path(path);
-    if let (Path::Multicast { interface }, false) = (path, channel.joined) {
+    let socket = sockets.for_path(path)?;
+    if let (Path::Multicast { interface, .. }, false) = (path, channel.joined) {
         socket.join(interface)?;
         channel.joined = true;
     }
@@ -165,15 +205,32 @@ fn emit(
     Ok(socket.send(&datagram, path)?)
 }
 
-fn link_path(configured: &config::Interface, interface: &Interface) -> Option<Path> {
+fn link_path(
+    configured: &config::Interface,
+    interface: &Interface,
+    family: Family,
+    present: Option<Path>,
+) -> Option<Path> {
     match &configured.udp {
         _ if !interface.up => None,
         Some(udp) => Some(Path::Unicast {
             source: udp.local.ip(),
             destination: udp.remote.ip(),
         }),
-        None => interface
-            .index
-            .map(|interface| Path::Multicast { interface }),
+        None => Some(Path::Multicast {
+            interface: interface.index?,
+            source: match family {
+                Family::Ipv4 => family.unspecified(),
+                Family::Ipv6 => link_local(interface, present.map(Path::source))?,
+            },
+        }),
     }
+}
+
+/// The address in use stays so for as long as the interface has it.
+fn link_local(interface: &Interface, in_use: Option<IpAddr>) -> Option<IpAddr> {
+    let addresses = interface.addresses.iter().map(|net| net.addr());
+    addresses
+        .filter(|&address| is_link_local_v6(address))
+        .min_by_key(|&address| Some(address) != in_use)
 }

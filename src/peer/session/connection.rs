@@ -64,6 +64,10 @@ impl Connection {
         self.packer.set_max_length(length);
     }
 
+    pub fn enforce_gtsm(&self, enforced: bool) -> io::Result<()> {
+        self.stream.enforce_gtsm(enforced)
+    }
+
     /// The next PDU among the bytes already read.
     pub fn next_pdu(&mut self) -> Result<Option<Pdu>, DecodeError> {
         self.decoder.next_pdu(&mut self.input)

@@ -10,7 +10,7 @@ use actix::Recipient;
 use super::{Agreement, Ending, Proposal, State};
 use crate::peer::Failure;
 use crate::peer::meters::PeerMeters;
-use crate::wire::LdpId;
+use crate::wire::{Families, LdpId};
 
 /// Names one TCP connection, or one attempt at it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -25,6 +25,10 @@ pub enum Command {
     /// The connection belongs to an adjacency, and may become its session.
     Admit(Proposal, PeerMeters),
     Advertise(Addresses),
+    /// Which families the peer is told of. It comes before `Admit`, and again with each change.
+    Families(Families),
+    /// Starts or ends the dropping of segments whose TTL is not 255 (RFC 6720 2.3).
+    Gtsm(bool),
     /// Sends a KeepAlive now. A peer that has restarted answers with a reset.
     Probe,
     Close(Ending),

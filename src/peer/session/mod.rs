@@ -11,6 +11,8 @@ mod negotiation;
 mod tests;
 mod updates;
 
+use std::collections::BTreeSet;
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::task::{self, Poll, ready};
 use std::time::Duration;
@@ -30,7 +32,9 @@ use super::{Cause, Failure};
 use crate::lsp::{self, Inlet, Shards, Transmit};
 use crate::net::Stream;
 use crate::turn::{Alarm, TakesTurns, Turns};
-use crate::wire::{AddressList, Body, DecodeError, LdpId, Message, MessageType, Pdu, StatusCode};
+use crate::wire::{
+    AddressList, Body, DecodeError, Families, Family, LdpId, Message, MessageType, Pdu, StatusCode,
+};
 
 /// How long a closed session tries to get its last Notification across.
 pub const LINGER: Duration = Duration::from_secs(1);
@@ -48,6 +52,7 @@ pub struct Session {
     pdu: Option<Pdu>,
     shards: Shards,
     addresses: Addresses,
+    families: Families,
     operation: Option<Operation>,
     /// When the peer will have been silent too long; once closed, when lingering ends.
     deadline: Instant,
@@ -98,6 +103,7 @@ impl Session {
             pdu: None,
             shards,
             addresses,
+            families: Families::IPV4,
             operation: None,
             deadline: Instant::now() + initialization_time,
             alarm: Alarm::default(),
@@ -138,7 +144,7 @@ impl Session {
     fn open(&mut self, agreement: Agreement, ctx: &mut Context<Self>) {
         self.connection.set_max_pdu_length(agreement.max_pdu_length);
         // Addresses go before any label (RFC 5036 3.5.5.1).
-        self.announce(&Addresses::default());
+        self.announce(&BTreeSet::new());
         let peer = lsp::Peer {
             id: agreement.peer,
             space: agreement.local.space,
@@ -146,6 +152,7 @@ impl Session {
             circuits: agreement.circuits.clone(),
             common_circuits: agreement.common_circuits.clone(),
             max_pdu_length: agreement.max_pdu_length,
+            families: self.families,
             usage: Arc::default(),
         };
         let keepalive_time = Duration::from_secs(agreement.keepalive_time.into());
@@ -173,10 +180,18 @@ impl Session {
         self.reporter.tell(News::Ended(failure));
     }
 
+    /// Those of our addresses that are for this peer (RFC 7552 7.1).
+    fn own_addresses(&self) -> BTreeSet<IpAddr> {
+        let all = self.addresses.iter().copied();
+        all.filter(|&address| self.families.has(Family::of(address)))
+            .collect()
+    }
+
     /// Tells a peer that knows the addresses `known` of those that we have now.
-    fn announce(&mut self, known: &Addresses) {
-        let added = AddressList::by_family(self.addresses.difference(known).copied());
-        let removed = AddressList::by_family(known.difference(&self.addresses).copied());
+    fn announce(&mut self, known: &BTreeSet<IpAddr>) {
+        let own = self.own_addresses();
+        let added = AddressList::by_family(own.difference(known).copied());
+        let removed = AddressList::by_family(known.difference(&own).copied());
         let bodies = added
             .map(Body::Address)
             .chain(removed.map(Body::AddressWithdraw));
@@ -369,9 +384,23 @@ impl Handler<Command> for Session {
                 self.apply(Event::Matched(proposal), ctx);
             }
             Command::Advertise(addresses) => {
-                let known = std::mem::replace(&mut self.addresses, addresses);
+                let known = self.own_addresses();
+                self.addresses = addresses;
                 if self.operation.is_some() {
                     self.announce(&known);
+                }
+            }
+            Command::Families(families) => {
+                let known = self.own_addresses();
+                self.families = families;
+                if let Some(operation) = &mut self.operation {
+                    operation.inlet.set_families(families);
+                    self.announce(&known);
+                }
+            }
+            Command::Gtsm(enforced) => {
+                if let Err(error) = self.connection.enforce_gtsm(enforced) {
+                    self.lose(format!("cannot set GTSM: {error}"), ctx);
                 }
             }
             Command::Probe if self.operation.is_some() => self.send(Body::KeepAlive),

@@ -10,12 +10,18 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::task::JoinHandle;
 
 use super::*;
-use crate::net::{HelloSocket, Listener, Network, Path, Stream};
+use crate::net::{HelloSocket, Listener, Network, Path, Security, Stream};
 use crate::wire::{Hello, Initialization, Packer, Pdu, PduDecoder};
 
 const PORT: u16 = 646;
-pub const LINK_1: Path = Path::Multicast { interface: 1 };
-pub const LINK_2: Path = Path::Multicast { interface: 2 };
+pub const LINK_1: Path = Path::Multicast {
+    interface: 1,
+    source: IpAddr::V4(Ipv4Addr::UNSPECIFIED),
+};
+pub const LINK_2: Path = Path::Multicast {
+    interface: 2,
+    source: IpAddr::V4(Ipv4Addr::UNSPECIFIED),
+};
 
 /// On links 1 and 2 with the router.
 pub struct Speaker {
@@ -99,7 +105,9 @@ impl Speaker {
 
     pub async fn dial(&self, key: Option<&[u8]>) -> Line {
         let local = self.hello.transport_address.unwrap().into();
-        let stream = self.host.connect(local, (lsr(US), PORT).into(), key);
+        let stream =
+            self.host
+                .connect(local, (lsr(US), PORT).into(), Security { key, gtsm: false });
         Line::new(self.id, stream.await.unwrap())
     }
 

@@ -101,16 +101,24 @@ fn notification() -> impl Strategy<Value = Body> {
 
 fn hello() -> impl Strategy<Value = Body> {
     (
-        any::<(u16, bool, bool)>(),
+        any::<(u16, bool, bool, bool)>(),
         any::<(Option<Ipv4Addr>, Option<Ipv6Addr>, Option<u32>)>(),
+        option::of(proptest::sample::select(&Family::ALL[..])),
         unknown(any::<bool>()),
     )
         .prop_map(
-            |((hold_time, targeted, request_targeted), (v4, v6, sequence_number), unknown)| {
+            |(
+                (hold_time, targeted, request_targeted, gtsm),
+                (v4, v6, sequence_number),
+                preferred,
+                unknown,
+            )| {
                 Body::Hello(Hello {
                     hold_time,
                     targeted,
                     request_targeted,
+                    gtsm,
+                    dual_stack: preferred.map(Preference::of),
                     transport_address: v4,
                     transport_address_v6: v6,
                     sequence_number,

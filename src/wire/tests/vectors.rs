@@ -93,7 +93,18 @@ fn hello() {
         ..Hello::default()
     };
     both_ways(0x0100, "0400 0004 000f 0000", Body::Hello(link.clone()));
-    reads(0x0100, "0400 0004 000f 3fff", Body::Hello(link.clone()));
+    reads(0x0100, "0400 0004 000f 1fff", Body::Hello(link.clone()));
+    let dual = Body::Hello(Hello {
+        gtsm: true,
+        dual_stack: Some(Preference::of(Family::Ipv4)),
+        ..link.clone()
+    });
+    both_ways(
+        0x0100,
+        "0400 0004 000f 2000  8701 0004 40000000",
+        dual.clone(),
+    );
+    reads(0x0100, "0400 0004 000f 2000  8701 0004 4fffffff", dual);
     both_ways(
         0x0100,
         "0400 0004 000f 8000",
@@ -105,7 +116,7 @@ fn hello() {
     both_ways(
         0x0100,
         "0400 0004 ffff c000  0401 0004 c0000201  0402 0004 00000002
-         0403 0010 20010db8 00000000 00000000 00000001  8701 0004 60000000",
+         0403 0010 20010db8 00000000 00000000 00000001  8701 0004 60000000  8702 0001 07",
         Body::Hello(Hello {
             hold_time: 0xFFFF,
             targeted: true,
@@ -113,7 +124,9 @@ fn hello() {
             transport_address: Some(SENDER.lsr),
             transport_address_v6: "2001:db8::1".parse().ok(),
             sequence_number: Some(2),
-            unknown: [unknown_tlv(0x0701, false, "60000000")].into(),
+            gtsm: false,
+            dual_stack: Some(Preference::of(Family::Ipv6)),
+            unknown: [unknown_tlv(0x0702, false, "07")].into(),
         }),
     );
 }

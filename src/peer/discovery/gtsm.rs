@@ -1,0 +1,98 @@
+//! When GTSM guards a session (RFC 6720, RFC 7552 9).
+//!
+//! It does while the neighbor has a link adjacency and both ends want it. A session that outlives
+//! its links has become multi-hop. It stays unguarded until a targeted Hello shows that the route is
+//! direct again, which may be long after the link is back.
+
+use super::Discovery;
+use super::channel::Channel;
+use crate::peer::session::Command;
+use crate::peer::{Cause, Failure, GTSM_DROPS, SessionKey};
+use crate::wire::Family;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Gtsm {
+    #[default]
+    Off,
+    Enforced,
+    /// Negotiated, but the route may not be direct.
+    Suspended,
+}
+
+impl Discovery {
+    /// The G flag reaches all on a link, so it is cleared only if none of them is to have it.
+    pub(super) fn offers_gtsm(&self, channel: &Channel) -> bool {
+        let mut peers = channel.adjacencies.keys();
+        channel.is_direct()
+            && match channel.adjacencies.is_empty() {
+                true => self.config.discovery.guards.offers_gtsm(),
+                false => peers.any(|peer| self.config.guards(peer.lsr).offers_gtsm()),
+            }
+    }
+
+    /// IPv6 has no flag, and GTSM by default. A flag that is clear for IPv4 speaks for both.
+    fn is_gtsm_negotiated(&self, key: SessionKey) -> bool {
+        let channels = self
+            .neighbors
+            .get(&key)
+            .into_iter()
+            .flat_map(|n| &n.channels);
+        let mut links = channels
+            .filter(|id| self.channels.get(id).is_some_and(Channel::is_direct))
+            .peekable();
+        self.config.guards(key.peer.lsr).offers_gtsm()
+            && links.peek().is_some()
+            && links.all(|&id| {
+                id.family() == Family::Ipv6
+                    || self.adjacency(id, key).is_some_and(|it| it.offers_gtsm)
+            })
+    }
+
+    pub(super) fn follow_gtsm(&mut self, key: SessionKey) {
+        let Some(neighbor) = self.neighbors.get(&key) else {
+            return;
+        };
+        let next = match self.is_gtsm_negotiated(key) {
+            false => Gtsm::Off,
+            // A connection that began without it may cross routers, and its peer may send with any TTL.
+            true if neighbor.session().is_some() && neighbor.gtsm != Gtsm::Enforced => {
+                Gtsm::Suspended
+            }
+            true => Gtsm::Enforced,
+        };
+        self.set_gtsm(key, next);
+    }
+
+    /// A targeted Hello has come with a TTL that only a direct neighbor can give it.
+    pub(super) fn note_direct(&mut self, key: SessionKey) {
+        let neighbor = self.neighbors.get(&key);
+        if neighbor.is_some_and(|n| n.gtsm == Gtsm::Suspended && n.began_with_gtsm) {
+            self.set_gtsm(key, Gtsm::Enforced);
+            self.reconsider(key, None);
+        }
+    }
+
+    fn set_gtsm(&mut self, key: SessionKey, next: Gtsm) {
+        if let Some(neighbor) = self.neighbors.get_mut(&key)
+            && std::mem::replace(&mut neighbor.gtsm, next) != next
+            && let Some(id) = neighbor.session()
+        {
+            self.command(id, Command::Gtsm(next == Gtsm::Enforced));
+        }
+    }
+
+    /// Where a peer has been silent and GTSM was dropping segments meanwhile, says so.
+    pub(super) fn blame_gtsm(&self, key: SessionKey, failure: &mut Failure) {
+        let is_silence = matches!(
+            failure.cause,
+            Cause::TransportUnreachable | Cause::KeepaliveExpired
+        );
+        if let Some(neighbor) = self.neighbors.get(&key)
+            && is_silence
+            && neighbor.gtsm == Gtsm::Enforced
+            && self.network.gtsm_drops() > neighbor.gtsm_drops
+        {
+            failure.text = GTSM_DROPS.into();
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! Which family carries a neighbor's session, and which families it is told of (RFC 7552 6, 7).
+//!
+//! Both follow from the adjacencies as they are now, so the order in which they came is of no
+//! account.
+
+use std::collections::BTreeSet;
+use std::net::IpAddr;
+
+use tokio::time::Instant;
+
+use super::channel::{Adjacency, ChannelId};
+use super::neighbor::{Attempt, PATIENCE};
+use super::{Discovery, Timer};
+use crate::config::Config;
+use crate::peer::session::{Command, Ending};
+use crate::peer::{Cause, Failure, SessionKey};
+use crate::wire::{Families, Preference, StatusCode};
+
+/// The ends of a session's TCP connection.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Transport {
+    pub local: IpAddr,
+    pub remote: IpAddr,
+}
+
+impl Transport {
+    /// Whether it is we who connect (RFC 5036 2.5.2).
+    pub fn is_active(self) -> bool {
+        self.local > self.remote
+    }
+}
+
+impl Discovery {
+    pub(super) fn adjacency(&self, id: ChannelId, key: SessionKey) -> Option<&Adjacency> {
+        self.channels.get(&id)?.adjacencies.get(&key.peer)
+    }
+
+    /// What these adjacencies of a neighbor call for, or why they allow no session.
+    pub(super) fn choose_transport(
+        &self,
+        key: SessionKey,
+        channels: &BTreeSet<ChannelId>,
+        config: &Config,
+    ) -> Result<(Transport, Families), Ending> {
+        let heard = || {
+            channels
+                .iter()
+                .filter_map(|&id| Some((id.family(), self.adjacency(id, key)?)))
+        };
+        let preferred = config.discovery.transport_preference;
+        // While a peer changes over, some of its Hellos have the capability and some do not. It
+        // counts as single-stack until all have.
+        let single = heard().filter(|(_, adjacency)| adjacency.dual_stack.is_none());
+        let (family, families) = match (
+            config.families,
+            Families::of(single.map(|(family, _)| family)),
+        ) {
+            (Families::Only(family), _) | (_, Some(Families::Only(family))) => {
+                (family, Families::Only(family))
+            }
+            (_, Some(Families::Both)) => {
+                let text = "it sends IPv4 and IPv6 Hellos without the Dual-Stack capability";
+                return Err(Cause::RejectedByUs
+                    .because(text)
+                    .telling(StatusCode::DUAL_STACK_NONCOMPLIANCE));
+            }
+            (_, None)
+                if heard().any(|(_, it)| it.dual_stack != Some(Preference::of(preferred))) =>
+            {
+                let text = format!("it does not prefer {preferred} as transport, and we do");
+                return Err(Cause::RejectedByUs
+                    .because(text)
+                    .telling(StatusCode::TRANSPORT_CONNECTION_MISMATCH));
+            }
+            (_, None) => (preferred, Families::Both),
+        };
+        let remote = heard()
+            .find(|(of, _)| *of == family)
+            .map(|(_, it)| it.transport_address);
+        let Some((local, remote)) = config.transport(family).zip(remote) else {
+            let text =
+                format!("the session is to run over {family}, and there is no {family} adjacency");
+            return Err(Cause::NoHello.because(text).telling(StatusCode::SHUTDOWN));
+        };
+        Ok((Transport { local, remote }, families))
+    }
+
+    /// Brings a neighbor's session into line with its adjacencies, one of which may just have been
+    /// `lost`.
+    pub(super) fn reconsider(&mut self, key: SessionKey, lost: Option<Ending>) {
+        self.follow_transport(key, lost);
+        self.follow_gtsm(key);
+        self.follow_protection(key);
+        if let Some(neighbor) = self.neighbors.get(&key) {
+            self.registrar
+                .describe(key, neighbor.footing(self.protection(key)));
+        }
+        self.admit_waiting(key);
+    }
+
+    fn follow_transport(&mut self, key: SessionKey, lost: Option<Ending>) {
+        let Some(neighbor) = self.neighbors.get(&key) else {
+            return;
+        };
+        let choice = self.choose_transport(key, &neighbor.channels, &self.config);
+        let transport = choice.as_ref().ok().map(|(transport, _)| *transport);
+        let moves = transport != neighbor.transport;
+        if moves && !matches!(neighbor.attempt, Attempt::Idle) {
+            let changed = || Cause::Shutdown.because("its Hellos call for another transport");
+            let ending = lost.or(choice.clone().err());
+            self.end_attempt(
+                key,
+                ending.unwrap_or_else(|| changed().telling(StatusCode::SHUTDOWN)),
+            );
+        }
+        let Some(neighbor) = self.neighbors.get_mut(&key) else {
+            return;
+        };
+        neighbor.transport = transport;
+        if moves {
+            for timer in [Timer::Retry, Timer::Connect, Timer::Patience] {
+                self.timers.cancel(timer(key));
+            }
+            match transport.is_some_and(Transport::is_active) {
+                true => self
+                    .timers
+                    .set(Timer::Retry(key), neighbor.backoff.soonest()),
+                false => self
+                    .timers
+                    .set(Timer::Patience(key), Instant::now() + PATIENCE),
+            }
+        }
+        match choice {
+            Ok((_, families)) if families != neighbor.families => {
+                neighbor.families = families;
+                if let Some(id) = neighbor.session() {
+                    self.command(id, Command::Families(families));
+                }
+            }
+            // The other family's Hello is most likely on its way.
+            Ok(_)
+            | Err(Ending {
+                failure:
+                    Failure {
+                        cause: Cause::NoHello,
+                        ..
+                    },
+                ..
+            }) => {}
+            Err(ending) => self.record_failure(key, &ending.failure),
+        }
+    }
+}
