@@ -369,7 +369,7 @@ fn what_cannot_be_honoured_is_refused_unless_it_changes_nothing() {
     );
     let idle = "policy = { allocate = ['any'], advertise = ['any'], accept = ['any'] }
         graceful-restart = { enabled = false, reconnect-time = '60s', state-dir = '/var/lib/x' }
-        neighbor = [{ lsr-id = '192.0.2.2', gtsm = false, advertise = ['any'] }]";
+        neighbor = [{ lsr-id = '192.0.2.2', advertise = ['any'] }]";
     assert_eq!(parse(idle), parse("neighbor = [{ lsr-id = '192.0.2.2' }]"));
 }
 

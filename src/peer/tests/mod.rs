@@ -5,7 +5,10 @@
 
 mod admission;
 mod discovery;
+mod dual_stack;
+mod gtsm;
 mod limits;
+mod protection;
 mod session;
 mod speaker;
 
@@ -68,14 +71,30 @@ fn link_address(link: u32, number: u8) -> IpAddr {
     [10, 0, link as u8, number].into()
 }
 
+fn link_local(number: u8) -> IpAddr {
+    [0xfe80, 0, 0, 0, 0, 0, 0, number.into()].into()
+}
+
+fn global(number: u8) -> IpAddr {
+    [0x2001, 0xdb8, 0, 0, 0, 0, 0, number.into()].into()
+}
+
 /// The router's interface on a link, whose number is also its index.
 fn ethernet(link: u32, up: bool) -> Interface {
     Interface {
         name: format!("eth{link}").into(),
         index: Some(link),
         up,
-        addresses: vec![link_address(link, US).into()],
+        addresses: vec![link_address(link, US).into(), link_local(US).into()],
     }
+}
+
+fn configuration(number: u8, settings: &str) -> Arc<Config> {
+    let text = format!(
+        "router-id = '{}'\nswitch.driver = 'software'\n{settings}",
+        lsr(number)
+    );
+    Arc::new(Config::parse(&text, "test.toml").unwrap())
 }
 
 /// Discovery, with a real shard and switch behind it.
@@ -99,17 +118,18 @@ impl Lsr {
 
     fn without_shard(settings: &str) -> Self {
         let fabric = Fabric::default();
-        let router = Self::on(&fabric, fabric.host([lsr(US).into()]), US, settings);
+        let router = Self::on(
+            &fabric,
+            fabric.host([lsr(US).into(), global(US)]),
+            US,
+            settings,
+        );
         router.set_interfaces([ethernet(1, true), ethernet(2, true)]);
         router
     }
 
     fn on(fabric: &Fabric, host: Arc<Host>, number: u8, settings: &str) -> Self {
-        let text = format!(
-            "router-id = '{}'\nswitch.driver = 'software'\n{settings}",
-            lsr(number)
-        );
-        let config = Arc::new(Config::parse(&text, "test.toml").unwrap());
+        let config = configuration(number, settings);
         let (metrics, directory) = (Metrics::default(), Directory::default());
         let spaces = LabelSpaces::new(&config, &metrics);
         let switch = Switch::new(spaces.clone(), Box::new(Software::default()), &metrics);
@@ -157,6 +177,13 @@ impl Lsr {
 
     fn is_up(&self, number: u8) -> bool {
         (self.neighbor(number)).is_some_and(|neighbor| neighbor.state == State::Operational)
+    }
+
+    fn reload(&self, settings: &str) {
+        let config = configuration(US, settings);
+        self.discovery
+            .do_send(crate::reload::Prepare(config.clone()));
+        self.discovery.do_send(crate::reload::Reconfigure(config));
     }
 
     fn cause(&self, number: u8) -> Option<Cause> {

@@ -13,7 +13,7 @@ use super::*;
 use crate::net::{HelloSocket, Listener, Network, Path, Security, Stream};
 use crate::wire::{Hello, Initialization, Packer, Pdu, PduDecoder};
 
-const PORT: u16 = 646;
+pub const PORT: u16 = 646;
 pub const LINK_1: Path = Path::Multicast {
     interface: 1,
     source: IpAddr::V4(Ipv4Addr::UNSPECIFIED),
@@ -35,7 +35,7 @@ pub struct Speaker {
 
 impl Speaker {
     pub fn new(router: &Lsr, number: u8) -> Self {
-        let host = router.fabric.host([lsr(number).into()]);
+        let host = router.fabric.host([lsr(number).into(), global(number)]);
         let mut socket = host.bind((Ipv4Addr::UNSPECIFIED, PORT).into()).unwrap();
         for link in [1, 2] {
             let near = (&*router.host, link, link_address(link, US));
@@ -129,7 +129,7 @@ impl Speaker {
     }
 }
 
-fn pack(sender: LdpId, bodies: impl IntoIterator<Item = Body>) -> BytesMut {
+pub fn pack(sender: LdpId, bodies: impl IntoIterator<Item = Body>) -> BytesMut {
     let (mut packer, mut bytes) = (Packer::new(sender), BytesMut::new());
     let mut batch = packer.batch(&mut bytes);
     for body in bodies {
@@ -149,7 +149,7 @@ pub struct Line {
 }
 
 impl Line {
-    fn new(id: LdpId, stream: Stream) -> Self {
+    pub fn new(id: LdpId, stream: Stream) -> Self {
         Self {
             id,
             stream,

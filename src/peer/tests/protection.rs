@@ -1,0 +1,120 @@
+//! Session protection, between two routers.
+
+use super::*;
+
+const PROTECTED: &str =
+    "discovery = { session-protection = '60s', gtsm = true }\ntimers.keepalive = '9s'\n";
+
+struct Pair([Lsr; 2]);
+
+impl Pair {
+    async fn start(ours: &str, theirs: &str) -> Self {
+        let router = Lsr::start(&format!("{ours}{ETH1}"));
+        let (fabric, settings) = (&router.fabric, format!("{theirs}{ETH1}"));
+        let mut peer = Lsr::on(fabric, fabric.host([lsr(HIGHER).into()]), HIGHER, &settings);
+        peer.start_shard();
+        fabric.segment(&[
+            (&router.host, 1, link_address(1, US)),
+            (&peer.host, 1, link_address(1, HIGHER)),
+        ]);
+        let pair = Self([router, peer]);
+        pair.set_link(true);
+        until(|| pair.0[0].is_up(HIGHER)).await;
+        pair
+    }
+
+    fn set_link(&self, up: bool) {
+        for (router, number) in self.0.iter().zip([US, HIGHER]) {
+            let addresses = vec![link_address(1, number).into()];
+            router.set_interfaces([Interface {
+                addresses,
+                ..ethernet(1, up)
+            }]);
+        }
+    }
+
+    fn set_distance(&self, routers: u8) {
+        let [router, peer] = &self.0;
+        router
+            .fabric
+            .set_distance(&router.host, &peer.host, routers);
+    }
+
+    /// Its protection, whether GTSM is enforced, and its flaps.
+    fn standing(&self) -> (Option<Protection>, bool, u64) {
+        let view = self.0[0].neighbor(HIGHER).unwrap();
+        (view.session_protection, view.gtsm, view.flaps)
+    }
+}
+
+#[test]
+fn a_flap_costs_no_session_and_gtsm_waits_for_the_direct_route() {
+    for theirs in [PROTECTED, "discovery.accept-targeted = ['any']\n"] {
+        simulate(async {
+            let pair = Pair::start(PROTECTED, theirs).await;
+            until(|| pair.standing() == (Some(Protection::Ready), true, 0)).await;
+            for _ in 0..3 {
+                pair.set_link(false);
+                pair.set_distance(1);
+                sleep(seconds(59)).await;
+                assert_eq!(pair.standing(), (Some(Protection::Holding), false, 0));
+                pair.set_link(true);
+                sleep(seconds(120)).await;
+                assert_eq!(pair.standing(), (Some(Protection::Ready), false, 0));
+                pair.set_distance(0);
+                until(|| pair.standing() == (Some(Protection::Ready), true, 0)).await;
+            }
+            for router in &pair.0 {
+                let rejected =
+                    "lsrd_hellos_rejected_total{interface='targeted',reason='not-a-target'}";
+                assert_eq!(router.metric(rejected), Some(0.));
+            }
+        });
+    }
+}
+
+#[test]
+fn the_session_and_the_hellos_end_when_the_time_is_up() {
+    let willing = "discovery = { session-protection = '60s', accept-targeted = ['any'] }\n";
+    for (settings, longest) in [(PROTECTED, 61), (willing, 60 + 61)] {
+        simulate(async {
+            let pair = Pair::start(settings, settings).await;
+            until(|| pair.standing().0 == Some(Protection::Ready)).await;
+            pair.set_link(false);
+            let began = Instant::now();
+            until(|| !pair.0[0].is_up(HIGHER)).await;
+            assert!((60..longest).contains(&began.elapsed().as_secs()));
+            sleep(seconds(60)).await;
+            for router in &pair.0 {
+                assert_eq!(router.adjacencies().await, []);
+            }
+            pair.set_link(true);
+            until(|| pair.standing().0 == Some(Protection::Ready)).await;
+        });
+    }
+}
+
+#[test]
+fn a_peer_that_does_not_answer_is_shown_and_not_kept() {
+    simulate(async {
+        let pair = Pair::start(PROTECTED, "").await;
+        sleep(seconds(60)).await;
+        assert_eq!(pair.standing(), (Some(Protection::Unanswered), true, 0));
+        pair.set_link(false);
+        sleep(seconds(1)).await;
+        assert_eq!(pair.standing(), (None, false, 1));
+    });
+}
+
+#[test]
+fn a_reload_starts_and_ends_it_without_a_reset() {
+    simulate(async {
+        let pair = Pair::start("timers.keepalive = '9s'\n", PROTECTED).await;
+        pair.0[0].reload(&format!("{PROTECTED}{ETH1}"));
+        until(|| pair.standing() == (Some(Protection::Ready), true, 0)).await;
+        pair.0[0].reload(&format!("timers.keepalive = '9s'\n{ETH1}"));
+        sleep(seconds(100)).await;
+        assert_eq!(pair.standing(), (None, true, 0));
+        assert_eq!(pair.0[0].adjacencies().await.len(), 1);
+    });
+}
