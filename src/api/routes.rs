@@ -181,10 +181,8 @@ async fn add_lsp(
     State(router): State<Handle>,
     Query(lsp): Query<Lsp>,
 ) -> Result<NoContent, Problem> {
-    if !lsp.fec.is_ipv4() {
-        let error = "this version does not support IPv6; use IPv4";
-        return Err(Problem::new(StatusCode::BAD_REQUEST, error));
-    }
+    crate::config::check_fec(lsp.fec, router.config().families)
+        .map_err(|unfit| Problem::new(StatusCode::BAD_REQUEST, unfit))?;
     router.want_lsp(lsp.fec, Some(lsp.pinned)).await?;
     Ok(NoContent)
 }

@@ -1,7 +1,5 @@
 //! Adding and removing static routes.
 
-use std::net::{IpAddr, Ipv4Addr};
-
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::NoContent;
@@ -9,6 +7,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::problem::{Problem, Query};
+use crate::config::Gateway;
 use crate::router::{self, Handle};
 use crate::routing;
 use crate::wire::Prefix;
@@ -19,7 +18,8 @@ pub const PATH: &str = "/v1/routes";
 #[serde(deny_unknown_fields)]
 pub struct Addition {
     prefix: Prefix,
-    /// Gateways, with commas between them. Without any the prefix is local.
+    /// Gateways, with commas between them. A link-local one names its interface: fe80::1%eth0.
+    /// Without any the prefix is local.
     via: Option<String>,
 }
 
@@ -47,19 +47,15 @@ pub async fn remove(
     Ok(NoContent)
 }
 
-fn gateway(text: &str) -> Result<IpAddr, Problem> {
-    let is_host = |a: &Ipv4Addr| !(a.is_unspecified() || a.is_multicast() || a.is_broadcast());
-    let host = text.parse().ok().filter(is_host);
-    host.map(IpAddr::V4).ok_or_else(|| {
-        let error = format!("via: {text:?} is not the IPv4 address of a host");
-        Problem::new(StatusCode::BAD_REQUEST, error)
-    })
+fn gateway(text: &str) -> Result<Gateway, Problem> {
+    let refusal = |unfit| Problem::new(StatusCode::BAD_REQUEST, format!("via: {unfit}"));
+    text.parse().map_err(refusal)
 }
 
 fn refusal(error: router::Error) -> Problem {
-    use routing::Error::{Ipv6, NotStatic, OwnAddress, UnknownGateway, UnknownRoute};
+    use routing::Error::{NotStatic, OwnAddress, Unfit, UnknownGateway, UnknownRoute};
     let status = match error {
-        router::Error::Routing(Ipv6(_)) => StatusCode::BAD_REQUEST,
+        router::Error::Routing(Unfit(_)) => StatusCode::BAD_REQUEST,
         router::Error::Routing(UnknownRoute(_)) => StatusCode::NOT_FOUND,
         router::Error::Routing(NotStatic | OwnAddress(_) | UnknownGateway(_)) => {
             StatusCode::CONFLICT

@@ -1,12 +1,12 @@
 //! `lsrd route`: changes the static routes of a running daemon.
 
-use std::net::IpAddr;
 use std::path::Path;
 
 use clap::Subcommand;
 
 use super::Failure;
 use crate::api::Answer;
+use crate::config::Gateway;
 use crate::wire::Prefix;
 
 #[derive(Subcommand)]
@@ -14,9 +14,9 @@ pub enum Route {
     /// Add a route to PREFIX, or replace the one it has
     Add {
         prefix: Prefix,
-        /// A gateway; repeat it for equal-cost paths. Without one, PREFIX ends here
+        /// A gateway, such as 192.0.2.1 or fe80::1%eth0; repeat it for equal-cost paths. Without one, PREFIX ends here
         #[arg(long, value_name = "ADDRESS")]
-        via: Vec<IpAddr>,
+        via: Vec<Gateway>,
     },
     /// Remove a route that was added or configured
     Remove { prefix: Prefix },

@@ -401,6 +401,7 @@ impl Shown for Routing {
 impl Shown for Route {
     fn shown(&self) -> Value {
         let Self { prefix, via } = self;
+        let via = Vec::from_iter(via.iter().map(ToString::to_string));
         json!({ "prefix": prefix, "via": (!via.is_empty()).then_some(via) })
     }
 }

@@ -8,7 +8,7 @@ use std::ops::RangeInclusive;
 use ipnet::IpNet;
 
 use super::{Field, Result, printable};
-use crate::wire::Prefix;
+use crate::wire::{Family, Prefix};
 
 /// The first rule that matches decides; no match denies. The default has no rules.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -38,12 +38,12 @@ impl Filter {
         rule.is_some_and(|rule| rule.permit)
     }
 
-    pub fn permits_all_ipv4(&self) -> bool {
+    pub fn permits_all(&self, family: Family) -> bool {
         let mut before_a_denial = self.0.iter().take_while(|rule| rule.permit);
         before_a_denial.any(|rule| match &rule.pattern {
             Pattern::Any => true,
             Pattern::Exactly(_) => false,
-            Pattern::Within(network, lengths) => network.addr().is_ipv4() && *lengths == (0..=32),
+            Pattern::Within(network, lengths) => { Family::of(network.addr()) == family && *lengths == (0..=network.max_prefix_len()) }
         })
     }
 
@@ -226,11 +226,13 @@ mod tests {
 
     #[test]
     fn a_filter_permits_all_only_if_nothing_is_denied_first() {
-        assert!(filter(&["10.0.0.0/8", "any", "deny any"]).permits_all_ipv4());
-        assert!(filter(&["0.0.0.0/0 le 32"]).permits_all_ipv4());
-        assert!(!filter(&["deny 10.0.0.0/8", "any"]).permits_all_ipv4());
-        assert!(!filter(&["0.0.0.0/0"]).permits_all_ipv4());
-        assert!(!filter(&["::/0 le 32"]).permits_all_ipv4());
-        assert!(!filter(&[]).permits_all_ipv4());
+        assert!(filter(&["10.0.0.0/8", "any", "deny any"]).permits_all(Family::Ipv4));
+        assert!(filter(&["0.0.0.0/0 le 32"]).permits_all(Family::Ipv4));
+        assert!(!filter(&["deny 10.0.0.0/8", "any"]).permits_all(Family::Ipv4));
+        assert!(!filter(&["0.0.0.0/0"]).permits_all(Family::Ipv4));
+        assert!(!filter(&["::/0 le 32"]).permits_all(Family::Ipv4));
+        assert!(filter(&["::/0 le 128"]).permits_all(Family::Ipv6));
+        assert!(!filter(&["0.0.0.0/0 le 32"]).permits_all(Family::Ipv6));
+        assert!(!filter(&[]).permits_all(Family::Ipv4));
     }
 }

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 use std::fs;
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::IpAddr;
 use std::path::Path;
 
 use toml::de::DeValue;
 
-use super::{Field, Interface, Result, read_fec};
-use crate::wire::Prefix;
+use super::{Field, Gateway, Interface, Result, read_fec};
+use crate::wire::{Families, Prefix};
 
 const MAIN_TABLE: u32 = 254;
 const DEFAULT_TABLE: u32 = 253;
@@ -32,7 +32,7 @@ pub enum Source {
 pub struct Route {
     pub prefix: Prefix,
     /// Gateways. With none, the prefix is local.
-    pub via: Vec<IpAddr>,
+    pub via: Vec<Gateway>,
 }
 
 impl Routing {
@@ -95,7 +95,8 @@ pub(super) fn table_names(listing: &str) -> Vec<(&str, u32)> {
 
 pub(super) fn read_routes(
     list: &Field,
-    router_id: Ipv4Addr,
+    own: [Option<IpAddr>; 2],
+    families: Families,
     source: Source,
     interfaces: &[Interface],
 ) -> Result<Vec<Route>> {
@@ -106,28 +107,34 @@ pub(super) fn read_routes(
             "routes come from the kernel; set source = \"static\" in [routing], or remove [[route]]",
         )?;
         let [prefix, via] = section.fields(["prefix", "via"])?;
-        let route = Route {
-            prefix: prefix.unique(read_fec(&prefix)?, &mut seen)?,
-            via: via.or(Vec::new(), |field| read_gateways(field, interfaces))?,
-        };
-        via.refuse_if(
-            via.is_set() && route.prefix == Prefix::host(router_id.into()),
-            "the router-id is always local; remove via",
-        )?;
-        Ok(route)
+        let prefix = prefix.unique(read_fec(&prefix, families)?, &mut seen)?;
+        let gateways = via.or(Vec::new(), |field| read_gateways(field, prefix, interfaces))?;
+        for (key, address) in ["the router-id", "transport-address-v6"].into_iter().zip(own) {
+            via.refuse_if(
+                via.is_set() && Some(prefix) == address.map(Prefix::host),
+                format_args!("{key} is always local; remove via"),
+            )?;
+        }
+        Ok(Route { prefix, via: gateways })
     })
 }
 
-fn read_gateways(field: &Field, interfaces: &[Interface]) -> Result<Vec<IpAddr>> {
+fn read_gateways(field: &Field, prefix: Prefix, interfaces: &[Interface]) -> Result<Vec<Gateway>> {
     let mut seen = BTreeSet::new();
     let mut read = |field: &Field| {
-        let gateway = IpAddr::from(field.ipv4_host()?);
+        let gateway: Gateway = field.text()?.parse().map_err(|unfit| field.error(unfit))?;
+        let ends_there = |i: &Interface| {
+            i.udp.is_some_and(|udp| udp.remote.ip() == gateway.address) && gateway.may_be_on(&i.name)
+        };
         // Where there is a kernel device, only the running system knows its subnets.
-        let may_lead_there = |i: &Interface| i.udp.is_none_or(|udp| udp.remote.ip() == gateway);
+        let may_lead_there = |i: &Interface| i.udp.is_none() || ends_there(i);
         field.refuse_if(
             !interfaces.is_empty() && !interfaces.iter().any(may_lead_there),
             format_args!("no link leads to {gateway}; write the host of an interface's udp.remote"),
         )?;
+        if !interfaces.iter().any(ends_there) {
+            (gateway.check_on_device(prefix)).map_err(|unfit| field.error(unfit))?;
+        }
         field.unique(gateway, &mut seen)
     };
     if !field.value().is_some_and(DeValue::is_array) {

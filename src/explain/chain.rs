@@ -43,6 +43,7 @@ pub enum Cause {
     NoRoute,
     NextHopNotAPeer,
     SessionDown,
+    FamilyNotCarried,
     NoLabelFromNextHop,
     PrefixLengthMismatch,
     Filtered,

@@ -2,6 +2,7 @@
 
 use super::chain::{Cause, Chain, Explanation, Fault, join};
 use super::{Surroundings, peer};
+use crate::config::{Interface, Unfit, check_fec};
 use crate::lsp::{FecFacts, HopFacts, Match, RouteFacts, Setback};
 use crate::net::NextHop;
 use crate::peer::State;
@@ -21,7 +22,10 @@ pub fn explain(
     };
     let mut chain = Chain::default();
     let outcome = match facts.and_then(|facts| Some((facts, facts.route.as_ref()?))) {
-        None => Err(unrouted(fec, facts, shorter)),
+        None => Err(match check_fec(fec, around.config.families) {
+            Ok(()) => unrouted(fec, facts, shorter),
+            Err(unfit) => no_fec(&unfit),
+        }),
         Some((facts, route)) => {
             let lsp = Lsp {
                 fec,
@@ -33,6 +37,14 @@ pub fn explain(
         }
     };
     chain.conclude(fec.to_string(), outcome)
+}
+
+fn no_fec(unfit: &Unfit) -> Fault {
+    let (cause, advice) = match unfit {
+        Unfit::FamilyOff(_) => (Cause::FamilyNotCarried, "turn the family on, and reload"),
+        _ => (Cause::NoRoute, "ask about a global or unique local prefix"),
+    };
+    cause.at("route", unfit.to_string(), advice)
 }
 
 fn unrouted(fec: Prefix, facts: Option<&FecFacts>, shorter: &[FecFacts]) -> Fault {
@@ -87,7 +99,12 @@ impl Lsp<'_> {
         } else if route.matched == Match::ProxyEgress {
             chain.holds("next hop", "not used: `proxy-egress` ends the LSP here");
         } else if !route.hops.is_empty() {
-            chain.note("next hop", "LDP does not run there, so the LSP ends here");
+            let has_ldp = |hop: &HopFacts| self.interface(&hop.next_hop).is_some();
+            let text = match route.hops.iter().any(has_ldp) {
+                true => format!("LDP does not run there for {}", self.fec.family()),
+                false => "LDP does not run there".into(),
+            };
+            chain.note("next hop", text + ", so the LSP ends here");
         }
         // Under ordered control a refused entry holds the Mapping back, and so comes first.
         if let Some(error) = entries.iter().find_map(|entry| entry.error.as_ref()) {
@@ -131,7 +148,19 @@ impl Lsp<'_> {
         })
     }
 
+    fn interface(&self, next_hop: &NextHop) -> Option<&Interface> {
+        self.around.config.interface(&next_hop.interface)
+    }
+
     fn next_hop(&self, hop: &HopFacts, chain: &mut Chain) -> Result<(), Fault> {
+        let family = self.fec.family();
+        if let Some(interface) = self.interface(&hop.next_hop)
+            && !interface.families.has(family)
+        {
+            let text = format!("LDP does not run on {} for {family}", interface.name);
+            let advice = "add the family to that interface's `address-families`, and reload";
+            return Err(Cause::FamilyNotCarried.at("next hop", text, advice));
+        }
         let Some((peer, advertisement)) = hop.session else {
             return Err(self.sessionless(&hop.next_hop, chain));
         };
@@ -140,6 +169,9 @@ impl Lsp<'_> {
         } = &*hop.next_hop;
         chain.holds("next hop", format!("{address} belongs to {peer}"));
         chain.holds("adjacency", format!("{peer} on {interface}"));
+        if hop.lacks_family {
+            return Err(self.not_carried(peer));
+        }
         chain.holds("session", format!("operational, {advertisement}"));
         let remote = &self.facts.bindings.remote;
         let received = remote.iter().find(|remote| remote.peer == peer);
@@ -161,6 +193,13 @@ impl Lsp<'_> {
         }
     }
 
+    fn not_carried(&self, peer: LdpId) -> Fault {
+        let family = self.fec.family();
+        let text = format!("the session with {peer} does not carry {family}");
+        let advice = format!("run LDP for {family} on {} too", peer.lsr);
+        Cause::FamilyNotCarried.at("session", text, advice)
+    }
+
     /// Why no operational session owns the next hop.
     fn sessionless(&self, next_hop: &NextHop, chain: &mut Chain) -> Fault {
         let (around, address, name) = (self.around, next_hop.address, &*next_hop.interface);
@@ -168,8 +207,13 @@ impl Lsp<'_> {
             let text = format!("LDP does not run on {name}");
             return Cause::NextHopNotAPeer.at("next hop", text, "add it as an [[interface]]");
         };
-        let mut heard = around.adjacencies.iter();
-        let heard = heard.find(|a| a.interface.as_deref() == Some(name) && a.source == address);
+        let on_link = || (around.adjacencies.iter()).filter(|a| a.interface.as_deref() == Some(name));
+        // An IPv6 Hello has a link-local source, and a single-stack peer sends only its own
+        // family's. So the source need not be the next hop, yet a lone neighbor is likely to own it.
+        let lone = on_link().next().filter(|first| {
+            on_link().all(|a| a.peer == first.peer && (a.source.is_ipv6() || address.is_ipv6()))
+        });
+        let heard = on_link().find(|a| a.source == address).or(lone);
         let Some(peer) = heard.map(|adjacency| adjacency.peer) else {
             if let Some(trouble) = peer::trouble(interface) {
                 chain.note("interface", trouble);
@@ -183,6 +227,9 @@ impl Lsp<'_> {
         let mut neighbors = around.neighbors.iter();
         let neighbor = neighbors.find(|n| n.peer == peer && n.space == interface.space);
         if neighbor.is_some_and(|neighbor| neighbor.state == State::Operational) {
+            if self.facts.foreign.contains(&peer) {
+                return self.not_carried(peer);
+            }
             let text = format!("{peer} has not advertised {address} as an address of its own");
             let advice = format!("`lsrd show neighbors {peer}` lists those that it has");
             return Cause::NextHopNotAPeer.at("next hop", text, advice);
@@ -247,8 +294,15 @@ impl Lsp<'_> {
         };
         let neighbors = self.around.neighbors.iter();
         let peers = neighbors.filter_map(|n| (n.state == State::Operational).then_some(n.peer));
-        let (permitted, denied): (Vec<_>, Vec<_>) = peers
+        let (foreign, peers): (Vec<_>, Vec<_>) = peers
             .filter(|peer| !is_next_hop(peer))
+            .partition(|peer| self.facts.foreign.contains(peer));
+        if !foreign.is_empty() {
+            let text = format!("no {} is exchanged with {}", fec.family(), join(foreign));
+            chain.note("session", text);
+        }
+        let (permitted, denied): (Vec<_>, Vec<_>) = peers
+            .into_iter()
             .partition(|peer| config.advertises(peer.lsr, fec));
         let denial = format!("`advertise` denies {fec} to {}", join(&denied));
         match (&permitted[..], &denied[..]) {

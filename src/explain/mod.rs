@@ -8,7 +8,7 @@ mod fec;
 mod peer;
 mod target;
 
-use std::net::Ipv4Addr;
+use std::net::{IpAddr, Ipv4Addr};
 
 use futures_util::TryStreamExt;
 
@@ -44,7 +44,7 @@ pub async fn explain(router: &Handle, target: Target) -> Result<Explanation, Err
     };
     let fec = match target {
         Target::Peer(id) => return Ok(peer::explain(id.lsr, Some(id.space), &around)),
-        Target::Address(lsr) if around.knows(lsr) => {
+        Target::Address(IpAddr::V4(lsr)) if around.knows(lsr) => {
             let mut explanation = peer::explain(lsr, None, &around);
             let host = Prefix::host(lsr.into());
             if router.inspect(host).await?.is_some() {
@@ -53,7 +53,7 @@ pub async fn explain(router: &Handle, target: Target) -> Result<Explanation, Err
             return Ok(explanation);
         }
         Target::Address(address) => {
-            let host = Prefix::host(address.into());
+            let host = Prefix::host(address);
             let known = with_covering(router, host).await?;
             let routed = known.iter().find(|facts| facts.route.is_some());
             routed.map_or(host, |facts| facts.bindings.fec)

@@ -1,7 +1,7 @@
 //! What a user asks about.
 
 use std::fmt;
-use std::net::Ipv4Addr;
+use std::net::IpAddr;
 use std::str::FromStr;
 
 use schemars::JsonSchema;
@@ -15,7 +15,7 @@ pub enum Target {
     Fec(Prefix),
     Peer(LdpId),
     /// The peer that has this LSR Id, or else the address's longest match.
-    Address(Ipv4Addr),
+    Address(IpAddr),
 }
 
 impl FromStr for Target {
@@ -27,7 +27,7 @@ impl FromStr for Target {
         }
         let target = (text.parse().map(Self::Address)).or_else(|_| text.parse().map(Self::Peer));
         target.map_err(|_| {
-            "give a prefix (192.0.2.9/32), an IPv4 address, or a peer (192.0.2.2:0)".into()
+            "give a prefix (192.0.2.9/32), an IP address, or a peer (192.0.2.2:0)".into()
         })
     }
 }

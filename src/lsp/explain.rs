@@ -64,6 +64,8 @@ pub struct FecFacts {
     pub bindings: BindingView,
     /// Peers that go without a label because none is free.
     pub starved: Vec<LdpId>,
+    /// Peers whose sessions do not carry the FEC's family.
+    pub foreign: Vec<LdpId>,
     /// Whether this LSR, or a peer upstream, wants a label from an on-demand next hop.
     pub is_demanded: bool,
 }
@@ -81,6 +83,8 @@ pub struct HopFacts {
     pub next_hop: Arc<NextHop>,
     /// The operational session that owns it (RFC 5036 2.7).
     pub session: Option<(LdpId, Advertisement)>,
+    /// That session does not carry the FEC's family.
+    pub lacks_family: bool,
     pub setback: Option<Setback>,
 }
 
@@ -125,6 +129,7 @@ fn facts(fec: Prefix, registry: &FecRegistry, ctx: &Context) -> FecFacts {
     FecFacts {
         route: (registry.fec.route.as_ref()).map(|route| route_facts(fec, route, ctx)),
         starved: view::distinct(starved.filter(has_none)),
+        foreign: ctx.peers.without(fec.family()).collect(),
         is_demanded: rare.is_some_and(|rare| rare.ingress.pinned.is_some())
             || ctx.config.policy.request.permits(fec)
             || blocks().any(|block| block.incoming().is_some()),
@@ -138,6 +143,7 @@ fn route_facts(fec: Prefix, route: &Route, ctx: &Context) -> RouteFacts {
         HopFacts {
             next_hop: next_hop.clone(),
             session: owner.map(|(_, peer)| (peer.id, peer.advertisement)),
+            lacks_family: owner.is_some_and(|(_, peer)| !peer.families.has(fec.family())),
             setback: owner.and_then(|(session, _)| ctx.setbacks.0.get(&(fec, session)).copied()),
         }
     };

@@ -3,7 +3,8 @@
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 
-use crate::config::Config;
+use super::port::Peer;
+use crate::config::{Config, Filter};
 use crate::wire::Prefix;
 
 #[derive(Clone)]
@@ -17,21 +18,22 @@ pub struct Filters {
 impl Filters {
     pub fn new(config: Arc<Config>) -> Self {
         let (policy, neighbors) = (&config.policy, || config.neighbors.iter());
+        let is_open = |filter: &Filter| config.families.iter().all(|each| filter.permits_all(each));
         Self {
-            gives_all: policy.allocate.permits_all_ipv4()
-                && policy.advertise.permits_all_ipv4()
-                && neighbors().all(|each| each.advertise.permits_all_ipv4()),
-            accepts_all: policy.accept.permits_all_ipv4()
-                && neighbors().all(|each| each.accept.permits_all_ipv4()),
+            gives_all: is_open(&policy.allocate)
+                && is_open(&policy.advertise)
+                && neighbors().all(|each| is_open(&each.advertise)),
+            accepts_all: is_open(&policy.accept) && neighbors().all(|each| is_open(&each.accept)),
             requests_alike: neighbors().all(|each| each.request == policy.request),
             config,
         }
     }
 
-    /// Whether this LSR may have a label of ours: `allocate` and `advertise` together.
-    pub fn gives(&self, lsr: Ipv4Addr, fec: Prefix) -> bool {
-        self.gives_all
-            || self.config.policy.allocate.permits(fec) && self.config.advertises(lsr, fec)
+    /// Whether this peer may have a label of ours: its families (RFC 7552 7.2), `allocate` and
+    /// `advertise` together.
+    pub fn gives(&self, peer: &Peer, fec: Prefix) -> bool {
+        let is_permitted = || self.config.policy.allocate.permits(fec) && self.config.advertises(peer.id.lsr, fec);
+        peer.families.has(fec.family()) && (self.gives_all || is_permitted())
     }
 
     pub fn accepts(&self, lsr: Ipv4Addr, fec: Prefix) -> bool {

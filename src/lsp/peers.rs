@@ -12,7 +12,7 @@ use super::port::{Link, Peer};
 use crate::config::Config;
 use crate::net::NextHop;
 use crate::table::PAGE;
-use crate::wire::{Advertisement, Families, LdpId};
+use crate::wire::{Advertisement, Families, Family, LdpId};
 
 /// One incarnation of a session. A peer that returns gets a new one, so nothing meant for the old
 /// session can touch it.
@@ -94,6 +94,12 @@ impl Peers {
         let sessions = self.sessions.values();
         let named = sessions.filter(move |s| (s.peer.id, s.peer.space) == (id, space));
         named.flat_map(|session| session.addresses.iter().copied())
+    }
+
+    /// The peers whose sessions do not carry this family.
+    pub fn without(&self, family: Family) -> impl Iterator<Item = LdpId> {
+        let peers = self.sessions.values().map(|session| &session.peer);
+        peers.filter_map(move |peer| (!peer.families.has(family)).then_some(peer.id))
     }
 
     pub fn is_lost(&self, session: SessionId) -> bool {
@@ -199,9 +205,10 @@ impl Peers {
         self.last_loss = self.epoch;
     }
 
-    /// Returns false if the peer has too many already.
+    /// Returns false if the peer has too many already. An IPv4-mapped one is ignored (RFC 7552 7.1).
     pub fn add_address(&mut self, session: SessionId, address: IpAddr) -> bool {
         if let Some(Session { addresses, .. }) = self.sessions.get_mut(&session)
+            && address.to_canonical() == address
             && !addresses.contains(&address)
         {
             if addresses.len() >= self.config.limits.addresses {
@@ -238,7 +245,20 @@ impl Peers {
         }
     }
 
-    /// The session that advertised this address, and has an adjacency on the link to it.
+    /// Whether LDP runs in this family on the link to `next_hop`.
+    pub fn runs_ldp(&self, next_hop: &NextHop, family: Family) -> bool {
+        let interface = self.config.interface(&next_hop.interface);
+        interface.is_some_and(|interface| interface.families.has(family))
+    }
+
+    /// The owner of `next_hop`, if both its session and the link carry this family.
+    pub fn carrier(&self, next_hop: &NextHop, family: Family) -> Option<(SessionId, &Peer)> {
+        let owner = self.owner(next_hop);
+        owner.filter(|(_, peer)| peer.families.has(family) && self.runs_ldp(next_hop, family))
+    }
+
+    /// The session that advertised this address, and has an adjacency on the link to it. The link
+    /// tells apart peers that have the same link-local address (RFC 7552 8).
     pub fn owner(&self, next_hop: &NextHop) -> Option<(SessionId, &Peer)> {
         let owners = self.owners.get(&next_hop.address)?.iter();
         let peers = owners.filter_map(|&session| Some((session, self.get(session)?)));

@@ -14,7 +14,7 @@ use super::peers::{Peers, SessionId};
 use crate::config::Config;
 use crate::net::NextHop;
 use crate::routing;
-use crate::wire::{Advertisement, Prefix};
+use crate::wire::{Advertisement, Family, Prefix};
 
 /// A next hop that is an LDP peer.
 pub type Hop = Rc<PeerHop>;
@@ -74,7 +74,7 @@ impl Route {
 pub struct Resolver {
     config: Arc<Config>,
     filters: Filters,
-    resolved: FxHashMap<(*const routing::Route, Match), Rc<Route>>,
+    resolved: FxHashMap<(*const routing::Route, Match, Family), Rc<Route>>,
     /// What `accept` last left of each of those, for the next FEC to share.
     filtered: FxHashMap<*const Route, Rc<Route>>,
     /// When `resolved` is next rid of routes that no FEC uses.
@@ -113,17 +113,17 @@ impl Resolver {
                 (source, Match::ProxyEgress)
             }
             Some(source) => (source, Match::Exact),
-            None if !self.config.labels.longest_match => return None,
+            None if !self.config.labels.longest_match || fec.is_barred() => return None,
             None => (self.covering.get_lpm(&fec.net())?.1, Match::Longest),
         };
         if **source == routing::Route::Discard {
             return None;
         }
-        let key = (Arc::as_ptr(source), matched);
+        let key = (Arc::as_ptr(source), matched, fec.family());
         if let Some(route) = self.resolved.get(&key) {
             return Some(self.filter(fec, route.clone()));
         }
-        let route = Rc::new(resolve(source, matched, peers, &self.config));
+        let route = Rc::new(resolve(source, matched, fec.family(), peers));
         if self.resolved.len() >= self.prune_at {
             self.filtered.retain(|_, route| Rc::strong_count(route) > 1);
             self.resolved.retain(|_, route| Rc::strong_count(route) > 1);
@@ -166,8 +166,8 @@ impl Resolver {
     /// Resolves every route again, and returns whether any came out differently.
     pub fn refresh(&mut self, peers: &Peers) -> bool {
         let mut changed = false;
-        for route in self.resolved.values_mut() {
-            let fresh = resolve(&route.source, route.matched, peers, &self.config);
+        for (&(.., family), route) in &mut self.resolved {
+            let fresh = resolve(&route.source, route.matched, family, peers);
             if fresh != **route {
                 *route = Rc::new(fresh);
                 changed = true;
@@ -197,18 +197,15 @@ impl Resolver {
 }
 
 /// RFC 5036 2.6.1.2. A next hop on an LDP interface is inside the network even while it has no
-/// session, so it never makes this LSR the egress.
-fn resolve(source: &Arc<routing::Route>, matched: Match, peers: &Peers, config: &Config) -> Route {
+/// session that carries the family, so it never makes this LSR the egress.
+fn resolve(source: &Arc<routing::Route>, matched: Match, family: Family, peers: &Peers) -> Route {
     let next_hops = match &**source {
         routing::Route::Via(next_hops) if matched != Match::ProxyEgress => &next_hops[..],
         _ => &[],
     };
-    let runs_ldp = |next_hop: &&Arc<NextHop>| {
-        let mut interfaces = config.interfaces.iter();
-        interfaces.any(|interface| interface.name == next_hop.interface)
-    };
+    let runs_ldp = |next_hop: &&Arc<NextHop>| peers.runs_ldp(next_hop, family);
     let hop = |next_hop: &Arc<NextHop>| {
-        let (session, peer) = peers.owner(next_hop)?;
+        let (session, peer) = peers.carrier(next_hop, family)?;
         Some(Rc::new(PeerHop {
             session,
             lsr: peer.id.lsr,

@@ -198,9 +198,11 @@ impl Handle {
     /// Sets static routes, or with None removes them.
     pub async fn change_routes(
         &self,
-        changes: Vec<(Prefix, Option<Vec<IpAddr>>)>,
+        changes: Vec<(Prefix, Option<Vec<impl Into<Gateway>>>)>,
     ) -> Result<(), Error> {
-        Ok(self.routing.send(ChangeRoutes(changes)).await??)
+        let gateways = |via: Vec<_>| via.into_iter().map(Into::into).collect();
+        let changes = changes.into_iter().map(|(to, via)| (to, via.map(gateways)));
+        Ok(self.routing.send(ChangeRoutes(changes.collect())).await??)
     }
 
     pub async fn remove_route(&self, prefix: Prefix) -> Result<(), Error> {

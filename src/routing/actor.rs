@@ -1,7 +1,6 @@
 //! The Routing actor: takes changes from its source, and passes them on a slice at a time.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::IpAddr;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{self, Poll};
@@ -9,12 +8,12 @@ use std::task::{self, Poll};
 use actix::{Actor, ActorFuture, AsyncContext, Context, Handler, Recipient, Supervised};
 
 use super::candidate::Candidate;
-use super::kernel::{Event, Kernel};
+use super::kernel::{Event, Kernel, Scope};
 use super::outbox::{BATCH, Outbox};
 use super::table::RouteTable;
 use super::topology::{Topology, is_fec, needs_kernel};
 use super::{ChangeRoutes, Error, Interfaces, IsIdle, RemoveRoute, RouteBatch, SetLink};
-use crate::config::{self, Config, Source};
+use crate::config::{self, Config, Gateway, Source, check_fec};
 use crate::net::Interface;
 use crate::reload::{Prepare, Reconfigure};
 use crate::wire::Prefix;
@@ -28,8 +27,6 @@ pub struct Routing {
     kernel: Option<Kernel>,
     /// Opened for a configuration that is yet to take effect.
     prepared: Option<Kernel>,
-    /// The kernel's table, if routes come from it.
-    kernel_table: Option<u32>,
     topology: Topology,
     table: RouteTable,
     own: BTreeSet<Prefix>,
@@ -49,19 +46,24 @@ enum Phase {
     Running,
 }
 
+fn scope(config: &Config) -> Scope {
+    Scope {
+        families: config.families,
+        table: (config.routing.source == Source::Kernel).then_some(config.routing.table),
+    }
+}
+
 impl Routing {
     pub fn new(
         config: Arc<Config>,
         shards: Vec<Recipient<RouteBatch>>,
         watchers: Vec<Recipient<Interfaces>>,
     ) -> Result<Self, Error> {
-        let table = (config.routing.source == Source::Kernel).then_some(config.routing.table);
-        let kernel = needs_kernel(&config).then(|| Kernel::open(table));
+        let kernel = needs_kernel(&config).then(|| Kernel::open(scope(&config)));
         let mut routing = Self {
             config: config.clone(),
             kernel: kernel.transpose()?,
             prepared: None,
-            kernel_table: table,
             topology: Topology::new(&config),
             table: RouteTable::default(),
             own: BTreeSet::new(),
@@ -96,7 +98,7 @@ impl Routing {
 
     fn reopen_kernel(&mut self) {
         if let Some(kernel) = &mut self.kernel {
-            match Kernel::open(self.kernel_table) {
+            match Kernel::open(scope(&self.config)) {
                 Ok(fresh) => *kernel = fresh,
                 Err(error) => tracing::error!(%error, "cannot read the kernel's routes afresh"),
             }
@@ -137,6 +139,7 @@ impl Routing {
                 }
                 Event::Listed(prefix, route) if is_fec(prefix) => self.table.list(prefix, route),
                 Event::DumpBegun => self.table.begin_dump(),
+                Event::DumpSlipped => self.table.spare_ipv6(),
                 Event::DumpEnded(_) if from_kernel => self.table.end_dump(),
                 _ => {}
             }
@@ -211,17 +214,20 @@ impl Routing {
         }
     }
 
-    fn check_route(&self, prefix: Prefix, gateways: &[IpAddr]) -> Result<(), Error> {
-        if !prefix.is_ipv4() {
-            return Err(Error::Ipv6(prefix));
-        }
+    fn check_route(&self, prefix: Prefix, gateways: &[Gateway]) -> Result<(), Error> {
+        check_fec(prefix, self.config.families)?;
         if !gateways.is_empty() && self.own.contains(&prefix) {
             return Err(Error::OwnAddress(prefix));
         }
-        match gateways.iter().find(|&&g| !self.topology.may_reach(g)) {
-            Some(&gateway) => Err(Error::UnknownGateway(gateway)),
-            None => Ok(()),
+        for gateway in gateways {
+            if !self.topology.may_reach(gateway) {
+                return Err(Error::UnknownGateway(gateway.clone()));
+            }
+            if self.topology.virtual_link_to(gateway).is_none() {
+                gateway.check_on_device(prefix)?;
+            }
         }
+        Ok(())
     }
 }
 
@@ -279,7 +285,9 @@ impl Handler<ChangeRoutes> for Routing {
     ) -> Self::Result {
         self.check_static()?;
         for (prefix, gateways) in &routes {
-            self.check_route(*prefix, gateways.as_deref().unwrap_or_default())?;
+            if let Some(gateways) = gateways {
+                self.check_route(*prefix, gateways)?;
+            }
         }
         for (prefix, gateways) in routes {
             let candidate = gateways.as_deref().map(Candidate::from_gateways);
@@ -307,8 +315,9 @@ impl Handler<Prepare> for Routing {
 
     fn handle(&mut self, Prepare(config): Prepare, _: &mut Self::Context) -> Self::Result {
         self.prepared = None;
-        if self.kernel.is_none() && needs_kernel(&config) {
-            let kernel = Kernel::open(self.kernel_table).map_err(Error::Netlink);
+        let is_open = self.kernel.is_some() && scope(&self.config) == scope(&config);
+        if !is_open && needs_kernel(&config) {
+            let kernel = Kernel::open(scope(&config)).map_err(Error::Netlink);
             self.prepared = Some(kernel.map_err(|error| error.to_string())?);
         }
         Ok(())

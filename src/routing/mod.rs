@@ -16,13 +16,13 @@ mod tests;
 mod topology;
 
 use std::io;
-use std::net::IpAddr;
 use std::sync::Arc;
 
 use actix::Message;
 use tokio::sync::OwnedSemaphorePermit;
 
 pub use self::actor::Routing;
+use crate::config::{Gateway, Unfit};
 use crate::net::{Interface, NextHop};
 use crate::wire::Prefix;
 
@@ -56,7 +56,7 @@ pub struct Interfaces(pub Arc<[Interface]>);
 /// Sets or removes static routes, all or none. A route without gateways is local.
 #[derive(Message)]
 #[rtype(result = "Result<(), Error>")]
-pub struct ChangeRoutes(pub Vec<(Prefix, Option<Vec<IpAddr>>)>);
+pub struct ChangeRoutes(pub Vec<(Prefix, Option<Vec<Gateway>>)>);
 
 /// Removes a static route, which must exist.
 #[derive(Message)]
@@ -83,11 +83,11 @@ pub enum Error {
     #[error("routes come from the kernel; change them there, or set routing.source to \"static\"")]
     NotStatic,
     #[error("no link leads to {0}")]
-    UnknownGateway(IpAddr),
+    UnknownGateway(Gateway),
     #[error("{0} is an address of this router, and always local")]
     OwnAddress(Prefix),
-    #[error("{0} is an IPv6 prefix, which this version does not support")]
-    Ipv6(Prefix),
+    #[error(transparent)]
+    Unfit(#[from] Unfit),
     #[error("no route to {0} was added or configured here")]
     UnknownRoute(Prefix),
     #[error("no virtual link is named {0:?}")]

@@ -22,6 +22,8 @@ pub struct RouteTable {
     generation: u16,
     /// How far the search has come for what the last dump left out.
     sweep: Option<usize>,
+    /// That dump may have skipped IPv6 routes.
+    spares_ipv6: bool,
 }
 
 #[derive(Default)]
@@ -55,7 +57,7 @@ impl RouteTable {
         self.update(prefix, |_, candidates| {
             *candidates = Candidates::default();
             if let Some(candidate) = candidate {
-                candidates.push(candidate);
+                candidates.apply(Edit::Create, candidate);
             }
         });
     }
@@ -72,6 +74,12 @@ impl RouteTable {
 
     pub fn begin_dump(&mut self) {
         self.generation = self.generation.wrapping_add(1);
+        self.spares_ipv6 = false;
+    }
+
+    /// The IPv6 routes that this dump leaves out stay until the next.
+    pub fn spare_ipv6(&mut self) {
+        self.spares_ipv6 = true;
     }
 
     /// Takes a route from a dump, which lists those of a prefix in order.
@@ -81,7 +89,7 @@ impl RouteTable {
             if std::mem::replace(&mut entry.generation, generation) != generation {
                 *candidates = Candidates::default();
             }
-            candidates.push(candidate);
+            candidates.apply(Edit::Append, candidate);
         });
     }
 
@@ -101,6 +109,7 @@ impl RouteTable {
         for position in start..end.min(self.entries.end()) {
             if let Some((&prefix, entry)) = self.entries.at(position)
                 && entry.generation != self.generation
+                && (prefix.is_ipv4() || !self.spares_ipv6)
             {
                 self.set(prefix, None);
             }
@@ -166,9 +175,9 @@ impl RouteTable {
                 true => Some(Arc::new(Route::Local)),
                 false => (topology.resolve(self.candidates.get(entry.candidates)?)).map(Arc::new),
             });
-            if std::mem::take(&mut entry.in_doubt) || self.routes.get(entry.sent) != route.as_ref()
-            {
-                self.routes.assign(&mut entry.sent, route.clone());
+            let route = route.as_ref().filter(|_| topology.families.has(prefix.family()));
+            if std::mem::take(&mut entry.in_doubt) || self.routes.get(entry.sent) != route {
+                self.routes.assign(&mut entry.sent, route.cloned());
                 report((prefix, self.routes.get(entry.sent).cloned()));
             }
             if entry.is_unused() {

@@ -1,7 +1,7 @@
 //! The actor with static routes and virtual links, under paused time.
 
 use std::mem;
-use std::net::Ipv4Addr;
+use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Mutex;
 use std::time::Duration;
 
@@ -96,7 +96,9 @@ impl Fixture {
     }
 
     async fn change(&self, routes: Vec<(Prefix, Option<Vec<IpAddr>>)>) -> Result<(), Error> {
-        self.routing.send(ChangeRoutes(routes)).await.unwrap()
+        let gateways = |via: Vec<IpAddr>| via.into_iter().map(Into::into).collect();
+        let routes = routes.into_iter().map(|(to, via)| (to, via.map(gateways)));
+        self.routing.send(ChangeRoutes(routes.collect())).await.unwrap()
     }
 
     async fn reload(&self, text: &str) {
@@ -354,5 +356,32 @@ fn the_kernel_is_consulted_from_the_first_device_until_the_last_goes() {
         f.drain().await;
         assert!(!has_devices());
         assert_eq!(f.announced().last(), f.announced().first());
+    });
+}
+
+#[test]
+fn ipv6_routes_cross_ipv4_virtual_links_while_the_family_is_on() {
+    run(async {
+        let dual = "transport-address-v6 = '2001:db8::1'\n";
+        let f = Fixture::start(dual, 1);
+        let own = ["127.0.9.1/32 local", "2001:db8::1/128 local"];
+        assert_eq!(f.changes().await, own);
+        let add = |to| f.change(vec![(prefix(to), Some(vec![EAST]))]);
+        add("2001:db8:9::/48").await.unwrap();
+        assert_eq!(f.changes().await, ["2001:db8:9::/48 east"]);
+        for barred in ["fe80::/64", "::ffff:10.0.0.1/128", "ff02::2/128", "::1/128"] {
+            let error = add(barred).await.unwrap_err();
+            assert!(matches!(error, Error::Unfit(Unfit::Barred(_))), "{error}");
+        }
+
+        f.reload(ROUTER).await;
+        let gone = ["2001:db8:9::/48 gone", "2001:db8::1/128 gone"];
+        assert_eq!(f.changes().await, gone);
+        let error = add("2001:db8:8::/48").await.unwrap_err();
+        assert!(matches!(error, Error::Unfit(Unfit::FamilyOff(_))), "{error}");
+
+        f.reload(&format!("{ROUTER}{dual}")).await;
+        let back = ["2001:db8:9::/48 east", "2001:db8::1/128 local"];
+        assert_eq!(f.changes().await, back);
     });
 }

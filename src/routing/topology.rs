@@ -1,7 +1,7 @@
 //! The links and addresses that routes lean on, and what a route comes to when it is resolved.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 
 use ipnet::IpNet;
@@ -9,27 +9,26 @@ use ipnet::IpNet;
 use super::candidate::{Candidates, Hop, Target};
 use super::kernel::{Devices, Link, Object};
 use super::{Error, Route};
-use crate::config::{Config, Source};
+use crate::config::{Config, Gateway, Source};
 use crate::net::{Interface, NextHop};
-use crate::wire::Prefix;
+use crate::wire::{Families, Family, Prefix};
 
-/// Loopback, link-local and multicast, in each family.
-const NO_FECS: [IpNet; 6] = [
+/// IPv4's loopback, link-local and multicast ranges.
+const NO_FECS: [IpNet; 3] = [
     IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(127, 0, 0, 0)), 8),
     IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(169, 254, 0, 0)), 16),
     IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(224, 0, 0, 0)), 4),
-    IpNet::new_assert(IpAddr::V6(Ipv6Addr::LOCALHOST), 128),
-    IpNet::new_assert(IpAddr::V6(Ipv6Addr::from_bits(0xfe80 << 112)), 10),
-    IpNet::new_assert(IpAddr::V6(Ipv6Addr::from_bits(0xff00 << 112)), 8),
 ];
 
 pub struct Topology {
     pub devices: Devices,
+    /// Those whose prefixes are FECs.
+    pub families: Families,
     /// By the address of the far end.
     virtual_links: BTreeMap<IpAddr, Interface>,
-    /// A static router's router-id, which no device need have.
-    given: Option<Prefix>,
-    /// Holds that address, and the transport address, if the kernel is not consulted.
+    /// A static router's router-id and IPv6 transport address, which no device need have.
+    given: Vec<Prefix>,
+    /// Holds those addresses, and the transport address, if the kernel is not consulted.
     loopback: Option<Interface>,
 }
 
@@ -47,11 +46,16 @@ impl Topology {
             Some((udp.remote.ip(), local))
         });
         let is_static = config.routing.source == Source::Static;
-        let own = [config.router_id.into(), config.transport_address.into()];
+        let id = IpAddr::from(config.router_id);
+        let v6 = config.transport_address_v6.map(IpAddr::from);
+        let given = [id].into_iter().chain(v6).map(Prefix::host);
+        let own = [id, config.transport_address.into()].into_iter().chain(v6);
+        let own = Vec::from_iter(own.filter(|&own| config.families.has(Family::of(own))));
         Self {
             devices: Devices::default(),
+ families: config.families,
             virtual_links: virtual_links.collect(),
-            given: is_static.then(|| Prefix::host(config.router_id.into())),
+            given: given.filter(|host| is_static && !host.is_barred()).collect(),
             loopback: (!needs_kernel(config)).then(|| interface("lo".into(), &own)),
         }
     }
@@ -67,7 +71,7 @@ impl Topology {
         if needs_kernel(config) {
             self.devices = old.devices;
         }
-        self.virtual_links != old.virtual_links || self.loopback != old.loopback
+        self.virtual_links != old.virtual_links || self.loopback != old.loopback || self.families != old.families
     }
 
     pub fn set_virtual_link(&mut self, name: Arc<str>, up: bool) -> Result<(), Error> {
@@ -78,8 +82,13 @@ impl Topology {
     }
 
     /// Whether some link leads to `gateway`, or some device may come to.
-    pub fn may_reach(&self, gateway: IpAddr) -> bool {
-        self.loopback.is_none() || self.virtual_links.contains_key(&gateway)
+    pub fn may_reach(&self, gateway: &Gateway) -> bool {
+        self.loopback.is_none() || self.virtual_link_to(gateway).is_some()
+    }
+
+    pub fn virtual_link_to(&self, gateway: &Gateway) -> Option<&Interface> {
+        let link = self.virtual_links.get(&gateway.address);
+        link.filter(|link| gateway.may_be_on(&link.name))
     }
 
     /// Sorted by name. A virtual link hides a device of the same name.
@@ -103,7 +112,7 @@ impl Topology {
         let up = (self.loopback.iter().chain(self.virtual_links.values())).filter(|link| link.up);
         let addresses = on_devices.chain(up.flat_map(|link| link.addresses.iter().copied()));
         let hosts = addresses.map(|address| Prefix::host(address.addr()));
-        hosts.filter(|&p| is_fec(p)).chain(self.given).collect()
+        hosts.filter(|&p| is_fec(p)).chain(self.given.iter().copied()).collect()
     }
 
     /// The route of the first candidate that has a live hop, or that discards.
@@ -112,7 +121,10 @@ impl Topology {
             let route = match &candidate.target {
                 Target::Local => Some(Route::Local),
                 Target::Nowhere => Some(Route::Discard),
-                Target::Hops(hops) => self.route_by(hops),
+                Target::Hops(hops) | Target::Siblings(hops) => self.route_by(hops),
+                Target::Gateways(gateways) => {
+                    self.route_by(&Vec::from_iter(gateways.iter().filter_map(|g| self.hop_to(g))))
+                }
                 Target::Object(id) => (self.object_hops(*id))
                     .map_or(Some(Route::Discard), |hops| self.route_by(&hops)),
             };
@@ -121,6 +133,22 @@ impl Topology {
             }
         }
         None
+    }
+
+    /// None if the gateway names a device that does not exist.
+    fn hop_to(&self, gateway: &Gateway) -> Option<Hop> {
+        let link = match &gateway.interface {
+            Some(name) if self.virtual_link_to(gateway).is_none() => {
+                let mut devices = self.devices.links.iter();
+                Some(*devices.find(|(_, link)| link.name == *name)?.0)
+            }
+            _ => None,
+        };
+        Some(Hop {
+            link,
+            gateway: Some(gateway.address),
+            dead: false,
+        })
     }
 
     /// None for a blackhole. An object that is gone has no hops.
@@ -190,8 +218,9 @@ pub fn needs_kernel(config: &Config) -> bool {
         || (config.interfaces.is_empty() && has_gateways)
 }
 
-/// A prefix inside the loopback, link-local or multicast ranges is no FEC. One that covers them is.
+/// A prefix inside the loopback, link-local, multicast or IPv4-mapped ranges is no FEC. One that
+/// covers them is.
 pub fn is_fec(prefix: Prefix) -> bool {
     let net = prefix.net();
-    !NO_FECS.iter().any(|range| range.contains(&net))
+    !prefix.is_barred() && !NO_FECS.iter().any(|range| range.contains(&net))
 }

@@ -44,6 +44,16 @@ impl Prefix {
         self.family == Family::Ipv4
     }
 
+    /// Whether it lies in an IPv6 range that no LSP may lead to: link-local or IPv4-mapped
+    /// (RFC 7552 7.2), loopback or multicast.
+    pub fn is_barred(self) -> bool {
+        const RANGES: [(u128, u8); 4] = [(0xfe80 << 112, 10), (0xffff << 32, 96), (1, 128), (0xff << 120, 8)];
+        let is_within = |(bits, length): (u128, u8)| {
+            self.length >= length && Self::new(self.family, self.bits(), length).bits() == bits
+        };
+        !self.is_ipv4() && RANGES.into_iter().any(is_within)
+    }
+
     /// Which of `count` shards owns this prefix. It is the same in every run.
     pub fn shard(self, count: usize) -> usize {
         // 2^64 over the golden ratio: the product's top bits depend on all of the factor's.

@@ -118,7 +118,7 @@ impl Context {
 
     pub fn offer_to(&self, session: SessionId) -> Option<Offer> {
         let peer = self.peers.get(session).filter(|_| self.has_offer())?;
-        if !self.filters.gives(peer.id.lsr, self.prefix) {
+        if !self.filters.gives(peer, self.prefix) {
             return None;
         }
         // Split horizon (RFC 3215 3.9.1).

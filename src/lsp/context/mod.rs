@@ -104,7 +104,13 @@ impl Context {
     /// Whether policy keeps the FEC's label from this peer.
     pub fn withholds_from(&self, session: SessionId) -> bool {
         let peer = self.peers.get(session);
-        peer.is_some_and(|peer| !self.filters.gives(peer.id.lsr, self.prefix))
+        peer.is_some_and(|peer| !self.filters.gives(peer, self.prefix))
+    }
+
+    /// Whether the FEC is of a family that this session does not carry.
+    pub fn is_foreign_to(&self, session: SessionId) -> bool {
+        let peer = self.peers.get(session);
+        peer.is_some_and(|peer| !peer.families.has(self.prefix.family()))
     }
 
     pub fn route(&self) -> Option<&Route> {
@@ -119,7 +125,7 @@ impl Context {
 
     /// Whether the FEC still has a route, and this hop a session, an adjacency and an accepted label.
     pub fn reaches(&self, hop: &PeerHop) -> bool {
-        let owner = self.peers.owner(&hop.next_hop);
+        let owner = self.peers.carrier(&hop.next_hop, self.prefix.family());
         self.route().is_some()
             && owner.is_some_and(|(session, _)| session == hop.session)
             && self.filters.accepts(hop.lsr, self.prefix)

@@ -42,7 +42,11 @@ impl Handler<Request> for FecRegistry {
 
     fn handle(&mut self, request: Request, ctx: &mut Context) {
         let Request { session, id, .. } = request;
-        if ctx.loops.check(&request.attributes).is_err() {
+        if ctx.is_foreign_to(session) {
+            ctx.refuse(session, id, StatusCode::UNSUPPORTED_ADDRESS_FAMILY); // RFC 5036 3.4.1.1
+        } else if ctx.prefix.is_barred() {
+            ctx.refuse(session, id, StatusCode::NO_ROUTE);
+        } else if ctx.loops.check(&request.attributes).is_err() {
             ctx.refuse(session, id, StatusCode::LOOP_DETECTED); // LRq.1
         } else if ctx.peers.is_unsolicited(session) {
             self.request_offer(&request, ctx);
@@ -77,6 +81,9 @@ impl Handler<Mapping> for FecRegistry {
             request_id,
             ..
         } = mapping;
+        if ctx.prefix.is_barred() {
+            return; // RFC 7552 7.2
+        }
         let fits = fits_link(session, label, ctx);
         if !fits {
             ctx.protocol_error(session, "Mapping with a label that its link cannot carry");

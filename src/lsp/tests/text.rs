@@ -19,13 +19,14 @@ pub const LSRS: [&str; 11] = [
     "me", "up", "up2", "up3", "down", "down2", "down3", "atm", "atm2", "frame", "far",
 ];
 
-const STATUSES: [StatusCode; 6] = [
+const STATUSES: [StatusCode; 7] = [
     StatusCode::NO_ROUTE,
     StatusCode::LOOP_DETECTED,
     StatusCode::NO_LABEL_RESOURCES,
     StatusCode::LABEL_RESOURCES_AVAILABLE,
     StatusCode::LABEL_REQUEST_ABORTED,
     StatusCode::UNKNOWN_FEC,
+    StatusCode::UNSUPPORTED_ADDRESS_FAMILY,
 ];
 
 pub fn lsr_id(name: &str) -> Ipv4Addr {

@@ -82,7 +82,7 @@ impl Devices {
                 old.is_some() && old != *object
             }
             Event::DumpEnded(dumped) => std::mem::replace(self, (**dumped).clone()) != *self,
-            Event::Route(..) | Event::Listed(..) | Event::DumpBegun => false,
+            Event::Route(..) | Event::Listed(..) | Event::DumpBegun | Event::DumpSlipped => false,
         }
     }
 }

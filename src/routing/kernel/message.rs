@@ -7,7 +7,7 @@ use std::hash::{Hash, Hasher};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::IpNet;
-use libc::{IFA_ADDRESS, IFA_LOCAL, IFLA_IFNAME};
+use libc::{IFA_ADDRESS, IFA_F_DADFAILED, IFA_F_TENTATIVE, IFA_LOCAL, IFLA_IFNAME};
 use libc::{RTA_DST, RTA_GATEWAY, RTA_MULTIPATH, RTA_OIF, RTA_PRIORITY, RTA_TABLE, RTA_VIA};
 use libc::{RTA_ENCAP, RTA_FLOW, RTA_METRICS, RTA_PREFSRC};
 use libc::{RTM_DELADDR, RTM_DELLINK, RTM_DELROUTE, RTM_NEWADDR, RTM_NEWLINK, RTM_NEWROUTE};
@@ -80,7 +80,9 @@ impl Message<'_> {
             local: local.or(far)?,
             subnet: far.or(local)?.trunc(),
         };
-        Some(Event::Address(address, self.kind == RTM_NEWADDR))
+        // It is not ours until no neighbor has claimed it (RFC 4862 5.4).
+        let is_unproven = u32::from(header.flags.bits()) & (IFA_F_TENTATIVE | IFA_F_DADFAILED) != 0;
+        Some(Event::Address(address, self.kind == RTM_NEWADDR && !is_unproven))
     }
 
     fn object(&self) -> Option<Event> {
@@ -117,16 +119,16 @@ impl Message<'_> {
         };
         let prefix = IpNet::new(destination, header.destination_prefix_length).ok()?;
         let candidate = found.candidate(&header);
-        Some(Event::Route(prefix.into(), self.edit(), candidate))
+        Some(Event::Route(prefix.into(), self.edit(destination), candidate))
     }
 
-    fn edit(&self) -> Edit {
+    fn edit(&self, destination: IpAddr) -> Edit {
         match self.flags {
             _ if self.kind == RTM_DELROUTE => Edit::Delete,
             flags if flags & NLM_F_REPLACE != 0 => Edit::Replace,
             // The kernel sets this whenever the route is alone, whatever its author asked for.
             flags if flags & NLM_F_EXCL != 0 => Edit::Create,
-            flags if flags & NLM_F_APPEND != 0 => Edit::Append,
+            flags if flags & NLM_F_APPEND != 0 || destination.is_ipv6() => Edit::Append,
             _ => Edit::Prepend,
         }
     }
@@ -190,9 +192,17 @@ impl<'a> RouteAttributes<'a> {
                 Target::Nowhere
             }
         };
+        let is_ipv6 = header.address_family == AddressFamily::Inet6;
+        let (target, variant) = match target {
+            // Siblings need have nothing in common but their metric.
+            Target::Hops(hops) if is_ipv6 && hops.iter().all(|hop| hop.gateway.is_some()) => {
+                (Target::Siblings(hops), 0)
+            }
+            target => (target, variant.finish() as u32),
+        };
         Candidate {
             metric: self.metric.unwrap_or(0),
-            variant: variant.finish() as u32,
+            variant,
             target,
         }
     }

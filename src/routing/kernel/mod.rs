@@ -19,7 +19,7 @@ use self::devices::Address;
 pub use self::devices::{Devices, Link, Object};
 use self::reader::Reader;
 use super::candidate::{Candidate, Edit};
-use crate::wire::Prefix;
+use crate::wire::{Families, Prefix};
 
 /// Past this many batches, the reader waits, and notices queue up in the kernel.
 const BATCHES_IN_FLIGHT: usize = 8;
@@ -35,8 +35,17 @@ pub enum Event {
     DumpBegun,
     /// A route in a dump. Those of one prefix come in order, in one batch.
     Listed(Prefix, Candidate),
+    /// The dump may have skipped IPv6 routes that exist. Another will follow.
+    DumpSlipped,
     /// What the dump did not hold is gone. This is the last event of its batch.
     DumpEnded(Box<Devices>),
+}
+
+/// What is followed: links, the addresses of some families, and their routes if a table is given.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Scope {
+    pub families: Families,
+    pub table: Option<u32>,
 }
 
 /// Dropping it ends the thread.
@@ -46,11 +55,11 @@ pub struct Kernel {
 }
 
 impl Kernel {
-    /// Follows links and addresses, and the routes of `table` if one is given. A dump comes first.
-    pub fn open(table: Option<u32>) -> io::Result<Self> {
+    /// A dump comes first.
+    pub fn open(scope: Scope) -> io::Result<Self> {
         let (sender, events) = mpsc::channel(BATCHES_IN_FLIGHT);
         let (lifeline, _lifeline) = io::pipe()?;
-        let reader = Reader::new(table, sender, lifeline)?;
+        let reader = Reader::new(scope, sender, lifeline)?;
         let span = tracing::Span::current();
         thread::Builder::new()
             .name("netlink".into())

@@ -15,7 +15,7 @@ use tracing::{debug, error, warn};
 
 use super::socket::{Dump, subscribe};
 use super::trust::{Crossing, Dependencies};
-use super::{Devices, Event};
+use super::{Devices, Event, Scope};
 use crate::net::netlink::Socket;
 
 const BATCH: usize = 1024;
@@ -28,7 +28,7 @@ const RETRY: Duration = Duration::from_secs(1);
 const MAX_CROSSING: usize = 1 << 16;
 
 pub struct Reader {
-    table: Option<u32>,
+    scope: Scope,
     notices: Socket,
     output: Output,
     /// Closed when the actor is gone.
@@ -47,14 +47,14 @@ struct Output {
 
 impl Reader {
     pub fn new(
-        table: Option<u32>,
+        scope: Scope,
         sender: Sender<Vec<Event>>,
         lifeline: PipeReader,
     ) -> io::Result<Self> {
         let batch = Vec::new();
         Ok(Self {
-            table,
-            notices: subscribe(table.is_some())?,
+            scope,
+            notices: subscribe(scope)?,
             output: Output { sender, batch },
             lifeline,
             dependencies: Dependencies::default(),
@@ -75,7 +75,7 @@ impl Reader {
         while self.wait()? {
             // A dump must start with the socket empty: after an overflow, the kernel drops every
             // notice until it is.
-            self.pass_notices(None)?;
+            self.pass_notices(Vec::new(), false)?;
             if self.due.is_some_and(|due| due <= Instant::now()) {
                 self.refresh()?;
             }
@@ -103,27 +103,29 @@ impl Reader {
         self.due.get_or_insert(due);
     }
 
-    /// Passes on notices until the socket is empty.
-    fn pass_notices(&mut self, mut crossing: Option<Crossing>) -> io::Result<()> {
-        let (mut stale, mut count) = (false, 0);
+    /// Adds the next datagram's events to `events`. False if the socket is empty.
+    fn read_notices(&mut self, events: &mut Vec<Event>, lost: &mut bool) -> io::Result<bool> {
+        match self.notices.receive() {
+            Ok(messages) => events.extend(messages.filter_map(|each| each.event(self.scope.table))),
+            Err(error) if error.kind() == ErrorKind::WouldBlock => return Ok(false),
+            Err(error) if error.raw_os_error() == Some(libc::ENOBUFS) => {
+                debug!("the kernel's notices overflowed");
+                *lost = true;
+            }
+            Err(error) => return Err(error),
+        }
+        Ok(true)
+    }
+
+    /// Passes on `events`, and then notices until the socket is empty.
+    fn pass_notices(&mut self, mut events: Vec<Event>, mut stale: bool) -> io::Result<()> {
         loop {
-            let messages = match self.notices.receive() {
-                Ok(messages) => messages,
-                Err(error) if error.kind() == ErrorKind::WouldBlock => break,
-                Err(error) if error.raw_os_error() == Some(libc::ENOBUFS) => {
-                    debug!("the kernel's notices overflowed");
-                    stale = true;
-                    continue;
-                }
-                Err(error) => return Err(error),
-            };
-            for event in messages.filter_map(|message| message.event(self.table)) {
+            for event in events.drain(..) {
                 stale |= self.dependencies.observe(&event);
-                if let Some(crossing) = &mut crossing {
-                    count += 1;
-                    stale = stale || count > MAX_CROSSING || crossing.observe(&event);
-                }
                 self.output.push(event)?;
+            }
+            if !self.read_notices(&mut events, &mut stale)? {
+                break;
             }
         }
         if stale {
@@ -132,15 +134,35 @@ impl Reader {
         self.output.flush()
     }
 
+    /// Ends a dump, once the notices that crossed it have shown how far it can be trusted.
+    fn end_dump(&mut self, devices: Devices, mut crossing: Crossing) -> io::Result<()> {
+        let (mut events, mut stale) = (Vec::new(), false);
+        while !stale && self.read_notices(&mut events, &mut stale)? {
+            stale |= events.len() > MAX_CROSSING;
+        }
+        if stale {
+            crossing.lose_track();
+        }
+        for event in &events {
+            stale |= crossing.observe(event);
+        }
+        if crossing.slipped {
+            self.output.push(Event::DumpSlipped)?;
+        }
+        self.output.push(Event::DumpEnded(Box::new(devices)))?;
+        self.output.flush()?;
+        self.pass_notices(events, stale)
+    }
+
     fn refresh(&mut self) -> io::Result<()> {
         let started = Instant::now();
         let outcome = self.dump_all();
         let took = started.elapsed();
         (self.due, self.rested) = (None, Instant::now() + took);
         match outcome {
-            Ok(crossing) => {
+            Ok((devices, crossing)) => {
                 debug!(?took, "dumped the kernel's state");
-                return self.pass_notices(Some(crossing));
+                return self.end_dump(devices, crossing);
             }
             Err(error) if self.output.sender.is_closed() => return Err(error),
             Err(error) if error.kind() == ErrorKind::Interrupted => self.schedule_dump(SETTLE),
@@ -152,22 +174,23 @@ impl Reader {
         Ok(())
     }
 
-    fn dump_all(&mut self) -> io::Result<Crossing> {
+    fn dump_all(&mut self) -> io::Result<(Devices, Crossing)> {
         self.dependencies = Dependencies::default();
         let (mut devices, mut crossing) = (Devices::default(), Crossing::default());
         self.output.push(Event::DumpBegun)?;
         // Links go first. The kernel announces a change before it removes the routes concerned, and
         // this dump waits for the lock that is held until they are gone.
-        let mut dumps = vec![Dump::Links, Dump::Addresses];
-        if let Some(table) = self.table {
-            dumps.extend([Dump::Objects, Dump::Routes { table }]);
+        let mut dumps = vec![Dump::Links];
+        let Scope { families, table } = self.scope;
+        dumps.extend(families.iter().map(Dump::Addresses));
+        if let Some(table) = table {
+            dumps.push(Dump::Objects);
+            dumps.extend(families.iter().map(|family| Dump::Routes(family, table)));
         }
         for dump in dumps {
             self.dump(dump, &mut devices, &mut crossing)?;
         }
-        self.output.push(Event::DumpEnded(Box::new(devices)))?;
-        self.output.flush()?;
-        Ok(crossing)
+        Ok((devices, crossing))
     }
 
     fn dump(
@@ -182,7 +205,7 @@ impl Reader {
                 if dump.ends_with(&message)? {
                     return Ok(());
                 }
-                let event = match message.event(self.table) {
+                let event = match message.event(self.scope.table) {
                     Some(Event::Route(prefix, _, route)) => Event::Listed(prefix, route),
                     Some(event) => event,
                     None => continue,

@@ -2,7 +2,8 @@
 //!
 //! Linux deletes IPv4 routes without a notice when their link goes down or loses its last address,
 //! when their source address goes, and when their nexthop object does. The hops of a multipath
-//! route die and revive as silently.
+//! route die and revive as silently. So do those of an IPv6 route, and a sysctl can silence its
+//! deletion too.
 
 use std::net::IpAddr;
 
@@ -39,16 +40,17 @@ impl Dependencies {
                 let old = self.links.insert(*index, link.clone());
                 return old.as_ref() != Some(link) && self.used_links.contains(index);
             }
-            Event::Object(_, Some(Object::Blackhole)) | Event::DumpBegun | Event::DumpEnded(_) => {}
+            Event::Object(_, Some(Object::Blackhole)) => {}
+ Event::DumpBegun | Event::DumpSlipped | Event::DumpEnded(_) => {}
         }
         false
     }
 
     fn note_route(&mut self, route: &Candidate) {
         match &route.target {
-            Target::Hops(hops) => hops.iter().for_each(|hop| self.note_hop(hop)),
+            Target::Hops(hops) | Target::Siblings(hops) => hops.iter().for_each(|hop| self.note_hop(hop)),
             Target::Object(id) => self.used_objects.extend([id]),
-            Target::Local | Target::Nowhere => {}
+            Target::Local | Target::Nowhere | Target::Gateways(_) => {}
         }
     }
 
@@ -59,7 +61,7 @@ impl Dependencies {
 }
 
 /// The notices that arrived while a dump ran. They are played after it, though it may already show
-/// their effect. That ends in the kernel's own state, with two exceptions that are caught here.
+/// their effect. That ends in the kernel's own state, with exceptions that are caught here.
 #[derive(Default)]
 pub struct Crossing {
     /// Where the dump paused. It resumes by counting the routes at that address, so a change among
@@ -67,11 +69,21 @@ pub struct Crossing {
     seams: FxHashSet<IpAddr>,
     /// If routes tie on their metric, a replayed edit may hit the wrong one of them.
     edits: FxHashMap<Prefix, Edit>,
+    /// An IPv6 dump resumes by counting from the start of the table, so any deletion can make it
+    /// skip a route.
+    paused_in_ipv6: bool,
+    pub slipped: bool,
 }
 
 impl Crossing {
     pub fn pause_at(&mut self, prefix: Prefix) {
         self.seams.insert(prefix.net().addr());
+        self.paused_in_ipv6 |= !prefix.is_ipv4();
+    }
+
+    /// Some notices cannot be checked.
+    pub fn lose_track(&mut self) {
+        self.slipped |= self.paused_in_ipv6;
     }
 
     /// Says whether playing `event` may leave the table wrong.
@@ -79,12 +91,13 @@ impl Crossing {
         let &Event::Route(prefix, edit, _) = event else {
             return false;
         };
+        self.slipped |= self.paused_in_ipv6 && !prefix.is_ipv4() && edit == Edit::Delete;
         let ambiguous = match edit {
             Edit::Create => false,
             Edit::Replace | Edit::Delete => *self.edits.entry(prefix).or_insert(edit) != edit,
             Edit::Prepend | Edit::Append => true,
         };
-        ambiguous || self.seams.contains(&prefix.net().addr())
+        ambiguous || self.slipped || self.seams.contains(&prefix.net().addr())
     }
 }
 
@@ -142,6 +155,20 @@ mod tests {
         ] {
             let event = route(prefix, edit, Target::Nowhere);
             assert_eq!(crossing.observe(&event), spoils, "{event:?}");
+        }
+    }
+
+    #[test]
+    fn any_ipv6_deletion_may_make_an_ipv6_dump_slip() {
+        let mut crossing = Crossing::default();
+        crossing.pause_at("2001:db8:9::/48".parse().unwrap());
+        for (prefix, edit, slips) in [
+            ("10.1.0.0/16", Edit::Delete, false),
+            ("2001:db8:1::/48", Edit::Create, false),
+            ("2001:db8:2::/48", Edit::Delete, true),
+        ] {
+            let spoils = crossing.observe(&route(prefix, edit, Target::Nowhere));
+            assert_eq!((spoils, crossing.slipped), (slips, slips), "{prefix}");
         }
     }
 }
