@@ -3,7 +3,6 @@
 use std::fmt;
 use std::io::{self, BufReader, ErrorKind, Read};
 use std::marker::PhantomData;
-use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -21,6 +20,7 @@ use tokio::runtime::{self, Runtime};
 use super::problem::Problem;
 use super::routes::Topic;
 use super::static_routes;
+use crate::config::Gateway;
 use crate::router::Reloaded;
 use crate::wire::{Lsr, Prefix};
 
@@ -71,11 +71,12 @@ impl Answer {
         Self::ask(socket, Method::GET, &format!("{}?{query}", topic.path()))
     }
 
-    pub fn add_route(socket: &Path, prefix: Prefix, via: &[IpAddr]) -> Result<(), ClientError> {
+    pub fn add_route(socket: &Path, prefix: Prefix, via: &[Gateway]) -> Result<(), ClientError> {
         let mut target = format!("{}?prefix={prefix}", static_routes::PATH);
         if !via.is_empty() {
-            target += "&via=";
-            target += &Vec::from_iter(via.iter().map(IpAddr::to_string)).join(",");
+            let via = Vec::from_iter(via.iter().map(Gateway::to_string)).join(",");
+            target += "&";
+            target += &serde_urlencoded::to_string([("via", via)]).expect("the query is flat");
         }
         Self::ask(socket, Method::PUT, &target).map(drop)
     }

@@ -5,13 +5,13 @@ use std::net::SocketAddr;
 use std::path::Path;
 use std::time::Duration;
 
-use ipnet::IpNet;
 use toml::de::DeValue;
 
 use super::plan::{MAX_LINKS, MAX_ROUTERS, Plan};
 use super::settings::{Scope, Setting};
 use super::topology::{Link, LinkIndex, Router, RouterIndex, Step, Topology};
 use crate::config::{Config, ConfigError, Document, Field, printable, suggestion};
+use crate::routing::is_fec;
 use crate::wire::{Advertisement, Prefix};
 
 type Result<T> = std::result::Result<T, ConfigError>;
@@ -62,11 +62,13 @@ impl Scenario {
         let common = Setting::picked(&root, &TOP_KEYS[4..], text, Scope::Top);
         let link = |link| Setting::picked(link, &LINK_KEYS[2..], text, Scope::Link);
         let links: Vec<_> = links.iter().map(link).collect();
+        let is_dual_stack = topology.is_dual_stack();
         let mut configs = Vec::new();
         let mut ids = BTreeSet::new();
         for (router, section) in routers.iter().enumerate() {
             let own = Setting::picked(section, &ROUTER_KEYS[2..], text, Scope::Router);
-            let settings = (defaults(router, plan).under(&common).under(&own))
+            let defaults = defaults(router, plan, is_dual_stack);
+            let settings = (defaults.under(&common).under(&own))
                 .under(&interfaces(&topology, router, &links, plan));
             let config = settings.config(topology.name(router), text, path)?;
             let id = config.router_id;
@@ -91,10 +93,15 @@ impl Scenario {
 
 /// The nth router's labels start at 100 n, so that a label shows whose it is. Routes agree
 /// within moments here, so a refused request need not wait long.
-fn defaults(router: RouterIndex, plan: Plan) -> Setting {
+fn defaults(router: RouterIndex, plan: Plan, is_dual_stack: bool) -> Setting {
+    let ipv6 = match is_dual_stack {
+        true => format!("transport-address-v6 = '{}'", plan.transport_address_v6(router)),
+        false => String::new(),
+    };
     Setting::supplied(&format!(
         r#"router-id = "{}"
         transport-address = "{}"
+        {ipv6}
         port = {}
         labels.range = [{}, 1048575]
         timers.request-backoff = "100ms"
@@ -128,6 +135,7 @@ fn interfaces(topology: &Topology, router: RouterIndex, links: &[Setting], plan:
 fn adopt(topology: &mut Topology, configs: &[Config]) {
     for (router, config) in topology.routers.iter_mut().zip(configs) {
         router.id = config.router_id;
+        router.unrouted = config.transport_address_v6.map(|own| Prefix::host(own.into()));
         router.proxy_egress = config.policy.proxy_egress.clone();
     }
     let fecs: Vec<_> = topology.routers.iter().flat_map(Router::fecs).collect();
@@ -193,13 +201,9 @@ fn read_name<'a>(field: &Field<'a>) -> Result<&'a str> {
 
 fn read_prefix(field: &Field) -> Result<Prefix> {
     let prefix = field.prefix()?;
-    let IpNet::V4(net) = prefix.net() else {
-        return Err(field.error("this version does not support IPv6; use IPv4"));
-    };
-    let ends = [net.network(), net.broadcast()];
     field.refuse_if(
-        (ends.iter()).all(|end| end.is_loopback() || end.is_link_local() || end.is_multicast()),
-        "loopback, link-local and multicast prefixes get no labels; write another",
+        !is_fec(prefix),
+        "loopback, link-local, multicast and IPv4-mapped prefixes get no labels; write another",
     )?;
     Ok(prefix)
 }
@@ -258,6 +262,10 @@ fn read_link(field: &Field, topology: &Topology) -> Result<LinkIndex> {
 fn read_detour([route, router, neighbor]: [&Field; 3], topology: &Topology) -> Result<Step> {
     let (fec, at) = (read_prefix(route)?, read_router(router, topology)?);
     let via = neighbor.optional(|field| read_router(field, topology))?;
+    route.refuse_if(
+        !fec.is_ipv4() && !topology.is_dual_stack(),
+        "this lab runs IPv4 alone; give a router an IPv6 prefix",
+    )?;
     router.refuse_if(
         topology.routers[at].fecs().any(|own| own == fec),
         "this router owns the prefix; name another",

@@ -1,7 +1,6 @@
 //! Running routers, kept in step with a topology: their links, their routes, and who is up.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -17,7 +16,7 @@ use super::routes::{RouteTable, shortest_paths};
 use super::settle::{self, Counts, Session, Status};
 use super::topology::{RouterIndex, Step, Topology};
 use crate::api::{Listeners, Server};
-use crate::config::{Config, Route};
+use crate::config::{Config, Gateway, Route};
 use crate::net;
 use crate::peer::{NeighborView, State};
 use crate::router::{self, Handle, Options, Placement};
@@ -250,10 +249,10 @@ impl Network {
         set.map_err(|error| self.blame(router, error))
     }
 
-    fn gateways(&self, router: RouterIndex, next_hops: &[RouterIndex]) -> Vec<IpAddr> {
+    fn gateways(&self, router: RouterIndex, next_hops: &[RouterIndex]) -> Vec<Gateway> {
         let gateway = |&neighbor| {
             let interface = self.configs[router].interface(&self.topology.interface_to(neighbor));
-            Some(interface?.udp?.remote.ip())
+            Some(interface?.udp?.remote.ip().into())
         };
         next_hops.iter().filter_map(gateway).collect()
     }

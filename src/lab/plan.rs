@@ -1,6 +1,6 @@
 //! The addresses of a lab's routers and links, within one /16.
 
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use super::topology::{LinkIndex, RouterIndex};
 
@@ -25,6 +25,12 @@ impl Plan {
 
     pub fn transport_address(&self, router: RouterIndex) -> Ipv4Addr {
         self.address(1 + router)
+    }
+
+    /// No session uses it, so the host need not have it. Like the block, it is this lab's alone.
+    pub fn transport_address_v6(&self, router: RouterIndex) -> Ipv6Addr {
+        let [first, second] = self.block.map(u16::from);
+        Ipv6Addr::new(0xfd00, first, second, 0, 0, 0, 0, 1 + router as u16)
     }
 
     /// The two ends of a link, in a /30 of their own.

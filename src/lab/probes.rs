@@ -22,6 +22,8 @@ const PER_BRANCH: usize = 4;
 const WINDOW: usize = 32;
 /// How long nothing may arrive before the rest count as lost.
 const PATIENCE: Duration = Duration::from_secs(2);
+/// An IPv6 probe comes from this prefix (RFC 3849), with the router's ID as its last bits.
+const DOCUMENTATION: u128 = 0x2001_0db8 << 96;
 const DISCARD_PORT: u16 = 9;
 const DYNAMIC_PORTS: u16 = 0xc000;
 
@@ -105,7 +107,7 @@ pub fn packet(topology: &Topology, start: Start, number: usize) -> Vec<u8> {
     let ip = match start.fec.net() {
         IpNet::V4(net) => PacketBuilder::ipv4(source.octets(), net.addr().octets(), u8::MAX),
         IpNet::V6(net) => PacketBuilder::ipv6(
-            source.to_ipv6_mapped().octets(),
+            (DOCUMENTATION | u128::from(source.to_bits())).to_be_bytes(),
             net.addr().octets(),
             u8::MAX,
         ),

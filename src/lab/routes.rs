@@ -43,6 +43,8 @@ pub fn shortest_paths(topology: &Topology) -> Vec<RouteTable> {
         let detours = detours.filter(|&(_, &via)| graph.contains_edge(router, via));
         let mut table: RouteTable = shortest.collect();
         table.extend(detours.map(|(&fec, &via)| (fec, vec![via])));
+        let unrouted = topology.routers[router].unrouted;
+        table.extend(unrouted.map(|fec| (fec, Vec::new())));
         table
     };
     (0..distances.len()).map(table).collect()

@@ -24,6 +24,8 @@ pub struct Router {
     pub id: Ipv4Addr,
     /// What it owns besides its identifier. Others may own the same.
     pub prefixes: BTreeSet<Prefix>,
+    /// Its IPv6 transport address, to which no other router has a route.
+    pub unrouted: Option<Prefix>,
     pub proxy_egress: Filter,
     /// FECs for which it asks on-demand neighbors.
     pub wanted: BTreeSet<Prefix>,
@@ -64,6 +66,7 @@ impl Router {
             name: name.to_owned(),
             id,
             prefixes: BTreeSet::new(),
+            unrouted: None,
             proxy_egress: Filter::default(),
             wanted: BTreeSet::new(),
             pinned: BTreeSet::new(),
@@ -99,6 +102,12 @@ impl Link {
 impl Topology {
     pub fn name(&self, router: RouterIndex) -> &str {
         &self.routers[router].name
+    }
+
+    /// If any router owns an IPv6 prefix, all of them run both families.
+    pub fn is_dual_stack(&self) -> bool {
+        let mut prefixes = self.routers.iter().flat_map(|router| &router.prefixes);
+        prefixes.any(|prefix| !prefix.is_ipv4())
     }
 
     /// What a router calls its interface to `neighbor`.

@@ -22,6 +22,7 @@ use actix::Message;
 use tokio::sync::OwnedSemaphorePermit;
 
 pub use self::actor::Routing;
+pub use self::topology::is_fec;
 use crate::config::{Gateway, Unfit};
 use crate::net::{Interface, NextHop};
 use crate::wire::Prefix;

@@ -8,7 +8,7 @@ use std::time::Duration;
 use actix::{Actor, Addr, Context, Handler};
 
 use super::outbox::{BATCH, IN_FLIGHT};
-use super::topology::{is_fec, needs_kernel};
+use super::topology::needs_kernel;
 use super::*;
 use crate::config::Config;
 use crate::reload::{Prepare, Reconfigure};

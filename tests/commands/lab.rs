@@ -103,6 +103,38 @@ fn an_access_ring_goes_round_a_cut() {
 }
 
 #[test]
+fn each_family_has_its_own_lsps_and_its_own_explicit_null() {
+    let report = lab(include_str!("../../config/labs/dual-stack.toml")).succeeded();
+    assert_has(&section(&report, "Start"), "LSPs: 21 new");
+    assert_has(&report, "b -0-> d");
+    assert_has(&report, "b -2-> d");
+    let detour = section(&report, "Step 3");
+    assert_has(&detour, "2001:db8:d::/48  ~ a -#-> c -#-> d");
+    assert_has(&detour, "LSPs: 1 changed");
+}
+
+#[test]
+fn ipv6_lsps_are_set_up_on_demand_over_circuits() {
+    let topology = r#"
+        router = [
+            { name = "a", lsp = [{ fec = "2001:db8::/32" }] },
+            { name = "b", labels.merge = false },
+            "c",
+            { name = "d", prefixes = ["2001:db8::/32"], labels.egress = "label" },
+        ]
+        link = [
+            { between = ["a", "b"], atm = { vpi = [1, 1], vci = [33, 99] } },
+            { between = ["b", "c"], frame-relay = { dlci = [100, 199] } },
+            { between = ["c", "d"] },
+        ]
+        labels.advertisement = "on-demand"
+    "#;
+    let report = lab(topology).succeeded();
+    assert_has(&report, "2001:db8::/32  + a ");
+    assert_has(&report, "Packets: 4 sent, 4 arrived");
+}
+
+#[test]
 fn a_pinned_lsp_stays_where_it_is() {
     let topology = r#"
         router = [{ name = "a", lsp = [{ fec = "192.0.2.3/32", pinned = true }] }, "b", "c"]

@@ -9,6 +9,7 @@ mod driver;
 mod frr;
 mod harness;
 mod kernel;
+mod kernel_ipv6;
 mod monitoring;
 mod mpls;
 mod on_demand;

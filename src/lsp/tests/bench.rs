@@ -22,7 +22,7 @@ use crate::routing::Route;
 use crate::switch::{Entry, Forwarding, LabelSpaces, Operation, Out, VcTable};
 use crate::telemetry::Metrics;
 use crate::wire::{
-    Advertisement, Body, DEFAULT_MAX_PDU_LENGTH, FecElement, LdpId, Prefix, Release, Withdraw,
+    Advertisement, Body, DEFAULT_MAX_PDU_LENGTH, Families, Family, FecElement, LdpId, Prefix, Release, Withdraw,
 };
 
 pub struct Bench {
@@ -42,17 +42,22 @@ pub struct Bench {
 }
 
 /// Each peer is on an interface of its name, and `down` also on `down'`. Any other runs no LDP,
-/// nor do those that a line `without-ldp = up down` names.
+/// nor do those that a line `without-ldp = up down` names. `ipv4-only = down` does likewise for IPv6.
 pub fn config(settings: &str) -> Arc<Config> {
     let (without, settings): (Vec<_>, Vec<_>) = settings
         .lines()
         .partition(|line| line.starts_with("without-ldp"));
+    let (ipv4_only, settings): (Vec<_>, Vec<_>) = settings.into_iter().partition(|line| line.starts_with("ipv4-only"));
+    let ipv4_only = Vec::from_iter(ipv4_only.iter().flat_map(|line| line.split(' ')));
     let (without, settings) = (without.join(" "), settings.join("\n"));
     let runs_ldp = |name: &&str| without.split(' ').all(|word| word != *name);
     let mut text = format!("router-id = '{}'\n", lsr_id("me"));
     text += &format!("switch.driver = 'software'\n{settings}\n");
     for name in LSRS.into_iter().chain(["down'"]).filter(runs_ldp) {
         text += &format!("[[interface]]\nname = \"{name}\"\n");
+        if ipv4_only.contains(&name) {
+            text += "address-families = ['ipv4']\n";
+        }
         text += match name {
             "atm" | "atm2" => "atm = { vpi = [1, 1], vci = [33, 35] }\n",
             "frame" => "frame-relay = { dlci = [100, 199] }\n",
@@ -160,6 +165,13 @@ impl Bench {
         self.set_link(name, true);
         self.fecs.peers_mut().attach(session, peer);
         self.receive(name, "address");
+    }
+
+    pub fn set_families(&mut self, name: &str, names: &[&str]) {
+        let session = self.session(name).expect("no session to change");
+        let is_named = |family: &Family| names.contains(&&*family.to_string().to_lowercase());
+        let families = Families::of(Family::ALL.into_iter().filter(is_named));
+        self.fecs.peers_mut().set_families(session, families.unwrap());
     }
 
     pub fn lose(&mut self, name: &str) {

@@ -5,6 +5,7 @@
 //! | `labels.control = 'ordered'` | A setting. Wherever it stands, it holds from the start |
 //! | `reload labels.control = 'ordered'` | A setting that changes here |
 //! | `join up down`, `join on-demand up`, `lose up` | Sessions come and go |
+//! | `families up ipv4 ipv6` | What a session carries from now on |
 //! | `link down'`, `unlink down` | Adjacencies come and go |
 //! | `route down down2`, `route local`, `route none` | The FEC's next hops |
 //! | `want`, `want pinned`, `unwant` | An LSP that starts here |
@@ -182,6 +183,7 @@ pub fn apply(bench: &mut Bench, cause: &str) {
             peers.iter().for_each(|p| bench.join(p, on_demand))
         }
         ["join", ref peers @ ..] => peers.iter().for_each(|peer| bench.join(peer, None)),
+        ["families", peer, ref names @ ..] => bench.set_families(peer, names),
         ["lose", peer] => bench.lose(peer),
         ["link", interface] => bench.set_link(interface, true),
         ["unlink", interface] => bench.set_link(interface, false),

@@ -1,7 +1,7 @@
 //! Peers, FECs and LDP messages as short text, such as `mapping 30 #1 hops=2 path=down+far`.
 //!
 //! `#n` names a request: ours count from 1, and peers choose theirs. A message is about `FEC`
-//! unless it ends in `for` and a prefix, a host address, `other` or `*`.
+//! unless it ends in `for` and a prefix, a host address, `other`, `six` or `*`.
 
 use std::net::{IpAddr, Ipv4Addr};
 
@@ -9,6 +9,7 @@ use crate::wire::*;
 
 pub const FEC: &str = "198.51.100.1/32";
 const OTHER: &str = "198.51.100.2/32";
+const SIX: &str = "2001:db8:6::/48";
 /// Set in the IDs of our requests, and in no others.
 const OURS: u32 = 1 << 31;
 /// The ID of each message from a peer that is not a request.
@@ -43,6 +44,7 @@ fn lsr_name(id: &Ipv4Addr) -> &'static str {
 pub fn split_fec(line: &str) -> (&str, FecElement) {
     let (rest, name) = line.split_once(" for ").unwrap_or((line, FEC));
     let element = match (name, name.parse::<IpAddr>()) {
+        ("six", _) => FecElement::Prefix(SIX.parse().unwrap()),
         ("*", _) => FecElement::Wildcard,
         ("other", _) => FecElement::Prefix(OTHER.parse().unwrap()),
         (_, Ok(address)) => FecElement::HostAddress(address),
@@ -63,6 +65,7 @@ pub fn fec() -> Prefix {
 pub fn for_fec(element: impl Into<FecElement>) -> String {
     match element.into().to_string().as_str() {
         FEC => String::new(),
+        SIX => " for six".into(),
         OTHER => " for other".into(),
         name => format!(" for {name}"),
     }

@@ -9,10 +9,11 @@ use crate::switch::Forwarding;
 use crate::wire::Prefix;
 
 /// Their routes are never FECs, so the driver does not hear of them.
-const UNREPORTED: [&str; 5] = [
+const UNREPORTED: [&str; 6] = [
     "127.0.0.0/8",
     "169.254.0.0/16",
     "224.0.0.0/4",
+    "::ffff:0:0/96",
     "fe80::/10",
     "ff00::/8",
 ];

@@ -55,10 +55,15 @@ impl<'a> Lsrd<'a> {
 
     #[track_caller]
     pub fn command(&self, words: &str) -> String {
-        let words = [PROGRAM, "--socket", SOCKET]
-            .into_iter()
-            .chain(words.split(' '));
-        self.host.run(&Vec::from_iter(words))
+        match self.try_command(words) {
+            Ok(output) => output,
+            Err(complaint) => panic!("lsrd {words} failed: {complaint}"),
+        }
+    }
+
+    pub fn try_command(&self, words: &str) -> Result<String, String> {
+        let words = [PROGRAM, "--socket", SOCKET].into_iter().chain(words.split(' '));
+        self.host.try_run(&Vec::from_iter(words))
     }
 
     pub fn show(&self, subject: &str) -> Vec<Value> {
