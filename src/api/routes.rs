@@ -16,6 +16,7 @@ use super::lists::{array, lines, whole};
 use super::openapi;
 use super::problem::{Problem, Query};
 use super::static_routes;
+use crate::config::check_fec;
 use crate::events;
 use crate::router::Handle;
 use crate::telemetry::process;
@@ -181,7 +182,7 @@ async fn add_lsp(
     State(router): State<Handle>,
     Query(lsp): Query<Lsp>,
 ) -> Result<NoContent, Problem> {
-    crate::config::check_fec(lsp.fec, router.config().families)
+    check_fec(lsp.fec, router.config().families)
         .map_err(|unfit| Problem::new(StatusCode::BAD_REQUEST, unfit))?;
     router.want_lsp(lsp.fec, Some(lsp.pinned)).await?;
     Ok(NoContent)

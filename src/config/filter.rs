@@ -43,7 +43,9 @@ impl Filter {
         before_a_denial.any(|rule| match &rule.pattern {
             Pattern::Any => true,
             Pattern::Exactly(_) => false,
-            Pattern::Within(network, lengths) => { Family::of(network.addr()) == family && *lengths == (0..=network.max_prefix_len()) }
+            Pattern::Within(network, lengths) => {
+                Family::of(network.addr()) == family && *lengths == (0..=network.max_prefix_len())
+            }
         })
     }
 

@@ -47,7 +47,9 @@ pub fn check_fec(prefix: Prefix, families: Families) -> Result<(), Unfit> {
 
 impl Gateway {
     pub fn may_be_on(&self, interface: &str) -> bool {
-        self.interface.as_deref().is_none_or(|name| name == interface)
+        self.interface
+            .as_deref()
+            .is_none_or(|name| name == interface)
     }
 
     /// A virtual link has one far end for both families, and so needs none of this.

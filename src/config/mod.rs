@@ -12,6 +12,7 @@ mod error;
 mod families;
 mod field;
 mod filter;
+mod gateway;
 mod interface;
 mod labels;
 mod limits;
@@ -34,6 +35,7 @@ pub use self::effective::file_text;
 pub use self::error::{ConfigError, printable, suggestion};
 pub use self::field::Field;
 pub use self::filter::Filter;
+pub use self::gateway::{Gateway, Unfit, check_fec};
 pub use self::interface::Interface;
 pub use self::labels::{Control, Egress, Labels, Merge, Repair, Retention};
 pub use self::limits::{Limit, Limits};
@@ -133,12 +135,13 @@ impl Config {
         let interfaces = interface::read_all(&interfaces, &usual)?;
         unsupported::graceful_restart(&graceful_restart)?;
         let discovery = Discovery::read(&discovery, &interfaces)?;
+        let local = [Some(router_id.into()), transport_address_v6.map(IpAddr::V6)];
         let policy = Policy::read(&policy)?;
         Ok(Self {
             targets: discovery::read_targets(&targets, &own, families)?,
             neighbors: neighbor::read_all(&neighbors, router_id, &timers, &limits, &policy, discovery.guards)?,
-            lsps: read_lsps(&lsps)?,
-            routes: routing::read_routes(&routes, router_id, routing.source, &interfaces)?,
+            lsps: read_lsps(&lsps, families)?,
+            routes: routing::read_routes(&routes, local, families, routing.source, &interfaces)?,
             control: ControlSocket::read(&control)?,
             metrics: Exporter::read(&metrics)?,
             web: Web::read(&web)?,
@@ -149,19 +152,19 @@ impl Config {
     }
 }
 
-fn read_lsps(list: &Field) -> Result<Vec<Lsp>> {
+fn read_lsps(list: &Field, families: Families) -> Result<Vec<Lsp>> {
     let mut seen = BTreeSet::new();
     list.list(|section| {
         let [fec, pinned] = section.fields(["fec", "pinned"])?;
         Ok(Lsp {
-            fec: fec.unique(read_fec(&fec)?, &mut seen)?,
+            fec: fec.unique(read_fec(&fec, families)?, &mut seen)?,
             pinned: pinned.or(false, Field::boolean)?,
         })
     })
 }
 
-fn read_fec(field: &Field) -> Result<Prefix> {
+fn read_fec(field: &Field, families: Families) -> Result<Prefix> {
     let prefix = field.prefix()?;
-    unsupported::ipv6(field, !prefix.is_ipv4())?;
+    check_fec(prefix, families).map_err(|unfit| field.error(unfit))?;
     Ok(prefix)
 }

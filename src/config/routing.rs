@@ -124,7 +124,8 @@ fn read_gateways(field: &Field, prefix: Prefix, interfaces: &[Interface]) -> Res
     let mut read = |field: &Field| {
         let gateway: Gateway = field.text()?.parse().map_err(|unfit| field.error(unfit))?;
         let ends_there = |i: &Interface| {
-            i.udp.is_some_and(|udp| udp.remote.ip() == gateway.address) && gateway.may_be_on(&i.name)
+            i.udp.is_some_and(|udp| udp.remote.ip() == gateway.address)
+                && gateway.may_be_on(&i.name)
         };
         // Where there is a kernel device, only the running system knows its subnets.
         let may_lead_there = |i: &Interface| i.udp.is_none() || ends_there(i);

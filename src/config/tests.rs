@@ -363,7 +363,6 @@ fn a_static_route_must_be_able_to_lead_somewhere() {
 fn what_cannot_be_honoured_is_refused_unless_it_changes_nothing() {
     assert_refused(
         "
-        lsp = [{ fec = '2001:db8::/32' }] => lsp.fec: does not support
         graceful-restart.enabled = true => graceful-restart.enabled: does not support
         ",
     );
@@ -494,4 +493,29 @@ proptest! {
             prop_assert!(!error.to_string().contains(char::is_control), "{error:?}");
         }
     }
+}
+
+#[test]
+fn a_static_route_suits_the_families_and_its_gateway() {
+    let route = |prefix: &str, via: &str| {
+        parse(&format!(
+            "transport-address-v6 = '2001:db8::1'
+            routing.source = 'static'
+            route = [{{ prefix = '{prefix}', via = '{via}' }}]"
+        ))
+    };
+    let config = route("2001:db8::/32", "fe80::1%eth0").unwrap();
+    assert_eq!(config.routes[0].via[0].to_string(), "fe80::1%eth0");
+    for (prefix, via, words) in [
+        ("2001:db8::/32", "fe80::1", "name the interface"),
+        ("2001:db8::/32", "fe80::1%", "not the address of a host"),
+        ("2001:db8::/32", "::ffff:10.0.0.1", "write a unicast"),
+        ("2001:db8::/32", "10.0.0.1", "another family"),
+        ("2001:db8::1/128", "2001:db8::2", "always local"),
+        ("fe80::/64", "2001:db8::2", "can have no label"),
+    ] {
+        let error = route(prefix, via).unwrap_err();
+        assert!(error.message.contains(words), "{error}");
+    }
+    assert_refused("lsp = [{ fec = '2001:db8::/32' }] => lsp.fec: IPv6, which is off");
 }

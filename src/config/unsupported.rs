@@ -15,10 +15,6 @@ fn refuse_true(field: &Field, feature: &str) -> Result<()> {
     refuse_if(field, asked, feature, "write false")
 }
 
-pub(super) fn ipv6(field: &Field, is_ipv6: bool) -> Result<()> {
-    refuse_if(field, is_ipv6, "IPv6", "use IPv4")
-}
-
 pub(super) fn graceful_restart(graceful_restart: &Field) -> Result<()> {
     let [enabled, reconnect_time, recovery_time, state_dir] =
         graceful_restart.fields(["enabled", "reconnect-time", "recovery-time", "state-dir"])?;

@@ -207,7 +207,8 @@ impl Lsp<'_> {
             let text = format!("LDP does not run on {name}");
             return Cause::NextHopNotAPeer.at("next hop", text, "add it as an [[interface]]");
         };
-        let on_link = || (around.adjacencies.iter()).filter(|a| a.interface.as_deref() == Some(name));
+        let on_link =
+            || (around.adjacencies.iter()).filter(|a| a.interface.as_deref() == Some(name));
         // An IPv6 Hello has a link-local source, and a single-stack peer sends only its own
         // family's. So the source need not be the next hop, yet a lone neighbor is likely to own it.
         let lone = on_link().next().filter(|first| {

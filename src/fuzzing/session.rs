@@ -121,7 +121,8 @@ async fn play(modes: u8, script: &[u8]) {
             BYTES => peer.write(octets).await,
             DATAGRAM => peer.send(octets),
             ROUTE => {
-                let via = octets.is_empty().then(|| vec![far(peer.link).into()]);
+                let via: Option<Vec<IpAddr>> =
+                    octets.is_empty().then(|| vec![far(peer.link).into()]);
                 router.change_routes(vec![(fec(), via)]).await.unwrap();
             }
             _ => {

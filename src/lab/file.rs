@@ -95,7 +95,10 @@ impl Scenario {
 /// within moments here, so a refused request need not wait long.
 fn defaults(router: RouterIndex, plan: Plan, is_dual_stack: bool) -> Setting {
     let ipv6 = match is_dual_stack {
-        true => format!("transport-address-v6 = '{}'", plan.transport_address_v6(router)),
+        true => format!(
+            "transport-address-v6 = '{}'",
+            plan.transport_address_v6(router)
+        ),
         false => String::new(),
     };
     Setting::supplied(&format!(
@@ -135,7 +138,9 @@ fn interfaces(topology: &Topology, router: RouterIndex, links: &[Setting], plan:
 fn adopt(topology: &mut Topology, configs: &[Config]) {
     for (router, config) in topology.routers.iter_mut().zip(configs) {
         router.id = config.router_id;
-        router.unrouted = config.transport_address_v6.map(|own| Prefix::host(own.into()));
+        router.unrouted = config
+            .transport_address_v6
+            .map(|own| Prefix::host(own.into()));
         router.proxy_egress = config.policy.proxy_egress.clone();
     }
     let fecs: Vec<_> = topology.routers.iter().flat_map(Router::fecs).collect();

@@ -32,7 +32,8 @@ impl Filters {
     /// Whether this peer may have a label of ours: its families (RFC 7552 7.2), `allocate` and
     /// `advertise` together.
     pub fn gives(&self, peer: &Peer, fec: Prefix) -> bool {
-        let is_permitted = || self.config.policy.allocate.permits(fec) && self.config.advertises(peer.id.lsr, fec);
+        let is_permitted =
+            || self.config.policy.allocate.permits(fec) && self.config.advertises(peer.id.lsr, fec);
         peer.families.has(fec.family()) && (self.gives_all || is_permitted())
     }
 

@@ -51,7 +51,8 @@ pub struct Peers {
     config: Arc<Config>,
     sessions: FxHashMap<SessionId, Session>,
     owners: FxHashMap<IpAddr, SmallVec<[SessionId; 2]>>,
-    links: FxHashSet<Link>,
+    /// The sources of the Hellos that each interface, peer and label space of ours has.
+    links: FxHashMap<(Arc<str>, LdpId, u16), Vec<IpAddr>>,
     /// The unsolicited sessions and the epochs in which they came, oldest first.
     unsolicited: Vec<(Epoch, SessionId)>,
     /// Grows with each change that concerns every FEC. A registry that is behind catches up before
@@ -71,7 +72,7 @@ impl Peers {
             config,
             sessions: FxHashMap::default(),
             owners: FxHashMap::default(),
-            links: FxHashSet::default(),
+            links: FxHashMap::default(),
             unsolicited: Vec::new(),
             epoch: 0,
             last_loss: 0,
@@ -238,9 +239,13 @@ impl Peers {
     }
 
     pub fn set_links(&mut self, links: Vec<Link>) {
-        let old = std::mem::replace(&mut self.links, links.into_iter().collect());
+        let old = std::mem::take(&mut self.links);
+        for link in links {
+            let key = (link.interface, link.peer, link.space);
+            self.links.entry(key).or_default().push(link.source);
+        }
         // No route need change, and yet a pinned LSP may be using the link.
-        if !old.is_subset(&self.links) {
+        if old.keys().any(|key| !self.links.contains_key(key)) {
             self.next_epoch();
         }
     }
@@ -258,17 +263,18 @@ impl Peers {
     }
 
     /// The session that advertised this address, and has an adjacency on the link to it. The link
-    /// tells apart peers that have the same link-local address (RFC 7552 8).
+    /// tells apart peers that have the same link-local address (RFC 7552 8). If they share the link
+    /// too, one of them has the address elsewhere, and the Hellos tell which has it here.
     pub fn owner(&self, next_hop: &NextHop) -> Option<(SessionId, &Peer)> {
         let owners = self.owners.get(&next_hop.address)?.iter();
         let peers = owners.filter_map(|&session| Some((session, self.get(session)?)));
-        let adjacent = peers.filter(|(_, peer)| {
-            self.links.contains(&Link {
-                interface: next_hop.interface.clone(),
-                peer: peer.id,
-                space: peer.space,
-            })
+        let adjacent = peers.filter_map(|(session, peer)| {
+            let sources = self
+                .links
+                .get(&(next_hop.interface.clone(), peer.id, peer.space))?;
+            Some((sources.contains(&next_hop.address), session, peer))
         });
-        adjacent.max_by_key(|&(session, _)| session)
+        let best = adjacent.max_by_key(|&(is_source, session, _)| (is_source, session));
+        best.map(|(_, session, peer)| (session, peer))
     }
 }

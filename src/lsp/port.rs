@@ -4,6 +4,7 @@
 //! sessions have taken everything that it caused, so a fast peer is slowed by TCP, not buffered.
 
 use std::collections::BTreeMap;
+use std::net::IpAddr;
 use std::num::NonZeroU32;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
@@ -39,6 +40,8 @@ pub struct Link {
     pub peer: LdpId,
     /// Our label space on it.
     pub space: u16,
+    /// Of the peer's Hellos.
+    pub source: IpAddr,
 }
 
 /// What an operational session negotiated.

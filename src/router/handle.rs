@@ -1,6 +1,6 @@
 //! How commands, the lab and tests reach a running router.
 
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::Ipv4Addr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use tokio::sync::{Mutex, mpsc, watch};
 use tokio::task::spawn_blocking;
 
 use super::{Router, Stop};
-use crate::config::Config;
+use crate::config::{Config, Gateway};
 use crate::events::Events;
 use crate::lsp::{
     BindingView, IsIdle, ListBindings, ListFecs, ListRegistries, RegistryView, Shard, Want,

@@ -77,7 +77,9 @@ impl Candidate {
     /// Whether both are the same route. Its hops may have died or revived without a notice.
     fn is(&self, other: &Self) -> bool {
         let same_target = match (&self.target, &other.target) {
-            (Target::Hops(a), Target::Hops(b)) => a.iter().map(Hop::path).eq(b.iter().map(Hop::path)),
+            (Target::Hops(a), Target::Hops(b)) => {
+                a.iter().map(Hop::path).eq(b.iter().map(Hop::path))
+            }
             (Target::Siblings(_), Target::Siblings(_)) => true,
             (a, b) => a == b,
         };
@@ -126,7 +128,8 @@ impl Candidates {
                 }
             }
             (Edit::Replace, None) if first < end => {
-                let alike = (first..end).find(|&at| list[at].has_siblings() == candidate.has_siblings());
+                let alike =
+                    (first..end).find(|&at| list[at].has_siblings() == candidate.has_siblings());
                 list[alike.unwrap_or(first)] = candidate;
             }
             (Edit::Replace | Edit::Prepend, None) => list.insert(first, candidate),

@@ -175,7 +175,9 @@ impl RouteTable {
                 true => Some(Arc::new(Route::Local)),
                 false => (topology.resolve(self.candidates.get(entry.candidates)?)).map(Arc::new),
             });
-            let route = route.as_ref().filter(|_| topology.families.has(prefix.family()));
+            let route = route
+                .as_ref()
+                .filter(|_| topology.families.has(prefix.family()));
             if std::mem::take(&mut entry.in_doubt) || self.routes.get(entry.sent) != route {
                 self.routes.assign(&mut entry.sent, route.cloned());
                 report((prefix, self.routes.get(entry.sent).cloned()));

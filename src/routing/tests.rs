@@ -98,7 +98,10 @@ impl Fixture {
     async fn change(&self, routes: Vec<(Prefix, Option<Vec<IpAddr>>)>) -> Result<(), Error> {
         let gateways = |via: Vec<IpAddr>| via.into_iter().map(Into::into).collect();
         let routes = routes.into_iter().map(|(to, via)| (to, via.map(gateways)));
-        self.routing.send(ChangeRoutes(routes.collect())).await.unwrap()
+        self.routing
+            .send(ChangeRoutes(routes.collect()))
+            .await
+            .unwrap()
     }
 
     async fn reload(&self, text: &str) {
@@ -378,7 +381,10 @@ fn ipv6_routes_cross_ipv4_virtual_links_while_the_family_is_on() {
         let gone = ["2001:db8:9::/48 gone", "2001:db8::1/128 gone"];
         assert_eq!(f.changes().await, gone);
         let error = add("2001:db8:8::/48").await.unwrap_err();
-        assert!(matches!(error, Error::Unfit(Unfit::FamilyOff(_))), "{error}");
+        assert!(
+            matches!(error, Error::Unfit(Unfit::FamilyOff(_))),
+            "{error}"
+        );
 
         f.reload(&format!("{ROUTER}{dual}")).await;
         let back = ["2001:db8:9::/48 east", "2001:db8::1/128 local"];

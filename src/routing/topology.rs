@@ -53,9 +53,11 @@ impl Topology {
         let own = Vec::from_iter(own.filter(|&own| config.families.has(Family::of(own))));
         Self {
             devices: Devices::default(),
- families: config.families,
+            families: config.families,
             virtual_links: virtual_links.collect(),
-            given: given.filter(|host| is_static && !host.is_barred()).collect(),
+            given: given
+                .filter(|host| is_static && !host.is_barred())
+                .collect(),
             loopback: (!needs_kernel(config)).then(|| interface("lo".into(), &own)),
         }
     }
@@ -71,7 +73,9 @@ impl Topology {
         if needs_kernel(config) {
             self.devices = old.devices;
         }
-        self.virtual_links != old.virtual_links || self.loopback != old.loopback || self.families != old.families
+        self.virtual_links != old.virtual_links
+            || self.loopback != old.loopback
+            || self.families != old.families
     }
 
     pub fn set_virtual_link(&mut self, name: Arc<str>, up: bool) -> Result<(), Error> {
@@ -112,7 +116,10 @@ impl Topology {
         let up = (self.loopback.iter().chain(self.virtual_links.values())).filter(|link| link.up);
         let addresses = on_devices.chain(up.flat_map(|link| link.addresses.iter().copied()));
         let hosts = addresses.map(|address| Prefix::host(address.addr()));
-        hosts.filter(|&p| is_fec(p)).chain(self.given.iter().copied()).collect()
+        hosts
+            .filter(|&p| is_fec(p))
+            .chain(self.given.iter().copied())
+            .collect()
     }
 
     /// The route of the first candidate that has a live hop, or that discards.
@@ -122,9 +129,9 @@ impl Topology {
                 Target::Local => Some(Route::Local),
                 Target::Nowhere => Some(Route::Discard),
                 Target::Hops(hops) | Target::Siblings(hops) => self.route_by(hops),
-                Target::Gateways(gateways) => {
-                    self.route_by(&Vec::from_iter(gateways.iter().filter_map(|g| self.hop_to(g))))
-                }
+                Target::Gateways(gateways) => self.route_by(&Vec::from_iter(
+                    gateways.iter().filter_map(|g| self.hop_to(g)),
+                )),
                 Target::Object(id) => (self.object_hops(*id))
                     .map_or(Some(Route::Discard), |hops| self.route_by(&hops)),
             };

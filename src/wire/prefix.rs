@@ -47,7 +47,12 @@ impl Prefix {
     /// Whether it lies in an IPv6 range that no LSP may lead to: link-local or IPv4-mapped
     /// (RFC 7552 7.2), loopback or multicast.
     pub fn is_barred(self) -> bool {
-        const RANGES: [(u128, u8); 4] = [(0xfe80 << 112, 10), (0xffff << 32, 96), (1, 128), (0xff << 120, 8)];
+        const RANGES: [(u128, u8); 4] = [
+            (0xfe80 << 112, 10),
+            (0xffff << 32, 96),
+            (1, 128),
+            (0xff << 120, 8),
+        ];
         let is_within = |(bits, length): (u128, u8)| {
             self.length >= length && Self::new(self.family, self.bits(), length).bits() == bits
         };

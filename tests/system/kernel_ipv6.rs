@@ -113,9 +113,15 @@ fn the_fecs_are_proven_global_addresses_of_the_families_that_are_on() {
 fn a_static_link_local_gateway_follows_the_interface_that_it_names() {
     let host = host();
     let route = format!("route = [{{ prefix = '{TARGET}', via = 'fe80::1%b' }}]");
-    let lsrd = Lsrd::start(&host, &[], &format!("{DUAL}\nrouting.source = 'static'\n{route}"));
+    let lsrd = Lsrd::start(
+        &host,
+        &[],
+        &format!("{DUAL}\nrouting.source = 'static'\n{route}"),
+    );
     target_leads(&lsrd, "via fe80::1 on b");
-    lsrd.command(&format!("route add {TARGET} --via fe80::1%c --via 2001:db8:a::2"));
+    lsrd.command(&format!(
+        "route add {TARGET} --via fe80::1%c --via 2001:db8:a::2"
+    ));
     target_leads(&lsrd, "via 2001:db8:a::2 on a");
     host.stub("c", "fe80::2/64");
     target_leads(&lsrd, "via 2001:db8:a::2 on a, fe80::1 on c");

@@ -22,7 +22,8 @@ use crate::routing::Route;
 use crate::switch::{Entry, Forwarding, LabelSpaces, Operation, Out, VcTable};
 use crate::telemetry::Metrics;
 use crate::wire::{
-    Advertisement, Body, DEFAULT_MAX_PDU_LENGTH, Families, Family, FecElement, LdpId, Prefix, Release, Withdraw,
+    Advertisement, Body, DEFAULT_MAX_PDU_LENGTH, Families, Family, FecElement, LdpId, Prefix,
+    Release, Withdraw,
 };
 
 pub struct Bench {
@@ -47,7 +48,9 @@ pub fn config(settings: &str) -> Arc<Config> {
     let (without, settings): (Vec<_>, Vec<_>) = settings
         .lines()
         .partition(|line| line.starts_with("without-ldp"));
-    let (ipv4_only, settings): (Vec<_>, Vec<_>) = settings.into_iter().partition(|line| line.starts_with("ipv4-only"));
+    let (ipv4_only, settings): (Vec<_>, Vec<_>) = settings
+        .into_iter()
+        .partition(|line| line.starts_with("ipv4-only"));
     let ipv4_only = Vec::from_iter(ipv4_only.iter().flat_map(|line| line.split(' ')));
     let (without, settings) = (without.join(" "), settings.join("\n"));
     let runs_ldp = |name: &&str| without.split(' ').all(|word| word != *name);
@@ -86,6 +89,7 @@ pub fn link(interface: &str, config: &Config) -> Link {
     Link {
         interface: interface.into(),
         peer: peer.id,
+        source: peer.id.lsr.into(),
         space: peer.space,
     }
 }
@@ -171,7 +175,9 @@ impl Bench {
         let session = self.session(name).expect("no session to change");
         let is_named = |family: &Family| names.contains(&&*family.to_string().to_lowercase());
         let families = Families::of(Family::ALL.into_iter().filter(is_named));
-        self.fecs.peers_mut().set_families(session, families.unwrap());
+        self.fecs
+            .peers_mut()
+            .set_families(session, families.unwrap());
     }
 
     pub fn lose(&mut self, name: &str) {

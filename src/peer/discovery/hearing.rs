@@ -379,11 +379,15 @@ impl Discovery {
         }
         let channels = self.channels.values().filter(|c| c.role == Role::Link);
         let links = channels.flat_map(|channel| {
-            channel.adjacencies.keys().map(|&peer| lsp::Link {
-                interface: channel.name.clone(),
-                peer,
-                space: channel.space,
-            })
+            channel
+                .adjacencies
+                .iter()
+                .map(|(&peer, adjacency)| lsp::Link {
+                    source: adjacency.source,
+                    interface: channel.name.clone(),
+                    peer,
+                    space: channel.space,
+                })
         });
         self.shards.links(links.collect());
         (self.timers).set(Timer::LinksPause, Instant::now() + LINKS_PAUSE);

@@ -82,7 +82,10 @@ impl Message<'_> {
         };
         // It is not ours until no neighbor has claimed it (RFC 4862 5.4).
         let is_unproven = u32::from(header.flags.bits()) & (IFA_F_TENTATIVE | IFA_F_DADFAILED) != 0;
-        Some(Event::Address(address, self.kind == RTM_NEWADDR && !is_unproven))
+        Some(Event::Address(
+            address,
+            self.kind == RTM_NEWADDR && !is_unproven,
+        ))
     }
 
     fn object(&self) -> Option<Event> {
@@ -119,7 +122,11 @@ impl Message<'_> {
         };
         let prefix = IpNet::new(destination, header.destination_prefix_length).ok()?;
         let candidate = found.candidate(&header);
-        Some(Event::Route(prefix.into(), self.edit(destination), candidate))
+        Some(Event::Route(
+            prefix.into(),
+            self.edit(destination),
+            candidate,
+        ))
     }
 
     fn edit(&self, destination: IpAddr) -> Edit {

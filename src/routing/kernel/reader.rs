@@ -46,11 +46,7 @@ struct Output {
 }
 
 impl Reader {
-    pub fn new(
-        scope: Scope,
-        sender: Sender<Vec<Event>>,
-        lifeline: PipeReader,
-    ) -> io::Result<Self> {
+    pub fn new(scope: Scope, sender: Sender<Vec<Event>>, lifeline: PipeReader) -> io::Result<Self> {
         let batch = Vec::new();
         Ok(Self {
             scope,

@@ -46,9 +46,13 @@ impl Dump {
         };
         match self {
             Self::Links => Socket::dump(RTM_GETLINK, 0, LINK_HEADER, None),
-            Self::Addresses(family) => Socket::dump(RTM_GETADDR, code(family), ADDRESS_HEADER, None),
+            Self::Addresses(family) => {
+                Socket::dump(RTM_GETADDR, code(family), ADDRESS_HEADER, None)
+            }
             Self::Objects => Socket::dump(RTM_GETNEXTHOP, 0, OBJECT_HEADER, None),
-            Self::Routes(family, table) => Socket::dump(RTM_GETROUTE, code(family), ROUTE_HEADER, Some(table)),
+            Self::Routes(family, table) => {
+                Socket::dump(RTM_GETROUTE, code(family), ROUTE_HEADER, Some(table))
+            }
         }
     }
 

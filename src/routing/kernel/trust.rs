@@ -41,14 +41,16 @@ impl Dependencies {
                 return old.as_ref() != Some(link) && self.used_links.contains(index);
             }
             Event::Object(_, Some(Object::Blackhole)) => {}
- Event::DumpBegun | Event::DumpSlipped | Event::DumpEnded(_) => {}
+            Event::DumpBegun | Event::DumpSlipped | Event::DumpEnded(_) => {}
         }
         false
     }
 
     fn note_route(&mut self, route: &Candidate) {
         match &route.target {
-            Target::Hops(hops) | Target::Siblings(hops) => hops.iter().for_each(|hop| self.note_hop(hop)),
+            Target::Hops(hops) | Target::Siblings(hops) => {
+                hops.iter().for_each(|hop| self.note_hop(hop))
+            }
             Target::Object(id) => self.used_objects.extend([id]),
             Target::Local | Target::Nowhere | Target::Gateways(_) => {}
         }

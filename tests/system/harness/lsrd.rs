@@ -62,7 +62,9 @@ impl<'a> Lsrd<'a> {
     }
 
     pub fn try_command(&self, words: &str) -> Result<String, String> {
-        let words = [PROGRAM, "--socket", SOCKET].into_iter().chain(words.split(' '));
+        let words = [PROGRAM, "--socket", SOCKET]
+            .into_iter()
+            .chain(words.split(' '));
         self.host.try_run(&Vec::from_iter(words))
     }
 

@@ -45,8 +45,14 @@ fn an_ipv6_ping_crosses_by_labels_alone() {
     let hubs = start(&hub, &["west", "east"], HUB, "label");
     let _easts = start(&east, &["hub"], EAST, "explicit-null");
     until("the east to answer", || reach(EAST), Result::is_ok).unwrap();
-    assert_eq!(hubs.ways_out(&format!("{EAST}/128")), ["2 via fe80::1 on east"]);
-    assert_eq!(hubs.ways_out(&format!("{WEST}/128")), ["3 via fe80::1 on west"]);
+    assert_eq!(
+        hubs.ways_out(&format!("{EAST}/128")),
+        ["2 via fe80::1 on east"]
+    );
+    assert_eq!(
+        hubs.ways_out(&format!("{WEST}/128")),
+        ["3 via fe80::1 on west"]
+    );
     assert!(labelled_arrivals(&east, "hub") > 0);
     assert_eq!(labelled_arrivals(&west, "hub"), 0);
 

@@ -25,7 +25,8 @@ pub fn switched(host: &Host) -> BTreeMap<u64, Ways> {
 
 /// The IP routes of any table that impose a label, by prefix.
 pub fn imposed(host: &Host) -> BTreeMap<String, Ways> {
-    let routes = host.ip("-oneline -4 route show table all") + &host.ip("-oneline -6 route show table all");
+    let routes =
+        host.ip("-oneline -4 route show table all") + &host.ip("-oneline -6 route show table all");
     let labelled = routes.lines().filter(|line| line.contains("encap mpls"));
     let routes = labelled.map(|line| route(line, "mpls"));
     routes

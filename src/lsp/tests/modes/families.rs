@@ -2,6 +2,8 @@
 
 use std::net::IpAddr;
 
+use crate::lsp::Link;
+use crate::lsp::tests::bench::link;
 use crate::lsp::tests::scenes::*;
 use crate::lsp::tests::script::{Play, Scene};
 use crate::net::NextHop;
@@ -70,6 +72,15 @@ fn the_link_tells_whose_a_link_local_address_is_and_a_mapped_one_is_nobodys() {
         let session = bench.session(name).unwrap();
         bench.fecs.receive(session, body.into());
     }
+    // On the link `up`, both are heard, and the elder is the one with this address.
+    let config = &bench.fecs.ctx.config;
+    let shared = [("down", "fe80::1"), ("down2", "fe80::2")].map(|(name, source)| Link {
+        interface: "up".into(),
+        source: source.parse().unwrap(),
+        ..link(name, config)
+    });
+    let links = [[link("down", config), link("down2", config)], shared].concat();
+    bench.fecs.peers_mut().set_links(links);
     let owner = |interface: &str, address| {
         let next_hop = NextHop {
             interface: interface.into(),
@@ -81,6 +92,7 @@ fn the_link_tells_whose_a_link_local_address_is_and_a_mapped_one_is_nobodys() {
     let [link_local, mapped] = addresses;
     assert_eq!(owner("down", link_local), Some("down"));
     assert_eq!(owner("down2", link_local), Some("down2"));
+    assert_eq!(owner("up", link_local), Some("down"));
     assert_eq!(owner("down3", link_local), None);
     assert_eq!(owner("down", mapped), None);
 }
