@@ -74,3 +74,20 @@ fn a_peer_has_details_and_bindings_can_be_selected() {
     );
     finish(&mut show(&socket, &["bindings", "--longer"])).failed(2, "PREFIX");
 }
+
+#[test]
+fn an_ipv6_prefix_is_explained_or_its_family_is_blamed() {
+    let dual = KeptLab::start(
+        "router = ['a', { name = 'b', prefixes = ['2001:db8::/32'] }]
+        link = [{ between = ['a', 'b'] }]",
+    );
+    let text = finish(&mut explain(&dual.router("a").0, "2001:db8::9")).succeeded();
+    assert_has(&text, "2001:db8::/32");
+    assert_has(&text, "implicit-null from 192.0.2.2:0");
+
+    let single = KeptLab::start(CHAIN);
+    let mut command = explain(&single.router("a").0, "2001:db8::/32");
+    let told: Value =
+        serde_json::from_slice(&command.arg("--json").output().unwrap().stdout).unwrap();
+    assert_eq!(told["cause"], "family-not-carried");
+}

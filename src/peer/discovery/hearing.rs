@@ -291,6 +291,7 @@ impl Discovery {
         let offer = (heard.hello.gtsm, heard.hello.dual_stack);
         let offer_changed = (adjacency.offers_gtsm, adjacency.dual_stack) != offer;
         (adjacency.offers_gtsm, adjacency.dual_stack) = offer;
+        self.links_changed |= adjacency.source != heard.arrival.source;
         adjacency.source = heard.arrival.source;
         adjacency.hold_time = hold_time;
         adjacency.sequence_number = heard.hello.sequence_number;

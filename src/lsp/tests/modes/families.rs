@@ -20,11 +20,6 @@ conversations! {
         families up ipv6 => up: withdraw null
         up: release null";
 
-    each_family_has_its_explicit_null: DUAL,
-        "labels.egress = 'explicit-null'
-        join up; route local => up: mapping 0
-        route local for six => up: mapping 2 for six";
-
     a_request_in_another_family_is_refused: DUAL, LIBERAL | MERGE | NON_MERGE,
         "join up; families up ipv4; route local for six
         up: request #7 queue for six => up: unsupported-address-family #7";

@@ -78,7 +78,8 @@ conversations! {
     the_egress_advertises_implicit_null: ORDERED | INDEPENDENT, "
         join up; route local => up: mapping null";
 
-    the_egress_can_advertise_explicit_null: "
+    the_egress_can_advertise_explicit_null: "transport-address-v6 = '2001:db8::1'
+        
         labels.egress = 'explicit-null'
         join up; route local => up: mapping 0
         route local for 2001:db8::/32 => up: mapping 2 for 2001:db8::/32";
