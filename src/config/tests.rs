@@ -373,6 +373,42 @@ fn what_cannot_be_honoured_is_refused_unless_it_changes_nothing() {
 }
 
 #[test]
+fn a_family_must_be_enabled_before_it_is_used() {
+    assert_refused(
+        "
+        address-families = ['ipv6'] => address-families: IPv6 is not enabled
+        address-families = [] => address-families: empty
+        address-families = ['ipv4', 'ipv4'] => address-families: twice
+        transport-address-v6 = 'fe80::1' => transport-address-v6: link-local
+        transport-address-v6 = '::ffff:192.0.2.1' => transport-address-v6: IPv4-mapped
+        target = [{ address = '2001:db8::2' }] => target.address: IPv6 is not enabled
+        interface = [{ name = 'a', address-families = ['ipv6'] }] => interface.address-families: not enabled
+        discovery.transport-preference = 'ip6' => discovery.transport-preference: ipv6
+        ",
+    );
+}
+
+#[test]
+fn protection_declines_gtsm_unless_that_is_asked_for() {
+    for (general, own, offered) in [
+        ("", "", true),
+        ("session-protection = '1m'", "", false),
+        ("", "session-protection = '1m'", false),
+        (
+            "session-protection = '1m'",
+            "session-protection = 'off'",
+            true,
+        ),
+        ("gtsm = true", "session-protection = '1m'", true),
+        ("gtsm = false", "gtsm = true", true),
+    ] {
+        let text = format!("[discovery]\n{general}\n[[neighbor]]\nlsr-id = '192.0.2.2'\n{own}");
+        let guards = parse(&text).unwrap().guards([192, 0, 2, 2].into());
+        assert_eq!(guards.offers_gtsm(), offered, "{text}");
+    }
+}
+
+#[test]
 fn the_linux_driver_needs_kernel_links_and_a_table_of_its_own() {
     assert_eq!(parse("").unwrap().switch.driver, Driver::Linux);
     assert_refused(

@@ -123,3 +123,44 @@ fn a_key_is_used_whole_or_refused() {
         assert!(error.to_string().contains("1 to 80 bytes"), "{error}");
     }
 }
+
+#[tokio::test]
+async fn gtsm_sees_the_ttl_of_a_handshake_and_drops_what_follows() {
+    let ([host, ..], port) = hosts();
+    let server = SocketAddr::new(host, port);
+    let mut listener = System.listen(server).unwrap();
+    let _near = System
+        .connect(
+            host,
+            server,
+            Security {
+                key: None,
+                gtsm: true,
+            },
+        )
+        .await
+        .unwrap();
+    assert_eq!(accept(&mut listener).await.0.handshake_ttl().unwrap(), 255);
+
+    // The host's default TTL makes it look far away.
+    let mut far = tokio::net::TcpStream::connect(server).await.unwrap();
+    let (mut stream, _) = accept(&mut listener).await;
+    assert!(stream.handshake_ttl().unwrap() < 255);
+    stream.enforce_gtsm(true).unwrap();
+    let drops = System.gtsm_drops();
+    far.write_u8(7).await.unwrap();
+    let counted = async {
+        while System.gtsm_drops() == drops {
+            tokio::task::yield_now().await;
+        }
+    };
+    tokio::time::timeout(PATIENCE, counted).await.unwrap();
+    stream.enforce_gtsm(false).unwrap();
+    assert_eq!(
+        tokio::time::timeout(PATIENCE, stream.read_u8())
+            .await
+            .unwrap()
+            .unwrap(),
+        7
+    );
+}
