@@ -23,6 +23,9 @@ fn print(detail: NeighborDetail, out: &mut impl Write) -> io::Result<()> {
     let uptime = (view.state == State::Operational).then_some(view.uptime_seconds);
     let keepalive = view.keepalive_seconds.map(u64::from);
     let failure = view.last_error.as_ref();
+    let ends = view.end_of_lib.iter();
+    let ours = ends.clone().filter(|end| end.sent).map(|end| end.family);
+    let theirs = ends.map(|end| format!("{} {}", end.family, end.received));
     let fields = [
         ("state", view.state.to_string()),
         ("uptime", list(uptime.map(seconds))),
@@ -39,6 +42,9 @@ fn print(detail: NeighborDetail, out: &mut impl Write) -> io::Result<()> {
         ("path vector limit", list(view.path_vector_limit)),
         ("circuit labels", list(view.circuit_labels)),
         ("merges circuits", list(view.merge.map(yes_or_no))),
+        ("capabilities", list(&view.capabilities)),
+        ("End-of-LIB sent", list(ours)),
+        ("its End-of-LIB", list(theirs)),
         ("flaps", view.flaps.to_string()),
         ("last error", list(failure)),
         ("its cause", list(failure.map(|failure| failure.cause))),

@@ -284,6 +284,7 @@ impl Shown for Timers {
             next_hop_retry,
             repair_deadline,
             request_backoff,
+            end_of_lib,
         } = self;
         json!({
             "hello-interval": hello_interval.shown(),
@@ -294,6 +295,7 @@ impl Shown for Timers {
             "next-hop-retry": next_hop_retry.shown(),
             "repair-deadline": repair_deadline.shown(),
             "request-backoff": request_backoff.shown(),
+            "end-of-lib": end_of_lib.shown(),
         })
     }
 }

@@ -94,7 +94,8 @@ fn timers_reach_their_fields() {
         keepalive = '30s'
         next-hop-retry = '200ms'
         repair-deadline = '7s'
-        request-backoff = '8s'";
+        request-backoff = '8s'
+        end-of-lib = '9s'";
     let expected = Timers {
         hello_interval: seconds(1),
         hello_hold: seconds(4),
@@ -104,6 +105,7 @@ fn timers_reach_their_fields() {
         next_hop_retry: Duration::from_millis(200),
         repair_deadline: seconds(7),
         request_backoff: seconds(8),
+        end_of_lib: seconds(9),
     };
     assert_eq!(parse(text).unwrap().timers, expected);
 }

@@ -27,6 +27,8 @@ pub struct Timers {
     pub repair_deadline: Duration,
     /// The first wait before a refused Label Request is sent again.
     pub request_backoff: Duration,
+    /// RFC 5919's EOL Notification timer.
+    pub end_of_lib: Duration,
 }
 
 impl Timers {
@@ -40,6 +42,7 @@ impl Timers {
             next_hop_retry,
             repair_deadline,
             request_backoff,
+            end_of_lib,
         ] = section.fields([
             "hello-interval",
             "hello-hold",
@@ -49,6 +52,7 @@ impl Timers {
             "next-hop-retry",
             "repair-deadline",
             "request-backoff",
+            "end-of-lib",
         ])?;
         // The default hold times are those of RFC 5036 3.5.2.
         let (hello_interval, hello_hold) = read_hello(&interval, &hold, (seconds(5), seconds(15)))?;
@@ -66,6 +70,7 @@ impl Timers {
             next_hop_retry: next_hop_retry.or(seconds(1), read_wait)?,
             repair_deadline: repair_deadline.or(seconds(30), read_wait)?,
             request_backoff: request_backoff.or(seconds(15), read_wait)?,
+            end_of_lib: end_of_lib.or(seconds(60), read_wait)?,
         })
     }
 }

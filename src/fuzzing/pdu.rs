@@ -88,6 +88,20 @@ pub(super) fn bodies(prefix: Prefix, label: Label) -> Vec<Body> {
             label: None,
             status: None,
         }),
+        Body::Request(Request {
+            fec: FecElement::TypedWildcard(prefix.family()),
+            attributes: Attributes::default(),
+            queue: false,
+        }),
+        Body::Withdraw(Withdraw {
+            fec: FecElement::TypedWildcard(prefix.family()),
+            label: None,
+        }),
+        Body::Notification(Notification::end_of_lib(prefix.family())),
+        Body::Capability(Announcement {
+            advertised: Capabilities::ALL,
+            withdrawn: Capabilities::default(),
+        }),
         Body::AddressWithdraw(addresses),
         Body::Hello(Hello::default()),
         Body::Initialization(Box::new(Initialization::new(SENDER, 180))),

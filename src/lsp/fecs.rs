@@ -12,6 +12,7 @@ use super::explain::Setback;
 use super::mail::*;
 use super::on_demand::Cause;
 use super::peers::{Epoch, Peers, SessionId};
+use super::port::Signal;
 use super::registry::FecRegistry;
 use super::route::Resolver;
 use crate::config::{Config, Driver, Limit};
@@ -24,6 +25,10 @@ use crate::wire::{self, Body, FecElement, Message, Prefix};
 /// How much one step of a sweep may do: registries visited, or messages produced.
 const CHUNK: usize = 2048;
 
+/// How often the sweep has come to the end of the table.
+#[derive(Clone, Copy)]
+pub struct Lap(u64);
+
 pub struct Fecs {
     registries: Table<Prefix, FecRegistry>,
     resolver: Resolver,
@@ -32,7 +37,8 @@ pub struct Fecs {
     /// The sweep that brings every registry up to the present epoch. It goes round the table, so
     /// a new epoch extends it and does not restart it.
     cursor: usize,
-    lap: usize,
+    lap_length: usize,
+    lap: Lap,
     remaining: usize,
     sweep_epoch: Epoch,
     restarts: Restarts,
@@ -50,7 +56,8 @@ impl Fecs {
             resolver: Resolver::new(setting.config.clone()),
             unresolved: false,
             cursor: 0,
-            lap: 0,
+            lap_length: 0,
+            lap: Lap(0),
             remaining: 0,
             sweep_epoch: 0,
             restarts: Restarts::new("fec", &setting.metrics),
@@ -182,6 +189,7 @@ impl Fecs {
                 list.iter()
                     .for_each(|address| peers.remove_address(session, address));
             }
+            Body::Capability(announcement) => self.ctx.peers.announce(session, announcement),
             Body::Notification(notification) => self.notified(session, &notification),
             body => {
                 if let Some((element, role, mail)) = translate(session, id, body) {
@@ -237,18 +245,40 @@ impl Fecs {
         }
     }
 
-    /// Applies a wildcard Withdraw or Release to the next chunk. Returns whether it is finished.
-    pub fn apply_wildcard(&mut self, session: SessionId, body: &Body, cursor: &mut usize) -> bool {
-        let Some((_, _, mail)) = translate(session, 0, body.clone()) else {
+    /// Applies a wildcard message to the next chunk. Returns whether it is finished.
+    pub fn apply_wildcard(
+        &mut self,
+        session: SessionId,
+        message: &Message,
+        cursor: &mut usize,
+    ) -> bool {
+        let Some((wildcard, _, mail)) = translate(session, message.id, message.body.clone()) else {
             return true;
+        };
+        let mail = match mail {
+            Mail::Request(request) => WildcardRequest { request }.into(),
+            other => other,
         };
         let end = self.registries.end().min(*cursor + CHUNK);
         while *cursor < end && !self.is_outbox_full() {
-            self.catch_up(*cursor);
-            self.run(*cursor, ActorId::REGISTRY, mail.clone());
+            let registry = self.registries.at(*cursor);
+            if registry.is_some_and(|(&prefix, _)| wildcard.covers(prefix)) {
+                self.catch_up(*cursor);
+                if let Mail::WildcardRequest(_) = mail {
+                    self.ctx.peers.touch(session, *cursor);
+                }
+                self.run(*cursor, ActorId::REGISTRY, mail.clone());
+                self.ctx.wildcard_request = None;
+            }
             *cursor += 1;
         }
-        *cursor >= self.registries.end()
+        let is_finished = *cursor >= self.registries.end();
+        if let (true, Mail::WildcardRequest(_), FecElement::TypedWildcard(family)) =
+            (is_finished, mail, wildcard)
+        {
+            self.ctx.outbox.signal(session, Signal::Advertised(family));
+        }
+        is_finished
     }
 
     pub fn is_behind(&mut self) -> bool {
@@ -256,9 +286,19 @@ impl Fecs {
         if self.sweep_epoch != self.ctx.peers.sweep_epoch {
             self.sweep_epoch = self.ctx.peers.sweep_epoch;
             self.remaining = self.registries.end();
-            self.lap = self.registries.end();
+            self.lap_length = self.registries.end();
         }
         self.remaining > 0 || !self.ctx.peers.orphaned.is_clear()
+    }
+
+    pub fn lap(&self) -> Lap {
+        self.lap
+    }
+
+    /// Whether every registry has caught up since then. While epochs keep coming the sweep never
+    /// ends, but one whole lap is enough.
+    pub fn has_swept_since(&mut self, then: Lap) -> bool {
+        !self.is_behind() || self.lap.0 >= then.0 + 2
     }
 
     /// Whether a turn has said enough. With many peers it says more, so that each gets full PDUs.
@@ -279,7 +319,9 @@ impl Fecs {
             if self.is_outbox_full() {
                 return;
             }
-            self.cursor %= self.lap;
+            if self.cursor >= self.lap_length {
+                (self.cursor, self.lap) = (0, Lap(self.lap.0 + 1));
+            }
             self.refresh(self.cursor);
             self.cursor += 1;
             self.remaining -= 1;

@@ -132,6 +132,8 @@ mail! {
     "route-changed" RouteChanged { route: Option<Rc<Route>> };
     /// After this epoch, sessions or the configuration changed, or next hops resolve differently.
     "resync" Resync { since: Epoch, route: Option<Rc<Route>> };
+    /// A Label Request for this FEC among all of its family.
+    "wildcard-request" WildcardRequest { request: Request };
     "offer-changed" OfferChanged { rerouted: bool };
     /// Whether an LSP should start here, and if so whether it is pinned.
     "set-wanted" SetWanted { pinned: Option<bool> };

@@ -12,7 +12,7 @@ use super::port::{Link, Peer};
 use crate::config::Config;
 use crate::net::NextHop;
 use crate::table::PAGE;
-use crate::wire::{Advertisement, Families, Family, LdpId};
+use crate::wire::{Advertisement, Announcement, Families, Family, LdpId};
 
 /// One incarnation of a session. A peer that returns gets a new one, so nothing meant for the old
 /// session can touch it.
@@ -27,7 +27,7 @@ struct Session {
     pages: FixedBitSet,
 }
 
-fn binding_limit(peer: &Peer, config: &Config) -> usize {
+pub fn binding_limit(peer: &Peer, config: &Config) -> usize {
     let neighbor = config.neighbor(peer.id.lsr);
     neighbor.map_or(config.limits.bindings, |neighbor| neighbor.max_bindings)
 }
@@ -204,6 +204,12 @@ impl Peers {
             self.next_epoch();
         }
         self.last_loss = self.epoch;
+    }
+
+    pub fn announce(&mut self, session: SessionId, announcement: Announcement) {
+        if let Some(Session { peer, .. }) = self.sessions.get_mut(&session) {
+            peer.capabilities.apply(announcement);
+        }
     }
 
     /// Returns false if the peer has too many already. An IPv4-mapped one is ignored (RFC 7552 7.1).

@@ -3,7 +3,7 @@
 //! Messages cross threads in batches. A batch holds one of its shard's few permits until the
 //! sessions have taken everything that it caused, so a fast peer is slowed by TCP, not buffered.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 use std::num::NonZeroU32;
 use std::sync::Arc;
@@ -19,12 +19,12 @@ use tokio_util::sync::PollSemaphore;
 
 use super::context::{Usage, shard_of_request};
 use super::peers::SessionId;
-use super::shard::{Attach, Batch, Detach, Links, SetFamilies, Shard, Wildcard};
+use super::shard::{Attach, AwaitSweep, Batch, Detach, Links, SetFamilies, Shard, Wildcard};
 use crate::switch::Allocator;
 use crate::telemetry::metrics::{Metrics, QUEUE_DEPTH, Share};
 use crate::wire::{
-    Advertisement, Body, Families, FecElement, LabelSet, LdpId, Mapping, Message, Release,
-    StatusCode,
+    Advertisement, Attributes, Body, Capabilities, Families, Family, FecElement, LabelSet, LdpId,
+    Mapping, Message, Release, Request, StatusCode,
 };
 
 const LARGEST_BATCH: usize = 512;
@@ -58,6 +58,8 @@ pub struct Peer {
     pub max_pdu_length: u16,
     /// What it may be sent (RFC 7552 7). It follows its Hellos, so it may change.
     pub families: Families,
+    /// As the session began. Capability messages then reach each shard.
+    pub capabilities: Capabilities,
     /// Starts empty.
     pub usage: Arc<Usage>,
 }
@@ -69,8 +71,18 @@ pub struct Transmit {
     pub(super) messages: Vec<Message>,
     /// Our Requests that have ended with no Abort, and so must not go if they are still held.
     pub(super) retracted: Vec<u32>,
+    pub(super) signal: Option<Signal>,
     pub(super) _permit: Option<Arc<OwnedSemaphorePermit>>,
     pub(super) _queued: Option<Share>,
+}
+
+/// What a shard tells a session about a whole family, behind the messages that it has sent so far.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Signal {
+    /// It has done its part of `Inlet::advertise`.
+    Advertised(Family),
+    /// Labels that we released are wanted after all.
+    AskAgain(Family),
 }
 
 /// All the shards of one LSR.
@@ -138,6 +150,8 @@ impl Shards {
             sweep: None,
             deferred: Vec::new(),
             unasked: None,
+            advertising: BTreeMap::new(),
+            wanted: BTreeSet::new(),
         }
     }
 
@@ -166,15 +180,20 @@ pub struct Inlet {
     alive: Arc<()>,
     queued: Gauge,
     /// Waits for the messages before it to be flushed.
-    wildcard: Option<Body>,
+    wildcard: Option<Message>,
     sweep: Option<Sweep>,
     /// Output that waits for the end of the sweep.
     deferred: Vec<Message>,
     /// While the peer is out of labels, the Requests that we may not send (RFC 5036 3.5.8.1).
     unasked: Option<BTreeMap<u32, Message>>,
+    /// How many shards have yet to finish each family's advertisement.
+    advertising: BTreeMap<Family, usize>,
+    /// The families for which a typed wildcard Request is to go.
+    wanted: BTreeSet<Family>,
 }
 
 impl Inlet {
+    /// A typed wildcard Request goes to `advertise` instead.
     pub fn push(&mut self, message: Message) {
         let element = match &message.body {
             Body::Mapping(mapping) => return self.push_mapping(message.id, mapping),
@@ -186,7 +205,7 @@ impl Inlet {
                 let lane = shard_of_request(request, self.lanes.len());
                 return self.lanes[lane].messages.push(message);
             }
-            Body::Address(_) | Body::AddressWithdraw(_) => {
+            Body::Address(_) | Body::AddressWithdraw(_) | Body::Capability(_) => {
                 let lanes = self.lanes.iter_mut();
                 return lanes.for_each(|lane| lane.messages.push(message.clone()));
             }
@@ -197,7 +216,7 @@ impl Inlet {
             _ => return,
         };
         match element {
-            FecElement::Wildcard => self.wildcard = Some(message.body),
+            FecElement::Wildcard | FecElement::TypedWildcard(_) => self.wildcard = Some(message),
             _ => self.push_for(element, message),
         }
     }
@@ -285,17 +304,17 @@ impl Inlet {
         Poll::Ready(())
     }
 
-    fn start_sweep(&self, body: Body) -> Sweep {
+    fn start_sweep(&self, message: Message) -> Sweep {
         let (token, done) = oneshot::channel();
         let token = Arc::new(token);
         for lane in &self.lanes {
             lane.shard.do_send(Wildcard {
                 session: self.session,
-                body: body.clone(),
-                _token: token.clone(),
+                message: message.clone(),
+                _token: Some(token.clone()),
             });
         }
-        let answer = match body {
+        let answer = match message.body {
             Body::Withdraw(withdraw) => Some(Release {
                 fec: withdraw.fec,
                 label: withdraw.label,
@@ -306,14 +325,68 @@ impl Inlet {
         Sweep { done, answer }
     }
 
+    /// Has the shards answer a typed wildcard Request, or with none finish the advertisement that
+    /// they began by themselves. Input goes on meanwhile. The family must be `advertised` before
+    /// this is called for it again.
+    pub fn advertise(&mut self, family: Family, request: Option<Message>) {
+        self.advertising.insert(family, self.lanes.len());
+        let session = self.session;
+        for lane in &self.lanes {
+            match request.clone() {
+                Some(message) => lane.shard.do_send(Wildcard {
+                    session,
+                    message,
+                    _token: None,
+                }),
+                None => lane.shard.do_send(AwaitSweep { session, family }),
+            }
+        }
+    }
+
+    /// A family whose last Mapping has come out of `outgoing`, which must just have been called.
+    pub fn advertised(&mut self) -> Option<Family> {
+        let is_done = |_: &Family, shards: &mut usize| *shards == 0 && self.sweep.is_none();
+        let (family, _) = self.advertising.extract_if(.., is_done).next()?;
+        Some(family)
+    }
+
+    pub fn ask_again(&mut self, family: Family) {
+        self.wanted.insert(family);
+    }
+
+    /// A typed wildcard Request that may go now. It waits for whatever other Requests wait for.
+    pub fn wildcard_request(&mut self) -> Option<(Family, Message)> {
+        if self.sweep.is_some() || self.unasked.is_some() {
+            return None;
+        }
+        let family = self.wanted.pop_first()?;
+        let request = Request {
+            fec: FecElement::TypedWildcard(family),
+            // In case the peer detects loops (RFC 5036 2.8.1).
+            attributes: Attributes::new(Some(1), Vec::new(), Vec::new()),
+            queue: false,
+        };
+        Some((family, Body::Request(request).into()))
+    }
+
     /// What to write now. The session numbers the messages whose ID is 0, below 2^31. After
     /// `push` or `poll_flush`, even an empty `Transmit` may yield some.
     pub fn outgoing(&mut self, transmit: Transmit) -> Vec<Message> {
         let Transmit {
             mut messages,
             retracted,
+            signal,
             ..
         } = transmit;
+        match signal {
+            Some(Signal::Advertised(family)) => {
+                self.advertising
+                    .entry(family)
+                    .and_modify(|shards| *shards -= 1);
+            }
+            Some(Signal::AskAgain(family)) => self.ask_again(family),
+            None => {}
+        }
         if !retracted.is_empty() {
             let retracted = FxHashSet::from_iter(retracted);
             self.deferred

@@ -15,15 +15,15 @@ use tokio::time::Instant;
 
 use super::context::{Setting, Tick};
 use super::embargo::Embargo;
-use super::fecs::Fecs;
+use super::fecs::{Fecs, Lap};
 use super::peers::SessionId;
-use super::port::{Link, Peer, Transmit};
+use super::port::{Link, Peer, Signal, Transmit};
 use super::view::{self, BindingView, RegistryView};
 use crate::reload::Reconfigure;
 use crate::routing::RouteBatch;
 use crate::switch::{Commit, Committed, LabelNews, Switch, WatchLabels};
 use crate::telemetry::metrics::{FECS, QUEUE_DEPTH, Share, TIMERS};
-use crate::wire::{self, Body, Families, Prefix};
+use crate::wire::{self, Body, Families, Family, Prefix};
 
 const CHUNKS_IN_FLIGHT: usize = 8;
 
@@ -60,9 +60,17 @@ pub struct Batch {
 #[rtype(result = "()")]
 pub struct Wildcard {
     pub session: SessionId,
-    pub body: Body,
-    /// Dropped when the sweep has ended and the switch has confirmed it.
-    pub _token: Arc<oneshot::Sender<()>>,
+    pub message: wire::Message,
+    /// Dropped when the sweep has ended and the switch has confirmed it. Nothing waits for a Request.
+    pub _token: Option<Arc<oneshot::Sender<()>>>,
+}
+
+/// Asks for a signal once every FEC has been offered to the session.
+#[derive(Message)]
+#[rtype(result = "()")]
+pub struct AwaitSweep {
+    pub session: SessionId,
+    pub family: Family,
 }
 
 /// Starts an LSP here, pinned or not, or with None ends it. Answers whether one was wanted before.
@@ -95,6 +103,7 @@ pub struct IsIdle;
 struct Turn {
     output: Vec<(SessionId, Vec<wire::Message>)>,
     retracted: FxHashMap<SessionId, Vec<u32>>,
+    signals: Vec<(SessionId, Signal)>,
     permit: Option<OwnedSemaphorePermit>,
     _wildcard: Option<Wildcard>,
     _operations: Option<Share>,
@@ -108,6 +117,7 @@ pub struct Shard {
     embargo: Embargo,
     /// Each with its position in the table.
     wildcards: VecDeque<(Wildcard, usize)>,
+    awaiting_sweep: Vec<(AwaitSweep, Lap)>,
     /// Paces the work that nobody waits for, as batches pace the rest.
     chunks: Arc<Semaphore>,
     chunk_scheduled: bool,
@@ -133,6 +143,7 @@ impl Shard {
             unconfirmed: VecDeque::new(),
             embargo: Embargo::default(),
             wildcards: VecDeque::new(),
+            awaiting_sweep: Vec::new(),
             chunks: Arc::new(Semaphore::new(CHUNKS_IN_FLIGHT)),
             chunk_scheduled: false,
             started: Instant::now(),
@@ -148,6 +159,11 @@ impl Shard {
         work(self, &mut turn);
         turn.output = self.fecs.ctx.outbox.take();
         turn.retracted = std::mem::take(&mut self.fecs.ctx.outbox.retracted);
+        turn.signals = std::mem::take(&mut self.fecs.ctx.outbox.signals);
+        let swept = |(_, lap): &mut (AwaitSweep, Lap)| self.fecs.has_swept_since(*lap);
+        for (AwaitSweep { session, family }, _) in self.awaiting_sweep.extract_if(.., swept) {
+            turn.signals.push((session, Signal::Advertised(family)));
+        }
         let operations = std::mem::take(&mut self.fecs.ctx.operations);
         if operations.is_empty() && self.unconfirmed.is_empty() {
             self.transmit(turn);
@@ -170,7 +186,15 @@ impl Shard {
                     _permit: permit.clone(),
                     _queued: Some(Share::of(&self.session_queue, messages.len())),
                     messages,
-                    retracted: Vec::new(),
+                    ..Transmit::default()
+                });
+            }
+        }
+        for (session, signal) in turn.signals {
+            if let Some(outlet) = self.outlets.get(&session) {
+                outlet.do_send(Transmit {
+                    signal: Some(signal),
+                    ..Transmit::default()
                 });
             }
         }
@@ -235,7 +259,7 @@ impl Shard {
         if let Some((wildcard, mut cursor)) = self.wildcards.pop_front() {
             match self
                 .fecs
-                .apply_wildcard(wildcard.session, &wildcard.body, &mut cursor)
+                .apply_wildcard(wildcard.session, &wildcard.message, &mut cursor)
             {
                 true => turn._wildcard = Some(wildcard),
                 false => self.wildcards.push_back((wildcard, cursor)),
@@ -296,6 +320,7 @@ impl Handler<Detach> for Shard {
         self.outlets.remove(&session);
         self.wildcards
             .retain(|(wildcard, _)| wildcard.session != session);
+        (self.awaiting_sweep).retain(|(awaiting, _)| awaiting.session != session);
         self.fecs.ctx.labels.forget(session);
         self.turn(ctx, |shard, _| shard.fecs.peers_mut().detach(session));
     }
@@ -338,6 +363,16 @@ impl Handler<Wildcard> for Shard {
 
     fn handle(&mut self, wildcard: Wildcard, ctx: &mut Context<Self>) {
         self.turn(ctx, |shard, _| shard.wildcards.push_back((wildcard, 0)));
+    }
+}
+
+impl Handler<AwaitSweep> for Shard {
+    type Result = ();
+
+    fn handle(&mut self, awaiting: AwaitSweep, ctx: &mut Context<Self>) {
+        self.turn(ctx, |shard, _| {
+            shard.awaiting_sweep.push((awaiting, shard.fecs.lap()))
+        });
     }
 }
 

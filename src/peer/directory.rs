@@ -73,6 +73,8 @@ impl Entry {
         let agreed = session.map(|session| &session.agreement);
         let circuits = agreed.and_then(|agreed| agreed.circuits.as_ref());
         let last_error = self.last_error.as_ref();
+        let extensions = session.map(|session| session.extensions.lock().clone());
+        let extensions = extensions.unwrap_or_default();
         NeighborView {
             peer,
             space,
@@ -92,6 +94,8 @@ impl Entry {
             path_vector_limit: agreed.and_then(|agreed| agreed.peer_path_vector_limit),
             circuit_labels: circuits.map(|labels| labels.len()),
             merge: agreed.and_then(|agreed| agreed.peer_merges),
+            capabilities: extensions.capabilities,
+            end_of_lib: extensions.end_of_lib,
             uptime_seconds: since.map_or(0, |since| since.elapsed().as_secs()),
             flaps: self.flaps,
             last_error: last_error.map(|(failure, _)| failure.clone()),

@@ -10,7 +10,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Failure, State};
-use crate::wire::{Advertisement, Family, LabelKind, LdpId};
+use crate::wire::{Advertisement, Capability, Family, LabelKind, LdpId};
 
 /// A peer, whether or not its session is up. What was negotiated is there only while it is.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -34,6 +34,12 @@ pub struct NeighborView {
     /// On ATM and Frame Relay: how many labels we may assign, and whether the peer can merge.
     pub circuit_labels: Option<u64>,
     pub merge: Option<bool>,
+    /// Those that it advertises now, and that we know.
+    #[serde(default)]
+    pub capabilities: Vec<Capability>,
+    /// For each family of an unsolicited session.
+    #[serde(default)]
+    pub end_of_lib: Vec<EndOfLibView>,
     /// 0 unless operational.
     pub uptime_seconds: u64,
     pub flaps: u64,
@@ -60,6 +66,32 @@ pub enum Protection {
 }
 
 impl fmt::Display for Protection {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        super::show_name(self, f)
+    }
+}
+
+/// Whether each end has said that it has advertised all its labels of a family (RFC 5919).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct EndOfLibView {
+    pub family: Family,
+    pub sent: bool,
+    pub received: Receipt,
+}
+
+/// What has become of the peer's End-of-LIB.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Receipt {
+    /// Since the session began, or since we asked for all its labels again.
+    #[default]
+    Awaited,
+    Received,
+    /// It sent neither that nor a Mapping for `timers.end-of-lib`.
+    TimedOut,
+}
+
+impl fmt::Display for Receipt {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         super::show_name(self, f)
     }

@@ -26,7 +26,7 @@ pub struct Holding {
 impl Holding {
     fn is(&self, connection: u64, holder: usize, fec: FecElement, label: Option<Label>) -> bool {
         (self.connection, self.holder) == (connection, holder)
-            && fec.prefix().is_none_or(|fec| fec == self.fec)
+            && fec.covers(self.fec)
             && label.is_none_or(|label| label == self.label)
     }
 }
@@ -156,7 +156,10 @@ impl Ledger {
 }
 
 fn describe(body: &Body) -> Option<String> {
-    let fec = |element: FecElement| element.prefix().map_or("*".into(), |fec| fec.to_string());
+    let fec = |element: FecElement| match element {
+        FecElement::TypedWildcard(family) => format!("all/{family}"),
+        _ => element.prefix().map_or("*".into(), |fec| fec.to_string()),
+    };
     let label = |label: Option<Label>| label.map_or("*".into(), |label| label.to_string());
     Some(match body {
         Body::Mapping(m) => format!("mapping {} {}", fec(m.fec.iter().next()?), m.label),
@@ -173,7 +176,10 @@ fn describe(body: &Body) -> Option<String> {
                 label(release.label)
             )
         }
-        Body::Notification(notification) => notification.status.code.name().into(),
+        Body::Notification(notification) => match notification.wildcard {
+            Some(family) => format!("{} all/{family}", notification.status.code),
+            None => notification.status.code.name().into(),
+        },
         _ => return None,
     })
 }

@@ -3,6 +3,7 @@
 //! The actors are the daemon's own. `plan` says what a network is, `network` runs it, `ledger`
 //! listens to its sessions, and `checks` holds what must be true of it.
 
+mod capabilities;
 mod checks;
 mod cold_start;
 mod conversations;

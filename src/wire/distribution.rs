@@ -127,7 +127,7 @@ impl Request {
     pub(super) fn decode(parameters: &[u8]) -> Result<Self, Fault> {
         let mut found = Parameters::decode(parameters)?;
         Ok(Self {
-            fec: found.take_fec()?.specific()?.single()?,
+            fec: found.take_fec()?.requestable()?,
             queue: found.queue,
             attributes: found.into_attributes(),
         })

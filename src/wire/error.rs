@@ -1,20 +1,39 @@
 //! What can be wrong with a peer's bytes, or with a user's text.
 
-use super::{Status, StatusCode};
+use bytes::Bytes;
+
+use super::notification::Details;
+use super::{Notification, Status, StatusCode, tlv};
 
 /// A fault in received bytes. After an advisory one, only its message is lost.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{fault}")]
 pub struct DecodeError {
     fault: Fault,
     message_id: u32,
     message_type: u16,
+    /// The TLV at fault, where the peer is to be shown it.
+    offender: Option<Bytes>,
 }
 
 impl DecodeError {
     /// What to tell the peer. It names the offending message, if that is known.
     pub fn status(&self) -> Status {
         Status::about(self.fault.code(), self.message_id, self.message_type)
+    }
+
+    /// The status, with the TLV that earned it (RFC 5561 3 and 8).
+    pub fn notification(&self) -> Notification {
+        let details = |offender| {
+            Box::new(Details {
+                returned_tlvs: Some(offender),
+                ..Details::default()
+            })
+        };
+        Notification {
+            details: self.offender.clone().map(details),
+            ..self.status().into()
+        }
     }
 
     pub fn is_fatal(&self) -> bool {
@@ -24,7 +43,7 @@ impl DecodeError {
 
 impl From<Fault> for DecodeError {
     fn from(fault: Fault) -> Self {
-        fault.in_message(0, 0)
+        fault.in_message(0, 0, &[])
     }
 }
 
@@ -44,6 +63,10 @@ pub(super) enum Fault {
     TlvLength,
     #[error("TLV type {0:#06x} is unknown")]
     UnknownTlv(u16),
+    #[error("capability {0:#06x} is required, and not supported")]
+    UnsupportedCapability(u16),
+    #[error("capability {0:#06x} comes twice")]
+    RepeatedCapability(u16),
     #[error("the value of TLV {0:#06x} is malformed")]
     Malformed(u16),
     #[error("mandatory TLV {0:#06x} is missing")]
@@ -55,15 +78,23 @@ pub(super) enum Fault {
 }
 
 impl Fault {
-    pub fn in_message(self, message_id: u32, message_type: u16) -> DecodeError {
+    pub fn in_message(self, message_id: u32, message_type: u16, parameters: &[u8]) -> DecodeError {
+        let offender = match self {
+            Self::UnknownTlv(code) | Self::UnsupportedCapability(code) => {
+                tlv::copy_of(parameters, code, 0)
+            }
+            Self::RepeatedCapability(code) => tlv::copy_of(parameters, code, 1),
+            _ => None,
+        };
         DecodeError {
             fault: self,
             message_id,
             message_type,
+            offender,
         }
     }
 
-    /// RFC 5036 3.5.1.2.1, 3.5.1.2.2 and 3.4.1.1.
+    /// RFC 5036 3.5.1.2.1, 3.5.1.2.2 and 3.4.1.1; RFC 5561 3 and 6.
     fn code(self) -> StatusCode {
         match self {
             Self::Version(_) => StatusCode::BAD_PROTOCOL_VERSION,
@@ -72,7 +103,8 @@ impl Fault {
             Self::UnknownMessage(_) => StatusCode::UNKNOWN_MESSAGE_TYPE,
             Self::TlvLength => StatusCode::BAD_TLV_LENGTH,
             Self::UnknownTlv(_) => StatusCode::UNKNOWN_TLV,
-            Self::Malformed(_) => StatusCode::MALFORMED_TLV_VALUE,
+            Self::UnsupportedCapability(_) => StatusCode::UNSUPPORTED_CAPABILITY,
+            Self::Malformed(_) | Self::RepeatedCapability(_) => StatusCode::MALFORMED_TLV_VALUE,
             Self::Missing(_) => StatusCode::MISSING_MESSAGE_PARAMETERS,
             Self::UnknownFec(_) => StatusCode::UNKNOWN_FEC,
             Self::AddressFamily(_) => StatusCode::UNSUPPORTED_ADDRESS_FAMILY,

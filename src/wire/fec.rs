@@ -1,4 +1,4 @@
-//! The FEC TLV and its elements (RFC 5036 3.4.1).
+//! The FEC TLV and its elements (RFC 5036 3.4.1, RFC 5918 3).
 
 use std::net::IpAddr;
 use std::{fmt, slice};
@@ -13,6 +13,7 @@ use super::tlv::{self, take, take_u16};
 const WILDCARD: u8 = 1;
 const PREFIX: u8 = 2;
 const HOST_ADDRESS: u8 = 3;
+const TYPED_WILDCARD: u8 = 5;
 
 const MALFORMED: Fault = Fault::Malformed(tlv::FEC);
 
@@ -20,6 +21,8 @@ const MALFORMED: Fault = Fault::Malformed(tlv::FEC);
 pub enum FecElement {
     /// Decoded only in a Withdraw or a Release.
     Wildcard,
+    /// Every prefix of a family (RFC 5918 6). Decoded in a Request too.
+    TypedWildcard(Family),
     Prefix(Prefix),
     /// From RFC 3036 3.4.1. It stays distinct so that a reply can name the FEC as its peer did.
     HostAddress(IpAddr),
@@ -29,9 +32,18 @@ impl FecElement {
     /// A host address counts as a full-length prefix.
     pub fn prefix(self) -> Option<Prefix> {
         match self {
-            Self::Wildcard => None,
+            Self::Wildcard | Self::TypedWildcard(_) => None,
             Self::Prefix(prefix) => Some(prefix),
             Self::HostAddress(address) => Some(Prefix::host(address)),
+        }
+    }
+
+    /// Whether this names the prefix, alone or among others.
+    pub fn covers(self, prefix: Prefix) -> bool {
+        match self {
+            Self::Wildcard => true,
+            Self::TypedWildcard(family) => prefix.family() == family,
+            Self::Prefix(_) | Self::HostAddress(_) => self.prefix() == Some(prefix),
         }
     }
 
@@ -39,6 +51,7 @@ impl FecElement {
         let [kind] = take(input).ok_or(MALFORMED)?;
         match kind {
             WILDCARD => return Ok(Self::Wildcard),
+            TYPED_WILDCARD => return Self::decode_typed_wildcard(input),
             PREFIX | HOST_ADDRESS => {}
             _ => return Err(Fault::UnknownFec(kind)),
         }
@@ -51,6 +64,20 @@ impl FecElement {
             _ => None,
         };
         element.ok_or(MALFORMED)
+    }
+
+    /// Of the FEC types that we know, only prefixes have one (RFC 5918 4 and 7).
+    fn decode_typed_wildcard(input: &mut &[u8]) -> Result<Self, Fault> {
+        let [kind, length] = take(input).ok_or(MALFORMED)?;
+        match (
+            kind,
+            input.split_off(..usize::from(length)).ok_or(MALFORMED)?,
+        ) {
+            (PREFIX, &[high, low]) => {
+                Family::from_number(u16::from_be_bytes([high, low])).map(Self::TypedWildcard)
+            }
+            _ => Err(Fault::UnknownFec(TYPED_WILDCARD)),
+        }
     }
 
     fn put(self, out: &mut BytesMut) {
@@ -67,6 +94,9 @@ impl FecElement {
                 put(HOST_ADDRESS, (Family::Ipv6, 16, &host.octets()))
             }
             Self::Wildcard => out.put_u8(WILDCARD),
+            Self::TypedWildcard(family) => {
+                out.put_slice(&[TYPED_WILDCARD, PREFIX, 2, 0, family as u8])
+            }
         }
     }
 
@@ -86,6 +116,7 @@ impl fmt::Display for FecElement {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::Wildcard => f.write_str("*"),
+            Self::TypedWildcard(family) => write!(f, "*{family}"),
             Self::Prefix(prefix) => prefix.fmt(f),
             Self::HostAddress(address) => address.fmt(f),
         }
@@ -108,7 +139,7 @@ impl Fec {
         match elements[..] {
             [] => None,
             [element] => Some(element.into()),
-            _ if elements.contains(&FecElement::Wildcard) => None,
+            _ if elements.iter().any(|element| element.prefix().is_none()) => None,
             _ => Some(Self(Elements::Several(elements.into()))),
         }
     }
@@ -133,7 +164,16 @@ impl Fec {
     pub(super) fn specific(self) -> Result<Self, Fault> {
         match self.0 {
             Elements::One(FecElement::Wildcard) => Err(Fault::UnknownFec(WILDCARD)),
+            Elements::One(FecElement::TypedWildcard(_)) => Err(Fault::UnknownFec(TYPED_WILDCARD)),
             _ => Ok(self),
+        }
+    }
+
+    /// For a Request, which may have a wildcard only if it is typed (RFC 5918 4).
+    pub(super) fn requestable(self) -> Result<FecElement, Fault> {
+        match self.single()? {
+            FecElement::Wildcard => Err(Fault::UnknownFec(WILDCARD)),
+            element => Ok(element),
         }
     }
 
@@ -143,10 +183,14 @@ impl Fec {
             return Ok(first.into());
         }
         let mut elements = vec![first];
-        while !value.is_empty() {
-            elements.push(FecElement::decode(&mut value)?);
+        loop {
+            match elements.last() {
+                // It stands for the whole TLV, whatever else is there (RFC 5918 4).
+                Some(&typed @ FecElement::TypedWildcard(_)) => return Ok(typed.into()),
+                _ if value.is_empty() => return Self::new(elements).ok_or(MALFORMED),
+                _ => elements.push(FecElement::decode(&mut value)?),
+            }
         }
-        Self::new(elements).ok_or(MALFORMED)
     }
 
     pub(super) fn encode(&self, out: &mut BytesMut) {

@@ -6,11 +6,15 @@ use bytes::{BufMut, BytesMut};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::capability::next_in_initialization;
 use super::error::Fault;
 use super::label::DLCI_MASK;
 use super::label_set::Component;
-use super::tlv::{self, Tlv, take, take_u16, take_u32};
-use super::{DEFAULT_MAX_PDU_LENGTH, Label, LabelKind, LabelSet, LdpId, UnknownTlv, VERSION};
+use super::tlv::{self, take, take_u16, take_u32};
+use super::{
+    Announcement, Capabilities, DEFAULT_MAX_PDU_LENGTH, Label, LabelKind, LabelSet, LdpId,
+    UnknownTlv, VERSION,
+};
 
 /// The label advertisement discipline.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
@@ -42,6 +46,7 @@ pub struct Initialization {
     pub max_pdu_length: u16,
     pub receiver: LdpId,
     pub circuits: Option<CircuitParameters>,
+    pub capabilities: Capabilities,
     pub unknown: Vec<UnknownTlv>,
 }
 
@@ -49,7 +54,8 @@ const A_BIT: u8 = 0x80;
 const D_BIT: u8 = 0x40;
 
 impl Initialization {
-    /// An unsolicited session with generic labels, default PDUs and no loop detection.
+    /// An unsolicited session with generic labels, default PDUs, no loop detection and no
+    /// capabilities.
     pub fn new(receiver: LdpId, keepalive_time: u16) -> Self {
         Self {
             version: VERSION,
@@ -60,13 +66,16 @@ impl Initialization {
             max_pdu_length: DEFAULT_MAX_PDU_LENGTH,
             receiver,
             circuits: None,
+            capabilities: Capabilities::default(),
             unknown: Vec::new(),
         }
     }
 
     pub(super) fn decode(mut parameters: &[u8]) -> Result<Self, Fault> {
         let (mut common, mut circuits, mut unknown) = (None, None, Vec::new());
-        while let Some(tlv) = Tlv::next(&mut parameters)? {
+        let mut announcement = Announcement::default();
+        while let Some(tlv) = next_in_initialization(&mut parameters)? {
+            announcement.add(tlv)?;
             match tlv.code {
                 tlv::COMMON_SESSION_PARAMETERS => {
                     _ = common.get_or_insert(tlv.read(Self::take_common)?)
@@ -86,6 +95,8 @@ impl Initialization {
         let common = common.ok_or(Fault::Missing(tlv::COMMON_SESSION_PARAMETERS))?;
         Ok(Self {
             circuits,
+            // Here the S bit is ignored (RFC 5561 6).
+            capabilities: announcement.named(),
             unknown,
             ..common
         })
@@ -128,6 +139,7 @@ impl Initialization {
         if let Some(circuits) = &self.circuits {
             circuits.encode(out);
         }
+        self.capabilities.encode(out);
         self.unknown.iter().for_each(|tlv| tlv.encode(out));
     }
 }

@@ -7,8 +7,8 @@ use bytes::{BufMut, Bytes, BytesMut};
 use super::error::Fault;
 use super::tlv::{self, U_BIT, take_u16, take_u32};
 use super::{
-    Abort, AddressList, DecodeError, Hello, Initialization, Mapping, Notification, Release,
-    Request, Withdraw,
+    Abort, AddressList, Announcement, DecodeError, Hello, Initialization, Mapping, Notification,
+    Release, Request, Withdraw,
 };
 
 /// The type, the length and the Message ID.
@@ -27,6 +27,7 @@ pub enum Body {
     Hello(Hello),
     Initialization(Box<Initialization>),
     KeepAlive,
+    Capability(Announcement),
     Address(AddressList),
     AddressWithdraw(AddressList),
     Mapping(Mapping),
@@ -98,12 +99,13 @@ macro_rules! message_types {
     };
 }
 
-// RFC 5036 3.7.
+// RFC 5036 3.7 and RFC 5561 4.
 message_types! {
     Notification = 0x0001, "notification";
     Hello = 0x0100, "hello";
     Initialization = 0x0200, "initialization";
     KeepAlive = 0x0201, "keepalive";
+    Capability = 0x0202, "capability";
     Address = 0x0300, "address";
     AddressWithdraw = 0x0301, "address-withdraw";
     Mapping = 0x0400, "label-mapping";
@@ -136,7 +138,7 @@ impl Message {
             .ok_or(Fault::MessageLength)
             .and_then(|parameters| Body::decode(head, parameters))
             .map(|body| Self { id, body })
-            .map_err(|fault| fault.in_message(id, head & !U_BIT))
+            .map_err(|fault| fault.in_message(id, head & !U_BIT, parameters.unwrap_or_default()))
     }
 }
 
@@ -150,6 +152,7 @@ impl Body {
                 .map(Box::new)
                 .map(Self::Initialization),
             Type::KeepAlive => tlv::skip_all(parameters).map(|()| Self::KeepAlive),
+            Type::Capability => Announcement::decode(parameters).map(Self::Capability),
             Type::Address => AddressList::decode(parameters).map(Self::Address),
             Type::AddressWithdraw => AddressList::decode(parameters).map(Self::AddressWithdraw),
             Type::Mapping => Mapping::decode(parameters).map(Self::Mapping),
@@ -178,6 +181,7 @@ impl Body {
                 Self::Hello(hello) => hello.encode(out),
                 Self::Initialization(initialization) => initialization.encode(out),
                 Self::KeepAlive => {}
+                Self::Capability(announcement) => announcement.encode(out),
                 Self::Address(list) | Self::AddressWithdraw(list) => list.encode(out),
                 Self::Mapping(mapping) => mapping.encode(out),
                 Self::Request(request) => request.encode(out),

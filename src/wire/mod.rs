@@ -9,6 +9,7 @@
 
 mod address;
 mod attributes;
+mod capability;
 mod distribution;
 mod error;
 mod family;
@@ -30,6 +31,7 @@ mod tlv;
 
 pub use address::AddressList;
 pub use attributes::Attributes;
+pub use capability::{Announcement, Capabilities, Capability};
 pub use distribution::{Abort, Mapping, Release, Request, Withdraw};
 pub use error::{DecodeError, ParseError};
 pub use family::{Families, Family};

@@ -70,6 +70,9 @@ status_codes! {
     // RFC 7552 10.
     TRANSPORT_CONNECTION_MISMATCH = 0x32, FATAL, "transport-connection-mismatch";
     DUAL_STACK_NONCOMPLIANCE = 0x33, FATAL, "dual-stack-noncompliance";
+    // RFC 5561 8 and RFC 5919 4.
+    UNSUPPORTED_CAPABILITY = 0x2E, ADVISORY, "unsupported-capability";
+    END_OF_LIB = 0x2F, ADVISORY, "end-of-lib";
 }
 
 impl fmt::Display for StatusCode {

@@ -28,6 +28,13 @@ pub(super) const FRAME_RELAY_SESSION_PARAMETERS: u16 = 0x0502;
 pub(super) const LABEL_REQUEST_MESSAGE_ID: u16 = 0x0600;
 // RFC 7552 10.
 pub(super) const DUAL_STACK: u16 = 0x0701;
+// RFC 5561 12.
+pub(super) const RETURNED_TLVS: u16 = 0x0304;
+pub(super) const DYNAMIC_CAPABILITY_ANNOUNCEMENT: u16 = 0x0506;
+// RFC 5918 5.
+pub(super) const TYPED_WILDCARD_FEC_CAPABILITY: u16 = 0x050B;
+// RFC 5919 3.
+pub(super) const UNRECOGNIZED_NOTIFICATION_CAPABILITY: u16 = 0x0603;
 // RFC 7032 5.
 pub(super) const QUEUE_REQUEST: u16 = 0x0971;
 
@@ -43,11 +50,15 @@ fn is_known(code: u16) -> bool {
             | HOP_COUNT
             | PATH_VECTOR
             | GENERIC_LABEL..=FRAME_RELAY_LABEL
-            | STATUS..=RETURNED_MESSAGE
+            | STATUS..=RETURNED_TLVS
             | COMMON_HELLO_PARAMETERS..=IPV6_TRANSPORT_ADDRESS
             | COMMON_SESSION_PARAMETERS..=FRAME_RELAY_SESSION_PARAMETERS
             | LABEL_REQUEST_MESSAGE_ID
-            | DUAL_STACK | QUEUE_REQUEST
+            | DUAL_STACK
+            | DYNAMIC_CAPABILITY_ANNOUNCEMENT
+            | TYPED_WILDCARD_FEC_CAPABILITY
+            | UNRECOGNIZED_NOTIFICATION_CAPABILITY
+            | QUEUE_REQUEST
     )
 }
 
@@ -88,7 +99,8 @@ impl<'a> Tlv<'a> {
         Ok(Some(tlv))
     }
 
-    fn take(input: &mut &'a [u8]) -> Option<Self> {
+    /// Takes a TLV, known or not.
+    pub fn take(input: &mut &'a [u8]) -> Option<Self> {
         let (head, length) = (take_u16(input)?, take_u16(input)?);
         let flags = head & (U_BIT | F_BIT);
         let value = input.split_off(..usize::from(length))?;
@@ -134,6 +146,17 @@ impl<'a> Tlv<'a> {
             value: Bytes::copy_from_slice(self.value),
         })
     }
+}
+
+/// A copy of the `nth` parameter with this type, exactly as it came.
+pub(super) fn copy_of(mut parameters: &[u8], code: u16, nth: usize) -> Option<Bytes> {
+    let each = std::iter::from_fn(|| {
+        let before = parameters;
+        let tlv = Tlv::take(&mut parameters)?;
+        Some((tlv.code, &before[..before.len() - parameters.len()]))
+    });
+    let (_, octets) = each.filter(|&(other, _)| other == code).nth(nth)?;
+    Some(Bytes::copy_from_slice(octets))
 }
 
 /// Walks parameters that are of no use to their message, for the faults that they may hold.

@@ -4,6 +4,7 @@
 //! ignores them. `tests/system/run` runs them, with `mpls` and `driver` in a guest if the host's
 //! kernel has no MPLS. One that fails prints the log of every daemon that it started.
 
+mod capabilities;
 mod churn;
 mod driver;
 mod frr;

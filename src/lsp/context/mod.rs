@@ -10,6 +10,7 @@ mod labels;
 mod outbox;
 mod quotas;
 mod stopwatch;
+mod wildcards;
 
 use std::sync::Arc;
 
@@ -22,6 +23,7 @@ pub use self::outbox::{HeldRelease, Outbox, Role, shard_of_request};
 use self::quotas::Refusals;
 pub use self::quotas::Usage;
 pub use self::stopwatch::Stopwatch;
+use self::wildcards::Review;
 use super::actor::Mailroom;
 use super::attributes::LoopRules;
 use super::block::MACHINES;
@@ -43,6 +45,8 @@ pub struct Context {
     /// The FEC at hand.
     pub prefix: Prefix,
     pub fec: Fec,
+    /// Whose typed wildcard Request is being answered for it, and the Message ID.
+    pub wildcard_request: Option<(SessionId, u32)>,
     pub mailroom: Mailroom,
     pub alarms: Alarms,
     pub labels: Labels,
@@ -51,6 +55,7 @@ pub struct Context {
     pub census: Census,
     pub setbacks: Setbacks,
     refusals: Refusals,
+    review: Review,
     proposes_unsolicited: bool,
 }
 
@@ -81,6 +86,7 @@ impl Context {
             peers: Peers::new(config.clone()),
             prefix: Prefix::host(config.router_id.into()),
             fec: Fec::default(),
+            wildcard_request: None,
             mailroom: Mailroom::default(),
             alarms: Alarms::default(),
             labels: Labels::new(setting.allocator),
@@ -89,6 +95,7 @@ impl Context {
             setbacks: Setbacks::default(),
             census: Census::new(MACHINES, &setting.metrics, setting.observer),
             refusals: Refusals::new(&setting.metrics),
+            review: Review::default(),
             config,
         }
     }
@@ -98,7 +105,8 @@ impl Context {
         self.loops = LoopRules::new(&config);
         self.filters = Filters::new(config.clone());
         self.peers.reconfigure(config.clone());
-        self.config = config;
+        let old = std::mem::replace(&mut self.config, config);
+        self.review_discards(&old);
     }
 
     /// Whether policy keeps the FEC's label from this peer.

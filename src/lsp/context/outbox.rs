@@ -7,6 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::{Context, Tick};
 use crate::lsp::peers::SessionId;
+use crate::lsp::port::Signal;
 use crate::wire::{
     Abort, Attributes, Body, FecElement, Label, Mapping, Message, MessageType, Notification,
     Prefix, Release, Request, Status, StatusCode, Withdraw,
@@ -43,6 +44,7 @@ pub struct Outbox {
     messages: FxHashMap<SessionId, Vec<Message>>,
     count: usize,
     pub retracted: FxHashMap<SessionId, Vec<u32>>,
+    pub signals: Vec<(SessionId, Signal)>,
     open_requests: FxHashMap<u32, Prefix>,
     next_request: u32,
     shard: (usize, usize),
@@ -54,6 +56,7 @@ impl Outbox {
             messages: FxHashMap::default(),
             count: 0,
             retracted: FxHashMap::default(),
+            signals: Vec::new(),
             open_requests: FxHashMap::default(),
             next_request: shard.0 as u32,
             shard,
@@ -69,6 +72,10 @@ impl Outbox {
         self.open_requests
             .shrink_to(4 * self.open_requests.len() + 4096);
         self.messages.drain().collect()
+    }
+
+    pub fn signal(&mut self, session: SessionId, signal: Signal) {
+        self.signals.push((session, signal));
     }
 
     pub fn fec_of_request(&self, id: u32) -> Option<Prefix> {

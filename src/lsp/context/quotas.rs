@@ -30,6 +30,8 @@ pub struct Usage {
     pub(in crate::lsp) bindings: AtomicUsize,
     /// Label Requests that are not yet answered.
     pub(in crate::lsp) requests: AtomicUsize,
+    /// By family, whether `accept` or the limit has cost us labels since we last asked for all.
+    pub(super) discarded: [AtomicBool; 2],
     warned: [AtomicBool; Limit::ALL.len()],
 }
 
@@ -56,6 +58,7 @@ impl Context {
         let admitted = room.is_some_and(|(peer, limit)| take_one(&peer.usage.bindings, limit));
         if !admitted {
             self.note_refusal(session, Limit::Bindings);
+            self.note_discard(session);
         }
         admitted
     }

@@ -233,7 +233,7 @@ impl FecRegistry {
     }
 
     /// How many LSPs this on-demand peer has, or has asked for.
-    fn lsps_of(&self, session: SessionId) -> usize {
+    pub(super) fn lsps_of(&self, session: SessionId) -> usize {
         let keys = self.blocks().filter_map(|(_, block)| block.upstream());
         keys.filter(|key| key.session == session).count()
     }

@@ -6,6 +6,7 @@ mod offers;
 mod rebuild;
 mod reload;
 mod routes;
+mod wildcard;
 
 use actix::{Actor, Handler};
 
@@ -139,6 +140,7 @@ impl FecRegistry {
         }
         handle!(
             Request,
+            WildcardRequest,
             Mapping,
             Release,
             Withdraw,

@@ -110,11 +110,15 @@ impl FecRegistry {
             None if ctx.admit_request(session, id, others) => ctx.fec.rare().requests.push(request),
             None => {}
         }
+        self.offer_again(session, ctx);
+        self.requests_changed(ctx);
+    }
+
+    pub(super) fn offer_again(&self, session: SessionId, ctx: &mut Context) {
         let serves = |block: &Block| block.upstream().is_some_and(|key| key.session == session);
         if !self.tell_all(serves, InternalMapping { rerouted: false }, ctx) {
             Self::create_upstream(session, ctx);
         }
-        self.requests_changed(ctx);
     }
 
     fn requests_changed(&self, ctx: &mut Context) {

@@ -16,14 +16,15 @@ use crate::lsp::block::Block;
 use crate::lsp::context::Tick;
 use crate::lsp::fecs::Fecs;
 use crate::lsp::peers::SessionId;
+use crate::lsp::port::Signal;
 use crate::lsp::{Link, Peer, Setting, Transition};
 use crate::net::NextHop;
 use crate::routing::Route;
 use crate::switch::{Entry, Forwarding, LabelSpaces, Operation, Out, VcTable};
 use crate::telemetry::Metrics;
 use crate::wire::{
-    Advertisement, Body, DEFAULT_MAX_PDU_LENGTH, Families, Family, FecElement, LdpId, Prefix,
-    Release, Withdraw,
+    Advertisement, Body, Capabilities, DEFAULT_MAX_PDU_LENGTH, Families, Family, LdpId, Prefix,
+    Release, Request, Withdraw,
 };
 
 pub struct Bench {
@@ -80,6 +81,7 @@ pub fn peer(name: &str, mode: Option<Advertisement>, config: &Config) -> Peer {
         common_circuits: interface.circuits.clone(),
         max_pdu_length: DEFAULT_MAX_PDU_LENGTH,
         families: config.families,
+        capabilities: Capabilities::default(),
         usage: Arc::default(),
     }
 }
@@ -218,11 +220,13 @@ impl Bench {
         let session = self.session(name).expect("no session to speak on");
         let message = text::parse(name, line);
         match message.body {
-            Body::Withdraw(Withdraw { fec, .. }) | Body::Release(Release { fec, .. })
-                if fec == FecElement::Wildcard =>
+            Body::Withdraw(Withdraw { fec, .. })
+            | Body::Release(Release { fec, .. })
+            | Body::Request(Request { fec, .. })
+                if fec.prefix().is_none() =>
             {
                 let mut cursor = 0;
-                while !(self.fecs).apply_wildcard(session, &message.body, &mut cursor) {
+                while !(self.fecs).apply_wildcard(session, &message, &mut cursor) {
                     self.commit();
                 }
             }
@@ -324,6 +328,13 @@ impl Bench {
         for (name, messages) in output.into_values() {
             let shown = messages.into_iter().map(text::show);
             self.effects.extend(shown.map(|m| format!("{name}: {m}")));
+        }
+        for (session, signal) in std::mem::take(&mut self.fecs.ctx.outbox.signals) {
+            let name = self.name_of(session);
+            self.effects.push(match signal {
+                Signal::Advertised(family) => format!("{name}: end of {family}"),
+                Signal::AskAgain(family) => format!("{name}: request all {family}"),
+            });
         }
         let errors = 0..self.protocol_errors.swap(0, Ordering::Relaxed);
         self.effects.extend(errors.map(|_| "protocol error".into()));

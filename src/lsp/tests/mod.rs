@@ -17,6 +17,7 @@ mod random;
 mod reloads;
 mod scenes;
 mod text;
+mod wildcards;
 
 /// For an observer: panics as `fuse` goes from 1 to 0.
 pub fn burn(fuse: &std::sync::atomic::AtomicU64) {

@@ -12,7 +12,7 @@ use crate::lsp::{Inlet, IsIdle, Setting, Shard, Shards, Transmit};
 use crate::routing::RouteBatch;
 use crate::switch::{LabelSpaces, ListKeys, Software, Switch};
 use crate::telemetry::Metrics;
-use crate::wire::Prefix;
+use crate::wire::{Family, Prefix};
 
 const SHARDS: usize = 2;
 
@@ -176,6 +176,34 @@ fn the_release_of_a_wildcard_follows_the_switch_and_precedes_new_requests() {
         lsr.flush().await;
         let request = format!("request #3 for {fec}");
         assert_eq!(lsr.sent().await, ["release 30 for *", &request]);
+    });
+}
+
+#[test]
+fn a_family_is_advertised_only_when_every_shard_has_answered() {
+    run(async {
+        let mut lsr = Lsr::start("labels.egress = 'label'").await;
+        lsr.route(&hosts(9000), "local").await;
+        let request = text::parse("down", "request #7 for *4");
+        lsr.inlet.advertise(Family::Ipv4, Some(request));
+        let mut answers = 0;
+        while lsr.inlet.advertised().is_none() {
+            answers += lsr.inlet.outgoing(lsr.output.recv().await.unwrap()).len();
+        }
+        assert_eq!(answers, 9000);
+    });
+}
+
+#[test]
+fn a_wildcard_request_waits_while_the_peer_has_no_labels() {
+    run(async {
+        let mut lsr = Lsr::start("").await;
+        lsr.hear(["no-label-resources"]).await;
+        lsr.inlet.ask_again(Family::Ipv4);
+        assert_eq!(lsr.inlet.wildcard_request(), None);
+        lsr.hear(["label-resources-available"]).await;
+        assert!(lsr.inlet.wildcard_request().is_some());
+        assert_eq!(lsr.inlet.wildcard_request(), None);
     });
 }
 

@@ -1,7 +1,7 @@
 //! Peers, FECs and LDP messages as short text, such as `mapping 30 #1 hops=2 path=down+far`.
 //!
 //! `#n` names a request: ours count from 1, and peers choose theirs. A message is about `FEC`
-//! unless it ends in `for` and a prefix, a host address, `other`, `six` or `*`.
+//! unless it ends in `for` and a prefix, a host address, `other`, `six`, `*`, `*4` or `*6`.
 
 use std::net::{IpAddr, Ipv4Addr};
 
@@ -46,6 +46,8 @@ pub fn split_fec(line: &str) -> (&str, FecElement) {
     let element = match (name, name.parse::<IpAddr>()) {
         ("six", _) => FecElement::Prefix(SIX.parse().unwrap()),
         ("*", _) => FecElement::Wildcard,
+        ("*4", _) => FecElement::TypedWildcard(Family::Ipv4),
+        ("*6", _) => FecElement::TypedWildcard(Family::Ipv6),
         ("other", _) => FecElement::Prefix(OTHER.parse().unwrap()),
         (_, Ok(address)) => FecElement::HostAddress(address),
         (prefix, _) => FecElement::Prefix(prefix.parse().unwrap()),
@@ -151,6 +153,8 @@ pub fn parse(peer: &str, line: &str) -> Message {
     let addresses = AddressList::V4(vec![lsr_id(peer)]);
     let body = match kind {
         "address" => Body::Address(addresses),
+        "capable" => Body::Capability(Announcement { advertised: Capabilities::ALL, ..Announcement::default() }),
+        "incapable" => Body::Capability(Announcement { withdrawn: Capabilities::ALL, ..Announcement::default() }),
         "address-withdraw" => Body::AddressWithdraw(addresses),
         "request" => Body::Request(Request { fec, attributes, queue }),
         "mapping" => {

@@ -74,11 +74,11 @@ impl Asks {
         &mut self.asks[index]
     }
 
-    /// Asks this next hop without delay, unless it has been asked already.
-    pub fn want(&mut self, session: SessionId, ctx: &Context) {
+    /// Asks this next hop at this time, whatever its back-off, unless it has been asked already.
+    pub fn want(&mut self, session: SessionId, when: Tick, ctx: &Context) {
         let ask = self.of(session, ctx);
         if let Stage::Due(at) = &mut ask.stage {
-            (*at, ask.backoff) = (ctx.now(), Backoff::default());
+            (*at, ask.backoff) = (when, Backoff::default());
         }
     }
 

@@ -60,7 +60,7 @@ impl Downstream {
         let mut heir = Self::new();
         for session in self.demand.iter().flat_map(|demand| demand.0.sessions()) {
             if ctx.peers.is_unsolicited(session) && self.bindings.of(session).is_none() {
-                heir.asks().want(session, ctx);
+                heir.asks().want(session, ctx.now(), ctx);
             }
         }
         heir.bindings = self.bindings;
@@ -242,7 +242,8 @@ impl Downstream {
                 ctx.is_wanted_for_peers()
             };
             if to_ask && self.bindings.of(hop.session).is_none() {
-                self.asks().want(hop.session, ctx);
+                let when = ctx.time_to_ask(hop.session);
+                self.asks().want(hop.session, when, ctx);
             }
         }
     }
@@ -308,6 +309,10 @@ impl Downstream {
             if !used {
                 ctx.send_release(session, Some(label), None);
                 ctx.binding_dropped(session);
+                let peer = ctx.peers.get(session);
+                if peer.is_some_and(|peer| !ctx.filters.accepts(peer.id.lsr, ctx.prefix)) {
+                    ctx.note_discard(session);
+                }
             }
             used
         });

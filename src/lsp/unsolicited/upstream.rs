@@ -172,6 +172,7 @@ impl Upstream {
         let mut count = 0;
         loop {
             let request = ctx.take_request(self.session);
+            let request = request.or_else(|| ctx.take_wildcard_request(self.session));
             if request.is_none() && (count > 0 || !news) {
                 return count;
             }

@@ -306,6 +306,7 @@ impl Discovery {
             peer: key.peer,
             keepalive_time: keepalive.as_secs().try_into().unwrap_or(u16::MAX),
             advertisement: interface.map_or(config.labels.advertisement, |i| i.advertisement),
+            end_of_lib_time: config.timers.end_of_lib,
             merges: !matches!(config.labels.merge, Merge::No),
             path_vector_limit: (config.labels.loop_detection).then_some(config.labels.max_hops),
             circuits: interface.and_then(|interface| interface.circuits.clone()),

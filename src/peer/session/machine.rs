@@ -156,7 +156,7 @@ impl Machine {
                 if !error.is_fatal()
                     && error.status().message_type != MessageType::Initialization.code() =>
             {
-                (Operational, vec![notify(error.status())])
+                (Operational, vec![complain(&error)])
             }
             (Operational, Event::Malformed(error)) => fault(Cause::ProtocolError, error),
             (Operational, Event::Timeout) => expire("it sent nothing for a whole KeepAlive Time"),
@@ -244,7 +244,7 @@ fn out_of_place(cause: Cause, id: u32, kind: MessageType) -> Step {
 }
 
 fn fault(cause: Cause, error: DecodeError) -> Step {
-    let mut actions = vec![notify(error.status())];
+    let mut actions = vec![complain(&error)];
     if !error.is_fatal() {
         actions.push(notify(Status::new(StatusCode::SHUTDOWN)));
     }
@@ -266,6 +266,10 @@ fn close(Ending { failure, status }: Ending) -> Step {
 
 fn propose(proposal: &Proposal) -> Action {
     Action::Send(Body::Initialization(Box::new(proposal.initialization())))
+}
+
+fn complain(error: &DecodeError) -> Action {
+    Action::Send(Body::Notification(error.notification()))
 }
 
 fn notify(status: Status) -> Action {

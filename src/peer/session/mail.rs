@@ -7,6 +7,7 @@ use std::sync::atomic::AtomicU64;
 
 use actix::Recipient;
 
+use super::extensions::Showcase;
 use super::{Agreement, Ending, Proposal, State};
 use crate::peer::Failure;
 use crate::peer::meters::PeerMeters;
@@ -54,6 +55,7 @@ pub enum News {
 
 pub struct Established {
     pub agreement: Agreement,
+    pub extensions: Showcase,
     /// Running counts of messages.
     pub sent: Arc<AtomicU64>,
     pub received: Arc<AtomicU64>,

@@ -4,9 +4,11 @@
 //! timers, write. So a peer that floods shares the thread with every other.
 
 mod connection;
+mod extensions;
 mod machine;
 mod mail;
 mod negotiation;
+mod operation;
 #[cfg(test)]
 mod tests;
 mod updates;
@@ -26,10 +28,10 @@ use self::machine::{Action, Event, Machine};
 pub use self::machine::{Ending, State};
 pub use self::mail::{Addresses, Command, ConnectionId, Established, News, Report, Reporter};
 pub use self::negotiation::{Agreement, Proposal};
-use self::updates::Updates;
+use self::operation::Operation;
 use super::meters::{Direction, PeerMeters, Tally};
 use super::{Cause, Failure};
-use crate::lsp::{self, Inlet, Shards, Transmit};
+use crate::lsp::{self, Shards, Transmit};
 use crate::net::Stream;
 use crate::turn::{Alarm, TakesTurns, Turns};
 use crate::wire::{
@@ -62,28 +64,6 @@ pub struct Session {
     received: Tally,
     /// Last, so that it reports after all else has been dropped.
     reporter: Reporter,
-}
-
-/// What only an operational session has.
-struct Operation {
-    peer: LdpId,
-    inlet: Inlet,
-    updates: Updates,
-    keepalive_time: Duration,
-    keepalive_due: Instant,
-    /// Whether the shards held up the last turn.
-    throttled: bool,
-    /// The most FECs there have been since output was last empty. A burst of Withdraws or Releases
-    /// may outlive the FECs that it is about.
-    most_fecs: usize,
-    warned_of_length: bool,
-}
-
-impl Operation {
-    fn transmit(&mut self, transmit: Transmit, connection: &mut Connection) {
-        let messages = self.inlet.outgoing(transmit);
-        connection.queue(self.updates.sift(messages, connection.is_congested()));
-    }
 }
 
 impl Session {
@@ -153,22 +133,17 @@ impl Session {
             common_circuits: agreement.common_circuits.clone(),
             max_pdu_length: agreement.max_pdu_length,
             families: self.families,
+            capabilities: agreement.peer_capabilities,
             usage: Arc::default(),
         };
-        let keepalive_time = Duration::from_secs(agreement.keepalive_time.into());
-        self.deadline = Instant::now() + keepalive_time;
-        self.operation = Some(Operation {
-            peer: agreement.peer,
-            inlet: self.shards.attach(peer, ctx.address().recipient()),
-            updates: Updates::default(),
-            keepalive_time,
-            keepalive_due: Instant::now() + keepalive_time / 3,
-            throttled: false,
-            most_fecs: 0,
-            warned_of_length: false,
-        });
+        let inlet = self.shards.attach(peer, ctx.address().recipient());
+        let operation = self
+            .operation
+            .insert(Operation::new(&agreement, self.families, inlet));
+        self.deadline = Instant::now() + operation.keepalive_time;
         self.reporter.tell(News::Established(Established {
             agreement,
+            extensions: operation.extensions.showcase(),
             sent: self.sent.total(),
             received: self.received.total(),
         }));
@@ -249,7 +224,7 @@ impl Session {
                 self.received.count(&message.body, 1);
                 match &mut self.operation {
                     Some(operation) if Machine::passes(&message.body) => {
-                        operation.inlet.push(message);
+                        operation.receive(message, &mut self.connection);
                     }
                     _ => self.apply(Event::Received(message), ctx),
                 }
@@ -288,6 +263,9 @@ impl Session {
         if now >= self.deadline {
             self.apply(Event::Timeout, ctx);
         }
+        if let Some(operation) = &mut self.operation {
+            operation.check_end_of_lib(now);
+        }
         if let Some(operation) = &mut self.operation
             && (now >= operation.keepalive_due || self.connection.has_queued())
         {
@@ -319,8 +297,7 @@ impl Session {
         let Some(operation) = &mut self.operation else {
             return;
         };
-        if !operation.updates.is_empty() && !self.connection.is_congested() {
-            self.connection.queue(operation.updates.release());
+        if operation.resume(&mut self.connection) {
             task.waker().wake_by_ref();
         }
         let unsent = self.connection.unsent();
@@ -350,7 +327,7 @@ impl TakesTurns for Session {
                 return ctx.stop();
             }
         }
-        let due = self.operation.as_ref().map(|o| o.keepalive_due);
+        let due = self.operation.as_ref().map(Operation::next_timer);
         let next = due.map_or(self.deadline, |due| due.min(self.deadline));
         self.alarm.wake_by(next, task);
     }
@@ -394,7 +371,7 @@ impl Handler<Command> for Session {
                 let known = self.own_addresses();
                 self.families = families;
                 if let Some(operation) = &mut self.operation {
-                    operation.inlet.set_families(families);
+                    operation.set_families(families);
                     self.announce(&known);
                 }
             }

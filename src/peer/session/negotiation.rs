@@ -1,8 +1,10 @@
 //! What we propose for a session, and what comes of that and the peer's proposal (RFC 5036 3.5.3).
 
+use std::time::Duration;
+
 use crate::wire::{
-    Advertisement, CircuitParameters, DEFAULT_MAX_PDU_LENGTH, Initialization, LabelKind, LabelSet,
-    LdpId, Parity, StatusCode, VERSION,
+    Advertisement, Capabilities, CircuitParameters, DEFAULT_MAX_PDU_LENGTH, Initialization,
+    LabelKind, LabelSet, LdpId, Parity, StatusCode, VERSION,
 };
 
 #[derive(Clone, Debug, PartialEq)]
@@ -13,6 +15,8 @@ pub struct Proposal {
     pub keepalive_time: u16,
     pub advertisement: Advertisement,
     pub merges: bool,
+    /// How long the peer's End-of-LIB is awaited after its last Mapping.
+    pub end_of_lib_time: Duration,
     /// If we detect loops.
     pub path_vector_limit: Option<u8>,
     /// The labels of an ATM or Frame Relay interface.
@@ -27,6 +31,9 @@ pub struct Agreement {
     pub keepalive_time: u16,
     pub advertisement: Advertisement,
     pub max_pdu_length: u16,
+    pub end_of_lib_time: Duration,
+    /// Those of its Initialization.
+    pub peer_capabilities: Capabilities,
     /// The ATM or Frame Relay labels that we may assign.
     pub circuits: Option<LabelSet>,
     /// And those that either end may.
@@ -52,6 +59,7 @@ impl Proposal {
             loop_detection: self.path_vector_limit.is_some(),
             path_vector_limit: self.path_vector_limit.unwrap_or(0),
             circuits,
+            capabilities: Capabilities::ALL,
             ..Initialization::new(self.peer, self.keepalive_time)
         }
     }
@@ -79,6 +87,8 @@ impl Proposal {
                 .map(|(ours, theirs)| ours.intersection(&theirs.labels)),
             advertisement: self.discipline(theirs.advertisement)?,
             max_pdu_length: DEFAULT_MAX_PDU_LENGTH.min(theirs.max_pdu_length),
+            end_of_lib_time: self.end_of_lib_time,
+            peer_capabilities: theirs.capabilities,
             peer_path_vector_limit: theirs.loop_detection.then_some(theirs.path_vector_limit),
             peer_merges: theirs.circuits.as_ref().map(|circuits| circuits.merge),
         })

@@ -24,6 +24,7 @@ fn ours() -> Proposal {
         keepalive_time: 180,
         advertisement: Unsolicited,
         merges: true,
+        end_of_lib_time: Duration::from_secs(60),
         path_vector_limit: None,
         circuits: None,
     }
@@ -86,7 +87,10 @@ fn ending(mut machine: Machine, event: Event) -> (Vec<StatusCode>, Cause) {
 #[test]
 fn the_active_role_speaks_first() {
     let mut machine = Machine::default();
-    let proposal = initialization(Initialization::new(ours().peer, 180));
+    let proposal = initialization(Initialization {
+        capabilities: crate::wire::Capabilities::ALL,
+        ..Initialization::new(ours().peer, 180)
+    });
     let actions = machine.handle(Event::Matched(ours()));
     assert_eq!(actions, [Action::Send(proposal)]);
     let actions = machine.handle(received(initialization(theirs())));

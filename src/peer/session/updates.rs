@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::wire::{Attributes, Body, FecElement, Mapping, Message, Prefix};
+use crate::wire::{Attributes, Body, Family, FecElement, Mapping, Message, Prefix};
 
 /// How many FECs' Mappings go out at a time.
 const RELEASED_AT_ONCE: usize = 256;
@@ -16,10 +16,14 @@ pub struct Updates {
     waiting: BTreeMap<Prefix, Vec<Mapping>>,
     /// Where the last release ended. They go round, so that no FEC's churn starves another.
     last: Option<Prefix>,
+    /// How often they have begun again.
+    lap: u64,
+    /// The ends of families' advertisements, each with the lap in which it came.
+    marks: Vec<(Family, u64)>,
 }
 
 impl Updates {
-    pub fn is_empty(&self) -> bool {
+    fn is_empty(&self) -> bool {
         self.waiting.is_empty()
     }
 
@@ -59,10 +63,23 @@ impl Updates {
             let Some((&fec, _)) = later.or(self.waiting.first_key_value()) else {
                 break;
             };
+            self.lap += u64::from(later.is_none());
             self.last = Some(fec);
             released.extend(self.take(fec));
         }
         released
+    }
+
+    /// Notes that a family's advertisement ends with what waits now.
+    pub fn mark(&mut self, family: Family) {
+        self.marks.push((family, self.lap));
+    }
+
+    /// A mark before which nothing waits any more. Churn cannot hold it for more than a whole lap.
+    pub fn passed_mark(&mut self) -> Option<Family> {
+        let is_passed = |&(_, lap): &(Family, u64)| self.is_empty() || self.lap >= lap + 2;
+        let index = self.marks.iter().position(is_passed)?;
+        Some(self.marks.remove(index).0)
     }
 
     fn take(&mut self, fec: Prefix) -> impl Iterator<Item = Message> {
@@ -127,6 +144,23 @@ mod tests {
         ];
         assert_eq!(updates.sift(both.clone(), true), both);
         assert!(updates.is_empty());
+    }
+
+    #[test]
+    fn a_mark_follows_all_that_waited_even_under_endless_churn() {
+        let mut updates = Updates::default();
+        let all = |hops| Vec::from_iter((0..600).map(|number| mapping(number, 16, Some(hops))));
+        updates.sift(all(2), true);
+        updates.release();
+        updates.sift(all(3), true);
+        updates.mark(Family::Ipv4);
+        let mut released = Vec::new();
+        while updates.passed_mark().is_none() {
+            assert!(released.len() < 3 * 600, "the mark is starved");
+            released.extend(updates.release());
+            updates.sift(all(3), true);
+        }
+        assert!(all(3).iter().all(|mapping| released.contains(mapping)));
     }
 
     #[test]

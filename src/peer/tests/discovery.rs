@@ -256,9 +256,13 @@ fn two_routers_have_a_session_for_each_label_space_of_their_virtual_links() {
         let [ours, theirs] = [a, b].map(|router| router.directory.neighbors());
         let labels: Vec<_> = ours.iter().map(|view| view.circuit_labels).collect();
         assert_eq!(labels, [None, Some(6)]);
-        for (ours, theirs) in ours.iter().zip(&theirs) {
+        // An Initialization and an Address each, and End-of-LIB where the session is unsolicited.
+        for ((ours, theirs), count) in ours.iter().zip(&theirs).zip([3, 2]) {
             assert_eq!((ours.uptime_seconds, ours.flaps), (1000, 0));
-            assert_eq!((ours.messages_sent, theirs.messages_received), (2, 2));
+            assert_eq!(
+                (ours.messages_sent, theirs.messages_received),
+                (count, count)
+            );
         }
     });
 }

@@ -4,6 +4,7 @@
 //! it to, or another router.
 
 mod admission;
+mod capabilities;
 mod discovery;
 mod dual_stack;
 mod gtsm;

@@ -11,7 +11,7 @@ use tokio::task::JoinHandle;
 
 use super::*;
 use crate::net::{HelloSocket, Listener, Network, Path, Security, Stream};
-use crate::wire::{Hello, Initialization, Packer, Pdu, PduDecoder};
+use crate::wire::{Hello, Initialization, Message, Packer, Pdu, PduDecoder};
 
 pub const PORT: u16 = 646;
 pub const LINK_1: Path = Path::Multicast {
@@ -129,7 +129,7 @@ impl Speaker {
     }
 }
 
-pub fn pack(sender: LdpId, bodies: impl IntoIterator<Item = Body>) -> BytesMut {
+pub fn pack(sender: LdpId, bodies: impl IntoIterator<Item: Into<Message>>) -> BytesMut {
     let (mut packer, mut bytes) = (Packer::new(sender), BytesMut::new());
     let mut batch = packer.batch(&mut bytes);
     for body in bodies {
@@ -161,6 +161,13 @@ impl Line {
 
     pub async fn send(&mut self, bodies: impl IntoIterator<Item = Body>) {
         self.stream.write_all(&pack(self.id, bodies)).await.unwrap();
+    }
+
+    pub async fn send_numbered(&mut self, messages: impl IntoIterator<Item = Message>) {
+        self.stream
+            .write_all(&pack(self.id, messages))
+            .await
+            .unwrap();
     }
 
     pub async fn propose(&mut self, offer: &Initialization) {

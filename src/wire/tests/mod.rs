@@ -1,5 +1,6 @@
 //! Helpers that the wire format's tests share.
 
+mod capabilities;
 mod errors;
 mod packing;
 mod properties;

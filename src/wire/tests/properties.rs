@@ -27,7 +27,30 @@ fn element() -> impl Strategy<Value = FecElement> {
 }
 
 fn element_or_wildcard() -> impl Strategy<Value = FecElement> {
-    option::of(element()).prop_map(|element| element.unwrap_or(FecElement::Wildcard))
+    prop_oneof![requestable(), Just(FecElement::Wildcard)]
+}
+
+fn requestable() -> impl Strategy<Value = FecElement> {
+    prop_oneof![3 => element(), 1 => family().prop_map(FecElement::TypedWildcard)].boxed()
+}
+
+fn family() -> impl Strategy<Value = Family> {
+    prop_oneof![Just(Family::Ipv4), Just(Family::Ipv6)]
+}
+
+/// Each capability is advertised, withdrawn or left out.
+fn announcement() -> impl Strategy<Value = Announcement> {
+    any::<[Option<bool>; 3]>().prop_map(|states| {
+        let those = |wanted| {
+            let all = Capabilities::ALL.iter().zip(states);
+            all.filter_map(|(capability, state)| (state == Some(wanted)).then_some(capability))
+                .collect()
+        };
+        Announcement {
+            advertised: those(true),
+            withdrawn: those(false),
+        }
+    })
 }
 
 fn label() -> impl Strategy<Value = Label> {
@@ -81,22 +104,30 @@ fn notification() -> impl Strategy<Value = Body> {
             message_type,
         },
     );
-    let details = (any::<u32>(), option::of(octets()), option::of(octets())).prop_map(
-        |(code, returned_pdu, returned_message)| {
+    let details = (any::<u32>(), [(); 3].map(|()| option::of(octets()))).prop_map(
+        |(code, [returned_pdu, returned_message, returned_tlvs])| {
             Box::new(Details {
                 extended_status: Some(code),
                 returned_pdu,
                 returned_message,
+                returned_tlvs,
             })
         },
     );
-    (status, any::<Option<u32>>(), option::of(details)).prop_map(|(status, request_id, details)| {
-        Body::Notification(Notification {
-            status,
-            request_id,
-            details,
+    (
+        status,
+        any::<Option<u32>>(),
+        option::of(family()),
+        option::of(details),
+    )
+        .prop_map(|(status, request_id, wildcard, details)| {
+            Body::Notification(Notification {
+                status,
+                request_id,
+                wildcard,
+                details,
+            })
         })
-    })
 }
 
 fn hello() -> impl Strategy<Value = Body> {
@@ -153,8 +184,13 @@ fn initialization() -> impl Strategy<Value = Body> {
         advertisement,
         256_u16..,
     );
-    (common, option::of(circuits()), unknown(any::<bool>())).prop_map(
-        |(common, circuits, unknown)| {
+    (
+        common,
+        option::of(circuits()),
+        announcement(),
+        unknown(any::<bool>()),
+    )
+        .prop_map(|(common, circuits, announcement, unknown)| {
             let (
                 (version, keepalive_time, loop_detection, limit, id),
                 advertisement,
@@ -169,10 +205,10 @@ fn initialization() -> impl Strategy<Value = Body> {
                 max_pdu_length,
                 receiver: LdpId::from_octets(id),
                 circuits,
+                capabilities: announcement.advertised,
                 unknown,
             }))
-        },
-    )
+        })
 }
 
 fn label_message() -> impl Strategy<Value = Body> {
@@ -188,13 +224,13 @@ fn label_message() -> impl Strategy<Value = Body> {
                 })
             }
         ),
-        (element(), attributes(), any::<bool>()).prop_map(
-            |(fec, attributes, queue)| Body::Request(Request {
+        (requestable(), attributes(), any::<bool>()).prop_map(|(fec, attributes, queue)| {
+            Body::Request(Request {
                 fec,
                 attributes,
-                queue
+                queue,
             })
-        ),
+        }),
         (element_or_wildcard(), option::of(label()))
             .prop_map(|(fec, label)| Body::Withdraw(Withdraw { fec, label })),
         (
@@ -218,13 +254,14 @@ fn messages() -> impl Strategy<Value = Vec<Message>> {
     };
     let unknown = (0x0500..=0x7FFF_u16, octets());
     let body = prop_oneof![
-        1 => notification(),
+        1 => notification().boxed(),
         1 => hello(),
-        1 => initialization(),
+        1 => initialization().boxed(),
         1 => Just(Body::KeepAlive),
+        1 => announcement().prop_map(Body::Capability),
         1 => list().prop_map(Body::Address),
         1 => list().prop_map(Body::AddressWithdraw),
-        5 => label_message(),
+        5 => label_message().boxed(),
         1 => unknown.prop_map(|(code, parameters)| Body::Unknown(UnknownMessage { code, parameters })),
     ];
     vec(
@@ -311,7 +348,7 @@ proptest! {
     /// Random bytes seldom get past the framing, so here they are the value of every TLV in every
     /// message. Small numbers are favoured, being the valid types and families.
     #[test]
-    fn arbitrary_values_cause_no_panic(value in vec(prop_oneof![0..4_u8, any::<u8>()], 0..22)) {
+    fn arbitrary_values_cause_no_panic(value in vec(prop_oneof![0..6_u8, any::<u8>()], 0..22)) {
         let types = || (0..=6).flat_map(|high| (0..=4).map(move |low| high << 8 | low));
         for head in types().filter(|&head| MessageType::from_code(head).name() != "unknown") {
             for code in types() {

@@ -3,7 +3,7 @@
 use super::*;
 
 #[track_caller]
-fn reads(head: u16, parameters: &str, body: Body) {
+pub fn reads(head: u16, parameters: &str, body: Body) {
     assert_eq!(
         decode(&message(head, parameters)),
         [Ok(Message { id: 7, body })]
@@ -11,7 +11,7 @@ fn reads(head: u16, parameters: &str, body: Body) {
 }
 
 #[track_caller]
-fn both_ways(head: u16, parameters: &str, body: Body) {
+pub fn both_ways(head: u16, parameters: &str, body: Body) {
     reads(head, parameters, body.clone());
     assert_eq!(
         pack(4096, &[Message { id: 7, body }])[..],
@@ -24,7 +24,7 @@ fn initialization(circuits: Option<CircuitParameters>) -> Body {
     Body::Initialization(Box::new(Initialization { circuits, ..common }))
 }
 
-const COMMON_SESSION: &str = "0500 000e 0001 00b4 00 00 1000 c0000202 0000";
+pub const COMMON_SESSION: &str = "0500 000e 0001 00b4 00 00 1000 c0000202 0000";
 
 #[test]
 fn pdu_and_message_headers() {
@@ -49,17 +49,19 @@ fn notification() {
     both_ways(
         0x0001,
         "4300 000a 40000015 00000009 0404  0600 0004 00000005  0301 0004 00000063
-         0302 0002 aabb  0303 0001 cc",
+         0302 0002 aabb  0303 0001 cc  8304 0001 dd",
         Body::Notification(Notification {
             status: Status {
                 forward: true,
                 ..Status::about(StatusCode::LABEL_REQUEST_ABORTED, 9, 0x0404)
             },
             request_id: Some(5),
+            wildcard: None,
             details: Some(Box::new(Details {
                 extended_status: Some(99),
                 returned_pdu: Some(hex("aabb").into()),
                 returned_message: Some(hex("cc").into()),
+                returned_tlvs: Some(hex("dd").into()),
             })),
         }),
     );
@@ -67,10 +69,10 @@ fn notification() {
 
 #[test]
 fn notification_with_an_unknown_status_and_a_fec_that_is_not_read() {
-    // An End-of-LIB (RFC 5919), whose FEC is a Typed Wildcard.
+    // A PW Status (RFC 4447), whose FEC is a pseudowire.
     let bytes = message(
         0x0001,
-        "0300 000a 0000002f 00000000 0000  0100 0005 0502020001",
+        "0300 000a 00000028 00000000 0000  0100 0008 8000050000000000",
     );
     let [
         Ok(Message {
@@ -83,7 +85,7 @@ fn notification_with_an_unknown_status_and_a_fec_that_is_not_read() {
     };
     let Status { code, fatal, .. } = notification.status;
     assert_eq!((code.name(), fatal), ("unknown", false));
-    assert_eq!(code.to_string(), "status 0x0000002f");
+    assert_eq!(code.to_string(), "status 0x00000028");
 }
 
 #[test]
@@ -141,7 +143,7 @@ fn initialization_with_common_parameters() {
     );
     both_ways(
         0x0200,
-        "0500 000e 0002 001e c0 20 0100 c0000202 0003  850b 0001 80  fe01 0005 00001991 01",
+        "0500 000e 0002 001e c0 20 0100 c0000202 0003  8508 0001 80  fe01 0005 00001991 01",
         Body::Initialization(Box::new(Initialization {
             version: 2,
             advertisement: Advertisement::OnDemand,
@@ -149,7 +151,7 @@ fn initialization_with_common_parameters() {
             path_vector_limit: 32,
             max_pdu_length: 256,
             unknown: vec![
-                unknown_tlv(0x050B, false, "80"),
+                unknown_tlv(0x0508, false, "80"),
                 unknown_tlv(0x3E01, true, "00001991 01"),
             ],
             ..Initialization::new("192.0.2.2:3".parse().unwrap(), 30)

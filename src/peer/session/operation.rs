@@ -1,0 +1,130 @@
+//! What only an operational session has: its way to the shards, and what stands in that way.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::Agreement;
+use super::connection::Connection;
+use super::extensions::{Extensions, Round};
+use super::updates::Updates;
+use crate::lsp::{Inlet, Transmit};
+use crate::peer::view::Receipt;
+use crate::wire::{Body, Families, FecElement, LdpId, Message, Notification, Request, StatusCode};
+
+pub struct Operation {
+    pub peer: LdpId,
+    pub inlet: Inlet,
+    updates: Updates,
+    pub extensions: Extensions,
+    pub keepalive_time: Duration,
+    pub keepalive_due: Instant,
+    /// Whether the shards held up the last turn.
+    pub throttled: bool,
+    /// Whether this turn has brought a Mapping.
+    heard_mapping: bool,
+    /// The most FECs there have been since output was last empty. A burst of Withdraws or Releases
+    /// may outlive the FECs that it is about.
+    pub most_fecs: usize,
+    pub warned_of_length: bool,
+}
+
+impl Operation {
+    pub fn new(agreement: &Agreement, families: Families, inlet: Inlet) -> Self {
+        let keepalive_time = Duration::from_secs(agreement.keepalive_time.into());
+        Self {
+            peer: agreement.peer,
+            inlet,
+            updates: Updates::default(),
+            extensions: Extensions::new(agreement, families, Instant::now()),
+            keepalive_time,
+            keepalive_due: Instant::now() + keepalive_time / 3,
+            throttled: false,
+            heard_mapping: false,
+            most_fecs: 0,
+            warned_of_length: false,
+        }
+    }
+
+    pub fn set_families(&mut self, families: Families) {
+        self.inlet.set_families(families);
+        for family in self.extensions.set_families(families, Instant::now()) {
+            self.inlet.ask_again(family);
+        }
+    }
+
+    pub fn receive(&mut self, message: Message, connection: &mut Connection) {
+        match message.body {
+            Body::Mapping(_) => self.heard_mapping = true,
+            Body::Capability(announcement) => self.extensions.announce(announcement),
+            Body::Request(Request {
+                fec: FecElement::TypedWildcard(family),
+                ..
+            }) => {
+                let refusal = self.extensions.requested(family, message);
+                return connection.queue(Vec::from_iter(refusal.map(Message::from)));
+            }
+            Body::Notification(Notification {
+                status, wildcard, ..
+            }) if status.code == StatusCode::END_OF_LIB => {
+                if let Some(family) = wildcard {
+                    self.extensions.conclude(family, Receipt::Received);
+                }
+                return;
+            }
+            _ => {}
+        }
+        self.inlet.push(message);
+    }
+
+    pub fn transmit(&mut self, transmit: Transmit, connection: &mut Connection) {
+        let messages = self.inlet.outgoing(transmit);
+        connection.queue(self.updates.sift(messages, connection.is_congested()));
+        while let Some(family) = self.inlet.advertised() {
+            self.updates.mark(family);
+        }
+        self.end_rounds(connection);
+        while let Some((family, request)) = self.inlet.wildcard_request() {
+            if self.extensions.ask(family, Instant::now()) {
+                connection.queue(vec![request]);
+            }
+        }
+    }
+
+    /// Goes on with what waits for the peer to read. Returns whether that has queued anything.
+    pub fn resume(&mut self, connection: &mut Connection) -> bool {
+        if connection.is_congested() {
+            return false;
+        }
+        connection.queue(self.updates.release());
+        self.end_rounds(connection);
+        // An answer must not pass what came before its Request, and may still be in the inlet.
+        while !self.throttled
+            && let Some((family, round)) = self.extensions.begin_round()
+        {
+            match round {
+                Round::Initial => self.inlet.advertise(family, None),
+                Round::Answer(request) => self.inlet.advertise(family, Some(request)),
+            }
+        }
+        connection.has_queued()
+    }
+
+    fn end_rounds(&mut self, connection: &mut Connection) {
+        while let Some(family) = self.updates.passed_mark() {
+            let end_of_lib = self.extensions.end_round(family);
+            connection.queue(Vec::from_iter(end_of_lib.map(Message::from)));
+        }
+    }
+
+    /// While we do not read, the peer may well be advertising.
+    pub fn check_end_of_lib(&mut self, now: Instant) {
+        let is_advertising = std::mem::take(&mut self.heard_mapping) || self.throttled;
+        self.extensions.check_timer(is_advertising, now);
+    }
+
+    pub fn next_timer(&self) -> Instant {
+        let expiry = self.extensions.expiry();
+        expiry.map_or(self.keepalive_due, |at| at.min(self.keepalive_due))
+    }
+}

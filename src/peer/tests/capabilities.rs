@@ -1,0 +1,261 @@
+//! Capabilities, typed wildcard Requests and End-of-LIB on a session.
+
+use tokio::io::AsyncWriteExt;
+use tokio::sync::Semaphore;
+
+use super::speaker::LINK_1;
+use super::*;
+use crate::peer::view::Receipt;
+use crate::routing::{Route, RouteBatch};
+use crate::wire::{
+    Advertisement, Announcement, Attributes, Capabilities, Capability, Family, FecElement, Label,
+    Mapping, Message, Notification, Prefix, Request, Withdraw,
+};
+
+const NONE: [Capability; 0] = [];
+
+fn host(number: u32) -> Prefix {
+    Prefix::host(Ipv4Addr::from_bits(0x0a80_0000 + number).into())
+}
+
+/// A router that is the egress of so many FECs.
+fn egress(fecs: u32, settings: &str) -> Lsr {
+    let mut router = Lsr::without_shard(&format!("{settings}\n{ETH1}"));
+    let (context, _) = router.shard.as_ref().unwrap();
+    let local = Some(Arc::new(Route::Local));
+    actix::AsyncContext::address(context).do_send(RouteBatch {
+        changes: (0..fecs).map(|n| (host(n), local.clone())).collect(),
+        permit: Arc::new(Semaphore::new(1)).try_acquire_owned().unwrap(),
+    });
+    router.start_shard();
+    router
+}
+
+/// A session, read as far as the router's addresses.
+async fn session(
+    router: &Lsr,
+    capabilities: impl IntoIterator<Item = Capability>,
+) -> (Speaker, Line) {
+    let mut peer = Speaker::new(router, HIGHER);
+    peer.offer.capabilities = capabilities.into_iter().collect();
+    peer.offer.advertisement = Advertisement::OnDemand;
+    peer.keep_saying_hello(LINK_1);
+    let mut line = peer.establish().await;
+    assert!(matches!(line.next().await, Some(Body::Address(_))));
+    (peer, line)
+}
+
+/// All that comes until the router has nothing to send but a KeepAlive.
+async fn rest(line: &mut Line) -> Vec<Body> {
+    let mut bodies = Vec::new();
+    loop {
+        match line.next().await.unwrap() {
+            Body::KeepAlive => break line.send([Body::KeepAlive]).await,
+            body => bodies.push(body),
+        }
+    }
+    bodies
+}
+
+fn mapping(number: u32, request_id: Option<u32>) -> Body {
+    Body::Mapping(Mapping {
+        fec: host(number).into(),
+        label: Label::IMPLICIT_NULL,
+        request_id,
+        attributes: Attributes::default(),
+    })
+}
+
+fn wildcard(id: u32, family: Family) -> Message {
+    let body = Body::Request(Request {
+        fec: FecElement::TypedWildcard(family),
+        attributes: Attributes::default(),
+        queue: false,
+    });
+    Message { id, body }
+}
+
+fn end_of_lib() -> Body {
+    Body::Notification(Notification::end_of_lib(Family::Ipv4))
+}
+
+fn shown(router: &Lsr) -> (bool, Receipt) {
+    let view = router.neighbor(HIGHER).unwrap().end_of_lib[0];
+    (view.sent, view.received)
+}
+
+#[test]
+fn end_of_lib_follows_the_last_mapping_and_comes_even_with_none() {
+    for fecs in [0, 10_000] {
+        simulate(async {
+            let router = egress(fecs, "");
+            let (_peer, mut line) = session(&router, Capabilities::ALL.iter()).await;
+            let mut heard = rest(&mut line).await;
+            assert_eq!(heard.pop(), Some(end_of_lib()));
+            assert_eq!(heard.len(), fecs as usize);
+            assert!(shown(&router).0);
+        });
+    }
+}
+
+#[test]
+fn end_of_lib_needs_the_capability_in_the_initialization() {
+    simulate(async {
+        let router = egress(1, "");
+        let (_peer, mut line) = session(&router, NONE).await;
+        assert_eq!(rest(&mut line).await, [mapping(0, None)]);
+        let (advertised, withdrawn) = (Capabilities::ALL, Capabilities::default());
+        line.send([Body::Capability(Announcement {
+            advertised,
+            withdrawn,
+        })])
+        .await;
+        line.send_numbered([wildcard(7, Family::Ipv4)]).await;
+        assert_eq!(rest(&mut line).await, [mapping(0, Some(7))]);
+        assert_eq!(shown(&router), (false, Receipt::TimedOut));
+        assert_eq!(
+            router.neighbor(HIGHER).unwrap().capabilities,
+            [
+                Capability::TypedWildcard,
+                Capability::UnrecognizedNotification
+            ]
+        );
+    });
+}
+
+#[test]
+fn an_answer_ends_with_end_of_lib_until_the_capability_is_withdrawn() {
+    simulate(async {
+        let router = egress(1, "");
+        let (_peer, mut line) = session(&router, Capabilities::ALL.iter()).await;
+        rest(&mut line).await;
+        line.send_numbered([wildcard(7, Family::Ipv4)]).await;
+        assert_eq!(rest(&mut line).await, [mapping(0, Some(7)), end_of_lib()]);
+
+        let (advertised, withdrawn) = (Capabilities::default(), Capabilities::ALL);
+        line.send([Body::Capability(Announcement {
+            advertised,
+            withdrawn,
+        })])
+        .await;
+        line.send_numbered([wildcard(8, Family::Ipv4)]).await;
+        assert_eq!(rest(&mut line).await, [mapping(0, Some(8))]);
+        let left = router.neighbor(HIGHER).unwrap().capabilities;
+        assert_eq!(left, [Capability::DynamicAnnouncement]);
+    });
+}
+
+#[test]
+fn a_flood_of_wildcard_requests_is_answered_a_few_times_and_the_last_in_full() {
+    simulate(async {
+        let router = egress(5000, "");
+        let (_peer, mut line) = session(&router, Capabilities::ALL.iter()).await;
+        rest(&mut line).await;
+        line.send_numbered((1..=1000).map(|id| wildcard(id, Family::Ipv4)))
+            .await;
+        let heard = rest(&mut line).await;
+        assert!(heard.len() <= 3 * 5001, "{}", heard.len());
+        let last = (0..5000).map(|number| mapping(number, Some(1000)));
+        assert!(heard.ends_with(&Vec::from_iter(last.chain([end_of_lib()]))));
+    });
+}
+
+#[test]
+fn a_request_for_another_family_is_refused_and_a_withdraw_is_echoed() {
+    simulate(async {
+        let router = egress(0, "");
+        let (_peer, mut line) = session(&router, NONE).await;
+        let (fec, label) = (FecElement::TypedWildcard(Family::Ipv4), Label::generic(16));
+        line.send_numbered([wildcard(7, Family::Ipv6)]).await;
+        line.send([Body::Withdraw(Withdraw { fec, label })]).await;
+        let [Body::Notification(refusal), Body::Release(release)] = &rest(&mut line).await[..]
+        else {
+            panic!("not a refusal and a Release");
+        };
+        assert_eq!(refusal.status.code, StatusCode::UNSUPPORTED_ADDRESS_FAMILY);
+        assert_eq!(refusal.status.message_id, 7);
+        assert_eq!((release.fec, release.label), (fec, label));
+    });
+}
+
+#[test]
+fn the_peers_end_of_lib_is_awaited_from_its_last_mapping_and_ignored_when_late() {
+    for (silence, receipt) in [(9, Receipt::Received), (11, Receipt::TimedOut)] {
+        simulate(async {
+            let router = egress(0, "timers.end-of-lib = '10s'");
+            let (_peer, mut line) = session(&router, NONE).await;
+            line.send([Body::Notification(Notification::end_of_lib(Family::Ipv6))])
+                .await;
+            for number in 0..3 {
+                sleep(seconds(9)).await;
+                assert_eq!(shown(&router).1, Receipt::Awaited);
+                line.send([mapping(number, None)]).await;
+            }
+            sleep(seconds(silence)).await;
+            line.send([end_of_lib()]).await;
+            sleep(seconds(20)).await;
+            assert_eq!(shown(&router).1, receipt);
+        });
+    }
+}
+
+#[test]
+fn an_on_demand_session_has_no_end_of_lib() {
+    simulate(async {
+        let router = egress(1, "labels.advertisement = 'on-demand'");
+        let (_peer, mut line) = session(&router, Capabilities::ALL.iter()).await;
+        for (id, answer) in [(7, vec![mapping(0, Some(7))]), (8, vec![])] {
+            line.send_numbered([wildcard(id, Family::Ipv4)]).await;
+            assert_eq!(rest(&mut line).await, answer);
+        }
+        assert_eq!(router.neighbor(HIGHER).unwrap().end_of_lib, []);
+    });
+}
+
+/// A PDU of the peer's with one message.
+fn pdu(kind: [u8; 2], parameters: &[u8]) -> Vec<u8> {
+    let length = parameters.len() as u8 + 4;
+    let header = [0, 1, 0, length + 10, 192, 0, 2, HIGHER, 0, 0];
+    [&header[..], &kind, &[0, length, 0, 0, 0, 7], parameters].concat()
+}
+
+#[test]
+fn a_required_capability_that_we_lack_is_returned_and_ends_only_an_initialization() {
+    simulate(async {
+        let (router, required) = (egress(0, ""), [5, 8, 0, 1, 0x80]);
+        let is_returned = |body: Option<Body>| {
+            let Some(Body::Notification(Notification {
+                status, details, ..
+            })) = body
+            else {
+                panic!("{body:?} is no Notification");
+            };
+            assert_eq!(
+                (status.code, status.fatal),
+                (StatusCode::UNSUPPORTED_CAPABILITY, false)
+            );
+            assert_eq!(details.unwrap().returned_tlvs.unwrap()[..], required);
+        };
+        let (peer, mut line) = session(&router, NONE).await;
+        line.stream
+            .write_all(&pdu([2, 2], &required))
+            .await
+            .unwrap();
+        is_returned(line.next().await);
+        let unknown_status = [3, 0, 0, 10, 0, 0, 0x12, 0x34, 0, 0, 0, 0, 0, 0];
+        line.stream
+            .write_all(&pdu([0, 1], &unknown_status))
+            .await
+            .unwrap();
+        assert_eq!(rest(&mut line).await, []);
+        drop(line);
+        until(|| !router.is_up(HIGHER)).await;
+
+        let mut line = peer.dial(None).await;
+        let common = [5, 0, 0, 14, 0, 1, 0, 180, 0, 0, 16, 0, 192, 0, 2, US, 0, 0];
+        let initialization = pdu([2, 0], &[&common[..], &required].concat());
+        line.stream.write_all(&initialization).await.unwrap();
+        is_returned(line.next().await);
+        assert_eq!(line.end().await, Some(StatusCode::SHUTDOWN));
+    });
+}
