@@ -7,7 +7,9 @@
 mod capabilities;
 mod churn;
 mod driver;
+mod dual_stack;
 mod frr;
+mod gtsm;
 mod harness;
 mod kernel;
 mod kernel_ipv6;
@@ -15,6 +17,7 @@ mod monitoring;
 mod mpls;
 mod on_demand;
 mod pcap;
+mod protection;
 #[expect(dead_code, reason = "the command tests use the rest")]
 #[path = "../commands/speaker.rs"]
 mod speaker;

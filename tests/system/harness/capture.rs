@@ -1,5 +1,6 @@
 //! A host's LDP traffic, as tshark understands it.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -11,7 +12,7 @@ pub struct Capture {
     _dumpcap: Daemon,
 }
 
-/// An IPv4 packet that the host sent.
+/// A packet that the host sent.
 #[derive(Debug)]
 pub struct Packet {
     pub destination: String,
@@ -24,9 +25,11 @@ pub struct Packet {
     pub malformed: bool,
 }
 
-const FIELDS: [&str; 8] = [
+const FIELDS: [&str; 10] = [
     "ip.dst",
+    "ipv6.dst",
     "ip.dsfield.dscp",
+    "ipv6.tclass.dscp",
     "tcp.flags",
     "tcp.options.md5.digest",
     "ldp.msg.type",
@@ -44,7 +47,9 @@ impl Packet {
         let fields: Vec<_> = line.split('\t').collect();
         let [
             destination,
+            destination_v6,
             dscp,
+            dscp_v6,
             flags,
             digest,
             types,
@@ -61,8 +66,8 @@ impl Packet {
             list.split_terminator(',').map(number).collect()
         };
         Self {
-            destination: destination.to_owned(),
-            dscp: dscp.parse().expect(dscp),
+            destination: [destination, destination_v6].concat(),
+            dscp: [dscp, dscp_v6].concat().parse().expect(line),
             tcp_flags: numbers(flags).pop(),
             has_md5_signature: !digest.is_empty(),
             message_types: numbers(types),
@@ -76,7 +81,7 @@ impl Capture {
     /// Returns once packets are being recorded.
     pub fn start(host: &Host) -> Self {
         let file = host.path("ldp.pcapng");
-        let filter = "ip and port 646";
+        let filter = "port 646";
         let dumpcap = host.spawn(
             "dumpcap",
             &[
@@ -103,7 +108,7 @@ impl Capture {
     pub fn sent(&self, complete: impl Fn(&[Packet]) -> bool) -> Vec<Packet> {
         let read = || {
             let fields = FIELDS.iter().flat_map(|field| ["-e", field]);
-            let lines = self.read("ip", ["-T", "fields"].into_iter().chain(fields))?;
+            let lines = self.read("ip || ipv6", ["-T", "fields"].into_iter().chain(fields))?;
             Ok(lines
                 .iter()
                 .map(|line| Packet::parse(line))
@@ -118,6 +123,14 @@ impl Capture {
     pub fn dissect(&self, filter: &str) -> String {
         let lines = until("tshark", || self.read(filter, ["-O", "ldp"]), Result::is_ok);
         lines.unwrap().join("\n") + "\n"
+    }
+
+    /// Each value that a field has in the packets that the host has sent and `filter` selects.
+    pub fn values(&self, filter: &str, field: &str) -> Vec<String> {
+        let read = || self.read(filter, ["-T", "fields", "-e", field]);
+        let lines = until("tshark", read, Result::is_ok).unwrap();
+        let values = lines.iter().flat_map(|line| line.split_terminator(','));
+        Vec::from_iter(BTreeSet::from_iter(values.map(String::from)))
     }
 
     fn read<'a>(

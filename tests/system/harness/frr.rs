@@ -3,19 +3,29 @@
 use serde_json::Value;
 
 use super::host::Daemon;
-use super::{EXPLICIT_NULL, Host, IMPLICIT_NULL, Labels, until};
+use super::{EXPLICIT_NULL, Family, Host, IMPLICIT_NULL, Labels, until};
 
 pub struct Frr<'a> {
     pub host: &'a Host,
     interfaces: &'a [&'a str],
     ldpd: Option<Daemon>,
-    routing: [Daemon; 2],
+    routing: Vec<Daemon>,
 }
 
 impl<'a> Frr<'a> {
+    /// Runs only zebra, and so has the routes that are added with `ip`.
+    pub fn new(host: &'a Host, interfaces: &'a [&'a str]) -> Self {
+        host.run(&["install", "-d", "-o", "frr", "-g", "frr", "/run/frr"]);
+        Self {
+            host,
+            interfaces,
+            ldpd: None,
+            routing: vec![start(host, "zebra", "")],
+        }
+    }
+
     /// Runs OSPF on `interfaces`, announcing the loopback's addresses and routes added with `ip`.
     pub fn ospf(host: &'a Host, interfaces: &'a [&'a str]) -> Self {
-        host.run(&["install", "-d", "-o", "frr", "-g", "frr", "/run/frr"]);
         let mut config = String::new();
         for interface in interfaces {
             config += &format!(
@@ -40,14 +50,9 @@ impl<'a> Frr<'a> {
             ",
             host.address
         );
-        let zebra = start(host, "zebra", "");
-        let ospfd = start(host, "ospfd", &config);
-        Self {
-            host,
-            interfaces,
-            ldpd: None,
-            routing: [ospfd, zebra],
-        }
+        let mut frr = Self::new(host, interfaces);
+        frr.routing.insert(0, start(host, "ospfd", &config));
+        frr
     }
 
     /// Ends ospfd and zebra in good order, which takes their routes out of the kernel. Dropping
@@ -67,21 +72,35 @@ impl<'a> Frr<'a> {
 
     /// `settings` are lines of the `mpls ldp` section.
     pub fn start_ldpd(&mut self, settings: &str) {
+        self.start_ldpd_in(&[Family::Ipv4], settings, "");
+    }
+
+    /// `of_family` are lines of each `address-family` section.
+    pub fn start_ldpd_in(&mut self, families: &[Family], settings: &str, of_family: &str) {
         let address = self.host.address;
         let interfaces = self
             .interfaces
             .iter()
             .map(|name| format!("interface {name}\nexit\n"));
         let interfaces: String = interfaces.collect();
+        let section = |family: &Family| {
+            format!(
+                "address-family {family}
+                  discovery transport-address {}
+                  {of_family}
+                  {interfaces}
+                exit-address-family
+                ",
+                family.address(self.host)
+            )
+        };
+        let sections: String = families.iter().map(section).collect();
         let config = format!(
             "mpls ldp
               router-id {address}
               discovery hello interval 1
               {settings}
-              address-family ipv4
-                discovery transport-address {address}
-                {interfaces}
-              exit-address-family
+              {sections}
             exit
             "
         );
@@ -102,6 +121,16 @@ impl<'a> Frr<'a> {
         let text = self.host.run(&["vtysh", "-d", "ldpd", "-c", &command]);
         let json: Value = serde_json::from_str(&text).expect(&text);
         json[key].as_array().cloned().unwrap_or_default()
+    }
+
+    /// Returns once it sends and hears Hellos.
+    pub fn await_discovery(&self) {
+        let command = ["vtysh", "-d", "ldpd", "-c", "show mpls ldp interface"];
+        until(
+            "an active interface",
+            || self.host.run(&command),
+            |table| table.contains("ACTIVE"),
+        );
     }
 
     /// The LSRs whose Hellos it hears.

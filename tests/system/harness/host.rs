@@ -9,6 +9,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
 
+use nix::sched::{CloneFlags, setns};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use tempfile::TempDir;
@@ -81,6 +82,16 @@ impl Host {
             .arg(self.holder.id().to_string());
         command.stdin(Stdio::null());
         command
+    }
+
+    /// Runs `action` in the host's network namespace, where any socket that it makes then stays.
+    pub fn within<T: Send>(&self, action: impl FnOnce() -> T + Send) -> T {
+        let namespace = File::open(format!("/proc/{}/ns/net", self.holder.id())).unwrap();
+        let entered = || {
+            setns(namespace, CloneFlags::CLONE_NEWNET).unwrap();
+            action()
+        };
+        std::thread::scope(|scope| scope.spawn(entered).join().unwrap())
     }
 
     /// What a short command prints, or its complaint if it fails.

@@ -101,6 +101,20 @@ impl<'a> Lsrd<'a> {
             .collect()
     }
 
+    /// The row of its one neighbor, or null.
+    pub fn neighbor(&self) -> Value {
+        let mut rows = self.show("neighbors");
+        assert!(rows.len() <= 1, "{rows:#?}");
+        rows.pop().unwrap_or_default()
+    }
+
+    /// What `explain` prints, whether or not it finds a fault.
+    pub fn explain(&self, subject: &str) -> String {
+        let command = [PROGRAM, "--socket", SOCKET, "explain", subject];
+        let (Ok(text) | Err(text)) = self.host.try_run(&command);
+        text
+    }
+
     pub fn labels_to(&self, peer: &Host) -> Labels {
         self.labels("local", peer)
     }

@@ -5,6 +5,7 @@ mod capture;
 mod frr;
 mod host;
 mod lsrd;
+mod triangle;
 mod wait;
 
 use std::collections::BTreeMap;
@@ -14,6 +15,7 @@ pub use capture::{Capture, Packet};
 pub use frr::Frr;
 pub use host::{Daemon, Host, link};
 pub use lsrd::Lsrd;
+pub use triangle::{Family, Role, Triangle, side_by_side};
 pub use wait::{until, until_equal};
 
 /// Label by prefix.
