@@ -120,6 +120,7 @@ impl Network {
         for router in 0..self.nodes.len() {
             settled.check_counts(router);
             settled.check_agreement(router);
+            settled.check_families(router);
             for &fec in self.plan.fecs.keys() {
                 settled.check_lsp(router, fec);
             }
@@ -227,6 +228,19 @@ impl Settled<'_> {
         assert_eq!(&installed, entries, "the driver of {}", name(router));
         let stuck = blocks().find(|block| block.state == StateName::ReleaseAwaited);
         assert_eq!(stuck, None, "at {}", name(router));
+    }
+
+    /// No label of a family is left where either end does not run it.
+    fn check_families(&self, router: usize) {
+        let plan = &self.network.plan;
+        for binding in &self.routers[router].bindings {
+            let given = binding.local.iter().map(|local| local.peer);
+            for peer in given.chain(binding.remote.iter().map(|remote| remote.peer)) {
+                let ends = [router, router_of(peer.lsr)];
+                let is_carried = ends.iter().all(|&end| plan.carries(end, binding.fec));
+                assert!(is_carried, "at {}: {binding:?}", name(router));
+            }
+        }
     }
 
     /// The labels that `router` has given each neighbor are the ones that the neighbor holds.

@@ -10,7 +10,10 @@ use tokio::time::Instant;
 use super::plan::{name, router_of};
 use super::rogue::ROGUE;
 use crate::net::simulated::{Fabric, Written};
-use crate::wire::{Advertisement, Body, FecElement, Label, LdpId, PduDecoder, Prefix};
+use crate::wire::{Advertisement, Body, Family, FecElement, Label, LdpId, PduDecoder, Prefix};
+
+/// Long enough for a Hello to say that IPv6 is off, and for its labels to be taken back.
+const CHANGEOVER: Duration = Duration::from_secs(1);
 
 /// A label that one router has given and another has not released.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -36,6 +39,8 @@ pub struct Ledger {
     started: Instant,
     unread: BTreeMap<(u64, IpAddr), BytesMut>,
     on_demand: BTreeMap<u64, bool>,
+    /// The routers that may be sent IPv6 state, and until when if they have turned it off.
+    dual_stack: BTreeMap<usize, Option<Instant>>,
     holdings: BTreeSet<Holding>,
     /// When each binding was last released, and how long a message can be on its way.
     released: BTreeMap<Holding, Instant>,
@@ -52,6 +57,7 @@ impl Ledger {
             started: Instant::now(),
             unread: BTreeMap::new(),
             on_demand: BTreeMap::new(),
+            dual_stack: BTreeMap::new(),
             holdings: BTreeSet::new(),
             released: BTreeMap::new(),
             longest_delay,
@@ -66,6 +72,16 @@ impl Ledger {
         self.holdings
             .retain(|holding| fabric.is_open(holding.connection));
         &self.holdings
+    }
+
+    pub fn set_dual_stack(&mut self, router: usize, is_on: bool) {
+        let until = (!is_on).then(|| Instant::now() + CHANGEOVER);
+        self.dual_stack.insert(router, until);
+    }
+
+    fn takes_ipv6(&self, router: usize) -> bool {
+        let until = self.dual_stack.get(&router);
+        until.is_some_and(|until| until.is_none_or(|until| Instant::now() <= until))
     }
 
     pub fn note(&mut self, line: String) {
@@ -98,6 +114,12 @@ impl Ledger {
         let from = router_of(sender.lsr);
         if let Some(text) = describe(&body) {
             self.note(format!("{}>{} {text}", name(from), name(receiver)));
+        }
+        // RFC 7552 7.
+        if has_ipv6(&body) && !self.takes_ipv6(receiver) {
+            let (from, to) = (name(from), name(receiver));
+            self.faults
+                .push(format!("{from} sent {to}, which has only IPv4, {body:?}"));
         }
         match body {
             Body::Initialization(proposal) => {
@@ -152,6 +174,23 @@ impl Ledger {
                 .push(format!("a label was given twice: {old:?}, then {new:?}"));
         }
         self.holdings.insert(new);
+    }
+}
+
+fn has_ipv6(body: &Body) -> bool {
+    let is_ipv6 = |element: FecElement| match element {
+        FecElement::TypedWildcard(family) => family == Family::Ipv6,
+        _ => element.prefix().is_some_and(|fec| !fec.is_ipv4()),
+    };
+    match body {
+        Body::Address(list) | Body::AddressWithdraw(list) => list.iter().any(|it| it.is_ipv6()),
+        Body::Mapping(mapping) => mapping.fec.iter().any(is_ipv6),
+        Body::Request(request) => is_ipv6(request.fec),
+        Body::Abort(abort) => is_ipv6(abort.fec),
+        Body::Withdraw(withdraw) => is_ipv6(withdraw.fec),
+        Body::Release(release) => is_ipv6(release.fec),
+        Body::Notification(notification) => notification.wildcard == Some(Family::Ipv6),
+        _ => false,
     }
 }
 

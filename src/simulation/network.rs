@@ -44,7 +44,10 @@ impl Network {
     pub fn start(plan: Plan) -> Self {
         let fabric = Fabric::default();
         let delay = plan.links.iter().map(|link| link.delay).max();
-        let ledger = Ledger::new(fabric.clone(), delay.unwrap_or_default());
+        let mut ledger = Ledger::new(fabric.clone(), delay.unwrap_or_default());
+        for router in (0..plan.routers.len()).filter(|&router| plan.routers[router].dual_stack) {
+            ledger.set_dual_stack(router, true);
+        }
         let ledger = Arc::new(Mutex::new(ledger));
         let listener = Arc::downgrade(&ledger);
         fabric.tap(move |written| {
@@ -80,7 +83,13 @@ impl Network {
 
     /// Gives one router the routes that the plan now has for it.
     pub async fn route(&mut self, router: usize) {
-        let (node, routes) = (&mut self.nodes[router], self.plan.routes(router));
+        let (node, mut routes) = (&mut self.nodes[router], self.plan.routes(router));
+        // Those of a family that is off lie dormant, and are stale when it is on again.
+        let dormant = node
+            .routes
+            .iter()
+            .filter(|(fec, _)| !self.plan.carries(router, **fec));
+        routes.extend(dormant.map(|(&fec, via)| (fec, via.clone())));
         let gone = node.routes.keys().filter(|fec| !routes.contains_key(fec));
         let new = routes
             .iter()
@@ -217,7 +226,16 @@ impl Drop for Network {
     fn drop(&mut self) {
         if std::thread::panicking() {
             for (number, router) in self.plan.routers.iter().enumerate() {
-                println!("{}: {}", name(number), router.settings.replace('\n', "; "));
+                let stack = if router.dual_stack {
+                    " (dual stack)"
+                } else {
+                    ""
+                };
+                println!(
+                    "{}{stack}: {}",
+                    name(number),
+                    router.settings.replace('\n', "; ")
+                );
             }
             for (number, link) in self.plan.links.iter().enumerate() {
                 println!("link{number} {:?}: {link:?}", link.ends.map(name));

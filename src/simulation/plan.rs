@@ -22,6 +22,8 @@ pub struct Router {
     /// The body of `[labels]`, and any sections after it.
     pub settings: String,
     pub shards: usize,
+    /// Otherwise it has only IPv4. Its links and sessions are IPv4 either way.
+    pub dual_stack: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -58,6 +60,10 @@ pub fn name(router: usize) -> char {
 
 pub fn fec(number: usize) -> Prefix {
     format!("192.0.2.{number}/32").parse().unwrap()
+}
+
+pub fn ipv6_fec(number: usize) -> Prefix {
+    format!("2001:db8:f::{number}/128").parse().unwrap()
 }
 
 pub fn link_address(link: usize, router: usize) -> IpAddr {
@@ -97,6 +103,7 @@ impl Plan {
         self.routers.push_mut(Router {
             settings,
             shards: 1,
+            dual_stack: false,
         })
     }
 
@@ -117,10 +124,18 @@ impl Plan {
     }
 
     pub fn config(&self, router: usize) -> Config {
-        let Router { settings, shards } = &self.routers[router];
+        let Router {
+            settings,
+            shards,
+            dual_stack,
+        } = &self.routers[router];
+        let ipv6 = match dual_stack {
+            true => format!("transport-address-v6 = '2001:db8::{}'\n", router + 1),
+            false => String::new(),
+        };
         let mut text = format!(
             "router-id = \"{}\"\nrouting.source = \"static\"\nswitch.driver = \"software\"\n\
-             runtime.shards = {shards}\n{TIMERS}[labels]\n{settings}\n",
+             runtime.shards = {shards}\n{ipv6}{TIMERS}[labels]\n{settings}\n",
             router_id(router)
         );
         for (link, peer) in self.links_of(router) {
@@ -134,6 +149,11 @@ impl Plan {
             .unwrap();
         }
         Config::parse(&text, "simulated.toml").unwrap_or_else(|error| panic!("{error}\n{text}"))
+    }
+
+    /// Whether the router runs the FEC's family. Shortest paths take no notice of that.
+    pub fn carries(&self, router: usize, fec: Prefix) -> bool {
+        fec.is_ipv4() || self.routers[router].dual_stack
     }
 
     fn distances_to(&self, egress: usize) -> Vec<Option<u32>> {
@@ -153,7 +173,7 @@ impl Plan {
     /// The links of the shortest paths, with their far ends; none at the egress.
     pub fn next_hops(&self, router: usize, fec: Prefix) -> Option<Vec<(usize, usize)>> {
         let distances = self.distances_to(*self.fecs.get(&fec)?);
-        let own = distances[router]?;
+        let own = distances[router].filter(|_| self.carries(router, fec))?;
         let is_next = |&(link, peer): &(usize, usize)| {
             let link = &self.links[link];
             link.up && distances[peer].is_some_and(|distance| distance + link.cost == own)

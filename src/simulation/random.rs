@@ -8,18 +8,19 @@ use fastrand::Rng;
 
 use super::faults::Faults;
 use super::network::Network;
-use super::plan::{Plan, fec, name};
+use super::plan::{Plan, fec, ipv6_fec, name};
 use super::simulate;
+use crate::wire::{Families, Prefix};
 
 /// For each kind of weather.
 const USUAL_SEEDS: Range<u64> = 0..80;
 const FECS: usize = 4;
 const ROUNDS: usize = 3;
 
-/// Seeds that once found a bug.
-const REGRESSIONS: &[(Weather, &[u64])] = &[
-    (Weather::Calm, &[210, 403]),
-    (Weather::Faults, &[24, 27, 90]),
+/// Seeds that once found a bug, and the families that they then had.
+const REGRESSIONS: &[(Weather, Families, &[u64])] = &[
+    (Weather::Calm, Families::IPV4, &[210, 403]),
+    (Weather::Faults, Families::IPV4, &[24, 27, 90]),
 ];
 
 fn pick<'a>(random: &mut Rng, choices: &[&'a str]) -> &'a str {
@@ -55,7 +56,11 @@ fn random_router(random: &mut Rng, loop_detection: bool) -> (String, bool) {
     lines.push(
         pick(
             random,
-            &["", "", "[policy]\nrequest = ['192.0.2.0/24 ge 32']"],
+            &[
+                "",
+                "",
+                "[policy]\nrequest = ['192.0.2.0/24 ge 32', '2001:db8:f::/48 ge 128']",
+            ],
         )
         .into(),
     );
@@ -93,12 +98,12 @@ fn random_plan(random: &mut Rng) -> Plan {
     plan
 }
 
-async fn change(network: &mut Network, random: &mut Rng) {
+async fn change(network: &mut Network, fecs: &[Prefix], random: &mut Rng) {
     let (routers, links) = (network.nodes.len(), network.plan.links.len());
     let (router, link, fec) = (
         random.usize(..routers),
         random.usize(..links),
-        fec(random.usize(..FECS)),
+        fecs[random.usize(..FECS)],
     );
     match random.u8(..12) {
         0..=2 => network.want(router, fec, true).await,
@@ -131,7 +136,7 @@ enum Weather {
 }
 
 /// Gives a router new settings, but for those that need a restart.
-async fn reload(network: &mut Network, random: &mut Rng) {
+async fn reload(network: &mut Network, fecs: &[Prefix], random: &mut Rng) {
     let router = random.usize(..network.nodes.len());
     let is_fixed = |line: &&str| {
         ["merge", "range", "loop-detection"]
@@ -153,13 +158,23 @@ async fn reload(network: &mut Network, random: &mut Rng) {
     }
     for filter in ["allocate", "advertise", "accept"] {
         if random.u8(..4) == 0 {
-            settings += &format!("\n{filter} = ['deny {}', 'any']", fec(random.usize(..FECS)));
+            settings += &format!(
+                "\n{filter} = ['deny {}', 'any']",
+                fecs[random.usize(..FECS)]
+            );
         }
     }
     network
         .ledger()
         .note(format!("-- {} reloads {settings:?}", name(router)));
     network.plan.routers[router].settings = settings;
+    let was_dual_stack = network.plan.routers[router].dual_stack;
+    if random.u8(..4) < if was_dual_stack { 1 } else { 3 } {
+        network.plan.routers[router].dual_stack = !was_dual_stack;
+        let mut ledger = network.ledger();
+        ledger.note(format!("-- {} has IPv6: {}", name(router), !was_dual_stack));
+        ledger.set_dual_stack(router, !was_dual_stack);
+    }
     let config = network.plan.config(router);
     network.nodes[router]
         .handle
@@ -168,7 +183,8 @@ async fn reload(network: &mut Network, random: &mut Rng) {
         .unwrap();
 }
 
-async fn run(seed: u64, weather: Weather) {
+/// With both families, half of the FECs are IPv6, and most routers are dual-stack.
+async fn run(seed: u64, weather: Weather, families: Families) {
     let with_faults = weather == Weather::Faults;
     fastrand::seed(seed);
     let random = &mut Rng::with_seed(seed);
@@ -176,17 +192,19 @@ async fn run(seed: u64, weather: Weather) {
     for router in plan.routers.iter_mut().filter(|_| with_faults) {
         router.settings += "\n[discovery]\naccept-targeted = ['any']";
     }
+    let mut fecs: [Prefix; FECS] = std::array::from_fn(fec);
+    if families == Families::Both {
+        fecs[FECS / 2..].copy_from_slice(&[0, 1].map(ipv6_fec));
+        for router in &mut plan.routers {
+            router.dual_stack = random.u8(..4) > 0;
+        }
+    }
     let mut network = Network::start(plan);
     let mut faults = with_faults.then(|| Faults::new(&network));
     let mut routers: Vec<usize> = (0..network.nodes.len()).collect();
-    for number in 0..FECS {
-        network
-            .plan
-            .fecs
-            .insert(fec(number), random.usize(..routers.len()));
-        network
-            .want(random.usize(..routers.len()), fec(number), true)
-            .await;
+    for fec in fecs {
+        network.plan.fecs.insert(fec, random.usize(..routers.len()));
+        network.want(random.usize(..routers.len()), fec, true).await;
     }
     for _ in 0..ROUNDS {
         for _ in 0..random.usize(1..12) {
@@ -194,9 +212,9 @@ async fn run(seed: u64, weather: Weather) {
                 faults.inflict(&mut network, random).await;
             }
             if weather == Weather::Reloads {
-                reload(&mut network, random).await;
+                reload(&mut network, &fecs, random).await;
             }
-            change(&mut network, random).await;
+            change(&mut network, &fecs, random).await;
             // Routers hear of a change at different times, and meanwhile routes may loop.
             random.shuffle(&mut routers);
             for &router in &routers[..random.usize(..=routers.len())] {
@@ -214,10 +232,10 @@ async fn run(seed: u64, weather: Weather) {
     }
     network.check_against_cold_start().await;
     network.settle().await;
-    tear_down(&mut network).await;
+    tear_down(&mut network, &fecs).await;
 }
 
-async fn tear_down(network: &mut Network) {
+async fn tear_down(network: &mut Network, fecs: &[Prefix]) {
     for (router, fec) in network.plan.wanted.clone() {
         network.want(router, fec, false).await;
     }
@@ -225,7 +243,7 @@ async fn tear_down(network: &mut Network) {
     network.route_all().await;
     network.settle().await;
     network.check_settled().await;
-    network.check_forgotten((0..FECS).map(fec)).await;
+    network.check_forgotten(fecs.iter().copied()).await;
     for link in 0..network.plan.links.len() {
         network.set_link(link, false).await;
     }
@@ -233,9 +251,9 @@ async fn tear_down(network: &mut Network) {
     network.check_empty().await;
 }
 
-fn run_all(seeds: impl IntoIterator<Item = u64>, weather: Weather) {
+fn run_all(seeds: impl IntoIterator<Item = u64>, weather: Weather, families: Families) {
     let fails = |&seed: &u64| {
-        let failed = std::panic::catch_unwind(|| simulate(run(seed, weather))).is_err();
+        let failed = std::panic::catch_unwind(|| simulate(run(seed, weather, families))).is_err();
         failed.then(|| println!("seed {seed} failed")).is_some()
     };
     let failed: Vec<u64> = seeds.into_iter().filter(fails).take(20).collect();
@@ -258,22 +276,22 @@ fn seeds() -> Range<u64> {
 
 #[test]
 fn random_networks() {
-    run_all(seeds(), Weather::Calm);
+    run_all(seeds(), Weather::Calm, Families::Both);
 }
 
 #[test]
 fn random_networks_with_faults() {
-    run_all(seeds(), Weather::Faults);
+    run_all(seeds(), Weather::Faults, Families::Both);
 }
 
 #[test]
 fn random_networks_with_reloads() {
-    run_all(seeds(), Weather::Reloads);
+    run_all(seeds(), Weather::Reloads, Families::Both);
 }
 
 #[test]
 fn seeds_that_found_faults() {
-    for &(weather, seeds) in REGRESSIONS {
-        run_all(seeds.iter().copied(), weather);
+    for &(weather, families, seeds) in REGRESSIONS {
+        run_all(seeds.iter().copied(), weather, families);
     }
 }
