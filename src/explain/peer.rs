@@ -103,7 +103,8 @@ fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result
         }
         chain.note(
             "GTSM",
-            "negotiated: each end drops segments that have crossed a router",
+            "negotiated: each end drops segments that have crossed a router; \
+             for a route that does, write `gtsm = false` in its [[neighbor]]",
         );
     }
     match cause {

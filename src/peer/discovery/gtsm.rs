@@ -5,7 +5,7 @@
 //! direct again, which may be long after the link is back.
 
 use super::Discovery;
-use super::channel::Channel;
+use super::channel::{Channel, ChannelId};
 use crate::peer::session::Command;
 use crate::peer::{Cause, Failure, GTSM_DROPS, SessionKey};
 use crate::wire::Family;
@@ -20,14 +20,35 @@ pub enum Gtsm {
 }
 
 impl Discovery {
-    /// The G flag reaches all on a link, so it is cleared only if none of them is to have it.
+    /// The G flag reaches all on a link, so it is cleared only if none of them is to have it. In
+    /// doubt it is clear too: a peer that wrongly enforces GTSM goes on doing so for a whole session.
     pub(super) fn offers_gtsm(&self, channel: &Channel) -> bool {
         let mut peers = channel.adjacencies.keys();
         channel.is_direct()
             && match channel.adjacencies.is_empty() {
-                true => self.config.discovery.guards.offers_gtsm(),
+                true => self.config.discovery.guards.offers_gtsm() && !self.awaits_exception(),
                 false => peers.any(|peer| self.config.guards(peer.lsr).offers_gtsm()),
             }
+    }
+
+    /// Whether a neighbor whose setting is not the usual one may yet turn up and connect.
+    fn awaits_exception(&self) -> bool {
+        let usual = self.config.discovery.guards.offers_gtsm();
+        let is_up = |lsr| {
+            let mut known = self.neighbors.iter();
+            known.any(|(key, neighbor)| key.peer.lsr == lsr && neighbor.is_operational())
+        };
+        let mut configured = self.config.neighbors.iter();
+        configured.any(|each| each.guards.offers_gtsm() != usual && !is_up(each.lsr_id))
+    }
+
+    /// A peer may connect on the strength of our very first G flag. If the right one depends on who
+    /// is there, a new channel listens for one Hello interval before it speaks.
+    pub(super) fn listens_first(&self, id: ChannelId) -> bool {
+        let is_new = |it: &Channel| it.is_direct() && !it.joined && it.adjacencies.is_empty();
+        id.family() == Family::Ipv4
+            && self.channels.get(&id).is_some_and(is_new)
+            && self.awaits_exception()
     }
 
     /// IPv6 has no flag, and GTSM by default. A flag that is clear for IPv4 speaks for both.

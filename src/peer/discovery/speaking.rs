@@ -161,7 +161,8 @@ impl Discovery {
     }
 
     pub(super) fn send_hello(&mut self, id: ChannelId) {
-        let Some((hello, channel)) = self.hello(id).zip(self.channels.get_mut(&id)) else {
+        let hello = self.hello(id).filter(|_| !self.listens_first(id));
+        let Some(channel) = self.channels.get_mut(&id) else {
             return;
         };
         let sender = LdpId {
@@ -189,7 +190,7 @@ fn emit(
     sockets: &mut HelloSockets,
     channel: &mut Channel,
     sender: LdpId,
-    hello: Hello,
+    hello: Option<Hello>,
 ) -> Result<(), Box<dyn std::error::Error>> {
     let Some(path) = channel.path else {
         return Ok(());
@@ -199,6 +200,9 @@ fn emit(
         socket.join(interface)?;
         channel.joined = true;
     }
+    let Some(hello) = hello else {
+        return Ok(());
+    };
     let mut datagram = BytesMut::with_capacity(64);
     let message = Body::Hello(hello).into();
     Packer::new(sender).batch(&mut datagram).push(&message)?;
