@@ -37,8 +37,10 @@ fn both_ends_enforce_it_by_default() {
             };
             host.ip(&format!("address add {address} dev lo"));
         }
-        for host in [&hosts.near, &hosts.far] {
-            until("dropped segments", || drops(host), |&count| count > 0);
+        until("our drops", || drops(&hosts.near), |&count| count > 0);
+        // FRR 8.4 enforces it only on a connection that it has opened.
+        if role == Passive {
+            until("FRR's drops", || drops(&hosts.far), |&count| count > 0);
         }
     });
 }
