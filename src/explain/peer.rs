@@ -92,20 +92,25 @@ fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result
         let advice = "ask again in a few seconds";
         return Err(chain::Cause::Peer(Cause::NoConnection).at("transport", text, advice));
     };
-    if peer.gtsm
-        && matches!(
-            cause,
-            Cause::TransportUnreachable | Cause::NoConnection | Cause::KeepaliveExpired
-        )
-    {
-        if text == GTSM_DROPS {
-            return Err(chain::Cause::Peer(*cause).at("transport", text.clone(), GTSM_ADVICE));
+    if text == GTSM_DROPS {
+        return Err(chain::Cause::Peer(*cause).at("transport", text.clone(), GTSM_ADVICE));
+    }
+    if matches!(
+        cause,
+        Cause::TransportUnreachable | Cause::NoConnection | Cause::KeepaliveExpired
+    ) {
+        if peer.gtsm {
+            chain.note(
+                "GTSM",
+                "negotiated: each end drops segments that have crossed a router; \
+                 for a route that does, write `gtsm = false` in its [[neighbor]]",
+            );
+        } else if remote.is_ipv6() {
+            chain.note(
+                "GTSM",
+                "off here, but over IPv6 the peer may enforce it all the same",
+            );
         }
-        chain.note(
-            "GTSM",
-            "negotiated: each end drops segments that have crossed a router; \
-             for a route that does, write `gtsm = false` in its [[neighbor]]",
-        );
     }
     match cause {
         Cause::TransportAddressNotLocal
@@ -119,16 +124,16 @@ fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result
     }
 }
 
-const GTSM_ADVICE: &str = "make the route between the transport addresses direct, or write `gtsm = false` in its [[neighbor]]";
+const GTSM_ADVICE: &str = "make the route between the transport addresses direct, or write `gtsm = false` in its [[neighbor]]; over IPv6, turn it off at the peer too";
 
 /// The peer is dual-stack, and its adjacencies allow no session (RFC 7552 6.1.1).
 fn without_transport(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Fault {
     if let Some(Failure {
-        cause: Cause::RejectedByUs,
+        cause: cause @ (Cause::RejectedByUs | Cause::HelloRejected),
         text,
     }) = &peer.last_error
     {
-        return fault("adjacency", Cause::RejectedByUs, text);
+        return fault("adjacency", *cause, text);
     }
     let preferred = around.config.discovery.transport_preference;
     let text = format!(

@@ -129,6 +129,10 @@ impl Discovery {
 
     fn refuse(&mut self, id: ConnectionId, key: SessionKey, ending: Ending) {
         debug!(peer = %key.peer, reason = %ending.failure, "connection refused");
+        if ending.failure.text == GTSM_DROPS {
+            // Or this would be overwritten with a guess.
+            self.timers.cancel(Timer::Patience(key));
+        }
         self.registrar.turn_away(key, ending.failure.clone());
         self.dismiss(id, ending);
     }
@@ -276,6 +280,7 @@ impl Handler<Report> for Discovery {
                         .increment(1);
                     let failure = Cause::InternalError.because("its session's actor failed");
                     self.end_attempt(key, failure.silently());
+                    self.reconsider(key, None);
                 }
                 self.remove_connection(id, ctx);
             }

@@ -4,8 +4,13 @@
 //! its links has become multi-hop. It stays unguarded until a targeted Hello shows that the route is
 //! direct again, which may be long after the link is back.
 
-use super::Discovery;
-use super::channel::{Channel, ChannelId};
+use std::net::IpAddr;
+
+use tokio::time::Instant;
+
+use super::channel::{Channel, ChannelId, Role};
+use super::neighbor::Attempt;
+use super::{Discovery, Timer};
 use crate::peer::session::Command;
 use crate::peer::{Cause, Failure, GTSM_DROPS, SessionKey};
 use crate::wire::Family;
@@ -20,15 +25,21 @@ pub enum Gtsm {
 }
 
 impl Discovery {
-    /// The G flag reaches all on a link, so it is cleared only if none of them is to have it. In
-    /// doubt it is clear too: a peer that wrongly enforces GTSM goes on doing so for a whole session.
+    /// The G flag reaches all on a link, so it is cleared only if none of them is to have it. It
+    /// means nothing in IPv6 and targeted Hellos, but FRR goes by the last Hello of any kind.
     pub(super) fn offers_gtsm(&self, channel: &Channel) -> bool {
         let mut peers = channel.adjacencies.keys();
-        channel.is_direct()
-            && match channel.adjacencies.is_empty() {
-                true => self.config.discovery.guards.offers_gtsm() && !self.awaits_exception(),
-                false => peers.any(|peer| self.config.guards(peer.lsr).offers_gtsm()),
+        match channel.is_direct() {
+            // A peer that wrongly enforces GTSM goes on doing so for a whole session.
+            true if channel.adjacencies.is_empty() => {
+                self.config.discovery.guards.offers_gtsm() && !self.awaits_exception()
             }
+            true => peers.any(|peer| self.config.guards(peer.lsr).offers_gtsm()),
+            false => {
+                channel.role != Role::Link
+                    && peers.any(|&peer| self.is_gtsm_negotiated(SessionKey { peer, space: 0 }))
+            }
+        }
     }
 
     /// Whether a neighbor whose setting is not the usual one may yet turn up and connect.
@@ -46,27 +57,26 @@ impl Discovery {
     /// is there, a new channel listens for one Hello interval before it speaks.
     pub(super) fn listens_first(&self, id: ChannelId) -> bool {
         let is_new = |it: &Channel| it.is_direct() && !it.joined && it.adjacencies.is_empty();
-        id.family() == Family::Ipv4
-            && self.channels.get(&id).is_some_and(is_new)
-            && self.awaits_exception()
+        self.channels.get(&id).is_some_and(is_new) && self.awaits_exception()
     }
 
     /// IPv6 has no flag, and GTSM by default. A flag that is clear for IPv4 speaks for both.
     fn is_gtsm_negotiated(&self, key: SessionKey) -> bool {
-        let channels = self
-            .neighbors
-            .get(&key)
-            .into_iter()
-            .flat_map(|n| &n.channels);
-        let mut links = channels
-            .filter(|id| self.channels.get(id).is_some_and(Channel::is_direct))
-            .peekable();
+        let Some(neighbor) = self.neighbors.get(&key) else {
+            return false;
+        };
+        let links = || {
+            neighbor
+                .channels
+                .iter()
+                .filter(|id| self.channels.get(id).is_some_and(Channel::is_direct))
+        };
+        let agrees = |&id: &ChannelId| {
+            id.family() == Family::Ipv6 || self.adjacency(id, key).is_some_and(|it| it.offers_gtsm)
+        };
         self.config.guards(key.peer.lsr).offers_gtsm()
-            && links.peek().is_some()
-            && links.all(|&id| {
-                id.family() == Family::Ipv6
-                    || self.adjacency(id, key).is_some_and(|it| it.offers_gtsm)
-            })
+            && links().any(|&id| neighbor.runs_over(id.family()))
+            && links().all(agrees)
     }
 
     pub(super) fn follow_gtsm(&mut self, key: SessionKey) {
@@ -85,8 +95,11 @@ impl Discovery {
     }
 
     /// A targeted Hello has come with a TTL that only a direct neighbor can give it.
-    pub(super) fn note_direct(&mut self, key: SessionKey) {
-        let neighbor = self.neighbors.get(&key);
+    pub(super) fn note_direct(&mut self, key: SessionKey, source: IpAddr) {
+        let neighbor = self
+            .neighbors
+            .get(&key)
+            .filter(|n| n.transport.is_some_and(|it| it.remote == source));
         if neighbor.is_some_and(|n| n.gtsm == Gtsm::Suspended && n.began_with_gtsm) {
             self.set_gtsm(key, Gtsm::Enforced);
             self.reconsider(key, None);
@@ -94,11 +107,17 @@ impl Discovery {
     }
 
     fn set_gtsm(&mut self, key: SessionKey, next: Gtsm) {
-        if let Some(neighbor) = self.neighbors.get_mut(&key)
-            && std::mem::replace(&mut neighbor.gtsm, next) != next
-            && let Some(id) = neighbor.session()
-        {
+        let Some(neighbor) = self.neighbors.get_mut(&key).filter(|n| n.gtsm != next) else {
+            return;
+        };
+        neighbor.gtsm = next;
+        if let Some(id) = neighbor.session() {
             self.command(id, Command::Gtsm(next == Gtsm::Enforced));
+        } else if let Attempt::Connecting(_, task) =
+            std::mem::replace(&mut neighbor.attempt, Attempt::Idle)
+        {
+            task.abort();
+            self.timers.set(Timer::Retry(key), Instant::now());
         }
     }
 

@@ -15,7 +15,7 @@ use crate::lsp;
 use crate::net::{Arrival, GTSM_TTL, Path, all_routers, is_link_local_v6};
 use crate::peer::session::Ending;
 use crate::peer::{Cause, Failure, SessionKey};
-use crate::wire::{Body, Families, Family, Hello, LdpId, Pdu, Preference, Prefix, StatusCode};
+use crate::wire::{Body, Families, Family, Hello, LdpId, Pdu, Preference, Prefix};
 
 /// Every shard gets the whole list of links, so changes that touch no session are gathered.
 const LINKS_PAUSE: Duration = Duration::from_millis(250);
@@ -46,7 +46,7 @@ impl Discovery {
         };
         (self.rejections).count(name, arrival.source, &why, &self.metrics);
         if let Some((peer, cause)) = peer.zip(why.cause()) {
-            let failure = cause.because(format!("its Hello is rejected: {why}"));
+            let failure = why.as_failure(cause);
             (self.registrar).turn_away(SessionKey { peer, space }, failure);
         }
     }
@@ -90,8 +90,8 @@ impl Discovery {
             peer: heard.peer,
             space: self.channels.get(&id).map_or(0, |channel| channel.space),
         };
-        self.check_preference(heard, key)?;
         self.check_transport_address(heard, id, key)?;
+        self.check_preference(heard, key)?;
         let channel = self.channels.get(&id);
         if !channel.is_some_and(|channel| channel.adjacencies.contains_key(&heard.peer)) {
             self.begin_adjacency(heard, id, key)?;
@@ -131,13 +131,20 @@ impl Discovery {
         if theirs == ours || self.config.families != Families::Both {
             return Ok(());
         }
-        let why = Rejection::Preference { theirs, ours };
-        let failure = Cause::HelloRejected.because(format!("its Hello is rejected: {why}"));
-        self.end_neighbor(
-            key,
-            failure.telling(StatusCode::TRANSPORT_CONNECTION_MISMATCH),
-        );
-        Err(why)
+        // The Hello keeps no adjacency alive, but those that there are now allow no session.
+        for id in self
+            .neighbors
+            .get(&key)
+            .into_iter()
+            .flat_map(|n| &n.channels)
+        {
+            let channel = self.channels.get_mut(id);
+            if let Some(adjacency) = channel.and_then(|it| it.adjacencies.get_mut(&key.peer)) {
+                adjacency.dual_stack = Some(theirs);
+            }
+        }
+        self.reconsider(key, None);
+        Err(Rejection::Preference { theirs, ours })
     }
 
     /// A label space has one transport address in each family (RFC 7552 4). It may move, but Hellos
@@ -315,7 +322,7 @@ impl Discovery {
             self.reconsider(key, None);
         }
         if !id.is_link() && heard.arrival.ttl == GTSM_TTL {
-            self.note_direct(key);
+            self.note_direct(key, heard.arrival.source);
         }
     }
 

@@ -66,8 +66,16 @@ impl Neighbor {
         self.addresses.get(&family).copied()
     }
 
+    pub fn runs_over(&self, family: Family) -> bool {
+        self.transport
+            .is_some_and(|it| Family::of(it.remote) == family)
+    }
+
+    /// In the family of its transport.
     pub fn has_link(&self) -> bool {
-        self.channels.iter().any(|id| id.is_link())
+        self.channels
+            .iter()
+            .any(|id| id.is_link() && self.runs_over(id.family()))
     }
 
     fn is_active(&self) -> bool {

@@ -10,7 +10,7 @@ use tracing::{debug, warn};
 use super::channel::{ELSEWHERE, TARGETED};
 use crate::config::{Config, Limit};
 use crate::net;
-use crate::peer::Cause;
+use crate::peer::{Cause, Failure};
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::{ADJACENCIES, HELLOS_REJECTED};
 use crate::wire::{DecodeError, LdpId, Preference};
@@ -111,6 +111,10 @@ impl Rejection {
             Self::HopLimit(_) => hop_limit,
             Self::Preference { .. } => preference,
         }
+    }
+
+    pub fn as_failure(&self, cause: Cause) -> Failure {
+        cause.because(format!("its Hello is rejected: {self}"))
     }
 
     /// What to show for the sender, if it is an LSR that seeks a session with us.

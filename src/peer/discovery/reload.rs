@@ -224,6 +224,7 @@ impl Handler<Clear> for Discovery {
                 let failure = Cause::Shutdown.because("the operator cleared it");
                 self.end_attempt(key, failure.telling(StatusCode::SHUTDOWN));
             }
+            self.reconsider(key, None);
             self.note_reconfigured(key);
         }
         !keys.is_empty()

@@ -131,7 +131,9 @@ impl Discovery {
             socket.leave(interface);
         }
         (channel.joined, channel.error) = (false, None);
-        self.links.remove(&path.into());
+        if id.is_link() {
+            self.links.remove(&path.into());
+        }
         self.timers.cancel(Timer::Hello(id));
 
         for peer in Vec::from_iter(channel.adjacencies.keys().copied()) {
@@ -152,7 +154,7 @@ impl Discovery {
         let preference = Preference::of(config.discovery.transport_preference);
         let mut hello = Hello {
             sequence_number: Some(self.sequence_number),
-            gtsm: id.family() == Family::Ipv4 && self.offers_gtsm(channel),
+            gtsm: self.offers_gtsm(channel),
             dual_stack: (config.families == Families::Both).then_some(preference),
             ..channel.hello()
         };

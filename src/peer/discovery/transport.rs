@@ -10,6 +10,7 @@ use tokio::time::Instant;
 
 use super::channel::{Adjacency, ChannelId};
 use super::neighbor::{Attempt, PATIENCE};
+use super::rejection::Rejection;
 use super::{Discovery, Timer};
 use crate::config::Config;
 use crate::peer::session::{Command, Ending};
@@ -48,32 +49,35 @@ impl Discovery {
                 .filter_map(|&id| Some((id.family(), self.adjacency(id, key)?)))
         };
         let preferred = config.discovery.transport_preference;
+        let ours = Preference::of(preferred);
+        let other = heard().find_map(|(_, it)| it.dual_stack.filter(|&theirs| theirs != ours));
         // While a peer changes over, some of its Hellos have the capability and some do not. It
         // counts as single-stack until all have.
         let single = heard().filter(|(_, adjacency)| adjacency.dual_stack.is_none());
-        let (family, families) = match (
-            config.families,
-            Families::of(single.map(|(family, _)| family)),
-        ) {
-            (Families::Only(family), _) | (_, Some(Families::Only(family))) => {
+        let single = Families::of(single.map(|(family, _)| family));
+        let (family, families) = match (config.families, other, single) {
+            (Families::Only(family), ..) | (_, None, Some(Families::Only(family))) => {
                 (family, Families::Only(family))
             }
-            (_, Some(Families::Both)) => {
+            (_, None, None) => (preferred, Families::Both),
+            (_, None, Some(Families::Both)) => {
                 let text = "it sends IPv4 and IPv6 Hellos without the Dual-Stack capability";
                 return Err(Cause::RejectedByUs
                     .because(text)
                     .telling(StatusCode::DUAL_STACK_NONCOMPLIANCE));
             }
-            (_, None)
-                if heard().any(|(_, it)| it.dual_stack != Some(Preference::of(preferred))) =>
-            {
-                let text = format!("it does not prefer {preferred} as transport, and we do");
-                return Err(Cause::RejectedByUs
-                    .because(text)
-                    .telling(StatusCode::TRANSPORT_CONNECTION_MISMATCH));
+            (_, Some(theirs), _) => {
+                let failure =
+                    Rejection::Preference { theirs, ours }.as_failure(Cause::HelloRejected);
+                return Err(failure.telling(StatusCode::TRANSPORT_CONNECTION_MISMATCH));
             }
-            (_, None) => (preferred, Families::Both),
         };
+        // A session that is up stays where it is, while that family has an adjacency (RFC 7552 6.2).
+        let up = self.neighbors.get(&key).filter(|n| n.is_operational());
+        let in_use = heard()
+            .map(|(of, _)| of)
+            .find(|&of| up.is_some_and(|n| n.runs_over(of)));
+        let family = in_use.unwrap_or(family);
         let remote = heard()
             .find(|(of, _)| *of == family)
             .map(|(_, it)| it.transport_address);

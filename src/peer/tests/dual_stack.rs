@@ -157,14 +157,14 @@ fn a_single_stack_peer_hears_only_of_its_family_until_it_shows_the_other() {
 }
 
 #[test]
-fn a_peer_that_changes_its_stack_keeps_its_session() {
+fn a_peer_that_changes_its_stack_keeps_its_session_though_it_prefers_another() {
     simulate(async {
-        let (router, mut peer) = start("discovery.transport-preference = 'ipv4'");
+        let (router, mut peer) = start("");
         let single = peer.keep_saying(Ipv4, None);
         let mut line = peer.establish().await;
         line.address_families().await;
         single.abort();
-        let dual = [Ipv6, Ipv4].map(|family| peer.keep_saying(family, Some(Ipv4)));
+        let dual = [Ipv6, Ipv4].map(|family| peer.keep_saying(family, Some(Ipv6)));
         assert_eq!(line.address_families().await, [vec![Ipv6], vec![]]);
         dual.iter().for_each(JoinHandle::abort);
         peer.keep_saying(Ipv4, None);
@@ -187,7 +187,7 @@ fn another_preference_ends_the_session_and_allows_no_other() {
             line.end().await,
             Some(StatusCode::TRANSPORT_CONNECTION_MISMATCH)
         );
-        sleep(seconds(5)).await;
+        sleep(seconds(20)).await;
         assert_eq!(router.adjacencies().await, []);
         assert_eq!(router.cause(LOWER), Some(Cause::HelloRejected));
     });

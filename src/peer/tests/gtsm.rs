@@ -2,6 +2,7 @@
 
 use super::speaker::LINK_1;
 use super::*;
+use crate::wire::Hello;
 
 fn text(router: &Lsr, number: u8) -> Option<String> {
     Some(router.neighbor(number)?.last_error?.text)
@@ -84,5 +85,35 @@ fn silence_without_drops_is_not_put_down_to_it() {
         peer.establish().await.end().await;
         assert_eq!(router.cause(HIGHER), Some(Cause::KeepaliveExpired));
         assert_ne!(text(&router, HIGHER).unwrap(), GTSM_DROPS);
+    });
+}
+
+#[test]
+fn targeted_hellos_have_the_flag_only_for_a_peer_that_has_it_on_a_link() {
+    simulate(async {
+        let router = Lsr::start(&format!("target = [{{ address = '192.0.2.9' }}]\n{ETH1}"));
+        let mut peer = Speaker::new(&router, HIGHER);
+        let flag = async |peer: &Speaker| {
+            peer.count_hellos(seconds(2)).await;
+            loop {
+                if let (
+                    _,
+                    Hello {
+                        targeted: true,
+                        gtsm,
+                        ..
+                    },
+                ) = peer.hear().await
+                {
+                    return gtsm;
+                }
+            }
+        };
+        (peer.hello.gtsm, peer.hello.targeted) = (true, true);
+        peer.keep_saying_hello(peer.unicast());
+        assert!(!flag(&peer).await);
+        peer.hello.targeted = false;
+        peer.keep_saying_hello(LINK_1);
+        assert!(flag(&peer).await);
     });
 }

@@ -118,3 +118,22 @@ fn a_reload_starts_and_ends_it_without_a_reset() {
         assert_eq!(pair.0[0].adjacencies().await.len(), 1);
     });
 }
+
+#[test]
+fn a_target_that_ends_leaves_a_virtual_link_between_the_same_addresses_hearing() {
+    simulate(async {
+        let link =
+            "interface = [{ name = 'v', udp = { local = '192.0.2.5:1', remote = '192.0.2.9:1' } }]";
+        let router = Lsr::start(&format!("{link}\ntarget = [{{ address = '192.0.2.9' }}]"));
+        router.set_interfaces([Interface {
+            name: "v".into(),
+            index: None,
+            ..ethernet(1, true)
+        }]);
+        router.reload(link);
+        let peer = Speaker::new(&router, HIGHER);
+        peer.keep_saying_hello(peer.unicast());
+        sleep(seconds(30)).await;
+        assert_eq!(router.adjacencies().await.len(), 1);
+    });
+}
