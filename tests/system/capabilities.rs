@@ -1,15 +1,18 @@
-//! Capabilities, typed wildcards and End-of-LIB between lsrd and FRR.
+//! Capabilities, typed wildcards and End-of-LIB with FRR, and between two lsrd.
 
 use serde_json::{Value, json};
 
-use crate::harness::{Capture, Frr, Host, Lsrd, Packet, link, until, until_equal};
+use crate::harness::{
+    Capture, END_OF_LIB, Frr, Host, Labels, Lsrd, Packet, link, until, until_equal,
+};
 
 const OURS: &str = "10.0.0.1";
 const THEIRS: &str = "10.0.0.2";
 const THEIR_FEC: &str = "10.0.0.2/32";
 
 const LABEL_REQUEST: u16 = 0x0401;
-const END_OF_LIB: u16 = 0x2f;
+/// Selects the FEC TLV of RFC 5918 6 by its octets, since tshark cannot decode it.
+const HAS_IPV4_WILDCARD: &str = "tcp contains 01:00:00:05:05:02:02:00:01";
 
 fn hosts() -> (Host, Host) {
     let (near, far) = (Host::new("near", OURS), Host::new("far", THEIRS));
@@ -40,7 +43,10 @@ fn reload(lsrd: &Lsrd, old: &str, new: &str) {
 fn each_side_sees_the_others_capabilities() {
     let (near, far) = hosts();
     let capture = Capture::start(&near);
-    let (lsrd, frr) = (Lsrd::start(&near, &["far"], ""), frr(&far));
+    let (lsrd, frr) = (
+        Lsrd::start(&near, &["far"], "timers.end-of-lib = '1s'"),
+        frr(&far),
+    );
     let all = json!([
         "dynamic-announcement",
         "typed-wildcard",
@@ -51,15 +57,16 @@ fn each_side_sees_the_others_capabilities() {
         || neighbor(&lsrd)["capabilities"].take(),
         all,
     );
-    let both_ways = json!([{ "family": "ipv4", "sent": true, "received": "received" }]);
+    // FRR 8.4 takes an End-of-LIB, but sends none.
+    let one_way = json!([{ "family": "ipv4", "sent": true, "received": "timed-out" }]);
     until_equal(
         "End-of-LIB",
         || neighbor(&lsrd)["end_of_lib"].take(),
-        both_ways,
+        one_way,
     );
     let detail = lsrd.command(&format!("show neighbors {THEIRS}"));
     assert!(
-        detail.contains("typed-wildcard") && detail.contains("IPv4 received"),
+        detail.contains("typed-wildcard") && detail.contains("IPv4 timed-out"),
         "{detail}"
     );
 
@@ -92,13 +99,9 @@ fn each_side_sees_the_others_capabilities() {
     ] {
         assert!(words.contains(name), "no {name} in {words}");
     }
+    assert!(capture.dissect(HAS_IPV4_WILDCARD).contains("End-of-LIB"));
     assert_eq!(frr.peers(), [OURS]);
-    let complaints = neighbor(&lsrd)["received"]["notifications"].take();
-    let mut counts = complaints.as_object().unwrap().iter();
-    assert!(
-        counts.all(|(status, count)| status == "end-of-lib" || *count == 0),
-        "{complaints}"
-    );
+    assert_eq!(neighbor(&lsrd)["received"]["notifications"], json!({}));
 }
 
 #[test]
@@ -119,8 +122,9 @@ fn frr_answers_the_typed_wildcard_that_a_wider_accept_sends() {
         || lsrd.labels_from(&far),
         |labels| labels.contains_key(THEIR_FEC),
     );
-    let receipt = || neighbor(&lsrd)["end_of_lib"][0]["received"].take();
-    until_equal("the end of its answer", receipt, "received");
+    let count = |way: &str, kind: &str| neighbor(&lsrd)[way]["messages"][kind].take();
+    until_equal("all three again", || count("received", "label-mapping"), 6);
+    assert_eq!(count("sent", "label-request"), 1);
     assert_eq!(neighbor(&lsrd)["flaps"], 0);
 
     capture.sent(|packets| {
@@ -128,8 +132,8 @@ fn frr_answers_the_typed_wildcard_that_a_wider_accept_sends() {
             .iter()
             .any(|p| p.message_types.contains(&LABEL_REQUEST))
     });
-    let words = capture.dissect("ldp.msg.type == 0x0401");
-    assert!(words.contains("Typed Wildcard"), "{words}");
+    let words = capture.dissect(HAS_IPV4_WILDCARD);
+    assert!(words.contains("Label Request Message"), "{words}");
 }
 
 #[test]
@@ -147,5 +151,37 @@ fn a_higher_limit_brings_labels_that_no_route_asks_for() {
         "FRR's labels",
         || lsrd.labels_from(&far),
         frr.local_labels(),
+    );
+}
+
+#[test]
+#[ignore = "needs root: use tests/system/run"]
+fn between_two_lsrd_end_of_lib_closes_the_advertisement_and_each_answer() {
+    let (near, far) = hosts();
+    let settings = "labels.retention = 'conservative'\npolicy.accept = []";
+    let asker = Lsrd::start(&near, &["far"], settings);
+    let other = Lsrd::start(&far, &["near"], "");
+    let both_ways = json!([{ "family": "ipv4", "sent": true, "received": "received" }]);
+    for lsrd in [&asker, &other] {
+        until_equal(
+            "End-of-LIB",
+            || neighbor(lsrd)["end_of_lib"].take(),
+            both_ways.clone(),
+        );
+    }
+    until(
+        "the labels to be released",
+        || other.labels_to(&near),
+        Labels::is_empty,
+    );
+
+    reload(&asker, "accept = []", "accept = ['any']");
+    let ends = || neighbor(&asker)["received"]["notifications"]["end-of-lib"].take();
+    until_equal("the count of End-of-LIBs", ends, 2);
+    assert_eq!(neighbor(&asker)["end_of_lib"], both_ways);
+    until(
+        "its label",
+        || asker.labels_from(&far),
+        |labels| labels.contains_key(THEIR_FEC),
     );
 }

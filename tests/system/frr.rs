@@ -12,7 +12,7 @@
 use std::collections::BTreeSet;
 
 use crate::harness::{
-    Capture, Frr, Host, IMPLICIT_NULL, Labels, Lsrd, Packet, link, until, until_equal,
+    Capture, END_OF_LIB, Frr, Host, IMPLICIT_NULL, Labels, Lsrd, Packet, link, until, until_equal,
 };
 
 const LOW: &str = "10.0.0.1";
@@ -32,6 +32,8 @@ const FECS: [&str; 7] = [
 ];
 /// lsrd also binds a label to each address of its links, which FRR does not.
 const LINK_ADDRESSES: [&str; 2] = ["10.1.0.2/32", "10.2.0.2/32"];
+
+const SHUTDOWN: u16 = 0x0A;
 
 const LOW_KEY: &str = "key-of-low";
 /// As long as a key that FRR takes can be.
@@ -170,7 +172,7 @@ fn life_of_a_router(tables: &str, keys: [Option<&str>; 2]) {
     let notified = |packets: &[Packet], peer| {
         packets
             .iter()
-            .any(|p| p.destination == peer && !p.status_codes.is_empty())
+            .any(|p| p.destination == peer && p.status_codes.contains(&SHUTDOWN))
     };
     let sent = capture.sent(|packets| notified(packets, LOW) && notified(packets, HIGH));
     check_packets(&sent, keys.map(|key| key.is_some()));
@@ -180,7 +182,6 @@ fn check_packets(sent: &[Packet], signed: [bool; 2]) {
     const CS6: u16 = 48;
     const SYN: u16 = 0x02;
     const ACK: u16 = 0x10;
-    const SHUTDOWN: u16 = 0x0A;
     // Notification, Initialization, KeepAlive, Address, Mapping, Withdraw and Release.
     const SESSION_MESSAGES: [u16; 7] = [0x0001, 0x0200, 0x0201, 0x0300, 0x0400, 0x0402, 0x0403];
 
@@ -218,7 +219,7 @@ fn check_packets(sent: &[Packet], signed: [bool; 2]) {
             .iter()
             .flat_map(|p| p.status_codes.clone())
             .collect();
-        assert_eq!(codes, [SHUTDOWN].into(), "toward {peer}");
+        assert_eq!(codes, [SHUTDOWN, END_OF_LIB].into(), "toward {peer}");
     }
 }
 

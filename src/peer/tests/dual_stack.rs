@@ -8,7 +8,7 @@ use super::speaker::{LINK_1, PORT, pack};
 use super::*;
 use crate::net::{Network, Path};
 use crate::wire::Family::{self, Ipv4, Ipv6};
-use crate::wire::{Hello, Preference};
+use crate::wire::{Capabilities, FecElement, Hello, Preference, Request};
 
 const DUAL: &str = "transport-address-v6 = '2001:db8::5'\n";
 
@@ -74,6 +74,22 @@ impl Line {
             families[place].extend(list.iter().next().map(Family::of));
         }
         families
+    }
+
+    /// The families that are asked for within a second, and those that get an End-of-LIB.
+    async fn wildcards(&mut self) -> [Vec<Family>; 2] {
+        let [mut asked, mut ended] = [vec![], vec![]];
+        while let Ok(body) = tokio::time::timeout(seconds(1), self.next()).await {
+            match body.unwrap() {
+                Body::Request(Request {
+                    fec: FecElement::TypedWildcard(family),
+                    ..
+                }) => asked.push(family),
+                Body::Notification(notification) => ended.extend(notification.wildcard),
+                _ => {}
+            }
+        }
+        [asked, ended]
     }
 }
 
@@ -171,6 +187,20 @@ fn a_peer_that_changes_its_stack_keeps_its_session_though_it_prefers_another() {
         assert_eq!(line.address_families().await, [vec![], vec![Ipv6]]);
         sleep(seconds(30)).await;
         assert!(router.is_up(LOWER));
+    });
+}
+
+#[test]
+fn a_family_that_is_added_is_asked_for_and_gets_its_own_end_of_lib() {
+    simulate(async {
+        let (_router, mut peer) = start("discovery.transport-preference = 'ipv4'");
+        peer.offer.capabilities = Capabilities::ALL;
+        let single = peer.keep_saying(Ipv4, None);
+        let mut line = peer.establish().await;
+        assert_eq!(line.wildcards().await, [vec![], vec![Ipv4]]);
+        single.abort();
+        let _dual = [Ipv6, Ipv4].map(|family| peer.keep_saying(family, Some(Ipv4)));
+        assert_eq!(line.wildcards().await, [[Ipv6], [Ipv6]]);
     });
 }
 

@@ -42,6 +42,8 @@ const FIELDS: [&str; 10] = [
 const GROUP_MALFORMED: &str = "117440512";
 const SEVERITY_ERROR: &str = "8388608";
 
+pub const END_OF_LIB: u16 = 0x2f;
+
 impl Packet {
     fn parse(line: &str) -> Self {
         let fields: Vec<_> = line.split('\t').collect();
@@ -65,6 +67,13 @@ impl Packet {
                 |text: &str| u16::from_str_radix(text.trim_start_matches("0x"), 16).expect(text);
             list.split_terminator(',').map(number).collect()
         };
+        let remarks = groups.split(',').zip(severities.split(','));
+        let faults = remarks
+            .filter(|&(group, severity)| group == GROUP_MALFORMED || severity == SEVERITY_ERROR);
+        // tshark reads any typed wildcard as a pseudowire's, and so finds one fault in each of these.
+        let ends_of_lib = numbers(codes)
+            .into_iter()
+            .filter(|&code| code == END_OF_LIB);
         Self {
             destination: [destination, destination_v6].concat(),
             dscp: [dscp, dscp_v6].concat().parse().expect(line),
@@ -72,7 +81,7 @@ impl Packet {
             has_md5_signature: !digest.is_empty(),
             message_types: numbers(types),
             status_codes: numbers(codes),
-            malformed: groups.contains(GROUP_MALFORMED) || severities.contains(SEVERITY_ERROR),
+            malformed: faults.count() > ends_of_lib.count(),
         }
     }
 }

@@ -11,7 +11,7 @@ mod wait;
 use std::collections::BTreeMap;
 
 pub use browser::Browser;
-pub use capture::{Capture, Packet};
+pub use capture::{Capture, END_OF_LIB, Packet};
 pub use frr::Frr;
 pub use host::{Daemon, Host, link};
 pub use lsrd::Lsrd;
