@@ -34,7 +34,9 @@ impl Filters {
     pub fn gives(&self, peer: &Peer, fec: Prefix) -> bool {
         let is_permitted =
             || self.config.policy.allocate.permits(fec) && self.config.advertises(peer.id.lsr, fec);
-        peer.families.has(fec.family()) && (self.gives_all || is_permitted())
+        // A reload that turns a family off gets here before it reaches the routes and the sessions.
+        let is_carried = peer.families.has(fec.family()) && self.config.families.has(fec.family());
+        is_carried && (self.gives_all || is_permitted())
     }
 
     pub fn accepts(&self, lsr: Ipv4Addr, fec: Prefix) -> bool {

@@ -103,13 +103,14 @@ fn an_access_ring_goes_round_a_cut() {
 }
 
 #[test]
-fn each_family_has_its_own_lsps_and_its_own_explicit_null() {
+fn each_family_has_its_own_lsps() {
     let report = lab(include_str!("../../config/labs/dual-stack.toml")).succeeded();
-    assert_has(&section(&report, "Start"), "LSPs: 21 new");
-    assert_has(&report, "b -0-> d");
-    assert_has(&report, "b -2-> d");
+    let start = section(&report, "Start");
+    assert_has(&start, "198.51.100.0/24  + a -#-> b -explicit-null-> d");
+    assert_has(&start, "2001:db8:d::/48  + a -#-> b -explicit-null-> d");
+    assert_has(&start, "LSPs: 21 new\n  Packets: 84 sent, 84 arrived");
     let detour = section(&report, "Step 3");
-    assert_has(&detour, "2001:db8:d::/48  ~ a -#-> c -#-> d");
+    assert_has(&detour, "2001:db8:d::/48  ~ a -#-> c -explicit-null-> d");
     assert_has(&detour, "LSPs: 1 changed");
 }
 

@@ -1,12 +1,13 @@
-//! Following the kernel's IPv6 routes and addresses, on one router with links `a` and `b`.
+//! Following the kernel's IPv6 routes and addresses.
 
 use serde_json::Value;
 
-use crate::harness::{Host, Lsrd, until, until_equal};
+use crate::harness::{Host, Lsrd, link, until, until_equal};
 
 const DUAL: &str = "transport-address-v6 = '2001:db8::1'";
 const TARGET: &str = "2001:db8:9::/48";
 
+/// With links `a` and `b`, which lead nowhere.
 fn host() -> Host {
     let host = Host::new("hub", "10.0.0.1");
     host.ip("address add 2001:db8::1/128 dev lo");
@@ -76,12 +77,11 @@ fn the_fecs_are_proven_global_addresses_of_the_families_that_are_on() {
     host.ip("link add name c type veth peer name c-end");
     host.ip("link set dev c up");
     host.ip("address add 2001:db8:c::1/128 dev c");
-    host.ip("address add 2001:db8:d::1/128 dev a nodad");
-    host.ip("address add 2001:db8:d::1/128 dev a-end");
+    host.ip("address add 2001:db8:d::1/128 dev a nodad noprefixroute");
+    host.ip("address add 2001:db8:d::1/128 dev a-end noprefixroute");
     let failed = || host.ip("address show dev a-end dadfailed");
     until("a duplicate", failed, |text| !text.is_empty());
     host.ip("address delete 2001:db8:d::1/128 dev a");
-    host.ip("route flush 2001:db8:d::1/128");
     host.ip("route add ::ffff:10.0.0.0/104 dev a");
 
     let lsrd = Lsrd::start(&host, &[], "");
@@ -127,4 +127,28 @@ fn a_static_link_local_gateway_follows_the_interface_that_it_names() {
     target_leads(&lsrd, "via 2001:db8:a::2 on a, fe80::1 on c");
     let refusal = lsrd.try_command(&format!("route add {TARGET} --via fe80::1"));
     assert!(refusal.unwrap_err().contains("name the interface"));
+}
+
+#[test]
+#[ignore = "needs root and iproute2: use tests/system/run"]
+fn a_next_hop_that_runs_ipv4_alone_is_named_as_the_cause() {
+    let (hub, old) = (host(), Host::new("old", "10.0.0.2"));
+    link((&hub, "10.1.0.1/24"), (&old, "10.1.0.2/24"));
+    hub.ip("route add 10.0.0.2 via 10.1.0.2");
+    old.ip("route add 10.0.0.1 via 10.1.0.1");
+    hub.ip(&format!("route add {TARGET} via fe80::2 dev old"));
+    let hubs = Lsrd::start(&hub, &["old"], DUAL);
+    let olds = Lsrd::start(&old, &["hub"], "");
+    let fecs = || Vec::from_iter(olds.labels_from(&hub).into_keys());
+    let ipv4 = ["10.0.0.1/32", "10.0.0.2/32", "10.1.0.0/24", "10.1.0.1/32"];
+    until_equal("the hub's labels", fecs, ipv4);
+
+    let fault = hubs.try_command(&format!("explain {TARGET}")).unwrap_err();
+    let cause = "the session with 10.0.0.2:0 does not carry IPv6";
+    assert!(fault.contains(cause), "{fault}");
+    let own = hubs.command("explain 2001:db8::1");
+    assert!(
+        own.contains("no IPv6 is exchanged with 10.0.0.2:0"),
+        "{own}"
+    );
 }

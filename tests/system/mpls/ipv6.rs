@@ -61,11 +61,35 @@ fn an_ipv6_ping_crosses_by_labels_alone() {
     assert_eq!(imposed(&west)[HUB], ways([("hub", label)]));
     reach(HUB).unwrap();
 
-    west.ip(&format!("route delete {HUB}"));
-    west.ip("route add 2001:db8::/64 via fe80::2 dev hub");
-    let prefixes = || Vec::from_iter(imposed(&west).into_keys());
-    until_equal("the labelled prefixes", prefixes, [EAST]);
+    // One prefix goes from a throw to two labelled paths, to one, and back.
+    hub.ip("-6 route add default via fe80::1 dev east");
+    hub.ip("address add fe80::22/64 dev west");
+    west.ip("-6 route add default via fe80::2 dev hub");
+    let holds = |labelled, throws| {
+        let look = || {
+            let routes = west.ip(&format!("-6 route show table 646 exact {EAST}"));
+            ["encap mpls", "throw"].map(|words| routes.matches(words).count())
+        };
+        until_equal("the labelled paths and throws", look, [labelled, throws]);
+    };
+    let both = "nexthop via fe80::2 dev hub nexthop via fe80::22 dev hub";
+    until(
+        "a labelled default",
+        || imposed(&west),
+        |all| all.contains_key("default"),
+    );
+    for (change, way, labelled, throws) in [
+        ("replace", "dev hub", 0, 1),
+        ("replace", both, 2, 0),
+        ("delete", "via fe80::2 dev hub", 1, 0),
+        ("append", "via fe80::2 dev hub", 2, 0),
+        ("replace", "dev hub", 0, 1),
+        ("delete", "dev hub", 0, 0),
+    ] {
+        west.ip(&format!("route {change} {EAST} {way}"));
+        holds(labelled, throws);
+    }
     assert!(wests.stop().success());
-    assert!(imposed(&west).is_empty());
+    assert!(!west.ip("-6 route show table all").contains("table 646"));
     assert!(!west.ip("-6 rule show").contains("646"));
 }

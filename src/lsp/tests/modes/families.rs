@@ -42,6 +42,11 @@ conversations! {
         join up; route down => up: mapping 16
         route down for six => up: mapping null for six";
 
+    a_family_that_is_turned_off_is_withdrawn_though_its_routes_linger: DUAL,
+        "join up; route down for six => up: mapping 16 for six
+        reload address-families = ['ipv4'] => up: withdraw 16 for six
+        up: release 16 for six => 16 freed";
+
     a_filter_that_permits_all_of_ipv4_permits_no_ipv6: DUAL,
         "policy.advertise = ['0.0.0.0/0 le 32']
         join up; route local for six
