@@ -52,7 +52,7 @@ pub struct Linux {
     notices: Notices,
     owners: Owners,
     imposition: Imposition,
-    /// The address families that have their rule.
+    /// The address families that have their rules.
     ruled: BTreeSet<u8>,
     /// The interfaces through which labels have been imposed.
     exits: FxHashSet<u32>,
@@ -150,12 +150,8 @@ impl Linux {
     /// Sees to it that lookups in the FEC's family reach our table.
     fn add_rule(&mut self, family: u8) -> Result<(), String> {
         if !self.ruled.contains(&family) {
-            let rule = Rule {
-                family,
-                priority: self.config.switch.rule_priority,
-                table: self.config.switch.table,
-            };
-            if let Some(Failure { reason, .. }) = self.send(&[Request::AddRule(rule)]).pop() {
+            let rules = Rule::all(family, &self.config).map(Request::AddRule);
+            if let Some(Failure { reason, .. }) = self.send(&rules).pop() {
                 return Err(format!("cannot add the rule: {reason}"));
             }
             self.ruled.insert(family);

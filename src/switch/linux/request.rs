@@ -8,6 +8,7 @@ use libc::{RTA_OIF, RTA_TABLE, RTA_VIA, RTM_DELROUTE, RTM_DELRULE, RTM_NEWROUTE,
 use libc::{RTN_THROW, RTN_UNICAST, RTN_UNSPEC};
 use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE};
 
+use crate::config::Config;
 use crate::net::netlink::Requests;
 use crate::switch::{Forwarding, Out};
 use crate::wire::{Label, LabelValue, Prefix};
@@ -19,9 +20,13 @@ pub const IPV4: u8 = libc::AF_INET as u8;
 pub const IPV6: u8 = libc::AF_INET6 as u8;
 pub const MPLS: u8 = libc::AF_MPLS as u8;
 
+const FRA_IIFNAME: u16 = 3;
 pub const FRA_PRIORITY: u16 = 6;
 pub const FRA_TABLE: u16 = 15;
 pub const FRA_PROTOCOL: u16 = 21;
+const FRA_IP_PROTO: u16 = 22;
+pub const FRA_SPORT_RANGE: u16 = 23;
+pub const FRA_DPORT_RANGE: u16 = 24;
 const FR_ACT_TO_TBL: u8 = 1;
 const RTNH_F_ONLINK: u8 = 4;
 const LWTUNNEL_ENCAP_MPLS: u16 = 1;
@@ -44,6 +49,8 @@ pub struct Rule {
     pub family: u8,
     pub priority: u32,
     pub table: u32,
+    /// If it is only for this host's own TCP segments: the attribute for one end, and its port.
+    pub port: Option<(u16, u16)>,
 }
 
 #[derive(Clone, Copy)]
@@ -121,12 +128,35 @@ impl Place {
 }
 
 impl Rule {
+    /// The rule that leads to our table comes last. The others take our sessions past it: a peer
+    /// that pops a label lowers the TTL, and its GTSM (RFC 6720) would drop the segment.
+    pub fn all(family: u8, config: &Config) -> [Self; 3] {
+        let imposing = Self {
+            family,
+            priority: config.switch.rule_priority,
+            table: config.switch.table,
+            port: None,
+        };
+        let bypass = |end| Self {
+            family,
+            priority: imposing.priority.saturating_sub(1),
+            table: RT_TABLE_MAIN.into(),
+            port: Some((end, config.port)),
+        };
+        [bypass(FRA_SPORT_RANGE), bypass(FRA_DPORT_RANGE), imposing]
+    }
+
     fn write(self, body: &mut Requests) {
         body.put(&[self.family, 0, 0, 0, RT_TABLE_UNSPEC, 0, 0, FR_ACT_TO_TBL]);
         body.put(&[0; 4]);
         body.attribute(FRA_PRIORITY, &self.priority.to_ne_bytes());
         body.attribute(FRA_TABLE, &self.table.to_ne_bytes());
         body.attribute(FRA_PROTOCOL, &[PROTOCOL]);
+        if let Some((end, port)) = self.port {
+            body.attribute(FRA_IIFNAME, b"lo\0");
+            body.attribute(FRA_IP_PROTO, &[libc::IPPROTO_TCP as u8]);
+            body.attribute(end, [port.to_ne_bytes(); 2].as_flattened());
+        }
     }
 }
 

@@ -6,8 +6,8 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 use ipnet::IpNet;
 use libc::{RTA_DST, RTA_TABLE, RTM_GETROUTE, RTM_GETRULE};
 
+use super::request::{FRA_DPORT_RANGE, FRA_SPORT_RANGE, PROTOCOL, Place, Request, Rule};
 use super::request::{FRA_PRIORITY, FRA_PROTOCOL, FRA_TABLE, IPV4, IPV6, LABEL_SHIFT, MPLS};
-use super::request::{PROTOCOL, Place, Request, Rule};
 use crate::net::netlink::{Message, ROUTE_HEADER, Socket, ip, number};
 use crate::wire::Label;
 
@@ -47,7 +47,9 @@ impl Route {
 /// None unless it is one of ours.
 pub fn read_rule(message: &Message) -> Option<Rule> {
     let get = |kind| message.attribute(RULE_HEADER, kind);
+    let port = |end| Some((end, u16::from_ne_bytes(*get(end)?.first_chunk()?)));
     let rule = Rule {
+        port: port(FRA_SPORT_RANGE).or_else(|| port(FRA_DPORT_RANGE)),
         family: *message.payload.first()?,
         priority: number(get(FRA_PRIORITY)?)?,
         table: number(get(FRA_TABLE)?)?,
@@ -72,7 +74,9 @@ pub fn labels() -> io::Result<Vec<(Label, bool)>> {
 pub fn removals(table: u32) -> io::Result<Vec<Request<'static>>> {
     let rules = collect(Socket::dump(RTM_GETRULE, 0, RULE_HEADER, None)?, read_rule)?;
     let mut removals: Vec<_> = rules.iter().copied().map(Request::DeleteRule).collect();
-    let others = rules.iter().filter(|rule| rule.table != table);
+    let others = rules
+        .iter()
+        .filter(|rule| rule.table != table && rule.port.is_none());
     let others = others.map(|rule| (rule.family, rule.table));
     for (family, table) in others.chain([(IPV4, table), (IPV6, table)]) {
         let socket = Socket::dump(RTM_GETROUTE, family, ROUTE_HEADER, Some(table))?;

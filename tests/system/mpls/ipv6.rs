@@ -37,6 +37,7 @@ fn an_ipv6_ping_crosses_by_labels_alone() {
         let settings = format!(
             "transport-address-v6 = '{address}'
             address-families = ['ipv6']
+            discovery.gtsm = true
             labels.egress = '{egress}'"
         );
         Lsrd::with_driver("linux", host, interfaces, &settings)
@@ -56,7 +57,7 @@ fn an_ipv6_ping_crosses_by_labels_alone() {
     assert!(labelled_arrivals(&east, "hub") > 0);
     assert_eq!(labelled_arrivals(&west, "hub"), 0);
 
-    // The hub's own label ends in its kernel.
+    // The hub's own label ends in its kernel. Sessions do without it, or GTSM would stall them.
     let label = wests.labels_from(&hub)[&format!("{HUB}/128")];
     assert_eq!(imposed(&west)[HUB], ways([("hub", label)]));
     reach(HUB).unwrap();
@@ -91,5 +92,5 @@ fn an_ipv6_ping_crosses_by_labels_alone() {
     }
     assert!(wests.stop().success());
     assert!(!west.ip("-6 route show table all").contains("table 646"));
-    assert!(!west.ip("-6 rule show").contains("646"));
+    assert!(!west.ip("-6 rule show").contains("proto 200"));
 }
