@@ -134,7 +134,11 @@ impl Config {
         let usual = interface::Usual { port, families, labels: &labels, timers: &timers, driver: switch.driver };
         let interfaces = interface::read_all(&interfaces, &usual)?;
         unsupported::graceful_restart(&graceful_restart)?;
-        let discovery = Discovery::read(&discovery, &interfaces)?;
+        let mut discovery = Discovery::read(&discovery, &interfaces)?;
+        // A peer may label its segments to us, and the kernel lowers their TTL as it pops.
+        if switch.driver == Driver::Linux && labels.egress != Egress::ImplicitNull {
+            discovery.guards.gtsm.get_or_insert(false);
+        }
         let local = [Some(router_id.into()), transport_address_v6.map(IpAddr::V6)];
         let policy = Policy::read(&policy)?;
         Ok(Self {

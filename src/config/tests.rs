@@ -557,3 +557,15 @@ fn a_static_route_suits_the_families_and_its_gateway() {
     }
     assert_refused("lsp = [{ fec = '2001:db8::/32' }] => lsp.fec: IPv6, which is off");
 }
+
+#[test]
+fn gtsm_is_off_by_default_where_the_kernel_pops_our_own_labels() {
+    for (settings, offered) in [
+        ("labels.egress = 'explicit-null'", false),
+        ("labels.egress = 'label'\ndiscovery.gtsm = true", true),
+        ("labels.egress = 'label'\nswitch.driver = 'software'", true),
+    ] {
+        let guards = parse(settings).unwrap().discovery.guards;
+        assert_eq!(guards.offers_gtsm(), offered, "{settings}");
+    }
+}
