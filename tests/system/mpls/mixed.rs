@@ -165,7 +165,7 @@ impl<'a> Network<'a> {
         let all_carried = |flow| {
             hosts.ping_both_ways(flow);
             let mut counts = before.iter().zip(hosts.branch_arrivals());
-            // With explicit null the sessions' own packets are labelled too, so the counters say
+            // With explicit null FRR's sessions are labelled too, so the counters say
             // little, and it takes many flows to have tried each path.
             (null == IMPLICIT_NULL || flow >= 12) && counts.all(|(&before, now)| now > before)
         };
