@@ -37,6 +37,8 @@ pub enum Kind {
     SessionDown,
     /// An attempt at a session failed, and not for the same reason as the last.
     SessionFailed,
+    /// A step of a peer's graceful restart.
+    Restart,
     Transition,
 }
 

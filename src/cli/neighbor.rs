@@ -34,6 +34,11 @@ fn print(detail: NeighborDetail, out: &mut impl Write) -> io::Result<()> {
         ("address families", list(&view.address_families)),
         ("GTSM", yes_or_no(view.gtsm).to_string()),
         ("protection", list(view.session_protection)),
+        (
+            "reconnect time",
+            list(view.reconnect_seconds.map(|time| seconds(time as u64))),
+        ),
+        ("graceful restart", list(view.restart)),
         ("adjacencies", list(adjacencies)),
         ("addresses", list(&detail.addresses)),
         ("advertisement", list(view.advertisement)),

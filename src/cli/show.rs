@@ -187,6 +187,10 @@ fn interface(view: InterfaceView) -> Vec<[String; 9]> {
     ]]
 }
 
+fn stale_mark(is_stale: bool) -> &'static str {
+    if is_stale { " (stale)" } else { "" }
+}
+
 const BINDINGS: [&str; 5] = ["FEC", "PEER", "LOCAL", "REMOTE", "IN USE"];
 
 /// A row for each peer, with the labels that went each way.
@@ -198,7 +202,7 @@ fn binding(BindingView { fec, local, remote }: BindingView) -> Vec<[String; 5]> 
             fec.to_string(),
             list(peer),
             list(given.map(|local| local.label)),
-            list(received().map(|remote| remote.label)),
+            list(received().map(|remote| format!("{}{}", remote.label, stale_mark(remote.stale)))),
             list(received().map(|remote| yes_or_no(remote.in_use))),
         ]
     };

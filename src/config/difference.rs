@@ -1,6 +1,6 @@
 //! Which keys differ between two configurations, and whether a running router can follow.
 
-use super::{Config, Labels};
+use super::{Config, GracefulRestart, Labels};
 
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Difference {
@@ -19,7 +19,7 @@ impl Config {
             };
         }
         compare!(
-            Config, self, other, [labels],
+            Config, self, other, [labels, graceful_restart],
             reloadable: [
                 transport_address "transport-address", transport_address_v6 "transport-address-v6",
                 families "address-families", policy "policy", timers "timers",
@@ -43,6 +43,22 @@ impl Config {
                 merge "labels.merge", range "labels.range", longest_match "labels.longest-match"
             ]
         );
+        let (ours, theirs) = (&self.graceful_restart, &other.graceful_restart);
+        compare!(
+            GracefulRestart, ours, theirs, [state_dir],
+            reloadable: [
+                reconnect_time "graceful-restart.reconnect-time",
+                recovery_time "graceful-restart.recovery-time",
+                max_reconnect_time "graceful-restart.max-reconnect-time",
+                max_recovery_time "graceful-restart.max-recovery-time"
+            ],
+            needing_restart: [enabled "graceful-restart.enabled"]
+        );
+        if ours.enabled && ours.state_dir != theirs.state_dir {
+            difference
+                .needing_restart
+                .push("graceful-restart.state-dir");
+        }
         difference
     }
 }

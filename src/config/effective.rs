@@ -3,14 +3,15 @@
 //! Each struct is taken apart without `..`, so a field that is not shown does not compile.
 
 use std::fmt::Display;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use serde_json::{Map, Value, json};
 
 use super::{
-    Config, Control, ControlSocket, Discovery, Driver, Egress, Exporter, Filter, Guards, Interface,
-    Labels, Lsp, Merge, Neighbor, Policy, Repair, Retention, Route, Routing, Runtime, Source,
-    Switch, Target, Timers, Web, interface::Udp,
+    Config, Control, ControlSocket, Discovery, Driver, Egress, Exporter, Filter, GracefulRestart,
+    Guards, Interface, Labels, Lsp, Merge, Neighbor, Policy, Repair, Retention, Route, Routing,
+    Runtime, Source, Switch, Target, Timers, Web, interface::Udp,
 };
 use crate::wire::{DlciLength, Families, LabelSet, LabelValue};
 
@@ -40,13 +41,12 @@ impl Config {
             routing,
             routes,
             switch,
+            graceful_restart,
             control: ControlSocket { socket },
             metrics: Exporter { listen: metrics },
             web: Web { listen: web },
             runtime: Runtime { shards },
         } = self;
-        // A relative path would lead elsewhere from wherever the output is saved.
-        let socket = std::path::absolute(socket).unwrap_or_else(|_| socket.clone());
         let mut file = json!({
             "router-id": router_id,
             "transport-address": transport_address,
@@ -65,7 +65,8 @@ impl Config {
             "routing": routing.shown(),
             "route": routes.shown(),
             "switch": switch.shown(),
-            "control": { "socket": socket.to_string_lossy() },
+            "graceful-restart": graceful_restart.shown(),
+            "control": { "socket": socket.shown() },
             "metrics": { "listen": metrics.map_or("off".into(), |address| address.to_string()) },
             "web": { "listen": web },
             "runtime": { "shards": shards },
@@ -150,6 +151,34 @@ impl Shown for Duration {
             0 => text(format_args!("{}s", self.as_secs())),
             _ => text(humantime::format_duration(*self)),
         }
+    }
+}
+
+/// A relative path would lead elsewhere from wherever the output is saved.
+impl Shown for PathBuf {
+    fn shown(&self) -> Value {
+        text(std::path::absolute(self).as_ref().unwrap_or(self).display())
+    }
+}
+
+impl Shown for GracefulRestart {
+    fn shown(&self) -> Value {
+        let Self {
+            enabled,
+            reconnect_time,
+            recovery_time,
+            max_reconnect_time,
+            max_recovery_time,
+            state_dir,
+        } = self;
+        json!({
+            "enabled": enabled,
+            "reconnect-time": reconnect_time.shown(),
+            "recovery-time": recovery_time.shown(),
+            "max-reconnect-time": max_reconnect_time.shown(),
+            "max-recovery-time": max_recovery_time.shown(),
+            "state-dir": state_dir.shown(),
+        })
     }
 }
 

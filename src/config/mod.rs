@@ -18,11 +18,11 @@ mod labels;
 mod limits;
 mod neighbor;
 mod policy;
+mod restart;
 mod routing;
 #[cfg(test)]
 mod tests;
 mod timers;
-mod unsupported;
 
 use std::collections::BTreeSet;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
@@ -41,6 +41,7 @@ pub use self::labels::{Control, Egress, Labels, Merge, Repair, Retention};
 pub use self::limits::{Limit, Limits};
 pub use self::neighbor::{Neighbor, Password};
 pub use self::policy::Policy;
+pub use self::restart::GracefulRestart;
 pub use self::routing::{Route, Routing, Source};
 pub use self::timers::Timers;
 use crate::wire::{Families, Prefix};
@@ -71,6 +72,7 @@ pub struct Config {
     pub routing: Routing,
     pub routes: Vec<Route>,
     pub switch: Switch,
+    pub graceful_restart: GracefulRestart,
     pub control: ControlSocket,
     pub metrics: Exporter,
     pub web: Web,
@@ -133,7 +135,6 @@ impl Config {
         let switch = Switch::read(&switch, &routing)?;
         let usual = interface::Usual { port, families, labels: &labels, timers: &timers, driver: switch.driver };
         let interfaces = interface::read_all(&interfaces, &usual)?;
-        unsupported::graceful_restart(&graceful_restart)?;
         let mut discovery = Discovery::read(&discovery, &interfaces)?;
         // A peer may label its segments to us, and the kernel lowers their TTL as it pops.
         if switch.driver == Driver::Linux && labels.egress != Egress::ImplicitNull {
@@ -146,6 +147,7 @@ impl Config {
             neighbors: neighbor::read_all(&neighbors, router_id, &timers, &limits, &policy, discovery.guards)?,
             lsps: read_lsps(&lsps, families)?,
             routes: routing::read_routes(&routes, local, families, routing.source, &interfaces)?,
+            graceful_restart: GracefulRestart::read(&graceful_restart, switch.driver)?,
             control: ControlSocket::read(&control)?,
             metrics: Exporter::read(&metrics)?,
             web: Web::read(&web)?,

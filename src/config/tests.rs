@@ -362,16 +362,20 @@ fn a_static_route_must_be_able_to_lead_somewhere() {
 }
 
 #[test]
-fn what_cannot_be_honoured_is_refused_unless_it_changes_nothing() {
-    assert_refused(
-        "
-        graceful-restart.enabled = true => graceful-restart.enabled: does not support
-        ",
+fn only_the_linux_driver_can_restart_gracefully() {
+    assert!(
+        parse("graceful-restart.enabled = true")
+            .unwrap()
+            .graceful_restart
+            .enabled
     );
-    let idle = "policy = { allocate = ['any'], advertise = ['any'], accept = ['any'] }
-        graceful-restart = { enabled = false, reconnect-time = '60s', state-dir = '/var/lib/x' }
-        neighbor = [{ lsr-id = '192.0.2.2', advertise = ['any'] }]";
-    assert_eq!(parse(idle), parse("neighbor = [{ lsr-id = '192.0.2.2' }]"));
+    let error = parse("graceful-restart.enabled = true\nswitch.driver = 'software'").unwrap_err();
+    assert!(
+        error
+            .to_string()
+            .contains("graceful-restart.enabled: the software driver"),
+        "{error}"
+    );
 }
 
 #[test]

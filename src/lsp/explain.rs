@@ -112,6 +112,7 @@ impl Handler<ListAddresses> for Shard {
     fn handle(&mut self, list: ListAddresses, _: &mut Self::Context) -> Self::Result {
         let mut addresses = Vec::from_iter(self.fecs.ctx.peers.addresses_of(list.0, list.1));
         addresses.sort_unstable();
+        addresses.dedup();
         addresses
     }
 }

@@ -18,7 +18,7 @@ use super::route::Resolver;
 use crate::config::{Config, Driver, Limit};
 use crate::restarts::Restarts;
 use crate::routing;
-use crate::switch::Operation;
+use crate::switch::{Operation, Preserved};
 use crate::table::{PAGE, Table};
 use crate::wire::{self, Body, FecElement, Message, Prefix};
 
@@ -92,6 +92,20 @@ impl Fecs {
                 self.configure_lsp(lsp.fec, Some(lsp.pinned));
             }
         }
+    }
+
+    /// Comes before all else.
+    pub fn adopt(&mut self, preserved: Preserved) {
+        let position = self.visit(preserved.fec);
+        if let Some((_, registry)) = self.registries.at_mut(position) {
+            self.ctx.restart.adopt(preserved, &mut registry.fec);
+        }
+    }
+
+    /// The sweep does the rest.
+    pub fn end_holding_time(&mut self) {
+        self.ctx.restart.is_over = true;
+        self.ctx.peers.next_epoch();
     }
 
     pub fn start_configured_lsps(&mut self) {

@@ -32,7 +32,7 @@ mod view;
 pub use self::census::{MachineName, Observer, StateName, Transition};
 pub use self::context::Setting;
 pub use self::explain::{FecFacts, HopFacts, Inspect, ListAddresses, RouteFacts, Setback};
-pub use self::port::{Inlet, Link, Peer, Shards, Transmit};
+pub use self::port::{Inlet, Link, Peer, Shards, Tenure, Transmit};
 pub use self::route::Match;
 pub use self::shard::{IsIdle, ListBindings, ListFecs, ListRegistries, Shard, Want};
 #[cfg(test)]

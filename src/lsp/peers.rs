@@ -15,7 +15,7 @@ use crate::table::PAGE;
 use crate::wire::{Advertisement, Announcement, Families, Family, LdpId};
 
 /// One incarnation of a session. A peer that returns gets a new one, so nothing meant for the old
-/// session can touch it.
+/// session can touch it. While the peer restarts gracefully the old one stays, *stale*.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SessionId(pub NonZeroU32);
 
@@ -53,6 +53,8 @@ pub struct Peers {
     owners: FxHashMap<IpAddr, SmallVec<[SessionId; 2]>>,
     /// The sources of the Hellos that each interface, peer and label space of ours has.
     links: FxHashMap<(Arc<str>, LdpId, u16), Vec<IpAddr>>,
+    /// The stale sessions, each with the newest of the same peer, which may be itself.
+    stale: FxHashMap<SessionId, SessionId>,
     /// The unsolicited sessions and the epochs in which they came, oldest first.
     unsolicited: Vec<(Epoch, SessionId)>,
     /// Grows with each change that concerns every FEC. A registry that is behind catches up before
@@ -73,6 +75,7 @@ impl Peers {
             sessions: FxHashMap::default(),
             owners: FxHashMap::default(),
             links: FxHashMap::default(),
+            stale: FxHashMap::default(),
             unsolicited: Vec::new(),
             epoch: 0,
             last_loss: 0,
@@ -105,6 +108,15 @@ impl Peers {
 
     pub fn is_lost(&self, session: SessionId) -> bool {
         !self.sessions.contains_key(&session)
+    }
+
+    pub fn is_stale(&self, session: SessionId) -> bool {
+        self.stale.contains_key(&session)
+    }
+
+    /// The session that now answers for this one's labels (RFC 3478 3.3).
+    pub fn heir_of(&self, session: SessionId) -> SessionId {
+        self.stale.get(&session).copied().unwrap_or(session)
     }
 
     pub fn is_unsolicited(&self, session: SessionId) -> bool {
@@ -172,6 +184,12 @@ impl Peers {
         if peer.advertisement == Advertisement::Unsolicited {
             let epoch = self.next_epoch();
             self.unsolicited.push((epoch, session));
+            for (old, heir) in &mut self.stale {
+                let old = &self.sessions[old].peer;
+                if (old.id, old.space) == (peer.id, peer.space) {
+                    *heir = session;
+                }
+            }
         }
         let known = Session {
             binding_limit: binding_limit(&peer, &self.config),
@@ -180,6 +198,14 @@ impl Peers {
             pages: FixedBitSet::new(),
         };
         self.sessions.insert(session, known);
+    }
+
+    /// It keeps what it has, and is offered nothing new.
+    pub fn suspend(&mut self, session: SessionId) {
+        if self.is_unsolicited(session) {
+            self.unsolicited.retain(|&(_, other)| other != session);
+            self.stale.insert(session, session);
+        }
     }
 
     pub fn detach(&mut self, session: SessionId) {
@@ -194,6 +220,10 @@ impl Peers {
         };
         for address in addresses {
             self.disown(address, session);
+        }
+        self.stale.remove(&session);
+        for (old, heir) in self.stale.iter_mut().filter(|(_, heir)| **heir == session) {
+            *heir = *old;
         }
         self.unsolicited.retain(|&(_, other)| other != session);
         // An on-demand peer has only what it named. If it was a next hop, routes change as well.
@@ -273,7 +303,8 @@ impl Peers {
     /// too, one of them has the address elsewhere, and the Hellos tell which has it here.
     pub fn owner(&self, next_hop: &NextHop) -> Option<(SessionId, &Peer)> {
         let owners = self.owners.get(&next_hop.address)?.iter();
-        let peers = owners.filter_map(|&session| Some((session, self.get(session)?)));
+        let owners = owners.map(|&session| self.heir_of(session));
+        let peers = owners.filter_map(|session| Some((session, self.get(session)?)));
         let adjacent = peers.filter_map(|(session, peer)| {
             let sources = self
                 .links

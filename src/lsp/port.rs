@@ -19,7 +19,9 @@ use tokio_util::sync::PollSemaphore;
 
 use super::context::{Usage, shard_of_request};
 use super::peers::SessionId;
-use super::shard::{Attach, AwaitSweep, Batch, Detach, Links, SetFamilies, Shard, Wildcard};
+use super::shard::{
+    Attach, AwaitSweep, Batch, Detach, Links, SetFamilies, Shard, Suspend, Wildcard,
+};
 use crate::switch::Allocator;
 use crate::telemetry::metrics::{Metrics, QUEUE_DEPTH, Share};
 use crate::wire::{
@@ -143,6 +145,7 @@ impl Shards {
         };
         Inlet {
             session,
+            tenure: Arc::new(Tenure(session, self.shards.clone())),
             lanes: self.shards.iter().map(lane).collect(),
             queued: self.queued.clone(),
             alive: self.inlets.clone(),
@@ -173,9 +176,21 @@ struct Sweep {
     answer: Option<Release>,
 }
 
+/// For as long as it lasts, the shards keep the labels of a session, even one that has ended.
+pub struct Tenure(SessionId, Arc<[(Addr<Shard>, Arc<Semaphore>)]>);
+
+impl Drop for Tenure {
+    fn drop(&mut self) {
+        for (shard, _) in &*self.1 {
+            shard.do_send(Detach(self.0));
+        }
+    }
+}
+
 /// One session's way into the shards. Dropping it tells them that the session is lost.
 pub struct Inlet {
     session: SessionId,
+    tenure: Arc<Tenure>,
     lanes: Vec<Lane>,
     alive: Arc<()>,
     queued: Gauge,
@@ -219,6 +234,10 @@ impl Inlet {
             FecElement::Wildcard | FecElement::TypedWildcard(_) => self.wildcard = Some(message),
             _ => self.push_for(element, message),
         }
+    }
+
+    pub fn tenure(&self) -> Arc<Tenure> {
+        self.tenure.clone()
     }
 
     pub fn set_families(&self, families: Families) {
@@ -417,7 +436,7 @@ impl Inlet {
 impl Drop for Inlet {
     fn drop(&mut self) {
         for lane in &self.lanes {
-            lane.shard.do_send(Detach(self.session));
+            lane.shard.do_send(Suspend(self.session));
         }
     }
 }

@@ -21,9 +21,9 @@ use super::port::{Link, Peer, Signal, Transmit};
 use super::view::{self, BindingView, RegistryView};
 use crate::reload::Reconfigure;
 use crate::routing::RouteBatch;
-use crate::switch::{Commit, Committed, LabelNews, Switch, WatchLabels};
+use crate::switch::{Commit, Committed, LabelNews, Preserved, Switch, WatchLabels};
 use crate::telemetry::metrics::{FECS, QUEUE_DEPTH, Share, TIMERS};
-use crate::wire::{self, Body, Families, Family, Prefix};
+use crate::wire::{self, Advertisement, Body, Families, Family, Prefix};
 
 const CHUNKS_IN_FLIGHT: usize = 8;
 
@@ -38,6 +38,11 @@ pub struct Attach {
 #[derive(Message)]
 #[rtype(result = "()")]
 pub struct Detach(pub SessionId);
+
+/// The connection is gone. Until `Detach`, the labels that went either way are stale.
+#[derive(Message)]
+#[rtype(result = "()")]
+pub struct Suspend(pub SessionId);
 
 #[derive(Message)]
 #[rtype(result = "()")]
@@ -123,6 +128,8 @@ pub struct Shard {
     chunk_scheduled: bool,
     started: Instant,
     timer: Option<(Tick, SpawnHandle)>,
+    /// After a graceful restart, when stale entries are swept.
+    holding_until: Option<Instant>,
     fec_count: Arc<AtomicUsize>,
     fec_share: Share,
     timer_share: Share,
@@ -148,8 +155,19 @@ impl Shard {
             chunk_scheduled: false,
             started: Instant::now(),
             timer: None,
+            holding_until: None,
             fec_count,
         }
+    }
+
+    /// Takes over its share of what the last run left.
+    pub fn adopt(&mut self, preserved: &[Preserved], until: Instant) {
+        for each in preserved {
+            if self.fecs.owns(each.fec) {
+                self.fecs.adopt(each.clone());
+            }
+        }
+        self.holding_until = Some(until);
     }
 
     /// Runs `work`, which may return what to hold, and passes its effects on.
@@ -160,7 +178,11 @@ impl Shard {
         turn.output = self.fecs.ctx.outbox.take();
         turn.retracted = std::mem::take(&mut self.fecs.ctx.outbox.retracted);
         turn.signals = std::mem::take(&mut self.fecs.ctx.outbox.signals);
-        let swept = |(_, lap): &mut (AwaitSweep, Lap)| self.fecs.has_swept_since(*lap);
+        // A helper may take End-of-LIB as leave to drop our stale labels, and under ordered control
+        // those of stale entries have not been advertised again.
+        let is_ordered = self.fecs.ctx.is_ordered(Advertisement::Unsolicited);
+        let is_whole = !(is_ordered && self.fecs.ctx.restart.is_recovering());
+        let swept = |(_, lap): &mut (AwaitSweep, Lap)| is_whole && self.fecs.has_swept_since(*lap);
         for (AwaitSweep { session, family }, _) in self.awaiting_sweep.extract_if(.., swept) {
             turn.signals.push((session, Signal::Advertised(family)));
         }
@@ -284,6 +306,11 @@ impl Actor for Shard {
 
     fn started(&mut self, ctx: &mut Context<Self>) {
         self.switch.do_send(WatchLabels(ctx.address().recipient()));
+        if let Some(until) = self.holding_until {
+            ctx.run_later(until - Instant::now(), |shard, ctx| {
+                shard.turn(ctx, |shard, _| shard.fecs.end_holding_time())
+            });
+        }
         self.turn(ctx, |shard, _| shard.fecs.start_configured_lsps());
     }
 }
@@ -313,14 +340,23 @@ impl Handler<Attach> for Shard {
     }
 }
 
+impl Handler<Suspend> for Shard {
+    type Result = ();
+
+    fn handle(&mut self, Suspend(session): Suspend, _: &mut Context<Self>) {
+        self.outlets.remove(&session);
+        (self.awaiting_sweep).retain(|(awaiting, _)| awaiting.session != session);
+        self.fecs.ctx.labels.forget(session);
+        self.fecs.ctx.peers.suspend(session);
+    }
+}
+
 impl Handler<Detach> for Shard {
     type Result = ();
 
     fn handle(&mut self, Detach(session): Detach, ctx: &mut Context<Self>) {
-        self.outlets.remove(&session);
         self.wildcards
             .retain(|(wildcard, _)| wildcard.session != session);
-        (self.awaiting_sweep).retain(|(awaiting, _)| awaiting.session != session);
         self.fecs.ctx.labels.forget(session);
         self.turn(ctx, |shard, _| shard.fecs.peers_mut().detach(session));
     }

@@ -33,6 +33,9 @@ pub struct RemoteView {
     pub peer: LdpId,
     pub label: Label,
     pub in_use: bool,
+    /// Given before the peer restarted, and not yet again.
+    #[serde(default)]
+    pub stale: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -68,14 +71,14 @@ fn peer_id(session: SessionId, peers: &Peers) -> Option<LdpId> {
 }
 
 /// The labels that a block holds from downstream, and whether each is in use.
-fn received(block: &Block, registry: &FecRegistry) -> Vec<(SessionId, Label, bool)> {
+fn received(block: &Block, registry: &FecRegistry, peers: &Peers) -> Vec<(SessionId, Label, bool)> {
     let Block::UnsolicitedDownstream(downstream) = block else {
         let key = block.downstream();
         return Vec::from_iter(key.and_then(|key| Some((key.session, key.label?, true))));
     };
     let in_use = |session| {
         let route = registry.fec.route.as_ref();
-        let hop = route.and_then(|route| route.hop_of(session));
+        let hop = route.and_then(|route| route.hop_of(peers.heir_of(session)));
         let mut outs = registry.fec.path.forwarding.outs();
         hop.is_some_and(|hop| outs.any(|out| *out.next_hop == hop.next_hop))
             || block
@@ -95,13 +98,14 @@ pub fn bindings(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> BindingVi
         let (peer, label) = (peer_id(key.session, peers)?, key.label?);
         Some(LocalView { peer, label })
     });
-    let remote = blocks().flat_map(|block| received(block, registry));
+    let remote = blocks().flat_map(|block| received(block, registry, peers));
     let remote = remote.filter_map(|(session, label, in_use)| {
         let peer = peer_id(session, peers)?;
         Some(RemoteView {
             peer,
             label,
             in_use,
+            stale: peers.is_stale(session),
         })
     });
     let (local, remote) = (distinct(local), distinct(remote));
@@ -130,7 +134,7 @@ pub fn registry(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> RegistryV
             .upstream()
             .map(|key| (key.session, key.label))
             .map(side);
-        let mut used = received(block, registry)
+        let mut used = received(block, registry, peers)
             .into_iter()
             .filter(|&(.., in_use)| in_use);
         let used = used

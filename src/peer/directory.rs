@@ -12,7 +12,7 @@ use tokio::time::Instant;
 
 use super::meters::{Direction, History};
 use super::session::Established;
-use super::{Failure, NeighborView, Protection, SessionKey, State};
+use super::{Failure, NeighborView, Protection, Restart, SessionKey, State};
 use crate::events::{Events, Kind};
 use crate::wire::{Families, LdpId};
 
@@ -28,6 +28,7 @@ pub struct Directory(Arc<DashMap<SessionKey, Entry>>, Events);
 struct Entry {
     state: State,
     footing: Footing,
+    restart: Option<Restart>,
     session: Option<(Instant, Established)>,
     flaps: u64,
     last_error: Option<(Failure, SystemTime)>,
@@ -88,6 +89,9 @@ impl Entry {
                 .collect(),
             gtsm: self.footing.gtsm,
             session_protection: self.footing.protection,
+            restart: self.restart,
+            reconnect_seconds: agreed
+                .and_then(|agreed| Some(agreed.peer_restart?.reconnect.as_secs_f64())),
             advertisement: agreed.map(|agreed| agreed.advertisement),
             keepalive_seconds: agreed.map(|agreed| agreed.keepalive_time),
             max_pdu_length: agreed.map(|agreed| agreed.max_pdu_length),
@@ -169,6 +173,12 @@ impl Registrar {
     pub fn describe(&self, key: SessionKey, footing: Footing) {
         if let Some(mut entry) = self.directory.0.get_mut(&key) {
             entry.footing = footing;
+        }
+    }
+
+    pub fn set_restart(&self, key: SessionKey, restart: Option<Restart>) {
+        if let Some(mut entry) = self.directory.0.get_mut(&key) {
+            entry.restart = restart;
         }
     }
 

@@ -19,7 +19,9 @@ pub use directory::Directory;
 pub use discovery::{Clear, Discovery, Foresee, ListAdjacencies, ListInterfaces, Reset, Shutdown};
 pub use failure::{Cause, Failure, GTSM_DROPS};
 pub use session::State;
-pub use view::{AdjacencyView, InterfaceState, InterfaceView, NeighborView, Protection, Traffic};
+pub use view::{
+    AdjacencyView, InterfaceState, InterfaceView, NeighborView, Protection, Restart, Traffic,
+};
 
 /// Two label spaces, between which there is at most one session (RFC 5036 2.5.2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -26,6 +26,10 @@ pub struct NeighborView {
     /// Whether its segments must arrive with a TTL of 255.
     pub gtsm: bool,
     pub session_protection: Option<Protection>,
+    /// How far its graceful restart has come, while we keep labels from before.
+    pub restart: Option<Restart>,
+    /// How long it asks us to wait if it restarts. 0 if it only helps, and none if it does neither.
+    pub reconnect_seconds: Option<f64>,
     pub advertisement: Option<Advertisement>,
     pub keepalive_seconds: Option<u16>,
     pub max_pdu_length: Option<u16>,
@@ -92,6 +96,21 @@ pub enum Receipt {
 }
 
 impl fmt::Display for Receipt {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        super::show_name(self, f)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Restart {
+    /// Its session is down.
+    Reconnecting,
+    /// It is back, and may give its labels again.
+    Recovering,
+}
+
+impl fmt::Display for Restart {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         super::show_name(self, f)
     }

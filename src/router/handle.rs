@@ -18,7 +18,7 @@ use crate::lsp::{
 };
 use crate::peer::{
     AdjacencyView, Clear, Directory, Discovery, InterfaceView, ListAdjacencies, ListInterfaces,
-    NeighborView,
+    NeighborView, Shutdown,
 };
 use crate::routing::{self, ChangeRoutes, Routing, SetLink};
 use crate::switch::{
@@ -244,9 +244,18 @@ impl Handle {
         Ok(true)
     }
 
-    /// Says Shutdown to every peer, and ends the router. A router that has stopped stays so.
+    /// Ends the router, which with graceful restart leaves its entries forwarding. A router that has
+    /// stopped stays so.
     pub async fn stop(&self) {
-        self.router.send(Stop).await.ok();
+        match self.config().graceful_restart.enabled {
+            true => drop(self.router.send(Stop(Shutdown::ToRestart)).await),
+            false => self.flush().await,
+        }
+    }
+
+    /// Says Shutdown to every peer, removes the entries, and ends the router.
+    pub async fn flush(&self) {
+        self.router.send(Stop(Shutdown::ForGood)).await.ok();
     }
 
     /// Resolves, with the reason, if one of the core actors fails.

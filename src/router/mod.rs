@@ -14,6 +14,7 @@ use std::sync::atomic::AtomicUsize;
 
 use actix::prelude::*;
 use tokio::sync::watch;
+use tokio::time::Instant;
 
 pub use self::children::Placement;
 use self::children::{Children, Exited, Mailbox};
@@ -97,7 +98,7 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
     let spaces = LabelSpaces::new(&config, &metrics);
     let allocator = spaces.allocator();
     let mut forwarder = None;
-    let driver: Box<dyn Driver> = match (options.driver, config.switch.driver) {
+    let mut driver: Box<dyn Driver> = match (options.driver, config.switch.driver) {
         (Some(driver), _) => driver,
         (None, config::Driver::Linux) => Box::new(Linux::open(config.clone(), spaces.clone())?),
         (None, config::Driver::Software) => {
@@ -106,7 +107,9 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
             Box::new(driver)
         }
     };
-    let switch_actor = Switch::new(spaces, driver, &metrics);
+    let holding_until = Instant::now() + config.graceful_restart.recovery_time;
+    let preserved = driver.adopt().map(Arc::<[_]>::from);
+    let mut switch_actor = Switch::new(spaces, driver, &metrics);
     let routing_actor = Routing::new(
         config.clone(),
         handle
@@ -122,13 +125,18 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
         fec_count.clone(),
         &metrics,
     );
-    let discovery_actor = Discovery::new(
+    let mut discovery_actor = Discovery::new(
         config.clone(),
         options.network,
         port,
         directory,
         metrics.clone(),
     )?;
+
+    if let Some(preserved) = &preserved {
+        switch_actor.adopt(preserved);
+        discovery_actor.hold_until(holding_until);
+    }
 
     let mut children = Children::new(options.placement, router.address().recipient());
     let kernel = children.arbiter();
@@ -152,9 +160,13 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
             shard: (number, count),
         };
         let (switch, fec_count) = (handle.switch.clone(), fec_count.clone());
-        let arbiter = children.arbiter();
-        children.start("shard", &arbiter, shard, || {
-            Shard::new(setting, switch, fec_count)
+        let (arbiter, preserved) = (children.arbiter(), preserved.clone());
+        children.start("shard", &arbiter, shard, move || {
+            let mut shard = Shard::new(setting, switch, fec_count);
+            if let Some(preserved) = preserved {
+                shard.adopt(&preserved, holding_until);
+            }
+            shard
         });
     }
     // Sessions have a thread to themselves, so that no burst of work delays a KeepAlive.
@@ -196,22 +208,27 @@ impl Handler<Exited> for Router {
     }
 }
 
-/// Says Shutdown to every peer, and ends the router.
 #[derive(Message)]
 #[rtype(result = "()")]
-struct Stop;
+struct Stop(peer::Shutdown);
 
 impl Handler<Stop> for Router {
     type Result = ResponseActFuture<Self, ()>;
 
-    fn handle(&mut self, _: Stop, _: &mut Context<Self>) -> Self::Result {
+    fn handle(&mut self, Stop(shutdown): Stop, _: &mut Context<Self>) -> Self::Result {
         self.is_stopping = true;
-        let told = self.discovery.send(peer::Shutdown).into_actor(self);
-        let closed = told.then(|_, router, _| router.switch.send(switch::Close).into_actor(router));
-        Box::pin(
-            closed
-                .then(|_, router, _| router.children.stop().into_actor(router))
-                .map(|(), _, ctx| ctx.stop()),
-        )
+        let (discovery, switch) = (self.discovery.clone(), self.switch.clone());
+        let closed = async move {
+            if let peer::Shutdown::ToRestart = shutdown {
+                // First, or the end of the sessions would take the entries with it.
+                switch.send(switch::Close::KeepingEntries).await.ok();
+            }
+            discovery.send(shutdown).await.ok();
+            switch.send(switch::Close::RemovingEntries).await.ok();
+        };
+        let stopped = closed
+            .into_actor(self)
+            .then(|(), router, _| router.children.stop().into_actor(router));
+        Box::pin(stopped.map(|(), _, ctx| ctx.stop()))
     }
 }

@@ -217,6 +217,7 @@ impl Settled<'_> {
         let installed = self.network.nodes[router].hardware.state().entries.clone();
         let view = |entry| {
             Standing {
+                stale: false,
                 entry,
                 error: None,
                 counters: None,

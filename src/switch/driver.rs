@@ -4,11 +4,18 @@ use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use super::Operation;
-use super::entry::{Counters, Key};
+use super::entry::{Counters, Entry, Forwarding, Key, LocalLabel};
 use crate::config::Config;
+use crate::wire::{Label, Prefix};
 
 pub trait Driver: Send {
-    /// Runs once, before all else.
+    /// What the last run left forwarding, if it is all known and is to be kept (RFC 3478 3.1). It
+    /// changes nothing, since the router may still fail to start.
+    fn adopt(&mut self) -> Option<Vec<Preserved>> {
+        None
+    }
+
+    /// Runs once, before any `apply`. It removes what the last run left, unless that was adopted.
     fn start(&mut self) {}
 
     /// The interfaces may have changed.
@@ -32,8 +39,44 @@ pub trait Driver: Send {
         None
     }
 
-    /// Removes what it has installed. Nothing is applied after this.
+    /// Removes what it has installed. Nothing is applied after this. A driver that is dropped
+    /// without it leaves its entries forwarding.
     fn close(&mut self) {}
+}
+
+/// What one FEC had when the last run ended.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Preserved {
+    pub fec: Prefix,
+    /// The label that unsolicited peers were given, and where its packets go.
+    pub label: Option<(Label, Forwarding)>,
+    /// Where unlabelled packets go.
+    pub imposed: Forwarding,
+}
+
+impl Preserved {
+    pub fn entries(&self) -> impl Iterator<Item = Entry> {
+        let local = |(label, to): &(Label, Forwarding)| {
+            (
+                Some(LocalLabel {
+                    space: 0,
+                    label: *label,
+                }),
+                to.clone(),
+            )
+        };
+        let both = self
+            .label
+            .iter()
+            .map(local)
+            .chain([(None, self.imposed.clone())]);
+        let present = both.filter(|(_, to)| *to != Forwarding::Nowhere);
+        present.map(|(from, to)| Entry {
+            fec: self.fec,
+            from,
+            to,
+        })
+    }
 }
 
 pub struct Refusal {

@@ -93,6 +93,7 @@ pub struct Counters {
 /// An entry, and how it fares in the driver.
 pub struct Standing {
     pub entry: Entry,
+    pub stale: bool,
     pub error: Option<Arc<str>>,
     pub counters: Option<Counters>,
 }
@@ -113,6 +114,9 @@ pub struct EntryView {
     /// Empty where the packet is delivered here.
     pub out: Vec<OutView>,
     pub installed: bool,
+    /// Kept from before a restart, and not yet confirmed.
+    #[serde(default)]
+    pub stale: bool,
     /// Why it is not installed.
     pub error: Option<Arc<str>>,
     /// Only where the driver counts.
@@ -143,6 +147,7 @@ impl Standing {
     pub fn view(self, config: &Config) -> EntryView {
         let Self {
             entry,
+            stale,
             error,
             counters,
         } = self;
@@ -164,6 +169,7 @@ impl Standing {
             incoming: entry.from.map(incoming),
             out: entry.to.outs().map(out).collect(),
             installed: error.is_none(),
+            stale,
             error,
             counters,
         }

@@ -200,6 +200,15 @@ impl LabelSpaces {
         self.0.clone()
     }
 
+    /// Counts labels of the platform's space as in use, before any has been taken.
+    pub fn reserve(&self, labels: impl Iterator<Item = Label>) {
+        if let Some(pool) = self.0.pools().get_mut(&0) {
+            pool.left_over.extend(labels);
+            pool.taken = pool.left_over.len() as u32;
+            pool.in_use.set(pool.taken);
+        }
+    }
+
     /// For a driver: whether a label of the platform's space must be passed over.
     pub fn set_foreign(&self, label: Label, is_foreign: bool) {
         if let Some(pool) = self.0.pools().get_mut(&0) {

@@ -19,9 +19,10 @@ use std::time::Duration;
 
 use actix::prelude::*;
 use metrics::{Counter, Gauge};
+use rustc_hash::FxHashSet;
 use tracing::warn;
 
-pub use self::driver::{Damage, Driver, Refusal};
+pub use self::driver::{Damage, Driver, Preserved, Refusal};
 #[cfg(test)]
 pub use self::entry::InView;
 pub use self::entry::Key;
@@ -39,7 +40,7 @@ use crate::reload::Reconfigure;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::{CROSS_CONNECTS, SWITCH_ERRORS};
 use crate::turn::{TakesTurns, Turns};
-use crate::wire::Prefix;
+use crate::wire::{Label, Prefix};
 
 /// The wait before refused entries are tried again. It doubles while some remain.
 const FIRST_RETRY: Duration = Duration::from_secs(1);
@@ -50,6 +51,10 @@ const CHUNK: usize = 2048;
 pub enum Operation {
     /// Adds the entry, replaces it in one step, or with `Forwarding::Nowhere` removes it.
     Connect(Entry),
+    /// Unsolicited peers are to be given this label for the FEC, until it is freed. A driver is told
+    /// only with graceful restart, so that it can record it.
+    #[expect(dead_code)]
+    Bind(Label, Prefix),
     /// Returns a label whose entry is gone to its label space.
     Free(LocalLabel),
     /// The routing table has this prefix, or no longer has. Only the `linux` driver is told, so
@@ -61,7 +66,7 @@ impl Operation {
     pub fn entry(&self) -> Option<&Entry> {
         match self {
             Self::Connect(entry) => Some(entry),
-            Self::Free(_) | Self::Route(..) => None,
+            Self::Bind(..) | Self::Free(_) | Self::Route(..) => None,
         }
     }
 }
@@ -106,10 +111,13 @@ pub struct ListEntries(pub Vec<(Prefix, Option<LocalLabel>)>);
 #[rtype(result = "Option<Subscription>")]
 pub struct WatchTable;
 
-/// Has the driver remove its entries. Commits are no longer confirmed.
+/// Commits are no longer applied or confirmed.
 #[derive(Message)]
 #[rtype(result = "()")]
-pub struct Close;
+pub enum Close {
+    RemovingEntries,
+    KeepingEntries,
+}
 
 #[derive(Message)]
 #[rtype(result = "()")]
@@ -119,6 +127,8 @@ pub struct Switch {
     /// None once it is closed.
     driver: Option<Box<dyn Driver>>,
     table: VcTable,
+    /// The entries of the last run that have been neither written again nor removed.
+    stale: FxHashSet<Key>,
     spaces: LabelSpaces,
     commits: VecDeque<Commit>,
     troubles: Troubles,
@@ -138,6 +148,7 @@ impl Switch {
         Self {
             driver: Some(driver),
             table: VcTable::default(),
+            stale: FxHashSet::default(),
             spaces,
             commits: VecDeque::new(),
             troubles: Troubles::default(),
@@ -148,6 +159,28 @@ impl Switch {
             cross_connects: metrics.gauge(&CROSS_CONNECTS, []),
             errors: metrics.counter(&SWITCH_ERRORS, []),
             metrics: metrics.clone(),
+        }
+    }
+
+    pub fn adopt(&mut self, preserved: &[Preserved]) {
+        self.spaces.reserve(
+            preserved
+                .iter()
+                .filter_map(|each| Some(each.label.as_ref()?.0)),
+        );
+        for entry in preserved.iter().flat_map(Preserved::entries) {
+            self.stale.insert(entry.key());
+            self.table.set(entry);
+        }
+        self.cross_connects.set(self.table.len() as f64);
+    }
+
+    fn refresh(&mut self, operations: &[Operation]) {
+        if !self.stale.is_empty() {
+            for entry in operations.iter().filter_map(Operation::entry) {
+                self.stale.remove(&entry.key());
+            }
+            self.stale.shrink_to(2 * self.stale.len());
         }
     }
 
@@ -174,7 +207,7 @@ impl Switch {
                     self.table.set(entry);
                 }
                 Operation::Free(label) => self.troubles.free(label),
-                Operation::Route(..) => {}
+                Operation::Bind(..) | Operation::Route(..) => {}
             }
         }
         self.cross_connects.set(self.table.len() as f64);
@@ -234,6 +267,7 @@ impl TakesTurns for Switch {
         {
             self.watchers
                 .tell(operations.iter().filter_map(Operation::entry));
+            self.refresh(&operations);
             self.apply(operations, ctx);
             self.tell_shards();
             owner.do_send(Committed);
@@ -311,6 +345,7 @@ impl Handler<ListEntries> for Switch {
             let key = from.map_or(Key::Ingress(fec), Key::Labelled);
             Some(Standing {
                 entry: self.table.get(key).filter(|entry| entry.fec == fec)?,
+                stale: self.stale.contains(&key),
                 error: self.troubles.reason(key),
                 counters: self.driver.as_ref().and_then(|driver| driver.counters(key)),
             })
@@ -341,8 +376,8 @@ impl Handler<Reconfigure> for Switch {
 impl Handler<Close> for Switch {
     type Result = ();
 
-    fn handle(&mut self, _: Close, _: &mut Context<Self>) {
-        if let Some(mut driver) = self.driver.take() {
+    fn handle(&mut self, close: Close, _: &mut Context<Self>) {
+        if let (Some(mut driver), Close::RemovingEntries) = (self.driver.take(), close) {
             driver.close();
         }
     }

@@ -33,6 +33,7 @@ impl Change {
         };
         change(
             Standing {
+                stale: false,
                 entry,
                 error: None,
                 counters: None,

@@ -34,6 +34,8 @@ families! {
         "Hellos that were dropped.";
     SESSION_UP: Gauge "lsrd_session_up" ["peer"] "1 while the session is operational, else 0.";
     SESSION_FLAPS: Counter "lsrd_session_flaps_total" ["peer"] "Operational sessions that ended.";
+    RESTARTING_PEERS: Gauge "lsrd_restarting_peers" []
+        "Peers whose labels are kept through their graceful restart.";
     MESSAGES: Counter "lsrd_messages_total" ["peer", "direction", "type"]
         "LDP messages on sessions.";
     NOTIFICATIONS: Counter "lsrd_notifications_total" ["peer", "direction", "status"]

@@ -13,7 +13,7 @@ use super::label_set::Component;
 use super::tlv::{self, take, take_u16, take_u32};
 use super::{
     Announcement, Capabilities, DEFAULT_MAX_PDU_LENGTH, Label, LabelKind, LabelSet, LdpId,
-    UnknownTlv, VERSION,
+    RestartTimers, UnknownTlv, VERSION,
 };
 
 /// The label advertisement discipline.
@@ -47,6 +47,7 @@ pub struct Initialization {
     pub receiver: LdpId,
     pub circuits: Option<CircuitParameters>,
     pub capabilities: Capabilities,
+    pub restart: Option<RestartTimers>,
     pub unknown: Vec<UnknownTlv>,
 }
 
@@ -67,12 +68,14 @@ impl Initialization {
             receiver,
             circuits: None,
             capabilities: Capabilities::default(),
+            restart: None,
             unknown: Vec::new(),
         }
     }
 
     pub(super) fn decode(mut parameters: &[u8]) -> Result<Self, Fault> {
         let (mut common, mut circuits, mut unknown) = (None, None, Vec::new());
+        let mut restart = None;
         let mut announcement = Announcement::default();
         while let Some(tlv) = next_in_initialization(&mut parameters)? {
             announcement.add(tlv)?;
@@ -89,6 +92,7 @@ impl Initialization {
                         tlv.read(|value| CircuitParameters::take(LabelKind::FrameRelay, value))?,
                     );
                 }
+                tlv::FT_SESSION => _ = restart.get_or_insert(tlv.read(RestartTimers::take)?),
                 _ => unknown.extend(tlv.unknown()),
             }
         }
@@ -97,6 +101,7 @@ impl Initialization {
             circuits,
             // Here the S bit is ignored (RFC 5561 6).
             capabilities: announcement.named(),
+            restart: restart.flatten(),
             unknown,
             ..common
         })
@@ -140,6 +145,7 @@ impl Initialization {
             circuits.encode(out);
         }
         self.capabilities.encode(out);
+        self.restart.iter().for_each(|timers| timers.encode(out));
         self.unknown.iter().for_each(|tlv| tlv.encode(out));
     }
 }

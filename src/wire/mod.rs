@@ -24,6 +24,7 @@ mod notification;
 mod packer;
 mod pdu;
 mod prefix;
+mod restart;
 mod status;
 #[cfg(test)]
 mod tests;
@@ -48,5 +49,6 @@ pub use notification::Notification;
 pub use packer::{Packer, TooLong};
 pub use pdu::{DEFAULT_MAX_PDU_LENGTH, Pdu, PduDecoder, VERSION};
 pub use prefix::Prefix;
+pub use restart::RestartTimers;
 pub use status::{Status, StatusCode};
 pub use tlv::UnknownTlv;

@@ -24,6 +24,7 @@ fn entry(incoming: Option<u32>, outs: &[(&str, u32)]) -> EntryView {
             label: label(value),
         }),
         out: outs.iter().map(out).collect(),
+        stale: false,
         installed: true,
         error: None,
         counters: None,

@@ -26,8 +26,8 @@ pub struct Fec {
     /// Labels of their own, advertised and not connected.
     pub dangling: u32,
     /// Whether the switch has the entry of the shared label, and the entry that imposes a label.
-    switching: bool,
-    imposing: bool,
+    pub(super) switching: bool,
+    pub(super) imposing: bool,
     /// Either entry may be out of date.
     pub stale: bool,
     broken: bool,
@@ -75,6 +75,19 @@ impl Fec {
     /// Some if an LSP is to start here, whatever the `request` filter says.
     pub fn pinned(&self) -> Option<bool> {
         self.rare.as_ref()?.ingress.pinned
+    }
+
+    /// Only after a restart does it have one without a block.
+    pub fn has_label_or_entry(&self) -> bool {
+        self.shared_label.is_some() || self.imposing
+    }
+
+    /// The way of unlabelled packets.
+    pub(super) fn imposition(&self) -> Option<&Forwarding> {
+        let own = self.rare.as_ref().map(|rare| &rare.ingress.forwarding);
+        own.into_iter()
+            .chain([&self.path.forwarding])
+            .find(|to| to.is_labelled())
     }
 
     pub fn is_broken(&self) -> bool {
@@ -172,10 +185,10 @@ impl Context {
 
     /// Writes the two entries that blocks share, once, when all of them have had their say.
     pub fn write_shared_entries(&mut self) {
-        let fec = &mut self.fec;
-        if !std::mem::take(&mut fec.stale) {
+        if !self.confirm_entries() || !std::mem::take(&mut self.fec.stale) {
             return;
         }
+        let fec = &mut self.fec;
         let mut write = |from, to: Option<&Forwarding>, present: &mut bool| {
             if std::mem::replace(present, to.is_some()) || to.is_some() {
                 let (fec, to) = (self.prefix, to.cloned().unwrap_or_default());
@@ -183,10 +196,10 @@ impl Context {
                 self.operations.push(Operation::Connect(entry));
             }
         };
+        let mut imposing = fec.imposing;
+        write(None, fec.imposition(), &mut imposing);
+        fec.imposing = imposing;
         let out_set = &fec.path.forwarding;
-        let own = fec.rare.as_ref().map(|rare| &rare.ingress.forwarding);
-        let imposed = own.into_iter().chain([out_set]).find(|f| f.is_labelled());
-        write(None, imposed, &mut fec.imposing);
         if let Some(label) = fec.shared_label {
             let label = LocalLabel { space: 0, label };
             let switched = fec.users > 0 && !fec.path.leads_nowhere();
@@ -201,6 +214,7 @@ impl Context {
     /// Takes the FEC at hand out of the shard's queues and counts.
     pub fn forget_fec(&mut self, fec: &Fec) {
         self.alarms.forget(self.prefix);
+        self.restart.forget(self.prefix);
         self.labels.forget_waiters(self.prefix);
         self.census.broken.decrement(u8::from(fec.broken));
     }
@@ -219,7 +233,7 @@ impl Context {
     pub fn count_if_broken(&mut self) {
         let fec = &self.fec;
         let broken = fec.dangling > 0
-            || fec.users > 0 && !fec.switching
+            || !fec.switching && fec.users > u32::from(self.restart.holds_label(self.prefix))
             || !fec.imposing && !fec.is_egress() && self.is_wanted();
         if std::mem::replace(&mut self.fec.broken, broken) != broken {
             self.census.broken.increment(if broken { 1 } else { -1 });

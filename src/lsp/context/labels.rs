@@ -109,7 +109,11 @@ impl Context {
     /// Makes this peer a holder and a user of the FEC's shared label.
     pub fn share_label(&mut self, session: SessionId) -> Option<Label> {
         if self.fec.shared_label.is_none() {
-            self.fec.shared_label = Some(self.allocate(0, session)?);
+            let label = self.allocate(0, session)?;
+            self.fec.shared_label = Some(label);
+            if self.config.graceful_restart.enabled {
+                self.operations.push(Operation::Bind(label, self.prefix));
+            }
             if !self.labels.waiters.is_empty() {
                 // This FEC's other waiters no longer need a free label.
                 REGISTRY.do_send(ResourceAvailable, self);

@@ -9,6 +9,7 @@ mod fec;
 mod labels;
 mod outbox;
 mod quotas;
+mod restart;
 mod stopwatch;
 mod wildcards;
 
@@ -22,6 +23,7 @@ pub use self::labels::{Labels, OwnLabel};
 pub use self::outbox::{HeldRelease, Outbox, Role, shard_of_request};
 use self::quotas::Refusals;
 pub use self::quotas::Usage;
+use self::restart::Restart;
 pub use self::stopwatch::Stopwatch;
 use self::wildcards::Review;
 use super::actor::Mailroom;
@@ -54,6 +56,7 @@ pub struct Context {
     pub operations: Vec<Operation>,
     pub census: Census,
     pub setbacks: Setbacks,
+    pub restart: Restart,
     refusals: Refusals,
     review: Review,
     proposes_unsolicited: bool,
@@ -93,6 +96,7 @@ impl Context {
             outbox: Outbox::new(setting.shard),
             operations: Vec::new(),
             setbacks: Setbacks::default(),
+            restart: Restart::default(),
             census: Census::new(MACHINES, &setting.metrics, setting.observer),
             refusals: Refusals::new(&setting.metrics),
             review: Review::default(),

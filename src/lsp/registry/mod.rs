@@ -43,7 +43,10 @@ impl FecRegistry {
     }
 
     pub fn is_needless(&self) -> bool {
-        self.blocks.is_empty() && self.fec.rare.is_none() && !self.fec.has_exact_route()
+        self.blocks.is_empty()
+            && self.fec.rare.is_none()
+            && !self.fec.has_exact_route()
+            && !self.fec.has_label_or_entry()
     }
 
     /// Delivers the queued mail, one message at a time, and all the mail that it causes.

@@ -24,6 +24,7 @@ impl Handler<Resync> for FecRegistry {
     type Result = ();
 
     fn handle(&mut self, Resync { since, route }: Resync, ctx: &mut Context) {
+        ctx.sweep_preserved();
         // First, so that a block that loses its next hop does not ask the same one again.
         let changed = route != std::mem::replace(&mut ctx.fec.route, route.clone());
         if !changed {

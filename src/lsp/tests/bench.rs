@@ -308,7 +308,7 @@ impl Bench {
         for operation in std::mem::take(&mut self.fecs.ctx.operations) {
             match operation {
                 Operation::Connect(entry) => self.connect(entry),
-                Operation::Route(..) => {}
+                Operation::Bind(..) | Operation::Route(..) => {}
                 Operation::Free(local) => {
                     let label = text::show_label(local.label);
                     let mut entries = self.switch.entries();

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use crate::lsp::attributes::{self, Path};
-use crate::lsp::peers::SessionId;
+use crate::lsp::peers::{Peers, SessionId};
 use crate::lsp::route::{PeerHop, Route};
 use crate::wire::{Attributes, Label};
 
@@ -29,6 +29,15 @@ impl Bindings {
         self.iter().find(|binding| binding.session == session)
     }
 
+    /// A stale label serves until the restarted peer gives another (RFC 3478 3.3).
+    pub fn of_peer(&self, session: SessionId, peers: &Peers) -> Option<&Binding> {
+        let inherited = || {
+            self.iter()
+                .find(|it| peers.heir_of(it.session) == peers.heir_of(session))
+        };
+        self.of(session).or_else(inherited)
+    }
+
     /// Returns the label that this one replaces.
     pub fn insert(&mut self, binding: Binding) -> Option<Label> {
         let old = self.remove(binding.session);
@@ -45,13 +54,13 @@ impl Bindings {
         self.0.retain(|binding| keep(binding));
     }
 
-    pub fn via(&self, hop: &PeerHop) -> Option<Path> {
-        let binding = self.of(hop.session)?;
+    pub fn via(&self, hop: &PeerHop, peers: &Peers) -> Option<Path> {
+        let binding = self.of_peer(hop.session, peers)?;
         Some(Path::via(hop, binding.label, &binding.attributes))
     }
 
     /// Every next hop that has given a label, with the attributes of the longest path.
-    pub fn out_set(&self, route: Option<&Route>) -> Path {
+    pub fn out_set(&self, route: Option<&Route>, peers: &Peers) -> Path {
         let hops = match route {
             Some(route) if route.egress => return Path::local(),
             Some(route) => &route.hops[..],
@@ -59,7 +68,7 @@ impl Bindings {
         };
         let outs = || {
             hops.iter()
-                .filter_map(|hop| Some((hop, self.of(hop.session)?)))
+                .filter_map(|hop| Some((hop, self.of_peer(hop.session, peers)?)))
         };
         let attributes = outs().map(|(_, binding)| &binding.attributes);
         let longest = attributes.max_by_key(|attributes| attributes::length(attributes));

@@ -157,7 +157,11 @@ impl Downstream {
     /// Drops the peer's label, if it is the one named or none is.
     fn unbind(&mut self, session: SessionId, label: Option<Label>, ctx: &Context) {
         let is_named = |binding: &Binding| label.is_none_or(|label| label == binding.label);
-        if self.bindings.of(session).is_some_and(is_named) {
+        let named = self
+            .bindings
+            .of_peer(session, &ctx.peers)
+            .filter(|it| is_named(it));
+        if let Some(session) = named.map(|binding| binding.session) {
             self.bindings.remove(session);
             ctx.binding_dropped(session);
         }
@@ -171,6 +175,10 @@ impl Downstream {
             attributes,
             ..
         } = mapping;
+        if self.bindings.of(session).is_none() {
+            // Any stale label is replaced without a Release (RFC 3478 3.3).
+            self.unbind(session, None, ctx);
+        }
         if ctx.loops.check(&attributes).is_err() {
             // LMp.6 to LMp.8
             self.unbind(session, Some(label), ctx);
@@ -241,7 +249,7 @@ impl Downstream {
             } else {
                 ctx.is_wanted_for_peers()
             };
-            if to_ask && self.bindings.of(hop.session).is_none() {
+            if to_ask && self.bindings.of_peer(hop.session, &ctx.peers).is_none() {
                 let when = ctx.time_to_ask(hop.session);
                 self.asks().want(hop.session, when, ctx);
             }
@@ -257,7 +265,7 @@ impl Downstream {
             self.bindings
                 .retain(|b| ctx.peers.is_unsolicited(b.session) || joined(b.session));
         }
-        let out_set = self.bindings.out_set(ctx.route());
+        let out_set = self.bindings.out_set(ctx.route(), &ctx.peers);
         if let Some((_, members)) = self.demand.as_deref_mut() {
             members.serve(&out_set, &self.bindings, ctx);
         }
@@ -304,7 +312,7 @@ impl Downstream {
         self.bindings.retain(|&Binding { session, label, .. }| {
             let used = ctx
                 .route()
-                .is_some_and(|route| route.hop_of(session).is_some())
+                .is_some_and(|route| route.hop_of(ctx.peers.heir_of(session)).is_some())
                 || members.is_some_and(|members| members.use_label_of(session));
             if !used {
                 ctx.send_release(session, Some(label), None);

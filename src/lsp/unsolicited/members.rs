@@ -50,7 +50,8 @@ impl Members {
     pub fn serve(&mut self, out_set: &Path, bindings: &Bindings, ctx: &mut Context) {
         let labelled = ctx.route().and_then(|route| {
             let mut hops = route.hops.iter().filter(|hop| hop.is_unsolicited());
-            hops.find(|hop| bindings.of(hop.session).is_some()).cloned()
+            hops.find(|hop| bindings.of_peer(hop.session, &ctx.peers).is_some())
+                .cloned()
         });
         self.0.retain_mut(|served| {
             let join = &mut served.member.join;
@@ -58,12 +59,12 @@ impl Members {
                 Some(hop) if !served.pinned || served.path.is_none() => {
                     join.hop = hop.clone();
                     if served.pinned {
-                        bindings.via(hop)
+                        bindings.via(hop, &ctx.peers)
                     } else {
                         Some(out_set.clone())
                     }
                 }
-                _ => bindings.via(&join.hop),
+                _ => bindings.via(&join.hop, &ctx.peers),
             };
             if ctx.route().is_none() || path.is_none() && ctx.peers.is_lost(join.hop.session) {
                 served.member.refuse(Cause::NoRoute, ctx);

@@ -15,7 +15,9 @@ use super::neighbor::{Attempt, Neighbor};
 use super::{Discovery, Timer};
 use crate::config::Limit;
 use crate::net::Stream;
-use crate::peer::session::{Command, ConnectionId, Ending, News, Report, Reporter, Session};
+use crate::peer::session::{
+    Command, ConnectionId, Ending, News, Proposal, Report, Reporter, Session,
+};
 use crate::peer::{Cause, GTSM_DROPS, SessionKey, State};
 use crate::telemetry::metrics::ACTOR_RESTARTS;
 use crate::wire::{LdpId, StatusCode};
@@ -93,7 +95,10 @@ impl Discovery {
         let Some(neighbor) = self.neighbors.get(&key) else {
             return;
         };
-        let proposal = self.proposal(key, &neighbor.channels, &self.config);
+        let proposal = Proposal {
+            restart: self.restart_timers(key),
+            ..self.proposal(key, &neighbor.channels, &self.config)
+        };
         let advertisement = proposal.advertisement;
         let (admit, families) = (
             Command::Admit(proposal, neighbor.meters.clone()),
@@ -261,8 +266,8 @@ impl Handler<Report> for Discovery {
             (Standing::Admitted(key), News::Initializing(state)) => {
                 self.registrar.set_state(key, state);
             }
-            (Standing::Admitted(key), News::Established(session)) => {
-                self.establish(key, id, session);
+            (Standing::Admitted(key), News::Established(session, tenure)) => {
+                self.establish(key, id, session, tenure);
             }
             (Standing::Admitted(key), News::Ended(failure)) => {
                 self.end_attempt(key, failure.silently());

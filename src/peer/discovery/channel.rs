@@ -9,6 +9,7 @@ use metrics::Gauge;
 use tokio::time::Instant;
 
 use crate::config::{self, Config};
+use crate::lsp::Link;
 use crate::net::Path;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::ADJACENCIES;
@@ -162,6 +163,16 @@ impl Channel {
     /// On a virtual link, Hellos and sessions may cross any number of routers.
     pub fn is_direct(&self) -> bool {
         matches!(self.path, Some(Path::Multicast { .. }))
+    }
+
+    /// An adjacency as the shards know it, unless it is targeted.
+    pub fn link(&self, peer: LdpId, adjacency: &Adjacency) -> Option<Link> {
+        (self.role == Role::Link).then(|| Link {
+            interface: self.name.clone(),
+            peer,
+            space: self.space,
+            source: adjacency.source,
+        })
     }
 
     pub fn hello(&self) -> Hello {

@@ -11,7 +11,7 @@ use super::rejection::Rejection;
 use super::{Discovery, Timer};
 use crate::config::Limit;
 use crate::events::Kind;
-use crate::lsp;
+
 use crate::net::{Arrival, GTSM_TTL, Path, all_routers, is_link_local_v6};
 use crate::peer::session::Ending;
 use crate::peer::{Cause, Failure, SessionKey};
@@ -359,7 +359,7 @@ impl Discovery {
         self.quota.remove(channel.role);
         self.links_changed |= channel.role == Role::Link;
         self.timers.cancel(Timer::Hold(id, peer));
-        let space = channel.space;
+        let (space, link) = (channel.space, channel.link(peer, &adjacency));
         if channel.role == Role::Responder && channel.adjacencies.is_empty() {
             self.channels.remove(&id);
             self.timers.cancel(Timer::Hello(id));
@@ -367,6 +367,13 @@ impl Discovery {
         let key = SessionKey { peer, space };
         self.hasten_links(key);
         self.leave_neighbor(key, adjacency.sequence_number, id, failure);
+        // A restarting peer sends no Hellos, and goes on forwarding.
+        let is_away = !self.neighbors.get(&key).is_some_and(|n| n.is_operational());
+        if let Some(help) = self.helped.get_mut(&key) {
+            help.links.remove(&id);
+            help.links
+                .extend(link.filter(|_| is_away).map(|link| (id, link)));
+        }
     }
 
     /// The links of a session decide where its labels are used, so their changes do not wait.
@@ -385,19 +392,17 @@ impl Discovery {
         if !std::mem::take(&mut self.links_changed) {
             return;
         }
-        let channels = self.channels.values().filter(|c| c.role == Role::Link);
-        let links = channels.flat_map(|channel| {
+        let heard = self.channels.values().flat_map(|channel| {
             channel
                 .adjacencies
                 .iter()
-                .map(|(&peer, adjacency)| lsp::Link {
-                    source: adjacency.source,
-                    interface: channel.name.clone(),
-                    peer,
-                    space: channel.space,
-                })
+                .filter_map(|(&peer, adjacency)| channel.link(peer, adjacency))
         });
-        self.shards.links(links.collect());
+        let kept = self
+            .helped
+            .values()
+            .flat_map(|help| help.links.values().cloned());
+        self.shards.links(heard.chain(kept).collect());
         (self.timers).set(Timer::LinksPause, Instant::now() + LINKS_PAUSE);
     }
 }

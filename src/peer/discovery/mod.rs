@@ -17,6 +17,7 @@ mod queries;
 mod quota;
 mod rejection;
 mod reload;
+mod restart;
 mod sockets;
 mod speaking;
 mod transport;
@@ -28,6 +29,7 @@ use std::task::{self, Poll};
 use std::time::Duration;
 
 use actix::{Actor, ActorContext, AsyncContext, Context, Handler, ResponseFuture, Supervised};
+use metrics::Gauge;
 use tokio::sync::oneshot;
 use tokio::time::{Instant, timeout};
 use tracing::{debug, warn};
@@ -40,6 +42,7 @@ pub use self::queries::{ListAdjacencies, ListInterfaces};
 use self::quota::Quota;
 use self::rejection::Rejections;
 pub use self::reload::{Clear, Foresee, Reset};
+use self::restart::Help;
 use self::sockets::HelloSockets;
 use super::directory::Registrar;
 use super::meters::Meters;
@@ -50,6 +53,7 @@ use crate::lsp::Shards;
 use crate::net::{self, Interface, Network};
 use crate::routing::Interfaces;
 use crate::telemetry::Metrics;
+use crate::telemetry::metrics::RESTARTING_PEERS;
 use crate::turn::{Alarm, Deadlines, TakesTurns, Turns};
 use crate::wire::{DEFAULT_MAX_PDU_LENGTH, Family, LdpId, StatusCode};
 
@@ -83,6 +87,10 @@ pub struct Discovery {
     quota: Quota,
     links_changed: bool,
     neighbors: BTreeMap<SessionKey, Neighbor>,
+    /// Peers that are restarting gracefully, with or without an adjacency.
+    helped: BTreeMap<SessionKey, Help>,
+    /// If we are, when our stale entries go.
+    holding_until: Option<Instant>,
     connections: BTreeMap<ConnectionId, Connection>,
     last_connection: ConnectionId,
     /// Accepted connections that wait to be admitted.
@@ -94,6 +102,7 @@ pub struct Discovery {
     metrics: Metrics,
     meters: Meters,
     rejections: Rejections,
+    restarting_peers: Gauge,
     /// Those who asked for a shutdown. Last, so that they hear of it after the sockets have closed.
     mourners: Vec<oneshot::Sender<()>>,
 }
@@ -104,6 +113,8 @@ enum Timer {
     Hold(ChannelId, LdpId),
     /// A session has been without its links for as long as it is protected.
     Protection(SessionKey),
+    /// A restarting peer has had its time.
+    Help(SessionKey),
     /// The back-off has ended.
     Retry(SessionKey),
     Hello(ChannelId),
@@ -117,11 +128,15 @@ enum Timer {
     LinksPause,
 }
 
-/// Ends every session with a Shutdown Notification, and stops Discovery. It is answered once the
-/// peers have been told, within a second.
+/// Ends every session, and stops Discovery. It is answered once the peers have been told, within a
+/// second.
 #[derive(actix::Message)]
 #[rtype(result = "()")]
-pub struct Shutdown;
+pub enum Shutdown {
+    ForGood,
+    /// Peers that can help get no Notification, which some would take as final.
+    ToRestart,
+}
 
 impl Discovery {
     /// Binds the sockets. The actor may then be started on any thread, where its sessions run too.
@@ -152,6 +167,9 @@ impl Discovery {
             quota: Quota::new(&config.limits),
             links_changed: false,
             neighbors: BTreeMap::new(),
+            helped: BTreeMap::new(),
+            holding_until: None,
+            restarting_peers: metrics.gauge(&RESTARTING_PEERS, []),
             connections: BTreeMap::new(),
             last_connection: ConnectionId::default(),
             waiting: BTreeSet::new(),
@@ -168,6 +186,11 @@ impl Discovery {
         };
         discovery.configure_links();
         Ok(discovery)
+    }
+
+    /// We have restarted gracefully, and hold stale entries until then.
+    pub fn hold_until(&mut self, time: Instant) {
+        self.holding_until = Some(time);
     }
 
     fn local(&self, space: u16) -> LdpId {
@@ -248,6 +271,9 @@ impl Discovery {
     }
 
     fn end_all(&mut self, failure: Failure, status: StatusCode) {
+        for key in Vec::from_iter(self.helped.keys().copied()) {
+            self.end_help(key, &failure.text);
+        }
         for id in Vec::from_iter(self.connections.keys().copied()) {
             self.dismiss(id, failure.clone().telling(status));
         }
@@ -264,6 +290,7 @@ impl Discovery {
             match timer {
                 Timer::Hold(channel, peer) => self.expire_adjacency(channel, peer),
                 Timer::Protection(key) => self.exhaust_protection(key),
+                Timer::Help(key) => self.end_help(key, "its time is up"),
                 Timer::Retry(key) => self.greet(key),
                 Timer::Hello(channel) => self.send_hello(channel),
                 Timer::Connect(key) => self.connect(key, ctx),
@@ -343,11 +370,16 @@ impl Handler<Interfaces> for Discovery {
 impl Handler<Shutdown> for Discovery {
     type Result = ResponseFuture<()>;
 
-    fn handle(&mut self, _: Shutdown, ctx: &mut Context<Self>) -> Self::Result {
-        self.end_all(
-            Cause::Shutdown.because("this router is stopping"),
-            StatusCode::SHUTDOWN,
-        );
+    fn handle(&mut self, shutdown: Shutdown, ctx: &mut Context<Self>) -> Self::Result {
+        let failure = Cause::Shutdown.because("this router is stopping");
+        let helpers = self.neighbors.iter().filter(|(_, n)| n.restart.is_some());
+        for (key, id) in Vec::from_iter(helpers.filter_map(|(&key, n)| Some((key, n.session()?)))) {
+            match shutdown {
+                Shutdown::ForGood => self.take_labels_back(key),
+                Shutdown::ToRestart => self.dismiss(id, failure.clone().silently()),
+            }
+        }
+        self.end_all(failure, StatusCode::SHUTDOWN);
         if self.connections.is_empty() {
             ctx.stop();
         }

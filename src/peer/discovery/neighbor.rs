@@ -4,6 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use actix::{AsyncContext, Context, Handler};
@@ -14,16 +15,18 @@ use tracing::{debug, info, warn};
 use super::backoff::{self, Backoff};
 use super::channel::ChannelId;
 use super::gtsm::Gtsm;
+use super::restart::may_be_restart;
 use super::transport::Transport;
 use super::{Discovery, Timer};
 use crate::config::{Config, Merge};
 use crate::events::Kind;
+use crate::lsp::Tenure;
 use crate::net::{self, Security, Stream};
 use crate::peer::directory::Footing;
 use crate::peer::meters::PeerMeters;
 use crate::peer::session::{Command, ConnectionId, Ending, Established, Proposal};
 use crate::peer::{Cause, Failure, Protection, SessionKey};
-use crate::wire::{Advertisement, Families, Family, StatusCode};
+use crate::wire::{Advertisement, Families, Family, RestartTimers, StatusCode};
 
 /// Time for four SYNs.
 const CONNECT_TIME: Duration = Duration::from_secs(10);
@@ -46,6 +49,8 @@ pub struct Neighbor {
     /// Where our Hellos go to protect its session.
     pub protector: Option<IpAddr>,
     pub attempt: Attempt,
+    /// While its session is up, and if it knows graceful restart.
+    pub restart: Option<(RestartTimers, Arc<Tenure>)>,
     pub meters: PeerMeters,
     pub channels: BTreeSet<ChannelId>,
     /// What we last proposed.
@@ -141,6 +146,7 @@ impl Discovery {
                 gtsm_drops: 0,
                 protector: None,
                 attempt: Attempt::Idle,
+                restart: None,
                 meters,
                 channels: BTreeSet::new(),
                 advertisement: None,
@@ -318,15 +324,25 @@ impl Discovery {
             merges: !matches!(config.labels.merge, Merge::No),
             path_vector_limit: (config.labels.loop_detection).then_some(config.labels.max_hops),
             circuits: interface.and_then(|interface| interface.circuits.clone()),
+            // No setting of the session: it is filled in as the session begins.
+            restart: None,
         }
     }
 
-    pub(super) fn establish(&mut self, key: SessionKey, id: ConnectionId, session: Established) {
+    pub(super) fn establish(
+        &mut self,
+        key: SessionKey,
+        id: ConnectionId,
+        session: Established,
+        tenure: Arc<Tenure>,
+    ) {
         let Some(neighbor) = self.neighbors.get_mut(&key) else {
             return;
         };
         neighbor.attempt = Attempt::Operational(id, Instant::now());
         neighbor.meters.up.increment(1);
+        let peer_restart = session.agreement.peer_restart;
+        neighbor.restart = peer_restart.map(|timers| (timers, tenure));
         let (peer, agreed) = (key.peer, &session.agreement);
         let (advertisement, keepalive) = (agreed.advertisement, agreed.keepalive_time);
         let role = if neighbor.is_active() {
@@ -346,16 +362,21 @@ impl Discovery {
             warn!(%peer, ours = labels.max_hops, theirs, "the path vector limits differ");
         }
         self.registrar.establish(key, session);
+        self.welcome_back(key, peer_restart);
         self.reconsider(key, None);
     }
 
     /// Ends the neighbor's session or its attempt at one, and arranges for the next.
     pub(super) fn end_attempt(&mut self, key: SessionKey, mut ending: Ending) {
         self.blame_gtsm(key, &mut ending.failure);
+        if !may_be_restart(ending.failure.cause) {
+            self.take_labels_back(key);
+        }
         let Some(neighbor) = self.neighbors.get_mut(&key) else {
             return;
         };
         let (failure, session) = (ending.failure.clone(), neighbor.session());
+        let restart = neighbor.restart.take();
         let uptime = match std::mem::replace(&mut neighbor.attempt, Attempt::Idle) {
             Attempt::Operational(_, since) => Some(since.elapsed()),
             Attempt::Connecting(_, task) => {
@@ -374,6 +395,9 @@ impl Discovery {
             self.record_flap(key, &failure);
         } else {
             self.record_failure(key, &failure);
+        }
+        if let Some((timers, tenure)) = restart {
+            self.see_off(key, failure.cause, timers, tenure);
         }
         if let Some(id) = session {
             self.dismiss(id, ending);

@@ -227,6 +227,15 @@ impl Handler<Clear> for Discovery {
             self.reconsider(key, None);
             self.note_reconfigured(key);
         }
-        !keys.is_empty()
+        let helped = Vec::from_iter(
+            self.helped
+                .keys()
+                .copied()
+                .filter(|key| key.peer.lsr == lsr),
+        );
+        for &key in &helped {
+            self.end_help(key, "the operator cleared it");
+        }
+        !keys.is_empty() || !helped.is_empty()
     }
 }

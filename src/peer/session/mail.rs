@@ -9,6 +9,7 @@ use actix::Recipient;
 
 use super::extensions::Showcase;
 use super::{Agreement, Ending, Proposal, State};
+use crate::lsp::Tenure;
 use crate::peer::Failure;
 use crate::peer::meters::PeerMeters;
 use crate::wire::{Families, LdpId};
@@ -32,6 +33,8 @@ pub enum Command {
     Gtsm(bool),
     /// Sends a KeepAlive now. A peer that has restarted answers with a reset.
     Probe,
+    /// Comes just before `Close`, for a peer that would otherwise keep our labels as stale.
+    WithdrawAll,
     Close(Ending),
 }
 
@@ -46,7 +49,7 @@ pub enum News {
         receiver: LdpId,
     },
     Initializing(State),
-    Established(Established),
+    Established(Established, Arc<Tenure>),
     /// The shards have been told. The connection may linger for a moment.
     Ended(Failure),
     /// The actor and its socket are no more.

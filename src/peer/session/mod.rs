@@ -35,7 +35,8 @@ use crate::lsp::{self, Shards, Transmit};
 use crate::net::Stream;
 use crate::turn::{Alarm, TakesTurns, Turns};
 use crate::wire::{
-    AddressList, Body, DecodeError, Families, Family, LdpId, Message, MessageType, Pdu, StatusCode,
+    AddressList, Body, DecodeError, Families, Family, FecElement, LdpId, Message, MessageType, Pdu,
+    StatusCode, Withdraw,
 };
 
 /// How long a closed session tries to get its last Notification across.
@@ -141,12 +142,15 @@ impl Session {
             .operation
             .insert(Operation::new(&agreement, self.families, inlet));
         self.deadline = Instant::now() + operation.keepalive_time;
-        self.reporter.tell(News::Established(Established {
-            agreement,
-            extensions: operation.extensions.showcase(),
-            sent: self.sent.total(),
-            received: self.received.total(),
-        }));
+        self.reporter.tell(News::Established(
+            Established {
+                agreement,
+                extensions: operation.extensions.showcase(),
+                sent: self.sent.total(),
+                received: self.received.total(),
+            },
+            operation.inlet.tenure(),
+        ));
     }
 
     fn close(&mut self, failure: Failure) {
@@ -381,7 +385,11 @@ impl Handler<Command> for Session {
                 }
             }
             Command::Probe if self.operation.is_some() => self.send(Body::KeepAlive),
-            Command::Probe => {}
+            Command::WithdrawAll if self.operation.is_some() => {
+                let (fec, label) = (FecElement::Wildcard, None);
+                self.send(Body::Withdraw(Withdraw { fec, label }));
+            }
+            Command::Probe | Command::WithdrawAll => {}
             Command::Close(ending) => self.apply(Event::Close(ending), ctx),
         }
     }

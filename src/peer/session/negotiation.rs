@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::wire::{
     Advertisement, Capabilities, CircuitParameters, DEFAULT_MAX_PDU_LENGTH, Initialization,
-    LabelKind, LabelSet, LdpId, Parity, StatusCode, VERSION,
+    LabelKind, LabelSet, LdpId, Parity, RestartTimers, StatusCode, VERSION,
 };
 
 #[derive(Clone, Debug, PartialEq)]
@@ -21,6 +21,7 @@ pub struct Proposal {
     pub path_vector_limit: Option<u8>,
     /// The labels of an ATM or Frame Relay interface.
     pub circuits: Option<LabelSet>,
+    pub restart: Option<RestartTimers>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -34,6 +35,8 @@ pub struct Agreement {
     pub end_of_lib_time: Duration,
     /// Those of its Initialization.
     pub peer_capabilities: Capabilities,
+    /// Only on an unsolicited session (RFC 3478 1).
+    pub peer_restart: Option<RestartTimers>,
     /// The ATM or Frame Relay labels that we may assign.
     pub circuits: Option<LabelSet>,
     /// And those that either end may.
@@ -60,6 +63,7 @@ impl Proposal {
             path_vector_limit: self.path_vector_limit.unwrap_or(0),
             circuits,
             capabilities: Capabilities::ALL,
+            restart: self.restart,
             ..Initialization::new(self.peer, self.keepalive_time)
         }
     }
@@ -77,15 +81,20 @@ impl Proposal {
             let text = "it proposes a KeepAlive Time of 0".into();
             return Err((StatusCode::REJECTED_BAD_KEEPALIVE_TIME, text));
         }
+        let circuits = (self.assignable(theirs.circuits.as_ref()))
+            .map_err(|text| (StatusCode::REJECTED_LABEL_RANGE, text))?;
+        let advertisement = self.discipline(theirs.advertisement)?;
         Ok(Agreement {
             local: self.local,
             peer: self.peer,
             keepalive_time: self.keepalive_time.min(theirs.keepalive_time),
-            circuits: (self.assignable(theirs.circuits.as_ref()))
-                .map_err(|text| (StatusCode::REJECTED_LABEL_RANGE, text))?,
+            circuits,
             common_circuits: (self.circuits.as_ref().zip(theirs.circuits.as_ref()))
                 .map(|(ours, theirs)| ours.intersection(&theirs.labels)),
-            advertisement: self.discipline(theirs.advertisement)?,
+            advertisement,
+            peer_restart: theirs
+                .restart
+                .filter(|_| advertisement == Advertisement::Unsolicited),
             max_pdu_length: DEFAULT_MAX_PDU_LENGTH.min(theirs.max_pdu_length),
             end_of_lib_time: self.end_of_lib_time,
             peer_capabilities: theirs.capabilities,

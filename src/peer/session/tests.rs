@@ -19,6 +19,7 @@ fn id(text: &str) -> LdpId {
 
 fn ours() -> Proposal {
     Proposal {
+        restart: None,
         local: id("192.0.2.5:0"),
         peer: id("192.0.2.9:0"),
         keepalive_time: 180,

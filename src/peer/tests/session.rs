@@ -184,7 +184,7 @@ fn shutdown_tells_every_peer_and_waits_a_second_at_most() {
         until(|| router.neighbor(LOWER).unwrap().messages_sent == 10_002).await;
 
         let began = Instant::now();
-        let stopped = router.discovery.send(Shutdown);
+        let stopped = router.discovery.send(Shutdown::ForGood);
         assert_eq!(line.end().await, Some(StatusCode::SHUTDOWN));
         assert_eq!(began.elapsed(), Duration::ZERO);
         stopped.await.unwrap();

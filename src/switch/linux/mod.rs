@@ -290,7 +290,7 @@ impl Driver for Linux {
                 }) => {
                     self.imposition.set_imposed(*fec, to.is_labelled());
                 }
-                Operation::Connect(_) | Operation::Free(_) => {}
+                Operation::Connect(_) | Operation::Bind(..) | Operation::Free(_) => {}
             }
         }
         // Throws come before the entries that would hide their prefixes. Any that fails is tried

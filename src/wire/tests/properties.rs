@@ -188,9 +188,10 @@ fn initialization() -> impl Strategy<Value = Body> {
         common,
         option::of(circuits()),
         announcement(),
+        any::<Option<[u32; 2]>>(),
         unknown(any::<bool>()),
     )
-        .prop_map(|(common, circuits, announcement, unknown)| {
+        .prop_map(|(common, circuits, announcement, times, unknown)| {
             let (
                 (version, keepalive_time, loop_detection, limit, id),
                 advertisement,
@@ -206,6 +207,14 @@ fn initialization() -> impl Strategy<Value = Body> {
                 receiver: LdpId::from_octets(id),
                 circuits,
                 capabilities: announcement.advertised,
+                restart: times.map(|times| {
+                    let [reconnect, recovery] =
+                        times.map(|time| std::time::Duration::from_millis(time.into()));
+                    RestartTimers {
+                        reconnect,
+                        recovery,
+                    }
+                }),
                 unknown,
             }))
         })

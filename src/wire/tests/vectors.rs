@@ -134,6 +134,26 @@ fn hello() {
 }
 
 #[test]
+fn the_fault_tolerant_session_counts_only_with_the_l_flag() {
+    let Body::Initialization(mut graceful) = initialization(None) else {
+        unreachable!()
+    };
+    let [reconnect, recovery] = [120_000, 1].map(std::time::Duration::from_millis);
+    graceful.restart = Some(RestartTimers {
+        reconnect,
+        recovery,
+    });
+    let with = |flags| format!("{COMMON_SESSION}  8503 000c {flags} 0001d4c0 00000001");
+    both_ways(
+        0x0200,
+        &with("0001 0000"),
+        Body::Initialization(graceful.clone()),
+    );
+    reads(0x0200, &with("ffff ffff"), Body::Initialization(graceful));
+    reads(0x0200, &with("800e 0000"), initialization(None));
+}
+
+#[test]
 fn initialization_with_common_parameters() {
     both_ways(0x0200, COMMON_SESSION, initialization(None));
     reads(
