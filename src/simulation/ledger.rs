@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use super::plan::{name, router_of};
 use super::rogue::ROGUE;
 use crate::net::simulated::{Fabric, Written};
-use crate::wire::{Advertisement, Body, FecElement, Label, LdpId, PduDecoder, Prefix};
+use crate::wire::{Advertisement, Body, Family, FecElement, Label, LdpId, PduDecoder, Prefix};
 
 /// Long enough for a Hello to say that IPv6 is off, and for its labels to be taken back.
 const CHANGEOVER: Duration = Duration::from_secs(1);
@@ -178,7 +178,10 @@ impl Ledger {
 }
 
 fn has_ipv6(body: &Body) -> bool {
-    let is_ipv6 = |element: FecElement| element.prefix().is_some_and(|fec| !fec.is_ipv4());
+    let is_ipv6 = |element: FecElement| match element {
+        FecElement::TypedWildcard(family) => family == Family::Ipv6,
+        _ => element.prefix().is_some_and(|fec| !fec.is_ipv4()),
+    };
     match body {
         Body::Address(list) | Body::AddressWithdraw(list) => list.iter().any(|it| it.is_ipv6()),
         Body::Mapping(mapping) => mapping.fec.iter().any(is_ipv6),
@@ -186,6 +189,7 @@ fn has_ipv6(body: &Body) -> bool {
         Body::Abort(abort) => is_ipv6(abort.fec),
         Body::Withdraw(withdraw) => is_ipv6(withdraw.fec),
         Body::Release(release) => is_ipv6(release.fec),
+        Body::Notification(notification) => notification.wildcard == Some(Family::Ipv6),
         _ => false,
     }
 }
