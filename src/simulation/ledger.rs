@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use super::plan::{name, router_of};
 use super::rogue::ROGUE;
 use crate::net::simulated::{Fabric, Written};
-use crate::wire::{Advertisement, Body, Family, FecElement, Label, LdpId, PduDecoder, Prefix};
+use crate::wire::{Advertisement, Body, Family, FecElement, Label, LdpId, Message, PduDecoder, Prefix};
 
 /// Long enough for a Hello to say that IPv6 is off, and for its labels to be taken back.
 const CHANGEOVER: Duration = Duration::from_secs(1);
@@ -45,6 +45,9 @@ pub struct Ledger {
     /// When each binding was last released, and how long a message can be on its way.
     released: BTreeMap<Holding, Instant>,
     pub longest_delay: Duration,
+    /// The unanswered Requests by connection, sender and Message ID: each one's FEC, and when a
+    /// Release of all that FEC's labels followed it.
+    requests: BTreeMap<(u64, usize, u32), (FecElement, Option<Instant>)>,
     /// Label messages and Notifications, such as `B>A mapping 192.0.2.1/32 17`, with their times.
     pub transcript: Vec<(u128, String)>,
     pub faults: Vec<String>,
@@ -61,6 +64,7 @@ impl Ledger {
             holdings: BTreeSet::new(),
             released: BTreeMap::new(),
             longest_delay,
+requests: BTreeMap::new(),
             transcript: Vec::new(),
             faults: Vec::new(),
         }
@@ -103,14 +107,15 @@ impl Ledger {
                     written.connection,
                     sender,
                     router_of(to),
-                    message.unwrap().body,
+                    message.unwrap(),
                 );
             }
         }
         self.unread.insert(key, unread);
     }
 
-    fn record(&mut self, connection: u64, sender: LdpId, receiver: usize, body: Body) {
+    fn record(&mut self, connection: u64, sender: LdpId, receiver: usize, message: Message) {
+let Message { id, body } = message;
         let from = router_of(sender.lsr);
         if let Some(text) = describe(&body) {
             self.note(format!("{}>{} {text}", name(from), name(receiver)));
@@ -126,10 +131,19 @@ impl Ledger {
                 let proposed = proposal.advertisement == Advertisement::OnDemand;
                 *self.on_demand.entry(connection).or_insert(true) &= proposed;
             }
+            Body::Request(request) => {
+                self.requests.insert((connection, from, id), (request.fec, None));
+            }
             // On demand, a Mapping that names no request only updates attributes.
             Body::Mapping(mapping)
                 if mapping.request_id.is_some() || !self.on_demand[&connection] =>
             {
+                // A Release that names no label also frees that of an answer which it crosses.
+                let key = mapping.request_id.map(|id| (connection, receiver, id));
+                let released = key.and_then(|key| self.requests.remove(&key)?.1);
+                if released.is_some_and(|at| at.elapsed() <= self.longest_delay) {
+                    return;
+                }
                 for fec in mapping.fec.iter().filter_map(|element| element.prefix()) {
                     self.give(Holding {
                         giver: sender,
@@ -141,6 +155,12 @@ impl Ledger {
                 }
             }
             Body::Release(release) => {
+                let own = (connection, from, 0)..=(connection, from, u32::MAX);
+                for (_, (fec, released)) in self.requests.range_mut(own) {
+                    if release.label.is_none() && *fec == release.fec {
+                        *released = Some(Instant::now());
+                    }
+                }
                 let named = |held: &Holding| held.is(connection, from, release.fec, release.label);
                 let released = self.holdings.extract_if(.., named);
                 self.released
