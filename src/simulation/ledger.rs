@@ -10,7 +10,9 @@ use tokio::time::Instant;
 use super::plan::{name, router_of};
 use super::rogue::ROGUE;
 use crate::net::simulated::{Fabric, Written};
-use crate::wire::{Advertisement, Body, Family, FecElement, Label, LdpId, Message, PduDecoder, Prefix};
+use crate::wire::{
+    Advertisement, Body, Family, FecElement, Label, LdpId, Message, PduDecoder, Prefix,
+};
 
 /// Long enough for a Hello to say that IPv6 is off, and for its labels to be taken back.
 const CHANGEOVER: Duration = Duration::from_secs(1);
@@ -64,7 +66,7 @@ impl Ledger {
             holdings: BTreeSet::new(),
             released: BTreeMap::new(),
             longest_delay,
-requests: BTreeMap::new(),
+            requests: BTreeMap::new(),
             transcript: Vec::new(),
             faults: Vec::new(),
         }
@@ -103,19 +105,14 @@ requests: BTreeMap::new(),
         while let Some(pdu) = PduDecoder::default().next_pdu(&mut unread).unwrap() {
             let sender = pdu.sender;
             for message in pdu {
-                self.record(
-                    written.connection,
-                    sender,
-                    router_of(to),
-                    message.unwrap(),
-                );
+                self.record(written.connection, sender, router_of(to), message.unwrap());
             }
         }
         self.unread.insert(key, unread);
     }
 
     fn record(&mut self, connection: u64, sender: LdpId, receiver: usize, message: Message) {
-let Message { id, body } = message;
+        let Message { id, body } = message;
         let from = router_of(sender.lsr);
         if let Some(text) = describe(&body) {
             self.note(format!("{}>{} {text}", name(from), name(receiver)));
@@ -132,7 +129,8 @@ let Message { id, body } = message;
                 *self.on_demand.entry(connection).or_insert(true) &= proposed;
             }
             Body::Request(request) => {
-                self.requests.insert((connection, from, id), (request.fec, None));
+                self.requests
+                    .insert((connection, from, id), (request.fec, None));
             }
             // On demand, a Mapping that names no request only updates attributes.
             Body::Mapping(mapping)

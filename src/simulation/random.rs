@@ -21,7 +21,7 @@ const ROUNDS: usize = 3;
 const REGRESSIONS: &[(Weather, Families, &[u64])] = &[
     (Weather::Calm, Families::IPV4, &[210, 403]),
     (Weather::Faults, Families::IPV4, &[24, 27, 90]),
-(Weather::Faults, Families::Both, &[85]),
+    (Weather::Faults, Families::Both, &[85]),
 ];
 
 fn pick<'a>(random: &mut Rng, choices: &[&'a str]) -> &'a str {
