@@ -34,7 +34,7 @@ pub struct RemoteView {
     pub label: Label,
     pub in_use: bool,
     /// Given before the peer restarted, and not yet again.
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub stale: bool,
 }
 

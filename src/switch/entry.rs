@@ -115,7 +115,7 @@ pub struct EntryView {
     pub out: Vec<OutView>,
     pub installed: bool,
     /// Kept from before a restart, and not yet confirmed.
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub stale: bool,
     /// Why it is not installed.
     pub error: Option<Arc<str>>,
