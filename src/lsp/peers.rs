@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 
 use super::port::{Link, Peer};
 use crate::config::Config;
-use crate::net::NextHop;
+use crate::net::{NextHop, is_link_local_v6};
 use crate::table::PAGE;
 use crate::wire::{Advertisement, Announcement, Families, Family, LdpId};
 
@@ -311,7 +311,17 @@ impl Peers {
                 .get(&(next_hop.interface.clone(), peer.id, peer.space))?;
             Some((sources.contains(&next_hop.address), session, peer))
         });
-        let best = adjacent.max_by_key(|&(is_source, session, _)| (is_source, session));
-        best.map(|(_, session, peer)| (session, peer))
+        let (is_source, session, peer) =
+            adjacent.max_by_key(|&(is_source, session, _)| (is_source, session))?;
+        // The one that has it here may have no session.
+        let is_anothers = || {
+            let mut here = self
+                .links
+                .iter()
+                .filter(|((interface, ..), _)| *interface == next_hop.interface);
+            is_link_local_v6(next_hop.address)
+                && here.any(|(_, sources)| sources.contains(&next_hop.address))
+        };
+        (is_source || !is_anothers()).then_some((session, peer))
     }
 }

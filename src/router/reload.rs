@@ -1,6 +1,7 @@
 //! Giving a running router a new configuration: all of it, or none.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -11,6 +12,10 @@ use super::Handle;
 use crate::config::{Config, ConfigError};
 use crate::peer::{Foresee, Reset};
 use crate::reload::{Prepare, Reconfigure};
+use crate::routing::AwaitRoutes;
+
+/// How long a reload waits for the routes of a family that it turns on.
+const DUMP_TIME: Duration = Duration::from_secs(20);
 use crate::telemetry::metrics::RELOAD_SUCCESSFUL;
 
 /// What a reload did, or would do.
@@ -128,11 +133,17 @@ impl Handle {
         if let Some(forwarder) = &self.forwarder {
             forwarder.send(reconfigure()).await?;
         }
-        self.config.send_replace(config.clone());
+        let old = self.config.send_replace(config.clone());
         for shard in &*self.shards {
             shard.send(reconfigure()).await?;
         }
         self.routing.send(reconfigure()).await?;
+        if old.families != config.families {
+            // Or End-of-LIB would go out before the new family's labels.
+            let (waiter, routed) = tokio::sync::oneshot::channel();
+            self.routing.send(AwaitRoutes(waiter)).await?;
+            tokio::time::timeout(DUMP_TIME, routed).await.ok();
+        }
         Ok(self.discovery.send(reconfigure()).await?)
     }
 }

@@ -6,13 +6,16 @@ use std::sync::Arc;
 use std::task::{self, Poll};
 
 use actix::{Actor, ActorFuture, AsyncContext, Context, Handler, Recipient, Supervised};
+use tokio::sync::oneshot;
 
 use super::candidate::Candidate;
 use super::kernel::{Event, Kernel, Scope};
 use super::outbox::{BATCH, Outbox};
 use super::table::RouteTable;
 use super::topology::{Topology, is_fec, needs_kernel};
-use super::{ChangeRoutes, Error, Interfaces, IsIdle, RemoveRoute, RouteBatch, SetLink};
+use super::{
+    AwaitRoutes, ChangeRoutes, Error, Interfaces, IsIdle, RemoveRoute, RouteBatch, SetLink,
+};
 use crate::config::{self, Config, Gateway, Source, check_fec};
 use crate::net::Interface;
 use crate::reload::{Prepare, Reconfigure};
@@ -34,6 +37,8 @@ pub struct Routing {
     watchers: Vec<Recipient<Interfaces>>,
     interfaces: Arc<[Interface]>,
     phase: Phase,
+    /// Dropped when the phase is `Running`.
+    waiters: Vec<oneshot::Sender<()>>,
 }
 
 /// Watchers hear nothing until the shards have the first routes, so that no session starts on half
@@ -71,6 +76,7 @@ impl Routing {
             watchers,
             interfaces: Arc::default(),
             phase: Phase::AwaitingDump,
+            waiters: Vec::new(),
         };
         routing.replace_routes(&[], &config.routes);
         routing.interfaces_changed();
@@ -203,6 +209,7 @@ impl Routing {
         self.outbox.send(1, task);
         if self.is_flushing() && self.outbox.is_empty() {
             self.phase = Phase::Running;
+            self.waiters.clear();
             self.tell_watchers();
         }
     }
@@ -345,7 +352,22 @@ impl Handler<Reconfigure> for Routing {
                 self.interfaces_changed();
                 self.phase = Phase::Sending(self.table.round());
             }
-            Phase::Sending(_) | Phase::Running => self.interfaces_changed(),
+            Phase::Sending(_) | Phase::Running => {
+                self.interfaces_changed();
+                if old.families != config.families {
+                    self.phase = Phase::Sending(self.table.round());
+                }
+            }
+        }
+    }
+}
+
+impl Handler<AwaitRoutes> for Routing {
+    type Result = ();
+
+    fn handle(&mut self, AwaitRoutes(waiter): AwaitRoutes, _: &mut Self::Context) {
+        if self.phase != Phase::Running {
+            self.waiters.push(waiter);
         }
     }
 }

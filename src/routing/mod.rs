@@ -19,7 +19,7 @@ use std::io;
 use std::sync::Arc;
 
 use actix::Message;
-use tokio::sync::OwnedSemaphorePermit;
+use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
 pub use self::actor::Routing;
 pub use self::topology::is_fec;
@@ -48,6 +48,11 @@ pub struct RouteBatch {
     pub changes: Vec<RouteChange>,
     pub permit: OwnedSemaphorePermit,
 }
+
+/// The sender is dropped once the shards have the first routes of every family.
+#[derive(Message)]
+#[rtype(result = "()")]
+pub struct AwaitRoutes(pub oneshot::Sender<()>);
 
 /// Every interface, by name, on each change. The first follows the first routes.
 #[derive(Clone, Debug, Message)]

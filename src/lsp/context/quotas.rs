@@ -78,6 +78,11 @@ impl Context {
         }
     }
 
+    pub fn has_room_for_request(&self, session: SessionId) -> bool {
+        let peer = self.peers.get(session);
+        peer.is_some_and(|peer| peer.usage.requests.load(Relaxed) < self.config.limits.requests)
+    }
+
     /// Counts or refuses a request of a peer that has `others` for this FEC. No Label Resources
     /// would stop the peer asking for any FEC (RFC 5036 3.5.8.1), so the refusal is No Route.
     pub fn admit_request(&mut self, session: SessionId, id: u32, others: usize) -> bool {

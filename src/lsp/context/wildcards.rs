@@ -47,6 +47,11 @@ impl Context {
         }
     }
 
+    pub fn has_discarded(&self, session: SessionId) -> bool {
+        let peer = self.peers.get(session);
+        peer.is_some_and(|peer| discarded(peer, self.prefix.family()).load(Relaxed))
+    }
+
     /// A higher limit has room for any label, so the peer is asked at once. Whether another filter
     /// accepts more shows only when the sweep misses a next hop's label.
     pub(super) fn review_discards(&mut self, old: &Config) {

@@ -25,6 +25,14 @@ conversations! {
         down: withdraw 31 for other => down: release 31 for other
         down: mapping 30 #1 => ip -> down 30, 16 -> down 30, up: mapping 16";
 
+    so_is_a_peer_that_becomes_the_next_hop_later:
+        "limits.bindings = 1
+        policy.allocate = []
+        join down; down: mapping 31 for other
+        down: mapping 30 => down: release 30 no-label-resources
+        down: withdraw 31 for other => down: release 31 for other
+        route down => down: request #1";
+
     a_neighbor_may_have_a_limit_of_its_own: ROUTED, "
         limits.bindings = 1
         neighbor = [{ lsr-id = '192.0.2.2', max-bindings = 2 }]

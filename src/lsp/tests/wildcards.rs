@@ -29,6 +29,11 @@ conversations! {
         up: request #8 for *4 => up: end of IPv4
         down: request #9 for *4 => down: end of IPv4";
 
+    on_demand_it_passes_over_what_the_limit_has_no_room_for: MERGE | NON_MERGE, ASKED,
+        "limits.requests = 1
+        route down for other
+        up: request #8 for *4 => up: end of IPv4";
+
     a_withdraw_takes_only_its_family_and_its_label:
         "policy.allocate = []
         join down; route down; route down for other

@@ -234,7 +234,7 @@ impl Downstream {
         }
     }
 
-    /// NH.11 to NH.15. A liberal LSR has every label that it did not release for a loop.
+    /// NH.11 to NH.15. A liberal LSR has every label that it did not release for a loop or a limit.
     fn want_missing_labels(&mut self, ctx: &mut Context) {
         let Some(route) = ctx.fec.route.clone() else {
             return;
@@ -242,7 +242,9 @@ impl Downstream {
         for hop in &route.hops {
             let released = || {
                 let mut asked = self.demand.iter().flat_map(|demand| demand.0.sessions());
-                ctx.is_conservative() || asked.any(|session| session == hop.session)
+                ctx.is_conservative()
+                    || ctx.has_discarded(hop.session)
+                    || asked.any(|session| session == hop.session)
             };
             let to_ask = if hop.is_unsolicited() {
                 released()

@@ -185,7 +185,12 @@ impl<'a> RouteAttributes<'a> {
     fn candidate(&self, header: &RouteHeader) -> Candidate {
         let mut variant = FxHasher::default();
         let origin = [u8::from(header.protocol), header.scope.into()];
-        (origin, self.source, self.tuning).hash(&mut variant);
+        origin.hash(&mut variant);
+        let is_ipv6 = header.address_family == AddressFamily::Inet6;
+        // In an IPv6 route the kernel changes these without a notice.
+        if !is_ipv6 {
+            (self.source, self.tuning).hash(&mut variant);
+        }
         let target = match (header.kind, self.object) {
             // Copies of the object's hops may come too, and it shows as a blackhole while the
             // object is one. Only the ID holds whatever `nexthop_compat_mode` is.
@@ -199,7 +204,6 @@ impl<'a> RouteAttributes<'a> {
                 Target::Nowhere
             }
         };
-        let is_ipv6 = header.address_family == AddressFamily::Inet6;
         let (target, variant) = match target {
             // Siblings need have nothing in common but their metric.
             Target::Hops(hops) if is_ipv6 && hops.iter().all(|hop| hop.gateway.is_some()) => {

@@ -90,8 +90,12 @@ impl Crossing {
 
     /// Says whether playing `event` may leave the table wrong.
     pub fn observe(&mut self, event: &Event) -> bool {
+        if let Event::Link(..) | Event::Address(_, false) = event {
+            // Routes may have gone with it, in silence.
+            self.lose_track();
+        }
         let &Event::Route(prefix, edit, _) = event else {
-            return false;
+            return self.slipped;
         };
         self.slipped |= self.paused_in_ipv6 && !prefix.is_ipv4() && edit == Edit::Delete;
         let ambiguous = match edit {
@@ -157,6 +161,15 @@ mod tests {
         ] {
             let event = route(prefix, edit, Target::Nowhere);
             assert_eq!(crossing.observe(&event), spoils, "{event:?}");
+        }
+    }
+
+    #[test]
+    fn a_link_that_goes_may_make_an_ipv6_dump_slip() {
+        for (seam, slips) in [("10.9.0.0/24", false), ("2001:db8:9::/48", true)] {
+            let mut crossing = Crossing::default();
+            crossing.pause_at(seam.parse().unwrap());
+            assert_eq!(crossing.observe(&Event::Link(2, None)), slips);
         }
     }
 

@@ -95,4 +95,13 @@ fn the_link_tells_whose_a_link_local_address_is_and_a_mapped_one_is_nobodys() {
     assert_eq!(owner("up", link_local), Some("down"));
     assert_eq!(owner("down3", link_local), None);
     assert_eq!(owner("down", mapped), None);
+
+    let elder = bench.session("down").unwrap();
+    bench.fecs.peers_mut().detach(elder);
+    let next_hop = NextHop {
+        interface: "up".into(),
+        index: None,
+        address: link_local.into(),
+    };
+    assert!(bench.fecs.ctx.peers.owner(&next_hop).is_none());
 }
