@@ -14,6 +14,7 @@ use hyper::{Method, Request, Response};
 use hyper_util::rt::TokioIo;
 use serde::Serialize;
 use serde::de::{self, DeserializeOwned, Deserializer, SeqAccess, Visitor};
+use tokio::io::AsyncReadExt;
 use tokio::net::UnixStream;
 use tokio::runtime::{self, Runtime};
 
@@ -108,6 +109,16 @@ impl Answer {
     pub fn clear(socket: &Path, Lsr(lsr): Lsr) -> Result<(), ClientError> {
         let target = format!("{}?peer={lsr}", Topic::Neighbors.path());
         Self::ask(socket, Method::DELETE, &target).map(drop)
+    }
+
+    /// Returns once the daemon has let go of its sockets.
+    pub fn stop(socket: &Path, flush: bool) -> Result<(), ClientError> {
+        let target = format!("{}?flush={flush}", super::stop::PATH);
+        let Self { runtime, .. } = Self::ask(socket, Method::POST, &target)?;
+        // A connection that asks nothing ends with the daemon, if it can still be made.
+        let end = async { UnixStream::connect(socket).await?.read_u8().await };
+        _ = wait(&runtime, end);
+        Ok(())
     }
 
     fn ask(socket: &Path, method: Method, target: &str) -> Result<Self, ClientError> {

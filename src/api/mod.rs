@@ -12,6 +12,7 @@ mod routes;
 mod server;
 mod socket;
 mod static_routes;
+mod stop;
 mod web;
 
 pub use self::bindings::BindingQuery;

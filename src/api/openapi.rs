@@ -10,7 +10,7 @@ use super::bindings::BindingQuery;
 use super::explain::{Named, NeighborDetail, Question};
 use super::problem::Problem;
 use super::routes::{EventQuery, Lsp, Selection, Topic, WATCH_PATH};
-use super::{reload, static_routes};
+use super::{reload, static_routes, stop};
 use crate::events::Event;
 use crate::explain::Explanation;
 use crate::lsp::{BindingView, RegistryView};
@@ -59,6 +59,8 @@ fn operations() -> Vec<Operation> {
             .json::<Object>(),
         post(reload::PATH, "reload", "Read the file again, and apply all of it or none")
             .query::<reload::Manner>().json::<Reloaded>(),
+        post(stop::PATH, "stop", "Stop the daemon; with flush, leave no entries and no state behind")
+            .query::<stop::Manner>(),
         get(PATH, "getDescription", "This description").json::<Object>(),
         get("/metrics", "getMetrics", "Metrics in Prometheus's format").text(),
         get("/healthz", "getHealth", "Whether the actors answer").text(),

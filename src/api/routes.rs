@@ -104,6 +104,7 @@ pub fn control() -> Router<Handle> {
             put(static_routes::add).delete(static_routes::remove),
         )
         .route(Topic::Events.path(), get(events))
+        .route(super::stop::PATH, axum::routing::post(super::stop::stop))
         .route(
             Topic::Neighbors.path(),
             axum::routing::delete(super::reload::clear),

@@ -4,11 +4,14 @@ use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
+use axum::Extension;
 use tokio::net::{TcpListener, UnixListener};
+use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use super::clients::accept;
 use super::socket::{self, SocketError, SocketFile};
+use super::stop::StopRequest;
 use super::{routes, web};
 use crate::config::{Config, Limits};
 use crate::router::Handle;
@@ -32,6 +35,7 @@ pub struct Listeners {
     file: SocketFile,
     metrics: Option<(TcpListener, SocketAddr)>,
     web: Option<(TcpListener, SocketAddr)>,
+    stop: Option<mpsc::Sender<StopRequest>>,
 }
 
 /// Serves until it is dropped, and then removes the control socket.
@@ -53,13 +57,22 @@ impl Listeners {
             file,
             metrics: bind_tcp(config.metrics.listen, BindError::Metrics).await?,
             web: bind_tcp(config.web.listen, BindError::Web).await?,
+            stop: None,
         })
+    }
+
+    /// Unless this is called, a request to stop is refused.
+    pub fn stop_requests(&mut self) -> mpsc::Receiver<StopRequest> {
+        let (sender, requests) = mpsc::channel(1);
+        self.stop = Some(sender);
+        requests
     }
 
     pub fn serve(self, router: &Handle) -> Server {
         let mut tasks = JoinSet::new();
         let (limits, counters) = (|| self.limits.clone(), || router.metrics().clone());
-        let control = routes::control().with_state(router.clone());
+        let control = routes::control().layer(Extension(self.stop));
+        let control = control.with_state(router.clone());
         tasks.spawn(accept(self.control, control, limits(), counters()));
         let (metrics, metrics_address) = self.metrics.unzip();
         if let Some(listener) = metrics {

@@ -11,6 +11,7 @@ mod route;
 mod run;
 mod show;
 mod signals;
+mod stop;
 mod table;
 
 use std::io::{self, ErrorKind, Write};
@@ -38,7 +39,7 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Run the daemon in the foreground, until SIGTERM or SIGINT
+    /// Run the daemon in the foreground, until SIGTERM, SIGINT or `lsrd stop`
     Run {
         /// The configuration file
         #[arg(
@@ -71,6 +72,8 @@ enum Command {
     /// Reset a session of a running daemon
     #[command(subcommand)]
     Clear(change::Clear),
+    /// Stop a running daemon. With graceful restart its entries go on forwarding
+    Stop(stop::Arguments),
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -87,6 +90,13 @@ enum Failure {
     Client(#[from] api::ClientError),
     #[error(transparent)]
     Lab(#[from] crate::lab::Error),
+    #[error(transparent)]
+    Flush(#[from] crate::switch::linux::Error),
+    #[error(
+        "no daemon answers at {0}; to remove what a stopped one has left, \
+         add --config with its file"
+    )]
+    NobodyToFlush(PathBuf),
     #[error("stopped after an internal failure: {0}")]
     Crashed(String),
     #[error("cannot write the capture {0}: {1}")]
@@ -130,6 +140,9 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
                 "--socket is for commands to a running daemon, which takes its own from socket in [control]",
             ))
         }
+        Command::Stop(arguments) if is_named && arguments.config.is_some() => Err(Failure::Usage(
+            "--config names the socket; give either it or --socket",
+        )),
         Command::Run { config, log_format } => run::run(&config, log_format),
         Command::Check { file } => check(&file),
         Command::Lab(arguments) => lab::lab(arguments),
@@ -139,6 +152,7 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
         Command::Route(change) => route::route(change, socket),
         Command::Reload(manner) => change::reload(manner, socket),
         Command::Clear(what) => change::clear(what, socket),
+        Command::Stop(arguments) => stop::stop(arguments, socket),
     }
 }
 

@@ -23,7 +23,8 @@ pub fn run(file: &Path, format: logging::Format) -> Result<(), Failure> {
 async fn serve(config: Arc<Config>, file: &Path) -> Result<(), Failure> {
     let mut stop = signals::Stop::listen()?;
     let mut hangup = signals::listen(SignalKind::hangup())?;
-    let listeners = Listeners::bind(&config).await?;
+    let mut listeners = Listeners::bind(&config).await?;
+    let mut stop_requests = listeners.stop_requests();
     let options = Options {
         file: Some(file.into()),
         ..Options::default()
@@ -38,20 +39,33 @@ async fn serve(config: Arc<Config>, file: &Path) -> Result<(), Failure> {
         web = server.web_address().map(field::display),
         "started"
     );
+    let mut request = None;
     let outcome = loop {
         tokio::select! {
-                    signal = stop.requested() => {
-                        info!(%signal, "stopping");
-                        break Ok(());
-                    }
-                    reason = router.failed() => break Err(Failure::Crashed(reason)),
-                    _ = hangup.recv() => {
-        // It logs its outcome. A file that is slow to read must not keep SIGTERM waiting.
-        let router = router.clone();
-        actix::spawn(async move { router.reload(false).await });
+            signal = stop.requested() => {
+                info!(%signal, "stopping");
+                break Ok(());
+            }
+            Some(asked) = stop_requests.recv() => {
+                info!(flush = asked.flush, "stopping");
+                request = Some(asked);
+                break Ok(());
+            }
+            reason = router.failed() => break Err(Failure::Crashed(reason)),
+            _ = hangup.recv() => {
+                // It logs its outcome. A file that is slow to read must not keep SIGTERM waiting.
+                let router = router.clone();
+                actix::spawn(async move { router.reload(false).await });
+            }
         }
-                }
     };
-    router.stop().await;
+    drop(stop_requests);
+    match &request {
+        Some(request) if request.flush => router.flush().await,
+        _ => router.stop().await,
+    }
+    if let Some(request) = request {
+        request.answer().await;
+    }
     outcome
 }

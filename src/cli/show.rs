@@ -268,9 +268,10 @@ fn entry(view: EntryView) -> Vec<[String; 9]> {
             list(counters.map(|counters| counters.packets)),
             list(counters.map(|counters| counters.bytes)),
             list(counters.map(|counters| counters.drops)),
-            view.error
-                .as_ref()
-                .map_or("yes".into(), |error| format!("no: {error}")),
+            match &view.error {
+                Some(error) => format!("no: {error}"),
+                None => format!("yes{}", stale_mark(view.stale)),
+            },
         ]
     };
     or_none(&view.out).map(row).collect()

@@ -22,6 +22,8 @@ struct Pool {
     freed: VecDeque<Label>,
     /// In use since before `labels` last changed.
     left_over: BTreeSet<Label>,
+    /// Given out by an earlier run, and so to be counted as freed when their turn comes.
+    second_hand: BTreeSet<Label>,
     /// Held by another program, or beyond the driver.
     foreign: BTreeSet<Label>,
     /// Someone was refused, and has not been told since that labels are back.
@@ -44,6 +46,7 @@ impl Pool {
             touched: 0,
             freed: VecDeque::new(),
             left_over: BTreeSet::new(),
+            second_hand: BTreeSet::new(),
             foreign: BTreeSet::new(),
             awaited: false,
             relieved: false,
@@ -61,10 +64,11 @@ impl Pool {
     fn take(&mut self, is_held: impl Fn(Label) -> bool) -> Option<Label> {
         while let Some(label) = self.labels.nth(self.touched) {
             self.touched += 1;
-            if self.foreign.contains(&label) {
-                self.freed.push_back(label);
-            } else if !self.left_over.remove(&label) {
-                return Some(label);
+            let is_deferred = self.second_hand.remove(&label) || self.foreign.contains(&label);
+            match (self.left_over.remove(&label), is_deferred) {
+                (true, _) => {}
+                (false, true) => self.freed.push_back(label),
+                (false, false) => return Some(label),
             }
         }
         let is_usable = |label: &Label| !is_held(*label) && !self.foreign.contains(label);
@@ -209,6 +213,13 @@ impl LabelSpaces {
         }
     }
 
+    /// For a driver: labels of the platform's space that an earlier run gave out.
+    pub fn use_last(&self, labels: impl Iterator<Item = Label>) {
+        if let Some(pool) = self.0.pools().get_mut(&0) {
+            pool.second_hand.extend(labels);
+        }
+    }
+
     /// For a driver: whether a label of the platform's space must be passed over.
     pub fn set_foreign(&self, label: Label, is_foreign: bool) {
         if let Some(pool) = self.0.pools().get_mut(&0) {
@@ -311,6 +322,17 @@ mod tests {
         free(33);
         free(34);
         assert_eq!((gauges(), take()), ([0, 0], None));
+    }
+
+    #[test]
+    fn an_earlier_run_s_labels_go_last_and_adopted_ones_only_once_freed() {
+        let mut pool = pool(16, 20);
+        pool.second_hand.extend([16, 17, 18].map(label));
+        pool.left_over.extend([17, 18].map(label));
+        pool.free(label(17));
+        assert_eq!(drain(&mut pool), [19, 20, 16, 17].map(label));
+        pool.free(label(18));
+        assert_eq!(drain(&mut pool), [label(18)]);
     }
 
     #[test]

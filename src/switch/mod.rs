@@ -53,7 +53,6 @@ pub enum Operation {
     Connect(Entry),
     /// Unsolicited peers are to be given this label for the FEC, until it is freed. A driver is told
     /// only with graceful restart, so that it can record it.
-    #[expect(dead_code)]
     Bind(Label, Prefix),
     /// Returns a label whose entry is gone to its label space.
     Free(LocalLabel),

@@ -57,6 +57,8 @@ families! {
     REPAIR_DURATION: Histogram "lsrd_lsp_repair_duration_seconds" []
         "Time from a change or loss of the next hop to the new one's label.";
     SWITCH_ERRORS: Counter "lsrd_switch_errors_total" [] "Entries that the driver refused.";
+    STATE_FILE_ERRORS: Counter "lsrd_state_file_errors_total" []
+        "Failed writes of the state file, after which the next start is cold.";
     PACKETS_DROPPED: Counter "lsrd_packets_dropped_total" ["reason"]
         "Packets, frames or stray cells that the software driver dropped.";
     QUEUE_DEPTH: Gauge "lsrd_queue_depth" ["actor"]
@@ -93,6 +95,7 @@ impl Default for Metrics {
         metrics.gauge(&BUILD_INFO, [version]).set(1);
         metrics.gauge(&RELOAD_SUCCESSFUL, []).set(1);
         metrics.counter(&SWITCH_ERRORS, []).increment(0);
+        metrics.counter(&STATE_FILE_ERRORS, []).increment(0);
         for actor in ["fec", "session", "discovery", "routing"] {
             metrics.counter(&ACTOR_RESTARTS, [actor]).increment(0);
         }

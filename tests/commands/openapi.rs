@@ -146,9 +146,9 @@ fn each_operation_answers_as_it_is_described() {
             .filter_map(|(path, all)| Some((path, all.get(method)?)))
         {
             let response = Response::to(&socket, method, &target(path, operation));
-            // A lab's router has no file to read again.
+            // A lab's router has no file to read again, and no process of its own.
             let outcome = match (path.as_str(), response.status()) {
-                ("/v1/reload", "409") => &api["components"]["responses"]["Refusal"],
+                ("/v1/reload" | "/v1/stop", "409") => &api["components"]["responses"]["Refusal"],
                 (_, status) => &operation["responses"][status],
             };
             assert!(outcome.is_object(), "{method} {path}: {}", response.head);

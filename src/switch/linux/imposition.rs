@@ -21,6 +21,8 @@ const UNREPORTED: [&str; 6] = [
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 struct Slot {
     routed: bool,
+    /// It is taken to be `routed` only because an earlier run left a throw for it.
+    presumed: bool,
     imposed: bool,
     held: Held,
 }
@@ -56,8 +58,25 @@ impl Imposition {
     }
 
     pub fn set_routed(&mut self, prefix: Prefix, routed: bool) {
-        self.edit(prefix, |slot| slot.routed = routed);
+        self.edit(prefix, |slot| (slot.routed, slot.presumed) = (routed, false));
         self.unsettled.push(prefix);
+    }
+
+    /// The throw stays until its route is heard of, or until `end_presumption`.
+    pub fn adopt_throw(&mut self, prefix: Prefix) {
+        self.edit(prefix, |slot| (slot.presumed, slot.routed) = (!slot.routed, true));
+        self.disturb(prefix, Held::Throw);
+    }
+
+    pub fn end_presumption(&mut self) {
+        let presumed = self.slots.iter().filter(|(_, slot)| slot.presumed);
+        for prefix in Vec::from_iter(presumed.map(|(net, _)| Prefix::from(net))) {
+            self.set_routed(prefix, false);
+        }
+    }
+
+    pub fn holds(&self, prefix: Prefix) -> bool {
+        self.slot(prefix).held != Held::Nothing
     }
 
     pub fn set_imposed(&mut self, prefix: Prefix, imposed: bool) {
@@ -92,7 +111,7 @@ impl Imposition {
     }
 
     pub fn forward<'a>(&self, prefix: Prefix, to: &'a Forwarding) -> Request<'a> {
-        let (place, ours) = (self.place(prefix), self.slot(prefix).held != Held::Nothing);
+        let (place, ours) = (self.place(prefix), self.holds(prefix));
         Request::Forward { place, to, ours }
     }
 

@@ -5,16 +5,22 @@ mod channel;
 mod imposition;
 mod notices;
 mod owners;
+mod remains;
 mod request;
+mod restart;
+mod state;
 mod survey;
 mod sysctl;
 
 use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
+use std::path::PathBuf;
+use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use rustc_hash::FxHashSet;
+use tokio::time::Sleep;
 use tracing::{info, warn};
 
 use self::channel::{Channel, Failure};
@@ -22,10 +28,16 @@ use self::imposition::{Held, Imposition};
 use self::notices::{Notice, Notices};
 use self::owners::Owners;
 use self::request::{Place, Request, Rule};
+use self::restart::Cold;
+pub use self::restart::flush;
+use self::state::{Bindings, State};
 use self::survey::Route;
 use super::entry::Key;
 use super::{Damage, Driver, Entry, Forwarding, LabelSpaces, LocalLabel, Operation, Refusal};
 use crate::config::Config;
+use crate::switch::Preserved;
+use crate::telemetry::Metrics;
+use crate::telemetry::metrics::STATE_FILE_ERRORS;
 use crate::wire::Label;
 
 #[derive(Debug, thiserror::Error)]
@@ -44,6 +56,15 @@ pub enum Error {
     Setting(String, u32, io::Error),
     #[error("cannot read the kernel's MPLS state: {0}")]
     Kernel(#[from] io::Error),
+    #[error(
+        "cannot keep state in {0}: {1}; set state-dir in [graceful-restart] to a directory \
+         that this daemon alone writes to"
+    )]
+    StateDir(PathBuf, io::Error),
+    #[error("the state in {0} is from another network namespace; run this command there")]
+    OtherNamespace(PathBuf),
+    #[error("the kernel refused a removal: {0}")]
+    Removal(String),
 }
 
 pub struct Linux {
@@ -57,21 +78,20 @@ pub struct Linux {
     /// The interfaces through which labels have been imposed.
     exits: FxHashSet<u32>,
     damage: Option<Damage>,
+    /// Only with graceful restart.
+    state: Option<State>,
+    /// The labels that were adopted, from then until the start.
+    adopted: Option<Bindings>,
+    /// The end of the holding time, after a warm start.
+    holding: Option<Pin<Box<Sleep>>>,
 }
 
 impl Linux {
     /// Changes no route yet, since the router may still fail to start beside one that is running.
-    pub fn open(config: Arc<Config>, spaces: LabelSpaces) -> Result<Self, Error> {
-        sysctl::platform_labels().map_err(|error| match error.kind() {
-            ErrorKind::NotFound => Error::NoMpls,
-            _ => error.into(),
-        })?;
-        let mut channel = Channel::open()?;
-        // The kernel checks privileges before it finds that this label can have no route.
-        let probe = channel.send(&[Request::Delete(Place::Label(Label::IMPLICIT_NULL))]);
-        if probe.iter().any(|failure| failure.code == libc::EPERM) {
-            return Err(Error::Unprivileged);
-        }
+    pub fn open(config: Arc<Config>, spaces: LabelSpaces, metrics: &Metrics) -> Result<Self, Error> {
+        let channel = open_channel()?;
+        let lock = || restart::lock(&config, metrics.counter(&STATE_FILE_ERRORS, []));
+        let state = config.graceful_restart.enabled.then(lock).transpose()?;
         // `platform_labels` stops one short of the last label.
         if let Some(last) = Label::generic(Label::MAX_GENERIC) {
             spaces.set_foreign(last, true);
@@ -84,9 +104,14 @@ impl Linux {
             ruled: BTreeSet::new(),
             exits: FxHashSet::default(),
             damage: None,
+            state,
+            adopted: None,
+            holding: None,
             config,
         };
         this.prepare()?;
+        // A helper may go on sending the labels of an earlier run.
+        this.owners.use_last(this.owners.ours());
         Ok(this)
     }
 
@@ -102,12 +127,16 @@ impl Linux {
         interfaces.try_for_each(|interface| enable_input(&interface.name))
     }
 
-    /// Removes every route and rule of ours, and returns how many there were.
-    fn sweep(&mut self) -> usize {
-        let removals = survey::removals(self.config.switch.table).unwrap_or_else(|error| {
+    fn removals(&self) -> Vec<Request<'static>> {
+        survey::removals(self.config.switch.table).unwrap_or_else(|error| {
             warn!(%error, "cannot list our entries in the kernel");
             Vec::new()
-        });
+        })
+    }
+
+    /// Removes every route and rule of ours, and returns how many there were.
+    fn sweep(&mut self) -> usize {
+        let removals = self.removals();
         self.tidy(&removals);
         removals.len()
     }
@@ -262,13 +291,23 @@ impl Linux {
 }
 
 impl Driver for Linux {
+    fn adopt(&mut self) -> Option<Vec<Preserved>> {
+        let bindings = self.state.as_ref()?.directory.read().map_err(Cold::from);
+        let preserved = bindings.and_then(|bindings| self.read_preserved(&bindings));
+        (preserved.inspect_err(|reason| info!(%reason, "cold start"))).ok()
+    }
+
     fn start(&mut self) {
         if let Err(error) = self.notices.start() {
             warn!(%error, "cannot watch the kernel; deleted entries are put back late");
         }
-        let count = self.sweep();
-        if count > 0 {
-            info!(count, "removed what an earlier run left in the kernel");
+        let adopted = self.adopted.take();
+        match &adopted {
+            Some(bindings) => self.start_warm(bindings),
+            None => self.start_cold(),
+        }
+        if let Some(state) = &mut self.state {
+            state.begin(&adopted.unwrap_or_default());
         }
     }
 
@@ -278,6 +317,9 @@ impl Driver for Linux {
     }
 
     fn apply(&mut self, operations: &[Operation]) -> Vec<Refusal> {
+        if let Some(state) = &mut self.state {
+            state.record(operations);
+        }
         // A label that has just changed hands must be neither replaced nor deleted.
         self.read_notices();
         for operation in operations {
@@ -320,6 +362,7 @@ impl Driver for Linux {
     }
 
     fn poll_damage(&mut self, task: &mut Context<'_>) -> Poll<Damage> {
+        self.poll_holding_time(task);
         if self.notices.poll(task).is_ready() {
             self.read_notices();
             self.settle();
@@ -329,7 +372,25 @@ impl Driver for Linux {
     }
 
     fn close(&mut self) {
+        if let Some(state) = &self.state {
+            restart::remove_file(&state.directory);
+        }
         self.sweep();
+    }
+}
+
+/// One that may change MPLS routes.
+fn open_channel() -> Result<Channel, Error> {
+    sysctl::platform_labels().map_err(|error| match error.kind() {
+        ErrorKind::NotFound => Error::NoMpls,
+        _ => error.into(),
+    })?;
+    let mut channel = Channel::open()?;
+    // The kernel checks privileges before it finds that this label can have no route.
+    let probe = channel.send(&[Request::Delete(Place::Label(Label::IMPLICIT_NULL))]);
+    match probe.iter().any(|failure| failure.code == libc::EPERM) {
+        true => Err(Error::Unprivileged),
+        false => Ok(channel),
     }
 }
 

@@ -27,6 +27,16 @@ impl Owners {
         self.ours[word] & bit != 0
     }
 
+    pub fn ours(&self) -> impl Iterator<Item = Label> {
+        let words = (0..).zip(&self.ours).filter(|&(_, &word)| word != 0);
+        let numbers = words.flat_map(|(index, _)| 64 * index..64 * (index + 1));
+        (numbers.filter_map(Label::generic)).filter(|&label| self.is_ours(label))
+    }
+
+    pub fn use_last(&self, labels: impl Iterator<Item = Label>) {
+        self.spaces.use_last(labels);
+    }
+
     pub fn set_ours(&mut self, label: Label, is_ours: bool) {
         let (word, bit) = position(label);
         match is_ours {

@@ -30,8 +30,8 @@ pub const FRA_DPORT_RANGE: u16 = 24;
 const FR_ACT_TO_TBL: u8 = 1;
 const RTNH_F_ONLINK: u8 = 4;
 const LWTUNNEL_ENCAP_MPLS: u16 = 1;
-const MPLS_IPTUNNEL_DST: u16 = 1;
-const LOOPBACK_INDEX: u32 = 1;
+pub const MPLS_IPTUNNEL_DST: u16 = 1;
+pub const LOOPBACK_INDEX: u32 = 1;
 /// A label's place in a label stack entry, and the bottom-of-stack bit (RFC 3032 2.1).
 pub const LABEL_SHIFT: u32 = 12;
 const BOTTOM_OF_STACK: u32 = 1 << 8;

@@ -1,0 +1,215 @@
+//! What an earlier run left in the kernel, read back into the terms of the VC table.
+
+use std::collections::BTreeMap;
+use std::io::{self, ErrorKind};
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use libc::{IFLA_IFNAME, RTA_ENCAP, RTA_GATEWAY, RTA_MULTIPATH, RTA_NEWDST, RTA_OIF, RTA_VIA};
+use libc::{RTM_GETLINK, RTM_GETROUTE, RTN_THROW};
+use netlink_packet_route::link::LinkHeader;
+use rustc_hash::FxHashMap;
+
+use super::request::{IPV4, IPV6, LABEL_SHIFT, LOOPBACK_INDEX, MPLS, MPLS_IPTUNNEL_DST, Place};
+use super::state::Bindings;
+use super::survey::{Route, collect};
+use crate::net::NextHop;
+use crate::net::netlink::{LINK_HEADER, Message, ROUTE_HEADER, Socket, attributes, ip, number};
+use crate::switch::{Forwarding, Out, Preserved};
+use crate::wire::{Label, LabelSet, Prefix};
+
+/// The size of `struct rtnexthop`.
+const HOP_HEADER: usize = 8;
+/// The place of `rtm_type` in `struct rtmsg`.
+const ROUTE_TYPE: usize = 7;
+/// A change in the middle spoils a dump.
+const TRIES: usize = 5;
+
+#[derive(Default)]
+pub struct Remains {
+    switched: FxHashMap<Label, Forwarding>,
+    imposed: BTreeMap<Prefix, Forwarding>,
+    pub throws: Vec<Prefix>,
+}
+
+impl Remains {
+    pub fn read(table: u32) -> io::Result<Self> {
+        for _ in 1..TRIES {
+            match Self::dump(table) {
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                outcome => return outcome,
+            }
+        }
+        Self::dump(table)
+    }
+
+    fn dump(table: u32) -> io::Result<Self> {
+        let (mut remains, mut hops) = (Self::default(), NextHops::new()?);
+        for (family, only) in [(MPLS, None), (IPV4, Some(table)), (IPV6, Some(table))] {
+            let dump = Socket::dump(RTM_GETROUTE, family, ROUTE_HEADER, only)?;
+            collect(dump, |message| remains.add(message, table, &mut hops))?;
+        }
+        Ok(remains)
+    }
+
+    /// None for a route that is not ours, or not as we write them.
+    fn add(&mut self, message: &Message, ours: u32, hops: &mut NextHops) -> Option<()> {
+        let route = Route::read(message).filter(|route| route.is_ours)?;
+        let mut forwarding = || hops.forwarding(message.payload.get(ROUTE_HEADER..)?);
+        match route.place {
+            Place::Label(label) => _ = self.switched.insert(label, forwarding()?),
+            Place::Prefix { table, .. } if table != ours => return None,
+            Place::Prefix { prefix, .. } if message.payload.get(ROUTE_TYPE) == Some(&RTN_THROW) => {
+                self.throws.push(prefix);
+            }
+            Place::Prefix { prefix, .. } => {
+                let to = forwarding().filter(Forwarding::is_labelled)?;
+                self.imposed.insert(prefix, to);
+            }
+        }
+        Some(())
+    }
+
+    /// Gives each FEC its entries. The file's word for a label is taken only if the kernel bears it
+    /// out, since the file may be the older of the two.
+    pub fn take_preserved(&mut self, bindings: &Bindings, range: &LabelSet) -> Vec<Preserved> {
+        let mut labels = BTreeMap::new();
+        for (&label, &fec) in bindings {
+            if let Some(to) = self.switched.remove(&label)
+                && range.contains(label)
+                && leads_alike(&to, self.imposed.get(&fec))
+            {
+                labels.insert(fec, (label, to));
+            }
+        }
+        let preserve = |fec, label, imposed| Preserved {
+            fec,
+            label,
+            imposed,
+        };
+        let imposed = std::mem::take(&mut self.imposed).into_iter();
+        let mut all = Vec::from_iter(imposed.map(|(fec, to)| preserve(fec, labels.remove(&fec), to)));
+        let egress = labels.into_iter();
+        all.extend(egress.map(|(fec, label)| preserve(fec, Some(label), Forwarding::Nowhere)));
+        all
+    }
+}
+
+/// One way in common is enough: a pinned LSP imposes only one of several, and a kill may fall between
+/// the two entries of a change.
+fn leads_alike(switched: &Forwarding, imposed: Option<&Forwarding>) -> bool {
+    let Some(imposed) = imposed else {
+        return *switched == Forwarding::Local;
+    };
+    let is_same = |a: Out, b: Out| (a.next_hop, a.label) == (b.next_hop, b.label);
+    (switched.outs()).any(|a| imposed.outs().any(|b| is_same(a, b)))
+}
+
+/// Names next hops as routing does, and shares each among its entries.
+struct NextHops {
+    interfaces: FxHashMap<u32, Arc<str>>,
+    known: FxHashMap<(u32, IpAddr), Arc<NextHop>>,
+}
+
+impl NextHops {
+    fn new() -> io::Result<Self> {
+        let links = collect(Socket::dump(RTM_GETLINK, 0, LINK_HEADER, None)?, |link| {
+            let name = String::from_utf8_lossy(link.attribute(LINK_HEADER, IFLA_IFNAME)?);
+            let index = LinkHeader::parse(link.payload).ok()?.index;
+            Some((index, name.trim_end_matches('\0').into()))
+        })?;
+        Ok(Self {
+            interfaces: links.into_iter().collect(),
+            known: FxHashMap::default(),
+        })
+    }
+
+    /// From a route's attributes. A way whose interface is gone is left out.
+    fn forwarding(&mut self, route: &[u8]) -> Option<Forwarding> {
+        let Some(mut rest) = find(route, RTA_MULTIPATH) else {
+            let index = number(find(route, RTA_OIF)?)?;
+            return match self.way(index, route) {
+                Some((next_hop, label)) => Some(Forwarding::One(next_hop, label, 0)),
+                None => (index == LOOPBACK_INDEX).then_some(Forwarding::Local),
+            };
+        };
+        let mut ways = Vec::new();
+        while let [a, b, _, _, index @ ..] = rest {
+            let length = usize::from(u16::from_ne_bytes([*a, *b]));
+            ways.extend(self.way(number(index)?, rest.get(HOP_HEADER..length)?));
+            rest = rest.get(length.next_multiple_of(4)..).unwrap_or_default();
+        }
+        let outs = ways.iter().map(|(next_hop, label)| Out {
+            next_hop,
+            label: *label,
+            hops: 0,
+        });
+        Some(Forwarding::from_iter(outs)).filter(Forwarding::is_labelled)
+    }
+
+    fn way(&mut self, index: u32, hop: &[u8]) -> Option<(Arc<NextHop>, Label)> {
+        // Two bytes name the family of a `via`.
+        let address = ip(find(hop, RTA_GATEWAY).or_else(|| find(hop, RTA_VIA)?.get(2..))?)?;
+        let imposed = || find(find(hop, RTA_ENCAP)?, MPLS_IPTUNNEL_DST);
+        let label = match find(hop, RTA_NEWDST).or_else(imposed) {
+            Some(stack) => Label::generic(u32::from_be_bytes(stack.try_into().ok()?) >> LABEL_SHIFT)?,
+            None => Label::IMPLICIT_NULL,
+        };
+        let interface = self.interfaces.get(&index)?;
+        let next_hop = self.known.entry((index, address)).or_insert_with(|| {
+            Arc::new(NextHop {
+                interface: interface.clone(),
+                index: Some(index),
+                address,
+            })
+        });
+        Some((next_hop.clone(), label))
+    }
+}
+
+fn find(bytes: &[u8], wanted: u16) -> Option<&[u8]> {
+    attributes(bytes).find_map(|(kind, value)| (kind == wanted).then_some(value))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_label_is_adopted_only_where_the_kernel_bears_out_the_file() {
+        let label = |value| Label::generic(value).unwrap();
+        let fec = |host: u8| Prefix::host([198, 51, 100, host].into());
+        let next_hop = Arc::new(NextHop {
+            interface: "east".into(),
+            index: Some(2),
+            address: [192, 0, 2, 2].into(),
+        });
+        let swap = |value| Forwarding::One(next_hop.clone(), label(value), 0);
+        let mut remains = Remains::default();
+        let mut bindings = Bindings::new();
+        for (value, host, switched, imposed) in [
+            (16, 1, Some(swap(101)), Some(swap(101))),
+            (17, 2, Some(Forwarding::Local), None),
+            // Since the file was written, these three have gone to other FECs.
+            (18, 3, Some(swap(199)), Some(swap(103))),
+            (19, 4, Some(swap(198)), None),
+            (20, 5, Some(Forwarding::Local), Some(swap(105))),
+            (21, 6, None, None),
+            (100, 7, Some(swap(107)), Some(swap(107))),
+        ] {
+            bindings.insert(label(value), fec(host));
+            (remains.switched).extend(switched.map(|to| (label(value), to)));
+            remains.imposed.extend(imposed.map(|to| (fec(host), to)));
+        }
+        let preserved = remains.take_preserved(&bindings, &LabelSet::generic(16..=99));
+        let found = preserved.into_iter().map(|it| (it.fec, it.label));
+        let expected = [
+            (fec(1), Some((label(16), swap(101)))),
+            (fec(3), None),
+            (fec(5), None),
+            (fec(7), None),
+            (fec(2), Some((label(17), Forwarding::Local))),
+        ];
+        assert_eq!(Vec::from_iter(found), expected);
+    }
+}
