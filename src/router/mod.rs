@@ -100,7 +100,9 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
     let mut forwarder = None;
     let mut driver: Box<dyn Driver> = match (options.driver, config.switch.driver) {
         (Some(driver), _) => driver,
-        (None, config::Driver::Linux) => Box::new(Linux::open(config.clone(), spaces.clone(), &metrics)?),
+        (None, config::Driver::Linux) => {
+            Box::new(Linux::open(config.clone(), spaces.clone(), &metrics)?)
+        }
         (None, config::Driver::Software) => {
             let (driver, its) = Software::new(&config, options.network.clone(), &metrics)?;
             forwarder = Some(its);

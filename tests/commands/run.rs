@@ -98,6 +98,27 @@ fn sigterm_and_sigint_tell_the_peer_and_exit_cleanly() {
 }
 
 #[test]
+fn stop_returns_when_the_daemon_has_stopped() {
+    let pair = Pair::new();
+    let (socket, config) = (pair.socket(1), pair.directory.path().join("1.toml"));
+    let by_socket = ["--socket", socket.to_str().unwrap()];
+    let by_file = ["--config", config.to_str().unwrap()];
+    let stop = |named: [&str; 2], flags: &[&str]| finish(lsrd(&["stop"]).args(named).args(flags));
+    let mut second = pair.start(2, NO_METRICS);
+    for (named, flags) in [(by_socket, &[][..]), (by_file, &["--flush"])] {
+        let _first = pair.start(1, NO_METRICS);
+        second.line_with("session up");
+        assert_eq!(stop(named, flags).succeeded(), "");
+        assert!(!socket.exists());
+        assert_has(&second.line_with("session down").to_lowercase(), "shutdown");
+    }
+    stop(by_socket, &[]).failed(1, "no daemon answers");
+    stop(by_socket, &["--flush"]).failed(1, "add --config");
+    stop(by_socket, &by_file).failed(2, "either");
+    assert_has(&stop(by_file, &["--flush"]).succeeded(), "No daemon");
+}
+
+#[test]
 fn sighup_is_logged_and_survived() {
     let pair = Pair::new();
     let mut daemon = pair.start(1, "listen = '127.0.0.1:0'");

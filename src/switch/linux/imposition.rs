@@ -58,13 +58,17 @@ impl Imposition {
     }
 
     pub fn set_routed(&mut self, prefix: Prefix, routed: bool) {
-        self.edit(prefix, |slot| (slot.routed, slot.presumed) = (routed, false));
+        self.edit(prefix, |slot| {
+            (slot.routed, slot.presumed) = (routed, false)
+        });
         self.unsettled.push(prefix);
     }
 
     /// The throw stays until its route is heard of, or until `end_presumption`.
     pub fn adopt_throw(&mut self, prefix: Prefix) {
-        self.edit(prefix, |slot| (slot.presumed, slot.routed) = (!slot.routed, true));
+        self.edit(prefix, |slot| {
+            (slot.presumed, slot.routed) = (!slot.routed, true)
+        });
         self.disturb(prefix, Held::Throw);
     }
 

@@ -88,7 +88,11 @@ pub struct Linux {
 
 impl Linux {
     /// Changes no route yet, since the router may still fail to start beside one that is running.
-    pub fn open(config: Arc<Config>, spaces: LabelSpaces, metrics: &Metrics) -> Result<Self, Error> {
+    pub fn open(
+        config: Arc<Config>,
+        spaces: LabelSpaces,
+        metrics: &Metrics,
+    ) -> Result<Self, Error> {
         let channel = open_channel()?;
         let lock = || restart::lock(&config, metrics.counter(&STATE_FILE_ERRORS, []));
         let state = config.graceful_restart.enabled.then(lock).transpose()?;

@@ -88,7 +88,8 @@ impl Remains {
             imposed,
         };
         let imposed = std::mem::take(&mut self.imposed).into_iter();
-        let mut all = Vec::from_iter(imposed.map(|(fec, to)| preserve(fec, labels.remove(&fec), to)));
+        let mut all =
+            Vec::from_iter(imposed.map(|(fec, to)| preserve(fec, labels.remove(&fec), to)));
         let egress = labels.into_iter();
         all.extend(egress.map(|(fec, label)| preserve(fec, Some(label), Forwarding::Nowhere)));
         all
@@ -152,7 +153,9 @@ impl NextHops {
         let address = ip(find(hop, RTA_GATEWAY).or_else(|| find(hop, RTA_VIA)?.get(2..))?)?;
         let imposed = || find(find(hop, RTA_ENCAP)?, MPLS_IPTUNNEL_DST);
         let label = match find(hop, RTA_NEWDST).or_else(imposed) {
-            Some(stack) => Label::generic(u32::from_be_bytes(stack.try_into().ok()?) >> LABEL_SHIFT)?,
+            Some(stack) => {
+                Label::generic(u32::from_be_bytes(stack.try_into().ok()?) >> LABEL_SHIFT)?
+            }
             None => Label::IMPLICIT_NULL,
         };
         let interface = self.interfaces.get(&index)?;

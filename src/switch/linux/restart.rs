@@ -117,7 +117,9 @@ impl Linux {
 
     /// The shards sweep the entries. The throws are known only here.
     pub(super) fn poll_holding_time(&mut self, task: &mut Context<'_>) {
-        let has_ended = self.holding.take_if(|end| end.as_mut().poll(task).is_ready());
+        let has_ended = self
+            .holding
+            .take_if(|end| end.as_mut().poll(task).is_ready());
         if has_ended.is_some() {
             self.imposition.end_presumption();
             self.settle();

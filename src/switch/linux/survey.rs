@@ -91,7 +91,10 @@ pub fn removals(table: u32) -> io::Result<Vec<Request<'static>>> {
     Ok(removals)
 }
 
-pub fn collect<T>(mut dump: Socket, mut read: impl FnMut(&Message) -> Option<T>) -> io::Result<Vec<T>> {
+pub fn collect<T>(
+    mut dump: Socket,
+    mut read: impl FnMut(&Message) -> Option<T>,
+) -> io::Result<Vec<T>> {
     let mut found = Vec::new();
     loop {
         for message in dump.receive()? {

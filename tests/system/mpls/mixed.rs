@@ -23,6 +23,9 @@ const EASTERN: &str = "198.51.100.0/24";
 /// An address of `east` that goes away while zebra is down on `fork`.
 const FLEETING: &str = "203.0.113.1";
 
+/// FRR has no graceful restart, and must not mind a peer that has.
+const RESTARTING: &str = "graceful-restart = { enabled = true, state-dir = '/run/state' }";
+
 const AT_FORK: &[&str] = &["west", "upper", "lower"];
 const AT_BRANCH: &[&str] = &["fork", "east"];
 const AT_EAST: &[&str] = &["upper", "lower"];
@@ -44,7 +47,7 @@ fn pings_cross_lsrd_and_frr_by_labels_alone() {
         hosts: &hosts,
         west,
         upper,
-        fork: Lsrd::with_driver("linux", &hosts.fork, AT_FORK, ""),
+        fork: Lsrd::with_driver("linux", &hosts.fork, AT_FORK, RESTARTING),
         lower: Lsrd::with_driver("linux", &hosts.lower, AT_BRANCH, ""),
         east: Lsrd::with_driver("linux", &hosts.east, AT_EAST, ""),
     };

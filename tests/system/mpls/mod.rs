@@ -5,3 +5,5 @@ mod ipv6;
 mod mixed;
 mod probe;
 mod repair;
+mod restart;
+mod stream;

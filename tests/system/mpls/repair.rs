@@ -9,63 +9,11 @@
 //!
 //! Both `head` and `fork` send, so `fork` repairs as a transit LSR and as an ingress.
 
-use std::collections::BTreeSet;
-use std::fs;
-
-use super::probe::{imposed, labelled_arrivals, ping, switched};
-use crate::harness::{Daemon, Host, Lsrd, link, until, until_equal};
+use super::probe::{imposed, labelled_arrivals, switched};
+use super::stream::Stream;
+use crate::harness::{Host, Lsrd, link, until_equal};
 
 const TARGET: &str = "198.51.100.1";
-
-/// Echo requests to the target, fifty a second.
-struct Stream<'a> {
-    host: &'a Host,
-    _ping: Daemon,
-}
-
-impl<'a> Stream<'a> {
-    fn start(host: &'a Host) -> Self {
-        let reply = || ping(host, host.address, TARGET);
-        until("the LSP", reply, Result::is_ok).unwrap();
-        let command = [
-            "ping",
-            "-n",
-            "-c30000",
-            "-i0.02",
-            "-I",
-            host.address,
-            TARGET,
-        ];
-        let _ping = host.spawn("ping", &command);
-        Self { host, _ping }
-    }
-
-    /// The sequence numbers of the replies.
-    fn answered(&self) -> BTreeSet<u32> {
-        let log = fs::read_to_string(self.host.path("ping.log")).unwrap();
-        let replies = log.lines().filter(|line| line.contains("bytes from"));
-        let number = |line: &str| {
-            line.split_once("icmp_seq=")?
-                .1
-                .split_once(' ')?
-                .0
-                .parse()
-                .ok()
-        };
-        replies.filter_map(number).collect()
-    }
-
-    /// Waits for some more packets, and for a reply to every one since the first.
-    #[track_caller]
-    fn flows_without_loss(&self) {
-        let end = self.answered().last().unwrap_or(&0) + 25;
-        let missing = || {
-            let answered = self.answered();
-            Vec::from_iter((1..=end).filter(|number| !answered.contains(number)))
-        };
-        until("every reply", missing, Vec::is_empty);
-    }
-}
 
 #[test]
 #[ignore = "needs root and a kernel with MPLS: use tests/system/run"]
@@ -111,7 +59,7 @@ fn make_before_break_loses_no_packet() {
     let lowers = Lsrd::with_driver("linux", &lower, &["fork", "tail"], transit);
     let _fork = Lsrd::with_driver("linux", &fork, &["head", "upper", "lower"], ingress);
     let _head = Lsrd::with_driver("linux", &head, &["fork"], ingress);
-    let streams = [&head, &fork].map(Stream::start);
+    let streams = [&head, &fork].map(|host| Stream::start(host, host.address, TARGET));
     let flow_without_loss = || streams.iter().for_each(Stream::flows_without_loss);
     flow_without_loss();
 
