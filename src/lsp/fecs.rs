@@ -104,7 +104,7 @@ impl Fecs {
 
     /// The sweep does the rest.
     pub fn end_holding_time(&mut self) {
-        self.ctx.restart.is_over = true;
+        self.ctx.restart.is_holding = false;
         self.ctx.peers.next_epoch();
     }
 

@@ -102,12 +102,26 @@ impl Peers {
 
     /// The peers whose sessions do not carry this family.
     pub fn without(&self, family: Family) -> impl Iterator<Item = LdpId> {
-        let peers = self.sessions.values().map(|session| &session.peer);
+        let newest = self
+            .sessions
+            .iter()
+            .filter(|(id, _)| self.heir_of(**id) == **id);
+        let peers = newest.map(|(_, session)| &session.peer);
         peers.filter_map(move |peer| (!peer.families.has(family)).then_some(peer.id))
     }
 
     pub fn is_lost(&self, session: SessionId) -> bool {
         !self.sessions.contains_key(&session)
+    }
+
+    /// Whether the labels that it gave are void. Of a peer that only helps, we keep just ours.
+    pub fn is_lost_downstream(&self, session: SessionId) -> bool {
+        let only_helps = |peer: &Peer| peer.restart.is_some_and(|it| it.reconnect.is_zero());
+        (self.get(session)).is_none_or(|peer| self.is_stale(session) && only_helps(peer))
+    }
+
+    pub fn has_stale(&self) -> bool {
+        !self.stale.is_empty()
     }
 
     pub fn is_stale(&self, session: SessionId) -> bool {
@@ -184,12 +198,6 @@ impl Peers {
         if peer.advertisement == Advertisement::Unsolicited {
             let epoch = self.next_epoch();
             self.unsolicited.push((epoch, session));
-            for (old, heir) in &mut self.stale {
-                let old = &self.sessions[old].peer;
-                if (old.id, old.space) == (peer.id, peer.space) {
-                    *heir = session;
-                }
-            }
         }
         let known = Session {
             binding_limit: binding_limit(&peer, &self.config),
@@ -198,13 +206,40 @@ impl Peers {
             pages: FixedBitSet::new(),
         };
         self.sessions.insert(session, known);
+        self.appoint_heirs();
+    }
+
+    fn appoint_heirs(&mut self) {
+        if self.stale.is_empty() {
+            return;
+        }
+        let key = |peer: &Peer| (peer.id, peer.space);
+        let mut newest = FxHashMap::default();
+        for (&session, Session { peer, .. }) in &self.sessions {
+            if peer.advertisement == Advertisement::Unsolicited {
+                let heir = newest.entry(key(peer)).or_insert(session);
+                *heir = session.max(*heir);
+            }
+        }
+        for (old, heir) in &mut self.stale {
+            *heir = newest[&key(&self.sessions[old].peer)];
+        }
     }
 
     /// It keeps what it has, and is offered nothing new.
     pub fn suspend(&mut self, session: SessionId) {
-        if self.is_unsolicited(session) {
-            self.unsolicited.retain(|&(_, other)| other != session);
-            self.stale.insert(session, session);
+        if !self.is_unsolicited(session) {
+            return;
+        }
+        self.unsolicited.retain(|&(_, other)| other != session);
+        self.stale.insert(session, session);
+        self.appoint_heirs();
+        // Unless we have promised to preserve, such a session is about to be detached.
+        if self.config.graceful_restart.enabled && self.is_lost_downstream(session) {
+            for address in self.sessions[&session].addresses.clone() {
+                self.drop_address(session, address);
+            }
+            self.last_loss = self.next_epoch();
         }
     }
 
@@ -222,9 +257,7 @@ impl Peers {
             self.disown(address, session);
         }
         self.stale.remove(&session);
-        for (old, heir) in self.stale.iter_mut().filter(|(_, heir)| **heir == session) {
-            *heir = *old;
-        }
+        self.appoint_heirs();
         self.unsolicited.retain(|&(_, other)| other != session);
         // An on-demand peer has only what it named. If it was a next hop, routes change as well.
         if peer.advertisement == Advertisement::OnDemand {
@@ -257,7 +290,16 @@ impl Peers {
         true
     }
 
+    /// Also from the sessions that this one is heir to.
     pub fn remove_address(&mut self, session: SessionId, address: IpAddr) {
+        for owner in self.owners.get(&address).cloned().unwrap_or_default() {
+            if self.heir_of(owner) == session {
+                self.drop_address(owner, address);
+            }
+        }
+    }
+
+    fn drop_address(&mut self, session: SessionId, address: IpAddr) {
         if let Some(Session { addresses, .. }) = self.sessions.get_mut(&session)
             && addresses.remove(&address)
         {

@@ -26,7 +26,7 @@ use crate::switch::Allocator;
 use crate::telemetry::metrics::{Metrics, QUEUE_DEPTH, Share};
 use crate::wire::{
     Advertisement, Attributes, Body, Capabilities, Families, Family, FecElement, LabelSet, LdpId,
-    Mapping, Message, Release, Request, StatusCode,
+    Mapping, Message, Release, Request, RestartTimers, StatusCode,
 };
 
 const LARGEST_BATCH: usize = 512;
@@ -62,6 +62,7 @@ pub struct Peer {
     pub families: Families,
     /// As the session began. Capability messages then reach each shard.
     pub capabilities: Capabilities,
+    pub restart: Option<RestartTimers>,
     /// Starts empty.
     pub usage: Arc<Usage>,
 }

@@ -13,7 +13,7 @@ use rustc_hash::FxHashMap;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio::time::Instant;
 
-use super::context::{Setting, Tick};
+use super::context::{Setting, Tick, quarantine};
 use super::embargo::Embargo;
 use super::fecs::{Fecs, Lap};
 use super::peers::SessionId;
@@ -21,9 +21,11 @@ use super::port::{Link, Peer, Signal, Transmit};
 use super::view::{self, BindingView, RegistryView};
 use crate::reload::Reconfigure;
 use crate::routing::RouteBatch;
-use crate::switch::{Commit, Committed, LabelNews, Preserved, Switch, WatchLabels};
+use crate::switch::{
+    Commit, Committed, LabelNews, LengthenQuarantine, Preserved, Switch, WatchLabels,
+};
 use crate::telemetry::metrics::{FECS, QUEUE_DEPTH, Share, TIMERS};
-use crate::wire::{self, Advertisement, Body, Families, Family, Prefix};
+use crate::wire::{self, Advertisement, Body, Families, Family, Prefix, RestartTimers};
 
 const CHUNKS_IN_FLIGHT: usize = 8;
 
@@ -170,6 +172,13 @@ impl Shard {
         self.holding_until = Some(until);
     }
 
+    fn lengthen_quarantine(&self, peer: Option<RestartTimers>) {
+        let time = quarantine(&self.fecs.ctx.config.graceful_restart, peer);
+        if !time.is_zero() {
+            self.switch.do_send(LengthenQuarantine(time));
+        }
+    }
+
     /// Runs `work`, which may return what to hold, and passes its effects on.
     fn turn(&mut self, ctx: &mut Context<Self>, work: impl FnOnce(&mut Self, &mut Turn)) {
         self.fecs.ctx.alarms.now = Tick::START + self.started.elapsed();
@@ -306,6 +315,7 @@ impl Actor for Shard {
 
     fn started(&mut self, ctx: &mut Context<Self>) {
         self.switch.do_send(WatchLabels(ctx.address().recipient()));
+        self.lengthen_quarantine(None);
         if let Some(until) = self.holding_until {
             ctx.run_later(until - Instant::now(), |shard, ctx| {
                 shard.turn(ctx, |shard, _| shard.fecs.end_holding_time())
@@ -320,6 +330,7 @@ impl Handler<Reconfigure> for Shard {
 
     fn handle(&mut self, Reconfigure(config): Reconfigure, ctx: &mut Context<Self>) {
         self.turn(ctx, |shard, _| shard.fecs.reconfigure(config));
+        self.lengthen_quarantine(None);
     }
 }
 
@@ -336,6 +347,7 @@ impl Handler<Attach> for Shard {
         ctx: &mut Context<Self>,
     ) {
         self.outlets.insert(session, outlet);
+        self.lengthen_quarantine(peer.restart);
         self.turn(ctx, |shard, _| shard.fecs.peers_mut().attach(session, peer));
     }
 }
@@ -343,11 +355,11 @@ impl Handler<Attach> for Shard {
 impl Handler<Suspend> for Shard {
     type Result = ();
 
-    fn handle(&mut self, Suspend(session): Suspend, _: &mut Context<Self>) {
+    fn handle(&mut self, Suspend(session): Suspend, ctx: &mut Context<Self>) {
         self.outlets.remove(&session);
         (self.awaiting_sweep).retain(|(awaiting, _)| awaiting.session != session);
         self.fecs.ctx.labels.forget(session);
-        self.fecs.ctx.peers.suspend(session);
+        self.turn(ctx, |shard, _| shard.fecs.peers_mut().suspend(session));
     }
 }
 

@@ -83,7 +83,7 @@ fn received(block: &Block, registry: &FecRegistry, peers: &Peers) -> Vec<(Sessio
         hop.is_some_and(|hop| outs.any(|out| *out.next_hop == hop.next_hop))
             || block
                 .members()
-                .any(|member| member.join.hop.session == session)
+                .any(|member| peers.heir_of(member.join.hop.session) == peers.heir_of(session))
     };
     let bindings = downstream.bindings();
     bindings

@@ -91,7 +91,7 @@ impl Entry {
             session_protection: self.footing.protection,
             restart: self.restart,
             reconnect_seconds: agreed
-                .and_then(|agreed| Some(agreed.peer_restart?.reconnect.as_secs_f64())),
+                .and_then(|agreed| Some(agreed.graceful_restart()?.reconnect.as_secs_f64())),
             advertisement: agreed.map(|agreed| agreed.advertisement),
             keepalive_seconds: agreed.map(|agreed| agreed.keepalive_time),
             max_pdu_length: agreed.map(|agreed| agreed.max_pdu_length),

@@ -69,6 +69,9 @@ impl Network {
     /// No label has two owners, and none is freed before its holder lets go of it.
     pub async fn check_labels(&self) {
         for (router, node) in self.nodes.iter().enumerate() {
+            if node.is_down {
+                continue;
+            }
             let before = self.ledger().holdings().clone();
             let registries = all(node.handle.lsps(None)).await;
             let owners = owners(&registries);
@@ -90,6 +93,14 @@ impl Network {
             }
             assert_eq!(ledger.faults, [] as [&str; 0]);
         }
+    }
+
+    pub fn is_on_demand(&self, link: usize) -> bool {
+        self.plan.links[link].ends.iter().all(|&router| {
+            let config = self.nodes[router].handle.config();
+            let interface = config.interface(&format!("link{link}"));
+            interface.unwrap().advertisement == Advertisement::OnDemand
+        })
     }
 
     pub fn is_out_of_labels(&self) -> bool {
@@ -180,14 +191,6 @@ impl Settled<'_> {
         self.network.nodes[router].handle.config()
     }
 
-    fn is_on_demand(&self, link: usize) -> bool {
-        self.network.plan.links[link].ends.iter().all(|&router| {
-            let config = self.config(router);
-            let interface = config.interface(&format!("link{link}"));
-            interface.unwrap().advertisement == Advertisement::OnDemand
-        })
-    }
-
     /// Nothing has leaked, nothing waits for a Release, and the gauges are exact.
     fn check_counts(&self, router: usize) {
         let Snapshot {
@@ -197,8 +200,9 @@ impl Settled<'_> {
             ..
         } = &self.routers[router];
         let blocks = || registries.iter().flat_map(|registry| &registry.blocks);
+        let quarantined = total(metrics, "lsrd_labels_quarantined") as usize;
         for (family, count) in [
-            ("lsrd_labels_in_use", owners(registries).len()),
+            ("lsrd_labels_in_use", owners(registries).len() + quarantined),
             ("lsrd_cross_connects", entries.len()),
             ("lsrd_control_blocks", blocks().count()),
             ("lsrd_fecs", registries.len()),
@@ -229,6 +233,11 @@ impl Settled<'_> {
         assert_eq!(&installed, entries, "the driver of {}", name(router));
         let stuck = blocks().find(|block| block.state == StateName::ReleaseAwaited);
         assert_eq!(stuck, None, "at {}", name(router));
+        let mut remote = self.routers[router]
+            .bindings
+            .iter()
+            .flat_map(|it| &it.remote);
+        assert_eq!(remote.find(|it| it.stale), None, "at {}", name(router));
     }
 
     /// No label of a family is left where either end does not run it.
@@ -279,7 +288,7 @@ impl Settled<'_> {
 
     fn has_unsolicited_link(&self, router: usize, peer: usize) -> bool {
         let mut links = self.network.plan.links_of(router);
-        links.any(|(link, other)| other == peer && !self.is_on_demand(link))
+        links.any(|(link, other)| other == peer && !self.network.is_on_demand(link))
     }
 
     fn wants(&self, router: usize, fec: Prefix) -> bool {
@@ -294,7 +303,7 @@ impl Settled<'_> {
             return false;
         };
         next_hops.into_iter().all(|(link, peer)| {
-            let on_demand = self.is_on_demand(link);
+            let on_demand = self.network.is_on_demand(link);
             (!on_demand || asked || self.wants(router, fec))
                 && self.config(router).accepts(router_id(peer), fec)
                 && self.config(peer).advertises(router_id(router), fec)

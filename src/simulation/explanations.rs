@@ -17,7 +17,7 @@ const P: &str = "192.0.2.1/32";
 const ON_DEMAND: &str = "advertisement = 'on-demand'";
 
 /// Waits for an explanation with this cause, or with "up" for none, that has these words.
-async fn expect(router: &Handle, target: &str, cause: &str, words: &str) -> Explanation {
+pub async fn expect(router: &Handle, target: &str, cause: &str, words: &str) -> Explanation {
     let mut last = None;
     for _ in 0..1200 {
         let told = explain(router, target.parse().unwrap()).await.unwrap();

@@ -1,10 +1,15 @@
-//! A driver that can be told to refuse, to lag, or to lose its entries.
+//! A driver that can be told to refuse, to lag, or to lose its entries, and that outlives its router.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::task::{Context, Poll, Waker};
 
-use crate::switch::{Damage, Driver, Entry, Forwarding, Key, Operation, Refusal};
+use tokio::time::Instant;
+
+use crate::switch::{
+    Damage, Driver, Entry, Forwarding, Key, LocalLabel, Operation, Preserved, Refusal,
+};
+use crate::wire::{Label, LabelKind, Prefix};
 
 #[derive(Clone, Default)]
 pub struct Hardware(Arc<Mutex<State>>);
@@ -17,6 +22,16 @@ pub struct State {
     /// It does not even remove them.
     pub is_jammed: bool,
     pub is_lagging: bool,
+    /// The entries that a dead router left and none has written since, and from when.
+    pub left: BTreeMap<Key, Instant>,
+    /// The labels of the platform that the present run has had, and for what.
+    pub known: BTreeSet<(Label, Prefix)>,
+    /// Entries that must stay as they are, and what was written in their place all the same.
+    pub guarded: BTreeSet<Key>,
+    pub violations: Vec<Entry>,
+    /// What a state file would have.
+    bound: BTreeMap<Label, Prefix>,
+    is_abandoned: bool,
     is_wiped: bool,
     switch: Option<Waker>,
 }
@@ -26,6 +41,43 @@ impl State {
         self.entries.clear();
         self.is_wiped = true;
     }
+
+    /// Nothing more of this run arrives. Only the entries that a kernel could have go on.
+    pub fn abandon(&mut self) {
+        self.is_abandoned = true;
+        self.entries.retain(|_, entry| {
+            let outs = entry.to.outs().map(|out| out.label);
+            let mut labels = outs.chain(entry.from.map(|from| from.label));
+            labels.all(|label| label.kind() == LabelKind::Generic)
+        });
+        for &key in self.entries.keys() {
+            self.left.entry(key).or_insert_with(Instant::now);
+        }
+    }
+
+    fn observe(&mut self, operation: &Operation) {
+        match operation {
+            Operation::Connect(entry) => {
+                let key = entry.key();
+                self.left.remove(&key);
+                let from = entry.from.filter(|from| from.space == 0);
+                self.known.extend(from.map(|from| (from.label, entry.fec)));
+                if self.guarded.contains(&key) && self.entries.get(&key) != Some(entry) {
+                    self.violations.push(entry.clone());
+                }
+            }
+            &Operation::Bind(label, fec) => {
+                self.known.insert((label, fec));
+                assert_eq!(
+                    self.bound.insert(label, fec),
+                    None,
+                    "{label} is bound twice"
+                );
+            }
+            Operation::Free(LocalLabel { space: 0, label }) => drop(self.bound.remove(label)),
+            Operation::Free(_) | Operation::Route(..) => {}
+        }
+    }
 }
 
 impl Hardware {
@@ -34,6 +86,11 @@ impl Hardware {
         let mut state = self.0.lock().unwrap();
         state.switch.take().into_iter().for_each(Waker::wake);
         state
+    }
+
+    /// Does not disturb the switch.
+    pub fn peek(&self) -> MutexGuard<'_, State> {
+        self.0.lock().unwrap()
     }
 
     fn poll(&self, task: &Context<'_>, is_ready: impl FnOnce(&mut State) -> bool) -> Poll<()> {
@@ -48,12 +105,44 @@ impl Hardware {
 }
 
 impl Driver for Hardware {
+    fn adopt(&mut self) -> Option<Vec<Preserved>> {
+        let state = &mut *self.0.lock().unwrap();
+        if !std::mem::take(&mut state.is_abandoned) {
+            return None;
+        }
+        state.known = state.bound.clone().into_iter().collect();
+        // The labels of on-demand peers are not recorded, and their entries go.
+        state.entries.retain(|_, entry| {
+            (entry.from).is_none_or(|from| state.bound.contains_key(&from.label))
+        });
+        let to = |key| state.entries.get(&key).map(|entry| entry.to.clone());
+        let labels = BTreeMap::from_iter(state.bound.iter().map(|(&label, &fec)| (fec, label)));
+        let switched = state.entries.values().map(|entry| entry.fec);
+        let preserved = |fec| Preserved {
+            fec,
+            label: labels.get(&fec).map(|&label| {
+                let key = Key::Labelled(LocalLabel { space: 0, label });
+                (label, to(key).unwrap_or_default())
+            }),
+            imposed: to(Key::Ingress(fec)).unwrap_or_default(),
+        };
+        let fecs = BTreeSet::from_iter(switched.chain(labels.keys().copied()));
+        Some(fecs.into_iter().map(preserved).collect())
+    }
+
+    fn close(&mut self) {
+        self.0.lock().unwrap().entries.clear();
+    }
+
     fn poll_ready(&mut self, task: &mut Context<'_>) -> Poll<()> {
-        self.poll(task, |state| !state.is_lagging)
+        self.poll(task, |state| !state.is_lagging && !state.is_abandoned)
     }
 
     fn apply(&mut self, operations: &[Operation]) -> Vec<Refusal> {
         let mut state = self.0.lock().unwrap();
+        operations
+            .iter()
+            .for_each(|operation| state.observe(operation));
         let mut takes = |entry: &Entry| {
             let is_removal = entry.to == Forwarding::Nowhere;
             if state.is_jammed {

@@ -9,6 +9,7 @@ mod cold_start;
 mod conversations;
 mod explanations;
 mod faults;
+mod graceful;
 mod hardware;
 mod ledger;
 mod network;
@@ -16,6 +17,7 @@ mod plan;
 mod random;
 mod refusals;
 mod reloads;
+mod restarts;
 mod rogue;
 mod supervision;
 

@@ -25,6 +25,8 @@ pub struct Node {
     /// If not 0, the transition at which this reaches 0 panics.
     pub fuse: Arc<AtomicU64>,
     pub host: Arc<Host>,
+    /// It is told nothing until it starts again.
+    pub is_down: bool,
     routes: BTreeMap<Prefix, Vec<IpAddr>>,
 }
 
@@ -60,7 +62,7 @@ impl Network {
                 .links_of(router)
                 .map(|(link, _)| link_address(link, router));
             let host = fabric.host(links.chain([router_id(router).into()]));
-            launch(&plan, router, host)
+            launch(&plan, router, host, Hardware::default())
         };
         let nodes: Vec<Node> = (0..plan.routers.len()).map(node).collect();
         for link in &plan.links {
@@ -83,6 +85,9 @@ impl Network {
 
     /// Gives one router the routes that the plan now has for it.
     pub async fn route(&mut self, router: usize) {
+        if self.nodes[router].is_down {
+            return;
+        }
         let (node, mut routes) = (&mut self.nodes[router], self.plan.routes(router));
         // Those of a family that is off lie dormant, and are stale when it is on again.
         let dormant = node
@@ -122,6 +127,9 @@ impl Network {
             true => self.plan.wanted.insert((router, fec)),
             false => self.plan.wanted.remove(&(router, fec)),
         };
+        if self.nodes[router].is_down {
+            return;
+        }
         let pinned = wanted.then_some(false);
         self.nodes[router]
             .handle
@@ -133,9 +141,9 @@ impl Network {
     pub async fn set_link(&mut self, link: usize, up: bool) {
         self.ledger().note(format!("-- link{link} up: {up}"));
         self.plan.links[link].up = up;
-        for router in self.plan.links[link].ends {
-            let handle = &self.nodes[router].handle;
-            handle
+        let ends = self.plan.links[link].ends.map(|router| &self.nodes[router]);
+        for node in ends.into_iter().filter(|node| !node.is_down) {
+            node.handle
                 .set_link(format!("link{link}").into(), up)
                 .await
                 .unwrap();
@@ -145,7 +153,12 @@ impl Network {
     /// Stops a router, and starts it afresh with the plan's links, routes and LSPs.
     pub async fn restart(&mut self, router: usize) {
         self.nodes[router].handle.stop().await;
-        self.nodes[router] = launch(&self.plan, router, self.nodes[router].host.clone());
+        self.start_again(router, Hardware::default()).await;
+    }
+
+    pub async fn start_again(&mut self, router: usize, hardware: Hardware) {
+        let host = self.nodes[router].host.clone();
+        self.nodes[router] = launch(&self.plan, router, host, hardware);
         self.instruct(router).await;
     }
 
@@ -202,8 +215,8 @@ impl Network {
     }
 }
 
-fn launch(plan: &Plan, router: usize, host: Arc<Host>) -> Node {
-    let (hardware, fuse) = (Hardware::default(), Arc::new(AtomicU64::new(0)));
+fn launch(plan: &Plan, router: usize, host: Arc<Host>, hardware: Hardware) -> Node {
+    let fuse = Arc::new(AtomicU64::new(0));
     let burning = fuse.clone();
     let options = Options {
         network: host.clone(),
@@ -218,6 +231,7 @@ fn launch(plan: &Plan, router: usize, host: Arc<Host>) -> Node {
         hardware,
         fuse,
         host,
+        is_down: false,
         routes: BTreeMap::new(),
     }
 }
@@ -231,8 +245,9 @@ impl Drop for Network {
                 } else {
                     ""
                 };
+                let restart = if router.preserves { " (preserves)" } else { "" };
                 println!(
-                    "{}{stack}: {}",
+                    "{}{stack}{restart}: {}",
                     name(number),
                     router.settings.replace('\n', "; ")
                 );

@@ -17,6 +17,9 @@ request-backoff = "500ms"
 keepalive = "15s"
 "#;
 
+/// Both times of a graceful restart. It outlasts an adjacency.
+pub const RESTART_TIME: Duration = Duration::from_secs(30);
+
 #[derive(Clone, Debug, Default)]
 pub struct Router {
     /// The body of `[labels]`, and any sections after it.
@@ -24,6 +27,8 @@ pub struct Router {
     pub shards: usize,
     /// Otherwise it has only IPv4. Its links and sessions are IPv4 either way.
     pub dual_stack: bool,
+    /// Whether it restarts gracefully. Otherwise it only helps.
+    pub preserves: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -104,6 +109,7 @@ impl Plan {
             settings,
             shards: 1,
             dual_stack: false,
+            preserves: false,
         })
     }
 
@@ -128,6 +134,7 @@ impl Plan {
             settings,
             shards,
             dual_stack,
+            preserves,
         } = &self.routers[router];
         let ipv6 = match dual_stack {
             true => format!("transport-address-v6 = '2001:db8::{}'\n", router + 1),
@@ -148,7 +155,13 @@ impl Plan {
             )
             .unwrap();
         }
-        Config::parse(&text, "simulated.toml").unwrap_or_else(|error| panic!("{error}\n{text}"))
+        let config = Config::parse(&text, "simulated.toml");
+        let mut config = config.unwrap_or_else(|error| panic!("{error}\n{text}"));
+        // A file could not ask this of the software driver, whose place `Hardware` takes.
+        let restart = &mut config.graceful_restart;
+        restart.enabled = *preserves;
+        (restart.reconnect_time, restart.recovery_time) = (RESTART_TIME, RESTART_TIME);
+        config
     }
 
     /// Whether the router runs the FEC's family. Shortest paths take no notice of that.

@@ -14,6 +14,8 @@ use crate::wire::{Families, Prefix};
 
 /// For each kind of weather.
 const USUAL_SEEDS: Range<u64> = 0..80;
+/// Restarts take more time.
+const RESTART_SEEDS: Range<u64> = 0..12;
 const FECS: usize = 4;
 const ROUNDS: usize = 3;
 
@@ -126,6 +128,7 @@ async fn pause(network: &Network, random: &mut Rng) {
     let longest = [3, 30, 300][random.usize(..3)];
     tokio::time::sleep(Duration::from_millis(random.u64(..longest))).await;
     network.check_labels().await;
+    network.check_stale_labels();
 }
 
 /// What happens to a network besides changes to its routes, links and LSPs.
@@ -134,6 +137,8 @@ enum Weather {
     Calm,
     Faults,
     Reloads,
+    /// Graceful ones, with a few reloads and panics.
+    Restarts,
 }
 
 /// Gives a router new settings, but for those that need a restart.
@@ -144,6 +149,9 @@ async fn reload(network: &mut Network, fecs: &[Prefix], random: &mut Rng) {
             .iter()
             .any(|key| line.starts_with(key))
     };
+    if network.nodes[router].is_down {
+        return;
+    }
     let old = network.plan.routers[router].settings.clone();
     let like = |(_, merges): &(String, bool)| *merges != old.contains("merge = false");
     let (new, _) = std::iter::repeat_with(|| random_router(random, false))
@@ -200,6 +208,10 @@ async fn run(seed: u64, weather: Weather, families: Families) {
             router.dual_stack = random.u8(..4) > 0;
         }
     }
+    let with_restarts = weather == Weather::Restarts;
+    for router in plan.routers.iter_mut().filter(|_| with_restarts) {
+        router.preserves = random.u8(..4) > 0;
+    }
     let mut network = Network::start(plan);
     let mut faults = with_faults.then(|| Faults::new(&network));
     let mut routers: Vec<usize> = (0..network.nodes.len()).collect();
@@ -212,7 +224,10 @@ async fn run(seed: u64, weather: Weather, families: Families) {
             if let Some(faults) = &mut faults {
                 faults.inflict(&mut network, random).await;
             }
-            if weather == Weather::Reloads {
+            if with_restarts {
+                network.restart_at_random(random).await;
+            }
+            if weather == Weather::Reloads || with_restarts && random.u8(..8) == 0 {
                 reload(&mut network, &fecs, random).await;
             }
             change(&mut network, &fecs, random).await;
@@ -228,6 +243,15 @@ async fn run(seed: u64, weather: Weather, families: Families) {
             faults.mend(&network);
             network.settle().await;
         }
+        if with_restarts {
+            network.revive_all().await;
+            network.outlast_restarts().await;
+        }
+        network.settle().await;
+        network.check_settled().await;
+    }
+    if with_restarts {
+        network.check_restarts_go_unnoticed(random).await;
         network.settle().await;
         network.check_settled().await;
     }
@@ -248,6 +272,7 @@ async fn tear_down(network: &mut Network, fecs: &[Prefix]) {
     for link in 0..network.plan.links.len() {
         network.set_link(link, false).await;
     }
+    network.outlast_restarts().await;
     network.settle().await;
     network.check_empty().await;
 }
@@ -264,10 +289,10 @@ fn run_all(seeds: impl IntoIterator<Item = u64>, weather: Weather, families: Fam
     );
 }
 
-fn seeds() -> Range<u64> {
+fn seeds(usual: Range<u64>) -> Range<u64> {
     let number = |text: &str| text.parse::<u64>().expect("LSRD_SEEDS is N or FIRST..END");
     match std::env::var("LSRD_SEEDS") {
-        Err(_) => USUAL_SEEDS,
+        Err(_) => usual,
         Ok(seeds) => match seeds.split_once("..") {
             Some((first, end)) => number(first)..number(end),
             None => number(&seeds)..number(&seeds) + 1,
@@ -277,17 +302,22 @@ fn seeds() -> Range<u64> {
 
 #[test]
 fn random_networks() {
-    run_all(seeds(), Weather::Calm, Families::Both);
+    run_all(seeds(USUAL_SEEDS), Weather::Calm, Families::Both);
 }
 
 #[test]
 fn random_networks_with_faults() {
-    run_all(seeds(), Weather::Faults, Families::Both);
+    run_all(seeds(USUAL_SEEDS), Weather::Faults, Families::Both);
 }
 
 #[test]
 fn random_networks_with_reloads() {
-    run_all(seeds(), Weather::Reloads, Families::Both);
+    run_all(seeds(USUAL_SEEDS), Weather::Reloads, Families::Both);
+}
+
+#[test]
+fn random_networks_with_restarts() {
+    run_all(seeds(RESTART_SEEDS), Weather::Restarts, Families::Both);
 }
 
 #[test]

@@ -8,6 +8,7 @@ mod driver;
 mod entry;
 mod labels;
 pub mod linux;
+mod quarantine;
 mod software;
 mod table;
 mod troubles;
@@ -28,6 +29,8 @@ pub use self::entry::InView;
 pub use self::entry::Key;
 pub use self::entry::{Entry, EntryView, Forwarding, LocalLabel, Out, OutView, Standing};
 pub use self::labels::{Allocator, LabelSpaces};
+pub use self::quarantine::LengthenQuarantine;
+use self::quarantine::Quarantine;
 pub use self::software::{Delivery, Forwarder, Inject, Listen, Reason, SetCarrier, Software};
 #[cfg(any(test, fuzzing))]
 pub use self::software::{Plane, Ports};
@@ -129,6 +132,7 @@ pub struct Switch {
     /// The entries of the last run that have been neither written again nor removed.
     stale: FxHashSet<Key>,
     spaces: LabelSpaces,
+    quarantine: Quarantine,
     commits: VecDeque<Commit>,
     troubles: Troubles,
     /// Entries to apply again, as they are by then.
@@ -149,6 +153,7 @@ impl Switch {
             table: VcTable::default(),
             stale: FxHashSet::default(),
             spaces,
+            quarantine: Quarantine::new(metrics),
             commits: VecDeque::new(),
             troubles: Troubles::default(),
             again: Vec::new(),
@@ -213,8 +218,9 @@ impl Switch {
     }
 
     fn tell_shards(&mut self) {
+        let freed = std::mem::take(&mut self.troubles.freed);
         let news = LabelNews {
-            available: self.spaces.free(std::mem::take(&mut self.troubles.freed)),
+            available: self.spaces.free(self.quarantine.exchange(freed)),
             fates: std::mem::take(&mut self.troubles.fates),
         };
         if news.available || !news.fates.is_empty() {
@@ -284,6 +290,15 @@ impl TakesTurns for Switch {
             task.waker().wake_by_ref();
         }
         self.tell_shards();
+        self.quarantine.wake_when_due(task);
+    }
+}
+
+impl Handler<LengthenQuarantine> for Switch {
+    type Result = ();
+
+    fn handle(&mut self, LengthenQuarantine(time): LengthenQuarantine, _: &mut Context<Self>) {
+        self.quarantine.lengthen(time);
     }
 }
 

@@ -51,6 +51,8 @@ families! {
         "Label messages from peers that did not fit the state of their LSP.";
     TIMERS: Gauge "lsrd_timers" [] "Retry timers and repair deadlines that are running.";
     LABELS_IN_USE: Gauge "lsrd_labels_in_use" ["space"] "Local labels allocated.";
+    LABELS_QUARANTINED: Gauge "lsrd_labels_quarantined" []
+        "Labels in use that are only waiting out a graceful restart.";
     LABELS_CAPACITY: Gauge "lsrd_labels_capacity" ["space"] "Local labels in the label space.";
     SETUP_DURATION: Histogram "lsrd_lsp_setup_duration_seconds" []
         "Time from a request, or from a new route, to the next hop's label.";

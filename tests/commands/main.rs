@@ -11,6 +11,7 @@ mod monitoring;
 mod openapi;
 mod overload;
 mod reload;
+mod restarting_peer;
 mod route;
 mod run;
 mod show;

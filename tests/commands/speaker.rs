@@ -7,6 +7,7 @@ use std::collections::HashMap;
 use std::io::{self, BufReader, Read, Write};
 use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream, UdpSocket};
 use std::ops::Range;
+use std::path::PathBuf;
 use std::sync::{Arc, Condvar, Mutex, Weak};
 use std::thread;
 use std::time::Duration;
@@ -32,6 +33,7 @@ pub const HOP_COUNT: u16 = 0x0103;
 const GENERIC_LABEL: u16 = 0x0200;
 const HELLO_PARAMETERS: u16 = 0x0400;
 const SESSION_PARAMETERS: u16 = 0x0500;
+pub const FT_SESSION: u16 = 0x8503;
 
 const ROUTER_ID: [u8; 4] = [192, 0, 2, 254];
 const TRANSPORT_ADDRESS: Ipv4Addr = Ipv4Addr::new(127, 8, 0, 1);
@@ -44,6 +46,7 @@ pub struct Daemon {
     pub running: Running,
     port: u16,
     metrics: String,
+    pub socket: PathBuf,
     /// Its ports are held on an address that every test shares, so that no two get the same.
     _held: (TcpListener, UdpSocket, UdpSocket, TempDir),
 }
@@ -87,6 +90,7 @@ impl Daemon {
         running.line_with("started");
         Self {
             metrics: running.address("metrics").into(),
+            socket: directory.path().join("lsrd.sock"),
             running,
             port,
             _held: (tcp, udp, data, directory),
@@ -121,6 +125,11 @@ impl Daemon {
 
     /// Brings up an unsolicited session. The peer reads, and answers each Withdraw with a Release.
     pub fn peer(&self, number: u8) -> Speaker {
+        self.peer_with(number, &[])
+    }
+
+    /// With `more` parameters in its Initialization.
+    pub fn peer_with(&self, number: u8, more: &[u8]) -> Speaker {
         let address = Ipv4Addr::new(127, 8, number, 2);
         let hello = tlv(
             HELLO_PARAMETERS,
@@ -147,7 +156,7 @@ impl Daemon {
         speaker.send([message(
             INITIALIZATION,
             1,
-            &tlv(SESSION_PARAMETERS, &proposal),
+            &[&tlv(SESSION_PARAMETERS, &proposal), more].concat(),
         )]);
         wait_until("it is accepted", || speaker.count(KEEPALIVE) > 0);
         let addresses = tlv(ADDRESS_LIST, &[&[0, 1][..], &address.octets()].concat());

@@ -24,6 +24,7 @@ pub use self::outbox::{HeldRelease, Outbox, Role, shard_of_request};
 use self::quotas::Refusals;
 pub use self::quotas::Usage;
 use self::restart::Restart;
+pub use self::restart::quarantine;
 pub use self::stopwatch::Stopwatch;
 use self::wildcards::Review;
 use super::actor::Mailroom;
@@ -139,7 +140,7 @@ impl Context {
     pub fn reaches(&self, hop: &PeerHop) -> bool {
         let owner = self.peers.carrier(&hop.next_hop, self.prefix.family());
         self.route().is_some()
-            && owner.is_some_and(|(session, _)| session == hop.session)
+            && owner.is_some_and(|(session, _)| session == self.peers.heir_of(hop.session))
             && self.filters.accepts(hop.lsr, self.prefix)
     }
 
@@ -167,8 +168,8 @@ impl Context {
 
     /// Whether routed FECs need the blocks of RFC 3215 section 3.
     pub fn serves_unsolicited(&self) -> bool {
-        let has_peer = || self.peers.unsolicited_count() > 0;
-        self.merges() && (self.proposes_unsolicited || has_peer())
+        let has_peer = || self.peers.unsolicited_count() > 0 || self.peers.has_stale();
+        self.merges() && (self.proposes_unsolicited || has_peer() || self.restart.is_holding)
     }
 
     /// A peer sent what the state of its LSP does not allow.

@@ -3,20 +3,36 @@
 //! Until the holding time ends, the last run counts as one more peer that uses a FEC's label. So the
 //! label is given again, and stays connected, in whatever order the real peers return.
 
+use std::time::Duration;
+
 use rustc_hash::FxHashMap;
 
 use super::{Context, Fec};
+use crate::config::GracefulRestart;
+use crate::lsp::peers::SessionId;
 use crate::net::NextHop;
 use crate::routing::Route;
-use crate::switch::{Forwarding, Preserved};
-use crate::wire::Prefix;
+use crate::switch::{Forwarding, Out, Preserved};
+use crate::wire::{Label, Prefix, RestartTimers};
+
+/// How long a freed label may still be sent to us: by a helper that waits for us, or by this peer as
+/// it restarts (RFC 3478 3.3).
+pub fn quarantine(own: &GracefulRestart, peer: Option<RestartTimers>) -> Duration {
+    let ours = own.enabled.then(|| own.reconnect_time + own.recovery_time);
+    let theirs = peer.filter(|it| !it.reconnect.is_zero()).map(|peer| {
+        // Until a peer has restarted it announces no Recovery Time, so its other time stands in.
+        let recovery = peer.recovery.max(peer.reconnect);
+        peer.reconnect.min(own.max_reconnect_time) + recovery.min(own.max_recovery_time)
+    });
+    ours.max(theirs).unwrap_or_default()
+}
 
 #[derive(Default)]
 pub struct Restart {
     fecs: FxHashMap<Prefix, Held>,
     /// How many of them have `stale` entries.
     unconfirmed: usize,
-    pub is_over: bool,
+    pub is_holding: bool,
 }
 
 struct Held {
@@ -35,6 +51,7 @@ impl Restart {
         }
         let stale = switched.or(fec.imposing.then_some(preserved.imposed));
         self.unconfirmed += usize::from(stale.is_some());
+        self.is_holding = true;
         let has_label = label.is_some();
         self.fecs.insert(preserved.fec, Held { has_label, stale });
     }
@@ -46,6 +63,11 @@ impl Restart {
     /// Whether some entry still waits to be confirmed or swept.
     pub fn is_recovering(&self) -> bool {
         self.unconfirmed > 0
+    }
+
+    fn stale(&self, prefix: Prefix) -> Option<&Forwarding> {
+        let held = self.is_recovering().then(|| self.fecs.get(&prefix))??;
+        held.stale.as_ref()
     }
 
     /// If the FEC had been adopted, returns whether that was with a label.
@@ -63,15 +85,9 @@ fn is_same(a: &NextHop, b: &NextHop) -> bool {
 
 impl Context {
     /// Whether the entries of the FEC at hand may be written: its route is known, and so is a label
-    /// for each of their ways out that the route still has.
+    /// for each of their ways out that the route still has, or else that one of them is wrong.
     pub(super) fn confirm_entries(&mut self) -> bool {
-        if !self.restart.is_recovering() {
-            return true;
-        }
-        let Some(Held {
-            stale: Some(old), ..
-        }) = self.restart.fecs.get(&self.prefix)
-        else {
+        let Some(old) = self.restart.stale(self.prefix) else {
             return true;
         };
         let Some(route) = self.route() else {
@@ -81,28 +97,48 @@ impl Context {
             Route::Via(next_hops) => &next_hops[..],
             Route::Local | Route::Discard => &[],
         };
-        let new = self.fec.imposition();
+        let new = match self.fec.switching {
+            true => Some(&self.fec.path.forwarding).filter(|to| to.is_labelled()),
+            false => self.fec.imposition(),
+        };
         let is_routed = |hop: &NextHop| next_hops.iter().any(|other| is_same(hop, other));
         let is_known = |new: &Forwarding| {
             let has_label = |hop: &NextHop| new.outs().any(|out| is_same(hop, out.next_hop));
-            old.outs()
-                .all(|out| has_label(out.next_hop) || !is_routed(out.next_hop))
+            let is_replaced = |old: Out| {
+                (new.outs())
+                    .any(|new| is_same(old.next_hop, new.next_hop) && old.label != new.label)
+            };
+            old.outs().any(is_replaced)
+                || (old.outs()).all(|out| has_label(out.next_hop) || !is_routed(out.next_hop))
         };
         let confirmed = route.egress || new.is_some_and(is_known);
         if confirmed {
-            self.restart
-                .fecs
-                .entry(self.prefix)
-                .and_modify(|held| held.stale = None);
-            self.restart.unconfirmed -= 1;
-            self.fec.stale = true;
+            self.thaw_entries();
         }
         confirmed
     }
 
+    /// A label that the last run used is released like any other, and so must go out of use.
+    pub fn withdraw_preserved(&mut self, session: SessionId, label: Option<Label>) {
+        let is_named = |out: Out| {
+            let owner = self.peers.owner(out.next_hop);
+            owner.is_some_and(|(owner, _)| owner == session)
+                && label.is_none_or(|label| label == out.label)
+        };
+        if (self.restart.stale(self.prefix)).is_some_and(|old| old.outs().any(is_named)) {
+            self.thaw_entries();
+        }
+    }
+
+    fn thaw_entries(&mut self) {
+        (self.restart.fecs.entry(self.prefix)).and_modify(|held| held.stale = None);
+        self.restart.unconfirmed -= 1;
+        self.fec.stale = true;
+    }
+
     /// After the holding time, what has not been confirmed goes.
     pub fn sweep_preserved(&mut self) {
-        if self.restart.is_over
+        if !self.restart.is_holding
             && !self.restart.fecs.is_empty()
             && let Some(has_label) = self.restart.forget(self.prefix)
         {

@@ -139,6 +139,7 @@ impl Handler<Withdraw> for FecRegistry {
 
     fn handle(&mut self, withdraw: Withdraw, ctx: &mut Context) {
         let Withdraw { session, label } = withdraw;
+        ctx.withdraw_preserved(session, label);
         if let Some(rare) = &mut ctx.fec.rare {
             rare.held
                 .retain(|held| held.session != session || !names(label, Some(held.label)));

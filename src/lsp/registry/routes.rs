@@ -70,7 +70,8 @@ impl FecRegistry {
     /// with no change to the route.
     fn check_links(&self, ctx: &mut Context) {
         for (id, block) in self.blocks().filter(|(_, block)| follows_route(block)) {
-            let is_cut = |hop: &Hop| !ctx.reaches(hop) && !ctx.peers.is_lost(hop.session);
+            let is_cut =
+                |hop: &Hop| !ctx.reaches(hop) && !ctx.peers.is_lost_downstream(hop.session);
             if block.hop().is_some_and(is_cut) {
                 ctx.mailroom.post(id, NewNextHop);
             }
@@ -123,7 +124,7 @@ impl FecRegistry {
             let mut lost: SmallVec<[_; 2]> = match block {
                 Block::UnsolicitedDownstream(downstream) => downstream
                     .sessions()
-                    .filter(|&s| peers.is_lost(s))
+                    .filter(|&s| peers.is_lost_downstream(s))
                     .collect(),
                 _ => (block.downstream().map(|key| key.session).into_iter())
                     .filter(|&session| peers.is_lost(session))

@@ -20,11 +20,11 @@ use crate::lsp::port::Signal;
 use crate::lsp::{Link, Peer, Setting, Transition};
 use crate::net::NextHop;
 use crate::routing::Route;
-use crate::switch::{Entry, Forwarding, LabelSpaces, Operation, Out, VcTable};
+use crate::switch::{Entry, Forwarding, LabelSpaces, Operation, Out, Preserved, VcTable};
 use crate::telemetry::Metrics;
 use crate::wire::{
-    Advertisement, Body, Capabilities, DEFAULT_MAX_PDU_LENGTH, Families, Family, LdpId, Prefix,
-    Release, Request, Withdraw,
+    Advertisement, Body, Capabilities, DEFAULT_MAX_PDU_LENGTH, Families, Family, Label, LdpId,
+    Prefix, Release, Request, RestartTimers, Withdraw,
 };
 
 pub struct Bench {
@@ -45,7 +45,10 @@ pub struct Bench {
 
 /// Each peer is on an interface of its name, and `down` also on `down'`. Any other runs no LDP,
 /// nor do those that a line `without-ldp = up down` names. `ipv4-only = down` does likewise for IPv6.
+/// `graceful-restart.enabled` is granted, though the driver is not one that could.
 pub fn config(settings: &str) -> Arc<Config> {
+    const ENABLED: &str = "graceful-restart.enabled = true";
+    let (preserves, settings) = (settings.contains(ENABLED), settings.replace(ENABLED, ""));
     let (without, settings): (Vec<_>, Vec<_>) = settings
         .lines()
         .partition(|line| line.starts_with("without-ldp"));
@@ -68,7 +71,9 @@ pub fn config(settings: &str) -> Arc<Config> {
             _ => "",
         };
     }
-    Arc::new(Config::parse(&text, "bench.toml").unwrap_or_else(|error| panic!("{error}")))
+    let mut config = Config::parse(&text, "bench.toml").unwrap_or_else(|error| panic!("{error}"));
+    config.graceful_restart.enabled = preserves;
+    Arc::new(config)
 }
 
 pub fn peer(name: &str, mode: Option<Advertisement>, config: &Config) -> Peer {
@@ -82,6 +87,7 @@ pub fn peer(name: &str, mode: Option<Advertisement>, config: &Config) -> Peer {
         max_pdu_length: DEFAULT_MAX_PDU_LENGTH,
         families: config.families,
         capabilities: Capabilities::default(),
+        restart: None,
         usage: Arc::default(),
     }
 }
@@ -96,16 +102,17 @@ pub fn link(interface: &str, config: &Config) -> Link {
     }
 }
 
+fn next_hop(&interface: &&str) -> Arc<NextHop> {
+    let lsr = interface.trim_end_matches('\'');
+    Arc::new(NextHop {
+        interface: interface.into(),
+        index: None,
+        address: lsr_id(if lsr == "outside" { "far" } else { lsr }).into(),
+    })
+}
+
 /// Over these interfaces, or `local`, or `none`.
 pub fn route(interfaces: &[&str]) -> Option<Arc<Route>> {
-    let next_hop = |&interface: &&str| {
-        let lsr = interface.trim_end_matches('\'');
-        Arc::new(NextHop {
-            interface: interface.into(),
-            index: None,
-            address: lsr_id(if lsr == "outside" { "far" } else { lsr }).into(),
-        })
-    };
     Some(Arc::new(match interfaces {
         ["none"] => return None,
         ["local"] => Route::Local,
@@ -186,6 +193,55 @@ impl Bench {
         let session = self.session(name).expect("no session to lose");
         self.fecs.ctx.labels.forget(session);
         self.fecs.peers_mut().detach(session);
+    }
+
+    /// A peer that announces zero timers.
+    pub fn join_helper(&mut self, name: &str) {
+        let mut peer = peer(name, None, &self.fecs.ctx.config);
+        peer.restart = Some(RestartTimers::default());
+        self.join_as(name, peer);
+    }
+
+    pub fn suspend(&mut self, name: &str) {
+        let session = self.session(name).expect("no session to suspend");
+        self.fecs.peers_mut().suspend(session);
+    }
+
+    /// Detaches the peer's stale sessions.
+    pub fn expire(&mut self, name: &str) {
+        for &(session, peer) in &self.sessions {
+            if peer == name && self.fecs.ctx.peers.is_stale(session) {
+                self.fecs.peers_mut().detach(session);
+            }
+        }
+    }
+
+    /// The last run left label 20 and unlabelled packets going by these interfaces and labels.
+    pub fn adopt(&mut self, fec: Prefix, outs: &[&str]) {
+        let label = |value| Label::generic(value).unwrap();
+        let next_hops = Vec::from_iter(outs.iter().step_by(2).map(next_hop));
+        let outs = next_hops.iter().zip(outs.iter().skip(1).step_by(2));
+        let outs = outs.map(|(next_hop, value)| Out {
+            next_hop,
+            label: label(value.parse().unwrap()),
+            hops: 0,
+        });
+        let imposed = Forwarding::from_iter(outs);
+        let switched = if next_hops.is_empty() {
+            Forwarding::Local
+        } else {
+            imposed.clone()
+        };
+        let preserved = Preserved {
+            fec,
+            label: Some((label(20), switched)),
+            imposed,
+        };
+        self.spaces.reserve([label(20)].into_iter());
+        for entry in preserved.entries() {
+            self.switch.set(entry);
+        }
+        self.fecs.adopt(preserved);
     }
 
     pub fn set_link(&mut self, interface: &str, up: bool) {
@@ -322,7 +378,8 @@ impl Bench {
             }
         }
         let output = self.fecs.ctx.outbox.take().into_iter();
-        let output = output.filter(|&(session, _)| !self.fecs.ctx.peers.is_lost(session));
+        let peers = &self.fecs.ctx.peers;
+        let output = output.filter(|&(to, _)| !peers.is_lost(to) && !peers.is_stale(to));
         let output = output.map(|(session, messages)| (self.name_of(session), messages));
         let output: BTreeMap<_, _> = output.map(|each| (lsr_id(each.0), each)).collect();
         for (name, messages) in output.into_values() {
@@ -379,7 +436,9 @@ impl Bench {
             if self.session(name).is_some() {
                 self.lose(name);
             }
+            self.expire(name);
         }
+        self.fecs.end_holding_time();
         let prefixes: Vec<_> = self.fecs.registries().iter().map(|(&fec, _)| fec).collect();
         for prefix in prefixes {
             self.set_wanted(prefix, None);

@@ -15,6 +15,7 @@ mod panics;
 mod port;
 mod random;
 mod reloads;
+mod restarts;
 mod scenes;
 mod text;
 mod wildcards;

@@ -4,7 +4,9 @@
 //! |---|---|
 //! | `labels.control = 'ordered'` | A setting. Wherever it stands, it holds from the start |
 //! | `reload labels.control = 'ordered'` | A setting that changes here |
-//! | `join up down`, `join on-demand up`, `lose up` | Sessions come and go |
+//! | `join up down`, `join on-demand up`, `join unsolicited up`, `lose up` | Sessions come and go |
+//! | `suspend down`, `join down`, `expire down` | A peer restarts, returns, and its stale labels go. `join helper up` only helps |
+//! | `adopt down 30 down2 31`, `sweep` | We restart with entries for label 20, and the holding time ends |
 //! | `families up ipv4 ipv6` | What a session carries from now on |
 //! | `link down'`, `unlink down` | Adjacencies come and go |
 //! | `route down down2`, `route local`, `route none` | The FEC's next hops |
@@ -182,9 +184,15 @@ pub fn apply(bench: &mut Bench, cause: &str) {
         ["join", "on-demand", ref peers @ ..] => {
             peers.iter().for_each(|p| bench.join(p, on_demand))
         }
+        ["join", "unsolicited", peer] => bench.join(peer, Some(Advertisement::Unsolicited)),
+        ["join", "helper", peer] => bench.join_helper(peer),
         ["join", ref peers @ ..] => peers.iter().for_each(|peer| bench.join(peer, None)),
         ["families", peer, ref names @ ..] => bench.set_families(peer, names),
         ["lose", peer] => bench.lose(peer),
+        ["suspend", peer] => bench.suspend(peer),
+        ["expire", peer] => bench.expire(peer),
+        ["adopt", ref outs @ ..] => bench.adopt(fec, outs),
+        ["sweep"] => bench.fecs.end_holding_time(),
         ["link", interface] => bench.set_link(interface, true),
         ["unlink", interface] => bench.set_link(interface, false),
         ["route", ref interfaces @ ..] => bench.set_route(fec, interfaces),

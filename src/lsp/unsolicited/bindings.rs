@@ -31,11 +31,13 @@ impl Bindings {
 
     /// A stale label serves until the restarted peer gives another (RFC 3478 3.3).
     pub fn of_peer(&self, session: SessionId, peers: &Peers) -> Option<&Binding> {
-        let inherited = || {
-            self.iter()
-                .find(|it| peers.heir_of(it.session) == peers.heir_of(session))
-        };
-        self.of(session).or_else(inherited)
+        self.of(session).or_else(|| self.inherited(session, peers))
+    }
+
+    /// The label of an earlier session of the same peer.
+    pub fn inherited(&self, session: SessionId, peers: &Peers) -> Option<&Binding> {
+        let heir = peers.has_stale().then(|| peers.heir_of(session))?;
+        (self.iter()).find(|it| it.session < session && peers.heir_of(it.session) == heir)
     }
 
     /// Returns the label that this one replaces.

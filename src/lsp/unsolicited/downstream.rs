@@ -101,7 +101,9 @@ impl Downstream {
             Event::DeleteFec(_) => {}
             Event::NextHopChange(_) => self.want_missing_labels(ctx),
             Event::DownstreamLost(DownstreamLost { session }) => {
-                self.bindings.remove(session);
+                if self.bindings.remove(session).is_some() {
+                    ctx.binding_dropped(session);
+                }
                 self.stop_asking(session, ctx);
             }
             Event::Nak(nak) if self.asks().is_open(nak.session, nak.request_id) => {
@@ -175,7 +177,7 @@ impl Downstream {
             attributes,
             ..
         } = mapping;
-        if self.bindings.of(session).is_none() {
+        if self.bindings.inherited(session, &ctx.peers).is_some() {
             // Any stale label is replaced without a Release (RFC 3478 3.3).
             self.unbind(session, None, ctx);
         }
@@ -312,10 +314,11 @@ impl Downstream {
         }
         let members = self.demand.as_ref().map(|demand| &demand.1);
         self.bindings.retain(|&Binding { session, label, .. }| {
+            let heir = ctx.peers.heir_of(session);
             let used = ctx
                 .route()
-                .is_some_and(|route| route.hop_of(ctx.peers.heir_of(session)).is_some())
-                || members.is_some_and(|members| members.use_label_of(session));
+                .is_some_and(|route| route.hop_of(heir).is_some())
+                || members.is_some_and(|members| members.use_label_of(heir));
             if !used {
                 ctx.send_release(session, Some(label), None);
                 ctx.binding_dropped(session);

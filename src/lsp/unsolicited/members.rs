@@ -1,6 +1,8 @@
 //! On-demand LSPs whose next hop is unsolicited. They are members of the FEC's unsolicited
 //! downstream block, as they would be of a merging one (RFC 7032 4.1).
 
+use std::rc::Rc;
+
 use super::bindings::Bindings;
 use crate::lsp::attributes::Path;
 use crate::lsp::context::Context;
@@ -8,6 +10,7 @@ use crate::lsp::mail::AddUpstream;
 use crate::lsp::merge::{Member, Token};
 use crate::lsp::on_demand::Cause;
 use crate::lsp::peers::SessionId;
+use crate::lsp::route::PeerHop;
 
 struct Served {
     member: Member,
@@ -55,6 +58,17 @@ impl Members {
         });
         self.0.retain_mut(|served| {
             let join = &mut served.member.join;
+            // A next hop that has restarted has a new session, though the path is as it was.
+            let session = ctx.peers.heir_of(join.hop.session);
+            let has_restarted = session != join.hop.session;
+            if has_restarted {
+                let next_hop = join.hop.next_hop.clone();
+                join.hop = Rc::new(PeerHop {
+                    session,
+                    next_hop,
+                    ..*join.hop
+                });
+            }
             let path = match &labelled {
                 Some(hop) if !served.pinned || served.path.is_none() => {
                     join.hop = hop.clone();
@@ -66,7 +80,9 @@ impl Members {
                 }
                 _ => bindings.via(&join.hop, &ctx.peers),
             };
-            if ctx.route().is_none() || path.is_none() && ctx.peers.is_lost(join.hop.session) {
+            if ctx.route().is_none()
+                || path.is_none() && ctx.peers.is_lost_downstream(join.hop.session)
+            {
                 served.member.refuse(Cause::NoRoute, ctx);
                 return false;
             }
@@ -76,7 +92,7 @@ impl Members {
                     served.member.withdraw(ctx);
                     return false;
                 }
-                (Some(path), Some(told)) if path == *told => {}
+                (Some(path), Some(told)) if path == *told && !has_restarted => {}
                 (Some(path), _) => served.member.map(served.path.insert(path).clone(), ctx),
             }
             true

@@ -94,6 +94,10 @@ impl Upstream {
                 self.give_back(ctx);
                 self.advertise(ctx)
             }
+            (ReleaseAwaited, Event::InternalMapping(_)) if self.is_still_sent(ctx) => {
+                self.give_back(ctx);
+                self.advertise(ctx)
+            }
             (
                 ReleaseAwaited,
                 Event::InternalMapping(_) | Event::InternalWithdraw(_) | Event::DeleteFec(_),
@@ -134,6 +138,14 @@ impl Upstream {
 
     fn null_for(offer: &Offer, ctx: &Context) -> Option<Label> {
         ctx.null_label(PLATFORM).filter(|_| offer.egress)
+    }
+
+    /// A restarting peer has not heard the Withdraw, so its label is worth connecting again.
+    fn is_still_sent(&self, ctx: &Context) -> bool {
+        let is_shared = |offer: Offer| Self::null_for(&offer, ctx).is_none();
+        ctx.peers.is_stale(self.session)
+            && self.has_shared_label()
+            && ctx.offer_to(self.session).is_some_and(is_shared)
     }
 
     fn advertise(&mut self, ctx: &mut Context) -> State {

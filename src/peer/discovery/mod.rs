@@ -49,7 +49,7 @@ use super::meters::Meters;
 use super::session::{Addresses, Command, ConnectionId, LINGER};
 use super::{Cause, Directory, Failure, SessionKey};
 use crate::config::{Config, Limit, Password};
-use crate::lsp::Shards;
+use crate::lsp::{Shards, Tenure};
 use crate::net::{self, Interface, Network};
 use crate::routing::Interfaces;
 use crate::telemetry::Metrics;
@@ -89,7 +89,9 @@ pub struct Discovery {
     neighbors: BTreeMap<SessionKey, Neighbor>,
     /// Peers that are restarting gracefully, with or without an adjacency.
     helped: BTreeMap<SessionKey, Help>,
-    /// If we are, when our stale entries go.
+    /// Lost sessions of peers that only help. They still send our labels, as we asked them to.
+    helpers: BTreeMap<SessionKey, Arc<Tenure>>,
+    /// After our own restart, when our stale entries go.
     holding_until: Option<Instant>,
     connections: BTreeMap<ConnectionId, Connection>,
     last_connection: ConnectionId,
@@ -115,6 +117,8 @@ enum Timer {
     Protection(SessionKey),
     /// A restarting peer has had its time.
     Help(SessionKey),
+    /// A peer that only helps has waited as long as we asked.
+    Helper(SessionKey),
     /// The back-off has ended.
     Retry(SessionKey),
     Hello(ChannelId),
@@ -168,6 +172,7 @@ impl Discovery {
             links_changed: false,
             neighbors: BTreeMap::new(),
             helped: BTreeMap::new(),
+            helpers: BTreeMap::new(),
             holding_until: None,
             restarting_peers: metrics.gauge(&RESTARTING_PEERS, []),
             connections: BTreeMap::new(),
@@ -274,6 +279,7 @@ impl Discovery {
         for key in Vec::from_iter(self.helped.keys().copied()) {
             self.end_help(key, &failure.text);
         }
+        self.helpers.clear();
         for id in Vec::from_iter(self.connections.keys().copied()) {
             self.dismiss(id, failure.clone().telling(status));
         }
@@ -291,6 +297,7 @@ impl Discovery {
                 Timer::Hold(channel, peer) => self.expire_adjacency(channel, peer),
                 Timer::Protection(key) => self.exhaust_protection(key),
                 Timer::Help(key) => self.end_help(key, "its time is up"),
+                Timer::Helper(key) => self.dismiss_helper(key),
                 Timer::Retry(key) => self.greet(key),
                 Timer::Hello(channel) => self.send_hello(channel),
                 Timer::Connect(key) => self.connect(key, ctx),

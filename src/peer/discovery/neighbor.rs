@@ -341,7 +341,7 @@ impl Discovery {
         };
         neighbor.attempt = Attempt::Operational(id, Instant::now());
         neighbor.meters.up.increment(1);
-        let peer_restart = session.agreement.peer_restart;
+        let peer_restart = session.agreement.graceful_restart();
         neighbor.restart = peer_restart.map(|timers| (timers, tenure));
         let (peer, agreed) = (key.peer, &session.agreement);
         let (advertisement, keepalive) = (agreed.advertisement, agreed.keepalive_time);

@@ -35,8 +35,8 @@ impl Discovery {
         let own = &self.config.graceful_restart;
         let timers = RestartTimers {
             reconnect: own.reconnect_time,
-            // If it was only the session that failed, both ends have kept everything.
-            recovery: match self.helped.contains_key(&key) {
+            // If it was only the session that failed, we have kept everything.
+            recovery: match self.helped.contains_key(&key) || self.helpers.contains_key(&key) {
                 true => own.recovery_time,
                 false => self
                     .holding_until
@@ -52,6 +52,7 @@ impl Discovery {
 
     /// The session has come up, and the peer has said what it preserved.
     pub(super) fn welcome_back(&mut self, key: SessionKey, theirs: Option<RestartTimers>) {
+        self.dismiss_helper(key);
         let recovery = theirs.unwrap_or_default().recovery;
         match recovery.min(self.config.graceful_restart.max_recovery_time) {
             _ if !self.helped.contains_key(&key) => {}
@@ -68,14 +69,20 @@ impl Discovery {
         theirs: RestartTimers,
         tenure: Arc<Tenure>,
     ) {
-        let time = theirs
-            .reconnect
-            .min(self.config.graceful_restart.max_reconnect_time);
-        let has_room = self.helped.len() < self.config.limits.adjacencies;
-        if time.is_zero() || !may_be_restart(cause) || !(has_room || self.helped.contains_key(&key))
-        {
+        let own = &self.config.graceful_restart;
+        let has_room = self.helped.contains_key(&key)
+            || self.helped.len() + self.helpers.len() < self.config.limits.adjacencies;
+        if !may_be_restart(cause) || !has_room {
             return self.end_help(key, "its session has ended for good");
         }
+        if theirs.reconnect.is_zero() {
+            if own.enabled {
+                (self.timers).set(Timer::Helper(key), Instant::now() + own.reconnect_time);
+                self.helpers.insert(key, tenure);
+            }
+            return self.end_help(key, "it preserves nothing");
+        }
+        let time = theirs.reconnect.min(own.max_reconnect_time);
         let sessions = &mut self.helped.entry(key).or_default().sessions;
         sessions.push(tenure);
         sessions.drain(..sessions.len().saturating_sub(MOST_SESSIONS));
@@ -104,6 +111,11 @@ impl Discovery {
                 .note(Kind::Restart, key.peer, format_args!("over: {why}"));
             self.restarting_peers.set(self.helped.len() as f64);
         }
+    }
+
+    pub(super) fn dismiss_helper(&mut self, key: SessionKey) {
+        self.helpers.remove(&key);
+        self.timers.cancel(Timer::Helper(key));
     }
 
     /// A helper cannot tell that we are not restarting, unless we take our labels back.

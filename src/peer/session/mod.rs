@@ -135,6 +135,7 @@ impl Session {
             max_pdu_length: agreement.max_pdu_length,
             families: self.families,
             capabilities: agreement.peer_capabilities,
+            restart: agreement.peer_restart,
             usage: Arc::default(),
         };
         let inlet = self.shards.attach(peer, ctx.address().recipient());

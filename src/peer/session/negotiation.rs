@@ -35,7 +35,6 @@ pub struct Agreement {
     pub end_of_lib_time: Duration,
     /// Those of its Initialization.
     pub peer_capabilities: Capabilities,
-    /// Only on an unsolicited session (RFC 3478 1).
     pub peer_restart: Option<RestartTimers>,
     /// The ATM or Frame Relay labels that we may assign.
     pub circuits: Option<LabelSet>,
@@ -44,6 +43,13 @@ pub struct Agreement {
     /// The peer's own settings bind nobody, and are only shown.
     pub peer_path_vector_limit: Option<u8>,
     pub peer_merges: Option<bool>,
+}
+
+impl Agreement {
+    /// The peer's timers, if graceful restart applies: only to unsolicited sessions (RFC 3478 1).
+    pub fn graceful_restart(&self) -> Option<RestartTimers> {
+        (self.peer_restart).filter(|_| self.advertisement == Advertisement::Unsolicited)
+    }
 }
 
 /// The status to send, and the reason in words.
@@ -81,20 +87,16 @@ impl Proposal {
             let text = "it proposes a KeepAlive Time of 0".into();
             return Err((StatusCode::REJECTED_BAD_KEEPALIVE_TIME, text));
         }
-        let circuits = (self.assignable(theirs.circuits.as_ref()))
-            .map_err(|text| (StatusCode::REJECTED_LABEL_RANGE, text))?;
-        let advertisement = self.discipline(theirs.advertisement)?;
         Ok(Agreement {
             local: self.local,
             peer: self.peer,
             keepalive_time: self.keepalive_time.min(theirs.keepalive_time),
-            circuits,
+            circuits: (self.assignable(theirs.circuits.as_ref()))
+                .map_err(|text| (StatusCode::REJECTED_LABEL_RANGE, text))?,
             common_circuits: (self.circuits.as_ref().zip(theirs.circuits.as_ref()))
                 .map(|(ours, theirs)| ours.intersection(&theirs.labels)),
-            advertisement,
-            peer_restart: theirs
-                .restart
-                .filter(|_| advertisement == Advertisement::Unsolicited),
+            advertisement: self.discipline(theirs.advertisement)?,
+            peer_restart: theirs.restart,
             max_pdu_length: DEFAULT_MAX_PDU_LENGTH.min(theirs.max_pdu_length),
             end_of_lib_time: self.end_of_lib_time,
             peer_capabilities: theirs.capabilities,

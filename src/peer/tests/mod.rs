@@ -10,6 +10,7 @@ mod dual_stack;
 mod gtsm;
 mod limits;
 mod protection;
+mod restart;
 mod session;
 mod speaker;
 

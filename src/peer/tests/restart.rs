@@ -1,0 +1,251 @@
+//! Helping a peer that restarts gracefully (RFC 3478 3.3): whom, and for how long.
+
+use tokio::task::JoinHandle;
+
+use super::speaker::LINK_1;
+use super::*;
+use crate::lsp::ListBindings;
+use crate::net::NextHop;
+use crate::routing::{Route, RouteBatch};
+use crate::wire::{
+    AddressList, Advertisement, Attributes, FecElement, Label, Mapping, Prefix, RestartTimers,
+    Status,
+};
+
+fn fec() -> Prefix {
+    "198.51.100.0/24".parse().unwrap()
+}
+
+fn timers(reconnect: u64, recovery: u64) -> Option<RestartTimers> {
+    let [reconnect, recovery] = [reconnect, recovery].map(seconds);
+    Some(RestartTimers {
+        reconnect,
+        recovery,
+    })
+}
+
+/// The router, and a peer that is the FEC's next hop and has given a label for it.
+struct Scene {
+    router: Lsr,
+    shard: Addr<Shard>,
+    peer: Speaker,
+    hellos: JoinHandle<()>,
+    line: Option<Line>,
+}
+
+impl Scene {
+    async fn start(number: u8, settings: &str, restart: Option<RestartTimers>) -> Self {
+        let mut router = Lsr::without_shard(&format!("{settings}\n{ETH1}"));
+        let shard = actix::AsyncContext::address(&router.shard.as_ref().unwrap().0);
+        router.start_shard();
+        let next_hop = Arc::new(NextHop {
+            interface: "eth1".into(),
+            index: Some(1),
+            address: link_address(1, number),
+        });
+        shard.do_send(RouteBatch {
+            changes: [(fec(), Some(Arc::new(Route::Via([next_hop].into()))))].into(),
+            permit: Arc::new(tokio::sync::Semaphore::new(1))
+                .try_acquire_owned()
+                .unwrap(),
+        });
+        let peer = Speaker::new(&router, number);
+        let (hellos, line) = (peer.keep_saying_hello(LINK_1), None);
+        let mut scene = Self {
+            router,
+            shard,
+            peer,
+            hellos,
+            line,
+        };
+        scene.connect(restart).await;
+        scene.map().await;
+        assert_eq!(scene.standing().await, FRESH);
+        scene
+    }
+
+    fn number(&self) -> u8 {
+        self.peer.id.lsr.octets()[3]
+    }
+
+    async fn connect(&mut self, restart: Option<RestartTimers>) {
+        self.hellos.abort();
+        self.hellos = self.peer.keep_saying_hello(LINK_1);
+        self.peer.offer.restart = restart;
+        self.line = Some(self.peer.establish().await);
+    }
+
+    async fn send(&mut self, body: Body) {
+        self.line.as_mut().unwrap().send([body]).await;
+    }
+
+    async fn map(&mut self) {
+        let address = Ipv4Addr::new(10, 0, 1, self.number());
+        self.send(Body::Address(AddressList::V4(vec![address])))
+            .await;
+        self.send(Body::Mapping(Mapping {
+            fec: FecElement::from(fec()).into(),
+            label: Label::generic(30).unwrap(),
+            request_id: None,
+            attributes: Attributes::default(),
+        }))
+        .await;
+    }
+
+    fn die(&mut self) {
+        self.hellos.abort();
+        self.line = None;
+    }
+
+    /// The phase, and whether the label that is in use is stale, once the news has spread.
+    async fn standing(&self) -> (Option<Restart>, Option<bool>) {
+        sleep(Duration::from_millis(100)).await;
+        let views = self.shard.send(ListBindings(vec![fec()])).await.unwrap();
+        assert!(views[0].remote.len() <= 1);
+        let used = views[0].remote.iter().find(|remote| remote.in_use);
+        let phase = self.router.neighbor(self.number()).unwrap().restart;
+        (phase, used.map(|remote| remote.stale))
+    }
+
+    /// The label is kept in this phase for just so long.
+    async fn lasts(&self, phase: Restart, time: u64) {
+        sleep(seconds(time - 1)).await;
+        assert_eq!(self.standing().await, (Some(phase), Some(true)));
+        sleep(seconds(1)).await;
+        assert_eq!(self.standing().await, GONE);
+        assert_eq!(self.router.metric("lsrd_restarting_peers"), Some(0.));
+    }
+}
+
+const FRESH: (Option<Restart>, Option<bool>) = (None, Some(false));
+const GONE: (Option<Restart>, Option<bool>) = (None, None);
+const LIMITS: &str = "graceful-restart = { max-reconnect-time = '50s', max-recovery-time = '70s' }";
+
+#[test]
+fn labels_outlast_the_adjacency_for_the_lesser_reconnect_time() {
+    for (asked, granted) in [(40, 40), (4_000_000, 50)] {
+        simulate(async {
+            let mut scene = Scene::start(HIGHER, LIMITS, timers(asked, 0)).await;
+            scene.die();
+            scene.lasts(Restart::Reconnecting, granted).await;
+        });
+    }
+}
+
+#[test]
+fn after_its_return_they_last_for_the_lesser_recovery_time() {
+    for (number, asked, granted) in [(HIGHER, 5, 5), (LOWER, 60, 60), (HIGHER, 100, 70)] {
+        simulate(async {
+            let mut scene = Scene::start(number, LIMITS, timers(40, 0)).await;
+            scene.die();
+            scene.connect(timers(40, asked)).await;
+            scene.lasts(Restart::Recovering, granted).await;
+        });
+    }
+}
+
+#[test]
+fn a_label_that_is_given_again_outlasts_the_recovery() {
+    simulate(async {
+        let mut scene = Scene::start(HIGHER, "", timers(40, 0)).await;
+        scene.die();
+        sleep(seconds(30)).await;
+        scene.connect(timers(40, 20)).await;
+        scene.map().await;
+        assert_eq!(
+            scene.standing().await,
+            (Some(Restart::Recovering), Some(false))
+        );
+        sleep(seconds(20)).await;
+        assert_eq!(scene.standing().await, FRESH);
+    });
+}
+
+#[test]
+fn a_peer_that_asks_for_no_help_gets_none() {
+    for restart in [None, timers(0, 0), timers(0, 60)] {
+        simulate(async {
+            let mut scene = Scene::start(HIGHER, "", restart).await;
+            scene.die();
+            assert_eq!(scene.standing().await, GONE);
+        });
+    }
+}
+
+#[test]
+fn a_peer_that_returns_with_nothing_preserved_loses_its_labels_at_once() {
+    use Advertisement::*;
+    let returns = [
+        (None, Unsolicited),
+        (timers(40, 0), Unsolicited),
+        (timers(40, 40), OnDemand),
+    ];
+    for (restart, advertisement) in returns {
+        simulate(async {
+            let settings = "labels.advertisement = 'on-demand'";
+            let mut scene = Scene::start(HIGHER, settings, timers(40, 0)).await;
+            scene.die();
+            scene.peer.offer.advertisement = advertisement;
+            scene.connect(restart).await;
+            assert_eq!(scene.standing().await, GONE);
+        });
+    }
+}
+
+#[test]
+fn it_may_return_before_we_know_that_it_was_gone() {
+    simulate(async {
+        let mut scene = Scene::start(HIGHER, "", timers(40, 0)).await;
+        (scene.router.fabric).forget(&scene.peer.host, &scene.router.host);
+        scene.die();
+        assert_eq!(scene.standing().await, FRESH);
+        scene.connect(timers(40, 20)).await;
+        scene.lasts(Restart::Recovering, 20).await;
+    });
+}
+
+#[test]
+fn a_peer_that_keeps_failing_cannot_keep_a_label_for_ever() {
+    simulate(async {
+        let mut scene = Scene::start(HIGHER, "", timers(40, 0)).await;
+        for stale in [Some(true), Some(true), None] {
+            scene.die();
+            scene.connect(timers(40, 40)).await;
+            assert_eq!(scene.standing().await, (Some(Restart::Recovering), stale));
+        }
+    });
+}
+
+#[test]
+fn its_shutdown_may_be_a_restart_but_its_protocol_error_is_not() {
+    let shutdown = Body::Notification(Status::new(StatusCode::SHUTDOWN).into());
+    let again = Body::Initialization(Box::new(crate::wire::Initialization::new(ldp_id(US), 180)));
+    for (last, standing) in [
+        (shutdown, (Some(Restart::Reconnecting), Some(true))),
+        (again, GONE),
+    ] {
+        simulate(async {
+            let mut scene = Scene::start(HIGHER, "", timers(40, 0)).await;
+            scene.send(last).await;
+            assert_eq!(scene.standing().await, standing);
+        });
+    }
+}
+
+#[test]
+fn the_operator_can_end_the_help() {
+    simulate(async {
+        let mut scene = Scene::start(HIGHER, "", timers(100, 0)).await;
+        scene.die();
+        sleep(seconds(30)).await;
+        assert!(
+            scene
+                .router
+                .discovery
+                .send(Clear(lsr(HIGHER)))
+                .await
+                .unwrap()
+        );
+        assert_eq!(scene.standing().await, GONE);
+    });
+}

@@ -1,0 +1,133 @@
+//! Graceful restart in a row of four routers, with a FEC behind the last.
+
+use std::time::Duration;
+
+use tokio::time::sleep;
+
+use super::conversations::{A, B, C, routed};
+use super::explanations::expect;
+use super::network::{Network, all};
+use super::plan::{Plan, RESTART_TIME, fec, router_id};
+use super::restarts::Death;
+use super::simulate;
+use crate::wire::{Label, Prefix};
+
+const D: usize = 3;
+const SECOND: Duration = Duration::from_secs(1);
+
+async fn row(settings: &str, preserving: &[usize]) -> Network {
+    let mut plan = Plan::row(4, settings);
+    for &router in preserving {
+        plan.routers[router].preserves = true;
+    }
+    let network = routed(plan, D).await;
+    network.settle().await;
+    network
+}
+
+impl Network {
+    /// The label that the router holds from its right-hand neighbor.
+    async fn label_at(&self, router: usize, fec: Prefix) -> Option<Label> {
+        let bindings = all(self.nodes[router].handle.bindings(Some(fec))).await;
+        let mut remote = bindings.iter().flat_map(|binding| &binding.remote);
+        Some(
+            remote
+                .find(|it| it.peer.lsr == router_id(router + 1))?
+                .label,
+        )
+    }
+}
+
+#[test]
+fn two_neighbors_restart_together_and_no_entry_changes() {
+    for settings in [
+        "",
+        "control = 'ordered'\nretention = 'conservative'\nloop-detection = true",
+    ] {
+        for death in [Death::Stopped, Death::Killed, Death::Vanished] {
+            simulate(async {
+                let mut network = row(settings, &[B, C]).await;
+                // Three that impose a label, and two that switch one.
+                assert_eq!(network.guard_lsps(), 5);
+                network.end(B, death).await;
+                network.end(C, death).await;
+                sleep(18 * SECOND).await;
+                network.revive(B).await;
+                sleep(10 * SECOND).await;
+                network.revive(C).await;
+                network.outlast_restarts().await;
+                network.check_guarded_lsps();
+                network.check_settled().await;
+            });
+        }
+    }
+}
+
+#[test]
+fn a_session_with_a_mere_helper_is_lost_and_our_label_still_leads_on() {
+    simulate(async {
+        let network = row("control = 'ordered'", &[B]).await;
+        network.guard_lsps();
+        let [a, b] = [A, B].map(|router| &network.nodes[router].host);
+        network.fabric.cut(a, b);
+        network.reset(0);
+        sleep(18 * SECOND).await;
+        network.fabric.mend(a, b);
+        network.outlast_restarts().await;
+        network.check_guarded_lsps();
+        network.check_settled().await;
+    });
+}
+
+#[test]
+fn an_lsp_through_a_restarting_peer_is_up_until_the_peer_is_overdue() {
+    simulate(async {
+        let mut network = row("", &[B]).await;
+        network.end(B, Death::Killed).await;
+        sleep(RESTART_TIME - SECOND).await;
+        let (ingress, target) = (&network.nodes[A].handle, fec(1).to_string());
+        let told = expect(ingress, &target, "up", "the peer restarts gracefully").await;
+        assert!(serde_json::json!(told).to_string().contains(", stale"));
+        sleep(2 * SECOND).await;
+        assert_eq!(all(ingress.switch(None)).await, []);
+    });
+}
+
+#[test]
+fn a_router_that_leaves_for_good_takes_its_labels_back() {
+    simulate(async {
+        let mut network = row("", &[B]).await;
+        assert_ne!(network.label_at(A, fec(1)).await, None);
+        network.end(B, Death::Flushed).await;
+        sleep(SECOND).await;
+        assert_eq!(network.label_at(A, fec(1)).await, None);
+    });
+}
+
+#[test]
+fn a_label_is_not_reused_while_a_neighbor_could_restart_with_it() {
+    for (preserving, wait) in [
+        (&[][..], Duration::ZERO),
+        (&[A], 2 * RESTART_TIME),
+        (&[B], 2 * RESTART_TIME),
+    ] {
+        simulate(async {
+            let mut plan = Plan::row(3, "");
+            plan.routers[B].settings =
+                "range = [16, 16]\n[policy]\nallocate = ['192.0.2.0/24 le 32']".into();
+            for &router in preserving {
+                plan.routers[router].preserves = true;
+            }
+            let mut network = routed(plan, C).await;
+            network.settle().await;
+            network.plan.fecs = [(fec(2), C)].into();
+            network.route_all().await;
+            if !wait.is_zero() {
+                sleep(wait - SECOND).await;
+                assert_eq!(network.label_at(A, fec(2)).await, None);
+            }
+            sleep(2 * SECOND).await;
+            assert_eq!(network.label_at(A, fec(2)).await, Label::generic(16));
+        });
+    }
+}
