@@ -29,6 +29,8 @@ mod lsp;
 
 mod peer;
 
+mod echo;
+
 mod router;
 
 mod explain;

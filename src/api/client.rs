@@ -22,6 +22,7 @@ use super::problem::Problem;
 use super::routes::Topic;
 use super::static_routes;
 use crate::config::Gateway;
+use crate::echo::{PingPlan, TracePlan};
 use crate::router::Reloaded;
 use crate::wire::{Lsr, Prefix};
 
@@ -119,6 +120,19 @@ impl Answer {
         let end = async { UnixStream::connect(socket).await?.read_u8().await };
         _ = wait(&runtime, end);
         Ok(())
+    }
+
+    pub fn ping(socket: &Path, plan: PingPlan) -> Result<Self, ClientError> {
+        Self::post(socket, super::echo::PING_PATH, plan)
+    }
+
+    pub fn trace(socket: &Path, plan: TracePlan) -> Result<Self, ClientError> {
+        Self::post(socket, super::echo::TRACE_PATH, plan)
+    }
+
+    fn post(socket: &Path, path: &str, query: impl Serialize) -> Result<Self, ClientError> {
+        let query = serde_urlencoded::to_string(query).expect("queries are flat");
+        Self::ask(socket, Method::POST, &format!("{path}?{query}"))
     }
 
     fn ask(socket: &Path, method: Method, target: &str) -> Result<Self, ClientError> {

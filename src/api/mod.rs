@@ -3,6 +3,7 @@
 mod bindings;
 mod client;
 mod clients;
+mod echo;
 mod explain;
 mod lists;
 mod openapi;

@@ -7,10 +7,12 @@ use schemars::{JsonSchema, SchemaGenerator};
 use serde_json::{Map, Value, json};
 
 use super::bindings::BindingQuery;
+use super::echo::{PING_PATH, TRACE_PATH};
 use super::explain::{Named, NeighborDetail, Question};
 use super::problem::Problem;
 use super::routes::{EventQuery, Lsp, Selection, Topic, WATCH_PATH};
 use super::{reload, static_routes, stop};
+use crate::echo::{PingPlan, Report, TracePlan};
 use crate::events::Event;
 use crate::explain::Explanation;
 use crate::lsp::{BindingView, RegistryView};
@@ -61,6 +63,10 @@ fn operations() -> Vec<Operation> {
             .query::<reload::Manner>().json::<Reloaded>(),
         post(stop::PATH, "stop", "Stop the daemon; with flush, leave no entries and no state behind")
             .query::<stop::Manner>(),
+        post(PING_PATH, "ping", "Send echo requests down an LSP; what becomes of each, one to a line")
+            .query::<PingPlan>().lines::<Report>(),
+        post(TRACE_PATH, "traceroute", "Ask each hop of an LSP; their answers, one to a line")
+            .query::<TracePlan>().lines::<Report>(),
         get(PATH, "getDescription", "This description").json::<Object>(),
         get("/metrics", "getMetrics", "Metrics in Prometheus's format").text(),
         get("/healthz", "getHealth", "Whether the actors answer").text(),

@@ -5,12 +5,13 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, NoContent, Response};
-use axum::routing::{get, put};
+use axum::routing::{get, post, put};
 use futures_util::stream::{self, StreamExt};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::bindings::bindings;
+use super::echo;
 use super::explain::{explain, neighbor};
 use super::lists::{array, lines, whole};
 use super::openapi;
@@ -104,15 +105,14 @@ pub fn control() -> Router<Handle> {
             put(static_routes::add).delete(static_routes::remove),
         )
         .route(Topic::Events.path(), get(events))
-        .route(super::stop::PATH, axum::routing::post(super::stop::stop))
+        .route(super::stop::PATH, post(super::stop::stop))
+        .route(echo::PING_PATH, post(echo::ping))
+        .route(echo::TRACE_PATH, post(echo::trace))
         .route(
             Topic::Neighbors.path(),
             axum::routing::delete(super::reload::clear),
         )
-        .route(
-            super::reload::PATH,
-            axum::routing::post(super::reload::reload),
-        )
+        .route(super::reload::PATH, post(super::reload::reload))
 }
 
 /// All that changes nothing, and so may be served with the web page. Following a FEC's events

@@ -7,6 +7,7 @@ mod events;
 mod explain;
 mod lab;
 mod neighbor;
+mod ping;
 mod route;
 mod run;
 mod show;
@@ -22,6 +23,7 @@ use clap::{Parser, Subcommand};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
 use crate::config::{Config, ConfigError};
+use crate::echo::{PingPlan, TracePlan};
 use crate::telemetry::logging;
 use crate::{api, router};
 
@@ -61,6 +63,10 @@ enum Command {
     Show(show::Arguments),
     /// Say why an LSP or a session is, or is not, up
     Explain(explain::Arguments),
+    /// Test an LSP, by sending echo requests down it to its egress
+    Ping(ping::Arguments<PingPlan>),
+    /// Ask each router along an LSP what it does with the label
+    Traceroute(ping::Arguments<TracePlan>),
     /// Start or end an LSP at a running daemon
     #[command(subcommand)]
     Lsp(change::Lsp),
@@ -148,6 +154,8 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
         Command::Lab(arguments) => lab::lab(arguments),
         Command::Show(arguments) => show::show(arguments, socket),
         Command::Explain(arguments) => explain::explain(arguments, socket),
+        Command::Ping(arguments) => ping::ping(arguments, socket),
+        Command::Traceroute(arguments) => ping::trace(arguments, socket),
         Command::Lsp(change) => change::lsp(change, socket),
         Command::Route(change) => route::route(change, socket),
         Command::Reload(manner) => change::reload(manner, socket),

@@ -24,7 +24,7 @@ impl Config {
                 transport_address "transport-address", transport_address_v6 "transport-address-v6",
                 families "address-families", policy "policy", timers "timers",
                 discovery "discovery", interfaces "interface", targets "target",
-                neighbors "neighbor", lsps "lsp", routes "route"
+                neighbors "neighbor", lsps "lsp", routes "route", ping "ping"
             ],
             needing_restart: [
                 router_id "router-id", port "port", routing "routing", switch "switch",

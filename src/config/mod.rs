@@ -17,6 +17,7 @@ mod interface;
 mod labels;
 mod limits;
 mod neighbor;
+mod ping;
 mod policy;
 mod restart;
 mod routing;
@@ -40,6 +41,7 @@ pub use self::interface::Interface;
 pub use self::labels::{Control, Egress, Labels, Merge, Repair, Retention};
 pub use self::limits::{Limit, Limits};
 pub use self::neighbor::{Neighbor, Password};
+pub use self::ping::Ping;
 pub use self::policy::Policy;
 pub use self::restart::GracefulRestart;
 pub use self::routing::{Route, Routing, Source};
@@ -65,6 +67,7 @@ pub struct Config {
     pub timers: Timers,
     pub discovery: Discovery,
     pub limits: Limits,
+    pub ping: Ping,
     pub interfaces: Vec<Interface>,
     pub targets: Vec<Target>,
     pub neighbors: Vec<Neighbor>,
@@ -108,11 +111,11 @@ impl Config {
     fn read(root: &Field) -> Result<Self> {
         let [
             id, transport_address, port, labels, policy, timers, discovery,
-            interfaces, targets, neighbors, lsps, routing, routes,
+            interfaces, targets, neighbors, lsps, routing, routes, ping,
             switch, control, metrics, web, runtime, limits, address_v6, families, graceful_restart,
         ] = root.fields([
             "router-id", "transport-address", "port", "labels", "policy", "timers", "discovery",
-            "interface", "target", "neighbor", "lsp", "routing", "route",
+            "interface", "target", "neighbor", "lsp", "routing", "route", "ping",
             "switch", "control", "metrics", "web", "runtime", "limits",
             "transport-address-v6", "address-families", "graceful-restart",
         ])?;
@@ -150,6 +153,7 @@ impl Config {
             graceful_restart: GracefulRestart::read(&graceful_restart, switch.driver)?,
             control: ControlSocket::read(&control)?,
             metrics: Exporter::read(&metrics)?,
+            ping: Ping::read(&ping)?,
             web: Web::read(&web)?,
             runtime: Runtime::read(&runtime)?,
             router_id, transport_address, port, labels, timers, limits, interfaces, routing, switch,

@@ -2,6 +2,7 @@
 //! on a defect, and its `seeds` are inputs to start from.
 
 pub mod config;
+pub mod echo;
 pub mod filter;
 pub mod lab;
 pub mod pdu;

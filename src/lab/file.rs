@@ -23,14 +23,14 @@ const MAX_NAME: usize = 32;
 
 // In each list the lab's own keys come first. The rest go to the daemon as they are.
 #[rustfmt::skip]
-const TOP_KEYS: [&str; 8] = [
+const TOP_KEYS: [&str; 9] = [
     "router", "link", "step", "settle-timeout",
-    "labels", "policy", "timers", "discovery",
+    "labels", "policy", "timers", "discovery", "ping",
 ];
 #[rustfmt::skip]
-const ROUTER_KEYS: [&str; 9] = [
+const ROUTER_KEYS: [&str; 10] = [
     "name", "prefixes",
-    "router-id", "labels", "policy", "timers", "discovery", "neighbor", "lsp",
+    "router-id", "labels", "policy", "timers", "discovery", "ping", "neighbor", "lsp",
 ];
 #[rustfmt::skip]
 const LINK_KEYS: [&str; 7] = [

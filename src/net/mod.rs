@@ -22,7 +22,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 
 pub use error::Error;
 pub use interface::{Interface, NextHop};
-pub use system::System;
+pub use system::{EtherType, FrameSocket, RequestSocket, System};
 
 use crate::wire::Family;
 
@@ -38,6 +38,9 @@ pub trait Network: Send + Sync {
 
     /// One end of a `udp` virtual link.
     fn bind_data(&self, local: SocketAddr) -> Result<Box<dyn DataSocket>, Error>;
+
+    /// For echo replies (RFC 8029). With port 0, the host chooses one, and must have the address.
+    fn bind_echo(&self, local: SocketAddr) -> io::Result<Box<dyn EchoSocket>>;
 
     fn listen(&self, local: SocketAddr) -> Result<Box<dyn Listener>, Error>;
 
@@ -95,6 +98,28 @@ pub trait DataSocket: Send {
         task: &mut Context<'_>,
         buffer: &mut [u8],
     ) -> Poll<io::Result<(usize, IpAddr)>>;
+}
+
+/// A UDP socket for echo replies.
+pub trait EchoSocket: Send {
+    fn local(&self) -> SocketAddr;
+
+    /// Never waits: a reply that cannot leave now is an error.
+    fn send(&mut self, message: &[u8], remote: SocketAddr, marking: Marking) -> io::Result<()>;
+
+    /// The next datagram's length and source.
+    fn poll_receive(
+        &mut self,
+        task: &mut Context<'_>,
+        buffer: &mut [u8],
+    ) -> Poll<io::Result<(usize, IpAddr)>>;
+}
+
+/// What a request asks of its reply's IP header.
+#[derive(Clone, Copy, Debug)]
+pub struct Marking {
+    pub tos: Option<u8>,
+    pub router_alert: bool,
 }
 
 /// Where a Hello goes.

@@ -1,4 +1,4 @@
-//! The two calls on sockets that no crate makes safe, and so the only unsafe code in lsrd.
+//! The few calls on sockets that no crate makes safe, and so the only unsafe code in lsrd.
 
 #![allow(unsafe_code)]
 
@@ -10,6 +10,8 @@ use std::sync::Arc;
 use socket2::{SockAddr, SockAddrStorage, Socket};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
+
+use crate::wire::Family;
 
 /// `struct tcp_md5sig` of `linux/tcp.h`.
 #[repr(C)]
@@ -56,6 +58,37 @@ pub fn set_md5_key(socket: &Socket, peer: IpAddr, key: Option<&[u8]>) -> io::Res
         0 => Ok(()),
         _ => Err(io::Error::last_os_error()),
     }
+}
+
+/// Sets the IPv4 options, or the IPv6 Hop-by-Hop header, of all that `socket` sends from now on.
+pub fn set_ip_options(socket: &Socket, family: Family, options: &[u8]) -> io::Result<()> {
+    let (level, name) = match family {
+        Family::Ipv4 => (libc::IPPROTO_IP, libc::IP_OPTIONS),
+        Family::Ipv6 => (libc::IPPROTO_IPV6, libc::IPV6_HOPOPTS),
+    };
+    let (start, length) = (options.as_ptr().cast(), options.len() as libc::socklen_t);
+    // SAFETY: the descriptor is open, and the pointer and length describe `options`, which the
+    // kernel only reads.
+    match unsafe { libc::setsockopt(socket.as_raw_fd(), level, name, start, length) } {
+        0 => Ok(()),
+        _ => Err(io::Error::last_os_error()),
+    }
+}
+
+/// The address of a packet socket: a type of frame, a device or 0 for all, and a neighbor on it.
+pub fn link_address(protocol: u16, device: u32, neighbor: &[u8]) -> io::Result<SockAddr> {
+    let mut storage = SockAddrStorage::zeroed();
+    // SAFETY: `sockaddr_ll` is one of the platform's socket addresses, and valid as zeros.
+    let link = unsafe { storage.view_as::<libc::sockaddr_ll>() };
+    link.sll_family = libc::AF_PACKET as u16;
+    link.sll_protocol = protocol.to_be();
+    link.sll_ifindex = device.cast_signed();
+    link.sll_halen = neighbor.len() as u8;
+    let room = link.sll_addr.get_mut(..neighbor.len());
+    room.ok_or(io::ErrorKind::Unsupported)?
+        .copy_from_slice(neighbor);
+    // SAFETY: the storage holds an address of this family and this length.
+    Ok(unsafe { SockAddr::new(storage, size_of::<libc::sockaddr_ll>() as libc::socklen_t) })
 }
 
 /// Has the current runtime tell when `socket` can be read.

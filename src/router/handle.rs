@@ -12,6 +12,7 @@ use tokio::task::spawn_blocking;
 
 use super::{Router, Stop};
 use crate::config::{Config, Gateway};
+use crate::echo::{Prober, Responder};
 use crate::events::Events;
 use crate::lsp::{
     BindingView, IsIdle, ListBindings, ListFecs, ListRegistries, RegistryView, Shard, Want,
@@ -61,6 +62,8 @@ pub struct Handle {
     pub(super) routing: Addr<Routing>,
     pub(super) discovery: Addr<Discovery>,
     pub(super) shards: Arc<[Addr<Shard>]>,
+    pub(super) responder: Addr<Responder>,
+    pub(super) prober: Prober,
     /// Only with the software driver.
     pub(super) forwarder: Option<Addr<Forwarder>>,
     pub(super) failed: watch::Receiver<Option<String>>,
@@ -73,6 +76,10 @@ impl Handle {
 
     pub fn metrics(&self) -> &Metrics {
         &self.metrics
+    }
+
+    pub fn prober(&self) -> &Prober {
+        &self.prober
     }
 
     pub fn events(&self) -> &Events {

@@ -21,6 +21,7 @@ use self::children::{Children, Exited, Mailbox};
 pub use self::handle::{Error, Handle, Pages};
 pub use self::reload::{ReloadError, Reloaded};
 use crate::config::{self, Config, Limit};
+use crate::echo::{Prober, Responder, Tables};
 use crate::lsp::{Observer, Setting, Shard, Shards};
 use crate::net::{self, Network};
 use crate::peer::{self, Directory, Discovery};
@@ -79,6 +80,7 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
     let switch = Mailbox::<Switch>::new();
     let routing = Mailbox::<Routing>::new();
     let discovery = Mailbox::<Discovery>::new();
+    let responder = Mailbox::<Responder>::new();
     let shards: Vec<Mailbox<Shard>> = (0..count).map(|_| Mailbox::new()).collect();
     let (failure, failed) = watch::channel(None);
     let mut handle = Handle {
@@ -91,6 +93,8 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
         routing: routing.address(),
         discovery: discovery.address(),
         shards: shards.iter().map(Mailbox::address).collect(),
+        responder: responder.address(),
+        prober: Prober::new(options.network.clone(), switch.address()),
         forwarder: None,
         failed,
     };
@@ -119,7 +123,10 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
             .iter()
             .map(|shard| shard.clone().recipient())
             .collect(),
-        vec![discovery.address().recipient()],
+        vec![
+            discovery.address().recipient(),
+            responder.address().recipient(),
+        ],
     )?;
     let port = Shards::new(
         &handle.shards,
@@ -127,6 +134,15 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
         fec_count.clone(),
         &metrics,
     );
+    let tables = Tables {
+        shards: handle.shards.clone(),
+        switch: handle.switch.clone(),
+    };
+    let (network, tap) = (
+        options.network.clone(),
+        forwarder.as_mut().map(Forwarder::tap),
+    );
+    let responder_actor = Responder::new(config.clone(), network, tables, tap, &metrics);
     let mut discovery_actor = Discovery::new(
         config.clone(),
         options.network,
@@ -150,6 +166,7 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
             false => kernel.clone(),
         };
         handle.forwarder = Some(mailbox.address());
+        handle.prober.forwarder = Some(mailbox.address());
         children.start("forwarder", &arbiter, mailbox, || forwarder);
     }
     children.supervise("routing", &kernel, routing, routing_actor, &metrics);
@@ -174,6 +191,8 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
     // Sessions have a thread to themselves, so that no burst of work delays a KeepAlive.
     let sessions = children.arbiter();
     children.supervise("discovery", &sessions, discovery, discovery_actor, &metrics);
+    // On this thread a flood of echo requests delays neither sessions nor labels.
+    children.supervise("responder", &None, responder, responder_actor, &metrics);
 
     router.run(Router {
         children,

@@ -137,6 +137,7 @@ impl Handle {
         for shard in &*self.shards {
             shard.send(reconfigure()).await?;
         }
+        self.responder.send(reconfigure()).await?;
         self.routing.send(reconfigure()).await?;
         if old.families != config.families {
             // Or End-of-LIB would go out before the new family's labels.

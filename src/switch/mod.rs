@@ -31,7 +31,9 @@ pub use self::entry::{Entry, EntryView, Forwarding, LocalLabel, Out, OutView, St
 pub use self::labels::{Allocator, LabelSpaces};
 pub use self::quarantine::LengthenQuarantine;
 use self::quarantine::Quarantine;
-pub use self::software::{Delivery, Forwarder, Inject, Listen, Reason, SetCarrier, Software};
+pub use self::software::{
+    Delivery, Forwarder, Impose, Inject, Listen, Reason, SetCarrier, Software, Tap,
+};
 #[cfg(any(test, fuzzing))]
 pub use self::software::{Plane, Ports};
 pub use self::table::VcTable;

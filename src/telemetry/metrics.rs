@@ -63,6 +63,9 @@ families! {
         "Failed writes of the state file, after which the next start is cold.";
     PACKETS_DROPPED: Counter "lsrd_packets_dropped_total" ["reason"]
         "Packets, frames or stray cells that the software driver dropped.";
+    ECHO_ANSWERED: Counter "lsrd_echo_requests_answered_total" [] "LSP pings that were answered.";
+    ECHO_DROPPED: Counter "lsrd_echo_requests_dropped_total" ["reason"]
+        "LSP pings that were not answered.";
     QUEUE_DEPTH: Gauge "lsrd_queue_depth" ["actor"]
         "Messages or switch operations that wait for actors of this kind.";
     ACTOR_RESTARTS: Counter "lsrd_actor_restarts_total" ["actor"]

@@ -63,6 +63,7 @@ pub(super) const DLCI_MASK: u32 = (1 << LEN_SHIFT) - 1;
 impl Label {
     // RFC 3032 2.1.
     pub const IPV4_EXPLICIT_NULL: Self = Self::new(LabelKind::Generic, 0);
+    pub const ROUTER_ALERT: Self = Self::new(LabelKind::Generic, 1);
     pub const IPV6_EXPLICIT_NULL: Self = Self::new(LabelKind::Generic, 2);
     pub const IMPLICIT_NULL: Self = Self::new(LabelKind::Generic, 3);
 

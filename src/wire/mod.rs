@@ -11,6 +11,7 @@ mod address;
 mod attributes;
 mod capability;
 mod distribution;
+pub mod echo;
 mod error;
 mod family;
 mod fec;

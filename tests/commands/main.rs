@@ -10,6 +10,7 @@ mod misbehaviour;
 mod monitoring;
 mod openapi;
 mod overload;
+mod ping;
 mod reload;
 mod restarting_peer;
 mod route;

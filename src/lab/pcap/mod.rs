@@ -22,6 +22,7 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use self::file::{Capture, Medium};
 use crate::config::Config;
 use crate::net::{self, Arrival, DataSocket, HelloSocket, Listener, Network, Stream, System};
+use crate::net::{EchoSocket, Marking};
 use crate::wire::{LabelKind, LabelSet};
 
 const LDP_PORT: u16 = 646;
@@ -70,9 +71,9 @@ impl Recorder {
             .unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn datagram(&self, ends: [IpAddr; 2], port: u16, payload: &[u8]) {
+    fn datagram(&self, ends: [IpAddr; 2], [from, to]: [u16; 2], payload: &[u8]) {
         let mut packet = Vec::new();
-        if ip(ends).udp(port, port).write(&mut packet, payload).is_ok() {
+        if ip(ends).udp(from, to).write(&mut packet, payload).is_ok() {
             self.capture().packet(Medium::Ip, &packet);
         }
     }
@@ -97,6 +98,14 @@ impl Network for Recorder {
     fn bind_data(&self, local: SocketAddr) -> Result<Box<dyn DataSocket>, net::Error> {
         Ok(Box::new(Tapped(
             System.bind_data(local)?,
+            self.clone(),
+            local,
+        )))
+    }
+
+    fn bind_echo(&self, local: SocketAddr) -> io::Result<Box<dyn EchoSocket>> {
+        Ok(Box::new(Tapped(
+            System.bind_echo(local)?,
             self.clone(),
             local,
         )))
@@ -157,7 +166,8 @@ impl HelloSocket for Tapped<dyn HelloSocket> {
             destination,
         } = path
         {
-            self.1.datagram([source, destination], LDP_PORT, datagram);
+            self.1
+                .datagram([source, destination], [LDP_PORT; 2], datagram);
         }
         Ok(())
     }
@@ -178,8 +188,33 @@ impl DataSocket for Tapped<dyn DataSocket> {
         match recorder.0.links.get(local) {
             Some(LabelKind::Atm) => recorder.capture().cell(*local, datagram),
             Some(LabelKind::FrameRelay) => recorder.capture().packet(Medium::FrameRelay, datagram),
-            _ => recorder.datagram([local.ip(), remote.ip()], MPLS_PORT, datagram),
+            _ => recorder.datagram([local.ip(), remote.ip()], [MPLS_PORT; 2], datagram),
         }
+        Ok(())
+    }
+
+    fn poll_receive(
+        &mut self,
+        task: &mut Context<'_>,
+        buffer: &mut [u8],
+    ) -> Poll<io::Result<(usize, IpAddr)>> {
+        self.0.poll_receive(task, buffer)
+    }
+}
+
+impl EchoSocket for Tapped<dyn EchoSocket> {
+    fn local(&self) -> SocketAddr {
+        self.0.local()
+    }
+
+    fn send(&mut self, message: &[u8], remote: SocketAddr, marking: Marking) -> io::Result<()> {
+        let Self(socket, recorder, local) = self;
+        socket.send(message, remote, marking)?;
+        recorder.datagram(
+            [local.ip(), remote.ip()],
+            [local.port(), remote.port()],
+            message,
+        );
         Ok(())
     }
 

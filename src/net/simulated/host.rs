@@ -119,6 +119,11 @@ impl Network for Host {
         Ok(Box::new(Data(self.bind(local)?, local.ip())))
     }
 
+    /// LSP ping is tested on real sockets.
+    fn bind_echo(&self, _: SocketAddr) -> io::Result<Box<dyn crate::net::EchoSocket>> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
     fn listen(&self, local: SocketAddr) -> Result<Box<dyn Listener>, Error> {
         let mut state = self.fabric.state();
         if state.listeners.contains_key(&(self.id, local)) {

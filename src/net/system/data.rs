@@ -1,14 +1,12 @@
 //! The socket at one end of a `udp` virtual link.
 
-use std::io::{self, IoSliceMut};
+use std::io;
 use std::net::{IpAddr, SocketAddr};
-use std::os::fd::AsRawFd;
 use std::task::{Context, Poll};
 
-use nix::sys::socket::{MsgFlags, SockaddrStorage, recvmsg};
 use socket2::{Domain, Socket, Type};
 
-use super::{Watched, bind_freely, host_of};
+use super::{Watched, bind_freely};
 use crate::net::DataSocket;
 
 /// A frame's cells come in one burst. The host may allow less.
@@ -36,11 +34,6 @@ impl DataSocket for Data {
         task: &mut Context<'_>,
         buffer: &mut [u8],
     ) -> Poll<io::Result<(usize, IpAddr)>> {
-        self.0.poll_read(task, |socket| {
-            let (socket, parts) = (socket.as_raw_fd(), &mut [IoSliceMut::new(buffer)]);
-            let message = recvmsg::<SockaddrStorage>(socket, parts, None, MsgFlags::empty())?;
-            let source = message.address.and_then(host_of);
-            Ok((message.bytes, source.ok_or(io::ErrorKind::InvalidData)?))
-        })
+        self.0.poll_datagram(task, buffer)
     }
 }

@@ -27,6 +27,7 @@ use self::channel::{Channel, Failure};
 use self::imposition::{Held, Imposition};
 use self::notices::{Notice, Notices};
 use self::owners::Owners;
+pub use self::request::PROTOCOL;
 use self::request::{Place, Request, Rule};
 use self::restart::Cold;
 pub use self::restart::flush;

@@ -11,6 +11,7 @@ use tokio::sync::mpsc;
 use tokio::time::Instant;
 
 use super::plane::Ports;
+use super::tap::{Intercepted, Tap};
 use super::{Delivery, Reason, SharedPlane};
 use crate::config::Config;
 use crate::net::{self, DataSocket, Network};
@@ -18,17 +19,30 @@ use crate::reload::{Prepare, Reconfigure};
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::PACKETS_DROPPED;
 use crate::turn::{Alarm, TakesTurns, Turns};
-use crate::wire::Prefix;
+use crate::wire::echo::{Datagram, StackEntry};
+use crate::wire::{Label, Prefix};
 
 /// How many datagrams of one link are handled in one turn.
 const BURST: usize = 256;
 /// How many deliveries may wait for a listener. It misses the next.
 const BACKLOG: usize = 1024;
+/// Likewise, echo requests for the responder.
+const ECHO_BACKLOG: usize = 128;
 
 /// Sends an IP packet down the LSP of a FEC, whatever its destination.
 #[derive(Message)]
 #[rtype(result = "Result<(), Reason>")]
 pub struct Inject(pub Prefix, pub Vec<u8>);
+
+/// Sends an IP packet by one virtual link, with just this label and TTL.
+#[derive(Message)]
+#[rtype(result = "Result<(), Reason>")]
+pub struct Impose {
+    pub interface: Arc<str>,
+    pub label: Label,
+    pub ttl: u8,
+    pub packet: Vec<u8>,
+}
 
 /// Asks for the packets that end or expire here from now on.
 #[derive(Message)]
@@ -58,6 +72,7 @@ pub struct Forwarder {
 struct Sockets {
     links: Vec<Link>,
     listeners: Vec<mpsc::Sender<Delivery>>,
+    responder: Option<mpsc::Sender<Intercepted>>,
 }
 
 struct Link {
@@ -93,6 +108,13 @@ impl Forwarder {
 
     pub fn has_links(&self) -> bool {
         !self.sockets.links.is_empty()
+    }
+
+    pub fn tap(&mut self) -> Tap {
+        let (responder, requests) = mpsc::channel(ECHO_BACKLOG);
+        self.sockets.responder = Some(responder);
+        let plane = self.plane.clone();
+        Tap { plane, requests }
     }
 
     fn prepare(&mut self, config: &Config) -> Result<(), net::Error> {
@@ -175,6 +197,20 @@ impl Ports for Sockets {
             listener.try_send(delivery.clone()).ok();
         }
     }
+
+    fn intercept(&mut self, link: usize, label: Label, stack: &[u8]) {
+        if let Some((_, packet)) = StackEntry::split(stack)
+            && Datagram::decode(packet).is_some()
+            && let Some(Ok(room)) = self.responder.as_ref().map(mpsc::Sender::try_reserve)
+        {
+            let (interface, stack) = (self.links[link].name.clone(), stack.to_vec());
+            room.send(Intercepted {
+                interface,
+                label,
+                stack,
+            });
+        }
+    }
 }
 
 impl TakesTurns for Forwarder {
@@ -206,6 +242,16 @@ impl Handler<Inject> for Forwarder {
 
     fn handle(&mut self, Inject(fec, packet): Inject, _: &mut Context<Self>) -> Self::Result {
         let outcome = self.plane.lock().inject(fec, &packet, &mut self.sockets);
+        self.note(outcome);
+        outcome
+    }
+}
+
+impl Handler<Impose> for Forwarder {
+    type Result = Result<(), Reason>;
+
+    fn handle(&mut self, impose: Impose, _: &mut Context<Self>) -> Self::Result {
+        let outcome = self.plane.lock().impose(&impose, &mut self.sockets);
         self.note(outcome);
         outcome
     }

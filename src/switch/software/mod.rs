@@ -11,6 +11,7 @@ mod plane;
 #[cfg(test)]
 mod reload_tests;
 mod stack;
+mod tap;
 #[cfg(test)]
 mod tests;
 
@@ -20,10 +21,11 @@ use std::task::{Context, Poll};
 use tokio::sync::mpsc;
 use tracing::warn;
 
-pub use self::forwarder::{Forwarder, Inject, Listen, SetCarrier};
+pub use self::forwarder::{Forwarder, Impose, Inject, Listen, SetCarrier};
 pub use self::plane::Plane;
 #[cfg(any(test, fuzzing))]
 pub use self::plane::Ports;
+pub use self::tap::Tap;
 use super::entry::{Counters, Key};
 use super::{Damage, Driver, Operation, Refusal};
 use crate::config::Config;

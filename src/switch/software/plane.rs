@@ -8,7 +8,7 @@ use tokio::time::Instant;
 use super::atm::{self, Cell};
 use super::frames::Frames;
 use super::stack::{self, Shim};
-use super::{Delivery, Reason, frame_relay};
+use super::{Delivery, Impose, Reason, frame_relay};
 use crate::config::Config;
 use crate::switch::entry::{Counters, Key};
 use crate::switch::{Entry, Forwarding, LocalLabel};
@@ -19,6 +19,9 @@ pub trait Ports {
     fn send(&mut self, link: usize, datagram: &[u8]) -> Result<(), Reason>;
 
     fn deliver(&mut self, delivery: Delivery);
+
+    /// Shows a packet that ended or expired here, with its labels, in case it is an echo request.
+    fn intercept(&mut self, _link: usize, _: Label, _stack: &[u8]) {}
 }
 
 #[derive(PartialEq, Eq)]
@@ -87,15 +90,21 @@ impl Plane {
         let key = Key::Ingress(fec);
         let outcome = stack::ip_ttl(packet).and_then(|ttl| {
             let way = self.choose(key, packet)?;
-            let shim = Shim {
-                label: 0,
-                class: 0,
-                bottom: true,
-                ttl: way.spend(ttl).ok_or(Reason::TtlExpired)?,
-            };
-            way.send(shim, packet, ports)
+            let ttl = way.spend(ttl).ok_or(Reason::TtlExpired)?;
+            way.send(Shim::only(ttl), packet, ports)
         });
         self.count(key, packet.len(), outcome)
+    }
+
+    /// Sends an IP packet by one link, with just this label and TTL.
+    pub fn impose(&self, impose: &Impose, ports: &mut impl Ports) -> Outcome {
+        let link = (self.links.iter()).position(|link| link.name == impose.interface);
+        let way = Way {
+            link: link.ok_or(Reason::NoWayOut)?,
+            label: impose.label,
+            hops: 0,
+        };
+        way.send(Shim::only(impose.ttl), &impose.packet, ports)
     }
 
     pub fn receive(
@@ -111,6 +120,10 @@ impl Plane {
             LabelKind::Generic => top_label(datagram)?,
         };
         let outcome = self.switch(link, label, stack, ports);
+        let is_spent = || Shim::split(stack).is_ok_and(|(top, _)| top.ttl <= 1);
+        if matches!(outcome, Err(Reason::UnknownLabel | Reason::NoWayOut)) && is_spent() {
+            ports.intercept(link, label, stack);
+        }
         self.count(self.key(link, label), datagram.len(), outcome)
     }
 
@@ -171,6 +184,7 @@ impl Plane {
             // An LSP that ends here carries IP, and no further label.
             shim.bottom.then_some(()).ok_or(Reason::UnknownLabel)?;
             stack::ip_ttl(packet)?;
+            ports.intercept(link, label, stack);
             ports.deliver(delivery(false));
             return Ok(());
         }
@@ -185,6 +199,7 @@ impl Plane {
         match ttl {
             Some(ttl) => way.send(Shim { ttl, ..shim }, rest, ports),
             None => {
+                ports.intercept(link, label, stack);
                 ports.deliver(delivery(true));
                 Err(Reason::TtlExpired)
             }
@@ -196,7 +211,7 @@ impl Plane {
         Key::Labelled(LocalLabel { space, label })
     }
 
-    fn forwarding(&self, key: Key) -> Result<&Forwarding, Reason> {
+    pub(super) fn forwarding(&self, key: Key) -> Result<&Forwarding, Reason> {
         match (self.entries.get(&key), key) {
             (Some((to, _)), _) => Ok(to),
             (None, Key::Ingress(_)) => Err(Reason::NoWayOut),

@@ -20,6 +20,16 @@ pub struct Shim {
 }
 
 impl Shim {
+    /// A stack's only entry, as yet without its label.
+    pub fn only(ttl: u8) -> Self {
+        Self {
+            label: 0,
+            class: 0,
+            bottom: true,
+            ttl,
+        }
+    }
+
     /// The top entry, and what lies under it.
     pub fn split(stack: &[u8]) -> Result<(Self, &[u8]), Reason> {
         let (word, rest) = stack.split_first_chunk().ok_or(Reason::Malformed)?;

@@ -1,6 +1,7 @@
 //! Packets cross LSPs in the kernel. The routers in the middle forward no IP, so a ping that is
 //! answered was labelled all the way.
 
+mod echo;
 mod ipv6;
 mod mixed;
 mod probe;

@@ -1,0 +1,191 @@
+//! Questions to the kernel about one label, link or neighbor (rtnetlink(7)).
+
+use std::io;
+use std::net::IpAddr;
+
+use libc::{NDA_DST, NDA_LLADDR, RTA_DST, RTA_MULTIPATH, RTA_NEWDST, RTA_OIF, RTA_VIA};
+use libc::{RTM_GETLINK, RTM_GETNEIGH, RTM_GETROUTE, RTM_NEWNEIGH};
+use netlink_packet_core::{NLM_F_ACK, NLM_F_CREATE};
+
+use super::verdict::{Operation, Way};
+use crate::net::netlink::{LINK_HEADER, ROUTE_HEADER, Requests, Socket, attributes, ip, number};
+use crate::switch::linux::PROTOCOL;
+use crate::wire::Label;
+use crate::wire::echo::{Protocol, StackEntry};
+
+const NEIGHBOR_HEADER: usize = 12;
+const NEXT_HOP_HEADER: usize = 8;
+const LOOPBACK_INDEX: u32 = 1;
+const LABEL_BITS: u8 = 20;
+/// Asks for the whole route, and not the next hop that one packet would take.
+const RTM_F_FIB_MATCH: u32 = 0x2000;
+/// `RTNH_F_DEAD` and `RTNH_F_LINKDOWN`.
+const UNUSABLE: u8 = 1 | 16;
+
+pub struct Kernel {
+    socket: Socket,
+    sequence: u32,
+}
+
+pub struct Link {
+    pub mtu: u16,
+    /// Whether its neighbors have link-layer addresses to be found.
+    pub resolves: bool,
+}
+
+/// One next hop of a label's route.
+struct Hop {
+    device: u32,
+    gateway: Option<IpAddr>,
+    labels: Vec<Label>,
+    is_usable: bool,
+}
+
+impl Kernel {
+    pub fn open() -> io::Result<Self> {
+        let socket = Socket::non_blocking()?;
+        let sequence = 0;
+        Ok(Self { socket, sequence })
+    }
+
+    /// The label's route, whoever made it.
+    pub fn operation(&mut self, label: Label, runs_ldp: impl Fn(u32) -> bool) -> Option<Operation> {
+        let route = self.ask(RTM_GETROUTE, 0, |body| {
+            body.put(&[libc::AF_MPLS as u8, LABEL_BITS, 0, 0, 0, 0, 0, 0]);
+            body.put(&RTM_F_FIB_MATCH.to_ne_bytes());
+            body.attribute(RTA_DST, &StackEntry::new(label, true, 0).0.to_be_bytes());
+        });
+        let route = route.ok()?;
+        let (header, rest) = route.split_first_chunk::<ROUTE_HEADER>()?;
+        let hops = match find(rest, RTA_MULTIPATH) {
+            Some(records) => Hop::read_all(records),
+            None => {
+                let (flags, device) = (number(&header[8..])?, number(find(rest, RTA_OIF)?)?);
+                vec![Hop::read(flags as u8, device, rest)]
+            }
+        };
+        if (hops.iter()).all(|hop| hop.device == LOOPBACK_INDEX && hop.labels.is_empty()) {
+            return Some(Operation::Pop);
+        }
+        let protocol = match header[5] {
+            PROTOCOL => Protocol::LDP,
+            _ => Protocol::UNKNOWN,
+        };
+        let way = |mut hop: Hop| {
+            if hop.labels.is_empty() {
+                hop.labels.push(Label::IMPLICIT_NULL);
+            }
+            Way {
+                next_hop: hop.gateway,
+                labels: hop.labels.iter().map(|&label| (label, protocol)).collect(),
+                mtu: self.link(hop.device).map_or(0, |link| link.mtu),
+                runs_ldp: runs_ldp(hop.device),
+            }
+        };
+        let usable = hops.into_iter().filter(|hop| hop.is_usable);
+        Some(Operation::Switch(usable.map(way).collect()))
+    }
+
+    pub fn link(&mut self, device: u32) -> io::Result<Link> {
+        let link = self.ask(RTM_GETLINK, 0, |body| {
+            body.put([0, device, 0, 0].map(u32::to_ne_bytes).as_flattened());
+        })?;
+        let read = || {
+            let (header, rest) = link.split_first_chunk::<LINK_HEADER>()?;
+            let mtu = number(find(rest, libc::IFLA_MTU)?)?;
+            Some(Link {
+                mtu: mtu.try_into().unwrap_or(u16::MAX),
+                resolves: number(&header[8..])? & libc::IFF_NOARP as u32 == 0,
+            })
+        };
+        read().ok_or(io::ErrorKind::InvalidData.into())
+    }
+
+    /// The neighbor's link-layer address, if the kernel has a valid one.
+    pub fn neighbor(&mut self, device: u32, address: IpAddr) -> Option<Vec<u8>> {
+        let entry = self.ask(RTM_GETNEIGH, 0, name_neighbor(device, address, 0));
+        find(entry.ok()?.get(NEIGHBOR_HEADER..)?, NDA_LLADDR).map(Vec::from)
+    }
+
+    /// Has the kernel look for the neighbor, as it would for a packet of its own.
+    pub fn solicit(&mut self, device: u32, address: IpAddr) -> io::Result<()> {
+        let body = name_neighbor(device, address, libc::NTF_USE);
+        (self.ask(RTM_NEWNEIGH, NLM_F_CREATE | NLM_F_ACK, body)).map(drop)
+    }
+
+    /// The answer's payload. It is there by the time that the question has been sent.
+    fn ask(
+        &mut self,
+        kind: u16,
+        flags: u16,
+        body: impl FnOnce(&mut Requests),
+    ) -> io::Result<Vec<u8>> {
+        self.sequence = self.sequence.wrapping_add(1);
+        let mut request = Requests::default();
+        request.message(kind, flags, self.sequence, body);
+        self.socket.send(&mut request)?;
+        loop {
+            let mut answers = self.socket.receive()?;
+            if let Some(answer) = answers.find(|answer| answer.sequence == self.sequence) {
+                return match answer.outcome() {
+                    None | Some(0) => Ok(answer.payload.into()),
+                    Some(code) => Err(io::Error::from_raw_os_error(code)),
+                };
+            }
+        }
+    }
+}
+
+impl Hop {
+    fn read(flags: u8, device: u32, attributes: &[u8]) -> Self {
+        let via = find(attributes, RTA_VIA).and_then(|via| via.split_first_chunk());
+        let is_ip = |family| [libc::AF_INET, libc::AF_INET6].contains(&i32::from(family));
+        let via = via.filter(|(family, _)| is_ip(u16::from_ne_bytes(**family)));
+        let stack = find(attributes, RTA_NEWDST).and_then(StackEntry::all);
+        Self {
+            device,
+            gateway: via.and_then(|(_, address)| ip(address)),
+            labels: stack.into_iter().flatten().map(StackEntry::label).collect(),
+            is_usable: flags & UNUSABLE == 0,
+        }
+    }
+
+    /// Each record is a `struct rtnexthop` and its attributes.
+    fn read_all(mut records: &[u8]) -> Vec<Self> {
+        let next = || {
+            let &[low, high, flags, _, a, b, c, d] = records.first_chunk()?;
+            let length = usize::from(u16::from_ne_bytes([low, high]));
+            let attributes = records.get(NEXT_HOP_HEADER..length)?;
+            records = records.get(length.next_multiple_of(4)..).unwrap_or(&[]);
+            Some(Self::read(
+                flags,
+                u32::from_ne_bytes([a, b, c, d]),
+                attributes,
+            ))
+        };
+        std::iter::from_fn(next).collect()
+    }
+}
+
+/// Whether the kernel takes labelled packets from this device at all.
+pub fn accepts_labels(device: &str) -> bool {
+    let setting = std::fs::read(format!("/proc/sys/net/mpls/conf/{device}/input"));
+    !setting.is_ok_and(|value| value.starts_with(b"0"))
+}
+
+fn name_neighbor(device: u32, address: IpAddr, flags: u8) -> impl FnOnce(&mut Requests) {
+    let (family, octets) = match address {
+        IpAddr::V4(address) => (libc::AF_INET, address.octets().to_vec()),
+        IpAddr::V6(address) => (libc::AF_INET6, address.octets().to_vec()),
+    };
+    move |body| {
+        body.put(&[family as u8, 0, 0, 0]);
+        body.put(&device.to_ne_bytes());
+        body.put(&[0, 0, flags, 0]);
+        body.attribute(NDA_DST, &octets);
+    }
+}
+
+fn find(bytes: &[u8], wanted: u16) -> Option<&[u8]> {
+    attributes(bytes).find_map(|(kind, value)| (kind == wanted).then_some(value))
+}

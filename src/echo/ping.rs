@@ -1,0 +1,104 @@
+//! Ping: requests at a steady pace, which only the end of the LSP answers.
+
+use std::collections::BTreeMap;
+
+use tokio::time::{Instant, sleep_until};
+
+use super::PingPlan;
+use super::prober::{Answer, Error, Run};
+use super::report::{Downstream, Probe, Reply};
+
+/// RFC 8029 4.3.
+const TTL: u8 = 255;
+
+pub struct Ping {
+    run: Run,
+    plan: PingPlan,
+    sent: u32,
+    /// When the next request is.
+    due: Instant,
+    /// By sequence number: when and how each left.
+    awaited: BTreeMap<u32, (Instant, Downstream)>,
+}
+
+impl Ping {
+    pub fn new(run: Run, plan: PingPlan) -> Self {
+        Self {
+            run,
+            plan,
+            sent: 0,
+            due: Instant::now(),
+            awaited: BTreeMap::new(),
+        }
+    }
+
+    /// The next request to be answered, given up or refused.
+    pub async fn next(&mut self) -> Option<Probe> {
+        loop {
+            let due = (self.sent < self.plan.count()).then_some(self.due);
+            let oldest = self.awaited.values().next();
+            let deadline = oldest.map(|(sent, _)| *sent + self.plan.timeout());
+            let wake = due.into_iter().chain(deadline).min()?;
+            let outcome = tokio::select! {
+                biased;
+                answer = self.run.receive() => self.settle(answer),
+                () = sleep_until(wake) => match deadline == Some(wake) {
+                    true => self.give_up(),
+                    false => self.send().await.err().map(|error| self.refused(&error)),
+                },
+            };
+            if outcome.is_some() {
+                return outcome;
+            }
+        }
+    }
+
+    async fn send(&mut self) -> Result<(), Error> {
+        self.sent += 1;
+        // A reader that stalls must not cause a burst when it goes on.
+        self.due = Instant::now() + self.plan.interval();
+        let flow = self.plan.flow.map_or(self.sent, u32::from);
+        let exit = self.run.exit(flow).await?;
+        let left = self.run.send(&exit, (self.sent, TTL), None).await?;
+        self.awaited.insert(self.sent, (left, exit.downstream()));
+        Ok(())
+    }
+
+    /// None for a reply that is late, or a second one.
+    fn settle(
+        &mut self,
+        Answer {
+            from,
+            header,
+            mappings,
+        }: Answer,
+    ) -> Option<Probe> {
+        let (sent, via) = self.awaited.remove(&header.sequence)?;
+        Some(Probe {
+            reply: Some(Reply::new(from, sent.elapsed(), &header, &mappings)),
+            ..unanswered(header.sequence, Some(via))
+        })
+    }
+
+    fn give_up(&mut self) -> Option<Probe> {
+        let (sequence, (_, via)) = self.awaited.pop_first()?;
+        Some(unanswered(sequence, Some(via)))
+    }
+
+    fn refused(&self, error: &Error) -> Probe {
+        Probe {
+            error: Some(error.to_string()),
+            ..unanswered(self.sent, None)
+        }
+    }
+}
+
+fn unanswered(sequence: u32, via: Option<Downstream>) -> Probe {
+    Probe {
+        sequence,
+        ttl: TTL,
+        via,
+        reply: None,
+        error: None,
+    }
+}

@@ -1,0 +1,315 @@
+//! The actor that answers echo requests, one at a time.
+
+use std::collections::BTreeMap;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::task::{self, Poll};
+
+use actix::prelude::*;
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use metrics::Counter;
+use tokio::time::Instant;
+use tracing::{debug, warn};
+
+use super::plane::{Arrival, Linux, Plane};
+use super::screen::{Limiter, Refusal, reply_address, wants_reply};
+use super::verdict::{Facts, judge};
+use crate::config::{Config, Driver};
+use crate::lsp::{ListBindings, Shard};
+use crate::net::{EchoSocket, Interface, Marking, Network};
+use crate::reload::Reconfigure;
+use crate::routing::Interfaces;
+use crate::switch::{ListEntries, LocalLabel, Switch, Tap};
+use crate::telemetry::Metrics;
+use crate::telemetry::metrics::{ECHO_ANSWERED, ECHO_DROPPED};
+use crate::turn::{TakesTurns, Turns};
+use crate::wire::echo::{self, Datagram, Header, Kind, MAX_DEPTH, Malformed, ReplyMode};
+use crate::wire::echo::{StackEntry, Target, Timestamp, Tlvs};
+use crate::wire::{Family, Label, LabelKind, Prefix};
+
+/// How many packets are looked at in one turn.
+const BURST: usize = 32;
+
+pub struct Responder {
+    config: Arc<Config>,
+    network: Arc<dyn Network>,
+    tables: Tables,
+    interfaces: Arc<[Interface]>,
+    plane: Plane,
+    /// One for each family. None while it does not respond.
+    sockets: Vec<Box<dyn EchoSocket>>,
+    limiter: Limiter,
+    /// While this waits for the shards, further requests wait in the plane, or are lost there.
+    pending: Option<BoxFuture<'static, Result<Reply, MailboxError>>>,
+    answered: Counter,
+    /// By refusal.
+    dropped: [Counter; Refusal::ALL.len()],
+}
+
+/// The control plane.
+#[derive(Clone)]
+pub struct Tables {
+    pub shards: Arc<[Addr<Shard>]>,
+    pub switch: Addr<Switch>,
+}
+
+/// A request that is to be answered.
+struct Request {
+    header: Header,
+    tlvs: Result<Tlvs, Malformed>,
+    family: Family,
+    reply_to: SocketAddr,
+    received: Timestamp,
+    /// The label space of the interface by which it came.
+    space: u16,
+    /// As yet without the bindings.
+    facts: Facts,
+}
+
+struct Reply {
+    message: Vec<u8>,
+    to: SocketAddr,
+    marking: Marking,
+}
+
+impl Responder {
+    /// `tap` is the software driver's. This cannot fail: a router must run without a responder.
+    pub fn new(
+        config: Arc<Config>,
+        network: Arc<dyn Network>,
+        tables: Tables,
+        tap: Option<Tap>,
+        metrics: &Metrics,
+    ) -> Self {
+        Self {
+            config,
+            network,
+            tables,
+            interfaces: Arc::default(),
+            plane: tap.map_or(Plane::Deaf, Plane::Software),
+            sockets: Vec::new(),
+            limiter: Limiter::default(),
+            pending: None,
+            answered: metrics.counter(&ECHO_ANSWERED, []),
+            dropped: Refusal::ALL.map(|refusal| metrics.counter(&ECHO_DROPPED, [refusal.name()])),
+        }
+    }
+
+    /// Makes the sockets what the configuration calls for.
+    fn open(&mut self) {
+        let config = self.config.clone();
+        let is_linux = config.switch.driver == Driver::Linux;
+        let can_hear = is_linux || config.interfaces.iter().any(|link| link.udp.is_some());
+        self.sockets.clear();
+        if config.ping.respond && can_hear {
+            match self.try_open(is_linux) {
+                Ok(sockets) => self.sockets = sockets,
+                Err(cause) => warn!(%cause, "LSP pings will not be answered"),
+            }
+        }
+        if is_linux && self.sockets.is_empty() {
+            self.plane = Plane::Deaf;
+        }
+    }
+
+    fn try_open(&mut self, is_linux: bool) -> Result<Vec<Box<dyn EchoSocket>>, String> {
+        let bind = |address| {
+            let local = SocketAddr::new(address, echo::PORT);
+            let socket = self.network.bind_echo(local);
+            socket.map_err(|error| format!("cannot bind UDP {local}: {error}"))
+        };
+        let sockets = transport_addresses(&self.config).map(bind);
+        let sockets = sockets.collect::<Result<_, _>>()?;
+        if is_linux && matches!(self.plane, Plane::Deaf) {
+            let linux = Linux::open().map_err(super::Error::PacketSocket);
+            self.plane = Plane::Linux(linux.map_err(|error| error.to_string())?);
+        }
+        Ok(sockets)
+    }
+
+    /// None for a request that is only passing through.
+    fn admit(&mut self, arrival: &Arrival) -> Result<Option<Request>, Refusal> {
+        let (config, all) = (&self.config, &self.interfaces);
+        let interface = all.iter().find(|each| arrival.link.is(each));
+        let interface = interface.ok_or(Refusal::Interface)?;
+        let settings = config.interface(&interface.name);
+        let settings = settings.ok_or(Refusal::Interface)?;
+        let (stack, packet) = match arrival.label {
+            Some(_) => StackEntry::split(&arrival.bytes).ok_or(Refusal::Malformed)?,
+            None => (Vec::new(), &arrival.bytes[..]),
+        };
+        let under = stack.iter().skip(1).map(|entry| entry.label());
+        let labels = Vec::from_iter(arrival.label.into_iter().chain(under));
+        let fate = (self.plane).fate((&labels, &stack), &interface.name, config, all);
+        let Some(fate) = fate else {
+            return Ok(None);
+        };
+
+        let datagram = Datagram::decode(packet).ok_or(Refusal::Malformed)?;
+        let (header, tlvs) = Header::split(datagram.message)
+            .filter(|(header, _)| header.kind == Kind::Request)
+            .ok_or(Refusal::Malformed)?;
+        let reply_to = reply_address(datagram.source, interface, all)
+            .filter(|to| config.ping.accept.permits(Prefix::host(to.ip())))
+            .ok_or(Refusal::Source)?;
+        if !wants_reply(&header, &stack) {
+            return Err(Refusal::Unwanted);
+        }
+        if !self.limiter.admits(config.ping.rate, Instant::now()) {
+            return Err(Refusal::Rate);
+        }
+        let router_id = [config.router_id.into()].into_iter();
+        Ok(Some(Request {
+            header,
+            tlvs: match header.version {
+                echo::VERSION => Tlvs::decode(tlvs),
+                _ => Err(Malformed),
+            },
+            family: Family::of(datagram.source.ip()),
+            reply_to,
+            received: Timestamp::from_unix(self.network.clock()),
+            space: settings.space,
+            facts: Facts {
+                own: router_id.chain(transport_addresses(config)).collect(),
+                interface: interface.clone(),
+                families: settings.families,
+                stack,
+                labels,
+                fate,
+                bindings: BTreeMap::new(),
+            },
+        }))
+    }
+
+    fn send(
+        &mut self,
+        Reply {
+            message,
+            to,
+            marking,
+        }: Reply,
+    ) {
+        let mut sockets = self.sockets.iter_mut();
+        let socket = sockets.find(|socket| socket.local().is_ipv4() == to.is_ipv4());
+        match socket.map(|socket| socket.send(&message, to, marking)) {
+            Some(Ok(())) => self.answered.increment(1),
+            failure => {
+                debug!(%to, ?failure, "cannot send an echo reply");
+                self.refuse(Refusal::Unsent);
+            }
+        }
+    }
+
+    fn refuse(&self, refusal: Refusal) {
+        self.dropped[refusal as usize].increment(1);
+    }
+}
+
+fn transport_addresses(config: &Config) -> impl Iterator<Item = IpAddr> {
+    let v6 = config.transport_address_v6.map(IpAddr::V6);
+    [config.transport_address.into()].into_iter().chain(v6)
+}
+
+impl Request {
+    async fn answer(mut self, tables: Tables) -> Result<Reply, MailboxError> {
+        let targets = self.tlvs.iter().flat_map(|tlvs| &tlvs.targets);
+        for fec in Vec::from_iter(targets.take(MAX_DEPTH).filter_map(Target::prefix)) {
+            let top = self.facts.labels.first().copied();
+            if let Some(labels) = tables.advertised(fec, self.space, top).await? {
+                self.facts.bindings.insert(fec, labels);
+            }
+        }
+        let verdict = judge(&self.tlvs, self.family, &self.facts);
+        let header = (self.header).reply(verdict.code, verdict.subcode, self.received);
+        Ok(Reply {
+            message: echo::encode(&header, &verdict.tlvs),
+            to: self.reply_to,
+            marking: Marking {
+                tos: self.tlvs.ok().and_then(|tlvs| tlvs.reply_tos),
+                router_alert: header.reply_mode == ReplyMode::UDP_WITH_ROUTER_ALERT,
+            },
+        })
+    }
+}
+
+impl Tables {
+    /// The FEC's labels, if it has any. `top` came in `space`, and is left out if it is a circuit
+    /// that is the FEC's only on another link.
+    async fn advertised(
+        &self,
+        fec: Prefix,
+        space: u16,
+        top: Option<Label>,
+    ) -> Result<Option<Vec<Label>>, MailboxError> {
+        let shard = &self.shards[fec.shard(self.shards.len())];
+        let views = shard.send(ListBindings(vec![fec])).await?;
+        let bindings = views.iter().flat_map(|view| &view.local);
+        let mut labels = Vec::from_iter(bindings.map(|binding| binding.label));
+        if labels.is_empty() {
+            return Ok(None);
+        }
+        if let Some(label) = top.filter(|label| label.kind() != LabelKind::Generic) {
+            let key = (fec, Some(LocalLabel { space, label }));
+            if self.switch.send(ListEntries(vec![key])).await?.is_empty() {
+                labels.retain(|&other| other != label);
+            }
+        }
+        Ok(Some(labels))
+    }
+}
+
+impl TakesTurns for Responder {
+    fn take_turn(&mut self, _: &mut Context<Self>, task: &mut task::Context<'_>) {
+        for _ in 0..BURST {
+            if let Some(mut pending) = self.pending.take() {
+                match pending.poll_unpin(task) {
+                    Poll::Ready(Ok(reply)) => self.send(reply),
+                    Poll::Ready(Err(_)) => self.refuse(Refusal::Unsent),
+                    Poll::Pending => return self.pending = Some(pending),
+                }
+            }
+            let Poll::Ready(arrival) = self.plane.poll_arrival(task) else {
+                return;
+            };
+            if self.sockets.is_empty() {
+                continue;
+            }
+            match self.admit(&arrival) {
+                Ok(request) => {
+                    self.pending = request.map(|it| it.answer(self.tables.clone()).boxed());
+                }
+                Err(refusal) => self.refuse(refusal),
+            }
+        }
+        task.waker().wake_by_ref();
+    }
+}
+
+impl Actor for Responder {
+    type Context = Context<Self>;
+
+    fn started(&mut self, ctx: &mut Context<Self>) {
+        self.open();
+        ctx.spawn(Turns);
+    }
+}
+
+impl Supervised for Responder {}
+
+impl Handler<Interfaces> for Responder {
+    type Result = ();
+
+    fn handle(&mut self, Interfaces(interfaces): Interfaces, _: &mut Context<Self>) {
+        self.interfaces = interfaces;
+    }
+}
+
+impl Handler<Reconfigure> for Responder {
+    type Result = ();
+
+    fn handle(&mut self, Reconfigure(config): Reconfigure, _: &mut Context<Self>) {
+        self.config = config;
+        self.open();
+    }
+}
