@@ -110,6 +110,9 @@ impl Driver for Hardware {
         if !std::mem::take(&mut state.is_abandoned) {
             return None;
         }
+        // As with the kernel, a label is adopted only with its entry.
+        let key = |label| Key::Labelled(LocalLabel { space: 0, label });
+        (state.bound).retain(|&label, _| state.entries.contains_key(&key(label)));
         state.known = state.bound.clone().into_iter().collect();
         // The labels of on-demand peers are not recorded, and their entries go.
         state.entries.retain(|_, entry| {
@@ -117,16 +120,12 @@ impl Driver for Hardware {
         });
         let to = |key| state.entries.get(&key).map(|entry| entry.to.clone());
         let labels = BTreeMap::from_iter(state.bound.iter().map(|(&label, &fec)| (fec, label)));
-        let switched = state.entries.values().map(|entry| entry.fec);
         let preserved = |fec| Preserved {
             fec,
-            label: labels.get(&fec).map(|&label| {
-                let key = Key::Labelled(LocalLabel { space: 0, label });
-                (label, to(key).unwrap_or_default())
-            }),
+            label: (labels.get(&fec)).and_then(|&label| Some((label, to(key(label))?))),
             imposed: to(Key::Ingress(fec)).unwrap_or_default(),
         };
-        let fecs = BTreeSet::from_iter(switched.chain(labels.keys().copied()));
+        let fecs = BTreeSet::from_iter(state.entries.values().map(|entry| entry.fec));
         Some(fecs.into_iter().map(preserved).collect())
     }
 
