@@ -14,6 +14,7 @@ use crate::wire::{Label, Prefix};
 
 const D: usize = 3;
 const SECOND: Duration = Duration::from_secs(1);
+const ONE_LABEL: &str = "range = [16, 16]\n[policy]\nallocate = ['192.0.2.0/24 le 32']";
 
 async fn row(settings: &str, preserving: &[usize]) -> Network {
     let mut plan = Plan::row(4, settings);
@@ -113,8 +114,7 @@ fn a_label_is_not_reused_while_a_neighbor_could_restart_with_it() {
     ] {
         simulate(async {
             let mut plan = Plan::row(3, "");
-            plan.routers[B].settings =
-                "range = [16, 16]\n[policy]\nallocate = ['192.0.2.0/24 le 32']".into();
+            plan.routers[B].settings = ONE_LABEL.into();
             for &router in preserving {
                 plan.routers[router].preserves = true;
             }
@@ -130,4 +130,22 @@ fn a_label_is_not_reused_while_a_neighbor_could_restart_with_it() {
             assert_eq!(network.label_at(A, fec(2)).await, Label::generic(16));
         });
     }
+}
+
+#[test]
+fn what_an_overdue_router_still_sends_is_not_misdelivered() {
+    simulate(async {
+        let mut plan = Plan::row(4, "");
+        plan.routers[B].preserves = true;
+        plan.routers[C].settings = ONE_LABEL.into();
+        let mut network = routed(plan, D).await;
+        network.settle().await;
+        network.end(B, Death::Killed).await;
+        network.plan.fecs = [(fec(2), D)].into();
+        network.route_all().await;
+        network.watch(RESTART_TIME + 10 * SECOND).await;
+        network.revive(B).await;
+        network.outlast_restarts().await;
+        assert_eq!(network.label_at(B, fec(2)).await, Label::generic(16));
+    });
 }

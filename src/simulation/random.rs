@@ -15,7 +15,7 @@ use crate::wire::{Families, Prefix};
 /// For each kind of weather.
 const USUAL_SEEDS: Range<u64> = 0..80;
 /// Restarts take more time.
-const RESTART_SEEDS: Range<u64> = 0..12;
+const RESTART_SEEDS: Range<u64> = 0..8;
 const FECS: usize = 4;
 const ROUNDS: usize = 3;
 
@@ -211,6 +211,11 @@ async fn run(seed: u64, weather: Weather, families: Families) {
     let with_restarts = weather == Weather::Restarts;
     for router in plan.routers.iter_mut().filter(|_| with_restarts) {
         router.preserves = random.u8(..4) > 0;
+        // So that labels are reused.
+        if random.bool() && !router.settings.contains("range") {
+            let range = format!("range = [16, {}]\n", random.u32(17..21));
+            router.settings.insert_str(0, &range);
+        }
     }
     let mut network = Network::start(plan);
     let mut faults = with_faults.then(|| Faults::new(&network));

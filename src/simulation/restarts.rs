@@ -90,7 +90,7 @@ impl Network {
     }
 
     /// Lets time pass, with an eye on the labels.
-    async fn watch(&self, time: Duration) {
+    pub async fn watch(&self, time: Duration) {
         let end = Instant::now() + time;
         while Instant::now() < end {
             sleep(GLANCE.min(end - Instant::now())).await;
