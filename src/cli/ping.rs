@@ -11,6 +11,7 @@ use super::table::inert;
 use super::{Failure, signals};
 use crate::api::{Answer, ClientError};
 use crate::echo::{Downstream, PingPlan, Probe, Report, Start, TracePlan};
+use crate::wire::echo::ReturnCode;
 
 #[derive(Args)]
 pub struct Arguments<Plan: Args> {
@@ -164,6 +165,9 @@ fn conclusion(probes: &[Probe]) -> String {
         return format!("The LSP reaches its egress at {hop}.");
     } else if last.is_transit() {
         return format!("The egress did not answer. The LSP is sound as far as {hop}.");
+    }
+    if ReturnCode(last.code) == ReturnCode::NO_MPLS_FORWARDING {
+        return format!("The LSP breaks at {hop}: {}.", last.text);
     }
     let before = match answered.next() {
         Some((ttl, reply)) => format!("hop {ttl} ({})", reply.from),
