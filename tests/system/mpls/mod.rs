@@ -2,6 +2,7 @@
 //! answered was labelled all the way.
 
 mod echo;
+mod guide;
 mod ipv6;
 mod mixed;
 mod probe;
