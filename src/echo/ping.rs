@@ -10,6 +10,7 @@ use super::report::{Downstream, Probe, Reply};
 
 /// RFC 8029 4.3.
 const TTL: u8 = 255;
+const MOST_STRAYS: usize = 64;
 
 pub struct Ping {
     run: Run,
@@ -34,14 +35,18 @@ impl Ping {
 
     /// The next request to be answered, given up or refused.
     pub async fn next(&mut self) -> Option<Probe> {
+        let mut strays = 0_usize;
         loop {
             let due = (self.sent < self.plan.count()).then_some(self.due);
             let oldest = self.awaited.values().next();
             let deadline = oldest.map(|(sent, _)| *sent + self.plan.timeout());
             let wake = due.into_iter().chain(deadline).min()?;
+            // Replies go first, unless a flood of stray ones would keep the timer waiting.
+            let is_flooded = strays > MOST_STRAYS && Instant::now() >= wake;
+            strays = if is_flooded { 0 } else { strays + 1 };
             let outcome = tokio::select! {
                 biased;
-                answer = self.run.receive() => self.settle(answer),
+                answer = self.run.receive(), if !is_flooded => self.settle(answer),
                 () = sleep_until(wake) => match deadline == Some(wake) {
                     true => self.give_up(),
                     false => self.send().await.err().map(|error| self.refused(&error)),

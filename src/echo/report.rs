@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::verdict::is_unknown;
 use crate::switch::Out;
-use crate::wire::echo::{Header, Mapping, ReturnCode};
+use crate::wire::echo::{Header, MAX_DEPTH, Mapping, ReturnCode};
 use crate::wire::{Label, Prefix};
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -61,6 +61,9 @@ pub struct Downstream {
     pub labels: Vec<Label>,
 }
 
+/// What is kept of one reply, which may name thousands.
+const MOST_WAYS: usize = 64;
+
 impl Reply {
     pub(super) fn new(from: IpAddr, rtt: Duration, header: &Header, mappings: &[Mapping]) -> Self {
         // Of the codes of several ways, one that goes on is followed (RFC 8029 4.6).
@@ -74,7 +77,11 @@ impl Reply {
             code: code.0,
             subcode,
             text: code.to_string(),
-            downstream: mappings.iter().filter_map(Downstream::of).collect(),
+            downstream: mappings
+                .iter()
+                .filter_map(Downstream::of)
+                .take(MOST_WAYS)
+                .collect(),
         }
     }
 
@@ -91,7 +98,12 @@ impl Downstream {
     pub(super) fn of(mapping: &Mapping) -> Option<Self> {
         (!is_unknown(mapping)).then(|| Self {
             address: mapping.downstream.address,
-            labels: mapping.labels.iter().map(|&(label, _)| label).collect(),
+            labels: mapping
+                .labels
+                .iter()
+                .take(MAX_DEPTH)
+                .map(|&(label, _)| label)
+                .collect(),
         })
     }
 }

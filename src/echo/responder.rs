@@ -26,10 +26,12 @@ use crate::telemetry::metrics::{ECHO_ANSWERED, ECHO_DROPPED};
 use crate::turn::{TakesTurns, Turns};
 use crate::wire::echo::{self, Datagram, Header, Kind, MAX_DEPTH, Malformed, ReplyMode};
 use crate::wire::echo::{StackEntry, Target, Timestamp, Tlvs};
-use crate::wire::{Family, Label, LabelKind, Prefix};
+use crate::wire::{Family, Label, Prefix};
 
 /// How many packets are looked at in one turn.
 const BURST: usize = 32;
+/// How many requests are looked at, for each that may be answered.
+const LOOKUPS_PER_ANSWER: u32 = 10;
 
 pub struct Responder {
     config: Arc<Config>,
@@ -40,6 +42,8 @@ pub struct Responder {
     /// One for each family. None while it does not respond.
     sockets: Vec<Box<dyn EchoSocket>>,
     limiter: Limiter,
+    /// Asking the data plane has its price, also for requests that only pass through.
+    lookups: Limiter,
     /// While this waits for the shards, further requests wait in the plane, or are lost there.
     pending: Option<BoxFuture<'static, Result<Reply, MailboxError>>>,
     answered: Counter,
@@ -90,6 +94,7 @@ impl Responder {
             plane: tap.map_or(Plane::Deaf, Plane::Software),
             sockets: Vec::new(),
             limiter: Limiter::default(),
+            lookups: Limiter::default(),
             pending: None,
             answered: metrics.counter(&ECHO_ANSWERED, []),
             dropped: Refusal::ALL.map(|refusal| metrics.counter(&ECHO_DROPPED, [refusal.name()])),
@@ -141,6 +146,12 @@ impl Responder {
         };
         let under = stack.iter().skip(1).map(|entry| entry.label());
         let labels = Vec::from_iter(arrival.label.into_iter().chain(under));
+        if !self.lookups.admits(
+            config.ping.rate.saturating_mul(LOOKUPS_PER_ANSWER),
+            Instant::now(),
+        ) {
+            return Err(Refusal::Rate);
+        }
         let fate = (self.plane).fate((&labels, &stack), &interface.name, config, all);
         let Some(fate) = fate else {
             return Ok(None);
@@ -215,8 +226,7 @@ impl Request {
     async fn answer(mut self, tables: Tables) -> Result<Reply, MailboxError> {
         let targets = self.tlvs.iter().flat_map(|tlvs| &tlvs.targets);
         for fec in Vec::from_iter(targets.take(MAX_DEPTH).filter_map(Target::prefix)) {
-            let top = self.facts.labels.first().copied();
-            if let Some(labels) = tables.advertised(fec, self.space, top).await? {
+            if let Some(labels) = tables.advertised(fec, self.space, &self.facts).await? {
                 self.facts.bindings.insert(fec, labels);
             }
         }
@@ -234,28 +244,24 @@ impl Request {
 }
 
 impl Tables {
-    /// The FEC's labels, if it has any. `top` came in `space`, and is left out if it is a circuit
-    /// that is the FEC's only on another link.
+    /// The FEC's labels, if it has any, for a request that came in `space`.
     async fn advertised(
         &self,
         fec: Prefix,
         space: u16,
-        top: Option<Label>,
+        facts: &Facts,
     ) -> Result<Option<Vec<Label>>, MailboxError> {
         let shard = &self.shards[fec.shard(self.shards.len())];
         let views = shard.send(ListBindings(vec![fec])).await?;
         let bindings = views.iter().flat_map(|view| &view.local);
-        let mut labels = Vec::from_iter(bindings.map(|binding| binding.label));
-        if labels.is_empty() {
-            return Ok(None);
-        }
-        if let Some(label) = top.filter(|label| label.kind() != LabelKind::Generic) {
-            let key = (fec, Some(LocalLabel { space, label }));
-            if self.switch.send(ListEntries(vec![key])).await?.is_empty() {
-                labels.retain(|&other| other != label);
-            }
-        }
-        Ok(Some(labels))
+        let labels = Vec::from_iter(bindings.map(|binding| binding.label));
+        let Some(&label) = facts.labels.first().filter(|label| !label.is_reserved()) else {
+            return Ok((!labels.is_empty()).then_some(labels));
+        };
+        let key = (fec, Some(LocalLabel { space, label }));
+        let entries = self.switch.send(ListEntries(vec![key])).await?;
+        let meant = entries.first().map(|standing| &standing.entry.to);
+        Ok(facts.fate.bound_labels(labels, label, meant))
     }
 }
 

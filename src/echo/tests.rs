@@ -180,6 +180,15 @@ fn each_way_is_reported_in_the_form_of_the_request() {
             one.received.unwrap().at,
             Endpoint::numbered(HERE.parse().unwrap())
         );
+        let mut none = asked.clone();
+        none.mappings[0].multipath = Some(Multipath {
+            kind: 8,
+            information: vec![127, 0, 0, 0, 0, 0, 0, 0],
+        });
+        assert_eq!(
+            answer(none, &[20, 99]).tlvs.mappings,
+            [reported("10.0.1.2", 50, Multipath::default())]
+        );
         let ways = [("10.0.1.2", 51), ("10.0.2.2", 3)];
         let two = ways.map(|(address, number)| reported(address, number, Multipath::default()));
         assert_eq!(answer(asked, &[21, 99]).tlvs.mappings, two);
@@ -258,4 +267,38 @@ fn a_flood_is_let_through_at_the_rate() {
         (0..1000).filter(|_| limiter.admits(100, now)).count()
     };
     assert_eq!([0, 5, 250, 60_000].map(&mut admitted), [100, 0, 25, 100]);
+}
+
+#[test]
+fn a_label_is_the_fecs_only_as_the_switch_means_it() {
+    use crate::switch::Forwarding;
+    let (top, switched) = (
+        label(20),
+        Fate::Switched {
+            depth: 1,
+            ways: vec![],
+        },
+    );
+    let next_hop = crate::net::NextHop {
+        interface: "east".into(),
+        index: None,
+        address: [10, 0, 1, 2].into(),
+    };
+    let swap = Forwarding::One(next_hop.into(), label(50), 0);
+    for (fate, advertised, meant, is_bound) in [
+        (&Fate::Ends, vec![top], Some(&Forwarding::Local), Some(true)),
+        // A transit router that pops is no egress.
+        (&Fate::Ends, vec![top], Some(&swap), Some(false)),
+        (&Fate::Ends, vec![top], None, Some(false)),
+        // Preserved through a restart.
+        (&switched, vec![], Some(&swap), Some(true)),
+        (&switched, vec![], None, None),
+    ] {
+        let labels = fate.bound_labels(advertised, top, meant);
+        assert_eq!(
+            labels.map(|labels| labels.contains(&top)),
+            is_bound,
+            "{fate:?} {meant:?}"
+        );
+    }
 }

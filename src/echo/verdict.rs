@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use crate::net::{Interface, all_routers};
+use crate::switch::Forwarding;
 use crate::wire::echo::{Attachment, Endpoint, Form, Mapping, Multipath, Protocol, Received};
 use crate::wire::echo::{MAX_DEPTH, Malformed, ReturnCode, StackEntry, Target, Tlvs};
 use crate::wire::{Families, Family, Label, LabelKind, Prefix};
@@ -85,6 +86,25 @@ impl Fate {
             }
         }
         Self::Ends
+    }
+
+    /// Corrects a FEC's `advertised` labels by what the switch has for that FEC and the `top` label.
+    /// An entry makes it the FEC's, even before it is advertised again after a restart. It is not if
+    /// it ends here and is not `meant` to, or if it is a circuit that is the FEC's only on another link.
+    pub fn bound_labels(
+        &self,
+        mut advertised: Vec<Label>,
+        top: Label,
+        meant: Option<&Forwarding>,
+    ) -> Option<Vec<Label>> {
+        advertised.extend(meant.map(|_| top));
+        let has_any = !advertised.is_empty();
+        if *self == Self::Ends && meant != Some(&Forwarding::Local)
+            || top.kind() != LabelKind::Generic && meant.is_none()
+        {
+            advertised.retain(|&label| label != top);
+        }
+        has_any.then_some(advertised)
     }
 }
 
@@ -283,7 +303,7 @@ impl Facts {
     ) -> Vec<Mapping> {
         let under = &self.labels[self.labels.len() + 1 - depth..];
         let share = |all: &Multipath| match ways {
-            [_] if all.information.iter().any(|&octet| octet != 0) => all.clone(),
+            [_] if !all.is_empty(family) => all.clone(),
             _ => Multipath::default(),
         };
         let mapping = |way: &Way| Mapping {

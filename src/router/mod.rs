@@ -191,7 +191,7 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
     // Sessions have a thread to themselves, so that no burst of work delays a KeepAlive.
     let sessions = children.arbiter();
     children.supervise("discovery", &sessions, discovery, discovery_actor, &metrics);
-    // On this thread a flood of echo requests delays neither sessions nor labels.
+    // On this thread a flood of echo requests takes no time from sessions or labels.
     children.supervise("responder", &None, responder, responder_actor, &metrics);
 
     router.run(Router {

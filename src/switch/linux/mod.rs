@@ -116,7 +116,7 @@ impl Linux {
         };
         this.prepare()?;
         // A helper may go on sending the labels of an earlier run.
-        this.owners.use_last(this.owners.ours());
+        this.defer_used_labels();
         Ok(this)
     }
 

@@ -1,5 +1,6 @@
 //! What an earlier run left in the kernel, read back into the terms of the VC table.
 
+use std::cell::LazyCell;
 use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};
 use std::net::IpAddr;
@@ -8,7 +9,7 @@ use std::sync::Arc;
 use libc::{IFLA_IFNAME, RTA_ENCAP, RTA_GATEWAY, RTA_MULTIPATH, RTA_NEWDST, RTA_OIF, RTA_VIA};
 use libc::{RTM_GETLINK, RTM_GETROUTE, RTN_THROW};
 use netlink_packet_route::link::LinkHeader;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::request::{IPV4, IPV6, LABEL_SHIFT, LOOPBACK_INDEX, MPLS, MPLS_IPTUNNEL_DST, Place};
 use super::state::Bindings;
@@ -70,14 +71,23 @@ impl Remains {
         Some(())
     }
 
-    /// Gives each FEC its entries. The file's word for a label is taken only if the kernel bears it
-    /// out, since the file may be the older of the two.
+    /// Gives each FEC its entries. The file's word for a label is taken unless the kernel speaks
+    /// against it, since the file may be the older of the two.
     pub fn take_preserved(&mut self, bindings: &Bindings, range: &LabelSet) -> Vec<Preserved> {
         let mut labels = BTreeMap::new();
+        // A link that flaps loses its imposing routes, and a kill may fall between the two entries of
+        // a change. Either leaves a way that no FEC imposes.
+        let way = |out: Out| (out.next_hop.index, out.next_hop.address, out.label);
+        let imposed_ways = LazyCell::new(|| {
+            FxHashSet::from_iter(self.imposed.values().flat_map(Forwarding::outs).map(way))
+        });
+        let is_unclaimed = |to: &Forwarding| {
+            to.is_labelled() && to.outs().all(|out| !imposed_ways.contains(&way(out)))
+        };
         for (&label, &fec) in bindings {
             if let Some(to) = self.switched.remove(&label)
                 && range.contains(label)
-                && leads_alike(&to, self.imposed.get(&fec))
+                && (leads_alike(&to, self.imposed.get(&fec)) || is_unclaimed(&to))
             {
                 labels.insert(fec, (label, to));
             }
@@ -96,8 +106,7 @@ impl Remains {
     }
 }
 
-/// One way in common is enough: a pinned LSP imposes only one of several, and a kill may fall between
-/// the two entries of a change.
+/// One way in common is enough: a pinned LSP imposes only one of several.
 fn leads_alike(switched: &Forwarding, imposed: Option<&Forwarding>) -> bool {
     let Some(imposed) = imposed else {
         return *switched == Forwarding::Local;
@@ -179,7 +188,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_label_is_adopted_only_where_the_kernel_bears_out_the_file() {
+    fn a_label_is_adopted_unless_the_kernel_speaks_against_the_file() {
         let label = |value| Label::generic(value).unwrap();
         let fec = |host: u8| Prefix::host([198, 51, 100, host].into());
         let next_hop = Arc::new(NextHop {
@@ -194,10 +203,13 @@ mod tests {
             (16, 1, Some(swap(101)), Some(swap(101))),
             (17, 2, Some(Forwarding::Local), None),
             // Since the file was written, these three have gone to other FECs.
-            (18, 3, Some(swap(199)), Some(swap(103))),
-            (19, 4, Some(swap(198)), None),
+            (18, 3, Some(swap(105)), Some(swap(103))),
+            (19, 4, Some(swap(107)), None),
             (20, 5, Some(Forwarding::Local), Some(swap(105))),
             (21, 6, None, None),
+            // A change was cut short, and a link has flapped.
+            (22, 8, Some(swap(198)), Some(swap(108))),
+            (23, 9, Some(swap(199)), None),
             (100, 7, Some(swap(107)), Some(swap(107))),
         ] {
             bindings.insert(label(value), fec(host));
@@ -211,7 +223,9 @@ mod tests {
             (fec(3), None),
             (fec(5), None),
             (fec(7), None),
+            (fec(8), Some((label(22), swap(198)))),
             (fec(2), Some((label(17), Forwarding::Local))),
+            (fec(9), Some((label(23), swap(199)))),
         ];
         assert_eq!(Vec::from_iter(found), expected);
     }

@@ -15,7 +15,7 @@ use super::state::{Bindings, State, StateDir, Unfit};
 use super::{Error, Linux, open_channel, survey};
 use crate::config::Config;
 use crate::switch::Preserved;
-use crate::wire::Prefix;
+use crate::wire::{Label, Prefix};
 
 /// Why nothing is adopted.
 #[derive(Debug, thiserror::Error)]
@@ -52,13 +52,26 @@ pub fn flush(config: &Config) -> Result<usize, Error> {
 }
 
 impl Linux {
+    /// A helper may still send any label of an earlier run, even one that had no entry or was freed.
+    pub(super) fn defer_used_labels(&mut self) {
+        self.owners.use_last(self.owners.ours());
+        if let Some(state) = &mut self.state {
+            state.highest = state.highest.max(self.owners.ours().max());
+            let last = state.highest.map_or(0, request::number);
+            self.owners.use_last(
+                (0..=last)
+                    .filter_map(Label::generic)
+                    .filter(|&label| self.config.labels.range.contains(label)),
+            );
+        }
+    }
+
     /// Changes only the driver's own books.
     pub(super) fn read_preserved(&mut self, bindings: &Bindings) -> Result<Vec<Preserved>, Cold> {
-        // A helper may hold these too, even those that had no entry.
-        self.owners.use_last(bindings.keys().copied());
         let mut remains = Remains::read(self.config.switch.table)?;
         let preserved = remains.take_preserved(bindings, &self.config.labels.range);
-        if preserved.is_empty() {
+        // An egress may well have had no entry, and has then lost nothing.
+        if preserved.is_empty() && !bindings.is_empty() {
             return Err(Cold::NoEntries);
         }
         for each in preserved.iter().filter(|each| each.imposed.is_labelled()) {

@@ -56,6 +56,21 @@ pub struct Multipath {
     pub information: Vec<u8>,
 }
 
+impl Multipath {
+    const MASKED_ADDRESSES: u8 = 8;
+    const MASKED_LABELS: u8 = 9;
+
+    /// Whether it names no destination. A mask follows its base address or label (3.4.1.1.1).
+    pub fn is_empty(&self, family: Family) -> bool {
+        let base = match self.kind {
+            Self::MASKED_ADDRESSES => family.address_size(),
+            Self::MASKED_LABELS => 4,
+            _ => 0,
+        };
+        self.information.iter().skip(base).all(|&octet| octet == 0)
+    }
+}
+
 /// What distributed a label.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Protocol(pub u8);

@@ -108,8 +108,8 @@ fn read_record(rest: &mut &[u8]) -> Option<(Label, Option<Prefix>)> {
     Some((label, Some(IpNet::new(address, length).ok()?.into())))
 }
 
-/// A whole file, with one record for each binding.
-pub fn write(identity: Identity, bindings: &Bindings) -> (Vec<u8>, Seal) {
+/// A whole file, with one record for each binding, and one that keeps the `highest` label known.
+pub fn write(identity: Identity, bindings: &Bindings, highest: Option<Label>) -> (Vec<u8>, Seal) {
     let mut file = MAGIC.to_vec();
     file.put_u32(VERSION);
     file.put_u128(identity.boot);
@@ -118,6 +118,9 @@ pub fn write(identity: Identity, bindings: &Bindings) -> (Vec<u8>, Seal) {
     file.put_u32(identity.table);
     let mut seal = Seal::new(&file);
     file.resize(HEADER, 0);
+    if let Some(label) = highest.filter(|label| !bindings.contains_key(label)) {
+        write_record(label, None, &mut file);
+    }
     for (&label, &fec) in bindings {
         write_record(label, Some(fec), &mut file);
     }
@@ -127,6 +130,24 @@ pub fn write(identity: Identity, bindings: &Bindings) -> (Vec<u8>, Seal) {
 }
 
 pub fn read(file: &[u8], ours: Identity) -> Result<Bindings, Unfit> {
+    let (mut records, mut bindings) = (journal(file, ours)?, Bindings::new());
+    while !records.is_empty() {
+        match read_record(&mut records).ok_or(Unfit::Torn)? {
+            (label, Some(fec)) => bindings.insert(label, fec),
+            (label, None) => bindings.remove(&label),
+        };
+    }
+    Ok(bindings)
+}
+
+/// The highest label that the file names, bound or free.
+pub fn highest(file: &[u8], ours: Identity) -> Option<Label> {
+    let mut records = journal(file, ours).ok()?;
+    std::iter::from_fn(|| Some(read_record(&mut records)?.0)).max()
+}
+
+/// The records of a file that is whole, and ours.
+fn journal(file: &[u8], ours: Identity) -> Result<&[u8], Unfit> {
     let mut header = file.strip_prefix(MAGIC).ok_or(Unfit::Torn)?;
     match header.try_get_u32() {
         Ok(VERSION) if file.len() >= HEADER => {}
@@ -141,21 +162,13 @@ pub fn read(file: &[u8], ours: Identity) -> Result<Bindings, Unfit> {
     };
     // Whatever lies beyond the length was cut short by a kill, before the kernel heard of it.
     let length = usize::try_from(header.get_u64()).map_err(|_| Unfit::Torn)?;
-    let mut records = file.get(HEADER..length).ok_or(Unfit::Torn)?;
+    let records = file.get(HEADER..length).ok_or(Unfit::Torn)?;
     let mut seal = Seal::new(&file[..SEAL_OFFSET]);
     seal.cover(records);
     if seal.bytes() != file[SEAL_OFFSET..HEADER] {
         return Err(Unfit::Torn);
     }
-    its.check(ours)?;
-    let mut bindings = Bindings::new();
-    while !records.is_empty() {
-        match read_record(&mut records).ok_or(Unfit::Torn)? {
-            (label, Some(fec)) => bindings.insert(label, fec),
-            (label, None) => bindings.remove(&label),
-        };
-    }
-    Ok(bindings)
+    its.check(ours).map(|()| records)
 }
 
 impl Identity {

@@ -37,6 +37,8 @@ pub struct StateDir {
 /// The right to write the file.
 pub struct State {
     pub directory: StateDir,
+    /// No label above it has been given out, in this run or in those before.
+    pub highest: Option<Label>,
     _lock: File,
     /// None before `begin`, and after a write has failed.
     journal: Option<Journal>,
@@ -66,10 +68,14 @@ impl StateDir {
     }
 
     pub fn read(&self) -> Result<Bindings, Unfit> {
+        format::read(&self.bytes()?, self.identity)
+    }
+
+    fn bytes(&self) -> Result<Vec<u8>, Unfit> {
         let mut bytes = Vec::new();
         let file = File::open(self.path.join(FILE));
         match file.and_then(|file| file.take(MOST_BYTES).read_to_end(&mut bytes)) {
-            Ok(_) => format::read(&bytes, self.identity),
+            Ok(_) => Ok(bytes),
             Err(error) if error.kind() == ErrorKind::NotFound => Err(Unfit::Missing),
             Err(error) => Err(Unfit::Unreadable(error.to_string())),
         }
@@ -93,6 +99,10 @@ impl StateDir {
         let draft = self.path.join(DRAFT);
         create(&draft).and_then(|_| fs::remove_file(&draft))?;
         Ok(State {
+            highest: self
+                .bytes()
+                .ok()
+                .and_then(|file| format::highest(&file, self.identity)),
             directory: self,
             _lock: lock,
             journal: None,
@@ -101,8 +111,8 @@ impl StateDir {
     }
 
     /// Replaces the file in one step.
-    fn write(&self, bindings: &Bindings) -> io::Result<Journal> {
-        let (bytes, seal) = format::write(self.identity, bindings);
+    fn write(&self, bindings: &Bindings, highest: Option<Label>) -> io::Result<Journal> {
+        let (bytes, seal) = format::write(self.identity, bindings, highest);
         let draft = self.path.join(DRAFT);
         let mut file = create(&draft)?;
         file.write_all(&bytes)?;
@@ -127,7 +137,7 @@ fn create(path: &Path) -> io::Result<File> {
 
 impl State {
     pub fn begin(&mut self, bindings: &Bindings) {
-        match self.directory.write(bindings) {
+        match self.directory.write(bindings, self.highest) {
             Ok(journal) => self.journal = Some(journal),
             Err(error) => self.void(error),
         }
@@ -138,6 +148,11 @@ impl State {
         let Some(journal) = &mut self.journal else {
             return;
         };
+        for operation in operations {
+            if let Operation::Bind(label, _) = *operation {
+                self.highest = self.highest.max(Some(label));
+            }
+        }
         if let Err(error) = journal.append(operations) {
             self.void(error);
         } else if journal.records > 2 * journal.live + SPARE_RECORDS {

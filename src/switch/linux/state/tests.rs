@@ -137,3 +137,17 @@ fn a_directory_has_one_user_and_a_second_changes_nothing() {
     assert_eq!(under_a_file.kind(), ErrorKind::NotADirectory);
     assert_eq!(state.directory.read(), bindings(&[(16, "192.0.2.1/32")]));
 }
+
+#[test]
+fn the_highest_label_is_remembered_through_starts_that_adopt_nothing() {
+    let directory = TempDir::new().unwrap();
+    begin(&directory, Counter::noop()).record(&[
+        bind(40, "10.0.0.0/8"),
+        free(40),
+        bind(17, "10.0.0.0/8"),
+    ]);
+    for _ in 0..3 {
+        assert_eq!(begin(&directory, Counter::noop()).highest, Some(label(40)));
+        assert_eq!(at(directory.path()).read(), bindings(&[]));
+    }
+}
