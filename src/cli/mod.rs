@@ -1,6 +1,7 @@
 //! The commands: their arguments, and how a failure becomes a message and an exit status.
 
 mod change;
+mod check;
 mod colour;
 mod config;
 mod events;
@@ -16,13 +17,13 @@ mod stop;
 mod table;
 
 use std::io::{self, ErrorKind, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
-use crate::config::{Config, ConfigError};
+use crate::config::ConfigError;
 use crate::echo::{PingPlan, TracePlan};
 use crate::telemetry::logging;
 use crate::{api, router};
@@ -55,7 +56,7 @@ enum Command {
         #[arg(long, value_enum, default_value_t, env = "LSRD_LOG_FORMAT")]
         log_format: logging::Format,
     },
-    /// Check a configuration file
+    /// Check a configuration file, or a lab's topology
     Check { file: PathBuf },
     /// Run a network of routers in one process, and follow its LSPs through a series of changes
     Lab(lab::Arguments),
@@ -150,7 +151,7 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
             "--config names the socket; give either it or --socket",
         )),
         Command::Run { config, log_format } => run::run(&config, log_format),
-        Command::Check { file } => check(&file),
+        Command::Check { file } => check::check(&file),
         Command::Lab(arguments) => lab::lab(arguments),
         Command::Show(arguments) => show::show(arguments, socket),
         Command::Explain(arguments) => explain::explain(arguments, socket),
@@ -176,9 +177,4 @@ fn raise_descriptor_limit() {
     if let Ok((_, hard)) = getrlimit(Resource::RLIMIT_NOFILE) {
         let _ = setrlimit(Resource::RLIMIT_NOFILE, hard, hard);
     }
-}
-
-fn check(file: &Path) -> Result<(), Failure> {
-    Config::load(file)?;
-    writeln!(io::stdout(), "{}: ok", file.display()).map_err(Failure::Output)
 }

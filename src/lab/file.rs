@@ -49,6 +49,17 @@ pub struct Scenario {
 }
 
 impl Scenario {
+    /// Parses with addresses and ports that are never used.
+    pub fn check(text: &str, path: &Path) -> Result<()> {
+        let plan = Plan {
+            block: [127, 1],
+            ldp_port: 646,
+            data_port: 6635,
+            metrics_port: 9646,
+        };
+        Self::parse(text, path, plan).map(drop)
+    }
+
     pub fn parse(text: &str, path: &Path, plan: Plan) -> Result<Self> {
         // A document's offsets count from after the byte order mark.
         let text = text.trim_start_matches('\u{feff}');

@@ -25,6 +25,18 @@ fn a_wrong_file_gets_its_line_key_and_mend() {
 }
 
 #[test]
+fn a_topology_is_checked_as_one() {
+    let said = given(&["check"], "router = ['a']").succeeded();
+    assert_has(&said, "ok, as a lab's topology");
+    given(
+        &["check"],
+        "router = ['a']\nlink = [{ between = ['a', 'b'] }]",
+    )
+    .failed(2, "lsrd.toml:2: link.between");
+    given(&["check"], "router-id = '192.0.2.1'\nrouter = ['a']").failed(2, "router: unknown key");
+}
+
+#[test]
 fn a_missing_file_is_a_wrong_configuration() {
     let directory = TempDir::new().unwrap();
     for command in [&["check"][..], &["run", "--config"], &["lab"]] {

@@ -3,6 +3,7 @@
 mod access;
 mod check;
 mod config;
+mod docs;
 mod explain;
 mod lab;
 mod lsp;
