@@ -1,8 +1,41 @@
 //! lsrd distributes MPLS labels with LDP (RFC 5036), running each control block of RFC 3215 as an
-//! actor.
+//! actor. The product is the `lsrd` command, and [`main`] is all that this library offers.
 //!
-//! The product is the `lsrd` command. Each module below may use only those listed before it.
+//! # A map of the source
+//!
+//! Each module may use only those above it, which `tests/layers.rs` checks. It reaches one below
+//! through a `Recipient` of a message that it defines itself.
+//!
+//! | Module | Owns |
+//! |---|---|
+//! | `table` | A compact map, whose walks can pause and resume |
+//! | `turn` | How an actor with sockets and timers is driven |
+//! | `telemetry` | The metrics' definitions, and logging |
+//! | `restarts` | The rest that an actor takes after a failure |
+//! | `wire` | PDUs, messages, TLVs, FECs and labels, as bytes and as values |
+//! | `events` | The recent history of sessions, and of FECs that are followed |
+//! | `config` | The file, parsed and checked |
+//! | `reload` | The mail that brings a new configuration |
+//! | `net` | Sockets, behind a seam that simulation replaces |
+//! | `switch` | The VC table, the label spaces, and the drivers that forward |
+//! | `routing` | Interfaces, addresses and best routes, from the kernel or the file |
+//! | `lsp` | Shards, each FEC's registry, and the state machines of RFC 3215 |
+//! | `peer` | Discovery and sessions |
+//! | `echo` | LSP ping and traceroute |
+//! | `router` | One LSR: all of the above, wired together and supervised |
+//! | `explain` | Why an LSP or a session is, or is not, up |
+//! | `api` | HTTP: the control socket and its client, the metrics, and the web page |
+//! | `lab` | A network of routers in one process |
+//! | `cli` | The commands |
+//!
+//! `simulation` and `fuzzing` are built only for tests.
+//!
+//! To see how the actors fit together, start at `router::start`. To follow a label, read `peer`,
+//! then `lsp`, then `switch`. `cargo doc --document-private-items` shows them all.
 
+#![warn(missing_docs)]
+
+// The blank lines keep rustfmt from sorting these.
 mod table;
 
 mod turn;
@@ -47,4 +80,5 @@ pub use cli::main;
 mod simulation;
 
 #[cfg(any(test, fuzzing))]
+#[doc(hidden)]
 pub mod fuzzing;
