@@ -4,6 +4,9 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::thread::available_parallelism;
 
+use serde_json::{Value, json};
+
+use super::effective::Shown;
 use super::{Field, Result, Routing};
 
 pub const DEFAULT_SOCKET: &str = "/run/lsrd/lsrd.sock";
@@ -67,7 +70,8 @@ impl Switch {
         let is_taken = switch.table == routing.table || (252..=255).contains(&switch.table);
         table.refuse_if(
             switch.driver == Driver::Linux && is_taken,
-            "labels need a table of their own; write a number other than routing.table and 252 to 255",
+            "labels need a table of their own; \
+             write a number other than routing.table and 252 to 255",
         )?;
         Ok(switch)
     }
@@ -115,5 +119,20 @@ impl Runtime {
         Ok(Self {
             shards: shards.unwrap_or_else(|| spare_cores().clamp(1, 8)),
         })
+    }
+}
+
+impl Shown for Switch {
+    fn shown(&self) -> Value {
+        let Self {
+            driver,
+            table,
+            rule_priority,
+        } = self;
+        let driver = match driver {
+            Driver::Linux => "linux",
+            Driver::Software => "software",
+        };
+        json!({ "driver": driver, "table": table, "rule-priority": rule_priority })
     }
 }

@@ -13,13 +13,16 @@ impl Config {
         let mut difference = Difference::default();
         // The pattern has no `..`, so a new key does not compile until it has its place here.
         macro_rules! compare {
-            ($type:ident, $ours:expr, $theirs:expr, [$($apart:ident),*], $($list:ident: [$($field:ident $key:literal),*]),*) => {
+            (
+                $type:ident, $ours:expr, $theirs:expr, apart: [$($apart:ident),*],
+                $($list:ident: [$($field:ident $key:literal),*]),*
+            ) => {
                 let $type { $($apart: _,)* $($($field,)*)* } = $ours;
                 $($(difference.$list.extend((*$field != $theirs.$field).then_some($key));)*)*
             };
         }
         compare!(
-            Config, self, other, [labels, graceful_restart],
+            Config, self, other, apart: [labels, graceful_restart],
             reloadable: [
                 transport_address "transport-address", transport_address_v6 "transport-address-v6",
                 families "address-families", policy "policy", timers "timers",
@@ -32,7 +35,7 @@ impl Config {
             ]
         );
         compare!(
-            Labels, &self.labels, other.labels, [],
+            Labels, &self.labels, other.labels, apart: [],
             reloadable: [
                 advertisement "labels.advertisement", control "labels.control",
                 retention "labels.retention", loop_detection "labels.loop-detection",
@@ -45,7 +48,7 @@ impl Config {
         );
         let (ours, theirs) = (&self.graceful_restart, &other.graceful_restart);
         compare!(
-            GracefulRestart, ours, theirs, [state_dir],
+            GracefulRestart, ours, theirs, apart: [state_dir],
             reloadable: [
                 reconnect_time "graceful-restart.reconnect-time",
                 recovery_time "graceful-restart.recovery-time",

@@ -4,8 +4,13 @@ use std::collections::BTreeSet;
 use std::net::{IpAddr, Ipv4Addr};
 use std::time::Duration;
 
-use super::{Config, Field, Filter, Interface, Result, families};
-use crate::wire::{Families, Family};
+use serde_json::{Value, json};
+
+use super::effective::Shown;
+use super::families::Addresses;
+use super::field::let_fields;
+use super::{Config, Driver, Egress, Field, Filter, Interface, Result, families};
+use crate::wire::Family;
 
 /// A week.
 const LONGEST_PROTECTION: Duration = Duration::from_secs(7 * 24 * 3600);
@@ -22,7 +27,7 @@ pub struct Discovery {
 }
 
 /// What a neighbor's entry may override.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Guards {
     pub gtsm: Option<bool>,
     /// How long a targeted adjacency keeps a session whose links have gone.
@@ -36,20 +41,19 @@ pub struct Target {
 }
 
 impl Discovery {
-    pub(super) fn read(section: &Field, interfaces: &[Interface]) -> Result<Self> {
-        let [
-            accept_targeted,
-            require_password,
-            preference,
-            gtsm,
-            protection,
-        ] = section.fields([
-            "accept-targeted",
-            "require-password",
-            "transport-preference",
-            "gtsm",
-            "session-protection",
-        ])?;
+    pub(super) fn read(
+        section: &Field,
+        interfaces: &[Interface],
+        driver: Driver,
+        egress: Egress,
+    ) -> Result<Self> {
+        let_fields!(section {
+            accept_targeted: "accept-targeted",
+            require_password: "require-password",
+            preference: "transport-preference",
+            gtsm: "gtsm",
+            protection: "session-protection",
+        });
         // A virtual link carries Hellos only in the family of its ends.
         let needs_ipv4 =
             |interface: &Interface| interface.udp.is_some_and(|udp| udp.local.is_ipv4());
@@ -57,11 +61,17 @@ impl Discovery {
             true => Family::Ipv4,
             false => Family::Ipv6,
         };
+        // A peer may label its segments to us, and the kernel lowers their TTL as it pops.
+        let kernel_pops = driver == Driver::Linux && egress != Egress::ImplicitNull;
+        let guards = Guards {
+            gtsm: kernel_pops.then_some(false),
+            session_protection: None,
+        };
         Ok(Self {
             accept_targeted: Filter::read_for_hosts(&accept_targeted)?,
             require_password: require_password.or(false, Field::boolean)?,
             transport_preference: preference.or(usual, families::read_family)?,
-            guards: Guards::default().overridden(&gtsm, &protection)?,
+            guards: guards.overridden(&gtsm, &protection)?,
         })
     }
 }
@@ -94,17 +104,52 @@ impl Config {
     }
 }
 
-pub(super) fn read_targets(list: &Field, own: &[IpAddr], enabled: Families) -> Result<Vec<Target>> {
+pub(super) fn read_targets(list: &Field, own: &Addresses) -> Result<Vec<Target>> {
     let mut seen = BTreeSet::new();
     list.list(|section| {
         let [field] = section.fields(["address"])?;
         let address = field.parsed(r#"an IP address, such as "192.0.2.1""#)?;
         field.check_remote_host(field.unique(address, &mut seen)?)?;
-        families::require(&field, Family::of(address), enabled)?;
+        families::require(&field, Family::of(address), own.families)?;
         field.refuse_if(
-            own.contains(&address),
+            own.contains(address),
             "this is our own address; write the peer's",
         )?;
         Ok(Target { address })
     })
+}
+
+impl Shown for Discovery {
+    fn shown(&self) -> Value {
+        let Self {
+            accept_targeted,
+            require_password,
+            transport_preference,
+            guards,
+        } = self;
+        guards.added_to(json!({
+            "accept-targeted": accept_targeted.shown(),
+            "require-password": require_password,
+            "transport-preference": transport_preference,
+        }))
+    }
+}
+
+impl Guards {
+    pub(super) fn added_to(self, mut table: Value) -> Value {
+        let Self {
+            gtsm,
+            session_protection,
+        } = self;
+        table["gtsm"] = json!(gtsm);
+        table["session-protection"] = session_protection.map_or("off".into(), |time| time.shown());
+        table
+    }
+}
+
+impl Shown for Target {
+    fn shown(&self) -> Value {
+        let Self { address } = self;
+        json!({ "address": address })
+    }
 }

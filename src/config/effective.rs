@@ -1,6 +1,7 @@
 //! A configuration written out again, in the file's own keys, with its defaults and no secrets.
 //!
-//! Each struct is taken apart without `..`, so a field that is not shown does not compile.
+//! Each section implements [`Shown`] beside its reader. It takes its struct apart without `..`, so
+//! a field that is not shown does not compile.
 
 use std::fmt::Display;
 use std::path::PathBuf;
@@ -8,15 +9,11 @@ use std::time::Duration;
 
 use serde_json::{Map, Value, json};
 
-use super::{
-    Config, Control, ControlSocket, Discovery, Driver, Egress, Exporter, Filter, GracefulRestart,
-    Guards, Interface, Labels, Lsp, Merge, Neighbor, Policy, Repair, Retention, Route, Routing,
-    Runtime, Source, Switch, Target, Timers, Web, interface::Udp,
-};
-use crate::wire::{DlciLength, Families, LabelSet, LabelValue};
+use super::Config;
+use super::daemon::{ControlSocket, Exporter, Runtime, Web};
+use super::neighbor::PASSWORD_SET;
+use crate::wire::{LabelSet, LabelValue};
 
-/// Stands in for a neighbor's password. It is no key of the file.
-const PASSWORD_SET: &str = "password-set";
 /// The keys that say what their table is about, and so come first in it.
 const NAMES: [&str; 5] = ["router-id", "name", "lsr-id", "prefix", "fec"];
 
@@ -89,12 +86,8 @@ pub fn file_text(effective: &Map<String, Value>) -> Result<String, toml::ser::Er
         if let Some(table) = value.as_object().filter(|table| !table.is_empty()) {
             text += &format!("\n[{name}]\n{}", assignments(table)?);
         }
-        for table in value
-            .as_array()
-            .into_iter()
-            .flatten()
-            .flat_map(Value::as_object)
-        {
+        let items = value.as_array().into_iter().flatten();
+        for table in items.flat_map(Value::as_object) {
             text += &format!("\n[[{name}]]\n{}", assignments(table)?);
         }
     }
@@ -163,295 +156,14 @@ impl Shown for PathBuf {
     }
 }
 
-impl Shown for GracefulRestart {
-    fn shown(&self) -> Value {
-        let Self {
-            enabled,
-            reconnect_time,
-            recovery_time,
-            max_reconnect_time,
-            max_recovery_time,
-            state_dir,
-        } = self;
-        json!({
-            "enabled": enabled,
-            "reconnect-time": reconnect_time.shown(),
-            "recovery-time": recovery_time.shown(),
-            "max-reconnect-time": max_reconnect_time.shown(),
-            "max-recovery-time": max_recovery_time.shown(),
-            "state-dir": state_dir.shown(),
-        })
-    }
-}
-
-impl Shown for Filter {
-    fn shown(&self) -> Value {
-        self.rules().map(text).collect()
-    }
-}
-
 fn text(value: impl Display) -> Value {
     value.to_string().into()
 }
 
-impl Shown for Labels {
-    fn shown(&self) -> Value {
-        let Self {
-            advertisement,
-            control,
-            retention,
-            merge,
-            loop_detection,
-            max_hops,
-            range,
-            egress,
-            repair,
-            longest_match,
-            queue_requests,
-        } = self;
-        json!({
-            "advertisement": advertisement,
-            "control": control.map(|control| match control {
-                Control::Independent => "independent",
-                Control::Ordered => "ordered",
-            }),
-            "retention": match retention {
-                Retention::Liberal => "liberal",
-                Retention::Conservative => "conservative",
-            },
-            "merge": match merge {
-                Merge::No => json!(false),
-                Merge::Limit(most) => json!(most),
-                Merge::Unlimited => json!(true),
-            },
-            "loop-detection": loop_detection,
-            "max-hops": max_hops,
-            "range": match ends(range) {
-                Some((LabelValue::Generic(first), LabelValue::Generic(last))) => Some([first, last]),
-                _ => None,
-            },
-            "egress": match egress {
-                Egress::ImplicitNull => "implicit-null",
-                Egress::ExplicitNull => "explicit-null",
-                Egress::Label => "label",
-            },
-            "repair": match repair {
-                Repair::MakeBeforeBreak => "make-before-break",
-                Repair::BreakBeforeMake => "break-before-make",
-            },
-            "longest-match": longest_match,
-            "queue-requests": queue_requests,
-        })
-    }
-}
-
 /// A configured set is one range, so its first and last labels tell all of it.
-fn ends(labels: &LabelSet) -> Option<(LabelValue, LabelValue)> {
+pub(super) fn ends(labels: &LabelSet) -> Option<(LabelValue, LabelValue)> {
     let last = labels.nth(labels.len().checked_sub(1)?)?;
     Some((labels.nth(0)?.value(), last.value()))
-}
-
-impl Shown for Families {
-    fn shown(&self) -> Value {
-        json!(Vec::from_iter(self.iter()))
-    }
-}
-
-impl Shown for Discovery {
-    fn shown(&self) -> Value {
-        let Self {
-            accept_targeted,
-            require_password,
-            transport_preference,
-            guards,
-        } = self;
-        guards.added_to(json!({
-            "accept-targeted": accept_targeted.shown(),
-            "require-password": require_password,
-            "transport-preference": transport_preference,
-        }))
-    }
-}
-
-impl Guards {
-    fn added_to(self, mut table: Value) -> Value {
-        let Self {
-            gtsm,
-            session_protection,
-        } = self;
-        table["gtsm"] = json!(gtsm);
-        table["session-protection"] = session_protection.map_or("off".into(), |time| time.shown());
-        table
-    }
-}
-
-impl Shown for Policy {
-    fn shown(&self) -> Value {
-        let Self {
-            allocate,
-            advertise,
-            accept,
-            request,
-            proxy_egress,
-        } = self;
-        json!({
-            "allocate": allocate.shown(),
-            "advertise": advertise.shown(),
-            "accept": accept.shown(),
-            "request": request.shown(),
-            "proxy-egress": proxy_egress.shown(),
-        })
-    }
-}
-
-impl Shown for Timers {
-    fn shown(&self) -> Value {
-        let Self {
-            hello_interval,
-            hello_hold,
-            targeted_hello_interval,
-            targeted_hello_hold,
-            keepalive,
-            next_hop_retry,
-            repair_deadline,
-            request_backoff,
-            end_of_lib,
-        } = self;
-        json!({
-            "hello-interval": hello_interval.shown(),
-            "hello-hold": hello_hold.shown(),
-            "targeted-hello-interval": targeted_hello_interval.shown(),
-            "targeted-hello-hold": targeted_hello_hold.shown(),
-            "keepalive": keepalive.shown(),
-            "next-hop-retry": next_hop_retry.shown(),
-            "repair-deadline": repair_deadline.shown(),
-            "request-backoff": request_backoff.shown(),
-            "end-of-lib": end_of_lib.shown(),
-        })
-    }
-}
-
-impl Shown for Interface {
-    fn shown(&self) -> Value {
-        // `space` follows from the names.
-        let Self {
-            name,
-            families,
-            advertisement,
-            hello_interval,
-            hello_hold,
-            circuits,
-            space: _,
-            udp,
-        } = self;
-        let mut table = json!({
-            "name": name,
-            "address-families": families.shown(),
-            "advertisement": advertisement,
-            "hello-interval": hello_interval.shown(),
-            "hello-hold": hello_hold.shown(),
-            "udp": udp.map(|Udp { local, remote }| json!({ "local": local, "remote": remote })),
-        });
-        match circuits.as_ref().and_then(ends) {
-            Some((
-                LabelValue::Atm { vpi, vci },
-                LabelValue::Atm {
-                    vpi: last_vpi,
-                    vci: last_vci,
-                },
-            )) => {
-                table["atm"] = json!({ "vpi": [vpi, last_vpi], "vci": [vci, last_vci] });
-            }
-            Some((
-                LabelValue::FrameRelay { dlci, length },
-                LabelValue::FrameRelay { dlci: last, .. },
-            )) => {
-                let bits = match length {
-                    DlciLength::Ten => 10,
-                    DlciLength::TwentyThree => 23,
-                };
-                table["frame-relay"] = json!({ "dlci": [dlci, last], "dlci-bits": bits });
-            }
-            _ => {}
-        }
-        table
-    }
-}
-
-impl Shown for Target {
-    fn shown(&self) -> Value {
-        let Self { address } = self;
-        json!({ "address": address })
-    }
-}
-
-impl Shown for Neighbor {
-    fn shown(&self) -> Value {
-        let Self {
-            lsr_id,
-            password,
-            keepalive,
-            targeted_hello_interval,
-            targeted_hello_hold,
-            max_bindings,
-            advertise,
-            accept,
-            request,
-            guards,
-        } = self;
-        guards.added_to(json!({
-            "lsr-id": lsr_id,
-            PASSWORD_SET: password.is_some().then_some(true),
-            "keepalive": keepalive.shown(),
-            "targeted-hello-interval": targeted_hello_interval.shown(),
-            "targeted-hello-hold": targeted_hello_hold.shown(),
-            "max-bindings": max_bindings,
-            "advertise": advertise.shown(),
-            "accept": accept.shown(),
-            "request": request.shown(),
-        }))
-    }
-}
-
-impl Shown for Lsp {
-    fn shown(&self) -> Value {
-        let Self { fec, pinned } = self;
-        json!({ "fec": fec, "pinned": pinned })
-    }
-}
-
-impl Shown for Routing {
-    fn shown(&self) -> Value {
-        let Self { source, table } = self;
-        let source = match source {
-            Source::Kernel => "kernel",
-            Source::Static => "static",
-        };
-        json!({ "source": source, "table": table })
-    }
-}
-
-impl Shown for Route {
-    fn shown(&self) -> Value {
-        let Self { prefix, via } = self;
-        let via = Vec::from_iter(via.iter().map(ToString::to_string));
-        json!({ "prefix": prefix, "via": (!via.is_empty()).then_some(via) })
-    }
-}
-
-impl Shown for Switch {
-    fn shown(&self) -> Value {
-        let Self {
-            driver,
-            table,
-            rule_priority,
-        } = self;
-        let driver = match driver {
-            Driver::Linux => "linux",
-            Driver::Software => "software",
-        };
-        json!({ "driver": driver, "table": table, "rule-priority": rule_priority })
-    }
 }
 
 #[cfg(test)]

@@ -16,6 +16,14 @@ use super::filter::parse_network;
 use super::{ConfigError, Document, Result, printable, suggestion};
 use crate::wire::Prefix;
 
+/// [`Field::fields`] for a large table: it binds each name to the key that is written beside it.
+macro_rules! let_fields {
+    ($table:ident { $($name:ident: $key:literal,)* }) => {
+        let [$($name),*] = $table.fields([$($key),*])?;
+    };
+}
+pub(super) use let_fields;
+
 /// The place of one key, or of one item of a list. The file need not fill it.
 ///
 /// [`fields`](Self::fields) and [`items`](Self::items) go down the tree, and take what is absent

@@ -6,7 +6,9 @@ use std::net::IpAddr;
 use std::ops::RangeInclusive;
 
 use ipnet::IpNet;
+use serde_json::Value;
 
+use super::effective::Shown;
 use super::{Field, Result, printable};
 use crate::wire::{Family, Prefix};
 
@@ -49,10 +51,6 @@ impl Filter {
         })
     }
 
-    pub(super) fn rules(&self) -> impl Iterator<Item = impl fmt::Display> {
-        self.0.iter()
-    }
-
     pub(super) fn read(field: &Field) -> Result<Self> {
         field.list(Rule::read).map(Self)
     }
@@ -74,6 +72,12 @@ impl Filter {
             Ok(rule)
         });
         rules.map(Self)
+    }
+}
+
+impl Shown for Filter {
+    fn shown(&self) -> Value {
+        self.0.iter().map(Rule::to_string).collect()
     }
 }
 

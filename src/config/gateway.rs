@@ -5,7 +5,7 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::str::FromStr;
 use std::sync::Arc;
 
-use super::printable;
+use super::{ConfigError, Field, printable};
 use crate::wire::{Families, Family, Prefix};
 
 /// `192.0.2.1`, or with its interface `fe80::1%eth0` (RFC 4007 11).
@@ -45,6 +45,12 @@ pub fn check_fec(prefix: Prefix, families: Families) -> Result<(), Unfit> {
     Ok(())
 }
 
+pub(super) fn read_fec(field: &Field, families: Families) -> Result<Prefix, ConfigError> {
+    let prefix = field.prefix()?;
+    check_fec(prefix, families).map_err(|unfit| field.error(unfit))?;
+    Ok(prefix)
+}
+
 impl Gateway {
     pub fn may_be_on(&self, interface: &str) -> bool {
         self.interface
@@ -77,7 +83,7 @@ impl FromStr for Gateway {
     type Err = Unfit;
 
     fn from_str(text: &str) -> Result<Self, Unfit> {
-        let unreadable = || Unfit::Unreadable(printable(text).to_string());
+        let unreadable = || Unfit::Unreadable(printable(text));
         let (address, interface) = text.split_once('%').unzip();
         let address: IpAddr = (address.unwrap_or(text).parse()).map_err(|_| unreadable())?;
         let is_odd = |c: char| c.is_control() || c.is_whitespace() || c == ',';

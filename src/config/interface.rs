@@ -6,10 +6,14 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
+use serde_json::{Value, json};
+
+use super::effective::{Shown, ends};
+use super::field::let_fields;
 use super::labels::read_advertisement;
 use super::timers::read_hello;
 use super::{Driver, Field, Labels, Result, Timers, families, printable};
-use crate::wire::{Advertisement, DlciLength, Families, Family, LabelSet};
+use crate::wire::{Advertisement, DlciLength, Families, Family, LabelSet, LabelValue};
 
 /// Linux's `IFNAMSIZ`, less the terminator.
 const MAX_DEVICE_NAME: usize = 15;
@@ -85,16 +89,16 @@ pub(super) fn read_all(list: &Field, usual: &Usual) -> Result<Vec<Interface>> {
 
 fn read(section: &Field, usual: &Usual, taken: &mut Taken) -> Result<Interface> {
     let Usual { labels, timers, .. } = usual;
-    let [name, families, mode, interval, hold, atm, frame_relay, udp] = section.fields([
-        "name",
-        "address-families",
-        "advertisement",
-        "hello-interval",
-        "hello-hold",
-        "atm",
-        "frame-relay",
-        "udp",
-    ])?;
+    let_fields!(section {
+        name: "name",
+        families: "address-families",
+        mode: "advertisement",
+        interval: "hello-interval",
+        hold: "hello-hold",
+        atm: "atm",
+        frame_relay: "frame-relay",
+        udp: "udp",
+    });
     let name = name.unique(read_name(&name, udp.is_set())?, &mut taken.names)?;
     frame_relay.refuse_if(
         atm.is_set() && frame_relay.is_set(),
@@ -219,5 +223,52 @@ fn number_label_spaces(interfaces: &mut [Interface]) {
         while !taken.insert(owner.space) {
             owner.space = owner.space.wrapping_add(1);
         }
+    }
+}
+
+impl Shown for Interface {
+    fn shown(&self) -> Value {
+        // `space` follows from the names.
+        let Self {
+            name,
+            families,
+            advertisement,
+            hello_interval,
+            hello_hold,
+            circuits,
+            space: _,
+            udp,
+        } = self;
+        let mut table = json!({
+            "name": name,
+            "address-families": families.shown(),
+            "advertisement": advertisement,
+            "hello-interval": hello_interval.shown(),
+            "hello-hold": hello_hold.shown(),
+            "udp": udp.map(|Udp { local, remote }| json!({ "local": local, "remote": remote })),
+        });
+        match circuits.as_ref().and_then(ends) {
+            Some((
+                LabelValue::Atm { vpi, vci },
+                LabelValue::Atm {
+                    vpi: last_vpi,
+                    vci: last_vci,
+                },
+            )) => {
+                table["atm"] = json!({ "vpi": [vpi, last_vpi], "vci": [vci, last_vci] });
+            }
+            Some((
+                LabelValue::FrameRelay { dlci, length },
+                LabelValue::FrameRelay { dlci: last, .. },
+            )) => {
+                let bits = match length {
+                    DlciLength::Ten => 10,
+                    DlciLength::TwentyThree => 23,
+                };
+                table["frame-relay"] = json!({ "dlci": [dlci, last], "dlci-bits": bits });
+            }
+            _ => {}
+        }
+        table
     }
 }

@@ -3,10 +3,13 @@
 use std::num::NonZeroU32;
 use std::ops::RangeInclusive;
 
+use serde_json::{Value, json};
 use toml::de::DeValue;
 
+use super::effective::{Shown, ends};
+use super::field::let_fields;
 use super::{Field, Result};
-use crate::wire::{Advertisement, Label, LabelSet};
+use crate::wire::{Advertisement, Label, LabelSet, LabelValue};
 
 /// Twenty bits, less the reserved values (RFC 3032 2.1).
 const GENERIC_LABELS: RangeInclusive<u32> = 16..=Label::MAX_GENERIC;
@@ -68,31 +71,19 @@ pub enum Repair {
 
 impl Labels {
     pub(super) fn read(section: &Field) -> Result<Self> {
-        let [
-            advertisement,
-            control,
-            retention,
-            merge,
-            loop_detection,
-            max_hops,
-            range,
-            egress,
-            repair,
-            longest_match,
-            queue_requests,
-        ] = section.fields([
-            "advertisement",
-            "control",
-            "retention",
-            "merge",
-            "loop-detection",
-            "max-hops",
-            "range",
-            "egress",
-            "repair",
-            "longest-match",
-            "queue-requests",
-        ])?;
+        let_fields!(section {
+            advertisement: "advertisement",
+            control: "control",
+            retention: "retention",
+            merge: "merge",
+            loop_detection: "loop-detection",
+            max_hops: "max-hops",
+            range: "range",
+            egress: "egress",
+            repair: "repair",
+            longest_match: "longest-match",
+            queue_requests: "queue-requests",
+        });
         let merge = merge.or(Merge::Unlimited, read_merge)?;
         let (usual_advertisement, usual_retention) = match merge {
             Merge::No => (Advertisement::OnDemand, Retention::Conservative),
@@ -173,4 +164,56 @@ fn read_repair(field: &Field) -> Result<Repair> {
         ("make-before-break", Repair::MakeBeforeBreak),
         ("break-before-make", Repair::BreakBeforeMake),
     ])
+}
+
+impl Shown for Labels {
+    fn shown(&self) -> Value {
+        let Self {
+            advertisement,
+            control,
+            retention,
+            merge,
+            loop_detection,
+            max_hops,
+            range,
+            egress,
+            repair,
+            longest_match,
+            queue_requests,
+        } = self;
+        let range = match ends(range) {
+            Some((LabelValue::Generic(first), LabelValue::Generic(last))) => Some([first, last]),
+            _ => None,
+        };
+        json!({
+            "advertisement": advertisement,
+            "control": control.map(|control| match control {
+                Control::Independent => "independent",
+                Control::Ordered => "ordered",
+            }),
+            "retention": match retention {
+                Retention::Liberal => "liberal",
+                Retention::Conservative => "conservative",
+            },
+            "merge": match merge {
+                Merge::No => json!(false),
+                Merge::Limit(most) => json!(most),
+                Merge::Unlimited => json!(true),
+            },
+            "loop-detection": loop_detection,
+            "max-hops": max_hops,
+            "range": range,
+            "egress": match egress {
+                Egress::ImplicitNull => "implicit-null",
+                Egress::ExplicitNull => "explicit-null",
+                Egress::Label => "label",
+            },
+            "repair": match repair {
+                Repair::MakeBeforeBreak => "make-before-break",
+                Repair::BreakBeforeMake => "break-before-make",
+            },
+            "longest-match": longest_match,
+            "queue-requests": queue_requests,
+        })
+    }
 }

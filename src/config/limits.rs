@@ -61,7 +61,8 @@ limits! {
     "adjacencies" adjacencies Adjacencies: usize = read_count or 16_384;
     "adjacencies-per-interface" adjacencies_per_interface AdjacenciesPerInterface: usize =
         read_count or 4096;
-    "adjacencies-per-source" adjacencies_per_source AdjacenciesPerSource: usize = read_count or 1024;
+    "adjacencies-per-source" adjacencies_per_source AdjacenciesPerSource: usize =
+        read_count or 1024;
     "hello-answers" hello_answers HelloAnswers: usize = read_count or 2000;
     "connections" connections Connections: usize = read_count or 256;
     "connections-per-source" connections_per_source ConnectionsPerSource: usize = read_count or 8;

@@ -1,7 +1,10 @@
-//! The configuration file, parsed and checked, with its defaults resolved.
+//! The configuration file, parsed and checked, with its defaults resolved. Start at [`Config`].
 //!
-//! Each section has a type and a reader beside it. [`Document`] and [`Field`] know nothing of LDP,
-//! and give any TOML file the same errors: file, line, key and mend.
+//! Each section has a file with its type, its reader, and how it is written out again for
+//! [`effective`]. [`difference`] knows which keys a reload may change.
+//!
+//! [`Document`] and [`Field`] know nothing of LDP, and give any TOML file the same errors: file,
+//! line, key and mend.
 
 mod daemon;
 mod difference;
@@ -16,6 +19,7 @@ mod gateway;
 mod interface;
 mod labels;
 mod limits;
+mod lsp;
 mod neighbor;
 mod ping;
 mod policy;
@@ -25,8 +29,7 @@ mod routing;
 mod tests;
 mod timers;
 
-use std::collections::BTreeSet;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::net::{Ipv4Addr, Ipv6Addr};
 use std::path::Path;
 
 pub use self::daemon::{ControlSocket, DEFAULT_SOCKET, Driver, Exporter, Runtime, Switch, Web};
@@ -34,19 +37,22 @@ pub use self::discovery::{Discovery, Guards, Target};
 pub use self::document::Document;
 pub use self::effective::file_text;
 pub use self::error::{ConfigError, printable, suggestion};
+use self::families::Addresses;
 pub use self::field::Field;
+use self::field::let_fields;
 pub use self::filter::Filter;
 pub use self::gateway::{Gateway, Unfit, check_fec};
 pub use self::interface::Interface;
 pub use self::labels::{Control, Egress, Labels, Merge, Repair, Retention};
 pub use self::limits::{Limit, Limits};
+pub use self::lsp::Lsp;
 pub use self::neighbor::{Neighbor, Password};
 pub use self::ping::Ping;
 pub use self::policy::Policy;
 pub use self::restart::GracefulRestart;
 pub use self::routing::{Route, Routing, Source};
 pub use self::timers::Timers;
-use crate::wire::{Families, Prefix};
+use crate::wire::Families;
 
 type Result<T, E = ConfigError> = std::result::Result<T, E>;
 
@@ -82,13 +88,6 @@ pub struct Config {
     pub runtime: Runtime,
 }
 
-/// An LSP that starts here.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Lsp {
-    pub fec: Prefix,
-    pub pinned: bool,
-}
-
 impl Config {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         Self::parse(&Document::read(path.as_ref())?, path)
@@ -107,74 +106,80 @@ impl Config {
         self.neighbors.iter().find(|each| each.lsr_id == lsr_id)
     }
 
-    #[rustfmt::skip] // One name to a line would hide which key goes with which.
+    /// Sections are read before those that take defaults from them.
     fn read(root: &Field) -> Result<Self> {
-        let [
-            id, transport_address, port, labels, policy, timers, discovery,
-            interfaces, targets, neighbors, lsps, routing, routes, ping,
-            switch, control, metrics, web, runtime, limits, address_v6, families, graceful_restart,
-        ] = root.fields([
-            "router-id", "transport-address", "port", "labels", "policy", "timers", "discovery",
-            "interface", "target", "neighbor", "lsp", "routing", "route", "ping",
-            "switch", "control", "metrics", "web", "runtime", "limits",
-            "transport-address-v6", "address-families", "graceful-restart",
-        ])?;
-        id.refuse_if(
-            !id.is_set(),
-            "missing; write a line such as router-id = \"192.0.2.1\" above the first [section]",
-        )?;
-        let router_id = id.ipv4_host()?;
-        let transport_address = transport_address.or(router_id, Field::ipv4_host)?;
-        let transport_address_v6 = address_v6.optional(families::read_transport_v6)?;
-        let possible = transport_address_v6.map_or(Families::IPV4, |_| Families::Both);
-        let families = families::read(&families, possible)?;
-        let own = [router_id, transport_address].map(IpAddr::V4).into_iter();
-        let own = Vec::from_iter(own.chain(transport_address_v6.map(IpAddr::V6)));
+        let_fields!(root {
+            id: "router-id",
+            ipv4: "transport-address",
+            port: "port",
+            labels: "labels",
+            policy: "policy",
+            timers: "timers",
+            discovery: "discovery",
+            interfaces: "interface",
+            targets: "target",
+            neighbors: "neighbor",
+            lsps: "lsp",
+            routing: "routing",
+            routes: "route",
+            ping: "ping",
+            switch: "switch",
+            control: "control",
+            metrics: "metrics",
+            web: "web",
+            runtime: "runtime",
+            limits: "limits",
+            ipv6: "transport-address-v6",
+            families: "address-families",
+            graceful_restart: "graceful-restart",
+        });
+        let own = Addresses::read(&id, &ipv4, &ipv6, &families)?;
         let port = port.or(LDP_PORT, |field| field.integer(1..=u16::MAX))?;
         let labels = Labels::read(&labels)?;
         let timers = Timers::read(&timers)?;
         let limits = Limits::read(&limits)?;
         let routing = Routing::read(&routing)?;
         let switch = Switch::read(&switch, &routing)?;
-        let usual = interface::Usual { port, families, labels: &labels, timers: &timers, driver: switch.driver };
+        let usual = interface::Usual {
+            port,
+            families: own.families,
+            labels: &labels,
+            timers: &timers,
+            driver: switch.driver,
+        };
         let interfaces = interface::read_all(&interfaces, &usual)?;
-        let mut discovery = Discovery::read(&discovery, &interfaces)?;
-        // A peer may label its segments to us, and the kernel lowers their TTL as it pops.
-        if switch.driver == Driver::Linux && labels.egress != Egress::ImplicitNull {
-            discovery.guards.gtsm.get_or_insert(false);
-        }
-        let local = [Some(router_id.into()), transport_address_v6.map(IpAddr::V6)];
+        let discovery = Discovery::read(&discovery, &interfaces, switch.driver, labels.egress)?;
         let policy = Policy::read(&policy)?;
+        let usual = neighbor::Usual {
+            timers: &timers,
+            limits: &limits,
+            policy: &policy,
+            guards: discovery.guards,
+        };
         Ok(Self {
-            targets: discovery::read_targets(&targets, &own, families)?,
-            neighbors: neighbor::read_all(&neighbors, router_id, &timers, &limits, &policy, discovery.guards)?,
-            lsps: read_lsps(&lsps, families)?,
-            routes: routing::read_routes(&routes, local, families, routing.source, &interfaces)?,
+            router_id: own.router_id,
+            transport_address: own.transport,
+            transport_address_v6: own.transport_v6,
+            families: own.families,
+            targets: discovery::read_targets(&targets, &own)?,
+            neighbors: neighbor::read_all(&neighbors, own.router_id, &usual)?,
+            lsps: lsp::read_all(&lsps, own.families)?,
+            routes: routing::read_routes(&routes, &own, routing.source, &interfaces)?,
             graceful_restart: GracefulRestart::read(&graceful_restart, switch.driver)?,
             control: ControlSocket::read(&control)?,
             metrics: Exporter::read(&metrics)?,
             ping: Ping::read(&ping)?,
             web: Web::read(&web)?,
             runtime: Runtime::read(&runtime)?,
-            router_id, transport_address, port, labels, timers, limits, interfaces, routing, switch,
-            policy, discovery, transport_address_v6, families,
+            port,
+            labels,
+            policy,
+            timers,
+            discovery,
+            limits,
+            interfaces,
+            routing,
+            switch,
         })
     }
-}
-
-fn read_lsps(list: &Field, families: Families) -> Result<Vec<Lsp>> {
-    let mut seen = BTreeSet::new();
-    list.list(|section| {
-        let [fec, pinned] = section.fields(["fec", "pinned"])?;
-        Ok(Lsp {
-            fec: fec.unique(read_fec(&fec, families)?, &mut seen)?,
-            pinned: pinned.or(false, Field::boolean)?,
-        })
-    })
-}
-
-fn read_fec(field: &Field, families: Families) -> Result<Prefix> {
-    let prefix = field.prefix()?;
-    check_fec(prefix, families).map_err(|unfit| field.error(unfit))?;
-    Ok(prefix)
 }

@@ -6,10 +6,17 @@ use std::net::Ipv4Addr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use serde_json::{Value, json};
+
 use super::document::read_at_most;
+use super::effective::Shown;
+use super::field::let_fields;
 use super::limits::read_count;
 use super::timers::{read_hello, read_keepalive};
 use super::{Field, Filter, Guards, Limits, Policy, Result, Timers};
+
+/// Stands in for a neighbor's password. It is no key of the file.
+pub(super) const PASSWORD_SET: &str = "password-set";
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Neighbor {
@@ -50,7 +57,10 @@ impl Password {
         )?;
         field.refuse_if(
             key.len() > most,
-            format_args!("TCP MD5 takes at most {most} bytes; shorten the password at both ends of the session"),
+            format_args!(
+                "TCP MD5 takes at most {most} bytes; \
+                 shorten the password at both ends of the session"
+            ),
         )?;
         field.refuse_if(
             key.contains(&b'\n') || key.contains(&b'\r'),
@@ -88,51 +98,45 @@ impl fmt::Debug for Password {
     }
 }
 
-pub(super) fn read_all(
-    list: &Field,
-    router_id: Ipv4Addr,
-    timers: &Timers,
-    limits: &Limits,
-    policy: &Policy,
-    guards: Guards,
-) -> Result<Vec<Neighbor>> {
+/// What the rest of the file says that a neighbor's entry may override.
+pub(super) struct Usual<'a> {
+    pub timers: &'a Timers,
+    pub limits: &'a Limits,
+    pub policy: &'a Policy,
+    pub guards: Guards,
+}
+
+pub(super) fn read_all(list: &Field, router_id: Ipv4Addr, usual: &Usual) -> Result<Vec<Neighbor>> {
+    let Usual {
+        timers,
+        limits,
+        policy,
+        guards,
+    } = usual;
     let mut seen = BTreeSet::new();
     list.list(|section| {
-        let [
-            id,
-            password,
-            file,
-            keepalive,
-            interval,
-            hold,
-            max_bindings,
-            advertise,
-            accept,
-            request,
-            gtsm,
-            protection,
-        ] = section.fields([
-            "lsr-id",
-            "password",
-            "password-file",
-            "keepalive",
-            "targeted-hello-interval",
-            "targeted-hello-hold",
-            "max-bindings",
-            "advertise",
-            "accept",
-            "request",
-            "gtsm",
-            "session-protection",
-        ])?;
+        let_fields!(section {
+            id: "lsr-id",
+            password: "password",
+            file: "password-file",
+            keepalive: "keepalive",
+            interval: "targeted-hello-interval",
+            hold: "targeted-hello-hold",
+            max_bindings: "max-bindings",
+            advertise: "advertise",
+            accept: "accept",
+            request: "request",
+            gtsm: "gtsm",
+            protection: "session-protection",
+        });
         let lsr_id = id.unique(id.ipv4_host()?, &mut seen)?;
         id.refuse_if(
             lsr_id == router_id,
             "this is our own router-id; write the neighbor's",
         )?;
 
-        let usual = (timers.targeted_hello_interval, timers.targeted_hello_hold);
-        let (targeted_hello_interval, targeted_hello_hold) = read_hello(&interval, &hold, usual)?;
+        let hello = (timers.targeted_hello_interval, timers.targeted_hello_hold);
+        let (targeted_hello_interval, targeted_hello_hold) = read_hello(&interval, &hold, hello)?;
         Ok(Neighbor {
             targeted_hello_interval,
             targeted_hello_hold,
@@ -154,4 +158,32 @@ fn read_password(password: &Field, file: &Field) -> Result<Option<Password>> {
         return Password::new(password.text()?.as_bytes(), password).map(Some);
     }
     file.optional(Password::read_file)
+}
+
+impl Shown for Neighbor {
+    fn shown(&self) -> Value {
+        let Self {
+            lsr_id,
+            password,
+            keepalive,
+            targeted_hello_interval,
+            targeted_hello_hold,
+            max_bindings,
+            advertise,
+            accept,
+            request,
+            guards,
+        } = self;
+        guards.added_to(json!({
+            "lsr-id": lsr_id,
+            PASSWORD_SET: password.is_some().then_some(true),
+            "keepalive": keepalive.shown(),
+            "targeted-hello-interval": targeted_hello_interval.shown(),
+            "targeted-hello-hold": targeted_hello_hold.shown(),
+            "max-bindings": max_bindings,
+            "advertise": advertise.shown(),
+            "accept": accept.shown(),
+            "request": request.shown(),
+        }))
+    }
 }

@@ -27,6 +27,11 @@ impl Ping {
 
 impl Shown for Ping {
     fn shown(&self) -> Value {
-        json!({ "respond": self.respond, "rate": self.rate, "accept": self.accept.shown() })
+        let Self {
+            respond,
+            rate,
+            accept,
+        } = self;
+        json!({ "respond": respond, "rate": rate, "accept": accept.shown() })
     }
 }

@@ -2,6 +2,9 @@
 
 use std::net::Ipv4Addr;
 
+use serde_json::{Value, json};
+
+use super::effective::Shown;
 use super::{Config, Field, Filter, Result};
 use crate::wire::Prefix;
 
@@ -48,5 +51,24 @@ impl Config {
     pub fn requests(&self, lsr_id: Ipv4Addr, fec: Prefix) -> bool {
         let own = self.neighbor(lsr_id).map(|neighbor| &neighbor.request);
         own.unwrap_or(&self.policy.request).permits(fec)
+    }
+}
+
+impl Shown for Policy {
+    fn shown(&self) -> Value {
+        let Self {
+            allocate,
+            advertise,
+            accept,
+            request,
+            proxy_egress,
+        } = self;
+        json!({
+            "allocate": allocate.shown(),
+            "advertise": advertise.shown(),
+            "accept": accept.shown(),
+            "request": request.shown(),
+            "proxy-egress": proxy_egress.shown(),
+        })
     }
 }

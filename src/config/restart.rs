@@ -3,6 +3,10 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use serde_json::{Value, json};
+
+use super::effective::Shown;
+use super::field::let_fields;
 use super::timers::read_wait;
 use super::{Driver, Field, Result};
 
@@ -26,21 +30,14 @@ pub struct GracefulRestart {
 
 impl GracefulRestart {
     pub(super) fn read(section: &Field, driver: Driver) -> Result<Self> {
-        let [
-            enabled,
-            reconnect,
-            recovery,
-            max_reconnect,
-            max_recovery,
-            state_dir,
-        ] = section.fields([
-            "enabled",
-            "reconnect-time",
-            "recovery-time",
-            "max-reconnect-time",
-            "max-recovery-time",
-            "state-dir",
-        ])?;
+        let_fields!(section {
+            enabled: "enabled",
+            reconnect: "reconnect-time",
+            recovery: "recovery-time",
+            max_reconnect: "max-reconnect-time",
+            max_recovery: "max-recovery-time",
+            state_dir: "state-dir",
+        });
         let restart = Self {
             enabled: enabled.or(false, Field::boolean)?,
             reconnect_time: reconnect.or(DEFAULT_TIME, read_wait)?,
@@ -51,8 +48,30 @@ impl GracefulRestart {
         };
         enabled.refuse_if(
             restart.enabled && driver != Driver::Linux,
-            "the software driver's entries end with the process; set switch.driver = \"linux\", or write false",
+            "the software driver's entries end with the process; \
+             set switch.driver = \"linux\", or write false",
         )?;
         Ok(restart)
+    }
+}
+
+impl Shown for GracefulRestart {
+    fn shown(&self) -> Value {
+        let Self {
+            enabled,
+            reconnect_time,
+            recovery_time,
+            max_reconnect_time,
+            max_recovery_time,
+            state_dir,
+        } = self;
+        json!({
+            "enabled": enabled,
+            "reconnect-time": reconnect_time.shown(),
+            "recovery-time": recovery_time.shown(),
+            "max-reconnect-time": max_reconnect_time.shown(),
+            "max-recovery-time": max_recovery_time.shown(),
+            "state-dir": state_dir.shown(),
+        })
     }
 }

@@ -5,10 +5,14 @@ use std::fs;
 use std::net::IpAddr;
 use std::path::Path;
 
+use serde_json::{Value, json};
 use toml::de::DeValue;
 
-use super::{Field, Gateway, Interface, Result, read_fec};
-use crate::wire::{Families, Prefix};
+use super::effective::Shown;
+use super::families::Addresses;
+use super::gateway::read_fec;
+use super::{Field, Gateway, Interface, Result};
+use crate::wire::Prefix;
 
 const MAIN_TABLE: u32 = 254;
 const DEFAULT_TABLE: u32 = 253;
@@ -95,27 +99,34 @@ pub(super) fn table_names(listing: &str) -> Vec<(&str, u32)> {
 
 pub(super) fn read_routes(
     list: &Field,
-    own: [Option<IpAddr>; 2],
-    families: Families,
+    own: &Addresses,
     source: Source,
     interfaces: &[Interface],
 ) -> Result<Vec<Route>> {
+    let always_local = [
+        ("the router-id", Some(own.router_id.into())),
+        ("transport-address-v6", own.transport_v6.map(IpAddr::V6)),
+    ];
     let mut seen = BTreeSet::new();
     list.list(|section| {
         section.refuse_if(
             source != Source::Static,
-            "routes come from the kernel; set source = \"static\" in [routing], or remove [[route]]",
+            "routes come from the kernel; set source = \"static\" in [routing], \
+             or remove [[route]]",
         )?;
         let [prefix, via] = section.fields(["prefix", "via"])?;
-        let prefix = prefix.unique(read_fec(&prefix, families)?, &mut seen)?;
+        let prefix = prefix.unique(read_fec(&prefix, own.families)?, &mut seen)?;
         let gateways = via.or(Vec::new(), |field| read_gateways(field, prefix, interfaces))?;
-        for (key, address) in ["the router-id", "transport-address-v6"].into_iter().zip(own) {
+        for (key, address) in always_local {
             via.refuse_if(
                 via.is_set() && Some(prefix) == address.map(Prefix::host),
                 format_args!("{key} is always local; remove via"),
             )?;
         }
-        Ok(Route { prefix, via: gateways })
+        Ok(Route {
+            prefix,
+            via: gateways,
+        })
     })
 }
 
@@ -147,4 +158,23 @@ fn read_gateways(field: &Field, prefix: Prefix, interfaces: &[Interface]) -> Res
         "no gateway; give one, or remove via to make the prefix local",
     )?;
     Ok(gateways)
+}
+
+impl Shown for Routing {
+    fn shown(&self) -> Value {
+        let Self { source, table } = self;
+        let source = match source {
+            Source::Kernel => "kernel",
+            Source::Static => "static",
+        };
+        json!({ "source": source, "table": table })
+    }
+}
+
+impl Shown for Route {
+    fn shown(&self) -> Value {
+        let Self { prefix, via } = self;
+        let via = Vec::from_iter(via.iter().map(ToString::to_string));
+        json!({ "prefix": prefix, "via": (!via.is_empty()).then_some(via) })
+    }
 }

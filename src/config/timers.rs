@@ -3,7 +3,10 @@
 use std::time::Duration;
 
 use humantime::format_duration;
+use serde_json::{Value, json};
 
+use super::effective::Shown;
+use super::field::let_fields;
 use super::{Field, Result};
 
 /// Hold and KeepAlive times travel as 16-bit counts of seconds (RFC 5036 3.5.2, 3.5.3).
@@ -33,27 +36,17 @@ pub struct Timers {
 
 impl Timers {
     pub(super) fn read(section: &Field) -> Result<Self> {
-        let [
-            interval,
-            hold,
-            targeted_interval,
-            targeted_hold,
-            keepalive,
-            next_hop_retry,
-            repair_deadline,
-            request_backoff,
-            end_of_lib,
-        ] = section.fields([
-            "hello-interval",
-            "hello-hold",
-            "targeted-hello-interval",
-            "targeted-hello-hold",
-            "keepalive",
-            "next-hop-retry",
-            "repair-deadline",
-            "request-backoff",
-            "end-of-lib",
-        ])?;
+        let_fields!(section {
+            interval: "hello-interval",
+            hold: "hello-hold",
+            targeted_interval: "targeted-hello-interval",
+            targeted_hold: "targeted-hello-hold",
+            keepalive: "keepalive",
+            next_hop_retry: "next-hop-retry",
+            repair_deadline: "repair-deadline",
+            request_backoff: "request-backoff",
+            end_of_lib: "end-of-lib",
+        });
         // The default hold times are those of RFC 5036 3.5.2.
         let (hello_interval, hello_hold) = read_hello(&interval, &hold, (seconds(5), seconds(15)))?;
         let (targeted_hello_interval, targeted_hello_hold) = read_hello(
@@ -119,4 +112,31 @@ fn read_seconds(field: &Field, longest: Duration) -> Result<Duration> {
 
 const fn seconds(count: u64) -> Duration {
     Duration::from_secs(count)
+}
+
+impl Shown for Timers {
+    fn shown(&self) -> Value {
+        let Self {
+            hello_interval,
+            hello_hold,
+            targeted_hello_interval,
+            targeted_hello_hold,
+            keepalive,
+            next_hop_retry,
+            repair_deadline,
+            request_backoff,
+            end_of_lib,
+        } = self;
+        json!({
+            "hello-interval": hello_interval.shown(),
+            "hello-hold": hello_hold.shown(),
+            "targeted-hello-interval": targeted_hello_interval.shown(),
+            "targeted-hello-hold": targeted_hello_hold.shown(),
+            "keepalive": keepalive.shown(),
+            "next-hop-retry": next_hop_retry.shown(),
+            "repair-deadline": repair_deadline.shown(),
+            "request-backoff": request_backoff.shown(),
+            "end-of-lib": end_of_lib.shown(),
+        })
+    }
 }
