@@ -1,36 +1,27 @@
 //! How commands, the lab and tests reach a running router.
 
-use std::net::Ipv4Addr;
+use std::net::{IpAddr, Ipv4Addr};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use actix::{Addr, Handler, MailboxError, Message};
-use futures_util::stream::{self, BoxStream};
-use futures_util::{StreamExt, TryFutureExt};
+use actix::{Addr, MailboxError};
 use tokio::sync::{Mutex, mpsc, watch};
-use tokio::task::spawn_blocking;
 
 use super::{Router, Stop};
 use crate::config::{Config, Gateway};
 use crate::echo::{Prober, Responder};
 use crate::events::Events;
-use crate::lsp::{
-    BindingView, IsIdle, ListBindings, ListFecs, ListRegistries, RegistryView, Shard, Want,
-};
+use crate::lsp::{FecFacts, Inspect, IsIdle, ListAddresses, Shard, Want};
 use crate::peer::{
     AdjacencyView, Clear, Directory, Discovery, InterfaceView, ListAdjacencies, ListInterfaces,
     NeighborView, Shutdown,
 };
 use crate::routing::{self, ChangeRoutes, Routing, SetLink};
 use crate::switch::{
-    Change, Delivery, Entry, EntryView, Forwarder, Inject, ListEntries, ListKeys, Listen,
-    MAX_WATCHERS, Reason, SetCarrier, Subscription, Switch, WatchTable,
+    Delivery, Forwarder, Inject, Listen, MAX_WATCHERS, Reason, SetCarrier, Switch,
 };
 use crate::telemetry::Metrics;
-use crate::wire::Prefix;
-
-/// A long list is fetched this many FECs at a time, so that other work goes on between pages.
-const PAGE: usize = 512;
+use crate::wire::{LdpId, Prefix};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -47,8 +38,6 @@ pub enum Error {
     #[error(transparent)]
     Routing(#[from] routing::Error),
 }
-
-pub type Pages<V> = BoxStream<'static, Result<Vec<V>, Error>>;
 
 #[derive(Clone)]
 pub struct Handle {
@@ -98,103 +87,22 @@ impl Handle {
         Ok(self.discovery.send(ListInterfaces).await?)
     }
 
-    pub fn bindings(&self, only: Option<Prefix>) -> Pages<BindingView> {
-        self.pages(only, ListBindings, |view| view.fec)
+    fn shard_of(&self, fec: Prefix) -> &Addr<Shard> {
+        &self.shards[fec.shard(self.shards.len())]
     }
 
-    pub fn lsps(&self, only: Option<Prefix>) -> Pages<RegistryView> {
-        self.pages(only, ListRegistries, |view| view.fec)
+    pub async fn inspect(&self, fec: Prefix) -> Result<Option<FecFacts>, Error> {
+        Ok(self.shard_of(fec).send(Inspect(fec)).await?)
     }
 
-    pub fn switch(&self, only: Option<Prefix>) -> Pages<EntryView> {
-        let handle = self.clone();
-        let pages = async move {
-            let keys = sorted(handle.switch.send(ListKeys(only)).await?).await;
-            let page = move |keys| {
-                let (entries, config) = (handle.switch.send(ListEntries(keys)), handle.config());
-                async move {
-                    Ok(entries
-                        .await?
-                        .into_iter()
-                        .map(|entry| entry.view(&config))
-                        .collect())
-                }
-            };
-            Ok(stream::iter(keys).chunks(PAGE).then(page))
-        };
-        pages.try_flatten_stream().boxed()
-    }
-
-    /// The VC table, and then each change to it. It ends in an error if the reader falls behind.
-    pub async fn watch_switch(&self) -> Result<Pages<Change>, Error> {
-        let subscription = self.switch.send(WatchTable).await?;
-        let Subscription {
-            snapshot,
-            mut changes,
-        } = subscription.ok_or(Error::TooManyWatchers)?;
-        let router = self.clone();
-        let page = move |entries: Vec<Entry>| {
-            let config = router.config();
-            Ok(entries
-                .into_iter()
-                .map(|entry| Change::of(entry, &config))
-                .collect())
-        };
-        let changes = stream::poll_fn(move |task| changes.poll_recv(task));
-        let snapshot = stream::iter(snapshot).chunks(PAGE).map(page.clone());
-        Ok(snapshot
-            .chain(stream::iter([Ok(vec![Change::Synced])]))
-            .chain(changes.map(move |(entries, _share)| page(entries)))
-            .chain(stream::iter([Err(Error::Behind)]))
-            .boxed())
-    }
-
-    fn pages<M, V>(
-        &self,
-        only: Option<Prefix>,
-        list: fn(Vec<Prefix>) -> M,
-        fec: fn(&V) -> Prefix,
-    ) -> Pages<V>
-    where
-        M: Message<Result = Vec<V>> + Send + 'static,
-        V: Send + 'static,
-        Shard: Handler<M>,
-    {
-        let handle = self.clone();
-        let pages = async move {
-            let fecs = match only {
-                Some(fec) => vec![fec],
-                None => handle.fecs().await?,
-            };
-            let page = move |fecs: Vec<Prefix>| {
-                let shards = handle.shards.clone();
-                async move {
-                    let mut views = Vec::new();
-                    for shard in &*shards {
-                        views.extend(shard.send(list(fecs.clone())).await?);
-                    }
-                    views.sort_unstable_by_key(fec);
-                    Ok(views)
-                }
-            };
-            Ok(stream::iter(fecs).chunks(PAGE).then(page))
-        };
-        pages.try_flatten_stream().boxed()
-    }
-
-    /// In order.
-    pub async fn fecs(&self) -> Result<Vec<Prefix>, Error> {
-        let mut fecs = Vec::new();
-        for shard in &*self.shards {
-            fecs.extend(shard.send(ListFecs).await?);
-        }
-        Ok(sorted(fecs).await)
+    /// Every shard hears of every address, so the first can answer.
+    pub async fn addresses_of(&self, peer: LdpId, space: u16) -> Result<Vec<IpAddr>, Error> {
+        Ok(self.shards[0].send(ListAddresses(peer, space)).await?)
     }
 
     /// Starts an LSP here, pinned or not, or with None ends it. Returns whether one was wanted before.
     pub async fn want_lsp(&self, fec: Prefix, pinned: Option<bool>) -> Result<bool, Error> {
-        let shard = &self.shards[fec.shard(self.shards.len())];
-        Ok(shard.send(Want { fec, pinned }).await?)
+        Ok(self.shard_of(fec).send(Want { fec, pinned }).await?)
     }
 
     /// Resets this LSR's sessions. Returns whether it is a neighbor.
@@ -268,27 +176,10 @@ impl Handle {
     /// Resolves, with the reason, if one of the core actors fails.
     pub async fn failed(&self) -> String {
         let mut failed = self.failed.clone();
-        let reason = failed
-            .wait_for(Option::is_some)
-            .await
-            .ok()
-            .and_then(|reason| reason.clone());
-        match reason {
+        let reason = (failed.wait_for(Option::is_some).await).map(|reason| reason.clone());
+        match reason.ok().flatten() {
             Some(reason) => reason,
             None => std::future::pending().await,
         }
-    }
-}
-
-/// A long list is sorted on a thread of its own, so that other requests are answered meanwhile.
-async fn sorted<T: Ord + Send + 'static>(mut items: Vec<T>) -> Vec<T> {
-    let is_long = items.len() > 10_000;
-    let sort = move || {
-        items.sort_unstable();
-        items
-    };
-    match is_long {
-        true => spawn_blocking(sort).await.expect("sorting cannot fail"),
-        false => sort(),
     }
 }

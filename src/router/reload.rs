@@ -13,10 +13,10 @@ use crate::config::{Config, ConfigError};
 use crate::peer::{Foresee, Reset};
 use crate::reload::{Prepare, Reconfigure};
 use crate::routing::AwaitRoutes;
+use crate::telemetry::metrics::RELOAD_SUCCESSFUL;
 
 /// How long a reload waits for the routes of a family that it turns on.
 const DUMP_TIME: Duration = Duration::from_secs(20);
-use crate::telemetry::metrics::RELOAD_SUCCESSFUL;
 
 /// What a reload did, or would do.
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
@@ -57,9 +57,8 @@ impl Handle {
             let path = file.clone().ok_or(ReloadError::NoFile)?;
             let outcome = async {
                 let config = spawn_blocking(|| Config::load(path)).await;
-                router
-                    .reconfigure(config.or(Err(ReloadError::Stopped))??, dry_run)
-                    .await
+                let config = config.or(Err(ReloadError::Stopped))??;
+                router.reconfigure(config, dry_run).await
             };
             let outcome = outcome.await;
             if !dry_run {
@@ -99,11 +98,7 @@ impl Handle {
             }
             self.commit(new).await?;
         }
-        let changed = difference
-            .reloadable
-            .into_iter()
-            .map(String::from)
-            .collect();
+        let changed = Vec::from_iter(difference.reloadable.into_iter().map(String::from));
         Ok(Reloaded {
             dry_run,
             changed,
@@ -120,10 +115,7 @@ impl Handle {
         if let Some(forwarder) = &self.forwarder {
             outcomes.push(forwarder.send(prepare()).await?);
         }
-        outcomes
-            .into_iter()
-            .collect::<Result<(), _>>()
-            .map_err(ReloadError::Unprepared)
+        Result::from_iter(outcomes).map_err(ReloadError::Unprepared)
     }
 
     /// From the bottom up, so that each actor finds those below it ready.

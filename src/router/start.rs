@@ -1,0 +1,252 @@
+//! Starting an LSR: first every address, then every actor, and only then does any of them run.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
+
+use tokio::sync::watch;
+use tokio::time::Instant;
+
+use super::children::{Children, Mailbox, Placement};
+use super::{Handle, Router};
+use crate::config::{self, Config, Limit};
+use crate::echo::{Prober, Responder, Tables};
+use crate::lsp::{Observer, Setting, Shard, Shards};
+use crate::net::{self, Network};
+use crate::peer::{Directory, Discovery};
+use crate::routing::{self, Routing};
+use crate::switch::linux::{self, Linux};
+use crate::switch::{Driver, Forwarder, LabelSpaces, Software, Switch};
+use crate::telemetry::Metrics;
+
+pub struct Options {
+    pub network: Arc<dyn Network>,
+    pub placement: Placement,
+    pub observer: Option<Observer>,
+    /// In place of the configured one.
+    pub driver: Option<Box<dyn Driver>>,
+    /// What a reload reads.
+    pub file: Option<PathBuf>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            network: Arc::new(net::System),
+            placement: Placement::Threads,
+            observer: None,
+            driver: None,
+            file: None,
+        }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum StartError {
+    #[error(transparent)]
+    Routing(#[from] routing::Error),
+    #[error(transparent)]
+    Network(#[from] net::Error),
+    #[error(transparent)]
+    Linux(#[from] linux::Error),
+}
+
+/// Starts an LSR in the current actix system. Everything that can fail comes before any actor runs.
+pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError> {
+    let router = Mailbox::<Router>::new();
+    let mailboxes = Mailboxes::new(config.runtime.shards);
+    let (failure, failed) = watch::channel(None);
+    let mut handle = Handle {
+        config: watch::Sender::new(config),
+        file: Arc::new(options.file.clone().into()),
+        metrics: Metrics::default(),
+        directory: Directory::default(),
+        router: router.address(),
+        switch: mailboxes.switch.address(),
+        routing: mailboxes.routing.address(),
+        discovery: mailboxes.discovery.address(),
+        shards: mailboxes.shards.iter().map(Mailbox::address).collect(),
+        responder: mailboxes.responder.address(),
+        prober: Prober::new(options.network.clone(), mailboxes.switch.address()),
+        forwarder: None,
+        failed,
+    };
+    for limit in Limit::ALL {
+        limit.refusals(&handle.metrics).increment(0);
+    }
+    let placement = options.placement;
+    let actors = Actors::new(&handle, options)?;
+    let mut children = Children::new(placement, router.address().recipient());
+    actors.run(mailboxes, &mut children, &mut handle);
+    router.run(Router {
+        children,
+        discovery: handle.discovery.clone(),
+        switch: handle.switch.clone(),
+        failure,
+        is_stopping: false,
+    });
+    Ok(handle)
+}
+
+struct Mailboxes {
+    switch: Mailbox<Switch>,
+    routing: Mailbox<Routing>,
+    discovery: Mailbox<Discovery>,
+    responder: Mailbox<Responder>,
+    shards: Vec<Mailbox<Shard>>,
+}
+
+impl Mailboxes {
+    fn new(shards: usize) -> Self {
+        Self {
+            switch: Mailbox::new(),
+            routing: Mailbox::new(),
+            discovery: Mailbox::new(),
+            responder: Mailbox::new(),
+            shards: (0..shards).map(|_| Mailbox::new()).collect(),
+        }
+    }
+}
+
+/// The core actors, made but not yet running.
+struct Actors {
+    switch: Switch,
+    forwarder: Option<Forwarder>,
+    routing: Routing,
+    discovery: Discovery,
+    responder: Responder,
+    /// A shard cannot change threads, so each is made where it is to run.
+    shards: Vec<Box<dyn FnOnce() -> Shard + Send>>,
+}
+
+impl Actors {
+    fn new(handle: &Handle, options: Options) -> Result<Self, StartError> {
+        let (config, metrics, network) = (handle.config(), &handle.metrics, options.network);
+        let spaces = LabelSpaces::new(&config, metrics);
+        let (allocator, fec_count) = (spaces.allocator(), Arc::new(AtomicUsize::new(0)));
+        let (mut driver, mut forwarder) = match options.driver {
+            Some(driver) => (driver, None),
+            None => open_driver(&config, &spaces, &network, metrics)?,
+        };
+        let holding_until = Instant::now() + config.graceful_restart.recovery_time;
+        let preserved = driver.adopt().map(Arc::<[_]>::from);
+        let mut switch = Switch::new(spaces, driver, metrics);
+
+        let for_routes = handle.shards.iter().map(|shard| shard.clone().recipient());
+        let for_interfaces = vec![
+            handle.discovery.clone().recipient(),
+            handle.responder.clone().recipient(),
+        ];
+        let routing = Routing::new(config.clone(), for_routes.collect(), for_interfaces)?;
+        let port = Shards::new(
+            &handle.shards,
+            allocator.clone(),
+            fec_count.clone(),
+            metrics,
+        );
+        let tables = Tables {
+            shards: handle.shards.clone(),
+            switch: handle.switch.clone(),
+        };
+        let tap = forwarder.as_mut().map(Forwarder::tap);
+        let responder = Responder::new(config.clone(), network.clone(), tables, tap, metrics);
+        let directory = handle.directory.clone();
+        let mut discovery =
+            Discovery::new(config.clone(), network, port, directory, metrics.clone())?;
+        if let Some(preserved) = &preserved {
+            switch.adopt(preserved);
+            discovery.hold_until(holding_until);
+        }
+
+        let observer = recording(handle, options.observer);
+        let shard = |number| -> Box<dyn FnOnce() -> Shard + Send> {
+            let setting = Setting {
+                config: config.clone(),
+                allocator: allocator.clone(),
+                metrics: metrics.clone(),
+                observer: Some(observer.clone()),
+                shard: (number, handle.shards.len()),
+            };
+            let (switch, fec_count) = (handle.switch.clone(), fec_count.clone());
+            let preserved = preserved.clone();
+            Box::new(move || {
+                let mut shard = Shard::new(setting, switch, fec_count);
+                if let Some(preserved) = preserved {
+                    shard.adopt(&preserved, holding_until);
+                }
+                shard
+            })
+        };
+        let shards = (0..handle.shards.len()).map(shard).collect();
+        Ok(Self {
+            switch,
+            forwarder,
+            routing,
+            discovery,
+            responder,
+            shards,
+        })
+    }
+
+    /// Gives each its thread.
+    fn run(self, mailboxes: Mailboxes, children: &mut Children, handle: &mut Handle) {
+        let Mailboxes {
+            switch,
+            routing,
+            discovery,
+            responder,
+            shards,
+        } = mailboxes;
+        let metrics = &handle.metrics;
+        let kernel = children.arbiter();
+        children.start("switch", &kernel, switch, || self.switch);
+        if let Some(forwarder) = self.forwarder {
+            let mailbox = Mailbox::<Forwarder>::new();
+            let arbiter = match forwarder.has_links() {
+                true => children.arbiter(),
+                false => kernel.clone(),
+            };
+            handle.forwarder = Some(mailbox.address());
+            handle.prober.forwarder = Some(mailbox.address());
+            children.start("forwarder", &arbiter, mailbox, || forwarder);
+        }
+        children.supervise("routing", &kernel, routing, self.routing, metrics);
+        for (mailbox, create) in shards.into_iter().zip(self.shards) {
+            let arbiter = children.arbiter();
+            children.start("shard", &arbiter, mailbox, create);
+        }
+        // Sessions have a thread to themselves, so that no burst of work delays a KeepAlive.
+        let sessions = children.arbiter();
+        children.supervise("discovery", &sessions, discovery, self.discovery, metrics);
+        // On this thread a flood of echo requests takes no time from sessions or labels.
+        children.supervise("responder", &None, responder, self.responder, metrics);
+    }
+}
+
+/// The configured driver, with its forwarder if it is the software one.
+fn open_driver(
+    config: &Arc<Config>,
+    spaces: &LabelSpaces,
+    network: &Arc<dyn Network>,
+    metrics: &Metrics,
+) -> Result<(Box<dyn Driver>, Option<Forwarder>), StartError> {
+    Ok(match config.switch.driver {
+        config::Driver::Linux => {
+            let driver = Linux::open(config.clone(), spaces.clone(), metrics)?;
+            (Box::new(driver), None)
+        }
+        config::Driver::Software => {
+            let (driver, forwarder) = Software::new(config, network.clone(), metrics)?;
+            (Box::new(driver), Some(forwarder))
+        }
+    })
+}
+
+/// Tells the router's events of each transition, and then `also`.
+fn recording(handle: &Handle, also: Option<Observer>) -> Observer {
+    let events = handle.events().clone();
+    Arc::new(move |transition| {
+        events.transition(transition.fec, transition);
+        also.iter().for_each(|also| also(transition));
+    })
+}
