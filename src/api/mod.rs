@@ -1,11 +1,19 @@
-//! HTTP: a router's state as JSON on its control socket, its metrics on TCP, and a client.
+//! HTTP: a router's state as JSON on its control socket, its metrics and its page on TCP, and a
+//! client.
+//!
+//! [`server`] binds the listeners, and [`routes`] says which handler answers each path on each of
+//! them: start there. A handler that takes a query has a file with that query's type, from which
+//! [`openapi`] draws its description. The commands use [`Client`].
 
 mod bindings;
 mod client;
-mod clients;
+mod connections;
 mod echo;
+mod events;
 mod explain;
 mod lists;
+mod lsps;
+mod neighbor;
 mod openapi;
 mod problem;
 mod reload;
@@ -17,10 +25,11 @@ mod stop;
 mod web;
 
 pub use self::bindings::BindingQuery;
-pub use self::client::{Answer, ClientError};
-pub use self::clients::accept;
-pub use self::explain::NeighborDetail;
+pub use self::client::{Answer, Client, ClientError};
+pub use self::connections::accept;
+pub use self::events::EventQuery;
+pub use self::neighbor::NeighborDetail;
 pub use self::problem::{Problem, Query};
-pub use self::routes::{EventQuery, Topic};
+pub use self::routes::Topic;
 pub use self::server::{BindError, Listeners, Server};
 pub use self::web::{Matches, Search, lab_site};

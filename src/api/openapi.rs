@@ -8,9 +8,12 @@ use serde_json::{Map, Value, json};
 
 use super::bindings::BindingQuery;
 use super::echo::{PING_PATH, TRACE_PATH};
-use super::explain::{Named, NeighborDetail, Question};
+use super::events::EventQuery;
+use super::explain::Question;
+use super::lsps::Lsp;
+use super::neighbor::{Named, Neighbor, NeighborDetail};
 use super::problem::Problem;
-use super::routes::{EventQuery, Lsp, Selection, Topic, WATCH_PATH};
+use super::routes::{Selection, Topic, WATCH_PATH};
 use super::{reload, static_routes, stop};
 use crate::echo::{PingPlan, Report, TracePlan};
 use crate::events::Event;
@@ -34,7 +37,7 @@ fn operations() -> Vec<Operation> {
         get(Topic::Neighbors.path(), "listNeighbors", "Peers and their sessions")
             .json::<Vec<NeighborView>>(),
         delete(Topic::Neighbors.path(), "clearNeighbor", "Reset the sessions with one LSR")
-            .query::<reload::Neighbor>(),
+            .query::<Neighbor>(),
         get(Topic::Neighbor.path(), "getNeighbor", "One peer's sessions, in detail")
             .query::<Named>().json::<Vec<NeighborDetail>>(),
         get(Topic::Explain.path(), "explain", "Why an LSP or a session is, or is not, up")
@@ -49,8 +52,10 @@ fn operations() -> Vec<Operation> {
             .query::<Selection>().json::<Vec<RegistryView>>(),
         put(Topic::Lsps.path(), "addLsp", "Start an LSP here").query::<Lsp>(),
         delete(Topic::Lsps.path(), "removeLsp", "End an LSP that starts here").query::<Lsp>(),
-        put(static_routes::PATH, "addRoute", "Set a static route").query::<static_routes::Addition>(),
-        delete(static_routes::PATH, "removeRoute", "Remove a static route").query::<static_routes::Removal>(),
+        put(static_routes::PATH, "addRoute", "Set a static route")
+            .query::<static_routes::Addition>(),
+        delete(static_routes::PATH, "removeRoute", "Remove a static route")
+            .query::<static_routes::Removal>(),
         get(Topic::Switch.path(), "listSwitch", "The VC table")
             .query::<Selection>().json::<Vec<EntryView>>(),
         get(WATCH_PATH, "watchSwitch", "The VC table, and then its changes, one to a line")

@@ -1,27 +1,22 @@
-//! What each path answers.
+//! Which handler answers each path, and the handlers that only pass on what the router says.
 
 use axum::Router;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::http::header::CONTENT_TYPE;
-use axum::response::{IntoResponse, NoContent, Response};
-use axum::routing::{get, post, put};
-use futures_util::stream::{self, StreamExt};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{delete, get, post, put};
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
-use super::bindings::bindings;
-use super::echo;
-use super::explain::{explain, neighbor};
 use super::lists::{array, lines, whole};
-use super::openapi;
 use super::problem::{Problem, Query};
-use super::static_routes;
-use crate::config::check_fec;
-use crate::events;
+use super::{
+    bindings, echo, events, explain, lsps, neighbor, openapi, reload, static_routes, stop,
+};
 use crate::router::Handle;
 use crate::telemetry::process;
-use crate::wire::{Lsr, Prefix};
+use crate::wire::Prefix;
 
 pub(super) const WATCH_PATH: &str = "/v1/switch/watch";
 
@@ -63,30 +58,6 @@ pub(super) struct Selection {
     fec: Option<Prefix>,
 }
 
-#[derive(Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Lsp {
-    fec: Prefix,
-    #[serde(default)]
-    pinned: bool,
-}
-
-/// Which events to send.
-#[derive(Serialize, Deserialize, JsonSchema, clap::Args)]
-#[serde(deny_unknown_fields)]
-pub struct EventQuery {
-    /// Go on printing events as they happen
-    #[arg(long, short)]
-    #[serde(default)]
-    pub follow: bool,
-    /// This FEC's transitions, which are recorded only while it is followed
-    #[arg(long, value_name = "PREFIX")]
-    pub fec: Option<Prefix>,
-    /// This peer's adjacencies and sessions
-    #[arg(long, value_name = "LSR-ID")]
-    pub peer: Option<Lsr>,
-}
-
 /// All that the metrics listener serves, since anyone may reach it.
 pub fn monitoring() -> Router<Handle> {
     Router::new()
@@ -99,20 +70,17 @@ pub fn control() -> Router<Handle> {
     reading()
         .route(Topic::Config.path(), get(config))
         .route(openapi::PATH, get(openapi::description))
-        .route(Topic::Lsps.path(), put(add_lsp).delete(remove_lsp))
+        .route(Topic::Lsps.path(), put(lsps::add).delete(lsps::remove))
         .route(
             static_routes::PATH,
             put(static_routes::add).delete(static_routes::remove),
         )
-        .route(Topic::Events.path(), get(events))
-        .route(super::stop::PATH, post(super::stop::stop))
+        .route(Topic::Events.path(), get(events::events))
+        .route(stop::PATH, post(stop::stop))
         .route(echo::PING_PATH, post(echo::ping))
         .route(echo::TRACE_PATH, post(echo::trace))
-        .route(
-            Topic::Neighbors.path(),
-            axum::routing::delete(super::reload::clear),
-        )
-        .route(super::reload::PATH, post(super::reload::reload))
+        .route(Topic::Neighbors.path(), delete(neighbor::clear))
+        .route(reload::PATH, post(reload::reload))
 }
 
 /// All that changes nothing, and so may be served with the web page. Following a FEC's events
@@ -120,11 +88,11 @@ pub fn control() -> Router<Handle> {
 pub fn reading() -> Router<Handle> {
     monitoring()
         .route(Topic::Neighbors.path(), get(neighbors))
-        .route(Topic::Neighbor.path(), get(neighbor))
-        .route(Topic::Explain.path(), get(explain))
+        .route(Topic::Neighbor.path(), get(neighbor::detail))
+        .route(Topic::Explain.path(), get(explain::explain))
         .route(Topic::Discovery.path(), get(discovery))
         .route(Topic::Interfaces.path(), get(interfaces))
-        .route(Topic::Bindings.path(), get(bindings))
+        .route(Topic::Bindings.path(), get(bindings::bindings))
         .route(Topic::Lsps.path(), get(lsps))
         .route(Topic::Switch.path(), get(switch))
         .route(WATCH_PATH, get(watch_switch))
@@ -167,35 +135,4 @@ async fn switch(State(router): State<Handle>, Query(only): Query<Selection>) -> 
 
 async fn watch_switch(State(router): State<Handle>) -> Result<Response, Problem> {
     Ok(lines(router.watch_switch().await?))
-}
-
-async fn events(State(router): State<Handle>, Query(query): Query<EventQuery>) -> Response {
-    let (fec, peer) = (query.fec, query.peer.map(|Lsr(id)| id));
-    let mut reader = router.events().read(events::Selection { fec, peer });
-    if !query.follow {
-        return whole(reader.unread());
-    }
-    let next = async |mut reader: events::Reader| Some((Ok(reader.next().await), reader));
-    lines(stream::unfold(reader, next).boxed())
-}
-
-async fn add_lsp(
-    State(router): State<Handle>,
-    Query(lsp): Query<Lsp>,
-) -> Result<NoContent, Problem> {
-    check_fec(lsp.fec, router.config().families)
-        .map_err(|unfit| Problem::new(StatusCode::BAD_REQUEST, unfit))?;
-    router.want_lsp(lsp.fec, Some(lsp.pinned)).await?;
-    Ok(NoContent)
-}
-
-async fn remove_lsp(
-    State(router): State<Handle>,
-    Query(lsp): Query<Lsp>,
-) -> Result<NoContent, Problem> {
-    if !router.want_lsp(lsp.fec, None).await? {
-        let error = format!("no LSP for {} was added or configured here", lsp.fec);
-        return Err(Problem::new(StatusCode::NOT_FOUND, error));
-    }
-    Ok(NoContent)
 }

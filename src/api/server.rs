@@ -9,7 +9,7 @@ use tokio::net::{TcpListener, UnixListener};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
-use super::clients::accept;
+use super::connections::accept;
 use super::socket::{self, SocketError, SocketFile};
 use super::stop::StopRequest;
 use super::{routes, web};

@@ -1,4 +1,4 @@
-//! The commands that change a running daemon.
+//! `lsrd lsp`, `route`, `clear` and `reload`: the commands that change a running daemon.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -6,7 +6,8 @@ use std::path::Path;
 use clap::{Args, Subcommand};
 
 use super::Failure;
-use crate::api::Answer;
+use crate::api::Client;
+use crate::config::Gateway;
 use crate::router::Reloaded;
 use crate::wire::{Lsr, Prefix};
 
@@ -28,7 +29,7 @@ pub fn lsp(change: Lsp, socket: &Path) -> Result<(), Failure> {
         Lsp::Add { prefix, pinned } => (prefix, Some(pinned)),
         Lsp::Remove { prefix } => (prefix, None),
     };
-    Ok(Answer::want_lsp(socket, fec, pinned)?)
+    Ok(Client(socket).want_lsp(fec, pinned)?)
 }
 
 #[derive(Subcommand)]
@@ -38,7 +39,7 @@ pub enum Clear {
 }
 
 pub fn clear(Clear::Neighbor { lsr_id }: Clear, socket: &Path) -> Result<(), Failure> {
-    Ok(Answer::clear(socket, lsr_id)?)
+    Ok(Client(socket).clear(lsr_id)?)
 }
 
 #[derive(Args)]
@@ -52,7 +53,7 @@ pub struct Reload {
 }
 
 pub fn reload(Reload { dry_run, json }: Reload, socket: &Path) -> Result<(), Failure> {
-    let reloaded = Answer::reload(socket, dry_run)?;
+    let reloaded = Client(socket).reload(dry_run)?;
     let text = if json {
         serde_json::json!(reloaded).to_string()
     } else {
@@ -76,4 +77,26 @@ fn describe(reloaded: &Reloaded) -> String {
         lines.push(format!("{reset} no session."));
     }
     lines.join("\n")
+}
+
+#[derive(Subcommand)]
+pub enum Route {
+    /// Add a route to PREFIX, or replace the one it has
+    Add {
+        prefix: Prefix,
+        /// A gateway, such as 192.0.2.1 or fe80::1%eth0; repeat it for equal-cost paths. Without
+        /// one, PREFIX ends here
+        #[arg(long, value_name = "ADDRESS")]
+        via: Vec<Gateway>,
+    },
+    /// Remove a route that was added or configured
+    Remove { prefix: Prefix },
+}
+
+pub fn route(change: Route, socket: &Path) -> Result<(), Failure> {
+    let changed = match change {
+        Route::Add { prefix, via } => Client(socket).add_route(prefix, &via),
+        Route::Remove { prefix } => Client(socket).remove_route(prefix),
+    };
+    Ok(changed?)
 }

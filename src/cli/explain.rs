@@ -8,7 +8,7 @@ use clap::Args;
 use super::Failure;
 use super::colour::{BAD, DOUBTFUL, GOOD, Palette};
 use super::table::inert;
-use crate::api::{Answer, ClientError, Topic};
+use crate::api::{Client, Topic};
 use crate::explain::{Explanation, Target, Verdict};
 
 #[derive(Args)]
@@ -22,8 +22,8 @@ pub struct Arguments {
 }
 
 pub fn explain(Arguments { target, json }: Arguments, socket: &Path) -> Result<(), Failure> {
-    let answer = Answer::get(socket, Topic::Explain, [("target", target.to_string())])?;
-    let explanation: Explanation = serde_json::from_reader(answer).map_err(ClientError::from)?;
+    let answer = Client(socket).get(Topic::Explain, [("target", target.to_string())])?;
+    let explanation: Explanation = answer.whole()?;
     let printed = match json {
         true => writeln!(io::stdout(), "{}", serde_json::json!(explanation)),
         false => print(&explanation, &mut io::stdout().lock()),

@@ -25,14 +25,13 @@ pub struct Arguments {
     pcap: Option<PathBuf>,
 }
 
-pub fn lab(
-    Arguments {
+pub fn lab(arguments: Arguments) -> Result<(), Failure> {
+    let Arguments {
         file,
         keep,
         trace,
         pcap,
-    }: Arguments,
-) -> Result<(), Failure> {
+    } = arguments;
     let file = file.as_deref();
     let text = file.map_or(Ok(EXAMPLE.to_owned()), Document::read)?;
     let path = file.unwrap_or(Path::new("the built-in example"));
@@ -48,9 +47,9 @@ pub fn lab(
             .map(|path| Recorder::create(path, &scenario.configs));
         let recorder = recorder.transpose().map_err(unwritable)?;
         let mut lab = Lab::new(scenario, reservation, io::stdout(), trace);
-        recorder
-            .iter()
-            .for_each(|recorder| lab.record(recorder.clone()));
+        if let Some(recorder) = &recorder {
+            lab.record(recorder.clone());
+        }
         let outcome = play(&mut lab, keep, &mut stop).await;
         lab.stop().await;
         let error = recorder.and_then(|recorder| recorder.take_error());

@@ -1,15 +1,14 @@
 //! The commands: their arguments, and how a failure becomes a message and an exit status.
+//!
+//! [`execute`] leads to each command's file. `run` and `lab` start routers; most of the others are
+//! clients of a daemon's control socket.
 
 mod change;
 mod check;
 mod colour;
-mod config;
-mod events;
 mod explain;
 mod lab;
-mod neighbor;
 mod ping;
-mod route;
 mod run;
 mod show;
 mod signals;
@@ -73,7 +72,7 @@ enum Command {
     Lsp(change::Lsp),
     /// Add or remove a static route at a running daemon
     #[command(subcommand)]
-    Route(route::Route),
+    Route(change::Route),
     /// Have a running daemon read its file again, and apply all of it or none
     Reload(change::Reload),
     /// Reset a session of a running daemon
@@ -144,7 +143,8 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
     match command {
         Command::Run { .. } | Command::Check { .. } | Command::Lab(_) if is_named => {
             Err(Failure::Usage(
-                "--socket is for commands to a running daemon, which takes its own from socket in [control]",
+                "--socket is for commands to a running daemon, \
+                 which takes its own from socket in [control]",
             ))
         }
         Command::Stop(arguments) if is_named && arguments.config.is_some() => Err(Failure::Usage(
@@ -158,7 +158,7 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
         Command::Ping(arguments) => ping::ping(arguments, socket),
         Command::Traceroute(arguments) => ping::trace(arguments, socket),
         Command::Lsp(change) => change::lsp(change, socket),
-        Command::Route(change) => route::route(change, socket),
+        Command::Route(change) => change::route(change, socket),
         Command::Reload(manner) => change::reload(manner, socket),
         Command::Clear(what) => change::clear(what, socket),
         Command::Stop(arguments) => stop::stop(arguments, socket),

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::Failure;
-use crate::api::{Answer, ClientError};
+use crate::api::{Client, ClientError};
 use crate::config::{Config, Driver};
 use crate::switch::linux;
 
@@ -22,7 +22,7 @@ pub struct Arguments {
 pub fn stop(Arguments { flush, config }: Arguments, socket: &Path) -> Result<(), Failure> {
     let config = config.map(|file| Config::load(&file)).transpose()?;
     let socket = config.as_ref().map_or(socket, |it| &it.control.socket);
-    match (Answer::stop(socket, flush), config) {
+    match (Client(socket).stop(flush), config) {
         (Err(ClientError::NoDaemon(_)), Some(config)) if flush => {
             let count = match config.switch.driver {
                 Driver::Linux => linux::flush(&config)?,

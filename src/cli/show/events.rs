@@ -3,19 +3,20 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use super::table::inert;
-use super::{Failure, show};
-use crate::api::{Answer, EventQuery, Topic};
+use super::copy;
+use crate::api::{Client, EventQuery, Topic};
+use crate::cli::Failure;
+use crate::cli::table::inert;
 use crate::events::Event;
 
 pub fn show(query: EventQuery, json: bool, socket: &Path) -> Result<(), Failure> {
-    let answer = Answer::get(socket, Topic::Events, &query)?;
+    let answer = Client(socket).get(Topic::Events, &query)?;
     let print = |line: String| writeln!(io::stdout(), "{line}").map_err(Failure::Output);
     if json && query.follow {
         return (answer.lines())
             .try_for_each(|event: Result<Event, _>| print(serde_json::json!(event?).to_string()));
     } else if json {
-        return show::copy(answer);
+        return copy(answer);
     }
     print(row(["TIME", "KIND", "PEER / FEC", "WHAT"]))?;
     if query.follow {

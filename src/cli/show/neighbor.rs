@@ -3,11 +3,11 @@
 use std::collections::BTreeSet;
 use std::io::{self, Write};
 
-use super::Failure;
-use super::colour::{HEADING, PLAIN, Palette};
-use super::show::{list, seconds, yes_or_no};
-use super::table::{Table, inert};
+use super::cells::{list, seconds, yes_or_no};
 use crate::api::{Answer, NeighborDetail};
+use crate::cli::Failure;
+use crate::cli::colour::{HEADING, PLAIN, Palette};
+use crate::cli::table::{Table, inert};
 use crate::peer::{State, Traffic};
 
 pub fn show(answer: Answer) -> Result<(), Failure> {

@@ -1,0 +1,174 @@
+//! A blocking client of the control socket.
+
+mod answer;
+
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use bytes::Bytes;
+use http_body_util::Empty;
+use hyper::body::Incoming;
+use hyper::header::HOST;
+use hyper::{Method, Request, Response, StatusCode};
+use hyper_util::rt::TokioIo;
+use serde::Serialize;
+use tokio::io::AsyncReadExt;
+use tokio::net::UnixStream;
+use tokio::runtime::{self, Runtime};
+
+pub use self::answer::Answer;
+use super::problem::Problem;
+use super::routes::Topic;
+use super::{echo, reload, static_routes, stop};
+use crate::config::Gateway;
+use crate::echo::{PingPlan, TracePlan};
+use crate::router::Reloaded;
+use crate::wire::{Lsr, Prefix};
+
+/// The longest silence, not the longest answer.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+#[derive(Debug, thiserror::Error)]
+pub enum ClientError {
+    #[error(
+        "no daemon answers at {0}; start one with `lsrd run`, \
+         or name its socket with --socket or LSRD_SOCKET"
+    )]
+    NoDaemon(PathBuf),
+    #[error("permission denied on {0}; run this as the daemon's user or in the socket's group")]
+    Denied(PathBuf),
+    #[error("cannot reach the daemon at {0}: {1}")]
+    Unreachable(PathBuf, io::Error),
+    #[error("the daemon refused: {}", .0.escape_debug())]
+    Refused(String),
+    #[error("{}; nothing changed", .0.replace(char::is_control, " "))]
+    WrongFile(String),
+    #[error("the daemon's answer broke off: {0}")]
+    BrokenOff(io::Error),
+    #[error("cannot understand the daemon's answer, which may be of another version: {0}")]
+    Unintelligible(serde_json::Error),
+}
+
+impl From<serde_json::Error> for ClientError {
+    fn from(error: serde_json::Error) -> Self {
+        if error.is_io() || error.is_eof() {
+            return Self::BrokenOff(error.into());
+        }
+        Self::Unintelligible(error)
+    }
+}
+
+/// Asks the daemon at this socket. Each request has a connection of its own.
+#[derive(Clone, Copy)]
+pub struct Client<'a>(pub &'a Path);
+
+impl Client<'_> {
+    /// Asks for a list, or for the part of it that `query` selects.
+    pub fn get(self, topic: Topic, query: impl Serialize) -> Result<Answer, ClientError> {
+        let query = serde_urlencoded::to_string(query).expect("queries are flat");
+        self.ask(Method::GET, &format!("{}?{query}", topic.path()))
+    }
+
+    pub fn add_route(self, prefix: Prefix, via: &[Gateway]) -> Result<(), ClientError> {
+        let mut target = format!("{}?prefix={prefix}", static_routes::PATH);
+        if !via.is_empty() {
+            let via = Vec::from_iter(via.iter().map(Gateway::to_string)).join(",");
+            target += "&";
+            target += &serde_urlencoded::to_string([("via", via)]).expect("the query is flat");
+        }
+        self.ask(Method::PUT, &target).map(drop)
+    }
+
+    pub fn remove_route(self, prefix: Prefix) -> Result<(), ClientError> {
+        let target = format!("{}?prefix={prefix}", static_routes::PATH);
+        self.ask(Method::DELETE, &target).map(drop)
+    }
+
+    /// Starts an LSP at the daemon, pinned or not, or with None ends it.
+    pub fn want_lsp(self, fec: Prefix, pinned: Option<bool>) -> Result<(), ClientError> {
+        let target = format!("{}?fec={fec}", Topic::Lsps.path());
+        let answer = match pinned {
+            Some(pinned) => self.ask(Method::PUT, &format!("{target}&pinned={pinned}")),
+            None => self.ask(Method::DELETE, &target),
+        };
+        answer.map(drop)
+    }
+
+    pub fn reload(self, dry_run: bool) -> Result<Reloaded, ClientError> {
+        let target = format!("{}?dry_run={dry_run}", reload::PATH);
+        self.ask(Method::POST, &target)?.whole()
+    }
+
+    pub fn clear(self, Lsr(lsr): Lsr) -> Result<(), ClientError> {
+        let target = format!("{}?peer={lsr}", Topic::Neighbors.path());
+        self.ask(Method::DELETE, &target).map(drop)
+    }
+
+    /// Returns once the daemon has let go of its sockets.
+    pub fn stop(self, flush: bool) -> Result<(), ClientError> {
+        let target = format!("{}?flush={flush}", stop::PATH);
+        let runtime = self.ask(Method::POST, &target)?.into_runtime();
+        // A connection that asks nothing ends with the daemon, if it can still be made.
+        let end = async { UnixStream::connect(self.0).await?.read_u8().await };
+        _ = wait(&runtime, end);
+        Ok(())
+    }
+
+    pub fn ping(self, plan: PingPlan) -> Result<Answer, ClientError> {
+        self.post(echo::PING_PATH, plan)
+    }
+
+    pub fn trace(self, plan: TracePlan) -> Result<Answer, ClientError> {
+        self.post(echo::TRACE_PATH, plan)
+    }
+
+    fn post(self, path: &str, query: impl Serialize) -> Result<Answer, ClientError> {
+        let query = serde_urlencoded::to_string(query).expect("queries are flat");
+        self.ask(Method::POST, &format!("{path}?{query}"))
+    }
+
+    fn ask(self, method: Method, target: &str) -> Result<Answer, ClientError> {
+        let Self(socket) = self;
+        let failed = |error: io::Error| match error.kind() {
+            ErrorKind::NotFound | ErrorKind::ConnectionRefused => {
+                ClientError::NoDaemon(socket.into())
+            }
+            ErrorKind::PermissionDenied => ClientError::Denied(socket.into()),
+            _ => ClientError::Unreachable(socket.into(), error),
+        };
+        let runtime = runtime::Builder::new_current_thread().enable_all().build();
+        let runtime = runtime.map_err(failed)?;
+        let response = wait(&runtime, request(socket, method, target)).map_err(failed)?;
+        let status = response.status();
+        let answer = Answer::new(response.into_body(), runtime);
+        if !status.is_success() {
+            let problem = answer.whole::<Problem>();
+            let reason = problem.map_or_else(|_| status.to_string(), |problem| problem.error);
+            return Err(match status {
+                StatusCode::UNPROCESSABLE_ENTITY => ClientError::WrongFile(reason),
+                _ => ClientError::Refused(reason),
+            });
+        }
+        Ok(answer)
+    }
+}
+
+fn wait<T>(runtime: &Runtime, work: impl Future<Output = io::Result<T>>) -> io::Result<T> {
+    let silent = |_| io::Error::other(format!("it was silent for {} s", PATIENCE.as_secs()));
+    runtime.block_on(async { tokio::time::timeout(PATIENCE, work).await.map_err(silent)? })
+}
+
+async fn request(socket: &Path, method: Method, target: &str) -> io::Result<Response<Incoming>> {
+    let stream = TokioIo::new(UnixStream::connect(socket).await?);
+    let handshake = hyper::client::conn::http1::handshake(stream).await;
+    let (mut sender, connection) = handshake.map_err(io::Error::other)?;
+    tokio::spawn(connection);
+    let request = Request::builder()
+        .method(method)
+        .uri(target)
+        .header(HOST, "lsrd");
+    let request = request.body(Empty::<Bytes>::new());
+    let response = sender.send_request(request.map_err(io::Error::other)?);
+    response.await.map_err(io::Error::other)
+}

@@ -1,0 +1,232 @@
+//! Each list's table: its headings, and the rows that one item makes.
+
+use std::collections::BTreeSet;
+
+use super::cells::{list, or_none, seconds, yes_or_no};
+use crate::lsp::{BindingView, BlockView, RegistryView};
+use crate::peer::{AdjacencyView, InterfaceState, InterfaceView, NeighborView, State};
+use crate::switch::{EntryView, OutView};
+use crate::wire::{LabelKind, LdpId};
+
+/// An item of a list that prints as a table of `N` columns.
+pub trait Rows<const N: usize> {
+    const HEADINGS: [&str; N];
+
+    fn rows(self) -> Vec<[String; N]>;
+
+    /// Whether its rows should catch the eye.
+    fn is_troubled(&self) -> bool {
+        false
+    }
+}
+
+impl Rows<9> for NeighborView {
+    const HEADINGS: [&str; 9] = [
+        "PEER",
+        "STATE",
+        "ADDRESS",
+        "ADVERTISEMENT",
+        "UPTIME",
+        "SENT",
+        "RECEIVED",
+        "FLAPS",
+        "LAST ERROR",
+    ];
+
+    fn rows(self) -> Vec<[String; 9]> {
+        let failure = self.last_error.zip(self.last_error_time);
+        let uptime = (self.state == State::Operational).then_some(self.uptime_seconds);
+        vec![[
+            self.peer.to_string(),
+            self.state.to_string(),
+            list(self.transport_address),
+            list(self.advertisement),
+            list(uptime.map(seconds)),
+            self.messages_sent.to_string(),
+            self.messages_received.to_string(),
+            self.flaps.to_string(),
+            list(failure.map(|(failure, time)| format!("{time} {failure}"))),
+        ]]
+    }
+
+    fn is_troubled(&self) -> bool {
+        self.state != State::Operational
+    }
+}
+
+impl Rows<7> for AdjacencyView {
+    const HEADINGS: [&str; 7] = [
+        "PEER",
+        "INTERFACE",
+        "SOURCE",
+        "TRANSPORT",
+        "HOLD",
+        "EXPIRES",
+        "UPTIME",
+    ];
+
+    fn rows(self) -> Vec<[String; 7]> {
+        vec![[
+            self.peer.to_string(),
+            self.interface.unwrap_or_else(|| "(targeted)".into()),
+            self.source.to_string(),
+            self.transport_address.to_string(),
+            self.hold_seconds.map_or_else(|| "infinite".into(), seconds),
+            list(self.expires_in_seconds.map(seconds)),
+            seconds(self.uptime_seconds),
+        ]]
+    }
+}
+
+impl Rows<9> for InterfaceView {
+    const HEADINGS: [&str; 9] = [
+        "INTERFACE",
+        "STATE",
+        "ADDRESSES",
+        "LABELS",
+        "ADVERTISEMENT",
+        "HELLO/HOLD",
+        "ADJACENCIES",
+        "REJECTED",
+        "ERROR",
+    ];
+
+    fn rows(self) -> Vec<[String; 9]> {
+        let labels = match self.labels {
+            LabelKind::Generic => "generic".to_owned(),
+            LabelKind::Atm => format!("atm:{}", self.space),
+            LabelKind::FrameRelay => format!("frame-relay:{}", self.space),
+        };
+        let rejected = self.hellos_rejected.iter();
+        let interval = (self.hello_interval_seconds * 100.0).round() / 100.0;
+        vec![[
+            self.name,
+            self.state.to_string(),
+            list(self.addresses),
+            labels,
+            self.advertisement.to_string(),
+            format!("{interval}s/{}s", self.hello_hold_seconds),
+            self.adjacencies.to_string(),
+            list(rejected.map(|(reason, count)| format!("{reason}:{count}"))),
+            list(self.error),
+        ]]
+    }
+
+    fn is_troubled(&self) -> bool {
+        self.state != InterfaceState::Up || self.error.is_some()
+    }
+}
+
+impl Rows<5> for BindingView {
+    const HEADINGS: [&str; 5] = ["FEC", "PEER", "LOCAL", "REMOTE", "IN USE"];
+
+    /// A row for each peer, with the labels that went each way.
+    fn rows(self) -> Vec<[String; 5]> {
+        let Self { fec, local, remote } = self;
+        let row = |peer: Option<LdpId>| {
+            let given = local.iter().filter(|local| Some(local.peer) == peer);
+            let received = || remote.iter().filter(|remote| Some(remote.peer) == peer);
+            [
+                fec.to_string(),
+                list(peer),
+                list(given.map(|local| local.label)),
+                list(
+                    received()
+                        .map(|remote| format!("{}{}", remote.label, stale_mark(remote.stale))),
+                ),
+                list(received().map(|remote| yes_or_no(remote.in_use))),
+            ]
+        };
+        let peers = local.iter().map(|local| local.peer);
+        let peers: BTreeSet<_> = peers.chain(remote.iter().map(|each| each.peer)).collect();
+        or_none(peers).map(row).collect()
+    }
+}
+
+impl Rows<8> for RegistryView {
+    const HEADINGS: [&str; 8] = [
+        "FEC / MACHINE",
+        "BLOCK",
+        "STATE",
+        "UPSTREAM",
+        "IN",
+        "DOWNSTREAM",
+        "OUT",
+        "MERGED INTO",
+    ];
+
+    fn rows(self) -> Vec<[String; 8]> {
+        let notes = [(self.egress, " (egress)"), (self.broken, " (broken)")];
+        let mut heading = <[String; 8]>::default();
+        heading[0] = self.fec.to_string();
+        heading[0].extend(notes.iter().filter(|(holds, _)| *holds).map(|note| note.1));
+        let row = |block: BlockView| {
+            [
+                format!("  {}", block.machine),
+                block.id.to_string(),
+                block.state.to_string(),
+                list(block.upstream.and_then(|side| side.peer)),
+                list(block.upstream.and_then(|side| side.label)),
+                list(block.downstream.and_then(|side| side.peer)),
+                list(block.downstream.and_then(|side| side.label)),
+                list(block.merged_into),
+            ]
+        };
+        let rows = self.blocks.into_iter().map(row);
+        [heading].into_iter().chain(rows).collect()
+    }
+
+    fn is_troubled(&self) -> bool {
+        self.broken
+    }
+}
+
+impl Rows<9> for EntryView {
+    const HEADINGS: [&str; 9] = [
+        "FEC",
+        "IN",
+        "OUT",
+        "INTERFACE",
+        "NEXT HOP",
+        "PACKETS",
+        "BYTES",
+        "DROPS",
+        "INSTALLED",
+    ];
+
+    /// A row for each way out.
+    fn rows(self) -> Vec<[String; 9]> {
+        let incoming = self.incoming.map(|incoming| match incoming.interface {
+            Some(interface) => format!("{} on {interface}", incoming.label),
+            None => incoming.label.to_string(),
+        });
+        // They count for the whole entry, so only its first row has them.
+        let mut counters = self.counters;
+        let row = |out: Option<&OutView>| {
+            let counters = counters.take();
+            [
+                self.fec.to_string(),
+                list(&incoming),
+                out.map_or_else(|| "local".into(), |out| out.label.to_string()),
+                list(out.map(|out| &out.interface)),
+                list(out.map(|out| out.next_hop)),
+                list(counters.map(|counters| counters.packets)),
+                list(counters.map(|counters| counters.bytes)),
+                list(counters.map(|counters| counters.drops)),
+                match &self.error {
+                    Some(error) => format!("no: {error}"),
+                    None => format!("yes{}", stale_mark(self.stale)),
+                },
+            ]
+        };
+        or_none(&self.out).map(row).collect()
+    }
+
+    fn is_troubled(&self) -> bool {
+        !self.installed
+    }
+}
+
+fn stale_mark(is_stale: bool) -> &'static str {
+    if is_stale { " (stale)" } else { "" }
+}
