@@ -5,8 +5,7 @@ use super::{Surroundings, peer};
 use crate::config::{Interface, Unfit, check_fec};
 use crate::lsp::{FecFacts, HopFacts, Match, RouteFacts, Setback};
 use crate::net::NextHop;
-use crate::peer::Restart;
-use crate::peer::State;
+use crate::peer::{Restart, State};
 use crate::switch::EntryView;
 use crate::wire::{Advertisement, LdpId, Prefix, StatusCode};
 
@@ -173,11 +172,8 @@ impl Lsp<'_> {
         if hop.lacks_family {
             return Err(self.not_carried(peer));
         }
-        let mut known = self
-            .around
-            .neighbors
-            .iter()
-            .filter(|neighbor| neighbor.peer == peer);
+        let neighbors = self.around.neighbors.iter();
+        let mut known = neighbors.filter(|neighbor| neighbor.peer == peer);
         match known.any(|neighbor| neighbor.restart == Some(Restart::Reconnecting)) {
             true => chain.note("session", "down, while the peer restarts gracefully"),
             false => chain.holds("session", format!("operational, {advertisement}")),
@@ -185,14 +181,9 @@ impl Lsp<'_> {
         let remote = &self.facts.bindings.remote;
         let received = remote.iter().find(|remote| remote.peer == peer);
         if let Some(remote) = received {
-            chain.holds(
-                "label received",
-                format!(
-                    "{} from {peer}{}",
-                    remote.label,
-                    if remote.stale { ", stale" } else { "" }
-                ),
-            );
+            let stale = if remote.stale { ", stale" } else { "" };
+            let text = format!("{} from {peer}{stale}", remote.label);
+            chain.holds("label received", text);
         }
         if !self.around.config.accepts(peer.lsr, self.fec) {
             let text = format!("`accept` denies {} from {peer}", self.fec);

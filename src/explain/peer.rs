@@ -1,13 +1,16 @@
 //! The chain of a session: adjacency, transport connection, initialization (RFC 5036 2.5).
 
-use std::net::Ipv4Addr;
+use std::net::{IpAddr, Ipv4Addr};
 
 use super::Surroundings;
 use super::chain::{self, Chain, Explanation, Fault, join};
 use crate::peer::{
     Cause, Failure, GTSM_DROPS, InterfaceState, InterfaceView, NeighborView, Protection, State,
 };
-use crate::wire::Family;
+use crate::wire::{Advertisement, Family};
+
+const GTSM_ADVICE: &str = "make the route between the transport addresses direct, \
+    or write `gtsm = false` in its [[neighbor]]; over IPv6, turn it off at the peer too";
 
 pub fn explain(lsr: Ipv4Addr, space: Option<u16>, around: &Surroundings) -> Explanation {
     let is_meant = |n: &&NeighborView| n.peer.lsr == lsr && space.is_none_or(|s| s == n.peer.space);
@@ -60,28 +63,42 @@ fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result
         false => format!("it connects from {remote} to {local}"),
     };
     if let Some(advertisement) = peer.advertisement {
-        chain.holds(
-            "transport",
-            connection + if peer.gtsm { ", under GTSM" } else { "" },
-        );
-        match peer.session_protection {
-            Some(Protection::Unanswered) => {
-                chain.note("protection", "it does not answer our targeted Hellos")
-            }
-            Some(Protection::Holding) => chain.note(
-                "protection",
-                "its links are gone, and the session will end in time",
-            ),
-            Some(Protection::Ready) | None => {}
-        }
-        let uptime = peer.uptime_seconds;
-        chain.holds("session", format!("{advertisement}, up for {uptime} s"));
-        if let Some((failure, time)) = peer.last_error.as_ref().zip(peer.last_error_time.as_ref()) {
-            let flaps = peer.flaps;
-            chain.note("history", format!("flaps: {flaps}; at {time}: {failure}"));
-        }
+        operational(peer, advertisement, connection, chain);
         return Ok("the session is operational".into());
     }
+    Err(failing(peer, remote, connection, chain))
+}
+
+fn operational(
+    peer: &NeighborView,
+    advertisement: Advertisement,
+    connection: String,
+    chain: &mut Chain,
+) {
+    chain.holds(
+        "transport",
+        connection + if peer.gtsm { ", under GTSM" } else { "" },
+    );
+    match peer.session_protection {
+        Some(Protection::Unanswered) => {
+            chain.note("protection", "it does not answer our targeted Hellos")
+        }
+        Some(Protection::Holding) => chain.note(
+            "protection",
+            "its links are gone, and the session will end in time",
+        ),
+        Some(Protection::Ready) | None => {}
+    }
+    let uptime = peer.uptime_seconds;
+    chain.holds("session", format!("{advertisement}, up for {uptime} s"));
+    if let Some((failure, time)) = peer.last_error.as_ref().zip(peer.last_error_time.as_ref()) {
+        let flaps = peer.flaps;
+        chain.note("history", format!("flaps: {flaps}; at {time}: {failure}"));
+    }
+}
+
+/// Why a peer that is heard, and has the transport address `remote`, has no session.
+fn failing(peer: &NeighborView, remote: IpAddr, connection: String, chain: &mut Chain) -> Fault {
     // What ended an earlier adjacency is no longer in the way.
     let is_current = |failure: &&Failure| {
         use Cause::*;
@@ -90,10 +107,10 @@ fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result
     let Some(Failure { cause, text }) = peer.last_error.as_ref().filter(is_current) else {
         let text = format!("{connection}, and no attempt has ended yet");
         let advice = "ask again in a few seconds";
-        return Err(chain::Cause::Peer(Cause::NoConnection).at("transport", text, advice));
+        return chain::Cause::Peer(Cause::NoConnection).at("transport", text, advice);
     };
     if text == GTSM_DROPS {
-        return Err(chain::Cause::Peer(*cause).at("transport", text.clone(), GTSM_ADVICE));
+        return chain::Cause::Peer(*cause).at("transport", text.clone(), GTSM_ADVICE);
     }
     if matches!(
         cause,
@@ -116,15 +133,13 @@ fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result
         Cause::TransportAddressNotLocal
         | Cause::TransportAddressClash
         | Cause::TransportUnreachable
-        | Cause::NoConnection => Err(fault("transport", *cause, text)),
+        | Cause::NoConnection => fault("transport", *cause, text),
         _ => {
             chain.holds("transport", connection);
-            Err(fault("session", *cause, text))
+            fault("session", *cause, text)
         }
     }
 }
-
-const GTSM_ADVICE: &str = "make the route between the transport addresses direct, or write `gtsm = false` in its [[neighbor]]; over IPv6, turn it off at the peer too";
 
 /// The peer is dual-stack, and its adjacencies allow no session (RFC 7552 6.1.1).
 fn without_transport(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Fault {

@@ -14,6 +14,15 @@ use super::{Error, Lab, file, report};
 
 const MAX_LINE: u64 = 4096;
 const PROMPT: &str = "\nReady for a step, such as: cut = [\"a\", \"b\"]\n";
+/// Its configuration, as far as the list of targets.
+const PROMETHEUS: &str = "\
+global:
+  scrape_interval: 1s
+
+scrape_configs:
+  - job_name: lsrd
+    static_configs:
+";
 
 impl<W: Write> Lab<W> {
     /// Returns only if a router fails. A step that does not hold is reported, and no more.
@@ -46,7 +55,7 @@ impl<W: Write> Lab<W> {
     }
 
     fn directions(&self) -> Result<String, Error> {
-        let mut scrapes = "global:\n  scrape_interval: 1s\n\nscrape_configs:\n  - job_name: lsrd\n    static_configs:\n".to_owned();
+        let mut scrapes = PROMETHEUS.to_owned();
         let mut rows = vec![["ROUTER", "SOCKET", "METRICS"].map(String::from)];
         let configs = self.network.configs();
         for (router, config) in self.network.topology().routers.iter().zip(configs) {
@@ -72,7 +81,8 @@ impl<W: Write> Lab<W> {
         let socket = shell_word(&configs[0].control.socket);
         Ok(format!(
             "\n{}\nTry:\n  lsrd show lsps --socket {socket}\n  \
-             prometheus --config.file={file} --storage.tsdb.path={data} --web.listen-address=127.0.0.1:9090\n",
+             prometheus --config.file={file} --storage.tsdb.path={data} \
+             --web.listen-address=127.0.0.1:9090\n",
             report::columns(rows.into_iter())
         ))
     }

@@ -1,7 +1,9 @@
 //! A network of routers in one process, put through a series of changes and checked after each.
 //!
-//! `topology`, `routes`, `settle` and `follow` are plain functions of a model, and know no socket.
-//! `network` runs the routers, and [`Lab`] tells the story.
+//! Start at [`Lab::play`], which tells the story. [`mod@file`] reads the [`Scenario`], [`network`]
+//! runs its routers, [`probes`] sends packets through them, and [`report`] words what was found.
+//! [`topology`], [`routes`], [`settle`] and [`follow`] are plain functions of a model, which know no
+//! socket and serve the simulation too. [`keep`] and [`web`] are for a lab that runs on.
 
 mod file;
 pub mod follow;

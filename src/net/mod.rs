@@ -1,14 +1,15 @@
 //! Sockets and their options, behind a seam that simulation replaces.
 //!
-//! [`Network`] is all that LDP asks of the host: sockets for Hellos, a listener, and connections.
-//! [`System`] is the real one.
+//! [`Network`] is all that a router asks of its host: sockets for Hellos, for virtual links and for
+//! echo replies, a listener, and connections. [`System`] is the real one, and `simulated` has one in
+//! memory. [`netlink`] frames what `routing` and the `linux` driver say to the kernel.
 
 mod error;
 mod interface;
 pub mod netlink;
 mod options;
 #[cfg(any(test, fuzzing))]
-#[cfg_attr(fuzzing, allow(dead_code))]
+#[cfg_attr(fuzzing, allow(dead_code, reason = "the tests use the rest"))]
 pub mod simulated;
 mod system;
 
@@ -20,10 +21,9 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 use tokio::io::{AsyncRead, AsyncWrite};
 
-pub use error::Error;
-pub use interface::{Interface, NextHop};
-pub use system::{EtherType, FrameSocket, RequestSocket, System};
-
+pub use self::error::Error;
+pub use self::interface::{Interface, NextHop};
+pub use self::system::{EtherType, FrameSocket, RequestSocket, System};
 use crate::wire::Family;
 
 /// The TTL with which all our segments leave, and with which a direct neighbor's arrive
@@ -156,18 +156,6 @@ pub struct Arrival {
     pub ttl: u8,
 }
 
-/// The group to which link Hellos go (RFC 5036 2.4.1, RFC 7552 5.1).
-pub fn all_routers(family: Family) -> IpAddr {
-    match family {
-        Family::Ipv4 => Ipv4Addr::new(224, 0, 0, 2).into(),
-        Family::Ipv6 => Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 2).into(),
-    }
-}
-
-pub fn is_link_local_v6(address: IpAddr) -> bool {
-    matches!(address, IpAddr::V6(address) if address.is_unicast_link_local())
-}
-
 pub trait Listener: Send {
     /// Sets or removes the MD5 key for connections from `peer`. Any from there that still wait to
     /// be accepted are dropped, so that each one accepted later was made under this key.
@@ -186,4 +174,16 @@ pub trait Duplex: AsyncRead + AsyncWrite + Send + Unpin {
 
     /// Of an accepted connection, the TTL with which its handshake arrived.
     fn handshake_ttl(&self) -> io::Result<u8>;
+}
+
+/// The group to which link Hellos go (RFC 5036 2.4.1, RFC 7552 5.1).
+pub fn all_routers(family: Family) -> IpAddr {
+    match family {
+        Family::Ipv4 => Ipv4Addr::new(224, 0, 0, 2).into(),
+        Family::Ipv6 => Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 2).into(),
+    }
+}
+
+pub fn is_link_local_v6(address: IpAddr) -> bool {
+    matches!(address, IpAddr::V6(address) if address.is_unicast_link_local())
 }

@@ -56,20 +56,9 @@ pub struct Preserved {
 
 impl Preserved {
     pub fn entries(&self) -> impl Iterator<Item = Entry> {
-        let local = |(label, to): &(Label, Forwarding)| {
-            (
-                Some(LocalLabel {
-                    space: 0,
-                    label: *label,
-                }),
-                to.clone(),
-            )
-        };
-        let both = self
-            .label
-            .iter()
-            .map(local)
-            .chain([(None, self.imposed.clone())]);
+        let labelled =
+            (self.label.clone()).map(|(label, to)| (Some(LocalLabel { space: 0, label }), to));
+        let both = labelled.into_iter().chain([(None, self.imposed.clone())]);
         let present = both.filter(|(_, to)| *to != Forwarding::Nowhere);
         present.map(|(from, to)| Entry {
             fec: self.fec,

@@ -157,12 +157,10 @@ impl Standing {
             let interface = owner.map(|interface| interface.name.clone());
             InView { interface, label }
         };
-        let out = |Out {
-                       next_hop, label, ..
-                   }: Out| OutView {
-            interface: next_hop.interface.clone(),
-            next_hop: next_hop.address,
-            label,
+        let out = |out: Out| OutView {
+            interface: out.next_hop.interface.clone(),
+            next_hop: out.next_hop.address,
+            label: out.label,
         };
         EntryView {
             fec: entry.fec,

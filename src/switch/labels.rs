@@ -177,10 +177,8 @@ impl LabelSpaces {
     /// Gives each ATM and Frame Relay interface its label space. Labels in use stay so.
     pub fn reconfigure(&self, config: &Config, metrics: &Metrics) {
         let owners = config.interfaces.iter().filter_map(|interface| {
-            Some((
-                interface.space,
-                (&interface.name, interface.circuits.as_ref()?),
-            ))
+            let owner = (&interface.name, interface.circuits.as_ref()?);
+            Some((interface.space, owner))
         });
         let owners = BTreeMap::from_iter(owners);
         let mut pools = self.0.pools();

@@ -3,6 +3,10 @@
 //! Shards send it batches of operations. It confirms each batch, in order, once the driver has
 //! applied it, and only then does a freed label become available again. What the driver refuses
 //! is tried again, and the shards hear of it before the confirmation.
+//!
+//! Start at [`Switch`] and [`Commit`]. An [`Entry`] is one cross-connect, [`table`] holds them, and
+//! [`labels`] the label spaces. A [`Driver`] does the forwarding: [`linux`] in the kernel, or
+//! [`software`] in this process.
 
 mod driver;
 mod entry;
@@ -26,8 +30,7 @@ use tracing::warn;
 pub use self::driver::{Damage, Driver, Preserved, Refusal};
 #[cfg(test)]
 pub use self::entry::InView;
-pub use self::entry::Key;
-pub use self::entry::{Entry, EntryView, Forwarding, LocalLabel, Out, OutView, Standing};
+pub use self::entry::{Entry, EntryView, Forwarding, Key, LocalLabel, Out, OutView, Standing};
 pub use self::labels::{Allocator, LabelSpaces};
 pub use self::quarantine::LengthenQuarantine;
 use self::quarantine::Quarantine;

@@ -1,4 +1,5 @@
-//! Metric definitions and logging, used by every layer.
+//! What a router tells of itself: its [`metrics`], those of its [`process`], and its [`logging`].
+//! Every layer uses them.
 
 pub mod logging;
 pub mod metrics;

@@ -3,34 +3,30 @@
 //! It sees payloads, and makes up their IP, UDP and TCP headers. Those have the well-known ports in
 //! place of the lab's, so that Wireshark needs no hints.
 
+mod connection;
 mod file;
+mod sockets;
 
 use std::collections::BTreeMap;
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::path::Path;
-use std::pin::Pin;
 use std::sync::atomic::{AtomicU16, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
 use etherparse::{IpHeaders, PacketBuilder, PacketBuilderStep};
 use futures_util::future::BoxFuture;
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 
+use self::connection::Connection;
 use self::file::{Capture, Medium};
+use self::sockets::Tapped;
 use crate::config::Config;
-use crate::net::{self, Arrival, DataSocket, HelloSocket, Listener, Network, Stream, System};
-use crate::net::{EchoSocket, Marking};
+use crate::net::{self, DataSocket, EchoSocket, HelloSocket, Listener, Network, Stream, System};
 use crate::wire::{LabelKind, LabelSet};
 
 const LDP_PORT: u16 = 646;
-/// RFC 7510 3.
-const MPLS_PORT: u16 = 6635;
 const FIRST_DYNAMIC_PORT: u16 = 49152;
-/// Less than an IP packet can hold.
-const SEGMENT: usize = 32 << 10;
 
 #[derive(Clone)]
 pub struct Recorder(Arc<Shared>);
@@ -64,6 +60,14 @@ impl Recorder {
         self.capture().error.take()
     }
 
+    fn tap<S: ?Sized>(&self, socket: Box<S>, local: SocketAddr) -> Box<Tapped<S>> {
+        Box::new(Tapped {
+            socket,
+            recorder: self.clone(),
+            local,
+        })
+    }
+
     fn capture(&self) -> MutexGuard<'_, Capture> {
         self.0
             .capture
@@ -92,23 +96,15 @@ fn ip(ends: [IpAddr; 2]) -> PacketBuilderStep<IpHeaders> {
 
 impl Network for Recorder {
     fn bind(&self, local: SocketAddr) -> Result<Box<dyn HelloSocket>, net::Error> {
-        Ok(Box::new(Tapped(System.bind(local)?, self.clone(), local)))
+        Ok(self.tap(System.bind(local)?, local))
     }
 
     fn bind_data(&self, local: SocketAddr) -> Result<Box<dyn DataSocket>, net::Error> {
-        Ok(Box::new(Tapped(
-            System.bind_data(local)?,
-            self.clone(),
-            local,
-        )))
+        Ok(self.tap(System.bind_data(local)?, local))
     }
 
     fn bind_echo(&self, local: SocketAddr) -> io::Result<Box<dyn EchoSocket>> {
-        Ok(Box::new(Tapped(
-            System.bind_echo(local)?,
-            self.clone(),
-            local,
-        )))
+        Ok(self.tap(System.bind_echo(local)?, local))
     }
 
     /// Each connection is recorded at its active end.
@@ -124,13 +120,9 @@ impl Network for Recorder {
     ) -> BoxFuture<'static, io::Result<Stream>> {
         let (connecting, recorder) = (System.connect(local, remote, security), self.clone());
         let port = FIRST_DYNAMIC_PORT | self.0.connections.fetch_add(1, Ordering::Relaxed);
+        let ends = [(local, port), (remote.ip(), LDP_PORT)];
         Box::pin(async move {
-            Ok(Box::new(Connection {
-                stream: connecting.await?,
-                recorder,
-                ends: [(local, port), (remote.ip(), LDP_PORT)],
-                sent: [1, 1],
-            }) as Stream)
+            Ok(Box::new(Connection::new(connecting.await?, recorder, ends)) as Stream)
         })
     }
 
@@ -144,154 +136,5 @@ impl Network for Recorder {
 
     fn clock(&self) -> Duration {
         System.clock()
-    }
-}
-
-/// A socket, and its own address.
-struct Tapped<S: ?Sized>(Box<S>, Recorder, SocketAddr);
-
-impl HelloSocket for Tapped<dyn HelloSocket> {
-    fn join(&mut self, interface: u32) -> Result<(), net::Error> {
-        self.0.join(interface)
-    }
-
-    fn leave(&mut self, interface: u32) {
-        self.0.leave(interface);
-    }
-
-    fn send(&mut self, datagram: &[u8], path: net::Path) -> io::Result<()> {
-        self.0.send(datagram, path)?;
-        if let net::Path::Unicast {
-            source,
-            destination,
-        } = path
-        {
-            self.1
-                .datagram([source, destination], [LDP_PORT; 2], datagram);
-        }
-        Ok(())
-    }
-
-    fn poll_receive(
-        &mut self,
-        task: &mut Context<'_>,
-        buffer: &mut [u8],
-    ) -> Poll<io::Result<Arrival>> {
-        self.0.poll_receive(task, buffer)
-    }
-}
-
-impl DataSocket for Tapped<dyn DataSocket> {
-    fn send(&mut self, datagram: &[u8], remote: SocketAddr) -> io::Result<()> {
-        let Self(socket, recorder, local) = self;
-        socket.send(datagram, remote)?;
-        match recorder.0.links.get(local) {
-            Some(LabelKind::Atm) => recorder.capture().cell(*local, datagram),
-            Some(LabelKind::FrameRelay) => recorder.capture().packet(Medium::FrameRelay, datagram),
-            _ => recorder.datagram([local.ip(), remote.ip()], [MPLS_PORT; 2], datagram),
-        }
-        Ok(())
-    }
-
-    fn poll_receive(
-        &mut self,
-        task: &mut Context<'_>,
-        buffer: &mut [u8],
-    ) -> Poll<io::Result<(usize, IpAddr)>> {
-        self.0.poll_receive(task, buffer)
-    }
-}
-
-impl EchoSocket for Tapped<dyn EchoSocket> {
-    fn local(&self) -> SocketAddr {
-        self.0.local()
-    }
-
-    fn send(&mut self, message: &[u8], remote: SocketAddr, marking: Marking) -> io::Result<()> {
-        let Self(socket, recorder, local) = self;
-        socket.send(message, remote, marking)?;
-        recorder.datagram(
-            [local.ip(), remote.ip()],
-            [local.port(), remote.port()],
-            message,
-        );
-        Ok(())
-    }
-
-    fn poll_receive(
-        &mut self,
-        task: &mut Context<'_>,
-        buffer: &mut [u8],
-    ) -> Poll<io::Result<(usize, IpAddr)>> {
-        self.0.poll_receive(task, buffer)
-    }
-}
-
-struct Connection {
-    stream: Stream,
-    recorder: Recorder,
-    /// Ours first, and likewise each end's next sequence number.
-    ends: [(IpAddr, u16); 2],
-    sent: [u32; 2],
-}
-
-impl Connection {
-    fn record(&mut self, sender: usize, bytes: &[u8]) {
-        let ((from, from_port), (to, to_port)) = (self.ends[sender], self.ends[1 - sender]);
-        for segment in bytes.chunks(SEGMENT) {
-            let header = ip([from, to]).tcp(from_port, to_port, self.sent[sender], u16::MAX);
-            let mut packet = Vec::new();
-            if header
-                .ack(self.sent[1 - sender])
-                .write(&mut packet, segment)
-                .is_ok()
-            {
-                self.recorder.capture().packet(Medium::Ip, &packet);
-            }
-            self.sent[sender] = self.sent[sender].wrapping_add(segment.len() as u32);
-        }
-    }
-}
-
-impl net::Duplex for Connection {
-    fn enforce_gtsm(&self, enforced: bool) -> io::Result<()> {
-        self.stream.enforce_gtsm(enforced)
-    }
-
-    fn handshake_ttl(&self) -> io::Result<u8> {
-        self.stream.handshake_ttl()
-    }
-}
-
-impl AsyncRead for Connection {
-    fn poll_read(
-        mut self: Pin<&mut Self>,
-        task: &mut Context<'_>,
-        buffer: &mut ReadBuf<'_>,
-    ) -> Poll<io::Result<()>> {
-        let before = buffer.filled().len();
-        ready!(Pin::new(&mut self.stream).poll_read(task, buffer))?;
-        self.record(1, &buffer.filled()[before..]);
-        Poll::Ready(Ok(()))
-    }
-}
-
-impl AsyncWrite for Connection {
-    fn poll_write(
-        mut self: Pin<&mut Self>,
-        task: &mut Context<'_>,
-        bytes: &[u8],
-    ) -> Poll<io::Result<usize>> {
-        let written = ready!(Pin::new(&mut self.stream).poll_write(task, bytes))?;
-        self.record(0, &bytes[..written]);
-        Poll::Ready(Ok(written))
-    }
-
-    fn poll_flush(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_flush(task)
-    }
-
-    fn poll_shutdown(mut self: Pin<&mut Self>, task: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_shutdown(task)
     }
 }

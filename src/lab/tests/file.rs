@@ -1,3 +1,5 @@
+//! Reading a topology file, and refusing a wrong one.
+
 use super::*;
 use crate::config::{Control, Egress};
 use crate::lab::topology::Step;

@@ -1,3 +1,5 @@
+//! The routes that a topology gives.
+
 use super::*;
 use crate::lab::routes::shortest_paths;
 use crate::lab::topology::Step;

@@ -1,3 +1,5 @@
+//! What a network lacks until it has settled.
+
 use super::*;
 use crate::lab::settle::{Counts, Session, Status, missing};
 use crate::lab::topology::Step;

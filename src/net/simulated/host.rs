@@ -12,8 +12,8 @@ use tokio::time::{Instant, sleep};
 use super::stream::{Connection, End};
 use super::{Alarm, Fabric, HostId, State, Waiter};
 use crate::net::{
-    Arrival, DataSocket, Error, GTSM_TTL, HelloSocket, Listener, Network, Path, Security, Stream,
-    all_routers,
+    Arrival, DataSocket, EchoSocket, Error, GTSM_TTL, HelloSocket, Listener, Network, Path,
+    Security, Stream, all_routers,
 };
 use crate::wire::Family;
 
@@ -120,7 +120,7 @@ impl Network for Host {
     }
 
     /// LSP ping is tested on real sockets.
-    fn bind_echo(&self, _: SocketAddr) -> io::Result<Box<dyn crate::net::EchoSocket>> {
+    fn bind_echo(&self, _: SocketAddr) -> io::Result<Box<dyn EchoSocket>> {
         Err(io::ErrorKind::Unsupported.into())
     }
 

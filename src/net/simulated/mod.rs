@@ -16,10 +16,9 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-pub use host::Host;
-use host::{Inbox, Queue};
-use stream::Connection;
-
+pub use self::host::Host;
+use self::host::{Inbox, Queue};
+use self::stream::Connection;
 use super::GTSM_TTL;
 
 /// The whole network. Clones share it.

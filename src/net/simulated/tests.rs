@@ -1,3 +1,5 @@
+//! The simulated network, as its sockets see it.
+
 use std::future::poll_fn;
 use std::io::ErrorKind;
 

@@ -1,4 +1,4 @@
-//! The host's own network stack.
+//! The host's own network stack: a file for each kind of socket, and here what they share.
 
 mod data;
 mod echo;
@@ -74,12 +74,10 @@ impl Network for System {
         // A line of names, then one of values.
         let lines = counters.lines().filter(|line| line.starts_with("TcpExt:"));
         let mut rows = lines.map(str::split_whitespace);
-        let mut pairs = rows
-            .next()
-            .zip(rows.next())
-            .into_iter()
-            .flat_map(|(names, values)| names.zip(values));
-        let drops = pairs.find(|(name, _)| *name == "TCPMinTTLDrop");
+        let (Some(names), Some(values)) = (rows.next(), rows.next()) else {
+            return 0;
+        };
+        let drops = names.zip(values).find(|(name, _)| *name == "TCPMinTTLDrop");
         drops.and_then(|(_, value)| value.parse().ok()).unwrap_or(0)
     }
 

@@ -1,0 +1,104 @@
+//! UDP sockets that record each datagram as they send it.
+
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::task::{Context, Poll};
+
+use super::file::Medium;
+use super::{LDP_PORT, Recorder};
+use crate::net::{self, Arrival, DataSocket, EchoSocket, HelloSocket, Marking};
+use crate::wire::LabelKind;
+
+/// RFC 7510 3.
+const MPLS_PORT: u16 = 6635;
+
+pub struct Tapped<S: ?Sized> {
+    pub socket: Box<S>,
+    pub recorder: Recorder,
+    pub local: SocketAddr,
+}
+
+impl HelloSocket for Tapped<dyn HelloSocket> {
+    fn join(&mut self, interface: u32) -> Result<(), net::Error> {
+        self.socket.join(interface)
+    }
+
+    fn leave(&mut self, interface: u32) {
+        self.socket.leave(interface);
+    }
+
+    fn send(&mut self, datagram: &[u8], path: net::Path) -> io::Result<()> {
+        self.socket.send(datagram, path)?;
+        if let net::Path::Unicast {
+            source,
+            destination,
+        } = path
+        {
+            self.recorder
+                .datagram([source, destination], [LDP_PORT; 2], datagram);
+        }
+        Ok(())
+    }
+
+    fn poll_receive(
+        &mut self,
+        task: &mut Context<'_>,
+        buffer: &mut [u8],
+    ) -> Poll<io::Result<Arrival>> {
+        self.socket.poll_receive(task, buffer)
+    }
+}
+
+impl DataSocket for Tapped<dyn DataSocket> {
+    fn send(&mut self, datagram: &[u8], remote: SocketAddr) -> io::Result<()> {
+        let Self {
+            socket,
+            recorder,
+            local,
+        } = self;
+        socket.send(datagram, remote)?;
+        match recorder.0.links.get(local) {
+            Some(LabelKind::Atm) => recorder.capture().cell(*local, datagram),
+            Some(LabelKind::FrameRelay) => recorder.capture().packet(Medium::FrameRelay, datagram),
+            _ => recorder.datagram([local.ip(), remote.ip()], [MPLS_PORT; 2], datagram),
+        }
+        Ok(())
+    }
+
+    fn poll_receive(
+        &mut self,
+        task: &mut Context<'_>,
+        buffer: &mut [u8],
+    ) -> Poll<io::Result<(usize, IpAddr)>> {
+        self.socket.poll_receive(task, buffer)
+    }
+}
+
+impl EchoSocket for Tapped<dyn EchoSocket> {
+    fn local(&self) -> SocketAddr {
+        self.socket.local()
+    }
+
+    fn send(&mut self, message: &[u8], remote: SocketAddr, marking: Marking) -> io::Result<()> {
+        let Self {
+            socket,
+            recorder,
+            local,
+        } = self;
+        socket.send(message, remote, marking)?;
+        recorder.datagram(
+            [local.ip(), remote.ip()],
+            [local.port(), remote.port()],
+            message,
+        );
+        Ok(())
+    }
+
+    fn poll_receive(
+        &mut self,
+        task: &mut Context<'_>,
+        buffer: &mut [u8],
+    ) -> Poll<io::Result<(usize, IpAddr)>> {
+        self.socket.poll_receive(task, buffer)
+    }
+}
