@@ -1,15 +1,15 @@
 //! What the daemon lets its clients do and see.
 
 use std::fs;
-use std::io::Write;
 use std::net::TcpStream;
 use std::os::unix::net::UnixStream;
 
 use nix::sys::signal::Signal;
 use tempfile::TempDir;
 
-use crate::run::Pair;
-use crate::support::{Running, assert_has, exchange, finish, json, lsrd, show, wait_until, write};
+use crate::support::{
+    Pair, Running, assert_has, control, finish, json, lsrd, request, show, wait_until, write,
+};
 
 #[test]
 fn tcp_listeners_change_nothing() {
@@ -17,19 +17,14 @@ fn tcp_listeners_change_nothing() {
     let rest = "listen = '127.0.0.1:0'\n[web]\nlisten = '127.0.0.1:0'
         [[lsp]]\nfec = '192.0.2.2/32'";
     let daemon = pair.start(1, rest);
-    let ask = |method: &str, fec: &str| {
-        format!(
-            "{method} /v1/lsps?fec={fec} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n"
-        )
-    };
+    let line = |method: &str, fec: &str| format!("{method} /v1/lsps?fec={fec}");
     let lsps = || json(&pair.socket(1), &["bindings", "10.0.0.0/8"]);
     let before = lsps();
     for (listener, status) in [("metrics", "404"), ("web", "405")] {
         for method in ["PUT", "POST", "PATCH", "DELETE"] {
             for fec in ["10.0.0.0/8", "192.0.2.2/32"] {
-                let mut stream = TcpStream::connect(daemon.address(listener)).unwrap();
-                stream.write_all(ask(method, fec).as_bytes()).unwrap();
-                let answer = std::io::read_to_string(stream).unwrap();
+                let stream = TcpStream::connect(daemon.address(listener)).unwrap();
+                let answer = request(stream, &line(method, fec), "localhost");
                 assert_has(&answer, &format!("HTTP/1.1 {status}"));
             }
         }
@@ -37,9 +32,11 @@ fn tcp_listeners_change_nothing() {
     assert_eq!(lsps(), before);
     // The same words do work on the control socket, and the configured LSP is still there to end.
     for (method, fec) in [("PUT", "10.0.0.0/8"), ("DELETE", "192.0.2.2/32")] {
-        let mut stream = UnixStream::connect(pair.socket(1)).unwrap();
-        stream.write_all(ask(method, fec).as_bytes()).unwrap();
-        assert_has(&std::io::read_to_string(stream).unwrap(), "HTTP/1.1 204");
+        let stream = UnixStream::connect(pair.socket(1)).unwrap();
+        assert_has(
+            &request(stream, &line(method, fec), "localhost"),
+            "HTTP/1.1 204",
+        );
     }
     assert_ne!(lsps(), before);
 }
@@ -53,16 +50,14 @@ fn a_password_is_in_no_answer_log_or_error() {
         let rest = format!(
             "listen = 'off'\n[[neighbor]]\nlsr-id = '192.0.2.{other}'\npassword = '{PASSWORD}'"
         );
-        let mut daemon = Running::start(pair.command(own, &rest).env("RUST_LOG", "trace"));
-        daemon.line_with("started");
-        daemon
+        Running::daemon(pair.command(own, &rest).env("RUST_LOG", "trace"))
     };
     let (mut first, _second) = (start(1), start(2));
     let socket = pair.socket(1);
     wait_until("the session is up", || {
         json(&socket, &["neighbors"])[0]["state"] == "operational"
     });
-    let mut said = exchange(UnixStream::connect(&socket).unwrap(), "/metrics");
+    let mut said = control(&socket, "GET /metrics");
     for topic in ["neighbors", "discovery", "interfaces", "events"] {
         said += &json(&socket, &[topic]).to_string();
         said += &finish(&mut show(&socket, &[topic])).succeeded();

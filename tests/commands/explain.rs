@@ -5,12 +5,7 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
-use crate::support::{KeptLab, assert_has, finish, json, lsrd, show, words};
-
-const CHAIN: &str = r#"
-router = ["a", "b", "c"]
-link = [{ between = ["a", "b"] }, { between = ["b", "c"] }]
-"#;
+use crate::support::{CHAIN, KeptLab, assert_has, finish, json, lsrd, show, words};
 
 fn explain(socket: &Path, target: &str) -> Command {
     let mut command = lsrd(&["explain", target, "--socket"]);

@@ -1,4 +1,5 @@
-//! The `lsrd` binary, as its users meet it. Nothing here needs root, a fixed port or another program.
+//! The `lsrd` binary, as its users meet it. Nothing here needs root, a fixed port or another
+//! program.
 
 mod access;
 mod check;
@@ -18,6 +19,6 @@ mod route;
 mod run;
 mod show;
 mod soak;
-mod speaker;
+#[path = "../support/mod.rs"]
 mod support;
 mod watch;

@@ -4,7 +4,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::Duration;
 
-use crate::speaker::*;
+use crate::support::ldp::{HOP_COUNT, MAPPING, RELEASE, REQUEST, WITHDRAW, tlv};
+use crate::support::speaker::{Binding, Daemon, Speaker, bulk, pdus};
 use crate::support::{assert_has, wait_until};
 
 const FECS: u32 = 500;
@@ -43,7 +44,7 @@ fn a_flood_holds_up_nobody_else() {
         let series =
             "lsrd_messages_total{peer='192.0.2.3:0',direction='received',type='label-mapping'}";
         wait_until("the flood has begun", || {
-            daemon.metric(series) > Some(2000.)
+            daemon.running.metric(series) > Some(2000.)
         });
         churn(&next_hop, &healthy);
         served.store(true, Ordering::Relaxed);
@@ -81,7 +82,11 @@ fn a_peer_that_never_releases_ties_up_one_label_for_each_fec() {
     let (daemon, [next_hop, healthy, hoarder]) = three_peers();
     hoarder.with(|state| state.keeps_labels = true);
     (0..5).for_each(|_| churn(&next_hop, &healthy));
-    let in_use = || daemon.metric("lsrd_labels_in_use{space='platform'}");
+    let in_use = || {
+        daemon
+            .running
+            .metric("lsrd_labels_in_use{space='platform'}")
+    };
     assert_eq!(in_use(), Some(FECS.into()));
     wait_until("it has been told", || {
         hoarder.count(WITHDRAW) == FECS as usize
@@ -127,7 +132,7 @@ fn after_a_reset_with_output_pending_the_cpu_goes_idle() {
     next_hop.send(bulk(MAPPING, 0..MANY, &tlv(0xff00, &[0; 250])));
     healthy.await_bindings(MANY as usize);
     let sent = "lsrd_messages_total{peer='192.0.2.3:0',direction='sent',type='label-mapping'}";
-    assert!(daemon.metric(sent).unwrap() < MANY.into());
+    assert!(daemon.running.metric(sent).unwrap() < MANY.into());
     drop(gone);
     wait_until("the session is down", || !daemon.is_up(3));
     wait_until("it uses no CPU for half a second", || {

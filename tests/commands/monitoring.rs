@@ -4,12 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
-use crate::support::{KeptLab, Running, assert_has, finish, get, json, show};
-
-const CHAIN: &str = r#"
-router = ["a", "b", "c"]
-link = [{ between = ["a", "b"] }, { between = ["b", "c"] }]
-"#;
+use crate::support::{CHAIN, KeptLab, Running, assert_has, finish, get, json, show};
 
 fn series(scrape: &str) -> BTreeMap<&str, f64> {
     let lines = scrape

@@ -4,16 +4,10 @@ use std::collections::BTreeSet;
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
-use std::time::Duration;
 
 use serde_json::{Deserializer, Value, json};
 
-use crate::support::KeptLab;
-
-const CHAIN: &str = r#"
-router = ["a", "b", "c"]
-link = [{ between = ["a", "b"] }, { between = ["b", "c"] }]
-"#;
+use crate::support::{CHAIN, KeptLab, PATIENCE};
 
 struct Response {
     head: String,
@@ -24,9 +18,7 @@ impl Response {
     /// In HTTP/1.0, so that the body comes without chunks.
     fn to(socket: &Path, method: &str, target: &str) -> Self {
         let mut stream = UnixStream::connect(socket).unwrap();
-        stream
-            .set_read_timeout(Some(Duration::from_secs(60)))
-            .unwrap();
+        stream.set_read_timeout(Some(PATIENCE)).unwrap();
         let request = format!("{} {target} HTTP/1.0\r\n\r\n", method.to_uppercase());
         stream.write_all(request.as_bytes()).unwrap();
         let (mut head, mut body) = (String::new(), BufReader::new(stream));

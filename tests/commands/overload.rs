@@ -7,49 +7,38 @@ use std::os::unix::net::UnixStream;
 use std::process::Command;
 use std::time::Instant;
 
-use crate::run::Pair;
-use crate::support::{Running, assert_has, exchange, finish, get, json, show, wait_until};
+use crate::support::ldp::{HELLO, HELLO_PARAMETERS, IPV4_TRANSPORT_ADDRESS, message, pdu, tlv};
+use crate::support::{Pair, Running, assert_has, exchange, finish, get, json, show, wait_until};
 
 const METRICS: &str = "listen = '127.0.0.1:0'";
 
 fn has_refused(daemon: &Running, limit: &str, count: u32) -> bool {
-    let series = format!("lsrd_limit_refusals_total{{limit=\"{limit}\"}} {count}\n");
-    get(daemon.address("metrics"), "/metrics").contains(&series)
-}
-
-fn wait_for_label(pair: &Pair) {
-    wait_until("the label is in use", || {
-        json(&pair.socket(2), &["bindings", "192.0.2.1/32"])[0]["remote"][0]["in_use"] == true
-    });
+    daemon.metric(&format!("lsrd_limit_refusals_total{{limit='{limit}'}}")) == Some(count.into())
 }
 
 /// A link Hello from 198.51.100.`number`, whose transport address is 127.9.2.`number`.
 fn hello(number: u8) -> Vec<u8> {
-    let header = [0, 1, 0, 30, 198, 51, 100, number, 0, 0];
-    let message = [1, 0, 0, 20, 0, 0, 0, 1];
-    let common_parameters = [4, 0, 0, 4, 0, 15, 0, 0];
-    let transport_address = [4, 1, 0, 4, 127, 9, 2, number];
-    [
-        &header[..],
-        &message,
-        &common_parameters,
-        &transport_address,
-    ]
-    .concat()
+    let parameters = [
+        tlv(HELLO_PARAMETERS, &[0, 15, 0, 0]),
+        tlv(IPV4_TRANSPORT_ADDRESS, &[127, 9, 2, number]),
+    ];
+    pdu(
+        [198, 51, 100, number],
+        &message(HELLO, 1, &parameters.concat()),
+    )
 }
 
 #[test]
 fn a_hundred_speakers_that_start_on_one_link_draw_few_hellos() {
     let pair = Pair::new();
-    let link = UdpSocket::bind(("127.9.1.2", pair.port())).unwrap();
+    let link = UdpSocket::bind(("127.9.1.2", pair.ports.ldp())).unwrap();
     let began = Instant::now();
     let daemon = pair.start(1, METRICS);
     // One by one, so that each could have an answer of its own.
     for number in 1..=100 {
-        let heard = format!("lsrd_adjacencies{{interface=\"link\"}} {number}\n");
         wait_until("it is heard", || {
-            (link.send_to(&hello(number), ("127.9.1.1", pair.port()))).unwrap();
-            get(daemon.address("metrics"), "/metrics").contains(&heard)
+            (link.send_to(&hello(number), ("127.9.1.1", pair.ports.ldp()))).unwrap();
+            daemon.metric("lsrd_adjacencies{interface='link'}") == Some(number.into())
         });
     }
     link.set_nonblocking(true).unwrap();
@@ -71,8 +60,7 @@ fn a_session_comes_up_once_descriptors_are_back() {
         "sh",
     ]);
     limited.arg(plain.get_program()).args(plain.get_args());
-    let mut first = Running::start(limited.env_remove("RUST_LOG"));
-    first.line_with("started");
+    let mut first = Running::daemon(limited.env_remove("RUST_LOG"));
 
     let connect = |_| TcpStream::connect(first.address("metrics")).unwrap();
     let idle = Vec::from_iter((0..2 * DESCRIPTORS).map(connect));
@@ -84,7 +72,7 @@ fn a_session_comes_up_once_descriptors_are_back() {
     assert_has(&first.line_with("cannot accept"), "Too many open files");
 
     drop(idle);
-    wait_for_label(&pair);
+    pair.await_label();
     assert_has(&get(first.address("metrics"), "/healthz"), "HTTP/1.1 200");
     assert_eq!(json(&pair.socket(1), &["interfaces"])[0]["name"], "link");
 }
@@ -96,7 +84,7 @@ fn stall_a_dump(pair: &Pair, limits: &str) -> (Running, UnixStream) {
     let routes: String = (0..10_000).map(route).collect();
     let daemon = pair.start(1, &format!("{METRICS}\n[limits]\n{limits}{routes}"));
     wait_until("every route is a FEC", || {
-        get(daemon.address("metrics"), "/metrics").contains("lsrd_fecs 10002\n")
+        daemon.metric("lsrd_fecs") == Some(10_002.)
     });
     let mut client = UnixStream::connect(pair.socket(1)).unwrap();
     let request = b"GET /v1/bindings HTTP/1.1\r\nHost: lsrd\r\nConnection: close\r\n\r\n";
@@ -110,7 +98,7 @@ fn a_client_that_stops_in_mid_dump_holds_up_nobody_and_may_resume() {
     let pair = Pair::new();
     let (first, stalled) = stall_a_dump(&pair, "api-stall-time = '1h'");
     let _second = pair.start(2, METRICS);
-    wait_for_label(&pair);
+    pair.await_label();
     let list = json(&pair.socket(1), &["bindings"]);
     assert_eq!(list.as_array().unwrap().len(), 10_002);
     assert_has(&get(first.address("metrics"), "/healthz"), "HTTP/1.1 200");

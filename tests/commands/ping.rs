@@ -1,17 +1,17 @@
 //! `lsrd ping` and `lsrd traceroute` over virtual links, and the responder as other routers meet it.
 
 use std::collections::BTreeSet;
-use std::net::UdpSocket;
+use std::net::{SocketAddr, UdpSocket};
 use std::process::Command;
-use std::time::Duration;
 
 use etherparse::PacketBuilder;
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::run::Pair;
-use crate::support::{KeptLab, Running, assert_has, finish, get, lsrd, wait_until, write};
+use crate::support::{
+    KeptLab, PATIENCE, Ports, Running, assert_has, finish, get, json, lsrd, run, wait_until, write,
+};
 
 const CHAIN: &str =
     r#"link = [{ between = ["a", "b"] }, { between = ["b", "c"] }, { between = ["c", "d"] }]"#;
@@ -67,7 +67,7 @@ fn both_families_are_pinged_and_traced_in_each_label_mode() {
             assert_eq!(ping["summary"]["loss_percent"], 0.0);
             let trace = record(&lab, &format!("traceroute {fec} -W 60"));
             assert_eq!(answers(&trace), ["2:8", "3:8", "4:3"], "{labels}: {trace}");
-            let entries = crate::support::json(
+            let entries = json(
                 &lab.router("b").0,
                 &["switch", trace["fec"].as_str().unwrap()],
             );
@@ -169,11 +169,9 @@ struct Facing {
 
 impl Facing {
     /// `net` sets its addresses apart from other tests'.
-    fn start(pair: &Pair, net: u8, settings: &str) -> Self {
+    fn start(ports: &Ports, net: u8, settings: &str) -> Self {
         let far_end = UdpSocket::bind(format!("127.10.{net}.2:0")).unwrap();
-        far_end
-            .set_read_timeout(Some(Duration::from_secs(60)))
-            .unwrap();
+        far_end.set_read_timeout(Some(PATIENCE)).unwrap();
         let remote = far_end.local_addr().unwrap();
         let local = format!("127.10.{net}.1:{}", remote.port());
         let text = format!(
@@ -186,12 +184,11 @@ impl Facing {
             metrics.listen = '127.0.0.1:0'
             interface = [{{ name = 'link', udp = {{ local = '{local}', remote = '{remote}' }} }}]
             {settings}",
-            pair.port()
+            ports.ldp()
         );
         let _directory = TempDir::new().unwrap();
         let file = write(&_directory, "lsrd.toml", &text);
-        let mut daemon = Running::start(lsrd(&["run", "--config"]).arg(file));
-        daemon.line_with("started");
+        let daemon = Running::daemon(&mut run(&file));
         far_end.connect(local).unwrap();
         Self {
             daemon,
@@ -202,7 +199,7 @@ impl Facing {
 
     /// A request for 192.0.2.9/32, under label 99 with a TTL of 1.
     fn ask(&self, source: &UdpSocket, reply_mode: u8, tlvs: &[u8]) {
-        let std::net::SocketAddr::V4(source) = source.local_addr().unwrap() else {
+        let SocketAddr::V4(source) = source.local_addr().unwrap() else {
             unreachable!()
         };
         let target = [0, 1, 0, 12, 0, 1, 0, 5, 192, 0, 2, 9, 32, 0, 0, 0];
@@ -221,30 +218,21 @@ impl Facing {
         self.far_end.send(&packet).unwrap();
     }
 
-    fn count(&self, series: &str) -> u32 {
-        let page = get(self.daemon.address("metrics"), "/metrics");
-        let mut values = page.lines().filter_map(|line| line.strip_prefix(series));
-        values.next().unwrap().trim().parse().unwrap()
-    }
-
-    fn dropped(&self, reason: &str) -> u32 {
-        self.count(&format!(
-            "lsrd_echo_requests_dropped_total{{reason=\"{reason}\"}}"
-        ))
+    fn dropped(&self, reason: &str) -> f64 {
+        let series = format!("lsrd_echo_requests_dropped_total{{reason='{reason}'}}");
+        self.daemon.metric(&series).unwrap()
     }
 }
 
 #[test]
 fn the_responder_answers_whom_it_may_at_its_rate() {
-    let pair = Pair::new();
-    let router = Facing::start(&pair, 1, "ping = { rate = 4, accept = ['127.10.1.3'] }");
+    let ports = Ports::hold();
+    let router = Facing::start(&ports, 1, "ping = { rate = 4, accept = ['127.10.1.3'] }");
     let [known, stranger] = ["127.10.1.3:0", "127.10.1.4:0"].map(|at| UdpSocket::bind(at).unwrap());
-    known
-        .set_read_timeout(router.far_end.read_timeout().unwrap())
-        .unwrap();
+    known.set_read_timeout(Some(PATIENCE)).unwrap();
     wait_until("the link is known, and the stranger refused", || {
         router.ask(&stranger, 2, &[]);
-        router.dropped("source") > 0
+        router.dropped("source") > 0.
     });
 
     let cases: [(u8, &[u8], u8, &[u8]); 4] = [
@@ -265,17 +253,20 @@ fn the_responder_answers_whom_it_may_at_its_rate() {
             (&[7; 16][..], returned)
         );
     }
-    assert_eq!(router.dropped("unwanted"), 1);
-    assert_eq!(router.count("lsrd_echo_requests_answered_total"), 4);
+    assert_eq!(router.dropped("unwanted"), 1.);
+    assert_eq!(
+        router.daemon.metric("lsrd_echo_requests_answered_total"),
+        Some(4.)
+    );
 
     (0..100).for_each(|_| router.ask(&known, 2, &[]));
-    wait_until("the excess is dropped", || router.dropped("rate") > 0);
+    wait_until("the excess is dropped", || router.dropped("rate") > 0.);
 }
 
 #[test]
 fn a_daemon_starts_although_the_echo_port_is_taken() {
-    let (pair, _holder) = (Pair::new(), UdpSocket::bind("127.10.2.1:3503").unwrap());
-    let mut router = Facing::start(&pair, 2, "");
+    let (ports, _holder) = (Ports::hold(), UdpSocket::bind("127.10.2.1:3503").unwrap());
+    let mut router = Facing::start(&ports, 2, "");
     let warning = router.daemon.line_with("LSP pings will not be answered");
     assert_has(&warning, "cannot bind UDP 127.10.2.1:3503");
     assert_has(&get(router.daemon.address("metrics"), "/healthz"), "200 OK");

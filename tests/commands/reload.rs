@@ -1,14 +1,15 @@
 //! `lsrd reload`, SIGHUP and `lsrd clear neighbor`, on daemons A, B and C in a row.
 
-use std::net::{TcpListener, UdpSocket};
-use std::os::unix::net::UnixStream;
+use std::net::UdpSocket;
 use std::path::PathBuf;
 
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::support::{Ended, Running, assert_has, exchange, finish, json, lsrd, wait_until, write};
+use crate::support::{
+    Ended, Ports, Running, assert_has, control, finish, json, lsrd, run, wait_until, write,
+};
 
 const A: u8 = 1;
 const B: u8 = 2;
@@ -18,24 +19,16 @@ const P: &str = "203.0.113.1/32";
 
 struct Row {
     directory: TempDir,
-    /// Held on an address that all tests share, so that no two get the same.
-    ports: (TcpListener, UdpSocket, UdpSocket),
+    ports: Ports,
     daemons: Vec<Running>,
 }
 
 impl Row {
     /// `b` is B's file. A and C have LDP on their links.
     fn start(b: impl Fn(&Self) -> String) -> Self {
-        let any_port = "127.9.0.254:0";
-        let hold = || {
-            let tcp = TcpListener::bind(any_port).unwrap();
-            let udp = UdpSocket::bind(tcp.local_addr().unwrap()).ok()?;
-            Some((tcp, udp, UdpSocket::bind(any_port).unwrap()))
-        };
-        let ports = (0..64).find_map(|_| hold()).unwrap();
         let mut row = Self {
             directory: TempDir::new().unwrap(),
-            ports,
+            ports: Ports::hold(),
             daemons: Vec::new(),
         };
         let accepting = "discovery.accept-targeted = ['any']\n";
@@ -49,8 +42,7 @@ impl Row {
             row.link(C, B) + &route(""),
         ];
         for (own, text) in [A, B, C].into_iter().zip(files) {
-            let mut daemon = Running::start(lsrd(&["run", "--config"]).arg(row.write(own, &text)));
-            daemon.line_with("started");
+            let daemon = Running::daemon(&mut run(&row.write(own, &text)));
             row.daemons.push(daemon);
         }
         row
@@ -67,15 +59,19 @@ impl Row {
     }
 
     fn link(&self, own: u8, other: u8) -> String {
-        let port = self.ports.2.local_addr().unwrap().port();
+        let port = self.ports.data();
+        let (local, remote) = (
+            format!("127.9.1.{own}{other}"),
+            format!("127.9.1.{other}{own}"),
+        );
         format!(
             "[[interface]]\nname = 'to-{other}'\n\
-             udp = {{ local = '127.9.1.{own}{other}:{port}', remote = '127.9.1.{other}{own}:{port}' }}\n"
+             udp = {{ local = '{local}:{port}', remote = '{remote}:{port}' }}\n"
         )
     }
 
     fn write(&self, own: u8, text: &str) -> PathBuf {
-        let port = self.ports.0.local_addr().unwrap().port();
+        let port = self.ports.ldp();
         let transport = match text.contains("transport-address") {
             true => String::new(),
             false => format!("transport-address = '127.9.0.{own}'"),
@@ -117,7 +113,7 @@ impl Row {
     }
 
     fn metrics(&self) -> String {
-        exchange(UnixStream::connect(self.socket(B)).unwrap(), "/metrics")
+        control(&self.socket(B), "GET /metrics")
     }
 }
 

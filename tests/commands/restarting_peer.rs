@@ -2,7 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::speaker::{Daemon, FT_SESSION, MAPPING, WITHDRAW, bulk, tlv};
+use crate::support::ldp::{FT_SESSION, MAPPING, WITHDRAW, tlv};
+use crate::support::speaker::{Daemon, bulk};
 use crate::support::{assert_has, finish, json, lsrd, show, wait_until, words};
 
 /// The L flag, the Reconnect Timeout and the Recovery Time.
@@ -27,7 +28,7 @@ fn its_labels_are_shown_as_stale_until_it_gives_them_again() {
     drop(next_hop);
     wait_until("it is awaited", || restart() == "reconnecting");
     assert!(is_stale("10.0.0.1/32"));
-    assert_eq!(daemon.metric("lsrd_restarting_peers"), Some(1.));
+    assert_eq!(daemon.running.metric("lsrd_restarting_peers"), Some(1.));
     assert_has(&text(&["bindings", "10.0.0.1/32"]), "17 (stale) yes");
     assert_has(
         &text(&["neighbors", "192.0.2.1"]),

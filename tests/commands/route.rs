@@ -1,13 +1,10 @@
 //! `lsrd route add` and `lsrd route remove`.
 
 use std::fs;
-use std::io::Write;
-use std::os::unix::net::UnixStream;
 
 use serde_json::json;
 
-use crate::run::Pair;
-use crate::support::{KeptLab, Running, assert_has, finish, json, lsrd, wait_until};
+use crate::support::{KeptLab, Pair, Running, assert_has, control, finish, json, lsrd, wait_until};
 
 const PREFIX: &str = "203.0.113.0/24";
 
@@ -41,10 +38,7 @@ fn a_route_is_added_and_removed_at_run_time() {
         ("PUT", "2001:db8::/32", 400, "IPv6"),
         ("DELETE", "10.0.0.0/8", 404, "no route"),
     ] {
-        let mut stream = UnixStream::connect(&a).unwrap();
-        let head = "HTTP/1.1\r\nHost: lsrd\r\nConnection: close\r\n\r\n";
-        write!(stream, "{method} /v1/routes?prefix={query} {head}").unwrap();
-        let answer = std::io::read_to_string(stream).unwrap();
+        let answer = control(&a, &format!("{method} /v1/routes?prefix={query}"));
         assert_has(&answer, &format!("HTTP/1.1 {status}"));
         assert_has(&answer, cause);
     }
@@ -59,8 +53,7 @@ fn the_kernel_s_routes_are_not_ours_to_change() {
     let (text, _) = text.split_once("[[route]]").unwrap();
     let text = text.replace("\"static\"", "\"kernel\"") + "[metrics]\nlisten = 'off'";
     fs::write(file, text).unwrap();
-    let mut daemon = Running::start(&mut command);
-    daemon.line_with("started");
+    let _daemon = Running::daemon(&mut command);
     let socket = pair.socket(1);
     for verb in ["add", "remove"] {
         let ended = finish(lsrd(&["route", verb, PREFIX, "--socket"]).arg(&socket));

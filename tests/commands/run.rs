@@ -1,81 +1,11 @@
 //! `lsrd run`: two daemons on a virtual link, their signals and their sockets.
 
 use std::fs;
-use std::net::{TcpListener, UdpSocket};
 use std::os::unix::fs::PermissionsExt;
-use std::path::PathBuf;
-use std::process::Command;
 
 use nix::sys::signal::Signal;
-use tempfile::TempDir;
 
-use crate::support::{Running, assert_has, finish, get, json, lsrd, show, wait_until, write};
-
-/// Room for daemons 1 and 2. Its ports are held on an address that every test shares, so that no
-/// two tests get the same.
-pub struct Pair {
-    directory: TempDir,
-    ldp: (TcpListener, UdpSocket),
-    data: UdpSocket,
-}
-
-impl Pair {
-    pub fn new() -> Self {
-        let any_port = "127.9.0.254:0";
-        let both = || {
-            let tcp = TcpListener::bind(any_port).unwrap();
-            let udp = UdpSocket::bind(tcp.local_addr().unwrap()).ok()?;
-            Some((tcp, udp))
-        };
-        Self {
-            directory: TempDir::new().unwrap(),
-            ldp: (0..64).find_map(|_| both()).unwrap(),
-            data: UdpSocket::bind(any_port).unwrap(),
-        }
-    }
-
-    /// That of LDP.
-    pub fn port(&self) -> u16 {
-        self.ldp.0.local_addr().unwrap().port()
-    }
-
-    pub fn socket(&self, own: u8) -> PathBuf {
-        self.directory.path().join(format!("run/{own}.sock"))
-    }
-
-    /// `rest` starts within `[metrics]`.
-    pub fn command(&self, own: u8, rest: &str) -> Command {
-        let other = 3 - own;
-        let port = self.port();
-        let data = self.data.local_addr().unwrap().port();
-        let text = format!(
-            r#"router-id = "192.0.2.{own}"
-            transport-address = "127.9.0.{own}"
-            port = {port}
-            routing.source = "static"
-            switch.driver = "software"
-            control.socket = "run/{own}.sock"
-            runtime.shards = 2
-            [[interface]]
-            name = "link"
-            udp = {{ local = "127.9.1.{own}:{data}", remote = "127.9.1.{other}:{data}" }}
-            [[route]]
-            prefix = "192.0.2.{other}/32"
-            via = "127.9.1.{other}"
-            [metrics]
-            {rest}"#
-        );
-        let mut command = lsrd(&["run", "--config"]);
-        command.arg(write(&self.directory, &format!("{own}.toml"), &text));
-        command
-    }
-
-    pub fn start(&self, own: u8, rest: &str) -> Running {
-        let mut daemon = Running::start(&mut self.command(own, rest));
-        daemon.line_with("started");
-        daemon
-    }
-}
+use crate::support::{Pair, Running, assert_has, finish, get, json, lsrd, show, wait_until};
 
 const NO_METRICS: &str = "listen = 'off'";
 
@@ -85,9 +15,7 @@ fn sigterm_and_sigint_tell_the_peer_and_exit_cleanly() {
         let pair = Pair::new();
         let mut first = pair.start(1, NO_METRICS);
         let mut second = pair.start(2, NO_METRICS);
-        wait_until("the label is in use", || {
-            json(&pair.socket(2), &["bindings", "192.0.2.1/32"])[0]["remote"][0]["in_use"] == true
-        });
+        pair.await_label();
         assert_has(&second.line_with("session up"), "192.0.2.1:0");
 
         assert_eq!(first.end_with(signal), Some(0));
@@ -175,7 +103,7 @@ fn a_file_in_the_sockets_place_is_left_alone() {
 #[test]
 fn a_metrics_port_in_use_is_named() {
     let pair = Pair::new();
-    let taken = pair.ldp.0.local_addr().unwrap();
+    let taken = pair.ports.taken();
     let ended = finish(&mut pair.command(1, &format!("listen = '{taken}'")));
     ended.failed(1, &format!("cannot serve metrics on {taken}"));
     assert!(!pair.socket(1).exists());

@@ -3,7 +3,7 @@
 use std::fs::{self, File, Permissions};
 use std::io::{Read, Write};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
-use std::os::unix::net::{UnixListener, UnixStream};
+use std::os::unix::net::UnixListener;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::Command;
@@ -12,12 +12,10 @@ use std::thread;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::support::{BINARY, KeptLab, assert_has, exchange, finish, get, json, lsrd, show, words};
+use crate::support::{
+    BINARY, CHAIN, KeptLab, assert_has, control, finish, get, json, lsrd, show, words,
+};
 
-const CHAIN: &str = r#"
-router = ["a", "b", "c"]
-link = [{ between = ["a", "b"] }, { between = ["b", "c"] }]
-"#;
 const C: &str = "192.0.2.3/32";
 
 /// The table's rows. Every cell must start under its heading.
@@ -126,8 +124,7 @@ fn each_router_has_its_own_metrics_and_tcp_serves_nothing_else() {
 fn a_wrong_query_is_refused_in_json() {
     let lab = KeptLab::start(CHAIN);
     for query in ["fec=192.0.2", "peer=1"] {
-        let stream = UnixStream::connect(lab.router("b").0).unwrap();
-        let response = exchange(stream, &format!("/v1/bindings?{query}"));
+        let response = control(&lab.router("b").0, &format!("GET /v1/bindings?{query}"));
         assert!(response.starts_with("HTTP/1.1 400"), "{response}");
         assert_has(&response, "{\"error\":");
     }

@@ -7,12 +7,7 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
-use crate::support::{BINARY, KeptLab, Running, assert_has, exchange, json};
-
-const CHAIN: &str = r#"
-router = ["a", "b", "c"]
-link = [{ between = ["a", "b"] }, { between = ["b", "c"] }]
-"#;
+use crate::support::{BINARY, CHAIN, KeptLab, Running, assert_has, control, json};
 
 fn watch(socket: &Path) -> impl Iterator<Item = Value> + use<> {
     let mut stream = UnixStream::connect(socket).unwrap();
@@ -56,7 +51,7 @@ fn a_ninth_watcher_is_refused() {
             .iter_mut()
             .all(|changes| changes.next().unwrap()["op"] == "synced")
     );
-    let refusal = exchange(UnixStream::connect(&socket).unwrap(), "/v1/switch/watch");
+    let refusal = control(&socket, "GET /v1/switch/watch");
     assert_has(&refusal, "8 watchers already");
 }
 

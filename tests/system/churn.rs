@@ -1,6 +1,8 @@
 //! A peer stops reading while a large table churns.
 
-use crate::speaker::*;
+use crate::support::ldp::{MAPPING, WITHDRAW};
+use crate::support::speaker::{Daemon, bulk, pdus};
+use crate::support::wait_until;
 
 const FECS: u32 = 100_000;
 
@@ -29,7 +31,7 @@ fn a_peer_that_stops_reading_costs_little_memory_and_catches_up() {
 
     // It is told of one round, not ten.
     stalled.with(|state| state.stalled = false);
-    crate::support::wait_until("it reads on", || stalled.count(WITHDRAW) >= FECS as usize);
+    wait_until("it reads on", || stalled.count(WITHDRAW) >= FECS as usize);
     stalled.await_bindings(FECS as usize);
     assert_eq!(stalled.count(WITHDRAW), FECS as usize);
     let [theirs, ours] = [healthy, stalled].map(|peer| peer.with(|state| state.bindings.clone()));

@@ -18,10 +18,11 @@ mod mpls;
 mod on_demand;
 mod pcap;
 mod protection;
-#[expect(dead_code, reason = "the command tests use the rest")]
-#[path = "../commands/speaker.rs"]
-mod speaker;
-#[expect(dead_code, reason = "the command tests use the rest")]
-#[path = "../commands/support.rs"]
+#[expect(
+    dead_code,
+    unused_imports,
+    reason = "the tests of the commands use the rest"
+)]
+#[path = "../support/mod.rs"]
 mod support;
 mod web;

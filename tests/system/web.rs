@@ -1,13 +1,12 @@
 //! The pages of a lab and of a daemon, in a real browser.
 
-use std::io::Write;
 use std::net::{TcpListener, TcpStream};
 
 use nix::sys::signal::Signal;
 use tempfile::TempDir;
 
 use crate::harness::{Browser, until};
-use crate::support::{KeptLab, Running, assert_has, finish, lsrd, write};
+use crate::support::{KeptLab, Running, assert_has, finish, lsrd, request, run, write};
 
 const LAB: &str = include_str!("../../config/lab.toml");
 
@@ -87,10 +86,9 @@ fn daemon(directory: &TempDir, count: u32) -> (Running, String) {
         String::from_iter(routes),
     );
     let file = write(directory, "lsrd.toml", &text);
-    let mut daemon = Running::start(lsrd(&["run", "--config"]).arg(file));
-    let line = daemon.line_with("started");
-    let (_, address) = line.split_once("web=").unwrap();
-    (daemon, address.to_owned())
+    let daemon = Running::daemon(&mut run(&file));
+    let address = daemon.address("web").to_owned();
+    (daemon, address)
 }
 
 #[test]
@@ -129,18 +127,13 @@ fn a_daemon_is_searched_among_100_000_fecs_and_shows_text_as_text() {
 fn the_listener_changes_nothing_and_answers_only_to_its_own_name() {
     let directory = TempDir::new().unwrap();
     let (_daemon, address) = daemon(&directory, 0);
-    let ask = |request: &str, host: &str| {
-        let mut stream = TcpStream::connect(&address).unwrap();
-        let text = format!("{request} HTTP/1.1\r\nHost: {host}\r\nConnection: close\r\n\r\n");
-        stream.write_all(text.as_bytes()).unwrap();
-        std::io::read_to_string(stream).unwrap()
-    };
+    let ask = |line: &str, host: &str| request(TcpStream::connect(&address).unwrap(), line, host);
     let page = ask("GET /", "localhost");
     assert_has(&page, "200 OK");
     assert_has(&page, "content-security-policy: default-src 'none'");
     for method in ["PUT", "DELETE", "POST"] {
-        let request = format!("{method} /v1/lsps?fec=10.0.0.0/8");
-        assert_has(&ask(&request, &address), "405 Method Not Allowed");
+        let line = format!("{method} /v1/lsps?fec=10.0.0.0/8");
+        assert_has(&ask(&line, &address), "405 Method Not Allowed");
     }
     for path in ["/", "/v1/neighbors", "/metrics"] {
         let answer = ask(&format!("GET {path}"), "elsewhere.example");

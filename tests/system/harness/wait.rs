@@ -1,32 +1,14 @@
-//! Waiting for a condition.
+//! Waiting for what a host shows.
 
 use std::fmt::Debug;
-use std::thread::sleep;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-/// Only a failing test waits this long.
-const PATIENCE: Duration = Duration::from_secs(60);
-const POLL_INTERVAL: Duration = Duration::from_millis(100);
+use crate::support::wait::poll;
 
-/// Looks until what it sees is acceptable, and returns that. A failure shows the last sight.
+/// As [`poll`], at a pace that suits looks which each start a process.
 #[track_caller]
-pub fn until<T: Debug>(
-    what: &str,
-    mut look: impl FnMut() -> T,
-    acceptable: impl Fn(&T) -> bool,
-) -> T {
-    let deadline = Instant::now() + PATIENCE;
-    loop {
-        let seen = look();
-        if acceptable(&seen) {
-            return seen;
-        }
-        assert!(
-            Instant::now() < deadline,
-            "gave up waiting for {what}; last saw {seen:#?}"
-        );
-        sleep(POLL_INTERVAL);
-    }
+pub fn until<T: Debug>(what: &str, look: impl FnMut() -> T, acceptable: impl Fn(&T) -> bool) -> T {
+    poll(Duration::from_millis(100), what, look, acceptable)
 }
 
 #[track_caller]

@@ -1,11 +1,11 @@
 //! A daemon on loopback, and scripted peers that talk to it in bulk over virtual links.
 //!
-//! The peers share no code with lsrd. FEC `n` is the nth host of 10.0.0.0/8, which is routed to
-//! peer 1. Under ordered control and longest match, its Mappings and Withdraws reach the others.
+//! FEC `n` is the nth host of 10.0.0.0/8, which is routed to peer 1. Under ordered control and
+//! longest match, its Mappings and Withdraws reach the others.
 
 use std::collections::HashMap;
 use std::io::{self, BufReader, Read, Write};
-use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream, UdpSocket};
+use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpStream, UdpSocket};
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, Condvar, Mutex, Weak};
@@ -16,53 +16,29 @@ use procfs::process::Process;
 use socket2::{Domain, SockRef, Socket, Type};
 use tempfile::TempDir;
 
-use crate::support::{Running, get, lsrd, wait_until, write};
-
-const HELLO: u16 = 0x0100;
-const INITIALIZATION: u16 = 0x0200;
-const KEEPALIVE: u16 = 0x0201;
-const ADDRESS: u16 = 0x0300;
-pub const MAPPING: u16 = 0x0400;
-pub const REQUEST: u16 = 0x0401;
-pub const WITHDRAW: u16 = 0x0402;
-pub const RELEASE: u16 = 0x0403;
-
-const FEC: u16 = 0x0100;
-const ADDRESS_LIST: u16 = 0x0101;
-pub const HOP_COUNT: u16 = 0x0103;
-const GENERIC_LABEL: u16 = 0x0200;
-const HELLO_PARAMETERS: u16 = 0x0400;
-const SESSION_PARAMETERS: u16 = 0x0500;
-pub const FT_SESSION: u16 = 0x8503;
+use super::ldp::*;
+use super::{Ports, Running, run, wait_until, write};
 
 const ROUTER_ID: [u8; 4] = [192, 0, 2, 254];
 const TRANSPORT_ADDRESS: Ipv4Addr = Ipv4Addr::new(127, 8, 0, 1);
 const FIRST_FEC: u32 = 0x0a00_0000;
 /// The hold time and the KeepAlive Time: so long that peers need send no KeepAlives.
 const SECONDS: u16 = 65_000;
-const MOST_IN_A_PDU: usize = 4000;
+/// Bytes of messages.
+const MOST_IN_A_PDU: usize = 3994;
 
 pub struct Daemon {
     pub running: Running,
-    port: u16,
-    metrics: String,
     pub socket: PathBuf,
-    /// Its ports are held on an address that every test shares, so that no two get the same.
-    _held: (TcpListener, UdpSocket, UdpSocket, TempDir),
+    ports: Ports,
+    _directory: TempDir,
 }
 
 impl Daemon {
     /// With a link for each of the peers 1 to `peers`.
     pub fn start(peers: u8) -> Self {
-        let any_port = "127.9.0.254:0";
-        let both = |_| {
-            let tcp = TcpListener::bind(any_port).unwrap();
-            let udp = UdpSocket::bind(tcp.local_addr().unwrap()).ok()?;
-            Some((tcp, udp))
-        };
-        let (tcp, udp) = (0..64).find_map(both).unwrap();
-        let data = UdpSocket::bind(any_port).unwrap();
-        let [port, data_port] = [&udp, &data].map(|socket| socket.local_addr().unwrap().port());
+        let ports = Ports::hold();
+        let (port, data_port) = (ports.ldp(), ports.data());
         let router_id = Ipv4Addr::from(ROUTER_ID);
         let mut text = format!(
             "router-id = '{router_id}'
@@ -86,26 +62,18 @@ impl Daemon {
         }
         let directory = TempDir::new().unwrap();
         let config = write(&directory, "lsrd.toml", &text);
-        let mut running = Running::start(lsrd(&["run", "--config"]).arg(config));
-        running.line_with("started");
         Self {
-            metrics: running.address("metrics").into(),
+            running: Running::daemon(&mut run(&config)),
             socket: directory.path().join("lsrd.sock"),
-            running,
-            port,
-            _held: (tcp, udp, data, directory),
+            ports,
+            _directory: directory,
         }
     }
 
-    /// The value of a series, written as Prometheus would with single quotes.
-    pub fn metric(&self, series: &str) -> Option<f64> {
-        let (series, text) = (series.replace('\'', "\""), get(&self.metrics, "/metrics"));
-        let value = text.lines().find_map(|line| line.strip_prefix(&series))?;
-        value.trim().parse().ok()
-    }
-
     pub fn is_up(&self, peer: u8) -> bool {
-        self.metric(&format!("lsrd_session_up{{peer='192.0.2.{peer}:0'}}")) == Some(1.)
+        self.running
+            .metric(&format!("lsrd_session_up{{peer='192.0.2.{peer}:0'}}"))
+            == Some(1.)
     }
 
     fn process(&self) -> Process {
@@ -136,19 +104,19 @@ impl Daemon {
             &[&SECONDS.to_be_bytes()[..], &[0, 0]].concat(),
         );
         let hello = pdus(number, [message(HELLO, 1, &hello)]);
-        let udp = UdpSocket::bind((address, self.port)).unwrap();
+        let udp = UdpSocket::bind((address, self.ports.ldp())).unwrap();
         let adjacencies = format!("lsrd_adjacencies{{interface='link{number}'}}");
         wait_until("the Hello is heard", || {
-            let link = (Ipv4Addr::new(127, 8, number, 1), self.port);
+            let link = (Ipv4Addr::new(127, 8, number, 1), self.ports.ldp());
             udp.send_to(&hello, link).unwrap();
-            self.metric(&adjacencies) == Some(1.)
+            self.running.metric(&adjacencies) == Some(1.)
         });
 
         let socket = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
         // Fixed, so that the kernel hides little of a stall.
         socket.set_recv_buffer_size(128 << 10).unwrap();
         socket.bind(&SocketAddr::from((address, 0)).into()).unwrap();
-        let daemon = SocketAddr::from((TRANSPORT_ADDRESS, self.port));
+        let daemon = SocketAddr::from((TRANSPORT_ADDRESS, self.ports.ldp()));
         socket.connect(&daemon.into()).unwrap();
         let speaker = Speaker::new(number, socket.into());
         let keepalive = SECONDS.to_be_bytes();
@@ -301,33 +269,13 @@ pub fn bulk(kind: u16, fecs: Range<u32>, more: &[u8]) -> impl Iterator<Item = Ve
     })
 }
 
-pub fn tlv(code: u16, value: &[u8]) -> Vec<u8> {
-    let length = u16::try_from(value.len()).unwrap();
-    [&code.to_be_bytes()[..], &length.to_be_bytes(), value].concat()
-}
-
-/// Messages and PDUs are framed as TLVs are.
-fn message(kind: u16, id: u32, parameters: &[u8]) -> Vec<u8> {
-    tlv(kind, &[&id.to_be_bytes()[..], parameters].concat())
-}
-
 pub fn pdus(peer: u8, messages: impl IntoIterator<Item = Vec<u8>>) -> Vec<u8> {
     let (mut bytes, mut messages) = (Vec::new(), messages.into_iter().peekable());
-    while let Some(first) = messages.next() {
-        let mut pdu = [&[192, 0, 2, peer, 0, 0][..], &first].concat();
-        while let Some(next) = messages.next_if(|next| pdu.len() + next.len() <= MOST_IN_A_PDU) {
-            pdu.extend(next);
+    while let Some(mut body) = messages.next() {
+        while let Some(next) = messages.next_if(|next| body.len() + next.len() <= MOST_IN_A_PDU) {
+            body.extend(next);
         }
-        bytes.extend(tlv(1, &pdu));
+        bytes.extend(pdu([192, 0, 2, peer], &body));
     }
     bytes
-}
-
-fn split(mut bytes: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
-    std::iter::from_fn(move || {
-        let (&[a, b, c, d], rest) = bytes.split_first_chunk()?;
-        let (value, rest) = rest.split_at(u16::from_be_bytes([c, d]).into());
-        bytes = rest;
-        Some((u16::from_be_bytes([a, b]), value))
-    })
 }
