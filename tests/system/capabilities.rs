@@ -1,24 +1,22 @@
 //! Capabilities, typed wildcards and End-of-LIB with FRR, and between two lsrd.
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::harness::{
-    Capture, END_OF_LIB, Frr, Host, Labels, Lsrd, Packet, link, until, until_equal,
+    Capture, END_OF_LIB, Frr, Host, Labels, Lsrd, Packet, join, until, until_equal,
 };
+use crate::support::ldp::REQUEST;
 
 const OURS: &str = "10.0.0.1";
 const THEIRS: &str = "10.0.0.2";
 const THEIR_FEC: &str = "10.0.0.2/32";
 
-const LABEL_REQUEST: u16 = 0x0401;
 /// Selects the FEC TLV of RFC 5918 6 by its octets, since tshark cannot decode it.
 const HAS_IPV4_WILDCARD: &str = "tcp contains 01:00:00:05:05:02:02:00:01";
 
 fn hosts() -> (Host, Host) {
     let (near, far) = (Host::new("near", OURS), Host::new("far", THEIRS));
-    link((&near, "10.1.0.1/24"), (&far, "10.1.0.2/24"));
-    near.ip(&format!("route add {THEIRS} via 10.1.0.2"));
-    far.ip(&format!("route add {OURS} via 10.1.0.1"));
+    join((&near, "10.1.0.1"), (&far, "10.1.0.2"));
     (near, far)
 }
 
@@ -26,16 +24,6 @@ fn frr(host: &Host) -> Frr<'_> {
     let mut frr = Frr::ospf(host, &["near"]);
     frr.start_ldpd("");
     frr
-}
-
-fn neighbor(lsrd: &Lsrd) -> Value {
-    lsrd.show("neighbors").pop().unwrap_or_default()
-}
-
-fn reload(lsrd: &Lsrd, old: &str, new: &str) {
-    let config = std::fs::read_to_string(lsrd.host.path("lsrd.toml")).unwrap();
-    lsrd.host.write("lsrd.toml", &config.replace(old, new));
-    lsrd.command("reload");
 }
 
 #[test]
@@ -54,14 +42,14 @@ fn each_side_sees_the_others_capabilities() {
     ]);
     until_equal(
         "FRR's capabilities",
-        || neighbor(&lsrd)["capabilities"].take(),
+        || lsrd.neighbor()["capabilities"].take(),
         all,
     );
     // FRR 8.4 takes an End-of-LIB, but sends none.
     let one_way = json!([{ "family": "ipv4", "sent": true, "received": "timed-out" }]);
     until_equal(
         "End-of-LIB",
-        || neighbor(&lsrd)["end_of_lib"].take(),
+        || lsrd.neighbor()["end_of_lib"].take(),
         one_way,
     );
     let detail = lsrd.command(&format!("show neighbors {THEIRS}"));
@@ -101,7 +89,7 @@ fn each_side_sees_the_others_capabilities() {
     }
     assert!(capture.dissect(HAS_IPV4_WILDCARD).contains("End-of-LIB"));
     assert_eq!(frr.peers(), [OURS]);
-    assert_eq!(neighbor(&lsrd)["received"]["notifications"], json!({}));
+    assert_eq!(lsrd.neighbor()["received"]["notifications"], json!({}));
 }
 
 #[test]
@@ -111,27 +99,23 @@ fn frr_answers_the_typed_wildcard_that_a_wider_accept_sends() {
     let capture = Capture::start(&near);
     let settings = "labels.retention = 'conservative'\npolicy.accept = []";
     let (lsrd, _frr) = (Lsrd::start(&near, &["far"], settings), frr(&far));
-    let releases = || neighbor(&lsrd)["sent"]["messages"]["label-release"].as_u64();
+    let releases = || lsrd.neighbor()["sent"]["messages"]["label-release"].as_u64();
     until("FRR's three labels to be released", releases, |count| {
         *count >= Some(3)
     });
 
-    reload(&lsrd, "accept = []", "accept = ['any']");
+    lsrd.change("accept = []", "accept = ['any']");
     until(
         "FRR's label",
         || lsrd.labels_from(&far),
         |labels| labels.contains_key(THEIR_FEC),
     );
-    let count = |way: &str, kind: &str| neighbor(&lsrd)[way]["messages"][kind].take();
+    let count = |way: &str, kind: &str| lsrd.neighbor()[way]["messages"][kind].take();
     until_equal("all three again", || count("received", "label-mapping"), 6);
     assert_eq!(count("sent", "label-request"), 1);
-    assert_eq!(neighbor(&lsrd)["flaps"], 0);
+    assert_eq!(lsrd.neighbor()["flaps"], 0);
 
-    capture.sent(|packets| {
-        packets
-            .iter()
-            .any(|p| p.message_types.contains(&LABEL_REQUEST))
-    });
+    capture.sent(|packets| packets.iter().any(|p| p.message_types.contains(&REQUEST)));
     let words = capture.dissect(HAS_IPV4_WILDCARD);
     assert!(words.contains("Label Request Message"), "{words}");
 }
@@ -142,11 +126,11 @@ fn a_higher_limit_brings_labels_that_no_route_asks_for() {
     let (near, far) = hosts();
     let settings = format!("neighbor = [{{ lsr-id = '{THEIRS}', max-bindings = 1 }}]");
     let (lsrd, frr) = (Lsrd::start(&near, &["far"], &settings), frr(&far));
-    let releases = || neighbor(&lsrd)["sent"]["messages"]["label-release"].as_u64();
+    let releases = || lsrd.neighbor()["sent"]["messages"]["label-release"].as_u64();
     until("two labels to be refused", releases, |count| {
         *count >= Some(2)
     });
-    reload(&lsrd, "max-bindings = 1", "max-bindings = 100");
+    lsrd.change("max-bindings = 1", "max-bindings = 100");
     until_equal(
         "FRR's labels",
         || lsrd.labels_from(&far),
@@ -165,7 +149,7 @@ fn between_two_lsrd_end_of_lib_closes_the_advertisement_and_each_answer() {
     for lsrd in [&asker, &other] {
         until_equal(
             "End-of-LIB",
-            || neighbor(lsrd)["end_of_lib"].take(),
+            || lsrd.neighbor()["end_of_lib"].take(),
             both_ways.clone(),
         );
     }
@@ -175,10 +159,10 @@ fn between_two_lsrd_end_of_lib_closes_the_advertisement_and_each_answer() {
         Labels::is_empty,
     );
 
-    reload(&asker, "accept = []", "accept = ['any']");
-    let ends = || neighbor(&asker)["received"]["notifications"]["end-of-lib"].take();
+    asker.change("accept = []", "accept = ['any']");
+    let ends = || asker.neighbor()["received"]["notifications"]["end-of-lib"].take();
     until_equal("the count of End-of-LIBs", ends, 2);
-    assert_eq!(neighbor(&asker)["end_of_lib"], both_ways);
+    assert_eq!(asker.neighbor()["end_of_lib"], both_ways);
     until(
         "its label",
         || asker.labels_from(&far),

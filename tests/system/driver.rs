@@ -9,7 +9,8 @@
 
 use serde_json::Value;
 
-use crate::harness::{Host, Lsrd, link, until, until_equal};
+use crate::harness::{Host, Lsrd, join, until, until_equal};
+use crate::support::BINARY;
 
 const FEC: &str = "198.51.100.0/24";
 
@@ -24,13 +25,9 @@ impl Hosts {
         let west = Host::new("west", "10.0.0.1");
         let hub = Host::new("hub", "10.0.0.2");
         let east = Host::new("east", "10.0.0.3");
-        link((&west, "10.1.0.1/24"), (&hub, "10.1.0.2/24"));
-        link((&east, "10.2.0.3/24"), (&hub, "10.2.0.2/24"));
+        join((&west, "10.1.0.1"), (&hub, "10.1.0.2"));
+        join((&east, "10.2.0.3"), (&hub, "10.2.0.2"));
         east.stub("stub", "198.51.100.1/24");
-        west.ip("route add 10.0.0.2 via 10.1.0.2");
-        east.ip("route add 10.0.0.2 via 10.2.0.2");
-        hub.ip("route add 10.0.0.1 via 10.1.0.1");
-        hub.ip("route add 10.0.0.3 via 10.2.0.3");
         hub.ip(&format!("route add {FEC} via 10.2.0.3"));
         Self { west, hub, east }
     }
@@ -198,7 +195,7 @@ fn a_label_that_is_taken_over_shows_as_refused_until_it_is_free() {
     assert_eq!(entry["error"], "another program holds this entry");
     let errors = || hub.metric("lsrd_switch_errors_total", "");
     until("a retry", errors, |&errors| errors >= 2.0);
-    let log = std::fs::read_to_string(hosts.hub.path("lsrd.log")).unwrap();
+    let log = hosts.hub.read("lsrd.log");
     assert!(log.contains("another program holds this entry"));
     assert_eq!(hosts.label_route(label), format!("{label} dev lo"));
 
@@ -266,11 +263,7 @@ fn it_makes_room_for_its_labels_and_opens_only_its_own_interfaces() {
     until_equal("input", || hosts.setting("conf/late.1/input"), "1");
     assert_eq!(hosts.setting("conf/east/input"), "0");
 
-    let file = std::fs::read_to_string(hosts.hub.path("lsrd.toml")).unwrap();
-    hosts
-        .hub
-        .write("lsrd.toml", &(file + "[[interface]]\nname = 'east'"));
-    hub.command("reload");
+    hub.reload(&(hub.config() + "[[interface]]\nname = 'east'"));
     until_equal("input", || hosts.setting("conf/east/input"), "1");
 }
 
@@ -278,12 +271,7 @@ fn it_makes_room_for_its_labels_and_opens_only_its_own_interfaces() {
 fn complaint(host: &Host, wrapper: &[&str]) -> String {
     let config = "router-id = '10.0.0.2'\ncontrol.socket = '/run/lsrd.sock'";
     let config = host.write("lsrd.toml", config);
-    let run = [
-        env!("CARGO_BIN_EXE_lsrd"),
-        "run",
-        "--config",
-        config.to_str().unwrap(),
-    ];
+    let run = [BINARY, "run", "--config", config.to_str().unwrap()];
     let command = [&["timeout", "60"], wrapper, &run].concat();
     host.try_run(&command).unwrap_err()
 }

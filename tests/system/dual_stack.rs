@@ -8,12 +8,20 @@ use socket2::{Domain, Socket, Type};
 use crate::harness::Family::{self, Ipv4, Ipv6};
 use crate::harness::Role::{Active, Passive};
 use crate::harness::{
-    Capture, Frr, Host, IMPLICIT_NULL, Lsrd, Packet, Triangle, side_by_side, until, until_equal,
+    CS6, Capture, FAMILIES_AND_ROLES, Frr, Host, IMPLICIT_NULL, Lsrd, Packet, SHUTDOWN, Triangle,
+    side_by_side, until, until_equal,
 };
-use crate::speaker::tlv;
+use crate::support::ldp::{HELLO, HELLO_PARAMETERS, message, pdu, tlv};
 
 const BOTH: &[Family] = &[Ipv4, Ipv6];
 const FRR_PREFERS_IPV4: &str = "dual-stack transport-connection prefer ipv4";
+
+/// Both run both families, and agree on the one that carries the session.
+fn preferring(hosts: &Triangle, family: Family) -> (Lsrd<'_>, Frr<'_>) {
+    let ours = format!("discovery.transport-preference = '{family}'");
+    let theirs = if family == Ipv4 { FRR_PREFERS_IPV4 } else { "" };
+    (hosts.lsrd(BOTH, &ours), hosts.frr(BOTH, theirs, ""))
+}
 
 /// Waits until each side uses the other's label for its transport addresses, and holds labels in
 /// no other family.
@@ -53,26 +61,23 @@ fn sources(lsrd: &Lsrd) -> Vec<String> {
 
 /// Stops lsrd, and returns all that it has sent.
 fn whole_capture(mut lsrd: Lsrd, capture: &Capture) -> Vec<Packet> {
-    const SHUTDOWN: u16 = 0x0a;
     assert!(lsrd.stop().success());
     capture.sent(|sent| sent.iter().any(|p| p.status_codes.contains(&SHUTDOWN)))
 }
 
 /// Sends an IPv6 link Hello to `near`, in the name of `far`.
 fn send_hello(far: &Host, source: &str, hop_limit: u32, preference: Family) {
+    const IPV6_TRANSPORT_ADDRESS: u16 = 0x0403;
+    const DUAL_STACK: u16 = 0x8701;
     let lsr: Ipv4Addr = far.address.parse().unwrap();
     let transport: Ipv6Addr = Ipv6.address(far).parse().unwrap();
     let preference = if preference == Ipv4 { 0x40 } else { 0x60 };
     let hello = [
-        vec![0, 0, 0, 1],
-        tlv(0x0400, &[0, 60, 0, 0]),
-        tlv(0x0403, &transport.octets()),
-        tlv(0x8701, &[preference, 0, 0, 0]),
+        tlv(HELLO_PARAMETERS, &[0, 60, 0, 0]),
+        tlv(IPV6_TRANSPORT_ADDRESS, &transport.octets()),
+        tlv(DUAL_STACK, &[preference, 0, 0, 0]),
     ];
-    let pdu = tlv(
-        1,
-        &[&lsr.octets()[..], &[0, 0], &tlv(0x0100, &hello.concat())].concat(),
-    );
+    let pdu = pdu(lsr.octets(), &message(HELLO, 1, &hello.concat()));
     far.within(|| {
         let link = nix::net::if_::if_nametoindex("near").unwrap();
         let end = |host: &str, port| SocketAddrV6::new(host.parse().unwrap(), port, 0, link).into();
@@ -87,27 +92,9 @@ fn send_hello(far: &Host, source: &str, hop_limit: u32, preference: Family) {
 #[test]
 #[ignore = "needs root and FRR: use tests/system/run"]
 fn one_session_carries_both_families_with_either_preference_in_either_role() {
-    let cases = [
-        (Ipv4, Active),
-        (Ipv4, Passive),
-        (Ipv6, Active),
-        (Ipv6, Passive),
-    ];
-    side_by_side(cases, |(preferred, role)| {
+    side_by_side(FAMILIES_AND_ROLES, |(preferred, role)| {
         let hosts = Triangle::new(role);
-        let lsrd = hosts.lsrd(
-            BOTH,
-            &format!("discovery.transport-preference = '{preferred}'"),
-        );
-        let frr = hosts.frr(
-            BOTH,
-            if preferred == Ipv4 {
-                FRR_PREFERS_IPV4
-            } else {
-                ""
-            },
-            "",
-        );
+        let (lsrd, frr) = preferring(&hosts, preferred);
         converge(&hosts, &lsrd, &frr, BOTH);
         until_equal(
             "the adjacencies",
@@ -189,7 +176,6 @@ fn an_ipv4_peer_is_sent_nothing_of_ipv6() {
 #[test]
 #[ignore = "needs root, FRR and tshark: use tests/system/run"]
 fn tshark_reads_our_hellos_and_a_signed_ipv6_session() {
-    const CS6: u16 = 48;
     side_by_side([Active, Passive], |role| {
         let hosts = Triangle::new(role);
         let (near, far) = (&hosts.near, &hosts.far);
@@ -282,19 +268,7 @@ fn a_preference_that_changes_ends_the_session_with_a_notification() {
 fn the_session_outlives_the_other_familys_last_adjacency() {
     side_by_side([(Ipv4, Ipv6), (Ipv6, Ipv4)], |(preferred, other)| {
         let hosts = Triangle::new(Passive);
-        let lsrd = hosts.lsrd(
-            BOTH,
-            &format!("discovery.transport-preference = '{preferred}'"),
-        );
-        let frr = hosts.frr(
-            BOTH,
-            if preferred == Ipv4 {
-                FRR_PREFERS_IPV4
-            } else {
-                ""
-            },
-            "",
-        );
+        let (lsrd, frr) = preferring(&hosts, preferred);
         converge(&hosts, &lsrd, &frr, BOTH);
         until("both adjacencies", || sources(&lsrd), |all| all.len() == 2);
 

@@ -12,7 +12,8 @@
 use std::collections::BTreeSet;
 
 use crate::harness::{
-    Capture, END_OF_LIB, Frr, Host, IMPLICIT_NULL, Labels, Lsrd, Packet, link, until, until_equal,
+    CS6, Capture, END_OF_LIB, Frr, Host, IMPLICIT_NULL, Labels, Lsrd, Packet, SHUTDOWN, link,
+    until, until_equal,
 };
 
 const LOW: &str = "10.0.0.1";
@@ -32,8 +33,6 @@ const FECS: [&str; 7] = [
 ];
 /// lsrd also binds a label to each address of its links, which FRR does not.
 const LINK_ADDRESSES: [&str; 2] = ["10.1.0.2/32", "10.2.0.2/32"];
-
-const SHUTDOWN: u16 = 0x0A;
 
 const LOW_KEY: &str = "key-of-low";
 /// As long as a key that FRR takes can be.
@@ -179,7 +178,6 @@ fn life_of_a_router(tables: &str, keys: [Option<&str>; 2]) {
 }
 
 fn check_packets(sent: &[Packet], signed: [bool; 2]) {
-    const CS6: u16 = 48;
     const SYN: u16 = 0x02;
     const ACK: u16 = 0x10;
     // Notification, Initialization, KeepAlive, Address, Mapping, Withdraw and Release.

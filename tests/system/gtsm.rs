@@ -1,15 +1,8 @@
 //! GTSM (RFC 6720), with lsrd on `near` and FRR on `far`.
 
-use crate::harness::Family::{self, Ipv4, Ipv6};
-use crate::harness::Role::{self, Active, Passive};
-use crate::harness::{Host, Triangle, side_by_side, until};
-
-const CASES: [(Family, Role); 4] = [
-    (Ipv4, Active),
-    (Ipv4, Passive),
-    (Ipv6, Active),
-    (Ipv6, Passive),
-];
+use crate::harness::Family::{Ipv4, Ipv6};
+use crate::harness::Role::{Active, Passive};
+use crate::harness::{FAMILIES_AND_ROLES, Host, Triangle, side_by_side, until};
 
 /// How many segments the host's kernel has dropped for their TTL.
 fn drops(host: &Host) -> u64 {
@@ -21,7 +14,7 @@ fn drops(host: &Host) -> u64 {
 #[test]
 #[ignore = "needs root and FRR: use tests/system/run"]
 fn both_ends_enforce_it_by_default() {
-    side_by_side(CASES, |(family, role)| {
+    side_by_side(FAMILIES_AND_ROLES, |(family, role)| {
         let hosts = Triangle::new(role);
         let (lsrd, frr) = (hosts.lsrd(&[family], ""), hosts.frr(&[family], "", ""));
         hosts.await_session(&lsrd, &frr);
@@ -48,7 +41,7 @@ fn both_ends_enforce_it_by_default() {
 #[test]
 #[ignore = "needs root and FRR: use tests/system/run"]
 fn a_route_through_a_router_allows_no_session_and_explain_says_why() {
-    side_by_side(CASES, |(family, role)| {
+    side_by_side(FAMILIES_AND_ROLES, |(family, role)| {
         let hosts = Triangle::new(role);
         hosts.divert();
         let (lsrd, frr) = (hosts.lsrd(&[family], ""), hosts.frr(&[family], "", ""));
@@ -63,7 +56,7 @@ fn a_route_through_a_router_allows_no_session_and_explain_says_why() {
 #[test]
 #[ignore = "needs root and FRR: use tests/system/run"]
 fn a_neighbor_may_be_excused() {
-    side_by_side(CASES, |(family, role)| {
+    side_by_side(FAMILIES_AND_ROLES, |(family, role)| {
         let hosts = Triangle::new(role);
         hosts.divert();
         // IPv6 has no flag by which to tell FRR. It starts first, to act on our very first Hello.

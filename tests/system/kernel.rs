@@ -7,7 +7,7 @@
 //!
 //! Both neighbors own `TARGET`, so each gives the hub a label for it. The tests change the hub.
 
-use crate::harness::{Host, IMPLICIT_NULL, Lsrd, link, until, until_equal};
+use crate::harness::{Host, IMPLICIT_NULL, Lsrd, join, until, until_equal};
 
 const TARGET: &str = "198.51.100.1/32";
 const WEST: &str = "3 via 10.1.0.1 on west";
@@ -29,22 +29,12 @@ impl Hosts {
         for neighbor in [&hosts.west, &hosts.east] {
             neighbor.ip(&format!("address add {TARGET} dev lo"));
         }
-        hosts.join(&hosts.west, "10.1.0.1", "10.1.0.2");
+        join((&hosts.west, "10.1.0.1"), (&hosts.hub, "10.1.0.2"));
         hosts
     }
 
-    fn join(&self, neighbor: &Host, its_address: &str, hub_address: &str) {
-        link(
-            (neighbor, &format!("{its_address}/24")),
-            (&self.hub, &format!("{hub_address}/24")),
-        );
-        neighbor.ip(&format!("route add {} via {hub_address}", self.hub.address));
-        self.hub
-            .ip(&format!("route add {} via {its_address}", neighbor.address));
-    }
-
     fn join_east(&self) {
-        self.join(&self.east, "10.2.0.3", "10.2.0.2");
+        join((&self.east, "10.2.0.3"), (&self.hub, "10.2.0.2"));
     }
 }
 

@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::harness::{Host, Lsrd, link, until, until_equal};
+use crate::harness::{Host, Lsrd, join, until, until_equal};
 
 const DUAL: &str = "transport-address-v6 = '2001:db8::1'";
 const TARGET: &str = "2001:db8:9::/48";
@@ -95,15 +95,14 @@ fn the_fecs_are_proven_global_addresses_of_the_families_that_are_on() {
         "2001:db8:b::1/128",
     ];
     until_equal("the FECs", fecs, ipv4);
-    let base = std::fs::read_to_string(host.path("lsrd.toml")).unwrap();
+    let base = lsrd.config();
     for (families, expected) in [
         ("'ipv4', 'ipv6'", [&ipv4[..], &ipv6].concat()),
         ("'ipv6'", ipv6.into()),
         ("'ipv4'", ipv4.into()),
     ] {
         let text = format!("{DUAL}\naddress-families = [{families}]\n{base}");
-        host.write("lsrd.toml", &text);
-        lsrd.command("reload");
+        lsrd.reload(&text);
         until_equal("the FECs", fecs, expected);
     }
 }
@@ -133,9 +132,7 @@ fn a_static_link_local_gateway_follows_the_interface_that_it_names() {
 #[ignore = "needs root and iproute2: use tests/system/run"]
 fn a_next_hop_that_runs_ipv4_alone_is_named_as_the_cause() {
     let (hub, old) = (host(), Host::new("old", "10.0.0.2"));
-    link((&hub, "10.1.0.1/24"), (&old, "10.1.0.2/24"));
-    hub.ip("route add 10.0.0.2 via 10.1.0.2");
-    old.ip("route add 10.0.0.1 via 10.1.0.1");
+    join((&hub, "10.1.0.1"), (&old, "10.1.0.2"));
     hub.ip(&format!("route add {TARGET} via fe80::2 dev old"));
     let hubs = Lsrd::start(&hub, &["old"], DUAL);
     let olds = Lsrd::start(&old, &["hub"], "");

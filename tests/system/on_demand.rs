@@ -2,7 +2,8 @@
 
 use serde_json::json;
 
-use crate::harness::{Capture, Frr, Host, Labels, Lsrd, link, until, until_equal};
+use crate::harness::{Capture, Frr, Host, Labels, Lsrd, join, link, until, until_equal};
+use crate::support::ldp::MAPPING;
 
 const BEYOND: &str = "198.51.100.0/24";
 
@@ -95,9 +96,7 @@ fn an_access_node_reaches_a_prefix_behind_frr() {
 /// fields, some of which it masks twice.
 fn check_with_tshark([near, far]: [&str; 2], expected: &[&str]) {
     let (a, b) = (Host::new("a", "10.0.0.1"), Host::new("b", "10.0.0.2"));
-    link((&a, "10.1.0.1/24"), (&b, "10.1.0.2/24"));
-    a.ip("route add 10.0.0.2 via 10.1.0.2");
-    b.ip("route add 10.0.0.1 via 10.1.0.1");
+    join((&a, "10.1.0.1"), (&b, "10.1.0.2"));
     let capture = Capture::start(&b);
     let lsp = "[[lsp]]\nfec = '10.0.0.2/32'";
     let _upstream = Lsrd::start(
@@ -107,7 +106,7 @@ fn check_with_tshark([near, far]: [&str; 2], expected: &[&str]) {
     );
     let _downstream = Lsrd::start(&b, &[], &format!("[[interface]]\nname = 'a'\n{far}"));
 
-    let sent = capture.sent(|sent| sent.iter().any(|p| p.message_types.contains(&0x0400)));
+    let sent = capture.sent(|sent| sent.iter().any(|p| p.message_types.contains(&MAPPING)));
     assert!(!sent.iter().any(|packet| packet.malformed), "{sent:#?}");
     let text = capture.dissect("ldp.msg.type in {0x0200, 0x0400}");
     for line in expected {

@@ -1,8 +1,10 @@
 //! Session protection: the link of a triangle goes, and the session takes the way round.
 
 use crate::harness::Family::{Ipv4, Ipv6};
-use crate::harness::Role::{Active, Passive};
-use crate::harness::{Host, Labels, Lsrd, Triangle, side_by_side, until, until_equal};
+use crate::harness::Role::Active;
+use crate::harness::{
+    FAMILIES_AND_ROLES, Host, Labels, Lsrd, Triangle, side_by_side, until, until_equal,
+};
 
 /// More than a link's going and coming cost in Label Mappings.
 const BYSTANDERS: u64 = 40;
@@ -33,13 +35,7 @@ fn carry(host: &Host, fec: &str, held: impl Fn() -> Labels) {
 #[test]
 #[ignore = "needs root and FRR: use tests/system/run"]
 fn frr_keeps_the_session_by_answering_targeted_hellos() {
-    let cases = [
-        (Ipv4, Active),
-        (Ipv4, Passive),
-        (Ipv6, Active),
-        (Ipv6, Passive),
-    ];
-    side_by_side(cases, |(family, role)| {
+    side_by_side(FAMILIES_AND_ROLES, |(family, role)| {
         let hosts = Triangle::new(role);
         // Over IPv4 our Hellos turn FRR's GTSM off. Over IPv6 they cannot.
         let gtsm = if family == Ipv6 {

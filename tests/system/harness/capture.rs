@@ -42,7 +42,11 @@ const FIELDS: [&str; 10] = [
 const GROUP_MALFORMED: &str = "117440512";
 const SEVERITY_ERROR: &str = "8388608";
 
+/// Status codes.
+pub const SHUTDOWN: u16 = 0x0a;
 pub const END_OF_LIB: u16 = 0x2f;
+/// The DSCP of network control.
+pub const CS6: u16 = 48;
 
 impl Packet {
     fn parse(line: &str) -> Self {

@@ -68,6 +68,10 @@ impl Host {
         self.directory.path().join(file)
     }
 
+    pub fn read(&self, file: &str) -> String {
+        fs::read_to_string(self.path(file)).unwrap()
+    }
+
     pub fn write(&self, file: &str, text: &str) -> PathBuf {
         let path = self.path(file);
         fs::write(&path, text).unwrap();
@@ -206,6 +210,16 @@ pub fn link((a, a_address): (&Host, &str), (b, b_address): (&Host, &str)) {
     ));
     a.raise(b.name, a_address);
     b.raise(a.name, b_address);
+}
+
+/// Links two hosts by these addresses in a /24, and routes each to the other's loopback over it.
+pub fn join((a, a_address): (&Host, &str), (b, b_address): (&Host, &str)) {
+    link(
+        (a, &format!("{a_address}/24")),
+        (b, &format!("{b_address}/24")),
+    );
+    a.ip(&format!("route add {} via {b_address}", b.address));
+    b.ip(&format!("route add {} via {a_address}", a.address));
 }
 
 /// A process on a host. Dropping it is a crash.

@@ -6,8 +6,8 @@ use serde_json::Value;
 
 use super::host::Daemon;
 use super::{Host, Labels, until};
+use crate::support::BINARY;
 
-const PROGRAM: &str = env!("CARGO_BIN_EXE_lsrd");
 /// /run is the host's own.
 const SOCKET: &str = "/run/lsrd.sock";
 
@@ -39,11 +39,11 @@ impl<'a> Lsrd<'a> {
         let config = host.write("lsrd.toml", &config);
         let mut daemon = host.spawn(
             "lsrd",
-            &[PROGRAM, "run", "--config", config.to_str().unwrap()],
+            &[BINARY, "run", "--config", config.to_str().unwrap()],
         );
         let answer = || {
             assert_eq!(daemon.exit(), None, "lsrd exited");
-            host.try_run(&[PROGRAM, "show", "bindings", "--socket", SOCKET])
+            host.try_run(&[BINARY, "show", "bindings", "--socket", SOCKET])
         };
         until("lsrd to start", answer, Result::is_ok).unwrap();
         Self { host, daemon }
@@ -51,6 +51,23 @@ impl<'a> Lsrd<'a> {
 
     pub fn stop(&mut self) -> ExitStatus {
         self.daemon.stop()
+    }
+
+    /// Gives it a new file, and has it reload.
+    #[track_caller]
+    pub fn reload(&self, config: &str) {
+        self.host.write("lsrd.toml", config);
+        self.command("reload");
+    }
+
+    /// Reloads with `new` in place of `old` in its file.
+    #[track_caller]
+    pub fn change(&self, old: &str, new: &str) {
+        self.reload(&self.config().replace(old, new));
+    }
+
+    pub fn config(&self) -> String {
+        self.host.read("lsrd.toml")
     }
 
     #[track_caller]
@@ -62,7 +79,7 @@ impl<'a> Lsrd<'a> {
     }
 
     pub fn try_command(&self, words: &str) -> Result<String, String> {
-        let words = [PROGRAM, "--socket", SOCKET]
+        let words = [BINARY, "--socket", SOCKET]
             .into_iter()
             .chain(words.split(' '));
         self.host.try_run(&Vec::from_iter(words))
@@ -110,8 +127,7 @@ impl<'a> Lsrd<'a> {
 
     /// What `explain` prints, whether or not it finds a fault.
     pub fn explain(&self, subject: &str) -> String {
-        let command = [PROGRAM, "--socket", SOCKET, "explain", subject];
-        let (Ok(text) | Err(text)) = self.host.try_run(&command);
+        let (Ok(text) | Err(text)) = self.try_command(&format!("explain {subject}"));
         text
     }
 

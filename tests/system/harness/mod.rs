@@ -1,4 +1,7 @@
 //! Hosts in namespaces, the daemons that run on them, and ways to watch both.
+//!
+//! A test makes [`Host`]s, puts a [`link`] between them, starts [`Lsrd`] or [`Frr`] on each, and
+//! waits [`until`] they show what it expects.
 
 mod browser;
 mod capture;
@@ -11,11 +14,11 @@ mod wait;
 use std::collections::BTreeMap;
 
 pub use browser::Browser;
-pub use capture::{Capture, END_OF_LIB, Packet};
+pub use capture::{CS6, Capture, END_OF_LIB, Packet, SHUTDOWN};
 pub use frr::Frr;
-pub use host::{Daemon, Host, link};
+pub use host::{Daemon, Host, join, link};
 pub use lsrd::Lsrd;
-pub use triangle::{Family, Role, Triangle, side_by_side};
+pub use triangle::{FAMILIES_AND_ROLES, Family, Role, Triangle, side_by_side};
 pub use wait::{until, until_equal};
 
 /// Label by prefix.

@@ -53,6 +53,13 @@ pub enum Role {
     Passive,
 }
 
+pub const FAMILIES_AND_ROLES: [(Family, Role); 4] = [
+    (Family::Ipv4, Role::Active),
+    (Family::Ipv4, Role::Passive),
+    (Family::Ipv6, Role::Active),
+    (Family::Ipv6, Role::Passive),
+];
+
 pub struct Triangle {
     pub near: Host,
     pub far: Host,

@@ -24,12 +24,6 @@ fn answers(router: &Lsrd, words: &str) -> String {
     Vec::from_iter(record["probes"].as_array().unwrap().iter().map(answer)).join(" ")
 }
 
-fn set(router: &Lsrd, from: &str, to: &str) {
-    let text = std::fs::read_to_string(router.host.path("lsrd.toml")).unwrap();
-    router.host.write("lsrd.toml", &text.replace(from, to));
-    router.command("reload");
-}
-
 #[test]
 #[ignore = "needs root and a kernel with MPLS: use tests/system/run"]
 fn traceroute_finds_the_entry_that_was_made_wrong() {
@@ -96,7 +90,7 @@ fn traceroute_finds_the_entry_that_was_made_wrong() {
     ] {
         let labels = || ["10.0.0.4/32", "2001:db8::4/128"].map(|fec| three.ways_out(fec));
         let old = labels();
-        set(&four, from, to);
+        four.change(from, to);
         until("new labels", labels, |new| {
             (0..2).all(|i| !new[i].is_empty() && new[i] != old[i])
         });
@@ -113,9 +107,9 @@ fn traceroute_finds_the_entry_that_was_made_wrong() {
     );
     assert_eq!(answers(&one, "ping 10.0.0.4 -c 1 -W 30"), "4:3");
 
-    set(&two, "respond = true", "respond = false");
+    two.change("respond = true", "respond = false");
     sees("traceroute 10.0.0.4 -m 3 -W 1", "* 3:8 4:3");
-    set(&two, "respond = false", "respond = true");
+    two.change("respond = false", "respond = true");
 
     // lsrd leaves a label to the program that takes it over, so these last.
     let own = two.labels_to(one.host)["10.0.0.4/32"];

@@ -11,7 +11,7 @@
 
 use super::probe::{imposed, labelled_arrivals, switched};
 use super::stream::Stream;
-use crate::harness::{Host, Lsrd, link, until_equal};
+use crate::harness::{Host, Lsrd, join, link, until_equal};
 
 const TARGET: &str = "198.51.100.1";
 
@@ -32,9 +32,7 @@ fn make_before_break_loses_no_packet() {
     ];
     for (subnet, (a, b)) in (1..).zip(links) {
         let (near, far) = (format!("10.{subnet}.0.1"), format!("10.{subnet}.0.2"));
-        link((a, &format!("{near}/24")), (b, &format!("{far}/24")));
-        a.ip(&format!("route add {} via {far}", b.address));
-        b.ip(&format!("route add {} via {near}", a.address));
+        join((a, &near), (b, &far));
     }
     link((&tail, "10.6.0.1/24"), (&head, "10.6.0.2/24"));
     tail.ip("route add 10.0.0.0/30 via 10.6.0.2");

@@ -13,6 +13,7 @@ use std::path::Path;
 use super::probe::{imposed, ping, switched, ways};
 use super::stream::Stream;
 use crate::harness::{Host, IMPLICIT_NULL, Labels, Lsrd, link, until, until_equal};
+use crate::support::BINARY;
 
 /// Both ends have it. The hub's route leads west at first.
 const MOVING: &str = "203.0.113.1";
@@ -20,8 +21,6 @@ const VANISHING: &str = "203.0.113.2";
 /// Routes without a label, under a labelled one.
 const LASTING_THROW: &str = "198.51.100.64/26";
 const VANISHING_THROW: &str = "198.51.100.128/26";
-
-const PROGRAM: &str = env!("CARGO_BIN_EXE_lsrd");
 
 #[test]
 #[ignore = "needs root and a kernel with MPLS: use tests/system/run"]
@@ -153,7 +152,7 @@ impl<'a> Network<'a> {
         let hubs = self.start_hub("");
         self.await_recovery(&hubs);
         assert_eq!((self.labels(), self.entries(), hubs.show("switch")), before);
-        let log = log(self.hub);
+        let log = self.hub.read("lsrd.log");
         assert!(log.contains("warm start") && log.contains("removed=0"));
         hubs
     }
@@ -196,7 +195,11 @@ impl<'a> Network<'a> {
         fs::write(&file, &bytes[..bytes.len() - 1]).unwrap();
 
         let hubs = self.start_hub("");
-        assert!(log(self.hub).contains("the state file is damaged"));
+        assert!(
+            self.hub
+                .read("lsrd.log")
+                .contains("the state file is damaged")
+        );
         self.await_recovery(&hubs);
         let reply = || ping(self.west.host, "10.0.0.1", self.east.host.address);
         until("the LSP", reply, Result::is_ok).unwrap();
@@ -218,12 +221,17 @@ impl<'a> Network<'a> {
         self.await_recovery(&hubs);
         drop(hubs);
         until_equal("its labels", || self.labels(), <[Labels; 2]>::default());
-        assert!(log(self.west.host).contains("its labels are kept for 2s"));
+        assert!(
+            self.west
+                .host
+                .read("lsrd.log")
+                .contains("its labels are kept for 2s")
+        );
         until_equal("imposition", || imposed(self.west.host).len(), 0);
 
         assert_ne!(self.entries(), "");
         let config = self.hub.path("lsrd.toml");
-        (self.hub).run(&[PROGRAM, "stop", "--flush", "-c", config.to_str().unwrap()]);
+        (self.hub).run(&[BINARY, "stop", "--flush", "-c", config.to_str().unwrap()]);
         assert_eq!(self.entries(), "");
         assert!(!self.hub.path("state/labels").exists());
     }
@@ -262,10 +270,6 @@ impl<'a> Network<'a> {
     }
 }
 
-fn log(host: &Host) -> String {
-    fs::read_to_string(host.path("lsrd.log")).unwrap()
-}
-
 #[test]
 #[ignore = "needs root and a kernel with MPLS: use tests/system/run"]
 fn the_state_file_is_for_one_daemon_and_one_unbroken_series_of_runs() {
@@ -285,7 +289,7 @@ fn the_state_file_is_for_one_daemon_and_one_unbroken_series_of_runs() {
         let command = [
             "timeout",
             "30",
-            PROGRAM,
+            BINARY,
             "run",
             "-c",
             config.to_str().unwrap(),
@@ -299,7 +303,10 @@ fn the_state_file_is_for_one_daemon_and_one_unbroken_series_of_runs() {
 
     first.command("stop");
     run(&host, true).command("stop");
-    assert!(log(&host).contains("the kernel holds none of the entries"));
+    assert!(
+        host.read("lsrd.log")
+            .contains("the kernel holds none of the entries")
+    );
     run(&host, false).command("stop");
     assert!(!file.exists());
 }
