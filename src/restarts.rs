@@ -27,7 +27,7 @@ impl Restarts {
         }
     }
 
-    /// Notes a failure at this age of the caller's, and returns how long to rest before the restart.
+    /// Notes a failure at this age of the caller's, and returns the rest before the restart.
     pub fn note(&mut self, now: Duration) -> Duration {
         if now > std::mem::replace(&mut self.last, now) + QUIET {
             self.recent = 0;

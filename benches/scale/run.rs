@@ -87,7 +87,7 @@ impl<'a> Run<'a> {
             .unwrap()
     }
 
-    /// Has each of the peers send this message for every FEC. Returns when the first byte can leave.
+    /// Has each peer send this message for every FEC. Returns when the first byte can leave.
     pub fn burst(&mut self, peers: Range<usize>, kind: u16) -> Instant {
         let numbers = self.testbed.fecs.in_sending_order();
         self.peers[peers]

@@ -47,7 +47,7 @@ impl fmt::Display for ConfigError {
     }
 }
 
-/// A user's text, made fit for a message: short, on one line, with invisible characters spelled out.
+/// A user's text, fit for a message: short, on one line, with invisible characters spelled out.
 pub fn printable(text: &str) -> String {
     let first_line = text.lines().next().unwrap_or_default();
     let shown: String = first_line.chars().take(64).collect();

@@ -2,8 +2,8 @@
 //!
 //! Start at [`Lab::play`], which tells the story. [`mod@file`] reads the [`Scenario`], [`network`]
 //! runs its routers, [`probes`] sends packets through them, and [`report`] words what was found.
-//! [`topology`], [`routes`], [`settle`] and [`follow`] are plain functions of a model, which know no
-//! socket and serve the simulation too. [`keep`] and [`web`] are for a lab that runs on.
+//! [`topology`], [`routes`], [`settle`] and [`follow`] are plain functions of a model, which know
+//! no socket and serve the simulation too. [`keep`] and [`web`] are for a lab that runs on.
 
 mod file;
 pub mod follow;

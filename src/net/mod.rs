@@ -1,8 +1,8 @@
 //! Sockets and their options, behind a seam that simulation replaces.
 //!
 //! [`Network`] is all that a router asks of its host: sockets for Hellos, for virtual links and for
-//! echo replies, a listener, and connections. [`System`] is the real one, and `simulated` has one in
-//! memory. [`netlink`] frames what `routing` and the `linux` driver say to the kernel.
+//! echo replies, a listener, and connections. [`System`] is the real one, and `simulated` has one
+//! in memory. [`netlink`] frames what `routing` and the `linux` driver say to the kernel.
 
 mod error;
 mod interface;

@@ -100,7 +100,7 @@ impl Handle {
         Ok(self.shards[0].send(ListAddresses(peer, space)).await?)
     }
 
-    /// Starts an LSP here, pinned or not, or with None ends it. Returns whether one was wanted before.
+    /// Starts an LSP here, pinned or not, or with None ends it. Returns whether one was wanted.
     pub async fn want_lsp(&self, fec: Prefix, pinned: Option<bool>) -> Result<bool, Error> {
         Ok(self.shard_of(fec).send(Want { fec, pinned }).await?)
     }
@@ -159,8 +159,8 @@ impl Handle {
         Ok(true)
     }
 
-    /// Ends the router, which with graceful restart leaves its entries forwarding. A router that has
-    /// stopped stays so.
+    /// Ends the router, which with graceful restart leaves its entries forwarding. A router that
+    /// has stopped stays so.
     pub async fn stop(&self) {
         match self.config().graceful_restart.enabled {
             true => drop(self.router.send(Stop(Shutdown::ToRestart)).await),

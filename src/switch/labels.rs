@@ -119,7 +119,7 @@ impl Pool {
     }
 }
 
-/// The right to take labels. Taking one is immediate, so no control block has to wait on the switch.
+/// The right to take labels. Taking one is immediate, so no control block waits on the switch.
 #[derive(Clone)]
 pub struct Allocator(Arc<Mutex<BTreeMap<u16, Pool>>>);
 

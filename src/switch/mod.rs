@@ -59,8 +59,8 @@ const CHUNK: usize = 2048;
 pub enum Operation {
     /// Adds the entry, replaces it in one step, or with `Forwarding::Nowhere` removes it.
     Connect(Entry),
-    /// Unsolicited peers are to be given this label for the FEC, until it is freed. A driver is told
-    /// only with graceful restart, so that it can record it.
+    /// Unsolicited peers are to be given this label for the FEC, until it is freed. A driver is
+    /// told only with graceful restart, so that it can record it.
     Bind(Label, Prefix),
     /// Returns a label whose entry is gone to its label space.
     Free(LocalLabel),

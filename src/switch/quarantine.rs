@@ -1,5 +1,5 @@
-//! Where graceful restart is about, a neighbor may go on sending a label that nobody holds any more.
-//! So a freed label waits before it can be given for another FEC (RFC 3478 3.3).
+//! Where graceful restart is about, a neighbor may go on sending a label that nobody holds any
+//! more. So a freed label waits before it can be given for another FEC (RFC 3478 3.3).
 
 use std::collections::VecDeque;
 use std::task;

@@ -21,7 +21,6 @@ pub struct Family<T, const N: usize> {
 
 macro_rules! families {
     ($($constant:ident: $kind:ident $name:literal [$($label:literal),*] $help:literal;)*) => {$(
-        #[doc = $help]
         pub const $constant: Family<$kind, { <[&str]>::len(&[$($label),*]) }> =
             Family { name: $name, labels: [$($label),*], help: $help, kind: PhantomData };
     )*};

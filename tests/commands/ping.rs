@@ -1,4 +1,4 @@
-//! `lsrd ping` and `lsrd traceroute` over virtual links, and the responder as other routers meet it.
+//! `lsrd ping` and `lsrd traceroute` over virtual links, and the responder as others meet it.
 
 use std::collections::BTreeSet;
 use std::net::{SocketAddr, UdpSocket};

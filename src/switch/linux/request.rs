@@ -160,9 +160,10 @@ impl Rule {
     }
 }
 
-/// Linux hashes an IPv4 route's next hops without their labels, so labelled routes by one link share
-/// a chain that each addition walks. It does hash the scope, and those below `site` are free for users
-/// and forward alike. Unlike a metric, a scope does not make a second route of the same prefix.
+/// Linux hashes an IPv4 route's next hops without their labels, so labelled routes by one link
+/// share a chain that each addition walks. It does hash the scope, and those below `site` are free
+/// for users and forward alike. Unlike a metric, a scope does not make a second route of the same
+/// prefix.
 fn scope(place: Place, to: &Forwarding) -> u8 {
     const LABELS_PER_SCOPE: u32 = 128;
     match (place, to.outs().next()) {

@@ -33,7 +33,7 @@ pub fn lock(config: &Config, errors: Counter) -> Result<State, Error> {
     state.map_err(|error| Error::StateDir(config.graceful_restart.state_dir.clone(), error))
 }
 
-/// Removes what a daemon that no longer runs has left, and returns how many routes and rules that was.
+/// Removes what a daemon that no longer runs has left, and returns the count of routes and rules.
 pub fn flush(config: &Config) -> Result<usize, Error> {
     let mut channel = open_channel()?;
     if config.graceful_restart.enabled {
@@ -52,7 +52,7 @@ pub fn flush(config: &Config) -> Result<usize, Error> {
 }
 
 impl Linux {
-    /// A helper may still send any label of an earlier run, even one that had no entry or was freed.
+    /// A helper may still send any label of an earlier run, even a freed one or one with no entry.
     pub(super) fn defer_used_labels(&mut self) {
         self.owners.use_last(self.owners.ours());
         if let Some(state) = &mut self.state {

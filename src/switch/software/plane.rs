@@ -293,7 +293,8 @@ fn send_cells(link: usize, vpi: u16, vci: u16, cells: &[Cell], ports: &mut impl 
     (cells.iter()).try_for_each(|cell| ports.send(link, &cell.encode(vpi, vci)))
 }
 
-/// The label to switch on, and the stack from there. An explicit null above it is popped (RFC 4182).
+/// The label to switch on, and the stack from there.
+/// An explicit null above it is popped (RFC 4182).
 fn top_label(mut stack: &[u8]) -> Result<(Label, &[u8]), Reason> {
     loop {
         let (shim, rest) = Shim::split(stack)?;

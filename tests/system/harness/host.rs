@@ -136,7 +136,8 @@ impl Host {
         ]);
     }
 
-    /// Adds a link to nowhere, whose other end is `<interface>-end`. Not every kernel has dummy links.
+    /// Adds a link to nowhere, whose other end is `<interface>-end`.
+    /// Not every kernel has dummy links.
     pub fn stub(&self, interface: &str, address: &str) {
         self.ip(&format!(
             "link add name {interface} type veth peer name {interface}-end"

@@ -1,3 +1,5 @@
+//! The state file: what is written is read back, and what is damaged is refused.
+
 use tempfile::TempDir;
 
 use super::*;
