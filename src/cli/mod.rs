@@ -7,12 +7,14 @@ mod change;
 mod check;
 mod colour;
 mod explain;
+mod generate;
 mod lab;
 mod ping;
 mod run;
 mod show;
 mod signals;
 mod stop;
+mod systemd;
 mod table;
 
 use std::io::{self, ErrorKind, Write};
@@ -80,6 +82,9 @@ enum Command {
     Clear(change::Clear),
     /// Stop a running daemon. With graceful restart its entries go on forwarding
     Stop(stop::Arguments),
+    /// Write man pages or shell completions
+    #[command(subcommand)]
+    Generate(generate::Generate),
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -107,6 +112,8 @@ enum Failure {
     Crashed(String),
     #[error("cannot write the capture {0}: {1}")]
     Capture(PathBuf, io::Error),
+    #[error("cannot write man pages to {0}: {1}")]
+    ManPages(PathBuf, io::Error),
     #[error("interrupted before the last step")]
     Interrupted,
     #[error("not up")]
@@ -162,6 +169,7 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
         Command::Reload(manner) => change::reload(manner, socket),
         Command::Clear(what) => change::clear(what, socket),
         Command::Stop(arguments) => stop::stop(arguments, socket),
+        Command::Generate(what) => generate::generate(what),
     }
 }
 

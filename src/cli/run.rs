@@ -7,6 +7,7 @@ use tokio::signal::unix::SignalKind;
 use tracing::level_filters::LevelFilter;
 use tracing::{field, info};
 
+use super::systemd::Reports;
 use super::{Failure, raise_descriptor_limit, signals};
 use crate::api::Listeners;
 use crate::config::Config;
@@ -39,6 +40,7 @@ async fn serve(config: Arc<Config>, file: &Path) -> Result<(), Failure> {
         web = server.web_address().map(field::display),
         "started"
     );
+    let reports = Reports::start(router.clone());
     let mut request = None;
     let outcome = loop {
         tokio::select! {
@@ -59,6 +61,7 @@ async fn serve(config: Arc<Config>, file: &Path) -> Result<(), Failure> {
             }
         }
     };
+    reports.stopping();
     drop(stop_requests);
     match &request {
         Some(request) if request.flush => router.flush().await,

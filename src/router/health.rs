@@ -31,11 +31,11 @@ macro_rules! answer_pings {
 
 answer_pings!(Router, Switch, Routing, Discovery, Shard);
 
-async fn ping<A>(name: &'static str, actor: &Addr<A>) -> Result<(), Error>
+async fn ping<A>(name: &'static str, actor: &Addr<A>, patience: Duration) -> Result<(), Error>
 where
     A: Actor<Context = Context<A>> + Handler<Ping>,
 {
-    match timeout(PATIENCE, actor.send(Ping)).await {
+    match timeout(patience, actor.send(Ping)).await {
         Ok(Ok(())) => Ok(()),
         Ok(Err(_)) | Err(_) => Err(Error::Silent(name)),
     }
@@ -43,12 +43,20 @@ where
 
 impl Handle {
     pub async fn check_health(&self) -> Result<(), Error> {
+        self.check_health_within(PATIENCE).await
+    }
+
+    pub async fn check_health_within(&self, patience: Duration) -> Result<(), Error> {
         let checks = tokio::try_join!(
-            ping("router", &self.router),
-            ping("switch", &self.switch),
-            ping("routing", &self.routing),
-            ping("discovery", &self.discovery),
-            try_join_all(self.shards.iter().map(|shard| ping("shard", shard))),
+            ping("router", &self.router, patience),
+            ping("switch", &self.switch, patience),
+            ping("routing", &self.routing, patience),
+            ping("discovery", &self.discovery, patience),
+            try_join_all(
+                self.shards
+                    .iter()
+                    .map(|shard| ping("shard", shard, patience))
+            ),
         );
         checks.map(drop)
     }

@@ -6,6 +6,7 @@ mod check;
 mod config;
 mod docs;
 mod explain;
+mod install;
 mod lab;
 mod lsp;
 mod misbehaviour;

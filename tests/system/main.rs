@@ -16,6 +16,7 @@ mod kernel_ipv6;
 mod monitoring;
 mod mpls;
 mod on_demand;
+mod package;
 mod pcap;
 mod protection;
 #[expect(

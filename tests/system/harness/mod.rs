@@ -8,6 +8,7 @@ mod capture;
 mod frr;
 mod host;
 mod lsrd;
+mod package;
 mod triangle;
 mod wait;
 
@@ -18,6 +19,7 @@ pub use capture::{CS6, Capture, END_OF_LIB, Packet, SHUTDOWN};
 pub use frr::Frr;
 pub use host::{Daemon, Host, join, link};
 pub use lsrd::Lsrd;
+pub use package::Package;
 pub use triangle::{FAMILIES_AND_ROLES, Family, Role, Triangle, side_by_side};
 pub use wait::{until, until_equal};
 

@@ -5,6 +5,7 @@ mod echo;
 mod guide;
 mod ipv6;
 mod mixed;
+mod package;
 mod probe;
 mod repair;
 mod restart;
