@@ -3,7 +3,7 @@
 
 use std::net::Ipv4Addr;
 
-use super::port::Peer;
+use super::peer::Peer;
 use super::route::PeerHop;
 use crate::config::{Config, Merge};
 use crate::switch::{Forwarding, Out};

@@ -96,11 +96,18 @@ impl fmt::Display for Transition {
 /// Called on the shard's thread, so it must be quick.
 pub type Observer = Arc<dyn Fn(&Transition) + Send + Sync>;
 
-/// The series of one machine in one state, each with what has not been published yet.
+/// A series, and the change to it that has not been published yet.
+#[derive(Clone)]
+struct Pending<M, N> {
+    metric: M,
+    change: N,
+}
+
+/// The series of one machine in one state.
 #[derive(Clone)]
 struct Series {
-    blocks: (Gauge, i32),
-    transitions: Vec<(Counter, u64)>,
+    blocks: Pending<Gauge, i32>,
+    transitions: Vec<Pending<Counter, u64>>,
 }
 
 pub struct Census {
@@ -125,17 +132,26 @@ impl Census {
         observer: Option<Observer>,
     ) -> Self {
         let unused = Series {
-            blocks: (Gauge::noop(), 0),
-            transitions: vec![(Counter::noop(), 0); EventName::COUNT],
+            blocks: Pending {
+                metric: Gauge::noop(),
+                change: 0,
+            },
+            transitions: vec![
+                Pending {
+                    metric: Counter::noop(),
+                    change: 0
+                };
+                EventName::COUNT
+            ],
         };
         let mut series = vec![unused; MachineName::COUNT * StateName::COUNT];
         for &(machine, states, events) in machines {
             for &state in states {
                 let series = &mut series[index(machine, state)];
                 let (machine, state) = (machine.as_str(), state.as_str());
-                series.blocks.0 = metrics.gauge(&CONTROL_BLOCKS, [machine, state]);
+                series.blocks.metric = metrics.gauge(&CONTROL_BLOCKS, [machine, state]);
                 for &event in events {
-                    series.transitions[event as usize].0 =
+                    series.transitions[event as usize].metric =
                         metrics.counter(&TRANSITIONS, [machine, state, event.as_str()]);
                 }
             }
@@ -157,7 +173,7 @@ impl Census {
     }
 
     pub fn count(&mut self, machine: MachineName, state: StateName, change: i32) {
-        self.series(machine, state).blocks.1 += change;
+        self.series(machine, state).blocks.change += change;
     }
 
     /// Once a turn, since a shared counter costs as much as a simple transition.
@@ -165,16 +181,12 @@ impl Census {
         while self.changed != 0 {
             let series = &mut self.series[self.changed.trailing_zeros() as usize];
             self.changed &= self.changed - 1;
-            series
-                .blocks
-                .0
-                .increment(std::mem::take(&mut series.blocks.1));
-            for (counter, count) in series
-                .transitions
-                .iter_mut()
-                .filter(|(_, count)| *count > 0)
-            {
-                counter.increment(std::mem::take(count));
+            let Pending { metric, change } = &mut series.blocks;
+            metric.increment(std::mem::take(change));
+            for Pending { metric, change } in &mut series.transitions {
+                if *change > 0 {
+                    metric.increment(std::mem::take(change));
+                }
             }
         }
     }
@@ -185,7 +197,7 @@ impl Census {
         machine: MachineName,
         (from, event, to): (StateName, EventName, StateName),
     ) {
-        self.series(machine, from).transitions[event as usize].1 += 1;
+        self.series(machine, from).transitions[event as usize].change += 1;
         if from != to {
             self.count(machine, from, -1);
             self.count(machine, to, 1);

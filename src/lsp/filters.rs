@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 
-use super::port::Peer;
+use super::peer::Peer;
 use crate::config::{Config, Filter};
 use crate::wire::Prefix;
 

@@ -8,7 +8,7 @@ use fixedbitset::FixedBitSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::port::{Link, Peer};
+use super::peer::{Link, Peer};
 use crate::config::Config;
 use crate::net::{NextHop, is_link_local_v6};
 use crate::table::PAGE;
@@ -40,10 +40,8 @@ pub struct Newcomers(usize);
 impl Newcomers {
     pub fn next(&mut self, peers: &Peers) -> Option<SessionId> {
         self.0 += 1;
-        peers
-            .unsolicited
-            .get(self.0 - 1)
-            .map(|&(_, session)| session)
+        let &(_, session) = peers.unsolicited.get(self.0 - 1)?;
+        Some(session)
     }
 }
 
@@ -95,17 +93,15 @@ impl Peers {
     }
 
     pub fn addresses_of(&self, id: LdpId, space: u16) -> impl Iterator<Item = IpAddr> {
-        let sessions = self.sessions.values();
-        let named = sessions.filter(move |s| (s.peer.id, s.peer.space) == (id, space));
+        let is_named = move |Session { peer, .. }: &&Session| (peer.id, peer.space) == (id, space);
+        let named = self.sessions.values().filter(is_named);
         named.flat_map(|session| session.addresses.iter().copied())
     }
 
     /// The peers whose sessions do not carry this family.
     pub fn without(&self, family: Family) -> impl Iterator<Item = LdpId> {
-        let newest = self
-            .sessions
-            .iter()
-            .filter(|(id, _)| self.heir_of(**id) == **id);
+        let sessions = self.sessions.iter();
+        let newest = sessions.filter(|(id, _)| self.heir_of(**id) == **id);
         let peers = newest.map(|(_, session)| &session.peer);
         peers.filter_map(move |peer| (!peer.families.has(family)).then_some(peer.id))
     }
@@ -348,9 +344,8 @@ impl Peers {
         let owners = owners.map(|&session| self.heir_of(session));
         let peers = owners.filter_map(|session| Some((session, self.get(session)?)));
         let adjacent = peers.filter_map(|(session, peer)| {
-            let sources = self
-                .links
-                .get(&(next_hop.interface.clone(), peer.id, peer.space))?;
+            let link = (next_hop.interface.clone(), peer.id, peer.space);
+            let sources = self.links.get(&link)?;
             Some((sources.contains(&next_hop.address), session, peer))
         });
         let (is_source, session, peer) =

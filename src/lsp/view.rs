@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::actor::{ActorId, Address};
-use super::block::Block;
+use super::block::{Block, DownstreamKey};
 use super::census::{MachineName, StateName};
 use super::peers::{Peers, SessionId};
 use super::registry::FecRegistry;
@@ -70,11 +70,23 @@ fn peer_id(session: SessionId, peers: &Peers) -> Option<LdpId> {
     peers.get(session).map(|peer| peer.id)
 }
 
-/// The labels that a block holds from downstream, and whether each is in use.
-fn received(block: &Block, registry: &FecRegistry, peers: &Peers) -> Vec<(SessionId, Label, bool)> {
+/// A label that a block holds from downstream.
+struct Received {
+    session: SessionId,
+    label: Label,
+    in_use: bool,
+}
+
+fn received(block: &Block, registry: &FecRegistry, peers: &Peers) -> Vec<Received> {
     let Block::UnsolicitedDownstream(downstream) = block else {
-        let key = block.downstream();
-        return Vec::from_iter(key.and_then(|key| Some((key.session, key.label?, true))));
+        let held = |key: DownstreamKey| {
+            Some(Received {
+                session: key.session,
+                label: key.label?,
+                in_use: true,
+            })
+        };
+        return Vec::from_iter(block.downstream().and_then(held));
     };
     let in_use = |session| {
         let route = registry.fec.route.as_ref();
@@ -85,10 +97,12 @@ fn received(block: &Block, registry: &FecRegistry, peers: &Peers) -> Vec<(Sessio
                 .members()
                 .any(|member| peers.heir_of(member.join.hop.session) == peers.heir_of(session))
     };
-    let bindings = downstream.bindings();
-    bindings
-        .map(|b| (b.session, b.label, in_use(b.session)))
-        .collect()
+    let bindings = downstream.bindings().map(|binding| Received {
+        session: binding.session,
+        label: binding.label,
+        in_use: in_use(binding.session),
+    });
+    bindings.collect()
 }
 
 pub fn bindings(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> BindingView {
@@ -99,13 +113,12 @@ pub fn bindings(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> BindingVi
         Some(LocalView { peer, label })
     });
     let remote = blocks().flat_map(|block| received(block, registry, peers));
-    let remote = remote.filter_map(|(session, label, in_use)| {
-        let peer = peer_id(session, peers)?;
+    let remote = remote.filter_map(|received| {
         Some(RemoteView {
-            peer,
-            label,
-            in_use,
-            stale: peers.is_stale(session),
+            peer: peer_id(received.session, peers)?,
+            label: received.label,
+            in_use: received.in_use,
+            stale: peers.is_stale(received.session),
         })
     });
     let (local, remote) = (distinct(local), distinct(remote));
@@ -120,7 +133,7 @@ pub fn distinct<T: Ord>(items: impl Iterator<Item = T>) -> Vec<T> {
 }
 
 pub fn registry(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> RegistryView {
-    let side = |(session, label)| Side {
+    let side = |session, label| Side {
         peer: peer_id(session, peers),
         label,
     };
@@ -130,19 +143,12 @@ pub fn registry(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> RegistryV
     }
     let unsolicited = registry.unsolicited_downstream().map(Address::id);
     let view = |(id, block): (ActorId, &Block)| {
-        let upstream = block
-            .upstream()
-            .map(|key| (key.session, key.label))
-            .map(side);
-        let mut used = received(block, registry, peers)
-            .into_iter()
-            .filter(|&(.., in_use)| in_use);
-        let used = used
-            .next()
-            .map(|(session, label, _)| (session, Some(label)));
-        let downstream = used
-            .or(block.downstream().map(|key| (key.session, None)))
-            .map(side);
+        let upstream = block.upstream().map(|key| side(key.session, key.label));
+        let mut held = received(block, registry, peers).into_iter();
+        let downstream = match held.find(|held| held.in_use) {
+            Some(used) => Some(side(used.session, Some(used.label))),
+            None => block.downstream().map(|key| side(key.session, None)),
+        };
         let source = match block {
             Block::UnsolicitedUpstream(_) => unsolicited,
             _ => merged_into.get(&id).copied(),
@@ -151,7 +157,6 @@ pub fn registry(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> RegistryV
             id: id.number(),
             machine: block.machine(),
             state: block.state(),
-
             upstream,
             downstream,
             merged_into: source.map(ActorId::number),

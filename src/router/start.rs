@@ -11,7 +11,7 @@ use super::children::{Children, Mailbox, Placement};
 use super::{Handle, Router};
 use crate::config::{self, Config, Limit};
 use crate::echo::{Prober, Responder, Tables};
-use crate::lsp::{Observer, Setting, Shard, Shards};
+use crate::lsp::{Observer, Partition, Setting, Shard, Shards};
 use crate::net::{self, Network};
 use crate::peer::{Directory, Discovery};
 use crate::routing::{self, Routing};
@@ -165,7 +165,10 @@ impl Actors {
                 allocator: allocator.clone(),
                 metrics: metrics.clone(),
                 observer: Some(observer.clone()),
-                shard: (number, handle.shards.len()),
+                partition: Partition {
+                    number,
+                    count: handle.shards.len(),
+                },
             };
             let (switch, fec_count) = (handle.switch.clone(), fec_count.clone());
             let preserved = preserved.clone();

@@ -7,7 +7,7 @@ use super::{Alarm, Context, Tick};
 use crate::lsp::attributes::Path;
 use crate::lsp::mail::OfferChanged;
 use crate::lsp::on_demand::Ingress;
-use crate::lsp::peers::{Epoch, SessionId};
+use crate::lsp::peers::{Epoch, Peers, SessionId};
 use crate::lsp::registry::REGISTRY;
 use crate::lsp::route::{Match, Route};
 use crate::switch::{Entry, Forwarding, LocalLabel, Operation};
@@ -51,6 +51,15 @@ pub struct Rare {
     /// After a panic, when the FEC is advertised again.
     pub resume_at: Option<Tick>,
     pub alarm: Alarm,
+}
+
+impl Rare {
+    pub fn forget_lost(&mut self, peers: &Peers) {
+        let is_up = |session| !peers.is_lost(session);
+        self.declined.retain(|&session| is_up(session));
+        self.requests.retain(|request| is_up(request.session));
+        self.host_address.retain(|&(session, _)| is_up(session));
+    }
 }
 
 /// An unanswered Label Request on an unsolicited session.
@@ -148,7 +157,8 @@ impl Context {
     /// Removes and returns the ID of one of this unsolicited peer's unanswered requests.
     pub fn take_request(&mut self, session: SessionId) -> Option<u32> {
         let requests = &mut self.fec.rare.as_mut()?.requests;
-        let oldest = requests.iter().position(|r| r.session == session)?;
+        let is_its = |request: &PendingRequest| request.session == session;
+        let oldest = requests.iter().position(is_its)?;
         let request = requests.remove(oldest);
         self.request_ended(session);
         Some(request.id)
@@ -169,11 +179,8 @@ impl Context {
     /// Whether the FEC needs its unsolicited downstream block even without a label in it. A route
     /// that only covers the FEC is a reason just while someone waits for a label.
     pub fn seeks_label(&self) -> bool {
-        let is_asked = self
-            .fec
-            .rare
-            .as_ref()
-            .is_some_and(|rare| !rare.requests.is_empty());
+        let rare = self.fec.rare.as_ref();
+        let is_asked = rare.is_some_and(|rare| !rare.requests.is_empty());
         self.fec.has_exact_route() || self.route().is_some() && (is_asked || self.is_wanted())
     }
 

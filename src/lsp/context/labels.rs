@@ -6,10 +6,9 @@ use std::time::Duration;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::{Context, Tick};
+use super::{Context, Setback, Tick};
 use crate::config::Egress;
 use crate::lsp::actor::ActorId;
-use crate::lsp::explain::Setback;
 use crate::lsp::mail::ResourceAvailable;
 use crate::lsp::peers::SessionId;
 use crate::lsp::registry::REGISTRY;
@@ -210,6 +209,7 @@ impl OwnLabel {
     pub fn space(&self) -> u16 {
         self.local.space
     }
+
     pub fn label(&self) -> Label {
         self.local.label
     }

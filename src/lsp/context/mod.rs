@@ -3,6 +3,9 @@
 //! Nothing here touches a socket or a clock. Effects are collected, and the shard sends no LDP
 //! message before the switch has confirmed the operations collected with it. So a label is
 //! advertised only once it is connected, and released only once it is out of use.
+//!
+//! Each file adds its own methods to [`Context`]. Start with `fec`, which is what blocks share;
+//! they act through `outbox`, `labels` and `alarms`.
 
 mod alarms;
 mod fec;
@@ -10,6 +13,7 @@ mod labels;
 mod outbox;
 mod quotas;
 mod restart;
+mod setbacks;
 mod stopwatch;
 mod wildcards;
 
@@ -20,18 +24,18 @@ use tracing::debug;
 pub use self::alarms::{Alarm, Alarms, Tick};
 pub use self::fec::{Fec, Offer, PendingRequest, Rare};
 pub use self::labels::{Labels, OwnLabel};
-pub use self::outbox::{HeldRelease, Outbox, Role, shard_of_request};
+pub use self::outbox::{HeldRelease, Outbox, Role, Signal, shard_of_request};
 use self::quotas::Refusals;
-pub use self::quotas::Usage;
 use self::restart::Restart;
 pub use self::restart::quarantine;
+pub use self::setbacks::Setback;
+use self::setbacks::Setbacks;
 pub use self::stopwatch::Stopwatch;
 use self::wildcards::Review;
 use super::actor::Mailroom;
 use super::attributes::LoopRules;
 use super::block::MACHINES;
 use super::census::{Census, Observer};
-use super::explain::Setbacks;
 use super::filters::Filters;
 use super::peers::{Peers, SessionId};
 use super::route::{PeerHop, Route};
@@ -70,8 +74,20 @@ pub struct Setting {
     pub allocator: Allocator,
     pub metrics: Metrics,
     pub observer: Option<Observer>,
-    /// This shard's number, and how many there are.
-    pub shard: (usize, usize),
+    pub partition: Partition,
+}
+
+/// Which of how many shards this one is.
+#[derive(Clone, Copy)]
+pub struct Partition {
+    pub number: usize,
+    pub count: usize,
+}
+
+impl Partition {
+    pub fn owns(self, prefix: Prefix) -> bool {
+        prefix.shard(self.count) == self.number
+    }
 }
 
 fn proposes_unsolicited(config: &Config) -> bool {
@@ -94,7 +110,7 @@ impl Context {
             mailroom: Mailroom::default(),
             alarms: Alarms::default(),
             labels: Labels::new(setting.allocator),
-            outbox: Outbox::new(setting.shard),
+            outbox: Outbox::new(setting.partition),
             operations: Vec::new(),
             setbacks: Setbacks::default(),
             restart: Restart::default(),

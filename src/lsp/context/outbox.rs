@@ -5,12 +5,11 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
-use super::{Context, Tick};
+use super::{Context, Partition, Tick};
 use crate::lsp::peers::SessionId;
-use crate::lsp::port::Signal;
 use crate::wire::{
-    Abort, Attributes, Body, FecElement, Label, Mapping, Message, MessageType, Notification,
-    Prefix, Release, Request, Status, StatusCode, Withdraw,
+    Abort, Attributes, Body, Family, FecElement, Label, Mapping, Message, MessageType,
+    Notification, Prefix, Release, Request, Status, StatusCode, Withdraw,
 };
 
 /// Set in the IDs of our Label Requests. Sessions number other messages below it.
@@ -30,6 +29,15 @@ pub enum Role {
     Downstream,
 }
 
+/// What a shard tells a session about a whole family, behind the messages that it has sent so far.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Signal {
+    /// It has done its part of `Inlet::advertise`.
+    Advertised(Family),
+    /// Labels that we released are wanted after all.
+    AskAgain(Family),
+}
+
 /// A label that a block no longer needs. The registry releases it unless another block does.
 #[derive(Clone, Copy, PartialEq)]
 pub struct HeldRelease {
@@ -47,19 +55,19 @@ pub struct Outbox {
     pub signals: Vec<(SessionId, Signal)>,
     open_requests: FxHashMap<u32, Prefix>,
     next_request: u32,
-    shard: (usize, usize),
+    partition: Partition,
 }
 
 impl Outbox {
-    pub fn new(shard: (usize, usize)) -> Self {
+    pub fn new(partition: Partition) -> Self {
         Self {
             messages: FxHashMap::default(),
             count: 0,
             retracted: FxHashMap::default(),
             signals: Vec::new(),
             open_requests: FxHashMap::default(),
-            next_request: shard.0 as u32,
-            shard,
+            next_request: partition.number as u32,
+            partition,
         }
     }
 
@@ -91,9 +99,9 @@ impl Outbox {
     fn open_request(&mut self, prefix: Prefix) -> u32 {
         loop {
             let id = self.next_request | REQUEST_BIT;
-            self.next_request += self.shard.1 as u32;
+            self.next_request += self.partition.count as u32;
             if self.next_request >= REQUEST_BIT {
-                self.next_request = self.shard.0 as u32;
+                self.next_request = self.partition.number as u32;
             }
             if let Entry::Vacant(place) = self.open_requests.entry(id) {
                 place.insert(prefix);
@@ -102,10 +110,14 @@ impl Outbox {
         }
     }
 
-    fn push(&mut self, session: SessionId, id: u32, body: Body) {
+    /// The session gives it a Message ID.
+    fn push(&mut self, session: SessionId, body: Body) {
+        self.push_numbered(session, Message { id: 0, body });
+    }
+
+    fn push_numbered(&mut self, session: SessionId, message: Message) {
         self.count += 1;
-        let messages = self.messages.entry(session).or_default();
-        messages.push(Message { id, body });
+        self.messages.entry(session).or_default().push(message);
     }
 }
 
@@ -139,7 +151,7 @@ impl Context {
             request_id,
             attributes,
         };
-        self.outbox.push(session, 0, Body::Mapping(mapping));
+        self.outbox.push(session, Body::Mapping(mapping));
     }
 
     pub fn send_withdraw(&mut self, session: SessionId, label: Label) {
@@ -148,9 +160,10 @@ impl Context {
             label: Some(label),
         });
         // Several requests of one peer can have the same reserved label. One Withdraw ends them all.
-        let queued = self.outbox.messages.get(&session).and_then(|m| m.last());
-        if queued.is_none_or(|last| last.body != withdraw) {
-            self.outbox.push(session, 0, withdraw);
+        let queued = self.outbox.messages.get(&session);
+        let last = queued.and_then(|messages| messages.last());
+        if last.is_none_or(|last| last.body != withdraw) {
+            self.outbox.push(session, withdraw);
         }
     }
 
@@ -162,7 +175,8 @@ impl Context {
             attributes,
             queue: self.config.labels.queue_requests && !self.peers.is_unsolicited(session),
         };
-        self.outbox.push(session, id, Body::Request(request));
+        let body = Body::Request(request);
+        self.outbox.push_numbered(session, Message { id, body });
         id
     }
 
@@ -180,7 +194,7 @@ impl Context {
         self.close_request(request_id);
         let fec = self.prefix.into();
         let abort = Abort { fec, request_id };
-        self.outbox.push(session, 0, Body::Abort(abort));
+        self.outbox.push(session, Body::Abort(abort));
     }
 
     pub fn send_release(
@@ -191,24 +205,22 @@ impl Context {
     ) {
         let fec = self.element(session, Role::Downstream);
         let release = Release { fec, label, status };
-        self.outbox.push(session, 0, Body::Release(release));
+        self.outbox.push(session, Body::Release(release));
     }
 
     /// Every Withdraw gets one Release that echoes it, whether or not we held the label (LWd.2).
     pub fn answer_withdraw(&mut self, session: SessionId, fec: FecElement, label: Option<Label>) {
         let status = None;
-        self.outbox
-            .push(session, 0, Body::Release(Release { fec, label, status }));
+        let release = Release { fec, label, status };
+        self.outbox.push(session, Body::Release(release));
     }
 
     /// Gives up a label from an on-demand peer, which may have given it for other requests too.
     pub fn give_up(&mut self, session: SessionId, label: Label, status: Option<StatusCode>) {
         let until = (!label.is_reserved()).then(|| self.now() + RELEASE_HOLD);
         let held = &mut self.fec.rare().held;
-        if !held
-            .iter()
-            .any(|h| (h.session, h.label) == (session, label))
-        {
+        let is_same = |other: &HeldRelease| (other.session, other.label) == (session, label);
+        if !held.iter().any(is_same) {
             held.push(HeldRelease {
                 session,
                 label,
@@ -238,6 +250,6 @@ impl Context {
         let mut notification = Notification::from(status);
         notification.request_id = request_id;
         let body = Body::Notification(notification);
-        self.outbox.push(session, 0, body);
+        self.outbox.push(session, body);
     }
 }

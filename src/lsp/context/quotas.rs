@@ -1,6 +1,7 @@
 //! What one peer may make us keep. Past a limit it is refused, and other peers are not affected.
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 
 use metrics::Counter;
 use tracing::warn;
@@ -20,19 +21,6 @@ impl Refusals {
             Limit::ALL.iter().map(|limit| limit.refusals(metrics)),
         ))
     }
-}
-
-/// What all shards together keep for one session. It ends with the session, so what is torn down
-/// after that need not be counted.
-#[derive(Debug, Default)]
-pub struct Usage {
-    /// Unsolicited Mappings that are retained.
-    pub(in crate::lsp) bindings: AtomicUsize,
-    /// Label Requests that are not yet answered.
-    pub(in crate::lsp) requests: AtomicUsize,
-    /// By family, whether `accept` or the limit has cost us labels since we last asked for all.
-    pub(super) discarded: [AtomicBool; 2],
-    warned: [AtomicBool; Limit::ALL.len()],
 }
 
 fn take_one(count: &AtomicUsize, limit: usize) -> bool {

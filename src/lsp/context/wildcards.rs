@@ -2,16 +2,17 @@
 //!
 //! We ask when a reload makes us want labels that `accept` or `max-bindings` made us release.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{Context, Tick};
+use super::{Context, Signal, Tick};
 use crate::config::{Config, Filter};
+use crate::lsp::peer::Peer;
 use crate::lsp::peers::{SessionId, binding_limit};
-use crate::lsp::port::{Peer, Signal};
 use crate::wire::{Capability, Family};
 
 /// How long after a reload a missing label is left to the wildcard, before it is asked for by name.

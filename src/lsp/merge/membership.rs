@@ -39,6 +39,7 @@ impl Join {
 }
 
 impl Leg for Join {
+    type Attempt = Self;
     type Trigger = Trigger;
 
     fn open(hop: Hop, demand: &Demand, ctx: &mut Context) -> Self {

@@ -1,4 +1,7 @@
 //! Downstream on demand with merging (RFC 3215 2.3): requests for a FEC share a downstream label.
+//!
+//! Each request has an `upstream` block, which holds a `membership` of a `downstream` block. A
+//! `trigger` moves it to a new next hop. Start with `upstream`.
 
 mod downstream;
 mod membership;

@@ -5,11 +5,12 @@
 
 use actix::{Actor, ActorContext};
 
-use super::{Join, Upstream};
+use super::{Join, Token, Upstream};
 use crate::lsp::actor::Address;
 use crate::lsp::context::Context;
 use crate::lsp::mail::*;
-use crate::lsp::on_demand::{Leg, Repair, TriggerState as State, Verdict};
+use crate::lsp::on_demand::{Attempt, Demand, Leg, Repair, TriggerState as State};
+use crate::lsp::route::Hop;
 
 machine! {
     Trigger is MergeTrigger,
@@ -18,75 +19,55 @@ machine! {
 
 pub struct Trigger {
     state: State,
-    repair: Repair,
-    pub join: Option<Join>,
+    pub repair: Repair<Join>,
 }
 
 impl Actor for Trigger {
     type Context = Context;
 
     fn stopped(&mut self, ctx: &mut Context) {
-        self.repair.stop_timer(ctx);
-        self.leave(ctx);
+        self.repair.close(ctx);
     }
 }
 
-impl From<Repair> for Trigger {
-    fn from(repair: Repair) -> Self {
-        Self {
-            state: State::Idle,
-            repair,
-            join: None,
-        }
+impl From<Repair<Join>> for Trigger {
+    fn from(repair: Repair<Join>) -> Self {
+        let state = State::Idle;
+        Self { state, repair }
     }
 }
 
 impl Trigger {
     fn step(&mut self, event: Event, ctx: &mut Context) {
         use State::*;
-        let own = self.join.as_ref().map(|join| join.token);
+        let repair = &mut self.repair;
+        let token = repair.attempt.as_ref().map(|join| join.token);
+        let holds = |other: Token| token == Some(other);
         self.state = match (self.state, event) {
-            (_, Event::NewNextHop(_)) => {
-                self.leave(ctx);
-                self.repair.restart(ctx);
-                NewNhRetry
-            }
-            (NewNhRetry | NewNhResponseAwaited, Event::Destroy(_)) => Idle,
-
             // 2.3.3.12.2
-            (NewNhRetry, Event::RetryTimeout(_)) => match self.repair.timed_out(ctx) {
-                Verdict::Ask(hop) => {
-                    self.join = Some(Join::open(hop, &self.repair.demand, ctx));
-                    NewNhResponseAwaited
-                }
-                Verdict::Wait => NewNhRetry,
-                Verdict::Ended => Idle,
-            },
+            (NewNhRetry, Event::RetryTimeout(_)) => repair.timed_out(ctx),
 
             // 2.3.3.12.3
-            (NewNhResponseAwaited, Event::DownstreamMapping(DownstreamMapping { join, .. }))
-                if own == Some(join.token) =>
+            (NewNhResponseAwaited, Event::DownstreamMapping(mapping))
+                if holds(mapping.join.token) =>
             {
-                self.join = None;
-                let trigger = ctx.address(self).id();
-                let upstream = Address::<Upstream>::new(self.repair.owner());
-                upstream.do_send(ReCrossConnect { trigger, join }, ctx);
-                Idle
+                self.splice(mapping.join, ctx)
             }
-            (
-                NewNhResponseAwaited,
-                Event::DownstreamNak(DownstreamNak { token, .. })
-                | Event::DownstreamWithdraw(DownstreamWithdraw { token }),
-            ) if own == Some(token) => {
-                self.join = None;
-                self.repair.back_off(ctx);
-                NewNhRetry
+            (NewNhResponseAwaited, Event::DownstreamNak(nak)) if holds(nak.token) => {
+                repair.refused(ctx)
             }
-            (NewNhResponseAwaited, Event::RetryTimeout(_)) if self.repair.is_overdue(ctx) => {
-                self.repair.end(true, ctx);
-                Idle
+            (NewNhResponseAwaited, Event::DownstreamWithdraw(withdraw))
+                if holds(withdraw.token) =>
+            {
+                repair.refused(ctx)
+            }
+            (NewNhResponseAwaited, Event::RetryTimeout(_)) if repair.is_overdue(ctx) => {
+                repair.fail(ctx)
             }
 
+            // The same in several states.
+            (_, Event::NewNextHop(_)) => repair.restart(ctx),
+            (NewNhRetry | NewNhResponseAwaited, Event::Destroy(_)) => Idle,
             (state, _) => {
                 ctx.unexpected();
                 state
@@ -97,9 +78,22 @@ impl Trigger {
         }
     }
 
-    fn leave(&mut self, ctx: &mut Context) {
-        if let Some(join) = self.join.take() {
-            join.leave(ctx);
-        }
+    fn splice(&mut self, join: Join, ctx: &mut Context) -> State {
+        self.repair.attempt = None;
+        let trigger = ctx.address(self).id();
+        let upstream = Address::<Upstream>::new(self.repair.owner());
+        upstream.do_send(ReCrossConnect { trigger, join }, ctx);
+        State::Idle
+    }
+}
+
+/// A place in a downstream block toward the new next hop.
+impl Attempt for Join {
+    fn begin(hop: Hop, demand: &Demand, ctx: &mut Context) -> Self {
+        Self::open(hop, demand, ctx)
+    }
+
+    fn abandon(self, ctx: &mut Context) {
+        self.leave(ctx);
     }
 }

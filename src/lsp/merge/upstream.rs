@@ -33,17 +33,9 @@ impl Actor for Upstream {
 }
 
 impl Upstream {
-    pub fn withdrawn(incoming: Incoming) -> Self {
-        let state = State::ReleaseAwaited;
+    pub fn new(incoming: Incoming, state: State) -> Self {
         Self {
             state,
-            ..Self::new(incoming)
-        }
-    }
-
-    pub fn new(incoming: Incoming) -> Self {
-        Self {
-            state: State::Idle,
             repaired: false,
             segment: Segment::new(incoming),
         }
@@ -123,11 +115,8 @@ impl Upstream {
     }
 
     /// Takes over the trigger's place in the new downstream block, and only then leaves the old one.
-    fn splice(
-        &mut self,
-        ReCrossConnect { trigger, join }: ReCrossConnect,
-        ctx: &mut Context,
-    ) -> State {
+    fn splice(&mut self, splice: ReCrossConnect, ctx: &mut Context) -> State {
+        let ReCrossConnect { trigger, join } = splice;
         let surplus = if self.segment.take_trigger(trigger) {
             self.repaired = true;
             join.claim(&self.segment.incoming.demand, ctx);

@@ -3,6 +3,7 @@
 use actix::{Actor, ActorContext};
 
 use super::Trigger;
+use crate::lsp::actor::Address;
 use crate::lsp::attributes::Path;
 use crate::lsp::context::Context;
 use crate::lsp::mail::*;
@@ -31,17 +32,9 @@ impl Actor for Lsp {
 }
 
 impl Lsp {
-    pub fn withdrawn(incoming: Incoming) -> Self {
-        let state = State::ReleaseAwaited;
+    pub fn new(incoming: Incoming, state: State) -> Self {
         Self {
             state,
-            ..Self::new(incoming)
-        }
-    }
-
-    pub fn new(incoming: Incoming) -> Self {
-        Self {
-            state: State::Idle,
             segment: Segment::new(incoming),
         }
     }
@@ -74,16 +67,6 @@ impl Lsp {
                 lsp.forget_downstream(ctx);
                 lsp.fail(Cause::NoRoute, ctx)
             }
-            (
-                Established,
-                Event::Destroy(Destroy {
-                    successor: Some(successor),
-                }),
-            ) => {
-                let incoming = Box::new(lsp.incoming.hand_over(successor.id()));
-                successor.do_send(CrossConnect { incoming }, ctx);
-                Idle
-            }
             (Established, Event::CrossConnect(CrossConnect { incoming })) => {
                 lsp.incoming = *incoming;
                 self.connect(true, ctx)
@@ -102,18 +85,7 @@ impl Lsp {
                 self.accept(mapping, ctx)
             }
             (ResponseAwaited | Established | ReleaseAwaited, Event::UpstreamLost(_)) => Idle,
-            (ResponseAwaited | Established, Event::Destroy(Destroy { successor: None })) => {
-                lsp.destroy(ctx)
-            }
-            (
-                state,
-                Event::Destroy(Destroy {
-                    successor: Some(successor),
-                }),
-            ) => {
-                successor.do_send(Destroy { successor: None }, ctx);
-                state
-            }
+            (_, Event::Destroy(Destroy { successor })) => self.destroy(successor, ctx),
             (state @ (Established | ReleaseAwaited), Event::Abort(_)) => state, // LAbR.2
             (state @ (ResponseAwaited | ReleaseAwaited), Event::Withdraw(withdraw)) => {
                 ctx.protocol_error(withdraw.session, "Withdraw of a label that we do not hold");
@@ -126,6 +98,28 @@ impl Lsp {
         };
         if self.state == Idle {
             ctx.stop();
+        }
+    }
+
+    /// At the end of a repair, the `successor` takes over the upstream side. If the LSP has gone
+    /// down meanwhile there is none to take, and the successor is destroyed instead.
+    fn destroy(&mut self, successor: Option<Address<Self>>, ctx: &mut Context) -> State {
+        use State::*;
+        match (self.state, successor) {
+            (ResponseAwaited | Established, None) => self.segment.destroy(ctx),
+            (Established, Some(successor)) => {
+                let incoming = Box::new(self.segment.incoming.hand_over(successor.id()));
+                successor.do_send(CrossConnect { incoming }, ctx);
+                Idle
+            }
+            (state, Some(successor)) => {
+                successor.do_send(Destroy { successor: None }, ctx);
+                state
+            }
+            (state, None) => {
+                ctx.unexpected();
+                state
+            }
         }
     }
 
@@ -158,6 +152,7 @@ pub struct OwnRequest {
 }
 
 impl Leg for OwnRequest {
+    type Attempt = Address<Lsp>;
     type Trigger = Trigger;
 
     fn open(hop: Hop, demand: &Demand, ctx: &mut Context) -> Self {

@@ -9,7 +9,10 @@ use super::Lsp;
 use crate::lsp::actor::Address;
 use crate::lsp::context::Context;
 use crate::lsp::mail::*;
-use crate::lsp::on_demand::{Incoming, Owner, Repair, TriggerState as State, Verdict};
+use crate::lsp::on_demand::{
+    Attempt, Demand, Incoming, LspState, Owner, Repair, TriggerState as State,
+};
+use crate::lsp::route::Hop;
 
 machine! {
     Trigger is NonMergeTrigger,
@@ -18,71 +21,45 @@ machine! {
 
 pub struct Trigger {
     state: State,
-    repair: Repair,
-    new_lsp: Option<Address<Lsp>>,
+    pub repair: Repair<Address<Lsp>>,
 }
 
 impl Actor for Trigger {
     type Context = Context;
 
     fn stopped(&mut self, ctx: &mut Context) {
-        self.repair.stop_timer(ctx);
-        self.destroy_new_lsp(ctx);
+        self.repair.close(ctx);
     }
 }
 
-impl From<Repair> for Trigger {
-    fn from(repair: Repair) -> Self {
-        Self {
-            state: State::Idle,
-            repair,
-            new_lsp: None,
-        }
+impl From<Repair<Address<Lsp>>> for Trigger {
+    fn from(repair: Repair<Address<Lsp>>) -> Self {
+        let state = State::Idle;
+        Self { state, repair }
     }
 }
 
 impl Trigger {
     fn step(&mut self, event: Event, ctx: &mut Context) {
         use State::*;
-        let new_lsp = self.new_lsp.map(Address::id);
+        let repair = &mut self.repair;
+        let new_lsp = repair.attempt.map(Address::id);
         self.state = match (self.state, event) {
-            (_, Event::NewNextHop(_)) => {
-                self.destroy_new_lsp(ctx);
-                self.repair.restart(ctx);
-                NewNhRetry
-            }
-            (NewNhRetry | NewNhResponseAwaited, Event::Destroy(_)) => Idle,
-
             // 2.2.6.5.2
-            (NewNhRetry, Event::RetryTimeout(_)) => match self.repair.timed_out(ctx) {
-                Verdict::Ask(hop) => {
-                    let owner = Owner::Trigger(ctx.address(self).id());
-                    let lsp = ctx.spawn(Lsp::new(Incoming::new(self.repair.demand.clone(), owner)));
-                    self.new_lsp
-                        .insert(lsp)
-                        .do_send(SetUp { via: Some(hop) }, ctx);
-                    NewNhResponseAwaited
-                }
-                Verdict::Wait => NewNhRetry,
-                Verdict::Ended => Idle,
-            },
+            (NewNhRetry, Event::RetryTimeout(_)) => repair.timed_out(ctx),
 
             // 2.2.6.5.3
-            (NewNhResponseAwaited, Event::LspUp(up)) if Some(up.lsp) == new_lsp => {
-                let successor = self.new_lsp.take();
-                Address::<Lsp>::new(self.repair.owner()).do_send(Destroy { successor }, ctx);
-                Idle
-            }
+            (NewNhResponseAwaited, Event::LspUp(up)) if Some(up.lsp) == new_lsp => self.splice(ctx),
             (NewNhResponseAwaited, Event::LspNak(nak)) if Some(nak.lsp) == new_lsp => {
-                self.new_lsp = None;
-                self.repair.back_off(ctx);
-                NewNhRetry
+                repair.refused(ctx)
             }
-            (NewNhResponseAwaited, Event::RetryTimeout(_)) if self.repair.is_overdue(ctx) => {
-                self.repair.end(true, ctx);
-                Idle
+            (NewNhResponseAwaited, Event::RetryTimeout(_)) if repair.is_overdue(ctx) => {
+                repair.fail(ctx)
             }
 
+            // The same in several states.
+            (_, Event::NewNextHop(_)) => repair.restart(ctx),
+            (NewNhRetry | NewNhResponseAwaited, Event::Destroy(_)) => Idle,
             (state, _) => {
                 ctx.unexpected();
                 state
@@ -93,9 +70,25 @@ impl Trigger {
         }
     }
 
-    fn destroy_new_lsp(&mut self, ctx: &mut Context) {
-        if let Some(lsp) = self.new_lsp.take() {
-            lsp.do_send(Destroy { successor: None }, ctx);
-        }
+    fn splice(&mut self, ctx: &mut Context) -> State {
+        let successor = self.repair.attempt.take();
+        let original = Address::<Lsp>::new(self.repair.owner());
+        original.do_send(Destroy { successor }, ctx);
+        State::Idle
+    }
+}
+
+/// The second LSP.
+impl Attempt for Address<Lsp> {
+    fn begin(hop: Hop, demand: &Demand, ctx: &mut Context) -> Self {
+        let owner = Owner::Trigger(ctx.mailroom.current());
+        let incoming = Incoming::new(demand.clone(), owner);
+        let lsp = ctx.spawn(Lsp::new(incoming, LspState::Idle));
+        lsp.do_send(SetUp { via: Some(hop) }, ctx);
+        lsp
+    }
+
+    fn abandon(self, ctx: &mut Context) {
+        self.do_send(Destroy { successor: None }, ctx);
     }
 }

@@ -26,11 +26,8 @@ impl Backoff {
     /// Counts a failure, and returns when to ask again: at once the first time.
     pub fn failed(&mut self, cause: Cause, ctx: &Context) -> Tick {
         let (now, base) = (ctx.now(), ctx.config.timers.request_backoff);
-        if self
-            .bound_since
-            .take()
-            .is_some_and(|since| now.since(since) >= base)
-        {
+        let bound_since = self.bound_since.take();
+        if bound_since.is_some_and(|since| now.since(since) >= base) {
             self.failures = 0;
         }
         // The session holds the next request until the peer has labels again.

@@ -3,7 +3,7 @@
 
 use actix::Handler;
 
-use super::{Backoff, Cause, Demand, Incoming, Repair, Way};
+use super::{Attempt, Backoff, Cause, Demand, Incoming, Repair, Way};
 use crate::config;
 use crate::lsp::actor::{ActorId, Address};
 use crate::lsp::attributes::Path;
@@ -19,7 +19,8 @@ states! {
 
 /// How an LSP comes by its downstream label, which is where the two machines differ.
 pub trait Leg: Sized {
-    type Trigger: From<Repair> + Into<Block> + Handler<NewNextHop> + Handler<Destroy>;
+    type Attempt: Attempt;
+    type Trigger: From<Repair<Self::Attempt>> + Into<Block> + Handler<NewNextHop> + Handler<Destroy>;
 
     fn open(hop: Hop, demand: &Demand, ctx: &mut Context) -> Self;
 

@@ -3,12 +3,11 @@
 
 use actix::Handler;
 
-use super::FecRegistry;
+use super::{FecRegistry, spawn_lsp};
 use crate::lsp::actor::ActorId;
 use crate::lsp::context::Context;
 use crate::lsp::mail::*;
-use crate::lsp::on_demand::{Demand, Incoming, Owner, Way};
-use crate::lsp::{merge, non_merge};
+use crate::lsp::on_demand::{Demand, Incoming, LspState, Owner, Way};
 
 impl Handler<SetWanted> for FecRegistry {
     type Result = ();
@@ -46,7 +45,8 @@ impl Handler<LspNak> for FecRegistry {
 
 impl FecRegistry {
     fn ingress_lsp(&self) -> Option<ActorId> {
-        self.find(|block| block.incoming().is_some_and(|i| i.owner == Owner::Registry))
+        let is_ours = |incoming: &Incoming| incoming.owner == Owner::Registry;
+        self.find(|block| block.incoming().is_some_and(is_ours))
     }
 
     pub(super) fn destroy_ingress(&self, ctx: &mut Context) {
@@ -74,14 +74,7 @@ impl FecRegistry {
         if !matches!(demand.way(None, ctx), Way::Via(hop) if pinned || !hop.is_unsolicited()) {
             return;
         }
-        let (incoming, set_up) = (Incoming::new(demand, Owner::Registry), SetUp { via: None });
-        match ctx.merges() {
-            true => ctx
-                .spawn(merge::Upstream::new(incoming))
-                .do_send(set_up, ctx),
-            false => ctx
-                .spawn(non_merge::Lsp::new(incoming))
-                .do_send(set_up, ctx),
-        }
+        let lsp = spawn_lsp(Incoming::new(demand, Owner::Registry), LspState::Idle, ctx);
+        ctx.mailroom.post(lsp, SetUp { via: None });
     }
 }

@@ -3,14 +3,13 @@
 use actix::Handler;
 use rustc_hash::FxHashMap;
 
-use super::FecRegistry;
+use super::{FecRegistry, spawn_lsp};
 use crate::lsp::block::{Block, DownstreamKey};
 use crate::lsp::census::StateName;
 use crate::lsp::context::{Context, HeldRelease};
 use crate::lsp::mail::*;
-use crate::lsp::on_demand::{Cause, Incoming};
+use crate::lsp::on_demand::{Cause, Incoming, LspState};
 use crate::lsp::peers::SessionId;
-use crate::lsp::{merge, non_merge};
 use crate::wire::{Attributes, Label, LabelKind, StatusCode};
 
 /// How many of a peer's labels may wait to be released, and how many are remembered for each of the
@@ -24,9 +23,8 @@ fn names(named: Option<Label>, held: Option<Label>) -> bool {
 
 fn asked(session: SessionId, matches: impl Fn(DownstreamKey) -> bool) -> impl Fn(&Block) -> bool {
     move |block| {
-        block
-            .downstream()
-            .is_some_and(|key| key.session == session && matches(key))
+        let key = block.downstream();
+        key.is_some_and(|key| key.session == session && matches(key))
     }
 }
 
@@ -58,15 +56,8 @@ impl Handler<Request> for FecRegistry {
             // One Release ends every use of it, so one block stands for them all.
             ctx.send_mapping(session, null, Some(id), attributes);
         } else if ctx.admit_request(session, id, self.lsps_of(session)) {
-            let incoming = Incoming::of_request(&request);
-            match ctx.merges() {
-                true => ctx
-                    .spawn(merge::Upstream::new(incoming))
-                    .do_send(request, ctx),
-                false => ctx
-                    .spawn(non_merge::Lsp::new(incoming))
-                    .do_send(request, ctx),
-            }
+            let lsp = spawn_lsp(Incoming::of_request(&request), LspState::Idle, ctx);
+            ctx.mailroom.post(lsp, request);
         }
     }
 }
@@ -75,12 +66,7 @@ impl Handler<Mapping> for FecRegistry {
     type Result = ();
 
     fn handle(&mut self, mapping: Mapping, ctx: &mut Context) {
-        let Mapping {
-            session,
-            label,
-            request_id,
-            ..
-        } = mapping;
+        let (session, label, request_id) = (mapping.session, mapping.label, mapping.request_id);
         if ctx.prefix.is_barred() {
             return; // RFC 7552 7.2
         }
@@ -93,22 +79,18 @@ impl Handler<Mapping> for FecRegistry {
         if !fits || overtaken.is_some_and(|(rare, id)| rare.overtaken.contains(&(id, label))) {
             ctx.send_release(session, Some(label), None);
             if let Some(request_id) = request_id {
-                let cause = Cause::NoRoute;
-                self.handle(
-                    Nak {
-                        session,
-                        request_id,
-                        cause,
-                    },
-                    ctx,
-                );
+                let nak = Nak {
+                    session,
+                    request_id,
+                    cause: Cause::NoRoute,
+                };
+                self.handle(nak, ctx);
             }
             return;
         }
         if ctx.peers.is_unsolicited(session) {
-            return self
-                .unsolicited_downstream_or_new(ctx)
-                .do_send(mapping, ctx);
+            let downstream = self.unsolicited_downstream_or_new(ctx);
+            return downstream.do_send(mapping, ctx);
         }
         // By request first: two requests may be answered with one label.
         let answers = asked(session, |key| Some(key.request_id) == request_id);
@@ -185,11 +167,7 @@ impl Handler<Nak> for FecRegistry {
     type Result = ();
 
     fn handle(&mut self, nak: Nak, ctx: &mut Context) {
-        let Nak {
-            session,
-            request_id,
-            ..
-        } = nak;
+        let (session, request_id) = (nak.session, nak.request_id);
         if !ctx.peers.is_unsolicited(session) {
             self.tell_all(asked(session, |key| key.request_id == request_id), nak, ctx);
         } else if let Some(downstream) = self.unsolicited_downstream() {

@@ -1,7 +1,12 @@
 //! The per-FEC registry: it creates the FEC's control blocks, delivers their mail and retires them.
+//!
+//! Start with `FecRegistry::run`. The other files handle the registry's own mail: from peers
+//! (`matching`, `wildcard`), from the shard (`routes`, `reload`), from blocks (`members`, `offers`,
+//! `ingress`), and after a panic (`rebuild`).
 
 mod ingress;
 mod matching;
+mod members;
 mod offers;
 mod rebuild;
 mod reload;
@@ -14,9 +19,8 @@ use super::actor::{ActorId, Address};
 use super::block::Block;
 use super::context::{Context, Fec, Rare};
 use super::mail::*;
-use super::merge::Token;
 use super::non_merge::Lsp;
-use super::on_demand::Leg;
+use super::on_demand::{Incoming, Leg, LspState};
 use super::{merge, unsolicited};
 
 pub const REGISTRY: Address<FecRegistry> = Address::new(ActorId::REGISTRY);
@@ -176,8 +180,8 @@ impl FecRegistry {
             Mail::CrossConnect(CrossConnect { mut incoming }) => {
                 // The upstream side outlived both of its LSPs, and starts a third.
                 incoming.disconnect(ctx);
-                ctx.spawn(Lsp::new(*incoming))
-                    .do_send(SetUp { via: None }, ctx);
+                let lsp = ctx.spawn(Lsp::new(*incoming, LspState::Idle));
+                lsp.do_send(SetUp { via: None }, ctx);
             }
             _ => {}
         }
@@ -235,9 +239,13 @@ impl FecRegistry {
         self.unsolicited_downstream()
             .unwrap_or_else(|| ctx.spawn(unsolicited::Downstream::new()))
     }
+}
 
-    fn downstream_of(&self, token: Token) -> Option<ActorId> {
-        self.find(|block| block.members().any(|member| member.join.token == token))
+/// Creates the block of an on-demand LSP, of whichever machine this LSR runs.
+fn spawn_lsp(incoming: Incoming, state: LspState, ctx: &mut Context) -> ActorId {
+    match ctx.merges() {
+        true => ctx.spawn(merge::Upstream::new(incoming, state)).id(),
+        false => ctx.spawn(Lsp::new(incoming, state)).id(),
     }
 }
 
@@ -249,33 +257,6 @@ impl Handler<RetryTimeout> for FecRegistry {
         let now = ctx.now();
         if ctx.fec.rare().resume_at.take_if(|at| *at <= now).is_some() {
             self.announce_route(ctx);
-        }
-    }
-}
-
-impl Handler<AddUpstream> for FecRegistry {
-    type Result = ();
-
-    /// RFC 3215 2.3.3.4.1: a downstream block for the same next hop that can merge one more.
-    fn handle(&mut self, add: AddUpstream, ctx: &mut Context) {
-        let (hop, merge) = (&add.join.hop, ctx.config.labels.merge);
-        let has_room = |block: &Block| matches!(block, Block::MergeDownstream(downstream) if downstream.has_room(hop.session, merge));
-        let downstream = match hop.is_unsolicited() {
-            true => self.unsolicited_downstream_or_new(ctx).id(),
-            false => (self.downstream_of(add.join.token))
-                .or_else(|| self.find(has_room))
-                .unwrap_or_else(|| ctx.spawn(merge::Downstream::new()).id()),
-        };
-        ctx.mailroom.pass_on(downstream, add);
-    }
-}
-
-impl Handler<DeleteUpstream> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, delete: DeleteUpstream, ctx: &mut Context) {
-        if let Some(downstream) = self.downstream_of(delete.token) {
-            ctx.mailroom.pass_on(downstream, delete);
         }
     }
 }

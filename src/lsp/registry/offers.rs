@@ -63,11 +63,8 @@ impl FecRegistry {
         }
         let served = self.blocks().filter(|(_, block)| is_upstream(block));
         let served = served.filter_map(|(_, block)| Some(block.upstream()?.session));
-        let declined = ctx
-            .fec
-            .rare
-            .iter()
-            .flat_map(|rare| rare.declined.iter().copied());
+        let rare = ctx.fec.rare.iter();
+        let declined = rare.flat_map(|rare| rare.declined.iter().copied());
         let mut exempt: SmallVec<[SessionId; 8]> = served.chain(declined).collect();
         exempt.sort_unstable();
         let mut sessions = ctx.peers.unsolicited_since(0);
@@ -91,19 +88,13 @@ impl FecRegistry {
             session, id, queue, ..
         } = request;
         let rare = ctx.fec.rare();
-        if rare
-            .requests
-            .iter()
-            .any(|r| (r.session, r.id) == (session, id))
-        {
+        let pending = rare.requests.iter();
+        let others = pending.filter(|other| other.session == session);
+        if others.clone().any(|other| other.id == id) {
             return ctx.protocol_error(session, "duplicate Label Request"); // LRq.7
         }
         rare.declined.retain(|&other| other != session);
-        let others = rare
-            .requests
-            .iter()
-            .filter(|r| r.session == session)
-            .count();
+        let others = others.count();
         let request = PendingRequest { session, id, queue };
         match Self::refusal(request, ctx) {
             Some(code) => ctx.refuse(session, id, code),
@@ -134,10 +125,8 @@ impl FecRegistry {
             request_id,
         } = abort;
         let requests = &mut ctx.fec.rare().requests;
-        if let Some(index) = requests
-            .iter()
-            .position(|r| (r.session, r.id) == (session, request_id))
-        {
+        let is_named = |other: &PendingRequest| (other.session, other.id) == (session, request_id);
+        if let Some(index) = requests.iter().position(is_named) {
             requests.remove(index);
             ctx.request_ended(session);
             ctx.acknowledge_abort(session, id, request_id);

@@ -7,13 +7,13 @@
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
-use super::FecRegistry;
+use super::{FecRegistry, spawn_lsp};
 use crate::lsp::block::{Block, UpstreamKey};
 use crate::lsp::context::{Context, Fec, Rare, Tick};
 use crate::lsp::mail::Mail;
-use crate::lsp::on_demand::{Incoming, Ingress};
+use crate::lsp::on_demand::{Incoming, Ingress, LspState};
 use crate::lsp::route::Route;
-use crate::lsp::{merge, non_merge, unsolicited};
+use crate::lsp::unsolicited;
 use crate::switch::LocalLabel;
 use crate::wire::StatusCode;
 
@@ -64,11 +64,8 @@ impl FecRegistry {
             Block::UnsolicitedDownstream(downstream) => downstream.open_requests(),
             _ => Vec::new(),
         });
-        for (session, id) in keys
-            .clone()
-            .map(|key| (key.session, key.request_id))
-            .chain(asked)
-        {
+        let requested = keys.clone().map(|key| (key.session, key.request_id));
+        for (session, id) in requested.chain(asked) {
             if ctx.outbox.fec_of_request(id).is_some() {
                 ctx.send_abort(session, id);
             }
@@ -101,14 +98,12 @@ impl FecRegistry {
                     };
                     unheld.remove(&local);
                     ctx.send_withdraw(session, label);
-                    let incoming = Incoming::withdrawn(session, local);
                     if ctx.peers.is_unsolicited(session) {
                         let block = unsolicited::Upstream::withdrawn(session, label, ctx);
                         ctx.spawn(block);
-                    } else if ctx.merges() {
-                        ctx.spawn(merge::Upstream::withdrawn(incoming));
                     } else {
-                        ctx.spawn(non_merge::Lsp::withdrawn(incoming));
+                        let incoming = Incoming::withdrawn(session, local);
+                        spawn_lsp(incoming, LspState::ReleaseAwaited, ctx);
                     }
                 }
                 (None, Some(id)) => {
@@ -123,24 +118,12 @@ impl FecRegistry {
 }
 
 /// What peers and the operator have asked for outlives the blocks.
-fn inherit(old: Rare, resume_at: Tick, ctx: &Context) -> Rare {
-    let is_up = |session| !ctx.peers.is_lost(session);
+fn inherit(mut old: Rare, resume_at: Tick, ctx: &Context) -> Rare {
+    old.forget_lost(&ctx.peers);
     Rare {
-        declined: old
-            .declined
-            .into_iter()
-            .filter(|&session| is_up(session))
-            .collect(),
-        requests: old
-            .requests
-            .into_iter()
-            .filter(|request| is_up(request.session))
-            .collect(),
-        host_address: old
-            .host_address
-            .into_iter()
-            .filter(|(session, _)| is_up(*session))
-            .collect(),
+        declined: old.declined,
+        requests: old.requests,
+        host_address: old.host_address,
         ingress: Ingress {
             pinned: old.ingress.pinned,
             ..Ingress::default()

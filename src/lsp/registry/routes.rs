@@ -107,24 +107,18 @@ impl FecRegistry {
     fn announce_losses(&self, ctx: &mut Context) {
         let peers = &ctx.peers;
         if let Some(rare) = &mut ctx.fec.rare {
-            rare.declined.retain(|&session| !peers.is_lost(session));
-            rare.requests
-                .retain(|request| !peers.is_lost(request.session));
-            rare.host_address
-                .retain(|&(session, _)| !peers.is_lost(session));
+            rare.forget_lost(peers);
         }
         for (id, block) in self.blocks() {
-            if block
-                .upstream()
-                .is_some_and(|key| peers.is_lost(key.session))
-            {
+            let upstream = block.upstream();
+            if upstream.is_some_and(|key| peers.is_lost(key.session)) {
                 ctx.mailroom.post(id, UpstreamLost);
                 continue;
             }
             let mut lost: SmallVec<[_; 2]> = match block {
                 Block::UnsolicitedDownstream(downstream) => downstream
                     .sessions()
-                    .filter(|&s| peers.is_lost_downstream(s))
+                    .filter(|&session| peers.is_lost_downstream(session))
                     .collect(),
                 _ => (block.downstream().map(|key| key.session).into_iter())
                     .filter(|&session| peers.is_lost(session))

@@ -20,7 +20,9 @@ impl Handler<WildcardRequest> for FecRegistry {
             self.offer_again(session, ctx);
         } else if ctx.fec.has_exact_route()
             && !ctx.is_next_hop(session)
-            && !ctx.withholds_from(session) && ctx.loops.check(&request.attributes).is_ok() && ctx.has_room_for_request(session)
+            && !ctx.withholds_from(session)
+            && ctx.loops.check(&request.attributes).is_ok()
+            && ctx.has_room_for_request(session)
             // On demand each answer is another LSP, so asking again must not add one.
             && self.lsps_of(session) == 0
         {

@@ -7,7 +7,7 @@ use super::text::{fec, label};
 use crate::lsp::actor::{ActorId, Address};
 use crate::lsp::block::Block;
 use crate::lsp::mail::*;
-use crate::lsp::on_demand::{Demand, Incoming, Owner};
+use crate::lsp::on_demand::{Demand, Incoming, LspState, Owner};
 use crate::lsp::{MachineName, StateName, merge, non_merge, unsolicited};
 use crate::wire::Attributes;
 
@@ -119,7 +119,10 @@ fn a_block_starts_before_its_first_message_and_cleans_up_when_it_stops() {
         Demand::Ingress { pinned: false },
         Owner::Trigger(ActorId::REGISTRY),
     );
-    let lsp = bench.fecs.ctx.spawn(non_merge::Lsp::new(incoming));
+    let lsp = bench
+        .fecs
+        .ctx
+        .spawn(non_merge::Lsp::new(incoming, LspState::Idle));
     assert_eq!((census(&bench), ids(&bench)), ([0, 0], vec![]));
 
     assert_eq!(deliver(&mut bench), "");

@@ -13,11 +13,10 @@ use metrics::Counter;
 use super::text::{self, LSRS, lsr_id};
 use crate::config::Config;
 use crate::lsp::block::Block;
-use crate::lsp::context::Tick;
+use crate::lsp::context::{Signal, Tick};
 use crate::lsp::fecs::Fecs;
 use crate::lsp::peers::SessionId;
-use crate::lsp::port::Signal;
-use crate::lsp::{Link, Peer, Setting, Transition};
+use crate::lsp::{Link, Partition, Peer, Setting, Transition};
 use crate::net::NextHop;
 use crate::routing::Route;
 use crate::switch::{Entry, Forwarding, LabelSpaces, Operation, Out, Preserved, VcTable};
@@ -136,7 +135,10 @@ impl Bench {
                 seen.lock().unwrap().push(each.clone());
                 super::burn(&burning);
             })),
-            shard: (0, 1),
+            partition: Partition {
+                number: 0,
+                count: 1,
+            },
         });
         let protocol_errors = Arc::new(AtomicU64::new(0));
         fecs.ctx.census.protocol_errors = Counter::from_arc(protocol_errors.clone());
@@ -252,8 +254,7 @@ impl Bench {
     }
 
     pub fn set_route(&mut self, prefix: Prefix, interfaces: &[&str]) {
-        self.fecs
-            .set_route(prefix, route(interfaces).as_ref(), true);
+        self.fecs.set_route(prefix, route(interfaces).as_ref());
     }
 
     pub fn set_wanted(&mut self, prefix: Prefix, pinned: Option<bool>) {

@@ -23,7 +23,7 @@ fn footprint(settings: &str, on_demand: bool) -> (i64, u64) {
     let used = allocation_counter::measure(|| {
         for number in 1..=COUNT {
             let fec = Prefix::host(Ipv4Addr::from_bits(0x6400_0000 + number).into());
-            fecs.set_route(fec, route.as_ref(), true);
+            fecs.set_route(fec, route.as_ref());
             let attributes = Attributes::default();
             if on_demand {
                 let request = Request {

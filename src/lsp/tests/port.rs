@@ -8,7 +8,7 @@ use futures_util::FutureExt;
 use tokio::sync::{Semaphore, mpsc};
 
 use super::{bench, text};
-use crate::lsp::{Inlet, IsIdle, Setting, Shard, Shards, Transmit};
+use crate::lsp::{Inlet, IsIdle, Partition, Setting, Shard, Shards, Transmit};
 use crate::routing::RouteBatch;
 use crate::switch::{LabelSpaces, ListKeys, Software, Switch};
 use crate::telemetry::Metrics;
@@ -50,7 +50,10 @@ impl Lsr {
                 allocator: allocator.clone(),
                 metrics: metrics.clone(),
                 observer: None,
-                shard: (number, SHARDS),
+                partition: Partition {
+                    number,
+                    count: SHARDS,
+                },
             };
             Shard::new(setting, switch.clone(), Arc::clone(&count)).start()
         };

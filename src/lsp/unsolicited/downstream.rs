@@ -34,7 +34,14 @@ pub struct Downstream {
     bindings: Bindings,
     stopwatch: Stopwatch,
     /// Absent for most FECs.
-    demand: Option<Box<(Asks, Members)>>,
+    demand: Option<Box<OnDemand>>,
+}
+
+/// The labels that the block has to ask for, and the LSPs that have asked it.
+#[derive(Default)]
+struct OnDemand {
+    asks: Asks,
+    members: Members,
 }
 
 impl Actor for Downstream {
@@ -58,7 +65,7 @@ impl Downstream {
     /// A new block with this one's unsolicited labels, which knows whom it must ask for more.
     pub fn heir(self, ctx: &Context) -> Self {
         let mut heir = Self::new();
-        for session in self.demand.iter().flat_map(|demand| demand.0.sessions()) {
+        for session in self.asked() {
             if ctx.peers.is_unsolicited(session) && self.bindings.of(session).is_none() {
                 heir.asks().want(session, ctx.now(), ctx);
             }
@@ -72,7 +79,7 @@ impl Downstream {
     pub fn open_requests(&self) -> Vec<(SessionId, u32)> {
         self.demand
             .iter()
-            .flat_map(|demand| demand.0.open_requests())
+            .flat_map(|demand| demand.asks.open_requests())
             .collect()
     }
 
@@ -81,15 +88,14 @@ impl Downstream {
     }
 
     pub fn members(&self) -> impl Iterator<Item = &Member> {
-        self.demand.iter().flat_map(|demand| demand.1.iter())
+        self.demand.iter().flat_map(|demand| demand.members.iter())
     }
 
     /// Every session of which the block keeps something.
     pub fn sessions(&self) -> impl Iterator<Item = SessionId> {
-        let asked = self.demand.iter().flat_map(|demand| demand.0.sessions());
         let joined = self.members().map(|member| member.join.hop.session);
         let bound = self.bindings().map(|binding| binding.session);
-        bound.chain(asked).chain(joined)
+        bound.chain(self.asked()).chain(joined)
     }
 
     /// A Withdraw has been answered with its Release before it gets here.
@@ -114,14 +120,12 @@ impl Downstream {
 
             // With on-demand peers upstream.
             Event::AddUpstream(add) => {
-                self.demand.get_or_insert_default().1.add(&add);
+                self.served().add(&add);
                 if !ctx.fec.has_exact_route() {
                     self.want_missing_labels(ctx);
                 }
             }
-            Event::DeleteUpstream(delete) => {
-                self.demand.get_or_insert_default().1.remove(delete.token)
-            }
+            Event::DeleteUpstream(delete) => self.served().remove(delete.token),
 
             // With an on-demand peer downstream.
             Event::DownstreamMapping(mapping) => self.accept_on_demand(mapping, ctx),
@@ -129,30 +133,36 @@ impl Downstream {
             Event::DownstreamNak(nak) => self.lose(nak.token, nak.cause, ctx),
         }
         self.state = self.apply(route_changed, ctx);
-        let unused = self.bindings.is_empty() && self.members().next().is_none();
-        // To forget a next hop whose label looped would be to forget the back-off too.
-        let is_next_hop = |session| {
-            ctx.route()
-                .is_some_and(|route| route.hop_of(session).is_some())
-        };
-        let has_failed = self
-            .demand
-            .as_ref()
-            .is_some_and(|demand| demand.0.has_failed());
-        let backs_off = has_failed && self.sessions().any(is_next_hop);
-        if unused && !(ctx.serves_unsolicited() && (backs_off || ctx.seeks_label())) {
+        if !self.is_needed(ctx) {
             ctx.fec.path = Path::default();
             ctx.stop();
         }
     }
 
+    fn is_needed(&self, ctx: &Context) -> bool {
+        let is_used = !self.bindings.is_empty() || self.members().next().is_some();
+        // To forget a next hop whose label looped would be to forget the back-off too.
+        let demand = self.demand.as_ref();
+        let backs_off = demand.is_some_and(|demand| demand.asks.has_failed())
+            && self.sessions().any(|session| is_hop(session, ctx));
+        is_used || ctx.serves_unsolicited() && (backs_off || ctx.seeks_label())
+    }
+
+    fn asked(&self) -> impl Iterator<Item = SessionId> {
+        self.demand.iter().flat_map(|demand| demand.asks.sessions())
+    }
+
+    fn served(&mut self) -> &mut Members {
+        &mut self.demand.get_or_insert_default().members
+    }
+
     fn asks(&mut self) -> &mut Asks {
-        &mut self.demand.get_or_insert_default().0
+        &mut self.demand.get_or_insert_default().asks
     }
 
     fn stop_asking(&mut self, session: SessionId, ctx: &mut Context) {
         if let Some(demand) = &mut self.demand {
-            demand.0.forget(session, ctx);
+            demand.asks.forget(session, ctx);
         }
     }
 
@@ -193,10 +203,7 @@ impl Downstream {
         if self.bindings.of(session).is_none() && !ctx.admit_binding(session) {
             ctx.send_release(session, Some(label), Some(StatusCode::NO_LABEL_RESOURCES));
             // To remember the others would be to keep what the limit refuses.
-            if ctx
-                .route()
-                .is_some_and(|route| route.hop_of(session).is_some())
-            {
+            if is_hop(session, ctx) {
                 self.asks().failed(session, Cause::NoRoute, ctx);
             }
             return;
@@ -212,11 +219,8 @@ impl Downstream {
         }
     }
 
-    fn accept_on_demand(
-        &mut self,
-        DownstreamMapping { join, path }: DownstreamMapping,
-        ctx: &mut Context,
-    ) {
+    fn accept_on_demand(&mut self, mapping: DownstreamMapping, ctx: &mut Context) {
+        let DownstreamMapping { join, path } = mapping;
         let label = path.forwarding.outs().next().map(|out| out.label);
         if let Some((session, label)) = self.asks().session_of(join.token).zip(label) {
             self.asks().bound(session, ctx);
@@ -243,10 +247,9 @@ impl Downstream {
         };
         for hop in &route.hops {
             let released = || {
-                let mut asked = self.demand.iter().flat_map(|demand| demand.0.sessions());
                 ctx.is_conservative()
                     || ctx.has_discarded(hop.session)
-                    || asked.any(|session| session == hop.session)
+                    || self.asked().any(|session| session == hop.session)
             };
             let to_ask = if hop.is_unsolicited() {
                 released()
@@ -262,22 +265,23 @@ impl Downstream {
 
     /// Brings everyone up to date with the labels and the next hops.
     fn apply(&mut self, route_changed: bool, ctx: &mut Context) -> State {
-        if let Some((asks, _)) = self.demand.as_deref_mut() {
+        if let Some(OnDemand { asks, .. }) = self.demand.as_deref_mut() {
             asks.pursue(ctx);
             // An on-demand peer's label is ours only as long as the membership that brought it.
             let joined = |session| asks.sessions().any(|other| other == session);
-            self.bindings
-                .retain(|b| ctx.peers.is_unsolicited(b.session) || joined(b.session));
+            self.bindings.retain(|binding| {
+                ctx.peers.is_unsolicited(binding.session) || joined(binding.session)
+            });
         }
         let out_set = self.bindings.out_set(ctx.route(), &ctx.peers);
-        if let Some((_, members)) = self.demand.as_deref_mut() {
+        if let Some(OnDemand { members, .. }) = self.demand.as_deref_mut() {
             members.serve(&out_set, &self.bindings, ctx);
         }
         if ctx.is_conservative() {
             self.release_unused(ctx);
         }
         self.demand
-            .take_if(|demand| demand.0.is_empty() && demand.1.is_empty());
+            .take_if(|demand| demand.asks.is_empty() && demand.members.is_empty());
         let state = if out_set.leads_nowhere() {
             State::Idle
         } else {
@@ -312,13 +316,11 @@ impl Downstream {
         if ctx.config.labels.longest_match && !ctx.fec.has_exact_route() {
             return;
         }
-        let members = self.demand.as_ref().map(|demand| &demand.1);
+        let members = self.demand.as_ref().map(|demand| &demand.members);
         self.bindings.retain(|&Binding { session, label, .. }| {
             let heir = ctx.peers.heir_of(session);
-            let used = ctx
-                .route()
-                .is_some_and(|route| route.hop_of(heir).is_some())
-                || members.is_some_and(|members| members.use_label_of(heir));
+            let used =
+                is_hop(heir, ctx) || members.is_some_and(|members| members.use_label_of(heir));
             if !used {
                 ctx.send_release(session, Some(label), None);
                 ctx.binding_dropped(session);
@@ -330,4 +332,10 @@ impl Downstream {
             used
         });
     }
+}
+
+/// Whether the route leads to this session, and its label would be accepted.
+fn is_hop(session: SessionId, ctx: &Context) -> bool {
+    ctx.route()
+        .is_some_and(|route| route.hop_of(session).is_some())
 }

@@ -9,7 +9,6 @@ use crate::lsp::block::UpstreamKey;
 use crate::lsp::context::{Context, Offer};
 use crate::lsp::mail::*;
 use crate::lsp::peers::SessionId;
-
 use crate::wire::{Attributes, Label, StatusCode};
 
 const PLATFORM: u16 = 0;
@@ -167,7 +166,7 @@ impl Upstream {
         // Becoming the egress, ceasing to be, or a new `labels.egress` takes another label.
         let null = self.given.filter(|label| label.is_reserved());
         let offer = ctx.offer_to(self.session);
-        let Some(offer) = offer.filter(|o| Self::null_for(o, ctx) == null) else {
+        let Some(offer) = offer.filter(|offer| Self::null_for(offer, ctx) == null) else {
             return self.withdraw(ctx);
         };
         // RFC 5036 3.5.7.1.1 and 3.5.7.1.2, items 3 to 5.

@@ -25,7 +25,7 @@ use tokio::time::{Instant, sleep};
 use self::speaker::{Line, Speaker};
 use super::*;
 use crate::config::Config;
-use crate::lsp::{Setting, Shard, Shards};
+use crate::lsp::{Partition, Setting, Shard, Shards};
 use crate::net::Interface;
 use crate::net::simulated::{Fabric, Host};
 use crate::routing::Interfaces;
@@ -141,7 +141,10 @@ impl Lsr {
             allocator: allocator.clone(),
             metrics: metrics.clone(),
             observer: None,
-            shard: (0, 1),
+            partition: Partition {
+                number: 0,
+                count: 1,
+            },
         };
         let shard = Shard::new(setting, switch.start(), fecs.clone());
         let context = Context::new();

@@ -6,7 +6,7 @@ use crate::lsp::block::Block;
 use crate::lsp::context::Context;
 use crate::lsp::mail::*;
 use crate::lsp::merge::Join;
-use crate::lsp::on_demand::{Cause, Demand, Incoming, Leg, Owner, Repair};
+use crate::lsp::on_demand::{Cause, Demand, Incoming, Leg, LspState, Owner, Repair};
 use crate::lsp::peers::SessionId;
 use crate::lsp::tests::bench::Bench;
 use crate::lsp::tests::text::{fec, label, our};
@@ -25,7 +25,7 @@ pub fn post(bench: &mut Bench, machine: MachineName, state: StateName, event: &s
     // The block's own membership if it has one, so that no event is ignored just for its token.
     let join = found.and_then(|(_, block)| match block {
         Block::MergeUpstream(upstream) => upstream.segment.leg.clone(),
-        Block::MergeTrigger(trigger) => trigger.join.clone(),
+        Block::MergeTrigger(trigger) => trigger.repair.attempt.clone(),
         _ => None,
     });
     let found = found.map(|(id, _)| id);
@@ -56,13 +56,14 @@ fn spawn(machine: MachineName, up: SessionId, ctx: &mut Context) -> ActorId {
         assert!(ctx.admit_request(up, request(up).id, 0));
     }
     let incoming = Incoming::of_request(&request(up));
-    let repair = Repair::new(&DEMAND, None, ctx);
     let block: Block = match machine {
-        MachineName::NonMergeLsp => non_merge::Lsp::new(incoming).into(),
-        MachineName::NonMergeTrigger => non_merge::Trigger::from(repair).into(),
-        MachineName::MergeUpstream => merge::Upstream::new(incoming).into(),
+        MachineName::NonMergeLsp => non_merge::Lsp::new(incoming, LspState::Idle).into(),
+        MachineName::NonMergeTrigger => {
+            non_merge::Trigger::from(Repair::new(&DEMAND, None, ctx)).into()
+        }
+        MachineName::MergeUpstream => merge::Upstream::new(incoming, LspState::Idle).into(),
         MachineName::MergeDownstream => merge::Downstream::new().into(),
-        MachineName::MergeTrigger => merge::Trigger::from(repair).into(),
+        MachineName::MergeTrigger => merge::Trigger::from(Repair::new(&DEMAND, None, ctx)).into(),
         MachineName::UnsolicitedUpstream => unsolicited::Upstream::new(up).into(),
         MachineName::UnsolicitedDownstream => unsolicited::Downstream::new().into(),
     };

@@ -2,8 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::context::Context;
-use super::peers::SessionId;
+use crate::lsp::context::Context;
+use crate::lsp::peers::SessionId;
 use crate::switch::{Fate, LocalLabel};
 use crate::wire::{Body, Mapping, Message, MessageType, Status, StatusCode};
 
@@ -34,16 +34,14 @@ impl Embargo {
             return messages;
         };
         let (space, mut passed) = (peer.space, Vec::new());
-        for message in messages {
-            let label = match &message.body {
+        for Message { id, body } in messages {
+            let label = match &body {
                 Body::Mapping(mapping) => Some(mapping.label),
                 Body::Withdraw(withdraw) => withdraw.label,
                 _ => None,
             };
-            match (
-                label.and_then(|label| self.0.get_mut(&LocalLabel { space, label })),
-                message.body,
-            ) {
+            let held = label.and_then(|label| self.0.get_mut(&LocalLabel { space, label }));
+            match (held, body) {
                 (Some(held), Body::Mapping(mapping)) => {
                     // Only the latest attributes matter, but each request needs its answer.
                     held.retain(|(to, old)| {
@@ -52,18 +50,12 @@ impl Embargo {
                     held.push((session, mapping));
                 }
                 (held, body) => {
-                    let dropped = held
-                        .into_iter()
-                        .flat_map(|held| held.extract_if(.., |(to, _)| *to == session));
-                    passed.extend(
-                        dropped
-                            .filter_map(|(_, mapping)| mapping.request_id)
-                            .map(no_route),
-                    );
-                    passed.push(Message {
-                        id: message.id,
-                        body,
-                    });
+                    if let Some(held) = held {
+                        let dropped = held.extract_if(.., |(to, _)| *to == session);
+                        let unanswered = dropped.filter_map(|(_, mapping)| mapping.request_id);
+                        passed.extend(unanswered.map(no_route));
+                    }
+                    passed.push(Message { id, body });
                 }
             }
         }

@@ -1,169 +1,34 @@
-//! How sessions and discovery reach the shards, and the shards the sessions.
+//! One session's way into the shards, and the order in which their answers may leave.
 //!
-//! Messages cross threads in batches. A batch holds one of its shard's few permits until the
-//! sessions have taken everything that it caused, so a fast peer is slowed by TCP, not buffered.
+//! Each message goes to the shard that owns its FEC. A wildcard goes to all, and holds up input and
+//! output until all have applied it.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::IpAddr;
-use std::num::NonZeroU32;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
 use std::task::{self, Poll, ready};
 
-use actix::{Addr, Recipient};
+use actix::Addr;
 use futures_util::FutureExt;
 use metrics::Gauge;
 use rustc_hash::FxHashSet;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio::sync::oneshot;
 use tokio_util::sync::PollSemaphore;
 
-use super::context::{Usage, shard_of_request};
-use super::peers::SessionId;
-use super::shard::{
-    Attach, AwaitSweep, Batch, Detach, Links, SetFamilies, Shard, Suspend, Wildcard,
-};
-use crate::switch::Allocator;
-use crate::telemetry::metrics::{Metrics, QUEUE_DEPTH, Share};
+use super::{Entrance, Shards, Tenure};
+use crate::lsp::context::{Signal, shard_of_request};
+use crate::lsp::peers::SessionId;
+use crate::lsp::shard::{AwaitSweep, Batch, SetFamilies, Shard, Suspend, Transmit, Wildcard};
+use crate::telemetry::metrics::Share;
 use crate::wire::{
-    Advertisement, Attributes, Body, Capabilities, Families, Family, FecElement, LabelSet, LdpId,
-    Mapping, Message, Release, Request, RestartTimers, StatusCode,
+    Attributes, Body, Families, Family, FecElement, Mapping, Message, Release, Request, StatusCode,
 };
 
 const LARGEST_BATCH: usize = 512;
 /// A Mapping may cause one for every session, so with many sessions batches are smaller.
 const LARGEST_OUTPUT: usize = 16_384;
 const SMALLEST_BATCH: usize = 64;
-const BATCHES_IN_FLIGHT: usize = 8;
 
-/// A link Hello adjacency. A peer's labels are used only over these.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Link {
-    pub interface: Arc<str>,
-    pub peer: LdpId,
-    /// Our label space on it.
-    pub space: u16,
-    /// Of the peer's Hellos.
-    pub source: IpAddr,
-}
-
-/// What an operational session negotiated.
-#[derive(Clone, Debug)]
-pub struct Peer {
-    pub id: LdpId,
-    /// Our label space toward it.
-    pub space: u16,
-    pub advertisement: Advertisement,
-    /// On an ATM or Frame Relay link, the labels that we may assign.
-    pub circuits: Option<LabelSet>,
-    /// And those that either end may.
-    pub common_circuits: Option<LabelSet>,
-    pub max_pdu_length: u16,
-    /// What it may be sent (RFC 7552 7). It follows its Hellos, so it may change.
-    pub families: Families,
-    /// As the session began. Capability messages then reach each shard.
-    pub capabilities: Capabilities,
-    pub restart: Option<RestartTimers>,
-    /// Starts empty.
-    pub usage: Arc<Usage>,
-}
-
-/// Messages for a session to send. It passes them through `Inlet::outgoing`.
-#[derive(Default, actix::Message)]
-#[rtype(result = "()")]
-pub struct Transmit {
-    pub(super) messages: Vec<Message>,
-    /// Our Requests that have ended with no Abort, and so must not go if they are still held.
-    pub(super) retracted: Vec<u32>,
-    pub(super) signal: Option<Signal>,
-    pub(super) _permit: Option<Arc<OwnedSemaphorePermit>>,
-    pub(super) _queued: Option<Share>,
-}
-
-/// What a shard tells a session about a whole family, behind the messages that it has sent so far.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Signal {
-    /// It has done its part of `Inlet::advertise`.
-    Advertised(Family),
-    /// Labels that we released are wanted after all.
-    AskAgain(Family),
-}
-
-/// All the shards of one LSR.
-#[derive(Clone)]
-pub struct Shards {
-    shards: Arc<[(Addr<Shard>, Arc<Semaphore>)]>,
-    allocator: Allocator,
-    sessions: Arc<AtomicU32>,
-    /// Each inlet holds it, and so it counts them.
-    inlets: Arc<()>,
-    fec_count: Arc<AtomicUsize>,
-    queued: Gauge,
-}
-
-impl Shards {
-    pub fn new(
-        shards: &[Addr<Shard>],
-        allocator: Allocator,
-        fec_count: Arc<AtomicUsize>,
-        metrics: &Metrics,
-    ) -> Self {
-        let permits = || Arc::new(Semaphore::new(BATCHES_IN_FLIGHT));
-        let shards = shards.iter().map(|shard| (shard.clone(), permits()));
-        Self {
-            shards: shards.collect(),
-            allocator,
-            sessions: Arc::default(),
-            inlets: Arc::default(),
-            fec_count,
-            queued: metrics.gauge(&QUEUE_DEPTH, ["shard"]),
-        }
-    }
-
-    /// Replaces the list of link adjacencies.
-    pub fn links(&self, links: Vec<Link>) {
-        for (shard, _) in &*self.shards {
-            shard.do_send(Links(links.clone()));
-        }
-    }
-
-    pub fn attach(&self, peer: Peer, outlet: Recipient<Transmit>) -> Inlet {
-        let number = self.sessions.fetch_add(1, Ordering::Relaxed);
-        let session = SessionId(NonZeroU32::MIN.saturating_add(number));
-        if let Some(labels) = &peer.circuits {
-            self.allocator.narrow(peer.space, labels);
-        }
-        let lane = |(shard, permits): &(Addr<Shard>, Arc<Semaphore>)| {
-            shard.do_send(Attach {
-                session,
-                peer: peer.clone(),
-                outlet: outlet.clone(),
-            });
-            Lane {
-                shard: shard.clone(),
-                permits: PollSemaphore::new(permits.clone()),
-                messages: Vec::new(),
-            }
-        };
-        Inlet {
-            session,
-            tenure: Arc::new(Tenure(session, self.shards.clone())),
-            lanes: self.shards.iter().map(lane).collect(),
-            queued: self.queued.clone(),
-            alive: self.inlets.clone(),
-            wildcard: None,
-            sweep: None,
-            deferred: Vec::new(),
-            unasked: None,
-            advertising: BTreeMap::new(),
-            wanted: BTreeSet::new(),
-        }
-    }
-
-    pub fn fec_count(&self) -> usize {
-        self.fec_count.load(Ordering::Relaxed)
-    }
-}
-
+/// What is bound for one shard.
 struct Lane {
     shard: Addr<Shard>,
     permits: PollSemaphore,
@@ -175,17 +40,6 @@ struct Sweep {
     /// Closes when the last shard has finished, and the switch has confirmed.
     done: oneshot::Receiver<()>,
     answer: Option<Release>,
-}
-
-/// For as long as it lasts, the shards keep the labels of a session, even one that has ended.
-pub struct Tenure(SessionId, Arc<[(Addr<Shard>, Arc<Semaphore>)]>);
-
-impl Drop for Tenure {
-    fn drop(&mut self) {
-        for (shard, _) in &*self.1 {
-            shard.do_send(Detach(self.0));
-        }
-    }
 }
 
 /// One session's way into the shards. Dropping it tells them that the session is lost.
@@ -209,6 +63,28 @@ pub struct Inlet {
 }
 
 impl Inlet {
+    pub(super) fn new(session: SessionId, shards: &Shards) -> Self {
+        let lane = |Entrance { shard, permits }: &Entrance| Lane {
+            shard: shard.clone(),
+            permits: PollSemaphore::new(permits.clone()),
+            messages: Vec::new(),
+        };
+        let entrances = shards.entrances.clone();
+        Self {
+            session,
+            lanes: entrances.iter().map(lane).collect(),
+            tenure: Arc::new(Tenure { session, entrances }),
+            queued: shards.queued.clone(),
+            alive: shards.inlets.clone(),
+            wildcard: None,
+            sweep: None,
+            deferred: Vec::new(),
+            unasked: None,
+            advertising: BTreeMap::new(),
+            wanted: BTreeSet::new(),
+        }
+    }
+
     /// A typed wildcard Request goes to `advertise` instead.
     pub fn push(&mut self, message: Message) {
         let element = match &message.body {
@@ -296,11 +172,8 @@ impl Inlet {
 
     /// Hands over what was pushed. Nothing passes a wildcard, so no sweep undoes a later message.
     pub fn poll_flush(&mut self, task: &mut task::Context) -> Poll<()> {
-        for lane in self
-            .lanes
-            .iter_mut()
-            .filter(|lane| !lane.messages.is_empty())
-        {
+        let lanes = self.lanes.iter_mut();
+        for lane in lanes.filter(|lane| !lane.messages.is_empty()) {
             if let Some(permit) = ready!(lane.permits.poll_acquire(task)) {
                 lane.shard.do_send(Batch {
                     session: self.session,
@@ -411,9 +284,9 @@ impl Inlet {
             let retracted = FxHashSet::from_iter(retracted);
             self.deferred
                 .retain(|message| !retracted.contains(&message.id));
-            retracted
-                .into_iter()
-                .for_each(|request| self.retract(request));
+            for request in retracted {
+                self.retract(request);
+            }
         }
         if self.sweep.is_some() {
             self.deferred.append(&mut messages);

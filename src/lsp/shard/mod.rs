@@ -1,84 +1,43 @@
 //! The shard actor. It delivers, and decides nothing.
 //!
 //! Each turn's switch operations go out as one commit. The LDP messages of that turn wait here
-//! until the switch confirms it.
+//! until the switch confirms it, and longer if they are under an `embargo`. Start with
+//! `Shard::turn`, through which all mail passes but `queries`.
+
+mod embargo;
+mod queries;
+mod sessions;
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use actix::prelude::*;
+use actix::{
+    Actor, ActorFutureExt, Addr, AsyncContext, Context, Handler, Message, Recipient, SpawnHandle,
+    WrapFuture,
+};
 use metrics::Gauge;
 use rustc_hash::FxHashMap;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::Instant;
 
-use super::context::{Setting, Tick, quarantine};
-use super::embargo::Embargo;
-use super::fecs::{Fecs, Lap};
-use super::peers::SessionId;
-use super::port::{Link, Peer, Signal, Transmit};
-use super::view::{self, BindingView, RegistryView};
+use self::embargo::Embargo;
+pub use self::queries::{Inspect, IsIdle, ListAddresses, ListBindings, ListFecs, ListRegistries};
+pub use self::sessions::{
+    Attach, AwaitSweep, Batch, Detach, Links, SetFamilies, Suspend, Transmit, Wildcard,
+};
+use crate::lsp::context::{Setting, Signal, Tick, quarantine};
+use crate::lsp::fecs::{Fecs, Lap};
+use crate::lsp::peers::SessionId;
 use crate::reload::Reconfigure;
 use crate::routing::RouteBatch;
 use crate::switch::{
     Commit, Committed, LabelNews, LengthenQuarantine, Preserved, Switch, WatchLabels,
 };
 use crate::telemetry::metrics::{FECS, QUEUE_DEPTH, Share, TIMERS};
-use crate::wire::{self, Advertisement, Body, Families, Family, Prefix, RestartTimers};
+use crate::wire::{self, Advertisement, Body, Prefix, RestartTimers};
 
 const CHUNKS_IN_FLIGHT: usize = 8;
-
-#[derive(Message)]
-#[rtype(result = "()")]
-pub struct Attach {
-    pub session: SessionId,
-    pub peer: Peer,
-    pub outlet: Recipient<Transmit>,
-}
-
-#[derive(Message)]
-#[rtype(result = "()")]
-pub struct Detach(pub SessionId);
-
-/// The connection is gone. Until `Detach`, the labels that went either way are stale.
-#[derive(Message)]
-#[rtype(result = "()")]
-pub struct Suspend(pub SessionId);
-
-#[derive(Message)]
-#[rtype(result = "()")]
-pub struct SetFamilies(pub SessionId, pub Families);
-
-#[derive(Message)]
-#[rtype(result = "()")]
-pub struct Links(pub Vec<Link>);
-
-#[derive(Message)]
-#[rtype(result = "()")]
-pub struct Batch {
-    pub session: SessionId,
-    pub messages: Vec<wire::Message>,
-    pub permit: OwnedSemaphorePermit,
-    pub _queued: Share,
-}
-
-#[derive(Message)]
-#[rtype(result = "()")]
-pub struct Wildcard {
-    pub session: SessionId,
-    pub message: wire::Message,
-    /// Dropped when the sweep has ended and the switch has confirmed it. Nothing waits for a Request.
-    pub _token: Option<Arc<oneshot::Sender<()>>>,
-}
-
-/// Asks for a signal once every FEC has been offered to the session.
-#[derive(Message)]
-#[rtype(result = "()")]
-pub struct AwaitSweep {
-    pub session: SessionId,
-    pub family: Family,
-}
 
 /// Starts an LSP here, pinned or not, or with None ends it. Answers whether one was wanted before.
 #[derive(Message)]
@@ -87,23 +46,6 @@ pub struct Want {
     pub fec: Prefix,
     pub pinned: Option<bool>,
 }
-
-#[derive(Message)]
-#[rtype(result = "Vec<Prefix>")]
-pub struct ListFecs;
-
-#[derive(Message)]
-#[rtype(result = "Vec<BindingView>")]
-pub struct ListBindings(pub Vec<Prefix>);
-
-#[derive(Message)]
-#[rtype(result = "Vec<RegistryView>")]
-pub struct ListRegistries(pub Vec<Prefix>);
-
-/// Whether the shard has nothing to do until a message comes or a timer runs out.
-#[derive(Message)]
-#[rtype(result = "bool")]
-pub struct IsIdle;
 
 /// What a turn has to say, and what it holds until that is said.
 #[derive(Default)]
@@ -117,7 +59,7 @@ struct Turn {
 }
 
 pub struct Shard {
-    pub(super) fecs: Fecs,
+    fecs: Fecs,
     switch: Addr<Switch>,
     outlets: FxHashMap<SessionId, Recipient<Transmit>>,
     unconfirmed: VecDeque<Turn>,
@@ -179,7 +121,7 @@ impl Shard {
         }
     }
 
-    /// Runs `work`, which may return what to hold, and passes its effects on.
+    /// Runs `work`, which may give the turn something to hold, and passes its effects on.
     fn turn(&mut self, ctx: &mut Context<Self>, work: impl FnOnce(&mut Self, &mut Turn)) {
         self.fecs.ctx.alarms.now = Tick::START + self.started.elapsed();
         let mut turn = Turn::default();
@@ -288,25 +230,12 @@ impl Shard {
         self.fecs.ring_alarms();
         self.fecs.sweep();
         if let Some((wildcard, mut cursor)) = self.wildcards.pop_front() {
-            match self
-                .fecs
-                .apply_wildcard(wildcard.session, &wildcard.message, &mut cursor)
-            {
+            let (session, message) = (wildcard.session, &wildcard.message);
+            match self.fecs.apply_wildcard(session, message, &mut cursor) {
                 true => turn._wildcard = Some(wildcard),
                 false => self.wildcards.push_back((wildcard, cursor)),
             }
         }
-    }
-
-    fn views<V>(&self, fecs: Vec<Prefix>, view: view::Viewer<V>) -> Vec<V> {
-        let view = |fec| {
-            Some(view(
-                fec,
-                self.fecs.registries().get(&fec)?,
-                &self.fecs.ctx.peers,
-            ))
-        };
-        fecs.into_iter().filter_map(view).collect()
     }
 }
 
@@ -334,96 +263,6 @@ impl Handler<Reconfigure> for Shard {
     }
 }
 
-impl Handler<Attach> for Shard {
-    type Result = ();
-
-    fn handle(
-        &mut self,
-        Attach {
-            session,
-            peer,
-            outlet,
-        }: Attach,
-        ctx: &mut Context<Self>,
-    ) {
-        self.outlets.insert(session, outlet);
-        self.lengthen_quarantine(peer.restart);
-        self.turn(ctx, |shard, _| shard.fecs.peers_mut().attach(session, peer));
-    }
-}
-
-impl Handler<Suspend> for Shard {
-    type Result = ();
-
-    fn handle(&mut self, Suspend(session): Suspend, ctx: &mut Context<Self>) {
-        self.outlets.remove(&session);
-        (self.awaiting_sweep).retain(|(awaiting, _)| awaiting.session != session);
-        self.fecs.ctx.labels.forget(session);
-        self.turn(ctx, |shard, _| shard.fecs.peers_mut().suspend(session));
-    }
-}
-
-impl Handler<Detach> for Shard {
-    type Result = ();
-
-    fn handle(&mut self, Detach(session): Detach, ctx: &mut Context<Self>) {
-        self.wildcards
-            .retain(|(wildcard, _)| wildcard.session != session);
-        self.fecs.ctx.labels.forget(session);
-        self.turn(ctx, |shard, _| shard.fecs.peers_mut().detach(session));
-    }
-}
-
-impl Handler<SetFamilies> for Shard {
-    type Result = ();
-
-    fn handle(&mut self, SetFamilies(session, families): SetFamilies, ctx: &mut Context<Self>) {
-        self.turn(ctx, |shard, _| {
-            shard.fecs.peers_mut().set_families(session, families)
-        });
-    }
-}
-
-impl Handler<Links> for Shard {
-    type Result = ();
-
-    fn handle(&mut self, Links(links): Links, ctx: &mut Context<Self>) {
-        self.turn(ctx, |shard, _| shard.fecs.peers_mut().set_links(links));
-    }
-}
-
-impl Handler<Batch> for Shard {
-    type Result = ();
-
-    fn handle(&mut self, batch: Batch, ctx: &mut Context<Self>) {
-        self.turn(ctx, |shard, turn| {
-            turn.permit = Some(batch.permit);
-            shard.fecs.warm(&batch.messages);
-            for message in batch.messages {
-                shard.fecs.receive(batch.session, message);
-            }
-        });
-    }
-}
-
-impl Handler<Wildcard> for Shard {
-    type Result = ();
-
-    fn handle(&mut self, wildcard: Wildcard, ctx: &mut Context<Self>) {
-        self.turn(ctx, |shard, _| shard.wildcards.push_back((wildcard, 0)));
-    }
-}
-
-impl Handler<AwaitSweep> for Shard {
-    type Result = ();
-
-    fn handle(&mut self, awaiting: AwaitSweep, ctx: &mut Context<Self>) {
-        self.turn(ctx, |shard, _| {
-            shard.awaiting_sweep.push((awaiting, shard.fecs.lap()))
-        });
-    }
-}
-
 impl Handler<RouteBatch> for Shard {
     type Result = ();
 
@@ -431,8 +270,7 @@ impl Handler<RouteBatch> for Shard {
         self.turn(ctx, |shard, turn| {
             turn.permit = Some(batch.permit);
             for (prefix, route) in &batch.changes {
-                let owned = shard.fecs.owns(*prefix);
-                shard.fecs.set_route(*prefix, route.as_ref(), owned);
+                shard.fecs.set_route(*prefix, route.as_ref());
             }
         });
     }
@@ -473,42 +311,5 @@ impl Handler<LabelNews> for Shard {
         if news.available {
             self.turn(ctx, |shard, _| shard.fecs.labels_available());
         }
-    }
-}
-
-impl Handler<ListFecs> for Shard {
-    type Result = Vec<Prefix>;
-
-    fn handle(&mut self, _: ListFecs, _: &mut Context<Self>) -> Vec<Prefix> {
-        self.fecs.registries().iter().map(|(&fec, _)| fec).collect()
-    }
-}
-
-impl Handler<ListBindings> for Shard {
-    type Result = Vec<BindingView>;
-
-    fn handle(&mut self, ListBindings(fecs): ListBindings, _: &mut Context<Self>) -> Self::Result {
-        self.views(fecs, view::bindings)
-    }
-}
-
-impl Handler<ListRegistries> for Shard {
-    type Result = Vec<RegistryView>;
-
-    fn handle(
-        &mut self,
-        ListRegistries(fecs): ListRegistries,
-        _: &mut Context<Self>,
-    ) -> Self::Result {
-        self.views(fecs, view::registry)
-    }
-}
-
-impl Handler<IsIdle> for Shard {
-    type Result = bool;
-
-    fn handle(&mut self, _: IsIdle, _: &mut Context<Self>) -> bool {
-        let all_taken = self.chunks.available_permits() == CHUNKS_IN_FLIGHT;
-        !self.has_chunks() && self.unconfirmed.is_empty() && all_taken
     }
 }
