@@ -8,6 +8,7 @@
 //!
 //! | Module | Owns |
 //! |---|---|
+//! | `testing` | Paused time, only for tests |
 //! | `table` | A compact map, whose walks can pause and resume |
 //! | `turn` | How an actor with sockets and timers is driven |
 //! | `telemetry` | The metrics' definitions, and logging |
@@ -36,6 +37,9 @@
 #![warn(missing_docs)]
 
 // The blank lines keep rustfmt from sorting these.
+#[cfg(any(test, fuzzing))]
+mod testing;
+
 mod table;
 
 mod turn;

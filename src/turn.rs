@@ -6,6 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::pin::Pin;
 use std::task::{self, Poll};
+use std::time::Duration;
 
 use actix::{Actor, ActorFuture};
 use tokio::time::{Instant, Sleep, sleep_until};
@@ -74,6 +75,10 @@ impl<K: Copy + Ord> Deadlines<K> {
         self.cancel(key);
         self.times.insert(key, time);
         self.queue.insert((time, key));
+    }
+
+    pub fn set_after(&mut self, key: K, delay: Duration) {
+        self.set(key, Instant::now() + delay);
     }
 
     /// Brings a running timer forward to `time`, if that is sooner.

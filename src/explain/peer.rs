@@ -4,9 +4,7 @@ use std::net::{IpAddr, Ipv4Addr};
 
 use super::Surroundings;
 use super::chain::{self, Chain, Explanation, Fault, join};
-use crate::peer::{
-    Cause, Failure, GTSM_DROPS, InterfaceState, InterfaceView, NeighborView, Protection, State,
-};
+use crate::peer::{Cause, Failure, InterfaceState, InterfaceView, NeighborView, Protection, State};
 use crate::wire::{Advertisement, Family};
 
 const GTSM_ADVICE: &str = "make the route between the transport addresses direct, \
@@ -42,7 +40,7 @@ fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result
     let heard = Vec::from_iter(around.adjacencies.iter().filter(|a| a.peer == peer.peer));
     if heard.is_empty() {
         return Err(match &peer.last_error {
-            Some(Failure { cause, text }) => unheard(*cause, text, around, chain),
+            Some(Failure { cause, text, .. }) => unheard(*cause, text, around, chain),
             None => unheard(Cause::NoHello, "its Hellos have ceased", around, chain),
         });
     }
@@ -104,12 +102,13 @@ fn failing(peer: &NeighborView, remote: IpAddr, connection: String, chain: &mut 
         use Cause::*;
         !matches!(failure.cause, HoldExpired | LinkDown | HelloRejected)
     };
-    let Some(Failure { cause, text }) = peer.last_error.as_ref().filter(is_current) else {
+    let Some(failure @ Failure { cause, text, .. }) = peer.last_error.as_ref().filter(is_current)
+    else {
         let text = format!("{connection}, and no attempt has ended yet");
         let advice = "ask again in a few seconds";
         return chain::Cause::Peer(Cause::NoConnection).at("transport", text, advice);
     };
-    if text == GTSM_DROPS {
+    if failure.by_gtsm {
         return chain::Cause::Peer(*cause).at("transport", text.clone(), GTSM_ADVICE);
     }
     if matches!(
@@ -146,6 +145,7 @@ fn without_transport(peer: &NeighborView, around: &Surroundings, chain: &mut Cha
     if let Some(Failure {
         cause: cause @ (Cause::RejectedByUs | Cause::HelloRejected),
         text,
+        ..
     }) = &peer.last_error
     {
         return fault("adjacency", *cause, text);

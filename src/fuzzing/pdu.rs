@@ -1,4 +1,5 @@
-//! A stream or datagram is decoded, and each message in it must survive encoding and decoding again.
+//! A stream or datagram is decoded, and each message in it must survive encoding and decoding
+//! again.
 
 use std::net::Ipv4Addr;
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use futures_util::{FutureExt, TryStreamExt};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::time::{sleep, timeout};
+use tokio::time::sleep;
 
 use super::pdu::{bodies, pack};
 use super::script::{step, steps};
@@ -16,6 +16,7 @@ use crate::net::simulated::Fabric;
 use crate::net::{HelloSocket, Network, Path, Security, Stream};
 use crate::peer::State;
 use crate::router::{self, Handle, Options, Placement};
+use crate::testing::simulate_within;
 use crate::wire::{AddressList, Advertisement, Body, Hello, Initialization, Label, LdpId, Prefix};
 
 const ROUTER: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 5);
@@ -42,13 +43,7 @@ pub fn run(input: &[u8]) {
     let Some((&modes, script)) = input.split_first() else {
         return;
     };
-    let runtime = || {
-        let mut builder = tokio::runtime::Builder::new_current_thread();
-        builder.enable_time().start_paused(true).build().unwrap()
-    };
-    let play = async { timeout(Duration::from_secs(86_400), play(modes, script)).await };
-    let outcome = actix::System::with_tokio_rt(runtime).block_on(play);
-    outcome.expect("the router has stalled");
+    simulate_within(Duration::from_secs(86_400), play(modes, script));
 }
 
 pub fn seeds() -> Vec<Vec<u8>> {

@@ -185,7 +185,7 @@ macro_rules! states {
 /// Declares a block's `Event`, and a `Handler` for each event that calls the block's `step`.
 macro_rules! machine {
     ($block:ident is $name:ident, events [$($event:ident),* $(,)?]) => {
-        // Some events say all by their kind.
+        // Some events say all by their kind, and which those are differs between machines.
         #[allow(dead_code)]
         enum Event {
             $($event($event)),*

@@ -271,7 +271,8 @@ impl Peers {
         }
     }
 
-    /// Returns false if the peer has too many already. An IPv4-mapped one is ignored (RFC 7552 7.1).
+    /// Returns false if the peer has too many already. An IPv4-mapped one is ignored
+    /// (RFC 7552 7.1).
     pub fn add_address(&mut self, session: SessionId, address: IpAddr) -> bool {
         if let Some(Session { addresses, .. }) = self.sessions.get_mut(&session)
             && address.to_canonical() == address

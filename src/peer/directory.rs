@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::net::IpAddr;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::SystemTime;
 
 use dashmap::DashMap;
@@ -22,7 +22,10 @@ const MAX_LOST: usize = 4096;
 const MAX_STRANGERS: usize = 256;
 
 #[derive(Clone, Default)]
-pub struct Directory(Arc<DashMap<SessionKey, Entry>>, Events);
+pub struct Directory {
+    entries: Arc<DashMap<SessionKey, Entry>>,
+    events: Events,
+}
 
 #[derive(Default)]
 struct Entry {
@@ -56,11 +59,12 @@ pub(super) struct Penalty {
 impl Directory {
     /// How the peers came to be as they are.
     pub fn events(&self) -> &Events {
-        &self.1
+        &self.events
     }
+
     /// Sorted by peer.
     pub fn neighbors(&self) -> Vec<NeighborView> {
-        let entries = self.0.iter();
+        let entries = self.entries.iter();
         let mut views: Vec<_> = entries.map(|entry| entry.view(*entry.key())).collect();
         views.sort_by_key(|view| (view.peer, view.space));
         views
@@ -74,6 +78,8 @@ impl Entry {
         let agreed = session.map(|session| &session.agreement);
         let circuits = agreed.and_then(|agreed| agreed.circuits.as_ref());
         let last_error = self.last_error.as_ref();
+        let families = self.footing.families.into_iter();
+        let count = |messages: &AtomicU64| messages.load(Ordering::Acquire);
         let extensions = session.map(|session| session.extensions.lock().clone());
         let extensions = extensions.unwrap_or_default();
         NeighborView {
@@ -81,12 +87,7 @@ impl Entry {
             space,
             state: self.state,
             transport_address: self.footing.transport_address,
-            address_families: self
-                .footing
-                .families
-                .into_iter()
-                .flat_map(Families::iter)
-                .collect(),
+            address_families: families.flat_map(Families::iter).collect(),
             gtsm: self.footing.gtsm,
             session_protection: self.footing.protection,
             restart: self.restart,
@@ -104,8 +105,8 @@ impl Entry {
             flaps: self.flaps,
             last_error: last_error.map(|(failure, _)| failure.clone()),
             last_error_time: last_error.map(|&(_, at)| format_rfc3339_seconds(at).to_string()),
-            messages_sent: session.map_or(0, |s| s.sent.load(Ordering::Acquire)),
-            messages_received: session.map_or(0, |s| s.received.load(Ordering::Acquire)),
+            messages_sent: session.map_or(0, |session| count(&session.sent)),
+            messages_received: session.map_or(0, |session| count(&session.received)),
             sent: self.history.of(Direction::Sent).clone(),
             received: self.history.of(Direction::Received).clone(),
         }
@@ -142,7 +143,7 @@ impl Registrar {
     pub fn arrive(&mut self, key: SessionKey, history: History) -> Option<Penalty> {
         self.lost.retain(|other| *other != key);
         self.strangers.retain(|other| *other != key);
-        let mut entry = self.directory.0.entry(key).or_default();
+        let mut entry = self.directory.entries.entry(key).or_default();
         entry.history = history;
         entry.penalty.take()
     }
@@ -150,7 +151,7 @@ impl Registrar {
     /// The peer has no adjacency.
     pub fn depart(&mut self, key: SessionKey, penalty: Option<Penalty>) {
         let had_session = {
-            let mut entry = self.directory.0.entry(key).or_default();
+            let mut entry = self.directory.entries.entry(key).or_default();
             entry.penalty = penalty;
             entry.footing = Footing {
                 transport_address: entry.footing.transport_address,
@@ -166,30 +167,30 @@ impl Registrar {
         if queue.len() > limit
             && let Some(oldest) = queue.pop_front()
         {
-            self.directory.0.remove(&oldest);
+            self.directory.entries.remove(&oldest);
         }
     }
 
     pub fn describe(&self, key: SessionKey, footing: Footing) {
-        if let Some(mut entry) = self.directory.0.get_mut(&key) {
+        if let Some(mut entry) = self.directory.entries.get_mut(&key) {
             entry.footing = footing;
         }
     }
 
     pub fn set_restart(&self, key: SessionKey, restart: Option<Restart>) {
-        if let Some(mut entry) = self.directory.0.get_mut(&key) {
+        if let Some(mut entry) = self.directory.entries.get_mut(&key) {
             entry.restart = restart;
         }
     }
 
     pub fn set_state(&self, key: SessionKey, state: State) {
-        if let Some(mut entry) = self.directory.0.get_mut(&key) {
+        if let Some(mut entry) = self.directory.entries.get_mut(&key) {
             entry.state = state;
         }
     }
 
     pub fn establish(&self, key: SessionKey, session: Established) {
-        if let Some(mut entry) = self.directory.0.get_mut(&key) {
+        if let Some(mut entry) = self.directory.entries.get_mut(&key) {
             entry.state = State::Operational;
             entry.session = Some((Instant::now(), session));
         }
@@ -197,7 +198,7 @@ impl Registrar {
 
     /// A session, or an attempt at one, has failed. Returns whether the reason is a new one.
     pub fn fail(&self, key: SessionKey, failure: &Failure) -> bool {
-        let Some(mut entry) = self.directory.0.get_mut(&key) else {
+        let Some(mut entry) = self.directory.entries.get_mut(&key) else {
             return false;
         };
         entry.state = State::NonExistent;
@@ -209,10 +210,10 @@ impl Registrar {
     /// A Hello or a connection in the peer's name was refused. That says nothing of a session
     /// that exists.
     pub fn turn_away(&mut self, key: SessionKey, failure: Failure) {
-        if !self.directory.0.contains_key(&key) {
+        if !self.directory.entries.contains_key(&key) {
             self.depart(key, None);
         }
-        if let Some(mut entry) = self.directory.0.get_mut(&key)
+        if let Some(mut entry) = self.directory.entries.get_mut(&key)
             && entry.state == State::NonExistent
         {
             entry.last_error = Some(dated(failure));

@@ -1,9 +1,11 @@
-//! Why a session is not up.
+//! Why a session is not up, and what the peer is told of that.
 
 use std::fmt;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+
+use crate::wire::{Status, StatusCode};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -42,7 +44,6 @@ impl fmt::Display for Cause {
     }
 }
 
-/// The text of a failure that was seen to be the work of GTSM.
 pub const GTSM_DROPS: &str = "GTSM drops its segments, which arrive with a TTL below 255";
 
 /// A cause for programs, and a sentence for people.
@@ -50,6 +51,9 @@ pub const GTSM_DROPS: &str = "GTSM drops its segments, which arrive with a TTL b
 pub struct Failure {
     pub cause: Cause,
     pub text: String,
+    /// It was seen to be the work of GTSM.
+    #[serde(skip)]
+    pub by_gtsm: bool,
 }
 
 impl Cause {
@@ -57,6 +61,14 @@ impl Cause {
         Failure {
             cause: self,
             text: text.into(),
+            by_gtsm: false,
+        }
+    }
+
+    pub(super) fn because_of_gtsm(self) -> Failure {
+        Failure {
+            by_gtsm: true,
+            ..self.because(GTSM_DROPS)
         }
     }
 }
@@ -64,5 +76,28 @@ impl Cause {
 impl fmt::Display for Failure {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.pad(&self.text)
+    }
+}
+
+/// Why a session ends, and what the peer is told.
+#[derive(Clone, Debug)]
+pub struct Ending {
+    pub failure: Failure,
+    pub status: Option<Status>,
+}
+
+impl Failure {
+    pub(super) fn telling(self, code: StatusCode) -> Ending {
+        Ending {
+            failure: self,
+            status: Some(Status::new(code)),
+        }
+    }
+
+    pub(super) fn silently(self) -> Ending {
+        Ending {
+            failure: self,
+            status: None,
+        }
     }
 }

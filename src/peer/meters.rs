@@ -7,6 +7,7 @@ use dashmap::DashMap;
 use metrics::{Counter, Gauge};
 
 use super::view::{Counts, Traffic};
+use crate::config::Config;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::{Family, MESSAGES, NOTIFICATIONS, SESSION_FLAPS, SESSION_UP};
 use crate::wire::{Body, LdpId, MessageType, StatusCode};
@@ -87,6 +88,14 @@ impl Meters {
         Self { metrics, by_name }
     }
 
+    /// A configured neighbor has its series before it has been heard.
+    pub fn start_series(&self, config: &Config) {
+        for neighbor in &config.neighbors {
+            let lsr = neighbor.lsr_id;
+            self.of(LdpId { lsr, space: 0 });
+        }
+    }
+
     pub fn of(&self, peer: LdpId) -> PeerMeters {
         let mut name = peer.to_string();
         if self.by_name.len() >= MAX_NAMED_PEERS && !self.by_name.contains_key(&name) {
@@ -104,36 +113,45 @@ impl Meters {
     }
 }
 
-/// The usual series start at zero, since Prometheus misses the first increase of a new one.
 fn write_traffic(peers: &DashMap<String, PeerMeters>, text: &mut String) {
-    let peers = Vec::from_iter(
-        peers
-            .iter()
-            .map(|peer| (peer.key().clone(), peer.history.clone())),
+    let histories = peers
+        .iter()
+        .map(|peer| (peer.key().clone(), peer.history.clone()));
+    let peers = Vec::from_iter(histories);
+    let (types, statuses) = (
+        USUAL_TYPES.map(MessageType::name),
+        USUAL_STATUSES.map(StatusCode::name),
     );
-    let mut write =
-        |family: &Family<Counter, 3>, usual: &[&str], counts: fn(&Traffic) -> &Counts| {
-            family.write_head(text);
-            for (name, history) in &peers {
-                for direction in [Direction::Sent, Direction::Received] {
-                    let traffic = history.of(direction);
-                    let counts = counts(&traffic);
-                    let unseen = usual.iter().filter(|&&kind| !counts.contains_key(kind));
-                    let seen = counts.iter().map(|(kind, &count)| (&**kind, count));
-                    for (kind, count) in seen.chain(unseen.map(|&kind| (kind, 0))) {
-                        family.write_series(text, [name, direction.name(), kind], count);
-                    }
-                }
-            }
-        };
-    write(&MESSAGES, &USUAL_TYPES.map(MessageType::name), |traffic| {
-        &traffic.messages
-    });
-    write(
+    write_family(&MESSAGES, &types, |traffic| &traffic.messages, &peers, text);
+    write_family(
         &NOTIFICATIONS,
-        &USUAL_STATUSES.map(StatusCode::name),
+        &statuses,
         |traffic| &traffic.notifications,
+        &peers,
+        text,
     );
+}
+
+/// The usual series start at zero, since Prometheus misses the first increase of a new one.
+fn write_family(
+    family: &Family<Counter, 3>,
+    usual: &[&str],
+    counts: fn(&Traffic) -> &Counts,
+    peers: &[(String, History)],
+    text: &mut String,
+) {
+    family.write_head(text);
+    for (name, history) in peers {
+        for direction in [Direction::Sent, Direction::Received] {
+            let traffic = history.of(direction);
+            let counts = counts(&traffic);
+            let unseen = usual.iter().filter(|&&kind| !counts.contains_key(kind));
+            let seen = counts.iter().map(|(kind, &count)| (&**kind, count));
+            for (kind, count) in seen.chain(unseen.map(|&kind| (kind, 0))) {
+                family.write_series(text, [name, direction.name(), kind], count);
+            }
+        }
+    }
 }
 
 /// One direction of one session. Messages are counted here, and published a batch at a time.
@@ -182,27 +200,23 @@ impl Tally {
 
     pub fn publish(&mut self, meters: &PeerMeters) {
         let history = || meters.history.of(self.direction);
-        for count in self.messages.iter_mut().filter(|c| c.unpublished > 0) {
-            let new = std::mem::take(&mut count.unpublished);
-            *history()
-                .messages
-                .entry(count.kind.name().into())
-                .or_default() += new;
-            if count.kind != MessageType::KeepAlive {
+        for (kind, new) in self.messages.iter_mut().filter_map(Count::take) {
+            *history().messages.entry(kind.name().into()).or_default() += new;
+            if kind != MessageType::KeepAlive {
                 self.total.fetch_add(new, Ordering::Release);
             }
         }
-        for count in self.notifications.iter_mut().filter(|c| c.unpublished > 0) {
-            let new = std::mem::take(&mut count.unpublished);
-            *history()
-                .notifications
-                .entry(count.kind.into())
-                .or_default() += new;
+        for (status, new) in self.notifications.iter_mut().filter_map(Count::take) {
+            *history().notifications.entry(status.into()).or_default() += new;
         }
     }
 }
 
 impl<K: Copy + PartialEq> Count<K> {
+    fn take(&mut self) -> Option<(K, u64)> {
+        (self.unpublished > 0).then(|| (self.kind, std::mem::take(&mut self.unpublished)))
+    }
+
     /// A session sees a handful of kinds, so a search beats a hash.
     fn add(counts: &mut Vec<Self>, kind: K, copies: u64) {
         match counts.iter_mut().find(|count| count.kind == kind) {

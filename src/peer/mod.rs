@@ -3,6 +3,8 @@
 //! One [`Discovery`] actor owns the Hello adjacencies, and decides which sessions may exist. It
 //! starts a `Session` actor for each TCP connection, which initializes it and then carries label
 //! messages to and from the shards. The [`Directory`] shows every peer to other threads.
+//!
+//! Start with `discovery`, and then with `session/machine.rs`, which is RFC 5036's state table.
 
 mod directory;
 mod discovery;
@@ -13,15 +15,17 @@ mod session;
 mod tests;
 mod view;
 
-use crate::wire::LdpId;
-
-pub use directory::Directory;
-pub use discovery::{Clear, Discovery, Foresee, ListAdjacencies, ListInterfaces, Reset, Shutdown};
-pub use failure::{Cause, Failure, GTSM_DROPS};
-pub use session::State;
-pub use view::{
+pub use self::directory::Directory;
+pub use self::discovery::{
+    Clear, Discovery, Foresee, ListAdjacencies, ListInterfaces, Reset, Shutdown,
+};
+use self::failure::Ending;
+pub use self::failure::{Cause, Failure};
+pub use self::session::State;
+pub use self::view::{
     AdjacencyView, InterfaceState, InterfaceView, NeighborView, Protection, Restart, Traffic,
 };
+use crate::wire::LdpId;
 
 /// Two label spaces, between which there is at most one session (RFC 5036 2.5.2).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -122,7 +122,8 @@ impl Routing {
                 self.take_events(events);
                 return true;
             }
-            // The thread has said why. This is its supervisor's business, as a panic there would be.
+            // The thread has said why. This is its supervisor's business, as a panic there would
+            // be.
             Some(Poll::Ready(None)) => std::panic::resume_unwind(Box::new(())),
             Some(Poll::Pending) | None => {}
         }
@@ -241,8 +242,8 @@ impl Routing {
 impl Actor for Routing {
     type Context = Context<Self>;
 
-    fn started(&mut self, context: &mut Self::Context) {
-        context.spawn(Pump);
+    fn started(&mut self, ctx: &mut Self::Context) {
+        ctx.spawn(Pump);
     }
 }
 
@@ -266,10 +267,10 @@ impl ActorFuture<Routing> for Pump {
     fn poll(
         self: Pin<&mut Self>,
         routing: &mut Routing,
-        context: &mut Context<Routing>,
+        ctx: &mut Context<Routing>,
         task: &mut task::Context,
     ) -> Poll<()> {
-        if !context.connected() {
+        if !ctx.connected() {
             return Poll::Ready(());
         }
         let took_input = routing.take_input(task);
@@ -285,11 +286,8 @@ impl ActorFuture<Routing> for Pump {
 impl Handler<ChangeRoutes> for Routing {
     type Result = Result<(), Error>;
 
-    fn handle(
-        &mut self,
-        ChangeRoutes(routes): ChangeRoutes,
-        _: &mut Self::Context,
-    ) -> Self::Result {
+    fn handle(&mut self, change: ChangeRoutes, _: &mut Self::Context) -> Self::Result {
+        let ChangeRoutes(routes) = change;
         self.check_static()?;
         for (prefix, gateways) in &routes {
             if let Some(gateways) = gateways {

@@ -3,6 +3,8 @@
 //! The [`table`] keeps routes as their source stated them, and resolves each against the
 //! [`topology`] only when the shards have room for it. So a burst of changes costs no memory beyond
 //! the table, and the shards hear only of what ends up different.
+//!
+//! Start with `actor`: it takes events from the `kernel`, and gives changes to the `outbox`.
 
 mod actor;
 mod candidate;

@@ -12,6 +12,7 @@ use super::topology::needs_kernel;
 use super::*;
 use crate::config::Config;
 use crate::reload::{Prepare, Reconfigure};
+use crate::testing::simulate;
 
 const ROUTER: &str = "router-id = '127.0.9.1'
     routing.source = 'static'
@@ -126,12 +127,6 @@ impl Fixture {
     }
 }
 
-fn run(test: impl Future<Output = ()>) {
-    let mut builder = tokio::runtime::Builder::new_current_thread();
-    let runtime = builder.enable_time().start_paused(true).build().unwrap();
-    tokio::task::LocalSet::new().block_on(&runtime, test);
-}
-
 /// Paused time moves only when every task has stopped.
 async fn quiet() {
     tokio::time::sleep(Duration::from_millis(1)).await;
@@ -147,7 +142,7 @@ fn hosts(count: u32) -> impl Iterator<Item = Prefix> {
 
 #[test]
 fn static_routes_and_the_router_id_are_taken_as_given() {
-    run(async {
+    simulate(async {
         let routes = "route = [{ prefix = '127.0.9.2/32', via = ['127.2.0.2', '127.1.0.2'] },
             { prefix = '10.0.0.0/8' }]";
         let f = Fixture::start(routes, 1);
@@ -168,7 +163,7 @@ fn static_routes_and_the_router_id_are_taken_as_given() {
 
 #[test]
 fn a_cut_link_takes_its_next_hops_with_it_until_it_is_mended() {
-    run(async {
+    simulate(async {
         let routes = "route = [{ prefix = '10.1.0.0/16', via = '127.1.0.2' },
             { prefix = '10.2.0.0/16', via = ['127.1.0.2', '127.2.0.2'] }]";
         let f = Fixture::start(routes, 2);
@@ -192,7 +187,7 @@ fn a_cut_link_takes_its_next_hops_with_it_until_it_is_mended() {
 
 #[test]
 fn routes_change_all_or_not_at_all() {
-    run(async {
+    simulate(async {
         let f = Fixture::start("route = [{ prefix = '10.0.0.0/8' }]", 1);
         f.drain().await;
         let removal = (prefix("10.0.0.0/8"), None);
@@ -209,7 +204,7 @@ fn routes_change_all_or_not_at_all() {
 
 #[test]
 fn a_change_goes_to_its_shard_or_with_longest_match_to_all() {
-    run(async {
+    simulate(async {
         for longest_match in [false, true] {
             let f = Fixture::start(&format!("labels.longest-match = {longest_match}"), 3);
             f.drain().await;
@@ -227,7 +222,7 @@ fn a_change_goes_to_its_shard_or_with_longest_match_to_all() {
 
 #[test]
 fn a_slow_shard_holds_few_batches_and_never_hears_of_what_came_and_went() {
-    run(async {
+    simulate(async {
         let f = Fixture::start("", 1);
         f.drain().await;
         let routes = hosts(20_000).map(|host| (host, Some(vec![EAST])));
@@ -246,7 +241,7 @@ fn a_slow_shard_holds_few_batches_and_never_hears_of_what_came_and_went() {
 
 #[test]
 fn interfaces_are_first_announced_once_the_shards_have_every_route() {
-    run(async {
+    simulate(async {
         let route = |host| format!("[[route]]\nprefix = '{host}'\n");
         let f = Fixture::start(&String::from_iter(hosts(2000).map(route)), 1);
         let mut heard = 0;
@@ -263,7 +258,7 @@ fn interfaces_are_first_announced_once_the_shards_have_every_route() {
 
 #[test]
 fn the_actor_stops_with_its_last_address() {
-    run(async {
+    simulate(async {
         let Fixture {
             routing, shards, ..
         } = Fixture::start("", 1);
@@ -298,7 +293,7 @@ fn a_prefix_inside_a_special_range_is_no_fec() {
 
 #[test]
 fn a_reload_applies_the_difference_in_routes_and_leaves_those_of_commands() {
-    run(async {
+    simulate(async {
         let routes = "route = [{ prefix = '10.1.0.0/16' }, { prefix = '10.2.0.0/16' },
             { prefix = '10.3.0.0/16' }, { prefix = '10.4.0.0/16' }, { prefix = '10.5.0.0/16' }]";
         let f = Fixture::start(routes, 1);
@@ -317,7 +312,7 @@ fn a_reload_applies_the_difference_in_routes_and_leaves_those_of_commands() {
 
 #[test]
 fn a_reload_changes_links_and_the_transport_address_and_keeps_carriers() {
-    run(async {
+    simulate(async {
         let f = Fixture::start("", 1);
         let route = (prefix("10.0.0.0/8"), Some(vec![EAST]));
         f.change(vec![route]).await.unwrap();
@@ -337,7 +332,7 @@ fn a_reload_changes_links_and_the_transport_address_and_keeps_carriers() {
 
 #[test]
 fn the_kernel_is_consulted_from_the_first_device_until_the_last_goes() {
-    run(async {
+    simulate(async {
         let f = Fixture::start("", 1);
         f.drain().await;
         let has_devices = || {
@@ -364,7 +359,7 @@ fn the_kernel_is_consulted_from_the_first_device_until_the_last_goes() {
 
 #[test]
 fn ipv6_routes_cross_ipv4_virtual_links_while_the_family_is_on() {
-    run(async {
+    simulate(async {
         let dual = "transport-address-v6 = '2001:db8::1'\n";
         let f = Fixture::start(dual, 1);
         let own = ["127.0.9.1/32 local", "2001:db8::1/128 local"];

@@ -38,7 +38,9 @@ impl Topology {
             name,
             index: None,
             up: true,
-            addresses: Vec::from_iter(BTreeSet::from_iter(addresses.iter().map(|&a| a.into()))),
+            addresses: Vec::from_iter(BTreeSet::from_iter(
+                addresses.iter().map(|&address| address.into()),
+            )),
         };
         let virtual_links = config.interfaces.iter().filter_map(|link| {
             let udp = link.udp?;
@@ -117,7 +119,7 @@ impl Topology {
         let addresses = on_devices.chain(up.flat_map(|link| link.addresses.iter().copied()));
         let hosts = addresses.map(|address| Prefix::host(address.addr()));
         hosts
-            .filter(|&p| is_fec(p))
+            .filter(|&host| is_fec(host))
             .chain(self.given.iter().copied())
             .collect()
     }
@@ -130,7 +132,7 @@ impl Topology {
                 Target::Nowhere => Some(Route::Discard),
                 Target::Hops(hops) | Target::Siblings(hops) => self.route_by(hops),
                 Target::Gateways(gateways) => self.route_by(&Vec::from_iter(
-                    gateways.iter().filter_map(|g| self.hop_to(g)),
+                    gateways.iter().filter_map(|gateway| self.hop_to(gateway)),
                 )),
                 Target::Object(id) => (self.object_hops(*id))
                     .map_or(Some(Route::Discard), |hops| self.route_by(&hops)),
@@ -178,7 +180,8 @@ impl Topology {
     }
 
     fn route_by(&self, hops: &[Hop]) -> Option<Route> {
-        let is_live = |hop: &&Hop| !hop.dead && hop.link.is_none_or(|i| self.up_link(i).is_some());
+        let is_live =
+            |hop: &&Hop| !hop.dead && hop.link.is_none_or(|index| self.up_link(index).is_some());
         let live = || hops.iter().filter(is_live);
         let next_hops = live().filter_map(|hop| self.next_hop(hop.gateway?, hop.link));
         let next_hops = BTreeSet::from_iter(next_hops);

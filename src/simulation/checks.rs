@@ -208,7 +208,7 @@ impl Settled<'_> {
             ("lsrd_fecs", registries.len()),
             (
                 "lsrd_lsps_broken",
-                registries.iter().filter(|r| r.broken).count(),
+                registries.iter().filter(|registry| registry.broken).count(),
             ),
         ] {
             assert_eq!(
@@ -260,14 +260,14 @@ impl Settled<'_> {
                 let local = binding
                     .local
                     .iter()
-                    .filter(|l| l.peer.lsr == router_id(peer));
+                    .filter(|local| local.peer.lsr == router_id(peer));
                 local.map(|local| (binding.fec, local.label))
             });
             let held = self.routers[peer].bindings.iter().flat_map(|binding| {
                 let remote = binding
                     .remote
                     .iter()
-                    .filter(|r| r.peer.lsr == router_id(router));
+                    .filter(|remote| remote.peer.lsr == router_id(router));
                 remote.map(|remote| (binding.fec, remote.label))
             });
             let (given, held): (BTreeSet<_>, BTreeSet<_>) = (given.collect(), held.collect());

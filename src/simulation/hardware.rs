@@ -1,4 +1,5 @@
-//! A driver that can be told to refuse, to lag, or to lose its entries, and that outlives its router.
+//! A driver that can be told to refuse, to lag, or to lose its entries, and that outlives its
+//! router.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard};

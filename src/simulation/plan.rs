@@ -84,7 +84,7 @@ pub fn owner_of(address: IpAddr) -> (usize, usize) {
 }
 
 impl Link {
-    pub fn other_end(&self, router: usize) -> Option<usize> {
+    fn other_end(&self, router: usize) -> Option<usize> {
         let [a, b] = self.ends;
         self.ends.contains(&router).then(|| a + b - router)
     }

@@ -9,7 +9,7 @@ use fastrand::Rng;
 use super::faults::Faults;
 use super::network::Network;
 use super::plan::{Plan, fec, ipv6_fec, name};
-use super::simulate;
+use crate::testing::simulate;
 use crate::wire::{Families, Prefix};
 
 /// For each kind of weather.
@@ -193,10 +193,8 @@ async fn reload(network: &mut Network, fecs: &[Prefix], random: &mut Rng) {
 }
 
 /// With both families, half of the FECs are IPv6, and most routers are dual-stack.
-async fn run(seed: u64, weather: Weather, families: Families) {
+fn plan_for(weather: Weather, families: Families, random: &mut Rng) -> (Plan, [Prefix; FECS]) {
     let with_faults = weather == Weather::Faults;
-    fastrand::seed(seed);
-    let random = &mut Rng::with_seed(seed);
     let mut plan = random_plan(random);
     for router in plan.routers.iter_mut().filter(|_| with_faults) {
         router.settings += "\n[discovery]\naccept-targeted = ['any']";
@@ -217,6 +215,14 @@ async fn run(seed: u64, weather: Weather, families: Families) {
             router.settings.insert_str(0, &range);
         }
     }
+    (plan, fecs)
+}
+
+async fn run(seed: u64, weather: Weather, families: Families) {
+    let (with_faults, with_restarts) = (weather == Weather::Faults, weather == Weather::Restarts);
+    fastrand::seed(seed);
+    let random = &mut Rng::with_seed(seed);
+    let (plan, fecs) = plan_for(weather, families, random);
     let mut network = Network::start(plan);
     let mut faults = with_faults.then(|| Faults::new(&network));
     let mut routers: Vec<usize> = (0..network.nodes.len()).collect();

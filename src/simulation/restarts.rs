@@ -105,9 +105,9 @@ impl Network {
         }
     }
 
-    /// No entry sends a label that its next hop has come to use for another FEC. Two cases are beyond
-    /// any router: an entry left for longer than its own times, and a label that the next hop's
-    /// last run took to its grave.
+    /// No entry sends a label that its next hop has come to use for another FEC. Two cases are
+    /// beyond any router: an entry left for longer than its own times, and a label that the next
+    /// hop's last run took to its grave.
     pub fn check_stale_labels(&self) {
         if !self.plan.routers.iter().any(|router| router.preserves) {
             return;
@@ -161,7 +161,8 @@ impl Network {
         Some(entries)
     }
 
-    /// From now on, any change to an entry of an unsolicited LSP is noted. Returns how many there are.
+    /// From now on, any change to an entry of an unsolicited LSP is noted. Returns how many there
+    /// are.
     pub fn guard_lsps(&self) -> usize {
         let mut entries = BTreeSet::new();
         for router in 0..self.nodes.len() {
@@ -190,8 +191,8 @@ impl Network {
         }
     }
 
-    /// In a settled network, up to three restarts, which may overlap or hit one router twice, change
-    /// no entry of any unsolicited LSP at any moment.
+    /// In a settled network, up to three restarts, which may overlap or hit one router twice,
+    /// change no entry of any unsolicited LSP at any moment.
     pub async fn check_restarts_go_unnoticed(&mut self, random: &mut Rng) {
         let preserves = |&router: &usize| self.plan.routers[router].preserves;
         let able = Vec::from_iter((0..self.nodes.len()).filter(preserves));

@@ -5,10 +5,9 @@ use std::{fmt, slice};
 
 use bytes::{BufMut, BytesMut};
 
-use super::Family;
-use super::Prefix;
 use super::error::Fault;
 use super::tlv::{self, take, take_u16};
+use super::{Family, Prefix};
 
 const WILDCARD: u8 = 1;
 const PREFIX: u8 = 2;

@@ -4,9 +4,8 @@ use bytes::{BufMut, BytesMut};
 
 use super::{
     Body, DEFAULT_MAX_PDU_LENGTH, LdpId, Mapping, Message, MessageType, Notification, Request,
-    VERSION,
+    VERSION, message, pdu, tlv,
 };
-use super::{message, pdu, tlv};
 
 /// The least that a session can negotiate (RFC 5036 3.5.3).
 const LEAST_MAX_PDU_LENGTH: u16 = 256;

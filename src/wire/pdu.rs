@@ -1,4 +1,5 @@
-//! Received PDUs (RFC 5036 3.1): finding them in a stream or a datagram, and their messages in them.
+//! Received PDUs (RFC 5036 3.1): finding them in a stream or a datagram, and their messages in
+//! them.
 
 use std::io;
 

@@ -9,8 +9,7 @@ use ipnet::IpNet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Family;
-use super::ParseError;
+use super::{Family, ParseError};
 
 /// Its host bits are zero. Ordered by family (IPv4 first), then address, then length.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]

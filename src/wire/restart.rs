@@ -12,7 +12,8 @@ const L_FLAG: u32 = 1 << 16;
 /// To send them at all is to offer help.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct RestartTimers {
-    /// How long to wait for the sender after a session is lost. Zero if its forwarding will not last.
+    /// How long to wait for the sender after a session is lost. Zero if its forwarding will not
+    /// last.
     pub reconnect: Duration,
     /// How much longer it keeps what it preserved. Zero if it preserved nothing.
     pub recovery: Duration,

@@ -152,7 +152,8 @@ impl Context {
         (self.route().zip(peer)).is_some_and(|(route, peer)| route.leads_to(peer.id.lsr))
     }
 
-    /// Whether the FEC still has a route, and this hop a session, an adjacency and an accepted label.
+    /// Whether the FEC still has a route, and this hop a session, an adjacency and an accepted
+    /// label.
     pub fn reaches(&self, hop: &PeerHop) -> bool {
         let owner = self.peers.carrier(&hop.next_hop, self.prefix.family());
         self.route().is_some()

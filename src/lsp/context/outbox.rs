@@ -159,7 +159,8 @@ impl Context {
             fec: self.element_upstream(session, false),
             label: Some(label),
         });
-        // Several requests of one peer can have the same reserved label. One Withdraw ends them all.
+        // Several requests of one peer can have the same reserved label. One Withdraw ends them
+        // all.
         let queued = self.outbox.messages.get(&session);
         let last = queued.and_then(|messages| messages.last());
         if last.is_none_or(|last| last.body != withdraw) {

@@ -1,7 +1,7 @@
 //! Our own graceful restart (RFC 3478 3.1): the labels and entries that the last run left.
 //!
-//! Until the holding time ends, the last run counts as one more peer that uses a FEC's label. So the
-//! label is given again, and stays connected, in whatever order the real peers return.
+//! Until the holding time ends, the last run counts as one more peer that uses a FEC's label. So
+//! the label is given again, and stays connected, in whatever order the real peers return.
 
 use std::time::Duration;
 
@@ -15,8 +15,8 @@ use crate::routing::Route;
 use crate::switch::{Forwarding, Out, Preserved};
 use crate::wire::{Label, Prefix, RestartTimers};
 
-/// How long a freed label may still be sent to us: by a helper that waits for us, or by this peer as
-/// it restarts (RFC 3478 3.3).
+/// How long a freed label may still be sent to us: by a helper that waits for us, or by this peer
+/// as it restarts (RFC 3478 3.3).
 pub fn quarantine(own: &GracefulRestart, peer: Option<RestartTimers>) -> Duration {
     let ours = own.enabled.then(|| own.reconnect_time + own.recovery_time);
     let theirs = peer.filter(|it| !it.reconnect.is_zero()).map(|peer| {

@@ -77,7 +77,8 @@ impl Context {
         }
     }
 
-    /// When to ask this next hop for the label of the FEC at hand, if a wildcard has not brought it.
+    /// When to ask this next hop for the label of the FEC at hand, if a wildcard has not brought
+    /// it.
     pub fn time_to_ask(&mut self, session: SessionId) -> Tick {
         let now = self.now();
         match self.review.ends {

@@ -1,6 +1,7 @@
 //! The upstream LSP control block of a merging LSR (RFC 3215 2.3.3.4).
 //!
-//! An LSP that starts here is one without a peer: SetUp acts as its Request, Destroy as its Release.
+//! An LSP that starts here is one without a peer: SetUp acts as its Request, Destroy as its
+//! Release.
 
 use actix::{Actor, ActorContext};
 
@@ -114,7 +115,8 @@ impl Upstream {
         self.segment.connect(&mapping.path, repaired, ctx)
     }
 
-    /// Takes over the trigger's place in the new downstream block, and only then leaves the old one.
+    /// Takes over the trigger's place in the new downstream block, and only then leaves the old
+    /// one.
     fn splice(&mut self, splice: ReCrossConnect, ctx: &mut Context) -> State {
         let ReCrossConnect { trigger, join } = splice;
         let surplus = if self.segment.take_trigger(trigger) {

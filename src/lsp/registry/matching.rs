@@ -101,8 +101,8 @@ impl Handler<Mapping> for FecRegistry {
     }
 }
 
-/// A circuit must lie in the range that both ends offered (RFC 5036 3.5.3). Of the reserved generic labels, only
-/// the nulls may be bound to a FEC (RFC 3032 2.1).
+/// A circuit must lie in the range that both ends offered (RFC 5036 3.5.3). Of the reserved generic
+/// labels, only the nulls may be bound to a FEC (RFC 3032 2.1).
 fn fits_link(session: SessionId, label: Label, ctx: &Context) -> bool {
     let peer = ctx.peers.get(session);
     if let Some(circuits) = peer.and_then(|peer| peer.common_circuits.as_ref()) {

@@ -63,7 +63,8 @@ pub struct Batch {
 pub struct Wildcard {
     pub session: SessionId,
     pub message: wire::Message,
-    /// Dropped when the sweep has ended and the switch has confirmed it. Nothing waits for a Request.
+    /// Dropped when the sweep has ended and the switch has confirmed it. Nothing waits for a
+    /// Request.
     pub _token: Option<Arc<oneshot::Sender<()>>>,
 }
 

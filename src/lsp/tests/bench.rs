@@ -43,7 +43,8 @@ pub struct Bench {
 }
 
 /// Each peer is on an interface of its name, and `down` also on `down'`. Any other runs no LDP,
-/// nor do those that a line `without-ldp = up down` names. `ipv4-only = down` does likewise for IPv6.
+/// nor do those that a line `without-ldp = up down` names. `ipv4-only = down` does likewise for
+/// IPv6.
 /// `graceful-restart.enabled` is granted, though the driver is not one that could.
 pub fn config(settings: &str) -> Arc<Config> {
     const ENABLED: &str = "graceful-restart.enabled = true";

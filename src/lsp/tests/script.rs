@@ -16,9 +16,10 @@
 //! | `one; another` | Both, before the shard has had time for anything else |
 //! | `blocks`, `switch`, `fecs`, `broken` | Lists control blocks, entries, FECs, broken FECs |
 //!
-//! The switch's effects come first: `16 -> down 30`, `ip -> down 30`, `16 cut`, `16 freed`. Then the
-//! messages to each peer, and `protocol error` if one was counted. After `|` may follow the events
-//! that blocks handled, in order. When a script ends, all is torn down and nothing may be left.
+//! The switch's effects come first: `16 -> down 30`, `ip -> down 30`, `16 cut`, `16 freed`. Then
+//! the messages to each peer, and `protocol error` if one was counted. After `|` may follow the
+//! events that blocks handled, in order. When a script ends, all is torn down and nothing may be
+//! left.
 
 use std::collections::BTreeMap;
 

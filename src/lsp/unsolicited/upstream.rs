@@ -25,7 +25,8 @@ machine! {
 pub struct Upstream {
     state: State,
     session: SessionId,
-    /// A null, or else the FEC's shared label. Unsolicited sessions have no label space of their own.
+    /// A null, or else the FEC's shared label. Unsolicited sessions have no label space of their
+    /// own.
     given: Option<Label>,
     sent: Attributes,
     /// More than one Mapping went out, and a Release may have crossed the last.

@@ -6,7 +6,6 @@
 use std::time::Duration;
 
 use actix::{Actor, ActorContext, Addr, AsyncContext, Context, Handler};
-use tokio::time::Instant;
 use tracing::debug;
 
 use super::gate::Ticket;
@@ -15,10 +14,8 @@ use super::neighbor::{Attempt, Neighbor};
 use super::{Discovery, Timer};
 use crate::config::Limit;
 use crate::net::Stream;
-use crate::peer::session::{
-    Command, ConnectionId, Ending, News, Proposal, Report, Reporter, Session,
-};
-use crate::peer::{Cause, GTSM_DROPS, SessionKey, State};
+use crate::peer::session::{Command, ConnectionId, News, Report, Reporter, Session};
+use crate::peer::{Cause, Ending, SessionKey, State};
 use crate::telemetry::metrics::ACTOR_RESTARTS;
 use crate::wire::{LdpId, StatusCode};
 
@@ -87,7 +84,7 @@ impl Discovery {
         }
         if let Standing::Waiting(key) = standing {
             self.waiting.insert((key, id));
-            (self.timers).set(Timer::Claim(id), Instant::now() + HELLO_WAIT);
+            self.timers.set_after(Timer::Claim(id), HELLO_WAIT);
         }
     }
 
@@ -95,15 +92,9 @@ impl Discovery {
         let Some(neighbor) = self.neighbors.get(&key) else {
             return;
         };
-        let proposal = Proposal {
-            restart: self.restart_timers(key),
-            ..self.proposal(key, &neighbor.channels, &self.config)
-        };
-        let advertisement = proposal.advertisement;
-        let (admit, families) = (
-            Command::Admit(proposal, neighbor.meters.clone()),
-            neighbor.families,
-        );
+        let proposal = self.proposal(key, &neighbor.channels, &self.config);
+        let (advertisement, families) = (proposal.advertisement, neighbor.families);
+        let admit = Command::Admit(proposal, self.restart_timers(key), neighbor.meters.clone());
         if neighbor.session().is_some() {
             let failure = Cause::ConnectionLost.because("it connected anew");
             self.end_attempt(key, failure.telling(StatusCode::SHUTDOWN));
@@ -134,7 +125,7 @@ impl Discovery {
 
     fn refuse(&mut self, id: ConnectionId, key: SessionKey, ending: Ending) {
         debug!(peer = %key.peer, reason = %ending.failure, "connection refused");
-        if ending.failure.text == GTSM_DROPS {
+        if ending.failure.by_gtsm {
             // Or this would be overwritten with a guess.
             self.timers.cancel(Timer::Patience(key));
         }
@@ -160,15 +151,15 @@ impl Discovery {
             let text = format!("its connection from {source} is not signed as configured");
             return self.refuse(id, key, Cause::RejectedByUs.because(text).silently());
         }
-        let has_space = space == 0 || self.config.interfaces.iter().any(|i| i.space == space);
+        let mut interfaces = self.config.interfaces.iter();
+        let has_space = space == 0 || interfaces.any(|interface| interface.space == space);
         if receiver != self.local(space) || !has_space {
             let failure = Cause::NoHello.because(format!("it asks for {receiver}, not for us"));
             return self.refuse(id, key, failure.telling(StatusCode::REJECTED_NO_HELLO));
         }
         // Either the session is a leftover, which this shows, or the newcomer has to give up.
         let neighbor = self.neighbors.get(&key);
-        let rival =
-            neighbor.filter(|neighbor| neighbor.transport.is_some_and(|it| it.remote == *source));
+        let rival = neighbor.filter(|neighbor| neighbor.remote() == Some(*source));
         if let Some(rival) = rival.and_then(|neighbor| neighbor.session()) {
             self.command(rival, Command::Probe);
         }
@@ -180,7 +171,9 @@ impl Discovery {
     fn obstacle(&self, id: ConnectionId, key: SessionKey) -> Option<Ending> {
         let Ticket { source, direct, .. } = *self.ticket(id)?;
         let neighbor = self.neighbors.get(&key);
-        let choice = neighbor.map(|n| (n, self.choose_transport(key, &n.channels, &self.config)));
+        let choose =
+            |neighbor: &Neighbor| self.choose_transport(key, &neighbor.channels, &self.config);
+        let choice = neighbor.map(|neighbor| (neighbor, choose(neighbor)));
         let text = match choice {
             None => format!("it connected from {source}, but has no Hello adjacency"),
             Some((_, Err(ending))) if ending.failure.cause == Cause::NoHello => ending.failure.text,
@@ -200,7 +193,7 @@ impl Discovery {
             }
             // The listener is shared, so a handshake can be judged only after the event.
             Some((neighbor, _)) if neighbor.gtsm != Gtsm::Off && !direct => {
-                return Some(Cause::NoConnection.because(GTSM_DROPS).silently());
+                return Some(Cause::NoConnection.because_of_gtsm().silently());
             }
             Some(_) => return None,
         };
@@ -218,7 +211,9 @@ impl Discovery {
     }
 
     pub(super) fn end_wait(&mut self, id: ConnectionId) {
-        if let Some(Standing::Waiting(key)) = self.connections.get(&id).map(|c| c.standing) {
+        if let Some(connection) = self.connections.get(&id)
+            && let Standing::Waiting(key) = connection.standing
+        {
             match self.obstacle(id, key) {
                 Some(ending) => self.refuse(id, key, ending),
                 None => self.admit(id, key),
@@ -227,17 +222,14 @@ impl Discovery {
     }
 
     fn is_established(&self, standing: Standing) -> bool {
-        let Standing::Admitted(key) = standing else {
-            return false;
-        };
-        self.neighbors
-            .get(&key)
-            .is_some_and(Neighbor::is_operational)
+        matches!(standing, Standing::Admitted(key) if self.is_operational(key))
     }
 
     fn remove_connection(&mut self, id: ConnectionId, ctx: &mut Context<Self>) {
         self.set_standing(id, Standing::Dismissed);
-        if let Some(ticket) = self.connections.remove(&id).and_then(|c| c.ticket) {
+        if let Some(connection) = self.connections.remove(&id)
+            && let Some(ticket) = connection.ticket
+        {
             self.gate.give_back(ticket);
         }
         if self.is_stopping() && self.connections.is_empty() {

@@ -1,4 +1,5 @@
-//! A channel is a family on an interface, or a target: somewhere that we send Hellos, and have adjacencies.
+//! A channel is a family on an interface, or a target: somewhere that we send Hellos, and have
+//! adjacencies.
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
@@ -197,7 +198,10 @@ impl Channel {
 
     /// At most a third of any adjacency's hold time (RFC 5036 3.5.2.1).
     pub fn interval(&self) -> Duration {
-        let holds = self.adjacencies.values().filter_map(|a| a.hold_time);
+        let holds = self
+            .adjacencies
+            .values()
+            .filter_map(|adjacency| adjacency.hold_time);
         holds.fold(self.interval, |interval, hold| interval.min(hold / 3))
     }
 

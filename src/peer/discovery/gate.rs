@@ -148,7 +148,11 @@ impl Gate {
         if expected.neighbors > 0 {
             return Ok(());
         }
-        match self.expected.remove(&address).and_then(|e| e.password) {
+        match self
+            .expected
+            .remove(&address)
+            .and_then(|last| last.password)
+        {
             Some(_) => self.set_key(address, None),
             None => Ok(()),
         }

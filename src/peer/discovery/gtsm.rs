@@ -1,8 +1,8 @@
 //! When GTSM guards a session (RFC 6720, RFC 7552 9).
 //!
 //! It does while the neighbor has a link adjacency and both ends want it. A session that outlives
-//! its links has become multi-hop. It stays unguarded until a targeted Hello shows that the route is
-//! direct again, which may be long after the link is back.
+//! its links has become multi-hop. It stays unguarded until a targeted Hello shows that the route
+//! is direct again, which may be long after the link is back.
 
 use std::net::IpAddr;
 
@@ -12,7 +12,7 @@ use super::channel::{Channel, ChannelId, Role};
 use super::neighbor::Attempt;
 use super::{Discovery, Timer};
 use crate::peer::session::Command;
-use crate::peer::{Cause, Failure, GTSM_DROPS, SessionKey};
+use crate::peer::{Cause, Failure, SessionKey};
 use crate::wire::Family;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -65,12 +65,8 @@ impl Discovery {
         let Some(neighbor) = self.neighbors.get(&key) else {
             return false;
         };
-        let links = || {
-            neighbor
-                .channels
-                .iter()
-                .filter(|id| self.channels.get(id).is_some_and(Channel::is_direct))
-        };
+        let is_direct = |id: &&ChannelId| self.channels.get(id).is_some_and(Channel::is_direct);
+        let links = || neighbor.channels.iter().filter(is_direct);
         let agrees = |&id: &ChannelId| {
             id.family() == Family::Ipv6 || self.adjacency(id, key).is_some_and(|it| it.offers_gtsm)
         };
@@ -85,7 +81,8 @@ impl Discovery {
         };
         let next = match self.is_gtsm_negotiated(key) {
             false => Gtsm::Off,
-            // A connection that began without it may cross routers, and its peer may send with any TTL.
+            // A connection that began without it may cross routers, and its peer may send with any
+            // TTL.
             true if neighbor.session().is_some() && neighbor.gtsm != Gtsm::Enforced => {
                 Gtsm::Suspended
             }
@@ -96,21 +93,23 @@ impl Discovery {
 
     /// A targeted Hello has come with a TTL that only a direct neighbor can give it.
     pub(super) fn note_direct(&mut self, key: SessionKey, source: IpAddr) {
-        let neighbor = self
-            .neighbors
-            .get(&key)
-            .filter(|n| n.transport.is_some_and(|it| it.remote == source));
-        if neighbor.is_some_and(|n| n.gtsm == Gtsm::Suspended && n.began_with_gtsm) {
+        if let Some(neighbor) = self.neighbors.get(&key)
+            && neighbor.remote() == Some(source)
+            && neighbor.gtsm == Gtsm::Suspended
+            && neighbor.began_with_gtsm
+        {
             self.set_gtsm(key, Gtsm::Enforced);
             self.reconsider(key, None);
         }
     }
 
     fn set_gtsm(&mut self, key: SessionKey, next: Gtsm) {
-        let Some(neighbor) = self.neighbors.get_mut(&key).filter(|n| n.gtsm != next) else {
+        let Some(neighbor) = self.neighbors.get_mut(&key) else {
             return;
         };
-        neighbor.gtsm = next;
+        if std::mem::replace(&mut neighbor.gtsm, next) == next {
+            return;
+        }
         if let Some(id) = neighbor.session() {
             self.command(id, Command::Gtsm(next == Gtsm::Enforced));
         } else if let Attempt::Connecting(_, task) =
@@ -132,7 +131,7 @@ impl Discovery {
             && neighbor.gtsm == Gtsm::Enforced
             && self.network.gtsm_drops() > neighbor.gtsm_drops
         {
-            failure.text = GTSM_DROPS.into();
+            *failure = failure.cause.because_of_gtsm();
         }
     }
 }

@@ -1,34 +1,14 @@
-//! Receiving Hellos, and the adjacencies that they make (RFC 5036 3.5.2.1, 2.5.5).
+//! Receiving Hellos, and deciding which are acceptable (RFC 5036 3.5.2.1, RFC 7552 5 and 6).
 
 use std::net::IpAddr;
-use std::time::Duration;
 
-use tokio::time::Instant;
-use tracing::info;
-
-use super::channel::{Adjacency, Channel, ChannelId, ELSEWHERE, Heading, Role, TARGETED};
+use super::Discovery;
+use super::adjacency::Heard;
+use super::channel::{ChannelId, ELSEWHERE, Heading, Role, TARGETED};
 use super::rejection::Rejection;
-use super::{Discovery, Timer};
-use crate::config::Limit;
-use crate::events::Kind;
-
-use crate::net::{Arrival, GTSM_TTL, Path, all_routers, is_link_local_v6};
-use crate::peer::session::Ending;
-use crate::peer::{Cause, Failure, SessionKey};
-use crate::wire::{Body, Families, Family, Hello, LdpId, Pdu, Preference, Prefix};
-
-/// Every shard gets the whole list of links, so changes that touch no session are gathered.
-const LINKS_PAUSE: Duration = Duration::from_millis(250);
-
-/// A well-formed Hello, and how it came.
-struct Heard {
-    peer: LdpId,
-    hello: Hello,
-    arrival: Arrival,
-    transport_address: IpAddr,
-    /// `None` for a link Hello from where LDP does not run.
-    channel: Option<ChannelId>,
-}
+use crate::net::{Arrival, GTSM_TTL, all_routers, is_link_local_v6};
+use crate::peer::{Cause, SessionKey};
+use crate::wire::{Body, Families, Family, LdpId, Pdu, Preference, Prefix};
 
 impl Discovery {
     pub(super) fn hear(&mut self, datagram: &[u8], arrival: Arrival) {
@@ -44,10 +24,12 @@ impl Discovery {
             (Some(_), None) => (TARGETED.into(), 0),
             (None, None) => (ELSEWHERE.into(), 0),
         };
-        (self.rejections).count(name, arrival.source, &why, &self.metrics);
+        self.rejections
+            .count(name, arrival.source, &why, &self.metrics);
         if let Some((peer, cause)) = peer.zip(why.cause()) {
             let failure = why.as_failure(cause);
-            (self.registrar).turn_away(SessionKey { peer, space }, failure);
+            self.registrar
+                .turn_away(SessionKey { peer, space }, failure);
         }
     }
 
@@ -94,6 +76,7 @@ impl Discovery {
         self.check_preference(heard, key)?;
         let channel = self.channels.get(&id);
         if !channel.is_some_and(|channel| channel.adjacencies.contains_key(&heard.peer)) {
+            self.check_circuit(id, heard.peer)?;
             self.begin_adjacency(heard, id, key)?;
         }
         self.refresh_adjacency(heard, id, key);
@@ -110,10 +93,8 @@ impl Discovery {
             if !heard.hello.request_targeted {
                 return Err(Rejection::NotRequested(source));
             }
-            let is_accepted = config
-                .discovery
-                .accept_targeted
-                .permits(Prefix::host(source));
+            let accepted = &config.discovery.accept_targeted;
+            let is_accepted = accepted.permits(Prefix::host(source));
             if !is_accepted && !self.would_protect(heard.peer, source) {
                 return Err(Rejection::NotPermitted(source));
             }
@@ -132,17 +113,7 @@ impl Discovery {
             return Ok(());
         }
         // The Hello keeps no adjacency alive, but those that there are now allow no session.
-        for id in self
-            .neighbors
-            .get(&key)
-            .into_iter()
-            .flat_map(|n| &n.channels)
-        {
-            let channel = self.channels.get_mut(id);
-            if let Some(adjacency) = channel.and_then(|it| it.adjacencies.get_mut(&key.peer)) {
-                adjacency.dual_stack = Some(theirs);
-            }
-        }
+        self.amend_adjacencies(key, |adjacency| adjacency.dual_stack = Some(theirs));
         self.reconsider(key, None);
         Err(Rejection::Preference { theirs, ours })
     }
@@ -174,20 +145,12 @@ impl Discovery {
         if self.gate.clashes(address, self.password(heard.peer)) {
             return Err(Rejection::TakenTransportAddress(address));
         }
-        let moved = self.neighbors.get(&key);
-        if moved.is_some_and(|n| {
-            n.address_in(id.family())
-                .is_some_and(|other| other != address)
-                && !n.is_operational()
-        }) {
+        let known = self.address_of(key, id.family());
+        if known.is_some_and(|other| other != address) && !self.is_operational(key) {
             let text = format!("its transport address moved to {address}");
             self.end_adjacency(id, heard.peer, Cause::TransportAddressClash.because(text));
         }
-        match self
-            .neighbors
-            .get(&key)
-            .and_then(|n| n.address_in(id.family()))
-        {
+        match self.address_of(key, id.family()) {
             Some(other) if other != address => {
                 Err(Rejection::SecondTransportAddress(address, other))
             }
@@ -201,16 +164,16 @@ impl Discovery {
         if !self.gate.is_unkeyed(address) {
             return;
         }
+        let family = Family::of(address);
         let holders = || {
-            self.neighbors
-                .iter()
-                .filter(|(_, n)| n.address_in(Family::of(address)) == Some(address))
+            let neighbors = self.neighbors.iter();
+            neighbors.filter(|(_, neighbor)| neighbor.address_in(family) == Some(address))
         };
         if holders().any(|(_, neighbor)| neighbor.is_operational()) {
             return;
         }
-        let adjacencies =
-            holders().flat_map(|(key, n)| n.channels.iter().map(|&id| (id, key.peer)));
+        let adjacencies = holders()
+            .flat_map(|(key, neighbor)| neighbor.channels.iter().map(|&id| (id, key.peer)));
         let text = format!(
             "its transport address {address} is claimed by {claimant}, which has a password"
         );
@@ -220,213 +183,31 @@ impl Discovery {
         }
     }
 
-    fn begin_adjacency(
-        &mut self,
-        heard: &Heard,
-        id: ChannelId,
-        key: SessionKey,
-    ) -> Result<(), Rejection> {
-        // A label of such a space names a circuit, which has only one far end.
-        let own_space = self.channels.get(&id).filter(|channel| channel.space != 0);
-        let siblings = own_space
-            .into_iter()
-            .flat_map(|channel| self.link_ids(&channel.name));
+    /// A label of an interface's own space names a circuit, which has only one far end.
+    fn check_circuit(&self, id: ChannelId, peer: LdpId) -> Result<(), Rejection> {
+        let Some(channel) = self.channels.get(&id).filter(|channel| channel.space != 0) else {
+            return Ok(());
+        };
+        let siblings = self.link_ids(&channel.name);
         let mut users = siblings.filter_map(|id| self.channels.get(&id)?.adjacencies.keys().next());
-        if let Some(&other) = users.find(|&&other| other != heard.peer) {
-            return Err(Rejection::SecondNeighbor(other));
+        match users.find(|&&other| other != peer) {
+            Some(&other) => Err(Rejection::SecondNeighbor(other)),
+            None => Ok(()),
         }
-        let source = heard.arrival.source;
-        if let Some(limit) = self.quota.obstacle(self.channels.get(&id), source) {
-            return Err(Rejection::OverLimit(limit));
-        }
-        self.join_neighbor(
-            key,
-            heard.transport_address,
-            heard.hello.sequence_number,
-            id,
-        )?;
-        let respond = || Channel::new(TARGETED.into(), Role::Responder, &self.metrics);
-        let channel = self.channels.entry(id).or_insert_with(respond);
-        let adjacency = Adjacency {
-            source,
-            transport_address: heard.transport_address,
-            hold_time: None,
-            sequence_number: heard.hello.sequence_number,
-            asks_for_hellos: heard.hello.request_targeted,
-            offers_gtsm: heard.hello.gtsm,
-            dual_stack: heard.hello.dual_stack,
-            since: Instant::now(),
-            owes_answer: true,
-        };
-        channel.adjacencies.insert(key.peer, adjacency);
-        if let ChannelId::Target(address) = id {
-            channel.follow_target(address, &self.config);
-        }
-        channel.gauge.increment(1);
-        self.quota.add(channel.role);
-        self.links_changed |= channel.role == Role::Link;
-        info!(peer = %key.peer, interface = %channel.name, %source, "adjacency up");
-        (self.registrar).note(
-            Kind::AdjacencyUp,
-            key.peer,
-            format_args!("{}: from {source}", channel.name),
-        );
-        if channel.path.is_none() {
-            // From the address that it asked, by which it knows the answer.
-            let path = Path::Unicast {
-                source: heard.arrival.destination,
-                destination: source,
-            };
-            self.open_channel(id, path);
-        }
-        self.hasten_links(key);
-        self.reconsider(key, None);
-        Ok(())
-    }
-
-    fn refresh_adjacency(&mut self, heard: &Heard, id: ChannelId, key: SessionKey) {
-        let Some(channel) = self.channels.get_mut(&id) else {
-            return;
-        };
-        let hold_time = channel.negotiate_hold(heard.hello.hold_time);
-        let Some(adjacency) = channel.adjacencies.get_mut(&key.peer) else {
-            return;
-        };
-        let reconfigured = adjacency.sequence_number != heard.hello.sequence_number;
-        // With a new hold time, our next Hello may be due sooner than it was set for.
-        let answer = adjacency.owes_answer || reconfigured || adjacency.hold_time != hold_time;
-        let offer = (heard.hello.gtsm, heard.hello.dual_stack);
-        let offer_changed = (adjacency.offers_gtsm, adjacency.dual_stack) != offer;
-        (adjacency.offers_gtsm, adjacency.dual_stack) = offer;
-        self.links_changed |= adjacency.source != heard.arrival.source;
-        adjacency.source = heard.arrival.source;
-        adjacency.hold_time = hold_time;
-        adjacency.sequence_number = heard.hello.sequence_number;
-        adjacency.asks_for_hellos = heard.hello.request_targeted;
-        adjacency.owes_answer = false;
-        let timer = Timer::Hold(id, key.peer);
-        match hold_time {
-            Some(hold_time) => self.timers.set(timer, Instant::now() + hold_time),
-            None => self.timers.cancel(timer),
-        }
-        if answer && self.quota.take_answer() {
-            self.prompt(id);
-        } else if answer {
-            (self.timers).hasten(Timer::Hello(id), Instant::now() + channel.interval());
-            self.count_refusal(Limit::HelloAnswers);
-        }
-        if reconfigured {
-            self.note_reconfigured(key);
-        }
-        if offer_changed {
-            self.reconsider(key, None);
-        }
-        if !id.is_link() && heard.arrival.ttl == GTSM_TTL {
-            self.note_direct(key, heard.arrival.source);
-        }
-    }
-
-    pub(super) fn expire_adjacency(&mut self, id: ChannelId, peer: LdpId) {
-        let failure = Cause::HoldExpired.because("it sent no Hello for a whole hold time");
-        self.end_adjacency(id, peer, failure);
-    }
-
-    /// Ends a neighbor's session, and all its adjacencies.
-    pub(super) fn end_neighbor(&mut self, key: SessionKey, ending: Ending) {
-        let Some(channels) = self.neighbors.get(&key).map(|n| n.channels.clone()) else {
-            return;
-        };
-        self.end_attempt(key, ending.clone());
-        for id in channels {
-            self.end_adjacency(id, key.peer, ending.failure.clone());
-        }
-    }
-
-    pub(super) fn end_adjacency(&mut self, id: ChannelId, peer: LdpId, failure: Failure) {
-        let Some(channel) = self.channels.get_mut(&id) else {
-            return;
-        };
-        let Some(adjacency) = channel.adjacencies.remove(&peer) else {
-            return;
-        };
-        info!(%peer, interface = %channel.name, reason = %failure, "adjacency down");
-        (self.registrar).note(
-            Kind::AdjacencyDown,
-            peer,
-            format_args!("{}: {failure}", channel.name),
-        );
-        channel.gauge.decrement(1);
-        self.quota.remove(channel.role);
-        self.links_changed |= channel.role == Role::Link;
-        self.timers.cancel(Timer::Hold(id, peer));
-        let (space, link) = (channel.space, channel.link(peer, &adjacency));
-        if channel.role == Role::Responder && channel.adjacencies.is_empty() {
-            self.channels.remove(&id);
-            self.timers.cancel(Timer::Hello(id));
-        }
-        let key = SessionKey { peer, space };
-        self.hasten_links(key);
-        self.leave_neighbor(key, adjacency.sequence_number, id, failure);
-        // A restarting peer sends no Hellos, and goes on forwarding.
-        let is_away = !self.neighbors.get(&key).is_some_and(|n| n.is_operational());
-        if let Some(help) = self.helped.get_mut(&key) {
-            help.links.remove(&id);
-            help.links
-                .extend(link.filter(|_| is_away).map(|link| (id, link)));
-        }
-    }
-
-    /// The links of a session decide where its labels are used, so their changes do not wait.
-    fn hasten_links(&mut self, key: SessionKey) {
-        if self
-            .neighbors
-            .get(&key)
-            .is_some_and(|n| n.session().is_some())
-        {
-            self.timers.cancel(Timer::LinksPause);
-        }
-    }
-
-    /// Tells the shards of the link adjacencies, if those have changed.
-    pub(super) fn publish_links(&mut self) {
-        if !std::mem::take(&mut self.links_changed) {
-            return;
-        }
-        let heard = self.channels.values().flat_map(|channel| {
-            channel
-                .adjacencies
-                .iter()
-                .filter_map(|(&peer, adjacency)| channel.link(peer, adjacency))
-        });
-        let kept = self
-            .helped
-            .values()
-            .flat_map(|help| help.links.values().cloned());
-        self.shards.links(heard.chain(kept).collect());
-        (self.timers).set(Timer::LinksPause, Instant::now() + LINKS_PAUSE);
     }
 }
 
 /// IPv6 link Hellos come from a link-local address of a direct neighbor, and no other Hello has
 /// such an address (RFC 7552 5.1, 5.2).
 fn check_scope(arrival: Arrival) -> Result<(), Rejection> {
-    let Arrival {
-        source,
-        destination,
-        ttl,
-        ..
-    } = arrival;
+    let (source, destination, ttl) = (arrival.source, arrival.destination, arrival.ttl);
     match destination.is_multicast() {
         true if source.is_ipv4() => Ok(()),
         true if ttl != GTSM_TTL => Err(Rejection::HopLimit(ttl)),
         true if !is_link_local_v6(source) => Err(Rejection::NotLinkLocal(source)),
         true => Ok(()),
-        false => match [source, destination]
-            .into_iter()
-            .find(|&end| is_link_local_v6(end))
-        {
-            Some(end) => Err(Rejection::LinkLocal(end)),
-            None => Ok(()),
-        },
+        false if is_link_local_v6(source) => Err(Rejection::LinkLocal(source)),
+        false if is_link_local_v6(destination) => Err(Rejection::LinkLocal(destination)),
+        false => Ok(()),
     }
 }

@@ -1,23 +1,31 @@
 //! The Discovery actor: adjacencies, and the sessions that they call for.
 //!
-//! Hellos go out (`speaking`) and come in (`hearing`) on a `channel`. The adjacencies that share a
-//! pair of label spaces make a `neighbor`, which gets a session by connecting, or by `admission` of
-//! a connection that came through the `gate`. The adjacencies also decide its `transport`, whether
+//! Hellos go out (`speaking`) and come in (`hearing`) on a `channel`, where each sender has an
+//! `adjacency`. The adjacencies that share a pair of label spaces make a `neighbor`, which gets a
+//! session by `connecting`, or by `admission` of a connection that came through the `gate`. Its
+//! `outcome` decides when the next is tried. The adjacencies also decide its `transport`, whether
 //! `gtsm` guards it, and whether it needs `protection`.
+//!
+//! This file has the actor's state and timers, to which the others add their procedures. Start with
+//! `Discovery::take_turn`.
 
+mod adjacency;
 mod admission;
 mod backoff;
 mod channel;
+mod connecting;
 mod gate;
 mod gtsm;
 mod hearing;
 mod neighbor;
+mod outcome;
 mod protection;
 mod queries;
 mod quota;
 mod rejection;
 mod reload;
 mod restart;
+mod shutdown;
 mod sockets;
 mod speaking;
 mod transport;
@@ -28,10 +36,10 @@ use std::sync::Arc;
 use std::task::{self, Poll};
 use std::time::Duration;
 
-use actix::{Actor, ActorContext, AsyncContext, Context, Handler, ResponseFuture, Supervised};
+use actix::{Actor, AsyncContext, Context, Handler};
 use metrics::Gauge;
 use tokio::sync::oneshot;
-use tokio::time::{Instant, timeout};
+use tokio::time::Instant;
 use tracing::{debug, warn};
 
 use self::admission::Connection;
@@ -43,11 +51,12 @@ use self::quota::Quota;
 use self::rejection::Rejections;
 pub use self::reload::{Clear, Foresee, Reset};
 use self::restart::Help;
+pub use self::shutdown::Shutdown;
 use self::sockets::HelloSockets;
 use super::directory::Registrar;
 use super::meters::Meters;
-use super::session::{Addresses, Command, ConnectionId, LINGER};
-use super::{Cause, Directory, Failure, SessionKey};
+use super::session::{Addresses, Command, ConnectionId};
+use super::{Directory, SessionKey};
 use crate::config::{Config, Limit, Password};
 use crate::lsp::{Shards, Tenure};
 use crate::net::{self, Interface, Network};
@@ -55,7 +64,7 @@ use crate::routing::Interfaces;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::RESTARTING_PEERS;
 use crate::turn::{Alarm, Deadlines, TakesTurns, Turns};
-use crate::wire::{DEFAULT_MAX_PDU_LENGTH, Family, LdpId, StatusCode};
+use crate::wire::{DEFAULT_MAX_PDU_LENGTH, Family, LdpId};
 
 /// What one turn takes from the sockets, so that a flood cannot hold up timers or sessions.
 const HELLOS_PER_TURN: usize = 64;
@@ -132,16 +141,6 @@ enum Timer {
     LinksPause,
 }
 
-/// Ends every session, and stops Discovery. It is answered once the peers have been told, within a
-/// second.
-#[derive(actix::Message)]
-#[rtype(result = "()")]
-pub enum Shutdown {
-    ForGood,
-    /// Peers that can help get no Notification, which some would take as final.
-    ToRestart,
-}
-
 impl Discovery {
     /// Binds the sockets. The actor may then be started on any thread, where its sessions run too.
     pub fn new(
@@ -152,10 +151,7 @@ impl Discovery {
         metrics: Metrics,
     ) -> Result<Self, net::Error> {
         let meters = Meters::new(metrics.clone());
-        for neighbor in &config.neighbors {
-            let lsr = neighbor.lsr_id;
-            meters.of(LdpId { lsr, space: 0 });
-        }
+        meters.start_series(&config);
         let mut discovery = Self {
             sockets: HelloSockets::bind(&config, &*network)?,
             gate: Gate::open(&config, &*network)?,
@@ -229,9 +225,11 @@ impl Discovery {
             let is_virtual = interface.index.is_none();
             let own = interface.addresses.iter().map(|net| net.addr());
             // An IPv4-mapped address is never advertised (RFC 7552 7.1).
-            let own =
-                own.filter(|a| a.to_canonical() == *a && self.config.families.has(Family::of(*a)));
-            addresses.extend(own.filter(|a| is_virtual || !a.is_loopback()));
+            addresses.extend(own.filter(|&address| {
+                address.to_canonical() == address
+                    && self.config.families.has(Family::of(address))
+                    && (is_virtual || !address.is_loopback())
+            }));
         }
         if addresses != *self.addresses {
             self.addresses = Arc::new(addresses);
@@ -268,26 +266,11 @@ impl Discovery {
                 }
                 Poll::Ready(Err(error)) => {
                     warn!("cannot accept a connection: {error}");
-                    return (self.timers).set(Timer::AcceptPause, Instant::now() + ACCEPT_PAUSE);
+                    return self.timers.set_after(Timer::AcceptPause, ACCEPT_PAUSE);
                 }
             }
         }
         task.waker().wake_by_ref();
-    }
-
-    fn end_all(&mut self, failure: Failure, status: StatusCode) {
-        for key in Vec::from_iter(self.helped.keys().copied()) {
-            self.end_help(key, &failure.text);
-        }
-        self.helpers.clear();
-        for id in Vec::from_iter(self.connections.keys().copied()) {
-            self.dismiss(id, failure.clone().telling(status));
-        }
-        let channels = self.channels.iter();
-        let adjacencies = channels.flat_map(|(&id, c)| c.adjacencies.keys().map(move |&p| (id, p)));
-        for (id, peer) in Vec::from_iter(adjacencies) {
-            self.end_adjacency(id, peer, failure.clone());
-        }
     }
 
     fn fire_timers(&mut self, ctx: &mut Context<Self>) {
@@ -335,33 +318,6 @@ impl Actor for Discovery {
     }
 }
 
-/// Sessions were admitted on what it knew, so they end too. All is then learned again from Hellos.
-impl Supervised for Discovery {
-    fn restarting(&mut self, _: &mut Context<Self>) {
-        let failure = Cause::InternalError.because("our discovery failed, and was restarted");
-        self.end_all(failure, StatusCode::INTERNAL_ERROR);
-        self.neighbors.clear();
-        for address in std::mem::take(&mut self.protected).into_keys() {
-            self.recast_target(address);
-        }
-        self.waiting.clear();
-        (self.quota, self.links_changed) = (Quota::new(&self.config.limits), true);
-        self.timers = Deadlines::default();
-        for (&id, _) in self
-            .channels
-            .iter()
-            .filter(|(_, channel)| channel.path.is_some())
-        {
-            self.timers.set(Timer::Hello(id), Instant::now());
-        }
-        // So that peers do not wait out their back-off.
-        self.sequence_number = self.sequence_number.wrapping_add(1);
-        if let Some(interfaces) = self.interfaces.clone() {
-            self.follow_links(&interfaces);
-        }
-    }
-}
-
 impl Handler<Interfaces> for Discovery {
     type Result = ();
 
@@ -371,27 +327,5 @@ impl Handler<Interfaces> for Discovery {
         }
         self.follow_links(&interfaces);
         self.advertise_addresses(&interfaces);
-    }
-}
-
-impl Handler<Shutdown> for Discovery {
-    type Result = ResponseFuture<()>;
-
-    fn handle(&mut self, shutdown: Shutdown, ctx: &mut Context<Self>) -> Self::Result {
-        let failure = Cause::Shutdown.because("this router is stopping");
-        let helpers = self.neighbors.iter().filter(|(_, n)| n.restart.is_some());
-        for (key, id) in Vec::from_iter(helpers.filter_map(|(&key, n)| Some((key, n.session()?)))) {
-            match shutdown {
-                Shutdown::ForGood => self.take_labels_back(key),
-                Shutdown::ToRestart => self.dismiss(id, failure.clone().silently()),
-            }
-        }
-        self.end_all(failure, StatusCode::SHUTDOWN);
-        if self.connections.is_empty() {
-            ctx.stop();
-        }
-        let (mourner, stopped) = oneshot::channel();
-        self.mourners.push(mourner);
-        Box::pin(async move { _ = timeout(LINGER, stopped).await })
     }
 }

@@ -3,9 +3,8 @@
 
 use std::net::IpAddr;
 
-use tokio::time::Instant;
-
 use super::channel::ChannelId;
+use super::neighbor::Neighbor;
 use super::{Discovery, Timer};
 use crate::config::Config;
 use crate::peer::{Cause, Protection, SessionKey};
@@ -21,12 +20,10 @@ impl Discovery {
     /// A peer may ask for its protection a moment before we ask for ours.
     pub(super) fn would_protect(&self, peer: LdpId, source: IpAddr) -> bool {
         let key = SessionKey { peer, space: 0 };
-        let neighbor = self
-            .neighbors
-            .get(&key)
-            .filter(|neighbor| neighbor.has_link());
+
         Self::is_to_be_protected(key, &self.config)
-            && neighbor.is_some_and(|n| n.address_in(Family::of(source)) == Some(source))
+            && self.neighbors.get(&key).is_some_and(Neighbor::has_link)
+            && self.address_of(key, Family::of(source)) == Some(source)
     }
 
     pub(super) fn protects(&self, address: IpAddr, config: &Config) -> bool {
@@ -54,8 +51,7 @@ impl Discovery {
         let timer = Timer::Protection(key);
         let time = self.config.guards(key.peer.lsr).session_protection;
         let time = time.filter(|_| Self::is_to_be_protected(key, &self.config));
-        let remote = neighbor.transport.map(|transport| transport.remote);
-        match (neighbor.protector, time.zip(remote)) {
+        match (neighbor.protector, time.zip(neighbor.remote())) {
             (None, Some((_, remote))) => {
                 if neighbor.is_operational()
                     && neighbor.has_link()
@@ -70,7 +66,7 @@ impl Discovery {
                 if neighbor.has_link() {
                     self.timers.cancel(timer);
                 } else if self.timers.get(timer).is_none() {
-                    self.timers.set(timer, Instant::now() + time);
+                    self.timers.set_after(timer, time);
                 }
             }
             _ => self.end_protection(key),
@@ -84,10 +80,8 @@ impl Discovery {
 
     pub(super) fn end_protection(&mut self, key: SessionKey) {
         self.timers.cancel(Timer::Protection(key));
-        if let Some(address) = self
-            .neighbors
-            .get_mut(&key)
-            .and_then(|n| n.protector.take())
+        if let Some(neighbor) = self.neighbors.get_mut(&key)
+            && let Some(address) = neighbor.protector.take()
         {
             self.protected.remove(&address);
             self.recast_target(address);

@@ -53,7 +53,7 @@ impl Handler<ListInterfaces> for Discovery {
                 self.link_ids(&configured.name)
                     .filter_map(|id| self.channels.get(&id))
             };
-            let interface = present.iter().find(|i| i.name == configured.name);
+            let interface = present.iter().find(|found| found.name == configured.name);
             let state = match interface {
                 None => InterfaceState::Absent,
                 Some(interface) if interface.up => InterfaceState::Up,
@@ -67,7 +67,9 @@ impl Handler<ListInterfaces> for Discovery {
                 name: configured.name.to_string(),
                 state,
                 address_families: configured.families.iter().collect(),
-                addresses: interface.map(|i| i.addresses.clone()).unwrap_or_default(),
+                addresses: interface
+                    .map(|found| found.addresses.clone())
+                    .unwrap_or_default(),
                 space: configured.space,
                 labels: (configured.circuits.as_ref()).map_or(LabelKind::Generic, LabelSet::kind),
                 advertisement: configured.advertisement,

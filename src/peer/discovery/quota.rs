@@ -16,7 +16,8 @@ pub struct Quota {
     /// Those that no target calls for. Together they count as one interface.
     uninvited: usize,
     /// When the present second of answers began, and how many it has had.
-    answers: (Instant, usize),
+    second: Instant,
+    answers: usize,
 }
 
 impl Quota {
@@ -25,7 +26,8 @@ impl Quota {
             limits: limits.clone(),
             adjacencies: 0,
             uninvited: 0,
-            answers: (Instant::now(), 0),
+            second: Instant::now(),
+            answers: 0,
         }
     }
 
@@ -37,7 +39,9 @@ impl Quota {
             Some((Role::Initiator | Role::Link, count)) => count,
             Some((Role::Responder, _)) | None => self.uninvited,
         };
-        let siblings = channel.into_iter().flat_map(|c| c.adjacencies.values());
+        let siblings = channel
+            .into_iter()
+            .flat_map(|channel| channel.adjacencies.values());
         let of_source = siblings.filter(|adjacency| adjacency.source == source);
         if self.adjacencies >= self.limits.adjacencies {
             Some(Limit::Adjacencies)
@@ -62,16 +66,15 @@ impl Quota {
 
     /// Whether a Hello may be answered now. If so, that counts.
     pub fn take_answer(&mut self) -> bool {
-        if self.answers.0.elapsed() >= SECOND {
-            self.answers = (Instant::now(), 0);
+        if self.second.elapsed() >= SECOND {
+            (self.second, self.answers) = (Instant::now(), 0);
         }
         let allowed = self.has_answers();
-        self.answers.1 += usize::from(allowed);
+        self.answers += usize::from(allowed);
         allowed
     }
 
     fn has_answers(&self) -> bool {
-        let (since, count) = self.answers;
-        count < self.limits.hello_answers || since.elapsed() >= SECOND
+        self.answers < self.limits.hello_answers || self.second.elapsed() >= SECOND
     }
 }

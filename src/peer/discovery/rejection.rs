@@ -60,56 +60,78 @@ pub enum Rejection {
     Key(#[from] net::Error),
 }
 
-const REASONS: [&str; 13] = [
-    "malformed",
-    "no-interface",
-    "own-lsr-id",
-    "not-a-target",
-    "no-password",
-    "bad-transport-address",
-    "transport-address-clash",
-    "second-neighbor",
-    "over-limit",
-    "key-not-set",
-    "bad-source-address",
-    "bad-hop-limit",
-    "transport-preference",
-];
+/// The kinds of rejection that are counted apart.
+#[derive(Clone, Copy)]
+enum Reason {
+    Malformed,
+    NoInterface,
+    OwnLsrId,
+    NotATarget,
+    NoPassword,
+    BadTransportAddress,
+    TransportAddressClash,
+    SecondNeighbor,
+    OverLimit,
+    KeyNotSet,
+    BadSourceAddress,
+    BadHopLimit,
+    TransportPreference,
+}
+
+impl Reason {
+    const ALL: [Self; 13] = [
+        Self::Malformed,
+        Self::NoInterface,
+        Self::OwnLsrId,
+        Self::NotATarget,
+        Self::NoPassword,
+        Self::BadTransportAddress,
+        Self::TransportAddressClash,
+        Self::SecondNeighbor,
+        Self::OverLimit,
+        Self::KeyNotSet,
+        Self::BadSourceAddress,
+        Self::BadHopLimit,
+        Self::TransportPreference,
+    ];
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Malformed => "malformed",
+            Self::NoInterface => "no-interface",
+            Self::OwnLsrId => "own-lsr-id",
+            Self::NotATarget => "not-a-target",
+            Self::NoPassword => "no-password",
+            Self::BadTransportAddress => "bad-transport-address",
+            Self::TransportAddressClash => "transport-address-clash",
+            Self::SecondNeighbor => "second-neighbor",
+            Self::OverLimit => "over-limit",
+            Self::KeyNotSet => "key-not-set",
+            Self::BadSourceAddress => "bad-source-address",
+            Self::BadHopLimit => "bad-hop-limit",
+            Self::TransportPreference => "transport-preference",
+        }
+    }
+}
 
 impl Rejection {
-    /// For the metric.
-    fn reason(&self) -> &'static str {
-        let [
-            malformed,
-            interface,
-            own,
-            target,
-            password,
-            address,
-            clash,
-            second,
-            many,
-            key,
-            source,
-            hop_limit,
-            preference,
-        ] = REASONS;
+    fn reason(&self) -> Reason {
         match self {
-            Self::Malformed(_) | Self::NotHello | Self::TargetedToGroup => malformed,
-            Self::NoInterface => interface,
-            Self::OwnLsrId => own,
-            Self::NotPermitted(_) | Self::NotRequested(_) => target,
-            Self::NoPassword => password,
-            Self::BadTransportAddress(_) => address,
+            Self::Malformed(_) | Self::NotHello | Self::TargetedToGroup => Reason::Malformed,
+            Self::NoInterface => Reason::NoInterface,
+            Self::OwnLsrId => Reason::OwnLsrId,
+            Self::NotPermitted(_) | Self::NotRequested(_) => Reason::NotATarget,
+            Self::NoPassword => Reason::NoPassword,
+            Self::BadTransportAddress(_) => Reason::BadTransportAddress,
             Self::OwnTransportAddress(_)
             | Self::TakenTransportAddress(_)
-            | Self::SecondTransportAddress(..) => clash,
-            Self::SecondNeighbor(_) => second,
-            Self::OverLimit(_) => many,
-            Self::Key(_) => key,
-            Self::NotLinkLocal(_) | Self::LinkLocal(_) => source,
-            Self::HopLimit(_) => hop_limit,
-            Self::Preference { .. } => preference,
+            | Self::SecondTransportAddress(..) => Reason::TransportAddressClash,
+            Self::SecondNeighbor(_) => Reason::SecondNeighbor,
+            Self::OverLimit(_) => Reason::OverLimit,
+            Self::Key(_) => Reason::KeyNotSet,
+            Self::NotLinkLocal(_) | Self::LinkLocal(_) => Reason::BadSourceAddress,
+            Self::HopLimit(_) => Reason::BadHopLimit,
+            Self::Preference { .. } => Reason::TransportPreference,
         }
     }
 
@@ -147,7 +169,7 @@ impl Rejections {
     pub fn start_series(config: &Config, metrics: &Metrics) {
         let names = config.interfaces.iter().map(|interface| &*interface.name);
         for name in names.chain([TARGETED, ELSEWHERE]) {
-            for reason in REASONS {
+            for reason in Reason::ALL.map(Reason::name) {
                 metrics
                     .counter(&HELLOS_REJECTED, [name, reason])
                     .increment(0);
@@ -155,15 +177,23 @@ impl Rejections {
         }
         metrics.gauge(&ADJACENCIES, [TARGETED]).increment(0);
     }
+
     /// Only the first of each kind is a warning, so that a flood cannot fill the log.
-    pub fn count(&mut self, interface: Arc<str>, source: IpAddr, why: &Rejection, all: &Metrics) {
+    pub fn count(
+        &mut self,
+        interface: Arc<str>,
+        source: IpAddr,
+        why: &Rejection,
+        metrics: &Metrics,
+    ) {
+        let reason = why.reason().name();
         let reasons = self.0.entry(interface.clone()).or_default();
-        let register = || (0, all.counter(&HELLOS_REJECTED, [&interface, why.reason()]));
-        let (count, counter) = reasons.entry(why.reason()).or_insert_with(register);
+        let register = || (0, metrics.counter(&HELLOS_REJECTED, [&interface, reason]));
+        let (count, counter) = reasons.entry(reason).or_insert_with(register);
         *count += 1;
         counter.increment(1);
         if let Rejection::OverLimit(limit) = why {
-            limit.refusals(all).increment(1);
+            limit.refusals(metrics).increment(1);
         }
         // A link that has just come up at its far end brings these, and nothing is wrong.
         if *count == 1 && !matches!(why, Rejection::NoInterface) {

@@ -14,8 +14,8 @@ use super::Discovery;
 use super::channel::{ChannelId, Role};
 use super::neighbor::Neighbor;
 use super::rejection::Rejections;
+use super::transport::Transport;
 use crate::config::{Config, Interface};
-
 use crate::peer::{Cause, SessionKey};
 use crate::reload::{Prepare, Reconfigure};
 use crate::wire::{Family, LdpId, Prefix, StatusCode};
@@ -86,33 +86,27 @@ impl Discovery {
             .filter_map(|family| neighbor.address_in(family));
         let own_name = IpAddr::from(key.peer.lsr);
         let mut names = addresses.chain([own_name]);
-        let moves = |local| new.transport(Family::of(local)) != Some(local);
-        let next = self
-            .choose_transport(key, &channels, new)
-            .ok()
-            .map(|(transport, _)| transport);
-        Some(
-            if neighbor
-                .transport
-                .is_some_and(|transport| moves(transport.local))
-            {
-                "our transport address changes"
-            } else if channels.is_empty() {
-                "the interface or target of its last adjacency changes"
-            } else if neighbor.transport.is_some() && next != neighbor.transport {
-                "the family of its transport changes"
-            } else if names.any(|lsr| password(old, lsr) != password(new, lsr)) {
-                "its password changes"
-            } else if new.discovery.require_password && password(new, own_name).is_none() {
-                "it has no password, and one is required"
-            } else if proposed != self.proposal(key, &channels, new) {
-                "a negotiated parameter changes"
-            } else if old.labels.retention != new.labels.retention {
-                "the retention mode changes"
-            } else {
-                return None;
-            },
-        )
+        let moves = |Transport { local, .. }| new.transport(Family::of(local)) != Some(local);
+        let choice = self.choose_transport(key, &channels, new);
+        let next = choice.ok().map(|(transport, _)| transport);
+        let reason = if neighbor.transport.is_some_and(moves) {
+            "our transport address changes"
+        } else if channels.is_empty() {
+            "the interface or target of its last adjacency changes"
+        } else if neighbor.transport.is_some() && next != neighbor.transport {
+            "the family of its transport changes"
+        } else if names.any(|lsr| password(old, lsr) != password(new, lsr)) {
+            "its password changes"
+        } else if new.discovery.require_password && password(new, own_name).is_none() {
+            "it has no password, and one is required"
+        } else if proposed != self.proposal(key, &channels, new) {
+            "a negotiated parameter changes"
+        } else if old.labels.retention != new.labels.retention {
+            "the retention mode changes"
+        } else {
+            return None;
+        };
+        Some(reason)
     }
 
     fn obstacles_in(&self, new: &Config) -> Vec<(SessionKey, &'static str)> {
@@ -185,12 +179,7 @@ impl Handler<Reconfigure> for Discovery {
         }
         self.config = new;
         Rejections::start_series(&self.config, &self.metrics);
-        for neighbor in &self.config.neighbors {
-            self.meters.of(LdpId {
-                lsr: neighbor.lsr_id,
-                space: 0,
-            });
-        }
+        self.meters.start_series(&self.config);
         self.configure_links();
         if let Some(interfaces) = self.interfaces.clone() {
             self.open_targets();
@@ -213,12 +202,8 @@ impl Handler<Clear> for Discovery {
     type Result = bool;
 
     fn handle(&mut self, Clear(lsr): Clear, _: &mut Context<Self>) -> bool {
-        let keys = Vec::from_iter(
-            self.neighbors
-                .keys()
-                .copied()
-                .filter(|key| key.peer.lsr == lsr),
-        );
+        let is_named = |key: &SessionKey| key.peer.lsr == lsr;
+        let keys = Vec::from_iter(self.neighbors.keys().copied().filter(is_named));
         for &key in &keys {
             if self.neighbors[&key].session().is_some() {
                 let failure = Cause::Shutdown.because("the operator cleared it");
@@ -227,12 +212,7 @@ impl Handler<Clear> for Discovery {
             self.reconsider(key, None);
             self.note_reconfigured(key);
         }
-        let helped = Vec::from_iter(
-            self.helped
-                .keys()
-                .copied()
-                .filter(|key| key.peer.lsr == lsr),
-        );
+        let helped = Vec::from_iter(self.helped.keys().copied().filter(is_named));
         for &key in &helped {
             self.end_help(key, "the operator cleared it");
         }

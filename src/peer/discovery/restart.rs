@@ -43,11 +43,8 @@ impl Discovery {
                     .map_or(Duration::ZERO, |until| until - Instant::now()),
             },
         };
-        (key.space == 0).then_some(if own.enabled {
-            timers
-        } else {
-            RestartTimers::default()
-        })
+        let timers = own.enabled.then_some(timers);
+        (key.space == 0).then_some(timers.unwrap_or_default())
     }
 
     /// The session has come up, and the peer has said what it preserved.
@@ -77,7 +74,8 @@ impl Discovery {
         }
         if theirs.reconnect.is_zero() {
             if own.enabled {
-                (self.timers).set(Timer::Helper(key), Instant::now() + own.reconnect_time);
+                self.timers
+                    .set_after(Timer::Helper(key), own.reconnect_time);
                 self.helpers.insert(key, tenure);
             }
             return self.end_help(key, "it preserves nothing");
@@ -90,7 +88,7 @@ impl Discovery {
     }
 
     fn help_for(&mut self, key: SessionKey, phase: Restart, time: Duration) {
-        self.timers.set(Timer::Help(key), Instant::now() + time);
+        self.timers.set_after(Timer::Help(key), time);
         self.registrar.set_restart(key, Some(phase));
         let text = format!(
             "{phase}: its labels are kept for {}",
@@ -106,7 +104,11 @@ impl Discovery {
             self.links_changed |= !help.links.is_empty();
             self.timers.cancel(Timer::Help(key));
             self.registrar.set_restart(key, None);
-            info!(peer = %key.peer, reason = why, "graceful restart, over: any stale labels are removed");
+            info!(
+                peer = %key.peer,
+                reason = why,
+                "graceful restart, over: any stale labels are removed"
+            );
             self.registrar
                 .note(Kind::Restart, key.peer, format_args!("over: {why}"));
             self.restarting_peers.set(self.helped.len() as f64);

@@ -1,5 +1,6 @@
 //! Sending Hellos (RFC 5036 2.4), on channels that come and go.
 
+use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::sync::Arc;
 
@@ -18,8 +19,10 @@ use crate::wire::{Body, Families, Family, Hello, LdpId, Packer, Preference};
 impl Discovery {
     /// Opens and closes the channels of interfaces, to match what the host has now.
     pub(super) fn follow_links(&mut self, interfaces: &[Interface]) {
-        let by_name = interfaces.iter().map(|i| (&i.name, i));
-        let by_name: std::collections::BTreeMap<_, _> = by_name.collect();
+        let by_name = interfaces
+            .iter()
+            .map(|interface| (&interface.name, interface));
+        let by_name = BTreeMap::from_iter(by_name);
         let config = Arc::clone(&self.config);
         let mut changed = Vec::new();
         for configured in &config.interfaces {
@@ -31,16 +34,13 @@ impl Discovery {
                 let path = interface
                     .and_then(|interface| link_path(configured, interface, id.family(), present));
                 if path != present {
-                    let what = match interface.is_some_and(|interface| interface.up)
-                        && id.family() == Family::Ipv6
-                    {
-                        true => "lost its link-local address",
-                        false => "went down",
+                    let is_up = interface.is_some_and(|interface| interface.up);
+                    let what = match id.family() {
+                        Family::Ipv6 if is_up => "lost its link-local address",
+                        _ => "went down",
                     };
-                    self.close_channel(
-                        id,
-                        Cause::LinkDown.because(format!("{} {what}", configured.name)),
-                    );
+                    let text = format!("{} {what}", configured.name);
+                    self.close_channel(id, Cause::LinkDown.because(text));
                     changed.extend(path.map(|path| (id, path)));
                 }
             }
@@ -144,7 +144,8 @@ impl Discovery {
     /// Sends the next Hello as soon as the channel's pace allows, and says when that is.
     pub(super) fn prompt(&mut self, id: ChannelId) -> Instant {
         let now = Instant::now();
-        let soonest = self.channels.get(&id).map_or(now, |c| c.soonest(now));
+        let channel = self.channels.get(&id);
+        let soonest = channel.map_or(now, |channel| channel.soonest(now));
         self.timers.hasten(Timer::Hello(id), soonest);
         soonest
     }

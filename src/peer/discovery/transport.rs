@@ -6,15 +6,13 @@
 use std::collections::BTreeSet;
 use std::net::IpAddr;
 
-use tokio::time::Instant;
-
-use super::channel::{Adjacency, ChannelId};
+use super::channel::ChannelId;
 use super::neighbor::{Attempt, PATIENCE};
 use super::rejection::Rejection;
 use super::{Discovery, Timer};
 use crate::config::Config;
-use crate::peer::session::{Command, Ending};
-use crate::peer::{Cause, Failure, SessionKey};
+use crate::peer::session::Command;
+use crate::peer::{Cause, Ending, SessionKey};
 use crate::wire::{Families, Preference, StatusCode};
 
 /// The ends of a session's TCP connection.
@@ -32,10 +30,6 @@ impl Transport {
 }
 
 impl Discovery {
-    pub(super) fn adjacency(&self, id: ChannelId, key: SessionKey) -> Option<&Adjacency> {
-        self.channels.get(&id)?.adjacencies.get(&key.peer)
-    }
-
     /// What these adjacencies of a neighbor call for, or why they allow no session.
     pub(super) fn choose_transport(
         &self,
@@ -72,11 +66,13 @@ impl Discovery {
                 return Err(failure.telling(StatusCode::TRANSPORT_CONNECTION_MISMATCH));
             }
         };
-        // A session that is up stays where it is, while that family has an adjacency (RFC 7552 6.2).
-        let up = self.neighbors.get(&key).filter(|n| n.is_operational());
+        // A session that is up stays where it is, while that family has an adjacency
+        // (RFC 7552 6.2).
+        let neighbor = self.neighbors.get(&key);
+        let up = neighbor.filter(|neighbor| neighbor.is_operational());
         let in_use = heard()
             .map(|(of, _)| of)
-            .find(|&of| up.is_some_and(|n| n.runs_over(of)));
+            .find(|&of| up.is_some_and(|neighbor| neighbor.runs_over(of)));
         let family = in_use.unwrap_or(family);
         let remote = heard()
             .find(|(of, _)| *of == family)
@@ -125,13 +121,11 @@ impl Discovery {
             for timer in [Timer::Retry, Timer::Connect, Timer::Patience] {
                 self.timers.cancel(timer(key));
             }
-            match transport.is_some_and(Transport::is_active) {
-                true => self
-                    .timers
-                    .set(Timer::Retry(key), neighbor.backoff.soonest()),
-                false => self
-                    .timers
-                    .set(Timer::Patience(key), Instant::now() + PATIENCE),
+            if neighbor.is_active() {
+                self.timers
+                    .set(Timer::Retry(key), neighbor.backoff.soonest());
+            } else {
+                self.timers.set_after(Timer::Patience(key), PATIENCE);
             }
         }
         match choice {
@@ -141,16 +135,9 @@ impl Discovery {
                     self.command(id, Command::Families(families));
                 }
             }
+            Ok(_) => {}
             // The other family's Hello is most likely on its way.
-            Ok(_)
-            | Err(Ending {
-                failure:
-                    Failure {
-                        cause: Cause::NoHello,
-                        ..
-                    },
-                ..
-            }) => {}
+            Err(ending) if ending.failure.cause == Cause::NoHello => {}
             Err(ending) => self.record_failure(key, &ending.failure),
         }
     }

@@ -1,5 +1,6 @@
 //! What a session does beyond RFC 5036: the peer's capabilities (RFC 5561), its typed wildcard
-//! Requests (RFC 5918), and End-of-LIB in both directions (RFC 5919). It knows no socket and no clock.
+//! Requests (RFC 5918), and End-of-LIB in both directions (RFC 5919). It knows no socket and no
+//! clock.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -122,10 +123,8 @@ impl Extensions {
     }
 
     pub fn begin_round(&mut self) -> Option<(Family, Round)> {
-        let mut idle = self
-            .exchanges
-            .iter_mut()
-            .filter(|(_, exchange)| !exchange.in_round);
+        let exchanges = self.exchanges.iter_mut();
+        let mut idle = exchanges.filter(|(_, exchange)| !exchange.in_round);
         idle.find_map(|(&family, exchange)| {
             let round = exchange.next_round.take()?;
             exchange.in_round = true;
@@ -133,7 +132,8 @@ impl Extensions {
         })
     }
 
-    /// The round's last Mapping has been queued. Returns the End-of-LIB, if the peer is to have one.
+    /// The round's last Mapping has been queued. Returns the End-of-LIB, if the peer is to have
+    /// one.
     pub fn end_round(&mut self, family: Family) -> Option<Body> {
         let exchange = self.exchanges.get_mut(&family)?;
         exchange.in_round = false;
@@ -165,7 +165,9 @@ impl Extensions {
     /// The peer's End-of-LIB has come, or we act as if it had. The first of the two counts.
     pub fn conclude(&mut self, family: Family, receipt: Receipt) {
         let is_awaited = |exchange: &Exchange| exchange.received == Receipt::Awaited;
-        if let Some(exchange) = self.exchanges.get_mut(&family).filter(|e| is_awaited(e)) {
+        if let Some(exchange) = self.exchanges.get_mut(&family)
+            && is_awaited(exchange)
+        {
             exchange.received = receipt;
             if !self.exchanges.values().any(is_awaited) {
                 self.expiry = None;
@@ -178,7 +180,8 @@ impl Extensions {
         self.expiry
     }
 
-    /// Restarts the timer if the peer is still advertising, and otherwise sees whether it has run out.
+    /// Restarts the timer if the peer is still advertising, and otherwise sees whether it has run
+    /// out.
     pub fn check_timer(&mut self, is_advertising: bool, now: Instant) {
         match &mut self.expiry {
             Some(expiry) if is_advertising => *expiry = now + self.patience,

@@ -7,9 +7,10 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::negotiation::{Agreement, Proposal};
-use crate::peer::{Cause, Failure};
+use crate::peer::{Cause, Ending, Failure};
 use crate::wire::{
-    Body, DecodeError, Initialization, LdpId, Message, MessageType, Status, StatusCode,
+    Body, DecodeError, Initialization, LdpId, Message, MessageType, RestartTimers, Status,
+    StatusCode,
 };
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -33,7 +34,7 @@ impl fmt::Display for State {
 pub enum Event {
     /// The connection belongs to an adjacency. That comes first in the active role, and answers
     /// [`Action::Match`] in the passive one.
-    Matched(Proposal),
+    Matched(Proposal, Option<RestartTimers>),
     /// A PDU from this sender begins.
     Pdu(LdpId),
     Received(Message),
@@ -53,29 +54,6 @@ pub enum Action {
     },
     Open(Agreement),
     Close(Failure),
-}
-
-/// Why a session ends, and what the peer is told.
-#[derive(Clone, Debug)]
-pub struct Ending {
-    pub failure: Failure,
-    pub status: Option<Status>,
-}
-
-impl Failure {
-    pub(in crate::peer) fn telling(self, code: StatusCode) -> Ending {
-        Ending {
-            failure: self,
-            status: Some(Status::new(code)),
-        }
-    }
-
-    pub(in crate::peer) fn silently(self) -> Ending {
-        Ending {
-            failure: self,
-            status: None,
-        }
-    }
 }
 
 /// The states, each with what it needs.
@@ -140,15 +118,15 @@ impl Machine {
             (_, Event::Close(ending)) => close(ending),
             (phase, Event::Pdu(sender)) => self.check_sender(phase, sender),
 
-            (Initialized, Event::Matched(proposal)) => {
+            (Initialized, Event::Matched(proposal, restart)) => {
                 self.peer = Some(proposal.peer);
-                let actions = vec![propose(&proposal)];
+                let actions = vec![propose(&proposal, restart)];
                 (OpenSent(proposal), actions)
             }
-            (Matching(id, theirs), Event::Matched(proposal)) => {
-                answer(&proposal, id, &theirs, vec![propose(&proposal)])
+            (Matching(id, theirs), Event::Matched(proposal, restart)) => {
+                answer(&proposal, id, &theirs, vec![propose(&proposal, restart)])
             }
-            (phase, Event::Matched(_)) => (phase, vec![]),
+            (phase, Event::Matched(..)) => (phase, vec![]),
 
             (Operational, Event::Received(message)) => operate(message),
             // A second Initialization ends the session, whether or not it can be read.
@@ -264,8 +242,9 @@ fn close(Ending { failure, status }: Ending) -> Step {
     (Phase::NonExistent, actions.collect())
 }
 
-fn propose(proposal: &Proposal) -> Action {
-    Action::Send(Body::Initialization(Box::new(proposal.initialization())))
+fn propose(proposal: &Proposal, restart: Option<RestartTimers>) -> Action {
+    let initialization = proposal.initialization(restart);
+    Action::Send(Body::Initialization(Box::new(initialization)))
 }
 
 fn complain(error: &DecodeError) -> Action {

@@ -8,11 +8,11 @@ use std::sync::atomic::AtomicU64;
 use actix::Recipient;
 
 use super::extensions::Showcase;
-use super::{Agreement, Ending, Proposal, State};
+use super::{Agreement, Proposal, State};
 use crate::lsp::Tenure;
-use crate::peer::Failure;
 use crate::peer::meters::PeerMeters;
-use crate::wire::{Families, LdpId};
+use crate::peer::{Ending, Failure};
+use crate::wire::{Families, LdpId, RestartTimers};
 
 /// Names one TCP connection, or one attempt at it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -25,7 +25,7 @@ pub type Addresses = Arc<BTreeSet<IpAddr>>;
 #[rtype(result = "()")]
 pub enum Command {
     /// The connection belongs to an adjacency, and may become its session.
-    Admit(Proposal, PeerMeters),
+    Admit(Proposal, Option<RestartTimers>, PeerMeters),
     Advertise(Addresses),
     /// Which families the peer is told of. It comes before `Admit`, and again with each change.
     Families(Families),

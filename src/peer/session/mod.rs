@@ -2,9 +2,13 @@
 //!
 //! Mail only queues work. Each time the actor wakes it takes one bounded *turn*: read, check the
 //! timers, write. So a peer that floods shares the thread with every other.
+//!
+//! Bytes come from the `connection`, and `input` hands each message to the `machine`, or once the
+//! session is up to its `operation`. Start with `Session::take_turn`.
 
 mod connection;
 mod extensions;
+mod input;
 mod machine;
 mod mail;
 mod negotiation;
@@ -16,7 +20,7 @@ mod updates;
 use std::collections::BTreeSet;
 use std::net::IpAddr;
 use std::sync::Arc;
-use std::task::{self, Poll, ready};
+use std::task::{self, Poll};
 use std::time::Duration;
 
 use actix::{Actor, ActorContext, AsyncContext, Context, Handler};
@@ -24,8 +28,8 @@ use tokio::time::Instant;
 use tracing::warn;
 
 use self::connection::Connection;
+pub use self::machine::State;
 use self::machine::{Action, Event, Machine};
-pub use self::machine::{Ending, State};
 pub use self::mail::{Addresses, Command, ConnectionId, Established, News, Report, Reporter};
 pub use self::negotiation::{Agreement, Proposal};
 use self::operation::Operation;
@@ -35,8 +39,7 @@ use crate::lsp::{self, Shards, Transmit};
 use crate::net::Stream;
 use crate::turn::{Alarm, TakesTurns, Turns};
 use crate::wire::{
-    AddressList, Body, DecodeError, Families, Family, FecElement, LdpId, Message, MessageType, Pdu,
-    StatusCode, Withdraw,
+    AddressList, Body, Families, Family, FecElement, LdpId, Message, Pdu, StatusCode, Withdraw,
 };
 
 /// How long a closed session tries to get its last Notification across.
@@ -139,19 +142,17 @@ impl Session {
             usage: Arc::default(),
         };
         let inlet = self.shards.attach(peer, ctx.address().recipient());
-        let operation = self
-            .operation
-            .insert(Operation::new(&agreement, self.families, inlet));
+        let operation = Operation::new(&agreement, self.families, inlet);
+        let operation = self.operation.insert(operation);
         self.deadline = Instant::now() + operation.keepalive_time;
-        self.reporter.tell(News::Established(
-            Established {
-                agreement,
-                extensions: operation.extensions.showcase(),
-                sent: self.sent.total(),
-                received: self.received.total(),
-            },
-            operation.inlet.tenure(),
-        ));
+        let established = Established {
+            agreement,
+            extensions: operation.extensions.showcase(),
+            sent: self.sent.total(),
+            received: self.received.total(),
+        };
+        let tenure = operation.inlet.tenure();
+        self.reporter.tell(News::Established(established, tenure));
     }
 
     fn close(&mut self, failure: Failure) {
@@ -181,85 +182,6 @@ impl Session {
     fn lose(&mut self, text: String, ctx: &mut Context<Self>) {
         let failure = Cause::ConnectionLost.because(text);
         self.apply(Event::Close(failure.silently()), ctx);
-    }
-
-    /// Handles what has been read, and what one more read brings.
-    fn read(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
-        let mut has_read = false;
-        while self.poll_digest(ctx, task).is_ready() && self.machine.wants_input() {
-            if has_read {
-                return task.waker().wake_by_ref();
-            }
-            match self.connection.poll_read(task) {
-                Poll::Pending => return,
-                Poll::Ready(Ok(0)) => self.lose("it closed the connection".into(), ctx),
-                Poll::Ready(Ok(_)) => has_read = true,
-                Poll::Ready(Err(error)) => self.lose(format!("cannot read: {error}"), ctx),
-            }
-        }
-    }
-
-    /// Ready once every whole PDU has been handled, and the shards have taken their share.
-    fn poll_digest(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) -> Poll<()> {
-        while self.machine.wants_input() {
-            if self.operation.as_ref().is_some_and(|o| o.inlet.is_full()) {
-                ready!(self.poll_flush(task));
-            }
-            if let Some(message) = self.pdu.as_mut().and_then(Pdu::next) {
-                self.receive(message, ctx);
-                continue;
-            }
-            self.pdu = None;
-            match self.connection.next_pdu() {
-                Ok(None) => break,
-                Ok(Some(pdu)) => {
-                    self.restart_keepalive_timer();
-                    self.apply(Event::Pdu(pdu.sender), ctx);
-                    self.pdu = Some(pdu);
-                }
-                Err(error) => self.apply(Event::Malformed(error), ctx),
-            }
-        }
-        self.poll_flush(task)
-    }
-
-    fn receive(&mut self, message: Result<Message, DecodeError>, ctx: &mut Context<Self>) {
-        match message {
-            Ok(message) => {
-                self.received.count(&message.body, 1);
-                match &mut self.operation {
-                    Some(operation) if Machine::passes(&message.body) => {
-                        operation.receive(message, &mut self.connection);
-                    }
-                    _ => self.apply(Event::Received(message), ctx),
-                }
-            }
-            Err(error) => {
-                let kind = MessageType::from_code(error.status().message_type);
-                self.received.count_type(kind, 1);
-                self.apply(Event::Malformed(error), ctx);
-            }
-        }
-    }
-
-    fn poll_flush(&mut self, task: &mut task::Context<'_>) -> Poll<()> {
-        let Some(operation) = &mut self.operation else {
-            return Poll::Ready(());
-        };
-        let flushed = operation.inlet.poll_flush(task);
-        operation.transmit(Transmit::default(), &mut self.connection);
-        let was_throttled = std::mem::replace(&mut operation.throttled, flushed.is_pending());
-        // While we do not read, the peer cannot be blamed for its silence.
-        if was_throttled || flushed.is_pending() {
-            self.restart_keepalive_timer();
-        }
-        flushed
-    }
-
-    fn restart_keepalive_timer(&mut self) {
-        if let Some(operation) = &self.operation {
-            self.deadline = Instant::now() + operation.keepalive_time;
-        }
     }
 
     /// RFC 5036 2.5.6. Any message will do to keep the session alive.
@@ -361,9 +283,9 @@ impl Handler<Command> for Session {
 
     fn handle(&mut self, command: Command, ctx: &mut Context<Self>) {
         match command {
-            Command::Admit(proposal, meters) => {
+            Command::Admit(proposal, restart, meters) => {
                 self.meters = Some(meters);
-                self.apply(Event::Matched(proposal), ctx);
+                self.apply(Event::Matched(proposal, restart), ctx);
             }
             Command::Advertise(addresses) => {
                 let known = self.own_addresses();

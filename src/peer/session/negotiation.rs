@@ -7,6 +7,7 @@ use crate::wire::{
     LabelKind, LabelSet, LdpId, Parity, RestartTimers, StatusCode, VERSION,
 };
 
+/// What the configuration makes of a session. A reload that changes this ends it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Proposal {
     pub local: LdpId,
@@ -21,7 +22,6 @@ pub struct Proposal {
     pub path_vector_limit: Option<u8>,
     /// The labels of an ATM or Frame Relay interface.
     pub circuits: Option<LabelSet>,
-    pub restart: Option<RestartTimers>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -48,7 +48,8 @@ pub struct Agreement {
 impl Agreement {
     /// The peer's timers, if graceful restart applies: only to unsolicited sessions (RFC 3478 1).
     pub fn graceful_restart(&self) -> Option<RestartTimers> {
-        (self.peer_restart).filter(|_| self.advertisement == Advertisement::Unsolicited)
+        self.peer_restart
+            .filter(|_| self.advertisement == Advertisement::Unsolicited)
     }
 }
 
@@ -56,7 +57,8 @@ impl Agreement {
 pub type Refusal = (StatusCode, String);
 
 impl Proposal {
-    pub fn initialization(&self) -> Initialization {
+    /// The timers of graceful restart are not negotiated, and depend on the moment.
+    pub fn initialization(&self, restart: Option<RestartTimers>) -> Initialization {
         let circuits = self.circuits.clone().map(|labels| CircuitParameters {
             merge: self.merges,
             vp_merge: false,
@@ -69,7 +71,7 @@ impl Proposal {
             path_vector_limit: self.path_vector_limit.unwrap_or(0),
             circuits,
             capabilities: Capabilities::ALL,
-            restart: self.restart,
+            restart,
             ..Initialization::new(self.peer, self.keepalive_time)
         }
     }

@@ -1,8 +1,8 @@
 //! The machine by state and event, and negotiation by parameter.
 
 use super::*;
+use crate::wire::Advertisement::{self, OnDemand, Unsolicited};
 use crate::wire::{
-    Advertisement::{self, OnDemand, Unsolicited},
     CircuitParameters, DlciLength, Initialization, Label, LabelSet, Status, UnknownMessage,
 };
 
@@ -19,7 +19,6 @@ fn id(text: &str) -> LdpId {
 
 fn ours() -> Proposal {
     Proposal {
-        restart: None,
         local: id("192.0.2.5:0"),
         peer: id("192.0.2.9:0"),
         keepalive_time: 180,
@@ -58,7 +57,7 @@ fn machine_in(state: State) -> Machine {
     let mut machine = Machine::default();
     machine.handle(Event::Pdu(ours().peer));
     let way = [
-        Event::Matched(ours()),
+        Event::Matched(ours(), None),
         received(initialization(theirs())),
         received(Body::KeepAlive),
     ];
@@ -92,7 +91,7 @@ fn the_active_role_speaks_first() {
         capabilities: crate::wire::Capabilities::ALL,
         ..Initialization::new(ours().peer, 180)
     });
-    let actions = machine.handle(Event::Matched(ours()));
+    let actions = machine.handle(Event::Matched(ours(), None));
     assert_eq!(actions, [Action::Send(proposal)]);
     let actions = machine.handle(received(initialization(theirs())));
     assert_eq!(actions, [Action::Send(Body::KeepAlive)]);
@@ -109,8 +108,8 @@ fn the_passive_role_reads_nothing_more_until_it_has_its_adjacency() {
     assert_eq!(actions, [Action::Match { peer, receiver }]);
     assert!(!machine.wants_input());
 
-    let replies = [initialization(ours().initialization()), Body::KeepAlive];
-    let actions = machine.handle(Event::Matched(ours()));
+    let replies = [initialization(ours().initialization(None)), Body::KeepAlive];
+    let actions = machine.handle(Event::Matched(ours(), None));
     assert_eq!(actions, replies.map(Action::Send));
     assert_eq!(machine.state(), State::OpenRec);
     assert!(machine.wants_input());
@@ -129,7 +128,7 @@ fn either_role_answers_unacceptable_parameters_with_only_their_status() {
     passive.handle(bad());
     let codes = vec![StatusCode::REJECTED_BAD_KEEPALIVE_TIME];
     let expected = (codes, Cause::RejectedByUs);
-    assert_eq!(ending(passive, Event::Matched(ours())), expected);
+    assert_eq!(ending(passive, Event::Matched(ours(), None)), expected);
     assert_eq!(ending(machine_in(State::OpenSent), bad()), expected);
 }
 
@@ -206,7 +205,7 @@ fn a_closed_machine_does_nothing() {
     machine.handle(Event::Timeout);
     for event in [
         Event::Timeout,
-        Event::Matched(ours()),
+        Event::Matched(ours(), None),
         received(Body::KeepAlive),
     ] {
         assert_eq!(machine.handle(event), []);
@@ -304,7 +303,7 @@ fn loop_detection_is_announced_and_a_difference_is_no_reason_to_reject() {
         path_vector_limit: Some(32),
         ..ours()
     };
-    let sent = ours.initialization();
+    let sent = ours.initialization(None);
     assert_eq!((sent.loop_detection, sent.path_vector_limit), (true, 32));
     let agreement = ours.negotiate(&theirs()).unwrap();
     assert_eq!(agreement.peer_path_vector_limit, None);

@@ -2,6 +2,7 @@
 
 use super::speaker::LINK_1;
 use super::*;
+use crate::peer::failure::GTSM_DROPS;
 use crate::wire::Hello;
 
 fn text(router: &Lsr, number: u8) -> Option<String> {

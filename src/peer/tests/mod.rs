@@ -31,6 +31,7 @@ use crate::net::simulated::{Fabric, Host};
 use crate::routing::Interfaces;
 use crate::switch::{LabelSpaces, Software, Switch};
 use crate::telemetry::Metrics;
+use crate::testing::simulate_within;
 use crate::wire::{Body, StatusCode};
 
 /// The last octets of LSR Ids: the router, a peer that it connects to, and one that connects to it.
@@ -41,13 +42,7 @@ const HIGHER: u8 = 9;
 const ETH1: &str = "[[interface]]\nname = 'eth1'\n";
 
 fn simulate(test: impl Future<Output = ()>) {
-    let runtime = || {
-        let mut builder = tokio::runtime::Builder::new_current_thread();
-        builder.enable_time().start_paused(true).build().unwrap()
-    };
-    let bounded = async { tokio::time::timeout(seconds(3600), test).await };
-    let outcome = actix::System::with_tokio_rt(runtime).block_on(bounded);
-    outcome.expect("what the test waits for has not come in an hour");
+    simulate_within(seconds(3600), test);
 }
 
 fn seconds(count: u64) -> Duration {

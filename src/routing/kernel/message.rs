@@ -1,16 +1,18 @@
 //! rtnetlink messages, turned into events (rtnetlink(7), linux/nexthop.h).
 //!
-//! Attributes are read in place: a dump may hold a million routes, and only a few attributes of each
-//! matter here.
+//! Attributes are read in place: a dump may hold a million routes, and only a few attributes of
+//! each matter here.
 
 use std::hash::{Hash, Hasher};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::IpNet;
-use libc::{IFA_ADDRESS, IFA_F_DADFAILED, IFA_F_TENTATIVE, IFA_LOCAL, IFLA_IFNAME};
-use libc::{RTA_DST, RTA_GATEWAY, RTA_MULTIPATH, RTA_OIF, RTA_PRIORITY, RTA_TABLE, RTA_VIA};
-use libc::{RTA_ENCAP, RTA_FLOW, RTA_METRICS, RTA_PREFSRC};
-use libc::{RTM_DELADDR, RTM_DELLINK, RTM_DELROUTE, RTM_NEWADDR, RTM_NEWLINK, RTM_NEWROUTE};
+use libc::{
+    IFA_ADDRESS, IFA_F_DADFAILED, IFA_F_TENTATIVE, IFA_LOCAL, IFLA_IFNAME, RTA_DST, RTA_ENCAP,
+    RTA_FLOW, RTA_GATEWAY, RTA_METRICS, RTA_MULTIPATH, RTA_OIF, RTA_PREFSRC, RTA_PRIORITY,
+    RTA_TABLE, RTA_VIA, RTM_DELADDR, RTM_DELLINK, RTM_DELROUTE, RTM_NEWADDR, RTM_NEWLINK,
+    RTM_NEWROUTE,
+};
 use netlink_packet_core::{NLM_F_APPEND, NLM_F_EXCL, NLM_F_REPLACE};
 use netlink_packet_route::AddressFamily;
 use netlink_packet_route::address::AddressHeader;
@@ -21,8 +23,9 @@ use smallvec::SmallVec;
 
 use super::Event;
 use super::devices::{Address, Link, Object};
-use crate::net::netlink::{ADDRESS_HEADER, LINK_HEADER, ROUTE_HEADER};
-use crate::net::netlink::{Message, attributes, ip, number};
+use crate::net::netlink::{
+    ADDRESS_HEADER, LINK_HEADER, Message, ROUTE_HEADER, attributes, ip, number,
+};
 use crate::routing::candidate::{Candidate, Edit, Hop, Target};
 
 pub const OBJECT_HEADER: usize = 8;

@@ -1,3 +1,5 @@
+//! What the table reports as its routes, and the links that they lean on, change.
+
 use std::net::{IpAddr, Ipv4Addr};
 
 use netlink_packet_route::link::LinkFlags;

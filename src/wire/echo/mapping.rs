@@ -1,4 +1,5 @@
-//! How a packet should reach the next router (RFC 8029 3.4, A.2), and how it reached this one (3.7).
+//! How a packet should reach the next router (RFC 8029 3.4, A.2), and how it reached this one
+//! (3.7).
 
 use std::net::IpAddr;
 

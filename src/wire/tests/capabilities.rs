@@ -1,8 +1,9 @@
 //! Capabilities (RFC 5561), typed wildcards (RFC 5918) and End-of-LIB (RFC 5919).
 
+use Capability::*;
+
 use super::vectors::{COMMON_SESSION, both_ways, reads};
 use super::*;
-use Capability::*;
 
 const IPV4_PREFIXES: &str = "0100 0005 05 02 02 0001";
 

@@ -271,7 +271,9 @@ fn messages() -> impl Strategy<Value = Vec<Message>> {
         1 => list().prop_map(Body::Address),
         1 => list().prop_map(Body::AddressWithdraw),
         5 => label_message().boxed(),
-        1 => unknown.prop_map(|(code, parameters)| Body::Unknown(UnknownMessage { code, parameters })),
+        1 => unknown.prop_map(|(code, parameters)| {
+            Body::Unknown(UnknownMessage { code, parameters })
+        }),
     ];
     vec(
         (1_u32.., body).prop_map(|(id, body)| Message { id, body }),
@@ -340,7 +342,10 @@ proptest! {
     }
 
     #[test]
-    fn damaged_messages_cause_no_panic(sent in messages(), damage in vec(any::<(Index, u8)>(), 1..8)) {
+    fn damaged_messages_cause_no_panic(
+        sent in messages(),
+        damage in vec(any::<(Index, u8)>(), 1..8),
+    ) {
         let mut stream = pack(4096, &sent);
         for (position, octet) in damage {
             *position.get_mut(&mut stream) = octet;
@@ -374,7 +379,8 @@ proptest! {
             parity.map_or(all.clone(), |parity| all.with_parity(parity))
         };
         let (model_a, model_b) = (model(&a.0, a.1), model(&b.0, b.1));
-        for (set, model) in [(set(&a).intersection(&set(&b)), &model_a & &model_b), (set(&a), model_a)] {
+        let common = (set(&a).intersection(&set(&b)), &model_a & &model_b);
+        for (set, model) in [common, (set(&a), model_a)] {
             prop_assert_eq!(set.len(), model.len() as u64);
             prop_assert!((0..).map_while(|index| set.nth(index)).eq(model.iter().copied()));
             for label in self::model(&[(0, 4 << 16 | 13)], None) {

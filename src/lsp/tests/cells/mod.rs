@@ -1,7 +1,8 @@
 //! RFC 3215's tables, a row for each state and event, and more where the outcome depends.
 //!
-//! A row reads `State "event" => Next: SCENES, "script"`. The line marked `>` brings the event about.
-//! Its effects are the row's actions, and after `|` come the events that other blocks handle.
+//! A row reads `State "event" => Next: SCENES, "script"`. The line marked `>` brings the event
+//! about. Its effects are the row's actions, and after `|` come the events that other blocks
+//! handle.
 //! `> post` puts the event straight into the block's mail, since nothing outside can cause it.
 
 macro_rules! table {

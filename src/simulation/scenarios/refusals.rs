@@ -1,9 +1,9 @@
 //! What a driver's trouble does to the labels that a router gives.
 
-use super::conversations::{A, B, C, routed};
-use super::network::{Network, all};
-use super::plan::{Plan, fec};
-use super::simulate;
+use super::{A, B, C, routed};
+use crate::simulation::network::{Network, all};
+use crate::simulation::plan::{Plan, fec};
+use crate::testing::simulate;
 
 const SILENCE: [&str; 0] = [];
 

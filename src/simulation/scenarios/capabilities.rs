@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use super::conversations::{A, B, C, routed};
-use super::network::Network;
-use super::plan::{Plan, fec};
-use super::simulate;
+use super::{A, B, C, routed};
+use crate::simulation::network::Network;
+use crate::simulation::plan::{Plan, fec};
+use crate::testing::simulate;
 
 /// What has been said since this was last called, in the lines that begin so.
 fn said(network: &Network, beginning: &str) -> Vec<String> {

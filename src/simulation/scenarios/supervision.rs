@@ -5,10 +5,10 @@ use std::time::Duration;
 use futures_util::FutureExt;
 use tokio::time::sleep;
 
-use super::conversations::{A, B, C, routed};
-use super::network::Network;
-use super::plan::{Plan, fec};
-use super::simulate;
+use super::{A, B, C, routed};
+use crate::simulation::network::Network;
+use crate::simulation::plan::{Plan, fec};
+use crate::testing::simulate;
 
 async fn settled() -> Network {
     let network = routed(Plan::row(3, "control = 'ordered'"), C).await;

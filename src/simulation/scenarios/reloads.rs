@@ -1,11 +1,11 @@
 //! Reloads that touch what only a simulated host can be made to show.
 
-use super::conversations::{A, B, C, routed};
-use super::network::{Network, all};
-use super::plan::{Plan, fec, router_id};
-use super::simulate;
+use super::{A, B, C, routed};
 use crate::config::Config;
 use crate::peer::{Cause, State};
+use crate::simulation::network::{Network, all};
+use crate::simulation::plan::{Plan, fec, router_id};
+use crate::testing::simulate;
 use crate::wire::Advertisement;
 
 const ACCEPTING: &str = "[discovery]\naccept-targeted = ['any']";

@@ -1,24 +1,10 @@
-//! Small networks, and what their routers say to each other. Routers are A, B, C and so on.
+//! What the routers of a healthy network say to each other.
 
-use super::network::{Network, all};
-use super::plan::{Plan, fec};
-use super::simulate;
+use super::{A, B, C, D, E, routed};
 use crate::lsp::{MachineName, StateName};
-
-pub const A: usize = 0;
-pub const B: usize = 1;
-pub const C: usize = 2;
-const D: usize = 3;
-const E: usize = 4;
-
-/// A settled network in which FEC 1 has just appeared behind `egress`.
-pub async fn routed(plan: Plan, egress: usize) -> Network {
-    let mut network = Network::start(plan);
-    network.conversation(fec(1)).await;
-    network.plan.fecs.insert(fec(1), egress);
-    network.route_all().await;
-    network
-}
+use crate::simulation::network::all;
+use crate::simulation::plan::{Plan, fec};
+use crate::testing::simulate;
 
 #[test]
 fn ordered_labels_come_from_the_egress_and_go_with_its_route() {

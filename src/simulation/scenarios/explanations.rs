@@ -4,14 +4,14 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::conversations::{A, B, C, routed};
-use super::network::{Network, all};
-use super::plan::{Plan, fec, link_address, router_id};
-use super::simulate;
+use super::{A, B, C, routed};
 use crate::config::Config;
 use crate::explain::{Explanation, Verdict, explain};
 use crate::net::simulated::{Fabric, Host};
 use crate::router::{self, Handle, Options, Placement};
+use crate::simulation::network::{Network, all};
+use crate::simulation::plan::{Plan, fec, link_address, router_id};
+use crate::testing::simulate;
 
 const P: &str = "192.0.2.1/32";
 const ON_DEMAND: &str = "advertisement = 'on-demand'";

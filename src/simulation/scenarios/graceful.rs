@@ -4,15 +4,14 @@ use std::time::Duration;
 
 use tokio::time::sleep;
 
-use super::conversations::{A, B, C, routed};
 use super::explanations::expect;
-use super::network::{Network, all};
-use super::plan::{Plan, RESTART_TIME, fec, router_id};
-use super::restarts::Death;
-use super::simulate;
+use super::{A, B, C, D, routed};
+use crate::simulation::network::{Network, all};
+use crate::simulation::plan::{Plan, RESTART_TIME, fec, router_id};
+use crate::simulation::restarts::Death;
+use crate::testing::simulate;
 use crate::wire::{Label, Prefix};
 
-const D: usize = 3;
 const SECOND: Duration = Duration::from_secs(1);
 const ONE_LABEL: &str = "range = [16, 16]\n[policy]\nallocate = ['192.0.2.0/24 le 32']";
 
