@@ -146,10 +146,8 @@ impl Responder {
         };
         let under = stack.iter().skip(1).map(|entry| entry.label());
         let labels = Vec::from_iter(arrival.label.into_iter().chain(under));
-        if !self.lookups.admits(
-            config.ping.rate.saturating_mul(LOOKUPS_PER_ANSWER),
-            Instant::now(),
-        ) {
+        let lookup_rate = config.ping.rate.saturating_mul(LOOKUPS_PER_ANSWER);
+        if !self.lookups.admits(lookup_rate, Instant::now()) {
             return Err(Refusal::Rate);
         }
         let fate = (self.plane).fate((&labels, &stack), &interface.name, config, all);
@@ -193,14 +191,12 @@ impl Responder {
         }))
     }
 
-    fn send(
-        &mut self,
-        Reply {
+    fn send(&mut self, reply: Reply) {
+        let Reply {
             message,
             to,
             marking,
-        }: Reply,
-    ) {
+        } = reply;
         let mut sockets = self.sockets.iter_mut();
         let socket = sockets.find(|socket| socket.local().is_ipv4() == to.is_ipv4());
         match socket.map(|socket| socket.send(&message, to, marking)) {

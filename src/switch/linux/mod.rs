@@ -1,5 +1,10 @@
 //! The `linux` driver: keeps the kernel's MPLS routes, and a table of IP routes that impose labels,
 //! in step with the VC table.
+//!
+//! Start at [`Linux::apply`], which turns operations into [`request`]s and sends them by the
+//! [`channel`]. [`owners`] and [`imposition`] keep the books of what the kernel holds, and
+//! [`notices`] tell when others change it. [`restart`], [`remains`] and [`state`] are for adopting
+//! an earlier run's entries.
 
 mod channel;
 mod imposition;
@@ -33,10 +38,10 @@ use self::restart::Cold;
 pub use self::restart::flush;
 use self::state::{Bindings, State};
 use self::survey::Route;
-use super::entry::Key;
-use super::{Damage, Driver, Entry, Forwarding, LabelSpaces, LocalLabel, Operation, Refusal};
+use super::{
+    Damage, Driver, Entry, Forwarding, Key, LabelSpaces, LocalLabel, Operation, Preserved, Refusal,
+};
 use crate::config::Config;
-use crate::switch::Preserved;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::STATE_FILE_ERRORS;
 use crate::wire::Label;

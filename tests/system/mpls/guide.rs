@@ -1,9 +1,9 @@
 //! The commands of docs/guide.md, as they are written there.
 
-use std::fs;
 use std::path::Path;
 
 use crate::harness::{Host, link, until};
+use crate::support::BINARY;
 
 const GUIDE: &str = include_str!("../../../docs/guide.md");
 
@@ -28,7 +28,7 @@ set -x
 
 /// Runs a block of commands to its end, and returns all that the host has printed.
 fn follow(host: &Host, commands: &str) -> String {
-    let programs = Path::new(env!("CARGO_BIN_EXE_lsrd")).parent().unwrap();
+    let programs = Path::new(BINARY).parent().unwrap();
     let script = format!(
         "PATH='{}':$PATH HOME=/run\n{PRELUDE}{commands}",
         programs.display()
@@ -39,7 +39,7 @@ fn follow(host: &Host, commands: &str) -> String {
         status.unwrap().success(),
         "one of these failed:\n{commands}"
     );
-    fs::read_to_string(host.path("guide.log")).unwrap()
+    host.read("guide.log")
 }
 
 #[test]
