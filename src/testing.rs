@@ -8,7 +8,7 @@ pub fn simulate<T>(test: impl Future<Output = T>) -> T {
         let mut builder = tokio::runtime::Builder::new_current_thread();
         builder.enable_time().start_paused(true).build().unwrap()
     };
-    actix::System::with_tokio_rt(runtime).block_on(test)
+    actix_rt::System::with_tokio_rt(runtime).block_on(test)
 }
 
 /// The same, but it fails if that much time passes.

@@ -37,7 +37,7 @@ pub fn lab(arguments: Arguments) -> Result<(), Failure> {
     let path = file.unwrap_or(Path::new("the built-in example"));
     logging::init(LevelFilter::WARN, logging::Format::Text);
     raise_descriptor_limit();
-    actix::System::new().block_on(async {
+    actix_rt::System::new().block_on(async {
         let mut stop = signals::Stop::listen()?;
         let reservation = Reservation::take()?;
         let scenario = Scenario::parse(&text, path, reservation.plan())?;

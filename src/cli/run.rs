@@ -18,7 +18,7 @@ pub fn run(file: &Path, format: logging::Format) -> Result<(), Failure> {
     let config = Config::load(file)?;
     logging::init(LevelFilter::INFO, format);
     raise_descriptor_limit();
-    actix::System::new().block_on(serve(Arc::new(config), file))
+    actix_rt::System::new().block_on(serve(Arc::new(config), file))
 }
 
 async fn serve(config: Arc<Config>, file: &Path) -> Result<(), Failure> {

@@ -4,6 +4,7 @@ use std::panic::AssertUnwindSafe;
 
 use actix::dev::channel::{AddressReceiver, channel};
 use actix::prelude::*;
+use actix_rt::{Arbiter, ArbiterHandle};
 use futures_util::FutureExt;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep};

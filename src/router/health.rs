@@ -82,7 +82,7 @@ mod tests {
             observer: Some(Arc::new(move |_| drop((hung.send(()), waiter.read())))),
             ..Options::default()
         };
-        let system = actix::System::new();
+        let system = actix_rt::System::new();
         let router = system.block_on(async { start(config, options).unwrap() });
         let health = || {
             system

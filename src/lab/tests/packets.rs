@@ -17,7 +17,7 @@ const REPAIR: &str = include_str!("../../../config/labs/repair.toml");
 const PAIR: &str = "router = ['a', 'b']\nlink = [{ between = ['a', 'b'] }]";
 
 fn with_lab(text: &str, test: impl AsyncFnOnce(&mut Lab<Vec<u8>>)) {
-    actix::System::new().block_on(async {
+    actix_rt::System::new().block_on(async {
         let reservation = Reservation::take().unwrap();
         let scenario = Scenario::parse(text, Path::new("lab.toml"), reservation.plan()).unwrap();
         let mut lab = Lab::new(scenario, reservation, Vec::new(), false);
