@@ -301,7 +301,19 @@ fn the_state_file_is_for_one_daemon_and_one_unbroken_series_of_runs() {
     run(&other, false).command("stop");
     assert_eq!(fs::read(&file).unwrap(), bytes);
 
+    // Having had no label, it has lost none.
     first.command("stop");
+    link((&host, "10.1.0.1/24"), (&other, "10.1.0.2/24"));
+    host.ip("route add 10.0.0.2 via 10.1.0.2");
+    other.ip("route add 10.0.0.1 via 10.1.0.1");
+    let _peer = Lsrd::with_driver("linux", &other, &["one"], "");
+    let second = Lsrd::with_driver("linux", &host, &["two"], &settings(true, &directory));
+    until_equal("an entry", || switched(&host).is_empty(), false);
+    second.command("stop");
+    assert!(host.read("lsrd.log").contains("warm start"));
+
+    host.sysctl("mpls/platform_labels", 0);
+    host.ip("route flush table 646");
     run(&host, true).command("stop");
     assert!(
         host.read("lsrd.log")
