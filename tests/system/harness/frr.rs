@@ -9,7 +9,8 @@ pub struct Frr<'a> {
     pub host: &'a Host,
     interfaces: &'a [&'a str],
     ldpd: Option<Daemon>,
-    routing: Vec<Daemon>,
+    ospfd: Option<Daemon>,
+    zebra: Option<Daemon>,
 }
 
 impl<'a> Frr<'a> {
@@ -20,7 +21,8 @@ impl<'a> Frr<'a> {
             host,
             interfaces,
             ldpd: None,
-            routing: vec![start(host, "zebra", "")],
+            ospfd: None,
+            zebra: Some(start(host, "zebra", "")),
         }
     }
 
@@ -51,16 +53,20 @@ impl<'a> Frr<'a> {
             host.address
         );
         let mut frr = Self::new(host, interfaces);
-        frr.routing.insert(0, start(host, "ospfd", &config));
+        frr.ospfd = Some(start(host, "ospfd", &config));
         frr
     }
 
-    /// Ends ospfd and zebra in good order, which takes their routes out of the kernel. Dropping
-    /// them leaves the routes there.
+    /// Ends ospfd and zebra in good order, which takes their routes out of the kernel.
     pub fn stop(mut self) {
-        for daemon in &mut self.routing {
+        for daemon in self.ospfd.iter_mut().chain(&mut self.zebra) {
             daemon.stop();
         }
+    }
+
+    /// Its routes stay in the kernel, and ospfd goes on flooding.
+    pub fn crash_zebra(&mut self) {
+        drop(self.zebra.take().expect("zebra is not running"));
     }
 
     /// Enters `lines` in the running daemons' configuration.

@@ -215,8 +215,10 @@ impl<'a> Network<'a> {
             .collect()
     }
 
-    fn leaves_nothing_stale_when_zebra_restarts(&self, ospf: Frr<'a>) -> Frr<'a> {
-        let Hosts { fork, east, .. } = self.hosts;
+    fn leaves_nothing_stale_when_zebra_restarts(&self, mut ospf: Frr<'a>) -> Frr<'a> {
+        let Hosts {
+            west, fork, east, ..
+        } = self.hosts;
         let entries = || (imposed(fork), switched(fork));
         let fleeting = format!("{FLEETING}/32");
         until("an LSP to lose", entries, |(imposed, _)| {
@@ -224,8 +226,17 @@ impl<'a> Network<'a> {
         });
 
         // A crashed zebra leaves its routes for the next one to sweep.
-        drop(ospf);
+        ospf.crash_zebra();
         east.ip(&format!("address delete {fleeting} dev lo"));
+        // ospfd lives until it has passed the news on, or `west` could relearn the route for a
+        // moment. If that route goes again while a Release is awaited, FRR 8.4 maps the FEC once
+        // the Release comes, and never withdraws it.
+        let has_route = |host: &Host| host.ip("route show").contains(FLEETING);
+        for host in [west, &self.hosts.upper, &self.hosts.lower] {
+            until_equal("a route to the FEC", || has_route(host), false);
+        }
+        assert!(has_route(fork), "zebra left nothing to sweep");
+        drop(ospf);
         let ospf = Frr::ospf(fork, AT_FORK);
         until_equal("a trace of the FEC", || self.fork.knows(&fleeting), false);
         self.uses_both_paths(IMPLICIT_NULL);
