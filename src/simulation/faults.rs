@@ -7,7 +7,7 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::network::Network;
-use super::plan::{name, router_id};
+use super::plan::name;
 use super::rogue::{ROGUE, Rogue};
 use crate::net::simulated::Host;
 use crate::wire::Advertisement;
@@ -49,7 +49,7 @@ impl Faults {
     pub fn new(network: &Network) -> Self {
         // A message can now be on its way for as long as a fault lasts.
         network.ledger().longest_delay = Duration::from_secs(20);
-        let rogue_host = network.fabric.host([router_id(ROGUE).into()]);
+        let rogue_host = network.fabric.host([network.plan.transport(ROGUE)]);
         Self {
             rogue_host,
             rogue: None,
@@ -80,13 +80,14 @@ impl Faults {
             RoguePeer => {
                 let mode = random.choice([Advertisement::Unsolicited, Advertisement::OnDemand]);
                 self.rogue = None;
-                self.rogue = Rogue::connect(&self.rogue_host, ends[0], mode.unwrap()).await;
+                let (host, plan) = (&self.rogue_host, &network.plan);
+                self.rogue = Rogue::connect(host, plan, ends[0], mode.unwrap()).await;
             }
             LongWait => tokio::time::sleep(Duration::from_secs(18)).await,
         }
         if let Some(rogue) = &mut self.rogue {
             for _ in 0..12 {
-                rogue.speak(random);
+                rogue.speak(&network.plan, random);
                 tokio::time::sleep(Duration::from_millis(random.u64(..3))).await;
             }
         }

@@ -14,7 +14,7 @@ use crate::wire::{
     Advertisement, Body, Family, FecElement, Label, LdpId, Message, PduDecoder, Prefix,
 };
 
-/// Long enough for a Hello to say that IPv6 is off, and for its labels to be taken back.
+/// Long enough for a Hello to say that a family is off, and for its labels to be taken back.
 const CHANGEOVER: Duration = Duration::from_secs(1);
 
 /// A label that one router has given and another has not released.
@@ -41,7 +41,10 @@ pub struct Ledger {
     started: Instant,
     unread: BTreeMap<(u64, IpAddr), BytesMut>,
     on_demand: BTreeMap<u64, bool>,
-    /// The routers that may be sent IPv6 state, and until when if they have turned it off.
+    /// That of the sessions.
+    family: Family,
+    /// The routers that may be sent the other family's state, and until when if they have turned
+    /// it off.
     dual_stack: BTreeMap<usize, Option<Instant>>,
     holdings: BTreeSet<Holding>,
     /// When each binding was last released, and how long a message can be on its way.
@@ -56,12 +59,13 @@ pub struct Ledger {
 }
 
 impl Ledger {
-    pub fn new(fabric: Fabric, longest_delay: Duration) -> Self {
+    pub fn new(fabric: Fabric, family: Family, longest_delay: Duration) -> Self {
         Self {
             fabric,
             started: Instant::now(),
             unread: BTreeMap::new(),
             on_demand: BTreeMap::new(),
+            family,
             dual_stack: BTreeMap::new(),
             holdings: BTreeSet::new(),
             released: BTreeMap::new(),
@@ -85,7 +89,7 @@ impl Ledger {
         self.dual_stack.insert(router, until);
     }
 
-    fn takes_ipv6(&self, router: usize) -> bool {
+    fn takes_both(&self, router: usize) -> bool {
         let until = self.dual_stack.get(&router);
         until.is_some_and(|until| until.is_none_or(|until| Instant::now() <= until))
     }
@@ -96,16 +100,15 @@ impl Ledger {
     }
 
     pub fn hear(&mut self, written: Written) {
-        let IpAddr::V4(to) = written.to else {
-            panic!("sessions run between router IDs");
-        };
+        let receiver = router_of(written.to);
+        assert_eq!(Family::of(written.to), self.family, "the transport");
         let key = (written.connection, written.from);
         let mut unread = self.unread.remove(&key).unwrap_or_default();
         unread.extend_from_slice(written.bytes);
         while let Some(pdu) = PduDecoder::default().next_pdu(&mut unread).unwrap() {
             let sender = pdu.sender;
             for message in pdu {
-                self.record(written.connection, sender, router_of(to), message.unwrap());
+                self.record(written.connection, sender, receiver, message.unwrap());
             }
         }
         self.unread.insert(key, unread);
@@ -118,10 +121,10 @@ impl Ledger {
             self.note(format!("{}>{} {text}", name(from), name(receiver)));
         }
         // RFC 7552 7.
-        if has_ipv6(&body) && !self.takes_ipv6(receiver) {
-            let (from, to) = (name(from), name(receiver));
+        if goes_beyond(self.family, &body) && !self.takes_both(receiver) {
+            let (from, to, only) = (name(from), name(receiver), self.family);
             self.faults
-                .push(format!("{from} sent {to}, which has only IPv4, {body:?}"));
+                .push(format!("{from} sent {to}, which has only {only}, {body:?}"));
         }
         match body {
             Body::Initialization(proposal) => {
@@ -195,19 +198,22 @@ impl Ledger {
     }
 }
 
-fn has_ipv6(body: &Body) -> bool {
-    let is_ipv6 = |element: FecElement| match element {
-        FecElement::TypedWildcard(family) => family == Family::Ipv6,
-        _ => element.prefix().is_some_and(|fec| !fec.is_ipv4()),
+/// Whether it has state of another family than this one.
+fn goes_beyond(only: Family, body: &Body) -> bool {
+    let is_other = |element: FecElement| match element {
+        FecElement::TypedWildcard(family) => family != only,
+        _ => element.prefix().is_some_and(|fec| fec.family() != only),
     };
     match body {
-        Body::Address(list) | Body::AddressWithdraw(list) => list.iter().any(|it| it.is_ipv6()),
-        Body::Mapping(mapping) => mapping.fec.iter().any(is_ipv6),
-        Body::Request(request) => is_ipv6(request.fec),
-        Body::Abort(abort) => is_ipv6(abort.fec),
-        Body::Withdraw(withdraw) => is_ipv6(withdraw.fec),
-        Body::Release(release) => is_ipv6(release.fec),
-        Body::Notification(notification) => notification.wildcard == Some(Family::Ipv6),
+        Body::Address(list) | Body::AddressWithdraw(list) => {
+            list.iter().any(|it| Family::of(it) != only)
+        }
+        Body::Mapping(mapping) => mapping.fec.iter().any(is_other),
+        Body::Request(request) => is_other(request.fec),
+        Body::Abort(abort) => is_other(abort.fec),
+        Body::Withdraw(withdraw) => is_other(withdraw.fec),
+        Body::Release(release) => is_other(release.fec),
+        Body::Notification(notification) => notification.wildcard.is_some_and(|it| it != only),
         _ => false,
     }
 }

@@ -10,7 +10,7 @@ use futures_util::TryStreamExt;
 
 use super::hardware::Hardware;
 use super::ledger::Ledger;
-use super::plan::{Plan, link_address, name, router_id};
+use super::plan::{Plan, ipv6_transport, name, router_id};
 use crate::lsp::tests::burn;
 use crate::net::simulated::{Fabric, Host};
 use crate::router::{self, Handle, Options, Pages, Placement};
@@ -46,7 +46,7 @@ impl Network {
     pub fn start(plan: Plan) -> Self {
         let fabric = Fabric::default();
         let delay = plan.links.iter().map(|link| link.delay).max();
-        let mut ledger = Ledger::new(fabric.clone(), delay.unwrap_or_default());
+        let mut ledger = Ledger::new(fabric.clone(), plan.family(), delay.unwrap_or_default());
         for router in (0..plan.routers.len()).filter(|&router| plan.routers[router].dual_stack) {
             ledger.set_dual_stack(router, true);
         }
@@ -60,8 +60,9 @@ impl Network {
         let node = |router| {
             let links = plan
                 .links_of(router)
-                .map(|(link, _)| link_address(link, router));
-            let host = fabric.host(links.chain([router_id(router).into()]));
+                .map(|(link, _)| plan.address(link, router));
+            let own = [router_id(router).into(), ipv6_transport(router).into()];
+            let host = fabric.host(links.chain(own));
             launch(&plan, router, host, Hardware::default())
         };
         let nodes: Vec<Node> = (0..plan.routers.len()).map(node).collect();

@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::time::Duration;
 
 use crate::config::Config;
-use crate::wire::Prefix;
+use crate::wire::{Family, Prefix};
 
 /// Short, so that every retry has had its turn within `Network::settle`.
 const TIMERS: &str = r#"
@@ -25,7 +25,7 @@ pub struct Router {
     /// The body of `[labels]`, and any sections after it.
     pub settings: String,
     pub shards: usize,
-    /// Otherwise it has only IPv4. Its links and sessions are IPv4 either way.
+    /// Otherwise it has only the plan's family.
     pub dual_stack: bool,
     /// Whether it restarts gracefully. Otherwise it only helps.
     pub preserves: bool,
@@ -43,6 +43,8 @@ pub struct Link {
 
 #[derive(Clone, Debug, Default)]
 pub struct Plan {
+    /// Whether the links and the sessions are IPv6.
+    pub over_ipv6: bool,
     pub routers: Vec<Router>,
     pub links: Vec<Link>,
     /// Each FEC, and the router that it lies behind.
@@ -55,8 +57,13 @@ pub fn router_id(router: usize) -> Ipv4Addr {
     Ipv4Addr::new(10, 0, 0, router as u8 + 1)
 }
 
-pub fn router_of(id: Ipv4Addr) -> usize {
-    usize::from(id.octets()[3]) - 1
+pub fn ipv6_transport(router: usize) -> Ipv6Addr {
+    Ipv6Addr::new(0x2001, 0xdb8, 0, 0, 0, 0, 0, router as u16 + 1)
+}
+
+/// The router that has this ID or address.
+pub fn router_of(address: impl Into<IpAddr>) -> usize {
+    owner_of(address.into()).1
 }
 
 pub fn name(router: usize) -> char {
@@ -77,10 +84,11 @@ pub fn link_address(link: usize, router: usize) -> IpAddr {
 
 /// The link and the router that have this address.
 pub fn owner_of(address: IpAddr) -> (usize, usize) {
-    let IpAddr::V4(address) = address else {
-        panic!("{address} is no link's address");
+    let [link, host] = match address {
+        IpAddr::V4(address) => [2, 3].map(|at| usize::from(address.octets()[at])),
+        IpAddr::V6(address) => [6, 7].map(|at| usize::from(address.segments()[at])),
     };
-    (address.octets()[2].into(), router_of(address))
+    (link, host - 1)
 }
 
 impl Link {
@@ -129,6 +137,29 @@ impl Plan {
         links.filter_map(move |(number, link)| Some((number, link.other_end(router)?)))
     }
 
+    /// That of the links and the sessions.
+    pub fn family(&self) -> Family {
+        match self.over_ipv6 {
+            true => Family::Ipv6,
+            false => Family::Ipv4,
+        }
+    }
+
+    pub fn transport(&self, router: usize) -> IpAddr {
+        match self.family() {
+            Family::Ipv4 => router_id(router).into(),
+            Family::Ipv6 => ipv6_transport(router).into(),
+        }
+    }
+
+    pub fn address(&self, link: usize, router: usize) -> IpAddr {
+        let (link_part, host) = (link as u16, router as u16 + 1);
+        match self.family() {
+            Family::Ipv4 => link_address(link, router),
+            Family::Ipv6 => Ipv6Addr::new(0x2001, 0xdb8, 1, 0, 0, 0, link_part, host).into(),
+        }
+    }
+
     pub fn config(&self, router: usize) -> Config {
         let Router {
             settings,
@@ -136,9 +167,11 @@ impl Plan {
             dual_stack,
             preserves,
         } = &self.routers[router];
-        let ipv6 = match dual_stack {
-            true => format!("transport-address-v6 = '2001:db8::{}'\n", router + 1),
-            false => String::new(),
+        let transport = format!("transport-address-v6 = '{}'\n", ipv6_transport(router));
+        let ipv6 = match (dual_stack, self.family()) {
+            (true, _) => transport,
+            (false, Family::Ipv6) => transport + "address-families = ['ipv6']\n",
+            (false, Family::Ipv4) => String::new(),
         };
         let mut text = format!(
             "router-id = \"{}\"\nrouting.source = \"static\"\nswitch.driver = \"software\"\n\
@@ -146,12 +179,13 @@ impl Plan {
             router_id(router)
         );
         for (link, peer) in self.links_of(router) {
-            let (local, remote) = (link_address(link, router), link_address(link, peer));
+            let [local, remote] =
+                [router, peer].map(|end| SocketAddr::new(self.address(link, end), 6635));
             let settings = &self.links[link].settings;
             writeln!(
                 text,
                 "[[interface]]\nname = \"link{link}\"\n{settings}\n\
-                 udp = {{ local = \"{local}:6635\", remote = \"{remote}:6635\" }}"
+                 udp = {{ local = \"{local}\", remote = \"{remote}\" }}"
             )
             .unwrap();
         }
@@ -166,7 +200,7 @@ impl Plan {
 
     /// Whether the router runs the FEC's family. Shortest paths take no notice of that.
     pub fn carries(&self, router: usize, fec: Prefix) -> bool {
-        fec.is_ipv4() || self.routers[router].dual_stack
+        fec.family() == self.family() || self.routers[router].dual_stack
     }
 
     fn distances_to(&self, egress: usize) -> Vec<Option<u32>> {
@@ -195,7 +229,7 @@ impl Plan {
     }
 
     pub fn routes(&self, router: usize) -> BTreeMap<Prefix, Vec<IpAddr>> {
-        let gateway = |(link, peer)| link_address(link, peer);
+        let gateway = |(link, peer)| self.address(link, peer);
         let route = |&fec| {
             Some((
                 fec,

@@ -10,7 +10,7 @@ use super::faults::Faults;
 use super::network::Network;
 use super::plan::{Plan, fec, ipv6_fec, name};
 use crate::testing::simulate;
-use crate::wire::{Families, Prefix};
+use crate::wire::Prefix;
 
 /// For each kind of weather.
 const USUAL_SEEDS: Range<u64> = 0..80;
@@ -19,12 +19,20 @@ const RESTART_SEEDS: Range<u64> = 0..8;
 const FECS: usize = 4;
 const ROUNDS: usize = 3;
 
-/// Seeds that once found a bug, and the families that they then had.
-const REGRESSIONS: &[(Weather, Families, &[u64])] = &[
-    (Weather::Calm, Families::IPV4, &[210, 403]),
-    (Weather::Faults, Families::IPV4, &[24, 27, 90]),
-    (Weather::Faults, Families::Both, &[85]),
+/// Seeds that once found a bug, and the stacks that they then had.
+const REGRESSIONS: &[(Weather, Stack, &[u64])] = &[
+    (Weather::Calm, Stack::Ipv4, &[210, 403]),
+    (Weather::Faults, Stack::Ipv4, &[24, 27, 90]),
+    (Weather::Faults, Stack::BothOverIpv4, &[85]),
 ];
+
+/// With both families, half of the FECs are IPv6, and most routers are dual-stack.
+#[derive(Clone, Copy, PartialEq)]
+enum Stack {
+    Ipv4,
+    BothOverIpv4,
+    BothOverIpv6,
+}
 
 fn pick<'a>(random: &mut Rng, choices: &[&'a str]) -> &'a str {
     choices[random.usize(..choices.len())]
@@ -181,7 +189,11 @@ async fn reload(network: &mut Network, fecs: &[Prefix], random: &mut Rng) {
     if random.u8(..4) < if was_dual_stack { 1 } else { 3 } {
         network.plan.routers[router].dual_stack = !was_dual_stack;
         let mut ledger = network.ledger();
-        ledger.note(format!("-- {} has IPv6: {}", name(router), !was_dual_stack));
+        ledger.note(format!(
+            "-- {} is dual-stack: {}",
+            name(router),
+            !was_dual_stack
+        ));
         ledger.set_dual_stack(router, !was_dual_stack);
     }
     let config = network.plan.config(router);
@@ -192,15 +204,15 @@ async fn reload(network: &mut Network, fecs: &[Prefix], random: &mut Rng) {
         .unwrap();
 }
 
-/// With both families, half of the FECs are IPv6, and most routers are dual-stack.
-fn plan_for(weather: Weather, families: Families, random: &mut Rng) -> (Plan, [Prefix; FECS]) {
+fn plan_for(weather: Weather, stack: Stack, random: &mut Rng) -> (Plan, [Prefix; FECS]) {
     let with_faults = weather == Weather::Faults;
     let mut plan = random_plan(random);
     for router in plan.routers.iter_mut().filter(|_| with_faults) {
         router.settings += "\n[discovery]\naccept-targeted = ['any']";
     }
     let mut fecs: [Prefix; FECS] = std::array::from_fn(fec);
-    if families == Families::Both {
+    plan.over_ipv6 = stack == Stack::BothOverIpv6;
+    if stack != Stack::Ipv4 {
         fecs[FECS / 2..].copy_from_slice(&[0, 1].map(ipv6_fec));
         for router in &mut plan.routers {
             router.dual_stack = random.u8(..4) > 0;
@@ -218,11 +230,11 @@ fn plan_for(weather: Weather, families: Families, random: &mut Rng) -> (Plan, [P
     (plan, fecs)
 }
 
-async fn run(seed: u64, weather: Weather, families: Families) {
+async fn run(seed: u64, weather: Weather, stack: Stack) {
     let (with_faults, with_restarts) = (weather == Weather::Faults, weather == Weather::Restarts);
     fastrand::seed(seed);
     let random = &mut Rng::with_seed(seed);
-    let (plan, fecs) = plan_for(weather, families, random);
+    let (plan, fecs) = plan_for(weather, stack, random);
     let mut network = Network::start(plan);
     let mut faults = with_faults.then(|| Faults::new(&network));
     let mut routers: Vec<usize> = (0..network.nodes.len()).collect();
@@ -288,9 +300,10 @@ async fn tear_down(network: &mut Network, fecs: &[Prefix]) {
     network.check_empty().await;
 }
 
-fn run_all(seeds: impl IntoIterator<Item = u64>, weather: Weather, families: Families) {
+fn run_all(seeds: impl IntoIterator<Item = u64>, weather: Weather, stack: impl Fn(u64) -> Stack) {
     let fails = |&seed: &u64| {
-        let failed = std::panic::catch_unwind(|| simulate(run(seed, weather, families))).is_err();
+        let stack = stack(seed);
+        let failed = std::panic::catch_unwind(|| simulate(run(seed, weather, stack))).is_err();
         failed.then(|| println!("seed {seed} failed")).is_some()
     };
     let failed: Vec<u64> = seeds.into_iter().filter(fails).take(20).collect();
@@ -298,6 +311,10 @@ fn run_all(seeds: impl IntoIterator<Item = u64>, weather: Weather, families: Fam
         failed.is_empty(),
         "replay each of {failed:?} with LSRD_SEEDS"
     );
+}
+
+fn alternate(seed: u64) -> Stack {
+    [Stack::BothOverIpv4, Stack::BothOverIpv6][seed as usize % 2]
 }
 
 fn seeds(usual: Range<u64>) -> Range<u64> {
@@ -313,27 +330,27 @@ fn seeds(usual: Range<u64>) -> Range<u64> {
 
 #[test]
 fn random_networks() {
-    run_all(seeds(USUAL_SEEDS), Weather::Calm, Families::Both);
+    run_all(seeds(USUAL_SEEDS), Weather::Calm, alternate);
 }
 
 #[test]
 fn random_networks_with_faults() {
-    run_all(seeds(USUAL_SEEDS), Weather::Faults, Families::Both);
+    run_all(seeds(USUAL_SEEDS), Weather::Faults, alternate);
 }
 
 #[test]
 fn random_networks_with_reloads() {
-    run_all(seeds(USUAL_SEEDS), Weather::Reloads, Families::Both);
+    run_all(seeds(USUAL_SEEDS), Weather::Reloads, alternate);
 }
 
 #[test]
 fn random_networks_with_restarts() {
-    run_all(seeds(RESTART_SEEDS), Weather::Restarts, Families::Both);
+    run_all(seeds(RESTART_SEEDS), Weather::Restarts, alternate);
 }
 
 #[test]
 fn seeds_that_found_faults() {
-    for &(weather, families, seeds) in REGRESSIONS {
-        run_all(seeds.iter().copied(), weather, families);
+    for &(weather, stack, seeds) in REGRESSIONS {
+        run_all(seeds.iter().copied(), weather, |_| stack);
     }
 }

@@ -1,6 +1,5 @@
 //! A peer whose every message is legal, and which sends them in any order.
 
-use std::net::IpAddr;
 use std::time::Duration;
 
 use bytes::BytesMut;
@@ -9,7 +8,7 @@ use futures_util::FutureExt;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::sleep;
 
-use super::plan::{fec, link_address, router_id};
+use super::plan::{Plan, fec, ipv6_fec, router_id};
 use crate::net::simulated::Host;
 use crate::net::{Network, Path, Security, Stream};
 use crate::wire::*;
@@ -27,12 +26,17 @@ pub struct Rogue {
 
 impl Rogue {
     /// By a targeted Hello. None if the router is in no state to answer.
-    pub async fn connect(host: &Host, router: usize, advertisement: Advertisement) -> Option<Self> {
+    pub async fn connect(
+        host: &Host,
+        plan: &Plan,
+        router: usize,
+        advertisement: Advertisement,
+    ) -> Option<Self> {
         let [ours, theirs] = [ROGUE, router].map(|router| LdpId {
             lsr: router_id(router),
             space: 0,
         });
-        let (source, destination): (IpAddr, IpAddr) = (ours.lsr.into(), theirs.lsr.into());
+        let [source, destination] = [ROGUE, router].map(|router| plan.transport(router));
         let hello = Hello {
             targeted: true,
             request_targeted: true,
@@ -75,13 +79,14 @@ impl Rogue {
         Some(rogue)
     }
 
-    pub fn speak(&mut self, random: &mut Rng) {
+    pub fn speak(&mut self, plan: &Plan, random: &mut Rng) {
         self.listen();
+        let fec = if plan.over_ipv6 { ipv6_fec } else { fec };
         let fec = FecElement::Prefix(fec(random.usize(..5)));
         let label = Label::generic(random.u32(30..33)).unwrap();
         let attributes = Attributes::default();
         // It has no link, so claiming a real router's address must gain it nothing.
-        let address = link_address(random.usize(..4), random.usize(..4));
+        let address = plan.address(random.usize(..4), random.usize(..4));
         let addresses = AddressList::by_family([address]).next().unwrap();
         let mut id = 0;
         let body = match random.u8(..10) {
