@@ -11,7 +11,7 @@ use actix::Addr;
 use futures_util::FutureExt;
 use metrics::Gauge;
 use rustc_hash::FxHashSet;
-use tokio::sync::oneshot;
+use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use tokio_util::sync::PollSemaphore;
 
 use super::{Entrance, Shards, Tenure};
@@ -33,6 +33,22 @@ struct Lane {
     shard: Addr<Shard>,
     permits: PollSemaphore,
     messages: Vec<Message>,
+}
+
+impl Lane {
+    fn hand_over(
+        &mut self,
+        session: SessionId,
+        queued: &Gauge,
+        permit: Option<OwnedSemaphorePermit>,
+    ) {
+        self.shard.do_send(Batch {
+            session,
+            _queued: Share::of(queued, self.messages.len()),
+            messages: std::mem::take(&mut self.messages),
+            permit,
+        });
+    }
 }
 
 /// A wildcard Withdraw or Release that the shards are applying.
@@ -175,12 +191,7 @@ impl Inlet {
         let lanes = self.lanes.iter_mut();
         for lane in lanes.filter(|lane| !lane.messages.is_empty()) {
             if let Some(permit) = ready!(lane.permits.poll_acquire(task)) {
-                lane.shard.do_send(Batch {
-                    session: self.session,
-                    _queued: Share::of(&self.queued, lane.messages.len()),
-                    messages: std::mem::take(&mut lane.messages),
-                    permit,
-                });
+                lane.hand_over(self.session, &self.queued, Some(permit));
             }
         }
         if let Some(wildcard) = self.wildcard.take() {
@@ -308,7 +319,15 @@ impl Inlet {
 }
 
 impl Drop for Inlet {
+    /// The peer's labels may outlive the session (RFC 3478 3.3), so its last words still count.
     fn drop(&mut self) {
+        let lanes = self.lanes.iter_mut();
+        for lane in lanes.filter(|lane| !lane.messages.is_empty()) {
+            lane.hand_over(self.session, &self.queued, None);
+        }
+        if let Some(wildcard) = self.wildcard.take() {
+            self.start_sweep(wildcard);
+        }
         for lane in &self.lanes {
             lane.shard.do_send(Suspend(self.session));
         }

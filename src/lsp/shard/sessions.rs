@@ -54,7 +54,8 @@ pub struct Links(pub Vec<Link>);
 pub struct Batch {
     pub session: SessionId,
     pub messages: Vec<wire::Message>,
-    pub permit: OwnedSemaphorePermit,
+    /// None for a session's last, which cannot wait.
+    pub permit: Option<OwnedSemaphorePermit>,
     pub _queued: Share,
 }
 
@@ -132,7 +133,7 @@ impl Handler<Batch> for Shard {
 
     fn handle(&mut self, batch: Batch, ctx: &mut Context<Self>) {
         self.turn(ctx, |shard, turn| {
-            turn.permit = Some(batch.permit);
+            turn.permit = batch.permit;
             shard.fecs.warm(&batch.messages);
             for message in batch.messages {
                 shard.fecs.receive(batch.session, message);
