@@ -1,14 +1,16 @@
 //! `lsrd ping` and `lsrd traceroute` over virtual links, and the responder as others meet it.
 
 use std::collections::BTreeSet;
-use std::net::{SocketAddr, UdpSocket};
+use std::net::{Ipv4Addr, SocketAddr, UdpSocket};
 use std::process::Command;
 
-use etherparse::PacketBuilder;
+use etherparse::{Ipv4Header, PacketBuilder, UdpHeader};
 use nix::sys::signal::Signal;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
+use crate::support::ldp::{MAPPING, split};
+use crate::support::speaker::{Daemon, bulk};
 use crate::support::{
     KeptLab, PATIENCE, Ports, Running, assert_has, finish, get, json, lsrd, run, wait_until, write,
 };
@@ -158,6 +160,34 @@ fn a_segment_of_circuits_is_seen_from_its_edges() {
         hops.dedup();
         assert_eq!(hops, ["2:8", "4:8", "5:3"], "{circuits}");
     }
+}
+
+#[test]
+fn a_hop_that_knows_only_the_old_downstream_mapping_is_asked_again_with_that() {
+    const TARGET: u16 = 1;
+    const OLD: u16 = 2;
+    const DETAILED: u16 = 20;
+    let daemon = Daemon::start(1);
+    let (next_hop, data) = (daemon.peer(1), daemon.data_socket(1));
+    next_hop.send(bulk(MAPPING, 1..2, &[]));
+    wait_until("there is an LSP", || {
+        json(&daemon.socket, &["switch", "10.0.0.1/32"]) != json!([])
+    });
+    let words = ["traceroute", "10.0.0.1", "-W", "60", "--socket"];
+    let mut trace = Running::start(lsrd(&words).arg(&daemon.socket));
+    for (form, code) in [(DETAILED, 2), (OLD, 3)] {
+        let mut frame = [0; 256];
+        let length = data.recv(&mut frame).unwrap();
+        let (ip, udp) = Ipv4Header::from_slice(&frame[4..length]).unwrap();
+        let (udp, message) = UdpHeader::from_slice(udp).unwrap();
+        let (header, tlvs) = message.split_at(32);
+        let kinds = Vec::from_iter(split(tlvs).map(|(kind, _)| kind));
+        assert_eq!(kinds, [TARGET, form]);
+        let reply = [&header[..4], &[2, 2, code, 0], &header[8..]].concat();
+        let sender = (Ipv4Addr::from(ip.source), udp.source_port);
+        data.send_to(&reply, sender).unwrap();
+    }
+    trace.line_with("The LSP reaches its egress at hop 1 (127.8.1.2)");
 }
 
 /// A daemon on one virtual link, whose far end is the test.

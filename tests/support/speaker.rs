@@ -17,7 +17,7 @@ use socket2::{Domain, SockRef, Socket, Type};
 use tempfile::TempDir;
 
 use super::ldp::*;
-use super::{Ports, Running, run, wait_until, write};
+use super::{PATIENCE, Ports, Running, run, wait_until, write};
 
 const ROUTER_ID: [u8; 4] = [192, 0, 2, 254];
 const TRANSPORT_ADDRESS: Ipv4Addr = Ipv4Addr::new(127, 8, 0, 1);
@@ -74,6 +74,14 @@ impl Daemon {
         self.running
             .metric(&format!("lsrd_session_up{{peer='192.0.2.{peer}:0'}}"))
             == Some(1.)
+    }
+
+    /// Where the labelled packets for a peer arrive.
+    pub fn data_socket(&self, peer: u8) -> UdpSocket {
+        let address = Ipv4Addr::new(127, 8, peer, 2);
+        let socket = UdpSocket::bind((address, self.ports.data())).unwrap();
+        socket.set_read_timeout(Some(PATIENCE)).unwrap();
+        socket
     }
 
     fn process(&self) -> Process {
