@@ -4,7 +4,9 @@ use std::net::{IpAddr, Ipv4Addr};
 
 use super::Surroundings;
 use super::chain::{self, Chain, Explanation, Fault, join};
-use crate::peer::{Cause, Failure, InterfaceState, InterfaceView, NeighborView, Protection, State};
+use crate::peer::{
+    Cause, Failure, InterfaceState, InterfaceView, NeighborView, Protection, Restart, State,
+};
 use crate::wire::{Advertisement, Family};
 
 const GTSM_ADVICE: &str = "make the route between the transport addresses direct, \
@@ -37,6 +39,12 @@ pub fn explain(lsr: Ipv4Addr, space: Option<u16>, around: &Surroundings) -> Expl
 }
 
 fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result<String, Fault> {
+    if peer.restart == Some(Restart::Reconnecting) {
+        chain.note(
+            "restart",
+            "it may be restarting, so its labels stay in use, stale",
+        );
+    }
     let heard = Vec::from_iter(around.adjacencies.iter().filter(|a| a.peer == peer.peer));
     if heard.is_empty() {
         return Err(match &peer.last_error {
@@ -89,6 +97,12 @@ fn operational(
     }
     let uptime = peer.uptime_seconds;
     chain.holds("session", format!("{advertisement}, up for {uptime} s"));
+    if peer.restart == Some(Restart::Recovering) {
+        chain.note(
+            "restart",
+            "its labels of the last session stay until its recovery time ends",
+        );
+    }
     if let Some((failure, time)) = peer.last_error.as_ref().zip(peer.last_error_time.as_ref()) {
         let flaps = peer.flaps;
         chain.note("history", format!("flaps: {flaps}; at {time}: {failure}"));

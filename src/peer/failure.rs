@@ -54,6 +54,9 @@ pub struct Failure {
     /// It was seen to be the work of GTSM.
     #[serde(skip)]
     pub by_gtsm: bool,
+    /// The peer took all its labels back and then closed, so it is not restarting.
+    #[serde(skip)]
+    pub is_farewell: bool,
 }
 
 impl Cause {
@@ -62,6 +65,7 @@ impl Cause {
             cause: self,
             text: text.into(),
             by_gtsm: false,
+            is_farewell: false,
         }
     }
 

@@ -34,7 +34,10 @@ fn its_labels_are_shown_as_stale_until_it_gives_them_again() {
         &text(&["neighbors", "192.0.2.1"]),
         "graceful restart reconnecting",
     );
-    let told = finish(lsrd(&["explain", "10.0.0.1/32", "--socket"]).arg(socket)).succeeded();
+    assert_has(&text(&["neighbors"]), "non-existent (reconnecting)");
+    let explain = |subject| finish(lsrd(&["explain", subject, "--socket"]).arg(socket));
+    assert_has(&explain("192.0.2.1").failed(1, ""), "it may be restarting");
+    let told = explain("10.0.0.1/32").succeeded();
     assert_has(&told, "down, while the peer restarts gracefully");
     assert_has(&told, "17 from 192.0.2.1:0, stale");
 
@@ -46,6 +49,11 @@ fn its_labels_are_shown_as_stale_until_it_gives_them_again() {
         (json!("recovering"), true)
     );
     assert_eq!(upstream.count(WITHDRAW), 0);
+    assert_has(&text(&["neighbors"]), "operational (recovering)");
+    assert_has(
+        &explain("192.0.2.1").succeeded(),
+        "until its recovery time ends",
+    );
 
     // This time it has preserved nothing.
     drop(next_hop);

@@ -36,9 +36,13 @@ impl Rows<9> for NeighborView {
     fn rows(self) -> Vec<[String; 9]> {
         let failure = self.last_error.zip(self.last_error_time);
         let uptime = (self.state == State::Operational).then_some(self.uptime_seconds);
+        let state = match self.restart {
+            Some(phase) => format!("{} ({phase})", self.state),
+            None => self.state.to_string(),
+        };
         vec![[
             self.peer.to_string(),
-            self.state.to_string(),
+            state,
             list(self.transport_address),
             list(self.advertisement),
             list(uptime.map(seconds)),

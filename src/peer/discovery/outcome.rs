@@ -51,7 +51,7 @@ impl Discovery {
     /// Ends the neighbor's session or its attempt at one, and arranges for the next.
     pub(super) fn end_attempt(&mut self, key: SessionKey, mut ending: Ending) {
         self.blame_gtsm(key, &mut ending.failure);
-        if !may_be_restart(ending.failure.cause) {
+        if !may_be_restart(&ending.failure) {
             self.take_labels_back(key);
         }
         let Some(neighbor) = self.neighbors.get_mut(&key) else {
@@ -79,7 +79,7 @@ impl Discovery {
             self.record_failure(key, &failure);
         }
         if let Some((timers, tenure)) = restart {
-            self.see_off(key, failure.cause, timers, tenure);
+            self.see_off(key, &failure, timers, tenure);
         }
         if let Some(id) = session {
             self.dismiss(id, ending);

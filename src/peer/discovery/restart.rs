@@ -15,7 +15,7 @@ use super::{Discovery, Timer};
 use crate::events::Kind;
 use crate::lsp::{Link, Tenure};
 use crate::peer::session::Command;
-use crate::peer::{Cause, Restart, SessionKey};
+use crate::peer::{Cause, Failure, Restart, SessionKey};
 use crate::wire::RestartTimers;
 
 /// A peer that fails again in its recovery may not have refreshed every label of the time before.
@@ -62,14 +62,14 @@ impl Discovery {
     pub(super) fn see_off(
         &mut self,
         key: SessionKey,
-        cause: Cause,
+        failure: &Failure,
         theirs: RestartTimers,
         tenure: Arc<Tenure>,
     ) {
         let own = &self.config.graceful_restart;
         let has_room = self.helped.contains_key(&key)
             || self.helped.len() + self.helpers.len() < self.config.limits.adjacencies;
-        if !may_be_restart(cause) || !has_room {
+        if !may_be_restart(failure) || !has_room {
             return self.end_help(key, "its session has ended for good");
         }
         if theirs.reconnect.is_zero() {
@@ -132,11 +132,12 @@ impl Discovery {
     }
 }
 
-/// Whether it was the peer, or the way to it, that ended the session.
-pub fn may_be_restart(cause: Cause) -> bool {
+/// Whether it was the peer, or the way to it, that ended the session, and without a farewell.
+pub fn may_be_restart(failure: &Failure) -> bool {
     use Cause::*;
-    matches!(
-        cause,
-        ConnectionLost | ClosedByPeer | KeepaliveExpired | HoldExpired | LinkDown
-    )
+    !failure.is_farewell
+        && matches!(
+            failure.cause,
+            ConnectionLost | ClosedByPeer | KeepaliveExpired | HoldExpired | LinkDown
+        )
 }

@@ -32,15 +32,13 @@ pub use self::machine::State;
 use self::machine::{Action, Event, Machine};
 pub use self::mail::{Addresses, Command, ConnectionId, Established, News, Report, Reporter};
 pub use self::negotiation::{Agreement, Proposal};
-use self::operation::Operation;
+use self::operation::{Operation, WITHDRAW_ALL};
 use super::meters::{Direction, PeerMeters, Tally};
 use super::{Cause, Failure};
 use crate::lsp::{self, Shards, Transmit};
 use crate::net::Stream;
 use crate::turn::{Alarm, TakesTurns, Turns};
-use crate::wire::{
-    AddressList, Body, Families, Family, FecElement, LdpId, Message, Pdu, StatusCode, Withdraw,
-};
+use crate::wire::{AddressList, Body, Families, Family, LdpId, Message, Pdu, StatusCode};
 
 /// How long a closed session tries to get its last Notification across.
 pub const LINGER: Duration = Duration::from_secs(1);
@@ -155,8 +153,9 @@ impl Session {
         self.reporter.tell(News::Established(established, tenure));
     }
 
-    fn close(&mut self, failure: Failure) {
-        self.operation = None;
+    fn close(&mut self, mut failure: Failure) {
+        let has_withdrawn_all = self.operation.take().is_some_and(|it| it.has_withdrawn_all);
+        failure.is_farewell = has_withdrawn_all && failure.cause == Cause::ClosedByPeer;
         self.deadline = Instant::now() + LINGER;
         self.reporter.tell(News::Ended(failure));
     }
@@ -309,8 +308,7 @@ impl Handler<Command> for Session {
             }
             Command::Probe if self.operation.is_some() => self.send(Body::KeepAlive),
             Command::WithdrawAll if self.operation.is_some() => {
-                let (fec, label) = (FecElement::Wildcard, None);
-                self.send(Body::Withdraw(Withdraw { fec, label }));
+                self.send(Body::Withdraw(WITHDRAW_ALL));
             }
             Command::Probe | Command::WithdrawAll => {}
             Command::Close(ending) => self.apply(Event::Close(ending), ctx),

@@ -10,7 +10,14 @@ use super::extensions::{Extensions, Round};
 use super::updates::Updates;
 use crate::lsp::{Inlet, Transmit};
 use crate::peer::view::Receipt;
-use crate::wire::{Body, Families, FecElement, LdpId, Message, Notification, Request, StatusCode};
+use crate::wire::{
+    Body, Families, FecElement, LdpId, Message, Notification, Request, StatusCode, Withdraw,
+};
+
+pub const WITHDRAW_ALL: Withdraw = Withdraw {
+    fec: FecElement::Wildcard,
+    label: None,
+};
 
 pub struct Operation {
     pub peer: LdpId,
@@ -23,6 +30,8 @@ pub struct Operation {
     pub throttled: bool,
     /// Whether this turn has brought a Mapping.
     heard_mapping: bool,
+    /// Whether the last message for the shards was a Withdraw of every label.
+    pub has_withdrawn_all: bool,
     /// The most FECs there have been since output was last empty. A burst of Withdraws or Releases
     /// may outlive the FECs that it is about.
     pub most_fecs: usize,
@@ -41,6 +50,7 @@ impl Operation {
             keepalive_due: Instant::now() + keepalive_time / 3,
             throttled: false,
             heard_mapping: false,
+            has_withdrawn_all: false,
             most_fecs: 0,
             warned_of_length: false,
         }
@@ -74,6 +84,7 @@ impl Operation {
             }
             _ => {}
         }
+        self.has_withdrawn_all = matches!(message.body, Body::Withdraw(WITHDRAW_ALL));
         self.inlet.push(message);
     }
 

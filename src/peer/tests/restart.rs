@@ -9,7 +9,7 @@ use crate::net::NextHop;
 use crate::routing::{Route, RouteBatch};
 use crate::wire::{
     AddressList, Advertisement, Attributes, FecElement, Label, Mapping, Prefix, RestartTimers,
-    Status,
+    Status, Withdraw,
 };
 
 fn fec() -> Prefix {
@@ -227,6 +227,46 @@ fn its_shutdown_may_be_a_restart_but_its_protocol_error_is_not() {
         simulate(async {
             let mut scene = Scene::start(HIGHER, "", timers(40, 0)).await;
             scene.send(last).await;
+            assert_eq!(scene.standing().await, standing);
+        });
+    }
+}
+
+#[test]
+fn a_withdraw_counts_although_the_shutdown_comes_in_the_same_read() {
+    simulate(async {
+        let mut scene = Scene::start(HIGHER, "", timers(40, 0)).await;
+        let (fec, label) = (fec().into(), None);
+        let last_words = [
+            Body::Withdraw(Withdraw { fec, label }),
+            Body::Notification(Status::new(StatusCode::SHUTDOWN).into()),
+        ];
+        scene.line.as_mut().unwrap().send(last_words).await;
+        assert_eq!(scene.standing().await, (Some(Restart::Reconnecting), None));
+    });
+}
+
+#[test]
+fn a_peer_that_withdraws_all_and_shuts_down_is_not_awaited() {
+    let awaited = |stale| (Some(Restart::Reconnecting), stale);
+    for (maps_again, shuts_down, standing) in [
+        (false, true, GONE),
+        (false, false, awaited(None)),
+        (true, true, awaited(Some(true))),
+    ] {
+        simulate(async {
+            let mut scene = Scene::start(HIGHER, "", timers(40, 0)).await;
+            let (fec, label) = (FecElement::Wildcard, None);
+            scene.send(Body::Withdraw(Withdraw { fec, label })).await;
+            if maps_again {
+                scene.map().await;
+            }
+            if shuts_down {
+                let shutdown = Status::new(StatusCode::SHUTDOWN);
+                scene.send(Body::Notification(shutdown.into())).await;
+            }
+            sleep(seconds(1)).await;
+            scene.die();
             assert_eq!(scene.standing().await, standing);
         });
     }

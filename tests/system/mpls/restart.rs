@@ -10,6 +10,8 @@
 use std::fs;
 use std::path::Path;
 
+use serde_json::json;
+
 use super::probe::{imposed, ping, switched, ways};
 use super::stream::Stream;
 use crate::harness::{Host, IMPLICIT_NULL, Labels, Lsrd, link, until, until_equal};
@@ -214,6 +216,11 @@ impl<'a> Network<'a> {
         assert!(!self.hub.path("state/labels").exists());
         // Unless they are told, the peers wait for longer than this test does.
         until_equal("its labels", || self.labels(), <[Labels; 2]>::default());
+        let standing = || {
+            let row = self.west.neighbor();
+            json!([row["state"] == "operational", row["restart"]])
+        };
+        until_equal("the session, and the help", standing, json!([false, null]));
     }
 
     fn one_that_never_returns_is_forgotten(&self) {
