@@ -1,11 +1,12 @@
 //! The sessions that a shard knows, and which of them owns a next hop (RFC 5036 2.7).
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::peer::{Link, Peer};
@@ -21,7 +22,7 @@ pub struct SessionId(pub NonZeroU32);
 
 struct Session {
     peer: Peer,
-    addresses: FxHashSet<IpAddr>,
+    addresses: BTreeSet<IpAddr>,
     binding_limit: usize,
     /// The pages of the FEC table that its messages have named.
     pages: FixedBitSet,
@@ -48,9 +49,10 @@ impl Newcomers {
 pub struct Peers {
     config: Arc<Config>,
     sessions: FxHashMap<SessionId, Session>,
-    owners: FxHashMap<IpAddr, SmallVec<[SessionId; 2]>>,
+    /// Peers choose these keys, and could make a fixed hash collide.
+    owners: BTreeMap<IpAddr, SmallVec<[SessionId; 2]>>,
     /// The sources of the Hellos that each interface, peer and label space of ours has.
-    links: FxHashMap<(Arc<str>, LdpId, u16), Vec<IpAddr>>,
+    links: BTreeMap<(Arc<str>, LdpId, u16), Vec<IpAddr>>,
     /// The stale sessions, each with the newest of the same peer, which may be itself.
     stale: FxHashMap<SessionId, SessionId>,
     /// The unsolicited sessions and the epochs in which they came, oldest first.
@@ -71,8 +73,8 @@ impl Peers {
         Self {
             config,
             sessions: FxHashMap::default(),
-            owners: FxHashMap::default(),
-            links: FxHashMap::default(),
+            owners: BTreeMap::new(),
+            links: BTreeMap::new(),
             stale: FxHashMap::default(),
             unsolicited: Vec::new(),
             epoch: 0,
@@ -198,7 +200,7 @@ impl Peers {
         let known = Session {
             binding_limit: binding_limit(&peer, &self.config),
             peer,
-            addresses: FxHashSet::default(),
+            addresses: BTreeSet::new(),
             pages: FixedBitSet::new(),
         };
         self.sessions.insert(session, known);

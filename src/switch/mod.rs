@@ -23,8 +23,8 @@ use std::task::{self, Poll};
 use std::time::Duration;
 
 use actix::prelude::*;
+use hashbrown::HashSet;
 use metrics::{Counter, Gauge};
-use rustc_hash::FxHashSet;
 use tracing::warn;
 
 pub use self::driver::{Damage, Driver, Preserved, Refusal};
@@ -135,7 +135,7 @@ pub struct Switch {
     driver: Option<Box<dyn Driver>>,
     table: VcTable,
     /// The entries of the last run that have been neither written again nor removed.
-    stale: FxHashSet<Key>,
+    stale: HashSet<Key>,
     spaces: LabelSpaces,
     quarantine: Quarantine,
     commits: VecDeque<Commit>,
@@ -156,7 +156,7 @@ impl Switch {
         Self {
             driver: Some(driver),
             table: VcTable::default(),
-            stale: FxHashSet::default(),
+            stale: HashSet::default(),
             spaces,
             quarantine: Quarantine::new(metrics),
             commits: VecDeque::new(),

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::hash::BuildHasher;
 use std::time::Duration;
 
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use hashbrown::HashMap;
+use rustc_hash::FxBuildHasher;
 
 use super::{Context, Setback, Tick};
 use crate::config::Egress;
@@ -27,7 +28,7 @@ pub struct Labels {
     refused: BTreeSet<SessionId>,
     /// Bindings that may yet get a late Release, by hash, and until when. A collision would only
     /// make one label be passed over.
-    held: FxHashMap<u64, Tick>,
+    held: HashMap<u64, Tick>,
     pub next_expiry: Option<Tick>,
 }
 
@@ -37,7 +38,7 @@ impl Labels {
             allocator,
             waiters: BTreeMap::new(),
             refused: BTreeSet::new(),
-            held: FxHashMap::default(),
+            held: HashMap::default(),
             next_expiry: None,
         }
     }

@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use rustc_hash::FxHashMap;
+use hashbrown::HashMap;
 
 use super::{Context, Fec};
 use crate::config::GracefulRestart;
@@ -29,7 +29,7 @@ pub fn quarantine(own: &GracefulRestart, peer: Option<RestartTimers>) -> Duratio
 
 #[derive(Default)]
 pub struct Restart {
-    fecs: FxHashMap<Prefix, Held>,
+    fecs: HashMap<Prefix, Held>,
     /// How many of them have `stale` entries.
     unconfirmed: usize,
     pub is_holding: bool,

@@ -1,6 +1,6 @@
 //! Why labels were last refused, in either direction. Only `explain` reads this.
 
-use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 
 use crate::lsp::peers::SessionId;
 use crate::wire::{Prefix, StatusCode};
@@ -21,7 +21,7 @@ pub enum Setback {
 
 /// The last setback of each FEC and session. It is kept here since it ends the block that met it.
 #[derive(Default)]
-pub struct Setbacks(FxHashMap<(Prefix, SessionId), Setback>);
+pub struct Setbacks(BTreeMap<(Prefix, SessionId), Setback>);
 
 impl Setbacks {
     pub fn note(&mut self, fec: Prefix, session: SessionId, setback: Setback) {

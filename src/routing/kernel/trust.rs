@@ -7,7 +7,7 @@
 
 use std::net::IpAddr;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use hashbrown::{HashMap, HashSet};
 
 use super::Event;
 use super::devices::{Link, Object};
@@ -17,9 +17,9 @@ use crate::wire::Prefix;
 /// What routes have leant on since the last dump began. Changes to anything else cost no dump.
 #[derive(Default)]
 pub struct Dependencies {
-    links: FxHashMap<u32, Link>,
-    used_links: FxHashSet<u32>,
-    used_objects: FxHashSet<u32>,
+    links: HashMap<u32, Link>,
+    used_links: HashSet<u32>,
+    used_objects: HashSet<u32>,
     has_dead_hops: bool,
 }
 
@@ -68,9 +68,9 @@ impl Dependencies {
 pub struct Crossing {
     /// Where the dump paused. It resumes by counting the routes at that address, so a change among
     /// them can make it skip or repeat another.
-    seams: FxHashSet<IpAddr>,
+    seams: HashSet<IpAddr>,
     /// If routes tie on their metric, a replayed edit may hit the wrong one of them.
-    edits: FxHashMap<Prefix, Edit>,
+    edits: HashMap<Prefix, Edit>,
     /// An IPv6 dump resumes by counting from the start of the table, so any deletion can make it
     /// skip a route.
     paused_in_ipv6: bool,

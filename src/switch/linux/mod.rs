@@ -24,7 +24,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use rustc_hash::FxHashSet;
+use hashbrown::HashSet;
 use tokio::time::Sleep;
 use tracing::{info, warn};
 
@@ -82,7 +82,7 @@ pub struct Linux {
     /// The address families that have their rules.
     ruled: BTreeSet<u8>,
     /// The interfaces through which labels have been imposed.
-    exits: FxHashSet<u32>,
+    exits: HashSet<u32>,
     damage: Option<Damage>,
     /// Only with graceful restart.
     state: Option<State>,
@@ -112,7 +112,7 @@ impl Linux {
             owners: Owners::new(spaces),
             imposition: Imposition::new(config.switch.table),
             ruled: BTreeSet::new(),
-            exits: FxHashSet::default(),
+            exits: HashSet::default(),
             damage: None,
             state,
             adopted: None,
@@ -418,7 +418,7 @@ fn enable_input_or_warn(interface: &str) {
 /// The entries that no later operation overrides, with their places. Each request of a batch is
 /// written before the outcome of any is known, so no two may concern one entry.
 fn last_versions(operations: &[Operation]) -> impl Iterator<Item = (usize, &Entry)> {
-    let mut seen = FxHashSet::default();
+    let mut seen = HashSet::new();
     let backwards = operations.iter().enumerate().rev();
     let entries = backwards.filter_map(|(index, operation)| Some((index, operation.entry()?)));
     let last = Vec::from_iter(entries.filter(|(_, entry)| seen.insert(entry.key())));

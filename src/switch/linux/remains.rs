@@ -6,10 +6,10 @@ use std::io::{self, ErrorKind};
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use hashbrown::{HashMap, HashSet};
 use libc::{IFLA_IFNAME, RTA_ENCAP, RTA_GATEWAY, RTA_MULTIPATH, RTA_NEWDST, RTA_OIF, RTA_VIA};
 use libc::{RTM_GETLINK, RTM_GETROUTE, RTN_THROW};
 use netlink_packet_route::link::LinkHeader;
-use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::request::{IPV4, IPV6, LABEL_SHIFT, LOOPBACK_INDEX, MPLS, MPLS_IPTUNNEL_DST, Place};
 use super::state::Bindings;
@@ -28,7 +28,7 @@ const TRIES: usize = 5;
 
 #[derive(Default)]
 pub struct Remains {
-    switched: FxHashMap<Label, Forwarding>,
+    switched: HashMap<Label, Forwarding>,
     imposed: BTreeMap<Prefix, Forwarding>,
     pub throws: Vec<Prefix>,
 }
@@ -79,7 +79,7 @@ impl Remains {
         // a change. Either leaves a way that no FEC imposes.
         let way = |out: Out| (out.next_hop.index, out.next_hop.address, out.label);
         let imposed_ways = LazyCell::new(|| {
-            FxHashSet::from_iter(self.imposed.values().flat_map(Forwarding::outs).map(way))
+            HashSet::<_>::from_iter(self.imposed.values().flat_map(Forwarding::outs).map(way))
         });
         let is_unclaimed = |to: &Forwarding| {
             to.is_labelled() && to.outs().all(|out| !imposed_ways.contains(&way(out)))
@@ -117,8 +117,8 @@ fn leads_alike(switched: &Forwarding, imposed: Option<&Forwarding>) -> bool {
 
 /// Names next hops as routing does, and shares each among its entries.
 struct NextHops {
-    interfaces: FxHashMap<u32, Arc<str>>,
-    known: FxHashMap<(u32, IpAddr), Arc<NextHop>>,
+    interfaces: HashMap<u32, Arc<str>>,
+    known: HashMap<(u32, IpAddr), Arc<NextHop>>,
 }
 
 impl NextHops {
@@ -130,7 +130,7 @@ impl NextHops {
         })?;
         Ok(Self {
             interfaces: links.into_iter().collect(),
-            known: FxHashMap::default(),
+            known: HashMap::default(),
         })
     }
 

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use hashbrown::HashMap;
 use tokio::time::Instant;
 
 use super::atm::{self, Cell};
@@ -34,7 +34,7 @@ struct Link {
 #[derive(Default)]
 pub struct Plane {
     links: Vec<Link>,
-    entries: FxHashMap<Key, (Forwarding, Counters)>,
+    entries: HashMap<Key, (Forwarding, Counters)>,
     frames: Frames,
     salt: u32,
 }
