@@ -34,7 +34,7 @@ pub fn lsp(change: Lsp, socket: &Path) -> Result<(), Failure> {
 
 #[derive(Subcommand)]
 pub enum Clear {
-    /// Reset the sessions with an LSR, and end any wait before the next
+    /// Reset the sessions with an LSR, and end any wait before the next; forget an LSR that is gone
     Neighbor { lsr_id: Lsr },
 }
 

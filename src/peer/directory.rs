@@ -1,7 +1,7 @@
 //! Every peer that is up, is failing or was lost, where any thread can read it.
 
 use std::collections::VecDeque;
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::SystemTime;
@@ -169,6 +169,18 @@ impl Registrar {
         {
             self.directory.entries.remove(&oldest);
         }
+    }
+
+    /// For an LSR that has no adjacency. Returns whether it was in view.
+    pub fn forget(&mut self, lsr: Ipv4Addr) -> bool {
+        let (entries, is_other) = (&self.directory.entries, |key: &SessionKey| {
+            key.peer.lsr != lsr
+        });
+        let before = entries.len();
+        entries.retain(|key, _| is_other(key));
+        self.lost.retain(is_other);
+        self.strangers.retain(is_other);
+        entries.len() < before
     }
 
     pub fn describe(&self, key: SessionKey, footing: Footing) {

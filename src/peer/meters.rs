@@ -1,10 +1,11 @@
 //! Each peer's metrics. Their number is bounded, whatever peers send.
 
+use std::net::Ipv4Addr;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use dashmap::DashMap;
-use metrics::{Counter, Gauge};
+use metrics::Counter;
 
 use super::view::{Counts, Traffic};
 use crate::config::Config;
@@ -12,7 +13,7 @@ use crate::telemetry::Metrics;
 use crate::telemetry::metrics::{Family, MESSAGES, NOTIFICATIONS, SESSION_FLAPS, SESSION_UP};
 use crate::wire::{Body, LdpId, MessageType, StatusCode};
 
-/// A series is never removed, so peers beyond this many share the name `other`.
+/// Only the operator removes a series, so peers beyond this many share the name `other`.
 const MAX_NAMED_PEERS: usize = 4096;
 
 /// The statuses that a sound peer sends. The series of the others appear when they are first used.
@@ -43,15 +44,25 @@ const USUAL_TYPES: [MessageType; 10] = {
 
 /// Hands out the series of peers.
 pub struct Meters {
-    metrics: Metrics,
     by_name: Arc<DashMap<String, PeerMeters>>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct PeerMeters {
-    pub up: Gauge,
-    pub flaps: Counter,
+    up: Arc<AtomicU64>,
+    flaps: Arc<AtomicU64>,
     pub history: History,
+}
+
+impl PeerMeters {
+    pub fn session_began(&self) {
+        self.up.fetch_add(1, Ordering::Relaxed);
+    }
+
+    pub fn session_ended(&self) {
+        self.up.fetch_sub(1, Ordering::Relaxed);
+        self.flaps.fetch_add(1, Ordering::Relaxed);
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -81,11 +92,11 @@ impl History {
 }
 
 impl Meters {
-    pub fn new(metrics: Metrics) -> Self {
+    pub fn new(metrics: &Metrics) -> Self {
         let by_name = Arc::new(DashMap::new());
         let peers = by_name.clone();
-        metrics.append_to_scrapes(move |text| write_traffic(&peers, text));
-        Self { metrics, by_name }
+        metrics.append_to_scrapes(move |text| write_all(&peers, text));
+        Self { by_name }
     }
 
     /// A configured neighbor has its series before it has been heard.
@@ -101,23 +112,31 @@ impl Meters {
         if self.by_name.len() >= MAX_NAMED_PEERS && !self.by_name.contains_key(&name) {
             name = "other".into();
         }
-        let register = || PeerMeters {
-            up: self.metrics.gauge(&SESSION_UP, [&name]),
-            flaps: self.metrics.counter(&SESSION_FLAPS, [&name]),
-            history: History::default(),
-        };
-        self.by_name
-            .entry(name.clone())
-            .or_insert_with(register)
-            .clone()
+        self.by_name.entry(name).or_default().clone()
+    }
+
+    /// Removes the series of all its label spaces, and says whether there were any.
+    pub fn forget(&self, lsr: Ipv4Addr) -> bool {
+        let (before, start) = (self.by_name.len(), format!("{lsr}:"));
+        self.by_name.retain(|name, _| !name.starts_with(&start));
+        self.by_name.len() < before
     }
 }
 
-fn write_traffic(peers: &DashMap<String, PeerMeters>, text: &mut String) {
-    let histories = peers
-        .iter()
-        .map(|peer| (peer.key().clone(), peer.history.clone()));
-    let peers = Vec::from_iter(histories);
+fn write_all(peers: &DashMap<String, PeerMeters>, text: &mut String) {
+    let peers = Vec::from_iter(
+        peers
+            .iter()
+            .map(|it| (it.key().clone(), it.value().clone())),
+    );
+    SESSION_UP.write_head(text);
+    for (name, meters) in &peers {
+        SESSION_UP.write_series(text, [name], meters.up.load(Ordering::Relaxed));
+    }
+    SESSION_FLAPS.write_head(text);
+    for (name, meters) in &peers {
+        SESSION_FLAPS.write_series(text, [name], meters.flaps.load(Ordering::Relaxed));
+    }
     let (types, statuses) = (
         USUAL_TYPES.map(MessageType::name),
         USUAL_STATUSES.map(StatusCode::name),
@@ -137,13 +156,13 @@ fn write_family(
     family: &Family<Counter, 3>,
     usual: &[&str],
     counts: fn(&Traffic) -> &Counts,
-    peers: &[(String, History)],
+    peers: &[(String, PeerMeters)],
     text: &mut String,
 ) {
     family.write_head(text);
-    for (name, history) in peers {
+    for (name, meters) in peers {
         for direction in [Direction::Sent, Direction::Received] {
-            let traffic = history.of(direction);
+            let traffic = meters.history.of(direction);
             let counts = counts(&traffic);
             let unseen = usual.iter().filter(|&&kind| !counts.contains_key(kind));
             let seen = counts.iter().map(|(kind, &count)| (&**kind, count));

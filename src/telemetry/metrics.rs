@@ -143,8 +143,8 @@ impl Metrics {
         text
     }
 
-    /// For families of so many series that their owner writes them: the recorder takes a quarter
-    /// of a second for the messages of 1,000 peers.
+    /// For families that their owner writes. The recorder cannot remove a series, and takes a
+    /// quarter of a second for the messages of 1,000 peers.
     pub fn append_to_scrapes(&self, write: impl Fn(&mut String) + Send + Sync + 'static) {
         self.1.get_or_init(|| Box::new(write));
     }
@@ -152,8 +152,30 @@ impl Metrics {
 
 impl<const N: usize> Family<Counter, N> {
     pub fn write_head(&self, text: &mut String) {
+        self.write_head_as("counter", text);
+    }
+}
+
+impl<const N: usize> Family<Gauge, N> {
+    pub fn write_head(&self, text: &mut String) {
+        self.write_head_as("gauge", text);
+    }
+}
+
+impl<T, const N: usize> Family<T, N> {
+    fn write_head_as(&self, kind: &str, text: &mut String) {
         let Self { name, help, .. } = self;
-        text.extend(["# HELP ", name, " ", help, "\n# TYPE ", name, " counter\n"]);
+        text.extend([
+            "# HELP ",
+            name,
+            " ",
+            help,
+            "\n# TYPE ",
+            name,
+            " ",
+            kind,
+            "\n",
+        ]);
     }
 
     /// The values must need no escaping.
@@ -170,9 +192,7 @@ impl<const N: usize> Family<Counter, N> {
         }
         let _ = writeln!(text, "}} {count}");
     }
-}
 
-impl<T, const N: usize> Family<T, N> {
     fn key(&self, values: [&str; N]) -> Key {
         let pairs = self.labels.into_iter().zip(values);
         let labels = pairs.map(|(name, value)| Label::new(name, value.to_owned()));

@@ -238,3 +238,26 @@ fn clearing_a_neighbor_resets_its_session_alone() {
     row.tell(B, &["clear", "neighbor", "192.0.2.9"])
         .failed(1, "192.0.2.9 has no adjacency");
 }
+
+#[test]
+fn a_peer_that_is_gone_for_good_leaves_the_metrics() {
+    let mut row = Row::whole();
+    let absent = "[[neighbor]]\nlsr-id = '192.0.2.9'\n";
+    row.reload(B, &(row.b() + absent)).succeeded();
+    row.tell(B, &["clear", "neighbor", "192.0.2.9"])
+        .failed(1, "has no adjacency");
+    assert_has(&row.metrics(), "lsrd_session_up{peer=\"192.0.2.9:0\"} 0");
+    row.reload(B, &row.b()).succeeded();
+    assert!(!row.metrics().contains("192.0.2.9:0"));
+
+    row.await_flaps([0, 0]);
+    row.daemons[0].end_with(Signal::SIGTERM);
+    // Until its hold time is over, it is only reset.
+    wait_until("it is forgotten", || {
+        row.tell(B, &["clear", "neighbor", "192.0.2.1"]).succeeded();
+        !row.metrics().contains("192.0.2.1:0")
+    });
+    let shown = row.tell(B, &["show", "neighbors"]).succeeded();
+    assert!(!shown.contains("192.0.2.1:0"), "{shown}");
+    assert_has(&row.metrics(), "lsrd_session_up{peer=\"192.0.2.3:0\"} 1");
+}

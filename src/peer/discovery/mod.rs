@@ -150,7 +150,7 @@ impl Discovery {
         directory: Directory,
         metrics: Metrics,
     ) -> Result<Self, net::Error> {
-        let meters = Meters::new(metrics.clone());
+        let meters = Meters::new(&metrics);
         meters.start_series(&config);
         let mut discovery = Self {
             sockets: HelloSockets::bind(&config, &*network)?,

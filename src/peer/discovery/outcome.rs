@@ -25,7 +25,7 @@ impl Discovery {
             return;
         };
         neighbor.attempt = Attempt::Operational(id, Instant::now());
-        neighbor.meters.up.increment(1);
+        neighbor.meters.session_began();
         let peer_restart = session.agreement.graceful_restart();
         neighbor.restart = peer_restart.map(|timers| (timers, tenure));
         let (peer, agreed) = (key.peer, &session.agreement);
@@ -94,8 +94,7 @@ impl Discovery {
         let Some(neighbor) = self.neighbors.get(&key) else {
             return;
         };
-        neighbor.meters.up.decrement(1);
-        neighbor.meters.flaps.increment(1);
+        neighbor.meters.session_ended();
         self.amend_adjacencies(key, |adjacency| adjacency.owes_answer = true);
     }
 

@@ -31,12 +31,25 @@ pub struct Reset {
     pub reason: String,
 }
 
-/// Ends this LSR's sessions, and any wait before the next. Answers whether it is a neighbor.
+/// Ends this LSR's sessions, and any wait before the next, or forgets one that is gone. Answers
+/// whether it was known.
 #[derive(Message)]
 #[rtype(result = "bool")]
 pub struct Clear(pub Ipv4Addr);
 
 impl Discovery {
+    /// An LSR that is neither configured, heard nor awaited leaves `show neighbors` and the metrics,
+    /// where it would be down for ever. Returns whether it was there.
+    fn forget_if_gone(&mut self, lsr: Ipv4Addr) -> bool {
+        let is_present = || {
+            let mut present = self.neighbors.keys().chain(self.helped.keys());
+            present.any(|key| key.peer.lsr == lsr)
+        };
+        self.config.neighbor(lsr).is_none()
+            && !is_present()
+            && self.registrar.forget(lsr) | self.meters.forget(lsr)
+    }
+
     /// What becomes of a channel under `new`. None if it closes.
     pub(super) fn next_role(&self, id: ChannelId, new: &Config) -> Option<Role> {
         let channel = self.channels.get(&id)?;
@@ -177,7 +190,10 @@ impl Handler<Reconfigure> for Discovery {
         if let Err(error) = self.sockets.fit(&[&new], &*self.network) {
             warn!("{error}");
         }
-        self.config = new;
+        let old = std::mem::replace(&mut self.config, new);
+        for neighbor in &old.neighbors {
+            self.forget_if_gone(neighbor.lsr_id);
+        }
         Rejections::start_series(&self.config, &self.metrics);
         self.meters.start_series(&self.config);
         self.configure_links();
@@ -216,6 +232,6 @@ impl Handler<Clear> for Discovery {
         for &key in &helped {
             self.end_help(key, "the operator cleared it");
         }
-        !keys.is_empty() || !helped.is_empty()
+        self.forget_if_gone(lsr) || !keys.is_empty() || !helped.is_empty()
     }
 }
