@@ -76,6 +76,7 @@ pub fn control() -> Router<Handle> {
             put(static_routes::add).delete(static_routes::remove),
         )
         .route(Topic::Events.path(), get(events::events))
+        .route(WATCH_PATH, get(watch_switch))
         .route(stop::PATH, post(stop::stop))
         .route(echo::PING_PATH, post(echo::ping))
         .route(echo::TRACE_PATH, post(echo::trace))
@@ -84,7 +85,7 @@ pub fn control() -> Router<Handle> {
 }
 
 /// All that changes nothing, and so may be served with the web page. Following a FEC's events
-/// starts a recording.
+/// starts a recording, and a watcher of the switch takes a place that an agent may need.
 pub fn reading() -> Router<Handle> {
     monitoring()
         .route(Topic::Neighbors.path(), get(neighbors))
@@ -95,7 +96,6 @@ pub fn reading() -> Router<Handle> {
         .route(Topic::Bindings.path(), get(bindings::bindings))
         .route(Topic::Lsps.path(), get(lsps))
         .route(Topic::Switch.path(), get(switch))
-        .route(WATCH_PATH, get(watch_switch))
 }
 
 async fn metrics(State(router): State<Handle>) -> impl IntoResponse {

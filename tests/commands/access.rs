@@ -30,6 +30,9 @@ fn tcp_listeners_change_nothing() {
         }
     }
     assert_eq!(lsps(), before);
+    let web = TcpStream::connect(daemon.address("web")).unwrap();
+    let answer = request(web, "GET /v1/switch/watch", "localhost");
+    assert_has(&answer, "HTTP/1.1 404");
     // The same words do work on the control socket, and the configured LSP is still there to end.
     for (method, fec) in [("PUT", "10.0.0.0/8"), ("DELETE", "192.0.2.2/32")] {
         let stream = UnixStream::connect(pair.socket(1)).unwrap();

@@ -40,7 +40,7 @@ pub enum ClientError {
     Denied(PathBuf),
     #[error("cannot reach the daemon at {0}: {1}")]
     Unreachable(PathBuf, io::Error),
-    #[error("the daemon refused: {}", .0.escape_debug())]
+    #[error("the daemon refused: {}", .0.replace(char::is_control, " "))]
     Refused(String),
     #[error("{}; nothing changed", .0.replace(char::is_control, " "))]
     WrongFile(String),
