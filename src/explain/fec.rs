@@ -39,6 +39,16 @@ pub fn explain(
     chain.conclude(fec.to_string(), outcome)
 }
 
+/// `route` is the FEC's longest match.
+pub fn discarded(fec: Prefix, route: Prefix) -> Explanation {
+    let text = format!("the route to {route} discards its packets, as a blackhole does");
+    let advice = "only a route that leads somewhere gets a label: check the IGP, and static routes";
+    Chain::default().conclude(
+        fec.to_string(),
+        Err(Cause::NoRoute.at("route", text, advice)),
+    )
+}
+
 fn no_fec(unfit: &Unfit) -> Fault {
     let (cause, advice) = match unfit {
         Unfit::FamilyOff(_) => (Cause::FamilyNotCarried, "turn the family on, and reload"),

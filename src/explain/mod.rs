@@ -56,10 +56,14 @@ pub async fn explain(router: &Handle, target: Target) -> Result<Explanation, Err
             let host = Prefix::host(address);
             let known = with_covering(router, host).await?;
             let routed = known.iter().find(|facts| facts.route.is_some());
-            routed.map_or(host, |facts| facts.bindings.fec)
+            let routed = routed.map_or(host, |facts| facts.bindings.fec);
+            router.discarding(host).await?.unwrap_or(routed)
         }
         Target::Fec(fec) => fec,
     };
+    if let Some(route) = router.discarding(fec).await? {
+        return Ok(fec::discarded(fec, route));
+    }
     let known = with_covering(router, fec).await?;
     let entries = router.switch(Some(fec)).try_concat().await?;
     Ok(fec::explain(fec, &known, &entries, &around))
@@ -68,8 +72,8 @@ pub async fn explain(router: &Handle, target: Target) -> Result<Explanation, Err
 /// What is known of `fec` and of the prefixes that cover it, longest first.
 async fn with_covering(router: &Handle, fec: Prefix) -> Result<Vec<FecFacts>, Error> {
     let mut known = Vec::new();
-    for net in std::iter::successors(Some(fec.net()), ipnet::IpNet::supernet) {
-        known.extend(router.inspect(net.into()).await?);
+    for prefix in fec.with_covering() {
+        known.extend(router.inspect(prefix).await?);
     }
     Ok(known)
 }

@@ -95,6 +95,11 @@ impl Handle {
         Ok(self.shard_of(fec).send(Inspect(fec)).await?)
     }
 
+    /// The longest match of `prefix`, if that discards its packets.
+    pub async fn discarding(&self, prefix: Prefix) -> Result<Option<Prefix>, Error> {
+        Ok(self.routing.send(routing::FindDiscard(prefix)).await?)
+    }
+
     /// Every shard hears of every address, so the first can answer.
     pub async fn addresses_of(&self, peer: LdpId, space: u16) -> Result<Vec<IpAddr>, Error> {
         Ok(self.shards[0].send(ListAddresses(peer, space)).await?)
@@ -105,7 +110,7 @@ impl Handle {
         Ok(self.shard_of(fec).send(Want { fec, pinned }).await?)
     }
 
-    /// Resets this LSR's sessions. Returns whether it is a neighbor.
+    /// Resets this LSR's sessions, or forgets it if it is gone. Returns whether it was known.
     pub async fn clear(&self, lsr: Ipv4Addr) -> Result<bool, Error> {
         Ok(self.discovery.send(Clear(lsr)).await?)
     }

@@ -14,7 +14,8 @@ use super::outbox::{BATCH, Outbox};
 use super::table::RouteTable;
 use super::topology::{Topology, is_fec, needs_kernel};
 use super::{
-    AwaitRoutes, ChangeRoutes, Error, Interfaces, IsIdle, RemoveRoute, RouteBatch, SetLink,
+    AwaitRoutes, ChangeRoutes, Error, FindDiscard, Interfaces, IsIdle, RemoveRoute, Route,
+    RouteBatch, SetLink,
 };
 use crate::config::{self, Config, Gateway, Source, check_fec};
 use crate::net::Interface;
@@ -378,6 +379,16 @@ impl Handler<SetLink> for Routing {
         self.table.reconsider_all();
         self.interfaces_changed();
         Ok(())
+    }
+}
+
+impl Handler<FindDiscard> for Routing {
+    type Result = Option<Prefix>;
+
+    fn handle(&mut self, FindDiscard(prefix): FindDiscard, _: &mut Self::Context) -> Self::Result {
+        let mut covering = prefix.with_covering();
+        let (longest, route) = covering.find_map(|it| Some((it, self.table.sent(it)?)))?;
+        (*route == Route::Discard).then_some(longest)
     }
 }
 

@@ -79,6 +79,11 @@ pub struct SetLink {
     pub up: bool,
 }
 
+/// Asks for a prefix's longest match, if that is a blackhole or the like.
+#[derive(Message)]
+#[rtype(result = "Option<Prefix>")]
+pub struct FindDiscard(pub Prefix);
+
 /// Asks whether the shards are done with every change that is known here.
 #[derive(Message)]
 #[rtype(result = "bool")]

@@ -68,6 +68,11 @@ impl RouteTable {
         candidates.as_slice().first()
     }
 
+    /// The route that the shards last heard of.
+    pub fn sent(&self, prefix: Prefix) -> Option<&Route> {
+        Some(self.routes.get(self.entries.get(&prefix)?.sent)?)
+    }
+
     pub fn edit(&mut self, prefix: Prefix, edit: Edit, candidate: Candidate) {
         self.update(prefix, |_, candidates| candidates.apply(edit, candidate));
     }

@@ -35,6 +35,11 @@ impl Prefix {
         IpNet::new_assert(address, self.length)
     }
 
+    /// Itself, and then each shorter prefix that covers it.
+    pub fn with_covering(self) -> impl Iterator<Item = Self> {
+        std::iter::successors(Some(self.net()), IpNet::supernet).map(Self::from)
+    }
+
     pub fn family(self) -> Family {
         self.family
     }

@@ -237,3 +237,23 @@ fn a_route_by_a_link_without_ldp_makes_an_egress() {
     assert!(told.contains("this router is the egress"), "{told}");
     assert!(told.contains("LDP does not run there"), "{told}");
 }
+
+#[test]
+#[ignore = "needs root: use tests/system/run"]
+fn explain_blames_a_blackhole_and_not_the_default_route_behind_it() {
+    let hosts = Hosts::new();
+    hosts.hub.ip("route add default via 10.1.0.1");
+    hosts.hub.ip("route add blackhole 10.6.0.0/16");
+    hosts.hub.ip("route add 10.6.7.0/24 via 10.1.0.1");
+    let hub = Lsrd::start(&hosts.hub, &["west"], "");
+    let discards = "the route to 10.6.0.0/16 discards";
+    for (subject, words) in [
+        ("10.6.0.0/16", discards),
+        ("10.6.1.0/24", discards),
+        ("10.6.1.1", discards),
+        ("10.6.7.1", "10.6.7.0/24: "),
+        ("10.7.0.1", "0.0.0.0/0: "),
+    ] {
+        until(words, || hub.explain(subject), |text| text.contains(words));
+    }
+}
