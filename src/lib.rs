@@ -3,7 +3,7 @@
 //!
 //! # A map of the source
 //!
-//! Each module may use only those above it, which `tests/layers.rs` checks. It reaches one below
+//! Each module may use only those before it, which `tests/layers.rs` checks. It reaches a later one
 //! through a `Recipient` of a message that it defines itself.
 //!
 //! | Module | Owns |

@@ -8,14 +8,13 @@ use libc::{RTM_GETLINK, RTM_GETNEIGH, RTM_GETROUTE, RTM_NEWNEIGH};
 use netlink_packet_core::{NLM_F_ACK, NLM_F_CREATE};
 
 use super::verdict::{Operation, Way};
-use crate::net::netlink::{LINK_HEADER, ROUTE_HEADER, Requests, Socket, attributes, ip, number};
+use crate::net::netlink::{LINK_HEADER, LOOPBACK_INDEX, ROUTE_HEADER, Requests, Socket};
+use crate::net::netlink::{find, hop_records, ip, number};
 use crate::switch::linux::PROTOCOL;
 use crate::wire::Label;
 use crate::wire::echo::{Protocol, StackEntry};
 
 const NEIGHBOR_HEADER: usize = 12;
-const NEXT_HOP_HEADER: usize = 8;
-const LOOPBACK_INDEX: u32 = 1;
 const LABEL_BITS: u8 = 20;
 /// Asks for the whole route, and not the next hop that one packet would take.
 const RTM_F_FIB_MATCH: u32 = 0x2000;
@@ -58,7 +57,9 @@ impl Kernel {
         let route = route.ok()?;
         let (header, rest) = route.split_first_chunk::<ROUTE_HEADER>()?;
         let hops = match find(rest, RTA_MULTIPATH) {
-            Some(records) => Hop::read_all(records),
+            Some(records) => hop_records(records)
+                .map(|it| Hop::read(it.flags, it.link, it.attributes))
+                .collect(),
             None => {
                 let (flags, device) = (number(&header[8..])?, number(find(rest, RTA_OIF)?)?);
                 vec![Hop::read(flags as u8, device, rest)]
@@ -149,22 +150,6 @@ impl Hop {
             is_usable: flags & UNUSABLE == 0,
         }
     }
-
-    /// Each record is a `struct rtnexthop` and its attributes.
-    fn read_all(mut records: &[u8]) -> Vec<Self> {
-        let next = || {
-            let &[low, high, flags, _, a, b, c, d] = records.first_chunk()?;
-            let length = usize::from(u16::from_ne_bytes([low, high]));
-            let attributes = records.get(NEXT_HOP_HEADER..length)?;
-            records = records.get(length.next_multiple_of(4)..).unwrap_or(&[]);
-            Some(Self::read(
-                flags,
-                u32::from_ne_bytes([a, b, c, d]),
-                attributes,
-            ))
-        };
-        std::iter::from_fn(next).collect()
-    }
 }
 
 /// Whether the kernel takes labelled packets from this device at all.
@@ -184,8 +169,4 @@ fn name_neighbor(device: u32, address: IpAddr, flags: u8) -> impl FnOnce(&mut Re
         body.put(&[0, 0, flags, 0]);
         body.attribute(NDA_DST, &octets);
     }
-}
-
-fn find(bytes: &[u8], wanted: u16) -> Option<&[u8]> {
-    attributes(bytes).find_map(|(kind, value)| (kind == wanted).then_some(value))
 }

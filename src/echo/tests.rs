@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use proptest::collection::vec;
+use proptest::sample::select;
 use tokio::time::Instant;
 
 use super::screen::{Limiter, reply_address, wants_reply};
@@ -300,5 +302,22 @@ fn a_label_is_the_fecs_only_as_the_switch_means_it() {
             is_bound,
             "{fate:?} {meant:?}"
         );
+    }
+}
+
+proptest::proptest! {
+    #[test]
+    fn no_stack_and_no_request_earns_a_depth_beyond_both(
+        numbers in vec(select(&[0, 1, 3, 20, 21, 22, 30, 99][..]), 0..=MAX_DEPTH),
+        fecs in vec(select(&[TRANSIT, LABELLED, POPPED, STRANGE, "nil"][..]), 0..=MAX_DEPTH + 1),
+        address in select(&[HERE, "127.0.0.1", "224.0.0.2", "10.9.9.9"][..]),
+        nulls in vec(0..=MAX_DEPTH, 0..4),
+    ) {
+        let mut expected = numbers.clone();
+        for place in nulls {
+            expected.insert(place.min(expected.len()), 3);
+        }
+        let verdict = answer(request(&fecs, Some((address, &expected))), &numbers);
+        assert!(usize::from(verdict.subcode) <= fecs.len().max(numbers.len()), "{verdict:?}");
     }
 }

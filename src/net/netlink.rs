@@ -13,6 +13,8 @@ pub const HEADER: usize = 16;
 pub const LINK_HEADER: usize = 16;
 pub const ADDRESS_HEADER: usize = 8;
 pub const ROUTE_HEADER: usize = 12;
+const HOP_HEADER: usize = 8;
+pub const LOOPBACK_INDEX: u32 = 1;
 /// Twice what the kernel packs into a datagram of a dump.
 const DATAGRAM: usize = 64 << 10;
 /// Room for some tens of thousands of messages. It takes memory only while they wait.
@@ -212,6 +214,34 @@ pub fn attributes(bytes: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
     well_formed.map(|attribute| {
         let (kind, end) = (attribute.kind(), usize::from(attribute.length()));
         (kind, &attribute.into_inner()[NLA_HEADER_SIZE..end])
+    })
+}
+
+pub fn find(bytes: &[u8], wanted: u16) -> Option<&[u8]> {
+    attributes(bytes).find_map(|(kind, value)| (kind == wanted).then_some(value))
+}
+
+/// A `struct rtnexthop`.
+pub struct HopRecord<'a> {
+    pub flags: u8,
+    pub weight: u8,
+    pub link: u32,
+    pub attributes: &'a [u8],
+}
+
+/// The value of `RTA_MULTIPATH`.
+pub fn hop_records(mut bytes: &[u8]) -> impl Iterator<Item = HopRecord<'_>> {
+    std::iter::from_fn(move || {
+        let &[low, high, flags, weight, link @ ..] = bytes.first_chunk::<HOP_HEADER>()?;
+        let length = usize::from(u16::from_ne_bytes([low, high]));
+        let attributes = bytes.get(HOP_HEADER..length)?;
+        bytes = bytes.get(length.next_multiple_of(4)..).unwrap_or_default();
+        Some(HopRecord {
+            flags,
+            weight,
+            link: u32::from_ne_bytes(link),
+            attributes,
+        })
     })
 }
 

@@ -1,10 +1,7 @@
 //! Received PDUs (RFC 5036 3.1): finding them in a stream or a datagram, and their messages in
 //! them.
 
-use std::io;
-
 use bytes::{Buf, Bytes, BytesMut};
-use tokio_util::codec::Decoder;
 
 use super::error::Fault;
 use super::tlv::{take, take_u16};
@@ -101,22 +98,5 @@ impl PduDecoder {
             let messages = input.split_to(size - HEADER_SIZE).freeze();
             Pdu { sender, messages }
         }))
-    }
-}
-
-#[derive(Debug, thiserror::Error)]
-pub enum ReadError {
-    #[error(transparent)]
-    Io(#[from] io::Error),
-    #[error(transparent)]
-    Decode(#[from] DecodeError),
-}
-
-impl Decoder for PduDecoder {
-    type Item = Pdu;
-    type Error = ReadError;
-
-    fn decode(&mut self, input: &mut BytesMut) -> Result<Option<Pdu>, ReadError> {
-        Ok(self.next_pdu(input)?)
     }
 }

@@ -24,12 +24,11 @@ use smallvec::SmallVec;
 use super::Event;
 use super::devices::{Address, Link, Object};
 use crate::net::netlink::{
-    ADDRESS_HEADER, LINK_HEADER, Message, ROUTE_HEADER, attributes, ip, number,
+    ADDRESS_HEADER, LINK_HEADER, Message, ROUTE_HEADER, attributes, hop_records, ip, number,
 };
 use crate::routing::candidate::{Candidate, Edit, Hop, Target};
 
 pub const OBJECT_HEADER: usize = 8;
-const HOP_HEADER: usize = 8;
 const GROUP_MEMBER: usize = 8;
 
 const RTM_NEWNEXTHOP: u16 = 104;
@@ -232,18 +231,12 @@ impl<'a> RouteAttributes<'a> {
     }
 }
 
-/// A run of `struct rtnexthop`, each followed by its attributes.
-fn multipath(mut bytes: &[u8], variant: &mut FxHasher) -> SmallVec<[Hop; 1]> {
-    let mut hops = SmallVec::new();
-    while let [a, b, flags, weight, link @ ..] = bytes
-        && let length = usize::from(u16::from_ne_bytes([*a, *b]))
-        && let Some(attributes) = bytes.get(HOP_HEADER..length)
-    {
-        let mut found = RouteAttributes::read(attributes);
-        found.link = number(link);
-        weight.hash(variant);
-        hops.push(found.hop(*flags, variant));
-        bytes = bytes.get(length.next_multiple_of(4)..).unwrap_or_default();
-    }
-    hops
+fn multipath(records: &[u8], variant: &mut FxHasher) -> SmallVec<[Hop; 1]> {
+    let hops = hop_records(records).map(|record| {
+        let mut found = RouteAttributes::read(record.attributes);
+        found.link = Some(record.link);
+        record.weight.hash(variant);
+        found.hop(record.flags, variant)
+    });
+    hops.collect()
 }

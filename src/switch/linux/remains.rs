@@ -11,16 +11,15 @@ use libc::{IFLA_IFNAME, RTA_ENCAP, RTA_GATEWAY, RTA_MULTIPATH, RTA_NEWDST, RTA_O
 use libc::{RTM_GETLINK, RTM_GETROUTE, RTN_THROW};
 use netlink_packet_route::link::LinkHeader;
 
-use super::request::{IPV4, IPV6, LABEL_SHIFT, LOOPBACK_INDEX, MPLS, MPLS_IPTUNNEL_DST, Place};
+use super::request::{IPV4, IPV6, LABEL_SHIFT, MPLS, MPLS_IPTUNNEL_DST, Place};
 use super::state::Bindings;
 use super::survey::{Route, collect};
 use crate::net::NextHop;
-use crate::net::netlink::{LINK_HEADER, Message, ROUTE_HEADER, Socket, attributes, ip, number};
+use crate::net::netlink::{LINK_HEADER, LOOPBACK_INDEX, Message, ROUTE_HEADER, Socket};
+use crate::net::netlink::{find, hop_records, ip, number};
 use crate::switch::{Forwarding, Out, Preserved};
 use crate::wire::{Label, LabelSet, Prefix};
 
-/// The size of `struct rtnexthop`.
-const HOP_HEADER: usize = 8;
 /// The place of `rtm_type` in `struct rtmsg`.
 const ROUTE_TYPE: usize = 7;
 /// A change in the middle spoils a dump.
@@ -136,19 +135,15 @@ impl NextHops {
 
     /// From a route's attributes. A way whose interface is gone is left out.
     fn forwarding(&mut self, route: &[u8]) -> Option<Forwarding> {
-        let Some(mut rest) = find(route, RTA_MULTIPATH) else {
+        let Some(records) = find(route, RTA_MULTIPATH) else {
             let index = number(find(route, RTA_OIF)?)?;
             return match self.way(index, route) {
                 Some((next_hop, label)) => Some(Forwarding::One(next_hop, label, 0)),
                 None => (index == LOOPBACK_INDEX).then_some(Forwarding::Local),
             };
         };
-        let mut ways = Vec::new();
-        while let [a, b, _, _, index @ ..] = rest {
-            let length = usize::from(u16::from_ne_bytes([*a, *b]));
-            ways.extend(self.way(number(index)?, rest.get(HOP_HEADER..length)?));
-            rest = rest.get(length.next_multiple_of(4)..).unwrap_or_default();
-        }
+        let ways = hop_records(records).filter_map(|hop| self.way(hop.link, hop.attributes));
+        let ways = Vec::from_iter(ways);
         let outs = ways.iter().map(|(next_hop, label)| Out {
             next_hop,
             label: *label,
@@ -177,10 +172,6 @@ impl NextHops {
         });
         Some((next_hop.clone(), label))
     }
-}
-
-fn find(bytes: &[u8], wanted: u16) -> Option<&[u8]> {
-    attributes(bytes).find_map(|(kind, value)| (kind == wanted).then_some(value))
 }
 
 #[cfg(test)]

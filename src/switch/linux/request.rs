@@ -9,7 +9,7 @@ use libc::{RTN_THROW, RTN_UNICAST, RTN_UNSPEC};
 use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE};
 
 use crate::config::Config;
-use crate::net::netlink::Requests;
+use crate::net::netlink::{LOOPBACK_INDEX, Requests};
 use crate::switch::{Forwarding, Out};
 use crate::wire::{Label, LabelValue, Prefix};
 
@@ -31,7 +31,6 @@ const FR_ACT_TO_TBL: u8 = 1;
 const RTNH_F_ONLINK: u8 = 4;
 const LWTUNNEL_ENCAP_MPLS: u16 = 1;
 pub const MPLS_IPTUNNEL_DST: u16 = 1;
-pub const LOOPBACK_INDEX: u32 = 1;
 /// A label's place in a label stack entry, and the bottom-of-stack bit (RFC 3032 2.1).
 pub const LABEL_SHIFT: u32 = 12;
 const BOTTOM_OF_STACK: u32 = 1 << 8;

@@ -1,7 +1,5 @@
 //! The status that each fault earns, and how much of the PDU it takes with it.
 
-use tokio_util::codec::Decoder;
-
 use super::*;
 
 const FEC: &str = "0100 0005 02 0001 08 0a";
@@ -53,7 +51,7 @@ fn a_bad_header_is_refused_before_the_rest_arrives() {
     ] {
         let mut decoder = PduDecoder::default();
         decoder.set_max_length(max_length);
-        let Err(ReadError::Decode(error)) = decoder.decode(&mut hex(header)[..].into()) else {
+        let Err(error) = decoder.next_pdu(&mut hex(header)[..].into()) else {
             panic!("{header} was not refused");
         };
         assert_eq!(error.status(), Status::new(code));

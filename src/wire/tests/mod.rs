@@ -12,7 +12,6 @@ use std::net::Ipv4Addr;
 use bytes::BytesMut;
 
 use super::notification::Details;
-use super::pdu::ReadError;
 use super::*;
 
 const SENDER: LdpId = LdpId {
