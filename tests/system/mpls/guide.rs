@@ -14,7 +14,8 @@ systemctl() {
     case "$*" in
     'restart frr') /usr/lib/frr/frrinit.sh start ;;
     'restart bird') mkdir -p /run/bird && /usr/sbin/bird -u bird -g bird ;;
-    'enable --now lsrd') lsrd run & ;;
+    'enable lsrd') ;;
+    'restart lsrd') lsrd run & ;;
     *) return 1 ;;
     esac
 }
