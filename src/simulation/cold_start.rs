@@ -10,20 +10,23 @@ use crate::wire::Prefix;
 
 impl Network {
     pub async fn check_against_cold_start(&self) {
+        // Now, while it is quiet. Later a retry on a broken path may hold a label for a moment.
+        let mut settled = Vec::new();
+        for &fec in self.plan.fecs.keys() {
+            if !self.has_a_free_pick(fec) {
+                settled.push((fec, self.facts(fec).await));
+            }
+        }
+        let was_out_of_labels = self.is_out_of_labels();
         let mut cold = Network::start(self.plan.clone());
         for router in 0..cold.nodes.len() {
             cold.instruct(router).await;
         }
         cold.settle().await;
         // Who gets the last label rightly depends on who came first.
-        if !cold.is_out_of_labels() && !self.is_out_of_labels() {
-            for &fec in self
-                .plan
-                .fecs
-                .keys()
-                .filter(|&&fec| !self.has_a_free_pick(fec))
-            {
-                let (old, new) = (self.facts(fec).await, cold.facts(fec).await);
+        if !cold.is_out_of_labels() && !was_out_of_labels {
+            for (fec, old) in settled {
+                let new = cold.facts(fec).await;
                 let differences = Vec::from_iter(old.symmetric_difference(&new));
                 assert!(
                     differences.is_empty(),

@@ -23,7 +23,7 @@ const ROUNDS: usize = 3;
 const REGRESSIONS: &[(Weather, Stack, &[u64])] = &[
     (Weather::Calm, Stack::Ipv4, &[210, 403]),
     (Weather::Faults, Stack::Ipv4, &[24, 27, 90]),
-    (Weather::Faults, Stack::BothOverIpv4, &[85]),
+    (Weather::Faults, Stack::BothOverIpv4, &[85, 152]),
 ];
 
 /// With both families, half of the FECs are IPv6, and most routers are dual-stack.
