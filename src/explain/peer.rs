@@ -5,7 +5,8 @@ use std::net::{IpAddr, Ipv4Addr};
 use super::Surroundings;
 use super::chain::{self, Chain, Explanation, Fault, join};
 use crate::peer::{
-    Cause, Failure, InterfaceState, InterfaceView, NeighborView, Protection, Restart, State,
+    AdjacencyView, Cause, Failure, InterfaceState, InterfaceView, NeighborView, Protection,
+    Restart, State,
 };
 use crate::wire::{Advertisement, Family};
 
@@ -165,6 +166,23 @@ fn without_transport(peer: &NeighborView, around: &Surroundings, chain: &mut Cha
         return fault("adjacency", *cause, text);
     }
     let preferred = around.config.discovery.transport_preference;
+    let has_preferred = |adjacency: &AdjacencyView| match &adjacency.interface {
+        Some(name) => {
+            (around.config.interface(name)).is_some_and(|it| it.hello_families().has(preferred))
+        }
+        None => (around.config.targets.iter()).any(|it| Family::of(it.address) == preferred),
+    };
+    let mut heard = around.adjacencies.iter().filter(|it| it.peer == peer.peer);
+    if !heard.any(has_preferred) {
+        let text = format!(
+            "both ends prefer {preferred} as transport, and no {preferred} Hello goes from here to it"
+        );
+        let advice = format!(
+            "give the link {preferred}, add an {preferred} [[target]], \
+             or change `transport-preference` at both ends"
+        );
+        return chain::Cause::Peer(Cause::NoHello).at("adjacency", text, advice);
+    }
     let text = format!(
         "both ends prefer {preferred} as transport, and no {preferred} Hello comes from it"
     );

@@ -12,7 +12,7 @@ use tokio::time::Instant;
 
 use super::meters::{Direction, History};
 use super::session::Established;
-use super::{Failure, NeighborView, Protection, Restart, SessionKey, State};
+use super::{Cause, Failure, NeighborView, Protection, Restart, SessionKey, State};
 use crate::events::{Events, Kind};
 use crate::wire::{Families, LdpId};
 
@@ -181,6 +181,11 @@ impl Registrar {
         self.lost.retain(is_other);
         self.strangers.retain(is_other);
         entries.len() < before
+    }
+
+    pub fn last_cause(&self, key: SessionKey) -> Option<Cause> {
+        let entry = self.directory.entries.get(&key)?;
+        entry.last_error.as_ref().map(|(failure, _)| failure.cause)
     }
 
     pub fn describe(&self, key: SessionKey, footing: Footing) {

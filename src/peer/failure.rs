@@ -44,7 +44,8 @@ impl fmt::Display for Cause {
     }
 }
 
-pub const GTSM_DROPS: &str = "GTSM drops its segments, which arrive with a TTL below 255";
+pub const GTSM_DROPS: &str =
+    "GTSM most likely drops its segments: some arrive with a TTL below 255";
 
 /// A cause for programs, and a sentence for people.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

@@ -36,6 +36,12 @@ macro_rules! status_codes {
     };
 }
 
+impl StatusCode {
+    pub fn is_known(self) -> bool {
+        self.name() != UNKNOWN
+    }
+}
+
 const FATAL: bool = true;
 const ADVISORY: bool = false;
 const UNKNOWN: &str = "unknown";

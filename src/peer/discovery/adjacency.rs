@@ -73,6 +73,7 @@ impl Discovery {
             asks_for_hellos: heard.hello.request_targeted,
             offers_gtsm: heard.hello.gtsm,
             dual_stack: heard.hello.dual_stack,
+            dual_stack_heard: Instant::now()..=Instant::now(),
             since: Instant::now(),
             owes_answer: true,
         };
@@ -112,6 +113,11 @@ impl Discovery {
         let answer = adjacency.owes_answer || reconfigured || adjacency.hold_time != hold_time;
         let offer = (heard.hello.gtsm, heard.hello.dual_stack);
         let offer_changed = (adjacency.offers_gtsm, adjacency.dual_stack) != offer;
+        let first = match adjacency.dual_stack == heard.hello.dual_stack {
+            true => *adjacency.dual_stack_heard.start(),
+            false => Instant::now(),
+        };
+        adjacency.dual_stack_heard = first..=Instant::now();
         (adjacency.offers_gtsm, adjacency.dual_stack) = offer;
         self.links_changed |= adjacency.source != heard.arrival.source;
         adjacency.source = heard.arrival.source;
@@ -134,7 +140,7 @@ impl Discovery {
         if reconfigured {
             self.note_reconfigured(key);
         }
-        if offer_changed {
+        if offer_changed || self.has_begun_to_disagree(key) {
             self.reconsider(key, None);
         }
         if !id.is_link() && heard.arrival.ttl == GTSM_TTL {

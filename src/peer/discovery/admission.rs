@@ -102,6 +102,7 @@ impl Discovery {
         if let Some(neighbor) = self.neighbors.get_mut(&key) {
             neighbor.attempt = Attempt::Initializing(id);
             neighbor.advertisement = Some(advertisement);
+            neighbor.begun_on = neighbor.channels.clone();
             let gtsm = neighbor.gtsm == Gtsm::Enforced;
             neighbor.began_with_gtsm = gtsm;
             if gtsm {
@@ -129,7 +130,9 @@ impl Discovery {
             // Or this would be overwritten with a guess.
             self.timers.cancel(Timer::Patience(key));
         }
-        self.registrar.turn_away(key, ending.failure.clone());
+        if ending.failure.cause != Cause::NoHello || !self.has_outlived_protection(key) {
+            self.registrar.turn_away(key, ending.failure.clone());
+        }
         self.dismiss(id, ending);
     }
 

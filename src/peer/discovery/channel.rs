@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -114,6 +115,8 @@ pub struct Adjacency {
     pub offers_gtsm: bool,
     /// What its last Hello had as its Dual-Stack capability.
     pub dual_stack: Option<Preference>,
+    /// When the first and the last Hello came that had just that.
+    pub dual_stack_heard: RangeInclusive<Instant>,
     pub since: Instant,
     /// The session was lost, perhaps to a restart, so the peer's next Hello gets a prompt answer.
     pub owes_answer: bool,

@@ -1,7 +1,7 @@
 //! When GTSM guards a session (RFC 6720, RFC 7552 9).
 //!
 //! It does while the neighbor has a link adjacency and both ends want it. A session that outlives
-//! its links has become multi-hop. It stays unguarded until a targeted Hello shows that the route
+//! a link may have become multi-hop. It stays unguarded until a targeted Hello shows that the route
 //! is direct again, which may be long after the link is back.
 
 use std::net::IpAddr;
@@ -9,8 +9,10 @@ use std::net::IpAddr;
 use tokio::time::Instant;
 
 use super::channel::{Channel, ChannelId, Role};
+use super::gate::Ticket;
 use super::neighbor::Attempt;
 use super::{Discovery, Timer};
+use crate::net::Stream;
 use crate::peer::session::Command;
 use crate::peer::{Cause, Failure, SessionKey};
 use crate::wire::Family;
@@ -89,6 +91,29 @@ impl Discovery {
             true => Gtsm::Enforced,
         };
         self.set_gtsm(key, next);
+    }
+
+    /// The Initialization must pass too (RFC 6720 2.3), though only it says whose session this is.
+    /// Admission sets the socket again, and deals with any failure.
+    pub(super) fn guard_accepted(&self, stream: &Stream, ticket: &Ticket) {
+        let mut neighbors = self.neighbors.values();
+        if ticket.direct
+            && neighbors.any(|it| it.gtsm == Gtsm::Enforced && it.remote() == Some(ticket.source))
+        {
+            _ = stream.enforce_gtsm(true);
+        }
+    }
+
+    /// The route may now go round, whatever links are left. Only targeted Hellos can show otherwise.
+    pub(super) fn note_link_lost(&mut self, key: SessionKey) {
+        if let Some(neighbor) = self.neighbors.get(&key)
+            && neighbor.gtsm == Gtsm::Enforced
+            && neighbor.is_operational()
+            && (neighbor.remote())
+                .is_some_and(|at| neighbor.channels.contains(&ChannelId::Target(at)))
+        {
+            self.set_gtsm(key, Gtsm::Suspended);
+        }
     }
 
     /// A targeted Hello has come with a TTL that only a direct neighbor can give it.

@@ -27,9 +27,11 @@ impl Discovery {
         self.rejections
             .count(name, arrival.source, &why, &self.metrics);
         if let Some((peer, cause)) = peer.zip(why.cause()) {
-            let failure = why.as_failure(cause);
-            self.registrar
-                .turn_away(SessionKey { peer, space }, failure);
+            let key = SessionKey { peer, space };
+            let is_unasked = matches!(why, Rejection::NotPermitted(_) | Rejection::NotRequested(_));
+            if !(is_unasked && self.has_outlived_protection(key)) {
+                self.registrar.turn_away(key, why.as_failure(cause));
+            }
         }
     }
 

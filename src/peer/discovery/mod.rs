@@ -261,6 +261,7 @@ impl Discovery {
                 Poll::Pending => return,
                 Poll::Ready(Ok(Err(limit))) => self.count_refusal(limit),
                 Poll::Ready(Ok(Ok((stream, ticket)))) => {
+                    self.guard_accepted(&stream, &ticket);
                     let id = self.next_connection();
                     self.start_session(id, stream, 0, Some(ticket), ctx);
                 }

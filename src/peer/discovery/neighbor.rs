@@ -46,8 +46,9 @@ pub struct Neighbor {
     pub restart: Option<(RestartTimers, Arc<Tenure>)>,
     pub meters: PeerMeters,
     pub channels: BTreeSet<ChannelId>,
-    /// What we last proposed.
+    /// What we last proposed, and the channels that it then had.
     pub advertisement: Option<Advertisement>,
+    pub begun_on: BTreeSet<ChannelId>,
     pub backoff: Backoff,
 }
 
@@ -156,6 +157,7 @@ impl Discovery {
                 meters,
                 channels: BTreeSet::new(),
                 advertisement: None,
+                begun_on: BTreeSet::new(),
                 backoff: penalty.map(Backoff::from).unwrap_or_default(),
             }
         });
@@ -204,6 +206,9 @@ impl Discovery {
             _ => StatusCode::SHUTDOWN,
         };
         if !neighbor.channels.is_empty() {
+            if channel.is_link() {
+                self.note_link_lost(key);
+            }
             return self.reconsider(key, Some(why.telling(status)));
         }
         self.end_attempt(key, why.telling(status));

@@ -26,6 +26,13 @@ impl Discovery {
             && self.address_of(key, Family::of(source)) == Some(source)
     }
 
+    /// The peer's time may run longer than ours. That we then refuse its Hellos and its connections
+    /// is not why it has no session.
+    pub(super) fn has_outlived_protection(&self, key: SessionKey) -> bool {
+        Self::is_to_be_protected(key, &self.config)
+            && self.registrar.last_cause(key) == Some(Cause::LinkDown)
+    }
+
     pub(super) fn protects(&self, address: IpAddr, config: &Config) -> bool {
         let key = self.protected.get(&address);
         key.is_some_and(|&key| Self::is_to_be_protected(key, config))

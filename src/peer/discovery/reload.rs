@@ -90,8 +90,10 @@ impl Discovery {
             let neighbor = config.neighbors.iter().find(|each| each.lsr_id == lsr);
             neighbor.and_then(|neighbor| neighbor.password.clone())
         };
-        let mut proposed = self.proposal(key, &channels, old);
-        // The interface that gave the mode may be gone.
+        // A link that is only down still gives the mode. One that this reload removes does not.
+        let begun_on = neighbor.begun_on.iter().copied().filter(stays);
+        let known = BTreeSet::from_iter(begun_on.chain(channels.iter().copied()));
+        let mut proposed = self.proposal(key, &known, old);
         proposed.advertisement = neighbor.advertisement.unwrap_or(proposed.advertisement);
         // Keys are installed by address, which is most often an LSR Id.
         let addresses = Family::ALL
@@ -112,7 +114,7 @@ impl Discovery {
             "its password changes"
         } else if new.discovery.require_password && password(new, own_name).is_none() {
             "it has no password, and one is required"
-        } else if proposed != self.proposal(key, &channels, new) {
+        } else if proposed != self.proposal(key, &known, new) {
             "a negotiated parameter changes"
         } else if old.labels.retention != new.labels.retention {
             "the retention mode changes"
@@ -232,6 +234,6 @@ impl Handler<Clear> for Discovery {
         for &key in &helped {
             self.end_help(key, "the operator cleared it");
         }
-        self.forget_if_gone(lsr) || !keys.is_empty() || !helped.is_empty()
+        !keys.is_empty() || !helped.is_empty() || self.forget_if_gone(lsr)
     }
 }

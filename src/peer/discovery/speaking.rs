@@ -8,7 +8,7 @@ use bytes::BytesMut;
 use tokio::time::Instant;
 use tracing::warn;
 
-use super::channel::{Channel, ChannelId, Role, TARGETED};
+use super::channel::{Channel, ChannelId, Heading, Role, TARGETED};
 use super::sockets::HelloSockets;
 use super::{Discovery, Timer};
 use crate::config;
@@ -33,7 +33,10 @@ impl Discovery {
                 let interface = by_name.get(&configured.name);
                 let path = interface
                     .and_then(|interface| link_path(configured, interface, id.family(), present));
-                if path != present {
+                if path.map(Heading::from) == present.map(Heading::from) {
+                    // Another link-local address serves as well, and costs no adjacency.
+                    changed.extend(path.filter(|_| path != present).map(|path| (id, path)));
+                } else {
                     let is_up = interface.is_some_and(|interface| interface.up);
                     let what = match id.family() {
                         Family::Ipv6 if is_up => "lost its link-local address",

@@ -5,8 +5,9 @@
 
 use std::collections::BTreeSet;
 use std::net::IpAddr;
+use std::time::Duration;
 
-use super::channel::ChannelId;
+use super::channel::{Adjacency, ChannelId};
 use super::neighbor::{Attempt, PATIENCE};
 use super::rejection::Rejection;
 use super::{Discovery, Timer};
@@ -14,6 +15,9 @@ use crate::config::Config;
 use crate::peer::session::Command;
 use crate::peer::{Cause, Ending, SessionKey};
 use crate::wire::{Families, Preference, StatusCode};
+
+/// Hellos that left before and after a change may overtake one another by this much.
+const CHANGEOVER: Duration = Duration::from_secs(1);
 
 /// The ends of a session's TCP connection.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,10 +50,16 @@ impl Discovery {
         let ours = Preference::of(preferred);
         let other = heard().find_map(|(_, it)| it.dual_stack.filter(|&theirs| theirs != ours));
         // While a peer changes over, some of its Hellos have the capability and some do not. It
-        // counts as single-stack until all have.
+        // counts as single-stack until all have, or it proves to stay so.
         let single = heard().filter(|(_, adjacency)| adjacency.dual_stack.is_none());
         let single = Families::of(single.map(|(family, _)| family));
         let (family, families) = match (config.families, other, single) {
+            (Families::Both, None, Some(_)) if self.families_disagree(key, channels) => {
+                let text = "its Hellos have the Dual-Stack capability in one family only";
+                return Err(Cause::RejectedByUs
+                    .because(text)
+                    .telling(StatusCode::DUAL_STACK_NONCOMPLIANCE));
+            }
             (Families::Only(family), ..) | (_, None, Some(Families::Only(family))) => {
                 (family, Families::Only(family))
             }
@@ -83,6 +93,33 @@ impl Discovery {
             return Err(Cause::NoHello.because(text).telling(StatusCode::SHUTDOWN));
         };
         Ok((Transport { local, remote }, families))
+    }
+
+    /// Whether Hellos of one family go on having the capability while those of the other go on
+    /// lacking it (RFC 7552 6.1.1, 3a and 3b).
+    fn families_disagree(&self, key: SessionKey, channels: &BTreeSet<ChannelId>) -> bool {
+        let heard = |is_dual| {
+            let all = channels
+                .iter()
+                .filter_map(|&id| Some((id.family(), self.adjacency(id, key)?)));
+            all.filter(move |(_, it)| it.dual_stack.is_some() == is_dual)
+        };
+        let outlasts = |a: &Adjacency, b: &Adjacency| {
+            *a.dual_stack_heard.end() > *b.dual_stack_heard.start() + CHANGEOVER
+        };
+        heard(false).any(|(family, single)| {
+            heard(true)
+                .any(|(of, dual)| of != family && outlasts(single, dual) && outlasts(dual, single))
+        })
+    }
+
+    /// Even a Hello that changes nothing may prove that.
+    pub(super) fn has_begun_to_disagree(&self, key: SessionKey) -> bool {
+        let neighbor = self.neighbors.get(&key);
+        self.config.families == Families::Both
+            && neighbor.is_some_and(|it| {
+                it.transport.is_some() && self.families_disagree(key, &it.channels)
+            })
     }
 
     /// Brings a neighbor's session into line with its adjacencies, one of which may just have been

@@ -82,6 +82,8 @@ impl Operation {
                 }
                 return;
             }
+            // As our Initialization has promised (RFC 5919 3).
+            Body::Notification(Notification { status, .. }) if !status.code.is_known() => return,
             _ => {}
         }
         self.has_withdrawn_all = matches!(message.body, Body::Withdraw(WITHDRAW_ALL));

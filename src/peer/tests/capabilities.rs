@@ -3,13 +3,14 @@
 use tokio::io::AsyncWriteExt;
 use tokio::sync::Semaphore;
 
-use super::speaker::LINK_1;
+use super::speaker::{LINK_1, pack};
 use super::*;
+use crate::net::NextHop;
 use crate::peer::view::Receipt;
 use crate::routing::{Route, RouteBatch};
 use crate::wire::{
-    Advertisement, Announcement, Attributes, Capabilities, Capability, Family, FecElement, Label,
-    Mapping, Message, Notification, Prefix, Request, Withdraw,
+    AddressList, Advertisement, Announcement, Attributes, Capabilities, Capability, Family,
+    FecElement, Label, Mapping, Message, Notification, Prefix, Request, Status, Withdraw,
 };
 
 const NONE: [Capability; 0] = [];
@@ -20,11 +21,15 @@ fn host(number: u32) -> Prefix {
 
 /// A router that is the egress of so many FECs.
 fn egress(fecs: u32, settings: &str) -> Lsr {
+    routing(fecs, Route::Local, settings)
+}
+
+fn routing(fecs: u32, route: Route, settings: &str) -> Lsr {
     let mut router = Lsr::without_shard(&format!("{settings}\n{ETH1}"));
     let (context, _) = router.shard.as_ref().unwrap();
-    let local = Some(Arc::new(Route::Local));
+    let route = Some(Arc::new(route));
     actix::AsyncContext::address(context).do_send(RouteBatch {
-        changes: (0..fecs).map(|n| (host(n), local.clone())).collect(),
+        changes: (0..fecs).map(|n| (host(n), route.clone())).collect(),
         permit: Arc::new(Semaphore::new(1)).try_acquire_owned().unwrap(),
     });
     router.start_shard();
@@ -258,4 +263,35 @@ fn a_required_capability_that_we_lack_is_returned_and_ends_only_an_initializatio
         is_returned(line.next().await);
         assert_eq!(line.end().await, Some(StatusCode::SHUTDOWN));
     });
+}
+
+#[test]
+fn an_unknown_status_refuses_no_request_although_it_names_one() {
+    /// In a PDU that has only a Notification.
+    const STATUS_END: usize = 25;
+    for (code, asks_again) in [(0x77, false), (0x0d, true)] {
+        simulate(async {
+            let next_hop = Arc::new(NextHop {
+                interface: "eth1".into(),
+                index: Some(1),
+                address: link_address(1, HIGHER),
+            });
+            let settings = "labels.advertisement = 'on-demand'\npolicy.request = ['any']";
+            let router = routing(1, Route::Via([next_hop].into()), settings);
+            let (peer, mut line) = session(&router, NONE).await;
+            let addresses = AddressList::by_family([link_address(1, HIGHER)]);
+            line.send(addresses.map(Body::Address)).await;
+            let Message { id, body } = line.next_numbered().await.unwrap();
+            assert!(matches!(body, Body::Request(_)), "{body:?}");
+
+            let refusal = Status::about(StatusCode::NO_ROUTE, id, 0x0401);
+            let mut pdu = pack(peer.id, [Body::Notification(refusal.into())]);
+            pdu[STATUS_END] = code;
+            line.stream.write_all(&pdu).await.unwrap();
+            line.send([mapping(0, Some(id))]).await;
+            let answers = rest(&mut line).await;
+            let is_request = |body: &Body| matches!(body, Body::Request(_));
+            assert_eq!(answers.iter().any(is_request), asks_again, "{answers:?}");
+        });
+    }
 }

@@ -275,3 +275,63 @@ fn a_link_hello_out_of_scope_is_dropped_and_shows() {
         });
     }
 }
+
+#[test]
+fn a_peer_that_has_the_capability_in_one_family_only_has_no_session_in_either_order() {
+    for (first, second) in [(Ipv4, Ipv6), (Ipv6, Ipv4)] {
+        for (early, late) in [(None, Some(Ipv6)), (Some(Ipv6), None)] {
+            simulate(async {
+                let (router, mut peer) = start("");
+                peer.keep_saying(first, early);
+                // With the capability, IPv4 alone allows no session.
+                let line = match (first, early) {
+                    (Ipv4, Some(_)) => None,
+                    _ => Some(peer.establish_over(first).await),
+                };
+                sleep(seconds(5)).await;
+                peer.keep_saying(second, late);
+                if let Some(line) = line {
+                    assert_eq!(line.end().await, Some(StatusCode::DUAL_STACK_NONCOMPLIANCE));
+                }
+                sleep(seconds(60)).await;
+                assert_eq!(router.cause(LOWER), Some(Cause::RejectedByUs));
+                assert_eq!(router.neighbor(LOWER).unwrap().transport_address, None);
+            });
+        }
+    }
+}
+
+#[test]
+fn a_peer_may_take_a_hello_interval_to_show_the_capability_in_both_families() {
+    simulate(async {
+        let (router, mut peer) = start("");
+        let single = peer.keep_saying(Ipv4, None);
+        let _line = peer.establish().await;
+        single.abort();
+        peer.keep_saying(Ipv6, Some(Ipv6));
+        sleep(seconds(10)).await;
+        peer.keep_saying(Ipv4, Some(Ipv6));
+        sleep(seconds(30)).await;
+        assert!(router.is_up(LOWER));
+    });
+}
+
+#[test]
+fn a_session_outlasts_the_link_local_address_that_our_hellos_had() {
+    simulate(async {
+        let (router, mut peer) = start("");
+        peer.keep_saying(Ipv6, None);
+        let _line = peer.establish_over(Ipv6).await;
+        let mut socket = peer.host.bind((Ipv6.unspecified(), PORT).into()).unwrap();
+        socket.join(1).unwrap();
+        router.set_interfaces([Interface {
+            addresses: vec![link_local(77).into()],
+            ..ethernet(1, true)
+        }]);
+        sleep(seconds(30)).await;
+        assert!(router.is_up(LOWER));
+        let mut buffer = [0; 128];
+        let arrival = poll_fn(|task| socket.poll_receive(task, &mut buffer)).await;
+        assert_eq!(arrival.unwrap().source, link_local(77));
+    });
+}

@@ -118,3 +118,20 @@ fn targeted_hellos_have_the_flag_only_for_a_peer_that_has_it_on_a_link() {
         assert!(flag(&peer).await);
     });
 }
+
+#[test]
+fn it_guards_the_initialization_of_a_connection_that_we_accept() {
+    simulate(async {
+        let router = Lsr::start(ETH1);
+        let mut peer = Speaker::new(&router, HIGHER);
+        peer.hello.gtsm = true;
+        peer.keep_saying_hello(LINK_1);
+        sleep(seconds(1)).await;
+        let mut line = peer.dial(None).await;
+        sleep(seconds(1)).await;
+        router.fabric.set_distance(&router.host, &peer.host, 1);
+        line.propose(&peer.offer).await;
+        sleep(seconds(5)).await;
+        assert_eq!(router.neighbor(HIGHER).unwrap().state, State::NonExistent);
+    });
+}

@@ -13,23 +13,25 @@ impl Pair {
         let (fabric, settings) = (&router.fabric, format!("{theirs}{ETH1}"));
         let mut peer = Lsr::on(fabric, fabric.host([lsr(HIGHER).into()]), HIGHER, &settings);
         peer.start_shard();
-        fabric.segment(&[
-            (&router.host, 1, link_address(1, US)),
-            (&peer.host, 1, link_address(1, HIGHER)),
-        ]);
+        for link in [1, 2] {
+            fabric.segment(&[
+                (&router.host, link, link_address(link, US)),
+                (&peer.host, link, link_address(link, HIGHER)),
+            ]);
+        }
         let pair = Self([router, peer]);
         pair.set_link(true);
         until(|| pair.0[0].is_up(HIGHER)).await;
         pair
     }
 
+    /// Of eth1. eth2 stays up, but runs LDP only where a test says so.
     fn set_link(&self, up: bool) {
         for (router, number) in self.0.iter().zip([US, HIGHER]) {
-            let addresses = vec![link_address(1, number).into()];
-            router.set_interfaces([Interface {
-                addresses,
-                ..ethernet(1, up)
-            }]);
+            router.set_interfaces([(1, up), (2, true)].map(|(link, up)| Interface {
+                addresses: vec![link_address(link, number).into()],
+                ..ethernet(link, up)
+            }));
         }
     }
 
@@ -71,6 +73,48 @@ fn a_flap_costs_no_session_and_gtsm_waits_for_the_direct_route() {
             }
         });
     }
+}
+
+#[test]
+fn gtsm_waits_for_the_direct_route_although_another_link_is_left() {
+    for routers in [0, 1] {
+        simulate(async {
+            let settings = format!("{PROTECTED}[[interface]]\nname = 'eth2'\n");
+            let pair = Pair::start(&settings, &settings).await;
+            sleep(seconds(20)).await;
+            assert_eq!(pair.0[0].adjacencies().await.len(), 3);
+            pair.set_link(false);
+            pair.set_distance(routers);
+            sleep(seconds(120)).await;
+            assert_eq!(pair.standing(), (Some(Protection::Ready), routers == 0, 0));
+        });
+    }
+}
+
+#[test]
+fn a_session_that_is_held_keeps_the_mode_of_its_link_through_a_reload() {
+    simulate(async {
+        let settings = format!("{PROTECTED}{ETH1}advertisement = 'on-demand'\n");
+        let pair = Pair::start(PROTECTED, PROTECTED).await;
+        pair.0[0].reload(&settings);
+        sleep(seconds(60)).await;
+        pair.set_link(false);
+        until(|| pair.standing() == (Some(Protection::Holding), false, 1)).await;
+        pair.0[0].reload(&format!("ping.rate = 7\n{settings}"));
+        sleep(seconds(30)).await;
+        assert_eq!(pair.standing(), (Some(Protection::Holding), false, 1));
+    });
+}
+
+#[test]
+fn the_link_stays_the_cause_while_the_peer_goes_on_protecting() {
+    simulate(async {
+        let pair = Pair::start(PROTECTED, &PROTECTED.replace("60s", "600s")).await;
+        until(|| pair.standing().0 == Some(Protection::Ready)).await;
+        pair.set_link(false);
+        sleep(seconds(100)).await;
+        assert_eq!(pair.0[0].cause(HIGHER), Some(Cause::LinkDown));
+    });
 }
 
 #[test]

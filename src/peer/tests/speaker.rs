@@ -143,7 +143,7 @@ pub struct Line {
     id: LdpId,
     pub stream: Stream,
     input: BytesMut,
-    unread: VecDeque<Body>,
+    unread: VecDeque<Message>,
     /// The size of each PDU so far.
     pub sizes: Vec<usize>,
 }
@@ -184,11 +184,15 @@ impl Line {
 
     /// `None` once the router has closed the connection.
     pub async fn next(&mut self) -> Option<Body> {
+        Some(self.next_numbered().await?.body)
+    }
+
+    pub async fn next_numbered(&mut self) -> Option<Message> {
         while self.unread.is_empty() {
             let before = self.input.len();
             if let Some(pdu) = PduDecoder::default().next_pdu(&mut self.input).unwrap() {
                 self.sizes.push(before - self.input.len());
-                self.unread.extend(pdu.map(|message| message.unwrap().body));
+                self.unread.extend(pdu.map(|message| message.unwrap()));
             } else if self.stream.read_buf(&mut self.input).await.unwrap() == 0 {
                 return None;
             }

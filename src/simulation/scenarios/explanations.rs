@@ -10,7 +10,7 @@ use crate::explain::{Explanation, Verdict, explain};
 use crate::net::simulated::{Fabric, Host};
 use crate::router::{self, Handle, Options, Placement};
 use crate::simulation::network::{Network, all};
-use crate::simulation::plan::{Plan, fec, link_address, router_id};
+use crate::simulation::plan::{Plan, fec, ipv6_transport, link_address, router_id};
 use crate::testing::simulate;
 
 const P: &str = "192.0.2.1/32";
@@ -233,6 +233,21 @@ fn a_peer_may_be_silent_or_have_its_hellos_rejected() {
         let _b = pair.start(B, "", "");
         expect(&a, "10.0.0.2:0", "hello-rejected", "require-password").await;
         expect(&a, "10.0.0.9", "no-hello", "no-password").await;
+    });
+}
+
+#[test]
+fn a_link_that_lacks_the_preferred_family_is_named() {
+    simulate(async {
+        let pair = Pair::new();
+        let [a, _b] = [A, B].map(|router| {
+            let top = format!(
+                "transport-address-v6 = '{}'\ndiscovery.transport-preference = 'ipv6'",
+                ipv6_transport(router)
+            );
+            pair.start(router, &top, "")
+        });
+        expect(&a, "10.0.0.2", "no-hello", "no IPv6 Hello goes from here").await;
     });
 }
 
