@@ -185,8 +185,7 @@ macro_rules! states {
 /// Declares a block's `Event`, and a `Handler` for each event that calls the block's `step`.
 macro_rules! machine {
     ($block:ident is $name:ident, events [$($event:ident),* $(,)?]) => {
-        // Some events say all by their kind, and which those are differs between machines.
-        #[allow(dead_code)]
+        #[allow(dead_code, reason = "some events say all by their kind, and machines differ in which")]
         enum Event {
             $($event($event)),*
         }

@@ -84,7 +84,8 @@ impl Fecs {
         self.run(position, ActorId::REGISTRY, mail);
     }
 
-    /// Any advisory Notification that names an open request refuses it.
+    /// A Notification that names an open request refuses it. Sessions pass on only advisory
+    /// statuses that we know.
     fn notified(&mut self, session: SessionId, notification: &wire::Notification) {
         let request_id = notification
             .request_id

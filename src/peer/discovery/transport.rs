@@ -53,22 +53,24 @@ impl Discovery {
         // counts as single-stack until all have, or it proves to stay so.
         let single = heard().filter(|(_, adjacency)| adjacency.dual_stack.is_none());
         let single = Families::of(single.map(|(family, _)| family));
+        let noncompliant = |text| {
+            let failure = Cause::RejectedByUs.because(text);
+            Err(failure.telling(StatusCode::DUAL_STACK_NONCOMPLIANCE))
+        };
         let (family, families) = match (config.families, other, single) {
             (Families::Both, None, Some(_)) if self.families_disagree(key, channels) => {
-                let text = "its Hellos have the Dual-Stack capability in one family only";
-                return Err(Cause::RejectedByUs
-                    .because(text)
-                    .telling(StatusCode::DUAL_STACK_NONCOMPLIANCE));
+                return noncompliant(
+                    "its Hellos have the Dual-Stack capability in one family only",
+                );
             }
             (Families::Only(family), ..) | (_, None, Some(Families::Only(family))) => {
                 (family, Families::Only(family))
             }
             (_, None, None) => (preferred, Families::Both),
             (_, None, Some(Families::Both)) => {
-                let text = "it sends IPv4 and IPv6 Hellos without the Dual-Stack capability";
-                return Err(Cause::RejectedByUs
-                    .because(text)
-                    .telling(StatusCode::DUAL_STACK_NONCOMPLIANCE));
+                return noncompliant(
+                    "it sends IPv4 and IPv6 Hellos without the Dual-Stack capability",
+                );
             }
             (_, Some(theirs), _) => {
                 let failure =

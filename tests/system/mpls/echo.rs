@@ -129,4 +129,13 @@ fn traceroute_finds_the_entry_that_was_made_wrong() {
     ] {
         assert!(trace.contains(words), "no {words:?} in:\n{trace}");
     }
+
+    // The same requests now reach the third router by an interface without LDP.
+    let refused = || three.metric("lsrd_echo_requests_dropped_total", "interface");
+    assert_eq!(refused(), 0.);
+    three.change("[[interface]]\nname = 'two'\n", "");
+    let answered = counts()[0];
+    sees("traceroute 10.0.0.4 -m 2 -W 1", "2:8 *");
+    until("a refusal", refused, |&count| count > 0.);
+    assert_eq!(counts()[0], answered);
 }
