@@ -119,6 +119,7 @@ fn defaults(router: RouterIndex, plan: Plan, is_dual_stack: bool) -> Setting {
         port = {}
         labels.range = [{}, 1048575]
         timers.request-backoff = "100ms"
+        timers.repair-deadline = "5s"
         routing.source = "static"
         switch.driver = "software"
         metrics.listen = "{}"

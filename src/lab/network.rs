@@ -20,6 +20,7 @@ use crate::config::{Config, Gateway, Route};
 use crate::net;
 use crate::peer::{NeighborView, State};
 use crate::router::{self, Handle, Options, Placement};
+use crate::switch::EntryView;
 use crate::wire::StatusCode;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(2);
@@ -130,77 +131,91 @@ impl Network {
 
     /// Waits until the network is quiet, for at most `limit`, and follows its LSPs.
     ///
-    /// Routes do not change everywhere at once, so a Label Request may meet an old one and be
-    /// refused. The network is then quiet while a timer runs, and wrong LSPs get time for that.
+    /// The network is also quiet while a repair or a refused Label Request waits for its timer, so
+    /// wrong LSPs get time for those.
     pub async fn settle(&self, limit: Duration) -> Result<Outcome, Error> {
-        let mut last_chance = None;
+        let began = Instant::now();
+        // Only the pauses count: on a machine that stalls, the routers stall too.
+        let mut patience = self.retry_time();
         loop {
-            let lacking = tokio::select! {
-                lacking = self.quiet(limit) => lacking?,
+            let outcome = tokio::select! {
+                outcome = self.observe(limit) => outcome?,
                 error = self.failed() => return Err(error),
             };
-            if !lacking.is_empty() {
-                return Ok(Outcome::Lacking(lacking));
-            }
-            let quiet_at = Instant::now();
-            let findings = self.findings().await?;
-            let last_chance = *last_chance.get_or_insert(quiet_at + self.retry_time().min(limit));
-            if findings.lsps.values().all(|lsp| is_sound(lsp)) || quiet_at >= last_chance {
-                return Ok(Outcome::Settled(quiet_at, findings));
+            let is_wrong = matches!(&outcome, Outcome::Settled(_, findings)
+                if !findings.lsps.values().all(|lsp| is_sound(lsp)));
+            if !is_wrong || patience.is_zero() || began.elapsed() >= limit {
+                return Ok(outcome);
             }
             sleep(RECHECK_INTERVAL).await;
+            patience = patience.saturating_sub(RECHECK_INTERVAL);
         }
     }
 
-    /// Long enough for a change of next hop and three retries, whose waits double.
+    /// Long enough for a repair to give up, and then for three retries, whose waits double.
     fn retry_time(&self) -> Duration {
         let timers = self.configs.iter().map(|config| &config.timers);
-        let times = timers.map(|timers| timers.next_hop_retry + 8 * timers.request_backoff);
+        let times = timers.map(|timers| timers.repair_deadline + 8 * timers.request_backoff);
         times.max().unwrap_or_default()
     }
 
-    /// Returns what the network still lacks when `limit` has passed, or sooner with nothing.
-    async fn quiet(&self, limit: Duration) -> Result<Vec<String>, Error> {
+    /// What the network shows when it is next quiet, or what it still lacks after `limit`.
+    ///
+    /// Routers are asked one by one, so a single round could miss a message in passing, or mix
+    /// tables from before and after a timer ran out. Only two rounds that agree are believed.
+    pub(super) async fn observe(&self, limit: Duration) -> Result<Outcome, Error> {
         let mut lacking = vec!["the routers do not answer".to_owned()];
         let watch = async {
-            // Routers are asked one by one, so one quiet round could miss a message in passing.
-            let mut earlier = Vec::new();
+            let (mut earlier_statuses, mut earlier_tables) = (Vec::new(), None);
             loop {
                 let routers = 0..self.nodes.len();
                 let statuses = try_join_all(routers.map(|router| self.status(router))).await?;
                 lacking = settle::missing(&self.topology, &statuses);
-                if lacking.is_empty() {
-                    if statuses == earlier {
-                        return Ok(());
-                    }
+                if lacking.is_empty() && statuses != earlier_statuses {
                     lacking.push("messages are still being sent".to_owned());
+                } else if lacking.is_empty() {
+                    lacking.push("the VC tables are still changing".to_owned());
+                    let (now, tables) = (Instant::now(), self.tables().await?);
+                    match earlier_tables.take() {
+                        Some((since, earlier)) if earlier == tables => return Ok((since, tables)),
+                        _ => earlier_tables = Some((now, tables)),
+                    }
                 }
-                earlier = statuses;
+                earlier_statuses = statuses;
                 sleep(POLL_INTERVAL).await;
             }
         };
-        let outcome: Result<Result<(), Error>, _> = timeout(limit, watch).await;
-        outcome.unwrap_or(Ok(()))?;
-        Ok(lacking)
+        match timeout(limit, watch).await {
+            Ok(seen) => seen.map(|(since, tables)| Outcome::Settled(since, self.findings(&tables))),
+            Err(_) => Ok(Outcome::Lacking(lacking)),
+        }
     }
 
-    async fn findings(&self) -> Result<Findings, Error> {
+    /// Each router's VC table, without the counters, which move with traffic.
+    async fn tables(&self) -> Result<Vec<Vec<EntryView>>, Error> {
         let mut tables = vec![Vec::new(); self.nodes.len()];
         for (router, node) in self.nodes() {
             let table = node.router.switch(None).try_concat().await;
             tables[router] = table.map_err(|error| self.blame(router, error))?;
         }
+        for entry in tables.iter_mut().flatten() {
+            entry.counters = None;
+        }
+        Ok(tables)
+    }
+
+    fn findings(&self, tables: &[Vec<EntryView>]) -> Findings {
         let detected = |(router, node): (_, &Node)| {
             let sent = node.router.neighbors().into_iter().map(|view| view.sent);
             let status = StatusCode::LOOP_DETECTED.name();
             let counts = sent.filter_map(|sent| sent.notifications.get(status).copied());
             (router, counts.sum())
         };
-        Ok(Findings {
-            lsps: follow::follow(&self.topology, &self.routes, &tables),
-            merges: merges::find(&tables),
+        Findings {
+            lsps: follow::follow(&self.topology, &self.routes, tables),
+            merges: merges::find(tables),
             loops_detected: self.nodes().map(detected).collect(),
-        })
+        }
     }
 
     /// Resolves if a router dies.

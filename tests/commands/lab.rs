@@ -75,11 +75,16 @@ fn six_labels_merge_into_two() {
 
 #[test]
 fn a_routing_loop_is_caught_and_the_lsp_returns_after_it() {
-    let report = lab(include_str!("../../config/labs/routing-loop.toml")).succeeded();
-    let looped = section(&report, "Step 1");
-    assert_has(&looped, "a: no further, since the routes loop");
-    assert_has(&looped, "with Loop Detected");
-    assert_has(&section(&report, "Step 2"), "a -#-> b -#-> c -pop-> e");
+    let example = include_str!("../../config/labs/routing-loop.toml");
+    // By default the old path outlasts the retries by far.
+    let (with_default_timers, _) = example.split_once("[timers]").unwrap();
+    for topology in [example, with_default_timers] {
+        let report = lab(topology).succeeded();
+        let looped = section(&report, "Step 1");
+        assert_has(&looped, "a: no further, since the routes loop");
+        assert_has(&looped, "with Loop Detected");
+        assert_has(&section(&report, "Step 2"), "a -#-> b -#-> c -pop-> e");
+    }
 }
 
 #[test]

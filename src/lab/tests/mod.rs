@@ -1,4 +1,4 @@
-//! The parts of the lab. Only `packets` needs running routers.
+//! The parts of the lab. Only `packets` and `settle` need running routers.
 
 mod file;
 mod follow;
@@ -7,9 +7,12 @@ mod routes;
 mod settle;
 
 use std::path::Path;
+use std::time::Duration;
 
-use super::Scenario;
+use tokio::time::timeout;
+
 use super::plan::Plan;
+use super::{Lab, Reservation, Scenario};
 use crate::config::ConfigError;
 
 fn parse(text: &str) -> Result<Scenario, ConfigError> {
@@ -22,10 +25,28 @@ fn parse(text: &str) -> Result<Scenario, ConfigError> {
     Scenario::parse(text, Path::new("lab.toml"), plan)
 }
 
+const LIMIT: Duration = Duration::from_secs(30);
+
+/// Starts the network, and leaves its steps to `test`.
+fn with_lab(text: &str, test: impl AsyncFnOnce(&mut Lab<Vec<u8>>)) {
+    actix_rt::System::new().block_on(async {
+        let reservation = Reservation::take().unwrap();
+        let scenario = Scenario::parse(text, Path::new("lab.toml"), reservation.plan()).unwrap();
+        let mut lab = Lab::new(scenario, reservation, Vec::new(), false);
+        let steps = std::mem::take(&mut lab.steps);
+        lab.play().await.unwrap();
+        lab.steps = steps;
+        timeout(LIMIT, test(&mut lab)).await.expect("in time");
+        lab.stop().await;
+    });
+}
+
 const A: usize = 0;
 const B: usize = 1;
 const C: usize = 2;
 const D: usize = 3;
+
+const PAIR: &str = "router = ['a', 'b']\nlink = [{ between = ['a', 'b'] }]";
 
 /// Two equal ways from a to d, through b and through c.
 const SQUARE: &str = r#"router = ["a", "b", "c", "d"]

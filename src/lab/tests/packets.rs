@@ -2,32 +2,17 @@
 
 use std::collections::BTreeSet;
 use std::net::UdpSocket;
-use std::path::Path;
 use std::time::Duration;
 
 use futures_util::{StreamExt, TryStreamExt};
-use tokio::time::{sleep, timeout};
+use tokio::time::sleep;
 
+use super::{PAIR, with_lab};
 use crate::lab::topology::Step;
-use crate::lab::{Lab, Reservation, Scenario, probes};
+use crate::lab::{Lab, probes};
 use crate::router::Handle;
 
-const LIMIT: Duration = Duration::from_secs(30);
 const REPAIR: &str = include_str!("../../../config/labs/repair.toml");
-const PAIR: &str = "router = ['a', 'b']\nlink = [{ between = ['a', 'b'] }]";
-
-fn with_lab(text: &str, test: impl AsyncFnOnce(&mut Lab<Vec<u8>>)) {
-    actix_rt::System::new().block_on(async {
-        let reservation = Reservation::take().unwrap();
-        let scenario = Scenario::parse(text, Path::new("lab.toml"), reservation.plan()).unwrap();
-        let mut lab = Lab::new(scenario, reservation, Vec::new(), false);
-        let steps = std::mem::take(&mut lab.steps);
-        lab.play().await.unwrap();
-        lab.steps = steps;
-        timeout(LIMIT, test(&mut lab)).await.expect("in time");
-        lab.stop().await;
-    });
-}
 
 fn router(lab: &Lab<Vec<u8>>, index: usize) -> Handle {
     lab.network.nodes().nth(index).unwrap().1.router.clone()

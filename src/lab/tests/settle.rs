@@ -1,10 +1,11 @@
 //! What a network lacks until it has settled.
 
 use super::*;
+use crate::lab::network::Outcome;
 use crate::lab::settle::{Counts, Session, Status, missing};
 use crate::lab::topology::Step;
 
-const PAIR: &str = "router = ['a', 'b']\nlink = [{ between = ['a', 'b'] }]";
+const ROUTING_LOOP: &str = include_str!("../../../config/labs/routing-loop.toml");
 
 fn status(peer: usize, counts: Option<(u64, u64)>) -> Status {
     let session = Session {
@@ -45,4 +46,30 @@ fn each_unmet_condition_is_named() {
         ["the session between a and b is still up, though its link is down"]
     );
     assert!(missing(&topology, &[status(B, None), status(A, None)]).is_empty());
+}
+
+/// When the repair at c gives up, a Withdraw runs back to a and takes the LSP with it.
+#[test]
+fn a_timer_that_runs_out_meanwhile_leaves_no_mix_of_old_and_new_tables() {
+    let (network, _) = ROUTING_LOOP.split_once("[timers]").unwrap();
+    let timers = "next-hop-retry = '15ms'\nrepair-deadline = '20ms'\nrequest-backoff = '10ms'";
+    with_lab(&format!("{network}[timers]\n{timers}"), async |lab| {
+        let start = *lab.findings.lsps.keys().next().unwrap();
+        let (whole, gone) = (3, 0);
+        for _ in 0..40 {
+            for (step, goal) in [(lab.steps[0], gone), (lab.steps[1], whole)] {
+                lab.network.apply(step).await.unwrap();
+                loop {
+                    let Ok(Outcome::Settled(_, findings)) = lab.network.observe(LIMIT).await else {
+                        panic!("the network is never quiet");
+                    };
+                    let hops = findings.lsps[&start][0].hops.len();
+                    assert!(hops == whole || hops == gone, "{:?}", findings.lsps);
+                    if hops == goal {
+                        break;
+                    }
+                }
+            }
+        }
+    });
 }
