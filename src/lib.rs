@@ -10,6 +10,7 @@
 //! |---|---|
 //! | `testing` | Paused time, only for tests |
 //! | `table` | A compact map, whose walks can pause and resume |
+//! | `window` | How a long list is read in order, a part at a time |
 //! | `turn` | How an actor with sockets and timers is driven |
 //! | `telemetry` | The metrics' definitions, and logging |
 //! | `restarts` | The rest that an actor takes after a failure |
@@ -41,6 +42,8 @@
 mod testing;
 
 mod table;
+
+mod window;
 
 mod turn;
 

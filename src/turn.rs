@@ -88,6 +88,13 @@ impl<K: Copy + Ord> Deadlines<K> {
         }
     }
 
+    /// Sets a timer to `time`, unless it is running and is due later than that.
+    pub fn postpone(&mut self, key: K, time: Instant) {
+        if self.get(key).is_none_or(|due| due < time) {
+            self.set(key, time);
+        }
+    }
+
     pub fn cancel(&mut self, key: K) {
         if let Some(time) = self.times.remove(&key) {
             self.queue.remove(&(time, key));

@@ -34,6 +34,7 @@ pub async fn accept(
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new())
         .header_read_timeout(REQUEST_TIMEOUT)
+        .max_header_size(limits.api_request_bytes)
         .max_buf_size(limits.api_request_bytes);
     let mut once = http.clone();
     once.keep_alive(false);

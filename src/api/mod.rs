@@ -15,6 +15,7 @@ mod lists;
 mod lsps;
 mod neighbor;
 mod openapi;
+mod port;
 mod problem;
 mod reload;
 mod routes;

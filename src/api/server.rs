@@ -1,15 +1,15 @@
 //! The listeners, and what each serves.
 
-use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use axum::Extension;
-use tokio::net::{TcpListener, UnixListener};
+use tokio::net::UnixListener;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use super::connections::accept;
+use super::port::Port;
 use super::socket::{self, SocketError, SocketFile};
 use super::stop::StopRequest;
 use super::{routes, web};
@@ -17,24 +17,16 @@ use crate::config::{Config, Limits};
 use crate::router::Handle;
 
 #[derive(Debug, thiserror::Error)]
-pub enum BindError {
-    #[error("cannot open the control socket {0}: {1}; set another path as socket in [control]")]
-    Control(PathBuf, SocketError),
-    #[error(
-        "cannot serve metrics on {0}: {1}; set listen in [metrics] to another address or \"off\""
-    )]
-    Metrics(SocketAddr, io::Error),
-    #[error("cannot serve the web page on {0}: {1}; set listen in [web] to another address")]
-    Web(SocketAddr, io::Error),
-}
+#[error("cannot open the control socket {0}: {1}; set another path as socket in [control]")]
+pub struct BindError(PathBuf, SocketError);
 
 /// Bound before the router starts, so that a second daemon is refused before it speaks to a peer.
 pub struct Listeners {
     limits: Limits,
     control: UnixListener,
     file: SocketFile,
-    metrics: Option<(TcpListener, SocketAddr)>,
-    web: Option<(TcpListener, SocketAddr)>,
+    metrics: Option<Port>,
+    web: Option<Port>,
     stop: Option<mpsc::Sender<StopRequest>>,
 }
 
@@ -47,16 +39,16 @@ pub struct Server {
 }
 
 impl Listeners {
-    pub async fn bind(config: &Config) -> Result<Self, BindError> {
+    pub fn bind(config: &Config) -> Result<Self, BindError> {
         let path = &config.control.socket;
         let (control, file) =
-            socket::listen(path).map_err(|error| BindError::Control(path.clone(), error))?;
+            socket::listen(path).map_err(|error| BindError(path.clone(), error))?;
         Ok(Self {
             limits: config.limits.clone(),
             control,
             file,
-            metrics: bind_tcp(config.metrics.listen, BindError::Metrics).await?,
-            web: bind_tcp(config.web.listen, BindError::Web).await?,
+            metrics: (config.metrics.listen).map(|address| Port::new("metrics", address)),
+            web: config.web.listen.map(|address| Port::new("web", address)),
             stop: None,
         })
     }
@@ -74,15 +66,16 @@ impl Listeners {
         let control = routes::control().layer(Extension(self.stop));
         let control = control.with_state(router.clone());
         tasks.spawn(accept(self.control, control, limits(), counters()));
-        let (metrics, metrics_address) = self.metrics.unzip();
-        if let Some(listener) = metrics {
-            let monitoring = routes::monitoring().with_state(router.clone());
-            tasks.spawn(accept(listener, monitoring, limits(), counters()));
-        }
-        let web_address = self.web.map(|(listener, address)| {
-            let site = web::router_site(router, address);
-            tasks.spawn(accept(listener, site, limits(), counters()));
+        let mut serve = |port: Port, routes| {
+            let (address, limits, counters) = (port.address(), limits(), counters());
+            tasks.spawn(async move { accept(port.open().await, routes, limits, counters).await });
             address
+        };
+        let monitoring = routes::monitoring().with_state(router.clone());
+        let metrics_address = self.metrics.map(|port| serve(port, monitoring));
+        let web_address = self.web.map(|port| {
+            let site = web::router_site(router, port.address());
+            serve(port, site)
         });
         Server {
             metrics_address,
@@ -102,17 +95,4 @@ impl Server {
     pub fn web_address(&self) -> Option<SocketAddr> {
         self.web_address
     }
-}
-
-async fn bind_tcp(
-    address: Option<SocketAddr>,
-    error: fn(SocketAddr, io::Error) -> BindError,
-) -> Result<Option<(TcpListener, SocketAddr)>, BindError> {
-    let Some(address) = address else {
-        return Ok(None);
-    };
-    let failed = |cause| error(address, cause);
-    let listener = TcpListener::bind(address).await.map_err(failed)?;
-    let bound = listener.local_addr().map_err(failed)?;
-    Ok(Some((listener, bound)))
 }

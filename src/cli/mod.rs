@@ -5,6 +5,7 @@
 
 mod change;
 mod check;
+mod clean_up;
 mod colour;
 mod explain;
 mod generate;
@@ -17,7 +18,7 @@ mod stop;
 mod systemd;
 mod table;
 
-use std::io::{self, ErrorKind, Write};
+use std::io::{self, ErrorKind};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -28,6 +29,8 @@ use crate::config::ConfigError;
 use crate::echo::{PingPlan, TracePlan};
 use crate::telemetry::logging;
 use crate::{api, router};
+
+const DEFAULT_FILE: &str = "/etc/lsrd/lsrd.toml";
 
 /// An MPLS label distribution (LDP) daemon.
 #[derive(Parser)]
@@ -46,12 +49,7 @@ enum Command {
     /// Run the daemon in the foreground, until SIGTERM, SIGINT or `lsrd stop`
     Run {
         /// The configuration file
-        #[arg(
-            long,
-            short,
-            value_name = "FILE",
-            default_value = "/etc/lsrd/lsrd.toml"
-        )]
+        #[arg(long, short, value_name = "FILE", default_value = DEFAULT_FILE)]
         config: PathBuf,
         /// How log lines are written
         #[arg(long, value_enum, default_value_t, env = "LSRD_LOG_FORMAT")]
@@ -82,6 +80,8 @@ enum Command {
     Clear(change::Clear),
     /// Stop a running daemon. With graceful restart its entries go on forwarding
     Stop(stop::Arguments),
+    /// Remove the entries of a daemon that has ended, unless they await a graceful restart
+    CleanUp(clean_up::Arguments),
     /// Write man pages or shell completions
     #[command(subcommand)]
     Generate(generate::Generate),
@@ -126,6 +126,7 @@ enum Failure {
 
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
+    let _log = logging::FlushOnDrop;
     match execute(Arguments::parse()) {
         Ok(()) => ExitCode::SUCCESS,
         // The reader has all that it wanted, as after `| head`.
@@ -133,7 +134,7 @@ pub fn main() -> ExitCode {
         // The explanation has said so.
         Err(Failure::NotUp) => ExitCode::FAILURE,
         Err(failure) => {
-            let _ = writeln!(io::stderr(), "lsrd: {failure}");
+            logging::report_failure(&format!("lsrd: {failure}"));
             match failure {
                 Failure::Usage(_)
                 | Failure::Config(_)
@@ -169,6 +170,7 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
         Command::Reload(manner) => change::reload(manner, socket),
         Command::Clear(what) => change::clear(what, socket),
         Command::Stop(arguments) => stop::stop(arguments, socket),
+        Command::CleanUp(arguments) => clean_up::clean_up(arguments, socket),
         Command::Generate(what) => generate::generate(what),
     }
 }

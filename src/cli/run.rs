@@ -8,7 +8,7 @@ use tracing::level_filters::LevelFilter;
 use tracing::{field, info};
 
 use super::systemd::Reports;
-use super::{Failure, raise_descriptor_limit, signals};
+use super::{Failure, clean_up, raise_descriptor_limit, signals};
 use crate::api::Listeners;
 use crate::config::Config;
 use crate::router::{self, Options};
@@ -24,13 +24,15 @@ pub fn run(file: &Path, format: logging::Format) -> Result<(), Failure> {
 async fn serve(config: Arc<Config>, file: &Path) -> Result<(), Failure> {
     let mut stop = signals::Stop::listen()?;
     let mut hangup = signals::listen(SignalKind::hangup())?;
-    let mut listeners = Listeners::bind(&config).await?;
+    let mut listeners = Listeners::bind(&config)?;
     let mut stop_requests = listeners.stop_requests();
     let options = Options {
         file: Some(file.into()),
         ..Options::default()
     };
     let router = router::start(config.clone(), options)?;
+    clean_up::record(&config);
+    let mut reloads = router.watch_config();
     let server = listeners.serve(&router);
     info!(
         version = %env!("CARGO_PKG_VERSION"),
@@ -53,6 +55,7 @@ async fn serve(config: Arc<Config>, file: &Path) -> Result<(), Failure> {
                 request = Some(asked);
                 break Ok(());
             }
+            Ok(()) = reloads.changed() => clean_up::record(&router.config()),
             reason = router.failed() => break Err(Failure::Crashed(reason)),
             _ = hangup.recv() => {
                 // It logs its outcome. A file that is slow to read must not keep SIGTERM waiting.

@@ -1,12 +1,13 @@
 //! `lsrd stop`.
 
+use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::Failure;
 use crate::api::{Client, ClientError};
-use crate::config::{Config, Driver};
-use crate::switch::linux;
+use crate::config::{Cleanup, Config, Driver};
+use crate::switch::linux::{self, Flushed};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -14,24 +15,52 @@ pub struct Arguments {
     #[arg(long)]
     flush: bool,
     /// The daemon's file, which names its socket. With it, --flush also clears up after a daemon
-    /// that no longer runs
+    /// that no longer runs, and the file may then be broken
     #[arg(long, short, value_name = "FILE")]
     pub config: Option<PathBuf>,
 }
 
 pub fn stop(Arguments { flush, config }: Arguments, socket: &Path) -> Result<(), Failure> {
-    let config = config.map(|file| Config::load(&file)).transpose()?;
-    let socket = config.as_ref().map_or(socket, |it| &it.control.socket);
-    match (Client(socket).stop(flush), config) {
-        (Err(ClientError::NoDaemon(_)), Some(config)) if flush => {
-            let count = match config.switch.driver {
-                Driver::Linux => linux::flush(&config)?,
-                Driver::Software => 0,
-            };
-            let text = format!("No daemon was running. Removed {count} routes and rules.");
-            writeln!(io::stdout(), "{text}").map_err(Failure::Output)
-        }
+    let settings = config.map(|file| read(&file, flush)).transpose()?;
+    let named = settings.as_ref().and_then(|it| it.socket.as_deref());
+    match (Client(named.unwrap_or(socket)).stop(flush), settings) {
+        (Err(ClientError::NoDaemon(_)), Some(settings)) if flush => flush_without_daemon(&settings),
         (Err(ClientError::NoDaemon(socket)), None) if flush => Err(Failure::NobodyToFlush(socket)),
         (outcome, _) => Ok(outcome?),
     }
+}
+
+/// A fault in the file must not keep an operator from removing the entries.
+fn read(file: &Path, flush: bool) -> Result<Cleanup, Failure> {
+    match Config::load(file) {
+        Ok(config) => Ok(Cleanup::from(&config)),
+        Err(fault) if flush => {
+            let settings = Cleanup::salvage(file)?;
+            warn(format_args!(
+                "{fault}; going on with the keys that can be read"
+            ));
+            Ok(settings)
+        }
+        Err(fault) => Err(fault.into()),
+    }
+}
+
+pub fn flush_without_daemon(settings: &Cleanup) -> Result<(), Failure> {
+    let Flushed { count, file_error } = match settings.driver {
+        Driver::Linux => linux::flush(settings)?,
+        Driver::Software => Flushed::default(),
+    };
+    if let Some(error) = file_error {
+        let directory = settings.state_dir.display();
+        warn(format_args!(
+            "cannot remove the state file in {directory}: {error}; \
+             without its entries it does no harm"
+        ));
+    }
+    let text = format!("No daemon was running. Removed {count} routes and rules.");
+    writeln!(io::stdout(), "{text}").map_err(Failure::Output)
+}
+
+fn warn(text: impl Display) {
+    _ = writeln!(io::stderr(), "lsrd: warning: {text}");
 }

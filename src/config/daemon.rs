@@ -14,9 +14,11 @@ pub const DEFAULT_SOCKET: &str = "/run/lsrd/lsrd.sock";
 const MAX_SOCKET_PATH: usize = 107;
 const DEFAULT_METRICS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 9646);
 /// LDP's port, which makes the table easy to recognise.
-const DEFAULT_TABLE: u32 = 646;
+pub(super) const DEFAULT_TABLE: u32 = 646;
 /// The last before the main table's rule, so that all other policy comes first.
 const LAST_RULE_PRIORITY: u32 = 32765;
+pub(super) const DRIVERS: [(&str, Driver); 2] =
+    [("linux", Driver::Linux), ("software", Driver::Software)];
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Switch {
@@ -59,9 +61,8 @@ pub struct Runtime {
 impl Switch {
     pub(super) fn read(section: &Field, routing: &Routing) -> Result<Self> {
         let [driver, table, priority] = section.fields(["driver", "table", "rule-priority"])?;
-        let drivers = [("linux", Driver::Linux), ("software", Driver::Software)];
         let switch = Self {
-            driver: driver.or(Driver::Linux, |field| field.choice(&drivers))?,
+            driver: driver.or(Driver::Linux, |field| field.choice(&DRIVERS))?,
             table: table.or(DEFAULT_TABLE, |field| field.integer(1..=u32::MAX))?,
             rule_priority: priority.or(LAST_RULE_PRIORITY, |field| {
                 field.integer(1..=LAST_RULE_PRIORITY)

@@ -1,6 +1,6 @@
 //! Which keys differ between two configurations, and whether a running router can follow.
 
-use super::{Config, GracefulRestart, Labels};
+use super::{Config, GracefulRestart, Labels, Routing};
 
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Difference {
@@ -22,7 +22,7 @@ impl Config {
             };
         }
         compare!(
-            Config, self, other, apart: [labels, graceful_restart],
+            Config, self, other, apart: [labels, graceful_restart, routing],
             reloadable: [
                 transport_address "transport-address", transport_address_v6 "transport-address-v6",
                 families "address-families", policy "policy", timers "timers",
@@ -30,7 +30,7 @@ impl Config {
                 neighbors "neighbor", lsps "lsp", routes "route", ping "ping"
             ],
             needing_restart: [
-                router_id "router-id", port "port", routing "routing", switch "switch",
+                router_id "router-id", port "port", switch "switch",
                 control "control", metrics "metrics", web "web", runtime "runtime", limits "limits"
             ]
         );
@@ -46,6 +46,12 @@ impl Config {
                 merge "labels.merge", range "labels.range", longest_match "labels.longest-match"
             ]
         );
+        compare!(
+            Routing, &self.routing, other.routing, apart: [],
+            reloadable: [ignore_protocols "routing.ignore-protocols"],
+            needing_restart: [source "routing", table "routing", deaggregate "routing"]
+        );
+        difference.needing_restart.dedup();
         let (ours, theirs) = (&self.graceful_restart, &other.graceful_restart);
         compare!(
             GracefulRestart, ours, theirs, apart: [state_dir],

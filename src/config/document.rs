@@ -6,12 +6,22 @@ use std::path::Path;
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
+use toml_parser::Source;
+use toml_parser::lexer::TokenKind;
 
 use super::{ConfigError, Field};
 
 /// A file cannot set the limit of its own size, so the environment does.
 const SIZE_VARIABLE: &str = "LSRD_MAX_FILE_MIB";
 const DEFAULT_MEBIBYTES: usize = 4;
+
+/// Reading may take this many bytes for each byte of the limit on a file's size.
+const MEMORY_FACTOR: usize = 100;
+/// What reading was measured to take, in bytes, though each of these can be written in one or two.
+const TOKEN_COST: usize = 50;
+const VALUE_COST: usize = 170;
+const LIST_COST: usize = 250;
+const TABLE_COST: usize = 2400;
 
 /// Well-formed TOML that remembers where each value came from. Read it through [`Document::root`].
 ///
@@ -25,8 +35,7 @@ pub struct Document<'a> {
 impl<'a> Document<'a> {
     /// The text of the file at `path`.
     pub fn read(path: &Path) -> Result<String, ConfigError> {
-        let bytes = read_at_most(path, (max_mebibytes(path)? << 20) + 1)
-            .map_err(|error| ConfigError::new(path, format!("cannot read the file: {error}")))?;
+        let bytes = read_bytes(path)?;
         check_size(bytes.len(), path)?;
         if bytes.contains(&0) {
             let message = "the file is UTF-16, or not text; save it as UTF-8";
@@ -40,16 +49,42 @@ impl<'a> Document<'a> {
 
     /// `path` names the text in errors, and relative paths in the text start at its directory.
     pub fn parse(text: &'a str, path: &'a Path) -> Result<Self, ConfigError> {
+        Self::parse_for_copies(text, path, 1)
+    }
+
+    /// Likewise, for a reader that will hold this many copies of what the text says.
+    pub fn parse_for_copies(
+        text: &'a str,
+        path: &'a Path,
+        copies: usize,
+    ) -> Result<Self, ConfigError> {
         check_size(text.len(), path)?;
         let text = text.trim_start_matches('\u{feff}');
+        check_memory(text, path, copies)?;
         let table = DeTable::parse(text).map_err(|error| syntax_error(text, path, &error))?;
         let root = DeValue::Table(Spanned::into_inner(table));
         Ok(Self { path, text, root })
     }
 
+    /// The most bytes that a file may have.
+    pub fn max_size(path: &Path) -> Result<usize, ConfigError> {
+        Ok(max_mebibytes(path)? << 20)
+    }
+
+    /// The text of the file at `path`, cut short and repaired where `read` would refuse it.
+    pub(super) fn read_lossy(path: &Path) -> Result<String, ConfigError> {
+        Ok(String::from_utf8_lossy(&read_bytes(path)?).into_owned())
+    }
+
     pub fn root(&self) -> Field<'_> {
         Field::root(self, &self.root)
     }
+}
+
+/// Reads one byte more than the limit, so that a file that is too large can be told.
+fn read_bytes(path: &Path) -> Result<Vec<u8>, ConfigError> {
+    read_at_most(path, Document::max_size(path)? + 1)
+        .map_err(|error| ConfigError::new(path, format!("cannot read the file: {error}")))
 }
 
 pub(super) fn read_at_most(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
@@ -79,6 +114,32 @@ fn check_size(size: usize, path: &Path) -> Result<(), ConfigError> {
         let message =
             format!("the file is larger than the limit of {most} MiB; {SIZE_VARIABLE} sets it");
         return Err(ConfigError::new(path, message));
+    }
+    Ok(())
+}
+
+/// Refuses a text if `copies` of it would take too much memory to parse. The lexer takes none.
+fn check_memory(text: &str, path: &Path, copies: usize) -> Result<(), ConfigError> {
+    use TokenKind::*;
+    let most = max_mebibytes(path)?;
+    let (mut cost, mut previous) = (0, Newline);
+    for token in Source::new(text).lex() {
+        cost += TOKEN_COST;
+        cost += match (previous, token.kind()) {
+            (_, Whitespace) => continue,
+            (_, Dot | LeftCurlyBracket) | (Newline, LeftSquareBracket) => TABLE_COST,
+            (_, LeftSquareBracket) => LIST_COST,
+            (_, Comma | Equals) => VALUE_COST,
+            _ => 0,
+        };
+        previous = token.kind();
+        if cost * copies > (most << 20) * MEMORY_FACTOR {
+            let message = format!(
+                "the file has more tables, dotted keys and values than the limit of {most} MiB \
+                 allows; {SIZE_VARIABLE} sets it"
+            );
+            return Err(ConfigError::new(path, message).at(text.as_bytes(), token.span().start()));
+        }
     }
     Ok(())
 }

@@ -141,6 +141,14 @@ impl<'a> Field<'a> {
         Ok(names.map(|name| self.child(name, table.get(name))))
     }
 
+    /// One key of a table, whatever other keys it has. It is absent if this is no table.
+    pub(super) fn member(&self, name: &str) -> Self {
+        self.child(
+            name,
+            self.value.and_then(|value| value.as_table()?.get(name)),
+        )
+    }
+
     /// The items of a list, or the tables of a `[[section]]`.
     pub fn items(&self) -> Result<Vec<Self>> {
         let item = |value| self.holding(self.key.clone(), Some(value));

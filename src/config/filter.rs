@@ -5,7 +5,7 @@ use std::fmt;
 use std::net::IpAddr;
 use std::ops::RangeInclusive;
 
-use ipnet::IpNet;
+use ipnet::{IpNet, Ipv4Net, Ipv6Net};
 use serde_json::Value;
 
 use super::effective::Shown;
@@ -35,13 +35,26 @@ impl Filter {
         Self(vec![Rule { permit, pattern }])
     }
 
+    pub(super) fn any_but_default_routes() -> Self {
+        let defaults = [IpNet::V4(Ipv4Net::default()), IpNet::V6(Ipv6Net::default())];
+        let denials = defaults.map(|network| Rule {
+            permit: false,
+            pattern: Pattern::Exactly(network),
+        });
+        Self(denials.into_iter().chain(Self::any().0).collect())
+    }
+
     pub fn permits(&self, prefix: Prefix) -> bool {
         let rule = self.0.iter().find(|rule| rule.pattern.matches(prefix));
         rule.is_some_and(|rule| rule.permit)
     }
 
+    /// Whether the filter permits every prefix of the family, leaving the default route aside.
     pub fn permits_all(&self, family: Family) -> bool {
-        let mut before_a_denial = self.0.iter().take_while(|rule| rule.permit);
+        let is_default =
+            |it: &Pattern| matches!(it, Pattern::Exactly(net) if net.prefix_len() == 0);
+        let rules = self.0.iter().filter(|rule| !is_default(&rule.pattern));
+        let mut before_a_denial = rules.take_while(|rule| rule.permit);
         before_a_denial.any(|rule| match &rule.pattern {
             Pattern::Any => true,
             Pattern::Exactly(_) => false,
@@ -240,5 +253,6 @@ mod tests {
         assert!(filter(&["::/0 le 128"]).permits_all(Family::Ipv6));
         assert!(!filter(&["0.0.0.0/0 le 32"]).permits_all(Family::Ipv6));
         assert!(!filter(&[]).permits_all(Family::Ipv4));
+        assert!(Filter::any_but_default_routes().permits_all(Family::Ipv4));
     }
 }

@@ -33,6 +33,8 @@ pub struct Interface {
     pub name: Arc<str>,
     /// Those whose FECs it carries.
     pub families: Families,
+    /// It overrides that of `[discovery]` for the peers on this interface.
+    pub transport_preference: Option<Family>,
     pub advertisement: Advertisement,
     pub hello_interval: Duration,
     pub hello_hold: Duration,
@@ -92,6 +94,7 @@ fn read(section: &Field, usual: &Usual, taken: &mut Taken) -> Result<Interface> 
     let_fields!(section {
         name: "name",
         families: "address-families",
+        preference: "transport-preference",
         mode: "advertisement",
         interval: "hello-interval",
         hold: "hello-hold",
@@ -127,6 +130,7 @@ fn read(section: &Field, usual: &Usual, taken: &mut Taken) -> Result<Interface> 
     Ok(Interface {
         name,
         families,
+        transport_preference: preference.optional(families::read_family)?,
         advertisement,
         hello_interval,
         hello_hold,
@@ -232,6 +236,7 @@ impl Shown for Interface {
         let Self {
             name,
             families,
+            transport_preference,
             advertisement,
             hello_interval,
             hello_hold,
@@ -242,6 +247,7 @@ impl Shown for Interface {
         let mut table = json!({
             "name": name,
             "address-families": families.shown(),
+            "transport-preference": transport_preference,
             "advertisement": advertisement,
             "hello-interval": hello_interval.shown(),
             "hello-hold": hello_hold.shown(),

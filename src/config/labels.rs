@@ -13,12 +13,14 @@ use crate::wire::{Advertisement, Label, LabelSet, LabelValue};
 
 /// Twenty bits, less the reserved values (RFC 3032 2.1).
 const GENERIC_LABELS: RangeInclusive<u32> = 16..=Label::MAX_GENERIC;
+/// FRR's zebra gives out labels from 16 and overwrites whatever entry has one. The usual segment
+/// routing block ends at 23999.
+const DEFAULT_RANGE: RangeInclusive<u32> = 24_000..=Label::MAX_GENERIC;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Labels {
     pub advertisement: Advertisement,
-    /// If unset, on-demand sessions are ordered and unsolicited ones independent.
-    pub control: Option<Control>,
+    pub control: Control,
     pub retention: Retention,
     pub merge: Merge,
     pub loop_detection: bool,
@@ -70,6 +72,10 @@ pub enum Repair {
 }
 
 impl Labels {
+    pub fn has_default_range(&self) -> bool {
+        self.range == LabelSet::generic(DEFAULT_RANGE)
+    }
+
     pub(super) fn read(section: &Field) -> Result<Self> {
         let_fields!(section {
             advertisement: "advertisement",
@@ -92,16 +98,16 @@ impl Labels {
         Ok(Self {
             advertisement: advertisement
                 .or(usual_advertisement, |f| read_advertisement(f, merge))?,
-            control: control.optional(read_control)?,
+            control: control.or(Control::Ordered, read_control)?,
             retention: retention.or(usual_retention, |f| read_retention(f, merge))?,
             merge,
             loop_detection: loop_detection.or(false, Field::boolean)?,
             max_hops: max_hops.or(u8::MAX, |f| f.integer(1..=u8::MAX))?,
-            range: LabelSet::generic(range.or(GENERIC_LABELS, |f| f.range(GENERIC_LABELS))?),
+            range: LabelSet::generic(range.or(DEFAULT_RANGE, |f| f.range(GENERIC_LABELS))?),
             egress: egress.or(Egress::ImplicitNull, read_egress)?,
             repair: repair.or(Repair::MakeBeforeBreak, read_repair)?,
             longest_match: longest_match.or(false, Field::boolean)?,
-            queue_requests: queue_requests.or(false, Field::boolean)?,
+            queue_requests: queue_requests.or(true, Field::boolean)?,
         })
     }
 }
@@ -187,10 +193,10 @@ impl Shown for Labels {
         };
         json!({
             "advertisement": advertisement,
-            "control": control.map(|control| match control {
+            "control": match control {
                 Control::Independent => "independent",
                 Control::Ordered => "ordered",
-            }),
+            },
             "retention": match retention {
                 Retention::Liberal => "liberal",
                 Retention::Conservative => "conservative",

@@ -6,6 +6,7 @@
 //! [`Document`] and [`Field`] know nothing of LDP, and give any TOML file the same errors: file,
 //! line, key and mend.
 
+mod cleanup;
 mod daemon;
 mod difference;
 mod discovery;
@@ -17,6 +18,7 @@ mod field;
 mod filter;
 mod gateway;
 mod interface;
+mod iproute2;
 mod labels;
 mod limits;
 mod lsp;
@@ -32,6 +34,7 @@ mod timers;
 use std::net::{Ipv4Addr, Ipv6Addr};
 use std::path::Path;
 
+pub use self::cleanup::Cleanup;
 pub use self::daemon::{ControlSocket, DEFAULT_SOCKET, Driver, Exporter, Runtime, Switch, Web};
 pub use self::discovery::{Discovery, Guards, Target};
 pub use self::document::Document;
@@ -43,10 +46,11 @@ use self::field::let_fields;
 pub use self::filter::Filter;
 pub use self::gateway::{Gateway, Unfit, check_fec};
 pub use self::interface::Interface;
+pub use self::iproute2::protocol_name;
 pub use self::labels::{Control, Egress, Labels, Merge, Repair, Retention};
 pub use self::limits::{Limit, Limits};
 pub use self::lsp::Lsp;
-pub use self::neighbor::{Neighbor, Password};
+pub use self::neighbor::{Neighbor, Neighbors, Password};
 pub use self::ping::Ping;
 pub use self::policy::Policy;
 pub use self::restart::GracefulRestart;
@@ -76,7 +80,7 @@ pub struct Config {
     pub ping: Ping,
     pub interfaces: Vec<Interface>,
     pub targets: Vec<Target>,
-    pub neighbors: Vec<Neighbor>,
+    pub neighbors: Neighbors,
     pub lsps: Vec<Lsp>,
     pub routing: Routing,
     pub routes: Vec<Route>,
@@ -103,7 +107,7 @@ impl Config {
     }
 
     pub fn neighbor(&self, lsr_id: Ipv4Addr) -> Option<&Neighbor> {
-        self.neighbors.iter().find(|each| each.lsr_id == lsr_id)
+        self.neighbors.find(lsr_id)
     }
 
     /// Sections are read before those that take defaults from them.

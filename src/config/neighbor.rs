@@ -1,8 +1,9 @@
 //! `[[neighbor]]`: settings for one LSR, and its TCP MD5 key.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 use std::net::Ipv4Addr;
+use std::ops::Deref;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,10 +11,12 @@ use serde_json::{Value, json};
 
 use super::document::read_at_most;
 use super::effective::Shown;
+use super::families::read_family;
 use super::field::let_fields;
 use super::limits::read_count;
 use super::timers::{read_hello, read_keepalive};
 use super::{Field, Filter, Guards, Limits, Policy, Result, Timers};
+use crate::wire::Family;
 
 /// Stands in for a neighbor's password. It is no key of the file.
 pub(super) const PASSWORD_SET: &str = "password-set";
@@ -29,12 +32,41 @@ pub struct Neighbor {
     pub targeted_hello_hold: Duration,
     /// Its own, or else that of `[limits]`.
     pub max_bindings: usize,
-    /// Its own, or else those of `[policy]`.
-    pub advertise: Filter,
-    pub accept: Filter,
-    pub request: Filter,
+    /// A filter is here only if it differs from that of `[policy]`, which may be too long to be
+    /// copied, compared or shown once for each neighbor.
+    pub advertise: Option<Filter>,
+    pub accept: Option<Filter>,
+    pub request: Option<Filter>,
+    /// It overrides those of the interface and of `[discovery]`.
+    pub transport_preference: Option<Family>,
     /// Its own, or else those of `[discovery]`.
     pub guards: Guards,
+}
+
+/// The entries in the order of the file, with an index, since each Hello looks its sender up.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Neighbors {
+    entries: Vec<Neighbor>,
+    positions: BTreeMap<Ipv4Addr, usize>,
+}
+
+impl Neighbors {
+    fn new(entries: Vec<Neighbor>) -> Self {
+        let positions = entries.iter().map(|entry| entry.lsr_id).zip(0..).collect();
+        Self { entries, positions }
+    }
+
+    pub(super) fn find(&self, lsr_id: Ipv4Addr) -> Option<&Neighbor> {
+        self.entries.get(*self.positions.get(&lsr_id)?)
+    }
+}
+
+impl Deref for Neighbors {
+    type Target = Vec<Neighbor>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.entries
+    }
 }
 
 /// A TCP MD5 key (RFC 5036 2.9) of 1 to 80 bytes. It cannot be printed.
@@ -106,7 +138,7 @@ pub(super) struct Usual<'a> {
     pub guards: Guards,
 }
 
-pub(super) fn read_all(list: &Field, router_id: Ipv4Addr, usual: &Usual) -> Result<Vec<Neighbor>> {
+pub(super) fn read_all(list: &Field, router_id: Ipv4Addr, usual: &Usual) -> Result<Neighbors> {
     let Usual {
         timers,
         limits,
@@ -114,7 +146,7 @@ pub(super) fn read_all(list: &Field, router_id: Ipv4Addr, usual: &Usual) -> Resu
         guards,
     } = usual;
     let mut seen = BTreeSet::new();
-    list.list(|section| {
+    let entries = list.list(|section| {
         let_fields!(section {
             id: "lsr-id",
             password: "password",
@@ -126,6 +158,7 @@ pub(super) fn read_all(list: &Field, router_id: Ipv4Addr, usual: &Usual) -> Resu
             advertise: "advertise",
             accept: "accept",
             request: "request",
+            preference: "transport-preference",
             gtsm: "gtsm",
             protection: "session-protection",
         });
@@ -144,12 +177,18 @@ pub(super) fn read_all(list: &Field, router_id: Ipv4Addr, usual: &Usual) -> Resu
             password: read_password(&password, &file)?,
             keepalive: keepalive.or(timers.keepalive, read_keepalive)?,
             max_bindings: max_bindings.or(limits.bindings, read_count)?,
-            advertise: advertise.or(policy.advertise.clone(), Filter::read)?,
-            accept: accept.or(policy.accept.clone(), Filter::read)?,
-            request: request.or(policy.request.clone(), Filter::read)?,
+            advertise: read_filter(&advertise, &policy.advertise)?,
+            accept: read_filter(&accept, &policy.accept)?,
+            request: read_filter(&request, &policy.request)?,
+            transport_preference: preference.optional(read_family)?,
             guards: guards.overridden(&gtsm, &protection)?,
         })
-    })
+    });
+    entries.map(Neighbors::new)
+}
+
+fn read_filter(field: &Field, usual: &Filter) -> Result<Option<Filter>> {
+    Ok(field.optional(Filter::read)?.filter(|own| own != usual))
 }
 
 fn read_password(password: &Field, file: &Field) -> Result<Option<Password>> {
@@ -172,6 +211,7 @@ impl Shown for Neighbor {
             advertise,
             accept,
             request,
+            transport_preference,
             guards,
         } = self;
         guards.added_to(json!({
@@ -184,6 +224,7 @@ impl Shown for Neighbor {
             "advertise": advertise.shown(),
             "accept": accept.shown(),
             "request": request.shown(),
+            "transport-preference": transport_preference,
         }))
     }
 }

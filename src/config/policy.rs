@@ -27,7 +27,7 @@ impl Policy {
         let [allocate, advertise, accept, request, proxy_egress] =
             section.fields(["allocate", "advertise", "accept", "request", "proxy-egress"])?;
         Ok(Self {
-            allocate: allocate.or(Filter::any(), Filter::read)?,
+            allocate: allocate.or(Filter::any_but_default_routes(), Filter::read)?,
             advertise: advertise.or(Filter::any(), Filter::read)?,
             accept: accept.or(Filter::any(), Filter::read)?,
             request: Filter::read(&request)?,
@@ -39,17 +39,23 @@ impl Policy {
 /// The filters that a neighbor's entry may override.
 impl Config {
     pub fn advertises(&self, lsr_id: Ipv4Addr, fec: Prefix) -> bool {
-        let own = self.neighbor(lsr_id).map(|neighbor| &neighbor.advertise);
+        let own = self
+            .neighbor(lsr_id)
+            .and_then(|neighbor| neighbor.advertise.as_ref());
         own.unwrap_or(&self.policy.advertise).permits(fec)
     }
 
     pub fn accepts(&self, lsr_id: Ipv4Addr, fec: Prefix) -> bool {
-        let own = self.neighbor(lsr_id).map(|neighbor| &neighbor.accept);
+        let own = self
+            .neighbor(lsr_id)
+            .and_then(|neighbor| neighbor.accept.as_ref());
         own.unwrap_or(&self.policy.accept).permits(fec)
     }
 
     pub fn requests(&self, lsr_id: Ipv4Addr, fec: Prefix) -> bool {
-        let own = self.neighbor(lsr_id).map(|neighbor| &neighbor.request);
+        let own = self
+            .neighbor(lsr_id)
+            .and_then(|neighbor| neighbor.request.as_ref());
         own.unwrap_or(&self.policy.request).permits(fec)
     }
 }

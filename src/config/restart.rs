@@ -10,8 +10,8 @@ use super::field::let_fields;
 use super::timers::read_wait;
 use super::{Driver, Field, Result};
 
-const DEFAULT_STATE_DIR: &str = "/var/lib/lsrd";
-const DEFAULT_TIME: Duration = Duration::from_secs(120);
+pub(super) const DEFAULT_STATE_DIR: &str = "/var/lib/lsrd";
+pub(super) const DEFAULT_TIME: Duration = Duration::from_secs(120);
 const DEFAULT_PATIENCE: Duration = Duration::from_secs(600);
 
 #[derive(Clone, Debug, PartialEq, Eq)]

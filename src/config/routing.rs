@@ -1,9 +1,7 @@
 //! `[routing]` and `[[route]]`: where routes come from.
 
 use std::collections::BTreeSet;
-use std::fs;
 use std::net::IpAddr;
-use std::path::Path;
 
 use serde_json::{Value, json};
 use toml::de::DeValue;
@@ -11,19 +9,21 @@ use toml::de::DeValue;
 use super::effective::Shown;
 use super::families::Addresses;
 use super::gateway::read_fec;
-use super::{Field, Gateway, Interface, Result};
+use super::{Field, Gateway, Interface, Result, iproute2};
 use crate::wire::Prefix;
 
+const BGP: u8 = 186;
 const MAIN_TABLE: u32 = 254;
-const DEFAULT_TABLE: u32 = 253;
-/// Where iproute2 keeps the names of tables, the administrator's first.
-const TABLE_NAME_DIRECTORIES: [&str; 2] = ["/etc/iproute2", "/usr/share/iproute2"];
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Routing {
     pub source: Source,
     /// The number of the kernel's table.
     pub table: u32,
+    /// The numbers of the routing protocols whose routes are no FECs.
+    pub ignore_protocols: BTreeSet<u8>,
+    /// Whether LSPs end here if a longer route inside their prefix leads elsewhere.
+    pub deaggregate: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,11 +41,16 @@ pub struct Route {
 
 impl Routing {
     pub(super) fn read(section: &Field) -> Result<Self> {
-        let [source, table] = section.fields(["source", "table"])?;
+        let [source, table, ignored, deaggregate] =
+            section.fields(["source", "table", "ignore-protocols", "deaggregate"])?;
         let sources = [("kernel", Source::Kernel), ("static", Source::Static)];
         Ok(Self {
             source: source.or(Source::Kernel, |field| field.choice(&sources))?,
             table: table.or(MAIN_TABLE, read_table)?,
+            ignore_protocols: (ignored.or(vec![BGP], |list| list.list(read_protocol))?)
+                .into_iter()
+                .collect(),
+            deaggregate: deaggregate.or(true, Field::boolean)?,
         })
     }
 }
@@ -59,42 +64,18 @@ fn read_table(field: &Field) -> Result<u32> {
     match name.parse() {
         Ok(number @ 1..) => Ok(number),
         _ if name == "main" => Ok(MAIN_TABLE),
-        _ => {
-            let listings = TABLE_NAME_DIRECTORIES.map(|directory| listing(directory.as_ref()));
-            field.choice(&table_names(&listings.join("\n")))
-        }
+        _ => field.choice(&iproute2::table_names(&iproute2::listing("rt_tables"))),
     }
 }
 
-/// The text of `rt_tables` and of `rt_tables.d/*.conf`. None of them need exist.
-fn listing(directory: &Path) -> String {
-    let extras = fs::read_dir(directory.join("rt_tables.d"));
-    let mut paths: Vec<_> = (extras.into_iter().flatten().flatten())
-        .map(|entry| entry.path())
-        .filter(|path| path.extension().is_some_and(|end| end == "conf"))
-        .chain([directory.join("rt_tables")])
-        .collect();
-    paths.sort();
-    let texts: Vec<_> = paths.iter().flat_map(fs::read_to_string).collect();
-    texts.join("\n")
-}
-
-/// The kernel's own tables, and those on the `NUMBER NAME` lines of a listing.
-pub(super) fn table_names(listing: &str) -> Vec<(&str, u32)> {
-    let mut names = vec![("main", MAIN_TABLE), ("default", DEFAULT_TABLE)];
-    for line in listing.lines() {
-        let mut words = line.split_whitespace();
-        let number = words.next().and_then(|word| match word.strip_prefix("0x") {
-            Some(digits) => u32::from_str_radix(digits, 16).ok(),
-            None => word.parse().ok(),
-        });
-        if let (Some(number @ 1..), Some(name)) = (number, words.next())
-            && names.iter().all(|(known, _)| *known != name)
-        {
-            names.push((name, number));
-        }
+fn read_protocol(field: &Field) -> Result<u8> {
+    match field.value() {
+        Some(DeValue::Integer(_)) => field.integer(0..=u8::MAX),
+        Some(DeValue::String(name)) => name
+            .parse()
+            .or_else(|_| field.choice(&iproute2::protocol_names(&iproute2::listing("rt_protos")))),
+        _ => Err(field.expected("the name or the number of a routing protocol")),
     }
-    names
 }
 
 pub(super) fn read_routes(
@@ -162,12 +143,20 @@ fn read_gateways(field: &Field, prefix: Prefix, interfaces: &[Interface]) -> Res
 
 impl Shown for Routing {
     fn shown(&self) -> Value {
-        let Self { source, table } = self;
+        let Self {
+            source,
+            table,
+            ignore_protocols,
+            deaggregate,
+        } = self;
         let source = match source {
             Source::Kernel => "kernel",
             Source::Static => "static",
         };
-        json!({ "source": source, "table": table })
+        let protocol = |&number| iproute2::protocol_name(number).map_or(json!(number), Value::from);
+        let ignored = Vec::from_iter(ignore_protocols.iter().map(protocol));
+        json!({ "source": source, "table": table, "ignore-protocols": ignored,
+            "deaggregate": deaggregate })
     }
 }
 

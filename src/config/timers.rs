@@ -28,6 +28,8 @@ pub struct Timers {
     pub next_hop_retry: Duration,
     /// How long make-before-break keeps the old path while the new one is not up.
     pub repair_deadline: Duration,
+    /// How long a transit LSP outlasts its route, before its label is withdrawn.
+    pub route_wait: Duration,
     /// The first wait before a refused Label Request is sent again.
     pub request_backoff: Duration,
     /// RFC 5919's EOL Notification timer.
@@ -44,6 +46,7 @@ impl Timers {
             keepalive: "keepalive",
             next_hop_retry: "next-hop-retry",
             repair_deadline: "repair-deadline",
+            route_wait: "route-wait",
             request_backoff: "request-backoff",
             end_of_lib: "end-of-lib",
         });
@@ -62,6 +65,7 @@ impl Timers {
             keepalive: keepalive.or(seconds(180), read_keepalive)?,
             next_hop_retry: next_hop_retry.or(seconds(1), read_wait)?,
             repair_deadline: repair_deadline.or(seconds(30), read_wait)?,
+            route_wait: route_wait.or(seconds(2), read_wait)?,
             request_backoff: request_backoff.or(seconds(15), read_wait)?,
             end_of_lib: end_of_lib.or(seconds(60), read_wait)?,
         })
@@ -124,6 +128,7 @@ impl Shown for Timers {
             keepalive,
             next_hop_retry,
             repair_deadline,
+            route_wait,
             request_backoff,
             end_of_lib,
         } = self;
@@ -135,6 +140,7 @@ impl Shown for Timers {
             "keepalive": keepalive.shown(),
             "next-hop-retry": next_hop_retry.shown(),
             "repair-deadline": repair_deadline.shown(),
+            "route-wait": route_wait.shown(),
             "request-backoff": request_backoff.shown(),
             "end-of-lib": end_of_lib.shown(),
         })

@@ -30,6 +30,8 @@ fn interface(index: Option<u32>, address: &str) -> Interface {
         index,
         up: true,
         addresses: vec![address.parse().unwrap()],
+        mtu: None,
+        carries_mpls: true,
     }
 }
 
@@ -286,7 +288,7 @@ fn a_label_is_the_fecs_only_as_the_switch_means_it() {
         index: None,
         address: [10, 0, 1, 2].into(),
     };
-    let swap = Forwarding::One(next_hop.into(), label(50), 0);
+    let swap = Forwarding::via(next_hop.into(), label(50));
     for (fate, advertised, meant, is_bound) in [
         (&Fate::Ends, vec![top], Some(&Forwarding::Local), Some(true)),
         // A transit router that pops is no egress.

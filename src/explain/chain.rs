@@ -41,9 +41,11 @@ pub enum Verdict {
 #[schemars(rename = "ExplanationCause")]
 pub enum Cause {
     NoRoute,
+    Excluded,
     NextHopNotAPeer,
     SessionDown,
     FamilyNotCarried,
+    LinkCarriesNoLabels,
     NoLabelFromNextHop,
     PrefixLengthMismatch,
     Filtered,

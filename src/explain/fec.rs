@@ -3,7 +3,7 @@
 use super::chain::{Cause, Chain, Explanation, Fault, join};
 use super::{Surroundings, peer};
 use crate::config::{Interface, Unfit, check_fec};
-use crate::lsp::{FecFacts, HopFacts, Match, RouteFacts, Setback};
+use crate::lsp::{FecFacts, HopFacts, Match, Obstacle, RouteFacts, Setback};
 use crate::net::NextHop;
 use crate::peer::{Restart, State};
 use crate::switch::EntryView;
@@ -39,20 +39,10 @@ pub fn explain(
     chain.conclude(fec.to_string(), outcome)
 }
 
-/// `route` is the FEC's longest match.
-pub fn discarded(fec: Prefix, route: Prefix) -> Explanation {
-    let text = format!("the route to {route} discards its packets, as a blackhole does");
-    let advice = "only a route that leads somewhere gets a label: check the IGP, and static routes";
-    Chain::default().conclude(
-        fec.to_string(),
-        Err(Cause::NoRoute.at("route", text, advice)),
-    )
-}
-
 fn no_fec(unfit: &Unfit) -> Fault {
     let (cause, advice) = match unfit {
         Unfit::FamilyOff(_) => (Cause::FamilyNotCarried, "turn the family on, and reload"),
-        _ => (Cause::NoRoute, "ask about a global or unique local prefix"),
+        _ => (Cause::Excluded, "ask about a global or unique local prefix"),
     };
     cause.at("route", unfit.to_string(), advice)
 }
@@ -122,6 +112,14 @@ impl Lsp<'_> {
             let advice = "remove the driver's obstacle; the entry is tried again by itself";
             return Err(Cause::SwitchRefused.at("switch", text, advice));
         }
+        if self.facts.deaggregates {
+            let text = "some lead elsewhere, so packets from upstream are routed here by address";
+            chain.note("longer routes", text);
+        }
+        if let Some(mtu) = self.facts.mtu {
+            let text = format!("{mtu} bytes; the ingress fragments a larger packet or sends ICMP");
+            chain.note("LSP MTU", text);
+        }
         self.upstream(route, chain)?;
         for entry in entries {
             chain.holds("switch", describe(entry));
@@ -171,6 +169,9 @@ impl Lsp<'_> {
             let advice = "add the family to that interface's `address-families`, and reload";
             return Err(Cause::FamilyNotCarried.at("next hop", text, advice));
         }
+        if let Some(obstacle) = hop.obstacle {
+            return Err(obstructed("next hop", &hop.next_hop.interface, obstacle));
+        }
         let Some((peer, advertisement)) = hop.session else {
             return Err(self.sessionless(&hop.next_hop, chain));
         };
@@ -187,6 +188,10 @@ impl Lsp<'_> {
         match known.any(|neighbor| neighbor.restart == Some(Restart::Reconnecting)) {
             true => chain.note("session", "down, while the peer restarts gracefully"),
             false => chain.holds("session", format!("operational, {advertisement}")),
+        }
+        let mut known = self.around.neighbors.iter().filter(|it| it.peer == peer);
+        if let Some(stall) = known.find_map(|neighbor| neighbor.stall) {
+            chain.note("delivery", stall.to_string());
         }
         let remote = &self.facts.bindings.remote;
         let received = remote.iter().find(|remote| remote.peer == peer);
@@ -252,7 +257,7 @@ impl Lsp<'_> {
             let advice = format!("`lsrd show neighbors {peer}` lists those that it has");
             return Cause::NextHopNotAPeer.at("next hop", text, advice);
         }
-        let text = match neighbor.and_then(|neighbor| neighbor.last_error.as_ref()) {
+        let text = match neighbor.and_then(|neighbor| neighbor.why_down()) {
             Some(failure) => format!("no session with {peer}: {failure}"),
             None => format!("no session with {peer} yet"),
         };
@@ -304,6 +309,11 @@ impl Lsp<'_> {
             Err(Cause::Filtered.at("policy", text, advice))
         };
         if !config.policy.allocate.permits(fec) {
+            if fec.is_default() {
+                let text = "none: a default route gets a label only if `allocate` permits it";
+                chain.note("label advertised", text);
+                return Ok(());
+            }
             return filtered(format!("`allocate` denies {fec} a label"));
         }
         let is_next_hop = |peer: &LdpId| {
@@ -332,6 +342,16 @@ impl Lsp<'_> {
             return Err(self.out_of_labels());
         }
         let given = &self.facts.bindings.local;
+        for (peer, interface, obstacle) in &self.facts.obstructed {
+            if permitted.contains(peer) {
+                let mut fault = obstructed("label advertised", interface, *obstacle);
+                fault.text = format!("{peer} gets no label: {}", fault.text);
+                if given.is_empty() {
+                    return Err(fault);
+                }
+                chain.note(fault.link, fault.text);
+            }
+        }
         let each = given
             .iter()
             .map(|to| format!("{} to {}", to.label, to.peer));
@@ -355,6 +375,24 @@ impl Lsp<'_> {
     }
 }
 
+fn obstructed(link: &'static str, interface: &str, obstacle: Obstacle) -> Fault {
+    let (text, advice) = match obstacle {
+        Obstacle::NoMpls => (
+            format!("{interface} carries only IP, and cannot carry MPLS"),
+            "run LDP on a tunnel over it that can, such as GRE".into(),
+        ),
+        Obstacle::TooNarrow => (
+            format!("the MTU of {interface} leaves no room for a label"),
+            "raise its MTU; IPv6 needs 1284 bytes".into(),
+        ),
+        Obstacle::InputClosed => (
+            format!("{interface} does not accept MPLS, and lsrd may not turn that on"),
+            format!("set net.mpls.conf.{interface}.input to 1, or make /proc/sys writable"),
+        ),
+    };
+    Cause::LinkCarriesNoLabels.at(link, text, advice)
+}
+
 fn way(next_hop: &NextHop) -> String {
     format!("{} on {}", next_hop.address, next_hop.interface)
 }
@@ -362,7 +400,13 @@ fn way(next_hop: &NextHop) -> String {
 fn describe(entry: &EntryView) -> String {
     let from = (entry.incoming.as_ref()).map_or("unlabelled".into(), |from| from.label.to_string());
     let outs = entry.out.iter();
-    let outs = outs.map(|out| format!("{} to {} on {}", out.label, out.next_hop, out.interface));
+    let outs = outs.map(|out| {
+        let mtu = out.mtu.map_or(String::new(), |mtu| format!(", MTU {mtu}"));
+        format!(
+            "{} to {} on {}{mtu}",
+            out.label, out.next_hop, out.interface
+        )
+    });
     match entry.out.is_empty() {
         true => format!("{from} -> delivered here"),
         false => format!("{from} -> {}", join(outs)),

@@ -4,6 +4,7 @@
 //! nothing themselves.
 
 mod chain;
+mod exclusion;
 mod fec;
 mod peer;
 mod target;
@@ -57,12 +58,13 @@ pub async fn explain(router: &Handle, target: Target) -> Result<Explanation, Err
             let known = with_covering(router, host).await?;
             let routed = known.iter().find(|facts| facts.route.is_some());
             let routed = routed.map_or(host, |facts| facts.bindings.fec);
-            router.discarding(host).await?.unwrap_or(routed)
+            let excluded = router.exclusion(host).await?;
+            excluded.map_or(routed, |(prefix, _)| prefix)
         }
         Target::Fec(fec) => fec,
     };
-    if let Some(route) = router.discarding(fec).await? {
-        return Ok(fec::discarded(fec, route));
+    if let Some((route, reason)) = router.exclusion(fec).await? {
+        return Ok(exclusion::explain(fec, route, &reason));
     }
     let known = with_covering(router, fec).await?;
     let entries = router.switch(Some(fec)).try_concat().await?;

@@ -6,7 +6,7 @@ use super::Surroundings;
 use super::chain::{self, Chain, Explanation, Fault, join};
 use crate::peer::{
     AdjacencyView, Cause, Failure, InterfaceState, InterfaceView, NeighborView, Protection,
-    Restart, State,
+    Restart, StallView, State,
 };
 use crate::wire::{Advertisement, Family};
 
@@ -48,7 +48,8 @@ fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result
     }
     let heard = Vec::from_iter(around.adjacencies.iter().filter(|a| a.peer == peer.peer));
     if heard.is_empty() {
-        return Err(match &peer.last_error {
+        note_loss(peer, chain);
+        return Err(match peer.why_down() {
             Some(Failure { cause, text, .. }) => unheard(*cause, text, around, chain),
             None => unheard(Cause::NoHello, "its Hellos have ceased", around, chain),
         });
@@ -63,6 +64,7 @@ fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result
     let remote = peer.transport_address;
     let local = remote.and_then(|remote| around.config.transport(Family::of(remote)));
     let Some((local, remote)) = local.zip(remote) else {
+        note_loss(peer, chain);
         return Err(without_transport(peer, around, chain));
     };
     let connection = match remote < local {
@@ -71,8 +73,12 @@ fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result
     };
     if let Some(advertisement) = peer.advertisement {
         operational(peer, advertisement, connection, chain);
-        return Ok("the session is operational".into());
+        return match peer.stall {
+            Some(stall) => Err(stalled(stall)),
+            None => Ok("the session is operational".into()),
+        };
     }
+    note_loss(peer, chain);
     Err(failing(peer, remote, connection, chain))
 }
 
@@ -104,10 +110,23 @@ fn operational(
             "its labels of the last session stay until its recovery time ends",
         );
     }
-    if let Some((failure, time)) = peer.last_error.as_ref().zip(peer.last_error_time.as_ref()) {
-        let flaps = peer.flaps;
+    note_loss(peer, chain);
+}
+
+fn note_loss(peer: &NeighborView, chain: &mut Chain) {
+    if let Some(loss) = &peer.last_loss {
+        let (flaps, time, failure) = (peer.flaps, &loss.time, &loss.failure);
         chain.note("history", format!("flaps: {flaps}; at {time}: {failure}"));
     }
+}
+
+/// The session is operational, and yet what we send does not arrive.
+fn stalled(stall: StallView) -> Fault {
+    let cause = match stall.suggests_mtu() {
+        true => Cause::ConnectionStalled,
+        false => Cause::KeepaliveExpired,
+    };
+    chain::Cause::Peer(Cause::ConnectionStalled).at("delivery", stall.to_string(), advice(cause))
 }
 
 /// Why a peer that is heard, and has the transport address `remote`, has no session.
@@ -117,8 +136,7 @@ fn failing(peer: &NeighborView, remote: IpAddr, connection: String, chain: &mut 
         use Cause::*;
         !matches!(failure.cause, HoldExpired | LinkDown | HelloRejected)
     };
-    let Some(failure @ Failure { cause, text, .. }) = peer.last_error.as_ref().filter(is_current)
-    else {
+    let Some(failure @ Failure { cause, text, .. }) = peer.why_down().filter(is_current) else {
         let text = format!("{connection}, and no attempt has ended yet");
         let advice = "ask again in a few seconds";
         return chain::Cause::Peer(Cause::NoConnection).at("transport", text, advice);
@@ -161,11 +179,16 @@ fn without_transport(peer: &NeighborView, around: &Surroundings, chain: &mut Cha
         cause: cause @ (Cause::RejectedByUs | Cause::HelloRejected),
         text,
         ..
-    }) = &peer.last_error
+    }) = peer.why_down()
     {
         return fault("adjacency", *cause, text);
     }
-    let preferred = around.config.discovery.transport_preference;
+    // Only the family that is not preferred has an adjacency.
+    let is_ipv4 = |it: &AdjacencyView| it.peer == peer.peer && it.source.is_ipv4();
+    let preferred = match around.adjacencies.iter().any(is_ipv4) {
+        true => Family::Ipv6,
+        false => Family::Ipv4,
+    };
     let has_preferred = |adjacency: &AdjacencyView| match &adjacency.interface {
         Some(name) => {
             (around.config.interface(name)).is_some_and(|it| it.hello_families().has(preferred))
@@ -183,6 +206,10 @@ fn without_transport(peer: &NeighborView, around: &Surroundings, chain: &mut Cha
         );
         return chain::Cause::Peer(Cause::NoHello).at("adjacency", text, advice);
     }
+    chain.note(
+        "dual stack",
+        "if its end of the link has one family, name that one in our `address-families` for the link",
+    );
     let text = format!(
         "both ends prefer {preferred} as transport, and no {preferred} Hello comes from it"
     );
@@ -238,6 +265,12 @@ fn advice(cause: Cause) -> &'static str {
             "Hellos pass and TCP does not: check the route between the transport addresses, \
              its MTU, and the peer's load"
         }
+        Cause::ConnectionStalled => {
+            "small packets pass and large ones are lost: give both ends of each link on the path \
+             the same MTU, with room for labels, and try `ping -M do -s SIZE` between the \
+             transport addresses"
+        }
+        Cause::RouteNotDirect => GTSM_ADVICE,
         Cause::HoldExpired => {
             "check that the peer is running, and that the link carries its Hellos"
         }

@@ -109,11 +109,11 @@ fn plane() -> Plane {
     for from in (0..LINKS).map(Some).chain([None]) {
         for number in 0..ENTRIES {
             let out = |link| label(link, number + from.unwrap_or(LINKS) + 1);
-            let ways = (0..LINKS).map(|link| (next_hop(link), out(link), 0));
+            let ways = (0..LINKS).map(|link| (next_hop(link), out(link), 0, u16::MAX));
             let to = match number {
-                ..LINKS => Forwarding::One(next_hop(number), out(number), 2),
+                ..LINKS => Forwarding::One(next_hop(number), out(number), 2, u16::MAX),
                 3 => Forwarding::Local,
-                4 => Forwarding::One(next_hop(0), Label::IMPLICIT_NULL, 0),
+                4 => Forwarding::via(next_hop(0), Label::IMPLICIT_NULL),
                 _ => Forwarding::Many(Arc::new(ways.collect())),
             };
             let from = from.map(|link| LocalLabel {

@@ -20,6 +20,8 @@ const DEFAULT_COST: u32 = 10;
 const DEFAULT_SETTLE_TIMEOUT: Duration = Duration::from_secs(30);
 /// A name becomes part of a socket's path, which is short.
 const MAX_NAME: usize = 32;
+/// Every router has a route to each prefix of the lab.
+const MAX_ROUTES: usize = 2_000_000;
 
 // In each list the lab's own keys come first. The rest go to the daemon as they are.
 #[rustfmt::skip]
@@ -63,7 +65,8 @@ impl Scenario {
     pub fn parse(text: &str, path: &Path, plan: Plan) -> Result<Self> {
         // A document's offsets count from after the byte order mark.
         let text = text.trim_start_matches('\u{feff}');
-        let document = Document::parse(text, path)?;
+        // The settings are also held as a `Setting`, and parsed again as a router's configuration.
+        let document = Document::parse_for_copies(text, path, 3)?;
         let root = document.root();
         let [routers, links, steps, settle_timeout, ..] = root.fields(TOP_KEYS)?;
         let mut topology = Topology::default();
@@ -71,6 +74,11 @@ impl Scenario {
         let links = read_links(&links, &mut topology)?;
 
         let common = Setting::picked(&root, &TOP_KEYS[4..], text, Scope::Top);
+        root.refuse_if(
+            common.size() * routers.len() > Document::max_size(path)?,
+            "with a copy for each router, the common settings pass the limit of a file's size; \
+             shorten them, or give long filters only to the routers that need them",
+        )?;
         let link = |link| Setting::picked(link, &LINK_KEYS[2..], text, Scope::Link);
         let links: Vec<_> = links.iter().map(link).collect();
         let is_dual_stack = topology.is_dual_stack();
@@ -200,6 +208,14 @@ fn read_routers<'a>(list: &Field<'a>, topology: &mut Topology) -> Result<Vec<Fie
         let router = Router::new(name, Plan::router_id(index));
         topology.routers.push(Router { prefixes, ..router });
     }
+    let fecs = topology.routers.iter().flat_map(Router::fecs).count();
+    list.refuse_if(
+        fecs * sections.len() > MAX_ROUTES,
+        format_args!(
+            "too many prefixes, since each router has a route to each; \
+             keep routers times prefixes to {MAX_ROUTES}"
+        ),
+    )?;
     Ok(sections)
 }
 

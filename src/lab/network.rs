@@ -239,7 +239,7 @@ impl Network {
             routes: self.routes[index].iter().map(route).collect(),
             ..self.configs[index].clone()
         };
-        let listeners = Listeners::bind(&config).await;
+        let listeners = Listeners::bind(&config);
         let listeners = listeners.map_err(|error| self.blame(index, error))?;
         let options = Options {
             placement: Placement::Here,
@@ -285,7 +285,7 @@ impl Network {
                     sent: view.messages_sent,
                     received: view.messages_received,
                 }),
-                last_error: view.last_error.map(|failure| failure.text),
+                last_error: view.why_down().map(|failure| failure.text.clone()),
             })
         };
         let neighbors = node.router.neighbors();

@@ -3,12 +3,13 @@
 //! The kernel lets go of the block and the ports however the process ends.
 
 use std::io::{self, ErrorKind};
-use std::net::{Ipv4Addr, TcpListener, UdpSocket};
+use std::net::{Ipv4Addr, SocketAddrV4, TcpListener, UdpSocket};
 use std::ops::RangeInclusive;
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::path::PathBuf;
 
+use socket2::{Domain, Socket, Type};
 use tempfile::TempDir;
 
 use super::Error;
@@ -35,7 +36,10 @@ impl Reservation {
         let anchor = Ipv4Addr::new(127, octet, 255, 254);
         let (ldp_port, data_port, ports) =
             first_free(0..PORT_ATTEMPTS, |_| hold_ports(anchor)).map_err(lacking("a port"))?;
-        let metrics = TcpListener::bind((anchor, 0)).map_err(lacking("a port"))?;
+        let metrics = first_free(0..PORT_ATTEMPTS, |_| {
+            TcpListener::bind((anchor, unused_port(Type::STREAM)?))
+        });
+        let metrics = metrics.map_err(lacking("a port"))?;
         let directory = tempfile::Builder::new().prefix("lsrd-lab-").tempdir();
         Ok(Self {
             plan: Plan {
@@ -80,15 +84,57 @@ fn lock_block(octet: u8) -> io::Result<(u8, UnixDatagram)> {
     Ok((octet, UnixDatagram::bind_addr(&name)?))
 }
 
+/// A port that no socket has on any address. A port that is free on one address may still be in
+/// TIME-WAIT on a router's, where a connection of an earlier lab has left it.
+fn unused_port(kind: Type) -> io::Result<u16> {
+    let probe = Socket::new(Domain::IPV4, kind, None)?;
+    probe.bind(&SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, 0).into())?;
+    let bound = probe.local_addr()?.as_socket();
+    Ok(bound.ok_or(ErrorKind::InvalidData)?.port())
+}
+
 /// LDP's port, which must be free for both TCP and UDP, and the port for data.
 fn hold_ports(address: Ipv4Addr) -> io::Result<(u16, u16, (TcpListener, UdpSocket, UdpSocket))> {
-    let sessions = TcpListener::bind((address, 0))?;
+    let sessions = TcpListener::bind((address, unused_port(Type::STREAM)?))?;
     let ldp_port = sessions.local_addr()?.port();
     let hellos = UdpSocket::bind((address, ldp_port))?;
-    let data = UdpSocket::bind((address, 0))?;
+    let data = UdpSocket::bind((address, unused_port(Type::DGRAM)?))?;
     Ok((
         ldp_port,
         data.local_addr()?.port(),
         (sessions, hellos, data),
     ))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+    use std::io::Read;
+
+    use super::*;
+
+    /// Leaves a port of `host` in TIME-WAIT, as the active end of a session does.
+    fn leave_in_time_wait(host: Ipv4Addr, server: &TcpListener) -> u16 {
+        let mut client = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
+        client.bind(&SocketAddrV4::new(host, 0).into()).unwrap();
+        let address = server.local_addr().unwrap();
+        client.connect(&address.into()).unwrap();
+        let (accepted, source) = server.accept().unwrap();
+        client.shutdown(std::net::Shutdown::Write).unwrap();
+        drop(accepted);
+        assert_eq!(client.read(&mut [0]).unwrap(), 0);
+        source.port()
+    }
+
+    #[test]
+    fn no_port_is_one_that_an_earlier_lab_left_in_time_wait() {
+        let earlier = Reservation::take().unwrap();
+        let router = earlier.plan().transport_address(0);
+        let server = TcpListener::bind((router, 0)).unwrap();
+        let left = BTreeSet::from_iter((0..300).map(|_| leave_in_time_wait(router, &server)));
+        for _ in 0..300 {
+            let plan = Reservation::take().unwrap().plan();
+            assert!(!left.contains(&plan.ldp_port) && !left.contains(&plan.metrics_port));
+        }
+    }
 }

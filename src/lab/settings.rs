@@ -109,6 +109,16 @@ impl Setting {
         }
     }
 
+    /// Roughly how many bytes this takes to write.
+    pub fn size(&self) -> usize {
+        let member = |(key, setting): (&String, &Self)| key.len() + setting.size();
+        1 + match &self.value {
+            Value::Plain(text) => text.len(),
+            Value::List(items) => items.iter().map(Self::size).sum(),
+            Value::Table(entries) => entries.iter().map(member).sum(),
+        }
+    }
+
     /// Reads this table as `router`'s configuration. `text` and `path` are the topology file's.
     pub fn config(&self, router: &str, text: &str, path: &Path) -> Result<Config, ConfigError> {
         let mut draft = Draft::default();

@@ -6,8 +6,8 @@ use std::net::Ipv4Addr;
 use super::peer::Peer;
 use super::route::PeerHop;
 use crate::config::{Config, Merge};
-use crate::switch::{Forwarding, Out};
-use crate::wire::{Attributes, Label, LabelKind, UnknownTlv};
+use crate::switch::{Forwarding, Out, hop_mtu};
+use crate::wire::{Attributes, Label, LabelKind, UNLIMITED_MTU, UnknownTlv};
 
 const UNKNOWN: u8 = 0;
 
@@ -57,11 +57,26 @@ pub fn out<'a>(hop: &'a PeerHop, label: Label, attributes: &Attributes) -> Out<'
     let hops = attributes
         .hop_count()
         .filter(|_| label.kind() != LabelKind::Generic);
+    let mtu = Some(attributes.mtu().min(hop.route_mtu));
+    let mtu = mtu.filter(|&mtu| mtu < hop_mtu(hop.link_mtu, label));
     Out {
         next_hop: &hop.next_hop,
         label,
         hops: hops.unwrap_or(UNKNOWN),
+        mtu: mtu.unwrap_or(UNLIMITED_MTU),
     }
+}
+
+/// Joins equal-cost ways out. A route has one MTU for all of them, so if any is narrower than its
+/// link, each gets the least of all (RFC 3988 2.3).
+pub fn equal_cost<'a>(ways: impl Iterator<Item = (&'a PeerHop, Out<'a>)> + Clone) -> Forwarding {
+    let mut mtu = UNLIMITED_MTU;
+    if ways.clone().any(|(_, out)| out.mtu != UNLIMITED_MTU) {
+        for (hop, out) in ways.clone() {
+            mtu = mtu.min(out.mtu).min(hop_mtu(hop.link_mtu, out.label));
+        }
+    }
+    ways.map(|(_, out)| Out { mtu, ..out }).collect()
 }
 
 /// Orders the attributes of equal-cost paths, of which the worst is advertised.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::census::StateName;
 use super::context::{Context, Setback};
+use super::devices::Obstacle;
 use super::registry::FecRegistry;
 use super::route::{Match, Route};
 use super::view::{self, BindingView};
@@ -19,8 +20,14 @@ pub struct FecFacts {
     pub starved: Vec<LdpId>,
     /// Peers whose sessions do not carry the FEC's family.
     pub foreign: Vec<LdpId>,
+    /// Peers that get no label because of an interface between us.
+    pub obstructed: Vec<(LdpId, Arc<str>, Obstacle)>,
+    /// The LSP MTU, if a link of this router is wider.
+    pub mtu: Option<u16>,
     /// Whether this LSR, or a peer upstream, wants a label from an on-demand next hop.
     pub is_demanded: bool,
+    /// Whether LSPs from upstream end here, because a longer route leads elsewhere.
+    pub deaggregates: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -38,6 +45,7 @@ pub struct HopFacts {
     pub session: Option<(LdpId, Advertisement)>,
     /// That session does not carry the FEC's family.
     pub lacks_family: bool,
+    pub obstacle: Option<Obstacle>,
     pub setback: Option<Setback>,
 }
 
@@ -51,7 +59,15 @@ pub fn facts(fec: Prefix, registry: &FecRegistry, ctx: &Context) -> FecFacts {
     let starved = starved.filter_map(|session| Some(ctx.peers.get(session)?.id));
     let has_none = |peer: &LdpId| bindings.local.iter().all(|local| local.peer != *peer);
     let rare = registry.fec.rare.as_ref();
+    let devices = ctx.peers.devices();
+    let obstructed = ctx.peers.all().filter_map(|peer| {
+        let (interface, obstacle) = devices.obstacle_from(peer, fec.family())?;
+        Some((peer.id, interface.clone(), *obstacle))
+    });
     FecFacts {
+        deaggregates: registry.fec.deaggregates(),
+        obstructed: obstructed.collect(),
+        mtu: (registry.fec.imposition()).and_then(|to| devices.narrow_mtu(to)),
         route: (registry.fec.route.as_ref()).map(|route| route_facts(fec, route, ctx)),
         starved: view::distinct(starved.filter(has_none)),
         foreign: ctx.peers.without(fec.family()).collect(),
@@ -69,6 +85,7 @@ fn route_facts(fec: Prefix, route: &Route, ctx: &Context) -> RouteFacts {
             next_hop: next_hop.clone(),
             session: owner.map(|(_, peer)| (peer.id, peer.advertisement)),
             lacks_family: owner.is_some_and(|(_, peer)| !peer.families.has(fec.family())),
+            obstacle: ctx.peers.devices().obstacle_to(next_hop, fec.family()),
             setback: owner.and_then(|(session, _)| ctx.setbacks.of(fec, session)),
         }
     };
@@ -76,8 +93,8 @@ fn route_facts(fec: Prefix, route: &Route, ctx: &Context) -> RouteFacts {
         matched: route.matched,
         egress: route.egress,
         hops: match &*route.source {
-            routing::Route::Via(next_hops) => next_hops.iter().map(hop).collect(),
-            routing::Route::Local | routing::Route::Discard => Vec::new(),
+            routing::Route::Via(next_hops, ..) => next_hops.iter().map(hop).collect(),
+            routing::Route::Local | routing::Route::Excluded(_) => Vec::new(),
         },
     }
 }

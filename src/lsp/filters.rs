@@ -10,6 +10,7 @@ use crate::wire::Prefix;
 #[derive(Clone)]
 pub struct Filters {
     config: Arc<Config>,
+    /// These two flags say nothing of a default route, which is always looked up.
     gives_all: bool,
     accepts_all: bool,
     requests_alike: bool,
@@ -22,9 +23,10 @@ impl Filters {
         Self {
             gives_all: is_open(&policy.allocate)
                 && is_open(&policy.advertise)
-                && neighbors().all(|each| is_open(&each.advertise)),
-            accepts_all: is_open(&policy.accept) && neighbors().all(|each| is_open(&each.accept)),
-            requests_alike: neighbors().all(|each| each.request == policy.request),
+                && neighbors().all(|each| each.advertise.iter().all(is_open)),
+            accepts_all: is_open(&policy.accept)
+                && neighbors().all(|each| each.accept.iter().all(is_open)),
+            requests_alike: neighbors().all(|each| each.request.is_none()),
             config,
         }
     }
@@ -36,11 +38,11 @@ impl Filters {
             || self.config.policy.allocate.permits(fec) && self.config.advertises(peer.id.lsr, fec);
         // A reload that turns a family off gets here before it reaches the routes and the sessions.
         let is_carried = peer.families.has(fec.family()) && self.config.families.has(fec.family());
-        is_carried && (self.gives_all || is_permitted())
+        is_carried && (self.gives_all && !fec.is_default() || is_permitted())
     }
 
     pub fn accepts(&self, lsr: Ipv4Addr, fec: Prefix) -> bool {
-        self.accepts_all || self.config.accepts(lsr, fec)
+        self.accepts_all && !fec.is_default() || self.config.accepts(lsr, fec)
     }
 
     pub fn requests(&self, next_hop: Option<Ipv4Addr>, fec: Prefix) -> bool {

@@ -9,6 +9,7 @@ use super::non_merge::Lsp;
 use super::on_demand::{Cause, Demand, Incoming};
 use super::peers::{Epoch, SessionId};
 use super::route::{Hop, Route};
+use crate::switch::{EntryFailure, LocalLabel};
 use crate::wire::{Attributes, Label, StatusCode};
 
 macro_rules! mail {
@@ -95,6 +96,11 @@ mail! {
     "retry-timeout" RetryTimeout;
     "resource-available" ResourceAvailable;
 
+    // From the switch. `from` is the entry's label, or None for the entry that imposes one.
+    "entry-failed" EntryFailed { from: Option<LocalLabel>, failure: EntryFailure };
+    /// The entry works again, or is no longer wanted.
+    "failure-ended" FailureEnded { from: Option<LocalLabel> };
+
     // Between an LSP and whoever started it.
     "set-up" SetUp {
         /// The next hop that a trigger block wants. Otherwise the route decides.
@@ -134,6 +140,8 @@ mail! {
     "resync" Resync { since: Epoch, route: Option<Rc<Route>> };
     /// A Label Request for this FEC among all of its family.
     "wildcard-request" WildcardRequest { request: Request };
+    /// The FEC has no route, but plain IP has another way for its packets.
+    "reachable-by-ip" ReachableByIp;
     "offer-changed" OfferChanged { rerouted: bool };
     /// Whether an LSP should start here, and if so whether it is pinned.
     "set-wanted" SetWanted { pinned: Option<bool> };

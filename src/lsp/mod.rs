@@ -22,6 +22,7 @@ mod attributes;
 mod block;
 mod census;
 mod context;
+mod devices;
 mod explain;
 mod fecs;
 mod filters;
@@ -41,7 +42,8 @@ mod unsolicited;
 mod view;
 
 pub use self::census::{MachineName, Observer, StateName, Transition};
-pub use self::context::{Partition, Setback, Setting};
+pub use self::context::{Partition, Setback, Setting, quarantine};
+pub use self::devices::Obstacle;
 pub use self::explain::{FecFacts, HopFacts, RouteFacts};
 pub use self::peer::{Link, Peer};
 pub use self::port::{Inlet, Shards, Tenure};

@@ -1,7 +1,7 @@
 //! The sessions that a shard knows, and which of them owns a next hop (RFC 5036 2.7).
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
 use std::num::NonZeroU32;
 use std::sync::Arc;
 
@@ -9,9 +9,10 @@ use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::devices::Devices;
 use super::peer::{Link, Peer};
 use crate::config::Config;
-use crate::net::{NextHop, is_link_local_v6};
+use crate::net::{Interface, NextHop, is_link_local_v6};
 use crate::table::PAGE;
 use crate::wire::{Advertisement, Announcement, Families, Family, LdpId};
 
@@ -53,6 +54,7 @@ pub struct Peers {
     owners: BTreeMap<IpAddr, SmallVec<[SessionId; 2]>>,
     /// The sources of the Hellos that each interface, peer and label space of ours has.
     links: BTreeMap<(Arc<str>, LdpId, u16), Vec<IpAddr>>,
+    devices: Devices,
     /// The stale sessions, each with the newest of the same peer, which may be itself.
     stale: FxHashMap<SessionId, SessionId>,
     /// The unsolicited sessions and the epochs in which they came, oldest first.
@@ -62,6 +64,7 @@ pub struct Peers {
     epoch: Epoch,
     last_loss: Epoch,
     last_reload: Epoch,
+    last_inbound_change: Epoch,
     /// The last epoch that calls for a sweep of all FECs.
     pub sweep_epoch: Epoch,
     /// Pages of the FEC table that need a sweep even so.
@@ -75,11 +78,13 @@ impl Peers {
             sessions: FxHashMap::default(),
             owners: BTreeMap::new(),
             links: BTreeMap::new(),
+            devices: Devices::new(),
             stale: FxHashMap::default(),
             unsolicited: Vec::new(),
             epoch: 0,
             last_loss: 0,
             last_reload: 0,
+            last_inbound_change: 0,
             sweep_epoch: 0,
             orphaned: FixedBitSet::new(),
         }
@@ -100,12 +105,17 @@ impl Peers {
         named.flat_map(|session| session.addresses.iter().copied())
     }
 
-    /// The peers whose sessions do not carry this family.
-    pub fn without(&self, family: Family) -> impl Iterator<Item = LdpId> {
+    /// Each peer, as its newest session has it.
+    pub fn all(&self) -> impl Iterator<Item = &Peer> {
         let sessions = self.sessions.iter();
         let newest = sessions.filter(|(id, _)| self.heir_of(**id) == **id);
-        let peers = newest.map(|(_, session)| &session.peer);
-        peers.filter_map(move |peer| (!peer.families.has(family)).then_some(peer.id))
+        newest.map(|(_, session)| &session.peer)
+    }
+
+    /// The peers whose sessions do not carry this family.
+    pub fn without(&self, family: Family) -> impl Iterator<Item = LdpId> {
+        self.all()
+            .filter_map(move |peer| (!peer.families.has(family)).then_some(peer.id))
     }
 
     pub fn is_lost(&self, session: SessionId) -> bool {
@@ -160,6 +170,7 @@ impl Peers {
             session.binding_limit = binding_limit(&session.peer, &config);
         }
         let old = std::mem::replace(&mut self.config, config);
+        self.update_devices();
         if old.labels != self.config.labels
             || old.policy != self.config.policy
             || old.interfaces != self.config.interfaces
@@ -232,6 +243,8 @@ impl Peers {
         self.unsolicited.retain(|&(_, other)| other != session);
         self.stale.insert(session, session);
         self.appoint_heirs();
+        // An LSP that is leaving this peer must hear of it, and stop waiting for its retry timer.
+        self.next_epoch();
         // Unless we have promised to preserve, such a session is about to be detached.
         if self.config.graceful_restart.enabled && self.is_lost_downstream(session) {
             for address in self.sessions[&session].addresses.clone() {
@@ -325,6 +338,46 @@ impl Peers {
         if old.keys().any(|key| !self.links.contains_key(key)) {
             self.next_epoch();
         }
+        self.update_devices();
+    }
+
+    pub fn devices(&self) -> &Devices {
+        &self.devices
+    }
+
+    pub fn set_interfaces(&mut self, interfaces: Arc<[Interface]>) {
+        self.devices.set_interfaces(interfaces);
+        self.update_devices();
+    }
+
+    pub fn set_closed_inputs(&mut self, names: Arc<[Arc<str>]>) {
+        self.devices.set_closed_inputs(names);
+        self.update_devices();
+    }
+
+    /// A change in what a peer's links carry concerns its labels as a reload would.
+    fn update_devices(&mut self) {
+        let inbound = |this: &Self| {
+            let peers = this.sessions.values().map(|session| &session.peer);
+            Vec::from_iter(peers.map(|peer| this.devices.inbound(peer).clone()))
+        };
+        let before = inbound(self);
+        self.devices.update(&self.config, self.links.keys());
+        if inbound(self) != before {
+            self.last_reload = self.next_epoch();
+            self.last_inbound_change = self.epoch;
+        }
+    }
+
+    pub fn last_inbound_change(&self) -> Epoch {
+        self.last_inbound_change
+    }
+
+    /// Whether this LSR has an adjacency on the link to `next_hop`, with or without a session.
+    pub fn is_adjacent(&self, lsr: Ipv4Addr, next_hop: &NextHop) -> bool {
+        let first = (next_hop.interface.clone(), LdpId { lsr, space: 0 }, 0);
+        let found = self.links.range(first..).next();
+        found.is_some_and(|((name, peer, _), _)| *name == next_hop.interface && peer.lsr == lsr)
     }
 
     /// Whether LDP runs in this family on the link to `next_hop`.
@@ -333,9 +386,10 @@ impl Peers {
         interface.is_some_and(|interface| interface.families.has(family))
     }
 
-    /// The owner of `next_hop`, if both its session and the link carry this family.
+    /// The owner of `next_hop`, if both its session and the link carry this family's labels.
     pub fn carrier(&self, next_hop: &NextHop, family: Family) -> Option<(SessionId, &Peer)> {
-        let owner = self.owner(next_hop);
+        let is_open = self.devices.obstacle_to(next_hop, family).is_none();
+        let owner = self.owner(next_hop).filter(|_| is_open);
         owner.filter(|(_, peer)| peer.families.has(family) && self.runs_ldp(next_hop, family))
     }
 

@@ -10,11 +10,11 @@ use rustc_hash::FxHashMap;
 
 use super::context::Fec;
 use super::filters::Filters;
-use super::peers::{Peers, SessionId};
-use crate::config::Config;
+use super::peers::{Epoch, Peers, SessionId};
+use crate::config::{Config, Source};
 use crate::net::NextHop;
 use crate::routing;
-use crate::wire::{Advertisement, Family, Prefix};
+use crate::wire::{Advertisement, Family, Prefix, UNLIMITED_MTU};
 
 /// A next hop that is an LDP peer.
 pub type Hop = Rc<PeerHop>;
@@ -25,6 +25,12 @@ pub struct PeerHop {
     pub lsr: Ipv4Addr,
     pub advertisement: Advertisement,
     pub next_hop: Arc<NextHop>,
+    pub link_mtu: u16,
+    /// The `mtu` that the route itself has. Plain IP would keep to it, and so the LSP does.
+    pub route_mtu: u16,
+    /// When the links of some upstream peer last changed. The hop then compares unequal, so that
+    /// each on-demand LSP works out again which MTU its peer must be told.
+    pub inbound_epoch: Epoch,
 }
 
 impl PeerHop {
@@ -114,9 +120,13 @@ impl Resolver {
             }
             Some(source) => (source, Match::Exact),
             None if !self.config.labels.longest_match || fec.is_barred() => return None,
+            // The kernel's routes in the reserved ranges are not reported, so one may be longer.
+            None if self.config.routing.source == Source::Kernel && !routing::is_fec(fec) => {
+                return None;
+            }
             None => (self.covering.get_lpm(&fec.net())?.1, Match::Longest),
         };
-        if **source == routing::Route::Discard {
+        if source.is_excluded() {
             return None;
         }
         let key = (Arc::as_ptr(source), matched, fec.family());
@@ -187,7 +197,7 @@ impl Resolver {
         }
         let covers = net.prefix_len() < net.max_prefix_len();
         match route {
-            Some(route) if covers || **route == routing::Route::Discard => {
+            Some(route) if covers || route.is_excluded() => {
                 self.covering.insert(net, route.clone())
             }
             _ => self.covering.remove(&net),
@@ -200,9 +210,10 @@ impl Resolver {
 /// session that carries the family, so it never makes this LSR the egress.
 fn resolve(source: &Arc<routing::Route>, matched: Match, family: Family, peers: &Peers) -> Route {
     let next_hops = match &**source {
-        routing::Route::Via(next_hops) if matched != Match::ProxyEgress => &next_hops[..],
+        routing::Route::Via(next_hops, ..) if matched != Match::ProxyEgress => &next_hops[..],
         _ => &[],
     };
+    let route_mtu = source.options().and_then(|it| it.mtu()?.try_into().ok());
     let runs_ldp = |next_hop: &&Arc<NextHop>| peers.runs_ldp(next_hop, family);
     let hop = |next_hop: &Arc<NextHop>| {
         let (session, peer) = peers.carrier(next_hop, family)?;
@@ -211,6 +222,9 @@ fn resolve(source: &Arc<routing::Route>, matched: Match, family: Family, peers: 
             lsr: peer.id.lsr,
             advertisement: peer.advertisement,
             next_hop: next_hop.clone(),
+            link_mtu: peers.devices().link_mtu(next_hop),
+            route_mtu: route_mtu.unwrap_or(UNLIMITED_MTU),
+            inbound_epoch: peers.last_inbound_change(),
         }))
     };
     let inside = || next_hops.iter().filter(runs_ldp);

@@ -14,6 +14,10 @@ pub struct Interface {
     /// Set up, and with carrier.
     pub up: bool,
     pub addresses: Vec<IpNet>,
+    /// The kernel's MTU of the device; a virtual link has none.
+    pub mtu: Option<u32>,
+    /// Whether labelled packets can cross it. WireGuard, for example, carries only IP.
+    pub carries_mpls: bool,
 }
 
 /// A gateway, and the interface that leads to it.

@@ -8,6 +8,7 @@ mod error;
 mod interface;
 pub mod netlink;
 mod options;
+mod route_options;
 #[cfg(any(test, fuzzing))]
 #[cfg_attr(fuzzing, allow(dead_code, reason = "the tests use the rest"))]
 pub mod simulated;
@@ -23,7 +24,8 @@ use tokio::io::{AsyncRead, AsyncWrite};
 
 pub use self::error::Error;
 pub use self::interface::{Interface, NextHop};
-pub use self::system::{EtherType, FrameSocket, RequestSocket, System};
+pub use self::route_options::{HopOptions, RTAX_LOCK, RTAX_MTU, RouteOptions};
+pub use self::system::{EtherType, FrameSocket, RequestSocket, System, bind_freely};
 use crate::wire::Family;
 
 /// The TTL with which all our segments leave, and with which a direct neighbor's arrive
@@ -55,11 +57,38 @@ pub trait Network: Send + Sync {
     /// Whether the host has this address now.
     fn owns(&self, address: IpAddr) -> bool;
 
+    /// How the host routes a connection from `local` to `remote`. There is no answer if it has no
+    /// route, or only a default route, which takes whatever the IGP has not announced yet.
+    fn first_hop(&self, local: IpAddr, remote: SocketAddr) -> Option<FirstHop>;
+
     /// How many segments GTSM has dropped, on any of the host's connections.
     fn gtsm_drops(&self) -> u64;
 
     /// The host's clock, which unlike the runtime's keeps counting across a restart.
     fn clock(&self) -> Duration;
+}
+
+/// Where a packet leaves the host.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FirstHop {
+    /// The kernel's index of the interface.
+    pub interface: u32,
+    pub gateway: Option<IpAddr>,
+}
+
+/// What TCP knows of whether a connection's segments get through.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Delivery {
+    /// The bytes that the peer has acknowledged so far.
+    pub acknowledged: u64,
+    /// The bytes that we have written and that it has not acknowledged.
+    pub unacknowledged: usize,
+    /// Whether it has asked us to send no more until it has read what it has.
+    pub is_window_closed: bool,
+    /// The segments that TCP has processed so far.
+    pub segments_received: u32,
+    /// The segments that the socket has dropped so far, for their TTL or for any other reason.
+    pub segments_dropped: u32,
 }
 
 /// What guards a connection from its first segment.
@@ -174,6 +203,8 @@ pub trait Duplex: AsyncRead + AsyncWrite + Send + Unpin {
 
     /// Of an accepted connection, the TTL with which its handshake arrived.
     fn handshake_ttl(&self) -> io::Result<u8>;
+
+    fn delivery(&self) -> io::Result<Delivery>;
 }
 
 /// The group to which link Hellos go (RFC 5036 2.4.1, RFC 7552 5.1).

@@ -4,7 +4,7 @@ use std::io::{self, ErrorKind};
 use std::net::IpAddr;
 use std::os::fd::{AsFd, BorrowedFd};
 
-use netlink_packet_core::{NLA_HEADER_SIZE, NetlinkBuffer, NlasIterator};
+use netlink_packet_core::{NLA_HEADER_SIZE, NLM_F_ACK, NLMSG_NOOP, NetlinkBuffer, NlasIterator};
 use netlink_packet_core::{NLM_F_DUMP, NLM_F_DUMP_INTR, NLM_F_REQUEST, NLMSG_DONE, NLMSG_ERROR};
 use netlink_sys::protocols::NETLINK_ROUTE;
 use nix::sys::socket::{setsockopt, sockopt};
@@ -65,9 +65,35 @@ impl Socket {
 
     /// A socket on which a dump has been asked for. Only routes have a `table`.
     pub fn dump(kind: u16, family: u8, header: usize, table: Option<u32>) -> io::Result<Self> {
-        let this = Self::open()?;
+        Self::open()?.ask_for_dump(kind, family, header, table)
+    }
+
+    /// A socket for a dump whose datagrams the kernel fills up to `size` bytes.
+    pub fn with_datagram_size(size: usize) -> io::Result<Self> {
+        let mut this = Self::open()?;
+        this.buffer = Vec::with_capacity(size);
+        // The kernel learns the size from a read, and writes the first datagram before it is read.
+        let mut request = Requests::default();
+        request.message(NLMSG_NOOP, NLM_F_ACK, 0, |_| {});
+        this.send(&mut request)?;
+        drop(this.receive()?);
+        Ok(this)
+    }
+
+    /// How many more bytes the last datagram could have held.
+    pub fn spare_room(&self) -> usize {
+        self.buffer.capacity() - self.buffer.len()
+    }
+
+    pub fn ask_for_dump(
+        self,
+        kind: u16,
+        family: u8,
+        header: usize,
+        table: Option<u32>,
+    ) -> io::Result<Self> {
         // This has the kernel skip other tables. Linux before 4.20 sends them all.
-        let strict = this.socket.set_netlink_get_strict_chk(true);
+        let strict = self.socket.set_netlink_get_strict_chk(true);
         excuse(strict, libc::ENOPROTOOPT)?;
         let mut request = Requests::default();
         request.message(kind, NLM_F_DUMP, 0, |body| {
@@ -77,8 +103,8 @@ impl Socket {
                 body.attribute(libc::RTA_TABLE, &table.to_ne_bytes());
             }
         });
-        this.send(&mut request)?;
-        Ok(this)
+        self.send(&mut request)?;
+        Ok(self)
     }
 
     /// What the notices of this socket's changes name as their sender.
@@ -150,6 +176,12 @@ impl Message<'_> {
         if self.flags & NLM_F_DUMP_INTR != 0 {
             return Err(ErrorKind::Interrupted.into());
         }
+        self.ends_answer(excused)
+    }
+
+    /// Whether this is the last answer to a request. It is an error if the request failed with
+    /// another code than `excused`.
+    pub fn ends_answer(&self, excused: i32) -> io::Result<bool> {
         match self.outcome() {
             Some(code) if code != 0 && code != excused => Err(io::Error::from_raw_os_error(code)),
             outcome => Ok(outcome.is_some()),

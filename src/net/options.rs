@@ -7,10 +7,12 @@ use std::net::{IpAddr, SocketAddr};
 use std::os::fd::AsRawFd;
 use std::sync::Arc;
 
+use nix::errno::Errno;
 use socket2::{SockAddr, SockAddrStorage, Socket};
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 
+use super::Delivery;
 use crate::wire::Family;
 
 /// `struct tcp_md5sig` of `linux/tcp.h`.
@@ -73,6 +75,45 @@ pub fn set_ip_options(socket: &Socket, family: Family, options: &[u8]) -> io::Re
         0 => Ok(()),
         _ => Err(io::Error::last_os_error()),
     }
+}
+
+/// Reads a TCP socket's `TCP_INFO`, its count of drops, and the length of its send queue.
+pub fn delivery(socket: &Socket) -> io::Result<Delivery> {
+    // SAFETY: `tcp_info` holds only integers, for which zeros are valid.
+    let mut info: libc::tcp_info = unsafe { std::mem::zeroed() };
+    let mut memory = [0u32; libc::SK_MEMINFO_DROPS as usize + 1];
+    let mut queued: libc::c_int = 0;
+    // Linux before 5.4 leaves this field as it is, and its window then counts as open.
+    info.tcpi_snd_wnd = u32::MAX;
+    // SAFETY: both values hold only integers, and `TIOCOUTQ` writes one `c_int`.
+    unsafe {
+        read_option(socket, libc::IPPROTO_TCP, libc::TCP_INFO, &mut info)?;
+        read_option(socket, libc::SOL_SOCKET, libc::SO_MEMINFO, &mut memory)?;
+        Errno::result(libc::ioctl(
+            socket.as_raw_fd(),
+            libc::TIOCOUTQ,
+            &raw mut queued,
+        ))?;
+    }
+    Ok(Delivery {
+        acknowledged: info.tcpi_bytes_acked,
+        unacknowledged: queued.try_into().unwrap_or(0),
+        // A sender waits for room for a whole segment (RFC 9293 3.8.6.2.1).
+        is_window_closed: info.tcpi_snd_wnd == 0
+            || (info.tcpi_unacked == 0 && info.tcpi_snd_wnd < info.tcpi_snd_mss),
+        segments_received: info.tcpi_segs_in,
+        segments_dropped: memory[libc::SK_MEMINFO_DROPS as usize],
+    })
+}
+
+/// # Safety
+///
+/// Any bytes must be a valid `T`.
+unsafe fn read_option<T>(socket: &Socket, level: i32, name: i32, value: &mut T) -> io::Result<()> {
+    let (start, mut length) = ((&raw mut *value).cast(), size_of::<T>() as libc::socklen_t);
+    // SAFETY: the descriptor is open, and the kernel writes at most `length` bytes at `start`.
+    let result = unsafe { libc::getsockopt(socket.as_raw_fd(), level, name, start, &mut length) };
+    Ok(Errno::result(result).map(drop)?)
 }
 
 /// The address of a packet socket: a type of frame, a device or 0 for all, and a neighbor on it.

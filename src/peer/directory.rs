@@ -4,15 +4,15 @@ use std::collections::VecDeque;
 use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use dashmap::DashMap;
-use humantime::format_rfc3339_seconds;
 use tokio::time::Instant;
 
+use super::errors::Errors;
 use super::meters::{Direction, History};
-use super::session::Established;
-use super::{Cause, Failure, NeighborView, Protection, Restart, SessionKey, State};
+use super::session::{Established, Stall};
+use super::{Cause, Failure, NeighborView, Protection, Restart, SessionKey, StallView, State};
 use crate::events::{Events, Kind};
 use crate::wire::{Families, LdpId};
 
@@ -20,6 +20,9 @@ use crate::wire::{Families, LdpId};
 /// The limits are apart so that a flood of strangers cannot hide a peer that was lost.
 const MAX_LOST: usize = 4096;
 const MAX_STRANGERS: usize = 256;
+
+/// A shorter stall is most likely a few lost packets.
+const NOTABLE_STALL: Duration = Duration::from_secs(3);
 
 #[derive(Clone, Default)]
 pub struct Directory {
@@ -34,7 +37,8 @@ struct Entry {
     restart: Option<Restart>,
     session: Option<(Instant, Established)>,
     flaps: u64,
-    last_error: Option<(Failure, SystemTime)>,
+    stall: Option<Stall>,
+    errors: Errors,
     history: History,
     penalty: Option<Penalty>,
 }
@@ -72,12 +76,22 @@ impl Directory {
 }
 
 impl Entry {
+    fn stall(&self) -> Option<StallView> {
+        let stall = self
+            .stall
+            .filter(|it| it.since.elapsed() >= NOTABLE_STALL)?;
+        Some(StallView {
+            unacknowledged_bytes: stall.bytes,
+            seconds: stall.since.elapsed().as_secs(),
+        })
+    }
+
     fn view(&self, SessionKey { peer, space }: SessionKey) -> NeighborView {
         let since = self.session.as_ref().map(|(since, _)| since);
         let session = self.session.as_ref().map(|(_, session)| session);
         let agreed = session.map(|session| &session.agreement);
         let circuits = agreed.and_then(|agreed| agreed.circuits.as_ref());
-        let last_error = self.last_error.as_ref();
+        let last_error = self.errors.most_telling();
         let families = self.footing.families.into_iter();
         let count = |messages: &AtomicU64| messages.load(Ordering::Acquire);
         let extensions = session.map(|session| session.extensions.lock().clone());
@@ -103,19 +117,17 @@ impl Entry {
             end_of_lib: extensions.end_of_lib,
             uptime_seconds: since.map_or(0, |since| since.elapsed().as_secs()),
             flaps: self.flaps,
-            last_error: last_error.map(|(failure, _)| failure.clone()),
-            last_error_time: last_error.map(|&(_, at)| format_rfc3339_seconds(at).to_string()),
+            stall: self.stall(),
+            last_loss: self.errors.loss().cloned(),
+            obstacle: self.errors.obstacle().cloned(),
+            last_error: last_error.map(|dated| dated.failure.clone()),
+            last_error_time: last_error.map(|dated| dated.time.clone()),
             messages_sent: session.map_or(0, |session| count(&session.sent)),
             messages_received: session.map_or(0, |session| count(&session.received)),
             sent: self.history.of(Direction::Sent).clone(),
             received: self.history.of(Direction::Received).clone(),
         }
     }
-}
-
-fn dated(failure: Failure) -> (Failure, SystemTime) {
-    // The formatter cannot write a time before 1970.
-    (failure, SystemTime::now().max(SystemTime::UNIX_EPOCH))
 }
 
 /// The directory's one writer, which keeps it bounded.
@@ -185,7 +197,24 @@ impl Registrar {
 
     pub fn last_cause(&self, key: SessionKey) -> Option<Cause> {
         let entry = self.directory.entries.get(&key)?;
-        entry.last_error.as_ref().map(|(failure, _)| failure.cause)
+        entry.errors.latest().map(|failure| failure.cause)
+    }
+
+    /// A Hello has come, which may be the first since the peer's session was lost.
+    pub fn hear(&self, key: SessionKey) {
+        if let Some(mut entry) = self.directory.entries.get_mut(&key) {
+            entry.errors.hello_heard();
+        }
+    }
+
+    pub fn stall(&self, key: SessionKey) -> Option<StallView> {
+        self.directory.entries.get(&key)?.stall()
+    }
+
+    pub fn set_stall(&self, key: SessionKey, stall: Option<Stall>) {
+        if let Some(mut entry) = self.directory.entries.get_mut(&key) {
+            entry.stall = stall;
+        }
     }
 
     pub fn describe(&self, key: SessionKey, footing: Footing) {
@@ -209,6 +238,7 @@ impl Registrar {
     pub fn establish(&self, key: SessionKey, session: Established) {
         if let Some(mut entry) = self.directory.entries.get_mut(&key) {
             entry.state = State::Operational;
+            entry.errors.session_began();
             entry.session = Some((Instant::now(), session));
         }
     }
@@ -218,10 +248,13 @@ impl Registrar {
         let Some(mut entry) = self.directory.entries.get_mut(&key) else {
             return false;
         };
-        entry.state = State::NonExistent;
-        entry.flaps += u64::from(entry.session.take().is_some());
-        let earlier = entry.last_error.replace(dated(failure.clone()));
-        earlier.is_none_or(|(earlier, _)| earlier != *failure)
+        (entry.state, entry.stall) = (State::NonExistent, None);
+        if entry.session.take().is_none() {
+            return entry.errors.attempt_failed(failure, SystemTime::now());
+        }
+        entry.flaps += 1;
+        entry.errors.session_ended(failure, SystemTime::now());
+        true
     }
 
     /// A Hello or a connection in the peer's name was refused. That says nothing of a session
@@ -233,7 +266,7 @@ impl Registrar {
         if let Some(mut entry) = self.directory.entries.get_mut(&key)
             && entry.state == State::NonExistent
         {
-            entry.last_error = Some(dated(failure));
+            entry.errors.attempt_failed(&failure, SystemTime::now());
         }
     }
 }

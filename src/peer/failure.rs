@@ -22,6 +22,10 @@ pub enum Cause {
     RejectedByPeer,
     RejectedByUs,
     KeepaliveExpired,
+    /// The session is operational, but the peer does not acknowledge what we send.
+    ConnectionStalled,
+    /// The route to it began to cross a router, and its GTSM dropped our segments.
+    RouteNotDirect,
     HoldExpired,
     /// The interface of its last adjacency went down.
     LinkDown,
@@ -75,6 +79,18 @@ impl Cause {
             by_gtsm: true,
             ..self.because(GTSM_DROPS)
         }
+    }
+}
+
+impl Failure {
+    /// Whether this only shows that the peer is not there, as follows any loss of its session.
+    pub(super) fn is_absence(&self) -> bool {
+        use Cause::*;
+        let is_silence = matches!(
+            self.cause,
+            NoHello | TransportUnreachable | NoConnection | KeepaliveExpired | HoldExpired
+        );
+        !self.by_gtsm && (is_silence || matches!(self.cause, LinkDown | ConnectionLost | Shutdown))
     }
 }
 

@@ -101,7 +101,7 @@ impl Meters {
 
     /// A configured neighbor has its series before it has been heard.
     pub fn start_series(&self, config: &Config) {
-        for neighbor in &config.neighbors {
+        for neighbor in config.neighbors.iter() {
             let lsr = neighbor.lsr_id;
             self.of(LdpId { lsr, space: 0 });
         }

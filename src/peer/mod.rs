@@ -8,6 +8,7 @@
 
 mod directory;
 mod discovery;
+mod errors;
 mod failure;
 mod meters;
 mod session;
@@ -23,7 +24,8 @@ use self::failure::Ending;
 pub use self::failure::{Cause, Failure};
 pub use self::session::State;
 pub use self::view::{
-    AdjacencyView, InterfaceState, InterfaceView, NeighborView, Protection, Restart, Traffic,
+    AdjacencyView, InterfaceState, InterfaceView, NeighborView, Protection, Restart, StallView,
+    Traffic,
 };
 use crate::wire::LdpId;
 

@@ -47,7 +47,13 @@ pub struct NeighborView {
     /// 0 unless operational.
     pub uptime_seconds: u64,
     pub flaps: u64,
-    /// It stays after the session has recovered.
+    /// While the session is operational, and yet the peer does not acknowledge what we send.
+    pub stall: Option<StallView>,
+    /// Why its last session ended. It stays until the next one ends.
+    pub last_loss: Option<DatedFailure>,
+    /// Why the latest attempt at a session failed. It goes when a session comes up.
+    pub obstacle: Option<DatedFailure>,
+    /// That loss, unless there is none, or the obstacle is more than the peer's absence.
     pub last_error: Option<Failure>,
     /// When it last happened, as in RFC 3339.
     pub last_error_time: Option<String>,
@@ -57,6 +63,58 @@ pub struct NeighborView {
     /// Of all its sessions.
     pub sent: Traffic,
     pub received: Traffic,
+}
+
+impl NeighborView {
+    /// The latest reason why it has no session.
+    pub fn why_down(&self) -> Option<&Failure> {
+        let latest = self.obstacle.as_ref().or(self.last_loss.as_ref());
+        latest.map(|dated| &dated.failure)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct DatedFailure {
+    #[serde(flatten)]
+    pub failure: Failure,
+    /// When it happened, as in RFC 3339.
+    pub time: String,
+}
+
+impl fmt::Display for DatedFailure {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{} {}", self.time, self.failure)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct StallView {
+    pub unacknowledged_bytes: usize,
+    /// How long the peer has acknowledged nothing.
+    pub seconds: u64,
+}
+
+impl StallView {
+    /// With its headers, this much fits the 576 bytes that every path carries (RFC 791 3.1).
+    const ALWAYS_FITS: usize = 500;
+
+    pub fn suggests_mtu(self) -> bool {
+        self.unacknowledged_bytes > Self::ALWAYS_FITS
+    }
+}
+
+impl fmt::Display for StallView {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let (bytes, seconds) = (self.unacknowledged_bytes, self.seconds);
+        let cause = match self.suggests_mtu() {
+            true => "the path MTU is the likely cause",
+            false => "they fit any path MTU, so the route or a filter is the likely cause",
+        };
+        write!(
+            f,
+            "{bytes} bytes of data have been unacknowledged for {seconds} s; {cause}"
+        )
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

@@ -83,10 +83,11 @@ impl Children {
         }
     }
 
-    /// Where the next children run. None is the calling thread.
-    pub fn arbiter(&mut self) -> Option<ArbiterHandle> {
+    /// Where the next children run. None is the calling thread. Linux shows 15 bytes of `name`.
+    pub fn arbiter(&mut self, name: impl ToString) -> Option<ArbiterHandle> {
         (self.placement == Placement::Threads).then(|| {
-            let arbiter = Arbiter::new();
+            let name = name.to_string();
+            let arbiter = Arbiter::builder().name(move |_, _| name.clone()).build();
             let handle = arbiter.handle();
             self.threads.push(arbiter);
             handle

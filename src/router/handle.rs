@@ -16,7 +16,7 @@ use crate::peer::{
     AdjacencyView, Clear, Directory, Discovery, InterfaceView, ListAdjacencies, ListInterfaces,
     NeighborView, Shutdown,
 };
-use crate::routing::{self, ChangeRoutes, Routing, SetLink};
+use crate::routing::{self, ChangeRoutes, Exclusion, Routing, SetLink};
 use crate::switch::{
     Delivery, Forwarder, Inject, Listen, MAX_WATCHERS, Reason, SetCarrier, Switch,
 };
@@ -63,6 +63,11 @@ impl Handle {
         self.config.borrow().clone()
     }
 
+    /// The receiver is told of each reload that takes effect.
+    pub fn watch_config(&self) -> watch::Receiver<Arc<Config>> {
+        self.config.subscribe()
+    }
+
     pub fn metrics(&self) -> &Metrics {
         &self.metrics
     }
@@ -95,9 +100,9 @@ impl Handle {
         Ok(self.shard_of(fec).send(Inspect(fec)).await?)
     }
 
-    /// The longest match of `prefix`, if that discards its packets.
-    pub async fn discarding(&self, prefix: Prefix) -> Result<Option<Prefix>, Error> {
-        Ok(self.routing.send(routing::FindDiscard(prefix)).await?)
+    /// The longest match of `prefix`, and why that is no FEC, if it is none.
+    pub async fn exclusion(&self, prefix: Prefix) -> Result<Option<(Prefix, Exclusion)>, Error> {
+        Ok(self.routing.send(routing::FindExclusion(prefix)).await?)
     }
 
     /// Every shard hears of every address, so the first can answer.

@@ -2,12 +2,13 @@
 
 use actix::{Handler, Message};
 use futures_util::stream::{self, BoxStream};
-use futures_util::{StreamExt, TryFutureExt};
+use futures_util::{StreamExt, TryFutureExt, TryStreamExt};
 use tokio::task::spawn_blocking;
 
 use super::{Error, Handle};
 use crate::lsp::{BindingView, ListBindings, ListFecs, ListRegistries, RegistryView, Shard};
 use crate::switch::{Change, Entry, EntryView, ListEntries, ListKeys, Subscription, WatchTable};
+use crate::window::Window;
 use crate::wire::Prefix;
 
 /// A long list is fetched this many FECs at a time, so that other work goes on between pages.
@@ -25,19 +26,16 @@ impl Handle {
     }
 
     pub fn switch(&self, only: Option<Prefix>) -> Pages<EntryView> {
-        let handle = self.clone();
-        let pages = async move {
-            let keys = sorted(handle.switch.send(ListKeys(only)).await?).await;
-            let page = move |keys| {
-                let (entries, config) = (handle.switch.send(ListEntries(keys)), handle.config());
-                async move {
-                    let entries = entries.await?.into_iter();
-                    Ok(entries.map(|entry| entry.view(&config)).collect())
-                }
-            };
-            Ok(stream::iter(keys).chunks(PAGE).then(page))
+        let (switch, handle) = (self.switch.clone(), self.clone());
+        let keys = in_order(move |window| switch.send(ListKeys(only, window)).err_into());
+        let page = move |keys| {
+            let (entries, config) = (handle.switch.send(ListEntries(keys)), handle.config());
+            async move {
+                let entries = entries.await?.into_iter();
+                Ok(entries.map(|entry| entry.view(&config)).collect())
+            }
         };
-        pages.try_flatten_stream().boxed()
+        keys.and_then(page).boxed()
     }
 
     /// The VC table, and then each change to it. It ends in an error if the reader falls behind.
@@ -73,36 +71,58 @@ impl Handle {
         V: Send + 'static,
         Shard: Handler<M>,
     {
-        let handle = self.clone();
-        let pages = async move {
-            let fecs = match only {
-                Some(fec) => vec![fec],
-                None => handle.fecs().await?,
-            };
-            let page = move |fecs: Vec<Prefix>| {
-                let shards = handle.shards.clone();
-                async move {
-                    let mut views = Vec::new();
-                    for shard in &*shards {
-                        views.extend(shard.send(list(fecs.clone())).await?);
-                    }
-                    views.sort_unstable_by_key(fec);
-                    Ok(views)
-                }
-            };
-            Ok(stream::iter(fecs).chunks(PAGE).then(page))
+        let (handle, shards) = (self.clone(), self.shards.clone());
+        let fecs = match only {
+            Some(fec) => stream::iter([Ok(vec![fec])]).boxed(),
+            None => in_order(move |window| handle.clone().fecs_in(window)),
         };
-        pages.try_flatten_stream().boxed()
+        let page = move |fecs: Vec<Prefix>| {
+            let shards = shards.clone();
+            async move {
+                let mut views = Vec::new();
+                for shard in &*shards {
+                    views.extend(shard.send(list(fecs.clone())).await?);
+                }
+                views.sort_unstable_by_key(fec);
+                Ok(views)
+            }
+        };
+        fecs.and_then(page).boxed()
     }
 
     /// In order.
     pub async fn fecs(&self) -> Result<Vec<Prefix>, Error> {
+        Ok(sorted(self.clone().fecs_in(Window::unlimited()).await?).await)
+    }
+
+    async fn fecs_in(self, window: Window<Prefix>) -> Result<Vec<Prefix>, Error> {
         let mut fecs = Vec::new();
         for shard in &*self.shards {
-            fecs.extend(shard.send(ListFecs).await?);
+            let more = shard.send(ListFecs(window)).await?;
+            fecs = window.select(fecs.into_iter().chain(more));
         }
-        Ok(sorted(fecs).await)
+        Ok(fecs)
     }
+}
+
+/// The keys that `fetch` finds in one window after another, sorted and in pages.
+fn in_order<K, F>(fetch: impl Fn(Window<K>) -> F + Send + 'static) -> Pages<K>
+where
+    K: Ord + Copy + Send + 'static,
+    F: Future<Output = Result<Vec<K>, Error>> + Send + 'static,
+{
+    let windows = stream::try_unfold(Some(Window::first()), move |window| {
+        let fetching = window.map(|window| (window, fetch(window)));
+        async move {
+            let Some((window, keys)) = fetching else {
+                return Ok::<_, Error>(None);
+            };
+            let keys = sorted(keys.await?).await;
+            let next = window.next(&keys);
+            Ok(Some((stream::iter(keys).chunks(PAGE).map(Ok), next)))
+        }
+    });
+    windows.try_flatten().boxed()
 }
 
 /// A long list is sorted on a thread of its own, so that other requests are answered meanwhile.

@@ -4,19 +4,19 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 
-use tokio::sync::watch;
+use tokio::sync::{oneshot, watch};
 use tokio::time::Instant;
 
 use super::children::{Children, Mailbox, Placement};
-use super::{Handle, Router};
-use crate::config::{self, Config, Limit};
+use super::{Error, Handle, Router};
+use crate::config::{self, Config, Limit, Source};
 use crate::echo::{Prober, Responder, Tables};
-use crate::lsp::{Observer, Partition, Setting, Shard, Shards};
+use crate::lsp::{Observer, Partition, Setting, Shard, Shards, quarantine};
 use crate::net::{self, Network};
 use crate::peer::{Directory, Discovery};
 use crate::routing::{self, Routing};
 use crate::switch::linux::{self, Linux};
-use crate::switch::{Driver, Forwarder, LabelSpaces, Software, Switch};
+use crate::switch::{Driver, Forwarder, LabelSpaces, RoutesKnown, Software, Switch};
 use crate::telemetry::Metrics;
 
 pub struct Options {
@@ -77,6 +77,9 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
     let placement = options.placement;
     let actors = Actors::new(&handle, options)?;
     let mut children = Children::new(placement, router.address().recipient());
+    if actors.is_warm && has_first_routes(&handle.config()) {
+        actix::spawn(report_first_routes(handle.clone()));
+    }
     actors.run(mailboxes, &mut children, &mut handle);
     router.run(Router {
         children,
@@ -86,6 +89,24 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
         is_stopping: false,
     });
     Ok(handle)
+}
+
+/// With a static source and no route in the file, every route comes by command, at any time.
+fn has_first_routes(config: &Config) -> bool {
+    config.routing.source == Source::Kernel || !config.routes.is_empty()
+}
+
+/// Tells those who hold stale entries when the routes are known, so that they can judge them.
+async fn report_first_routes(router: Handle) -> Result<(), Error> {
+    let (waiter, sent) = oneshot::channel();
+    router.routing.send(routing::AwaitRoutes(waiter)).await?;
+    _ = sent.await;
+    // The wait also ends if routing fails, and the entries must then stay for the next run.
+    router.routing.send(routing::IsIdle).await?;
+    for shard in router.shards.iter() {
+        shard.send(RoutesKnown).await?;
+    }
+    Ok(router.switch.send(RoutesKnown).await?)
 }
 
 struct Mailboxes {
@@ -117,6 +138,8 @@ struct Actors {
     responder: Responder,
     /// A shard cannot change threads, so each is made where it is to run.
     shards: Vec<Box<dyn FnOnce() -> Shard + Send>>,
+    /// Whether the last run's entries were adopted.
+    is_warm: bool,
 }
 
 impl Actors {
@@ -133,10 +156,11 @@ impl Actors {
         let mut switch = Switch::new(spaces, driver, metrics);
 
         let for_routes = handle.shards.iter().map(|shard| shard.clone().recipient());
-        let for_interfaces = vec![
-            handle.discovery.clone().recipient(),
-            handle.responder.clone().recipient(),
-        ];
+        // The shards come first, so that they know of a failed link before its adjacencies end.
+        let for_interfaces = (handle.shards.iter().map(|shard| shard.clone().recipient()))
+            .chain([handle.discovery.clone().recipient()])
+            .chain([handle.responder.clone().recipient()])
+            .collect();
         let routing = Routing::new(config.clone(), for_routes.collect(), for_interfaces)?;
         let port = Shards::new(
             &handle.shards,
@@ -157,6 +181,7 @@ impl Actors {
             switch.adopt(preserved);
             discovery.hold_until(holding_until);
         }
+        switch.quarantine_unadopted_labels(quarantine(&config.graceful_restart, None));
 
         let observer = recording(handle, options.observer);
         let shard = |number| -> Box<dyn FnOnce() -> Shard + Send> {
@@ -171,9 +196,10 @@ impl Actors {
                 },
             };
             let (switch, fec_count) = (handle.switch.clone(), fec_count.clone());
-            let preserved = preserved.clone();
+            let (routing, preserved) = (handle.routing.clone(), preserved.clone());
             Box::new(move || {
                 let mut shard = Shard::new(setting, switch, fec_count);
+                shard.set_routing(routing.recipient());
                 if let Some(preserved) = preserved {
                     shard.adopt(&preserved, holding_until);
                 }
@@ -188,6 +214,7 @@ impl Actors {
             discovery,
             responder,
             shards,
+            is_warm: preserved.is_some(),
         })
     }
 
@@ -201,12 +228,12 @@ impl Actors {
             shards,
         } = mailboxes;
         let metrics = &handle.metrics;
-        let kernel = children.arbiter();
+        let kernel = children.arbiter("switch");
         children.start("switch", &kernel, switch, || self.switch);
         if let Some(forwarder) = self.forwarder {
             let mailbox = Mailbox::<Forwarder>::new();
             let arbiter = match forwarder.has_links() {
-                true => children.arbiter(),
+                true => children.arbiter("forwarder"),
                 false => kernel.clone(),
             };
             handle.forwarder = Some(mailbox.address());
@@ -214,12 +241,12 @@ impl Actors {
             children.start("forwarder", &arbiter, mailbox, || forwarder);
         }
         children.supervise("routing", &kernel, routing, self.routing, metrics);
-        for (mailbox, create) in shards.into_iter().zip(self.shards) {
-            let arbiter = children.arbiter();
+        for (number, (mailbox, create)) in shards.into_iter().zip(self.shards).enumerate() {
+            let arbiter = children.arbiter(format!("shard-{number}"));
             children.start("shard", &arbiter, mailbox, create);
         }
         // Sessions have a thread to themselves, so that no burst of work delays a KeepAlive.
-        let sessions = children.arbiter();
+        let sessions = children.arbiter("sessions");
         children.supervise("discovery", &sessions, discovery, self.discovery, metrics);
         // On this thread a flood of echo requests takes no time from sessions or labels.
         children.supervise("responder", &None, responder, self.responder, metrics);

@@ -8,16 +8,16 @@ use std::task::{self, Poll};
 use actix::{Actor, ActorFuture, AsyncContext, Context, Handler, Recipient, Supervised};
 use tokio::sync::oneshot;
 
-use super::candidate::Candidate;
-use super::kernel::{Event, Kernel, Scope};
+use super::exclusion::reserved_range;
+use super::kernel::{Event, Kernel, PrefixSet, Scope};
 use super::outbox::{BATCH, Outbox};
 use super::table::RouteTable;
-use super::topology::{Topology, is_fec, needs_kernel};
+use super::topology::{Topology, needs_kernel};
 use super::{
-    AwaitRoutes, ChangeRoutes, Error, FindDiscard, Interfaces, IsIdle, RemoveRoute, Route,
-    RouteBatch, SetLink,
+    AwaitRoutes, ChangeRoutes, Error, Exclusion, FindExclusion, FindReachable, Interfaces, IsIdle,
+    RemoveRoute, Route, RouteBatch, SetLink,
 };
-use crate::config::{self, Config, Gateway, Source, check_fec};
+use crate::config::{self, Config, Driver, Gateway, Source, check_fec};
 use crate::net::Interface;
 use crate::reload::{Prepare, Reconfigure};
 use crate::wire::Prefix;
@@ -53,9 +53,12 @@ enum Phase {
 }
 
 fn scope(config: &Config) -> Scope {
+    // The linux driver's labelled routes must not hide the kernel's, even if those give no FECs.
+    let needs_routes =
+        config.routing.source == Source::Kernel || config.switch.driver == Driver::Linux;
     Scope {
         families: config.families,
-        table: (config.routing.source == Source::Kernel).then_some(config.routing.table),
+        table: needs_routes.then_some(config.routing.table),
     }
 }
 
@@ -71,7 +74,10 @@ impl Routing {
             kernel: kernel.transpose()?,
             prepared: None,
             topology: Topology::new(&config),
-            table: RouteTable::default(),
+            // Only the kernel can route a packet on after its LSP has ended.
+            table: RouteTable::new(
+                config.routing.deaggregate && config.switch.driver == Driver::Linux,
+            ),
             own: BTreeSet::new(),
             outbox: Outbox::new(shards, config.labels.longest_match),
             watchers,
@@ -93,12 +99,12 @@ impl Routing {
         let mut old = BTreeMap::from_iter(old.iter().map(|route| (route.prefix, &route.via)));
         for config::Route { prefix, via } in new {
             if old.remove(prefix) != Some(via) {
-                self.table.set(*prefix, Some(Candidate::from_gateways(via)));
+                self.table.configure(*prefix, Some(via.clone()));
             }
         }
         for (prefix, via) in old {
-            if self.table.stated(prefix) == Some(&Candidate::from_gateways(via)) {
-                self.table.set(prefix, None);
+            if self.table.configured(prefix) == Some(via) {
+                self.table.configure(prefix, None);
             }
         }
     }
@@ -132,31 +138,17 @@ impl Routing {
     }
 
     fn take_events(&mut self, events: Vec<Event>) {
-        let from_kernel = self.config.routing.source == Source::Kernel;
         let ends_dump = matches!(events.last(), Some(Event::DumpEnded(_)));
-        let (mut interfaces_changed, mut routes_moved) = (false, false);
+        let mut interfaces_changed = false;
         for event in events {
-            if self.topology.devices.apply(&event) {
+            if let Some(affected) = self.topology.take(&event) {
                 interfaces_changed |= !matches!(event, Event::Object(..));
-                // Only static gateways are looked up among the subnets.
-                routes_moved |= !(from_kernel && matches!(event, Event::Address(..)));
+                self.table.reconsider(affected);
             }
-            match event {
-                Event::Route(prefix, edit, route) if is_fec(prefix) => {
-                    self.table.edit(prefix, edit, route);
-                }
-                Event::Listed(prefix, route) if is_fec(prefix) => self.table.list(prefix, route),
-                Event::DumpBegun => self.table.begin_dump(),
-                Event::DumpSlipped => self.table.spare_ipv6(),
-                Event::DumpEnded(_) if from_kernel => self.table.end_dump(),
-                _ => {}
-            }
+            self.table.take(event);
         }
         if interfaces_changed {
             self.interfaces_changed();
-        }
-        if routes_moved {
-            self.table.reconsider_all();
         }
         if ends_dump && self.phase == Phase::AwaitingDump {
             self.phase = Phase::Sending(self.table.round());
@@ -296,8 +288,7 @@ impl Handler<ChangeRoutes> for Routing {
             }
         }
         for (prefix, gateways) in routes {
-            let candidate = gateways.as_deref().map(Candidate::from_gateways);
-            self.table.set(prefix, candidate);
+            self.table.configure(prefix, gateways);
         }
         Ok(())
     }
@@ -309,9 +300,9 @@ impl Handler<RemoveRoute> for Routing {
     fn handle(&mut self, RemoveRoute(prefix): RemoveRoute, _: &mut Self::Context) -> Self::Result {
         self.check_static()?;
         self.table
-            .stated(prefix)
+            .configured(prefix)
             .ok_or(Error::UnknownRoute(prefix))?;
-        self.table.set(prefix, None);
+        self.table.configure(prefix, None);
         Ok(())
     }
 }
@@ -342,7 +333,11 @@ impl Handler<Reconfigure> for Routing {
         if let Some(kernel) = self.prepared.take() {
             (self.kernel, self.phase) = (Some(kernel), Phase::AwaitingDump);
         } else if !needs_kernel(&config) {
-            self.kernel = None;
+            // No more is heard of the kernel's routes, so they must not stay.
+            if self.kernel.take().is_some() {
+                self.table.take(Event::DumpBegun);
+                self.table.take(Event::DumpEnded(PrefixSet::all()));
+            }
         }
         match self.phase {
             // Our addresses would seem to be gone until the dump has come.
@@ -382,13 +377,52 @@ impl Handler<SetLink> for Routing {
     }
 }
 
-impl Handler<FindDiscard> for Routing {
-    type Result = Option<Prefix>;
+impl Handler<FindExclusion> for Routing {
+    type Result = Option<(Prefix, Exclusion)>;
 
-    fn handle(&mut self, FindDiscard(prefix): FindDiscard, _: &mut Self::Context) -> Self::Result {
+    fn handle(&mut self, question: FindExclusion, _: &mut Self::Context) -> Self::Result {
+        let FindExclusion(prefix) = question;
+        // Static routes may lie in a reserved range.
+        if self.config.routing.source == Source::Kernel
+            && let Some(range) = reserved_range(prefix)
+        {
+            return Some((range, Exclusion::ReservedRange));
+        }
         let mut covering = prefix.with_covering();
-        let (longest, route) = covering.find_map(|it| Some((it, self.table.sent(it)?)))?;
-        (*route == Route::Discard).then_some(longest)
+        let longest = covering.find_map(|it| Some((it, self.table.sent(it)?)));
+        if let Some((exclusion, length)) = self.topology.find_in_other_vrf(prefix)
+            && longest.is_none_or(|(it, _)| it.net().prefix_len() < length)
+        {
+            return Some((prefix, exclusion));
+        }
+        match longest? {
+            (longest, Route::Excluded(exclusion)) => Some((longest, exclusion.clone())),
+            _ => None,
+        }
+    }
+}
+
+impl Handler<FindReachable> for Routing {
+    type Result = Vec<Prefix>;
+
+    fn handle(
+        &mut self,
+        FindReachable(mut all): FindReachable,
+        _: &mut Self::Context,
+    ) -> Vec<Prefix> {
+        let is_live = |route: &&Route| **route != Route::Excluded(Exclusion::NoLiveNextHop);
+        all.retain(|&prefix| {
+            let mut routes = prefix
+                .with_covering()
+                .filter_map(|it| Some((it, self.table.sent(it)?)));
+            match routes.find(|(_, route)| is_live(route)) {
+                None | Some((_, Route::Excluded(Exclusion::Discard))) => false,
+                Some((_, Route::Excluded(_))) => true,
+                // A new route of the prefix itself is already on its way to the shard.
+                Some((longest, _)) => longest != prefix,
+            }
+        });
+        all
     }
 }
 

@@ -2,30 +2,47 @@
 
 use std::net::IpAddr;
 
+use ipnet::IpNet;
 use smallvec::SmallVec;
 
+use super::dependency::{Dependency, SilentChange};
 use crate::config::Gateway;
+use crate::wire::Family;
 
-/// One of the routes for a prefix.
+/// One of the kernel's routes for a prefix.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Candidate {
+    pub family: Family,
+    pub selector: Option<Selector>,
     pub metric: u32,
-    /// A digest of whatever else the kernel tells routes apart by, such as their protocol.
+    /// A digest of whatever else the kernel tells routes apart by.
     pub variant: u32,
+    /// The number of the routing protocol that added it.
+    pub protocol: u8,
+    /// Whether it is a blackhole or the like, which hides the routes behind it.
+    pub discards: bool,
+    /// An IPv4 route of scope `host` stays when its link is set down.
+    pub has_host_scope: bool,
     pub target: Target,
+    /// The preferred source address.
+    pub source: Option<IpAddr>,
+    /// The value of `RTA_METRICS`.
+    pub metrics: Box<[u8]>,
+}
+
+/// What restricts a route to some of the packets for its prefix.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Selector {
+    Tos(u8),
+    Source(IpNet),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Target {
-    Local,
-    /// Blackhole, unreachable and the like. It hides the routes behind it.
-    Nowhere,
     Hops(SmallVec<[Hop; 1]>),
     /// The IPv6 routes of one metric that have a gateway. Linux makes one multipath route of them,
     /// but adds and deletes each on its own.
     Siblings(SmallVec<[Hop; 1]>),
-    /// Those of a static route.
-    Gateways(Vec<Gateway>),
     /// One of the kernel's nexthop objects.
     Object(u32),
 }
@@ -36,7 +53,13 @@ pub struct Hop {
     pub link: Option<u32>,
     /// None if the destination is on the link.
     pub gateway: Option<IpAddr>,
+    /// The kernel deletes a route once all its hops are dead. A loss of carrier kills none.
     pub dead: bool,
+    /// Whether it pushes labels, or has another encapsulation.
+    pub encapsulates: bool,
+    pub weight: u32,
+    /// The value of `RTA_FLOW`, or 0 for none.
+    pub realm: u32,
 }
 
 /// What the kernel did with a route, among those of the same prefix and metric.
@@ -51,9 +74,27 @@ pub enum Edit {
     Delete,
 }
 
-/// The routes for one prefix, the preferred first.
+/// The routes for one prefix.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Candidates(SmallVec<[Candidate; 1]>);
+pub struct Candidates {
+    /// The gateways of a static route. One that has none is local.
+    pub configured: Option<Vec<Gateway>>,
+    /// The kernel's routes, sorted by rank, so that those with a selector come last.
+    kernel: SmallVec<[Candidate; 1]>,
+}
+
+impl Default for Hop {
+    fn default() -> Self {
+        Self {
+            link: None,
+            gateway: None,
+            dead: false,
+            encapsulates: false,
+            weight: 1,
+            realm: 0,
+        }
+    }
+}
 
 impl Hop {
     fn path(&self) -> (Option<u32>, Option<IpAddr>) {
@@ -61,17 +102,37 @@ impl Hop {
     }
 }
 
-impl Candidate {
-    pub fn from_gateways(gateways: &[Gateway]) -> Self {
-        let target = match gateways {
-            [] => Target::Local,
-            _ => Target::Gateways(gateways.into()),
-        };
-        Self {
-            metric: 0,
-            variant: 0,
-            target,
+impl Target {
+    /// The hops that the route itself lists. Those of an object are not among them.
+    pub fn hops(&self) -> &[Hop] {
+        match self {
+            Self::Hops(hops) | Self::Siblings(hops) => hops,
+            Self::Object(_) => &[],
         }
+    }
+
+    pub fn hops_mut(&mut self) -> &mut [Hop] {
+        match self {
+            Self::Hops(hops) | Self::Siblings(hops) => hops,
+            Self::Object(_) => &mut [],
+        }
+    }
+}
+
+impl Candidate {
+    /// Routes of one rank tie, and the kernel keeps them in the order that their edits give.
+    pub fn rank(&self) -> (Option<Selector>, u32) {
+        (self.selector, self.metric)
+    }
+
+    pub fn dependencies(&self) -> impl Iterator<Item = Dependency> {
+        let links = self.target.hops().iter().filter_map(|hop| hop.link);
+        let object = match self.target {
+            Target::Object(id) => Some(Dependency::Object(id)),
+            Target::Hops(_) | Target::Siblings(_) => None,
+        };
+        let source = self.source.map(Dependency::Source);
+        links.map(Dependency::Link).chain(object).chain(source)
     }
 
     /// Whether both are the same route. Its hops may have died or revived without a notice.
@@ -83,7 +144,7 @@ impl Candidate {
             (Target::Siblings(_), Target::Siblings(_)) => true,
             (a, b) => a == b,
         };
-        same_target && (self.metric, self.variant) == (other.metric, other.variant)
+        same_target && (self.rank(), self.variant) == (other.rank(), other.variant)
     }
 
     fn has_siblings(&self) -> bool {
@@ -92,39 +153,102 @@ impl Candidate {
 
     /// Takes in news of the same route, and says whether anything is left of it.
     fn amend(&mut self, edit: Edit, news: Self) -> bool {
-        let (Target::Siblings(hops), Target::Siblings(named)) = (&mut self.target, &news.target)
+        let (Target::Siblings(hops), Target::Siblings(named), false) =
+            (&mut self.target, &news.target, edit == Edit::Replace)
         else {
             *self = news;
             return edit != Edit::Delete;
         };
-        let is_named = |hop: &Hop| named.iter().any(|other| other.path() == hop.path());
-        hops.retain(|hop| edit != Edit::Replace && !is_named(hop));
+        hops.retain(|hop| named.iter().all(|other| other.path() != hop.path()));
         if edit != Edit::Delete {
             hops.extend_from_slice(named);
         }
         !hops.is_empty()
     }
+
+    /// Does to the route what the kernel has done, and says whether anything is left of it.
+    fn follow(&mut self, change: SilentChange) -> bool {
+        match change {
+            SilentChange::LinkSetDown(_) if self.has_host_scope => true,
+            SilentChange::LinkSetDown(link) => self.set_dead(link, true),
+            SilentChange::FamilyOff(link, family) => {
+                family != self.family || self.set_dead(link, true)
+            }
+            SilentChange::FamilyOn(link, family) => {
+                family != self.family || self.set_dead(link, false)
+            }
+            SilentChange::LinkDeleted(link) => match &mut self.target {
+                Target::Siblings(hops) => {
+                    hops.retain(|hop| hop.link != Some(link));
+                    !hops.is_empty()
+                }
+                // An IPv4 multipath route goes as a whole.
+                target => target.hops().iter().all(|hop| hop.link != Some(link)),
+            },
+            SilentChange::ObjectDeleted(id) => self.target != Target::Object(id),
+            SilentChange::SourceDeleted(address) if self.source != Some(address) => true,
+            SilentChange::SourceDeleted(IpAddr::V4(_)) => false,
+            // An IPv6 route only forgets its source, and one that has an object does not even that.
+            SilentChange::SourceDeleted(IpAddr::V6(_)) => {
+                self.source
+                    .take_if(|_| !matches!(self.target, Target::Object(_)));
+                true
+            }
+        }
+    }
+
+    /// Says whether the route outlives the change to its hops on `link`.
+    fn set_dead(&mut self, link: u32, dead: bool) -> bool {
+        let hops = self.target.hops_mut();
+        for hop in hops.iter_mut().filter(|hop| hop.link == Some(link)) {
+            hop.dead = dead;
+        }
+        hops.is_empty() || hops.iter().any(|hop| !hop.dead)
+    }
 }
 
 impl Candidates {
-    pub fn as_slice(&self) -> &[Candidate] {
-        &self.0
+    /// The kernel's routes, the preferred first.
+    pub fn in_kernel(&self) -> &[Candidate] {
+        &self.kernel
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.configured.is_none() && self.kernel.is_empty()
+    }
+
+    pub fn dependencies(&self) -> impl Iterator<Item = Dependency> {
+        let configured = self.configured.as_ref().map(|_| Dependency::Subnets);
+        (self.kernel.iter().flat_map(Candidate::dependencies)).chain(configured)
+    }
+
+    pub fn forget_kernel(&mut self) {
+        self.kernel.clear();
+    }
+
+    pub fn follow(&mut self, change: SilentChange) {
+        self.kernel.retain(|candidate| candidate.follow(change));
     }
 
     /// Applying an edit twice changes nothing, since a dump may already have shown its effect.
     pub fn apply(&mut self, edit: Edit, candidate: Candidate) {
-        let list = &mut self.0;
-        let first = list.partition_point(|other| other.metric < candidate.metric);
-        let end = list.partition_point(|other| other.metric <= candidate.metric);
-        match (edit, list.iter().position(|other| other.is(&candidate))) {
+        let list = &mut self.kernel;
+        let first = list.partition_point(|other| other.rank() < candidate.rank());
+        let end = list.partition_point(|other| other.rank() <= candidate.rank());
+        let same = (first..end).find(|&at| list[at].is(&candidate));
+        match (edit, same) {
             (Edit::Delete, None) => {}
             (Edit::Create, _) => {
                 list.drain(first..end);
                 list.insert(first, candidate);
             }
             (_, Some(position)) => {
-                if !list[position].amend(edit, candidate) {
-                    list.remove(position);
+                let keeps_place = candidate.has_siblings();
+                match (list[position].amend(edit, candidate), edit) {
+                    (false, _) => drop(list.remove(position)),
+                    (true, Edit::Append) if !keeps_place => list[position..end].rotate_left(1),
+                    (true, Edit::Prepend) => list[first..=position].rotate_right(1),
+                    (true, _) => {}
                 }
             }
             (Edit::Replace, None) if first < end => {
@@ -139,16 +263,31 @@ impl Candidates {
 }
 
 #[cfg(test)]
+impl Candidate {
+    /// An IPv4 route that has nothing unusual.
+    pub fn plain(metric: u32, target: Target) -> Self {
+        Self {
+            family: Family::Ipv4,
+            selector: None,
+            metric,
+            variant: 0,
+            protocol: libc::RTPROT_STATIC,
+            discards: false,
+            has_host_scope: false,
+            target,
+            source: None,
+            metrics: Box::default(),
+        }
+    }
+}
+
+#[cfg(test)]
 mod tests {
     use super::Edit::*;
     use super::*;
 
     fn route(metric: u32, object: u32) -> Candidate {
-        Candidate {
-            metric,
-            variant: 0,
-            target: Target::Object(object),
-        }
+        Candidate::plain(metric, Target::Object(object))
     }
 
     #[test]
@@ -168,7 +307,7 @@ mod tests {
             let expected: Vec<_> = expected.iter().map(|&(m, o)| route(m, o)).collect();
             for _ in 0..2 {
                 candidates.apply(edit, route(metric, object));
-                assert_eq!(candidates.as_slice(), expected, "{edit:?}");
+                assert_eq!(candidates.in_kernel(), expected, "{edit:?}");
             }
         }
     }
@@ -179,7 +318,7 @@ mod tests {
             let hop = |&link| Hop {
                 link: Some(link),
                 gateway: "fe80::1".parse().ok(),
-                dead: false,
+                ..Hop::default()
             };
             Candidate {
                 target: Target::Siblings(links.iter().map(hop).collect()),
@@ -196,11 +335,11 @@ mod tests {
         ] {
             for _ in 0..2 {
                 candidates.apply(edit, by(named));
-                assert_eq!(candidates.as_slice(), [by(left)], "{edit:?}");
+                assert_eq!(candidates.in_kernel(), [by(left)], "{edit:?}");
             }
         }
         candidates.apply(Delete, by(&[5, 4]));
-        assert_eq!(candidates.as_slice(), []);
+        assert_eq!(candidates.in_kernel(), []);
     }
 
     #[test]
@@ -208,14 +347,14 @@ mod tests {
         let with_hop = |dead| Candidate {
             target: Target::Hops(SmallVec::from([Hop {
                 link: Some(2),
-                gateway: None,
                 dead,
+                ..Hop::default()
             }])),
             ..route(0, 0)
         };
         let mut candidates = Candidates::default();
         candidates.apply(Create, with_hop(false));
         candidates.apply(Delete, with_hop(true));
-        assert_eq!(candidates.as_slice(), []);
+        assert_eq!(candidates.in_kernel(), []);
     }
 }

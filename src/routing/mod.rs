@@ -8,10 +8,15 @@
 
 mod actor;
 mod candidate;
+mod deaggregation;
+mod dependency;
+mod exclusion;
 mod kernel;
 mod marks;
+mod next_hops;
 mod outbox;
 mod pool;
+mod shared_candidates;
 mod table;
 #[cfg(test)]
 mod tests;
@@ -24,9 +29,9 @@ use actix::Message;
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
 pub use self::actor::Routing;
-pub use self::topology::is_fec;
+pub use self::exclusion::{Exclusion, is_fec};
 use crate::config::{Gateway, Unfit};
-use crate::net::{Interface, NextHop};
+use crate::net::{Interface, NextHop, RouteOptions};
 use crate::wire::Prefix;
 
 /// Where a prefix leads. Equal routes share one `Arc`.
@@ -34,10 +39,43 @@ use crate::wire::Prefix;
 pub enum Route {
     /// An address of ours, or a connected prefix.
     Local,
-    /// Sorted, and never empty.
-    Via(Vec<Arc<NextHop>>),
-    /// A blackhole or the like. It is no FEC, but it hides the shorter routes that cover it.
-    Discard,
+    /// The next hops are sorted, and there is at least one. An ordinary route has no options.
+    Via(Vec<Arc<NextHop>>, Option<Arc<RouteOptions>>, LongerRoutes),
+    /// The prefix is no FEC, but its route hides the shorter routes that cover it.
+    Excluded(Exclusion),
+}
+
+/// Where the routes lead that lie inside a route's prefix.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum LongerRoutes {
+    /// They have the same next hops, or there are none, or `routing.deaggregate` does not apply.
+    Follow,
+    /// Some lead elsewhere, so LSPs from upstream must end here (RFC 3031 4.1.4).
+    Diverge,
+}
+
+impl Route {
+    pub fn deaggregates(&self) -> bool {
+        matches!(self, Self::Via(.., LongerRoutes::Diverge))
+    }
+
+    pub fn next_hops(&self) -> &[Arc<NextHop>] {
+        match self {
+            Self::Via(next_hops, ..) => next_hops,
+            _ => &[],
+        }
+    }
+
+    pub fn options(&self) -> Option<&Arc<RouteOptions>> {
+        match self {
+            Self::Via(_, options, _) => options.as_ref(),
+            _ => None,
+        }
+    }
+
+    pub fn is_excluded(&self) -> bool {
+        matches!(self, Self::Excluded(_))
+    }
 }
 
 /// A prefix's new route, or none if it is gone.
@@ -79,10 +117,15 @@ pub struct SetLink {
     pub up: bool,
 }
 
-/// Asks for a prefix's longest match, if that is a blackhole or the like.
+/// Asks for a prefix's longest match and why that is no FEC, if it is none.
 #[derive(Message)]
-#[rtype(result = "Option<Prefix>")]
-pub struct FindDiscard(pub Prefix);
+#[rtype(result = "Option<(Prefix, Exclusion)>")]
+pub struct FindExclusion(pub Prefix);
+
+/// Asks which of these prefixes plain IP can deliver, by whichever route.
+#[derive(Message)]
+#[rtype(result = "Vec<Prefix>")]
+pub struct FindReachable(pub Vec<Prefix>);
 
 /// Asks whether the shards are done with every change that is known here.
 #[derive(Message)]

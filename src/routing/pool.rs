@@ -13,7 +13,11 @@ pub struct Id(NonZeroU32);
 pub struct Pool<T>(Table<T, u32>);
 
 impl Id {
-    fn position(self) -> usize {
+    pub fn at(position: usize) -> Self {
+        Self(NonZeroU32::MIN.saturating_add(position as u32))
+    }
+
+    pub fn position(self) -> usize {
         self.0.get() as usize - 1
     }
 }
@@ -42,7 +46,7 @@ impl<T: Hash + Eq> Pool<T> {
         if let Some((_, holders)) = self.0.at_mut(position) {
             *holders += 1;
         }
-        Id(NonZeroU32::MIN.saturating_add(position as u32))
+        Id::at(position)
     }
 
     fn release(&mut self, id: Id) {

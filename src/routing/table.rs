@@ -5,25 +5,36 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use super::candidate::{Candidate, Candidates, Edit};
+use super::deaggregation::Deaggregation;
+use super::dependency::SilentChange;
+use super::exclusion::is_fec;
+use super::kernel::{Event, PrefixSet};
 use super::marks::Marks;
 use super::pool::{Id, Pool};
-use super::topology::Topology;
-use super::{Route, RouteChange};
+use super::shared_candidates::SharedCandidates;
+use super::topology::{Affected, Topology};
+use super::{LongerRoutes, Route, RouteChange};
+use crate::config::Gateway;
 use crate::table::Table;
 use crate::wire::Prefix;
 
 #[derive(Default)]
 pub struct RouteTable {
     entries: Table<Prefix, Entry>,
-    candidates: Pool<Candidates>,
+    candidates: SharedCandidates,
     routes: Pool<Arc<Route>>,
     marks: Marks,
+    deaggregation: Option<Deaggregation>,
     /// Counts the kernel's dumps.
     generation: u16,
-    /// How far the search has come for what the last dump left out.
-    sweep: Option<usize>,
-    /// That dump may have skipped IPv6 routes.
-    spares_ipv6: bool,
+    sweep: Option<Sweep>,
+}
+
+/// The search for the routes that the last dump left out.
+struct Sweep {
+    position: usize,
+    /// The prefixes that the dump cannot have skipped.
+    settled: PrefixSet,
 }
 
 #[derive(Default)]
@@ -48,24 +59,26 @@ impl Entry {
 }
 
 impl RouteTable {
+    pub fn new(deaggregates: bool) -> Self {
+        Self {
+            deaggregation: deaggregates.then(Deaggregation::default),
+            ..Self::default()
+        }
+    }
+
     pub fn set_own(&mut self, prefix: Prefix, own: bool) {
         self.update(prefix, |entry, _| entry.own = own);
     }
 
-    /// Gives `prefix` one route, or none.
-    pub fn set(&mut self, prefix: Prefix, candidate: Option<Candidate>) {
-        self.update(prefix, |_, candidates| {
-            *candidates = Candidates::default();
-            if let Some(candidate) = candidate {
-                candidates.apply(Edit::Create, candidate);
-            }
-        });
+    /// Sets or removes the static route for `prefix`.
+    pub fn configure(&mut self, prefix: Prefix, gateways: Option<Vec<Gateway>>) {
+        self.update(prefix, |_, candidates| candidates.configured = gateways);
     }
 
-    /// The preferred one of the routes that the source states for `prefix`.
-    pub fn stated(&self, prefix: Prefix) -> Option<&Candidate> {
+    /// The gateways of the static route for `prefix`.
+    pub fn configured(&self, prefix: Prefix) -> Option<&Vec<Gateway>> {
         let candidates = self.candidates.get(self.entries.get(&prefix)?.candidates)?;
-        candidates.as_slice().first()
+        candidates.configured.as_ref()
     }
 
     /// The route that the shards last heard of.
@@ -73,34 +86,44 @@ impl RouteTable {
         Some(self.routes.get(self.entries.get(&prefix)?.sent)?)
     }
 
-    pub fn edit(&mut self, prefix: Prefix, edit: Edit, candidate: Candidate) {
-        self.update(prefix, |_, candidates| candidates.apply(edit, candidate));
-    }
-
-    pub fn begin_dump(&mut self) {
-        self.generation = self.generation.wrapping_add(1);
-        self.spares_ipv6 = false;
-    }
-
-    /// The IPv6 routes that this dump leaves out stay until the next.
-    pub fn spare_ipv6(&mut self) {
-        self.spares_ipv6 = true;
-    }
-
-    /// Takes a route from a dump, which lists those of a prefix in order.
-    pub fn list(&mut self, prefix: Prefix, candidate: Candidate) {
-        let generation = self.generation;
-        self.update(prefix, |entry, candidates| {
-            if std::mem::replace(&mut entry.generation, generation) != generation {
-                *candidates = Candidates::default();
+    /// Takes an event from the kernel. None may come while the table is sweeping.
+    pub fn take(&mut self, event: Event) {
+        match event {
+            Event::Route(prefix, edit, route) if is_fec(prefix) => {
+                self.update(prefix, |_, candidates| candidates.apply(edit, route));
             }
-            candidates.apply(Edit::Append, candidate);
+            Event::Silent(change) => self.follow(change),
+            Event::DumpBegun => self.generation = self.generation.wrapping_add(1),
+            Event::Listed(prefix, route) if is_fec(prefix) => self.list(prefix, route),
+            Event::DumpEnded(settled) => {
+                let position = 0;
+                self.sweep = Some(Sweep { position, settled });
+            }
+            _ => {}
+        }
+    }
+
+    fn follow(&mut self, change: SilentChange) {
+        self.candidates.follow(change, |position, candidates| {
+            if let Some((_, entry)) = self.entries.at_mut(position) {
+                entry.candidates = candidates;
+                self.marks.mark(position);
+            }
         });
     }
 
-    /// No route may be edited or listed until the sweep that this starts is over.
-    pub fn end_dump(&mut self) {
-        self.sweep = Some(0);
+    fn list(&mut self, prefix: Prefix, candidate: Option<Candidate>) {
+        let generation = self.generation;
+        // An entry without routes is made all the same, and stamped, for the notice that follows.
+        let position = self.entries.position_or_insert_with(prefix, Entry::default);
+        self.edit_at(position, |entry, candidates| {
+            if std::mem::replace(&mut entry.generation, generation) != generation {
+                candidates.forget_kernel();
+            }
+            if let Some(candidate) = candidate {
+                candidates.apply(Edit::Append, candidate);
+            }
+        });
     }
 
     pub fn is_sweeping(&self) -> bool {
@@ -109,33 +132,51 @@ impl RouteTable {
 
     /// Forgets routes that the last dump left out, looking at no more than `limit` entries.
     pub fn sweep(&mut self, limit: usize) {
-        let Some(start) = self.sweep else { return };
-        let end = start + limit;
-        for position in start..end.min(self.entries.end()) {
+        let Some(Sweep { position, settled }) = self.sweep.take() else {
+            return;
+        };
+        let end = position + limit;
+        for position in position..end.min(self.entries.end()) {
             if let Some((&prefix, entry)) = self.entries.at(position)
                 && entry.generation != self.generation
-                && (prefix.is_ipv4() || !self.spares_ipv6)
+                && settled.contains(prefix)
             {
-                self.set(prefix, None);
+                self.edit_at(position, |_, candidates| candidates.forget_kernel());
             }
         }
-        self.sweep = (end < self.entries.end()).then_some(end);
+        let position = end;
+        self.sweep = (end < self.entries.end()).then_some(Sweep { position, settled });
     }
 
     fn update(&mut self, prefix: Prefix, change: impl FnOnce(&mut Entry, &mut Candidates)) {
         let position = self.entries.position_or_insert_with(prefix, Entry::default);
-        let Some((_, entry)) = self.entries.at_mut(position) else {
-            return;
-        };
-        let held = self.candidates.get(entry.candidates);
-        let mut candidates = held.cloned().unwrap_or_default();
-        change(entry, &mut candidates);
-        let candidates = Some(candidates).filter(|list| !list.as_slice().is_empty());
-        self.candidates.assign(&mut entry.candidates, candidates);
-        if entry.is_unused() {
+        self.edit_at(position, change);
+        if self.entries.at(position).is_some_and(|it| it.1.is_unused()) {
             self.entries.remove_at(position);
-        } else {
+        }
+    }
+
+    /// An entry that this leaves unused stays until its review.
+    fn edit_at(&mut self, position: usize, change: impl FnOnce(&mut Entry, &mut Candidates)) {
+        if let Some((_, entry)) = self.entries.at_mut(position) {
+            let held = self.candidates.get(entry.candidates);
+            let mut candidates = held.cloned().unwrap_or_default();
+            change(entry, &mut candidates);
+            entry.candidates = (self.candidates).assign(position, entry.candidates, candidates);
             self.marks.mark(position);
+        }
+    }
+
+    /// Has the routes that a change of the topology concerns resolved afresh.
+    pub fn reconsider(&mut self, affected: Affected) {
+        match affected {
+            Affected::All => self.reconsider_all(),
+            Affected::Using(dependencies) => {
+                let entries = dependencies
+                    .into_iter()
+                    .flat_map(|it| self.candidates.entries_using(it));
+                entries.for_each(|position| self.marks.mark(position));
+            }
         }
     }
 
@@ -146,6 +187,7 @@ impl RouteTable {
 
     /// Has every route reported again, changed or not.
     pub fn repeat_all(&mut self) {
+        self.deaggregation = self.deaggregation.take().map(|_| Deaggregation::default());
         for position in 0..self.entries.end() {
             if let Some((_, entry)) = self.entries.at_mut(position) {
                 entry.in_doubt = true;
@@ -171,8 +213,11 @@ impl RouteTable {
         mut report: impl FnMut(RouteChange),
     ) {
         let mut resolved = FxHashMap::default();
-        for position in std::iter::from_fn(|| self.marks.take()).take(limit) {
-            let Some((&prefix, entry)) = self.entries.at_mut(position) else {
+        for _ in 0..limit {
+            let Some(position) = self.marks.take() else {
+                return;
+            };
+            let Some((&prefix, entry)) = self.entries.at(position) else {
                 continue;
             };
             let route = resolved.entry((entry.own, entry.candidates));
@@ -183,6 +228,11 @@ impl RouteTable {
             let route = route
                 .as_ref()
                 .filter(|_| topology.families.has(prefix.family()));
+            let deaggregated = self.deaggregate(prefix, route.map(Arc::as_ref));
+            let route = deaggregated.as_ref().or(route);
+            let Some((_, entry)) = self.entries.at_mut(position) else {
+                continue;
+            };
             if std::mem::take(&mut entry.in_doubt) || self.routes.get(entry.sent) != route {
                 self.routes.assign(&mut entry.sent, route.cloned());
                 report((prefix, self.routes.get(entry.sent).cloned()));
@@ -190,6 +240,23 @@ impl RouteTable {
             if entry.is_unused() {
                 self.entries.remove_at(position);
             }
+        }
+    }
+
+    /// Returns the route to report in place of `route`, if longer routes diverge from it. Shorter
+    /// routes for which that changes are reviewed again.
+    fn deaggregate(&mut self, prefix: Prefix, route: Option<&Route>) -> Option<Arc<Route>> {
+        let deaggregation = self.deaggregation.as_mut()?;
+        let sent = |prefix| Some(&**self.routes.get(self.entries.get(&prefix)?.sent)?);
+        for shorter in deaggregation.update(prefix, route, sent) {
+            self.marks.mark(self.entries.position(&shorter)?);
+        }
+        match route? {
+            Route::Via(next_hops, options, _) if deaggregation.applies_to(prefix) => {
+                let route = Route::Via(next_hops.clone(), options.clone(), LongerRoutes::Diverge);
+                Some(Arc::new(route))
+            }
+            _ => None,
         }
     }
 }

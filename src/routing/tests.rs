@@ -26,12 +26,18 @@ const EAST: IpAddr = IpAddr::V4(Ipv4Addr::new(127, 1, 0, 2));
 /// Each change as its prefix and the interfaces that it leaves by, sorted.
 pub(super) fn describe(changes: &[RouteChange]) -> Vec<String> {
     let line = |(prefix, route): &RouteChange| match route.as_deref() {
-        Some(Route::Discard) => format!("{prefix} discard"),
+        Some(Route::Excluded(Exclusion::Discard)) => format!("{prefix} discard"),
+        Some(Route::Excluded(exclusion)) => format!("{prefix} {exclusion:?}"),
         None => format!("{prefix} gone"),
         Some(Route::Local) => format!("{prefix} local"),
-        Some(Route::Via(hops)) => {
+        Some(Route::Via(hops, _, longer)) => {
             let names: Vec<_> = hops.iter().map(|hop| &*hop.interface).collect();
-            format!("{prefix} {}", names.join(" "))
+            let end = if *longer == LongerRoutes::Diverge {
+                " ends"
+            } else {
+                ""
+            };
+            format!("{prefix} {}{end}", names.join(" "))
         }
     };
     let mut lines: Vec<_> = changes.iter().map(line).collect();

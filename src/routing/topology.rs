@@ -1,27 +1,30 @@
 //! The links and addresses that routes lean on, and what a route comes to when it is resolved.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::IpAddr;
 use std::sync::Arc;
 
-use ipnet::IpNet;
-
-use super::candidate::{Candidates, Hop, Target};
-use super::kernel::{Devices, Link, Object};
-use super::{Error, Route};
-use crate::config::{Config, Gateway, Source};
+use super::candidate::{Candidate, Candidates, Hop, Target};
+use super::dependency::Dependency;
+use super::exclusion::is_fec;
+use super::kernel::{Address, Devices, Event, Link};
+use super::next_hops::NextHops;
+use super::{Error, Exclusion, Route};
+use crate::config::{self, Config, Gateway, Source};
 use crate::net::{Interface, NextHop};
 use crate::wire::{Families, Family, Prefix};
 
-/// IPv4's loopback, link-local and multicast ranges.
-const NO_FECS: [IpNet; 3] = [
-    IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(127, 0, 0, 0)), 8),
-    IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(169, 254, 0, 0)), 16),
-    IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(224, 0, 0, 0)), 4),
-];
+/// The routes that may resolve differently after a change.
+pub enum Affected {
+    All,
+    Using(Vec<Dependency>),
+}
 
 pub struct Topology {
-    pub devices: Devices,
+    devices: Devices,
+    settings: config::Routing,
+    /// The table that is followed, if it is a VRF's. Only the devices in that VRF are ours.
+    vrf: Option<u32>,
     /// Those whose prefixes are FECs.
     pub families: Families,
     /// By the address of the far end.
@@ -41,6 +44,8 @@ impl Topology {
             addresses: Vec::from_iter(BTreeSet::from_iter(
                 addresses.iter().map(|&address| address.into()),
             )),
+            mtu: None,
+            carries_mpls: true,
         };
         let virtual_links = config.interfaces.iter().filter_map(|link| {
             let udp = link.udp?;
@@ -55,6 +60,8 @@ impl Topology {
         let own = Vec::from_iter(own.filter(|&own| config.families.has(Family::of(own))));
         Self {
             devices: Devices::default(),
+            settings: config.routing.clone(),
+            vrf: None,
             families: config.families,
             virtual_links: virtual_links.collect(),
             given: given
@@ -73,11 +80,63 @@ impl Topology {
             link.up = !cut.contains(&link.name);
         }
         if needs_kernel(config) {
-            self.devices = old.devices;
+            (self.devices, self.vrf) = (old.devices, old.vrf);
         }
         self.virtual_links != old.virtual_links
             || self.loopback != old.loopback
             || self.families != old.families
+            || self.settings != old.settings
+    }
+
+    /// Takes an event from the kernel. Returns None if it changes no link, address or object.
+    pub fn take(&mut self, event: &Event) -> Option<Affected> {
+        if !self.devices.apply(event) {
+            return None;
+        }
+        let mut dependencies = match *event {
+            Event::Address(..) => return Some(Affected::Using(vec![Dependency::Subnets])),
+            Event::Object(id, _) => vec![Dependency::Object(id)],
+            Event::Link(index, _) if !self.find_vrf() => {
+                let objects = self.devices.objects.using(Dependency::Link(index));
+                let direct = [Dependency::Subnets, Dependency::Link(index)];
+                objects.map(Dependency::Object).chain(direct).collect()
+            }
+            _ => {
+                self.find_vrf();
+                return Some(Affected::All);
+            }
+        };
+        let objects = dependencies
+            .iter()
+            .filter(|it| matches!(it, Dependency::Object(_)));
+        let groups = BTreeSet::from_iter(objects.flat_map(|&it| self.devices.objects.using(it)));
+        dependencies.extend(groups.into_iter().map(Dependency::Object));
+        Some(Affected::Using(dependencies))
+    }
+
+    /// Says whether our VRF has changed.
+    fn find_vrf(&mut self) -> bool {
+        let mut tables = self.devices.links.values().filter_map(|link| link.vrf);
+        let vrf = tables.find(|&table| table == self.settings.table);
+        std::mem::replace(&mut self.vrf, vrf) != vrf
+    }
+
+    fn own_links(&self) -> impl Iterator<Item = (&u32, &Link)> {
+        (self.devices.links.iter()).filter(|(_, link)| link.vrf == self.vrf)
+    }
+
+    fn in_other_vrf(&self, index: u32) -> Option<Exclusion> {
+        let link = self.devices.links.get(&index)?;
+        (link.vrf != self.vrf).then(|| Exclusion::OtherVrf(link.name.clone()))
+    }
+
+    /// The address or subnet in another VRF that is `prefix`, and the length of that subnet.
+    pub fn find_in_other_vrf(&self, prefix: Prefix) -> Option<(Exclusion, u8)> {
+        let is_it = |it: &&Address| {
+            prefix == Prefix::host(it.local.addr()) || prefix == Prefix::from(it.subnet)
+        };
+        let mut addresses = self.devices.addresses.iter().filter(is_it);
+        addresses.find_map(|it| Some((self.in_other_vrf(it.link)?, it.subnet.prefix_len())))
     }
 
     pub fn set_virtual_link(&mut self, name: Arc<str>, up: bool) -> Result<(), Error> {
@@ -99,11 +158,13 @@ impl Topology {
 
     /// Sorted by name. A virtual link hides a device of the same name.
     pub fn interfaces(&self) -> Arc<[Interface]> {
-        let devices = self.devices.links.iter().map(|(&index, link)| Interface {
+        let devices = self.own_links().map(|(&index, link)| Interface {
             name: link.name.clone(),
             index: Some(index),
             up: link.is_up(),
             addresses: self.devices.addresses_of(index).collect(),
+            mtu: link.mtu,
+            carries_mpls: link.carries_mpls,
         });
         let ours = self.loopback.iter().chain(self.virtual_links.values());
         let all = devices.chain(ours.cloned());
@@ -113,7 +174,7 @@ impl Topology {
 
     /// Our addresses that are FECs. A device keeps its address through a loss of carrier.
     pub fn own_prefixes(&self) -> BTreeSet<Prefix> {
-        let enabled = (self.devices.links.iter()).filter(|(_, link)| link.is_enabled());
+        let enabled = self.own_links().filter(|(_, link)| link.is_enabled());
         let on_devices = enabled.flat_map(|(&index, _)| self.devices.addresses_of(index));
         let up = (self.loopback.iter().chain(self.virtual_links.values())).filter(|link| link.up);
         let addresses = on_devices.chain(up.flat_map(|link| link.addresses.iter().copied()));
@@ -124,31 +185,58 @@ impl Topology {
             .collect()
     }
 
-    /// The route of the first candidate that has a live hop, or that discards.
+    /// A static route comes first. A prefix that the kernel has a route for never resolves to
+    /// nothing, since that route must win over a shorter one that has a label.
     pub fn resolve(&self, candidates: &Candidates) -> Option<Route> {
-        for candidate in candidates.as_slice() {
-            let route = match &candidate.target {
-                Target::Local => Some(Route::Local),
-                Target::Nowhere => Some(Route::Discard),
-                Target::Hops(hops) | Target::Siblings(hops) => self.route_by(hops),
-                Target::Gateways(gateways) => self.route_by(&Vec::from_iter(
-                    gateways.iter().filter_map(|gateway| self.hop_to(gateway)),
-                )),
-                Target::Object(id) => (self.object_hops(*id))
-                    .map_or(Some(Route::Discard), |hops| self.route_by(&hops)),
-            };
-            if route.is_some() {
-                return route;
-            }
+        if let Some(gateways) = &candidates.configured
+            && let Some(route) = self.resolve_static(gateways)
+        {
+            return Some(route);
         }
-        None
+        let routes = candidates.in_kernel();
+        let exclusion = match routes.last()? {
+            _ if self.settings.source == Source::Static => Exclusion::NotStatic,
+            last if last.selector.is_some() => Exclusion::Selector,
+            _ => match routes.iter().find_map(|it| self.resolve_kernel(it)) {
+                Some(route) => return Some(route),
+                None => Exclusion::NoLiveNextHop,
+            },
+        };
+        Some(Route::Excluded(exclusion))
+    }
+
+    fn resolve_static(&self, gateways: &[Gateway]) -> Option<Route> {
+        if gateways.is_empty() {
+            return Some(Route::Local);
+        }
+        let hops = gateways.iter().filter_map(|gateway| self.hop_to(gateway));
+        self.route_by(None, &Vec::from_iter(hops))
+    }
+
+    /// Returns None if the route has no live hop, and so gives way to the next best.
+    fn resolve_kernel(&self, candidate: &Candidate) -> Option<Route> {
+        let hops = match &candidate.target {
+            Target::Object(id) => self.devices.objects.hops(*id),
+            target => Some(target.hops().to_vec()),
+        };
+        let Some(hops) = hops.filter(|_| !candidate.discards) else {
+            return Some(Route::Excluded(Exclusion::Discard));
+        };
+        let exclusion = if self.settings.ignore_protocols.contains(&candidate.protocol) {
+            Some(Exclusion::Protocol(candidate.protocol))
+        } else if hops.iter().any(|hop| hop.encapsulates) {
+            Some(Exclusion::Encapsulation)
+        } else {
+            hops.iter().find_map(|hop| self.in_other_vrf(hop.link?))
+        };
+        (exclusion.map(Route::Excluded)).or_else(|| self.route_by(Some(candidate), &hops))
     }
 
     /// None if the gateway names a device that does not exist.
     fn hop_to(&self, gateway: &Gateway) -> Option<Hop> {
         let link = match &gateway.interface {
             Some(name) if self.virtual_link_to(gateway).is_none() => {
-                let mut devices = self.devices.links.iter();
+                let mut devices = self.own_links();
                 Some(*devices.find(|(_, link)| link.name == *name)?.0)
             }
             _ => None,
@@ -156,40 +244,22 @@ impl Topology {
         Some(Hop {
             link,
             gateway: Some(gateway.address),
-            dead: false,
+            ..Hop::default()
         })
     }
 
-    /// None for a blackhole. An object that is gone has no hops.
-    fn object_hops(&self, id: u32) -> Option<Vec<Hop>> {
-        let objects = &self.devices.objects;
-        let members = match objects.get(&id) {
-            Some(Object::Group(members)) => &members[..],
-            _ => &[id],
-        };
-        let mut hops = Vec::new();
-        for member in members.iter().filter_map(|id| objects.get(id)) {
-            match member {
-                Object::Hop(hop) => hops.push(*hop),
-                Object::Blackhole => return None,
-                // The kernel does not nest groups.
-                Object::Group(_) => {}
-            }
-        }
-        Some(hops)
-    }
-
-    fn route_by(&self, hops: &[Hop]) -> Option<Route> {
+    fn route_by(&self, candidate: Option<&Candidate>, hops: &[Hop]) -> Option<Route> {
         let is_live =
             |hop: &&Hop| !hop.dead && hop.link.is_none_or(|index| self.up_link(index).is_some());
         let live = || hops.iter().filter(is_live);
-        let next_hops = live().filter_map(|hop| self.next_hop(hop.gateway?, hop.link));
-        let next_hops = BTreeSet::from_iter(next_hops);
+        let next_hops =
+            live().filter_map(|hop| Some((self.next_hop(hop.gateway?, hop.link)?, hop)));
+        let next_hops = NextHops::from_iter(next_hops);
         if next_hops.is_empty() {
             let connected = live().any(|hop| hop.gateway.is_none());
             return connected.then_some(Route::Local);
         }
-        Some(Route::Via(next_hops.into_iter().map(Arc::new).collect()))
+        Some(next_hops.into_route(candidate))
     }
 
     fn next_hop(&self, address: IpAddr, link: Option<u32>) -> Option<NextHop> {
@@ -208,7 +278,8 @@ impl Topology {
     }
 
     fn up_link(&self, index: u32) -> Option<&Link> {
-        self.devices.links.get(&index).filter(|link| link.is_up())
+        let link = self.devices.links.get(&index);
+        link.filter(|link| link.is_up() && link.vrf == self.vrf)
     }
 
     /// The live device with the narrowest subnet that holds `gateway`.
@@ -226,11 +297,4 @@ pub fn needs_kernel(config: &Config) -> bool {
     config.routing.source == Source::Kernel
         || has_devices
         || (config.interfaces.is_empty() && has_gateways)
-}
-
-/// A prefix inside the loopback, link-local, multicast or IPv4-mapped ranges is no FEC. One that
-/// covers them is.
-pub fn is_fec(prefix: Prefix) -> bool {
-    let net = prefix.net();
-    !prefix.is_barred() && !NO_FECS.iter().any(|range| range.contains(&net))
 }

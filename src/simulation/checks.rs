@@ -291,11 +291,6 @@ impl Settled<'_> {
         links.any(|(link, other)| other == peer && !self.network.is_on_demand(link))
     }
 
-    fn wants(&self, router: usize, fec: Prefix) -> bool {
-        self.network.plan.wanted.contains(&(router, fec))
-            || self.config(router).policy.request.permits(fec)
-    }
-
     /// Whether `router` is sure of a label for `fec` on each of its routed paths. It asks an
     /// on-demand next hop only if it wants the FEC, or was itself `asked`.
     fn can_reach(&self, router: usize, fec: Prefix, asked: bool) -> bool {
@@ -304,7 +299,7 @@ impl Settled<'_> {
         };
         next_hops.into_iter().all(|(link, peer)| {
             let on_demand = self.network.is_on_demand(link);
-            (!on_demand || asked || self.wants(router, fec))
+            (!on_demand || asked || self.network.wants(router, fec))
                 && self.config(router).accepts(router_id(peer), fec)
                 && self.config(peer).advertises(router_id(router), fec)
                 && self.config(peer).policy.allocate.permits(fec)

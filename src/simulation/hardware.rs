@@ -7,6 +7,7 @@ use std::task::{Context, Poll, Waker};
 
 use tokio::time::Instant;
 
+use super::changes::Changes;
 use crate::switch::{
     Damage, Driver, Entry, Forwarding, Key, LocalLabel, Operation, Preserved, Refusal,
 };
@@ -30,8 +31,11 @@ pub struct State {
     /// Entries that must stay as they are, and what was written in their place all the same.
     pub guarded: BTreeSet<Key>,
     pub violations: Vec<Entry>,
+    pub changes: Changes,
     /// What a state file would have.
     bound: BTreeMap<Label, Prefix>,
+    /// The labels that the state file named when the router rebooted.
+    before_reboot: BTreeSet<Label>,
     is_abandoned: bool,
     is_wiped: bool,
     switch: Option<Waker>,
@@ -61,6 +65,7 @@ impl State {
             Operation::Connect(entry) => {
                 let key = entry.key();
                 self.left.remove(&key);
+                self.changes.note_entry(entry.fec);
                 let from = entry.from.filter(|from| from.space == 0);
                 self.known.extend(from.map(|from| (from.label, entry.fec)));
                 if self.guarded.contains(&key) && self.entries.get(&key) != Some(entry) {
@@ -87,6 +92,15 @@ impl Hardware {
         let mut state = self.0.lock().unwrap();
         state.switch.take().into_iter().for_each(Waker::wake);
         state
+    }
+
+    /// What a reboot leaves: no entries, and a state file that only names labels to avoid.
+    pub fn rebooted(&self) -> Self {
+        let old = self.peek();
+        let labels = old.bound.keys().chain(&old.before_reboot);
+        let fresh = Self::default();
+        fresh.peek().before_reboot.extend(labels);
+        fresh
     }
 
     /// Does not disturb the switch.
@@ -130,6 +144,10 @@ impl Driver for Hardware {
         Some(fecs.into_iter().map(preserved).collect())
     }
 
+    fn unadopted_labels(&mut self) -> Vec<Label> {
+        Vec::from_iter(self.peek().before_reboot.iter().copied())
+    }
+
     fn close(&mut self) {
         self.0.lock().unwrap().entries.clear();
     }
@@ -163,6 +181,7 @@ impl Driver for Hardware {
             entries.filter(|(_, operation)| operation.entry().is_some_and(|entry| !takes(entry)));
         refused
             .map(|(index, _)| Refusal {
+                kind: crate::switch::RefusalKind::Other,
                 index,
                 reason: "no room".into(),
             })

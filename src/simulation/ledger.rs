@@ -7,6 +7,7 @@ use std::time::Duration;
 use bytes::BytesMut;
 use tokio::time::Instant;
 
+use super::changes::Changes;
 use super::plan::{name, router_of};
 use super::rogue::ROGUE;
 use crate::net::simulated::{Fabric, Written};
@@ -41,6 +42,9 @@ pub struct Ledger {
     started: Instant,
     unread: BTreeMap<(u64, IpAddr), BytesMut>,
     on_demand: BTreeMap<u64, bool>,
+    /// The newest connection on which each label space has sent its addresses to each router.
+    sessions: BTreeMap<(LdpId, usize), u64>,
+    pub changes: Changes,
     /// That of the sessions.
     family: Family,
     /// The routers that may be sent the other family's state, and until when if they have turned
@@ -65,6 +69,8 @@ impl Ledger {
             started: Instant::now(),
             unread: BTreeMap::new(),
             on_demand: BTreeMap::new(),
+            sessions: BTreeMap::new(),
+            changes: Changes::default(),
             family,
             dual_stack: BTreeMap::new(),
             holdings: BTreeSet::new(),
@@ -82,6 +88,12 @@ impl Ledger {
         self.holdings
             .retain(|holding| fabric.is_open(holding.connection));
         &self.holdings
+    }
+
+    /// Whether `sender` has sent its addresses to this router, in a session that is still up.
+    pub fn has_introduced(&self, sender: LdpId, receiver: usize) -> bool {
+        let connection = self.sessions.get(&(sender, receiver));
+        connection.is_some_and(|&connection| self.fabric.is_open(connection))
     }
 
     pub fn set_dual_stack(&mut self, router: usize, is_on: bool) {
@@ -130,6 +142,10 @@ impl Ledger {
             Body::Initialization(proposal) => {
                 let proposed = proposal.advertisement == Advertisement::OnDemand;
                 *self.on_demand.entry(connection).or_insert(true) &= proposed;
+            }
+            Body::Address(_) => {
+                self.sessions.insert((sender, receiver), connection);
+                self.changes.note_session();
             }
             Body::Request(request) => {
                 self.requests

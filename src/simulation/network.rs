@@ -1,6 +1,6 @@
 //! A plan, running.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -8,13 +8,14 @@ use std::time::Duration;
 
 use futures_util::TryStreamExt;
 
+use super::changes::Changes;
 use super::hardware::Hardware;
 use super::ledger::Ledger;
 use super::plan::{Plan, ipv6_transport, name, router_id};
 use crate::lsp::tests::burn;
 use crate::net::simulated::{Fabric, Host};
 use crate::router::{self, Handle, Options, Pages, Placement};
-use crate::wire::Prefix;
+use crate::wire::{LdpId, Prefix};
 
 /// Longer than the longest back-off and the repair deadline of a plan, several times over.
 const SETTLING_TIME: Duration = Duration::from_secs(40);
@@ -30,11 +31,23 @@ pub struct Node {
     routes: BTreeMap<Prefix, Vec<IpAddr>>,
 }
 
+impl Node {
+    /// The gateways that the router has been given for this FEC. The egress has none.
+    pub fn route(&self, fec: Prefix) -> Option<&[IpAddr]> {
+        self.routes.get(&fec).map(Vec::as_slice)
+    }
+}
+
 pub struct Network {
     pub plan: Plan,
     pub nodes: Vec<Node>,
     pub fabric: Fabric,
+    pub changes: Changes,
     ledger: Arc<Mutex<Ledger>>,
+    /// The routes that routers lack, although the plan has them.
+    hidden: BTreeSet<(usize, Prefix)>,
+    /// The routers that are, or have been, the egress of each FEC.
+    egresses: BTreeSet<(usize, Prefix)>,
 }
 
 pub async fn all<V>(pages: Pages<V>) -> Vec<V> {
@@ -50,6 +63,7 @@ impl Network {
         for router in (0..plan.routers.len()).filter(|&router| plan.routers[router].dual_stack) {
             ledger.set_dual_stack(router, true);
         }
+        let changes = ledger.changes.clone();
         let ledger = Arc::new(Mutex::new(ledger));
         let listener = Arc::downgrade(&ledger);
         fabric.tap(move |written| {
@@ -63,7 +77,7 @@ impl Network {
                 .map(|(link, _)| plan.address(link, router));
             let own = [router_id(router).into(), ipv6_transport(router).into()];
             let host = fabric.host(links.chain(own));
-            launch(&plan, router, host, Hardware::default())
+            launch(&plan, router, host, Hardware::default(), &changes)
         };
         let nodes: Vec<Node> = (0..plan.routers.len()).map(node).collect();
         for link in &plan.links {
@@ -74,7 +88,10 @@ impl Network {
             plan,
             nodes,
             fabric,
+            changes,
             ledger,
+            hidden: BTreeSet::new(),
+            egresses: BTreeSet::new(),
         }
     }
 
@@ -90,6 +107,9 @@ impl Network {
             return;
         }
         let (node, mut routes) = (&mut self.nodes[router], self.plan.routes(router));
+        routes.retain(|&fec, _| !self.hidden.contains(&(router, fec)));
+        let local = routes.iter().filter(|(_, via)| via.is_empty());
+        self.egresses.extend(local.map(|(&fec, _)| (router, fec)));
         // Those of a family that is off lie dormant, and are stale when it is on again.
         let dormant = node
             .routes
@@ -112,6 +132,50 @@ impl Network {
                 .change_routes(changes)
                 .await
                 .unwrap();
+        }
+    }
+
+    pub async fn hide_route(&mut self, router: usize, fec: Prefix, is_hidden: bool) {
+        match is_hidden {
+            true => self.hidden.insert((router, fec)),
+            false => self.hidden.remove(&(router, fec)),
+        };
+        self.route(router).await;
+    }
+
+    pub fn has_been_egress(&self, router: usize, fec: Prefix) -> bool {
+        self.egresses.contains(&(router, fec))
+    }
+
+    /// Whether the router wants an LSP of its own for the FEC.
+    pub fn wants(&self, router: usize, fec: Prefix) -> bool {
+        let config = self.nodes[router].handle.config();
+        self.plan.wanted.contains(&(router, fec)) || config.policy.request.permits(fec)
+    }
+
+    pub fn label_space(&self, router: usize, link: usize) -> u16 {
+        let config = self.nodes[router].handle.config();
+        config.interface(&format!("link{link}")).unwrap().space
+    }
+
+    /// Whether the link is up, and both of its ends have sent their addresses in its session.
+    pub fn has_session(&self, link: usize) -> bool {
+        let [a, b] = self.plan.links[link].ends;
+        let has_introduced = |[from, to]: [usize; 2]| {
+            let (lsr, space) = (router_id(from), self.label_space(from, link));
+            self.ledger().has_introduced(LdpId { lsr, space }, to)
+        };
+        self.plan.links[link].up && [[a, b], [b, a]].into_iter().all(has_introduced)
+    }
+
+    /// While a link is held up it carries packets, but no LDP.
+    pub fn hold_up(&self, link: usize, is_held: bool) {
+        self.ledger()
+            .note(format!("-- link{link} is held up: {is_held}"));
+        let [a, b] = self.plan.links[link].ends.map(|end| &self.nodes[end].host);
+        match is_held {
+            true => self.fabric.cut(a, b),
+            false => self.fabric.mend(a, b),
         }
     }
 
@@ -159,7 +223,7 @@ impl Network {
 
     pub async fn start_again(&mut self, router: usize, hardware: Hardware) {
         let host = self.nodes[router].host.clone();
-        self.nodes[router] = launch(&self.plan, router, host, hardware);
+        self.nodes[router] = launch(&self.plan, router, host, hardware, &self.changes);
         self.instruct(router).await;
     }
 
@@ -216,7 +280,14 @@ impl Network {
     }
 }
 
-fn launch(plan: &Plan, router: usize, host: Arc<Host>, hardware: Hardware) -> Node {
+fn launch(
+    plan: &Plan,
+    router: usize,
+    host: Arc<Host>,
+    hardware: Hardware,
+    changes: &Changes,
+) -> Node {
+    hardware.peek().changes = changes.clone();
     let fuse = Arc::new(AtomicU64::new(0));
     let burning = fuse.clone();
     let options = Options {
@@ -226,14 +297,22 @@ fn launch(plan: &Plan, router: usize, host: Arc<Host>, hardware: Hardware) -> No
         observer: Some(Arc::new(move |_| burn(&burning))),
         file: None,
     };
-    let handle = router::start(Arc::new(plan.config(router)), options).unwrap();
+    // A router that finds its entries also finds its routes, as it would in a kernel.
+    let is_warm = !hardware.peek().entries.is_empty();
+    let routes = BTreeMap::from_iter(plan.routes(router).into_iter().filter(|_| is_warm));
+    let mut config = plan.config(router);
+    config.routes.extend(routes.iter().map(|(&prefix, via)| {
+        let via = via.iter().map(|&address| address.into()).collect();
+        crate::config::Route { prefix, via }
+    }));
+    let handle = router::start(Arc::new(config), options).unwrap();
     Node {
         handle,
         hardware,
         fuse,
         host,
         is_down: false,
-        routes: BTreeMap::new(),
+        routes,
     }
 }
 

@@ -45,6 +45,8 @@ pub struct Link {
 pub struct Plan {
     /// Whether the links and the sessions are IPv6.
     pub over_ipv6: bool,
+    /// Otherwise the timers of repairs and retries are short.
+    pub has_default_timers: bool,
     pub routers: Vec<Router>,
     pub links: Vec<Link>,
     /// Each FEC, and the router that it lies behind.
@@ -173,9 +175,15 @@ impl Plan {
             (false, Family::Ipv6) => transport + "address-families = ['ipv6']\n",
             (false, Family::Ipv4) => String::new(),
         };
+        let timers = if self.has_default_timers { "" } else { TIMERS };
+        // Short labels keep the expected conversations readable.
+        let range = match settings.contains("range = ") {
+            true => "",
+            false => "range = [16, 1048575]",
+        };
         let mut text = format!(
             "router-id = \"{}\"\nrouting.source = \"static\"\nswitch.driver = \"software\"\n\
-             runtime.shards = {shards}\n{ipv6}{TIMERS}[labels]\n{settings}\n",
+             runtime.shards = {shards}\n{ipv6}{timers}[labels]\n{range}\n{settings}\n",
             router_id(router)
         );
         for (link, peer) in self.links_of(router) {

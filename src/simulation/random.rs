@@ -8,6 +8,7 @@ use fastrand::Rng;
 
 use super::faults::Faults;
 use super::network::Network;
+use super::outages::{self, Outages};
 use super::plan::{Plan, fec, ipv6_fec, name};
 use crate::testing::simulate;
 use crate::wire::Prefix;
@@ -24,6 +25,7 @@ const REGRESSIONS: &[(Weather, Stack, &[u64])] = &[
     (Weather::Calm, Stack::Ipv4, &[210, 403]),
     (Weather::Faults, Stack::Ipv4, &[24, 27, 90]),
     (Weather::Faults, Stack::BothOverIpv4, &[85, 152]),
+    (Weather::Outages, Stack::BothOverIpv4, &[3662]),
 ];
 
 /// With both families, half of the FECs are IPv6, and most routers are dual-stack.
@@ -55,7 +57,7 @@ fn random_router(random: &mut Rng, loop_detection: bool) -> (String, bool) {
         )
         .into(),
         pick(random, &["", "", "", "repair = 'break-before-make'"]).into(),
-        pick(random, &["", "", "", "queue-requests = true"]).into(),
+        pick(random, &["", "", "", "queue-requests = false"]).into(),
     ];
     if merges {
         lines.push(pick(random, &["", "retention = 'conservative'"]).into());
@@ -79,8 +81,8 @@ fn random_router(random: &mut Rng, loop_detection: bool) -> (String, bool) {
     (lines.join("\n"), merges)
 }
 
-fn random_plan(random: &mut Rng) -> Plan {
-    let (mut plan, count) = (Plan::default(), random.usize(3..=12));
+fn random_plan(most_routers: usize, random: &mut Rng) -> Plan {
+    let (mut plan, count) = (Plan::default(), random.usize(3..=most_routers));
     let (loop_detection, mut merges) = (random.bool(), Vec::new());
     for _ in 0..count {
         let (settings, can_merge) = random_router(random, loop_detection);
@@ -132,9 +134,10 @@ async fn change(network: &mut Network, fecs: &[Prefix], random: &mut Rng) {
 }
 
 /// Lets a little time pass, often less than a message takes to cross a link.
-async fn pause(network: &Network, random: &mut Rng) {
+async fn pause(network: &Network, probed: &[Prefix], random: &mut Rng) {
     let longest = [3, 30, 300][random.usize(..3)];
-    tokio::time::sleep(Duration::from_millis(random.u64(..longest))).await;
+    let time = Duration::from_millis(random.u64(..longest));
+    network.send_packets_for(time, probed).await;
     network.check_labels().await;
     network.check_stale_labels();
 }
@@ -147,6 +150,8 @@ enum Weather {
     Reloads,
     /// Graceful ones, with a few reloads and panics.
     Restarts,
+    /// Links and routes that come and go, and reboots, with a bound on the packets that they cost.
+    Outages,
 }
 
 /// Gives a router new settings, but for those that need a restart.
@@ -196,7 +201,9 @@ async fn reload(network: &mut Network, fecs: &[Prefix], random: &mut Rng) {
         ));
         ledger.set_dual_stack(router, !was_dual_stack);
     }
-    let config = network.plan.config(router);
+    let mut config = network.plan.config(router);
+    // The routes with which a warm start began stay in its file.
+    config.routes = network.nodes[router].handle.config().routes.clone();
     network.nodes[router]
         .handle
         .reconfigure(config, false)
@@ -206,7 +213,9 @@ async fn reload(network: &mut Network, fecs: &[Prefix], random: &mut Rng) {
 
 fn plan_for(weather: Weather, stack: Stack, random: &mut Rng) -> (Plan, [Prefix; FECS]) {
     let with_faults = weather == Weather::Faults;
-    let mut plan = random_plan(random);
+    // In a small network, more of the outages hit an LSP.
+    let most_routers = if weather == Weather::Outages { 7 } else { 12 };
+    let mut plan = random_plan(most_routers, random);
     for router in plan.routers.iter_mut().filter(|_| with_faults) {
         router.settings += "\n[discovery]\naccept-targeted = ['any']";
     }
@@ -227,6 +236,9 @@ fn plan_for(weather: Weather, stack: Stack, random: &mut Rng) -> (Plan, [Prefix;
             router.settings.insert_str(0, &range);
         }
     }
+    if weather == Weather::Outages {
+        outages::adapt(&mut plan, random);
+    }
     (plan, fecs)
 }
 
@@ -235,6 +247,9 @@ async fn run(seed: u64, weather: Weather, stack: Stack) {
     fastrand::seed(seed);
     let random = &mut Rng::with_seed(seed);
     let (plan, fecs) = plan_for(weather, stack, random);
+    if weather == Weather::Outages {
+        return Outages::run(plan, &fecs, random).await;
+    }
     let mut network = Network::start(plan);
     let mut faults = with_faults.then(|| Faults::new(&network));
     let mut routers: Vec<usize> = (0..network.nodes.len()).collect();
@@ -242,6 +257,13 @@ async fn run(seed: u64, weather: Weather, stack: Stack) {
         network.plan.fecs.insert(fec, random.usize(..routers.len()));
         network.want(random.usize(..routers.len()), fec, true).await;
     }
+    // A jammed driver, a half-open session or a router that is down for longer than it asked keeps
+    // labels that have been given again. No protocol can prevent that.
+    let probed = if with_faults || with_restarts {
+        &[]
+    } else {
+        &fecs[..]
+    };
     for _ in 0..ROUNDS {
         for _ in 0..random.usize(1..12) {
             if let Some(faults) = &mut faults {
@@ -259,7 +281,7 @@ async fn run(seed: u64, weather: Weather, stack: Stack) {
             for &router in &routers[..random.usize(..=routers.len())] {
                 network.route(router).await;
             }
-            pause(&network, random).await;
+            pause(&network, probed, random).await;
         }
         network.route_all().await;
         if let Some(faults) = &mut faults {
@@ -346,6 +368,11 @@ fn random_networks_with_reloads() {
 #[test]
 fn random_networks_with_restarts() {
     run_all(seeds(RESTART_SEEDS), Weather::Restarts, alternate);
+}
+
+#[test]
+fn random_networks_with_outages() {
+    run_all(seeds(USUAL_SEEDS), Weather::Outages, alternate);
 }
 
 #[test]

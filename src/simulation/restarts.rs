@@ -24,6 +24,8 @@ pub enum Death {
     /// Its peers learn of it only as they next send.
     Vanished,
     Flushed,
+    /// Its tables are lost, and its peers are told nothing but that their connections are reset.
+    Rebooted,
 }
 
 use Death::*;
@@ -32,11 +34,15 @@ impl Network {
     /// A router that preserves nothing can only leave for good.
     pub async fn end(&mut self, router: usize, death: Death) {
         let preserves = self.plan.routers[router].preserves;
-        let (node, death) = (&self.nodes[router], if preserves { death } else { Flushed });
+        let is_possible = preserves || matches!(death, Rebooted);
+        let (node, death) = (
+            &self.nodes[router],
+            if is_possible { death } else { Flushed },
+        );
         (self.ledger()).note(format!("-- {} is down: {death:?}", name(router)));
         for (_, peer) in self.plan.links_of(router) {
             match death {
-                Killed => self.fabric.reset(&node.host, &self.nodes[peer].host),
+                Killed | Rebooted => self.fabric.reset(&node.host, &self.nodes[peer].host),
                 Vanished => self.fabric.forget(&node.host, &self.nodes[peer].host),
                 Stopped | Flushed => {}
             }
@@ -44,9 +50,13 @@ impl Network {
         if let Killed | Vanished = death {
             node.hardware.state().abandon();
         }
-        if let Flushed = death {
+        if let Flushed | Rebooted = death {
+            let next = match death {
+                Rebooted => node.hardware.rebooted(),
+                _ => Hardware::default(),
+            };
             node.handle.flush().await;
-            self.nodes[router].hardware = Hardware::default();
+            self.nodes[router].hardware = next;
         } else {
             node.handle.stop().await;
             node.hardware.state().abandon();

@@ -15,8 +15,17 @@ pub trait Driver: Send {
         None
     }
 
+    /// The labels that the last run still used and that `adopt` did not return. A helper may go on
+    /// sending them, so they begin in quarantine (RFC 3478 3.3).
+    fn unadopted_labels(&mut self) -> Vec<Label> {
+        Vec::new()
+    }
+
     /// Runs once, before any `apply`. It removes what the last run left, unless that was adopted.
     fn start(&mut self) {}
+
+    /// After a warm start, every `Operation::Route` for the first routes has been applied.
+    fn routes_known(&mut self) {}
 
     /// The interfaces may have changed.
     fn reconfigure(&mut self, _: &Arc<Config>) {}
@@ -27,12 +36,19 @@ pub trait Driver: Send {
     }
 
     /// Puts the operations into effect, in order. Each `Connect` that it could not is returned, in
-    /// the same order, and must leave no earlier version of its entry forwarding.
+    /// the same order, and must leave no earlier version of its entry forwarding. A driver may skip
+    /// a `Connect` that a later one supersedes.
     fn apply(&mut self, operations: &[Operation]) -> Vec<Refusal>;
 
     /// Entries that went missing, or were changed, behind the switch's back. Each is applied again.
     fn poll_damage(&mut self, _: &mut Context<'_>) -> Poll<Damage> {
         Poll::Pending
+    }
+
+    /// The configured interfaces that drop labelled packets because the driver may not open them.
+    /// It returns None if they are the same as at the last call.
+    fn closed_inputs(&mut self) -> Option<Arc<[Arc<str>]>> {
+        None
     }
 
     fn counters(&self, _: Key) -> Option<Counters> {
@@ -72,6 +88,17 @@ pub struct Refusal {
     /// The operation's place in its batch.
     pub index: usize,
     pub reason: String,
+    pub kind: RefusalKind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum RefusalKind {
+    /// The entry's link is down or gone. That is no error, since the routes are about to follow.
+    LinkDown,
+    /// The incoming label is the obstacle, and the driver has seen to it that it is not given out
+    /// again.
+    LabelUnusable,
+    Other,
 }
 
 pub enum Damage {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::Config;
 use crate::net::NextHop;
-use crate::wire::{Label, Prefix};
+use crate::wire::{LABEL_SIZE, Label, Prefix, UNLIMITED_MTU};
 
 /// A label that this LSR assigned, in the label space that gives it meaning.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -24,10 +24,20 @@ pub enum Forwarding {
     Nowhere,
     /// To this LSR's own IP forwarding: it is the egress.
     Local,
-    /// The last field is `Out::hops`. The fields lie in the variant so that it takes two words.
-    One(Arc<NextHop>, Label, u8),
+    /// The fields are those of an `Out`. They lie in the variant so that it takes two words.
+    One(Arc<NextHop>, Label, u8, u16),
     /// Equal-cost paths. The pointer is thin, to keep the usual case small.
-    Many(Arc<Vec<(Arc<NextHop>, Label, u8)>>),
+    Many(Arc<Vec<OwnedOut>>),
+}
+
+type OwnedOut = (Arc<NextHop>, Label, u8, u16);
+
+/// The largest packet that a link of this MTU carries under this label (RFC 3988 2.1).
+pub fn hop_mtu(link_mtu: u16, label: Label) -> u16 {
+    match link_mtu == UNLIMITED_MTU || label == Label::IMPLICIT_NULL {
+        true => link_mtu,
+        false => link_mtu.saturating_sub(LABEL_SIZE),
+    }
 }
 
 /// One way out.
@@ -38,23 +48,36 @@ pub struct Out<'a> {
     /// For a circuit, the hops of the segment that it begins, or 0 if that is unknown. They are
     /// taken off the TTL here, since a cell has none (RFC 3035 10, RFC 3034 5.4).
     pub hops: u8,
+    /// The LSP MTU where it is less than the link's own (RFC 3988), or else `UNLIMITED_MTU`.
+    pub mtu: u16,
 }
 
 impl Forwarding {
     pub fn outs(&self) -> impl Iterator<Item = Out<'_>> {
         let (one, many) = match self {
             Self::Nowhere | Self::Local => (None, &[][..]),
-            Self::One(next_hop, label, hops) => (Some((next_hop, label, hops)), &[][..]),
+            Self::One(next_hop, label, hops, mtu) => (Some((next_hop, label, hops, mtu)), &[][..]),
             Self::Many(outs) => (None, &outs[..]),
         };
-        let many = many
-            .iter()
-            .map(|(next_hop, label, hops)| (next_hop, label, hops));
-        (one.into_iter().chain(many)).map(|(next_hop, &label, &hops)| Out {
+        let many = (many.iter()).map(|(next_hop, label, hops, mtu)| (next_hop, label, hops, mtu));
+        (one.into_iter().chain(many)).map(|(next_hop, &label, &hops, &mtu)| Out {
             next_hop,
             label,
             hops,
+            mtu,
         })
+    }
+
+    /// One way out, of which nothing is known but its label.
+    #[cfg(any(test, fuzzing))]
+    pub fn via(next_hop: Arc<NextHop>, label: Label) -> Self {
+        Self::One(next_hop, label, 0, UNLIMITED_MTU)
+    }
+
+    /// The least `mtu` of the ways out.
+    pub fn mtu(&self) -> u16 {
+        let least = self.outs().map(|out| out.mtu).min();
+        least.unwrap_or(UNLIMITED_MTU)
     }
 
     pub fn is_labelled(&self) -> bool {
@@ -64,12 +87,12 @@ impl Forwarding {
 
 impl<'a> FromIterator<Out<'a>> for Forwarding {
     fn from_iter<I: IntoIterator<Item = Out<'a>>>(outs: I) -> Self {
-        let owned = |out: Out| (out.next_hop.clone(), out.label, out.hops);
+        let owned = |out: Out| (out.next_hop.clone(), out.label, out.hops, out.mtu);
         let mut outs = outs.into_iter().map(owned).peekable();
         match outs.next() {
             None => Self::Nowhere,
-            Some((next_hop, label, hops)) if outs.peek().is_none() => {
-                Self::One(next_hop, label, hops)
+            Some((next_hop, label, hops, mtu)) if outs.peek().is_none() => {
+                Self::One(next_hop, label, hops, mtu)
             }
             Some(first) => Self::Many(Arc::new(std::iter::once(first).chain(outs).collect())),
         }
@@ -135,6 +158,9 @@ pub struct OutView {
     pub interface: Arc<str>,
     pub next_hop: IpAddr,
     pub label: Label,
+    /// The largest packet that the LSP carries, if that is less than this link does.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mtu: Option<u16>,
 }
 
 impl Entry {
@@ -161,6 +187,7 @@ impl Standing {
             interface: out.next_hop.interface.clone(),
             next_hop: out.next_hop.address,
             label: out.label,
+            mtu: Some(out.mtu).filter(|&mtu| mtu != UNLIMITED_MTU),
         };
         EntryView {
             fec: entry.fec,

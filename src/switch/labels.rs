@@ -3,8 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use fastrand::Rng;
 use metrics::Gauge;
 
+use super::earlier::EarlierLabels;
 use super::entry::LocalLabel;
 use crate::config::Config;
 use crate::telemetry::Metrics;
@@ -17,10 +19,13 @@ struct Pool {
     /// Its name and its configured labels. Without them it lasts only while labels are in use.
     owner: Option<(Arc<str>, LabelSet)>,
     labels: LabelSet,
+    /// The position in `labels` of the first to be handed out. Those before it come last.
+    first: u64,
     /// How many of `labels` have been handed out at least once.
     touched: u64,
     freed: VecDeque<Label>,
-    /// In use since before `labels` last changed.
+    /// These are in use since before `labels` last changed, or since an earlier run. One that lies
+    /// outside `labels` is not handed out again once it is freed.
     left_over: BTreeSet<Label>,
     /// Given out by an earlier run, and so to be counted as freed when their turn comes.
     second_hand: BTreeSet<Label>,
@@ -43,6 +48,7 @@ impl Pool {
             owner: Some((name.into(), labels.clone())),
             taken: 0,
             labels,
+            first: 0,
             touched: 0,
             freed: VecDeque::new(),
             left_over: BTreeSet::new(),
@@ -55,14 +61,20 @@ impl Pool {
         }
     }
 
+    /// The label that is handed out after `count` others.
+    fn in_turn(&self, count: u64) -> Option<Label> {
+        let size = self.labels.len();
+        (count < size).then(|| self.labels.nth((self.first + count) % size))?
+    }
+
     fn has_free(&self) -> bool {
-        let untouched = (self.touched..).map_while(|index| self.labels.nth(index));
+        let untouched = (self.touched..).map_while(|count| self.in_turn(count));
         let mut free = untouched.chain(self.freed.iter().copied());
         free.any(|label| !self.foreign.contains(&label))
     }
 
     fn take(&mut self, is_held: impl Fn(Label) -> bool) -> Option<Label> {
-        while let Some(label) = self.labels.nth(self.touched) {
+        while let Some(label) = self.in_turn(self.touched) {
             self.touched += 1;
             let is_deferred = self.second_hand.remove(&label) || self.foreign.contains(&label);
             match (self.left_over.remove(&label), is_deferred) {
@@ -87,12 +99,13 @@ impl Pool {
     }
 
     fn narrow(&mut self, labels: LabelSet) {
-        let touched = (0..self.touched).filter_map(|index| self.labels.nth(index));
+        let touched = (0..self.touched).filter_map(|count| self.in_turn(count));
+        let touched = Vec::from_iter(touched);
         self.left_over.extend(touched);
         for label in self.freed.drain(..) {
             self.left_over.remove(&label);
         }
-        (self.labels, self.touched) = (labels, 0);
+        (self.labels, self.first, self.touched) = (labels, 0, 0);
     }
 
     fn is_owned_by(&self, name: &str, labels: &LabelSet) -> bool {
@@ -211,11 +224,16 @@ impl LabelSpaces {
         }
     }
 
-    /// For a driver: labels of the platform's space that an earlier run gave out.
-    pub fn use_last(&self, labels: impl Iterator<Item = Label>) {
-        if let Some(pool) = self.0.pools().get_mut(&0) {
-            pool.second_hand.extend(labels);
-        }
+    /// Makes the platform's space give out an earlier run's labels last. A driver calls this before
+    /// any label is taken. It returns the label that now comes just before the first.
+    pub fn avoid(&self, earlier: EarlierLabels) -> Option<Label> {
+        let mut pools = self.0.pools();
+        let pool = pools.get_mut(&0)?;
+        pool.first = earlier.first_position(&pool.labels, &mut Rng::new());
+        pool.second_hand = earlier.known;
+        pool.second_hand
+            .retain(|&label| pool.labels.contains(label));
+        pool.in_turn(pool.labels.len().checked_sub(1)?)
     }
 
     /// For a driver: whether a label of the platform's space must be passed over.
@@ -331,6 +349,25 @@ mod tests {
         assert_eq!(drain(&mut pool), [19, 20, 16, 17].map(label));
         pool.free(label(18));
         assert_eq!(drain(&mut pool), [label(18)]);
+    }
+
+    #[test]
+    fn labels_go_round_the_range_from_the_first_position() {
+        let mut pool = pool(16, 20);
+        pool.first = 3;
+        pool.second_hand.insert(label(20));
+        assert_eq!(drain(&mut pool), [19, 16, 17, 18, 20].map(label));
+        assert!(!pool.has_free());
+    }
+
+    #[test]
+    fn an_adopted_label_outside_the_range_is_never_given_out() {
+        let mut pool = pool(100, 101);
+        pool.left_over.extend([16, 200].map(label));
+        pool.free(label(16));
+        assert_eq!(drain(&mut pool), [100, 101].map(label));
+        pool.free(label(200));
+        assert_eq!(drain(&mut pool), []);
     }
 
     #[test]

@@ -2,23 +2,25 @@
 //!
 //! Shards send it batches of operations. It confirms each batch, in order, once the driver has
 //! applied it, and only then does a freed label become available again. What the driver refuses
-//! is tried again, and the shards hear of it before the confirmation.
+//! is tried again, and the entry's owner gets an [`EntryReport`] before the confirmation.
 //!
 //! Start at [`Switch`] and [`Commit`]. An [`Entry`] is one cross-connect, [`table`] holds them, and
 //! [`labels`] the label spaces. A [`Driver`] does the forwarding: [`linux`] in the kernel, or
 //! [`software`] in this process.
 
 mod driver;
+mod earlier;
 mod entry;
+mod failed_entries;
 mod labels;
 pub mod linux;
 mod quarantine;
 mod software;
 mod table;
-mod troubles;
 mod watch;
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::task::{self, Poll};
 use std::time::Duration;
 
@@ -27,10 +29,15 @@ use hashbrown::HashSet;
 use metrics::{Counter, Gauge};
 use tracing::warn;
 
-pub use self::driver::{Damage, Driver, Preserved, Refusal};
+pub use self::driver::{Damage, Driver, Preserved, Refusal, RefusalKind};
+pub use self::earlier::EarlierLabels;
 #[cfg(test)]
 pub use self::entry::InView;
-pub use self::entry::{Entry, EntryView, Forwarding, Key, LocalLabel, Out, OutView, Standing};
+pub use self::entry::{
+    Entry, EntryView, Forwarding, Key, LocalLabel, Out, OutView, Standing, hop_mtu,
+};
+use self::failed_entries::FailedEntries;
+pub use self::failed_entries::{EntryFailure, EntryReport, InstallResult};
 pub use self::labels::{Allocator, LabelSpaces};
 pub use self::quarantine::LengthenQuarantine;
 use self::quarantine::Quarantine;
@@ -40,14 +47,14 @@ pub use self::software::{
 #[cfg(any(test, fuzzing))]
 pub use self::software::{Plane, Ports};
 pub use self::table::VcTable;
-pub use self::troubles::Fate;
-use self::troubles::Troubles;
 use self::watch::Watchers;
 pub use self::watch::{Change, MAX_WATCHERS, Subscription};
+use crate::net::RouteOptions;
 use crate::reload::Reconfigure;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::{CROSS_CONNECTS, SWITCH_ERRORS};
 use crate::turn::{TakesTurns, Turns};
+use crate::window::Window;
 use crate::wire::{Label, Prefix};
 
 /// The wait before refused entries are tried again. It doubles while some remain.
@@ -64,9 +71,9 @@ pub enum Operation {
     Bind(Label, Prefix),
     /// Returns a label whose entry is gone to its label space.
     Free(LocalLabel),
-    /// The routing table has this prefix, or no longer has. Only the `linux` driver is told, so
-    /// that a label imposed on a shorter prefix does not hide it.
-    Route(Prefix, bool),
+    /// The routing table has this prefix, with these options, or no longer has it. Only the `linux`
+    /// driver is told, so that imposing a label hides no longer prefix and drops no option.
+    Route(Prefix, bool, Option<Arc<RouteOptions>>),
 }
 
 impl Operation {
@@ -76,6 +83,16 @@ impl Operation {
             Self::Bind(..) | Self::Free(_) | Self::Route(..) => None,
         }
     }
+}
+
+/// The entries that no later operation of the batch supersedes, in order and with their indexes.
+fn last_versions(operations: &[Operation]) -> Vec<(usize, &Entry)> {
+    let mut seen = HashSet::new();
+    let backwards = operations.iter().enumerate().rev();
+    let entries = backwards.filter_map(|(index, operation)| Some((index, operation.entry()?)));
+    let mut last = Vec::from_iter(entries.filter(|(_, entry)| seen.insert(entry.key())));
+    last.reverse();
+    last
 }
 
 #[derive(Message)]
@@ -90,6 +107,12 @@ pub struct Commit {
 #[rtype(result = "()")]
 pub struct Committed;
 
+/// After a warm start, the first routes have all been sent, so a prefix without one has none. The
+/// shards are told first, and then the switch.
+#[derive(Message)]
+#[rtype(result = "()")]
+pub struct RoutesKnown;
+
 /// Asks to be sent `LabelNews`.
 #[derive(Message)]
 #[rtype(result = "()")]
@@ -100,13 +123,15 @@ pub struct WatchLabels(pub Recipient<LabelNews>);
 pub struct LabelNews {
     /// A label space that had to refuse someone has labels again.
     pub available: bool,
-    pub fates: Vec<(LocalLabel, Fate)>,
+    pub reports: Arc<[EntryReport]>,
+    /// The interfaces that drop labelled packets, if they have changed.
+    pub closed_inputs: Option<Arc<[Arc<str>]>>,
 }
 
 /// The keys of the entries of one FEC, or of all, in no order.
 #[derive(Message)]
 #[rtype(result = "Vec<(Prefix, Option<LocalLabel>)>")]
-pub struct ListKeys(pub Option<Prefix>);
+pub struct ListKeys(pub Option<Prefix>, pub Window<(Prefix, Option<LocalLabel>)>);
 
 /// Those of these entries that still exist.
 #[derive(Message)]
@@ -139,7 +164,10 @@ pub struct Switch {
     spaces: LabelSpaces,
     quarantine: Quarantine,
     commits: VecDeque<Commit>,
-    troubles: Troubles,
+    /// Whether the driver is to hear of `RoutesKnown` once the commits before it are applied.
+    routes_known: bool,
+    failed: FailedEntries,
+    closed_inputs: Option<Arc<[Arc<str>]>>,
     /// Entries to apply again, as they are by then.
     again: Vec<(Prefix, Option<LocalLabel>)>,
     /// The last wait, while a retry is due.
@@ -160,7 +188,9 @@ impl Switch {
             spaces,
             quarantine: Quarantine::new(metrics),
             commits: VecDeque::new(),
-            troubles: Troubles::default(),
+            routes_known: false,
+            failed: FailedEntries::default(),
+            closed_inputs: None,
             again: Vec::new(),
             retry: None,
             shards: Vec::new(),
@@ -184,6 +214,16 @@ impl Switch {
         self.cross_connects.set(self.table.len() as f64);
     }
 
+    /// Keeps the last run's other labels out of use for this long. It must follow any `adopt`.
+    pub fn quarantine_unadopted_labels(&mut self, time: Duration) {
+        let labels = self.driver.as_mut().map(|driver| driver.unadopted_labels());
+        let labels = labels.unwrap_or_default().into_iter();
+        self.spaces.reserve(labels.clone());
+        self.quarantine.lengthen(time);
+        let labels = labels.map(|label| LocalLabel { space: 0, label });
+        self.spaces.free(self.quarantine.exchange(labels.collect()));
+    }
+
     fn refresh(&mut self, operations: &[Operation]) {
         if !self.stale.is_empty() {
             for entry in operations.iter().filter_map(Operation::entry) {
@@ -199,40 +239,53 @@ impl Switch {
         if !refusals.is_empty() && self.retry.is_none() {
             self.retry_after(FIRST_RETRY, ctx);
         }
-        self.errors.increment(refusals.len() as u64);
-        let mut refusals = refusals.into_iter().peekable();
-        let mut has_warned = false;
-        for (index, operation) in operations.into_iter().enumerate() {
+        if !refusals.is_empty() || !self.failed.is_empty() {
+            self.note_results(&operations, &refusals);
+        }
+        for operation in operations {
             match operation {
-                Operation::Connect(entry) => {
-                    if let Some(Refusal { reason, .. }) = refusals.next_if(|r| r.index == index) {
-                        if self.troubles.refused(&entry, (&*reason).into()) && !has_warned {
-                            warn!(fec = %entry.fec, %reason, "the driver refused an entry");
-                            has_warned = true;
-                        }
-                    } else {
-                        self.troubles.applied(&entry);
-                    }
-                    self.table.set(entry);
-                }
-                Operation::Free(label) => self.troubles.free(label),
+                Operation::Connect(entry) => self.table.set(entry),
+                Operation::Free(label) => self.failed.free(label),
                 Operation::Bind(..) | Operation::Route(..) => {}
             }
         }
         self.cross_connects.set(self.table.len() as f64);
     }
 
-    fn tell_shards(&mut self) {
-        let freed = std::mem::take(&mut self.troubles.freed);
-        let news = LabelNews {
-            available: self.spaces.free(self.quarantine.exchange(freed)),
-            fates: std::mem::take(&mut self.troubles.fates),
-        };
-        if news.available || !news.fates.is_empty() {
-            self.shards
-                .iter()
-                .for_each(|shard| shard.do_send(news.clone()));
+    /// Only the last version of an entry counts, since the driver may have skipped the others.
+    fn note_results(&mut self, operations: &[Operation], refusals: &[Refusal]) {
+        let mut has_warned = false;
+        for (index, entry) in last_versions(operations) {
+            let Ok(found) = refusals.binary_search_by_key(&index, |refusal| refusal.index) else {
+                self.failed.applied(entry);
+                continue;
+            };
+            let (refusal, is_in_table) = (&refusals[found], self.table.get(entry.key()).is_some());
+            let is_new = self.failed.refused(entry, refusal, is_in_table);
+            if refusal.kind != RefusalKind::LinkDown {
+                self.errors.increment(1);
+                if is_new && !std::mem::replace(&mut has_warned, true) {
+                    warn!(fec = %entry.fec, reason = %refusal.reason, "the driver refused an entry");
+                }
+            }
         }
+    }
+
+    fn tell_shards(&mut self) {
+        let freed = self.quarantine.exchange(self.failed.take_freed());
+        let (available, reports) = (self.spaces.free(freed), self.failed.take_reports());
+        let closed_inputs = self.driver.as_mut().and_then(|it| it.closed_inputs());
+        if closed_inputs.is_some() {
+            self.closed_inputs.clone_from(&closed_inputs);
+        } else if !available && reports.is_empty() {
+            return;
+        }
+        let news = LabelNews {
+            available,
+            reports: reports.into(),
+            closed_inputs,
+        };
+        (self.shards.iter()).for_each(|shard| shard.do_send(news.clone()));
     }
 
     fn retry_after(&mut self, wait: Duration, ctx: &mut Context<Self>) {
@@ -285,6 +338,9 @@ impl TakesTurns for Switch {
         let Some(driver) = &mut self.driver else {
             return self.commits.clear();
         };
+        if self.commits.is_empty() && std::mem::take(&mut self.routes_known) {
+            driver.routes_known();
+        }
         if self.again.is_empty() {
             if let Poll::Ready(damage) = driver.poll_damage(task) {
                 self.note_damage(damage);
@@ -304,6 +360,14 @@ impl Handler<LengthenQuarantine> for Switch {
 
     fn handle(&mut self, LengthenQuarantine(time): LengthenQuarantine, _: &mut Context<Self>) {
         self.quarantine.lengthen(time);
+    }
+}
+
+impl Handler<RoutesKnown> for Switch {
+    type Result = ();
+
+    fn handle(&mut self, _: RoutesKnown, _: &mut Context<Self>) {
+        self.routes_known = true;
     }
 }
 
@@ -329,7 +393,7 @@ impl Handler<Retry> for Switch {
 
     fn handle(&mut self, _: Retry, ctx: &mut Context<Self>) {
         if self.again.is_empty() {
-            let refused = self.troubles.to_retry();
+            let refused = self.failed.to_retry();
             self.again
                 .extend(refused.map(|entry| (entry.fec, entry.from)));
         }
@@ -343,6 +407,11 @@ impl Handler<WatchLabels> for Switch {
     type Result = ();
 
     fn handle(&mut self, WatchLabels(shard): WatchLabels, _: &mut Context<Self>) {
+        shard.do_send(LabelNews {
+            available: false,
+            reports: Arc::default(),
+            closed_inputs: self.closed_inputs.clone(),
+        });
         self.shards.push(shard);
     }
 }
@@ -350,9 +419,9 @@ impl Handler<WatchLabels> for Switch {
 impl Handler<ListKeys> for Switch {
     type Result = Vec<(Prefix, Option<LocalLabel>)>;
 
-    fn handle(&mut self, ListKeys(only): ListKeys, _: &mut Context<Self>) -> Self::Result {
+    fn handle(&mut self, ListKeys(only, window): ListKeys, _: &mut Context<Self>) -> Self::Result {
         let wanted = |&(fec, _): &_| only.is_none_or(|only| only == fec);
-        self.table.keys().filter(wanted).collect()
+        window.select(self.table.keys().filter(wanted))
     }
 }
 
@@ -365,7 +434,7 @@ impl Handler<ListEntries> for Switch {
             Some(Standing {
                 entry: self.table.get(key).filter(|entry| entry.fec == fec)?,
                 stale: self.stale.contains(&key),
-                error: self.troubles.reason(key),
+                error: self.failed.reason(key),
                 counters: self.driver.as_ref().and_then(|driver| driver.counters(key)),
             })
         };
@@ -401,3 +470,6 @@ impl Handler<Close> for Switch {
         }
     }
 }
+
+#[cfg(test)]
+mod tests;

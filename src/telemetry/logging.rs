@@ -1,11 +1,12 @@
 //! Where log lines go, in what form, and which of them.
 
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 
 use tracing_subscriber::filter::LevelFilter;
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::{EnvFilter, fmt};
 
+use super::queue::Queue;
 use super::repeats::Repeats;
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
@@ -22,9 +23,9 @@ pub fn init(default: LevelFilter, format: Format) {
         .with_default_directive(default.into())
         .from_env_lossy();
     let no_color = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
-    // A failed write is otherwise reported with `eprintln!`, which panics on a closed stderr.
+    // An internal error is otherwise reported with `eprintln!`, which may panic or wait.
     let lines = fmt::layer()
-        .with_writer(io::stderr)
+        .with_writer(Queue::start())
         .log_internal_errors(false);
     let lines = match format {
         Format::Text => (lines.with_target(false))
@@ -39,4 +40,25 @@ pub fn init(default: LevelFilter, format: Format) {
         let place = panic.location().map(tracing::field::display);
         tracing::error!(place, text = panic.payload_as_str(), "panic");
     }));
+}
+
+/// Writes why a command failed. Once the log runs, the line joins its queue, so that it comes last
+/// and a stalled reader cannot keep the process from ending.
+pub fn report_failure(line: &str) {
+    let line = format!("{line}\n");
+    match Queue::running() {
+        Some(queue) => queue.push(tracing::Level::ERROR, line.as_bytes()),
+        None => _ = io::stderr().write_all(line.as_bytes()),
+    }
+}
+
+/// Gives the queued lines a moment to be written when it is dropped, also by a panic.
+pub struct FlushOnDrop;
+
+impl Drop for FlushOnDrop {
+    fn drop(&mut self) {
+        if let Some(queue) = Queue::running() {
+            queue.flush();
+        }
+    }
 }

@@ -11,6 +11,8 @@ use std::time::Duration;
 use metrics::{Counter, Gauge, Histogram, Key, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
 
+use super::queue::Queue;
+
 /// A family of series of kind `T`, told apart by `N` labels.
 pub struct Family<T, const N: usize> {
     name: &'static str,
@@ -71,6 +73,8 @@ families! {
         "Actors that were started again after a failure.";
     LIMIT_REFUSALS: Counter "lsrd_limit_refusals_total" ["limit"]
         "What was refused for passing a key of [limits].";
+    LOG_LINES_DROPPED: Counter "lsrd_log_lines_dropped_total" []
+        "Log lines that were dropped because their reader had fallen behind.";
     RELOAD_SUCCESSFUL: Gauge "lsrd_config_last_reload_successful" []
         "0 if the last attempt to reload the configuration failed, else 1.";
 }
@@ -135,6 +139,8 @@ impl Metrics {
 
     /// Prometheus's text format.
     pub fn render(&self) -> String {
+        let dropped = Queue::running().map_or(0, Queue::dropped);
+        (self.counter(&LOG_LINES_DROPPED, [])).absolute(dropped as u64);
         let mut text = self.0.handle().render();
         self.1
             .get()

@@ -4,6 +4,7 @@
 pub mod logging;
 pub mod metrics;
 pub mod process;
+mod queue;
 mod repeats;
 
 pub use self::metrics::Metrics;

@@ -1,5 +1,5 @@
 //! What travels along an LSP with its Requests and Mappings: the Hop Count (RFC 5036 3.4.4), the
-//! Path Vector (3.4.5), and unknown TLVs that ask to be forwarded (3.3).
+//! Path Vector (3.4.5), unknown TLVs that ask to be forwarded (3.3), and the MTU (RFC 3988 2.4).
 
 use std::net::Ipv4Addr;
 use std::sync::Arc;
@@ -8,13 +8,17 @@ use bytes::BytesMut;
 
 use super::tlv::{self, UnknownTlv};
 
+/// The LSP MTU of an egress, and of a peer that signals none (RFC 3988 2.3).
+pub const UNLIMITED_MTU: u16 = u16::MAX;
+
 /// One word, cheap to clone. Most messages have no attributes, and then nothing is allocated.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Attributes(Option<Arc<Present>>);
 
-#[derive(Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 struct Present {
     hop_count: Option<u8>,
+    mtu: Option<u16>,
     path_vector: Vec<Ipv4Addr>,
     forwarded: Vec<UnknownTlv>,
 }
@@ -29,10 +33,23 @@ impl Attributes {
         Self(any.then(|| {
             Arc::new(Present {
                 hop_count,
+                mtu: None,
                 path_vector,
                 forwarded,
             })
         }))
+    }
+
+    pub fn with_mtu(mut self, mtu: u16) -> Self {
+        if mtu != UNLIMITED_MTU {
+            Arc::make_mut(self.0.get_or_insert_default()).mtu = Some(mtu);
+        }
+        self
+    }
+
+    pub fn mtu(&self) -> u16 {
+        let mtu = self.0.as_ref().and_then(|present| present.mtu);
+        mtu.unwrap_or(UNLIMITED_MTU)
     }
 
     /// `Some(0)` says that the count is unknown.
@@ -49,6 +66,7 @@ impl Attributes {
         self.0.as_ref().map_or(&[], |present| &present.forwarded)
     }
 
+    /// Leaves out the TLVs that have the F bit, of which the MTU is one.
     pub(super) fn without_forwarded(&self) -> Self {
         Self::new(self.hop_count(), self.path_vector().to_vec(), Vec::new())
     }
@@ -60,6 +78,10 @@ impl Attributes {
         if !self.path_vector().is_empty() {
             let octets = self.path_vector().iter().flat_map(Ipv4Addr::octets);
             tlv::put_with(out, tlv::PATH_VECTOR, |out| out.extend(octets));
+        }
+        if self.mtu() != UNLIMITED_MTU {
+            let head = tlv::U_BIT | tlv::F_BIT | tlv::MTU;
+            tlv::put(out, head, &self.mtu().to_be_bytes());
         }
         self.forwarded().iter().for_each(|tlv| tlv.encode(out));
     }

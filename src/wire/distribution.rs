@@ -5,8 +5,8 @@ use std::net::Ipv4Addr;
 use bytes::BytesMut;
 
 use super::error::Fault;
-use super::tlv::{self, Tlv, take, take_u32};
-use super::{Attributes, Fec, FecElement, Label, Status, StatusCode, UnknownTlv};
+use super::tlv::{self, Tlv, take, take_u16, take_u32};
+use super::{Attributes, Fec, FecElement, Label, Status, StatusCode, UNLIMITED_MTU, UnknownTlv};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Mapping {
@@ -56,6 +56,7 @@ struct Parameters {
     status: Option<Status>,
     queue: bool,
     hop_count: Option<u8>,
+    mtu: Option<u16>,
     path_vector: Vec<Ipv4Addr>,
     forwarded: Vec<UnknownTlv>,
 }
@@ -83,6 +84,8 @@ impl Parameters {
             tlv::HOP_COUNT if self.hop_count.is_none() => {
                 self.hop_count = Some(u8::from_be_bytes(tlv.read(take)?));
             }
+            // The TLV has the U bit, so one that cannot be read is no reason to lose the label.
+            tlv::MTU if self.mtu.is_none() => self.mtu = tlv.read(take_u16).ok(),
             tlv::PATH_VECTOR if self.path_vector.is_empty() => {
                 self.path_vector = tlv.list::<4, _>()?
             }
@@ -99,6 +102,7 @@ impl Parameters {
 
     fn into_attributes(self) -> Attributes {
         Attributes::new(self.hop_count, self.path_vector, self.forwarded)
+            .with_mtu(self.mtu.unwrap_or(UNLIMITED_MTU))
     }
 }
 

@@ -22,6 +22,14 @@ pub enum Family {
 impl Family {
     pub const ALL: [Self; 2] = [Self::Ipv4, Self::Ipv6];
 
+    /// The size of packet that every link must carry whole (RFC 791 3.2, RFC 8200 5).
+    pub fn least_mtu(self) -> u16 {
+        match self {
+            Self::Ipv4 => 68,
+            Self::Ipv6 => 1280,
+        }
+    }
+
     pub fn of(address: IpAddr) -> Self {
         match address {
             IpAddr::V4(_) => Self::Ipv4,

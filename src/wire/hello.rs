@@ -12,24 +12,69 @@ const T_BIT: u16 = 0x8000;
 const R_BIT: u16 = 0x4000;
 const G_BIT: u16 = 0x2000;
 
-/// The four bits of the Dual-Stack capability that name the transport connection preference.
+/// The transport connection preference that the Dual-Stack capability names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Preference(u8);
+pub struct Preference {
+    /// An IP version, unless the sender means something that we do not know.
+    version: u8,
+    pub form: PreferenceForm,
+}
+
+/// Where in the capability's 32 bits the preference stands.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PreferenceForm {
+    /// In the highest four, as RFC 7552 6.1.1 draws it.
+    Standard,
+    /// In the lowest four, where Cisco's routers write and read it.
+    Cisco,
+    /// In both places, for a link that has routers of both kinds.
+    Both,
+}
 
 impl Preference {
     const SHIFT: u32 = 28;
 
     pub fn of(family: Family) -> Self {
-        match family {
-            Family::Ipv4 => Self(4),
-            Family::Ipv6 => Self(6),
+        let version = match family {
+            Family::Ipv4 => 4,
+            Family::Ipv6 => 6,
+        };
+        let form = PreferenceForm::Standard;
+        Self { version, form }
+    }
+
+    pub fn in_form(self, form: PreferenceForm) -> Self {
+        Self { form, ..self }
+    }
+
+    /// Whether it names this family, in whichever form.
+    pub fn names(self, family: Family) -> bool {
+        self.version == Self::of(family).version
+    }
+
+    fn from_word(word: u32) -> Self {
+        let (version, form) = match word {
+            4 | 6 => (word, PreferenceForm::Cisco),
+            0x4000_0004 | 0x6000_0006 => (word >> Self::SHIFT, PreferenceForm::Both),
+            _ => (word >> Self::SHIFT, PreferenceForm::Standard),
+        };
+        let version = version as u8;
+        Self { version, form }
+    }
+
+    fn word(self) -> u32 {
+        let version = u32::from(self.version);
+        match self.form {
+            PreferenceForm::Standard => version << Self::SHIFT,
+            PreferenceForm::Cisco => version,
+            PreferenceForm::Both => version << Self::SHIFT | version,
         }
     }
 }
 
 impl std::fmt::Display for Preference {
     fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        match self.0 {
+        match self.version {
             version @ (4 | 6) => write!(f, "IPv{version}"),
             other => write!(f, "the unknown transport {other}"),
         }
@@ -95,7 +140,7 @@ impl Hello {
             transport_address: v4.map(Ipv4Addr::from),
             transport_address_v6: v6.map(Ipv6Addr::from),
             sequence_number,
-            dual_stack: dual_stack.map(|word| Preference((word >> Preference::SHIFT) as u8)),
+            dual_stack: dual_stack.map(Preference::from_word),
             unknown: unknown.into(),
         })
     }
@@ -121,10 +166,40 @@ impl Hello {
         if let Some(address) = self.transport_address_v6 {
             tlv::put(out, tlv::IPV6_TRANSPORT_ADDRESS, &address.octets());
         }
-        if let Some(Preference(bits)) = self.dual_stack {
-            let word = u32::from(bits) << Preference::SHIFT;
+        if let Some(word) = self.dual_stack.map(Preference::word) {
             tlv::put(out, tlv::U_BIT | tlv::DUAL_STACK, &word.to_be_bytes());
         }
         self.unknown.iter().for_each(|tlv| tlv.encode(out));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::PreferenceForm::{Both, Cisco, Standard};
+    use super::*;
+
+    #[test]
+    fn a_preference_is_read_and_written_in_each_form() {
+        for (word, family, form) in [
+            (0x4000_0000, Family::Ipv4, Standard),
+            (0x6000_0000, Family::Ipv6, Standard),
+            (0x0000_0004, Family::Ipv4, Cisco),
+            (0x0000_0006, Family::Ipv6, Cisco),
+            (0x4000_0004, Family::Ipv4, Both),
+            (0x6000_0006, Family::Ipv6, Both),
+        ] {
+            let preference = Preference::of(family).in_form(form);
+            assert_eq!(Preference::from_word(word), preference);
+            assert_eq!(preference.word(), word);
+        }
+    }
+
+    #[test]
+    fn the_standard_place_wins_over_reserved_bits() {
+        assert!(Preference::from_word(0x6000_0004).names(Family::Ipv6));
+        for word in [0, 5, 0x5000_0004] {
+            let unknown = Preference::from_word(word);
+            assert!(!Family::ALL.iter().any(|&family| unknown.names(family)));
+        }
     }
 }

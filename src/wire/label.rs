@@ -10,6 +10,9 @@ use serde::{Deserialize, Serialize};
 use super::error::Fault;
 use super::tlv::{self, Tlv, take_u32};
 
+/// The octets that one label adds to a packet (RFC 3032 2.1).
+pub const LABEL_SIZE: u16 = 4;
+
 /// A label of any kind, in four octets even as an `Option`.
 ///
 /// It is the value of its TLV, with the kind in the top two bits, which every kind leaves unused.

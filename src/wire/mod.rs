@@ -32,16 +32,16 @@ mod tests;
 mod tlv;
 
 pub use address::AddressList;
-pub use attributes::Attributes;
+pub use attributes::{Attributes, UNLIMITED_MTU};
 pub use capability::{Announcement, Capabilities, Capability};
 pub use distribution::{Abort, Mapping, Release, Request, Withdraw};
 pub use error::{DecodeError, ParseError};
 pub use family::{Families, Family};
 pub use fec::{Fec, FecElement};
-pub use hello::{Hello, Preference};
+pub use hello::{Hello, Preference, PreferenceForm};
 pub use id::{LdpId, Lsr};
 pub use initialization::{Advertisement, CircuitParameters, Initialization};
-pub use label::{DlciLength, Label, LabelKind, LabelValue};
+pub use label::{DlciLength, LABEL_SIZE, Label, LabelKind, LabelValue};
 pub use label_set::{LabelSet, Parity};
 #[cfg(test)]
 pub use message::UnknownMessage;

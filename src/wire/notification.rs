@@ -45,6 +45,11 @@ impl Notification {
         }
     }
 
+    /// The family whose advertisement has ended, if this is an End-of-LIB.
+    pub fn ended_family(&self) -> Option<Family> {
+        (self.wildcard).filter(|_| self.status.code == StatusCode::END_OF_LIB)
+    }
+
     pub(super) fn decode(mut parameters: &[u8]) -> Result<Self, Fault> {
         let (mut status, mut request_id, mut details) = (None, None, Details::default());
         let mut wildcard = None;

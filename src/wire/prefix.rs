@@ -63,6 +63,14 @@ impl Prefix {
         !self.is_ipv4() && RANGES.into_iter().any(is_within)
     }
 
+    pub fn is_host(self) -> bool {
+        usize::from(self.length) == 8 * self.family.address_size()
+    }
+
+    pub fn is_default(self) -> bool {
+        self.length == 0
+    }
+
     /// Which of `count` shards owns this prefix. It is the same in every run.
     pub fn shard(self, count: usize) -> usize {
         // 2^64 over the golden ratio: the product's top bits depend on all of the factor's.

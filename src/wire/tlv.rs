@@ -28,6 +28,8 @@ pub(super) const FRAME_RELAY_SESSION_PARAMETERS: u16 = 0x0502;
 pub(super) const LABEL_REQUEST_MESSAGE_ID: u16 = 0x0600;
 // RFC 3478 2.
 pub(super) const FT_SESSION: u16 = 0x0503;
+// RFC 3988 2.4.
+pub(super) const MTU: u16 = 0x0601;
 // RFC 7552 10.
 pub(super) const DUAL_STACK: u16 = 0x0701;
 // RFC 5561 12.
@@ -61,6 +63,7 @@ fn is_known(code: u16) -> bool {
             | TYPED_WILDCARD_FEC_CAPABILITY
             | UNRECOGNIZED_NOTIFICATION_CAPABILITY
             | QUEUE_REQUEST
+            | MTU
     )
 }
 

@@ -93,6 +93,7 @@ fn an_undetected_loop_fails_the_lab() {
         router = ["a", "b", "c"]
         link = [{ between = ["a", "b"] }, { between = ["b", "c"] }]
         step = [{ route = "192.0.2.3/32", at = "b", via = "a" }]
+        labels.control = "independent"
     "#;
     assert_has(
         &lab(topology).failed(1, "after step 1"),

@@ -8,6 +8,7 @@ mod docs;
 mod explain;
 mod install;
 mod lab;
+mod log;
 mod lsp;
 mod misbehaviour;
 mod monitoring;

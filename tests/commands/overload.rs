@@ -136,3 +136,19 @@ fn a_client_too_many_and_a_request_too_long_are_told_so() {
     });
     finish(&mut show(&pair.socket(1), &["neighbors"])).succeeded();
 }
+
+#[test]
+fn a_request_may_have_as_many_bytes_as_its_limit_and_no_more() {
+    let pair = Pair::new();
+    let _daemon = pair.start(1, METRICS);
+    for (size, answer) in [(65_536, "200"), (65_537, "431"), (100_000, "431")] {
+        let head = "GET /healthz HTTP/1.1\r\nHost: lsrd\r\nPadding: ";
+        let request = format!("{head}{}\r\n\r\n", "x".repeat(size - head.len() - 4));
+        let mut client = UnixStream::connect(pair.socket(1)).unwrap();
+        // The refusal may close the connection before all of the request is written.
+        let _ = client.write_all(request.as_bytes());
+        let mut status = [0; 12];
+        client.read_exact(&mut status).unwrap();
+        assert_eq!(status, *format!("HTTP/1.1 {answer}").as_bytes(), "{size}");
+    }
+}

@@ -1,6 +1,7 @@
 //! `lsrd run`: two daemons on a virtual link, their signals and their sockets.
 
 use std::fs;
+use std::net::TcpListener;
 use std::os::unix::fs::PermissionsExt;
 
 use nix::sys::signal::Signal;
@@ -101,12 +102,54 @@ fn a_file_in_the_sockets_place_is_left_alone() {
 }
 
 #[test]
-fn a_metrics_port_in_use_is_named() {
+fn a_metrics_port_in_use_is_named_and_served_once_it_is_free() {
     let pair = Pair::new();
-    let taken = pair.ports.taken();
-    let ended = finish(&mut pair.command(1, &format!("listen = '{taken}'")));
-    ended.failed(1, &format!("cannot serve metrics on {taken}"));
-    assert!(!pair.socket(1).exists());
+    let holder = TcpListener::bind("127.9.0.253:0").unwrap();
+    let taken = holder.local_addr().unwrap().to_string();
+    let mut first = pair.start(1, &format!("listen = '{taken}'"));
+    assert_has(&first.said, &format!("cannot serve metrics on {taken}"));
+    let _second = pair.start(2, NO_METRICS);
+    pair.await_label();
+
+    drop(holder);
+    first.line_with("serving metrics");
+    assert_has(&get(&taken, "/healthz"), "HTTP/1.1 200");
+}
+
+#[test]
+fn listeners_whose_addresses_are_not_up_yet_keep_no_session_down() {
+    let pair = Pair::new();
+    let absent = "listen = '203.0.113.77:0'\n[web]\nlisten = '[2001:db8::77]:0'";
+    let first = pair.start(1, absent);
+    assert_has(&first.said, "listen in [metrics]");
+    assert_has(&first.said, "listen in [web]");
+    let _second = pair.start(2, NO_METRICS);
+    pair.await_label();
+}
+
+#[test]
+fn a_router_with_two_thousand_passwords_starts_and_has_a_signed_session() {
+    let pair = Pair::new();
+    let entry = |lsr: &str| format!("\n[[neighbor]]\nlsr-id = '{lsr}'\npassword = 'key'");
+    let others = (0..2000).map(|n| entry(&format!("10.0.{}.{}", n / 250, 1 + n % 250)));
+    let entries = String::from_iter(others) + &entry("192.0.2.2");
+    let _first = pair.start(1, &format!("{NO_METRICS}{entries}"));
+    let _second = pair.start(2, &format!("{NO_METRICS}{}", entry("192.0.2.1")));
+    pair.await_label();
+}
+
+#[test]
+fn the_threads_have_names() {
+    let pair = Pair::new();
+    let daemon = pair.start(1, NO_METRICS);
+    let names = || {
+        let threads = fs::read_dir(format!("/proc/{}/task", daemon.id())).unwrap();
+        let name = |thread: fs::DirEntry| fs::read_to_string(thread.path().join("comm")).ok();
+        String::from_iter(threads.flatten().filter_map(name))
+    };
+    for name in ["sessions", "switch", "forwarder", "shard-1", "log"] {
+        wait_until(name, || names().lines().any(|line| line == name));
+    }
 }
 
 #[test]

@@ -75,15 +75,18 @@ fn bindings_lsps_and_switch_agree_on_a_label() {
     let given = json!({"peer": "192.0.2.1:0", "label": label});
     assert_eq!(binding["local"][0], given);
     let received = json!({"peer": "192.0.2.3:0", "label": 3, "in_use": true});
-    assert_eq!(binding["remote"][1], received);
-    let row = format!("{C} 192.0.2.3:0 {label} implicit-null yes");
-    assert_eq!(table(&socket, &["bindings", C])[1], row);
+    assert_eq!(binding["remote"], json!([received]));
+    let rows = [
+        format!("{C} 192.0.2.1:0 {label} - -"),
+        format!("{C} 192.0.2.3:0 - implicit-null yes"),
+    ];
+    assert_eq!(table(&socket, &["bindings", C]), rows);
 
     assert_eq!(column(&json(&socket, &["lsps"]), "fec"), fecs);
     let blocks = &json(&socket, &["lsps", C])[0]["blocks"];
     let rows = table(&socket, &["lsps", C]);
     assert_eq!(rows[0], C);
-    assert_eq!(rows.len(), 1 + 3, "one downstream block, two upstream");
+    assert_eq!(rows.len(), 1 + 2, "one downstream block, one upstream");
     for (row, block) in rows[1..].iter().zip(blocks.as_array().unwrap()) {
         let machine = block["machine"].as_str().unwrap();
         assert_has(row, &format!("{machine} {} established", block["id"]));

@@ -36,9 +36,11 @@ fn a_snapshot_comes_first_and_then_each_change() {
     assert!(snapshot.iter().map(ways).eq(table.iter().map(ways)));
 
     lab.step("stop = 'c'");
-    for change in changes.take(2) {
-        assert_eq!([&change["op"], &change["fec"]], ["remove", "192.0.2.3/32"]);
-    }
+    let removals = changes.filter(|change| change["op"] == "remove").take(3);
+    let mut removed = Vec::from_iter(removals.map(|it| it["fec"].as_str().unwrap().to_owned()));
+    removed.sort();
+    // Only c had b's label for a.
+    assert_eq!(removed, ["192.0.2.1/32", "192.0.2.3/32", "192.0.2.3/32"]);
 }
 
 #[test]

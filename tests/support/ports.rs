@@ -2,9 +2,18 @@
 
 use std::net::{SocketAddr, TcpListener, UdpSocket};
 
+use socket2::{Domain, Socket, Type};
+
 /// Every test holds its ports here, so that no two get the same. Daemons use them on other
 /// addresses.
-const ANY_PORT: &str = "127.9.0.254:0";
+const HOLDER: &str = "127.9.0.254";
+
+/// A TCP port that no address has, not even in TIME-WAIT after an earlier test.
+fn unused_port() -> u16 {
+    let probe = Socket::new(Domain::IPV4, Type::STREAM, None).unwrap();
+    probe.bind(&SocketAddr::from(([0; 4], 0)).into()).unwrap();
+    probe.local_addr().unwrap().as_socket().unwrap().port()
+}
 
 pub struct Ports {
     sessions: TcpListener,
@@ -15,10 +24,10 @@ pub struct Ports {
 impl Ports {
     pub fn hold() -> Self {
         let attempt = |_| {
-            let sessions = TcpListener::bind(ANY_PORT).unwrap();
+            let sessions = TcpListener::bind((HOLDER, unused_port())).ok()?;
             Some(Self {
                 _hellos: UdpSocket::bind(sessions.local_addr().unwrap()).ok()?,
-                data: UdpSocket::bind(ANY_PORT).unwrap(),
+                data: UdpSocket::bind((HOLDER, 0)).unwrap(),
                 sessions,
             })
         };

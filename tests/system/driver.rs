@@ -49,11 +49,9 @@ impl Hosts {
                 "labels = { egress = 'label', range = [1280, 1379] }",
             ),
         ];
-        until(
-            "the LSP",
-            || routers[0].ways_out(FEC),
-            |ways| !ways.is_empty(),
-        );
+        let label = || routers[0].local_labels().remove(FEC);
+        let label = until("a label", label, Option::is_some).unwrap();
+        until("its entry", || self.label_route(label), |it| !it.is_empty());
         until(
             "imposition",
             || self.way_to("198.51.100.1"),
@@ -164,7 +162,7 @@ fn what_someone_deletes_or_changes_is_put_back() {
         &format!("-M route del {label}"),
         &format!("-M route replace {label} dev lo proto 200"),
         "route flush table 646",
-        "rule del priority 32765",
+        "rule del priority 32765 table 646",
     ] {
         hosts.hub.ip(harm);
         until_equal(harm, state, whole.clone());
@@ -176,32 +174,6 @@ fn what_someone_deletes_or_changes_is_put_back() {
     let flap = hosts.hub.write("flap", &flap);
     hosts.hub.ip(&format!("-batch {}", flap.display()));
     until("imposition after a flap", state, |state| state.1);
-}
-
-#[test]
-#[ignore = "needs a kernel with MPLS: use tests/system/run"]
-fn a_label_that_is_taken_over_shows_as_refused_until_it_is_free() {
-    let hosts = Hosts::new();
-    let [hub, _west, _east] = hosts.start();
-    let label = local_label(&hub);
-    let ours = hosts.label_route(label);
-
-    hosts.hub.ip(&format!("-M route replace {label} dev lo"));
-    let entry = until(
-        "a refusal",
-        || transit_entry(&hub),
-        |it| it["installed"] == false,
-    );
-    assert_eq!(entry["error"], "another program holds this entry");
-    let errors = || hub.metric("lsrd_switch_errors_total", "");
-    until("a retry", errors, |&errors| errors >= 2.0);
-    let log = hosts.hub.read("lsrd.log");
-    assert!(log.contains("another program holds this entry"));
-    assert_eq!(hosts.label_route(label), format!("{label} dev lo"));
-
-    hosts.hub.ip(&format!("-M route del {label}"));
-    until_equal("the route", || hosts.label_route(label), ours);
-    assert_eq!(transit_entry(&hub)["installed"], true);
 }
 
 #[test]

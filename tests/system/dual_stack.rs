@@ -31,7 +31,7 @@ fn converge(hosts: &Triangle, lsrd: &Lsrd, frr: &Frr, families: &[Family]) {
         let way = format!("{IMPLICIT_NULL} via {} on far", family.on_link(1, 2));
         until_equal(
             "lsrd's way out",
-            || lsrd.ways_out(&family.fec(frr.host)),
+            || lsrd.ingress_ways(&family.fec(frr.host)),
             [way],
         );
         let used = || frr.labels_in_use().remove(&family.fec(lsrd.host));
@@ -341,4 +341,50 @@ fn a_link_hello_needs_a_link_local_source_and_the_highest_hop_limit() {
 
     send_hello(&hosts.far, "fe80::2", 255, Ipv6);
     until_equal("the adjacencies", || sources(&lsrd), ["fe80::2"]);
+}
+
+#[test]
+#[ignore = "needs root and FRR: use tests/system/run"]
+fn a_peer_that_writes_its_preference_as_cisco_does_needs_no_setting() {
+    side_by_side([Active, Passive], |role| {
+        let hosts = Triangle::new(role);
+        let (lsrd, frr) = (
+            hosts.lsrd(BOTH, ""),
+            hosts.frr(BOTH, "dual-stack cisco-interop", ""),
+        );
+        converge(&hosts, &lsrd, &frr, BOTH);
+    });
+}
+
+#[test]
+#[ignore = "needs root and FRR: use tests/system/run"]
+fn a_preference_may_be_that_of_one_neighbor() {
+    let hosts = Triangle::new(Passive);
+    let entry = format!(
+        "[[neighbor]]\nlsr-id = '{}'\ntransport-preference = 'ipv4'",
+        hosts.far.address
+    );
+    let (lsrd, frr) = (
+        hosts.lsrd(BOTH, &entry),
+        hosts.frr(BOTH, FRR_PREFERS_IPV4, ""),
+    );
+    converge(&hosts, &lsrd, &frr, BOTH);
+    assert_eq!(lsrd.neighbor()["transport_address"], hosts.far.address);
+}
+
+#[test]
+#[ignore = "needs root and FRR: use tests/system/run"]
+fn turning_ipv6_on_leaves_the_session_of_an_ipv4_interface_whatever_its_peer_prefers() {
+    side_by_side(["", FRR_PREFERS_IPV4], |theirs| {
+        let hosts = Triangle::new(Active);
+        let (lsrd, frr) = (hosts.lsrd(&[Ipv4], ""), hosts.frr(BOTH, theirs, ""));
+        hosts.await_session(&lsrd, &frr);
+        let config = lsrd.config().replace("[\"ipv4\"]", "['ipv4', 'ipv6']");
+        lsrd.reload(&(config + "address-families = ['ipv4']"));
+        until_equal("an IPv6 FEC", || lsrd.knows(&Ipv6.fec(&hosts.near)), true);
+        assert_eq!(lsrd.neighbor()["flaps"], 0);
+
+        lsrd.command(&format!("clear neighbor {}", hosts.far.address));
+        converge(&hosts, &lsrd, &frr, &[Ipv4]);
+    });
 }

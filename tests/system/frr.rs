@@ -33,6 +33,9 @@ const FECS: [&str; 7] = [
 ];
 /// lsrd also binds a label to each address of its links, which FRR does not.
 const LINK_ADDRESSES: [&str; 2] = ["10.1.0.2/32", "10.2.0.2/32"];
+/// A FEC's next hop is given no label for it (RFC 3215 3.9.1).
+const BEHIND_LOW: &[&str] = &["10.0.0.1/32"];
+const BEHIND_HIGH: &[&str] = &["10.0.0.3/32", "10.3.0.0/24", BEYOND];
 
 const LOW_KEY: &str = "key-of-low";
 /// As long as a key that FRR takes can be.
@@ -100,9 +103,10 @@ impl<'a> Chain<'a> {
         let Self {
             low, lsrd, high, ..
         } = self;
-        let own_fecs: BTreeSet<_> = fecs.iter().copied().chain(LINK_ADDRESSES).collect();
         until_equal("lsrd's peers", || lsrd.peers(), [LOW, HIGH]);
-        for frr in [low, high] {
+        for (frr, behind) in [(low, BEHIND_LOW), (high, BEHIND_HIGH)] {
+            let mut own_fecs: BTreeSet<_> = fecs.iter().copied().chain(LINK_ADDRESSES).collect();
+            own_fecs.retain(|fec| !behind.contains(fec));
             until_equal("FRR's peers", || frr.peers(), [MIDDLE]);
             until(
                 "FRR to hold lsrd's labels",
@@ -158,6 +162,14 @@ fn life_of_a_router(tables: &str, keys: [Option<&str>; 2]) {
     until_equal("a trace of the route", || chain.lsrd.knows(BEYOND), false);
     hosts.high.ip(&format!("route add {BEYOND} via 10.3.0.4"));
     chain.converge();
+    // Only a FEC that ends here is advertised to both peers, and so withdrawn from both.
+    hosts.middle.stub("own", "10.9.0.1/32");
+    let at_high = || chain.high.labels_from(&hosts.middle);
+    until("a new label", at_high, |held| {
+        held.contains_key("10.9.0.1/32")
+    });
+    hosts.middle.ip("link delete own");
+    chain.converge();
     chain.assert_no_flaps();
 
     assert!(chain.lsrd.stop().success());
@@ -180,8 +192,11 @@ fn life_of_a_router(tables: &str, keys: [Option<&str>; 2]) {
 fn check_packets(sent: &[Packet], signed: [bool; 2]) {
     const SYN: u16 = 0x02;
     const ACK: u16 = 0x10;
-    // Notification, Initialization, KeepAlive, Address, Mapping, Withdraw and Release.
-    const SESSION_MESSAGES: [u16; 7] = [0x0001, 0x0200, 0x0201, 0x0300, 0x0400, 0x0402, 0x0403];
+    // Notification, Initialization, KeepAlive, Address, Address Withdraw, Mapping, Withdraw and
+    // Release.
+    const SESSION_MESSAGES: [u16; 8] = [
+        0x0001, 0x0200, 0x0201, 0x0300, 0x0301, 0x0400, 0x0402, 0x0403,
+    ];
 
     let is_syn = |packet: &Packet| packet.tcp_flags.is_some_and(|flags| flags & SYN != 0);
     // The kernel marks resets and last acknowledgements as it likes.

@@ -12,6 +12,7 @@ use crate::harness::{Host, IMPLICIT_NULL, Lsrd, join, until, until_equal};
 const TARGET: &str = "198.51.100.1/32";
 const WEST: &str = "3 via 10.1.0.1 on west";
 const EAST: &str = "3 via 10.2.0.3 on east";
+const INDEPENDENT: &str = "labels.control = 'independent'";
 
 struct Hosts {
     west: Host,
@@ -48,7 +49,8 @@ impl<'a> Routers<'a> {
     fn start(hosts: &'a Hosts) -> Self {
         let routers = Self {
             west: Lsrd::start(&hosts.west, &["hub"], ""),
-            hub: Lsrd::start(&hosts.hub, &["west", "east"], ""),
+            // It then labels each route for both neighbors, whichever is the next hop.
+            hub: Lsrd::start(&hosts.hub, &["west", "east"], INDEPENDENT),
             east: Lsrd::start(&hosts.east, &["hub"], ""),
         };
         routers.hub_advertises("10.0.0.2/32", true);
@@ -256,4 +258,34 @@ fn explain_blames_a_blackhole_and_not_the_default_route_behind_it() {
     ] {
         until(words, || hub.explain(subject), |text| text.contains(words));
     }
+}
+
+#[test]
+#[ignore = "needs root: use tests/system/run"]
+fn routes_of_ignored_protocols_take_no_labels_until_a_reload_says_so() {
+    let hosts = Hosts::new();
+    hosts.join_east();
+    let bgp = |n| format!("route add 198.18.{n}.0/24 via 10.2.0.3 proto bgp");
+    assert_eq!(hosts.hub.ip_batch((0..200).map(bgp)), "");
+    // A worse route of the IGP carries no packets, so it is no FEC either.
+    (hosts.hub).ip("route add 198.18.0.0/24 via 10.1.0.1 proto ospf metric 20");
+    let routers = Routers::start(&hosts);
+    let count = || {
+        let rows = routers.hub.show("bindings").into_iter();
+        rows.filter(|row| row["fec"].as_str().unwrap().starts_with("198.18."))
+            .count()
+    };
+    (hosts.hub).ip(&format!("route add {TARGET} via 10.2.0.3 proto ospf"));
+    routers.target_leaves_by(&[EAST]);
+    assert_eq!(count(), 0);
+    let told = routers.hub.explain("198.18.7.7");
+    assert!(
+        told.contains("198.18.7.0/24 is from protocol bgp"),
+        "{told}"
+    );
+
+    let base = routers.hub.config();
+    (routers.hub).reload(&format!("routing.ignore-protocols = ['ospf']\n{base}"));
+    routers.target_leaves_by(&[]);
+    until_equal("the FECs of BGP's routes", count, 200);
 }

@@ -137,7 +137,7 @@ fn a_next_hop_that_runs_ipv4_alone_is_named_as_the_cause() {
     let hubs = Lsrd::start(&hub, &["old"], DUAL);
     let olds = Lsrd::start(&old, &["hub"], "");
     let fecs = || Vec::from_iter(olds.labels_from(&hub).into_keys());
-    let ipv4 = ["10.0.0.1/32", "10.0.0.2/32", "10.1.0.0/24", "10.1.0.1/32"];
+    let ipv4 = ["10.0.0.1/32", "10.1.0.0/24", "10.1.0.1/32"];
     until_equal("the hub's labels", fecs, ipv4);
 
     let fault = hubs.try_command(&format!("explain {TARGET}")).unwrap_err();

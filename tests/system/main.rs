@@ -12,7 +12,9 @@ mod frr;
 mod gtsm;
 mod harness;
 mod kernel;
+mod kernel_churn;
 mod kernel_ipv6;
+mod kernel_silent;
 mod monitoring;
 mod mpls;
 mod on_demand;
@@ -26,4 +28,5 @@ mod protection;
 )]
 #[path = "../support/mod.rs"]
 mod support;
+mod survival;
 mod web;

@@ -74,7 +74,7 @@ fn frr_keeps_the_session_by_answering_targeted_hellos() {
         let way = format!("3 via {} on far", family.on_link(1, 2));
         until_equal(
             "the way out",
-            || lsrd.ways_out(&family.fec(&hosts.far)),
+            || lsrd.ingress_ways(&family.fec(&hosts.far)),
             [way],
         );
     });
@@ -122,7 +122,7 @@ fn gtsm_yields_while_the_link_is_gone_and_the_session_ends_when_its_time_is_up()
         let way = format!("3 via {} on far", family.on_link(1, 2));
         until_equal(
             "the way out",
-            || near.ways_out(&family.fec(&hosts.far)),
+            || near.ingress_ways(&family.fec(&hosts.far)),
             [way],
         );
         carry(&hosts.far, "10.9.0.2/32", || near.labels_from(&hosts.far));

@@ -29,6 +29,7 @@ fn print(detail: NeighborDetail, out: &mut impl Write) -> io::Result<()> {
     let fields = [
         ("state", view.state.to_string()),
         ("uptime", list(uptime.map(seconds))),
+        ("stall", list(view.stall)),
         ("our label space", view.space.to_string()),
         ("transport address", list(view.transport_address)),
         ("address families", list(&view.address_families)),
@@ -54,6 +55,8 @@ fn print(detail: NeighborDetail, out: &mut impl Write) -> io::Result<()> {
         ("last error", list(failure)),
         ("its cause", list(failure.map(|failure| failure.cause))),
         ("its time", list(&view.last_error_time)),
+        ("last session lost", list(&view.last_loss)),
+        ("last attempt", list(&view.obstacle)),
     ];
     writeln!(out, "{}", palette.paint(HEADING, &view.peer.to_string()))?;
     for (name, value) in fields {

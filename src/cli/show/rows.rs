@@ -34,10 +34,17 @@ impl Rows<9> for NeighborView {
     ];
 
     fn rows(self) -> Vec<[String; 9]> {
-        let failure = self.last_error.zip(self.last_error_time);
+        let loss = self.last_loss.as_ref().map(ToString::to_string);
+        let trouble = (self.obstacle.as_ref().map(ToString::to_string))
+            .or(self.stall.map(|stall| stall.to_string()));
+        let errors = match (trouble, loss) {
+            (Some(trouble), Some(loss)) => Some(format!("{loss}; since then: {trouble}")),
+            (trouble, loss) => trouble.or(loss),
+        };
         let uptime = (self.state == State::Operational).then_some(self.uptime_seconds);
         let state = match self.restart {
             Some(phase) => format!("{} ({phase})", self.state),
+            None if self.stall.is_some() => format!("{} (stalled)", self.state),
             None => self.state.to_string(),
         };
         vec![[
@@ -49,12 +56,12 @@ impl Rows<9> for NeighborView {
             self.messages_sent.to_string(),
             self.messages_received.to_string(),
             self.flaps.to_string(),
-            list(failure.map(|(failure, time)| format!("{time} {failure}"))),
+            list(errors),
         ]]
     }
 
     fn is_troubled(&self) -> bool {
-        self.state != State::Operational
+        self.state != State::Operational || self.stall.is_some()
     }
 }
 

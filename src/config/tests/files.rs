@@ -4,6 +4,7 @@ use proptest::prelude::*;
 
 use super::{EXAMPLE, load};
 use crate::config::Config;
+use crate::wire::Prefix;
 
 #[test]
 fn a_byte_order_mark_and_crlf_change_nothing() {
@@ -42,5 +43,34 @@ proptest! {
         if let Err(error) = Config::parse(&text, "lsrd.toml") {
             prop_assert!(!error.to_string().contains(char::is_control), "{error:?}");
         }
+    }
+}
+
+#[test]
+fn neighbors_neither_copy_nor_show_the_filters_of_the_policy() {
+    let address = |number: u32| std::net::Ipv4Addr::from_bits(0x0a00_0001 + number);
+    let rules = Vec::from_iter((0..2000).map(|number| address(number).to_string()));
+    let neighbor = |number| format!("[[neighbor]]\nlsr-id = '{}'\n", address(number));
+    let neighbors = String::from_iter((0..2000).map(neighbor));
+    let text = format!("policy.advertise = {rules:?}\n{neighbors}");
+    let memory = allocation_counter::measure(|| {
+        let config = super::parse(&text).unwrap();
+        let advertises =
+            |number| config.advertises(address(7), Prefix::host(address(number).into()));
+        assert!(advertises(1999) && !advertises(2000));
+        assert!(config.effective().to_string().len() < 10 * text.len());
+    });
+    assert!(memory.bytes_max < 100 * text.len() as u64, "{memory:?}");
+}
+
+#[test]
+fn a_file_of_tiny_tables_or_values_is_refused_before_it_is_parsed() {
+    for item in ["{a.b.c.d.e.f.g.h=1},", "{a=1},", "[[1]],", "1,"] {
+        let text = format!("x = [{}]", item.repeat(4_000_000 / item.len()));
+        let memory = allocation_counter::measure(|| {
+            let error = Config::parse(&text, "lsrd.toml").unwrap_err();
+            assert!(error.message.contains("LSRD_MAX_FILE_MIB"), "{error}");
+        });
+        assert!(memory.bytes_max < 1 << 20, "{item}: {memory:?}");
     }
 }

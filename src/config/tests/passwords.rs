@@ -12,7 +12,7 @@ fn a_password_is_used_whole_or_refused() {
         ))
     };
     let longest = format!(" {} ", "é".repeat(39));
-    let password = with(&longest).unwrap().neighbors.remove(0).password;
+    let password = with(&longest).unwrap().neighbors[0].password.clone();
     assert_eq!(password.unwrap().as_bytes(), longest.as_bytes());
     assert!(with(&(longest + "x")).unwrap_err().message.contains("80"));
     assert!(with("").unwrap_err().message.contains("empty"));
@@ -23,11 +23,9 @@ fn a_password_file_holds_one_line() {
     let file =
         b"router-id = '192.0.2.1'\n[[neighbor]]\nlsr-id = '192.0.2.2'\npassword-file = 'key'";
     for saved in ["a b", "a b\n", "a b\r\n", "\u{feff}a b\r\n"] {
-        let password = load(file, saved.as_bytes())
-            .unwrap()
-            .neighbors
-            .remove(0)
-            .password;
+        let password = load(file, saved.as_bytes()).unwrap().neighbors[0]
+            .password
+            .clone();
         assert_eq!(password.unwrap().as_bytes(), b"a b");
     }
     let long = "x".repeat(5000);

@@ -55,6 +55,7 @@ fn slips_of_the_pen_get_their_mend() {
         lsp = [{ fec = '010.0.0.0/8' }] => lsp.fec: cannot read
         policy.request = 'any' => policy.request: square brackets
         policy.request = ['allow any'] => policy.request: [deny] PREFIX
+        routing.ignore-protocols = ['bgpd'] => routing.ignore-protocols: did you mean "bgp"?
         routing.table = 'mian' => routing.table: did you mean "main"?
         interface = [{ name = 'eth0 ' }] => interface.name: holds ' '
         "#,

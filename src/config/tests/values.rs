@@ -22,7 +22,8 @@ fn the_example_holds_the_defaults() {
     assert_eq!(Config::parse(EXAMPLE, "lsrd.toml").unwrap(), least);
     assert_eq!(least.transport_address, least.router_id);
     assert_eq!((least.port, least.routing.table), (646, 254));
-    assert_eq!(least.labels.control, None);
+    assert_eq!(least.labels.control, Control::Ordered);
+    assert_eq!(least.labels.range, LabelSet::generic(24_000..=1_048_575));
     assert_eq!(least.labels.merge, Merge::Unlimited);
     assert!((1..=8).contains(&least.runtime.shards));
     assert_eq!(least.policy.request, Filter::default());
@@ -32,7 +33,7 @@ fn the_example_holds_the_defaults() {
 fn label_settings_reach_their_fields() {
     let text = "[labels]
         advertisement = 'on-demand'
-        control = 'ordered'
+        control = 'independent'
         retention = 'conservative'
         merge = 4
         loop-detection = true
@@ -40,10 +41,10 @@ fn label_settings_reach_their_fields() {
         range = [1_000, 0x7ff]
         egress = 'label'
         repair = 'break-before-make'
-        queue-requests = true";
+        queue-requests = false";
     let expected = Labels {
         advertisement: Advertisement::OnDemand,
-        control: Some(Control::Ordered),
+        control: Control::Independent,
         retention: Retention::Conservative,
         merge: Merge::Limit(NonZeroU32::new(4).unwrap()),
         loop_detection: true,
@@ -52,7 +53,7 @@ fn label_settings_reach_their_fields() {
         egress: Egress::Label,
         repair: Repair::BreakBeforeMake,
         longest_match: false,
-        queue_requests: true,
+        queue_requests: false,
     };
     assert_eq!(parse(text).unwrap().labels, expected);
 }
@@ -67,6 +68,7 @@ fn timers_reach_their_fields() {
         keepalive = '30s'
         next-hop-retry = '200ms'
         repair-deadline = '7s'
+        route-wait = '3s'
         request-backoff = '8s'
         end-of-lib = '9s'";
     let expected = Timers {
@@ -77,6 +79,7 @@ fn timers_reach_their_fields() {
         keepalive: seconds(30),
         next_hop_retry: Duration::from_millis(200),
         repair_deadline: seconds(7),
+        route_wait: seconds(3),
         request_backoff: seconds(8),
         end_of_lib: seconds(9),
     };
@@ -204,6 +207,15 @@ fn gtsm_is_off_by_default_where_the_kernel_pops_our_own_labels() {
 
 #[test]
 fn tables_have_the_names_that_iproute2_gives_them() {
-    let names = routing::table_names("# 9 old\n0 unspec\n254 main\n100\tred # note\n0x10 blue");
+    let names = iproute2::table_names("# 9 old\n0 unspec\n254 main\n100\tred # note\n0x10 blue");
     assert_eq!(names[2..], [("red", 100), ("blue", 16)]);
+}
+
+#[test]
+fn protocols_are_ignored_by_name_or_number_and_bgp_by_default() {
+    let ignored = |text| Vec::from_iter(parse(text).unwrap().routing.ignore_protocols);
+    assert_eq!(ignored(""), [186]);
+    assert_eq!(ignored("routing.ignore-protocols = []"), [0_u8; 0]);
+    let text = "routing.ignore-protocols = ['bird', 77, '78']";
+    assert_eq!(ignored(text), [12, 77, 78]);
 }

@@ -54,6 +54,10 @@ impl net::Duplex for Connection {
     fn handshake_ttl(&self) -> io::Result<u8> {
         self.stream.handshake_ttl()
     }
+
+    fn delivery(&self) -> io::Result<net::Delivery> {
+        self.stream.delivery()
+    }
 }
 
 impl AsyncRead for Connection {

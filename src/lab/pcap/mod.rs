@@ -130,6 +130,10 @@ impl Network for Recorder {
         System.owns(address)
     }
 
+    fn first_hop(&self, local: IpAddr, remote: SocketAddr) -> Option<net::FirstHop> {
+        System.first_hop(local, remote)
+    }
+
     fn gtsm_drops(&self) -> u64 {
         System.gtsm_drops()
     }

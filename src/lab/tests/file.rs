@@ -39,7 +39,7 @@ fn a_routers_settings_lie_over_the_common_ones() {
     let [a, b] = &scenario.configs[..] else {
         panic!("two routers");
     };
-    assert_eq!(a.labels.control, Some(Control::Ordered));
+    assert_eq!(a.labels.control, Control::Ordered);
     assert_eq!(a.labels.egress, Egress::Label);
     assert_eq!(b.labels.egress, Egress::ExplicitNull);
     let password = a.neighbors[0].password.as_ref().unwrap();
@@ -181,5 +181,25 @@ fn a_mistyped_step_gets_its_mend_and_the_next_is_read() {
     for mend in mends {
         let error = parse_step(&lines.next().unwrap(), &square()).unwrap_err();
         assert!(error.message.contains(mend), "{error}");
+    }
+}
+
+#[test]
+fn what_each_router_would_copy_is_bounded() {
+    let names = String::from_iter((0..250).map(|number| format!("'r{number}', ")));
+    let prefixes = (0..9000).map(|number| format!("10.{}.{}.0/24", number / 256, number % 256));
+    let prefixes = Vec::from_iter(prefixes);
+    for (text, words) in [
+        (
+            format!("router = [{names}]\npolicy.accept = {prefixes:?}"),
+            "a copy for each router",
+        ),
+        (
+            format!("router = [{names} {{ name = 'z', prefixes = {prefixes:?} }}]"),
+            "too many prefixes",
+        ),
+    ] {
+        let error = Scenario::check(&text, "lab.toml".as_ref()).unwrap_err();
+        assert!(error.message.contains(words), "{error}");
     }
 }

@@ -13,6 +13,7 @@ const POP: u32 = 3;
 fn entry(incoming: Option<u32>, outs: &[(&str, u32)]) -> EntryView {
     let label = |value| Label::generic(value).unwrap();
     let out = |&(neighbor, value): &(&str, u32)| OutView {
+        mtu: None,
         interface: format!("to-{neighbor}").into(),
         next_hop: [127, 0, 0, 1].into(),
         label: label(value),

@@ -1,17 +1,20 @@
 //! What a FEC's registry shares with its control blocks: the route, and what follows from it.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::outbox::{HeldRelease, Role};
 use super::{Alarm, Context, Tick};
-use crate::lsp::attributes::Path;
+use crate::lsp::attributes::{Loop, Path};
 use crate::lsp::mail::OfferChanged;
 use crate::lsp::on_demand::Ingress;
+use crate::lsp::peer::Peer;
 use crate::lsp::peers::{Epoch, Peers, SessionId};
 use crate::lsp::registry::REGISTRY;
 use crate::lsp::route::{Match, Route};
+use crate::net::NextHop;
 use crate::switch::{Entry, Forwarding, LocalLabel, Operation};
-use crate::wire::{Advertisement, Attributes, Label};
+use crate::wire::{Attributes, Label};
 
 #[derive(Default)]
 pub struct Fec {
@@ -50,7 +53,13 @@ pub struct Rare {
     pub ingress: Ingress,
     /// After a panic, when the FEC is advertised again.
     pub resume_at: Option<Tick>,
+    /// After its links have failed, when the FEC's label is withdrawn unless a new route comes.
+    pub withdraw_at: Option<Tick>,
     pub alarm: Alarm,
+    /// The entries that the driver refuses, by their incoming labels.
+    pub failed_entries: Vec<Option<LocalLabel>>,
+    /// Former shared labels, each listed once for every peer that has yet to release it.
+    pub retired_labels: Vec<Label>,
 }
 
 impl Rare {
@@ -92,7 +101,7 @@ impl Fec {
     }
 
     /// The way of unlabelled packets.
-    pub(super) fn imposition(&self) -> Option<&Forwarding> {
+    pub fn imposition(&self) -> Option<&Forwarding> {
         let own = self.rare.as_ref().map(|rare| &rare.ingress.forwarding);
         own.into_iter()
             .chain([&self.path.forwarding])
@@ -112,6 +121,13 @@ impl Fec {
         self.route.as_ref().is_some_and(|route| route.egress)
     }
 
+    /// Whether LSPs from unsolicited peers end here, although the route leads on and a label is
+    /// imposed for it (RFC 3031 4.1.4).
+    pub fn deaggregates(&self) -> bool {
+        let route = self.route.as_ref();
+        route.is_some_and(|route| route.matched == Match::Exact && route.source.deaggregates())
+    }
+
     pub fn has_exact_route(&self) -> bool {
         let route = self.route.as_ref();
         route.is_some_and(|route| route.matched != Match::Longest)
@@ -125,14 +141,56 @@ impl Context {
             let (old, new) = (&self.fec.path.forwarding, &path.forwarding);
             let rerouted = route_changed && old != new;
             self.fec.stale |= old != new;
-            self.fec.path = path;
-            REGISTRY.do_send(OfferChanged { rerouted }, self);
+            let old = std::mem::replace(&mut self.fec.path, path);
+            if !self.awaits_route(&old.forwarding) {
+                REGISTRY.do_send(OfferChanged { rerouted }, self);
+            }
         }
+    }
+
+    /// Whether the label stays advertised for now, though the out set is empty. When its links have
+    /// failed, the IGP soon has a new route, and to withdraw the label and advertise it again would
+    /// lengthen the outage by a round trip for each hop upstream. The wait lasts only while plain
+    /// IP has no way either.
+    fn awaits_route(&mut self, old: &Forwarding) -> bool {
+        let is_down = |next_hop: &Arc<NextHop>| self.peers.devices().is_down(next_hop);
+        let has_no_way = self.fec.path.leads_nowhere()
+            && (self.route())
+                .is_none_or(|route| !route.egress && route.source.next_hops().iter().all(is_down));
+        if !has_no_way {
+            self.fec
+                .rare
+                .iter_mut()
+                .for_each(|it| it.withdraw_at = None);
+        } else if self.fec.users > 0
+            && old.is_labelled()
+            && old.outs().all(|it| is_down(it.next_hop))
+        {
+            self.fec.rare().withdraw_at = Some(self.now() + self.config.timers.route_wait);
+        }
+        (self.fec.rare.as_ref()).is_some_and(|rare| rare.withdraw_at.is_some())
+    }
+
+    pub fn stop_awaiting_route(&mut self) {
+        if (self.fec.rare.as_mut()).is_some_and(|rare| rare.withdraw_at.take().is_some()) {
+            REGISTRY.do_send(OfferChanged { rerouted: false }, self);
+        }
+    }
+
+    /// The attributes of a Mapping to this peer for an LSP that goes on by `path`.
+    pub fn attributes_for(&self, path: &Path, peer: Option<&Peer>) -> Result<Attributes, Loop> {
+        let attributes = self.loops.for_mapping(path, peer)?;
+        let devices = self.peers.devices();
+        let mtu = peer.and_then(|peer| devices.mtu_to_signal(&path.forwarding, peer));
+        Ok(match mtu {
+            Some(mtu) => attributes.with_mtu(mtu),
+            None => attributes,
+        })
     }
 
     /// Whether any unsolicited peer should have a label (RFC 5036 3.5.7.1.1, 3.5.7.1.2).
     pub fn has_offer(&self) -> bool {
-        let independent = !self.is_ordered(Advertisement::Unsolicited);
+        let independent = !self.is_ordered();
         let is_offered =
             !self.fec.path.leads_nowhere() || independent && self.fec.has_exact_route();
         is_offered && !self.fec.is_resting()
@@ -140,15 +198,19 @@ impl Context {
 
     pub fn offer_to(&self, session: SessionId) -> Option<Offer> {
         let peer = self.peers.get(session).filter(|_| self.has_offer())?;
-        if !self.filters.gives(peer, self.prefix) {
+        if !self.gives_to(peer) {
             return None;
         }
         // Split horizon (RFC 3215 3.9.1).
-        if self.is_ordered(Advertisement::Unsolicited) && self.route()?.leads_to(peer.id.lsr) {
+        if self.is_ordered() && self.route()?.leads_to(peer.id.lsr) {
             return None;
         }
-        let attributes = self.loops.for_mapping(&self.fec.path, Some(peer));
+        let local = self.fec.deaggregates().then(Path::local);
+        let path = local.as_ref().unwrap_or(&self.fec.path);
+        let attributes = self.attributes_for(path, Some(peer));
         Some(Offer {
+            // A prefix that only deaggregates here keeps its real label. A null would expose an
+            // inner label to this router, and each longer route would cost a Withdraw.
             egress: self.fec.path.is_local(),
             attributes: attributes.ok()?,
         })
@@ -206,11 +268,16 @@ impl Context {
         let mut imposing = fec.imposing;
         write(None, fec.imposition(), &mut imposing);
         fec.imposing = imposing;
-        let out_set = &fec.path.forwarding;
+        let local = fec.deaggregates().then(Path::local);
+        let path = local.as_ref().unwrap_or(&fec.path);
         if let Some(label) = fec.shared_label {
             let label = LocalLabel { space: 0, label };
-            let switched = fec.users > 0 && !fec.path.leads_nowhere();
-            write(Some(label), switched.then_some(out_set), &mut fec.switching);
+            let switched = fec.users > 0 && !path.leads_nowhere();
+            write(
+                Some(label),
+                switched.then_some(&path.forwarding),
+                &mut fec.switching,
+            );
             if fec.holders == 0 {
                 fec.shared_label = None;
                 self.operations.push(Operation::Free(label));
@@ -240,6 +307,7 @@ impl Context {
     pub fn count_if_broken(&mut self) {
         let fec = &self.fec;
         let broken = fec.dangling > 0
+            || (fec.rare.as_ref()).is_some_and(|rare| !rare.failed_entries.is_empty())
             || !fec.switching && fec.users > u32::from(self.restart.holds_label(self.prefix))
             || !fec.imposing && !fec.is_egress() && self.is_wanted();
         if std::mem::replace(&mut self.fec.broken, broken) != broken {

@@ -136,6 +136,41 @@ impl Context {
         self.fec.stale |= self.fec.holders == 0;
     }
 
+    /// Makes a peer that has been sent a Withdraw a holder of that label.
+    pub fn hold_withdrawn_label(&mut self, label: Label) {
+        match *self.fec.shared_label.get_or_insert(label) == label {
+            true => self.fec.holders += 1,
+            false => self.fec.rare().retired_labels.push(label),
+        }
+    }
+
+    /// Moves the FEC away from its shared label. Each peer gets a fresh one as soon as it has
+    /// released the old, so that a slow peer delays no other.
+    pub fn retire_shared_label(&mut self) {
+        let Some(label) = self.fec.shared_label.take() else {
+            return;
+        };
+        let last_run = u32::from(self.restart.forget(self.prefix) == Some(true));
+        let holders = std::mem::take(&mut self.fec.holders) - last_run;
+        (self.fec.users, self.fec.switching, self.fec.stale) = (0, false, true);
+        let local = LocalLabel { space: 0, label };
+        self.cut(Some(local));
+        match holders {
+            0 => self.free(local),
+            _ => (self.fec.rare().retired_labels).extend((0..holders).map(|_| label)),
+        }
+    }
+
+    pub fn stop_holding_retired_label(&mut self, label: Label) {
+        let retired = &mut self.fec.rare().retired_labels;
+        if let Some(index) = retired.iter().position(|&other| other == label) {
+            retired.swap_remove(index);
+            if !retired.contains(&label) {
+                self.free(LocalLabel { space: 0, label });
+            }
+        }
+    }
+
     fn allocate(&self, space: u16, session: SessionId) -> Option<Label> {
         let is_held = |label| self.expects_late_release(session, label);
         self.labels.allocator.take(space, is_held)

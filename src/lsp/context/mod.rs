@@ -37,6 +37,7 @@ use super::attributes::LoopRules;
 use super::block::MACHINES;
 use super::census::{Census, Observer};
 use super::filters::Filters;
+use super::peer::Peer;
 use super::peers::{Peers, SessionId};
 use super::route::{PeerHop, Route};
 use crate::config::{Config, Control, Merge, Retention};
@@ -130,10 +131,14 @@ impl Context {
         self.review_discards(&old);
     }
 
-    /// Whether policy keeps the FEC's label from this peer.
+    /// Whether policy permits this peer the FEC's label, and its labelled packets can reach us.
+    pub fn gives_to(&self, peer: &Peer) -> bool {
+        let obstacle = (self.peers.devices()).obstacle_from(peer, self.prefix.family());
+        obstacle.is_none() && self.filters.gives(peer, self.prefix)
+    }
+
     pub fn withholds_from(&self, session: SessionId) -> bool {
-        let peer = self.peers.get(session);
-        peer.is_some_and(|peer| !self.filters.gives(peer, self.prefix))
+        (self.peers.get(session)).is_some_and(|peer| !self.gives_to(peer))
     }
 
     /// Whether the FEC is of a family that this session does not carry.
@@ -152,12 +157,10 @@ impl Context {
         (self.route().zip(peer)).is_some_and(|(route, peer)| route.leads_to(peer.id.lsr))
     }
 
-    /// Whether the FEC still has a route, and this hop a session, an adjacency and an accepted
-    /// label.
+    /// Whether this hop still has a session, an adjacency and an accepted label.
     pub fn reaches(&self, hop: &PeerHop) -> bool {
         let owner = self.peers.carrier(&hop.next_hop, self.prefix.family());
-        self.route().is_some()
-            && owner.is_some_and(|(session, _)| session == self.peers.heir_of(hop.session))
+        owner.is_some_and(|(session, _)| session == self.peers.heir_of(hop.session))
             && self.filters.accepts(hop.lsr, self.prefix)
     }
 
@@ -174,13 +177,8 @@ impl Context {
         self.config.labels.retention == Retention::Conservative
     }
 
-    /// Unless told otherwise, on-demand peers wait for downstream, so that failures reach them
-    /// (RFC 7032 4.1).
-    pub fn is_ordered(&self, mode: Advertisement) -> bool {
-        match self.config.labels.control {
-            Some(control) => control == Control::Ordered,
-            None => mode == Advertisement::OnDemand,
-        }
+    pub fn is_ordered(&self) -> bool {
+        self.config.labels.control == Control::Ordered
     }
 
     /// Whether routed FECs need the blocks of RFC 3215 section 3.

@@ -31,7 +31,8 @@ fn discarded(peer: &Peer, family: Family) -> &AtomicBool {
 
 fn accept<'a>(peer: &Peer, config: &'a Config) -> &'a Filter {
     let own = config.neighbor(peer.id.lsr);
-    own.map_or(&config.policy.accept, |own| &own.accept)
+    own.and_then(|own| own.accept.as_ref())
+        .unwrap_or(&config.policy.accept)
 }
 
 impl Context {

@@ -24,7 +24,7 @@ use crate::lsp::registry::FecRegistry;
 use crate::lsp::route::Resolver;
 use crate::restarts::Restarts;
 use crate::routing;
-use crate::switch::{Operation, Preserved};
+use crate::switch::{EntryReport, InstallResult, Operation, Preserved};
 use crate::table::Table;
 use crate::wire::Prefix;
 
@@ -83,6 +83,13 @@ impl Fecs {
         }
     }
 
+    /// The first routes have all been set. The sweep then judges the stale entries by them.
+    pub fn routes_known(&mut self) {
+        if self.ctx.restart.note_routes_known() {
+            self.ctx.peers.next_epoch();
+        }
+    }
+
     /// The sweep does the rest.
     pub fn end_holding_time(&mut self) {
         self.ctx.restart.is_holding = false;
@@ -108,13 +115,33 @@ impl Fecs {
         }
         if self.owns(prefix) {
             if self.ctx.config.switch.driver == Driver::Linux {
-                let routed = Operation::Route(prefix, route.is_some());
+                let options = route.and_then(|route| route.options()).cloned();
+                let routed = Operation::Route(prefix, route.is_some(), options);
                 self.ctx.operations.push(routed);
             }
+            self.ctx.restart.note_route(prefix, route.map(Arc::as_ref));
             let position = self.visit(prefix);
             let route = self.resolver.route(prefix, route, &self.ctx.peers);
             self.run(position, ActorId::REGISTRY, RouteChanged { route });
         }
+    }
+
+    /// Whether the FEC keeps its label after a link failure, in the hope of a new route.
+    pub fn awaits_route(&self, prefix: Prefix) -> bool {
+        let rare = self
+            .registries
+            .get(&prefix)
+            .and_then(|it| it.fec.rare.as_ref());
+        rare.is_some_and(|rare| rare.withdraw_at.is_some())
+    }
+
+    /// Passes on what the switch says of an entry.
+    pub fn report(&mut self, EntryReport { fec, from, result }: EntryReport) {
+        let mail: Mail = match result {
+            InstallResult::Failed(failure) => EntryFailed { from, failure }.into(),
+            InstallResult::Installed | InstallResult::Gone => FailureEnded { from }.into(),
+        };
+        self.tell(fec, ActorId::REGISTRY, mail);
     }
 
     pub fn tell(&mut self, prefix: Prefix, actor: ActorId, mail: impl Into<Mail>) {

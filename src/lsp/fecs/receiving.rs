@@ -50,6 +50,11 @@ impl Fecs {
                 }
             }
             Body::Capability(announcement) => self.ctx.peers.announce(session, announcement),
+            Body::Notification(notification) if let Some(family) = notification.ended_family() => {
+                if self.ctx.restart.note_end_of_lib(session, family) {
+                    self.ctx.peers.next_epoch();
+                }
+            }
             Body::Notification(notification) => self.notified(session, &notification),
             body => {
                 if let Some((element, role, mail)) = translate(session, id, body) {

@@ -70,7 +70,10 @@ impl Upstream {
                 lsp.withdrawn(Cause::NoRoute, ctx)
             }
             (Established, Event::DownstreamNak(nak)) if holds(nak.token) => {
-                lsp.withdrawn(nak.cause, ctx)
+                match lsp.has_lost_link(ctx) {
+                    true => lsp.link_failed(ctx),
+                    false => lsp.withdrawn(nak.cause, ctx),
+                }
             }
             (Established, Event::ReCrossConnect(splice)) => self.splice(splice, ctx),
             (Established, Event::NewNextHop(_)) => lsp.reroute(ctx),

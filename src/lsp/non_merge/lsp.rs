@@ -63,6 +63,9 @@ impl Lsp {
                 ctx.protocol_error(nak.session, "refusal of a request that was answered");
                 Established
             }
+            (Established, Event::DownstreamLost(_)) if lsp.has_lost_link(ctx) => {
+                lsp.link_failed(ctx)
+            }
             (Established, Event::DownstreamLost(_)) => {
                 lsp.forget_downstream(ctx);
                 lsp.fail(Cause::NoRoute, ctx)

@@ -1,14 +1,25 @@
 //! When to ask again for a label that was refused or withdrawn (RFC 7032 4.3.2).
 
+use std::time::Duration;
+
 use super::Cause;
 use crate::lsp::context::{Context, Tick};
 
-/// From `request-backoff` to eight times that.
-const MOST_DOUBLINGS: u8 = 3;
+/// The longest wait is this many times `request-backoff`.
+const LONGEST_WAIT: u32 = 8;
+/// The first wait after a failure that routing is likely to end by itself. The waits double, so an
+/// LSP is never late by more than the time for which the routes disagreed.
+pub const SHORT_WAIT: Duration = Duration::from_millis(20);
+/// A binding that lasts this long was not given by a peer that maps first and looks for a route
+/// afterwards.
+const LASTING_BINDING: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Backoff {
-    failures: u8,
+    /// The failures whose waits start at `request-backoff`.
+    slow_failures: u8,
+    /// The failures whose waits start at `SHORT_WAIT`.
+    fast_failures: u8,
     bound_since: Option<Tick>,
 }
 
@@ -20,25 +31,38 @@ impl Backoff {
     }
 
     pub fn has_failed(&self) -> bool {
-        self.failures > 0
+        self.slow_failures > 0 || self.fast_failures > 0
     }
 
     /// Counts a failure, and returns when to ask again: at once the first time.
     pub fn failed(&mut self, cause: Cause, ctx: &Context) -> Tick {
         let (now, base) = (ctx.now(), ctx.config.timers.request_backoff);
-        let bound_since = self.bound_since.take();
-        if bound_since.is_some_and(|since| now.since(since) >= base) {
-            self.failures = 0;
+        let lasted = self.bound_since.take().map(|since| now.since(since));
+        if lasted >= Some(base) {
+            self.slow_failures = 0;
+        }
+        if lasted >= Some(LASTING_BINDING) {
+            self.fast_failures = 0;
         }
         // The session holds the next request until the peer has labels again.
         if cause == Cause::NoLabelDownstream {
             return now;
         }
-        let earlier = self.failures;
-        self.failures = earlier.saturating_add(1);
+        // A peer without a route holds a Queue Request, so such a request may be repeated soon.
+        // Only a peer that refuses it with No Route draws the long wait (RFC 7032 5).
+        let is_passing = lasted.is_some() || cause == Cause::Loop;
+        let (failures, first_wait) = match ctx.config.labels.queue_requests && is_passing {
+            true => (&mut self.fast_failures, SHORT_WAIT),
+            false => (&mut self.slow_failures, base),
+        };
+        let earlier = std::mem::replace(failures, failures.saturating_add(1));
         match earlier.checked_sub(1) {
             None => now,
-            Some(doublings) => now + base * (1 << doublings.min(MOST_DOUBLINGS)),
+            Some(doublings) => now + doubled(first_wait, doublings).min(base * LONGEST_WAIT),
         }
     }
+}
+
+pub fn doubled(wait: Duration, times: u8) -> Duration {
+    wait.saturating_mul(1 << times.min(31))
 }

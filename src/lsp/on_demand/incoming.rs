@@ -9,7 +9,7 @@ use crate::lsp::context::{Context, OwnLabel, Stopwatch, Tick};
 use crate::lsp::mail::{LspNak, LspUp, Mail, Request};
 use crate::lsp::peers::SessionId;
 use crate::switch::{Forwarding, LocalLabel};
-use crate::wire::{Advertisement, Attributes, Label};
+use crate::wire::{Attributes, Label};
 
 /// The registry's record of the LSP that this LSR wants for itself.
 #[derive(Default, PartialEq)]
@@ -138,7 +138,7 @@ impl Incoming {
 
     /// Whether the peer has its label before, and keeps it without, one from downstream.
     pub fn is_independent(&self, ctx: &Context) -> bool {
-        self.peer().is_some() && !ctx.is_ordered(Advertisement::OnDemand)
+        self.peer().is_some() && !ctx.is_ordered()
     }
 
     /// Sends the LSP's packets along `path`, and answers the request if that is still to do. The
@@ -153,7 +153,7 @@ impl Incoming {
             return Ok(());
         };
         let space = ctx.space_of(session);
-        let attributes = ctx.loops.for_mapping(path, ctx.peers.get(session));
+        let attributes = ctx.attributes_for(path, ctx.peers.get(session));
         let attributes = attributes.map_err(|_| Cause::Loop)?;
         let request_id = (!self.is_answered()).then_some(request_id);
         let given = match (self.given.take(), ctx.null_label(space)) {

@@ -3,7 +3,9 @@
 
 use std::time::Duration;
 
+use super::backoff::{SHORT_WAIT, doubled};
 use super::{Demand, Way};
+use crate::config;
 use crate::lsp::actor::ActorId;
 use crate::lsp::context::{Alarm, Context, Tick};
 use crate::lsp::mail::RepairEnded;
@@ -21,6 +23,12 @@ pub trait Attempt {
     fn abandon(self, ctx: &mut Context);
 }
 
+/// Whether an LSP goes on using its old next hop during a repair. RFC 5036's own way is to leave it
+/// first (NH.2 to NH.4), which is also the only way once the old link is gone.
+pub fn may_stay_on(hop: &Hop, ctx: &Context) -> bool {
+    ctx.config.labels.repair == config::Repair::MakeBeforeBreak && ctx.reaches(hop)
+}
+
 pub struct Repair<A> {
     /// Some in NEW_NH_RESPONSE_AWAITED.
     pub attempt: Option<A>,
@@ -30,6 +38,9 @@ pub struct Repair<A> {
     current: Option<Hop>,
     /// A flapping route restarts the retry timer, but not this (RFC 7032 4.4).
     deadline: Tick,
+    /// The repair fails at this earlier time while the FEC has no route, or while the LSP is down
+    /// and there is nobody to ask.
+    route_deadline: Option<Tick>,
     failures: u8,
     alarm: Alarm,
 }
@@ -43,6 +54,7 @@ impl<A: Attempt> Repair<A> {
             demand: demand.clone(),
             current: current.cloned(),
             deadline: ctx.now() + ctx.config.timers.repair_deadline,
+            route_deadline: None,
             failures: 0,
             alarm: Alarm::default(),
         }
@@ -52,31 +64,47 @@ impl<A: Attempt> Repair<A> {
         self.owner
     }
 
-    /// Lets routing settle first, unless the LSP is already down.
+    /// Lets routing settle first, unless the LSP is already down. It may be down if the old next hop
+    /// seems to restart, since a helper cannot tell that from a failed link (RFC 3478 3.3).
     pub fn restart(&mut self, ctx: &mut Context) -> TriggerState {
         self.abandon(ctx);
         self.failures = 0;
-        match self.current {
-            Some(_) => self.wake_after(ctx.config.timers.next_hop_retry, ctx),
-            None => self.wake_after(Duration::ZERO, ctx),
+        self.current.take_if(|hop| !may_stay_on(hop, ctx));
+        let is_closed = matches!(self.demand.way(None, ctx), Way::Closed(_));
+        let awaits_route = ctx.route().is_none() || self.current.is_none() && is_closed;
+        let from_now = ctx.now() + ctx.config.timers.route_wait;
+        self.route_deadline = awaits_route.then(|| self.route_deadline.unwrap_or(from_now));
+        match self.is_forwarding(ctx) {
+            true => self.wake_after(ctx.config.timers.next_hop_retry, ctx),
+            false => self.wake_after(Duration::ZERO, ctx),
         }
     }
 
-    /// The new next hop refused. It may not have converged yet.
-    pub fn refused(&mut self, ctx: &mut Context) -> TriggerState {
-        self.attempt = None;
-        self.back_off(ctx)
+    fn is_forwarding(&self, ctx: &Context) -> bool {
+        let current = self.current.as_ref();
+        current.is_some_and(|hop| !ctx.peers.is_stale(hop.session))
     }
 
-    fn back_off(&mut self, ctx: &mut Context) -> TriggerState {
-        let factor = 1 << self.failures.min(16);
+    /// The new next hop refused. It may not have converged yet, so it is asked again, and soon if
+    /// the LSP is down.
+    pub fn refused(&mut self, ctx: &mut Context) -> TriggerState {
+        self.attempt = None;
+        let first_wait = match self.is_forwarding(ctx) {
+            true => ctx.config.timers.next_hop_retry,
+            false => SHORT_WAIT,
+        };
+        let delay = doubled(first_wait, self.failures);
         self.failures = self.failures.saturating_add(1);
-        let delay = ctx.config.timers.next_hop_retry.saturating_mul(factor);
-        self.wake_after(delay.max(Duration::from_millis(factor.into())), ctx)
+        self.wake_after(delay, ctx)
+    }
+
+    fn earliest_deadline(&self) -> Tick {
+        self.deadline
+            .min(self.route_deadline.unwrap_or(self.deadline))
     }
 
     fn wake_after(&mut self, delay: Duration, ctx: &mut Context) -> TriggerState {
-        let at = self.deadline.min(ctx.now() + delay);
+        let at = self.earliest_deadline().min(ctx.now() + delay);
         self.alarm.set(Some(at), ctx);
         TriggerState::NewNhRetry
     }
@@ -90,12 +118,13 @@ impl<A: Attempt> Repair<A> {
                 self.attempt = Some(A::begin(hop, &self.demand, ctx));
                 TriggerState::NewNhResponseAwaited
             }
-            Way::Egress | Way::Closed(_) => self.back_off(ctx),
+            // A new route, or a session with the next hop, restarts the repair.
+            Way::Egress | Way::Closed(_) => self.wake_after(Duration::MAX, ctx),
         }
     }
 
     pub fn is_overdue(&self, ctx: &Context) -> bool {
-        ctx.now() >= self.deadline
+        ctx.now() >= self.earliest_deadline()
     }
 
     pub fn fail(&self, ctx: &mut Context) -> TriggerState {

@@ -3,8 +3,8 @@
 
 use actix::Handler;
 
+use super::repair::may_stay_on;
 use super::{Attempt, Backoff, Cause, Demand, Incoming, Repair, Way};
-use crate::config;
 use crate::lsp::actor::{ActorId, Address};
 use crate::lsp::attributes::Path;
 use crate::lsp::block::Block;
@@ -177,13 +177,16 @@ impl<L: Leg> Segment<L> {
     pub fn reroute(&mut self, ctx: &mut Context) -> LspState {
         let demand = &self.incoming.demand;
         let at_egress = self.leg.is_none() && self.trigger.is_none();
+        // An ingress has no label to keep for a peer, and its packets may have a shorter route.
+        let starts_here = matches!(demand, Demand::Ingress { .. });
         let pinned = demand.is_pinned() && self.hop().is_some_and(|hop| ctx.reaches(hop));
         match (demand.way(self.hop(), ctx), &mut self.leg) {
             (Way::Egress, _) if at_egress => LspState::Established,
             (Way::Egress, _) => self.end_here(ctx),
+            _ if at_egress || starts_here && ctx.route().is_none() => {
+                self.fail(Cause::NoRoute, ctx)
+            }
             _ if pinned => LspState::Established,
-            _ if at_egress => self.fail(Cause::NoRoute, ctx),
-            (Way::Closed(Cause::NoRoute), _) => self.fail(Cause::NoRoute, ctx),
             (Way::Via(hop), Some(leg)) if hop == *leg.hop() && self.trigger.is_none() => {
                 LspState::Established
             }
@@ -198,16 +201,38 @@ impl<L: Leg> Segment<L> {
         }
     }
 
+    /// Whether the link to the next hop has lost its adjacency. If a session ends for that reason,
+    /// the route is about to change.
+    pub fn has_lost_link(&self, ctx: &Context) -> bool {
+        let is_adjacent = |hop: &Hop| ctx.peers.is_adjacent(hop.lsr, &hop.next_hop);
+        self.hop().is_some_and(|hop| !is_adjacent(hop))
+    }
+
+    /// The session with the next hop has ended with its link. Upstream keeps its label while the
+    /// LSP is repaired here (RFC 7032 4.4).
+    pub fn link_failed(&mut self, ctx: &mut Context) -> LspState {
+        self.forget_downstream(ctx);
+        self.incoming.disconnect(ctx);
+        self.repair(ctx)
+    }
+
     fn repair(&mut self, ctx: &mut Context) -> LspState {
-        self.incoming.stopwatch.start(Stopwatch::Repair, ctx);
-        // RFC 5036's own way (NH.2 to NH.4), and the only one if the old link is gone.
-        let is_cut = self.hop().is_some_and(|hop| !ctx.reaches(hop));
-        if (is_cut || ctx.config.labels.repair == config::Repair::BreakBeforeMake)
-            && let Some(leg) = self.leg.take()
-        {
+        let is_filtered = |hop: &Hop| !ctx.filters.accepts(hop.lsr, ctx.prefix);
+        let was_filtered = self.hop().is_some_and(is_filtered);
+        if let Some(leg) = self.leg.take_if(|leg| !may_stay_on(leg.hop(), ctx)) {
             self.incoming.disconnect(ctx);
             leg.leave(ctx);
         }
+        // No wait cures a filter. And if the route leads back upstream, that peer has the way
+        // round, and takes it at once only if it hears that this path is down. A path by a
+        // peer that seems to restart counts as down, since it may be the link that has failed.
+        let is_down = self.hop().is_none_or(|hop| ctx.peers.is_stale(hop.session));
+        if let (true, Way::Closed(cause)) = (is_down, self.incoming.demand.way(None, ctx))
+            && (was_filtered || cause == Cause::Loop)
+        {
+            return self.fail(cause, ctx);
+        }
+        self.incoming.stopwatch.start(Stopwatch::Repair, ctx);
         let trigger = self.trigger.unwrap_or_else(|| {
             let repair = Repair::new(&self.incoming.demand, self.hop(), ctx);
             ctx.spawn(repair.into())

@@ -105,7 +105,7 @@ impl Inlet {
     pub fn push(&mut self, message: Message) {
         let element = match &message.body {
             Body::Mapping(mapping) => return self.push_mapping(message.id, mapping),
-            Body::Notification(notification) => {
+            Body::Notification(notification) if notification.ended_family().is_none() => {
                 let request = notification.request_id;
                 self.note_resources(notification.status.code);
                 let request = request.unwrap_or(notification.status.message_id);
@@ -113,7 +113,10 @@ impl Inlet {
                 let lane = shard_of_request(request, self.lanes.len());
                 return self.lanes[lane].messages.push(message);
             }
-            Body::Address(_) | Body::AddressWithdraw(_) | Body::Capability(_) => {
+            Body::Address(_)
+            | Body::AddressWithdraw(_)
+            | Body::Capability(_)
+            | Body::Notification(_) => {
                 let lanes = self.lanes.iter_mut();
                 return lanes.for_each(|lane| lane.messages.push(message.clone()));
             }

@@ -43,6 +43,13 @@ impl Handler<LspNak> for FecRegistry {
     }
 }
 
+/// Whether an LSP that starts here may go on. Until a new next hop has a session, nobody can tell
+/// whether its own `request` filter wants the FEC, so the LSP stays on its old path.
+pub(super) fn keeps_ingress(ctx: &Context) -> bool {
+    let awaits_session = ctx.route().is_some_and(|route| route.hops.is_empty());
+    ctx.is_wanted() || awaits_session && ctx.fec.has_exact_route()
+}
+
 impl FecRegistry {
     fn ingress_lsp(&self) -> Option<ActorId> {
         let is_ours = |incoming: &Incoming| incoming.owner == Owner::Registry;
@@ -56,7 +63,7 @@ impl FecRegistry {
     }
 
     pub(super) fn tend_ingress(&self, ctx: &mut Context) {
-        if !ctx.is_wanted() || ctx.fec.is_egress() {
+        if !keeps_ingress(ctx) || ctx.fec.is_egress() {
             self.destroy_ingress(ctx);
             let ingress = &mut ctx.fec.rare().ingress;
             (ingress.backoff, ingress.retry_at) = Default::default();

@@ -2,14 +2,16 @@
 //!
 //! Start with `FecRegistry::run`. The other files handle the registry's own mail: from peers
 //! (`matching`, `wildcard`), from the shard (`routes`, `reload`), from blocks (`members`, `offers`,
-//! `ingress`), and after a panic (`rebuild`).
+//! `ingress`), from the switch (`entries`), and after a panic (`rebuild`).
 
+mod entries;
 mod ingress;
 mod matching;
 mod members;
 mod offers;
 mod rebuild;
 mod reload;
+mod restart;
 mod routes;
 mod wildcard;
 
@@ -61,6 +63,9 @@ impl FecRegistry {
             ctx.mailroom.enter(ActorId::REGISTRY);
             self.tend_ingress(ctx);
             self.drain(ctx);
+        }
+        if ctx.restart.is_holding {
+            self.withdraw_abandoned_label(ctx);
         }
         self.finish_run(ctx);
     }
@@ -158,8 +163,11 @@ impl FecRegistry {
             RouteChanged,
             Resync,
             NewNextHop,
+            ReachableByIp,
             OfferChanged,
             ResourceAvailable,
+            EntryFailed,
+            FailureEnded,
             SetWanted,
             LspUp,
             LspNak,
@@ -203,6 +211,7 @@ impl FecRegistry {
         let earliest = releases
             .chain(rare.ingress.retry_at)
             .chain(rare.resume_at)
+            .chain(rare.withdraw_at)
             .min();
         let mut alarm = std::mem::take(&mut rare.alarm);
         alarm.set(earliest, ctx);
@@ -257,6 +266,9 @@ impl Handler<RetryTimeout> for FecRegistry {
         let now = ctx.now();
         if ctx.fec.rare().resume_at.take_if(|at| *at <= now).is_some() {
             self.announce_route(ctx);
+        }
+        if ctx.fec.rare().withdraw_at.is_some_and(|at| at <= now) {
+            ctx.stop_awaiting_route();
         }
     }
 }

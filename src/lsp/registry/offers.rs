@@ -36,6 +36,14 @@ impl Handler<OfferChanged> for FecRegistry {
     }
 }
 
+impl Handler<ReachableByIp> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, _: ReachableByIp, ctx: &mut Context) {
+        ctx.stop_awaiting_route();
+    }
+}
+
 impl Handler<ResourceAvailable> for FecRegistry {
     type Result = ();
 

@@ -6,7 +6,7 @@ use crate::lsp::block::Block;
 use crate::lsp::census::StateName;
 use crate::lsp::context::Context;
 use crate::lsp::mail::*;
-use crate::wire::{Advertisement, Label};
+use crate::wire::Label;
 
 impl FecRegistry {
     /// The unsolicited blocks are left to `tell_unsolicited_downstream`, which must follow.
@@ -57,7 +57,7 @@ fn correction(block: &Block, ctx: &Context) -> Option<Mail> {
         return None;
     }
     let is_waiting = block.state() == StateName::ResponseAwaited;
-    let is_ordered = ctx.is_ordered(Advertisement::OnDemand);
+    let is_ordered = ctx.is_ordered();
     let is_outdated = |label: Label| {
         let null = label.is_reserved().then_some(label);
         is_waiting && is_ordered

@@ -3,6 +3,7 @@
 use actix::Handler;
 use smallvec::SmallVec;
 
+use super::ingress::keeps_ingress;
 use super::{FecRegistry, REGISTRY};
 use crate::lsp::block::Block;
 use crate::lsp::context::Context;
@@ -14,7 +15,9 @@ impl Handler<RouteChanged> for FecRegistry {
     type Result = ();
 
     fn handle(&mut self, RouteChanged { route }: RouteChanged, ctx: &mut Context) {
+        let deaggregated = ctx.fec.deaggregates();
         if route != std::mem::replace(&mut ctx.fec.route, route.clone()) {
+            ctx.fec.stale |= deaggregated != ctx.fec.deaggregates();
             self.announce_route(ctx);
         }
     }
@@ -67,12 +70,19 @@ fn follows_route(block: &Block) -> bool {
 
 impl FecRegistry {
     /// An LSP that is pinned, or being repaired, is off the route. Its link may lose its adjacency
-    /// with no change to the route.
+    /// with no change to the route, or its next hop may begin to restart.
     fn check_links(&self, ctx: &mut Context) {
         for (id, block) in self.blocks().filter(|(_, block)| follows_route(block)) {
             let is_cut =
                 |hop: &Hop| !ctx.reaches(hop) && !ctx.peers.is_lost_downstream(hop.session);
-            if block.hop().is_some_and(is_cut) {
+            let is_in_doubt = |hop: &Hop| {
+                let is_routed = ctx.route().is_some_and(|route| route.leads_to(hop.lsr));
+                ctx.peers.is_stale(hop.session) && !is_routed
+            };
+            if block
+                .hop()
+                .is_some_and(|hop| is_cut(hop) || is_in_doubt(hop))
+            {
                 ctx.mailroom.post(id, NewNextHop);
             }
         }
@@ -85,7 +95,7 @@ impl FecRegistry {
         self.tell_unsolicited_downstream(ctx);
         // By way of the queue, so that on-demand blocks first hear what downstream makes of it.
         if self.find(|block| block.incoming().is_some()).is_some() {
-            if !ctx.is_wanted() {
+            if !keeps_ingress(ctx) {
                 self.destroy_ingress(ctx);
             }
             REGISTRY.do_send(NewNextHop, ctx);

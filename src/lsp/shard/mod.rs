@@ -1,10 +1,10 @@
 //! The shard actor. It delivers, and decides nothing.
 //!
 //! Each turn's switch operations go out as one commit. The LDP messages of that turn wait here
-//! until the switch confirms it, and longer if they are under an `embargo`. Start with
+//! until the switch confirms it, and longer if they are `held_mappings`. Start with
 //! `Shard::turn`, through which all mail passes but `queries`.
 
-mod embargo;
+mod held_mappings;
 mod queries;
 mod sessions;
 
@@ -21,21 +21,23 @@ use rustc_hash::FxHashMap;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::Instant;
 
-use self::embargo::Embargo;
+use self::held_mappings::HeldMappings;
 pub use self::queries::{Inspect, IsIdle, ListAddresses, ListBindings, ListFecs, ListRegistries};
 pub use self::sessions::{
     Attach, AwaitSweep, Batch, Detach, Links, SetFamilies, Suspend, Transmit, Wildcard,
 };
+use crate::lsp::actor::ActorId;
 use crate::lsp::context::{Setting, Signal, Tick, quarantine};
 use crate::lsp::fecs::{Fecs, Lap};
+use crate::lsp::mail::ReachableByIp;
 use crate::lsp::peers::SessionId;
 use crate::reload::Reconfigure;
-use crate::routing::RouteBatch;
+use crate::routing::{FindReachable, Interfaces, RouteBatch};
 use crate::switch::{
-    Commit, Committed, LabelNews, LengthenQuarantine, Preserved, Switch, WatchLabels,
+    Commit, Committed, LabelNews, LengthenQuarantine, Preserved, RoutesKnown, Switch, WatchLabels,
 };
 use crate::telemetry::metrics::{FECS, QUEUE_DEPTH, Share, TIMERS};
-use crate::wire::{self, Advertisement, Body, Prefix, RestartTimers};
+use crate::wire::{self, Body, Prefix, RestartTimers};
 
 const CHUNKS_IN_FLIGHT: usize = 8;
 
@@ -61,9 +63,10 @@ struct Turn {
 pub struct Shard {
     fecs: Fecs,
     switch: Addr<Switch>,
+    routing: Option<Recipient<FindReachable>>,
     outlets: FxHashMap<SessionId, Recipient<Transmit>>,
     unconfirmed: VecDeque<Turn>,
-    embargo: Embargo,
+    held_mappings: HeldMappings,
     /// Each with its position in the table.
     wildcards: VecDeque<(Wildcard, usize)>,
     awaiting_sweep: Vec<(AwaitSweep, Lap)>,
@@ -90,9 +93,10 @@ impl Shard {
             session_queue: setting.metrics.gauge(&QUEUE_DEPTH, ["session"]),
             fecs: Fecs::new(setting),
             switch,
+            routing: None,
             outlets: FxHashMap::default(),
             unconfirmed: VecDeque::new(),
-            embargo: Embargo::default(),
+            held_mappings: HeldMappings::default(),
             wildcards: VecDeque::new(),
             awaiting_sweep: Vec::new(),
             chunks: Arc::new(Semaphore::new(CHUNKS_IN_FLIGHT)),
@@ -102,6 +106,26 @@ impl Shard {
             holding_until: None,
             fec_count,
         }
+    }
+
+    pub fn set_routing(&mut self, routing: Recipient<FindReachable>) {
+        self.routing = Some(routing);
+    }
+
+    /// A FEC may wait for a new route only while plain IP has no way for its packets. Only routing
+    /// knows the shorter routes, which other shards own.
+    fn check_waiting(&self, fecs: Vec<Prefix>, ctx: &mut Context<Self>) {
+        let Some(routing) = self.routing.as_ref().filter(|_| !fecs.is_empty()) else {
+            return;
+        };
+        let reachable = routing.send(FindReachable(fecs)).into_actor(self);
+        ctx.spawn(reachable.map(|reachable, shard, ctx| {
+            shard.turn(ctx, |shard, _| {
+                for fec in reachable.unwrap_or_default() {
+                    shard.fecs.tell(fec, ActorId::REGISTRY, ReachableByIp);
+                }
+            });
+        }));
     }
 
     /// Takes over its share of what the last run left.
@@ -131,7 +155,7 @@ impl Shard {
         turn.signals = std::mem::take(&mut self.fecs.ctx.outbox.signals);
         // A helper may take End-of-LIB as leave to drop our stale labels, and under ordered control
         // those of stale entries have not been advertised again.
-        let is_ordered = self.fecs.ctx.is_ordered(Advertisement::Unsolicited);
+        let is_ordered = self.fecs.ctx.is_ordered();
         let is_whole = !(is_ordered && self.fecs.ctx.restart.is_recovering());
         let swept = |(_, lap): &mut (AwaitSweep, Lap)| is_whole && self.fecs.has_swept_since(*lap);
         for (AwaitSweep { session, family }, _) in self.awaiting_sweep.extract_if(.., swept) {
@@ -153,7 +177,7 @@ impl Shard {
     fn transmit(&mut self, turn: Turn) {
         let permit = turn.permit.map(Arc::new);
         for (session, messages) in turn.output {
-            let messages = self.embargo.sift(session, messages, &self.fecs.ctx);
+            let messages = self.held_mappings.sift(session, messages, &self.fecs.ctx);
             if let Some(outlet) = self.outlets.get(&session) {
                 outlet.do_send(Transmit {
                     _permit: permit.clone(),
@@ -267,12 +291,24 @@ impl Handler<RouteBatch> for Shard {
     type Result = ();
 
     fn handle(&mut self, batch: RouteBatch, ctx: &mut Context<Self>) {
+        let mut waiting = Vec::new();
         self.turn(ctx, |shard, turn| {
             turn.permit = Some(batch.permit);
             for (prefix, route) in &batch.changes {
                 shard.fecs.set_route(*prefix, route.as_ref());
+                let is_gone = route.as_ref().is_none_or(|route| route.is_excluded());
+                waiting.extend((is_gone && shard.fecs.awaits_route(*prefix)).then_some(*prefix));
             }
         });
+        self.check_waiting(waiting, ctx);
+    }
+}
+
+impl Handler<RoutesKnown> for Shard {
+    type Result = ();
+
+    fn handle(&mut self, _: RoutesKnown, ctx: &mut Context<Self>) {
+        self.turn(ctx, |shard, _| shard.fecs.routes_known());
     }
 }
 
@@ -300,16 +336,32 @@ impl Handler<LabelNews> for Shard {
     type Result = ();
 
     fn handle(&mut self, news: LabelNews, ctx: &mut Context<Self>) {
-        for (label, fate) in news.fates {
-            let due = self.embargo.note(label, fate).into_iter();
+        let reports = news.reports.iter().copied();
+        let reports = Vec::from_iter(reports.filter(|report| self.fecs.owns(report.fec)));
+        for (label, result) in reports.iter().filter_map(|it| Some((it.from?, it.result))) {
+            let due = self.held_mappings.note(label, result).into_iter();
             let output = due.map(|(to, mapping)| (to, vec![Body::Mapping(mapping).into()]));
             self.transmit(Turn {
                 output: output.collect(),
                 ..Turn::default()
             });
         }
-        if news.available {
-            self.turn(ctx, |shard, _| shard.fecs.labels_available());
-        }
+        self.turn(ctx, |shard, _| {
+            if let Some(closed) = news.closed_inputs {
+                shard.fecs.peers_mut().set_closed_inputs(closed);
+            }
+            reports.into_iter().for_each(|it| shard.fecs.report(it));
+            if news.available {
+                shard.fecs.labels_available();
+            }
+        });
+    }
+}
+
+impl Handler<Interfaces> for Shard {
+    type Result = ();
+
+    fn handle(&mut self, Interfaces(all): Interfaces, ctx: &mut Context<Self>) {
+        self.turn(ctx, |shard, _| shard.fecs.peers_mut().set_interfaces(all));
     }
 }

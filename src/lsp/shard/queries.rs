@@ -7,11 +7,12 @@ use actix::{Context, Handler, Message};
 use super::{CHUNKS_IN_FLIGHT, Shard};
 use crate::lsp::explain::{FecFacts, facts};
 use crate::lsp::view::{self, BindingView, RegistryView};
+use crate::window::Window;
 use crate::wire::{LdpId, Prefix};
 
 #[derive(Message)]
 #[rtype(result = "Vec<Prefix>")]
-pub struct ListFecs;
+pub struct ListFecs(pub Window<Prefix>);
 
 #[derive(Message)]
 #[rtype(result = "Vec<BindingView>")]
@@ -46,8 +47,8 @@ impl Shard {
 impl Handler<ListFecs> for Shard {
     type Result = Vec<Prefix>;
 
-    fn handle(&mut self, _: ListFecs, _: &mut Context<Self>) -> Vec<Prefix> {
-        self.fecs.registries().iter().map(|(&fec, _)| fec).collect()
+    fn handle(&mut self, ListFecs(window): ListFecs, _: &mut Context<Self>) -> Vec<Prefix> {
+        window.select(self.fecs.registries().iter().map(|(&fec, _)| fec))
     }
 }
 

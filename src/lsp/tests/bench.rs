@@ -17,9 +17,12 @@ use crate::lsp::context::{Signal, Tick};
 use crate::lsp::fecs::Fecs;
 use crate::lsp::peers::SessionId;
 use crate::lsp::{Link, Partition, Peer, Setting, Transition};
-use crate::net::NextHop;
-use crate::routing::Route;
-use crate::switch::{Entry, Forwarding, LabelSpaces, Operation, Out, Preserved, VcTable};
+use crate::net::{Interface, NextHop};
+use crate::routing::{Exclusion, LongerRoutes, Route};
+use crate::switch::{
+    Entry, EntryFailure, EntryReport, Forwarding, InstallResult, LabelSpaces, LocalLabel,
+    Operation, Out, Preserved, VcTable,
+};
 use crate::telemetry::Metrics;
 use crate::wire::{
     Advertisement, Body, Capabilities, DEFAULT_MAX_PDU_LENGTH, Families, Family, Label, LdpId,
@@ -35,6 +38,7 @@ pub struct Bench {
     /// Every session that there has been, oldest first.
     sessions: Vec<(SessionId, &'static str)>,
     links: Vec<Link>,
+    devices: BTreeMap<String, Interface>,
     transitions: Arc<Mutex<Vec<Transition>>>,
     /// If not 0, the transition at which this reaches 0 panics.
     pub fuse: Arc<AtomicU64>,
@@ -44,8 +48,9 @@ pub struct Bench {
 
 /// Each peer is on an interface of its name, and `down` also on `down'`. Any other runs no LDP,
 /// nor do those that a line `without-ldp = up down` names. `ipv4-only = down` does likewise for
-/// IPv6.
+/// IPv6. Labels start at 16, to keep the scripts short.
 /// `graceful-restart.enabled` is granted, though the driver is not one that could.
+/// Requests are plain, as RFC 3215's are, unless `labels.queue-requests` is set.
 pub fn config(settings: &str) -> Arc<Config> {
     const ENABLED: &str = "graceful-restart.enabled = true";
     let (preserves, settings) = (settings.contains(ENABLED), settings.replace(ENABLED, ""));
@@ -60,6 +65,9 @@ pub fn config(settings: &str) -> Arc<Config> {
     let runs_ldp = |name: &&str| without.split(' ').all(|word| word != *name);
     let mut text = format!("router-id = '{}'\n", lsr_id("me"));
     text += &format!("switch.driver = 'software'\n{settings}\n");
+    if !settings.contains("labels.range") {
+        text += "labels.range = [16, 1048575]\n";
+    }
     for name in LSRS.into_iter().chain(["down'"]).filter(runs_ldp) {
         text += &format!("[[interface]]\nname = \"{name}\"\n");
         if ipv4_only.contains(&name) {
@@ -73,6 +81,7 @@ pub fn config(settings: &str) -> Arc<Config> {
     }
     let mut config = Config::parse(&text, "bench.toml").unwrap_or_else(|error| panic!("{error}"));
     config.graceful_restart.enabled = preserves;
+    config.labels.queue_requests &= settings.contains("queue-requests");
     Arc::new(config)
 }
 
@@ -116,8 +125,16 @@ pub fn route(interfaces: &[&str]) -> Option<Arc<Route>> {
     Some(Arc::new(match interfaces {
         ["none"] => return None,
         ["local"] => Route::Local,
-        ["blackhole"] => Route::Discard,
-        _ => Route::Via(interfaces.iter().map(next_hop).collect()),
+        ["bgp"] => Route::Excluded(Exclusion::Protocol(186)),
+        ["aggregate", interface] => {
+            Route::Via(vec![next_hop(interface)], None, LongerRoutes::Diverge)
+        }
+        ["blackhole"] => Route::Excluded(Exclusion::Discard),
+        _ => Route::Via(
+            interfaces.iter().map(next_hop).collect(),
+            None,
+            LongerRoutes::Follow,
+        ),
     }))
 }
 
@@ -152,6 +169,7 @@ impl Bench {
             spaces,
             sessions: Vec::new(),
             links: Vec::new(),
+            devices: BTreeMap::new(),
             transitions,
             fuse,
             protocol_errors,
@@ -219,18 +237,22 @@ impl Bench {
         }
     }
 
-    /// The last run left label 20 and unlabelled packets going by these interfaces and labels.
+    /// The last run left label 20 and unlabelled packets going by these interfaces and labels. After
+    /// `local`, the label ends here.
     pub fn adopt(&mut self, fec: Prefix, outs: &[&str]) {
         let label = |value| Label::generic(value).unwrap();
+        let ends_here = outs.first().is_none_or(|&word| word == "local");
+        let outs = outs.strip_prefix(&["local"]).unwrap_or(outs);
         let next_hops = Vec::from_iter(outs.iter().step_by(2).map(next_hop));
         let outs = next_hops.iter().zip(outs.iter().skip(1).step_by(2));
         let outs = outs.map(|(next_hop, value)| Out {
             next_hop,
             label: label(value.parse().unwrap()),
             hops: 0,
+            mtu: u16::MAX,
         });
         let imposed = Forwarding::from_iter(outs);
-        let switched = if next_hops.is_empty() {
+        let switched = if ends_here {
             Forwarding::Local
         } else {
             imposed.clone()
@@ -252,6 +274,42 @@ impl Bench {
         self.links.retain(|other| *other != link);
         self.links.extend(up.then_some(link));
         self.fecs.peers_mut().set_links(self.links.clone());
+    }
+
+    /// Changes one device. At the first change, all appear, with carrier and an MTU of 1500.
+    pub fn change_device(&mut self, name: &str, change: &str) {
+        for name in LSRS.into_iter().chain(["down'", "outside"]) {
+            self.devices.entry(name.into()).or_insert(Interface {
+                name: name.into(),
+                index: None,
+                up: true,
+                addresses: Vec::new(),
+                mtu: Some(1500),
+                carries_mpls: true,
+            });
+        }
+        let device = self.devices.get_mut(name).unwrap();
+        match change {
+            "fails" | "returns" => device.up = change == "returns",
+            "ip-only" => device.carries_mpls = false,
+            mtu => device.mtu = Some(mtu.parse().unwrap()),
+        }
+        let all = self.devices.values().cloned().collect();
+        self.fecs.peers_mut().set_interfaces(all);
+    }
+
+    /// What the switch reports of the entry for this label.
+    pub fn report(&mut self, fec: Prefix, label: &str, result: &str) {
+        let result = match result {
+            "taken" => InstallResult::Failed(EntryFailure::LabelUnusable),
+            "lost" => InstallResult::Failed(EntryFailure::Lost),
+            "refused" => InstallResult::Failed(EntryFailure::NotInstalled),
+            "installed" => InstallResult::Installed,
+            _ => InstallResult::Gone,
+        };
+        let label = text::label(label);
+        let from = Some(LocalLabel { space: 0, label });
+        self.fecs.report(EntryReport { fec, from, result });
     }
 
     pub fn set_route(&mut self, prefix: Prefix, interfaces: &[&str]) {
@@ -471,10 +529,19 @@ impl Bench {
 /// `ip` stands for packets that arrive unlabelled.
 fn show_entry(Entry { fec, from, to }: &Entry) -> String {
     let from = from.map_or("ip".into(), |local| text::show_label(local.label));
-    let out =
-        |Out {
-             next_hop, label, ..
-         }: Out| { format!("{} {}", next_hop.interface, text::show_label(label)) };
+    let out = |Out {
+                   next_hop,
+                   label,
+                   mtu,
+                   ..
+               }: Out| {
+        let way = format!("{} {}", next_hop.interface, text::show_label(label));
+        if mtu == u16::MAX {
+            way
+        } else {
+            format!("{way} mtu={mtu}")
+        }
+    };
     let to = match to {
         Forwarding::Nowhere => "cut".into(),
         Forwarding::Local => "-> local".into(),

@@ -7,6 +7,7 @@ mod actors;
 mod bench;
 mod cells;
 mod durations;
+mod failed_entries;
 mod footprint;
 mod harms;
 mod limits;

@@ -12,6 +12,7 @@ use crate::lsp::{Inlet, IsIdle, Partition, Setting, Shard, Shards, Transmit};
 use crate::routing::RouteBatch;
 use crate::switch::{LabelSpaces, ListKeys, Software, Switch};
 use crate::telemetry::Metrics;
+use crate::window::Window;
 use crate::wire::{Family, Prefix};
 
 const SHARDS: usize = 2;
@@ -119,7 +120,11 @@ impl Lsr {
     }
 
     async fn entries(&self) -> usize {
-        self.switch.send(ListKeys(None)).await.unwrap().len()
+        self.switch
+            .send(ListKeys(None, Window::unlimited()))
+            .await
+            .unwrap()
+            .len()
     }
 }
 
@@ -300,7 +305,10 @@ fn a_session_that_takes_no_output_is_given_no_more_input() {
         let mut batches = 0;
         while lsr.flush().now_or_never().is_some() {
             assert!(batches < 100, "nothing holds the peer back");
-            lsr.switch.send(ListKeys(None)).await.unwrap();
+            lsr.switch
+                .send(ListKeys(None, Window::unlimited()))
+                .await
+                .unwrap();
             lsr.inlet.push(text::parse("down", "withdraw 30"));
             batches += 1;
         }
@@ -319,6 +327,12 @@ fn dropping_the_inlet_loses_the_session() {
         for shard in &lsr.shards {
             while !shard.send(IsIdle).await.unwrap() {}
         }
-        assert_eq!(lsr.switch.send(ListKeys(None)).await.unwrap(), []);
+        assert_eq!(
+            lsr.switch
+                .send(ListKeys(None, Window::unlimited()))
+                .await
+                .unwrap(),
+            []
+        );
     });
 }

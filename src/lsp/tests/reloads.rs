@@ -8,7 +8,7 @@ conversations! {
         reload labels.repair = 'break-before-make'
         reload timers.request-backoff = '3s'";
 
-    a_fec_learned_before_its_interface_gets_a_real_label:
+    a_fec_learned_before_its_interface_gets_a_real_label: INDEPENDENT,
         "without-ldp = down
         join up; route down => up: mapping null
         reload without-ldp = none => up: withdraw null

@@ -91,7 +91,7 @@ conversations! {
     an_on_demand_lsp_through_the_peer_is_not_disturbed: ACCESS_UP,
         "labels.repair = 'break-before-make'
         suspend down
-        join down => down: mapping 16
+        join down
         down: mapping 30
         expire down
         wait 1m
@@ -156,8 +156,87 @@ conversations! {
     but_not_with_a_label_that_was_replaced: TWO_WAYS,
         "down: mapping 32 => ip -> down 32, 20 -> down 32, down: release 30";
 
-    nor_with_one_that_was_withdrawn: TWO_WAYS,
-        "down: withdraw 30 => ip cut, 20 cut, down: release 30";
+    a_way_that_is_withdrawn_goes_and_the_other_stays: TWO_WAYS,
+        "down: withdraw 30 => ip -> down2 31, 20 -> down2 31, down: release 30
+        join down2; down2: withdraw 31 => ip cut, 20 cut, down2: release 31";
+
+    an_entry_without_a_route_goes_once_the_routes_are_known: ADOPTED,
+        "route down for 198.51.100.0/24
+        routes-known => ip cut, 20 cut
+        route down; join up down; down: mapping 30
+        => ip -> down 30, 20 -> down 30, up: mapping 20";
+
+    so_does_one_whose_route_has_moved: ADOPTED,
+        "route down2
+        routes-known => ip cut, 20 cut";
+
+    so_does_one_whose_route_discards: ADOPTED,
+        "route blackhole
+        routes-known => ip cut, 20 cut";
+
+    so_does_one_whose_route_moves_during_the_recovery: ADOPTED,
+        "route down; routes-known
+        route down2 => ip cut, 20 cut";
+
+    so_does_that_of_an_egress_that_is_one_no_more: ORDERED,
+        "adopt; route down
+        routes-known => 20 cut";
+
+    that_of_an_aggregate_that_ends_here_stays: ORDERED,
+        "labels.egress = 'label'
+        adopt local down 30; route aggregate down; routes-known; join helper up
+        join down; down: mapping 30 => up: mapping 20
+        switch => 20 -> local, ip -> down 30";
+
+    only_the_way_that_the_route_has_lost_goes: ORDERED,
+        "adopt down 30 down2 31; route down2
+        routes-known => ip -> down2 31, 20 -> down2 31
+        join up down2; down2: mapping 31 => up: mapping 20";
+
+    each_helper_is_told_once_that_the_label_is_gone: ADOPTED,
+        "routes-known => ip cut, 20 cut
+        join helper up => up: withdraw 20
+        up: release 20
+        join helper up2; join down => up2: withdraw 20
+        sweep
+        up2: release 20 => 20 freed";
+
+    the_label_is_given_again_when_the_new_next_hop_has_one: ADOPTED,
+        "route down2; routes-known => ip cut, 20 cut
+        join helper up; join helper down2 => up: withdraw 20
+        down2: mapping 31 => ip -> down2 31, 20 -> down2 31
+        up: release 20 => up: mapping 20";
+
+    a_label_that_was_given_again_is_withdrawn_only_once: ADOPTED,
+        "route down; routes-known; join helper up; join down; down: mapping 30 => up: mapping 20
+        route none => ip cut, 20 cut, up: withdraw 20
+        up: release 20";
+
+    a_label_that_policy_now_denies_is_withdrawn_and_forwards_meanwhile: ADOPTED,
+        "policy.allocate = []
+        route down; routes-known; join helper up => up: withdraw 20
+        up: release 20; join down; down: mapping 30
+        switch => 20 -> down 30, ip -> down 30
+        sweep => 20 cut, 20 freed";
+
+    so_is_one_whose_route_is_now_ignored: ADOPTED,
+        "route bgp; routes-known => ip cut
+        join helper up; join down; down: end-of-lib => up: withdraw 20
+        up: release 20
+        route none => 20 cut";
+
+    an_entry_goes_when_its_next_hop_has_sent_all_labels_but_its_own: ADOPTED,
+        "route down; routes-known; join helper up; join down down2
+        down2: end-of-lib
+        down: end-of-lib => ip cut, 20 cut, up: withdraw 20";
+
+    a_way_that_was_confirmed_outlasts_end_of_lib: TWO_WAYS,
+        "routes-known; down: end-of-lib
+        switch => 20 -> down 30 + down2 31, ip -> down 30 + down2 31";
+
+    so_does_one_that_only_pops: ORDERED,
+        "adopt down 3; route down; routes-known; join down; down: end-of-lib
+        switch => 20 -> down null, ip -> down null";
 
     an_egress_keeps_its_entry_before_it_has_a_peer: MERGE,
         "labels.egress = 'label'

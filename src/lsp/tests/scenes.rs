@@ -7,6 +7,7 @@ pub const INDEPENDENT: Scene = Scene::new("labels.control = 'independent'");
 pub const LIBERAL: Scene = Scene::new("labels.retention = 'liberal'");
 pub const CONSERVATIVE: Scene = Scene::new("labels.retention = 'conservative'");
 pub const DETECTING: Scene = Scene::new("labels.loop-detection = true");
+pub const BREAKING: Scene = Scene::new("labels.repair = 'break-before-make'");
 pub const ONE_LABEL: Scene = Scene::new("labels.range = [16, 16]");
 
 // Unsolicited, with ordered control as in RFC 3215 section 3.
@@ -29,8 +30,8 @@ pub const SPARING: Scene = ORDERED.then(
     "labels.retention = 'conservative'
     join up down down2; route down => down: request #1",
 );
-/// With independent control, which is the default.
-pub const EAGER: Scene = Scene::new("join up down; route down => up: mapping 16, down: mapping 16");
+pub const EAGER: Scene =
+    INDEPENDENT.then("join up down; route down => up: mapping 16, down: mapping 16");
 pub const EAGER_MAPPED: Scene = EAGER.then("down: mapping 30 => ip -> down 30, 16 -> down 30");
 
 // On demand. One of these three goes before any of the rest.
@@ -73,10 +74,8 @@ pub const IMPOSED: Scene = WANTED.then("down: mapping 30 #1 => ip -> down 30");
 
 // An on-demand peer upstream, and unsolicited peers downstream.
 
-pub const ACCESS: Scene = Scene::new(
-    "join on-demand up; join down down2; route down => down: mapping 16, down2: mapping 16",
-);
+pub const ACCESS: Scene = Scene::new("join on-demand up; join down down2; route down");
 pub const ACCESS_UP: Scene = ACCESS.then(
-    "down: mapping 30 => ip -> down 30, 16 -> down 30
+    "down: mapping 30 => ip -> down 30, 16 -> down 30, down2: mapping 16
     up: request #7 => 17 -> down 30, up: mapping 17 #7",
 );

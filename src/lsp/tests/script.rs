@@ -6,9 +6,11 @@
 //! | `reload labels.control = 'ordered'` | A setting that changes here |
 //! | `join up down`, `join on-demand up`, `join unsolicited up`, `lose up` | Sessions come and go |
 //! | `suspend down`, `join down`, `expire down` | A peer restarts, returns, and its stale labels go. `join helper up` only helps |
-//! | `adopt down 30 down2 31`, `sweep` | We restart with entries for label 20, and the holding time ends |
+//! | `adopt down 30 down2 31`, `routes-known`, `sweep` | We restart with entries for label 20, the first routes are all in, and the holding time ends |
 //! | `families up ipv4 ipv6` | What a session carries from now on |
 //! | `link down'`, `unlink down` | Adjacencies come and go |
+//! | `device down 1400`, `device down ip-only`, `device down fails`, `closed up` | A device's MTU, kind and carrier, and the inputs that are off |
+//! | `entry 16 taken`, or `lost`, `refused`, `installed`, `gone` | What the switch reports |
 //! | `route down down2`, `route local`, `route none` | The FEC's next hops |
 //! | `want`, `want pinned`, `unwant` | An LSP that starts here |
 //! | `down: mapping 30 #1` | A peer's message; see `text` |
@@ -193,9 +195,16 @@ pub fn apply(bench: &mut Bench, cause: &str) {
         ["suspend", peer] => bench.suspend(peer),
         ["expire", peer] => bench.expire(peer),
         ["adopt", ref outs @ ..] => bench.adopt(fec, outs),
+        ["routes-known"] => bench.fecs.routes_known(),
         ["sweep"] => bench.fecs.end_holding_time(),
         ["link", interface] => bench.set_link(interface, true),
         ["unlink", interface] => bench.set_link(interface, false),
+        ["device", name, change] => bench.change_device(name, change),
+        ["closed", ref names @ ..] => {
+            let names = names.iter().map(|&name| name.into());
+            bench.fecs.peers_mut().set_closed_inputs(names.collect());
+        }
+        ["entry", label, result] => bench.report(fec, label, result),
         ["route", ref interfaces @ ..] => bench.set_route(fec, interfaces),
         ["want"] => bench.set_wanted(fec, Some(false)),
         ["want", "pinned"] => bench.set_wanted(fec, Some(true)),

@@ -104,8 +104,10 @@ struct Parameters {
 impl Parameters {
     fn parse<'a>(words: impl Iterator<Item = &'a str>) -> Self {
         let (mut parsed, mut hops, mut path, mut unknown) = (Self::default(), None, vec![], vec![]);
+        let mut mtu = u16::MAX;
         for word in words {
             match word.split_once(['#', '=']) {
+                Some(("mtu", size)) => mtu = size.parse().unwrap(),
                 Some(("", number)) => parsed.request = Some(number.parse().unwrap()),
                 Some(("hops", count)) => hops = Some(count.parse().unwrap()),
                 Some(("path", lsrs)) => path = lsrs.split('+').map(lsr_id).collect(),
@@ -119,7 +121,7 @@ impl Parameters {
                 _ => parsed.label = Some(label(word)),
             }
         }
-        parsed.attributes = Attributes::new(hops, path, unknown);
+        parsed.attributes = Attributes::new(hops, path, unknown).with_mtu(mtu);
         parsed
     }
 
@@ -130,6 +132,8 @@ impl Parameters {
         words.extend(self.attributes.hop_count().map(|n| format!("hops={n}")));
         let path: Vec<_> = self.attributes.path_vector().iter().map(lsr_name).collect();
         words.extend((!path.is_empty()).then(|| format!("path={}", path.join("+"))));
+        let mtu = Some(self.attributes.mtu()).filter(|&mtu| mtu != u16::MAX);
+        words.extend(mtu.map(|mtu| format!("mtu={mtu}")));
         let unknown = self.attributes.forwarded().iter();
         words.extend(unknown.map(|tlv| format!("tlv={}", tlv.code)));
         words.extend(self.queue.then(|| "queue".into()));
@@ -153,6 +157,7 @@ pub fn parse(peer: &str, line: &str) -> Message {
     let addresses = AddressList::V4(vec![lsr_id(peer)]);
     let body = match kind {
         "address" => Body::Address(addresses),
+        "end-of-lib" => Body::Notification(Notification::end_of_lib(Family::Ipv4)),
         "capable" => Body::Capability(Announcement { advertised: Capabilities::ALL, ..Announcement::default() }),
         "incapable" => Body::Capability(Announcement { withdrawn: Capabilities::ALL, ..Announcement::default() }),
         "address-withdraw" => Body::AddressWithdraw(addresses),

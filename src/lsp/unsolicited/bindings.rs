@@ -74,10 +74,9 @@ impl Bindings {
         };
         let attributes = outs().map(|(_, binding)| &binding.attributes);
         let longest = attributes.max_by_key(|attributes| attributes::length(attributes));
+        let ways = outs().map(|(hop, it)| (&**hop, attributes::out(hop, it.label, &it.attributes)));
         Path {
-            forwarding: (outs()
-                .map(|(hop, binding)| attributes::out(hop, binding.label, &binding.attributes)))
-            .collect(),
+            forwarding: attributes::equal_cost(ways),
             attributes: longest.cloned().unwrap_or_default(),
         }
     }

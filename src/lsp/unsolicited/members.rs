@@ -80,7 +80,8 @@ impl Members {
                 }
                 _ => bindings.via(&join.hop, &ctx.peers),
             };
-            if ctx.route().is_none()
+            // A member that has its label waits a moment for a route, by a timer of its own.
+            if ctx.route().is_none() && served.path.is_none()
                 || path.is_none() && ctx.peers.is_lost_downstream(join.hop.session)
             {
                 served.member.refuse(Cause::NoRoute, ctx);

@@ -19,7 +19,10 @@ states! {
 
 machine! {
     Upstream is UnsolicitedUpstream,
-    events [InternalMapping, Release, InternalWithdraw, ResourceAvailable, DeleteFec, UpstreamLost]
+    events [
+        InternalMapping, Release, InternalWithdraw, ResourceAvailable, DeleteFec, UpstreamLost,
+        EntryFailed,
+    ]
 }
 
 pub struct Upstream {
@@ -55,8 +58,7 @@ impl Upstream {
     /// For a peer that has been sent a Withdraw.
     pub fn withdrawn(session: SessionId, label: Label, ctx: &mut Context) -> Self {
         if !label.is_reserved() {
-            ctx.fec.shared_label = Some(label);
-            ctx.fec.holders += 1;
+            ctx.hold_withdrawn_label(label);
         }
         Self {
             state: State::ReleaseAwaited,
@@ -84,7 +86,7 @@ impl Upstream {
             (Established, Event::InternalMapping(mapping)) => self.update(mapping.rerouted, ctx),
             (Established, Event::InternalWithdraw(_)) => self.update(false, ctx),
             (Established, Event::Release(release)) => self.released(release.status, ctx),
-            (Established, Event::DeleteFec(_)) => self.withdraw(ctx),
+            (Established, Event::DeleteFec(_) | Event::EntryFailed(_)) => self.withdraw(ctx),
 
             // 3.5.3
             (ReleaseAwaited, Event::Release(_)) => {
@@ -132,8 +134,9 @@ impl Upstream {
         }
     }
 
-    fn has_shared_label(&self) -> bool {
-        self.given.is_some_and(|label| !label.is_reserved())
+    /// Returns false for a null, and for a label that the FEC has moved away from.
+    fn has_shared_label(&self, ctx: &Context) -> bool {
+        self.given.is_some() && self.given == ctx.fec.shared_label
     }
 
     fn null_for(offer: &Offer, ctx: &Context) -> Option<Label> {
@@ -144,7 +147,7 @@ impl Upstream {
     fn is_still_sent(&self, ctx: &Context) -> bool {
         let is_shared = |offer: Offer| Self::null_for(&offer, ctx).is_none();
         ctx.peers.is_stale(self.session)
-            && self.has_shared_label()
+            && self.has_shared_label(ctx)
             && ctx.offer_to(self.session).is_some_and(is_shared)
     }
 
@@ -218,14 +221,16 @@ impl Upstream {
     }
 
     fn disconnect(&mut self, ctx: &mut Context) {
-        if self.has_shared_label() {
+        if self.has_shared_label(ctx) {
             ctx.stop_using_shared_label();
         }
     }
 
     fn give_back(&mut self, ctx: &mut Context) {
-        if self.has_shared_label() {
+        if self.has_shared_label(ctx) {
             ctx.stop_holding_shared_label();
+        } else if let Some(label) = self.given.filter(|label| !label.is_reserved()) {
+            ctx.stop_holding_retired_label(label);
         }
         self.given = None;
     }

@@ -12,8 +12,8 @@ use tokio::time::{Instant, sleep};
 use super::stream::{Connection, End};
 use super::{Alarm, Fabric, HostId, State, Waiter};
 use crate::net::{
-    Arrival, DataSocket, EchoSocket, Error, GTSM_TTL, HelloSocket, Listener, Network, Path,
-    Security, Stream, all_routers,
+    Arrival, DataSocket, EchoSocket, Error, FirstHop, GTSM_TTL, HelloSocket, Listener, Network,
+    Path, Security, Stream, all_routers,
 };
 use crate::wire::Family;
 
@@ -168,6 +168,16 @@ impl Network for Host {
 
     fn owns(&self, address: IpAddr) -> bool {
         self.fabric.state().owners.get(&address) == Some(&self.id)
+    }
+
+    /// A route that crosses a router leaves by an interface that is on no segment.
+    fn first_hop(&self, _: IpAddr, remote: SocketAddr) -> Option<FirstHop> {
+        let state = self.fabric.state();
+        let far = *state.owners.get(&remote.ip())?;
+        (state.conditions.ttl(self.id, far) != GTSM_TTL).then_some(FirstHop {
+            interface: u32::MAX,
+            gateway: None,
+        })
     }
 
     fn gtsm_drops(&self) -> u64 {

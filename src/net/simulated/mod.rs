@@ -117,9 +117,13 @@ impl Fabric {
 
     /// Puts routers between the pair, each of which lowers the TTL.
     pub fn set_distance(&self, a: &Host, b: &Host, routers: u8) {
-        let both = [((a.id, b.id), routers), ((b.id, a.id), routers)];
+        self.set_distance_one_way(a, b, routers);
+        self.set_distance_one_way(b, a, routers);
+    }
+
+    pub fn set_distance_one_way(&self, from: &Host, to: &Host, routers: u8) {
         let mut state = self.state();
-        state.conditions.distances.extend(both);
+        state.conditions.distances.insert((from.id, to.id), routers);
         state.wake_connections();
     }
 

@@ -11,7 +11,7 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::Instant;
 
 use super::{Alarm, Fabric, HostId, State, Waiter, Written};
-use crate::net::{Duplex, GTSM_TTL};
+use crate::net::{Delivery, Duplex, GTSM_TTL};
 
 pub struct Connection {
     ends: [(HostId, IpAddr); 2],
@@ -34,6 +34,9 @@ struct Pipe {
     reader_gone: bool,
     /// Its reader enforces GTSM.
     guarded: bool,
+    written: u64,
+    /// What its writer was last told.
+    delivery: Delivery,
     reader: Waiter,
     writer: Waiter,
 }
@@ -110,6 +113,7 @@ impl End {
         if !pipe.close_sent {
             pipe.close_sent = bytes.is_empty();
             pipe.held += bytes.len();
+            pipe.written += bytes.len() as u64;
             pipe.segments.push_back((due, bytes.to_vec().into()));
             pipe.reader.wake();
         }
@@ -129,6 +133,34 @@ impl Duplex for End {
         let state = self.fabric.state();
         let [(from, _), (to, _)] = state.connections[&self.connection].ends;
         Ok(state.conditions.ttl(from, to))
+    }
+
+    /// Each call stands for one transmission of all that is unacknowledged, in both directions.
+    fn delivery(&self) -> io::Result<Delivery> {
+        let state = &mut *self.fabric.state();
+        let connection = state.connections.get_mut(&self.connection).unwrap();
+        let (near, far) = (
+            connection.ends[self.side].0,
+            connection.ends[1 - self.side].0,
+        );
+        let drops =
+            |pipe: &Pipe, from, to| pipe.guarded && state.conditions.ttl(from, to) != GTSM_TTL;
+        let incoming = &connection.pipes[1 - self.side];
+        let (we_drop, is_offered) = (drops(incoming, far, near), incoming.held > 0);
+        let pipe = &mut connection.pipes[self.side];
+        let arrives = !drops(pipe, near, far) && !state.conditions.holds_up(near, far);
+        let delivery = &mut pipe.delivery;
+        if !we_drop {
+            delivery.segments_received += 1;
+        } else if is_offered || (arrives && delivery.acknowledged < pipe.written) {
+            delivery.segments_dropped += 1;
+            *state.gtsm_drops.entry(near).or_default() += 1;
+        }
+        if arrives && !we_drop {
+            delivery.acknowledged = pipe.written;
+        }
+        delivery.unacknowledged = (pipe.written - delivery.acknowledged) as usize;
+        Ok(*delivery)
     }
 }
 

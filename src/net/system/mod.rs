@@ -2,7 +2,9 @@
 
 mod data;
 mod echo;
+mod listener;
 mod packet;
+mod route;
 mod tcp;
 #[cfg(test)]
 mod tests;
@@ -22,8 +24,8 @@ use tokio::io::unix::AsyncFd;
 
 pub use self::packet::{EtherType, FrameSocket, RequestSocket};
 use super::{
-    DataSocket, EchoSocket, Error, GTSM_TTL, HelloSocket, Listener, Network, Security, Stream,
-    options,
+    DataSocket, EchoSocket, Error, FirstHop, GTSM_TTL, HelloSocket, Listener, Network, Security,
+    Stream, options,
 };
 use crate::wire::Family;
 
@@ -50,7 +52,7 @@ impl Network for System {
     }
 
     fn listen(&self, local: SocketAddr) -> Result<Box<dyn Listener>, Error> {
-        let listener = tcp::Tcp::listen(local).map_err(cannot_bind("TCP", local))?;
+        let listener = listener::Group::listen(local).map_err(cannot_bind("TCP", local))?;
         Ok(Box::new(listener))
     }
 
@@ -67,6 +69,10 @@ impl Network for System {
     fn owns(&self, address: IpAddr) -> bool {
         let probe = std::net::UdpSocket::bind((address, 0));
         !probe.is_err_and(|error| error.kind() == io::ErrorKind::AddrNotAvailable)
+    }
+
+    fn first_hop(&self, local: IpAddr, remote: SocketAddr) -> Option<FirstHop> {
+        route::first_hop(local, remote)
     }
 
     fn gtsm_drops(&self) -> u64 {
@@ -116,7 +122,7 @@ fn open(family: Family, kind: Type) -> io::Result<Socket> {
 }
 
 /// Binds to an address that the host may not have yet.
-fn bind_freely(socket: &Socket, local: SocketAddr) -> io::Result<()> {
+pub fn bind_freely(socket: &Socket, local: SocketAddr) -> io::Result<()> {
     match local {
         SocketAddr::V4(_) => socket.set_freebind_v4(true)?,
         SocketAddr::V6(_) => socket.set_freebind_v6(true)?,

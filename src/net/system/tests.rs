@@ -113,6 +113,68 @@ async fn a_new_key_drops_that_peers_unsigned_connection_and_no_other() {
     assert_eq!((source, first.unwrap().unwrap()), (signer, 7));
 }
 
+#[tokio::test]
+async fn a_listener_holds_more_keys_than_one_socket_can_and_each_guards_its_own_peer() {
+    let ([server, stranger, _], port) = hosts();
+    let server = SocketAddr::new(server, port);
+    let mut listener = System.listen(server).unwrap();
+    // No key takes less than 100 bytes.
+    let room = std::fs::read_to_string("/proc/sys/net/core/optmem_max").unwrap();
+    let count = (room.trim().parse::<u32>().unwrap() / 100).clamp(2000, 20_000);
+    let peers = (0..count).map(|number| Ipv4Addr::from_bits(0x7f00_1000 + number).into());
+    let peers: Vec<IpAddr> = peers.collect();
+    let _early = System.connect(stranger, server, Security::default()).await;
+    for peer in &peers {
+        let key = peer.to_string();
+        listener.set_key(*peer, Some(key.as_bytes())).unwrap();
+    }
+    assert!(System.listen(server).is_err(), "the port is still taken");
+    assert_eq!(accept(&mut listener).await.1, stranger);
+
+    let mut unsigned = Vec::new();
+    for &peer in peers.iter().step_by(25) {
+        unsigned.push(tokio::spawn(System.connect(
+            peer,
+            server,
+            Security::default(),
+        )));
+        tokio::task::yield_now().await;
+        let key = peer.to_string();
+        let security = Security {
+            key: Some(key.as_bytes()),
+            gtsm: false,
+        };
+        let signed = tokio::time::timeout(PATIENCE, System.connect(peer, server, security)).await;
+        let _signed = signed.unwrap().unwrap();
+        assert_eq!(accept(&mut listener).await.1, peer);
+    }
+    assert!(!unsigned.iter().any(|attempt| attempt.is_finished()));
+}
+
+#[tokio::test]
+async fn an_ipv6_peer_reaches_the_socket_that_has_its_key_however_many_there_are() {
+    let host = IpAddr::from(std::net::Ipv6Addr::LOCALHOST);
+    let server = std::net::TcpListener::bind((host, 0))
+        .unwrap()
+        .local_addr()
+        .unwrap();
+    let mut listener = System.listen(server).unwrap();
+    let key = Some(&b"key"[..]);
+    listener.set_key(host, key).unwrap();
+    for round in 0..10 {
+        for number in 0..500 {
+            let peer = [0x2001, 0xdb8, round, 0, 0, 0, 0, number].into();
+            listener.set_key(peer, Some(b"another")).unwrap();
+        }
+        let signed = System.connect(host, server, Security { key, gtsm: false });
+        let _signed = tokio::time::timeout(PATIENCE, signed)
+            .await
+            .unwrap()
+            .unwrap();
+        assert_eq!(accept(&mut listener).await.1, host);
+    }
+}
+
 #[test]
 fn a_key_is_used_whole_or_refused() {
     let ([server, peer, _], port) = hosts();
@@ -155,6 +217,7 @@ async fn gtsm_sees_the_ttl_of_a_handshake_and_drops_what_follows() {
         }
     };
     tokio::time::timeout(PATIENCE, counted).await.unwrap();
+    assert!(stream.delivery().unwrap().segments_dropped > 0);
     stream.enforce_gtsm(false).unwrap();
     assert_eq!(
         tokio::time::timeout(PATIENCE, stream.read_u8())

@@ -11,7 +11,7 @@ use super::rejection::Rejection;
 use super::{Discovery, Timer};
 use crate::config::Limit;
 use crate::events::Kind;
-use crate::net::{Arrival, GTSM_TTL, Path};
+use crate::net::{Arrival, Path};
 use crate::peer::{Cause, Ending, Failure, SessionKey};
 use crate::wire::{Hello, LdpId};
 
@@ -78,6 +78,7 @@ impl Discovery {
             owes_answer: true,
         };
         channel.adjacencies.insert(key.peer, adjacency);
+        (channel.has_had_peer, channel.silent_until) = (true, None);
         if let ChannelId::Target(address) = id {
             channel.follow_target(address, &self.config);
         }
@@ -124,10 +125,13 @@ impl Discovery {
         adjacency.hold_time = hold_time;
         adjacency.sequence_number = heard.hello.sequence_number;
         adjacency.asks_for_hellos = heard.hello.request_targeted;
-        adjacency.owes_answer = false;
+        if std::mem::take(&mut adjacency.owes_answer) {
+            self.registrar.hear(key);
+        }
         let timer = Timer::Hold(id, key.peer);
         match hold_time {
-            Some(hold_time) => self.timers.set_after(timer, hold_time),
+            // Hellos are not signed, so a shorter hold time applies only once the last has run out.
+            Some(hold_time) => self.timers.postpone(timer, Instant::now() + hold_time),
             None => self.timers.cancel(timer),
         }
         if answer && self.quota.take_answer() {
@@ -140,11 +144,8 @@ impl Discovery {
         if reconfigured {
             self.note_reconfigured(key);
         }
-        if offer_changed || self.has_begun_to_disagree(key) {
+        if offer_changed || self.has_begun_to_disagree(key) || self.is_route_check_due(key) {
             self.reconsider(key, None);
-        }
-        if !id.is_link() && heard.arrival.ttl == GTSM_TTL {
-            self.note_direct(key, heard.arrival.source);
         }
     }
 

@@ -9,7 +9,6 @@ use actix::{Actor, ActorContext, Addr, AsyncContext, Context, Handler};
 use tracing::debug;
 
 use super::gate::Ticket;
-use super::gtsm::Gtsm;
 use super::neighbor::{Attempt, Neighbor};
 use super::{Discovery, Timer};
 use crate::config::Limit;
@@ -103,10 +102,9 @@ impl Discovery {
             neighbor.attempt = Attempt::Initializing(id);
             neighbor.advertisement = Some(advertisement);
             neighbor.begun_on = neighbor.channels.clone();
-            let gtsm = neighbor.gtsm == Gtsm::Enforced;
-            neighbor.began_with_gtsm = gtsm;
+            let gtsm = neighbor.gtsm.is_enforced();
             if gtsm {
-                neighbor.gtsm_drops = self.network.gtsm_drops();
+                neighbor.gtsm.count_from(self.network.gtsm_drops());
             }
             self.command(id, Command::Gtsm(gtsm));
         }
@@ -174,8 +172,9 @@ impl Discovery {
     fn obstacle(&self, id: ConnectionId, key: SessionKey) -> Option<Ending> {
         let Ticket { source, direct, .. } = *self.ticket(id)?;
         let neighbor = self.neighbors.get(&key);
-        let choose =
-            |neighbor: &Neighbor| self.choose_transport(key, &neighbor.channels, &self.config);
+        let choose = |neighbor: &Neighbor| {
+            self.choose_transport(key, &neighbor.channels, neighbor.stack, &self.config)
+        };
         let choice = neighbor.map(|neighbor| (neighbor, choose(neighbor)));
         let text = match choice {
             None => format!("it connected from {source}, but has no Hello adjacency"),
@@ -195,7 +194,7 @@ impl Discovery {
                 return Some(failure.telling(StatusCode::SHUTDOWN));
             }
             // The listener is shared, so a handshake can be judged only after the event.
-            Some((neighbor, _)) if neighbor.gtsm != Gtsm::Off && !direct => {
+            Some((neighbor, _)) if neighbor.gtsm.is_enforced() && !direct => {
                 return Some(Cause::NoConnection.because_of_gtsm().silently());
             }
             Some(_) => return None,
@@ -264,6 +263,7 @@ impl Handler<Report> for Discovery {
             (Standing::Admitted(key), News::Established(session, tenure)) => {
                 self.establish(key, id, session, tenure);
             }
+            (Standing::Admitted(key), News::Stalled(stall)) => self.note_stall(key, stall),
             (Standing::Admitted(key), News::Ended(failure)) => {
                 self.end_attempt(key, failure.silently());
                 self.reconsider(key, None);

@@ -10,9 +10,11 @@ use std::time::Duration;
 use metrics::Gauge;
 use tokio::time::Instant;
 
+use super::stack::Stack;
 use crate::config::{self, Config};
 use crate::lsp::Link;
 use crate::net::Path;
+use crate::peer::SessionKey;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::ADJACENCIES;
 use crate::wire::{Family, Hello, LdpId, Preference};
@@ -48,6 +50,16 @@ impl ChannelId {
 
     pub fn is_link(self) -> bool {
         matches!(self, Self::Link(..))
+    }
+
+    /// The channels of the same interface, this one among them. A target has no other.
+    pub fn siblings(self) -> impl Iterator<Item = Self> {
+        Family::ALL
+            .into_iter()
+            .filter_map(move |family| match self {
+                Self::Link(number, _) => Some(Self::Link(number, family)),
+                Self::Target(_) => (family == self.family()).then_some(self),
+            })
     }
 }
 
@@ -87,6 +99,18 @@ pub struct Channel {
     /// Why the last Hello could not be sent.
     pub error: Option<String>,
     pub adjacencies: BTreeMap<LdpId, Adjacency>,
+    /// Whether it has ever had an adjacency.
+    pub has_had_peer: bool,
+    /// It sends no Hello before then, unless a new peer appears.
+    pub silent_until: Option<Instant>,
+    /// What its interface is set to.
+    stack: Stack,
+    /// Its interface is set to both families, and has proved to have no link-local address.
+    pub lacks_ipv6: bool,
+    /// The Dual-Stack capability of our last Hello.
+    pub announced: Option<Preference>,
+    /// The last peer whose Hello had that capability, even if the Hello was rejected.
+    pub last_announcer: Option<(SessionKey, Preference)>,
     pub gauge: Gauge,
     /// What we propose, in seconds.
     pub hold_time: u16,
@@ -134,6 +158,12 @@ impl Channel {
             joined: false,
             error: None,
             adjacencies: BTreeMap::new(),
+            has_had_peer: false,
+            silent_until: None,
+            stack: Stack::default(),
+            lacks_ipv6: false,
+            announced: None,
+            last_announcer: None,
             hold_time: 0,
             interval: Duration::ZERO,
             paced_until: None,
@@ -142,7 +172,23 @@ impl Channel {
 
     pub fn follow_interface(&mut self, interface: &config::Interface) {
         self.space = interface.space;
+        self.stack = Stack::of(interface);
         self.set_timers(interface.hello_interval, interface.hello_hold);
+    }
+
+    pub fn stack(&self) -> Stack {
+        self.narrow(self.stack)
+    }
+
+    pub fn stack_under(&self, interface: &config::Interface) -> Stack {
+        self.narrow(Stack::of(interface))
+    }
+
+    fn narrow(&self, configured: Stack) -> Stack {
+        match self.lacks_ipv6 {
+            true => Stack::single(Family::Ipv4),
+            false => configured,
+        }
     }
 
     /// Until a target has answered, its address is taken for its LSR Id.
@@ -152,8 +198,12 @@ impl Channel {
             .keys()
             .next()
             .map_or(address, |peer| peer.lsr.into());
-        let (timers, mut neighbors) = (&config.timers, config.neighbors.iter());
-        match neighbors.find(|neighbor| neighbor.lsr_id == lsr) {
+        let own = match lsr {
+            IpAddr::V4(lsr) => config.neighbor(lsr),
+            IpAddr::V6(_) => None,
+        };
+        let timers = &config.timers;
+        match own {
             Some(own) => self.set_timers(own.targeted_hello_interval, own.targeted_hello_hold),
             None => self.set_timers(timers.targeted_hello_interval, timers.targeted_hello_hold),
         }

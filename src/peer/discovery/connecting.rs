@@ -6,7 +6,6 @@ use std::time::Duration;
 use actix::{AsyncContext, Context, Handler};
 use tokio::time::timeout;
 
-use super::gtsm::Gtsm;
 use super::neighbor::{Attempt, Neighbor};
 use super::transport::Transport;
 use super::{Discovery, Timer};
@@ -43,10 +42,10 @@ impl Discovery {
         };
         let security = Security {
             key: password.as_ref().map(|password| password.as_bytes()),
-            gtsm: neighbor.gtsm == Gtsm::Enforced,
+            gtsm: neighbor.gtsm.is_enforced(),
         };
         if security.gtsm {
-            neighbor.gtsm_drops = self.network.gtsm_drops();
+            neighbor.gtsm.count_from(self.network.gtsm_drops());
         }
         let remote = (remote, self.config.port).into();
         let connecting = timeout(CONNECT_TIME, self.network.connect(local, remote, security));
@@ -63,7 +62,7 @@ impl Discovery {
     /// Why there is no connection, given the error of our own attempt if we made one.
     fn diagnose(&self, key: SessionKey, neighbor: &Neighbor, error: Option<io::Error>) -> Failure {
         let Transport { local, remote } =
-            match self.choose_transport(key, &neighbor.channels, &self.config) {
+            match self.choose_transport(key, &neighbor.channels, neighbor.stack, &self.config) {
                 Ok((transport, _)) => transport,
                 Err(ending) => return ending.failure,
             };

@@ -79,11 +79,11 @@ impl Gate {
 
     /// Only keys that change are touched. No neighbor may still be using one of those.
     pub fn reconfigure(&mut self, old: &Config, new: &Config) -> Result<(), net::Error> {
-        let stays = |key, other| keys(other).any(|kept| kept == key);
+        let [old_keys, new_keys] = [old, new].map(|config| BTreeMap::from_iter(keys(config)));
         self.listeners
             .retain(|(own, _)| new.transports().any(|address| address == *own));
         let mut outcome = Ok(());
-        for (address, _) in keys(old).filter(|&key| !stays(key, new)) {
+        for (address, _) in keys(old).filter(|(address, key)| new_keys.get(address) != Some(key)) {
             outcome = outcome.and(self.forget(address));
         }
         for (own, mut listener) in std::mem::take(&mut self.prepared) {
@@ -96,7 +96,8 @@ impl Gate {
             }
             self.listeners.push((own, listener));
         }
-        for (address, key) in keys(new).filter(|&key| !stays(key, old)) {
+        for (address, key) in keys(new).filter(|(address, key)| old_keys.get(address) != Some(key))
+        {
             outcome = outcome.and(self.expect(address, Some(key)));
         }
         outcome

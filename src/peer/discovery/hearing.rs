@@ -8,7 +8,7 @@ use super::channel::{ChannelId, ELSEWHERE, Heading, Role, TARGETED};
 use super::rejection::Rejection;
 use crate::net::{Arrival, GTSM_TTL, all_routers, is_link_local_v6};
 use crate::peer::{Cause, SessionKey};
-use crate::wire::{Body, Families, Family, LdpId, Pdu, Preference, Prefix};
+use crate::wire::{Body, Family, LdpId, Pdu, Prefix};
 
 impl Discovery {
     pub(super) fn hear(&mut self, datagram: &[u8], arrival: Arrival) {
@@ -75,7 +75,8 @@ impl Discovery {
             space: self.channels.get(&id).map_or(0, |channel| channel.space),
         };
         self.check_transport_address(heard, id, key)?;
-        self.check_preference(heard, key)?;
+        self.check_confirmed(heard, id, key)?;
+        self.check_preference(heard, id, key)?;
         let channel = self.channels.get(&id);
         if !channel.is_some_and(|channel| channel.adjacencies.contains_key(&heard.peer)) {
             self.check_circuit(id, heard.peer)?;
@@ -105,19 +106,6 @@ impl Discovery {
             return Err(Rejection::NoPassword);
         }
         Ok(())
-    }
-
-    /// RFC 7552 6.1.1. A single-stack LSR takes no notice of a preference.
-    fn check_preference(&mut self, heard: &Heard, key: SessionKey) -> Result<(), Rejection> {
-        let ours = Preference::of(self.config.discovery.transport_preference);
-        let theirs = heard.hello.dual_stack.unwrap_or(ours);
-        if theirs == ours || self.config.families != Families::Both {
-            return Ok(());
-        }
-        // The Hello keeps no adjacency alive, but those that there are now allow no session.
-        self.amend_adjacencies(key, |adjacency| adjacency.dual_stack = Some(theirs));
-        self.reconsider(key, None);
-        Err(Rejection::Preference { theirs, ours })
     }
 
     /// A label space has one transport address in each family (RFC 7552 4). It may move, but Hellos

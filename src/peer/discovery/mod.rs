@@ -3,8 +3,8 @@
 //! Hellos go out (`speaking`) and come in (`hearing`) on a `channel`, where each sender has an
 //! `adjacency`. The adjacencies that share a pair of label spaces make a `neighbor`, which gets a
 //! session by `connecting`, or by `admission` of a connection that came through the `gate`. Its
-//! `outcome` decides when the next is tried. The adjacencies also decide its `transport`, whether
-//! `gtsm` guards it, and whether it needs `protection`.
+//! `outcome` decides when the next is tried. The adjacencies also decide its `stack` and
+//! `transport`, whether `gtsm` guards it, and whether it needs `protection`.
 //!
 //! This file has the actor's state and timers, to which the others add their procedures. Start with
 //! `Discovery::take_turn`.
@@ -13,7 +13,9 @@ mod adjacency;
 mod admission;
 mod backoff;
 mod channel;
+mod confirmation;
 mod connecting;
+mod dual_stack;
 mod gate;
 mod gtsm;
 mod hearing;
@@ -22,13 +24,16 @@ mod outcome;
 mod protection;
 mod queries;
 mod quota;
+mod rediscovery;
 mod rejection;
 mod reload;
 mod restart;
 mod shutdown;
 mod sockets;
 mod speaking;
+mod stack;
 mod transport;
+mod ttl_guard;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
@@ -134,6 +139,10 @@ enum Timer {
     Connect(SessionKey),
     /// The peer should have connected by now.
     Patience(SessionKey),
+    /// An interface should have its link-local address by now.
+    LinkLocal(SessionKey),
+    /// A neighbor has been without a session for long enough to be made to forget us.
+    Rediscover(SessionKey),
     /// A connection has waited long enough for its Hello.
     Claim(ConnectionId),
     AcceptPause,
@@ -286,6 +295,8 @@ impl Discovery {
                 Timer::Hello(channel) => self.send_hello(channel),
                 Timer::Connect(key) => self.connect(key, ctx),
                 Timer::Patience(key) => self.lose_patience(key),
+                Timer::LinkLocal(key) => self.stop_awaiting_ipv6(key),
+                Timer::Rediscover(key) => self.rediscover(key),
                 Timer::Claim(id) => self.end_wait(id),
                 Timer::AcceptPause | Timer::LinksPause => {}
             }

@@ -12,8 +12,11 @@ use tracing::warn;
 
 use super::backoff::{self, Backoff};
 use super::channel::ChannelId;
-use super::gtsm::Gtsm;
+use super::confirmation::Contradictions;
+use super::rediscovery::REDISCOVERY_WAIT;
+use super::stack::Stack;
 use super::transport::Transport;
+use super::ttl_guard::TtlGuard;
 use super::{Discovery, Timer};
 use crate::config::{Config, Merge};
 use crate::lsp::Tenure;
@@ -22,7 +25,7 @@ use crate::peer::directory::Footing;
 use crate::peer::meters::PeerMeters;
 use crate::peer::session::{Command, ConnectionId, Proposal};
 use crate::peer::{Cause, Failure, Protection, SessionKey};
-use crate::wire::{Advertisement, Families, Family, RestartTimers, StatusCode};
+use crate::wire::{Advertisement, Families, Family, Preference, RestartTimers, StatusCode};
 
 /// How long the passive role waits before it shows that the peer does not connect.
 pub const PATIENCE: Duration = Duration::from_secs(15);
@@ -34,11 +37,16 @@ pub struct Neighbor {
     pub transport: Option<Transport>,
     /// What it is told of.
     pub families: Families,
-    pub gtsm: Gtsm,
-    /// Whether the present connection was made under GTSM.
-    pub began_with_gtsm: bool,
-    /// The host's count when the present attempt began.
-    pub gtsm_drops: u64,
+    /// What the interfaces and targets that lead to it are set to.
+    pub stack: Stack,
+    /// The Dual-Stack capability in its Hellos.
+    pub announced: Option<Preference>,
+    pub gtsm: TtlGuard,
+    pub contradictions: Contradictions,
+    /// How often it has been made to forget us since its last session.
+    pub rediscoveries: u8,
+    /// When its first adjacency began.
+    pub since: Instant,
     /// Where our Hellos go to protect its session.
     pub protector: Option<IpAddr>,
     pub attempt: Attempt,
@@ -89,7 +97,7 @@ impl Neighbor {
         Footing {
             transport_address: self.remote(),
             families: self.transport.map(|_| self.families),
-            gtsm: self.gtsm == Gtsm::Enforced,
+            gtsm: self.gtsm.is_enforced(),
             protection,
         }
     }
@@ -144,13 +152,18 @@ impl Discovery {
             let penalty = self.registrar.arrive(key, meters.history.clone());
             let penalty = penalty.filter(|penalty| penalty.sequence_number == sequence_number);
             self.timers.set_after(Timer::Patience(key), PATIENCE);
+            self.timers
+                .set_after(Timer::Rediscover(key), REDISCOVERY_WAIT);
             Neighbor {
                 addresses: BTreeMap::new(),
                 transport: None,
                 families: Families::Only(family),
-                gtsm: Gtsm::Off,
-                began_with_gtsm: false,
-                gtsm_drops: 0,
+                stack: Stack::default(),
+                announced: None,
+                gtsm: TtlGuard::default(),
+                contradictions: Contradictions::default(),
+                rediscoveries: 0,
+                since: Instant::now(),
                 protector: None,
                 attempt: Attempt::Idle,
                 restart: None,
@@ -206,15 +219,18 @@ impl Discovery {
             _ => StatusCode::SHUTDOWN,
         };
         if !neighbor.channels.is_empty() {
-            if channel.is_link() {
-                self.note_link_lost(key);
-            }
             return self.reconsider(key, Some(why.telling(status)));
         }
         self.end_attempt(key, why.telling(status));
         self.end_protection(key);
         self.neighbors.remove(&key);
-        for timer in [Timer::Retry, Timer::Connect, Timer::Patience] {
+        for timer in [
+            Timer::Retry,
+            Timer::Connect,
+            Timer::Patience,
+            Timer::LinkLocal,
+            Timer::Rediscover,
+        ] {
             self.timers.cancel(timer(key));
         }
         self.registrar.depart(key, penalty);

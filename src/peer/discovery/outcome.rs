@@ -6,6 +6,7 @@ use tokio::time::Instant;
 use tracing::{debug, info, warn};
 
 use super::neighbor::{Attempt, PATIENCE};
+use super::rediscovery::REDISCOVERY_WAIT;
 use super::restart::may_be_restart;
 use super::{Discovery, Timer};
 use crate::events::Kind;
@@ -26,6 +27,7 @@ impl Discovery {
         };
         neighbor.attempt = Attempt::Operational(id, Instant::now());
         neighbor.meters.session_began();
+        neighbor.rediscoveries = 0;
         let peer_restart = session.agreement.graceful_restart();
         neighbor.restart = peer_restart.map(|timers| (timers, tenure));
         let (peer, agreed) = (key.peer, &session.agreement);
@@ -51,6 +53,12 @@ impl Discovery {
     /// Ends the neighbor's session or its attempt at one, and arranges for the next.
     pub(super) fn end_attempt(&mut self, key: SessionKey, mut ending: Ending) {
         self.blame_gtsm(key, &mut ending.failure);
+        // Either end's KeepAlive timer may be the one that ends a stall.
+        if let Cause::KeepaliveExpired | Cause::ClosedByPeer = ending.failure.cause
+            && let Some(stall) = self.registrar.stall(key)
+        {
+            ending.failure.text += &format!("; {stall}");
+        }
         if !may_be_restart(&ending.failure) {
             self.take_labels_back(key);
         }
@@ -95,6 +103,8 @@ impl Discovery {
             return;
         };
         neighbor.meters.session_ended();
+        self.timers
+            .set_after(Timer::Rediscover(key), REDISCOVERY_WAIT);
         self.amend_adjacencies(key, |adjacency| adjacency.owes_answer = true);
     }
 

@@ -13,7 +13,7 @@ use crate::net;
 use crate::peer::{Cause, Failure};
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::{ADJACENCIES, HELLOS_REJECTED};
-use crate::wire::{DecodeError, LdpId, Preference};
+use crate::wire::{DecodeError, Family, LdpId, Preference};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Rejection {
@@ -32,10 +32,14 @@ pub enum Rejection {
     #[error("it is an IPv6 link Hello, and its hop limit is {0}, not the 255 of GTSM")]
     HopLimit(u8),
     #[error("it prefers {theirs} as transport, and we {ours}; see `transport-preference`")]
-    Preference {
-        theirs: Preference,
-        ours: Preference,
-    },
+    Preference { theirs: Preference, ours: Family },
+    #[error(
+        "it is to use {0} as transport, but {1} on the same link is not, and a Hello names one \
+         `transport-preference`"
+    )]
+    SecondPreference(Family, LdpId),
+    #[error("it contradicts a signed session, and counts only if it is repeated")]
+    Unconfirmed,
     #[error("it carries our own LSR Id; give each router its own `router-id`")]
     OwnLsrId,
     #[error("its source {0} is no [[target]], and `accept-targeted` does not permit it")]
@@ -76,10 +80,11 @@ enum Reason {
     BadSourceAddress,
     BadHopLimit,
     TransportPreference,
+    Unconfirmed,
 }
 
 impl Reason {
-    const ALL: [Self; 13] = [
+    const ALL: [Self; 14] = [
         Self::Malformed,
         Self::NoInterface,
         Self::OwnLsrId,
@@ -93,6 +98,7 @@ impl Reason {
         Self::BadSourceAddress,
         Self::BadHopLimit,
         Self::TransportPreference,
+        Self::Unconfirmed,
     ];
 
     fn name(self) -> &'static str {
@@ -110,6 +116,7 @@ impl Reason {
             Self::BadSourceAddress => "bad-source-address",
             Self::BadHopLimit => "bad-hop-limit",
             Self::TransportPreference => "transport-preference",
+            Self::Unconfirmed => "unconfirmed",
         }
     }
 }
@@ -131,7 +138,8 @@ impl Rejection {
             Self::Key(_) => Reason::KeyNotSet,
             Self::NotLinkLocal(_) | Self::LinkLocal(_) => Reason::BadSourceAddress,
             Self::HopLimit(_) => Reason::BadHopLimit,
-            Self::Preference { .. } => Reason::TransportPreference,
+            Self::Preference { .. } | Self::SecondPreference(..) => Reason::TransportPreference,
+            Self::Unconfirmed => Reason::Unconfirmed,
         }
     }
 

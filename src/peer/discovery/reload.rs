@@ -86,9 +86,9 @@ impl Discovery {
         let old = &*self.config;
         let stays = |id: &ChannelId| self.next_role(*id, new).is_some();
         let channels = BTreeSet::from_iter(neighbor.channels.iter().copied().filter(stays));
-        let password = |config: &Config, lsr: IpAddr| {
-            let neighbor = config.neighbors.iter().find(|each| each.lsr_id == lsr);
-            neighbor.and_then(|neighbor| neighbor.password.clone())
+        let password = |config: &Config, lsr: IpAddr| match lsr {
+            IpAddr::V4(lsr) => config.neighbor(lsr)?.password.clone(),
+            IpAddr::V6(_) => None,
         };
         // A link that is only down still gives the mode. One that this reload removes does not.
         let begun_on = neighbor.begun_on.iter().copied().filter(stays);
@@ -102,7 +102,8 @@ impl Discovery {
         let own_name = IpAddr::from(key.peer.lsr);
         let mut names = addresses.chain([own_name]);
         let moves = |Transport { local, .. }| new.transport(Family::of(local)) != Some(local);
-        let choice = self.choose_transport(key, &channels, new);
+        let stack = self.stack_under(known.iter().copied(), new);
+        let choice = self.choose_transport(key, &channels, stack, new);
         let next = choice.ok().map(|(transport, _)| transport);
         let reason = if neighbor.transport.is_some_and(moves) {
             "our transport address changes"
@@ -193,7 +194,7 @@ impl Handler<Reconfigure> for Discovery {
             warn!("{error}");
         }
         let old = std::mem::replace(&mut self.config, new);
-        for neighbor in &old.neighbors {
+        for neighbor in old.neighbors.iter() {
             self.forget_if_gone(neighbor.lsr_id);
         }
         Rejections::start_series(&self.config, &self.metrics);
@@ -203,6 +204,16 @@ impl Handler<Reconfigure> for Discovery {
             self.open_targets();
             self.follow_links(&interfaces);
             self.advertise_addresses(&interfaces);
+        }
+        for key in Vec::from_iter(self.neighbors.keys().copied()) {
+            // What a session keeps of its lost links follows their new settings.
+            let begun_on = self
+                .neighbors
+                .get(&key)
+                .into_iter()
+                .flat_map(|it| &it.begun_on);
+            let stack = self.stack_under(begun_on.copied(), &self.config);
+            (self.neighbors.entry(key)).and_modify(|neighbor| neighbor.stack = stack);
         }
         for key in Vec::from_iter(self.neighbors.keys().copied()) {
             self.reconsider(key, None);

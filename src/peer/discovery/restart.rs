@@ -138,6 +138,11 @@ pub fn may_be_restart(failure: &Failure) -> bool {
     !failure.is_farewell
         && matches!(
             failure.cause,
-            ConnectionLost | ClosedByPeer | KeepaliveExpired | HoldExpired | LinkDown
+            ConnectionLost
+                | ClosedByPeer
+                | KeepaliveExpired
+                | HoldExpired
+                | LinkDown
+                | RouteNotDirect
         )
 }

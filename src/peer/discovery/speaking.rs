@@ -14,7 +14,7 @@ use super::{Discovery, Timer};
 use crate::config;
 use crate::net::{Interface, Path, is_link_local_v6};
 use crate::peer::{Cause, Failure};
-use crate::wire::{Body, Families, Family, Hello, LdpId, Packer, Preference};
+use crate::wire::{Body, Family, Hello, LdpId, Packer};
 
 impl Discovery {
     /// Opens and closes the channels of interfaces, to match what the host has now.
@@ -111,15 +111,22 @@ impl Discovery {
     }
 
     pub(super) fn open_channel(&mut self, id: ChannelId, path: Path) {
+        let is_new = |channel: &Channel| channel.path.is_none() && !channel.has_had_peer;
+        let listens = self.channels.get(&id).is_some_and(is_new);
+        let listening_time = listens.then(|| self.listening_time(id));
         let Some(channel) = self.channels.get_mut(&id) else {
             return;
         };
         channel.path = Some(path);
+        channel.silent_until = listening_time.map(|time| Instant::now() + time);
         if channel.role == Role::Link {
             self.links.insert(path.into(), id);
         }
         let soonest = channel.soonest(Instant::now());
         self.timers.set(Timer::Hello(id), soonest);
+        if id.family() == Family::Ipv6 {
+            self.set_lacks_ipv6(id, false);
+        }
     }
 
     pub(super) fn close_channel(&mut self, id: ChannelId, failure: Failure) {
@@ -153,13 +160,13 @@ impl Discovery {
         soonest
     }
 
-    fn hello(&self, id: ChannelId) -> Option<Hello> {
+    fn hello(&self, id: ChannelId, hold_time: Option<u16>) -> Option<Hello> {
         let (channel, config) = (self.channels.get(&id)?, &self.config);
-        let preference = Preference::of(config.discovery.transport_preference);
         let mut hello = Hello {
             sequence_number: Some(self.sequence_number),
             gtsm: self.offers_gtsm(channel),
-            dual_stack: (config.families == Families::Both).then_some(preference),
+            dual_stack: self.capability_for(id),
+            hold_time: hold_time.unwrap_or(channel.hold_time),
             ..channel.hello()
         };
         hello.set_transport_address(config.transport(id.family())?);
@@ -167,10 +174,23 @@ impl Discovery {
     }
 
     pub(super) fn send_hello(&mut self, id: ChannelId) {
-        let hello = self.hello(id).filter(|_| !self.listens_first(id));
+        self.send_hello_with(id, None);
+    }
+
+    /// Proposes `hold_time` in place of the configured one.
+    pub(super) fn send_hello_with(&mut self, id: ChannelId, hold_time: Option<u16>) {
+        let hello = self
+            .hello(id, hold_time)
+            .filter(|_| !self.listens_first(id));
         let Some(channel) = self.channels.get_mut(&id) else {
             return;
         };
+        let now = Instant::now();
+        let silent_until = channel.silent_until.filter(|&until| now < until);
+        let hello = hello.filter(|_| silent_until.is_none());
+        if let Some(hello) = &hello {
+            channel.announced = hello.dual_stack;
+        }
         let sender = LdpId {
             lsr: self.config.router_id,
             space: channel.space,
@@ -185,9 +205,9 @@ impl Discovery {
             warn!(%to, "cannot send Hellos: {text}");
         }
         channel.error = error;
-        let now = Instant::now();
         channel.note_sent(now);
-        self.timers.set(Timer::Hello(id), now + channel.interval());
+        let next = silent_until.unwrap_or(now + channel.interval());
+        self.timers.set(Timer::Hello(id), next);
     }
 }
 

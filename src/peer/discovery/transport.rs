@@ -8,13 +8,15 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use super::channel::{Adjacency, ChannelId};
+use super::dual_stack::LINK_LOCAL_WAIT;
 use super::neighbor::{Attempt, PATIENCE};
 use super::rejection::Rejection;
+use super::stack::Stack;
 use super::{Discovery, Timer};
 use crate::config::Config;
 use crate::peer::session::Command;
 use crate::peer::{Cause, Ending, SessionKey};
-use crate::wire::{Families, Preference, StatusCode};
+use crate::wire::{Families, Family, StatusCode};
 
 /// Hellos that left before and after a change may overtake one another by this much.
 const CHANGEOVER: Duration = Duration::from_secs(1);
@@ -39,55 +41,27 @@ impl Discovery {
         &self,
         key: SessionKey,
         channels: &BTreeSet<ChannelId>,
+        stack: Stack,
         config: &Config,
     ) -> Result<(Transport, Families), Ending> {
-        let heard = || {
-            channels
-                .iter()
-                .filter_map(|&id| Some((id.family(), self.adjacency(id, key)?)))
-        };
-        let preferred = config.discovery.transport_preference;
-        let ours = Preference::of(preferred);
-        let other = heard().find_map(|(_, it)| it.dual_stack.filter(|&theirs| theirs != ours));
-        // While a peer changes over, some of its Hellos have the capability and some do not. It
-        // counts as single-stack until all have, or it proves to stay so.
-        let single = heard().filter(|(_, adjacency)| adjacency.dual_stack.is_none());
-        let single = Families::of(single.map(|(family, _)| family));
-        let noncompliant = |text| {
-            let failure = Cause::RejectedByUs.because(text);
-            Err(failure.telling(StatusCode::DUAL_STACK_NONCOMPLIANCE))
-        };
-        let (family, families) = match (config.families, other, single) {
-            (Families::Both, None, Some(_)) if self.families_disagree(key, channels) => {
-                return noncompliant(
-                    "its Hellos have the Dual-Stack capability in one family only",
-                );
-            }
-            (Families::Only(family), ..) | (_, None, Some(Families::Only(family))) => {
-                (family, Families::Only(family))
-            }
-            (_, None, None) => (preferred, Families::Both),
-            (_, None, Some(Families::Both)) => {
-                return noncompliant(
-                    "it sends IPv4 and IPv6 Hellos without the Dual-Stack capability",
-                );
-            }
-            (_, Some(theirs), _) => {
-                let failure =
-                    Rejection::Preference { theirs, ours }.as_failure(Cause::HelloRejected);
-                return Err(failure.telling(StatusCode::TRANSPORT_CONNECTION_MISMATCH));
-            }
-        };
+        let heard = || self.adjacencies_of(key, channels);
         // A session that is up stays where it is, while that family has an adjacency
         // (RFC 7552 6.2).
         let neighbor = self.neighbors.get(&key);
         let up = neighbor.filter(|neighbor| neighbor.is_operational());
         let in_use = heard()
-            .map(|(of, _)| of)
+            .map(|(id, _)| id.family())
             .find(|&of| up.is_some_and(|neighbor| neighbor.runs_over(of)));
+        let (family, families) = match stack.preferred(Some(key.peer.lsr), config) {
+            Some(preferred) => self.choose_families(key, channels, preferred, in_use)?,
+            None => {
+                let family = channels.first().map_or(Family::Ipv4, |id| id.family());
+                (family, Families::Only(family))
+            }
+        };
         let family = in_use.unwrap_or(family);
         let remote = heard()
-            .find(|(of, _)| *of == family)
+            .find(|(id, _)| id.family() == family)
             .map(|(_, it)| it.transport_address);
         let Some((local, remote)) = config.transport(family).zip(remote) else {
             let text =
@@ -97,21 +71,74 @@ impl Discovery {
         Ok((Transport { local, remote }, families))
     }
 
+    fn adjacencies_of(
+        &self,
+        key: SessionKey,
+        channels: &BTreeSet<ChannelId>,
+    ) -> impl Iterator<Item = (ChannelId, &Adjacency)> {
+        (channels.iter()).filter_map(move |&id| Some((id, self.adjacency(id, key)?)))
+    }
+
+    /// Whether the peer calls itself single-stack. On an interface or target with one family, it may
+    /// only have yet to find that it reaches us in the other family too.
+    fn is_single_stack(&self, id: ChannelId, adjacency: &Adjacency) -> bool {
+        adjacency.dual_stack.is_none() && self.stack_of(id).is_dual()
+    }
+
+    /// For a peer toward which we are dual-stack: the family of the session's transport, and the
+    /// families that it carries (RFC 7552 6.1.1).
+    fn choose_families(
+        &self,
+        key: SessionKey,
+        channels: &BTreeSet<ChannelId>,
+        ours: Family,
+        in_use: Option<Family>,
+    ) -> Result<(Family, Families), Ending> {
+        let heard = || self.adjacencies_of(key, channels);
+        let announced = || heard().filter_map(|(_, adjacency)| adjacency.dual_stack);
+        if let Some(theirs) = announced().find(|theirs| !theirs.names(ours)) {
+            let failure = Rejection::Preference { theirs, ours }.as_failure(Cause::HelloRejected);
+            return Err(failure.telling(StatusCode::TRANSPORT_CONNECTION_MISMATCH));
+        }
+        let noncompliant = |text| {
+            let failure = Cause::RejectedByUs.because(text);
+            Err(failure.telling(StatusCode::DUAL_STACK_NONCOMPLIANCE))
+        };
+        // While a peer changes over, some of its Hellos have the capability and some do not. It
+        // counts as single-stack until all have, or it proves to stay so.
+        let single = heard().filter(|&(id, adjacency)| self.is_single_stack(id, adjacency));
+        match Families::of(single.map(|(id, _)| id.family())) {
+            Some(_) if self.families_disagree(key, channels) => {
+                noncompliant("its Hellos have the Dual-Stack capability in one family only")
+            }
+            Some(Families::Both) => {
+                noncompliant("it sends IPv4 and IPv6 Hellos without the Dual-Stack capability")
+            }
+            Some(Families::Only(family)) => Ok((family, Families::Only(family))),
+            None if announced().next().is_some() => Ok((ours, Families::Both)),
+            None => {
+                let best = heard()
+                    .map(|(id, _)| id.family())
+                    .min_by_key(|&it| it != ours);
+                let family = in_use.or(best).unwrap_or(ours);
+                Ok((family, Families::Only(family)))
+            }
+        }
+    }
+
     /// Whether Hellos of one family go on having the capability while those of the other go on
     /// lacking it (RFC 7552 6.1.1, 3a and 3b).
     fn families_disagree(&self, key: SessionKey, channels: &BTreeSet<ChannelId>) -> bool {
-        let heard = |is_dual| {
-            let all = channels
-                .iter()
-                .filter_map(|&id| Some((id.family(), self.adjacency(id, key)?)));
-            all.filter(move |(_, it)| it.dual_stack.is_some() == is_dual)
-        };
+        let heard = || self.adjacencies_of(key, channels);
         let outlasts = |a: &Adjacency, b: &Adjacency| {
             *a.dual_stack_heard.end() > *b.dual_stack_heard.start() + CHANGEOVER
         };
-        heard(false).any(|(family, single)| {
-            heard(true)
-                .any(|(of, dual)| of != family && outlasts(single, dual) && outlasts(dual, single))
+        let mut singles = heard().filter(|&(id, adjacency)| self.is_single_stack(id, adjacency));
+        singles.any(|(id, single)| {
+            heard().any(|(other, dual)| {
+                let is_dual = other.family() != id.family() && dual.dual_stack.is_some();
+                is_dual && outlasts(single, dual) && outlasts(dual, single)
+            })
         })
     }
 
@@ -127,7 +154,12 @@ impl Discovery {
     /// Brings a neighbor's session into line with its adjacencies, one of which may just have been
     /// `lost`.
     pub(super) fn reconsider(&mut self, key: SessionKey, lost: Option<Ending>) {
+        self.follow_stack(key);
         self.follow_transport(key, lost);
+        // A session that has just ended no longer keeps the families of its lost links.
+        if self.follow_stack(key) {
+            self.follow_transport(key, None);
+        }
         self.follow_gtsm(key);
         self.follow_protection(key);
         if let Some(neighbor) = self.neighbors.get(&key) {
@@ -141,7 +173,7 @@ impl Discovery {
         let Some(neighbor) = self.neighbors.get(&key) else {
             return;
         };
-        let choice = self.choose_transport(key, &neighbor.channels, &self.config);
+        let choice = self.choose_transport(key, &neighbor.channels, neighbor.stack, &self.config);
         let transport = choice.as_ref().ok().map(|(transport, _)| *transport);
         let moves = transport != neighbor.transport;
         if moves && !matches!(neighbor.attempt, Attempt::Idle) {
@@ -176,7 +208,12 @@ impl Discovery {
             }
             Ok(_) => {}
             // The other family's Hello is most likely on its way.
-            Err(ending) if ending.failure.cause == Cause::NoHello => {}
+            Err(ending) if ending.failure.cause == Cause::NoHello => {
+                if self.timers.get(Timer::LinkLocal(key)).is_none() {
+                    self.timers
+                        .set_after(Timer::LinkLocal(key), LINK_LOCAL_WAIT);
+                }
+            }
             Err(ending) => self.record_failure(key, &ending.failure),
         }
     }

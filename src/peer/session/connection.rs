@@ -9,7 +9,7 @@ use std::task::{Context, Poll, ready};
 use bytes::{Buf, BytesMut};
 use tokio::io::{AsyncReadExt, AsyncWrite};
 
-use crate::net::Stream;
+use crate::net::{Delivery, Stream};
 use crate::peer::meters::Tally;
 use crate::wire::{DecodeError, LdpId, Message, Packer, Pdu, PduDecoder, TooLong};
 
@@ -66,6 +66,10 @@ impl Connection {
 
     pub fn enforce_gtsm(&self, enforced: bool) -> io::Result<()> {
         self.stream.enforce_gtsm(enforced)
+    }
+
+    pub fn delivery(&self) -> io::Result<Delivery> {
+        self.stream.delivery()
     }
 
     /// The next PDU among the bytes already read.

@@ -8,7 +8,7 @@ use std::sync::atomic::AtomicU64;
 use actix::Recipient;
 
 use super::extensions::Showcase;
-use super::{Agreement, Proposal, State};
+use super::{Agreement, Proposal, Stall, State};
 use crate::lsp::Tenure;
 use crate::peer::meters::PeerMeters;
 use crate::peer::{Ending, Failure};
@@ -50,6 +50,8 @@ pub enum News {
     },
     Initializing(State),
     Established(Established, Arc<Tenure>),
+    /// It is repeated each second of a stall, and comes once without a stall when that has ended.
+    Stalled(Option<Stall>),
     /// The shards have been told. The connection may linger for a moment.
     Ended(Failure),
     /// The actor and its socket are no more.

@@ -13,6 +13,7 @@ mod machine;
 mod mail;
 mod negotiation;
 mod operation;
+mod stall;
 #[cfg(test)]
 mod tests;
 mod updates;
@@ -33,6 +34,8 @@ use self::machine::{Action, Event, Machine};
 pub use self::mail::{Addresses, Command, ConnectionId, Established, News, Report, Reporter};
 pub use self::negotiation::{Agreement, Proposal};
 use self::operation::{Operation, WITHDRAW_ALL};
+pub use self::stall::Stall;
+use self::stall::{Finding, StallWatch};
 use super::meters::{Direction, PeerMeters, Tally};
 use super::{Cause, Failure};
 use crate::lsp::{self, Shards, Transmit};
@@ -60,6 +63,7 @@ pub struct Session {
     operation: Option<Operation>,
     /// When the peer will have been silent too long; once closed, when lingering ends.
     deadline: Instant,
+    stall_watch: StallWatch,
     alarm: Alarm,
     meters: Option<PeerMeters>,
     sent: Tally,
@@ -88,6 +92,7 @@ impl Session {
             families: Families::IPV4,
             operation: None,
             deadline: Instant::now() + initialization_time,
+            stall_watch: StallWatch::default(),
             alarm: Alarm::default(),
             meters: None,
             sent: Tally::new(Direction::Sent),
@@ -202,6 +207,21 @@ impl Session {
         }
     }
 
+    fn check_delivery(&mut self) {
+        let now = Instant::now();
+        if self.operation.is_none() || self.stall_watch.due().is_none_or(|due| now < due) {
+            return;
+        }
+        // A socket that cannot tell its state looks idle, and is left to the KeepAlive timer.
+        let delivery = self.connection.delivery().unwrap_or_default();
+        match self.stall_watch.observe(delivery, now) {
+            Some(Finding::NeedsProbe) => self.send(Body::KeepAlive),
+            Some(Finding::Stalled(stall)) => self.reporter.tell(News::Stalled(Some(stall))),
+            Some(Finding::Flowing) => self.reporter.tell(News::Stalled(None)),
+            None => {}
+        }
+    }
+
     fn pack(&mut self) {
         if let Err(error) = self.connection.pack(&mut self.sent)
             && let Some(operation) = &mut self.operation
@@ -217,6 +237,9 @@ impl Session {
 
     fn write(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
         self.pack();
+        if self.connection.unsent() > 0 {
+            self.stall_watch.note_write(Instant::now());
+        }
         if let Poll::Ready(Err(error)) = self.connection.poll_write(task) {
             self.lose(format!("cannot write: {error}"), ctx);
         }
@@ -245,6 +268,7 @@ impl TakesTurns for Session {
         if !self.is_closed() {
             self.read(ctx, task);
             self.check_timers(ctx);
+            self.check_delivery();
             self.write(ctx, task);
         }
         if self.is_closed() {
@@ -254,7 +278,11 @@ impl TakesTurns for Session {
             }
         }
         let due = self.operation.as_ref().map(Operation::next_timer);
-        let next = due.map_or(self.deadline, |due| due.min(self.deadline));
+        let watch = due.and(self.stall_watch.due());
+        let next = due
+            .into_iter()
+            .chain(watch)
+            .fold(self.deadline, Instant::min);
         self.alarm.wake_by(next, task);
     }
 }
@@ -302,6 +330,7 @@ impl Handler<Command> for Session {
                 }
             }
             Command::Gtsm(enforced) => {
+                self.stall_watch.set_guarded(enforced, Instant::now());
                 if let Err(error) = self.connection.enforce_gtsm(enforced) {
                     self.lose(format!("cannot set GTSM: {error}"), ctx);
                 }

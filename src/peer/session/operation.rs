@@ -79,6 +79,7 @@ impl Operation {
             }) if status.code == StatusCode::END_OF_LIB => {
                 if let Some(family) = wildcard {
                     self.extensions.conclude(family, Receipt::Received);
+                    self.inlet.push(message);
                 }
                 return;
             }

@@ -7,7 +7,7 @@ use super::speaker::{LINK_1, pack};
 use super::*;
 use crate::net::NextHop;
 use crate::peer::view::Receipt;
-use crate::routing::{Route, RouteBatch};
+use crate::routing::{LongerRoutes, Route, RouteBatch};
 use crate::wire::{
     AddressList, Advertisement, Announcement, Attributes, Capabilities, Capability, Family,
     FecElement, Label, Mapping, Message, Notification, Prefix, Request, Status, Withdraw,
@@ -277,7 +277,11 @@ fn an_unknown_status_refuses_no_request_although_it_names_one() {
                 address: link_address(1, HIGHER),
             });
             let settings = "labels.advertisement = 'on-demand'\npolicy.request = ['any']";
-            let router = routing(1, Route::Via([next_hop].into()), settings);
+            let router = routing(
+                1,
+                Route::Via([next_hop].into(), None, LongerRoutes::Follow),
+                settings,
+            );
             let (peer, mut line) = session(&router, NONE).await;
             let addresses = AddressList::by_family([link_address(1, HIGHER)]);
             line.send(addresses.map(Body::Address)).await;

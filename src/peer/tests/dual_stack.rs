@@ -148,8 +148,9 @@ fn the_preferred_family_carries_the_session_whichever_comes_first() {
                 of_transport.abort();
                 assert_eq!(line.end().await, Some(StatusCode::HOLD_TIMER_EXPIRED));
                 sleep(seconds(30)).await;
-                assert_eq!(router.cause(LOWER), Some(Cause::NoHello));
-                assert_eq!(router.neighbor(LOWER).unwrap().flaps, 1);
+                let view = router.neighbor(LOWER).unwrap();
+                assert_eq!(view.why_down().unwrap().cause, Cause::NoHello);
+                assert_eq!(view.flaps, 1);
             });
         }
     }

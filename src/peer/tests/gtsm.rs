@@ -10,13 +10,16 @@ fn text(router: &Lsr, number: u8) -> Option<String> {
 }
 
 #[test]
-fn a_peer_that_offers_it_and_is_not_direct_gets_no_session_in_either_role() {
+fn a_peer_that_offers_it_and_comes_from_afar_while_our_route_is_direct_gets_no_session_in_either_role()
+ {
     for number in [LOWER, HIGHER] {
         simulate(async {
             let router = Lsr::start(ETH1);
             let mut peer = Speaker::new(&router, number);
             assert!(peer.hear().await.1.gtsm);
-            router.fabric.set_distance(&router.host, &peer.host, 1);
+            router
+                .fabric
+                .set_distance_one_way(&peer.host, &router.host, 1);
             peer.hello.gtsm = true;
             peer.keep_saying_hello(LINK_1);
             if number == HIGHER {
@@ -49,7 +52,9 @@ fn either_end_can_decline_it() {
             let router = Lsr::start(&format!("{settings}{ETH1}"));
             let mut peer = Speaker::new(&router, LOWER);
             peer.hear().await;
-            router.fabric.set_distance(&router.host, &peer.host, 3);
+            router
+                .fabric
+                .set_distance_one_way(&peer.host, &router.host, 3);
             peer.hello.gtsm = theirs;
             peer.keep_saying_hello(LINK_1);
             assert_eq!(peer.hear().await.1.gtsm, ours, "{settings}");
@@ -61,18 +66,103 @@ fn either_end_can_decline_it() {
 }
 
 #[test]
-fn a_session_whose_route_grows_expires_with_gtsm_as_the_reason() {
+fn a_session_outlasts_a_detour_in_either_direction_and_is_guarded_again_after_it() {
+    for (out, back) in [(1, 1), (1, 0), (0, 1)] {
+        simulate(async {
+            let pair = Pair::start("", "").await;
+            let [router, peer] = &pair.0;
+            let guarded =
+                || [router.neighbor(HIGHER), peer.neighbor(US)].map(|it| it.unwrap().gtsm);
+            sleep(seconds(20)).await;
+            assert_eq!(guarded(), [true, true]);
+            router
+                .fabric
+                .set_distance_one_way(&router.host, &peer.host, out);
+            router
+                .fabric
+                .set_distance_one_way(&peer.host, &router.host, back);
+
+            let received = || peer.neighbor(US).unwrap().messages_received;
+            let before = received();
+            router.set_interfaces([ethernet(1, true), ethernet(3, true)]);
+            sleep(seconds(7)).await;
+            assert!(received() > before, "{out} and {back}");
+
+            sleep(seconds(600)).await;
+            pair.set_distance(0);
+            until(|| guarded() == [true, true]).await;
+            sleep(seconds(200)).await;
+            assert_eq!(pair.standing(), (None, true, 0));
+        });
+    }
+}
+
+#[test]
+fn a_session_comes_up_over_a_link_that_is_costed_out() {
+    for back in [0, 1] {
+        simulate(async {
+            let pair = Pair::new(ETH1, ETH1);
+            let [router, peer] = &pair.0;
+            router
+                .fabric
+                .set_distance_one_way(&router.host, &peer.host, 1);
+            router
+                .fabric
+                .set_distance_one_way(&peer.host, &router.host, back);
+            pair.set_link(true);
+            sleep(seconds(10)).await;
+            assert!(router.is_up(HIGHER));
+            assert_eq!(pair.standing(), (None, false, 0));
+        });
+    }
+}
+
+#[test]
+fn a_peer_that_goes_on_enforcing_it_loses_the_session_at_once_and_is_made_to_forget_it() {
     simulate(async {
         let router = Lsr::start(ETH1);
         let mut peer = Speaker::new(&router, HIGHER);
         peer.hello.gtsm = true;
         peer.keep_saying_hello(LINK_1);
-        let mut line = peer.establish().await;
-        until(|| router.is_up(HIGHER)).await;
+        let line = peer.establish().await;
+        line.stream.enforce_gtsm(true).unwrap();
+        peer.count_hellos(seconds(20)).await;
         router.fabric.set_distance(&router.host, &peer.host, 1);
-        line.send([Body::KeepAlive]).await;
-        assert_eq!(line.end().await, Some(StatusCode::KEEPALIVE_TIMER_EXPIRED));
-        assert_eq!(text(&router, HIGHER).unwrap(), GTSM_DROPS);
+        let began = Instant::now();
+        while peer.hear().await.1.hold_time != 3 {}
+        assert!(began.elapsed() < seconds(12));
+        assert_eq!(router.cause(HIGHER), Some(Cause::RouteNotDirect));
+        assert!(text(&router, HIGHER).unwrap().contains("GTSM"));
+
+        let silent_since = Instant::now();
+        let (_, hello) = peer.hear().await;
+        assert!(silent_since.elapsed() > seconds(3));
+        assert_eq!((hello.gtsm, hello.hold_time), (false, 15));
+        let _line = peer.establish().await;
+        until(|| router.is_up(HIGHER)).await;
+    });
+}
+
+#[test]
+fn a_cleared_flag_lifts_it_only_from_the_next_session() {
+    simulate(async {
+        let router = Lsr::start(ETH1);
+        let mut peer = Speaker::new(&router, HIGHER);
+        peer.hello.gtsm = true;
+        peer.say_hello(LINK_1);
+        sleep(seconds(1)).await;
+        peer.say_hello(LINK_1);
+        let line = peer.establish().await;
+        peer.hello.gtsm = false;
+        peer.keep_saying_hello(LINK_1);
+        sleep(seconds(30)).await;
+        assert!(router.is_up(HIGHER) && router.neighbor(HIGHER).unwrap().gtsm);
+
+        drop(line);
+        until(|| !router.is_up(HIGHER)).await;
+        let _line = peer.establish().await;
+        until(|| router.is_up(HIGHER)).await;
+        assert!(!router.neighbor(HIGHER).unwrap().gtsm);
     });
 }
 
@@ -129,7 +219,9 @@ fn it_guards_the_initialization_of_a_connection_that_we_accept() {
         sleep(seconds(1)).await;
         let mut line = peer.dial(None).await;
         sleep(seconds(1)).await;
-        router.fabric.set_distance(&router.host, &peer.host, 1);
+        router
+            .fabric
+            .set_distance_one_way(&peer.host, &router.host, 1);
         line.propose(&peer.offer).await;
         sleep(seconds(5)).await;
         assert_eq!(router.neighbor(HIGHER).unwrap().state, State::NonExistent);

@@ -9,10 +9,14 @@ mod discovery;
 mod dual_stack;
 mod gtsm;
 mod limits;
+mod losses;
+mod pair;
 mod protection;
 mod restart;
 mod session;
 mod speaker;
+mod stacks;
+mod stray_hellos;
 
 use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
@@ -22,6 +26,7 @@ use std::time::Duration;
 use actix::{Actor, Addr, Context};
 use tokio::time::{Instant, sleep};
 
+use self::pair::Pair;
 use self::speaker::{Line, Speaker};
 use super::*;
 use crate::config::Config;
@@ -83,6 +88,8 @@ fn ethernet(link: u32, up: bool) -> Interface {
         index: Some(link),
         up,
         addresses: vec![link_address(link, US).into(), link_local(US).into()],
+        mtu: None,
+        carries_mpls: true,
     }
 }
 

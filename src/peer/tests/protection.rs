@@ -5,50 +5,6 @@ use super::*;
 const PROTECTED: &str =
     "discovery = { session-protection = '60s', gtsm = true }\ntimers.keepalive = '9s'\n";
 
-struct Pair([Lsr; 2]);
-
-impl Pair {
-    async fn start(ours: &str, theirs: &str) -> Self {
-        let router = Lsr::start(&format!("{ours}{ETH1}"));
-        let (fabric, settings) = (&router.fabric, format!("{theirs}{ETH1}"));
-        let mut peer = Lsr::on(fabric, fabric.host([lsr(HIGHER).into()]), HIGHER, &settings);
-        peer.start_shard();
-        for link in [1, 2] {
-            fabric.segment(&[
-                (&router.host, link, link_address(link, US)),
-                (&peer.host, link, link_address(link, HIGHER)),
-            ]);
-        }
-        let pair = Self([router, peer]);
-        pair.set_link(true);
-        until(|| pair.0[0].is_up(HIGHER)).await;
-        pair
-    }
-
-    /// Of eth1. eth2 stays up, but runs LDP only where a test says so.
-    fn set_link(&self, up: bool) {
-        for (router, number) in self.0.iter().zip([US, HIGHER]) {
-            router.set_interfaces([(1, up), (2, true)].map(|(link, up)| Interface {
-                addresses: vec![link_address(link, number).into()],
-                ..ethernet(link, up)
-            }));
-        }
-    }
-
-    fn set_distance(&self, routers: u8) {
-        let [router, peer] = &self.0;
-        router
-            .fabric
-            .set_distance(&router.host, &peer.host, routers);
-    }
-
-    /// Its protection, whether GTSM is enforced, and its flaps.
-    fn standing(&self) -> (Option<Protection>, bool, u64) {
-        let view = self.0[0].neighbor(HIGHER).unwrap();
-        (view.session_protection, view.gtsm, view.flaps)
-    }
-}
-
 #[test]
 fn a_flap_costs_no_session_and_gtsm_waits_for_the_direct_route() {
     for theirs in [PROTECTED, "discovery.accept-targeted = ['any']\n"] {

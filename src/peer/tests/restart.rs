@@ -6,7 +6,7 @@ use super::speaker::LINK_1;
 use super::*;
 use crate::lsp::ListBindings;
 use crate::net::NextHop;
-use crate::routing::{Route, RouteBatch};
+use crate::routing::{LongerRoutes, Route, RouteBatch};
 use crate::wire::{
     AddressList, Advertisement, Attributes, FecElement, Label, Mapping, Prefix, RestartTimers,
     Status, Withdraw,
@@ -44,7 +44,15 @@ impl Scene {
             address: link_address(1, number),
         });
         shard.do_send(RouteBatch {
-            changes: [(fec(), Some(Arc::new(Route::Via([next_hop].into()))))].into(),
+            changes: [(
+                fec(),
+                Some(Arc::new(Route::Via(
+                    [next_hop].into(),
+                    None,
+                    LongerRoutes::Follow,
+                ))),
+            )]
+            .into(),
             permit: Arc::new(tokio::sync::Semaphore::new(1))
                 .try_acquire_owned()
                 .unwrap(),

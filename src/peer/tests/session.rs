@@ -77,6 +77,8 @@ fn addresses_are_advertised_and_then_only_their_changes() {
             index,
             up: true,
             addresses: nets.iter().map(|net| net.parse().unwrap()).collect(),
+            mtu: None,
+            carries_mpls: true,
         };
         router.set_interfaces([
             ethernet(1, true),

@@ -8,13 +8,13 @@ use ipnet::IpNet;
 use netlink_packet_route::link::LinkFlags;
 
 use super::Event;
-use crate::routing::candidate::Hop;
+use super::objects::Objects;
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default)]
 pub struct Devices {
     pub links: BTreeMap<u32, Link>,
     pub addresses: BTreeSet<Address>,
-    pub objects: BTreeMap<u32, Object>,
+    pub objects: Objects,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -22,6 +22,10 @@ pub struct Link {
     pub name: Arc<str>,
     /// Those of its flags that routes depend on.
     state: LinkFlags,
+    pub mtu: Option<u32>,
+    pub carries_mpls: bool,
+    /// The table of the VRF that the link is, or that it is a member of.
+    pub vrf: Option<u32>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -32,18 +36,15 @@ pub struct Address {
     pub subnet: IpNet,
 }
 
-/// What `ip nexthop` shows.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Object {
-    Hop(Hop),
-    Blackhole,
-    Group(Vec<u32>),
-}
-
 impl Link {
     pub fn new(name: Arc<str>, flags: LinkFlags) -> Self {
-        let state = flags & (LinkFlags::Up | LinkFlags::LowerUp | LinkFlags::Running);
-        Self { name, state }
+        Self {
+            name,
+            state: flags & (LinkFlags::Up | LinkFlags::LowerUp | LinkFlags::Running),
+            mtu: None,
+            carries_mpls: true,
+            vrf: None,
+        }
     }
 
     pub fn is_enabled(&self) -> bool {
@@ -53,6 +54,12 @@ impl Link {
     /// Enabled, and with carrier.
     pub fn is_up(&self) -> bool {
         self.state.contains(LinkFlags::Up | LinkFlags::LowerUp)
+    }
+
+    /// The kernel deletes a link's nexthop objects once it has acted on a loss of carrier, which
+    /// is when it clears `Running` too.
+    pub fn keeps_objects(&self) -> bool {
+        self.is_enabled() && (self.state).intersects(LinkFlags::LowerUp | LinkFlags::Running)
     }
 }
 
@@ -70,26 +77,25 @@ impl Devices {
         onward.map_while(move |address| (address.link == link).then_some(address.local))
     }
 
-    /// Says whether `event` changed something that was known, or added a link or an address. A new
-    /// object does not count: no route can yet depend on it.
+    /// Says whether `event` changed a link, an address or an object.
     pub fn apply(&mut self, event: &Event) -> bool {
         match event {
-            Event::Link(index, link) => set(&mut self.links, *index, link.clone()) != *link,
+            Event::Link(index, Some(link)) => {
+                self.links.insert(*index, link.clone()).as_ref() != Some(link)
+            }
+            Event::Link(index, None) => self.links.remove(index).is_some(),
             Event::Address(address, true) => self.addresses.insert(*address),
             Event::Address(address, false) => self.addresses.remove(address),
-            Event::Object(id, object) => {
-                let old = set(&mut self.objects, *id, object.clone());
-                old.is_some() && old != *object
+            Event::Object(id, object) => self.objects.set(*id, object.as_ref()),
+            Event::DevicesDumped(dumped) => {
+                self.clone_from(dumped);
+                true
             }
-            Event::DumpEnded(dumped) => std::mem::replace(self, (**dumped).clone()) != *self,
-            Event::Route(..) | Event::Listed(..) | Event::DumpBegun | Event::DumpSlipped => false,
+            Event::Route(..)
+            | Event::Silent(_)
+            | Event::DumpBegun
+            | Event::Listed(..)
+            | Event::DumpEnded(_) => false,
         }
-    }
-}
-
-fn set<T>(map: &mut BTreeMap<u32, T>, key: u32, value: Option<T>) -> Option<T> {
-    match value {
-        Some(value) => map.insert(key, value),
-        None => map.remove(&key),
     }
 }

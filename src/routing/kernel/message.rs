@@ -8,25 +8,28 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::IpNet;
 use libc::{
-    IFA_ADDRESS, IFA_F_DADFAILED, IFA_F_TENTATIVE, IFA_LOCAL, IFLA_IFNAME, RTA_DST, RTA_ENCAP,
-    RTA_FLOW, RTA_GATEWAY, RTA_METRICS, RTA_MULTIPATH, RTA_OIF, RTA_PREFSRC, RTA_PRIORITY,
-    RTA_TABLE, RTA_VIA, RTM_DELADDR, RTM_DELLINK, RTM_DELROUTE, RTM_NEWADDR, RTM_NEWLINK,
-    RTM_NEWROUTE,
+    IFA_ADDRESS, IFA_F_DADFAILED, IFA_F_TENTATIVE, IFA_LOCAL, IFLA_IFNAME, IFLA_LINKINFO, IFLA_MTU,
+    RTA_DST, RTA_ENCAP, RTA_ENCAP_TYPE, RTA_FLOW, RTA_GATEWAY, RTA_METRICS, RTA_MULTIPATH, RTA_OIF,
+    RTA_PREFSRC, RTA_PRIORITY, RTA_SRC, RTA_TABLE, RTA_VIA, RTM_DELADDR, RTM_DELLINK, RTM_DELROUTE,
+    RTM_NEWADDR, RTM_NEWLINK, RTM_NEWROUTE,
 };
 use netlink_packet_core::{NLM_F_APPEND, NLM_F_EXCL, NLM_F_REPLACE};
 use netlink_packet_route::AddressFamily;
 use netlink_packet_route::address::AddressHeader;
 use netlink_packet_route::link::LinkHeader;
-use netlink_packet_route::route::{RouteFlags, RouteHeader, RouteType};
+use netlink_packet_route::route::{RouteFlags, RouteHeader, RouteScope, RouteType};
 use rustc_hash::FxHasher;
 use smallvec::SmallVec;
 
 use super::Event;
-use super::devices::{Address, Link, Object};
+use super::devices::{Address, Link};
+use super::link_kind::LinkKind;
+use super::objects::Object;
 use crate::net::netlink::{
     ADDRESS_HEADER, LINK_HEADER, Message, ROUTE_HEADER, attributes, hop_records, ip, number,
 };
-use crate::routing::candidate::{Candidate, Edit, Hop, Target};
+use crate::routing::candidate::{Candidate, Edit, Hop, Selector, Target};
+use crate::wire::Family;
 
 pub const OBJECT_HEADER: usize = 8;
 const GROUP_MEMBER: usize = 8;
@@ -36,11 +39,13 @@ const RTM_DELNEXTHOP: u16 = 105;
 pub const RTM_GETNEXTHOP: u16 = 106;
 const RTA_NH_ID: u16 = 30;
 const RTNH_F_DEAD: u8 = 1;
+const RTNH_F_ONLINK: u8 = 4;
 const NHA_ID: u16 = 1;
 const NHA_GROUP: u16 = 2;
 const NHA_BLACKHOLE: u16 = 4;
 const NHA_OIF: u16 = 5;
 const NHA_GATEWAY: u16 = 6;
+const NHA_ENCAP_TYPE: u16 = 7;
 
 impl Message<'_> {
     /// None if it is of no concern, such as a route of another table than `table`.
@@ -61,7 +66,12 @@ impl Message<'_> {
             return None;
         }
         let name = String::from_utf8_lossy(self.attribute(LINK_HEADER, IFLA_IFNAME)?);
-        let link = Link::new(name.trim_end_matches('\0').into(), header.flags);
+        let info = self.attribute(LINK_HEADER, IFLA_LINKINFO);
+        let kind = LinkKind::new(header.link_layer_type.into(), info.unwrap_or_default());
+        let mut link = Link::new(name.trim_end_matches('\0').into(), header.flags);
+        link.mtu = self.attribute(LINK_HEADER, IFLA_MTU).and_then(number);
+        link.carries_mpls = kind.carries_mpls();
+        link.vrf = kind.vrf;
         let link = (self.kind == RTM_NEWLINK).then_some(link);
         Some(Event::Link(header.index, link))
     }
@@ -93,8 +103,8 @@ impl Message<'_> {
     fn object(&self) -> Option<Event> {
         let get = |kind| self.attribute(OBJECT_HEADER, kind);
         let object = if let Some(group) = get(NHA_GROUP) {
-            let members = group.chunks_exact(GROUP_MEMBER);
-            Object::Group(members.filter_map(number).collect())
+            let members = group.as_chunks().0.iter().map(group_member);
+            Object::Group(members.collect())
         } else if get(NHA_BLACKHOLE).is_some() {
             Object::Blackhole
         } else {
@@ -102,7 +112,8 @@ impl Message<'_> {
             Object::Hop(Hop {
                 link: get(NHA_OIF).and_then(number),
                 gateway: get(NHA_GATEWAY).and_then(ip),
-                dead: false,
+                encapsulates: get(NHA_ENCAP_TYPE).is_some(),
+                ..Hop::default()
             })
         };
         let object = (self.kind == RTM_NEWNEXTHOP).then_some(object);
@@ -112,9 +123,8 @@ impl Message<'_> {
     fn route(&self, table: u32) -> Option<Event> {
         let header = RouteHeader::parse(self.payload).ok()?;
         let found = RouteAttributes::read(self.payload.get(ROUTE_HEADER..)?);
-        let for_all_packets = header.tos == 0 && header.source_prefix_length == 0;
         let cached = header.flags.contains(RouteFlags::Cloned);
-        if found.table.unwrap_or(header.table.into()) != table || !for_all_packets || cached {
+        if found.table.unwrap_or(header.table.into()) != table || cached {
             return None;
         }
         let destination = match header.address_family {
@@ -148,16 +158,18 @@ impl Message<'_> {
 struct RouteAttributes<'a> {
     table: Option<u32>,
     destination: Option<IpAddr>,
+    /// The start of the source prefix that the route is restricted to.
+    from: Option<IpAddr>,
     metric: Option<u32>,
     object: Option<u32>,
     link: Option<u32>,
     gateway: Option<IpAddr>,
     multipath: Option<&'a [u8]>,
-    /// What matters only for telling two routes apart.
     source: &'a [u8],
-    tuning: &'a [u8],
+    metrics: &'a [u8],
     realm: &'a [u8],
     encapsulation: &'a [u8],
+    encapsulates: bool,
 }
 
 impl<'a> RouteAttributes<'a> {
@@ -167,6 +179,7 @@ impl<'a> RouteAttributes<'a> {
             match kind {
                 RTA_TABLE => found.table = number(value),
                 RTA_DST => found.destination = ip(value),
+                RTA_SRC => found.from = ip(value),
                 RTA_PRIORITY => found.metric = number(value),
                 RTA_NH_ID => found.object = number(value),
                 RTA_OIF => found.link = number(value),
@@ -175,9 +188,10 @@ impl<'a> RouteAttributes<'a> {
                 RTA_VIA => found.gateway = value.get(2..).and_then(ip),
                 RTA_MULTIPATH => found.multipath = Some(value),
                 RTA_PREFSRC => found.source = value,
-                RTA_METRICS => found.tuning = value,
+                RTA_METRICS => found.metrics = value,
                 RTA_FLOW => found.realm = value,
                 RTA_ENCAP => found.encapsulation = value,
+                RTA_ENCAP_TYPE => found.encapsulates = true,
                 _ => {}
             }
         }
@@ -191,19 +205,22 @@ impl<'a> RouteAttributes<'a> {
         let is_ipv6 = header.address_family == AddressFamily::Inet6;
         // In an IPv6 route the kernel changes these without a notice.
         if !is_ipv6 {
-            (self.source, self.tuning).hash(&mut variant);
+            (self.source, self.metrics).hash(&mut variant);
         }
-        let target = match (header.kind, self.object) {
-            // Copies of the object's hops may come too, and it shows as a blackhole while the
-            // object is one. Only the ID holds whatever `nexthop_compat_mode` is.
-            (RouteType::Unicast | RouteType::BlackHole, Some(id)) => Target::Object(id),
-            (RouteType::Unicast, None) => Target::Hops(match self.multipath {
-                Some(hops) => multipath(hops, &mut variant),
-                None => SmallVec::from([self.hop(header.flags.bits() as u8, &mut variant)]),
-            }),
-            (kind, _) => {
-                u8::from(kind).hash(&mut variant);
-                Target::Nowhere
+        // A route shows as a blackhole while its object is one.
+        let discards = match header.kind {
+            RouteType::Unicast => false,
+            RouteType::BlackHole => self.object.is_none(),
+            _ => true,
+        };
+        discards.then(|| u8::from(header.kind)).hash(&mut variant);
+        let target = match (self.object, self.multipath) {
+            // Copies of the object's hops may come too, but only the ID holds whatever
+            // `nexthop_compat_mode` is.
+            (Some(id), _) => Target::Object(id),
+            (None, Some(hops)) => Target::Hops(multipath(hops, &mut variant)),
+            (None, None) => {
+                Target::Hops([self.hop(header.flags.bits() as u8, &mut variant)].into())
             }
         };
         let (target, variant) = match target {
@@ -214,21 +231,49 @@ impl<'a> RouteAttributes<'a> {
             target => (target, variant.finish() as u32),
         };
         Candidate {
+            family: if is_ipv6 { Family::Ipv6 } else { Family::Ipv4 },
+            selector: self.selector(header),
             metric: self.metric.unwrap_or(0),
             variant,
+            protocol: header.protocol.into(),
+            discards,
+            has_host_scope: header.scope == RouteScope::Host,
             target,
+            source: ip(self.source),
+            metrics: self.metrics.into(),
         }
+    }
+
+    fn selector(&self, header: &RouteHeader) -> Option<Selector> {
+        let from = self
+            .from
+            .and_then(|it| IpNet::new(it, header.source_prefix_length).ok());
+        let tos = (header.tos != 0).then_some(Selector::Tos(header.tos));
+        from.map(Selector::Source).or(tos)
     }
 
     /// The "linkdown" flag is not read: it changes without a notice, and the link says the same.
     fn hop(&self, flags: u8, variant: &mut FxHasher) -> Hop {
-        (self.realm, self.encapsulation).hash(variant);
+        (self.realm, flags & RTNH_F_ONLINK).hash(variant);
+        // On some processors the kernel aligns a value with an empty attribute, which may be in
+        // one message about a route and not in the next.
+        let settings = attributes(self.encapsulation).filter(|(_, value)| !value.is_empty());
+        settings.for_each(|setting| setting.hash(variant));
         Hop {
             link: self.link,
             gateway: self.gateway,
             dead: flags & RTNH_F_DEAD != 0,
+            encapsulates: self.encapsulates,
+            weight: 1,
+            realm: number(self.realm).unwrap_or(0),
         }
     }
+}
+
+/// Reads a `struct nexthop_grp`, which holds one less than the weight, with the low byte first.
+fn group_member(&[id @ .., low, high, _, _]: &[u8; GROUP_MEMBER]) -> (u32, u32) {
+    let weight = u32::from(u16::from_le_bytes([low, high])) + 1;
+    (u32::from_ne_bytes(id), weight)
 }
 
 fn multipath(records: &[u8], variant: &mut FxHasher) -> SmallVec<[Hop; 1]> {
@@ -236,7 +281,10 @@ fn multipath(records: &[u8], variant: &mut FxHasher) -> SmallVec<[Hop; 1]> {
         let mut found = RouteAttributes::read(record.attributes);
         found.link = Some(record.link);
         record.weight.hash(variant);
-        found.hop(record.flags, variant)
+        Hop {
+            weight: u32::from(record.weight) + 1,
+            ..found.hop(record.flags, variant)
+        }
     });
     hops.collect()
 }

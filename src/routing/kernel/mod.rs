@@ -2,12 +2,19 @@
 //!
 //! A thread of its own reads them. The kernel builds a dump in the time of whoever reads it, and
 //! may first wait for a lock that is held through the removal of a whole table.
+//!
+//! Notices keep the routes right, once [`inference`] has added what the kernel does not announce.
+//! Only the start and a loss of notices call for dumps, which [`route_dump`] merges with them.
 
 mod devices;
+mod inference;
+mod link_kind;
 mod message;
+mod objects;
+mod prefix_set;
 mod reader;
+mod route_dump;
 mod socket;
-mod trust;
 
 use std::io::{self, PipeWriter};
 use std::task::{Context, Poll};
@@ -15,30 +22,34 @@ use std::thread;
 
 use tokio::sync::mpsc;
 
-use self::devices::Address;
-pub use self::devices::{Devices, Link, Object};
+pub use self::devices::{Address, Devices, Link};
+pub use self::objects::Object;
+pub use self::prefix_set::PrefixSet;
 use self::reader::Reader;
 use super::candidate::{Candidate, Edit};
+use super::dependency::SilentChange;
 use crate::wire::{Families, Prefix};
 
 /// Past this many batches, the reader waits, and notices queue up in the kernel.
 const BATCHES_IN_FLIGHT: usize = 8;
 
 /// `None` and `false` stand for a deletion.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub enum Event {
     Link(u32, Option<Link>),
     Address(Address, bool),
     Object(u32, Option<Object>),
     Route(Prefix, Edit, Candidate),
+    Silent(SilentChange),
+    /// These take the place of all links, addresses and objects.
+    DevicesDumped(Box<Devices>),
     /// A dump that fails is begun again without having ended.
     DumpBegun,
-    /// A route in a dump. Those of one prefix come in order, in one batch.
-    Listed(Prefix, Candidate),
-    /// The dump may have skipped IPv6 routes that exist. Another will follow.
-    DumpSlipped,
-    /// What the dump did not hold is gone. This is the last event of its batch.
-    DumpEnded(Box<Devices>),
+    /// The dump has reached a prefix, whose earlier routes are void, and may list one of its
+    /// routes. Those of one prefix come in order, in one batch.
+    Listed(Prefix, Option<Candidate>),
+    /// Of these prefixes, those that the dump did not list are gone. This ends its batch.
+    DumpEnded(PrefixSet),
 }
 
 /// What is followed: links, the addresses of some families, and their routes if a table is given.

@@ -1,6 +1,4 @@
-//! The netlink thread: passes notices on, and dumps at the start and whenever they fall short.
-//!
-//! Notices wait in their socket while a dump runs, and are passed on after it, so none is lost.
+//! The netlink thread. It passes notices on, and dumps at the start and when notices were lost.
 
 use std::io::{self, ErrorKind, PipeReader};
 use std::mem;
@@ -11,57 +9,65 @@ use std::time::{Duration, Instant};
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use tokio::sync::mpsc::Sender;
-use tracing::{debug, error, warn};
+use tracing::{debug, error, info, warn};
 
-use super::socket::{Dump, subscribe};
-use super::trust::{Crossing, Dependencies};
+use super::inference::Inference;
+use super::prefix_set::PrefixSet;
+use super::route_dump::{Datagram, RouteDump};
+use super::socket::{Dump, dump_devices, subscribe};
 use super::{Devices, Event, Scope};
 use crate::net::netlink::Socket;
+use crate::wire::Family;
 
 const BATCH: usize = 1024;
 /// A notice seldom comes alone. Waiting this long for the rest makes fewer, fuller batches.
 const GATHER: Duration = Duration::from_millis(1);
-/// Lets a burst of changes end in one dump.
+/// This delay lets a burst of changes end before the dump that it calls for.
 const SETTLE: Duration = Duration::from_millis(20);
 const RETRY: Duration = Duration::from_secs(1);
-/// More notices than this after a dump are not checked against it; it is repeated.
+/// If more notices than this come between two datagrams of a dump, the dump is repeated.
 const MAX_CROSSING: usize = 1 << 16;
+/// The message of a route with a hundred next hops is smaller than this.
+const LARGEST_ROUTE: usize = 4096;
+/// A few dumps settle a busy table. After this many, the pause between them doubles each time.
+const PROMPT_DUMPS: u32 = 4;
+const MAX_PAUSE: Duration = Duration::from_secs(60);
 
 pub struct Reader {
     scope: Scope,
     notices: Socket,
-    output: Output,
-    /// Closed when the actor is gone.
-    lifeline: PipeReader,
-    dependencies: Dependencies,
-    /// When the next dump is due, if one is needed.
-    due: Option<Instant>,
-    /// Dumps rest for as long as the last one took, so that they never take the whole thread.
-    rested: Instant,
-}
-
-struct Output {
+    inference: Inference,
     sender: Sender<Vec<Event>>,
-    batch: Vec<Event>,
+    /// It is closed when the actor is gone.
+    lifeline: PipeReader,
+    /// Whether everything is in doubt, including links, addresses and objects.
+    has_lost_notices: bool,
+    /// The prefixes whose routes the actor may have wrong.
+    doubts: PrefixSet,
+    /// How many dumps in a row have left doubts.
+    dumps: u32,
+    /// No dump starts before this time, so that dumps never take the whole thread.
+    next_dump: Instant,
 }
 
 impl Reader {
     pub fn new(scope: Scope, sender: Sender<Vec<Event>>, lifeline: PipeReader) -> io::Result<Self> {
-        let batch = Vec::new();
         Ok(Self {
             scope,
             notices: subscribe(scope)?,
-            output: Output { sender, batch },
+            inference: Inference::new(Devices::default(), scope.table),
+            sender,
             lifeline,
-            dependencies: Dependencies::default(),
-            due: Some(Instant::now()),
-            rested: Instant::now(),
+            has_lost_notices: true,
+            doubts: PrefixSet::default(),
+            dumps: 0,
+            next_dump: Instant::now(),
         })
     }
 
     pub fn run(mut self) {
         if let Err(error) = self.follow()
-            && !self.output.sender.is_closed()
+            && !self.sender.is_closed()
         {
             error!(%error, "cannot follow the kernel's routes");
         }
@@ -71,20 +77,32 @@ impl Reader {
         while self.wait()? {
             // A dump must start with the socket empty: after an overflow, the kernel drops every
             // notice until it is.
-            self.pass_notices(Vec::new(), false)?;
-            if self.due.is_some_and(|due| due <= Instant::now()) {
-                self.refresh()?;
+            loop {
+                let events = self.read_notices(BATCH)?;
+                let is_empty = events.len() < BATCH;
+                self.send(events)?;
+                if is_empty {
+                    break;
+                }
+            }
+            if self.needs_dump() && self.next_dump <= Instant::now() {
+                self.dump()?;
             }
         }
         Ok(())
     }
 
-    /// Waits for a notice, or for a dump to be due. False if the actor is gone.
+    fn needs_dump(&self) -> bool {
+        self.has_lost_notices || !self.doubts.is_empty()
+    }
+
+    /// Waits for a notice, or for a dump to be due. Returns false if the actor is gone.
     fn wait(&self) -> io::Result<bool> {
-        let timeout = self.due.map_or(PollTimeout::NONE, |due| {
-            let left = due.saturating_duration_since(Instant::now());
-            left.try_into().unwrap_or(PollTimeout::MAX)
-        });
+        let left = self.next_dump.saturating_duration_since(Instant::now());
+        let timeout = match self.needs_dump() {
+            true => left.try_into().unwrap_or(PollTimeout::MAX),
+            false => PollTimeout::NONE,
+        };
         let descriptors = [self.notices.as_fd(), self.lifeline.as_fd()];
         let mut watched = descriptors.map(|each| PollFd::new(each, PollFlags::POLLIN));
         match poll(&mut watched, timeout) {
@@ -94,148 +112,116 @@ impl Reader {
         Ok(watched[1].any() != Some(true))
     }
 
-    fn schedule_dump(&mut self, delay: Duration) {
-        let due = (Instant::now() + delay).max(self.rested);
-        self.due.get_or_insert(due);
-    }
-
-    /// Adds the next datagram's events to `events`. False if the socket is empty.
-    fn read_notices(&mut self, events: &mut Vec<Event>, lost: &mut bool) -> io::Result<bool> {
-        match self.notices.receive() {
-            Ok(messages) => events.extend(messages.filter_map(|each| each.event(self.scope.table))),
-            Err(error) if error.kind() == ErrorKind::WouldBlock => return Ok(false),
-            Err(error) if error.raw_os_error() == Some(libc::ENOBUFS) => {
-                debug!("the kernel's notices overflowed");
-                *lost = true;
-            }
-            Err(error) => return Err(error),
-        }
-        Ok(true)
-    }
-
-    /// Passes on `events`, and then notices until the socket is empty.
-    fn pass_notices(&mut self, mut events: Vec<Event>, mut stale: bool) -> io::Result<()> {
-        loop {
-            for event in events.drain(..) {
-                stale |= self.dependencies.observe(&event);
-                self.output.push(event)?;
-            }
-            if !self.read_notices(&mut events, &mut stale)? {
-                break;
-            }
-        }
-        if stale {
-            self.schedule_dump(SETTLE);
-        }
-        self.output.flush()
-    }
-
-    /// Ends a dump, once the notices that crossed it have shown how far it can be trusted.
-    fn end_dump(&mut self, devices: Devices, mut crossing: Crossing) -> io::Result<()> {
-        let (mut events, mut stale) = (Vec::new(), false);
-        while !stale && self.read_notices(&mut events, &mut stale)? {
-            stale |= events.len() > MAX_CROSSING;
-        }
-        if stale {
-            crossing.lose_track();
-        }
-        for event in &events {
-            stale |= crossing.observe(event);
-        }
-        if crossing.slipped {
-            self.output.push(Event::DumpSlipped)?;
-        }
-        self.output.push(Event::DumpEnded(Box::new(devices)))?;
-        self.output.flush()?;
-        self.pass_notices(events, stale)
-    }
-
-    fn refresh(&mut self) -> io::Result<()> {
-        let started = Instant::now();
-        let outcome = self.dump_all();
-        let took = started.elapsed();
-        (self.due, self.rested) = (None, Instant::now() + took);
-        match outcome {
-            Ok((devices, crossing)) => {
-                debug!(?took, "dumped the kernel's state");
-                return self.end_dump(devices, crossing);
-            }
-            Err(error) if self.output.sender.is_closed() => return Err(error),
-            Err(error) if error.kind() == ErrorKind::Interrupted => self.schedule_dump(SETTLE),
-            Err(error) => {
-                warn!(%error, "cannot dump the kernel's routes; trying again");
-                self.schedule_dump(RETRY);
-            }
-        }
-        Ok(())
-    }
-
-    fn dump_all(&mut self) -> io::Result<(Devices, Crossing)> {
-        self.dependencies = Dependencies::default();
-        let (mut devices, mut crossing) = (Devices::default(), Crossing::default());
-        self.output.push(Event::DumpBegun)?;
-        // Links go first. The kernel announces a change before it removes the routes concerned, and
-        // this dump waits for the lock that is held until they are gone.
-        let mut dumps = vec![Dump::Links];
-        let Scope { families, table } = self.scope;
-        dumps.extend(families.iter().map(Dump::Addresses));
-        if let Some(table) = table {
-            dumps.push(Dump::Objects);
-            dumps.extend(families.iter().map(|family| Dump::Routes(family, table)));
-        }
-        for dump in dumps {
-            self.dump(dump, &mut devices, &mut crossing)?;
-        }
-        Ok((devices, crossing))
-    }
-
-    fn dump(
-        &mut self,
-        dump: Dump,
-        devices: &mut Devices,
-        crossing: &mut Crossing,
-    ) -> io::Result<()> {
-        let mut socket = dump.request()?;
-        loop {
-            for message in socket.receive()? {
-                if dump.ends_with(&message)? {
-                    return Ok(());
+    /// Reads until the socket is empty, or until there are `limit` events or more.
+    fn read_notices(&mut self, limit: usize) -> io::Result<Vec<Event>> {
+        let mut events = Vec::new();
+        while events.len() < limit {
+            match self.notices.receive() {
+                Ok(messages) => {
+                    for notice in messages.filter_map(|each| each.event(self.scope.table)) {
+                        self.inference.expand(notice, &mut events);
+                    }
                 }
-                let event = match message.event(self.scope.table) {
-                    Some(Event::Route(prefix, _, route)) => Event::Listed(prefix, route),
-                    Some(event) => event,
-                    None => continue,
-                };
-                devices.apply(&event);
-                self.dependencies.observe(&event);
-                self.output.push(event)?;
-            }
-            if let Some(&Event::Listed(prefix, _)) = self.output.batch.last() {
-                crossing.pause_at(prefix);
+                Err(error) if error.kind() == ErrorKind::WouldBlock => break,
+                Err(error) if error.raw_os_error() == Some(libc::ENOBUFS) => {
+                    debug!("the kernel's notices overflowed");
+                    if !mem::replace(&mut self.has_lost_notices, true) {
+                        (self.dumps, self.next_dump) = (0, Instant::now() + SETTLE);
+                    }
+                }
+                Err(error) => return Err(error),
             }
         }
-    }
-}
-
-impl Output {
-    fn push(&mut self, event: Event) -> io::Result<()> {
-        let continues_prefix = matches!(
-            (self.batch.last(), &event),
-            (Some(Event::Listed(last, _)), Event::Listed(next, _)) if last == next
-        );
-        if self.batch.len() >= BATCH && !continues_prefix {
-            self.flush()?;
-            self.batch.reserve(BATCH);
-        }
-        self.batch.push(event);
-        Ok(())
+        Ok(events)
     }
 
-    fn flush(&mut self) -> io::Result<()> {
-        if self.batch.is_empty() {
+    fn send(&self, events: Vec<Event>) -> io::Result<()> {
+        if events.is_empty() {
             return Ok(());
         }
-        let sent = self.sender.blocking_send(mem::take(&mut self.batch));
-        sent.map_err(|_| ErrorKind::BrokenPipe.into())
+        (self.sender.blocking_send(events)).map_err(|_| ErrorKind::BrokenPipe.into())
+    }
+
+    fn dump(&mut self) -> io::Result<()> {
+        let started = Instant::now();
+        let pause = match self.try_dump() {
+            Ok(()) => {
+                let (took, complete) = (started.elapsed(), !self.needs_dump());
+                info!(?took, complete, "read the kernel's tables");
+                self.dumps = if complete { 0 } else { self.dumps + 1 };
+                let factor = 2_u32.saturating_pow(self.dumps.saturating_sub(PROMPT_DUMPS));
+                took.max(SETTLE).saturating_mul(factor).min(MAX_PAUSE)
+            }
+            Err(error) if self.sender.is_closed() => return Err(error),
+            Err(error) => {
+                warn!(%error, "cannot dump the kernel's routes; trying again");
+                self.has_lost_notices = true;
+                RETRY
+            }
+        };
+        self.next_dump = Instant::now() + pause;
+        Ok(())
+    }
+
+    fn try_dump(&mut self) -> io::Result<()> {
+        let mut events = vec![Event::DumpBegun];
+        if mem::take(&mut self.has_lost_notices) {
+            let devices = dump_devices(self.scope)?;
+            self.inference = Inference::new(devices.clone(), self.scope.table);
+            events.push(Event::DevicesDumped(Box::new(devices)));
+            self.doubts = PrefixSet::all();
+        }
+        let mut dump = RouteDump::new(mem::take(&mut self.doubts));
+        for family in self.scope.families.iter() {
+            if let Some(table) = self.scope.table
+                && dump.begin(family)
+            {
+                self.dump_routes(family, table, &mut dump, &mut events)?;
+            }
+        }
+        let settled;
+        (settled, self.doubts) = dump.end();
+        events.push(Event::DumpEnded(settled));
+        self.send(events)
+    }
+
+    /// Reads the notices after each datagram, so that they neither wait nor overflow.
+    fn dump_routes(
+        &mut self,
+        family: Family,
+        table: u32,
+        dump: &mut RouteDump,
+        events: &mut Vec<Event>,
+    ) -> io::Result<()> {
+        let request = Dump::Routes(family, table);
+        let (mut socket, mut is_last) = (request.send()?, false);
+        while !is_last {
+            let notices = self.read_notices(MAX_CROSSING)?;
+            self.has_lost_notices |= notices.len() >= MAX_CROSSING;
+            if self.has_lost_notices {
+                dump.lose_notices();
+            }
+            dump.add_notices(notices, Instant::now(), events);
+
+            let mut routes = Vec::new();
+            for message in socket.receive()? {
+                is_last |= request.ends_with(&message)?;
+                if let Some(Event::Route(prefix, _, mut route)) = message.event(Some(table)) {
+                    self.inference.correct_dead_hops(&mut route);
+                    routes.push((prefix, route));
+                }
+            }
+            // The actor must not act on some of a prefix's routes without the rest.
+            if routes.first().is_none_or(|it| !dump.continues(it.0)) {
+                self.send(mem::take(events))?;
+            }
+            let datagram = match socket.spare_room() {
+                _ if is_last => Datagram::Last,
+                ..LARGEST_ROUTE => Datagram::Full,
+                _ => Datagram::Partial,
+            };
+            dump.add_datagram(family, routes, datagram, events);
+        }
+        Ok(())
     }
 }

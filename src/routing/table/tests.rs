@@ -6,8 +6,9 @@ use netlink_packet_route::link::LinkFlags;
 
 use super::*;
 use crate::config::Config;
+use crate::net::{HopOptions, RouteOptions};
 use crate::routing::candidate::{Hop, Target};
-use crate::routing::kernel::{Event, Link, Object};
+use crate::routing::kernel::{Link, Object};
 use crate::routing::tests::describe;
 
 const P: &str = "10.1.0.0/16";
@@ -23,7 +24,7 @@ struct Fixture {
 impl Fixture {
     fn new() -> Self {
         let config = Config::parse("router-id = '192.0.2.100'", "test").unwrap();
-        let (table, topology) = (RouteTable::default(), Topology::new(&config));
+        let (table, topology) = (RouteTable::new(true), Topology::new(&config));
         let mut fixture = Self { table, topology };
         (1..=3).for_each(|index| fixture.set_link(index, UP));
         fixture
@@ -35,24 +36,30 @@ impl Fixture {
     }
 
     fn change(&mut self, event: Event) {
-        if self.topology.devices.apply(&event) {
-            self.table.reconsider_all();
+        if let Some(affected) = self.topology.take(&event) {
+            self.table.reconsider(affected);
         }
+        self.table.take(event);
     }
 
     fn edit(&mut self, prefix: &str, edit: Edit, metric: u32, target: Target) {
-        (self.table).edit(prefix.parse().unwrap(), edit, candidate(metric, target));
+        self.edit_route(prefix, edit, Candidate::plain(metric, target));
+    }
+
+    fn edit_route(&mut self, prefix: &str, edit: Edit, route: Candidate) {
+        self.change(Event::Route(prefix.parse().unwrap(), edit, route));
     }
 
     fn dump(&mut self, routes: &[(&str, u32, u8)]) {
-        self.table.begin_dump();
+        self.change(Event::DumpBegun);
         for &(prefix, metric, link) in routes {
-            (self.table).list(prefix.parse().unwrap(), candidate(metric, via(&[link])));
+            let route = Candidate::plain(metric, via(&[link]));
+            self.change(Event::Listed(prefix.parse().unwrap(), Some(route)));
         }
     }
 
     fn end_dump(&mut self) {
-        self.table.end_dump();
+        self.change(Event::DumpEnded(PrefixSet::all()));
         while self.table.is_sweeping() {
             self.table.sweep(1);
         }
@@ -62,6 +69,17 @@ impl Fixture {
         let mut changes = Vec::new();
         (self.table).review(usize::MAX, &self.topology, |change| changes.push(change));
         changes
+    }
+
+    /// The options of the one route that has changed.
+    fn options(&mut self) -> Option<Arc<RouteOptions>> {
+        match &self.changes()[..] {
+            [(_, Some(route))] => match &**route {
+                Route::Via(_, options, _) => options.clone(),
+                other => panic!("{other:?} has no next hops"),
+            },
+            other => panic!("not one route: {other:?}"),
+        }
     }
 
     #[track_caller]
@@ -75,7 +93,7 @@ fn hop(link: u8) -> Hop {
     Hop {
         link: Some(link.into()),
         gateway: Some(IpAddr::from([192, 0, 2, link])),
-        dead: false,
+        ..Hop::default()
     }
 }
 
@@ -83,11 +101,10 @@ fn via(links: &[u8]) -> Target {
     Target::Hops(links.iter().copied().map(hop).collect())
 }
 
-fn candidate(metric: u32, target: Target) -> Candidate {
+fn blackhole(metric: u32) -> Candidate {
     Candidate {
-        metric,
-        variant: 0,
-        target,
+        discards: true,
+        ..Candidate::plain(metric, via(&[]))
     }
 }
 
@@ -109,9 +126,9 @@ fn the_best_metric_wins_and_the_next_takes_over() {
 fn a_better_blackhole_hides_the_prefix() {
     let mut f = Fixture::new();
     f.edit(P, Edit::Create, 20, via(&[1]));
-    f.edit(P, Edit::Create, 30, Target::Nowhere);
+    f.edit_route(P, Edit::Create, blackhole(30));
     f.expect(&[(P, "eth1")]);
-    f.edit(P, Edit::Create, 10, Target::Nowhere);
+    f.edit_route(P, Edit::Create, blackhole(10));
     f.expect(&[(P, "discard")]);
 }
 
@@ -139,7 +156,7 @@ fn a_route_follows_its_nexthop_object() {
     let mut f = Fixture::new();
     f.change(Event::Object(1, Some(Object::Hop(hop(1)))));
     f.change(Event::Object(2, Some(Object::Hop(hop(2)))));
-    f.change(Event::Object(9, Some(Object::Group(vec![1, 2]))));
+    f.change(Event::Object(9, Some(Object::Group(vec![(1, 1), (2, 1)]))));
     f.edit(P, Edit::Create, 20, Target::Object(9));
     f.edit(P, Edit::Create, 30, via(&[1]));
     f.expect(&[(P, "eth1 eth2")]);
@@ -215,4 +232,112 @@ fn equal_routes_share_one_allocation_until_the_last_is_gone() {
     f.edit(Q, Edit::Delete, 30, via(&[2, 1]));
     f.changes();
     assert_eq!(Arc::strong_count(&first), 1);
+}
+
+#[test]
+fn a_change_of_options_alone_is_reported() {
+    let mut f = Fixture::new();
+    f.edit(P, Edit::Create, 20, via(&[1]));
+    assert_eq!(f.options(), None);
+    let route = Candidate {
+        source: Some([192, 0, 2, 100].into()),
+        metrics: [8, 0, 2, 0, 0, 5, 0, 0].into(),
+        ..Candidate::plain(20, via(&[1]))
+    };
+    f.edit_route(P, Edit::Replace, route.clone());
+    let options = f.options().unwrap();
+    assert_eq!(options.source, route.source);
+    assert_eq!(options.metrics, route.metrics);
+}
+
+#[test]
+fn the_weights_of_a_group_are_kept_in_the_range_of_a_multipath_route() {
+    let mut f = Fixture::new();
+    f.change(Event::Object(1, Some(Object::Hop(hop(1)))));
+    f.change(Event::Object(2, Some(Object::Hop(hop(2)))));
+    f.edit(P, Edit::Create, 20, Target::Object(9));
+    for (given, expected) in [
+        ([3, 5], vec![3, 5]),
+        ([7, 7], vec![]),
+        ([1024, 512], vec![256, 128]),
+        ([1, 65535], vec![256]),
+    ] {
+        let members = vec![(1, given[0]), (2, given[1])];
+        f.change(Event::Object(9, Some(Object::Group(members))));
+        let hops = f.options().unwrap_or_default().hops.clone();
+        let weights = hops.iter().map(|&(_, HopOptions { weight, .. })| weight);
+        assert_eq!(Vec::from_iter(weights), expected, "{given:?}");
+    }
+}
+
+#[test]
+fn a_change_of_a_link_or_an_object_reviews_only_the_routes_that_use_it() {
+    let mut f = Fixture::new();
+    f.change(Event::Object(2, Some(Object::Hop(hop(2)))));
+    f.change(Event::Object(9, Some(Object::Group(vec![(2, 1)]))));
+    for host in 0..1000 {
+        let other = format!("10.9.{}.{}/32", host / 256, host % 256);
+        f.edit(&other, Edit::Create, 20, via(&[1]));
+    }
+    f.edit(P, Edit::Create, 20, Target::Object(9));
+    f.edit(Q, Edit::Create, 20, via(&[3]));
+    let link = |name: &str| Some(Link::new(name.into(), UP));
+    for (event, expected) in [
+        (Event::Link(4, link("veth")), 0),
+        (Event::Link(2, link("renamed")), 1),
+        (Event::Object(2, Some(Object::Hop(hop(3)))), 1),
+        (Event::Link(3, link("both")), 2),
+        (Event::Silent(SilentChange::LinkSetDown(3)), 1),
+        (Event::Silent(SilentChange::ObjectDeleted(9)), 1),
+    ] {
+        f.changes();
+        f.change(event.clone());
+        let marked = std::iter::from_fn(|| f.table.marks.take()).count();
+        assert_eq!(marked, expected, "{event:?}");
+    }
+}
+
+#[test]
+fn a_route_without_a_live_next_hop_still_hides_shorter_ones() {
+    let mut f = Fixture::new();
+    f.edit(P, Edit::Create, 20, via(&[1]));
+    f.set_link(1, LinkFlags::Up);
+    f.expect(&[(P, "NoLiveNextHop")]);
+    f.change(Event::Silent(SilentChange::LinkSetDown(1)));
+    f.expect(&[(P, "gone")]);
+}
+
+#[test]
+fn a_dump_removes_only_prefixes_that_it_has_settled() {
+    let mut f = Fixture::new();
+    f.edit(P, Edit::Create, 10, via(&[1]));
+    f.edit(Q, Edit::Create, 10, via(&[1]));
+    f.changes();
+    f.dump(&[]);
+    f.change(Event::Listed(Q.parse().unwrap(), None));
+    f.edit(Q, Edit::Create, 20, via(&[2]));
+    f.change(Event::DumpEnded(PrefixSet::default()));
+    f.table.sweep(100);
+    f.expect(&[(Q, "eth2")]);
+    f.end_dump();
+    f.expect(&[(P, "gone")]);
+}
+
+#[test]
+fn lsps_end_here_while_a_route_inside_the_prefix_leads_elsewhere() {
+    let (mut f, wide, inner) = (Fixture::new(), "10.0.0.0/8", "10.1.1.0/24");
+    for prefix in ["0.0.0.0/0", wide, P] {
+        f.edit(prefix, Edit::Create, 20, via(&[1]));
+    }
+    f.expect(&[("0.0.0.0/0", "eth1"), (wide, "eth1"), (P, "eth1")]);
+    f.edit(inner, Edit::Create, 20, via(&[2]));
+    f.expect(&[(wide, "eth1 ends"), (P, "eth1 ends"), (inner, "eth2")]);
+    f.edit(P, Edit::Replace, 20, via(&[2]));
+    f.expect(&[(P, "eth2")]);
+    f.edit(inner, Edit::Delete, 20, via(&[2]));
+    f.expect(&[(inner, "gone")]);
+    f.edit(P, Edit::Delete, 20, via(&[2]));
+    f.expect(&[(wide, "eth1"), (P, "gone")]);
+    f.table.set_own("10.0.0.1/32".parse().unwrap(), true);
+    f.expect(&[(wide, "eth1 ends"), ("10.0.0.1/32", "local")]);
 }

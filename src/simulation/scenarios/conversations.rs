@@ -37,7 +37,7 @@ fn sorted(lines: impl IntoIterator<Item = impl Into<String>>) -> Vec<String> {
 #[test]
 fn a_session_that_returns_is_told_everything_again() {
     simulate(async {
-        let network = routed(Plan::row(2, ""), B).await;
+        let network = routed(Plan::row(2, "control = 'independent'"), B).await;
         network.conversation(fec(1)).await;
         network.reset(0);
         let said = sorted(network.conversation(fec(1)).await);
@@ -57,7 +57,7 @@ fn each_live_block_is_listed_under_its_registry() {
         let listed: Vec<_> = blocks.map(|block| (block.machine, block.state)).collect();
         let upstream = (MachineName::UnsolicitedUpstream, StateName::Established);
         let downstream = (MachineName::UnsolicitedDownstream, StateName::Established);
-        assert_eq!(listed, [downstream, upstream, upstream]);
+        assert_eq!(listed, [downstream, upstream]);
     });
 }
 

@@ -93,8 +93,10 @@ fn a_next_hop_may_lack_a_label_a_session_or_an_adjacency() {
         network.fabric.stall(&b.host, &a.host);
         expect(&a.handle, "10.0.0.2", "keepalive-expired", "").await;
         expect(&a.handle, P, "session-down", "explain 10.0.0.2:0").await;
+        // Its Hellos outlast the session, so their end is news.
+        tokio::time::sleep(Duration::from_secs(6)).await;
         network.fabric.cut(&a.host, &b.host);
-        expect(&a.handle, "10.0.0.2", "hold-expired", "").await;
+        expect(&a.handle, "10.0.0.2", "hold-expired", "KeepAlive Time").await;
         expect(&a.handle, P, "next-hop-not-a-peer", "10.1.0.2 on link0").await;
         let [lost] = &a.handle.neighbors()[..] else {
             panic!("the peer is out of view");
@@ -141,7 +143,7 @@ fn each_filter_is_named() {
 #[test]
 fn a_request_may_be_unmade_refused_or_looping() {
     simulate(async {
-        let settings = "merge = false\nloop-detection = true";
+        let settings = "merge = false\nloop-detection = true\nqueue-requests = false";
         let mut network = Network::start(Plan::row(2, settings));
         network.point(A, P, Some((0, B))).await;
         network

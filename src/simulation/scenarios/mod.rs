@@ -4,6 +4,7 @@ mod capabilities;
 mod conversations;
 mod explanations;
 mod graceful;
+mod harm;
 mod refusals;
 mod reloads;
 mod supervision;

@@ -45,9 +45,28 @@ fn a_refusal_is_shown_and_holds_an_ordered_mapping_back_until_a_retry_succeeds()
 }
 
 #[test]
+fn a_label_whose_entry_cannot_be_put_back_is_withdrawn_until_it_can() {
+    simulate(async {
+        let network = routed(Plan::row(3, ""), C).await;
+        network.conversation(fec(1)).await;
+        let hardware = &network.nodes[B].hardware;
+        hardware.state().is_full = true;
+        hardware.state().wipe();
+        let said = network.conversation(fec(1)).await;
+        assert_eq!(said, ["B>A withdraw 16", "A>B release 16"]);
+        hardware.state().is_full = false;
+        assert_eq!(network.conversation(fec(1)).await, ["B>A mapping 16"]);
+        network.check_settled().await;
+    });
+}
+
+#[test]
 fn an_independent_mapping_does_not_wait() {
     simulate(async {
-        let said = full("").await.conversation(fec(1)).await;
+        let said = full("control = 'independent'")
+            .await
+            .conversation(fec(1))
+            .await;
         assert!(said.contains(&"B>A mapping 16".into()), "{said:?}");
     });
 }

@@ -116,7 +116,7 @@ fn a_link_and_a_targeted_adjacency_give_the_same_ways_out_in_either_order() {
         })
     };
     let link_first = ways_out(true);
-    assert_eq!(link_first.len(), 2, "one imposes, and one pops");
+    assert_eq!(link_first.len(), 1, "the ingress has one way out");
     assert_eq!(link_first, ways_out(false));
 }
 

@@ -1,10 +1,14 @@
 //! The table in which labels are imposed. It is consulted before the routing table, so each route
 //! without a label that a labelled prefix covers needs a `throw` in it, or would be hidden.
 
+use std::sync::Arc;
+
+use hashbrown::HashMap;
 use ipnet::IpNet;
 use prefix_trie::joint::JointPrefixMap;
 
 use super::request::{Place, Request};
+use crate::net::RouteOptions;
 use crate::switch::Forwarding;
 use crate::wire::Prefix;
 
@@ -40,6 +44,8 @@ pub enum Held {
 pub struct Imposition {
     table: u32,
     slots: JointPrefixMap<IpNet, Slot>,
+    /// The options of the few routes that have any.
+    options: HashMap<Prefix, Arc<RouteOptions>>,
     /// Prefixes that may need a throw added or deleted.
     unsettled: Vec<Prefix>,
 }
@@ -49,6 +55,7 @@ impl Imposition {
         let mut this = Self {
             table,
             slots: JointPrefixMap::new(),
+            options: HashMap::default(),
             unsettled: Vec::new(),
         };
         for prefix in UNREPORTED.iter().filter_map(|text| text.parse().ok()) {
@@ -62,6 +69,40 @@ impl Imposition {
             (slot.routed, slot.presumed) = (routed, false)
         });
         self.unsettled.push(prefix);
+    }
+
+    /// Records what the routing table has for a prefix, and returns the labelled prefixes whose
+    /// routes must be written again because their options have changed with it.
+    pub fn set_route(
+        &mut self,
+        prefix: Prefix,
+        routed: bool,
+        options: Option<Arc<RouteOptions>>,
+    ) -> Vec<Prefix> {
+        let before = self.options_of(prefix);
+        self.set_routed(prefix, routed);
+        match options {
+            Some(options) => drop(self.options.insert(prefix, options)),
+            None => drop(self.options.remove(&prefix)),
+        }
+        self.options.shrink_to(2 * self.options.len());
+        if before == self.options_of(prefix) {
+            return Vec::new();
+        }
+        let within = self.slots.children(&prefix.net());
+        let affected =
+            within.filter(|(net, it)| it.imposed && (!it.routed || *net == prefix.net()));
+        affected.map(|(net, _)| Prefix::from(net)).collect()
+    }
+
+    /// The options of the prefix's longest match, which is a shorter route under RFC 5283.
+    pub fn options_of(&self, prefix: Prefix) -> Option<Arc<RouteOptions>> {
+        if self.options.is_empty() {
+            return None;
+        }
+        let net = prefix.net();
+        let (longest, _) = self.slots.cover(&net).filter(|(_, it)| it.routed).last()?;
+        self.options.get(&Prefix::from(longest)).cloned()
     }
 
     /// The throw stays until its route is heard of, or until `end_presumption`.
@@ -114,9 +155,18 @@ impl Imposition {
         imposed.map(|(net, _)| Prefix::from(net))
     }
 
-    pub fn forward<'a>(&self, prefix: Prefix, to: &'a Forwarding) -> Request<'a> {
-        let (place, ours) = (self.place(prefix), self.holds(prefix));
-        Request::Forward { place, to, ours }
+    pub fn forward<'a>(
+        &self,
+        prefix: Prefix,
+        to: &'a Forwarding,
+        options: Option<&'a RouteOptions>,
+    ) -> Request<'a> {
+        Request::Forward {
+            place: self.place(prefix),
+            to,
+            options,
+            ours: self.holds(prefix),
+        }
     }
 
     /// What it takes for a prefix on which no label is imposed to follow the routing table.

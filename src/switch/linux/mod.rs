@@ -3,48 +3,60 @@
 //!
 //! Start at [`Linux::apply`], which turns operations into [`request`]s and sends them by the
 //! [`channel`]. [`owners`] and [`imposition`] keep the books of what the kernel holds, and
-//! [`notices`] tell when others change it. [`restart`], [`remains`] and [`state`] are for adopting
-//! an earlier run's entries.
+//! [`notices`] tell when others change it. [`rules`] lead lookups to our table, and [`settings`]
+//! turn MPLS on. [`restart`], [`remains`] and [`state`] are for adopting an earlier run's entries,
+//! and [`mod@flush`] removes them without a daemon.
 
 mod channel;
+mod flush;
 mod imposition;
 mod notices;
 mod owners;
 mod remains;
 mod request;
 mod restart;
+mod rules;
+mod settings;
 mod state;
 mod survey;
-mod sysctl;
 
 use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
 use std::path::PathBuf;
-use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
+use std::time::Duration;
 
 use hashbrown::HashSet;
-use tokio::time::Sleep;
+use nix::net::if_::if_indextoname;
+use tokio::time::{Interval, MissedTickBehavior};
 use tracing::{info, warn};
 
 use self::channel::{Channel, Failure};
+pub use self::flush::{Flushed, flush};
 use self::imposition::{Held, Imposition};
 use self::notices::{Notice, Notices};
 use self::owners::Owners;
 pub use self::request::PROTOCOL;
-use self::request::{Place, Request, Rule};
+use self::request::{Place, Request};
 use self::restart::Cold;
-pub use self::restart::flush;
+use self::rules::Rules;
+use self::settings::Settings;
+pub use self::state::has_state_file;
 use self::state::{Bindings, State};
 use self::survey::Route;
 use super::{
     Damage, Driver, Entry, Forwarding, Key, LabelSpaces, LocalLabel, Operation, Preserved, Refusal,
+    RefusalKind, last_versions,
 };
 use crate::config::Config;
+use crate::net::RouteOptions;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::STATE_FILE_ERRORS;
 use crate::wire::Label;
+
+/// The kernel sends no notice of a change to `platform_labels`, so it is read this often.
+const ROOM_CHECK: Duration = Duration::from_secs(1);
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -58,8 +70,11 @@ pub enum Error {
          CAP_NET_ADMIN, or set switch.driver = \"software\""
     )]
     Unprivileged,
-    #[error("cannot set net.mpls.{0} to {1}: {2}; set it beforehand, or make /proc/sys writable")]
-    Setting(String, u32, io::Error),
+    #[error(
+        "net.mpls.platform_labels is {0}, which leaves no room for labels.range, and cannot be \
+         set to {1}: {2}; set it beforehand, or make /proc/sys writable"
+    )]
+    NoRoom(u32, u32, io::Error),
     #[error("cannot read the kernel's MPLS state: {0}")]
     Kernel(#[from] io::Error),
     #[error(
@@ -69,6 +84,10 @@ pub enum Error {
     StateDir(PathBuf, io::Error),
     #[error("the state in {0} is from another network namespace; run this command there")]
     OtherNamespace(PathBuf),
+    #[error(
+        "a running lsrd is using {0}; stop it with `lsrd stop --flush --socket` and its socket"
+    )]
+    StillRunning(PathBuf),
     #[error("the kernel refused a removal: {0}")]
     Removal(String),
 }
@@ -79,8 +98,10 @@ pub struct Linux {
     notices: Notices,
     owners: Owners,
     imposition: Imposition,
-    /// The address families that have their rules.
-    ruled: BTreeSet<u8>,
+    rules: Rules,
+    settings: Settings,
+    /// It is made on the thread that polls it.
+    room_check: Option<Interval>,
     /// The interfaces through which labels have been imposed.
     exits: HashSet<u32>,
     damage: Option<Damage>,
@@ -88,8 +109,8 @@ pub struct Linux {
     state: Option<State>,
     /// The labels that were adopted, from then until the start.
     adopted: Option<Bindings>,
-    /// The end of the holding time, after a warm start.
-    holding: Option<Pin<Box<Sleep>>>,
+    /// The labels that the last run still used, until they are adopted or put in quarantine.
+    unadopted: BTreeSet<Label>,
 }
 
 impl Linux {
@@ -106,35 +127,26 @@ impl Linux {
         if let Some(last) = Label::generic(Label::MAX_GENERIC) {
             spaces.set_foreign(last, true);
         }
+        let notices = Notices::subscribe(channel.port(), config.switch.table)?;
+        let settings = Settings::make(config.clone(), spaces.allocator())?;
         let mut this = Self {
-            notices: Notices::subscribe(channel.port(), config.switch.table)?,
+            notices,
             channel,
-            owners: Owners::new(spaces),
+            owners: Owners::new(spaces.clone()),
             imposition: Imposition::new(config.switch.table),
-            ruled: BTreeSet::new(),
+            rules: Rules::default(),
+            settings,
+            room_check: None,
             exits: HashSet::default(),
             damage: None,
             state,
             adopted: None,
-            holding: None,
+            unadopted: BTreeSet::new(),
             config,
         };
-        this.prepare()?;
-        // A helper may go on sending the labels of an earlier run.
-        this.defer_used_labels();
+        this.owners.reset(survey::labels()?);
+        this.avoid_earlier_labels(&spaces);
         Ok(this)
-    }
-
-    /// Makes the kernel's settings, and learns who holds which label.
-    fn prepare(&mut self) -> Result<(), Error> {
-        self.owners.reset(survey::labels()?);
-        let range = &self.config.labels.range;
-        let last = range.nth(range.len().saturating_sub(1));
-        let count = Label::MAX_GENERIC.min(last.map_or(0, request::number) + 1);
-        sysctl::raise_platform_labels(count)
-            .map_err(|error| Error::Setting("platform_labels".into(), count, error))?;
-        let mut interfaces = self.config.interfaces.iter();
-        interfaces.try_for_each(|interface| enable_input(&interface.name))
     }
 
     fn removals(&self) -> Vec<Request<'static>> {
@@ -186,34 +198,122 @@ impl Linux {
         self.tidy(&corrections);
     }
 
-    /// Sees to it that lookups in the FEC's family reach our table.
-    fn add_rule(&mut self, family: u8) -> Result<(), String> {
-        if !self.ruled.contains(&family) {
-            let rules = Rule::all(family, &self.config).map(Request::AddRule);
-            if let Some(Failure { reason, .. }) = self.send(&rules).pop() {
-                return Err(format!("cannot add the rule: {reason}"));
-            }
-            self.ruled.insert(family);
-        }
-        Ok(())
-    }
-
-    /// None if the kernel is already as it should be.
-    fn request<'a>(&mut self, entry: &'a Entry) -> Result<Option<Request<'a>>, String> {
-        let Entry { fec, from, to } = entry;
+    /// Returns None if the kernel is already as it should be, and an error if it cannot be.
+    fn request<'a>(
+        &mut self,
+        Entry { fec, from, to }: &'a Entry,
+        options: Option<&'a RouteOptions>,
+    ) -> Result<Option<Request<'a>>, String> {
         Ok(match from {
             Some(LocalLabel { label, .. }) if *to == Forwarding::Nowhere => self.removal(*label),
-            Some(LocalLabel { label, .. }) => {
-                let (place, ours) = (Place::Label(*label), self.owners.is_ours(*label));
-                Some(Request::Forward { place, to, ours })
+            Some(LocalLabel { label, .. }) => Some(Request::Forward {
+                place: Place::Label(*label),
+                to,
+                options: None,
+                ours: self.owners.is_ours(*label),
+            }),
+            None if !to.is_labelled() => self.imposition.correction(*fec),
+            None if to.mtu() < fec.family().least_mtu() => {
+                let (mtu, family) = (to.mtu(), fec.family());
+                return Err(format!("an LSP MTU of {mtu} is too small for {family}"));
             }
-            None if to.is_labelled() => {
-                self.add_rule(request::family(fec.net().addr()))?;
+            None if let Some(error) = self.rules.error(*fec) => return Err(error.clone()),
+            None => {
                 (self.exits).extend(to.outs().filter_map(|out| out.next_hop.index));
-                Some(self.imposition.forward(*fec, to))
+                Some(self.imposition.forward(*fec, to, options))
             }
-            None => self.imposition.correction(*fec),
         })
+    }
+
+    /// Takes note of the routes, and of the prefixes on which labels are to be imposed.
+    fn note(&mut self, operation: &Operation) {
+        match operation {
+            Operation::Route(prefix, routed, options) => {
+                for fec in self.imposition.set_route(*prefix, *routed, options.clone()) {
+                    self.damaged(Key::Ingress(fec));
+                }
+            }
+            Operation::Connect(Entry {
+                fec,
+                from: None,
+                to,
+            }) => {
+                self.imposition.set_imposed(*fec, to.is_labelled());
+                if to.is_labelled() {
+                    self.rules.require(*fec, to);
+                }
+            }
+            Operation::Connect(entry) if entry.to == Forwarding::Local => {
+                self.settings.require_lookups();
+            }
+            Operation::Connect(_) | Operation::Bind(..) | Operation::Free(_) => {}
+        }
+    }
+
+    /// Writes the entries, each with the index of its operation, and returns those that failed.
+    /// Each request is written before the outcome of any is known, so no two may concern one entry.
+    fn write(&mut self, entries: &[(usize, &Entry)]) -> Vec<Refusal> {
+        let options = Vec::from_iter(entries.iter().map(|(_, entry)| match entry.from {
+            None => self.imposition.options_of(entry.fec),
+            Some(_) => None,
+        }));
+        let (mut requests, mut asked, mut refusals) = (Vec::new(), Vec::new(), Vec::new());
+        for (&(index, entry), options) in entries.iter().zip(&options) {
+            match self.request(entry, options.as_deref()) {
+                Ok(None) => {}
+                Ok(Some(request)) => {
+                    requests.push(request);
+                    asked.push((index, entry));
+                }
+                Err(reason) => refusals.push(Refusal {
+                    index,
+                    reason,
+                    kind: RefusalKind::Other,
+                }),
+            }
+        }
+        let mut failures = self.send(&requests);
+        if !failures.is_empty() && self.restore_room() {
+            asked = failures.iter().map(|it| asked[it.index]).collect();
+            requests = failures.iter().map(|it| requests[it.index]).collect();
+            failures = self.send(&requests);
+        }
+        for failure in failures {
+            let (index, entry) = asked[failure.index];
+            let kind = self.classify(entry, failure.code);
+            let reason = failure.reason;
+            refusals.push(Refusal {
+                index,
+                reason,
+                kind,
+            });
+        }
+        refusals.sort_by_key(|refusal| refusal.index);
+        refusals
+    }
+
+    fn classify(&mut self, entry: &Entry, code: i32) -> RefusalKind {
+        match (entry.from, code) {
+            (_, libc::ENETDOWN | libc::ENODEV) => RefusalKind::LinkDown,
+            (Some(LocalLabel { label, .. }), libc::EEXIST) => {
+                self.owners.taken(label, false);
+                RefusalKind::LabelUnusable
+            }
+            (Some(from), _) if self.settings.is_beyond_room(from.label) => {
+                RefusalKind::LabelUnusable
+            }
+            _ => RefusalKind::Other,
+        }
+    }
+
+    /// Returns whether `platform_labels` had been lowered, and has been put back. If it cannot be,
+    /// the entries that lack room are refused, which reports it.
+    fn restore_room(&mut self) -> bool {
+        let was_raised = self.settings.make_room().unwrap_or(false);
+        if was_raised {
+            warn!("someone lowered net.mpls.platform_labels; it is put back, with the entries");
+        }
+        was_raised
     }
 
     fn removal(&self, label: Label) -> Option<Request<'static>> {
@@ -239,7 +339,7 @@ impl Linux {
                 Notice::Taken(route) => self.disturbed(route, true),
                 Notice::Deleted(route) => self.disturbed(route, false),
                 Notice::RuleDeleted => {
-                    self.ruled.clear();
+                    self.rules.doubt();
                     has_lost_routes = true;
                 }
                 // IPv4 routes go without a notice when their link is set down or loses its last
@@ -251,18 +351,24 @@ impl Linux {
                     came_up,
                 } => {
                     has_lost_routes |= came_up && self.exits.contains(&index);
-                    if self.config.interface(&name).is_some() {
-                        enable_input_or_warn(&name);
+                    self.settings.restore_input(&name);
+                }
+                Notice::MplsInputChanged { index } => {
+                    if let Ok(name) = if_indextoname(index) {
+                        self.settings.restore_input(&name.to_string_lossy());
                     }
                 }
+                Notice::RpFilterChanged => self.settings.restore_loopback(),
                 Notice::Overflow => has_overflowed = true,
             }
         }
         if has_overflowed {
-            if let Err(error) = self.prepare() {
-                warn!(%error, "cannot catch up with the kernel");
+            match survey::labels() {
+                Ok(labels) => self.owners.reset(labels),
+                Err(error) => warn!(%error, "cannot catch up with the kernel"),
             }
-            self.ruled.clear();
+            self.settings.restore_interfaces();
+            self.rules.doubt();
             self.imposition.doubt_throws();
             self.damage = Some(Damage::Everything);
         } else if has_lost_routes {
@@ -307,10 +413,16 @@ impl Driver for Linux {
         (preserved.inspect_err(|reason| info!(%reason, "cold start"))).ok()
     }
 
+    fn unadopted_labels(&mut self) -> Vec<Label> {
+        Vec::from_iter(std::mem::take(&mut self.unadopted))
+    }
+
     fn start(&mut self) {
         if let Err(error) = self.notices.start() {
             warn!(%error, "cannot watch the kernel; deleted entries are put back late");
         }
+        let room_check = self.room_check.insert(tokio::time::interval(ROOM_CHECK));
+        room_check.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let adopted = self.adopted.take();
         match &adopted {
             Some(bindings) => self.start_warm(bindings),
@@ -321,9 +433,19 @@ impl Driver for Linux {
         }
     }
 
+    /// The shards judge the entries. The throws are known only here.
+    fn routes_known(&mut self) {
+        self.imposition.end_presumption();
+        self.settle();
+    }
+
     fn reconfigure(&mut self, config: &Arc<Config>) {
         self.config = config.clone();
-        (config.interfaces.iter()).for_each(|interface| enable_input_or_warn(&interface.name));
+        self.settings.reconfigure(config.clone());
+    }
+
+    fn closed_inputs(&mut self) -> Option<Arc<[Arc<str>]>> {
+        self.settings.take_closed_inputs()
     }
 
     fn apply(&mut self, operations: &[Operation]) -> Vec<Refusal> {
@@ -332,47 +454,22 @@ impl Driver for Linux {
         }
         // A label that has just changed hands must be neither replaced nor deleted.
         self.read_notices();
-        for operation in operations {
-            match operation {
-                Operation::Route(prefix, routed) => self.imposition.set_routed(*prefix, *routed),
-                Operation::Connect(Entry {
-                    fec,
-                    from: None,
-                    to,
-                }) => {
-                    self.imposition.set_imposed(*fec, to.is_labelled());
-                }
-                Operation::Connect(_) | Operation::Bind(..) | Operation::Free(_) => {}
-            }
-        }
+        operations.iter().for_each(|operation| self.note(operation));
+        self.rules.write(&self.config, &mut self.channel);
         // Throws come before the entries that would hide their prefixes. Any that fails is tried
         // again, and reported, at the end.
         let throws = self.imposition.throws();
         self.send(&throws);
-
-        let (mut requests, mut indexes, mut refusals) = (Vec::new(), Vec::new(), Vec::new());
-        for (index, entry) in last_versions(operations) {
-            match self.request(entry) {
-                Ok(None) => {}
-                Ok(Some(request)) => {
-                    requests.push(request);
-                    indexes.push(index);
-                }
-                Err(reason) => refusals.push(Refusal { index, reason }),
-            }
-        }
-        for Failure { index, reason, .. } in self.send(&requests) {
-            let index = indexes[index];
-            refusals.push(Refusal { index, reason });
-        }
-        refusals.sort_by_key(|refusal| refusal.index);
+        let refusals = self.write(&last_versions(operations));
         self.retract((refusals.iter()).filter_map(|refusal| operations[refusal.index].entry()));
         self.settle();
         refusals
     }
 
     fn poll_damage(&mut self, task: &mut Context<'_>) -> Poll<Damage> {
-        self.poll_holding_time(task);
+        while (self.room_check.as_mut()).is_some_and(|check| check.poll_tick(task).is_ready()) {
+            self.restore_room();
+        }
         if self.notices.poll(task).is_ready() {
             self.read_notices();
             self.settle();
@@ -391,7 +488,7 @@ impl Driver for Linux {
 
 /// One that may change MPLS routes.
 fn open_channel() -> Result<Channel, Error> {
-    sysctl::platform_labels().map_err(|error| match error.kind() {
+    settings::platform_labels().map_err(|error| match error.kind() {
         ErrorKind::NotFound => Error::NoMpls,
         _ => error.into(),
     })?;
@@ -402,25 +499,4 @@ fn open_channel() -> Result<Channel, Error> {
         true => Err(Error::Unprivileged),
         false => Ok(channel),
     }
-}
-
-fn enable_input(interface: &str) -> Result<(), Error> {
-    sysctl::enable_input(interface)
-        .map_err(|error| Error::Setting(format!("conf.{interface}.input"), 1, error))
-}
-
-fn enable_input_or_warn(interface: &str) {
-    if let Err(error) = enable_input(interface) {
-        warn!(%error, "an interface drops labelled packets");
-    }
-}
-
-/// The entries that no later operation overrides, with their places. Each request of a batch is
-/// written before the outcome of any is known, so no two may concern one entry.
-fn last_versions(operations: &[Operation]) -> impl Iterator<Item = (usize, &Entry)> {
-    let mut seen = HashSet::new();
-    let backwards = operations.iter().enumerate().rev();
-    let entries = backwards.filter_map(|(index, operation)| Some((index, operation.entry()?)));
-    let last = Vec::from_iter(entries.filter(|(_, entry)| seen.insert(entry.key())));
-    last.into_iter().rev()
 }

@@ -15,9 +15,9 @@ use tokio::net::UnixDatagram;
 
 use super::request::{MPLS, Place};
 use super::survey::{Route, read_rule};
-use crate::net::netlink::{HEADER, LINK_HEADER, Message, Socket};
+use crate::net::netlink::{HEADER, LINK_HEADER, Message, Socket, number};
 
-const GROUPS: [u32; 7] = [
+const GROUPS: [u32; 9] = [
     libc::RTNLGRP_LINK,
     libc::RTNLGRP_IPV4_IFADDR,
     libc::RTNLGRP_IPV4_ROUTE,
@@ -25,7 +25,13 @@ const GROUPS: [u32; 7] = [
     libc::RTNLGRP_MPLS_ROUTE,
     libc::RTNLGRP_IPV4_RULE,
     libc::RTNLGRP_IPV6_RULE,
+    libc::RTNLGRP_IPV4_NETCONF,
+    libc::RTNLGRP_MPLS_NETCONF,
 ];
+/// These describe a `netconf` message, which tells of a device's changed setting.
+const NETCONF_HEADER: usize = 4;
+const NETCONFA_IFINDEX: u16 = 1;
+const NETCONFA_RP_FILTER: u16 = 3;
 /// More than the socket holds, so that only a flood is cut short.
 const MAX_READS: usize = 1 << 16;
 
@@ -42,6 +48,10 @@ pub enum Notice {
     AddressDeleted {
         index: u32,
     },
+    MplsInputChanged {
+        index: u32,
+    },
+    RpFilterChanged,
     /// Some notices were lost.
     Overflow,
 }
@@ -117,6 +127,15 @@ impl Notice {
             RTM_DELADDR => {
                 let index = AddressHeader::parse(message.payload).ok()?.index;
                 Some(Self::AddressDeleted { index })
+            }
+            libc::RTM_NEWNETCONF => {
+                let get = |kind| message.attribute(NETCONF_HEADER, kind);
+                match *message.payload.first()? {
+                    MPLS => {
+                        number(get(NETCONFA_IFINDEX)?).map(|index| Self::MplsInputChanged { index })
+                    }
+                    _ => get(NETCONFA_RP_FILTER).map(|_| Self::RpFilterChanged),
+                }
             }
             _ => None,
         }

@@ -33,10 +33,6 @@ impl Owners {
         (numbers.filter_map(Label::generic)).filter(|&label| self.is_ours(label))
     }
 
-    pub fn use_last(&self, labels: impl Iterator<Item = Label>) {
-        self.spaces.use_last(labels);
-    }
-
     pub fn set_ours(&mut self, label: Label, is_ours: bool) {
         let (word, bit) = position(label);
         match is_ours {

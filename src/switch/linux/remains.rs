@@ -8,17 +8,17 @@ use std::sync::Arc;
 
 use hashbrown::{HashMap, HashSet};
 use libc::{IFLA_IFNAME, RTA_ENCAP, RTA_GATEWAY, RTA_MULTIPATH, RTA_NEWDST, RTA_OIF, RTA_VIA};
-use libc::{RTM_GETLINK, RTM_GETROUTE, RTN_THROW};
+use libc::{RTA_METRICS, RTM_GETLINK, RTM_GETROUTE, RTN_THROW};
 use netlink_packet_route::link::LinkHeader;
 
 use super::request::{IPV4, IPV6, LABEL_SHIFT, MPLS, MPLS_IPTUNNEL_DST, Place};
 use super::state::Bindings;
 use super::survey::{Route, collect};
-use crate::net::NextHop;
 use crate::net::netlink::{LINK_HEADER, LOOPBACK_INDEX, Message, ROUTE_HEADER, Socket};
 use crate::net::netlink::{find, hop_records, ip, number};
-use crate::switch::{Forwarding, Out, Preserved};
-use crate::wire::{Label, LabelSet, Prefix};
+use crate::net::{NextHop, RTAX_MTU};
+use crate::switch::{Forwarding, Out, Preserved, hop_mtu};
+use crate::wire::{Label, Prefix, UNLIMITED_MTU};
 
 /// The place of `rtm_type` in `struct rtmsg`.
 const ROUTE_TYPE: usize = 7;
@@ -71,8 +71,9 @@ impl Remains {
     }
 
     /// Gives each FEC its entries. The file's word for a label is taken unless the kernel speaks
-    /// against it, since the file may be the older of the two.
-    pub fn take_preserved(&mut self, bindings: &Bindings, range: &LabelSet) -> Vec<Preserved> {
+    /// against it, since the file may be the older of the two. A label outside `labels.range` is
+    /// adopted too, because helpers go on sending it whatever the range has become.
+    pub fn take_preserved(&mut self, bindings: &Bindings) -> Vec<Preserved> {
         let mut labels = BTreeMap::new();
         // A link that flaps loses its imposing routes, and a kill may fall between the two entries of
         // a change. Either leaves a way that no FEC imposes.
@@ -85,8 +86,9 @@ impl Remains {
         };
         for (&label, &fec) in bindings {
             if let Some(to) = self.switched.remove(&label)
-                && range.contains(label)
-                && (leads_alike(&to, self.imposed.get(&fec)) || is_unclaimed(&to))
+                && (leads_alike(&to, self.imposed.get(&fec))
+                    || is_unclaimed(&to)
+                    || may_deaggregate(fec, &to))
             {
                 labels.insert(fec, (label, to));
             }
@@ -103,6 +105,12 @@ impl Remains {
         all.extend(egress.map(|(fec, label)| preserve(fec, Some(label), Forwarding::Nowhere)));
         all
     }
+}
+
+/// A label may end here although one is imposed for its FEC, if longer routes lie within the FEC
+/// (RFC 3031 4.1.4).
+fn may_deaggregate(fec: Prefix, switched: &Forwarding) -> bool {
+    *switched == Forwarding::Local && fec.net().prefix_len() < fec.net().max_prefix_len()
 }
 
 /// One way in common is enough: a pinned LSP imposes only one of several.
@@ -135,19 +143,26 @@ impl NextHops {
 
     /// From a route's attributes. A way whose interface is gone is left out.
     fn forwarding(&mut self, route: &[u8]) -> Option<Forwarding> {
-        let Some(records) = find(route, RTA_MULTIPATH) else {
-            let index = number(find(route, RTA_OIF)?)?;
-            return match self.way(index, route) {
-                Some((next_hop, label)) => Some(Forwarding::One(next_hop, label, 0)),
-                None => (index == LOOPBACK_INDEX).then_some(Forwarding::Local),
-            };
+        let ways = match find(route, RTA_MULTIPATH) {
+            Some(records) => Vec::from_iter(
+                hop_records(records).filter_map(|hop| self.way(hop.link, hop.attributes)),
+            ),
+            None => {
+                let index = number(find(route, RTA_OIF)?)?;
+                let Some(way) = self.way(index, route) else {
+                    return (index == LOOPBACK_INDEX).then_some(Forwarding::Local);
+                };
+                vec![way]
+            }
         };
-        let ways = hop_records(records).filter_map(|hop| self.way(hop.link, hop.attributes));
-        let ways = Vec::from_iter(ways);
+        // The route keeps its MTU if it is written again before a Mapping has confirmed it.
+        let mtu = find(route, RTA_METRICS).and_then(|metrics| number(find(metrics, RTAX_MTU)?));
+        let mtu = mtu.and_then(|mtu| mtu.try_into().ok());
         let outs = ways.iter().map(|(next_hop, label)| Out {
             next_hop,
             label: *label,
             hops: 0,
+            mtu: hop_mtu(mtu.unwrap_or(UNLIMITED_MTU), *label),
         });
         Some(Forwarding::from_iter(outs)).filter(Forwarding::is_labelled)
     }
@@ -187,7 +202,7 @@ mod tests {
             index: Some(2),
             address: [192, 0, 2, 2].into(),
         });
-        let swap = |value| Forwarding::One(next_hop.clone(), label(value), 0);
+        let swap = |value| Forwarding::via(next_hop.clone(), label(value));
         let mut remains = Remains::default();
         let mut bindings = Bindings::new();
         for (value, host, switched, imposed) in [
@@ -207,17 +222,23 @@ mod tests {
             (remains.switched).extend(switched.map(|to| (label(value), to)));
             remains.imposed.extend(imposed.map(|to| (fec(host), to)));
         }
-        let preserved = remains.take_preserved(&bindings, &LabelSet::generic(16..=99));
+        let preserved = remains.take_preserved(&bindings);
         let found = preserved.into_iter().map(|it| (it.fec, it.label));
         let expected = [
             (fec(1), Some((label(16), swap(101)))),
             (fec(3), None),
             (fec(5), None),
-            (fec(7), None),
+            (fec(7), Some((label(100), swap(107)))),
             (fec(8), Some((label(22), swap(198)))),
             (fec(2), Some((label(17), Forwarding::Local))),
             (fec(9), Some((label(23), swap(199)))),
         ];
         assert_eq!(Vec::from_iter(found), expected);
+
+        let aggregate: Prefix = "198.51.100.0/24".parse().unwrap();
+        remains.switched.insert(label(24), Forwarding::Local);
+        remains.imposed.insert(aggregate, swap(124));
+        let preserved = remains.take_preserved(&[(label(24), aggregate)].into());
+        assert_eq!(preserved[0].label, Some((label(24), Forwarding::Local)));
     }
 }

@@ -4,14 +4,14 @@ use std::net::IpAddr;
 
 use libc::{RT_SCOPE_NOWHERE, RT_SCOPE_SITE, RT_SCOPE_UNIVERSE, RT_TABLE_MAIN, RT_TABLE_UNSPEC};
 use libc::{RTA_DST, RTA_ENCAP, RTA_ENCAP_TYPE, RTA_GATEWAY, RTA_MULTIPATH, RTA_NEWDST};
+use libc::{RTA_FLOW, RTA_METRICS, RTA_PREFSRC, RTN_THROW, RTN_UNICAST, RTN_UNSPEC};
 use libc::{RTA_OIF, RTA_TABLE, RTA_VIA, RTM_DELROUTE, RTM_DELRULE, RTM_NEWROUTE, RTM_NEWRULE};
-use libc::{RTN_THROW, RTN_UNICAST, RTN_UNSPEC};
 use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE};
 
-use crate::config::Config;
-use crate::net::netlink::{LOOPBACK_INDEX, Requests};
+use crate::net::netlink::{self, LOOPBACK_INDEX, Requests, attributes, find};
+use crate::net::{HopOptions, RTAX_LOCK, RTAX_MTU, RouteOptions};
 use crate::switch::{Forwarding, Out};
-use crate::wire::{Label, LabelValue, Prefix};
+use crate::wire::{LABEL_SIZE, Label, LabelValue, Prefix, UNLIMITED_MTU};
 
 /// Marks our routes and rules. It is not 193, `ldp`, whose routes FRR's zebra takes for its own.
 pub const PROTOCOL: u8 = 200;
@@ -22,11 +22,15 @@ pub const MPLS: u8 = libc::AF_MPLS as u8;
 
 const FRA_IIFNAME: u16 = 3;
 pub const FRA_PRIORITY: u16 = 6;
+pub const FRA_SUPPRESS_PREFIXLEN: u16 = 14;
 pub const FRA_TABLE: u16 = 15;
+pub const FRA_OIFNAME: u16 = 17;
 pub const FRA_PROTOCOL: u16 = 21;
 const FRA_IP_PROTO: u16 = 22;
 pub const FRA_SPORT_RANGE: u16 = 23;
 pub const FRA_DPORT_RANGE: u16 = 24;
+/// A rule that suppresses IPv6 prefixes of up to this length finds only host routes.
+pub const LONGEST_SUBNET: u32 = 127;
 const FR_ACT_TO_TBL: u8 = 1;
 const RTNH_F_ONLINK: u8 = 4;
 const LWTUNNEL_ENCAP_MPLS: u16 = 1;
@@ -48,8 +52,25 @@ pub struct Rule {
     pub family: u8,
     pub priority: u32,
     pub table: u32,
-    /// If it is only for this host's own TCP segments: the attribute for one end, and its port.
-    pub port: Option<(u16, u16)>,
+    pub selector: Selector,
+}
+
+/// The lookups that a rule applies to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Selector {
+    All,
+    /// This host's own TCP segments. The fields are the attribute for one end, and its port.
+    OwnTcp(u16, u16),
+    /// This host's own IPv6 packets, if the table has a host route for them.
+    OwnToHostRoute,
+    /// Lookups that are bound to the device of this name, which is padded with zeros.
+    BoundTo([u8; libc::IFNAMSIZ]),
+}
+
+impl Selector {
+    pub fn bound_to(name: &[u8]) -> Self {
+        Self::BoundTo(std::array::from_fn(|at| name.get(at).copied().unwrap_or(0)))
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -58,6 +79,8 @@ pub enum Request<'a> {
     Forward {
         place: Place,
         to: &'a Forwarding,
+        /// Those of the route that this one imposes a label on.
+        options: Option<&'a RouteOptions>,
         ours: bool,
     },
     /// Sends the lookup on to the next rule.
@@ -77,13 +100,18 @@ impl Request<'_> {
         let (kind, flags) = match self {
             Self::Forward { ours, .. } | Self::Throw { ours, .. } => (RTM_NEWROUTE, flags(ours)),
             Self::Delete(_) => (RTM_DELROUTE, 0),
-            Self::AddRule(_) => (RTM_NEWRULE, flags(false)),
+            Self::AddRule(_) => (RTM_NEWRULE, NLM_F_CREATE),
             Self::DeleteRule(_) => (RTM_DELRULE, 0),
         };
         requests.message(kind, flags, sequence, |body| match self {
-            Self::Forward { place, to, .. } => {
+            Self::Forward {
+                place, to, options, ..
+            } => {
                 place.write(RTN_UNICAST, scope(place, to), body);
-                write_ways(place, to, body);
+                write_ways(place, to, options, body);
+                if let Place::Prefix { prefix, .. } = place {
+                    write_options(prefix, to, options, body);
+                }
             }
             Self::Throw { place, .. } => place.write(RTN_THROW, RT_SCOPE_UNIVERSE, body),
             Self::Delete(place @ Place::Label(_)) => {
@@ -99,8 +127,7 @@ impl Request<'_> {
     pub fn is_content_with(self, code: i32) -> bool {
         match self {
             Self::Delete(_) | Self::DeleteRule(_) => matches!(code, libc::ESRCH | libc::ENOENT),
-            Self::AddRule(_) => code == libc::EEXIST,
-            Self::Forward { .. } | Self::Throw { .. } => false,
+            Self::AddRule(_) | Self::Forward { .. } | Self::Throw { .. } => false,
         }
     }
 }
@@ -127,36 +154,57 @@ impl Place {
 }
 
 impl Rule {
-    /// The rule that leads to our table comes last. The others take our sessions past it: a peer
-    /// that pops a label lowers the TTL, and its GTSM (RFC 6720) would drop the segment.
-    pub fn all(family: u8, config: &Config) -> [Self; 3] {
-        let imposing = Self {
-            family,
-            priority: config.switch.rule_priority,
-            table: config.switch.table,
-            port: None,
-        };
-        let bypass = |end| Self {
-            family,
-            priority: imposing.priority.saturating_sub(1),
-            table: RT_TABLE_MAIN.into(),
-            port: Some((end, config.port)),
-        };
-        [bypass(FRA_SPORT_RANGE), bypass(FRA_DPORT_RANGE), imposing]
-    }
-
     fn write(self, body: &mut Requests) {
         body.put(&[self.family, 0, 0, 0, RT_TABLE_UNSPEC, 0, 0, FR_ACT_TO_TBL]);
         body.put(&[0; 4]);
         body.attribute(FRA_PRIORITY, &self.priority.to_ne_bytes());
         body.attribute(FRA_TABLE, &self.table.to_ne_bytes());
         body.attribute(FRA_PROTOCOL, &[PROTOCOL]);
-        if let Some((end, port)) = self.port {
-            body.attribute(FRA_IIFNAME, b"lo\0");
-            body.attribute(FRA_IP_PROTO, &[libc::IPPROTO_TCP as u8]);
-            body.attribute(end, [port.to_ne_bytes(); 2].as_flattened());
+        match self.selector {
+            Selector::All => {}
+            Selector::OwnTcp(end, port) => {
+                body.attribute(FRA_IIFNAME, b"lo\0");
+                body.attribute(FRA_IP_PROTO, &[libc::IPPROTO_TCP as u8]);
+                body.attribute(end, [port.to_ne_bytes(); 2].as_flattened());
+            }
+            Selector::OwnToHostRoute => {
+                body.attribute(FRA_IIFNAME, b"lo\0");
+                body.attribute(FRA_SUPPRESS_PREFIXLEN, &LONGEST_SUBNET.to_ne_bytes());
+            }
+            Selector::BoundTo(name) => body.attribute(FRA_OIFNAME, &name),
         }
     }
+}
+
+/// Copies the route's own options, and lowers its MTU to the LSP's (RFC 3988 4).
+fn write_options(fec: Prefix, to: &Forwarding, own: Option<&RouteOptions>, body: &mut Requests) {
+    if let Some(source) = own.and_then(|own| own.source) {
+        body.nest(RTA_PREFSRC, |value| write_address(source, value));
+    }
+    let metrics = own.map_or(&[][..], |own| &own.metrics);
+    // The kernel takes the label's size off a route's MTU, whereas the LSP MTU excludes the label.
+    let is_pushed = to.outs().all(|out| out.label != Label::IMPLICIT_NULL);
+    let mtu = u32::from(to.mtu()) + u32::from(if is_pushed { LABEL_SIZE } else { 0 });
+    if to.mtu() == UNLIMITED_MTU || own.and_then(RouteOptions::mtu).is_some_and(|it| it <= mtu) {
+        if !metrics.is_empty() {
+            body.attribute(RTA_METRICS, metrics);
+        }
+        return;
+    }
+    let mut locks = find(metrics, RTAX_LOCK)
+        .and_then(netlink::number)
+        .unwrap_or(0);
+    // IPv6 applies a route's MTU to forwarded packets only if it is locked. Unlike in IPv4, the
+    // lock does not stop path MTU discovery.
+    if !fec.is_ipv4() {
+        locks |= 1 << RTAX_MTU;
+    }
+    body.nest(RTA_METRICS, |body| {
+        let others = attributes(metrics).filter(|(kind, _)| ![RTAX_LOCK, RTAX_MTU].contains(kind));
+        others.for_each(|(kind, value)| body.attribute(kind, value));
+        body.attribute(RTAX_LOCK, &locks.to_ne_bytes());
+        body.attribute(RTAX_MTU, &mtu.to_ne_bytes());
+    });
 }
 
 /// Linux hashes an IPv4 route's next hops without their labels, so labelled routes by one link
@@ -174,26 +222,27 @@ fn scope(place: Place, to: &Forwarding) -> u8 {
 }
 
 /// One next hop is written as a multipath of one, which the kernel stores as a plain route.
-fn write_ways(place: Place, to: &Forwarding, body: &mut Requests) {
+fn write_ways(place: Place, to: &Forwarding, options: Option<&RouteOptions>, body: &mut Requests) {
     if !to.is_labelled() {
         // Popped into the loopback device, the packet arrives again as IP.
         return body.attribute(RTA_OIF, &LOOPBACK_INDEX.to_ne_bytes());
     }
     body.nest(RTA_MULTIPATH, |hops| {
         for out in to.outs() {
-            hops.record(|hop| write_hop(place, out, hop));
+            let options = options.map(|options| options.of_hop(out.next_hop));
+            hops.record(|hop| write_hop(place, out, options.unwrap_or_default(), hop));
         }
     });
 }
 
-fn write_hop(place: Place, out: Out, hop: &mut Requests) {
+fn write_hop(place: Place, out: Out, options: HopOptions, hop: &mut Requests) {
     let gateway = out.next_hop.address;
     let (flags, is_same_family) = match place {
         Place::Label(_) => (0, false),
         // The routing table has vouched for the gateway, which on an unnumbered link has no subnet.
         Place::Prefix { prefix, .. } => (RTNH_F_ONLINK, prefix.is_ipv4() == gateway.is_ipv4()),
     };
-    hop.put(&[flags, 0]);
+    hop.put(&[flags, options.weight.saturating_sub(1) as u8]);
     hop.put(&out.next_hop.index.unwrap_or(0).to_ne_bytes());
     hop.nest(
         if is_same_family { RTA_GATEWAY } else { RTA_VIA },
@@ -204,6 +253,9 @@ fn write_hop(place: Place, out: Out, hop: &mut Requests) {
             write_address(gateway, value);
         },
     );
+    if options.realm != 0 {
+        hop.attribute(RTA_FLOW, &options.realm.to_ne_bytes());
+    }
     match place {
         // It never appears in a packet (RFC 3032 2.1).
         _ if out.label == Label::IMPLICIT_NULL => {}

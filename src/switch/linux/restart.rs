@@ -1,21 +1,18 @@
 //! What becomes of the entries of an earlier run: with graceful restart (RFC 3478 3.1) they are
 //! adopted, and otherwise removed.
 
-use std::collections::BTreeSet;
 use std::io;
-use std::task::Context;
 
 use metrics::Counter;
 use tracing::{info, warn};
 
 use super::imposition::Held;
 use super::remains::Remains;
-use super::request::{self, Place, Request, Rule};
-use super::state::{Bindings, State, StateDir, Unfit};
-use super::{Error, Linux, open_channel, survey};
+use super::request::{Place, Request};
+use super::state::{Bindings, History, State, StateDir, Unfit};
+use super::{Error, Linux};
 use crate::config::Config;
-use crate::switch::Preserved;
-use crate::wire::{Label, Prefix};
+use crate::switch::{LabelSpaces, Preserved};
 
 /// Why nothing is adopted.
 #[derive(Debug, thiserror::Error)]
@@ -33,43 +30,40 @@ pub fn lock(config: &Config, errors: Counter) -> Result<State, Error> {
     state.map_err(|error| Error::StateDir(config.graceful_restart.state_dir.clone(), error))
 }
 
-/// Removes what a daemon that no longer runs has left, and returns the count of routes and rules.
-pub fn flush(config: &Config) -> Result<usize, Error> {
-    let mut channel = open_channel()?;
-    if config.graceful_restart.enabled {
-        let state = lock(config, Counter::noop())?;
-        let path = || config.graceful_restart.state_dir.clone();
-        if state.directory.read() == Err(Unfit::OtherNamespace) {
-            return Err(Error::OtherNamespace(path()));
-        }
-        (state.directory.remove_file()).map_err(|error| Error::StateDir(path(), error))?;
-    }
-    let removals = survey::removals(config.switch.table)?;
-    match channel.send(&removals).pop() {
-        Some(failure) => Err(Error::Removal(failure.reason)),
-        None => Ok(removals.len()),
-    }
-}
-
 impl Linux {
     /// A helper may still send any label of an earlier run, even a freed one or one with no entry.
-    pub(super) fn defer_used_labels(&mut self) {
-        self.owners.use_last(self.owners.ours());
+    pub(super) fn avoid_earlier_labels(&mut self, spaces: &LabelSpaces) {
+        let history = match &self.state {
+            Some(state) => Some(state.directory.history()),
+            None => self.outdated_directory().map(|it| it.history()),
+        };
+        let History { mut given, bound } = history.unwrap_or_default();
+        given.known.extend(self.owners.ours());
+        let before_first = spaces.avoid(given);
         if let Some(state) = &mut self.state {
-            state.highest = state.highest.max(self.owners.ours().max());
-            let last = state.highest.map_or(0, request::number);
-            self.owners.use_last(
-                (0..=last)
-                    .filter_map(Label::generic)
-                    .filter(|&label| self.config.labels.range.contains(label)),
-            );
+            state.latest = before_first;
+            let in_use = bound.into_iter().chain(self.owners.ours());
+            let range = &self.config.labels.range;
+            self.unadopted = in_use.filter(|&label| range.contains(label)).collect();
         }
+    }
+
+    /// The directory in which this router left a file, if graceful restart has been turned off
+    /// since. A file of another namespace belongs to another router.
+    fn outdated_directory(&self) -> Option<StateDir> {
+        let directory = self.state.is_none().then(|| StateDir::of(&self.config))?;
+        directory.ok().filter(|directory| {
+            !matches!(
+                directory.read(),
+                Err(Unfit::Missing | Unfit::Unreadable(_) | Unfit::OtherNamespace)
+            )
+        })
     }
 
     /// Changes only the driver's own books.
     pub(super) fn read_preserved(&mut self, bindings: &Bindings) -> Result<Vec<Preserved>, Cold> {
         let mut remains = Remains::read(self.config.switch.table)?;
-        let preserved = remains.take_preserved(bindings, &self.config.labels.range);
+        let preserved = remains.take_preserved(bindings);
         // An egress may well have had no entry, and has then lost nothing.
         if preserved.is_empty() && !bindings.is_empty() {
             return Err(Cold::NoEntries);
@@ -77,32 +71,31 @@ impl Linux {
         for each in preserved.iter().filter(|each| each.imposed.is_labelled()) {
             self.imposition.set_imposed(each.fec, true);
             self.imposition.set_held(each.fec, Held::Other);
+            self.rules.require(each.fec, &each.imposed);
             (self.exits).extend(each.imposed.outs().filter_map(|out| out.next_hop.index));
         }
         (remains.throws.into_iter()).for_each(|prefix| self.imposition.adopt_throw(prefix));
         let binding = |each: &Preserved| Some((each.label.as_ref()?.0, each.fec));
-        self.adopted = Some(preserved.iter().filter_map(binding).collect());
+        let adopted = Bindings::from_iter(preserved.iter().filter_map(binding));
+        self.unadopted.retain(|label| !adopted.contains_key(label));
+        self.adopted = Some(adopted);
         Ok(preserved)
     }
 
     pub(super) fn start_warm(&mut self, bindings: &Bindings) {
-        // The rules are there already, unless their settings have changed.
-        let family = |fec: Prefix| request::family(fec.net().addr());
-        for family in BTreeSet::from_iter(self.imposition.imposed().map(family)) {
-            if let Err(error) = self.add_rule(family) {
-                warn!(%error, "adopted entries impose no label");
-            }
-        }
         let mut removals = self.removals();
+        // The rules are there already, unless their settings have changed.
+        self.rules.write(&self.config, &mut self.channel);
+        if let Some(error) = (self.imposition.imposed()).find_map(|fec| self.rules.error(fec)) {
+            warn!(%error, "adopted entries impose no label");
+        }
         removals.retain(|removal| match *removal {
             Request::Delete(Place::Label(label)) => !bindings.contains_key(&label),
             Request::Delete(Place::Prefix { prefix, .. }) => !self.imposition.holds(prefix),
-            Request::DeleteRule(rule) => !Rule::all(rule.family, &self.config).contains(&rule),
+            Request::DeleteRule(rule) => !self.rules.serves(rule.family),
             _ => true,
         });
         self.tidy(&removals);
-        let time = self.config.graceful_restart.recovery_time;
-        self.holding = Some(Box::pin(tokio::time::sleep(time)));
         info!(
             labels = bindings.len(),
             imposed = self.imposition.imposed().count(),
@@ -112,30 +105,12 @@ impl Linux {
     }
 
     pub(super) fn start_cold(&mut self) {
-        // A file that another namespace's router has left is none of our business.
-        if self.state.is_none()
-            && let Ok(directory) = StateDir::of(&self.config)
-            && !matches!(
-                directory.read(),
-                Err(Unfit::Missing | Unfit::Unreadable(_) | Unfit::OtherNamespace)
-            )
-        {
+        if let Some(directory) = self.outdated_directory() {
             remove_file(&directory);
         }
         let count = self.sweep();
         if count > 0 {
             info!(count, "removed what an earlier run left in the kernel");
-        }
-    }
-
-    /// The shards sweep the entries. The throws are known only here.
-    pub(super) fn poll_holding_time(&mut self, task: &mut Context<'_>) {
-        let has_ended = self
-            .holding
-            .take_if(|end| end.as_mut().poll(task).is_ready());
-        if has_ended.is_some() {
-            self.imposition.end_presumption();
-            self.settle();
         }
     }
 }

@@ -7,6 +7,7 @@ use ipnet::IpNet;
 use libc::{RTA_DST, RTA_TABLE, RTM_GETROUTE, RTM_GETRULE};
 
 use super::request::{FRA_DPORT_RANGE, FRA_SPORT_RANGE, PROTOCOL, Place, Request, Rule};
+use super::request::{FRA_OIFNAME, FRA_SUPPRESS_PREFIXLEN, LONGEST_SUBNET, Selector};
 use super::request::{FRA_PRIORITY, FRA_PROTOCOL, FRA_TABLE, IPV4, IPV6, LABEL_SHIFT, MPLS};
 use crate::net::netlink::{Message, ROUTE_HEADER, Socket, ip, number};
 use crate::wire::Label;
@@ -48,13 +49,25 @@ impl Route {
 pub fn read_rule(message: &Message) -> Option<Rule> {
     let get = |kind| message.attribute(RULE_HEADER, kind);
     let port = |end| Some((end, u16::from_ne_bytes(*get(end)?.first_chunk()?)));
+    let selector = if let Some((end, port)) = port(FRA_SPORT_RANGE).or(port(FRA_DPORT_RANGE)) {
+        Selector::OwnTcp(end, port)
+    } else if get(FRA_SUPPRESS_PREFIXLEN).and_then(number) == Some(LONGEST_SUBNET) {
+        Selector::OwnToHostRoute
+    } else {
+        get(FRA_OIFNAME).map_or(Selector::All, Selector::bound_to)
+    };
     let rule = Rule {
-        port: port(FRA_SPORT_RANGE).or_else(|| port(FRA_DPORT_RANGE)),
+        selector,
         family: *message.payload.first()?,
         priority: number(get(FRA_PRIORITY)?)?,
         table: number(get(FRA_TABLE)?)?,
     };
     (get(FRA_PROTOCOL)? == [PROTOCOL]).then_some(rule)
+}
+
+/// Our rules, in the kernel's order.
+pub fn rules() -> io::Result<Vec<Rule>> {
+    collect(Socket::dump(RTM_GETRULE, 0, RULE_HEADER, None)?, read_rule)
 }
 
 /// Every label that has a route, and whether that is ours.
@@ -72,11 +85,11 @@ pub fn labels() -> io::Result<Vec<(Label, bool)>> {
 /// The requests that remove all that bears our mark: from `table`, and from any other that an
 /// earlier run has left a rule for. The rules go first, so that imposition ends in one step.
 pub fn removals(table: u32) -> io::Result<Vec<Request<'static>>> {
-    let rules = collect(Socket::dump(RTM_GETRULE, 0, RULE_HEADER, None)?, read_rule)?;
+    let rules = rules()?;
     let mut removals: Vec<_> = rules.iter().copied().map(Request::DeleteRule).collect();
     let others = rules
         .iter()
-        .filter(|rule| rule.table != table && rule.port.is_none());
+        .filter(|rule| rule.table != table && rule.selector == Selector::All);
     let others = others.map(|rule| (rule.family, rule.table));
     for (family, table) in others.chain([(IPV4, table), (IPV6, table)]) {
         let socket = Socket::dump(RTM_GETROUTE, family, ROUTE_HEADER, Some(table))?;

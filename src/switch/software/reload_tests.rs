@@ -119,7 +119,7 @@ fn an_entry_follows_its_link_which_keeps_its_carrier() {
         let entry = Entry {
             fec: fec(),
             from: None,
-            to: Forwarding::One(Arc::new(next_hop), generic(16), 0),
+            to: Forwarding::via(Arc::new(next_hop), generic(16)),
         };
         f.switch.do_send(Commit {
             operations: vec![Operation::Connect(entry)],

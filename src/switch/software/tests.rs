@@ -72,7 +72,7 @@ impl Bench {
             index: None,
             address: [127, 0, 0, 2].into(),
         };
-        Forwarding::One(Arc::new(next_hop), label, hops)
+        Forwarding::One(Arc::new(next_hop), label, hops, u16::MAX)
     }
 
     fn connect(&mut self, from: Option<(usize, Label)>, to: Forwarding) -> Key {

@@ -374,6 +374,29 @@ fn label_mapping() {
     );
 }
 
+/// RFC 3988 2.4.
+#[test]
+fn label_mapping_with_an_mtu() {
+    let tlvs = "0100 0005 02 0001 08 0a  0200 0004 00000011";
+    let plain = mapping(fec("10.0.0.0/8"), generic(17));
+    let narrow = Mapping {
+        attributes: Attributes::default().with_mtu(1400),
+        ..plain.clone()
+    };
+    both_ways(
+        0x0400,
+        &format!("{tlvs} c601 0002 0578"),
+        Body::Mapping(narrow),
+    );
+    for no_limit in ["c601 0002 ffff", "c601 0001 05"] {
+        reads(
+            0x0400,
+            &format!("{tlvs} {no_limit}"),
+            Body::Mapping(plain.clone()),
+        );
+    }
+}
+
 #[test]
 fn liberties_that_leave_the_meaning_plain() {
     let (fec_tlv, label_tlv) = ("0100 0005 02 0001 08 0a", "0200 0004 00000011");

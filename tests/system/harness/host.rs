@@ -6,6 +6,7 @@
 use std::fs::{self, File, Permissions};
 use std::io::{BufRead, BufReader};
 use std::os::unix::fs::PermissionsExt;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
 
@@ -25,7 +26,7 @@ const FIRST_PROCESS: &str = "
     exec cat";
 
 pub struct Host {
-    name: &'static str,
+    pub name: &'static str,
     /// On its loopback interface, and so its router ID and transport address.
     pub address: &'static str,
     holder: Child,
@@ -127,6 +128,14 @@ impl Host {
         self.run(&command)
     }
 
+    /// Runs one `ip` for many commands, and goes on past those that fail. Returns its complaints.
+    pub fn ip_batch(&self, commands: impl IntoIterator<Item = String>) -> String {
+        let file = tempfile::NamedTempFile::new_in(&self.directory).unwrap();
+        fs::write(&file, Vec::from_iter(commands).join("\n") + "\n").unwrap();
+        let command = ["ip", "-force", "-batch", file.path().to_str().unwrap()];
+        self.try_run(&command).err().unwrap_or_default()
+    }
+
     /// `setting` is a path under /proc/sys/net.
     pub fn sysctl(&self, setting: &str, value: u32) {
         self.run(&[
@@ -144,6 +153,10 @@ impl Host {
         ));
         self.ip(&format!("link set dev {interface}-end up"));
         self.raise(interface, address);
+    }
+
+    pub fn move_link(&self, interface: &str, to: &Self) {
+        self.ip(&format!("link set {interface} netns {}", to.holder.id()));
     }
 
     fn raise(&self, interface: &str, address: &str) {
@@ -232,10 +245,25 @@ pub struct Daemon {
 impl Daemon {
     /// Sends SIGTERM, and waits for the exit.
     pub fn stop(&mut self) -> ExitStatus {
-        for process in children(self.nsenter.id() as i32) {
-            kill(Pid::from_raw(process), Signal::SIGTERM).unwrap();
-        }
+        self.signal(Signal::SIGTERM);
         until("an exit", || self.exit(), Option::is_some).unwrap()
+    }
+
+    /// Holds the process still while `action` runs.
+    pub fn paused(&self, action: impl FnOnce()) {
+        self.signal(Signal::SIGSTOP);
+        // A stopped process cannot be ended, so it goes on even if the test has failed.
+        let outcome = catch_unwind(AssertUnwindSafe(action));
+        self.signal(Signal::SIGCONT);
+        // nsenter stops along with its child.
+        kill(Pid::from_raw(self.nsenter.id() as i32), Signal::SIGCONT).unwrap();
+        outcome.unwrap_or_else(|panic| resume_unwind(panic));
+    }
+
+    fn signal(&self, signal: Signal) {
+        for process in children(self.nsenter.id() as i32) {
+            kill(Pid::from_raw(process), signal).unwrap();
+        }
     }
 
     pub fn exit(&mut self) -> Option<ExitStatus> {

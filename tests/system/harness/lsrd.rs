@@ -53,6 +53,20 @@ impl<'a> Lsrd<'a> {
         self.daemon.stop()
     }
 
+    /// Holds it still while `action` runs.
+    pub fn paused(&self, action: impl FnOnce()) {
+        self.daemon.paused(action);
+    }
+
+    /// For each dump of the kernel's tables so far, whether it left nothing in doubt.
+    pub fn dumps(&self) -> Vec<bool> {
+        let log = self.host.read("lsrd.log");
+        let dumps = log
+            .lines()
+            .filter(|it| it.contains("read the kernel's tables"));
+        dumps.map(|line| line.contains("complete=true")).collect()
+    }
+
     /// Gives it a new file, and has it reload.
     #[track_caller]
     pub fn reload(&self, config: &str) {
@@ -131,8 +145,24 @@ impl<'a> Lsrd<'a> {
         text
     }
 
+    /// The explanations of several subjects, for the cost of one process.
+    pub fn explain_all(&self, subjects: &[String]) -> Vec<Value> {
+        let url = |subject| format!("http://lsrd/v1/explain?target={subject}");
+        let urls = Vec::from_iter(subjects.iter().map(url));
+        let curl = ["curl", "-sS", "--noproxy", "*", "--unix-socket", SOCKET].into_iter();
+        let text = (self.host).run(&Vec::from_iter(curl.chain(urls.iter().map(String::as_str))));
+        let answers = serde_json::Deserializer::from_str(&text).into_iter();
+        answers.map(|answer| answer.expect(&text)).collect()
+    }
+
     pub fn labels_to(&self, peer: &Host) -> Labels {
         self.labels("local", peer)
+    }
+
+    /// The labels that any peer has been given.
+    pub fn local_labels(&self) -> Labels {
+        let binding = |row: &Value| Some((text(&row["fec"]), row["local"][0]["label"].as_u64()?));
+        self.show("bindings").iter().filter_map(binding).collect()
     }
 
     pub fn labels_from(&self, peer: &Host) -> Labels {
@@ -153,11 +183,22 @@ impl<'a> Lsrd<'a> {
     /// Where the switch sends packets that arrive with the FEC's label, sorted, each way as
     /// `<label> via <next hop> on <interface>`.
     pub fn ways_out(&self, fec: &str) -> Vec<String> {
+        self.ways(fec, true)
+    }
+
+    /// Likewise for packets that enter the LSP here.
+    pub fn ingress_ways(&self, fec: &str) -> Vec<String> {
+        self.ways(fec, false)
+    }
+
+    fn ways(&self, fec: &str, is_labelled: bool) -> Vec<String> {
         let entries = self.show("switch");
         let mut ways: Vec<_> = entries
             .iter()
             .filter(|entry| {
-                entry["fec"] == fec && !entry["in"].is_null() && entry["installed"] == true
+                entry["fec"] == fec
+                    && entry["in"].is_null() != is_labelled
+                    && entry["installed"] == true
             })
             .flat_map(|entry| entry["out"].as_array().unwrap())
             .map(|out| {

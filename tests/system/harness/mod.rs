@@ -9,6 +9,7 @@ mod frr;
 mod host;
 mod lsrd;
 mod package;
+mod systemd;
 mod triangle;
 mod wait;
 
@@ -20,8 +21,19 @@ pub use frr::Frr;
 pub use host::{Daemon, Host, join, link};
 pub use lsrd::Lsrd;
 pub use package::Package;
+pub use systemd::Systemd;
 pub use triangle::{FAMILIES_AND_ROLES, Family, Role, Triangle, side_by_side};
 pub use wait::{until, until_equal};
+
+/// The seeds of a random test: the first `count`, or one or a range from `LSRD_SEEDS`.
+pub fn seeds(count: u64) -> std::ops::Range<u64> {
+    let text = std::env::var("LSRD_SEEDS").unwrap_or(format!("0..{count}"));
+    let number = |text: &str| text.parse().expect("LSRD_SEEDS is like 17, or 0..100");
+    match text.split_once("..") {
+        Some((start, end)) => number(start)..number(end),
+        None => number(&text)..number(&text) + 1,
+    }
+}
 
 /// Label by prefix.
 pub type Labels = BTreeMap<String, u64>;

@@ -120,6 +120,10 @@ impl Triangle {
             host.ip(&format!("link set dev {interface} up"));
             host.ip(&format!("address add fe80::{end}/64 dev {interface}"));
         }
+        self.route_directly();
+    }
+
+    pub fn route_directly(&self) {
         for (host, interface, end, other) in self.ends() {
             route(
                 host,
@@ -132,10 +136,13 @@ impl Triangle {
 
     /// Leaves the link to the Hellos, and has all else go round.
     pub fn divert(&self) {
-        for (host, _, _, other) in self.ends() {
-            for family in [Family::Ipv4, Family::Ipv6] {
-                host.ip(&format!("route delete {} metric 10", family.fec(other)));
-            }
+        self.divert_one_way(&self.near, &self.far);
+        self.divert_one_way(&self.far, &self.near);
+    }
+
+    pub fn divert_one_way(&self, from: &Host, to: &Host) {
+        for family in [Family::Ipv4, Family::Ipv6] {
+            from.ip(&format!("route delete {} metric 10", family.fec(to)));
         }
     }
 

@@ -59,6 +59,8 @@ fn traceroute_finds_the_entry_that_was_made_wrong() {
         let settings = format!(
             "transport-address-v6 = '2001:db8::{}'
             discovery.gtsm = false
+            timers.hello-hold = '10m'
+            labels.control = 'independent'
             labels.egress = 'implicit-null'
             ping.respond = true",
             index + 1
@@ -111,20 +113,32 @@ fn traceroute_finds_the_entry_that_was_made_wrong() {
     sees("traceroute 10.0.0.4 -m 3 -W 1", "* 3:8 4:3");
     two.change("respond = false", "respond = true");
 
-    // lsrd leaves a label to the program that takes it over, so these last.
-    let own = two.labels_to(one.host)["10.0.0.4/32"];
-    let others = two.labels_from(three.host);
-    let spoil = |ways: &str| {
-        two.host
-            .ip(&format!("-M route replace {own} proto static {ways}"))
-    };
-    spoil(&format!("as {} via inet 10.1.2.2", others["10.0.0.1/32"]));
+    three.host.ip("address add 10.1.2.3/24 dev two");
+    two.host
+        .ip("route replace 10.0.0.4 nexthop via 10.1.2.2 nexthop via 10.1.2.3");
+    until(
+        "two ways",
+        || two.ways_out("10.0.0.4/32").len(),
+        |&count| count == 2,
+    );
+
+    // The third router withdraws a label that is taken over. The second must not hear of it, or
+    // the LSP would be whole again at once.
+    for to in ["-4 rule add to 10.0.0.2", "-6 rule add to 2001:db8::2"] {
+        three
+            .host
+            .ip(&format!("{to} priority 5 ipproto tcp blackhole"));
+    }
+    let label = two.labels_from(three.host)["10.0.0.4/32"];
+    three.host.ip(&format!(
+        "-M route replace {label} proto static as 9999 via inet 10.1.3.2"
+    ));
     sees("traceroute 10.0.0.4 -m 3", "2:8 3:10");
-    spoil("nexthop as 9998 via inet 10.1.2.2 nexthop as 9999 via inet 10.1.2.2");
+    three.host.ip(&format!("-M route del {label}"));
     sees("ping 10.0.0.4 -c 1 -W 0.2", "*");
     let trace = one.try_command("traceroute 10.0.0.4 -W 30").unwrap_err();
     for words in [
-        "label switched, to 10.1.2.2 [9998] or 10.1.2.2 [9999]",
+        &format!("label switched, to 10.1.2.2 [{label}] or 10.1.2.3 [{label}]"),
         "breaks between hop 1 (10.0.0.2) and hop 2 (10.0.0.3): no entry for the label",
     ] {
         assert!(trace.contains(words), "no {words:?} in:\n{trace}");

@@ -34,10 +34,12 @@ fn an_ipv6_ping_crosses_by_labels_alone() {
     reach(EAST).expect_err("the hub forwards IPv6");
 
     let start = |host, interfaces, address, egress| {
+        let ends_here = if address == HUB { "'::/0'" } else { "" };
         let settings = format!(
             "transport-address-v6 = '{address}'
             address-families = ['ipv6']
             discovery.gtsm = true
+            policy = {{ allocate = ['any'], proxy-egress = [{ends_here}] }}
             labels.egress = '{egress}'"
         );
         Lsrd::with_driver("linux", host, interfaces, &settings)

@@ -179,9 +179,9 @@ impl<'a> Network<'a> {
     fn mismatches(&self, null: u64) -> Vec<String> {
         let hosts = self.hosts;
         let advertised = [
-            self.fork.labels_to(&hosts.west),
+            self.fork.local_labels(),
             self.upper.local_labels(),
-            self.lower.labels_to(&hosts.fork),
+            self.lower.local_labels(),
         ];
         let labels = |fec| advertised.each_ref().map(|labels| labels.get(fec).copied());
         let (
@@ -241,7 +241,7 @@ impl<'a> Network<'a> {
         until_equal("a trace of the FEC", || self.fork.knows(&fleeting), false);
         self.uses_both_paths(IMPLICIT_NULL);
         let labels = || {
-            let advertised = self.fork.labels_to(&self.hosts.west);
+            let advertised = self.fork.local_labels();
             let advertised = BTreeSet::from_iter(advertised.into_values());
             Vec::from_iter(
                 switched(fork)
@@ -279,7 +279,7 @@ impl<'a> Network<'a> {
             fork, upper, east, ..
         } = self.hosts;
         let incoming = self.fork.labels_to(&self.hosts.west)[EASTERN];
-        let lowers = self.lower.labels_to(fork);
+        let lowers = self.lower.local_labels();
         let by_lower = |fec: &str| -> Option<Ways> { Some(ways([("lower", lowers[fec])])) };
 
         upper.ip("link set dev fork down");

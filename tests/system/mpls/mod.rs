@@ -1,12 +1,23 @@
-//! Packets cross LSPs in the kernel. The routers in the middle forward no IP, so a ping that is
-//! answered was labelled all the way.
+//! Packets cross LSPs in the kernel. In most tests the routers in the middle forward no IP, so a
+//! ping that is answered was labelled all the way. Those that use a `row` start from a network
+//! that works without LDP.
 
 mod echo;
+mod exclusions;
 mod guide;
+mod imposition;
 mod ipv6;
+mod links;
+mod loss;
 mod mixed;
+mod no_harm;
 mod package;
 mod probe;
 mod repair;
 mod restart;
+mod routers;
+mod row;
+mod service;
+mod settings;
 mod stream;
+mod traffic;

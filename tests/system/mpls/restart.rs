@@ -7,6 +7,10 @@
 //! The hub has an entry of each kind: a swap with two paths, a pop, explicit null, local delivery,
 //! imposition and throws.
 
+mod reboot;
+mod routes;
+mod upgrade;
+
 use std::fs;
 use std::path::Path;
 
@@ -14,6 +18,7 @@ use serde_json::json;
 
 use super::probe::{imposed, ping, switched, ways};
 use super::stream::Stream;
+use super::{routers, traffic};
 use crate::harness::{Host, IMPLICIT_NULL, Labels, Lsrd, link, until, until_equal};
 use crate::support::BINARY;
 
@@ -104,6 +109,8 @@ fn hosts() -> [Host; 4] {
     hosts
 }
 
+/// Under independent control every label goes both ways on each session. The tests in the modules
+/// below restart under ordered control.
 fn start<'a>(host: &'a Host, interfaces: &[&str], settings: &str) -> Lsrd<'a> {
     let own = host.address.rsplit('.').next().unwrap();
     let settings = format!(
@@ -111,6 +118,7 @@ fn start<'a>(host: &'a Host, interfaces: &[&str], settings: &str) -> Lsrd<'a> {
         address-families = ['ipv4', 'ipv6']
         discovery.gtsm = false
         timers.hello-hold = '4s'
+        labels.control = 'independent'
         labels.range = [{own}00, {own}99]
         {settings}"
     );
@@ -170,9 +178,7 @@ impl<'a> Network<'a> {
             self.hub.ip(&format!("route delete {prefix}"));
         }
 
-        let hubs = self.start_hub("recovery-time = '15s'");
-        let rows = hubs.command(&format!("show switch {VANISHING}/32"));
-        assert_eq!(rows.matches("yes (stale)").count(), 2, "{rows}");
+        let hubs = self.start_hub("");
         self.await_recovery(&hubs);
         let onward = hubs.labels_from(self.next.host)[&format!("{MOVING}/32")];
         assert_eq!(switched(self.hub)[&moving], ways([("next", onward)]));
@@ -314,7 +320,8 @@ fn the_state_file_is_for_one_daemon_and_one_unbroken_series_of_runs() {
     host.ip("route add 10.0.0.2 via 10.1.0.2");
     other.ip("route add 10.0.0.1 via 10.1.0.1");
     let _peer = Lsrd::with_driver("linux", &other, &["one"], "");
-    let second = Lsrd::with_driver("linux", &host, &["two"], &settings(true, &directory));
+    let with_entries = settings(true, &directory) + "\nlabels.egress = 'label'";
+    let second = Lsrd::with_driver("linux", &host, &["two"], &with_entries);
     until_equal("an entry", || switched(&host).is_empty(), false);
     second.command("stop");
     assert!(host.read("lsrd.log").contains("warm start"));

@@ -12,6 +12,7 @@ import { findFecs, searchBox, showFecs } from "./search.js";
  * @property {string | null} advertisement
  * @property {number} uptime_seconds
  * @property {number} flaps
+ * @property {{seconds: number} | null} stall
  * @property {{text: string} | null} last_error
  */
 
@@ -29,7 +30,7 @@ function row(neighbor) {
   const up = neighbor.state === "operational";
   const cells = [
     html("code", {}, neighbor.peer),
-    badge(neighbor.state, up ? "good" : "bad"),
+    neighbor.stall ? badge("stalled", "bad") : badge(neighbor.state, up ? "good" : "bad"),
     html("code", {}, neighbor.transport_address ?? ""),
     neighbor.advertisement ?? "",
     up ? duration(neighbor.uptime_seconds) : "",

@@ -124,8 +124,11 @@ table! {
         > route down2 | trigger new-next-hop";
     Established "new-next-hop" => Established: MERGE, UP, "
         > route local => 16 -> local, down: release 30 | downstream delete-upstream";
-    Established "new-next-hop" => ReleaseAwaited: MERGE, UP, "
-        > route none => 16 cut, up: withdraw 16, down: release 30 | downstream delete-upstream";
+    Established "new-next-hop" => Established: MERGE, UP, "
+        > route none | trigger new-next-hop
+        wait 2s => 16 cut, up: withdraw 16, down: release 30";
+    Established "new-next-hop" => ReleaseAwaited: MERGE, AT_EGRESS, "
+        > route none => 16 cut, up: withdraw 16";
     Established "new-next-hop" => Idle: MERGE, IMPOSED, "
         > route none => ip cut, down: release 30 | downstream delete-upstream";
     Established "destroy" => Idle: MERGE, IMPOSED, "

@@ -141,8 +141,11 @@ table! {
         > route down2 | trigger new-next-hop";
     Established "new-next-hop" => Established: NON_MERGE, UP, "
         > route local => 16 -> local, down: release 30";
-    Established "new-next-hop" => ReleaseAwaited: NON_MERGE, UP, "
-        > route none => 16 cut, up: withdraw 16, down: release 30";
+    Established "new-next-hop" => Established: NON_MERGE, UP, "
+        > route none | trigger new-next-hop
+        wait 2s => 16 cut, up: withdraw 16, down: release 30";
+    Established "new-next-hop" => ReleaseAwaited: NON_MERGE, AT_EGRESS, "
+        > route none => 16 cut, up: withdraw 16";
     Established "new-next-hop" => Idle: NON_MERGE, IMPOSED, "
         > route none => ip cut, down: release 30";
     Established "repair-ended" => Established: NON_MERGE, REROUTED, "

@@ -4,6 +4,7 @@
 mod matching;
 mod merge;
 mod on_demand;
+mod outages;
 mod races;
 mod repair;
 mod unsolicited;

@@ -34,7 +34,7 @@ conversations! {
         up: abort #7
         down: mapping 30 #1 => 16 -> down 30
         up: abort #7
-        route none => 16 cut, up: withdraw 16, down: release 30
+        route none; wait 2s => 16 cut, up: withdraw 16, down: release 30
         up: abort #7
         up: release 16 => 16 freed";
 
@@ -91,7 +91,7 @@ conversations! {
         down: no-label-resources #1 => up: no-route #7";
 
     an_lsp_does_not_outlive_its_route: NON_MERGE | MERGE, UP | KEPT | REROUTED, "
-        route none => 16 cut, up: withdraw 16, down: release 30
+        route none; wait 2s => 16 cut, up: withdraw 16, down: release 30
         up: release 16 => 16 freed
         fecs";
 

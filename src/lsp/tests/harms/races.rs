@@ -34,11 +34,11 @@ conversations! {
         wait 1s => down3: request #3";
 
     the_next_hops_mapping_does_not_splice_one_lsp_twice: ACCESS_UP, "
-        route down2 => ip cut, 16 cut
+        route down2 => ip cut, 16 cut, down2: withdraw 16
         wait 1s
-        down2: mapping 40 => 17 -> down2 40, ip -> down2 40, 16 -> down2 40
+        down2: mapping 40 => 17 -> down2 40, ip -> down2 40, 16 -> down2 40, down: mapping 16
         up: release 17 => 17 cut, 17 freed
-        blocks => downstream established, upstream established, upstream established";
+        blocks => downstream established, upstream release-awaited, upstream established";
 
     a_timer_does_not_fire_for_an_lsp_whose_peer_is_lost: NON_MERGE | MERGE, REROUTED, "
         lose up; wait 1s => 16 cut, 16 freed, down: release 30";
@@ -83,7 +83,7 @@ conversations! {
         down: mapping 30 #2 => up2: no-route #8, down: release 30";
 
     a_repair_does_not_keep_a_link_without_an_adjacency: NON_MERGE | MERGE, UP, "
-        route down2; unlink down => 16 cut, down: release 30";
+        route down2; unlink down => 16 cut, down: release 30, down2: request #2";
 
     one_block_stands_for_every_use_of_a_null: MERGE, READY, "
         route local

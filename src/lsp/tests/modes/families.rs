@@ -37,12 +37,12 @@ conversations! {
         down: mapping 30 #1 for six => ip -> down 30 for six
         families down ipv4 => ip cut for six, down: release 30 for six";
 
-    a_link_without_the_family_makes_this_the_egress_for_it_alone: DUAL,
+    a_link_without_the_family_makes_this_the_egress_for_it_alone: DUAL, INDEPENDENT,
         "ipv4-only = down
         join up; route down => up: mapping 16
         route down for six => up: mapping null for six";
 
-    a_family_that_is_turned_off_is_withdrawn_though_its_routes_linger: DUAL,
+    a_family_that_is_turned_off_is_withdrawn_though_its_routes_linger: DUAL, INDEPENDENT,
         "join up; route down for six => up: mapping 16 for six
         reload address-families = ['ipv4'] => up: withdraw 16 for six
         up: release 16 for six => 16 freed";

@@ -38,7 +38,7 @@ conversations! {
     an_unsolicited_egress_starts_the_count: DETECTING, "
         join up; route local => up: mapping null hops=1";
 
-    independent_control_starts_with_an_unknown_count: DETECTING, "
+    independent_control_starts_with_an_unknown_count: DETECTING, INDEPENDENT, "
         join up; route down => up: mapping 16 hops=0 path=me
         join down => down: mapping 16 hops=0 path=me
         down: mapping 30 hops=2 path=down+far => ip -> down 30, 16 -> down 30,

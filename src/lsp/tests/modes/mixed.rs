@@ -18,13 +18,15 @@ const COVERED: Scene = Scene::new(
 conversations! {
     an_on_demand_peer_waits_for_the_unsolicited_label: ACCESS, "
         up: request #7
-        down: mapping 30 => 17 -> down 30, ip -> down 30, 16 -> down 30, up: mapping 17 #7";
+        down: mapping 30
+        => 16 -> down 30, ip -> down 30, 17 -> down 30, up: mapping 16 #7, down2: mapping 17";
 
     the_last_on_demand_release_leaves_the_unsolicited_label: ACCESS_UP, "
         up: release 17 => 17 cut, 17 freed";
 
-    an_on_demand_peer_hears_of_a_failure_that_unsolicited_peers_do_not: ACCESS_UP, "
-        down: withdraw 30 => 17 cut, ip cut, 16 cut, up: withdraw 17, down: release 30";
+    peers_of_both_kinds_hear_of_a_failure: ACCESS_UP, "
+        down: withdraw 30
+        => 17 cut, ip cut, 16 cut, up: withdraw 17, down: release 30, down2: withdraw 16";
 
     a_waiting_request_is_refused_with_the_session: ACCESS, "
         up: request #7
@@ -32,21 +34,22 @@ conversations! {
 
     a_waiting_request_is_refused_with_the_route: ACCESS, "
         up: request #7
-        route none => up: no-route #7, down: withdraw 16, down2: withdraw 16";
+        route none => up: no-route #7";
 
     a_retained_label_moves_on_demand_lsps_at_once: ACCESS_UP, "
         down2: mapping 40
-        route down2 => 17 -> down2 40, ip -> down2 40, 16 -> down2 40
+        route down2
+        => 17 -> down2 40, ip -> down2 40, 16 -> down2 40, down: mapping 16, down2: withdraw 16
         wait 1m";
 
     on_demand_lsps_use_all_equal_unsolicited_paths: ACCESS_UP, "
         down2: mapping 40
         route down down2
-        => 17 -> down 30 + down2 40, ip -> down 30 + down2 40, 16 -> down 30 + down2 40
-        lose down => 17 -> down2 40, ip -> down2 40, 16 -> down2 40";
+        => 17 -> down 30 + down2 40, ip -> down 30 + down2 40, 16 cut, down2: withdraw 16
+        lose down => 17 -> down2 40, ip -> down2 40";
 
     an_on_demand_lsp_keeps_the_old_label_until_the_deadline: ACCESS_UP, "
-        route down2 => ip cut, 16 cut
+        route down2 => ip cut, 16 cut, down2: withdraw 16
         wait 30s => 17 cut, up: withdraw 17";
 
     a_conservative_lsr_releases_the_old_label_after_the_repair: CONSERVATIVE, ORDERED, "
@@ -102,7 +105,8 @@ conversations! {
         wait 1s => down2: request #2
         down2: mapping 40 #2 => 16 -> down2 40, down: release 30
         route none for 198.51.100.0/24
-        route none for 198.51.100.0/25 => 16 cut, up: withdraw 16, down2: release 40";
+        route none for 198.51.100.0/25
+        wait 2s => 16 cut, up: withdraw 16, down2: release 40";
 
     longest_match_passes_on_the_fec_that_was_mapped: COVERED, "
         join up down

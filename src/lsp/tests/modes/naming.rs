@@ -34,7 +34,7 @@ conversations! {
     a_host_address_is_echoed_to_its_sender_alone: NON_MERGE | MERGE, READY, "
         up: request #7 for 198.51.100.1 => down: request #1
         down: mapping 30 #1 => 16 -> down 30, up: mapping 16 #7 for 198.51.100.1
-        route none => 16 cut, up: withdraw 16 for 198.51.100.1, down: release 30
+        route none; wait 2s => 16 cut, up: withdraw 16 for 198.51.100.1, down: release 30
         up: release 16 for 198.51.100.1 => 16 freed";
 
     a_label_for_a_host_address_is_released_by_that_name: ROUTED, "

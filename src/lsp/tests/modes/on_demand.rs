@@ -3,7 +3,6 @@
 use crate::lsp::tests::scenes::*;
 use crate::lsp::tests::script::Scene;
 
-const BREAKING: Scene = Scene::new("labels.repair = 'break-before-make'");
 const PINNED: Scene = READY.then(
     "want pinned => down: request #1
     down: mapping 30 #1 => ip -> down 30",

@@ -10,7 +10,18 @@ conversations! {
         down: mapping 30 => ip -> down 30, 16 -> down 30
         broken";
 
-    independent_control_needs_no_session_with_the_next_hop: "
+    by_default_a_next_hop_that_gives_no_label_leaves_the_fec_unlabelled: "
+        join up down; route down
+        broken
+        down: mapping 30 => ip -> down 30, 16 -> down 30, up: mapping 16";
+
+    by_default_a_default_route_gets_no_local_label: "
+        join up down; route down for 0.0.0.0/0
+        down: mapping 30 for 0.0.0.0/0 => ip -> down 30 for 0.0.0.0/0
+        reload policy.allocate = ['any']
+        => 16 -> down 30 for 0.0.0.0/0, up: mapping 16 for 0.0.0.0/0";
+
+    independent_control_needs_no_session_with_the_next_hop: INDEPENDENT, "
         join up; route down => up: mapping 16
         up: request #7 => up: mapping 16 #7
         join down => down: mapping 16";
@@ -42,7 +53,7 @@ conversations! {
         down: withdraw 30 => down: release 30
         fecs";
 
-    conservative_retention_keeps_only_the_next_hops_label: CONSERVATIVE, "
+    conservative_retention_keeps_only_the_next_hops_label: CONSERVATIVE, INDEPENDENT, "
         join down down2; route down => down: request #1, down: mapping 16, down2: mapping 16
         down: mapping 30 #1 => ip -> down 30, 16 -> down 30
         down2: mapping 40 => down2: release 40
@@ -84,13 +95,13 @@ conversations! {
         join up; route local => up: mapping 0
         route local for 2001:db8::/32 => up: mapping 2 for 2001:db8::/32";
 
-    the_egress_can_advertise_a_label_and_keep_it_as_a_transit: "
+    the_egress_can_advertise_a_label_and_keep_it_as_a_transit: INDEPENDENT, "
         labels.egress = 'label'
         join down; route local => 16 -> local, down: mapping 16
         down: mapping 30
         route down => ip -> down 30, 16 -> down 30";
 
-    a_former_egress_replaces_its_null_after_the_release: "
+    a_former_egress_replaces_its_null_after_the_release: INDEPENDENT, "
         join up; route local => up: mapping null
         route down => up: withdraw null
         up: release null => up: mapping 16";

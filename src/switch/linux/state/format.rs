@@ -1,12 +1,13 @@
 //! The bytes of the state file, which docs/restart.md describes: a header, and then a journal.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::{IpAddr, Ipv4Addr};
 
 use bytes::{Buf, BufMut};
 use crc::{CRC_32_ISO_HDLC, Crc, Digest};
 use ipnet::IpNet;
 
+use crate::switch::EarlierLabels;
 use crate::switch::linux::request::number;
 use crate::wire::{Label, Prefix};
 
@@ -22,6 +23,14 @@ const BIND_IPV4: u8 = 4;
 const BIND_IPV6: u8 = 6;
 
 pub type Bindings = BTreeMap<Label, Prefix>;
+
+/// The labels that a file names, whether or not it is fit for a warm start.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct History {
+    pub given: EarlierLabels,
+    /// Those of them that were not freed.
+    pub bound: BTreeSet<Label>,
+}
 
 /// Whose entries a file speaks of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -108,8 +117,8 @@ fn read_record(rest: &mut &[u8]) -> Option<(Label, Option<Prefix>)> {
     Some((label, Some(IpNet::new(address, length).ok()?.into())))
 }
 
-/// A whole file, with one record for each binding, and one that keeps the `highest` label known.
-pub fn write(identity: Identity, bindings: &Bindings, highest: Option<Label>) -> (Vec<u8>, Seal) {
+/// A whole file, with one record for each binding, and one that keeps the `latest` label known.
+pub fn write(identity: Identity, bindings: &Bindings, latest: Option<Label>) -> (Vec<u8>, Seal) {
     let mut file = MAGIC.to_vec();
     file.put_u32(VERSION);
     file.put_u128(identity.boot);
@@ -118,7 +127,7 @@ pub fn write(identity: Identity, bindings: &Bindings, highest: Option<Label>) ->
     file.put_u32(identity.table);
     let mut seal = Seal::new(&file);
     file.resize(HEADER, 0);
-    if let Some(label) = highest.filter(|label| !bindings.contains_key(label)) {
+    if let Some(label) = latest.filter(|label| !bindings.contains_key(label)) {
         write_record(label, None, &mut file);
     }
     for (&label, &fec) in bindings {
@@ -140,10 +149,23 @@ pub fn read(file: &[u8], ours: Identity) -> Result<Bindings, Unfit> {
     Ok(bindings)
 }
 
-/// The highest label that the file names, bound or free.
-pub fn highest(file: &[u8], ours: Identity) -> Option<Label> {
-    let mut records = journal(file, ours).ok()?;
-    std::iter::from_fn(|| Some(read_record(&mut records)?.0)).max()
+/// Reads as many records as there are, since even a damaged file names labels worth avoiding. Only
+/// a fit file is sure to name them all: a power cut loses what was not yet on the disk.
+pub fn history(file: &[u8], ours: Identity) -> History {
+    let mut history = History::default();
+    let mut records = journal(file, ours).unwrap_or_else(|unfit| {
+        history.given.has_unknown = true;
+        let is_readable = !matches!(unfit, Unfit::Version(_));
+        (file.get(HEADER..).filter(|_| is_readable)).unwrap_or_default()
+    });
+    while let Some((label, fec)) = read_record(&mut records) {
+        history.given.known.insert(label);
+        match fec {
+            Some(_) => history.bound.insert(label),
+            None => history.bound.remove(&label),
+        };
+    }
+    history
 }
 
 /// The records of a file that is whole, and ours.

@@ -1,5 +1,6 @@
 //! The state file: which label is bound to which FEC, the one thing that the kernel cannot tell the
-//! next run. It is never synced, since only a kernel that has kept its entries makes it of use.
+//! next run. It is never synced, since a warm start needs a kernel that has kept its entries, and
+//! a cold start allows for records that are missing.
 
 mod format;
 #[cfg(test)]
@@ -7,6 +8,7 @@ mod tests;
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind, Read, Write};
+use std::net::Ipv4Addr;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 
@@ -14,7 +16,7 @@ use fixedbitset::FixedBitSet;
 use metrics::Counter;
 use tracing::error;
 
-pub use self::format::{Bindings, Unfit};
+pub use self::format::{Bindings, History, Unfit};
 use self::format::{Identity, SEAL_OFFSET, Seal};
 use super::request::number;
 use crate::config::Config;
@@ -37,8 +39,9 @@ pub struct StateDir {
 /// The right to write the file.
 pub struct State {
     pub directory: StateDir,
-    /// No label above it has been given out, in this run or in those before.
-    pub highest: Option<Label>,
+    /// The label that was given out last. The file always names it, so that the next run goes on
+    /// from there.
+    pub latest: Option<Label>,
     _lock: File,
     /// None before `begin`, and after a write has failed.
     journal: Option<Journal>,
@@ -56,19 +59,27 @@ struct Journal {
 
 impl StateDir {
     pub fn of(config: &Config) -> io::Result<Self> {
+        let path = config.graceful_restart.state_dir.clone();
+        Self::new(path, config.router_id, config.switch.table)
+    }
+
+    pub fn new(path: PathBuf, router_id: Ipv4Addr, table: u32) -> io::Result<Self> {
         let boot = fs::read_to_string("/proc/sys/kernel/random/boot_id")?.replace('-', "");
         let identity = Identity {
             boot: u128::from_str_radix(boot.trim(), 16).map_err(io::Error::other)?,
             namespace: fs::metadata("/proc/self/ns/net")?.ino(),
-            router_id: config.router_id,
-            table: config.switch.table,
+            router_id,
+            table,
         };
-        let path = config.graceful_restart.state_dir.clone();
         Ok(Self { path, identity })
     }
 
     pub fn read(&self) -> Result<Bindings, Unfit> {
         format::read(&self.bytes()?, self.identity)
+    }
+
+    pub fn history(&self) -> History {
+        format::history(&self.bytes().unwrap_or_default(), self.identity)
     }
 
     fn bytes(&self) -> Result<Vec<u8>, Unfit> {
@@ -88,21 +99,26 @@ impl StateDir {
         }
     }
 
+    /// The lock lasts until the result is dropped. The error is `WouldBlock` if another has it.
+    pub fn lock_directory(&self) -> io::Result<File> {
+        let lock = File::open(&self.path)?;
+        lock.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => {
+                io::Error::new(ErrorKind::WouldBlock, "another lsrd is using it")
+            }
+            TryLockError::Error(error) => error,
+        })?;
+        Ok(lock)
+    }
+
     /// Makes the directory if need be, and leaves the file as it is.
     pub fn lock(self, errors: Counter) -> io::Result<State> {
         fs::create_dir_all(&self.path)?;
-        let lock = File::open(&self.path)?;
-        lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => io::Error::other("another lsrd is using it"),
-            TryLockError::Error(error) => error,
-        })?;
+        let lock = self.lock_directory()?;
         let draft = self.path.join(DRAFT);
         create(&draft).and_then(|_| fs::remove_file(&draft))?;
         Ok(State {
-            highest: self
-                .bytes()
-                .ok()
-                .and_then(|file| format::highest(&file, self.identity)),
+            latest: None,
             directory: self,
             _lock: lock,
             journal: None,
@@ -111,8 +127,8 @@ impl StateDir {
     }
 
     /// Replaces the file in one step.
-    fn write(&self, bindings: &Bindings, highest: Option<Label>) -> io::Result<Journal> {
-        let (bytes, seal) = format::write(self.identity, bindings, highest);
+    fn write(&self, bindings: &Bindings, latest: Option<Label>) -> io::Result<Journal> {
+        let (bytes, seal) = format::write(self.identity, bindings, latest);
         let draft = self.path.join(DRAFT);
         let mut file = create(&draft)?;
         file.write_all(&bytes)?;
@@ -129,6 +145,11 @@ impl StateDir {
     }
 }
 
+/// Whether a run with graceful restart has left its file in this directory.
+pub fn has_state_file(directory: &Path) -> bool {
+    directory.join(FILE).exists()
+}
+
 /// A draft that a kill left is replaced, and a link in its place is not followed.
 fn create(path: &Path) -> io::Result<File> {
     _ = fs::remove_file(path);
@@ -137,7 +158,7 @@ fn create(path: &Path) -> io::Result<File> {
 
 impl State {
     pub fn begin(&mut self, bindings: &Bindings) {
-        match self.directory.write(bindings, self.highest) {
+        match self.directory.write(bindings, self.latest) {
             Ok(journal) => self.journal = Some(journal),
             Err(error) => self.void(error),
         }
@@ -150,7 +171,7 @@ impl State {
         };
         for operation in operations {
             if let Operation::Bind(label, _) = *operation {
-                self.highest = self.highest.max(Some(label));
+                self.latest = Some(label);
             }
         }
         if let Err(error) = journal.append(operations) {

@@ -141,15 +141,26 @@ fn a_directory_has_one_user_and_a_second_changes_nothing() {
 }
 
 #[test]
-fn the_highest_label_is_remembered_through_starts_that_adopt_nothing() {
+fn the_latest_label_is_named_when_its_records_are_gone() {
     let directory = TempDir::new().unwrap();
-    begin(&directory, Counter::noop()).record(&[
-        bind(40, "10.0.0.0/8"),
-        free(40),
-        bind(17, "10.0.0.0/8"),
-    ]);
-    for _ in 0..3 {
-        assert_eq!(begin(&directory, Counter::noop()).highest, Some(label(40)));
-        assert_eq!(at(directory.path()).read(), bindings(&[]));
-    }
+    let mut state = begin(&directory, Counter::noop());
+    state.record(&[bind(40, "10.0.0.0/8"), free(40), bind(17, "10.0.0.0/8")]);
+    state.begin(&Bindings::new());
+    let History { given, bound } = state.directory.history();
+    assert_eq!((given.known, bound), ([label(17)].into(), [].into()));
+}
+
+#[test]
+fn a_file_that_is_unfit_still_names_its_labels() {
+    let history = |file: &[u8], boot| {
+        let History { given, bound } = format::history(file, Identity { boot, ..IDENTITY });
+        let numbers = [given.known, bound].map(|set| Vec::from_iter(set.into_iter().map(number)));
+        (numbers, given.has_unknown)
+    };
+    let all = || [vec![16, 17, 1048574], vec![16, 1048574]];
+    assert_eq!(history(VERSION_1, IDENTITY.boot), (all(), false));
+    assert_eq!(history(VERSION_1, 1), (all(), true));
+    let cut = &VERSION_1[..format::HEADER + 20];
+    assert_eq!(history(cut, 1), ([vec![16, 17], vec![16, 17]], true));
+    assert_eq!(history(&[], 1), ([vec![], vec![]], true));
 }

@@ -4,20 +4,20 @@ use rustc_hash::FxHashMap;
 
 use crate::lsp::context::Context;
 use crate::lsp::peers::SessionId;
-use crate::switch::{Fate, LocalLabel};
+use crate::switch::{InstallResult, LocalLabel};
 use crate::wire::{Body, Mapping, Message, MessageType, Status, StatusCode};
 
 #[derive(Default)]
-pub struct Embargo(FxHashMap<LocalLabel, Vec<(SessionId, Mapping)>>);
+pub struct HeldMappings(FxHashMap<LocalLabel, Vec<(SessionId, Mapping)>>);
 
-impl Embargo {
+impl HeldMappings {
     /// Returns the Mappings that may now go.
-    pub fn note(&mut self, label: LocalLabel, fate: Fate) -> Vec<(SessionId, Mapping)> {
+    pub fn note(&mut self, label: LocalLabel, result: InstallResult) -> Vec<(SessionId, Mapping)> {
         let held = self.0.remove(&label).unwrap_or_default();
-        match fate {
-            Fate::Installed => return held,
-            Fate::Refused => drop(self.0.insert(label, held)),
-            Fate::Freed => {}
+        match result {
+            InstallResult::Installed => return held,
+            InstallResult::Failed(_) => drop(self.0.insert(label, held)),
+            InstallResult::Gone => {}
         }
         Vec::new()
     }
@@ -30,7 +30,7 @@ impl Embargo {
         ctx: &Context,
     ) -> Vec<Message> {
         let peer = ctx.peers.get(session).filter(|_| !self.0.is_empty());
-        let Some(peer) = peer.filter(|peer| ctx.is_ordered(peer.advertisement)) else {
+        let Some(peer) = peer.filter(|_| ctx.is_ordered()) else {
             return messages;
         };
         let (space, mut passed) = (peer.space, Vec::new());

@@ -1,0 +1,53 @@
+//! What a kernel route holds besides its next hops.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use super::NextHop;
+use super::netlink::{find, number};
+
+/// These two metrics are numbered as in the kernel's `rtnetlink.h`.
+pub const RTAX_LOCK: u16 = 1;
+pub const RTAX_MTU: u16 = 2;
+
+/// The parts of a route that its labelled copy must keep, so that only the label differs.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct RouteOptions {
+    /// The preferred source address, `RTA_PREFSRC`.
+    pub source: Option<IpAddr>,
+    /// The value of `RTA_METRICS` as the kernel gave it: `mtu`, `advmss`, their locks and so on.
+    /// It is empty if the route has none.
+    pub metrics: Box<[u8]>,
+    /// The next hops whose options differ from `HopOptions::default()`, sorted.
+    pub hops: Vec<(Arc<NextHop>, HopOptions)>,
+}
+
+impl RouteOptions {
+    pub fn mtu(&self) -> Option<u32> {
+        let mtu = find(&self.metrics, RTAX_MTU).and_then(number);
+        mtu.filter(|&mtu| mtu != 0)
+    }
+
+    pub fn of_hop(&self, next_hop: &NextHop) -> HopOptions {
+        let own = self.hops.iter().find(|(other, _)| **other == *next_hop);
+        own.map(|&(_, options)| options).unwrap_or_default()
+    }
+}
+
+/// The options that each next hop of a route has for itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct HopOptions {
+    /// The next hop's share of the traffic, from 1 to 256. `rtnh_hops` holds one less.
+    pub weight: u16,
+    /// The value of `RTA_FLOW`, or 0 for none. Only IPv4 routes have realms.
+    pub realm: u32,
+}
+
+impl Default for HopOptions {
+    fn default() -> Self {
+        Self {
+            weight: 1,
+            realm: 0,
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! What routes depend on, and what Linux does to them without a notice when that changes.
+
+use std::net::IpAddr;
+
+use crate::wire::Family;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Dependency {
+    /// A link, by the kernel's index.
+    Link(u32),
+    /// A nexthop object, by its ID.
+    Object(u32),
+    /// The address that a route prefers as its source.
+    Source(IpAddr),
+    /// Every link and address, since a static route's gateway is looked up among them.
+    Subnets,
+}
+
+/// A change that the kernel makes to every route concerned. It announces none of the IPv4 routes
+/// that go, a sysctl can silence the IPv6 ones too, and hops always die and revive in silence.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SilentChange {
+    /// The hops on the link die.
+    LinkSetDown(u32),
+    /// One family's hops on the link die: it has lost its last IPv4 address, or IPv6 is disabled.
+    FamilyOff(u32, Family),
+    /// One family's hops on the link revive.
+    FamilyOn(u32, Family),
+    LinkDeleted(u32),
+    ObjectDeleted(u32),
+    SourceDeleted(IpAddr),
+}
+
+impl SilentChange {
+    /// What the routes concerned have in common.
+    pub fn dependency(self) -> Dependency {
+        match self {
+            Self::LinkSetDown(link)
+            | Self::FamilyOff(link, _)
+            | Self::FamilyOn(link, _)
+            | Self::LinkDeleted(link) => Dependency::Link(link),
+            Self::ObjectDeleted(id) => Dependency::Object(id),
+            Self::SourceDeleted(address) => Dependency::Source(address),
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! The live next hops of one route, and the options that go with them.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::candidate::{Candidate, Hop};
+use super::{LongerRoutes, Route};
+use crate::net::{HopOptions, NextHop, RouteOptions};
+
+/// The largest weight that a multipath route can hold. A nexthop group can hold larger ones.
+const MAX_WEIGHT: u64 = 256;
+
+/// A next hop that a route lists twice appears once, with the sum of its weights.
+pub struct NextHops(BTreeMap<Arc<NextHop>, Share>);
+
+struct Share {
+    weight: u64,
+    realm: u32,
+}
+
+impl<'a> FromIterator<(NextHop, &'a Hop)> for NextHops {
+    fn from_iter<I: IntoIterator<Item = (NextHop, &'a Hop)>>(hops: I) -> Self {
+        let mut shares = BTreeMap::new();
+        for (next_hop, &Hop { weight, realm, .. }) in hops {
+            let share = shares.entry(Arc::new(next_hop));
+            share.or_insert(Share { weight: 0, realm }).weight += u64::from(weight);
+        }
+        Self(shares)
+    }
+}
+
+impl NextHops {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// `candidate` is the kernel's route that these are the next hops of, unless it is static.
+    pub fn into_route(self, candidate: Option<&Candidate>) -> Route {
+        let options = RouteOptions {
+            source: candidate.and_then(|it| it.source),
+            metrics: candidate.map(|it| it.metrics.clone()).unwrap_or_default(),
+            hops: self.hop_options(),
+        };
+        let options = (options != RouteOptions::default()).then(|| Arc::new(options));
+        Route::Via(self.0.into_keys().collect(), options, LongerRoutes::Follow)
+    }
+
+    fn hop_options(&self) -> Vec<(Arc<NextHop>, HopOptions)> {
+        let weights = || self.0.values().map(|share| share.weight);
+        let are_equal = weights().min() == weights().max();
+        let scale = weights().fold(MAX_WEIGHT, u64::max);
+        let options = self.0.iter().map(|(next_hop, &Share { weight, realm })| {
+            let weight = match are_equal {
+                true => 1,
+                false => (weight * MAX_WEIGHT).div_ceil(scale) as u16,
+            };
+            (next_hop.clone(), HopOptions { weight, realm })
+        });
+        let unusual = options.filter(|(_, options)| *options != HopOptions::default());
+        unusual.collect()
+    }
+}

@@ -1,0 +1,70 @@
+//! The measure of harm fails where it must.
+
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+use super::{A, B, C};
+use crate::simulation::harm::{Break, Harm};
+use crate::simulation::network::Network;
+use crate::simulation::plan::{Plan, fec};
+use crate::testing::simulate;
+
+/// A has an on-demand LSP to C for each of two FECs.
+async fn row(settings: &str) -> (Network, Harm) {
+    let mut plan = Plan::row(3, &format!("advertisement = 'on-demand'\n{settings}"));
+    plan.has_default_timers = true;
+    plan.fecs.extend([(fec(1), C), (fec(2), C)]);
+    plan.wanted.extend([(A, fec(1)), (A, fec(2))]);
+    let (mut network, mut harm) = (Network::start(plan), Harm::new());
+    for router in [A, B, C] {
+        network.instruct(router).await;
+    }
+    harm.settle(&network).await;
+    assert_eq!(network.send_packet(A, fec(1)).dropped_at, None);
+    (network, harm)
+}
+
+async fn lose_a_route_for_three_seconds(settings: &str) {
+    let (mut network, mut harm) = row(settings).await;
+    harm.note(Break::Router(B));
+    network.hide_route(B, fec(1), true).await;
+    let later = Instant::now() + Duration::from_secs(3);
+    harm.watch(&network, later).await;
+    assert_eq!(network.send_packet(A, fec(1)).dropped_at, Some(A));
+    network.hide_route(B, fec(1), false).await;
+    harm.settle(&network).await;
+}
+
+#[test]
+fn a_queued_request_ends_an_outage_with_its_cause() {
+    simulate(lose_a_route_for_three_seconds(""));
+}
+
+#[test]
+#[should_panic = "long outage: A drops A's packets for 192.0.2.1/32"]
+fn a_back_off_is_too_long_an_outage() {
+    simulate(lose_a_route_for_three_seconds("queue-requests = false"));
+}
+
+#[test]
+#[should_panic = "break before make: B drops A's packets"]
+fn no_packet_may_be_dropped_on_a_whole_path() {
+    simulate(async {
+        let (network, mut harm) = row("").await;
+        network.nodes[B].hardware.peek().entries.clear();
+        harm.settle(&network).await;
+    });
+}
+
+#[test]
+#[should_panic = "wrong egress: B sends a packet for 192.0.2.1/32 down the LSP of 192.0.2.2/32"]
+fn no_packet_may_enter_another_lsp() {
+    simulate(async {
+        let (network, mut harm) = row("").await;
+        for entry in network.nodes[B].hardware.peek().entries.values_mut() {
+            entry.fec = fec(2);
+        }
+        harm.settle(&network).await;
+    });
+}
