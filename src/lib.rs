@@ -8,16 +8,11 @@
 //!
 //! | Module | Owns |
 //! |---|---|
-//! | `testing` | Paused time, only for tests |
-//! | `table` | A compact map, whose walks can pause and resume |
-//! | `window` | How a long list is read in order, a part at a time |
-//! | `turn` | How an actor with sockets and timers is driven |
 //! | `telemetry` | The metrics' definitions, and logging |
-//! | `restarts` | The rest that an actor takes after a failure |
 //! | `wire` | PDUs, messages, TLVs, FECs and labels, as bytes and as values |
 //! | `events` | The recent history of sessions, and of FECs that are followed |
 //! | `config` | The file, parsed and checked |
-//! | `reload` | The mail that brings a new configuration |
+//! | `runtime` | What all actors share: compact maps, timers, restart delays and the reload messages |
 //! | `net` | Sockets, behind a seam that simulation replaces |
 //! | `switch` | The VC table, the label spaces, and the drivers that forward |
 //! | `routing` | Interfaces, addresses and best routes, from the kernel or the file |
@@ -29,8 +24,7 @@
 //! | `api` | HTTP: the control socket and its client, the metrics, and the web page |
 //! | `lab` | A network of routers in one process |
 //! | `cli` | The commands |
-//!
-//! `simulation` and `fuzzing` are built only for tests.
+//! | `testkit` | Paused time, the simulation and the fuzz targets, which are built only for tests |
 //!
 //! To see how the actors fit together, start at `router::start`. To follow a label, read `peer`,
 //! then `lsp`, then `switch`. `cargo doc --document-private-items` shows them all.
@@ -38,18 +32,7 @@
 #![warn(missing_docs)]
 
 // The blank lines keep rustfmt from sorting these.
-#[cfg(any(test, fuzzing))]
-mod testing;
-
-mod table;
-
-mod window;
-
-mod turn;
-
 mod telemetry;
-
-mod restarts;
 
 mod wire;
 
@@ -57,7 +40,7 @@ mod events;
 
 mod config;
 
-mod reload;
+mod runtime;
 
 mod net;
 
@@ -83,9 +66,9 @@ mod cli;
 
 pub use cli::main;
 
-#[cfg(test)]
-mod simulation;
+#[cfg(any(test, fuzzing))]
+mod testkit;
 
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
-pub mod fuzzing;
+pub use testkit::fuzzing;

@@ -66,6 +66,8 @@ fn no_module_uses_a_later_one() {
         assert!(!files.is_empty(), "{layer} has no files");
         for (file, depth) in files {
             let mut used = roots(&fs::read_to_string(&file).unwrap(), depth);
+            // The compiler already keeps `testkit` from the product, and any test may use it.
+            used.retain(|name| name != "testkit");
             used.retain(|name| layers[place + 1..].contains(&name.as_str()));
             faults.extend(
                 used.iter()
@@ -88,9 +90,6 @@ fn each_way_to_name_a_module_is_seen() {
 #[test]
 fn the_map_in_the_crate_s_comment_has_the_modules_in_their_order() {
     let row = |line: &'static str| line.strip_prefix("//! | `")?.split('`').next();
-    let mapped = LIBRARY
-        .lines()
-        .filter_map(row)
-        .chain(["simulation", "fuzzing"]);
+    let mapped = LIBRARY.lines().filter_map(row);
     assert_eq!(Vec::from_iter(mapped), layers());
 }

@@ -18,12 +18,12 @@ use super::verdict::{Facts, judge};
 use crate::config::{Config, Driver};
 use crate::lsp::{ListBindings, Shard};
 use crate::net::{EchoSocket, Interface, Marking, Network};
-use crate::reload::Reconfigure;
 use crate::routing::Interfaces;
+use crate::runtime::poll::{PollActor, PollLoop};
+use crate::runtime::reload::Reconfigure;
 use crate::switch::{ListEntries, LocalLabel, Switch, Tap};
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::{ECHO_ANSWERED, ECHO_DROPPED};
-use crate::turn::{TakesTurns, Turns};
 use crate::wire::echo::{self, Datagram, Header, Kind, MAX_DEPTH, Malformed, ReplyMode};
 use crate::wire::echo::{StackEntry, Target, Timestamp, Tlvs};
 use crate::wire::{Family, Label, Prefix};
@@ -261,8 +261,8 @@ impl Tables {
     }
 }
 
-impl TakesTurns for Responder {
-    fn take_turn(&mut self, _: &mut Context<Self>, task: &mut task::Context<'_>) {
+impl PollActor for Responder {
+    fn poll_io(&mut self, _: &mut Context<Self>, task: &mut task::Context<'_>) {
         for _ in 0..BURST {
             if let Some(mut pending) = self.pending.take() {
                 match pending.poll_unpin(task) {
@@ -293,7 +293,7 @@ impl Actor for Responder {
 
     fn started(&mut self, ctx: &mut Context<Self>) {
         self.open();
-        ctx.spawn(Turns);
+        ctx.spawn(PollLoop);
     }
 }
 

@@ -13,7 +13,7 @@ use super::devices::Devices;
 use super::peer::{Link, Peer};
 use crate::config::Config;
 use crate::net::{Interface, NextHop, is_link_local_v6};
-use crate::table::PAGE;
+use crate::runtime::table::PAGE;
 use crate::wire::{Advertisement, Announcement, Families, Family, LdpId};
 
 /// One incarnation of a session. A peer that returns gets a new one, so nothing meant for the old

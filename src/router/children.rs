@@ -11,7 +11,7 @@ use tokio::time::{Instant, sleep};
 use tokio_util::sync::{CancellationToken, DropGuard};
 use tracing::error;
 
-use crate::restarts::Restarts;
+use crate::runtime::restart_delay::RestartDelay;
 use crate::telemetry::Metrics;
 
 /// How many `send`s may wait in a mailbox. Bulk traffic is bounded by permits instead.
@@ -118,12 +118,12 @@ impl Children {
         actor: A,
         metrics: &Metrics,
     ) {
-        let mut restarts = Restarts::new(name, metrics);
+        let mut restarts = RestartDelay::new(name, metrics);
         self.spawn(name, arbiter, move |report| async move {
             let began = Instant::now();
             let mut actor = Context::with_receiver(mailbox.1).into_future(actor);
             while AssertUnwindSafe(&mut actor).catch_unwind().await.is_err() {
-                let rest = restarts.note(began.elapsed());
+                let rest = restarts.after_failure(began.elapsed());
                 if restarts.recent() > MOST_RESTARTS {
                     break;
                 }

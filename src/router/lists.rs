@@ -7,8 +7,8 @@ use tokio::task::spawn_blocking;
 
 use super::{Error, Handle};
 use crate::lsp::{BindingView, ListBindings, ListFecs, ListRegistries, RegistryView, Shard};
+use crate::runtime::window::Window;
 use crate::switch::{Change, Entry, EntryView, ListEntries, ListKeys, Subscription, WatchTable};
-use crate::window::Window;
 use crate::wire::Prefix;
 
 /// A long list is fetched this many FECs at a time, so that other work goes on between pages.

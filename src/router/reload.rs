@@ -11,8 +11,8 @@ use tracing::{info, warn};
 use super::Handle;
 use crate::config::{Config, ConfigError};
 use crate::peer::{Foresee, Reset};
-use crate::reload::{Prepare, Reconfigure};
 use crate::routing::AwaitRoutes;
+use crate::runtime::reload::{Prepare, Reconfigure};
 use crate::telemetry::metrics::RELOAD_SUCCESSFUL;
 
 /// How long a reload waits for the routes of a family that it turns on.

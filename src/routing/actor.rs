@@ -19,7 +19,7 @@ use super::{
 };
 use crate::config::{self, Config, Driver, Gateway, Source, check_fec};
 use crate::net::Interface;
-use crate::reload::{Prepare, Reconfigure};
+use crate::runtime::reload::{Prepare, Reconfigure};
 use crate::wire::Prefix;
 
 /// The most entries that are swept, and reviewed, before other tasks get their turn.

@@ -3,7 +3,7 @@
 use std::hash::Hash;
 use std::num::NonZeroU32;
 
-use crate::table::Table;
+use crate::runtime::table::Table;
 
 /// Equal values have the same ID while either is held.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

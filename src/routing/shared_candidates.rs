@@ -10,7 +10,7 @@ use roaring::RoaringBitmap;
 use super::candidate::Candidates;
 use super::dependency::{Dependency, SilentChange};
 use super::pool::Id;
-use crate::table::Table;
+use crate::runtime::table::Table;
 
 #[derive(Default)]
 pub struct SharedCandidates {

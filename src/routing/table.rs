@@ -15,7 +15,7 @@ use super::shared_candidates::SharedCandidates;
 use super::topology::{Affected, Topology};
 use super::{LongerRoutes, Route, RouteChange};
 use crate::config::Gateway;
-use crate::table::Table;
+use crate::runtime::table::Table;
 use crate::wire::Prefix;
 
 #[derive(Default)]

@@ -11,8 +11,8 @@ use super::outbox::{BATCH, IN_FLIGHT};
 use super::topology::needs_kernel;
 use super::*;
 use crate::config::Config;
-use crate::reload::{Prepare, Reconfigure};
-use crate::testing::simulate;
+use crate::runtime::reload::{Prepare, Reconfigure};
+use crate::testkit::paused_time::simulate;
 
 const ROUTER: &str = "router-id = '127.0.9.1'
     routing.source = 'static'

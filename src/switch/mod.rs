@@ -50,11 +50,11 @@ pub use self::table::VcTable;
 use self::watch::Watchers;
 pub use self::watch::{Change, MAX_WATCHERS, Subscription};
 use crate::net::RouteOptions;
-use crate::reload::Reconfigure;
+use crate::runtime::poll::{PollActor, PollLoop};
+use crate::runtime::reload::Reconfigure;
+use crate::runtime::window::Window;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::{CROSS_CONNECTS, SWITCH_ERRORS};
-use crate::turn::{TakesTurns, Turns};
-use crate::window::Window;
 use crate::wire::{Label, Prefix};
 
 /// The wait before refused entries are tried again. It doubles while some remain.
@@ -321,8 +321,8 @@ impl Switch {
     }
 }
 
-impl TakesTurns for Switch {
-    fn take_turn(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
+impl PollActor for Switch {
+    fn poll_io(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
         while let Some(driver) = &mut self.driver
             && !self.commits.is_empty()
             && driver.poll_ready(task).is_ready()
@@ -376,7 +376,7 @@ impl Actor for Switch {
 
     fn started(&mut self, ctx: &mut Context<Self>) {
         self.driver.iter_mut().for_each(|driver| driver.start());
-        ctx.spawn(Turns);
+        ctx.spawn(PollLoop);
     }
 }
 

@@ -9,9 +9,9 @@ use metrics::Gauge;
 use tokio::time::Instant;
 
 use super::LocalLabel;
+use crate::runtime::poll::WakeTimer;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::LABELS_QUARANTINED;
-use crate::turn::Alarm;
 
 /// Labels that are freed from now on wait at least this long. The time never shrinks, since it is
 /// after a peer has gone that its labels are freed.
@@ -23,7 +23,7 @@ pub struct Quarantine {
     time: Duration,
     /// In the order in which they leave.
     labels: VecDeque<(Instant, LocalLabel)>,
-    alarm: Alarm,
+    alarm: WakeTimer,
     count: Gauge,
 }
 
@@ -32,7 +32,7 @@ impl Quarantine {
         Self {
             time: Duration::ZERO,
             labels: VecDeque::new(),
-            alarm: Alarm::default(),
+            alarm: WakeTimer::default(),
             count: metrics.gauge(&LABELS_QUARANTINED, []),
         }
     }

@@ -1,7 +1,7 @@
 //! The VC table: where each incoming label, and each FEC that enters here, is sent.
 
 use super::entry::{Entry, Forwarding, Key, LocalLabel};
-use crate::table::Table;
+use crate::runtime::table::Table;
 use crate::wire::Prefix;
 
 #[derive(Default)]

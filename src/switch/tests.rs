@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::config::Config;
-use crate::testing::simulate;
+use crate::testkit::paused_time::simulate;
 
 /// It refuses every entry, and like the kernel's driver it skips superseded operations.
 struct Refusing(RefusalKind);

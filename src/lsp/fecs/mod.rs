@@ -22,10 +22,10 @@ use crate::lsp::mail::*;
 use crate::lsp::peers::Peers;
 use crate::lsp::registry::FecRegistry;
 use crate::lsp::route::Resolver;
-use crate::restarts::Restarts;
 use crate::routing;
+use crate::runtime::restart_delay::RestartDelay;
+use crate::runtime::table::Table;
 use crate::switch::{EntryReport, InstallResult, Operation, Preserved};
-use crate::table::Table;
 use crate::wire::Prefix;
 
 /// How much one step of a sweep may do: registries visited, or messages produced.
@@ -37,7 +37,7 @@ pub struct Fecs {
     /// Addresses, adjacencies or sessions changed since routes were last resolved.
     unresolved: bool,
     sweep: Sweep,
-    restarts: Restarts,
+    restarts: RestartDelay,
     partition: Partition,
     /// The LSPs that the operator added, and whether each is pinned. They outlive a reload.
     added: FxHashMap<Prefix, bool>,
@@ -51,7 +51,7 @@ impl Fecs {
             resolver: Resolver::new(setting.config.clone()),
             unresolved: false,
             sweep: Sweep::default(),
-            restarts: Restarts::new("fec", &setting.metrics),
+            restarts: RestartDelay::new("fec", &setting.metrics),
             partition: setting.partition,
             added: FxHashMap::default(),
             ctx: Context::new(setting),
@@ -219,7 +219,7 @@ impl Fecs {
         };
         let ctx = &mut self.ctx;
         if catch_unwind(AssertUnwindSafe(|| registry.run(ctx))).is_err() {
-            let rest = self.restarts.note(ctx.now().since(Tick::START));
+            let rest = self.restarts.after_failure(ctx.now().since(Tick::START));
             error!(fec = %prefix, ?rest, "a control block failed; its FEC is rebuilt");
             let route = self.resolver.refreshed(prefix, &ctx.fec, &ctx.peers);
             registry.rebuild(route, ctx.now() + rest, ctx);

@@ -4,7 +4,7 @@
 
 use super::{CHUNK, Fecs};
 use crate::lsp::peers::Epoch;
-use crate::table::PAGE;
+use crate::runtime::table::PAGE;
 
 /// How often the sweep has come to the end of the table.
 #[derive(Clone, Copy, Default)]

@@ -31,8 +31,8 @@ use crate::lsp::context::{Setting, Signal, Tick, quarantine};
 use crate::lsp::fecs::{Fecs, Lap};
 use crate::lsp::mail::ReachableByIp;
 use crate::lsp::peers::SessionId;
-use crate::reload::Reconfigure;
 use crate::routing::{FindReachable, Interfaces, RouteBatch};
+use crate::runtime::reload::Reconfigure;
 use crate::switch::{
     Commit, Committed, LabelNews, LengthenQuarantine, Preserved, RoutesKnown, Switch, WatchLabels,
 };

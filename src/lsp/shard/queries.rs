@@ -7,7 +7,7 @@ use actix::{Context, Handler, Message};
 use super::{CHUNKS_IN_FLIGHT, Shard};
 use crate::lsp::explain::{FecFacts, facts};
 use crate::lsp::view::{self, BindingView, RegistryView};
-use crate::window::Window;
+use crate::runtime::window::Window;
 use crate::wire::{LdpId, Prefix};
 
 #[derive(Message)]

@@ -10,9 +10,9 @@ use tokio::sync::{Semaphore, mpsc};
 use super::{bench, text};
 use crate::lsp::{Inlet, IsIdle, Partition, Setting, Shard, Shards, Transmit};
 use crate::routing::RouteBatch;
+use crate::runtime::window::Window;
 use crate::switch::{LabelSpaces, ListKeys, Software, Switch};
 use crate::telemetry::Metrics;
-use crate::window::Window;
 use crate::wire::{Family, Prefix};
 
 const SHARDS: usize = 2;

@@ -138,7 +138,7 @@ impl Discovery {
             self.prompt(id);
         } else if answer {
             self.timers
-                .hasten(Timer::Hello(id), Instant::now() + channel.interval());
+                .bring_forward(Timer::Hello(id), Instant::now() + channel.interval());
             self.count_refusal(Limit::HelloAnswers);
         }
         if reconfigured {

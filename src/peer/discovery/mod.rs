@@ -7,7 +7,7 @@
 //! `transport`, whether `gtsm` guards it, and whether it needs `protection`.
 //!
 //! This file has the actor's state and timers, to which the others add their procedures. Start with
-//! `Discovery::take_turn`.
+//! `Discovery::poll_io`.
 
 mod adjacency;
 mod admission;
@@ -66,9 +66,9 @@ use crate::config::{Config, Limit, Password};
 use crate::lsp::{Shards, Tenure};
 use crate::net::{self, Interface, Network};
 use crate::routing::Interfaces;
+use crate::runtime::poll::{Deadlines, PollActor, PollLoop, WakeTimer};
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::RESTARTING_PEERS;
-use crate::turn::{Alarm, Deadlines, TakesTurns, Turns};
 use crate::wire::{DEFAULT_MAX_PDU_LENGTH, Family, LdpId};
 
 /// What one turn takes from the sockets, so that a flood cannot hold up timers or sessions.
@@ -112,7 +112,7 @@ pub struct Discovery {
     /// Accepted connections that wait to be admitted.
     waiting: BTreeSet<(SessionKey, ConnectionId)>,
     timers: Deadlines<Timer>,
-    alarm: Alarm,
+    alarm: WakeTimer,
 
     registrar: Registrar,
     metrics: Metrics,
@@ -184,7 +184,7 @@ impl Discovery {
             last_connection: ConnectionId::default(),
             waiting: BTreeSet::new(),
             timers: Deadlines::default(),
-            alarm: Alarm::default(),
+            alarm: WakeTimer::default(),
             registrar: Registrar::new(directory),
             rejections: Rejections::new(&config, &metrics),
             mourners: Vec::new(),
@@ -304,8 +304,8 @@ impl Discovery {
     }
 }
 
-impl TakesTurns for Discovery {
-    fn take_turn(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
+impl PollActor for Discovery {
+    fn poll_io(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
         if self.interfaces.is_none() || self.is_stopping() {
             return;
         }
@@ -326,7 +326,7 @@ impl Actor for Discovery {
     type Context = Context<Self>;
 
     fn started(&mut self, ctx: &mut Context<Self>) {
-        ctx.spawn(Turns);
+        ctx.spawn(PollLoop);
     }
 }
 

@@ -244,7 +244,7 @@ impl Discovery {
         };
         neighbor.backoff = Backoff::default();
         let soon = Instant::now() + backoff::SOONEST;
-        self.timers.hasten(Timer::Retry(key), soon);
+        self.timers.bring_forward(Timer::Retry(key), soon);
         if let Some(id) = neighbor.session() {
             self.command(id, Command::Probe);
         }

@@ -17,7 +17,7 @@ use super::rejection::Rejections;
 use super::transport::Transport;
 use crate::config::{Config, Interface};
 use crate::peer::{Cause, SessionKey};
-use crate::reload::{Prepare, Reconfigure};
+use crate::runtime::reload::{Prepare, Reconfigure};
 use crate::wire::{Family, LdpId, Prefix, StatusCode};
 
 /// Asks which operational sessions this configuration would end.

@@ -8,7 +8,7 @@ use super::quota::Quota;
 use super::{Discovery, Timer};
 use crate::peer::session::LINGER;
 use crate::peer::{Cause, Failure};
-use crate::turn::Deadlines;
+use crate::runtime::poll::Deadlines;
 use crate::wire::StatusCode;
 
 /// Ends every session, and stops Discovery. It is answered once the peers have been told, within a

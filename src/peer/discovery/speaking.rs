@@ -156,7 +156,7 @@ impl Discovery {
         let now = Instant::now();
         let channel = self.channels.get(&id);
         let soonest = channel.map_or(now, |channel| channel.soonest(now));
-        self.timers.hasten(Timer::Hello(id), soonest);
+        self.timers.bring_forward(Timer::Hello(id), soonest);
         soonest
     }
 

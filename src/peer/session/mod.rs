@@ -4,7 +4,7 @@
 //! timers, write. So a peer that floods shares the thread with every other.
 //!
 //! Bytes come from the `connection`, and `input` hands each message to the `machine`, or once the
-//! session is up to its `operation`. Start with `Session::take_turn`.
+//! session is up to its `operation`. Start with `Session::poll_io`.
 
 mod connection;
 mod extensions;
@@ -40,7 +40,7 @@ use super::meters::{Direction, PeerMeters, Tally};
 use super::{Cause, Failure};
 use crate::lsp::{self, Shards, Transmit};
 use crate::net::Stream;
-use crate::turn::{Alarm, TakesTurns, Turns};
+use crate::runtime::poll::{PollActor, PollLoop, WakeTimer};
 use crate::wire::{AddressList, Body, Families, Family, LdpId, Message, Pdu, StatusCode};
 
 /// How long a closed session tries to get its last Notification across.
@@ -64,7 +64,7 @@ pub struct Session {
     /// When the peer will have been silent too long; once closed, when lingering ends.
     deadline: Instant,
     stall_watch: StallWatch,
-    alarm: Alarm,
+    alarm: WakeTimer,
     meters: Option<PeerMeters>,
     sent: Tally,
     received: Tally,
@@ -93,7 +93,7 @@ impl Session {
             operation: None,
             deadline: Instant::now() + initialization_time,
             stall_watch: StallWatch::default(),
-            alarm: Alarm::default(),
+            alarm: WakeTimer::default(),
             meters: None,
             sent: Tally::new(Direction::Sent),
             received: Tally::new(Direction::Received),
@@ -263,8 +263,8 @@ impl Session {
     }
 }
 
-impl TakesTurns for Session {
-    fn take_turn(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
+impl PollActor for Session {
+    fn poll_io(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
         if !self.is_closed() {
             self.read(ctx, task);
             self.check_timers(ctx);
@@ -291,7 +291,7 @@ impl Actor for Session {
     type Context = Context<Self>;
 
     fn started(&mut self, ctx: &mut Context<Self>) {
-        ctx.spawn(Turns);
+        ctx.spawn(PollLoop);
     }
 }
 

@@ -36,7 +36,7 @@ use crate::net::simulated::{Fabric, Host};
 use crate::routing::Interfaces;
 use crate::switch::{LabelSpaces, Software, Switch};
 use crate::telemetry::Metrics;
-use crate::testing::simulate_within;
+use crate::testkit::paused_time::simulate_within;
 use crate::wire::{Body, StatusCode};
 
 /// The last octets of LSR Ids: the router, a peer that it connects to, and one that connects to it.
@@ -189,8 +189,9 @@ impl Lsr {
     fn reload(&self, settings: &str) {
         let config = configuration(US, settings);
         self.discovery
-            .do_send(crate::reload::Prepare(config.clone()));
-        self.discovery.do_send(crate::reload::Reconfigure(config));
+            .do_send(crate::runtime::reload::Prepare(config.clone()));
+        self.discovery
+            .do_send(crate::runtime::reload::Reconfigure(config));
     }
 
     fn cause(&self, number: u8) -> Option<Cause> {

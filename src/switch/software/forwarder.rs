@@ -15,10 +15,10 @@ use super::tap::{Intercepted, Tap};
 use super::{Delivery, Reason, SharedPlane};
 use crate::config::Config;
 use crate::net::{self, DataSocket, Network};
-use crate::reload::{Prepare, Reconfigure};
+use crate::runtime::poll::{PollActor, PollLoop, WakeTimer};
+use crate::runtime::reload::{Prepare, Reconfigure};
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::PACKETS_DROPPED;
-use crate::turn::{Alarm, TakesTurns, Turns};
 use crate::wire::echo::{Datagram, StackEntry};
 use crate::wire::{Label, Prefix};
 
@@ -63,7 +63,7 @@ pub struct Forwarder {
     prepared: BTreeMap<SocketAddr, Box<dyn DataSocket>>,
     /// Empty while there is no link.
     buffer: Vec<u8>,
-    alarm: Alarm,
+    alarm: WakeTimer,
     /// By reason.
     drops: [Counter; Reason::ALL.len()],
 }
@@ -98,7 +98,7 @@ impl Forwarder {
             sockets: Sockets::default(),
             prepared: BTreeMap::new(),
             buffer: Vec::new(),
-            alarm: Alarm::default(),
+            alarm: WakeTimer::default(),
             drops: Reason::ALL.map(|reason| metrics.counter(&PACKETS_DROPPED, [reason.name()])),
         };
         forwarder.prepare(config)?;
@@ -213,8 +213,8 @@ impl Ports for Sockets {
     }
 }
 
-impl TakesTurns for Forwarder {
-    fn take_turn(&mut self, _: &mut Context<Self>, task: &mut task::Context<'_>) {
+impl PollActor for Forwarder {
+    fn poll_io(&mut self, _: &mut Context<Self>, task: &mut task::Context<'_>) {
         let now = Instant::now();
         for index in 0..self.sockets.links.len() {
             self.read(index, now, task);
@@ -233,7 +233,7 @@ impl Actor for Forwarder {
     type Context = Context<Self>;
 
     fn started(&mut self, ctx: &mut Context<Self>) {
-        ctx.spawn(Turns);
+        ctx.spawn(PollLoop);
     }
 }
 

@@ -8,8 +8,8 @@ use tokio::time::Instant;
 
 use super::Reason;
 use super::atm::{Cell, MAX_CELLS};
+use crate::runtime::poll::Deadlines;
 use crate::switch::LocalLabel;
-use crate::turn::Deadlines;
 
 /// From a frame's first cell to its last.
 pub const TIMEOUT: Duration = Duration::from_secs(1);

@@ -11,7 +11,7 @@ use super::{Forwarder, Inject, Reason, SetCarrier, Software};
 use crate::config::Config;
 use crate::net::simulated::{Fabric, Host};
 use crate::net::{Network, NextHop};
-use crate::reload::{Prepare, Reconfigure};
+use crate::runtime::reload::{Prepare, Reconfigure};
 use crate::switch::{Commit, Committed, Entry, Forwarding, LabelSpaces, Operation, Switch};
 use crate::telemetry::Metrics;
 

@@ -1,4 +1,4 @@
-//! What the targets share. Their bodies are in lsrd's `src/fuzzing/`.
+//! What the targets share. Their bodies are in lsrd's `src/testkit/fuzzing/`.
 
 use std::path::PathBuf;
 

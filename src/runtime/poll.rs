@@ -11,16 +11,16 @@ use std::time::Duration;
 use actix::{Actor, ActorFuture};
 use tokio::time::{Instant, Sleep, sleep_until};
 
-pub trait TakesTurns: Actor {
-    /// Runs after every wake, once the mail has been handled. It does a bounded amount of work,
-    /// and wakes `task` if more is left.
-    fn take_turn(&mut self, ctx: &mut Self::Context, task: &mut task::Context<'_>);
+pub trait PollActor: Actor {
+    /// Reads the actor's sockets and fires its timers. It runs whenever the actor wakes, after its
+    /// messages are handled. It does a bounded amount of work, and wakes `task` if more is left.
+    fn poll_io(&mut self, ctx: &mut Self::Context, task: &mut task::Context<'_>);
 }
 
-/// Gives its actor turns until the actor stops.
-pub struct Turns;
+/// The future that calls [`PollActor::poll_io`] until the actor stops.
+pub struct PollLoop;
 
-impl<A: TakesTurns> ActorFuture<A> for Turns {
+impl<A: PollActor> ActorFuture<A> for PollLoop {
     type Output = ();
 
     fn poll(
@@ -29,17 +29,17 @@ impl<A: TakesTurns> ActorFuture<A> for Turns {
         ctx: &mut A::Context,
         task: &mut task::Context<'_>,
     ) -> Poll<()> {
-        actor.take_turn(ctx, task);
+        actor.poll_io(ctx, task);
         Poll::Pending
     }
 }
 
 #[derive(Default)]
-pub struct Alarm(Option<Pin<Box<Sleep>>>);
+pub struct WakeTimer(Option<Pin<Box<Sleep>>>);
 
-impl Alarm {
-    /// Wakes `task` no later than `time`. An earlier alarm is left to ring in vain, so a deadline
-    /// that keeps moving away costs nothing.
+impl WakeTimer {
+    /// Wakes `task` no later than `time`. A timer that is set for an earlier time is left
+    /// running, so a deadline that keeps moving away costs nothing.
     pub fn wake_by(&mut self, time: Instant, task: &mut task::Context<'_>) {
         let sleep = self.0.get_or_insert_with(|| Box::pin(sleep_until(time)));
         if sleep.is_elapsed() || time < sleep.deadline() {
@@ -82,7 +82,7 @@ impl<K: Copy + Ord> Deadlines<K> {
     }
 
     /// Brings a running timer forward to `time`, if that is sooner.
-    pub fn hasten(&mut self, key: K, time: Instant) {
+    pub fn bring_forward(&mut self, key: K, time: Instant) {
         if self.get(key).is_some_and(|due| time < due) {
             self.set(key, time);
         }

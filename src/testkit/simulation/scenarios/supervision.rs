@@ -6,9 +6,9 @@ use futures_util::FutureExt;
 use tokio::time::sleep;
 
 use super::{A, B, C, routed};
-use crate::simulation::network::Network;
-use crate::simulation::plan::{Plan, fec};
-use crate::testing::simulate;
+use crate::testkit::paused_time::simulate;
+use crate::testkit::simulation::network::Network;
+use crate::testkit::simulation::plan::{Plan, fec};
 
 async fn settled() -> Network {
     let network = routed(Plan::row(3, "control = 'ordered'"), C).await;

@@ -16,7 +16,7 @@ use crate::net::simulated::Fabric;
 use crate::net::{HelloSocket, Network, Path, Security, Stream};
 use crate::peer::State;
 use crate::router::{self, Handle, Options, Placement};
-use crate::testing::simulate_within;
+use crate::testkit::paused_time::simulate_within;
 use crate::wire::{AddressList, Advertisement, Body, Hello, Initialization, Label, LdpId, Prefix};
 
 const ROUTER: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 5);

@@ -6,10 +6,10 @@ use tokio::time::sleep;
 
 use super::explanations::expect;
 use super::{A, B, C, D, routed};
-use crate::simulation::network::{Network, all};
-use crate::simulation::plan::{Plan, RESTART_TIME, fec, router_id};
-use crate::simulation::restarts::Death;
-use crate::testing::simulate;
+use crate::testkit::paused_time::simulate;
+use crate::testkit::simulation::network::{Network, all};
+use crate::testkit::simulation::plan::{Plan, RESTART_TIME, fec, router_id};
+use crate::testkit::simulation::restarts::Death;
 use crate::wire::{Label, Prefix};
 
 const SECOND: Duration = Duration::from_secs(1);

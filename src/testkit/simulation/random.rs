@@ -10,7 +10,7 @@ use super::faults::Faults;
 use super::network::Network;
 use super::outages::{self, Outages};
 use super::plan::{Plan, fec, ipv6_fec, name};
-use crate::testing::simulate;
+use crate::testkit::paused_time::simulate;
 use crate::wire::Prefix;
 
 /// For each kind of weather.

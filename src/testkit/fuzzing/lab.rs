@@ -26,9 +26,9 @@ pub fn run(input: &[u8]) {
 pub fn seeds() -> Vec<Vec<u8>> {
     let seeds = [
         EXAMPLE,
-        include_str!("../../config/labs/merge-limit.toml"),
-        include_str!("../../config/labs/repair.toml"),
-        include_str!("../../config/labs/routing-loop.toml"),
+        include_str!("../../../config/labs/merge-limit.toml"),
+        include_str!("../../../config/labs/repair.toml"),
+        include_str!("../../../config/labs/routing-loop.toml"),
         "router = ['a', 'b']\nlink = [{ between = ['a', 'b'] }]\n# link = ['a', 'b'], cost = 7",
     ];
     seeds.map(Vec::from).into()

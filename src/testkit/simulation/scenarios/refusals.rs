@@ -1,9 +1,9 @@
 //! What a driver's trouble does to the labels that a router gives.
 
 use super::{A, B, C, routed};
-use crate::simulation::network::{Network, all};
-use crate::simulation::plan::{Plan, fec};
-use crate::testing::simulate;
+use crate::testkit::paused_time::simulate;
+use crate::testkit::simulation::network::{Network, all};
+use crate::testkit::simulation::plan::{Plan, fec};
 
 const SILENCE: [&str; 0] = [];
 

@@ -9,7 +9,7 @@ pub fn run(input: &[u8]) {
 }
 
 pub fn seeds() -> Vec<Vec<u8>> {
-    let example = include_str!("../../config/lsrd.toml");
+    let example = include_str!("../../../config/lsrd.toml");
     let lines = example
         .lines()
         .map(|line| line.trim_start_matches(['#', ' ']));

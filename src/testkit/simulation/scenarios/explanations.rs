@@ -9,9 +9,9 @@ use crate::config::Config;
 use crate::explain::{Explanation, Verdict, explain};
 use crate::net::simulated::{Fabric, Host};
 use crate::router::{self, Handle, Options, Placement};
-use crate::simulation::network::{Network, all};
-use crate::simulation::plan::{Plan, fec, ipv6_transport, link_address, router_id};
-use crate::testing::simulate;
+use crate::testkit::paused_time::simulate;
+use crate::testkit::simulation::network::{Network, all};
+use crate::testkit::simulation::plan::{Plan, fec, ipv6_transport, link_address, router_id};
 
 const P: &str = "192.0.2.1/32";
 const ON_DEMAND: &str = "advertisement = 'on-demand'";

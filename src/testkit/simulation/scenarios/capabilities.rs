@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::{A, B, C, routed};
-use crate::simulation::network::Network;
-use crate::simulation::plan::{Plan, fec};
-use crate::testing::simulate;
+use crate::testkit::paused_time::simulate;
+use crate::testkit::simulation::network::Network;
+use crate::testkit::simulation::plan::{Plan, fec};
 
 /// What has been said since this was last called, in the lines that begin so.
 fn said(network: &Network, beginning: &str) -> Vec<String> {

@@ -1,4 +1,4 @@
-//! The mail by which a running router takes a new configuration, all of it or none.
+//! The messages by which a running router takes a new configuration, all of it or none.
 
 use std::sync::Arc;
 
@@ -7,7 +7,8 @@ use actix::Message;
 use crate::config::Config;
 
 /// Gets whatever the configuration needs and may fail to get, such as sockets, and changes nothing.
-/// What an earlier `Prepare` got is let go, so one with the present configuration cancels it.
+/// The actor drops what an earlier `Prepare` got, so a `Prepare` with the present configuration
+/// cancels a reload.
 #[derive(Message)]
 #[rtype(result = "Result<(), String>")]
 pub struct Prepare(pub Arc<Config>);

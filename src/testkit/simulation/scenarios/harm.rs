@@ -5,10 +5,10 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::{A, B, C};
-use crate::simulation::harm::{Break, Harm};
-use crate::simulation::network::Network;
-use crate::simulation::plan::{Plan, fec};
-use crate::testing::simulate;
+use crate::testkit::paused_time::simulate;
+use crate::testkit::simulation::harm::{Break, Harm};
+use crate::testkit::simulation::network::Network;
+use crate::testkit::simulation::plan::{Plan, fec};
 
 /// A has an on-demand LSP to C for each of two FECs.
 async fn row(settings: &str) -> (Network, Harm) {

@@ -3,9 +3,9 @@
 use super::{A, B, C, routed};
 use crate::config::Config;
 use crate::peer::{Cause, State};
-use crate::simulation::network::{Network, all};
-use crate::simulation::plan::{Plan, fec, router_id};
-use crate::testing::simulate;
+use crate::testkit::paused_time::simulate;
+use crate::testkit::simulation::network::{Network, all};
+use crate::testkit::simulation::plan::{Plan, fec, router_id};
 use crate::wire::Advertisement;
 
 const ACCEPTING: &str = "[discovery]\naccept-targeted = ['any']";

@@ -2,9 +2,9 @@
 
 use super::{A, B, C, D, E, routed};
 use crate::lsp::{MachineName, StateName};
-use crate::simulation::network::all;
-use crate::simulation::plan::{Plan, fec};
-use crate::testing::simulate;
+use crate::testkit::paused_time::simulate;
+use crate::testkit::simulation::network::all;
+use crate::testkit::simulation::plan::{Plan, fec};
 
 #[test]
 fn ordered_labels_come_from_the_egress_and_go_with_its_route() {

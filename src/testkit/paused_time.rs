@@ -11,7 +11,7 @@ pub fn simulate<T>(test: impl Future<Output = T>) -> T {
     actix_rt::System::with_tokio_rt(runtime).block_on(test)
 }
 
-/// The same, but it fails if that much time passes.
+/// Runs actors as [`simulate`] does, and fails the test if `limit` passes first.
 pub fn simulate_within<T>(limit: Duration, test: impl Future<Output = T>) -> T {
     let outcome = simulate(async { tokio::time::timeout(limit, test).await });
     outcome.unwrap_or_else(|_| panic!("what the test waits for has not come in {limit:?}"))

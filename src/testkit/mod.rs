@@ -1,0 +1,6 @@
+//! Code that only tests and fuzz targets use. None of it is in the `lsrd` binary.
+
+pub mod fuzzing;
+pub mod paused_time;
+#[cfg(test)]
+mod simulation;
