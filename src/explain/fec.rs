@@ -3,7 +3,7 @@
 use super::chain::{Cause, Chain, Explanation, Fault, join};
 use super::{Surroundings, peer};
 use crate::config::{Interface, Unfit, check_fec};
-use crate::lsp::{FecFacts, HopFacts, Match, Obstacle, RouteFacts, Setback};
+use crate::lsp::{FecFacts, HopFacts, Match, Obstacle, Refusal, RouteFacts};
 use crate::net::NextHop;
 use crate::peer::{Restart, State};
 use crate::switch::EntryView;
@@ -208,10 +208,10 @@ impl Lsp<'_> {
         match received {
             Some(_) => Ok(()),
             // Without a label to give, we have let go of the one from downstream.
-            None if advertisement == Advertisement::OnDemand && self.is_starved() => {
+            None if advertisement == Advertisement::OnDemand && self.is_out_of_labels() => {
                 Err(self.out_of_labels())
             }
-            None => Err(self.unlabelled(peer, advertisement, hop.setback)),
+            None => Err(self.unlabelled(peer, advertisement, hop.refusal)),
         }
     }
 
@@ -265,7 +265,7 @@ impl Lsp<'_> {
     }
 
     /// Why a next hop that has a session has given no label.
-    fn unlabelled(&self, peer: LdpId, mode: Advertisement, setback: Option<Setback>) -> Fault {
+    fn unlabelled(&self, peer: LdpId, mode: Advertisement, refusal: Option<Refusal>) -> Fault {
         let (fec, link) = (self.fec, "label received");
         if mode == Advertisement::OnDemand && !self.facts.is_demanded {
             let text = format!("{peer} gives labels on demand, and nothing here asks for one");
@@ -282,11 +282,11 @@ impl Lsp<'_> {
             Cause::LoopDetected.at(link, text, advice)
         };
         let onward = format!("ask {} why: it may have no route, or a filter", peer.lsr);
-        match (setback, cover) {
-            (Some(Setback::Looped), _) => {
+        match (refusal, cover) {
+            (Some(Refusal::Looped), _) => {
                 looped(format!("the label from {peer} leads back here, or too far"))
             }
-            (Some(Setback::Refused(StatusCode::LOOP_DETECTED)), _) => {
+            (Some(Refusal::Notified(StatusCode::LOOP_DETECTED)), _) => {
                 looped(format!("{peer} refused our request, which loops"))
             }
             (_, Some(cover)) => Cause::PrefixLengthMismatch.at(
@@ -294,7 +294,7 @@ impl Lsp<'_> {
                 format!("{peer} maps {}, but the route here is to {fec}", cover.fec),
                 "a label serves one exact prefix: give both routers a route of the same length",
             ),
-            (Some(Setback::Refused(status)), _) => {
+            (Some(Refusal::Notified(status)), _) => {
                 let text = format!("{peer} refused our request: {status}");
                 Cause::RequestRefused.at(link, text, onward)
             }
@@ -338,7 +338,7 @@ impl Lsp<'_> {
             ([], _) => return filtered(denial),
             _ => chain.note("policy", denial),
         }
-        if self.is_starved() {
+        if self.is_out_of_labels() {
             return Err(self.out_of_labels());
         }
         let given = &self.facts.bindings.local;
@@ -362,14 +362,14 @@ impl Lsp<'_> {
         Ok(())
     }
 
-    fn is_starved(&self) -> bool {
-        !self.facts.starved.is_empty()
+    fn is_out_of_labels(&self) -> bool {
+        !self.facts.without_label.is_empty()
     }
 
     fn out_of_labels(&self) -> Fault {
         Cause::OutOfLabels.at(
             "label advertised",
-            format!("no label is free for {}", join(&self.facts.starved)),
+            format!("no label is free for {}", join(&self.facts.without_label)),
             "widen `range` in [labels] or the interface's circuits, or narrow `allocate`",
         )
     }

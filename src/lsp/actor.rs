@@ -14,7 +14,7 @@ use actix::{Actor, ActorContext, ActorState, Handler};
 use super::block::Block;
 use super::census::{MachineName, StateName};
 use super::context::Context;
-use super::mail::{EventName, Mail};
+use super::mail::{AnyMessage, EventName};
 
 /// Names an actor. A shard never uses one twice, so late mail cannot reach a stranger.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -46,9 +46,9 @@ impl<A> Address<A> {
     pub fn do_send<M>(self, message: M, ctx: &mut Context)
     where
         A: Handler<M>,
-        M: actix::Message + Into<Mail>,
+        M: actix::Message + Into<AnyMessage>,
     {
-        ctx.mailroom.post(self.0, message);
+        ctx.queue.post(self.0, message);
     }
 }
 
@@ -61,8 +61,8 @@ impl<A> Clone for Address<A> {
 impl<A> Copy for Address<A> {}
 
 /// The queue, and the life cycle of the actor whose turn it is.
-pub struct Mailroom {
-    queue: VecDeque<(ActorId, Mail)>,
+pub struct Queue {
+    queue: VecDeque<(ActorId, AnyMessage)>,
     /// Spawned, and not yet adopted by the registry.
     pub newborn: Vec<(ActorId, Block)>,
     current: ActorId,
@@ -72,7 +72,7 @@ pub struct Mailroom {
     last_id: NonZeroU64,
 }
 
-impl Default for Mailroom {
+impl Default for Queue {
     fn default() -> Self {
         Self {
             queue: VecDeque::new(),
@@ -85,22 +85,22 @@ impl Default for Mailroom {
     }
 }
 
-impl Mailroom {
+impl Queue {
     pub fn fresh_id(&mut self) -> ActorId {
         self.last_id = self.last_id.saturating_add(1);
         ActorId(self.last_id)
     }
 
-    pub fn post(&mut self, to: ActorId, mail: impl Into<Mail>) {
+    pub fn post(&mut self, to: ActorId, mail: impl Into<AnyMessage>) {
         self.queue.push_back((to, mail.into()));
     }
 
     /// Readdresses the mail being handled, which keeps its place at the head of the queue.
-    pub fn pass_on(&mut self, to: ActorId, mail: impl Into<Mail>) {
+    pub fn pass_on(&mut self, to: ActorId, mail: impl Into<AnyMessage>) {
         self.queue.push_front((to, mail.into()));
     }
 
-    pub fn next(&mut self) -> Option<(ActorId, Mail)> {
+    pub fn next(&mut self) -> Option<(ActorId, AnyMessage)> {
         self.queue.pop_front()
     }
 
@@ -113,7 +113,7 @@ impl Mailroom {
     }
 
     /// Returns the blocks that had not started, and the mail that was not delivered.
-    pub fn clear(&mut self) -> (Vec<(ActorId, Block)>, Vec<Mail>) {
+    pub fn clear(&mut self) -> (Vec<(ActorId, Block)>, Vec<AnyMessage>) {
         let mail = self.queue.drain(..).map(|(_, mail)| mail).collect();
         (std::mem::take(&mut self.newborn), mail)
     }
@@ -126,28 +126,28 @@ impl Mailroom {
 impl Context {
     /// Creates a control block of the FEC at hand. It starts before it gets any mail.
     pub fn spawn<A: Into<Block>>(&mut self, actor: A) -> Address<A> {
-        let id = self.mailroom.fresh_id();
-        self.mailroom.newborn.push((id, actor.into()));
+        let id = self.queue.fresh_id();
+        self.queue.newborn.push((id, actor.into()));
         Address::new(id)
     }
 
     /// The address of the actor whose turn it is.
     pub fn address<A>(&self, _: &A) -> Address<A> {
-        Address::new(self.mailroom.current)
+        Address::new(self.queue.current)
     }
 }
 
 impl ActorContext for Context {
     fn stop(&mut self) {
-        self.mailroom.state = ActorState::Stopping;
+        self.queue.state = ActorState::Stopping;
     }
 
     fn terminate(&mut self) {
-        self.mailroom.state = ActorState::Stopped;
+        self.queue.state = ActorState::Stopped;
     }
 
     fn state(&self) -> ActorState {
-        self.mailroom.state
+        self.queue.state
     }
 }
 
@@ -160,7 +160,7 @@ pub trait Machine: Actor<Context = Context> {
     fn state_name(&self) -> StateName;
 
     /// Calls the `Handler` for this mail, or returns it if there is none.
-    fn receive(&mut self, mail: Mail, ctx: &mut Context) -> Result<(), Mail>;
+    fn receive(&mut self, mail: AnyMessage, ctx: &mut Context) -> Result<(), AnyMessage>;
 }
 
 /// Declares the states of a machine.
@@ -207,9 +207,9 @@ macro_rules! machine {
                 self.state.name()
             }
 
-            fn receive(&mut self, mail: Mail, ctx: &mut Context) -> Result<(), Mail> {
+            fn receive(&mut self, mail: AnyMessage, ctx: &mut Context) -> Result<(), AnyMessage> {
                 match mail {
-                    $(Mail::$event(message) => actix::Handler::handle(self, message, ctx),)*
+                    $(AnyMessage::$event(message) => actix::Handler::handle(self, message, ctx),)*
                     other => return Err(other),
                 }
                 Ok(())

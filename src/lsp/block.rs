@@ -5,9 +5,9 @@ use actix::{ActorContext, ActorState, Running};
 use super::actor::Machine;
 use super::census::{MachineName, StateName};
 use super::context::Context;
-use super::mail::{EventName, Mail};
+use super::mail::{AnyMessage, EventName};
 use super::merge::Member;
-use super::on_demand::Incoming;
+use super::on_demand::UpstreamSide;
 use super::peers::SessionId;
 use super::route::Hop;
 use super::{merge, non_merge, unsolicited};
@@ -76,7 +76,7 @@ macro_rules! blocks {
             }
 
             /// Gives the block one message, and returns whether it lives on.
-            pub fn deliver(&mut self, mail: Mail, ctx: &mut Context) -> bool {
+            pub fn deliver(&mut self, mail: AnyMessage, ctx: &mut Context) -> bool {
                 match self {
                     $(Self::$variant(block) => deliver::<$type>(block, mail, ctx)),*
                 }
@@ -101,14 +101,14 @@ fn start<M: Machine>(block: &mut M, ctx: &mut Context) {
     block.started(ctx);
 }
 
-fn deliver<M: Machine>(block: &mut M, mail: Mail, ctx: &mut Context) -> bool {
+fn deliver<M: Machine>(block: &mut M, mail: AnyMessage, ctx: &mut Context) -> bool {
     let (from, event) = (block.state_name(), mail.name());
-    ctx.mailroom.counted = Some(from);
+    ctx.queue.counted = Some(from);
     if block.receive(mail, ctx).is_err() {
         ctx.unexpected();
     }
-    let (who, to) = ((ctx.prefix, ctx.mailroom.current()), block.state_name());
-    ctx.mailroom.counted = Some(to);
+    let (who, to) = ((ctx.prefix, ctx.queue.current()), block.state_name());
+    ctx.queue.counted = Some(to);
     ctx.census.transition(who, M::NAME, (from, event, to));
     let stops = match ctx.state() {
         ActorState::Stopping => block.stopping(ctx) == Running::Stop,
@@ -124,10 +124,10 @@ fn deliver<M: Machine>(block: &mut M, mail: Mail, ctx: &mut Context) -> bool {
 /// The keys by which the registry finds blocks (RFC 3215 2.2.7, 2.3.4 and 3.10).
 impl Block {
     /// The upstream side of an on-demand LSP.
-    pub fn incoming(&self) -> Option<&Incoming> {
+    pub fn upstream_side(&self) -> Option<&UpstreamSide> {
         match self {
-            Self::NonMergeLsp(lsp) => Some(&lsp.segment.incoming),
-            Self::MergeUpstream(upstream) => Some(&upstream.segment.incoming),
+            Self::NonMergeLsp(lsp) => Some(&lsp.lsp.upstream),
+            Self::MergeUpstream(upstream) => Some(&upstream.lsp.upstream),
             _ => None,
         }
     }
@@ -135,8 +135,8 @@ impl Block {
     /// The next hop of an on-demand LSP.
     pub fn hop(&self) -> Option<&Hop> {
         match self {
-            Self::NonMergeLsp(lsp) => lsp.segment.hop(),
-            Self::MergeUpstream(upstream) => upstream.segment.hop(),
+            Self::NonMergeLsp(lsp) => lsp.lsp.hop(),
+            Self::MergeUpstream(upstream) => upstream.lsp.hop(),
             _ => None,
         }
     }
@@ -144,13 +144,13 @@ impl Block {
     pub fn upstream(&self) -> Option<UpstreamKey> {
         match self {
             Self::UnsolicitedUpstream(upstream) => Some(upstream.key()),
-            _ => self.incoming()?.key(),
+            _ => self.upstream_side()?.key(),
         }
     }
 
     pub fn downstream(&self) -> Option<DownstreamKey> {
         match self {
-            Self::NonMergeLsp(lsp) => Some(lsp.segment.leg.as_ref()?.outgoing.key()),
+            Self::NonMergeLsp(lsp) => Some(lsp.lsp.downstream.as_ref()?.outgoing.key()),
             Self::MergeDownstream(downstream) => downstream.key(),
             _ => None,
         }

@@ -110,7 +110,7 @@ struct Series {
     transitions: Vec<Pending<Counter, u64>>,
 }
 
-pub struct Census {
+pub struct BlockStats {
     series: Vec<Series>,
     /// A bit for each that has something to publish.
     changed: u64,
@@ -125,7 +125,7 @@ fn index(machine: MachineName, state: StateName) -> usize {
     machine as usize * StateName::COUNT + state as usize
 }
 
-impl Census {
+impl BlockStats {
     pub fn new(
         machines: &[(MachineName, &[StateName], &[EventName])],
         metrics: &Metrics,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::census::StateName;
-use super::context::{Context, Setback};
+use super::context::{Context, Refusal};
 use super::devices::Obstacle;
 use super::registry::FecRegistry;
 use super::route::{Match, Route};
@@ -17,7 +17,7 @@ pub struct FecFacts {
     pub route: Option<RouteFacts>,
     pub bindings: BindingView,
     /// Peers that go without a label because none is free.
-    pub starved: Vec<LdpId>,
+    pub without_label: Vec<LdpId>,
     /// Peers whose sessions do not carry the FEC's family.
     pub foreign: Vec<LdpId>,
     /// Peers that get no label because of an interface between us.
@@ -46,7 +46,7 @@ pub struct HopFacts {
     /// That session does not carry the FEC's family.
     pub lacks_family: bool,
     pub obstacle: Option<Obstacle>,
-    pub setback: Option<Setback>,
+    pub refusal: Option<Refusal>,
 }
 
 pub fn facts(fec: Prefix, registry: &FecRegistry, ctx: &Context) -> FecFacts {
@@ -54,7 +54,7 @@ pub fn facts(fec: Prefix, registry: &FecRegistry, ctx: &Context) -> FecFacts {
     let bindings = view::bindings(fec, registry, &ctx.peers);
     let waiting = blocks().filter(|block| block.state() == StateName::ResourceAwaited);
     let waiting = waiting.filter_map(|block| Some(block.upstream()?.session));
-    let refused = ctx.setbacks.starved(fec);
+    let refused = ctx.last_refusals.starved(fec);
     let starved = waiting.chain(refused.filter(|&session| ctx.labels.is_owed(session)));
     let starved = starved.filter_map(|session| Some(ctx.peers.get(session)?.id));
     let has_none = |peer: &LdpId| bindings.local.iter().all(|local| local.peer != *peer);
@@ -69,11 +69,11 @@ pub fn facts(fec: Prefix, registry: &FecRegistry, ctx: &Context) -> FecFacts {
         obstructed: obstructed.collect(),
         mtu: (registry.fec.imposition()).and_then(|to| devices.narrow_mtu(to)),
         route: (registry.fec.route.as_ref()).map(|route| route_facts(fec, route, ctx)),
-        starved: view::distinct(starved.filter(has_none)),
+        without_label: view::distinct(starved.filter(has_none)),
         foreign: ctx.peers.without(fec.family()).collect(),
         is_demanded: rare.is_some_and(|rare| rare.ingress.pinned.is_some())
             || ctx.config.policy.request.permits(fec)
-            || blocks().any(|block| block.incoming().is_some()),
+            || blocks().any(|block| block.upstream_side().is_some()),
         bindings,
     }
 }
@@ -86,7 +86,7 @@ fn route_facts(fec: Prefix, route: &Route, ctx: &Context) -> RouteFacts {
             session: owner.map(|(_, peer)| (peer.id, peer.advertisement)),
             lacks_family: owner.is_some_and(|(_, peer)| !peer.families.has(fec.family())),
             obstacle: ctx.peers.devices().obstacle_to(next_hop, fec.family()),
-            setback: owner.and_then(|(session, _)| ctx.setbacks.of(fec, session)),
+            refusal: owner.and_then(|(session, _)| ctx.last_refusals.of(fec, session)),
         }
     };
     RouteFacts {

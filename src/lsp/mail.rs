@@ -4,9 +4,9 @@ use std::rc::Rc;
 
 use super::actor::{ActorId, Address};
 use super::attributes::Path;
-use super::merge::{Join, Token};
+use super::merge::{Membership, MembershipId};
 use super::non_merge::Lsp;
-use super::on_demand::{Cause, Demand, Incoming};
+use super::on_demand::{Cause, Origin, UpstreamSide};
 use super::peers::{Epoch, SessionId};
 use super::route::{Hop, Route};
 use crate::switch::{EntryFailure, LocalLabel};
@@ -21,7 +21,7 @@ macro_rules! mail {
                 type Result = ();
             }
 
-            impl From<$message> for Mail {
+            impl From<$message> for AnyMessage {
                 fn from(message: $message) -> Self {
                     Self::$message(message)
                 }
@@ -30,7 +30,7 @@ macro_rules! mail {
 
         /// Any of the messages, as it waits in the queue.
         #[derive(Clone)]
-        pub enum Mail {
+        pub enum AnyMessage {
             $($message($message)),*
         }
 
@@ -49,7 +49,7 @@ macro_rules! mail {
             }
         }
 
-        impl Mail {
+        impl AnyMessage {
             pub fn name(&self) -> EventName {
                 match self {
                     $(Self::$message(_) => EventName::$message),*
@@ -114,8 +114,8 @@ mail! {
     "lsp-nak" LspNak { lsp: ActorId, cause: Cause };
 
     // At the end of a repair.
-    "cross-connect" CrossConnect { incoming: Box<Incoming> };
-    "re-cross-connect" ReCrossConnect { trigger: ActorId, join: Join };
+    "cross-connect" CrossConnect { upstream: Box<UpstreamSide> };
+    "re-cross-connect" ReCrossConnect { trigger: ActorId, join: Membership };
     "repair-ended" RepairEnded {
         trigger: ActorId,
         /// The deadline passed. Otherwise the route came back.
@@ -124,11 +124,11 @@ mail! {
 
     // Between a downstream block and its members.
     /// With a token that the block knows, it moves that membership to the sender.
-    "add-upstream" AddUpstream { member: ActorId, join: Join, demand: Demand };
-    "delete-upstream" DeleteUpstream { token: Token };
-    "downstream-mapping" DownstreamMapping { join: Join, path: Path };
-    "downstream-withdraw" DownstreamWithdraw { token: Token };
-    "downstream-nak" DownstreamNak { token: Token, cause: Cause };
+    "add-upstream" AddUpstream { member: ActorId, join: Membership, origin: Origin };
+    "delete-upstream" DeleteUpstream { token: MembershipId };
+    "downstream-mapping" DownstreamMapping { join: Membership, path: Path };
+    "downstream-withdraw" DownstreamWithdraw { token: MembershipId };
+    "downstream-nak" DownstreamNak { token: MembershipId, cause: Cause };
 
     // To unsolicited upstream blocks. What there is to advertise is in the context.
     "internal-mapping" InternalMapping { rerouted: bool };

@@ -42,11 +42,11 @@ mod unsolicited;
 mod view;
 
 pub use self::census::{MachineName, Observer, StateName, Transition};
-pub use self::context::{Partition, Setback, Setting, quarantine};
+pub use self::context::{Partition, Refusal, ShardSetup, quarantine};
 pub use self::devices::Obstacle;
 pub use self::explain::{FecFacts, HopFacts, RouteFacts};
 pub use self::peer::{Link, Peer};
-pub use self::port::{Inlet, Shards, Tenure};
+pub use self::port::{LabelLease, ShardSender, Shards};
 pub use self::route::Match;
 pub use self::shard::{
     Inspect, IsIdle, ListAddresses, ListBindings, ListFecs, ListRegistries, Shard, Transmit, Want,

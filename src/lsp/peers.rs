@@ -37,9 +37,9 @@ pub fn binding_limit(peer: &Peer, config: &Config) -> usize {
 pub type Epoch = u32;
 
 /// A place among the unsolicited sessions. It borrows nothing, so the context can act meanwhile.
-pub struct Newcomers(usize);
+pub struct SessionCursor(usize);
 
-impl Newcomers {
+impl SessionCursor {
     pub fn next(&mut self, peers: &Peers) -> Option<SessionId> {
         self.0 += 1;
         let &(_, session) = peers.unsolicited.get(self.0 - 1)?;
@@ -108,7 +108,7 @@ impl Peers {
     /// Each peer, as its newest session has it.
     pub fn all(&self) -> impl Iterator<Item = &Peer> {
         let sessions = self.sessions.iter();
-        let newest = sessions.filter(|(id, _)| self.heir_of(**id) == **id);
+        let newest = sessions.filter(|(id, _)| self.successor_of(**id) == **id);
         newest.map(|(_, session)| &session.peer)
     }
 
@@ -137,7 +137,7 @@ impl Peers {
     }
 
     /// The session that now answers for this one's labels (RFC 3478 3.3).
-    pub fn heir_of(&self, session: SessionId) -> SessionId {
+    pub fn successor_of(&self, session: SessionId) -> SessionId {
         self.stale.get(&session).copied().unwrap_or(session)
     }
 
@@ -188,8 +188,8 @@ impl Peers {
     }
 
     /// The unsolicited sessions that came after `epoch`; all of them for 0.
-    pub fn unsolicited_since(&self, epoch: Epoch) -> Newcomers {
-        Newcomers(self.unsolicited.partition_point(|&(came, _)| came <= epoch))
+    pub fn unsolicited_since(&self, epoch: Epoch) -> SessionCursor {
+        SessionCursor(self.unsolicited.partition_point(|&(came, _)| came <= epoch))
     }
 
     pub fn unsolicited_count(&self) -> usize {
@@ -215,10 +215,10 @@ impl Peers {
             pages: FixedBitSet::new(),
         };
         self.sessions.insert(session, known);
-        self.appoint_heirs();
+        self.find_successors();
     }
 
-    fn appoint_heirs(&mut self) {
+    fn find_successors(&mut self) {
         if self.stale.is_empty() {
             return;
         }
@@ -226,12 +226,12 @@ impl Peers {
         let mut newest = FxHashMap::default();
         for (&session, Session { peer, .. }) in &self.sessions {
             if peer.advertisement == Advertisement::Unsolicited {
-                let heir = newest.entry(key(peer)).or_insert(session);
-                *heir = session.max(*heir);
+                let successor = newest.entry(key(peer)).or_insert(session);
+                *successor = session.max(*successor);
             }
         }
-        for (old, heir) in &mut self.stale {
-            *heir = newest[&key(&self.sessions[old].peer)];
+        for (old, successor) in &mut self.stale {
+            *successor = newest[&key(&self.sessions[old].peer)];
         }
     }
 
@@ -242,7 +242,7 @@ impl Peers {
         }
         self.unsolicited.retain(|&(_, other)| other != session);
         self.stale.insert(session, session);
-        self.appoint_heirs();
+        self.find_successors();
         // An LSP that is leaving this peer must hear of it, and stop waiting for its retry timer.
         self.next_epoch();
         // Unless we have promised to preserve, such a session is about to be detached.
@@ -268,7 +268,7 @@ impl Peers {
             self.disown(address, session);
         }
         self.stale.remove(&session);
-        self.appoint_heirs();
+        self.find_successors();
         self.unsolicited.retain(|&(_, other)| other != session);
         // An on-demand peer has only what it named. If it was a next hop, routes change as well.
         if peer.advertisement == Advertisement::OnDemand {
@@ -302,10 +302,10 @@ impl Peers {
         true
     }
 
-    /// Also from the sessions that this one is heir to.
+    /// Also from the sessions that this one is successor to.
     pub fn remove_address(&mut self, session: SessionId, address: IpAddr) {
         for owner in self.owners.get(&address).cloned().unwrap_or_default() {
-            if self.heir_of(owner) == session {
+            if self.successor_of(owner) == session {
                 self.drop_address(owner, address);
             }
         }
@@ -398,7 +398,7 @@ impl Peers {
     /// too, one of them has the address elsewhere, and the Hellos tell which has it here.
     pub fn owner(&self, next_hop: &NextHop) -> Option<(SessionId, &Peer)> {
         let owners = self.owners.get(&next_hop.address)?.iter();
-        let owners = owners.map(|&session| self.heir_of(session));
+        let owners = owners.map(|&session| self.successor_of(session));
         let peers = owners.filter_map(|session| Some((session, self.get(session)?)));
         let adjacent = peers.filter_map(|(session, peer)| {
             let link = (next_hop.interface.clone(), peer.id, peer.space);

@@ -90,12 +90,12 @@ fn received(block: &Block, registry: &FecRegistry, peers: &Peers) -> Vec<Receive
     };
     let in_use = |session| {
         let route = registry.fec.route.as_ref();
-        let hop = route.and_then(|route| route.hop_of(peers.heir_of(session)));
+        let hop = route.and_then(|route| route.hop_of(peers.successor_of(session)));
         let mut outs = registry.fec.path.forwarding.outs();
         hop.is_some_and(|hop| outs.any(|out| *out.next_hop == hop.next_hop))
-            || block
-                .members()
-                .any(|member| peers.heir_of(member.join.hop.session) == peers.heir_of(session))
+            || block.members().any(|member| {
+                peers.successor_of(member.join.hop.session) == peers.successor_of(session)
+            })
     };
     let bindings = downstream.bindings().map(|binding| Received {
         session: binding.session,

@@ -11,7 +11,7 @@ use super::children::{Children, Mailbox, Placement};
 use super::{Error, Handle, Router};
 use crate::config::{self, Config, Limit, Source};
 use crate::echo::{Prober, Responder, Tables};
-use crate::lsp::{Observer, Partition, Setting, Shard, Shards, quarantine};
+use crate::lsp::{Observer, Partition, Shard, ShardSetup, Shards, quarantine};
 use crate::net::{self, Network};
 use crate::peer::{Directory, Discovery};
 use crate::routing::{self, Routing};
@@ -185,7 +185,7 @@ impl Actors {
 
         let observer = recording(handle, options.observer);
         let shard = |number| -> Box<dyn FnOnce() -> Shard + Send> {
-            let setting = Setting {
+            let setting = ShardSetup {
                 config: config.clone(),
                 allocator: allocator.clone(),
                 metrics: metrics.clone(),

@@ -34,11 +34,11 @@ impl Add<Duration> for Tick {
 /// An actor's one timer, which sends it `RetryTimeout`. A timer that is stopped or moved is gone
 /// from the queue, so no timeout is ever stale.
 #[derive(Debug, Default, PartialEq)]
-pub struct Alarm(Option<Tick>);
+pub struct Timer(Option<Tick>);
 
-impl Alarm {
+impl Timer {
     pub fn set(&mut self, at: Option<Tick>, ctx: &mut Context) {
-        let (prefix, actor) = (ctx.prefix, ctx.mailroom.current());
+        let (prefix, actor) = (ctx.prefix, ctx.queue.current());
         if let Some(old) = std::mem::replace(&mut self.0, at) {
             ctx.alarms.queue.remove(&(old, actor, prefix));
         }
@@ -48,12 +48,12 @@ impl Alarm {
     }
 }
 
-pub struct Alarms {
+pub struct Timers {
     pub now: Tick,
     queue: BTreeSet<(Tick, ActorId, Prefix)>,
 }
 
-impl Default for Alarms {
+impl Default for Timers {
     fn default() -> Self {
         Self {
             now: Tick::START,
@@ -62,7 +62,7 @@ impl Default for Alarms {
     }
 }
 
-impl Alarms {
+impl Timers {
     pub fn len(&self) -> usize {
         self.queue.len()
     }
@@ -84,7 +84,7 @@ impl Alarms {
         Some((prefix, actor))
     }
 
-    /// Removes the earliest alarm, if it is still this actor's.
+    /// Removes the earliest timer, if it is still this actor's.
     pub fn take_due(&mut self, prefix: Prefix, actor: ActorId) -> bool {
         self.earliest_due() == Some((prefix, actor)) && self.queue.pop_first().is_some()
     }

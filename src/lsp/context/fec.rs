@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::outbox::{HeldRelease, Role};
-use super::{Alarm, Context, Tick};
+use super::{Context, Tick, Timer};
 use crate::lsp::attributes::{Loop, Path};
 use crate::lsp::mail::OfferChanged;
 use crate::lsp::on_demand::Ingress;
@@ -55,7 +55,7 @@ pub struct Rare {
     pub resume_at: Option<Tick>,
     /// After its links have failed, when the FEC's label is withdrawn unless a new route comes.
     pub withdraw_at: Option<Tick>,
-    pub alarm: Alarm,
+    pub timer: Timer,
     /// The entries that the driver refuses, by their incoming labels.
     pub failed_entries: Vec<Option<LocalLabel>>,
     /// Former shared labels, each listed once for every peer that has yet to release it.

@@ -7,7 +7,7 @@ use std::time::Duration;
 use hashbrown::HashMap;
 use rustc_hash::FxBuildHasher;
 
-use super::{Context, Setback, Tick};
+use super::{Context, Refusal, Tick};
 use crate::config::Egress;
 use crate::lsp::actor::ActorId;
 use crate::lsp::mail::ResourceAvailable;
@@ -194,18 +194,19 @@ impl Context {
 
     /// The block at hand gets `ResourceAvailable` when its turn comes.
     pub fn await_label(&mut self, space: u16) {
-        let waiter = (space, self.mailroom.current());
+        let waiter = (space, self.queue.current());
         self.labels.waiters.insert(waiter, self.prefix);
     }
 
     pub fn stop_awaiting_label(&mut self, space: u16) {
-        let waiter = (space, self.mailroom.current());
+        let waiter = (space, self.queue.current());
         self.labels.waiters.remove(&waiter);
     }
 
     pub fn owe_resources_available(&mut self, session: SessionId) {
         self.labels.refused.insert(session);
-        self.setbacks.note(self.prefix, session, Setback::Starved);
+        self.last_refusals
+            .note(self.prefix, session, Refusal::NoLabel);
     }
 
     /// RFC 5036 A.1.13.

@@ -21,21 +21,21 @@ use std::sync::Arc;
 
 use tracing::debug;
 
-pub use self::alarms::{Alarm, Alarms, Tick};
+pub use self::alarms::{Tick, Timer, Timers};
 pub use self::fec::{Fec, Offer, PendingRequest, Rare};
 pub use self::labels::{Labels, OwnLabel};
 pub use self::outbox::{HeldRelease, Outbox, Role, Signal, shard_of_request};
 use self::quotas::Refusals;
 use self::restart::Restart;
 pub use self::restart::quarantine;
-pub use self::setbacks::Setback;
-use self::setbacks::Setbacks;
+use self::setbacks::LastRefusals;
+pub use self::setbacks::Refusal;
 pub use self::stopwatch::Stopwatch;
 use self::wildcards::Review;
-use super::actor::Mailroom;
+use super::actor::Queue;
 use super::attributes::LoopRules;
 use super::block::MACHINES;
-use super::census::{Census, Observer};
+use super::census::{BlockStats, Observer};
 use super::filters::Filters;
 use super::peer::Peer;
 use super::peers::{Peers, SessionId};
@@ -55,13 +55,13 @@ pub struct Context {
     pub fec: Fec,
     /// Whose typed wildcard Request is being answered for it, and the Message ID.
     pub wildcard_request: Option<(SessionId, u32)>,
-    pub mailroom: Mailroom,
-    pub alarms: Alarms,
+    pub queue: Queue,
+    pub alarms: Timers,
     pub labels: Labels,
     pub outbox: Outbox,
     pub operations: Vec<Operation>,
-    pub census: Census,
-    pub setbacks: Setbacks,
+    pub census: BlockStats,
+    pub last_refusals: LastRefusals,
     pub restart: Restart,
     refusals: Refusals,
     review: Review,
@@ -70,7 +70,7 @@ pub struct Context {
 
 /// What a shard needs from the rest of its router.
 #[derive(Clone)]
-pub struct Setting {
+pub struct ShardSetup {
     pub config: Arc<Config>,
     pub allocator: Allocator,
     pub metrics: Metrics,
@@ -98,7 +98,7 @@ fn proposes_unsolicited(config: &Config) -> bool {
 }
 
 impl Context {
-    pub fn new(setting: Setting) -> Self {
+    pub fn new(setting: ShardSetup) -> Self {
         let config = setting.config;
         Self {
             proposes_unsolicited: proposes_unsolicited(&config),
@@ -108,14 +108,14 @@ impl Context {
             prefix: Prefix::host(config.router_id.into()),
             fec: Fec::default(),
             wildcard_request: None,
-            mailroom: Mailroom::default(),
-            alarms: Alarms::default(),
+            queue: Queue::default(),
+            alarms: Timers::default(),
             labels: Labels::new(setting.allocator),
             outbox: Outbox::new(setting.partition),
             operations: Vec::new(),
-            setbacks: Setbacks::default(),
+            last_refusals: LastRefusals::default(),
             restart: Restart::default(),
-            census: Census::new(MACHINES, &setting.metrics, setting.observer),
+            census: BlockStats::new(MACHINES, &setting.metrics, setting.observer),
             refusals: Refusals::new(&setting.metrics),
             review: Review::default(),
             config,
@@ -160,7 +160,7 @@ impl Context {
     /// Whether this hop still has a session, an adjacency and an accepted label.
     pub fn reaches(&self, hop: &PeerHop) -> bool {
         let owner = self.peers.carrier(&hop.next_hop, self.prefix.family());
-        owner.is_some_and(|(session, _)| session == self.peers.heir_of(hop.session))
+        owner.is_some_and(|(session, _)| session == self.peers.successor_of(hop.session))
             && self.filters.accepts(hop.lsr, self.prefix)
     }
 
@@ -196,7 +196,7 @@ impl Context {
 
     /// A cell that RFC 3215 calls an internal implementation error. The event is ignored.
     pub fn unexpected(&self) {
-        let block = self.mailroom.current().number();
+        let block = self.queue.current().number();
         debug!(fec = %self.prefix, block, "a control block ignored an unexpected event");
     }
 }

@@ -32,7 +32,7 @@ pub enum Role {
 /// What a shard tells a session about a whole family, behind the messages that it has sent so far.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signal {
-    /// It has done its part of `Inlet::advertise`.
+    /// It has done its part of `ShardSender::advertise`.
     Advertised(Family),
     /// Labels that we released are wanted after all.
     AskAgain(Family),

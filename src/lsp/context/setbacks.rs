@@ -10,21 +10,21 @@ const MAX_SETBACKS: usize = 4096;
 
 /// Why a peer's label is missing, or ours.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Setback {
+pub enum Refusal {
     /// It answered our request with this Notification.
-    Refused(StatusCode),
+    Notified(StatusCode),
     /// Its Mapping had been here before, or had come too far.
     Looped,
     /// We had no label for its request.
-    Starved,
+    NoLabel,
 }
 
 /// The last setback of each FEC and session. It is kept here since it ends the block that met it.
 #[derive(Default)]
-pub struct Setbacks(BTreeMap<(Prefix, SessionId), Setback>);
+pub struct LastRefusals(BTreeMap<(Prefix, SessionId), Refusal>);
 
-impl Setbacks {
-    pub fn note(&mut self, fec: Prefix, session: SessionId, setback: Setback) {
+impl LastRefusals {
+    pub fn note(&mut self, fec: Prefix, session: SessionId, setback: Refusal) {
         if self.0.len() == MAX_SETBACKS {
             self.0.clear();
         }
@@ -33,19 +33,19 @@ impl Setbacks {
 
     pub fn note_mapping(&mut self, fec: Prefix, session: SessionId, loops: bool) {
         if loops {
-            self.note(fec, session, Setback::Looped);
+            self.note(fec, session, Refusal::Looped);
         } else if !self.0.is_empty() {
             self.0.remove(&(fec, session));
         }
     }
 
-    pub fn of(&self, fec: Prefix, session: SessionId) -> Option<Setback> {
+    pub fn of(&self, fec: Prefix, session: SessionId) -> Option<Refusal> {
         self.0.get(&(fec, session)).copied()
     }
 
     pub fn starved(&self, fec: Prefix) -> impl Iterator<Item = SessionId> {
         let all = self.0.iter();
-        all.filter(move |&(key, &setback)| key.0 == fec && setback == Setback::Starved)
+        all.filter(move |&(key, &setback)| key.0 == fec && setback == Refusal::NoLabel)
             .map(|(key, _)| key.1)
     }
 }

@@ -13,11 +13,11 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use tracing::error;
 
-pub use self::sweep::Lap;
+pub use self::sweep::Pass;
 use self::sweep::Sweep;
 use crate::config::{Config, Driver};
 use crate::lsp::actor::ActorId;
-use crate::lsp::context::{Context, Fec, Partition, Setting, Tick};
+use crate::lsp::context::{Context, Fec, Partition, ShardSetup, Tick};
 use crate::lsp::mail::*;
 use crate::lsp::peers::Peers;
 use crate::lsp::registry::FecRegistry;
@@ -45,7 +45,7 @@ pub struct Fecs {
 }
 
 impl Fecs {
-    pub fn new(setting: Setting) -> Self {
+    pub fn new(setting: ShardSetup) -> Self {
         Self {
             registries: Table::default(),
             resolver: Resolver::new(setting.config.clone()),
@@ -137,14 +137,14 @@ impl Fecs {
 
     /// Passes on what the switch says of an entry.
     pub fn report(&mut self, EntryReport { fec, from, result }: EntryReport) {
-        let mail: Mail = match result {
+        let mail: AnyMessage = match result {
             InstallResult::Failed(failure) => EntryFailed { from, failure }.into(),
             InstallResult::Installed | InstallResult::Gone => FailureEnded { from }.into(),
         };
         self.tell(fec, ActorId::REGISTRY, mail);
     }
 
-    pub fn tell(&mut self, prefix: Prefix, actor: ActorId, mail: impl Into<Mail>) {
+    pub fn tell(&mut self, prefix: Prefix, actor: ActorId, mail: impl Into<AnyMessage>) {
         let position = self.visit(prefix);
         self.run(position, actor, mail);
     }
@@ -206,8 +206,7 @@ impl Fecs {
         let ctx = &mut self.ctx;
         let route = self.resolver.refreshed(prefix, &registry.fec, &ctx.peers);
         ctx.prefix = prefix;
-        ctx.mailroom
-            .post(ActorId::REGISTRY, Resync { since, route });
+        ctx.queue.post(ActorId::REGISTRY, Resync { since, route });
         self.supervise(position);
     }
 
@@ -226,10 +225,10 @@ impl Fecs {
         }
     }
 
-    fn run(&mut self, position: usize, actor: ActorId, mail: impl Into<Mail>) {
+    fn run(&mut self, position: usize, actor: ActorId, mail: impl Into<AnyMessage>) {
         if let Some((&prefix, _)) = self.registries.at(position) {
             self.ctx.prefix = prefix;
-            self.ctx.mailroom.post(actor, mail);
+            self.ctx.queue.post(actor, mail);
             self.supervise(position);
             self.retire_if_needless(position);
         }

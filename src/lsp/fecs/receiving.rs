@@ -3,7 +3,7 @@
 use super::{CHUNK, Fecs};
 use crate::config::Limit;
 use crate::lsp::actor::ActorId;
-use crate::lsp::context::{Role, Setback, Signal};
+use crate::lsp::context::{Refusal, Role, Signal};
 use crate::lsp::mail::*;
 use crate::lsp::on_demand::Cause;
 use crate::lsp::peers::SessionId;
@@ -64,7 +64,7 @@ impl Fecs {
         }
     }
 
-    fn receive_for(&mut self, element: FecElement, peer: (SessionId, Role), mail: Mail) {
+    fn receive_for(&mut self, element: FecElement, peer: (SessionId, Role), mail: AnyMessage) {
         let Some(prefix) = element.prefix() else {
             return;
         };
@@ -79,11 +79,11 @@ impl Fecs {
             peers.retain(|other| *other != peer);
             peers.extend(by_host_address.then_some(peer));
         }
-        if let Mail::Mapping(mapping) = &mail {
+        if let AnyMessage::Mapping(mapping) = &mail {
             let loops = self.ctx.loops.check(&mapping.attributes).is_err();
-            self.ctx.setbacks.note_mapping(prefix, peer.0, loops);
+            self.ctx.last_refusals.note_mapping(prefix, peer.0, loops);
         }
-        if let Mail::Withdraw(Withdraw { session, label }) = mail {
+        if let AnyMessage::Withdraw(Withdraw { session, label }) = mail {
             self.ctx.answer_withdraw(session, element, label);
         }
         self.run(position, ActorId::REGISTRY, mail);
@@ -96,8 +96,8 @@ impl Fecs {
             .request_id
             .unwrap_or(notification.status.message_id);
         if let Some(prefix) = self.ctx.outbox.fec_of_request(request_id) {
-            let refusal = Setback::Refused(notification.status.code);
-            self.ctx.setbacks.note(prefix, session, refusal);
+            let refusal = Refusal::Notified(notification.status.code);
+            self.ctx.last_refusals.note(prefix, session, refusal);
             let cause = Cause::of_notification(notification.status.code);
             let nak = Nak {
                 session,
@@ -119,7 +119,7 @@ impl Fecs {
             return true;
         };
         let mail = match mail {
-            Mail::Request(request) => WildcardRequest { request }.into(),
+            AnyMessage::Request(request) => WildcardRequest { request }.into(),
             other => other,
         };
         let end = self.registries.end().min(*cursor + CHUNK);
@@ -127,7 +127,7 @@ impl Fecs {
             let registry = self.registries.at(*cursor);
             if registry.is_some_and(|(&prefix, _)| wildcard.covers(prefix)) {
                 self.catch_up(*cursor);
-                if let Mail::WildcardRequest(_) = mail {
+                if let AnyMessage::WildcardRequest(_) = mail {
                     self.ctx.peers.touch(session, *cursor);
                 }
                 self.run(*cursor, ActorId::REGISTRY, mail.clone());
@@ -136,7 +136,7 @@ impl Fecs {
             *cursor += 1;
         }
         let is_finished = *cursor >= self.registries.end();
-        if let (true, Mail::WildcardRequest(_), FecElement::TypedWildcard(family)) =
+        if let (true, AnyMessage::WildcardRequest(_), FecElement::TypedWildcard(family)) =
             (is_finished, mail, wildcard)
         {
             self.ctx.outbox.signal(session, Signal::Advertised(family));
@@ -146,7 +146,7 @@ impl Fecs {
 }
 
 /// The FEC that a label message names, the side of the LSP that sends such messages, and the mail.
-fn translate(session: SessionId, id: u32, body: Body) -> Option<(FecElement, Role, Mail)> {
+fn translate(session: SessionId, id: u32, body: Body) -> Option<(FecElement, Role, AnyMessage)> {
     Some(match body {
         Body::Mapping(wire) => {
             let mapping = Mapping {

@@ -8,13 +8,13 @@ use crate::runtime::table::PAGE;
 
 /// How often the sweep has come to the end of the table.
 #[derive(Clone, Copy, Default)]
-pub struct Lap(u64);
+pub struct Pass(u64);
 
 #[derive(Default)]
 pub struct Sweep {
     cursor: usize,
     lap_length: usize,
-    lap: Lap,
+    lap: Pass,
     /// How many registries it has yet to visit, to bring all up to `epoch`.
     remaining: usize,
     epoch: Epoch,
@@ -31,13 +31,13 @@ impl Fecs {
         self.sweep.remaining > 0 || !self.ctx.peers.orphaned.is_clear()
     }
 
-    pub fn lap(&self) -> Lap {
+    pub fn lap(&self) -> Pass {
         self.sweep.lap
     }
 
     /// Whether every registry has caught up since then. While epochs keep coming the sweep never
     /// ends, but one whole lap is enough.
-    pub fn has_swept_since(&mut self, then: Lap) -> bool {
+    pub fn has_swept_since(&mut self, then: Pass) -> bool {
         !self.is_behind() || self.sweep.lap.0 >= then.0 + 2
     }
 
@@ -55,7 +55,7 @@ impl Fecs {
                 return;
             }
             if self.sweep.cursor >= self.sweep.lap_length {
-                (self.sweep.cursor, self.sweep.lap) = (0, Lap(self.sweep.lap.0 + 1));
+                (self.sweep.cursor, self.sweep.lap) = (0, Pass(self.sweep.lap.0 + 1));
             }
             self.refresh(self.sweep.cursor);
             self.sweep.cursor += 1;

@@ -4,12 +4,12 @@
 use actix::{Actor, ActorContext};
 use smallvec::SmallVec;
 
-use super::{Member, Token};
+use super::{Member, MembershipId};
 use crate::config::Merge;
 use crate::lsp::block::DownstreamKey;
 use crate::lsp::context::Context;
 use crate::lsp::mail::*;
-use crate::lsp::on_demand::{Cause, Outgoing};
+use crate::lsp::on_demand::{Cause, SentRequest};
 use crate::lsp::peers::SessionId;
 
 states! {
@@ -23,7 +23,7 @@ machine! {
 
 pub struct Downstream {
     state: State,
-    outgoing: Option<Outgoing>,
+    outgoing: Option<SentRequest>,
     members: SmallVec<[Member; 1]>,
 }
 
@@ -47,7 +47,7 @@ impl Downstream {
     }
 
     pub fn key(&self) -> Option<DownstreamKey> {
-        self.outgoing.as_ref().map(Outgoing::key)
+        self.outgoing.as_ref().map(SentRequest::key)
     }
 
     pub fn members(&self) -> impl Iterator<Item = &Member> {
@@ -67,7 +67,7 @@ impl Downstream {
         self.state = match (self.state, event) {
             // 2.3.3.8.1
             (Idle, Event::AddUpstream(add)) => {
-                self.outgoing = Some(Outgoing::ask(&add.join.hop, &add.demand, ctx));
+                self.outgoing = Some(SentRequest::ask(&add.join.hop, &add.origin, ctx));
                 self.add(&add, ctx);
                 ResponseAwaited
             }
@@ -117,7 +117,7 @@ impl Downstream {
         self.members.push(member);
     }
 
-    fn remove(&mut self, token: Token) {
+    fn remove(&mut self, token: MembershipId) {
         self.members.retain(|member| member.join.token != token);
     }
 

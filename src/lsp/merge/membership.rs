@@ -10,42 +10,42 @@ use crate::lsp::context::Context;
 use crate::lsp::mail::{
     AddUpstream, DeleteUpstream, DownstreamMapping, DownstreamNak, DownstreamWithdraw,
 };
-use crate::lsp::on_demand::{Cause, Demand, Leg};
+use crate::lsp::on_demand::{Cause, DownstreamSide, Origin};
 use crate::lsp::registry::REGISTRY;
 use crate::lsp::route::Hop;
 
-/// Names one membership. Mail with another token is about an earlier one.
+/// Names one membership. AnyMessage with another token is about an earlier one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Token(ActorId);
+pub struct MembershipId(ActorId);
 
 /// A membership, and the next hop that it is for.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Join {
-    pub token: Token,
+pub struct Membership {
+    pub token: MembershipId,
     pub hop: Hop,
 }
 
-impl Join {
+impl Membership {
     /// Makes this membership that of the block at hand. An established downstream block answers
     /// at once with its Mapping, so no member has to look at its state.
-    pub fn claim(&self, demand: &Demand, ctx: &mut Context) {
+    pub fn claim(&self, origin: &Origin, ctx: &mut Context) {
         let add = AddUpstream {
-            member: ctx.mailroom.current(),
+            member: ctx.queue.current(),
             join: self.clone(),
-            demand: demand.clone(),
+            origin: origin.clone(),
         };
         REGISTRY.do_send(add, ctx);
     }
 }
 
-impl Leg for Join {
+impl DownstreamSide for Membership {
     type Attempt = Self;
     type Trigger = Trigger;
 
-    fn open(hop: Hop, demand: &Demand, ctx: &mut Context) -> Self {
-        let token = Token(ctx.mailroom.fresh_id());
+    fn open(hop: Hop, origin: &Origin, ctx: &mut Context) -> Self {
+        let token = MembershipId(ctx.queue.fresh_id());
         let join = Self { token, hop };
-        join.claim(demand, ctx);
+        join.claim(origin, ctx);
         join
     }
 
@@ -53,10 +53,10 @@ impl Leg for Join {
         &self.hop
     }
 
-    fn change_link(&mut self, hop: Hop, demand: &Demand, ctx: &mut Context) -> Option<Path> {
+    fn change_link(&mut self, hop: Hop, origin: &Origin, ctx: &mut Context) -> Option<Path> {
         if hop != self.hop {
             self.hop = hop;
-            self.claim(demand, ctx);
+            self.claim(origin, ctx);
         }
         None
     }
@@ -72,7 +72,7 @@ impl Leg for Join {
 /// An upstream block, a trigger block or an unsolicited downstream block.
 pub struct Member {
     pub actor: ActorId,
-    pub join: Join,
+    pub join: Membership,
 }
 
 impl From<&AddUpstream> for Member {
@@ -87,18 +87,16 @@ impl From<&AddUpstream> for Member {
 impl Member {
     pub fn map(&self, path: Path, ctx: &mut Context) {
         let join = self.join.clone();
-        ctx.mailroom
-            .post(self.actor, DownstreamMapping { join, path });
+        ctx.queue.post(self.actor, DownstreamMapping { join, path });
     }
 
     pub fn withdraw(&self, ctx: &mut Context) {
         let token = self.join.token;
-        ctx.mailroom.post(self.actor, DownstreamWithdraw { token });
+        ctx.queue.post(self.actor, DownstreamWithdraw { token });
     }
 
     pub fn refuse(&self, cause: Cause, ctx: &mut Context) {
         let token = self.join.token;
-        ctx.mailroom
-            .post(self.actor, DownstreamNak { token, cause });
+        ctx.queue.post(self.actor, DownstreamNak { token, cause });
     }
 }

@@ -9,6 +9,6 @@ mod trigger;
 mod upstream;
 
 pub use self::downstream::Downstream;
-pub use self::membership::{Join, Member, Token};
+pub use self::membership::{Member, Membership, MembershipId};
 pub use self::trigger::Trigger;
 pub use self::upstream::Upstream;

@@ -5,11 +5,11 @@
 
 use actix::{Actor, ActorContext};
 
-use super::{Join, Token, Upstream};
+use super::{Membership, MembershipId, Upstream};
 use crate::lsp::actor::Address;
 use crate::lsp::context::Context;
 use crate::lsp::mail::*;
-use crate::lsp::on_demand::{Attempt, Demand, Leg, Repair, TriggerState as State};
+use crate::lsp::on_demand::{Attempt, DownstreamSide, Origin, Repair, TriggerState as State};
 use crate::lsp::route::Hop;
 
 machine! {
@@ -19,7 +19,7 @@ machine! {
 
 pub struct Trigger {
     state: State,
-    pub repair: Repair<Join>,
+    pub repair: Repair<Membership>,
 }
 
 impl Actor for Trigger {
@@ -30,8 +30,8 @@ impl Actor for Trigger {
     }
 }
 
-impl From<Repair<Join>> for Trigger {
-    fn from(repair: Repair<Join>) -> Self {
+impl From<Repair<Membership>> for Trigger {
+    fn from(repair: Repair<Membership>) -> Self {
         let state = State::Idle;
         Self { state, repair }
     }
@@ -42,7 +42,7 @@ impl Trigger {
         use State::*;
         let repair = &mut self.repair;
         let token = repair.attempt.as_ref().map(|join| join.token);
-        let holds = |other: Token| token == Some(other);
+        let holds = |other: MembershipId| token == Some(other);
         self.state = match (self.state, event) {
             // 2.3.3.12.2
             (NewNhRetry, Event::RetryTimeout(_)) => repair.timed_out(ctx),
@@ -78,7 +78,7 @@ impl Trigger {
         }
     }
 
-    fn splice(&mut self, join: Join, ctx: &mut Context) -> State {
+    fn splice(&mut self, join: Membership, ctx: &mut Context) -> State {
         self.repair.attempt = None;
         let trigger = ctx.address(self).id();
         let upstream = Address::<Upstream>::new(self.repair.owner());
@@ -88,9 +88,9 @@ impl Trigger {
 }
 
 /// A place in a downstream block toward the new next hop.
-impl Attempt for Join {
-    fn begin(hop: Hop, demand: &Demand, ctx: &mut Context) -> Self {
-        Self::open(hop, demand, ctx)
+impl Attempt for Membership {
+    fn begin(hop: Hop, origin: &Origin, ctx: &mut Context) -> Self {
+        Self::open(hop, origin, ctx)
     }
 
     fn abandon(self, ctx: &mut Context) {

@@ -5,10 +5,10 @@
 
 use actix::{Actor, ActorContext};
 
-use super::{Join, Token};
+use super::{Membership, MembershipId};
 use crate::lsp::context::Context;
 use crate::lsp::mail::*;
-use crate::lsp::on_demand::{Cause, Incoming, Leg, LspState as State, Segment};
+use crate::lsp::on_demand::{Cause, DownstreamSide, LspState as State, OnDemandLsp, UpstreamSide};
 
 machine! {
     Upstream is MergeUpstream,
@@ -22,37 +22,37 @@ pub struct Upstream {
     state: State,
     /// The next Mapping is the first since a repair.
     repaired: bool,
-    pub segment: Segment<Join>,
+    pub lsp: OnDemandLsp<Membership>,
 }
 
 impl Actor for Upstream {
     type Context = Context;
 
     fn stopped(&mut self, ctx: &mut Context) {
-        self.segment.close(ctx);
+        self.lsp.close(ctx);
     }
 }
 
 impl Upstream {
-    pub fn new(incoming: Incoming, state: State) -> Self {
+    pub fn new(upstream: UpstreamSide, state: State) -> Self {
         Self {
             state,
             repaired: false,
-            segment: Segment::new(incoming),
+            lsp: OnDemandLsp::new(upstream),
         }
     }
 
     fn step(&mut self, event: Event, ctx: &mut Context) {
         use State::*;
-        let lsp = &mut self.segment;
-        let token = lsp.leg.as_ref().map(|join| join.token);
-        let holds = |other: Token| token == Some(other);
+        let lsp = &mut self.lsp;
+        let token = lsp.downstream.as_ref().map(|join| join.token);
+        let holds = |other: MembershipId| token == Some(other);
         self.state = match (self.state, event) {
             // 2.3.3.4.1
             (Idle, Event::Request(_) | Event::SetUp(_)) => lsp.follow_route(ctx),
 
             // 2.3.3.4.2
-            (ResponseAwaited, Event::Release(_)) if lsp.incoming.is_answered() => Idle,
+            (ResponseAwaited, Event::Release(_)) if lsp.upstream.is_answered() => Idle,
             (ResponseAwaited, Event::Release(release)) => {
                 ctx.protocol_error(release.session, "Release of a label that was not given");
                 ResponseAwaited
@@ -108,24 +108,24 @@ impl Upstream {
 
     fn connect(&mut self, mapping: DownstreamMapping, ctx: &mut Context) -> State {
         // An unsolicited downstream block moves its members between next hops itself.
-        let moved = self.segment.hop() != Some(&mapping.join.hop);
+        let moved = self.lsp.hop() != Some(&mapping.join.hop);
         if moved {
-            self.segment.destroy_trigger(ctx);
+            self.lsp.destroy_trigger(ctx);
         }
-        self.segment.leg = Some(mapping.join);
+        self.lsp.downstream = Some(mapping.join);
         let repaired =
             std::mem::take(&mut self.repaired) || moved && self.state == State::Established;
-        self.segment.connect(&mapping.path, repaired, ctx)
+        self.lsp.connect(&mapping.path, repaired, ctx)
     }
 
     /// Takes over the trigger's place in the new downstream block, and only then leaves the old
     /// one.
     fn splice(&mut self, splice: ReCrossConnect, ctx: &mut Context) -> State {
         let ReCrossConnect { trigger, join } = splice;
-        let surplus = if self.segment.take_trigger(trigger) {
+        let surplus = if self.lsp.take_trigger(trigger) {
             self.repaired = true;
-            join.claim(&self.segment.incoming.demand, ctx);
-            self.segment.leg.replace(join)
+            join.claim(&self.lsp.upstream.origin, ctx);
+            self.lsp.downstream.replace(join)
         } else {
             Some(join)
         };

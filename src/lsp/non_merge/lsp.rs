@@ -7,7 +7,9 @@ use crate::lsp::actor::Address;
 use crate::lsp::attributes::Path;
 use crate::lsp::context::Context;
 use crate::lsp::mail::*;
-use crate::lsp::on_demand::{Cause, Demand, Incoming, Leg, LspState as State, Outgoing, Segment};
+use crate::lsp::on_demand::{
+    Cause, DownstreamSide, LspState as State, OnDemandLsp, Origin, SentRequest, UpstreamSide,
+};
 use crate::lsp::route::Hop;
 
 machine! {
@@ -20,29 +22,29 @@ machine! {
 
 pub struct Lsp {
     state: State,
-    pub segment: Segment<OwnRequest>,
+    pub lsp: OnDemandLsp<OwnRequest>,
 }
 
 impl Actor for Lsp {
     type Context = Context;
 
     fn stopped(&mut self, ctx: &mut Context) {
-        self.segment.close(ctx);
+        self.lsp.close(ctx);
     }
 }
 
 impl Lsp {
-    pub fn new(incoming: Incoming, state: State) -> Self {
+    pub fn new(upstream: UpstreamSide, state: State) -> Self {
         Self {
             state,
-            segment: Segment::new(incoming),
+            lsp: OnDemandLsp::new(upstream),
         }
     }
 
     /// A Withdraw has been answered with its Release before it gets here.
     fn step(&mut self, event: Event, ctx: &mut Context) {
         use State::*;
-        let lsp = &mut self.segment;
+        let lsp = &mut self.lsp;
         self.state = match (self.state, event) {
             // 2.2.5.1
             (Idle, Event::Request(_) | Event::SetUp(SetUp { via: None })) => lsp.follow_route(ctx),
@@ -70,8 +72,8 @@ impl Lsp {
                 lsp.forget_downstream(ctx);
                 lsp.fail(Cause::NoRoute, ctx)
             }
-            (Established, Event::CrossConnect(CrossConnect { incoming })) => {
-                lsp.incoming = *incoming;
+            (Established, Event::CrossConnect(CrossConnect { upstream })) => {
+                lsp.upstream = *upstream;
                 self.connect(true, ctx)
             }
             (Established, Event::NewNextHop(_)) => lsp.reroute(ctx),
@@ -109,10 +111,10 @@ impl Lsp {
     fn destroy(&mut self, successor: Option<Address<Self>>, ctx: &mut Context) -> State {
         use State::*;
         match (self.state, successor) {
-            (ResponseAwaited | Established, None) => self.segment.destroy(ctx),
+            (ResponseAwaited | Established, None) => self.lsp.destroy(ctx),
             (Established, Some(successor)) => {
-                let incoming = Box::new(self.segment.incoming.hand_over(successor.id()));
-                successor.do_send(CrossConnect { incoming }, ctx);
+                let upstream = Box::new(self.lsp.upstream.hand_over(successor.id()));
+                successor.do_send(CrossConnect { upstream }, ctx);
                 Idle
             }
             (state, Some(successor)) => {
@@ -127,23 +129,23 @@ impl Lsp {
     }
 
     fn accept(&mut self, mapping: Mapping, ctx: &mut Context) -> State {
-        let Some(leg) = &mut self.segment.leg else {
+        let Some(downstream) = &mut self.lsp.downstream else {
             ctx.protocol_error(mapping.session, "Mapping that was not asked for");
             ctx.give_up(mapping.session, mapping.label, None);
             return self.state;
         };
-        match (leg.outgoing.accept(mapping, ctx), self.state) {
+        match (downstream.outgoing.accept(mapping, ctx), self.state) {
             (Ok(()), _) => self.connect(false, ctx),
-            (Err(_), State::Established) => self.segment.withdrawn(Cause::Loop, ctx),
-            (Err(_), _) => self.segment.refused(Cause::Loop, ctx),
+            (Err(_), State::Established) => self.lsp.withdrawn(Cause::Loop, ctx),
+            (Err(_), _) => self.lsp.refused(Cause::Loop, ctx),
         }
     }
 
     fn connect(&mut self, repaired: bool, ctx: &mut Context) -> State {
-        let leg = self.segment.leg.as_ref();
-        match leg.and_then(|leg| leg.outgoing.path(&leg.hop)) {
-            Some(path) => self.segment.connect(&path, repaired, ctx),
-            None => self.segment.fail(Cause::NoRoute, ctx),
+        let downstream = self.lsp.downstream.as_ref();
+        match downstream.and_then(|downstream| downstream.outgoing.path(&downstream.hop)) {
+            Some(path) => self.lsp.connect(&path, repaired, ctx),
+            None => self.lsp.fail(Cause::NoRoute, ctx),
         }
     }
 }
@@ -151,15 +153,15 @@ impl Lsp {
 /// Without merging, each LSP asks downstream for itself.
 pub struct OwnRequest {
     hop: Hop,
-    pub outgoing: Outgoing,
+    pub outgoing: SentRequest,
 }
 
-impl Leg for OwnRequest {
+impl DownstreamSide for OwnRequest {
     type Attempt = Address<Lsp>;
     type Trigger = Trigger;
 
-    fn open(hop: Hop, demand: &Demand, ctx: &mut Context) -> Self {
-        let outgoing = Outgoing::ask(&hop, demand, ctx);
+    fn open(hop: Hop, origin: &Origin, ctx: &mut Context) -> Self {
+        let outgoing = SentRequest::ask(&hop, origin, ctx);
         Self { hop, outgoing }
     }
 
@@ -167,7 +169,7 @@ impl Leg for OwnRequest {
         &self.hop
     }
 
-    fn change_link(&mut self, hop: Hop, _: &Demand, _: &mut Context) -> Option<Path> {
+    fn change_link(&mut self, hop: Hop, _: &Origin, _: &mut Context) -> Option<Path> {
         self.hop = hop;
         self.outgoing.path(&self.hop)
     }

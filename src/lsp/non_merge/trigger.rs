@@ -10,7 +10,7 @@ use crate::lsp::actor::Address;
 use crate::lsp::context::Context;
 use crate::lsp::mail::*;
 use crate::lsp::on_demand::{
-    Attempt, Demand, Incoming, LspState, Owner, Repair, TriggerState as State,
+    Attempt, LspState, Origin, Owner, Repair, TriggerState as State, UpstreamSide,
 };
 use crate::lsp::route::Hop;
 
@@ -80,10 +80,10 @@ impl Trigger {
 
 /// The second LSP.
 impl Attempt for Address<Lsp> {
-    fn begin(hop: Hop, demand: &Demand, ctx: &mut Context) -> Self {
-        let owner = Owner::Trigger(ctx.mailroom.current());
-        let incoming = Incoming::new(demand.clone(), owner);
-        let lsp = ctx.spawn(Lsp::new(incoming, LspState::Idle));
+    fn begin(hop: Hop, origin: &Origin, ctx: &mut Context) -> Self {
+        let owner = Owner::Trigger(ctx.queue.current());
+        let upstream = UpstreamSide::new(origin.clone(), owner);
+        let lsp = ctx.spawn(Lsp::new(upstream, LspState::Idle));
         lsp.do_send(SetUp { via: Some(hop) }, ctx);
         lsp
     }

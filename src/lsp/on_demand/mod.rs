@@ -1,18 +1,18 @@
 //! What the on-demand machines have in common, with merging (RFC 3215 2.3) and without (2.2).
 //!
 //! The machines' own files hold RFC 3215's tables, and their actions are here: `segment` has those
-//! of an LSP, between its `incoming` and `outgoing` sides, and `repair` those of a trigger block.
+//! of an LSP, between its `upstream` and `outgoing` sides, and `repair` those of a trigger block.
 
 mod backoff;
-mod demand;
-mod incoming;
-mod outgoing;
+mod lsp;
+mod origin;
 mod repair;
-mod segment;
+mod sent_request;
+mod upstream_side;
 
 pub use self::backoff::Backoff;
-pub use self::demand::{Cause, Demand, Way};
-pub use self::incoming::{Incoming, Ingress, Owner};
-pub use self::outgoing::Outgoing;
+pub use self::lsp::{DownstreamSide, LspState, OnDemandLsp};
+pub use self::origin::{Cause, NextStep, Origin};
 pub use self::repair::{Attempt, Repair, TriggerState};
-pub use self::segment::{Leg, LspState, Segment};
+pub use self::sent_request::SentRequest;
+pub use self::upstream_side::{Ingress, Owner, UpstreamSide};

@@ -4,10 +4,10 @@
 use std::time::Duration;
 
 use super::backoff::{SHORT_WAIT, doubled};
-use super::{Demand, Way};
+use super::{NextStep, Origin};
 use crate::config;
 use crate::lsp::actor::ActorId;
-use crate::lsp::context::{Alarm, Context, Tick};
+use crate::lsp::context::{Context, Tick, Timer};
 use crate::lsp::mail::RepairEnded;
 use crate::lsp::route::Hop;
 
@@ -18,7 +18,7 @@ states! {
 
 /// A bid for a label from the new next hop, which is where the two machines differ.
 pub trait Attempt {
-    fn begin(hop: Hop, demand: &Demand, ctx: &mut Context) -> Self;
+    fn begin(hop: Hop, origin: &Origin, ctx: &mut Context) -> Self;
 
     fn abandon(self, ctx: &mut Context);
 }
@@ -33,7 +33,7 @@ pub struct Repair<A> {
     /// Some in NEW_NH_RESPONSE_AWAITED.
     pub attempt: Option<A>,
     owner: ActorId,
-    demand: Demand,
+    origin: Origin,
     /// The next hop that carries the LSP meanwhile, if one does.
     current: Option<Hop>,
     /// A flapping route restarts the retry timer, but not this (RFC 7032 4.4).
@@ -42,21 +42,21 @@ pub struct Repair<A> {
     /// and there is nobody to ask.
     route_deadline: Option<Tick>,
     failures: u8,
-    alarm: Alarm,
+    timer: Timer,
 }
 
 impl<A: Attempt> Repair<A> {
     /// For the block at hand.
-    pub fn new(demand: &Demand, current: Option<&Hop>, ctx: &Context) -> Self {
+    pub fn new(origin: &Origin, current: Option<&Hop>, ctx: &Context) -> Self {
         Self {
             attempt: None,
-            owner: ctx.mailroom.current(),
-            demand: demand.clone(),
+            owner: ctx.queue.current(),
+            origin: origin.clone(),
             current: current.cloned(),
             deadline: ctx.now() + ctx.config.timers.repair_deadline,
             route_deadline: None,
             failures: 0,
-            alarm: Alarm::default(),
+            timer: Timer::default(),
         }
     }
 
@@ -70,7 +70,7 @@ impl<A: Attempt> Repair<A> {
         self.abandon(ctx);
         self.failures = 0;
         self.current.take_if(|hop| !may_stay_on(hop, ctx));
-        let is_closed = matches!(self.demand.way(None, ctx), Way::Closed(_));
+        let is_closed = matches!(self.origin.way(None, ctx), NextStep::Closed(_));
         let awaits_route = ctx.route().is_none() || self.current.is_none() && is_closed;
         let from_now = ctx.now() + ctx.config.timers.route_wait;
         self.route_deadline = awaits_route.then(|| self.route_deadline.unwrap_or(from_now));
@@ -105,21 +105,21 @@ impl<A: Attempt> Repair<A> {
 
     fn wake_after(&mut self, delay: Duration, ctx: &mut Context) -> TriggerState {
         let at = self.earliest_deadline().min(ctx.now() + delay);
-        self.alarm.set(Some(at), ctx);
+        self.timer.set(Some(at), ctx);
         TriggerState::NewNhRetry
     }
 
     pub fn timed_out(&mut self, ctx: &mut Context) -> TriggerState {
-        match self.demand.way(self.current.as_ref(), ctx) {
-            Way::Via(hop) if Some(&hop) == self.current.as_ref() => self.end(false, ctx),
+        match self.origin.way(self.current.as_ref(), ctx) {
+            NextStep::Via(hop) if Some(&hop) == self.current.as_ref() => self.end(false, ctx),
             _ if self.is_overdue(ctx) => self.fail(ctx),
-            Way::Via(hop) => {
-                self.alarm.set(Some(self.deadline), ctx);
-                self.attempt = Some(A::begin(hop, &self.demand, ctx));
+            NextStep::Via(hop) => {
+                self.timer.set(Some(self.deadline), ctx);
+                self.attempt = Some(A::begin(hop, &self.origin, ctx));
                 TriggerState::NewNhResponseAwaited
             }
             // A new route, or a session with the next hop, restarts the repair.
-            Way::Egress | Way::Closed(_) => self.wake_after(Duration::MAX, ctx),
+            NextStep::Egress | NextStep::Closed(_) => self.wake_after(Duration::MAX, ctx),
         }
     }
 
@@ -132,15 +132,15 @@ impl<A: Attempt> Repair<A> {
     }
 
     fn end(&self, failed: bool, ctx: &mut Context) -> TriggerState {
-        let trigger = ctx.mailroom.current();
+        let trigger = ctx.queue.current();
         let ended = RepairEnded { trigger, failed };
-        ctx.mailroom.post(self.owner, ended);
+        ctx.queue.post(self.owner, ended);
         TriggerState::Idle
     }
 
     /// Whichever way a block reaches IDLE, this leaves nothing of it behind.
     pub fn close(&mut self, ctx: &mut Context) {
-        self.alarm.set(None, ctx);
+        self.timer.set(None, ctx);
         self.abandon(ctx);
     }
 

@@ -1,9 +1,9 @@
-//! How sessions and discovery reach the [`Shards`]. Each session does so by its own [`Inlet`].
+//! How sessions and discovery reach the [`Shards`]. Each session does so by its own [`ShardSender`].
 //!
 //! Messages cross threads in batches. A batch holds one of its shard's few permits until the
 //! sessions have taken everything that it caused, so a fast peer is slowed by TCP, not buffered.
 
-mod inlet;
+mod sender;
 
 use std::num::NonZeroU32;
 use std::sync::Arc;
@@ -13,7 +13,7 @@ use actix::{Addr, Recipient};
 use metrics::Gauge;
 use tokio::sync::Semaphore;
 
-pub use self::inlet::Inlet;
+pub use self::sender::ShardSender;
 use super::peer::{Link, Peer};
 use super::peers::SessionId;
 use super::shard::{Attach, Detach, Links, Shard, Transmit};
@@ -23,7 +23,7 @@ use crate::telemetry::metrics::{Metrics, QUEUE_DEPTH};
 const BATCHES_IN_FLIGHT: usize = 8;
 
 /// A shard, and the permits for batches on their way to it.
-struct Entrance {
+struct ShardHandle {
     shard: Addr<Shard>,
     permits: Arc<Semaphore>,
 }
@@ -31,7 +31,7 @@ struct Entrance {
 /// All the shards of one LSR.
 #[derive(Clone)]
 pub struct Shards {
-    entrances: Arc<[Entrance]>,
+    handles: Arc<[ShardHandle]>,
     allocator: Allocator,
     sessions: Arc<AtomicU32>,
     /// Each inlet holds it, and so it counts them.
@@ -47,12 +47,12 @@ impl Shards {
         fec_count: Arc<AtomicUsize>,
         metrics: &Metrics,
     ) -> Self {
-        let entrance = |shard: &Addr<Shard>| Entrance {
+        let handle = |shard: &Addr<Shard>| ShardHandle {
             shard: shard.clone(),
             permits: Arc::new(Semaphore::new(BATCHES_IN_FLIGHT)),
         };
         Self {
-            entrances: shards.iter().map(entrance).collect(),
+            handles: shards.iter().map(handle).collect(),
             allocator,
             sessions: Arc::default(),
             inlets: Arc::default(),
@@ -63,25 +63,25 @@ impl Shards {
 
     /// Replaces the list of link adjacencies.
     pub fn links(&self, links: Vec<Link>) {
-        for Entrance { shard, .. } in &*self.entrances {
+        for ShardHandle { shard, .. } in &*self.handles {
             shard.do_send(Links(links.clone()));
         }
     }
 
-    pub fn attach(&self, peer: Peer, outlet: Recipient<Transmit>) -> Inlet {
+    pub fn attach(&self, peer: Peer, outlet: Recipient<Transmit>) -> ShardSender {
         let number = self.sessions.fetch_add(1, Ordering::Relaxed);
         let session = SessionId(NonZeroU32::MIN.saturating_add(number));
         if let Some(labels) = &peer.circuits {
             self.allocator.narrow(peer.space, labels);
         }
-        for Entrance { shard, .. } in &*self.entrances {
+        for ShardHandle { shard, .. } in &*self.handles {
             shard.do_send(Attach {
                 session,
                 peer: peer.clone(),
                 outlet: outlet.clone(),
             });
         }
-        Inlet::new(session, self)
+        ShardSender::new(session, self)
     }
 
     pub fn fec_count(&self) -> usize {
@@ -90,14 +90,14 @@ impl Shards {
 }
 
 /// For as long as it lasts, the shards keep the labels of a session, even one that has ended.
-pub struct Tenure {
+pub struct LabelLease {
     session: SessionId,
-    entrances: Arc<[Entrance]>,
+    handles: Arc<[ShardHandle]>,
 }
 
-impl Drop for Tenure {
+impl Drop for LabelLease {
     fn drop(&mut self) {
-        for Entrance { shard, .. } in &*self.entrances {
+        for ShardHandle { shard, .. } in &*self.handles {
             shard.do_send(Detach(self.session));
         }
     }

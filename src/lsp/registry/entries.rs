@@ -42,7 +42,7 @@ impl Handler<EntryFailed> for FecRegistry {
                     Address::<Upstream>::new(id).do_send(failed.clone(), ctx);
                 }
                 // An on-demand peer asks again, and so gets another label.
-                _ => ctx.mailroom.post(id, Destroy { successor: None }),
+                _ => ctx.queue.post(id, Destroy { successor: None }),
             }
         }
     }

@@ -7,7 +7,7 @@ use super::{FecRegistry, spawn_lsp};
 use crate::lsp::actor::ActorId;
 use crate::lsp::context::Context;
 use crate::lsp::mail::*;
-use crate::lsp::on_demand::{Demand, Incoming, LspState, Owner, Way};
+use crate::lsp::on_demand::{LspState, NextStep, Origin, Owner, UpstreamSide};
 
 impl Handler<SetWanted> for FecRegistry {
     type Result = ();
@@ -52,13 +52,13 @@ pub(super) fn keeps_ingress(ctx: &Context) -> bool {
 
 impl FecRegistry {
     fn ingress_lsp(&self) -> Option<ActorId> {
-        let is_ours = |incoming: &Incoming| incoming.owner == Owner::Registry;
-        self.find(|block| block.incoming().is_some_and(is_ours))
+        let is_ours = |upstream: &UpstreamSide| upstream.owner == Owner::Registry;
+        self.find(|block| block.upstream_side().is_some_and(is_ours))
     }
 
     pub(super) fn destroy_ingress(&self, ctx: &mut Context) {
         if let Some(lsp) = self.ingress_lsp() {
-            ctx.mailroom.post(lsp, Destroy { successor: None });
+            ctx.queue.post(lsp, Destroy { successor: None });
         }
     }
 
@@ -77,11 +77,15 @@ impl FecRegistry {
             return;
         }
         // An unsolicited next hop's label is imposed anyway, and follows the route.
-        let demand = Demand::Ingress { pinned };
-        if !matches!(demand.way(None, ctx), Way::Via(hop) if pinned || !hop.is_unsolicited()) {
+        let origin = Origin::Ingress { pinned };
+        if !matches!(origin.way(None, ctx), NextStep::Via(hop) if pinned || !hop.is_unsolicited()) {
             return;
         }
-        let lsp = spawn_lsp(Incoming::new(demand, Owner::Registry), LspState::Idle, ctx);
-        ctx.mailroom.post(lsp, SetUp { via: None });
+        let lsp = spawn_lsp(
+            UpstreamSide::new(origin, Owner::Registry),
+            LspState::Idle,
+            ctx,
+        );
+        ctx.queue.post(lsp, SetUp { via: None });
     }
 }

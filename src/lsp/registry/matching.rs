@@ -8,7 +8,7 @@ use crate::lsp::block::{Block, DownstreamKey};
 use crate::lsp::census::StateName;
 use crate::lsp::context::{Context, HeldRelease};
 use crate::lsp::mail::*;
-use crate::lsp::on_demand::{Cause, Incoming, LspState};
+use crate::lsp::on_demand::{Cause, LspState, UpstreamSide};
 use crate::lsp::peers::SessionId;
 use crate::wire::{Attributes, Label, LabelKind, StatusCode};
 
@@ -56,8 +56,8 @@ impl Handler<Request> for FecRegistry {
             // One Release ends every use of it, so one block stands for them all.
             ctx.send_mapping(session, null, Some(id), attributes);
         } else if ctx.admit_request(session, id, self.lsps_of(session)) {
-            let lsp = spawn_lsp(Incoming::of_request(&request), LspState::Idle, ctx);
-            ctx.mailroom.post(lsp, request);
+            let lsp = spawn_lsp(UpstreamSide::of_request(&request), LspState::Idle, ctx);
+            ctx.queue.post(lsp, request);
         }
     }
 }
@@ -222,7 +222,8 @@ impl FecRegistry {
         let mut established = self
             .blocks()
             .filter(|(_, block)| block.state() == StateName::Established);
-        let given = || established.find_map(|(_, block)| block.incoming()?.null_given_to(session));
+        let given =
+            || established.find_map(|(_, block)| block.upstream_side()?.null_given_to(session));
         ctx.fec.is_egress().then(given).flatten()
     }
 }

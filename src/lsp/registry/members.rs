@@ -7,7 +7,7 @@ use crate::lsp::actor::ActorId;
 use crate::lsp::block::Block;
 use crate::lsp::context::Context;
 use crate::lsp::mail::{AddUpstream, DeleteUpstream};
-use crate::lsp::merge::{self, Token};
+use crate::lsp::merge::{self, MembershipId};
 
 impl Handler<AddUpstream> for FecRegistry {
     type Result = ();
@@ -25,7 +25,7 @@ impl Handler<AddUpstream> for FecRegistry {
                 .or_else(|| self.find(has_room))
                 .unwrap_or_else(|| ctx.spawn(merge::Downstream::new()).id()),
         };
-        ctx.mailroom.pass_on(downstream, add);
+        ctx.queue.pass_on(downstream, add);
     }
 }
 
@@ -34,13 +34,13 @@ impl Handler<DeleteUpstream> for FecRegistry {
 
     fn handle(&mut self, delete: DeleteUpstream, ctx: &mut Context) {
         if let Some(downstream) = self.downstream_of(delete.token) {
-            ctx.mailroom.pass_on(downstream, delete);
+            ctx.queue.pass_on(downstream, delete);
         }
     }
 }
 
 impl FecRegistry {
-    fn downstream_of(&self, token: Token) -> Option<ActorId> {
+    fn downstream_of(&self, token: MembershipId) -> Option<ActorId> {
         self.find(|block| block.members().any(|member| member.join.token == token))
     }
 }

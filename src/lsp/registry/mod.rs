@@ -22,7 +22,7 @@ use super::block::Block;
 use super::context::{Context, Fec, Rare};
 use super::mail::*;
 use super::non_merge::Lsp;
-use super::on_demand::{Incoming, Leg, LspState};
+use super::on_demand::{DownstreamSide, LspState, UpstreamSide};
 use super::{merge, unsolicited};
 
 pub const REGISTRY: Address<FecRegistry> = Address::new(ActorId::REGISTRY);
@@ -60,7 +60,7 @@ impl FecRegistry {
         std::mem::swap(&mut self.fec, &mut ctx.fec);
         self.drain(ctx);
         if ctx.fec.rare.is_some() || ctx.is_wanted() {
-            ctx.mailroom.enter(ActorId::REGISTRY);
+            ctx.queue.enter(ActorId::REGISTRY);
             self.tend_ingress(ctx);
             self.drain(ctx);
         }
@@ -72,7 +72,7 @@ impl FecRegistry {
 
     fn finish_run(&mut self, ctx: &mut Context) {
         if ctx.fec.rare.is_some() {
-            ctx.mailroom.enter(ActorId::REGISTRY);
+            ctx.queue.enter(ActorId::REGISTRY);
             self.release_held(ctx);
             self.forget_host_addresses(ctx);
             Self::set_alarm(ctx);
@@ -83,7 +83,7 @@ impl FecRegistry {
         std::mem::swap(&mut self.fec, &mut ctx.fec);
     }
 
-    /// Mail mostly goes to blocks in their order, or to one that is new.
+    /// AnyMessage mostly goes to blocks in their order, or to one that is new.
     fn index_of(&self, id: ActorId, previous: usize) -> Option<usize> {
         let guesses = [previous + 1, self.blocks.len().wrapping_sub(1)];
         let is_there = |&index: &usize| {
@@ -99,10 +99,10 @@ impl FecRegistry {
         let mut previous = 0;
         loop {
             self.adopt(ctx);
-            let Some((to, mail)) = ctx.mailroom.next() else {
+            let Some((to, mail)) = ctx.queue.next() else {
                 return;
             };
-            ctx.mailroom.enter(to);
+            ctx.queue.enter(to);
             if to == ActorId::REGISTRY {
                 self.receive(mail, ctx);
                 continue;
@@ -120,10 +120,10 @@ impl FecRegistry {
     }
 
     fn adopt(&mut self, ctx: &mut Context) {
-        if ctx.mailroom.newborn.is_empty() {
+        if ctx.queue.newborn.is_empty() {
             return;
         }
-        let mut newborn = std::mem::take(&mut ctx.mailroom.newborn);
+        let mut newborn = std::mem::take(&mut ctx.queue.newborn);
         // Most FECs have one block on each side, and never more.
         if self.blocks.capacity() < self.blocks.len() + newborn.len() {
             let growth = if self.blocks.is_empty() {
@@ -134,18 +134,18 @@ impl FecRegistry {
             self.blocks.reserve_exact(newborn.len().max(growth));
         }
         for (id, mut block) in newborn.drain(..) {
-            ctx.mailroom.enter(id);
+            ctx.queue.enter(id);
             block.start(ctx);
             self.blocks.push((id, block));
         }
-        ctx.mailroom.newborn = newborn;
+        ctx.queue.newborn = newborn;
     }
 
-    fn receive(&mut self, mail: Mail, ctx: &mut Context) {
+    fn receive(&mut self, mail: AnyMessage, ctx: &mut Context) {
         macro_rules! handle {
             ($($message:ident),*) => {
                 match mail {
-                    $(Mail::$message(message) => self.handle(message, ctx),)*
+                    $(AnyMessage::$message(message) => self.handle(message, ctx),)*
                     _ => ctx.unexpected(),
                 }
             };
@@ -175,20 +175,20 @@ impl FecRegistry {
         );
     }
 
-    /// Mail for a block that has retired. Whatever it carried must be given up.
-    fn take_back(mail: Mail, ctx: &mut Context) {
+    /// AnyMessage for a block that has retired. Whatever it carried must be given up.
+    fn take_back(mail: AnyMessage, ctx: &mut Context) {
         match mail {
-            Mail::Mapping(mapping) => ctx.give_up(mapping.session, mapping.label, None),
-            Mail::ReCrossConnect(splice) => splice.join.leave(ctx),
-            Mail::Destroy(Destroy {
+            AnyMessage::Mapping(mapping) => ctx.give_up(mapping.session, mapping.label, None),
+            AnyMessage::ReCrossConnect(splice) => splice.join.leave(ctx),
+            AnyMessage::Destroy(Destroy {
                 successor: Some(successor),
             }) => {
                 successor.do_send(Destroy { successor: None }, ctx);
             }
-            Mail::CrossConnect(CrossConnect { mut incoming }) => {
+            AnyMessage::CrossConnect(CrossConnect { mut upstream }) => {
                 // The upstream side outlived both of its LSPs, and starts a third.
-                incoming.disconnect(ctx);
-                let lsp = ctx.spawn(Lsp::new(*incoming, LspState::Idle));
+                upstream.disconnect(ctx);
+                let lsp = ctx.spawn(Lsp::new(*upstream, LspState::Idle));
                 lsp.do_send(SetUp { via: None }, ctx);
             }
             _ => {}
@@ -213,9 +213,9 @@ impl FecRegistry {
             .chain(rare.resume_at)
             .chain(rare.withdraw_at)
             .min();
-        let mut alarm = std::mem::take(&mut rare.alarm);
-        alarm.set(earliest, ctx);
-        ctx.fec.rare().alarm = alarm;
+        let mut timer = std::mem::take(&mut rare.timer);
+        timer.set(earliest, ctx);
+        ctx.fec.rare().timer = timer;
     }
 
     fn find(&self, wanted: impl Fn(&Block) -> bool) -> Option<ActorId> {
@@ -228,12 +228,12 @@ impl FecRegistry {
     fn tell_all(
         &self,
         wanted: impl Fn(&Block) -> bool,
-        mail: impl Into<Mail> + Clone,
+        mail: impl Into<AnyMessage> + Clone,
         ctx: &mut Context,
     ) -> bool {
         let mut any = false;
         for (id, _) in self.blocks().filter(|(_, block)| wanted(block)) {
-            ctx.mailroom.post(id, mail.clone());
+            ctx.queue.post(id, mail.clone());
             any = true;
         }
         any
@@ -251,10 +251,10 @@ impl FecRegistry {
 }
 
 /// Creates the block of an on-demand LSP, of whichever machine this LSR runs.
-fn spawn_lsp(incoming: Incoming, state: LspState, ctx: &mut Context) -> ActorId {
+fn spawn_lsp(upstream: UpstreamSide, state: LspState, ctx: &mut Context) -> ActorId {
     match ctx.merges() {
-        true => ctx.spawn(merge::Upstream::new(incoming, state)).id(),
-        false => ctx.spawn(Lsp::new(incoming, state)).id(),
+        true => ctx.spawn(merge::Upstream::new(upstream, state)).id(),
+        false => ctx.spawn(Lsp::new(upstream, state)).id(),
     }
 }
 

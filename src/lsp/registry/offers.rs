@@ -26,7 +26,7 @@ impl Handler<OfferChanged> for FecRegistry {
             rare.declined.clear();
         }
         Self::refuse_hopeless_requests(ctx);
-        let mail: Mail = match (routed, ctx.fec.path.leads_nowhere()) {
+        let mail: AnyMessage = match (routed, ctx.fec.path.leads_nowhere()) {
             (false, _) => DeleteFec.into(),
             (true, true) => InternalWithdraw.into(),
             (true, false) => InternalMapping { rerouted }.into(),

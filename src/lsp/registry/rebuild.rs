@@ -10,8 +10,8 @@ use std::rc::Rc;
 use super::{FecRegistry, spawn_lsp};
 use crate::lsp::block::{Block, UpstreamKey};
 use crate::lsp::context::{Context, Fec, Rare, Tick};
-use crate::lsp::mail::Mail;
-use crate::lsp::on_demand::{Incoming, Ingress, LspState};
+use crate::lsp::mail::AnyMessage;
+use crate::lsp::on_demand::{Ingress, LspState, UpstreamSide};
 use crate::lsp::route::Route;
 use crate::lsp::unsolicited;
 use crate::switch::LocalLabel;
@@ -22,14 +22,14 @@ impl FecRegistry {
     pub fn rebuild(&mut self, route: Option<Rc<Route>>, resume_at: Tick, ctx: &mut Context) {
         let counted = std::mem::take(&mut self.blocks);
         for (id, block) in &counted {
-            let state = ctx.mailroom.counted_state(*id).unwrap_or(block.state());
+            let state = ctx.queue.counted_state(*id).unwrap_or(block.state());
             ctx.census.count(block.machine(), state, -1);
         }
-        let (newborn, mail) = ctx.mailroom.clear();
+        let (newborn, mail) = ctx.queue.clear();
         let blocks = Vec::from_iter(counted.into_iter().chain(newborn).map(|(_, block)| block));
         // In the middle of a splice, an upstream side is in the mail.
         let in_transit = mail.iter().filter_map(|mail| match mail {
-            Mail::CrossConnect(splice) => splice.incoming.key(),
+            AnyMessage::CrossConnect(splice) => splice.upstream.key(),
             _ => None,
         });
         let upstream = Vec::from_iter(blocks.iter().filter_map(Block::upstream).chain(in_transit));
@@ -42,9 +42,9 @@ impl FecRegistry {
         Self::square_upstream(&upstream, &wreck, ctx);
         for block in blocks {
             if let Block::UnsolicitedDownstream(downstream) = block {
-                let heir = downstream.heir(ctx);
-                if ctx.route().is_some() || heir.bindings().next().is_some() {
-                    ctx.spawn(heir);
+                let successor = downstream.successor(ctx);
+                if ctx.route().is_some() || successor.bindings().next().is_some() {
+                    ctx.spawn(successor);
                 }
             }
         }
@@ -102,8 +102,8 @@ impl FecRegistry {
                         let block = unsolicited::Upstream::withdrawn(session, label, ctx);
                         ctx.spawn(block);
                     } else {
-                        let incoming = Incoming::withdrawn(session, local);
-                        spawn_lsp(incoming, LspState::ReleaseAwaited, ctx);
+                        let upstream = UpstreamSide::withdrawn(session, local);
+                        spawn_lsp(upstream, LspState::ReleaseAwaited, ctx);
                     }
                 }
                 (None, Some(id)) => {

@@ -13,7 +13,7 @@ impl FecRegistry {
     pub(super) fn reconsider(&self, ctx: &mut Context) {
         for (id, block) in self.blocks() {
             if let Some(mail) = correction(block, ctx) {
-                ctx.mailroom.post(id, mail);
+                ctx.queue.post(id, mail);
             }
         }
         if !ctx.is_wanted() {
@@ -41,8 +41,8 @@ impl FecRegistry {
                         attributes: binding.attributes.clone(),
                     };
                     let label = Some(label);
-                    ctx.mailroom.post(id, Withdraw { session, label });
-                    ctx.mailroom.post(id, mapping);
+                    ctx.queue.post(id, Withdraw { session, label });
+                    ctx.queue.post(id, mapping);
                 }
             }
         }
@@ -51,8 +51,8 @@ impl FecRegistry {
 
 /// What an on-demand peer's LSP must be told. A label cannot be changed, only withdrawn, after
 /// which the peer asks again.
-fn correction(block: &Block, ctx: &Context) -> Option<Mail> {
-    let key = block.incoming()?.key()?;
+fn correction(block: &Block, ctx: &Context) -> Option<AnyMessage> {
+    let key = block.upstream_side()?.key()?;
     if block.state() == StateName::ReleaseAwaited || ctx.peers.is_lost(key.session) {
         return None;
     }

@@ -64,8 +64,8 @@ impl Handler<NewNextHop> for FecRegistry {
 
 /// An LSP that a trigger block is building hears of routes from that block alone.
 fn follows_route(block: &Block) -> bool {
-    let incoming = block.incoming();
-    incoming.is_some_and(|incoming| !matches!(incoming.owner, Owner::Trigger(_)))
+    let upstream = block.upstream_side();
+    upstream.is_some_and(|upstream| !matches!(upstream.owner, Owner::Trigger(_)))
 }
 
 impl FecRegistry {
@@ -83,7 +83,7 @@ impl FecRegistry {
                 .hop()
                 .is_some_and(|hop| is_cut(hop) || is_in_doubt(hop))
             {
-                ctx.mailroom.post(id, NewNextHop);
+                ctx.queue.post(id, NewNextHop);
             }
         }
     }
@@ -94,7 +94,7 @@ impl FecRegistry {
         }
         self.tell_unsolicited_downstream(ctx);
         // By way of the queue, so that on-demand blocks first hear what downstream makes of it.
-        if self.find(|block| block.incoming().is_some()).is_some() {
+        if self.find(|block| block.upstream_side().is_some()).is_some() {
             if !keeps_ingress(ctx) {
                 self.destroy_ingress(ctx);
             }
@@ -122,7 +122,7 @@ impl FecRegistry {
         for (id, block) in self.blocks() {
             let upstream = block.upstream();
             if upstream.is_some_and(|key| peers.is_lost(key.session)) {
-                ctx.mailroom.post(id, UpstreamLost);
+                ctx.queue.post(id, UpstreamLost);
                 continue;
             }
             let mut lost: SmallVec<[_; 2]> = match block {
@@ -137,7 +137,7 @@ impl FecRegistry {
             lost.sort_unstable();
             lost.dedup();
             for session in lost {
-                ctx.mailroom.post(id, DownstreamLost { session });
+                ctx.queue.post(id, DownstreamLost { session });
             }
         }
     }

@@ -27,8 +27,8 @@ pub use self::sessions::{
     Attach, AwaitSweep, Batch, Detach, Links, SetFamilies, Suspend, Transmit, Wildcard,
 };
 use crate::lsp::actor::ActorId;
-use crate::lsp::context::{Setting, Signal, Tick, quarantine};
-use crate::lsp::fecs::{Fecs, Lap};
+use crate::lsp::context::{ShardSetup, Signal, Tick, quarantine};
+use crate::lsp::fecs::{Fecs, Pass};
 use crate::lsp::mail::ReachableByIp;
 use crate::lsp::peers::SessionId;
 use crate::routing::{FindReachable, Interfaces, RouteBatch};
@@ -51,7 +51,7 @@ pub struct Want {
 
 /// What a turn has to say, and what it holds until that is said.
 #[derive(Default)]
-struct Turn {
+struct PendingOutput {
     output: Vec<(SessionId, Vec<wire::Message>)>,
     retracted: FxHashMap<SessionId, Vec<u32>>,
     signals: Vec<(SessionId, Signal)>,
@@ -65,11 +65,11 @@ pub struct Shard {
     switch: Addr<Switch>,
     routing: Option<Recipient<FindReachable>>,
     outlets: FxHashMap<SessionId, Recipient<Transmit>>,
-    unconfirmed: VecDeque<Turn>,
+    unconfirmed: VecDeque<PendingOutput>,
     held_mappings: HeldMappings,
     /// Each with its position in the table.
     wildcards: VecDeque<(Wildcard, usize)>,
-    awaiting_sweep: Vec<(AwaitSweep, Lap)>,
+    awaiting_sweep: Vec<(AwaitSweep, Pass)>,
     /// Paces the work that nobody waits for, as batches pace the rest.
     chunks: Arc<Semaphore>,
     chunk_scheduled: bool,
@@ -85,7 +85,7 @@ pub struct Shard {
 }
 
 impl Shard {
-    pub fn new(setting: Setting, switch: Addr<Switch>, fec_count: Arc<AtomicUsize>) -> Self {
+    pub fn new(setting: ShardSetup, switch: Addr<Switch>, fec_count: Arc<AtomicUsize>) -> Self {
         Self {
             fec_share: setting.metrics.gauge(&FECS, []).into(),
             timer_share: setting.metrics.gauge(&TIMERS, []).into(),
@@ -146,9 +146,9 @@ impl Shard {
     }
 
     /// Runs `work`, which may give the turn something to hold, and passes its effects on.
-    fn turn(&mut self, ctx: &mut Context<Self>, work: impl FnOnce(&mut Self, &mut Turn)) {
+    fn turn(&mut self, ctx: &mut Context<Self>, work: impl FnOnce(&mut Self, &mut PendingOutput)) {
         self.fecs.ctx.alarms.now = Tick::START + self.started.elapsed();
-        let mut turn = Turn::default();
+        let mut turn = PendingOutput::default();
         work(self, &mut turn);
         turn.output = self.fecs.ctx.outbox.take();
         turn.retracted = std::mem::take(&mut self.fecs.ctx.outbox.retracted);
@@ -157,7 +157,7 @@ impl Shard {
         // those of stale entries have not been advertised again.
         let is_ordered = self.fecs.ctx.is_ordered();
         let is_whole = !(is_ordered && self.fecs.ctx.restart.is_recovering());
-        let swept = |(_, lap): &mut (AwaitSweep, Lap)| is_whole && self.fecs.has_swept_since(*lap);
+        let swept = |(_, lap): &mut (AwaitSweep, Pass)| is_whole && self.fecs.has_swept_since(*lap);
         for (AwaitSweep { session, family }, _) in self.awaiting_sweep.extract_if(.., swept) {
             turn.signals.push((session, Signal::Advertised(family)));
         }
@@ -174,7 +174,7 @@ impl Shard {
         self.schedule(ctx);
     }
 
-    fn transmit(&mut self, turn: Turn) {
+    fn transmit(&mut self, turn: PendingOutput) {
         let permit = turn.permit.map(Arc::new);
         for (session, messages) in turn.output {
             let messages = self.held_mappings.sift(session, messages, &self.fecs.ctx);
@@ -230,8 +230,8 @@ impl Shard {
             }));
         }
         let fecs = &self.fecs.ctx;
-        let alarm = fecs.alarms.earliest().filter(|&at| at > fecs.now());
-        let wake = alarm.into_iter().chain(fecs.labels.next_expiry).min();
+        let timer = fecs.alarms.earliest().filter(|&at| at > fecs.now());
+        let wake = timer.into_iter().chain(fecs.labels.next_expiry).min();
         if wake != self.timer.map(|(at, _)| at) {
             if let Some((_, handle)) = self.timer.take() {
                 ctx.cancel_future(handle);
@@ -250,7 +250,7 @@ impl Shard {
         });
     }
 
-    fn run_chunk(&mut self, turn: &mut Turn) {
+    fn run_chunk(&mut self, turn: &mut PendingOutput) {
         self.fecs.ring_alarms();
         self.fecs.sweep();
         if let Some((wildcard, mut cursor)) = self.wildcards.pop_front() {
@@ -341,9 +341,9 @@ impl Handler<LabelNews> for Shard {
         for (label, result) in reports.iter().filter_map(|it| Some((it.from?, it.result))) {
             let due = self.held_mappings.note(label, result).into_iter();
             let output = due.map(|(to, mapping)| (to, vec![Body::Mapping(mapping).into()]));
-            self.transmit(Turn {
+            self.transmit(PendingOutput {
                 output: output.collect(),
-                ..Turn::default()
+                ..PendingOutput::default()
             });
         }
         self.turn(ctx, |shard, _| {

@@ -12,7 +12,7 @@ use crate::lsp::peers::SessionId;
 use crate::telemetry::metrics::Share;
 use crate::wire::{self, Families, Family};
 
-/// Messages for a session to send. It passes them through `Inlet::outgoing`.
+/// Messages for a session to send. It passes them through `ShardSender::outgoing`.
 #[derive(Default, Message)]
 #[rtype(result = "()")]
 pub struct Transmit {
@@ -69,7 +69,7 @@ pub struct Wildcard {
     pub _token: Option<Arc<oneshot::Sender<()>>>,
 }
 
-/// Asks for a signal once every FEC has been offered to the session.
+/// OpenRequests for a signal once every FEC has been offered to the session.
 #[derive(Message)]
 #[rtype(result = "()")]
 pub struct AwaitSweep {

@@ -7,7 +7,7 @@ use super::text::{fec, label};
 use crate::lsp::actor::{ActorId, Address};
 use crate::lsp::block::Block;
 use crate::lsp::mail::*;
-use crate::lsp::on_demand::{Demand, Incoming, LspState, Owner};
+use crate::lsp::on_demand::{LspState, Origin, Owner, UpstreamSide};
 use crate::lsp::{MachineName, StateName, merge, non_merge, unsolicited};
 use crate::wire::Attributes;
 
@@ -115,14 +115,14 @@ fn a_block_starts_before_its_first_message_and_cleans_up_when_it_stops() {
         let states = [StateName::Idle, StateName::ResponseAwaited];
         states.map(|state| counted(bench, MachineName::NonMergeLsp, state))
     };
-    let incoming = Incoming::new(
-        Demand::Ingress { pinned: false },
+    let upstream = UpstreamSide::new(
+        Origin::Ingress { pinned: false },
         Owner::Trigger(ActorId::REGISTRY),
     );
     let lsp = bench
         .fecs
         .ctx
-        .spawn(non_merge::Lsp::new(incoming, LspState::Idle));
+        .spawn(non_merge::Lsp::new(upstream, LspState::Idle));
     assert_eq!((census(&bench), ids(&bench)), ([0, 0], vec![]));
 
     assert_eq!(deliver(&mut bench), "");
@@ -171,7 +171,7 @@ fn a_mapping_for_a_retired_block_comes_back_and_is_released() {
 
 /// Has `mail` follow the new next hop's Mapping to `machine`'s first or last block, so closely
 /// that it lands in the middle of the splice.
-fn interrupt_splice(merging: &Scene, pick: fn(Vec<ActorId>) -> ActorId, mail: Mail) -> Bench {
+fn interrupt_splice(merging: &Scene, pick: fn(Vec<ActorId>) -> ActorId, mail: AnyMessage) -> Bench {
     let mut bench = bench([merging, &REPAIRING]);
     let mapping = Mapping {
         session: bench.session("down2").unwrap(),
@@ -180,8 +180,8 @@ fn interrupt_splice(merging: &Scene, pick: fn(Vec<ActorId>) -> ActorId, mail: Ma
         attributes: Attributes::default(),
     };
     let (asker, target) = (*ids(&bench).last().unwrap(), pick(ids(&bench)));
-    bench.fecs.ctx.mailroom.post(asker, mapping);
-    bench.fecs.ctx.mailroom.post(target, mail);
+    bench.fecs.ctx.queue.post(asker, mapping);
+    bench.fecs.ctx.queue.post(target, mail);
     bench
 }
 

@@ -16,7 +16,7 @@ use crate::lsp::block::Block;
 use crate::lsp::context::{Signal, Tick};
 use crate::lsp::fecs::Fecs;
 use crate::lsp::peers::SessionId;
-use crate::lsp::{Link, Partition, Peer, Setting, Transition};
+use crate::lsp::{Link, Partition, Peer, ShardSetup, Transition};
 use crate::net::{Interface, NextHop};
 use crate::routing::{Exclusion, LongerRoutes, Route};
 use crate::switch::{
@@ -145,7 +145,7 @@ impl Bench {
         let transitions = Arc::new(Mutex::new(Vec::new()));
         let fuse = Arc::new(AtomicU64::new(0));
         let (seen, burning) = (transitions.clone(), fuse.clone());
-        let mut fecs = Fecs::new(Setting {
+        let mut fecs = Fecs::new(ShardSetup {
             config,
             allocator: spaces.allocator(),
             metrics: metrics.clone(),
@@ -331,7 +331,7 @@ impl Bench {
         self.fecs.reconfigure(config(&self.settings));
     }
 
-    /// The Release that answers a wildcard Withdraw is the `Inlet`'s, and does not show here.
+    /// The Release that answers a wildcard Withdraw is the `ShardSender`'s, and does not show here.
     pub fn receive(&mut self, name: &str, line: &str) {
         let session = self.session(name).expect("no session to speak on");
         let message = text::parse(name, line);
@@ -370,8 +370,8 @@ impl Bench {
 
     fn next_deadline(&self) -> Option<Tick> {
         let ctx = &self.fecs.ctx;
-        let alarm = ctx.alarms.earliest();
-        alarm.into_iter().chain(ctx.labels.next_expiry).min()
+        let timer = ctx.alarms.earliest();
+        timer.into_iter().chain(ctx.labels.next_expiry).min()
     }
 
     /// Runs until only a peer or the clock can cause more.

@@ -1,4 +1,4 @@
-//! A session's `Inlet`, in front of real shards and a real switch.
+//! A session's `ShardSender`, in front of real shards and a real switch.
 
 use std::future::poll_fn;
 use std::sync::Arc;
@@ -8,7 +8,7 @@ use futures_util::FutureExt;
 use tokio::sync::{Semaphore, mpsc};
 
 use super::{bench, text};
-use crate::lsp::{Inlet, IsIdle, Partition, Setting, Shard, Shards, Transmit};
+use crate::lsp::{IsIdle, Partition, Shard, ShardSender, ShardSetup, Shards, Transmit};
 use crate::routing::RouteBatch;
 use crate::runtime::window::Window;
 use crate::switch::{LabelSpaces, ListKeys, Software, Switch};
@@ -35,7 +35,7 @@ impl Handler<Transmit> for Outlet {
 struct Lsr {
     shards: Vec<Addr<Shard>>,
     switch: Addr<Switch>,
-    inlet: Inlet,
+    inlet: ShardSender,
     output: mpsc::UnboundedReceiver<Transmit>,
 }
 
@@ -46,7 +46,7 @@ impl Lsr {
         let switch = Switch::new(spaces.clone(), Box::new(Software::default()), &metrics);
         let (allocator, switch, count) = (spaces.allocator(), switch.start(), Arc::default());
         let start = |number| {
-            let setting = Setting {
+            let setting = ShardSetup {
                 config: config.clone(),
                 allocator: allocator.clone(),
                 metrics: metrics.clone(),

@@ -36,8 +36,8 @@ impl Bindings {
 
     /// The label of an earlier session of the same peer.
     pub fn inherited(&self, session: SessionId, peers: &Peers) -> Option<&Binding> {
-        let heir = peers.has_stale().then(|| peers.heir_of(session))?;
-        (self.iter()).find(|it| it.session < session && peers.heir_of(it.session) == heir)
+        let successor = peers.has_stale().then(|| peers.successor_of(session))?;
+        (self.iter()).find(|it| it.session < session && peers.successor_of(it.session) == successor)
     }
 
     /// Returns the label that this one replaces.

@@ -6,13 +6,13 @@
 
 use actix::{Actor, ActorContext};
 
-use super::asks::Asks;
 use super::bindings::{Binding, Bindings};
 use super::members::Members;
+use super::open_requests::OpenRequests;
 use crate::lsp::attributes::Path;
 use crate::lsp::context::{Context, Stopwatch};
 use crate::lsp::mail::*;
-use crate::lsp::merge::{Member, Token};
+use crate::lsp::merge::{Member, MembershipId};
 use crate::lsp::on_demand::Cause;
 use crate::lsp::peers::SessionId;
 use crate::wire::{Label, StatusCode};
@@ -34,13 +34,13 @@ pub struct Downstream {
     bindings: Bindings,
     stopwatch: Stopwatch,
     /// Absent for most FECs.
-    demand: Option<Box<OnDemand>>,
+    on_demand: Option<Box<OnDemand>>,
 }
 
 /// The labels that the block has to ask for, and the LSPs that have asked it.
 #[derive(Default)]
 struct OnDemand {
-    asks: Asks,
+    asks: OpenRequests,
     members: Members,
 }
 
@@ -58,28 +58,29 @@ impl Downstream {
             state: State::Idle,
             bindings: Bindings::default(),
             stopwatch: Stopwatch::Stopped,
-            demand: None,
+            on_demand: None,
         }
     }
 
     /// A new block with this one's unsolicited labels, which knows whom it must ask for more.
-    pub fn heir(self, ctx: &Context) -> Self {
-        let mut heir = Self::new();
+    pub fn successor(self, ctx: &Context) -> Self {
+        let mut successor = Self::new();
         for session in self.asked() {
             if ctx.peers.is_unsolicited(session) && self.bindings.of(session).is_none() {
-                heir.asks().want(session, ctx.now(), ctx);
+                successor.asks().want(session, ctx.now(), ctx);
             }
         }
-        heir.bindings = self.bindings;
-        heir.bindings
+        successor.bindings = self.bindings;
+        successor
+            .bindings
             .retain(|binding| ctx.peers.is_unsolicited(binding.session));
-        heir
+        successor
     }
 
     pub fn open_requests(&self) -> Vec<(SessionId, u32)> {
-        self.demand
+        self.on_demand
             .iter()
-            .flat_map(|demand| demand.asks.open_requests())
+            .flat_map(|on_demand| on_demand.asks.open_requests())
             .collect()
     }
 
@@ -88,7 +89,9 @@ impl Downstream {
     }
 
     pub fn members(&self) -> impl Iterator<Item = &Member> {
-        self.demand.iter().flat_map(|demand| demand.members.iter())
+        self.on_demand
+            .iter()
+            .flat_map(|on_demand| on_demand.members.iter())
     }
 
     /// Every session of which the block keeps something.
@@ -142,27 +145,29 @@ impl Downstream {
     fn is_needed(&self, ctx: &Context) -> bool {
         let is_used = !self.bindings.is_empty() || self.members().next().is_some();
         // To forget a next hop whose label looped would be to forget the back-off too.
-        let demand = self.demand.as_ref();
-        let backs_off = demand.is_some_and(|demand| demand.asks.has_failed())
+        let on_demand = self.on_demand.as_ref();
+        let backs_off = on_demand.is_some_and(|on_demand| on_demand.asks.has_failed())
             && self.sessions().any(|session| is_hop(session, ctx));
         is_used || ctx.serves_unsolicited() && (backs_off || ctx.seeks_label())
     }
 
     fn asked(&self) -> impl Iterator<Item = SessionId> {
-        self.demand.iter().flat_map(|demand| demand.asks.sessions())
+        self.on_demand
+            .iter()
+            .flat_map(|on_demand| on_demand.asks.sessions())
     }
 
     fn served(&mut self) -> &mut Members {
-        &mut self.demand.get_or_insert_default().members
+        &mut self.on_demand.get_or_insert_default().members
     }
 
-    fn asks(&mut self) -> &mut Asks {
-        &mut self.demand.get_or_insert_default().asks
+    fn asks(&mut self) -> &mut OpenRequests {
+        &mut self.on_demand.get_or_insert_default().asks
     }
 
     fn stop_asking(&mut self, session: SessionId, ctx: &mut Context) {
-        if let Some(demand) = &mut self.demand {
-            demand.asks.forget(session, ctx);
+        if let Some(on_demand) = &mut self.on_demand {
+            on_demand.asks.forget(session, ctx);
         }
     }
 
@@ -233,7 +238,7 @@ impl Downstream {
         }
     }
 
-    fn lose(&mut self, token: Token, cause: Cause, ctx: &mut Context) {
+    fn lose(&mut self, token: MembershipId, cause: Cause, ctx: &mut Context) {
         if let Some(session) = self.asks().session_of(token) {
             self.bindings.remove(session);
             self.asks().failed(session, cause, ctx);
@@ -265,7 +270,7 @@ impl Downstream {
 
     /// Brings everyone up to date with the labels and the next hops.
     fn apply(&mut self, route_changed: bool, ctx: &mut Context) -> State {
-        if let Some(OnDemand { asks, .. }) = self.demand.as_deref_mut() {
+        if let Some(OnDemand { asks, .. }) = self.on_demand.as_deref_mut() {
             asks.pursue(ctx);
             // An on-demand peer's label is ours only as long as the membership that brought it.
             let joined = |session| asks.sessions().any(|other| other == session);
@@ -274,14 +279,14 @@ impl Downstream {
             });
         }
         let out_set = self.bindings.out_set(ctx.route(), &ctx.peers);
-        if let Some(OnDemand { members, .. }) = self.demand.as_deref_mut() {
+        if let Some(OnDemand { members, .. }) = self.on_demand.as_deref_mut() {
             members.serve(&out_set, &self.bindings, ctx);
         }
         if ctx.is_conservative() {
             self.release_unused(ctx);
         }
-        self.demand
-            .take_if(|demand| demand.asks.is_empty() && demand.members.is_empty());
+        self.on_demand
+            .take_if(|on_demand| on_demand.asks.is_empty() && on_demand.members.is_empty());
         let state = if out_set.leads_nowhere() {
             State::Idle
         } else {
@@ -316,11 +321,11 @@ impl Downstream {
         if ctx.config.labels.longest_match && !ctx.fec.has_exact_route() {
             return;
         }
-        let members = self.demand.as_ref().map(|demand| &demand.members);
+        let members = self.on_demand.as_ref().map(|on_demand| &on_demand.members);
         self.bindings.retain(|&Binding { session, label, .. }| {
-            let heir = ctx.peers.heir_of(session);
-            let used =
-                is_hop(heir, ctx) || members.is_some_and(|members| members.use_label_of(heir));
+            let successor = ctx.peers.successor_of(session);
+            let used = is_hop(successor, ctx)
+                || members.is_some_and(|members| members.use_label_of(successor));
             if !used {
                 ctx.send_release(session, Some(label), None);
                 ctx.binding_dropped(session);

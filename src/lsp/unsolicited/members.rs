@@ -7,7 +7,7 @@ use super::bindings::Bindings;
 use crate::lsp::attributes::Path;
 use crate::lsp::context::Context;
 use crate::lsp::mail::AddUpstream;
-use crate::lsp::merge::{Member, Token};
+use crate::lsp::merge::{Member, MembershipId};
 use crate::lsp::on_demand::Cause;
 use crate::lsp::peers::SessionId;
 use crate::lsp::route::PeerHop;
@@ -35,12 +35,12 @@ impl Members {
         self.remove(add.join.token);
         self.0.push(Served {
             member: add.into(),
-            pinned: add.demand.is_pinned(),
+            pinned: add.origin.is_pinned(),
             path: None,
         });
     }
 
-    pub fn remove(&mut self, token: Token) {
+    pub fn remove(&mut self, token: MembershipId) {
         self.0.retain(|served| served.member.join.token != token);
     }
 
@@ -59,7 +59,7 @@ impl Members {
         self.0.retain_mut(|served| {
             let join = &mut served.member.join;
             // A next hop that has restarted has a new session, though the path is as it was.
-            let session = ctx.peers.heir_of(join.hop.session);
+            let session = ctx.peers.successor_of(join.hop.session);
             let has_restarted = session != join.hop.session;
             if has_restarted {
                 let next_hop = join.hop.next_hop.clone();

@@ -3,10 +3,10 @@
 //!
 //! The machines are `upstream` and `downstream`. The other files are parts of the latter.
 
-mod asks;
 mod bindings;
 mod downstream;
 mod members;
+mod open_requests;
 mod upstream;
 
 pub use self::downstream::Downstream;

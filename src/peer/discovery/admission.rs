@@ -260,8 +260,8 @@ impl Handler<Report> for Discovery {
             (Standing::Admitted(key), News::Initializing(state)) => {
                 self.registrar.set_state(key, state);
             }
-            (Standing::Admitted(key), News::Established(session, tenure)) => {
-                self.establish(key, id, session, tenure);
+            (Standing::Admitted(key), News::Established(session, lease)) => {
+                self.establish(key, id, session, lease);
             }
             (Standing::Admitted(key), News::Stalled(stall)) => self.note_stall(key, stall),
             (Standing::Admitted(key), News::Ended(failure)) => {

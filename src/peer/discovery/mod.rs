@@ -63,7 +63,7 @@ use super::meters::Meters;
 use super::session::{Addresses, Command, ConnectionId};
 use super::{Directory, SessionKey};
 use crate::config::{Config, Limit, Password};
-use crate::lsp::{Shards, Tenure};
+use crate::lsp::{LabelLease, Shards};
 use crate::net::{self, Interface, Network};
 use crate::routing::Interfaces;
 use crate::runtime::poll::{Deadlines, PollActor, PollLoop, WakeTimer};
@@ -104,7 +104,7 @@ pub struct Discovery {
     /// Peers that are restarting gracefully, with or without an adjacency.
     helped: BTreeMap<SessionKey, Help>,
     /// Lost sessions of peers that only help. They still send our labels, as we asked them to.
-    helpers: BTreeMap<SessionKey, Arc<Tenure>>,
+    helpers: BTreeMap<SessionKey, Arc<LabelLease>>,
     /// After our own restart, when our stale entries go.
     holding_until: Option<Instant>,
     connections: BTreeMap<ConnectionId, Connection>,

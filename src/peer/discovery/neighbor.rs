@@ -19,7 +19,7 @@ use super::transport::Transport;
 use super::ttl_guard::TtlGuard;
 use super::{Discovery, Timer};
 use crate::config::{Config, Merge};
-use crate::lsp::Tenure;
+use crate::lsp::LabelLease;
 use crate::net;
 use crate::peer::directory::Footing;
 use crate::peer::meters::PeerMeters;
@@ -51,7 +51,7 @@ pub struct Neighbor {
     pub protector: Option<IpAddr>,
     pub attempt: Attempt,
     /// While its session is up, and if it knows graceful restart.
-    pub restart: Option<(RestartTimers, Arc<Tenure>)>,
+    pub restart: Option<(RestartTimers, Arc<LabelLease>)>,
     pub meters: PeerMeters,
     pub channels: BTreeSet<ChannelId>,
     /// What we last proposed, and the channels that it then had.

@@ -10,7 +10,7 @@ use super::rediscovery::REDISCOVERY_WAIT;
 use super::restart::may_be_restart;
 use super::{Discovery, Timer};
 use crate::events::Kind;
-use crate::lsp::Tenure;
+use crate::lsp::LabelLease;
 use crate::peer::session::{ConnectionId, Established};
 use crate::peer::{Cause, Ending, Failure, SessionKey};
 
@@ -20,7 +20,7 @@ impl Discovery {
         key: SessionKey,
         id: ConnectionId,
         session: Established,
-        tenure: Arc<Tenure>,
+        lease: Arc<LabelLease>,
     ) {
         let Some(neighbor) = self.neighbors.get_mut(&key) else {
             return;
@@ -29,7 +29,7 @@ impl Discovery {
         neighbor.meters.session_began();
         neighbor.rediscoveries = 0;
         let peer_restart = session.agreement.graceful_restart();
-        neighbor.restart = peer_restart.map(|timers| (timers, tenure));
+        neighbor.restart = peer_restart.map(|timers| (timers, lease));
         let (peer, agreed) = (key.peer, &session.agreement);
         let (advertisement, keepalive) = (agreed.advertisement, agreed.keepalive_time);
         let role = if neighbor.is_active() {
@@ -86,8 +86,8 @@ impl Discovery {
         } else {
             self.record_failure(key, &failure);
         }
-        if let Some((timers, tenure)) = restart {
-            self.see_off(key, &failure, timers, tenure);
+        if let Some((timers, lease)) = restart {
+            self.see_off(key, &failure, timers, lease);
         }
         if let Some(id) = session {
             self.dismiss(id, ending);

@@ -1,6 +1,6 @@
 //! Graceful restart (RFC 3478): helping a peer through its own, and what we announce of ours.
 //!
-//! To help is to hold on to the lost session's [`Tenure`], and to its links, which keeps its labels
+//! To help is to hold on to the lost session's [`LabelLease`], and to its links, which keeps its labels
 //! in the shards.
 
 use std::collections::BTreeMap;
@@ -13,7 +13,7 @@ use tracing::info;
 use super::channel::ChannelId;
 use super::{Discovery, Timer};
 use crate::events::Kind;
-use crate::lsp::{Link, Tenure};
+use crate::lsp::{LabelLease, Link};
 use crate::peer::session::Command;
 use crate::peer::{Cause, Failure, Restart, SessionKey};
 use crate::wire::RestartTimers;
@@ -24,7 +24,7 @@ const MOST_SESSIONS: usize = 2;
 #[derive(Default)]
 pub struct Help {
     /// Oldest first.
-    sessions: Vec<Arc<Tenure>>,
+    sessions: Vec<Arc<LabelLease>>,
     /// Its adjacencies that ended while it was away.
     pub links: BTreeMap<ChannelId, Link>,
 }
@@ -64,7 +64,7 @@ impl Discovery {
         key: SessionKey,
         failure: &Failure,
         theirs: RestartTimers,
-        tenure: Arc<Tenure>,
+        lease: Arc<LabelLease>,
     ) {
         let own = &self.config.graceful_restart;
         let has_room = self.helped.contains_key(&key)
@@ -76,13 +76,13 @@ impl Discovery {
             if own.enabled {
                 self.timers
                     .set_after(Timer::Helper(key), own.reconnect_time);
-                self.helpers.insert(key, tenure);
+                self.helpers.insert(key, lease);
             }
             return self.end_help(key, "it preserves nothing");
         }
         let time = theirs.reconnect.min(own.max_reconnect_time);
         let sessions = &mut self.helped.entry(key).or_default().sessions;
-        sessions.push(tenure);
+        sessions.push(lease);
         sessions.drain(..sessions.len().saturating_sub(MOST_SESSIONS));
         self.help_for(key, Restart::Reconnecting, time);
     }

@@ -31,7 +31,7 @@ impl Session {
     fn poll_digest(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) -> Poll<()> {
         while self.machine.wants_input() {
             if let Some(operation) = &self.operation
-                && operation.inlet.is_full()
+                && operation.shards.is_full()
             {
                 ready!(self.poll_flush(task));
             }
@@ -76,7 +76,7 @@ impl Session {
         let Some(operation) = &mut self.operation else {
             return Poll::Ready(());
         };
-        let flushed = operation.inlet.poll_flush(task);
+        let flushed = operation.shards.poll_flush(task);
         operation.transmit(Transmit::default(), &mut self.connection);
         let was_throttled = std::mem::replace(&mut operation.throttled, flushed.is_pending());
         // While we do not read, the peer cannot be blamed for its silence.

@@ -9,7 +9,7 @@ use actix::Recipient;
 
 use super::extensions::Showcase;
 use super::{Agreement, Proposal, Stall, State};
-use crate::lsp::Tenure;
+use crate::lsp::LabelLease;
 use crate::peer::meters::PeerMeters;
 use crate::peer::{Ending, Failure};
 use crate::wire::{Families, LdpId, RestartTimers};
@@ -49,7 +49,7 @@ pub enum News {
         receiver: LdpId,
     },
     Initializing(State),
-    Established(Established, Arc<Tenure>),
+    Established(Established, Arc<LabelLease>),
     /// It is repeated each second of a stall, and comes once without a stall when that has ended.
     Stalled(Option<Stall>),
     /// The shards have been told. The connection may linger for a moment.

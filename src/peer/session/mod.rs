@@ -144,8 +144,8 @@ impl Session {
             restart: agreement.peer_restart,
             usage: Arc::default(),
         };
-        let inlet = self.shards.attach(peer, ctx.address().recipient());
-        let operation = Operation::new(&agreement, self.families, inlet);
+        let shards = self.shards.attach(peer, ctx.address().recipient());
+        let operation = Operation::new(&agreement, self.families, shards);
         let operation = self.operation.insert(operation);
         self.deadline = Instant::now() + operation.keepalive_time;
         let established = Established {
@@ -154,8 +154,8 @@ impl Session {
             sent: self.sent.total(),
             received: self.received.total(),
         };
-        let tenure = operation.inlet.tenure();
-        self.reporter.tell(News::Established(established, tenure));
+        let lease = operation.shards.lease();
+        self.reporter.tell(News::Established(established, lease));
     }
 
     fn close(&mut self, mut failure: Failure) {

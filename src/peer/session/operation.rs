@@ -8,7 +8,7 @@ use super::Agreement;
 use super::connection::Connection;
 use super::extensions::{Extensions, Round};
 use super::updates::Updates;
-use crate::lsp::{Inlet, Transmit};
+use crate::lsp::{ShardSender, Transmit};
 use crate::peer::view::Receipt;
 use crate::wire::{
     Body, Families, FecElement, LdpId, Message, Notification, Request, StatusCode, Withdraw,
@@ -21,7 +21,7 @@ pub const WITHDRAW_ALL: Withdraw = Withdraw {
 
 pub struct Operation {
     pub peer: LdpId,
-    pub inlet: Inlet,
+    pub shards: ShardSender,
     updates: Updates,
     pub extensions: Extensions,
     pub keepalive_time: Duration,
@@ -39,11 +39,11 @@ pub struct Operation {
 }
 
 impl Operation {
-    pub fn new(agreement: &Agreement, families: Families, inlet: Inlet) -> Self {
+    pub fn new(agreement: &Agreement, families: Families, shards: ShardSender) -> Self {
         let keepalive_time = Duration::from_secs(agreement.keepalive_time.into());
         Self {
             peer: agreement.peer,
-            inlet,
+            shards,
             updates: Updates::default(),
             extensions: Extensions::new(agreement, families, Instant::now()),
             keepalive_time,
@@ -57,9 +57,9 @@ impl Operation {
     }
 
     pub fn set_families(&mut self, families: Families) {
-        self.inlet.set_families(families);
+        self.shards.set_families(families);
         for family in self.extensions.set_families(families, Instant::now()) {
-            self.inlet.ask_again(family);
+            self.shards.ask_again(family);
         }
     }
 
@@ -79,7 +79,7 @@ impl Operation {
             }) if status.code == StatusCode::END_OF_LIB => {
                 if let Some(family) = wildcard {
                     self.extensions.conclude(family, Receipt::Received);
-                    self.inlet.push(message);
+                    self.shards.push(message);
                 }
                 return;
             }
@@ -88,17 +88,17 @@ impl Operation {
             _ => {}
         }
         self.has_withdrawn_all = matches!(message.body, Body::Withdraw(WITHDRAW_ALL));
-        self.inlet.push(message);
+        self.shards.push(message);
     }
 
     pub fn transmit(&mut self, transmit: Transmit, connection: &mut Connection) {
-        let messages = self.inlet.outgoing(transmit);
+        let messages = self.shards.outgoing(transmit);
         connection.queue(self.updates.sift(messages, connection.is_congested()));
-        while let Some(family) = self.inlet.advertised() {
+        while let Some(family) = self.shards.advertised() {
             self.updates.mark(family);
         }
         self.end_rounds(connection);
-        while let Some((family, request)) = self.inlet.wildcard_request() {
+        while let Some((family, request)) = self.shards.wildcard_request() {
             if self.extensions.ask(family, Instant::now()) {
                 connection.queue(vec![request]);
             }
@@ -117,8 +117,8 @@ impl Operation {
             && let Some((family, round)) = self.extensions.begin_round()
         {
             match round {
-                Round::Initial => self.inlet.advertise(family, None),
-                Round::Answer(request) => self.inlet.advertise(family, Some(request)),
+                Round::Initial => self.shards.advertise(family, None),
+                Round::Answer(request) => self.shards.advertise(family, Some(request)),
             }
         }
         connection.has_queued()

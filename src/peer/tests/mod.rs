@@ -30,7 +30,7 @@ use self::pair::Pair;
 use self::speaker::{Line, Speaker};
 use super::*;
 use crate::config::Config;
-use crate::lsp::{Partition, Setting, Shard, Shards};
+use crate::lsp::{Partition, Shard, ShardSetup, Shards};
 use crate::net::Interface;
 use crate::net::simulated::{Fabric, Host};
 use crate::routing::Interfaces;
@@ -138,7 +138,7 @@ impl Lsr {
         let spaces = LabelSpaces::new(&config, &metrics);
         let switch = Switch::new(spaces.clone(), Box::new(Software::default()), &metrics);
         let (allocator, fecs) = (spaces.allocator(), Arc::<AtomicUsize>::default());
-        let setting = Setting {
+        let setting = ShardSetup {
             config: config.clone(),
             allocator: allocator.clone(),
             metrics: metrics.clone(),

@@ -5,15 +5,15 @@ use crate::lsp::attributes::Path;
 use crate::lsp::block::Block;
 use crate::lsp::context::Context;
 use crate::lsp::mail::*;
-use crate::lsp::merge::Join;
-use crate::lsp::on_demand::{Cause, Demand, Incoming, Leg, LspState, Owner, Repair};
+use crate::lsp::merge::Membership;
+use crate::lsp::on_demand::{Cause, DownstreamSide, LspState, Origin, Owner, Repair, UpstreamSide};
 use crate::lsp::peers::SessionId;
 use crate::lsp::tests::bench::Bench;
 use crate::lsp::tests::text::{fec, label, our};
 use crate::lsp::{MachineName, StateName, merge, non_merge, unsolicited};
 use crate::wire::Attributes;
 
-const DEMAND: Demand = Demand::Ingress { pinned: false };
+const ORIGIN: Origin = Origin::Ingress { pinned: false };
 
 /// To the oldest block of this machine in this state. Blocks do not stay IDLE, so that one is new.
 pub fn post(bench: &mut Bench, machine: MachineName, state: StateName, event: &str) {
@@ -24,7 +24,7 @@ pub fn post(bench: &mut Bench, machine: MachineName, state: StateName, event: &s
     let found = blocks.find(|(_, block)| (block.machine(), block.state()) == (machine, state));
     // The block's own membership if it has one, so that no event is ignored just for its token.
     let join = found.and_then(|(_, block)| match block {
-        Block::MergeUpstream(upstream) => upstream.segment.leg.clone(),
+        Block::MergeUpstream(upstream) => upstream.lsp.downstream.clone(),
         Block::MergeTrigger(trigger) => trigger.repair.attempt.clone(),
         _ => None,
     });
@@ -32,8 +32,8 @@ pub fn post(bench: &mut Bench, machine: MachineName, state: StateName, event: &s
     drop(blocks);
 
     let ctx = &mut bench.fecs.ctx;
-    let stranger = Join::open(hop, &DEMAND, ctx);
-    ctx.mailroom.next().expect("its AddUpstream");
+    let stranger = Membership::open(hop, &ORIGIN, ctx);
+    ctx.queue.next().expect("its AddUpstream");
     let mail = sample(event, peers, join.unwrap_or(stranger.clone()), stranger);
     let block = found.unwrap_or_else(|| spawn(machine, peers[0], ctx));
     bench.fecs.tell(fec(), block, mail);
@@ -55,15 +55,15 @@ fn spawn(machine: MachineName, up: SessionId, ctx: &mut Context) -> ActorId {
     ) {
         assert!(ctx.admit_request(up, request(up).id, 0));
     }
-    let incoming = Incoming::of_request(&request(up));
+    let upstream = UpstreamSide::of_request(&request(up));
     let block: Block = match machine {
-        MachineName::NonMergeLsp => non_merge::Lsp::new(incoming, LspState::Idle).into(),
+        MachineName::NonMergeLsp => non_merge::Lsp::new(upstream, LspState::Idle).into(),
         MachineName::NonMergeTrigger => {
-            non_merge::Trigger::from(Repair::new(&DEMAND, None, ctx)).into()
+            non_merge::Trigger::from(Repair::new(&ORIGIN, None, ctx)).into()
         }
-        MachineName::MergeUpstream => merge::Upstream::new(incoming, LspState::Idle).into(),
+        MachineName::MergeUpstream => merge::Upstream::new(upstream, LspState::Idle).into(),
         MachineName::MergeDownstream => merge::Downstream::new().into(),
-        MachineName::MergeTrigger => merge::Trigger::from(Repair::new(&DEMAND, None, ctx)).into(),
+        MachineName::MergeTrigger => merge::Trigger::from(Repair::new(&ORIGIN, None, ctx)).into(),
         MachineName::UnsolicitedUpstream => unsolicited::Upstream::new(up).into(),
         MachineName::UnsolicitedDownstream => unsolicited::Downstream::new().into(),
     };
@@ -72,11 +72,11 @@ fn spawn(machine: MachineName, up: SessionId, ctx: &mut Context) -> ActorId {
 
 /// About the labels and requests of the scenes.
 #[rustfmt::skip] // An event to a line.
-fn sample(event: &str, [up, down]: [SessionId; 2], join: Join, stranger: Join) -> Mail {
+fn sample(event: &str, [up, down]: [SessionId; 2], join: Membership, stranger: Membership) -> AnyMessage {
     let (ours, theirs, attributes) = (label("16"), label("30"), Attributes::default());
     let (token, cause, nobody) = (join.token, Cause::NoRoute, ActorId::REGISTRY);
     let path = Path::via(&join.hop, theirs, &attributes);
-    let samples: [Mail; _] = [
+    let samples: [AnyMessage; _] = [
         request(up).into(),
         Mapping { session: down, label: theirs, request_id: Some(our(1)), attributes }.into(),
         Release { session: up, label: Some(ours), status: None }.into(),
@@ -93,7 +93,7 @@ fn sample(event: &str, [up, down]: [SessionId; 2], join: Join, stranger: Join) -
         Destroy { successor: None }.into(),
         LspUp { lsp: nobody }.into(),
         LspNak { lsp: nobody, cause }.into(),
-        CrossConnect { incoming: Box::new(Incoming::new(DEMAND, Owner::Registry)) }.into(),
+        CrossConnect { upstream: Box::new(UpstreamSide::new(ORIGIN, Owner::Registry)) }.into(),
         ReCrossConnect { trigger: nobody, join: stranger }.into(),
         DeleteUpstream { token }.into(),
         DownstreamMapping { join, path }.into(),

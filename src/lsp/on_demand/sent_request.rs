@@ -1,6 +1,6 @@
 //! The downstream side of an on-demand LSP: one Label Request, and the label that answers it.
 
-use super::Demand;
+use super::Origin;
 use crate::lsp::attributes::{Loop, Path};
 use crate::lsp::block::DownstreamKey;
 use crate::lsp::context::Context;
@@ -10,17 +10,17 @@ use crate::lsp::route::PeerHop;
 use crate::wire::{Attributes, Label, StatusCode};
 
 #[derive(Debug)]
-pub struct Outgoing {
+pub struct SentRequest {
     session: SessionId,
     request_id: u32,
     label: Option<Label>,
     attributes: Attributes,
 }
 
-impl Outgoing {
-    pub fn ask(hop: &PeerHop, demand: &Demand, ctx: &mut Context) -> Self {
-        // `Demand::way` has refused a request that may go no further.
-        let attributes = demand.request_attributes(hop, ctx).unwrap_or_default();
+impl SentRequest {
+    pub fn ask(hop: &PeerHop, origin: &Origin, ctx: &mut Context) -> Self {
+        // `Origin::way` has refused a request that may go no further.
+        let attributes = origin.request_attributes(hop, ctx).unwrap_or_default();
         Self {
             session: hop.session,
             request_id: ctx.send_request(hop.session, attributes),

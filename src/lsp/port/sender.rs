@@ -14,7 +14,7 @@ use rustc_hash::FxHashSet;
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 use tokio_util::sync::PollSemaphore;
 
-use super::{Entrance, Shards, Tenure};
+use super::{LabelLease, ShardHandle, Shards};
 use crate::lsp::context::{Signal, shard_of_request};
 use crate::lsp::peers::SessionId;
 use crate::lsp::shard::{AwaitSweep, Batch, SetFamilies, Shard, Suspend, Transmit, Wildcard};
@@ -59,9 +59,9 @@ struct Sweep {
 }
 
 /// One session's way into the shards. Dropping it tells them that the session is lost.
-pub struct Inlet {
+pub struct ShardSender {
     session: SessionId,
-    tenure: Arc<Tenure>,
+    lease: Arc<LabelLease>,
     lanes: Vec<Lane>,
     alive: Arc<()>,
     queued: Gauge,
@@ -78,18 +78,18 @@ pub struct Inlet {
     wanted: BTreeSet<Family>,
 }
 
-impl Inlet {
+impl ShardSender {
     pub(super) fn new(session: SessionId, shards: &Shards) -> Self {
-        let lane = |Entrance { shard, permits }: &Entrance| Lane {
+        let lane = |ShardHandle { shard, permits }: &ShardHandle| Lane {
             shard: shard.clone(),
             permits: PollSemaphore::new(permits.clone()),
             messages: Vec::new(),
         };
-        let entrances = shards.entrances.clone();
+        let handles = shards.handles.clone();
         Self {
             session,
-            lanes: entrances.iter().map(lane).collect(),
-            tenure: Arc::new(Tenure { session, entrances }),
+            lanes: handles.iter().map(lane).collect(),
+            lease: Arc::new(LabelLease { session, handles }),
             queued: shards.queued.clone(),
             alive: shards.inlets.clone(),
             wildcard: None,
@@ -132,8 +132,8 @@ impl Inlet {
         }
     }
 
-    pub fn tenure(&self) -> Arc<Tenure> {
-        self.tenure.clone()
+    pub fn lease(&self) -> Arc<LabelLease> {
+        self.lease.clone()
     }
 
     pub fn set_families(&self, families: Families) {
@@ -321,7 +321,7 @@ impl Inlet {
     }
 }
 
-impl Drop for Inlet {
+impl Drop for ShardSender {
     /// The peer's labels may outlive the session (RFC 3478 3.3), so its last words still count.
     fn drop(&mut self) {
         let lanes = self.lanes.iter_mut();

@@ -4,11 +4,11 @@
 use actix::Handler;
 
 use super::repair::may_stay_on;
-use super::{Attempt, Backoff, Cause, Demand, Incoming, Repair, Way};
+use super::{Attempt, Backoff, Cause, NextStep, Origin, Repair, UpstreamSide};
 use crate::lsp::actor::{ActorId, Address};
 use crate::lsp::attributes::Path;
 use crate::lsp::block::Block;
-use crate::lsp::context::{Alarm, Context, Stopwatch};
+use crate::lsp::context::{Context, Stopwatch, Timer};
 use crate::lsp::mail::{Abort, Destroy, NewNextHop, RepairEnded};
 use crate::lsp::route::Hop;
 
@@ -18,16 +18,16 @@ states! {
 }
 
 /// How an LSP comes by its downstream label, which is where the two machines differ.
-pub trait Leg: Sized {
+pub trait DownstreamSide: Sized {
     type Attempt: Attempt;
     type Trigger: From<Repair<Self::Attempt>> + Into<Block> + Handler<NewNextHop> + Handler<Destroy>;
 
-    fn open(hop: Hop, demand: &Demand, ctx: &mut Context) -> Self;
+    fn open(hop: Hop, origin: &Origin, ctx: &mut Context) -> Self;
 
     fn hop(&self) -> &Hop;
 
     /// Moves to another link to the same peer. Returns the new path if it is known at once.
-    fn change_link(&mut self, hop: Hop, demand: &Demand, ctx: &mut Context) -> Option<Path>;
+    fn change_link(&mut self, hop: Hop, origin: &Origin, ctx: &mut Context) -> Option<Path>;
 
     /// Gives up the request or the label.
     fn leave(self, ctx: &mut Context);
@@ -36,41 +36,41 @@ pub trait Leg: Sized {
     fn forget(self, ctx: &mut Context);
 }
 
-pub struct Segment<L: Leg> {
-    pub incoming: Incoming,
+pub struct OnDemandLsp<L: DownstreamSide> {
+    pub upstream: UpstreamSide,
     /// None at the egress, and while there is nobody to ask.
-    pub leg: Option<L>,
+    pub downstream: Option<L>,
     trigger: Option<Address<L::Trigger>>,
     backoff: Backoff,
-    alarm: Alarm,
+    timer: Timer,
 }
 
-impl<L: Leg> Segment<L> {
-    pub fn new(incoming: Incoming) -> Self {
+impl<L: DownstreamSide> OnDemandLsp<L> {
+    pub fn new(upstream: UpstreamSide) -> Self {
         Self {
-            incoming,
-            leg: None,
+            upstream,
+            downstream: None,
             trigger: None,
             backoff: Backoff::default(),
-            alarm: Alarm::default(),
+            timer: Timer::default(),
         }
     }
 
     pub fn hop(&self) -> Option<&Hop> {
-        self.leg.as_ref().map(L::hop)
+        self.downstream.as_ref().map(L::hop)
     }
 
     /// Sets the LSP up the way the route now goes.
     pub fn follow_route(&mut self, ctx: &mut Context) -> LspState {
-        self.incoming.stopwatch.start(Stopwatch::SetUp, ctx);
-        match self.incoming.demand.way(self.hop(), ctx) {
-            Way::Egress => self.end_here(ctx),
-            Way::Via(hop) => self.ask(hop, ctx),
-            Way::Closed(cause) if self.incoming.waits_out(cause) => {
+        self.upstream.stopwatch.start(Stopwatch::SetUp, ctx);
+        match self.upstream.origin.way(self.hop(), ctx) {
+            NextStep::Egress => self.end_here(ctx),
+            NextStep::Via(hop) => self.ask(hop, ctx),
+            NextStep::Closed(cause) if self.upstream.waits_out(cause) => {
                 self.leave_downstream(ctx);
                 LspState::ResponseAwaited
             }
-            Way::Closed(cause) => self.fail(cause, ctx),
+            NextStep::Closed(cause) => self.fail(cause, ctx),
         }
     }
 
@@ -82,7 +82,7 @@ impl<L: Leg> Segment<L> {
 
     fn end_here(&mut self, ctx: &mut Context) -> LspState {
         self.leave_downstream(ctx);
-        self.incoming.stopwatch = Stopwatch::Stopped;
+        self.upstream.stopwatch = Stopwatch::Stopped;
         self.connect(&Path::local(), false, ctx)
     }
 
@@ -92,25 +92,25 @@ impl<L: Leg> Segment<L> {
             self.leave_downstream(ctx);
         }
         // Control may have become independent since downstream was asked.
-        if self.incoming.is_independent(ctx)
-            && !(has_asked && self.incoming.is_answered())
-            && let Err(cause) = self.incoming.connect(&Path::default(), false, ctx)
+        if self.upstream.is_independent(ctx)
+            && !(has_asked && self.upstream.is_answered())
+            && let Err(cause) = self.upstream.connect(&Path::default(), false, ctx)
         {
             return self.fail(cause, ctx);
         }
-        match &mut self.leg {
-            Some(leg) => drop(leg.change_link(hop, &self.incoming.demand, ctx)),
-            None => self.leg = Some(L::open(hop, &self.incoming.demand, ctx)),
+        match &mut self.downstream {
+            Some(downstream) => drop(downstream.change_link(hop, &self.upstream.origin, ctx)),
+            None => self.downstream = Some(L::open(hop, &self.upstream.origin, ctx)),
         }
         LspState::ResponseAwaited
     }
 
     pub fn connect(&mut self, path: &Path, repaired: bool, ctx: &mut Context) -> LspState {
         self.backoff.bound(ctx);
-        match self.incoming.connect(path, repaired, ctx) {
+        match self.upstream.connect(path, repaired, ctx) {
             Ok(()) => {
                 if self.trigger.is_none() {
-                    self.incoming.stopwatch.finish(ctx);
+                    self.upstream.stopwatch.finish(ctx);
                 }
                 LspState::Established
             }
@@ -120,7 +120,7 @@ impl<L: Leg> Segment<L> {
 
     /// An Abort counts only while the request is unanswered (LAbR.2).
     pub fn abort(&mut self, abort: &Abort, ctx: &mut Context) -> LspState {
-        if self.incoming.is_answered() {
+        if self.upstream.is_answered() {
             return LspState::ResponseAwaited;
         }
         ctx.acknowledge_abort(abort.session, abort.id, abort.request_id);
@@ -128,7 +128,7 @@ impl<L: Leg> Segment<L> {
     }
 
     pub fn release(&mut self, ctx: &mut Context) -> LspState {
-        match self.incoming.doubts_release(ctx) {
+        match self.upstream.doubts_release(ctx) {
             true => self.fail(Cause::NoRoute, ctx),
             false => LspState::Idle,
         }
@@ -136,7 +136,7 @@ impl<L: Leg> Segment<L> {
 
     /// Tears the LSP down on an order from within. Only a peer needs telling.
     pub fn destroy(&mut self, ctx: &mut Context) -> LspState {
-        match self.incoming.key() {
+        match self.upstream.key() {
             Some(_) => self.fail(Cause::NoRoute, ctx),
             None => LspState::Idle,
         }
@@ -145,7 +145,7 @@ impl<L: Leg> Segment<L> {
     /// Downstream gives no label.
     pub fn refused(&mut self, cause: Cause, ctx: &mut Context) -> LspState {
         self.forget_downstream(ctx);
-        match self.incoming.waits_out(cause) {
+        match self.upstream.waits_out(cause) {
             true => self.ask_later(cause, ctx),
             false => self.fail(cause, ctx),
         }
@@ -155,12 +155,12 @@ impl<L: Leg> Segment<L> {
     /// downstream is asked again (LWd.7).
     pub fn withdrawn(&mut self, cause: Cause, ctx: &mut Context) -> LspState {
         self.forget_downstream(ctx);
-        if !self.incoming.is_independent(ctx) {
+        if !self.upstream.is_independent(ctx) {
             return self.fail(cause, ctx);
         }
         self.destroy_trigger(ctx);
-        self.incoming.disconnect(ctx);
-        self.incoming.stopwatch.start(Stopwatch::Repair, ctx);
+        self.upstream.disconnect(ctx);
+        self.upstream.stopwatch.start(Stopwatch::Repair, ctx);
         self.ask_later(cause, ctx)
     }
 
@@ -169,29 +169,33 @@ impl<L: Leg> Segment<L> {
         if at <= ctx.now() {
             return self.follow_route(ctx);
         }
-        self.alarm.set(Some(at), ctx);
+        self.timer.set(Some(at), ctx);
         LspState::ResponseAwaited
     }
 
     /// An established LSP meets a new route.
     pub fn reroute(&mut self, ctx: &mut Context) -> LspState {
-        let demand = &self.incoming.demand;
-        let at_egress = self.leg.is_none() && self.trigger.is_none();
+        let origin = &self.upstream.origin;
+        let at_egress = self.downstream.is_none() && self.trigger.is_none();
         // An ingress has no label to keep for a peer, and its packets may have a shorter route.
-        let starts_here = matches!(demand, Demand::Ingress { .. });
-        let pinned = demand.is_pinned() && self.hop().is_some_and(|hop| ctx.reaches(hop));
-        match (demand.way(self.hop(), ctx), &mut self.leg) {
-            (Way::Egress, _) if at_egress => LspState::Established,
-            (Way::Egress, _) => self.end_here(ctx),
+        let starts_here = matches!(origin, Origin::Ingress { .. });
+        let pinned = origin.is_pinned() && self.hop().is_some_and(|hop| ctx.reaches(hop));
+        match (origin.way(self.hop(), ctx), &mut self.downstream) {
+            (NextStep::Egress, _) if at_egress => LspState::Established,
+            (NextStep::Egress, _) => self.end_here(ctx),
             _ if at_egress || starts_here && ctx.route().is_none() => {
                 self.fail(Cause::NoRoute, ctx)
             }
             _ if pinned => LspState::Established,
-            (Way::Via(hop), Some(leg)) if hop == *leg.hop() && self.trigger.is_none() => {
+            (NextStep::Via(hop), Some(downstream))
+                if hop == *downstream.hop() && self.trigger.is_none() =>
+            {
                 LspState::Established
             }
-            (Way::Via(hop), Some(leg)) if hop != *leg.hop() && hop.session == leg.hop().session => {
-                let path = leg.change_link(hop, demand, ctx);
+            (NextStep::Via(hop), Some(downstream))
+                if hop != *downstream.hop() && hop.session == downstream.hop().session =>
+            {
+                let path = downstream.change_link(hop, origin, ctx);
                 self.destroy_trigger(ctx);
                 path.map_or(LspState::Established, |path| {
                     self.connect(&path, false, ctx)
@@ -212,29 +216,32 @@ impl<L: Leg> Segment<L> {
     /// LSP is repaired here (RFC 7032 4.4).
     pub fn link_failed(&mut self, ctx: &mut Context) -> LspState {
         self.forget_downstream(ctx);
-        self.incoming.disconnect(ctx);
+        self.upstream.disconnect(ctx);
         self.repair(ctx)
     }
 
     fn repair(&mut self, ctx: &mut Context) -> LspState {
         let is_filtered = |hop: &Hop| !ctx.filters.accepts(hop.lsr, ctx.prefix);
         let was_filtered = self.hop().is_some_and(is_filtered);
-        if let Some(leg) = self.leg.take_if(|leg| !may_stay_on(leg.hop(), ctx)) {
-            self.incoming.disconnect(ctx);
-            leg.leave(ctx);
+        if let Some(downstream) = self
+            .downstream
+            .take_if(|downstream| !may_stay_on(downstream.hop(), ctx))
+        {
+            self.upstream.disconnect(ctx);
+            downstream.leave(ctx);
         }
         // No wait cures a filter. And if the route leads back upstream, that peer has the way
         // round, and takes it at once only if it hears that this path is down. A path by a
         // peer that seems to restart counts as down, since it may be the link that has failed.
         let is_down = self.hop().is_none_or(|hop| ctx.peers.is_stale(hop.session));
-        if let (true, Way::Closed(cause)) = (is_down, self.incoming.demand.way(None, ctx))
+        if let (true, NextStep::Closed(cause)) = (is_down, self.upstream.origin.way(None, ctx))
             && (was_filtered || cause == Cause::Loop)
         {
             return self.fail(cause, ctx);
         }
-        self.incoming.stopwatch.start(Stopwatch::Repair, ctx);
+        self.upstream.stopwatch.start(Stopwatch::Repair, ctx);
         let trigger = self.trigger.unwrap_or_else(|| {
-            let repair = Repair::new(&self.incoming.demand, self.hop(), ctx);
+            let repair = Repair::new(&self.upstream.origin, self.hop(), ctx);
             ctx.spawn(repair.into())
         });
         self.trigger.insert(trigger).do_send(NewNextHop, ctx);
@@ -250,7 +257,7 @@ impl<L: Leg> Segment<L> {
         if !self.take_trigger(ended.trigger) {
             return LspState::Established;
         }
-        self.incoming.stopwatch = Stopwatch::Stopped;
+        self.upstream.stopwatch = Stopwatch::Stopped;
         match ended.failed {
             true => self.fail(Cause::NoRoute, ctx),
             false => LspState::Established,
@@ -259,26 +266,26 @@ impl<L: Leg> Segment<L> {
 
     pub fn fail(&mut self, cause: Cause, ctx: &mut Context) -> LspState {
         self.leave_downstream(ctx);
-        self.incoming.fail(cause, ctx)
+        self.upstream.fail(cause, ctx)
     }
 
     /// Whichever way a block reaches IDLE, this leaves nothing of it behind.
     pub fn close(&mut self, ctx: &mut Context) {
         self.leave_downstream(ctx);
-        self.incoming.close(ctx);
+        self.upstream.close(ctx);
     }
 
     fn leave_downstream(&mut self, ctx: &mut Context) {
-        self.alarm.set(None, ctx);
+        self.timer.set(None, ctx);
         self.destroy_trigger(ctx);
-        if let Some(leg) = self.leg.take() {
-            leg.leave(ctx);
+        if let Some(downstream) = self.downstream.take() {
+            downstream.leave(ctx);
         }
     }
 
     pub fn forget_downstream(&mut self, ctx: &mut Context) {
-        if let Some(leg) = self.leg.take() {
-            leg.forget(ctx);
+        if let Some(downstream) = self.downstream.take() {
+            downstream.forget(ctx);
         }
     }
 

@@ -1,12 +1,12 @@
 //! The upstream side of an on-demand LSP: the request that it answers and the label that it gave,
 //! or whoever started it here.
 
-use super::{Backoff, Cause, Demand, LspState};
+use super::{Backoff, Cause, LspState, Origin};
 use crate::lsp::actor::ActorId;
 use crate::lsp::attributes::Path;
 use crate::lsp::block::UpstreamKey;
 use crate::lsp::context::{Context, OwnLabel, Stopwatch, Tick};
-use crate::lsp::mail::{LspNak, LspUp, Mail, Request};
+use crate::lsp::mail::{AnyMessage, LspNak, LspUp, Request};
 use crate::lsp::peers::SessionId;
 use crate::switch::{Forwarding, LocalLabel};
 use crate::wire::{Attributes, Label};
@@ -36,8 +36,8 @@ enum Given {
 }
 
 #[derive(Clone, Debug)]
-pub struct Incoming {
-    pub demand: Demand,
+pub struct UpstreamSide {
+    pub origin: Origin,
     pub owner: Owner,
     pub stopwatch: Stopwatch,
     /// A request is answered once it has a label.
@@ -47,10 +47,10 @@ pub struct Incoming {
     repeated: bool,
 }
 
-impl Incoming {
-    pub fn new(demand: Demand, owner: Owner) -> Self {
+impl UpstreamSide {
+    pub fn new(origin: Origin, owner: Owner) -> Self {
         Self {
-            demand,
+            origin,
             owner,
             stopwatch: Stopwatch::Stopped,
             given: None,
@@ -60,7 +60,7 @@ impl Incoming {
     }
 
     pub fn of_request(request: &Request) -> Self {
-        let demand = Demand::Transit {
+        let origin = Origin::Transit {
             session: request.session,
             attributes: request.attributes.clone(),
         };
@@ -68,7 +68,7 @@ impl Incoming {
             request_id: request.id,
             queue: request.queue,
         };
-        Self::new(demand, owner)
+        Self::new(origin, owner)
     }
 
     /// That of a peer which has been sent a Withdraw.
@@ -92,8 +92,8 @@ impl Incoming {
     }
 
     fn peer(&self) -> Option<(SessionId, u32)> {
-        match (&self.demand, self.owner) {
-            (Demand::Transit { session, .. }, Owner::Peer { request_id, .. }) => {
+        match (&self.origin, self.owner) {
+            (Origin::Transit { session, .. }, Owner::Peer { request_id, .. }) => {
                 Some((*session, request_id))
             }
             _ => None,
@@ -148,7 +148,7 @@ impl Incoming {
             if self.owner == Owner::Registry {
                 ctx.impose(path.forwarding.clone());
             }
-            let lsp = ctx.mailroom.current();
+            let lsp = ctx.queue.current();
             self.report(LspUp { lsp }, ctx);
             return Ok(());
         };
@@ -193,7 +193,7 @@ impl Incoming {
     /// the loss of its session (RFC 5036 A.1.14).
     pub fn fail(&mut self, cause: Cause, ctx: &mut Context) -> LspState {
         let Some((session, request_id)) = self.peer() else {
-            let lsp = ctx.mailroom.current();
+            let lsp = ctx.queue.current();
             self.report(LspNak { lsp, cause }, ctx);
             return LspState::Idle;
         };
@@ -238,14 +238,14 @@ impl Incoming {
 
     /// Moves the upstream side to another block. What stays behind owns nothing.
     pub fn hand_over(&mut self, trigger: ActorId) -> Self {
-        let husk = Self::new(self.demand.clone(), Owner::Trigger(trigger));
+        let husk = Self::new(self.origin.clone(), Owner::Trigger(trigger));
         std::mem::replace(self, husk)
     }
 
-    fn report(&self, outcome: impl Into<Mail>, ctx: &mut Context) {
+    fn report(&self, outcome: impl Into<AnyMessage>, ctx: &mut Context) {
         match self.owner {
-            Owner::Registry => ctx.mailroom.post(ActorId::REGISTRY, outcome),
-            Owner::Trigger(trigger) => ctx.mailroom.post(trigger, outcome),
+            Owner::Registry => ctx.queue.post(ActorId::REGISTRY, outcome),
+            Owner::Trigger(trigger) => ctx.queue.post(trigger, outcome),
             Owner::Peer { .. } => {}
         }
     }

@@ -3,34 +3,34 @@
 //! An unsolicited peer does not offer again what we released, so it is sent a Label Request
 //! (RFC 5036 3.5.7.1.4). An on-demand next hop is reached by joining a merging downstream block.
 
-use crate::lsp::context::{Alarm, Context, Tick};
-use crate::lsp::merge::{Join, Token};
-use crate::lsp::on_demand::{Backoff, Cause, Demand, Leg};
+use crate::lsp::context::{Context, Tick, Timer};
+use crate::lsp::merge::{Membership, MembershipId};
+use crate::lsp::on_demand::{Backoff, Cause, DownstreamSide, Origin};
 use crate::lsp::peers::SessionId;
 use crate::lsp::route::Hop;
 
-const DEMAND: Demand = Demand::Ingress { pinned: false };
+const ORIGIN: Origin = Origin::Ingress { pinned: false };
 
 enum Stage {
     /// To be asked at this time, or after it once the peer is a next hop.
     Due(Tick),
     Requested(u32),
-    Joined(Join),
+    Joined(Membership),
 }
 
-struct Ask {
+struct OpenRequest {
     session: SessionId,
     stage: Stage,
     backoff: Backoff,
 }
 
 #[derive(Default)]
-pub struct Asks {
-    asks: Vec<Ask>,
-    alarm: Alarm,
+pub struct OpenRequests {
+    asks: Vec<OpenRequest>,
+    timer: Timer,
 }
 
-impl Asks {
+impl OpenRequests {
     pub fn is_empty(&self) -> bool {
         self.asks.is_empty()
     }
@@ -44,8 +44,9 @@ impl Asks {
     }
 
     /// The peer whose label comes through this membership.
-    pub fn session_of(&self, token: Token) -> Option<SessionId> {
-        let holds = |ask: &&Ask| matches!(&ask.stage, Stage::Joined(join) if join.token == token);
+    pub fn session_of(&self, token: MembershipId) -> Option<SessionId> {
+        let holds =
+            |ask: &&OpenRequest| matches!(&ask.stage, Stage::Joined(join) if join.token == token);
         self.asks.iter().find(holds).map(|ask| ask.session)
     }
 
@@ -61,10 +62,10 @@ impl Asks {
             .any(|open| open == (session, request_id))
     }
 
-    fn of(&mut self, session: SessionId, ctx: &Context) -> &mut Ask {
+    fn of(&mut self, session: SessionId, ctx: &Context) -> &mut OpenRequest {
         let index = self.sessions().position(|other| other == session);
         let index = index.unwrap_or_else(|| {
-            self.asks.push(Ask {
+            self.asks.push(OpenRequest {
                 session,
                 stage: Stage::Due(ctx.now()),
                 backoff: Backoff::default(),
@@ -74,7 +75,7 @@ impl Asks {
         &mut self.asks[index]
     }
 
-    /// Asks this next hop at this time, whatever its back-off, unless it has been asked already.
+    /// OpenRequests this next hop at this time, whatever its back-off, unless it has been asked already.
     pub fn want(&mut self, session: SessionId, when: Tick, ctx: &Context) {
         let ask = self.of(session, ctx);
         if let Stage::Due(at) = &mut ask.stage {
@@ -106,7 +107,7 @@ impl Asks {
         }
     }
 
-    /// Asks the next hops that are due, and stops asking those that are next hops no more (NH.8).
+    /// OpenRequests the next hops that are due, and stops asking those that are next hops no more (NH.8).
     pub fn pursue(&mut self, ctx: &mut Context) {
         let mut earliest: Option<Tick> = None;
         self.asks.retain_mut(|ask| {
@@ -124,24 +125,24 @@ impl Asks {
             }
             true
         });
-        self.alarm.set(earliest, ctx);
+        self.timer.set(earliest, ctx);
     }
 
     pub fn abandon(&mut self, ctx: &mut Context) {
         for mut ask in self.asks.drain(..) {
             ask.suspend(ctx);
         }
-        self.alarm.set(None, ctx);
+        self.timer.set(None, ctx);
     }
 }
 
-impl Ask {
+impl OpenRequest {
     fn send(&mut self, hop: Hop, ctx: &mut Context) {
         self.stage = if hop.is_unsolicited() {
-            let attributes = DEMAND.request_attributes(&hop, ctx).unwrap_or_default();
+            let attributes = ORIGIN.request_attributes(&hop, ctx).unwrap_or_default();
             Stage::Requested(ctx.send_request(hop.session, attributes))
         } else {
-            Stage::Joined(Join::open(hop, &DEMAND, ctx))
+            Stage::Joined(Membership::open(hop, &ORIGIN, ctx))
         };
     }
 

@@ -35,7 +35,7 @@ impl Cause {
 }
 
 #[derive(Clone, Debug)]
-pub enum Demand {
+pub enum Origin {
     /// The LSP starts here. A pinned one keeps its path when the route changes (RFC 3215 2.1).
     Ingress { pinned: bool },
     /// A peer's Label Request.
@@ -46,27 +46,27 @@ pub enum Demand {
 }
 
 #[derive(Debug, PartialEq, Eq)]
-pub enum Way {
+pub enum NextStep {
     Egress,
     Via(Hop),
     Closed(Cause),
 }
 
-impl Demand {
+impl Origin {
     pub fn is_pinned(&self) -> bool {
         matches!(self, Self::Ingress { pinned: true })
     }
 
     /// LRq.1 to LRq.3. Of equal next hops, `current` is kept if it may be, and else the first.
-    pub fn way(&self, current: Option<&Hop>, ctx: &Context) -> Way {
+    pub fn way(&self, current: Option<&Hop>, ctx: &Context) -> NextStep {
         let Some(route) = ctx.route() else {
-            return Way::Closed(Cause::NoRoute);
+            return NextStep::Closed(Cause::NoRoute);
         };
         if route.egress {
-            return Way::Egress;
+            return NextStep::Egress;
         }
         if matches!(self, Self::Transit { session, .. } if ctx.is_next_hop(*session)) {
-            return Way::Closed(Cause::Loop);
+            return NextStep::Closed(Cause::Loop);
         }
         // Merged LSPs all take the first, so that they do merge; unsolicited hops serve as one.
         let kept = current.filter(|hop| !ctx.merges() || hop.is_unsolicited());
@@ -75,9 +75,11 @@ impl Demand {
             same.or_else(|| route.hop_of(current.session))
         });
         match kept.or(route.hops.first()) {
-            None => Way::Closed(Cause::NoRoute),
-            Some(hop) if self.request_attributes(hop, ctx).is_none() => Way::Closed(Cause::Loop),
-            Some(hop) => Way::Via(hop.clone()),
+            None => NextStep::Closed(Cause::NoRoute),
+            Some(hop) if self.request_attributes(hop, ctx).is_none() => {
+                NextStep::Closed(Cause::Loop)
+            }
+            Some(hop) => NextStep::Via(hop.clone()),
         }
     }
 
