@@ -80,7 +80,7 @@ fn describe(reloaded: &Reloaded) -> String {
 }
 
 #[derive(Subcommand)]
-pub enum Route {
+pub enum RouteCommand {
     /// Add a route to PREFIX, or replace the one it has
     Add {
         prefix: Prefix,
@@ -93,10 +93,10 @@ pub enum Route {
     Remove { prefix: Prefix },
 }
 
-pub fn route(change: Route, socket: &Path) -> Result<(), Failure> {
+pub fn route(change: RouteCommand, socket: &Path) -> Result<(), Failure> {
     let changed = match change {
-        Route::Add { prefix, via } => Client(socket).add_route(prefix, &via),
-        Route::Remove { prefix } => Client(socket).remove_route(prefix),
+        RouteCommand::Add { prefix, via } => Client(socket).add_route(prefix, &via),
+        RouteCommand::Remove { prefix } => Client(socket).remove_route(prefix),
     };
     Ok(changed?)
 }

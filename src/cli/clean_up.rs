@@ -10,8 +10,8 @@ use humantime::format_duration;
 use tracing::warn;
 
 use super::{Failure, stop};
-use crate::config::{Cleanup, Config, Driver};
-use crate::switch::linux;
+use crate::config::{Cleanup, Config};
+use crate::switch::driver::{DriverFactory, linux};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -49,7 +49,7 @@ fn settings_of_last_run(file: &Path) -> Cleanup {
 
 pub fn clean_up(Arguments { wait, config }: Arguments, socket: &Path) -> Result<(), Failure> {
     let settings = settings_of_last_run(&config);
-    if settings.driver != Driver::Linux {
+    if DriverFactory::of(settings.driver).flush.is_none() {
         return Ok(());
     }
     let awaits_restart = |_: &_| linux::has_state_file(&settings.state_dir);

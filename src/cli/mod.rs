@@ -72,7 +72,7 @@ enum Command {
     Lsp(change::Lsp),
     /// Add or remove a static route at a running daemon
     #[command(subcommand)]
-    Route(change::Route),
+    Route(change::RouteCommand),
     /// Have a running daemon read its file again, and apply all of it or none
     Reload(change::Reload),
     /// Reset a session of a running daemon
@@ -102,7 +102,7 @@ enum Failure {
     #[error(transparent)]
     Lab(#[from] crate::lab::Error),
     #[error(transparent)]
-    Flush(#[from] crate::switch::linux::Error),
+    Flush(#[from] crate::switch::driver::linux::Error),
     #[error(
         "no daemon answers at {0}; to remove what a stopped one has left, \
          add --config with its file"

@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 
 use super::Failure;
 use crate::api::{Client, ClientError};
-use crate::config::{Cleanup, Config, Driver};
-use crate::switch::linux::{self, Flushed};
+use crate::config::{Cleanup, Config};
+use crate::switch::driver::DriverFactory;
+use crate::switch::driver::linux::Flushed;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -46,9 +47,9 @@ fn read(file: &Path, flush: bool) -> Result<Cleanup, Failure> {
 }
 
 pub fn flush_without_daemon(settings: &Cleanup) -> Result<(), Failure> {
-    let Flushed { count, file_error } = match settings.driver {
-        Driver::Linux => linux::flush(settings)?,
-        Driver::Software => Flushed::default(),
+    let Flushed { count, file_error } = match DriverFactory::of(settings.driver).flush {
+        Some(flush) => flush(settings)?,
+        None => Flushed::default(),
     };
     if let Some(error) = file_error {
         let directory = settings.state_dir.display();

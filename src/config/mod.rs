@@ -54,7 +54,7 @@ pub use self::neighbor::{Neighbor, Neighbors, Password};
 pub use self::ping::Ping;
 pub use self::policy::Policy;
 pub use self::restart::GracefulRestart;
-pub use self::routing::{Route, Routing, Source};
+pub use self::routing::{Routing, Source, StaticRoute};
 pub use self::timers::Timers;
 use crate::wire::Families;
 
@@ -83,7 +83,7 @@ pub struct Config {
     pub neighbors: Neighbors,
     pub lsps: Vec<Lsp>,
     pub routing: Routing,
-    pub routes: Vec<Route>,
+    pub routes: Vec<StaticRoute>,
     pub switch: Switch,
     pub graceful_restart: GracefulRestart,
     pub control: ControlSocket,

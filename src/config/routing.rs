@@ -33,7 +33,7 @@ pub enum Source {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Route {
+pub struct StaticRoute {
     pub prefix: Prefix,
     /// Gateways. With none, the prefix is local.
     pub via: Vec<Gateway>,
@@ -83,7 +83,7 @@ pub(super) fn read_routes(
     own: &Addresses,
     source: Source,
     interfaces: &[Interface],
-) -> Result<Vec<Route>> {
+) -> Result<Vec<StaticRoute>> {
     let always_local = [
         ("the router-id", Some(own.router_id.into())),
         ("transport-address-v6", own.transport_v6.map(IpAddr::V6)),
@@ -104,7 +104,7 @@ pub(super) fn read_routes(
                 format_args!("{key} is always local; remove via"),
             )?;
         }
-        Ok(Route {
+        Ok(StaticRoute {
             prefix,
             via: gateways,
         })
@@ -160,7 +160,7 @@ impl Shown for Routing {
     }
 }
 
-impl Shown for Route {
+impl Shown for StaticRoute {
     fn shown(&self) -> Value {
         let Self { prefix, via } = self;
         let via = Vec::from_iter(via.iter().map(ToString::to_string));

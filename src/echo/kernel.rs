@@ -10,7 +10,7 @@ use netlink_packet_core::{NLM_F_ACK, NLM_F_CREATE};
 use super::verdict::{Operation, Way};
 use crate::net::netlink::{LINK_HEADER, LOOPBACK_INDEX, ROUTE_HEADER, Requests, Socket};
 use crate::net::netlink::{find, hop_records, ip, number};
-use crate::switch::linux::PROTOCOL;
+use crate::switch::driver::linux::PROTOCOL;
 use crate::wire::Label;
 use crate::wire::echo::{Protocol, StackEntry};
 
@@ -33,7 +33,7 @@ pub struct Link {
 }
 
 /// One next hop of a label's route.
-struct Hop {
+struct MplsNextHop {
     device: u32,
     gateway: Option<IpAddr>,
     labels: Vec<Label>,
@@ -58,11 +58,11 @@ impl Kernel {
         let (header, rest) = route.split_first_chunk::<ROUTE_HEADER>()?;
         let hops = match find(rest, RTA_MULTIPATH) {
             Some(records) => hop_records(records)
-                .map(|it| Hop::read(it.flags, it.link, it.attributes))
+                .map(|it| MplsNextHop::read(it.flags, it.link, it.attributes))
                 .collect(),
             None => {
                 let (flags, device) = (number(&header[8..])?, number(find(rest, RTA_OIF)?)?);
-                vec![Hop::read(flags as u8, device, rest)]
+                vec![MplsNextHop::read(flags as u8, device, rest)]
             }
         };
         if (hops.iter()).all(|hop| hop.device == LOOPBACK_INDEX && hop.labels.is_empty()) {
@@ -72,7 +72,7 @@ impl Kernel {
             PROTOCOL => Protocol::LDP,
             _ => Protocol::UNKNOWN,
         };
-        let way = |mut hop: Hop| {
+        let way = |mut hop: MplsNextHop| {
             if hop.labels.is_empty() {
                 hop.labels.push(Label::IMPLICIT_NULL);
             }
@@ -137,7 +137,7 @@ impl Kernel {
     }
 }
 
-impl Hop {
+impl MplsNextHop {
     fn read(flags: u8, device: u32, attributes: &[u8]) -> Self {
         let via = find(attributes, RTA_VIA).and_then(|via| via.split_first_chunk());
         let is_ip = |family| [libc::AF_INET, libc::AF_INET6].contains(&i32::from(family));

@@ -22,7 +22,7 @@ use super::verdict::{Way, is_unknown};
 use super::{PingPlan, TracePlan};
 use crate::config::Config;
 use crate::net::{EchoSocket, EtherType, FrameSocket, Network, NextHop};
-use crate::switch::{Forwarder, Forwarding, Impose, ListEntries, Reason, Switch};
+use crate::switch::{DropReason, Forwarder, Forwarding, Impose, ListEntries, Switch};
 use crate::wire::echo::{self, Datagram, Header, Kind, Mapping, Protocol, StackEntry};
 use crate::wire::echo::{Target, Timestamp, Tlvs};
 use crate::wire::{Label, Prefix};
@@ -51,7 +51,7 @@ pub enum Error {
     #[error("the next hop {0} does not answer for its link-layer address")]
     Unresolved(IpAddr),
     #[error("the packet was dropped ({})", .0.name())]
-    Dropped(Reason),
+    Dropped(DropReason),
     #[error(transparent)]
     Kernel(#[from] io::Error),
     #[error("the router has stopped")]
@@ -171,10 +171,10 @@ impl Prober {
 
     async fn lsp(&self, fec: Prefix) -> Result<Forwarding, Error> {
         let mut entries = self.switch.send(ListEntries(vec![(fec, None)])).await?;
-        let standing = entries.pop().ok_or(Error::NoLsp(fec))?;
-        match standing.error {
+        let status = entries.pop().ok_or(Error::NoLsp(fec))?;
+        match status.error {
             Some(reason) => Err(Error::NotInstalled(fec, reason)),
-            None => Ok(standing.entry.to),
+            None => Ok(status.entry.to),
         }
     }
 }
@@ -280,7 +280,7 @@ impl Run {
             destination: Ipv4Addr::from_bits(127 << 24 | flow),
             message: &echo::encode(&header, &tlvs),
         };
-        datagram.encode().ok_or(Error::Dropped(Reason::TooLong))
+        datagram.encode().ok_or(Error::Dropped(DropReason::TooLong))
     }
 
     /// Nothing is lost if this is cancelled. A reply whose TLVs are malformed still gives its code.

@@ -15,13 +15,13 @@ use tracing::{debug, warn};
 use super::plane::{Arrival, Linux, Plane};
 use super::screen::{Limiter, Refusal, reply_address, wants_reply};
 use super::verdict::{Facts, judge};
-use crate::config::{Config, Driver};
+use crate::config::Config;
 use crate::lsp::{ListBindings, Shard};
 use crate::net::{EchoSocket, Interface, Marking, Network};
 use crate::routing::Interfaces;
 use crate::runtime::poll::{PollActor, PollLoop};
 use crate::runtime::reload::Reconfigure;
-use crate::switch::{ListEntries, LocalLabel, Switch, Tap};
+use crate::switch::{DriverCapabilities, ListEntries, LocalLabel, Switch, Tap};
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::{ECHO_ANSWERED, ECHO_DROPPED};
 use crate::wire::echo::{self, Datagram, Header, Kind, MAX_DEPTH, Malformed, ReplyMode};
@@ -37,6 +37,7 @@ pub struct Responder {
     config: Arc<Config>,
     network: Arc<dyn Network>,
     tables: Tables,
+    capabilities: DriverCapabilities,
     interfaces: Arc<[Interface]>,
     plane: Plane,
     /// One for each family. None while it does not respond.
@@ -83,6 +84,7 @@ impl Responder {
         config: Arc<Config>,
         network: Arc<dyn Network>,
         tables: Tables,
+        capabilities: DriverCapabilities,
         tap: Option<Tap>,
         metrics: &Metrics,
     ) -> Self {
@@ -90,6 +92,7 @@ impl Responder {
             config,
             network,
             tables,
+            capabilities,
             interfaces: Arc::default(),
             plane: tap.map_or(Plane::Deaf, Plane::Software),
             sockets: Vec::new(),
@@ -104,21 +107,21 @@ impl Responder {
     /// Makes the sockets what the configuration calls for.
     fn open(&mut self) {
         let config = self.config.clone();
-        let is_linux = config.switch.driver == Driver::Linux;
-        let can_hear = is_linux || config.interfaces.iter().any(|link| link.udp.is_some());
+        let in_kernel = self.capabilities.switches_in_kernel;
+        let can_hear = in_kernel || config.interfaces.iter().any(|link| link.udp.is_some());
         self.sockets.clear();
         if config.ping.respond && can_hear {
-            match self.try_open(is_linux) {
+            match self.try_open(in_kernel) {
                 Ok(sockets) => self.sockets = sockets,
                 Err(cause) => warn!(%cause, "LSP pings will not be answered"),
             }
         }
-        if is_linux && self.sockets.is_empty() {
+        if in_kernel && self.sockets.is_empty() {
             self.plane = Plane::Deaf;
         }
     }
 
-    fn try_open(&mut self, is_linux: bool) -> Result<Vec<Box<dyn EchoSocket>>, String> {
+    fn try_open(&mut self, in_kernel: bool) -> Result<Vec<Box<dyn EchoSocket>>, String> {
         let bind = |address| {
             let local = SocketAddr::new(address, echo::PORT);
             let socket = self.network.bind_echo(local);
@@ -126,7 +129,7 @@ impl Responder {
         };
         let sockets = transport_addresses(&self.config).map(bind);
         let sockets = sockets.collect::<Result<_, _>>()?;
-        if is_linux && matches!(self.plane, Plane::Deaf) {
+        if in_kernel && matches!(self.plane, Plane::Deaf) {
             let linux = Linux::open().map_err(super::Error::PacketSocket);
             self.plane = Plane::Linux(linux.map_err(|error| error.to_string())?);
         }
@@ -256,7 +259,7 @@ impl Tables {
         };
         let key = (fec, Some(LocalLabel { space, label }));
         let entries = self.switch.send(ListEntries(vec![key])).await?;
-        let meant = entries.first().map(|standing| &standing.entry.to);
+        let meant = entries.first().map(|status| &status.entry.to);
         Ok(facts.fate.bound_labels(labels, label, meant))
     }
 }

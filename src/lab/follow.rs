@@ -21,13 +21,13 @@ pub type Lsps = BTreeMap<Start, Vec<Branch>>;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Branch {
-    pub hops: Vec<Hop>,
+    pub hops: Vec<LabelledHop>,
     pub end: Result<End, Fault>,
 }
 
 /// One link crossed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Hop {
+pub struct LabelledHop {
     pub label: Label,
     pub to: RouterIndex,
 }
@@ -206,7 +206,7 @@ struct Walk<'a> {
     start: Start,
     seen: &'a mut BTreeSet<(RouterIndex, Incoming)>,
     /// The way from the start to here.
-    hops: Vec<Hop>,
+    hops: Vec<LabelledHop>,
     branches: Vec<Branch>,
 }
 
@@ -241,7 +241,7 @@ impl Walk<'_> {
 
     fn cross(&mut self, from: RouterIndex, label: Label, to: RouterIndex) {
         let been_here = self.routers().any(|router| router == to);
-        self.hops.push(Hop { label, to });
+        self.hops.push(LabelledHop { label, to });
         match self.network.switches[to].look_up(from, label) {
             _ if been_here => self.finish(Err(Fault::Loop)),
             // Either null label ends the LSP without an entry (RFC 3032 2.1).

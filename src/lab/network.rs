@@ -16,7 +16,7 @@ use super::routes::{RouteTable, shortest_paths};
 use super::settle::{self, Counts, Session, Status};
 use super::topology::{RouterIndex, Step, Topology};
 use crate::api::{Listeners, Server};
-use crate::config::{Config, Gateway, Route};
+use crate::config::{Config, Gateway, StaticRoute};
 use crate::net;
 use crate::peer::{NeighborView, State};
 use crate::router::{self, Handle, Options, Placement};
@@ -231,7 +231,7 @@ impl Network {
     }
 
     async fn start_router(&mut self, index: RouterIndex) -> Result<(), Error> {
-        let route = |(&prefix, next_hops): (_, &Vec<_>)| Route {
+        let route = |(&prefix, next_hops): (_, &Vec<_>)| StaticRoute {
             prefix,
             via: self.gateways(index, next_hops),
         };

@@ -18,7 +18,7 @@ use crate::peer::{
 };
 use crate::routing::{self, ChangeRoutes, Exclusion, Routing, SetLink};
 use crate::switch::{
-    Delivery, Forwarder, Inject, Listen, MAX_WATCHERS, Reason, SetCarrier, Switch,
+    Delivery, DropReason, Forwarder, Inject, Listen, MAX_WATCHERS, SetCarrier, Switch,
 };
 use crate::telemetry::Metrics;
 use crate::wire::{LdpId, Prefix};
@@ -34,7 +34,7 @@ pub enum Error {
     #[error("the watcher fell behind")]
     Behind,
     #[error("the packet was dropped ({})", .0.name())]
-    Dropped(Reason),
+    Dropped(DropReason),
     #[error(transparent)]
     Routing(#[from] routing::Error),
 }
@@ -146,7 +146,7 @@ impl Handle {
     pub async fn inject(&self, fec: Prefix, packet: Vec<u8>) -> Result<(), Error> {
         let outcome = match &self.forwarder {
             Some(forwarder) => forwarder.send(Inject(fec, packet)).await?,
-            None => Err(Reason::NoWayOut),
+            None => Err(DropReason::NoWayOut),
         };
         outcome.map_err(Error::Dropped)
     }

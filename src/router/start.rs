@@ -9,14 +9,14 @@ use tokio::time::Instant;
 
 use super::children::{Children, Mailbox, Placement};
 use super::{Error, Handle, Router};
-use crate::config::{self, Config, Limit, Source};
+use crate::config::{Config, Limit, Source};
 use crate::echo::{Prober, Responder, Tables};
 use crate::lsp::{Observer, Partition, Shard, ShardSetup, Shards, quarantine};
 use crate::net::{self, Network};
 use crate::peer::{Directory, Discovery};
 use crate::routing::{self, Routing};
-use crate::switch::linux::{self, Linux};
-use crate::switch::{Driver, Forwarder, LabelSpaces, RoutesKnown, Software, Switch};
+use crate::switch::driver::{DriverFactory, OpenError};
+use crate::switch::{Driver, Forwarder, LabelSpaces, RoutesKnown, Switch};
 use crate::telemetry::Metrics;
 
 pub struct Options {
@@ -48,7 +48,7 @@ pub enum StartError {
     #[error(transparent)]
     Network(#[from] net::Error),
     #[error(transparent)]
-    Linux(#[from] linux::Error),
+    Driver(#[from] OpenError),
 }
 
 /// Starts an LSR in the current actix system. Everything that can fail comes before any actor runs.
@@ -147,10 +147,12 @@ impl Actors {
         let (config, metrics, network) = (handle.config(), &handle.metrics, options.network);
         let spaces = LabelSpaces::new(&config, metrics);
         let (allocator, fec_count) = (spaces.allocator(), Arc::new(AtomicUsize::new(0)));
+        let open = DriverFactory::of(config.switch.driver).open;
         let (mut driver, mut forwarder) = match options.driver {
             Some(driver) => (driver, None),
-            None => open_driver(&config, &spaces, &network, metrics)?,
+            None => open(&config, &spaces, &network, metrics)?,
         };
+        let capabilities = driver.capabilities();
         let holding_until = Instant::now() + config.graceful_restart.recovery_time;
         let preserved = driver.adopt().map(Arc::<[_]>::from);
         let mut switch = Switch::new(spaces, driver, metrics);
@@ -161,7 +163,12 @@ impl Actors {
             .chain([handle.discovery.clone().recipient()])
             .chain([handle.responder.clone().recipient()])
             .collect();
-        let routing = Routing::new(config.clone(), for_routes.collect(), for_interfaces)?;
+        let routing = Routing::new(
+            config.clone(),
+            capabilities,
+            for_routes.collect(),
+            for_interfaces,
+        )?;
         let port = Shards::new(
             &handle.shards,
             allocator.clone(),
@@ -173,7 +180,14 @@ impl Actors {
             switch: handle.switch.clone(),
         };
         let tap = forwarder.as_mut().map(Forwarder::tap);
-        let responder = Responder::new(config.clone(), network.clone(), tables, tap, metrics);
+        let responder = Responder::new(
+            config.clone(),
+            network.clone(),
+            tables,
+            capabilities,
+            tap,
+            metrics,
+        );
         let directory = handle.directory.clone();
         let mut discovery =
             Discovery::new(config.clone(), network, port, directory, metrics.clone())?;
@@ -188,6 +202,7 @@ impl Actors {
             let setting = ShardSetup {
                 config: config.clone(),
                 allocator: allocator.clone(),
+                capabilities,
                 metrics: metrics.clone(),
                 observer: Some(observer.clone()),
                 partition: Partition {
@@ -251,25 +266,6 @@ impl Actors {
         // On this thread a flood of echo requests takes no time from sessions or labels.
         children.supervise("responder", &None, responder, self.responder, metrics);
     }
-}
-
-/// The configured driver, with its forwarder if it is the software one.
-fn open_driver(
-    config: &Arc<Config>,
-    spaces: &LabelSpaces,
-    network: &Arc<dyn Network>,
-    metrics: &Metrics,
-) -> Result<(Box<dyn Driver>, Option<Forwarder>), StartError> {
-    Ok(match config.switch.driver {
-        config::Driver::Linux => {
-            let driver = Linux::open(config.clone(), spaces.clone(), metrics)?;
-            (Box::new(driver), None)
-        }
-        config::Driver::Software => {
-            let (driver, forwarder) = Software::new(config, network.clone(), metrics)?;
-            (Box::new(driver), Some(forwarder))
-        }
-    })
 }
 
 /// Tells the router's events of each transition, and then `also`.

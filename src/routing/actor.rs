@@ -1,6 +1,6 @@
 //! The Routing actor: takes changes from its source, and passes them on a slice at a time.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{self, Poll};
@@ -8,18 +8,22 @@ use std::task::{self, Poll};
 use actix::{Actor, ActorFuture, AsyncContext, Context, Handler, Recipient, Supervised};
 use tokio::sync::oneshot;
 
+use super::event::Event;
 use super::exclusion::reserved_range;
-use super::kernel::{Event, Kernel, PrefixSet, Scope};
+use super::netlink::Netlink;
 use super::outbox::{BATCH, Outbox};
+use super::source::RouteSource;
+use super::static_routes::{self, StaticRoutes};
 use super::table::RouteTable;
-use super::topology::{Topology, needs_kernel};
+use super::topology::Topology;
 use super::{
     AwaitRoutes, ChangeRoutes, Error, Exclusion, FindExclusion, FindReachable, Interfaces, IsIdle,
     RemoveRoute, Route, RouteBatch, SetLink,
 };
-use crate::config::{self, Config, Driver, Gateway, Source, check_fec};
+use crate::config::{Config, Source};
 use crate::net::Interface;
 use crate::runtime::reload::{Prepare, Reconfigure};
+use crate::switch::DriverCapabilities;
 use crate::wire::Prefix;
 
 /// The most entries that are swept, and reviewed, before other tasks get their turn.
@@ -28,9 +32,7 @@ const SLICE: usize = 8 * BATCH;
 /// It stops when its last address is dropped.
 pub struct Routing {
     config: Arc<Config>,
-    kernel: Option<Kernel>,
-    /// Opened for a configuration that is yet to take effect.
-    prepared: Option<Kernel>,
+    sources: Vec<Box<dyn RouteSource>>,
     topology: Topology,
     table: RouteTable,
     own: BTreeSet<Prefix>,
@@ -46,99 +48,68 @@ pub struct Routing {
 /// a table.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
-    AwaitingDump,
+    Loading,
     /// At most this many entries remain to be reviewed.
     Sending(usize),
     Running,
 }
 
-fn scope(config: &Config) -> Scope {
-    // The linux driver's labelled routes must not hide the kernel's, even if those give no FECs.
-    let needs_routes =
-        config.routing.source == Source::Kernel || config.switch.driver == Driver::Linux;
-    Scope {
-        families: config.families,
-        table: needs_routes.then_some(config.routing.table),
-    }
-}
-
 impl Routing {
     pub fn new(
         config: Arc<Config>,
+        driver: DriverCapabilities,
         shards: Vec<Recipient<RouteBatch>>,
         watchers: Vec<Recipient<Interfaces>>,
     ) -> Result<Self, Error> {
-        let kernel = needs_kernel(&config).then(|| Kernel::open(scope(&config)));
+        let netlink = Netlink::new(driver.overlays_kernel_routes);
         let mut routing = Self {
             config: config.clone(),
-            kernel: kernel.transpose()?,
-            prepared: None,
+            sources: vec![Box::new(StaticRoutes::default()), Box::new(netlink)],
             topology: Topology::new(&config),
-            // Only the kernel can route a packet on after its LSP has ended.
-            table: RouteTable::new(
-                config.routing.deaggregate && config.switch.driver == Driver::Linux,
-            ),
+            table: RouteTable::new(config.routing.deaggregate && driver.routes_after_pop),
             own: BTreeSet::new(),
             outbox: Outbox::new(shards, config.labels.longest_match),
             watchers,
             interfaces: Arc::default(),
-            phase: Phase::AwaitingDump,
+            phase: Phase::Loading,
             waiters: Vec::new(),
         };
-        routing.replace_routes(&[], &config.routes);
-        routing.interfaces_changed();
-        if routing.kernel.is_none() {
-            routing.phase = Phase::Sending(routing.table.round());
+        for source in &mut routing.sources {
+            source.prepare(&config)?;
+            source.configure(&config, &mut routing.table);
         }
+        routing.interfaces_changed();
+        routing.finish_loading();
         Ok(routing)
     }
 
-    /// Applies only the difference, so what a command did to a prefix stays until the file says
-    /// something new of it.
-    fn replace_routes(&mut self, old: &[config::Route], new: &[config::Route]) {
-        let mut old = BTreeMap::from_iter(old.iter().map(|route| (route.prefix, &route.via)));
-        for config::Route { prefix, via } in new {
-            if old.remove(prefix) != Some(via) {
-                self.table.configure(*prefix, Some(via.clone()));
-            }
-        }
-        for (prefix, via) in old {
-            if self.table.configured(prefix) == Some(via) {
-                self.table.configure(prefix, None);
-            }
+    fn is_loading(&self) -> bool {
+        self.sources.iter().any(|source| source.is_loading())
+    }
+
+    /// Starts sending the first routes, if every source has reported them.
+    fn finish_loading(&mut self) {
+        if self.phase == Phase::Loading && !self.is_loading() {
+            self.phase = Phase::Sending(self.table.round());
         }
     }
 
-    fn reopen_kernel(&mut self) {
-        if let Some(kernel) = &mut self.kernel {
-            match Kernel::open(scope(&self.config)) {
-                Ok(fresh) => *kernel = fresh,
-                Err(error) => tracing::error!(%error, "cannot read the kernel's routes afresh"),
-            }
-        }
-    }
-
-    /// Takes a batch from the kernel, or goes on with a sweep. Says whether there was either.
+    /// Continues a sweep, or else takes a batch from a source. Returns whether there was either.
     fn take_input(&mut self, task: &mut task::Context) -> bool {
         if self.table.is_sweeping() {
             self.table.sweep(SLICE);
             return true;
         }
-        match self.kernel.as_mut().map(|kernel| kernel.poll_events(task)) {
-            Some(Poll::Ready(Some(events))) => {
+        for source in &mut self.sources {
+            if let Poll::Ready(events) = source.poll_events(task) {
                 self.take_events(events);
                 return true;
             }
-            // The thread has said why. This is its supervisor's business, as a panic there would
-            // be.
-            Some(Poll::Ready(None)) => std::panic::resume_unwind(Box::new(())),
-            Some(Poll::Pending) | None => {}
         }
         false
     }
 
     fn take_events(&mut self, events: Vec<Event>) {
-        let ends_dump = matches!(events.last(), Some(Event::DumpEnded(_)));
         let mut interfaces_changed = false;
         for event in events {
             if let Some(affected) = self.topology.take(&event) {
@@ -150,9 +121,7 @@ impl Routing {
         if interfaces_changed {
             self.interfaces_changed();
         }
-        if ends_dump && self.phase == Phase::AwaitingDump {
-            self.phase = Phase::Sending(self.table.round());
-        }
+        self.finish_loading();
     }
 
     fn interfaces_changed(&mut self) {
@@ -214,22 +183,6 @@ impl Routing {
             Source::Kernel => Err(Error::NotStatic),
         }
     }
-
-    fn check_route(&self, prefix: Prefix, gateways: &[Gateway]) -> Result<(), Error> {
-        check_fec(prefix, self.config.families)?;
-        if !gateways.is_empty() && self.own.contains(&prefix) {
-            return Err(Error::OwnAddress(prefix));
-        }
-        for gateway in gateways {
-            if !self.topology.may_reach(gateway) {
-                return Err(Error::UnknownGateway(gateway.clone()));
-            }
-            if self.topology.virtual_link_to(gateway).is_none() {
-                gateway.check_on_device(prefix)?;
-            }
-        }
-        Ok(())
-    }
 }
 
 impl Actor for Routing {
@@ -244,7 +197,7 @@ impl Actor for Routing {
 /// between recording a change and sending it.
 impl Supervised for Routing {
     fn restarting(&mut self, _: &mut Self::Context) {
-        self.reopen_kernel();
+        self.sources.iter_mut().for_each(|source| source.restart());
         self.table.repeat_all();
         self.interfaces = Arc::default();
         self.interfaces_changed();
@@ -284,7 +237,7 @@ impl Handler<ChangeRoutes> for Routing {
         self.check_static()?;
         for (prefix, gateways) in &routes {
             if let Some(gateways) = gateways {
-                self.check_route(*prefix, gateways)?;
+                static_routes::check(*prefix, gateways, &self.topology, &self.own)?;
             }
         }
         for (prefix, gateways) in routes {
@@ -311,13 +264,11 @@ impl Handler<Prepare> for Routing {
     type Result = Result<(), String>;
 
     fn handle(&mut self, Prepare(config): Prepare, _: &mut Self::Context) -> Self::Result {
-        self.prepared = None;
-        let is_open = self.kernel.is_some() && scope(&self.config) == scope(&config);
-        if !is_open && needs_kernel(&config) {
-            let kernel = Kernel::open(scope(&config)).map_err(Error::Netlink);
-            self.prepared = Some(kernel.map_err(|error| error.to_string())?);
-        }
-        Ok(())
+        let prepared = self
+            .sources
+            .iter_mut()
+            .try_for_each(|it| it.prepare(&config));
+        prepared.map_err(|error| error.to_string())
     }
 }
 
@@ -326,32 +277,19 @@ impl Handler<Reconfigure> for Routing {
 
     fn handle(&mut self, Reconfigure(config): Reconfigure, _: &mut Self::Context) {
         let old = std::mem::replace(&mut self.config, config.clone());
-        self.replace_routes(&old.routes, &config.routes);
+        for source in &mut self.sources {
+            source.configure(&config, &mut self.table);
+        }
         if self.topology.reconfigure(&config) {
             self.table.reconsider_all();
         }
-        if let Some(kernel) = self.prepared.take() {
-            (self.kernel, self.phase) = (Some(kernel), Phase::AwaitingDump);
-        } else if !needs_kernel(&config) {
-            // No more is heard of the kernel's routes, so they must not stay.
-            if self.kernel.take().is_some() {
-                self.table.take(Event::DumpBegun);
-                self.table.take(Event::DumpEnded(PrefixSet::all()));
-            }
+        if self.is_loading() || old.families != config.families {
+            self.phase = Phase::Loading;
         }
-        match self.phase {
-            // Our addresses would seem to be gone until the dump has come.
-            Phase::AwaitingDump if self.kernel.is_some() => {}
-            Phase::AwaitingDump => {
-                self.interfaces_changed();
-                self.phase = Phase::Sending(self.table.round());
-            }
-            Phase::Sending(_) | Phase::Running => {
-                self.interfaces_changed();
-                if old.families != config.families {
-                    self.phase = Phase::Sending(self.table.round());
-                }
-            }
+        // This router's addresses would seem to be gone until the sources have loaded.
+        if !self.is_loading() {
+            self.interfaces_changed();
+            self.finish_loading();
         }
     }
 }

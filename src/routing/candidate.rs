@@ -39,16 +39,16 @@ pub enum Selector {
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Target {
-    Hops(SmallVec<[Hop; 1]>),
+    Hops(SmallVec<[UnresolvedHop; 1]>),
     /// The IPv6 routes of one metric that have a gateway. Linux makes one multipath route of them,
     /// but adds and deletes each on its own.
-    Siblings(SmallVec<[Hop; 1]>),
+    Siblings(SmallVec<[UnresolvedHop; 1]>),
     /// One of the kernel's nexthop objects.
     Object(u32),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Hop {
+pub struct UnresolvedHop {
     /// The kernel's index.
     pub link: Option<u32>,
     /// None if the destination is on the link.
@@ -83,7 +83,7 @@ pub struct Candidates {
     kernel: SmallVec<[Candidate; 1]>,
 }
 
-impl Default for Hop {
+impl Default for UnresolvedHop {
     fn default() -> Self {
         Self {
             link: None,
@@ -96,7 +96,7 @@ impl Default for Hop {
     }
 }
 
-impl Hop {
+impl UnresolvedHop {
     fn path(&self) -> (Option<u32>, Option<IpAddr>) {
         (self.link, self.gateway)
     }
@@ -104,14 +104,14 @@ impl Hop {
 
 impl Target {
     /// The hops that the route itself lists. Those of an object are not among them.
-    pub fn hops(&self) -> &[Hop] {
+    pub fn hops(&self) -> &[UnresolvedHop] {
         match self {
             Self::Hops(hops) | Self::Siblings(hops) => hops,
             Self::Object(_) => &[],
         }
     }
 
-    pub fn hops_mut(&mut self) -> &mut [Hop] {
+    pub fn hops_mut(&mut self) -> &mut [UnresolvedHop] {
         match self {
             Self::Hops(hops) | Self::Siblings(hops) => hops,
             Self::Object(_) => &mut [],
@@ -138,9 +138,10 @@ impl Candidate {
     /// Whether both are the same route. Its hops may have died or revived without a notice.
     fn is(&self, other: &Self) -> bool {
         let same_target = match (&self.target, &other.target) {
-            (Target::Hops(a), Target::Hops(b)) => {
-                a.iter().map(Hop::path).eq(b.iter().map(Hop::path))
-            }
+            (Target::Hops(a), Target::Hops(b)) => a
+                .iter()
+                .map(UnresolvedHop::path)
+                .eq(b.iter().map(UnresolvedHop::path)),
             (Target::Siblings(_), Target::Siblings(_)) => true,
             (a, b) => a == b,
         };
@@ -315,10 +316,10 @@ mod tests {
     #[test]
     fn siblings_come_and_go_one_by_one_or_together() {
         let by = |links: &[u32]| {
-            let hop = |&link| Hop {
+            let hop = |&link| UnresolvedHop {
                 link: Some(link),
                 gateway: "fe80::1".parse().ok(),
-                ..Hop::default()
+                ..UnresolvedHop::default()
             };
             Candidate {
                 target: Target::Siblings(links.iter().map(hop).collect()),
@@ -345,10 +346,10 @@ mod tests {
     #[test]
     fn a_route_is_deleted_even_if_a_hop_has_died_since() {
         let with_hop = |dead| Candidate {
-            target: Target::Hops(SmallVec::from([Hop {
+            target: Target::Hops(SmallVec::from([UnresolvedHop {
                 link: Some(2),
                 dead,
-                ..Hop::default()
+                ..UnresolvedHop::default()
             }])),
             ..route(0, 0)
         };

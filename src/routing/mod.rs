@@ -4,19 +4,26 @@
 //! [`topology`] only when the shards have room for it. So a burst of changes costs no memory beyond
 //! the table, and the shards hear only of what ends up different.
 //!
-//! Start with `actor`: it takes events from the `kernel`, and gives changes to the `outbox`.
+//! Start with `actor`: it takes routes from each [`source::RouteSource`], which are [`netlink`] and
+//! [`static_routes`], and gives changes to the `outbox`.
 
 mod actor;
 mod candidate;
 mod deaggregation;
 mod dependency;
+mod devices;
+mod dirty_set;
+mod event;
 mod exclusion;
-mod kernel;
-mod marks;
+mod interner;
+mod netlink;
 mod next_hops;
+mod objects;
 mod outbox;
-mod pool;
+mod prefix_set;
 mod shared_candidates;
+mod source;
+mod static_routes;
 mod table;
 #[cfg(test)]
 mod tests;

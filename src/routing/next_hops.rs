@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::candidate::{Candidate, Hop};
+use super::candidate::{Candidate, UnresolvedHop};
 use super::{LongerRoutes, Route};
 use crate::net::{HopOptions, NextHop, RouteOptions};
 
@@ -18,10 +18,10 @@ struct Share {
     realm: u32,
 }
 
-impl<'a> FromIterator<(NextHop, &'a Hop)> for NextHops {
-    fn from_iter<I: IntoIterator<Item = (NextHop, &'a Hop)>>(hops: I) -> Self {
+impl<'a> FromIterator<(NextHop, &'a UnresolvedHop)> for NextHops {
+    fn from_iter<I: IntoIterator<Item = (NextHop, &'a UnresolvedHop)>>(hops: I) -> Self {
         let mut shares = BTreeMap::new();
-        for (next_hop, &Hop { weight, realm, .. }) in hops {
+        for (next_hop, &UnresolvedHop { weight, realm, .. }) in hops {
             let share = shares.entry(Arc::new(next_hop));
             share.or_insert(Share { weight: 0, realm }).weight += u64::from(weight);
         }

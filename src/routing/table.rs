@@ -7,10 +7,11 @@ use rustc_hash::FxHashMap;
 use super::candidate::{Candidate, Candidates, Edit};
 use super::deaggregation::Deaggregation;
 use super::dependency::SilentChange;
+use super::dirty_set::DirtySet;
+use super::event::Event;
 use super::exclusion::is_fec;
-use super::kernel::{Event, PrefixSet};
-use super::marks::Marks;
-use super::pool::{Id, Pool};
+use super::interner::{Id, Interner};
+use super::prefix_set::PrefixSet;
 use super::shared_candidates::SharedCandidates;
 use super::topology::{Affected, Topology};
 use super::{LongerRoutes, Route, RouteChange};
@@ -22,8 +23,8 @@ use crate::wire::Prefix;
 pub struct RouteTable {
     entries: Table<Prefix, Entry>,
     candidates: SharedCandidates,
-    routes: Pool<Arc<Route>>,
-    marks: Marks,
+    routes: Interner<Arc<Route>>,
+    dirty: DirtySet,
     deaggregation: Option<Deaggregation>,
     /// Counts the kernel's dumps.
     generation: u16,
@@ -107,7 +108,7 @@ impl RouteTable {
         self.candidates.follow(change, |position, candidates| {
             if let Some((_, entry)) = self.entries.at_mut(position) {
                 entry.candidates = candidates;
-                self.marks.mark(position);
+                self.dirty.mark(position);
             }
         });
     }
@@ -163,7 +164,7 @@ impl RouteTable {
             let mut candidates = held.cloned().unwrap_or_default();
             change(entry, &mut candidates);
             entry.candidates = (self.candidates).assign(position, entry.candidates, candidates);
-            self.marks.mark(position);
+            self.dirty.mark(position);
         }
     }
 
@@ -175,14 +176,14 @@ impl RouteTable {
                 let entries = dependencies
                     .into_iter()
                     .flat_map(|it| self.candidates.entries_using(it));
-                entries.for_each(|position| self.marks.mark(position));
+                entries.for_each(|position| self.dirty.mark(position));
             }
         }
     }
 
     /// Has every route resolved afresh, because the topology has changed.
     pub fn reconsider_all(&mut self) {
-        self.marks.mark_all(self.entries.end());
+        self.dirty.mark_all(self.entries.end());
     }
 
     /// Has every route reported again, changed or not.
@@ -197,12 +198,12 @@ impl RouteTable {
     }
 
     pub fn needs_review(&self) -> bool {
-        !self.marks.is_empty()
+        !self.dirty.is_empty()
     }
 
     /// Reviewing this many entries covers all that need it now, whatever changes meanwhile.
     pub fn round(&self) -> usize {
-        self.marks.round()
+        self.dirty.round()
     }
 
     /// Resolves up to `limit` entries that may have changed, and reports those that have.
@@ -214,7 +215,7 @@ impl RouteTable {
     ) {
         let mut resolved = FxHashMap::default();
         for _ in 0..limit {
-            let Some(position) = self.marks.take() else {
+            let Some(position) = self.dirty.take() else {
                 return;
             };
             let Some((&prefix, entry)) = self.entries.at(position) else {
@@ -249,7 +250,7 @@ impl RouteTable {
         let deaggregation = self.deaggregation.as_mut()?;
         let sent = |prefix| Some(&**self.routes.get(self.entries.get(&prefix)?.sent)?);
         for shorter in deaggregation.update(prefix, route, sent) {
-            self.marks.mark(self.entries.position(&shorter)?);
+            self.dirty.mark(self.entries.position(&shorter)?);
         }
         match route? {
             Route::Via(next_hops, options, _) if deaggregation.applies_to(prefix) => {

@@ -74,7 +74,12 @@ impl Fixture {
         let inboxes = shards.iter().map(|kept| Inbox(Arc::clone(kept)).start());
         let recipients = inboxes.map(Addr::recipient).collect();
         let watcher = Inbox(Arc::clone(&interfaces)).start().recipient();
-        let routing = Routing::new(Arc::new(config), recipients, vec![watcher]);
+        let routing = Routing::new(
+            Arc::new(config),
+            Default::default(),
+            recipients,
+            vec![watcher],
+        );
         Self {
             routing: routing.unwrap().start(),
             shards,

@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use super::candidate::{Candidate, Candidates, Hop, Target};
+use super::candidate::{Candidate, Candidates, Target, UnresolvedHop};
 use super::dependency::Dependency;
+use super::devices::{Address, Devices, Link};
+use super::event::Event;
 use super::exclusion::is_fec;
-use super::kernel::{Address, Devices, Event, Link};
 use super::next_hops::NextHops;
 use super::{Error, Exclusion, Route};
 use crate::config::{self, Config, Gateway, Source};
@@ -233,7 +234,7 @@ impl Topology {
     }
 
     /// None if the gateway names a device that does not exist.
-    fn hop_to(&self, gateway: &Gateway) -> Option<Hop> {
+    fn hop_to(&self, gateway: &Gateway) -> Option<UnresolvedHop> {
         let link = match &gateway.interface {
             Some(name) if self.virtual_link_to(gateway).is_none() => {
                 let mut devices = self.own_links();
@@ -241,16 +242,17 @@ impl Topology {
             }
             _ => None,
         };
-        Some(Hop {
+        Some(UnresolvedHop {
             link,
             gateway: Some(gateway.address),
-            ..Hop::default()
+            ..UnresolvedHop::default()
         })
     }
 
-    fn route_by(&self, candidate: Option<&Candidate>, hops: &[Hop]) -> Option<Route> {
-        let is_live =
-            |hop: &&Hop| !hop.dead && hop.link.is_none_or(|index| self.up_link(index).is_some());
+    fn route_by(&self, candidate: Option<&Candidate>, hops: &[UnresolvedHop]) -> Option<Route> {
+        let is_live = |hop: &&UnresolvedHop| {
+            !hop.dead && hop.link.is_none_or(|index| self.up_link(index).is_some())
+        };
         let live = || hops.iter().filter(is_live);
         let next_hops =
             live().filter_map(|hop| Some((self.next_hop(hop.gateway?, hop.link)?, hop)));

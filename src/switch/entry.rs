@@ -114,7 +114,7 @@ pub struct Counters {
 }
 
 /// An entry, and how it fares in the driver.
-pub struct Standing {
+pub struct EntryStatus {
     pub entry: Entry,
     pub stale: bool,
     pub error: Option<Arc<str>>,
@@ -169,7 +169,7 @@ impl Entry {
     }
 }
 
-impl Standing {
+impl EntryStatus {
     pub fn view(self, config: &Config) -> EntryView {
         let Self {
             entry,

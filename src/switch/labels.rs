@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use fastrand::Rng;
 use metrics::Gauge;
 
-use super::earlier::EarlierLabels;
+use super::earlier_labels::EarlierLabels;
 use super::entry::LocalLabel;
 use crate::config::Config;
 use crate::telemetry::Metrics;

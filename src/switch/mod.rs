@@ -5,63 +5,43 @@
 //! is tried again, and the entry's owner gets an [`EntryReport`] before the confirmation.
 //!
 //! Start at [`Switch`] and [`Commit`]. An [`Entry`] is one cross-connect, [`table`] holds them, and
-//! [`labels`] the label spaces. A [`Driver`] does the forwarding: [`linux`] in the kernel, or
-//! [`software`] in this process.
+//! [`labels`] the label spaces. A [`driver`] does the forwarding, in the kernel or in this process.
 
-mod driver;
-mod earlier;
+mod actor;
+pub mod driver;
+mod earlier_labels;
 mod entry;
 mod failed_entries;
 mod labels;
-pub mod linux;
 mod quarantine;
-mod software;
 mod table;
 mod watch;
 
-use std::collections::VecDeque;
 use std::sync::Arc;
-use std::task::{self, Poll};
-use std::time::Duration;
 
-use actix::prelude::*;
+use actix::{Message, Recipient};
 use hashbrown::HashSet;
-use metrics::{Counter, Gauge};
-use tracing::warn;
 
-pub use self::driver::{Damage, Driver, Preserved, Refusal, RefusalKind};
-pub use self::earlier::EarlierLabels;
+pub use self::actor::Switch;
+#[cfg(any(test, fuzzing))]
+pub use self::driver::software::{DataPlane, Ports, Software};
+pub use self::driver::software::{Delivery, DropReason, Forwarder, Impose, Inject, Listen};
+pub use self::driver::software::{SetCarrier, Tap};
+pub use self::driver::{Driver, DriverCapabilities, OutOfSync, Preserved, Refusal, RefusalKind};
+pub use self::earlier_labels::EarlierLabels;
 #[cfg(test)]
 pub use self::entry::InView;
 pub use self::entry::{
-    Entry, EntryView, Forwarding, Key, LocalLabel, Out, OutView, Standing, hop_mtu,
+    Entry, EntryStatus, EntryView, Forwarding, Key, LocalLabel, Out, OutView, hop_mtu,
 };
-use self::failed_entries::FailedEntries;
 pub use self::failed_entries::{EntryFailure, EntryReport, InstallResult};
 pub use self::labels::{Allocator, LabelSpaces};
 pub use self::quarantine::LengthenQuarantine;
-use self::quarantine::Quarantine;
-pub use self::software::{
-    Delivery, Forwarder, Impose, Inject, Listen, Reason, SetCarrier, Software, Tap,
-};
-#[cfg(any(test, fuzzing))]
-pub use self::software::{Plane, Ports};
 pub use self::table::VcTable;
-use self::watch::Watchers;
 pub use self::watch::{Change, MAX_WATCHERS, Subscription};
 use crate::net::RouteOptions;
-use crate::runtime::poll::{PollActor, PollLoop};
-use crate::runtime::reload::Reconfigure;
 use crate::runtime::window::Window;
-use crate::telemetry::Metrics;
-use crate::telemetry::metrics::{CROSS_CONNECTS, SWITCH_ERRORS};
 use crate::wire::{Label, Prefix};
-
-/// The wait before refused entries are tried again. It doubles while some remain.
-const FIRST_RETRY: Duration = Duration::from_secs(1);
-const LAST_RETRY: Duration = Duration::from_secs(16);
-/// How many entries are applied again in one turn.
-const CHUNK: usize = 2048;
 
 pub enum Operation {
     /// Adds the entry, replaces it in one step, or with `Forwarding::Nowhere` removes it.
@@ -71,8 +51,8 @@ pub enum Operation {
     Bind(Label, Prefix),
     /// Returns a label whose entry is gone to its label space.
     Free(LocalLabel),
-    /// The routing table has this prefix, with these options, or no longer has it. Only the `linux`
-    /// driver is told, so that imposing a label hides no longer prefix and drops no option.
+    /// The routing table has this prefix, with these options, or no longer has it. Shards send it
+    /// only if the driver has the capability `overlays_kernel_routes`.
     Route(Prefix, bool, Option<Arc<RouteOptions>>),
 }
 
@@ -135,7 +115,7 @@ pub struct ListKeys(pub Option<Prefix>, pub Window<(Prefix, Option<LocalLabel>)>
 
 /// Those of these entries that still exist.
 #[derive(Message)]
-#[rtype(result = "Vec<Standing>")]
+#[rtype(result = "Vec<EntryStatus>")]
 pub struct ListEntries(pub Vec<(Prefix, Option<LocalLabel>)>);
 
 /// Answered with None if there are too many watchers.
@@ -150,326 +130,3 @@ pub enum Close {
     RemovingEntries,
     KeepingEntries,
 }
-
-#[derive(Message)]
-#[rtype(result = "()")]
-struct Retry;
-
-pub struct Switch {
-    /// None once it is closed.
-    driver: Option<Box<dyn Driver>>,
-    table: VcTable,
-    /// The entries of the last run that have been neither written again nor removed.
-    stale: HashSet<Key>,
-    spaces: LabelSpaces,
-    quarantine: Quarantine,
-    commits: VecDeque<Commit>,
-    /// Whether the driver is to hear of `RoutesKnown` once the commits before it are applied.
-    routes_known: bool,
-    failed: FailedEntries,
-    closed_inputs: Option<Arc<[Arc<str>]>>,
-    /// Entries to apply again, as they are by then.
-    again: Vec<(Prefix, Option<LocalLabel>)>,
-    /// The last wait, while a retry is due.
-    retry: Option<Duration>,
-    shards: Vec<Recipient<LabelNews>>,
-    watchers: Watchers,
-    cross_connects: Gauge,
-    errors: Counter,
-    metrics: Metrics,
-}
-
-impl Switch {
-    pub fn new(spaces: LabelSpaces, driver: Box<dyn Driver>, metrics: &Metrics) -> Self {
-        Self {
-            driver: Some(driver),
-            table: VcTable::default(),
-            stale: HashSet::default(),
-            spaces,
-            quarantine: Quarantine::new(metrics),
-            commits: VecDeque::new(),
-            routes_known: false,
-            failed: FailedEntries::default(),
-            closed_inputs: None,
-            again: Vec::new(),
-            retry: None,
-            shards: Vec::new(),
-            watchers: Watchers::default(),
-            cross_connects: metrics.gauge(&CROSS_CONNECTS, []),
-            errors: metrics.counter(&SWITCH_ERRORS, []),
-            metrics: metrics.clone(),
-        }
-    }
-
-    pub fn adopt(&mut self, preserved: &[Preserved]) {
-        self.spaces.reserve(
-            preserved
-                .iter()
-                .filter_map(|each| Some(each.label.as_ref()?.0)),
-        );
-        for entry in preserved.iter().flat_map(Preserved::entries) {
-            self.stale.insert(entry.key());
-            self.table.set(entry);
-        }
-        self.cross_connects.set(self.table.len() as f64);
-    }
-
-    /// Keeps the last run's other labels out of use for this long. It must follow any `adopt`.
-    pub fn quarantine_unadopted_labels(&mut self, time: Duration) {
-        let labels = self.driver.as_mut().map(|driver| driver.unadopted_labels());
-        let labels = labels.unwrap_or_default().into_iter();
-        self.spaces.reserve(labels.clone());
-        self.quarantine.lengthen(time);
-        let labels = labels.map(|label| LocalLabel { space: 0, label });
-        self.spaces.free(self.quarantine.exchange(labels.collect()));
-    }
-
-    fn refresh(&mut self, operations: &[Operation]) {
-        if !self.stale.is_empty() {
-            for entry in operations.iter().filter_map(Operation::entry) {
-                self.stale.remove(&entry.key());
-            }
-            self.stale.shrink_to(2 * self.stale.len());
-        }
-    }
-
-    fn apply(&mut self, operations: Vec<Operation>, ctx: &mut Context<Self>) {
-        let refusals = self.driver.as_mut().map(|driver| driver.apply(&operations));
-        let refusals = refusals.unwrap_or_default();
-        if !refusals.is_empty() && self.retry.is_none() {
-            self.retry_after(FIRST_RETRY, ctx);
-        }
-        if !refusals.is_empty() || !self.failed.is_empty() {
-            self.note_results(&operations, &refusals);
-        }
-        for operation in operations {
-            match operation {
-                Operation::Connect(entry) => self.table.set(entry),
-                Operation::Free(label) => self.failed.free(label),
-                Operation::Bind(..) | Operation::Route(..) => {}
-            }
-        }
-        self.cross_connects.set(self.table.len() as f64);
-    }
-
-    /// Only the last version of an entry counts, since the driver may have skipped the others.
-    fn note_results(&mut self, operations: &[Operation], refusals: &[Refusal]) {
-        let mut has_warned = false;
-        for (index, entry) in last_versions(operations) {
-            let Ok(found) = refusals.binary_search_by_key(&index, |refusal| refusal.index) else {
-                self.failed.applied(entry);
-                continue;
-            };
-            let (refusal, is_in_table) = (&refusals[found], self.table.get(entry.key()).is_some());
-            let is_new = self.failed.refused(entry, refusal, is_in_table);
-            if refusal.kind != RefusalKind::LinkDown {
-                self.errors.increment(1);
-                if is_new && !std::mem::replace(&mut has_warned, true) {
-                    warn!(fec = %entry.fec, reason = %refusal.reason, "the driver refused an entry");
-                }
-            }
-        }
-    }
-
-    fn tell_shards(&mut self) {
-        let freed = self.quarantine.exchange(self.failed.take_freed());
-        let (available, reports) = (self.spaces.free(freed), self.failed.take_reports());
-        let closed_inputs = self.driver.as_mut().and_then(|it| it.closed_inputs());
-        if closed_inputs.is_some() {
-            self.closed_inputs.clone_from(&closed_inputs);
-        } else if !available && reports.is_empty() {
-            return;
-        }
-        let news = LabelNews {
-            available,
-            reports: reports.into(),
-            closed_inputs,
-        };
-        (self.shards.iter()).for_each(|shard| shard.do_send(news.clone()));
-    }
-
-    fn retry_after(&mut self, wait: Duration, ctx: &mut Context<Self>) {
-        self.retry = Some(wait);
-        let address = ctx.address();
-        ctx.run_later(wait, move |_, _| address.do_send(Retry));
-    }
-
-    fn note_damage(&mut self, damage: Damage) {
-        let name = |entry: Entry| (entry.fec, entry.from);
-        match damage {
-            Damage::Entries(keys) => {
-                let entries = keys.into_iter().filter_map(|key| self.table.get(key));
-                self.again.extend(entries.map(name));
-            }
-            Damage::Everything => self.again = self.table.keys().collect(),
-        }
-    }
-
-    /// One that the table no longer has is applied as a removal.
-    fn apply_again(&mut self, ctx: &mut Context<Self>) {
-        let chunk = self.again.split_off(self.again.len().saturating_sub(CHUNK));
-        let current = |(fec, from)| {
-            let removal = Entry {
-                fec,
-                from,
-                to: Forwarding::Nowhere,
-            };
-            Operation::Connect(self.table.get(removal.key()).unwrap_or(removal))
-        };
-        self.apply(chunk.into_iter().map(current).collect(), ctx);
-        self.again.shrink_to(2 * self.again.len());
-    }
-}
-
-impl PollActor for Switch {
-    fn poll_io(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
-        while let Some(driver) = &mut self.driver
-            && !self.commits.is_empty()
-            && driver.poll_ready(task).is_ready()
-            && let Some(Commit { operations, owner }) = self.commits.pop_front()
-        {
-            self.watchers
-                .tell(operations.iter().filter_map(Operation::entry));
-            self.refresh(&operations);
-            self.apply(operations, ctx);
-            self.tell_shards();
-            owner.do_send(Committed);
-        }
-        let Some(driver) = &mut self.driver else {
-            return self.commits.clear();
-        };
-        if self.commits.is_empty() && std::mem::take(&mut self.routes_known) {
-            driver.routes_known();
-        }
-        if self.again.is_empty() {
-            if let Poll::Ready(damage) = driver.poll_damage(task) {
-                self.note_damage(damage);
-                task.waker().wake_by_ref();
-            }
-        } else if driver.poll_ready(task).is_ready() {
-            self.apply_again(ctx);
-            task.waker().wake_by_ref();
-        }
-        self.tell_shards();
-        self.quarantine.wake_when_due(task);
-    }
-}
-
-impl Handler<LengthenQuarantine> for Switch {
-    type Result = ();
-
-    fn handle(&mut self, LengthenQuarantine(time): LengthenQuarantine, _: &mut Context<Self>) {
-        self.quarantine.lengthen(time);
-    }
-}
-
-impl Handler<RoutesKnown> for Switch {
-    type Result = ();
-
-    fn handle(&mut self, _: RoutesKnown, _: &mut Context<Self>) {
-        self.routes_known = true;
-    }
-}
-
-impl Actor for Switch {
-    type Context = Context<Self>;
-
-    fn started(&mut self, ctx: &mut Context<Self>) {
-        self.driver.iter_mut().for_each(|driver| driver.start());
-        ctx.spawn(PollLoop);
-    }
-}
-
-impl Handler<Commit> for Switch {
-    type Result = ();
-
-    fn handle(&mut self, commit: Commit, _: &mut Context<Self>) {
-        self.commits.push_back(commit);
-    }
-}
-
-impl Handler<Retry> for Switch {
-    type Result = ();
-
-    fn handle(&mut self, _: Retry, ctx: &mut Context<Self>) {
-        if self.again.is_empty() {
-            let refused = self.failed.to_retry();
-            self.again
-                .extend(refused.map(|entry| (entry.fec, entry.from)));
-        }
-        if let Some(wait) = self.retry.take().filter(|_| !self.again.is_empty()) {
-            self.retry_after(LAST_RETRY.min(2 * wait), ctx);
-        }
-    }
-}
-
-impl Handler<WatchLabels> for Switch {
-    type Result = ();
-
-    fn handle(&mut self, WatchLabels(shard): WatchLabels, _: &mut Context<Self>) {
-        shard.do_send(LabelNews {
-            available: false,
-            reports: Arc::default(),
-            closed_inputs: self.closed_inputs.clone(),
-        });
-        self.shards.push(shard);
-    }
-}
-
-impl Handler<ListKeys> for Switch {
-    type Result = Vec<(Prefix, Option<LocalLabel>)>;
-
-    fn handle(&mut self, ListKeys(only, window): ListKeys, _: &mut Context<Self>) -> Self::Result {
-        let wanted = |&(fec, _): &_| only.is_none_or(|only| only == fec);
-        window.select(self.table.keys().filter(wanted))
-    }
-}
-
-impl Handler<ListEntries> for Switch {
-    type Result = Vec<Standing>;
-
-    fn handle(&mut self, ListEntries(keys): ListEntries, _: &mut Context<Self>) -> Vec<Standing> {
-        let standing = |(fec, from): (Prefix, Option<_>)| {
-            let key = from.map_or(Key::Ingress(fec), Key::Labelled);
-            Some(Standing {
-                entry: self.table.get(key).filter(|entry| entry.fec == fec)?,
-                stale: self.stale.contains(&key),
-                error: self.failed.reason(key),
-                counters: self.driver.as_ref().and_then(|driver| driver.counters(key)),
-            })
-        };
-        keys.into_iter().filter_map(standing).collect()
-    }
-}
-
-impl Handler<WatchTable> for Switch {
-    type Result = Option<Subscription>;
-
-    fn handle(&mut self, _: WatchTable, _: &mut Context<Self>) -> Option<Subscription> {
-        self.watchers.add(self.table.entries())
-    }
-}
-
-impl Handler<Reconfigure> for Switch {
-    type Result = ();
-
-    fn handle(&mut self, Reconfigure(config): Reconfigure, _: &mut Context<Self>) {
-        self.spaces.reconfigure(&config, &self.metrics);
-        if let Some(driver) = &mut self.driver {
-            driver.reconfigure(&config);
-        }
-    }
-}
-
-impl Handler<Close> for Switch {
-    type Result = ();
-
-    fn handle(&mut self, close: Close, _: &mut Context<Self>) {
-        if let (Some(mut driver), Close::RemovingEntries) = (self.driver.take(), close) {
-            driver.close();
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests;

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
-use super::entry::{Entry, EntryView, Forwarding, Standing};
+use super::entry::{Entry, EntryStatus, EntryView, Forwarding};
 use crate::config::Config;
 
 /// Each takes a copy of the table.
@@ -32,7 +32,7 @@ impl Change {
             Self::Set
         };
         change(
-            Standing {
+            EntryStatus {
                 stale: false,
                 entry,
                 error: None,

@@ -41,11 +41,12 @@ use super::peer::Peer;
 use super::peers::{Peers, SessionId};
 use super::route::{PeerHop, Route};
 use crate::config::{Config, Control, Merge, Retention};
-use crate::switch::{Allocator, Operation};
+use crate::switch::{Allocator, DriverCapabilities, Operation};
 use crate::telemetry::Metrics;
 use crate::wire::{Advertisement, Prefix};
 
 pub struct Context {
+    pub capabilities: DriverCapabilities,
     pub config: Arc<Config>,
     pub loops: LoopRules,
     pub filters: Filters,
@@ -73,6 +74,7 @@ pub struct Context {
 pub struct ShardSetup {
     pub config: Arc<Config>,
     pub allocator: Allocator,
+    pub capabilities: DriverCapabilities,
     pub metrics: Metrics,
     pub observer: Option<Observer>,
     pub partition: Partition,
@@ -101,6 +103,7 @@ impl Context {
     pub fn new(setting: ShardSetup) -> Self {
         let config = setting.config;
         Self {
+            capabilities: setting.capabilities,
             proposes_unsolicited: proposes_unsolicited(&config),
             filters: Filters::new(config.clone()),
             loops: LoopRules::new(&config),

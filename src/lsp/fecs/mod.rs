@@ -15,7 +15,7 @@ use tracing::error;
 
 pub use self::sweep::Pass;
 use self::sweep::Sweep;
-use crate::config::{Config, Driver};
+use crate::config::Config;
 use crate::lsp::actor::ActorId;
 use crate::lsp::context::{Context, Fec, Partition, ShardSetup, Tick};
 use crate::lsp::mail::*;
@@ -114,7 +114,7 @@ impl Fecs {
             self.ctx.peers.next_epoch();
         }
         if self.owns(prefix) {
-            if self.ctx.config.switch.driver == Driver::Linux {
+            if self.ctx.capabilities.overlays_kernel_routes {
                 let options = route.and_then(|route| route.options()).cloned();
                 let routed = Operation::Route(prefix, route.is_some(), options);
                 self.ctx.operations.push(routed);

@@ -148,6 +148,7 @@ impl Bench {
         let mut fecs = Fecs::new(ShardSetup {
             config,
             allocator: spaces.allocator(),
+            capabilities: Default::default(),
             metrics: metrics.clone(),
             observer: Some(Arc::new(move |each| {
                 seen.lock().unwrap().push(each.clone());

@@ -141,6 +141,7 @@ impl Lsr {
         let setting = ShardSetup {
             config: config.clone(),
             allocator: allocator.clone(),
+            capabilities: Default::default(),
             metrics: metrics.clone(),
             observer: None,
             partition: Partition {

@@ -7,8 +7,9 @@ use netlink_packet_route::link::LinkFlags;
 use super::*;
 use crate::config::Config;
 use crate::net::{HopOptions, RouteOptions};
-use crate::routing::candidate::{Hop, Target};
-use crate::routing::kernel::{Link, Object};
+use crate::routing::candidate::{Target, UnresolvedHop};
+use crate::routing::devices::Link;
+use crate::routing::objects::Object;
 use crate::routing::tests::describe;
 
 const P: &str = "10.1.0.0/16";
@@ -89,11 +90,11 @@ impl Fixture {
     }
 }
 
-fn hop(link: u8) -> Hop {
-    Hop {
+fn hop(link: u8) -> UnresolvedHop {
+    UnresolvedHop {
         link: Some(link.into()),
         gateway: Some(IpAddr::from([192, 0, 2, link])),
-        ..Hop::default()
+        ..UnresolvedHop::default()
     }
 }
 
@@ -135,7 +136,7 @@ fn a_better_blackhole_hides_the_prefix() {
 #[test]
 fn hops_that_are_dead_or_without_carrier_are_left_out() {
     let mut f = Fixture::new();
-    let dead = Hop {
+    let dead = UnresolvedHop {
         dead: true,
         ..hop(3)
     };
@@ -292,7 +293,7 @@ fn a_change_of_a_link_or_an_object_reviews_only_the_routes_that_use_it() {
     ] {
         f.changes();
         f.change(event.clone());
-        let marked = std::iter::from_fn(|| f.table.marks.take()).count();
+        let marked = std::iter::from_fn(|| f.table.dirty.take()).count();
         assert_eq!(marked, expected, "{event:?}");
     }
 }

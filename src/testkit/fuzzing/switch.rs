@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use super::script::{step, steps};
 use crate::config::Config;
 use crate::net::NextHop;
-use crate::switch::{Delivery, Entry, Forwarding, LocalLabel, Plane, Ports, Reason};
+use crate::switch::{DataPlane, Delivery, DropReason, Entry, Forwarding, LocalLabel, Ports};
 use crate::wire::{DlciLength, Label, Prefix};
 
 pub(super) const CONFIG: &str = "router-id = '192.0.2.1'
@@ -32,7 +32,7 @@ const ENTRIES: usize = 6;
 struct Sent(Vec<(usize, Vec<u8>)>);
 
 impl Ports for Sent {
-    fn send(&mut self, link: usize, datagram: &[u8]) -> Result<(), Reason> {
+    fn send(&mut self, link: usize, datagram: &[u8]) -> Result<(), DropReason> {
         assert!(link != ATM || datagram.len() == 53, "not a cell");
         self.0.push((link, datagram.to_vec()));
         Ok(())
@@ -96,9 +96,9 @@ fn label(link: usize, number: usize) -> Label {
     labels[link].unwrap()
 }
 
-fn plane() -> Plane {
+fn plane() -> DataPlane {
     let config = Config::parse(CONFIG, "lsrd.toml").unwrap();
-    let mut plane = Plane::new(&config);
+    let mut plane = DataPlane::new(&config);
     let next_hop = |link: usize| {
         Arc::new(NextHop {
             interface: config.interfaces[link].name.clone(),

@@ -7,7 +7,7 @@ use super::network::{Network, all};
 use super::plan::{name, owner_of, router_id, router_of};
 use crate::config::{Config, Retention};
 use crate::lsp::{BindingView, MachineName, RegistryView, Side, StateName};
-use crate::switch::{EntryView, InView, Standing};
+use crate::switch::{EntryStatus, EntryView, InView};
 use crate::wire::{Advertisement, Label, LabelKind, LdpId, Prefix};
 
 /// The blocks that own each of a router's labels, by label and by who may use it.
@@ -220,7 +220,7 @@ impl Settled<'_> {
         }
         let installed = self.network.nodes[router].hardware.state().entries.clone();
         let view = |entry| {
-            Standing {
+            EntryStatus {
                 stale: false,
                 entry,
                 error: None,

@@ -9,7 +9,7 @@ use tokio::time::Instant;
 
 use super::changes::Changes;
 use crate::switch::{
-    Damage, Driver, Entry, Forwarding, Key, LocalLabel, Operation, Preserved, Refusal,
+    Driver, Entry, Forwarding, Key, LocalLabel, Operation, OutOfSync, Preserved, Refusal,
 };
 use crate::wire::{Label, LabelKind, Prefix};
 
@@ -188,8 +188,8 @@ impl Driver for Hardware {
             .collect()
     }
 
-    fn poll_damage(&mut self, task: &mut Context<'_>) -> Poll<Damage> {
+    fn poll_out_of_sync(&mut self, task: &mut Context<'_>) -> Poll<OutOfSync> {
         let wiped = self.poll(task, |state| std::mem::take(&mut state.is_wiped));
-        wiped.map(|()| Damage::Everything)
+        wiped.map(|()| OutOfSync::Everything)
     }
 }

@@ -303,7 +303,7 @@ fn launch(
     let mut config = plan.config(router);
     config.routes.extend(routes.iter().map(|(&prefix, via)| {
         let via = via.iter().map(|&address| address.into()).collect();
-        crate::config::Route { prefix, via }
+        crate::config::StaticRoute { prefix, via }
     }));
     let handle = router::start(Arc::new(config), options).unwrap();
     Node {

@@ -1,0 +1,101 @@
+//! The kernel's links, addresses and nexthop objects.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+
+use ipnet::IpNet;
+use netlink_packet_route::link::LinkFlags;
+
+use super::event::Event;
+use super::objects::Objects;
+
+#[derive(Clone, Debug, Default)]
+pub struct Devices {
+    pub links: BTreeMap<u32, Link>,
+    pub addresses: BTreeSet<Address>,
+    pub objects: Objects,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Link {
+    pub name: Arc<str>,
+    /// Those of its flags that routes depend on.
+    state: LinkFlags,
+    pub mtu: Option<u32>,
+    pub carries_mpls: bool,
+    /// The table of the VRF that the link is, or that it is a member of.
+    pub vrf: Option<u32>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Address {
+    pub link: u32,
+    pub local: IpNet,
+    /// What it connects. On a point-to-point link, that need not hold the address.
+    pub subnet: IpNet,
+}
+
+impl Link {
+    pub fn new(name: Arc<str>, flags: LinkFlags) -> Self {
+        Self {
+            name,
+            state: flags & (LinkFlags::Up | LinkFlags::LowerUp | LinkFlags::Running),
+            mtu: None,
+            carries_mpls: true,
+            vrf: None,
+        }
+    }
+
+    pub fn is_enabled(&self) -> bool {
+        self.state.contains(LinkFlags::Up)
+    }
+
+    /// Enabled, and with carrier.
+    pub fn is_up(&self) -> bool {
+        self.state.contains(LinkFlags::Up | LinkFlags::LowerUp)
+    }
+
+    /// The kernel deletes a link's nexthop objects once it has acted on a loss of carrier, which
+    /// is when it clears `Running` too.
+    pub fn keeps_objects(&self) -> bool {
+        self.is_enabled() && (self.state).intersects(LinkFlags::LowerUp | LinkFlags::Running)
+    }
+}
+
+impl Devices {
+    pub fn addresses_of(&self, link: u32) -> impl Iterator<Item = IpNet> {
+        let lowest = IpNet::new_assert(Ipv4Addr::UNSPECIFIED.into(), 0);
+        let (local, subnet) = (lowest, lowest);
+        let onward = self.addresses.range(
+            Address {
+                link,
+                local,
+                subnet,
+            }..,
+        );
+        onward.map_while(move |address| (address.link == link).then_some(address.local))
+    }
+
+    /// Says whether `event` changed a link, an address or an object.
+    pub fn apply(&mut self, event: &Event) -> bool {
+        match event {
+            Event::Link(index, Some(link)) => {
+                self.links.insert(*index, link.clone()).as_ref() != Some(link)
+            }
+            Event::Link(index, None) => self.links.remove(index).is_some(),
+            Event::Address(address, true) => self.addresses.insert(*address),
+            Event::Address(address, false) => self.addresses.remove(address),
+            Event::Object(id, object) => self.objects.set(*id, object.as_ref()),
+            Event::DevicesDumped(dumped) => {
+                self.clone_from(dumped);
+                true
+            }
+            Event::Route(..)
+            | Event::Silent(_)
+            | Event::DumpBegun
+            | Event::Listed(..)
+            | Event::DumpEnded(_) => false,
+        }
+    }
+}

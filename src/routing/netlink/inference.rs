@@ -1,0 +1,150 @@
+//! Infers from the notices of links, addresses and objects what else the kernel has changed.
+//!
+//! Linux announces only the cause of a [`SilentChange`]. A dump would show the effect, but it costs
+//! as much as the whole table, however few routes are concerned.
+
+use std::fs;
+use std::io::ErrorKind;
+
+use super::Event;
+use crate::routing::candidate::Candidate;
+use crate::routing::dependency::{Dependency, SilentChange};
+use crate::routing::devices::{Address, Devices, Link};
+use crate::routing::objects::Object;
+use crate::wire::Family;
+
+/// The smallest MTU of a link that carries IPv6 (RFC 8200 5).
+const IPV6_MIN_MTU: u32 = 1280;
+
+pub struct Inference {
+    devices: Devices,
+    table: Option<u32>,
+}
+
+impl Inference {
+    /// `table` is the one whose routes are followed.
+    pub fn new(devices: Devices, table: Option<u32>) -> Self {
+        Self { devices, table }
+    }
+
+    /// Adds `notice` to `events`, and after it whatever the kernel did along with it.
+    pub fn expand(&mut self, mut notice: Event, events: &mut Vec<Event>) {
+        let old_link = match &mut notice {
+            Event::Route(_, _, route) => {
+                self.correct_dead_hops(route);
+                return events.push(notice);
+            }
+            Event::Link(index, _) => self.devices.links.get(index).cloned(),
+            _ => None,
+        };
+        let is_news = self.devices.apply(&notice);
+        if is_news {
+            events.push(notice.clone());
+        }
+        match notice {
+            Event::Link(index, link) => self.link_changed(index, old_link, link, events),
+            Event::Address(address, true) if is_news => self.address_added(address, events),
+            Event::Address(address, false) if is_news => self.address_deleted(address, events),
+            Event::Object(id, None) if is_news => self.object_deleted(id, events),
+            _ => {}
+        }
+    }
+
+    /// With `ignore_routes_with_linkdown`, the kernel also calls a hop without carrier dead. Such
+    /// a hop neither takes its route with it nor needs to be revived.
+    pub fn correct_dead_hops(&self, route: &mut Candidate) {
+        for hop in route.target.hops_mut().iter_mut().filter(|hop| hop.dead) {
+            if let Some(index) = hop.link
+                && let Some(link) = self.devices.links.get(&index)
+                && link.is_enabled()
+            {
+                hop.dead = link.is_up() && self.count_addresses(index, route.family) == 0;
+            }
+        }
+    }
+
+    fn link_changed(
+        &mut self,
+        index: u32,
+        old: Option<Link>,
+        new: Option<Link>,
+        events: &mut Vec<Event>,
+    ) {
+        let mut silently = |change| events.push(Event::Silent(change));
+        match (&old, &new) {
+            (Some(old), Some(new)) => {
+                match (old.is_enabled(), new.is_enabled()) {
+                    (true, false) => silently(SilentChange::LinkSetDown(index)),
+                    (false, true) => silently(SilentChange::FamilyOn(index, Family::Ipv4)),
+                    _ => {}
+                }
+                // IPv6 waits for the carrier.
+                if !old.is_up() && new.is_up() {
+                    silently(SilentChange::FamilyOn(index, Family::Ipv6));
+                }
+            }
+            (_, None) => silently(SilentChange::LinkDeleted(index)),
+            (None, Some(_)) => {}
+        }
+        if !new.is_some_and(|link| link.keeps_objects()) {
+            for id in Vec::from_iter(self.devices.objects.using(Dependency::Link(index))) {
+                self.expand(Event::Object(id, None), events);
+            }
+        }
+    }
+
+    fn address_added(&self, address: Address, events: &mut Vec<Event>) {
+        let (index, family) = (address.link, Family::of(address.local.addr()));
+        let is_enabled = self.devices.links.get(&index).is_some_and(Link::is_enabled);
+        if is_enabled && self.count_addresses(index, family) == 1 {
+            events.push(Event::Silent(SilentChange::FamilyOn(index, family)));
+        }
+    }
+
+    fn address_deleted(&self, address: Address, events: &mut Vec<Event>) {
+        let (index, ip) = (address.link, address.local.addr());
+        let (family, link) = (Family::of(ip), self.devices.links.get(&index));
+        if self.count_addresses(index, family) == 0
+            && (ip.is_ipv4() || link.is_some_and(|link| link.is_enabled() && lacks_ipv6(link)))
+        {
+            events.push(Event::Silent(SilentChange::FamilyOff(index, family)));
+        }
+        let vrf_of = |index| self.devices.links.get(&index).and_then(|link| link.vrf);
+        let is_same = |it: &Address| it.local.addr() == ip && vrf_of(it.link) == vrf_of(index);
+        // In IPv4 the kernel looks only at the table of the link's own VRF.
+        let table = vrf_of(index).unwrap_or(libc::RT_TABLE_MAIN.into());
+        let concerns_us = self.table == Some(table) || (ip.is_ipv6() && vrf_of(index).is_none());
+        if concerns_us && !self.devices.addresses.iter().any(is_same) {
+            events.push(Event::Silent(SilentChange::SourceDeleted(ip)));
+        }
+    }
+
+    /// An object leaves its groups, and a group goes with its last member.
+    fn object_deleted(&mut self, id: u32, events: &mut Vec<Event>) {
+        events.push(Event::Silent(SilentChange::ObjectDeleted(id)));
+        for group in Vec::from_iter(self.devices.objects.using(Dependency::Object(id))) {
+            if let Some(Object::Group(members)) = self.devices.objects.get(group) {
+                let others = Vec::from_iter(members.iter().copied().filter(|it| it.0 != id));
+                let rest = (!others.is_empty()).then_some(Object::Group(others));
+                self.expand(Event::Object(group, rest), events);
+            }
+        }
+    }
+
+    fn count_addresses(&self, link: u32, family: Family) -> usize {
+        let addresses = self.devices.addresses_of(link);
+        (addresses.filter(|net| Family::of(net.addr()) == family)).count()
+    }
+}
+
+/// IPv6 routes outlive a link's addresses, unless those went because IPv6 was disabled on it. No
+/// notice says which it was. A link whose MTU is too small for IPv6 has no such setting at all.
+fn lacks_ipv6(link: &Link) -> bool {
+    let path = format!("/proc/sys/net/ipv6/conf/{}/disable_ipv6", link.name);
+    match fs::read_to_string(path) {
+        Ok(value) => value.trim() != "0",
+        Err(error) => {
+            error.kind() == ErrorKind::NotFound && link.mtu.is_some_and(|mtu| mtu < IPV6_MIN_MTU)
+        }
+    }
+}

@@ -1,0 +1,232 @@
+//! The netlink thread. It passes notices on, and dumps at the start and when notices were lost.
+
+use std::io::{self, ErrorKind, PipeReader};
+use std::mem;
+use std::os::fd::AsFd;
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use tokio::sync::mpsc::Sender;
+use tracing::{debug, error, info, warn};
+
+use super::inference::Inference;
+use super::route_dump::{Datagram, RouteDump};
+use super::socket::{Dump, dump_devices, subscribe};
+use super::{Event, Scope};
+use crate::net::netlink::Socket;
+use crate::routing::devices::Devices;
+use crate::routing::prefix_set::PrefixSet;
+use crate::wire::Family;
+
+const BATCH: usize = 1024;
+/// A notice seldom comes alone. Waiting this long for the rest makes fewer, fuller batches.
+const GATHER: Duration = Duration::from_millis(1);
+/// This delay lets a burst of changes end before the dump that it calls for.
+const SETTLE: Duration = Duration::from_millis(20);
+const RETRY: Duration = Duration::from_secs(1);
+/// If more notices than this come between two datagrams of a dump, the dump is repeated.
+const MAX_CROSSING: usize = 1 << 16;
+/// The message of a route with a hundred next hops is smaller than this.
+const LARGEST_ROUTE: usize = 4096;
+/// A few dumps settle a busy table. After this many, the pause between them doubles each time.
+const PROMPT_DUMPS: u32 = 4;
+const MAX_PAUSE: Duration = Duration::from_secs(60);
+
+pub struct Reader {
+    scope: Scope,
+    notices: Socket,
+    inference: Inference,
+    sender: Sender<Vec<Event>>,
+    /// It is closed when the actor is gone.
+    stop_pipe: PipeReader,
+    /// Whether everything is in doubt, including links, addresses and objects.
+    has_lost_notices: bool,
+    /// The prefixes whose routes the actor may have wrong.
+    doubts: PrefixSet,
+    /// How many dumps in a row have left doubts.
+    dumps: u32,
+    /// No dump starts before this time, so that dumps never take the whole thread.
+    next_dump: Instant,
+}
+
+impl Reader {
+    pub fn new(
+        scope: Scope,
+        sender: Sender<Vec<Event>>,
+        stop_pipe: PipeReader,
+    ) -> io::Result<Self> {
+        Ok(Self {
+            scope,
+            notices: subscribe(scope)?,
+            inference: Inference::new(Devices::default(), scope.table),
+            sender,
+            stop_pipe,
+            has_lost_notices: true,
+            doubts: PrefixSet::default(),
+            dumps: 0,
+            next_dump: Instant::now(),
+        })
+    }
+
+    pub fn run(mut self) {
+        if let Err(error) = self.follow()
+            && !self.sender.is_closed()
+        {
+            error!(%error, "cannot follow the kernel's routes");
+        }
+    }
+
+    fn follow(&mut self) -> io::Result<()> {
+        while self.wait()? {
+            // A dump must start with the socket empty: after an overflow, the kernel drops every
+            // notice until it is.
+            loop {
+                let events = self.read_notices(BATCH)?;
+                let is_empty = events.len() < BATCH;
+                self.send(events)?;
+                if is_empty {
+                    break;
+                }
+            }
+            if self.needs_dump() && self.next_dump <= Instant::now() {
+                self.dump()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn needs_dump(&self) -> bool {
+        self.has_lost_notices || !self.doubts.is_empty()
+    }
+
+    /// Waits for a notice, or for a dump to be due. Returns false if the actor is gone.
+    fn wait(&self) -> io::Result<bool> {
+        let left = self.next_dump.saturating_duration_since(Instant::now());
+        let timeout = match self.needs_dump() {
+            true => left.try_into().unwrap_or(PollTimeout::MAX),
+            false => PollTimeout::NONE,
+        };
+        let descriptors = [self.notices.as_fd(), self.stop_pipe.as_fd()];
+        let mut watched = descriptors.map(|each| PollFd::new(each, PollFlags::POLLIN));
+        match poll(&mut watched, timeout) {
+            Ok(_) | Err(Errno::EINTR) => sleep(GATHER),
+            Err(error) => return Err(error.into()),
+        }
+        Ok(watched[1].any() != Some(true))
+    }
+
+    /// Reads until the socket is empty, or until there are `limit` events or more.
+    fn read_notices(&mut self, limit: usize) -> io::Result<Vec<Event>> {
+        let mut events = Vec::new();
+        while events.len() < limit {
+            match self.notices.receive() {
+                Ok(messages) => {
+                    for notice in messages.filter_map(|each| each.event(self.scope.table)) {
+                        self.inference.expand(notice, &mut events);
+                    }
+                }
+                Err(error) if error.kind() == ErrorKind::WouldBlock => break,
+                Err(error) if error.raw_os_error() == Some(libc::ENOBUFS) => {
+                    debug!("the kernel's notices overflowed");
+                    if !mem::replace(&mut self.has_lost_notices, true) {
+                        (self.dumps, self.next_dump) = (0, Instant::now() + SETTLE);
+                    }
+                }
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(events)
+    }
+
+    fn send(&self, events: Vec<Event>) -> io::Result<()> {
+        if events.is_empty() {
+            return Ok(());
+        }
+        (self.sender.blocking_send(events)).map_err(|_| ErrorKind::BrokenPipe.into())
+    }
+
+    fn dump(&mut self) -> io::Result<()> {
+        let started = Instant::now();
+        let pause = match self.try_dump() {
+            Ok(()) => {
+                let (took, complete) = (started.elapsed(), !self.needs_dump());
+                info!(?took, complete, "read the kernel's tables");
+                self.dumps = if complete { 0 } else { self.dumps + 1 };
+                let factor = 2_u32.saturating_pow(self.dumps.saturating_sub(PROMPT_DUMPS));
+                took.max(SETTLE).saturating_mul(factor).min(MAX_PAUSE)
+            }
+            Err(error) if self.sender.is_closed() => return Err(error),
+            Err(error) => {
+                warn!(%error, "cannot dump the kernel's routes; trying again");
+                self.has_lost_notices = true;
+                RETRY
+            }
+        };
+        self.next_dump = Instant::now() + pause;
+        Ok(())
+    }
+
+    fn try_dump(&mut self) -> io::Result<()> {
+        let mut events = vec![Event::DumpBegun];
+        if mem::take(&mut self.has_lost_notices) {
+            let devices = dump_devices(self.scope)?;
+            self.inference = Inference::new(devices.clone(), self.scope.table);
+            events.push(Event::DevicesDumped(Box::new(devices)));
+            self.doubts = PrefixSet::all();
+        }
+        let mut dump = RouteDump::new(mem::take(&mut self.doubts));
+        for family in self.scope.families.iter() {
+            if let Some(table) = self.scope.table
+                && dump.begin(family)
+            {
+                self.dump_routes(family, table, &mut dump, &mut events)?;
+            }
+        }
+        let settled;
+        (settled, self.doubts) = dump.end();
+        events.push(Event::DumpEnded(settled));
+        self.send(events)
+    }
+
+    /// Reads the notices after each datagram, so that they neither wait nor overflow.
+    fn dump_routes(
+        &mut self,
+        family: Family,
+        table: u32,
+        dump: &mut RouteDump,
+        events: &mut Vec<Event>,
+    ) -> io::Result<()> {
+        let request = Dump::Routes(family, table);
+        let (mut socket, mut is_last) = (request.send()?, false);
+        while !is_last {
+            let notices = self.read_notices(MAX_CROSSING)?;
+            self.has_lost_notices |= notices.len() >= MAX_CROSSING;
+            if self.has_lost_notices {
+                dump.lose_notices();
+            }
+            dump.add_notices(notices, Instant::now(), events);
+
+            let mut routes = Vec::new();
+            for message in socket.receive()? {
+                is_last |= request.ends_with(&message)?;
+                if let Some(Event::Route(prefix, _, mut route)) = message.event(Some(table)) {
+                    self.inference.correct_dead_hops(&mut route);
+                    routes.push((prefix, route));
+                }
+            }
+            // The actor must not act on some of a prefix's routes without the rest.
+            if routes.first().is_none_or(|it| !dump.continues(it.0)) {
+                self.send(mem::take(events))?;
+            }
+            let datagram = match socket.spare_room() {
+                _ if is_last => Datagram::Last,
+                ..LARGEST_ROUTE => Datagram::Full,
+                _ => Datagram::Partial,
+            };
+            dump.add_datagram(family, routes, datagram, events);
+        }
+        Ok(())
+    }
+}

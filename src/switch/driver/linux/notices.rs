@@ -1,0 +1,169 @@
+//! What others do to the kernel's tables, as far as it can harm our entries.
+
+use std::io::{self, ErrorKind};
+use std::os::fd::AsFd;
+use std::task::{Context, Poll};
+
+use libc::{BPF_ABS, BPF_B, BPF_H, BPF_JEQ, BPF_JMP, BPF_LD, BPF_RET, BPF_W};
+use libc::{RTM_DELADDR, RTM_DELROUTE, RTM_DELRULE, RTM_NEWLINK, RTM_NEWROUTE};
+use netlink_packet_core::NLM_F_REPLACE;
+use netlink_packet_route::address::AddressHeader;
+use netlink_packet_route::link::{LinkFlags, LinkHeader};
+use socket2::{SockFilter, SockRef};
+use tokio::io::Interest;
+use tokio::net::UnixDatagram;
+
+use super::kernel_dump::{KernelRoute, read_rule};
+use super::request::{MPLS, Place};
+use crate::net::netlink::{HEADER, LINK_HEADER, Message, Socket, number};
+
+const GROUPS: [u32; 9] = [
+    libc::RTNLGRP_LINK,
+    libc::RTNLGRP_IPV4_IFADDR,
+    libc::RTNLGRP_IPV4_ROUTE,
+    libc::RTNLGRP_IPV6_ROUTE,
+    libc::RTNLGRP_MPLS_ROUTE,
+    libc::RTNLGRP_IPV4_RULE,
+    libc::RTNLGRP_IPV6_RULE,
+    libc::RTNLGRP_IPV4_NETCONF,
+    libc::RTNLGRP_MPLS_NETCONF,
+];
+/// These describe a `netconf` message, which tells of a device's changed setting.
+const NETCONF_HEADER: usize = 4;
+const NETCONFA_IFINDEX: u16 = 1;
+const NETCONFA_RP_FILTER: u16 = 3;
+/// More than the socket holds, so that only a flood is cut short.
+const MAX_READS: usize = 1 << 16;
+
+pub enum Notice {
+    /// This route has its place now, whatever was there.
+    Taken(KernelRoute),
+    Deleted(KernelRoute),
+    RuleDeleted,
+    Link {
+        name: String,
+        index: u32,
+        came_up: bool,
+    },
+    AddressDeleted {
+        index: u32,
+    },
+    MplsInputChanged {
+        index: u32,
+    },
+    RpFilterChanged,
+    /// Some notices were lost.
+    Overflow,
+}
+
+pub struct Notices {
+    socket: Socket,
+    /// The same socket, as a type that tokio can wait on. It is made on the thread that polls.
+    readiness: Option<UnixDatagram>,
+}
+
+impl Notices {
+    /// Leaves out the changes made from `own_port`, and the IP routes outside `table`.
+    pub fn subscribe(own_port: u32, table: u32) -> io::Result<Self> {
+        let socket = Socket::non_blocking()?;
+        SockRef::from(&socket).attach_filter(&filter(own_port, table))?;
+        GROUPS
+            .into_iter()
+            .try_for_each(|group| socket.join(group))?;
+        let readiness = None;
+        Ok(Self { socket, readiness })
+    }
+
+    pub fn start(&mut self) -> io::Result<()> {
+        let descriptor = self.socket.as_fd().try_clone_to_owned()?;
+        self.readiness = Some(UnixDatagram::from_std(descriptor.into())?);
+        Ok(())
+    }
+
+    /// Those that have come, if any.
+    pub fn take(&mut self) -> Vec<Notice> {
+        let mut notices = Vec::new();
+        for _ in 0..MAX_READS {
+            match self.socket.receive() {
+                Ok(messages) => notices.extend(messages.filter_map(Notice::read)),
+                Err(error) if error.kind() == ErrorKind::WouldBlock => return notices,
+                Err(_) => notices.push(Notice::Overflow),
+            }
+        }
+        notices.push(Notice::Overflow);
+        notices
+    }
+
+    /// Ready once for each time that there is something new to `take`.
+    pub fn poll(&self, task: &mut Context<'_>) -> Poll<()> {
+        let Some(socket) = &self.readiness else {
+            return Poll::Pending;
+        };
+        let forget = || Err::<(), _>(ErrorKind::WouldBlock.into());
+        (socket.poll_recv_ready(task)).map(|_| drop(socket.try_io(Interest::READABLE, forget)))
+    }
+}
+
+impl Notice {
+    fn read(message: Message) -> Option<Self> {
+        match message.kind {
+            RTM_NEWROUTE => {
+                let route = KernelRoute::read(&message)?;
+                // A prefix has room for several routes, and a label for one.
+                let is_label = matches!(route.place, Place::Label(_));
+                (is_label || message.flags & NLM_F_REPLACE != 0).then_some(Self::Taken(route))
+            }
+            RTM_DELROUTE => KernelRoute::read(&message).map(Self::Deleted),
+            RTM_DELRULE => read_rule(&message).map(|_| Self::RuleDeleted),
+            RTM_NEWLINK => {
+                let header = LinkHeader::parse(message.payload).ok()?;
+                let name = message.attribute(LINK_HEADER, libc::IFLA_IFNAME)?;
+                Some(Self::Link {
+                    name: String::from_utf8_lossy(name).trim_end_matches('\0').into(),
+                    index: header.index,
+                    came_up: (header.flags & header.change_mask).contains(LinkFlags::Up),
+                })
+            }
+            RTM_DELADDR => {
+                let index = AddressHeader::parse(message.payload).ok()?.index;
+                Some(Self::AddressDeleted { index })
+            }
+            libc::RTM_NEWNETCONF => {
+                let get = |kind| message.attribute(NETCONF_HEADER, kind);
+                match *message.payload.first()? {
+                    MPLS => {
+                        number(get(NETCONFA_IFINDEX)?).map(|index| Self::MplsInputChanged { index })
+                    }
+                    _ => get(NETCONFA_RP_FILTER).map(|_| Self::RpFilterChanged),
+                }
+            }
+            _ => None,
+        }
+    }
+}
+
+/// A socket filter, so that neither our own changes nor a routing daemon's overflow the socket.
+fn filter(own_port: u32, table: u32) -> [SockFilter; 11] {
+    let load = |size, offset: usize| {
+        SockFilter::new((BPF_LD | size | BPF_ABS) as u16, 0, 0, offset as u32)
+    };
+    let skip = |value, if_equal, if_not| {
+        SockFilter::new((BPF_JMP | BPF_JEQ) as u16, if_equal, if_not, value)
+    };
+    let keep = |bytes| SockFilter::new(BPF_RET as u16, 0, 0, bytes);
+    let short_table = u8::try_from(table).unwrap_or(libc::RT_TABLE_COMPAT);
+    // A filter loads in network order what netlink writes in the host's.
+    [
+        load(BPF_W, 12), // nlmsg_pid
+        skip(own_port.to_be(), 8, 0),
+        load(BPF_H, 4), // nlmsg_type
+        skip(RTM_NEWROUTE.to_be().into(), 1, 0),
+        skip(RTM_DELROUTE.to_be().into(), 0, 4),
+        load(BPF_B, HEADER), // rtm_family
+        skip(MPLS.into(), 2, 0),
+        load(BPF_B, HEADER + 4), // rtm_table
+        skip(short_table.into(), 0, 1),
+        keep(u32::MAX),
+        keep(0),
+    ]
+}

@@ -1,0 +1,244 @@
+//! What an earlier run left in the kernel, read back into the terms of the VC table.
+
+use std::cell::LazyCell;
+use std::collections::BTreeMap;
+use std::io::{self, ErrorKind};
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use hashbrown::{HashMap, HashSet};
+use libc::{IFLA_IFNAME, RTA_ENCAP, RTA_GATEWAY, RTA_MULTIPATH, RTA_NEWDST, RTA_OIF, RTA_VIA};
+use libc::{RTA_METRICS, RTM_GETLINK, RTM_GETROUTE, RTN_THROW};
+use netlink_packet_route::link::LinkHeader;
+
+use super::kernel_dump::{KernelRoute, collect};
+use super::request::{IPV4, IPV6, LABEL_SHIFT, MPLS, MPLS_IPTUNNEL_DST, Place};
+use super::state_file::Bindings;
+use crate::net::netlink::{LINK_HEADER, LOOPBACK_INDEX, Message, ROUTE_HEADER, Socket};
+use crate::net::netlink::{find, hop_records, ip, number};
+use crate::net::{NextHop, RTAX_MTU};
+use crate::switch::{Forwarding, Out, Preserved, hop_mtu};
+use crate::wire::{Label, Prefix, UNLIMITED_MTU};
+
+/// The place of `rtm_type` in `struct rtmsg`.
+const ROUTE_TYPE: usize = 7;
+/// A change in the middle spoils a dump.
+const TRIES: usize = 5;
+
+#[derive(Default)]
+pub struct PreviousEntries {
+    switched: HashMap<Label, Forwarding>,
+    imposed: BTreeMap<Prefix, Forwarding>,
+    pub throws: Vec<Prefix>,
+}
+
+impl PreviousEntries {
+    pub fn read(table: u32) -> io::Result<Self> {
+        for _ in 1..TRIES {
+            match Self::dump(table) {
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                outcome => return outcome,
+            }
+        }
+        Self::dump(table)
+    }
+
+    fn dump(table: u32) -> io::Result<Self> {
+        let (mut previous, mut hops) = (Self::default(), NextHops::new()?);
+        for (family, only) in [(MPLS, None), (IPV4, Some(table)), (IPV6, Some(table))] {
+            let dump = Socket::dump(RTM_GETROUTE, family, ROUTE_HEADER, only)?;
+            collect(dump, |message| previous.add(message, table, &mut hops))?;
+        }
+        Ok(previous)
+    }
+
+    /// None for a route that is not ours, or not as we write them.
+    fn add(&mut self, message: &Message, ours: u32, hops: &mut NextHops) -> Option<()> {
+        let route = KernelRoute::read(message).filter(|route| route.is_ours)?;
+        let mut forwarding = || hops.forwarding(message.payload.get(ROUTE_HEADER..)?);
+        match route.place {
+            Place::Label(label) => _ = self.switched.insert(label, forwarding()?),
+            Place::Prefix { table, .. } if table != ours => return None,
+            Place::Prefix { prefix, .. } if message.payload.get(ROUTE_TYPE) == Some(&RTN_THROW) => {
+                self.throws.push(prefix);
+            }
+            Place::Prefix { prefix, .. } => {
+                let to = forwarding().filter(Forwarding::is_labelled)?;
+                self.imposed.insert(prefix, to);
+            }
+        }
+        Some(())
+    }
+
+    /// Gives each FEC its entries. The file's word for a label is taken unless the kernel speaks
+    /// against it, since the file may be the older of the two. A label outside `labels.range` is
+    /// adopted too, because helpers go on sending it whatever the range has become.
+    pub fn take_preserved(&mut self, bindings: &Bindings) -> Vec<Preserved> {
+        let mut labels = BTreeMap::new();
+        // A link that flaps loses its imposing routes, and a kill may fall between the two entries of
+        // a change. Either leaves a way that no FEC imposes.
+        let way = |out: Out| (out.next_hop.index, out.next_hop.address, out.label);
+        let imposed_ways = LazyCell::new(|| {
+            HashSet::<_>::from_iter(self.imposed.values().flat_map(Forwarding::outs).map(way))
+        });
+        let is_unclaimed = |to: &Forwarding| {
+            to.is_labelled() && to.outs().all(|out| !imposed_ways.contains(&way(out)))
+        };
+        for (&label, &fec) in bindings {
+            if let Some(to) = self.switched.remove(&label)
+                && (leads_alike(&to, self.imposed.get(&fec))
+                    || is_unclaimed(&to)
+                    || may_deaggregate(fec, &to))
+            {
+                labels.insert(fec, (label, to));
+            }
+        }
+        let preserve = |fec, label, imposed| Preserved {
+            fec,
+            label,
+            imposed,
+        };
+        let imposed = std::mem::take(&mut self.imposed).into_iter();
+        let mut all =
+            Vec::from_iter(imposed.map(|(fec, to)| preserve(fec, labels.remove(&fec), to)));
+        let egress = labels.into_iter();
+        all.extend(egress.map(|(fec, label)| preserve(fec, Some(label), Forwarding::Nowhere)));
+        all
+    }
+}
+
+/// A label may end here although one is imposed for its FEC, if longer routes lie within the FEC
+/// (RFC 3031 4.1.4).
+fn may_deaggregate(fec: Prefix, switched: &Forwarding) -> bool {
+    *switched == Forwarding::Local && fec.net().prefix_len() < fec.net().max_prefix_len()
+}
+
+/// One way in common is enough: a pinned LSP imposes only one of several.
+fn leads_alike(switched: &Forwarding, imposed: Option<&Forwarding>) -> bool {
+    let Some(imposed) = imposed else {
+        return *switched == Forwarding::Local;
+    };
+    let is_same = |a: Out, b: Out| (a.next_hop, a.label) == (b.next_hop, b.label);
+    (switched.outs()).any(|a| imposed.outs().any(|b| is_same(a, b)))
+}
+
+/// Names next hops as routing does, and shares each among its entries.
+struct NextHops {
+    interfaces: HashMap<u32, Arc<str>>,
+    known: HashMap<(u32, IpAddr), Arc<NextHop>>,
+}
+
+impl NextHops {
+    fn new() -> io::Result<Self> {
+        let links = collect(Socket::dump(RTM_GETLINK, 0, LINK_HEADER, None)?, |link| {
+            let name = String::from_utf8_lossy(link.attribute(LINK_HEADER, IFLA_IFNAME)?);
+            let index = LinkHeader::parse(link.payload).ok()?.index;
+            Some((index, name.trim_end_matches('\0').into()))
+        })?;
+        Ok(Self {
+            interfaces: links.into_iter().collect(),
+            known: HashMap::default(),
+        })
+    }
+
+    /// From a route's attributes. A way whose interface is gone is left out.
+    fn forwarding(&mut self, route: &[u8]) -> Option<Forwarding> {
+        let ways = match find(route, RTA_MULTIPATH) {
+            Some(records) => Vec::from_iter(
+                hop_records(records).filter_map(|hop| self.way(hop.link, hop.attributes)),
+            ),
+            None => {
+                let index = number(find(route, RTA_OIF)?)?;
+                let Some(way) = self.way(index, route) else {
+                    return (index == LOOPBACK_INDEX).then_some(Forwarding::Local);
+                };
+                vec![way]
+            }
+        };
+        // The route keeps its MTU if it is written again before a Mapping has confirmed it.
+        let mtu = find(route, RTA_METRICS).and_then(|metrics| number(find(metrics, RTAX_MTU)?));
+        let mtu = mtu.and_then(|mtu| mtu.try_into().ok());
+        let outs = ways.iter().map(|(next_hop, label)| Out {
+            next_hop,
+            label: *label,
+            hops: 0,
+            mtu: hop_mtu(mtu.unwrap_or(UNLIMITED_MTU), *label),
+        });
+        Some(Forwarding::from_iter(outs)).filter(Forwarding::is_labelled)
+    }
+
+    fn way(&mut self, index: u32, hop: &[u8]) -> Option<(Arc<NextHop>, Label)> {
+        // Two bytes name the family of a `via`.
+        let address = ip(find(hop, RTA_GATEWAY).or_else(|| find(hop, RTA_VIA)?.get(2..))?)?;
+        let imposed = || find(find(hop, RTA_ENCAP)?, MPLS_IPTUNNEL_DST);
+        let label = match find(hop, RTA_NEWDST).or_else(imposed) {
+            Some(stack) => {
+                Label::generic(u32::from_be_bytes(stack.try_into().ok()?) >> LABEL_SHIFT)?
+            }
+            None => Label::IMPLICIT_NULL,
+        };
+        let interface = self.interfaces.get(&index)?;
+        let next_hop = self.known.entry((index, address)).or_insert_with(|| {
+            Arc::new(NextHop {
+                interface: interface.clone(),
+                index: Some(index),
+                address,
+            })
+        });
+        Some((next_hop.clone(), label))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_label_is_adopted_unless_the_kernel_speaks_against_the_file() {
+        let label = |value| Label::generic(value).unwrap();
+        let fec = |host: u8| Prefix::host([198, 51, 100, host].into());
+        let next_hop = Arc::new(NextHop {
+            interface: "east".into(),
+            index: Some(2),
+            address: [192, 0, 2, 2].into(),
+        });
+        let swap = |value| Forwarding::via(next_hop.clone(), label(value));
+        let mut previous = PreviousEntries::default();
+        let mut bindings = Bindings::new();
+        for (value, host, switched, imposed) in [
+            (16, 1, Some(swap(101)), Some(swap(101))),
+            (17, 2, Some(Forwarding::Local), None),
+            // Since the file was written, these three have gone to other FECs.
+            (18, 3, Some(swap(105)), Some(swap(103))),
+            (19, 4, Some(swap(107)), None),
+            (20, 5, Some(Forwarding::Local), Some(swap(105))),
+            (21, 6, None, None),
+            // A change was cut short, and a link has flapped.
+            (22, 8, Some(swap(198)), Some(swap(108))),
+            (23, 9, Some(swap(199)), None),
+            (100, 7, Some(swap(107)), Some(swap(107))),
+        ] {
+            bindings.insert(label(value), fec(host));
+            (previous.switched).extend(switched.map(|to| (label(value), to)));
+            previous.imposed.extend(imposed.map(|to| (fec(host), to)));
+        }
+        let preserved = previous.take_preserved(&bindings);
+        let found = preserved.into_iter().map(|it| (it.fec, it.label));
+        let expected = [
+            (fec(1), Some((label(16), swap(101)))),
+            (fec(3), None),
+            (fec(5), None),
+            (fec(7), Some((label(100), swap(107)))),
+            (fec(8), Some((label(22), swap(198)))),
+            (fec(2), Some((label(17), Forwarding::Local))),
+            (fec(9), Some((label(23), swap(199)))),
+        ];
+        assert_eq!(Vec::from_iter(found), expected);
+
+        let aggregate: Prefix = "198.51.100.0/24".parse().unwrap();
+        previous.switched.insert(label(24), Forwarding::Local);
+        previous.imposed.insert(aggregate, swap(124));
+        let preserved = previous.take_preserved(&[(label(24), aggregate)].into());
+        assert_eq!(preserved[0].label, Some((label(24), Forwarding::Local)));
+    }
+}

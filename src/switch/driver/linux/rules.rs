@@ -1,0 +1,103 @@
+//! The policy rules that lead lookups to the table in which labels are imposed, or past it.
+//!
+//! All have the same priority, at which the kernel keeps rules in the order of their addition. So
+//! they come after any rule that the operator already has there.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use super::channel::Channel;
+use super::kernel_dump;
+use super::request::{self, FRA_DPORT_RANGE, FRA_SPORT_RANGE, IPV6, Request, Rule, Selector};
+use crate::config::Config;
+use crate::switch::Forwarding;
+use crate::wire::Prefix;
+
+#[derive(Default)]
+pub struct Rules {
+    /// The address families that need rules, each with the outcome of writing them. The outcome is
+    /// None while the kernel may have other rules than it should.
+    families: BTreeMap<u8, Option<Result<(), String>>>,
+    /// The interfaces by which labelled IPv6 prefixes other than hosts leave.
+    ipv6_exits: BTreeSet<Arc<str>>,
+}
+
+impl Rules {
+    /// Notes that a label is to be imposed. `write` must follow.
+    pub fn require(&mut self, fec: Prefix, to: &Forwarding) {
+        let outcome = self
+            .families
+            .entry(request::family(fec.net().addr()))
+            .or_default();
+        if !fec.is_ipv4() && !fec.is_host() {
+            for out in to.outs() {
+                if self.ipv6_exits.insert(out.next_hop.interface.clone()) {
+                    *outcome = None;
+                }
+            }
+        }
+    }
+
+    /// Has the next `write` compare the kernel's rules with those that are needed.
+    pub fn doubt(&mut self) {
+        self.families.values_mut().for_each(|it| *it = None);
+    }
+
+    pub fn serves(&self, family: u8) -> bool {
+        self.families.contains_key(&family)
+    }
+
+    /// Why lookups for this FEC do not reach the table, if they do not.
+    pub fn error(&self, fec: Prefix) -> Option<&String> {
+        let outcome = self.families.get(&request::family(fec.net().addr()))?;
+        outcome.as_ref()?.as_ref().err()
+    }
+
+    pub fn write(&mut self, config: &Config, channel: &mut Channel) {
+        for (&family, outcome) in &mut self.families {
+            if *outcome != Some(Ok(())) {
+                let needed = needed(family, &self.ipv6_exits, config);
+                let written = replace(family, &needed, channel);
+                *outcome = Some(written.map_err(|error| format!("cannot add the rule: {error}")));
+            }
+        }
+    }
+}
+
+fn needed(family: u8, ipv6_exits: &BTreeSet<Arc<str>>, config: &Config) -> Vec<Rule> {
+    let rule = |selector, table| Rule {
+        family,
+        priority: config.switch.rule_priority,
+        table,
+        selector,
+    };
+    let (labelled, plain) = (config.switch.table, config.routing.table);
+    // A peer that pops a label lowers the TTL, and its GTSM (RFC 6720) would then drop a session's
+    // segments. So sessions are never labelled.
+    let ends = [FRA_SPORT_RANGE, FRA_DPORT_RANGE];
+    let mut rules = Vec::from(ends.map(|end| rule(Selector::OwnTcp(end, config.port), plain)));
+    // An IPv6 throw lies on the loopback device, so a lookup that is bound to another device skips
+    // it and finds the labelled prefix that covers it. That would cut off link-local neighbors and
+    // stop the kernel from making next-hop objects. Such lookups get labels only for host routes.
+    if family == IPV6 && !ipv6_exits.is_empty() {
+        rules.push(rule(Selector::OwnToHostRoute, labelled));
+        let exits = ipv6_exits.iter();
+        rules.extend(exits.map(|name| rule(Selector::bound_to(name.as_bytes()), plain)));
+    }
+    rules.push(rule(Selector::All, labelled));
+    rules
+}
+
+/// Adds the new rules behind the old before it deletes those, so that no packet misses both. A
+/// deletion takes the first rule that has at least its attributes, so the old go in their order.
+fn replace(family: u8, needed: &[Rule], channel: &mut Channel) -> Result<(), String> {
+    let mut old = kernel_dump::rules().map_err(|error| error.to_string())?;
+    old.retain(|rule| rule.family == family);
+    if old == needed {
+        return Ok(());
+    }
+    let additions = needed.iter().copied().map(Request::AddRule);
+    let requests = Vec::from_iter(additions.chain(old.into_iter().map(Request::DeleteRule)));
+    let failure = channel.send(&requests).into_iter().next();
+    failure.map_or(Ok(()), |failure| Err(failure.reason))
+}

@@ -1,0 +1,206 @@
+//! The bytes of the state file, which docs/restart.md describes: a header, and then a journal.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::{IpAddr, Ipv4Addr};
+
+use bytes::{Buf, BufMut};
+use crc::{CRC_32_ISO_HDLC, Crc, Digest};
+use ipnet::IpNet;
+
+use crate::switch::EarlierLabels;
+use crate::switch::driver::linux::request::number;
+use crate::wire::{Label, Prefix};
+
+const MAGIC: &[u8; 8] = b"lsrd-lbl";
+const VERSION: u32 = 1;
+/// Where the header's last fields begin, which alone are ever written again.
+pub const SEAL_OFFSET: usize = 44;
+pub const HEADER: usize = SEAL_OFFSET + 12;
+static CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_ISO_HDLC);
+
+const FREE: u8 = 0;
+const BIND_IPV4: u8 = 4;
+const BIND_IPV6: u8 = 6;
+
+pub type Bindings = BTreeMap<Label, Prefix>;
+
+/// The labels that a file names, whether or not it is fit for a warm start.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct History {
+    pub given: EarlierLabels,
+    /// Those of them that were not freed.
+    pub bound: BTreeSet<Label>,
+}
+
+/// Whose entries a file speaks of.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Identity {
+    pub boot: u128,
+    /// The inode of the network namespace.
+    pub namespace: u64,
+    pub router_id: Ipv4Addr,
+    pub table: u32,
+}
+
+/// Why a file is of no use.
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Unfit {
+    #[error("there is no state file")]
+    Missing,
+    #[error("the state file cannot be read: {0}")]
+    Unreadable(String),
+    #[error("the state file is damaged")]
+    Torn,
+    #[error("the state file has format version {0}, and this lsrd knows only {VERSION}")]
+    Version(u32),
+    #[error("the state file is from before a reboot")]
+    Rebooted,
+    #[error("the state file is from another network namespace")]
+    OtherNamespace,
+    #[error("the state file was written with another {0}")]
+    OtherSetting(&'static str),
+}
+
+/// How much of a file counts, and its checksum.
+#[derive(Clone)]
+pub struct Seal {
+    pub length: u64,
+    digest: Digest<'static, u32>,
+}
+
+impl Seal {
+    fn new(identification: &[u8]) -> Self {
+        let (length, mut digest) = (HEADER as u64, CRC.digest());
+        digest.update(identification);
+        Self { length, digest }
+    }
+
+    pub fn cover(&mut self, records: &[u8]) {
+        self.length += records.len() as u64;
+        self.digest.update(records);
+    }
+
+    pub fn bytes(&self) -> Vec<u8> {
+        let checksum = self.digest.clone().finalize();
+        [&self.length.to_be_bytes()[..], &checksum.to_be_bytes()].concat()
+    }
+}
+
+/// With no FEC, the label is freed.
+pub fn write_record(label: Label, fec: Option<Prefix>, out: &mut Vec<u8>) {
+    out.put_uint(number(label).into(), 3);
+    match fec.map(Prefix::net) {
+        None => out.put_u8(FREE),
+        Some(IpNet::V4(net)) => {
+            out.put_slice(&[BIND_IPV4, net.prefix_len()]);
+            out.put_slice(&net.addr().octets());
+        }
+        Some(IpNet::V6(net)) => {
+            out.put_slice(&[BIND_IPV6, net.prefix_len()]);
+            out.put_slice(&net.addr().octets());
+        }
+    }
+}
+
+fn read_record(rest: &mut &[u8]) -> Option<(Label, Option<Prefix>)> {
+    let label = Label::generic(rest.try_get_uint(3).ok()? as u32)?;
+    let kind = rest.try_get_u8().ok()?;
+    if kind == FREE {
+        return Some((label, None));
+    }
+    let length = rest.try_get_u8().ok()?;
+    let address = match kind {
+        BIND_IPV4 => IpAddr::V4(rest.try_get_u32().ok()?.into()),
+        BIND_IPV6 => IpAddr::V6(rest.try_get_u128().ok()?.into()),
+        _ => return None,
+    };
+    Some((label, Some(IpNet::new(address, length).ok()?.into())))
+}
+
+/// A whole file, with one record for each binding, and one that keeps the `latest` label known.
+pub fn write(identity: Identity, bindings: &Bindings, latest: Option<Label>) -> (Vec<u8>, Seal) {
+    let mut file = MAGIC.to_vec();
+    file.put_u32(VERSION);
+    file.put_u128(identity.boot);
+    file.put_u64(identity.namespace);
+    file.put_u32(identity.router_id.into());
+    file.put_u32(identity.table);
+    let mut seal = Seal::new(&file);
+    file.resize(HEADER, 0);
+    if let Some(label) = latest.filter(|label| !bindings.contains_key(label)) {
+        write_record(label, None, &mut file);
+    }
+    for (&label, &fec) in bindings {
+        write_record(label, Some(fec), &mut file);
+    }
+    seal.cover(&file[HEADER..]);
+    file[SEAL_OFFSET..HEADER].copy_from_slice(&seal.bytes());
+    (file, seal)
+}
+
+pub fn read(file: &[u8], ours: Identity) -> Result<Bindings, Unfit> {
+    let (mut records, mut bindings) = (journal(file, ours)?, Bindings::new());
+    while !records.is_empty() {
+        match read_record(&mut records).ok_or(Unfit::Torn)? {
+            (label, Some(fec)) => bindings.insert(label, fec),
+            (label, None) => bindings.remove(&label),
+        };
+    }
+    Ok(bindings)
+}
+
+/// Reads as many records as there are, since even a damaged file names labels worth avoiding. Only
+/// a fit file is sure to name them all: a power cut loses what was not yet on the disk.
+pub fn history(file: &[u8], ours: Identity) -> History {
+    let mut history = History::default();
+    let mut records = journal(file, ours).unwrap_or_else(|unfit| {
+        history.given.has_unknown = true;
+        let is_readable = !matches!(unfit, Unfit::Version(_));
+        (file.get(HEADER..).filter(|_| is_readable)).unwrap_or_default()
+    });
+    while let Some((label, fec)) = read_record(&mut records) {
+        history.given.known.insert(label);
+        match fec {
+            Some(_) => history.bound.insert(label),
+            None => history.bound.remove(&label),
+        };
+    }
+    history
+}
+
+/// The records of a file that is whole, and ours.
+fn journal(file: &[u8], ours: Identity) -> Result<&[u8], Unfit> {
+    let mut header = file.strip_prefix(MAGIC).ok_or(Unfit::Torn)?;
+    match header.try_get_u32() {
+        Ok(VERSION) if file.len() >= HEADER => {}
+        Ok(VERSION) | Err(_) => return Err(Unfit::Torn),
+        Ok(other) => return Err(Unfit::Version(other)),
+    }
+    let its = Identity {
+        boot: header.get_u128(),
+        namespace: header.get_u64(),
+        router_id: header.get_u32().into(),
+        table: header.get_u32(),
+    };
+    // Whatever lies beyond the length was cut short by a kill, before the kernel heard of it.
+    let length = usize::try_from(header.get_u64()).map_err(|_| Unfit::Torn)?;
+    let records = file.get(HEADER..length).ok_or(Unfit::Torn)?;
+    let mut seal = Seal::new(&file[..SEAL_OFFSET]);
+    seal.cover(records);
+    if seal.bytes() != file[SEAL_OFFSET..HEADER] {
+        return Err(Unfit::Torn);
+    }
+    its.check(ours).map(|()| records)
+}
+
+impl Identity {
+    fn check(self, ours: Self) -> Result<(), Unfit> {
+        Err(match self {
+            _ if self.boot != ours.boot => Unfit::Rebooted,
+            _ if self.namespace != ours.namespace => Unfit::OtherNamespace,
+            _ if self.router_id != ours.router_id => Unfit::OtherSetting("router-id"),
+            _ if self.table != ours.table => Unfit::OtherSetting("switch.table"),
+            _ => return Ok(()),
+        })
+    }
+}

@@ -1,0 +1,210 @@
+//! The kernel's settings that MPLS depends on, which belong to the network namespace. They are
+//! made at the start, and again whenever someone resets them. Where /proc/sys is read-only, the
+//! driver works within what is set.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::io::{self, ErrorKind};
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use tracing::{info, warn};
+
+use super::Error;
+use super::request::number;
+use crate::config::{Config, Egress};
+use crate::switch::Allocator;
+use crate::wire::{Label, LabelSet};
+
+const PLATFORM_LABELS: &str = "mpls/platform_labels";
+const LOOPBACK: &str = "lo";
+const STRICT: u32 = 1;
+const LOOSE: u32 = 2;
+
+pub struct Sysctls {
+    config: Arc<Config>,
+    allocator: Allocator,
+    /// The labels that are given out: those of `labels.range` for which the kernel has room.
+    usable: RangeInclusive<u32>,
+    /// The configured interfaces whose input is off and cannot be turned on.
+    closed: BTreeSet<Arc<str>>,
+    has_closed_changed: bool,
+    /// Whether any label has been popped here, as that of a prefix with longer routes is.
+    has_lookups: bool,
+}
+
+impl Sysctls {
+    /// Fails only if the kernel has room for none of the labels, and no more can be made.
+    pub fn make(config: Arc<Config>, allocator: Allocator) -> Result<Self, Error> {
+        let mut this = Self {
+            usable: configured_range(&config),
+            config,
+            allocator,
+            closed: BTreeSet::new(),
+            has_closed_changed: false,
+            has_lookups: false,
+        };
+        this.make_room()?;
+        this.restore_interfaces();
+        Ok(this)
+    }
+
+    pub fn reconfigure(&mut self, config: Arc<Config>) {
+        self.closed.retain(|name| config.interface(name).is_some());
+        (self.config, self.has_closed_changed) = (config, true);
+        self.restore_interfaces();
+    }
+
+    pub fn take_closed_inputs(&mut self) -> Option<Arc<[Arc<str>]>> {
+        std::mem::take(&mut self.has_closed_changed).then(|| self.closed.iter().cloned().collect())
+    }
+
+    /// Whether the kernel has no room for this label, though it has for others.
+    pub fn is_beyond_room(&self, label: Label) -> bool {
+        number(label) > *self.usable.end()
+    }
+
+    /// Raises `platform_labels` if it is too low, and returns whether it was. It is never lowered,
+    /// which would delete other programs' routes.
+    pub fn make_room(&mut self) -> Result<bool, Error> {
+        let configured = configured_range(&self.config);
+        // The setting stops one short of the last label.
+        let (wanted, room) = (
+            Label::MAX_GENERIC.min(configured.end() + 1),
+            platform_labels()?,
+        );
+        let error = match room < wanted {
+            true => write(PLATFORM_LABELS, wanted).err(),
+            false => None,
+        };
+        let was_raised = room < wanted && error.is_none();
+        let usable = match error {
+            None => configured,
+            Some(error) => within(room, configured, self.config.labels.has_default_range())
+                .ok_or(Error::NoRoom(room, wanted, error))?,
+        };
+        if usable != self.usable {
+            let (first, last) = (usable.start(), usable.end());
+            warn!(
+                first,
+                last, "net.mpls.platform_labels is read-only, and limits the labels"
+            );
+            self.allocator.narrow(0, &LabelSet::generic(usable.clone()));
+            self.usable = usable;
+        }
+        Ok(was_raised)
+    }
+
+    pub fn restore_interfaces(&mut self) {
+        for interface in &self.config.clone().interfaces {
+            self.restore_input(&interface.name);
+        }
+        self.restore_loopback();
+    }
+
+    /// Has the interface accept labelled packets, if it should and if it exists.
+    pub fn restore_input(&mut self, name: &str) {
+        if name == LOOPBACK {
+            self.restore_loopback();
+        }
+        let Some(interface) = self.config.interface(name) else {
+            return;
+        };
+        self.has_closed_changed |= match enable_input(name) {
+            Ok(()) => self.closed.remove(name),
+            Err(_) if self.closed.contains(name) => false,
+            Err(error) => {
+                warn!(interface = name, %error, "cannot turn MPLS input on, so no label is advertised there");
+                self.closed.insert(interface.name.clone())
+            }
+        };
+    }
+
+    pub fn require_lookups(&mut self) {
+        if !std::mem::replace(&mut self.has_lookups, true) {
+            self.restore_loopback();
+        }
+    }
+
+    /// An explicit null or a real label is popped into the loopback device, where the packet
+    /// arrives again. At an egress that device must accept the label below (RFC 4182 2). The way
+    /// back to an IP packet's source never leads through it, so it cannot have a strict
+    /// `rp_filter`. The kernel takes the greater of the device's value and that of `all`.
+    pub fn restore_loopback(&self) {
+        let is_egress = self.config.labels.egress != Egress::ImplicitNull;
+        if is_egress && let Err(error) = enable_input(LOOPBACK) {
+            warn!(%error, "cannot set net.mpls.conf.lo.input to 1, so packets with an inner label are dropped");
+        }
+        let filter = |device| read(&format!("ipv4/conf/{device}/rp_filter")).ok();
+        if (is_egress || self.has_lookups) && filter("all").max(filter(LOOPBACK)) == Some(STRICT) {
+            match write("ipv4/conf/lo/rp_filter", LOOSE) {
+                Ok(()) => info!("set net.ipv4.conf.lo.rp_filter to 2, for the LSPs that end here"),
+                Err(error) => {
+                    warn!(%error, "cannot set net.ipv4.conf.lo.rp_filter to 2, so the LSPs that end here drop their packets");
+                }
+            }
+        }
+    }
+}
+
+fn configured_range(config: &Config) -> RangeInclusive<u32> {
+    let range = &config.labels.range;
+    let end = |index| range.nth(index).map_or(0, number);
+    end(0)..=end(range.len().saturating_sub(1))
+}
+
+/// The labels to use where the kernel has room for only `room`. If the default range lies wholly
+/// beyond that, the upper half stands in for it, since other programs count from the bottom.
+fn within(room: u32, range: RangeInclusive<u32>, is_default: bool) -> Option<RangeInclusive<u32>> {
+    const FIRST_UNRESERVED: u32 = 16;
+    let first = match is_default && room <= *range.start() {
+        true => FIRST_UNRESERVED.max(room / 2),
+        false => *range.start(),
+    };
+    (first < room).then(|| first..=room - 1)
+}
+
+/// How many labels the kernel has room for. The error is `NotFound` if it has no MPLS.
+pub fn platform_labels() -> io::Result<u32> {
+    read(PLATFORM_LABELS)
+}
+
+fn enable_input(interface: &str) -> io::Result<()> {
+    let setting = format!("mpls/conf/{interface}/input");
+    let outcome = read(&setting).and_then(|value| match value {
+        0 => write(&setting, 1),
+        _ => Ok(()),
+    });
+    outcome.or_else(|error| match error.kind() {
+        ErrorKind::NotFound => Ok(()),
+        _ => Err(error),
+    })
+}
+
+fn read(setting: &str) -> io::Result<u32> {
+    let text = fs::read_to_string(format!("/proc/sys/net/{setting}"))?;
+    text.trim().parse().map_err(io::Error::other)
+}
+
+fn write(setting: &str, value: u32) -> io::Result<()> {
+    fs::write(format!("/proc/sys/net/{setting}"), value.to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_fixed_limit_cuts_the_range_and_only_the_default_range_moves_below_it() {
+        let default = 24_000..=1_048_575;
+        assert_eq!(
+            within(100_000, default.clone(), true),
+            Some(24_000..=99_999)
+        );
+        assert_eq!(within(1000, default.clone(), true), Some(500..=999));
+        assert_eq!(within(20, default.clone(), true), Some(16..=19));
+        assert_eq!(within(16, default.clone(), true), None);
+        assert_eq!(within(0, default, true), None);
+        assert_eq!(within(1000, 2000..=3000, false), None);
+    }
+}

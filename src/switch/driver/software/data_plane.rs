@@ -1,0 +1,315 @@
+//! What becomes of each datagram. It knows no socket and no clock.
+
+use std::sync::Arc;
+
+use hashbrown::HashMap;
+use tokio::time::Instant;
+
+use super::atm::{self, Cell};
+use super::reassembly::Reassembly;
+use super::stack::{self, Shim};
+use super::{Delivery, DropReason, Impose, frame_relay};
+use crate::config::Config;
+use crate::switch::entry::{Counters, Key};
+use crate::switch::{Entry, Forwarding, LocalLabel};
+use crate::wire::{Label, LabelKind, LabelValue, Prefix};
+
+/// Where the plane's work goes. Links are numbered in the order of the configuration's `udp` links.
+pub trait Ports {
+    fn send(&mut self, link: usize, datagram: &[u8]) -> Result<(), DropReason>;
+
+    fn deliver(&mut self, delivery: Delivery);
+
+    /// Shows a packet that ended or expired here, with its labels, in case it is an echo request.
+    fn intercept(&mut self, _link: usize, _: Label, _stack: &[u8]) {}
+}
+
+#[derive(PartialEq, Eq)]
+struct Link {
+    name: Arc<str>,
+    kind: LabelKind,
+    space: u16,
+}
+
+#[derive(Default)]
+pub struct DataPlane {
+    links: Vec<Link>,
+    entries: HashMap<Key, (Forwarding, Counters)>,
+    frames: Reassembly,
+    salt: u32,
+}
+
+/// A way out, chosen.
+#[derive(Clone, Copy)]
+struct Way {
+    link: usize,
+    label: Label,
+    hops: u8,
+}
+
+impl DataPlane {
+    pub fn new(config: &Config) -> Self {
+        let mut plane = Self {
+            salt: config.router_id.to_bits(),
+            ..Self::default()
+        };
+        plane.set_links(config);
+        plane
+    }
+
+    /// Says whether they changed, in which case every entry must be connected again.
+    pub fn set_links(&mut self, config: &Config) -> bool {
+        let virtual_links = config.interfaces.iter().filter(|link| link.udp.is_some());
+        let links = virtual_links.map(|link| Link {
+            name: link.name.clone(),
+            kind: (link.circuits.as_ref()).map_or(LabelKind::Generic, |labels| labels.kind()),
+            space: link.space,
+        });
+        std::mem::replace(&mut self.links, links.collect()) != self.links
+    }
+
+    /// An entry keeps its counters when it is replaced. One that no packet can reach is not kept.
+    pub fn connect(&mut self, entry: &Entry) {
+        let is_reached = match entry.from {
+            Some(from) => self.links.iter().any(|link| link.space == from.space),
+            None => self.ways(&entry.to).next().is_some(),
+        };
+        if is_reached && entry.to != Forwarding::Nowhere {
+            self.entries.entry(entry.key()).or_default().0 = entry.to.clone();
+        } else {
+            self.entries.remove(&entry.key());
+        }
+    }
+
+    pub fn counters(&self, key: Key) -> Option<Counters> {
+        Some(self.entries.get(&key)?.1)
+    }
+
+    /// Sends an IP packet down the LSP of `fec`.
+    pub fn inject(&mut self, fec: Prefix, packet: &[u8], ports: &mut impl Ports) -> Outcome {
+        let key = Key::Ingress(fec);
+        let outcome = stack::ip_ttl(packet).and_then(|ttl| {
+            let way = self.choose(key, packet)?;
+            let ttl = way.spend(ttl).ok_or(DropReason::TtlExpired)?;
+            way.send(Shim::only(ttl), packet, ports)
+        });
+        self.count(key, packet.len(), outcome)
+    }
+
+    /// Sends an IP packet by one link, with just this label and TTL.
+    pub fn impose(&self, impose: &Impose, ports: &mut impl Ports) -> Outcome {
+        let link = (self.links.iter()).position(|link| link.name == impose.interface);
+        let way = Way {
+            link: link.ok_or(DropReason::NoWayOut)?,
+            label: impose.label,
+            hops: 0,
+        };
+        way.send(Shim::only(impose.ttl), &impose.packet, ports)
+    }
+
+    pub fn receive(
+        &mut self,
+        link: usize,
+        datagram: &[u8],
+        now: Instant,
+        ports: &mut impl Ports,
+    ) -> Outcome {
+        let (label, stack) = match self.links[link].kind {
+            LabelKind::Atm => return self.receive_cell(link, datagram, now, ports),
+            LabelKind::FrameRelay => frame_relay::decode(datagram)?,
+            LabelKind::Generic => top_label(datagram)?,
+        };
+        let outcome = self.switch(link, label, stack, ports);
+        let is_spent = || Shim::split(stack).is_ok_and(|(top, _)| top.ttl <= 1);
+        if matches!(
+            outcome,
+            Err(DropReason::UnknownLabel | DropReason::NoWayOut)
+        ) && is_spent()
+        {
+            ports.intercept(link, label, stack);
+        }
+        self.count(self.key(link, label), datagram.len(), outcome)
+    }
+
+    pub fn next_deadline(&self) -> Option<Instant> {
+        self.frames.next_deadline()
+    }
+
+    /// Drops one frame whose last cell is overdue, if there is one.
+    pub fn time_out(&mut self, now: Instant) -> Outcome {
+        match self.frames.pop_late(now) {
+            Some(circuit) => self.count(Key::Labelled(circuit), 0, Err(DropReason::Incomplete)),
+            None => Ok(()),
+        }
+    }
+
+    fn receive_cell(
+        &mut self,
+        link: usize,
+        datagram: &[u8],
+        now: Instant,
+        ports: &mut impl Ports,
+    ) -> Outcome {
+        let (label, cell) = Cell::decode(datagram)?;
+        let space = self.links[link].space;
+        let key = self.key(link, label);
+        self.forwarding(key)?;
+        let cells = match self.frames.add(LocalLabel { space, label }, cell, now) {
+            Ok(Some(cells)) => cells,
+            Ok(None) => return Ok(()),
+            Err(reason) => return self.count(key, 0, Err(reason)),
+        };
+        // Between ATM links only the headers change (RFC 3035 9, 10).
+        let only_way = match self.forwarding(key)? {
+            one @ Forwarding::One(..) => self.ways(one).next(),
+            _ => None,
+        };
+        let outcome = match only_way.map(|way| (way.link, way.label.value())) {
+            Some((out, LabelValue::Atm { vpi, vci })) => send_cells(out, vpi, vci, &cells, ports),
+            _ => atm::reassemble(&cells).and_then(|stack| self.switch(link, label, &stack, ports)),
+        };
+        self.count(key, cells.len() * atm::CELL, outcome)
+    }
+
+    /// `label` stands for that of the stack's top entry, which on a circuit is a placeholder.
+    fn switch(&self, link: usize, label: Label, stack: &[u8], ports: &mut impl Ports) -> Outcome {
+        let key = self.key(link, label);
+        let ends_here = is_explicit_null(label) || *self.forwarding(key)? == Forwarding::Local;
+        let (shim, rest) = Shim::split(stack)?;
+        let packet = shim.packet(rest)?;
+        let delivery = |expired| Delivery {
+            interface: self.links[link].name.clone(),
+            label,
+            ttl: shim.ttl,
+            expired,
+            packet: packet.to_vec(),
+        };
+        if ends_here {
+            // An LSP that ends here carries IP, and no further label.
+            shim.bottom.then_some(()).ok_or(DropReason::UnknownLabel)?;
+            stack::ip_ttl(packet)?;
+            ports.intercept(link, label, stack);
+            ports.deliver(delivery(false));
+            return Ok(());
+        }
+        let way = self.choose(key, packet)?;
+        // Within a segment of circuits the TTL is left alone (RFC 3034 5.4.2).
+        let is_within = label.kind() != LabelKind::Generic && label.kind() == way.label.kind();
+        let ttl = if is_within {
+            Some(shim.ttl)
+        } else {
+            way.spend(shim.ttl)
+        };
+        match ttl {
+            Some(ttl) => way.send(Shim { ttl, ..shim }, rest, ports),
+            None => {
+                ports.intercept(link, label, stack);
+                ports.deliver(delivery(true));
+                Err(DropReason::TtlExpired)
+            }
+        }
+    }
+
+    fn key(&self, link: usize, label: Label) -> Key {
+        let space = self.links[link].space;
+        Key::Labelled(LocalLabel { space, label })
+    }
+
+    pub(super) fn forwarding(&self, key: Key) -> Result<&Forwarding, DropReason> {
+        match (self.entries.get(&key), key) {
+            (Some((to, _)), _) => Ok(to),
+            (None, Key::Ingress(_)) => Err(DropReason::NoWayOut),
+            (None, Key::Labelled(_)) => Err(DropReason::UnknownLabel),
+        }
+    }
+
+    /// Those that lead over a virtual link.
+    fn ways(&self, to: &Forwarding) -> impl Iterator<Item = Way> {
+        to.outs().filter_map(|out| {
+            let mut links = self.links.iter();
+            Some(Way {
+                link: links.position(|link| link.name == out.next_hop.interface)?,
+                label: out.label,
+                hops: out.hops,
+            })
+        })
+    }
+
+    fn choose(&self, key: Key, packet: &[u8]) -> Result<Way, DropReason> {
+        let to = self.forwarding(key)?;
+        let index = match self.ways(to).count() {
+            0 | 1 => 0,
+            count => stack::flow(packet, self.salt) as usize % count,
+        };
+        self.ways(to).nth(index).ok_or(DropReason::NoWayOut)
+    }
+
+    fn count(&mut self, key: Key, bytes: usize, outcome: Outcome) -> Outcome {
+        match (self.entries.get_mut(&key), outcome) {
+            (Some((_, counters)), Ok(())) => {
+                counters.packets += 1;
+                counters.bytes += bytes as u64;
+            }
+            (Some((_, counters)), Err(_)) => counters.drops += 1,
+            (None, _) => {}
+        }
+        outcome
+    }
+}
+
+type Outcome = Result<(), DropReason>;
+
+impl Way {
+    /// The outgoing TTL, unless it is used up (RFC 3032 2.4.1, RFC 3035 10).
+    fn spend(self, ttl: u8) -> Option<u8> {
+        let hops = match self.label.kind() {
+            LabelKind::Generic => 1,
+            _ => self.hops.max(1),
+        };
+        ttl.checked_sub(hops).filter(|&left| left > 0)
+    }
+
+    /// `top` gets this way's label.
+    fn send(self, top: Shim, rest: &[u8], ports: &mut impl Ports) -> Outcome {
+        let stack = |label| Shim { label, ..top }.onto(rest);
+        match self.label.value() {
+            // MPLS in UDP cannot carry a bare packet.
+            _ if self.label == Label::IMPLICIT_NULL && top.bottom => {
+                let label = stack::explicit_null(rest);
+                Self { label, ..self }.send(top, rest, ports)
+            }
+            _ if self.label == Label::IMPLICIT_NULL => {
+                let ((next, rest), ttl) = (Shim::split(rest)?, top.ttl);
+                ports.send(self.link, &Shim { ttl, ..next }.onto(rest))
+            }
+            LabelValue::Generic(label) => ports.send(self.link, &stack(label)),
+            LabelValue::Atm { vpi, vci } => {
+                send_cells(self.link, vpi, vci, &atm::segment(&stack(0))?, ports)
+            }
+            LabelValue::FrameRelay { dlci, length } => {
+                ports.send(self.link, &frame_relay::encode(dlci, length, &stack(0)))
+            }
+        }
+    }
+}
+
+fn send_cells(link: usize, vpi: u16, vci: u16, cells: &[Cell], ports: &mut impl Ports) -> Outcome {
+    (cells.iter()).try_for_each(|cell| ports.send(link, &cell.encode(vpi, vci)))
+}
+
+/// The label to switch on, and the stack from there.
+/// An explicit null above it is popped (RFC 4182).
+fn top_label(mut stack: &[u8]) -> Result<(Label, &[u8]), DropReason> {
+    loop {
+        let (shim, rest) = Shim::split(stack)?;
+        let label = Label::generic(shim.label).ok_or(DropReason::Malformed)?;
+        if shim.bottom || !is_explicit_null(label) {
+            return Ok((label, stack));
+        }
+        stack = rest;
+    }
+}
+
+fn is_explicit_null(label: Label) -> bool {
+    [Label::IPV4_EXPLICIT_NULL, Label::IPV6_EXPLICIT_NULL].contains(&label)
+}

@@ -1,0 +1,164 @@
+//! The `software` driver, which forwards over `udp` virtual links and needs no privileges.
+//!
+//! The switch writes entries into the plane, and the [`Forwarder`] passes packets through it, so no
+//! packet waits in the switch's mailbox.
+
+mod atm;
+mod data_plane;
+mod forwarder;
+mod frame_relay;
+mod reassembly;
+#[cfg(test)]
+mod reload_tests;
+mod stack;
+mod tap;
+#[cfg(test)]
+mod tests;
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll};
+
+use tokio::sync::mpsc;
+use tracing::warn;
+
+pub use self::data_plane::DataPlane;
+#[cfg(any(test, fuzzing))]
+pub use self::data_plane::Ports;
+pub use self::forwarder::{Forwarder, Impose, Inject, Listen, SetCarrier};
+pub use self::tap::Tap;
+use super::{Counters, Driver, Key, Operation, OutOfSync, Refusal};
+use crate::config::Config;
+use crate::net::{self, Network};
+use crate::telemetry::Metrics;
+use crate::wire::Label;
+
+/// A packet that went no further than this LSR.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Delivery {
+    pub interface: Arc<str>,
+    /// The top label that it came with, and that label's TTL.
+    pub label: Label,
+    pub ttl: u8,
+    /// Its LSP goes on, but its TTL did not suffice.
+    pub expired: bool,
+    pub packet: Vec<u8>,
+}
+
+/// Why a packet, frame or cell was dropped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DropReason {
+    Malformed,
+    Corrupt,
+    UnknownLabel,
+    TtlExpired,
+    NoWayOut,
+    LinkDown,
+    Stranger,
+    TooLong,
+    Incomplete,
+    Congestion,
+}
+
+impl DropReason {
+    /// In order.
+    const ALL: [Self; 10] = [
+        Self::Malformed,
+        Self::Corrupt,
+        Self::UnknownLabel,
+        Self::TtlExpired,
+        Self::NoWayOut,
+        Self::LinkDown,
+        Self::Stranger,
+        Self::TooLong,
+        Self::Incomplete,
+        Self::Congestion,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Malformed => "malformed",
+            Self::Corrupt => "corrupt",
+            Self::UnknownLabel => "unknown-label",
+            Self::TtlExpired => "ttl-expired",
+            Self::NoWayOut => "no-way-out",
+            Self::LinkDown => "link-down",
+            Self::Stranger => "stranger",
+            Self::TooLong => "too-long",
+            Self::Incomplete => "incomplete",
+            Self::Congestion => "congestion",
+        }
+    }
+}
+
+#[derive(Clone, Default)]
+struct SharedPlane(Arc<Mutex<DataPlane>>);
+
+impl SharedPlane {
+    /// A panic of either holder ends the router, so the other need not panic too.
+    fn lock(&self) -> MutexGuard<'_, DataPlane> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+#[derive(Default)]
+pub struct Software {
+    plane: SharedPlane,
+    /// The forwarder changes the plane's links, since they are numbered as its sockets are, and
+    /// says so here.
+    relinked: Option<mpsc::Receiver<()>>,
+    /// The kernel interfaces that have been warned of.
+    devices: Vec<Arc<str>>,
+}
+
+impl Software {
+    pub fn new(
+        config: &Arc<Config>,
+        network: Arc<dyn Network>,
+        metrics: &Metrics,
+    ) -> Result<(Self, Forwarder), net::Error> {
+        let plane = SharedPlane(Arc::new(Mutex::new(DataPlane::new(config))));
+        let (sender, relinked) = mpsc::channel(1);
+        let forwarder = Forwarder::new(plane.clone(), sender, config, network, metrics)?;
+        let mut driver = Self {
+            plane,
+            relinked: Some(relinked),
+            devices: Vec::new(),
+        };
+        driver.reconfigure(config);
+        Ok((driver, forwarder))
+    }
+}
+
+impl Driver for Software {
+    fn reconfigure(&mut self, config: &Arc<Config>) {
+        let devices = config.interfaces.iter().filter(|link| link.udp.is_none());
+        let devices: Vec<_> = devices.map(|link| link.name.clone()).collect();
+        if !devices.is_empty() && devices != self.devices {
+            warn!(
+                interfaces = devices.join(","),
+                "the software driver forwards nothing on kernel interfaces; \
+                 set switch.driver = \"linux\" to forward"
+            );
+        }
+        self.devices = devices;
+    }
+
+    fn apply(&mut self, operations: &[Operation]) -> Vec<Refusal> {
+        let mut plane = self.plane.lock();
+        for entry in operations.iter().filter_map(Operation::entry) {
+            plane.connect(entry);
+        }
+        Vec::new()
+    }
+
+    fn poll_out_of_sync(&mut self, task: &mut Context<'_>) -> Poll<OutOfSync> {
+        match self.relinked.as_mut().map(|news| news.poll_recv(task)) {
+            Some(Poll::Ready(Some(()))) => Poll::Ready(OutOfSync::Everything),
+            _ => Poll::Pending,
+        }
+    }
+
+    fn counters(&self, key: Key) -> Option<Counters> {
+        self.plane.lock().counters(key)
+    }
+}

@@ -1,0 +1,102 @@
+//! A label stack and its packet (RFC 3032 2.1), as MPLS in UDP carries them (RFC 7510 3).
+
+use std::hash::{Hash, Hasher};
+
+use etherparse::{LaxSlicedPacket, NetSlice, SlicedPacket, TransportSlice};
+use rustc_hash::FxHasher;
+
+use super::DropReason;
+use crate::wire::Label;
+
+const BOTTOM: u32 = 1 << 8;
+
+/// A label stack entry.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Shim {
+    pub label: u32,
+    pub class: u8,
+    pub bottom: bool,
+    pub ttl: u8,
+}
+
+impl Shim {
+    /// A stack's only entry, as yet without its label.
+    pub fn only(ttl: u8) -> Self {
+        Self {
+            label: 0,
+            class: 0,
+            bottom: true,
+            ttl,
+        }
+    }
+
+    /// The top entry, and what lies under it.
+    pub fn split(stack: &[u8]) -> Result<(Self, &[u8]), DropReason> {
+        let (word, rest) = stack.split_first_chunk().ok_or(DropReason::Malformed)?;
+        let word = u32::from_be_bytes(*word);
+        let shim = Self {
+            label: word >> 12,
+            class: (word >> 9 & 0b111) as u8,
+            bottom: word & BOTTOM != 0,
+            ttl: word as u8,
+        };
+        Ok((shim, rest))
+    }
+
+    pub fn onto(self, rest: &[u8]) -> Vec<u8> {
+        let bottom = if self.bottom { BOTTOM } else { 0 };
+        let word = self.label << 12 | u32::from(self.class) << 9 | bottom | u32::from(self.ttl);
+        [&word.to_be_bytes(), rest].concat()
+    }
+
+    /// The IP packet under this entry and all that follow it.
+    pub fn packet(mut self, mut rest: &[u8]) -> Result<&[u8], DropReason> {
+        while !self.bottom {
+            (self, rest) = Self::split(rest)?;
+        }
+        Ok(rest)
+    }
+}
+
+/// The TTL or hop limit of a whole IP packet with a sound header.
+pub fn ip_ttl(packet: &[u8]) -> Result<u8, DropReason> {
+    match SlicedPacket::from_ip(packet).ok().and_then(|ip| ip.net) {
+        Some(NetSlice::Ipv4(ip)) => {
+            let header = ip.header().to_header();
+            let is_sound = header.calc_header_checksum() == header.header_checksum;
+            is_sound
+                .then_some(header.time_to_live)
+                .ok_or(DropReason::Corrupt)
+        }
+        Some(NetSlice::Ipv6(ip)) => Ok(ip.header().hop_limit()),
+        _ => Err(DropReason::Malformed),
+    }
+}
+
+pub fn explicit_null(packet: &[u8]) -> Label {
+    match packet.first().map(|first| first >> 4) {
+        Some(6) => Label::IPV6_EXPLICIT_NULL,
+        _ => Label::IPV4_EXPLICIT_NULL,
+    }
+}
+
+/// The same for all packets of a flow. Routers differ in `salt`, or they would all choose alike.
+pub fn flow(packet: &[u8], salt: u32) -> u64 {
+    let mut hasher = FxHasher::default();
+    salt.hash(&mut hasher);
+    if let Ok(packet) = LaxSlicedPacket::from_ip(packet) {
+        let ip = packet.net.as_ref();
+        if let Some(etherparse::LaxNetSlice::Ipv4(ip)) = ip {
+            (ip.header().source(), ip.header().destination()).hash(&mut hasher);
+        } else if let Some(etherparse::LaxNetSlice::Ipv6(ip)) = ip {
+            (ip.header().source(), ip.header().destination()).hash(&mut hasher);
+        }
+        let ports = match packet.transport {
+            Some(TransportSlice::Udp(udp)) => (udp.source_port(), udp.destination_port()),
+            Some(TransportSlice::Tcp(tcp)) => (tcp.source_port(), tcp.destination_port()),
+            _ => (0, 0),
+        };
+        ports.hash(&mut hasher);
+    }
+    fastrand::Rng::with_seed(hasher.finish()).u64(..)
+}
