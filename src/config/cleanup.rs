@@ -6,19 +6,17 @@ use std::time::Duration;
 
 use humantime::format_duration;
 
-use super::daemon::{DEFAULT_TABLE, DRIVERS};
-use super::restart::{DEFAULT_STATE_DIR, DEFAULT_TIME};
-use super::timers::read_wait;
-use super::{Config, Document, Driver, Field, Result};
+use super::value::{PositiveU32, Wait};
+use super::{Config, Document, Driver, Field, GracefulRestart, Result, Switch};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Cleanup {
-    /// It is None if a broken file does not name it.
+    /// The socket is `None` if a broken file does not name it.
     pub socket: Option<PathBuf>,
     pub driver: Driver,
     pub table: u32,
     pub state_dir: PathBuf,
-    /// It is None if graceful restart is known to be off.
+    /// The time is `None` if graceful restart is known to be off.
     pub reconnect_time: Option<Duration>,
 }
 
@@ -36,20 +34,21 @@ impl From<&Config> for Cleanup {
 }
 
 impl Cleanup {
-    /// Reads the keys that are sound, whatever else the file holds. It fails only if the file
-    /// cannot be read at all.
+    /// Reads the keys that are valid, whatever else the file holds. Fails only if the file cannot
+    /// be read at all.
     pub fn salvage(path: &Path) -> Result<Self> {
         Ok(Self::from_text(&Document::read_lossy(path)?, path))
     }
 
-    /// A key that is missing or wrong has its default, but graceful restart may then be on.
+    /// A key that is missing or wrong has its default, except that graceful restart counts as on.
     pub fn from_text(text: &str, path: &Path) -> Self {
+        let (switch, restart) = (Switch::default(), GracefulRestart::default());
         let mut settings = Self {
             socket: None,
-            driver: Driver::Linux,
-            table: DEFAULT_TABLE,
-            state_dir: DEFAULT_STATE_DIR.into(),
-            reconnect_time: Some(DEFAULT_TIME),
+            driver: switch.driver,
+            table: switch.table,
+            state_dir: restart.state_dir,
+            reconnect_time: Some(restart.reconnect_time),
         };
         if let Ok(document) = Document::parse(text, path) {
             settings.take_keys(&document.root());
@@ -68,23 +67,26 @@ impl Cleanup {
     }
 
     fn take_keys(&mut self, root: &Field) {
-        let (switch, restart) = (root.member("switch"), root.member("graceful-restart"));
-        if let Ok(socket) = root.member("control").member("socket").path() {
+        let (switch, restart) = (root.key("switch"), root.key("graceful-restart"));
+        if let Ok(socket) = root.key("control").key("socket").path() {
             self.socket = Some(socket);
         }
-        if let Ok(driver) = switch.member("driver").choice(&DRIVERS) {
+        if let Ok(driver) = switch.key("driver").read() {
             self.driver = driver;
         }
-        if let Ok(table) = switch.member("table").integer(1..=u32::MAX) {
+        if let Ok(table) = switch
+            .key("table")
+            .read_with(|it| PositiveU32::deserialize(it))
+        {
             self.table = table;
         }
-        if let Ok(directory) = restart.member("state-dir").path() {
+        if let Ok(directory) = restart.key("state-dir").path() {
             self.state_dir = directory;
         }
-        if let Ok(time) = read_wait(&restart.member("reconnect-time")) {
+        if let Ok(time) = (restart.key("reconnect-time")).read_with(|it| Wait::deserialize(it)) {
             self.reconnect_time = self.reconnect_time.and(Some(time));
         }
-        if restart.member("enabled").boolean() == Ok(false) {
+        if restart.key("enabled").read() == Ok(false) {
             self.reconnect_time = None;
         }
     }
@@ -95,7 +97,6 @@ impl Cleanup {
             let path = absolute(path).unwrap_or_else(|_| path.clone());
             toml::Value::from(&*path.to_string_lossy())
         };
-        let drivers = DRIVERS.iter().filter(|(_, driver)| *driver == self.driver);
         let mut lines = vec![
             format!("switch.table = {}", self.table),
             format!(
@@ -103,8 +104,8 @@ impl Cleanup {
                 self.reconnect_time.is_some()
             ),
             format!("graceful-restart.state-dir = {}", quoted(&self.state_dir)),
+            format!("switch.driver = {}", serde_json::json!(self.driver)),
         ];
-        lines.extend(drivers.map(|(name, _)| format!("switch.driver = '{name}'")));
         lines.extend((self.socket.iter()).map(|it| format!("control.socket = {}", quoted(it))));
         let time = self.reconnect_time.map(format_duration);
         lines.extend(time.map(|time| format!("graceful-restart.reconnect-time = '{time}'")));

@@ -1,72 +1,65 @@
-//! Which keys differ between two configurations, and whether a running router can follow.
+//! Which keys differ between two configurations, and whether a reload can change them.
 
 use super::{Config, GracefulRestart, Labels, Routing};
 
+/// The dotted names of the keys and sections that differ.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Difference {
-    pub reloadable: Vec<&'static str>,
-    pub needing_restart: Vec<&'static str>,
+    pub reloadable: Vec<String>,
+    pub needing_restart: Vec<String>,
 }
 
 impl Config {
     pub fn difference(&self, other: &Self) -> Difference {
         let mut difference = Difference::default();
-        // The pattern has no `..`, so a new key does not compile until it has its place here.
+        // The pattern has no `..`, so a new field does not compile until it is listed here. A field
+        // is reported under its own name, unless `as` gives another.
         macro_rules! compare {
             (
-                $type:ident, $ours:expr, $theirs:expr, apart: [$($apart:ident),*],
-                $($list:ident: [$($field:ident $key:literal),*]),*
+                $type:ident $(.$section:ident)?, apart: [$($apart:ident),*],
+                $($list:ident: [$($field:ident $(as $key:literal)?),*]),*
             ) => {
-                let $type { $($apart: _,)* $($($field,)*)* } = $ours;
-                $($(difference.$list.extend((*$field != $theirs.$field).then_some($key));)*)*
+                let (ours, theirs) = (&(*self)$(.$section)?, &(*other)$(.$section)?);
+                let $type { $($apart: _,)* $($($field,)*)* } = ours;
+                let section = concat!($(stringify!($section), ".")?);
+                $($(if *$field != theirs.$field {
+                    let names = [$($key.to_owned(),)? format!("{section}{}", stringify!($field))];
+                    difference.$list.push(names[0].replace('_', "-"));
+                })*)*
             };
         }
         compare!(
-            Config, self, other, apart: [labels, graceful_restart, routing],
+            Config, apart: [labels, graceful_restart, routing],
             reloadable: [
-                transport_address "transport-address", transport_address_v6 "transport-address-v6",
-                families "address-families", policy "policy", timers "timers",
-                discovery "discovery", interfaces "interface", targets "target",
-                neighbors "neighbor", lsps "lsp", routes "route", ping "ping"
+                transport_address, transport_address_v6, families as "address-families", policy,
+                timers, discovery, interfaces as "interface", targets as "target",
+                neighbors as "neighbor", lsps as "lsp", routes as "route", ping
             ],
-            needing_restart: [
-                router_id "router-id", port "port", switch "switch",
-                control "control", metrics "metrics", web "web", runtime "runtime", limits "limits"
-            ]
+            needing_restart: [router_id, port, switch, control, metrics, web, runtime, limits]
         );
         compare!(
-            Labels, &self.labels, other.labels, apart: [],
+            Labels.labels, apart: [],
             reloadable: [
-                advertisement "labels.advertisement", control "labels.control",
-                retention "labels.retention", loop_detection "labels.loop-detection",
-                max_hops "labels.max-hops", egress "labels.egress", repair "labels.repair",
-                queue_requests "labels.queue-requests"
+                advertisement, control, retention, loop_detection, max_hops, egress, repair,
+                queue_requests
             ],
-            needing_restart: [
-                merge "labels.merge", range "labels.range", longest_match "labels.longest-match"
-            ]
+            needing_restart: [merge, range, longest_match]
         );
         compare!(
-            Routing, &self.routing, other.routing, apart: [],
-            reloadable: [ignore_protocols "routing.ignore-protocols"],
-            needing_restart: [source "routing", table "routing", deaggregate "routing"]
+            Routing.routing, apart: [],
+            reloadable: [ignore_protocols],
+            needing_restart: [source as "routing", table as "routing", deaggregate as "routing"]
         );
         difference.needing_restart.dedup();
-        let (ours, theirs) = (&self.graceful_restart, &other.graceful_restart);
         compare!(
-            GracefulRestart, ours, theirs, apart: [state_dir],
-            reloadable: [
-                reconnect_time "graceful-restart.reconnect-time",
-                recovery_time "graceful-restart.recovery-time",
-                max_reconnect_time "graceful-restart.max-reconnect-time",
-                max_recovery_time "graceful-restart.max-recovery-time"
-            ],
-            needing_restart: [enabled "graceful-restart.enabled"]
+            GracefulRestart.graceful_restart, apart: [state_dir],
+            reloadable: [reconnect_time, recovery_time, max_reconnect_time, max_recovery_time],
+            needing_restart: [enabled]
         );
+        let (ours, theirs) = (&self.graceful_restart, &other.graceful_restart);
         if ours.enabled && ours.state_dir != theirs.state_dir {
-            difference
-                .needing_restart
-                .push("graceful-restart.state-dir");
+            let key = "graceful-restart.state-dir";
+            difference.needing_restart.push(key.into());
         }
         difference
     }

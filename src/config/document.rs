@@ -17,7 +17,8 @@ const DEFAULT_MEBIBYTES: usize = 4;
 
 /// Reading may take this many bytes for each byte of the limit on a file's size.
 const MEMORY_FACTOR: usize = 100;
-/// What reading was measured to take, in bytes, though each of these can be written in one or two.
+/// The measured bytes of memory that parsing takes for a token, a value, a list and a table. Each
+/// takes only one or two bytes to write.
 const TOKEN_COST: usize = 50;
 const VALUE_COST: usize = 170;
 const LIST_COST: usize = 250;
@@ -25,7 +26,7 @@ const TABLE_COST: usize = 2400;
 
 /// Well-formed TOML that remembers where each value came from. Read it through [`Document::root`].
 ///
-/// It has no `Debug`, since it may hold passwords.
+/// A document has no `Debug`, since it may hold passwords.
 pub struct Document<'a> {
     pub(super) path: &'a Path,
     pub(super) text: &'a str,
@@ -52,7 +53,7 @@ impl<'a> Document<'a> {
         Self::parse_for_copies(text, path, 1)
     }
 
-    /// Likewise, for a reader that will hold this many copies of what the text says.
+    /// Like [`parse`](Self::parse), for a caller that will hold `copies` copies of the settings.
     pub fn parse_for_copies(
         text: &'a str,
         path: &'a Path,
@@ -81,7 +82,7 @@ impl<'a> Document<'a> {
     }
 }
 
-/// Reads one byte more than the limit, so that a file that is too large can be told.
+/// Reads one byte more than the limit, so that the caller can tell that the file is too large.
 fn read_bytes(path: &Path) -> Result<Vec<u8>, ConfigError> {
     read_at_most(path, Document::max_size(path)? + 1)
         .map_err(|error| ConfigError::new(path, format!("cannot read the file: {error}")))
@@ -118,7 +119,7 @@ fn check_size(size: usize, path: &Path) -> Result<(), ConfigError> {
     Ok(())
 }
 
-/// Refuses a text if `copies` of it would take too much memory to parse. The lexer takes none.
+/// Refuses a text if `copies` of it would take too much memory to parse. Lexing takes no memory.
 fn check_memory(text: &str, path: &Path, copies: usize) -> Result<(), ConfigError> {
     use TokenKind::*;
     let most = max_mebibytes(path)?;
@@ -156,8 +157,8 @@ fn syntax_error(text: &str, path: &Path, error: &toml::de::Error) -> ConfigError
     let in_string = ["\"\"\"", "'''"].map(|quotes| above.matches(quotes).count() % 2 == 1);
     let assignment = assignment(line).filter(|_| in_string == [false; 2]);
     let value = assignment.map(|(_, value)| value);
-    if let Some(mend) = syntax_mend(line, value, error.message()) {
-        fault.message = format!("{}; {mend}", fault.message);
+    if let Some(fix) = syntax_fix(line, value, error.message()) {
+        fault.message = format!("{}; {fix}", fault.message);
     }
     fault.key = assignment.map(|(key, _)| key.to_owned());
     fault.at(text.as_bytes(), span.start)
@@ -172,7 +173,7 @@ fn assignment(line: &str) -> Option<(&str, &str)> {
     (is_key && !value.is_empty() && !value.starts_with('=')).then_some((key, value))
 }
 
-fn syntax_mend(line: &str, value: Option<&str>, message: &str) -> Option<&'static str> {
+fn syntax_fix(line: &str, value: Option<&str>, message: &str) -> Option<&'static str> {
     let code = line.split('#').next().unwrap_or_default();
     let invisible = |c: char| {
         !c.is_ascii() && (c.is_whitespace() || matches!(c, '\u{200b}'..='\u{200f}' | '\u{feff}'))

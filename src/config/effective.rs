@@ -1,81 +1,22 @@
 //! A configuration written out again, in the file's own keys, with its defaults and no secrets.
-//!
-//! Each section implements [`Shown`] beside its reader. It takes its struct apart without `..`, so
-//! a field that is not shown does not compile.
 
-use std::fmt::Display;
-use std::path::PathBuf;
-use std::time::Duration;
-
-use serde_json::{Map, Value, json};
+use serde_json::{Map, Value};
 
 use super::Config;
-use super::daemon::{ControlSocket, Exporter, Runtime, Web};
-use super::neighbor::PASSWORD_SET;
-use crate::wire::{LabelSet, LabelValue};
 
-/// The keys that say what their table is about, and so come first in it.
+/// The keys that say what their table is about, and so come first in that table.
 const NAMES: [&str; 5] = ["router-id", "name", "lsr-id", "prefix", "fec"];
 
 impl Config {
     /// Every setting in force. A key that has no value is left out.
     pub fn effective(&self) -> Value {
-        let Self {
-            router_id,
-            transport_address,
-            transport_address_v6,
-            families,
-            port,
-            labels,
-            policy,
-            timers,
-            discovery,
-            limits,
-            ping,
-            interfaces,
-            targets,
-            neighbors,
-            lsps,
-            routing,
-            routes,
-            switch,
-            graceful_restart,
-            control: ControlSocket { socket },
-            metrics: Exporter { listen: metrics },
-            web: Web { listen: web },
-            runtime: Runtime { shards },
-        } = self;
-        let mut file = json!({
-            "router-id": router_id,
-            "transport-address": transport_address,
-            "transport-address-v6": transport_address_v6,
-            "address-families": families.shown(),
-            "port": port,
-            "labels": labels.shown(),
-            "policy": policy.shown(),
-            "timers": timers.shown(),
-            "discovery": discovery.shown(),
-            "limits": limits.shown(),
-            "ping": ping.shown(),
-            "interface": interfaces.shown(),
-            "target": targets.shown(),
-            "neighbor": neighbors.shown(),
-            "lsp": lsps.shown(),
-            "routing": routing.shown(),
-            "route": routes.shown(),
-            "switch": switch.shown(),
-            "graceful-restart": graceful_restart.shown(),
-            "control": { "socket": socket.shown() },
-            "metrics": { "listen": metrics.map_or("off".into(), |address| address.to_string()) },
-            "web": { "listen": web },
-            "runtime": { "shards": shards },
-        });
+        let mut file = serde_json::json!(self);
         drop_nulls(&mut file);
         file
     }
 }
 
-/// What [`Config::effective`] gave, as the text of a file.
+/// Writes the result of [`Config::effective`] as the text of a configuration file.
 pub fn file_text(effective: &Map<String, Value>) -> Result<String, toml::ser::Error> {
     let is_section = |value: &Value| match value.as_array() {
         Some(items) => items.iter().all(Value::is_object),
@@ -100,7 +41,7 @@ fn assignments<'a>(
     let mut entries = Vec::from_iter(table);
     entries.sort_by_key(|(key, _)| !NAMES.contains(&key.as_str()));
     let line = |(key, value): (&String, &Value)| match key.as_str() {
-        PASSWORD_SET => Ok("# A password is set, and is not shown.\n".to_owned()),
+        "password-set" => Ok("# A password is set, and is not shown.\n".to_owned()),
         _ => Ok(format!("{key} = {}\n", toml::Value::try_from(value)?)),
     };
     entries.into_iter().map(line).collect()
@@ -115,55 +56,6 @@ fn drop_nulls(value: &mut Value) {
         Value::Array(items) => items.iter_mut().for_each(drop_nulls),
         _ => {}
     }
-}
-
-/// A setting as the file has it.
-pub(super) trait Shown {
-    fn shown(&self) -> Value;
-}
-
-impl<T: Shown> Shown for Vec<T> {
-    fn shown(&self) -> Value {
-        self.iter().map(T::shown).collect()
-    }
-}
-
-impl<T: Shown> Shown for Option<T> {
-    fn shown(&self) -> Value {
-        self.as_ref().map_or(Value::Null, T::shown)
-    }
-}
-
-impl Shown for usize {
-    fn shown(&self) -> Value {
-        json!(self)
-    }
-}
-
-impl Shown for Duration {
-    fn shown(&self) -> Value {
-        match self.subsec_nanos() {
-            0 => text(format_args!("{}s", self.as_secs())),
-            _ => text(humantime::format_duration(*self)),
-        }
-    }
-}
-
-/// A relative path would lead elsewhere from wherever the output is saved.
-impl Shown for PathBuf {
-    fn shown(&self) -> Value {
-        text(std::path::absolute(self).as_ref().unwrap_or(self).display())
-    }
-}
-
-fn text(value: impl Display) -> Value {
-    value.to_string().into()
-}
-
-/// A configured set is one range, so its first and last labels tell all of it.
-pub(super) fn ends(labels: &LabelSet) -> Option<(LabelValue, LabelValue)> {
-    let last = labels.nth(labels.len().checked_sub(1)?)?;
-    Some((labels.nth(0)?.value(), last.value()))
 }
 
 #[cfg(test)]

@@ -1,22 +1,22 @@
-//! How a fault in a file is told: its place, its key and its mend.
+//! An error in a file: its line, its key and how to fix it.
 //!
 //! No line of the file is ever quoted, since any line may hold a password.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-/// Displays as `FILE:LINE: KEY: what is wrong; how to mend it`.
+/// Displays as `FILE:LINE: KEY: what is wrong; how to fix it`.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub struct ConfigError {
     pub path: PathBuf,
     pub line: Option<usize>,
-    /// Dotted, such as `labels.range`.
+    /// The dotted key, such as `labels.range`.
     pub key: Option<String>,
     pub message: String,
 }
 
 impl ConfigError {
-    /// A fault of the file as a whole.
+    /// An error about the file as a whole.
     pub fn new(path: &Path, message: impl fmt::Display) -> Self {
         Self {
             path: path.to_owned(),
@@ -26,7 +26,7 @@ impl ConfigError {
         }
     }
 
-    /// Places the fault on the line of `text` that holds the byte at `offset`.
+    /// Places the error on the line of `text` that holds the byte at `offset`.
     pub(super) fn at(self, text: &[u8], offset: usize) -> Self {
         let breaks = text.iter().take(offset).filter(|&&byte| byte == b'\n');
         let line = Some(breaks.count() + 1);
@@ -55,7 +55,7 @@ pub fn printable(text: &str) -> String {
     format!("{}{rest}", shown.escape_debug())
 }
 
-/// The mend for a word that is not among `known`: the nearest one, or else all of them.
+/// Suggests the word of `known` that is nearest to `word`, or lists them all if none is near.
 pub fn suggestion(word: &str, known: &[&str]) -> String {
     let word = printable(word.trim()).to_lowercase();
     let likeness = |known: &str| strsim::jaro_winkler(&word, &known.to_lowercase());
@@ -64,4 +64,9 @@ pub fn suggestion(word: &str, known: &[&str]) -> String {
         Some((score, nearest)) if score > 0.8 => format!("did you mean {nearest:?}?"),
         _ => format!("use one of: {}", known.join(", ")),
     }
+}
+
+pub(super) fn unknown_value(word: &str, known: &[&str]) -> String {
+    let (shown, fix) = (printable(word), suggestion(word, known));
+    format!("unknown value \"{shown}\"; {fix}")
 }

@@ -2,100 +2,64 @@
 //! IPv4 and IPv6 it runs (RFC 7552).
 
 use std::collections::BTreeSet;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::net::Ipv6Addr;
 
-use serde_json::{Value, json};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serializer};
 
-use super::effective::Shown;
-use super::{Config, Field, Result};
+use super::{Config, ConfigError, Field, Result, value};
 use crate::wire::{Families, Family};
 
-const HOW_TO_ENABLE: &str =
-    "address-families lists those that are, and IPv6 needs transport-address-v6";
-
-/// This router's own addresses, and the families that they let it run.
-pub(super) struct Addresses {
-    pub router_id: Ipv4Addr,
-    pub transport: Ipv4Addr,
-    pub transport_v6: Option<Ipv6Addr>,
-    pub families: Families,
+pub(super) fn deserialize<'de, D: Deserializer<'de>>(value: D) -> Result<Families, D::Error> {
+    Families::of(Vec::<Family>::deserialize(value)?)
+        .ok_or_else(|| Error::custom(r#"empty; list "ipv4", "ipv6" or both"#))
 }
 
-impl Addresses {
-    pub fn read(id: &Field, ipv4: &Field, ipv6: &Field, families: &Field) -> Result<Self> {
-        id.refuse_if(
-            !id.is_set(),
-            "missing; write a line such as router-id = \"192.0.2.1\" above the first [section]",
-        )?;
-        let router_id = id.ipv4_host()?;
-        let transport = ipv4.or(router_id, Field::ipv4_host)?;
-        let transport_v6 = ipv6.optional(read_transport_v6)?;
-        let possible = transport_v6.map_or(Families::IPV4, |_| Families::Both);
-        Ok(Self {
-            router_id,
-            transport,
-            transport_v6,
-            families: read(families, possible)?,
-        })
+pub(super) fn serialize<S: Serializer>(families: &Families, out: S) -> Result<S::Ok, S::Error> {
+    out.collect_seq(families.iter())
+}
+
+pub(super) fn transport_v6<'de, D: Deserializer<'de>>(
+    value: D,
+) -> Result<Option<Ipv6Addr>, D::Error> {
+    value::host(value, r#"an IPv6 address, such as "2001:db8::1""#).map(Some)
+}
+
+/// Refuses a file without a router ID, ahead of an `other` error inside a section: the line may
+/// have slipped into that section. An error at the top level comes first, as it may be a misspelling.
+pub(super) fn require_router_id(root: &Field, other: Option<&ConfigError>) -> Result<()> {
+    let other_key = other.and_then(|error| error.key.as_ref());
+    let id = root.key("router-id");
+    id.refuse_if(
+        !id.is_set() && other_key.is_none_or(|key| key.contains('.')),
+        "missing; write a line such as router-id = \"192.0.2.1\" above the first [section]",
+    )
+}
+
+pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {
+    (root.key("transport-address")).inherit(&mut config.transport_address, config.router_id);
+    let possible = (config.transport_address_v6).map_or(Families::IPV4, |_| Families::Both);
+    resolve_list(&mut config.families, root, possible)
+}
+
+/// Resolves the `address-families` of the router or of an interface, within those `enabled`.
+pub(super) fn resolve_list(list: &mut Families, section: &Field, enabled: Families) -> Result<()> {
+    let field = section.key("address-families");
+    field.inherit(list, enabled);
+    let mut seen = BTreeSet::new();
+    for item in field.items()? {
+        require(&item, item.unique(item.read()?, &mut seen)?, enabled)?;
     }
-
-    pub fn contains(&self, address: IpAddr) -> bool {
-        match address {
-            IpAddr::V4(address) => [self.router_id, self.transport].contains(&address),
-            IpAddr::V6(address) => self.transport_v6 == Some(address),
-        }
-    }
-}
-
-impl Config {
-    /// Our transport address in a family, if LDP runs in it.
-    pub fn transport(&self, family: Family) -> Option<IpAddr> {
-        let address = match family {
-            Family::Ipv4 => Some(self.transport_address.into()),
-            Family::Ipv6 => self.transport_address_v6.map(IpAddr::V6),
-        };
-        address.filter(|_| self.families.has(family))
-    }
-
-    pub fn transports(&self) -> impl Iterator<Item = IpAddr> {
-        Family::ALL
-            .into_iter()
-            .filter_map(|family| self.transport(family))
-    }
-}
-
-pub(super) fn read_family(field: &Field) -> Result<Family> {
-    field.choice(&[("ipv4", Family::Ipv4), ("ipv6", Family::Ipv6)])
-}
-
-fn read_transport_v6(field: &Field) -> Result<Ipv6Addr> {
-    let address: Ipv6Addr = field.parsed(r#"an IPv6 address, such as "2001:db8::1""#)?;
-    field.check_remote_host(address.into())?;
-    Ok(address)
-}
-
-/// The router's families, or with those as `enabled`, an interface's.
-pub(super) fn read(field: &Field, enabled: Families) -> Result<Families> {
-    field.or(enabled, |field| {
-        let mut seen = BTreeSet::new();
-        let listed = field.list(|item| {
-            let family = item.unique(read_family(item)?, &mut seen)?;
-            require(item, family, enabled).map(|()| family)
-        })?;
-        Families::of(listed).ok_or_else(|| field.error(r#"empty; list "ipv4", "ipv6" or both"#))
-    })
+    Ok(())
 }
 
 /// Refuses a value whose family is not enabled.
 pub(super) fn require(field: &Field, family: Family, enabled: Families) -> Result<()> {
     field.refuse_if(
         !enabled.has(family),
-        format_args!("{family} is not enabled; {HOW_TO_ENABLE}"),
+        format_args!(
+            "{family} is not enabled; \
+             address-families lists those that are, and IPv6 needs transport-address-v6"
+        ),
     )
-}
-
-impl Shown for Families {
-    fn shown(&self) -> Value {
-        json!(Vec::from_iter(self.iter()))
-    }
 }

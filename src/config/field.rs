@@ -1,39 +1,24 @@
-//! Reading typed values out of a [`Document`], so that every error knows its line and key.
+//! A place in a [`Document`], so that every error knows its line and key.
 
 use std::collections::BTreeSet;
 use std::fmt::Display;
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
-use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
-use std::str::FromStr;
-use std::time::Duration;
 
-use humantime::format_duration;
 use toml::Spanned;
 use toml::de::DeValue;
 
-use super::filter::parse_network;
 use super::{ConfigError, Document, Result, printable, suggestion};
-use crate::wire::Prefix;
 
-/// [`Field::fields`] for a large table: it binds each name to the key that is written beside it.
-macro_rules! let_fields {
-    ($table:ident { $($name:ident: $key:literal,)* }) => {
-        let [$($name),*] = $table.fields([$($key),*])?;
-    };
-}
-pub(super) use let_fields;
-
-/// The place of one key, or of one item of a list. The file need not fill it.
+/// The place of one key, or of one item of a list. The file need not have a value there.
 ///
-/// [`fields`](Self::fields) and [`items`](Self::items) go down the tree, and take what is absent
-/// as empty. The other readers demand a value, unless they are given to [`or`](Self::or) or
-/// [`optional`](Self::optional).
+/// [`key`](Self::key), [`keys`](Self::keys) and [`items`](Self::items) go down the tree, and treat
+/// an absent table or list as empty. [`read`](Self::read) deserializes the value.
 #[derive(Clone)]
 pub struct Field<'a> {
     document: &'a Document<'a>,
+    /// The dotted key, such as `labels.range`.
     key: String,
-    /// Where the value starts or, if it is absent, the table that lacks it.
+    /// Where the value starts in the text. An absent value has the offset of its table.
     offset: Option<usize>,
     value: Option<&'a DeValue<'a>>,
 }
@@ -62,7 +47,11 @@ impl<'a> Field<'a> {
         self.holding(format!("{}{dot}{name}", self.key), value)
     }
 
-    /// An error at this place. The message should read "what is wrong; how to mend it".
+    pub fn name(&self) -> &str {
+        &self.key
+    }
+
+    /// An error at this place. The message should read "what is wrong; how to fix it".
     pub fn error(&self, message: impl Display) -> ConfigError {
         let mut error = ConfigError::new(self.document.path, message);
         error.key = Some(self.key.clone()).filter(|key| !key.is_empty());
@@ -80,7 +69,7 @@ impl<'a> Field<'a> {
         Ok(())
     }
 
-    /// Fails if `value` is among those `seen`, and otherwise adds it.
+    /// Adds `value` to `seen`, and fails if it was there already.
     pub fn unique<T: Ord + Display + Clone>(&self, value: T, seen: &mut BTreeSet<T>) -> Result<T> {
         let repeated = !seen.insert(value.clone());
         self.refuse_if(repeated, format_args!("{value} appears twice; keep one"))?;
@@ -102,7 +91,6 @@ impl<'a> Field<'a> {
         self.error(format!("found {found}; write {wanted}"))
     }
 
-    /// The value as TOML has it, for a key that takes several types.
     pub fn value(&self) -> Option<&'a DeValue<'a>> {
         self.value
     }
@@ -115,14 +103,23 @@ impl<'a> Field<'a> {
         self.is_set().then(|| read(self)).transpose()
     }
 
-    pub fn or<T>(&self, default: T, read: impl FnOnce(&Self) -> Result<T>) -> Result<T> {
-        Ok(self.optional(read)?.unwrap_or(default))
+    /// Gives `setting` the value of another key, unless the file sets this key.
+    pub fn inherit<T>(&self, setting: &mut T, inherited: T) {
+        if !self.is_set() {
+            *setting = inherited;
+        }
     }
 
-    /// The keys of a table. Any other key is an error, so that none is ever ignored.
-    pub fn fields<const N: usize>(&self, names: [&str; N]) -> Result<[Self; N]> {
+    /// The keys of a table that may have no others.
+    pub fn keys<const N: usize>(&self, names: [&str; N]) -> Result<[Self; N]> {
+        self.check_keys(&names)?;
+        Ok(names.map(|name| self.key(name)))
+    }
+
+    /// Refuses a table with a key that is not among `names`, so that no key is ever ignored.
+    pub(super) fn check_keys(&self, names: &[&str]) -> Result<()> {
         let table = match self.value {
-            None => return Ok(names.map(|name| self.child(name, None))),
+            None => return Ok(()),
             Some(DeValue::Table(table)) => table,
             Some(_) => {
                 let (key, names) = (&self.key, names.join(", "));
@@ -135,14 +132,14 @@ impl<'a> Field<'a> {
         });
         if let Some((name, value)) = unknown.min_by_key(|(name, _)| name.span().start) {
             let field = self.child(&printable(name.get_ref()), Some(value));
-            let mend = suggestion(name.get_ref(), &names);
-            return Err(field.error(format!("unknown key; {mend}")));
+            let fix = suggestion(name.get_ref(), names);
+            return Err(field.error(format!("unknown key; {fix}")));
         }
-        Ok(names.map(|name| self.child(name, table.get(name))))
+        Ok(())
     }
 
-    /// One key of a table, whatever other keys it has. It is absent if this is no table.
-    pub(super) fn member(&self, name: &str) -> Self {
+    /// One key of a table, whatever other keys the table has.
+    pub fn key(&self, name: &str) -> Self {
         self.child(
             name,
             self.value.and_then(|value| value.as_table()?.get(name)),
@@ -166,124 +163,18 @@ impl<'a> Field<'a> {
         self.items()?.iter().map(read).collect()
     }
 
-    pub fn boolean(&self) -> Result<bool> {
-        let value = self.value.and_then(DeValue::as_bool);
-        value.ok_or_else(|| self.expected("true or false, without quotes"))
-    }
-
-    pub fn integer<T>(&self, allowed: RangeInclusive<T>) -> Result<T>
-    where
-        T: TryFrom<i64> + PartialOrd + Display,
-    {
-        let wanted = || {
-            format!(
-                "a whole number from {} to {}",
-                allowed.start(),
-                allowed.end()
-            )
-        };
-        let integer = self.value.and_then(DeValue::as_integer);
-        let integer = integer.ok_or_else(|| self.expected(wanted()))?;
-        i64::from_str_radix(integer.as_str(), integer.radix())
-            .ok()
-            .and_then(|value| T::try_from(value).ok())
-            .filter(|value| allowed.contains(value))
-            .ok_or_else(|| self.error(format!("out of range; write {}", wanted())))
-    }
-
-    /// `[lowest, highest]`, both within `allowed`.
-    pub fn range<T>(&self, allowed: RangeInclusive<T>) -> Result<RangeInclusive<T>>
-    where
-        T: TryFrom<i64> + PartialOrd + Display + Copy,
-    {
-        let (start, end) = (allowed.start(), allowed.end());
-        let wanted = format!("the lowest and the highest value, such as [{start}, {end}]");
-        if !self.value.is_some_and(DeValue::is_array) {
-            return Err(self.expected(wanted));
-        }
-        match self.list(|end| end.integer(allowed.clone()))?[..] {
-            [low, high] if low <= high => Ok(low..=high),
-            [low, high] => Err(self.error(format!("the range is empty; write [{high}, {low}]"))),
-            _ => Err(self.error(format!("not two numbers; write {wanted}"))),
-        }
-    }
-
     pub fn text(&self) -> Result<&'a str> {
         self.text_for("text in quotes")
     }
 
-    fn text_for(&self, wanted: impl Display) -> Result<&'a str> {
+    pub(super) fn text_for(&self, wanted: impl Display) -> Result<&'a str> {
         let text = self.value.and_then(DeValue::as_str);
         text.ok_or_else(|| self.expected(wanted))
     }
 
-    /// Text that `T` can parse. `wanted` describes it, with an example.
-    pub fn parsed<T: FromStr>(&self, wanted: &str) -> Result<T> {
-        let text = self.text_for(wanted)?;
-        let shown = || printable(text);
-        text.parse()
-            .map_err(|_| self.error(format!("cannot read \"{}\"; write {wanted}", shown())))
-    }
-
-    /// One of a fixed set of words.
-    pub fn choice<T: Clone>(&self, choices: &[(&str, T)]) -> Result<T> {
-        let words: Vec<_> = choices.iter().map(|(word, _)| *word).collect();
-        let text = self.text_for(format_args!("one of {words:?}"))?;
-        let found = choices.iter().find(|(word, _)| *word == text);
-        found.map(|(_, value)| value.clone()).ok_or_else(|| {
-            let (shown, mend) = (printable(text), suggestion(text, &words));
-            self.error(format!("unknown value \"{shown}\"; {mend}"))
-        })
-    }
-
-    pub fn duration(&self, allowed: RangeInclusive<Duration>) -> Result<Duration> {
-        let wanted = r#"a duration with its unit, such as "15s" or "500ms""#;
-        let duration = *self.parsed::<humantime::Duration>(wanted)?;
-        let (shortest, longest) = (format_duration(*allowed.start()), allowed.end().as_secs());
-        let message = format_args!("out of range; write a duration from {shortest} to {longest}s");
-        self.refuse_if(!allowed.contains(&duration), message)?;
-        Ok(duration)
-    }
-
-    /// The IPv4 address of one host.
-    pub fn ipv4_host(&self) -> Result<Ipv4Addr> {
-        let address: Ipv4Addr = self.parsed(r#"an IPv4 address, such as "192.0.2.1""#)?;
-        self.check_host(address.into())?;
-        Ok(address)
-    }
-
-    pub(super) fn check_host(&self, address: IpAddr) -> Result<()> {
-        self.refuse_if(
-            address.is_unspecified() || address.is_multicast() || address == Ipv4Addr::BROADCAST,
-            format_args!("{address} is not one host; write a unicast address"),
-        )
-    }
-
-    /// An address by which a host is reached from any link (RFC 7552 5.2, 6.1).
-    pub(super) fn check_remote_host(&self, address: IpAddr) -> Result<()> {
-        self.check_host(address)?;
-        let IpAddr::V6(address) = address else {
-            return Ok(());
-        };
-        self.refuse_if(
-            address.is_unicast_link_local() || address.to_ipv4_mapped().is_some(),
-            format_args!("{address} is link-local or IPv4-mapped; write a global address"),
-        )
-    }
-
-    pub fn socket_address(&self) -> Result<SocketAddr> {
-        self.parsed(r#"an IP address and a port, such as "127.0.0.1:6635""#)
-    }
-
-    pub fn prefix(&self) -> Result<Prefix> {
-        let text = self.text_for(r#"a prefix, such as "192.0.2.0/24""#)?;
-        let network = parse_network(text).map_err(|message| self.error(message))?;
-        Ok(network.into())
-    }
-
-    /// A path. A relative one starts at the document's directory. Errors do not show it, since a
-    /// password may be given by mistake where its file belongs.
-    pub fn path(&self) -> Result<PathBuf> {
+    /// A path. A relative path starts at the document's directory. Errors do not show the path,
+    /// since a password may be written by mistake where the name of its file belongs.
+    pub(super) fn path(&self) -> Result<PathBuf> {
         let text = self.text_for("a path in quotes")?;
         self.refuse_if(text.is_empty(), "empty; write a path")?;
         self.refuse_if(

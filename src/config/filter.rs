@@ -6,14 +6,17 @@ use std::net::IpAddr;
 use std::ops::RangeInclusive;
 
 use ipnet::{IpNet, Ipv4Net, Ipv6Net};
-use serde_json::Value;
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::effective::Shown;
-use super::{Field, Result, printable};
+use super::printable;
+use super::value::refuse_if;
 use crate::wire::{Family, Prefix};
 
-/// The first rule that matches decides; no match denies. The default has no rules.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+/// The first rule that matches decides; a prefix that matches no rule is denied. The default
+/// filter has no rules.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(transparent)]
 pub struct Filter(Vec<Rule>);
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -64,41 +67,46 @@ impl Filter {
         })
     }
 
-    pub(super) fn read(field: &Field) -> Result<Self> {
-        field.list(Rule::read).map(Self)
-    }
-
-    /// A filter that is asked only about hosts, where a plain subnet can only mean those in it.
-    pub(super) fn read_for_hosts(field: &Field) -> Result<Self> {
-        let rules = field.list(|item| {
-            let mut rule = Rule::read(item)?;
-            match &rule.pattern {
-                Pattern::Any => {}
-                Pattern::Exactly(network) => {
-                    rule.pattern = Pattern::Within(*network, 0..=network.max_prefix_len());
-                }
-                Pattern::Within(network, lengths) => item.refuse_if(
-                    !lengths.contains(&network.max_prefix_len()),
-                    format_args!("this rule can match no address; write \"{network}\""),
-                )?,
-            }
-            Ok(rule)
-        });
-        rules.map(Self)
+    /// Reads a filter that is asked only about host addresses.
+    pub(super) fn for_hosts<'de, D: Deserializer<'de>>(value: D) -> Result<Self, D::Error> {
+        let rules = Vec::<HostRule>::deserialize(value)?;
+        Ok(Self(rules.into_iter().map(|rule| rule.0).collect()))
     }
 }
 
-impl Shown for Filter {
-    fn shown(&self) -> Value {
-        self.0.iter().map(Rule::to_string).collect()
+/// A rule about host addresses, in which a plain subnet stands for the addresses in it.
+struct HostRule(Rule);
+
+impl<'de> Deserialize<'de> for HostRule {
+    fn deserialize<D: Deserializer<'de>>(value: D) -> Result<Self, D::Error> {
+        let mut rule = Rule::deserialize(value)?;
+        match &rule.pattern {
+            Pattern::Any => {}
+            Pattern::Exactly(network) => {
+                rule.pattern = Pattern::Within(*network, 0..=network.max_prefix_len());
+            }
+            Pattern::Within(network, lengths) => refuse_if(
+                !lengths.contains(&network.max_prefix_len()),
+                format_args!("this rule can match no address; write \"{network}\""),
+            )?,
+        }
+        Ok(Self(rule))
+    }
+}
+
+impl<'de> Deserialize<'de> for Rule {
+    fn deserialize<D: Deserializer<'de>>(value: D) -> Result<Self, D::Error> {
+        Self::parse(&String::deserialize(value)?).map_err(Error::custom)
+    }
+}
+
+impl Serialize for Rule {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.collect_str(self)
     }
 }
 
 impl Rule {
-    fn read(field: &Field) -> Result<Self> {
-        Self::parse(field.text()?).map_err(|message| field.error(message))
-    }
-
     fn parse(text: &str) -> Result<Self, String> {
         let words: Vec<_> = text.split_whitespace().collect();
         let (permit, words) = match &words[..] {
@@ -137,7 +145,7 @@ impl fmt::Display for Rule {
             Pattern::Within(network, lengths) => (network, *lengths.start(), *lengths.end()),
         };
         match ge.cmp(&network.prefix_len()) {
-            // A plain subnet in a filter of hosts.
+            // Only a plain subnet in a filter of hosts has such a length.
             Ordering::Less => write!(f, "{network}"),
             Ordering::Equal => write!(f, "{network} le {le}"),
             Ordering::Greater if le == network.max_prefix_len() => write!(f, "{network} ge {ge}"),
@@ -176,7 +184,7 @@ impl Pattern {
     }
 }
 
-/// A prefix whose host bits are zero. The error is a message with its mend.
+/// Parses a prefix whose host bits are zero. The error says how to fix the text.
 pub(super) fn parse_network(text: &str) -> Result<IpNet, String> {
     let shown = || printable(text);
     // The address goes through the standard parser, which refuses the ambiguous "010.0.0.1".

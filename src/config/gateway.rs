@@ -5,7 +5,10 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::str::FromStr;
 use std::sync::Arc;
 
-use super::{ConfigError, Field, printable};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use super::printable;
 use crate::wire::{Families, Family, Prefix};
 
 /// `192.0.2.1`, or with its interface `fe80::1%eth0` (RFC 4007 11).
@@ -15,6 +18,7 @@ pub struct Gateway {
     pub interface: Option<Arc<str>>,
 }
 
+/// Why a gateway or a prefix cannot be used.
 #[derive(Debug, thiserror::Error)]
 pub enum Unfit {
     #[error("\"{0}\" is not the address of a host, such as \"192.0.2.1\" or \"fe80::1%eth0\"")]
@@ -34,7 +38,7 @@ pub enum Unfit {
     FamilyOff(Prefix),
 }
 
-/// Whether a router of these families can have `prefix` as a FEC.
+/// Checks that a router of these families can have `prefix` as a FEC.
 pub fn check_fec(prefix: Prefix, families: Families) -> Result<(), Unfit> {
     if prefix.is_barred() {
         return Err(Unfit::Barred(prefix));
@@ -45,12 +49,6 @@ pub fn check_fec(prefix: Prefix, families: Families) -> Result<(), Unfit> {
     Ok(())
 }
 
-pub(super) fn read_fec(field: &Field, families: Families) -> Result<Prefix, ConfigError> {
-    let prefix = field.prefix()?;
-    check_fec(prefix, families).map_err(|unfit| field.error(unfit))?;
-    Ok(prefix)
-}
-
 impl Gateway {
     pub fn may_be_on(&self, interface: &str) -> bool {
         self.interface
@@ -58,7 +56,8 @@ impl Gateway {
             .is_none_or(|name| name == interface)
     }
 
-    /// A virtual link has one far end for both families, and so needs none of this.
+    /// Checks a gateway on a kernel device. The far end of a virtual link needs no such check,
+    /// since it serves both families.
     pub fn check_on_device(&self, prefix: Prefix) -> Result<(), Unfit> {
         match self.address {
             address if Family::of(address) != prefix.family() => {
@@ -106,5 +105,17 @@ impl fmt::Display for Gateway {
             Some(name) => write!(f, "{}%{name}", self.address),
             None => self.address.fmt(f),
         }
+    }
+}
+
+impl<'de> Deserialize<'de> for Gateway {
+    fn deserialize<D: Deserializer<'de>>(value: D) -> Result<Self, D::Error> {
+        String::deserialize(value)?.parse().map_err(Error::custom)
+    }
+}
+
+impl Serialize for Gateway {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        out.collect_str(self)
     }
 }

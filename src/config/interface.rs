@@ -2,54 +2,128 @@
 
 use std::collections::BTreeSet;
 use std::net::{IpAddr, SocketAddr};
-use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
-use serde_json::{Value, json};
+use serde::{Deserialize, Deserializer, Serialize};
+use smart_default::SmartDefault;
 
-use super::effective::{Shown, ends};
-use super::field::let_fields;
-use super::labels::read_advertisement;
-use super::timers::read_hello;
-use super::{Driver, Field, Labels, Result, Timers, families, printable};
-use crate::wire::{Advertisement, DlciLength, Families, Family, LabelSet, LabelValue};
+use super::labels::check_advertisement;
+use super::timers::{HelloInterval, HoldTime, fit_interval};
+use super::value::{self, Integer};
+use super::{Config, Driver, Field, Result, families, printable};
+use crate::wire::{Advertisement, DlciLength, Families, Family, LabelSet};
 
 /// Linux's `IFNAMSIZ`, less the terminator.
 const MAX_DEVICE_NAME: usize = 15;
 const MAX_VIRTUAL_NAME: usize = 64;
-/// Few enough that a free label space number is always near.
+/// With so few interfaces, the search for a free label space number is always short.
 const MAX_INTERFACES: usize = 16_384;
-
-const VPIS: RangeInclusive<u16> = 0..=4095;
-/// VCIs up to 32 never encode labels (RFC 3035 7.1).
-const VCIS: RangeInclusive<u16> = 33..=u16::MAX;
-/// The lowest DLCIs, and the highest of 10 bits, are kept for signalling and management.
-const DLCIS: RangeInclusive<u32> = 16..=(1 << 23) - 1;
+/// The 10-bit DLCIs above this one are kept for signalling and management.
 const LAST_SHORT_DLCI: u32 = 1007;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// The families, the mode and the timers are inherited unless the entry sets them.
+#[derive(Clone, Debug, PartialEq, Eq, SmartDefault, Serialize, Deserialize)]
+#[serde(default, rename_all = "kebab-case")]
 pub struct Interface {
     pub name: Arc<str>,
-    /// Those whose FECs it carries.
+    /// The families whose FECs the interface carries.
+    #[default(Families::IPV4)]
+    #[serde(rename = "address-families", with = "families")]
     pub families: Families,
-    /// It overrides that of `[discovery]` for the peers on this interface.
+    /// This preference overrides that of `[discovery]` for the peers on this interface.
     pub transport_preference: Option<Family>,
+    #[default(Advertisement::OnDemand)]
     pub advertisement: Advertisement,
+    #[serde(with = "HelloInterval")]
     pub hello_interval: Duration,
+    #[serde(with = "HoldTime")]
     pub hello_hold: Duration,
-    /// Its ATM or Frame Relay labels. Without them it uses the platform's.
-    pub circuits: Option<LabelSet>,
-    /// The label space of its LDP identifier: not zero if it has circuits (RFC 5036 2.2.2).
-    pub space: u16,
+    atm: Option<Atm>,
+    frame_relay: Option<FrameRelay>,
     pub udp: Option<Udp>,
+    /// The labels of `atm` or `frame-relay`. Without them the interface uses the platform's labels.
+    #[serde(skip)]
+    pub circuits: Option<LabelSet>,
+    /// The label space in the LDP identifier, which is zero without circuits (RFC 5036 2.2.2).
+    #[serde(skip)]
+    pub space: u16,
 }
 
-/// The ends of a virtual link. Their hosts are its addresses; their ports carry its data.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+struct Atm {
+    #[serde(deserialize_with = "value::range::<0, 4095, _, _>")]
+    vpi: [u16; 2],
+    /// VCIs up to 32 never encode labels (RFC 3035 7.1).
+    #[serde(deserialize_with = "value::range::<33, 65_535, _, _>")]
+    vci: [u16; 2],
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+struct FrameRelay {
+    /// DLCIs below 16 are kept for signalling and management.
+    #[serde(deserialize_with = "value::range::<16, { (1 << 23) - 1 }, _, _>")]
+    dlci: [u32; 2],
+    #[serde(default, with = "Integer::<10, 23>")]
+    dlci_bits: u8,
+}
+
+/// The ends of a virtual link. LDP uses their addresses, and labelled packets use their ports too.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, SmartDefault, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Udp {
+    #[default(([0; 4], 0).into())]
+    #[serde(deserialize_with = "link_end")]
     pub local: SocketAddr,
+    #[default(([0; 4], 0).into())]
+    #[serde(deserialize_with = "link_end")]
     pub remote: SocketAddr,
+}
+
+fn link_end<'de, D: Deserializer<'de>>(value: D) -> Result<SocketAddr, D::Error> {
+    value::parsed(
+        value,
+        r#"an IP address and a port, such as "127.0.0.1:6635""#,
+    )
+}
+
+/// What no two interfaces may share.
+#[derive(Default)]
+struct Taken {
+    names: BTreeSet<Arc<str>>,
+    local_ends: BTreeSet<SocketAddr>,
+    /// A route's gateway must identify one link.
+    remote_hosts: BTreeSet<IpAddr>,
+}
+
+/// Runs before the file is deserialized, so that nobody is asked to complete a table that must go.
+pub(super) fn check_one_kind_of_circuit(root: &Field) -> Result<()> {
+    for section in root.key("interface").items().unwrap_or_default() {
+        let frame_relay = section.key("frame-relay");
+        let both = frame_relay.is_set() && section.key("atm").is_set();
+        frame_relay.refuse_if(both, "atm is set too; keep one of the two")?;
+    }
+    Ok(())
+}
+
+pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {
+    let (mut interfaces, list) = (
+        std::mem::take(&mut config.interfaces),
+        root.key("interface"),
+    );
+    let mut taken = Taken::default();
+    for (interface, section) in interfaces.iter_mut().zip(list.items()?) {
+        interface.resolve(&section, config, &mut taken)?;
+    }
+    list.refuse_if(
+        interfaces.len() > MAX_INTERFACES,
+        format_args!("too many interfaces; keep to {MAX_INTERFACES}"),
+    )?;
+    number_label_spaces(&mut interfaces);
+    config.interfaces = interfaces;
+    Ok(())
 }
 
 impl Interface {
@@ -58,89 +132,44 @@ impl Interface {
         let of_ends = |udp: Udp| Families::Only(Family::of(udp.local.ip()));
         self.udp.map_or(self.families, of_ends)
     }
-}
 
-/// What the rest of the file says that bears on an interface.
-pub(super) struct Usual<'a> {
-    pub port: u16,
-    pub families: Families,
-    pub labels: &'a Labels,
-    pub timers: &'a Timers,
-    pub driver: Driver,
-}
-
-/// What no two interfaces may share.
-#[derive(Default)]
-struct Taken {
-    names: BTreeSet<Arc<str>>,
-    local_ends: BTreeSet<SocketAddr>,
-    /// A gateway must name one link.
-    remote_hosts: BTreeSet<IpAddr>,
-}
-
-pub(super) fn read_all(list: &Field, usual: &Usual) -> Result<Vec<Interface>> {
-    let mut taken = Taken::default();
-    let mut interfaces = list.list(|section| read(section, usual, &mut taken))?;
-    list.refuse_if(
-        interfaces.len() > MAX_INTERFACES,
-        format_args!("too many interfaces; keep to {MAX_INTERFACES}"),
-    )?;
-    number_label_spaces(&mut interfaces);
-    Ok(interfaces)
-}
-
-fn read(section: &Field, usual: &Usual, taken: &mut Taken) -> Result<Interface> {
-    let Usual { labels, timers, .. } = usual;
-    let_fields!(section {
-        name: "name",
-        families: "address-families",
-        preference: "transport-preference",
-        mode: "advertisement",
-        interval: "hello-interval",
-        hold: "hello-hold",
-        atm: "atm",
-        frame_relay: "frame-relay",
-        udp: "udp",
-    });
-    let name = name.unique(read_name(&name, udp.is_set())?, &mut taken.names)?;
-    frame_relay.refuse_if(
-        atm.is_set() && frame_relay.is_set(),
-        "atm is set too; keep one of the two",
-    )?;
-    let circuits = (atm.optional(read_atm)?).or(frame_relay.optional(read_frame_relay)?);
-    let usual_mode = match circuits {
-        Some(_) => Advertisement::OnDemand,
-        None => labels.advertisement,
-    };
-    let advertisement = mode.or(usual_mode, |field| read_advertisement(field, labels.merge))?;
-    mode.refuse_if(
-        circuits.is_some() && advertisement == Advertisement::Unsolicited,
-        "ATM and Frame Relay labels are given only on request; write \"on-demand\"",
-    )?;
-    let usual_hello = (timers.hello_interval, timers.hello_hold);
-    let (hello_interval, hello_hold) = read_hello(&interval, &hold, usual_hello)?;
-    let families = families::read(&families, usual.families)?;
-    let ends = udp.optional(|field| read_udp(field, usual.port, families, taken))?;
-    for field in [atm, frame_relay, udp] {
-        field.refuse_if(
-            usual.driver == Driver::Linux && field.is_set(),
-            "the linux driver cannot switch such a link; set switch.driver = \"software\"",
+    fn resolve(&mut self, section: &Field, config: &Config, taken: &mut Taken) -> Result<()> {
+        let key = |name| section.key(name);
+        check_name(&key("name"), self.udp.is_some())?;
+        key("name").unique(self.name.clone(), &mut taken.names)?;
+        self.circuits = match (&self.atm, &mut self.frame_relay) {
+            (Some(Atm { vpi, vci }), _) => LabelSet::atm(vpi[0]..=vpi[1], vci[0]..=vci[1]),
+            (_, Some(frame_relay)) => Some(frame_relay.resolve(&key("frame-relay"))?),
+            _ => None,
+        };
+        let mode = key("advertisement");
+        if self.circuits.is_none() {
+            mode.inherit(&mut self.advertisement, config.labels.advertisement);
+        }
+        check_advertisement(&mode, self.advertisement, config.labels.merge)?;
+        mode.refuse_if(
+            self.circuits.is_some() && self.advertisement == Advertisement::Unsolicited,
+            "ATM and Frame Relay labels are given only on request; write \"on-demand\"",
         )?;
+        let interval = key("hello-interval");
+        interval.inherit(&mut self.hello_interval, config.timers.hello_interval);
+        key("hello-hold").inherit(&mut self.hello_hold, config.timers.hello_hold);
+        fit_interval(&interval, &mut self.hello_interval, self.hello_hold)?;
+        families::resolve_list(&mut self.families, section, config.families)?;
+        if self.udp.is_some() {
+            check_udp(&key("udp"), config.port, self.families, taken)?;
+        }
+        for field in ["atm", "frame-relay", "udp"].map(key) {
+            field.refuse_if(
+                config.switch.driver == Driver::Linux && field.is_set(),
+                "the linux driver cannot switch such a link; set switch.driver = \"software\"",
+            )?;
+        }
+        Ok(())
     }
-    Ok(Interface {
-        name,
-        families,
-        transport_preference: preference.optional(families::read_family)?,
-        advertisement,
-        hello_interval,
-        hello_hold,
-        circuits,
-        space: 0,
-        udp: ends,
-    })
 }
 
-fn read_name(field: &Field, is_virtual: bool) -> Result<Arc<str>> {
+fn check_name(field: &Field, is_virtual: bool) -> Result<()> {
     let name = field.text()?;
     let (longest, forbidden) = match is_virtual {
         true => (MAX_VIRTUAL_NAME, ""),
@@ -156,64 +185,59 @@ fn read_name(field: &Field, is_virtual: bool) -> Result<Arc<str>> {
         let name = printable(name);
         return Err(field.error(format!("\"{name}\" holds {wrong:?}; remove it")));
     }
-    Ok(name.into())
+    Ok(())
 }
 
-fn read_atm(section: &Field) -> Result<LabelSet> {
-    let [vpi, vci] = section.fields(["vpi", "vci"])?;
-    let labels = LabelSet::atm(vpi.range(VPIS)?, vci.range(VCIS)?);
-    labels.ok_or_else(|| vpi.error("a VPI has 12 bits; lower the range"))
+impl FrameRelay {
+    fn resolve(&mut self, section: &Field) -> Result<LabelSet> {
+        let ([first, last], bits) = (self.dlci, section.key("dlci-bits"));
+        let fits_ten = DlciLength::fitting(last) == DlciLength::Ten;
+        bits.inherit(&mut self.dlci_bits, if fits_ten { 10 } else { 23 });
+        let labels = match self.dlci_bits {
+            10 if last > LAST_SHORT_DLCI => None,
+            10 => LabelSet::frame_relay(first..=last, DlciLength::Ten),
+            23 => LabelSet::frame_relay(first..=last, DlciLength::TwentyThree),
+            _ => return Err(bits.error("not a size of DLCI; write 10 or 23")),
+        };
+        labels.ok_or_else(|| {
+            section.key("dlci").error(format!(
+                "10-bit DLCIs end at {LAST_SHORT_DLCI}; lower the range, or set dlci-bits = 23"
+            ))
+        })
+    }
 }
 
-fn read_frame_relay(section: &Field) -> Result<LabelSet> {
-    let [dlci, bits] = section.fields(["dlci", "dlci-bits"])?;
-    let dlcis = dlci.range(DLCIS)?;
-    let length = match bits.optional(|field| field.integer(10..=23))? {
-        None => DlciLength::fitting(*dlcis.end()),
-        Some(10) => DlciLength::Ten,
-        Some(23) => DlciLength::TwentyThree,
-        Some(_) => return Err(bits.error("not a size of DLCI; write 10 or 23")),
-    };
-    let usable = length == DlciLength::TwentyThree || *dlcis.end() <= LAST_SHORT_DLCI;
-    let labels = LabelSet::frame_relay(dlcis, length).filter(|_| usable);
-    labels.ok_or_else(|| {
-        dlci.error(format!(
-            "10-bit DLCIs end at {LAST_SHORT_DLCI}; lower the range, or set dlci-bits = 23"
-        ))
-    })
-}
-
-fn read_udp(section: &Field, ldp_port: u16, enabled: Families, taken: &mut Taken) -> Result<Udp> {
-    let [local, remote] = section.fields(["local", "remote"])?;
-    let read_end = |field: &Field| {
-        let end = field.socket_address()?;
+/// Also refuses a link that lacks an end.
+fn check_udp(section: &Field, ldp_port: u16, enabled: Families, taken: &mut Taken) -> Result<()> {
+    let check_end = |field: &Field| {
+        let end = field.read_with(|value| link_end(value))?;
         families::require(field, Family::of(end.ip()), enabled)?;
-        field.check_remote_host(end.ip())?;
+        value::check_host(end.ip()).map_err(|error| field.error(error))?;
         field.refuse_if(
             [0, ldp_port].contains(&end.port()),
             format_args!("data cannot use port 0, or LDP's own {ldp_port}; write another"),
         )?;
         Ok(end)
     };
-    let udp = Udp {
-        local: local.unique(read_end(&local)?, &mut taken.local_ends)?,
-        remote: read_end(&remote)?,
-    };
+    let (local, remote) = (section.key("local"), section.key("remote"));
+    let near = local
+        .unique(check_end(&local)?, &mut taken.local_ends)?
+        .ip();
+    let far = check_end(&remote)?.ip();
     remote.refuse_if(
-        udp.remote.ip() == udp.local.ip(),
+        near == far,
         "both ends have the same address; give each its own",
     )?;
     remote.refuse_if(
-        udp.remote.is_ipv4() != udp.local.is_ipv4(),
+        near.is_ipv4() != far.is_ipv4(),
         "one end is IPv4 and the other IPv6; use one family",
     )?;
-    remote.unique(udp.remote.ip(), &mut taken.remote_hosts)?;
-    Ok(udp)
+    remote.unique(far, &mut taken.remote_hosts).map(drop)
 }
 
-/// A label space's number is part of its sessions' identity, so it is drawn from the interface's
-/// name (by FNV-1a), and stays when other interfaces are added, removed or moved. If two names
-/// draw the same number, the later in the alphabet takes the next free one.
+/// A label space's number is part of the identity of its sessions. So the number is a hash (FNV-1a)
+/// of the interface's name, and stays when other interfaces are added, removed or moved. If two
+/// names give the same number, the later name in the alphabet takes the next free number.
 fn number_label_spaces(interfaces: &mut [Interface]) {
     let mut owners: Vec<_> = (interfaces.iter_mut())
         .filter(|interface| interface.circuits.is_some())
@@ -227,54 +251,5 @@ fn number_label_spaces(interfaces: &mut [Interface]) {
         while !taken.insert(owner.space) {
             owner.space = owner.space.wrapping_add(1);
         }
-    }
-}
-
-impl Shown for Interface {
-    fn shown(&self) -> Value {
-        // `space` follows from the names.
-        let Self {
-            name,
-            families,
-            transport_preference,
-            advertisement,
-            hello_interval,
-            hello_hold,
-            circuits,
-            space: _,
-            udp,
-        } = self;
-        let mut table = json!({
-            "name": name,
-            "address-families": families.shown(),
-            "transport-preference": transport_preference,
-            "advertisement": advertisement,
-            "hello-interval": hello_interval.shown(),
-            "hello-hold": hello_hold.shown(),
-            "udp": udp.map(|Udp { local, remote }| json!({ "local": local, "remote": remote })),
-        });
-        match circuits.as_ref().and_then(ends) {
-            Some((
-                LabelValue::Atm { vpi, vci },
-                LabelValue::Atm {
-                    vpi: last_vpi,
-                    vci: last_vci,
-                },
-            )) => {
-                table["atm"] = json!({ "vpi": [vpi, last_vpi], "vci": [vci, last_vci] });
-            }
-            Some((
-                LabelValue::FrameRelay { dlci, length },
-                LabelValue::FrameRelay { dlci: last, .. },
-            )) => {
-                let bits = match length {
-                    DlciLength::Ten => 10,
-                    DlciLength::TwentyThree => 23,
-                };
-                table["frame-relay"] = json!({ "dlci": [dlci, last], "dlci-bits": bits });
-            }
-            _ => {}
-        }
-        table
     }
 }

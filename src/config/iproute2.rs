@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-/// Where iproute2 keeps its lists of names, the administrator's first.
+/// Where iproute2 keeps its lists of names. The administrator's directory comes first.
 const DIRECTORIES: [&str; 2] = ["/etc/iproute2", "/usr/share/iproute2"];
 const TABLES: [(&str, u32); 2] = [("main", 254), ("default", 253)];
 /// These are the protocols of linux/rtnetlink.h that routers meet.
@@ -24,7 +24,7 @@ const PROTOCOLS: [(&str, u8); 14] = [
     ("eigrp", 192),
 ];
 
-/// The text of a list such as `rt_tables`, and of `rt_tables.d/*.conf`. None of them need exist.
+/// The text of a list such as `rt_tables`, and of `rt_tables.d/*.conf`. Missing files are skipped.
 pub fn listing(list: &str) -> String {
     let files = DIRECTORIES.iter().map(Path::new).flat_map(|directory| {
         let extras = fs::read_dir(directory.join(format!("{list}.d")));
@@ -53,7 +53,7 @@ pub fn protocol_name(number: u8) -> Option<&'static str> {
     found.map(|(name, _)| *name)
 }
 
-/// The kernel's own names, and then those on the `NUMBER NAME` lines of a listing.
+/// The kernel's own names, and then the names on the `NUMBER NAME` lines of a listing.
 fn names<'a, T: Copy + TryFrom<u32>>(own: &[(&'a str, T)], listing: &'a str) -> Vec<(&'a str, T)> {
     let mut names = own.to_vec();
     for line in listing.lines() {

@@ -3,46 +3,58 @@
 use std::num::NonZeroU32;
 use std::ops::RangeInclusive;
 
-use serde_json::{Value, json};
-use toml::de::DeValue;
+use serde::de::IntoDeserializer;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use smart_default::SmartDefault;
 
-use super::effective::{Shown, ends};
-use super::field::let_fields;
-use super::{Field, Result};
+use super::value::{self, Any, Integer, PositiveU32};
+use super::{Config, Field, Result};
 use crate::wire::{Advertisement, Label, LabelSet, LabelValue};
 
-/// Twenty bits, less the reserved values (RFC 3032 2.1).
-const GENERIC_LABELS: RangeInclusive<u32> = 16..=Label::MAX_GENERIC;
-/// FRR's zebra gives out labels from 16 and overwrites whatever entry has one. The usual segment
-/// routing block ends at 23999.
+/// FRR's zebra gives out labels from 16, and overwrites any entry that has such a label. The usual
+/// segment routing block ends at 23999.
 const DEFAULT_RANGE: RangeInclusive<u32> = 24_000..=Label::MAX_GENERIC;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, SmartDefault, Serialize, Deserialize)]
+#[serde(default, rename_all = "kebab-case")]
 pub struct Labels {
+    #[default(Advertisement::Unsolicited)]
     pub advertisement: Advertisement,
+    #[default(Control::Ordered)]
     pub control: Control,
+    #[default(Retention::Liberal)]
     pub retention: Retention,
+    #[default(Merge::Unlimited)]
     pub merge: Merge,
     pub loop_detection: bool,
     /// The limit of both the hop count and the path vector.
+    #[default(255)]
+    #[serde(with = "Integer::<1, 255>")]
     pub max_hops: u8,
     /// The platform-wide label space.
+    #[default(LabelSet::generic(DEFAULT_RANGE))]
+    #[serde(deserialize_with = "read_range", serialize_with = "write_range")]
     pub range: LabelSet,
+    #[default(Egress::ImplicitNull)]
     pub egress: Egress,
+    #[default(Repair::MakeBeforeBreak)]
     pub repair: Repair,
-    /// RFC 5283.
+    /// Whether a label is used for a FEC that only a shorter route covers (RFC 5283).
     pub longest_match: bool,
     /// Whether Label Requests carry the Queue Request TLV (RFC 7032 5).
+    #[default(true)]
     pub queue_requests: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Control {
     Independent,
     Ordered,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Retention {
     Liberal,
     Conservative,
@@ -56,8 +68,9 @@ pub enum Merge {
     Unlimited,
 }
 
-/// What the egress of a FEC advertises for it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What the egress of a FEC advertises for that FEC.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Egress {
     ImplicitNull,
     ExplicitNull,
@@ -65,7 +78,8 @@ pub enum Egress {
 }
 
 /// How an on-demand LSP moves to a new next hop.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Repair {
     MakeBeforeBreak,
     BreakBeforeMake,
@@ -75,151 +89,68 @@ impl Labels {
     pub fn has_default_range(&self) -> bool {
         self.range == LabelSet::generic(DEFAULT_RANGE)
     }
-
-    pub(super) fn read(section: &Field) -> Result<Self> {
-        let_fields!(section {
-            advertisement: "advertisement",
-            control: "control",
-            retention: "retention",
-            merge: "merge",
-            loop_detection: "loop-detection",
-            max_hops: "max-hops",
-            range: "range",
-            egress: "egress",
-            repair: "repair",
-            longest_match: "longest-match",
-            queue_requests: "queue-requests",
-        });
-        let merge = merge.or(Merge::Unlimited, read_merge)?;
-        let (usual_advertisement, usual_retention) = match merge {
-            Merge::No => (Advertisement::OnDemand, Retention::Conservative),
-            _ => (Advertisement::Unsolicited, Retention::Liberal),
-        };
-        Ok(Self {
-            advertisement: advertisement
-                .or(usual_advertisement, |f| read_advertisement(f, merge))?,
-            control: control.or(Control::Ordered, read_control)?,
-            retention: retention.or(usual_retention, |f| read_retention(f, merge))?,
-            merge,
-            loop_detection: loop_detection.or(false, Field::boolean)?,
-            max_hops: max_hops.or(u8::MAX, |f| f.integer(1..=u8::MAX))?,
-            range: LabelSet::generic(range.or(DEFAULT_RANGE, |f| f.range(GENERIC_LABELS))?),
-            egress: egress.or(Egress::ImplicitNull, read_egress)?,
-            repair: repair.or(Repair::MakeBeforeBreak, read_repair)?,
-            longest_match: longest_match.or(false, Field::boolean)?,
-            queue_requests: queue_requests.or(true, Field::boolean)?,
-        })
-    }
 }
 
-fn read_merge(field: &Field) -> Result<Merge> {
-    match field.value() {
-        Some(DeValue::Boolean(true)) => Ok(Merge::Unlimited),
-        Some(DeValue::Boolean(false)) => Ok(Merge::No),
-        Some(DeValue::Integer(_)) => {
-            let limit = NonZeroU32::new(field.integer(1..=u32::MAX)?);
-            Ok(limit.map_or(Merge::No, Merge::Limit))
+impl<'de> Deserialize<'de> for Merge {
+    fn deserialize<D: Deserializer<'de>>(value: D) -> Result<Self, D::Error> {
+        match value::any(value)? {
+            Any::Boolean(true) => Ok(Self::Unlimited),
+            Any::Boolean(false) => Ok(Self::No),
+            Any::Integer(most) => {
+                PositiveU32::deserialize(most.into_deserializer()).map(Self::Limit)
+            }
+            _ => Err(value::expected(
+                "true, false, or the most upstream labels per downstream label",
+            )),
         }
-        _ => Err(field.expected("true, false, or the most upstream labels per downstream label")),
     }
 }
 
-pub(super) fn read_advertisement(field: &Field, merge: Merge) -> Result<Advertisement> {
-    let advertisement = field.choice(&[
-        ("unsolicited", Advertisement::Unsolicited),
-        ("on-demand", Advertisement::OnDemand),
-    ])?;
-    field.refuse_if(
-        merge == Merge::No && advertisement == Advertisement::Unsolicited,
-        "an LSR that does not merge needs a label for each request; \
-         write \"on-demand\", or remove labels.merge = false",
-    )?;
-    Ok(advertisement)
+impl Serialize for Merge {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Limit(most) => most.serialize(out),
+            _ => out.serialize_bool(*self == Self::Unlimited),
+        }
+    }
 }
 
-fn read_retention(field: &Field, merge: Merge) -> Result<Retention> {
-    let retention = field.choice(&[
-        ("liberal", Retention::Liberal),
-        ("conservative", Retention::Conservative),
-    ])?;
-    field.refuse_if(
-        merge == Merge::No && retention == Retention::Liberal,
+/// A label has 20 bits, and the values below 16 are reserved (RFC 3032 2.1).
+fn read_range<'de, D: Deserializer<'de>>(value: D) -> Result<LabelSet, D::Error> {
+    let [first, last] = value::range::<16, { Label::MAX_GENERIC as i64 }, _, _>(value)?;
+    Ok(LabelSet::generic(first..=last))
+}
+
+fn write_range<S: Serializer>(labels: &LabelSet, out: S) -> Result<S::Ok, S::Error> {
+    let number = |index| match labels.nth(index)?.value() {
+        LabelValue::Generic(number) => Some(number),
+        _ => None,
+    };
+    [0, labels.len().saturating_sub(1)]
+        .map(number)
+        .serialize(out)
+}
+
+pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {
+    let (labels, section) = (&mut config.labels, root.key("labels"));
+    if labels.merge != Merge::No {
+        return Ok(());
+    }
+    let (mode, retention) = (section.key("advertisement"), section.key("retention"));
+    mode.inherit(&mut labels.advertisement, Advertisement::OnDemand);
+    retention.inherit(&mut labels.retention, Retention::Conservative);
+    check_advertisement(&mode, labels.advertisement, labels.merge)?;
+    retention.refuse_if(
+        labels.retention == Retention::Liberal,
         "an LSR that does not merge keeps only the labels that it uses (RFC 3215 2.2); \
          write \"conservative\", or remove labels.merge = false",
-    )?;
-    Ok(retention)
+    )
 }
 
-fn read_control(field: &Field) -> Result<Control> {
-    field.choice(&[
-        ("independent", Control::Independent),
-        ("ordered", Control::Ordered),
-    ])
-}
-
-fn read_egress(field: &Field) -> Result<Egress> {
-    field.choice(&[
-        ("implicit-null", Egress::ImplicitNull),
-        ("explicit-null", Egress::ExplicitNull),
-        ("label", Egress::Label),
-    ])
-}
-
-fn read_repair(field: &Field) -> Result<Repair> {
-    field.choice(&[
-        ("make-before-break", Repair::MakeBeforeBreak),
-        ("break-before-make", Repair::BreakBeforeMake),
-    ])
-}
-
-impl Shown for Labels {
-    fn shown(&self) -> Value {
-        let Self {
-            advertisement,
-            control,
-            retention,
-            merge,
-            loop_detection,
-            max_hops,
-            range,
-            egress,
-            repair,
-            longest_match,
-            queue_requests,
-        } = self;
-        let range = match ends(range) {
-            Some((LabelValue::Generic(first), LabelValue::Generic(last))) => Some([first, last]),
-            _ => None,
-        };
-        json!({
-            "advertisement": advertisement,
-            "control": match control {
-                Control::Independent => "independent",
-                Control::Ordered => "ordered",
-            },
-            "retention": match retention {
-                Retention::Liberal => "liberal",
-                Retention::Conservative => "conservative",
-            },
-            "merge": match merge {
-                Merge::No => json!(false),
-                Merge::Limit(most) => json!(most),
-                Merge::Unlimited => json!(true),
-            },
-            "loop-detection": loop_detection,
-            "max-hops": max_hops,
-            "range": range,
-            "egress": match egress {
-                Egress::ImplicitNull => "implicit-null",
-                Egress::ExplicitNull => "explicit-null",
-                Egress::Label => "label",
-            },
-            "repair": match repair {
-                Repair::MakeBeforeBreak => "make-before-break",
-                Repair::BreakBeforeMake => "break-before-make",
-            },
-            "longest-match": longest_match,
-            "queue-requests": queue_requests,
-        })
-    }
+pub(super) fn check_advertisement(field: &Field, mode: Advertisement, merge: Merge) -> Result<()> {
+    field.refuse_if(
+        merge == Merge::No && mode == Advertisement::Unsolicited,
+        "an LSR that does not merge needs a label for each request; \
+         write \"on-demand\", or remove labels.merge = false",
+    )
 }

@@ -1,35 +1,28 @@
-//! `[[lsp]]`: the LSPs that this LSR asks for by itself.
+//! `[[lsp]]`: the LSPs that this LSR asks for of its own accord.
 
 use std::collections::BTreeSet;
 
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
 
-use super::effective::Shown;
-use super::gateway::read_fec;
-use super::{Field, Result};
-use crate::wire::{Families, Prefix};
+use super::{Config, Field, Result, check_fec, value};
+use crate::wire::Prefix;
 
 /// An LSP that starts here.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub struct Lsp {
+    #[serde(deserialize_with = "value::prefix")]
     pub fec: Prefix,
+    #[serde(default)]
     pub pinned: bool,
 }
 
-pub(super) fn read_all(list: &Field, families: Families) -> Result<Vec<Lsp>> {
+pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {
     let mut seen = BTreeSet::new();
-    list.list(|section| {
-        let [fec, pinned] = section.fields(["fec", "pinned"])?;
-        Ok(Lsp {
-            fec: fec.unique(read_fec(&fec, families)?, &mut seen)?,
-            pinned: pinned.or(false, Field::boolean)?,
-        })
-    })
-}
-
-impl Shown for Lsp {
-    fn shown(&self) -> Value {
-        let Self { fec, pinned } = self;
-        json!({ "fec": fec, "pinned": pinned })
+    for (lsp, section) in config.lsps.iter().zip(root.key("lsp").items()?) {
+        let fec = section.key("fec");
+        check_fec(lsp.fec, config.families).map_err(|error| fec.error(error))?;
+        fec.unique(lsp.fec, &mut seen)?;
     }
+    Ok(())
 }

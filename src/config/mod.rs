@@ -1,13 +1,16 @@
 //! The configuration file, parsed and checked, with its defaults resolved. Start at [`Config`].
 //!
-//! Each section has a file with its type, its reader, and how it is written out again for
-//! [`effective`]. [`difference`] knows which keys a reload may change.
+//! A key is declared once, as a field of its section's struct: the field's attributes give its
+//! default and its kind of [`value`]. serde reads the file into these structs, and writes them out
+//! again for `lsrd show config`. One pass of `resolve` functions then applies the rules that involve
+//! several keys. `difference` knows which keys a reload may change.
 //!
 //! [`Document`] and [`Field`] know nothing of LDP, and give any TOML file the same errors: file,
-//! line, key and mend.
+//! line, key and fix.
 
 mod cleanup;
 mod daemon;
+mod deserializer;
 mod difference;
 mod discovery;
 mod document;
@@ -23,6 +26,7 @@ mod labels;
 mod limits;
 mod lsp;
 mod neighbor;
+mod password;
 mod ping;
 mod policy;
 mod restart;
@@ -30,9 +34,13 @@ mod routing;
 #[cfg(test)]
 mod tests;
 mod timers;
+pub mod value;
 
-use std::net::{Ipv4Addr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use smart_default::SmartDefault;
 
 pub use self::cleanup::Cleanup;
 pub use self::daemon::{ControlSocket, DEFAULT_SOCKET, Driver, Exporter, Runtime, Switch, Web};
@@ -40,9 +48,7 @@ pub use self::discovery::{Discovery, Guards, Target};
 pub use self::document::Document;
 pub use self::effective::file_text;
 pub use self::error::{ConfigError, printable, suggestion};
-use self::families::Addresses;
 pub use self::field::Field;
-use self::field::let_fields;
 pub use self::filter::Filter;
 pub use self::gateway::{Gateway, Unfit, check_fec};
 pub use self::interface::Interface;
@@ -50,47 +56,85 @@ pub use self::iproute2::protocol_name;
 pub use self::labels::{Control, Egress, Labels, Merge, Repair, Retention};
 pub use self::limits::{Limit, Limits};
 pub use self::lsp::Lsp;
-pub use self::neighbor::{Neighbor, Neighbors, Password};
+pub use self::neighbor::{Neighbor, Neighbors};
+pub use self::password::Password;
 pub use self::ping::Ping;
 pub use self::policy::Policy;
 pub use self::restart::GracefulRestart;
 pub use self::routing::{Routing, Source, StaticRoute};
 pub use self::timers::Timers;
-use crate::wire::Families;
+use self::value::Integer;
+use crate::wire::{Families, Family, Prefix};
 
 type Result<T, E = ConfigError> = std::result::Result<T, E>;
 
 /// RFC 5036 3.10.1.
 const LDP_PORT: u16 = 646;
 
-/// One router's settings. `docs/configuration.md` describes each.
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// One router's settings, which `docs/configuration.md` describes.
+///
+/// Get them from [`load`](Self::load) or [`parse`](Self::parse). `Default` and `Deserialize` alone
+/// give settings that are neither complete nor checked.
+#[derive(Clone, Debug, PartialEq, Eq, SmartDefault, Serialize, Deserialize)]
+#[serde(default, rename_all = "kebab-case")]
 pub struct Config {
+    #[default(Ipv4Addr::UNSPECIFIED)]
+    #[serde(deserialize_with = "value::ipv4_host")]
     pub router_id: Ipv4Addr,
+    #[default(Ipv4Addr::UNSPECIFIED)]
+    #[serde(deserialize_with = "value::ipv4_host")]
     pub transport_address: Ipv4Addr,
-    /// It is there if `families` has IPv6.
-    pub transport_address_v6: Option<Ipv6Addr>,
-    pub families: Families,
+    #[default(LDP_PORT)]
+    #[serde(with = "Integer::<1, 65_535>")]
     pub port: u16,
     pub labels: Labels,
     pub policy: Policy,
     pub timers: Timers,
     pub discovery: Discovery,
-    pub limits: Limits,
-    pub ping: Ping,
+    #[serde(rename = "interface")]
     pub interfaces: Vec<Interface>,
+    #[serde(rename = "target")]
     pub targets: Vec<Target>,
+    #[serde(rename = "neighbor")]
     pub neighbors: Neighbors,
+    #[serde(rename = "lsp")]
     pub lsps: Vec<Lsp>,
     pub routing: Routing,
+    #[serde(rename = "route")]
     pub routes: Vec<StaticRoute>,
+    pub ping: Ping,
     pub switch: Switch,
-    pub graceful_restart: GracefulRestart,
     pub control: ControlSocket,
     pub metrics: Exporter,
     pub web: Web,
     pub runtime: Runtime,
+    pub limits: Limits,
+    /// This address is always set if `families` has IPv6.
+    #[serde(deserialize_with = "families::transport_v6")]
+    pub transport_address_v6: Option<Ipv6Addr>,
+    #[default(Families::IPV4)]
+    #[serde(rename = "address-families", with = "families")]
+    pub families: Families,
+    pub graceful_restart: GracefulRestart,
 }
+
+/// Fills in the defaults that depend on other keys, and refuses keys that do not go together.
+/// The field is the root of the file, which tells which keys are set, and on which lines.
+type Resolve = fn(&mut Config, &Field) -> Result<()>;
+
+/// A section comes before the sections that take defaults from it.
+const RESOLVERS: &[Resolve] = &[
+    families::resolve,
+    labels::resolve,
+    timers::resolve,
+    daemon::resolve,
+    interface::resolve,
+    discovery::resolve,
+    neighbor::resolve,
+    lsp::resolve,
+    routing::resolve,
+    restart::resolve,
+];
 
 impl Config {
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
@@ -99,7 +143,15 @@ impl Config {
 
     /// `path` names the text in errors, and relative paths in the text start at its directory.
     pub fn parse(text: &str, path: impl AsRef<Path>) -> Result<Self> {
-        Self::read(&Document::parse(text, path.as_ref())?.root())
+        let document = Document::parse(text, path.as_ref())?;
+        let root = document.root();
+        let config = interface::check_one_kind_of_circuit(&root).and_then(|()| root.read::<Self>());
+        families::require_router_id(&root, config.as_ref().err())?;
+        let mut config = config?;
+        for resolve in RESOLVERS {
+            resolve(&mut config, &root)?;
+        }
+        Ok(config)
     }
 
     pub fn interface(&self, name: &str) -> Option<&Interface> {
@@ -110,80 +162,42 @@ impl Config {
         self.neighbors.find(lsr_id)
     }
 
-    /// Sections are read before those that take defaults from them.
-    fn read(root: &Field) -> Result<Self> {
-        let_fields!(root {
-            id: "router-id",
-            ipv4: "transport-address",
-            port: "port",
-            labels: "labels",
-            policy: "policy",
-            timers: "timers",
-            discovery: "discovery",
-            interfaces: "interface",
-            targets: "target",
-            neighbors: "neighbor",
-            lsps: "lsp",
-            routing: "routing",
-            routes: "route",
-            ping: "ping",
-            switch: "switch",
-            control: "control",
-            metrics: "metrics",
-            web: "web",
-            runtime: "runtime",
-            limits: "limits",
-            ipv6: "transport-address-v6",
-            families: "address-families",
-            graceful_restart: "graceful-restart",
-        });
-        let own = Addresses::read(&id, &ipv4, &ipv6, &families)?;
-        let port = port.or(LDP_PORT, |field| field.integer(1..=u16::MAX))?;
-        let labels = Labels::read(&labels)?;
-        let timers = Timers::read(&timers)?;
-        let limits = Limits::read(&limits)?;
-        let routing = Routing::read(&routing)?;
-        let switch = Switch::read(&switch, &routing)?;
-        let usual = interface::Usual {
-            port,
-            families: own.families,
-            labels: &labels,
-            timers: &timers,
-            driver: switch.driver,
+    /// Our transport address in a family, if LDP runs in that family.
+    pub fn transport(&self, family: Family) -> Option<IpAddr> {
+        let address = match family {
+            Family::Ipv4 => Some(self.transport_address.into()),
+            Family::Ipv6 => self.transport_address_v6.map(IpAddr::V6),
         };
-        let interfaces = interface::read_all(&interfaces, &usual)?;
-        let discovery = Discovery::read(&discovery, &interfaces, switch.driver, labels.egress)?;
-        let policy = Policy::read(&policy)?;
-        let usual = neighbor::Usual {
-            timers: &timers,
-            limits: &limits,
-            policy: &policy,
-            guards: discovery.guards,
-        };
-        Ok(Self {
-            router_id: own.router_id,
-            transport_address: own.transport,
-            transport_address_v6: own.transport_v6,
-            families: own.families,
-            targets: discovery::read_targets(&targets, &own)?,
-            neighbors: neighbor::read_all(&neighbors, own.router_id, &usual)?,
-            lsps: lsp::read_all(&lsps, own.families)?,
-            routes: routing::read_routes(&routes, &own, routing.source, &interfaces)?,
-            graceful_restart: GracefulRestart::read(&graceful_restart, switch.driver)?,
-            control: ControlSocket::read(&control)?,
-            metrics: Exporter::read(&metrics)?,
-            ping: Ping::read(&ping)?,
-            web: Web::read(&web)?,
-            runtime: Runtime::read(&runtime)?,
-            port,
-            labels,
-            policy,
-            timers,
-            discovery,
-            limits,
-            interfaces,
-            routing,
-            switch,
-        })
+        address.filter(|_| self.families.has(family))
+    }
+
+    pub fn transports(&self) -> impl Iterator<Item = IpAddr> {
+        Family::ALL
+            .into_iter()
+            .filter_map(|family| self.transport(family))
+    }
+
+    /// The GTSM and session protection settings that apply to a peer.
+    pub fn guards(&self, lsr_id: Ipv4Addr) -> Guards {
+        let own = self.neighbor(lsr_id).map(|neighbor| neighbor.guards);
+        own.unwrap_or(self.discovery.guards)
+    }
+
+    /// Whether a peer is given our label for `fec`.
+    pub fn advertises(&self, lsr_id: Ipv4Addr, fec: Prefix) -> bool {
+        let own = self.neighbor(lsr_id).and_then(|n| n.advertise.as_ref());
+        own.unwrap_or(&self.policy.advertise).permits(fec)
+    }
+
+    /// Whether a peer's label for `fec` is used.
+    pub fn accepts(&self, lsr_id: Ipv4Addr, fec: Prefix) -> bool {
+        let own = self.neighbor(lsr_id).and_then(|n| n.accept.as_ref());
+        own.unwrap_or(&self.policy.accept).permits(fec)
+    }
+
+    /// Whether this LSR asks an on-demand peer for a label for `fec` of its own accord.
+    pub fn requests(&self, lsr_id: Ipv4Addr, fec: Prefix) -> bool {
+        let own = self.neighbor(lsr_id).and_then(|n| n.request.as_ref());
+        own.unwrap_or(&self.policy.request).permits(fec)
     }
 }

@@ -1,37 +1,22 @@
 //! `[ping]`: which echo requests (RFC 8029) are answered.
 
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
+use smart_default::SmartDefault;
 
-use super::effective::Shown;
-use super::{Field, Filter, Result};
+use super::Filter;
+use super::value::Integer;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, SmartDefault, Serialize, Deserialize)]
+#[serde(default, rename_all = "kebab-case")]
 pub struct Ping {
+    #[default(true)]
     pub respond: bool,
-    /// Requests in a second. At least one.
+    /// The most requests that are answered in a second.
+    #[default(200)]
+    #[serde(with = "Integer::<1, 10_000>")]
     pub rate: u32,
-    /// On the source address.
+    /// The source addresses whose requests are answered.
+    #[default(Filter::any())]
+    #[serde(deserialize_with = "Filter::for_hosts")]
     pub accept: Filter,
-}
-
-impl Ping {
-    pub(super) fn read(section: &Field) -> Result<Self> {
-        let [respond, rate, accept] = section.fields(["respond", "rate", "accept"])?;
-        Ok(Self {
-            respond: respond.or(true, Field::boolean)?,
-            rate: rate.or(200, |field| field.integer(1..=10_000))?,
-            accept: accept.or(Filter::any(), Filter::read_for_hosts)?,
-        })
-    }
-}
-
-impl Shown for Ping {
-    fn shown(&self) -> Value {
-        let Self {
-            respond,
-            rate,
-            accept,
-        } = self;
-        json!({ "respond": respond, "rate": rate, "accept": accept.shown() })
-    }
 }

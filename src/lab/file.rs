@@ -10,6 +10,7 @@ use toml::de::DeValue;
 use super::plan::{MAX_LINKS, MAX_ROUTERS, Plan};
 use super::settings::{Scope, Setting};
 use super::topology::{Link, LinkIndex, Router, RouterIndex, Step, Topology};
+use crate::config::value::{self, PositiveU32, Time};
 use crate::config::{Config, ConfigError, Document, Field, printable, suggestion};
 use crate::routing::is_fec;
 use crate::wire::{Advertisement, Prefix};
@@ -68,7 +69,7 @@ impl Scenario {
         // The settings are also held as a `Setting`, and parsed again as a router's configuration.
         let document = Document::parse_for_copies(text, path, 3)?;
         let root = document.root();
-        let [routers, links, steps, settle_timeout, ..] = root.fields(TOP_KEYS)?;
+        let [routers, links, steps, settle_timeout, ..] = root.keys(TOP_KEYS)?;
         let mut topology = Topology::default();
         let routers = read_routers(&routers, &mut topology)?;
         let links = read_links(&links, &mut topology)?;
@@ -99,11 +100,11 @@ impl Scenario {
         }
         adopt(&mut topology, &configs);
 
-        let timeouts = Duration::from_millis(1)..=Duration::from_secs(3600);
+        let timeout = |field: &Field| field.read_with(|it| Time::<1, 3600, false>::deserialize(it));
         let mut future = topology.clone();
         Ok(Self {
             steps: steps.list(|section| read_step(section, &mut future))?,
-            settle_timeout: settle_timeout.or(DEFAULT_SETTLE_TIMEOUT, |f| f.duration(timeouts))?,
+            settle_timeout: (settle_timeout.optional(timeout)?).unwrap_or(DEFAULT_SETTLE_TIMEOUT),
             topology,
             configs,
         })
@@ -200,7 +201,7 @@ fn read_routers<'a>(list: &Field<'a>, topology: &mut Topology) -> Result<Vec<Fie
         let name = if section.value().is_some_and(DeValue::is_str) {
             section.clone()
         } else {
-            let [name, list, ..] = section.fields(ROUTER_KEYS)?;
+            let [name, list, ..] = section.keys(ROUTER_KEYS)?;
             list.list(|field| field.unique(read_prefix(field)?, &mut prefixes))?;
             name
         };
@@ -233,7 +234,7 @@ fn read_name<'a>(field: &Field<'a>) -> Result<&'a str> {
 }
 
 fn read_prefix(field: &Field) -> Result<Prefix> {
-    let prefix = field.prefix()?;
+    let prefix = field.read_with(|it| value::prefix(it))?;
     field.refuse_if(
         !is_fec(prefix),
         "loopback, link-local, multicast and IPv4-mapped prefixes get no labels; write another",
@@ -248,20 +249,20 @@ fn read_links<'a>(list: &Field<'a>, topology: &mut Topology) -> Result<Vec<Field
         format_args!("too many links; keep to {MAX_LINKS}"),
     )?;
     for section in &sections {
-        let [between, cost, ..] = section.fields(LINK_KEYS)?;
+        let [between, cost, ..] = section.keys(LINK_KEYS)?;
         let ends = read_ends(&between, topology)?;
         between.refuse_if(
             topology.link_between(ends).is_some(),
             "these routers have a link already; keep one",
         )?;
-        let cost = cost.or(DEFAULT_COST, read_cost)?;
+        let cost = cost.optional(read_cost)?.unwrap_or(DEFAULT_COST);
         topology.links.push(Link::new(ends, cost));
     }
     Ok(sections)
 }
 
 fn read_cost(field: &Field) -> Result<u32> {
-    field.integer(1..=u32::MAX)
+    field.read_with(|it| PositiveU32::deserialize(it))
 }
 
 fn read_router(field: &Field, topology: &Topology) -> Result<RouterIndex> {
@@ -271,8 +272,8 @@ fn read_router(field: &Field, topology: &Topology) -> Result<RouterIndex> {
         .iter()
         .position(|&known| known == name)
         .ok_or_else(|| {
-            let (shown, mend) = (printable(name), suggestion(name, &names));
-            field.error(format!("no router is named \"{shown}\"; {mend}"))
+            let (shown, fix) = (printable(name), suggestion(name, &names));
+            field.error(format!("no router is named \"{shown}\"; {fix}"))
         })
 }
 
@@ -318,7 +319,7 @@ pub fn parse_step(line: &str, topology: &Topology) -> Result<Step> {
         false => format!("step = [{{ {line}\n}}]"),
     };
     let document = Document::parse(&text, Path::new("input"))?;
-    let [steps] = document.root().fields(["step"])?;
+    let [steps] = document.root().keys(["step"])?;
     match &steps.items()?[..] {
         [step] => read_step(step, &mut topology.clone()),
         _ => Err(steps.error("write one step to a line")),
@@ -327,14 +328,14 @@ pub fn parse_step(line: &str, topology: &Topology) -> Result<Step> {
 
 /// Applies the step to `topology`, which is as the earlier steps leave it.
 fn read_step(section: &Field, topology: &mut Topology) -> Result<Step> {
-    let [cut, restore, link, stop, start, route, cost, at, via] = section.fields([
+    let [cut, restore, link, stop, start, route, cost, at, via] = section.keys([
         "cut", "restore", "link", "stop", "start", "route", "cost", "at", "via",
     ])?;
     let actions = [&cut, &restore, &link, &stop, &start, &route];
     let mut actions = actions.into_iter().filter(|action| action.is_set());
     let (Some(action), None) = (actions.next(), actions.next()) else {
-        let mend = "give it one of cut, restore, stop, start, link with cost, or route with at";
-        return Err(section.error(format!("a step does one thing; {mend}")));
+        let fix = "give it one of cut, restore, stop, start, link with cost, or route with at";
+        return Err(section.error(format!("a step does one thing; {fix}")));
     };
     cost.refuse_if(
         cost.is_set() && !link.is_set(),

@@ -35,7 +35,7 @@ pub enum ReloadError {
     #[error(transparent)]
     File(#[from] ConfigError),
     #[error("a change to {} needs a restart; undo it, or restart the daemon", .0.join(", "))]
-    NeedsRestart(Vec<&'static str>),
+    NeedsRestart(Vec<String>),
     #[error("{0}")]
     Unprepared(String),
     #[error("the router has stopped")]
@@ -98,10 +98,9 @@ impl Handle {
             }
             self.commit(new).await?;
         }
-        let changed = Vec::from_iter(difference.reloadable.into_iter().map(String::from));
         Ok(Reloaded {
             dry_run,
-            changed,
+            changed: difference.reloadable,
             resets,
         })
     }

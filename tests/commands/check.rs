@@ -16,7 +16,7 @@ fn a_sound_file_passes() {
 }
 
 #[test]
-fn a_wrong_file_gets_its_line_key_and_mend() {
+fn a_wrong_file_gets_its_line_key_and_fix() {
     let text = "router-id = '192.0.2.1'\n[labels]\nretension = 'liberal'\n";
     let message = "lsrd.toml:3: labels.retension: unknown key; did you mean \"retention\"?";
     assert_eq!(given(&["check"], text).failed(2, message), "");

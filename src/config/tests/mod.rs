@@ -1,4 +1,4 @@
-//! The readers, through whole files.
+//! Reading whole configuration files.
 
 mod files;
 mod passwords;

@@ -1,4 +1,4 @@
-//! Wrong settings, and the line, the key and the mend with which each is refused.
+//! Wrong settings, and the line, the key and the fix with which each is refused.
 
 use super::parse;
 use crate::config::{Config, Driver};
@@ -17,7 +17,7 @@ fn assert_refused(cases: &str) {
 }
 
 #[test]
-fn an_error_gives_the_file_the_line_the_key_and_the_mend() {
+fn an_error_gives_the_file_the_line_the_key_and_the_fix() {
     let message = |rest| parse(rest).unwrap_err().to_string();
     assert_eq!(
         message("[labels]\n\nretension = 'liberal'"),
@@ -32,7 +32,7 @@ fn an_error_gives_the_file_the_line_the_key_and_the_mend() {
 }
 
 #[test]
-fn slips_of_the_pen_get_their_mend() {
+fn slips_of_the_pen_get_their_fix() {
     assert_refused(
         r#"
         transport_address = '192.0.2.1' => transport_address: did you mean "transport-address"?

@@ -70,16 +70,16 @@ fn a_file_saved_on_windows_reads_alike() {
 }
 
 #[track_caller]
-fn assert_refused(text: &str, start: &str, mend: &str) {
+fn assert_refused(text: &str, start: &str, fix: &str) {
     let error = parse(text).unwrap_err().to_string();
     let place = format!("lab.toml{start}");
-    assert!(error.starts_with(&place) && error.contains(mend), "{error}");
+    assert!(error.starts_with(&place) && error.contains(fix), "{error}");
 }
 
 #[test]
 fn a_wrong_daemon_setting_is_reported_where_it_was_written() {
-    let refused = |right, wrong, place, mend| {
-        assert_refused(&LAYERED.replace(right, wrong), place, mend);
+    let refused = |right, wrong, place, fix| {
+        assert_refused(&LAYERED.replace(right, wrong), place, fix);
     };
     refused("ordered", "orderd", ":3: labels.control:", "\"ordered\"?");
     refused("\"label\"", "1", ":9: router.labels.egress:", "(router a)");
@@ -95,8 +95,8 @@ fn a_wrong_daemon_setting_is_reported_where_it_was_written() {
 
 #[test]
 fn a_wrong_network_is_refused() {
-    let refused = |right, wrong, place, mend| {
-        assert_refused(&SQUARE.replacen(right, wrong, 1), place, mend);
+    let refused = |right, wrong, place, fix| {
+        assert_refused(&SQUARE.replacen(right, wrong, 1), place, fix);
     };
     assert_refused("", ": router:", "no routers");
     refused("\"c\"", "\"a\"", ":1: router:", "a appears twice");
@@ -121,11 +121,11 @@ fn a_wrong_network_is_refused() {
     );
     refused("] }", "], cost = 0 }", ":3: link.cost:", "from 1 to");
     refused("] }", "], udp = 1 }", ":3: link.udp:", "unknown key");
-    let router = |keys: &str, place, mend| {
+    let router = |keys: &str, place, fix| {
         assert_refused(
             &format!("router = ['a', {{ name = 'b', {keys} }}]"),
             place,
-            mend,
+            fix,
         );
     };
     router(
@@ -143,8 +143,8 @@ fn a_wrong_network_is_refused() {
 
 #[test]
 fn a_wrong_step_is_refused() {
-    let refused = |steps: &str, place, mend| {
-        assert_refused(&format!("{SQUARE}step = [{steps}]"), place, mend);
+    let refused = |steps: &str, place, fix| {
+        assert_refused(&format!("{SQUARE}step = [{steps}]"), place, fix);
     };
     refused("{}", ":6: step:", "one of cut");
     refused("{ stop = 'a', start = 'b' }", ":6: step:", "one thing");
@@ -167,10 +167,10 @@ fn a_step_reads_alike_however_it_is_typed_or_pasted() {
 }
 
 #[test]
-fn a_mistyped_step_gets_its_mend_and_the_next_is_read() {
+fn a_mistyped_step_gets_its_fix_and_the_next_is_read() {
     let typed =
         b"stop = '\xe9'\nStop = 'b'\nstop = 'B'\nstop = ' b'\n{ stop = 'a' }, { stop = 'b' }";
-    let mends = [
+    let fixes = [
         "no router",
         "mean \"stop\"",
         "mean \"b\"",
@@ -178,9 +178,9 @@ fn a_mistyped_step_gets_its_mend_and_the_next_is_read() {
         "one step",
     ];
     let mut lines = keep::steps_in(&typed[..]);
-    for mend in mends {
+    for fix in fixes {
         let error = parse_step(&lines.next().unwrap(), &square()).unwrap_err();
-        assert!(error.message.contains(mend), "{error}");
+        assert!(error.message.contains(fix), "{error}");
     }
 }
 
