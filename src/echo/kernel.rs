@@ -10,6 +10,7 @@ use netlink_packet_core::{NLM_F_ACK, NLM_F_CREATE};
 use super::verdict::{Operation, Way};
 use crate::net::netlink::{LINK_HEADER, LOOPBACK_INDEX, ROUTE_HEADER, Requests, Socket};
 use crate::net::netlink::{find, hop_records, ip, number};
+use crate::net::sysctl;
 use crate::switch::driver::linux::PROTOCOL;
 use crate::wire::Label;
 use crate::wire::echo::{Protocol, StackEntry};
@@ -154,8 +155,7 @@ impl MplsNextHop {
 
 /// Whether the kernel takes labelled packets from this device at all.
 pub fn accepts_labels(device: &str) -> bool {
-    let setting = std::fs::read(format!("/proc/sys/net/mpls/conf/{device}/input"));
-    !setting.is_ok_and(|value| value.starts_with(b"0"))
+    !sysctl::read(&format!("mpls/conf/{device}/input")).is_ok_and(|value| value == 0)
 }
 
 fn name_neighbor(device: u32, address: IpAddr, flags: u8) -> impl FnOnce(&mut Requests) {

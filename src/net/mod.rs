@@ -12,6 +12,7 @@ mod route_options;
 #[cfg(any(test, fuzzing))]
 #[cfg_attr(fuzzing, allow(dead_code, reason = "the tests use the rest"))]
 pub mod simulated;
+pub mod sysctl;
 mod system;
 
 use std::io;
@@ -24,7 +25,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 
 pub use self::error::Error;
 pub use self::interface::{Interface, NextHop};
-pub use self::route_options::{HopOptions, RTAX_LOCK, RTAX_MTU, RouteOptions};
+pub use self::route_options::{HopOptions, RTAX_LOCK, RTAX_MTU, RouteOptions, StrictHop};
 pub use self::system::{EtherType, FrameSocket, RequestSocket, System, bind_freely};
 use crate::wire::Family;
 

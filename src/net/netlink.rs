@@ -13,6 +13,10 @@ pub const HEADER: usize = 16;
 pub const LINK_HEADER: usize = 16;
 pub const ADDRESS_HEADER: usize = 8;
 pub const ROUTE_HEADER: usize = 12;
+/// A `netconf` message reports a changed setting of a device.
+pub const NETCONF_HEADER: usize = 4;
+pub const NETCONFA_IFINDEX: u16 = 1;
+pub const NETCONFA_RP_FILTER: u16 = 3;
 const HOP_HEADER: usize = 8;
 pub const LOOPBACK_INDEX: u32 = 1;
 /// Twice what the kernel packs into a datagram of a dump.

@@ -20,6 +20,18 @@ pub struct RouteOptions {
     pub metrics: Box<[u8]>,
     /// The next hops whose options differ from `HopOptions::default()`, sorted.
     pub hops: Vec<(Arc<NextHop>, HopOptions)>,
+    /// The next hops on devices that filter strictly. Only IPv4 has the filter.
+    pub strict_hops: Vec<StrictHop>,
+}
+
+/// A next hop on a device with a strict reverse-path filter. The kernel checks a packet's source
+/// against the labelled route, so that route must use the device even if the hop has no label.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct StrictHop {
+    /// The kernel's index of the device.
+    pub link: u32,
+    pub gateway: Option<IpAddr>,
+    pub link_mtu: Option<u32>,
 }
 
 impl RouteOptions {
@@ -28,8 +40,9 @@ impl RouteOptions {
         mtu.filter(|&mtu| mtu != 0)
     }
 
-    pub fn of_hop(&self, next_hop: &NextHop) -> HopOptions {
-        let own = self.hops.iter().find(|(other, _)| **other == *next_hop);
+    pub fn of_hop(&self, link: u32, gateway: Option<IpAddr>) -> HopOptions {
+        let mut hops = self.hops.iter();
+        let own = hops.find(|(hop, _)| (hop.index, Some(hop.address)) == (Some(link), gateway));
         own.map(|&(_, options)| options).unwrap_or_default()
     }
 }
@@ -41,6 +54,11 @@ pub struct HopOptions {
     pub weight: u16,
     /// The value of `RTA_FLOW`, or 0 for none. Only IPv4 routes have realms.
     pub realm: u32,
+}
+
+impl HopOptions {
+    /// The largest weight that a multipath route can hold. A nexthop group can hold larger ones.
+    pub const MAX_WEIGHT: u16 = 256;
 }
 
 impl Default for HopOptions {

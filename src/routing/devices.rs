@@ -9,6 +9,8 @@ use netlink_packet_route::link::LinkFlags;
 
 use super::event::Event;
 use super::objects::Objects;
+use crate::net::sysctl::STRICT_FILTER;
+use crate::wire::Family;
 
 #[derive(Clone, Debug, Default)]
 pub struct Devices {
@@ -24,6 +26,8 @@ pub struct Link {
     state: LinkFlags,
     pub mtu: Option<u32>,
     pub carries_mpls: bool,
+    /// The value of `rp_filter` that is in force.
+    pub rp_filter: u32,
     /// The table of the VRF that the link is, or that it is a member of.
     pub vrf: Option<u32>,
 }
@@ -43,6 +47,7 @@ impl Link {
             state: flags & (LinkFlags::Up | LinkFlags::LowerUp | LinkFlags::Running),
             mtu: None,
             carries_mpls: true,
+            rp_filter: 0,
             vrf: None,
         }
     }
@@ -77,6 +82,21 @@ impl Devices {
         onward.map_while(move |address| (address.link == link).then_some(address.local))
     }
 
+    pub fn count_addresses(&self, link: u32, family: Family) -> usize {
+        let addresses = self.addresses_of(link);
+        (addresses.filter(|net| Family::of(net.addr()) == family)).count()
+    }
+
+    /// Whether the link drops an IPv4 packet unless the route to its source uses the link. Linux
+    /// applies a loose filter in this way too, if the link has no IPv4 address.
+    pub fn filters_strictly(&self, link: u32) -> bool {
+        match self.links.get(&link).map_or(0, |link| link.rp_filter) {
+            0 => false,
+            STRICT_FILTER => true,
+            _ => self.count_addresses(link, Family::Ipv4) == 0,
+        }
+    }
+
     /// Says whether `event` changed a link, an address or an object.
     pub fn apply(&mut self, event: &Event) -> bool {
         match event {
@@ -92,6 +112,7 @@ impl Devices {
                 true
             }
             Event::Route(..)
+            | Event::RpFilterChanged(_)
             | Event::Silent(_)
             | Event::DumpBegun
             | Event::Listed(..)

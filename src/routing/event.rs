@@ -13,6 +13,8 @@ pub enum Event {
     Link(u32, Option<Link>),
     Address(Address, bool),
     Object(u32, Option<Object>),
+    /// The setting has changed on this link, or for None on any. A `Link` event tells the result.
+    RpFilterChanged(Option<u32>),
     Route(Prefix, Edit, Candidate),
     Silent(SilentChange),
     /// These take the place of all links, addresses and objects.

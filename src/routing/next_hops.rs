@@ -5,10 +5,9 @@ use std::sync::Arc;
 
 use super::candidate::{Candidate, UnresolvedHop};
 use super::{LongerRoutes, Route};
-use crate::net::{HopOptions, NextHop, RouteOptions};
+use crate::net::{HopOptions, NextHop, RouteOptions, StrictHop};
 
-/// The largest weight that a multipath route can hold. A nexthop group can hold larger ones.
-const MAX_WEIGHT: u64 = 256;
+const MAX_WEIGHT: u64 = HopOptions::MAX_WEIGHT as u64;
 
 /// A next hop that a route lists twice appears once, with the sum of its weights.
 pub struct NextHops(BTreeMap<Arc<NextHop>, Share>);
@@ -35,11 +34,12 @@ impl NextHops {
     }
 
     /// `candidate` is the kernel's route that these are the next hops of, unless it is static.
-    pub fn into_route(self, candidate: Option<&Candidate>) -> Route {
+    pub fn into_route(self, candidate: Option<&Candidate>, strict_hops: Vec<StrictHop>) -> Route {
         let options = RouteOptions {
             source: candidate.and_then(|it| it.source),
             metrics: candidate.map(|it| it.metrics.clone()).unwrap_or_default(),
             hops: self.hop_options(),
+            strict_hops,
         };
         let options = (options != RouteOptions::default()).then(|| Arc::new(options));
         Route::Via(self.0.into_keys().collect(), options, LongerRoutes::Follow)

@@ -12,7 +12,8 @@ use super::exclusion::is_fec;
 use super::next_hops::NextHops;
 use super::{Error, Exclusion, Route};
 use crate::config::{self, Config, Gateway, Source};
-use crate::net::{Interface, NextHop};
+use crate::net::sysctl::LOOSE_FILTER;
+use crate::net::{Interface, NextHop, StrictHop};
 use crate::wire::{Families, Family, Prefix};
 
 /// The routes that may resolve differently after a change.
@@ -95,13 +96,12 @@ impl Topology {
             return None;
         }
         let mut dependencies = match *event {
+            Event::Address(address, _) if self.decides_filter(address) => {
+                self.on_link(address.link)
+            }
             Event::Address(..) => return Some(Affected::Using(vec![Dependency::Subnets])),
             Event::Object(id, _) => vec![Dependency::Object(id)],
-            Event::Link(index, _) if !self.find_vrf() => {
-                let objects = self.devices.objects.using(Dependency::Link(index));
-                let direct = [Dependency::Subnets, Dependency::Link(index)];
-                objects.map(Dependency::Object).chain(direct).collect()
-            }
+            Event::Link(index, _) if !self.find_vrf() => self.on_link(index),
             _ => {
                 self.find_vrf();
                 return Some(Affected::All);
@@ -113,6 +113,23 @@ impl Topology {
         let groups = BTreeSet::from_iter(objects.flat_map(|&it| self.devices.objects.using(it)));
         dependencies.extend(groups.into_iter().map(Dependency::Object));
         Some(Affected::Using(dependencies))
+    }
+
+    /// The dependencies by which a route may use this link.
+    fn on_link(&self, index: u32) -> Vec<Dependency> {
+        let objects = self.devices.objects.using(Dependency::Link(index));
+        let direct = [Dependency::Subnets, Dependency::Link(index)];
+        objects.map(Dependency::Object).chain(direct).collect()
+    }
+
+    /// Whether this may be the first or last IPv4 address of a link with a loose filter.
+    fn decides_filter(&self, Address { link, local, .. }: Address) -> bool {
+        let is_loose = self
+            .devices
+            .links
+            .get(&link)
+            .is_some_and(|it| it.rp_filter >= LOOSE_FILTER);
+        is_loose && local.addr().is_ipv4() && self.devices.count_addresses(link, Family::Ipv4) <= 1
     }
 
     /// Says whether our VRF has changed.
@@ -261,7 +278,20 @@ impl Topology {
             let connected = live().any(|hop| hop.gateway.is_none());
             return connected.then_some(Route::Local);
         }
-        Some(next_hops.into_route(candidate))
+        let is_ipv4 = candidate.is_none_or(|it| it.family == Family::Ipv4);
+        let strict_hops = live()
+            .filter(|_| is_ipv4)
+            .filter_map(|hop| self.strict_hop(hop));
+        Some(next_hops.into_route(candidate, strict_hops.collect()))
+    }
+
+    fn strict_hop(&self, hop: &UnresolvedHop) -> Option<StrictHop> {
+        let link = hop.link.or_else(|| self.link_to(hop.gateway?))?;
+        self.devices.filters_strictly(link).then_some(StrictHop {
+            link,
+            gateway: hop.gateway,
+            link_mtu: self.up_link(link)?.mtu,
+        })
     }
 
     fn next_hop(&self, address: IpAddr, link: Option<u32>) -> Option<NextHop> {

@@ -3,10 +3,10 @@
 //! Linux announces only the cause of a [`SilentChange`]. A dump would show the effect, but it costs
 //! as much as the whole table, however few routes are concerned.
 
-use std::fs;
 use std::io::ErrorKind;
 
 use super::Event;
+use crate::net::sysctl;
 use crate::routing::candidate::Candidate;
 use crate::routing::dependency::{Dependency, SilentChange};
 use crate::routing::devices::{Address, Devices, Link};
@@ -34,6 +34,7 @@ impl Inference {
                 self.correct_dead_hops(route);
                 return events.push(notice);
             }
+            Event::RpFilterChanged(link) => return self.read_rp_filters(*link, events),
             Event::Link(index, _) => self.devices.links.get(index).cloned(),
             _ => None,
         };
@@ -58,7 +59,19 @@ impl Inference {
                 && let Some(link) = self.devices.links.get(&index)
                 && link.is_enabled()
             {
-                hop.dead = link.is_up() && self.count_addresses(index, route.family) == 0;
+                hop.dead = link.is_up() && self.devices.count_addresses(index, route.family) == 0;
+            }
+        }
+    }
+
+    /// Reads the setting of one link again, or of all. Changes to `all` and `default` affect links
+    /// without a notice for each.
+    fn read_rp_filters(&mut self, only: Option<u32>, events: &mut Vec<Event>) {
+        let indexes = only.map_or(0..=u32::MAX, |index| index..=index);
+        for (&index, link) in self.devices.links.range_mut(indexes) {
+            let value = sysctl::rp_filter(&link.name);
+            if std::mem::replace(&mut link.rp_filter, value) != value {
+                events.push(Event::Link(index, Some(link.clone())));
             }
         }
     }
@@ -96,7 +109,7 @@ impl Inference {
     fn address_added(&self, address: Address, events: &mut Vec<Event>) {
         let (index, family) = (address.link, Family::of(address.local.addr()));
         let is_enabled = self.devices.links.get(&index).is_some_and(Link::is_enabled);
-        if is_enabled && self.count_addresses(index, family) == 1 {
+        if is_enabled && self.devices.count_addresses(index, family) == 1 {
             events.push(Event::Silent(SilentChange::FamilyOn(index, family)));
         }
     }
@@ -104,7 +117,7 @@ impl Inference {
     fn address_deleted(&self, address: Address, events: &mut Vec<Event>) {
         let (index, ip) = (address.link, address.local.addr());
         let (family, link) = (Family::of(ip), self.devices.links.get(&index));
-        if self.count_addresses(index, family) == 0
+        if self.devices.count_addresses(index, family) == 0
             && (ip.is_ipv4() || link.is_some_and(|link| link.is_enabled() && lacks_ipv6(link)))
         {
             events.push(Event::Silent(SilentChange::FamilyOff(index, family)));
@@ -130,19 +143,13 @@ impl Inference {
             }
         }
     }
-
-    fn count_addresses(&self, link: u32, family: Family) -> usize {
-        let addresses = self.devices.addresses_of(link);
-        (addresses.filter(|net| Family::of(net.addr()) == family)).count()
-    }
 }
 
 /// IPv6 routes outlive a link's addresses, unless those went because IPv6 was disabled on it. No
 /// notice says which it was. A link whose MTU is too small for IPv6 has no such setting at all.
 fn lacks_ipv6(link: &Link) -> bool {
-    let path = format!("/proc/sys/net/ipv6/conf/{}/disable_ipv6", link.name);
-    match fs::read_to_string(path) {
-        Ok(value) => value.trim() != "0",
+    match sysctl::read(&format!("ipv6/conf/{}/disable_ipv6", link.name)) {
+        Ok(value) => value != 0,
         Err(error) => {
             error.kind() == ErrorKind::NotFound && link.mtu.is_some_and(|mtu| mtu < IPV6_MIN_MTU)
         }

@@ -26,6 +26,8 @@ use super::link_kind::LinkKind;
 use crate::net::netlink::{
     ADDRESS_HEADER, LINK_HEADER, Message, ROUTE_HEADER, attributes, hop_records, ip, number,
 };
+use crate::net::netlink::{NETCONF_HEADER, NETCONFA_IFINDEX, NETCONFA_RP_FILTER};
+use crate::net::sysctl;
 use crate::routing::candidate::{Candidate, Edit, Selector, Target, UnresolvedHop};
 use crate::routing::devices::{Address, Link};
 use crate::routing::objects::Object;
@@ -55,6 +57,7 @@ impl Message<'_> {
             RTM_NEWLINK | RTM_DELLINK => self.link(),
             RTM_NEWADDR | RTM_DELADDR => self.address(),
             RTM_NEWNEXTHOP | RTM_DELNEXTHOP => self.object(),
+            libc::RTM_NEWNETCONF => self.rp_filter(),
             _ => None,
         }
     }
@@ -71,9 +74,19 @@ impl Message<'_> {
         let mut link = Link::new(name.trim_end_matches('\0').into(), header.flags);
         link.mtu = self.attribute(LINK_HEADER, IFLA_MTU).and_then(number);
         link.carries_mpls = kind.carries_mpls();
+        link.rp_filter = sysctl::rp_filter(&link.name);
         link.vrf = kind.vrf;
         let link = (self.kind == RTM_NEWLINK).then_some(link);
         Some(Event::Link(header.index, link))
+    }
+
+    fn rp_filter(&self) -> Option<Event> {
+        self.attribute(NETCONF_HEADER, NETCONFA_RP_FILTER)?;
+        let index = number(self.attribute(NETCONF_HEADER, NETCONFA_IFINDEX)?)?;
+        // A negative index stands for `all` or `default`.
+        Some(Event::RpFilterChanged(
+            (index.cast_signed() > 0).then_some(index),
+        ))
     }
 
     fn address(&self) -> Option<Event> {

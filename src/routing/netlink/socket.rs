@@ -41,6 +41,7 @@ pub fn subscribe(scope: Scope) -> io::Result<Socket> {
         }
     }
     if scope.table.is_some() {
+        socket.join(libc::RTNLGRP_IPV4_NETCONF)?;
         // Linux before 5.3 has no nexthop objects.
         excuse(socket.join(libc::RTNLGRP_NEXTHOP), EINVAL)?;
     }

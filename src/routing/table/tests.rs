@@ -6,9 +6,10 @@ use netlink_packet_route::link::LinkFlags;
 
 use super::*;
 use crate::config::Config;
+use crate::net::sysctl::{LOOSE_FILTER, STRICT_FILTER};
 use crate::net::{HopOptions, RouteOptions};
 use crate::routing::candidate::{Target, UnresolvedHop};
-use crate::routing::devices::Link;
+use crate::routing::devices::{Address, Link};
 use crate::routing::objects::Object;
 use crate::routing::tests::describe;
 
@@ -341,4 +342,42 @@ fn lsps_end_here_while_a_route_inside_the_prefix_leads_elsewhere() {
     f.expect(&[(wide, "eth1"), (P, "gone")]);
     f.table.set_own("10.0.0.1/32".parse().unwrap(), true);
     f.expect(&[(wide, "eth1 ends"), ("10.0.0.1/32", "local")]);
+}
+
+#[test]
+fn a_route_names_its_hops_on_links_that_filter_strictly() {
+    let mut fixture = Fixture::new();
+    fixture.edit(P, Edit::Create, 0, via(&[1, 2]));
+    assert_eq!(fixture.options(), None);
+    let filter = |rp_filter| {
+        let mut link = Link::new("eth2".into(), UP);
+        link.rp_filter = rp_filter;
+        Event::Link(2, Some(link))
+    };
+    let (local, subnet) = (
+        "192.0.2.9/24".parse().unwrap(),
+        "192.0.2.0/24".parse().unwrap(),
+    );
+    let address = |is_added| {
+        Event::Address(
+            Address {
+                link: 2,
+                local,
+                subnet,
+            },
+            is_added,
+        )
+    };
+    for (event, expected) in [
+        (filter(LOOSE_FILTER), &[2][..]),
+        (address(true), &[]),
+        (filter(STRICT_FILTER), &[2]),
+        (filter(LOOSE_FILTER), &[]),
+        (address(false), &[2]),
+        (filter(0), &[]),
+    ] {
+        fixture.change(event);
+        let hops = fixture.options().unwrap_or_default().strict_hops.clone();
+        assert_eq!(Vec::from_iter(hops.iter().map(|hop| hop.link)), expected);
+    }
 }

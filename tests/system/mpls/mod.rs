@@ -15,6 +15,7 @@ mod package;
 mod probe;
 mod repair;
 mod restart;
+mod reverse_path;
 mod routers;
 mod row;
 mod service;

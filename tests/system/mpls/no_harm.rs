@@ -1,8 +1,9 @@
 //! With default settings, lsrd never costs a packet that would have arrived without it.
 //!
 //! Each seed makes a tree of three or four routers, and fills their tables at random. The routers
-//! disagree about which prefixes exist, as they do where routes are summarized or filtered. Every
-//! router then sends a probe to every address, with and without lsrd. `LSRD_SEEDS` chooses the seeds.
+//! disagree about which prefixes exist, as they do where routes are summarized or filtered. Some
+//! filter reverse paths, and each link has an equal-cost twin without LDP. Every router then sends
+//! a probe to every address, with and without lsrd. `LSRD_SEEDS` chooses the seeds.
 
 mod network;
 mod probes;

@@ -51,7 +51,7 @@ use crate::net::RouteOptions;
 use crate::switch::{Entry, Forwarding, Key, LabelSpaces, LocalLabel, Operation, last_versions};
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::STATE_FILE_ERRORS;
-use crate::wire::Label;
+use crate::wire::{Label, Prefix};
 
 /// The kernel sends no notice of a change to `platform_labels`, so it is read this often.
 const ROOM_CHECK: Duration = Duration::from_secs(1);
@@ -223,19 +223,19 @@ impl Linux {
         })
     }
 
-    /// Takes note of the routes, and of the prefixes on which labels are to be imposed.
-    fn note(&mut self, operation: &Operation) {
+    /// Records the routes, and the prefixes on which labels are to be imposed. `outdated` collects
+    /// the labelled prefixes whose options have changed, and that the batch does not write anyway.
+    fn note(&mut self, operation: &Operation, outdated: &mut HashSet<Prefix>) {
         match operation {
             Operation::Route(prefix, routed, options) => {
-                for fec in self.imposition.set_route(*prefix, *routed, options.clone()) {
-                    self.mark_out_of_sync(Key::Ingress(fec));
-                }
+                outdated.extend(self.imposition.set_route(*prefix, *routed, options.clone()));
             }
             Operation::Connect(Entry {
                 fec,
                 from: None,
                 to,
             }) => {
+                outdated.remove(fec);
                 self.imposition.set_imposed(*fec, to.is_labelled());
                 if to.is_labelled() {
                     self.rules.require(*fec, to);
@@ -463,7 +463,9 @@ impl Driver for Linux {
         }
         // A label that has just changed hands must be neither replaced nor deleted.
         self.read_notices();
-        operations.iter().for_each(|operation| self.note(operation));
+        let mut outdated = HashSet::new();
+        (operations.iter()).for_each(|operation| self.note(operation, &mut outdated));
+        (outdated.into_iter()).for_each(|fec| self.mark_out_of_sync(Key::Ingress(fec)));
         self.rules.write(&self.config, &mut self.channel);
         // Throws come before the entries that would hide their prefixes. Any that fails is tried
         // again, and reported, at the end.

@@ -16,6 +16,7 @@ use tokio::net::UnixDatagram;
 use super::kernel_dump::{KernelRoute, read_rule};
 use super::request::{MPLS, Place};
 use crate::net::netlink::{HEADER, LINK_HEADER, Message, Socket, number};
+use crate::net::netlink::{NETCONF_HEADER, NETCONFA_IFINDEX, NETCONFA_RP_FILTER};
 
 const GROUPS: [u32; 9] = [
     libc::RTNLGRP_LINK,
@@ -28,10 +29,6 @@ const GROUPS: [u32; 9] = [
     libc::RTNLGRP_IPV4_NETCONF,
     libc::RTNLGRP_MPLS_NETCONF,
 ];
-/// These describe a `netconf` message, which tells of a device's changed setting.
-const NETCONF_HEADER: usize = 4;
-const NETCONFA_IFINDEX: u16 = 1;
-const NETCONFA_RP_FILTER: u16 = 3;
 /// More than the socket holds, so that only a flood is cut short.
 const MAX_READS: usize = 1 << 16;
 

@@ -158,7 +158,9 @@ impl NextHops {
         // The route keeps its MTU if it is written again before a Mapping has confirmed it.
         let mtu = find(route, RTA_METRICS).and_then(|metrics| number(find(metrics, RTAX_MTU)?));
         let mtu = mtu.and_then(|mtu| mtu.try_into().ok());
-        let outs = ways.iter().map(|(next_hop, label)| Out {
+        // A hop that is listed twice has no label, and is there for the reverse-path filter.
+        let is_unique = |way: &&_| ways.iter().filter(|other| other == way).count() == 1;
+        let outs = ways.iter().filter(is_unique).map(|(next_hop, label)| Out {
             next_hop,
             label: *label,
             hops: 0,

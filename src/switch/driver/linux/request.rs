@@ -9,8 +9,8 @@ use libc::{RTA_OIF, RTA_TABLE, RTA_VIA, RTM_DELROUTE, RTM_DELRULE, RTM_NEWROUTE,
 use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE};
 
 use crate::net::netlink::{self, LOOPBACK_INDEX, Requests, attributes, find};
-use crate::net::{HopOptions, RTAX_LOCK, RTAX_MTU, RouteOptions};
-use crate::switch::{Forwarding, Out};
+use crate::net::{HopOptions, RTAX_LOCK, RTAX_MTU, RouteOptions, StrictHop};
+use crate::switch::Forwarding;
 use crate::wire::{LABEL_SIZE, Label, LabelValue, Prefix, UNLIMITED_MTU};
 
 /// Marks our routes and rules. It is not 193, `ldp`, whose routes FRR's zebra takes for its own.
@@ -39,6 +39,9 @@ pub const MPLS_IPTUNNEL_DST: u16 = 1;
 pub const LABEL_SHIFT: u32 = 12;
 const BOTTOM_OF_STACK: u32 = 1 << 8;
 const LABEL_BITS: u8 = 20;
+/// In the kernel, a hop without a label looks like one with an implicit null. It is therefore
+/// listed this many times, so that a warm start can tell the two apart.
+const UNLABELLED_COPIES: u16 = 2;
 
 /// Where the kernel keeps a route.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -109,8 +112,8 @@ impl Request<'_> {
             } => {
                 place.write(RTN_UNICAST, scope(place, to), body);
                 write_ways(place, to, options, body);
-                if let Place::Prefix { prefix, .. } = place {
-                    write_options(prefix, to, options, body);
+                if let Place::Prefix { .. } = place {
+                    write_options(place, to, options, body);
                 }
             }
             Self::Throw { place, .. } => place.write(RTN_THROW, RT_SCOPE_UNIVERSE, body),
@@ -133,6 +136,10 @@ impl Request<'_> {
 }
 
 impl Place {
+    fn is_ipv4(self) -> bool {
+        matches!(self, Self::Prefix { prefix, .. } if prefix.is_ipv4())
+    }
+
     fn write(self, kind: u8, scope: u8, body: &mut Requests) {
         let mut header = |family, length, table| {
             body.put(&[family, length, 0, 0, table, PROTOCOL, scope, kind]);
@@ -177,7 +184,7 @@ impl Rule {
 }
 
 /// Copies the route's own options, and lowers its MTU to the LSP's (RFC 3988 4).
-fn write_options(fec: Prefix, to: &Forwarding, own: Option<&RouteOptions>, body: &mut Requests) {
+fn write_options(place: Place, to: &Forwarding, own: Option<&RouteOptions>, body: &mut Requests) {
     if let Some(source) = own.and_then(|own| own.source) {
         body.nest(RTA_PREFSRC, |value| write_address(source, value));
     }
@@ -185,6 +192,9 @@ fn write_options(fec: Prefix, to: &Forwarding, own: Option<&RouteOptions>, body:
     // The kernel takes the label's size off a route's MTU, whereas the LSP MTU excludes the label.
     let is_pushed = to.outs().all(|out| out.label != Label::IMPLICIT_NULL);
     let mtu = u32::from(to.mtu()) + u32::from(if is_pushed { LABEL_SIZE } else { 0 });
+    // A route's MTU overrides that of each of its devices.
+    let link_mtus = unlabelled_hops(place, to, own).filter_map(|hop| hop.link_mtu);
+    let mtu = link_mtus.fold(mtu, u32::min);
     if to.mtu() == UNLIMITED_MTU || own.and_then(RouteOptions::mtu).is_some_and(|it| it <= mtu) {
         if !metrics.is_empty() {
             body.attribute(RTA_METRICS, metrics);
@@ -196,7 +206,7 @@ fn write_options(fec: Prefix, to: &Forwarding, own: Option<&RouteOptions>, body:
         .unwrap_or(0);
     // IPv6 applies a route's MTU to forwarded packets only if it is locked. Unlike in IPv4, the
     // lock does not stop path MTU discovery.
-    if !fec.is_ipv4() {
+    if !place.is_ipv4() {
         locks |= 1 << RTAX_MTU;
     }
     body.nest(RTA_METRICS, |body| {
@@ -213,8 +223,8 @@ fn write_options(fec: Prefix, to: &Forwarding, own: Option<&RouteOptions>, body:
 /// prefix.
 fn scope(place: Place, to: &Forwarding) -> u8 {
     const LABELS_PER_SCOPE: u32 = 128;
-    match (place, to.outs().next()) {
-        (Place::Prefix { prefix, .. }, Some(out)) if prefix.is_ipv4() => {
+    match to.outs().next() {
+        Some(out) if place.is_ipv4() => {
             (number(out.label) / LABELS_PER_SCOPE % u32::from(RT_SCOPE_SITE)) as u8
         }
         _ => RT_SCOPE_UNIVERSE,
@@ -227,43 +237,88 @@ fn write_ways(place: Place, to: &Forwarding, options: Option<&RouteOptions>, bod
         // Popped into the loopback device, the packet arrives again as IP.
         return body.attribute(RTA_OIF, &LOOPBACK_INDEX.to_ne_bytes());
     }
-    body.nest(RTA_MULTIPATH, |hops| {
+    let options_of = |link, gateway| {
+        options
+            .map(|it| it.of_hop(link, gateway))
+            .unwrap_or_default()
+    };
+    let copies = if unlabelled_hops(place, to, options).count() > 0 {
+        UNLABELLED_COPIES
+    } else {
+        1
+    };
+    body.nest(RTA_MULTIPATH, |records| {
         for out in to.outs() {
-            let options = options.map(|options| options.of_hop(out.next_hop));
-            hops.record(|hop| write_hop(place, out, options.unwrap_or_default(), hop));
+            let (link, gateway) = (out.next_hop.index.unwrap_or(0), Some(out.next_hop.address));
+            let mut options = options_of(link, gateway);
+            // The weight makes up for the copies of the unlabelled hops.
+            options.weight = (options.weight * copies).min(HopOptions::MAX_WEIGHT);
+            records.record(|hop| {
+                write_hop(place, link, gateway, options, hop);
+                write_label(place, out.label, hop);
+            });
+        }
+        for &StrictHop { link, gateway, .. } in unlabelled_hops(place, to, options) {
+            for _ in 0..copies {
+                records
+                    .record(|hop| write_hop(place, link, gateway, options_of(link, gateway), hop));
+            }
         }
     });
 }
 
-fn write_hop(place: Place, out: Out, options: HopOptions, hop: &mut Requests) {
-    let gateway = out.next_hop.address;
-    let (flags, is_same_family) = match place {
-        Place::Label(_) => (0, false),
-        // The routing table has vouched for the gateway, which on an unnumbered link has no subnet.
-        Place::Prefix { prefix, .. } => (RTNH_F_ONLINK, prefix.is_ipv4() == gateway.is_ipv4()),
+/// The hops that a labelled route keeps without a label, because the reverse-path filter would
+/// otherwise drop the packets that arrive by their devices.
+fn unlabelled_hops<'a>(
+    place: Place,
+    to: &Forwarding,
+    options: Option<&'a RouteOptions>,
+) -> impl Iterator<Item = &'a StrictHop> {
+    let strict_hops = options
+        .filter(|_| place.is_ipv4())
+        .into_iter()
+        .flat_map(|it| &it.strict_hops);
+    strict_hops.filter(|hop| to.outs().all(|out| out.next_hop.index != Some(hop.link)))
+}
+
+fn write_hop(
+    place: Place,
+    link: u32,
+    gateway: Option<IpAddr>,
+    options: HopOptions,
+    hop: &mut Requests,
+) {
+    let (flags, is_same_family) = match (place, gateway) {
+        // The routing table has accepted the gateway, which on an unnumbered link has no subnet.
+        (Place::Prefix { prefix, .. }, Some(ip)) => {
+            (RTNH_F_ONLINK, prefix.is_ipv4() == ip.is_ipv4())
+        }
+        _ => (0, false),
     };
     hop.put(&[flags, options.weight.saturating_sub(1) as u8]);
-    hop.put(&out.next_hop.index.unwrap_or(0).to_ne_bytes());
-    hop.nest(
-        if is_same_family { RTA_GATEWAY } else { RTA_VIA },
-        |value| {
-            if !is_same_family {
-                value.put(&u16::from(family(gateway)).to_ne_bytes());
-            }
-            write_address(gateway, value);
-        },
-    );
+    hop.put(&link.to_ne_bytes());
+    match gateway {
+        Some(ip) if is_same_family => hop.nest(RTA_GATEWAY, |value| write_address(ip, value)),
+        Some(ip) => hop.nest(RTA_VIA, |value| {
+            value.put(&u16::from(family(ip)).to_ne_bytes());
+            write_address(ip, value);
+        }),
+        None => {}
+    }
     if options.realm != 0 {
         hop.attribute(RTA_FLOW, &options.realm.to_ne_bytes());
     }
+}
+
+fn write_label(place: Place, label: Label, hop: &mut Requests) {
     match place {
-        // It never appears in a packet (RFC 3032 2.1).
-        _ if out.label == Label::IMPLICIT_NULL => {}
-        Place::Label(_) => hop.attribute(RTA_NEWDST, &stack(out.label)),
+        // An implicit null never appears in a packet (RFC 3032 2.1).
+        _ if label == Label::IMPLICIT_NULL => {}
+        Place::Label(_) => hop.attribute(RTA_NEWDST, &stack(label)),
         Place::Prefix { .. } => {
             hop.attribute(RTA_ENCAP_TYPE, &LWTUNNEL_ENCAP_MPLS.to_ne_bytes());
-            hop.nest(RTA_ENCAP, |encap| {
-                encap.attribute(MPLS_IPTUNNEL_DST, &stack(out.label));
+            hop.nest(RTA_ENCAP, |it| {
+                it.attribute(MPLS_IPTUNNEL_DST, &stack(label))
             });
         }
     }

@@ -3,7 +3,6 @@
 //! driver works within what is set.
 
 use std::collections::BTreeSet;
-use std::fs;
 use std::io::{self, ErrorKind};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -13,13 +12,12 @@ use tracing::{info, warn};
 use super::Error;
 use super::request::number;
 use crate::config::{Config, Egress};
+use crate::net::sysctl::{LOOSE_FILTER, STRICT_FILTER, read, rp_filter, write};
 use crate::switch::Allocator;
 use crate::wire::{Label, LabelSet};
 
 const PLATFORM_LABELS: &str = "mpls/platform_labels";
 const LOOPBACK: &str = "lo";
-const STRICT: u32 = 1;
-const LOOSE: u32 = 2;
 
 pub struct Sysctls {
     config: Arc<Config>,
@@ -129,15 +127,14 @@ impl Sysctls {
     /// An explicit null or a real label is popped into the loopback device, where the packet
     /// arrives again. At an egress that device must accept the label below (RFC 4182 2). The way
     /// back to an IP packet's source never leads through it, so it cannot have a strict
-    /// `rp_filter`. The kernel takes the greater of the device's value and that of `all`.
+    /// `rp_filter`.
     pub fn restore_loopback(&self) {
         let is_egress = self.config.labels.egress != Egress::ImplicitNull;
         if is_egress && let Err(error) = enable_input(LOOPBACK) {
             warn!(%error, "cannot set net.mpls.conf.lo.input to 1, so packets with an inner label are dropped");
         }
-        let filter = |device| read(&format!("ipv4/conf/{device}/rp_filter")).ok();
-        if (is_egress || self.has_lookups) && filter("all").max(filter(LOOPBACK)) == Some(STRICT) {
-            match write("ipv4/conf/lo/rp_filter", LOOSE) {
+        if (is_egress || self.has_lookups) && rp_filter(LOOPBACK) == STRICT_FILTER {
+            match write("ipv4/conf/lo/rp_filter", LOOSE_FILTER) {
                 Ok(()) => info!("set net.ipv4.conf.lo.rp_filter to 2, for the LSPs that end here"),
                 Err(error) => {
                     warn!(%error, "cannot set net.ipv4.conf.lo.rp_filter to 2, so the LSPs that end here drop their packets");
@@ -179,15 +176,6 @@ fn enable_input(interface: &str) -> io::Result<()> {
         ErrorKind::NotFound => Ok(()),
         _ => Err(error),
     })
-}
-
-fn read(setting: &str) -> io::Result<u32> {
-    let text = fs::read_to_string(format!("/proc/sys/net/{setting}"))?;
-    text.trim().parse().map_err(io::Error::other)
-}
-
-fn write(setting: &str, value: u32) -> io::Result<()> {
-    fs::write(format!("/proc/sys/net/{setting}"), value.to_string())
 }
 
 #[cfg(test)]

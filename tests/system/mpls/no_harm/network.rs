@@ -24,7 +24,8 @@ pub type Table = Vec<BTreeSet<(IpNet, String)>>;
 /// A router is an index into `hosts`.
 pub struct Network {
     pub hosts: Vec<Host>,
-    /// Each router but the first is linked to an earlier one, by a link that has its own number.
+    /// Each router but the first is linked to an earlier one, by a link that has its own number. A
+    /// second link beside it has IPv4 and no LDP.
     parents: Vec<usize>,
     /// Addresses that lie close together, each with the router that has it.
     sites: Vec<(IpAddr, usize)>,
@@ -45,6 +46,11 @@ fn loopbacks(router: usize) -> [IpAddr; 2] {
         format!("2001:db8::{}", router + 1),
     ];
     texts.map(|text: String| text.parse().unwrap())
+}
+
+/// The next hop on the link without LDP.
+fn plain_way(router: usize, neighbor: usize) -> String {
+    format!("via 10.{}.1.{}", router.max(neighbor), neighbor + 1)
 }
 
 impl Network {
@@ -69,12 +75,20 @@ impl Network {
             let settings = "cd /proc/sys/net
                 echo 1 | tee ipv4/ip_forward ipv6/conf/all/forwarding ipv4/udp_l3mdev_accept
                 echo 0 >ipv6/conf/default/accept_dad";
-            host.run(&["sh", "-ec", settings]);
+            let filter = [0, 1, 1, 2][rng.usize(..4)];
+            let settings = format!("{settings}\necho {filter} >ipv4/conf/all/rp_filter");
+            host.run(&["sh", "-ec", &settings]);
         }
         for (router, &parent) in this.parents.iter().enumerate().skip(1) {
             let address = |end: usize| format!("10.{router}.0.{}/24", end + 1);
             let (near, far) = (&this.hosts[router], &this.hosts[parent]);
             link((near, &address(router)), (far, &address(parent)));
+            let address = |end: usize| format!("10.{router}.1.{}/24", end + 1);
+            let far_end = format!("plain{router}-end");
+            near.stub(&format!("plain{router}"), &address(router));
+            near.move_link(&far_end, far);
+            far.ip(&format!("address add {} dev {far_end}", address(parent)));
+            far.ip(&format!("link set {far_end} up"));
         }
         (0..count).for_each(|router| this.configure(router, rng));
         this
@@ -107,8 +121,13 @@ impl Network {
                 commands.push(format!("address add {address} dev stub"));
             }
             if owner != router && loopbacks(owner).contains(&address) {
-                let way = self.way(router, self.toward(router, owner), address.is_ipv6(), 0);
-                commands.push(format!("route add {address} {way} proto ospf"));
+                let next = self.toward(router, owner);
+                // Probes come from these addresses by either link, and must pass a strict filter.
+                let way = match address.is_ipv6() {
+                    true => self.way(router, next, true, 0),
+                    false => self.both_links(router, next),
+                };
+                commands.push(format!("route add {address} proto ospf {way}"));
             }
         }
         assert_eq!(self.hosts[router].ip_batch(commands), "");
@@ -147,6 +166,12 @@ impl Network {
             true => format!("via inet6 fe80::{host} dev {name}"),
             false => format!("via 10.{}.0.{host} dev {name}", router.max(neighbor)),
         }
+    }
+
+    /// Two IPv4 next hops to a neighbor, of which only one has LDP.
+    fn both_links(&self, router: usize, neighbor: usize) -> String {
+        let labelled = self.way(router, neighbor, false, 0);
+        format!("nexthop {labelled} nexthop {}", plain_way(router, neighbor))
     }
 
     /// Prefixes of random lengths around the sites, each of which only some routers have.
@@ -193,6 +218,8 @@ impl Network {
             8 => format!("nexthop {} weight 3 nexthop {}", way(0), way(1)),
             9 | 10 => format!("nhid {}{next}", if is_ipv6 { 6 } else { 4 }),
             11 => format!("{} src {source} mtu 1400", way(0)),
+            12 | 13 if !is_ipv6 => plain_way(router, next),
+            14 | 15 if !is_ipv6 => self.both_links(router, next),
             _ => format!("{} proto ospf", way(0)),
         })
     }

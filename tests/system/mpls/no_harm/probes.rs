@@ -7,6 +7,7 @@ use std::time::Duration;
 use socket2::SockRef;
 
 use super::network::Network;
+use crate::harness::Host;
 
 const PORT: u16 = 9;
 /// A round is over when no router has had a probe for this long.
@@ -16,8 +17,10 @@ const SILENCE: Duration = Duration::from_millis(50);
 pub type Arrivals = BTreeSet<String>;
 
 pub struct Probes {
-    /// Each router has one socket, for both families.
+    /// Each router has one socket that receives both families, and sends IPv6.
     sockets: Vec<UdpSocket>,
+    /// IPv4 probes come from a router's loopback address, to which every router has a route.
+    ipv4_senders: Vec<UdpSocket>,
     destinations: Vec<IpAddr>,
 }
 
@@ -31,7 +34,9 @@ impl Probes {
                 .unwrap();
             socket
         };
+        let sender = |host: &Host| host.within(|| UdpSocket::bind((host.address, 0)).unwrap());
         Self {
+            ipv4_senders: network.hosts.iter().map(sender).collect(),
             sockets: network.hosts.iter().map(|host| host.within(open)).collect(),
             destinations: network.destinations().map(|(address, _)| address).collect(),
         }
@@ -39,8 +44,9 @@ impl Probes {
 
     /// Sends one round of probes.
     pub fn send(&self) -> Arrivals {
-        for (sender, socket) in (1..).zip(&self.sockets) {
+        for (sender, (ipv4, ipv6)) in (1..).zip(self.ipv4_senders.iter().zip(&self.sockets)) {
             for &destination in &self.destinations {
+                let socket = if destination.is_ipv4() { ipv4 } else { ipv6 };
                 let text = format!("from r{sender} to {destination}");
                 // A router that has no route refuses to send, and then the probe does not arrive.
                 let _ = socket.send_to(text.as_bytes(), (destination, PORT));
