@@ -4,48 +4,44 @@ use std::fmt;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use strum::Display;
 
 use crate::wire::{Status, StatusCode};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, Display)]
 #[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 pub enum Cause {
-    /// It connected, but has no Hello adjacency.
+    /// The peer connected, but has no Hello adjacency.
     NoHello,
     HelloRejected,
     TransportAddressNotLocal,
     TransportAddressClash,
-    /// We are to connect, and cannot.
+    /// We have the active role, and cannot connect.
     TransportUnreachable,
-    /// It is to connect, and does not.
+    /// The peer has the active role, and does not connect.
     NoConnection,
     RejectedByPeer,
     RejectedByUs,
     KeepaliveExpired,
     /// The session is operational, but the peer does not acknowledge what we send.
     ConnectionStalled,
-    /// The route to it began to cross a router, and its GTSM dropped our segments.
+    /// The route to the peer began to cross a router, and the peer's GTSM dropped our segments.
     RouteNotDirect,
     HoldExpired,
-    /// The interface of its last adjacency went down.
+    /// The interface of the peer's last adjacency went down.
     LinkDown,
     /// The connection ended without a Notification.
     ConnectionLost,
-    /// It ended an operational session with a fatal Notification.
+    /// The peer ended an operational session with a fatal Notification.
     ClosedByPeer,
-    /// It sent something that is fatal to a session.
+    /// The peer sent something that is fatal to a session.
     ProtocolError,
-    /// It left too much of our output unread.
+    /// The peer left too much of our output unread.
     PeerNotReading,
     /// We ended the session of our own accord.
     Shutdown,
     InternalError,
-}
-
-impl fmt::Display for Cause {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        super::show_name(self, f)
-    }
 }
 
 pub const GTSM_DROPS: &str =
@@ -56,12 +52,12 @@ pub const GTSM_DROPS: &str =
 pub struct Failure {
     pub cause: Cause,
     pub text: String,
-    /// It was seen to be the work of GTSM.
+    /// Whether GTSM was seen to drop segments.
     #[serde(skip)]
     pub by_gtsm: bool,
-    /// The peer took all its labels back and then closed, so it is not restarting.
+    /// Whether the peer withdrew all its labels and then closed, and so is not restarting.
     #[serde(skip)]
-    pub is_farewell: bool,
+    pub is_final: bool,
 }
 
 impl Cause {
@@ -70,7 +66,7 @@ impl Cause {
             cause: self,
             text: text.into(),
             by_gtsm: false,
-            is_farewell: false,
+            is_final: false,
         }
     }
 
@@ -83,7 +79,7 @@ impl Cause {
 }
 
 impl Failure {
-    /// Whether this only shows that the peer is not there, as follows any loss of its session.
+    /// Whether the failure shows only that the peer is not there. Such failures follow any loss.
     pub(super) fn is_absence(&self) -> bool {
         use Cause::*;
         let is_silence = matches!(
@@ -107,14 +103,30 @@ pub struct Ending {
     pub status: Option<Status>,
 }
 
+impl Ending {
+    /// We end the session of our own accord.
+    pub(super) fn shutdown(text: impl Into<String>) -> Self {
+        Cause::Shutdown
+            .because(text)
+            .notifying(StatusCode::SHUTDOWN)
+    }
+
+    /// We reject a connection that matches no adjacency (RFC 5036 2.5.3).
+    pub(super) fn no_hello(text: String) -> Self {
+        (Cause::NoHello.because(text)).notifying(StatusCode::REJECTED_NO_HELLO)
+    }
+}
+
 impl Failure {
-    pub(super) fn telling(self, code: StatusCode) -> Ending {
+    /// Ends a session with a Notification of this status.
+    pub(super) fn notifying(self, code: StatusCode) -> Ending {
         Ending {
             failure: self,
             status: Some(Status::new(code)),
         }
     }
 
+    /// Ends a session without a Notification.
     pub(super) fn silently(self) -> Ending {
         Ending {
             failure: self,

@@ -1,14 +1,14 @@
-//! Each peer's metrics. Their number is bounded, whatever peers send.
+//! Each peer's metrics. The number of series is bounded, whatever peers send.
 
 use std::net::Ipv4Addr;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use dashmap::DashMap;
 use metrics::Counter;
+use parking_lot::{Mutex, MutexGuard};
 
 use super::view::{Counts, Traffic};
-use crate::config::Config;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::{Family, MESSAGES, NOTIFICATIONS, SESSION_FLAPS, SESSION_UP};
 use crate::wire::{Body, LdpId, MessageType, StatusCode};
@@ -16,7 +16,7 @@ use crate::wire::{Body, LdpId, MessageType, StatusCode};
 /// Only the operator removes a series, so peers beyond this many share the name `other`.
 const MAX_NAMED_PEERS: usize = 4096;
 
-/// The statuses that a sound peer sends. The series of the others appear when they are first used.
+/// The statuses that a healthy peer sends. The series of any other status appears on first use.
 const USUAL_STATUSES: [StatusCode; 6] = [
     StatusCode::SHUTDOWN,
     StatusCode::HOLD_TIMER_EXPIRED,
@@ -65,19 +65,11 @@ impl PeerMeters {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, strum::IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Direction {
     Sent,
     Received,
-}
-
-impl Direction {
-    fn name(self) -> &'static str {
-        match self {
-            Self::Sent => "sent",
-            Self::Received => "received",
-        }
-    }
 }
 
 /// A peer's message counts, by direction. They outlive its sessions.
@@ -86,8 +78,7 @@ pub struct History(Arc<[Mutex<Traffic>; 2]>);
 
 impl History {
     pub fn of(&self, direction: Direction) -> MutexGuard<'_, Traffic> {
-        let traffic = self.0[direction as usize].lock();
-        traffic.unwrap_or_else(PoisonError::into_inner)
+        self.0[direction as usize].lock()
     }
 }
 
@@ -99,14 +90,7 @@ impl Meters {
         Self { by_name }
     }
 
-    /// A configured neighbor has its series before it has been heard.
-    pub fn start_series(&self, config: &Config) {
-        for neighbor in config.neighbors.iter() {
-            let lsr = neighbor.lsr_id;
-            self.of(LdpId { lsr, space: 0 });
-        }
-    }
-
+    /// The series of a peer, which are created on first use.
     pub fn of(&self, peer: LdpId) -> PeerMeters {
         let mut name = peer.to_string();
         if self.by_name.len() >= MAX_NAMED_PEERS && !self.by_name.contains_key(&name) {
@@ -115,7 +99,7 @@ impl Meters {
         self.by_name.entry(name).or_default().clone()
     }
 
-    /// Removes the series of all its label spaces, and says whether there were any.
+    /// Removes the series of all label spaces of an LSR. Returns whether there were any.
     pub fn forget(&self, lsr: Ipv4Addr) -> bool {
         let (before, start) = (self.by_name.len(), format!("{lsr}:"));
         self.by_name.retain(|name, _| !name.starts_with(&start));
@@ -124,11 +108,8 @@ impl Meters {
 }
 
 fn write_all(peers: &DashMap<String, PeerMeters>, text: &mut String) {
-    let peers = Vec::from_iter(
-        peers
-            .iter()
-            .map(|it| (it.key().clone(), it.value().clone())),
-    );
+    let peers = peers.iter().map(|it| (it.key().clone(), it.clone()));
+    let peers = Vec::from_iter(peers);
     SESSION_UP.write_head(text);
     for (name, meters) in &peers {
         SESSION_UP.write_series(text, [name], meters.up.load(Ordering::Relaxed));
@@ -137,18 +118,10 @@ fn write_all(peers: &DashMap<String, PeerMeters>, text: &mut String) {
     for (name, meters) in &peers {
         SESSION_FLAPS.write_series(text, [name], meters.flaps.load(Ordering::Relaxed));
     }
-    let (types, statuses) = (
-        USUAL_TYPES.map(MessageType::name),
-        USUAL_STATUSES.map(StatusCode::name),
-    );
-    write_family(&MESSAGES, &types, |traffic| &traffic.messages, &peers, text);
-    write_family(
-        &NOTIFICATIONS,
-        &statuses,
-        |traffic| &traffic.notifications,
-        &peers,
-        text,
-    );
+    let types = USUAL_TYPES.map(MessageType::name);
+    write_family(&MESSAGES, &types, |it| &it.messages, &peers, text);
+    let codes = USUAL_STATUSES.map(StatusCode::name);
+    write_family(&NOTIFICATIONS, &codes, |it| &it.notifications, &peers, text);
 }
 
 /// The usual series start at zero, since Prometheus misses the first increase of a new one.
@@ -167,18 +140,18 @@ fn write_family(
             let unseen = usual.iter().filter(|&&kind| !counts.contains_key(kind));
             let seen = counts.iter().map(|(kind, &count)| (&**kind, count));
             for (kind, count) in seen.chain(unseen.map(|&kind| (kind, 0))) {
-                family.write_series(text, [name, direction.name(), kind], count);
+                family.write_series(text, [name, direction.into(), kind], count);
             }
         }
     }
 }
 
-/// One direction of one session. Messages are counted here, and published a batch at a time.
-pub struct Tally {
+/// Counts the messages of one session in one direction, and publishes them a batch at a time.
+pub struct MessageCounter {
     direction: Direction,
     messages: Vec<Count<MessageType>>,
     notifications: Vec<Count<&'static str>>,
-    /// All but KeepAlives, for the directory.
+    /// The number of messages other than KeepAlives, which the directory reads.
     total: Arc<AtomicU64>,
 }
 
@@ -187,7 +160,7 @@ struct Count<K> {
     unpublished: u64,
 }
 
-impl Tally {
+impl MessageCounter {
     pub fn new(direction: Direction) -> Self {
         Self {
             direction,

@@ -1,44 +1,71 @@
 //! Discovery and sessions (RFC 5036 2.4 and 2.5).
 //!
-//! One [`Discovery`] actor owns the Hello adjacencies, and decides which sessions may exist. It
-//! starts a `Session` actor for each TCP connection, which initializes it and then carries label
-//! messages to and from the shards. The [`Directory`] shows every peer to other threads.
+//! One [`Discovery`] actor finds peers by their Hellos, and decides which sessions may exist. It
+//! starts a `Session` actor for each TCP connection. That actor initializes the session, and then
+//! carries label messages to and from the shards. The [`Directory`] shows every peer to other
+//! threads.
 //!
-//! Start with `discovery`, and then with `session/machine.rs`, which is RFC 5036's state table.
+//! Each module may use only those before it. The modules from `listener` to `peering` hold no socket
+//! and read no clock: an `Env` gives them the time, and collects the actions that they ask for.
+//!
+//! | Module | Owns |
+//! |---|---|
+//! | `ids` | The names of a session, a connection and a Hello channel |
+//! | `failure` | Why a session is down, and what the peer is told |
+//! | `view` | What the `show` commands are told |
+//! | `meters` | Each peer's metrics |
+//! | `session` | The `Session` actor: one TCP connection, and the state machine of RFC 5036 2.5.4 |
+//! | `directory` | Every peer's state and latest errors, for other threads to read |
+//! | `env` | The time, the timers and the actions that pass between the protocol and its actor |
+//! | `listener` | The MD5 key of each transport address, and the limits on accepted connections |
+//! | `adjacencies` | The interfaces and targets that exchange Hellos, and the adjacencies on each |
+//! | `protection` | The targeted Hellos that keep a session up without its links |
+//! | `restart_helper` | The labels and links that are kept through a graceful restart |
+//! | `neighbors` | Each neighbor's transport, GTSM, connections and attempts at a session |
+//! | `peering` | The protocol as a whole: it passes each event to the parts above |
+//! | `discovery` | The `Discovery` actor: the sockets, the clock and the `Session` actors |
+//!
+//! To follow a peer from its first Hello to its session, start at `Peering::receive_hello`, and then
+//! read `session/machine.rs`.
+
+// The blank lines keep rustfmt from sorting these.
+mod ids;
+
+mod failure;
+
+mod view;
+
+mod meters;
+
+mod session;
 
 mod directory;
+
+mod env;
+
+mod listener;
+
+mod adjacencies;
+
+mod protection;
+
+mod restart_helper;
+
+mod neighbors;
+
+mod peering;
+
 mod discovery;
-mod errors;
-mod failure;
-mod meters;
-mod session;
+
 #[cfg(test)]
 mod tests;
-mod view;
 
 pub use self::directory::Directory;
 pub use self::discovery::{
-    Clear, Discovery, Foresee, ListAdjacencies, ListInterfaces, Reset, Shutdown,
+    Clear, Discovery, ListAdjacencies, ListInterfaces, PreviewResets, Shutdown,
 };
-use self::failure::Ending;
 pub use self::failure::{Cause, Failure};
-pub use self::session::State;
 pub use self::view::{
-    AdjacencyView, InterfaceState, InterfaceView, NeighborView, Protection, Restart, StallView,
-    Traffic,
+    AdjacencyView, InterfaceState, InterfaceView, NeighborView, Protection, Reset, Restart,
+    StallView, State, Traffic,
 };
-use crate::wire::LdpId;
-
-/// Two label spaces, between which there is at most one session (RFC 5036 2.5.2).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-struct SessionKey {
-    peer: LdpId,
-    /// Ours.
-    space: u16,
-}
-
-/// Shows a value of a serialized enum by the name that it has in JSON.
-fn show_name(value: &impl serde::Serialize, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-    let name = serde_json::to_value(value).map_err(|_| std::fmt::Error)?;
-    f.pad(name.as_str().unwrap_or_default())
-}

@@ -8,65 +8,83 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use strum::Display;
 
-use super::{Failure, State};
+use super::failure::Failure;
 use crate::wire::{Advertisement, Capability, Family, LabelKind, LdpId};
 
-/// A peer, whether or not its session is up. What was negotiated is there only while it is.
+/// The state of a session (RFC 5036 2.5.4).
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, Display,
+)]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+pub enum State {
+    #[default]
+    NonExistent,
+    Initialized,
+    OpenSent,
+    OpenRec,
+    Operational,
+}
+
+/// A peer, whether or not its session is up. The negotiated values are there only while it is up.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct NeighborView {
     pub peer: LdpId,
-    /// Our label space toward it.
+    /// Our label space toward the peer.
     pub space: u16,
     pub state: State,
-    /// Unknown until one of its Hellos has been accepted.
+    /// The peer's transport address, once one of its Hellos has been accepted.
     pub transport_address: Option<IpAddr>,
-    /// Those whose addresses and labels it is sent.
+    /// The families whose addresses and labels the peer is sent.
     pub address_families: Vec<Family>,
-    /// Whether its segments must arrive with a TTL of 255.
+    /// Whether the peer's segments must arrive with a TTL of 255.
     pub gtsm: bool,
     pub session_protection: Option<Protection>,
-    /// How far its graceful restart has come, while we keep labels from before.
+    /// The phase of the peer's graceful restart, while we keep its labels from before.
     pub restart: Option<Restart>,
-    /// How long it asks us to wait if it restarts. 0 if it only helps, and none if it does neither.
+    /// How long the peer asks us to wait if it restarts. The time is 0 if the peer can only help,
+    /// and absent if the peer does not support graceful restart.
     pub reconnect_seconds: Option<f64>,
     pub advertisement: Option<Advertisement>,
     pub keepalive_seconds: Option<u16>,
     pub max_pdu_length: Option<u16>,
-    /// The peer's, if it detects loops.
+    /// The peer's Path Vector Limit, if it detects loops.
     pub path_vector_limit: Option<u8>,
     /// On ATM and Frame Relay: how many labels we may assign, and whether the peer can merge.
     pub circuit_labels: Option<u64>,
     pub merge: Option<bool>,
-    /// Those that it advertises now, and that we know.
+    /// The capabilities that the peer advertises now, and that lsrd knows.
     #[serde(default)]
     pub capabilities: Vec<Capability>,
-    /// For each family of an unsolicited session.
+    /// The state of End-of-LIB in each family of an unsolicited session.
     #[serde(default)]
     pub end_of_lib: Vec<EndOfLibView>,
-    /// 0 unless operational.
+    /// The uptime is 0 unless the session is operational.
     pub uptime_seconds: u64,
     pub flaps: u64,
-    /// While the session is operational, and yet the peer does not acknowledge what we send.
+    /// Present while the session is operational, but the peer does not acknowledge what we send.
     pub stall: Option<StallView>,
-    /// Why its last session ended. It stays until the next one ends.
+    /// Why the last session ended. The reason stays until the next session ends.
     pub last_loss: Option<DatedFailure>,
-    /// Why the latest attempt at a session failed. It goes when a session comes up.
+    /// Why the latest attempt at a session failed. The reason goes when a session comes up.
     pub obstacle: Option<DatedFailure>,
-    /// That loss, unless there is none, or the obstacle is more than the peer's absence.
+    /// The `obstacle` if it says more than that the peer is absent, and otherwise the `last_loss`.
+    /// Without a loss, it is any obstacle.
     pub last_error: Option<Failure>,
-    /// When it last happened, as in RFC 3339.
+    /// When `last_error` last happened, as in RFC 3339.
     pub last_error_time: Option<String>,
-    /// Of the present session, KeepAlives aside.
+    /// The message counts of the present session, without KeepAlives.
     pub messages_sent: u64,
     pub messages_received: u64,
-    /// Of all its sessions.
+    /// The message counts of all the peer's sessions.
     pub sent: Traffic,
     pub received: Traffic,
 }
 
 impl NeighborView {
-    /// The latest reason why it has no session.
+    /// The latest reason why the peer has no session.
     pub fn why_down(&self) -> Option<&Failure> {
         let latest = self.obstacle.as_ref().or(self.last_loss.as_ref());
         latest.map(|dated| &dated.failure)
@@ -77,7 +95,7 @@ impl NeighborView {
 pub struct DatedFailure {
     #[serde(flatten)]
     pub failure: Failure,
-    /// When it happened, as in RFC 3339.
+    /// When the failure happened, as in RFC 3339.
     pub time: String,
 }
 
@@ -117,20 +135,16 @@ impl fmt::Display for StallView {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, Display)]
 #[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 pub enum Protection {
     /// The peer does not answer our targeted Hellos.
     Unanswered,
+    /// The session has both a link adjacency and a targeted one.
     Ready,
     /// The links are gone, and the targeted adjacency keeps the session.
     Holding,
-}
-
-impl fmt::Display for Protection {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        super::show_name(self, f)
-    }
 }
 
 /// Whether each end has said that it has advertised all its labels of a family (RFC 5919).
@@ -142,36 +156,28 @@ pub struct EndOfLibView {
 }
 
 /// What has become of the peer's End-of-LIB.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, Display,
+)]
 #[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 pub enum Receipt {
-    /// Since the session began, or since we asked for all its labels again.
+    /// No End-of-LIB has come since the session began, or since we asked for all labels again.
     #[default]
     Awaited,
     Received,
-    /// It sent neither that nor a Mapping for `timers.end-of-lib`.
+    /// The peer sent neither End-of-LIB nor a Mapping for `timers.end-of-lib`.
     TimedOut,
 }
 
-impl fmt::Display for Receipt {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        super::show_name(self, f)
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, Display)]
 #[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 pub enum Restart {
-    /// Its session is down.
+    /// The peer's session is down.
     Reconnecting,
-    /// It is back, and may give its labels again.
+    /// The peer is back, and may advertise its labels again.
     Recovering,
-}
-
-impl fmt::Display for Restart {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        super::show_name(self, f)
-    }
 }
 
 pub type Counts = BTreeMap<Cow<'static, str>, u64>;
@@ -179,20 +185,20 @@ pub type Counts = BTreeMap<Cow<'static, str>, u64>;
 /// Message counts in one direction.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Traffic {
-    /// By type.
+    /// The number of messages of each type.
     pub messages: Counts,
-    /// By status.
+    /// The number of Notifications with each status.
     pub notifications: Counts,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct AdjacencyView {
     pub peer: LdpId,
-    /// A targeted adjacency has none.
+    /// A targeted adjacency has no interface.
     pub interface: Option<String>,
     pub source: IpAddr,
     pub transport_address: IpAddr,
-    /// The negotiated hold time, and what is left of it. Neither if it is infinite.
+    /// The negotiated hold time, and what is left of it. Both are absent if it is infinite.
     pub hold_seconds: Option<u64>,
     pub expires_in_seconds: Option<u64>,
     pub uptime_seconds: u64,
@@ -209,18 +215,19 @@ pub struct InterfaceView {
     pub space: u16,
     pub labels: LabelKind,
     pub advertisement: Advertisement,
-    /// As it is now, which a neighbor's short hold time can make less than was configured.
+    /// The present interval. A neighbor's short hold time can make it less than was configured.
     pub hello_interval_seconds: f64,
     pub hello_hold_seconds: u64,
     pub adjacencies: usize,
-    /// By reason.
+    /// The number of rejected Hellos, by reason.
     pub hellos_rejected: BTreeMap<String, u64>,
     /// Why the last Hello could not be sent.
     pub error: Option<String>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, Display)]
 #[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 pub enum InterfaceState {
     Up,
     Down,
@@ -228,8 +235,9 @@ pub enum InterfaceState {
     Absent,
 }
 
-impl fmt::Display for InterfaceState {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        super::show_name(self, f)
-    }
+/// A session that a reload ends.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Reset {
+    pub peer: LdpId,
+    pub reason: String,
 }

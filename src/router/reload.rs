@@ -10,7 +10,7 @@ use tracing::{info, warn};
 
 use super::Handle;
 use crate::config::{Config, ConfigError};
-use crate::peer::{Foresee, Reset};
+use crate::peer::{PreviewResets, Reset};
 use crate::routing::AwaitRoutes;
 use crate::runtime::reload::{Prepare, Reconfigure};
 use crate::telemetry::metrics::RELOAD_SUCCESSFUL;
@@ -90,7 +90,7 @@ impl Handle {
         if !difference.needing_restart.is_empty() {
             return Err(ReloadError::NeedsRestart(difference.needing_restart));
         }
-        let resets = self.discovery.send(Foresee(new.clone())).await?;
+        let resets = self.discovery.send(PreviewResets(new.clone())).await?;
         if !dry_run && old != new {
             if let Err(error) = self.prepare(&new).await {
                 self.prepare(&old).await?;

@@ -1,153 +1,59 @@
-//! The Discovery actor: adjacencies, and the sessions that they call for.
+//! The `Discovery` actor, which does the I/O of [`Peering`].
 //!
-//! Hellos go out (`speaking`) and come in (`hearing`) on a `channel`, where each sender has an
-//! `adjacency`. The adjacencies that share a pair of label spaces make a `neighbor`, which gets a
-//! session by `connecting`, or by `admission` of a connection that came through the `gate`. Its
-//! `outcome` decides when the next is tried. The adjacencies also decide its `stack` and
-//! `transport`, whether `gtsm` guards it, and whether it needs `protection`.
-//!
-//! This file has the actor's state and timers, to which the others add their procedures. Start with
-//! `Discovery::poll_io`.
+//! It turns datagrams, connections, timers and messages into events, and carries out the actions
+//! that result. It decides nothing itself. Start with `Discovery::poll_io`.
 
-mod adjacency;
-mod admission;
-mod backoff;
-mod channel;
-mod confirmation;
-mod connecting;
-mod dual_stack;
-mod gate;
-mod gtsm;
-mod hearing;
-mod neighbor;
-mod outcome;
-mod protection;
-mod queries;
-mod quota;
-mod rediscovery;
-mod rejection;
-mod reload;
-mod restart;
-mod shutdown;
+mod hello_sockets;
+mod messages;
 mod sockets;
-mod speaking;
-mod stack;
-mod transport;
-mod ttl_guard;
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::net::IpAddr;
+use std::collections::BTreeMap;
+use std::io;
 use std::sync::Arc;
 use std::task::{self, Poll};
 use std::time::Duration;
 
-use actix::{Actor, AsyncContext, Context, Handler};
-use metrics::Gauge;
+use actix::{Actor, Addr, AsyncContext, Context, Supervised};
 use tokio::sync::oneshot;
-use tokio::time::Instant;
+use tokio::task::AbortHandle;
+use tokio::time::{Instant, timeout};
 use tracing::{debug, warn};
 
-use self::admission::Connection;
-use self::channel::{Channel, ChannelId, Heading};
-use self::gate::Gate;
-use self::neighbor::Neighbor;
-pub use self::queries::{ListAdjacencies, ListInterfaces};
-use self::quota::Quota;
-use self::rejection::Rejections;
-pub use self::reload::{Clear, Foresee, Reset};
-use self::restart::Help;
-pub use self::shutdown::Shutdown;
-use self::sockets::HelloSockets;
-use super::directory::Registrar;
-use super::meters::Meters;
-use super::session::{Addresses, Command, ConnectionId};
-use super::{Directory, SessionKey};
-use crate::config::{Config, Limit, Password};
-use crate::lsp::{LabelLease, Shards};
-use crate::net::{self, Interface, Network};
-use crate::routing::Interfaces;
-use crate::runtime::poll::{Deadlines, PollActor, PollLoop, WakeTimer};
+use self::messages::Connected;
+pub use self::messages::{Clear, ListAdjacencies, ListInterfaces, PreviewResets, Shutdown};
+use self::sockets::Sockets;
+use super::directory::{Directory, DirectoryWriter};
+use super::env::{Action, ConnectRequest, Env, Timer, password};
+use super::ids::ConnectionId;
+use super::peering::Peering;
+use super::session::{Reporter, Session};
+use crate::config::{Config, Password};
+use crate::lsp::Shards;
+use crate::net::{self, GTSM_TTL, Network, Security, Stream};
+use crate::runtime::poll::{PollActor, PollLoop, WakeTimer};
 use crate::telemetry::Metrics;
-use crate::telemetry::metrics::RESTARTING_PEERS;
-use crate::wire::{DEFAULT_MAX_PDU_LENGTH, Family, LdpId};
+use crate::wire::DEFAULT_MAX_PDU_LENGTH;
 
-/// What one turn takes from the sockets, so that a flood cannot hold up timers or sessions.
-const HELLOS_PER_TURN: usize = 64;
-const CONNECTIONS_PER_TURN: usize = 16;
+/// How much one poll takes from the sockets, so that a flood cannot hold up timers or sessions.
+const HELLOS_PER_POLL: usize = 64;
+const CONNECTIONS_PER_POLL: usize = 16;
 
-/// The rest after `accept` has failed, which it would again at once if descriptors have run out.
+/// The pause after `accept` has failed. If descriptors have run out, it would fail again at once.
 const ACCEPT_PAUSE: Duration = Duration::from_secs(1);
 
+/// How long we try to connect: the time for four SYNs.
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+
 pub struct Discovery {
-    config: Arc<Config>,
-    network: Arc<dyn Network>,
+    peering: Peering,
+    env: Env<Sockets>,
     shards: Shards,
-    sockets: HelloSockets,
-    gate: Gate,
-    /// Our Configuration Sequence Number.
-    sequence_number: u32,
-    /// `None` until routing has spoken. Until then, nothing is sent or read.
-    interfaces: Option<Arc<[Interface]>>,
-    addresses: Addresses,
-
-    channels: BTreeMap<ChannelId, Channel>,
-    /// Of the configured interfaces, by name.
-    link_numbers: BTreeMap<Arc<str>, usize>,
-    links_numbered: usize,
-    /// The channels of the interfaces that are up, by the way that Hellos come.
-    links: BTreeMap<Heading, ChannelId>,
-    /// The targets that session protection calls for.
-    protected: BTreeMap<IpAddr, SessionKey>,
-    quota: Quota,
-    links_changed: bool,
-    neighbors: BTreeMap<SessionKey, Neighbor>,
-    /// Peers that are restarting gracefully, with or without an adjacency.
-    helped: BTreeMap<SessionKey, Help>,
-    /// Lost sessions of peers that only help. They still send our labels, as we asked them to.
-    helpers: BTreeMap<SessionKey, Arc<LabelLease>>,
-    /// After our own restart, when our stale entries go.
-    holding_until: Option<Instant>,
-    connections: BTreeMap<ConnectionId, Connection>,
-    last_connection: ConnectionId,
-    /// Accepted connections that wait to be admitted.
-    waiting: BTreeSet<(SessionKey, ConnectionId)>,
-    timers: Deadlines<Timer>,
-    alarm: WakeTimer,
-
-    registrar: Registrar,
-    metrics: Metrics,
-    meters: Meters,
-    rejections: Rejections,
-    restarting_peers: Gauge,
-    /// Those who asked for a shutdown. Last, so that they hear of it after the sockets have closed.
-    mourners: Vec<oneshot::Sender<()>>,
-}
-
-/// In the order in which they fire when due together: a Hello precedes the connection it announces.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Timer {
-    Hold(ChannelId, LdpId),
-    /// A session has been without its links for as long as it is protected.
-    Protection(SessionKey),
-    /// A restarting peer has had its time.
-    Help(SessionKey),
-    /// A peer that only helps has waited as long as we asked.
-    Helper(SessionKey),
-    /// The back-off has ended.
-    Retry(SessionKey),
-    Hello(ChannelId),
-    Connect(SessionKey),
-    /// The peer should have connected by now.
-    Patience(SessionKey),
-    /// An interface should have its link-local address by now.
-    LinkLocal(SessionKey),
-    /// A neighbor has been without a session for long enough to be made to forget us.
-    Rediscover(SessionKey),
-    /// A connection has waited long enough for its Hello.
-    Claim(ConnectionId),
-    AcceptPause,
-    /// The shards may be told of links again.
-    LinksPause,
+    sessions: BTreeMap<ConnectionId, Addr<Session>>,
+    /// The tasks that are opening connections.
+    connecting: BTreeMap<ConnectionId, AbortHandle>,
+    wake_timer: WakeTimer,
+    /// Dropping these answers each [`Shutdown`]. They come last, so the sockets have closed by then.
+    shutdown_waiters: Vec<oneshot::Sender<()>>,
 }
 
 impl Discovery {
@@ -159,165 +65,151 @@ impl Discovery {
         directory: Directory,
         metrics: Metrics,
     ) -> Result<Self, net::Error> {
-        let meters = Meters::new(&metrics);
-        meters.start_series(&config);
-        let mut discovery = Self {
-            sockets: HelloSockets::bind(&config, &*network)?,
-            gate: Gate::open(&config, &*network)?,
-            // From the clock, so that it also grows when a restart brings a new configuration.
-            sequence_number: (network.clock().as_millis() / 100) as u32,
-            interfaces: None,
-            addresses: Addresses::default(),
-            channels: BTreeMap::new(),
-            link_numbers: BTreeMap::new(),
-            protected: BTreeMap::new(),
-            links_numbered: 0,
-            links: BTreeMap::new(),
-            quota: Quota::new(&config.limits),
-            links_changed: false,
-            neighbors: BTreeMap::new(),
-            helped: BTreeMap::new(),
-            helpers: BTreeMap::new(),
-            holding_until: None,
-            restarting_peers: metrics.gauge(&RESTARTING_PEERS, []),
-            connections: BTreeMap::new(),
-            last_connection: ConnectionId::default(),
-            waiting: BTreeSet::new(),
-            timers: Deadlines::default(),
-            alarm: WakeTimer::default(),
-            registrar: Registrar::new(directory),
-            rejections: Rejections::new(&config, &metrics),
-            mourners: Vec::new(),
+        // The number comes from the clock, so it also grows when a restart brings a new configuration.
+        let sequence_number = (network.clock().as_millis() / 100) as u32;
+        let mut env = Env {
+            host: Sockets::bind(&config, network)?,
+            now: Instant::now(),
             config,
-            network,
-            shards,
+            timers: Default::default(),
+            actions: Default::default(),
+            directory: DirectoryWriter::new(directory),
             metrics,
-            meters,
         };
-        discovery.configure_links();
-        Ok(discovery)
+        Ok(Self {
+            peering: Peering::new(sequence_number, &mut env)?,
+            env,
+            shards,
+            sessions: BTreeMap::new(),
+            connecting: BTreeMap::new(),
+            wake_timer: WakeTimer::default(),
+            shutdown_waiters: Vec::new(),
+        })
     }
 
-    /// We have restarted gracefully, and hold stale entries until then.
+    /// Notes that we have restarted gracefully, and hold stale entries until `time`.
     pub fn hold_until(&mut self, time: Instant) {
-        self.holding_until = Some(time);
+        self.peering.hold_until(time);
     }
 
-    fn local(&self, space: u16) -> LdpId {
-        let lsr = self.config.router_id;
-        LdpId { lsr, space }
+    /// Gives the protocol one event at the present time, and carries out the actions that result.
+    fn dispatch<T>(
+        &mut self,
+        ctx: &Context<Self>,
+        event: impl FnOnce(&mut Peering, &mut Env) -> T,
+    ) -> T {
+        self.env.now = Instant::now();
+        let answer = event(&mut self.peering, &mut self.env);
+        self.run_actions(ctx);
+        answer
     }
 
-    /// The channels of a configured interface.
-    fn link_ids(&self, name: &str) -> impl Iterator<Item = ChannelId> + use<> {
-        let number = self.link_numbers.get(name).copied().into_iter();
-        number.flat_map(|number| Family::ALL.map(|family| ChannelId::Link(number, family)))
-    }
-
-    fn password(&self, peer: LdpId) -> Option<&Password> {
-        self.config.neighbor(peer.lsr)?.password.as_ref()
-    }
-
-    fn count_refusal(&self, limit: Limit) {
-        limit.refusals(&self.metrics).increment(1);
-    }
-
-    fn is_stopping(&self) -> bool {
-        !self.mourners.is_empty()
-    }
-
-    /// The addresses by which a peer may know us as its next hop (RFC 5036 3.5.5.1). Those of
-    /// 127/8 mean nothing to another host, but virtual links may well use them.
-    fn advertise_addresses(&mut self, interfaces: &[Interface]) {
-        let mut addresses = BTreeSet::from_iter(self.config.transports());
-        for interface in interfaces.iter().filter(|interface| interface.up) {
-            let is_virtual = interface.index.is_none();
-            let own = interface.addresses.iter().map(|net| net.addr());
-            // An IPv4-mapped address is never advertised (RFC 7552 7.1).
-            addresses.extend(own.filter(|&address| {
-                address.to_canonical() == address
-                    && self.config.families.has(Family::of(address))
-                    && (is_virtual || !address.is_loopback())
-            }));
-        }
-        if addresses != *self.addresses {
-            self.addresses = Arc::new(addresses);
-            for &id in self.connections.keys() {
-                self.command(id, Command::Advertise(self.addresses.clone()));
+    fn run_actions(&mut self, ctx: &Context<Self>) {
+        while let Some(action) = self.env.actions.pop_front() {
+            match action {
+                Action::SendHello(mut outgoing) => {
+                    let error = self.env.host.hellos.send(&mut outgoing).err();
+                    (self.peering).note_hello_result(&outgoing, error.map(|it| it.to_string()));
+                }
+                Action::LeaveGroup(path) => self.env.host.hellos.leave(path),
+                Action::Connect(request) => self.connect(request, ctx),
+                Action::AbortConnect(id) => {
+                    if let Some(task) = self.connecting.remove(&id) {
+                        task.abort();
+                    }
+                }
+                Action::Command(id, command) => {
+                    if let Some(session) = self.sessions.get(&id) {
+                        session.do_send(command);
+                    }
+                }
+                Action::PublishLinks(links) => self.shards.links(links),
             }
         }
     }
 
-    fn read_hellos(&mut self, task: &mut task::Context<'_>) {
+    fn connect(&mut self, request: ConnectRequest, ctx: &Context<Self>) {
+        let (config, discovery) = (&self.env.config, ctx.address());
+        let security = Security {
+            key: password(config, request.key.peer).map(Password::as_bytes),
+            gtsm: request.gtsm,
+        };
+        let remote = (request.remote, config.port).into();
+        let connecting = (self.env.host.network).connect(request.local, remote, security);
+        let connecting = timeout(CONNECT_TIMEOUT, connecting);
+        let task = actix::spawn(async move {
+            let timed_out = Err(io::ErrorKind::TimedOut.into());
+            discovery.do_send(Connected(request, connecting.await.unwrap_or(timed_out)));
+        });
+        self.connecting.insert(request.id, task.abort_handle());
+    }
+
+    fn start_session(&mut self, id: ConnectionId, stream: Stream, space: u16, ctx: &Context<Self>) {
+        let local = self.env.local_id(space);
+        let reporter = Reporter::new(id, ctx.address().recipient());
+        let (shards, addresses) = (self.shards.clone(), self.peering.addresses());
+        let time = self.env.config.limits.initialization_time;
+        let session = Session::new(stream, local, shards, addresses, reporter, time);
+        self.sessions.insert(id, session.start());
+    }
+
+    fn read_hellos(&mut self, ctx: &Context<Self>, task: &mut task::Context<'_>) {
         // The PDU Length leaves out four octets.
         let mut buffer = [0; DEFAULT_MAX_PDU_LENGTH as usize + 4];
-        for _ in 0..HELLOS_PER_TURN {
-            match self.sockets.poll_receive(task, &mut buffer) {
+        for _ in 0..HELLOS_PER_POLL {
+            match self.env.host.hellos.poll_receive(task, &mut buffer) {
                 Poll::Pending => return,
-                Poll::Ready(Ok(arrival)) => self.hear(&buffer[..arrival.length], arrival),
+                Poll::Ready(Ok(arrival)) => self.dispatch(ctx, |peering, env| {
+                    peering.receive_hello(&buffer[..arrival.length], arrival, env);
+                }),
                 Poll::Ready(Err(error)) => debug!("cannot read a Hello: {error}"),
             }
         }
         task.waker().wake_by_ref();
     }
 
-    fn accept_connections(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
-        if self.timers.get(Timer::AcceptPause).is_some() {
-            return;
-        }
-        for _ in 0..CONNECTIONS_PER_TURN {
-            match self.gate.poll_accept(task) {
+    fn accept_connections(&mut self, ctx: &Context<Self>, task: &mut task::Context<'_>) {
+        for _ in 0..CONNECTIONS_PER_POLL {
+            let (stream, source) = match self.env.host.poll_accept(task) {
                 Poll::Pending => return,
-                Poll::Ready(Ok(Err(limit))) => self.count_refusal(limit),
-                Poll::Ready(Ok(Ok((stream, ticket)))) => {
-                    self.guard_accepted(&stream, &ticket);
-                    let id = self.next_connection();
-                    self.start_session(id, stream, 0, Some(ticket), ctx);
-                }
+                Poll::Ready(Ok(accepted)) => accepted,
                 Poll::Ready(Err(error)) => {
                     warn!("cannot accept a connection: {error}");
-                    return self.timers.set_after(Timer::AcceptPause, ACCEPT_PAUSE);
+                    return self.env.timers.set_after(Timer::AcceptPause, ACCEPT_PAUSE);
                 }
+            };
+            let is_direct = stream.handshake_ttl().is_ok_and(|ttl| ttl == GTSM_TTL);
+            if let Some((id, gtsm)) =
+                self.dispatch(ctx, |it, env| it.accept(source, is_direct, env))
+            {
+                if gtsm {
+                    // Admission sets the option again, and deals with any failure.
+                    _ = stream.enforce_gtsm(true);
+                }
+                self.start_session(id, stream, 0, ctx);
             }
         }
         task.waker().wake_by_ref();
-    }
-
-    fn fire_timers(&mut self, ctx: &mut Context<Self>) {
-        let now = Instant::now();
-        while let Some(timer) = self.timers.pop_due(now) {
-            match timer {
-                Timer::Hold(channel, peer) => self.expire_adjacency(channel, peer),
-                Timer::Protection(key) => self.exhaust_protection(key),
-                Timer::Help(key) => self.end_help(key, "its time is up"),
-                Timer::Helper(key) => self.dismiss_helper(key),
-                Timer::Retry(key) => self.greet(key),
-                Timer::Hello(channel) => self.send_hello(channel),
-                Timer::Connect(key) => self.connect(key, ctx),
-                Timer::Patience(key) => self.lose_patience(key),
-                Timer::LinkLocal(key) => self.stop_awaiting_ipv6(key),
-                Timer::Rediscover(key) => self.rediscover(key),
-                Timer::Claim(id) => self.end_wait(id),
-                Timer::AcceptPause | Timer::LinksPause => {}
-            }
-        }
     }
 }
 
 impl PollActor for Discovery {
     fn poll_io(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
-        if self.interfaces.is_none() || self.is_stopping() {
+        if !self.peering.is_ready() || !self.shutdown_waiters.is_empty() {
             return;
         }
-        // Hellos first: one may save an adjacency from its timer, or vouch for a connection.
-        self.read_hellos(task);
-        self.fire_timers(ctx);
-        self.accept_connections(ctx, task);
-        if self.timers.get(Timer::LinksPause).is_none() {
-            self.publish_links();
+        // Hellos come first: one may save an adjacency from its timer, or match a connection.
+        self.read_hellos(ctx, task);
+        let now = Instant::now();
+        while let Some(timer) = self.env.timers.pop_due(now) {
+            self.dispatch(ctx, |peering, env| peering.handle_timer(timer, env));
         }
-        if let Some(next) = self.timers.next() {
-            self.alarm.wake_by(next, task);
+        if self.env.timers.get(Timer::AcceptPause).is_none() {
+            self.accept_connections(ctx, task);
+        }
+        self.dispatch(ctx, Peering::publish_links);
+        if let Some(next) = self.env.timers.next() {
+            self.wake_timer.wake_by(next, task);
         }
     }
 }
@@ -330,14 +222,8 @@ impl Actor for Discovery {
     }
 }
 
-impl Handler<Interfaces> for Discovery {
-    type Result = ();
-
-    fn handle(&mut self, Interfaces(interfaces): Interfaces, _: &mut Context<Self>) {
-        if self.interfaces.replace(interfaces.clone()).is_none() {
-            self.open_targets();
-        }
-        self.follow_links(&interfaces);
-        self.advertise_addresses(&interfaces);
+impl Supervised for Discovery {
+    fn restarting(&mut self, ctx: &mut Context<Self>) {
+        self.dispatch(ctx, Peering::recover);
     }
 }

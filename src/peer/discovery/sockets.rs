@@ -1,141 +1,97 @@
-//! The UDP sockets of one router.
+//! The host, as the `Discovery` actor holds it: the Hello sockets and the TCP listeners.
 
-use std::collections::BTreeSet;
 use std::io;
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use crate::config::Config;
-use crate::net::{self, Arrival, HelloSocket, Network, Path};
+use super::hello_sockets::HelloSockets;
+use crate::config::{Config, Password};
+use crate::net::{self, FirstHop, Listener, Network, Stream};
+use crate::peer::env::Host;
 use crate::wire::Family;
 
-/// Multicast needs the whole port. A router without kernel interfaces binds only its own addresses,
-/// so that many can share a host.
-pub struct HelloSockets {
-    /// Sorted by address.
-    sockets: Vec<(IpAddr, Box<dyn HelloSocket>)>,
-    /// Reading goes round, so that a flood on one socket does not silence the others.
-    next: usize,
+/// Listening sockets, each with the transport address that it is bound to.
+type Listeners = Vec<(IpAddr, Box<dyn Listener>)>;
+
+pub struct Sockets {
+    pub network: Arc<dyn Network>,
+    pub hellos: HelloSockets,
+    listeners: Listeners,
+    /// The listeners on the new transport addresses of a configuration that is being prepared.
+    prepared: Listeners,
 }
 
-fn hosts(config: &Config, family: Family) -> BTreeSet<IpAddr> {
-    let interfaces = config
-        .interfaces
-        .iter()
-        .filter(|interface| interface.hello_families().has(family));
-    let hosts = interfaces.map(|interface| {
-        interface
-            .udp
-            .map_or(family.unspecified(), |udp| udp.local.ip())
-    });
-    hosts.chain(config.transport(family)).collect()
-}
-
-impl HelloSockets {
-    pub fn bind(config: &Config, network: &dyn Network) -> Result<Self, net::Error> {
+impl Sockets {
+    pub fn bind(config: &Config, network: Arc<dyn Network>) -> Result<Self, net::Error> {
         let mut sockets = Self {
-            sockets: Vec::new(),
-            next: 0,
+            hellos: HelloSockets::bind(config, &*network)?,
+            network,
+            listeners: Vec::new(),
+            prepared: Vec::new(),
         };
-        sockets.fit(&[config], network).map(|()| sockets)
+        sockets.prepare(config, config)?;
+        sockets.listeners.append(&mut sockets.prepared);
+        Ok(sockets)
     }
 
-    /// Holds what `configs` need, and no more. The whole port serves any configuration.
-    pub fn fit(&mut self, configs: &[&Config], network: &dyn Network) -> Result<(), net::Error> {
-        Family::ALL
-            .into_iter()
-            .try_for_each(|family| self.fit_family(family, configs, network))
-    }
-
-    fn fit_family(
-        &mut self,
-        family: Family,
-        configs: &[&Config],
-        network: &dyn Network,
-    ) -> Result<(), net::Error> {
-        let (port, any) = (configs[0].port, family.unspecified());
-        let is_other = |host: &IpAddr| Family::of(*host) != family;
-        let held = self.sockets.iter().map(|(host, _)| *host);
-        let held = BTreeSet::from_iter(held.filter(|host| !is_other(host)));
-        let mut wanted =
-            BTreeSet::from_iter(configs.iter().flat_map(|config| hosts(config, family)));
-        if wanted.contains(&any) {
-            wanted = [any].into();
-        }
-        // Sockets that are not wanted may be in the way.
-        self.sockets
-            .retain(|(host, _)| is_other(host) || wanted.contains(host));
-        self.add(wanted.difference(&held), port, network)
-            .or_else(|error| {
-                self.sockets
-                    .retain(|(host, _)| is_other(host) || held.contains(host));
-                self.add(held.difference(&wanted), port, network)?;
-                Err(error)
-            })
-    }
-
-    fn add<'a>(
-        &mut self,
-        hosts: impl IntoIterator<Item = &'a IpAddr>,
-        port: u16,
-        network: &dyn Network,
-    ) -> Result<(), net::Error> {
-        for &host in hosts {
-            let place = self.sockets.partition_point(|(other, _)| *other < host);
-            self.sockets
-                .insert(place, (host, network.bind((host, port).into())?));
-        }
-        Ok(())
-    }
-
-    /// The socket that can use `path`.
-    pub fn for_path(&mut self, path: Path) -> io::Result<&mut dyn HelloSocket> {
-        let hosts = [path.source(), Family::of(path.source()).unspecified()];
-        let find = |host: &IpAddr| {
-            self.sockets
-                .binary_search_by_key(host, |(own, _)| *own)
-                .ok()
-        };
-        let place = hosts
-            .iter()
-            .find_map(find)
-            .ok_or(io::ErrorKind::AddrNotAvailable)?;
-        Ok(&mut *self.sockets[place].1)
-    }
-
-    pub fn poll_receive(
-        &mut self,
-        task: &mut Context<'_>,
-        buffer: &mut [u8],
-    ) -> Poll<io::Result<Arrival>> {
-        for _ in 0..self.sockets.len() {
-            self.next = (self.next + 1) % self.sockets.len();
-            let received = self.sockets[self.next].1.poll_receive(task, buffer);
-            if received.is_ready() {
-                return received;
+    /// Binds what `new` needs, and keeps what `old` needs.
+    pub fn prepare(&mut self, old: &Config, new: &Config) -> Result<(), net::Error> {
+        self.prepared.clear();
+        for address in new.transports() {
+            if self.listeners.iter().all(|(own, _)| *own != address) {
+                let listener = self.network.listen((address, new.port).into())?;
+                self.prepared.push((address, listener));
             }
         }
-        Poll::Pending
+        self.hellos.fit(&[old, new], &*self.network)
+    }
+
+    /// Closes the listeners that `new` does not need, and puts the prepared ones to use with `keys`.
+    pub fn commit_listeners<'a>(
+        &mut self,
+        new: &Config,
+        keys: impl Iterator<Item = (IpAddr, &'a Password)>,
+    ) -> Result<(), net::Error> {
+        (self.listeners).retain(|(own, _)| new.transports().any(|address| address == *own));
+        let outcomes = keys.map(|(peer, key)| set_key(&mut self.prepared, peer, Some(key)));
+        let outcome = outcomes.reduce(Result::and).unwrap_or(Ok(()));
+        self.listeners.append(&mut self.prepared);
+        outcome
+    }
+
+    /// The listeners take turns, so that a flood on one does not shut out the other.
+    pub fn poll_accept(&mut self, task: &mut Context<'_>) -> Poll<io::Result<(Stream, IpAddr)>> {
+        self.listeners.reverse();
+        let mut polls = (self.listeners.iter_mut()).map(|(_, listener)| listener.poll_accept(task));
+        polls.find(Poll::is_ready).unwrap_or(Poll::Pending)
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::net::simulated::Fabric;
+fn set_key(
+    listeners: &mut Listeners,
+    peer: IpAddr,
+    key: Option<&Password>,
+) -> Result<(), net::Error> {
+    let mut of_family =
+        (listeners.iter_mut()).filter(|(own, _)| Family::of(*own) == Family::of(peer));
+    of_family.try_for_each(|(_, listener)| listener.set_key(peer, key.map(Password::as_bytes)))
+}
 
-    #[test]
-    fn the_whole_port_is_held_only_while_a_kernel_interface_needs_it() {
-        let [narrow, wide] = ["", "[[interface]]\nname = 'eth0'"].map(|rest| {
-            Config::parse(&format!("router-id = '192.0.2.1'\n{rest}"), "test.toml").unwrap()
-        });
-        let own = IpAddr::from(narrow.transport_address);
-        let host = Fabric::default().host([own]);
-        let mut sockets = HelloSockets::bind(&narrow, &*host).unwrap();
-        for (next, held) in [(&wide, Family::Ipv4.unspecified()), (&narrow, own)] {
-            sockets.fit(&[&narrow, next], &*host).unwrap();
-            let hosts = sockets.sockets.iter().map(|(host, _)| *host);
-            assert_eq!(Vec::from_iter(hosts), [held]);
-        }
+impl Host for Sockets {
+    fn set_key(&mut self, peer: IpAddr, key: Option<&Password>) -> Result<(), net::Error> {
+        set_key(&mut self.listeners, peer, key)
+    }
+
+    fn owns(&self, address: IpAddr) -> bool {
+        self.network.owns(address)
+    }
+
+    fn first_hop(&self, local: IpAddr, remote: SocketAddr) -> Option<FirstHop> {
+        self.network.first_hop(local, remote)
+    }
+
+    fn gtsm_drops(&self) -> u64 {
+        self.network.gtsm_drops()
     }
 }

@@ -10,17 +10,17 @@ use bytes::{Buf, BytesMut};
 use tokio::io::{AsyncReadExt, AsyncWrite};
 
 use crate::net::{Delivery, Stream};
-use crate::peer::meters::Tally;
+use crate::peer::meters::MessageCounter;
 use crate::wire::{DecodeError, LdpId, Message, Packer, Pdu, PduDecoder, TooLong};
 
-/// What one read takes. The busy size is also how long a flooding peer holds the thread.
+/// How many bytes one read takes. The busy size also bounds how long a flood holds the thread.
 const IDLE_READ: usize = 512;
 const BUSY_READ: usize = 64 * 1024;
 
 /// Output lies in chunks of about this size, each freed as soon as it has been written.
 const CHUNK_BYTES: usize = 64 * 1024;
 const TYPICAL_MESSAGE: usize = 32;
-const WRITES_PER_TURN: usize = 8;
+const WRITES_PER_POLL: usize = 8;
 
 pub struct Connection {
     stream: Stream,
@@ -29,10 +29,10 @@ pub struct Connection {
     /// Whether `input` has grown beyond its idle size.
     busy: bool,
     packer: Packer,
-    /// Waits to be packed together, so that messages queued apart still share PDUs.
+    /// Messages wait here to be packed together, so that those queued separately still share PDUs.
     queued: Vec<Vec<Message>>,
     queued_messages: usize,
-    /// Each chunk ends with a whole PDU.
+    /// The packed bytes. Each chunk ends with a whole PDU.
     output: VecDeque<BytesMut>,
     unsent: usize,
     write_closed: bool,
@@ -54,7 +54,7 @@ impl Connection {
         }
     }
 
-    /// For the passive role, which learns its label space before it has sent anything.
+    /// Sets our LDP Identifier. The passive role learns its label space before it sends anything.
     pub fn set_local(&mut self, local: LdpId) {
         self.packer = Packer::new(local);
     }
@@ -77,7 +77,7 @@ impl Connection {
         self.decoder.next_pdu(&mut self.input)
     }
 
-    /// Reads once. Returns how much, which is 0 once the peer has closed.
+    /// Reads once. Returns the number of bytes, which is 0 once the peer has closed.
     pub fn poll_read(&mut self, task: &mut Context<'_>) -> Poll<io::Result<usize>> {
         let size = if self.busy { BUSY_READ } else { IDLE_READ };
         self.input.reserve(size);
@@ -110,7 +110,7 @@ impl Connection {
     }
 
     /// Turns what is queued into PDUs. A message that no PDU can hold is left out, and reported.
-    pub fn pack(&mut self, tally: &mut Tally) -> Result<(), TooLong> {
+    pub fn pack(&mut self, counter: &mut MessageCounter) -> Result<(), TooLong> {
         let queued = std::mem::take(&mut self.queued);
         let mut messages = queued.iter().flatten();
         let mut left = std::mem::take(&mut self.queued_messages);
@@ -124,7 +124,7 @@ impl Connection {
             let mut batch = self.packer.batch(&mut chunk);
             for message in messages.by_ref().take(count) {
                 match batch.push(message) {
-                    Ok(copies) => tally.count(&message.body, copies as u64),
+                    Ok(copies) => counter.count(&message.body, copies as u64),
                     Err(error) => outcome = Err(error),
                 }
             }
@@ -147,9 +147,9 @@ impl Connection {
         self.unsent = self.output.front().map_or(0, BytesMut::len);
     }
 
-    /// Ready once all has been written.
+    /// Writes the packed bytes. It is ready once all have been written.
     pub fn poll_write(&mut self, task: &mut Context<'_>) -> Poll<io::Result<()>> {
-        for _ in 0..WRITES_PER_TURN {
+        for _ in 0..WRITES_PER_POLL {
             let Some(chunk) = self.output.front_mut() else {
                 self.output.shrink_to(4);
                 return Poll::Ready(Ok(()));
@@ -166,8 +166,8 @@ impl Connection {
         Poll::Pending
     }
 
-    /// Writes what is left, and waits for the peer to close too. Closing with its input unread
-    /// would reset the connection, and could cost it our last Notification.
+    /// Writes what is left, and waits for the peer to close too. Closing with unread input would
+    /// reset the connection, and the peer could then miss our last Notification.
     pub fn poll_close(&mut self, task: &mut Context<'_>) -> Poll<io::Result<()>> {
         if !self.write_closed && self.poll_write(task)?.is_ready() {
             self.write_closed = Pin::new(&mut self.stream).poll_shutdown(task)?.is_ready();

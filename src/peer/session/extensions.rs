@@ -1,11 +1,12 @@
 //! What a session does beyond RFC 5036: the peer's capabilities (RFC 5561), its typed wildcard
-//! Requests (RFC 5918), and End-of-LIB in both directions (RFC 5919). It knows no socket and no
-//! clock.
+//! Requests (RFC 5918), and End-of-LIB in both directions (RFC 5919). This module knows no socket
+//! and no clock.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
 use tokio::time::Instant;
 
 use super::Agreement;
@@ -22,22 +23,16 @@ pub struct Summary {
 }
 
 /// The latest summary, where the directory can read it.
-#[derive(Clone, Default)]
-pub struct Showcase(Arc<Mutex<Summary>>);
+pub type SharedSummary = Arc<Mutex<Summary>>;
 
-impl Showcase {
-    pub fn lock(&self) -> MutexGuard<'_, Summary> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-/// One family's advertisements. Ours go in *rounds*, one at a time: the first is unasked, and each
-/// later one answers a wildcard.
+/// The state of one family. We advertise all its labels in *rounds*, one at a time. The first round
+/// is unsolicited, and each later round answers a typed wildcard Request.
 #[derive(Default)]
 struct Exchange {
     in_round: bool,
     /// A later Request replaces an earlier one, so a flood of them costs one more round.
     next_round: Option<Round>,
+    /// Whether we have sent End-of-LIB.
     sent: bool,
     received: Receipt,
 }
@@ -49,16 +44,16 @@ pub enum Round {
 
 pub struct Extensions {
     capabilities: Capabilities,
-    /// On demand, a peer knows when it has what it asked for (RFC 5919 1.1).
+    /// Only an unsolicited session needs End-of-LIB (RFC 5919 1.1).
     is_unsolicited: bool,
-    /// Only an Initialization can allow it (RFC 5919 4).
+    /// Whether the peer's Initialization allows End-of-LIB. A later Capability cannot (RFC 5919 4).
     may_send_end_of_lib: bool,
     families: Families,
     exchanges: BTreeMap<Family, Exchange>,
-    patience: Duration,
+    end_of_lib_time: Duration,
     /// The EOL Notification timer (RFC 5919 4.1).
     expiry: Option<Instant>,
-    showcase: Showcase,
+    summary: SharedSummary,
 }
 
 impl Extensions {
@@ -72,9 +67,9 @@ impl Extensions {
                 && capabilities.has(Capability::UnrecognizedNotification),
             families,
             exchanges: BTreeMap::new(),
-            patience: agreement.end_of_lib_time,
+            end_of_lib_time: agreement.end_of_lib_time,
             expiry: None,
-            showcase: Showcase::default(),
+            summary: SharedSummary::default(),
         };
         for family in families.iter() {
             extensions.open(family, now);
@@ -82,8 +77,8 @@ impl Extensions {
         extensions
     }
 
-    pub fn showcase(&self) -> Showcase {
-        self.showcase.clone()
+    pub fn summary(&self) -> SharedSummary {
+        self.summary.clone()
     }
 
     fn open(&mut self, family: Family, now: Instant) {
@@ -92,25 +87,25 @@ impl Extensions {
         if self.may_send_end_of_lib {
             exchange.next_round.get_or_insert(Round::Initial);
         }
-        self.expect(family, now);
+        self.await_end_of_lib(family, now);
     }
 
-    /// Returns the new families, whose labels we may have discarded (RFC 7552 7.2).
+    /// Returns the added families, whose labels we may have discarded (RFC 7552 7.2).
     pub fn set_families(&mut self, families: Families, now: Instant) -> Vec<Family> {
         let old = std::mem::replace(&mut self.families, families);
         let added = Vec::from_iter(families.iter().filter(|&family| !old.has(family)));
         added.iter().for_each(|&family| self.open(family, now));
-        self.show();
+        self.publish_summary();
         added
     }
 
-    pub fn announce(&mut self, announcement: Announcement) {
+    pub fn apply_capability(&mut self, announcement: Announcement) {
         self.capabilities.apply(announcement);
-        self.show();
+        self.publish_summary();
     }
 
-    /// Takes the peer's typed wildcard Request, or returns its refusal.
-    pub fn requested(&mut self, family: Family, request: Message) -> Option<Body> {
+    /// Takes the peer's typed wildcard Request. Returns a Notification if we refuse the Request.
+    pub fn receive_wildcard(&mut self, family: Family, request: Message) -> Option<Body> {
         if let Some(exchange) = self.exchanges.get_mut(&family)
             && self.families.has(family)
         {
@@ -132,38 +127,38 @@ impl Extensions {
         })
     }
 
-    /// The round's last Mapping has been queued. Returns the End-of-LIB, if the peer is to have
-    /// one.
+    /// Ends a round whose last Mapping has been queued. Returns the End-of-LIB, if one is allowed.
     pub fn end_round(&mut self, family: Family) -> Option<Body> {
         let exchange = self.exchanges.get_mut(&family)?;
         exchange.in_round = false;
-        let is_welcome = self.may_send_end_of_lib
+        let is_allowed = self.may_send_end_of_lib
             && self.capabilities.has(Capability::UnrecognizedNotification)
             && self.families.has(family);
-        exchange.sent |= is_welcome;
-        self.show();
-        is_welcome.then(|| Body::Notification(Notification::end_of_lib(family)))
+        exchange.sent |= is_allowed;
+        self.publish_summary();
+        is_allowed.then(|| Body::Notification(Notification::end_of_lib(family)))
     }
 
-    /// Whether to send the peer a typed wildcard Request. If so, its End-of-LIB is awaited anew.
-    pub fn ask(&mut self, family: Family, now: Instant) -> bool {
+    /// Returns whether we may send a typed wildcard Request. If we may, we wait for the peer's
+    /// End-of-LIB again.
+    pub fn try_wildcard_request(&mut self, family: Family, now: Instant) -> bool {
         let may = self.is_unsolicited
             && self.capabilities.has(Capability::TypedWildcard)
             && self.families.has(family);
         if may {
-            self.expect(family, now);
+            self.await_end_of_lib(family, now);
         }
         may
     }
 
-    fn expect(&mut self, family: Family, now: Instant) {
+    fn await_end_of_lib(&mut self, family: Family, now: Instant) {
         self.exchanges.entry(family).or_default().received = Receipt::Awaited;
-        self.expiry = self.is_unsolicited.then(|| now + self.patience);
-        self.show();
+        self.expiry = self.is_unsolicited.then(|| now + self.end_of_lib_time);
+        self.publish_summary();
     }
 
-    /// The peer's End-of-LIB has come, or we act as if it had. The first of the two counts.
-    pub fn conclude(&mut self, family: Family, receipt: Receipt) {
+    /// Ends the wait for the peer's End-of-LIB, which has come or timed out. Only the first counts.
+    pub fn end_wait(&mut self, family: Family, receipt: Receipt) {
         let is_awaited = |exchange: &Exchange| exchange.received == Receipt::Awaited;
         if let Some(exchange) = self.exchanges.get_mut(&family)
             && is_awaited(exchange)
@@ -172,7 +167,7 @@ impl Extensions {
             if !self.exchanges.values().any(is_awaited) {
                 self.expiry = None;
             }
-            self.show();
+            self.publish_summary();
         }
     }
 
@@ -184,17 +179,17 @@ impl Extensions {
     /// out.
     pub fn check_timer(&mut self, is_advertising: bool, now: Instant) {
         match &mut self.expiry {
-            Some(expiry) if is_advertising => *expiry = now + self.patience,
+            Some(expiry) if is_advertising => *expiry = now + self.end_of_lib_time,
             Some(expiry) if now >= *expiry => {
                 for family in Vec::from_iter(self.exchanges.keys().copied()) {
-                    self.conclude(family, Receipt::TimedOut);
+                    self.end_wait(family, Receipt::TimedOut);
                 }
             }
             _ => {}
         }
     }
 
-    fn show(&self) {
+    fn publish_summary(&self) {
         let exchanges = self.exchanges.iter();
         let shown =
             exchanges.filter(|&(&family, _)| self.is_unsolicited && self.families.has(family));
@@ -203,7 +198,7 @@ impl Extensions {
             sent: exchange.sent,
             received: exchange.received,
         };
-        *self.showcase.lock() = Summary {
+        *self.summary.lock() = Summary {
             capabilities: self.capabilities.iter().collect(),
             end_of_lib: shown.map(view).collect(),
         };

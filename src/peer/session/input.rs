@@ -1,4 +1,4 @@
-//! A session's reading. It goes no faster than the shards take what was read.
+//! How a session reads. It reads no faster than the shards take the messages.
 
 use std::task::{self, Poll, ready};
 
@@ -14,21 +14,25 @@ impl Session {
     /// Handles what has been read, and what one more read brings.
     pub(super) fn read(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
         let mut has_read = false;
-        while self.poll_digest(ctx, task).is_ready() && self.machine.wants_input() {
+        while self.poll_handle_input(ctx, task).is_ready() && self.machine.wants_input() {
             if has_read {
                 return task.waker().wake_by_ref();
             }
             match self.connection.poll_read(task) {
                 Poll::Pending => return,
-                Poll::Ready(Ok(0)) => self.lose("it closed the connection".into(), ctx),
+                Poll::Ready(Ok(0)) => self.close_as_lost("it closed the connection".into(), ctx),
                 Poll::Ready(Ok(_)) => has_read = true,
-                Poll::Ready(Err(error)) => self.lose(format!("cannot read: {error}"), ctx),
+                Poll::Ready(Err(error)) => self.close_as_lost(format!("cannot read: {error}"), ctx),
             }
         }
     }
 
-    /// Ready once every whole PDU has been handled, and the shards have taken their share.
-    fn poll_digest(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) -> Poll<()> {
+    /// Handles the whole PDUs that have been read. It is pending while the shards have no room.
+    fn poll_handle_input(
+        &mut self,
+        ctx: &mut Context<Self>,
+        task: &mut task::Context<'_>,
+    ) -> Poll<()> {
         while self.machine.wants_input() {
             if let Some(operation) = &self.operation
                 && operation.shards.is_full()
@@ -79,7 +83,7 @@ impl Session {
         let flushed = operation.shards.poll_flush(task);
         operation.transmit(Transmit::default(), &mut self.connection);
         let was_throttled = std::mem::replace(&mut operation.throttled, flushed.is_pending());
-        // While we do not read, the peer cannot be blamed for its silence.
+        // Time in which we do not read must not count against the peer's KeepAlive Time.
         if was_throttled || flushed.is_pending() {
             self.restart_keepalive_timer();
         }

@@ -1,46 +1,25 @@
-//! The session initialization machine (RFC 5036 2.5.4). Events go in and actions come out; it knows
-//! no socket and no clock.
-
-use std::fmt;
-
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+//! The session initialization machine (RFC 5036 2.5.4). Events go in and actions come out. The
+//! machine knows no socket and no clock.
 
 use super::negotiation::{Agreement, Proposal};
-use crate::peer::{Cause, Ending, Failure};
+use crate::peer::failure::{Cause, Ending, Failure};
+use crate::peer::view::State;
 use crate::wire::{
     Body, DecodeError, Initialization, LdpId, Message, MessageType, RestartTimers, Status,
     StatusCode,
 };
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-pub enum State {
-    #[default]
-    NonExistent,
-    Initialized,
-    OpenSent,
-    OpenRec,
-    Operational,
-}
-
-impl fmt::Display for State {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        crate::peer::show_name(self, f)
-    }
-}
-
 #[derive(Debug)]
 pub enum Event {
-    /// The connection belongs to an adjacency. That comes first in the active role, and answers
-    /// [`Action::Match`] in the passive one.
+    /// The connection belongs to an adjacency. This is the first event in the active role, and
+    /// answers [`Action::Match`] in the passive role.
     Matched(Proposal, Option<RestartTimers>),
     /// A PDU from this sender begins.
     Pdu(LdpId),
     Received(Message),
     Malformed(DecodeError),
     Timeout,
-    /// Something beyond the machine ends the session.
+    /// Something outside the machine ends the session.
     Close(Ending),
 }
 
@@ -56,7 +35,7 @@ pub enum Action {
     Close(Failure),
 }
 
-/// The states, each with what it needs.
+/// The states of the RFC, each with the data that it needs.
 #[derive(Debug)]
 enum Phase {
     Initialized,
@@ -68,7 +47,7 @@ enum Phase {
     NonExistent,
 }
 
-/// It begins when the connection is established.
+/// The machine starts in INITIALIZED, when the TCP connection has been established.
 #[derive(Debug)]
 pub struct Machine {
     phase: Phase,
@@ -101,7 +80,7 @@ impl Machine {
         !matches!(self.phase, Phase::Matching(..) | Phase::NonExistent)
     }
 
-    /// Whether an operational session passes this to label distribution, and not to the machine.
+    /// Whether an operational session passes a message to label distribution, and not to the machine.
     pub fn passes(body: &Body) -> bool {
         match body {
             Body::Notification(notification) => !notification.status.fatal,
@@ -134,20 +113,21 @@ impl Machine {
                 if !error.is_fatal()
                     && error.status().message_type != MessageType::Initialization.code() =>
             {
-                (Operational, vec![complain(&error)])
+                (Operational, vec![notify_error(&error)])
             }
-            (Operational, Event::Malformed(error)) => fault(Cause::ProtocolError, error),
+            (Operational, Event::Malformed(error)) => close_for_error(Cause::ProtocolError, error),
             (Operational, Event::Timeout) => expire("it sent nothing for a whole KeepAlive Time"),
 
             (phase, Event::Received(message)) => self.initialize(phase, message),
-            (_, Event::Malformed(error)) => fault(Cause::RejectedByUs, error),
+            (_, Event::Malformed(error)) => close_for_error(Cause::RejectedByUs, error),
             (_, Event::Timeout) => expire("it did not finish initializing the session in time"),
         };
         self.phase = next;
         actions
     }
 
-    /// RFC 5036 3.5.1.2.1. In the passive role, the first PDU says who the peer is.
+    /// Checks a PDU's LDP Identifier (RFC 5036 3.5.1.2.1). In the passive role, the first PDU says
+    /// who the peer is.
     fn check_sender(&mut self, phase: Phase, sender: LdpId) -> Step {
         let cause = match phase {
             _ if *self.peer.get_or_insert(sender) == sender => return (phase, vec![]),
@@ -155,10 +135,11 @@ impl Machine {
             _ => Cause::RejectedByUs,
         };
         let failure = cause.because(format!("it sent a PDU in the name of {sender}"));
-        close(failure.telling(StatusCode::BAD_LDP_IDENTIFIER))
+        close(failure.notifying(StatusCode::BAD_LDP_IDENTIFIER))
     }
 
-    /// RFC 5036 2.5.3. Until the session is up, even a message with the U bit is out of place.
+    /// Handles a message before the session is up (RFC 5036 2.5.3). Even a message with the U bit is
+    /// out of place then.
     fn initialize(&self, phase: Phase, Message { id, body }: Message) -> Step {
         match (phase, body, self.peer) {
             (Phase::Initialized, Body::Initialization(theirs), Some(peer)) => {
@@ -206,11 +187,12 @@ fn answer(ours: &Proposal, id: u32, theirs: &Initialization, mut actions: Vec<Ac
     }
 }
 
-/// The peer's Shutdown is answered in kind (RFC 5036 2.5.4), and its other errors with nothing.
+/// Closes after the peer's Notification. We send a Shutdown (RFC 5036 2.5.4), unless the peer has
+/// reported a fatal error other than Shutdown.
 fn notified(failure: Failure, status: Status) -> Step {
     match status.fatal && status.code != StatusCode::SHUTDOWN {
         true => close(failure.silently()),
-        false => close(failure.telling(StatusCode::SHUTDOWN)),
+        false => close(failure.notifying(StatusCode::SHUTDOWN)),
     }
 }
 
@@ -221,8 +203,8 @@ fn out_of_place(cause: Cause, id: u32, kind: MessageType) -> Step {
     })
 }
 
-fn fault(cause: Cause, error: DecodeError) -> Step {
-    let mut actions = vec![complain(&error)];
+fn close_for_error(cause: Cause, error: DecodeError) -> Step {
+    let mut actions = vec![notify_error(&error)];
     if !error.is_fatal() {
         actions.push(notify(Status::new(StatusCode::SHUTDOWN)));
     }
@@ -233,7 +215,7 @@ fn fault(cause: Cause, error: DecodeError) -> Step {
 
 fn expire(text: &str) -> Step {
     let failure = Cause::KeepaliveExpired.because(text);
-    close(failure.telling(StatusCode::KEEPALIVE_TIMER_EXPIRED))
+    close(failure.notifying(StatusCode::KEEPALIVE_TIMER_EXPIRED))
 }
 
 fn close(Ending { failure, status }: Ending) -> Step {
@@ -247,7 +229,7 @@ fn propose(proposal: &Proposal, restart: Option<RestartTimers>) -> Action {
     Action::Send(Body::Initialization(Box::new(initialization)))
 }
 
-fn complain(error: &DecodeError) -> Action {
+fn notify_error(error: &DecodeError) -> Action {
     Action::Send(Body::Notification(error.notification()))
 }
 

@@ -1,22 +1,23 @@
 //! The Session actor: one TCP connection, its machine and its timers.
 //!
-//! Mail only queues work. Each time the actor wakes it takes one bounded *turn*: read, check the
-//! timers, write. So a peer that floods shares the thread with every other.
+//! The actor's message handlers only queue work. Each time the actor wakes, it does a bounded amount:
+//! it reads, checks its timers, and writes. A peer that floods therefore cannot hold the thread.
 //!
-//! Bytes come from the `connection`, and `input` hands each message to the `machine`, or once the
-//! session is up to its `operation`. Start with `Session::poll_io`.
+//! Bytes come from the `connection`. `input` hands each LDP message to the state `machine`, except
+//! that an operational session's label messages go to its `operation`, and from there to the shards.
+//! Start with `Session::poll_io`.
 
 mod connection;
 mod extensions;
 mod input;
 mod machine;
-mod mail;
+mod messages;
 mod negotiation;
 mod operation;
+mod pending_mappings;
 mod stall;
 #[cfg(test)]
 mod tests;
-mod updates;
 
 use std::collections::BTreeSet;
 use std::net::IpAddr;
@@ -29,15 +30,15 @@ use tokio::time::Instant;
 use tracing::warn;
 
 use self::connection::Connection;
-pub use self::machine::State;
 use self::machine::{Action, Event, Machine};
-pub use self::mail::{Addresses, Command, ConnectionId, Established, News, Report, Reporter};
+pub use self::messages::{Addresses, Command, Established, Report, Reporter, SessionEvent};
 pub use self::negotiation::{Agreement, Proposal};
 use self::operation::{Operation, WITHDRAW_ALL};
 pub use self::stall::Stall;
 use self::stall::{Finding, StallWatch};
-use super::meters::{Direction, PeerMeters, Tally};
-use super::{Cause, Failure};
+use super::failure::{Cause, Failure};
+use super::meters::{Direction, MessageCounter, PeerMeters};
+use super::view::State;
 use crate::lsp::{self, Shards, Transmit};
 use crate::net::Stream;
 use crate::runtime::poll::{PollActor, PollLoop, WakeTimer};
@@ -46,8 +47,8 @@ use crate::wire::{AddressList, Body, Families, Family, LdpId, Message, Pdu, Stat
 /// How long a closed session tries to get its last Notification across.
 pub const LINGER: Duration = Duration::from_secs(1);
 
-/// Unsent output may be this much, and a few messages for each FEC. A peer that leaves more unread
-/// is closed.
+/// The limit on unsent bytes is a base amount, plus a few messages for each FEC. If a peer leaves
+/// more unread, its session is closed.
 const UNSENT_BASE: usize = 4 << 20;
 const UNSENT_PER_FEC: usize = 128;
 
@@ -60,20 +61,21 @@ pub struct Session {
     shards: Shards,
     addresses: Addresses,
     families: Families,
+    /// `None` unless the session is operational.
     operation: Option<Operation>,
-    /// When the peer will have been silent too long; once closed, when lingering ends.
+    /// When the peer will have been silent for too long. After closing, when lingering ends.
     deadline: Instant,
     stall_watch: StallWatch,
-    alarm: WakeTimer,
+    wake_timer: WakeTimer,
     meters: Option<PeerMeters>,
-    sent: Tally,
-    received: Tally,
-    /// Last, so that it reports after all else has been dropped.
+    sent: MessageCounter,
+    received: MessageCounter,
+    /// This field comes last, so that `Stopped` is reported after the others have been dropped.
     reporter: Reporter,
 }
 
 impl Session {
-    /// It waits to be admitted, or else for the peer to speak.
+    /// Makes a session that waits for [`Command::Admit`], or for the peer's Initialization.
     pub fn new(
         stream: Stream,
         local: LdpId,
@@ -93,10 +95,10 @@ impl Session {
             operation: None,
             deadline: Instant::now() + initialization_time,
             stall_watch: StallWatch::default(),
-            alarm: WakeTimer::default(),
+            wake_timer: WakeTimer::default(),
             meters: None,
-            sent: Tally::new(Direction::Sent),
-            received: Tally::new(Direction::Received),
+            sent: MessageCounter::new(Direction::Sent),
+            received: MessageCounter::new(Direction::Received),
             reporter,
         }
     }
@@ -108,7 +110,7 @@ impl Session {
             state if state == before => {}
             State::NonExistent => self.connection.drop_backlog(),
             State::Operational => {}
-            state => self.reporter.tell(News::Initializing(state)),
+            state => self.reporter.report(SessionEvent::Initializing(state)),
         }
         for action in actions {
             match action {
@@ -116,7 +118,8 @@ impl Session {
                 Action::Match { peer, receiver } => {
                     self.local.space = receiver.space;
                     self.connection.set_local(self.local);
-                    self.reporter.tell(News::Claims { peer, receiver });
+                    self.reporter
+                        .report(SessionEvent::Identified { peer, receiver });
                 }
                 Action::Open(agreement) => self.open(agreement, ctx),
                 Action::Close(failure) => self.close(failure),
@@ -131,7 +134,7 @@ impl Session {
     fn open(&mut self, agreement: Agreement, ctx: &mut Context<Self>) {
         self.connection.set_max_pdu_length(agreement.max_pdu_length);
         // Addresses go before any label (RFC 5036 3.5.5.1).
-        self.announce(&BTreeSet::new());
+        self.send_addresses(&BTreeSet::new());
         let peer = lsp::Peer {
             id: agreement.peer,
             space: agreement.local.space,
@@ -150,30 +153,31 @@ impl Session {
         self.deadline = Instant::now() + operation.keepalive_time;
         let established = Established {
             agreement,
-            extensions: operation.extensions.showcase(),
+            extensions: operation.extensions.summary(),
             sent: self.sent.total(),
             received: self.received.total(),
         };
         let lease = operation.shards.lease();
-        self.reporter.tell(News::Established(established, lease));
+        self.reporter
+            .report(SessionEvent::Established(established, lease));
     }
 
     fn close(&mut self, mut failure: Failure) {
         let has_withdrawn_all = self.operation.take().is_some_and(|it| it.has_withdrawn_all);
-        failure.is_farewell = has_withdrawn_all && failure.cause == Cause::ClosedByPeer;
+        failure.is_final = has_withdrawn_all && failure.cause == Cause::ClosedByPeer;
         self.deadline = Instant::now() + LINGER;
-        self.reporter.tell(News::Ended(failure));
+        self.reporter.report(SessionEvent::Ended(failure));
     }
 
-    /// Those of our addresses that are for this peer (RFC 7552 7.1).
+    /// Our addresses in the families that this peer is told of (RFC 7552 7.1).
     fn own_addresses(&self) -> BTreeSet<IpAddr> {
         let all = self.addresses.iter().copied();
         all.filter(|&address| self.families.has(Family::of(address)))
             .collect()
     }
 
-    /// Tells a peer that knows the addresses `known` of those that we have now.
-    fn announce(&mut self, known: &BTreeSet<IpAddr>) {
+    /// Sends the difference between our present addresses and those that are `known` to the peer.
+    fn send_addresses(&mut self, known: &BTreeSet<IpAddr>) {
         let own = self.own_addresses();
         let added = AddressList::by_family(own.difference(known).copied());
         let removed = AddressList::by_family(known.difference(&own).copied());
@@ -183,12 +187,12 @@ impl Session {
         self.connection.queue(bodies.map(Message::from).collect());
     }
 
-    fn lose(&mut self, text: String, ctx: &mut Context<Self>) {
+    fn close_as_lost(&mut self, text: String, ctx: &mut Context<Self>) {
         let failure = Cause::ConnectionLost.because(text);
         self.apply(Event::Close(failure.silently()), ctx);
     }
 
-    /// RFC 5036 2.5.6. Any message will do to keep the session alive.
+    /// Runs the timers. We send a KeepAlive only if no other message is queued (RFC 5036 2.5.6).
     fn check_timers(&mut self, ctx: &mut Context<Self>) {
         let now = Instant::now();
         if now >= self.deadline {
@@ -216,8 +220,10 @@ impl Session {
         let delivery = self.connection.delivery().unwrap_or_default();
         match self.stall_watch.observe(delivery, now) {
             Some(Finding::NeedsProbe) => self.send(Body::KeepAlive),
-            Some(Finding::Stalled(stall)) => self.reporter.tell(News::Stalled(Some(stall))),
-            Some(Finding::Flowing) => self.reporter.tell(News::Stalled(None)),
+            Some(Finding::Stalled(stall)) => {
+                self.reporter.report(SessionEvent::Stalled(Some(stall)))
+            }
+            Some(Finding::Flowing) => self.reporter.report(SessionEvent::Stalled(None)),
             None => {}
         }
     }
@@ -241,7 +247,7 @@ impl Session {
             self.stall_watch.note_write(Instant::now());
         }
         if let Poll::Ready(Err(error)) = self.connection.poll_write(task) {
-            self.lose(format!("cannot write: {error}"), ctx);
+            self.close_as_lost(format!("cannot write: {error}"), ctx);
         }
         let Some(operation) = &mut self.operation else {
             return;
@@ -254,7 +260,7 @@ impl Session {
         operation.most_fecs = earlier.max(self.shards.fec_count());
         if unsent > UNSENT_BASE + UNSENT_PER_FEC * operation.most_fecs {
             let failure = Cause::PeerNotReading.because(format!("it left {unsent} bytes unread"));
-            self.apply(Event::Close(failure.telling(StatusCode::SHUTDOWN)), ctx);
+            self.apply(Event::Close(failure.notifying(StatusCode::SHUTDOWN)), ctx);
         }
     }
 
@@ -283,7 +289,7 @@ impl PollActor for Session {
             .into_iter()
             .chain(watch)
             .fold(self.deadline, Instant::min);
-        self.alarm.wake_by(next, task);
+        self.wake_timer.wake_by(next, task);
     }
 }
 
@@ -318,7 +324,7 @@ impl Handler<Command> for Session {
                 let known = self.own_addresses();
                 self.addresses = addresses;
                 if self.operation.is_some() {
-                    self.announce(&known);
+                    self.send_addresses(&known);
                 }
             }
             Command::Families(families) => {
@@ -326,13 +332,13 @@ impl Handler<Command> for Session {
                 self.families = families;
                 if let Some(operation) = &mut self.operation {
                     operation.set_families(families);
-                    self.announce(&known);
+                    self.send_addresses(&known);
                 }
             }
             Command::Gtsm(enforced) => {
                 self.stall_watch.set_guarded(enforced, Instant::now());
                 if let Err(error) = self.connection.enforce_gtsm(enforced) {
-                    self.lose(format!("cannot set GTSM: {error}"), ctx);
+                    self.close_as_lost(format!("cannot set GTSM: {error}"), ctx);
                 }
             }
             Command::Probe if self.operation.is_some() => self.send(Body::KeepAlive),

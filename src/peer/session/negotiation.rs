@@ -7,46 +7,47 @@ use crate::wire::{
     LabelKind, LabelSet, LdpId, Parity, RestartTimers, StatusCode, VERSION,
 };
 
-/// What the configuration makes of a session. A reload that changes this ends it.
+/// What we propose for a session. A reload that changes the proposal ends the session.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Proposal {
     pub local: LdpId,
     pub peer: LdpId,
-    /// In seconds.
+    /// The KeepAlive Time, in seconds.
     pub keepalive_time: u16,
     pub advertisement: Advertisement,
     pub merges: bool,
     /// How long the peer's End-of-LIB is awaited after its last Mapping.
     pub end_of_lib_time: Duration,
-    /// If we detect loops.
+    /// Our Path Vector Limit, if we detect loops.
     pub path_vector_limit: Option<u8>,
     /// The labels of an ATM or Frame Relay interface.
     pub circuits: Option<LabelSet>,
 }
 
+/// The parameters of a session, as both Initializations have settled them.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Agreement {
     pub local: LdpId,
     pub peer: LdpId,
-    /// In seconds.
+    /// The KeepAlive Time, in seconds.
     pub keepalive_time: u16,
     pub advertisement: Advertisement,
     pub max_pdu_length: u16,
     pub end_of_lib_time: Duration,
-    /// Those of its Initialization.
+    /// The capabilities in the peer's Initialization.
     pub peer_capabilities: Capabilities,
     pub peer_restart: Option<RestartTimers>,
     /// The ATM or Frame Relay labels that we may assign.
     pub circuits: Option<LabelSet>,
-    /// And those that either end may.
+    /// The ATM or Frame Relay labels that either end may assign.
     pub common_circuits: Option<LabelSet>,
-    /// The peer's own settings bind nobody, and are only shown.
+    /// The peer's Path Vector Limit and ability to merge are not negotiated, and are only shown.
     pub peer_path_vector_limit: Option<u8>,
     pub peer_merges: Option<bool>,
 }
 
 impl Agreement {
-    /// The peer's timers, if graceful restart applies: only to unsolicited sessions (RFC 3478 1).
+    /// The peer's timers, if graceful restart applies. It needs an unsolicited session (RFC 3478 1).
     pub fn graceful_restart(&self) -> Option<RestartTimers> {
         self.peer_restart
             .filter(|_| self.advertisement == Advertisement::Unsolicited)
@@ -57,7 +58,7 @@ impl Agreement {
 pub type Refusal = (StatusCode, String);
 
 impl Proposal {
-    /// The timers of graceful restart are not negotiated, and depend on the moment.
+    /// Builds our Initialization. The `restart` timers change over time, so the proposal lacks them.
     pub fn initialization(&self, restart: Option<RestartTimers>) -> Initialization {
         let circuits = self.circuits.clone().map(|labels| CircuitParameters {
             merge: self.merges,
@@ -97,7 +98,7 @@ impl Proposal {
                 .map_err(|text| (StatusCode::REJECTED_LABEL_RANGE, text))?,
             common_circuits: (self.circuits.as_ref().zip(theirs.circuits.as_ref()))
                 .map(|(ours, theirs)| ours.intersection(&theirs.labels)),
-            advertisement: self.discipline(theirs.advertisement)?,
+            advertisement: self.negotiate_mode(theirs.advertisement)?,
             peer_restart: theirs.restart,
             max_pdu_length: DEFAULT_MAX_PDU_LENGTH.min(theirs.max_pdu_length),
             end_of_lib_time: self.end_of_lib_time,
@@ -107,7 +108,7 @@ impl Proposal {
         })
     }
 
-    fn discipline(&self, theirs: Advertisement) -> Result<Advertisement, Refusal> {
+    fn negotiate_mode(&self, theirs: Advertisement) -> Result<Advertisement, Refusal> {
         let agreed = match self.circuits {
             _ if theirs == self.advertisement => theirs,
             Some(_) => Advertisement::OnDemand,
@@ -121,6 +122,7 @@ impl Proposal {
         Ok(agreed)
     }
 
+    /// The ATM or Frame Relay labels that we may assign, or why the two ends have none in common.
     fn assignable(&self, theirs: Option<&CircuitParameters>) -> Result<Option<LabelSet>, String> {
         let our_kind = kind_name(self.circuits.as_ref());
         let their_kind = kind_name(theirs.map(|circuits| &circuits.labels));

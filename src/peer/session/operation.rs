@@ -1,4 +1,4 @@
-//! What only an operational session has: its way to the shards, and what stands in that way.
+//! The state of an operational session, which passes label messages to and from the shards.
 
 use std::time::Duration;
 
@@ -7,7 +7,7 @@ use tokio::time::Instant;
 use super::Agreement;
 use super::connection::Connection;
 use super::extensions::{Extensions, Round};
-use super::updates::Updates;
+use super::pending_mappings::PendingMappings;
 use crate::lsp::{ShardSender, Transmit};
 use crate::peer::view::Receipt;
 use crate::wire::{
@@ -22,13 +22,13 @@ pub const WITHDRAW_ALL: Withdraw = Withdraw {
 pub struct Operation {
     pub peer: LdpId,
     pub shards: ShardSender,
-    updates: Updates,
+    pending: PendingMappings,
     pub extensions: Extensions,
     pub keepalive_time: Duration,
     pub keepalive_due: Instant,
-    /// Whether the shards held up the last turn.
+    /// Whether the shards had no room at the last flush, so that reading has paused.
     pub throttled: bool,
-    /// Whether this turn has brought a Mapping.
+    /// Whether a Mapping has arrived since the End-of-LIB timer was last checked.
     heard_mapping: bool,
     /// Whether the last message for the shards was a Withdraw of every label.
     pub has_withdrawn_all: bool,
@@ -44,7 +44,7 @@ impl Operation {
         Self {
             peer: agreement.peer,
             shards,
-            updates: Updates::default(),
+            pending: PendingMappings::default(),
             extensions: Extensions::new(agreement, families, Instant::now()),
             keepalive_time,
             keepalive_due: Instant::now() + keepalive_time / 3,
@@ -66,24 +66,24 @@ impl Operation {
     pub fn receive(&mut self, message: Message, connection: &mut Connection) {
         match message.body {
             Body::Mapping(_) => self.heard_mapping = true,
-            Body::Capability(announcement) => self.extensions.announce(announcement),
+            Body::Capability(announcement) => self.extensions.apply_capability(announcement),
             Body::Request(Request {
                 fec: FecElement::TypedWildcard(family),
                 ..
             }) => {
-                let refusal = self.extensions.requested(family, message);
+                let refusal = self.extensions.receive_wildcard(family, message);
                 return connection.queue(Vec::from_iter(refusal.map(Message::from)));
             }
             Body::Notification(Notification {
                 status, wildcard, ..
             }) if status.code == StatusCode::END_OF_LIB => {
                 if let Some(family) = wildcard {
-                    self.extensions.conclude(family, Receipt::Received);
+                    self.extensions.end_wait(family, Receipt::Received);
                     self.shards.push(message);
                 }
                 return;
             }
-            // As our Initialization has promised (RFC 5919 3).
+            // An unknown status is ignored, as our Initialization has promised (RFC 5919 3).
             Body::Notification(Notification { status, .. }) if !status.code.is_known() => return,
             _ => {}
         }
@@ -93,26 +93,26 @@ impl Operation {
 
     pub fn transmit(&mut self, transmit: Transmit, connection: &mut Connection) {
         let messages = self.shards.outgoing(transmit);
-        connection.queue(self.updates.sift(messages, connection.is_congested()));
+        connection.queue(self.pending.hold_back(messages, connection.is_congested()));
         while let Some(family) = self.shards.advertised() {
-            self.updates.mark(family);
+            self.pending.mark(family);
         }
         self.end_rounds(connection);
         while let Some((family, request)) = self.shards.wildcard_request() {
-            if self.extensions.ask(family, Instant::now()) {
+            if self.extensions.try_wildcard_request(family, Instant::now()) {
                 connection.queue(vec![request]);
             }
         }
     }
 
-    /// Goes on with what waits for the peer to read. Returns whether that has queued anything.
+    /// Continues the output that was held back for a slow peer. Returns whether anything is queued.
     pub fn resume(&mut self, connection: &mut Connection) -> bool {
         if connection.is_congested() {
             return false;
         }
-        connection.queue(self.updates.release());
+        connection.queue(self.pending.release());
         self.end_rounds(connection);
-        // An answer must not pass what came before its Request, and may still be in the inlet.
+        // An answer must not overtake the messages before its Request, which may be unflushed.
         while !self.throttled
             && let Some((family, round)) = self.extensions.begin_round()
         {
@@ -125,13 +125,13 @@ impl Operation {
     }
 
     fn end_rounds(&mut self, connection: &mut Connection) {
-        while let Some(family) = self.updates.passed_mark() {
+        while let Some(family) = self.pending.passed_mark() {
             let end_of_lib = self.extensions.end_round(family);
             connection.queue(Vec::from_iter(end_of_lib.map(Message::from)));
         }
     }
 
-    /// While we do not read, the peer may well be advertising.
+    /// Runs the End-of-LIB timer. While we do not read, the peer is assumed to be advertising.
     pub fn check_end_of_lib(&mut self, now: Instant) {
         let is_advertising = std::mem::take(&mut self.heard_mapping) || self.throttled;
         self.extensions.check_timer(is_advertising, now);

@@ -1,6 +1,6 @@
 //! Noticing that a connection's segments do not get through, long before its KeepAlive Time ends.
 //!
-//! It knows no socket and no clock. The session shows it the state of TCP whenever it is due.
+//! [`StallWatch`] knows no socket and no clock. The session passes it TCP's counters when they are due.
 
 use std::time::Duration;
 
@@ -10,9 +10,9 @@ use crate::net::Delivery;
 
 /// How often TCP is asked while an acknowledgment is to be expected at any moment.
 const BUSY_INTERVAL: Duration = Duration::from_millis(250);
-/// How often it is asked during a stall, and for the drops of a connection under GTSM.
+/// How often TCP is asked during a stall, and for the drops of a connection under GTSM.
 const SLOW_INTERVAL: Duration = Duration::from_secs(1);
-/// TCP has usually tried three times by then.
+/// A shorter wait is no stall. By this time, TCP has usually tried three times.
 const SHORTEST_STALL: Duration = Duration::from_secs(1);
 
 /// The peer has acknowledged nothing for a while, although it has room for what we send.
@@ -36,6 +36,7 @@ pub enum Finding {
 #[derive(Default)]
 pub struct StallWatch {
     due: Option<Instant>,
+    /// Whether GTSM is enforced on the connection.
     is_guarded: bool,
     last: Delivery,
     waiting_since: Option<Instant>,
@@ -94,7 +95,7 @@ impl StallWatch {
 mod tests {
     use super::*;
 
-    /// What is found in these states of TCP, which are a second apart.
+    /// The findings for three states of TCP, which are a second apart.
     fn findings(is_guarded: bool, state: impl Fn(u32) -> Delivery) -> Vec<Finding> {
         let (mut watch, start) = (StallWatch::default(), Instant::now());
         watch.set_guarded(is_guarded, start);

@@ -1,4 +1,4 @@
-//! The machine by state and event, and negotiation by parameter.
+//! Tests of the machine, by state and event, and of negotiation, by parameter.
 
 use super::*;
 use crate::wire::Advertisement::{self, OnDemand, Unsolicited};

@@ -19,7 +19,7 @@ fn host(number: u32) -> Prefix {
     Prefix::host(Ipv4Addr::from_bits(0x0a80_0000 + number).into())
 }
 
-/// A router that is the egress of so many FECs.
+/// A router that is the egress of this many FECs.
 fn egress(fecs: u32, settings: &str) -> Lsr {
     routing(fecs, Route::Local, settings)
 }
@@ -36,22 +36,22 @@ fn routing(fecs: u32, route: Route, settings: &str) -> Lsr {
     router
 }
 
-/// A session, read as far as the router's addresses.
+/// Establishes a session, and reads as far as the router's addresses.
 async fn session(
     router: &Lsr,
     capabilities: impl IntoIterator<Item = Capability>,
-) -> (Speaker, Line) {
+) -> (Speaker, PeerConnection) {
     let mut peer = Speaker::new(router, HIGHER);
     peer.offer.capabilities = capabilities.into_iter().collect();
     peer.offer.advertisement = Advertisement::OnDemand;
-    peer.keep_saying_hello(LINK_1);
+    peer.keep_sending_hellos(LINK_1);
     let mut line = peer.establish().await;
     assert!(matches!(line.next().await, Some(Body::Address(_))));
     (peer, line)
 }
 
-/// All that comes until the router has nothing to send but a KeepAlive.
-async fn rest(line: &mut Line) -> Vec<Body> {
+/// The messages that arrive until the router has nothing to send but a KeepAlive.
+async fn read_until_idle(line: &mut PeerConnection) -> Vec<Body> {
     let mut bodies = Vec::new();
     loop {
         match line.next().await.unwrap() {
@@ -95,7 +95,7 @@ fn end_of_lib_follows_the_last_mapping_and_comes_even_with_none() {
         simulate(async {
             let router = egress(fecs, "");
             let (_peer, mut line) = session(&router, Capabilities::ALL.iter()).await;
-            let mut heard = rest(&mut line).await;
+            let mut heard = read_until_idle(&mut line).await;
             assert_eq!(heard.pop(), Some(end_of_lib()));
             assert_eq!(heard.len(), fecs as usize);
             assert!(shown(&router).0);
@@ -108,7 +108,7 @@ fn end_of_lib_needs_the_capability_in_the_initialization() {
     simulate(async {
         let router = egress(1, "");
         let (_peer, mut line) = session(&router, NONE).await;
-        assert_eq!(rest(&mut line).await, [mapping(0, None)]);
+        assert_eq!(read_until_idle(&mut line).await, [mapping(0, None)]);
         let (advertised, withdrawn) = (Capabilities::ALL, Capabilities::default());
         line.send([Body::Capability(Announcement {
             advertised,
@@ -116,7 +116,7 @@ fn end_of_lib_needs_the_capability_in_the_initialization() {
         })])
         .await;
         line.send_numbered([wildcard(7, Family::Ipv4)]).await;
-        assert_eq!(rest(&mut line).await, [mapping(0, Some(7))]);
+        assert_eq!(read_until_idle(&mut line).await, [mapping(0, Some(7))]);
         assert_eq!(shown(&router), (false, Receipt::TimedOut));
         assert_eq!(
             router.neighbor(HIGHER).unwrap().capabilities,
@@ -133,9 +133,12 @@ fn an_answer_ends_with_end_of_lib_until_the_capability_is_withdrawn() {
     simulate(async {
         let router = egress(1, "");
         let (_peer, mut line) = session(&router, Capabilities::ALL.iter()).await;
-        rest(&mut line).await;
+        read_until_idle(&mut line).await;
         line.send_numbered([wildcard(7, Family::Ipv4)]).await;
-        assert_eq!(rest(&mut line).await, [mapping(0, Some(7)), end_of_lib()]);
+        assert_eq!(
+            read_until_idle(&mut line).await,
+            [mapping(0, Some(7)), end_of_lib()]
+        );
 
         let (advertised, withdrawn) = (Capabilities::default(), Capabilities::ALL);
         line.send([Body::Capability(Announcement {
@@ -144,7 +147,7 @@ fn an_answer_ends_with_end_of_lib_until_the_capability_is_withdrawn() {
         })])
         .await;
         line.send_numbered([wildcard(8, Family::Ipv4)]).await;
-        assert_eq!(rest(&mut line).await, [mapping(0, Some(8))]);
+        assert_eq!(read_until_idle(&mut line).await, [mapping(0, Some(8))]);
         let left = router.neighbor(HIGHER).unwrap().capabilities;
         assert_eq!(left, [Capability::DynamicAnnouncement]);
     });
@@ -155,10 +158,10 @@ fn a_flood_of_wildcard_requests_is_answered_a_few_times_and_the_last_in_full() {
     simulate(async {
         let router = egress(5000, "");
         let (_peer, mut line) = session(&router, Capabilities::ALL.iter()).await;
-        rest(&mut line).await;
+        read_until_idle(&mut line).await;
         line.send_numbered((1..=1000).map(|id| wildcard(id, Family::Ipv4)))
             .await;
-        let heard = rest(&mut line).await;
+        let heard = read_until_idle(&mut line).await;
         assert!(heard.len() <= 3 * 5001, "{}", heard.len());
         let last = (0..5000).map(|number| mapping(number, Some(1000)));
         assert!(heard.ends_with(&Vec::from_iter(last.chain([end_of_lib()]))));
@@ -173,7 +176,8 @@ fn a_request_for_another_family_is_refused_and_a_withdraw_is_echoed() {
         let (fec, label) = (FecElement::TypedWildcard(Family::Ipv4), Label::generic(16));
         line.send_numbered([wildcard(7, Family::Ipv6)]).await;
         line.send([Body::Withdraw(Withdraw { fec, label })]).await;
-        let [Body::Notification(refusal), Body::Release(release)] = &rest(&mut line).await[..]
+        let [Body::Notification(refusal), Body::Release(release)] =
+            &read_until_idle(&mut line).await[..]
         else {
             panic!("not a refusal and a Release");
         };
@@ -211,7 +215,7 @@ fn an_on_demand_session_has_no_end_of_lib() {
         let (_peer, mut line) = session(&router, Capabilities::ALL.iter()).await;
         for (id, answer) in [(7, vec![mapping(0, Some(7))]), (8, vec![])] {
             line.send_numbered([wildcard(id, Family::Ipv4)]).await;
-            assert_eq!(rest(&mut line).await, answer);
+            assert_eq!(read_until_idle(&mut line).await, answer);
         }
         assert_eq!(router.neighbor(HIGHER).unwrap().end_of_lib, []);
     });
@@ -252,11 +256,11 @@ fn a_required_capability_that_we_lack_is_returned_and_ends_only_an_initializatio
             .write_all(&pdu([0, 1], &unknown_status))
             .await
             .unwrap();
-        assert_eq!(rest(&mut line).await, []);
+        assert_eq!(read_until_idle(&mut line).await, []);
         drop(line);
         until(|| !router.is_up(HIGHER)).await;
 
-        let mut line = peer.dial(None).await;
+        let mut line = peer.connect(None).await;
         let common = [5, 0, 0, 14, 0, 1, 0, 180, 0, 0, 16, 0, 192, 0, 2, US, 0, 0];
         let initialization = pdu([2, 0], &[&common[..], &required].concat());
         line.stream.write_all(&initialization).await.unwrap();
@@ -267,7 +271,7 @@ fn a_required_capability_that_we_lack_is_returned_and_ends_only_an_initializatio
 
 #[test]
 fn an_unknown_status_refuses_no_request_although_it_names_one() {
-    /// In a PDU that has only a Notification.
+    /// Where the status code ends, in a PDU that has only a Notification.
     const STATUS_END: usize = 25;
     for (code, asks_again) in [(0x77, false), (0x0d, true)] {
         simulate(async {
@@ -293,7 +297,7 @@ fn an_unknown_status_refuses_no_request_although_it_names_one() {
             pdu[STATUS_END] = code;
             line.stream.write_all(&pdu).await.unwrap();
             line.send([mapping(0, Some(id))]).await;
-            let answers = rest(&mut line).await;
+            let answers = read_until_idle(&mut line).await;
             let is_request = |body: &Body| matches!(body, Body::Request(_));
             assert_eq!(answers.iter().any(is_request), asks_again, "{answers:?}");
         });

@@ -8,7 +8,7 @@ fn hellos_follow_the_interval_until_a_neighbor_needs_them_sooner() {
     simulate(async {
         let router = Lsr::start(ETH1);
         let mut peer = Speaker::new(&router, HIGHER);
-        let (sender, hello) = peer.hear().await;
+        let (sender, hello) = peer.receive_hello().await;
         assert_eq!(
             (sender, hello.transport_address),
             (ldp_id(US), Some(lsr(US)))
@@ -18,9 +18,9 @@ fn hellos_follow_the_interval_until_a_neighbor_needs_them_sooner() {
         assert_eq!(peer.count_hellos(seconds(31)).await, 6);
 
         peer.hello.hold_time = 3;
-        peer.keep_saying_hello(LINK_1);
+        peer.keep_sending_hellos(LINK_1);
         let began = Instant::now();
-        peer.hear().await;
+        peer.receive_hello().await;
         assert_eq!(began.elapsed(), Duration::ZERO, "a newcomer is answered");
         assert_eq!(peer.count_hellos(Duration::from_millis(9500)).await, 9);
     });
@@ -31,11 +31,11 @@ fn a_crowd_of_newcomers_is_answered_at_a_bounded_rate() {
     simulate(async {
         let router = Lsr::start(ETH1);
         let mut peer = Speaker::new(&router, HIGHER);
-        peer.hear().await;
+        peer.receive_hello().await;
         let mut hellos = 0;
         for number in 100..200 {
             (peer.id, peer.hello.transport_address) = (ldp_id(number), Some(lsr(number)));
-            peer.say_hello(LINK_1);
+            peer.send_hello(LINK_1);
             hellos += peer.count_hellos(Duration::from_millis(20)).await;
         }
         assert_eq!(router.adjacencies().await.len(), 100);
@@ -49,7 +49,7 @@ fn a_session_lasts_until_the_last_of_parallel_adjacencies_expires() {
         let router = Lsr::start(&format!("{ETH1}[[interface]]\nname = 'eth2'"));
         let mut peer = Speaker::new(&router, HIGHER);
         peer.hello.hold_time = 4;
-        let [first, second] = [LINK_1, LINK_2].map(|link| peer.keep_saying_hello(link));
+        let [first, second] = [LINK_1, LINK_2].map(|link| peer.keep_sending_hellos(link));
         let line = peer.establish().await;
         assert_eq!(router.adjacencies().await.len(), 2);
 
@@ -66,7 +66,7 @@ fn a_session_lasts_until_the_last_of_parallel_adjacencies_expires() {
         );
 
         second.abort();
-        peer.say_hello(LINK_2);
+        peer.send_hello(LINK_2);
         let began = Instant::now();
         assert_eq!(line.end().await, Some(StatusCode::HOLD_TIMER_EXPIRED));
         assert_eq!(began.elapsed(), seconds(4));
@@ -79,7 +79,7 @@ fn an_interface_that_goes_takes_its_adjacency_at_once_and_may_return() {
     simulate(async {
         let router = Lsr::start(ETH1);
         let mut peer = Speaker::new(&router, LOWER);
-        peer.keep_saying_hello(LINK_1);
+        peer.keep_sending_hellos(LINK_1);
         let cases = [
             (ethernet(1, false), InterfaceState::Down),
             (ethernet(2, true), InterfaceState::Absent),
@@ -107,15 +107,15 @@ fn targeted_hellos_are_sent_to_targets_and_answered_only_where_permitted() {
             "discovery.accept-targeted = ['192.0.2.9/32']\n[[target]]\naddress = '192.0.2.1'",
         );
         let mut peers = [LOWER, HIGHER, 20].map(|number| Speaker::new(&router, number));
-        let (_, hello) = peers[0].hear().await;
+        let (_, hello) = peers[0].receive_hello().await;
         assert!(hello.targeted && hello.request_targeted && hello.hold_time == 45);
 
         for (peer, asks) in peers.iter_mut().zip([false, true, true]) {
             (peer.hello.targeted, peer.hello.request_targeted) = (true, asks);
-            peer.say_hello(peer.unicast());
+            peer.send_hello(peer.unicast());
         }
         let [mut target, mut permitted, stranger] = peers;
-        let (_, hello) = permitted.hear().await;
+        let (_, hello) = permitted.receive_hello().await;
         assert!(hello.targeted && !hello.request_targeted);
         let _lines = (target.establish().await, permitted.establish().await);
         assert_eq!(stranger.count_hellos(seconds(60)).await, 0);
@@ -133,9 +133,9 @@ fn unacceptable_hellos_make_no_adjacency_and_are_counted_by_reason() {
         let known = "[[neighbor]]\nlsr-id = '192.0.2.9'\npassword = 'secret'";
         let router = Lsr::start(&format!("discovery.require-password = true\n{ETH1}{known}"));
         let mut peer = Speaker::new(&router, HIGHER);
-        peer.hear().await;
+        peer.receive_hello().await;
         peer.send_datagram(b"\0\x01\0", LINK_1);
-        peer.say_hello(peer.unicast());
+        peer.send_hello(peer.unicast());
         for (number, transport) in [
             (US, lsr(HIGHER)),
             (LOWER, lsr(LOWER)),
@@ -143,7 +143,7 @@ fn unacceptable_hellos_make_no_adjacency_and_are_counted_by_reason() {
             (HIGHER, lsr(US)),
         ] {
             (peer.id, peer.hello.transport_address) = (ldp_id(number), Some(transport));
-            peer.say_hello(LINK_1);
+            peer.send_hello(LINK_1);
         }
         until(|| router.fabric.is_quiet()).await;
 
@@ -174,14 +174,14 @@ fn a_hello_cannot_move_the_transport_address_of_a_session() {
     simulate(async {
         let router = Lsr::start(ETH1);
         let mut peer = Speaker::new(&router, HIGHER);
-        peer.hear().await;
-        peer.say_hello(LINK_1);
+        peer.receive_hello().await;
+        peer.send_hello(LINK_1);
         let line = peer.establish().await;
         until(|| router.is_up(HIGHER)).await;
         let address = async || router.adjacencies().await[0].transport_address;
 
         peer.hello.transport_address = Some(lsr(99));
-        peer.keep_saying_hello(LINK_1);
+        peer.keep_sending_hellos(LINK_1);
         sleep(seconds(5)).await;
         assert!(router.is_up(HIGHER) && address().await == lsr(HIGHER));
         drop(line);
@@ -195,14 +195,14 @@ fn a_flood_of_strangers_does_not_push_a_lost_peer_out_of_view() {
     simulate(async {
         let router = Lsr::start(ETH1);
         let mut peer = Speaker::new(&router, LOWER);
-        peer.hear().await;
-        peer.say_hello(LINK_1);
+        peer.receive_hello().await;
+        peer.send_hello(LINK_1);
         peer.establish().await.end().await;
 
         peer.hello.transport_address = Some(lsr(US));
         for number in 0..1000 {
             peer.id.lsr = Ipv4Addr::from_bits(number);
-            peer.say_hello(LINK_1);
+            peer.send_hello(LINK_1);
         }
         let rejected =
             "lsrd_hellos_rejected_total{interface='eth1',reason='transport-address-clash'}";
@@ -217,9 +217,9 @@ fn an_atm_interface_has_its_own_label_space_and_one_neighbor() {
     simulate(async {
         let router = Lsr::start(&format!("{ETH1}atm = {{ vpi = [0, 0], vci = [33, 99] }}"));
         let [first, second] = [HIGHER, 20].map(|number| Speaker::new(&router, number));
-        assert_ne!(first.hear().await.0.space, 0);
-        first.say_hello(LINK_1);
-        second.say_hello(LINK_1);
+        assert_ne!(first.receive_hello().await.0.space, 0);
+        first.send_hello(LINK_1);
+        second.send_hello(LINK_1);
         until(|| router.cause(20).is_some()).await;
         assert_eq!(router.adjacencies().await.len(), 1);
         assert_eq!(router.cause(20), Some(Cause::HelloRejected));

@@ -22,7 +22,7 @@ impl Speaker {
     fn keep_saying(&mut self, family: Family, preferred: Option<Family>) -> JoinHandle<()> {
         self.hello.dual_stack = preferred.map(Preference::of);
         match family {
-            Ipv4 => self.keep_saying_hello(LINK_1),
+            Ipv4 => self.keep_sending_hellos(LINK_1),
             Ipv6 => self.keep_saying_v6(link_local(LOWER), global(LOWER)),
         }
     }
@@ -48,20 +48,20 @@ impl Speaker {
         })
     }
 
-    async fn establish_over(&mut self, family: Family) -> Line {
+    async fn establish_over(&mut self, family: Family) -> PeerConnection {
         if family == Ipv4 {
             return self.establish().await;
         }
         let mut listener = self.host.listen((global(LOWER), PORT).into()).unwrap();
         let (stream, source) = poll_fn(|task| listener.poll_accept(task)).await.unwrap();
         assert_eq!(source, global(US));
-        let mut line = Line::new(self.id, stream);
+        let mut line = PeerConnection::new(self.id, stream);
         line.initialize(&self.offer).await;
         line
     }
 }
 
-impl Line {
+impl PeerConnection {
     /// The families of the addresses that are advertised within a second, and of those withdrawn.
     async fn address_families(&mut self) -> [Vec<Family>; 2] {
         let mut families = [vec![], vec![]];
@@ -117,7 +117,7 @@ fn each_family_has_its_own_hello_with_the_same_preference() {
         let preference = Some(Preference::of(Ipv6));
         assert_eq!(named(&v6), ([None, Some(global(US))], preference));
         assert_eq!(
-            named(&peer.hear().await.1),
+            named(&peer.receive_hello().await.1),
             ([Some(lsr(US).into()), None], preference)
         );
     });

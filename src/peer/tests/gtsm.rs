@@ -16,14 +16,14 @@ fn a_peer_that_offers_it_and_comes_from_afar_while_our_route_is_direct_gets_no_s
         simulate(async {
             let router = Lsr::start(ETH1);
             let mut peer = Speaker::new(&router, number);
-            assert!(peer.hear().await.1.gtsm);
+            assert!(peer.receive_hello().await.1.gtsm);
             router
                 .fabric
                 .set_distance_one_way(&peer.host, &router.host, 1);
             peer.hello.gtsm = true;
-            peer.keep_saying_hello(LINK_1);
+            peer.keep_sending_hellos(LINK_1);
             if number == HIGHER {
-                let mut line = peer.dial(None).await;
+                let mut line = peer.connect(None).await;
                 line.propose(&peer.offer).await;
                 line.send([Body::KeepAlive]).await;
                 assert_eq!(line.next().await, None);
@@ -51,13 +51,13 @@ fn either_end_can_decline_it() {
         simulate(async {
             let router = Lsr::start(&format!("{settings}{ETH1}"));
             let mut peer = Speaker::new(&router, LOWER);
-            peer.hear().await;
+            peer.receive_hello().await;
             router
                 .fabric
                 .set_distance_one_way(&peer.host, &router.host, 3);
             peer.hello.gtsm = theirs;
-            peer.keep_saying_hello(LINK_1);
-            assert_eq!(peer.hear().await.1.gtsm, ours, "{settings}");
+            peer.keep_sending_hellos(LINK_1);
+            assert_eq!(peer.receive_hello().await.1.gtsm, ours, "{settings}");
             let _line = peer.establish().await;
             until(|| router.is_up(LOWER)).await;
             assert!(!router.neighbor(LOWER).unwrap().gtsm);
@@ -92,7 +92,7 @@ fn a_session_outlasts_a_detour_in_either_direction_and_is_guarded_again_after_it
             pair.set_distance(0);
             until(|| guarded() == [true, true]).await;
             sleep(seconds(200)).await;
-            assert_eq!(pair.standing(), (None, true, 0));
+            assert_eq!(pair.session_status(), (None, true, 0));
         });
     }
 }
@@ -112,7 +112,7 @@ fn a_session_comes_up_over_a_link_that_is_costed_out() {
             pair.set_link(true);
             sleep(seconds(10)).await;
             assert!(router.is_up(HIGHER));
-            assert_eq!(pair.standing(), (None, false, 0));
+            assert_eq!(pair.session_status(), (None, false, 0));
         });
     }
 }
@@ -123,19 +123,19 @@ fn a_peer_that_goes_on_enforcing_it_loses_the_session_at_once_and_is_made_to_for
         let router = Lsr::start(ETH1);
         let mut peer = Speaker::new(&router, HIGHER);
         peer.hello.gtsm = true;
-        peer.keep_saying_hello(LINK_1);
+        peer.keep_sending_hellos(LINK_1);
         let line = peer.establish().await;
         line.stream.enforce_gtsm(true).unwrap();
         peer.count_hellos(seconds(20)).await;
         router.fabric.set_distance(&router.host, &peer.host, 1);
         let began = Instant::now();
-        while peer.hear().await.1.hold_time != 3 {}
+        while peer.receive_hello().await.1.hold_time != 3 {}
         assert!(began.elapsed() < seconds(12));
         assert_eq!(router.cause(HIGHER), Some(Cause::RouteNotDirect));
         assert!(text(&router, HIGHER).unwrap().contains("GTSM"));
 
         let silent_since = Instant::now();
-        let (_, hello) = peer.hear().await;
+        let (_, hello) = peer.receive_hello().await;
         assert!(silent_since.elapsed() > seconds(3));
         assert_eq!((hello.gtsm, hello.hold_time), (false, 15));
         let _line = peer.establish().await;
@@ -149,12 +149,12 @@ fn a_cleared_flag_lifts_it_only_from_the_next_session() {
         let router = Lsr::start(ETH1);
         let mut peer = Speaker::new(&router, HIGHER);
         peer.hello.gtsm = true;
-        peer.say_hello(LINK_1);
+        peer.send_hello(LINK_1);
         sleep(seconds(1)).await;
-        peer.say_hello(LINK_1);
+        peer.send_hello(LINK_1);
         let line = peer.establish().await;
         peer.hello.gtsm = false;
-        peer.keep_saying_hello(LINK_1);
+        peer.keep_sending_hellos(LINK_1);
         sleep(seconds(30)).await;
         assert!(router.is_up(HIGHER) && router.neighbor(HIGHER).unwrap().gtsm);
 
@@ -172,7 +172,7 @@ fn silence_without_drops_is_not_put_down_to_it() {
         let router = Lsr::start(ETH1);
         let mut peer = Speaker::new(&router, HIGHER);
         peer.hello.gtsm = true;
-        peer.keep_saying_hello(LINK_1);
+        peer.keep_sending_hellos(LINK_1);
         peer.establish().await.end().await;
         assert_eq!(router.cause(HIGHER), Some(Cause::KeepaliveExpired));
         assert_ne!(text(&router, HIGHER).unwrap(), GTSM_DROPS);
@@ -194,17 +194,17 @@ fn targeted_hellos_have_the_flag_only_for_a_peer_that_has_it_on_a_link() {
                         gtsm,
                         ..
                     },
-                ) = peer.hear().await
+                ) = peer.receive_hello().await
                 {
                     return gtsm;
                 }
             }
         };
         (peer.hello.gtsm, peer.hello.targeted) = (true, true);
-        peer.keep_saying_hello(peer.unicast());
+        peer.keep_sending_hellos(peer.unicast());
         assert!(!flag(&peer).await);
         peer.hello.targeted = false;
-        peer.keep_saying_hello(LINK_1);
+        peer.keep_sending_hellos(LINK_1);
         assert!(flag(&peer).await);
     });
 }
@@ -215,9 +215,9 @@ fn it_guards_the_initialization_of_a_connection_that_we_accept() {
         let router = Lsr::start(ETH1);
         let mut peer = Speaker::new(&router, HIGHER);
         peer.hello.gtsm = true;
-        peer.keep_saying_hello(LINK_1);
+        peer.keep_sending_hellos(LINK_1);
         sleep(seconds(1)).await;
-        let mut line = peer.dial(None).await;
+        let mut line = peer.connect(None).await;
         sleep(seconds(1)).await;
         router
             .fabric

@@ -1,4 +1,4 @@
-//! Past each limit of discovery there is a refusal and a count, and others carry on.
+//! Each limit of discovery refuses and counts what exceeds it, and leaves other peers alone.
 
 use super::speaker::{LINK_1, LINK_2};
 use super::*;
@@ -10,7 +10,7 @@ fn refusals(router: &Lsr, limit: &str) -> Option<f64> {
 fn start_targeted(router: &Lsr, number: u8) -> Speaker {
     let mut peer = Speaker::new(router, number);
     (peer.hello.targeted, peer.hello.request_targeted) = (true, true);
-    peer.keep_saying_hello(peer.unicast());
+    peer.keep_sending_hellos(peer.unicast());
     peer
 }
 
@@ -19,15 +19,15 @@ fn one_source_cannot_fill_an_interface() {
     simulate(async {
         let router = Lsr::start(&format!("limits.adjacencies-per-source = 3\n{ETH1}"));
         let [mut greedy, mut modest] = [20, HIGHER].map(|n| Speaker::new(&router, n));
-        greedy.hear().await;
+        greedy.receive_hello().await;
         for number in 100..110 {
             greedy.id = ldp_id(number);
-            greedy.say_hello(LINK_1);
+            greedy.send_hello(LINK_1);
         }
         until(|| refusals(&router, "adjacencies-per-source") == Some(7.)).await;
         let failure = router.neighbor(109).unwrap().last_error.unwrap();
         assert!(failure.text.contains("adjacencies-per-source"), "{failure}");
-        modest.say_hello(LINK_1);
+        modest.send_hello(LINK_1);
         modest.establish().await;
         assert_eq!(router.adjacencies().await.len(), 4);
     });
@@ -42,16 +42,16 @@ fn a_full_interface_leaves_room_on_others_and_a_full_router_for_its_targets() {
             {ETH1}[[interface]]\nname = 'eth2'"
         ));
         let crowd = [20, 21, 22].map(|number| Speaker::new(&router, number));
-        crowd[0].hear().await;
-        crowd.iter().for_each(|peer| peer.say_hello(LINK_1));
+        crowd[0].receive_hello().await;
+        crowd.iter().for_each(|peer| peer.send_hello(LINK_1));
         until(|| refusals(&router, "adjacencies-per-interface") == Some(1.)).await;
-        crowd.iter().for_each(|peer| peer.say_hello(LINK_2));
+        crowd.iter().for_each(|peer| peer.send_hello(LINK_2));
         until(|| refusals(&router, "adjacencies") == Some(2.)).await;
         assert_eq!(router.adjacencies().await.len(), 3);
         start_targeted(&router, HIGHER).establish().await;
 
         sleep(seconds(20)).await;
-        crowd[2].say_hello(LINK_1);
+        crowd[2].send_hello(LINK_1);
         until(|| router.metric("lsrd_adjacencies{interface='eth1'}") == Some(1.)).await;
     });
 }
@@ -77,13 +77,13 @@ fn a_newcomer_past_the_answers_waits_for_a_hello_that_suits_its_hold_time() {
     simulate(async {
         let router = Lsr::start(&format!("limits.hello-answers = 1\n{ETH1}"));
         let [first, mut second] = [20, 21].map(|number| Speaker::new(&router, number));
-        first.hear().await;
-        first.say_hello(LINK_1);
-        first.hear().await;
+        first.receive_hello().await;
+        first.send_hello(LINK_1);
+        first.receive_hello().await;
         second.hello.hold_time = 3;
-        second.say_hello(LINK_1);
+        second.send_hello(LINK_1);
         let began = Instant::now();
-        first.hear().await;
+        first.receive_hello().await;
         assert_eq!(began.elapsed(), seconds(1));
         assert_eq!(refusals(&router, "hello-answers"), Some(1.));
     });
@@ -98,7 +98,7 @@ fn connections_that_do_not_initialize_are_limited_as_set() {
         let [first, second] = [20, 21].map(|number| Speaker::new(&router, number));
         let mut lines = Vec::new();
         for peer in [&first, &first, &first, &second, &second] {
-            lines.push(peer.dial(None).await);
+            lines.push(peer.connect(None).await);
         }
         let began = Instant::now();
         assert_eq!(lines.remove(4).end().await, None);

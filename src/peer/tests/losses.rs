@@ -15,7 +15,7 @@ fn a_stop_a_crash_and_a_freeze_still_read_apart_when_the_hellos_have_ceased() {
             simulate(async {
                 let router = Lsr::start(ETH1);
                 let mut peer = Speaker::new(&router, number);
-                let hellos = peer.keep_saying_hello(LINK_1);
+                let hellos = peer.keep_sending_hellos(LINK_1);
                 let mut line = peer.establish().await;
                 sleep(seconds(5)).await;
                 hellos.abort();
@@ -48,7 +48,7 @@ fn what_keeps_the_next_session_down_is_shown_beside_the_loss_until_one_is_up() {
             [loss, obstacle, router.cause(HIGHER)]
         };
         let (lost, absent) = (Some(Cause::ConnectionLost), Some(Cause::NoConnection));
-        peer.keep_saying_hello(LINK_1);
+        peer.keep_sending_hellos(LINK_1);
         sleep(seconds(20)).await;
         assert_eq!(causes(), [None, absent, absent]);
         let line = peer.establish().await;
@@ -64,7 +64,7 @@ fn what_keeps_the_next_session_down_is_shown_beside_the_loss_until_one_is_up() {
 
         drop(line);
         until(|| !router.is_up(HIGHER)).await;
-        let mut line = peer.dial(None).await;
+        let mut line = peer.connect(None).await;
         peer.offer.keepalive_time = 0;
         line.propose(&peer.offer).await;
         line.end().await;

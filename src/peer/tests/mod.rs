@@ -1,6 +1,6 @@
 //! Conversations over the simulated network, under paused time.
 //!
-//! The router under test is 192.0.2.5. Its peer is a [`Speaker`] that says only what a test tells
+//! The router under test is 192.0.2.5. Its peer is a [`Speaker`] that sends only what a test tells
 //! it to, or another router.
 
 mod admission;
@@ -27,7 +27,7 @@ use actix::{Actor, Addr, Context};
 use tokio::time::{Instant, sleep};
 
 use self::pair::Pair;
-use self::speaker::{Line, Speaker};
+use self::speaker::{PeerConnection, Speaker};
 use super::*;
 use crate::config::Config;
 use crate::lsp::{Partition, Shard, ShardSetup, Shards};
@@ -37,7 +37,7 @@ use crate::routing::Interfaces;
 use crate::switch::{LabelSpaces, Software, Switch};
 use crate::telemetry::Metrics;
 use crate::testkit::paused_time::simulate_within;
-use crate::wire::{Body, StatusCode};
+use crate::wire::{Body, LdpId, StatusCode};
 
 /// The last octets of LSR Ids: the router, a peer that it connects to, and one that connects to it.
 const US: u8 = 5;

@@ -5,7 +5,7 @@ use super::*;
 pub struct Pair(pub [Lsr; 2]);
 
 impl Pair {
-    /// Returns once they have a session. Both run LDP on eth1.
+    /// Starts two routers with LDP on eth1, and returns once they have a session.
     pub async fn start(ours: &str, theirs: &str) -> Self {
         let pair = Self::new(&format!("{ours}{ETH1}"), &format!("{theirs}{ETH1}"));
         pair.set_link(true);
@@ -13,7 +13,7 @@ impl Pair {
         pair
     }
 
-    /// The second router has no interfaces yet.
+    /// Starts two routers. The second has no interfaces until [`Self::set_link`].
     pub fn new(ours: &str, theirs: &str) -> Self {
         let router = Lsr::start(ours);
         let fabric = &router.fabric;
@@ -29,7 +29,7 @@ impl Pair {
         Self([router, peer])
     }
 
-    /// Of eth1. eth2 stays up, but runs LDP only where a test says so.
+    /// Sets eth1 up or down. eth2 stays up, but runs LDP only where a test says so.
     pub fn set_link(&self, up: bool) {
         for (router, number) in self.0.iter().zip([US, HIGHER]) {
             router.set_interfaces([(1, up), (2, true)].map(|(link, up)| Interface {
@@ -46,8 +46,8 @@ impl Pair {
             .set_distance(&router.host, &peer.host, routers);
     }
 
-    /// Its protection, whether GTSM is enforced, and its flaps.
-    pub fn standing(&self) -> (Option<Protection>, bool, u64) {
+    /// The first router's view of the session: its protection, whether GTSM is enforced, and flaps.
+    pub fn session_status(&self) -> (Option<Protection>, bool, u64) {
         let view = self.0[0].neighbor(HIGHER).unwrap();
         (view.session_protection, view.gtsm, view.flaps)
     }

@@ -25,15 +25,15 @@ fn timers(reconnect: u64, recovery: u64) -> Option<RestartTimers> {
 }
 
 /// The router, and a peer that is the FEC's next hop and has given a label for it.
-struct Scene {
+struct Fixture {
     router: Lsr,
     shard: Addr<Shard>,
     peer: Speaker,
     hellos: JoinHandle<()>,
-    line: Option<Line>,
+    line: Option<PeerConnection>,
 }
 
-impl Scene {
+impl Fixture {
     async fn start(number: u8, settings: &str, restart: Option<RestartTimers>) -> Self {
         let mut router = Lsr::without_shard(&format!("{settings}\n{ETH1}"));
         let shard = actix::AsyncContext::address(&router.shard.as_ref().unwrap().0);
@@ -58,18 +58,18 @@ impl Scene {
                 .unwrap(),
         });
         let peer = Speaker::new(&router, number);
-        let (hellos, line) = (peer.keep_saying_hello(LINK_1), None);
-        let mut scene = Self {
+        let (hellos, line) = (peer.keep_sending_hellos(LINK_1), None);
+        let mut fixture = Self {
             router,
             shard,
             peer,
             hellos,
             line,
         };
-        scene.connect(restart).await;
-        scene.map().await;
-        assert_eq!(scene.standing().await, FRESH);
-        scene
+        fixture.connect(restart).await;
+        fixture.map().await;
+        assert_eq!(fixture.restart_status().await, FRESH);
+        fixture
     }
 
     fn number(&self) -> u8 {
@@ -78,7 +78,7 @@ impl Scene {
 
     async fn connect(&mut self, restart: Option<RestartTimers>) {
         self.hellos.abort();
-        self.hellos = self.peer.keep_saying_hello(LINK_1);
+        self.hellos = self.peer.keep_sending_hellos(LINK_1);
         self.peer.offer.restart = restart;
         self.line = Some(self.peer.establish().await);
     }
@@ -105,8 +105,8 @@ impl Scene {
         self.line = None;
     }
 
-    /// The phase, and whether the label that is in use is stale, once the news has spread.
-    async fn standing(&self) -> (Option<Restart>, Option<bool>) {
+    /// The phase, and whether the label that is in use is stale, once the shard has caught up.
+    async fn restart_status(&self) -> (Option<Restart>, Option<bool>) {
         sleep(Duration::from_millis(100)).await;
         let views = self.shard.send(ListBindings(vec![fec()])).await.unwrap();
         assert!(views[0].remote.len() <= 1);
@@ -115,12 +115,12 @@ impl Scene {
         (phase, used.map(|remote| remote.stale))
     }
 
-    /// The label is kept in this phase for just so long.
+    /// Checks that the label is kept in this phase for exactly this long.
     async fn lasts(&self, phase: Restart, time: u64) {
         sleep(seconds(time - 1)).await;
-        assert_eq!(self.standing().await, (Some(phase), Some(true)));
+        assert_eq!(self.restart_status().await, (Some(phase), Some(true)));
         sleep(seconds(1)).await;
-        assert_eq!(self.standing().await, GONE);
+        assert_eq!(self.restart_status().await, GONE);
         assert_eq!(self.router.metric("lsrd_restarting_peers"), Some(0.));
     }
 }
@@ -133,9 +133,9 @@ const LIMITS: &str = "graceful-restart = { max-reconnect-time = '50s', max-recov
 fn labels_outlast_the_adjacency_for_the_lesser_reconnect_time() {
     for (asked, granted) in [(40, 40), (4_000_000, 50)] {
         simulate(async {
-            let mut scene = Scene::start(HIGHER, LIMITS, timers(asked, 0)).await;
-            scene.die();
-            scene.lasts(Restart::Reconnecting, granted).await;
+            let mut fixture = Fixture::start(HIGHER, LIMITS, timers(asked, 0)).await;
+            fixture.die();
+            fixture.lasts(Restart::Reconnecting, granted).await;
         });
     }
 }
@@ -144,10 +144,10 @@ fn labels_outlast_the_adjacency_for_the_lesser_reconnect_time() {
 fn after_its_return_they_last_for_the_lesser_recovery_time() {
     for (number, asked, granted) in [(HIGHER, 5, 5), (LOWER, 60, 60), (HIGHER, 100, 70)] {
         simulate(async {
-            let mut scene = Scene::start(number, LIMITS, timers(40, 0)).await;
-            scene.die();
-            scene.connect(timers(40, asked)).await;
-            scene.lasts(Restart::Recovering, granted).await;
+            let mut fixture = Fixture::start(number, LIMITS, timers(40, 0)).await;
+            fixture.die();
+            fixture.connect(timers(40, asked)).await;
+            fixture.lasts(Restart::Recovering, granted).await;
         });
     }
 }
@@ -155,17 +155,17 @@ fn after_its_return_they_last_for_the_lesser_recovery_time() {
 #[test]
 fn a_label_that_is_given_again_outlasts_the_recovery() {
     simulate(async {
-        let mut scene = Scene::start(HIGHER, "", timers(40, 0)).await;
-        scene.die();
+        let mut fixture = Fixture::start(HIGHER, "", timers(40, 0)).await;
+        fixture.die();
         sleep(seconds(30)).await;
-        scene.connect(timers(40, 20)).await;
-        scene.map().await;
+        fixture.connect(timers(40, 20)).await;
+        fixture.map().await;
         assert_eq!(
-            scene.standing().await,
+            fixture.restart_status().await,
             (Some(Restart::Recovering), Some(false))
         );
         sleep(seconds(20)).await;
-        assert_eq!(scene.standing().await, FRESH);
+        assert_eq!(fixture.restart_status().await, FRESH);
     });
 }
 
@@ -173,9 +173,9 @@ fn a_label_that_is_given_again_outlasts_the_recovery() {
 fn a_peer_that_asks_for_no_help_gets_none() {
     for restart in [None, timers(0, 0), timers(0, 60)] {
         simulate(async {
-            let mut scene = Scene::start(HIGHER, "", restart).await;
-            scene.die();
-            assert_eq!(scene.standing().await, GONE);
+            let mut fixture = Fixture::start(HIGHER, "", restart).await;
+            fixture.die();
+            assert_eq!(fixture.restart_status().await, GONE);
         });
     }
 }
@@ -191,11 +191,11 @@ fn a_peer_that_returns_with_nothing_preserved_loses_its_labels_at_once() {
     for (restart, advertisement) in returns {
         simulate(async {
             let settings = "labels.advertisement = 'on-demand'";
-            let mut scene = Scene::start(HIGHER, settings, timers(40, 0)).await;
-            scene.die();
-            scene.peer.offer.advertisement = advertisement;
-            scene.connect(restart).await;
-            assert_eq!(scene.standing().await, GONE);
+            let mut fixture = Fixture::start(HIGHER, settings, timers(40, 0)).await;
+            fixture.die();
+            fixture.peer.offer.advertisement = advertisement;
+            fixture.connect(restart).await;
+            assert_eq!(fixture.restart_status().await, GONE);
         });
     }
 }
@@ -203,23 +203,26 @@ fn a_peer_that_returns_with_nothing_preserved_loses_its_labels_at_once() {
 #[test]
 fn it_may_return_before_we_know_that_it_was_gone() {
     simulate(async {
-        let mut scene = Scene::start(HIGHER, "", timers(40, 0)).await;
-        (scene.router.fabric).forget(&scene.peer.host, &scene.router.host);
-        scene.die();
-        assert_eq!(scene.standing().await, FRESH);
-        scene.connect(timers(40, 20)).await;
-        scene.lasts(Restart::Recovering, 20).await;
+        let mut fixture = Fixture::start(HIGHER, "", timers(40, 0)).await;
+        (fixture.router.fabric).forget(&fixture.peer.host, &fixture.router.host);
+        fixture.die();
+        assert_eq!(fixture.restart_status().await, FRESH);
+        fixture.connect(timers(40, 20)).await;
+        fixture.lasts(Restart::Recovering, 20).await;
     });
 }
 
 #[test]
 fn a_peer_that_keeps_failing_cannot_keep_a_label_for_ever() {
     simulate(async {
-        let mut scene = Scene::start(HIGHER, "", timers(40, 0)).await;
+        let mut fixture = Fixture::start(HIGHER, "", timers(40, 0)).await;
         for stale in [Some(true), Some(true), None] {
-            scene.die();
-            scene.connect(timers(40, 40)).await;
-            assert_eq!(scene.standing().await, (Some(Restart::Recovering), stale));
+            fixture.die();
+            fixture.connect(timers(40, 40)).await;
+            assert_eq!(
+                fixture.restart_status().await,
+                (Some(Restart::Recovering), stale)
+            );
         }
     });
 }
@@ -233,9 +236,9 @@ fn its_shutdown_may_be_a_restart_but_its_protocol_error_is_not() {
         (again, GONE),
     ] {
         simulate(async {
-            let mut scene = Scene::start(HIGHER, "", timers(40, 0)).await;
-            scene.send(last).await;
-            assert_eq!(scene.standing().await, standing);
+            let mut fixture = Fixture::start(HIGHER, "", timers(40, 0)).await;
+            fixture.send(last).await;
+            assert_eq!(fixture.restart_status().await, standing);
         });
     }
 }
@@ -243,14 +246,17 @@ fn its_shutdown_may_be_a_restart_but_its_protocol_error_is_not() {
 #[test]
 fn a_withdraw_counts_although_the_shutdown_comes_in_the_same_read() {
     simulate(async {
-        let mut scene = Scene::start(HIGHER, "", timers(40, 0)).await;
+        let mut fixture = Fixture::start(HIGHER, "", timers(40, 0)).await;
         let (fec, label) = (fec().into(), None);
         let last_words = [
             Body::Withdraw(Withdraw { fec, label }),
             Body::Notification(Status::new(StatusCode::SHUTDOWN).into()),
         ];
-        scene.line.as_mut().unwrap().send(last_words).await;
-        assert_eq!(scene.standing().await, (Some(Restart::Reconnecting), None));
+        fixture.line.as_mut().unwrap().send(last_words).await;
+        assert_eq!(
+            fixture.restart_status().await,
+            (Some(Restart::Reconnecting), None)
+        );
     });
 }
 
@@ -263,19 +269,19 @@ fn a_peer_that_withdraws_all_and_shuts_down_is_not_awaited() {
         (true, true, awaited(Some(true))),
     ] {
         simulate(async {
-            let mut scene = Scene::start(HIGHER, "", timers(40, 0)).await;
+            let mut fixture = Fixture::start(HIGHER, "", timers(40, 0)).await;
             let (fec, label) = (FecElement::Wildcard, None);
-            scene.send(Body::Withdraw(Withdraw { fec, label })).await;
+            fixture.send(Body::Withdraw(Withdraw { fec, label })).await;
             if maps_again {
-                scene.map().await;
+                fixture.map().await;
             }
             if shuts_down {
                 let shutdown = Status::new(StatusCode::SHUTDOWN);
-                scene.send(Body::Notification(shutdown.into())).await;
+                fixture.send(Body::Notification(shutdown.into())).await;
             }
             sleep(seconds(1)).await;
-            scene.die();
-            assert_eq!(scene.standing().await, standing);
+            fixture.die();
+            assert_eq!(fixture.restart_status().await, standing);
         });
     }
 }
@@ -283,17 +289,17 @@ fn a_peer_that_withdraws_all_and_shuts_down_is_not_awaited() {
 #[test]
 fn the_operator_can_end_the_help() {
     simulate(async {
-        let mut scene = Scene::start(HIGHER, "", timers(100, 0)).await;
-        scene.die();
+        let mut fixture = Fixture::start(HIGHER, "", timers(100, 0)).await;
+        fixture.die();
         sleep(seconds(30)).await;
         assert!(
-            scene
+            fixture
                 .router
                 .discovery
                 .send(Clear(lsr(HIGHER)))
                 .await
                 .unwrap()
         );
-        assert_eq!(scene.standing().await, GONE);
+        assert_eq!(fixture.restart_status().await, GONE);
     });
 }

@@ -7,15 +7,19 @@ use super::*;
 use crate::wire::{AddressList, Advertisement, FecElement, Prefix, Withdraw};
 
 /// A session with a peer that proposes this KeepAlive Time and Max PDU Length.
-async fn session(router: &Lsr, keepalive_time: u16, max_pdu_length: u16) -> (Speaker, Line) {
+async fn session(
+    router: &Lsr,
+    keepalive_time: u16,
+    max_pdu_length: u16,
+) -> (Speaker, PeerConnection) {
     let mut peer = Speaker::new(router, HIGHER);
     (peer.offer.keepalive_time, peer.offer.max_pdu_length) = (keepalive_time, max_pdu_length);
-    peer.keep_saying_hello(LINK_1);
+    peer.keep_sending_hellos(LINK_1);
     let line = peer.establish().await;
     (peer, line)
 }
 
-/// Each earns a Release.
+/// Withdraws, each of which the router must answer with a Release.
 fn withdraws(count: u32) -> impl Iterator<Item = Body> {
     (0..count).map(|number| {
         let host = Ipv4Addr::from_bits(0x0a00_0000 + number);
@@ -180,7 +184,7 @@ fn shutdown_tells_every_peer_and_waits_a_second_at_most() {
         let router = Lsr::start(ETH1);
         let (_peer, line) = session(&router, 180, 4096).await;
         let mut deaf = Speaker::new(&router, LOWER);
-        deaf.keep_saying_hello(LINK_1);
+        deaf.keep_sending_hellos(LINK_1);
         let mut unread = deaf.establish().await;
         unread.send(withdraws(10_000)).await;
         until(|| router.neighbor(LOWER).unwrap().messages_sent == 10_002).await;

@@ -1,4 +1,4 @@
-//! A scripted peer.
+//! A scripted LDP speaker, which is the peer of the router under test.
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
@@ -23,7 +23,7 @@ pub const LINK_2: Path = Path::Multicast {
     source: IpAddr::V4(Ipv4Addr::UNSPECIFIED),
 };
 
-/// On links 1 and 2 with the router.
+/// A peer that shares links 1 and 2 with the router.
 pub struct Speaker {
     pub id: LdpId,
     pub host: Arc<Host>,
@@ -55,7 +55,7 @@ impl Speaker {
         }
     }
 
-    /// The way of a targeted Hello.
+    /// The path of a targeted Hello to the router.
     pub fn unicast(&self) -> Path {
         Path::Unicast {
             source: self.id.lsr.into(),
@@ -67,12 +67,12 @@ impl Speaker {
         self.socket.borrow_mut().send(datagram, path).unwrap();
     }
 
-    pub fn say_hello(&self, path: Path) {
+    pub fn send_hello(&self, path: Path) {
         self.send_datagram(&pack(self.id, [Body::Hello(self.hello.clone())]), path);
     }
 
-    /// Says the present Hello now and each second, until the task is aborted.
-    pub fn keep_saying_hello(&self, path: Path) -> JoinHandle<()> {
+    /// Sends the present Hello now and each second, until the task is aborted.
+    pub fn keep_sending_hellos(&self, path: Path) -> JoinHandle<()> {
         let datagram = pack(self.id, [Body::Hello(self.hello.clone())]);
         let socket = self.socket.clone();
         actix::spawn(async move {
@@ -83,7 +83,7 @@ impl Speaker {
         })
     }
 
-    pub async fn hear(&self) -> (LdpId, Hello) {
+    pub async fn receive_hello(&self) -> (LdpId, Hello) {
         let mut buffer = [0; 128];
         let arrival = poll_fn(|task| self.socket.borrow_mut().poll_receive(task, &mut buffer));
         let length = arrival.await.unwrap().length;
@@ -94,34 +94,37 @@ impl Speaker {
         }
     }
 
-    /// How many of the router's Hellos have come, or do within `time`.
+    /// How many of the router's Hellos have arrived, or arrive within `time`.
     pub async fn count_hellos(&self, time: Duration) -> usize {
         let (end, mut count) = (Instant::now() + time, 0);
-        while tokio::time::timeout_at(end, self.hear()).await.is_ok() {
+        while tokio::time::timeout_at(end, self.receive_hello())
+            .await
+            .is_ok()
+        {
             count += 1;
         }
         count
     }
 
-    pub async fn dial(&self, key: Option<&[u8]>) -> Line {
+    pub async fn connect(&self, key: Option<&[u8]>) -> PeerConnection {
         let local = self.hello.transport_address.unwrap().into();
         let stream =
             self.host
                 .connect(local, (lsr(US), PORT).into(), Security { key, gtsm: false });
-        Line::new(self.id, stream.await.unwrap())
+        PeerConnection::new(self.id, stream.await.unwrap())
     }
 
-    pub async fn accept(&mut self) -> Line {
+    pub async fn accept(&mut self) -> PeerConnection {
         let accepted = poll_fn(|task| self.listener.poll_accept(task)).await;
         let (stream, source) = accepted.unwrap();
         assert_eq!(source, lsr(US));
-        Line::new(self.id, stream)
+        PeerConnection::new(self.id, stream)
     }
 
     /// Connects in the role that its address gives it, and initializes the session.
-    pub async fn establish(&mut self) -> Line {
+    pub async fn establish(&mut self) -> PeerConnection {
         let mut line = match self.id.lsr > lsr(US) {
-            true => self.dial(None).await,
+            true => self.connect(None).await,
             false => self.accept().await,
         };
         line.initialize(&self.offer).await;
@@ -139,7 +142,7 @@ pub fn pack(sender: LdpId, bodies: impl IntoIterator<Item: Into<Message>>) -> By
 }
 
 /// The speaker's end of a connection.
-pub struct Line {
+pub struct PeerConnection {
     id: LdpId,
     pub stream: Stream,
     input: BytesMut,
@@ -148,7 +151,7 @@ pub struct Line {
     pub sizes: Vec<usize>,
 }
 
-impl Line {
+impl PeerConnection {
     pub fn new(id: LdpId, stream: Stream) -> Self {
         Self {
             id,
@@ -182,7 +185,7 @@ impl Line {
         self.send([Body::KeepAlive]).await;
     }
 
-    /// `None` once the router has closed the connection.
+    /// The next message, or `None` once the router has closed the connection.
     pub async fn next(&mut self) -> Option<Body> {
         Some(self.next_numbered().await?.body)
     }

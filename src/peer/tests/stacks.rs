@@ -35,7 +35,7 @@ fn session(pair: &Pair) -> Option<(Family, Vec<Family>, u64)> {
 /// The capability of the router's next IPv4 Hello, once all has settled.
 async fn capability(peer: &Speaker) -> Option<Preference> {
     peer.count_hellos(seconds(20)).await;
-    peer.hear().await.1.dual_stack
+    peer.receive_hello().await.1.dual_stack
 }
 
 #[test]
@@ -49,7 +49,7 @@ fn an_interface_or_target_with_one_family_neither_sends_nor_checks_the_preferenc
             let mut peer = Speaker::new(&router, HIGHER);
             peer.hello.targeted = settings.starts_with("target");
             peer.hello.dual_stack = Some(Preference::of(Ipv4));
-            peer.keep_saying_hello(if peer.hello.targeted {
+            peer.keep_sending_hellos(if peer.hello.targeted {
                 peer.unicast()
             } else {
                 LINK_1
@@ -118,7 +118,7 @@ fn all_hellos_to_a_dual_stack_peer_keep_the_capability_while_its_session_lasts()
         let router = Lsr::start(&dual(US, &format!("{ETH1}{PREFER_IPV4}{ETH2}{IPV4_ONLY}")));
         let mut peer = Speaker::new(&router, HIGHER);
         peer.hello.dual_stack = Some(Preference::of(Ipv4));
-        let _hellos = [LINK_1, LINK_2].map(|link| peer.keep_saying_hello(link));
+        let _hellos = [LINK_1, LINK_2].map(|link| peer.keep_sending_hellos(link));
         let line = peer.establish().await;
         until(|| router.is_up(HIGHER)).await;
         router.set_interfaces([ethernet(1, false), ethernet(2, true)]);
@@ -157,7 +157,7 @@ fn a_newcomer_with_a_preference_of_its_own_does_not_change_that_of_a_shared_link
         let [mut first, mut second] = [HIGHER, LOWER].map(|number| Speaker::new(&router, number));
         for (peer, family) in [(&mut first, Ipv6), (&mut second, Ipv4)] {
             peer.hello.dual_stack = Some(Preference::of(family));
-            peer.keep_saying_hello(LINK_1);
+            peer.keep_sending_hellos(LINK_1);
             sleep(seconds(2)).await;
         }
         assert_eq!(capability(&first).await, Some(Preference::of(Ipv6)));
@@ -177,13 +177,13 @@ fn a_peer_that_uses_cisco_s_form_is_answered_in_it_and_a_mixed_link_in_both() {
         let [mut cisco, mut other] = [HIGHER, 20].map(|number| Speaker::new(&router, number));
         assert_eq!(capability(&cisco).await, in_form(PreferenceForm::Standard));
         cisco.hello.dual_stack = in_form(PreferenceForm::Cisco);
-        cisco.keep_saying_hello(LINK_1);
+        cisco.keep_sending_hellos(LINK_1);
         let _line = cisco.establish().await;
         assert_eq!(capability(&cisco).await, in_form(PreferenceForm::Cisco));
         assert!(router.is_up(HIGHER));
 
         other.hello.dual_stack = in_form(PreferenceForm::Standard);
-        other.keep_saying_hello(LINK_1);
+        other.keep_sending_hellos(LINK_1);
         sleep(seconds(1)).await;
         assert_eq!(capability(&other).await, in_form(PreferenceForm::Both));
     });
@@ -196,14 +196,17 @@ fn a_second_link_to_such_a_peer_never_carries_the_standard_form() {
         router.set_interfaces([ethernet(1, true), ethernet(2, false)]);
         let mut peer = Speaker::new(&router, HIGHER);
         peer.hello.dual_stack = Some(Preference::of(Ipv4).in_form(PreferenceForm::Cisco));
-        peer.keep_saying_hello(LINK_1);
+        peer.keep_sending_hellos(LINK_1);
         peer.count_hellos(seconds(20)).await;
         router.set_interfaces([ethernet(1, true), ethernet(2, true)]);
         sleep(seconds(3)).await;
-        peer.say_hello(LINK_2);
-        // That adjacency lapses meanwhile.
+        peer.send_hello(LINK_2);
+        // The adjacency on link 2 lapses during these Hellos.
         for _ in 0..20 {
-            assert_eq!(peer.hear().await.1.dual_stack, peer.hello.dual_stack);
+            assert_eq!(
+                peer.receive_hello().await.1.dual_stack,
+                peer.hello.dual_stack
+            );
         }
     });
 }

@@ -10,13 +10,13 @@ neighbor = [{ lsr-id = '192.0.2.9', password = 'key' }]
 interface = [{ name = 'eth2', advertisement = 'on-demand' }, { name = 'eth1' }]";
 
 /// A signed dual-stack session, whose peer has just sent its last Hello.
-async fn signed_session() -> (Lsr, Speaker, Line) {
+async fn signed_session() -> (Lsr, Speaker, PeerConnection) {
     let router = Lsr::start(SIGNED);
     let mut peer = Speaker::new(&router, HIGHER);
     peer.hello.dual_stack = Some(Preference::of(Family::Ipv4));
-    peer.hear().await;
-    peer.say_hello(LINK_1);
-    let mut line = peer.dial(Some(b"key")).await;
+    peer.receive_hello().await;
+    peer.send_hello(LINK_1);
+    let mut line = peer.connect(Some(b"key")).await;
     line.initialize(&peer.offer).await;
     until(|| router.is_up(HIGHER)).await;
     (router, peer, line)
@@ -27,10 +27,10 @@ fn a_short_hold_time_brings_no_deadline_forward_and_applies_once_that_has_passed
     simulate(async {
         let (router, mut peer, _line) = signed_session().await;
         peer.hello.hold_time = 2;
-        peer.say_hello(LINK_1);
+        peer.send_hello(LINK_1);
         sleep(seconds(14)).await;
         assert!(router.is_up(HIGHER));
-        let hellos = peer.keep_saying_hello(LINK_1);
+        let hellos = peer.keep_sending_hellos(LINK_1);
         sleep(seconds(10)).await;
         hellos.abort();
         sleep(seconds(3)).await;
@@ -53,7 +53,7 @@ fn one_hello_that_contradicts_a_signed_session_changes_nothing() {
                 dual_stack,
                 ..peer.hello
             };
-            peer.say_hello(link);
+            peer.send_hello(link);
             sleep(seconds(5)).await;
             assert!(router.is_up(HIGHER));
             assert_eq!(
@@ -69,7 +69,7 @@ fn a_signed_peer_that_repeats_another_preference_is_told_of_the_mismatch() {
     simulate(async {
         let (_router, mut peer, line) = signed_session().await;
         peer.hello.dual_stack = Some(Preference::of(Family::Ipv6));
-        peer.keep_saying_hello(LINK_1);
+        peer.keep_sending_hellos(LINK_1);
         assert_eq!(
             line.end().await,
             Some(StatusCode::TRANSPORT_CONNECTION_MISMATCH)

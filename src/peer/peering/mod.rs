@@ -1,0 +1,356 @@
+//! Discovery and session establishment as one state machine, with no socket and no clock.
+//!
+//! [`Peering`] owns the other parts, and passes each event to those that it concerns. Whenever an
+//! adjacency or a session comes, goes or changes, [`Peering::reevaluate`] works out afresh what that
+//! neighbor needs.
+//!
+//! This file takes the events of timers, interfaces and connections. `hellos` takes Hellos, and
+//! `operator` takes commands.
+
+mod hello_policy;
+mod hellos;
+mod operator;
+
+use std::collections::BTreeSet;
+use std::io;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use tokio::time::Instant;
+
+use self::hello_policy::HelloPolicy;
+use super::adjacencies::{Adjacencies, Channel, Rejections, Role};
+use super::env::{Env, Timer};
+use super::failure::{Cause, Ending, Failure};
+use super::ids::{ChannelId, ConnectionId, SessionKey};
+use super::listener::Listener;
+use super::neighbors::{Neighbor, Neighbors};
+use super::protection::{SessionProtection, TargetChange};
+use super::session::{Addresses, Command, SessionEvent};
+use crate::config::Config;
+use crate::net::{self, Interface, Path};
+use crate::runtime::poll::Deadlines;
+use crate::wire::{Family, StatusCode};
+
+pub struct Peering {
+    adjacencies: Adjacencies,
+    neighbors: Neighbors,
+    listener: Listener,
+    protection: SessionProtection,
+    rejections: Rejections,
+    /// Our Configuration Sequence Number.
+    sequence_number: u32,
+    /// The host's interfaces. `None` until routing has reported them.
+    interfaces: Option<Arc<[Interface]>>,
+    addresses: Addresses,
+}
+
+impl Peering {
+    pub fn new(sequence_number: u32, env: &mut Env) -> Result<Self, net::Error> {
+        let mut peering = Self {
+            adjacencies: Adjacencies::default(),
+            neighbors: Neighbors::new(env),
+            listener: Listener::new(env)?,
+            protection: SessionProtection::default(),
+            rejections: Rejections::default(),
+            sequence_number,
+            interfaces: None,
+            addresses: Addresses::default(),
+        };
+        peering.configure(env);
+        Ok(peering)
+    }
+
+    /// Whether the interfaces are known. Until then, no Hello is sent or read.
+    pub fn is_ready(&self) -> bool {
+        self.interfaces.is_some()
+    }
+
+    pub fn addresses(&self) -> Addresses {
+        self.addresses.clone()
+    }
+
+    /// Notes that we have restarted gracefully, and hold stale entries until `time`.
+    pub fn hold_until(&mut self, time: Instant) {
+        self.neighbors.restart_helper().hold_until(time);
+    }
+
+    fn policy<'a>(&'a self, env: &'a Env) -> HelloPolicy<'a> {
+        HelloPolicy {
+            config: &env.config,
+            adjacencies: &self.adjacencies,
+            neighbors: &self.neighbors,
+        }
+    }
+
+    fn neighbor_keys(&self) -> Vec<SessionKey> {
+        self.neighbors.iter().map(Neighbor::key).collect()
+    }
+
+    pub fn handle_timer(&mut self, timer: Timer, env: &mut Env) {
+        let (neighbors, adjacencies) = (&mut self.neighbors, &mut self.adjacencies);
+        match timer {
+            Timer::Hold(id, peer) => {
+                let why = Cause::HoldExpired.because("it sent no Hello for a whole hold time");
+                self.end_adjacency(id, peer, &why, env);
+            }
+            Timer::Protection(key) => {
+                self.end_protection(key, env);
+                self.reevaluate(key, None, env);
+            }
+            Timer::PeerRestart(key) => {
+                neighbors
+                    .restart_helper()
+                    .stop_helping(key, "its time is up", env)
+            }
+            Timer::OwnReconnect(key) => neighbors.restart_helper().release_own_labels(key, env),
+            Timer::Backoff(key) => {
+                if let Some(neighbor) = neighbors.get(key) {
+                    neighbor.prepare_to_connect(adjacencies, env);
+                }
+            }
+            Timer::Hello(id) => self.send_hello(id, env),
+            Timer::Connect(key) => neighbors.connect(key, env),
+            Timer::PassiveTimeout(key) => neighbors.time_out_passive(key, adjacencies, env),
+            Timer::LinkLocal(key) => self.stop_awaiting_ipv6(key, env),
+            Timer::Rediscover(key) => self.rediscover(key, env),
+            Timer::HelloWait(id) => neighbors.end_hello_wait(id, adjacencies, env),
+            Timer::AcceptPause | Timer::LinksPause => {}
+        }
+    }
+
+    /// Brings a neighbor's session into line with its adjacencies. If an adjacency has just ended,
+    /// `lost` says why.
+    fn reevaluate(&mut self, key: SessionKey, lost: Option<Ending>, env: &mut Env) {
+        self.update_stack(key, env);
+        (self.neighbors).update_transport(key, lost, &mut self.adjacencies, env);
+        // A session that has just ended no longer keeps the families of its lost links.
+        if self.update_stack(key, env) {
+            (self.neighbors).update_transport(key, None, &mut self.adjacencies, env);
+        }
+        self.neighbors.update_gtsm(key, &self.adjacencies, env);
+        if let Some(it) = self.neighbors.get(key) {
+            let has_link = it.has_link(&self.adjacencies);
+            let change =
+                (self.protection).update(key, it.remote(), it.is_operational(), has_link, env);
+            self.change_target(change, env);
+        }
+        if let Some(it) = self.neighbors.get(key) {
+            let has_link = it.has_link(&self.adjacencies);
+            let protection = self.protection.view(key, has_link, &self.adjacencies);
+            (env.directory).set_transport(key, it.transport_info(protection));
+        }
+        (self.neighbors).admit_waiting(key, &mut self.adjacencies, env);
+    }
+
+    /// Updates a neighbor's stack, and tells the peer. Returns whether anything has changed.
+    fn update_stack(&mut self, key: SessionKey, env: &mut Env) -> bool {
+        let neighbor = self.neighbors.get_mut(key);
+        let has_changed = neighbor.is_some_and(|it| it.update_stack(&self.adjacencies));
+        for (channel, _) in self.adjacencies.of(key).filter(|_| has_changed) {
+            self.announce_capability(channel.id(), env);
+        }
+        has_changed
+    }
+
+    /// Ends every connection and adjacency.
+    fn end_all(&mut self, ending: &Ending, env: &mut Env) {
+        self.neighbors.close_all(ending, env);
+        let channels = self.adjacencies.channels();
+        let all = channels.flat_map(|it| it.keys().map(|key| (it.id(), key.peer)));
+        for (id, peer) in Vec::from_iter(all) {
+            self.end_adjacency(id, peer, &ending.failure, env);
+        }
+    }
+
+    /// Starts over after a panic. The sessions were admitted on state that may now be wrong, so they
+    /// end too. Everything is then learned again from Hellos.
+    pub fn recover(&mut self, env: &mut Env) {
+        let failure = Cause::InternalError.because("our discovery failed, and was restarted");
+        self.end_all(&failure.notifying(StatusCode::INTERNAL_ERROR), env);
+        self.neighbors.reset();
+        for change in std::mem::take(&mut self.protection).into_changes() {
+            self.change_target(Some(change), env);
+        }
+        env.timers = Deadlines::default();
+        self.adjacencies.reset(env);
+        // A new sequence number ends the peers' back-off.
+        self.sequence_number = self.sequence_number.wrapping_add(1);
+        if let Some(interfaces) = self.interfaces.clone() {
+            self.update_links(&interfaces, env);
+        }
+    }
+}
+
+// Interfaces and targets.
+impl Peering {
+    /// Takes the host's present interfaces. The first call also opens the configured targets.
+    pub fn set_interfaces(&mut self, interfaces: Arc<[Interface]>, env: &mut Env) {
+        if self.interfaces.replace(interfaces.clone()).is_none() {
+            for target in &env.config.clone().targets {
+                self.open_target(target.address, env);
+            }
+        }
+        self.update_links(&interfaces, env);
+        let addresses = advertised_addresses(&interfaces, &env.config);
+        if addresses != *self.addresses {
+            self.addresses = Arc::new(addresses);
+            (self.neighbors).broadcast(|| Command::Advertise(self.addresses()), env);
+        }
+    }
+
+    /// Tells the shards of changed links, unless they have only just been told.
+    pub fn publish_links(&mut self, env: &mut Env) {
+        if env.timers.get(Timer::LinksPause).is_none() {
+            self.neighbors.publish_links(&mut self.adjacencies, env);
+        }
+    }
+
+    fn update_links(&mut self, interfaces: &[Interface], env: &mut Env) {
+        let changes = self.adjacencies.path_changes(interfaces, &env.config);
+        // Closing comes first: a renamed interface brings along the index of a channel that closes.
+        for (id, why) in changes.to_close {
+            self.close_channel(id, &why, env);
+        }
+        for (id, path) in changes.to_open {
+            self.open_channel(id, path, env);
+        }
+    }
+
+    /// Asks an address for targeted Hellos, from our transport address.
+    fn open_target(&mut self, destination: IpAddr, env: &mut Env) {
+        let id = ChannelId::Target(destination);
+        if let Some(source) = env.config.transport(id.family()) {
+            self.adjacencies.add_target(id, env);
+            self.open_channel(
+                id,
+                Path::Unicast {
+                    source,
+                    destination,
+                },
+                env,
+            );
+        }
+    }
+
+    fn open_channel(&mut self, id: ChannelId, path: Path, env: &mut Env) {
+        let silence = self.policy(env).listening_time(id);
+        self.adjacencies.open(id, path, silence, env);
+        if id.family() == Family::Ipv6 {
+            self.set_lacks_ipv6(id, false, env);
+        }
+    }
+
+    fn close_channel(&mut self, id: ChannelId, why: &Failure, env: &mut Env) {
+        for peer in self.adjacencies.close(id, env) {
+            self.end_adjacency(id, peer, why, env);
+        }
+    }
+
+    /// A channel's role under `config`, or `None` if the channel must close.
+    fn role_under(&self, id: ChannelId, config: &Config, env: &Env) -> Option<Role> {
+        let is_protecting = self.protection.needs(id, config);
+        (self.adjacencies.channel(id)?).role_under(&env.config, config, is_protecting)
+    }
+
+    /// Gives a channel a role. Without a role the channel is deleted, and `why` ends its adjacencies.
+    fn set_role(&mut self, id: ChannelId, role: Option<Role>, why: &Failure, env: &mut Env) {
+        if let Some(role) = role {
+            return self.adjacencies.set_role(id, role);
+        }
+        self.close_channel(id, why, env);
+        self.adjacencies.delete(id);
+    }
+
+    fn end_protection(&mut self, key: SessionKey, env: &mut Env) {
+        let change = self.protection.end(key, env);
+        self.change_target(change, env);
+    }
+
+    fn change_target(&mut self, change: Option<TargetChange>, env: &mut Env) {
+        match change {
+            Some(TargetChange::Open(address)) => self.open_target(address, env),
+            Some(TargetChange::Release(address)) => {
+                let id = ChannelId::Target(address);
+                let role = self.role_under(id, &env.config, env);
+                let text = "its links have been gone for as long as its session is protected";
+                self.set_role(id, role, &Cause::LinkDown.because(text), env);
+            }
+            None => {}
+        }
+    }
+
+    /// Handles a neighbor that has waited in vain for IPv6. Its links that cannot send IPv6 Hellos
+    /// count as IPv4 links, until they have a link-local address.
+    fn stop_awaiting_ipv6(&mut self, key: SessionKey, env: &mut Env) {
+        let neighbor = self.neighbors.get(key);
+        let links = neighbor.map(|it| it.links_without_ipv6(&self.adjacencies, env.now));
+        for id in links.unwrap_or_default() {
+            self.set_lacks_ipv6(id, true, env);
+        }
+        self.reevaluate(key, None, env);
+    }
+
+    fn set_lacks_ipv6(&mut self, id: ChannelId, lacks: bool, env: &mut Env) {
+        if let Some(ipv4) = id.in_family(Family::Ipv4)
+            && (self.adjacencies.channel_mut(ipv4)).is_some_and(|it| it.set_lacks_ipv6(lacks))
+        {
+            for key in Vec::from_iter(self.adjacencies.siblings(id).flat_map(Channel::keys)) {
+                self.reevaluate(key, None, env);
+            }
+        }
+    }
+}
+
+// Connections.
+impl Peering {
+    /// Takes a connection from the listener, unless that would exceed a limit. Returns the
+    /// connection's ID, and whether GTSM guards it from the start.
+    pub fn accept(
+        &mut self,
+        source: IpAddr,
+        is_direct: bool,
+        env: &Env,
+    ) -> Option<(ConnectionId, bool)> {
+        let accepted = self.listener.accept(source, is_direct, env)?;
+        Some(self.neighbors.accept(accepted))
+    }
+
+    /// Takes the result of an `Action::Connect`. Returns whether the connection needs a `Session`.
+    pub fn finish_connect(
+        &mut self,
+        id: ConnectionId,
+        key: SessionKey,
+        error: Option<io::Error>,
+        env: &mut Env,
+    ) -> bool {
+        (self.neighbors).finish_connect(id, key, error, &mut self.adjacencies, env)
+    }
+
+    pub fn handle_report(&mut self, id: ConnectionId, event: SessionEvent, env: &mut Env) {
+        let has_stopped = matches!(event, SessionEvent::Stopped);
+        if let Some(key) = (self.neighbors).handle_report(id, event, &mut self.adjacencies, env) {
+            self.reevaluate(key, None, env);
+        }
+        if has_stopped && let Some(accepted) = self.neighbors.remove_connection(id, env) {
+            self.listener.release(accepted);
+        }
+    }
+}
+
+/// The addresses by which a peer may know us as its next hop (RFC 5036 3.5.5.1). An address in
+/// 127/8 means nothing to another host, but a virtual link may well use one.
+fn advertised_addresses(interfaces: &[Interface], config: &Config) -> BTreeSet<IpAddr> {
+    let mut addresses = BTreeSet::from_iter(config.transports());
+    for interface in interfaces.iter().filter(|interface| interface.up) {
+        let is_virtual = interface.index.is_none();
+        let own = interface.addresses.iter().map(|net| net.addr());
+        // An IPv4-mapped address is never advertised (RFC 7552 7.1).
+        addresses.extend(own.filter(|&address| {
+            address.to_canonical() == address
+                && config.families.has(Family::of(address))
+                && (is_virtual || !address.is_loopback())
+        }));
+    }
+    addresses
+}

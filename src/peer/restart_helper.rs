@@ -1,0 +1,220 @@
+//! Graceful restart (RFC 3478): helping a peer through its restart, and what we announce of ours.
+//!
+//! The shards keep a lost session's labels for as long as its [`LabelLease`] is held. To help a peer is
+//! therefore to hold that lease, and to go on reporting the peer's links.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use metrics::Gauge;
+use tokio::time::Instant;
+use tracing::info;
+
+use super::env::{Env, Timer};
+use super::failure::{Cause, Failure};
+use super::ids::{ChannelId, ConnectionId, SessionKey};
+use super::session::Command;
+use super::view::Restart;
+use crate::events::Kind;
+use crate::lsp::{LabelLease, Link};
+use crate::telemetry::metrics::RESTARTING_PEERS;
+use crate::wire::RestartTimers;
+
+/// A peer that fails again during its recovery may not have refreshed every label of the session
+/// before, so the labels of two sessions are kept.
+const MAX_KEPT_SESSIONS: usize = 2;
+
+pub struct RestartHelper {
+    /// The operational sessions whose peers support graceful restart.
+    capable: BTreeMap<SessionKey, CapableSession>,
+    /// The peers that we are helping, with or without an adjacency.
+    restarting: BTreeMap<SessionKey, RestartingPeer>,
+    /// The lost sessions of peers that can only help. Such a peer goes on sending packets with our
+    /// labels, as we asked it to.
+    helping_us: BTreeMap<SessionKey, Arc<LabelLease>>,
+    /// After our own restart, when our stale entries are removed.
+    holding_until: Option<Instant>,
+    links_changed: bool,
+    gauge: Gauge,
+}
+
+pub struct CapableSession {
+    pub connection: ConnectionId,
+    /// The timers of the peer's Initialization.
+    pub timers: RestartTimers,
+    pub lease: Arc<LabelLease>,
+}
+
+#[derive(Default)]
+struct RestartingPeer {
+    /// The leases of its lost sessions, oldest first.
+    leases: Vec<Arc<LabelLease>>,
+    /// Its link adjacencies that ended while it had no session.
+    links: BTreeMap<ChannelId, Link>,
+}
+
+impl RestartHelper {
+    pub fn new(env: &Env) -> Self {
+        Self {
+            capable: BTreeMap::new(),
+            restarting: BTreeMap::new(),
+            helping_us: BTreeMap::new(),
+            holding_until: None,
+            links_changed: false,
+            gauge: env.metrics.gauge(&RESTARTING_PEERS, []),
+        }
+    }
+
+    /// Notes that we have restarted gracefully, and hold stale entries until `time`.
+    pub fn hold_until(&mut self, time: Instant) {
+        self.holding_until = Some(time);
+    }
+
+    pub fn restarting_peers(&self) -> impl Iterator<Item = SessionKey> {
+        self.restarting.keys().copied()
+    }
+
+    /// The connections of the peers that would help us through a restart.
+    pub fn capable_connections(&self) -> Vec<ConnectionId> {
+        self.capable.values().map(|it| it.connection).collect()
+    }
+
+    /// The timers for our Initialization (RFC 3478 2).
+    pub fn own_timers(&self, key: SessionKey, env: &Env) -> Option<RestartTimers> {
+        let own = &env.config.graceful_restart;
+        // If only the session failed, and not this router, we have kept everything.
+        let has_kept_all = self.restarting.contains_key(&key) || self.helping_us.contains_key(&key);
+        let timers = own.enabled.then(|| RestartTimers {
+            reconnect: own.reconnect_time,
+            recovery: match has_kept_all {
+                true => own.recovery_time,
+                false => self.holding_until.unwrap_or(env.now) - env.now,
+            },
+        });
+        (key.space == 0).then_some(timers.unwrap_or_default())
+    }
+
+    /// Notes that a session is operational. If the peer was restarting, its recovery begins
+    /// (RFC 3478 3.3).
+    pub fn session_up(&mut self, key: SessionKey, session: Option<CapableSession>, env: &mut Env) {
+        let recovery = (session.as_ref()).map_or(Duration::ZERO, |it| it.timers.recovery);
+        self.capable.extend(session.map(|session| (key, session)));
+        self.release_own_labels(key, env);
+        match recovery.min(env.config.graceful_restart.max_recovery_time) {
+            _ if !self.restarting.contains_key(&key) => {}
+            Duration::ZERO => self.stop_helping(key, "it has preserved nothing", env),
+            time => self.enter(Restart::Recovering, key, time, env),
+        }
+    }
+
+    /// Notes that a session has ended, and starts to help the peer if it may be restarting. The
+    /// caller closes the connection afterwards.
+    pub fn session_down(&mut self, key: SessionKey, failure: &Failure, env: &mut Env) {
+        let Some(session) = self.capable.remove(&key) else {
+            return;
+        };
+        let config = env.config.clone();
+        let own = &config.graceful_restart;
+        let has_room = self.restarting.contains_key(&key)
+            || self.restarting.len() + self.helping_us.len() < config.limits.adjacencies;
+        if !may_be_restart(failure) {
+            withdraw_labels(session.connection, env);
+        }
+        if !may_be_restart(failure) || !has_room {
+            self.stop_helping(key, "its session has ended for good", env);
+        } else if session.timers.reconnect.is_zero() {
+            if own.enabled {
+                env.start_timer(Timer::OwnReconnect(key), own.reconnect_time);
+                self.helping_us.insert(key, session.lease);
+            }
+            self.stop_helping(key, "it preserves nothing", env);
+        } else {
+            let leases = &mut self.restarting.entry(key).or_default().leases;
+            leases.push(session.lease);
+            leases.drain(..leases.len().saturating_sub(MAX_KEPT_SESSIONS));
+            let time = session.timers.reconnect.min(own.max_reconnect_time);
+            self.enter(Restart::Reconnecting, key, time, env);
+        }
+    }
+
+    fn enter(&self, phase: Restart, key: SessionKey, time: Duration, env: &mut Env) {
+        env.start_timer(Timer::PeerRestart(key), time);
+        env.directory.set_restart(key, Some(phase));
+        let time = humantime::format_duration(time);
+        let text = format!("{phase}: its labels are kept for {time}");
+        info!(peer = %key.peer, "graceful restart, {text}");
+        env.directory.add_event(Kind::Restart, key.peer, text);
+        self.gauge.set(self.restarting.len() as f64);
+    }
+
+    /// Drops a restarting peer's stale labels and links.
+    pub fn stop_helping(&mut self, key: SessionKey, reason: &str, env: &mut Env) {
+        if let Some(restarting) = self.restarting.remove(&key) {
+            self.links_changed |= !restarting.links.is_empty();
+            env.timers.cancel(Timer::PeerRestart(key));
+            env.directory.set_restart(key, None);
+            let peer = key.peer;
+            info!(%peer, reason, "graceful restart, over: any stale labels are removed");
+            (env.directory).add_event(Kind::Restart, peer, format_args!("over: {reason}"));
+            self.gauge.set(self.restarting.len() as f64);
+        }
+    }
+
+    /// Stops keeping the labels that we gave to a peer that can only help.
+    pub fn release_own_labels(&mut self, key: SessionKey, env: &mut Env) {
+        self.helping_us.remove(&key);
+        env.timers.cancel(Timer::OwnReconnect(key));
+    }
+
+    /// Drops everything that is kept of lost sessions.
+    pub fn stop_all(&mut self, reason: &str, env: &mut Env) {
+        for key in Vec::from_iter(self.restarting_peers()) {
+            self.stop_helping(key, reason, env);
+        }
+        self.helping_us.clear();
+    }
+
+    /// Forgets the operational sessions, whose neighbors a panic has lost.
+    pub fn reset(&mut self) {
+        self.capable.clear();
+    }
+
+    /// Notes that an adjacency has ended. A restarting peer sends no Hellos but goes on forwarding,
+    /// so `link` is kept until the help ends.
+    pub fn keep_link(&mut self, key: SessionKey, id: ChannelId, link: Option<Link>) {
+        if let Some(restarting) = self.restarting.get_mut(&key) {
+            restarting.links.remove(&id);
+            restarting.links.extend(link.map(|link| (id, link)));
+        }
+    }
+
+    /// The links that are kept for restarting peers.
+    pub fn links(&self) -> impl Iterator<Item = Link> {
+        (self.restarting.values()).flat_map(|it| it.links.values().cloned())
+    }
+
+    /// Whether a kept link has been dropped since the last call.
+    pub fn take_links_changed(&mut self) -> bool {
+        std::mem::take(&mut self.links_changed)
+    }
+}
+
+/// Withdraws all our labels before a session ends for good. Otherwise the peer could not tell that
+/// we are not restarting, and would keep them.
+pub fn withdraw_labels(connection: ConnectionId, env: &mut Env) {
+    if env.config.graceful_restart.enabled {
+        env.command(connection, Command::WithdrawAll);
+    }
+}
+
+/// Whether the peer or the network ended the session, and the peer had not withdrawn its labels.
+fn may_be_restart(failure: &Failure) -> bool {
+    use Cause::*;
+    let is_silence = matches!(
+        failure.cause,
+        KeepaliveExpired | HoldExpired | RouteNotDirect
+    );
+    let is_closed = matches!(failure.cause, ConnectionLost | ClosedByPeer | LinkDown);
+    (is_silence || is_closed) && !failure.is_final
+}
