@@ -10,7 +10,7 @@ use futures_util::future::BoxFuture;
 use tokio::time::{Instant, sleep};
 
 use super::stream::{Connection, End};
-use super::{Alarm, Fabric, HostId, State, Waiter};
+use super::{ArrivalTimer, Fabric, HostId, State, Waiter};
 use crate::net::{
     Arrival, DataSocket, EchoSocket, Error, FirstHop, GTSM_TTL, HelloSocket, Listener, Network,
     Path, Security, Stream, all_routers,
@@ -27,7 +27,7 @@ pub struct Host {
     pub(super) id: HostId,
 }
 
-/// What waits at a Hello socket, in order of arrival.
+/// The datagrams that wait at a Hello socket, in order of arrival.
 #[derive(Default)]
 pub struct Inbox {
     datagrams: VecDeque<(Instant, Arrival, Vec<u8>)>,
@@ -35,7 +35,7 @@ pub struct Inbox {
     reader: Waiter,
 }
 
-/// What waits at a listener.
+/// The connections that wait at a listener.
 #[derive(Default)]
 pub struct Queue {
     connections: VecDeque<(End, IpAddr)>,
@@ -60,8 +60,8 @@ impl Host {
         self.fabric.state().owners.insert(address, self.id);
     }
 
-    /// One SYN. `None` if it gets no answer.
-    fn call(
+    /// Sends one SYN. Returns `None` if it gets no answer.
+    fn send_syn(
         &self,
         local: IpAddr,
         remote: SocketAddr,
@@ -111,7 +111,7 @@ impl Network for Host {
         Ok(Box::new(Udp {
             fabric: self.fabric.clone(),
             key: (self.id, local),
-            alarm: Alarm::default(),
+            timer: ArrivalTimer::default(),
         }))
     }
 
@@ -155,7 +155,7 @@ impl Network for Host {
             sleep(2 * delay).await;
             loop {
                 let key = key.as_deref();
-                match host.call(local, remote, Security { key, gtsm }) {
+                match host.send_syn(local, remote, Security { key, gtsm }) {
                     Some(outcome) => {
                         return outcome
                             .and_then(|stream| stream.enforce_gtsm(gtsm).map(|()| stream));
@@ -192,7 +192,7 @@ impl Network for Host {
 struct Udp {
     fabric: Fabric,
     key: (HostId, SocketAddr),
-    alarm: Alarm,
+    timer: ArrivalTimer,
 }
 
 impl Udp {
@@ -257,8 +257,8 @@ impl HelloSocket for Udp {
             let Some(inbox) = key.and_then(|key| state.inboxes.get_mut(key)) else {
                 continue;
             };
-            let deaf = interface.is_some_and(|index| !inbox.joined.contains(&index));
-            if deaf || state.conditions.cut.contains(&(host, far)) {
+            let has_not_joined = interface.is_some_and(|index| !inbox.joined.contains(&index));
+            if has_not_joined || state.conditions.cut.contains(&(host, far)) {
                 continue;
             }
             let due = Instant::now() + state.conditions.delay(host, far);
@@ -284,7 +284,7 @@ impl HelloSocket for Udp {
     ) -> Poll<io::Result<Arrival>> {
         let mut state = self.fabric.state();
         let inbox = self.inbox(&mut state);
-        let arrived = (inbox.datagrams).pop_front_if(|(due, ..)| self.alarm.has_come(*due, task));
+        let arrived = (inbox.datagrams).pop_front_if(|(due, ..)| self.timer.is_due(*due, task));
         let Some((_, arrival, datagram)) = arrived else {
             inbox.reader.wait(task);
             return Poll::Pending;
@@ -297,12 +297,13 @@ impl HelloSocket for Udp {
 
 impl Drop for Udp {
     fn drop(&mut self) {
-        // Dropped outside the lock: its waker may be all that keeps a task's sockets.
+        // The inbox is dropped outside the lock, because its waker may be the last owner of a
+        // task's sockets.
         let _inbox = self.fabric.state().inboxes.remove(&self.key);
     }
 }
 
-/// It reaches only a far end that has the same port.
+/// A data socket. It reaches only a far end that has the same port.
 struct Data(Box<dyn HelloSocket>, IpAddr);
 
 impl DataSocket for Data {
@@ -358,7 +359,7 @@ impl Listener for Tcp {
 
 impl Drop for Tcp {
     fn drop(&mut self) {
-        // Dropped outside the lock, which closing its connections takes.
+        // The queue is dropped outside the lock, because closing its connections takes the lock.
         let _queue = self.fabric.state().listeners.remove(&self.key);
     }
 }

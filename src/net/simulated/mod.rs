@@ -28,7 +28,7 @@ pub struct Fabric(Arc<Mutex<State>>);
 /// Bytes as one end of a connection writes them.
 #[derive(Clone, Copy, Debug)]
 pub struct Written<'a> {
-    /// Counts from 0, in the order in which connections were made.
+    /// The connection's number. Connections count from 0, in the order in which they were made.
     pub connection: u64,
     pub from: IpAddr,
     pub to: IpAddr,
@@ -42,7 +42,8 @@ struct State {
     began: Instant,
     hosts: usize,
     owners: BTreeMap<IpAddr, HostId>,
-    /// Kernel interfaces that share a medium: each host's index of it, and its address there.
+    /// Groups of kernel interfaces that share a medium. Each member is a host, an index and an
+    /// address.
     segments: Vec<Vec<(HostId, u32, IpAddr)>>,
     inboxes: BTreeMap<(HostId, SocketAddr), Inbox>,
     listeners: BTreeMap<(HostId, SocketAddr), Queue>,
@@ -51,17 +52,17 @@ struct State {
     conditions: Conditions,
     gtsm_drops: BTreeMap<HostId, u64>,
     buffer: usize,
-    /// Apart, so that a tap may call the fabric.
+    /// The tap has a lock of its own, so that it may call the fabric.
     tap: Arc<Mutex<Option<Tap>>>,
 }
 
-/// What lies between hosts, for each direction.
+/// The state of the paths between hosts, for each direction.
 #[derive(Default)]
 struct Conditions {
     delays: BTreeMap<(HostId, HostId), Duration>,
     cut: BTreeSet<(HostId, HostId)>,
     stalled: BTreeSet<(HostId, HostId)>,
-    /// How many routers.
+    /// The number of routers between two hosts.
     distances: BTreeMap<(HostId, HostId), u8>,
 }
 
@@ -104,12 +105,12 @@ impl Fabric {
         self.state().segments.push(members.collect());
     }
 
-    /// How many bytes each direction of a connection holds before its writer has to wait.
+    /// Sets how many bytes each direction of a connection holds before its writer has to wait.
     pub fn set_buffer(&self, bytes: usize) {
         self.state().buffer = bytes;
     }
 
-    /// The time each way, for what is sent from now on.
+    /// Sets the one-way delay between the pair, for what is sent from now on.
     pub fn set_delay(&self, a: &Host, b: &Host, delay: Duration) {
         let both = [((a.id, b.id), delay), ((b.id, a.id), delay)];
         self.state().conditions.delays.extend(both);
@@ -133,7 +134,7 @@ impl Fabric {
         self.state().conditions.cut.extend(both);
     }
 
-    pub fn mend(&self, a: &Host, b: &Host) {
+    pub fn reconnect(&self, a: &Host, b: &Host) {
         let mut state = self.state();
         state.conditions.cut.remove(&(a.id, b.id));
         state.conditions.cut.remove(&(b.id, a.id));
@@ -162,18 +163,23 @@ impl Fabric {
 
     /// Leaves the pair's connections half open: `a` loses them, and `b` is not told.
     pub fn forget(&self, a: &Host, b: &Host) {
-        self.harm(a, b, |connection, side| connection.forgotten_by = side);
+        self.change_connections(a, b, |connection, side| connection.forgotten_by = side);
     }
 
     /// Makes `a` panic as it next reads from `b`.
-    pub fn poison(&self, a: &Host, b: &Host) {
-        self.harm(a, b, |connection, side| connection.poisoned = side);
+    pub fn panic_on_read(&self, a: &Host, b: &Host) {
+        self.change_connections(a, b, |connection, side| connection.panics_on_read = side);
     }
 
-    fn harm(&self, a: &Host, b: &Host, harm: impl Fn(&mut Connection, Option<usize>)) {
+    fn change_connections(
+        &self,
+        a: &Host,
+        b: &Host,
+        change: impl Fn(&mut Connection, Option<usize>),
+    ) {
         for connection in self.state().connections.values_mut() {
             if connection.joins(a.id, b.id) && connection.is_open() {
-                harm(connection, connection.side_of(a.id));
+                change(connection, connection.side_of(a.id));
                 connection.wake();
             }
         }
@@ -223,7 +229,7 @@ impl Conditions {
         GTSM_TTL - self.distances.get(&(from, to)).unwrap_or(&0)
     }
 
-    fn holds_up(&self, from: HostId, to: HostId) -> bool {
+    fn is_blocked(&self, from: HostId, to: HostId) -> bool {
         self.cut.contains(&(from, to)) || self.stalled.contains(&(from, to))
     }
 }
@@ -244,12 +250,12 @@ impl Waiter {
     }
 }
 
-/// Wakes a reader when something that is on its way arrives.
+/// Wakes a reader when data that is in flight arrives.
 #[derive(Default)]
-struct Alarm(Option<std::pin::Pin<Box<tokio::time::Sleep>>>);
+struct ArrivalTimer(Option<std::pin::Pin<Box<tokio::time::Sleep>>>);
 
-impl Alarm {
-    fn has_come(&mut self, time: Instant, task: &mut Context<'_>) -> bool {
+impl ArrivalTimer {
+    fn is_due(&mut self, time: Instant, task: &mut Context<'_>) -> bool {
         if time <= Instant::now() {
             return true;
         }

@@ -10,32 +10,32 @@ use bytes::{Buf, Bytes};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::time::Instant;
 
-use super::{Alarm, Fabric, HostId, State, Waiter, Written};
+use super::{ArrivalTimer, Fabric, HostId, State, Waiter, Written};
 use crate::net::{Delivery, Duplex, GTSM_TTL};
 
 pub struct Connection {
     ends: [(HostId, IpAddr); 2],
-    /// Each is written by the end of the same index.
+    /// Each pipe is written by the end of the same index.
     pipes: [Pipe; 2],
     is_reset: bool,
-    /// This end has been reset, and the other does not know until it writes.
+    /// The end that has been reset. The other end does not know until it writes.
     pub forgotten_by: Option<usize>,
-    /// This end's next read panics.
-    pub poisoned: Option<usize>,
+    /// The end whose next read panics.
+    pub panics_on_read: Option<usize>,
 }
 
 #[derive(Default)]
 struct Pipe {
-    /// Each with its time of arrival. An empty one is the close.
+    /// The segments in flight, each with its time of arrival. An empty segment is the close.
     segments: VecDeque<(Instant, Bytes)>,
     held: usize,
     close_sent: bool,
     close_read: bool,
     reader_gone: bool,
-    /// Its reader enforces GTSM.
-    guarded: bool,
+    /// Whether the pipe's reader enforces GTSM.
+    enforces_gtsm: bool,
     written: u64,
-    /// What its writer was last told.
+    /// The counters that the pipe's writer last read.
     delivery: Delivery,
     reader: Waiter,
     writer: Waiter,
@@ -48,7 +48,7 @@ impl Connection {
             pipes: Default::default(),
             is_reset: false,
             forgotten_by: None,
-            poisoned: None,
+            panics_on_read: None,
         }
     }
 
@@ -92,7 +92,7 @@ pub struct End {
     fabric: Fabric,
     connection: u64,
     side: usize,
-    alarm: Alarm,
+    timer: ArrivalTimer,
 }
 
 impl End {
@@ -101,7 +101,7 @@ impl End {
             fabric: fabric.clone(),
             connection,
             side,
-            alarm: Alarm::default(),
+            timer: ArrivalTimer::default(),
         })
     }
 
@@ -124,7 +124,7 @@ impl Duplex for End {
     fn enforce_gtsm(&self, enforced: bool) -> io::Result<()> {
         let mut state = self.fabric.state();
         let connection = state.connections.get_mut(&self.connection).unwrap();
-        connection.pipes[1 - self.side].guarded = enforced;
+        connection.pipes[1 - self.side].enforces_gtsm = enforced;
         connection.wake();
         Ok(())
     }
@@ -143,12 +143,13 @@ impl Duplex for End {
             connection.ends[self.side].0,
             connection.ends[1 - self.side].0,
         );
-        let drops =
-            |pipe: &Pipe, from, to| pipe.guarded && state.conditions.ttl(from, to) != GTSM_TTL;
+        let drops = |pipe: &Pipe, from, to| {
+            pipe.enforces_gtsm && state.conditions.ttl(from, to) != GTSM_TTL
+        };
         let incoming = &connection.pipes[1 - self.side];
         let (we_drop, is_offered) = (drops(incoming, far, near), incoming.held > 0);
         let pipe = &mut connection.pipes[self.side];
-        let arrives = !drops(pipe, near, far) && !state.conditions.holds_up(near, far);
+        let arrives = !drops(pipe, near, far) && !state.conditions.is_blocked(near, far);
         let delivery = &mut pipe.delivery;
         if !we_drop {
             delivery.segments_received += 1;
@@ -174,7 +175,7 @@ impl AsyncRead for End {
         let state = &mut *end.fabric.state();
         let connection = state.connections.get_mut(&end.connection).unwrap();
         if connection
-            .poisoned
+            .panics_on_read
             .take_if(|side| *side == end.side)
             .is_some()
         {
@@ -186,16 +187,16 @@ impl AsyncRead for End {
         let (from, to) = (connection.ends[1 - end.side], connection.ends[end.side]);
         let pipe = &mut connection.pipes[1 - end.side];
         let held = pipe.held;
-        let dropped = pipe.guarded && state.conditions.ttl(from.0, to.0) != GTSM_TTL;
+        let dropped = pipe.enforces_gtsm && state.conditions.ttl(from.0, to.0) != GTSM_TTL;
         if dropped {
             *state.gtsm_drops.entry(to.0).or_default() += pipe.segments.len() as u64;
         }
         while !dropped
-            && !state.conditions.holds_up(from.0, to.0)
+            && !state.conditions.is_blocked(from.0, to.0)
             && connection.forgotten_by.is_none()
             && buffer.remaining() > 0
             && let Some((due, bytes)) = pipe.segments.front_mut()
-            && end.alarm.has_come(*due, task)
+            && end.timer.is_due(*due, task)
         {
             if bytes.is_empty() && pipe.held < held {
                 break; // The close gets a read of its own.

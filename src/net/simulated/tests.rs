@@ -77,7 +77,7 @@ async fn a_cut_loses_datagrams_but_only_holds_up_connections() {
     near.write_u8(1).await.unwrap();
     assert!(timeout(MINUTE, far.read_u8()).await.is_err());
 
-    fabric.mend(&a, &b);
+    fabric.reconnect(&a, &b);
     sender.send(b"kept", path).unwrap();
     assert_eq!(far.read_u8().await.unwrap(), 1);
     let mut buffer = [0; 4];

@@ -25,7 +25,8 @@ pub fn seeds() -> Vec<Vec<u8>> {
     seeds.map(Vec::from).into()
 }
 
-/// `None` also for text that would have the host's files read.
+/// Returns the input as text, unless it is not UTF-8 or would make lsrd read one of the host's
+/// files.
 pub(super) fn text(input: &[u8]) -> Option<&str> {
     let text = str::from_utf8(input).ok()?;
     let mut code = text.lines().filter(|line| !line.starts_with('#'));

@@ -1,4 +1,4 @@
-//! A label stack and a packet. Any echo message in it reads the same after it is written again.
+//! The input is a label stack and a packet. An echo message in it must survive a round trip.
 
 use std::net::Ipv4Addr;
 

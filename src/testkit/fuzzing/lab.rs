@@ -1,4 +1,4 @@
-//! The lab's file gives a scenario or an error of one line. So does its last line as a typed step.
+//! The lab's file gives a scenario or an error of one line. Its last line is also parsed as a step.
 
 use std::path::Path;
 

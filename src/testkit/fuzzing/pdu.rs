@@ -45,7 +45,7 @@ fn round_trip(message: &Message) {
     assert_eq!(again, std::slice::from_ref(&message.body));
 }
 
-/// With room to spare, so that the packer shortens nothing.
+/// Packs a message with the largest PDU length, so that the packer shortens nothing.
 pub(super) fn pack(sender: LdpId, message: &Message) -> Vec<u8> {
     let (mut packer, mut out) = (Packer::new(sender), BytesMut::new());
     packer.set_max_length(u16::MAX);
@@ -53,7 +53,7 @@ pub(super) fn pack(sender: LdpId, message: &Message) -> Vec<u8> {
     out.into()
 }
 
-/// One message of each type, those that end a session last.
+/// One message of each type. The messages that end a session come last.
 pub(super) fn bodies(prefix: Prefix, label: Label) -> Vec<Body> {
     let fec = FecElement::from(prefix);
     let attributes = Attributes::new(Some(1), vec![SENDER.lsr], Vec::new());

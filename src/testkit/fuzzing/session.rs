@@ -29,7 +29,7 @@ const RETENTION: u8 = 1 << 3;
 const NO_MERGE: u8 = 1 << 4;
 const LOOP_DETECTION: u8 = 1 << 5;
 
-// An action's lowest bit chooses the peer, and the others one of these.
+// An action's lowest bit chooses the peer, and its other bits choose one of these.
 /// A message without its length, for which a valid PDU is made.
 const MESSAGE: u8 = 0;
 const BYTES: u8 = 1;
@@ -153,7 +153,8 @@ struct Peer {
 }
 
 impl Peer {
-    /// Its address is above the router's, so it is the one to connect (RFC 5036 2.5.2).
+    /// Opens a session. The peer's address is above the router's, so the peer connects (RFC 5036
+    /// 2.5.2).
     async fn join(fabric: &Fabric, modes: u8, link: u8) -> Self {
         let id = ldp_id(link);
         let host = fabric.host([id.lsr, far(link)].map(IpAddr::from));
@@ -209,7 +210,7 @@ impl Peer {
             .unwrap();
     }
 
-    /// Discards the router's answers first. It is free to have closed the connection.
+    /// Discards the router's answers, and then writes. The router may have closed the connection.
     async fn write(&mut self, octets: &[u8]) {
         while let Some(Ok(1..)) = self.stream.read(&mut [0; 1024]).now_or_never() {}
         let _ = self.stream.write_all(octets).await;

@@ -23,7 +23,8 @@ interface = [
 ]";
 const LINKS: usize = 3;
 const ATM: usize = 1;
-/// The actions below this one receive on that link, and those above it inject into an LSP.
+/// An action below `WAIT` receives on the link of that number. An action above it injects into an
+/// LSP.
 const WAIT: usize = LINKS;
 /// Each link has this many labels, and there are as many LSPs that start here.
 const ENTRIES: usize = 6;
@@ -45,7 +46,7 @@ pub fn run(input: &[u8]) {
     let (mut plane, mut now) = (plane(), Instant::now());
     for (action, octets) in steps(input) {
         let mut sent = Sent::default();
-        // To drop a packet is no defect.
+        // A dropped packet is no defect.
         let _ = match usize::from(action) % (WAIT + 1 + ENTRIES) {
             link @ ..WAIT => plane.receive(link, octets, now, &mut sent),
             WAIT => {

@@ -20,7 +20,7 @@ impl Changed {
     }
 }
 
-/// Clones share one record.
+/// A record of recent changes, which all clones share.
 #[derive(Clone, Default)]
 pub struct Changes(Arc<(Mutex<Changed>, Notify)>);
 

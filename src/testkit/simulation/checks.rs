@@ -8,9 +8,10 @@ use super::plan::{name, owner_of, router_id, router_of};
 use crate::config::{Config, Retention};
 use crate::lsp::{BindingView, MachineName, RegistryView, Side, StateName};
 use crate::switch::{EntryStatus, EntryView, InView};
-use crate::wire::{Advertisement, Label, LabelKind, LdpId, Prefix};
+use crate::wire::{Label, LabelKind, LdpId, Prefix};
 
-/// The blocks that own each of a router's labels, by label and by who may use it.
+/// The blocks that own each of a router's labels. The key is the label, with its peer if it is a
+/// circuit.
 type Owners = BTreeMap<(Option<LdpId>, Label), Vec<(Prefix, MachineName)>>;
 
 fn owners(registries: &[RegistryView]) -> Owners {
@@ -48,7 +49,7 @@ fn total(metrics: &str, family: &str) -> f64 {
     values.iter().sum()
 }
 
-/// One router, at one moment.
+/// The state of one router at one moment.
 struct Snapshot {
     registries: Vec<RegistryView>,
     bindings: Vec<BindingView>,
@@ -65,14 +66,18 @@ fn is_out_of_labels(metrics: &str) -> bool {
     of("lsrd_labels_capacity").any(|full| of("lsrd_labels_in_use").any(|used| used == full))
 }
 
-impl Network {
-    /// No label has two owners, and none is freed before its holder lets go of it.
-    pub async fn check_labels(&self) {
-        for (router, node) in self.nodes.iter().enumerate() {
+/// The checks on a network's routers.
+pub struct Checks<'a>(pub &'a Network);
+
+impl Checks<'_> {
+    /// Checks that no label has two owners, and that no label is freed before its holder releases
+    /// it.
+    pub async fn labels(&self) {
+        for (router, node) in self.0.nodes.iter().enumerate() {
             if node.is_down {
                 continue;
             }
-            let before = self.ledger().holdings().clone();
+            let before = self.0.wire().held_labels().clone();
             let registries = all(node.handle.lsps(None)).await;
             let owners = owners(&registries);
             for (label, owners) in &owners {
@@ -83,35 +88,28 @@ impl Network {
                 let fine = owners.len() == 1 || owners.iter().all(shared) || lost;
                 assert!(fine, "{}'s {label:?} has owners {owners:?}", name(router));
             }
-            let mut ledger = self.ledger();
-            let held = before.intersection(ledger.holdings());
+            let mut wire = self.0.wire();
+            let held = before.intersection(wire.held_labels());
             for held in held.filter(|held| router_of(held.giver.lsr) == router) {
                 let owned = owners.iter().any(|((_, label), owners)| {
                     *label == held.label && owners.iter().any(|&(fec, _)| fec == held.fec)
                 });
                 assert!(owned, "freed before it was released: {held:?}");
             }
-            assert_eq!(ledger.faults, [] as [&str; 0]);
+            assert_eq!(wire.violations, [] as [&str; 0]);
         }
     }
 
-    pub fn is_on_demand(&self, link: usize) -> bool {
-        self.plan.links[link].ends.iter().all(|&router| {
-            let config = self.nodes[router].handle.config();
-            let interface = config.interface(&format!("link{link}"));
-            interface.unwrap().advertisement == Advertisement::OnDemand
-        })
-    }
-
     pub fn is_out_of_labels(&self) -> bool {
-        self.nodes
+        self.0
+            .nodes
             .iter()
             .any(|node| is_out_of_labels(&node.handle.metrics().render()))
     }
 
     async fn snapshots(&self) -> Vec<Snapshot> {
         let mut snapshots = Vec::new();
-        for node in &self.nodes {
+        for node in &self.0.nodes {
             snapshots.push(Snapshot {
                 registries: all(node.handle.lsps(None)).await,
                 bindings: all(node.handle.bindings(None)).await,
@@ -122,26 +120,27 @@ impl Network {
         snapshots
     }
 
-    pub async fn check_settled(&self) {
-        self.check_labels().await;
+    pub async fn settled(&self) {
+        self.labels().await;
         let settled = Settled {
-            network: self,
+            network: self.0,
             routers: self.snapshots().await,
         };
-        for router in 0..self.nodes.len() {
+        for router in 0..self.0.nodes.len() {
             settled.check_counts(router);
             settled.check_agreement(router);
             settled.check_families(router);
-            for &fec in self.plan.fecs.keys() {
+            for &fec in self.0.plan.fecs.keys() {
                 settled.check_lsp(router, fec);
             }
         }
     }
 
-    /// Nothing is left of FECs that nobody routes or wants, though the sessions are still up.
-    pub async fn check_forgotten(&self, fecs: impl Iterator<Item = Prefix>) {
+    /// Checks that nothing is left of FECs that nobody routes or wants, while the sessions are
+    /// still up.
+    pub async fn forgotten(&self, fecs: impl Iterator<Item = Prefix>) {
         for fec in fecs {
-            for (router, node) in self.nodes.iter().enumerate() {
+            for (router, node) in self.0.nodes.iter().enumerate() {
                 assert_eq!(
                     all(node.handle.lsps(Some(fec))).await,
                     [],
@@ -152,8 +151,8 @@ impl Network {
         }
     }
 
-    /// With no routes and no links, a router has only its own addresses to show.
-    pub async fn check_empty(&self) {
+    /// Checks that a router with no routes and no links keeps state only for its own addresses.
+    pub async fn empty(&self) {
         for (router, snapshot) in self.snapshots().await.iter().enumerate() {
             for family in [
                 "lsrd_labels_in_use",
@@ -191,7 +190,8 @@ impl Settled<'_> {
         self.network.nodes[router].handle.config()
     }
 
-    /// Nothing has leaked, nothing waits for a Release, and the gauges are exact.
+    /// Checks that nothing has leaked, that no block waits for a Release, and that the gauges are
+    /// exact.
     fn check_counts(&self, router: usize) {
         let Snapshot {
             registries,
@@ -218,7 +218,7 @@ impl Settled<'_> {
                 name(router)
             );
         }
-        let installed = self.network.nodes[router].hardware.state().entries.clone();
+        let installed = self.network.nodes[router].driver.state().entries.clone();
         let view = |entry| {
             EntryStatus {
                 stale: false,
@@ -240,7 +240,7 @@ impl Settled<'_> {
         assert_eq!(remote.find(|it| it.stale), None, "at {}", name(router));
     }
 
-    /// No label of a family is left where either end does not run it.
+    /// Checks that a session has no label of a family that either end has turned off.
     fn check_families(&self, router: usize) {
         let plan = &self.network.plan;
         for binding in &self.routers[router].bindings {
@@ -253,7 +253,7 @@ impl Settled<'_> {
         }
     }
 
-    /// The labels that `router` has given each neighbor are the ones that the neighbor holds.
+    /// Checks that each neighbor holds exactly the labels that `router` has given it.
     fn check_agreement(&self, router: usize) {
         for (link, peer) in self.network.plan.links_of(router) {
             let given = self.routers[router].bindings.iter().flat_map(|binding| {
@@ -291,7 +291,7 @@ impl Settled<'_> {
         links.any(|(link, other)| other == peer && !self.network.is_on_demand(link))
     }
 
-    /// Whether `router` is sure of a label for `fec` on each of its routed paths. It asks an
+    /// Whether `router` must have a label for `fec` on each of its routed paths. A router asks an
     /// on-demand next hop only if it wants the FEC, or was itself `asked`.
     fn can_reach(&self, router: usize, fec: Prefix, asked: bool) -> bool {
         let Some(next_hops) = self.network.plan.next_hops(router, fec) else {
@@ -314,7 +314,8 @@ impl Settled<'_> {
         self.follow(ingress, fec, None, complete);
     }
 
-    /// Follows every branch. Even an LSP that cannot be `complete` must keep to the routed path.
+    /// Follows every branch of an LSP. Even an LSP that cannot be `complete` must keep to the
+    /// routed path.
     fn follow(&self, router: usize, fec: Prefix, from: Option<InView>, complete: bool) {
         let place = format!("{fec} at {} from {from:?}", name(router));
         let mut entries = self.routers[router].entries.iter();

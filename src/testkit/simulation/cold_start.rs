@@ -1,32 +1,37 @@
-//! A settled network does not depend on its history: one that is started as it now stands binds the
-//! same FECs per peer and has the same paths, label values aside.
+//! A settled network does not depend on its history. A new network with the same plan has the same
+//! bindings and paths, apart from the values of the labels.
 
 use std::collections::BTreeSet;
 
+use super::checks::Checks;
 use super::network::{Network, all};
 use super::plan::{name, router_of};
 use crate::config::{Merge, Retention};
 use crate::wire::Prefix;
 
-impl Network {
-    pub async fn check_against_cold_start(&self) {
-        // Now, while it is quiet. Later a retry on a broken path may hold a label for a moment.
+/// Compares this network with a new one that is started from the same plan.
+pub struct ColdStart<'a>(pub &'a Network);
+
+impl ColdStart<'_> {
+    pub async fn compare(&self) {
+        // The summaries are taken while the network is quiet. Later, a retry on a broken path may
+        // hold a label for a moment.
         let mut settled = Vec::new();
-        for &fec in self.plan.fecs.keys() {
-            if !self.has_a_free_pick(fec) {
-                settled.push((fec, self.facts(fec).await));
+        for &fec in self.0.plan.fecs.keys() {
+            if !self.may_keep_any_next_hop(fec) {
+                settled.push((fec, self.summary(fec).await));
             }
         }
-        let was_out_of_labels = self.is_out_of_labels();
-        let mut cold = Network::start(self.plan.clone());
+        let was_out_of_labels = Checks(self.0).is_out_of_labels();
+        let mut cold = Network::start(self.0.plan.clone());
         for router in 0..cold.nodes.len() {
-            cold.instruct(router).await;
+            cold.apply_plan(router).await;
         }
         cold.settle().await;
-        // Who gets the last label rightly depends on who came first.
-        if !cold.is_out_of_labels() && !was_out_of_labels {
+        // When labels run out, the result rightly depends on the order of the requests.
+        if !Checks(&cold).is_out_of_labels() && !was_out_of_labels {
             for (fec, old) in settled {
-                let new = cold.facts(fec).await;
+                let new = ColdStart(&cold).summary(fec).await;
                 let differences = Vec::from_iter(old.symmetric_difference(&new));
                 assert!(
                     differences.is_empty(),
@@ -39,18 +44,19 @@ impl Network {
         }
     }
 
-    /// A non-merge LSP keeps whichever of equal next hops it had first.
-    fn has_a_free_pick(&self, fec: Prefix) -> bool {
-        self.nodes.iter().enumerate().any(|(router, node)| {
-            let next_hops = self.plan.next_hops(router, fec).unwrap_or_default();
+    /// Whether the FEC's path depends on history. A non-merge LSP keeps the equal-cost next hop
+    /// that it had first.
+    fn may_keep_any_next_hop(&self, fec: Prefix) -> bool {
+        self.0.nodes.iter().enumerate().any(|(router, node)| {
+            let next_hops = self.0.plan.next_hops(router, fec).unwrap_or_default();
             node.handle.config().labels.merge == Merge::No && next_hops.len() > 1
         })
     }
 
-    async fn facts(&self, fec: Prefix) -> BTreeSet<String> {
-        let mut facts = BTreeSet::new();
-        for (router, node) in self.nodes.iter().enumerate() {
-            // A label that was released unprompted is not offered again.
+    async fn summary(&self, fec: Prefix) -> BTreeSet<String> {
+        let mut summary = BTreeSet::new();
+        for (router, node) in self.0.nodes.iter().enumerate() {
+            // A label that a peer released without a Withdraw is not offered again.
             let labels = &node.handle.config().labels;
             let releases = labels.retention == Retention::Conservative || labels.loop_detection;
             let router = name(router);
@@ -59,7 +65,7 @@ impl Network {
                     .remote
                     .iter()
                     .filter(|remote| remote.in_use || !releases);
-                facts.extend(held.map(|remote| {
+                summary.extend(held.map(|remote| {
                     format!(
                         "{router} has a label of {}",
                         name(router_of(remote.peer.lsr))
@@ -69,18 +75,19 @@ impl Network {
             for entry in all(node.handle.switch(Some(fec))).await {
                 let ways = Vec::from_iter(entry.out.iter().map(|out| &out.interface));
                 if entry.incoming.is_none() {
-                    facts.insert(format!("{router} imposes toward {ways:?}"));
+                    summary.insert(format!("{router} imposes toward {ways:?}"));
                 } else if !self.may_be_released() {
-                    facts.insert(format!("{router} switches toward {ways:?}"));
+                    summary.insert(format!("{router} switches toward {ways:?}"));
                 }
             }
         }
-        facts
+        summary
     }
 
-    /// If so, a label may be connected that no peer holds. `check_settled` follows those in use.
+    /// Whether a label that no peer holds may still be connected. `Checks::settled` follows the
+    /// labels that are in use.
     fn may_be_released(&self) -> bool {
-        self.nodes.iter().any(|node| {
+        self.0.nodes.iter().any(|node| {
             let labels = &node.handle.config().labels;
             labels.loop_detection
                 || labels.retention == Retention::Conservative && labels.merge != Merge::No

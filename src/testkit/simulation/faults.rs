@@ -1,4 +1,4 @@
-//! What can go wrong with a network, beyond changes to its routes. Each fault lasts until `mend`.
+//! What can go wrong with a network, beyond changes to its routes. Each fault lasts until `clear`.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -19,15 +19,15 @@ enum Fault {
     StalledReader,
     Restart,
     FullDriver,
-    JammedDriver,
-    LaggingDriver,
+    RefusingDriver,
+    StalledDriver,
     LostEntries,
     BlockPanic,
     SessionPanic,
     DiscoveryPanic,
     RoutingPanic,
     RoguePeer,
-    /// Long enough for the other faults to run out the hold and KeepAlive timers.
+    /// A wait in which the other faults make the hold and KeepAlive timers expire.
     LongWait,
 }
 
@@ -35,7 +35,7 @@ use Fault::*;
 
 #[rustfmt::skip]
 const FAULTS: [Fault; 17] = [
-    Partition, HalfOpen, StalledReader, Restart, FullDriver, JammedDriver, LaggingDriver,
+    Partition, HalfOpen, StalledReader, Restart, FullDriver, RefusingDriver, StalledDriver,
     LostEntries, BlockPanic, BlockPanic, BlockPanic, SessionPanic, DiscoveryPanic, RoutingPanic,
     RoguePeer, RoguePeer, LongWait,
 ];
@@ -48,7 +48,7 @@ pub struct Faults {
 impl Faults {
     pub fn new(network: &Network) -> Self {
         // A message can now be on its way for as long as a fault lasts.
-        network.ledger().longest_delay = Duration::from_secs(20);
+        network.wire().longest_delay = Duration::from_secs(20);
         let rogue_host = network.fabric.host([network.plan.transport(ROGUE)]);
         Self {
             rogue_host,
@@ -56,12 +56,12 @@ impl Faults {
         }
     }
 
-    pub async fn inflict(&mut self, network: &mut Network, random: &mut Rng) {
+    pub async fn inject(&mut self, network: &mut Network, random: &mut Rng) {
         let mut ends = random.choice(&network.plan.links).unwrap().ends;
         random.shuffle(&mut ends);
         let fault = random.choice(FAULTS).unwrap();
         network
-            .ledger()
+            .wire()
             .note(format!("-- {fault:?} at {:?}", ends.map(name)));
         let ([node, other], fabric) = (ends.map(|end| &network.nodes[end]), &network.fabric);
         match fault {
@@ -69,12 +69,14 @@ impl Faults {
             HalfOpen => fabric.forget(&node.host, &other.host),
             StalledReader => fabric.stall(&other.host, &node.host),
             Restart => network.restart(ends[0]).await,
-            FullDriver => node.hardware.state().is_full = true,
-            JammedDriver => node.hardware.state().is_jammed = true,
-            LaggingDriver => node.hardware.state().is_lagging = true,
-            LostEntries => node.hardware.state().wipe(),
-            BlockPanic => node.fuse.store(random.u64(1..12), Ordering::Relaxed),
-            SessionPanic => fabric.poison(&node.host, &other.host),
+            FullDriver => node.driver.state().is_full = true,
+            RefusingDriver => node.driver.state().refuses_all = true,
+            StalledDriver => node.driver.state().is_stalled = true,
+            LostEntries => node.driver.state().lose_entries(),
+            BlockPanic => node
+                .panic_countdown
+                .store(random.u64(1..12), Ordering::Relaxed),
+            SessionPanic => fabric.panic_on_read(&node.host, &other.host),
             DiscoveryPanic => node.handle.sabotage("discovery"),
             RoutingPanic => node.handle.sabotage("routing"),
             RoguePeer => {
@@ -87,21 +89,21 @@ impl Faults {
         }
         if let Some(rogue) = &mut self.rogue {
             for _ in 0..12 {
-                rogue.speak(&network.plan, random);
+                rogue.send_random_message(&network.plan, random);
                 tokio::time::sleep(Duration::from_millis(random.u64(..3))).await;
             }
         }
     }
 
-    pub fn mend(&mut self, network: &Network) {
-        network.ledger().note("-- all is mended".into());
+    pub fn clear(&mut self, network: &Network) {
+        network.wire().note("-- all faults end".into());
         self.rogue = None;
         for node in &network.nodes {
-            node.fuse.store(0, Ordering::Relaxed);
-            let mut hardware = node.hardware.state();
-            (hardware.is_full, hardware.is_jammed, hardware.is_lagging) = (false, false, false);
+            node.panic_countdown.store(0, Ordering::Relaxed);
+            let mut driver = node.driver.state();
+            (driver.is_full, driver.refuses_all, driver.is_stalled) = (false, false, false);
             for other in &network.nodes {
-                network.fabric.mend(&node.host, &other.host);
+                network.fabric.reconnect(&node.host, &other.host);
                 network.fabric.resume(&node.host, &other.host);
             }
         }

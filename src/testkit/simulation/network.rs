@@ -1,4 +1,4 @@
-//! A plan, running.
+//! The running routers of a plan, and the changes that a test can make to them.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
@@ -9,24 +9,26 @@ use std::time::Duration;
 use futures_util::TryStreamExt;
 
 use super::changes::Changes;
-use super::hardware::Hardware;
-use super::ledger::Ledger;
 use super::plan::{Plan, ipv6_transport, name, router_id};
+use super::test_driver::TestDriver;
+use super::wire_monitor::WireMonitor;
 use crate::lsp::tests::burn;
 use crate::net::simulated::{Fabric, Host};
 use crate::router::{self, Handle, Options, Pages, Placement};
-use crate::wire::{LdpId, Prefix};
+use crate::wire::{Advertisement, LdpId, Prefix};
 
-/// Longer than the longest back-off and the repair deadline of a plan, several times over.
+/// The wait before a network counts as settled. It is several times the longest back-off and repair
+/// deadline of a plan.
 const SETTLING_TIME: Duration = Duration::from_secs(40);
 
 pub struct Node {
     pub handle: Handle,
-    pub hardware: Hardware,
-    /// If not 0, the transition at which this reaches 0 panics.
-    pub fuse: Arc<AtomicU64>,
+    pub driver: TestDriver,
+    /// Each state transition lowers this count, and the one that reaches 0 panics. 0 means no
+    /// panic.
+    pub panic_countdown: Arc<AtomicU64>,
     pub host: Arc<Host>,
-    /// It is told nothing until it starts again.
+    /// Whether the router is stopped. It gets no changes until it starts again.
     pub is_down: bool,
     routes: BTreeMap<Prefix, Vec<IpAddr>>,
 }
@@ -43,7 +45,7 @@ pub struct Network {
     pub nodes: Vec<Node>,
     pub fabric: Fabric,
     pub changes: Changes,
-    ledger: Arc<Mutex<Ledger>>,
+    wire: Arc<Mutex<WireMonitor>>,
     /// The routes that routers lack, although the plan has them.
     hidden: BTreeSet<(usize, Prefix)>,
     /// The routers that are, or have been, the egress of each FEC.
@@ -59,16 +61,16 @@ impl Network {
     pub fn start(plan: Plan) -> Self {
         let fabric = Fabric::default();
         let delay = plan.links.iter().map(|link| link.delay).max();
-        let mut ledger = Ledger::new(fabric.clone(), plan.family(), delay.unwrap_or_default());
+        let mut wire = WireMonitor::new(fabric.clone(), plan.family(), delay.unwrap_or_default());
         for router in (0..plan.routers.len()).filter(|&router| plan.routers[router].dual_stack) {
-            ledger.set_dual_stack(router, true);
+            wire.set_dual_stack(router, true);
         }
-        let changes = ledger.changes.clone();
-        let ledger = Arc::new(Mutex::new(ledger));
-        let listener = Arc::downgrade(&ledger);
+        let changes = wire.changes.clone();
+        let wire = Arc::new(Mutex::new(wire));
+        let listener = Arc::downgrade(&wire);
         fabric.tap(move |written| {
-            if let Some(ledger) = listener.upgrade() {
-                ledger.lock().unwrap().hear(written);
+            if let Some(wire) = listener.upgrade() {
+                wire.lock().unwrap().observe(written);
             }
         });
         let node = |router| {
@@ -77,7 +79,7 @@ impl Network {
                 .map(|(link, _)| plan.address(link, router));
             let own = [router_id(router).into(), ipv6_transport(router).into()];
             let host = fabric.host(links.chain(own));
-            launch(&plan, router, host, Hardware::default(), &changes)
+            launch(&plan, router, host, TestDriver::default(), &changes)
         };
         let nodes: Vec<Node> = (0..plan.routers.len()).map(node).collect();
         for link in &plan.links {
@@ -89,14 +91,14 @@ impl Network {
             nodes,
             fabric,
             changes,
-            ledger,
+            wire,
             hidden: BTreeSet::new(),
             egresses: BTreeSet::new(),
         }
     }
 
-    pub fn ledger(&self) -> MutexGuard<'_, Ledger> {
-        self.ledger
+    pub fn wire(&self) -> MutexGuard<'_, WireMonitor> {
+        self.wire
             .lock()
             .unwrap_or_else(|poison| poison.into_inner())
     }
@@ -110,12 +112,13 @@ impl Network {
         routes.retain(|&fec, _| !self.hidden.contains(&(router, fec)));
         let local = routes.iter().filter(|(_, via)| via.is_empty());
         self.egresses.extend(local.map(|(&fec, _)| (router, fec)));
-        // Those of a family that is off lie dormant, and are stale when it is on again.
-        let dormant = node
+        // The routes of a family that is off stay in the router, and are stale when the family is
+        // on again.
+        let inactive = node
             .routes
             .iter()
             .filter(|(fec, _)| !self.plan.carries(router, **fec));
-        routes.extend(dormant.map(|(&fec, via)| (fec, via.clone())));
+        routes.extend(inactive.map(|(&fec, via)| (fec, via.clone())));
         let gone = node.routes.keys().filter(|fec| !routes.contains_key(fec));
         let new = routes
             .iter()
@@ -125,7 +128,7 @@ impl Network {
             .collect();
         node.routes = routes;
         if !changes.is_empty() {
-            self.ledger()
+            self.wire()
                 .note(format!("-- {} routes {changes:?}", name(router)));
             self.nodes[router]
                 .handle
@@ -153,6 +156,14 @@ impl Network {
         self.plan.wanted.contains(&(router, fec)) || config.policy.request.permits(fec)
     }
 
+    pub fn is_on_demand(&self, link: usize) -> bool {
+        self.plan.links[link].ends.iter().all(|&router| {
+            let config = self.nodes[router].handle.config();
+            let interface = config.interface(&format!("link{link}"));
+            interface.unwrap().advertisement == Advertisement::OnDemand
+        })
+    }
+
     pub fn label_space(&self, router: usize, link: usize) -> u16 {
         let config = self.nodes[router].handle.config();
         config.interface(&format!("link{link}")).unwrap().space
@@ -161,21 +172,21 @@ impl Network {
     /// Whether the link is up, and both of its ends have sent their addresses in its session.
     pub fn has_session(&self, link: usize) -> bool {
         let [a, b] = self.plan.links[link].ends;
-        let has_introduced = |[from, to]: [usize; 2]| {
+        let has_sent_addresses = |[from, to]: [usize; 2]| {
             let (lsr, space) = (router_id(from), self.label_space(from, link));
-            self.ledger().has_introduced(LdpId { lsr, space }, to)
+            self.wire().has_sent_addresses(LdpId { lsr, space }, to)
         };
-        self.plan.links[link].up && [[a, b], [b, a]].into_iter().all(has_introduced)
+        self.plan.links[link].up && [[a, b], [b, a]].into_iter().all(has_sent_addresses)
     }
 
-    /// While a link is held up it carries packets, but no LDP.
-    pub fn hold_up(&self, link: usize, is_held: bool) {
-        self.ledger()
-            .note(format!("-- link{link} is held up: {is_held}"));
+    /// Blocks or unblocks LDP on a link, which goes on carrying packets.
+    pub fn block_ldp(&self, link: usize, is_blocked: bool) {
+        self.wire()
+            .note(format!("-- link{link} blocks LDP: {is_blocked}"));
         let [a, b] = self.plan.links[link].ends.map(|end| &self.nodes[end].host);
-        match is_held {
+        match is_blocked {
             true => self.fabric.cut(a, b),
-            false => self.fabric.mend(a, b),
+            false => self.fabric.reconnect(a, b),
         }
     }
 
@@ -186,7 +197,7 @@ impl Network {
     }
 
     pub async fn want(&mut self, router: usize, fec: Prefix, wanted: bool) {
-        self.ledger()
+        self.wire()
             .note(format!("-- {} wants {fec}: {wanted}", name(router)));
         match wanted {
             true => self.plan.wanted.insert((router, fec)),
@@ -204,7 +215,7 @@ impl Network {
     }
 
     pub async fn set_link(&mut self, link: usize, up: bool) {
-        self.ledger().note(format!("-- link{link} up: {up}"));
+        self.wire().note(format!("-- link{link} up: {up}"));
         self.plan.links[link].up = up;
         let ends = self.plan.links[link].ends.map(|router| &self.nodes[router]);
         for node in ends.into_iter().filter(|node| !node.is_down) {
@@ -218,17 +229,17 @@ impl Network {
     /// Stops a router, and starts it afresh with the plan's links, routes and LSPs.
     pub async fn restart(&mut self, router: usize) {
         self.nodes[router].handle.stop().await;
-        self.start_again(router, Hardware::default()).await;
+        self.start_again(router, TestDriver::default()).await;
     }
 
-    pub async fn start_again(&mut self, router: usize, hardware: Hardware) {
+    pub async fn start_again(&mut self, router: usize, driver: TestDriver) {
         let host = self.nodes[router].host.clone();
-        self.nodes[router] = launch(&self.plan, router, host, hardware, &self.changes);
-        self.instruct(router).await;
+        self.nodes[router] = launch(&self.plan, router, host, driver, &self.changes);
+        self.apply_plan(router).await;
     }
 
-    /// Tells a router that has just started what the plan has come to.
-    pub async fn instruct(&mut self, router: usize) {
+    /// Gives a router that has just started the plan's present links, routes and LSPs.
+    pub async fn apply_plan(&mut self, router: usize) {
         for (link, _) in Vec::from_iter(self.plan.links_of(router)) {
             self.set_link(link, self.plan.links[link].up).await;
         }
@@ -246,14 +257,14 @@ impl Network {
 
     /// Resets the sessions between the ends of a link, which stays up.
     pub fn reset(&self, link: usize) {
-        self.ledger().note(format!("-- link{link} reset"));
+        self.wire().note(format!("-- link{link} reset"));
         let [a, b] = self.plan.links[link]
             .ends
             .map(|router| &self.nodes[router].host);
         self.fabric.reset(a, b);
     }
 
-    /// Lets every timer have its turn, and stops when nothing is on its way.
+    /// Waits until every timer has had time to fire, and no message is in flight.
     pub async fn settle(&self) {
         tokio::time::sleep(SETTLING_TIME).await;
         for _ in 0..10_000 {
@@ -269,11 +280,11 @@ impl Network {
         panic!("the network does not settle");
     }
 
-    /// What was said about `fec` since this was last called, after the network has settled.
+    /// Lets the network settle, and returns the messages about `fec` since the last call.
     pub async fn conversation(&self, fec: Prefix) -> Vec<String> {
         self.settle().await;
         let fec = format!(" {fec}");
-        let lines = std::mem::take(&mut self.ledger().transcript).into_iter();
+        let lines = std::mem::take(&mut self.wire().transcript).into_iter();
         let said = lines.filter(|(_, line)| !line.starts_with("--"));
         let about = said.filter(|(_, line)| line.contains(&fec) || !line.contains('/'));
         about.map(|(_, line)| line.replace(&fec, "")).collect()
@@ -284,21 +295,21 @@ fn launch(
     plan: &Plan,
     router: usize,
     host: Arc<Host>,
-    hardware: Hardware,
+    driver: TestDriver,
     changes: &Changes,
 ) -> Node {
-    hardware.peek().changes = changes.clone();
-    let fuse = Arc::new(AtomicU64::new(0));
-    let burning = fuse.clone();
+    driver.peek().changes = changes.clone();
+    let panic_countdown = Arc::new(AtomicU64::new(0));
+    let countdown = panic_countdown.clone();
     let options = Options {
         network: host.clone(),
         placement: Placement::Here,
-        driver: Some(Box::new(hardware.clone())),
-        observer: Some(Arc::new(move |_| burn(&burning))),
+        driver: Some(Box::new(driver.clone())),
+        observer: Some(Arc::new(move |_| burn(&countdown))),
         file: None,
     };
     // A router that finds its entries also finds its routes, as it would in a kernel.
-    let is_warm = !hardware.peek().entries.is_empty();
+    let is_warm = !driver.peek().entries.is_empty();
     let routes = BTreeMap::from_iter(plan.routes(router).into_iter().filter(|_| is_warm));
     let mut config = plan.config(router);
     config.routes.extend(routes.iter().map(|(&prefix, via)| {
@@ -308,8 +319,8 @@ fn launch(
     let handle = router::start(Arc::new(config), options).unwrap();
     Node {
         handle,
-        hardware,
-        fuse,
+        driver,
+        panic_countdown,
         host,
         is_down: false,
         routes,
@@ -335,7 +346,7 @@ impl Drop for Network {
             for (number, link) in self.plan.links.iter().enumerate() {
                 println!("link{number} {:?}: {link:?}", link.ends.map(name));
             }
-            for (time, line) in &self.ledger().transcript {
+            for (time, line) in &self.wire().transcript {
                 println!("{time:>7} {line}");
             }
         }

@@ -1,4 +1,4 @@
-//! The events of an operator's day, under the default timers, while `harm` follows the packets.
+//! Ordinary outages under the default timers, while the `LossMonitor` follows the packets.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -6,10 +6,12 @@ use std::time::Duration;
 use fastrand::Rng;
 use tokio::time::Instant;
 
-use super::harm::{Break, CONVERGENCE, Harm, LONGEST_DELAY};
+use super::checks::Checks;
+use super::loss_monitor::{CONVERGENCE, Disruption, LONGEST_DELAY, LossMonitor};
 use super::network::Network;
 use super::plan::Plan;
-use super::restarts::Death;
+use super::restart_checks::StaleLabels;
+use super::restarts::{Restarts, Shutdown};
 use crate::wire::Prefix;
 
 const ROUNDS: usize = 2;
@@ -17,7 +19,7 @@ const ROUNDS: usize = 2;
 /// A later step of an event.
 #[derive(Clone, Copy)]
 enum Step {
-    HearRoutes(usize),
+    UpdateRoutes(usize),
     AllowSession(usize),
     RestoreRoute(usize, Prefix),
     Boot(usize),
@@ -25,13 +27,14 @@ enum Step {
 
 pub struct Outages<'a> {
     network: Network,
-    harm: Harm,
+    loss: LossMonitor,
     random: &'a mut Rng,
-    agenda: BTreeMap<Instant, Vec<Step>>,
+    scheduled: BTreeMap<Instant, Vec<Step>>,
 }
 
-/// Takes out of a plan what rightly keeps an LSP down: a shortage of labels, and peers that do not
-/// queue requests. Half of the plans get one label mode throughout, as real networks have.
+/// Removes from a plan the settings that rightly keep an LSP down: a shortage of labels, and peers
+/// that do not queue requests. Half of the plans get one label mode throughout, as real networks
+/// have.
 pub fn adapt(plan: &mut Plan, random: &mut Rng) {
     plan.has_default_timers = true;
     let common = random.bool().then(|| plan.routers[0].settings.clone());
@@ -57,9 +60,9 @@ impl<'a> Outages<'a> {
     pub async fn run(plan: Plan, fecs: &[Prefix], random: &'a mut Rng) {
         let mut this = Self {
             network: Network::start(plan),
-            harm: Harm::new(),
+            loss: LossMonitor::new(),
             random,
-            agenda: BTreeMap::new(),
+            scheduled: BTreeMap::new(),
         };
         for &fec in fecs {
             let [egress, first, second] = [(); 3].map(|()| this.any_router());
@@ -68,18 +71,18 @@ impl<'a> Outages<'a> {
             plan.wanted.extend([(first, fec), (second, fec)]);
         }
         for router in 0..this.network.nodes.len() {
-            this.network.instruct(router).await;
+            this.network.apply_plan(router).await;
         }
         let started = Instant::now() + Duration::from_secs(2);
-        this.harm.watch(&this.network, started).await;
+        this.loss.watch(&this.network, started).await;
         for _ in 0..ROUNDS {
             this.round(fecs).await;
         }
         // The search for leaks is slow, so only some networks have it.
         if this.random.u8(..8) == 0 {
-            this.network.outlast_restarts().await;
+            StaleLabels(&this.network).outlast_restarts().await;
             this.network.settle().await;
-            this.network.check_settled().await;
+            Checks(&this.network).settled().await;
         }
     }
 
@@ -100,12 +103,12 @@ impl<'a> Outages<'a> {
             }
             self.spread_routes();
             let pause = CONVERGENCE + self.up_to(2_500);
-            self.follow_agenda(Instant::now() + pause).await;
+            self.run_until(Instant::now() + pause).await;
         }
-        while let Some((&last, _)) = self.agenda.last_key_value() {
-            self.follow_agenda(last).await;
+        while let Some((&last, _)) = self.scheduled.last_key_value() {
+            self.run_until(last).await;
         }
-        self.harm.settle(&self.network).await;
+        self.loss.settle(&self.network).await;
     }
 
     fn any_router(&mut self) -> usize {
@@ -119,38 +122,42 @@ impl<'a> Outages<'a> {
 
     fn schedule(&mut self, delay: Duration, step: Step) {
         let at = Instant::now() + delay;
-        self.agenda.entry(at).or_default().push(step);
+        self.scheduled.entry(at).or_default().push(step);
     }
 
-    /// A router that hears at once stands for one that had a backup route.
+    /// Schedules each router's route update. An update without delay stands for a backup route.
     fn spread_routes(&mut self) {
         for router in 0..self.network.nodes.len() {
             let delay = CONVERGENCE.mul_f64(self.random.f64()) * self.random.u32(0..=3).min(1);
-            self.schedule(delay, Step::HearRoutes(router));
+            self.schedule(delay, Step::UpdateRoutes(router));
         }
     }
 
-    async fn follow_agenda(&mut self, end: Instant) {
-        while let Some(next) = self.agenda.first_entry().filter(|next| *next.key() <= end) {
+    async fn run_until(&mut self, end: Instant) {
+        while let Some(next) = self
+            .scheduled
+            .first_entry()
+            .filter(|next| *next.key() <= end)
+        {
             let (at, steps) = next.remove_entry();
-            self.harm.watch(&self.network, at).await;
+            self.loss.watch(&self.network, at).await;
             for step in steps {
                 self.take(step).await;
             }
         }
-        self.harm.watch(&self.network, end).await;
+        self.loss.watch(&self.network, end).await;
     }
 
     async fn take(&mut self, step: Step) {
         match step {
-            Step::HearRoutes(router) => self.network.route(router).await,
-            Step::AllowSession(link) => self.network.hold_up(link, false),
+            Step::UpdateRoutes(router) => self.network.route(router).await,
+            Step::AllowSession(link) => self.network.block_ldp(link, false),
             Step::RestoreRoute(router, fec) => self.network.hide_route(router, fec, false).await,
             Step::Boot(router) => {
                 for (link, _) in Vec::from_iter(self.network.plan.links_of(router)) {
                     self.network.plan.links[link].up = true;
                 }
-                self.network.revive(router).await;
+                Restarts(&mut self.network).start_up(router).await;
                 self.spread_routes();
             }
         }
@@ -164,7 +171,7 @@ impl<'a> Outages<'a> {
             return;
         };
         if self.parallel_links(link).len() == 1 {
-            self.network.hold_up(link, true);
+            self.network.block_ldp(link, true);
             let delay = self.up_to(4_000);
             self.schedule(delay, Step::AllowSession(link));
         }
@@ -181,25 +188,25 @@ impl<'a> Outages<'a> {
         let time = self.up_to(longest);
         let route_wait = self.network.nodes[router].handle.config().timers.route_wait;
         let breaks_transit = time >= route_wait || self.network.plan.fecs[&fec] == router;
-        self.harm.note(match breaks_transit {
-            true => Break::Router(router),
-            false => Break::Ingress(router),
+        self.loss.note(match breaks_transit {
+            true => Disruption::Router(router),
+            false => Disruption::Ingress(router),
         });
         self.network.hide_route(router, fec, true).await;
         self.schedule(time, Step::RestoreRoute(router, fec));
     }
 
     async fn cut(&mut self, link: usize) {
-        self.harm.note(Break::Link(link));
+        self.loss.note(Disruption::Link(link));
         for end in self.network.plan.links[link].ends {
-            self.harm.note(Break::Ingress(end));
+            self.loss.note(Disruption::Ingress(end));
         }
         self.network.set_link(link, false).await;
     }
 
     fn reset(&mut self, link: usize) {
         for link in self.parallel_links(link) {
-            self.harm.note(Break::Link(link));
+            self.loss.note(Disruption::Link(link));
         }
         self.network.reset(link);
     }
@@ -209,8 +216,10 @@ impl<'a> Outages<'a> {
         if self.network.nodes[router].is_down {
             return;
         }
-        self.harm.note(Break::Router(router));
-        self.network.end(router, Death::Rebooted).await;
+        self.loss.note(Disruption::Router(router));
+        Restarts(&mut self.network)
+            .shut_down(router, Shutdown::Rebooted)
+            .await;
         if self.random.bool() {
             for (link, _) in Vec::from_iter(self.network.plan.links_of(router)) {
                 self.cut(link).await;

@@ -12,53 +12,52 @@ use crate::wire::{LabelKind, Prefix};
 
 /// What became of a packet on all of its equal-cost paths. No router forwards it as plain IP.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Trip {
-    /// The links that it crossed.
+pub struct Outcome {
+    /// The links that the packet crossed.
     pub links: BTreeSet<usize>,
-    /// The router that dropped it, on the first path that did not reach the egress.
+    /// The router that dropped the packet, on the first path that did not reach the egress.
     pub dropped_at: Option<usize>,
-    /// The link on which it came to that router, unless that is its ingress.
+    /// The link by which the packet reached that router, unless the router is the ingress.
     pub dropped_after: Option<usize>,
 }
 
-struct Packet<'a> {
+pub struct Packet<'a> {
     network: &'a Network,
     fec: Prefix,
-    /// The entries that it has passed on its present path.
+    /// The entries that the packet has passed on its present path.
     passed: Vec<(usize, Key)>,
-    trip: Trip,
+    outcome: Outcome,
 }
 
-impl Network {
-    /// Panics if the packet enters another FEC's LSP, or leaves its own at a wrong router.
-    pub fn send_packet(&self, ingress: usize, fec: Prefix) -> Trip {
+impl Packet<'_> {
+    /// Sends a packet. This panics if it enters another FEC's LSP, or leaves its own at a wrong
+    /// router.
+    pub fn send(network: &Network, ingress: usize, fec: Prefix) -> Outcome {
         let mut packet = Packet {
-            network: self,
+            network,
             fec,
             passed: Vec::new(),
-            trip: Trip::default(),
+            outcome: Outcome::default(),
         };
         packet.switch(ingress, None, Key::Ingress(fec));
-        packet.trip
+        packet.outcome
     }
 
     /// Lets time pass, and after each change sends packets from every router.
-    pub async fn send_packets_for(&self, time: Duration, fecs: &[Prefix]) {
+    pub async fn send_for(network: &Network, time: Duration, fecs: &[Prefix]) {
         let end = Instant::now() + time;
-        while let Ok(changed) = timeout_at(end, self.changes.next()).await {
+        while let Ok(changed) = timeout_at(end, network.changes.next()).await {
             for &fec in fecs.iter().filter(|&&fec| changed.concerns(fec)) {
-                for ingress in 0..self.nodes.len() {
-                    self.send_packet(ingress, fec);
+                for ingress in 0..network.nodes.len() {
+                    Packet::send(network, ingress, fec);
                 }
             }
         }
     }
-}
 
-impl Packet<'_> {
     fn switch(&mut self, router: usize, from: Option<usize>, key: Key) {
-        let hardware = &self.network.nodes[router].hardware;
-        let entry = hardware.peek().entries.get(&key).cloned();
+        let driver = &self.network.nodes[router].driver;
+        let entry = driver.peek().entries.get(&key).cloned();
         let Some(entry) = entry.filter(|_| !self.passed.contains(&(router, key))) else {
             return self.drop_at(router, from);
         };
@@ -87,7 +86,7 @@ impl Packet<'_> {
 
     fn cross(&mut self, out: Out) {
         let ((link, peer), label) = (owner_of(out.next_hop.address), out.label);
-        self.trip.links.insert(link);
+        self.outcome.links.insert(link);
         if label.is_reserved() {
             return self.deliver(peer);
         }
@@ -98,7 +97,8 @@ impl Packet<'_> {
         self.switch(peer, Some(link), Key::Labelled(LocalLabel { space, label }));
     }
 
-    /// After a FEC has moved, its last egress is right until the others have heard of the move.
+    /// Checks the egress. After a FEC has moved, an earlier egress is right until the other routers
+    /// have heard of the move.
     fn deliver(&mut self, router: usize) {
         assert!(
             self.network.has_been_egress(router, self.fec),
@@ -110,8 +110,8 @@ impl Packet<'_> {
     }
 
     fn drop_at(&mut self, router: usize, from: Option<usize>) {
-        if self.trip.dropped_at.is_none() {
-            (self.trip.dropped_at, self.trip.dropped_after) = (Some(router), from);
+        if self.outcome.dropped_at.is_none() {
+            (self.outcome.dropped_at, self.outcome.dropped_after) = (Some(router), from);
         }
     }
 }

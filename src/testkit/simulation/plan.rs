@@ -1,4 +1,4 @@
-//! A network on paper: its routers' settings, its links, and the routes that follow from them.
+//! The description of a network: its routers' settings, its links, and the routes that follow.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
@@ -8,7 +8,7 @@ use std::time::Duration;
 use crate::config::Config;
 use crate::wire::{Family, Prefix};
 
-/// Short, so that every retry has had its turn within `Network::settle`.
+/// These timers are short, so that every retry fires within `Network::settle`.
 const TIMERS: &str = r#"
 [timers]
 next-hop-retry = "200ms"
@@ -17,7 +17,7 @@ request-backoff = "500ms"
 keepalive = "15s"
 "#;
 
-/// Both times of a graceful restart. It outlasts an adjacency.
+/// The reconnect time and the recovery time of a graceful restart. It is longer than a hold time.
 pub const RESTART_TIME: Duration = Duration::from_secs(30);
 
 #[derive(Clone, Debug, Default)]
@@ -25,16 +25,16 @@ pub struct Router {
     /// The body of `[labels]`, and any sections after it.
     pub settings: String,
     pub shards: usize,
-    /// Otherwise it has only the plan's family.
+    /// Whether the router has both families, and not only the plan's.
     pub dual_stack: bool,
-    /// Whether it restarts gracefully. Otherwise it only helps.
+    /// Whether the router restarts gracefully. Otherwise it only helps its peers to do so.
     pub preserves: bool,
 }
 
 #[derive(Clone, Debug)]
 pub struct Link {
     pub ends: [usize; 2],
-    /// For the `[[interface]]` at both ends.
+    /// Further keys of the `[[interface]]` at both ends.
     pub settings: String,
     pub cost: u32,
     pub delay: Duration,
@@ -45,11 +45,11 @@ pub struct Link {
 pub struct Plan {
     /// Whether the links and the sessions are IPv6.
     pub over_ipv6: bool,
-    /// Otherwise the timers of repairs and retries are short.
+    /// Whether the timers of repairs and retries have their defaults. Otherwise they are short.
     pub has_default_timers: bool,
     pub routers: Vec<Router>,
     pub links: Vec<Link>,
-    /// Each FEC, and the router that it lies behind.
+    /// Each FEC, and its egress router.
     pub fecs: BTreeMap<Prefix, usize>,
     /// The LSPs that routers want for themselves.
     pub wanted: BTreeSet<(usize, Prefix)>,
@@ -139,7 +139,7 @@ impl Plan {
         links.filter_map(move |(number, link)| Some((number, link.other_end(router)?)))
     }
 
-    /// That of the links and the sessions.
+    /// The address family of the links and the sessions.
     pub fn family(&self) -> Family {
         match self.over_ipv6 {
             true => Family::Ipv6,
@@ -199,14 +199,14 @@ impl Plan {
         }
         let config = Config::parse(&text, "simulated.toml");
         let mut config = config.unwrap_or_else(|error| panic!("{error}\n{text}"));
-        // A file could not ask this of the software driver, whose place `Hardware` takes.
+        // A file could not ask this of the software driver, whose place `TestDriver` takes.
         let restart = &mut config.graceful_restart;
         restart.enabled = *preserves;
         (restart.reconnect_time, restart.recovery_time) = (RESTART_TIME, RESTART_TIME);
         config
     }
 
-    /// Whether the router runs the FEC's family. Shortest paths take no notice of that.
+    /// Whether the router runs the FEC's family. The shortest paths do not depend on this.
     pub fn carries(&self, router: usize, fec: Prefix) -> bool {
         fec.family() == self.family() || self.routers[router].dual_stack
     }

@@ -6,26 +6,31 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
+use super::checks::Checks;
+use super::cold_start::ColdStart;
 use super::faults::Faults;
 use super::network::Network;
 use super::outages::{self, Outages};
+use super::packets::Packet;
 use super::plan::{Plan, fec, ipv6_fec, name};
+use super::restart_checks::StaleLabels;
+use super::restarts::Restarts;
 use crate::testkit::paused_time::simulate;
 use crate::wire::Prefix;
 
-/// For each kind of weather.
+/// The seeds that each kind of `Stress` runs with.
 const USUAL_SEEDS: Range<u64> = 0..80;
-/// Restarts take more time.
+/// Restarts get fewer seeds, because they take more time.
 const RESTART_SEEDS: Range<u64> = 0..8;
 const FECS: usize = 4;
 const ROUNDS: usize = 3;
 
 /// Seeds that once found a bug, and the stacks that they then had.
-const REGRESSIONS: &[(Weather, Stack, &[u64])] = &[
-    (Weather::Calm, Stack::Ipv4, &[210, 403]),
-    (Weather::Faults, Stack::Ipv4, &[24, 27, 90]),
-    (Weather::Faults, Stack::BothOverIpv4, &[85, 152]),
-    (Weather::Outages, Stack::BothOverIpv4, &[3662]),
+const REGRESSIONS: &[(Stress, Stack, &[u64])] = &[
+    (Stress::Churn, Stack::Ipv4, &[210, 403]),
+    (Stress::Faults, Stack::Ipv4, &[24, 27, 90]),
+    (Stress::Faults, Stack::BothOverIpv4, &[85, 152]),
+    (Stress::Outages, Stack::BothOverIpv4, &[3662]),
 ];
 
 /// With both families, half of the FECs are IPv6, and most routers are dual-stack.
@@ -89,7 +94,7 @@ fn random_plan(most_routers: usize, random: &mut Rng) -> Plan {
         plan.add_router(&settings).shards = random.usize(1..=3);
         merges.push(can_merge);
     }
-    // A tree, so that all are connected, and then some more.
+    // The first links form a tree, so that all routers are connected. Some more links follow.
     for router in (1..count).chain((0..count / 2 + 1).map(|extra| 1 + 2 * extra % (count - 1))) {
         let other = random.usize(..router);
         let on_demand = "advertisement = 'on-demand'";
@@ -137,24 +142,24 @@ async fn change(network: &mut Network, fecs: &[Prefix], random: &mut Rng) {
 async fn pause(network: &Network, probed: &[Prefix], random: &mut Rng) {
     let longest = [3, 30, 300][random.usize(..3)];
     let time = Duration::from_millis(random.u64(..longest));
-    network.send_packets_for(time, probed).await;
-    network.check_labels().await;
-    network.check_stale_labels();
+    Packet::send_for(network, time, probed).await;
+    Checks(network).labels().await;
+    StaleLabels(network).check();
 }
 
 /// What happens to a network besides changes to its routes, links and LSPs.
 #[derive(Clone, Copy, PartialEq)]
-enum Weather {
-    Calm,
+enum Stress {
+    Churn,
     Faults,
     Reloads,
-    /// Graceful ones, with a few reloads and panics.
+    /// Graceful restarts, with a few reloads and panics.
     Restarts,
     /// Links and routes that come and go, and reboots, with a bound on the packets that they cost.
     Outages,
 }
 
-/// Gives a router new settings, but for those that need a restart.
+/// Gives a router new settings, except for the keys that need a restart.
 async fn reload(network: &mut Network, fecs: &[Prefix], random: &mut Rng) {
     let router = random.usize(..network.nodes.len());
     let is_fixed = |line: &&str| {
@@ -187,19 +192,19 @@ async fn reload(network: &mut Network, fecs: &[Prefix], random: &mut Rng) {
         }
     }
     network
-        .ledger()
+        .wire()
         .note(format!("-- {} reloads {settings:?}", name(router)));
     network.plan.routers[router].settings = settings;
     let was_dual_stack = network.plan.routers[router].dual_stack;
     if random.u8(..4) < if was_dual_stack { 1 } else { 3 } {
         network.plan.routers[router].dual_stack = !was_dual_stack;
-        let mut ledger = network.ledger();
-        ledger.note(format!(
+        let mut wire = network.wire();
+        wire.note(format!(
             "-- {} is dual-stack: {}",
             name(router),
             !was_dual_stack
         ));
-        ledger.set_dual_stack(router, !was_dual_stack);
+        wire.set_dual_stack(router, !was_dual_stack);
     }
     let mut config = network.plan.config(router);
     // The routes with which a warm start began stay in its file.
@@ -211,10 +216,10 @@ async fn reload(network: &mut Network, fecs: &[Prefix], random: &mut Rng) {
         .unwrap();
 }
 
-fn plan_for(weather: Weather, stack: Stack, random: &mut Rng) -> (Plan, [Prefix; FECS]) {
-    let with_faults = weather == Weather::Faults;
+fn plan_for(stress: Stress, stack: Stack, random: &mut Rng) -> (Plan, [Prefix; FECS]) {
+    let with_faults = stress == Stress::Faults;
     // In a small network, more of the outages hit an LSP.
-    let most_routers = if weather == Weather::Outages { 7 } else { 12 };
+    let most_routers = if stress == Stress::Outages { 7 } else { 12 };
     let mut plan = random_plan(most_routers, random);
     for router in plan.routers.iter_mut().filter(|_| with_faults) {
         router.settings += "\n[discovery]\naccept-targeted = ['any']";
@@ -227,27 +232,27 @@ fn plan_for(weather: Weather, stack: Stack, random: &mut Rng) -> (Plan, [Prefix;
             router.dual_stack = random.u8(..4) > 0;
         }
     }
-    let with_restarts = weather == Weather::Restarts;
+    let with_restarts = stress == Stress::Restarts;
     for router in plan.routers.iter_mut().filter(|_| with_restarts) {
         router.preserves = random.u8(..4) > 0;
-        // So that labels are reused.
+        // A small range makes the router reuse labels.
         if random.bool() && !router.settings.contains("range") {
             let range = format!("range = [16, {}]\n", random.u32(17..21));
             router.settings.insert_str(0, &range);
         }
     }
-    if weather == Weather::Outages {
+    if stress == Stress::Outages {
         outages::adapt(&mut plan, random);
     }
     (plan, fecs)
 }
 
-async fn run(seed: u64, weather: Weather, stack: Stack) {
-    let (with_faults, with_restarts) = (weather == Weather::Faults, weather == Weather::Restarts);
+async fn run(seed: u64, stress: Stress, stack: Stack) {
+    let (with_faults, with_restarts) = (stress == Stress::Faults, stress == Stress::Restarts);
     fastrand::seed(seed);
     let random = &mut Rng::with_seed(seed);
-    let (plan, fecs) = plan_for(weather, stack, random);
-    if weather == Weather::Outages {
+    let (plan, fecs) = plan_for(stress, stack, random);
+    if stress == Stress::Outages {
         return Outages::run(plan, &fecs, random).await;
     }
     let mut network = Network::start(plan);
@@ -257,8 +262,8 @@ async fn run(seed: u64, weather: Weather, stack: Stack) {
         network.plan.fecs.insert(fec, random.usize(..routers.len()));
         network.want(random.usize(..routers.len()), fec, true).await;
     }
-    // A jammed driver, a half-open session or a router that is down for longer than it asked keeps
-    // labels that have been given again. No protocol can prevent that.
+    // A driver that refuses removals, a half-open session or a router that is down for longer than
+    // it asked keeps labels that have been given again. No protocol can prevent that.
     let probed = if with_faults || with_restarts {
         &[]
     } else {
@@ -267,12 +272,12 @@ async fn run(seed: u64, weather: Weather, stack: Stack) {
     for _ in 0..ROUNDS {
         for _ in 0..random.usize(1..12) {
             if let Some(faults) = &mut faults {
-                faults.inflict(&mut network, random).await;
+                faults.inject(&mut network, random).await;
             }
             if with_restarts {
-                network.restart_at_random(random).await;
+                Restarts(&mut network).at_random(random).await;
             }
-            if weather == Weather::Reloads || with_restarts && random.u8(..8) == 0 {
+            if stress == Stress::Reloads || with_restarts && random.u8(..8) == 0 {
                 reload(&mut network, &fecs, random).await;
             }
             change(&mut network, &fecs, random).await;
@@ -285,22 +290,22 @@ async fn run(seed: u64, weather: Weather, stack: Stack) {
         }
         network.route_all().await;
         if let Some(faults) = &mut faults {
-            faults.mend(&network);
+            faults.clear(&network);
             network.settle().await;
         }
         if with_restarts {
-            network.revive_all().await;
-            network.outlast_restarts().await;
+            Restarts(&mut network).start_all().await;
+            StaleLabels(&network).outlast_restarts().await;
         }
         network.settle().await;
-        network.check_settled().await;
+        Checks(&network).settled().await;
     }
     if with_restarts {
-        network.check_restarts_go_unnoticed(random).await;
+        Restarts(&mut network).check_unnoticed(random).await;
         network.settle().await;
-        network.check_settled().await;
+        Checks(&network).settled().await;
     }
-    network.check_against_cold_start().await;
+    ColdStart(&network).compare().await;
     network.settle().await;
     tear_down(&mut network, &fecs).await;
 }
@@ -312,20 +317,20 @@ async fn tear_down(network: &mut Network, fecs: &[Prefix]) {
     network.plan.fecs.clear();
     network.route_all().await;
     network.settle().await;
-    network.check_settled().await;
-    network.check_forgotten(fecs.iter().copied()).await;
+    Checks(network).settled().await;
+    Checks(network).forgotten(fecs.iter().copied()).await;
     for link in 0..network.plan.links.len() {
         network.set_link(link, false).await;
     }
-    network.outlast_restarts().await;
+    StaleLabels(network).outlast_restarts().await;
     network.settle().await;
-    network.check_empty().await;
+    Checks(network).empty().await;
 }
 
-fn run_all(seeds: impl IntoIterator<Item = u64>, weather: Weather, stack: impl Fn(u64) -> Stack) {
+fn run_all(seeds: impl IntoIterator<Item = u64>, stress: Stress, stack: impl Fn(u64) -> Stack) {
     let fails = |&seed: &u64| {
         let stack = stack(seed);
-        let failed = std::panic::catch_unwind(|| simulate(run(seed, weather, stack))).is_err();
+        let failed = std::panic::catch_unwind(|| simulate(run(seed, stress, stack))).is_err();
         failed.then(|| println!("seed {seed} failed")).is_some()
     };
     let failed: Vec<u64> = seeds.into_iter().filter(fails).take(20).collect();
@@ -352,32 +357,32 @@ fn seeds(usual: Range<u64>) -> Range<u64> {
 
 #[test]
 fn random_networks() {
-    run_all(seeds(USUAL_SEEDS), Weather::Calm, alternate);
+    run_all(seeds(USUAL_SEEDS), Stress::Churn, alternate);
 }
 
 #[test]
 fn random_networks_with_faults() {
-    run_all(seeds(USUAL_SEEDS), Weather::Faults, alternate);
+    run_all(seeds(USUAL_SEEDS), Stress::Faults, alternate);
 }
 
 #[test]
 fn random_networks_with_reloads() {
-    run_all(seeds(USUAL_SEEDS), Weather::Reloads, alternate);
+    run_all(seeds(USUAL_SEEDS), Stress::Reloads, alternate);
 }
 
 #[test]
 fn random_networks_with_restarts() {
-    run_all(seeds(RESTART_SEEDS), Weather::Restarts, alternate);
+    run_all(seeds(RESTART_SEEDS), Stress::Restarts, alternate);
 }
 
 #[test]
 fn random_networks_with_outages() {
-    run_all(seeds(USUAL_SEEDS), Weather::Outages, alternate);
+    run_all(seeds(USUAL_SEEDS), Stress::Outages, alternate);
 }
 
 #[test]
 fn seeds_that_found_faults() {
-    for &(weather, stack, seeds) in REGRESSIONS {
-        run_all(seeds.iter().copied(), weather, |_| stack);
+    for &(stress, stack, seeds) in REGRESSIONS {
+        run_all(seeds.iter().copied(), stress, |_| stack);
     }
 }

@@ -13,7 +13,7 @@ use crate::net::simulated::Host;
 use crate::net::{Network, Path, Security, Stream};
 use crate::wire::*;
 
-/// Z, whose address is above every router's, so that it is the one to connect.
+/// The rogue is router Z. Its address is above every router's, so it opens the connection.
 pub const ROGUE: usize = 25;
 
 pub struct Rogue {
@@ -25,7 +25,8 @@ pub struct Rogue {
 }
 
 impl Rogue {
-    /// By a targeted Hello. None if the router is in no state to answer.
+    /// Opens a session after a targeted Hello. Returns None if the router does not accept the
+    /// connection.
     pub async fn connect(
         host: &Host,
         plan: &Plan,
@@ -79,13 +80,13 @@ impl Rogue {
         Some(rogue)
     }
 
-    pub fn speak(&mut self, plan: &Plan, random: &mut Rng) {
-        self.listen();
+    pub fn send_random_message(&mut self, plan: &Plan, random: &mut Rng) {
+        self.read_mappings();
         let fec = if plan.over_ipv6 { ipv6_fec } else { fec };
         let fec = FecElement::Prefix(fec(random.usize(..5)));
         let label = Label::generic(random.u32(30..33)).unwrap();
         let attributes = Attributes::default();
-        // It has no link, so claiming a real router's address must gain it nothing.
+        // The rogue has no link, so claiming a real router's address must gain it nothing.
         let address = plan.address(random.usize(..4), random.usize(..4));
         let addresses = AddressList::by_family([address]).next().unwrap();
         let mut id = 0;
@@ -135,7 +136,7 @@ impl Rogue {
         self.send(Message { id, body });
     }
 
-    fn listen(&mut self) {
+    fn read_mappings(&mut self) {
         while let Some(Ok(1..)) = self.stream.read_buf(&mut self.unread).now_or_never() {}
         while let Some(pdu) = PduDecoder::default().next_pdu(&mut self.unread).unwrap() {
             for message in pdu {
@@ -147,7 +148,7 @@ impl Rogue {
         }
     }
 
-    /// If the router has closed the session, there is nobody left to mislead.
+    /// Sends a message, and ignores an error because the router may have closed the session.
     fn send(&mut self, message: Message) {
         let mut bytes = BytesMut::new();
         self.packer.batch(&mut bytes).push(&message).unwrap();

@@ -3,6 +3,7 @@
 use super::{A, B, C, D, E, routed};
 use crate::lsp::{MachineName, StateName};
 use crate::testkit::paused_time::simulate;
+use crate::testkit::simulation::checks::Checks;
 use crate::testkit::simulation::network::all;
 use crate::testkit::simulation::plan::{Plan, fec};
 
@@ -14,7 +15,7 @@ fn ordered_labels_come_from_the_egress_and_go_with_its_route() {
             network.conversation(fec(1)).await,
             ["C>B mapping implicit-null", "B>A mapping 50"]
         );
-        network.check_settled().await;
+        Checks(&network).settled().await;
 
         network.plan.fecs.clear();
         network.route(C).await;
@@ -43,7 +44,7 @@ fn a_session_that_returns_is_told_everything_again() {
         let said = sorted(network.conversation(fec(1)).await);
         // 16 went with the old session, and labels that were never used go first.
         assert_eq!(said, ["A>B mapping 17", "B>A mapping implicit-null"]);
-        network.check_settled().await;
+        Checks(&network).settled().await;
     });
 }
 
@@ -96,7 +97,7 @@ fn a_repair_makes_before_it_breaks() {
                 network.conversation(fec(1)).await,
                 [&make[..], &then_break].concat()
             );
-            network.check_settled().await;
+            Checks(&network).settled().await;
         });
     }
 }
@@ -113,6 +114,6 @@ fn an_lsp_crosses_from_generic_labels_to_atm_and_back() {
             said[3..],
             ["D>C mapping 16", "C>B mapping 1/40", "B>A mapping 16"]
         );
-        network.check_settled().await;
+        Checks(&network).settled().await;
     });
 }

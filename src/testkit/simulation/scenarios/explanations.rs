@@ -16,7 +16,7 @@ use crate::testkit::simulation::plan::{Plan, fec, ipv6_transport, link_address, 
 const P: &str = "192.0.2.1/32";
 const ON_DEMAND: &str = "advertisement = 'on-demand'";
 
-/// Waits for an explanation with this cause, or with "up" for none, that has these words.
+/// Waits for an explanation that has this cause and these words. The cause "up" means no fault.
 pub async fn expect(router: &Handle, target: &str, cause: &str, words: &str) -> Explanation {
     let mut last = None;
     for _ in 0..1200 {
@@ -34,20 +34,24 @@ pub async fn expect(router: &Handle, target: &str, cause: &str, words: &str) -> 
     panic!("expected {cause} with {words:?}, and got {last:#?}");
 }
 
-impl Network {
-    /// As `expect`, once passing causes have passed.
-    async fn explains(&self, router: usize, target: &str, cause: &str, words: &str) -> Explanation {
-        self.settle().await;
-        expect(&self.nodes[router].handle, target, cause, words).await
-    }
+/// Calls `expect` once the network has settled, so that transient causes are gone.
+async fn expect_settled(
+    network: &Network,
+    router: usize,
+    target: &str,
+    cause: &str,
+    words: &str,
+) -> Explanation {
+    network.settle().await;
+    expect(&network.nodes[router].handle, target, cause, words).await
+}
 
-    /// Routes a prefix at one router: by a link to a neighbor, or locally.
-    async fn point(&self, router: usize, prefix: &str, via: Option<(usize, usize)>) {
-        let via = Vec::from_iter(via.map(|(link, next)| link_address(link, next)));
-        let change = vec![(prefix.parse().unwrap(), Some(via))];
-        let handle = &self.nodes[router].handle;
-        handle.change_routes(change).await.unwrap();
-    }
+/// Routes a prefix at one router: by a link to a neighbor, or locally.
+async fn add_route(network: &Network, router: usize, prefix: &str, via: Option<(usize, usize)>) {
+    let via = Vec::from_iter(via.map(|(link, next)| link_address(link, next)));
+    let change = vec![(prefix.parse().unwrap(), Some(via))];
+    let handle = &network.nodes[router].handle;
+    handle.change_routes(change).await.unwrap();
 }
 
 /// A, B and C, with P behind C, and these settings at B alone.
@@ -61,23 +65,33 @@ async fn with_b(settings: &str) -> Network {
 fn a_whole_chain_is_walked_and_an_address_means_its_longest_match_or_its_peer() {
     simulate(async {
         let network = with_b("").await;
-        let told = network.explains(B, P, "up", "16 to 10.0.0.1:0").await;
+        let told = expect_settled(&network, B, P, "up", "16 to 10.0.0.1:0").await;
         let links = Vec::from_iter(told.steps.iter().map(|step| &step.link[..]));
         let expected =
             "route,next hop,adjacency,session,label received,policy,label advertised,switch,switch";
         assert_eq!(links.join(","), expected);
 
-        network.point(B, "192.0.2.0/24", None).await;
-        network.point(B, "10.0.0.3/32", Some((1, C))).await;
-        assert_eq!(network.explains(B, "192.0.2.1", "up", "").await.subject, P);
-        let told = network.explains(B, "192.0.2.7", "up", "egress").await;
+        add_route(&network, B, "192.0.2.0/24", None).await;
+        add_route(&network, B, "10.0.0.3/32", Some((1, C))).await;
+        assert_eq!(
+            expect_settled(&network, B, "192.0.2.1", "up", "")
+                .await
+                .subject,
+            P
+        );
+        let told = expect_settled(&network, B, "192.0.2.7", "up", "egress").await;
         assert_eq!(told.subject, "192.0.2.0/24");
-        let told = network.explains(B, "10.0.0.3", "up", "operational").await;
+        let told = expect_settled(&network, B, "10.0.0.3", "up", "operational").await;
         assert_eq!(told.see_also, Some("10.0.0.3/32".parse().unwrap()));
-        network
-            .explains(B, "192.0.2.7/32", "no-route", "192.0.2.0/24 covers")
-            .await;
-        network.explains(B, "198.51.100.1", "no-route", "").await;
+        expect_settled(
+            &network,
+            B,
+            "192.0.2.7/32",
+            "no-route",
+            "192.0.2.0/24 covers",
+        )
+        .await;
+        expect_settled(&network, B, "198.51.100.1", "no-route", "").await;
     });
 }
 
@@ -85,15 +99,13 @@ fn a_whole_chain_is_walked_and_an_address_means_its_longest_match_or_its_peer() 
 fn a_next_hop_may_lack_a_label_a_session_or_an_adjacency() {
     simulate(async {
         let network = Network::start(Plan::row(2, ""));
-        network.point(A, P, Some((0, B))).await;
-        network
-            .explains(A, P, "no-label-from-next-hop", "10.0.0.2:0")
-            .await;
+        add_route(&network, A, P, Some((0, B))).await;
+        expect_settled(&network, A, P, "no-label-from-next-hop", "10.0.0.2:0").await;
         let [a, b] = [A, B].map(|router| &network.nodes[router]);
         network.fabric.stall(&b.host, &a.host);
         expect(&a.handle, "10.0.0.2", "keepalive-expired", "").await;
         expect(&a.handle, P, "session-down", "explain 10.0.0.2:0").await;
-        // Its Hellos outlast the session, so their end is news.
+        // The Hellos outlast the session, so their end is a new cause.
         tokio::time::sleep(Duration::from_secs(6)).await;
         network.fabric.cut(&a.host, &b.host);
         expect(&a.handle, "10.0.0.2", "hold-expired", "KeepAlive Time").await;
@@ -109,19 +121,15 @@ fn a_next_hop_may_lack_a_label_a_session_or_an_adjacency() {
 fn two_prefix_lengths_are_both_named_whichever_is_longer() {
     simulate(async {
         let network = Network::start(Plan::row(2, ""));
-        network.point(B, "203.0.113.0/24", None).await;
-        network.point(A, "203.0.113.1/32", Some((0, B))).await;
+        add_route(&network, B, "203.0.113.0/24", None).await;
+        add_route(&network, A, "203.0.113.1/32", Some((0, B))).await;
         let words = "maps 203.0.113.0/24, but the route here is to 203.0.113.1/32";
-        network
-            .explains(A, "203.0.113.1", "prefix-length-mismatch", words)
-            .await;
+        expect_settled(&network, A, "203.0.113.1", "prefix-length-mismatch", words).await;
 
-        network.point(B, P, None).await;
-        network.point(A, "192.0.2.0/24", Some((0, B))).await;
+        add_route(&network, B, P, None).await;
+        add_route(&network, A, "192.0.2.0/24", Some((0, B))).await;
         let words = "maps 192.0.2.1/32, but the route here is to 192.0.2.0/24";
-        network
-            .explains(A, P, "prefix-length-mismatch", words)
-            .await;
+        expect_settled(&network, A, P, "prefix-length-mismatch", words).await;
     });
 }
 
@@ -130,9 +138,7 @@ fn each_filter_is_named() {
     for filter in ["allocate", "advertise", "accept"] {
         simulate(async {
             let network = with_b(&format!("[policy]\n{filter} = []")).await;
-            network
-                .explains(B, P, "filtered", &format!("`{filter}` denies"))
-                .await;
+            expect_settled(&network, B, P, "filtered", &format!("`{filter}` denies")).await;
             let bindings = all(network.nodes[B].handle.bindings(Some(fec(1)))).await;
             let is_used = bindings[0].remote.iter().any(|remote| remote.in_use);
             assert_eq!(is_used, filter != "accept");
@@ -145,16 +151,14 @@ fn a_request_may_be_unmade_refused_or_looping() {
     simulate(async {
         let settings = "merge = false\nloop-detection = true\nqueue-requests = false";
         let mut network = Network::start(Plan::row(2, settings));
-        network.point(A, P, Some((0, B))).await;
-        network
-            .explains(A, P, "no-label-from-next-hop", "lsp add")
-            .await;
+        add_route(&network, A, P, Some((0, B))).await;
+        expect_settled(&network, A, P, "no-label-from-next-hop", "lsp add").await;
         network.want(A, fec(1), true).await;
-        network.explains(A, P, "request-refused", "").await;
-        network.point(B, P, Some((0, A))).await;
-        network.explains(A, P, "loop-detected", "refused").await;
-        network.point(B, P, None).await;
-        network.explains(A, P, "up", "").await;
+        expect_settled(&network, A, P, "request-refused", "").await;
+        add_route(&network, B, P, Some((0, A))).await;
+        expect_settled(&network, A, P, "loop-detected", "refused").await;
+        add_route(&network, B, P, None).await;
+        expect_settled(&network, A, P, "up", "").await;
     });
 }
 
@@ -164,7 +168,7 @@ fn a_mapping_that_has_come_too_far_is_a_loop() {
         let mut plan = Plan::row(4, "control = 'ordered'\nloop-detection = true");
         plan.routers[A].settings += "\nmax-hops = 2";
         let network = routed(plan, 3).await;
-        network.explains(A, P, "loop-detected", "too far").await;
+        expect_settled(&network, A, P, "loop-detected", "too far").await;
     });
 }
 
@@ -174,13 +178,11 @@ fn labels_run_out_in_either_mode() {
         simulate(async {
             let mut network = routed(Plan::row(3, &format!("{mode}\nrange = [16, 16]")), C).await;
             network.want(A, fec(1), true).await;
-            network.explains(B, P, "up", "").await;
+            expect_settled(&network, B, P, "up", "").await;
             network.plan.fecs.insert(fec(2), C);
             network.route_all().await;
             network.want(A, fec(2), true).await;
-            network
-                .explains(B, "192.0.2.2/32", "out-of-labels", "10.0.0.1:0")
-                .await;
+            expect_settled(&network, B, "192.0.2.2/32", "out-of-labels", "10.0.0.1:0").await;
         });
     }
 }
@@ -189,10 +191,10 @@ fn labels_run_out_in_either_mode() {
 fn a_driver_that_refuses_is_quoted() {
     simulate(async {
         let network = with_b("").await;
-        network.nodes[B].hardware.state().is_full = true;
-        network.explains(B, P, "switch-refused", "no room").await;
-        network.nodes[B].hardware.state().is_full = false;
-        network.explains(B, P, "up", "").await;
+        network.nodes[B].driver.state().is_full = true;
+        expect_settled(&network, B, P, "switch-refused", "no room").await;
+        network.nodes[B].driver.state().is_full = false;
+        expect_settled(&network, B, P, "up", "").await;
     });
 }
 
@@ -205,7 +207,7 @@ impl Pair {
         Self([A, B].map(|router| fabric.host([link_address(0, router), router_id(router).into()])))
     }
 
-    /// `top` begins the file, and `rest` goes on from its interface.
+    /// Starts a router. `top` begins its file, and `rest` continues its `[[interface]]`.
     fn start(&self, router: usize, top: &str, rest: &str) -> Handle {
         let (local, remote) = (link_address(0, router), link_address(0, A + B - router));
         let text = format!(
@@ -290,7 +292,7 @@ fn a_transport_address_that_is_not_ours_is_named_in_either_role_until_it_is_adde
 }
 
 #[test]
-fn a_transport_address_that_is_the_peers_is_named_at_both_ends_until_it_is_mended() {
+fn a_transport_address_that_is_the_peers_is_named_at_both_ends_until_it_is_fixed() {
     simulate(async {
         let pair = Pair::new();
         let a = pair.start(A, "transport-address = '10.0.0.2'", "");

@@ -4,7 +4,7 @@ mod capabilities;
 mod conversations;
 mod explanations;
 mod graceful;
-mod harm;
+mod loss_monitor;
 mod refusals;
 mod reloads;
 mod supervision;

@@ -1,17 +1,18 @@
-//! What a driver's trouble does to the labels that a router gives.
+//! How a driver's refusals affect the labels that a router gives.
 
 use super::{A, B, C, routed};
 use crate::testkit::paused_time::simulate;
+use crate::testkit::simulation::checks::Checks;
 use crate::testkit::simulation::network::{Network, all};
 use crate::testkit::simulation::plan::{Plan, fec};
 
 const SILENCE: [&str; 0] = [];
 
-/// A, B and C in a row, with FEC 1 behind C, just as B's hardware has filled up.
+/// A, B and C in a row. FEC 1 appears behind C just after B's driver has become full.
 async fn full(settings: &str) -> Network {
     let mut network = Network::start(Plan::row(3, settings));
     network.conversation(fec(1)).await;
-    network.nodes[B].hardware.state().is_full = true;
+    network.nodes[B].driver.state().is_full = true;
     network.plan.fecs.insert(fec(1), C);
     network.route_all().await;
     network
@@ -38,9 +39,9 @@ fn a_refusal_is_shown_and_holds_an_ordered_mapping_back_until_a_retry_succeeds()
                 .contains("lsrd_switch_errors_total 0")
         );
 
-        b.hardware.state().is_full = false;
+        b.driver.state().is_full = false;
         assert_eq!(network.conversation(fec(1)).await, ["B>A mapping 16"]);
-        network.check_settled().await;
+        Checks(&network).settled().await;
     });
 }
 
@@ -49,14 +50,14 @@ fn a_label_whose_entry_cannot_be_put_back_is_withdrawn_until_it_can() {
     simulate(async {
         let network = routed(Plan::row(3, ""), C).await;
         network.conversation(fec(1)).await;
-        let hardware = &network.nodes[B].hardware;
-        hardware.state().is_full = true;
-        hardware.state().wipe();
+        let driver = &network.nodes[B].driver;
+        driver.state().is_full = true;
+        driver.state().lose_entries();
         let said = network.conversation(fec(1)).await;
         assert_eq!(said, ["B>A withdraw 16", "A>B release 16"]);
-        hardware.state().is_full = false;
+        driver.state().is_full = false;
         assert_eq!(network.conversation(fec(1)).await, ["B>A mapping 16"]);
-        network.check_settled().await;
+        Checks(&network).settled().await;
     });
 }
 
@@ -98,16 +99,16 @@ fn a_label_is_not_free_until_its_entry_is_gone() {
     simulate(async {
         let mut network = routed(Plan::row(3, "control = 'ordered'\nrange = [16, 16]"), C).await;
         network.settle().await;
-        network.nodes[B].hardware.state().is_jammed = true;
+        network.nodes[B].driver.state().refuses_all = true;
         network.plan.fecs = [(fec(2), C)].into();
         network.route_all().await;
         assert_eq!(
             network.conversation(fec(2)).await,
             ["C>B mapping implicit-null"]
         );
-        network.nodes[B].hardware.state().is_jammed = false;
+        network.nodes[B].driver.state().refuses_all = false;
         assert_eq!(network.conversation(fec(2)).await, ["B>A mapping 16"]);
-        network.check_settled().await;
+        Checks(&network).settled().await;
     });
 }
 
@@ -115,24 +116,24 @@ fn a_label_is_not_free_until_its_entry_is_gone() {
 fn nothing_is_advertised_ahead_of_a_driver_that_lags_and_lost_entries_are_put_back() {
     simulate(async {
         let network = routed(Plan::row(3, "control = 'ordered'"), C).await;
-        let hardware = &network.nodes[B].hardware;
-        hardware.state().is_lagging = true;
+        let driver = &network.nodes[B].driver;
+        driver.state().is_stalled = true;
         tokio::time::sleep(std::time::Duration::from_secs(5)).await;
         assert!(
             !network
-                .ledger()
+                .wire()
                 .transcript
                 .iter()
                 .any(|(_, line)| line.starts_with("B>A"))
         );
-        hardware.state().is_lagging = false;
+        driver.state().is_stalled = false;
         assert_eq!(
             network.conversation(fec(1)).await.last().unwrap(),
             "B>A mapping 16"
         );
 
-        hardware.state().wipe();
+        driver.state().lose_entries();
         assert_eq!(network.conversation(fec(1)).await, SILENCE);
-        assert_eq!(hardware.state().entries.len(), 2);
+        assert_eq!(driver.state().entries.len(), 2);
     });
 }

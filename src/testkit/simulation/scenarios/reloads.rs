@@ -4,6 +4,7 @@ use super::{A, B, C, routed};
 use crate::config::Config;
 use crate::peer::{Cause, State};
 use crate::testkit::paused_time::simulate;
+use crate::testkit::simulation::checks::Checks;
 use crate::testkit::simulation::network::{Network, all};
 use crate::testkit::simulation::plan::{Plan, fec, router_id};
 use crate::wire::Advertisement;
@@ -42,7 +43,7 @@ fn a_password_resets_its_own_session_which_returns_once_both_ends_have_it() {
         );
 
         reload(&network, A, network.plan.config(A)).await;
-        network.check_settled().await;
+        Checks(&network).settled().await;
         let peers = network.nodes[B].handle.neighbors();
         let states = peers.iter().map(|peer| (peer.state, peer.flaps));
         assert_eq!(
@@ -53,7 +54,7 @@ fn a_password_resets_its_own_session_which_returns_once_both_ends_have_it() {
 }
 
 #[test]
-fn a_transport_address_that_is_the_peers_own_is_named_and_mended() {
+fn a_transport_address_that_is_the_peers_own_is_named_and_fixed() {
     simulate(async {
         let network = routed(Plan::row(2, ""), B).await;
         let mut wrong = network.plan.config(A);
@@ -72,7 +73,7 @@ fn a_transport_address_that_is_the_peers_own_is_named_and_mended() {
             failure.text
         );
         reload(&network, A, network.plan.config(A)).await;
-        network.check_settled().await;
+        Checks(&network).settled().await;
     });
 }
 
@@ -110,7 +111,7 @@ fn a_link_and_a_targeted_adjacency_give_the_same_ways_out_in_either_order() {
                 reload(&network, A, config).await;
                 assert_eq!(router.adjacencies().await.unwrap().len(), adjacencies);
             }
-            network.check_settled().await;
+            Checks(&network).settled().await;
             let entries = all(router.switch(Some(fec(1)))).await;
             Vec::from_iter(entries.into_iter().flat_map(|entry| entry.out))
         })

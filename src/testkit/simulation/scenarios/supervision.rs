@@ -7,6 +7,7 @@ use tokio::time::sleep;
 
 use super::{A, B, C, routed};
 use crate::testkit::paused_time::simulate;
+use crate::testkit::simulation::checks::Checks;
 use crate::testkit::simulation::network::Network;
 use crate::testkit::simulation::plan::{Plan, fec};
 
@@ -22,14 +23,14 @@ fn restarts(network: &Network, actor: &str, count: u32) -> bool {
 }
 
 #[test]
-fn routing_restarts_with_its_mail_and_no_peer_notices() {
+fn routing_restarts_with_its_mailbox_and_no_peer_notices() {
     simulate(async {
         let mut network = settled().await;
         network.nodes[B].handle.sabotage("routing");
         network.plan.fecs.insert(fec(2), C);
         network.route_all().await;
         assert_eq!(network.conversation(fec(1)).await, [""; 0]);
-        network.check_settled().await;
+        Checks(&network).settled().await;
         assert!(restarts(&network, "routing", 1));
     });
 }
@@ -41,7 +42,7 @@ fn discovery_restarts_and_the_sessions_return() {
         network.nodes[B].handle.sabotage("discovery");
         let said = network.conversation(fec(1)).await;
         assert!(said.contains(&"B>A internal-error".into()), "{said:?}");
-        network.check_settled().await;
+        Checks(&network).settled().await;
         assert!(restarts(&network, "discovery", 1));
         assert!(network.nodes[B].handle.failed().now_or_never().is_none());
     });
@@ -53,7 +54,7 @@ fn a_panic_in_a_session_costs_that_session() {
         let network = settled().await;
         network
             .fabric
-            .poison(&network.nodes[B].host, &network.nodes[A].host);
+            .panic_on_read(&network.nodes[B].host, &network.nodes[A].host);
         assert_eq!(network.conversation(fec(1)).await, ["B>A mapping 17"]);
         let flaps = network.nodes[B]
             .handle
@@ -90,7 +91,7 @@ fn the_loss_of_a_shard_or_the_switch_ends_the_router_and_its_peers_are_told() {
             assert_eq!(router.failed().await, format!("the {actor} actor failed"));
             assert!(router.check_health().await.is_err());
             router.stop().await;
-            let said = network.ledger().transcript.clone();
+            let said = network.wire().transcript.clone();
             for told in ["B>A shutdown", "B>C shutdown"] {
                 assert!(said.iter().any(|(_, line)| line == told), "{said:?}");
             }

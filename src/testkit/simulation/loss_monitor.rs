@@ -1,5 +1,5 @@
-//! The measure of harm. After every change to a VC table, a packet of each FEC is sent from each
-//! router, and the test fails if:
+//! The bound on packet loss. After every change to a VC table, a packet of each FEC is sent from
+//! each router, and the test fails if:
 //!
 //! - it reaches a wrong egress;
 //! - it is dropped for longer than `LONGEST_OUTAGE` while the routes lead to the egress over links
@@ -12,7 +12,7 @@ use std::time::Duration;
 use tokio::time::{Instant, timeout_at};
 
 use super::network::Network;
-use super::packets::Trip;
+use super::packets::{Outcome, Packet};
 use super::plan::{name, owner_of};
 use crate::wire::Prefix;
 
@@ -20,15 +20,16 @@ use crate::wire::Prefix;
 pub const CONVERGENCE: Duration = Duration::from_millis(300);
 /// The longest delay of a link. A round trip through seven routers takes at most 60 ms.
 pub const LONGEST_DELAY: Duration = Duration::from_millis(5);
-/// This allows for a back-off as long as a routing loop, and for some round trips. It is less than
-/// the default of `next-hop-retry`, so an LSP that waits for that timer on a dead path fails.
+/// The longest outage allows for a back-off as long as a routing loop, and for some round trips. It
+/// is less than the default of `next-hop-retry`, so an LSP that waits for that timer on a dead path
+/// fails.
 const LONGEST_OUTAGE: Duration = Duration::from_millis(800);
 /// A fault has had all its effects after this time, which is longer than `route-wait`.
-const AFTERMATH: Duration = Duration::from_secs(4);
+const DISRUPTION_TIME: Duration = Duration::from_secs(4);
 
-/// A fault after which an old path is not whole.
+/// A fault that breaks the old paths through a link or a router.
 #[derive(Clone, Copy, Debug)]
-pub enum Break {
+pub enum Disruption {
     /// The link has failed, or its session has.
     Link(usize),
     /// The router has lost its tables, or a route for longer than `route-wait`.
@@ -40,16 +41,17 @@ pub enum Break {
 /// The packets of one FEC from one router.
 #[derive(Default)]
 struct Flow {
-    last_trip: Option<Trip>,
-    /// Since when they are dropped, though the ingress has a routed, labelled path.
+    last_outcome: Option<Outcome>,
+    /// Since when the packets are dropped, although the ingress has a routed, labelled path.
     routed_since: Option<Instant>,
     /// Since when the router that drops them has such a path too.
     repairable_since: Option<Instant>,
 }
 
 impl Flow {
-    /// A router that is still trying to repair the old path says nothing of its trouble. The
-    /// routers before it take that path for whole, and leave it only after `next-hop-retry`.
+    /// When the outage becomes too long. A router that is still repairing the old path does not
+    /// tell its upstream routers. They consider that path intact, and leave it only after
+    /// `next-hop-retry`.
     fn deadline(&self, next_hop_retry: Duration) -> Option<Instant> {
         let unaware = self.routed_since.map(|since| since + next_hop_retry);
         let earliest = unaware.into_iter().chain(self.repairable_since).min();
@@ -57,25 +59,26 @@ impl Flow {
     }
 }
 
-pub struct Harm {
+pub struct LossMonitor {
     flows: BTreeMap<(Prefix, usize), Flow>,
-    breaks: Vec<(Instant, Break)>,
+    disruptions: Vec<(Instant, Disruption)>,
     /// No repair that is under way began before this time.
     settled_at: Instant,
 }
 
-impl Harm {
+impl LossMonitor {
     pub fn new() -> Self {
         Self {
             flows: BTreeMap::new(),
-            breaks: Vec::new(),
+            disruptions: Vec::new(),
             settled_at: Instant::now(),
         }
     }
 
-    pub fn note(&mut self, fault: Break) {
-        self.breaks.retain(|(at, _)| at.elapsed() < AFTERMATH);
-        self.breaks.push((Instant::now(), fault));
+    pub fn note(&mut self, fault: Disruption) {
+        self.disruptions
+            .retain(|(at, _)| at.elapsed() < DISRUPTION_TIME);
+        self.disruptions.push((Instant::now(), fault));
     }
 
     /// Lets every repair end, while packets are sent.
@@ -92,7 +95,7 @@ impl Harm {
         let mut changed = Vec::from_iter(network.plan.fecs.keys().copied());
         loop {
             for fec in changed {
-                (0..network.nodes.len()).for_each(|ingress| self.judge(network, ingress, fec));
+                (0..network.nodes.len()).for_each(|ingress| self.check_flow(network, ingress, fec));
             }
             if Instant::now() >= end {
                 return;
@@ -105,42 +108,48 @@ impl Harm {
         }
     }
 
-    fn judge(&mut self, network: &Network, ingress: usize, fec: Prefix) {
-        let trip = network.send_packet(ingress, fec);
+    fn check_flow(&mut self, network: &Network, ingress: usize, fec: Prefix) {
+        let outcome = Packet::send(network, ingress, fec);
         let mut flow = self.flows.remove(&(fec, ingress)).unwrap_or_default();
-        let is_routed = trip.dropped_at.is_some()
+        let is_routed = outcome.dropped_at.is_some()
             && network.plan.fecs[&fec] != ingress
-            && network.has_labelled_path(ingress, fec, false, 0);
+            && has_labelled_path(network, ingress, fec, false, 0);
         let is_repairable = |router| {
-            let asked = (trip.dropped_after).is_some_and(|link| network.is_on_demand(link));
-            network.has_labelled_path(router, fec, asked, 0)
+            let asked = (outcome.dropped_after).is_some_and(|link| network.is_on_demand(link));
+            has_labelled_path(network, router, fec, asked, 0)
         };
         let since =
             |old: Option<Instant>, holds: bool| holds.then(|| old.unwrap_or(Instant::now()));
         flow.routed_since = since(flow.routed_since, is_routed);
         flow.repairable_since = since(
             flow.repairable_since,
-            is_routed && trip.dropped_at.is_some_and(is_repairable),
+            is_routed && outcome.dropped_at.is_some_and(is_repairable),
         );
-        if let Some(router) = trip.dropped_at {
+        if let Some(router) = outcome.dropped_at {
             let retry = network.nodes[0].handle.config().timers.next_hop_retry;
             let (from, at) = (name(ingress), name(router));
             assert!(
                 (flow.deadline(retry)).is_none_or(|deadline| Instant::now() < deadline),
                 "long outage: {at} drops {from}'s packets for {fec}, though there is a path"
             );
-            let old = flow.last_trip.filter(|old| old.dropped_at.is_none());
+            let old = flow.last_outcome.filter(|old| old.dropped_at.is_none());
             assert!(
-                !old.is_some_and(|old| self.must_be_kept(network, ingress, &old, &trip)),
+                !old.is_some_and(|old| self.must_be_kept(network, ingress, &old, &outcome)),
                 "break before make: {at} drops {from}'s packets for {fec}, whose old path is whole"
             );
         }
-        flow.last_trip = Some(trip);
+        flow.last_outcome = Some(outcome);
         self.flows.insert((fec, ingress), flow);
     }
 
     /// Whether make-before-break promises that a packet which went the `old` way still arrives.
-    fn must_be_kept(&self, network: &Network, ingress: usize, old: &Trip, new: &Trip) -> bool {
+    fn must_be_kept(
+        &self,
+        network: &Network,
+        ingress: usize,
+        old: &Outcome,
+        new: &Outcome,
+    ) -> bool {
         let ends = |link: &usize| network.plan.links[*link].ends;
         // An independent router gives a label before it has a path.
         let makes_first = |router: usize| {
@@ -157,11 +166,11 @@ impl Harm {
         let has_moved = !new.links.is_subset(&old.links);
         let is_hit = |fault| match fault {
             _ if has_moved => true,
-            Break::Link(link) => old.links.contains(&link),
-            Break::Router(router) => old.links.iter().flat_map(ends).any(|end| end == router),
-            Break::Ingress(router) => router == ingress,
+            Disruption::Link(link) => old.links.contains(&link),
+            Disruption::Router(router) => old.links.iter().flat_map(ends).any(|end| end == router),
+            Disruption::Ingress(router) => router == ingress,
         };
-        let mut breaks = self.breaks.iter();
+        let mut disruptions = self.disruptions.iter();
         let deadline = network.nodes[ingress]
             .handle
             .config()
@@ -170,32 +179,35 @@ impl Harm {
         is_promised
             && has_own_lsp
             && self.settled_at.elapsed() < deadline
-            && !breaks.any(|&(at, fault)| at.elapsed() < AFTERMATH && is_hit(fault))
+            && !disruptions.any(|&(at, fault)| at.elapsed() < DISRUPTION_TIME && is_hit(fault))
     }
 }
 
-impl Network {
-    /// Whether the routes that the routers have been given lead to the egress, over sessions that
-    /// give labels. Equal-cost next hops that have no session are passed over, as lsrd does,
-    /// unless they may be restarting. A router asks an on-demand next hop only if it wants the FEC,
-    /// or was itself `asked`.
-    fn has_labelled_path(&self, router: usize, fec: Prefix, asked: bool, hops: usize) -> bool {
-        let Some(gateways) = self.nodes[router].route(fec) else {
-            return false;
-        };
-        let next_hops = gateways.iter().map(|&gateway| owner_of(gateway));
-        let may_be_used = |&(link, peer): &(usize, usize)| {
-            let may_be_stale = self.plan.routers[peer].preserves && self.plan.links[link].up;
-            self.plan.carries(peer, fec) && (self.has_session(link) || may_be_stale)
-        };
-        let mut usable = next_hops.filter(may_be_used).peekable();
-        let leads_on = |(link, peer)| {
-            let on_demand = self.is_on_demand(link);
-            self.has_session(link)
-                && (!on_demand || asked || self.wants(router, fec))
-                && self.has_labelled_path(peer, fec, on_demand, hops + 1)
-        };
-        gateways.is_empty()
-            || hops < self.nodes.len() && usable.peek().is_some() && usable.all(leads_on)
-    }
+/// Whether the routers' present routes lead to the egress, over sessions that give labels. Like
+/// lsrd, this skips an equal-cost next hop that has no session, unless the next hop may be
+/// restarting. A router asks an on-demand next hop only if it wants the FEC, or was itself `asked`.
+fn has_labelled_path(
+    network: &Network,
+    router: usize,
+    fec: Prefix,
+    asked: bool,
+    hops: usize,
+) -> bool {
+    let Some(gateways) = network.nodes[router].route(fec) else {
+        return false;
+    };
+    let next_hops = gateways.iter().map(|&gateway| owner_of(gateway));
+    let may_be_used = |&(link, peer): &(usize, usize)| {
+        let may_be_stale = network.plan.routers[peer].preserves && network.plan.links[link].up;
+        network.plan.carries(peer, fec) && (network.has_session(link) || may_be_stale)
+    };
+    let mut usable = next_hops.filter(may_be_used).peekable();
+    let leads_on = |(link, peer)| {
+        let on_demand = network.is_on_demand(link);
+        network.has_session(link)
+            && (!on_demand || asked || network.wants(router, fec))
+            && has_labelled_path(network, peer, fec, on_demand, hops + 1)
+    };
+    gateways.is_empty()
+        || hops < network.nodes.len() && usable.peek().is_some() && usable.all(leads_on)
 }

@@ -1,5 +1,4 @@
-//! A driver that can be told to refuse, to lag, or to lose its entries, and that outlives its
-//! router.
+//! A driver that can be told to refuse, to stall, or to lose its entries. It outlives its router.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, MutexGuard};
@@ -14,49 +13,51 @@ use crate::switch::{
 use crate::wire::{Label, LabelKind, Prefix};
 
 #[derive(Clone, Default)]
-pub struct Hardware(Arc<Mutex<State>>);
+pub struct TestDriver(Arc<Mutex<State>>);
 
 #[derive(Default)]
 pub struct State {
     pub entries: BTreeMap<Key, Entry>,
-    /// It takes no entry, though it still removes them.
+    /// Whether the driver refuses new entries. It still removes entries.
     pub is_full: bool,
-    /// It does not even remove them.
-    pub is_jammed: bool,
-    pub is_lagging: bool,
-    /// The entries that a dead router left and none has written since, and from when.
-    pub left: BTreeMap<Key, Instant>,
-    /// The labels of the platform that the present run has had, and for what.
+    /// Whether the driver refuses removals too.
+    pub refuses_all: bool,
+    pub is_stalled: bool,
+    /// The entries of a stopped router that no later run has written, each with the time of the
+    /// stop.
+    pub stale_since: BTreeMap<Key, Instant>,
+    /// The platform-wide labels that the present run has used, each with its FEC.
     pub known: BTreeSet<(Label, Prefix)>,
-    /// Entries that must stay as they are, and what was written in their place all the same.
+    /// The entries that must not change. A write that changes one is added to `violations`.
     pub guarded: BTreeSet<Key>,
     pub violations: Vec<Entry>,
     pub changes: Changes,
-    /// What a state file would have.
+    /// The bindings that a state file would hold.
     bound: BTreeMap<Label, Prefix>,
     /// The labels that the state file named when the router rebooted.
     before_reboot: BTreeSet<Label>,
-    is_abandoned: bool,
-    is_wiped: bool,
+    is_detached: bool,
+    has_lost_entries: bool,
     switch: Option<Waker>,
 }
 
 impl State {
-    pub fn wipe(&mut self) {
+    pub fn lose_entries(&mut self) {
         self.entries.clear();
-        self.is_wiped = true;
+        self.has_lost_entries = true;
     }
 
-    /// Nothing more of this run arrives. Only the entries that a kernel could have go on.
-    pub fn abandon(&mut self) {
-        self.is_abandoned = true;
+    /// Stops taking operations from the present run. Only the entries that a kernel could hold are
+    /// kept.
+    pub fn detach(&mut self) {
+        self.is_detached = true;
         self.entries.retain(|_, entry| {
             let outs = entry.to.outs().map(|out| out.label);
             let mut labels = outs.chain(entry.from.map(|from| from.label));
             labels.all(|label| label.kind() == LabelKind::Generic)
         });
         for &key in self.entries.keys() {
-            self.left.entry(key).or_insert_with(Instant::now);
+            self.stale_since.entry(key).or_insert_with(Instant::now);
         }
     }
 
@@ -64,7 +65,7 @@ impl State {
         match operation {
             Operation::Connect(entry) => {
                 let key = entry.key();
-                self.left.remove(&key);
+                self.stale_since.remove(&key);
                 self.changes.note_entry(entry.fec);
                 let from = entry.from.filter(|from| from.space == 0);
                 self.known.extend(from.map(|from| (from.label, entry.fec)));
@@ -86,15 +87,16 @@ impl State {
     }
 }
 
-impl Hardware {
-    /// The switch looks at the result when the caller next waits.
+impl TestDriver {
+    /// Returns the state, and wakes the switch so that it sees any change.
     pub fn state(&self) -> MutexGuard<'_, State> {
         let mut state = self.0.lock().unwrap();
         state.switch.take().into_iter().for_each(Waker::wake);
         state
     }
 
-    /// What a reboot leaves: no entries, and a state file that only names labels to avoid.
+    /// Returns the driver after a reboot: it has no entries, and its state file only names labels
+    /// to avoid.
     pub fn rebooted(&self) -> Self {
         let old = self.peek();
         let labels = old.bound.keys().chain(&old.before_reboot);
@@ -103,7 +105,7 @@ impl Hardware {
         fresh
     }
 
-    /// Does not disturb the switch.
+    /// Returns the state without waking the switch.
     pub fn peek(&self) -> MutexGuard<'_, State> {
         self.0.lock().unwrap()
     }
@@ -119,17 +121,17 @@ impl Hardware {
     }
 }
 
-impl Driver for Hardware {
+impl Driver for TestDriver {
     fn adopt(&mut self) -> Option<Vec<Preserved>> {
         let state = &mut *self.0.lock().unwrap();
-        if !std::mem::take(&mut state.is_abandoned) {
+        if !std::mem::take(&mut state.is_detached) {
             return None;
         }
         // As with the kernel, a label is adopted only with its entry.
         let key = |label| Key::Labelled(LocalLabel { space: 0, label });
         (state.bound).retain(|&label, _| state.entries.contains_key(&key(label)));
         state.known = state.bound.clone().into_iter().collect();
-        // The labels of on-demand peers are not recorded, and their entries go.
+        // The labels of on-demand peers are not recorded, so their entries are removed.
         state.entries.retain(|_, entry| {
             (entry.from).is_none_or(|from| state.bound.contains_key(&from.label))
         });
@@ -153,7 +155,7 @@ impl Driver for Hardware {
     }
 
     fn poll_ready(&mut self, task: &mut Context<'_>) -> Poll<()> {
-        self.poll(task, |state| !state.is_lagging && !state.is_abandoned)
+        self.poll(task, |state| !state.is_stalled && !state.is_detached)
     }
 
     fn apply(&mut self, operations: &[Operation]) -> Vec<Refusal> {
@@ -163,7 +165,7 @@ impl Driver for Hardware {
             .for_each(|operation| state.observe(operation));
         let mut takes = |entry: &Entry| {
             let is_removal = entry.to == Forwarding::Nowhere;
-            if state.is_jammed {
+            if state.refuses_all {
                 return false;
             }
             let old = state.entries.remove(&entry.key());
@@ -189,7 +191,7 @@ impl Driver for Hardware {
     }
 
     fn poll_out_of_sync(&mut self, task: &mut Context<'_>) -> Poll<OutOfSync> {
-        let wiped = self.poll(task, |state| std::mem::take(&mut state.is_wiped));
-        wiped.map(|()| OutOfSync::Everything)
+        let lost = self.poll(task, |state| std::mem::take(&mut state.has_lost_entries));
+        lost.map(|()| OutOfSync::Everything)
     }
 }

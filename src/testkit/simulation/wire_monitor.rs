@@ -1,4 +1,4 @@
-//! Who holds which label, learned from the wire alone.
+//! Tracks which router holds which label, from the sessions' bytes alone.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
@@ -15,13 +15,13 @@ use crate::wire::{
     Advertisement, Body, Family, FecElement, Label, LdpId, Message, PduDecoder, Prefix,
 };
 
-/// Long enough for a Hello to say that a family is off, and for its labels to be taken back.
-const CHANGEOVER: Duration = Duration::from_secs(1);
+/// The time for a Hello to say that a family is off, and for the family's labels to be withdrawn.
+const FAMILY_SWITCH_TIME: Duration = Duration::from_secs(1);
 
 /// A label that one router has given and another has not released.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Holding {
-    /// The router that gave it, and its label space.
+pub struct HeldLabel {
+    /// The router that gave the label, and its label space.
     pub giver: LdpId,
     pub label: Label,
     pub fec: Prefix,
@@ -29,7 +29,7 @@ pub struct Holding {
     connection: u64,
 }
 
-impl Holding {
+impl HeldLabel {
     fn is(&self, connection: u64, holder: usize, fec: FecElement, label: Option<Label>) -> bool {
         (self.connection, self.holder) == (connection, holder)
             && fec.covers(self.fec)
@@ -37,7 +37,7 @@ impl Holding {
     }
 }
 
-pub struct Ledger {
+pub struct WireMonitor {
     fabric: Fabric,
     started: Instant,
     unread: BTreeMap<(u64, IpAddr), BytesMut>,
@@ -45,24 +45,24 @@ pub struct Ledger {
     /// The newest connection on which each label space has sent its addresses to each router.
     sessions: BTreeMap<(LdpId, usize), u64>,
     pub changes: Changes,
-    /// That of the sessions.
+    /// The address family of the sessions.
     family: Family,
-    /// The routers that may be sent the other family's state, and until when if they have turned
-    /// it off.
+    /// The routers that may be sent the other family's state. A router that has turned that family
+    /// off has a deadline.
     dual_stack: BTreeMap<usize, Option<Instant>>,
-    holdings: BTreeSet<Holding>,
-    /// When each binding was last released, and how long a message can be on its way.
-    released: BTreeMap<Holding, Instant>,
+    held_labels: BTreeSet<HeldLabel>,
+    /// When each binding was last released. A message is in flight for at most `longest_delay`.
+    released: BTreeMap<HeldLabel, Instant>,
     pub longest_delay: Duration,
-    /// The unanswered Requests by connection, sender and Message ID: each one's FEC, and when a
-    /// Release of all that FEC's labels followed it.
+    /// The unanswered Requests by connection, sender and Message ID. Each has its FEC, and the time
+    /// of any later Release of all that FEC's labels.
     requests: BTreeMap<(u64, usize, u32), (FecElement, Option<Instant>)>,
     /// Label messages and Notifications, such as `B>A mapping 192.0.2.1/32 17`, with their times.
     pub transcript: Vec<(u128, String)>,
-    pub faults: Vec<String>,
+    pub violations: Vec<String>,
 }
 
-impl Ledger {
+impl WireMonitor {
     pub fn new(fabric: Fabric, family: Family, longest_delay: Duration) -> Self {
         Self {
             fabric,
@@ -73,31 +73,31 @@ impl Ledger {
             changes: Changes::default(),
             family,
             dual_stack: BTreeMap::new(),
-            holdings: BTreeSet::new(),
+            held_labels: BTreeSet::new(),
             released: BTreeMap::new(),
             longest_delay,
             requests: BTreeMap::new(),
             transcript: Vec::new(),
-            faults: Vec::new(),
+            violations: Vec::new(),
         }
     }
 
-    /// What is held over sessions that are still up.
-    pub fn holdings(&mut self) -> &BTreeSet<Holding> {
+    /// Returns the labels that are held over sessions that are still up.
+    pub fn held_labels(&mut self) -> &BTreeSet<HeldLabel> {
         let fabric = &self.fabric;
-        self.holdings
-            .retain(|holding| fabric.is_open(holding.connection));
-        &self.holdings
+        self.held_labels
+            .retain(|held| fabric.is_open(held.connection));
+        &self.held_labels
     }
 
     /// Whether `sender` has sent its addresses to this router, in a session that is still up.
-    pub fn has_introduced(&self, sender: LdpId, receiver: usize) -> bool {
+    pub fn has_sent_addresses(&self, sender: LdpId, receiver: usize) -> bool {
         let connection = self.sessions.get(&(sender, receiver));
         connection.is_some_and(|&connection| self.fabric.is_open(connection))
     }
 
     pub fn set_dual_stack(&mut self, router: usize, is_on: bool) {
-        let until = (!is_on).then(|| Instant::now() + CHANGEOVER);
+        let until = (!is_on).then(|| Instant::now() + FAMILY_SWITCH_TIME);
         self.dual_stack.insert(router, until);
     }
 
@@ -111,7 +111,7 @@ impl Ledger {
             .push((self.started.elapsed().as_millis(), line));
     }
 
-    pub fn hear(&mut self, written: Written) {
+    pub fn observe(&mut self, written: Written) {
         let receiver = router_of(written.to);
         assert_eq!(Family::of(written.to), self.family, "the transport");
         let key = (written.connection, written.from);
@@ -133,9 +133,9 @@ impl Ledger {
             self.note(format!("{}>{} {text}", name(from), name(receiver)));
         }
         // RFC 7552 7.
-        if goes_beyond(self.family, &body) && !self.takes_both(receiver) {
+        if has_other_family(self.family, &body) && !self.takes_both(receiver) {
             let (from, to, only) = (name(from), name(receiver), self.family);
-            self.faults
+            self.violations
                 .push(format!("{from} sent {to}, which has only {only}, {body:?}"));
         }
         match body {
@@ -155,14 +155,14 @@ impl Ledger {
             Body::Mapping(mapping)
                 if mapping.request_id.is_some() || !self.on_demand[&connection] =>
             {
-                // A Release that names no label also frees that of an answer which it crosses.
+                // A Release that names no label also frees the label of a Mapping that it crosses.
                 let key = mapping.request_id.map(|id| (connection, receiver, id));
                 let released = key.and_then(|key| self.requests.remove(&key)?.1);
                 if released.is_some_and(|at| at.elapsed() <= self.longest_delay) {
                     return;
                 }
                 for fec in mapping.fec.iter().filter_map(|element| element.prefix()) {
-                    self.give(Holding {
+                    self.give(HeldLabel {
                         giver: sender,
                         label: mapping.label,
                         fec,
@@ -178,44 +178,46 @@ impl Ledger {
                         *released = Some(Instant::now());
                     }
                 }
-                let named = |held: &Holding| held.is(connection, from, release.fec, release.label);
-                let released = self.holdings.extract_if(.., named);
+                let named =
+                    |held: &HeldLabel| held.is(connection, from, release.fec, release.label);
+                let released = self.held_labels.extract_if(.., named);
                 self.released
                     .extend(released.map(|held| (held, Instant::now())));
             }
             // No LSR can tell a Release that crosses its Withdraw from one that answers it.
-            Body::Withdraw(withdraw) => self.holdings.retain(|held| {
+            Body::Withdraw(withdraw) => self.held_labels.retain(|held| {
                 let released = self.released.get(held);
                 !(held.is(connection, receiver, withdraw.fec, withdraw.label)
                     && released.is_some_and(|at| at.elapsed() <= self.longest_delay))
             }),
             Body::Notification(notification) if notification.status.fatal => {
-                self.holdings.retain(|held| held.connection != connection);
+                self.held_labels
+                    .retain(|held| held.connection != connection);
             }
             _ => {}
         }
     }
 
-    /// Only unsolicited peers may share a label, and only for one FEC.
-    fn give(&mut self, new: Holding) {
+    /// Records a label. Only unsolicited peers may share a label, and only for one FEC.
+    fn give(&mut self, new: HeldLabel) {
         if new.label.is_reserved() || router_of(new.giver.lsr) == ROGUE {
             return;
         }
-        let same_label = |old: &&Holding| (old.giver, old.label) == (new.giver, new.label);
-        let clashes = |old: &&Holding| {
+        let same_label = |old: &&HeldLabel| (old.giver, old.label) == (new.giver, new.label);
+        let clashes = |old: &&HeldLabel| {
             let on_demand = self.on_demand[&old.connection] || self.on_demand[&new.connection];
             (old.fec != new.fec || on_demand) && self.fabric.is_open(old.connection)
         };
-        if let Some(old) = self.holdings.iter().filter(same_label).find(clashes) {
-            self.faults
+        if let Some(old) = self.held_labels.iter().filter(same_label).find(clashes) {
+            self.violations
                 .push(format!("a label was given twice: {old:?}, then {new:?}"));
         }
-        self.holdings.insert(new);
+        self.held_labels.insert(new);
     }
 }
 
-/// Whether it has state of another family than this one.
-fn goes_beyond(only: Family, body: &Body) -> bool {
+/// Whether the message has state of a family other than `only`.
+fn has_other_family(only: Family, body: &Body) -> bool {
     let is_other = |element: FecElement| match element {
         FecElement::TypedWildcard(family) => family != only,
         _ => element.prefix().is_some_and(|fec| fec.family() != only),

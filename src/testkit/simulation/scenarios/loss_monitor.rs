@@ -1,4 +1,4 @@
-//! The measure of harm fails where it must.
+//! The loss monitor fails where it must.
 
 use std::time::Duration;
 
@@ -6,34 +6,35 @@ use tokio::time::Instant;
 
 use super::{A, B, C};
 use crate::testkit::paused_time::simulate;
-use crate::testkit::simulation::harm::{Break, Harm};
+use crate::testkit::simulation::loss_monitor::{Disruption, LossMonitor};
 use crate::testkit::simulation::network::Network;
+use crate::testkit::simulation::packets::Packet;
 use crate::testkit::simulation::plan::{Plan, fec};
 
 /// A has an on-demand LSP to C for each of two FECs.
-async fn row(settings: &str) -> (Network, Harm) {
+async fn row(settings: &str) -> (Network, LossMonitor) {
     let mut plan = Plan::row(3, &format!("advertisement = 'on-demand'\n{settings}"));
     plan.has_default_timers = true;
     plan.fecs.extend([(fec(1), C), (fec(2), C)]);
     plan.wanted.extend([(A, fec(1)), (A, fec(2))]);
-    let (mut network, mut harm) = (Network::start(plan), Harm::new());
+    let (mut network, mut loss) = (Network::start(plan), LossMonitor::new());
     for router in [A, B, C] {
-        network.instruct(router).await;
+        network.apply_plan(router).await;
     }
-    harm.settle(&network).await;
-    assert_eq!(network.send_packet(A, fec(1)).dropped_at, None);
-    (network, harm)
+    loss.settle(&network).await;
+    assert_eq!(Packet::send(&network, A, fec(1)).dropped_at, None);
+    (network, loss)
 }
 
 async fn lose_a_route_for_three_seconds(settings: &str) {
-    let (mut network, mut harm) = row(settings).await;
-    harm.note(Break::Router(B));
+    let (mut network, mut loss) = row(settings).await;
+    loss.note(Disruption::Router(B));
     network.hide_route(B, fec(1), true).await;
     let later = Instant::now() + Duration::from_secs(3);
-    harm.watch(&network, later).await;
-    assert_eq!(network.send_packet(A, fec(1)).dropped_at, Some(A));
+    loss.watch(&network, later).await;
+    assert_eq!(Packet::send(&network, A, fec(1)).dropped_at, Some(A));
     network.hide_route(B, fec(1), false).await;
-    harm.settle(&network).await;
+    loss.settle(&network).await;
 }
 
 #[test]
@@ -51,9 +52,9 @@ fn a_back_off_is_too_long_an_outage() {
 #[should_panic = "break before make: B drops A's packets"]
 fn no_packet_may_be_dropped_on_a_whole_path() {
     simulate(async {
-        let (network, mut harm) = row("").await;
-        network.nodes[B].hardware.peek().entries.clear();
-        harm.settle(&network).await;
+        let (network, mut loss) = row("").await;
+        network.nodes[B].driver.peek().entries.clear();
+        loss.settle(&network).await;
     });
 }
 
@@ -61,10 +62,10 @@ fn no_packet_may_be_dropped_on_a_whole_path() {
 #[should_panic = "wrong egress: B sends a packet for 192.0.2.1/32 down the LSP of 192.0.2.2/32"]
 fn no_packet_may_enter_another_lsp() {
     simulate(async {
-        let (network, mut harm) = row("").await;
-        for entry in network.nodes[B].hardware.peek().entries.values_mut() {
+        let (network, mut loss) = row("").await;
+        for entry in network.nodes[B].driver.peek().entries.values_mut() {
             entry.fec = fec(2);
         }
-        harm.settle(&network).await;
+        loss.settle(&network).await;
     });
 }
