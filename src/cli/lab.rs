@@ -1,4 +1,4 @@
-//! `lsrd lab`: a lab's steps, under the user's signals.
+//! `lsrd lab`: runs a lab's steps until they end or a signal arrives.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -66,8 +66,8 @@ async fn play(
         outcome = lab.play() => outcome,
         _ = stop.requested() => return Err(Failure::Interrupted),
     };
-    // A network that went wrong is the one most worth looking into.
-    if keep && matches!(outcome, Ok(()) | Err(crate::lab::Error::DidNotHold(_))) {
+    // A network whose check failed is kept too, since the user will want to inspect it.
+    if keep && matches!(outcome, Ok(()) | Err(crate::lab::Error::CheckFailed(_))) {
         tokio::select! {
             Err(error) = lab.keep() => return Err(error.into()),
             _ = stop.requested() => {}

@@ -77,6 +77,13 @@ impl<'a> Document<'a> {
         Ok(String::from_utf8_lossy(&read_bytes(path)?).into_owned())
     }
 
+    /// The same file with other values. An error in a value whose span lies beyond the file's text
+    /// has no line.
+    pub fn with_root(&self, table: DeTable<'a>) -> Self {
+        let root = DeValue::Table(table);
+        Self { root, ..*self }
+    }
+
     pub fn root(&self) -> Field<'_> {
         Field::root(self, &self.root)
     }

@@ -10,6 +10,8 @@ use std::path::{Path, PathBuf};
 pub struct ConfigError {
     pub path: PathBuf,
     pub line: Option<usize>,
+    /// The byte of the text at which the wrong value starts.
+    pub offset: Option<usize>,
     /// The dotted key, such as `labels.range`.
     pub key: Option<String>,
     pub message: String,
@@ -21,6 +23,7 @@ impl ConfigError {
         Self {
             path: path.to_owned(),
             line: None,
+            offset: None,
             key: None,
             message: message.to_string(),
         }
@@ -29,8 +32,12 @@ impl ConfigError {
     /// Places the error on the line of `text` that holds the byte at `offset`.
     pub(super) fn at(self, text: &[u8], offset: usize) -> Self {
         let breaks = text.iter().take(offset).filter(|&&byte| byte == b'\n');
-        let line = Some(breaks.count() + 1);
-        Self { line, ..self }
+        let (line, offset) = (Some(breaks.count() + 1), Some(offset));
+        Self {
+            line,
+            offset,
+            ..self
+        }
     }
 }
 

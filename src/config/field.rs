@@ -55,7 +55,10 @@ impl<'a> Field<'a> {
     pub fn error(&self, message: impl Display) -> ConfigError {
         let mut error = ConfigError::new(self.document.path, message);
         error.key = Some(self.key.clone()).filter(|key| !key.is_empty());
-        match self.offset {
+        match self
+            .offset
+            .filter(|&offset| offset <= self.document.text.len())
+        {
             Some(offset) => error.at(self.document.text.as_bytes(), offset),
             None => error,
         }

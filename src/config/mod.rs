@@ -143,7 +143,10 @@ impl Config {
 
     /// `path` names the text in errors, and relative paths in the text start at its directory.
     pub fn parse(text: &str, path: impl AsRef<Path>) -> Result<Self> {
-        let document = Document::parse(text, path.as_ref())?;
+        Self::read(&Document::parse(text, path.as_ref())?)
+    }
+
+    pub fn read(document: &Document) -> Result<Self> {
         let root = document.root();
         let config = interface::check_one_kind_of_circuit(&root).and_then(|()| root.read::<Self>());
         families::require_router_id(&root, config.as_ref().err())?;

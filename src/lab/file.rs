@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use toml::de::DeValue;
 
-use super::plan::{MAX_LINKS, MAX_ROUTERS, Plan};
-use super::settings::{Scope, Setting};
+use super::plan::{AddressPlan, MAX_LINKS, MAX_ROUTERS};
+use super::settings::Settings;
 use super::topology::{Link, LinkIndex, Router, RouterIndex, Step, Topology};
 use crate::config::value::{self, PositiveU32, Time};
 use crate::config::{Config, ConfigError, Document, Field, printable, suggestion};
@@ -24,7 +24,7 @@ const MAX_NAME: usize = 32;
 /// Every router has a route to each prefix of the lab.
 const MAX_ROUTES: usize = 2_000_000;
 
-// In each list the lab's own keys come first. The rest go to the daemon as they are.
+// In each list the lab's own keys come first. The other keys go to the daemon as they are.
 #[rustfmt::skip]
 const TOP_KEYS: [&str; 9] = [
     "router", "link", "step", "settle-timeout",
@@ -45,16 +45,16 @@ const LINK_KEYS: [&str; 7] = [
 #[derive(Debug)]
 pub struct Scenario {
     pub topology: Topology,
-    /// One for each router, without routes.
+    /// Each router's configuration, without its routes.
     pub configs: Vec<Config>,
     pub steps: Vec<Step>,
     pub settle_timeout: Duration,
 }
 
 impl Scenario {
-    /// Parses with addresses and ports that are never used.
+    /// Checks a topology file. The addresses and ports here are never bound.
     pub fn check(text: &str, path: &Path) -> Result<()> {
-        let plan = Plan {
+        let plan = AddressPlan {
             block: [127, 1],
             ldp_port: 646,
             data_port: 6635,
@@ -63,10 +63,8 @@ impl Scenario {
         Self::parse(text, path, plan).map(drop)
     }
 
-    pub fn parse(text: &str, path: &Path, plan: Plan) -> Result<Self> {
-        // A document's offsets count from after the byte order mark.
-        let text = text.trim_start_matches('\u{feff}');
-        // The settings are also held as a `Setting`, and parsed again as a router's configuration.
+    pub fn parse(text: &str, path: &Path, plan: AddressPlan) -> Result<Self> {
+        // The settings are also copied for each router in turn, and then held as its configuration.
         let document = Document::parse_for_copies(text, path, 3)?;
         let root = document.root();
         let [routers, links, steps, settle_timeout, ..] = root.keys(TOP_KEYS)?;
@@ -74,23 +72,26 @@ impl Scenario {
         let routers = read_routers(&routers, &mut topology)?;
         let links = read_links(&links, &mut topology)?;
 
-        let common = Setting::picked(&root, &TOP_KEYS[4..], text, Scope::Top);
+        let common = Settings::picked(&root, &TOP_KEYS[4..]);
         root.refuse_if(
             common.size() * routers.len() > Document::max_size(path)?,
             "with a copy for each router, the common settings pass the limit of a file's size; \
              shorten them, or give long filters only to the routers that need them",
         )?;
-        let link = |link| Setting::picked(link, &LINK_KEYS[2..], text, Scope::Link);
-        let links: Vec<_> = links.iter().map(link).collect();
         let is_dual_stack = topology.is_dual_stack();
         let mut configs = Vec::new();
         let mut ids = BTreeSet::new();
         for (router, section) in routers.iter().enumerate() {
-            let own = Setting::picked(section, &ROUTER_KEYS[2..], text, Scope::Router);
+            let own = Settings::picked(section, &ROUTER_KEYS[2..]);
             let defaults = defaults(router, plan, is_dual_stack);
-            let settings = (defaults.under(&common).under(&own))
-                .under(&interfaces(&topology, router, &links, plan));
-            let config = settings.config(topology.name(router), text, path)?;
+            let ends = topology.links_of(router);
+            let ends = Vec::from_iter(ends.map(|end| (end.0, interface(&topology, end, plan))));
+            let interfaces = ends.iter().map(|(link, text)| {
+                Settings::supplied(text).under(&Settings::picked(&links[*link], &LINK_KEYS[2..]))
+            });
+            let settings = Settings::supplied(&defaults).under(&common).under(&own);
+            let settings = settings.with_interfaces(interfaces);
+            let config = settings.config(topology.name(router), &own, &document)?;
             let id = config.router_id;
             section.refuse_if(
                 !ids.insert(id),
@@ -98,7 +99,7 @@ impl Scenario {
             )?;
             configs.push(config);
         }
-        adopt(&mut topology, &configs);
+        copy_lsp_settings(&mut topology, &configs);
 
         let timeout = |field: &Field| field.read_with(|it| Time::<1, 3600, false>::deserialize(it));
         let mut future = topology.clone();
@@ -111,9 +112,9 @@ impl Scenario {
     }
 }
 
-/// The nth router's labels start at 100 n, so that a label shows whose it is. Routes agree
+/// The nth router's labels start at 100 n, so that a label shows which router gave it. Routes agree
 /// within moments here, so a refused request need not wait long.
-fn defaults(router: RouterIndex, plan: Plan, is_dual_stack: bool) -> Setting {
+fn defaults(router: RouterIndex, plan: AddressPlan, is_dual_stack: bool) -> String {
     let ipv6 = match is_dual_stack {
         true => format!(
             "transport-address-v6 = '{}'",
@@ -121,7 +122,7 @@ fn defaults(router: RouterIndex, plan: Plan, is_dual_stack: bool) -> Setting {
         ),
         false => String::new(),
     };
-    Setting::supplied(&format!(
+    format!(
         r#"router-id = "{}"
         transport-address = "{}"
         {ipv6}
@@ -134,29 +135,29 @@ fn defaults(router: RouterIndex, plan: Plan, is_dual_stack: bool) -> Setting {
         metrics.listen = "{}"
         web.listen = "127.0.0.1:0"
         runtime.shards = 1"#,
-        Plan::router_id(router),
+        AddressPlan::router_id(router),
         plan.transport_address(router),
         plan.ldp_port,
         100 * (router + 1),
         SocketAddr::from((plan.transport_address(router), plan.metrics_port)),
-    ))
+    )
 }
 
-fn interfaces(topology: &Topology, router: RouterIndex, links: &[Setting], plan: Plan) -> Setting {
-    let interface = |(link, neighbor): (LinkIndex, RouterIndex)| {
-        let name = topology.interface_to(neighbor);
-        let mut ends = plan.link_ends(link);
-        ends.rotate_left(usize::from(topology.links[link].ends[0] != router));
-        let [local, remote] = ends;
-        let text = format!("name = '{name}'\nudp = {{ local = '{local}', remote = '{remote}' }}");
-        Setting::supplied(&text).under(&links[link])
-    };
-    let interfaces = topology.links_of(router).map(interface);
-    Setting::listed("interface", interfaces.collect())
+/// The keys that the lab supplies for the interface that leads over `link` to `neighbor`.
+fn interface(
+    topology: &Topology,
+    (link, neighbor): (LinkIndex, RouterIndex),
+    plan: AddressPlan,
+) -> String {
+    let name = topology.interface_to(neighbor);
+    let mut ends = plan.link_ends(link);
+    ends.rotate_left(usize::from(topology.links[link].ends[0] == neighbor));
+    let [local, remote] = ends;
+    format!("name = '{name}'\nudp = {{ local = '{local}', remote = '{remote}' }}")
 }
 
 /// Copies into the topology those settings that bear on where LSPs run.
-fn adopt(topology: &mut Topology, configs: &[Config]) {
+fn copy_lsp_settings(topology: &mut Topology, configs: &[Config]) {
     for (router, config) in topology.routers.iter_mut().zip(configs) {
         router.id = config.router_id;
         router.unrouted = config
@@ -206,7 +207,7 @@ fn read_routers<'a>(list: &Field<'a>, topology: &mut Topology) -> Result<Vec<Fie
             name
         };
         let name = name.unique(read_name(&name)?, &mut names)?;
-        let router = Router::new(name, Plan::router_id(index));
+        let router = Router::new(name, AddressPlan::router_id(index));
         topology.routers.push(Router { prefixes, ..router });
     }
     let fecs = topology.routers.iter().flat_map(Router::fecs).count();
@@ -311,7 +312,7 @@ fn read_detour([route, router, neighbor]: [&Field; 3], topology: &Topology) -> R
     Ok(Step::Route { fec, at, via })
 }
 
-/// A step as it is typed: as in the file, with or without its braces.
+/// Parses a typed step, which is written as in the file, with or without its braces.
 pub fn parse_step(line: &str, topology: &Topology) -> Result<Step> {
     // The line may end in a comment.
     let text = match line.starts_with('{') {
@@ -326,7 +327,7 @@ pub fn parse_step(line: &str, topology: &Topology) -> Result<Step> {
     }
 }
 
-/// Applies the step to `topology`, which is as the earlier steps leave it.
+/// Reads a step and applies it to `topology`, to which the earlier steps have been applied.
 fn read_step(section: &Field, topology: &mut Topology) -> Result<Step> {
     let [cut, restore, link, stop, start, route, cost, at, via] = section.keys([
         "cut", "restore", "link", "stop", "start", "route", "cost", "at", "via",

@@ -12,7 +12,7 @@ use crate::wire::{Advertisement, Label, Prefix};
 pub struct Start {
     pub fec: Prefix,
     pub router: RouterIndex,
-    /// None at an ingress. Otherwise a label that no ingress leads to.
+    /// The incoming label of an LSP that no ingress leads to. An ingress has `None`.
     pub label: Option<Label>,
 }
 
@@ -35,13 +35,14 @@ pub struct LabelledHop {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum End {
     Delivered,
-    /// It goes on as an earlier branch does. Spelling each out would take exponential room.
+    /// The branch goes on as an earlier branch does. Listing every branch in full would take
+    /// exponential room.
     Rejoins,
-    /// It stops, as it must: the routes from here lead round in a circle.
+    /// The branch rightly stops, because the routes from here form a loop.
     RoutesLoop,
 }
 
-/// What is wrong at a branch's last router, unless it names another.
+/// What is wrong at a branch's last router, unless the fault names another router.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Fault {
     /// Routing has this next hop, but the entry lacks it, or there is no entry.
@@ -61,8 +62,8 @@ pub enum Fault {
     DeadInterface(String),
 }
 
-/// Follows the LSP from every router to every FEC, and then each label that none of them used.
-/// The latter show only if they are faulty.
+/// Follows the LSP from every router to every FEC, and then each label that none of them used. Such
+/// an unused label is returned only if its LSP is faulty.
 pub fn follow(topology: &Topology, routes: &[RouteTable], tables: &[Vec<EntryView>]) -> Lsps {
     let switches = tables.iter().enumerate();
     let switches = switches.map(|(router, table)| Switch::new(topology, router, table));
@@ -97,7 +98,7 @@ pub fn is_sound(branches: &[Branch]) -> bool {
     branches.iter().all(|branch| branch.end.is_ok())
 }
 
-/// An incoming label, and the neighbor on whose link alone it has that meaning, if there is one.
+/// An incoming label, with the link's neighbor if the label is from a per-interface label space.
 type Incoming = (Option<RouterIndex>, Label);
 
 /// One router's VC table, indexed.
@@ -106,7 +107,7 @@ struct Switch<'a> {
     labelled: BTreeMap<Incoming, &'a EntryView>,
     /// The neighbor on each interface that is up.
     neighbors: BTreeMap<String, RouterIndex>,
-    /// Those that give labels without being asked.
+    /// The neighbors that give labels without being asked.
     unsolicited: BTreeSet<RouterIndex>,
 }
 
@@ -150,7 +151,8 @@ struct Network<'a> {
 }
 
 impl Network<'_> {
-    /// The LSP that starts with `entry`, or that should have. It enters no entry that is `seen`.
+    /// Follows the LSP that starts with `entry`, or reports that an entry is missing. Entries in
+    /// `seen` are not followed again.
     fn walk(
         &self,
         fec: Prefix,
@@ -233,7 +235,7 @@ impl Walk<'_> {
         }
     }
 
-    /// Such an LSP may leave its ingress by a way that is no longer the routed one.
+    /// A pinned LSP may leave its ingress by a next hop that the route no longer has.
     fn is_pinned(&self) -> bool {
         let Start { fec, router, label } = self.start;
         label.is_none() && self.network.topology.routers[router].pinned.contains(&fec)
@@ -266,7 +268,8 @@ impl Walk<'_> {
         }
     }
 
-    /// Every unsolicited next hop owes a label. Of on-demand ones any will do, if one is wanted.
+    /// Every unsolicited next hop must have given a label. If the router wants an on-demand LSP, a
+    /// label from any one next hop is enough.
     fn require_next_hops(&mut self, router: RouterIndex, outs: &[OutView]) {
         let switch = &self.network.switches[router];
         let wanted = &self.network.topology.routers[router].wanted;

@@ -1,4 +1,4 @@
-//! A lab that runs on after its file's steps: how to reach it, and the steps that are typed.
+//! A lab that keeps running after its file's steps: how to reach it, and the steps that are typed.
 
 use std::convert::Infallible;
 use std::fmt::Write as _;
@@ -14,7 +14,7 @@ use super::{Error, Lab, file, report};
 
 const MAX_LINE: u64 = 4096;
 const PROMPT: &str = "\nReady for a step, such as: cut = [\"a\", \"b\"]\n";
-/// Its configuration, as far as the list of targets.
+/// The start of Prometheus's configuration, up to the list of targets.
 const PROMETHEUS: &str = "\
 global:
   scrape_interval: 1s
@@ -25,7 +25,7 @@ scrape_configs:
 ";
 
 impl<W: Write> Lab<W> {
-    /// Returns only if a router fails. A step that does not hold is reported, and no more.
+    /// Returns only if a router fails. A step whose check fails is only reported.
     pub async fn keep(&mut self) -> Result<Infallible, Error> {
         let page = Page::open(&self.network).await;
         let page = page.map_err(|error| Error::Reserve("a port", error))?;
@@ -46,7 +46,7 @@ impl<W: Write> Lab<W> {
             match file::parse_step(&line.await?, self.network.topology()) {
                 Err(error) => self.out.print(&format!("  ! {}\n", error.message))?,
                 Ok(step) => match self.take(step).await {
-                    Ok(()) | Err(Error::DidNotHold(_)) => {}
+                    Ok(()) | Err(Error::CheckFailed(_)) => {}
                     Err(error) => return Err(error),
                 },
             }
@@ -99,7 +99,7 @@ fn read_lines() -> mpsc::Receiver<String> {
     lines
 }
 
-/// The lines that are neither blank nor comments. One that is not UTF-8 does not end them.
+/// The lines that are neither blank nor comments. A line that is not UTF-8 does not end the input.
 pub(super) fn steps_in(mut input: impl BufRead) -> impl Iterator<Item = String> {
     let lines = std::iter::from_fn(move || {
         let mut line = Vec::new();

@@ -1,9 +1,10 @@
 //! A network of routers in one process, put through a series of changes and checked after each.
 //!
-//! Start at [`Lab::play`], which tells the story. [`mod@file`] reads the [`Scenario`], [`network`]
-//! runs its routers, [`probes`] sends packets through them, and [`report`] words what was found.
-//! [`topology`], [`routes`], [`settle`] and [`follow`] are plain functions of a model, which know
-//! no socket and serve the simulation too. [`keep`] and [`web`] are for a lab that runs on.
+//! Start at [`Lab::play`], which runs the steps. [`mod@file`] reads the [`Scenario`], [`network`]
+//! runs its routers, [`probes`] sends packets through them, and [`report`] describes what was
+//! found. [`topology`], [`routes`], [`settle`] and [`follow`] work on a model without sockets, and
+//! serve the simulation too. [`keep`] and [`web`] are for a lab that keeps running after its last
+//! step.
 
 mod file;
 pub mod follow;
@@ -40,9 +41,9 @@ pub use self::reservation::Reservation;
 use self::topology::Step;
 use self::web::Page;
 #[cfg(any(test, fuzzing))]
-pub use self::{file::parse_step, plan::Plan};
+pub use self::{file::parse_step, plan::AddressPlan};
 
-/// What runs when no file is given.
+/// The topology that runs when no file is given.
 pub const EXAMPLE: &str = include_str!("../../config/lab.toml");
 
 #[derive(Debug, thiserror::Error)]
@@ -51,9 +52,9 @@ pub enum Error {
     Reserve(&'static str, io::Error),
     #[error("router {0}: {1}")]
     Router(String, String),
-    /// The report has the details.
+    /// A check failed. The report has the details.
     #[error("the lab failed: {0}")]
-    DidNotHold(String),
+    CheckFailed(String),
     #[error("cannot write the output: {0}")]
     Output(io::Error),
 }
@@ -63,9 +64,9 @@ pub struct Lab<W> {
     steps: Vec<Step>,
     taken: usize,
     settle_timeout: Duration,
-    /// As the last step left them.
+    /// The findings after the last step.
     findings: Findings,
-    /// Once the lab is kept.
+    /// The web page, which only a kept lab has.
     page: Option<Page>,
     out: Printer<W>,
     reservation: Reservation,
@@ -89,12 +90,12 @@ impl<W: Write> Lab<W> {
         }
     }
 
-    /// Has the routers send through `recorder`.
+    /// Makes the routers send through `recorder`.
     pub fn record(&mut self, recorder: Recorder) {
         self.network.sockets = Arc::new(recorder);
     }
 
-    /// Starts the network and takes each step, up to the first that does not hold.
+    /// Starts the network and takes each step, up to the first whose check fails.
     pub async fn play(&mut self) -> Result<(), Error> {
         let network = report::network(self.network.topology());
         self.out
@@ -135,7 +136,7 @@ impl<W: Write> Lab<W> {
                 self.out
                     .print(&format!("  Not settled within {limit}:\n  ! {lines}\n"))?;
                 let why = format!("the network did not settle {when}");
-                return Err(Error::DidNotHold(why));
+                return Err(Error::CheckFailed(why));
             }
         };
         let took = (settled - began).as_millis();
@@ -149,14 +150,14 @@ impl<W: Write> Lab<W> {
         self.findings = findings;
         if wrong > 0 {
             let why = format!("{} went wrong {when}", count(wrong, "LSP"));
-            return Err(Error::DidNotHold(why));
+            return Err(Error::CheckFailed(why));
         }
         let probing = probes::probe(&self.network, &self.findings.lsps);
-        let tally = self.out.during(probing).await?;
-        self.out.print(&tally.report(self.network.topology()))?;
-        if tally.arrived < tally.sent {
-            let missing = count(tally.sent - tally.arrived, "packet");
-            return Err(Error::DidNotHold(format!(
+        let probed = self.out.during(probing).await?;
+        self.out.print(&probed.report(self.network.topology()))?;
+        if probed.arrived < probed.sent {
+            let missing = count(probed.sent - probed.arrived, "packet");
+            return Err(Error::CheckFailed(format!(
                 "{missing} did not arrive {when}"
             )));
         }

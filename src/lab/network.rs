@@ -1,4 +1,4 @@
-//! Running routers, kept in step with a topology: their links, their routes, and who is up.
+//! Running routers, kept in step with a topology: their links, their routes, and which of them run.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -45,7 +45,7 @@ pub struct Findings {
 }
 
 pub enum Outcome {
-    /// When, and with which LSPs, be they right or wrong.
+    /// When the network settled, and what it then showed, which may include faulty LSPs.
     Settled(Instant, Findings),
     /// A line for each condition that was not met in time.
     Lacking(Vec<String>),
@@ -124,7 +124,9 @@ impl Network {
             let changed = fecs.into_iter().filter(|fec| old.get(fec) != new.get(fec));
             let change = |&fec| (fec, new.get(&fec).map(|hops| self.gateways(router, hops)));
             let changed = node.router.change_routes(changed.map(change).collect());
-            changed.await.map_err(|error| self.blame(router, error))?;
+            changed
+                .await
+                .map_err(|error| self.router_error(router, error))?;
         }
         Ok(())
     }
@@ -132,11 +134,12 @@ impl Network {
     /// Waits until the network is quiet, for at most `limit`, and follows its LSPs.
     ///
     /// The network is also quiet while a repair or a refused Label Request waits for its timer, so
-    /// wrong LSPs get time for those.
+    /// faulty LSPs are checked again until those timers have had time to run out.
     pub async fn settle(&self, limit: Duration) -> Result<Outcome, Error> {
         let began = Instant::now();
-        // Only the pauses count: on a machine that stalls, the routers stall too.
-        let mut patience = self.retry_time();
+        // Only the pauses between checks count against this time, since the routers stall when the
+        // machine does.
+        let mut time_left = self.retry_time();
         loop {
             let outcome = tokio::select! {
                 outcome = self.observe(limit) => outcome?,
@@ -144,15 +147,16 @@ impl Network {
             };
             let is_wrong = matches!(&outcome, Outcome::Settled(_, findings)
                 if !findings.lsps.values().all(|lsp| is_sound(lsp)));
-            if !is_wrong || patience.is_zero() || began.elapsed() >= limit {
+            if !is_wrong || time_left.is_zero() || began.elapsed() >= limit {
                 return Ok(outcome);
             }
             sleep(RECHECK_INTERVAL).await;
-            patience = patience.saturating_sub(RECHECK_INTERVAL);
+            time_left = time_left.saturating_sub(RECHECK_INTERVAL);
         }
     }
 
-    /// Long enough for a repair to give up, and then for three retries, whose waits double.
+    /// Returns a time that is long enough for a repair to give up, and then for three retries,
+    /// whose waits double.
     fn retry_time(&self) -> Duration {
         let timers = self.configs.iter().map(|config| &config.timers);
         let times = timers.map(|timers| timers.repair_deadline + 8 * timers.request_backoff);
@@ -196,7 +200,7 @@ impl Network {
         let mut tables = vec![Vec::new(); self.nodes.len()];
         for (router, node) in self.nodes() {
             let table = node.router.switch(None).try_concat().await;
-            tables[router] = table.map_err(|error| self.blame(router, error))?;
+            tables[router] = table.map_err(|error| self.router_error(router, error))?;
         }
         for entry in tables.iter_mut().flatten() {
             entry.counters = None;
@@ -223,7 +227,7 @@ impl Network {
         let failures = self.nodes().map(|(router, node)| {
             let failure = node.router.failed();
             failure
-                .map(move |why| self.blame(router, why))
+                .map(move |why| self.router_error(router, why))
                 .boxed_local()
         });
         let never = pending().boxed_local();
@@ -240,7 +244,7 @@ impl Network {
             ..self.configs[index].clone()
         };
         let listeners = Listeners::bind(&config);
-        let listeners = listeners.map_err(|error| self.blame(index, error))?;
+        let listeners = listeners.map_err(|error| self.router_error(index, error))?;
         let options = Options {
             placement: Placement::Here,
             network: self.sockets.clone(),
@@ -249,7 +253,7 @@ impl Network {
             ..Options::default()
         };
         let router = router::start(Arc::new(config), options);
-        let router = router.map_err(|error| self.blame(index, error))?;
+        let router = router.map_err(|error| self.router_error(index, error))?;
         let server = listeners.serve(&router);
         self.nodes[index] = Some(Node { router, server });
         Ok(())
@@ -261,7 +265,7 @@ impl Network {
         };
         let name = self.topology.interface_to(to).into();
         let set = node.router.set_link(name, up).await;
-        set.map_err(|error| self.blame(router, error))
+        set.map_err(|error| self.router_error(router, error))
     }
 
     fn gateways(&self, router: RouterIndex, next_hops: &[RouterIndex]) -> Vec<Gateway> {
@@ -290,12 +294,12 @@ impl Network {
         };
         let neighbors = node.router.neighbors();
         Ok(Status {
-            busy: !idle.map_err(|error| self.blame(router, error))?,
+            busy: !idle.map_err(|error| self.router_error(router, error))?,
             sessions: neighbors.into_iter().filter_map(session).collect(),
         })
     }
 
-    pub fn blame(&self, router: RouterIndex, cause: impl ToString) -> Error {
+    pub fn router_error(&self, router: RouterIndex, cause: impl ToString) -> Error {
         Error::Router(self.topology.name(router).to_owned(), cause.to_string())
     }
 }

@@ -4,12 +4,12 @@ use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use super::topology::{LinkIndex, RouterIndex};
 
-/// Each takes an address of a /24.
+/// Each router takes an address of one /24.
 pub const MAX_ROUTERS: usize = 254;
 pub const MAX_LINKS: usize = 4096;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Plan {
+pub struct AddressPlan {
     /// The first two octets of every address.
     pub block: [u8; 2],
     pub ldp_port: u16,
@@ -17,8 +17,9 @@ pub struct Plan {
     pub metrics_port: u16,
 }
 
-impl Plan {
-    /// Outside the block, since a loopback address is never a FEC (RFC 5737 gives the range).
+impl AddressPlan {
+    /// A router's ID lies outside the block, since a loopback address is never a FEC (RFC 5737
+    /// gives the range).
     pub fn router_id(router: RouterIndex) -> Ipv4Addr {
         Ipv4Addr::from_bits(Ipv4Addr::new(192, 0, 2, 1).to_bits() + router as u32)
     }
@@ -27,7 +28,8 @@ impl Plan {
         self.address(1 + router)
     }
 
-    /// No session uses it, so the host need not have it. Like the block, it is this lab's alone.
+    /// No session uses this address, so the host need not have it. It derives from the block, so no
+    /// other lab has it.
     pub fn transport_address_v6(&self, router: RouterIndex) -> Ipv6Addr {
         let [first, second] = self.block.map(u16::from);
         Ipv6Addr::new(0xfd00, first, second, 0, 0, 0, 0, 1 + router as u16)

@@ -1,4 +1,4 @@
-//! The lab's output, into which the routers' transitions are woven as they happen.
+//! The lab's output, with the routers' transitions printed in between as they happen.
 
 use std::io::{ErrorKind, Write};
 use std::pin::pin;
@@ -11,7 +11,8 @@ use crate::lsp::{Observer, Transition};
 
 pub struct Printer<W> {
     out: W,
-    /// The routers share our thread, so this holds no more than one of their turns.
+    /// The routers share our thread, so this queue holds only what they produce before they next
+    /// yield.
     trace: UnboundedReceiver<String>,
 }
 

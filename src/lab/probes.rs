@@ -16,12 +16,12 @@ use super::report::count;
 use super::topology::{RouterIndex, Topology};
 use crate::switch::Delivery;
 
-/// Each is a flow of its own, so that they spread over equal-cost paths.
+/// Each probe is a flow of its own, so that the probes spread over equal-cost paths.
 const PER_BRANCH: usize = 4;
-/// How many are under way at once: few enough for any socket's buffer.
+/// How many probes are under way at once. They must fit any socket's buffer.
 const WINDOW: usize = 32;
-/// How long nothing may arrive before the rest count as lost.
-const PATIENCE: Duration = Duration::from_secs(2);
+/// After this long without a delivery, the remaining probes count as lost.
+const LOSS_TIMEOUT: Duration = Duration::from_secs(2);
 /// An IPv6 probe comes from this prefix (RFC 3849), with the router's ID as its last bits.
 const DOCUMENTATION: u128 = 0x2001_0db8 << 96;
 const DISCARD_PORT: u16 = 9;
@@ -30,16 +30,16 @@ const DYNAMIC_PORTS: u16 = 0xc000;
 type Deliveries = SelectAll<LocalBoxStream<'static, (RouterIndex, Delivery)>>;
 
 #[derive(Default)]
-pub struct Tally {
+pub struct ProbeResults {
     pub sent: usize,
     pub arrived: usize,
     /// What went wrong, and with how many packets.
     pub faults: BTreeMap<(Start, String), usize>,
 }
 
-/// Probes each LSP that has an ingress and reaches an egress. It ends with the first window that
-/// has a loss, since each would cost the full wait.
-pub async fn probe(network: &Network, lsps: &Lsps) -> Result<Tally, Error> {
+/// Probes each LSP that has an ingress and reaches an egress. Stops after the first window that has
+/// a loss, since each such window costs the full timeout.
+pub async fn probe(network: &Network, lsps: &Lsps) -> Result<ProbeResults, Error> {
     let topology = network.topology();
     let routers: BTreeMap<_, _> = network.nodes().collect();
     let mut deliveries = listen(network).await?;
@@ -49,22 +49,22 @@ pub async fn probe(network: &Network, lsps: &Lsps) -> Result<Tally, Error> {
     });
     let probes = probed.flat_map(|lsp| std::iter::repeat_n(lsp, PER_BRANCH * lsp.1.len()));
     let probes: Vec<_> = probes.collect();
-    let mut tally = Tally::default();
+    let mut results = ProbeResults::default();
     for window in probes.chunks(WINDOW) {
         let mut awaited = BTreeMap::new();
         for &(&start, branches) in window {
-            let packet = packet(topology, start, tally.sent);
-            tally.sent += 1;
+            let packet = packet(topology, start, results.sent);
+            results.sent += 1;
             let sent = routers[&start.router]
                 .router
                 .inject(start.fec, packet.clone());
             match sent.await {
                 Ok(()) => drop(awaited.insert(packet, (start, branches))),
-                Err(error) => tally.fault(start, format!("not sent: {error}")),
+                Err(error) => results.fault(start, format!("not sent: {error}")),
             }
         }
         while !awaited.is_empty()
-            && let Ok(Some((router, delivery))) = timeout(PATIENCE, deliveries.next()).await
+            && let Ok(Some((router, delivery))) = timeout(LOSS_TIMEOUT, deliveries.next()).await
         {
             let Some((start, branches)) = awaited.remove(&delivery.packet) else {
                 continue;
@@ -75,25 +75,27 @@ pub async fn probe(network: &Network, lsps: &Lsps) -> Result<Tally, Error> {
             };
             let name = topology.name(router);
             match branches.iter().any(ends_here) {
-                _ if delivery.expired => tally.fault(start, format!("expired at {name}")),
-                false => tally.fault(start, format!("came out at {name}")),
-                true => tally.arrived += 1,
+                _ if delivery.expired => results.fault(start, format!("expired at {name}")),
+                false => results.fault(start, format!("came out at {name}")),
+                true => results.arrived += 1,
             }
         }
         if !awaited.is_empty() {
             let lost = awaited.into_values();
-            lost.for_each(|(start, _)| tally.fault(start, "lost".into()));
+            lost.for_each(|(start, _)| results.fault(start, "lost".into()));
             break;
         }
     }
-    Ok(tally)
+    Ok(results)
 }
 
 pub async fn listen(network: &Network) -> Result<Deliveries, Error> {
     let mut all = Deliveries::new();
     for (router, node) in network.nodes() {
         let deliveries = node.router.deliveries().await;
-        if let Some(mut deliveries) = deliveries.map_err(|error| network.blame(router, error))? {
+        if let Some(mut deliveries) =
+            deliveries.map_err(|error| network.router_error(router, error))?
+        {
             let deliveries = stream::poll_fn(move |task| deliveries.poll_recv(task));
             all.push(deliveries.map(move |each| (router, each)).boxed_local());
         }
@@ -101,7 +103,8 @@ pub async fn listen(network: &Network) -> Result<Deliveries, Error> {
     Ok(all)
 }
 
-/// A UDP datagram from the ingress to the FEC. It is too long for one cell.
+/// A UDP datagram from the ingress to the FEC. The datagram is too long for one ATM cell, so that
+/// reassembly is tested.
 pub fn packet(topology: &Topology, start: Start, number: usize) -> Vec<u8> {
     let source = topology.routers[start.router].id;
     let ip = match start.fec.net() {
@@ -119,7 +122,7 @@ pub fn packet(topology: &Topology, start: Start, number: usize) -> Vec<u8> {
     packet
 }
 
-impl Tally {
+impl ProbeResults {
     fn fault(&mut self, start: Start, what: String) {
         *self.faults.entry((start, what)).or_default() += 1;
     }

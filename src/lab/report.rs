@@ -44,7 +44,7 @@ pub fn columns<const N: usize>(rows: impl Iterator<Item = [String; N]>) -> Strin
     table.trim_fmt() + "\n"
 }
 
-/// What is new in `after`.
+/// Describes what is new in `after`.
 pub fn findings(topology: &Topology, before: &Findings, after: &Findings) -> String {
     let mut text = changes(topology, &before.lsps, &after.lsps);
     for (place @ &(router, fec), counts @ (labels, ways)) in &after.merges {

@@ -1,4 +1,5 @@
-//! What a lab takes from its host, so that no other can: a block of 127/8, ports and a directory.
+//! What a lab reserves on its host, so that no other lab can use it: a block of 127/8, ports and a
+//! directory.
 //!
 //! The kernel lets go of the block and the ports however the process ends.
 
@@ -13,14 +14,15 @@ use socket2::{Domain, Socket, Type};
 use tempfile::TempDir;
 
 use super::Error;
-use super::plan::Plan;
+use super::plan::AddressPlan;
 
-/// Second octets. The low ones are left to addresses that people choose by hand.
+/// The second octets of the blocks. The low values are left to addresses that people choose by
+/// hand.
 const BLOCKS: RangeInclusive<u8> = 32..=254;
 const PORT_ATTEMPTS: usize = 64;
 
 pub struct Reservation {
-    plan: Plan,
+    plan: AddressPlan,
     directory: TempDir,
     _block: UnixDatagram,
     _ports: (TcpListener, UdpSocket, UdpSocket),
@@ -42,7 +44,7 @@ impl Reservation {
         let metrics = metrics.map_err(lacking("a port"))?;
         let directory = tempfile::Builder::new().prefix("lsrd-lab-").tempdir();
         Ok(Self {
-            plan: Plan {
+            plan: AddressPlan {
                 block: [127, octet],
                 ldp_port,
                 data_port,
@@ -55,7 +57,7 @@ impl Reservation {
         })
     }
 
-    pub fn plan(&self) -> Plan {
+    pub fn plan(&self) -> AddressPlan {
         self.plan
     }
 
@@ -85,7 +87,7 @@ fn lock_block(octet: u8) -> io::Result<(u8, UnixDatagram)> {
 }
 
 /// A port that no socket has on any address. A port that is free on one address may still be in
-/// TIME-WAIT on a router's, where a connection of an earlier lab has left it.
+/// TIME-WAIT on a router's address, after a connection of an earlier lab.
 fn unused_port(kind: Type) -> io::Result<u16> {
     let probe = Socket::new(Domain::IPV4, kind, None)?;
     probe.bind(&SocketAddrV4::new(Ipv4Addr::UNSPECIFIED, 0).into())?;

@@ -8,7 +8,8 @@ use petgraph::graphmap::UnGraphMap;
 use super::topology::{RouterIndex, Topology};
 use crate::wire::Prefix;
 
-/// One router's next hops, sorted, for each FEC that it can reach. It owns those that have none.
+/// One router's next hops, sorted, for each FEC that it can reach. The router owns the FECs that
+/// have no next hop.
 pub type RouteTable = BTreeMap<Prefix, Vec<RouterIndex>>;
 
 /// Each router's table. A FEC with several owners is routed to the nearest.

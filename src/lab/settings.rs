@@ -1,182 +1,122 @@
-//! A lab router's configuration, laid together from parts of the topology file and the lab's own.
+//! A lab router's configuration, merged from parts of the topology file and the lab's own settings.
 //!
-//! The result is written out and read as a daemon's file would be, so that a lab accepts just what
-//! a daemon does. Each line remembers its origin, and an error is reported there.
+//! The merged table is read as a daemon's file would be, so that a lab accepts just what a daemon
+//! does. Each value keeps its place in the topology file, and an error is reported at that place.
 
-use std::collections::BTreeMap;
-use std::path::Path;
+use std::ops::Range;
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::config::{Config, ConfigError, Field};
+use crate::config::{Config, ConfigError, Document, Field};
 
-/// The part of the topology file that a setting is written in.
-#[derive(Clone, Copy, Debug)]
-pub enum Scope {
-    Top,
-    Router,
-    Link,
-}
+/// The place of a value that the lab supplies, which is on no line of the file.
+const NOWHERE: Range<usize> = usize::MAX..usize::MAX;
 
-#[derive(Clone, Copy, Debug)]
-struct Origin {
-    scope: Scope,
-    offset: usize,
-}
+/// A table of the daemon's keys.
+pub struct Settings<'a>(DeTable<'a>);
 
-/// A TOML value. Those that the lab supplies have no origin.
-#[derive(Clone, Debug)]
-pub struct Setting {
-    origin: Option<Origin>,
-    value: Value,
-}
-
-#[derive(Clone, Debug)]
-enum Value {
-    /// As its source spells it.
-    Plain(String),
-    List(Vec<Setting>),
-    Table(BTreeMap<String, Setting>),
-}
-
-impl Setting {
-    /// A table of the lab's own making.
-    pub fn supplied(text: &str) -> Self {
-        let table = DeTable::parse(text).expect("the lab writes valid TOML");
-        Self::table(table.get_ref().iter(), text, None)
+impl<'a> Settings<'a> {
+    /// Parses settings that the lab supplies.
+    pub fn supplied(text: &'a str) -> Self {
+        fn forget_place(value: &mut Spanned<DeValue>) {
+            let inner = std::mem::replace(value.get_mut(), DeValue::Boolean(false));
+            *value = Spanned::new(NOWHERE, inner);
+            if let DeValue::Table(table) = value.get_mut() {
+                table.iter_mut().for_each(|(_, value)| forget_place(value));
+            }
+        }
+        let mut table = DeTable::parse(text)
+            .expect("the lab writes valid TOML")
+            .into_inner();
+        table.iter_mut().for_each(|(_, value)| forget_place(value));
+        Self(table)
     }
 
-    /// Those `keys` that `section` has. `text` is its document's.
-    pub fn picked(section: &Field, keys: &[&str], text: &str, scope: Scope) -> Self {
+    /// Copies those of `keys` that a section of the topology file has.
+    pub fn picked(section: &Field<'a>, keys: &[&str]) -> Self {
         let entries = section.value().and_then(DeValue::as_table).into_iter();
         let entries = (entries.flatten()).filter(|(key, _)| keys.contains(&&**key.get_ref()));
-        Self::table(entries, text, Some(scope))
+        Self(
+            entries
+                .map(|(key, value)| (key.clone(), value.clone()))
+                .collect(),
+        )
     }
 
-    /// A table with one key, whose value is a list.
-    pub fn listed(key: &str, items: Vec<Self>) -> Self {
-        let made = |value| Self {
-            origin: None,
-            value,
-        };
-        let entry = (key.to_owned(), made(Value::List(items)));
-        made(Value::Table([entry].into()))
+    /// Tables merge key by key. Any other value of `upper` replaces the value here.
+    pub fn under(mut self, upper: &Self) -> Self {
+        merge(&mut self.0, &upper.0);
+        self
     }
 
-    fn table<'a, K: AsRef<str> + 'a>(
-        entries: impl Iterator<Item = (&'a Spanned<K>, &'a Spanned<DeValue<'a>>)>,
-        text: &str,
-        scope: Option<Scope>,
-    ) -> Self {
-        let entry = |(key, value): (&Spanned<K>, _)| {
-            let key = key.get_ref().as_ref().to_owned();
-            (key, Self::copied(value, text, scope))
-        };
-        Self {
-            origin: None,
-            value: Value::Table(entries.map(entry).collect()),
-        }
+    pub fn with_interfaces(mut self, interfaces: impl Iterator<Item = Self>) -> Self {
+        let tables = interfaces.map(|each| Spanned::new(NOWHERE, DeValue::Table(each.0)));
+        let list = Spanned::new(NOWHERE, DeValue::Array(tables.collect()));
+        self.0
+            .insert(Spanned::new(NOWHERE, "interface".into()), list);
+        self
     }
 
-    fn copied(source: &Spanned<DeValue>, text: &str, scope: Option<Scope>) -> Self {
-        let offset = source.span().start;
-        let value = match source.get_ref() {
-            DeValue::Table(table) => Self::table(table.iter(), text, scope).value,
-            DeValue::Array(items) => {
-                let copy = |item| Self::copied(item, text, scope);
-                Value::List(items.iter().map(copy).collect())
-            }
-            _ => Value::Plain(text[source.span()].to_owned()),
-        };
-        let origin = scope.map(|scope| Origin { scope, offset });
-        Self { origin, value }
-    }
-
-    /// Tables merge key by key. Otherwise `upper` hides what is below it.
-    pub fn under(self, upper: &Self) -> Self {
-        let (Value::Table(mut merged), Value::Table(entries)) = (self.value, &upper.value) else {
-            return upper.clone();
-        };
-        for (key, above) in entries {
-            let below = merged.remove(key);
-            let setting = below.map_or_else(|| above.clone(), |below| below.under(above));
-            merged.insert(key.clone(), setting);
-        }
-        Self {
-            origin: upper.origin.or(self.origin),
-            value: Value::Table(merged),
-        }
-    }
-
-    /// Roughly how many bytes this takes to write.
+    /// Roughly how many bytes the values take in the file.
     pub fn size(&self) -> usize {
-        let member = |(key, setting): (&String, &Self)| key.len() + setting.size();
-        1 + match &self.value {
-            Value::Plain(text) => text.len(),
-            Value::List(items) => items.iter().map(Self::size).sum(),
-            Value::Table(entries) => entries.iter().map(member).sum(),
-        }
+        let is_leaf = |value: &DeValue| !value.is_table() && !value.is_array();
+        let leaves = self.values().filter(|value| is_leaf(value.get_ref()));
+        leaves.map(|value| 1 + value.span().len()).sum()
     }
 
-    /// Reads this table as `router`'s configuration. `text` and `path` are the topology file's.
-    pub fn config(&self, router: &str, text: &str, path: &Path) -> Result<Config, ConfigError> {
-        let mut draft = Draft::default();
-        draft.members(self, "");
-        Config::parse(&draft.text, path).map_err(|error| {
-            let index = error.line.and_then(|line| line.checked_sub(1));
-            let origin = index.and_then(|index| *draft.origins.get(index)?);
-            let key = match (origin.map(|origin| origin.scope), error.key) {
-                (Some(Scope::Router), Some(key)) => Some(format!("router.{key}")),
-                (Some(Scope::Link), Some(key)) => Some(key.replacen("interface", "link", 1)),
-                (_, key) => key,
-            };
+    /// Every value, at any depth.
+    fn values(&self) -> impl Iterator<Item = &Spanned<DeValue<'a>>> {
+        let mut stack = Vec::from_iter(self.0.values());
+        std::iter::from_fn(move || {
+            let value = stack.pop()?;
+            stack.extend(
+                value
+                    .get_ref()
+                    .as_table()
+                    .into_iter()
+                    .flat_map(DeTable::values),
+            );
+            stack.extend(value.get_ref().as_array().into_iter().flatten());
+            Some(value)
+        })
+    }
+
+    /// Reads the settings as the configuration of `router`, whose section of `file` holds `own`.
+    pub fn config(
+        self,
+        router: &str,
+        own: &Self,
+        file: &Document<'a>,
+    ) -> Result<Config, ConfigError> {
+        Config::read(&file.with_root(self.0)).map_err(|error| {
+            let is_own = own
+                .values()
+                .any(|value| Some(value.span().start) == error.offset);
+            let key = error.key.map(|key| match key.strip_prefix("interface") {
+                Some(rest) if error.line.is_some() => format!("link{rest}"),
+                _ if is_own => format!("router.{key}"),
+                _ => key,
+            });
+            let message = format!("{} (router {router})", error.message);
             ConfigError {
-                line: origin.map(|origin| 1 + text[..origin.offset].matches('\n').count()),
                 key,
-                message: format!("{} (router {router})", error.message),
-                path: error.path,
+                message,
+                ..error
             }
         })
     }
 }
 
-/// TOML in which every value starts a line, as version 1.1 allows within inline tables.
-#[derive(Default)]
-struct Draft {
-    text: String,
-    /// One for each line.
-    origins: Vec<Option<Origin>>,
-}
-
-impl Draft {
-    fn members(&mut self, setting: &Setting, comma: &str) {
-        match &setting.value {
-            Value::Plain(_) => {}
-            Value::List(items) => items.iter().for_each(|item| self.value("", item, comma)),
-            Value::Table(entries) => {
-                for (key, entry) in entries {
-                    // JSON's escapes are among TOML's.
-                    let key = serde_json::Value::from(key.as_str());
-                    self.value(&format!("{key} = "), entry, comma);
-                }
-            }
+fn merge<'a>(lower: &mut DeTable<'a>, upper: &DeTable<'a>) {
+    for (key, above) in upper {
+        let mut merged = above.clone();
+        if let Some(DeValue::Table(mut below)) = lower.remove(key).map(Spanned::into_inner)
+            && let DeValue::Table(above) = merged.get_mut()
+        {
+            merge(&mut below, above);
+            *above = below;
         }
-    }
-
-    fn value(&mut self, head: &str, setting: &Setting, comma: &str) {
-        let (open, close) = match &setting.value {
-            Value::Plain(text) => return self.line(&format!("{head}{text}{comma}"), setting),
-            Value::List(_) => ('[', ']'),
-            Value::Table(_) => ('{', '}'),
-        };
-        self.line(&format!("{head}{open}"), setting);
-        self.members(setting, ",");
-        self.line(&format!("{close}{comma}"), setting);
-    }
-
-    fn line(&mut self, text: &str, of: &Setting) {
-        self.text.extend([text, "\n"]);
-        self.origins.extend(text.split('\n').map(|_| of.origin));
+        lower.insert(key.clone(), merged);
     }
 }

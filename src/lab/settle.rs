@@ -2,7 +2,7 @@
 
 use super::topology::{RouterIndex, Topology};
 
-/// What one router says of itself. A stopped one has nothing to say.
+/// What one router says of itself. A stopped router has the default status.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Status {
     pub busy: bool,
@@ -12,7 +12,7 @@ pub struct Status {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Session {
     pub peer: RouterIndex,
-    /// While it is operational.
+    /// The message counts, which only an operational session has.
     pub counts: Option<Counts>,
     pub last_error: Option<String>,
 }
@@ -34,9 +34,11 @@ pub fn missing(topology: &Topology, statuses: &[Status]) -> Vec<String> {
             sessions.find(|session| session.peer == peer)
         });
         let names = link.ends.map(|end| topology.name(end));
-        let lack = lack(topology.is_up(index), names, ends);
+        let problem = problem(topology.is_up(index), names, ends);
         let [near, far] = names;
-        lines.extend(lack.map(|lack| format!("the session between {near} and {far} {lack}")));
+        lines.extend(
+            problem.map(|problem| format!("the session between {near} and {far} {problem}")),
+        );
     }
     let busy = statuses
         .iter()
@@ -46,7 +48,7 @@ pub fn missing(topology: &Topology, statuses: &[Status]) -> Vec<String> {
     lines
 }
 
-fn lack(link_is_up: bool, names: [&str; 2], ends: [Option<&Session>; 2]) -> Option<String> {
+fn problem(link_is_up: bool, names: [&str; 2], ends: [Option<&Session>; 2]) -> Option<String> {
     match (link_is_up, ends.map(|end| end?.counts)) {
         (false, [None, None]) => None,
         (false, _) => Some("is still up, though its link is down".into()),

@@ -6,15 +6,15 @@ use std::net::Ipv4Addr;
 use crate::config::Filter;
 use crate::wire::{Advertisement, Prefix};
 
-/// A place in [`Topology::routers`].
+/// An index into [`Topology::routers`].
 pub type RouterIndex = usize;
-/// A place in [`Topology::links`].
+/// An index into [`Topology::links`].
 pub type LinkIndex = usize;
 
 #[derive(Clone, Debug, Default)]
 pub struct Topology {
     pub routers: Vec<Router>,
-    /// At most one between any two routers.
+    /// Any two routers have at most one link.
     pub links: Vec<Link>,
 }
 
@@ -22,12 +22,12 @@ pub struct Topology {
 pub struct Router {
     pub name: String,
     pub id: Ipv4Addr,
-    /// What it owns besides its identifier. Others may own the same.
+    /// The prefixes that the router owns besides its ID. Other routers may own them too.
     pub prefixes: BTreeSet<Prefix>,
-    /// Its IPv6 transport address, to which no other router has a route.
+    /// The router's IPv6 transport address, to which no other router has a route.
     pub unrouted: Option<Prefix>,
     pub proxy_egress: Filter,
-    /// FECs for which it asks on-demand neighbors.
+    /// The FECs for which the router asks on-demand neighbors.
     pub wanted: BTreeSet<Prefix>,
     pub pinned: BTreeSet<Prefix>,
     /// Next hops that a step has put in place of the shortest path.
@@ -38,9 +38,9 @@ pub struct Router {
 #[derive(Clone, Debug)]
 pub struct Link {
     pub ends: [RouterIndex; 2],
-    /// At least 1, and the same both ways.
+    /// The cost is at least 1, and the same in both directions.
     pub cost: u32,
-    /// What its session settles on.
+    /// The mode that the link's session negotiates.
     pub advertisement: Advertisement,
     pub cut: bool,
 }
@@ -75,7 +75,7 @@ impl Router {
         }
     }
 
-    /// The FECs that it owns.
+    /// The FECs that the router owns.
     pub fn fecs(&self) -> impl Iterator<Item = Prefix> {
         let own = Prefix::host(self.id.into());
         self.prefixes.iter().copied().chain([own])

@@ -25,21 +25,21 @@ use crate::router::Handle;
 use crate::telemetry::Metrics;
 use crate::wire::{Label, Prefix};
 
-/// Serves until it is dropped.
+/// The page is served until this value is dropped.
 pub struct Page {
     pub address: SocketAddr,
-    scene: watch::Sender<Arc<Scene>>,
+    snapshot: watch::Sender<Arc<Snapshot>>,
     _task: JoinSet<()>,
 }
 
-struct Scene {
+struct Snapshot {
     topology: Topology,
     routes: Vec<RouteTable>,
     /// Each router that runs, and where its own page is.
     nodes: Vec<Option<(Handle, Option<SocketAddr>)>>,
 }
 
-type Latest = State<watch::Receiver<Arc<Scene>>>;
+type Latest = State<watch::Receiver<Arc<Snapshot>>>;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -51,7 +51,7 @@ struct Selection {
 struct TopologyView {
     routers: Vec<RouterView>,
     links: Vec<LinkView>,
-    /// What to draw until the reader chooses.
+    /// The FEC to draw until the user chooses one.
     first_fec: Option<Prefix>,
 }
 
@@ -75,7 +75,7 @@ struct LspView {
     ingress: RouterIndex,
     sound: bool,
     hops: BTreeSet<HopView>,
-    /// In the words of the report.
+    /// Each branch as the lab's report prints it.
     branches: Vec<String>,
 }
 
@@ -90,7 +90,7 @@ impl Page {
     pub async fn open(network: &Network) -> io::Result<Self> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
         let address = listener.local_addr()?;
-        let (scene, latest) = watch::channel(Scene::of(network));
+        let (snapshot, latest) = watch::channel(Snapshot::of(network));
         let data = axum::Router::new()
             .route("/v1/topology", get(topology))
             .route("/v1/fecs", get(fecs))
@@ -106,17 +106,17 @@ impl Page {
         ));
         Ok(Self {
             address,
-            scene,
+            snapshot,
             _task: task,
         })
     }
 
     pub fn update(&self, network: &Network) {
-        self.scene.send_replace(Scene::of(network));
+        self.snapshot.send_replace(Snapshot::of(network));
     }
 }
 
-impl Scene {
+impl Snapshot {
     fn of(network: &Network) -> Arc<Self> {
         let topology = network.topology().clone();
         let mut nodes = vec![None; topology.routers.len()];
@@ -132,9 +132,9 @@ impl Scene {
 }
 
 async fn topology(State(latest): Latest) -> Json<TopologyView> {
-    let scene = latest.borrow().clone();
-    let Topology { routers, links } = &scene.topology;
-    let views = routers.iter().zip(&scene.nodes).map(|(router, node)| {
+    let snapshot = latest.borrow().clone();
+    let Topology { routers, links } = &snapshot.topology;
+    let views = routers.iter().zip(&snapshot.nodes).map(|(router, node)| {
         let address = node.as_ref().and_then(|&(_, address)| address);
         RouterView {
             name: router.name.clone(),
@@ -146,7 +146,7 @@ async fn topology(State(latest): Latest) -> Json<TopologyView> {
     let links = links.iter().enumerate().map(|(index, link)| LinkView {
         ends: link.ends,
         cost: link.cost,
-        up: scene.topology.is_up(index),
+        up: snapshot.topology.is_up(index),
     });
     let wanted = routers.iter().flat_map(|router| &router.wanted).copied();
     let owned = routers.iter().rev().flat_map(|router| router.fecs());
@@ -158,8 +158,8 @@ async fn topology(State(latest): Latest) -> Json<TopologyView> {
 }
 
 async fn fecs(State(latest): Latest, Query(search): Query<Search>) -> Json<Matches> {
-    let scene = latest.borrow().clone();
-    let routers = scene.topology.routers.iter();
+    let snapshot = latest.borrow().clone();
+    let routers = snapshot.topology.routers.iter();
     let fecs: BTreeSet<_> = routers.flat_map(|router| router.fecs()).collect();
     Json(search.among(Vec::from_iter(fecs)).await)
 }
@@ -169,19 +169,19 @@ async fn paths(
     State(latest): Latest,
     Query(Selection { fec }): Query<Selection>,
 ) -> Result<Json<Vec<LspView>>, Problem> {
-    let scene = latest.borrow().clone();
+    let snapshot = latest.borrow().clone();
     let mut tables = Vec::new();
-    for node in &scene.nodes {
+    for node in &snapshot.nodes {
         tables.push(match node {
             Some((router, _)) => router.switch(Some(fec)).try_concat().await?,
             None => Vec::new(),
         });
     }
     let route = |table: &RouteTable| table.get(&fec).map(|hops| (fec, hops.clone()));
-    let routes = scene.routes.iter().map(route).map(RouteTable::from_iter);
-    let lsps = follow(&scene.topology, &Vec::from_iter(routes), &tables);
+    let routes = snapshot.routes.iter().map(route).map(RouteTable::from_iter);
+    let lsps = follow(&snapshot.topology, &Vec::from_iter(routes), &tables);
     let from_ingress = lsps.iter().filter(|(start, _)| start.label.is_none());
-    let views = from_ingress.map(|(start, branches)| view(&scene.topology, start, branches));
+    let views = from_ingress.map(|(start, branches)| view(&snapshot.topology, start, branches));
     Ok(Json(views.collect()))
 }
 

@@ -1,4 +1,4 @@
-//! Files as editors save them, and as slips damage them.
+//! Files as editors save them, and as typing errors damage them.
 
 use proptest::prelude::*;
 

@@ -32,7 +32,7 @@ fn an_error_gives_the_file_the_line_the_key_and_the_fix() {
 }
 
 #[test]
-fn slips_of_the_pen_get_their_fix() {
+fn typing_errors_get_their_fix() {
     assert_refused(
         r#"
         transport_address = '192.0.2.1' => transport_address: did you mean "transport-address"?

@@ -1,4 +1,4 @@
-//! What a sound file comes to: each value in its field, and the defaults.
+//! What a valid file gives: each value in its field, and the defaults.
 
 use std::collections::BTreeSet;
 use std::num::NonZeroU32;

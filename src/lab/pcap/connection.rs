@@ -11,13 +11,14 @@ use super::file::Medium;
 use super::{Recorder, ip};
 use crate::net::{self, Stream};
 
-/// Less than an IP packet can hold.
+/// The largest recorded segment, which must fit an IP packet.
 const SEGMENT: usize = 32 << 10;
 
 pub struct Connection {
     stream: Stream,
     recorder: Recorder,
-    /// Ours first, and likewise each end's next sequence number.
+    /// The address and port of each end, ours first. `sent` has each end's next sequence number, in
+    /// the same order.
     ends: [(IpAddr, u16); 2],
     sent: [u32; 2],
 }

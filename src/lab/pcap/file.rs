@@ -7,7 +7,7 @@ use std::net::SocketAddr;
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
-/// In the order of the file's interfaces.
+/// The kinds of link, in the order of the file's interfaces.
 #[derive(Clone, Copy)]
 pub enum Medium {
     Ip,
@@ -15,7 +15,8 @@ pub enum Medium {
     FrameRelay,
 }
 
-/// Raw IP, ERF and Frame Relay. ERF is the one in which Wireshark checks the AAL5 CRC.
+/// The link types raw IP, ERF and Frame Relay. ATM is recorded as ERF, because Wireshark then
+/// checks the AAL5 CRC.
 const LINK_TYPES: [u32; 3] = [101, 197, 107];
 const SECTION_HEADER: u32 = 0x0A0D_0D0A;
 const BYTE_ORDER: u32 = 0x1A2B_3C4D;
@@ -39,7 +40,7 @@ impl Capture {
             frames: BTreeMap::new(),
             error: None,
         };
-        // Version 1.0, of a length that is not known.
+        // The section has version 1.0 and an unknown length.
         capture.block(SECTION_HEADER, &[BYTE_ORDER, 1, u32::MAX, u32::MAX], &[]);
         for link_type in LINK_TYPES {
             capture.block(INTERFACE, &[link_type, 0], &[]);

@@ -1,7 +1,7 @@
 //! `--pcap`: a network that records what the routers send through it.
 //!
-//! It sees payloads, and makes up their IP, UDP and TCP headers. Those have the well-known ports in
-//! place of the lab's, so that Wireshark needs no hints.
+//! The recorder sees only payloads, and makes up their IP, UDP and TCP headers. The headers have
+//! the well-known ports in place of the lab's, so that Wireshark needs no hints.
 
 mod connection;
 mod file;
@@ -20,7 +20,7 @@ use futures_util::future::BoxFuture;
 
 use self::connection::Connection;
 use self::file::{Capture, Medium};
-use self::sockets::Tapped;
+use self::sockets::RecordedSocket;
 use crate::config::Config;
 use crate::net::{self, DataSocket, EchoSocket, HelloSocket, Listener, Network, Stream, System};
 use crate::wire::{LabelKind, LabelSet};
@@ -33,7 +33,7 @@ pub struct Recorder(Arc<Shared>);
 
 struct Shared {
     capture: Mutex<Capture>,
-    /// By each link's local end.
+    /// Each link's kind of label, by the link's local end.
     links: BTreeMap<SocketAddr, LabelKind>,
     connections: AtomicU16,
 }
@@ -55,13 +55,13 @@ impl Recorder {
         })))
     }
 
-    /// Why the file is not whole, if it is not.
+    /// Returns the error that cut the file short, if there was one.
     pub fn take_error(&self) -> Option<io::Error> {
         self.capture().error.take()
     }
 
-    fn tap<S: ?Sized>(&self, socket: Box<S>, local: SocketAddr) -> Box<Tapped<S>> {
-        Box::new(Tapped {
+    fn recorded<S: ?Sized>(&self, socket: Box<S>, local: SocketAddr) -> Box<RecordedSocket<S>> {
+        Box::new(RecordedSocket {
             socket,
             recorder: self.clone(),
             local,
@@ -96,15 +96,15 @@ fn ip(ends: [IpAddr; 2]) -> PacketBuilderStep<IpHeaders> {
 
 impl Network for Recorder {
     fn bind(&self, local: SocketAddr) -> Result<Box<dyn HelloSocket>, net::Error> {
-        Ok(self.tap(System.bind(local)?, local))
+        Ok(self.recorded(System.bind(local)?, local))
     }
 
     fn bind_data(&self, local: SocketAddr) -> Result<Box<dyn DataSocket>, net::Error> {
-        Ok(self.tap(System.bind_data(local)?, local))
+        Ok(self.recorded(System.bind_data(local)?, local))
     }
 
     fn bind_echo(&self, local: SocketAddr) -> io::Result<Box<dyn EchoSocket>> {
-        Ok(self.tap(System.bind_echo(local)?, local))
+        Ok(self.recorded(System.bind_echo(local)?, local))
     }
 
     /// Each connection is recorded at its active end.

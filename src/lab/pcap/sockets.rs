@@ -12,13 +12,13 @@ use crate::wire::LabelKind;
 /// RFC 7510 3.
 const MPLS_PORT: u16 = 6635;
 
-pub struct Tapped<S: ?Sized> {
+pub struct RecordedSocket<S: ?Sized> {
     pub socket: Box<S>,
     pub recorder: Recorder,
     pub local: SocketAddr,
 }
 
-impl HelloSocket for Tapped<dyn HelloSocket> {
+impl HelloSocket for RecordedSocket<dyn HelloSocket> {
     fn join(&mut self, interface: u32) -> Result<(), net::Error> {
         self.socket.join(interface)
     }
@@ -49,7 +49,7 @@ impl HelloSocket for Tapped<dyn HelloSocket> {
     }
 }
 
-impl DataSocket for Tapped<dyn DataSocket> {
+impl DataSocket for RecordedSocket<dyn DataSocket> {
     fn send(&mut self, datagram: &[u8], remote: SocketAddr) -> io::Result<()> {
         let Self {
             socket,
@@ -74,7 +74,7 @@ impl DataSocket for Tapped<dyn DataSocket> {
     }
 }
 
-impl EchoSocket for Tapped<dyn EchoSocket> {
+impl EchoSocket for RecordedSocket<dyn EchoSocket> {
     fn local(&self) -> SocketAddr {
         self.socket.local()
     }

@@ -11,12 +11,12 @@ use std::time::Duration;
 
 use tokio::time::timeout;
 
-use super::plan::Plan;
+use super::plan::AddressPlan;
 use super::{Lab, Reservation, Scenario};
 use crate::config::ConfigError;
 
 fn parse(text: &str) -> Result<Scenario, ConfigError> {
-    let plan = Plan {
+    let plan = AddressPlan {
         block: [127, 40],
         ldp_port: 5000,
         data_port: 5001,

@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use super::config::{check, text};
-use crate::lab::{EXAMPLE, Plan, Scenario, parse_step};
+use crate::lab::{AddressPlan, EXAMPLE, Scenario, parse_step};
 
-const PLAN: Plan = Plan {
+const PLAN: AddressPlan = AddressPlan {
     block: [127, 40],
     ldp_port: 5000,
     data_port: 5001,
