@@ -13,14 +13,15 @@ use tokio::sync::watch;
 
 use crate::wire::{LdpId, Prefix};
 
-/// Of each of the two sorts, so that a busy FEC cannot push out a session's history.
+/// How many events are kept about peers, and how many about FECs. The two are kept apart, so that a
+/// busy FEC cannot push out a session's history.
 const KEPT: usize = 4096;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Event {
-    /// Counts from 1, over events of every kind.
+    /// The event's place in a count that starts at 1 and covers every kind.
     pub number: u64,
-    /// As RFC 3339 writes it, in UTC.
+    /// The time in UTC, in the format of RFC 3339.
     pub time: String,
     pub kind: Kind,
     pub peer: Option<LdpId>,
@@ -35,14 +36,15 @@ pub enum Kind {
     AdjacencyDown,
     SessionUp,
     SessionDown,
-    /// An attempt at a session failed, and not for the same reason as the last.
+    /// An attempt at a session failed, for another reason than the attempt before.
     SessionFailed,
     /// A step of a peer's graceful restart.
     Restart,
     Transition,
 }
 
-/// With neither, everything. With both, the events of either.
+/// Which events to read. An empty selection has all events. A selection with both a FEC and a peer
+/// has the events of either.
 #[derive(Clone, Copy, Default)]
 pub struct Selection {
     pub fec: Option<Prefix>,
@@ -63,7 +65,8 @@ pub struct Events(Arc<Shared>);
 #[derive(Default)]
 struct Shared {
     history: watch::Sender<History>,
-    /// How many follow each FEC, and any FEC. Every transition asks, so the sum is kept apart.
+    /// How many readers follow each FEC. Every transition must check, so `followers` holds the sum,
+    /// which is cheaper to read.
     followed: DashMap<Prefix, usize>,
     followers: AtomicUsize,
 }
@@ -80,7 +83,7 @@ impl Events {
         self.record(kind, Some(peer), None, text.to_string());
     }
 
-    /// It is kept only if someone follows the FEC.
+    /// Records a transition, but only if a reader follows its FEC.
     pub fn transition(&self, fec: Prefix, text: impl ToString) {
         if self.0.followers.load(Ordering::Relaxed) > 0 && self.0.followed.contains_key(&fec) {
             self.record(Kind::Transition, None, Some(fec), text.to_string());
@@ -127,7 +130,7 @@ impl Events {
     }
 }
 
-/// A place in the history. One that falls behind misses events, and costs no memory.
+/// A position in the history. A reader that falls behind misses events, and costs no memory.
 pub struct Reader {
     events: Events,
     history: watch::Receiver<History>,
@@ -136,7 +139,7 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// Those that it has not returned before, oldest first.
+    /// Returns the selected events that this reader has not returned before, oldest first.
     pub fn unread(&mut self) -> Vec<Event> {
         let history = self.history.borrow_and_update();
         let last = std::mem::replace(&mut self.last, history.last);
@@ -148,7 +151,7 @@ impl Reader {
         events
     }
 
-    /// Waits until there are some.
+    /// Waits until there are unread events, and returns them.
     pub async fn next(&mut self) -> Vec<Event> {
         loop {
             let events = self.unread();

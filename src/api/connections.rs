@@ -20,8 +20,9 @@ use crate::telemetry::Metrics;
 /// How long a connection may stay open without making a request.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 
-/// A refusal waits for its request, since closing first would reach the client as a reset. It holds
-/// a descriptor meanwhile, so further clients wait in the kernel's backlog.
+/// How many clients are being refused at once. A refusal waits for the client's request, since
+/// closing first would reach the client as a reset. Each refusal holds a descriptor meanwhile, so
+/// further clients wait in the kernel's backlog.
 const MAX_REFUSALS: usize = 16;
 const REFUSAL_TIME: Duration = Duration::from_secs(1);
 
@@ -45,7 +46,7 @@ pub async fn accept(
     let (mut clients, mut refusals) = (JoinSet::new(), JoinSet::new());
     loop {
         tokio::select! {
-            // A client that has left makes room before the next is judged.
+            // A client that has left makes room before the next client is counted.
             biased;
             Some(outcome) = clients.join_next() => if let Ok(Err(error)) = outcome {
                 tracing::debug!(%error, "HTTP connection ended");

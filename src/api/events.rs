@@ -1,4 +1,4 @@
-//! `GET /v1/events`: the recent ones, or all from now on.
+//! `GET /v1/events`: the recent events and, if asked, those that follow.
 
 use axum::extract::State;
 use axum::response::Response;

@@ -11,13 +11,13 @@ use crate::router::Handle;
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Question {
+pub struct ExplainQuery {
     target: Target,
 }
 
 pub async fn explain(
     State(router): State<Handle>,
-    Query(Question { target }): Query<Question>,
+    Query(ExplainQuery { target }): Query<ExplainQuery>,
 ) -> Result<Json<Explanation>, Problem> {
     Ok(Json(explain::explain(&router, target).await?))
 }

@@ -12,7 +12,8 @@ use tokio::time::timeout;
 
 use crate::router::Pages;
 
-/// How long a stream that has no end may be silent. Each side learns by it that the other is there.
+/// How long a stream that has no end may be silent. The empty line that then follows shows each
+/// side that the other is still there.
 const HEARTBEAT: Duration = Duration::from_secs(10);
 
 pub fn whole<T: Serialize + Send + 'static>(items: Vec<T>) -> Response {

@@ -27,17 +27,17 @@ pub struct Neighbor {
     peer: Lsr,
 }
 
-/// A peer, with what is too long for a list of all of them.
+/// A peer, with the details that are too long for the list of all peers.
 #[derive(Serialize, Deserialize, JsonSchema)]
 pub struct NeighborDetail {
     #[serde(flatten)]
     pub neighbor: NeighborView,
-    /// From its Address messages.
+    /// The addresses from the peer's Address messages.
     pub addresses: Vec<IpAddr>,
     pub adjacencies: Vec<AdjacencyView>,
 }
 
-/// An item for each pair of label spaces.
+/// Answers with an item for each pair of our label space and the peer's.
 pub async fn detail(
     State(router): State<Handle>,
     Query(Named { peer: Lsr(lsr) }): Query<Named>,

@@ -9,7 +9,7 @@ use serde_json::{Map, Value, json};
 use super::bindings::BindingQuery;
 use super::echo::{PING_PATH, TRACE_PATH};
 use super::events::EventQuery;
-use super::explain::Question;
+use super::explain::ExplainQuery;
 use super::lsps::Lsp;
 use super::neighbor::{Named, Neighbor, NeighborDetail};
 use super::problem::Problem;
@@ -41,7 +41,7 @@ fn operations() -> Vec<Operation> {
         get(Topic::Neighbor.path(), "getNeighbor", "One peer's sessions, in detail")
             .query::<Named>().json::<Vec<NeighborDetail>>(),
         get(Topic::Explain.path(), "explain", "Why an LSP or a session is, or is not, up")
-            .query::<Question>().json::<Explanation>(),
+            .query::<ExplainQuery>().json::<Explanation>(),
         get(Topic::Discovery.path(), "listAdjacencies", "Hello adjacencies")
             .json::<Vec<AdjacencyView>>(),
         get(Topic::Interfaces.path(), "listInterfaces", "Interfaces that are configured for LDP")
@@ -65,9 +65,9 @@ fn operations() -> Vec<Operation> {
         get(Topic::Config.path(), "getConfig", "The configuration in force, in the file's keys, without passwords")
             .json::<Object>(),
         post(reload::PATH, "reload", "Read the file again, and apply all of it or none")
-            .query::<reload::Manner>().json::<Reloaded>(),
+            .query::<reload::ReloadQuery>().json::<Reloaded>(),
         post(stop::PATH, "stop", "Stop the daemon; with flush, leave no entries and no state behind")
-            .query::<stop::Manner>(),
+            .query::<stop::StopQuery>(),
         post(PING_PATH, "ping", "Send echo requests down an LSP; what becomes of each, one to a line")
             .query::<PingPlan>().lines::<Report>(),
         post(TRACE_PATH, "traceroute", "Ask each hop of an LSP; their answers, one to a line")

@@ -1,4 +1,4 @@
-//! The TCP port of the metrics or of the web page. LDP runs whether or not it can be opened.
+//! The TCP port of the metrics or of the web page. LDP runs whether or not the port can be opened.
 
 use std::io;
 use std::net::SocketAddr;
@@ -15,14 +15,14 @@ const BACKLOG: i32 = 1024;
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 
 pub struct Port {
-    /// The section of the configuration whose `listen` names it.
+    /// The section of the configuration whose `listen` names the port.
     section: &'static str,
     address: SocketAddr,
     listener: Option<TcpListener>,
 }
 
 impl Port {
-    /// Makes a first attempt to open it, and logs what stands in the way.
+    /// Makes a first attempt to open the port, and logs what stands in the way.
     pub fn new(section: &'static str, address: SocketAddr) -> Self {
         let (address, listener) = match listen(address) {
             Ok((listener, bound)) => (bound, Some(listener)),
@@ -44,7 +44,7 @@ impl Port {
         }
     }
 
-    /// It has the port that the kernel chose, if the configuration left that to the kernel.
+    /// The address has the port that the kernel chose, if the configuration says port 0.
     pub fn address(&self) -> SocketAddr {
         self.address
     }

@@ -37,7 +37,7 @@ impl From<router::Error> for Problem {
     }
 }
 
-/// axum's extractor, with its refusal in our form.
+/// axum's `Query` extractor, changed to refuse with a [`Problem`].
 pub struct Query<T>(pub T);
 
 impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Query<T> {

@@ -13,16 +13,16 @@ pub const PATH: &str = "/v1/reload";
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Manner {
+pub struct ReloadQuery {
     #[serde(default)]
     dry_run: bool,
 }
 
 pub async fn reload(
     State(router): State<Handle>,
-    Query(manner): Query<Manner>,
+    Query(query): Query<ReloadQuery>,
 ) -> Result<Json<Reloaded>, Problem> {
-    let reloaded = router.reload(manner.dry_run).await;
+    let reloaded = router.reload(query.dry_run).await;
     reloaded.map(Json).map_err(refusal)
 }
 

@@ -20,7 +20,8 @@ use crate::router::Handle;
 #[error("cannot open the control socket {0}: {1}; set another path as socket in [control]")]
 pub struct BindError(PathBuf, SocketError);
 
-/// Bound before the router starts, so that a second daemon is refused before it speaks to a peer.
+/// The listeners are bound before the router starts, so that a second daemon is refused before it
+/// speaks to a peer.
 pub struct Listeners {
     limits: Limits,
     control: UnixListener,
@@ -30,7 +31,7 @@ pub struct Listeners {
     stop: Option<mpsc::Sender<StopRequest>>,
 }
 
-/// Serves until it is dropped, and then removes the control socket.
+/// The running listeners. Dropping the server stops them, and removes the control socket.
 pub struct Server {
     metrics_address: Option<SocketAddr>,
     web_address: Option<SocketAddr>,
@@ -53,7 +54,7 @@ impl Listeners {
         })
     }
 
-    /// Unless this is called, a request to stop is refused.
+    /// Returns the requests to stop the daemon. Without this call, such requests are refused.
     pub fn stop_requests(&mut self) -> mpsc::Receiver<StopRequest> {
         let (sender, requests) = mpsc::channel(1);
         self.stop = Some(sender);
@@ -87,7 +88,7 @@ impl Listeners {
 }
 
 impl Server {
-    /// With the port that the kernel chose, if the configuration left it to the kernel.
+    /// The address has the port that the kernel chose, if the configuration says port 0.
     pub fn metrics_address(&self) -> Option<SocketAddr> {
         self.metrics_address
     }

@@ -30,7 +30,7 @@ pub struct SocketFile {
 
 impl Drop for SocketFile {
     fn drop(&mut self) {
-        // If ours was deleted meanwhile, the name may now be another daemon's.
+        // If our file was deleted meanwhile, the path may now belong to another daemon.
         if fs::symlink_metadata(&self.path).is_ok_and(|file| file.ino() == self.inode) {
             let _ = fs::remove_file(&self.path);
         }
@@ -65,7 +65,7 @@ fn remove_stale(path: &Path, address: &SockAddr) -> Result<(), SocketError> {
     }
     match stream_socket()?.connect(address) {
         Ok(()) => Err(SocketError::InUse),
-        // A full backlog: the daemon is stuck, but alive.
+        // The backlog is full, so the daemon is stuck, but alive.
         Err(error) if error.kind() == ErrorKind::WouldBlock => Err(SocketError::InUse),
         Err(error) if error.kind() == ErrorKind::ConnectionRefused => Ok(fs::remove_file(path)?),
         Err(error) => Err(error.into()),

@@ -13,19 +13,20 @@ pub const PATH: &str = "/v1/stop";
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Manner {
+pub struct StopQuery {
     #[serde(default)]
     flush: bool,
 }
 
-/// For whoever runs the router.
+/// A client's request to stop, which goes to the code that runs the router.
 pub struct StopRequest {
     pub flush: bool,
     done: watch::Sender<()>,
 }
 
 impl StopRequest {
-    /// Returns when the client has its answer, or has left.
+    /// Tells the client that the router has stopped. Returns when the client has the answer, or has
+    /// left.
     pub async fn answer(self) {
         self.done.send_replace(());
         self.done.closed().await;
@@ -34,12 +35,12 @@ impl StopRequest {
 
 pub async fn stop(
     Extension(runner): Extension<Option<mpsc::Sender<StopRequest>>>,
-    Query(Manner { flush }): Query<Manner>,
+    Query(StopQuery { flush }): Query<StopQuery>,
 ) -> Result<NoContent, Problem> {
     let conflict = |error| Problem::new(StatusCode::CONFLICT, error);
     let runner = runner.ok_or_else(|| conflict("a lab's router stops only with its lab"))?;
     let (done, mut is_done) = watch::channel(());
-    // A request that is not taken is dropped, which the wait then tells.
+    // If the channel is full or closed, the request is dropped, and the wait below fails.
     _ = runner.try_send(StopRequest { flush, done });
     match is_done.changed().await {
         Ok(()) => Ok(NoContent),

@@ -1,5 +1,5 @@
 //! `lsrd clean-up`, which a service manager runs whenever the daemon has ended, and the record of
-//! its settings that the daemon leaves for it.
+//! its settings that the daemon leaves for that command.
 
 use std::io::{self, Write};
 use std::os::unix::net::UnixStream;
@@ -64,7 +64,8 @@ pub fn clean_up(Arguments { wait, config }: Arguments, socket: &Path) -> Result<
         (None, true) => return Ok(()),
         (None, false) => {}
     }
-    // The entries belong to another daemon if that is why the service could not start.
+    // The service may have failed to start because another daemon runs. The entries then belong to
+    // that daemon.
     match UnixStream::connect(settings.socket.as_deref().unwrap_or(socket)) {
         Ok(_) => Ok(()),
         Err(_) => stop::flush_without_daemon(&settings),

@@ -1,8 +1,8 @@
 //! Colour, which only ever repeats what the words say.
+//!
+//! Print coloured text through `anstream::stdout`. That stream removes the colour unless the output
+//! is a terminal, and obeys `NO_COLOR` and `TERM`.
 
-use std::io;
-
-use anstream::{AutoStream, ColorChoice};
 use anstyle::{AnsiColor, Style};
 
 pub const PLAIN: Style = Style::new();
@@ -11,27 +11,8 @@ pub const GOOD: Style = AnsiColor::Green.on_default();
 pub const DOUBTFUL: Style = AnsiColor::Yellow.on_default();
 pub const BAD: Style = AnsiColor::Red.on_default();
 
-#[derive(Clone, Copy)]
-pub enum Palette {
-    Plain,
-    Coloured,
-}
-
-impl Palette {
-    /// Coloured on a terminal, unless `NO_COLOR` or `TERM` says otherwise.
-    pub fn of_stdout() -> Self {
-        match AutoStream::choice(&io::stdout()) {
-            ColorChoice::Never => Self::Plain,
-            _ => Self::Coloured,
-        }
-    }
-
-    pub fn paint(self, style: Style, text: &str) -> String {
-        match self {
-            Self::Plain => text.into(),
-            Self::Coloured => format!("{style}{text}{style:#}"),
-        }
-    }
+pub fn paint(style: Style, text: &str) -> String {
+    format!("{style}{text}{style:#}")
 }
 
 pub fn bad_if(is_bad: bool) -> Style {

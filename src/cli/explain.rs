@@ -1,4 +1,4 @@
-//! `lsrd explain`: the chain, a link to a line, and then what to do.
+//! `lsrd explain`: a line for each condition that was checked, and then what to do.
 
 use std::io::{self, ErrorKind, Write};
 use std::path::Path;
@@ -6,8 +6,8 @@ use std::path::Path;
 use clap::Args;
 
 use super::Failure;
-use super::colour::{BAD, DOUBTFUL, GOOD, Palette};
-use super::table::inert;
+use super::colour::{BAD, DOUBTFUL, GOOD, paint};
+use super::table::escape_controls;
 use crate::api::{Client, Topic};
 use crate::explain::{Explanation, Target, Verdict};
 
@@ -26,7 +26,7 @@ pub fn explain(Arguments { target, json }: Arguments, socket: &Path) -> Result<(
     let explanation: Explanation = answer.whole()?;
     let printed = match json {
         true => writeln!(io::stdout(), "{}", serde_json::json!(explanation)),
-        false => print(&explanation, &mut io::stdout().lock()),
+        false => print(&explanation, &mut anstream::stdout().lock()),
     };
     match printed {
         Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Failure::Output(error)),
@@ -36,23 +36,26 @@ pub fn explain(Arguments { target, json }: Arguments, socket: &Path) -> Result<(
 }
 
 fn print(explanation: &Explanation, out: &mut impl Write) -> io::Result<()> {
-    let palette = Palette::of_stdout();
     let verdict = match serde_json::json!(explanation.cause).as_str() {
-        Some(cause) => palette.paint(BAD, &format!("not up ({cause})")),
-        None => palette.paint(GOOD, &inert(explanation.text.clone())),
+        Some(cause) => paint(BAD, &format!("not up ({cause})")),
+        None => paint(GOOD, &escape_controls(explanation.text.clone())),
     };
-    writeln!(out, "{}: {verdict}", inert(explanation.subject.clone()))?;
+    writeln!(
+        out,
+        "{}: {verdict}",
+        escape_controls(explanation.subject.clone())
+    )?;
     for step in &explanation.steps {
         let mark = match step.verdict {
-            Verdict::Ok => palette.paint(GOOD, "ok    "),
-            Verdict::Note => palette.paint(DOUBTFUL, "note  "),
-            Verdict::Broken => palette.paint(BAD, "BROKEN"),
+            Verdict::Ok => paint(GOOD, "ok    "),
+            Verdict::Note => paint(DOUBTFUL, "note  "),
+            Verdict::Broken => paint(BAD, "BROKEN"),
         };
-        let text = inert(format!("{:16}  {}", step.link, step.text));
+        let text = escape_controls(format!("{:16}  {}", step.link, step.text));
         writeln!(out, "  {mark}  {text}")?;
     }
     if let Some(advice) = &explanation.advice {
-        writeln!(out, "To do: {}", inert(advice.clone()))?;
+        writeln!(out, "To do: {}", escape_controls(advice.clone()))?;
     }
     if let Some(fec) = explanation.see_also {
         writeln!(out, "For the LSP to this address: lsrd explain {fec}")?;

@@ -24,7 +24,7 @@ pub fn generate(what: Generate) -> Result<(), Failure> {
             .and_then(|()| clap_mangen::generate_to(command, &directory))
             .map_err(|error| Failure::ManPages(directory, error)),
         Generate::Completions { shell } => {
-            // Not straight to the output, since the generator panics if a write fails.
+            // The script goes to a buffer first, since the generator panics if a write fails.
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut command, "lsrd", &mut script);
             io::stdout().write_all(&script).map_err(Failure::Output)

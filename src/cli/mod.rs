@@ -131,7 +131,7 @@ pub fn main() -> ExitCode {
         Ok(()) => ExitCode::SUCCESS,
         // The reader has all that it wanted, as after `| head`.
         Err(Failure::Output(error)) if error.kind() == ErrorKind::BrokenPipe => ExitCode::SUCCESS,
-        // The explanation has said so.
+        // The command has already printed why.
         Err(Failure::NotUp) => ExitCode::FAILURE,
         Err(failure) => {
             logging::report_failure(&format!("lsrd: {failure}"));
@@ -167,7 +167,7 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
         Command::Traceroute(arguments) => ping::trace(arguments, socket),
         Command::Lsp(change) => change::lsp(change, socket),
         Command::Route(change) => change::route(change, socket),
-        Command::Reload(manner) => change::reload(manner, socket),
+        Command::Reload(arguments) => change::reload(arguments, socket),
         Command::Clear(what) => change::clear(what, socket),
         Command::Stop(arguments) => stop::stop(arguments, socket),
         Command::CleanUp(arguments) => clean_up::clean_up(arguments, socket),
@@ -175,14 +175,15 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
     }
 }
 
-/// Read here and not by clap, since the variable may be set for commands that refuse the option.
+/// `LSRD_SOCKET` is read here and not by clap, since the variable may be set for commands that
+/// refuse the option.
 fn usual_socket() -> PathBuf {
     let named = std::env::var_os("LSRD_SOCKET").filter(|path| !path.is_empty());
     named.map_or(crate::config::DEFAULT_SOCKET.into(), PathBuf::from)
 }
 
-/// Each session and each link takes descriptors, and the usual soft limit is only 1,024. If it
-/// cannot be raised, whatever runs out says so.
+/// Each session and each link takes descriptors, and the usual soft limit is only 1,024. A failure
+/// to raise the limit is ignored, since running out of descriptors is reported where it happens.
 fn raise_descriptor_limit() {
     if let Ok((_, hard)) = getrlimit(Resource::RLIMIT_NOFILE) {
         let _ = setrlimit(Resource::RLIMIT_NOFILE, hard, hard);

@@ -7,7 +7,7 @@ use clap::Args;
 use serde::Serialize;
 use tokio::sync::mpsc;
 
-use super::table::inert;
+use super::table::escape_controls;
 use super::{Failure, signals};
 use crate::api::{Answer, Client, ClientError};
 use crate::echo::{Downstream, PingPlan, Probe, Report, Start, TracePlan};
@@ -65,7 +65,7 @@ pub fn trace(Arguments { plan, json }: Arguments<TracePlan>, socket: &Path) -> R
 }
 
 fn follow(answer: Answer, mode: Mode, json: bool) -> Result<(), Failure> {
-    // The client blocks, so it has a thread, while this one also waits for Ctrl-C.
+    // The client blocks, so it gets a thread of its own, while this thread also waits for Ctrl-C.
     let (sender, reports) = mpsc::channel(1);
     std::thread::spawn(move || {
         answer
@@ -107,7 +107,7 @@ async fn read(
                     source,
                     downstream,
                 } = record.start.insert(start);
-                format!("LSP {fec} from {source}, via {}", ways(downstream))
+                format!("LSP {fec} from {source}, via {}", next_hops(downstream))
             }
             Some(Report::Probe(probe)) => {
                 let line = describe(&probe, mode);
@@ -123,7 +123,7 @@ async fn read(
 }
 
 fn print(line: String) -> Result<(), Failure> {
-    writeln!(io::stdout(), "{}", inert(line)).map_err(Failure::Output)
+    writeln!(io::stdout(), "{}", escape_controls(line)).map_err(Failure::Output)
 }
 
 fn describe(probe: &Probe, mode: Mode) -> String {
@@ -134,7 +134,7 @@ fn describe(probe: &Probe, mode: Mode) -> String {
     let Some(reply) = &probe.reply else {
         return match (&probe.error, &probe.via, mode) {
             (Some(error), ..) => format!("{number:3}  not sent: {error}"),
-            (_, Some(via), Mode::Ping) => format!("{number:3}  no reply via {}", way(via)),
+            (_, Some(via), Mode::Ping) => format!("{number:3}  no reply via {}", next_hop(via)),
             _ => format!("{number:3}  *"),
         };
     };
@@ -146,7 +146,7 @@ fn describe(probe: &Probe, mode: Mode) -> String {
     }
     line += &reply.text;
     if !reply.downstream.is_empty() {
-        line += &format!(", to {}", ways(&reply.downstream));
+        line += &format!(", to {}", next_hops(&reply.downstream));
     }
     line
 }
@@ -180,16 +180,16 @@ fn reached_egress(probe: &Probe) -> bool {
     probe.reply.as_ref().is_some_and(|reply| reply.is_egress())
 }
 
-fn ways(ways: &[Downstream]) -> String {
-    Vec::from_iter(ways.iter().map(way)).join(" or ")
+fn next_hops(next_hops: &[Downstream]) -> String {
+    Vec::from_iter(next_hops.iter().map(next_hop)).join(" or ")
 }
 
-fn way(way: &Downstream) -> String {
-    format!("{} {}", way.address, labels(way))
+fn next_hop(next_hop: &Downstream) -> String {
+    format!("{} {}", next_hop.address, labels(next_hop))
 }
 
-fn labels(way: &Downstream) -> String {
-    let labels = Vec::from_iter(way.labels.iter().map(ToString::to_string));
+fn labels(next_hop: &Downstream) -> String {
+    let labels = Vec::from_iter(next_hop.labels.iter().map(ToString::to_string));
     format!("[{}]", labels.join(", "))
 }
 
@@ -222,7 +222,7 @@ impl Summary {
         if self.errors > 0 {
             line += &format!("{} answered with an error, ", self.errors);
         }
-        // Rounded up, so that no loss reads as none.
+        // The loss is rounded up, so that a small loss never shows as 0%.
         line += &format!("{}% loss", (10.0 * self.loss_percent).ceil() / 10.0);
         if let Some(Times { min, avg, max }) = self.rtt_seconds {
             let times = [min, avg, max].map(milliseconds).join("/");

@@ -7,7 +7,7 @@ use tokio::signal::unix::SignalKind;
 use tracing::level_filters::LevelFilter;
 use tracing::{field, info};
 
-use super::systemd::Reports;
+use super::systemd::Notifier;
 use super::{Failure, clean_up, raise_descriptor_limit, signals};
 use crate::api::Listeners;
 use crate::config::Config;
@@ -42,7 +42,7 @@ async fn serve(config: Arc<Config>, file: &Path) -> Result<(), Failure> {
         web = server.web_address().map(field::display),
         "started"
     );
-    let reports = Reports::start(router.clone());
+    let notifier = Notifier::start(router.clone());
     let mut request = None;
     let outcome = loop {
         tokio::select! {
@@ -64,7 +64,7 @@ async fn serve(config: Arc<Config>, file: &Path) -> Result<(), Failure> {
             }
         }
     };
-    reports.stopping();
+    notifier.stopping();
     drop(stop_requests);
     match &request {
         Some(request) if request.flush => router.flush().await,

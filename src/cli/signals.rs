@@ -4,7 +4,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use super::Failure;
 
-/// A signal that arrives between two waits is kept for the second.
+/// A signal that arrives between two waits is kept for the second wait.
 pub fn listen(kind: SignalKind) -> Result<Signal, Failure> {
     signal(kind).map_err(Failure::Signals)
 }
@@ -23,7 +23,7 @@ impl Stop {
         })
     }
 
-    /// Waits for either, and returns its name.
+    /// Waits for either signal, and returns its name.
     pub async fn requested(&mut self) -> &'static str {
         tokio::select! {
             _ = self.terminate.recv() => "SIGTERM",

@@ -9,18 +9,19 @@ use tracing::warn;
 
 use crate::router::Handle;
 
-/// The manager says how long is too long. An actor that is only busy must not count as hung.
-const PATIENCE: Duration = Duration::MAX;
-/// Leaves most of the watchdog's time for the actors to answer in.
+/// The health check has no timeout of its own, because the service manager has one. An actor that
+/// is only busy must not count as hung.
+const HEALTH_TIMEOUT: Duration = Duration::MAX;
+/// Frequent checks leave the actors most of the watchdog's time to answer.
 const CHECKS_PER_TIMEOUT: u32 = 4;
 
-/// Says that the daemon is ready, and then that it lives, each time only when every core actor
-/// has answered.
-pub struct Reports(JoinHandle<()>);
+/// Notifier that the daemon is ready, and then feeds the watchdog. Each report waits until every
+/// core actor has answered.
+pub struct Notifier(JoinHandle<()>);
 
-impl Reports {
+impl Notifier {
     pub fn start(router: Handle) -> Self {
-        let answers = async move || router.check_health_within(PATIENCE).await.is_ok();
+        let answers = async move || router.check_health_within(HEALTH_TIMEOUT).await.is_ok();
         let watchdog = sd_notify::watchdog_enabled();
         Self(actix::spawn(report(answers, watchdog, notify)))
     }
@@ -61,7 +62,8 @@ mod tests {
 
     use super::*;
 
-    /// What is told at which second, if the actors answer after these delays and then are gone.
+    /// The notifications and their times in seconds, if the actors answer after these delays and
+    /// then stop.
     async fn told(delays: &[u64], watchdog: Option<u64>) -> Vec<String> {
         let (start, delays, mut told) = (Instant::now(), RefCell::new(delays.iter()), Vec::new());
         let answers = async || {

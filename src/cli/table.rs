@@ -5,31 +5,29 @@ use std::io::{self, Write};
 use anstyle::Style;
 use comfy_table::{ColumnConstraint, Width, presets};
 
-use super::colour::{HEADING, Palette};
+use super::colour::{HEADING, paint};
 
-/// Rows that are measured together. Between batches a column can only widen.
+/// How many rows are measured together. Between batches a column can only widen.
 const BATCH: usize = 4096;
 const GAP: u16 = 2;
 
 pub struct Table<W, const N: usize> {
     out: W,
-    palette: Palette,
     rows: Vec<([String; N], Style)>,
     widths: [u16; N],
 }
 
 impl<W: Write, const N: usize> Table<W, N> {
-    pub fn new(out: W, header: [&str; N], palette: Palette) -> Self {
+    pub fn new(out: W, header: [&str; N]) -> Self {
         Self {
             out,
-            palette,
             rows: vec![(header.map(String::from), HEADING)],
             widths: [0; N],
         }
     }
 
     pub fn push(&mut self, row: [String; N], style: Style) -> io::Result<()> {
-        self.rows.push((row.map(inert), style));
+        self.rows.push((row.map(escape_controls), style));
         if self.rows.len() == BATCH {
             self.flush()?;
         }
@@ -49,14 +47,14 @@ impl<W: Write, const N: usize> Table<W, N> {
             column.set_constraint(ColumnConstraint::Absolute(Width::Fixed(*width)));
         }
         for (line, style) in table.lines().zip(styles) {
-            writeln!(self.out, "{}", self.palette.paint(style, line.trim_end()))?;
+            writeln!(self.out, "{}", paint(style, line.trim_end()))?;
         }
         self.out.flush()
     }
 }
 
-/// Keeps a name from breaking its row or steering the terminal.
-pub fn inert(cell: String) -> String {
+/// Escapes control characters, so that text from a peer cannot break a row or control the terminal.
+pub fn escape_controls(cell: String) -> String {
     if cell.contains(char::is_control) {
         return cell.escape_debug().to_string();
     }
@@ -69,12 +67,12 @@ mod tests {
     use crate::cli::colour::BAD;
 
     fn print(rows: impl IntoIterator<Item = [&'static str; 2]>) -> String {
-        let mut table = Table::new(Vec::new(), ["NAME", "N"], Palette::Plain);
+        let mut table = Table::new(Vec::new(), ["NAME", "N"]);
         for row in rows {
             table.push(row.map(String::from), BAD).unwrap();
         }
         table.flush().unwrap();
-        String::from_utf8(table.out).unwrap()
+        anstream::adapter::strip_str(str::from_utf8(&table.out).unwrap()).to_string()
     }
 
     #[test]
@@ -85,7 +83,7 @@ mod tests {
 
     #[test]
     fn colour_takes_no_width() {
-        let mut table = Table::new(Vec::new(), ["NAME", "N"], Palette::Coloured);
+        let mut table = Table::new(Vec::new(), ["NAME", "N"]);
         table.push(["a", "1"].map(String::from), BAD).unwrap();
         table.flush().unwrap();
         assert_eq!(

@@ -1,4 +1,5 @@
-//! An explanation: the links of a chain, as far as the first that is broken.
+//! An explanation is a chain of conditions, called links, that an LSP or a session needs. It lists
+//! them in order, up to the first that is not met.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -13,7 +14,7 @@ pub struct Explanation {
     pub ok: bool,
     pub cause: Option<Cause>,
     pub text: String,
-    /// What to do about it.
+    /// What the operator should do.
     pub advice: Option<String>,
     pub steps: Vec<Step>,
     /// The FEC that a peer's LSR Id also names.
@@ -31,7 +32,7 @@ pub struct Step {
 #[serde(rename_all = "kebab-case")]
 pub enum Verdict {
     Ok,
-    /// Worth knowing, though the chain holds.
+    /// A fact that is worth knowing, but does not stop the LSP or the session.
     Note,
     Broken,
 }
@@ -57,7 +58,7 @@ pub enum Cause {
     Peer(peer::Cause),
 }
 
-/// A broken link.
+/// A condition that is not met.
 pub(super) struct Fault {
     pub link: &'static str,
     pub cause: Cause,
@@ -76,7 +77,7 @@ impl Cause {
     }
 }
 
-/// The links that have held so far.
+/// The conditions that have been checked so far.
 #[derive(Default)]
 pub(super) struct Chain(Vec<Step>);
 

@@ -1,4 +1,4 @@
-//! Why a prefix is no FEC, although the kernel knows it.
+//! Why a prefix is not a FEC, although the kernel has a route to it.
 
 use super::chain::{Cause, Chain, Explanation};
 use crate::config::protocol_name;

@@ -1,7 +1,7 @@
 //! The chain of an LSP through this LSR: from its route to its entries in the switch.
 
 use super::chain::{Cause, Chain, Explanation, Fault, join};
-use super::{Surroundings, peer};
+use super::{RouterState, peer};
 use crate::config::{Interface, Unfit, check_fec};
 use crate::lsp::{FecFacts, HopFacts, Match, Obstacle, Refusal, RouteFacts};
 use crate::net::NextHop;
@@ -14,7 +14,7 @@ pub fn explain(
     fec: Prefix,
     known: &[FecFacts],
     entries: &[EntryView],
-    around: &Surroundings,
+    router: &RouterState,
 ) -> Explanation {
     let (facts, shorter) = match known {
         [first, rest @ ..] if first.bindings.fec == fec => (Some(first), rest),
@@ -22,7 +22,7 @@ pub fn explain(
     };
     let mut chain = Chain::default();
     let outcome = match facts.and_then(|facts| Some((facts, facts.route.as_ref()?))) {
-        None => Err(match check_fec(fec, around.config.families) {
+        None => Err(match check_fec(fec, router.config.families) {
             Ok(()) => unrouted(fec, facts, shorter),
             Err(unfit) => no_fec(&unfit),
         }),
@@ -31,7 +31,7 @@ pub fn explain(
                 fec,
                 facts,
                 shorter,
-                around,
+                router,
             };
             lsp.walk(route, entries, &mut chain)
         }
@@ -77,7 +77,7 @@ struct Lsp<'a> {
     fec: Prefix,
     facts: &'a FecFacts,
     shorter: &'a [FecFacts],
-    around: &'a Surroundings<'a>,
+    router: &'a RouterState<'a>,
 }
 
 impl Lsp<'_> {
@@ -87,7 +87,7 @@ impl Lsp<'_> {
         entries: &[EntryView],
         chain: &mut Chain,
     ) -> Result<String, Fault> {
-        let via = join(route.hops.iter().map(|hop| way(&hop.next_hop)));
+        let via = join(route.hops.iter().map(|hop| next_hop_text(&hop.next_hop)));
         let text = match route.matched {
             _ if route.hops.is_empty() => "local or connected".into(),
             Match::Longest => format!("via {via}, by a shorter prefix"),
@@ -106,7 +106,8 @@ impl Lsp<'_> {
             };
             chain.note("next hop", text + ", so the LSP ends here");
         }
-        // Under ordered control a refused entry holds the Mapping back, and so comes first.
+        // Under ordered control a refused entry holds the Mapping back, so the entry is checked
+        // before the upstream side.
         if let Some(error) = entries.iter().find_map(|entry| entry.error.as_ref()) {
             let text = format!("the driver refuses an entry: {error}");
             let advice = "remove the driver's obstacle; the entry is tried again by itself";
@@ -130,7 +131,7 @@ impl Lsp<'_> {
         })
     }
 
-    /// Of equal-cost next hops, one with a label is enough.
+    /// Checks the next hops. Among next hops of equal cost, one with a label is enough.
     fn downstream(&self, hops: &[HopFacts], chain: &mut Chain) -> Result<(), Fault> {
         let mut faults = Vec::new();
         for hop in hops {
@@ -140,14 +141,14 @@ impl Lsp<'_> {
                 Err(fault) => faults.push((hop, branch, fault)),
             }
         }
-        // The next hop that got furthest says most.
+        // A next hop that has a session passed more checks, so its fault is the most useful.
         faults.sort_by_key(|(hop, ..)| hop.session.is_some());
         let fatal = match faults.len() == hops.len() {
             true => faults.pop(),
             false => None,
         };
         for (hop, _, fault) in faults {
-            let text = format!("{} is unused: {}", way(&hop.next_hop), fault.text);
+            let text = format!("{} is unused: {}", next_hop_text(&hop.next_hop), fault.text);
             chain.note("next hop", text);
         }
         fatal.map_or(Ok(()), |(_, branch, fault)| {
@@ -157,7 +158,7 @@ impl Lsp<'_> {
     }
 
     fn interface(&self, next_hop: &NextHop) -> Option<&Interface> {
-        self.around.config.interface(&next_hop.interface)
+        self.router.config.interface(&next_hop.interface)
     }
 
     fn next_hop(&self, hop: &HopFacts, chain: &mut Chain) -> Result<(), Fault> {
@@ -173,7 +174,7 @@ impl Lsp<'_> {
             return Err(obstructed("next hop", &hop.next_hop.interface, obstacle));
         }
         let Some((peer, advertisement)) = hop.session else {
-            return Err(self.sessionless(&hop.next_hop, chain));
+            return Err(self.no_session(&hop.next_hop, chain));
         };
         let NextHop {
             address, interface, ..
@@ -183,13 +184,13 @@ impl Lsp<'_> {
         if hop.lacks_family {
             return Err(self.not_carried(peer));
         }
-        let neighbors = self.around.neighbors.iter();
+        let neighbors = self.router.neighbors.iter();
         let mut known = neighbors.filter(|neighbor| neighbor.peer == peer);
         match known.any(|neighbor| neighbor.restart == Some(Restart::Reconnecting)) {
             true => chain.note("session", "down, while the peer restarts gracefully"),
             false => chain.holds("session", format!("operational, {advertisement}")),
         }
-        let mut known = self.around.neighbors.iter().filter(|it| it.peer == peer);
+        let mut known = self.router.neighbors.iter().filter(|it| it.peer == peer);
         if let Some(stall) = known.find_map(|neighbor| neighbor.stall) {
             chain.note("delivery", stall.to_string());
         }
@@ -200,18 +201,18 @@ impl Lsp<'_> {
             let text = format!("{} from {peer}{stale}", remote.label);
             chain.holds("label received", text);
         }
-        if !self.around.config.accepts(peer.lsr, self.fec) {
+        if !self.router.config.accepts(peer.lsr, self.fec) {
             let text = format!("`accept` denies {} from {peer}", self.fec);
             let advice = "permit it in [policy], or in that peer's [[neighbor]], and reload";
             return Err(Cause::Filtered.at("policy", text, advice));
         }
         match received {
             Some(_) => Ok(()),
-            // Without a label to give, we have let go of the one from downstream.
+            // We released the downstream label because we had no label to give upstream.
             None if advertisement == Advertisement::OnDemand && self.is_out_of_labels() => {
                 Err(self.out_of_labels())
             }
-            None => Err(self.unlabelled(peer, advertisement, hop.refusal)),
+            None => Err(self.no_label(peer, advertisement, hop.refusal)),
         }
     }
 
@@ -223,23 +224,24 @@ impl Lsp<'_> {
     }
 
     /// Why no operational session owns the next hop.
-    fn sessionless(&self, next_hop: &NextHop, chain: &mut Chain) -> Fault {
-        let (around, address, name) = (self.around, next_hop.address, &*next_hop.interface);
-        let Some(interface) = around.interfaces.iter().find(|each| each.name == name) else {
+    fn no_session(&self, next_hop: &NextHop, chain: &mut Chain) -> Fault {
+        let (router, address, name) = (self.router, next_hop.address, &*next_hop.interface);
+        let Some(interface) = router.interfaces.iter().find(|each| each.name == name) else {
             let text = format!("LDP does not run on {name}");
             return Cause::NextHopNotAPeer.at("next hop", text, "add it as an [[interface]]");
         };
         let on_link =
-            || (around.adjacencies.iter()).filter(|a| a.interface.as_deref() == Some(name));
+            || (router.adjacencies.iter()).filter(|a| a.interface.as_deref() == Some(name));
         // An IPv6 Hello has a link-local source, and a single-stack peer sends only its own
-        // family's. So the source need not be the next hop, yet a lone neighbor is likely to own it.
+        // family's. So the Hello's source need not be the next hop. If the link has only one
+        // neighbor, that neighbor probably owns the next hop.
         let lone = on_link().next().filter(|first| {
             on_link().all(|a| a.peer == first.peer && (a.source.is_ipv6() || address.is_ipv6()))
         });
         let heard = on_link().find(|a| a.source == address).or(lone);
         let Some(peer) = heard.map(|adjacency| adjacency.peer) else {
-            if let Some(trouble) = peer::trouble(interface) {
-                chain.note("interface", trouble);
+            if let Some(problem) = peer::interface_problem(interface) {
+                chain.note("interface", problem);
             }
             let text = format!("no Hello is accepted from {address} on {name}");
             let advice = "run LDP on that router's end of the link; \
@@ -247,7 +249,7 @@ impl Lsp<'_> {
             return Cause::NextHopNotAPeer.at("adjacency", text, advice);
         };
         chain.holds("adjacency", format!("{peer} on {name}"));
-        let mut neighbors = around.neighbors.iter();
+        let mut neighbors = router.neighbors.iter();
         let neighbor = neighbors.find(|n| n.peer == peer && n.space == interface.space);
         if neighbor.is_some_and(|neighbor| neighbor.state == State::Operational) {
             if self.facts.foreign.contains(&peer) {
@@ -265,7 +267,7 @@ impl Lsp<'_> {
     }
 
     /// Why a next hop that has a session has given no label.
-    fn unlabelled(&self, peer: LdpId, mode: Advertisement, refusal: Option<Refusal>) -> Fault {
+    fn no_label(&self, peer: LdpId, mode: Advertisement, refusal: Option<Refusal>) -> Fault {
         let (fec, link) = (self.fec, "label received");
         if mode == Advertisement::OnDemand && !self.facts.is_demanded {
             let text = format!("{peer} gives labels on demand, and nothing here asks for one");
@@ -303,7 +305,7 @@ impl Lsp<'_> {
     }
 
     fn upstream(&self, route: &RouteFacts, chain: &mut Chain) -> Result<(), Fault> {
-        let (fec, config) = (self.fec, self.around.config);
+        let (fec, config) = (self.fec, self.router.config);
         let filtered = |text| {
             let advice = "if traffic should arrive labelled, permit it there and reload";
             Err(Cause::Filtered.at("policy", text, advice))
@@ -320,7 +322,7 @@ impl Lsp<'_> {
             let mut sessions = route.hops.iter().filter_map(|hop| hop.session);
             !route.egress && sessions.any(|(next, _)| next.lsr == peer.lsr)
         };
-        let neighbors = self.around.neighbors.iter();
+        let neighbors = self.router.neighbors.iter();
         let peers = neighbors.filter_map(|n| (n.state == State::Operational).then_some(n.peer));
         let (foreign, peers): (Vec<_>, Vec<_>) = peers
             .filter(|peer| !is_next_hop(peer))
@@ -393,7 +395,7 @@ fn obstructed(link: &'static str, interface: &str, obstacle: Obstacle) -> Fault 
     Cause::LinkCarriesNoLabels.at(link, text, advice)
 }
 
-fn way(next_hop: &NextHop) -> String {
+fn next_hop_text(next_hop: &NextHop) -> String {
     format!("{} on {}", next_hop.address, next_hop.interface)
 }
 

@@ -1,7 +1,7 @@
 //! Why an LSP or a session is, or is not, up.
 //!
-//! This module gathers views from a running router. `fec` and `peer` reason about them, and ask
-//! nothing themselves.
+//! This module gathers views from a running router. `fec` and `peer` reason about them, and never
+//! query the router themselves.
 
 mod chain;
 mod exclusion;
@@ -21,15 +21,15 @@ use crate::peer::{AdjacencyView, InterfaceView, NeighborView};
 use crate::router::{Error, Handle};
 use crate::wire::Prefix;
 
-/// The router's settings, and whom it hears.
-struct Surroundings<'a> {
+/// The router's settings, and the state of its interfaces and peers.
+struct RouterState<'a> {
     config: &'a Config,
     interfaces: Vec<InterfaceView>,
     adjacencies: Vec<AdjacencyView>,
     neighbors: Vec<NeighborView>,
 }
 
-impl Surroundings<'_> {
+impl RouterState<'_> {
     fn knows(&self, lsr: Ipv4Addr) -> bool {
         self.config.neighbor(lsr).is_some() || self.neighbors.iter().any(|n| n.peer.lsr == lsr)
     }
@@ -37,16 +37,16 @@ impl Surroundings<'_> {
 
 pub async fn explain(router: &Handle, target: Target) -> Result<Explanation, Error> {
     let config = router.config().clone();
-    let around = Surroundings {
+    let state = RouterState {
         config: &config,
         interfaces: router.interfaces().await?,
         adjacencies: router.adjacencies().await?,
         neighbors: router.neighbors(),
     };
     let fec = match target {
-        Target::Peer(id) => return Ok(peer::explain(id.lsr, Some(id.space), &around)),
-        Target::Address(IpAddr::V4(lsr)) if around.knows(lsr) => {
-            let mut explanation = peer::explain(lsr, None, &around);
+        Target::Peer(id) => return Ok(peer::explain(id.lsr, Some(id.space), &state)),
+        Target::Address(IpAddr::V4(lsr)) if state.knows(lsr) => {
+            let mut explanation = peer::explain(lsr, None, &state);
             let host = Prefix::host(lsr.into());
             if router.inspect(host).await?.is_some() {
                 explanation.see_also = Some(host);
@@ -68,7 +68,7 @@ pub async fn explain(router: &Handle, target: Target) -> Result<Explanation, Err
     }
     let known = with_covering(router, fec).await?;
     let entries = router.switch(Some(fec)).try_concat().await?;
-    Ok(fec::explain(fec, &known, &entries, &around))
+    Ok(fec::explain(fec, &known, &entries, &state))
 }
 
 /// What is known of `fec` and of the prefixes that cover it, longest first.

@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
-use super::Surroundings;
+use super::RouterState;
 use super::chain::{self, Chain, Explanation, Fault, join};
 use crate::peer::{
     AdjacencyView, Cause, Failure, InterfaceState, InterfaceView, NeighborView, Protection,
@@ -13,25 +13,25 @@ use crate::wire::{Advertisement, Family};
 const GTSM_ADVICE: &str = "make the route between the transport addresses direct, \
     or write `gtsm = false` in its [[neighbor]]; over IPv6, turn it off at the peer too";
 
-pub fn explain(lsr: Ipv4Addr, space: Option<u16>, around: &Surroundings) -> Explanation {
+pub fn explain(lsr: Ipv4Addr, space: Option<u16>, router: &RouterState) -> Explanation {
     let is_meant = |n: &&NeighborView| n.peer.lsr == lsr && space.is_none_or(|s| s == n.peer.space);
-    // Of several label spaces, one that is heard and yet has no session needs explaining most.
+    // If the LSR has several label spaces, prefer one that sends Hellos and yet has no session.
     let urgency = |n: &&NeighborView| {
-        let is_heard = around.adjacencies.iter().any(|a| a.peer == n.peer);
+        let is_heard = router.adjacencies.iter().any(|a| a.peer == n.peer);
         (!is_heard, n.state == State::Operational)
     };
     let mut chain = Chain::default();
-    match around.neighbors.iter().filter(is_meant).min_by_key(urgency) {
+    match router.neighbors.iter().filter(is_meant).min_by_key(urgency) {
         Some(neighbor) => {
-            let outcome = walk(neighbor, around, &mut chain);
+            let outcome = walk(neighbor, router, &mut chain);
             chain.conclude(neighbor.peer.to_string(), outcome)
         }
         None => {
             let subject = format!("{lsr}:{}", space.unwrap_or(0));
-            let fault = unheard(
+            let fault = no_adjacency(
                 Cause::NoHello,
                 "no Hello has come from it",
-                around,
+                router,
                 &mut chain,
             );
             chain.conclude(subject, Err(fault))
@@ -39,19 +39,19 @@ pub fn explain(lsr: Ipv4Addr, space: Option<u16>, around: &Surroundings) -> Expl
     }
 }
 
-fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result<String, Fault> {
+fn walk(peer: &NeighborView, router: &RouterState, chain: &mut Chain) -> Result<String, Fault> {
     if peer.restart == Some(Restart::Reconnecting) {
         chain.note(
             "restart",
             "it may be restarting, so its labels stay in use, stale",
         );
     }
-    let heard = Vec::from_iter(around.adjacencies.iter().filter(|a| a.peer == peer.peer));
+    let heard = Vec::from_iter(router.adjacencies.iter().filter(|a| a.peer == peer.peer));
     if heard.is_empty() {
         note_loss(peer, chain);
         return Err(match peer.why_down() {
-            Some(Failure { cause, text, .. }) => unheard(*cause, text, around, chain),
-            None => unheard(Cause::NoHello, "its Hellos have ceased", around, chain),
+            Some(Failure { cause, text, .. }) => no_adjacency(*cause, text, router, chain),
+            None => no_adjacency(Cause::NoHello, "its Hellos have ceased", router, chain),
         });
     }
     for adjacency in heard {
@@ -62,10 +62,10 @@ fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result
         }
     }
     let remote = peer.transport_address;
-    let local = remote.and_then(|remote| around.config.transport(Family::of(remote)));
+    let local = remote.and_then(|remote| router.config.transport(Family::of(remote)));
     let Some((local, remote)) = local.zip(remote) else {
         note_loss(peer, chain);
-        return Err(without_transport(peer, around, chain));
+        return Err(without_transport(peer, router, chain));
     };
     let connection = match remote < local {
         true => format!("we connect from {local} to {remote}"),
@@ -79,7 +79,7 @@ fn walk(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Result
         };
     }
     note_loss(peer, chain);
-    Err(failing(peer, remote, connection, chain))
+    Err(no_session(peer, remote, connection, chain))
 }
 
 fn operational(
@@ -129,8 +129,8 @@ fn stalled(stall: StallView) -> Fault {
     chain::Cause::Peer(Cause::ConnectionStalled).at("delivery", stall.to_string(), advice(cause))
 }
 
-/// Why a peer that is heard, and has the transport address `remote`, has no session.
-fn failing(peer: &NeighborView, remote: IpAddr, connection: String, chain: &mut Chain) -> Fault {
+/// Why a peer has no session, although it has an adjacency and the transport address `remote`.
+fn no_session(peer: &NeighborView, remote: IpAddr, connection: String, chain: &mut Chain) -> Fault {
     // What ended an earlier adjacency is no longer in the way.
     let is_current = |failure: &&Failure| {
         use Cause::*;
@@ -174,7 +174,7 @@ fn failing(peer: &NeighborView, remote: IpAddr, connection: String, chain: &mut 
 }
 
 /// The peer is dual-stack, and its adjacencies allow no session (RFC 7552 6.1.1).
-fn without_transport(peer: &NeighborView, around: &Surroundings, chain: &mut Chain) -> Fault {
+fn without_transport(peer: &NeighborView, router: &RouterState, chain: &mut Chain) -> Fault {
     if let Some(Failure {
         cause: cause @ (Cause::RejectedByUs | Cause::HelloRejected),
         text,
@@ -185,17 +185,17 @@ fn without_transport(peer: &NeighborView, around: &Surroundings, chain: &mut Cha
     }
     // Only the family that is not preferred has an adjacency.
     let is_ipv4 = |it: &AdjacencyView| it.peer == peer.peer && it.source.is_ipv4();
-    let preferred = match around.adjacencies.iter().any(is_ipv4) {
+    let preferred = match router.adjacencies.iter().any(is_ipv4) {
         true => Family::Ipv6,
         false => Family::Ipv4,
     };
     let has_preferred = |adjacency: &AdjacencyView| match &adjacency.interface {
         Some(name) => {
-            (around.config.interface(name)).is_some_and(|it| it.hello_families().has(preferred))
+            (router.config.interface(name)).is_some_and(|it| it.hello_families().has(preferred))
         }
-        None => (around.config.targets.iter()).any(|it| Family::of(it.address) == preferred),
+        None => (router.config.targets.iter()).any(|it| Family::of(it.address) == preferred),
     };
-    let mut heard = around.adjacencies.iter().filter(|it| it.peer == peer.peer);
+    let mut heard = router.adjacencies.iter().filter(|it| it.peer == peer.peer);
     if !heard.any(has_preferred) {
         let text = format!(
             "both ends prefer {preferred} as transport, and no {preferred} Hello goes from here to it"
@@ -213,19 +213,20 @@ fn without_transport(peer: &NeighborView, around: &Surroundings, chain: &mut Cha
     let text = format!(
         "both ends prefer {preferred} as transport, and no {preferred} Hello comes from it"
     );
-    unheard(Cause::NoHello, &text, around, chain)
+    no_adjacency(Cause::NoHello, &text, router, chain)
 }
 
-/// There is no adjacency. Any interface may be the one that should have it.
-fn unheard(cause: Cause, text: &str, around: &Surroundings, chain: &mut Chain) -> Fault {
-    for trouble in around.interfaces.iter().filter_map(trouble) {
-        chain.note("interface", trouble);
+/// Explains a missing adjacency. The peer could be on any interface, so the problems of all
+/// interfaces are noted.
+fn no_adjacency(cause: Cause, text: &str, router: &RouterState, chain: &mut Chain) -> Fault {
+    for problem in router.interfaces.iter().filter_map(interface_problem) {
+        chain.note("interface", problem);
     }
     fault("adjacency", cause, text)
 }
 
 /// What may keep an interface from having an adjacency.
-pub fn trouble(interface: &InterfaceView) -> Option<String> {
+pub fn interface_problem(interface: &InterfaceView) -> Option<String> {
     let name = &interface.name;
     if interface.state != InterfaceState::Up {
         return Some(format!("{name} is {}", interface.state));

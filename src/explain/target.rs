@@ -14,7 +14,7 @@ use crate::wire::{LdpId, Prefix};
 pub enum Target {
     Fec(Prefix),
     Peer(LdpId),
-    /// The peer that has this LSR Id, or else the address's longest match.
+    /// The peer that has this LSR Id or, without such a peer, the address's longest match.
     Address(IpAddr),
 }
 

@@ -16,15 +16,16 @@ use crate::telemetry::Metrics;
 
 /// How many `send`s may wait in a mailbox. Bulk traffic is bounded by permits instead.
 const MAILBOX_CAPACITY: usize = 256;
-/// With no quiet minute between them. One more failure ends the router.
-const MOST_RESTARTS: u32 = 5;
+/// How often an actor is restarted without a quiet minute in between. One more failure ends the
+/// router.
+const MAX_RESTARTS: u32 = 5;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Placement {
     /// A thread for the sessions, one for the switch and routing, one for each shard, and one for
     /// the packets of virtual links.
     Threads,
-    /// Everything on the calling thread, for a lab or a simulation.
+    /// Every actor runs on the calling thread, as in a lab or a simulation.
     Here,
 }
 
@@ -52,9 +53,9 @@ impl<A: Actor<Context = Context<A>>> Mailbox<A> {
 pub struct Exited(pub &'static str);
 
 /// Sends `Exited` when it is dropped, so that no way of ending goes unreported.
-struct Report(&'static str, Recipient<Exited>);
+struct ExitNotice(&'static str, Recipient<Exited>);
 
-impl Drop for Report {
+impl Drop for ExitNotice {
     fn drop(&mut self) {
         self.1.do_send(Exited(self.0));
     }
@@ -83,7 +84,8 @@ impl Children {
         }
     }
 
-    /// Where the next children run. None is the calling thread. Linux shows 15 bytes of `name`.
+    /// Starts a thread for children, or returns `None` if they run on the calling thread. Linux
+    /// shows 15 bytes of `name`.
     pub fn arbiter(&mut self, name: impl ToString) -> Option<ArbiterHandle> {
         (self.placement == Placement::Threads).then(|| {
             let name = name.to_string();
@@ -94,7 +96,7 @@ impl Children {
         })
     }
 
-    /// The end of this child is the end of the router.
+    /// Starts a child whose end also ends the router.
     pub fn start<A: Actor<Context = Context<A>>>(
         &self,
         name: &'static str,
@@ -102,14 +104,14 @@ impl Children {
         mailbox: Mailbox<A>,
         create: impl FnOnce() -> A + Send + 'static,
     ) {
-        self.spawn(name, arbiter, move |report| async move {
+        self.spawn(name, arbiter, move |notice| async move {
             let mut actor = Context::with_receiver(mailbox.1).into_future(create());
             let _ = AssertUnwindSafe(&mut actor).catch_unwind().await;
-            drop(report);
+            drop(notice);
         });
     }
 
-    /// This child is restarted with its mailbox, unless it fails again and again.
+    /// Starts a child that is restarted with its mailbox after a panic, unless it keeps failing.
     pub fn supervise<A: Supervised<Context = Context<A>> + Send>(
         &self,
         name: &'static str,
@@ -119,21 +121,21 @@ impl Children {
         metrics: &Metrics,
     ) {
         let mut restarts = RestartDelay::new(name, metrics);
-        self.spawn(name, arbiter, move |report| async move {
+        self.spawn(name, arbiter, move |notice| async move {
             let began = Instant::now();
             let mut actor = Context::with_receiver(mailbox.1).into_future(actor);
             while AssertUnwindSafe(&mut actor).catch_unwind().await.is_err() {
-                let rest = restarts.after_failure(began.elapsed());
-                if restarts.recent() > MOST_RESTARTS {
+                let delay = restarts.after_failure(began.elapsed());
+                if restarts.recent() > MAX_RESTARTS {
                     break;
                 }
-                error!(actor = %name, ?rest, "an actor failed, and is restarted");
-                sleep(rest).await;
+                error!(actor = %name, ?delay, "an actor failed, and is restarted");
+                sleep(delay).await;
                 if !actor.restart() {
                     break;
                 }
             }
-            drop(report);
+            drop(notice);
         });
     }
 
@@ -141,13 +143,13 @@ impl Children {
         &self,
         name: &'static str,
         arbiter: &Option<ArbiterHandle>,
-        run: impl FnOnce(Report) -> F + Send + 'static,
+        run: impl FnOnce(ExitNotice) -> F + Send + 'static,
     ) {
-        let (report, stop) = (Report(name, self.supervisor.clone()), self.stop.clone());
+        let (notice, stop) = (ExitNotice(name, self.supervisor.clone()), self.stop.clone());
         let alive = self.alive.as_ref().map(|(sender, _)| sender.clone());
         let spawn = move || {
             actix::spawn(async move {
-                stop.run_until_cancelled(run(report)).await;
+                stop.run_until_cancelled(run(notice)).await;
                 drop(alive);
             });
         };

@@ -3,11 +3,12 @@
 use std::net::{IpAddr, Ipv4Addr};
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use actix::{Addr, MailboxError};
 use tokio::sync::{Mutex, mpsc, watch};
 
-use super::{Router, Stop};
+use super::{Router, Stop, health};
 use crate::config::{Config, Gateway};
 use crate::echo::{Prober, Responder};
 use crate::events::Events;
@@ -42,7 +43,7 @@ pub enum Error {
 #[derive(Clone)]
 pub struct Handle {
     pub(super) config: watch::Sender<Arc<Config>>,
-    /// Locked for the length of a reload.
+    /// The configuration file. The lock is held for the length of a reload.
     pub(super) file: Arc<Mutex<Option<PathBuf>>>,
     pub(super) metrics: Metrics,
     pub(super) directory: Directory,
@@ -53,7 +54,7 @@ pub struct Handle {
     pub(super) shards: Arc<[Addr<Shard>]>,
     pub(super) responder: Addr<Responder>,
     pub(super) prober: Prober,
-    /// Only with the software driver.
+    /// Only the software driver has a forwarder.
     pub(super) forwarder: Option<Addr<Forwarder>>,
     pub(super) failed: watch::Receiver<Option<String>>,
 }
@@ -100,27 +101,30 @@ impl Handle {
         Ok(self.shard_of(fec).send(Inspect(fec)).await?)
     }
 
-    /// The longest match of `prefix`, and why that is no FEC, if it is none.
+    /// If the longest match of `prefix` is not a FEC, returns that route's prefix and the reason.
     pub async fn exclusion(&self, prefix: Prefix) -> Result<Option<(Prefix, Exclusion)>, Error> {
         Ok(self.routing.send(routing::FindExclusion(prefix)).await?)
     }
 
-    /// Every shard hears of every address, so the first can answer.
+    /// The addresses that a peer has advertised. Every shard knows them, so the first shard
+    /// answers.
     pub async fn addresses_of(&self, peer: LdpId, space: u16) -> Result<Vec<IpAddr>, Error> {
         Ok(self.shards[0].send(ListAddresses(peer, space)).await?)
     }
 
-    /// Starts an LSP here, pinned or not, or with None ends it. Returns whether one was wanted.
+    /// Starts an LSP here, pinned or not, or ends it if `pinned` is `None`. Returns whether the LSP
+    /// was wanted before.
     pub async fn want_lsp(&self, fec: Prefix, pinned: Option<bool>) -> Result<bool, Error> {
         Ok(self.shard_of(fec).send(Want { fec, pinned }).await?)
     }
 
-    /// Resets this LSR's sessions, or forgets it if it is gone. Returns whether it was known.
+    /// Resets the sessions with an LSR, or forgets an LSR that is gone. Returns whether the LSR was
+    /// known.
     pub async fn clear(&self, lsr: Ipv4Addr) -> Result<bool, Error> {
         Ok(self.discovery.send(Clear(lsr)).await?)
     }
 
-    /// Sets static routes, or with None removes them.
+    /// Sets static routes. A prefix with `None` loses its route.
     pub async fn change_routes(
         &self,
         changes: Vec<(Prefix, Option<Vec<impl Into<Gateway>>>)>,
@@ -134,7 +138,7 @@ impl Handle {
         Ok(self.routing.send(routing::RemoveRoute(prefix)).await??)
     }
 
-    /// Cuts or mends a virtual link.
+    /// Cuts or restores a virtual link.
     pub async fn set_link(&self, name: Arc<str>, up: bool) -> Result<(), Error> {
         if let Some(forwarder) = &self.forwarder {
             forwarder.send(SetCarrier(name.clone(), up)).await?;
@@ -169,8 +173,8 @@ impl Handle {
         Ok(true)
     }
 
-    /// Ends the router, which with graceful restart leaves its entries forwarding. A router that
-    /// has stopped stays so.
+    /// Ends the router. With graceful restart, its entries go on forwarding. A second call does
+    /// nothing.
     pub async fn stop(&self) {
         match self.config().graceful_restart.enabled {
             true => drop(self.router.send(Stop(Shutdown::ToRestart)).await),
@@ -181,6 +185,21 @@ impl Handle {
     /// Says Shutdown to every peer, removes the entries, and ends the router.
     pub async fn flush(&self) {
         self.router.send(Stop(Shutdown::ForGood)).await.ok();
+    }
+
+    /// Checks that every core actor answers.
+    pub async fn check_health(&self) -> Result<(), Error> {
+        health::check(self, health::HEALTH_TIMEOUT).await
+    }
+
+    pub async fn check_health_within(&self, limit: Duration) -> Result<(), Error> {
+        health::check(self, limit).await
+    }
+
+    /// Makes the named core actor panic.
+    #[cfg(test)]
+    pub fn sabotage(&self, actor: &str) {
+        super::sabotage::make_panic(self, actor);
     }
 
     /// Resolves, with the reason, if one of the core actors fails.

@@ -1,4 +1,4 @@
-//! Whether each core actor still answers its mail.
+//! Whether each core actor still answers messages.
 
 use std::time::Duration;
 
@@ -12,8 +12,9 @@ use crate::peer::Discovery;
 use crate::routing::Routing;
 use crate::switch::Switch;
 
-/// Far longer than any one turn, and shorter than a prober's usual patience.
-const PATIENCE: Duration = Duration::from_secs(3);
+/// This is far longer than an actor takes for one batch of work, and shorter than the usual timeout
+/// of a health checker.
+pub const HEALTH_TIMEOUT: Duration = Duration::from_secs(3);
 
 #[derive(Message)]
 #[rtype(result = "()")]
@@ -31,35 +32,27 @@ macro_rules! answer_pings {
 
 answer_pings!(Router, Switch, Routing, Discovery, Shard);
 
-async fn ping<A>(name: &'static str, actor: &Addr<A>, patience: Duration) -> Result<(), Error>
+async fn ping<A>(name: &'static str, actor: &Addr<A>, limit: Duration) -> Result<(), Error>
 where
     A: Actor<Context = Context<A>> + Handler<Ping>,
 {
-    match timeout(patience, actor.send(Ping)).await {
+    match timeout(limit, actor.send(Ping)).await {
         Ok(Ok(())) => Ok(()),
         Ok(Err(_)) | Err(_) => Err(Error::Silent(name)),
     }
 }
 
-impl Handle {
-    pub async fn check_health(&self) -> Result<(), Error> {
-        self.check_health_within(PATIENCE).await
-    }
-
-    pub async fn check_health_within(&self, patience: Duration) -> Result<(), Error> {
-        let checks = tokio::try_join!(
-            ping("router", &self.router, patience),
-            ping("switch", &self.switch, patience),
-            ping("routing", &self.routing, patience),
-            ping("discovery", &self.discovery, patience),
-            try_join_all(
-                self.shards
-                    .iter()
-                    .map(|shard| ping("shard", shard, patience))
-            ),
-        );
-        checks.map(drop)
-    }
+/// Fails with the name of the first actor that does not answer within `limit`.
+pub async fn check(router: &Handle, limit: Duration) -> Result<(), Error> {
+    let shards = router.shards.iter();
+    let checks = tokio::try_join!(
+        ping("router", &router.router, limit),
+        ping("switch", &router.switch, limit),
+        ping("routing", &router.routing, limit),
+        ping("discovery", &router.discovery, limit),
+        try_join_all(shards.map(|shard| ping("shard", shard, limit))),
+    );
+    checks.map(drop)
 }
 
 #[cfg(test)]

@@ -38,7 +38,8 @@ impl Handle {
         keys.and_then(page).boxed()
     }
 
-    /// The VC table, and then each change to it. It ends in an error if the reader falls behind.
+    /// The VC table, and then each change to it. The stream ends in an error if the reader falls
+    /// behind.
     pub async fn watch_switch(&self) -> Result<Pages<Change>, Error> {
         let subscription = self.switch.send(WatchTable).await?;
         let Subscription {
@@ -90,7 +91,7 @@ impl Handle {
         fecs.and_then(page).boxed()
     }
 
-    /// In order.
+    /// Every FEC, sorted.
     pub async fn fecs(&self) -> Result<Vec<Prefix>, Error> {
         Ok(sorted(self.clone().fecs_in(Window::unlimited()).await?).await)
     }

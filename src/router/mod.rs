@@ -1,8 +1,9 @@
 //! One LSR: its actors, wired together and supervised. Nothing is global, so a process may run
 //! many.
 //!
-//! [`start()`] makes the actors, and returns the [`Handle`] through which all else reaches them.
-//! [`Router`] notices when one of its [`children`] fails, and stops them all in order.
+//! [`start()`] makes the actors, and returns the [`Handle`] through which the rest of the program
+//! reaches them. [`Router`] notices when one of its [`children`] fails, and stops them all in
+//! order.
 
 mod children;
 mod handle;
@@ -25,7 +26,7 @@ pub use self::start::{Options, StartError, start};
 use crate::peer::{self, Discovery};
 use crate::switch::{self, Switch};
 
-/// Supervises the core actors. They end with it.
+/// Supervises the core actors. They end when this actor ends.
 struct Router {
     children: Children,
     discovery: Addr<Discovery>,
@@ -62,7 +63,7 @@ impl Handler<Stop> for Router {
         let (discovery, switch) = (self.discovery.clone(), self.switch.clone());
         let closed = async move {
             if let peer::Shutdown::ToRestart = shutdown {
-                // First, or the end of the sessions would take the entries with it.
+                // The switch closes first, or the end of the sessions would remove its entries.
                 switch.send(switch::Close::KeepingEntries).await.ok();
             }
             discovery.send(shutdown).await.ok();

@@ -22,12 +22,12 @@ const DUMP_TIME: Duration = Duration::from_secs(20);
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Reloaded {
     pub dry_run: bool,
-    /// Keys and sections.
+    /// The keys and sections that changed.
     pub changed: Vec<String>,
     pub resets: Vec<Reset>,
 }
 
-/// Nothing has changed.
+/// Why a reload was refused. The router keeps its old configuration.
 #[derive(Debug, thiserror::Error)]
 pub enum ReloadError {
     #[error("this router was not started from a file")]
@@ -49,7 +49,8 @@ impl From<actix::MailboxError> for ReloadError {
 }
 
 impl Handle {
-    /// Reads the router's file again, and logs the outcome. It goes on if the caller gives up.
+    /// Reads the router's file again, and logs the outcome. The reload goes on even if the caller
+    /// stops waiting.
     pub async fn reload(&self, dry_run: bool) -> Result<Reloaded, ReloadError> {
         let router = self.clone();
         let reload = tokio::spawn(async move {
@@ -83,7 +84,7 @@ impl Handle {
         }
     }
 
-    /// Calls must not overlap.
+    /// Applies a new configuration. The caller must wait for one call to end before the next.
     pub async fn reconfigure(&self, new: Config, dry_run: bool) -> Result<Reloaded, ReloadError> {
         let (old, new) = (self.config(), Arc::new(new));
         let difference = old.difference(&new);
@@ -117,7 +118,7 @@ impl Handle {
         Result::from_iter(outcomes).map_err(ReloadError::Unprepared)
     }
 
-    /// From the bottom up, so that each actor finds those below it ready.
+    /// Tells the actors from the lowest layer up, so that each finds the layers below it ready.
     async fn commit(&self, config: Arc<Config>) -> Result<(), ReloadError> {
         let reconfigure = || Reconfigure(config.clone());
         self.switch.send(reconfigure()).await?;
@@ -131,7 +132,7 @@ impl Handle {
         self.responder.send(reconfigure()).await?;
         self.routing.send(reconfigure()).await?;
         if old.families != config.families {
-            // Or End-of-LIB would go out before the new family's labels.
+            // Without this wait, End-of-LIB would go out before the new family's labels.
             let (waiter, routed) = tokio::sync::oneshot::channel();
             self.routing.send(AwaitRoutes(waiter)).await?;
             tokio::time::timeout(DUMP_TIME, routed).await.ok();

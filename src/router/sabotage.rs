@@ -1,4 +1,4 @@
-//! For tests: mail that makes a core actor panic.
+//! For tests: a message that makes a core actor panic.
 
 use actix::{Context, Handler, Message};
 
@@ -26,14 +26,12 @@ macro_rules! panic_on_request {
 
 panic_on_request!(Switch, Routing, Discovery, Shard);
 
-impl Handle {
-    pub fn sabotage(&self, actor: &str) {
-        match actor {
-            "switch" => self.switch.do_send(Panic),
-            "routing" => self.routing.do_send(Panic),
-            "discovery" => self.discovery.do_send(Panic),
-            "shard" => self.shards[0].do_send(Panic),
-            _ => panic!("no actor is called {actor}"),
-        }
+pub fn make_panic(router: &Handle, actor: &str) {
+    match actor {
+        "switch" => router.switch.do_send(Panic),
+        "routing" => router.routing.do_send(Panic),
+        "discovery" => router.discovery.do_send(Panic),
+        "shard" => router.shards[0].do_send(Panic),
+        _ => panic!("no actor is called {actor}"),
     }
 }

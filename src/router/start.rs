@@ -23,9 +23,9 @@ pub struct Options {
     pub network: Arc<dyn Network>,
     pub placement: Placement,
     pub observer: Option<Observer>,
-    /// In place of the configured one.
+    /// A driver to use in place of the configured driver.
     pub driver: Option<Box<dyn Driver>>,
-    /// What a reload reads.
+    /// The file that a reload reads.
     pub file: Option<PathBuf>,
 }
 
@@ -96,7 +96,8 @@ fn has_first_routes(config: &Config) -> bool {
     config.routing.source == Source::Kernel || !config.routes.is_empty()
 }
 
-/// Tells those who hold stale entries when the routes are known, so that they can judge them.
+/// Tells the shards and the switch when the routes are known, so that they can decide which stale
+/// entries to keep.
 async fn report_first_routes(router: Handle) -> Result<(), Error> {
     let (waiter, sent) = oneshot::channel();
     router.routing.send(routing::AwaitRoutes(waiter)).await?;
@@ -233,7 +234,7 @@ impl Actors {
         })
     }
 
-    /// Gives each its thread.
+    /// Starts each actor on its thread.
     fn run(self, mailboxes: Mailboxes, children: &mut Children, handle: &mut Handle) {
         let Mailboxes {
             switch,
@@ -268,7 +269,7 @@ impl Actors {
     }
 }
 
-/// Tells the router's events of each transition, and then `also`.
+/// Returns an observer that records each transition as an event, and then passes it to `also`.
 fn recording(handle: &Handle, also: Option<Observer>) -> Observer {
     let events = handle.events().clone();
     Arc::new(move |transition| {

@@ -20,7 +20,7 @@ pub struct Answer {
 }
 
 impl Answer {
-    /// `runtime` is the one that drives the body's connection.
+    /// `runtime` must be the runtime that drives the body's connection.
     pub(super) fn new(body: Incoming, runtime: Runtime) -> Self {
         Self {
             body,
@@ -33,7 +33,7 @@ impl Answer {
         self.runtime
     }
 
-    /// All of it, as one value.
+    /// Reads the whole answer as one value.
     pub fn whole<T: DeserializeOwned>(self) -> Result<T, ClientError> {
         Ok(serde_json::from_reader(BufReader::new(self))?)
     }

@@ -26,8 +26,8 @@ use crate::echo::{PingPlan, TracePlan};
 use crate::router::Reloaded;
 use crate::wire::{Lsr, Prefix};
 
-/// The longest silence, not the longest answer.
-const PATIENCE: Duration = Duration::from_secs(30);
+/// How long the daemon may be silent. A whole answer may take longer.
+const SILENCE_TIMEOUT: Duration = Duration::from_secs(30);
 
 #[derive(Debug, thiserror::Error)]
 pub enum ClientError {
@@ -85,7 +85,7 @@ impl Client<'_> {
         self.ask(Method::DELETE, &target).map(drop)
     }
 
-    /// Starts an LSP at the daemon, pinned or not, or with None ends it.
+    /// Starts an LSP at the daemon, pinned or not, or ends it if `pinned` is `None`.
     pub fn want_lsp(self, fec: Prefix, pinned: Option<bool>) -> Result<(), ClientError> {
         let target = format!("{}?fec={fec}", Topic::Lsps.path());
         let answer = match pinned {
@@ -109,7 +109,8 @@ impl Client<'_> {
     pub fn stop(self, flush: bool) -> Result<(), ClientError> {
         let target = format!("{}?flush={flush}", stop::PATH);
         let runtime = self.ask(Method::POST, &target)?.into_runtime();
-        // A connection that asks nothing ends with the daemon, if it can still be made.
+        // An idle connection ends when the daemon does. If connecting fails, the daemon has already
+        // ended.
         let end = async { UnixStream::connect(self.0).await?.read_u8().await };
         _ = wait(&runtime, end);
         Ok(())
@@ -155,8 +156,12 @@ impl Client<'_> {
 }
 
 fn wait<T>(runtime: &Runtime, work: impl Future<Output = io::Result<T>>) -> io::Result<T> {
-    let silent = |_| io::Error::other(format!("it was silent for {} s", PATIENCE.as_secs()));
-    runtime.block_on(async { tokio::time::timeout(PATIENCE, work).await.map_err(silent)? })
+    let silent = |_| io::Error::other(format!("it was silent for {} s", SILENCE_TIMEOUT.as_secs()));
+    runtime.block_on(async {
+        tokio::time::timeout(SILENCE_TIMEOUT, work)
+            .await
+            .map_err(silent)?
+    })
 }
 
 async fn request(socket: &Path, method: Method, target: &str) -> io::Result<Response<Incoming>> {

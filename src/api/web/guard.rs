@@ -11,7 +11,8 @@ use axum::response::{IntoResponse, Response};
 
 use crate::api::problem::Problem;
 
-/// Only our own files, and with Trusted Types no way to turn a string into markup.
+/// The browser may load only our own files. Trusted Types keep scripts from turning a string into
+/// markup.
 const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; \
     connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; \
     require-trusted-types-for 'script'";
@@ -31,7 +32,7 @@ pub async fn guard(State(bound): State<SocketAddr>, request: Request, next: Next
     (headers, next.run(request).await).into_response()
 }
 
-/// With any port, since a tunnel may change it.
+/// Whether a Host header names loopback. Any port will do, since a tunnel may change the port.
 fn names_loopback(host: &HeaderValue) -> bool {
     Authority::try_from(host.as_bytes()).is_ok_and(|authority| {
         let name = authority.host().trim_matches(['[', ']']);

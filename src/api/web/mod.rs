@@ -1,4 +1,4 @@
-//! The read-only pages: their files, and what keeps a TCP listener from being more than that.
+//! The read-only pages: their files, and the guard that every request to them passes.
 
 mod guard;
 mod search;

@@ -19,21 +19,22 @@ pub struct Search {
 #[derive(Debug, Default, Serialize)]
 pub struct Matches {
     fecs: Vec<Prefix>,
-    /// Whether further ones were left out.
+    /// Whether more FECs match than are listed.
     more: bool,
     /// How many FECs there are, matching or not.
     total: usize,
 }
 
 impl Search {
-    /// `sorted` is searched on another thread, since this one may also run timers.
+    /// `sorted` is searched on another thread, since this thread may also run timers.
     pub async fn among(self, sorted: Vec<Prefix>) -> Matches {
         let task = tokio::task::spawn_blocking(move || find(self.search.trim(), &sorted));
         task.await.unwrap_or_default()
     }
 }
 
-/// First the FECs that cover `text` as an address, longest first; then those that start with it.
+/// Lists the FECs that cover `text` as an address, longest first, and then the FECs whose text
+/// starts with `text`.
 fn find(text: &str, sorted: &[Prefix]) -> Matches {
     let address = text.parse::<IpAddr>().ok();
     let covers = |fec: &&Prefix| address.is_some_and(|address| fec.net().contains(&address));

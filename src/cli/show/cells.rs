@@ -3,13 +3,14 @@
 use std::fmt::Display;
 use std::time::Duration;
 
-/// Each of `items`, or one `None` if there are none, so that its owner still gets a row.
+/// Yields each of `items`, or a single `None` if there are no items, so that an empty list still
+/// makes a row.
 pub fn or_none<T>(items: impl IntoIterator<Item = T>) -> impl Iterator<Item = Option<T>> {
     let mut items = items.into_iter();
     [items.next()].into_iter().chain(items.map(Some))
 }
 
-/// With a dash for nothing, which keeps the columns countable.
+/// Joins items with commas. An empty list gives a dash, so that scripts can still count columns.
 pub fn list(items: impl IntoIterator<Item = impl Display>) -> String {
     let items = or_none(items).map(|item| item.map_or("-".into(), |item| item.to_string()));
     items.collect::<Vec<_>>().join(",")

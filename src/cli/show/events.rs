@@ -6,7 +6,7 @@ use std::path::Path;
 use super::copy;
 use crate::api::{Client, EventQuery, Topic};
 use crate::cli::Failure;
-use crate::cli::table::inert;
+use crate::cli::table::escape_controls;
 use crate::events::Event;
 
 pub fn show(query: EventQuery, json: bool, socket: &Path) -> Result<(), Failure> {
@@ -37,5 +37,5 @@ fn describe(event: Event) -> String {
 }
 
 fn row([time, kind, subject, text]: [&str; 4]) -> String {
-    inert(format!("{time:24}  {kind:14}  {subject:18}  {text}"))
+    escape_controls(format!("{time:24}  {kind:14}  {subject:18}  {text}"))
 }

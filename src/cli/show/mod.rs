@@ -14,7 +14,7 @@ use serde::de::DeserializeOwned;
 
 use self::rows::Rows;
 use super::Failure;
-use super::colour::{Palette, bad_if};
+use super::colour::bad_if;
 use super::table::Table;
 use crate::api::{Answer, BindingQuery, Client, EventQuery, Topic};
 use crate::lsp::{BindingView, RegistryView};
@@ -93,10 +93,10 @@ fn copy(mut answer: Answer) -> Result<(), Failure> {
 }
 
 fn table<V: DeserializeOwned + Rows<N>, const N: usize>(answer: Answer) -> Result<(), Failure> {
-    let out = BufWriter::new(io::stdout().lock());
-    let mut table = Table::new(out, V::HEADINGS, Palette::of_stdout());
+    let out = BufWriter::new(anstream::stdout().lock());
+    let mut table = Table::new(out, V::HEADINGS);
     answer.for_each(|view: V| {
-        let style = bad_if(view.is_troubled());
+        let style = bad_if(view.needs_attention());
         let mut rows = view.rows().into_iter();
         let pushed = rows.try_for_each(|row| table.push(row, style));
         pushed.map_err(Failure::Output)

@@ -6,16 +6,16 @@ use std::io::{self, Write};
 use super::cells::{list, seconds, yes_or_no};
 use crate::api::{Answer, NeighborDetail};
 use crate::cli::Failure;
-use crate::cli::colour::{HEADING, PLAIN, Palette};
-use crate::cli::table::{Table, inert};
+use crate::cli::colour::{HEADING, PLAIN, paint};
+use crate::cli::table::{Table, escape_controls};
 use crate::peer::{State, Traffic};
 
 pub fn show(answer: Answer) -> Result<(), Failure> {
-    answer.for_each(|detail| print(detail, &mut io::stdout().lock()).map_err(Failure::Output))
+    answer.for_each(|detail| print(detail, &mut anstream::stdout().lock()).map_err(Failure::Output))
 }
 
 fn print(detail: NeighborDetail, out: &mut impl Write) -> io::Result<()> {
-    let (view, palette) = (detail.neighbor, Palette::of_stdout());
+    let view = detail.neighbor;
     let adjacencies = detail.adjacencies.iter().map(|adjacency| {
         let place = adjacency.interface.as_deref().unwrap_or("targeted");
         format!("{} ({place})", adjacency.source)
@@ -58,19 +58,14 @@ fn print(detail: NeighborDetail, out: &mut impl Write) -> io::Result<()> {
         ("last session lost", list(&view.last_loss)),
         ("last attempt", list(&view.obstacle)),
     ];
-    writeln!(out, "{}", palette.paint(HEADING, &view.peer.to_string()))?;
+    writeln!(out, "{}", paint(HEADING, &view.peer.to_string()))?;
     for (name, value) in fields {
-        writeln!(out, "  {name:17}  {}", inert(value))?;
+        writeln!(out, "  {name:17}  {}", escape_controls(value))?;
     }
-    counts(&view.sent, &view.received, palette, out)
+    counts(&view.sent, &view.received, out)
 }
 
-fn counts(
-    sent: &Traffic,
-    received: &Traffic,
-    palette: Palette,
-    out: &mut impl Write,
-) -> io::Result<()> {
+fn counts(sent: &Traffic, received: &Traffic, out: &mut impl Write) -> io::Result<()> {
     let sections = [
         ("  MESSAGE", &sent.messages, &received.messages),
         (
@@ -85,7 +80,7 @@ fn counts(
             continue;
         }
         writeln!(out)?;
-        let mut table = Table::new(&mut *out, [heading, "SENT", "RECEIVED"], palette);
+        let mut table = Table::new(&mut *out, [heading, "SENT", "RECEIVED"]);
         for name in names {
             let [sent, received] =
                 [sent, received].map(|of| of.get(name).unwrap_or(&0).to_string());

@@ -14,8 +14,8 @@ pub trait Rows<const N: usize> {
 
     fn rows(self) -> Vec<[String; N]>;
 
-    /// Whether its rows should catch the eye.
-    fn is_troubled(&self) -> bool {
+    /// Whether the item's rows are shown in red.
+    fn needs_attention(&self) -> bool {
         false
     }
 }
@@ -60,7 +60,7 @@ impl Rows<9> for NeighborView {
         ]]
     }
 
-    fn is_troubled(&self) -> bool {
+    fn needs_attention(&self) -> bool {
         self.state != State::Operational || self.stall.is_some()
     }
 }
@@ -123,7 +123,7 @@ impl Rows<9> for InterfaceView {
         ]]
     }
 
-    fn is_troubled(&self) -> bool {
+    fn needs_attention(&self) -> bool {
         self.state != InterfaceState::Up || self.error.is_some()
     }
 }
@@ -187,7 +187,7 @@ impl Rows<8> for RegistryView {
         [heading].into_iter().chain(rows).collect()
     }
 
-    fn is_troubled(&self) -> bool {
+    fn needs_attention(&self) -> bool {
         self.broken
     }
 }
@@ -205,13 +205,13 @@ impl Rows<9> for EntryView {
         "INSTALLED",
     ];
 
-    /// A row for each way out.
+    /// A row for each next hop.
     fn rows(self) -> Vec<[String; 9]> {
         let incoming = self.incoming.map(|incoming| match incoming.interface {
             Some(interface) => format!("{} on {interface}", incoming.label),
             None => incoming.label.to_string(),
         });
-        // They count for the whole entry, so only its first row has them.
+        // The counters cover the whole entry, so only its first row has them.
         let mut counters = self.counters;
         let row = |out: Option<&OutView>| {
             let counters = counters.take();
@@ -233,7 +233,7 @@ impl Rows<9> for EntryView {
         or_none(&self.out).map(row).collect()
     }
 
-    fn is_troubled(&self) -> bool {
+    fn needs_attention(&self) -> bool {
         !self.installed
     }
 }

@@ -11,7 +11,7 @@ import { findFecs, searchBox, showFecs } from "./search.js";
 /** @typedef {{from: number, to: number, label: string}} Hop */
 /** @typedef {{ingress: number, sound: boolean, hops: Hop[], branches: string[]}} Lsp */
 
-/** In the drawing's pixels. */
+/** Sizes, in the drawing's pixels. */
 const HOP = { x: 240, y: 150 };
 const BOX = { x: 54, y: 24 };
 const MARGIN = 12;

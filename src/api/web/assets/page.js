@@ -1,4 +1,4 @@
-// What both pages are made with. Strings become text nodes, so nothing is ever read as markup.
+// The helpers that both pages use. Strings become text nodes, so nothing is ever read as markup.
 
 /** @typedef {Record<string, string | number>} Attributes */
 /** @typedef {Node | string} Child */
