@@ -4,4 +4,6 @@
 pub mod fuzzing;
 pub mod paused_time;
 #[cfg(test)]
+pub mod seeds;
+#[cfg(test)]
 mod simulation;

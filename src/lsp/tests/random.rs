@@ -10,6 +10,7 @@ use super::bench::Bench;
 use super::script::apply;
 use super::text::{FEC, lsr_id};
 use crate::lsp::StateName;
+use crate::testkit::seeds::seeds;
 
 const PEERS: [&str; 4] = ["up", "up2", "down", "down2"];
 const SETTINGS: [(&str, &[&str]); 9] = [
@@ -198,8 +199,8 @@ impl Run {
     }
 }
 
-fn play(seeds: u64, reloads: bool) {
-    for seed in 0..seeds {
+fn play(seeds: std::ops::Range<u64>, reloads: bool) {
+    for seed in seeds {
         let mut run = Run::new(seed, reloads);
         (0..300).for_each(|_| run.step());
         let left = run.bench.tear_down();
@@ -209,10 +210,10 @@ fn play(seeds: u64, reloads: bool) {
 
 #[test]
 fn nothing_that_peers_say_breaks_a_block_or_leaks_a_label() {
-    play(200, false);
+    play(seeds(40, 200), false);
 }
 
 #[test]
 fn the_filters_hold_through_any_series_of_reloads() {
-    play(100, true);
+    play(seeds(20, 100), true);
 }

@@ -1,7 +1,6 @@
 //! Random networks under random changes. A failure names the seed that replays it:
 //! `LSRD_SEEDS=17 cargo test random_networks`, or `LSRD_SEEDS=0..20000` for a range.
 
-use std::ops::Range;
 use std::time::Duration;
 
 use fastrand::Rng;
@@ -16,12 +15,9 @@ use super::plan::{Plan, fec, ipv6_fec, name};
 use super::restart_checks::StaleLabels;
 use super::restarts::Restarts;
 use crate::testkit::paused_time::simulate;
+use crate::testkit::seeds::seeds;
 use crate::wire::Prefix;
 
-/// The seeds that each kind of `Stress` runs with.
-const USUAL_SEEDS: Range<u64> = 0..80;
-/// Restarts get fewer seeds, because they take more time.
-const RESTART_SEEDS: Range<u64> = 0..8;
 const FECS: usize = 4;
 const ROUNDS: usize = 3;
 
@@ -344,40 +340,29 @@ fn alternate(seed: u64) -> Stack {
     [Stack::BothOverIpv4, Stack::BothOverIpv6][seed as usize % 2]
 }
 
-fn seeds(usual: Range<u64>) -> Range<u64> {
-    let number = |text: &str| text.parse::<u64>().expect("LSRD_SEEDS is N or FIRST..END");
-    match std::env::var("LSRD_SEEDS") {
-        Err(_) => usual,
-        Ok(seeds) => match seeds.split_once("..") {
-            Some((first, end)) => number(first)..number(end),
-            None => number(&seeds)..number(&seeds) + 1,
-        },
-    }
-}
-
 #[test]
 fn random_networks() {
-    run_all(seeds(USUAL_SEEDS), Stress::Churn, alternate);
+    run_all(seeds(4, 80), Stress::Churn, alternate);
 }
 
 #[test]
 fn random_networks_with_faults() {
-    run_all(seeds(USUAL_SEEDS), Stress::Faults, alternate);
+    run_all(seeds(4, 80), Stress::Faults, alternate);
 }
 
 #[test]
 fn random_networks_with_reloads() {
-    run_all(seeds(USUAL_SEEDS), Stress::Reloads, alternate);
+    run_all(seeds(4, 80), Stress::Reloads, alternate);
 }
 
 #[test]
 fn random_networks_with_restarts() {
-    run_all(seeds(RESTART_SEEDS), Stress::Restarts, alternate);
+    run_all(seeds(2, 8), Stress::Restarts, alternate);
 }
 
 #[test]
 fn random_networks_with_outages() {
-    run_all(seeds(USUAL_SEEDS), Stress::Outages, alternate);
+    run_all(seeds(4, 80), Stress::Outages, alternate);
 }
 
 #[test]
