@@ -4,12 +4,12 @@ use std::io;
 use std::net::IpAddr;
 
 use libc::{NDA_DST, NDA_LLADDR, RTA_DST, RTA_MULTIPATH, RTA_NEWDST, RTA_OIF, RTA_VIA};
-use libc::{RTM_GETLINK, RTM_GETNEIGH, RTM_GETROUTE, RTM_NEWNEIGH};
+use libc::{RTM_F_FIB_MATCH, RTM_GETLINK, RTM_GETNEIGH, RTM_GETROUTE, RTM_NEWNEIGH};
 use netlink_packet_core::{NLM_F_ACK, NLM_F_CREATE};
 
-use super::verdict::{Operation, Way};
+use super::verdict::{Branch, LabelAction};
 use crate::net::netlink::{LINK_HEADER, LOOPBACK_INDEX, ROUTE_HEADER, Requests, Socket};
-use crate::net::netlink::{find, hop_records, ip, number};
+use crate::net::netlink::{MPLS, family, find, hop_records, ip, number};
 use crate::net::sysctl;
 use crate::switch::driver::linux::PROTOCOL;
 use crate::wire::Label;
@@ -17,19 +17,14 @@ use crate::wire::echo::{Protocol, StackEntry};
 
 const NEIGHBOR_HEADER: usize = 12;
 const LABEL_BITS: u8 = 20;
-/// Asks for the whole route, and not the next hop that one packet would take.
-const RTM_F_FIB_MATCH: u32 = 0x2000;
 /// `RTNH_F_DEAD` and `RTNH_F_LINKDOWN`.
 const UNUSABLE: u8 = 1 | 16;
 
-pub struct Kernel {
-    socket: Socket,
-    sequence: u32,
-}
+pub struct Kernel(Socket);
 
 pub struct Link {
     pub mtu: u16,
-    /// Whether its neighbors have link-layer addresses to be found.
+    /// Whether the link's neighbors have link-layer addresses that must be resolved.
     pub resolves: bool,
 }
 
@@ -43,15 +38,18 @@ struct MplsNextHop {
 
 impl Kernel {
     pub fn open() -> io::Result<Self> {
-        let socket = Socket::non_blocking()?;
-        let sequence = 0;
-        Ok(Self { socket, sequence })
+        Socket::non_blocking().map(Self)
     }
 
-    /// The label's route, whoever made it.
-    pub fn operation(&mut self, label: Label, runs_ldp: impl Fn(u32) -> bool) -> Option<Operation> {
-        let route = self.ask(RTM_GETROUTE, 0, |body| {
-            body.put(&[libc::AF_MPLS as u8, LABEL_BITS, 0, 0, 0, 0, 0, 0]);
+    /// Returns what the kernel does with the label, whichever program made its route.
+    pub fn label_action(
+        &mut self,
+        label: Label,
+        runs_ldp: impl Fn(u32) -> bool,
+    ) -> Option<LabelAction> {
+        // The flag asks for the whole route, and not the next hop that one packet would take.
+        let route = self.0.ask(RTM_GETROUTE, 0, |body| {
+            body.put(&[MPLS, LABEL_BITS, 0, 0, 0, 0, 0, 0]);
             body.put(&RTM_F_FIB_MATCH.to_ne_bytes());
             body.attribute(RTA_DST, &StackEntry::new(label, true, 0).0.to_be_bytes());
         });
@@ -67,17 +65,17 @@ impl Kernel {
             }
         };
         if (hops.iter()).all(|hop| hop.device == LOOPBACK_INDEX && hop.labels.is_empty()) {
-            return Some(Operation::Pop);
+            return Some(LabelAction::Pop);
         }
         let protocol = match header[5] {
             PROTOCOL => Protocol::LDP,
             _ => Protocol::UNKNOWN,
         };
-        let way = |mut hop: MplsNextHop| {
+        let branch = |mut hop: MplsNextHop| {
             if hop.labels.is_empty() {
                 hop.labels.push(Label::IMPLICIT_NULL);
             }
-            Way {
+            Branch {
                 next_hop: hop.gateway,
                 labels: hop.labels.iter().map(|&label| (label, protocol)).collect(),
                 mtu: self.link(hop.device).map_or(0, |link| link.mtu),
@@ -85,11 +83,11 @@ impl Kernel {
             }
         };
         let usable = hops.into_iter().filter(|hop| hop.is_usable);
-        Some(Operation::Switch(usable.map(way).collect()))
+        Some(LabelAction::Switch(usable.map(branch).collect()))
     }
 
     pub fn link(&mut self, device: u32) -> io::Result<Link> {
-        let link = self.ask(RTM_GETLINK, 0, |body| {
+        let link = self.0.ask(RTM_GETLINK, 0, |body| {
             body.put([0, device, 0, 0].map(u32::to_ne_bytes).as_flattened());
         })?;
         let read = || {
@@ -105,36 +103,16 @@ impl Kernel {
 
     /// The neighbor's link-layer address, if the kernel has a valid one.
     pub fn neighbor(&mut self, device: u32, address: IpAddr) -> Option<Vec<u8>> {
-        let entry = self.ask(RTM_GETNEIGH, 0, name_neighbor(device, address, 0));
+        let entry = self
+            .0
+            .ask(RTM_GETNEIGH, 0, name_neighbor(device, address, 0));
         find(entry.ok()?.get(NEIGHBOR_HEADER..)?, NDA_LLADDR).map(Vec::from)
     }
 
     /// Has the kernel look for the neighbor, as it would for a packet of its own.
     pub fn solicit(&mut self, device: u32, address: IpAddr) -> io::Result<()> {
         let body = name_neighbor(device, address, libc::NTF_USE);
-        (self.ask(RTM_NEWNEIGH, NLM_F_CREATE | NLM_F_ACK, body)).map(drop)
-    }
-
-    /// The answer's payload. It is there by the time that the question has been sent.
-    fn ask(
-        &mut self,
-        kind: u16,
-        flags: u16,
-        body: impl FnOnce(&mut Requests),
-    ) -> io::Result<Vec<u8>> {
-        self.sequence = self.sequence.wrapping_add(1);
-        let mut request = Requests::default();
-        request.message(kind, flags, self.sequence, body);
-        self.socket.send(&mut request)?;
-        loop {
-            let mut answers = self.socket.receive()?;
-            if let Some(answer) = answers.find(|answer| answer.sequence == self.sequence) {
-                return match answer.outcome() {
-                    None | Some(0) => Ok(answer.payload.into()),
-                    Some(code) => Err(io::Error::from_raw_os_error(code)),
-                };
-            }
-        }
+        (self.0.ask(RTM_NEWNEIGH, NLM_F_CREATE | NLM_F_ACK, body)).map(drop)
     }
 }
 
@@ -159,14 +137,10 @@ pub fn accepts_labels(device: &str) -> bool {
 }
 
 fn name_neighbor(device: u32, address: IpAddr, flags: u8) -> impl FnOnce(&mut Requests) {
-    let (family, octets) = match address {
-        IpAddr::V4(address) => (libc::AF_INET, address.octets().to_vec()),
-        IpAddr::V6(address) => (libc::AF_INET6, address.octets().to_vec()),
-    };
     move |body| {
-        body.put(&[family as u8, 0, 0, 0]);
+        body.put(&[family(address), 0, 0, 0]);
         body.put(&device.to_ne_bytes());
         body.put(&[0, 0, flags, 0]);
-        body.attribute(NDA_DST, &octets);
+        body.nest(NDA_DST, |value| value.put_address(address));
     }
 }

@@ -1,17 +1,17 @@
 //! LSP ping and traceroute (RFC 8029).
 //!
-//! The [`Responder`] takes requests from the data plane, gathers the facts that bear on each, and
-//! answers with the [`verdict`] that follows. A [`Prober`] starts runs, each of which is a stream
-//! that owns its sockets, and so ends when its reader goes.
+//! The [`Responder`] takes requests from the [`data_plane`], gathers the facts about each, and
+//! answers with a [`verdict`]. A [`Prober`] starts pings and traceroutes, which are called runs. A
+//! run is a stream that owns its sockets, so it ends when its reader drops it.
 
+mod admission;
+mod data_plane;
 mod kernel;
 mod ping;
 mod plan;
-mod plane;
 mod prober;
 mod report;
 mod responder;
-mod screen;
 #[cfg(test)]
 mod tests;
 mod trace;

@@ -8,17 +8,17 @@ use super::PingPlan;
 use super::prober::{Answer, Error, Run};
 use super::report::{Downstream, Probe, Reply};
 
-/// RFC 8029 4.3.
+/// The TTL of a ping's label (RFC 8029 4.3).
 const TTL: u8 = 255;
-const MOST_STRAYS: usize = 64;
+const MAX_STRAYS: usize = 64;
 
 pub struct Ping {
     run: Run,
     plan: PingPlan,
     sent: u32,
-    /// When the next request is.
+    /// When the next request is to be sent.
     due: Instant,
-    /// By sequence number: when and how each left.
+    /// The unanswered requests by sequence number, each with when and how it left.
     awaited: BTreeMap<u32, (Instant, Downstream)>,
 }
 
@@ -33,7 +33,7 @@ impl Ping {
         }
     }
 
-    /// The next request to be answered, given up or refused.
+    /// Waits until a request is answered, times out or cannot be sent, and returns its result.
     pub async fn next(&mut self) -> Option<Probe> {
         let mut strays = 0_usize;
         loop {
@@ -41,12 +41,12 @@ impl Ping {
             let oldest = self.awaited.values().next();
             let deadline = oldest.map(|(sent, _)| *sent + self.plan.timeout());
             let wake = due.into_iter().chain(deadline).min()?;
-            // Replies go first, unless a flood of stray ones would keep the timer waiting.
-            let is_flooded = strays > MOST_STRAYS && Instant::now() >= wake;
+            // Replies are read first, unless a flood of stray replies would keep the timer waiting.
+            let is_flooded = strays > MAX_STRAYS && Instant::now() >= wake;
             strays = if is_flooded { 0 } else { strays + 1 };
             let outcome = tokio::select! {
                 biased;
-                answer = self.run.receive(), if !is_flooded => self.settle(answer),
+                answer = self.run.receive(), if !is_flooded => self.match_reply(answer),
                 () = sleep_until(wake) => match deadline == Some(wake) {
                     true => self.give_up(),
                     false => self.send().await.err().map(|error| self.refused(&error)),
@@ -69,18 +69,13 @@ impl Ping {
         Ok(())
     }
 
-    /// None for a reply that is late, or a second one.
-    fn settle(
-        &mut self,
-        Answer {
-            from,
-            header,
-            mappings,
-        }: Answer,
-    ) -> Option<Probe> {
+    /// Returns None for a late or duplicate reply.
+    fn match_reply(&mut self, answer: Answer) -> Option<Probe> {
+        let header = answer.header;
         let (sent, via) = self.awaited.remove(&header.sequence)?;
+        let reply = Reply::new(answer.from, sent.elapsed(), &header, &answer.mappings);
         Some(Probe {
-            reply: Some(Reply::new(from, sent.elapsed(), &header, &mappings)),
+            reply: Some(reply),
             ..unanswered(header.sequence, Some(via))
         })
     }

@@ -1,4 +1,4 @@
-//! What a user asks of a run: the same on the command line and in a query.
+//! The options of a ping or traceroute, which are the same on the command line and in a query.
 
 use std::net::IpAddr;
 use std::str::FromStr;
@@ -102,7 +102,7 @@ impl From<Fec> for String {
     }
 }
 
-/// A number from 1.
+/// A positive number with an upper limit.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "u32", into = "u32")]
 pub struct UpTo<const MOST: u32>(u32);
@@ -130,7 +130,7 @@ impl<const MOST: u32> From<UpTo<MOST>> for u32 {
     }
 }
 
-/// From 0.01 to 60.
+/// A time from 0.01 to 60 seconds.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "f64", into = "f64")]
 pub struct Seconds(Duration);
@@ -146,7 +146,7 @@ impl TryFrom<f64> for Seconds {
     }
 }
 
-/// Also with a unit, as in the configuration.
+/// Accepts a number of seconds, or a time with a unit as in the configuration.
 impl FromStr for Seconds {
     type Err = &'static str;
 

@@ -13,12 +13,12 @@ use futures_util::{Stream, StreamExt};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{Instant, sleep};
 
+use super::data_plane::VIRTUAL_MTU;
 use super::kernel::Kernel;
 use super::ping::Ping;
-use super::plane::VIRTUAL_MTU;
 use super::report::{Downstream, Probe, Report, Start};
 use super::trace::Trace;
-use super::verdict::{Way, is_unknown};
+use super::verdict::{Branch, is_unknown};
 use super::{PingPlan, TracePlan};
 use crate::config::Config;
 use crate::net::{EchoSocket, EtherType, FrameSocket, Network, NextHop};
@@ -50,7 +50,7 @@ pub enum Error {
     PacketSocket(io::Error),
     #[error("the next hop {0} does not answer for its link-layer address")]
     Unresolved(IpAddr),
-    #[error("the packet was dropped ({})", .0.name())]
+    #[error("the packet was dropped ({})", <&str>::from(.0))]
     Dropped(DropReason),
     #[error(transparent)]
     Kernel(#[from] io::Error),
@@ -65,16 +65,16 @@ pub type Reports = BoxStream<'static, Report>;
 pub struct Prober {
     network: Arc<dyn Network>,
     switch: Addr<Switch>,
-    /// Only with the software driver.
+    /// The forwarder, which only the software driver has.
     pub forwarder: Option<Addr<Forwarder>>,
     runs: Arc<Semaphore>,
 }
 
-/// The means of one ping or traceroute.
+/// The sockets and state of one ping or traceroute.
 pub struct Run {
     pub fec: Prefix,
     prober: Prober,
-    outlet: Outlet,
+    transmitter: Transmitter,
     socket: Box<dyn EchoSocket>,
     /// The socket's address, in the FEC's family.
     source: SocketAddr,
@@ -83,13 +83,13 @@ pub struct Run {
     _permit: OwnedSemaphorePermit,
 }
 
-enum Outlet {
+enum Transmitter {
     Software(Addr<Forwarder>),
     Linux(FrameSocket, Kernel),
 }
 
-/// One of the ways by which the LSP leaves this router.
-pub struct Exit {
+/// One of the next hops by which the LSP leaves this router.
+pub struct LspExit {
     next_hop: Arc<NextHop>,
     label: Label,
     flow: u32,
@@ -128,16 +128,16 @@ impl Prober {
     async fn start(&self, fec: Prefix, config: &Config) -> Result<(Run, Start), Error> {
         let permit = self.runs.clone().try_acquire_owned().or(Err(Error::Busy))?;
         let lsp = self.lsp(fec).await?;
-        let outlet = match &self.forwarder {
+        let transmitter = match &self.forwarder {
             Some(forwarder) => {
                 if let Some(out) = lsp.outs().find(|out| out.next_hop.index.is_some()) {
                     return Err(Error::NotVirtual(out.next_hop.interface.clone()));
                 }
-                Outlet::Software(forwarder.clone())
+                Transmitter::Software(forwarder.clone())
             }
             None => {
                 let frames = FrameSocket::open().map_err(Error::PacketSocket)?;
-                Outlet::Linux(frames, Kernel::open()?)
+                Transmitter::Linux(frames, Kernel::open()?)
             }
         };
         // Over virtual links the host need not have the IPv6 address. Replies then come by IPv4.
@@ -154,7 +154,7 @@ impl Prober {
         let run = Run {
             fec,
             prober: self.clone(),
-            outlet,
+            transmitter,
             socket,
             source,
             handle: fastrand::u32(..),
@@ -180,33 +180,32 @@ impl Prober {
 }
 
 fn reports(start: Start, probes: impl Stream<Item = Probe> + Send + 'static) -> Reports {
-    let (start, end) = (
-        stream::iter([Report::Start(start)]),
-        stream::iter([Report::End]),
-    );
-    start.chain(probes.map(Report::Probe)).chain(end).boxed()
+    let reports = stream::iter([Report::Start(start)]).chain(probes.map(Report::Probe));
+    reports.chain(stream::iter([Report::End])).boxed()
 }
 
 impl Run {
-    /// The way out for a flow, as the LSP is now. Flows count from 1.
-    pub async fn exit(&mut self, flow: u32) -> Result<Exit, Error> {
+    /// Returns the present next hop for a flow. Flows count from 1.
+    pub async fn exit(&mut self, flow: u32) -> Result<LspExit, Error> {
         let lsp = self.prober.lsp(self.fec).await?;
         let index = (flow as usize - 1).checked_rem(lsp.outs().count());
         let out = index.and_then(|index| lsp.outs().nth(index));
         let out = out.ok_or(Error::NoLsp(self.fec))?;
-        Ok(Exit {
+        Ok(LspExit {
             next_hop: out.next_hop.clone(),
             label: out.label,
             flow,
         })
     }
 
-    pub fn way(&mut self, exit: &Exit) -> Way {
-        let mtu = match (&mut self.outlet, exit.next_hop.index) {
-            (Outlet::Linux(_, kernel), Some(device)) => kernel.link(device).map_or(0, |it| it.mtu),
+    pub fn branch(&mut self, exit: &LspExit) -> Branch {
+        let mtu = match (&mut self.transmitter, exit.next_hop.index) {
+            (Transmitter::Linux(_, kernel), Some(device)) => {
+                kernel.link(device).map_or(0, |it| it.mtu)
+            }
             _ => VIRTUAL_MTU,
         };
-        Way {
+        Branch {
             next_hop: Some(exit.next_hop.address),
             labels: vec![(exit.label, Protocol::LDP)],
             mtu,
@@ -214,21 +213,21 @@ impl Run {
         }
     }
 
-    /// Returns when the request left.
+    /// Sends a request, and returns the time at which it left.
     pub async fn send(
         &mut self,
-        exit: &Exit,
+        exit: &LspExit,
         (sequence, ttl): (u32, u8),
         mapping: Option<Mapping>,
     ) -> Result<Instant, Error> {
         let device = exit.next_hop.index.unwrap_or(0);
-        let neighbor = match &mut self.outlet {
-            Outlet::Linux(_, kernel) => resolve(kernel, device, exit.next_hop.address).await?,
-            Outlet::Software(_) => Vec::new(),
+        let neighbor = match &mut self.transmitter {
+            Transmitter::Linux(_, kernel) => resolve(kernel, device, exit.next_hop.address).await?,
+            Transmitter::Software(_) => Vec::new(),
         };
         let (packet, now) = (self.request(exit.flow, sequence, mapping)?, Instant::now());
-        match &mut self.outlet {
-            Outlet::Software(forwarder) => {
+        match &mut self.transmitter {
+            Transmitter::Software(forwarder) => {
                 let (interface, label) = (exit.next_hop.interface.clone(), exit.label);
                 let imposed = forwarder.send(Impose {
                     interface,
@@ -238,21 +237,17 @@ impl Run {
                 });
                 imposed.await?.map_err(Error::Dropped)?;
             }
-            Outlet::Linux(frames, _) if exit.label == Label::IMPLICIT_NULL => {
+            Transmitter::Linux(frames, _) if exit.label == Label::IMPLICIT_NULL => {
                 let content = match self.fec.is_ipv4() {
                     true => EtherType::Ipv4,
                     false => EtherType::Ipv6,
                 };
                 frames.send(content, &packet, device, &neighbor)?;
             }
-            Outlet::Linux(frames, _) => {
+            Transmitter::Linux(frames, _) => {
                 let top = StackEntry::new(exit.label, true, ttl).0.to_be_bytes();
-                frames.send(
-                    EtherType::Mpls,
-                    &[&top, &packet[..]].concat(),
-                    device,
-                    &neighbor,
-                )?;
+                let labelled = [&top, &packet[..]].concat();
+                frames.send(EtherType::Mpls, &labelled, device, &neighbor)?;
             }
         }
         Ok(now)
@@ -266,7 +261,7 @@ impl Run {
     ) -> Result<Vec<u8>, Error> {
         let sent = Timestamp::from_unix(self.prober.network.clock());
         let header = Header {
-            // RFC 8029 4.8.
+            // The FEC is not validated after a hop that did not reply (RFC 8029 4.8).
             validate: !mapping.as_ref().is_some_and(is_unknown),
             ..Header::request(self.handle, sequence, sent)
         };
@@ -283,7 +278,8 @@ impl Run {
         datagram.encode().ok_or(Error::Dropped(DropReason::TooLong))
     }
 
-    /// Nothing is lost if this is cancelled. A reply whose TLVs are malformed still gives its code.
+    /// Waits for a reply, and is safe to cancel. A reply whose TLVs are malformed still gives its
+    /// code.
     pub async fn receive(&mut self) -> Answer {
         loop {
             let arrival = poll_fn(|task| self.socket.poll_receive(task, &mut self.buffer)).await;
@@ -303,7 +299,7 @@ impl Run {
     }
 }
 
-impl Exit {
+impl LspExit {
     pub fn downstream(&self) -> Downstream {
         Downstream {
             address: self.next_hop.address,

@@ -1,4 +1,4 @@
-//! What a run tells its reader.
+//! The results that a ping or traceroute streams to its reader.
 
 use std::net::IpAddr;
 use std::time::Duration;
@@ -24,7 +24,7 @@ pub struct Start {
     pub fec: Prefix,
     /// Where replies are sent.
     pub source: IpAddr,
-    /// The ways by which the LSP leaves this router.
+    /// The next hops of the LSP at this router.
     pub downstream: Vec<Downstream>,
 }
 
@@ -33,9 +33,10 @@ pub struct Start {
 pub struct Probe {
     pub sequence: u32,
     pub ttl: u8,
-    /// How it left this router; in a traceroute, how it should have reached its hop, if known.
+    /// How the request left this router. In a traceroute, how it should have reached its hop, if
+    /// known.
     pub via: Option<Downstream>,
-    /// None if it did not come in time.
+    /// The reply, which is absent if it did not come in time.
     pub reply: Option<Reply>,
     /// Why the request was not sent.
     pub error: Option<String>,
@@ -45,43 +46,41 @@ pub struct Probe {
 pub struct Reply {
     pub from: IpAddr,
     pub rtt_seconds: f64,
-    /// RFC 8029 3.1. 3 is the egress, and 8 a router in transit.
+    /// The return code (RFC 8029 3.1). 3 is the egress, and 8 a router in transit.
     pub code: u8,
     pub subcode: u8,
     /// The code in words.
     pub text: String,
-    /// The ways by which the LSP leaves that router.
+    /// The next hops of the LSP at the replying router.
     pub downstream: Vec<Downstream>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Downstream {
     pub address: IpAddr,
-    /// From the top.
+    /// The labels, from the top of the stack.
     pub labels: Vec<Label>,
 }
 
-/// What is kept of one reply, which may name thousands.
-const MOST_WAYS: usize = 64;
+/// The largest number of branches that are kept of one reply, which may name thousands.
+const MAX_BRANCHES: usize = 64;
 
 impl Reply {
     pub(super) fn new(from: IpAddr, rtt: Duration, header: &Header, mappings: &[Mapping]) -> Self {
-        // Of the codes of several ways, one that goes on is followed (RFC 8029 4.6).
+        // If each branch has its own code, a branch on which the LSP continues is preferred (RFC
+        // 8029 4.6).
         let own = mappings.iter().map(|mapping| mapping.code);
         let own = own.min_by_key(|(code, _)| !code.is_transit());
         let own = own.filter(|_| header.code == ReturnCode::SEE_MAPPINGS);
         let (code, subcode) = own.unwrap_or((header.code, header.subcode));
+        let downstream = mappings.iter().filter_map(Downstream::of);
         Self {
             from,
             rtt_seconds: rtt.as_secs_f64(),
             code: code.0,
             subcode,
             text: code.to_string(),
-            downstream: mappings
-                .iter()
-                .filter_map(Downstream::of)
-                .take(MOST_WAYS)
-                .collect(),
+            downstream: downstream.take(MAX_BRANCHES).collect(),
         }
     }
 
@@ -96,14 +95,10 @@ impl Reply {
 
 impl Downstream {
     pub(super) fn of(mapping: &Mapping) -> Option<Self> {
+        let labels = mapping.labels.iter().map(|&(label, _)| label);
         (!is_unknown(mapping)).then(|| Self {
             address: mapping.downstream.address,
-            labels: mapping
-                .labels
-                .iter()
-                .take(MAX_DEPTH)
-                .map(|&(label, _)| label)
-                .collect(),
+            labels: labels.take(MAX_DEPTH).collect(),
         })
     }
 }

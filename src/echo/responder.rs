@@ -12,12 +12,12 @@ use metrics::Counter;
 use tokio::time::Instant;
 use tracing::{debug, warn};
 
-use super::plane::{Arrival, Linux, Plane};
-use super::screen::{Limiter, Refusal, reply_address, wants_reply};
-use super::verdict::{Facts, judge};
+use super::admission::{Limiter, Refusal, reply_address, wants_reply};
+use super::data_plane::{Arrival, DataPlane, Linux};
+use super::verdict::{Facts, decide};
 use crate::config::Config;
 use crate::lsp::{ListBindings, Shard};
-use crate::net::{EchoSocket, Interface, Marking, Network};
+use crate::net::{EchoSocket, Interface, Network, ReplyOptions};
 use crate::routing::Interfaces;
 use crate::runtime::poll::{PollActor, PollLoop};
 use crate::runtime::reload::Reconfigure;
@@ -28,9 +28,9 @@ use crate::wire::echo::{self, Datagram, Header, Kind, MAX_DEPTH, Malformed, Repl
 use crate::wire::echo::{StackEntry, Target, Timestamp, Tlvs};
 use crate::wire::{Family, Label, Prefix};
 
-/// How many packets are looked at in one turn.
+/// The largest number of packets that one poll reads.
 const BURST: usize = 32;
-/// How many requests are looked at, for each that may be answered.
+/// How many requests may be looked up in the data plane, for each that may be answered.
 const LOOKUPS_PER_ANSWER: u32 = 10;
 
 pub struct Responder {
@@ -39,20 +39,22 @@ pub struct Responder {
     tables: Tables,
     capabilities: DriverCapabilities,
     interfaces: Arc<[Interface]>,
-    plane: Plane,
-    /// One for each family. None while it does not respond.
+    plane: DataPlane,
+    /// The sockets for replies, one for each family. There are none while the responder is off.
     sockets: Vec<Box<dyn EchoSocket>>,
     limiter: Limiter,
-    /// Asking the data plane has its price, also for requests that only pass through.
+    /// Limits the lookups in the data plane, which are needed even for requests that only pass
+    /// through.
     lookups: Limiter,
-    /// While this waits for the shards, further requests wait in the plane, or are lost there.
+    /// The reply that is waiting for the shards. Meanwhile further requests queue in the data
+    /// plane, or are dropped there.
     pending: Option<BoxFuture<'static, Result<Reply, MailboxError>>>,
     answered: Counter,
-    /// By refusal.
-    dropped: [Counter; Refusal::ALL.len()],
+    /// A counter for each `Refusal`.
+    dropped: Vec<Counter>,
 }
 
-/// The control plane.
+/// The actors that know the bindings and the entries.
 #[derive(Clone)]
 pub struct Tables {
     pub shards: Arc<[Addr<Shard>]>,
@@ -66,20 +68,21 @@ struct Request {
     family: Family,
     reply_to: SocketAddr,
     received: Timestamp,
-    /// The label space of the interface by which it came.
+    /// The label space of the interface by which the request came.
     space: u16,
-    /// As yet without the bindings.
+    /// The facts about the request. `answer` adds the bindings.
     facts: Facts,
 }
 
 struct Reply {
     message: Vec<u8>,
     to: SocketAddr,
-    marking: Marking,
+    reply_options: ReplyOptions,
 }
 
 impl Responder {
-    /// `tap` is the software driver's. This cannot fail: a router must run without a responder.
+    /// `tap` comes from the software driver. This cannot fail, because a router must run even if it
+    /// cannot answer pings.
     pub fn new(
         config: Arc<Config>,
         network: Arc<dyn Network>,
@@ -94,30 +97,30 @@ impl Responder {
             tables,
             capabilities,
             interfaces: Arc::default(),
-            plane: tap.map_or(Plane::Deaf, Plane::Software),
+            plane: tap.map_or(DataPlane::Closed, DataPlane::Software),
             sockets: Vec::new(),
             limiter: Limiter::default(),
             lookups: Limiter::default(),
             pending: None,
             answered: metrics.counter(&ECHO_ANSWERED, []),
-            dropped: Refusal::ALL.map(|refusal| metrics.counter(&ECHO_DROPPED, [refusal.name()])),
+            dropped: metrics.counter_for_each::<Refusal>(&ECHO_DROPPED),
         }
     }
 
-    /// Makes the sockets what the configuration calls for.
+    /// Opens or closes the sockets, as the configuration requires.
     fn open(&mut self) {
         let config = self.config.clone();
         let in_kernel = self.capabilities.switches_in_kernel;
-        let can_hear = in_kernel || config.interfaces.iter().any(|link| link.udp.is_some());
+        let can_receive = in_kernel || config.interfaces.iter().any(|link| link.udp.is_some());
         self.sockets.clear();
-        if config.ping.respond && can_hear {
+        if config.ping.respond && can_receive {
             match self.try_open(in_kernel) {
                 Ok(sockets) => self.sockets = sockets,
                 Err(cause) => warn!(%cause, "LSP pings will not be answered"),
             }
         }
         if in_kernel && self.sockets.is_empty() {
-            self.plane = Plane::Deaf;
+            self.plane = DataPlane::Closed;
         }
     }
 
@@ -129,14 +132,14 @@ impl Responder {
         };
         let sockets = transport_addresses(&self.config).map(bind);
         let sockets = sockets.collect::<Result<_, _>>()?;
-        if in_kernel && matches!(self.plane, Plane::Deaf) {
+        if in_kernel && matches!(self.plane, DataPlane::Closed) {
             let linux = Linux::open().map_err(super::Error::PacketSocket);
-            self.plane = Plane::Linux(linux.map_err(|error| error.to_string())?);
+            self.plane = DataPlane::Linux(linux.map_err(|error| error.to_string())?);
         }
         Ok(sockets)
     }
 
-    /// None for a request that is only passing through.
+    /// Returns None for a request that is only passing through.
     fn admit(&mut self, arrival: &Arrival) -> Result<Option<Request>, Refusal> {
         let (config, all) = (&self.config, &self.interfaces);
         let interface = all.iter().find(|each| arrival.link.is(each));
@@ -153,8 +156,8 @@ impl Responder {
         if !self.lookups.admits(lookup_rate, Instant::now()) {
             return Err(Refusal::Rate);
         }
-        let fate = (self.plane).fate((&labels, &stack), &interface.name, config, all);
-        let Some(fate) = fate else {
+        let action = (self.plane).action((&labels, &stack), &interface.name, config, all);
+        let Some(action) = action else {
             return Ok(None);
         };
 
@@ -188,21 +191,17 @@ impl Responder {
                 families: settings.families,
                 stack,
                 labels,
-                fate,
+                action,
                 bindings: BTreeMap::new(),
             },
         }))
     }
 
     fn send(&mut self, reply: Reply) {
-        let Reply {
-            message,
-            to,
-            marking,
-        } = reply;
+        let to = reply.to;
         let mut sockets = self.sockets.iter_mut();
         let socket = sockets.find(|socket| socket.local().is_ipv4() == to.is_ipv4());
-        match socket.map(|socket| socket.send(&message, to, marking)) {
+        match socket.map(|socket| socket.send(&reply.message, to, reply.reply_options)) {
             Some(Ok(())) => self.answered.increment(1),
             failure => {
                 debug!(%to, ?failure, "cannot send an echo reply");
@@ -229,12 +228,12 @@ impl Request {
                 self.facts.bindings.insert(fec, labels);
             }
         }
-        let verdict = judge(&self.tlvs, self.family, &self.facts);
+        let verdict = decide(&self.tlvs, self.family, &self.facts);
         let header = (self.header).reply(verdict.code, verdict.subcode, self.received);
         Ok(Reply {
             message: echo::encode(&header, &verdict.tlvs),
             to: self.reply_to,
-            marking: Marking {
+            reply_options: ReplyOptions {
                 tos: self.tlvs.ok().and_then(|tlvs| tlvs.reply_tos),
                 router_alert: header.reply_mode == ReplyMode::UDP_WITH_ROUTER_ALERT,
             },
@@ -243,7 +242,7 @@ impl Request {
 }
 
 impl Tables {
-    /// The FEC's labels, if it has any, for a request that came in `space`.
+    /// Returns the FEC's labels, if it has any, for a request that came in the label space `space`.
     async fn advertised(
         &self,
         fec: Prefix,
@@ -259,8 +258,8 @@ impl Tables {
         };
         let key = (fec, Some(LocalLabel { space, label }));
         let entries = self.switch.send(ListEntries(vec![key])).await?;
-        let meant = entries.first().map(|status| &status.entry.to);
-        Ok(facts.fate.bound_labels(labels, label, meant))
+        let intended = entries.first().map(|status| &status.entry.to);
+        Ok(facts.action.bound_labels(labels, label, intended))
     }
 }
 

@@ -6,8 +6,8 @@ use proptest::collection::vec;
 use proptest::sample::select;
 use tokio::time::Instant;
 
-use super::screen::{Limiter, reply_address, wants_reply};
-use super::verdict::{Facts, Fate, Operation, Verdict, Way, judge, unknown_mapping};
+use super::admission::{Limiter, reply_address, wants_reply};
+use super::verdict::{Branch, Facts, LabelAction, StackAction, Verdict, decide, unknown_mapping};
 use crate::net::Interface;
 use crate::wire::echo::*;
 use crate::wire::{Families, Family, Label};
@@ -35,8 +35,8 @@ fn interface(index: Option<u32>, address: &str) -> Interface {
     }
 }
 
-fn way(next_hop: &str, number: u32) -> Way {
-    Way {
+fn branch(next_hop: &str, number: u32) -> Branch {
+    Branch {
         next_hop: next_hop.parse().ok(),
         labels: vec![(label(number), Protocol::LDP)],
         mtu: 1500,
@@ -47,16 +47,16 @@ fn way(next_hop: &str, number: u32) -> Way {
 fn facts(numbers: &[u32]) -> Facts {
     let labels = Vec::from_iter(numbers.iter().map(|&number| label(number)));
     let table = |label: Label| match &*label.to_string() {
-        "20" => Some(Operation::Switch(vec![way("10.0.1.2", 50)])),
-        "21" => Some(Operation::Switch(vec![
-            way("10.0.1.2", 51),
-            way("10.0.2.2", 3),
+        "20" => Some(LabelAction::Switch(vec![branch("10.0.1.2", 50)])),
+        "21" => Some(LabelAction::Switch(vec![
+            branch("10.0.1.2", 51),
+            branch("10.0.2.2", 3),
         ])),
-        "22" => Some(Operation::Switch(vec![Way {
+        "22" => Some(LabelAction::Switch(vec![Branch {
             runs_ldp: false,
-            ..way("10.0.3.2", 3)
+            ..branch("10.0.3.2", 3)
         }])),
-        "30" => Some(Operation::Pop),
+        "30" => Some(LabelAction::Pop),
         _ => None,
     };
     let bindings = [
@@ -73,7 +73,7 @@ fn facts(numbers: &[u32]) -> Facts {
             .iter()
             .map(|&label| StackEntry::new(label, true, 1))
             .collect(),
-        fate: Fate::of(&labels, table),
+        action: StackAction::of(&labels, table),
         labels,
         bindings: bindings
             .map(|(fec, number)| (fec.parse().unwrap(), vec![label(number)]))
@@ -97,7 +97,7 @@ fn request(fecs: &[&str], expected: Option<(&str, &[u32])>) -> Tlvs {
 }
 
 fn answer(request: Tlvs, numbers: &[u32]) -> Verdict {
-    judge(&Ok(request), Family::Ipv4, &facts(numbers))
+    decide(&Ok(request), Family::Ipv4, &facts(numbers))
 }
 
 #[test]
@@ -193,8 +193,8 @@ fn each_way_is_reported_in_the_form_of_the_request() {
             answer(none, &[20, 99]).tlvs.mappings,
             [reported("10.0.1.2", 50, Multipath::default())]
         );
-        let ways = [("10.0.1.2", 51), ("10.0.2.2", 3)];
-        let two = ways.map(|(address, number)| reported(address, number, Multipath::default()));
+        let branches = [("10.0.1.2", 51), ("10.0.2.2", 3)];
+        let two = branches.map(|(address, number)| reported(address, number, Multipath::default()));
         assert_eq!(answer(asked, &[21, 99]).tlvs.mappings, two);
     }
 }
@@ -217,7 +217,7 @@ fn padding_and_what_is_not_understood_come_back() {
         &[],
     );
     assert_eq!((verdict.code.0, verdict.tlvs.errored), (2, unknown));
-    assert_eq!(judge(&Err(Malformed), Family::Ipv4, &facts(&[])).code.0, 1);
+    assert_eq!(decide(&Err(Malformed), Family::Ipv4, &facts(&[])).code.0, 1);
 }
 
 #[test]
@@ -278,9 +278,9 @@ fn a_label_is_the_fecs_only_as_the_switch_means_it() {
     use crate::switch::Forwarding;
     let (top, switched) = (
         label(20),
-        Fate::Switched {
+        StackAction::Switched {
             depth: 1,
-            ways: vec![],
+            branches: vec![],
         },
     );
     let next_hop = crate::net::NextHop {
@@ -289,20 +289,25 @@ fn a_label_is_the_fecs_only_as_the_switch_means_it() {
         address: [10, 0, 1, 2].into(),
     };
     let swap = Forwarding::via(next_hop.into(), label(50));
-    for (fate, advertised, meant, is_bound) in [
-        (&Fate::Ends, vec![top], Some(&Forwarding::Local), Some(true)),
+    for (action, advertised, intended, is_bound) in [
+        (
+            &StackAction::Ends,
+            vec![top],
+            Some(&Forwarding::Local),
+            Some(true),
+        ),
         // A transit router that pops is no egress.
-        (&Fate::Ends, vec![top], Some(&swap), Some(false)),
-        (&Fate::Ends, vec![top], None, Some(false)),
+        (&StackAction::Ends, vec![top], Some(&swap), Some(false)),
+        (&StackAction::Ends, vec![top], None, Some(false)),
         // Preserved through a restart.
         (&switched, vec![], Some(&swap), Some(true)),
         (&switched, vec![], None, None),
     ] {
-        let labels = fate.bound_labels(advertised, top, meant);
+        let labels = action.bound_labels(advertised, top, intended);
         assert_eq!(
             labels.map(|labels| labels.contains(&top)),
             is_bound,
-            "{fate:?} {meant:?}"
+            "{action:?} {intended:?}"
         );
     }
 }

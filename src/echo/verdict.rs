@@ -9,27 +9,28 @@ use crate::wire::echo::{Attachment, Endpoint, Form, Mapping, Multipath, Protocol
 use crate::wire::echo::{MAX_DEPTH, Malformed, ReturnCode, StackEntry, Target, Tlvs};
 use crate::wire::{Families, Family, Label, LabelKind, Prefix};
 
-/// The first octet of a Pad TLV that is to come back (3.5).
+/// The first octet of a Pad TLV that the reply must copy (3.5).
 const COPY_PAD: u8 = 2;
 
-/// How a request came, and what this router holds that bears on it.
+/// How a request arrived, and the state of this router that is relevant to it.
 pub struct Facts {
     /// The router ID, and then the transport addresses.
     pub own: Vec<IpAddr>,
-    /// Interface-I, and the families for which it runs LDP.
+    /// The interface of arrival, which the RFC calls Interface-I. It runs LDP for `families`.
     pub interface: Interface,
     pub families: Families,
-    /// Stack-R, from the top: as it came, and with a circuit in place of its placeholder.
+    /// The label stack as received, from the top, which the RFC calls Stack-R. `labels` has the
+    /// same labels, but with the real ATM or Frame Relay label in place of its placeholder.
     pub stack: Vec<StackEntry>,
     pub labels: Vec<Label>,
-    pub fate: Fate,
+    pub action: StackAction,
     /// The labels that are advertised for the FECs that the request names.
     pub bindings: BTreeMap<Prefix, Vec<Label>>,
 }
 
 /// What the data plane does with a label stack (steps 3 and 4). The bottom is at depth 1.
 #[derive(Debug, PartialEq, Eq)]
-pub enum Fate {
+pub enum StackAction {
     /// Every label is popped.
     Ends,
     NoEntry {
@@ -37,22 +38,22 @@ pub enum Fate {
     },
     Switched {
         depth: usize,
-        ways: Vec<Way>,
+        branches: Vec<Branch>,
     },
 }
 
 /// What the data plane does with one label.
 #[derive(Debug, PartialEq, Eq)]
-pub enum Operation {
+pub enum LabelAction {
     Pop,
-    Switch(Vec<Way>),
+    Switch(Vec<Branch>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Way {
-    /// None if the entry names only a link.
+pub struct Branch {
+    /// The next hop, or None if the entry names only a link.
     pub next_hop: Option<IpAddr>,
-    /// What replaces the label: implicit null, if nothing does.
+    /// The labels that replace the incoming label. A pop is shown as implicit null.
     pub labels: Vec<(Label, Protocol)>,
     pub mtu: u16,
     pub runs_ldp: bool,
@@ -72,35 +73,36 @@ enum Bound {
     ToImplicitNull,
 }
 
-impl Fate {
-    pub fn of(labels: &[Label], mut look_up: impl FnMut(Label) -> Option<Operation>) -> Self {
+impl StackAction {
+    pub fn of(labels: &[Label], mut look_up: impl FnMut(Label) -> Option<LabelAction>) -> Self {
         for (index, &label) in labels.iter().enumerate() {
             let depth = labels.len() - index;
             if is_always_popped(label) {
                 continue;
             }
             match look_up(label) {
-                Some(Operation::Pop) => {}
-                Some(Operation::Switch(ways)) => return Self::Switched { depth, ways },
+                Some(LabelAction::Pop) => {}
+                Some(LabelAction::Switch(branches)) => return Self::Switched { depth, branches },
                 None => return Self::NoEntry { depth },
             }
         }
         Self::Ends
     }
 
-    /// Corrects a FEC's `advertised` labels by what the switch has for that FEC and the `top` label.
-    /// An entry makes it the FEC's, even before it is advertised again after a restart. It is not if
-    /// it ends here and is not `meant` to, or if it is a circuit that is the FEC's only on another link.
+    /// Returns the FEC's labels: those that are `advertised`, corrected by the switch's `intended`
+    /// entry for that FEC and the `top` label. With such an entry, `top` is the FEC's even before
+    /// it is advertised again after a restart. `top` is not the FEC's if the packet ends here
+    /// against the entry, or if `top` is a circuit that the FEC has only on another link.
     pub fn bound_labels(
         &self,
         mut advertised: Vec<Label>,
         top: Label,
-        meant: Option<&Forwarding>,
+        intended: Option<&Forwarding>,
     ) -> Option<Vec<Label>> {
-        advertised.extend(meant.map(|_| top));
+        advertised.extend(intended.map(|_| top));
         let has_any = !advertised.is_empty();
-        if *self == Self::Ends && meant != Some(&Forwarding::Local)
-            || top.kind() != LabelKind::Generic && meant.is_none()
+        if *self == Self::Ends && intended != Some(&Forwarding::Local)
+            || top.kind() != LabelKind::Generic && intended.is_none()
         {
             advertised.retain(|&label| label != top);
         }
@@ -108,10 +110,11 @@ impl Fate {
     }
 }
 
-impl Way {
-    /// `under` are the labels that stay as they are.
+impl Branch {
+    /// Describes the branch. `under` holds the labels below the switched one, which stay as they
+    /// are.
     pub fn mapping(&self, form: Form, family: Family, under: &[Label]) -> Mapping {
-        // A circuit fits no label field, and a TTL cannot run out within its segment.
+        // A circuit fits no label field, and a TTL cannot expire within a segment of circuits.
         if (self.labels.iter()).any(|(label, _)| label.kind() != LabelKind::Generic) {
             return unknown_mapping(form, family);
         }
@@ -125,7 +128,8 @@ impl Way {
     }
 }
 
-/// Asks the next router for its mappings, and has it check nothing against this one (3.4).
+/// Returns the mapping that asks the next router for its own mappings, and makes it skip the checks
+/// against this one (3.4).
 pub fn unknown_mapping(form: Form, family: Family) -> Mapping {
     let anyone = Endpoint::unnumbered(all_routers(family));
     Mapping::new(form, 0, anyone, Vec::new())
@@ -137,7 +141,7 @@ pub fn is_unknown(mapping: &Mapping) -> bool {
 }
 
 /// Whether the router upstream did not know its neighbor's address.
-fn is_nameless(mapping: &Mapping) -> bool {
+fn has_unknown_address(mapping: &Mapping) -> bool {
     let address = mapping.downstream.address;
     address == localhost(Family::of(address))
 }
@@ -149,13 +153,14 @@ fn localhost(family: Family) -> IpAddr {
     }
 }
 
-/// The explicit nulls, and Router Alert between them (RFC 3032 2.1).
+/// Whether the label is an explicit null or Router Alert, which are 0 to 2 (RFC 3032 2.1).
 fn is_always_popped(label: Label) -> bool {
     (Label::IPV4_EXPLICIT_NULL..=Label::IPV6_EXPLICIT_NULL).contains(&label)
 }
 
-/// `family` is that of the request's packet. FECs are validated whether or not the V flag asks.
-pub fn judge(request: &Result<Tlvs, Malformed>, family: Family, facts: &Facts) -> Verdict {
+/// Decides the reply. `family` is the family of the request's packet. FECs are validated whether or
+/// not the V flag is set.
+pub fn decide(request: &Result<Tlvs, Malformed>, family: Family, facts: &Facts) -> Verdict {
     let mut verdict = Verdict::default();
     // Step 1.
     let Ok(request) = request else {
@@ -169,22 +174,22 @@ pub fn judge(request: &Result<Tlvs, Malformed>, family: Family, facts: &Facts) -
         return verdict.with(ReturnCode::MALFORMED, 0);
     }
     let expected = request.mappings.first();
-    let (code, depth) = match &facts.fate {
-        Fate::NoEntry { depth } => (ReturnCode::NO_LABEL_ENTRY, *depth),
-        Fate::Switched { depth, .. } if expected.is_some_and(|it| !facts.came_as(it)) => {
+    let (code, depth) = match &facts.action {
+        StackAction::NoEntry { depth } => (ReturnCode::NO_LABEL_ENTRY, *depth),
+        StackAction::Switched { depth, .. } if expected.is_some_and(|it| !facts.arrived_as(it)) => {
             (ReturnCode::MAPPING_MISMATCH, *depth)
         }
-        Fate::Switched { depth, ways } => {
+        StackAction::Switched { depth, branches } => {
             if let Some(expected) = expected {
-                verdict.tlvs.mappings = facts.mappings(expected, family, *depth, ways);
+                verdict.tlvs.mappings = facts.mappings(expected, family, *depth, branches);
             }
-            facts.transit(request, *depth, ways)
+            facts.transit(request, *depth, branches)
         }
         // Step 5.
-        Fate::Ends if expected.is_some_and(|it| !facts.came_as(it)) => {
+        StackAction::Ends if expected.is_some_and(|it| !facts.arrived_as(it)) => {
             (ReturnCode::MAPPING_MISMATCH, 1)
         }
-        Fate::Ends => facts.egress(&request.targets),
+        StackAction::Ends => facts.egress(&request.targets),
     };
     if [ReturnCode::MAPPING_MISMATCH, ReturnCode::UPSTREAM_UNKNOWN].contains(&code)
         || expected.is_some_and(|expected| expected.wants_received)
@@ -204,8 +209,8 @@ impl Verdict {
 
 impl Facts {
     /// Step 4, for a label that is switched.
-    fn transit(&self, request: &Tlvs, depth: usize, ways: &[Way]) -> (ReturnCode, usize) {
-        if ways.is_empty() || ways.iter().any(|way| !way.runs_ldp) {
+    fn transit(&self, request: &Tlvs, depth: usize, branches: &[Branch]) -> (ReturnCode, usize) {
+        if branches.is_empty() || branches.iter().any(|branch| !branch.runs_ldp) {
             return (ReturnCode::NO_MPLS_FORWARDING, depth);
         }
         let Some(expected) = request.mappings.first().filter(|it| !is_unknown(it)) else {
@@ -224,12 +229,12 @@ impl Facts {
         match target.map(|target| self.check(target, label)) {
             Some(Err(code)) => (code, fec_depth),
             Some(Ok(Bound::ToImplicitNull)) => (ReturnCode::WRONG_LABEL, fec_depth),
-            _ if is_nameless(expected) => (ReturnCode::UPSTREAM_UNKNOWN, depth),
+            _ if has_unknown_address(expected) => (ReturnCode::UPSTREAM_UNKNOWN, depth),
             _ => (ReturnCode::SWITCHED, depth),
         }
     }
 
-    /// Step 6, from the bottom of both stacks.
+    /// Step 6, which pairs the FECs with the labels from the bottom of both stacks.
     fn egress(&self, targets: &[Target]) -> (ReturnCode, usize) {
         if is_hidden(targets) {
             return (ReturnCode::EGRESS, 1);
@@ -246,7 +251,7 @@ impl Facts {
         (ReturnCode::EGRESS, targets.len())
     }
 
-    /// 4.4.1.
+    /// Checks one FEC against its label (4.4.1).
     fn check(&self, target: &Target, label: Label) -> Result<Bound, ReturnCode> {
         let prefix = match target {
             Target::Ldp(prefix) | Target::Generic(prefix) => prefix,
@@ -267,8 +272,8 @@ impl Facts {
     }
 
     /// Whether the request came by the interface, and with the labels, that its sender expects.
-    fn came_as(&self, expected: &Mapping) -> bool {
-        let is_here = is_nameless(expected) || self.is_at(expected.downstream);
+    fn arrived_as(&self, expected: &Mapping) -> bool {
+        let is_here = has_unknown_address(expected) || self.is_at(expected.downstream);
         is_unknown(expected) || (is_here && self.has_labels(&expected.labels))
     }
 
@@ -278,7 +283,7 @@ impl Facts {
         match interface {
             // An unnumbered link borrows one of the router's addresses.
             Attachment::Numbered(interface) => is_ours(address) && is_ours(interface),
-            // The index is the other router's.
+            // The index belongs to the upstream router, so it cannot be checked here.
             Attachment::Unnumbered(_) => is_ours(address),
         }
     }
@@ -292,31 +297,33 @@ impl Facts {
         expected.is_empty() || labels == self.labels || (labels.is_empty() && stands_in)
     }
 
-    /// In the form of the request's. Which destinations take which of several ways is the data
-    /// plane's secret, so only a sole way gets the request's Multipath Information (3.4.1.1.1).
+    /// Returns the reply's mappings, in the same form as the request's. The data plane does not
+    /// tell which destinations take which branch, so the request's Multipath Information is
+    /// returned only for a sole branch (3.4.1.1.1).
     fn mappings(
         &self,
         asked: &Mapping,
         family: Family,
         depth: usize,
-        ways: &[Way],
+        branches: &[Branch],
     ) -> Vec<Mapping> {
         let under = &self.labels[self.labels.len() + 1 - depth..];
-        let share = |all: &Multipath| match ways {
+        let share = |all: &Multipath| match branches {
             [_] if !all.is_empty(family) => all.clone(),
             _ => Multipath::default(),
         };
-        let mapping = |way: &Way| Mapping {
+        let mapping = |branch: &Branch| Mapping {
             multipath: asked.multipath.as_ref().map(share),
-            ..way.mapping(asked.form, family, under)
+            ..branch.mapping(asked.form, family, under)
         };
-        ways.iter()
-            .filter(|way| way.runs_ldp)
+        branches
+            .iter()
+            .filter(|branch| branch.runs_ldp)
             .map(mapping)
             .collect()
     }
 
-    /// 3.7.
+    /// Returns the Interface and Label Stack TLV (3.7).
     fn received(&self, family: Family) -> Received {
         let address = self.addresses().find(|&own| Family::of(own) == family);
         let at = address.map(Endpoint::numbered).unwrap_or(Endpoint {
@@ -332,7 +339,7 @@ impl Facts {
     }
 }
 
-/// A Nil FEC on top asks that none be validated (4.4.1).
+/// Whether the top FEC is Nil, which asks that no FEC be validated (4.4.1).
 fn is_hidden(targets: &[Target]) -> bool {
     matches!(targets, [Target::Nil(_), ..])
 }

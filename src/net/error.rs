@@ -1,11 +1,11 @@
-//! Why a socket could not be set up, and what would mend it.
+//! Why a socket could not be set up, and how to fix it.
 
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
-    #[error("cannot bind {protocol} {address}: {cause}{}", bind_mend(cause))]
+    #[error("cannot bind {protocol} {address}: {cause}{}", bind_advice(cause))]
     Bind {
         protocol: &'static str,
         address: SocketAddr,
@@ -13,11 +13,11 @@ pub enum Error {
     },
     #[error("cannot join the all-routers group: {0}")]
     Join(io::Error),
-    #[error("cannot set the TCP MD5 key for {peer}: {cause}{}", key_mend(cause))]
+    #[error("cannot set the TCP MD5 key for {peer}: {cause}{}", key_advice(cause))]
     Key { peer: IpAddr, cause: io::Error },
 }
 
-fn bind_mend(cause: &io::Error) -> &'static str {
+fn bind_advice(cause: &io::Error) -> &'static str {
     match cause.kind() {
         io::ErrorKind::AddrInUse => {
             "; stop the other LDP daemon (`ss -lntup` names it), or set another `port`"
@@ -29,7 +29,7 @@ fn bind_mend(cause: &io::Error) -> &'static str {
     }
 }
 
-fn key_mend(cause: &io::Error) -> &'static str {
+fn key_advice(cause: &io::Error) -> &'static str {
     match cause.raw_os_error() {
         Some(libc::ENOPROTOOPT) => "; use a kernel built with CONFIG_TCP_MD5SIG",
         Some(libc::ENOMEM) => "; raise the sysctl net.core.optmem_max",

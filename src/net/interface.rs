@@ -11,12 +11,12 @@ pub struct Interface {
     pub name: Arc<str>,
     /// The kernel's index; a virtual link has none.
     pub index: Option<u32>,
-    /// Set up, and with carrier.
+    /// Whether the link is administratively up and has a carrier.
     pub up: bool,
     pub addresses: Vec<IpNet>,
     /// The kernel's MTU of the device; a virtual link has none.
     pub mtu: Option<u32>,
-    /// Whether labelled packets can cross it. WireGuard, for example, carries only IP.
+    /// Whether labelled packets can cross the link. WireGuard, for example, carries only IP.
     pub carries_mpls: bool,
 }
 

@@ -1,8 +1,9 @@
 //! Sockets and their options, behind a seam that simulation replaces.
 //!
-//! [`Network`] is all that a router asks of its host: sockets for Hellos, for virtual links and for
-//! echo replies, a listener, and connections. [`System`] is the real one, and `simulated` has one
-//! in memory. [`netlink`] frames what `routing` and the `linux` driver say to the kernel.
+//! [`Network`] is all that a router needs from its host: sockets for Hellos, for virtual links and
+//! for echo replies, a listener, and connections. [`System`] is the real implementation, and
+//! `simulated` has one in memory. [`netlink`] frames the messages that `routing` and the `linux`
+//! driver exchange with the kernel.
 
 mod error;
 mod interface;
@@ -36,13 +37,15 @@ pub const GTSM_TTL: u8 = 255;
 /// A host's network stack. Sockets may be bound on one thread and then polled on another, and may
 /// be bound to an address that the host does not have yet.
 pub trait Network: Send + Sync {
-    /// Only a socket on the unspecified address can use kernel interfaces.
+    /// Binds a socket for Hellos. Only a socket on the unspecified address can use kernel
+    /// interfaces.
     fn bind(&self, local: SocketAddr) -> Result<Box<dyn HelloSocket>, Error>;
 
-    /// One end of a `udp` virtual link.
+    /// Binds one end of a `udp` virtual link.
     fn bind_data(&self, local: SocketAddr) -> Result<Box<dyn DataSocket>, Error>;
 
-    /// For echo replies (RFC 8029). With port 0, the host chooses one, and must have the address.
+    /// Binds a socket for echo replies (RFC 8029). With port 0 the host chooses the port, and must
+    /// already have the address.
     fn bind_echo(&self, local: SocketAddr) -> io::Result<Box<dyn EchoSocket>>;
 
     fn listen(&self, local: SocketAddr) -> Result<Box<dyn Listener>, Error>;
@@ -82,9 +85,9 @@ pub struct FirstHop {
 pub struct Delivery {
     /// The bytes that the peer has acknowledged so far.
     pub acknowledged: u64,
-    /// The bytes that we have written and that it has not acknowledged.
+    /// The bytes that we have written and that the peer has not acknowledged.
     pub unacknowledged: usize,
-    /// Whether it has asked us to send no more until it has read what it has.
+    /// Whether the peer's receive window is closed, so that we may send no more.
     pub is_window_closed: bool,
     /// The segments that TCP has processed so far.
     pub segments_received: u32,
@@ -92,22 +95,22 @@ pub struct Delivery {
     pub segments_dropped: u32,
 }
 
-/// What guards a connection from its first segment.
+/// The protections that a connection has from its first segment.
 #[derive(Clone, Copy, Default)]
 pub struct Security<'a> {
-    /// Signs every segment (RFC 2385).
+    /// The key that signs every segment (RFC 2385).
     pub key: Option<&'a [u8]>,
     pub gtsm: bool,
 }
 
 /// A UDP socket that sends to the port that it is bound to.
 pub trait HelloSocket: Send {
-    /// Starts to hear the all-routers group on the kernel interface with this index.
+    /// Joins the all-routers group on the kernel interface with this index.
     fn join(&mut self, interface: u32) -> Result<(), Error>;
 
     fn leave(&mut self, interface: u32);
 
-    /// Never waits: a Hello that cannot leave now is lost, and another follows.
+    /// Sends without waiting. A Hello that cannot leave now is lost, and the next one replaces it.
     fn send(&mut self, datagram: &[u8], path: Path) -> io::Result<()>;
 
     fn poll_receive(
@@ -119,10 +122,10 @@ pub trait HelloSocket: Send {
 
 /// A UDP socket for labelled packets, cells or frames, one to a datagram.
 pub trait DataSocket: Send {
-    /// Never waits: a datagram that cannot leave now is an error.
+    /// Sends without waiting. It is an error if the datagram cannot leave now.
     fn send(&mut self, datagram: &[u8], remote: SocketAddr) -> io::Result<()>;
 
-    /// The next datagram's length and source.
+    /// Receives a datagram, and returns its length and source.
     fn poll_receive(
         &mut self,
         task: &mut Context<'_>,
@@ -134,10 +137,15 @@ pub trait DataSocket: Send {
 pub trait EchoSocket: Send {
     fn local(&self) -> SocketAddr;
 
-    /// Never waits: a reply that cannot leave now is an error.
-    fn send(&mut self, message: &[u8], remote: SocketAddr, marking: Marking) -> io::Result<()>;
+    /// Sends without waiting. It is an error if the reply cannot leave now.
+    fn send(
+        &mut self,
+        message: &[u8],
+        remote: SocketAddr,
+        reply_options: ReplyOptions,
+    ) -> io::Result<()>;
 
-    /// The next datagram's length and source.
+    /// Receives a datagram, and returns its length and source.
     fn poll_receive(
         &mut self,
         task: &mut Context<'_>,
@@ -145,9 +153,9 @@ pub trait EchoSocket: Send {
     ) -> Poll<io::Result<(usize, IpAddr)>>;
 }
 
-/// What a request asks of its reply's IP header.
+/// The fields of the IP header that an echo request asks its reply to have.
 #[derive(Clone, Copy, Debug)]
-pub struct Marking {
+pub struct ReplyOptions {
     pub tos: Option<u8>,
     pub router_alert: bool,
 }
@@ -158,7 +166,7 @@ pub enum Path {
     /// To all routers on a kernel interface, and no further.
     Multicast {
         interface: u32,
-        /// Link-local for IPv6 (RFC 7552 5.1), and unspecified for IPv4.
+        /// The source is link-local for IPv6 (RFC 7552 5.1), and unspecified for IPv4.
         source: IpAddr,
     },
     Unicast {
@@ -182,13 +190,13 @@ pub struct Arrival {
     pub destination: IpAddr,
     /// The kernel's index of the interface.
     pub interface: Option<u32>,
-    /// Or Hop Limit.
+    /// The IPv4 TTL or the IPv6 Hop Limit.
     pub ttl: u8,
 }
 
 pub trait Listener: Send {
-    /// Sets or removes the MD5 key for connections from `peer`. Any from there that still wait to
-    /// be accepted are dropped, so that each one accepted later was made under this key.
+    /// Sets or removes the MD5 key for connections from `peer`. The peer's connections that still
+    /// wait to be accepted are dropped, so every connection accepted later was made under this key.
     fn set_key(&mut self, peer: IpAddr, key: Option<&[u8]>) -> Result<(), Error>;
 
     /// The next connection, and its source.
@@ -202,7 +210,7 @@ pub trait Duplex: AsyncRead + AsyncWrite + Send + Unpin {
     /// Starts or ends the dropping of segments that have crossed a router (RFC 5082 3).
     fn enforce_gtsm(&self, enforced: bool) -> io::Result<()>;
 
-    /// Of an accepted connection, the TTL with which its handshake arrived.
+    /// Returns the TTL with which an accepted connection's handshake arrived.
     fn handshake_ttl(&self) -> io::Result<u8>;
 
     fn delivery(&self) -> io::Result<Delivery>;

@@ -9,6 +9,12 @@ use netlink_packet_core::{NLM_F_DUMP, NLM_F_DUMP_INTR, NLM_F_REQUEST, NLMSG_DONE
 use netlink_sys::protocols::NETLINK_ROUTE;
 use nix::sys::socket::{setsockopt, sockopt};
 
+use crate::wire::put_address;
+
+pub const IPV4: u8 = libc::AF_INET as u8;
+pub const IPV6: u8 = libc::AF_INET6 as u8;
+pub const MPLS: u8 = libc::AF_MPLS as u8;
+
 pub const HEADER: usize = 16;
 pub const LINK_HEADER: usize = 16;
 pub const ADDRESS_HEADER: usize = 8;
@@ -19,9 +25,9 @@ pub const NETCONFA_IFINDEX: u16 = 1;
 pub const NETCONFA_RP_FILTER: u16 = 3;
 const HOP_HEADER: usize = 8;
 pub const LOOPBACK_INDEX: u32 = 1;
-/// Twice what the kernel packs into a datagram of a dump.
+/// The size of the read buffer, which is twice the largest datagram of a dump.
 const DATAGRAM: usize = 64 << 10;
-/// Room for some tens of thousands of messages. It takes memory only while they wait.
+/// The receive buffer holds tens of thousands of messages. It takes memory only while they wait.
 const RECEIVE_BUFFER: usize = 16 << 20;
 
 pub struct Socket {
@@ -38,7 +44,7 @@ pub struct Message<'a> {
     pub payload: &'a [u8],
 }
 
-/// Requests, written end to end for one `send`.
+/// A buffer of requests that are sent together.
 #[derive(Default)]
 pub struct Requests(Vec<u8>);
 
@@ -61,13 +67,13 @@ impl Socket {
         // Without privileges, the kernel caps the size.
         setsockopt(socket, sockopt::RcvBufForce, &RECEIVE_BUFFER)
             .or_else(|_| setsockopt(socket, sockopt::RcvBuf, &RECEIVE_BUFFER))?;
-        // An error comes with the kernel's words, and without a copy of the request.
+        // An error then comes with the kernel's message, and without a copy of the request.
         socket.set_cap_ack(true)?;
-        excuse(socket.set_ext_ack(true), libc::ENOPROTOOPT)?;
+        ignore_error(socket.set_ext_ack(true), libc::ENOPROTOOPT)?;
         Ok(this)
     }
 
-    /// A socket on which a dump has been asked for. Only routes have a `table`.
+    /// Opens a socket and asks for a dump. `table` applies only to routes.
     pub fn dump(kind: u16, family: u8, header: usize, table: Option<u32>) -> io::Result<Self> {
         Self::open()?.ask_for_dump(kind, family, header, table)
     }
@@ -77,10 +83,7 @@ impl Socket {
         let mut this = Self::open()?;
         this.buffer = Vec::with_capacity(size);
         // The kernel learns the size from a read, and writes the first datagram before it is read.
-        let mut request = Requests::default();
-        request.message(NLMSG_NOOP, NLM_F_ACK, 0, |_| {});
-        this.send(&mut request)?;
-        drop(this.receive()?);
+        this.ask(NLMSG_NOOP, NLM_F_ACK, |_| {})?;
         Ok(this)
     }
 
@@ -98,7 +101,7 @@ impl Socket {
     ) -> io::Result<Self> {
         // This has the kernel skip other tables. Linux before 4.20 sends them all.
         let strict = self.socket.set_netlink_get_strict_chk(true);
-        excuse(strict, libc::ENOPROTOOPT)?;
+        ignore_error(strict, libc::ENOPROTOOPT)?;
         let mut request = Requests::default();
         request.message(kind, NLM_F_DUMP, 0, |body| {
             body.put(&[family]);
@@ -111,7 +114,7 @@ impl Socket {
         Ok(self)
     }
 
-    /// What the notices of this socket's changes name as their sender.
+    /// The port that identifies this socket as the sender in the notices of its changes.
     pub fn port(&self) -> u32 {
         self.port
     }
@@ -120,11 +123,29 @@ impl Socket {
         self.socket.add_membership(group)
     }
 
-    /// Empties `requests`. The kernel has carried them out by the time that this returns.
+    /// Sends and empties `requests`. The kernel has carried them out by the time that this returns.
     pub fn send(&self, requests: &mut Requests) -> io::Result<()> {
         let sent = self.socket.send(&requests.0, 0);
         requests.0.clear();
         sent.map(drop)
+    }
+
+    /// Sends one request, and returns the payload of its answer. The kernel has answered by the
+    /// time that the request is sent, so this never waits.
+    pub fn ask(
+        &mut self,
+        kind: u16,
+        flags: u16,
+        body: impl FnOnce(&mut Requests),
+    ) -> io::Result<Vec<u8>> {
+        let (mut request, sequence) = (Requests::default(), fastrand::u32(..));
+        request.message(kind, flags, sequence, body);
+        self.send(&mut request)?;
+        loop {
+            if let Some(answer) = self.receive()?.find(|answer| answer.sequence == sequence) {
+                return answer.ends_answer(0).map(|_| answer.payload.into());
+            }
+        }
     }
 
     /// The messages of the next datagram.
@@ -162,32 +183,31 @@ impl AsFd for Socket {
 }
 
 impl Message<'_> {
-    /// `header` is the size of what precedes the attributes.
+    /// Finds an attribute. `header` is the size of the fixed header before the attributes.
     pub fn attribute(&self, header: usize, wanted: u16) -> Option<&[u8]> {
-        let mut attributes = attributes(self.payload.get(header..)?);
-        attributes.find_map(|(kind, value)| (kind == wanted).then_some(value))
+        find(self.payload.get(header..)?, wanted)
     }
 
-    /// The `errno`, or 0, if this is the last answer to a request.
+    /// Returns the `errno`, or 0 for success, if this is the last answer to a request.
     pub fn outcome(&self) -> Option<i32> {
         let code = number(self.payload).unwrap_or(0).cast_signed();
         matches!(self.kind, NLMSG_DONE | NLMSG_ERROR).then_some(code.wrapping_neg())
     }
 
-    /// Whether this ends a dump. It is an error if the dump is not to be trusted, or failed with
-    /// another code than `excused`.
-    pub fn ends_dump(&self, excused: i32) -> io::Result<bool> {
+    /// Whether this message ends a dump. It is an error if a change interrupted the dump, or if the
+    /// dump failed with a code other than `ignored`.
+    pub fn ends_dump(&self, ignored: i32) -> io::Result<bool> {
         if self.flags & NLM_F_DUMP_INTR != 0 {
             return Err(ErrorKind::Interrupted.into());
         }
-        self.ends_answer(excused)
+        self.ends_answer(ignored)
     }
 
     /// Whether this is the last answer to a request. It is an error if the request failed with
-    /// another code than `excused`.
-    pub fn ends_answer(&self, excused: i32) -> io::Result<bool> {
+    /// another code than `ignored`.
+    pub fn ends_answer(&self, ignored: i32) -> io::Result<bool> {
         match self.outcome() {
-            Some(code) if code != 0 && code != excused => Err(io::Error::from_raw_os_error(code)),
+            Some(code) if code != 0 && code != ignored => Err(io::Error::from_raw_os_error(code)),
             outcome => Ok(outcome.is_some()),
         }
     }
@@ -214,11 +234,15 @@ impl Requests {
         self.0.extend_from_slice(bytes);
     }
 
+    pub fn put_address(&mut self, address: IpAddr) {
+        put_address(&mut self.0, address);
+    }
+
     pub fn attribute(&mut self, kind: u16, value: &[u8]) {
         self.nest(kind, |body| body.put(value));
     }
 
-    /// An attribute whose value `body` writes.
+    /// Appends an attribute whose value `body` writes.
     pub fn nest(&mut self, kind: u16, body: impl FnOnce(&mut Self)) {
         self.record(|record| {
             record.put(&kind.to_ne_bytes());
@@ -226,7 +250,7 @@ impl Requests {
         });
     }
 
-    /// What `body` writes, after a length of 16 bits that counts itself, and then padding.
+    /// Appends a 16-bit length that includes itself, what `body` writes, and padding.
     pub fn record(&mut self, body: impl FnOnce(&mut Self)) {
         let start = self.size();
         self.put(&[0; 2]);
@@ -237,8 +261,8 @@ impl Requests {
     }
 }
 
-/// Takes failure with `code` for success.
-pub fn excuse(result: io::Result<()>, code: i32) -> io::Result<()> {
+/// Treats a failure with `code` as success.
+pub fn ignore_error(result: io::Result<()>, code: i32) -> io::Result<()> {
     match result {
         Err(error) if error.raw_os_error() == Some(code) => Ok(()),
         other => other,
@@ -265,7 +289,7 @@ pub struct HopRecord<'a> {
     pub attributes: &'a [u8],
 }
 
-/// The value of `RTA_MULTIPATH`.
+/// Reads the records in the value of `RTA_MULTIPATH`.
 pub fn hop_records(mut bytes: &[u8]) -> impl Iterator<Item = HopRecord<'_>> {
     std::iter::from_fn(move || {
         let &[low, high, flags, weight, link @ ..] = bytes.first_chunk::<HOP_HEADER>()?;
@@ -284,6 +308,15 @@ pub fn hop_records(mut bytes: &[u8]) -> impl Iterator<Item = HopRecord<'_>> {
 /// The number at the start of `bytes`.
 pub fn number(bytes: &[u8]) -> Option<u32> {
     bytes.first_chunk().copied().map(u32::from_ne_bytes)
+}
+
+/// The string in an attribute, without its terminator.
+pub fn text(bytes: &[u8]) -> String {
+    String::from_utf8_lossy(bytes).trim_end_matches('\0').into()
+}
+
+pub fn family(address: IpAddr) -> u8 {
+    if address.is_ipv4() { IPV4 } else { IPV6 }
 }
 
 pub fn ip(bytes: &[u8]) -> Option<IpAddr> {

@@ -1,4 +1,4 @@
-//! The few calls on sockets that no crate makes safe, and so the only unsafe code in lsrd.
+//! The socket calls for which no crate has a safe wrapper. This is the only unsafe code in lsrd.
 
 #![allow(unsafe_code)]
 
@@ -56,10 +56,7 @@ pub fn set_md5_key(socket: &Socket, peer: IpAddr, key: Option<&[u8]>) -> io::Res
             size_of::<Md5Signature>() as libc::socklen_t,
         )
     };
-    match result {
-        0 => Ok(()),
-        _ => Err(io::Error::last_os_error()),
-    }
+    Ok(Errno::result(result).map(drop)?)
 }
 
 /// Sets the IPv4 options, or the IPv6 Hop-by-Hop header, of all that `socket` sends from now on.
@@ -71,10 +68,8 @@ pub fn set_ip_options(socket: &Socket, family: Family, options: &[u8]) -> io::Re
     let (start, length) = (options.as_ptr().cast(), options.len() as libc::socklen_t);
     // SAFETY: the descriptor is open, and the pointer and length describe `options`, which the
     // kernel only reads.
-    match unsafe { libc::setsockopt(socket.as_raw_fd(), level, name, start, length) } {
-        0 => Ok(()),
-        _ => Err(io::Error::last_os_error()),
-    }
+    let result = unsafe { libc::setsockopt(socket.as_raw_fd(), level, name, start, length) };
+    Ok(Errno::result(result).map(drop)?)
 }
 
 /// Reads a TCP socket's `TCP_INFO`, its count of drops, and the length of its send queue.
@@ -132,7 +127,7 @@ pub fn link_address(protocol: u16, device: u32, neighbor: &[u8]) -> io::Result<S
     Ok(unsafe { SockAddr::new(storage, size_of::<libc::sockaddr_ll>() as libc::socklen_t) })
 }
 
-/// Has the current runtime tell when `socket` can be read.
+/// Registers `socket` with the current runtime, which then reports when it is readable.
 pub fn watch(socket: Arc<Socket>) -> io::Result<AsyncFd<Arc<Socket>>> {
     // SAFETY: a `Socket` owns its descriptor, and cannot close or replace it while it is shared.
     Ok(unsafe { AsyncFd::register_with_interest(socket, Interest::READABLE) }?)

@@ -48,9 +48,10 @@ impl RouteOptions {
 }
 
 /// The options that each next hop of a route has for itself.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, smart_default::SmartDefault)]
 pub struct HopOptions {
     /// The next hop's share of the traffic, from 1 to 256. `rtnh_hops` holds one less.
+    #[default(1)]
     pub weight: u16,
     /// The value of `RTA_FLOW`, or 0 for none. Only IPv4 routes have realms.
     pub realm: u32,
@@ -59,13 +60,4 @@ pub struct HopOptions {
 impl HopOptions {
     /// The largest weight that a multipath route can hold. A nexthop group can hold larger ones.
     pub const MAX_WEIGHT: u16 = 256;
-}
-
-impl Default for HopOptions {
-    fn default() -> Self {
-        Self {
-            weight: 1,
-            realm: 0,
-        }
-    }
 }

@@ -34,7 +34,7 @@ pub enum Error {
     TooManyWatchers,
     #[error("the watcher fell behind")]
     Behind,
-    #[error("the packet was dropped ({})", .0.name())]
+    #[error("the packet was dropped ({})", <&str>::from(.0))]
     Dropped(DropReason),
     #[error(transparent)]
     Routing(#[from] routing::Error),

@@ -1,7 +1,7 @@
 //! How an actor that owns sockets and timers is driven: by one future, and one timer.
 //!
-//! actix polls all of an actor's futures whenever it wakes, so one of each is the cheapest, and it
-//! leaves the order and the size of each piece of work to the actor.
+//! actix polls all of an actor's futures whenever the actor wakes, so one future and one timer are
+//! the cheapest. The actor also decides the order and the size of each piece of work.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::pin::Pin;
@@ -51,19 +51,12 @@ impl WakeTimer {
     }
 }
 
-/// Many timers, each named by a key. Those due at the same instant fire in the keys' order.
+/// Many timers, each named by a key. Timers that are due at the same instant fire in the keys'
+/// order.
+#[derive(smart_default::SmartDefault)]
 pub struct Deadlines<K> {
     times: BTreeMap<K, Instant>,
     queue: BTreeSet<(Instant, K)>,
-}
-
-impl<K> Default for Deadlines<K> {
-    fn default() -> Self {
-        Self {
-            times: BTreeMap::new(),
-            queue: BTreeSet::new(),
-        }
-    }
 }
 
 impl<K: Copy + Ord> Deadlines<K> {

@@ -11,12 +11,14 @@ use hashbrown::{DefaultHashBuilder, HashTable};
 
 pub const PAGE: usize = u64::BITS as usize;
 
+#[derive(smart_default::SmartDefault)]
 pub struct Table<K, V> {
     pages: Vec<Page<K, V>>,
     /// The pages that have room. The lowest is filled first, so that the highest can empty.
     open: BTreeSet<usize>,
     positions: HashTable<u32>,
-    /// Seeded, because peers choose keys. The order of a walk does not depend on it.
+    /// The hasher is seeded, because peers choose the keys. The order of a walk does not depend on
+    /// it.
     hasher: DefaultHashBuilder,
 }
 
@@ -28,17 +30,6 @@ struct Page<K, V> {
 
 type Slots<K, V> = [Option<(K, V)>; PAGE];
 
-impl<K, V> Default for Table<K, V> {
-    fn default() -> Self {
-        Self {
-            pages: Vec::new(),
-            open: BTreeSet::new(),
-            positions: HashTable::new(),
-            hasher: DefaultHashBuilder::default(),
-        }
-    }
-}
-
 fn slot<K, V>(pages: &[Page<K, V>], position: usize) -> Option<&(K, V)> {
     pages.get(position / PAGE)?.slots.as_ref()?[position % PAGE].as_ref()
 }
@@ -48,7 +39,7 @@ impl<K: Hash + Eq, V> Table<K, V> {
         self.positions.len()
     }
 
-    /// One past the last position. Positions below it may be vacant.
+    /// Returns one past the last position. Positions below it may be vacant.
     pub fn end(&self) -> usize {
         let unused = self
             .pages
@@ -63,7 +54,7 @@ impl<K: Hash + Eq, V> Table<K, V> {
         Some(*position as usize)
     }
 
-    /// Where `key` most likely is, from the index alone.
+    /// Returns the probable position of `key`, from the index alone and without comparing keys.
     pub fn guess(&self, key: &K) -> Option<usize> {
         let position = self.positions.find(self.hasher.hash_one(key), |_| true)?;
         Some(*position as usize)

@@ -1,8 +1,9 @@
 //! Reading an unordered collection in order, a window of keys at a time.
 //!
-//! A reader that stops then holds one window, and not a sorted copy of every key.
+//! A reader that stalls then holds only one window, and not a sorted copy of every key.
 
-/// Each window costs its owner one pass over the keys, so a smaller one makes a long list slower.
+/// The number of keys in a window. Each window costs one pass over all keys, so a smaller window
+/// makes a long list slower.
 const SIZE: usize = 32 << 10;
 
 /// The lowest keys that are above a given one.
@@ -28,7 +29,7 @@ impl<K: Ord + Copy> Window<K> {
         }
     }
 
-    /// Those of `keys` that lie in this window, in no order.
+    /// Returns the `keys` that lie in this window, in no order.
     pub fn select(self, keys: impl IntoIterator<Item = K>) -> Vec<K> {
         let (mut kept, mut ceiling) = (Vec::new(), None);
         for key in keys {
@@ -51,7 +52,8 @@ impl<K: Ord + Copy> Window<K> {
         removed
     }
 
-    /// The window after this one, which held the `sorted` keys. There is none unless it was full.
+    /// Returns the next window, or None if this one was not full. `sorted` holds this window's
+    /// keys.
     pub fn next(self, sorted: &[K]) -> Option<Self> {
         let above = sorted.last().copied();
         (sorted.len() == self.size).then_some(Self { above, ..self })

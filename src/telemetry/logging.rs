@@ -1,4 +1,4 @@
-//! Where log lines go, in what form, and which of them.
+//! The destination, format and filter of the log.
 
 use std::io::{self, IsTerminal, Write};
 
@@ -7,7 +7,7 @@ use tracing_subscriber::prelude::*;
 use tracing_subscriber::{EnvFilter, fmt};
 
 use super::queue::Queue;
-use super::repeats::Repeats;
+use super::repeats::RepeatLimiter;
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
 pub enum Format {
@@ -34,8 +34,11 @@ pub fn init(default: LevelFilter, format: Format) {
         Format::Json => lines.json().flatten_event(true).boxed(),
     };
     let subscriber = tracing_subscriber::registry().with(lines);
-    subscriber.with(Repeats::default()).with(filter).init();
-    // Through the log, where a panic that repeats is limited like any other line.
+    subscriber
+        .with(RepeatLimiter::default())
+        .with(filter)
+        .init();
+    // Panics are reported through the log, where repeats are limited like any other line.
     std::panic::set_hook(Box::new(|panic| {
         let place = panic.location().map(tracing::field::display);
         tracing::error!(place, text = panic.payload_as_str(), "panic");
@@ -52,7 +55,8 @@ pub fn report_failure(line: &str) {
     }
 }
 
-/// Gives the queued lines a moment to be written when it is dropped, also by a panic.
+/// A guard that waits briefly for the queued lines to be written when it is dropped, also in a
+/// panic.
 pub struct FlushOnDrop;
 
 impl Drop for FlushOnDrop {

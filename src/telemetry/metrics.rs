@@ -1,7 +1,7 @@
 //! Every series that a router exports, and the recorder that holds them.
 //!
-//! Each router has a recorder of its own, since a lab runs many in one process. Callers keep the
-//! handles that they get: looking one up costs ten times as much as using it.
+//! Each router has a recorder of its own, since a lab runs many routers in one process. Callers
+//! keep the handles that they get, because looking a handle up costs ten times as much as using it.
 
 use std::fmt::Write;
 use std::marker::PhantomData;
@@ -81,16 +81,16 @@ families! {
 
 const METADATA: Metadata<'static> = Metadata::new("lsrd", Level::INFO, None);
 
-/// In seconds: from one round trip on a LAN to the longest back-off.
+/// The histograms' buckets in seconds, from one round trip on a LAN to the longest back-off.
 const BUCKETS: [f64; 14] = [
     0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 15.0, 30.0, 120.0,
 ];
 
 /// One router's metrics.
 #[derive(Clone)]
-pub struct Metrics(Arc<PrometheusRecorder>, Arc<OnceLock<Appendix>>);
+pub struct Metrics(Arc<PrometheusRecorder>, Arc<OnceLock<ExtraFamilies>>);
 
-type Appendix = Box<dyn Fn(&mut String) + Send + Sync>;
+type ExtraFamilies = Box<dyn Fn(&mut String) + Send + Sync>;
 
 impl Default for Metrics {
     fn default() -> Self {
@@ -122,6 +122,14 @@ impl Metrics {
         self.0.register_counter(&family.key(values), &METADATA)
     }
 
+    /// Returns a counter for each variant of `E`, in order, with the variant's name as its label.
+    pub fn counter_for_each<E>(&self, family: &Family<Counter, 1>) -> Vec<Counter>
+    where
+        E: strum::IntoEnumIterator + Into<&'static str>,
+    {
+        Vec::from_iter(E::iter().map(|it| self.counter(family, [it.into()])))
+    }
+
     pub fn gauge<const N: usize>(&self, family: &Family<Gauge, N>, values: [&str; N]) -> Gauge {
         self.0
             .describe_gauge(family.name.into(), None, family.help.into());
@@ -137,20 +145,18 @@ impl Metrics {
         }
     }
 
-    /// Prometheus's text format.
+    /// Returns all series in Prometheus's text format.
     pub fn render(&self) -> String {
         let dropped = Queue::running().map_or(0, Queue::dropped);
         (self.counter(&LOG_LINES_DROPPED, [])).absolute(dropped as u64);
         let mut text = self.0.handle().render();
-        self.1
-            .get()
-            .into_iter()
-            .for_each(|append| append(&mut text));
+        self.1.get().inspect(|append| append(&mut text));
         text
     }
 
-    /// For families that their owner writes. The recorder cannot remove a series, and takes a
-    /// quarter of a second for the messages of 1,000 peers.
+    /// Registers a function that writes further families at each scrape. This is for per-peer
+    /// series: the recorder cannot remove a series, and takes a quarter of a second for the
+    /// messages of 1,000 peers.
     pub fn append_to_scrapes(&self, write: impl Fn(&mut String) + Send + Sync + 'static) {
         self.1.get_or_init(|| Box::new(write));
     }
@@ -171,30 +177,15 @@ impl<const N: usize> Family<Gauge, N> {
 impl<T, const N: usize> Family<T, N> {
     fn write_head_as(&self, kind: &str, text: &mut String) {
         let Self { name, help, .. } = self;
-        text.extend([
-            "# HELP ",
-            name,
-            " ",
-            help,
-            "\n# TYPE ",
-            name,
-            " ",
-            kind,
-            "\n",
-        ]);
+        let _ = writeln!(text, "# HELP {name} {help}\n# TYPE {name} {kind}");
     }
 
-    /// The values must need no escaping.
+    /// Writes one series. The values must need no escaping.
     pub fn write_series(&self, text: &mut String, values: [&str; N], count: u64) {
         text.push_str(self.name);
         for (index, (label, value)) in self.labels.into_iter().zip(values).enumerate() {
-            text.extend([
-                if index == 0 { "{" } else { "," },
-                label,
-                "=\"",
-                value,
-                "\"",
-            ]);
+            let separator = if index == 0 { "{" } else { "," };
+            text.extend([separator, label, "=\"", value, "\""]);
         }
         let _ = writeln!(text, "}} {count}");
     }
@@ -210,7 +201,8 @@ impl<T, const N: usize> Family<T, N> {
 pub struct Durations {
     histogram: Histogram,
     metrics: Metrics,
-    /// The exporter keeps each sample until it is told to sort them into buckets.
+    /// The samples since the last upkeep. The exporter keeps each sample until upkeep sorts it into
+    /// a bucket.
     unsorted: usize,
 }
 
@@ -225,7 +217,7 @@ impl Durations {
     }
 }
 
-/// One contributor's part of a gauge that several add up to. It ends when this is dropped.
+/// One contributor's part of a gauge that is a sum. The part is subtracted when this is dropped.
 pub struct Share(Gauge, usize);
 
 impl From<Gauge> for Share {
@@ -246,7 +238,8 @@ impl Share {
         share.set(part);
         share
     }
-    /// Returns the part as it was.
+
+    /// Sets this contributor's part, and returns the previous value.
     pub fn set(&mut self, part: usize) -> usize {
         if part != self.1 {
             self.0.increment(part as f64 - self.1 as f64);

@@ -1,5 +1,5 @@
-//! What a router tells of itself: its [`metrics`], those of its [`process`], and its [`logging`].
-//! Every layer uses them.
+//! A router's [`metrics`], the metrics of its [`process`], and its [`logging`]. Every layer uses
+//! them.
 
 pub mod logging;
 pub mod metrics;

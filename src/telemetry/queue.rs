@@ -1,6 +1,7 @@
 //! The bounded queue between the threads that log and the one that writes to stderr.
 //!
-//! A reader that stalls, such as a hung journald or a pager, therefore costs lines and no session.
+//! If the log's reader stalls, such as a hung journald or a pager, lines are dropped and sessions
+//! go on.
 
 use std::fs::File;
 use std::io::{self, Write};
@@ -25,7 +26,7 @@ static QUEUE: OnceLock<Queue> = OnceLock::new();
 pub struct Queue {
     sender: NonBlocking,
     is_for_journal: bool,
-    /// Lines that were offered and have not been written, the dropped ones among them.
+    /// The number of lines that were pushed and have not been written, including the dropped lines.
     unwritten: AtomicUsize,
 }
 
@@ -86,7 +87,7 @@ fn priority(level: Level) -> &'static str {
     }
 }
 
-/// The variable is inherited, so it counts only if it names our own stderr (systemd.exec(5)).
+/// `JOURNAL_STREAM` is inherited, so it counts only if it names our own stderr (systemd.exec(5)).
 fn stderr_is_journal() -> Option<bool> {
     let journal = std::env::var("JOURNAL_STREAM").ok()?;
     let stderr = File::from(io::stderr().as_fd().try_clone_to_owned().ok()?);
@@ -94,7 +95,7 @@ fn stderr_is_journal() -> Option<bool> {
     Some(journal == format!("{}:{}", stderr.dev(), stderr.ino()))
 }
 
-/// The way into the queue for an event of one level. The formatter writes each event whole.
+/// The writer that queues an event of one level. The formatter writes each event in one call.
 pub struct Entry(&'static Queue, Level);
 
 impl MakeWriter<'_> for &'static Queue {
@@ -120,10 +121,10 @@ impl Write for Entry {
     }
 }
 
-/// The way out of the queue, on its own thread.
+/// The writer that takes lines from the queue, on the log's own thread.
 #[derive(Default)]
 struct Stderr {
-    /// How many dropped lines the log has been told of.
+    /// How many dropped lines have been reported in the log.
     reported: usize,
 }
 

@@ -12,18 +12,18 @@ use tracing_subscriber::Layer;
 use tracing_subscriber::layer::Context;
 
 const PERIOD: Duration = Duration::from_secs(10);
-/// In one period: the same line, and any lines from the same place. The second leaves room for
-/// every session of a large router to come up at once.
-const MOST_REPEATS: u32 = 5;
-const MOST_FROM_ONE_PLACE: u32 = 2000;
+/// The limits for one period, on equal lines and on all lines from one place in the code. The
+/// second limit leaves room for every session of a large router to come up at once.
+const MAX_REPEATS: u32 = 5;
+const MAX_PER_CALL_SITE: u32 = 2000;
 
 #[derive(Default)]
-pub struct Repeats(Mutex<Period>);
+pub struct RepeatLimiter(Mutex<Period>);
 
 #[derive(Default)]
 struct Period {
     began: Option<Instant>,
-    /// By the hash of a place, or of a line.
+    /// The number of lines so far, by the hash of a place in the code or of a line.
     counts: HashMap<u64, u32>,
     dropped: u64,
 }
@@ -34,20 +34,14 @@ impl Period {
         if self.began.is_some_and(|began| now < began + PERIOD) {
             return 0;
         }
-        let began = Some(now);
-        std::mem::replace(
-            self,
-            Self {
-                began,
-                ..Self::default()
-            },
-        )
-        .dropped
+        let ended = std::mem::take(self);
+        self.began = Some(now);
+        ended.dropped
     }
 
     fn admit(&mut self, place: u64, line: u64) -> bool {
         let count = |key| self.counts.get(&key).copied().unwrap_or(0);
-        let admitted = count(line) < MOST_REPEATS && count(place) < MOST_FROM_ONE_PLACE;
+        let admitted = count(line) < MAX_REPEATS && count(place) < MAX_PER_CALL_SITE;
         if admitted {
             *self.counts.entry(place).or_default() += 1;
             *self.counts.entry(line).or_default() += 1;
@@ -57,7 +51,7 @@ impl Period {
     }
 }
 
-impl<S: Subscriber> Layer<S> for Repeats {
+impl<S: Subscriber> Layer<S> for RepeatLimiter {
     fn event_enabled(&self, event: &Event<'_>, _: Context<'_, S>) -> bool {
         if event.metadata().target() == module_path!() {
             return true;

@@ -8,7 +8,7 @@ use super::Family;
 use super::error::Fault;
 use super::tlv::{self, Tlv};
 
-/// Of any length: the packer spreads a long list over several messages.
+/// A list of any length. The packer spreads a long list over several messages.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum AddressList {
     V4(Vec<Ipv4Addr>),
@@ -16,7 +16,7 @@ pub enum AddressList {
 }
 
 impl AddressList {
-    /// A list for each family that occurs in `addresses`.
+    /// Returns a list for each family that occurs in `addresses`.
     pub fn by_family(addresses: impl IntoIterator<Item = IpAddr>) -> impl Iterator<Item = Self> {
         let (mut v4, mut v6) = (Vec::new(), Vec::new());
         for address in addresses {
@@ -38,21 +38,13 @@ impl AddressList {
         v4.chain(v6.iter().copied().map(IpAddr::V6))
     }
 
-    /// Lists whose TLVs take at most `room` octets each.
+    /// Splits the list into lists whose TLVs take at most `room` octets each.
     pub(super) fn split(&self, room: usize) -> Vec<Self> {
-        // The TLV's type and length, and the family, take six.
-        let count = |family: Family| (room - 6) / family.address_size();
+        // The TLV's type, its length and the family take six octets.
+        let room = room - 6;
         match self {
-            Self::V4(list) => list
-                .chunks(count(Family::Ipv4))
-                .map(Vec::from)
-                .map(Self::V4)
-                .collect(),
-            Self::V6(list) => list
-                .chunks(count(Family::Ipv6))
-                .map(Vec::from)
-                .map(Self::V6)
-                .collect(),
+            Self::V4(list) => Vec::from_iter(list.chunks(room / 4).map(|it| Self::V4(it.into()))),
+            Self::V6(list) => Vec::from_iter(list.chunks(room / 16).map(|it| Self::V6(it.into()))),
         }
     }
 
@@ -81,5 +73,12 @@ impl AddressList {
                 out.extend(list.iter().flat_map(Ipv6Addr::octets));
             }
         });
+    }
+}
+
+pub fn put_address(out: &mut Vec<u8>, address: IpAddr) {
+    match address {
+        IpAddr::V4(address) => out.extend(address.octets()),
+        IpAddr::V6(address) => out.extend(address.octets()),
     }
 }

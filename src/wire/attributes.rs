@@ -11,7 +11,8 @@ use super::tlv::{self, UnknownTlv};
 /// The LSP MTU of an egress, and of a peer that signals none (RFC 3988 2.3).
 pub const UNLIMITED_MTU: u16 = u16::MAX;
 
-/// One word, cheap to clone. Most messages have no attributes, and then nothing is allocated.
+/// The attributes of one message, in one word that is cheap to clone. Most messages have no
+/// attributes, and then nothing is allocated.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Attributes(Option<Arc<Present>>);
 
@@ -66,7 +67,7 @@ impl Attributes {
         self.0.as_ref().map_or(&[], |present| &present.forwarded)
     }
 
-    /// Leaves out the TLVs that have the F bit, of which the MTU is one.
+    /// Returns a copy without the TLVs that have the F bit. The MTU TLV is one of them.
     pub(super) fn without_forwarded(&self) -> Self {
         Self::new(self.hop_count(), self.path_vector().to_vec(), Vec::new())
     }

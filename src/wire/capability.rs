@@ -5,32 +5,29 @@ use std::fmt;
 use bytes::BytesMut;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use strum::VariantArray;
 
 use super::error::Fault;
 use super::tlv::{self, Tlv, take};
 
-/// Set to advertise a capability, and clear to withdraw it.
+/// This bit is set to advertise a capability, and clear to withdraw it.
 const S_BIT: u8 = 0x80;
 
-/// Something beyond RFC 5036 that an LSR can be sent.
+/// An extension of RFC 5036 that an LSR is able to receive.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
+#[derive(strum::Display, VariantArray)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Capability {
     /// Capability messages (RFC 5561 9).
     DynamicAnnouncement,
     /// Typed Wildcard FEC elements (RFC 5918 5).
     TypedWildcard,
-    /// Advisory statuses that it may not know, such as End-of-LIB (RFC 5919 3).
+    /// Advisory statuses that the LSR may not know, such as End-of-LIB (RFC 5919 3).
     UnrecognizedNotification,
 }
 
 impl Capability {
-    const ALL: [Self; 3] = [
-        Self::DynamicAnnouncement,
-        Self::TypedWildcard,
-        Self::UnrecognizedNotification,
-    ];
-
     fn code(self) -> u16 {
         match self {
             Self::DynamicAnnouncement => tlv::DYNAMIC_CAPABILITY_ANNOUNCEMENT,
@@ -40,31 +37,22 @@ impl Capability {
     }
 }
 
-impl fmt::Display for Capability {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(match self {
-            Self::DynamicAnnouncement => "dynamic-announcement",
-            Self::TypedWildcard => "typed-wildcard",
-            Self::UnrecognizedNotification => "unrecognized-notification",
-        })
-    }
-}
-
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Capabilities(u8);
 
 impl Capabilities {
-    pub const ALL: Self = Self((1 << Capability::ALL.len()) - 1);
+    pub const ALL: Self = Self((1 << Capability::VARIANTS.len()) - 1);
 
     pub fn has(self, capability: Capability) -> bool {
         self.0 & 1 << capability as u8 != 0
     }
 
     pub fn iter(self) -> impl Iterator<Item = Capability> {
-        (Capability::ALL.into_iter()).filter(move |&capability| self.has(capability))
+        (Capability::VARIANTS.iter().copied()).filter(move |&capability| self.has(capability))
     }
 
-    /// Only an Initialization can speak of dynamic announcement itself (RFC 5561 9).
+    /// Applies a Capability message. Only an Initialization can change dynamic announcement itself
+    /// (RFC 5561 9).
     pub fn apply(&mut self, announcement: Announcement) {
         let fixed = Self::from_iter([Capability::DynamicAnnouncement]).0;
         self.0 |= announcement.advertised.0 & !fixed;
@@ -103,12 +91,12 @@ pub struct Announcement {
 }
 
 impl Announcement {
-    /// Every capability that it names, whatever the S bit.
+    /// Returns every capability that the message names, whatever its S bit.
     pub(super) fn named(self) -> Capabilities {
         Capabilities(self.advertised.0 | self.withdrawn.0)
     }
 
-    /// Takes in a TLV, if it is a capability that we know.
+    /// Adds a TLV to the announcement, if it is a known capability.
     pub(super) fn add(&mut self, tlv: Tlv) -> Result<(), Fault> {
         let known = Capabilities::ALL.iter().find(|c| c.code() == tlv.code);
         let Some(capability) = known else {
@@ -143,8 +131,8 @@ impl Announcement {
     }
 }
 
-/// Takes the next parameter of an Initialization. Nothing but its S bit tells an unknown capability
-/// (RFC 5561 6) from any other unknown TLV (RFC 5036 3.3).
+/// Takes the next parameter of an Initialization. Only the S bit distinguishes an unknown
+/// capability (RFC 5561 6) from any other unknown TLV (RFC 5036 3.3).
 pub(super) fn next_in_initialization<'a>(
     parameters: &mut &'a [u8],
 ) -> Result<Option<Tlv<'a>>, Fault> {

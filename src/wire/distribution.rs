@@ -12,7 +12,7 @@ use super::{Attributes, Fec, FecElement, Label, Status, StatusCode, UNLIMITED_MT
 pub struct Mapping {
     pub fec: Fec,
     pub label: Label,
-    /// Of the Label Request that this answers.
+    /// The Message ID of the Label Request that this Mapping answers.
     pub request_id: Option<u32>,
     pub attributes: Attributes,
 }
@@ -37,7 +37,7 @@ pub struct Release {
     pub fec: FecElement,
     /// `None` stands for every label of the FEC.
     pub label: Option<Label>,
-    /// Why, as when a Mapping showed a loop (RFC 5036 3.4.5.1.2).
+    /// The reason for the Release, such as a loop that a Mapping showed (RFC 5036 3.4.5.1.2).
     pub status: Option<StatusCode>,
 }
 
@@ -84,7 +84,7 @@ impl Parameters {
             tlv::HOP_COUNT if self.hop_count.is_none() => {
                 self.hop_count = Some(u8::from_be_bytes(tlv.read(take)?));
             }
-            // The TLV has the U bit, so one that cannot be read is no reason to lose the label.
+            // The MTU TLV has the U bit, so a malformed one is ignored and the label is kept.
             tlv::MTU if self.mtu.is_none() => self.mtu = tlv.read(take_u16).ok(),
             tlv::PATH_VECTOR if self.path_vector.is_empty() => {
                 self.path_vector = tlv.list::<4, _>()?
@@ -121,7 +121,7 @@ impl Mapping {
         self.fec.encode(out);
         self.label.encode(out);
         if let Some(id) = self.request_id {
-            tlv::put(out, tlv::LABEL_REQUEST_MESSAGE_ID, &id.to_be_bytes());
+            tlv::put_u32(out, tlv::LABEL_REQUEST_MESSAGE_ID, id);
         }
         self.attributes.encode(out);
     }
@@ -187,20 +187,15 @@ impl Release {
 impl Abort {
     pub(super) fn decode(parameters: &[u8]) -> Result<Self, Fault> {
         let mut found = Parameters::decode(parameters)?;
+        let missing = Fault::Missing(tlv::LABEL_REQUEST_MESSAGE_ID);
         Ok(Self {
             fec: found.take_fec()?.specific()?.single()?,
-            request_id: found
-                .request_id
-                .ok_or(Fault::Missing(tlv::LABEL_REQUEST_MESSAGE_ID))?,
+            request_id: found.request_id.ok_or(missing)?,
         })
     }
 
     pub(super) fn encode(&self, out: &mut BytesMut) {
         self.fec.encode(out);
-        tlv::put(
-            out,
-            tlv::LABEL_REQUEST_MESSAGE_ID,
-            &self.request_id.to_be_bytes(),
-        );
+        tlv::put_u32(out, tlv::LABEL_REQUEST_MESSAGE_ID, self.request_id);
     }
 }

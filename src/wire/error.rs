@@ -5,24 +5,24 @@ use bytes::Bytes;
 use super::notification::Details;
 use super::{Notification, Status, StatusCode, tlv};
 
-/// A fault in received bytes. After an advisory one, only its message is lost.
+/// A fault in received bytes. If the fault is advisory, only its message is lost.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{fault}")]
 pub struct DecodeError {
     fault: Fault,
     message_id: u32,
     message_type: u16,
-    /// The TLV at fault, where the peer is to be shown it.
+    /// The TLV at fault, if the Notification must return it to the peer.
     offender: Option<Bytes>,
 }
 
 impl DecodeError {
-    /// What to tell the peer. It names the offending message, if that is known.
+    /// Returns the status to send to the peer. It names the offending message, if that is known.
     pub fn status(&self) -> Status {
         Status::about(self.fault.code(), self.message_id, self.message_type)
     }
 
-    /// The status, with the TLV that earned it (RFC 5561 3 and 8).
+    /// Returns a Notification with the status and the offending TLV (RFC 5561 3 and 8).
     pub fn notification(&self) -> Notification {
         let details = |offender| {
             Box::new(Details {
@@ -94,7 +94,7 @@ impl Fault {
         }
     }
 
-    /// RFC 5036 3.5.1.2.1, 3.5.1.2.2 and 3.4.1.1; RFC 5561 3 and 6.
+    /// Returns the status code (RFC 5036 3.5.1.2.1, 3.5.1.2.2 and 3.4.1.1; RFC 5561 3 and 6).
     fn code(self) -> StatusCode {
         match self {
             Self::Version(_) => StatusCode::BAD_PROTOCOL_VERSION,
@@ -112,7 +112,7 @@ impl Fault {
     }
 }
 
-/// Text that does not spell the value that was wanted.
+/// Text that cannot be parsed as the wanted value.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum ParseError {
     #[error("{0:?} is not an LDP identifier, such as 192.0.2.1:0")]

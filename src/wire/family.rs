@@ -1,6 +1,5 @@
 //! The two address families, and which of them an LSR, a link or a session has (RFC 7552 2).
 
-use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use schemars::JsonSchema;
@@ -8,14 +7,17 @@ use serde::{Deserialize, Serialize};
 
 use super::error::Fault;
 
-/// With IANA's Address Family Numbers.
+/// An address family. The values are IANA's Address Family Numbers.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema,
 )]
 #[serde(rename_all = "lowercase")]
 #[schemars(description = "An address family.")]
+#[derive(strum::Display)]
 pub enum Family {
+    #[strum(to_string = "IPv4")]
     Ipv4 = 1,
+    #[strum(to_string = "IPv6")]
     Ipv6 = 2,
 }
 
@@ -60,15 +62,6 @@ impl Family {
     }
 }
 
-impl fmt::Display for Family {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.pad(match self {
-            Self::Ipv4 => "IPv4",
-            Self::Ipv6 => "IPv6",
-        })
-    }
-}
-
 /// Single stack or dual stack.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Families {
@@ -79,7 +72,7 @@ pub enum Families {
 impl Families {
     pub const IPV4: Self = Self::Only(Family::Ipv4);
 
-    /// None if there is no family at all.
+    /// Returns None if `families` is empty.
     pub fn of(families: impl IntoIterator<Item = Family>) -> Option<Self> {
         let each = families.into_iter().map(Self::Only);
         each.reduce(|all, next| if all == next { all } else { Self::Both })

@@ -18,17 +18,18 @@ const MALFORMED: Fault = Fault::Malformed(tlv::FEC);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum FecElement {
-    /// Decoded only in a Withdraw or a Release.
+    /// Every FEC. It is valid only in a Withdraw or a Release.
     Wildcard,
-    /// Every prefix of a family (RFC 5918 6). Decoded in a Request too.
+    /// Every prefix of a family (RFC 5918 6). It is valid in a Request too.
     TypedWildcard(Family),
     Prefix(Prefix),
-    /// From RFC 3036 3.4.1. It stays distinct so that a reply can name the FEC as its peer did.
+    /// A host address (RFC 3036 3.4.1). It stays distinct from a prefix, so that a reply can name
+    /// the FEC as the peer did.
     HostAddress(IpAddr),
 }
 
 impl FecElement {
-    /// A host address counts as a full-length prefix.
+    /// Returns the prefix, or None for a wildcard. A host address counts as a full-length prefix.
     pub fn prefix(self) -> Option<Prefix> {
         match self {
             Self::Wildcard | Self::TypedWildcard(_) => None,
@@ -65,13 +66,11 @@ impl FecElement {
         element.ok_or(MALFORMED)
     }
 
-    /// Of the FEC types that we know, only prefixes have one (RFC 5918 4 and 7).
+    /// Of the FEC types that lsrd knows, only prefixes have a typed wildcard (RFC 5918 4 and 7).
     fn decode_typed_wildcard(input: &mut &[u8]) -> Result<Self, Fault> {
         let [kind, length] = take(input).ok_or(MALFORMED)?;
-        match (
-            kind,
-            input.split_off(..usize::from(length)).ok_or(MALFORMED)?,
-        ) {
+        let information = input.split_off(..usize::from(length)).ok_or(MALFORMED)?;
+        match (kind, information) {
             (PREFIX, &[high, low]) => {
                 Family::from_number(u16::from_be_bytes([high, low])).map(Self::TypedWildcard)
             }
@@ -122,7 +121,7 @@ impl fmt::Display for FecElement {
     }
 }
 
-/// One or more elements. A lone one, which is the rule, needs no allocation.
+/// One or more elements. The usual case of one element needs no allocation.
 #[derive(Clone, PartialEq, Eq)]
 pub struct Fec(Elements);
 
@@ -133,7 +132,7 @@ enum Elements {
 }
 
 impl Fec {
-    /// `None` if there is no element, or a wildcard has company.
+    /// Returns `None` if there is no element, or if a wildcard is not the only element.
     pub fn new(elements: Vec<FecElement>) -> Option<Self> {
         match elements[..] {
             [] => None,
@@ -151,7 +150,7 @@ impl Fec {
         elements.iter().copied()
     }
 
-    /// For every message but the Mapping, which alone may have several elements.
+    /// Returns the only element. Only a Mapping may have several.
     pub(super) fn single(self) -> Result<FecElement, Fault> {
         match self.0 {
             Elements::One(element) => Ok(element),
@@ -159,7 +158,7 @@ impl Fec {
         }
     }
 
-    /// For messages in which a wildcard has no meaning. The session need not end over it.
+    /// Rejects a wildcard, for messages in which it has no meaning. The fault is advisory.
     pub(super) fn specific(self) -> Result<Self, Fault> {
         match self.0 {
             Elements::One(FecElement::Wildcard) => Err(Fault::UnknownFec(WILDCARD)),
@@ -168,7 +167,7 @@ impl Fec {
         }
     }
 
-    /// For a Request, which may have a wildcard only if it is typed (RFC 5918 4).
+    /// Returns the element of a Request, which may be a wildcard only if it is typed (RFC 5918 4).
     pub(super) fn requestable(self) -> Result<FecElement, Fault> {
         match self.single()? {
             FecElement::Wildcard => Err(Fault::UnknownFec(WILDCARD)),
@@ -184,7 +183,7 @@ impl Fec {
         let mut elements = vec![first];
         loop {
             match elements.last() {
-                // It stands for the whole TLV, whatever else is there (RFC 5918 4).
+                // A typed wildcard overrides all other elements of the TLV (RFC 5918 4).
                 Some(&typed @ FecElement::TypedWildcard(_)) => return Ok(typed.into()),
                 _ if value.is_empty() => return Self::new(elements).ok_or(MALFORMED),
                 _ => elements.push(FecElement::decode(&mut value)?),

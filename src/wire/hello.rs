@@ -15,7 +15,7 @@ const G_BIT: u16 = 0x2000;
 /// The transport connection preference that the Dual-Stack capability names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Preference {
-    /// An IP version, unless the sender means something that we do not know.
+    /// The IP version 4 or 6, or a value that lsrd does not know.
     version: u8,
     pub form: PreferenceForm,
 }
@@ -23,11 +23,11 @@ pub struct Preference {
 /// Where in the capability's 32 bits the preference stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum PreferenceForm {
-    /// In the highest four, as RFC 7552 6.1.1 draws it.
+    /// The highest four bits, as RFC 7552 6.1.1 draws it.
     Standard,
-    /// In the lowest four, where Cisco's routers write and read it.
+    /// The lowest four bits, where Cisco's routers write and read it.
     Cisco,
-    /// In both places, for a link that has routers of both kinds.
+    /// Both places, for a link that has routers of both kinds.
     Both,
 }
 
@@ -47,7 +47,7 @@ impl Preference {
         Self { form, ..self }
     }
 
-    /// Whether it names this family, in whichever form.
+    /// Whether the preference is for this family, in any form.
     pub fn names(self, family: Family) -> bool {
         self.version == Self::of(family).version
     }
@@ -83,7 +83,7 @@ impl std::fmt::Display for Preference {
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Hello {
-    /// In seconds. 0 asks for the default, and 0xFFFF means for ever.
+    /// The hold time in seconds. 0 asks for the default, and 0xFFFF means for ever.
     pub hold_time: u16,
     pub targeted: bool,
     pub request_targeted: bool,
@@ -99,7 +99,8 @@ pub struct Hello {
 }
 
 impl Hello {
-    /// Only the address in the family of the packet counts (RFC 7552 6.1).
+    /// Returns the transport address for a packet of this family. The other is ignored (RFC 7552
+    /// 6.1).
     pub fn transport_address_in(&self, family: Family) -> Option<IpAddr> {
         match family {
             Family::Ipv4 => self.transport_address.map(IpAddr::V4),
@@ -157,17 +158,13 @@ impl Hello {
             tlv::put(out, tlv::IPV4_TRANSPORT_ADDRESS, &address.octets());
         }
         if let Some(number) = self.sequence_number {
-            tlv::put(
-                out,
-                tlv::CONFIGURATION_SEQUENCE_NUMBER,
-                &number.to_be_bytes(),
-            );
+            tlv::put_u32(out, tlv::CONFIGURATION_SEQUENCE_NUMBER, number);
         }
         if let Some(address) = self.transport_address_v6 {
             tlv::put(out, tlv::IPV6_TRANSPORT_ADDRESS, &address.octets());
         }
         if let Some(word) = self.dual_stack.map(Preference::word) {
-            tlv::put(out, tlv::U_BIT | tlv::DUAL_STACK, &word.to_be_bytes());
+            tlv::put_u32(out, tlv::U_BIT | tlv::DUAL_STACK, word);
         }
         self.unknown.iter().for_each(|tlv| tlv.encode(out));
     }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ParseError;
 
-/// Ordered as the six-octet unsigned integer that RFC 5036 3.5.3 compares.
+/// Identifiers are ordered as the six-octet unsigned integers that RFC 5036 3.5.3 compares.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(into = "String", try_from = "String")]
 #[schemars(description = "An LDP identifier, such as 192.0.2.1:0.")]

@@ -1,7 +1,5 @@
 //! The Initialization message and its session parameters (RFC 5036 3.5.3).
 
-use std::fmt;
-
 use bytes::{BufMut, BytesMut};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -19,30 +17,23 @@ use super::{
 /// The label advertisement discipline.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
+#[derive(strum::Display)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Advertisement {
     Unsolicited,
     OnDemand,
 }
 
-impl fmt::Display for Advertisement {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(match self {
-            Self::Unsolicited => "unsolicited",
-            Self::OnDemand => "on-demand",
-        })
-    }
-}
-
-/// What the sender proposes. Whether that is acceptable is for the session to say.
+/// The parameters that the sender proposes. The session decides whether they are acceptable.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Initialization {
     pub version: u16,
-    /// In seconds.
+    /// The KeepAlive Time in seconds.
     pub keepalive_time: u16,
     pub advertisement: Advertisement,
     pub loop_detection: bool,
     pub path_vector_limit: u8,
-    /// A proposal below 256 asks for the default, and is decoded as that.
+    /// The longest PDU. A proposal below 256 asks for the default, and is decoded as the default.
     pub max_pdu_length: u16,
     pub receiver: LdpId,
     pub circuits: Option<CircuitParameters>,
@@ -79,18 +70,16 @@ impl Initialization {
         let mut announcement = Announcement::default();
         while let Some(tlv) = next_in_initialization(&mut parameters)? {
             announcement.add(tlv)?;
+            let read_circuits = |kind| tlv.read(|value| CircuitParameters::take(kind, value));
             match tlv.code {
                 tlv::COMMON_SESSION_PARAMETERS => {
                     _ = common.get_or_insert(tlv.read(Self::take_common)?)
                 }
                 tlv::ATM_SESSION_PARAMETERS if circuits.is_none() => {
-                    circuits =
-                        Some(tlv.read(|value| CircuitParameters::take(LabelKind::Atm, value))?);
+                    circuits = Some(read_circuits(LabelKind::Atm)?);
                 }
                 tlv::FRAME_RELAY_SESSION_PARAMETERS if circuits.is_none() => {
-                    circuits = Some(
-                        tlv.read(|value| CircuitParameters::take(LabelKind::FrameRelay, value))?,
-                    );
+                    circuits = Some(read_circuits(LabelKind::FrameRelay)?);
                 }
                 tlv::FT_SESSION => _ = restart.get_or_insert(tlv.read(RestartTimers::take)?),
                 _ => unknown.extend(tlv.unknown()),
@@ -99,7 +88,7 @@ impl Initialization {
         let common = common.ok_or(Fault::Missing(tlv::COMMON_SESSION_PARAMETERS))?;
         Ok(Self {
             circuits,
-            // Here the S bit is ignored (RFC 5561 6).
+            // An Initialization's S bits are ignored (RFC 5561 6).
             capabilities: announcement.named(),
             restart: restart.flatten(),
             unknown,
@@ -150,15 +139,15 @@ impl Initialization {
     }
 }
 
-/// The ATM or the Frame Relay Session Parameters, whichever kind `labels` is of.
+/// The ATM or the Frame Relay Session Parameters, according to the kind of `labels`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct CircuitParameters {
-    /// VC merge, or Frame Relay's merge.
+    /// Whether the sender supports VC merge, or Frame Relay's merge.
     pub merge: bool,
-    /// ATM only.
+    /// Whether the sender supports VP merge, which only ATM has.
     pub vp_merge: bool,
     pub unidirectional: bool,
-    /// The TLV has room for 15 ranges. Of a more scattered set, the lowest 15 are offered.
+    /// The labels on offer. The TLV has room for 15 ranges, so only the lowest 15 are sent.
     pub labels: LabelSet,
 }
 
@@ -206,11 +195,7 @@ impl CircuitParameters {
         };
         let mut components = self.labels.components();
         components.truncate(MAX_COMPONENTS as usize);
-        let d = if self.unidirectional {
-            UNIDIRECTIONAL
-        } else {
-            0
-        };
+        let d = u32::from(self.unidirectional) * UNIDIRECTIONAL;
         tlv::put_with(out, code, |out| {
             out.put_u32(m << M_SHIFT | (components.len() as u32) << N_SHIFT | d);
             for (least, greatest) in components {

@@ -15,7 +15,7 @@ pub const LABEL_SIZE: u16 = 4;
 
 /// A label of any kind, in four octets even as an `Option`.
 ///
-/// It is the value of its TLV, with the kind in the top two bits, which every kind leaves unused.
+/// The word holds the value of the label's TLV. The top two bits, which no TLV uses, hold the kind.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, JsonSchema)]
 #[serde(into = "Json", try_from = "Json")]
 #[schemars(description = "A generic label, an ATM circuit or a DLCI.")]
@@ -46,7 +46,7 @@ pub enum DlciLength {
 }
 
 impl DlciLength {
-    /// The shorter of the lengths that can hold `dlci`, if either can.
+    /// Returns the shorter length if `dlci` fits in it, and otherwise the longer.
     pub fn fitting(dlci: u32) -> Self {
         if dlci < 1 << 10 {
             Self::Ten
@@ -115,7 +115,7 @@ impl Label {
         }
     }
 
-    /// Whether it is one of the generic labels with a meaning of their own (RFC 3032 2.1).
+    /// Whether this is a generic label with a reserved meaning (RFC 3032 2.1).
     pub fn is_reserved(self) -> bool {
         matches!(self.value(), LabelValue::Generic(..16))
     }
@@ -125,7 +125,7 @@ impl Label {
         Self(NonZeroU32::new((kind as u32) << KIND_SHIFT | word).expect("no kind is zero"))
     }
 
-    /// The value of its TLV.
+    /// Returns the value of the label's TLV.
     pub(super) fn word(self) -> u32 {
         self.0.get() & ((1 << KIND_SHIFT) - 1)
     }
@@ -139,7 +139,8 @@ impl Label {
         }
     }
 
-    /// The V-bits are kept, so that a Release names the label as its Mapping did.
+    /// Reads an ATM label. The V-bits are kept, so that a Release names the label as its Mapping
+    /// did.
     fn from_atm_word(word: u32) -> Option<Self> {
         let significant = match word >> V_BITS_SHIFT & 0b11 {
             0b00 => VPI_MASK | VCI_MASK,
@@ -147,10 +148,8 @@ impl Label {
             0b10 => VCI_MASK,
             _ => return None,
         };
-        Some(Self::new(
-            LabelKind::Atm,
-            word & (0b11 << V_BITS_SHIFT | significant),
-        ))
+        let word = word & (0b11 << V_BITS_SHIFT | significant);
+        Some(Self::new(LabelKind::Atm, word))
     }
 
     pub(super) fn decode(tlv: Tlv) -> Result<Self, Fault> {
@@ -169,7 +168,7 @@ impl Label {
             LabelKind::Atm => tlv::ATM_LABEL,
             LabelKind::FrameRelay => tlv::FRAME_RELAY_LABEL,
         };
-        tlv::put(out, code, &self.word().to_be_bytes());
+        tlv::put_u32(out, code, self.word());
     }
 }
 

@@ -14,13 +14,13 @@ pub struct LabelSet {
     parity: Option<Parity>,
 }
 
-/// A few ATM components can make thousands of runs, so that is put off until the set is used. To
-/// decode a stranger's Initialization then costs no more than its length.
+/// A few ATM components can expand to thousands of runs, so they are expanded only when the set is
+/// used. Decoding an unknown peer's Initialization then takes time in proportion to its length.
 #[derive(Debug)]
 struct Labels {
-    /// What `runs` is made from, unless it was given.
+    /// The components that `runs` is expanded from. This is empty if `runs` was given directly.
     components: Vec<Component>,
-    /// Sorted, disjoint, and never empty themselves. No run crosses from one VPI to the next.
+    /// The runs are sorted, disjoint and not empty. No run crosses from one VPI to the next.
     runs: OnceLock<Box<[Run]>>,
 }
 
@@ -48,35 +48,33 @@ struct Run {
     total: u32,
 }
 
-/// The least and the greatest label of a Label Range Component, as TLV values. For ATM they are
-/// the corners of a block: every VCI between theirs, in every VPI between theirs.
+/// The least and the greatest label of a Label Range Component, as TLV values. For ATM they are the
+/// corners of a rectangle of VPIs and VCIs.
 pub(super) type Component = (u32, u32);
 
 impl LabelSet {
-    /// Values beyond 20 bits are left out.
+    /// Returns a range of generic labels. Values beyond 20 bits are left out.
     pub fn generic(range: RangeInclusive<u32>) -> Self {
         let (first, last) = range.into_inner();
         Self::from_components(LabelKind::Generic, [(first, last.min(Label::MAX_GENERIC))])
     }
 
-    /// `None` if a VPI has more than 12 bits.
+    /// Returns `None` if a VPI has more than 12 bits.
     pub fn atm(vpi: RangeInclusive<u16>, vci: RangeInclusive<u16>) -> Option<Self> {
         let least = Label::atm(*vpi.start(), *vci.start())?;
         let greatest = Label::atm(*vpi.end(), *vci.end())?;
-        Some(Self::from_components(
-            LabelKind::Atm,
-            [(least.word(), greatest.word())],
-        ))
+        Some(Self::between(least, greatest))
     }
 
-    /// `None` if a DLCI does not fit in `length`.
+    /// Returns `None` if a DLCI does not fit in `length`.
     pub fn frame_relay(dlci: RangeInclusive<u32>, length: DlciLength) -> Option<Self> {
         let least = Label::frame_relay(*dlci.start(), length)?;
         let greatest = Label::frame_relay(*dlci.end(), length)?;
-        Some(Self::from_components(
-            LabelKind::FrameRelay,
-            [(least.word(), greatest.word())],
-        ))
+        Some(Self::between(least, greatest))
+    }
+
+    fn between(least: Label, greatest: Label) -> Self {
+        Self::from_components(least.kind(), [(least.word(), greatest.word())])
     }
 
     pub fn kind(&self) -> LabelKind {
@@ -92,15 +90,10 @@ impl LabelSet {
     }
 
     pub fn nth(&self, index: u64) -> Option<Label> {
-        let index = u32::try_from(index).ok()?;
-        let run = self
-            .runs()
-            .get(self.runs().partition_point(|run| run.total <= index))?;
-        let from_last = run.total - 1 - index;
-        Some(Label::new(
-            self.kind,
-            run.last - from_last * step(self.parity),
-        ))
+        let (index, runs) = (u32::try_from(index).ok()?, self.runs());
+        let run = runs.get(runs.partition_point(|run| run.total <= index))?;
+        let word = run.last - (run.total - 1 - index) * step(self.parity);
+        Some(Label::new(self.kind, word))
     }
 
     pub fn contains(&self, label: Label) -> bool {
@@ -108,42 +101,35 @@ impl LabelSet {
             LabelValue::Atm { .. } => label.word() & (VPI_MASK | VCI_MASK),
             _ => label.word(),
         };
-        let run = self
-            .runs()
-            .get(self.runs().partition_point(|run| run.last < word));
+        let runs = self.runs();
+        let run = runs.get(runs.partition_point(|run| run.last < word));
         let holds =
             |run: &Run| run.first <= word && (word - run.first).is_multiple_of(step(self.parity));
         label.kind() == self.kind && run.is_some_and(holds)
     }
 
-    /// Empty if the kinds differ, or the lengths of DLCI.
+    /// Returns the common labels. There are none if the kinds or the DLCI lengths differ.
     pub fn intersection(&self, other: &Self) -> Self {
         let opposed = self.parity.zip(other.parity).is_some_and(|(a, b)| a != b);
         if self.kind != other.kind || opposed {
             return Self::from_spans(self.kind, None, []);
         }
+        let others = other.runs();
         let spans = self.runs().iter().flat_map(|ours| {
-            let start = other
-                .runs()
-                .partition_point(|theirs| theirs.last < ours.first);
-            let overlapping = other.runs()[start..]
-                .iter()
-                .take_while(|theirs| theirs.first <= ours.last);
+            let onward = &others[others.partition_point(|theirs| theirs.last < ours.first)..];
+            let overlapping = onward.iter().take_while(|theirs| theirs.first <= ours.last);
             overlapping.map(|theirs| (ours.first.max(theirs.first), ours.last.min(theirs.last)))
         });
         Self::from_spans(self.kind, self.parity.or(other.parity), spans)
     }
 
-    /// Those of its labels whose VCI, DLCI or value is odd, or even.
+    /// Returns the labels whose VCI, DLCI or value has this parity.
     pub fn with_parity(&self, parity: Parity) -> Self {
-        self.intersection(&Self::from_spans(
-            self.kind,
-            Some(parity),
-            [(0, u32::MAX >> 2)],
-        ))
+        let all = Self::from_spans(self.kind, Some(parity), [(0, u32::MAX >> 2)]);
+        self.intersection(&all)
     }
 
-    /// The components may overlap. One whose bounds are the wrong way round holds nothing.
+    /// The components may overlap. A component whose bounds are reversed is empty.
     pub(super) fn from_components(
         kind: LabelKind,
         components: impl IntoIterator<Item = Component>,
@@ -188,7 +174,7 @@ impl LabelSet {
         runs_of(None, spans)
     }
 
-    /// Components that cover the set. They cannot express a parity.
+    /// Returns components that cover the set. They cannot express a parity.
     pub(super) fn components(&self) -> Vec<Component> {
         let mut components: Vec<Component> = Vec::new();
         for run in self.runs() {

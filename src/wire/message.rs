@@ -11,12 +11,12 @@ use super::{
     Release, Request, Withdraw,
 };
 
-/// The type, the length and the Message ID.
+/// The size of a message's type, length and Message ID.
 pub(super) const HEADER_SIZE: usize = 8;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Message {
-    /// The packer numbers a message whose ID is 0.
+    /// The Message ID. If it is 0, the packer assigns one.
     pub id: u32,
     pub body: Body,
 }
@@ -40,13 +40,13 @@ pub enum Body {
 
 /// A message that we do not interpret, be it unassigned, vendor-private or experimental.
 ///
-/// Its U bit is set. One that arrives without is an error, and none is sent without
+/// Its U bit is always set. An unknown message without the U bit is an error, and lsrd sends none
 /// (RFC 5036 3.6.1.2).
 #[derive(Clone, PartialEq, Eq)]
 pub struct UnknownMessage {
     /// The 15-bit type.
     pub code: u16,
-    /// They open with the Vendor ID or Experiment ID, where the type calls for one.
+    /// The parameters, which start with the Vendor ID or Experiment ID if the type has one.
     pub parameters: Bytes,
 }
 
@@ -79,7 +79,7 @@ macro_rules! message_types {
                 }
             }
 
-            /// One of a fixed few, and so fit to label a metric.
+            /// Returns a name from a small fixed set, which is safe to use as a metric's label.
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$variant => $name,)*
@@ -115,7 +115,7 @@ message_types! {
     Abort = 0x0404, "label-abort-request";
 }
 
-/// A message for the packer to number.
+/// Makes a message whose ID the packer assigns.
 impl From<Body> for Message {
     fn from(body: Body) -> Self {
         Self { id: 0, body }
@@ -123,7 +123,8 @@ impl From<Body> for Message {
 }
 
 impl Message {
-    /// Takes a message from the front of `input`. An advisory error takes its message too.
+    /// Takes a message from the front of `input`. The message is consumed even after an advisory
+    /// error.
     pub(super) fn decode(input: &mut &[u8]) -> Result<Self, DecodeError> {
         let (head, length) = take_u16(input)
             .zip(take_u16(input))

@@ -1,11 +1,11 @@
 //! LDP's wire format (RFC 5036 3): typed values, and their bytes in both directions. No I/O.
 //!
 //! [`PduDecoder`] cuts a stream into [`Pdu`]s, each of which yields its [`Message`]s; a [`Packer`]
-//! does the reverse. No input makes either panic. Whatever is wrong with the input becomes a
-//! [`DecodeError`], which knows the Notification that it earns.
+//! does the reverse. No input makes either panic. Any fault in the input becomes a [`DecodeError`],
+//! which has the Notification to send in reply.
 //!
-//! Decoding is lenient where the meaning is plain: parameters may come in any order, the first of
-//! two alike counts, and a known TLV in a message that has no use for it is skipped.
+//! Decoding is lenient where the meaning is plain. Parameters may come in any order, the first of
+//! two TLVs of one type counts, and a known TLV in a message that has no use for it is skipped.
 
 mod address;
 mod attributes;
@@ -31,7 +31,7 @@ mod status;
 mod tests;
 mod tlv;
 
-pub use address::AddressList;
+pub use address::{AddressList, put_address};
 pub use attributes::{Attributes, UNLIMITED_MTU};
 pub use capability::{Announcement, Capabilities, Capability};
 pub use distribution::{Abort, Mapping, Release, Request, Withdraw};

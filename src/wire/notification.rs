@@ -11,13 +11,13 @@ pub struct Notification {
     pub status: Status,
     /// The Label Request that a Label Request Aborted is about (RFC 5036 3.5.9.1).
     pub request_id: Option<u32>,
-    /// The prefixes that an End-of-LIB is about (RFC 5919 4). Any other FEC is passed over, since a
-    /// Notification is better not answered with another.
+    /// The family that an End-of-LIB is about (RFC 5919 4). Any other FEC is ignored, so that a
+    /// Notification is not answered with another Notification.
     pub wildcard: Option<Family>,
     pub details: Option<Box<Details>>,
 }
 
-/// The optional parameters that any Notification may have, and few do.
+/// The optional parameters that any Notification may have. They are rare.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Details {
     pub extended_status: Option<u32>,
@@ -85,14 +85,14 @@ impl Notification {
     pub(super) fn encode(&self, out: &mut BytesMut) {
         self.status.encode(out, 0);
         if let Some(id) = self.request_id {
-            tlv::put(out, tlv::LABEL_REQUEST_MESSAGE_ID, &id.to_be_bytes());
+            tlv::put_u32(out, tlv::LABEL_REQUEST_MESSAGE_ID, id);
         }
         if let Some(family) = self.wildcard {
             FecElement::TypedWildcard(family).encode(out);
         }
         let Some(details) = &self.details else { return };
         if let Some(code) = details.extended_status {
-            tlv::put(out, tlv::EXTENDED_STATUS, &code.to_be_bytes());
+            tlv::put_u32(out, tlv::EXTENDED_STATUS, code);
         }
         if let Some(pdu) = &details.returned_pdu {
             tlv::put(out, tlv::RETURNED_PDU, pdu);

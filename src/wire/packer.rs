@@ -7,10 +7,10 @@ use super::{
     VERSION, message, pdu, tlv,
 };
 
-/// The least that a session can negotiate (RFC 5036 3.5.3).
+/// The smallest Max PDU Length that a session can negotiate (RFC 5036 3.5.3).
 const LEAST_MAX_PDU_LENGTH: u16 = 256;
 
-/// The packer's Message IDs stay below this. The rest are for callers that number their own.
+/// The packer's Message IDs stay below this. Higher IDs are for callers that choose their own.
 const ID_LIMIT: u32 = 1 << 31;
 
 /// Writes the PDUs of one sender.
@@ -56,21 +56,23 @@ impl Packer {
     }
 }
 
-/// After every push, the buffer ends with a whole PDU: there is nothing to finish.
+/// Messages that share PDUs. After every push the buffer ends with a whole PDU, so a batch needs no
+/// closing call.
 pub struct Batch<'a> {
     packer: &'a mut Packer,
     out: &'a mut BytesMut,
-    /// Where the PDU that may take more messages starts.
+    /// The offset of the PDU that may take more messages.
     open: Option<usize>,
 }
 
 impl Batch<'_> {
-    /// Appends a message, and returns how many it became.
+    /// Appends a message, and returns the number of messages that it was sent as.
     ///
-    /// If it is too long for a PDU of its own, an address list is spread over several messages,
-    /// and a Mapping is sent once for each of its FEC elements. A Mapping or Request also loses
-    /// the unknown TLVs that it forwards, and a Notification its details. A Path Vector is never
-    /// cut, since that would hide loops: what still does not fit is refused.
+    /// A message that is too long for a PDU of its own is shortened. An address list is spread over
+    /// several messages, and a Mapping is sent once for each of its FEC elements. A Mapping or
+    /// Request also loses the unknown TLVs that it forwards, and a Notification loses its details.
+    /// A Path Vector is never cut, since that would hide loops. A message that still does not fit
+    /// is refused.
     pub fn push(&mut self, message: &Message) -> Result<usize, TooLong> {
         if self.append(message.id, &message.body) {
             return Ok(1);
@@ -112,7 +114,8 @@ impl Batch<'_> {
         fits
     }
 
-    /// Writing first and measuring after costs one wasted message a PDU, and no second encoder.
+    /// Writes the message, and removes it again if the PDU has become too long. That wastes one
+    /// encoding for each PDU, but needs no separate code to compute sizes.
     fn append_to(&mut self, pdu: usize, id: u32, body: &Body) -> bool {
         let start = self.out.len();
         body.encode(id, self.out);
@@ -140,7 +143,8 @@ impl Batch<'_> {
     }
 }
 
-/// The shortest messages that say what `body` must, given `room` for the parameters of each.
+/// Returns the shortest messages that carry the essential parts of `body`, each with at most `room`
+/// octets of parameters if possible.
 fn shorten(body: &Body, room: usize) -> Vec<Body> {
     match body {
         Body::Address(list) => list.split(room).into_iter().map(Body::Address).collect(),

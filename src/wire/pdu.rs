@@ -9,18 +9,19 @@ use super::{DecodeError, LdpId, Message};
 
 pub const VERSION: u16 = 1;
 
-/// The limit for Hellos, and for a session until it has negotiated its own.
+/// The longest PDU for Hellos, and for a session until it has negotiated its own limit.
 pub const DEFAULT_MAX_PDU_LENGTH: u16 = 4096;
 
-/// An LDP Identifier and the shortest message (RFC 5036 3.5.1.2.1).
+/// The length of an LDP Identifier and the shortest message (RFC 5036 3.5.1.2.1).
 const MIN_PDU_LENGTH: u16 = 14;
 
-/// The version, the length and the LDP Identifier.
+/// The size of a PDU's version, length and LDP Identifier.
 pub(super) const HEADER_SIZE: usize = 10;
 
 /// A PDU, and an iterator that decodes its messages one by one.
 ///
-/// An advisory error stands for one message that is to be ignored. Nothing follows a fatal one.
+/// An advisory error stands for one message that is to be ignored. A fatal error ends the
+/// iteration.
 #[derive(Clone, Debug)]
 pub struct Pdu {
     pub sender: LdpId,
@@ -53,8 +54,8 @@ impl Iterator for Pdu {
     }
 }
 
-/// The sender and size of the PDU that opens `input`, once all of it is there. A bad header is
-/// refused at once, without waiting for the octets that it promises.
+/// Returns the sender and size of the first PDU in `input`, once all of it has arrived. A bad
+/// header is refused at once, without waiting for the rest of the PDU.
 fn frame(input: &[u8], max_length: u16) -> Result<Option<(LdpId, usize)>, Fault> {
     let mut header = input;
     let Some((version, length)) = take_u16(&mut header).zip(take_u16(&mut header)) else {
@@ -72,17 +73,10 @@ fn frame(input: &[u8], max_length: u16) -> Result<Option<(LdpId, usize)>, Fault>
 }
 
 /// Cuts a session's stream into PDUs. Its errors are all fatal.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, smart_default::SmartDefault)]
 pub struct PduDecoder {
+    #[default(DEFAULT_MAX_PDU_LENGTH)]
     max_length: u16,
-}
-
-impl Default for PduDecoder {
-    fn default() -> Self {
-        Self {
-            max_length: DEFAULT_MAX_PDU_LENGTH,
-        }
-    }
 }
 
 impl PduDecoder {

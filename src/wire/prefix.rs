@@ -11,13 +11,14 @@ use serde::{Deserialize, Serialize};
 
 use super::{Family, ParseError};
 
-/// Its host bits are zero. Ordered by family (IPv4 first), then address, then length.
+/// A prefix whose host bits are zero. Prefixes are ordered by family (IPv4 first), then address,
+/// then length.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(into = "String", try_from = "String")]
 #[schemars(description = "A prefix whose host bits are zero, such as 192.0.2.0/24.")]
 pub struct Prefix {
     family: Family,
-    /// An IPv4 address fills the first four.
+    /// The address. An IPv4 address fills the first four octets.
     octets: [u8; 16],
     length: u8,
 }
@@ -35,7 +36,7 @@ impl Prefix {
         IpNet::new_assert(address, self.length)
     }
 
-    /// Itself, and then each shorter prefix that covers it.
+    /// Returns this prefix, and then each shorter prefix that covers it.
     pub fn with_covering(self) -> impl Iterator<Item = Self> {
         std::iter::successors(Some(self.net()), IpNet::supernet).map(Self::from)
     }
@@ -48,7 +49,7 @@ impl Prefix {
         self.family == Family::Ipv4
     }
 
-    /// Whether it lies in an IPv6 range that no LSP may lead to: link-local or IPv4-mapped
+    /// Whether the prefix lies in an IPv6 range that no LSP may lead to: link-local or IPv4-mapped
     /// (RFC 7552 7.2), loopback or multicast.
     pub fn is_barred(self) -> bool {
         const RANGES: [(u128, u8); 4] = [
@@ -71,9 +72,10 @@ impl Prefix {
         self.length == 0
     }
 
-    /// Which of `count` shards owns this prefix. It is the same in every run.
+    /// Returns which of `count` shards owns this prefix. The result is the same in every run.
     pub fn shard(self, count: usize) -> usize {
-        // 2^64 over the golden ratio: the product's top bits depend on all of the factor's.
+        // This is 2^64 divided by the golden ratio. A product's top bits then depend on all bits of
+        // the other factor.
         const SPREAD: u64 = 0x9E37_79B9_7F4A_7C15;
         let (high, low) = self.words();
         let mixed = (high ^ low.wrapping_mul(SPREAD)).wrapping_mul(SPREAD);
@@ -95,7 +97,7 @@ impl Prefix {
         u128::from_be_bytes(self.octets)
     }
 
-    /// For hashing. An IPv4 prefix lies wholly in the first word.
+    /// Returns two words for hashing. An IPv4 prefix lies wholly in the first word.
     fn words(self) -> (u64, u64) {
         let bits = self.bits();
         let high = ((bits >> 64) as u64).rotate_left(32) ^ u64::from(self.length) << 56;
@@ -153,7 +155,7 @@ impl fmt::Debug for Prefix {
     }
 }
 
-/// Refuses host bits: in what a person wrote, they are more likely a slip than a wish.
+/// Refuses host bits, because a person who writes them has probably made a mistake.
 impl FromStr for Prefix {
     type Err = ParseError;
 

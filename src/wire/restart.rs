@@ -6,21 +6,24 @@ use bytes::{BufMut, BytesMut};
 
 use super::tlv::{self, take_u32};
 
-/// Learn from Network, in a word of flags and reserved bits.
+/// The Learn from Network flag, in the word of flags and reserved bits.
 const L_FLAG: u32 = 1 << 16;
 
-/// To send them at all is to offer help.
+/// The timers of the FT Session TLV. An LSR that sends the TLV also offers to help its peer
+/// restart.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct RestartTimers {
-    /// How long to wait for the sender after a session is lost. Zero if its forwarding will not
-    /// last.
+    /// How long to wait for the sender after a session is lost. It is zero if the sender does not
+    /// preserve its forwarding state.
     pub reconnect: Duration,
-    /// How much longer it keeps what it preserved. Zero if it preserved nothing.
+    /// How much longer the sender keeps its preserved forwarding state. It is zero if none was
+    /// preserved.
     pub recovery: Duration,
 }
 
 impl RestartTimers {
-    /// The inner None is for the same TLV without the L flag, which is another protocol (RFC 3479).
+    /// Returns `Some(None)` if the L flag is clear, since the TLV then belongs to RFC 3479's
+    /// protocol.
     pub(super) fn take(value: &mut &[u8]) -> Option<Option<Self>> {
         let flags = take_u32(value)?;
         let mut time = || Some(Duration::from_millis(take_u32(value)?.into()));

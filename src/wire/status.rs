@@ -25,7 +25,7 @@ macro_rules! status_codes {
                 }
             }
 
-            /// One of a fixed few, and so fit to label a metric.
+            /// Returns a name from a small fixed set, which is safe to use as a metric's label.
             pub fn name(self) -> &'static str {
                 match self {
                     $(Self::$constant => $name,)*
@@ -106,9 +106,9 @@ pub struct Status {
     pub fatal: bool,
     /// The F bit.
     pub forward: bool,
-    /// Of the peer's message that this is about, or 0.
+    /// The ID of the peer's message that this status is about, or 0.
     pub message_id: u32,
-    /// Likewise.
+    /// The type of that message, or 0.
     pub message_type: u16,
 }
 
@@ -143,11 +143,8 @@ impl Status {
     /// `u_bit` is clear in a Notification, and set in any other message.
     pub(super) fn encode(self, out: &mut BytesMut, u_bit: u16) {
         let e_bit = if self.fatal { E_BIT } else { 0 };
-        let (f_bit, tlv_f_bit) = if self.forward {
-            (F_BIT, tlv::F_BIT)
-        } else {
-            (0, 0)
-        };
+        let f_bit = if self.forward { F_BIT } else { 0 };
+        let tlv_f_bit = if self.forward { tlv::F_BIT } else { 0 };
         tlv::put_with(out, u_bit | tlv_f_bit | tlv::STATUS, |out| {
             out.put_u32(e_bit | f_bit | self.code.0);
             out.put_u32(self.message_id);

@@ -6,66 +6,59 @@ use bytes::{BufMut, Bytes, BytesMut};
 
 use super::error::Fault;
 
-// RFC 5036 3.8.
-pub(super) const FEC: u16 = 0x0100;
-pub(super) const ADDRESS_LIST: u16 = 0x0101;
-pub(super) const HOP_COUNT: u16 = 0x0103;
-pub(super) const PATH_VECTOR: u16 = 0x0104;
-pub(super) const GENERIC_LABEL: u16 = 0x0200;
-pub(super) const ATM_LABEL: u16 = 0x0201;
-pub(super) const FRAME_RELAY_LABEL: u16 = 0x0202;
-pub(super) const STATUS: u16 = 0x0300;
-pub(super) const EXTENDED_STATUS: u16 = 0x0301;
-pub(super) const RETURNED_PDU: u16 = 0x0302;
-pub(super) const RETURNED_MESSAGE: u16 = 0x0303;
-pub(super) const COMMON_HELLO_PARAMETERS: u16 = 0x0400;
-pub(super) const IPV4_TRANSPORT_ADDRESS: u16 = 0x0401;
-pub(super) const CONFIGURATION_SEQUENCE_NUMBER: u16 = 0x0402;
-pub(super) const IPV6_TRANSPORT_ADDRESS: u16 = 0x0403;
-pub(super) const COMMON_SESSION_PARAMETERS: u16 = 0x0500;
-pub(super) const ATM_SESSION_PARAMETERS: u16 = 0x0501;
-pub(super) const FRAME_RELAY_SESSION_PARAMETERS: u16 = 0x0502;
-pub(super) const LABEL_REQUEST_MESSAGE_ID: u16 = 0x0600;
-// RFC 3478 2.
-pub(super) const FT_SESSION: u16 = 0x0503;
-// RFC 3988 2.4.
-pub(super) const MTU: u16 = 0x0601;
-// RFC 7552 10.
-pub(super) const DUAL_STACK: u16 = 0x0701;
-// RFC 5561 12.
-pub(super) const RETURNED_TLVS: u16 = 0x0304;
-pub(super) const DYNAMIC_CAPABILITY_ANNOUNCEMENT: u16 = 0x0506;
-// RFC 5918 5.
-pub(super) const TYPED_WILDCARD_FEC_CAPABILITY: u16 = 0x050B;
-// RFC 5919 3.
-pub(super) const UNRECOGNIZED_NOTIFICATION_CAPABILITY: u16 = 0x0603;
-// RFC 7032 5.
-pub(super) const QUEUE_REQUEST: u16 = 0x0971;
+/// Declares the TLV types that lsrd knows. Any other type is handled by its U and F bits.
+macro_rules! tlv_types {
+    ($($name:ident = $code:literal;)*) => {
+        $(pub(super) const $name: u16 = $code;)*
 
-/// On a TLV or a message: a receiver that does not know the type ignores it in silence.
-pub(super) const U_BIT: u16 = 0x8000;
-/// On a TLV: such a receiver also passes it on.
-pub(super) const F_BIT: u16 = 0x4000;
-
-fn is_known(code: u16) -> bool {
-    matches!(
-        code,
-        FEC | ADDRESS_LIST
-            | HOP_COUNT
-            | PATH_VECTOR
-            | GENERIC_LABEL..=FRAME_RELAY_LABEL
-            | STATUS..=RETURNED_TLVS
-            | COMMON_HELLO_PARAMETERS..=IPV6_TRANSPORT_ADDRESS
-            | COMMON_SESSION_PARAMETERS..=FRAME_RELAY_SESSION_PARAMETERS
-            | LABEL_REQUEST_MESSAGE_ID
-            | FT_SESSION | DUAL_STACK
-            | DYNAMIC_CAPABILITY_ANNOUNCEMENT
-            | TYPED_WILDCARD_FEC_CAPABILITY
-            | UNRECOGNIZED_NOTIFICATION_CAPABILITY
-            | QUEUE_REQUEST
-            | MTU
-    )
+        fn is_known(code: u16) -> bool {
+            matches!(code, $($name)|*)
+        }
+    };
 }
+
+tlv_types! {
+    // RFC 5036 3.8.
+    FEC = 0x0100;
+    ADDRESS_LIST = 0x0101;
+    HOP_COUNT = 0x0103;
+    PATH_VECTOR = 0x0104;
+    GENERIC_LABEL = 0x0200;
+    ATM_LABEL = 0x0201;
+    FRAME_RELAY_LABEL = 0x0202;
+    STATUS = 0x0300;
+    EXTENDED_STATUS = 0x0301;
+    RETURNED_PDU = 0x0302;
+    RETURNED_MESSAGE = 0x0303;
+    COMMON_HELLO_PARAMETERS = 0x0400;
+    IPV4_TRANSPORT_ADDRESS = 0x0401;
+    CONFIGURATION_SEQUENCE_NUMBER = 0x0402;
+    IPV6_TRANSPORT_ADDRESS = 0x0403;
+    COMMON_SESSION_PARAMETERS = 0x0500;
+    ATM_SESSION_PARAMETERS = 0x0501;
+    FRAME_RELAY_SESSION_PARAMETERS = 0x0502;
+    LABEL_REQUEST_MESSAGE_ID = 0x0600;
+    // RFC 3478 2.
+    FT_SESSION = 0x0503;
+    // RFC 3988 2.4.
+    MTU = 0x0601;
+    // RFC 7552 10.
+    DUAL_STACK = 0x0701;
+    // RFC 5561 12.
+    RETURNED_TLVS = 0x0304;
+    DYNAMIC_CAPABILITY_ANNOUNCEMENT = 0x0506;
+    // RFC 5918 5.
+    TYPED_WILDCARD_FEC_CAPABILITY = 0x050B;
+    // RFC 5919 3.
+    UNRECOGNIZED_NOTIFICATION_CAPABILITY = 0x0603;
+    // RFC 7032 5.
+    QUEUE_REQUEST = 0x0971;
+}
+
+/// This bit of a TLV or a message tells a receiver to ignore an unknown type in silence.
+pub(super) const U_BIT: u16 = 0x8000;
+/// This bit of a TLV tells a receiver to pass an unknown type on.
+pub(super) const F_BIT: u16 = 0x4000;
 
 /// Takes `N` octets from the front of `input`.
 pub(super) fn take<const N: usize>(input: &mut &[u8]) -> Option<[u8; N]> {
@@ -92,7 +85,7 @@ pub(super) struct Tlv<'a> {
 }
 
 impl<'a> Tlv<'a> {
-    /// Takes the next of a message's parameters. An unknown one without the U bit is a fault.
+    /// Takes the next of a message's parameters. An unknown TLV without the U bit is a fault.
     pub fn next(parameters: &mut &'a [u8]) -> Result<Option<Self>, Fault> {
         if parameters.is_empty() {
             return Ok(None);
@@ -143,7 +136,8 @@ impl<'a> Tlv<'a> {
         }
     }
 
-    /// A copy, if the type is unknown. A mere slice would pin the whole receive buffer.
+    /// Returns a copy of the TLV if its type is unknown. A slice would keep the whole receive
+    /// buffer alive.
     pub fn unknown(self) -> Option<UnknownTlv> {
         (!is_known(self.code)).then(|| UnknownTlv {
             code: self.code,
@@ -164,7 +158,7 @@ pub(super) fn copy_of(mut parameters: &[u8], code: u16, nth: usize) -> Option<By
     Some(Bytes::copy_from_slice(octets))
 }
 
-/// Walks parameters that are of no use to their message, for the faults that they may hold.
+/// Checks the parameters of a message that uses none, since they may still be malformed.
 pub(super) fn skip_all(mut parameters: &[u8]) -> Result<(), Fault> {
     while Tlv::next(&mut parameters)?.is_some() {}
     Ok(())
@@ -182,24 +176,28 @@ pub(super) fn put(out: &mut BytesMut, head: u16, value: &[u8]) {
     put_with(out, head, |out| out.put_slice(value));
 }
 
+pub(super) fn put_u32(out: &mut BytesMut, head: u16, value: u32) {
+    put(out, head, &value.to_be_bytes());
+}
+
 /// Makes the TLV, message or PDU at `start` reach to the end of `out`.
 pub(super) fn set_length(out: &mut [u8], start: usize) {
-    // What overflows the field fits no PDU either, and the packer takes it back.
+    // A length that overflows the field fits no PDU either, so the packer removes the message.
     let length = u16::try_from(out.len() - start - 4).unwrap_or(u16::MAX);
     out[start + 2..start + 4].copy_from_slice(&length.to_be_bytes());
 }
 
 /// A TLV that we do not interpret, be it unassigned, vendor-private or experimental.
 ///
-/// Its U bit is set. One that arrives without voids its message, and none is sent without
-/// (RFC 5036 3.6.1.1).
+/// Its U bit is always set. An unknown TLV without the U bit makes its message be ignored, and lsrd
+/// sends none (RFC 5036 3.6.1.1).
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct UnknownTlv {
     /// The 14-bit type.
     pub code: u16,
     /// The F bit.
     pub forward: bool,
-    /// It opens with the Vendor ID or Experiment ID, where the type calls for one.
+    /// The value, which starts with the Vendor ID or Experiment ID if the type has one.
     pub value: Bytes,
 }
 
@@ -212,16 +210,14 @@ impl UnknownTlv {
 
 impl fmt::Debug for UnknownTlv {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(if self.forward {
-            "forwarded TLV "
-        } else {
-            "TLV "
-        })?;
+        let forwarded = if self.forward { "forwarded " } else { "" };
+        write!(f, "{forwarded}TLV ")?;
         describe_unknown(f, self.code, &self.value)
     }
 }
 
-/// Shows an unknown TLV or message with its owner, who gives the type its meaning (RFC 5036 3.6).
+/// Shows an unknown TLV or message, with the vendor or experiment that defines its type (RFC 5036
+/// 3.6).
 pub(super) fn describe_unknown(f: &mut fmt::Formatter, code: u16, value: &[u8]) -> fmt::Result {
     let mut data = value;
     match (code, take_u32(&mut data)) {

@@ -6,7 +6,7 @@ use std::task::{Context, Poll};
 
 use super::file::Medium;
 use super::{LDP_PORT, Recorder};
-use crate::net::{self, Arrival, DataSocket, EchoSocket, HelloSocket, Marking};
+use crate::net::{self, Arrival, DataSocket, EchoSocket, HelloSocket, ReplyOptions};
 use crate::wire::LabelKind;
 
 /// RFC 7510 3.
@@ -79,13 +79,18 @@ impl EchoSocket for RecordedSocket<dyn EchoSocket> {
         self.socket.local()
     }
 
-    fn send(&mut self, message: &[u8], remote: SocketAddr, marking: Marking) -> io::Result<()> {
+    fn send(
+        &mut self,
+        message: &[u8],
+        remote: SocketAddr,
+        reply_options: ReplyOptions,
+    ) -> io::Result<()> {
         let Self {
             socket,
             recorder,
             local,
         } = self;
-        socket.send(message, remote, marking)?;
+        socket.send(message, remote, reply_options)?;
         recorder.datagram(
             [local.ip(), remote.ip()],
             [local.port(), remote.port()],

@@ -6,13 +6,13 @@ use std::task::{Context, Poll};
 
 use socket2::{Domain, Socket, Type};
 
-use super::{Watched, bind_freely};
+use super::{PolledSocket, bind_freely};
 use crate::net::DataSocket;
 
-/// A frame's cells come in one burst. The host may allow less.
+/// The receive buffer is large because a frame's cells come in one burst. The host may allow less.
 const BUFFER: usize = 4 << 20;
 
-pub struct Data(Watched);
+pub struct Data(PolledSocket);
 
 impl Data {
     pub fn bind(local: SocketAddr) -> io::Result<Self> {
@@ -20,7 +20,7 @@ impl Data {
 
         socket.set_recv_buffer_size(BUFFER)?;
         bind_freely(&socket, local)?;
-        Ok(Self(Watched::new(socket)))
+        Ok(Self(PolledSocket::new(socket)))
     }
 }
 

@@ -6,13 +6,13 @@ use std::task::{Context, Poll};
 
 use socket2::Type;
 
-use super::{NETWORK_CONTROL, Watched, bind_freely, open};
-use crate::net::{EchoSocket, Marking, options};
+use super::{NETWORK_CONTROL, PolledSocket, bind_freely, open};
+use crate::net::{EchoSocket, ReplyOptions, options};
 use crate::wire::Family;
 use crate::wire::echo::router_alert;
 
 pub struct Echo {
-    watched: Watched,
+    polled: PolledSocket,
     local: SocketAddr,
 }
 
@@ -23,13 +23,14 @@ impl Echo {
             socket.bind(&local.into())?;
             local = socket.local_addr()?.as_socket().unwrap_or(local);
         } else {
-            // A responder only sends by it, so daemons that share an address can share the port.
+            // A responder only sends on this socket, so daemons that share an address can share the
+            // port.
             socket.set_reuse_port(true)?;
             socket.set_recv_buffer_size(0)?;
             bind_freely(&socket, local)?;
         }
-        let watched = Watched::new(socket);
-        Ok(Self { watched, local })
+        let polled = PolledSocket::new(socket);
+        Ok(Self { polled, local })
     }
 }
 
@@ -38,14 +39,19 @@ impl EchoSocket for Echo {
         self.local
     }
 
-    fn send(&mut self, message: &[u8], remote: SocketAddr, marking: Marking) -> io::Result<()> {
-        let (socket, family) = (&self.watched.socket, Family::of(self.local.ip()));
-        let tos = marking.tos.map_or(NETWORK_CONTROL, u32::from);
+    fn send(
+        &mut self,
+        message: &[u8],
+        remote: SocketAddr,
+        reply_options: ReplyOptions,
+    ) -> io::Result<()> {
+        let (socket, family) = (&self.polled.socket, Family::of(self.local.ip()));
+        let tos = reply_options.tos.map_or(NETWORK_CONTROL, u32::from);
         match family {
             Family::Ipv4 => socket.set_tos_v4(tos)?,
             Family::Ipv6 => socket.set_tclass_v6(tos)?,
         }
-        if !marking.router_alert {
+        if !reply_options.router_alert {
             return socket.send_to(message, &remote.into()).map(drop);
         }
         options::set_ip_options(socket, family, router_alert(family))?;
@@ -59,6 +65,6 @@ impl EchoSocket for Echo {
         task: &mut Context<'_>,
         buffer: &mut [u8],
     ) -> Poll<io::Result<(usize, IpAddr)>> {
-        self.watched.poll_datagram(task, buffer)
+        self.polled.poll_datagram(task, buffer)
     }
 }

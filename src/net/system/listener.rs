@@ -15,24 +15,27 @@ use nix::sys::socket::{setsockopt, sockopt};
 use socket2::{Socket, Type};
 use tokio::net::TcpStream;
 
-use super::{Watched, bind_freely, open};
+use super::{PolledSocket, bind_freely, open};
 use crate::net::options::set_md5_key;
 use crate::net::{Error, Listener, Stream};
 use crate::wire::Family;
 
-/// Room for a thousand peers that all connect at once.
+/// The backlog has room for a thousand peers that all connect at once.
 const BACKLOG: usize = 1024;
-/// These hold more keys than a configuration file can.
+/// This many sockets hold more keys than a configuration file can.
 const MAX_SOCKETS: usize = 1024;
 
 pub struct Group {
     local: SocketAddr,
-    /// They are in the order in which they began to listen, by which the kernel numbers them too.
-    sockets: Vec<Watched>,
-    /// Accepting goes round the sockets, so that a flood on one does not shut the others.
+    /// The sockets in the order in which they began to listen, which is how the kernel numbers
+    /// them.
+    sockets: Vec<PolledSocket>,
+    /// The socket that was polled last. The sockets are polled in rotation, so that a flood on one
+    /// does not starve the others.
     next: usize,
     keys: BTreeMap<IpAddr, Box<[u8]>>,
-    /// Taken from the kernel's queues while those were searched for connections older than a key.
+    /// Connections that were accepted early, in the search for connections that are older than a
+    /// key.
     taken: VecDeque<(Socket, IpAddr)>,
 }
 
@@ -44,7 +47,7 @@ impl Group {
         socket.listen(BACKLOG as i32)?;
         Ok(Self {
             local,
-            sockets: vec![Watched::new(socket)],
+            sockets: vec![PolledSocket::new(socket)],
             next: 0,
             keys: BTreeMap::new(),
             taken: VecDeque::new(),
@@ -75,7 +78,8 @@ impl Group {
         Ok(())
     }
 
-    /// Each new socket has its keys before it listens, so no peer is ever heard without its key.
+    /// Doubles the number of sockets. Each new socket gets its keys before it listens, so no peer
+    /// can connect without its key.
     fn double(&mut self) -> io::Result<()> {
         let (count, old) = (self.sockets.len(), self.steering());
         let new = Steering(2 * count);
@@ -94,12 +98,13 @@ impl Group {
             socket.listen(BACKLOG as i32)?;
         }
         new.attach(&self.sockets[0].socket, Family::of(self.local.ip()))?;
-        self.sockets.extend(added.into_iter().map(Watched::new));
+        self.sockets
+            .extend(added.into_iter().map(PolledSocket::new));
         let mut moved = self.keys.keys().filter(|&&peer| new.place(peer) >= count);
         moved.try_for_each(|&peer| set_md5_key(&self.sockets[old.place(peer)].socket, peer, None))
     }
 
-    /// Empties a socket's queue, which holds one more than the backlog.
+    /// Empties a socket's queue, which holds one connection more than the backlog.
     fn take_waiting(&mut self, place: usize) -> io::Result<()> {
         for _ in 0..=BACKLOG {
             match self.steering().accept(place, &self.sockets[place].socket) {
@@ -204,8 +209,8 @@ impl Steering {
         Ok(setsockopt(socket, sockopt::AttachReusePortCbpf, &program)?)
     }
 
-    /// The next connection of the socket at `place`. One that came to the wrong socket while the
-    /// group grew is closed, since that socket may have lacked its key.
+    /// Accepts a connection on the socket at `place`. A connection that reached the wrong socket
+    /// while the group grew is closed, since that socket may have lacked its key.
     fn accept(self, place: usize, listener: &Socket) -> io::Result<(Socket, IpAddr)> {
         loop {
             let (socket, source) = listener.accept4(libc::SOCK_NONBLOCK | libc::SOCK_CLOEXEC)?;

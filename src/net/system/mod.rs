@@ -1,4 +1,4 @@
-//! The host's own network stack: a file for each kind of socket, and here what they share.
+//! The host's own network stack. Each kind of socket has a file, and this one has what they share.
 
 mod data;
 mod echo;
@@ -77,7 +77,7 @@ impl Network for System {
 
     fn gtsm_drops(&self) -> u64 {
         let counters = std::fs::read_to_string("/proc/thread-self/net/netstat").unwrap_or_default();
-        // A line of names, then one of values.
+        // The file has a line of names, and then a line of values.
         let lines = counters.lines().filter(|line| line.starts_with("TcpExt:"));
         let mut rows = lines.map(str::split_whitespace);
         let (Some(names), Some(values)) = (rows.next(), rows.next()) else {
@@ -100,8 +100,8 @@ fn cannot_bind(protocol: &'static str, address: SocketAddr) -> impl Fn(io::Error
     }
 }
 
-/// A socket with the options that all of ours have. It sends with the highest TTL, which suits a
-/// peer whether or not that enforces GTSM.
+/// Opens a socket with the options that all of lsrd's sockets have. It sends with the highest TTL,
+/// which suits a peer whether or not the peer enforces GTSM.
 fn open(family: Family, kind: Type) -> io::Result<Socket> {
     let kind = kind.nonblocking();
     Ok(match family {
@@ -137,12 +137,12 @@ fn host_of(address: SockaddrStorage) -> Option<IpAddr> {
 }
 
 /// A socket that joins the runtime of the thread that first polls it, not of the one that made it.
-struct Watched {
+struct PolledSocket {
     socket: Arc<Socket>,
     readiness: Option<AsyncFd<Arc<Socket>>>,
 }
 
-impl Watched {
+impl PolledSocket {
     fn new(socket: Socket) -> Self {
         Self {
             socket: Arc::new(socket),
@@ -150,7 +150,7 @@ impl Watched {
         }
     }
 
-    /// The next datagram's length and source.
+    /// Receives a datagram, and returns its length and source.
     fn poll_datagram(
         &mut self,
         task: &mut Context<'_>,

@@ -1,5 +1,5 @@
-//! Packet sockets (packet(7)), by which echo requests pass the kernel's own forwarding. It gives
-//! no other socket a packet whose label has expired, or that came from outside for 127/8.
+//! Packet sockets (packet(7)), by which echo requests bypass the kernel's forwarding. No other
+//! socket receives a packet whose label has expired, or one that came from outside for 127/8.
 
 use std::io::{self, IoSliceMut};
 use std::os::fd::AsRawFd;
@@ -11,7 +11,7 @@ use libc::{BPF_TAX, BPF_W, BPF_X, SKF_AD_HATYPE, SKF_AD_OFF, SKF_AD_PKTTYPE};
 use nix::sys::socket::{LinkAddr, MsgFlags, recvmsg};
 use socket2::{Domain, SockFilter, Socket, Type};
 
-use super::Watched;
+use super::PolledSocket;
 use crate::net::options::link_address;
 use crate::wire::echo::{MAX_DEPTH, PORT};
 
@@ -24,22 +24,22 @@ pub enum EtherType {
     Mpls = 0x8847,
 }
 
-/// Hears the echo requests of one type of frame, on all devices. Unlike one socket for all types,
-/// it is not shown what the host sends.
+/// Receives the echo requests in one type of frame, on all devices. A socket for all types would
+/// also receive what the host sends.
 pub struct RequestSocket {
-    watched: Watched,
+    polled: PolledSocket,
     pub content: EtherType,
 }
 
 impl RequestSocket {
     pub fn open(content: EtherType) -> io::Result<Self> {
-        // It hears nothing until it is bound, and so nothing unfiltered.
+        // The socket receives nothing until it is bound, so no packet gets past the filter.
         let socket = open()?;
         let program = [for_this_host(), echo_requests(content)];
         socket.attach_filter(&Vec::from_iter(program.into_iter().flatten()))?;
         socket.bind(&link_address(content as u16, 0, &[])?)?;
-        let watched = Watched::new(socket);
-        Ok(Self { watched, content })
+        let polled = PolledSocket::new(socket);
+        Ok(Self { polled, content })
     }
 
     /// The next packet's length, and its device's index.
@@ -48,7 +48,7 @@ impl RequestSocket {
         task: &mut Context<'_>,
         buffer: &mut [u8],
     ) -> Poll<io::Result<(usize, u32)>> {
-        self.watched.poll_read(task, |socket| {
+        self.polled.poll_read(task, |socket| {
             let (socket, parts) = (socket.as_raw_fd(), &mut [IoSliceMut::new(buffer)]);
             let message = recvmsg::<LinkAddr>(socket, parts, None, MsgFlags::empty())?;
             let link = message.address.ok_or(io::ErrorKind::InvalidData)?;
@@ -57,7 +57,7 @@ impl RequestSocket {
     }
 }
 
-/// Sends frames, and hears none.
+/// A socket that only sends frames.
 pub struct FrameSocket(Socket);
 
 impl FrameSocket {
@@ -104,14 +104,11 @@ fn join<const N: usize>(parts: [Program; N]) -> Program {
     parts.into_iter().flatten().collect()
 }
 
-/// A packet whose last label the kernel pops comes a second time, on the loopback device.
+/// Passes only packets that are addressed to this host's link. It drops those on the loopback
+/// device, where a packet arrives a second time after the kernel pops its last label.
 fn for_this_host() -> Program {
-    let fact = |which| {
-        step(
-            BPF_LD | BPF_W | BPF_ABS,
-            i32::cast_unsigned(SKF_AD_OFF + which),
-        )
-    };
+    let offset = |which| i32::cast_unsigned(SKF_AD_OFF + which);
+    let fact = |which| step(BPF_LD | BPF_W | BPF_ABS, offset(which));
     join([
         fact(SKF_AD_PKTTYPE),
         require(libc::PACKET_HOST.into()),
@@ -120,7 +117,7 @@ fn for_this_host() -> Program {
     ])
 }
 
-/// Passes only UDP for the echo port and 127/8. The index register points at the header in hand.
+/// Passes only UDP for the echo port and 127/8. The index register points at the current header.
 fn echo_requests(content: EtherType) -> Program {
     const UDP: u32 = libc::IPPROTO_UDP as u32;
     let load = |size, offset| step(BPF_LD | size | BPF_IND, offset);

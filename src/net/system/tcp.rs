@@ -38,14 +38,11 @@ fn enforce_gtsm(socket: &Socket, family: Family, enforced: bool) -> io::Result<(
 
 impl Duplex for TcpStream {
     fn enforce_gtsm(&self, enforced: bool) -> io::Result<()> {
-        enforce_gtsm(
-            &SockRef::from(self),
-            Family::of(self.local_addr()?.ip()),
-            enforced,
-        )
+        let family = Family::of(self.local_addr()?.ip());
+        enforce_gtsm(&SockRef::from(self), family, enforced)
     }
 
-    /// Linux keeps it in the multicast TTL, for which TCP has no other use.
+    /// Linux keeps this value in the multicast TTL, for which TCP has no other use.
     fn handshake_ttl(&self) -> io::Result<u8> {
         let ttl = match self.local_addr()? {
             SocketAddr::V4(_) => SockRef::from(self).multicast_ttl_v4()?,

@@ -1,4 +1,4 @@
-//! The Hello socket. One serves any number of interfaces, told apart by `IP_PKTINFO`.
+//! The Hello socket. It serves any number of interfaces, which `IP_PKTINFO` tells apart.
 
 use std::collections::BTreeSet;
 use std::io::{self, IoSlice, IoSliceMut};
@@ -12,22 +12,22 @@ use nix::sys::socket::{
 };
 use socket2::{InterfaceIndexOrAddress::Index, Socket, Type};
 
-use super::{Watched, bind_freely, host_of, open};
+use super::{PolledSocket, bind_freely, host_of, open};
 use crate::net::{Arrival, Error, GTSM_TTL, HelloSocket, Path, all_routers};
 use crate::wire::Family;
 
-/// Room for a Hello to and from each of a thousand neighbors at once.
+/// Each buffer has room for the Hellos of a thousand neighbors at once.
 const BUFFER: usize = 1 << 20;
 
 pub struct Udp {
-    socket: Watched,
+    socket: PolledSocket,
     family: Family,
     port: u16,
     members: Vec<Member>,
 }
 
-/// A socket that only holds group memberships, of which Linux allows each socket 20 by default.
-/// What any socket has joined reaches the one that is bound to the port.
+/// A socket that only holds group memberships, because Linux allows each socket only 20 by default.
+/// The socket that is bound to the port receives for the groups that any socket has joined.
 struct Member {
     socket: Socket,
     interfaces: BTreeSet<u32>,
@@ -46,7 +46,7 @@ impl Udp {
                 setsockopt(&socket, sockopt::Ipv4RecvTtl, &true)?;
             }
             Family::Ipv6 => {
-                // RFC 7552 5.1.
+                // IPv6 link Hellos have the highest Hop Limit (RFC 7552 5.1).
                 socket.set_multicast_hops_v6(GTSM_TTL.into())?;
                 socket.set_multicast_loop_v6(false)?;
                 socket.set_multicast_all_v6(true)?;
@@ -63,7 +63,7 @@ impl Udp {
         }
         bind_freely(&socket, local)?;
         Ok(Self {
-            socket: Watched::new(socket),
+            socket: PolledSocket::new(socket),
             family,
             port: local.port(),
             members: Vec::new(),
@@ -120,15 +120,8 @@ impl HelloSocket for Udp {
         };
         let destination = SockaddrStorage::from(SocketAddr::new(destination, self.port));
         let (socket, parts) = (self.socket.socket.as_raw_fd(), [IoSlice::new(datagram)]);
-        let send = |from: ControlMessage| {
-            sendmsg(
-                socket,
-                &parts,
-                &[from],
-                MsgFlags::empty(),
-                Some(&destination),
-            )
-        };
+        let flags = MsgFlags::empty();
+        let send = |from| sendmsg(socket, &parts, &[from], flags, Some(&destination));
         match path.source() {
             IpAddr::V4(source) => send(ControlMessage::Ipv4PacketInfo(&libc::in_pktinfo {
                 ipi_ifindex: interface as _,
@@ -166,12 +159,10 @@ fn receive(socket: &Socket, buffer: &mut [u8]) -> io::Result<Arrival> {
         Some(&mut control),
         MsgFlags::empty(),
     )?;
+    let source = received.address.and_then(host_of);
     let mut arrival = Arrival {
         length: received.bytes,
-        source: received
-            .address
-            .and_then(host_of)
-            .ok_or(io::ErrorKind::InvalidData)?,
+        source: source.ok_or(io::ErrorKind::InvalidData)?,
         destination: Ipv4Addr::UNSPECIFIED.into(),
         interface: None,
         ttl: 0,

@@ -8,7 +8,9 @@ use netlink_packet_core::NLM_F_DUMP_INTR;
 
 use super::Scope;
 use super::message::{OBJECT_HEADER, RTM_GETNEXTHOP};
-use crate::net::netlink::{ADDRESS_HEADER, LINK_HEADER, Message, ROUTE_HEADER, Socket, excuse};
+use crate::net::netlink::{
+    self, ADDRESS_HEADER, LINK_HEADER, Message, ROUTE_HEADER, Socket, ignore_error,
+};
 use crate::routing::devices::Devices;
 use crate::wire::Family;
 
@@ -43,7 +45,7 @@ pub fn subscribe(scope: Scope) -> io::Result<Socket> {
     if scope.table.is_some() {
         socket.join(libc::RTNLGRP_IPV4_NETCONF)?;
         // Linux before 5.3 has no nexthop objects.
-        excuse(socket.join(libc::RTNLGRP_NEXTHOP), EINVAL)?;
+        ignore_error(socket.join(libc::RTNLGRP_NEXTHOP), EINVAL)?;
     }
     Ok(socket)
 }
@@ -85,10 +87,7 @@ impl Dump {
 
     /// Returns the socket that the answer comes on.
     pub fn send(self) -> io::Result<Socket> {
-        let code = |family| match family {
-            Family::Ipv4 => libc::AF_INET as u8,
-            Family::Ipv6 => libc::AF_INET6 as u8,
-        };
+        let code = |family: Family| netlink::family(family.unspecified());
         match self {
             Self::Links => Socket::dump(RTM_GETLINK, 0, LINK_HEADER, None),
             Self::Addresses(family) => {

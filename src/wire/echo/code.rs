@@ -22,7 +22,7 @@ impl ReturnCode {
     pub const SEE_MAPPINGS: Self = Self(14);
     pub const FEC_CHANGED: Self = Self(15);
 
-    /// Whether the LSP goes on past the router that says this.
+    /// Whether the LSP continues past the router that returns this code.
     pub fn is_transit(self) -> bool {
         [Self::SWITCHED, Self::UPSTREAM_UNKNOWN, Self::FEC_CHANGED].contains(&self)
     }

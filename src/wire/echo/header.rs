@@ -10,10 +10,11 @@ pub const VERSION: u16 = 1;
 const LENGTH: usize = 32;
 const VALIDATE: u16 = 1;
 const ONLY_IF_EXPIRED: u16 = 2;
-/// From 1900 to 1970, in seconds.
+/// The seconds from NTP's epoch, 1900, to the Unix epoch, 1970.
 const NTP_TO_UNIX: u64 = 2_208_988_800;
 
-/// The R flag is not kept: an LDP LSP has no reverse path to report.
+/// The header of an echo message. The R flag is not kept, because an LDP LSP has no reverse path to
+/// report.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
     pub version: u16,
@@ -50,7 +51,7 @@ impl ReplyMode {
 pub struct Timestamp(pub u64);
 
 impl Timestamp {
-    /// The seconds wrap in 2036, as NTP's do.
+    /// Converts a Unix time. The seconds wrap in 2036, as NTP's do.
     pub fn from_unix(time: Duration) -> Self {
         let fraction = (u64::from(time.subsec_nanos()) << 32) / 1_000_000_000;
         Self(time.as_secs().wrapping_add(NTP_TO_UNIX) << 32 | fraction)
@@ -74,7 +75,7 @@ impl Header {
         }
     }
 
-    /// RFC 8029 4.5.
+    /// Returns the header of the reply to this request (RFC 8029 4.5).
     pub fn reply(self, code: ReturnCode, subcode: u8, received: Timestamp) -> Self {
         Self {
             version: VERSION,
@@ -88,7 +89,7 @@ impl Header {
         }
     }
 
-    /// The header, and the TLVs' bytes.
+    /// Splits a message into its header and the bytes of its TLVs.
     pub fn split(message: &[u8]) -> Option<(Self, &[u8])> {
         let (mut fixed, tlvs) = message.split_at_checked(LENGTH)?;
         let (version, flags) = (fixed.get_u16(), fixed.get_u16());

@@ -5,9 +5,9 @@ use std::net::IpAddr;
 
 use bytes::{Buf, BufMut};
 
-use super::tlvs::{Fault, OPTIONAL, counted, put, put_address, split, take_address};
+use super::tlvs::{Fault, OPTIONAL, counted, put, split, take_address};
 use super::{ReturnCode, StackEntry};
-use crate::wire::{Family, Label};
+use crate::wire::{Family, Label, put_address};
 
 const MULTIPATH: u16 = 1;
 const LABEL_STACK: u16 = 2;
@@ -22,10 +22,10 @@ pub struct Mapping {
     pub downstream: Endpoint,
     /// Asks for the Interface and Label Stack TLV.
     pub wants_received: bool,
-    /// With its subcode. The old form has no room for them.
+    /// The return code and its subcode. The old form has no room for them.
     pub code: (ReturnCode, u8),
     pub multipath: Option<Multipath>,
-    /// From the top, with any implicit null.
+    /// The labels from the top of the stack, including any implicit null.
     pub labels: Vec<(Label, Protocol)>,
 }
 
@@ -45,12 +45,12 @@ pub struct Endpoint {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Attachment {
-    /// In the family of the router's address.
+    /// The interface's address, in the same family as the router's address.
     Numbered(IpAddr),
     Unnumbered(u32),
 }
 
-/// The destinations or labels that lead this way. The default names none.
+/// The destinations or labels that take this path. The default value names none.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Multipath {
     pub kind: u8,
@@ -61,7 +61,8 @@ impl Multipath {
     const MASKED_ADDRESSES: u8 = 8;
     const MASKED_LABELS: u8 = 9;
 
-    /// Whether it names no destination. A mask follows its base address or label (3.4.1.1.1).
+    /// Whether the information names no destination. A mask follows its base address or label
+    /// (3.4.1.1.1).
     pub fn is_empty(&self, family: Family) -> bool {
         let base = match self.kind {
             Self::MASKED_ADDRESSES => family.address_size(),
@@ -72,7 +73,7 @@ impl Multipath {
     }
 }
 
-/// What distributed a label.
+/// The protocol that distributed a label.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Protocol(pub u8);
 
@@ -172,13 +173,13 @@ impl Multipath {
 }
 
 impl Endpoint {
-    /// The interface that has this address.
+    /// Returns the endpoint whose router and interface both have this address.
     pub fn numbered(address: IpAddr) -> Self {
         let interface = Attachment::Numbered(address);
         Self { address, interface }
     }
 
-    /// For the addresses that stand for no router in particular.
+    /// Returns an endpoint for one of the special addresses that name no particular router.
     pub fn unnumbered(address: IpAddr) -> Self {
         let interface = Attachment::Unnumbered(0);
         Self { address, interface }
@@ -232,7 +233,7 @@ impl Received {
     }
 }
 
-/// The protocol lies where a packet has the TTL.
+/// Reads a list of labels. Each has its protocol in the field where a packet has the TTL.
 fn take_labels(bytes: &[u8]) -> Result<Vec<(Label, Protocol)>, Fault> {
     let entries = StackEntry::all(bytes).ok_or(Fault::Malformed)?.into_iter();
     Ok(entries.map(|e| (e.label(), Protocol(e.ttl()))).collect())

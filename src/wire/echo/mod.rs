@@ -1,7 +1,7 @@
 //! MPLS echo requests and replies (RFC 8029 3), and the packets that carry them.
 //!
-//! A message is read in two steps, since a request with a sound [`Header`] is answered even if its
-//! [`Tlvs`] are not.
+//! A message is read in two steps, since a request with a valid [`Header`] is answered even if its
+//! [`Tlvs`] are malformed.
 
 mod code;
 mod header;

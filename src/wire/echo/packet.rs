@@ -13,7 +13,7 @@ pub const PORT: u16 = 3503;
 /// The most labels that a request may lie under, and the most FECs that it may name.
 pub const MAX_DEPTH: usize = 8;
 
-/// Its value is 0 (RFC 2113 2.1).
+/// The IPv4 Router Alert option, with the value 0 (RFC 2113 2.1).
 const IPV4_ROUTER_ALERT: [u8; 4] = [0x94, 4, 0, 0];
 /// A Hop-by-Hop header: the option with the value for MPLS OAM (RFC 7506 3), and padding.
 const IPV6_ROUTER_ALERT: [u8; 8] = [IpNumber::UDP.0, 0, 5, 2, 0, 69, 1, 0];
@@ -30,7 +30,7 @@ pub fn router_alert(family: Family) -> &'static [u8] {
 pub struct StackEntry(pub u32);
 
 impl StackEntry {
-    /// A circuit has no place in it, and leaves a zero (RFC 3035 9).
+    /// Makes an entry. An ATM or Frame Relay label does not fit, and is written as 0 (RFC 3035 9).
     pub fn new(label: Label, is_bottom: bool, ttl: u8) -> Self {
         let number = match label.kind() {
             LabelKind::Generic => label.word(),
@@ -47,7 +47,7 @@ impl StackEntry {
         self.0 as u8
     }
 
-    /// The entries that fill `bytes`.
+    /// Reads `bytes` as a list of entries. Returns None if bytes are left over.
     pub fn all(bytes: &[u8]) -> Option<Vec<Self>> {
         let (words, []) = bytes.as_chunks() else {
             return None;
@@ -55,7 +55,7 @@ impl StackEntry {
         Some(words.iter().map(|w| Self(u32::from_be_bytes(*w))).collect())
     }
 
-    /// A packet's label stack, and what lies under it.
+    /// Splits a packet into its label stack and its payload.
     pub fn split(packet: &[u8]) -> Option<(Vec<Self>, &[u8])> {
         let mut words = packet.as_chunks::<4>().0.iter().take(MAX_DEPTH);
         let bottom = words.position(|word| word[2] & 1 != 0)?;
@@ -68,14 +68,14 @@ impl StackEntry {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Datagram<'a> {
     pub source: SocketAddr,
-    /// In 127/8. An IPv6 packet has it IPv4-mapped.
+    /// An address in 127/8. An IPv6 packet carries it IPv4-mapped.
     pub destination: Ipv4Addr,
     pub message: &'a [u8],
 }
 
 impl<'a> Datagram<'a> {
-    /// Neither the TTL nor Router Alert is insisted on: the router that pops the last label may
-    /// have raised the one, and senders differ about the other.
+    /// Reads an IP packet. The TTL is not checked, because the router that pops the last label may
+    /// have raised it. Router Alert is not required, because not all senders set it.
     pub fn decode(packet: &'a [u8]) -> Option<Self> {
         let packet = SlicedPacket::from_ip(packet).ok()?;
         let (source, destination): (IpAddr, _) = match packet.net? {
@@ -100,7 +100,7 @@ impl<'a> Datagram<'a> {
         })
     }
 
-    /// The IP packet, with a TTL of 1 and Router Alert. None if the message is too long for one.
+    /// Returns the IP packet, with a TTL of 1 and Router Alert, or None if the message is too long.
     pub fn encode(self) -> Option<Vec<u8>> {
         let headers = match self.source.ip() {
             IpAddr::V4(source) => {

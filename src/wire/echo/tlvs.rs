@@ -6,7 +6,7 @@ use bytes::{Buf, BufMut, TryGetError};
 use ipnet::IpNet;
 
 use super::{Form, Mapping, Received, StackEntry};
-use crate::wire::{Family, Label, Prefix};
+use crate::wire::{Family, Label, Prefix, put_address};
 
 const TARGET_FEC_STACK: u16 = 1;
 const DOWNSTREAM_MAPPING: u16 = 2;
@@ -16,7 +16,7 @@ const INTERFACE_AND_LABEL_STACK: u16 = 7;
 const ERRORED_TLVS: u16 = 9;
 const REPLY_TOS: u16 = 10;
 const DETAILED_MAPPING: u16 = 20;
-/// A type from here on may be skipped by whoever does not know it.
+/// A receiver may skip an unknown TLV whose type is this or higher.
 pub(super) const OPTIONAL: u16 = 0x8000;
 
 const LDP_IPV4: u16 = 1;
@@ -31,22 +31,22 @@ pub struct Tlvs {
     pub targets: Vec<Target>,
     pub mappings: Vec<Mapping>,
     pub received: Option<Received>,
-    /// Never empty.
+    /// The value of the Pad TLV, which is never empty.
     pub pad: Option<Vec<u8>>,
     pub reply_tos: Option<u8>,
-    /// Those that the other side did not understand.
+    /// The TLVs that the other router did not understand.
     pub errored: Vec<RawTlv>,
-    /// Mandatory ones that this side does not understand, in whole or in part.
+    /// The mandatory TLVs that this router does not understand, in whole or in part.
     pub unknown: Vec<RawTlv>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Target {
     Ldp(Prefix),
-    /// A prefix of whatever protocol.
+    /// A prefix whose label may come from any protocol.
     Generic(Prefix),
     Nil(Label),
-    /// An RSVP, BGP, VPN or pseudowire FEC, which may lie under one of ours.
+    /// An RSVP, BGP, VPN or pseudowire FEC, which may lie below an LDP FEC in the stack.
     Foreign(RawTlv),
 }
 
@@ -182,7 +182,7 @@ impl Target {
     }
 }
 
-/// The last one may lack its padding.
+/// Splits `bytes` into TLVs. The last TLV may lack its padding.
 pub(super) fn split(mut bytes: &[u8]) -> Result<Vec<(u16, &[u8])>, Malformed> {
     let mut tlvs = Vec::new();
     while !bytes.is_empty() {
@@ -201,7 +201,7 @@ pub(super) fn put(out: &mut Vec<u8>, code: u16, value: impl FnOnce(&mut Vec<u8>)
     out.put_bytes(0, length.next_multiple_of(4) - length);
 }
 
-/// What `value` writes, after its length. Returns that.
+/// Appends a 16-bit length and then what `value` writes. Returns that length.
 pub(super) fn counted(out: &mut Vec<u8>, value: impl FnOnce(&mut Vec<u8>)) -> usize {
     out.put_u16(0);
     let start = out.len();
@@ -220,11 +220,4 @@ pub(super) fn take_address(bytes: &mut &[u8], family: Family) -> Result<IpAddr, 
         Family::Ipv4 => bytes.try_get_u32()?.to_be_bytes().into(),
         Family::Ipv6 => bytes.try_get_u128()?.to_be_bytes().into(),
     })
-}
-
-pub(super) fn put_address(out: &mut Vec<u8>, address: IpAddr) {
-    match address {
-        IpAddr::V4(address) => out.extend(address.octets()),
-        IpAddr::V6(address) => out.extend(address.octets()),
-    }
 }

@@ -3,7 +3,7 @@
 use std::io::{self, ErrorKind};
 
 use super::request::Request;
-use crate::net::netlink::{HEADER, Message, Requests, Socket};
+use crate::net::netlink::{HEADER, Message, Requests, Socket, text};
 
 /// Few enough that their errors fit the receive buffer, even where its size cannot be forced.
 const BATCH: usize = 256;
@@ -82,7 +82,7 @@ impl Failure {
         let words = answer.attribute(size_of_val(&code) + HEADER, NLMSGERR_ATTR_MSG);
         let reason = match words {
             _ if code == libc::EEXIST => "another program holds this entry".into(),
-            Some(words) => String::from_utf8_lossy(words).trim_end_matches('\0').into(),
+            Some(words) => text(words),
             None => io::Error::from_raw_os_error(code).to_string(),
         };
         Some(Self {

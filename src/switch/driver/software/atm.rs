@@ -11,13 +11,13 @@ const AAL5_CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_BZIP2);
 pub const CELL: usize = 53;
 const PAYLOAD: usize = 48;
 const TRAILER: usize = 8;
-/// The cells of the longest frame.
+/// The number of cells in the longest frame.
 pub const MAX_CELLS: usize = (u16::MAX as usize + TRAILER).div_ceil(PAYLOAD);
 
 const MANAGEMENT: u8 = 0b1000;
 const LAST: u8 = 0b0010;
 
-/// A cell of user data, less its VPI and VCI.
+/// A cell of user data, without its VPI and VCI.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Cell {
     /// The payload type and the loss priority.
@@ -74,11 +74,7 @@ pub fn reassemble(cells: &[Cell]) -> Result<Vec<u8>, DropReason> {
     let mut frame: Vec<u8> = cells.iter().flat_map(|cell| cell.payload).collect();
     let &[_, _, high, low, crc @ ..] =
         frame.last_chunk::<TRAILER>().ok_or(DropReason::Malformed)?;
-    if AAL5_CRC
-        .checksum(&frame[..frame.len() - crc.len()])
-        .to_be_bytes()
-        != crc
-    {
+    if AAL5_CRC.checksum(&frame[..frame.len() - crc.len()]) != u32::from_be_bytes(crc) {
         return Err(DropReason::Corrupt);
     }
     let length = usize::from(u16::from_be_bytes([high, low]));

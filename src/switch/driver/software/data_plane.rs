@@ -1,4 +1,4 @@
-//! What becomes of each datagram. It knows no socket and no clock.
+//! The forwarding decision for each datagram. This module uses no socket and no clock.
 
 use std::sync::Arc;
 
@@ -14,7 +14,8 @@ use crate::switch::entry::{Counters, Key};
 use crate::switch::{Entry, Forwarding, LocalLabel};
 use crate::wire::{Label, LabelKind, LabelValue, Prefix};
 
-/// Where the plane's work goes. Links are numbered in the order of the configuration's `udp` links.
+/// The outputs of the data plane. Links are numbered in the order of the configuration's `udp`
+/// links.
 pub trait Ports {
     fn send(&mut self, link: usize, datagram: &[u8]) -> Result<(), DropReason>;
 
@@ -39,9 +40,9 @@ pub struct DataPlane {
     salt: u32,
 }
 
-/// A way out, chosen.
+/// The link and the label with which a packet leaves.
 #[derive(Clone, Copy)]
-struct Way {
+struct Output {
     link: usize,
     label: Label,
     hops: u8,
@@ -57,7 +58,7 @@ impl DataPlane {
         plane
     }
 
-    /// Says whether they changed, in which case every entry must be connected again.
+    /// Returns whether the links have changed, in which case every entry must be connected again.
     pub fn set_links(&mut self, config: &Config) -> bool {
         let virtual_links = config.interfaces.iter().filter(|link| link.udp.is_some());
         let links = virtual_links.map(|link| Link {
@@ -68,11 +69,12 @@ impl DataPlane {
         std::mem::replace(&mut self.links, links.collect()) != self.links
     }
 
-    /// An entry keeps its counters when it is replaced. One that no packet can reach is not kept.
+    /// Adds, replaces or removes an entry. A replaced entry keeps its counters. An entry that no
+    /// packet can reach is not stored.
     pub fn connect(&mut self, entry: &Entry) {
         let is_reached = match entry.from {
             Some(from) => self.links.iter().any(|link| link.space == from.space),
-            None => self.ways(&entry.to).next().is_some(),
+            None => self.outputs(&entry.to).next().is_some(),
         };
         if is_reached && entry.to != Forwarding::Nowhere {
             self.entries.entry(entry.key()).or_default().0 = entry.to.clone();
@@ -89,9 +91,9 @@ impl DataPlane {
     pub fn inject(&mut self, fec: Prefix, packet: &[u8], ports: &mut impl Ports) -> Outcome {
         let key = Key::Ingress(fec);
         let outcome = stack::ip_ttl(packet).and_then(|ttl| {
-            let way = self.choose(key, packet)?;
-            let ttl = way.spend(ttl).ok_or(DropReason::TtlExpired)?;
-            way.send(Shim::only(ttl), packet, ports)
+            let output = self.choose(key, packet)?;
+            let ttl = output.outgoing_ttl(ttl).ok_or(DropReason::TtlExpired)?;
+            output.send(Shim::only(ttl), packet, ports)
         });
         self.count(key, packet.len(), outcome)
     }
@@ -99,12 +101,12 @@ impl DataPlane {
     /// Sends an IP packet by one link, with just this label and TTL.
     pub fn impose(&self, impose: &Impose, ports: &mut impl Ports) -> Outcome {
         let link = (self.links.iter()).position(|link| link.name == impose.interface);
-        let way = Way {
+        let output = Output {
             link: link.ok_or(DropReason::NoWayOut)?,
             label: impose.label,
             hops: 0,
         };
-        way.send(Shim::only(impose.ttl), &impose.packet, ports)
+        output.send(Shim::only(impose.ttl), &impose.packet, ports)
     }
 
     pub fn receive(
@@ -120,11 +122,11 @@ impl DataPlane {
             LabelKind::Generic => top_label(datagram)?,
         };
         let outcome = self.switch(link, label, stack, ports);
-        let is_spent = || Shim::split(stack).is_ok_and(|(top, _)| top.ttl <= 1);
+        let is_expired = || Shim::split(stack).is_ok_and(|(top, _)| top.ttl <= 1);
         if matches!(
             outcome,
             Err(DropReason::UnknownLabel | DropReason::NoWayOut)
-        ) && is_spent()
+        ) && is_expired()
         {
             ports.intercept(link, label, stack);
         }
@@ -160,18 +162,19 @@ impl DataPlane {
             Err(reason) => return self.count(key, 0, Err(reason)),
         };
         // Between ATM links only the headers change (RFC 3035 9, 10).
-        let only_way = match self.forwarding(key)? {
-            one @ Forwarding::One(..) => self.ways(one).next(),
+        let only_output = match self.forwarding(key)? {
+            one @ Forwarding::One(..) => self.outputs(one).next(),
             _ => None,
         };
-        let outcome = match only_way.map(|way| (way.link, way.label.value())) {
+        let outcome = match only_output.map(|output| (output.link, output.label.value())) {
             Some((out, LabelValue::Atm { vpi, vci })) => send_cells(out, vpi, vci, &cells, ports),
             _ => atm::reassemble(&cells).and_then(|stack| self.switch(link, label, &stack, ports)),
         };
         self.count(key, cells.len() * atm::CELL, outcome)
     }
 
-    /// `label` stands for that of the stack's top entry, which on a circuit is a placeholder.
+    /// Switches a packet. `label` replaces the label of the stack's top entry, which on a circuit
+    /// is a placeholder.
     fn switch(&self, link: usize, label: Label, stack: &[u8], ports: &mut impl Ports) -> Outcome {
         let key = self.key(link, label);
         let ends_here = is_explicit_null(label) || *self.forwarding(key)? == Forwarding::Local;
@@ -192,16 +195,16 @@ impl DataPlane {
             ports.deliver(delivery(false));
             return Ok(());
         }
-        let way = self.choose(key, packet)?;
+        let output = self.choose(key, packet)?;
         // Within a segment of circuits the TTL is left alone (RFC 3034 5.4.2).
-        let is_within = label.kind() != LabelKind::Generic && label.kind() == way.label.kind();
+        let is_within = label.kind() != LabelKind::Generic && label.kind() == output.label.kind();
         let ttl = if is_within {
             Some(shim.ttl)
         } else {
-            way.spend(shim.ttl)
+            output.outgoing_ttl(shim.ttl)
         };
         match ttl {
-            Some(ttl) => way.send(Shim { ttl, ..shim }, rest, ports),
+            Some(ttl) => output.send(Shim { ttl, ..shim }, rest, ports),
             None => {
                 ports.intercept(link, label, stack);
                 ports.deliver(delivery(true));
@@ -223,11 +226,11 @@ impl DataPlane {
         }
     }
 
-    /// Those that lead over a virtual link.
-    fn ways(&self, to: &Forwarding) -> impl Iterator<Item = Way> {
+    /// Returns the next hops that lead over a virtual link.
+    fn outputs(&self, to: &Forwarding) -> impl Iterator<Item = Output> {
         to.outs().filter_map(|out| {
             let mut links = self.links.iter();
-            Some(Way {
+            Some(Output {
                 link: links.position(|link| link.name == out.next_hop.interface)?,
                 label: out.label,
                 hops: out.hops,
@@ -235,13 +238,13 @@ impl DataPlane {
         })
     }
 
-    fn choose(&self, key: Key, packet: &[u8]) -> Result<Way, DropReason> {
+    fn choose(&self, key: Key, packet: &[u8]) -> Result<Output, DropReason> {
         let to = self.forwarding(key)?;
-        let index = match self.ways(to).count() {
+        let index = match self.outputs(to).count() {
             0 | 1 => 0,
             count => stack::flow(packet, self.salt) as usize % count,
         };
-        self.ways(to).nth(index).ok_or(DropReason::NoWayOut)
+        self.outputs(to).nth(index).ok_or(DropReason::NoWayOut)
     }
 
     fn count(&mut self, key: Key, bytes: usize, outcome: Outcome) -> Outcome {
@@ -259,9 +262,9 @@ impl DataPlane {
 
 type Outcome = Result<(), DropReason>;
 
-impl Way {
-    /// The outgoing TTL, unless it is used up (RFC 3032 2.4.1, RFC 3035 10).
-    fn spend(self, ttl: u8) -> Option<u8> {
+impl Output {
+    /// Returns the outgoing TTL, or None if it has expired (RFC 3032 2.4.1, RFC 3035 10).
+    fn outgoing_ttl(self, ttl: u8) -> Option<u8> {
         let hops = match self.label.kind() {
             LabelKind::Generic => 1,
             _ => self.hops.max(1),
@@ -269,7 +272,7 @@ impl Way {
         ttl.checked_sub(hops).filter(|&left| left > 0)
     }
 
-    /// `top` gets this way's label.
+    /// Sends `top`, with this output's label in it, and then `rest`.
     fn send(self, top: Shim, rest: &[u8], ports: &mut impl Ports) -> Outcome {
         let stack = |label| Shim { label, ..top }.onto(rest);
         match self.label.value() {
@@ -297,8 +300,8 @@ fn send_cells(link: usize, vpi: u16, vci: u16, cells: &[Cell], ports: &mut impl 
     (cells.iter()).try_for_each(|cell| ports.send(link, &cell.encode(vpi, vci)))
 }
 
-/// The label to switch on, and the stack from there.
-/// An explicit null above it is popped (RFC 4182).
+/// Returns the label to switch on, and the stack from that label down. An explicit null above the
+/// label is popped (RFC 4182).
 fn top_label(mut stack: &[u8]) -> Result<(Label, &[u8]), DropReason> {
     loop {
         let (shim, rest) = Shim::split(stack)?;

@@ -22,11 +22,11 @@ use crate::telemetry::metrics::PACKETS_DROPPED;
 use crate::wire::echo::{Datagram, StackEntry};
 use crate::wire::{Label, Prefix};
 
-/// How many datagrams of one link are handled in one turn.
+/// The largest number of datagrams that one poll reads from a link.
 const BURST: usize = 256;
-/// How many deliveries may wait for a listener. It misses the next.
+/// How many deliveries may wait for a listener. Further deliveries are not shown to it.
 const BACKLOG: usize = 1024;
-/// Likewise, echo requests for the responder.
+/// How many echo requests may wait for the responder.
 const ECHO_BACKLOG: usize = 128;
 
 /// Sends an IP packet down the LSP of a FEC, whatever its destination.
@@ -49,23 +49,23 @@ pub struct Impose {
 #[rtype(result = "mpsc::Receiver<Delivery>")]
 pub struct Listen;
 
-/// Cuts or mends a virtual link.
+/// Takes a virtual link's carrier away, or gives it back.
 #[derive(Message)]
 #[rtype(result = "()")]
 pub struct SetCarrier(pub Arc<str>, pub bool);
 
 pub struct Forwarder {
     plane: SharedPlane,
-    relinked: mpsc::Sender<()>,
+    links_changed: mpsc::Sender<()>,
     network: Arc<dyn Network>,
     sockets: Sockets,
-    /// Bound for a configuration that is yet to take effect.
+    /// The sockets that are bound for a configuration that is yet to take effect.
     prepared: BTreeMap<SocketAddr, Box<dyn DataSocket>>,
-    /// Empty while there is no link.
+    /// The receive buffer, which is empty while there is no link.
     buffer: Vec<u8>,
-    alarm: WakeTimer,
-    /// By reason.
-    drops: [Counter; DropReason::ALL.len()],
+    timer: WakeTimer,
+    /// A counter for each `DropReason`.
+    drops: Vec<Counter>,
 }
 
 #[derive(Default)]
@@ -86,23 +86,23 @@ struct Link {
 impl Forwarder {
     pub(super) fn new(
         plane: SharedPlane,
-        relinked: mpsc::Sender<()>,
+        links_changed: mpsc::Sender<()>,
         config: &Config,
         network: Arc<dyn Network>,
         metrics: &Metrics,
     ) -> Result<Self, net::Error> {
         let mut forwarder = Self {
             plane,
-            relinked,
+            links_changed,
             network,
             sockets: Sockets::default(),
             prepared: BTreeMap::new(),
             buffer: Vec::new(),
-            alarm: WakeTimer::default(),
-            drops: DropReason::ALL.map(|reason| metrics.counter(&PACKETS_DROPPED, [reason.name()])),
+            timer: WakeTimer::default(),
+            drops: metrics.counter_for_each::<DropReason>(&PACKETS_DROPPED),
         };
         forwarder.prepare(config)?;
-        forwarder.relink(config);
+        forwarder.update_links(config);
         Ok(forwarder)
     }
 
@@ -127,8 +127,9 @@ impl Forwarder {
         Ok(())
     }
 
-    /// A socket stays with its address, and a carrier with its link's name.
-    fn relink(&mut self, config: &Config) {
+    /// Applies the configured links. A local address keeps its socket, and a link's name keeps its
+    /// carrier.
+    fn update_links(&mut self, config: &Config) {
         let (mut sockets, mut cut) = (std::mem::take(&mut self.prepared), BTreeSet::new());
         for link in self.sockets.links.drain(..) {
             sockets.insert(link.local, link.socket);
@@ -147,8 +148,9 @@ impl Forwarder {
         self.sockets.links = links.collect();
         self.buffer = vec![0; if self.has_links() { u16::MAX.into() } else { 0 }];
         if self.plane.lock().set_links(config) {
-            // If there is no room, the switch has yet to hear of an earlier change, which will do.
-            self.relinked.try_send(()).ok();
+            // If the channel is full, an earlier signal is still waiting, and it covers this change
+            // too.
+            self.links_changed.try_send(()).ok();
         }
     }
 
@@ -226,7 +228,7 @@ impl PollActor for Forwarder {
             self.note(late);
         }
         if let Some(deadline) = plane.next_deadline() {
-            self.alarm.wake_by(deadline, task);
+            self.timer.wake_by(deadline, task);
         }
     }
 }
@@ -293,6 +295,6 @@ impl Handler<Reconfigure> for Forwarder {
     type Result = ();
 
     fn handle(&mut self, Reconfigure(config): Reconfigure, _: &mut Context<Self>) {
-        self.relink(&config);
+        self.update_links(&config);
     }
 }

@@ -3,7 +3,7 @@
 use super::DropReason;
 use crate::wire::{DlciLength, Label};
 
-/// Set in the address's last octet.
+/// The Extended Address bit, which is set in the address's last octet.
 const EA: u8 = 1;
 
 /// The frame's DLCI, and its content.

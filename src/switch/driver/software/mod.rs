@@ -1,7 +1,7 @@
 //! The `software` driver, which forwards over `udp` virtual links and needs no privileges.
 //!
-//! The switch writes entries into the plane, and the [`Forwarder`] passes packets through it, so no
-//! packet waits in the switch's mailbox.
+//! The switch writes entries into the [`DataPlane`], and the [`Forwarder`] passes packets through
+//! it, so no packet waits in the switch's mailbox.
 
 mod atm;
 mod data_plane;
@@ -36,16 +36,17 @@ use crate::wire::Label;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Delivery {
     pub interface: Arc<str>,
-    /// The top label that it came with, and that label's TTL.
+    /// The top label that the packet came with. `ttl` is that label's TTL.
     pub label: Label,
     pub ttl: u8,
-    /// Its LSP goes on, but its TTL did not suffice.
+    /// Whether the packet's TTL expired before the end of its LSP.
     pub expired: bool,
     pub packet: Vec<u8>,
 }
 
 /// Why a packet, frame or cell was dropped.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumIter, strum::IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
 pub enum DropReason {
     Malformed,
     Corrupt,
@@ -59,42 +60,11 @@ pub enum DropReason {
     Congestion,
 }
 
-impl DropReason {
-    /// In order.
-    const ALL: [Self; 10] = [
-        Self::Malformed,
-        Self::Corrupt,
-        Self::UnknownLabel,
-        Self::TtlExpired,
-        Self::NoWayOut,
-        Self::LinkDown,
-        Self::Stranger,
-        Self::TooLong,
-        Self::Incomplete,
-        Self::Congestion,
-    ];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Malformed => "malformed",
-            Self::Corrupt => "corrupt",
-            Self::UnknownLabel => "unknown-label",
-            Self::TtlExpired => "ttl-expired",
-            Self::NoWayOut => "no-way-out",
-            Self::LinkDown => "link-down",
-            Self::Stranger => "stranger",
-            Self::TooLong => "too-long",
-            Self::Incomplete => "incomplete",
-            Self::Congestion => "congestion",
-        }
-    }
-}
-
 #[derive(Clone, Default)]
 struct SharedPlane(Arc<Mutex<DataPlane>>);
 
 impl SharedPlane {
-    /// A panic of either holder ends the router, so the other need not panic too.
+    /// Ignores poisoning, because a panic of either holder ends the router anyway.
     fn lock(&self) -> MutexGuard<'_, DataPlane> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -103,10 +73,10 @@ impl SharedPlane {
 #[derive(Default)]
 pub struct Software {
     plane: SharedPlane,
-    /// The forwarder changes the plane's links, since they are numbered as its sockets are, and
-    /// says so here.
-    relinked: Option<mpsc::Receiver<()>>,
-    /// The kernel interfaces that have been warned of.
+    /// Signals that the forwarder has changed the data plane's links. The forwarder makes that
+    /// change because the links are numbered as its sockets are.
+    links_changed: Option<mpsc::Receiver<()>>,
+    /// The kernel interfaces that the last warning named.
     devices: Vec<Arc<str>>,
 }
 
@@ -117,11 +87,11 @@ impl Software {
         metrics: &Metrics,
     ) -> Result<(Self, Forwarder), net::Error> {
         let plane = SharedPlane(Arc::new(Mutex::new(DataPlane::new(config))));
-        let (sender, relinked) = mpsc::channel(1);
+        let (sender, links_changed) = mpsc::channel(1);
         let forwarder = Forwarder::new(plane.clone(), sender, config, network, metrics)?;
         let mut driver = Self {
             plane,
-            relinked: Some(relinked),
+            links_changed: Some(links_changed),
             devices: Vec::new(),
         };
         driver.reconfigure(config);
@@ -152,7 +122,7 @@ impl Driver for Software {
     }
 
     fn poll_out_of_sync(&mut self, task: &mut Context<'_>) -> Poll<OutOfSync> {
-        match self.relinked.as_mut().map(|news| news.poll_recv(task)) {
+        match self.links_changed.as_mut().map(|news| news.poll_recv(task)) {
             Some(Poll::Ready(Some(()))) => Poll::Ready(OutOfSync::Everything),
             _ => Poll::Pending,
         }

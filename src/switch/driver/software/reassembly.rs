@@ -1,5 +1,5 @@
-//! Cells that wait for the end of their frame. Sending only whole frames is what keeps merged VCs
-//! from interleaving (RFC 3035 2), and a frame from being torn when its VC is re-connected.
+//! Holds cells until their frame is complete. Sending only whole frames keeps merged VCs from
+//! interleaving (RFC 3035 2), and keeps a frame intact when its VC is connected elsewhere.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -11,14 +11,14 @@ use super::atm::{Cell, MAX_CELLS};
 use crate::runtime::poll::Deadlines;
 use crate::switch::LocalLabel;
 
-/// From a frame's first cell to its last.
+/// The longest time from a frame's first cell to its last.
 pub const TIMEOUT: Duration = Duration::from_secs(1);
-/// Cells of all frames together.
+/// The largest number of cells that all frames together may hold.
 pub const CAPACITY: usize = 1 << 16;
 
 #[derive(Default)]
 pub struct Reassembly {
-    /// None for a frame that was given up, whose remaining cells are let go.
+    /// The incomplete frames. None stands for a dropped frame, whose remaining cells are discarded.
     open: BTreeMap<LocalLabel, Option<Vec<Cell>>>,
     deadlines: Deadlines<LocalLabel>,
     held: usize,
@@ -54,7 +54,7 @@ impl Reassembly {
         self.deadlines.next()
     }
 
-    /// Drops a frame whose time is up, and names its circuit.
+    /// Drops a frame that has timed out, and returns its circuit.
     pub fn pop_late(&mut self, now: Instant) -> Option<LocalLabel> {
         loop {
             let circuit = self.deadlines.pop_due(now)?;

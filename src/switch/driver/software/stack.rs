@@ -20,7 +20,7 @@ pub struct Shim {
 }
 
 impl Shim {
-    /// A stack's only entry, as yet without its label.
+    /// Returns the only entry of a stack. The caller fills in the label.
     pub fn only(ttl: u8) -> Self {
         Self {
             label: 0,
@@ -30,7 +30,7 @@ impl Shim {
         }
     }
 
-    /// The top entry, and what lies under it.
+    /// Splits a stack into its top entry and the rest.
     pub fn split(stack: &[u8]) -> Result<(Self, &[u8]), DropReason> {
         let (word, rest) = stack.split_first_chunk().ok_or(DropReason::Malformed)?;
         let word = u32::from_be_bytes(*word);
@@ -58,7 +58,7 @@ impl Shim {
     }
 }
 
-/// The TTL or hop limit of a whole IP packet with a sound header.
+/// Returns the TTL or hop limit of an IP packet, if it is complete and its header is valid.
 pub fn ip_ttl(packet: &[u8]) -> Result<u8, DropReason> {
     match SlicedPacket::from_ip(packet).ok().and_then(|ip| ip.net) {
         Some(NetSlice::Ipv4(ip)) => {
@@ -80,7 +80,8 @@ pub fn explicit_null(packet: &[u8]) -> Label {
     }
 }
 
-/// The same for all packets of a flow. Routers differ in `salt`, or they would all choose alike.
+/// Returns a hash that is the same for all packets of a flow. Each router has its own `salt`, so
+/// that routers do not all choose alike.
 pub fn flow(packet: &[u8], salt: u32) -> u64 {
     let mut hasher = FxHasher::default();
     salt.hash(&mut hasher);

@@ -12,7 +12,7 @@ use crate::wire::Label;
 /// An echo request that ended or expired here.
 pub struct Intercepted {
     pub interface: Arc<str>,
-    /// Stands for that of the stack's top entry, which on a circuit is a placeholder.
+    /// The real top label. On a circuit, the stack's top entry has only a placeholder.
     pub label: Label,
     /// The label stack and its packet.
     pub stack: Vec<u8>,

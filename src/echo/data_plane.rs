@@ -1,26 +1,26 @@
-//! The data plane of either driver, as the responder sees it: the requests that it comes upon, and
-//! what it does with a label.
+//! The data plane of either driver, as the responder sees it: the requests that arrive, and what
+//! happens to each label.
 
 use std::io;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
 use super::kernel::{Kernel, accepts_labels};
-use super::verdict::{Fate, Operation, Way};
+use super::verdict::{Branch, LabelAction, StackAction};
 use crate::config::Config;
 use crate::net::{EtherType, Interface, RequestSocket};
 use crate::switch::{Forwarding, LocalLabel, Out, Tap};
 use crate::wire::Label;
 use crate::wire::echo::{Protocol, StackEntry};
 
-/// What one UDP datagram holds over IPv4.
+/// The MTU of a virtual link, which is the largest UDP payload over IPv4.
 pub const VIRTUAL_MTU: u16 = 65_507;
 
-pub enum Plane {
+pub enum DataPlane {
     Software(Tap),
     Linux(Linux),
     /// No request can come.
-    Deaf,
+    Closed,
 }
 
 pub struct Linux {
@@ -32,7 +32,7 @@ pub struct Linux {
 /// A packet that looks like an echo request.
 pub struct Arrival {
     pub link: Link,
-    /// Its top label, if it has any.
+    /// The packet's top label, if it has any.
     pub label: Option<Label>,
     /// The label stack, if there is one, and the IP packet.
     pub bytes: Vec<u8>,
@@ -63,7 +63,7 @@ impl Linux {
         })
     }
 
-    /// The sockets take turns, so that a flood on one does not shut out the others.
+    /// The sockets are polled in rotation, so that a flood on one does not starve the others.
     fn poll_arrival(&mut self, task: &mut Context<'_>) -> Poll<Arrival> {
         self.sockets.rotate_left(1);
         for socket in &mut self.sockets {
@@ -85,7 +85,7 @@ impl Linux {
     }
 }
 
-impl Plane {
+impl DataPlane {
     pub fn poll_arrival(&mut self, task: &mut Context<'_>) -> Poll<Arrival> {
         match self {
             Self::Software(tap) => match tap.poll_request(task) {
@@ -97,25 +97,26 @@ impl Plane {
                 Poll::Ready(None) | Poll::Pending => Poll::Pending,
             },
             Self::Linux(linux) => linux.poll_arrival(task),
-            Self::Deaf => Poll::Pending,
+            Self::Closed => Poll::Pending,
         }
     }
 
-    /// The fate of `labels` that come by the interface `name`, or None if they are only passing.
-    /// A packet socket sees those too (RFC 8029 4.4 lists which are ours).
-    pub fn fate(
+    /// Returns what happens to `labels` that arrive by the interface `name`, or None if the packet
+    /// is only passing through. A packet socket sees such packets too, but RFC 8029 4.4 leaves them
+    /// alone.
+    pub fn action(
         &mut self,
         (labels, stack): (&[Label], &[StackEntry]),
         name: &str,
         config: &Config,
         interfaces: &[Interface],
-    ) -> Option<Fate> {
+    ) -> Option<StackAction> {
         match self {
             Self::Software(tap) => {
                 let space = config.interface(name)?.space;
                 let look_up = |label| tap.forwarding(LocalLabel { space, label });
-                Some(Fate::of(labels, |label| {
-                    Some(operation(&look_up(label)?, config))
+                Some(StackAction::of(labels, |label| {
+                    Some(label_action(&look_up(label)?, config))
                 }))
             }
             Self::Linux(Linux { kernel, .. }) => {
@@ -124,28 +125,29 @@ impl Plane {
                     interface.is_some_and(|it| config.interface(&it.name).is_some())
                 };
                 let depth = labels.len();
-                let fate = match depth > 0 && !accepts_labels(name) {
-                    true => Fate::NoEntry { depth },
-                    false => Fate::of(labels, |label| kernel.operation(label, runs_ldp)),
+                let action = match depth > 0 && !accepts_labels(name) {
+                    true => StackAction::NoEntry { depth },
+                    false => StackAction::of(labels, |label| kernel.label_action(label, runs_ldp)),
                 };
                 let is_alerted =
                     |top: &StackEntry| top.ttl() <= 1 || top.label() == Label::ROUTER_ALERT;
-                (fate == Fate::Ends || stack.first().is_some_and(is_alerted)).then_some(fate)
+                (action == StackAction::Ends || stack.first().is_some_and(is_alerted))
+                    .then_some(action)
             }
-            Self::Deaf => None,
+            Self::Closed => None,
         }
     }
 }
 
-fn operation(to: &Forwarding, config: &Config) -> Operation {
+fn label_action(to: &Forwarding, config: &Config) -> LabelAction {
     if *to == Forwarding::Local {
-        return Operation::Pop;
+        return LabelAction::Pop;
     }
-    let way = |out: Out| Way {
+    let branch = |out: Out| Branch {
         next_hop: Some(out.next_hop.address),
         labels: vec![(out.label, Protocol::LDP)],
         mtu: VIRTUAL_MTU,
         runs_ldp: (config.interface(&out.next_hop.interface)).is_some_and(|it| it.udp.is_some()),
     };
-    Operation::Switch(to.outs().map(way).collect())
+    LabelAction::Switch(to.outs().map(branch).collect())
 }

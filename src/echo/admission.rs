@@ -9,7 +9,8 @@ use tokio::time::Instant;
 use crate::net::Interface;
 use crate::wire::echo::{Header, ReplyMode, StackEntry};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::EnumIter, strum::IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Refusal {
     Rate,
     Interface,
@@ -19,59 +20,37 @@ pub enum Refusal {
     Unsent,
 }
 
-impl Refusal {
-    /// In order.
-    pub const ALL: [Self; 6] = [
-        Self::Rate,
-        Self::Interface,
-        Self::Malformed,
-        Self::Source,
-        Self::Unwanted,
-        Self::Unsent,
-    ];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Rate => "rate",
-            Self::Interface => "interface",
-            Self::Malformed => "malformed",
-            Self::Source => "source",
-            Self::Unwanted => "unwanted",
-            Self::Unsent => "unsent",
-        }
-    }
-}
-
-/// Lets a second's worth of requests through at once, and then one at a time.
+/// A token bucket that holds one second's worth of requests.
 #[derive(Default)]
 pub struct Limiter {
-    /// When all that were let through will have been paid for.
-    settled: Option<Instant>,
+    /// When the bucket will be full again.
+    paid_until: Option<Instant>,
 }
 
 impl Limiter {
     pub fn admits(&mut self, rate: u32, now: Instant) -> bool {
         const SECOND: Duration = Duration::from_secs(1);
-        let settled = self.settled.map_or(now, |time| time.max(now)) + SECOND / rate;
-        let is_admitted = settled <= now + SECOND;
+        let paid_until = self.paid_until.map_or(now, |time| time.max(now)) + SECOND / rate;
+        let is_admitted = paid_until <= now + SECOND;
         if is_admitted {
-            self.settled = Some(settled);
+            self.paid_until = Some(paid_until);
         }
         is_admitted
     }
 }
 
-/// By the reply mode and the T flag. No application here has a channel for reply mode 4.
+/// Whether the reply mode and the T flag ask for a reply. lsrd has no channel for reply mode 4.
 pub fn wants_reply(header: &Header, stack: &[StackEntry]) -> bool {
     let is_alive = stack.first().is_some_and(|top| top.ttl() > 1);
     [ReplyMode::UDP, ReplyMode::UDP_WITH_ROUTER_ALERT].contains(&header.reply_mode)
         && !(header.only_if_expired && is_alive)
 }
 
-/// Where the reply to a request from `source` goes, unless that is no other router's address.
+/// Returns where the reply to a request from `source` goes, or None if `source` cannot be another
+/// router's address.
 pub fn reply_address(source: SocketAddr, by: &Interface, all: &[Interface]) -> Option<SocketAddr> {
     let is_virtual = by.index.is_none();
-    // The routers on a virtual link may have no IPv6 address but in name.
+    // Over a virtual link, a router without an IPv6 address sends from its IPv4-mapped address.
     let address = match is_virtual {
         true => source.ip().to_canonical(),
         false => source.ip(),
