@@ -83,7 +83,7 @@ pub enum Action {
     SendHello(OutgoingHello),
     /// Leaves the all-routers group, if the path has one.
     LeaveGroup(Path),
-    /// Opens a TCP connection. The actor reports the result to `Peering::finish_connect`.
+    /// Opens a TCP connection. The actor reports the result to `Sessions::finish_connect`.
     Connect(ConnectRequest),
     AbortConnect(ConnectionId),
     /// Sends a command to the `Session` actor of a connection.

@@ -79,14 +79,30 @@ impl Cause {
 }
 
 impl Failure {
+    /// Ends a session with a Notification of this status.
+    pub(super) fn notifying(self, code: StatusCode) -> Ending {
+        Ending {
+            failure: self,
+            status: Some(Status::new(code)),
+        }
+    }
+
+    /// Ends a session without a Notification.
+    pub(super) fn silently(self) -> Ending {
+        Ending {
+            failure: self,
+            status: None,
+        }
+    }
+
     /// Whether the failure shows only that the peer is not there. Such failures follow any loss.
     pub(super) fn is_absence(&self) -> bool {
         use Cause::*;
-        let is_silence = matches!(
-            self.cause,
-            NoHello | TransportUnreachable | NoConnection | KeepaliveExpired | HoldExpired
-        );
-        !self.by_gtsm && (is_silence || matches!(self.cause, LinkDown | ConnectionLost | Shutdown))
+        match self.cause {
+            NoHello | TransportUnreachable | NoConnection | KeepaliveExpired => !self.by_gtsm,
+            HoldExpired | LinkDown | ConnectionLost | Shutdown => true,
+            _ => false,
+        }
     }
 }
 
@@ -106,31 +122,11 @@ pub struct Ending {
 impl Ending {
     /// We end the session of our own accord.
     pub(super) fn shutdown(text: impl Into<String>) -> Self {
-        Cause::Shutdown
-            .because(text)
-            .notifying(StatusCode::SHUTDOWN)
+        (Cause::Shutdown.because(text)).notifying(StatusCode::SHUTDOWN)
     }
 
     /// We reject a connection that matches no adjacency (RFC 5036 2.5.3).
     pub(super) fn no_hello(text: String) -> Self {
         (Cause::NoHello.because(text)).notifying(StatusCode::REJECTED_NO_HELLO)
-    }
-}
-
-impl Failure {
-    /// Ends a session with a Notification of this status.
-    pub(super) fn notifying(self, code: StatusCode) -> Ending {
-        Ending {
-            failure: self,
-            status: Some(Status::new(code)),
-        }
-    }
-
-    /// Ends a session without a Notification.
-    pub(super) fn silently(self) -> Ending {
-        Ending {
-            failure: self,
-            status: None,
-        }
     }
 }

@@ -1,5 +1,6 @@
 //! The names by which the parts of `peer` refer to a session, a connection and a Hello channel.
 
+use std::collections::BTreeSet;
 use std::net::IpAddr;
 
 use crate::wire::{Family, LdpId};
@@ -25,7 +26,12 @@ pub enum ChannelId {
     Target(IpAddr),
 }
 
+pub type ChannelIds = BTreeSet<ChannelId>;
+
 impl ChannelId {
+    /// No ID sorts before this one.
+    pub const FIRST: Self = Self::Link(0, Family::Ipv4);
+
     pub fn family(self) -> Family {
         match self {
             Self::Link(_, family) => family,

@@ -4,24 +4,20 @@
 use std::collections::BTreeMap;
 use std::net::IpAddr;
 
-use super::env::Env;
+use super::env::{Env, password};
 use crate::config::{Config, Limit, Password};
-use crate::net;
+use crate::net::Error;
+use crate::wire::LdpId;
 
 #[derive(Default)]
 pub struct Listener {
-    expected: BTreeMap<IpAddr, Expected>,
+    /// The transport addresses that we expect connections from. Each has its key, and a count of
+    /// its users: the neighbors that have the address, and the configuration if that gives the key.
+    expected: BTreeMap<IpAddr, (Option<Password>, usize)>,
     /// How many accepted connections from each address are still open.
     open: BTreeMap<IpAddr, usize>,
     /// How many of the open connections came from an address that was not expected.
     unexpected: usize,
-}
-
-/// A transport address that adjacencies or the configuration name.
-struct Expected {
-    password: Option<Password>,
-    /// How many neighbors have the address. A configured key counts as one more.
-    users: usize,
 }
 
 /// How a connection was accepted. It counts against the limits until it is released.
@@ -34,34 +30,20 @@ pub struct Accepted {
     was_unexpected: bool,
 }
 
-/// An LSR Id is most often the transport address too. With its key in place from the start, a SYN
-/// that arrives before the first Hello is not lost.
-fn configured_keys(config: &Config) -> BTreeMap<IpAddr, &Password> {
-    let neighbors = config.neighbors.iter();
-    let keys = neighbors.filter_map(|it| Some((it.lsr_id.into(), it.password.as_ref()?)));
-    keys.collect()
-}
-
 impl Listener {
-    pub fn new(env: &mut Env) -> Result<Self, net::Error> {
-        let mut listener = Self::default();
-        for (address, password) in configured_keys(&env.config.clone()) {
-            listener.expect(address, Some(password), env)?;
-        }
-        Ok(listener)
-    }
-
-    /// Replaces the keys that differ between `old` and the present configuration. The caller has
-    /// ended every adjacency that used such a key.
-    pub fn reconfigure(&mut self, old: &Config, env: &mut Env) -> Result<(), net::Error> {
+    /// Sets the key of each `[[neighbor]]` for its LSR Id, which is most often its transport
+    /// address too. A SYN that arrives before the first Hello is then not lost.
+    ///
+    /// Keys that are as in the `old` configuration stay. The caller has ended every adjacency that
+    /// used another.
+    pub fn configure(&mut self, old: Option<&Config>, env: &mut Env) -> Result<(), Error> {
         let new = env.config.clone();
-        let (old, new) = (configured_keys(old), configured_keys(&new));
         let mut outcome = Ok(());
-        for (&address, _) in old.iter().filter(|(at, key)| new.get(at) != Some(key)) {
-            outcome = outcome.and(self.forget(address, env));
+        for peer in old.iter().flat_map(|old| keys_only_in(old, Some(&new))) {
+            outcome = outcome.and(self.forget(peer.lsr.into(), env));
         }
-        for (&address, key) in new.iter().filter(|(at, key)| old.get(at) != Some(key)) {
-            outcome = outcome.and(self.expect(address, Some(key), env));
+        for peer in keys_only_in(&new, old) {
+            outcome = outcome.and(self.expect(peer.lsr.into(), peer, env));
         }
         outcome
     }
@@ -69,47 +51,35 @@ impl Listener {
     /// The keys that every listening socket must have.
     pub fn keys(&self) -> impl Iterator<Item = (IpAddr, &Password)> {
         let expected = self.expected.iter();
-        expected.filter_map(|(&address, it)| Some((address, it.password.as_ref()?)))
+        expected.filter_map(|(&address, (key, _))| Some((address, key.as_ref()?)))
     }
 
     /// Whether the address is already expected with another password. An address has only one key.
     pub fn clashes(&self, address: IpAddr, password: Option<&Password>) -> bool {
-        (self.expected.get(&address)).is_some_and(|it| it.password.as_ref() != password)
+        (self.expected.get(&address)).is_some_and(|(key, _)| key.as_ref() != password)
     }
 
     /// Whether the address is expected, and has no key.
     pub fn is_unkeyed(&self, address: IpAddr) -> bool {
-        (self.expected.get(&address)).is_some_and(|it| it.password.is_none())
+        (self.expected.get(&address)).is_some_and(|(key, _)| key.is_none())
     }
 
-    /// Adds a user of an address. The first user's password becomes the address's key.
-    pub fn expect(
-        &mut self,
-        address: IpAddr,
-        password: Option<&Password>,
-        env: &mut Env,
-    ) -> Result<(), net::Error> {
-        if password.is_some() && !self.expected.contains_key(&address) {
-            env.host.set_key(address, password)?;
+    /// Adds a user of an address. The password of `peer`, if it is the first, becomes the key.
+    pub fn expect(&mut self, address: IpAddr, peer: LdpId, env: &mut Env) -> Result<(), Error> {
+        let key = password(&env.config, peer).cloned();
+        if key.is_some() && !self.expected.contains_key(&address) {
+            env.host.set_key(address, key.as_ref())?;
         }
-        let password = password.cloned();
-        let entry = self.expected.entry(address);
-        entry.or_insert(Expected { password, users: 0 }).users += 1;
+        self.expected.entry(address).or_insert((key, 0)).1 += 1;
         Ok(())
     }
 
     /// Removes a user of an address. The key goes with the last user.
-    pub fn forget(&mut self, address: IpAddr, env: &mut Env) -> Result<(), net::Error> {
-        if let Some(expected) = self.expected.get_mut(&address) {
-            expected.users -= 1;
-            if expected.users == 0
-                && self
-                    .expected
-                    .remove(&address)
-                    .is_some_and(Expected::has_key)
-            {
-                return env.host.set_key(address, None);
-            }
+    pub fn forget(&mut self, address: IpAddr, env: &mut Env) -> Result<(), Error> {
+        match self.expected.remove(&address) {
+            Some((key, users @ 2..)) => _ = self.expected.insert(address, (key, users - 1)),
+            Some((Some(_), _)) => env.host.set_key(address, None)?,
+            _ => {}
         }
         Ok(())
     }
@@ -117,7 +87,7 @@ impl Listener {
     /// Counts a new connection, or returns `None` if it would exceed a limit.
     pub fn accept(&mut self, source: IpAddr, is_direct: bool, env: &Env) -> Option<Accepted> {
         let (expected, limits) = (self.expected.get(&source), &env.config.limits);
-        let allowed = limits.connections_per_source + expected.map_or(0, |it| it.users);
+        let allowed = limits.connections_per_source + expected.map_or(0, |&(_, users)| users);
         let exceeded = if self.open.get(&source).is_some_and(|&open| open >= allowed) {
             Some(Limit::ConnectionsPerSource)
         } else {
@@ -133,7 +103,7 @@ impl Listener {
         self.unexpected += usize::from(expected.is_none());
         Some(Accepted {
             source,
-            password: expected.and_then(|it| it.password.clone()),
+            password: expected.and_then(|(key, _)| key.clone()),
             is_direct,
             was_unexpected: expected.is_none(),
         })
@@ -148,8 +118,10 @@ impl Listener {
     }
 }
 
-impl Expected {
-    fn has_key(self) -> bool {
-        self.password.is_some()
-    }
+/// The neighbors that have a password in `config`, and not the same one in `other`.
+fn keys_only_in(config: &Config, other: Option<&Config>) -> Vec<LdpId> {
+    let keyed = config.neighbors.iter().filter(|it| it.password.is_some());
+    let peers = keyed.map(|it| it.lsr_id).map(|lsr| LdpId { lsr, space: 0 });
+    let differs = |&peer: &_| password(config, peer) != other.and_then(|it| password(it, peer));
+    peers.filter(differs).collect()
 }

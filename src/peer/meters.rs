@@ -47,14 +47,21 @@ pub struct Meters {
     by_name: Arc<DashMap<String, PeerMeters>>,
 }
 
-#[derive(Clone, Default)]
-pub struct PeerMeters {
-    up: Arc<AtomicU64>,
-    flaps: Arc<AtomicU64>,
-    pub history: History,
+pub type PeerMeters = Arc<PeerCounts>;
+
+/// A peer's counts, which outlive its sessions.
+#[derive(Default)]
+pub struct PeerCounts {
+    up: AtomicU64,
+    flaps: AtomicU64,
+    traffic: [Mutex<Traffic>; 2],
 }
 
-impl PeerMeters {
+impl PeerCounts {
+    pub fn traffic(&self, direction: Direction) -> MutexGuard<'_, Traffic> {
+        self.traffic[direction as usize].lock()
+    }
+
     pub fn session_began(&self) {
         self.up.fetch_add(1, Ordering::Relaxed);
     }
@@ -70,16 +77,6 @@ impl PeerMeters {
 pub enum Direction {
     Sent,
     Received,
-}
-
-/// A peer's message counts, by direction. They outlive its sessions.
-#[derive(Clone, Default)]
-pub struct History(Arc<[Mutex<Traffic>; 2]>);
-
-impl History {
-    pub fn of(&self, direction: Direction) -> MutexGuard<'_, Traffic> {
-        self.0[direction as usize].lock()
-    }
 }
 
 impl Meters {
@@ -135,7 +132,7 @@ fn write_family(
     family.write_head(text);
     for (name, meters) in peers {
         for direction in [Direction::Sent, Direction::Received] {
-            let traffic = meters.history.of(direction);
+            let traffic = meters.traffic(direction);
             let counts = counts(&traffic);
             let unseen = usual.iter().filter(|&&kind| !counts.contains_key(kind));
             let seen = counts.iter().map(|(kind, &count)| (&**kind, count));
@@ -147,37 +144,21 @@ fn write_family(
 }
 
 /// Counts the messages of one session in one direction, and publishes them a batch at a time.
+#[derive(Default, getset::Getters)]
 pub struct MessageCounter {
-    direction: Direction,
-    messages: Vec<Count<MessageType>>,
-    notifications: Vec<Count<&'static str>>,
+    /// The counts since the last publication.
+    messages: Vec<(MessageType, u64)>,
+    notifications: Vec<(&'static str, u64)>,
     /// The number of messages other than KeepAlives, which the directory reads.
+    #[getset(get = "pub")]
     total: Arc<AtomicU64>,
 }
 
-struct Count<K> {
-    kind: K,
-    unpublished: u64,
-}
-
 impl MessageCounter {
-    pub fn new(direction: Direction) -> Self {
-        Self {
-            direction,
-            messages: Vec::new(),
-            notifications: Vec::new(),
-            total: Arc::default(),
-        }
-    }
-
-    pub fn total(&self) -> Arc<AtomicU64> {
-        self.total.clone()
-    }
-
     pub fn count(&mut self, body: &Body, copies: u64) {
         if let Body::Notification(notification) = body {
             let status = notification.status.code.name();
-            Count::add(&mut self.notifications, status, copies);
+            add(&mut self.notifications, status, copies);
         }
         self.count_type(body.message_type(), copies);
     }
@@ -187,36 +168,27 @@ impl MessageCounter {
             MessageType::Unknown(_) => MessageType::Unknown(0),
             known => known,
         };
-        Count::add(&mut self.messages, kind, copies);
+        add(&mut self.messages, kind, copies);
     }
 
-    pub fn publish(&mut self, meters: &PeerMeters) {
-        let history = || meters.history.of(self.direction);
-        for (kind, new) in self.messages.iter_mut().filter_map(Count::take) {
-            *history().messages.entry(kind.name().into()).or_default() += new;
+    pub fn publish(&mut self, meters: &PeerCounts, direction: Direction) {
+        let traffic = || meters.traffic(direction);
+        for (kind, new) in self.messages.drain(..) {
+            *traffic().messages.entry(kind.name().into()).or_default() += new;
             if kind != MessageType::KeepAlive {
                 self.total.fetch_add(new, Ordering::Release);
             }
         }
-        for (status, new) in self.notifications.iter_mut().filter_map(Count::take) {
-            *history().notifications.entry(status.into()).or_default() += new;
+        for (status, new) in self.notifications.drain(..) {
+            *traffic().notifications.entry(status.into()).or_default() += new;
         }
     }
 }
 
-impl<K: Copy + PartialEq> Count<K> {
-    fn take(&mut self) -> Option<(K, u64)> {
-        (self.unpublished > 0).then(|| (self.kind, std::mem::take(&mut self.unpublished)))
-    }
-
-    /// A session sees a handful of kinds, so a search beats a hash.
-    fn add(counts: &mut Vec<Self>, kind: K, copies: u64) {
-        match counts.iter_mut().find(|count| count.kind == kind) {
-            Some(count) => count.unpublished += copies,
-            None => counts.push(Self {
-                kind,
-                unpublished: copies,
-            }),
-        }
+/// Adds to the count of one kind. A session sees a handful of kinds, so a search beats a hash.
+fn add<K: PartialEq>(counts: &mut Vec<(K, u64)>, kind: K, copies: u64) {
+    match counts.iter_mut().find(|(other, _)| *other == kind) {
+        Some((_, count)) => *count += copies,
+        None => counts.push((kind, copies)),
     }
 }

@@ -2,28 +2,21 @@
 //! session and its labels for a while after the last link has gone.
 
 use std::collections::BTreeMap;
-use std::net::IpAddr;
 use std::time::Duration;
 
 use super::adjacencies::Adjacencies;
 use super::env::{Env, Timer};
 use super::failure::Cause;
 use super::ids::{ChannelId, SessionKey};
+use super::neighbors::Neighbor;
 use super::view::Protection;
 use crate::config::Config;
 
-/// The protected sessions, and the address to which each sends its targeted Hellos.
+/// The protected sessions, and the channel on which each sends its targeted Hellos.
 #[derive(Default)]
 pub struct SessionProtection {
-    targets: BTreeMap<SessionKey, IpAddr>,
-    sessions: BTreeMap<IpAddr, SessionKey>,
-}
-
-/// What the caller must do about the channel of a target.
-pub enum TargetChange {
-    Open(IpAddr),
-    /// Protection no longer needs the target, though the configuration or the peer may.
-    Release(IpAddr),
+    targets: BTreeMap<SessionKey, ChannelId>,
+    sessions: BTreeMap<ChannelId, SessionKey>,
 }
 
 /// How long `config` protects a session. Targeted Hellos name only the platform's label space, so
@@ -42,50 +35,37 @@ pub fn has_run_out(key: SessionKey, env: &Env) -> bool {
 impl SessionProtection {
     /// Whether a channel protects a session, and would go on doing so under `config`.
     pub fn needs(&self, id: ChannelId, config: &Config) -> bool {
-        let ChannelId::Target(address) = id else {
-            return false;
-        };
-        (self.sessions.get(&address)).is_some_and(|&key| duration(key, config).is_some())
+        (self.sessions.get(&id)).is_some_and(|&key| duration(key, config).is_some())
     }
 
-    pub fn view(
-        &self,
-        key: SessionKey,
-        has_link: bool,
-        adjacencies: &Adjacencies,
-    ) -> Option<Protection> {
-        let id = ChannelId::Target(*self.targets.get(&key)?);
-        Some(match adjacencies.get(id, key.peer) {
+    pub fn view(&self, neighbor: &Neighbor, adjacencies: &Adjacencies) -> Option<Protection> {
+        let key = neighbor.key();
+        Some(match adjacencies.get(*self.targets.get(&key)?, key.peer) {
             None => Protection::Unanswered,
-            Some(_) if has_link => Protection::Ready,
+            Some(_) if neighbor.has_link(adjacencies) => Protection::Ready,
             Some(_) => Protection::Holding,
         })
     }
 
-    /// Brings a session's protection up to date. `remote` is the peer's transport address.
+    /// Brings a session's protection up to date. Returns the target's channel, if protection has
+    /// just begun or ceased to need it.
     ///
     /// Protection begins only with an operational session, so that a mere Hello cannot aim our
     /// Hellos at some address.
-    pub fn update(
-        &mut self,
-        key: SessionKey,
-        remote: Option<IpAddr>,
-        is_operational: bool,
-        has_link: bool,
-        env: &mut Env,
-    ) -> Option<TargetChange> {
+    pub fn update(&mut self, it: &Neighbor, has_link: bool, env: &mut Env) -> Option<ChannelId> {
+        let (key, wanted) = (it.key(), it.remote().map(ChannelId::Target));
         match (
             self.targets.get(&key),
-            remote.zip(duration(key, &env.config)),
+            wanted.zip(duration(key, &env.config)),
         ) {
-            (None, Some((remote, _))) => {
-                if is_operational && has_link && !self.sessions.contains_key(&remote) {
-                    self.targets.insert(key, remote);
-                    self.sessions.insert(remote, key);
-                    return Some(TargetChange::Open(remote));
+            (None, Some((id, _))) => {
+                if it.is_operational() && has_link && !self.sessions.contains_key(&id) {
+                    self.targets.insert(key, id);
+                    self.sessions.insert(id, key);
+                    return Some(id);
                 }
             }
-            (Some(&target), Some((remote, time))) if target == remote => match has_link {
+            (Some(&target), Some((id, time))) if target == id => match has_link {
                 true => env.timers.cancel(Timer::Protection(key)),
                 false => env.ensure_timer(Timer::Protection(key), time),
             },
@@ -94,15 +74,16 @@ impl SessionProtection {
         None
     }
 
-    pub fn end(&mut self, key: SessionKey, env: &mut Env) -> Option<TargetChange> {
+    /// Ends a session's protection. Returns the channel that it no longer needs.
+    pub fn end(&mut self, key: SessionKey, env: &mut Env) -> Option<ChannelId> {
         env.timers.cancel(Timer::Protection(key));
-        let address = self.targets.remove(&key)?;
-        self.sessions.remove(&address);
-        Some(TargetChange::Release(address))
+        let id = self.targets.remove(&key)?;
+        self.sessions.remove(&id);
+        Some(id)
     }
 
-    /// Ends the protection of every session.
-    pub fn into_changes(self) -> impl Iterator<Item = TargetChange> {
-        self.sessions.into_keys().map(TargetChange::Release)
+    /// Ends the protection of every session. Returns the channels that it needed.
+    pub fn reset(&mut self) -> Vec<ChannelId> {
+        std::mem::take(self).sessions.into_keys().collect()
     }
 }

@@ -1,13 +1,13 @@
 //! Graceful restart (RFC 3478): helping a peer through its restart, and what we announce of ours.
 //!
-//! The shards keep a lost session's labels for as long as its [`LabelLease`] is held. To help a peer is
-//! therefore to hold that lease, and to go on reporting the peer's links.
+//! The shards keep a lost session's labels for as long as its [`LabelLease`] is held. To help a
+//! peer is therefore to hold that lease, and to go on reporting the peer's links.
 
 use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use metrics::Gauge;
 use tokio::time::Instant;
 use tracing::info;
 
@@ -25,9 +25,10 @@ use crate::wire::RestartTimers;
 /// before, so the labels of two sessions are kept.
 const MAX_KEPT_SESSIONS: usize = 2;
 
+#[derive(Default)]
 pub struct RestartHelper {
     /// The operational sessions whose peers support graceful restart.
-    capable: BTreeMap<SessionKey, CapableSession>,
+    capable: BTreeMap<SessionKey, Capable>,
     /// The peers that we are helping, with or without an adjacency.
     restarting: BTreeMap<SessionKey, RestartingPeer>,
     /// The lost sessions of peers that can only help. Such a peer goes on sending packets with our
@@ -36,15 +37,10 @@ pub struct RestartHelper {
     /// After our own restart, when our stale entries are removed.
     holding_until: Option<Instant>,
     links_changed: bool,
-    gauge: Gauge,
 }
 
-pub struct CapableSession {
-    pub connection: ConnectionId,
-    /// The timers of the peer's Initialization.
-    pub timers: RestartTimers,
-    pub lease: Arc<LabelLease>,
-}
+/// A session's connection, the timers of the peer's Initialization, and the lease on its labels.
+type Capable = (ConnectionId, RestartTimers, Arc<LabelLease>);
 
 #[derive(Default)]
 struct RestartingPeer {
@@ -55,29 +51,24 @@ struct RestartingPeer {
 }
 
 impl RestartHelper {
-    pub fn new(env: &Env) -> Self {
-        Self {
-            capable: BTreeMap::new(),
-            restarting: BTreeMap::new(),
-            helping_us: BTreeMap::new(),
-            holding_until: None,
-            links_changed: false,
-            gauge: env.metrics.gauge(&RESTARTING_PEERS, []),
-        }
-    }
-
     /// Notes that we have restarted gracefully, and hold stale entries until `time`.
     pub fn hold_until(&mut self, time: Instant) {
         self.holding_until = Some(time);
     }
 
-    pub fn restarting_peers(&self) -> impl Iterator<Item = SessionKey> {
-        self.restarting.keys().copied()
+    /// The sessions of an LSR that we are helping through a restart.
+    pub fn restarting_sessions(&self, lsr: Ipv4Addr) -> Vec<SessionKey> {
+        let keys = self.restarting.keys().copied();
+        keys.filter(|key| key.peer.lsr == lsr).collect()
+    }
+
+    pub fn update_gauge(&self, env: &Env) {
+        (env.metrics.gauge(&RESTARTING_PEERS, [])).set(self.restarting.len() as f64);
     }
 
     /// The connections of the peers that would help us through a restart.
     pub fn capable_connections(&self) -> Vec<ConnectionId> {
-        self.capable.values().map(|it| it.connection).collect()
+        self.capable.values().map(|&(id, ..)| id).collect()
     }
 
     /// The timers for our Initialization (RFC 3478 2).
@@ -97,8 +88,8 @@ impl RestartHelper {
 
     /// Notes that a session is operational. If the peer was restarting, its recovery begins
     /// (RFC 3478 3.3).
-    pub fn session_up(&mut self, key: SessionKey, session: Option<CapableSession>, env: &mut Env) {
-        let recovery = (session.as_ref()).map_or(Duration::ZERO, |it| it.timers.recovery);
+    pub fn session_up(&mut self, key: SessionKey, session: Option<Capable>, env: &mut Env) {
+        let recovery = (session.as_ref()).map_or(Duration::ZERO, |(_, it, _)| it.recovery);
         self.capable.extend(session.map(|session| (key, session)));
         self.release_own_labels(key, env);
         match recovery.min(env.config.graceful_restart.max_recovery_time) {
@@ -111,7 +102,7 @@ impl RestartHelper {
     /// Notes that a session has ended, and starts to help the peer if it may be restarting. The
     /// caller closes the connection afterwards.
     pub fn session_down(&mut self, key: SessionKey, failure: &Failure, env: &mut Env) {
-        let Some(session) = self.capable.remove(&key) else {
+        let Some((connection, theirs, lease)) = self.capable.remove(&key) else {
             return;
         };
         let config = env.config.clone();
@@ -119,21 +110,21 @@ impl RestartHelper {
         let has_room = self.restarting.contains_key(&key)
             || self.restarting.len() + self.helping_us.len() < config.limits.adjacencies;
         if !may_be_restart(failure) {
-            withdraw_labels(session.connection, env);
+            withdraw_labels(connection, env);
         }
         if !may_be_restart(failure) || !has_room {
             self.stop_helping(key, "its session has ended for good", env);
-        } else if session.timers.reconnect.is_zero() {
+        } else if theirs.reconnect.is_zero() {
             if own.enabled {
                 env.start_timer(Timer::OwnReconnect(key), own.reconnect_time);
-                self.helping_us.insert(key, session.lease);
+                self.helping_us.insert(key, lease);
             }
             self.stop_helping(key, "it preserves nothing", env);
         } else {
             let leases = &mut self.restarting.entry(key).or_default().leases;
-            leases.push(session.lease);
+            leases.push(lease);
             leases.drain(..leases.len().saturating_sub(MAX_KEPT_SESSIONS));
-            let time = session.timers.reconnect.min(own.max_reconnect_time);
+            let time = theirs.reconnect.min(own.max_reconnect_time);
             self.enter(Restart::Reconnecting, key, time, env);
         }
     }
@@ -145,7 +136,7 @@ impl RestartHelper {
         let text = format!("{phase}: its labels are kept for {time}");
         info!(peer = %key.peer, "graceful restart, {text}");
         env.directory.add_event(Kind::Restart, key.peer, text);
-        self.gauge.set(self.restarting.len() as f64);
+        self.update_gauge(env);
     }
 
     /// Drops a restarting peer's stale labels and links.
@@ -157,7 +148,7 @@ impl RestartHelper {
             let peer = key.peer;
             info!(%peer, reason, "graceful restart, over: any stale labels are removed");
             (env.directory).add_event(Kind::Restart, peer, format_args!("over: {reason}"));
-            self.gauge.set(self.restarting.len() as f64);
+            self.update_gauge(env);
         }
     }
 
@@ -167,16 +158,12 @@ impl RestartHelper {
         env.timers.cancel(Timer::OwnReconnect(key));
     }
 
-    /// Drops everything that is kept of lost sessions.
+    /// Forgets every session, and drops everything that is kept of lost ones.
     pub fn stop_all(&mut self, reason: &str, env: &mut Env) {
-        for key in Vec::from_iter(self.restarting_peers()) {
+        for key in Vec::from_iter(self.restarting.keys().copied()) {
             self.stop_helping(key, reason, env);
         }
         self.helping_us.clear();
-    }
-
-    /// Forgets the operational sessions, whose neighbors a panic has lost.
-    pub fn reset(&mut self) {
         self.capable.clear();
     }
 
@@ -211,10 +198,9 @@ pub fn withdraw_labels(connection: ConnectionId, env: &mut Env) {
 /// Whether the peer or the network ended the session, and the peer had not withdrawn its labels.
 fn may_be_restart(failure: &Failure) -> bool {
     use Cause::*;
-    let is_silence = matches!(
-        failure.cause,
-        KeepaliveExpired | HoldExpired | RouteNotDirect
-    );
-    let is_closed = matches!(failure.cause, ConnectionLost | ClosedByPeer | LinkDown);
-    (is_silence || is_closed) && !failure.is_final
+    match failure.cause {
+        ClosedByPeer => !failure.is_final,
+        ConnectionLost | KeepaliveExpired | HoldExpired | LinkDown | RouteNotDirect => true,
+        _ => false,
+    }
 }

@@ -6,19 +6,16 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use metrics::Gauge;
+use getset::{CopyGetters, Getters, MutGetters, Setters};
 use tracing::{info, warn};
 
-use super::adjacency::{Adjacency, Advertised, Changes};
+use super::adjacency::{Adjacency, Changes, HoldTime};
 use super::sender::HelloSender;
-use super::{ReceivedHello, Stack};
+use super::{ChannelId, Env, Failure, ReceivedHello, SessionKey, Stack, Timer};
 use crate::config::{Config, Interface};
 use crate::events::Kind;
 use crate::lsp::Link;
 use crate::net::Path;
-use crate::peer::env::{Env, Timer};
-use crate::peer::failure::Failure;
-use crate::peer::ids::{ChannelId, SessionKey};
 use crate::telemetry::metrics::ADJACENCIES;
 use crate::wire::{Family, Hello, LdpId, Preference, Prefix};
 
@@ -30,24 +27,31 @@ const DEFAULT_LINK_HOLD: u16 = 15;
 const DEFAULT_TARGETED_HOLD: u16 = 45;
 const INFINITE_HOLD: u16 = 0xffff;
 
+#[derive(CopyGetters, Getters, MutGetters, Setters)]
 pub struct Channel {
+    #[getset(get_copy = "pub")]
     id: ChannelId,
+    #[getset(get = "pub")]
     name: Arc<str>,
+    #[getset(get_copy = "pub", set = "pub(super)")]
     role: Role,
     /// Our label space.
     space: u16,
     /// The configured families and transport preference.
     stack: Stack,
-    /// The hold time that we propose, in seconds.
-    hold_time: u16,
+    /// The hold time that we propose.
+    hold_time: Duration,
     interval: Duration,
+    #[getset(get = "pub", get_mut = "pub")]
     sender: HelloSender,
+    #[getset(get = "pub")]
     adjacencies: BTreeMap<LdpId, Adjacency>,
-    gauge: Gauge,
+    #[getset(get_copy = "pub")]
     has_had_adjacency: bool,
     /// Whether the interface is set to both families, but has proved to have no link-local address.
     lacks_ipv6: bool,
     /// The last peer whose Hello had the Dual-Stack capability, even if that Hello was rejected.
+    #[getset(get_copy = "pub", set = "pub(super)")]
     last_announcer: Option<(SessionKey, Preference)>,
 }
 
@@ -62,15 +66,14 @@ pub enum Role {
 
 impl Channel {
     /// Makes a closed channel. The caller then configures it as a link or a target.
-    pub(super) fn new(id: ChannelId, name: Arc<str>, role: Role, env: &Env) -> Self {
+    pub(super) fn new(id: ChannelId, name: Arc<str>, role: Role) -> Self {
         Self {
             id,
-            gauge: env.metrics.gauge(&ADJACENCIES, [&name]),
             name,
             role,
             space: 0,
             stack: Stack::single(id.family()),
-            hold_time: 0,
+            hold_time: Duration::ZERO,
             interval: Duration::ZERO,
             sender: HelloSender::new(id),
             adjacencies: BTreeMap::new(),
@@ -78,34 +81,6 @@ impl Channel {
             lacks_ipv6: false,
             last_announcer: None,
         }
-    }
-
-    pub fn id(&self) -> ChannelId {
-        self.id
-    }
-
-    pub fn name(&self) -> &Arc<str> {
-        &self.name
-    }
-
-    pub fn role(&self) -> Role {
-        self.role
-    }
-
-    pub fn sender(&self) -> &HelloSender {
-        &self.sender
-    }
-
-    pub fn sender_mut(&mut self) -> &mut HelloSender {
-        &mut self.sender
-    }
-
-    pub fn adjacencies(&self) -> &BTreeMap<LdpId, Adjacency> {
-        &self.adjacencies
-    }
-
-    pub fn last_announcer(&self) -> Option<(SessionKey, Preference)> {
-        self.last_announcer
     }
 
     /// The session that an adjacency with `peer` on this channel calls for.
@@ -119,11 +94,6 @@ impl Channel {
         self.adjacencies.keys().map(|&peer| self.key(peer))
     }
 
-    /// Whether the channel is closed, and has never had an adjacency.
-    pub fn is_unused(&self) -> bool {
-        self.sender.path().is_none() && !self.has_had_adjacency
-    }
-
     /// Whether this is a kernel interface. A virtual link may cross any number of routers.
     pub fn is_direct(&self) -> bool {
         matches!(self.sender.path(), Some(Path::Multicast { .. }))
@@ -133,12 +103,8 @@ impl Channel {
         self.narrow(self.stack)
     }
 
-    /// The stack that this link would have under `config`, if it would exist.
-    pub(super) fn stack_under(&self, config: &Config) -> Option<Stack> {
-        Some(self.narrow(Stack::of(config.interface(&self.name)?)))
-    }
-
-    fn narrow(&self, configured: Stack) -> Stack {
+    /// What is left of a configured stack if the interface lacks IPv6.
+    pub(super) fn narrow(&self, configured: Stack) -> Stack {
         match self.lacks_ipv6 {
             true => Stack::single(Family::Ipv4),
             false => configured,
@@ -154,17 +120,9 @@ impl Channel {
         std::mem::replace(&mut self.lacks_ipv6, lacks) != lacks
     }
 
-    pub(super) fn set_role(&mut self, role: Role) {
-        self.role = role;
-    }
-
-    pub(super) fn set_last_announcer(&mut self, key: SessionKey, preference: Preference) {
-        self.last_announcer = Some((key, preference));
-    }
-
     pub(super) fn configure_link(&mut self, interface: &Interface) {
         (self.space, self.stack) = (interface.space, Stack::of(interface));
-        self.set_timers(interface.hello_interval, interface.hello_hold);
+        (self.interval, self.hold_time) = (interface.hello_interval, interface.hello_hold);
     }
 
     /// Gives a target the timers of its `[[neighbor]]`, or the default ones. Until the target has
@@ -177,15 +135,10 @@ impl Channel {
             _ => None,
         };
         let timers = &config.timers;
-        match lsr.and_then(|lsr| config.neighbor(lsr)) {
-            Some(own) => self.set_timers(own.targeted_hello_interval, own.targeted_hello_hold),
-            None => self.set_timers(timers.targeted_hello_interval, timers.targeted_hello_hold),
-        }
-    }
-
-    fn set_timers(&mut self, interval: Duration, hold: Duration) {
-        self.hold_time = hold.as_secs().try_into().unwrap_or(INFINITE_HOLD);
-        self.interval = interval;
+        (self.interval, self.hold_time) = match lsr.and_then(|lsr| config.neighbor(lsr)) {
+            Some(own) => (own.targeted_hello_interval, own.targeted_hello_hold),
+            None => (timers.targeted_hello_interval, timers.targeted_hello_hold),
+        };
     }
 
     /// The channel's role if the configuration changes from `old` to `new`, or `None` if the
@@ -201,7 +154,7 @@ impl Channel {
             return (old == new).then_some(Role::Link);
         };
         let is_accepted = new.discovery.accept_targeted.permits(Prefix::host(address));
-        let is_requested = (self.adjacencies.values()).any(|it| it.latest().requests_hellos);
+        let is_requested = (self.adjacencies.values()).any(|it| it.latest().hello.request_targeted);
         match is_protecting || new.targets.iter().any(|target| target.address == address) {
             _ if new.transport(family) != old.transport(family) => None,
             true => Some(Role::Initiator),
@@ -216,17 +169,17 @@ impl Channel {
             interface: self.name.clone(),
             peer,
             space: self.space,
-            source: adjacency.latest().source,
+            source: adjacency.latest().arrival.source,
         })
     }
 
     pub(super) fn add(&mut self, received: &ReceivedHello, env: &Env) {
-        let (peer, source) = (received.peer, received.arrival.source);
-        (self.adjacencies).insert(peer, Adjacency::new(received.into(), env.now));
+        let (peer, source) = (received.key.peer, received.arrival.source);
+        (self.adjacencies).insert(peer, Adjacency::new(received.clone(), env.now));
         self.has_had_adjacency = true;
         self.sender.resume();
         self.configure_target(&env.config);
-        self.gauge.increment(1);
+        env.metrics.gauge(&ADJACENCIES, [&self.name]).increment(1);
         info!(%peer, interface = %self.name, %source, "adjacency up");
         let text = format_args!("{}: from {source}", self.name);
         env.directory.add_event(Kind::AdjacencyUp, peer, text);
@@ -235,14 +188,14 @@ impl Channel {
     /// Applies a Hello to its adjacency, and restarts the hold timer.
     pub(super) fn refresh(&mut self, received: &ReceivedHello, env: &mut Env) -> Option<Changes> {
         let hold_time = self.negotiate_hold(received.hello.hold_time);
-        let adjacency = self.adjacencies.get_mut(&received.peer)?;
-        let timer = Timer::Hold(self.id, received.peer);
+        let adjacency = self.adjacencies.get_mut(&received.key.peer)?;
+        let timer = Timer::Hold(self.id, received.key.peer);
         match hold_time {
             // Hellos are not signed, so a shorter hold time applies only once the last has run out.
             Some(hold_time) => env.timers.postpone(timer, env.now + hold_time),
             None => env.timers.cancel(timer),
         }
-        Some(adjacency.refresh(received.into(), hold_time, env.now))
+        Some(adjacency.refresh(received, hold_time, env.now))
     }
 
     pub(super) fn adjacency_mut(&mut self, peer: LdpId) -> Option<&mut Adjacency> {
@@ -254,24 +207,24 @@ impl Channel {
         peer: LdpId,
         why: &Failure,
         env: &mut Env,
-    ) -> Option<Advertised> {
+    ) -> Option<Adjacency> {
         let adjacency = self.adjacencies.remove(&peer)?;
-        self.gauge.decrement(1);
+        env.metrics.gauge(&ADJACENCIES, [&self.name]).decrement(1);
         env.timers.cancel(Timer::Hold(self.id, peer));
         info!(%peer, interface = %self.name, reason = %why, "adjacency down");
         let text = format_args!("{}: {why}", self.name);
         env.directory.add_event(Kind::AdjacencyDown, peer, text);
-        Some(adjacency.latest())
+        Some(adjacency)
     }
 
     /// The lesser of the two proposals (RFC 5036 3.5.2).
-    fn negotiate_hold(&self, proposed: u16) -> Option<Duration> {
+    fn negotiate_hold(&self, proposed: u16) -> HoldTime {
         let theirs = match (proposed, self.role) {
             (0, Role::Link) => DEFAULT_LINK_HOLD,
             (0, _) => DEFAULT_TARGETED_HOLD,
             (seconds, _) => seconds,
         };
-        let seconds = self.hold_time.min(theirs);
+        let seconds = self.hello().hold_time.min(theirs);
         (seconds != INFINITE_HOLD).then(|| Duration::from_secs(seconds.into()))
     }
 
@@ -284,7 +237,7 @@ impl Channel {
     /// The part of our Hello that depends only on the channel.
     pub fn hello(&self) -> Hello {
         Hello {
-            hold_time: self.hold_time,
+            hold_time: self.hold_time.as_secs().try_into().unwrap_or(INFINITE_HOLD),
             targeted: self.role != Role::Link,
             request_targeted: self.role == Role::Initiator,
             ..Hello::default()

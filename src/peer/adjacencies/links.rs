@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use super::ChannelId;
 use crate::config::{self, Config};
 use crate::net::{Arrival, Interface, Path, all_routers, is_link_local_v6};
-use crate::peer::ids::ChannelId;
 use crate::wire::Family;
 
 /// Finds a link channel by its interface's name, or by the way that a Hello arrived.

@@ -14,30 +14,33 @@ mod stack;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
-pub use self::adjacency::{Adjacency, Advertised, Changes};
+pub use self::adjacency::{Adjacency, Changes};
 use self::channel::TARGETED;
 pub use self::channel::{Channel, Role};
 use self::links::{LinkAddress, LinkIndex};
 use self::quota::Quota;
 pub use self::received::ReceivedHello;
-pub use self::rejection::{Rejection, Rejections};
+use self::rejection::OTHER_INTERFACE;
+pub use self::rejection::{Check, Rejection, Rejections};
 pub use self::stack::Stack;
 use super::env::{Env, Timer};
 use super::failure::{Cause, Failure};
-use super::ids::{ChannelId, SessionKey};
+use super::ids::{ChannelId, ChannelIds, SessionKey};
 use super::view::AdjacencyView;
 use crate::config::{self, Config, Limit};
 use crate::lsp::Link;
 use crate::net::{Arrival, Interface, Path};
+use crate::telemetry::metrics::ADJACENCIES;
 use crate::wire::{Family, LdpId, Preference};
 
 #[derive(Default)]
 pub struct Adjacencies {
     channels: BTreeMap<ChannelId, Channel>,
     /// The channels on which each neighbor has an adjacency.
-    by_neighbor: BTreeMap<SessionKey, BTreeSet<ChannelId>>,
+    by_neighbor: BTreeSet<(SessionKey, ChannelId)>,
     links: LinkIndex,
     quota: Quota,
     /// Whether a link adjacency has changed since the shards were last told.
@@ -51,7 +54,6 @@ pub struct PathChanges {
     pub to_open: Vec<(ChannelId, Path)>,
 }
 
-// Reading, by channel.
 impl Adjacencies {
     pub fn channel(&self, id: ChannelId) -> Option<&Channel> {
         self.channels.get(&id)
@@ -83,6 +85,13 @@ impl Adjacencies {
         self.links.of_arrival(arrival)
     }
 
+    /// The name under which a channel's Hellos are counted. `None` stands for an interface without
+    /// LDP.
+    pub fn name(&self, id: Option<ChannelId>) -> Arc<str> {
+        let other = id.map_or(OTHER_INTERFACE, |_| TARGETED);
+        (id.and_then(|id| self.channel(id))).map_or_else(|| other.into(), |it| it.name().clone())
+    }
+
     /// The session that a Hello on this channel calls for. The channel need not exist yet.
     pub fn key(&self, id: ChannelId, peer: LdpId) -> SessionKey {
         (self.channel(id)).map_or(SessionKey { peer, space: 0 }, |channel| channel.key(peer))
@@ -93,9 +102,12 @@ impl Adjacencies {
     }
 
     /// The combined stack that these channels would have under `config`.
-    pub fn stack_under(&self, ids: &BTreeSet<ChannelId>, config: &Config) -> Stack {
+    pub fn stack_under(&self, ids: &ChannelIds, config: &Config) -> Stack {
         let stacks = ids.iter().filter_map(|&id| match id {
-            ChannelId::Link(..) => self.channel(id)?.stack_under(config),
+            ChannelId::Link(..) => {
+                let channel = self.channel(id)?;
+                Some(channel.narrow(Stack::of(config.interface(channel.name())?)))
+            }
             ChannelId::Target(_) => Some(Stack::single(id.family())),
         });
         stacks.fold(Stack::default(), Stack::with)
@@ -104,7 +116,7 @@ impl Adjacencies {
     /// Of the interfaces of these channels, the one that comes first in `config`.
     pub fn first_interface<'a>(
         &self,
-        ids: &BTreeSet<ChannelId>,
+        ids: &ChannelIds,
         config: &'a Config,
     ) -> Option<&'a config::Interface> {
         let mut interfaces = config.interfaces.iter();
@@ -147,32 +159,37 @@ impl Adjacencies {
         let mut views = Vec::new();
         for (&id, channel) in &self.channels {
             for (&peer, adjacency) in channel.adjacencies() {
-                let interface = id.is_link().then(|| channel.name().to_string());
                 let expiry = env.timers.get(Timer::Hold(id, peer));
-                views.push(adjacency.view(peer, interface, expiry, env.now));
+                views.push(AdjacencyView {
+                    peer,
+                    interface: id.is_link().then(|| channel.name().to_string()),
+                    source: adjacency.latest().arrival.source,
+                    transport_address: adjacency.latest().transport_address,
+                    hold_seconds: adjacency.hold_time().map(|hold| hold.as_secs()),
+                    expires_in_seconds: expiry.map(|time| (time - env.now).as_secs()),
+                    uptime_seconds: (env.now - adjacency.since()).as_secs(),
+                });
             }
         }
         views.sort_by_key(|view| view.peer);
         views
     }
-}
 
-// Reading, by neighbor.
-impl Adjacencies {
     pub fn get(&self, id: ChannelId, peer: LdpId) -> Option<&Adjacency> {
         self.channel(id)?.adjacencies().get(&peer)
     }
 
     /// A neighbor's adjacencies, each with its channel.
     pub fn of(&self, key: SessionKey) -> impl Iterator<Item = (&Channel, &Adjacency)> + Clone {
-        let ids = self.by_neighbor.get(&key).into_iter().flatten();
-        let channels = ids.filter_map(|&id| self.channel(id));
+        let from_first = self.by_neighbor.range((key, ChannelId::FIRST)..);
+        let own = from_first.take_while(move |(other, _)| *other == key);
+        let channels = own.filter_map(|&(_, id)| self.channel(id));
         channels.filter_map(move |channel| Some((channel, channel.adjacencies().get(&key.peer)?)))
     }
 
     /// The channels on which a neighbor has an adjacency.
-    pub fn ids_of(&self, key: SessionKey) -> BTreeSet<ChannelId> {
-        self.by_neighbor.get(&key).cloned().unwrap_or_default()
+    pub fn ids_of(&self, key: SessionKey) -> ChannelIds {
+        self.of(key).map(|(channel, _)| channel.id()).collect()
     }
 
     /// The transport address that all of a neighbor's adjacencies in a family share.
@@ -180,10 +197,7 @@ impl Adjacencies {
         let (_, adjacency) = self.of(key).find(|(it, _)| it.id().family() == family)?;
         Some(adjacency.latest().transport_address)
     }
-}
 
-// Changing channels.
-impl Adjacencies {
     pub fn channel_mut(&mut self, id: ChannelId) -> Option<&mut Channel> {
         self.channels.get_mut(&id)
     }
@@ -191,10 +205,12 @@ impl Adjacencies {
     /// Gives each configured interface its channels, and every channel its present settings.
     pub fn configure(&mut self, env: &Env) {
         self.links.configure(&env.config);
+        env.metrics.gauge(&ADJACENCIES, [TARGETED]).increment(0);
         for interface in &env.config.interfaces {
+            (env.metrics.gauge(&ADJACENCIES, [&interface.name])).increment(0);
             let ids = self.links.ids(&interface.name);
             for id in ids.filter(|id| interface.hello_families().has(id.family())) {
-                let new = || Channel::new(id, interface.name.clone(), Role::Link, env);
+                let new = || Channel::new(id, interface.name.clone(), Role::Link);
                 let channel = self.channels.entry(id).or_insert_with(new);
                 channel.configure_link(interface);
             }
@@ -206,7 +222,7 @@ impl Adjacencies {
 
     /// Makes a target's channel an initiator, creating it if need be. The caller then opens it.
     pub fn add_target(&mut self, id: ChannelId, env: &Env) {
-        let new = || Channel::new(id, TARGETED.into(), Role::Initiator, env);
+        let new = || Channel::new(id, TARGETED.into(), Role::Initiator);
         let channel = self.channels.entry(id).or_insert_with(new);
         channel.configure_target(&env.config);
         self.set_role(id, Role::Initiator);
@@ -252,7 +268,7 @@ impl Adjacencies {
     pub fn note_announcer(&mut self, id: ChannelId, key: SessionKey, preference: Preference) {
         for id in Family::ALL.into_iter().filter_map(|it| id.in_family(it)) {
             if let Some(channel) = self.channels.get_mut(&id) {
-                channel.set_last_announcer(key, preference);
+                channel.set_last_announcer(Some((key, preference)));
             }
         }
     }
@@ -266,39 +282,33 @@ impl Adjacencies {
             env.timers.set(Timer::Hello(channel.id()), env.now);
         }
     }
-}
 
-// Changing adjacencies.
-impl Adjacencies {
-    /// Checks that a Hello may start a new adjacency on this channel.
-    pub fn check_room(
-        &self,
-        id: ChannelId,
-        hello: &ReceivedHello,
-        env: &Env,
-    ) -> Result<(), Rejection> {
+    /// Checks that a Hello may start a new adjacency.
+    pub fn check_room(&self, hello: &ReceivedHello, env: &Env) -> Check {
         // A label of an interface's own space names a circuit, which has only one far end.
-        let mut users = self.siblings(id).flat_map(Channel::keys);
-        if self.key(id, hello.peer).space != 0
-            && let Some(other) = users.find(|other| other.peer != hello.peer)
+        let mut users = self.siblings(hello.channel).flat_map(Channel::keys);
+        if hello.key.space != 0
+            && let Some(other) = users.find(|&other| other != hello.key)
         {
             return Err(Rejection::SecondNeighbor(other.peer));
         }
-        let exceeded = (self.quota).exceeded(self.channel(id), hello.arrival.source, env);
+        let channel = self.channel(hello.channel);
+        let exceeded = self.quota.exceeded(channel, hello.arrival.source, env);
         exceeded.map_or(Ok(()), |limit| Err(Rejection::OverLimit(limit)))
     }
 
     /// Starts an adjacency. A targeted Hello that has no channel gets one that answers it.
-    pub fn add(&mut self, id: ChannelId, hello: &ReceivedHello, env: &mut Env) {
-        let new = || Channel::new(id, TARGETED.into(), Role::Responder, env);
+    pub fn add(&mut self, hello: &ReceivedHello, env: &mut Env) {
+        let id = hello.channel;
+        let new = || Channel::new(id, TARGETED.into(), Role::Responder);
         let channel = self.channels.entry(id).or_insert_with(new);
         channel.add(hello, env);
-        let key = channel.key(hello.peer);
-        self.by_neighbor.entry(key).or_default().insert(id);
+        self.by_neighbor.insert((hello.key, id));
         self.quota.add(channel.role());
         self.links_changed |= id.is_link();
         if channel.sender().path().is_none() {
-            // The peer recognizes the answer by its source, which must be the address that it asked.
+            // The peer recognizes the answer by its source, which must be the address that it
+            // asked.
             let path = Path::Unicast {
                 source: hello.arrival.destination,
                 destination: hello.arrival.source,
@@ -307,25 +317,21 @@ impl Adjacencies {
         }
     }
 
-    /// Applies a Hello to its adjacency, and replies at once if the peer has news.
-    pub fn refresh(
-        &mut self,
-        id: ChannelId,
-        hello: &ReceivedHello,
-        env: &mut Env,
-    ) -> Option<Changes> {
-        let channel = self.channels.get_mut(&id)?;
+    /// Applies a Hello to its adjacency, and replies at once if the peer is new or has changed.
+    pub fn refresh(&mut self, hello: &ReceivedHello, env: &mut Env) -> Option<Changes> {
+        let channel = self.channels.get_mut(&hello.channel)?;
         let changes = channel.refresh(hello, env)?;
         self.links_changed |= changes.source;
         if changes.is_first {
-            env.directory.record_hello(channel.key(hello.peer));
+            env.directory.record_hello(hello.key);
         }
         // With a new hold time, our next Hello may be due sooner than it was set for.
         if changes.is_first || changes.sequence_number || changes.hold_time {
             if self.quota.take_reply(env) {
                 channel.sender().send_soon(env);
             } else {
-                (env.timers).bring_forward(Timer::Hello(id), env.now + channel.interval());
+                let next = env.now + channel.interval();
+                env.timers.bring_forward(Timer::Hello(hello.channel), next);
                 env.count_refusal(Limit::HelloAnswers);
             }
         }
@@ -334,31 +340,25 @@ impl Adjacencies {
 
     /// Changes each of a neighbor's adjacencies.
     pub fn update(&mut self, key: SessionKey, change: impl Fn(&mut Adjacency)) {
-        for id in self.by_neighbor.get(&key).into_iter().flatten() {
-            let channel = self.channels.get_mut(id);
+        for id in self.ids_of(key) {
+            let channel = self.channels.get_mut(&id);
             if let Some(adjacency) = channel.and_then(|it| it.adjacency_mut(key.peer)) {
                 change(adjacency);
             }
         }
     }
 
-    /// Ends an adjacency, and returns what its last Hello said. A responder's channel goes with its
-    /// last adjacency.
+    /// Ends an adjacency, and returns it. A responder's channel goes with its last adjacency.
     pub fn remove(
         &mut self,
         id: ChannelId,
         peer: LdpId,
         why: &Failure,
         env: &mut Env,
-    ) -> Option<Advertised> {
+    ) -> Option<Adjacency> {
         let channel = self.channels.get_mut(&id)?;
         let (last, key) = (channel.remove(peer, why, env)?, channel.key(peer));
-        if let Some(ids) = self.by_neighbor.get_mut(&key)
-            && ids.remove(&id)
-            && ids.is_empty()
-        {
-            self.by_neighbor.remove(&key);
-        }
+        self.by_neighbor.remove(&(key, id));
         self.quota.remove(channel.role());
         self.links_changed |= id.is_link();
         if channel.role() == Role::Responder && channel.adjacencies().is_empty() {

@@ -5,9 +5,8 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use super::{Channel, Role};
+use super::{Channel, Env, Role};
 use crate::config::Limit;
-use crate::peer::env::Env;
 
 #[derive(Default)]
 pub struct Quota {
@@ -30,7 +29,7 @@ impl Quota {
             Some((Role::Responder, _)) | None => self.uninvited,
         };
         let others = channel.iter().flat_map(|it| it.adjacencies().values());
-        let from_source = others.filter(|it| it.latest().source == source);
+        let from_source = others.filter(|it| it.latest().arrival.source == source);
         let limits = &env.config.limits;
         if self.adjacencies >= limits.adjacencies {
             Some(Limit::Adjacencies)

@@ -2,32 +2,41 @@
 
 use std::net::IpAddr;
 
-use super::Rejection;
+use super::{Adjacencies, ChannelId, Check, Rejection, Role, SessionKey};
 use crate::config::Config;
 use crate::net::{Arrival, GTSM_TTL, is_link_local_v6};
 use crate::peer::env::password;
-use crate::wire::{Body, Family, Hello, LdpId, Pdu, Prefix};
+use crate::wire::{Body, Family, Hello, Pdu, Prefix};
 
 /// A well-formed Hello, and how it arrived.
+#[derive(Clone)]
 pub struct ReceivedHello {
-    pub peer: LdpId,
+    /// The channel of a targeted Hello may not exist yet.
+    pub channel: ChannelId,
+    /// The session that the Hello calls for.
+    pub key: SessionKey,
     pub hello: Hello,
     pub arrival: Arrival,
     pub transport_address: IpAddr,
 }
 
 impl ReceivedHello {
-    pub fn parse(datagram: &[u8], arrival: Arrival) -> Result<Self, Rejection> {
-        let mut pdu = Pdu::from_datagram(datagram)?;
-        let Some(Body::Hello(hello)) = pdu.next().transpose()?.map(|message| message.body) else {
+    pub fn parse(bytes: &[u8], arrival: Arrival, known: &Adjacencies) -> Result<Self, Rejection> {
+        let mut pdu = Pdu::from_datagram(bytes)?;
+        let Some(Body::Hello(mut hello)) = pdu.next().transpose()?.map(|it| it.body) else {
             return Err(Rejection::NotHello);
         };
-        if hello.targeted && arrival.destination.is_multicast() {
-            return Err(Rejection::TargetedToGroup);
-        }
+        // The adjacency keeps this Hello, and has no use for TLVs that we do not know.
+        hello.unknown = Box::default();
+        let channel = match hello.targeted {
+            true if arrival.destination.is_multicast() => return Err(Rejection::TargetedToGroup),
+            true => ChannelId::Target(arrival.source),
+            false => known.link_of(arrival).ok_or(Rejection::NoInterface)?,
+        };
         let named = hello.transport_address_in(Family::of(arrival.source));
         Ok(Self {
-            peer: pdu.sender,
+            channel,
+            key: known.key(channel, pdu.sender),
             transport_address: named.unwrap_or(arrival.source),
             hello,
             arrival,
@@ -36,7 +45,7 @@ impl ReceivedHello {
 
     /// IPv6 link Hellos come from a link-local address of a direct neighbor, and no other Hello has
     /// such an address (RFC 7552 5.1, 5.2).
-    pub fn check_scope(&self) -> Result<(), Rejection> {
+    pub fn check_scope(&self) -> Check {
         let (source, destination) = (self.arrival.source, self.arrival.destination);
         match destination.is_multicast() {
             true if source.is_ipv4() => Ok(()),
@@ -49,25 +58,20 @@ impl ReceivedHello {
         }
     }
 
-    /// Checks that the configuration allows the sender. `is_target` says that we ask the source for
-    /// targeted Hellos, and `is_protected` that session protection is about to.
-    pub fn check_sender(
-        &self,
-        is_target: bool,
-        is_protected: bool,
-        config: &Config,
-    ) -> Result<(), Rejection> {
+    /// Checks that the configuration allows the sender. `role` is that of the channel, if it
+    /// exists. `is_protected` says that session protection is about to ask the source for targeted
+    /// Hellos.
+    pub fn check_sender(&self, role: Option<Role>, is_protected: bool, config: &Config) -> Check {
         let (source, settings) = (self.arrival.source, &config.discovery);
-        let is_uninvited = self.hello.targeted && !is_target;
-        let is_permitted =
-            || is_protected || settings.accept_targeted.permits(Prefix::host(source));
-        if self.peer.lsr == config.router_id {
+        let is_uninvited = self.hello.targeted && role != Some(Role::Initiator);
+        let is_permitted = || settings.accept_targeted.permits(Prefix::host(source));
+        if self.key.peer.lsr == config.router_id {
             Err(Rejection::OwnLsrId)
         } else if is_uninvited && !self.hello.request_targeted {
             Err(Rejection::NotRequested(source))
-        } else if is_uninvited && !is_permitted() {
+        } else if is_uninvited && !is_protected && !is_permitted() {
             Err(Rejection::NotPermitted(source))
-        } else if settings.require_password && password(config, self.peer).is_none() {
+        } else if settings.require_password && password(config, self.key.peer).is_none() {
             Err(Rejection::NoPassword)
         } else {
             Ok(())
@@ -75,7 +79,7 @@ impl ReceivedHello {
     }
 
     /// Checks that the transport address can be connected to.
-    pub fn check_transport_address(&self) -> Result<(), Rejection> {
+    pub fn check_transport_address(&self) -> Check {
         let address = self.transport_address;
         let is_usable = match address {
             IpAddr::V4(v4) => !v4.is_broadcast(),

@@ -8,17 +8,17 @@ use metrics::Counter;
 use strum::{IntoStaticStr, VariantNames};
 use tracing::{debug, warn};
 
-use super::{Adjacencies, TARGETED};
+use super::{Cause, Env, Failure, TARGETED};
 use crate::config::Limit;
 use crate::net;
-use crate::peer::env::Env;
-use crate::peer::failure::{Cause, Failure};
-use crate::peer::ids::ChannelId;
-use crate::telemetry::metrics::{ADJACENCIES, HELLOS_REJECTED};
+use crate::telemetry::metrics::HELLOS_REJECTED;
 use crate::wire::{DecodeError, Family, LdpId, Preference};
 
 /// The interface name of a Hello that arrives where LDP does not run, in logs and metrics.
-const OTHER_INTERFACE: &str = "other";
+pub const OTHER_INTERFACE: &str = "other";
+
+/// The result of one check of a Hello.
+pub type Check = Result<(), Rejection>;
 
 /// Why a Hello is dropped. The `strum` name is the reason under which the Hello is counted.
 #[derive(Debug, thiserror::Error, IntoStaticStr, VariantNames)]
@@ -113,41 +113,20 @@ pub struct Rejections(BTreeMap<Arc<str>, BTreeMap<&'static str, (u64, Counter)>>
 impl Rejections {
     /// Creates, at zero, each series that the configuration calls for and that does not exist yet.
     pub fn start_series(env: &Env) {
-        let (metrics, names) = (
-            &env.metrics,
-            env.config.interfaces.iter().map(|it| &*it.name),
-        );
+        let names = env.config.interfaces.iter().map(|it| &*it.name);
         for name in names.chain([TARGETED, OTHER_INTERFACE]) {
             for reason in Rejection::VARIANTS {
-                (metrics.counter(&HELLOS_REJECTED, [name, reason])).increment(0);
+                (env.metrics.counter(&HELLOS_REJECTED, [name, reason])).increment(0);
             }
         }
-        metrics.gauge(&ADJACENCIES, [TARGETED]).increment(0);
     }
 
-    /// Counts and logs a rejection. Only the first of each kind is a warning, so that a flood cannot
-    /// fill the log.
-    pub fn count(
-        &mut self,
-        channel: Option<ChannelId>,
-        source: IpAddr,
-        why: &Rejection,
-        adjacencies: &Adjacencies,
-        env: &Env,
-    ) {
-        let interface = match channel.map(|id| adjacencies.channel(id)) {
-            Some(Some(channel)) => channel.name().clone(),
-            Some(None) => TARGETED.into(),
-            None => OTHER_INTERFACE.into(),
-        };
+    /// Counts and logs a rejection. Only the first of each kind is a warning, so that a flood
+    /// cannot fill the log.
+    pub fn count(&mut self, interface: Arc<str>, source: IpAddr, why: &Rejection, env: &Env) {
         let (reason, reasons) = (why.into(), self.0.entry(interface.clone()).or_default());
-        let register = || {
-            (
-                0,
-                env.metrics.counter(&HELLOS_REJECTED, [&interface, reason]),
-            )
-        };
-        let (count, counter) = reasons.entry(reason).or_insert_with(register);
+        let register = || env.metrics.counter(&HELLOS_REJECTED, [&interface, reason]);
+        let (count, counter) = reasons.entry(reason).or_insert_with(|| (0, register()));
         *count += 1;
         counter.increment(1);
         if let Rejection::OverLimit(limit) = why {

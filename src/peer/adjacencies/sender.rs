@@ -2,30 +2,36 @@
 
 use std::time::Duration;
 
+use getset::{CopyGetters, Getters};
 use tokio::time::Instant;
 
+use super::{ChannelId, Env, Timer};
 use crate::net::Path;
-use crate::peer::env::{Action, Env, OutgoingHello, Timer};
-use crate::peer::ids::ChannelId;
+use crate::peer::env::{Action, OutgoingHello};
 use crate::wire::{Hello, LdpId, Preference};
 
 /// However many neighbors appear, a channel sends at most a burst of Hellos, and then one per gap.
 const BURST: u32 = 4;
 const GAP: Duration = Duration::from_millis(250);
 
+#[derive(CopyGetters, Getters)]
 pub struct HelloSender {
     id: ChannelId,
     /// `None` while the channel is closed.
+    #[getset(get_copy = "pub")]
     path: Option<Path>,
     /// Whether we have joined the path's multicast group.
+    #[getset(get_copy = "pub")]
     is_joined: bool,
     /// Why the last Hello could not be sent.
+    #[getset(get = "pub")]
     error: Option<String>,
     /// No Hello goes out before this time, unless a new peer appears.
     silent_until: Option<Instant>,
     /// When the Hellos sent so far would have ended, had each waited for its gap.
     paced_until: Option<Instant>,
     /// The Dual-Stack capability of our last Hello.
+    #[getset(get_copy = "pub")]
     announced: Option<Preference>,
 }
 
@@ -40,18 +46,6 @@ impl HelloSender {
             paced_until: None,
             announced: None,
         }
-    }
-
-    pub fn path(&self) -> Option<Path> {
-        self.path
-    }
-
-    pub fn is_joined(&self) -> bool {
-        self.is_joined
-    }
-
-    pub fn error(&self) -> Option<&str> {
-        self.error.as_deref()
     }
 
     /// Starts to send by `path`, after listening for `silence`.
@@ -86,26 +80,13 @@ impl HelloSender {
         soonest
     }
 
-    /// Brings the next Hello forward if our last one had another Dual-Stack capability.
-    pub fn announce(&self, capability: Option<Preference>, env: &mut Env) {
-        if self.announced != capability {
-            self.send_soon(env);
-        }
-    }
-
     fn soonest(&self, now: Instant) -> Instant {
         let owed = self.paced_until.map_or(Duration::ZERO, |until| until - now);
         now + owed.saturating_sub((BURST - 1) * GAP).min(GAP)
     }
 
     /// Sends `hello` unless the channel is silent, and sets the timer for the next Hello.
-    pub(super) fn send(
-        &mut self,
-        sender: LdpId,
-        hello: Option<Hello>,
-        interval: Duration,
-        env: &mut Env,
-    ) {
+    pub fn send(&mut self, sender: LdpId, hello: Option<Hello>, interval: Duration, env: &mut Env) {
         let now = env.now;
         let silent_until = self.silent_until.filter(|&until| now < until);
         let hello = hello.filter(|_| silent_until.is_none());
@@ -131,6 +112,6 @@ impl HelloSender {
     pub(super) fn note_result(&mut self, is_joined: bool, error: Option<String>) -> Option<&str> {
         self.is_joined = is_joined;
         let earlier = std::mem::replace(&mut self.error, error);
-        self.error().filter(|_| earlier != self.error)
+        self.error.as_deref().filter(|_| earlier != self.error)
     }
 }

@@ -10,9 +10,13 @@ use humantime::format_rfc3339_seconds;
 use crate::peer::failure::Failure;
 use crate::peer::view::DatedFailure;
 
-#[derive(Default)]
+#[derive(Default, getset::Getters)]
 pub struct Errors {
+    /// Why the last session ended.
+    #[getset(get = "pub")]
     loss: Option<DatedFailure>,
+    /// Why the latest attempt since then failed.
+    #[getset(get = "pub")]
     obstacle: Option<DatedFailure>,
     /// Whether no Hello has come since the loss. The loss then explains the peer's absence.
     is_silent: bool,
@@ -41,22 +45,14 @@ impl Errors {
         is_new
     }
 
-    pub fn loss(&self) -> Option<&DatedFailure> {
-        self.loss.as_ref()
-    }
-
-    pub fn obstacle(&self) -> Option<&DatedFailure> {
-        self.obstacle.as_ref()
-    }
-
     pub fn latest(&self) -> Option<&Failure> {
-        self.obstacle().or(self.loss()).map(|dated| &dated.failure)
+        Some(&self.obstacle.as_ref().or(self.loss.as_ref())?.failure)
     }
 
     /// The one error to show: a refusal, or else the loss, or else any obstacle.
     pub fn most_informative(&self) -> Option<&DatedFailure> {
-        let refusal = self.obstacle().filter(|dated| !dated.failure.is_absence());
-        refusal.or(self.loss()).or(self.obstacle())
+        let refusal = self.obstacle.as_ref().filter(|it| !it.failure.is_absence());
+        refusal.or(self.loss.as_ref()).or(self.obstacle.as_ref())
     }
 }
 

@@ -9,28 +9,33 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, SystemTime};
 
 use dashmap::DashMap;
+use getset::Getters;
 use tokio::time::Instant;
 
 use self::errors::Errors;
+use super::backoff::SavedBackoff;
 use super::failure::{Cause, Failure};
 use super::ids::SessionKey;
-use super::meters::{Direction, History};
+use super::meters::{Direction, PeerMeters};
 use super::session::{Established, Stall};
 use super::view::{NeighborView, Protection, Restart, StallView, State};
 use crate::events::{Events, Kind};
 use crate::wire::{Families, LdpId};
 
-/// How many peers without an adjacency are kept: those that once had a session, and those that never
-/// had one. The limits are separate, so that a flood of the latter cannot hide a peer that was lost.
+/// How many peers without an adjacency are kept: those that once had a session, and those that
+/// never had one. The limits are separate, so that a flood of the latter cannot hide a peer that
+/// was lost.
 const MAX_LOST: usize = 4096;
 const MAX_NEVER_UP: usize = 256;
 
-/// A shorter stall is most likely a few lost packets.
+/// A stall is shown once it has lasted this long. A shorter one is most likely a few lost packets.
 const NOTABLE_STALL: Duration = Duration::from_secs(3);
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Getters)]
 pub struct Directory {
     entries: Arc<DashMap<SessionKey, Entry>>,
+    /// The recent history of adjacencies and sessions.
+    #[getset(get = "pub")]
     events: Events,
 }
 
@@ -43,7 +48,7 @@ struct Entry {
     flaps: u64,
     stall: Option<Stall>,
     errors: Errors,
-    history: History,
+    meters: PeerMeters,
     backoff: Option<SavedBackoff>,
 }
 
@@ -56,20 +61,7 @@ pub(super) struct TransportInfo {
     pub protection: Option<Protection>,
 }
 
-/// The back-off after rejections (RFC 5036 2.5.3), kept while the peer has no adjacency.
-pub(super) struct SavedBackoff {
-    pub rejections: u32,
-    pub until: Instant,
-    /// The peer's Configuration Sequence Number at the time. A new number ends the back-off.
-    pub sequence_number: Option<u32>,
-}
-
 impl Directory {
-    /// The recent history of adjacencies and sessions.
-    pub fn events(&self) -> &Events {
-        &self.events
-    }
-
     /// Every peer in the directory, sorted by LDP Identifier.
     pub fn neighbors(&self) -> Vec<NeighborView> {
         let entries = self.entries.iter();
@@ -120,14 +112,14 @@ impl Entry {
             uptime_seconds: since.map_or(0, |since| since.elapsed().as_secs()),
             flaps: self.flaps,
             stall: self.stall(Instant::now()),
-            last_loss: self.errors.loss().cloned(),
-            obstacle: self.errors.obstacle().cloned(),
+            last_loss: self.errors.loss().clone(),
+            obstacle: self.errors.obstacle().clone(),
             last_error: last_error.map(|dated| dated.failure.clone()),
             last_error_time: last_error.map(|dated| dated.time.clone()),
             messages_sent: session.map_or(0, |session| count(&session.sent)),
             messages_received: session.map_or(0, |session| count(&session.received)),
-            sent: self.history.of(Direction::Sent).clone(),
-            received: self.history.of(Direction::Received).clone(),
+            sent: self.meters.traffic(Direction::Sent).clone(),
+            received: self.meters.traffic(Direction::Received).clone(),
         }
     }
 }
@@ -154,11 +146,11 @@ impl DirectoryWriter {
     }
 
     /// Notes a peer's first adjacency. Returns the back-off that was saved when it lost its last.
-    pub fn add_neighbor(&mut self, key: SessionKey, history: History) -> Option<SavedBackoff> {
+    pub fn add_neighbor(&mut self, key: SessionKey, meters: PeerMeters) -> Option<SavedBackoff> {
         self.lost.retain(|other| *other != key);
         self.never_up.retain(|other| *other != key);
         let mut entry = self.directory.entries.entry(key).or_default();
-        entry.history = history;
+        entry.meters = meters;
         entry.backoff.take()
     }
 

@@ -1,6 +1,7 @@
 //! The UDP sockets on which one router exchanges Hellos.
 
-use std::collections::BTreeSet;
+use std::collections::btree_map::Entry;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::net::IpAddr;
 use std::task::{Context, Poll};
@@ -8,17 +9,19 @@ use std::task::{Context, Poll};
 use bytes::BytesMut;
 
 use crate::config::Config;
-use crate::net::{self, Arrival, HelloSocket, Network, Path};
+use crate::net::{Arrival, Error, HelloSocket, Network, Path};
 use crate::peer::env::OutgoingHello;
 use crate::wire::{Body, Family, Packer};
 
 /// Multicast needs a socket on the unspecified address. A router without kernel interfaces binds
 /// only its own addresses, so that many such routers can share a host.
+#[derive(Default)]
 pub struct HelloSockets {
-    /// Each socket with the address that it is bound to, sorted by address.
-    sockets: Vec<(IpAddr, Box<dyn HelloSocket>)>,
-    /// The socket that was read last. They take turns, so that a flood on one socket does not silence the others.
-    last_read: usize,
+    /// The sockets, by the address that each is bound to.
+    sockets: BTreeMap<IpAddr, Box<dyn HelloSocket>>,
+    /// The socket that was read last. They take turns, so that a flood on one does not silence the
+    /// others.
+    last_read: Option<IpAddr>,
 }
 
 /// The addresses of a family that `config` needs sockets on.
@@ -29,59 +32,36 @@ fn hosts(config: &Config, family: Family) -> BTreeSet<IpAddr> {
 }
 
 impl HelloSockets {
-    pub fn bind(config: &Config, network: &dyn Network) -> Result<Self, net::Error> {
-        let mut sockets = Self {
-            sockets: Vec::new(),
-            last_read: 0,
-        };
+    pub fn bind(config: &Config, network: &dyn Network) -> Result<Self, Error> {
+        let mut sockets = Self::default();
         sockets.fit(&[config], network).map(|()| sockets)
     }
 
     /// Binds the sockets that `configs` need, and closes the others. A socket on the unspecified
-    /// address serves any configuration.
-    pub fn fit(&mut self, configs: &[&Config], network: &dyn Network) -> Result<(), net::Error> {
-        Family::ALL
-            .into_iter()
-            .try_for_each(|family| self.fit_family(family, configs, network))
-    }
-
-    fn fit_family(
-        &mut self,
-        family: Family,
-        configs: &[&Config],
-        network: &dyn Network,
-    ) -> Result<(), net::Error> {
-        let (port, any) = (configs[0].port, family.unspecified());
-        let is_other = |host: &IpAddr| Family::of(*host) != family;
-        let held = self.sockets.iter().map(|(host, _)| *host);
-        let held = BTreeSet::from_iter(held.filter(|host| !is_other(host)));
-        let mut wanted =
-            BTreeSet::from_iter(configs.iter().flat_map(|config| hosts(config, family)));
-        if wanted.contains(&any) {
-            wanted = [any].into();
+    /// address serves any configuration. If binding fails, the sockets of that family are restored.
+    pub fn fit(&mut self, configs: &[&Config], network: &dyn Network) -> Result<(), Error> {
+        for family in Family::ALL {
+            let mut wanted = BTreeSet::from_iter(configs.iter().flat_map(|it| hosts(it, family)));
+            if wanted.contains(&family.unspecified()) {
+                wanted = [family.unspecified()].into();
+            }
+            let held = BTreeSet::from_iter(self.sockets.keys().copied());
+            wanted.extend(held.iter().filter(|&&host| Family::of(host) != family));
+            if let Err(error) = self.hold(&wanted, configs[0].port, network) {
+                return self.hold(&held, configs[0].port, network).and(Err(error));
+            }
         }
-        // The unwanted sockets close first, since they may be in the way. A failure restores them.
-        self.sockets
-            .retain(|(host, _)| is_other(host) || wanted.contains(host));
-        self.add(wanted.difference(&held), port, network)
-            .or_else(|error| {
-                self.sockets
-                    .retain(|(host, _)| is_other(host) || held.contains(host));
-                self.add(held.difference(&wanted), port, network)?;
-                Err(error)
-            })
+        Ok(())
     }
 
-    fn add<'a>(
-        &mut self,
-        hosts: impl IntoIterator<Item = &'a IpAddr>,
-        port: u16,
-        network: &dyn Network,
-    ) -> Result<(), net::Error> {
+    /// Holds sockets on exactly these addresses. The others close first, since they may be in the
+    /// way.
+    fn hold(&mut self, hosts: &BTreeSet<IpAddr>, port: u16, on: &dyn Network) -> Result<(), Error> {
+        self.sockets.retain(|host, _| hosts.contains(host));
         for &host in hosts {
-            let place = self.sockets.partition_point(|(other, _)| *other < host);
-            self.sockets
-                .insert(place, (host, network.bind((host, port).into())?));
+            if let Entry::Vacant(entry) = self.sockets.entry(host) {
+                entry.insert(on.bind((host, port).into())?);
+            }
         }
         Ok(())
     }
@@ -94,11 +74,9 @@ impl HelloSockets {
             outgoing.is_joined = true;
         }
         if let Some(hello) = outgoing.hello.take() {
-            let (mut packer, mut datagram) =
-                (Packer::new(outgoing.sender), BytesMut::with_capacity(64));
-            packer
-                .batch(&mut datagram)
-                .push(&Body::Hello(hello).into())?;
+            let (mut packer, mut datagram) = (Packer::new(outgoing.sender), BytesMut::new());
+            let message = Body::Hello(hello).into();
+            packer.batch(&mut datagram).push(&message)?;
             socket.send(&datagram, outgoing.path)?;
         }
         Ok(())
@@ -112,23 +90,26 @@ impl HelloSockets {
     }
 
     /// The socket that can use `path`.
-    fn for_path(&mut self, path: Path) -> io::Result<&mut dyn HelloSocket> {
-        let hosts = [path.source(), Family::of(path.source()).unspecified()];
-        let find = |host| self.sockets.binary_search_by_key(host, |it| it.0).ok();
-        let place = (hosts.iter().find_map(find)).ok_or(io::ErrorKind::AddrNotAvailable)?;
-        Ok(&mut *self.sockets[place].1)
+    fn for_path(&mut self, path: Path) -> io::Result<&mut Box<dyn HelloSocket>> {
+        let own = Some(path.source()).filter(|it| self.sockets.contains_key(it));
+        let host = own.unwrap_or(Family::of(path.source()).unspecified());
+        (self.sockets.get_mut(&host)).ok_or(io::ErrorKind::AddrNotAvailable.into())
     }
 
     pub fn poll_receive(
         &mut self,
-        task: &mut Context<'_>,
+        task: &mut Context,
         buffer: &mut [u8],
     ) -> Poll<io::Result<Arrival>> {
-        for _ in 0..self.sockets.len() {
-            self.last_read = (self.last_read + 1) % self.sockets.len();
-            let received = self.sockets[self.last_read].1.poll_receive(task, buffer);
-            if received.is_ready() {
-                return received;
+        let last = self.last_read;
+        for is_later in [true, false] {
+            for (&host, socket) in &mut self.sockets {
+                if (Some(host) > last) == is_later
+                    && let Poll::Ready(received) = socket.poll_receive(task, buffer)
+                {
+                    self.last_read = Some(host);
+                    return Poll::Ready(received);
+                }
             }
         }
         Poll::Pending
@@ -150,7 +131,7 @@ mod tests {
         let mut sockets = HelloSockets::bind(&narrow, &*host).unwrap();
         for (next, held) in [(&wide, Family::Ipv4.unspecified()), (&narrow, own)] {
             sockets.fit(&[&narrow, next], &*host).unwrap();
-            let hosts = sockets.sockets.iter().map(|(host, _)| *host);
+            let hosts = sockets.sockets.keys().copied();
             assert_eq!(Vec::from_iter(hosts), [held]);
         }
     }

@@ -66,14 +66,13 @@ impl Handler<Connected> for Discovery {
     type Result = ();
 
     fn handle(&mut self, Connected(request, outcome): Connected, ctx: &mut Context<Self>) {
-        let ConnectRequest { id, key, .. } = request;
-        self.connecting.remove(&id);
+        self.connecting.remove(&request.id);
         self.env.now = Instant::now();
-        let (stream, error) = outcome.map_or_else(|it| (None, Some(it)), |it| (Some(it), None));
+        let mut sessions = self.peering.sessions(&mut self.env);
         // The actions are commands to the new session, so its actor must start before they run.
-        let is_admitted = self.peering.finish_connect(id, key, error, &mut self.env);
-        if let Some(stream) = stream.filter(|_| is_admitted) {
-            self.start_session(id, stream, key.space, ctx);
+        let is_admitted = sessions.finish_connect(request, outcome.as_ref().err());
+        if is_admitted && let Ok(stream) = outcome {
+            self.start_session(request.id, stream, request.key.space, ctx);
         }
         self.run_actions(ctx);
     }
@@ -97,7 +96,7 @@ impl Handler<ListAdjacencies> for Discovery {
     type Result = Vec<AdjacencyView>;
 
     fn handle(&mut self, _: ListAdjacencies, ctx: &mut Context<Self>) -> Self::Result {
-        self.dispatch(ctx, |peering, env| peering.adjacency_views(env))
+        self.dispatch(ctx, |peering, env| peering.adjacencies().views(env))
     }
 }
 
@@ -130,7 +129,7 @@ impl Handler<Reconfigure> for Discovery {
     type Result = ();
 
     fn handle(&mut self, Reconfigure(new): Reconfigure, ctx: &mut Context<Self>) {
-        let listening = self.env.host.commit_listeners(&new, self.peering.keys());
+        let listening = (self.env.host).commit_listeners(&new, self.peering.listener().keys());
         self.dispatch(ctx, |peering, env| peering.reconfigure(new.clone(), env));
         // The closed channels have now left their groups, so their sockets may go.
         let bound = (self.env.host.hellos).fit(&[&new], &*self.env.host.network);

@@ -52,7 +52,8 @@ pub struct Discovery {
     /// The tasks that are opening connections.
     connecting: BTreeMap<ConnectionId, AbortHandle>,
     wake_timer: WakeTimer,
-    /// Dropping these answers each [`Shutdown`]. They come last, so the sockets have closed by then.
+    /// Dropping these answers each [`Shutdown`]. They come last, so the sockets have closed by
+    /// then.
     shutdown_waiters: Vec<oneshot::Sender<()>>,
 }
 
@@ -65,7 +66,8 @@ impl Discovery {
         directory: Directory,
         metrics: Metrics,
     ) -> Result<Self, net::Error> {
-        // The number comes from the clock, so it also grows when a restart brings a new configuration.
+        // The number comes from the clock, so it also grows when a restart brings a new
+        // configuration.
         let sequence_number = (network.clock().as_millis() / 100) as u32;
         let mut env = Env {
             host: Sockets::bind(&config, network)?,
@@ -134,8 +136,8 @@ impl Discovery {
             key: password(config, request.key.peer).map(Password::as_bytes),
             gtsm: request.gtsm,
         };
-        let remote = (request.remote, config.port).into();
-        let connecting = (self.env.host.network).connect(request.local, remote, security);
+        let (local, remote) = (request.local, (request.remote, config.port).into());
+        let connecting = self.env.host.network.connect(local, remote, security);
         let connecting = timeout(CONNECT_TIMEOUT, connecting);
         let task = actix::spawn(async move {
             let timed_out = Err(io::ErrorKind::TimedOut.into());
@@ -147,7 +149,7 @@ impl Discovery {
     fn start_session(&mut self, id: ConnectionId, stream: Stream, space: u16, ctx: &Context<Self>) {
         let local = self.env.local_id(space);
         let reporter = Reporter::new(id, ctx.address().recipient());
-        let (shards, addresses) = (self.shards.clone(), self.peering.addresses());
+        let (shards, addresses) = (self.shards.clone(), self.peering.addresses().clone());
         let time = self.env.config.limits.initialization_time;
         let session = Session::new(stream, local, shards, addresses, reporter, time);
         self.sessions.insert(id, session.start());
@@ -179,9 +181,8 @@ impl Discovery {
                 }
             };
             let is_direct = stream.handshake_ttl().is_ok_and(|ttl| ttl == GTSM_TTL);
-            if let Some((id, gtsm)) =
-                self.dispatch(ctx, |it, env| it.accept(source, is_direct, env))
-            {
+            let accepted = self.dispatch(ctx, |it, env| it.sessions(env).accept(source, is_direct));
+            if let Some((id, gtsm)) = accepted {
                 if gtsm {
                     // Admission sets the option again, and deals with any failure.
                     _ = stream.enforce_gtsm(true);

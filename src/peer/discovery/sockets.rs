@@ -7,7 +7,7 @@ use std::task::{Context, Poll};
 
 use super::hello_sockets::HelloSockets;
 use crate::config::{Config, Password};
-use crate::net::{self, FirstHop, Listener, Network, Stream};
+use crate::net::{Error, FirstHop, Listener, Network, Stream};
 use crate::peer::env::Host;
 use crate::wire::Family;
 
@@ -23,7 +23,7 @@ pub struct Sockets {
 }
 
 impl Sockets {
-    pub fn bind(config: &Config, network: Arc<dyn Network>) -> Result<Self, net::Error> {
+    pub fn bind(config: &Config, network: Arc<dyn Network>) -> Result<Self, Error> {
         let mut sockets = Self {
             hellos: HelloSockets::bind(config, &*network)?,
             network,
@@ -36,7 +36,7 @@ impl Sockets {
     }
 
     /// Binds what `new` needs, and keeps what `old` needs.
-    pub fn prepare(&mut self, old: &Config, new: &Config) -> Result<(), net::Error> {
+    pub fn prepare(&mut self, old: &Config, new: &Config) -> Result<(), Error> {
         self.prepared.clear();
         for address in new.transports() {
             if self.listeners.iter().all(|(own, _)| *own != address) {
@@ -47,12 +47,13 @@ impl Sockets {
         self.hellos.fit(&[old, new], &*self.network)
     }
 
-    /// Closes the listeners that `new` does not need, and puts the prepared ones to use with `keys`.
+    /// Closes the listeners that `new` does not need, and puts the prepared ones to use with
+    /// `keys`.
     pub fn commit_listeners<'a>(
         &mut self,
         new: &Config,
         keys: impl Iterator<Item = (IpAddr, &'a Password)>,
-    ) -> Result<(), net::Error> {
+    ) -> Result<(), Error> {
         (self.listeners).retain(|(own, _)| new.transports().any(|address| address == *own));
         let outcomes = keys.map(|(peer, key)| set_key(&mut self.prepared, peer, Some(key)));
         let outcome = outcomes.reduce(Result::and).unwrap_or(Ok(()));
@@ -68,18 +69,14 @@ impl Sockets {
     }
 }
 
-fn set_key(
-    listeners: &mut Listeners,
-    peer: IpAddr,
-    key: Option<&Password>,
-) -> Result<(), net::Error> {
+fn set_key(listeners: &mut Listeners, peer: IpAddr, key: Option<&Password>) -> Result<(), Error> {
     let mut of_family =
         (listeners.iter_mut()).filter(|(own, _)| Family::of(*own) == Family::of(peer));
     of_family.try_for_each(|(_, listener)| listener.set_key(peer, key.map(Password::as_bytes)))
 }
 
 impl Host for Sockets {
-    fn set_key(&mut self, peer: IpAddr, key: Option<&Password>) -> Result<(), net::Error> {
+    fn set_key(&mut self, peer: IpAddr, key: Option<&Password>) -> Result<(), Error> {
         set_key(&mut self.listeners, peer, key)
     }
 

@@ -6,23 +6,19 @@ use std::time::Duration;
 use tokio::time::Instant;
 use tracing::{debug, info, warn};
 
-use super::backoff::{Backoff, SHORTEST_WAIT};
 use super::transport::Transport;
+use super::{Action, Cause, Command, ConnectRequest, ConnectionId, Env, Established, Failure};
+use super::{Backoff, PeerMeters, SHORTEST_WAIT, SavedBackoff, SessionKey, Timer};
 use crate::events::Kind;
-use crate::peer::directory::SavedBackoff;
-use crate::peer::env::{Action, ConnectRequest, Env, Timer};
-use crate::peer::failure::{Cause, Failure};
-use crate::peer::ids::{ConnectionId, SessionKey};
-use crate::peer::meters::PeerMeters;
-use crate::peer::session::{Command, Established, Proposal};
 use crate::peer::view::State;
-use crate::wire::RestartTimers;
 
 /// How long the passive role waits before it reports that the peer does not connect.
 const PASSIVE_TIMEOUT: Duration = Duration::from_secs(15);
 
 pub struct Attempts {
     key: SessionKey,
+    /// Whether we have the active role, and so connect.
+    is_active: bool,
     phase: Phase,
     backoff: Backoff,
     meters: PeerMeters,
@@ -40,13 +36,14 @@ impl Attempts {
     /// Enters a new neighbor in the directory. Its earlier back-off goes on, unless the peer's
     /// Configuration Sequence Number has changed meanwhile.
     pub fn new(key: SessionKey, number: Option<u32>, meters: PeerMeters, env: &mut Env) -> Self {
-        let saved = env.directory.add_neighbor(key, meters.history.clone());
-        let saved = saved.filter(|saved| saved.sequence_number == number);
+        let saved = env.directory.add_neighbor(key, meters.clone());
+        let saved = saved.filter(|&(_, earlier)| earlier == number);
         env.start_timer(Timer::PassiveTimeout(key), PASSIVE_TIMEOUT);
         Self {
             key,
+            is_active: false,
             phase: Phase::Idle,
-            backoff: saved.map(Backoff::from).unwrap_or_default(),
+            backoff: saved.unwrap_or_default().0,
             meters,
         }
     }
@@ -83,17 +80,12 @@ impl Attempts {
     }
 
     /// Starts over for a new transport: connects after the back-off, or waits for the peer to.
-    pub fn reschedule(&self, is_active: bool, env: &mut Env) {
-        self.cancel_timers(env);
+    pub fn reschedule(&mut self, is_active: bool, env: &mut Env) {
+        self.is_active = is_active;
+        cancel_timers(self.key, env);
         match is_active {
             true => (env.timers).set(Timer::Backoff(self.key), self.backoff.soonest(env.now)),
             false => env.start_timer(Timer::PassiveTimeout(self.key), PASSIVE_TIMEOUT),
-        }
-    }
-
-    pub fn cancel_timers(&self, env: &mut Env) {
-        for timer in [Timer::Backoff, Timer::Connect, Timer::PassiveTimeout] {
-            env.timers.cancel(timer(self.key));
         }
     }
 
@@ -125,32 +117,20 @@ impl Attempts {
         }
     }
 
-    /// Has a connection initialize the session.
-    pub fn admit(
-        &mut self,
-        id: ConnectionId,
-        proposal: Proposal,
-        restart: Option<RestartTimers>,
-        env: &mut Env,
-    ) {
+    /// Makes a connection the session. Returns the metrics that the session is to count in.
+    pub fn admit(&mut self, id: ConnectionId, env: &mut Env) -> PeerMeters {
         self.phase = Phase::Initializing(id);
         env.timers.cancel(Timer::PassiveTimeout(self.key));
         env.directory.set_state(self.key, State::Initialized);
-        env.command(id, Command::Admit(proposal, restart, self.meters.clone()));
+        self.meters.clone()
     }
 
-    pub fn establish(
-        &mut self,
-        id: ConnectionId,
-        session: Established,
-        is_active: bool,
-        env: &Env,
-    ) {
+    pub fn establish(&mut self, id: ConnectionId, session: Established, env: &Env) {
         self.phase = Phase::Operational(id, env.now);
         self.meters.session_began();
         let (peer, agreed) = (self.key.peer, &session.agreement);
         let (advertisement, keepalive) = (agreed.advertisement, agreed.keepalive_time);
-        let role = if is_active { "active" } else { "passive" };
+        let role = if self.is_active { "active" } else { "passive" };
         info!(%peer, %role, %advertisement, keepalive, "session up");
         let text = format_args!("{advertisement}, in the {role} role");
         env.directory.add_event(Kind::SessionUp, peer, text);
@@ -163,7 +143,7 @@ impl Attempts {
     }
 
     /// Ends the present attempt or session, records why, and schedules the next attempt.
-    pub fn end(&mut self, failure: &Failure, is_active: bool, env: &mut Env) {
+    pub fn end(&mut self, failure: &Failure, env: &mut Env) {
         let (key, phase) = (self.key, std::mem::replace(&mut self.phase, Phase::Idle));
         let mut uptime = None;
         match phase {
@@ -171,7 +151,7 @@ impl Attempts {
             Phase::Connecting(id) => env.push(Action::AbortConnect(id)),
             Phase::Idle | Phase::Initializing(_) => {}
         }
-        if is_active {
+        if self.is_active {
             let wait = self.backoff.after(failure.cause, uptime, env.now);
             env.start_timer(Timer::Backoff(key), wait);
         } else if uptime.is_some() {
@@ -197,5 +177,12 @@ impl Attempts {
         } else {
             debug!(%peer, %cause, reason = %failure, "no session");
         }
+    }
+}
+
+/// Cancels the timers that lead to a neighbor's next attempt.
+pub fn cancel_timers(key: SessionKey, env: &mut Env) {
+    for timer in [Timer::Backoff, Timer::Connect, Timer::PassiveTimeout] {
+        env.timers.cancel(timer(key));
     }
 }

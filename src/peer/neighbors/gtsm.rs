@@ -1,9 +1,9 @@
 //! Whether GTSM is enforced on one neighbor's session (RFC 6720, RFC 7552 9).
 //!
 //! The two ends agree on GTSM before they connect, and a later G flag decides only for the next
-//! session (RFC 6720 2.2). GTSM is *waived* while the session has to cross a router, as when the IGP
-//! has costed its link out (RFC 6720 3). No Hello shows such a detour. We learn of it from our own
-//! route, or from a connection that stalls while segments are dropped.
+//! session (RFC 6720 2.2). GTSM is *waived* while the session has to cross a router, as when the
+//! IGP has costed its link out (RFC 6720 3). No Hello shows such a detour. We learn of it from our
+//! own route, or from a connection that stalls while segments are dropped.
 //!
 //! Only a *trial* can show that the peer's route is direct again: we enforce GTSM, and see whether
 //! the connection stalls.
@@ -12,11 +12,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::net::FirstHop;
-use crate::peer::adjacencies::{Adjacencies, Channel};
-use crate::peer::env::Env;
-use crate::peer::ids::SessionKey;
-use crate::peer::session::Stall;
+use super::{Env, Stall};
 
 /// Hellos cause a look-up of the route at most this often.
 const ROUTE_INTERVAL: Duration = Duration::from_secs(1);
@@ -109,7 +105,8 @@ impl Gtsm {
         is_new_detour && self.is_agreed
     }
 
-    /// Notes the host's count of drops, if GTSM is about to guard a connection. Returns whether it is.
+    /// Notes the host's count of drops, if GTSM is about to guard a connection. Returns whether it
+    /// is.
     pub fn begin_enforcing(&mut self, env: &Env) -> bool {
         if self.is_enforced() {
             self.host_drops = env.host.gtsm_drops();
@@ -135,8 +132,8 @@ impl Gtsm {
             stall.since <= detour_seen + PROBE_TIME
                 && now >= stall.since.max(detour_seen) + PEER_WAIVER_TIME
         };
-        match self.is_agreed && self.is_waived() && self.detour_seen.is_some_and(has_waited_in_vain)
-        {
+        let is_ours_waived = self.is_agreed && self.is_waived();
+        match is_ours_waived && self.detour_seen.is_some_and(has_waited_in_vain) {
             true => Verdict::EndSession,
             false => Verdict::Wait,
         }
@@ -147,26 +144,4 @@ impl Gtsm {
         self.failed_trials = self.failed_trials.saturating_add(1);
         (self.next_trial, self.detour_seen) = (Some(now + wait.min(LAST_TRIAL)), Some(now));
     }
-}
-
-/// Whether the route to a neighbor, which starts at `hop`, crosses another router: it leads to
-/// another LSR, or leaves by a link that the neighbor is not on. A neighbor that `is_new` may not
-/// have been heard on all its links yet.
-pub fn is_detour(
-    hop: FirstHop,
-    key: SessionKey,
-    is_new: bool,
-    adjacencies: &Adjacencies,
-    is_operational: impl Fn(SessionKey) -> bool,
-) -> bool {
-    let channels = || adjacencies.on_index(hop.interface);
-    let leads_elsewhere = |channel: &Channel| {
-        channel.adjacencies().iter().any(|(&peer, adjacency)| {
-            Some(adjacency.latest().source) == hop.gateway
-                && peer.lsr != key.peer.lsr
-                && is_operational(channel.key(peer))
-        })
-    };
-    let may_have_peer = |it: &Channel| is_new || it.keys().any(|it| it.peer.lsr == key.peer.lsr);
-    channels().any(leads_elsewhere) || !channels().any(may_have_peer)
 }

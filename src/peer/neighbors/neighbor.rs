@@ -1,94 +1,83 @@
 //! One neighbor: a pair of label spaces with at least one adjacency, which should have a session.
 
-use std::collections::BTreeSet;
 use std::io;
 use std::net::IpAddr;
 use std::time::Duration;
 
+use getset::{CopyGetters, Getters};
 use tokio::time::Instant;
 use tracing::info;
 
 use super::attempts::Attempts;
-use super::gtsm::{self, Conditions, Gtsm, Verdict};
-use super::proposal::propose;
-use super::rediscovery::Rediscovery;
-use super::transport::{self, Choice, Transport};
-use crate::config::Config;
-use crate::peer::adjacencies::{Adjacencies, ReceivedHello, Rejection, Stack};
-use crate::peer::directory::TransportInfo;
-use crate::peer::env::{Env, Timer, password};
-use crate::peer::failure::{Cause, Ending, Failure};
-use crate::peer::ids::{ChannelId, ConnectionId, SessionKey};
+use super::gtsm::{Conditions, Gtsm, Verdict};
+use super::transport::{self, Choice, Heard, Transport};
+use super::{Adjacencies, Cause, ChannelId, ChannelIds, Command, ConnectionId, Ending, Env};
+use super::{Established, Failure, PeerMeters, Proposal, ReceivedHello, SessionKey, Stack, Stall};
+use super::{Timer, TransportInfo, password};
+use crate::config::{Config, Merge};
 use crate::peer::listener::Accepted;
-use crate::peer::session::{Command, Established, Stall};
 use crate::peer::view::Protection;
-use crate::wire::{Advertisement, Families, Family, Preference, RestartTimers, StatusCode};
+use crate::wire::{Advertisement, Families, Family, LdpId, Preference, RestartTimers, StatusCode};
 
-/// A new neighbor may take this long to be heard on all the links that lead to it.
-const DISCOVERY_TIME: Duration = Duration::from_secs(6);
 /// Duplicate address detection holds a new link-local address back for less than this.
 const LINK_LOCAL_WAIT: Duration = Duration::from_secs(8);
 /// How long a Hello that contradicts a session is remembered. Any usual Hello interval is shorter.
 const CONFIRMATION_TIME: Duration = Duration::from_secs(60);
+/// How long a neighbor is without a session before we try rediscovery, and between two tries.
+const REDISCOVERY_WAIT: Duration = Duration::from_secs(15);
+/// If this many tries have not brought a session, something else is wrong.
+const MAX_REDISCOVERIES: u8 = 3;
 
+#[derive(CopyGetters, Getters)]
 pub struct Neighbor {
+    #[getset(get_copy = "pub")]
     key: SessionKey,
     /// When the first adjacency began.
+    #[getset(get_copy = "pub")]
     since: Instant,
     /// The combined settings of the interfaces and targets that lead to the neighbor.
+    #[getset(get_copy = "pub")]
     stack: Stack,
     /// The Dual-Stack capability in the neighbor's Hellos.
+    #[getset(get_copy = "pub")]
     announced: Option<Preference>,
     /// `None` while the adjacencies allow no session.
+    #[getset(get_copy = "pub")]
     transport: Option<Transport>,
     /// The families whose addresses and labels the neighbor is sent.
     families: Families,
+    #[getset(get = "pub")]
     attempts: Attempts,
-    /// The advertisement mode that we last proposed, and the channels that the neighbor had then.
+    /// The advertisement mode that we last proposed.
     proposed_mode: Option<Advertisement>,
-    proposed_on: BTreeSet<ChannelId>,
+    /// The channels that the neighbor had when we last proposed a session.
+    proposed_on: ChannelIds,
+    #[getset(get = "pub")]
     gtsm: Gtsm,
-    rediscovery: Rediscovery,
+    /// How often we have tried rediscovery since the last session.
+    rediscoveries: u8,
     /// When a Hello last contradicted the operational session.
     last_contradiction: Option<Instant>,
 }
 
 impl Neighbor {
-    pub(super) fn new(key: SessionKey, family: Family, attempts: Attempts, env: &mut Env) -> Self {
+    pub(super) fn new(received: &ReceivedHello, meters: PeerMeters, env: &mut Env) -> Self {
+        let key = received.key;
+        env.start_timer(Timer::Rediscover(key), REDISCOVERY_WAIT);
         Self {
             key,
             since: env.now,
             stack: Stack::default(),
             announced: None,
             transport: None,
-            families: Families::Only(family),
-            attempts,
+            families: Families::Only(received.channel.family()),
+            attempts: Attempts::new(key, received.hello.sequence_number, meters, env),
             proposed_mode: None,
-            proposed_on: BTreeSet::new(),
+            proposed_on: ChannelIds::new(),
             gtsm: Gtsm::default(),
-            rediscovery: Rediscovery::start(key, env),
+            rediscoveries: 0,
             last_contradiction: None,
         }
-    }
-
-    pub fn key(&self) -> SessionKey {
-        self.key
-    }
-
-    pub fn stack(&self) -> Stack {
-        self.stack
-    }
-
-    pub fn announced(&self) -> Option<Preference> {
-        self.announced
-    }
-
-    pub fn attempts(&self) -> &Attempts {
-        &self.attempts
-    }
-
-    pub fn gtsm(&self) -> &Gtsm {
-        &self.gtsm
     }
 
     pub fn is_operational(&self) -> bool {
@@ -100,11 +89,8 @@ impl Neighbor {
         self.transport.map(|transport| transport.remote)
     }
 
-    fn is_active(&self) -> bool {
-        self.transport.is_some_and(Transport::is_active)
-    }
-
-    fn runs_over(&self, id: ChannelId) -> bool {
+    /// Whether a channel has the family of the transport.
+    pub fn runs_over(&self, id: ChannelId) -> bool {
         self.transport.map(Transport::family) == Some(id.family())
     }
 
@@ -121,57 +107,48 @@ impl Neighbor {
             protection,
         }
     }
-}
 
-// The transport.
-impl Neighbor {
     /// Takes the stack and the peer's preference from the adjacencies. Returns whether either has
     /// changed.
     ///
-    /// An operational session keeps the families of a link that it loses, because a peer such as FRR
-    /// ignores Hellos whose Dual-Stack capability comes or goes.
+    /// An operational session keeps the families of a link that it loses, because a peer such as
+    /// FRR ignores Hellos whose Dual-Stack capability comes or goes.
     pub fn update_stack(&mut self, adjacencies: &Adjacencies) -> bool {
         let (old, mut heard) = ((self.stack, self.announced), adjacencies.of(self.key));
         let kept = Some(self.stack).filter(|_| self.is_operational());
         let stacks = heard.clone().map(|(channel, _)| channel.stack());
         self.stack = stacks.fold(kept.unwrap_or_default(), Stack::with);
-        self.announced = heard.find_map(|(_, it)| it.latest().dual_stack);
+        self.announced = heard.find_map(|(_, it)| it.dual_stack());
         (self.stack, self.announced) != old
     }
 
     /// Applies a new configuration to the families that the session keeps of its lost links.
-    pub fn reconfigure_stack(&mut self, adjacencies: &Adjacencies, config: &Config) {
-        self.stack = adjacencies.stack_under(&self.proposed_on, config);
+    pub fn reconfigure_stack(&mut self, adjacencies: &Adjacencies, env: &Env) {
+        self.stack = adjacencies.stack_under(&self.proposed_on, &env.config);
     }
 
     /// What the present adjacencies call for.
-    pub(super) fn choose_transport(&self, adjacencies: &Adjacencies, config: &Config) -> Choice {
-        self.choose_among(|_| true, self.stack, adjacencies, config)
+    pub fn choose_transport(&self, adjacencies: &Adjacencies, env: &Env) -> Choice {
+        let heard = Vec::from_iter(adjacencies.of(self.key));
+        self.choose_among(&heard, self.stack, &env.config)
     }
 
-    fn choose_among(
-        &self,
-        counts: impl Fn(ChannelId) -> bool,
-        stack: Stack,
-        adjacencies: &Adjacencies,
-        config: &Config,
-    ) -> Choice {
-        let heard = Vec::from_iter(adjacencies.of(self.key).filter(|(it, _)| counts(it.id())));
+    fn choose_among(&self, heard: &Heard, stack: Stack, config: &Config) -> Choice {
         let preferred = stack.preferred(Some(self.key.peer.lsr), config);
         let in_use = self.transport.filter(|_| self.is_operational());
-        transport::choose(&heard, preferred, in_use.map(Transport::family), config)
+        transport::choose(heard, preferred, in_use.map(Transport::family), config)
     }
 
     /// Whether `choice` names another transport than the present one.
-    pub(super) fn is_moved_by(&self, choice: &Choice) -> bool {
+    pub fn is_moved_by(&self, choice: &Choice) -> bool {
         choice.as_ref().ok().map(|&(transport, _)| transport) != self.transport
     }
 
     /// Adopts a choice. If the transport moves, the caller has ended the present attempt.
-    pub(super) fn set_transport(&mut self, choice: Choice, env: &mut Env) {
+    pub fn set_transport(&mut self, choice: Choice, env: &mut Env) {
         if self.is_moved_by(&choice) {
             self.transport = choice.as_ref().ok().map(|&(transport, _)| transport);
-            self.attempts.reschedule(self.is_active(), env);
+            (self.attempts).reschedule(self.transport.is_some_and(Transport::is_active), env);
         }
         match choice {
             Ok((_, families)) if families == self.families => {}
@@ -205,51 +182,33 @@ impl Neighbor {
         (may_disagree && transport::families_disagree(&Vec::from_iter(adjacencies.of(self.key))))
             || self.gtsm.is_route_check_due(env.now)
     }
-}
 
-// What would disturb the session.
-impl Neighbor {
     /// Whether an adjacency on one more channel calls for another mode than the session has. An
     /// interface's own advertisement mode applies whichever adjacency came first.
-    pub(super) fn is_mode_changed_by(
-        &self,
-        id: ChannelId,
-        adjacencies: &Adjacencies,
-        config: &Config,
-    ) -> bool {
-        let mut ids = adjacencies.ids_of(self.key);
-        ids.insert(id);
-        let mode = || propose(self.key, &ids, adjacencies, config).advertisement;
+    pub fn is_mode_changed_by(&self, id: ChannelId, adjacencies: &Adjacencies, env: &Env) -> bool {
+        let ids = &adjacencies.ids_of(self.key) | &[id].into();
+        let mode = || self.propose(&ids, adjacencies, &env.config).advertisement;
         self.attempts.session().is_some() && self.proposed_mode != Some(mode())
     }
 
-    /// Rejects the first Hello that would end or narrow a signed session, because Hellos are not
-    /// signed (RFC 5036 5.1). A peer that has really changed says so again, and is believed then.
-    pub fn confirm(
-        &mut self,
-        id: ChannelId,
-        received: &ReceivedHello,
-        adjacencies: &Adjacencies,
-        env: &Env,
-    ) -> Result<(), Rejection> {
+    /// Whether to believe a Hello. Hellos are not signed, so the first that would end or narrow a
+    /// signed session is not believed (RFC 5036 5.1). A peer that has really changed says so again.
+    pub fn believes(&mut self, new: &ReceivedHello, adjacencies: &Adjacencies, env: &Env) -> bool {
         if !self.is_operational() || password(&env.config, self.key.peer).is_none() {
-            return Ok(());
+            return true;
         }
+        let (id, theirs) = (new.channel, new.hello.dual_stack);
         let is_dual = self.stack.with(adjacencies.stack(id)).is_dual();
-        let theirs = received.hello.dual_stack;
         let contradicts = match adjacencies.get(id, self.key.peer) {
-            Some(adjacency) => is_dual && theirs != adjacency.latest().dual_stack,
+            Some(adjacency) => is_dual && theirs != adjacency.dual_stack(),
             None => {
                 let is_noncompliant = theirs.is_none() && !self.runs_over(id);
                 (is_dual && (theirs != self.announced || is_noncompliant))
-                    || self.is_mode_changed_by(id, adjacencies, &env.config)
+                    || self.is_mode_changed_by(id, adjacencies, env)
             }
         };
-        let is_old = |last| env.now >= last + CONFIRMATION_TIME;
-        match contradicts && self.last_contradiction.replace(env.now).is_none_or(is_old) {
-            true => Err(Rejection::Unconfirmed),
-            false => Ok(()),
-        }
+        let is_recent = |last| env.now < last + CONFIRMATION_TIME;
+        !contradicts || (self.last_contradiction.replace(env.now)).is_some_and(is_recent)
     }
 
     /// Why the neighbor must start over if the configuration changes from `old` to `new`. `stays`
@@ -261,38 +220,32 @@ impl Neighbor {
         old: &Config,
         new: &Config,
     ) -> Option<&'static str> {
-        let (key, present) = (self.key, adjacencies.ids_of(self.key));
+        let key = self.key;
+        let staying = Vec::from_iter(adjacencies.of(key).filter(|(it, _)| stays(it.id())));
         // A link that is only down still gives the mode. A link that this reload removes does not.
-        let mut known = &present | &self.proposed_on;
+        let mut known = &adjacencies.ids_of(key) | &self.proposed_on;
         known.retain(|&id| stays(id));
-        let mut proposed = propose(key, &known, adjacencies, old);
+        let mut proposed = self.propose(&known, adjacencies, old);
         proposed.advertisement = self.proposed_mode.unwrap_or(proposed.advertisement);
-        let choice = self.choose_among(
-            &stays,
-            adjacencies.stack_under(&known, new),
-            adjacencies,
-            new,
-        );
+        let choice = self.choose_among(&staying, adjacencies.stack_under(&known, new), new);
         // Keys are installed by address, and an address is most often an LSR Id.
-        let ipv4 = adjacencies.transport_address(key, Family::Ipv4);
-        let has_new_key = |lsr| {
-            let [old, new] = [old, new].map(|config| config.neighbor(lsr)?.password.as_ref());
-            old != new
+        let lsr = match adjacencies.transport_address(key, Family::Ipv4) {
+            Some(IpAddr::V4(address)) => address,
+            _ => key.peer.lsr,
         };
+        let keys = |config| [key.peer, LdpId { lsr, space: 0 }].map(|it| password(config, it));
         let is_renumbered = |it: Transport| new.transport(it.family()) != Some(it.local);
         Some(if self.transport.is_some_and(is_renumbered) {
             "our transport address changes"
-        } else if !present.into_iter().any(&stays) {
+        } else if staying.is_empty() {
             "the interface or target of its last adjacency changes"
         } else if self.transport.is_some() && self.is_moved_by(&choice) {
             "the family of its transport changes"
-        } else if has_new_key(key.peer.lsr)
-            || matches!(ipv4, Some(IpAddr::V4(it)) if has_new_key(it))
-        {
+        } else if keys(old) != keys(new) {
             "its password changes"
         } else if new.discovery.require_password && password(new, key.peer).is_none() {
             "it has no password, and one is required"
-        } else if proposed != propose(key, &known, adjacencies, new) {
+        } else if proposed != self.propose(&known, adjacencies, new) {
             "a negotiated parameter changes"
         } else if old.labels.retention != new.labels.retention {
             "the retention mode changes"
@@ -300,50 +253,43 @@ impl Neighbor {
             return None;
         })
     }
-}
 
-// The session.
-impl Neighbor {
-    /// Sends our Hellos, and has the connection follow them. A peer that has not heard a Hello would
-    /// reject the connection.
-    pub fn prepare_to_connect(&self, adjacencies: &Adjacencies, env: &mut Env) {
+    /// Sends our Hellos, and has the connection follow them. A peer that has not heard a Hello
+    /// would reject the connection.
+    pub fn prepare_connect(&self, adjacencies: &Adjacencies, env: &mut Env) {
         let hellos = (adjacencies.of(self.key)).map(|(it, _)| it.sender().send_soon(env));
         if let Some(first) = hellos.min() {
             env.timers.set(Timer::Connect(self.key), first);
         }
     }
 
-    pub(super) fn connect(&mut self, id: ConnectionId, env: &mut Env) {
+    pub fn connect(&mut self, id: ConnectionId, env: &mut Env) {
         if let Some(transport) = self.transport {
             let gtsm = self.gtsm.begin_enforcing(env);
+
             self.attempts.connect(id, transport, gtsm, env);
         }
     }
 
     /// Explains why there is no connection. `error` is that of our own attempt, if we made one.
-    pub(super) fn diagnose(
+    pub fn diagnose(
         &self,
-        error: Option<io::Error>,
+        error: Option<&io::Error>,
         adjacencies: &Adjacencies,
         env: &Env,
     ) -> Failure {
-        match self.choose_transport(adjacencies, &env.config) {
+        match self.choose_transport(adjacencies, env) {
             Ok((transport, _)) => transport.diagnose(self.key.peer, error, env),
             Err(ending) => ending.failure,
         }
     }
 
-    /// Checks that an accepted connection may become the session now (RFC 5036 2.5.3).
-    pub(super) fn check_connection(
-        &self,
-        accepted: &Accepted,
-        adjacencies: &Adjacencies,
-        config: &Config,
-    ) -> Result<(), Ending> {
-        let source = accepted.source;
-        let text = match self.choose_transport(adjacencies, config) {
+    /// Why an accepted connection cannot become the session now (RFC 5036 2.5.3).
+    pub fn refusal(&self, new: &Accepted, adjacencies: &Adjacencies, env: &Env) -> Option<Ending> {
+        let source = new.source;
+        let text = match self.choose_transport(adjacencies, env) {
             Err(ending) if ending.failure.cause == Cause::NoHello => ending.failure.text,
-            Err(ending) => return Err(ending),
+            Err(ending) => return Some(ending),
             Ok((Transport { remote, .. }, _)) if remote != source => {
                 format!("it connected from {source}, but its Hellos name {remote}")
             }
@@ -352,19 +298,38 @@ impl Neighbor {
             }
             Ok(_) if self.is_operational() => {
                 let failure = Cause::RejectedByUs.because("it already has a session");
-                return Err(failure.notifying(StatusCode::SHUTDOWN));
+                return Some(failure.notifying(StatusCode::SHUTDOWN));
             }
             // All neighbors share the listener, so GTSM can judge a handshake only afterwards.
-            Ok(_) if self.gtsm.is_enforced() && !accepted.is_direct => {
-                return Err(Cause::NoConnection.because_of_gtsm().silently());
+            Ok(_) if self.gtsm.is_enforced() && !new.is_direct => {
+                return Some(Cause::NoConnection.because_of_gtsm().silently());
             }
-            Ok(_) => return Ok(()),
+            Ok(_) => return None,
         };
-        Err(Ending::no_hello(text))
+        Some(Ending::no_hello(text))
+    }
+
+    /// What `config` proposes for a session on these channels. Of several interfaces, the first in
+    /// the configuration gives its settings.
+    fn propose(&self, on: &ChannelIds, adjacencies: &Adjacencies, config: &Config) -> Proposal {
+        let interface = adjacencies.first_interface(on, config);
+        let own = config.neighbor(self.key.peer.lsr);
+        let keepalive = own.map_or(config.timers.keepalive, |own| own.keepalive);
+        let (lsr, space) = (config.router_id, self.key.space);
+        Proposal {
+            local: LdpId { lsr, space },
+            peer: self.key.peer,
+            keepalive_time: keepalive.as_secs().try_into().unwrap_or(u16::MAX),
+            advertisement: interface.map_or(config.labels.advertisement, |it| it.advertisement),
+            end_of_lib_time: config.timers.end_of_lib,
+            merges: !matches!(config.labels.merge, Merge::No),
+            path_vector_limit: (config.labels.loop_detection).then_some(config.labels.max_hops),
+            circuits: interface.and_then(|interface| interface.circuits.clone()),
+        }
     }
 
     /// Makes a connection the session, and has it start the initialization.
-    pub(super) fn admit(
+    pub fn admit(
         &mut self,
         id: ConnectionId,
         restart: Option<RestartTimers>,
@@ -372,20 +337,21 @@ impl Neighbor {
         env: &mut Env,
     ) {
         self.proposed_on = adjacencies.ids_of(self.key);
-        let proposal = propose(self.key, &self.proposed_on, adjacencies, &env.config);
+        let proposal = self.propose(&self.proposed_on, adjacencies, &env.config);
         self.proposed_mode = Some(proposal.advertisement);
         let gtsm = self.gtsm.begin_enforcing(env);
         env.command(id, Command::Gtsm(gtsm));
         env.command(id, Command::Families(self.families));
-        self.attempts.admit(id, proposal, restart, env);
+        let meters = self.attempts.admit(id, env);
+        env.command(id, Command::Admit(proposal, restart, meters));
     }
 
-    pub(super) fn establish(&mut self, id: ConnectionId, session: Established, env: &Env) {
-        self.attempts.establish(id, session, self.is_active(), env);
+    pub fn establish(&mut self, id: ConnectionId, session: Established, env: &Env) {
+        self.attempts.establish(id, session, env);
     }
 
     /// Ends the session or the attempt at one. Adds to `failure` what GTSM or a stall explains.
-    pub(super) fn end_attempt(&mut self, failure: &mut Failure, env: &mut Env) {
+    pub fn end_attempt(&mut self, failure: &mut Failure, env: &mut Env) {
         use Cause::*;
         let is_silence = matches!(failure.cause, TransportUnreachable | KeepaliveExpired);
         // On an operational session, drops of the peer's own segments would have led to a waiver.
@@ -399,18 +365,23 @@ impl Neighbor {
             failure.text += &format!("; {stall}");
         }
         if self.is_operational() {
-            self.rediscovery = Rediscovery::start(self.key, env);
+            self.rediscoveries = 0;
+            env.start_timer(Timer::Rediscover(self.key), REDISCOVERY_WAIT);
         }
-        self.attempts.end(failure, self.is_active(), env);
+        self.attempts.end(failure, env);
     }
 
-    /// See [`Attempts::note_reconfigured`].
+    /// Notes that the configuration has changed at either end.
     pub fn note_reconfigured(&mut self, env: &mut Env) {
         self.attempts.note_reconfigured(env);
     }
 
     /// Handles the rediscovery timer. Returns whether to make the peer forget us now.
     pub fn take_rediscovery(&mut self, adjacencies: &Adjacencies, env: &mut Env) -> bool {
+        if self.is_operational() || self.rediscoveries >= MAX_REDISCOVERIES {
+            return false;
+        }
+        env.start_timer(Timer::Rediscover(self.key), REDISCOVERY_WAIT);
         let channels = || adjacencies.of(self.key).map(|(channel, _)| channel);
         let may_seem_single_stack = self.stack.is_dual()
             && self.announced.is_some()
@@ -418,97 +389,49 @@ impl Neighbor {
         // Silence on a shared link would cost its other peers their adjacencies.
         let is_alone = channels().all(|it| it.adjacencies().len() == 1);
         let may_help = is_alone && (self.gtsm.is_waived() || may_seem_single_stack);
-        !self.is_operational() && self.rediscovery.take_try(self.key, may_help, env)
+        self.rediscoveries += u8::from(may_help);
+        may_help
     }
 
-    pub(super) fn cancel_timers(&self, env: &mut Env) {
-        self.attempts.cancel_timers(env);
-        env.timers.cancel(Timer::LinkLocal(self.key));
-        env.timers.cancel(Timer::Rediscover(self.key));
-    }
-}
-
-// GTSM.
-impl Neighbor {
-    /// Gathers what GTSM depends on. `is_operational` tells which other neighbors have a session.
-    ///
-    /// IPv6 has no G flag, and uses GTSM by default. A flag that is clear for IPv4 counts for both.
-    pub(super) fn gtsm_conditions(
-        &self,
-        adjacencies: &Adjacencies,
-        is_operational: impl Fn(SessionKey) -> bool,
-        env: &Env,
-    ) -> Conditions {
-        let links = || adjacencies.of(self.key).filter(|(it, _)| it.is_direct());
-        let we_offer = env.config.guards(self.key.peer.lsr).offers_gtsm();
-        let has_link = links().any(|(channel, _)| self.runs_over(channel.id()));
-        let transport = self.transport.filter(|_| we_offer && has_link);
-        let port = env.config.port;
-        let hop = transport.and_then(|it| env.host.first_hop(it.local, (it.remote, port).into()));
-        let is_new = env.now < self.since + DISCOVERY_TIME;
-        let is_detour = |hop| gtsm::is_detour(hop, self.key, is_new, adjacencies, is_operational);
-        Conditions {
-            we_offer,
-            peer_offers: links().all(|(channel, it)| {
-                channel.id().family() == Family::Ipv6 || it.latest().offers_gtsm
-            }),
-            has_link,
-            is_detoured: hop.is_some_and(is_detour),
-            is_connected: self.attempts.session().is_some(),
+    pub fn update_gtsm(&mut self, new: Conditions, adjacencies: &Adjacencies, env: &mut Env) {
+        let before = self.gtsm;
+        let needs_probe = self.gtsm.update(new, env.now);
+        self.apply_gtsm(before, adjacencies, env);
+        if needs_probe {
+            self.attempts.command(Command::Probe, env);
         }
     }
 
-    pub(super) fn update_gtsm(
-        &mut self,
-        conditions: Conditions,
-        adjacencies: &Adjacencies,
-        env: &mut Env,
-    ) {
-        let before = self.gtsm;
-        let needs_probe = self.gtsm.update(conditions, env.now);
-        self.apply_gtsm(before, needs_probe, adjacencies, env);
-    }
-
-    /// Waives our GTSM if it causes a stall. Returns why the session must end if the peer's does.
-    pub(super) fn judge_stall(
+    /// Waives our GTSM if it causes a stall. If the peer's GTSM does, returns why the session must
+    /// end.
+    pub fn judge_stall(
         &mut self,
         stall: Stall,
         adjacencies: &Adjacencies,
         env: &mut Env,
-    ) -> Option<Failure> {
-        let before = self.gtsm;
-        match self.gtsm.judge(stall, env) {
-            Verdict::Wait => None,
-            Verdict::Waive => {
-                self.gtsm.waive(env.now);
-                self.apply_gtsm(before, false, adjacencies, env);
-                None
-            }
-            Verdict::EndSession => Some(Cause::RouteNotDirect.because(
-                "the route between us began to cross a router, \
-                 and the peer's GTSM most likely drops our segments",
-            )),
+    ) -> Option<Ending> {
+        let (before, verdict) = (self.gtsm, self.gtsm.judge(stall, env));
+        if verdict == Verdict::Waive {
+            self.gtsm.waive(env.now);
+            self.apply_gtsm(before, adjacencies, env);
         }
+        let text = "the route between us began to cross a router, \
+                    and the peer's GTSM most likely drops our segments";
+        let failure = Cause::RouteNotDirect.because(text);
+        (verdict == Verdict::EndSession).then(|| failure.notifying(StatusCode::SHUTDOWN))
     }
 
-    /// Carries a change of GTSM out, on the connection and in our Hellos.
-    fn apply_gtsm(
-        &mut self,
-        before: Gtsm,
-        mut needs_probe: bool,
-        adjacencies: &Adjacencies,
-        env: &mut Env,
-    ) {
+    /// Applies a change of GTSM, on the connection and in our Hellos.
+    fn apply_gtsm(&mut self, before: Gtsm, adjacencies: &Adjacencies, env: &mut Env) {
         if self.gtsm.is_enforced() != before.is_enforced() {
             self.attempts.reconnect(env);
             if let Some(id) = self.attempts.session() {
                 let is_enforced = self.gtsm.begin_enforcing(env);
                 env.command(id, Command::Gtsm(is_enforced));
-                needs_probe |= is_enforced;
+                if is_enforced {
+                    env.command(id, Command::Probe);
+                }
             }
-        }
-        if needs_probe {
-            self.attempts.command(Command::Probe, env);
         }
         if self.gtsm.is_waived() != before.is_waived() {
             let peer = self.key.peer;

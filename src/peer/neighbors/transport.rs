@@ -7,10 +7,8 @@
 use std::io;
 use std::net::IpAddr;
 
+use super::{Adjacency, Cause, Channel, Ending, Env, Failure, Rejection, password};
 use crate::config::Config;
-use crate::peer::adjacencies::{Adjacency, Channel, Rejection};
-use crate::peer::env::{Env, password};
-use crate::peer::failure::{Cause, Ending, Failure};
 use crate::wire::{Families, Family, LdpId, StatusCode};
 
 /// The two ends of a session's TCP connection.
@@ -25,7 +23,7 @@ pub struct Transport {
 pub type Choice = Result<(Transport, Families), Ending>;
 
 /// Some of one neighbor's adjacencies, each with its channel.
-type Heard<'a> = [(&'a Channel, &'a Adjacency)];
+pub type Heard<'a> = [(&'a Channel, &'a Adjacency)];
 
 impl Transport {
     /// Whether we have the active role, and so connect (RFC 5036 2.5.2).
@@ -38,7 +36,7 @@ impl Transport {
     }
 
     /// Explains why there is no connection. `error` is that of our own attempt, if we made one.
-    pub fn diagnose(self, peer: LdpId, error: Option<io::Error>, env: &Env) -> Failure {
+    pub fn diagnose(self, peer: LdpId, error: Option<&io::Error>, env: &Env) -> Failure {
         let Self { local, remote } = self;
         if !env.host.owns(local) {
             let suffix = if local.is_ipv4() { "" } else { "-v6" };
@@ -62,36 +60,24 @@ impl Transport {
     }
 }
 
-/// Chooses a neighbor's transport. `preferred` is our preference if we are dual-stack toward the
-/// neighbor, and `in_use` is the family of its operational session.
-pub fn choose(
-    heard: &Heard,
-    preferred: Option<Family>,
-    in_use: Option<Family>,
-    config: &Config,
-) -> Choice {
+/// Chooses a neighbor's transport. `ours` is our preference if we are dual-stack toward the
+/// neighbor, and `up` is the family of its operational session.
+pub fn choose(heard: &Heard, ours: Option<Family>, up: Option<Family>, config: &Config) -> Choice {
     let in_family = |family| heard.iter().find(|(it, _)| it.id().family() == family);
-    // An operational session stays in its family while that has an adjacency (RFC 7552 6.2).
-    let in_use = in_use.filter(|&family| in_family(family).is_some());
+    let if_heard = |family: Option<Family>| family.filter(|&it| in_family(it).is_some());
+    let first = heard.first().map(|(it, _)| it.id().family());
+    let is_announced = heard.iter().any(|(_, it)| it.dual_stack().is_some());
     let only = |family| (family, Families::Only(family));
-    let (family, families) = match preferred {
-        Some(ours) => match sole_family(heard, ours)? {
+    let (family, families) = match ours {
+        None => only(first.unwrap_or(Family::Ipv4)),
+        Some(preferred) => match sole_family(heard, preferred)? {
             Some(theirs) => only(theirs),
-            None if (heard.iter()).any(|(_, it)| it.latest().dual_stack.is_some()) => {
-                (ours, Families::Both)
-            }
-            None => {
-                let families = heard.iter().map(|(it, _)| it.id().family());
-                only((in_use.or(families.min_by_key(|&it| it != ours))).unwrap_or(ours))
-            }
+            None if is_announced => (preferred, Families::Both),
+            None => only((if_heard(up).or(if_heard(ours)).or(first)).unwrap_or(preferred)),
         },
-        None => only(
-            heard
-                .first()
-                .map_or(Family::Ipv4, |(it, _)| it.id().family()),
-        ),
     };
-    let family = in_use.unwrap_or(family);
+    // An operational session stays in its family while that has an adjacency (RFC 7552 6.2).
+    let family = if_heard(up).unwrap_or(family);
     let remote = in_family(family).map(|(_, it)| it.latest().transport_address);
     let Some((local, remote)) = config.transport(family).zip(remote) else {
         let text =
@@ -104,7 +90,7 @@ pub fn choose(
 /// Applies RFC 7552 6.1.1 to a peer toward which we are dual-stack. Returns the peer's family if it
 /// declares itself single-stack, and an error if its Hellos allow no session.
 fn sole_family(heard: &Heard, ours: Family) -> Result<Option<Family>, Ending> {
-    let mut announced = heard.iter().filter_map(|(_, it)| it.latest().dual_stack);
+    let mut announced = heard.iter().filter_map(|(_, it)| it.dual_stack());
     if let Some(theirs) = announced.find(|theirs| !theirs.names(ours)) {
         let failure = Rejection::Preference { theirs, ours }.as_failure(Cause::HelloRejected);
         return Err(failure.notifying(StatusCode::TRANSPORT_CONNECTION_MISMATCH));
@@ -123,25 +109,20 @@ fn sole_family(heard: &Heard, ours: Family) -> Result<Option<Family>, Ending> {
     Err(failure.notifying(StatusCode::DUAL_STACK_NONCOMPLIANCE))
 }
 
-/// The adjacencies on which the peer declares itself single-stack. A Hello on an interface or target
-/// with one family does not count: the peer may not know yet that it reaches us in the other too.
+/// The adjacencies on which the peer declares itself single-stack. A Hello on an interface or
+/// target with one family does not count: the peer may not know yet that it reaches us in the other
+/// too.
 fn single_stack<'a>(heard: &Heard<'a>) -> impl Iterator<Item = (Family, &'a Adjacency)> {
-    let lacking = heard
-        .iter()
-        .filter(|(_, it)| it.latest().dual_stack.is_none());
-    lacking.filter_map(|&(channel, it)| {
-        channel
-            .stack()
-            .is_dual()
-            .then_some((channel.id().family(), it))
-    })
+    let on_dual = heard.iter().filter(|(it, _)| it.stack().is_dual());
+    let lacking = on_dual.filter(|(_, it)| it.dual_stack().is_none());
+    lacking.map(|&(channel, it)| (channel.id().family(), it))
 }
 
-/// Whether the peer's Hellos of one family keep having the Dual-Stack capability, while those of the
-/// other keep omitting it (RFC 7552 6.1.1, 3a and 3b).
+/// Whether the peer's Hellos of one family keep having the Dual-Stack capability, while those of
+/// the other keep omitting it (RFC 7552 6.1.1, 3a and 3b).
 pub fn families_disagree(heard: &Heard) -> bool {
     single_stack(heard).any(|(family, single)| {
         let mut others = heard.iter().filter(|(it, _)| it.id().family() != family);
-        others.any(|(_, other)| other.latest().dual_stack.is_some() && single.has_overlapped(other))
+        others.any(|(_, other)| other.dual_stack().is_some() && single.has_overlapped(other))
     })
 }

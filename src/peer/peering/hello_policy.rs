@@ -4,13 +4,10 @@
 //! The Hellos of an interface or target with one family have no Dual-Stack capability, unless their
 //! receiver is also reached in the other family, and would take its absence for noncompliance.
 
-use std::net::IpAddr;
 use std::time::Duration;
 
+use super::{Adjacencies, Channel, ChannelId, Neighbor, Neighbors, SessionKey};
 use crate::config::Config;
-use crate::peer::adjacencies::{Adjacencies, Channel};
-use crate::peer::ids::{ChannelId, SessionKey};
-use crate::peer::neighbors::{Neighbor, Neighbors};
 use crate::wire::{Families, Family, Hello, LdpId, Preference, PreferenceForm};
 
 /// Most peers send a Hello within this time.
@@ -54,8 +51,9 @@ impl HelloPolicy<'_> {
         Some(hello)
     }
 
-    /// The G flag reaches every peer on a link, so it is clear only if none of them is to have GTSM.
-    /// It means nothing in IPv6 and targeted Hellos, but FRR goes by the last Hello of any kind.
+    /// The G flag reaches every peer on a link, so it is clear only if none of them is to have
+    /// GTSM. It means nothing in IPv6 and targeted Hellos, but FRR goes by the last Hello of any
+    /// kind.
     fn offers_gtsm(&self, channel: &Channel) -> bool {
         let mut neighbors = channel.keys().filter_map(|key| self.neighbors.get(key));
         if !channel.is_direct() {
@@ -72,8 +70,8 @@ impl HelloPolicy<'_> {
     /// Whether a configured neighbor whose GTSM setting is not the usual one has yet to connect.
     fn awaits_gtsm_exception(&self) -> bool {
         let usual = self.config.discovery.guards.offers_gtsm();
-        let is_up =
-            |lsr| (self.neighbors.iter()).any(|it| it.key().peer.lsr == lsr && it.is_operational());
+        let up = || self.neighbors.iter().filter(|it| it.is_operational());
+        let is_up = |lsr| up().any(|it| it.key().peer.lsr == lsr);
         let mut configured = self.config.neighbors.iter();
         configured.any(|it| it.guards.offers_gtsm() != usual && !is_up(it.lsr_id))
     }
@@ -86,11 +84,12 @@ impl HelloPolicy<'_> {
         common_capability(self.usual_preference(id), &self.receivers(id))
     }
 
-    /// How long a channel that has never had a peer listens before its first Hello. A Hello with the
-    /// wrong capability would end the session that its receiver has with us over another link.
+    /// How long a channel that has never had a peer listens before its first Hello. A Hello with
+    /// the wrong capability would end the session that its receiver has with us over another link.
     pub fn listening_time(&self, id: ChannelId) -> Duration {
-        let is_unused = self.adjacencies.channel(id).is_some_and(Channel::is_unused);
-        if !is_unused || self.config.families != Families::Both || !self.receivers(id).is_empty() {
+        let is_new = |it: &Channel| it.sender().path().is_none() && !it.has_had_adjacency();
+        let is_new = self.adjacencies.channel(id).is_some_and(is_new);
+        if !is_new || self.config.families != Families::Both || !self.receivers(id).is_empty() {
             return Duration::ZERO;
         }
         let (usual, stack) = (self.usual_preference(id), self.adjacencies.stack(id));
@@ -115,8 +114,8 @@ impl HelloPolicy<'_> {
         stack.preferred(Some(key.peer.lsr), self.config)
     }
 
-    /// Another dual-stack peer on the same interface or target, toward which we do not prefer `ours`.
-    /// One Hello cannot name both preferences.
+    /// Another dual-stack peer on the same interface or target, toward which we do not prefer
+    /// `ours`. One Hello cannot name both preferences.
     pub fn conflicting_peer(&self, key: SessionKey, id: ChannelId, ours: Family) -> Option<LdpId> {
         let announcing = self.neighbors_on(id).filter(|it| it.announced().is_some());
         let mut others = announcing.map(Neighbor::key).filter(|&other| other != key);
@@ -144,11 +143,9 @@ impl HelloPolicy<'_> {
         let known = |it: &Neighbor| self.receiver(it.key(), id, it.announced());
         let mut receivers = Vec::from_iter(self.neighbors_on(id).map(known));
         if let (ChannelId::Target(address), true) = (id, receivers.is_empty()) {
-            let owns_address = |it: &&Neighbor| {
-                IpAddr::from(it.key().peer.lsr) == address
-                    || self.adjacencies.transport_address(it.key(), id.family()) == Some(address)
-            };
-            receivers.extend(self.neighbors.iter().filter(owns_address).map(known));
+            let transport = |key| self.adjacencies.transport_address(key, id.family());
+            let owns = |key: SessionKey| address == key.peer.lsr || transport(key) == Some(address);
+            receivers.extend((self.neighbors.iter().filter(|it| owns(it.key()))).map(known));
         } else if id.is_link() && receivers.iter().all(|it| it.theirs.is_none()) {
             let last = (self.adjacencies.siblings(id)).find_map(Channel::last_announcer);
             receivers.extend(last.map(|(key, theirs)| self.receiver(key, id, Some(theirs))));

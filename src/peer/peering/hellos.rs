@@ -1,69 +1,60 @@
 //! The way of a Hello: from its checks to its adjacency, and out of a channel (RFC 5036 3.5.2.1).
 
 use std::net::IpAddr;
+use std::time::Duration;
 
 use tracing::{info, warn};
 
-use super::Peering;
+use super::{Cause, ChannelId, Ending, Env, Failure, Neighbor, Peering, SessionKey, Timer};
+use super::{password, protection};
 use crate::net::Arrival;
-use crate::peer::adjacencies::{ReceivedHello, Rejection, Role};
-use crate::peer::env::{Env, OutgoingHello, Timer, password};
-use crate::peer::failure::{Cause, Failure};
-use crate::peer::ids::{ChannelId, SessionKey};
-use crate::peer::neighbors::{Neighbor, Rediscovery};
-use crate::peer::protection;
+use crate::peer::adjacencies::{Channel, Check, ReceivedHello, Rejection};
+use crate::peer::env::OutgoingHello;
 use crate::wire::{Family, Hello, LdpId, StatusCode};
+
+/// In rediscovery, the hold time that we propose, in seconds. FRR ignores a Hello with less.
+const REDISCOVERY_HOLD: u16 = 3;
+const REDISCOVERY_SILENCE: Duration = Duration::from_secs(4);
 
 impl Peering {
     pub fn receive_hello(&mut self, datagram: &[u8], arrival: Arrival, env: &mut Env) {
-        let mut channel = self.adjacencies.link_of(arrival);
-        let mut sender = None;
-        let outcome = ReceivedHello::parse(datagram, arrival).and_then(|received| {
-            sender = Some(received.peer);
-            if received.hello.targeted {
-                channel = Some(ChannelId::Target(arrival.source));
-            }
-            self.accept_hello(channel.ok_or(Rejection::NoInterface)?, &received, env)
-        });
-        let Err(why) = outcome else {
-            return;
+        let (channel, key, why) = match ReceivedHello::parse(datagram, arrival, &self.adjacencies) {
+            Err(why) => (self.adjacencies.link_of(arrival), None, why),
+            Ok(received) => match self.accept_hello(&received, env) {
+                Ok(()) => return,
+                Err(why) => (Some(received.channel), Some(received.key), why),
+            },
         };
-        (self.rejections).count(channel, arrival.source, &why, &self.adjacencies, env);
-        if let (Some(id), Some(peer), Some(cause)) = (channel, sender, why.cause()) {
-            let key = self.adjacencies.key(id, peer);
-            if !(matches!(why, Rejection::NotPermitted(_)) && protection::has_run_out(key, env)) {
-                env.directory.record_refusal(key, &why.as_failure(cause));
-            }
+        let interface = self.adjacencies.name(channel);
+        self.rejections.count(interface, arrival.source, &why, env);
+        if let Some((key, cause)) = key.zip(why.cause())
+            && !(matches!(why, Rejection::NotPermitted(_)) && protection::has_run_out(key, env))
+        {
+            env.directory.record_refusal(key, &why.as_failure(cause));
         }
     }
 
-    fn accept_hello(
-        &mut self,
-        id: ChannelId,
-        received: &ReceivedHello,
-        env: &mut Env,
-    ) -> Result<(), Rejection> {
-        let key = self.adjacencies.key(id, received.peer);
-        let is_target =
-            (self.adjacencies.channel(id)).is_some_and(|it| it.role() == Role::Initiator);
+    fn accept_hello(&mut self, received: &ReceivedHello, env: &mut Env) -> Check {
+        let (id, key) = (received.channel, received.key);
+        let role = self.adjacencies.channel(id).map(Channel::role);
         received.check_scope()?;
-        received.check_sender(is_target, self.would_protect(id, key, env), &env.config)?;
+        received.check_sender(role, self.would_protect(id, key, env), &env.config)?;
         received.check_transport_address()?;
-        self.claim_transport_address(id, key, received.transport_address, env)?;
-        if let Some(neighbor) = self.neighbors.get_mut(key) {
-            neighbor.confirm(id, received, &self.adjacencies, env)?;
+        self.claim_transport_address(received, env)?;
+        let believes = |it: &mut Neighbor| it.believes(received, &self.adjacencies, env);
+        if self.neighbors.update(key, believes) == Some(false) {
+            return Err(Rejection::Unconfirmed);
         }
-        self.check_preference(id, key, received, env)?;
+        self.check_preference(received, env)?;
         if self.adjacencies.get(id, key.peer).is_none() {
-            self.start_adjacency(id, key, received, env)?;
+            self.start_adjacency(received, env)?;
         }
-        if let Some(changes) = self.adjacencies.refresh(id, received, env)
-            && let Some(neighbor) = self.neighbors.get_mut(key)
-        {
+        if let Some(changes) = self.adjacencies.refresh(received, env) {
             if changes.sequence_number {
-                neighbor.note_reconfigured(env);
+                self.neighbors.update(key, |it| it.note_reconfigured(env));
             }
-            if changes.offer || neighbor.is_due_for_review(&self.adjacencies, env) {
+            let is_due = |it: &Neighbor| it.is_due_for_review(&self.adjacencies, env);
+            if changes.offer || self.neighbors.get(key).is_some_and(is_due) {
                 self.reevaluate(key, None, env);
             }
         }
@@ -81,13 +72,8 @@ impl Peering {
 
     /// A label space has one transport address in each family (RFC 7552 4). The address may move,
     /// but Hellos are not signed, so a Hello cannot end an operational session by saying so.
-    fn claim_transport_address(
-        &mut self,
-        id: ChannelId,
-        key: SessionKey,
-        address: IpAddr,
-        env: &mut Env,
-    ) -> Result<(), Rejection> {
+    fn claim_transport_address(&mut self, received: &ReceivedHello, env: &mut Env) -> Check {
+        let (id, key, address) = (received.channel, received.key, received.transport_address);
         if self.addresses.contains(&address) {
             return Err(Rejection::OwnTransportAddress(address));
         }
@@ -97,30 +83,23 @@ impl Peering {
         if (self.listener).clashes(address, password(&env.config, key.peer)) {
             return Err(Rejection::TakenTransportAddress(address));
         }
-        let other = |this: &Self| {
-            (this.adjacencies.transport_address(key, id.family())).filter(|&it| it != address)
-        };
-        if other(self).is_some() && !self.neighbors.is_operational(key) {
+        let known = self.adjacencies.transport_address(key, id.family());
+        if known.is_some_and(|it| it != address) && !self.neighbors.is_operational(key) {
             let text = format!("its transport address moved to {address}");
-            self.end_adjacency(
-                id,
-                key.peer,
-                &Cause::TransportAddressClash.because(text),
-                env,
-            );
+            let why = Cause::TransportAddressClash.because(text);
+            self.end_adjacency(id, key.peer, &why, env);
         }
-        other(self).map_or(Ok(()), |it| {
-            Err(Rejection::SecondTransportAddress(address, it))
-        })
+        match self.adjacencies.transport_address(key, id.family()) {
+            Some(it) if it != address => Err(Rejection::SecondTransportAddress(address, it)),
+            _ => Ok(()),
+        }
     }
 
     /// Anyone can name an address in a Hello. Neighbors that have neither a key nor a session give
     /// their address up to a `claimant` that has a key.
     fn take_from_unkeyed(&mut self, address: IpAddr, claimant: LdpId, env: &mut Env) {
-        let holds = |&key: &_| {
-            self.adjacencies.transport_address(key, Family::of(address)) == Some(address)
-        };
-        let holders = Vec::from_iter(self.neighbors.iter().map(Neighbor::key).filter(holds));
+        let held = |key| self.adjacencies.transport_address(key, Family::of(address));
+        let holders = self.neighbors.keys(|&key| held(key) == Some(address));
         if !holders
             .iter()
             .any(|&key| self.neighbors.is_operational(key))
@@ -136,13 +115,8 @@ impl Peering {
 
     /// Checks a Hello's transport preference (RFC 7552 6.1.1). It does not matter if we reach the
     /// peer in only one family.
-    fn check_preference(
-        &mut self,
-        id: ChannelId,
-        key: SessionKey,
-        received: &ReceivedHello,
-        env: &mut Env,
-    ) -> Result<(), Rejection> {
+    fn check_preference(&mut self, received: &ReceivedHello, env: &mut Env) -> Check {
+        let (id, key) = (received.channel, received.key);
         let Some(theirs) = received.hello.dual_stack else {
             return Ok(());
         };
@@ -166,20 +140,18 @@ impl Peering {
         Ok(())
     }
 
-    fn start_adjacency(
-        &mut self,
-        id: ChannelId,
-        key: SessionKey,
-        received: &ReceivedHello,
-        env: &mut Env,
-    ) -> Result<(), Rejection> {
-        self.adjacencies.check_room(id, received, env)?;
+    fn start_adjacency(&mut self, received: &ReceivedHello, env: &mut Env) -> Check {
+        let (id, key) = (received.channel, received.key);
+        self.adjacencies.check_room(received, env)?;
         if (self.adjacencies.transport_address(key, id.family())).is_none() {
-            let password = password(&env.config, key.peer).cloned();
-            (self.listener).expect(received.transport_address, password.as_ref(), env)?;
+            (self.listener).expect(received.transport_address, key.peer, env)?;
         }
-        (self.neighbors).expect_adjacency(id, received, &mut self.adjacencies, env);
-        self.adjacencies.add(id, received, env);
+        let neighbor = self.neighbors.get_or_add(received, env);
+        if neighbor.is_mode_changed_by(id, &self.adjacencies, env) {
+            let ending = Ending::shutdown("a new adjacency has another advertisement mode");
+            self.sessions(env).end(key, ending);
+        }
+        self.adjacencies.add(received, env);
         self.hasten_links(key, env);
         self.reevaluate(key, None, env);
         Ok(())
@@ -187,13 +159,7 @@ impl Peering {
 
     /// Ends an adjacency. The session ends with the last adjacency of its family (RFC 5036 2.5.5,
     /// RFC 7552 6.2).
-    pub(super) fn end_adjacency(
-        &mut self,
-        id: ChannelId,
-        peer: LdpId,
-        why: &Failure,
-        env: &mut Env,
-    ) {
+    pub fn end_adjacency(&mut self, id: ChannelId, peer: LdpId, why: &Failure, env: &mut Env) {
         let key = self.adjacencies.key(id, peer);
         let link = self.adjacencies.channel(id).and_then(|it| it.link(peer));
         let Some(last) = self.adjacencies.remove(id, peer, why, env) else {
@@ -201,7 +167,7 @@ impl Peering {
         };
         self.hasten_links(key, env);
         if (self.adjacencies.transport_address(key, id.family())).is_none()
-            && let Err(error) = self.listener.forget(last.transport_address, env)
+            && let Err(error) = self.listener.forget(last.latest().transport_address, env)
         {
             warn!(%peer, "{error}");
         }
@@ -212,17 +178,16 @@ impl Peering {
         if self.adjacencies.of(key).next().is_some() {
             self.reevaluate(key, Some(ending), env);
         } else {
-            (self.neighbors).remove(
-                key,
-                last.sequence_number,
-                ending,
-                &mut self.adjacencies,
-                env,
-            );
+            // The back-off is saved, or a peer could shorten it by letting its adjacency lapse.
+            let neighbor = (self.neighbors.get(key)).filter(|_| why.cause != Cause::LinkDown);
+            let number = last.latest().hello.sequence_number;
+            let backoff = neighbor.and_then(|it| it.attempts().save_backoff(number));
+            self.sessions(env).end(key, ending);
+            self.neighbors.remove(key, backoff, env);
             self.end_protection(key, env);
         }
         let link = link.filter(|_| !self.neighbors.is_operational(key));
-        self.neighbors.restart_helper().keep_link(key, id, link);
+        self.restart_helper.keep_link(key, id, link);
     }
 
     /// Ends all of a neighbor's adjacencies.
@@ -257,23 +222,31 @@ impl Peering {
     pub(super) fn announce_capability(&self, id: ChannelId, env: &mut Env) {
         let capability = self.policy(env).capability(id);
         for channel in self.adjacencies.siblings(id) {
-            channel.sender().announce(capability, env);
+            if channel.sender().announced() != capability {
+                channel.sender().send_soon(env);
+            }
         }
     }
 
-    /// Makes a peer forget us, if that may bring its session up. See [`Rediscovery`].
+    /// Rediscovery: makes a peer forget us, when something that it remembers keeps the session
+    /// down.
+    ///
+    /// A peer whose GTSM drops our segments receives neither our Notification nor our SYN-ACK. FRR
+    /// also keeps the transport family that it chose on our first Hello. Both faults last as long
+    /// as the peer's adjacency. To end that, we propose a short hold time, and stay silent for
+    /// longer.
     pub(super) fn rediscover(&mut self, key: SessionKey, env: &mut Env) {
-        let neighbor = self.neighbors.get_mut(key);
-        if !neighbor.is_some_and(|it| it.take_rediscovery(&self.adjacencies, env)) {
+        let is_due = |it: &mut Neighbor| it.take_rediscovery(&self.adjacencies, env);
+        if self.neighbors.update(key, is_due) != Some(true) {
             return;
         }
         info!(peer = %key.peer, "Hellos pause, so that the peer discovers us afresh");
-        let hold_time = Rediscovery::SHORT_HOLD;
+        let hold_time = REDISCOVERY_HOLD;
         for id in self.adjacencies.ids_of(key) {
             let hello = self.policy(env).hello(id, self.sequence_number);
             if let Some(channel) = self.adjacencies.channel_mut(id) {
                 channel.send(hello.map(|hello| Hello { hold_time, ..hello }), env);
-                channel.sender_mut().pause(Rediscovery::SILENCE, env);
+                channel.sender_mut().pause(REDISCOVERY_SILENCE, env);
             }
         }
     }

@@ -1,47 +1,58 @@
 //! Discovery and session establishment as one state machine, with no socket and no clock.
 //!
 //! [`Peering`] owns the other parts, and passes each event to those that it concerns. Whenever an
-//! adjacency or a session comes, goes or changes, [`Peering::reevaluate`] works out afresh what that
-//! neighbor needs.
+//! adjacency or a session comes, goes or changes, [`Peering::reevaluate`] works out afresh what
+//! that neighbor needs.
 //!
-//! This file takes the events of timers, interfaces and connections. `hellos` takes Hellos, and
-//! `operator` takes commands.
+//! This file takes the events of timers and interfaces, `hellos` takes Hellos, and `operator` takes
+//! commands. Two helpers borrow the parts for decisions that span several: [`Sessions`] starts and
+//! ends sessions, and [`HelloPolicy`] composes our Hellos.
 
 mod hello_policy;
 mod hellos;
 mod operator;
+mod sessions;
 
 use std::collections::BTreeSet;
-use std::io;
 use std::net::IpAddr;
 use std::sync::Arc;
 
+use getset::Getters;
 use tokio::time::Instant;
 
 use self::hello_policy::HelloPolicy;
+use self::sessions::Sessions;
 use super::adjacencies::{Adjacencies, Channel, Rejections, Role};
-use super::env::{Env, Timer};
+use super::connections::Connections;
+use super::env::{Env, Timer, password};
 use super::failure::{Cause, Ending, Failure};
 use super::ids::{ChannelId, ConnectionId, SessionKey};
 use super::listener::Listener;
 use super::neighbors::{Neighbor, Neighbors};
-use super::protection::{SessionProtection, TargetChange};
+use super::protection::{self, SessionProtection};
+use super::restart_helper::RestartHelper;
 use super::session::{Addresses, Command, SessionEvent};
 use crate::config::Config;
 use crate::net::{self, Interface, Path};
 use crate::runtime::poll::Deadlines;
 use crate::wire::{Family, StatusCode};
 
+#[derive(Getters)]
 pub struct Peering {
+    #[getset(get = "pub")]
     adjacencies: Adjacencies,
     neighbors: Neighbors,
+    connections: Connections,
+    #[getset(get = "pub")]
     listener: Listener,
     protection: SessionProtection,
+    restart_helper: RestartHelper,
     rejections: Rejections,
     /// Our Configuration Sequence Number.
     sequence_number: u32,
     /// The host's interfaces. `None` until routing has reported them.
     interfaces: Option<Arc<[Interface]>>,
+    #[getset(get = "pub")]
     addresses: Addresses,
 }
 
@@ -50,15 +61,25 @@ impl Peering {
         let mut peering = Self {
             adjacencies: Adjacencies::default(),
             neighbors: Neighbors::new(env),
-            listener: Listener::new(env)?,
+            connections: Connections::default(),
+            listener: Listener::default(),
             protection: SessionProtection::default(),
+            restart_helper: RestartHelper::default(),
             rejections: Rejections::default(),
             sequence_number,
             interfaces: None,
             addresses: Addresses::default(),
         };
-        peering.configure(env);
-        Ok(peering)
+        peering.configure(None, env).map(|()| peering)
+    }
+
+    /// Creates the channels, metrics and keys that the configuration calls for, and `old` did not.
+    fn configure(&mut self, old: Option<&Config>, env: &mut Env) -> Result<(), net::Error> {
+        Rejections::start_series(env);
+        self.neighbors.start_series(env);
+        self.restart_helper.update_gauge(env);
+        self.adjacencies.configure(env);
+        self.listener.configure(old, env)
     }
 
     /// Whether the interfaces are known. Until then, no Hello is sent or read.
@@ -66,13 +87,9 @@ impl Peering {
         self.interfaces.is_some()
     }
 
-    pub fn addresses(&self) -> Addresses {
-        self.addresses.clone()
-    }
-
     /// Notes that we have restarted gracefully, and hold stale entries until `time`.
     pub fn hold_until(&mut self, time: Instant) {
-        self.neighbors.restart_helper().hold_until(time);
+        self.restart_helper.hold_until(time);
     }
 
     fn policy<'a>(&'a self, env: &'a Env) -> HelloPolicy<'a> {
@@ -83,12 +100,27 @@ impl Peering {
         }
     }
 
-    fn neighbor_keys(&self) -> Vec<SessionKey> {
-        self.neighbors.iter().map(Neighbor::key).collect()
+    /// The procedures that start and end sessions.
+    pub fn sessions<'a>(&'a mut self, env: &'a mut Env) -> Sessions<'a> {
+        Sessions {
+            adjacencies: &mut self.adjacencies,
+            neighbors: &mut self.neighbors,
+            connections: &mut self.connections,
+            listener: &mut self.listener,
+            restart_helper: &mut self.restart_helper,
+            env,
+        }
+    }
+
+    pub fn handle_report(&mut self, id: ConnectionId, event: SessionEvent, env: &mut Env) {
+        if let Some(key) = self.sessions(env).report(id, event) {
+            self.reevaluate(key, None, env);
+        }
     }
 
     pub fn handle_timer(&mut self, timer: Timer, env: &mut Env) {
-        let (neighbors, adjacencies) = (&mut self.neighbors, &mut self.adjacencies);
+        let (neighbors, adjacencies) = (&mut self.neighbors, &self.adjacencies);
+        let helper = &mut self.restart_helper;
         match timer {
             Timer::Hold(id, peer) => {
                 let why = Cause::HoldExpired.because("it sent no Hello for a whole hold time");
@@ -98,23 +130,23 @@ impl Peering {
                 self.end_protection(key, env);
                 self.reevaluate(key, None, env);
             }
-            Timer::PeerRestart(key) => {
-                neighbors
-                    .restart_helper()
-                    .stop_helping(key, "its time is up", env)
-            }
-            Timer::OwnReconnect(key) => neighbors.restart_helper().release_own_labels(key, env),
+            Timer::PeerRestart(key) => helper.stop_helping(key, "its time is up", env),
+            Timer::OwnReconnect(key) => helper.release_own_labels(key, env),
             Timer::Backoff(key) => {
-                if let Some(neighbor) = neighbors.get(key) {
-                    neighbor.prepare_to_connect(adjacencies, env);
-                }
+                neighbors.update(key, |it| it.prepare_connect(adjacencies, env));
             }
             Timer::Hello(id) => self.send_hello(id, env),
-            Timer::Connect(key) => neighbors.connect(key, env),
-            Timer::PassiveTimeout(key) => neighbors.time_out_passive(key, adjacencies, env),
+            Timer::Connect(key) => {
+                neighbors.update(key, |it| it.connect(self.connections.next_id(), env));
+            }
+            Timer::PassiveTimeout(key) => {
+                if let Some(it) = neighbors.get(key) {
+                    (it.attempts()).record_failure(&it.diagnose(None, adjacencies, env), env);
+                }
+            }
             Timer::LinkLocal(key) => self.stop_awaiting_ipv6(key, env),
             Timer::Rediscover(key) => self.rediscover(key, env),
-            Timer::HelloWait(id) => neighbors.end_hello_wait(id, adjacencies, env),
+            Timer::HelloWait(id) => self.sessions(env).end_hello_wait(id),
             Timer::AcceptPause | Timer::LinksPause => {}
         }
     }
@@ -123,30 +155,28 @@ impl Peering {
     /// `lost` says why.
     fn reevaluate(&mut self, key: SessionKey, lost: Option<Ending>, env: &mut Env) {
         self.update_stack(key, env);
-        (self.neighbors).update_transport(key, lost, &mut self.adjacencies, env);
+        self.sessions(env).update_transport(key, lost);
         // A session that has just ended no longer keeps the families of its lost links.
         if self.update_stack(key, env) {
-            (self.neighbors).update_transport(key, None, &mut self.adjacencies, env);
+            self.sessions(env).update_transport(key, None);
         }
         self.neighbors.update_gtsm(key, &self.adjacencies, env);
-        if let Some(it) = self.neighbors.get(key) {
-            let has_link = it.has_link(&self.adjacencies);
-            let change =
-                (self.protection).update(key, it.remote(), it.is_operational(), has_link, env);
-            self.change_target(change, env);
+        if let Some(it) = self.neighbors.get(key)
+            && let Some(id) = (self.protection).update(it, it.has_link(&self.adjacencies), env)
+        {
+            self.update_protecting_channel(id, env);
         }
         if let Some(it) = self.neighbors.get(key) {
-            let has_link = it.has_link(&self.adjacencies);
-            let protection = self.protection.view(key, has_link, &self.adjacencies);
-            (env.directory).set_transport(key, it.transport_info(protection));
+            let info = it.transport_info(self.protection.view(it, &self.adjacencies));
+            env.directory.set_transport(key, info);
         }
-        (self.neighbors).admit_waiting(key, &mut self.adjacencies, env);
+        self.sessions(env).admit_waiting(key);
     }
 
     /// Updates a neighbor's stack, and tells the peer. Returns whether anything has changed.
     fn update_stack(&mut self, key: SessionKey, env: &mut Env) -> bool {
-        let neighbor = self.neighbors.get_mut(key);
-        let has_changed = neighbor.is_some_and(|it| it.update_stack(&self.adjacencies));
+        let update = |it: &mut Neighbor| it.update_stack(&self.adjacencies);
+        let has_changed = self.neighbors.update(key, update) == Some(true);
         for (channel, _) in self.adjacencies.of(key).filter(|_| has_changed) {
             self.announce_capability(channel.id(), env);
         }
@@ -155,7 +185,10 @@ impl Peering {
 
     /// Ends every connection and adjacency.
     fn end_all(&mut self, ending: &Ending, env: &mut Env) {
-        self.neighbors.close_all(ending, env);
+        self.restart_helper.stop_all(&ending.failure.text, env);
+        for id in self.connections.ids() {
+            self.connections.close(id, ending.clone(), env);
+        }
         let channels = self.adjacencies.channels();
         let all = channels.flat_map(|it| it.keys().map(|key| (it.id(), key.peer)));
         for (id, peer) in Vec::from_iter(all) {
@@ -163,14 +196,14 @@ impl Peering {
         }
     }
 
-    /// Starts over after a panic. The sessions were admitted on state that may now be wrong, so they
-    /// end too. Everything is then learned again from Hellos.
+    /// Starts over after a panic. The sessions were admitted on state that may now be wrong, so
+    /// they end too. Everything is then learned again from Hellos.
     pub fn recover(&mut self, env: &mut Env) {
         let failure = Cause::InternalError.because("our discovery failed, and was restarted");
         self.end_all(&failure.notifying(StatusCode::INTERNAL_ERROR), env);
         self.neighbors.reset();
-        for change in std::mem::take(&mut self.protection).into_changes() {
-            self.change_target(Some(change), env);
+        for id in self.protection.reset() {
+            self.update_protecting_channel(id, env);
         }
         env.timers = Deadlines::default();
         self.adjacencies.reset(env);
@@ -180,29 +213,28 @@ impl Peering {
             self.update_links(&interfaces, env);
         }
     }
-}
 
-// Interfaces and targets.
-impl Peering {
     /// Takes the host's present interfaces. The first call also opens the configured targets.
     pub fn set_interfaces(&mut self, interfaces: Arc<[Interface]>, env: &mut Env) {
         if self.interfaces.replace(interfaces.clone()).is_none() {
             for target in &env.config.clone().targets {
-                self.open_target(target.address, env);
+                self.open_target(ChannelId::Target(target.address), env);
             }
         }
         self.update_links(&interfaces, env);
         let addresses = advertised_addresses(&interfaces, &env.config);
         if addresses != *self.addresses {
             self.addresses = Arc::new(addresses);
-            (self.neighbors).broadcast(|| Command::Advertise(self.addresses()), env);
+            for id in self.connections.ids() {
+                env.command(id, Command::Advertise(self.addresses.clone()));
+            }
         }
     }
 
     /// Tells the shards of changed links, unless they have only just been told.
     pub fn publish_links(&mut self, env: &mut Env) {
         if env.timers.get(Timer::LinksPause).is_none() {
-            self.neighbors.publish_links(&mut self.adjacencies, env);
+            self.sessions(env).publish_links();
         }
     }
 
@@ -217,19 +249,16 @@ impl Peering {
         }
     }
 
-    /// Asks an address for targeted Hellos, from our transport address.
-    fn open_target(&mut self, destination: IpAddr, env: &mut Env) {
-        let id = ChannelId::Target(destination);
-        if let Some(source) = env.config.transport(id.family()) {
+    /// Asks a target for Hellos, from our transport address.
+    fn open_target(&mut self, id: ChannelId, env: &mut Env) {
+        let source = env.config.transport(id.family());
+        if let (Some(source), ChannelId::Target(destination)) = (source, id) {
             self.adjacencies.add_target(id, env);
-            self.open_channel(
-                id,
-                Path::Unicast {
-                    source,
-                    destination,
-                },
-                env,
-            );
+            let path = Path::Unicast {
+                source,
+                destination,
+            };
+            self.open_channel(id, path, env);
         }
     }
 
@@ -253,7 +282,8 @@ impl Peering {
         (self.adjacencies.channel(id)?).role_under(&env.config, config, is_protecting)
     }
 
-    /// Gives a channel a role. Without a role the channel is deleted, and `why` ends its adjacencies.
+    /// Gives a channel a role. Without a role the channel is deleted, and `why` ends its
+    /// adjacencies.
     fn set_role(&mut self, id: ChannelId, role: Option<Role>, why: &Failure, env: &mut Env) {
         if let Some(role) = role {
             return self.adjacencies.set_role(id, role);
@@ -263,21 +293,20 @@ impl Peering {
     }
 
     fn end_protection(&mut self, key: SessionKey, env: &mut Env) {
-        let change = self.protection.end(key, env);
-        self.change_target(change, env);
+        if let Some(id) = self.protection.end(key, env) {
+            self.update_protecting_channel(id, env);
+        }
     }
 
-    fn change_target(&mut self, change: Option<TargetChange>, env: &mut Env) {
-        match change {
-            Some(TargetChange::Open(address)) => self.open_target(address, env),
-            Some(TargetChange::Release(address)) => {
-                let id = ChannelId::Target(address);
-                let role = self.role_under(id, &env.config, env);
-                let text = "its links have been gone for as long as its session is protected";
-                self.set_role(id, role, &Cause::LinkDown.because(text), env);
-            }
-            None => {}
+    /// Opens a channel that session protection has begun to need. A channel that it has ceased to
+    /// need stays if the configuration or the peer still asks for it.
+    fn update_protecting_channel(&mut self, id: ChannelId, env: &mut Env) {
+        if self.protection.needs(id, &env.config) {
+            return self.open_target(id, env);
         }
+        let role = self.role_under(id, &env.config, env);
+        let text = "its links have been gone for as long as its session is protected";
+        self.set_role(id, role, &Cause::LinkDown.because(text), env);
     }
 
     /// Handles a neighbor that has waited in vain for IPv6. Its links that cannot send IPv6 Hellos
@@ -298,42 +327,6 @@ impl Peering {
             for key in Vec::from_iter(self.adjacencies.siblings(id).flat_map(Channel::keys)) {
                 self.reevaluate(key, None, env);
             }
-        }
-    }
-}
-
-// Connections.
-impl Peering {
-    /// Takes a connection from the listener, unless that would exceed a limit. Returns the
-    /// connection's ID, and whether GTSM guards it from the start.
-    pub fn accept(
-        &mut self,
-        source: IpAddr,
-        is_direct: bool,
-        env: &Env,
-    ) -> Option<(ConnectionId, bool)> {
-        let accepted = self.listener.accept(source, is_direct, env)?;
-        Some(self.neighbors.accept(accepted))
-    }
-
-    /// Takes the result of an `Action::Connect`. Returns whether the connection needs a `Session`.
-    pub fn finish_connect(
-        &mut self,
-        id: ConnectionId,
-        key: SessionKey,
-        error: Option<io::Error>,
-        env: &mut Env,
-    ) -> bool {
-        (self.neighbors).finish_connect(id, key, error, &mut self.adjacencies, env)
-    }
-
-    pub fn handle_report(&mut self, id: ConnectionId, event: SessionEvent, env: &mut Env) {
-        let has_stopped = matches!(event, SessionEvent::Stopped);
-        if let Some(key) = (self.neighbors).handle_report(id, event, &mut self.adjacencies, env) {
-            self.reevaluate(key, None, env);
-        }
-        if has_stopped && let Some(accepted) = self.neighbors.remove_connection(id, env) {
-            self.listener.release(accepted);
         }
     }
 }

@@ -1,19 +1,14 @@
 //! What the operator asks for: a reload, a cleared session, a shutdown, and the `show` commands.
 
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::Ipv4Addr;
 use std::sync::Arc;
 
 use tracing::warn;
 
-use super::Peering;
-use crate::config::{Config, Password};
-use crate::peer::adjacencies::{Channel, Rejections};
-use crate::peer::env::Env;
-use crate::peer::failure::{Cause, Ending};
-use crate::peer::ids::SessionKey;
-use crate::peer::neighbors::Neighbor;
+use super::{Cause, Channel, Ending, Env, Neighbor, Peering, SessionKey};
+use crate::config::Config;
 use crate::peer::restart_helper::withdraw_labels;
-use crate::peer::view::{AdjacencyView, InterfaceState, InterfaceView, Reset};
+use crate::peer::view::{InterfaceState, InterfaceView, Reset};
 use crate::wire::{LabelKind, LabelSet};
 
 impl Peering {
@@ -21,52 +16,45 @@ impl Peering {
     fn resets_under(&self, new: &Config, env: &Env) -> Vec<(SessionKey, &'static str)> {
         let stays = |id| self.role_under(id, new, env).is_some();
         let reason = |it: &Neighbor| it.reset_reason(stays, &self.adjacencies, &env.config, new);
-        (self
-            .neighbors
-            .iter()
-            .filter_map(|it| Some((it.key(), reason(it)?))))
-        .collect()
+        let neighbors = self.neighbors.iter();
+        (neighbors.filter_map(|it| Some((it.key(), reason(it)?)))).collect()
     }
 
     /// The operational sessions that `new` would end.
     pub fn preview_resets(&self, new: &Config, env: &Env) -> Vec<Reset> {
         let resets = self.resets_under(new, env).into_iter();
         let of_sessions = resets.filter(|&(key, _)| self.neighbors.is_operational(key));
-        let view = |(key, reason): (SessionKey, &str)| Reset {
-            peer: key.peer,
-            reason: reason.into(),
-        };
-        of_sessions.map(view).collect()
-    }
-
-    /// The MD5 keys that a new listening socket needs.
-    pub fn keys(&self) -> impl Iterator<Item = (IpAddr, &Password)> {
-        self.listener.keys()
+        let named = of_sessions.map(|(key, reason)| (key.peer, reason.into()));
+        named.map(|(peer, reason)| Reset { peer, reason }).collect()
     }
 
     /// Puts a configuration into effect. Sessions that the change does not concern are left alone.
     pub fn reconfigure(&mut self, new: Arc<Config>, env: &mut Env) {
         // The cause of a rejection may have been fixed, at either end (RFC 5036 3.5.2.1).
         self.sequence_number = self.sequence_number.wrapping_add(1);
-        (self.neighbors.iter_mut()).for_each(|it| it.note_reconfigured(env));
+        for key in self.neighbors.keys(|_| true) {
+            self.neighbors.update(key, |it| it.note_reconfigured(env));
+        }
         self.end_what_changes(&new, env);
 
         let old = std::mem::replace(&mut env.config, new);
-        if let Err(error) = self.listener.reconfigure(&old, env) {
+        for lsr in old.neighbors.iter().map(|it| it.lsr_id) {
+            if self.restart_helper.restarting_sessions(lsr).is_empty() {
+                self.neighbors.forget_if_gone(lsr, env);
+            }
+        }
+        if let Err(error) = self.configure(Some(&old), env) {
             warn!("{error}");
         }
-        for neighbor in old.neighbors.iter() {
-            self.neighbors.forget_if_gone(neighbor.lsr_id, env);
-        }
-        self.configure(env);
+        // With the interfaces unknown again, setting them also opens the new targets.
         if let Some(interfaces) = self.interfaces.take() {
             self.set_interfaces(interfaces, env);
         }
 
-        for neighbor in self.neighbors.iter_mut() {
-            neighbor.reconfigure_stack(&self.adjacencies, &env.config);
+        for key in self.neighbors.keys(|_| true) {
+            (self.neighbors).update(key, |it| it.reconfigure_stack(&self.adjacencies, env));
         }
-        for key in self.neighbor_keys() {
+        for key in self.neighbors.keys(|_| true) {
             self.reevaluate(key, None, env);
         }
         for channel in self.adjacencies.channels() {
@@ -77,7 +65,7 @@ impl Peering {
     fn end_what_changes(&mut self, new: &Config, env: &mut Env) {
         for (key, reason) in self.resets_under(new, env) {
             let ending = Ending::shutdown(format!("reload: {reason}"));
-            (self.neighbors).end_attempt(key, ending.clone(), &mut self.adjacencies, env);
+            self.sessions(env).end(key, ending.clone());
             self.end_adjacencies(key, &ending.failure, env);
         }
         let ids = self.adjacencies.channels().map(Channel::id);
@@ -87,57 +75,36 @@ impl Peering {
         }
     }
 
-    /// Creates the channels and the metrics that the configuration calls for.
-    pub(super) fn configure(&mut self, env: &Env) {
-        Rejections::start_series(env);
-        self.neighbors.start_series(env);
-        self.adjacencies.configure(env);
-    }
-
     /// Ends an LSR's sessions and any wait before the next, or forgets an LSR that is gone. Returns
     /// whether the LSR was known.
     pub fn clear(&mut self, lsr: Ipv4Addr, env: &mut Env) -> bool {
         const REASON: &str = "the operator cleared it";
-        let is_named = |key: &SessionKey| key.peer.lsr == lsr;
-        let heard = Vec::from_iter(self.neighbor_keys().into_iter().filter(is_named));
+        let heard = self.neighbors.keys(|key| key.peer.lsr == lsr);
         for &key in &heard {
             if self.neighbors.session(key).is_some() {
-                (self.neighbors).end_attempt(
-                    key,
-                    Ending::shutdown(REASON),
-                    &mut self.adjacencies,
-                    env,
-                );
+                self.sessions(env).end(key, Ending::shutdown(REASON));
             }
             self.reevaluate(key, None, env);
-            if let Some(neighbor) = self.neighbors.get_mut(key) {
-                neighbor.note_reconfigured(env);
-            }
+            self.neighbors.update(key, |it| it.note_reconfigured(env));
         }
-        let helper = self.neighbors.restart_helper();
-        let restarting = Vec::from_iter(helper.restarting_peers().filter(is_named));
+        let restarting = self.restart_helper.restarting_sessions(lsr);
         for &key in &restarting {
-            helper.stop_helping(key, REASON, env);
+            self.restart_helper.stop_helping(key, REASON, env);
         }
         !heard.is_empty() || !restarting.is_empty() || self.neighbors.forget_if_gone(lsr, env)
     }
 
-    /// Ends every session because the router stops. If it `will_restart`, the peers that can help get
-    /// no Notification, which some would take as final.
+    /// Ends every session because the router stops. If it `will_restart`, the peers that can help
+    /// get no Notification, which some would take as final.
     pub fn shut_down(&mut self, will_restart: bool, env: &mut Env) {
         let ending = Ending::shutdown("this router is stopping");
-        if will_restart {
-            self.neighbors.close_for_restart(&ending.failure, env);
-        } else {
-            for id in self.neighbors.restart_helper().capable_connections() {
-                withdraw_labels(id, env);
+        for id in self.restart_helper.capable_connections() {
+            match will_restart {
+                true => (self.connections).close(id, ending.failure.clone().silently(), env),
+                false => withdraw_labels(id, env),
             }
         }
         self.end_all(&ending, env);
-    }
-
-    pub fn adjacency_views(&self, env: &Env) -> Vec<AdjacencyView> {
-        self.adjacencies.views(env)
     }
 
     /// Every configured interface, sorted by name.
@@ -153,7 +120,7 @@ impl Peering {
             };
             let error = channels().find_map(|it| match (state, it.sender().path()) {
                 (InterfaceState::Up, None) => Some("it has no IPv6 link-local address"),
-                _ => it.sender().error(),
+                _ => it.sender().error().as_deref(),
             });
             Some(InterfaceView {
                 name: configured.name.to_string(),

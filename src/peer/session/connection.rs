@@ -7,6 +7,7 @@ use std::pin::{Pin, pin};
 use std::task::{Context, Poll, ready};
 
 use bytes::{Buf, BytesMut};
+use getset::CopyGetters;
 use tokio::io::{AsyncReadExt, AsyncWrite};
 
 use crate::net::{Delivery, Stream};
@@ -22,6 +23,7 @@ const CHUNK_BYTES: usize = 64 * 1024;
 const TYPICAL_MESSAGE: usize = 32;
 const WRITES_PER_POLL: usize = 8;
 
+#[derive(CopyGetters)]
 pub struct Connection {
     stream: Stream,
     decoder: PduDecoder,
@@ -34,6 +36,8 @@ pub struct Connection {
     queued_messages: usize,
     /// The packed bytes. Each chunk ends with a whole PDU.
     output: VecDeque<BytesMut>,
+    /// The number of bytes that are packed and not yet written.
+    #[getset(get_copy = "pub")]
     unsent: usize,
     write_closed: bool,
 }
@@ -135,11 +139,6 @@ impl Connection {
         outcome
     }
 
-    /// Bytes that are packed and not yet written.
-    pub fn unsent(&self) -> usize {
-        self.unsent
-    }
-
     /// Forgets the backlog, so that a last Notification does not wait behind it. The first chunk
     /// stays, since it may have been written in part.
     pub fn drop_backlog(&mut self) {
@@ -147,7 +146,7 @@ impl Connection {
         self.unsent = self.output.front().map_or(0, BytesMut::len);
     }
 
-    /// Writes the packed bytes. It is ready once all have been written.
+    /// Writes the packed bytes. Returns `Ready` once all have been written.
     pub fn poll_write(&mut self, task: &mut Context<'_>) -> Poll<io::Result<()>> {
         for _ in 0..WRITES_PER_POLL {
             let Some(chunk) = self.output.front_mut() else {

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use getset::{CopyGetters, Getters};
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
@@ -42,6 +43,7 @@ pub enum Round {
     Answer(Message),
 }
 
+#[derive(CopyGetters, Getters)]
 pub struct Extensions {
     capabilities: Capabilities,
     /// Only an unsolicited session needs End-of-LIB (RFC 5919 1.1).
@@ -52,7 +54,9 @@ pub struct Extensions {
     exchanges: BTreeMap<Family, Exchange>,
     end_of_lib_time: Duration,
     /// The EOL Notification timer (RFC 5919 4.1).
+    #[getset(get_copy = "pub")]
     expiry: Option<Instant>,
+    #[getset(get = "pub")]
     summary: SharedSummary,
 }
 
@@ -75,10 +79,6 @@ impl Extensions {
             extensions.open(family, now);
         }
         extensions
-    }
-
-    pub fn summary(&self) -> SharedSummary {
-        self.summary.clone()
     }
 
     fn open(&mut self, family: Family, now: Instant) {
@@ -171,12 +171,7 @@ impl Extensions {
         }
     }
 
-    pub fn expiry(&self) -> Option<Instant> {
-        self.expiry
-    }
-
-    /// Restarts the timer if the peer is still advertising, and otherwise sees whether it has run
-    /// out.
+    /// Restarts the timer if the peer is still advertising, or else checks it for expiry.
     pub fn check_timer(&mut self, is_advertising: bool, now: Instant) {
         match &mut self.expiry {
             Some(expiry) if is_advertising => *expiry = now + self.end_of_lib_time,

@@ -7,14 +7,13 @@ use tokio::time::Instant;
 
 use super::Session;
 use super::machine::{Event, Machine};
-use crate::lsp::Transmit;
 use crate::wire::{DecodeError, Message, MessageType, Pdu};
 
 impl Session {
     /// Handles what has been read, and what one more read brings.
     pub(super) fn read(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
         let mut has_read = false;
-        while self.poll_handle_input(ctx, task).is_ready() && self.machine.wants_input() {
+        while self.poll_pdus(ctx, task).is_ready() && self.machine.wants_input() {
             if has_read {
                 return task.waker().wake_by_ref();
             }
@@ -27,15 +26,11 @@ impl Session {
         }
     }
 
-    /// Handles the whole PDUs that have been read. It is pending while the shards have no room.
-    fn poll_handle_input(
-        &mut self,
-        ctx: &mut Context<Self>,
-        task: &mut task::Context<'_>,
-    ) -> Poll<()> {
+    /// Handles the whole PDUs that have been read. Stays pending while the shards have no room.
+    fn poll_pdus(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) -> Poll<()> {
         while self.machine.wants_input() {
             if let Some(operation) = &self.operation
-                && operation.shards.is_full()
+                && operation.shards().is_full()
             {
                 ready!(self.poll_flush(task));
             }
@@ -80,9 +75,8 @@ impl Session {
         let Some(operation) = &mut self.operation else {
             return Poll::Ready(());
         };
-        let flushed = operation.shards.poll_flush(task);
-        operation.transmit(Transmit::default(), &mut self.connection);
-        let was_throttled = std::mem::replace(&mut operation.throttled, flushed.is_pending());
+        let was_throttled = operation.is_throttled();
+        let flushed = operation.poll_flush(task, &mut self.connection);
         // Time in which we do not read must not count against the peer's KeepAlive Time.
         if was_throttled || flushed.is_pending() {
             self.restart_keepalive_timer();
@@ -92,7 +86,7 @@ impl Session {
 
     fn restart_keepalive_timer(&mut self) {
         if let Some(operation) = &self.operation {
-            self.deadline = Instant::now() + operation.keepalive_time;
+            self.deadline = Instant::now() + operation.keepalive_time();
         }
     }
 }

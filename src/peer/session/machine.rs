@@ -80,7 +80,7 @@ impl Machine {
         !matches!(self.phase, Phase::Matching(..) | Phase::NonExistent)
     }
 
-    /// Whether an operational session passes a message to label distribution, and not to the machine.
+    /// Whether an operational session passes a message to the shards, and not to the machine.
     pub fn passes(body: &Body) -> bool {
         match body {
             Body::Notification(notification) => !notification.status.fatal,
@@ -138,8 +138,8 @@ impl Machine {
         close(failure.notifying(StatusCode::BAD_LDP_IDENTIFIER))
     }
 
-    /// Handles a message before the session is up (RFC 5036 2.5.3). Even a message with the U bit is
-    /// out of place then.
+    /// Handles a message before the session is up (RFC 5036 2.5.3). Even a message with the U bit
+    /// is out of place then.
     fn initialize(&self, phase: Phase, Message { id, body }: Message) -> Step {
         match (phase, body, self.peer) {
             (Phase::Initialized, Body::Initialization(theirs), Some(peer)) => {

@@ -42,11 +42,8 @@ pub enum Command {
 pub struct Report(pub ConnectionId, pub SessionEvent);
 
 pub enum SessionEvent {
-    /// An accepted connection has brought its Initialization.
-    Identified {
-        peer: LdpId,
-        receiver: LdpId,
-    },
+    /// An accepted connection has brought its Initialization, which names the peer and then us.
+    Identified(LdpId, LdpId),
     Initializing(State),
     Established(Established, Arc<LabelLease>),
     /// A stall is reported once a second while it lasts. `None` says that it has ended.
@@ -79,13 +76,13 @@ impl Reporter {
         }
     }
 
-    pub fn report(&self, event: SessionEvent) {
+    pub fn send(&self, event: SessionEvent) {
         self.discovery.do_send(Report(self.connection, event));
     }
 }
 
 impl Drop for Reporter {
     fn drop(&mut self) {
-        self.report(SessionEvent::Stopped);
+        self.send(SessionEvent::Stopped);
     }
 }

@@ -1,11 +1,12 @@
 //! The Session actor: one TCP connection, its machine and its timers.
 //!
-//! The actor's message handlers only queue work. Each time the actor wakes, it does a bounded amount:
-//! it reads, checks its timers, and writes. A peer that floods therefore cannot hold the thread.
+//! The actor's message handlers only queue work. Each time the actor wakes, it does a bounded
+//! amount: it reads, checks its timers, and writes. A peer that floods therefore cannot hold the
+//! thread.
 //!
 //! Bytes come from the `connection`. `input` hands each LDP message to the state `machine`, except
-//! that an operational session's label messages go to its `operation`, and from there to the shards.
-//! Start with `Session::poll_io`.
+//! that an operational session's label messages go to its `operation`, and from there to the
+//! shards. Start with `Session::poll_io`.
 
 mod connection;
 mod extensions;
@@ -27,7 +28,6 @@ use std::time::Duration;
 
 use actix::{Actor, ActorContext, AsyncContext, Context, Handler};
 use tokio::time::Instant;
-use tracing::warn;
 
 use self::connection::Connection;
 use self::machine::{Action, Event, Machine};
@@ -46,11 +46,6 @@ use crate::wire::{AddressList, Body, Families, Family, LdpId, Message, Pdu, Stat
 
 /// How long a closed session tries to get its last Notification across.
 pub const LINGER: Duration = Duration::from_secs(1);
-
-/// The limit on unsent bytes is a base amount, plus a few messages for each FEC. If a peer leaves
-/// more unread, its session is closed.
-const UNSENT_BASE: usize = 4 << 20;
-const UNSENT_PER_FEC: usize = 128;
 
 pub struct Session {
     local: LdpId,
@@ -97,8 +92,8 @@ impl Session {
             stall_watch: StallWatch::default(),
             wake_timer: WakeTimer::default(),
             meters: None,
-            sent: MessageCounter::new(Direction::Sent),
-            received: MessageCounter::new(Direction::Received),
+            sent: MessageCounter::default(),
+            received: MessageCounter::default(),
             reporter,
         }
     }
@@ -110,7 +105,7 @@ impl Session {
             state if state == before => {}
             State::NonExistent => self.connection.drop_backlog(),
             State::Operational => {}
-            state => self.reporter.report(SessionEvent::Initializing(state)),
+            state => self.reporter.send(SessionEvent::Initializing(state)),
         }
         for action in actions {
             match action {
@@ -118,8 +113,7 @@ impl Session {
                 Action::Match { peer, receiver } => {
                     self.local.space = receiver.space;
                     self.connection.set_local(self.local);
-                    self.reporter
-                        .report(SessionEvent::Identified { peer, receiver });
+                    self.reporter.send(SessionEvent::Identified(peer, receiver));
                 }
                 Action::Open(agreement) => self.open(agreement, ctx),
                 Action::Close(failure) => self.close(failure),
@@ -150,23 +144,22 @@ impl Session {
         let shards = self.shards.attach(peer, ctx.address().recipient());
         let operation = Operation::new(&agreement, self.families, shards);
         let operation = self.operation.insert(operation);
-        self.deadline = Instant::now() + operation.keepalive_time;
+        self.deadline = Instant::now() + operation.keepalive_time();
         let established = Established {
             agreement,
-            extensions: operation.extensions.summary(),
-            sent: self.sent.total(),
-            received: self.received.total(),
+            extensions: operation.extensions().summary().clone(),
+            sent: self.sent.total().clone(),
+            received: self.received.total().clone(),
         };
-        let lease = operation.shards.lease();
-        self.reporter
-            .report(SessionEvent::Established(established, lease));
+        let event = SessionEvent::Established(established, operation.shards().lease());
+        self.reporter.send(event);
     }
 
     fn close(&mut self, mut failure: Failure) {
-        let has_withdrawn_all = self.operation.take().is_some_and(|it| it.has_withdrawn_all);
+        let has_withdrawn_all = (self.operation.take()).is_some_and(|it| it.has_withdrawn_all());
         failure.is_final = has_withdrawn_all && failure.cause == Cause::ClosedByPeer;
         self.deadline = Instant::now() + LINGER;
-        self.reporter.report(SessionEvent::Ended(failure));
+        self.reporter.send(SessionEvent::Ended(failure));
     }
 
     /// Our addresses in the families that this peer is told of (RFC 7552 7.1).
@@ -181,9 +174,8 @@ impl Session {
         let own = self.own_addresses();
         let added = AddressList::by_family(own.difference(known).copied());
         let removed = AddressList::by_family(known.difference(&own).copied());
-        let bodies = added
-            .map(Body::Address)
-            .chain(removed.map(Body::AddressWithdraw));
+        let withdrawals = removed.map(Body::AddressWithdraw);
+        let bodies = added.map(Body::Address).chain(withdrawals);
         self.connection.queue(bodies.map(Message::from).collect());
     }
 
@@ -192,22 +184,13 @@ impl Session {
         self.apply(Event::Close(failure.silently()), ctx);
     }
 
-    /// Runs the timers. We send a KeepAlive only if no other message is queued (RFC 5036 2.5.6).
     fn check_timers(&mut self, ctx: &mut Context<Self>) {
         let now = Instant::now();
         if now >= self.deadline {
             self.apply(Event::Timeout, ctx);
         }
         if let Some(operation) = &mut self.operation {
-            operation.check_end_of_lib(now);
-        }
-        if let Some(operation) = &mut self.operation
-            && (now >= operation.keepalive_due || self.connection.has_queued())
-        {
-            operation.keepalive_due = now + operation.keepalive_time / 3;
-            if !self.connection.has_queued() {
-                self.send(Body::KeepAlive);
-            }
+            operation.check_timers(&mut self.connection, now);
         }
     }
 
@@ -220,10 +203,8 @@ impl Session {
         let delivery = self.connection.delivery().unwrap_or_default();
         match self.stall_watch.observe(delivery, now) {
             Some(Finding::NeedsProbe) => self.send(Body::KeepAlive),
-            Some(Finding::Stalled(stall)) => {
-                self.reporter.report(SessionEvent::Stalled(Some(stall)))
-            }
-            Some(Finding::Flowing) => self.reporter.report(SessionEvent::Stalled(None)),
+            Some(Finding::Stalled(stall)) => self.reporter.send(SessionEvent::Stalled(Some(stall))),
+            Some(Finding::Flowing) => self.reporter.send(SessionEvent::Stalled(None)),
             None => {}
         }
     }
@@ -231,13 +212,12 @@ impl Session {
     fn pack(&mut self) {
         if let Err(error) = self.connection.pack(&mut self.sent)
             && let Some(operation) = &mut self.operation
-            && !std::mem::replace(&mut operation.warned_of_length, true)
         {
-            warn!(peer = %operation.peer, "not sent: {error}; raise the peer's Max PDU Length");
+            operation.warn_too_long(error);
         }
         if let Some(meters) = &self.meters {
-            self.sent.publish(meters);
-            self.received.publish(meters);
+            self.sent.publish(meters, Direction::Sent);
+            self.received.publish(meters, Direction::Received);
         }
     }
 
@@ -256,9 +236,7 @@ impl Session {
             task.waker().wake_by_ref();
         }
         let unsent = self.connection.unsent();
-        let earlier = if unsent > 0 { operation.most_fecs } else { 0 };
-        operation.most_fecs = earlier.max(self.shards.fec_count());
-        if unsent > UNSENT_BASE + UNSENT_PER_FEC * operation.most_fecs {
+        if operation.is_backlog_too_long(unsent, self.shards.fec_count()) {
             let failure = Cause::PeerNotReading.because(format!("it left {unsent} bytes unread"));
             self.apply(Event::Close(failure.notifying(StatusCode::SHUTDOWN)), ctx);
         }
@@ -285,10 +263,8 @@ impl PollActor for Session {
         }
         let due = self.operation.as_ref().map(Operation::next_timer);
         let watch = due.and(self.stall_watch.due());
-        let next = due
-            .into_iter()
-            .chain(watch)
-            .fold(self.deadline, Instant::min);
+        let timers = [due, watch].into_iter().flatten();
+        let next = timers.fold(self.deadline, Instant::min);
         self.wake_timer.wake_by(next, task);
     }
 }
@@ -341,11 +317,9 @@ impl Handler<Command> for Session {
                     self.close_as_lost(format!("cannot set GTSM: {error}"), ctx);
                 }
             }
-            Command::Probe if self.operation.is_some() => self.send(Body::KeepAlive),
-            Command::WithdrawAll if self.operation.is_some() => {
-                self.send(Body::Withdraw(WITHDRAW_ALL));
-            }
-            Command::Probe | Command::WithdrawAll => {}
+            Command::Probe | Command::WithdrawAll if self.operation.is_none() => {}
+            Command::Probe => self.send(Body::KeepAlive),
+            Command::WithdrawAll => self.send(Body::Withdraw(WITHDRAW_ALL)),
             Command::Close(ending) => self.apply(Event::Close(ending), ctx),
         }
     }

@@ -47,7 +47,7 @@ pub struct Agreement {
 }
 
 impl Agreement {
-    /// The peer's timers, if graceful restart applies. It needs an unsolicited session (RFC 3478 1).
+    /// The peer's timers, if the session is unsolicited, as graceful restart needs (RFC 3478 1).
     pub fn graceful_restart(&self) -> Option<RestartTimers> {
         self.peer_restart
             .filter(|_| self.advertisement == Advertisement::Unsolicited)
@@ -58,7 +58,7 @@ impl Agreement {
 pub type Refusal = (StatusCode, String);
 
 impl Proposal {
-    /// Builds our Initialization. The `restart` timers change over time, so the proposal lacks them.
+    /// Builds our Initialization. The `restart` timers vary, so the proposal lacks them.
     pub fn initialization(&self, restart: Option<RestartTimers>) -> Initialization {
         let circuits = self.circuits.clone().map(|labels| CircuitParameters {
             merge: self.merges,

@@ -1,8 +1,11 @@
 //! The state of an operational session, which passes label messages to and from the shards.
 
+use std::task::{Context, Poll};
 use std::time::Duration;
 
+use getset::{CopyGetters, Getters};
 use tokio::time::Instant;
+use tracing::warn;
 
 use super::Agreement;
 use super::connection::Connection;
@@ -11,7 +14,8 @@ use super::pending_mappings::PendingMappings;
 use crate::lsp::{ShardSender, Transmit};
 use crate::peer::view::Receipt;
 use crate::wire::{
-    Body, Families, FecElement, LdpId, Message, Notification, Request, StatusCode, Withdraw,
+    Body, Families, FecElement, LdpId, Message, Notification, Request, StatusCode, TooLong,
+    Withdraw,
 };
 
 pub const WITHDRAW_ALL: Withdraw = Withdraw {
@@ -19,23 +23,33 @@ pub const WITHDRAW_ALL: Withdraw = Withdraw {
     label: None,
 };
 
+/// The limit on unsent bytes is a base amount, plus a few messages for each FEC.
+const UNSENT_BASE: usize = 4 << 20;
+const UNSENT_PER_FEC: usize = 128;
+
+#[derive(CopyGetters, Getters)]
 pub struct Operation {
-    pub peer: LdpId,
-    pub shards: ShardSender,
+    peer: LdpId,
+    #[getset(get = "pub")]
+    shards: ShardSender,
     pending: PendingMappings,
-    pub extensions: Extensions,
-    pub keepalive_time: Duration,
-    pub keepalive_due: Instant,
+    #[getset(get = "pub")]
+    extensions: Extensions,
+    #[getset(get_copy = "pub")]
+    keepalive_time: Duration,
+    keepalive_due: Instant,
     /// Whether the shards had no room at the last flush, so that reading has paused.
-    pub throttled: bool,
+    #[getset(get_copy = "pub")]
+    is_throttled: bool,
     /// Whether a Mapping has arrived since the End-of-LIB timer was last checked.
     heard_mapping: bool,
     /// Whether the last message for the shards was a Withdraw of every label.
-    pub has_withdrawn_all: bool,
+    #[getset(get_copy = "pub")]
+    has_withdrawn_all: bool,
     /// The most FECs there have been since output was last empty. A burst of Withdraws or Releases
     /// may outlive the FECs that it is about.
-    pub most_fecs: usize,
-    pub warned_of_length: bool,
+    most_fecs: usize,
+    warned_of_length: bool,
 }
 
 impl Operation {
@@ -48,7 +62,7 @@ impl Operation {
             extensions: Extensions::new(agreement, families, Instant::now()),
             keepalive_time,
             keepalive_due: Instant::now() + keepalive_time / 3,
-            throttled: false,
+            is_throttled: false,
             heard_mapping: false,
             has_withdrawn_all: false,
             most_fecs: 0,
@@ -113,7 +127,7 @@ impl Operation {
         connection.queue(self.pending.release());
         self.end_rounds(connection);
         // An answer must not overtake the messages before its Request, which may be unflushed.
-        while !self.throttled
+        while !self.is_throttled
             && let Some((family, round)) = self.extensions.begin_round()
         {
             match round {
@@ -124,6 +138,27 @@ impl Operation {
         connection.has_queued()
     }
 
+    /// Hands the received messages to the shards. Stays pending while they have no room.
+    pub fn poll_flush(&mut self, task: &mut Context<'_>, connection: &mut Connection) -> Poll<()> {
+        let flushed = self.shards.poll_flush(task);
+        self.transmit(Transmit::default(), connection);
+        self.is_throttled = flushed.is_pending();
+        flushed
+    }
+
+    /// Whether the peer has left too much of our output unread. `fecs` is how many FECs exist now.
+    pub fn is_backlog_too_long(&mut self, unsent: usize, fecs: usize) -> bool {
+        self.most_fecs = fecs.max(if unsent > 0 { self.most_fecs } else { 0 });
+        unsent > UNSENT_BASE + UNSENT_PER_FEC * self.most_fecs
+    }
+
+    /// Warns, once in a session, that a message did not fit in a PDU.
+    pub fn warn_too_long(&mut self, error: TooLong) {
+        if !std::mem::replace(&mut self.warned_of_length, true) {
+            warn!(peer = %self.peer, "not sent: {error}; raise the peer's Max PDU Length");
+        }
+    }
+
     fn end_rounds(&mut self, connection: &mut Connection) {
         while let Some(family) = self.pending.passed_mark() {
             let end_of_lib = self.extensions.end_round(family);
@@ -131,10 +166,18 @@ impl Operation {
         }
     }
 
-    /// Runs the End-of-LIB timer. While we do not read, the peer is assumed to be advertising.
-    pub fn check_end_of_lib(&mut self, now: Instant) {
-        let is_advertising = std::mem::take(&mut self.heard_mapping) || self.throttled;
+    /// Runs the End-of-LIB timer, and sends a KeepAlive if no other message has gone out lately
+    /// (RFC 5036 2.5.6).
+    pub fn check_timers(&mut self, connection: &mut Connection, now: Instant) {
+        // While we do not read, the peer is assumed to be advertising.
+        let is_advertising = std::mem::take(&mut self.heard_mapping) || self.is_throttled;
         self.extensions.check_timer(is_advertising, now);
+        if now >= self.keepalive_due && !connection.has_queued() {
+            connection.queue(vec![Body::KeepAlive.into()]);
+        }
+        if connection.has_queued() {
+            self.keepalive_due = now + self.keepalive_time / 3;
+        }
     }
 
     pub fn next_timer(&self) -> Instant {

@@ -1,6 +1,6 @@
 //! Noticing that a connection's segments do not get through, long before its KeepAlive Time ends.
 //!
-//! [`StallWatch`] knows no socket and no clock. The session passes it TCP's counters when they are due.
+//! [`StallWatch`] knows no socket and no clock. The session passes it TCP's counters.
 
 use std::time::Duration;
 
@@ -12,7 +12,7 @@ use crate::net::Delivery;
 const BUSY_INTERVAL: Duration = Duration::from_millis(250);
 /// How often TCP is asked during a stall, and for the drops of a connection under GTSM.
 const SLOW_INTERVAL: Duration = Duration::from_secs(1);
-/// A shorter wait is no stall. By this time, TCP has usually tried three times.
+/// The shortest wait that counts as a stall. By then, TCP has usually tried three times.
 const SHORTEST_STALL: Duration = Duration::from_secs(1);
 
 /// The peer has acknowledged nothing for a while, although it has room for what we send.

@@ -13,18 +13,21 @@ fn a_connection_waits_a_few_seconds_for_its_hello() {
     simulate(async {
         let router = Lsr::start(ETH1);
         let peer = Speaker::new(&router, HIGHER);
-        let mut line = peer.connect(None).await;
-        line.propose(&peer.offer).await;
+        let mut connection = peer.connect(None).await;
+        connection.propose(&peer.offer).await;
         let began = Instant::now();
-        assert_eq!(line.end().await, Some(StatusCode::REJECTED_NO_HELLO));
+        assert_eq!(connection.end().await, Some(StatusCode::REJECTED_NO_HELLO));
         assert_eq!(began.elapsed(), seconds(6));
         assert_eq!(router.cause(HIGHER), Some(Cause::NoHello));
 
-        let mut line = peer.connect(None).await;
-        line.propose(&peer.offer).await;
+        let mut connection = peer.connect(None).await;
+        connection.propose(&peer.offer).await;
         sleep(seconds(5)).await;
         peer.send_hello(LINK_1);
-        assert!(matches!(line.next().await, Some(Body::Initialization(_))));
+        assert!(matches!(
+            connection.next().await,
+            Some(Body::Initialization(_))
+        ));
     });
 }
 
@@ -38,9 +41,9 @@ fn only_the_transport_address_of_the_higher_peer_may_connect() {
         elsewhere.host.add_address(lsr(99).into());
         elsewhere.hello.transport_address = Some(lsr(99));
         for peer in [elsewhere, lower] {
-            let mut line = peer.connect(None).await;
-            line.propose(&peer.offer).await;
-            assert_eq!(line.end().await, Some(StatusCode::REJECTED_NO_HELLO));
+            let mut connection = peer.connect(None).await;
+            connection.propose(&peer.offer).await;
+            assert_eq!(connection.end().await, Some(StatusCode::REJECTED_NO_HELLO));
         }
     });
 }
@@ -49,14 +52,16 @@ fn only_the_transport_address_of_the_higher_peer_may_connect() {
 fn silent_connections_are_bounded_in_number_and_time() {
     simulate(async {
         let router = Lsr::start(ETH1);
-        let (mut stranger, mut lines) = (Speaker::new(&router, 20), Vec::new());
+        let (mut stranger, mut connections) = (Speaker::new(&router, 20), Vec::new());
         for number in (100..140).flat_map(|number| [number; 10]) {
             stranger.host.add_address(lsr(number).into());
             stranger.hello.transport_address = Some(lsr(number));
-            lines.push(stranger.connect(None).await);
+            connections.push(stranger.connect(None).await);
         }
-        until(|| lines[399].next().now_or_never().is_some()).await;
-        let open = lines.iter_mut().map(|line| line.next().now_or_never());
+        until(|| connections[399].next().now_or_never().is_some()).await;
+        let open = connections
+            .iter_mut()
+            .map(|connection| connection.next().now_or_never());
         let open: Vec<_> = open.map(|read| read.is_none()).collect();
         let count = |open: &[bool]| open.iter().filter(|&&open| open).count();
         assert_eq!((count(&open[..10]), count(&open)), (8, 256));
@@ -65,7 +70,7 @@ fn silent_connections_are_bounded_in_number_and_time() {
         peer.keep_sending_hellos(LINK_1);
         until(|| router.neighbor(HIGHER).is_some()).await;
         peer.establish().await;
-        let status = lines.swap_remove(0).end().await;
+        let status = connections.swap_remove(0).end().await;
         assert_eq!(status, Some(StatusCode::KEEPALIVE_TIMER_EXPIRED));
     });
 }
@@ -118,10 +123,10 @@ fn a_second_connection_takes_over_only_if_the_first_proves_dead() {
 /// Rejects the router's next connection, and returns how long that connection took to come.
 async fn reject(peer: &mut Speaker) -> Duration {
     let began = Instant::now();
-    let mut line = peer.accept().await;
+    let mut connection = peer.accept().await;
     let status = Status::new(StatusCode::REJECTED_ADVERTISEMENT_MODE);
-    line.send([Body::Notification(status.into())]).await;
-    line.end().await;
+    connection.send([Body::Notification(status.into())]).await;
+    connection.end().await;
     began.elapsed()
 }
 
@@ -152,14 +157,14 @@ fn a_lost_session_is_sought_again_soon_each_time_after_a_hello() {
         let router = Lsr::start(ETH1);
         let mut peer = Speaker::new(&router, LOWER);
         peer.keep_sending_hellos(LINK_1);
-        let mut line = peer.establish().await;
+        let mut connection = peer.establish().await;
         // The last session is stable, which resets the back-off.
         for (lasts, wait) in [(1, 250), (1, 500), (1, 1000), (1, 2000), (60, 250)] {
             peer.count_hellos(Duration::from_millis(lasts * 1000 + 100))
                 .await;
-            drop(line);
+            drop(connection);
             let began = Instant::now();
-            line = peer.establish().await;
+            connection = peer.establish().await;
             assert_eq!(began.elapsed(), Duration::from_millis(wait));
             assert!(peer.receive_hello().now_or_never().is_some());
         }
@@ -206,9 +211,9 @@ fn a_non_merge_router_says_why_it_rejects_an_unsolicited_peer() {
         let router = Lsr::start(&format!("labels.merge = false\n{ETH1}"));
         let peer = Speaker::new(&router, HIGHER);
         peer.keep_sending_hellos(LINK_1);
-        let mut line = peer.connect(None).await;
-        line.propose(&peer.offer).await;
-        let status = line.end().await;
+        let mut connection = peer.connect(None).await;
+        connection.propose(&peer.offer).await;
+        let status = connection.end().await;
         assert_eq!(status, Some(StatusCode::REJECTED_ADVERTISEMENT_MODE));
         sleep(seconds(60)).await;
         let failure = router.neighbor(HIGHER).unwrap().last_error.unwrap();
@@ -245,16 +250,16 @@ fn the_back_off_outlasts_an_adjacency_unless_the_peer_is_reconfigured() {
 fn a_stranger_cannot_keep_a_keyed_peer_from_its_transport_address() {
     simulate(async {
         let router = Lsr::start(&format!("{ETH1}{SECRET}"));
-        let [mut squatter, mut peer] = [20, HIGHER].map(|n| Speaker::new(&router, n));
+        let [mut unkeyed, mut peer] = [20, HIGHER].map(|n| Speaker::new(&router, n));
         peer.host.add_address(lsr(99).into());
-        squatter.hello.transport_address = Some(lsr(99));
+        unkeyed.hello.transport_address = Some(lsr(99));
         peer.hello.transport_address = Some(lsr(99));
-        squatter.keep_sending_hellos(LINK_1);
+        unkeyed.keep_sending_hellos(LINK_1);
         until(|| router.neighbor(20).is_some()).await;
 
         peer.keep_sending_hellos(LINK_1);
-        let mut line = peer.connect(Some(b"secret")).await;
-        line.initialize(&peer.offer).await;
+        let mut connection = peer.connect(Some(b"secret")).await;
+        connection.initialize(&peer.offer).await;
         until(|| router.is_up(HIGHER)).await;
         assert_eq!(router.cause(20), Some(Cause::TransportAddressClash));
     });
@@ -266,7 +271,7 @@ fn a_hello_in_a_keyed_peers_name_cannot_end_anothers_session() {
         let router = Lsr::start(&format!("{ETH1}{SECRET}"));
         let [mut owner, mut claimant] = [20, HIGHER].map(|n| Speaker::new(&router, n));
         owner.keep_sending_hellos(LINK_1);
-        let _line = owner.establish().await;
+        let _connection = owner.establish().await;
         until(|| router.is_up(20)).await;
         claimant.hello.transport_address = Some(lsr(20));
         claimant.send_hello(LINK_1);

@@ -45,17 +45,17 @@ async fn session(
     peer.offer.capabilities = capabilities.into_iter().collect();
     peer.offer.advertisement = Advertisement::OnDemand;
     peer.keep_sending_hellos(LINK_1);
-    let mut line = peer.establish().await;
-    assert!(matches!(line.next().await, Some(Body::Address(_))));
-    (peer, line)
+    let mut connection = peer.establish().await;
+    assert!(matches!(connection.next().await, Some(Body::Address(_))));
+    (peer, connection)
 }
 
 /// The messages that arrive until the router has nothing to send but a KeepAlive.
-async fn read_until_idle(line: &mut PeerConnection) -> Vec<Body> {
+async fn read_until_idle(connection: &mut PeerConnection) -> Vec<Body> {
     let mut bodies = Vec::new();
     loop {
-        match line.next().await.unwrap() {
-            Body::KeepAlive => break line.send([Body::KeepAlive]).await,
+        match connection.next().await.unwrap() {
+            Body::KeepAlive => break connection.send([Body::KeepAlive]).await,
             body => bodies.push(body),
         }
     }
@@ -94,8 +94,8 @@ fn end_of_lib_follows_the_last_mapping_and_comes_even_with_none() {
     for fecs in [0, 10_000] {
         simulate(async {
             let router = egress(fecs, "");
-            let (_peer, mut line) = session(&router, Capabilities::ALL.iter()).await;
-            let mut heard = read_until_idle(&mut line).await;
+            let (_peer, mut connection) = session(&router, Capabilities::ALL.iter()).await;
+            let mut heard = read_until_idle(&mut connection).await;
             assert_eq!(heard.pop(), Some(end_of_lib()));
             assert_eq!(heard.len(), fecs as usize);
             assert!(shown(&router).0);
@@ -107,16 +107,20 @@ fn end_of_lib_follows_the_last_mapping_and_comes_even_with_none() {
 fn end_of_lib_needs_the_capability_in_the_initialization() {
     simulate(async {
         let router = egress(1, "");
-        let (_peer, mut line) = session(&router, NONE).await;
-        assert_eq!(read_until_idle(&mut line).await, [mapping(0, None)]);
+        let (_peer, mut connection) = session(&router, NONE).await;
+        assert_eq!(read_until_idle(&mut connection).await, [mapping(0, None)]);
         let (advertised, withdrawn) = (Capabilities::ALL, Capabilities::default());
-        line.send([Body::Capability(Announcement {
-            advertised,
-            withdrawn,
-        })])
-        .await;
-        line.send_numbered([wildcard(7, Family::Ipv4)]).await;
-        assert_eq!(read_until_idle(&mut line).await, [mapping(0, Some(7))]);
+        connection
+            .send([Body::Capability(Announcement {
+                advertised,
+                withdrawn,
+            })])
+            .await;
+        connection.send_numbered([wildcard(7, Family::Ipv4)]).await;
+        assert_eq!(
+            read_until_idle(&mut connection).await,
+            [mapping(0, Some(7))]
+        );
         assert_eq!(shown(&router), (false, Receipt::TimedOut));
         assert_eq!(
             router.neighbor(HIGHER).unwrap().capabilities,
@@ -132,22 +136,26 @@ fn end_of_lib_needs_the_capability_in_the_initialization() {
 fn an_answer_ends_with_end_of_lib_until_the_capability_is_withdrawn() {
     simulate(async {
         let router = egress(1, "");
-        let (_peer, mut line) = session(&router, Capabilities::ALL.iter()).await;
-        read_until_idle(&mut line).await;
-        line.send_numbered([wildcard(7, Family::Ipv4)]).await;
+        let (_peer, mut connection) = session(&router, Capabilities::ALL.iter()).await;
+        read_until_idle(&mut connection).await;
+        connection.send_numbered([wildcard(7, Family::Ipv4)]).await;
         assert_eq!(
-            read_until_idle(&mut line).await,
+            read_until_idle(&mut connection).await,
             [mapping(0, Some(7)), end_of_lib()]
         );
 
         let (advertised, withdrawn) = (Capabilities::default(), Capabilities::ALL);
-        line.send([Body::Capability(Announcement {
-            advertised,
-            withdrawn,
-        })])
-        .await;
-        line.send_numbered([wildcard(8, Family::Ipv4)]).await;
-        assert_eq!(read_until_idle(&mut line).await, [mapping(0, Some(8))]);
+        connection
+            .send([Body::Capability(Announcement {
+                advertised,
+                withdrawn,
+            })])
+            .await;
+        connection.send_numbered([wildcard(8, Family::Ipv4)]).await;
+        assert_eq!(
+            read_until_idle(&mut connection).await,
+            [mapping(0, Some(8))]
+        );
         let left = router.neighbor(HIGHER).unwrap().capabilities;
         assert_eq!(left, [Capability::DynamicAnnouncement]);
     });
@@ -157,11 +165,12 @@ fn an_answer_ends_with_end_of_lib_until_the_capability_is_withdrawn() {
 fn a_flood_of_wildcard_requests_is_answered_a_few_times_and_the_last_in_full() {
     simulate(async {
         let router = egress(5000, "");
-        let (_peer, mut line) = session(&router, Capabilities::ALL.iter()).await;
-        read_until_idle(&mut line).await;
-        line.send_numbered((1..=1000).map(|id| wildcard(id, Family::Ipv4)))
+        let (_peer, mut connection) = session(&router, Capabilities::ALL.iter()).await;
+        read_until_idle(&mut connection).await;
+        connection
+            .send_numbered((1..=1000).map(|id| wildcard(id, Family::Ipv4)))
             .await;
-        let heard = read_until_idle(&mut line).await;
+        let heard = read_until_idle(&mut connection).await;
         assert!(heard.len() <= 3 * 5001, "{}", heard.len());
         let last = (0..5000).map(|number| mapping(number, Some(1000)));
         assert!(heard.ends_with(&Vec::from_iter(last.chain([end_of_lib()]))));
@@ -172,12 +181,14 @@ fn a_flood_of_wildcard_requests_is_answered_a_few_times_and_the_last_in_full() {
 fn a_request_for_another_family_is_refused_and_a_withdraw_is_echoed() {
     simulate(async {
         let router = egress(0, "");
-        let (_peer, mut line) = session(&router, NONE).await;
+        let (_peer, mut connection) = session(&router, NONE).await;
         let (fec, label) = (FecElement::TypedWildcard(Family::Ipv4), Label::generic(16));
-        line.send_numbered([wildcard(7, Family::Ipv6)]).await;
-        line.send([Body::Withdraw(Withdraw { fec, label })]).await;
+        connection.send_numbered([wildcard(7, Family::Ipv6)]).await;
+        connection
+            .send([Body::Withdraw(Withdraw { fec, label })])
+            .await;
         let [Body::Notification(refusal), Body::Release(release)] =
-            &read_until_idle(&mut line).await[..]
+            &read_until_idle(&mut connection).await[..]
         else {
             panic!("not a refusal and a Release");
         };
@@ -192,16 +203,17 @@ fn the_peers_end_of_lib_is_awaited_from_its_last_mapping_and_ignored_when_late()
     for (silence, receipt) in [(9, Receipt::Received), (11, Receipt::TimedOut)] {
         simulate(async {
             let router = egress(0, "timers.end-of-lib = '10s'");
-            let (_peer, mut line) = session(&router, NONE).await;
-            line.send([Body::Notification(Notification::end_of_lib(Family::Ipv6))])
+            let (_peer, mut connection) = session(&router, NONE).await;
+            connection
+                .send([Body::Notification(Notification::end_of_lib(Family::Ipv6))])
                 .await;
             for number in 0..3 {
                 sleep(seconds(9)).await;
                 assert_eq!(shown(&router).1, Receipt::Awaited);
-                line.send([mapping(number, None)]).await;
+                connection.send([mapping(number, None)]).await;
             }
             sleep(seconds(silence)).await;
-            line.send([end_of_lib()]).await;
+            connection.send([end_of_lib()]).await;
             sleep(seconds(20)).await;
             assert_eq!(shown(&router).1, receipt);
         });
@@ -212,10 +224,10 @@ fn the_peers_end_of_lib_is_awaited_from_its_last_mapping_and_ignored_when_late()
 fn an_on_demand_session_has_no_end_of_lib() {
     simulate(async {
         let router = egress(1, "labels.advertisement = 'on-demand'");
-        let (_peer, mut line) = session(&router, Capabilities::ALL.iter()).await;
+        let (_peer, mut connection) = session(&router, Capabilities::ALL.iter()).await;
         for (id, answer) in [(7, vec![mapping(0, Some(7))]), (8, vec![])] {
-            line.send_numbered([wildcard(id, Family::Ipv4)]).await;
-            assert_eq!(read_until_idle(&mut line).await, answer);
+            connection.send_numbered([wildcard(id, Family::Ipv4)]).await;
+            assert_eq!(read_until_idle(&mut connection).await, answer);
         }
         assert_eq!(router.neighbor(HIGHER).unwrap().end_of_lib, []);
     });
@@ -245,27 +257,29 @@ fn a_required_capability_that_we_lack_is_returned_and_ends_only_an_initializatio
             );
             assert_eq!(details.unwrap().returned_tlvs.unwrap()[..], required);
         };
-        let (peer, mut line) = session(&router, NONE).await;
-        line.stream
+        let (peer, mut connection) = session(&router, NONE).await;
+        connection
+            .stream
             .write_all(&pdu([2, 2], &required))
             .await
             .unwrap();
-        is_returned(line.next().await);
+        is_returned(connection.next().await);
         let unknown_status = [3, 0, 0, 10, 0, 0, 0x12, 0x34, 0, 0, 0, 0, 0, 0];
-        line.stream
+        connection
+            .stream
             .write_all(&pdu([0, 1], &unknown_status))
             .await
             .unwrap();
-        assert_eq!(read_until_idle(&mut line).await, []);
-        drop(line);
+        assert_eq!(read_until_idle(&mut connection).await, []);
+        drop(connection);
         until(|| !router.is_up(HIGHER)).await;
 
-        let mut line = peer.connect(None).await;
+        let mut connection = peer.connect(None).await;
         let common = [5, 0, 0, 14, 0, 1, 0, 180, 0, 0, 16, 0, 192, 0, 2, US, 0, 0];
         let initialization = pdu([2, 0], &[&common[..], &required].concat());
-        line.stream.write_all(&initialization).await.unwrap();
-        is_returned(line.next().await);
-        assert_eq!(line.end().await, Some(StatusCode::SHUTDOWN));
+        connection.stream.write_all(&initialization).await.unwrap();
+        is_returned(connection.next().await);
+        assert_eq!(connection.end().await, Some(StatusCode::SHUTDOWN));
     });
 }
 
@@ -286,18 +300,18 @@ fn an_unknown_status_refuses_no_request_although_it_names_one() {
                 Route::Via([next_hop].into(), None, LongerRoutes::Follow),
                 settings,
             );
-            let (peer, mut line) = session(&router, NONE).await;
+            let (peer, mut connection) = session(&router, NONE).await;
             let addresses = AddressList::by_family([link_address(1, HIGHER)]);
-            line.send(addresses.map(Body::Address)).await;
-            let Message { id, body } = line.next_numbered().await.unwrap();
+            connection.send(addresses.map(Body::Address)).await;
+            let Message { id, body } = connection.next_numbered().await.unwrap();
             assert!(matches!(body, Body::Request(_)), "{body:?}");
 
             let refusal = Status::about(StatusCode::NO_ROUTE, id, 0x0401);
             let mut pdu = pack(peer.id, [Body::Notification(refusal.into())]);
             pdu[STATUS_END] = code;
-            line.stream.write_all(&pdu).await.unwrap();
-            line.send([mapping(0, Some(id))]).await;
-            let answers = read_until_idle(&mut line).await;
+            connection.stream.write_all(&pdu).await.unwrap();
+            connection.send([mapping(0, Some(id))]).await;
+            let answers = read_until_idle(&mut connection).await;
             let is_request = |body: &Body| matches!(body, Body::Request(_));
             assert_eq!(answers.iter().any(is_request), asks_again, "{answers:?}");
         });

@@ -50,7 +50,7 @@ fn a_session_lasts_until_the_last_of_parallel_adjacencies_expires() {
         let mut peer = Speaker::new(&router, HIGHER);
         peer.hello.hold_time = 4;
         let [first, second] = [LINK_1, LINK_2].map(|link| peer.keep_sending_hellos(link));
-        let line = peer.establish().await;
+        let connection = peer.establish().await;
         assert_eq!(router.adjacencies().await.len(), 2);
 
         first.abort();
@@ -68,7 +68,7 @@ fn a_session_lasts_until_the_last_of_parallel_adjacencies_expires() {
         second.abort();
         peer.send_hello(LINK_2);
         let began = Instant::now();
-        assert_eq!(line.end().await, Some(StatusCode::HOLD_TIMER_EXPIRED));
+        assert_eq!(connection.end().await, Some(StatusCode::HOLD_TIMER_EXPIRED));
         assert_eq!(began.elapsed(), seconds(4));
         assert_eq!(router.cause(HIGHER), Some(Cause::HoldExpired));
     });
@@ -85,11 +85,11 @@ fn an_interface_that_goes_takes_its_adjacency_at_once_and_may_return() {
             (ethernet(2, true), InterfaceState::Absent),
         ];
         for (remaining, state) in cases {
-            let line = peer.establish().await;
+            let connection = peer.establish().await;
             until(|| router.is_up(LOWER)).await;
             let began = Instant::now();
             router.set_interfaces([remaining]);
-            assert_eq!(line.end().await, Some(StatusCode::SHUTDOWN));
+            assert_eq!(connection.end().await, Some(StatusCode::SHUTDOWN));
             assert_eq!(began.elapsed(), Duration::ZERO);
             assert_eq!(router.cause(LOWER), Some(Cause::LinkDown));
             let interfaces = router.discovery.send(ListInterfaces).await.unwrap();
@@ -117,7 +117,7 @@ fn targeted_hellos_are_sent_to_targets_and_answered_only_where_permitted() {
         let [mut target, mut permitted, stranger] = peers;
         let (_, hello) = permitted.receive_hello().await;
         assert!(hello.targeted && !hello.request_targeted);
-        let _lines = (target.establish().await, permitted.establish().await);
+        let _connections = (target.establish().await, permitted.establish().await);
         assert_eq!(stranger.count_hellos(seconds(60)).await, 0);
         assert_eq!(router.cause(20), Some(Cause::HelloRejected));
 
@@ -176,7 +176,7 @@ fn a_hello_cannot_move_the_transport_address_of_a_session() {
         let mut peer = Speaker::new(&router, HIGHER);
         peer.receive_hello().await;
         peer.send_hello(LINK_1);
-        let line = peer.establish().await;
+        let connection = peer.establish().await;
         until(|| router.is_up(HIGHER)).await;
         let address = async || router.adjacencies().await[0].transport_address;
 
@@ -184,7 +184,7 @@ fn a_hello_cannot_move_the_transport_address_of_a_session() {
         peer.keep_sending_hellos(LINK_1);
         sleep(seconds(5)).await;
         assert!(router.is_up(HIGHER) && address().await == lsr(HIGHER));
-        drop(line);
+        drop(connection);
         sleep(seconds(2)).await;
         assert_eq!(address().await, lsr(99));
     });

@@ -19,15 +19,15 @@ fn start(settings: &str) -> (Lsr, Speaker) {
 }
 
 impl Speaker {
-    fn keep_saying(&mut self, family: Family, preferred: Option<Family>) -> JoinHandle<()> {
+    fn keep_sending(&mut self, family: Family, preferred: Option<Family>) -> JoinHandle<()> {
         self.hello.dual_stack = preferred.map(Preference::of);
         match family {
             Ipv4 => self.keep_sending_hellos(LINK_1),
-            Ipv6 => self.keep_saying_v6(link_local(LOWER), global(LOWER)),
+            Ipv6 => self.keep_sending_v6(link_local(LOWER), global(LOWER)),
         }
     }
 
-    fn keep_saying_v6(&self, source: IpAddr, transport_address: IpAddr) -> JoinHandle<()> {
+    fn keep_sending_v6(&self, source: IpAddr, transport_address: IpAddr) -> JoinHandle<()> {
         let mut hello = self.hello.clone();
         hello.set_transport_address(transport_address);
         let datagram = pack(self.id, [Body::Hello(hello)]);
@@ -55,9 +55,9 @@ impl Speaker {
         let mut listener = self.host.listen((global(LOWER), PORT).into()).unwrap();
         let (stream, source) = poll_fn(|task| listener.poll_accept(task)).await.unwrap();
         assert_eq!(source, global(US));
-        let mut line = PeerConnection::new(self.id, stream);
-        line.initialize(&self.offer).await;
-        line
+        let mut connection = PeerConnection::new(self.id, stream);
+        connection.initialize(&self.offer).await;
+        connection
     }
 }
 
@@ -130,11 +130,14 @@ fn the_preferred_family_carries_the_session_whichever_comes_first() {
             simulate(async {
                 let (router, mut peer) =
                     start(&format!("discovery.transport-preference = '{name}'"));
-                let first = peer.keep_saying(order[0], Some(preferred));
+                let first = peer.keep_sending(order[0], Some(preferred));
                 sleep(seconds(2)).await;
-                let second = peer.keep_saying(order[1], Some(preferred));
-                let mut line = peer.establish_over(preferred).await;
-                assert_eq!(line.address_families().await, [vec![Ipv4, Ipv6], vec![]]);
+                let second = peer.keep_sending(order[1], Some(preferred));
+                let mut connection = peer.establish_over(preferred).await;
+                assert_eq!(
+                    connection.address_families().await,
+                    [vec![Ipv4, Ipv6], vec![]]
+                );
 
                 let (of_transport, of_other) = if order[0] == preferred {
                     (first, second)
@@ -144,9 +147,9 @@ fn the_preferred_family_carries_the_session_whichever_comes_first() {
                 of_other.abort();
                 sleep(seconds(30)).await;
                 assert!(router.is_up(LOWER));
-                peer.keep_saying(other, Some(preferred));
+                peer.keep_sending(other, Some(preferred));
                 of_transport.abort();
-                assert_eq!(line.end().await, Some(StatusCode::HOLD_TIMER_EXPIRED));
+                assert_eq!(connection.end().await, Some(StatusCode::HOLD_TIMER_EXPIRED));
                 sleep(seconds(30)).await;
                 let view = router.neighbor(LOWER).unwrap();
                 assert_eq!(view.why_down().unwrap().cause, Cause::NoHello);
@@ -161,11 +164,14 @@ fn a_single_stack_peer_hears_only_of_its_family_until_it_shows_the_other() {
     for (family, other) in [(Ipv4, Ipv6), (Ipv6, Ipv4)] {
         simulate(async {
             let (router, mut peer) = start("");
-            peer.keep_saying(family, None);
-            let mut line = peer.establish_over(family).await;
-            assert_eq!(line.address_families().await, [vec![family], vec![]]);
-            peer.keep_saying(other, None);
-            assert_eq!(line.end().await, Some(StatusCode::DUAL_STACK_NONCOMPLIANCE));
+            peer.keep_sending(family, None);
+            let mut connection = peer.establish_over(family).await;
+            assert_eq!(connection.address_families().await, [vec![family], vec![]]);
+            peer.keep_sending(other, None);
+            assert_eq!(
+                connection.end().await,
+                Some(StatusCode::DUAL_STACK_NONCOMPLIANCE)
+            );
             sleep(seconds(60)).await;
             assert_eq!(router.cause(LOWER), Some(Cause::RejectedByUs));
             assert_eq!(router.neighbor(LOWER).unwrap().transport_address, None);
@@ -177,15 +183,15 @@ fn a_single_stack_peer_hears_only_of_its_family_until_it_shows_the_other() {
 fn a_peer_that_changes_its_stack_keeps_its_session_though_it_prefers_another() {
     simulate(async {
         let (router, mut peer) = start("");
-        let single = peer.keep_saying(Ipv4, None);
-        let mut line = peer.establish().await;
-        line.address_families().await;
+        let single = peer.keep_sending(Ipv4, None);
+        let mut connection = peer.establish().await;
+        connection.address_families().await;
         single.abort();
-        let dual = [Ipv6, Ipv4].map(|family| peer.keep_saying(family, Some(Ipv6)));
-        assert_eq!(line.address_families().await, [vec![Ipv6], vec![]]);
+        let dual = [Ipv6, Ipv4].map(|family| peer.keep_sending(family, Some(Ipv6)));
+        assert_eq!(connection.address_families().await, [vec![Ipv6], vec![]]);
         dual.iter().for_each(JoinHandle::abort);
-        peer.keep_saying(Ipv4, None);
-        assert_eq!(line.address_families().await, [vec![], vec![Ipv6]]);
+        peer.keep_sending(Ipv4, None);
+        assert_eq!(connection.address_families().await, [vec![], vec![Ipv6]]);
         sleep(seconds(30)).await;
         assert!(router.is_up(LOWER));
     });
@@ -196,12 +202,12 @@ fn a_family_that_is_added_is_asked_for_and_gets_its_own_end_of_lib() {
     simulate(async {
         let (_router, mut peer) = start("discovery.transport-preference = 'ipv4'");
         peer.offer.capabilities = Capabilities::ALL;
-        let single = peer.keep_saying(Ipv4, None);
-        let mut line = peer.establish().await;
-        assert_eq!(line.wildcards().await, [vec![], vec![Ipv4]]);
+        let single = peer.keep_sending(Ipv4, None);
+        let mut connection = peer.establish().await;
+        assert_eq!(connection.wildcards().await, [vec![], vec![Ipv4]]);
         single.abort();
-        let _dual = [Ipv6, Ipv4].map(|family| peer.keep_saying(family, Some(Ipv4)));
-        assert_eq!(line.wildcards().await, [[Ipv6], [Ipv6]]);
+        let _dual = [Ipv6, Ipv4].map(|family| peer.keep_sending(family, Some(Ipv4)));
+        assert_eq!(connection.wildcards().await, [[Ipv6], [Ipv6]]);
     });
 }
 
@@ -209,13 +215,13 @@ fn a_family_that_is_added_is_asked_for_and_gets_its_own_end_of_lib() {
 fn another_preference_ends_the_session_and_allows_no_other() {
     simulate(async {
         let (router, mut peer) = start("");
-        let agreeing = peer.keep_saying(Ipv6, Some(Ipv6));
-        let line = peer.establish_over(Ipv6).await;
+        let agreeing = peer.keep_sending(Ipv6, Some(Ipv6));
+        let connection = peer.establish_over(Ipv6).await;
         until(|| router.is_up(LOWER)).await;
         agreeing.abort();
-        peer.keep_saying(Ipv4, Some(Ipv4));
+        peer.keep_sending(Ipv4, Some(Ipv4));
         assert_eq!(
-            line.end().await,
+            connection.end().await,
             Some(StatusCode::TRANSPORT_CONNECTION_MISMATCH)
         );
         sleep(seconds(20)).await;
@@ -233,10 +239,10 @@ fn a_single_stack_router_takes_no_notice_of_a_preference() {
         simulate(async {
             let (router, mut peer) = start(settings);
             for family in Family::ALL {
-                peer.keep_saying(family, Some(preferred));
+                peer.keep_sending(family, Some(preferred));
             }
-            let mut line = peer.establish_over(family).await;
-            assert_eq!(line.address_families().await, [vec![family], vec![]]);
+            let mut connection = peer.establish_over(family).await;
+            assert_eq!(connection.address_families().await, [vec![family], vec![]]);
             assert_eq!(router.adjacencies().await.len(), 1);
         });
     }
@@ -265,7 +271,7 @@ fn a_link_hello_out_of_scope_is_dropped_and_shows() {
             router
                 .fabric
                 .set_distance(&router.host, &peer.host, routers);
-            peer.keep_saying_v6(source, transport_address);
+            peer.keep_sending_v6(source, transport_address);
             until(|| router.cause(LOWER) == Some(Cause::HelloRejected)).await;
             assert_eq!(router.adjacencies().await, []);
             let interfaces = router.discovery.send(ListInterfaces).await.unwrap();
@@ -283,16 +289,19 @@ fn a_peer_that_has_the_capability_in_one_family_only_has_no_session_in_either_or
         for (early, late) in [(None, Some(Ipv6)), (Some(Ipv6), None)] {
             simulate(async {
                 let (router, mut peer) = start("");
-                peer.keep_saying(first, early);
+                peer.keep_sending(first, early);
                 // With the capability, IPv4 alone allows no session.
-                let line = match (first, early) {
+                let connection = match (first, early) {
                     (Ipv4, Some(_)) => None,
                     _ => Some(peer.establish_over(first).await),
                 };
                 sleep(seconds(5)).await;
-                peer.keep_saying(second, late);
-                if let Some(line) = line {
-                    assert_eq!(line.end().await, Some(StatusCode::DUAL_STACK_NONCOMPLIANCE));
+                peer.keep_sending(second, late);
+                if let Some(connection) = connection {
+                    assert_eq!(
+                        connection.end().await,
+                        Some(StatusCode::DUAL_STACK_NONCOMPLIANCE)
+                    );
                 }
                 sleep(seconds(60)).await;
                 assert_eq!(router.cause(LOWER), Some(Cause::RejectedByUs));
@@ -306,12 +315,12 @@ fn a_peer_that_has_the_capability_in_one_family_only_has_no_session_in_either_or
 fn a_peer_may_take_a_hello_interval_to_show_the_capability_in_both_families() {
     simulate(async {
         let (router, mut peer) = start("");
-        let single = peer.keep_saying(Ipv4, None);
-        let _line = peer.establish().await;
+        let single = peer.keep_sending(Ipv4, None);
+        let _connection = peer.establish().await;
         single.abort();
-        peer.keep_saying(Ipv6, Some(Ipv6));
+        peer.keep_sending(Ipv6, Some(Ipv6));
         sleep(seconds(10)).await;
-        peer.keep_saying(Ipv4, Some(Ipv6));
+        peer.keep_sending(Ipv4, Some(Ipv6));
         sleep(seconds(30)).await;
         assert!(router.is_up(LOWER));
     });
@@ -321,8 +330,8 @@ fn a_peer_may_take_a_hello_interval_to_show_the_capability_in_both_families() {
 fn a_session_outlasts_the_link_local_address_that_our_hellos_had() {
     simulate(async {
         let (router, mut peer) = start("");
-        peer.keep_saying(Ipv6, None);
-        let _line = peer.establish_over(Ipv6).await;
+        peer.keep_sending(Ipv6, None);
+        let _connection = peer.establish_over(Ipv6).await;
         let mut socket = peer.host.bind((Ipv6.unspecified(), PORT).into()).unwrap();
         socket.join(1).unwrap();
         router.set_interfaces([Interface {

@@ -23,16 +23,16 @@ fn a_peer_that_offers_it_and_comes_from_afar_while_our_route_is_direct_gets_no_s
             peer.hello.gtsm = true;
             peer.keep_sending_hellos(LINK_1);
             if number == HIGHER {
-                let mut line = peer.connect(None).await;
-                line.propose(&peer.offer).await;
-                line.send([Body::KeepAlive]).await;
-                assert_eq!(line.next().await, None);
+                let mut connection = peer.connect(None).await;
+                connection.propose(&peer.offer).await;
+                connection.send([Body::KeepAlive]).await;
+                assert_eq!(connection.next().await, None);
             }
             until(|| text(&router, number).is_some()).await;
             assert_eq!(text(&router, number).unwrap(), GTSM_DROPS);
 
             router.fabric.set_distance(&router.host, &peer.host, 0);
-            let _line = peer.establish().await;
+            let _connection = peer.establish().await;
             until(|| router.is_up(number)).await;
             assert!(router.neighbor(number).unwrap().gtsm);
         });
@@ -58,7 +58,7 @@ fn either_end_can_decline_it() {
             peer.hello.gtsm = theirs;
             peer.keep_sending_hellos(LINK_1);
             assert_eq!(peer.receive_hello().await.1.gtsm, ours, "{settings}");
-            let _line = peer.establish().await;
+            let _connection = peer.establish().await;
             until(|| router.is_up(LOWER)).await;
             assert!(!router.neighbor(LOWER).unwrap().gtsm);
         });
@@ -124,8 +124,8 @@ fn a_peer_that_goes_on_enforcing_it_loses_the_session_at_once_and_is_made_to_for
         let mut peer = Speaker::new(&router, HIGHER);
         peer.hello.gtsm = true;
         peer.keep_sending_hellos(LINK_1);
-        let line = peer.establish().await;
-        line.stream.enforce_gtsm(true).unwrap();
+        let connection = peer.establish().await;
+        connection.stream.enforce_gtsm(true).unwrap();
         peer.count_hellos(seconds(20)).await;
         router.fabric.set_distance(&router.host, &peer.host, 1);
         let began = Instant::now();
@@ -138,7 +138,7 @@ fn a_peer_that_goes_on_enforcing_it_loses_the_session_at_once_and_is_made_to_for
         let (_, hello) = peer.receive_hello().await;
         assert!(silent_since.elapsed() > seconds(3));
         assert_eq!((hello.gtsm, hello.hold_time), (false, 15));
-        let _line = peer.establish().await;
+        let _connection = peer.establish().await;
         until(|| router.is_up(HIGHER)).await;
     });
 }
@@ -152,15 +152,15 @@ fn a_cleared_flag_lifts_it_only_from_the_next_session() {
         peer.send_hello(LINK_1);
         sleep(seconds(1)).await;
         peer.send_hello(LINK_1);
-        let line = peer.establish().await;
+        let connection = peer.establish().await;
         peer.hello.gtsm = false;
         peer.keep_sending_hellos(LINK_1);
         sleep(seconds(30)).await;
         assert!(router.is_up(HIGHER) && router.neighbor(HIGHER).unwrap().gtsm);
 
-        drop(line);
+        drop(connection);
         until(|| !router.is_up(HIGHER)).await;
-        let _line = peer.establish().await;
+        let _connection = peer.establish().await;
         until(|| router.is_up(HIGHER)).await;
         assert!(!router.neighbor(HIGHER).unwrap().gtsm);
     });
@@ -217,12 +217,12 @@ fn it_guards_the_initialization_of_a_connection_that_we_accept() {
         peer.hello.gtsm = true;
         peer.keep_sending_hellos(LINK_1);
         sleep(seconds(1)).await;
-        let mut line = peer.connect(None).await;
+        let mut connection = peer.connect(None).await;
         sleep(seconds(1)).await;
         router
             .fabric
             .set_distance_one_way(&peer.host, &router.host, 1);
-        line.propose(&peer.offer).await;
+        connection.propose(&peer.offer).await;
         sleep(seconds(5)).await;
         assert_eq!(router.neighbor(HIGHER).unwrap().state, State::NonExistent);
     });

@@ -96,15 +96,18 @@ fn connections_that_do_not_initialize_are_limited_as_set() {
             "limits = { connections = 3, connections-per-source = 2, initialization-time = '2s' }",
         );
         let [first, second] = [20, 21].map(|number| Speaker::new(&router, number));
-        let mut lines = Vec::new();
+        let mut connections = Vec::new();
         for peer in [&first, &first, &first, &second, &second] {
-            lines.push(peer.connect(None).await);
+            connections.push(peer.connect(None).await);
         }
         let began = Instant::now();
-        assert_eq!(lines.remove(4).end().await, None);
-        assert_eq!(lines.remove(2).end().await, None);
-        for line in lines {
-            assert_eq!(line.end().await, Some(StatusCode::KEEPALIVE_TIMER_EXPIRED));
+        assert_eq!(connections.remove(4).end().await, None);
+        assert_eq!(connections.remove(2).end().await, None);
+        for connection in connections {
+            assert_eq!(
+                connection.end().await,
+                Some(StatusCode::KEEPALIVE_TIMER_EXPIRED)
+            );
         }
         assert_eq!(began.elapsed().as_secs(), 2);
         until(|| refusals(&router, "initialization-time") == Some(3.)).await;

@@ -16,15 +16,15 @@ fn a_stop_a_crash_and_a_freeze_still_read_apart_when_the_hellos_have_ceased() {
                 let router = Lsr::start(ETH1);
                 let mut peer = Speaker::new(&router, number);
                 let hellos = peer.keep_sending_hellos(LINK_1);
-                let mut line = peer.establish().await;
+                let mut connection = peer.establish().await;
                 sleep(seconds(5)).await;
                 hellos.abort();
                 drop(peer);
                 if cause == Cause::ClosedByPeer {
                     let shutdown = Status::new(StatusCode::SHUTDOWN);
-                    line.send([Body::Notification(shutdown.into())]).await;
+                    connection.send([Body::Notification(shutdown.into())]).await;
                 }
-                let _frozen = (cause == Cause::HoldExpired).then_some(line);
+                let _frozen = (cause == Cause::HoldExpired).then_some(connection);
                 for _ in 0..2 {
                     sleep(seconds(20)).await;
                     let view = router.neighbor(number).unwrap();
@@ -51,23 +51,23 @@ fn what_keeps_the_next_session_down_is_shown_beside_the_loss_until_one_is_up() {
         peer.keep_sending_hellos(LINK_1);
         sleep(seconds(20)).await;
         assert_eq!(causes(), [None, absent, absent]);
-        let line = peer.establish().await;
+        let connection = peer.establish().await;
         until(|| router.is_up(HIGHER)).await;
         assert_eq!(causes(), [None; 3]);
 
-        drop(line);
+        drop(connection);
         sleep(seconds(20)).await;
         assert_eq!(causes(), [lost, absent, lost]);
-        let line = peer.establish().await;
+        let connection = peer.establish().await;
         until(|| router.is_up(HIGHER)).await;
         assert_eq!(causes(), [lost, None, lost]);
 
-        drop(line);
+        drop(connection);
         until(|| !router.is_up(HIGHER)).await;
-        let mut line = peer.connect(None).await;
+        let mut connection = peer.connect(None).await;
         peer.offer.keepalive_time = 0;
-        line.propose(&peer.offer).await;
-        line.end().await;
+        connection.propose(&peer.offer).await;
+        connection.end().await;
         let refused = Some(Cause::RejectedByUs);
         assert_eq!(causes(), [lost, refused, refused]);
     });

@@ -30,7 +30,7 @@ struct Fixture {
     shard: Addr<Shard>,
     peer: Speaker,
     hellos: JoinHandle<()>,
-    line: Option<PeerConnection>,
+    connection: Option<PeerConnection>,
 }
 
 impl Fixture {
@@ -58,13 +58,13 @@ impl Fixture {
                 .unwrap(),
         });
         let peer = Speaker::new(&router, number);
-        let (hellos, line) = (peer.keep_sending_hellos(LINK_1), None);
+        let (hellos, connection) = (peer.keep_sending_hellos(LINK_1), None);
         let mut fixture = Self {
             router,
             shard,
             peer,
             hellos,
-            line,
+            connection,
         };
         fixture.connect(restart).await;
         fixture.map().await;
@@ -80,11 +80,11 @@ impl Fixture {
         self.hellos.abort();
         self.hellos = self.peer.keep_sending_hellos(LINK_1);
         self.peer.offer.restart = restart;
-        self.line = Some(self.peer.establish().await);
+        self.connection = Some(self.peer.establish().await);
     }
 
     async fn send(&mut self, body: Body) {
-        self.line.as_mut().unwrap().send([body]).await;
+        self.connection.as_mut().unwrap().send([body]).await;
     }
 
     async fn map(&mut self) {
@@ -100,9 +100,9 @@ impl Fixture {
         .await;
     }
 
-    fn die(&mut self) {
+    fn crash(&mut self) {
         self.hellos.abort();
-        self.line = None;
+        self.connection = None;
     }
 
     /// The phase, and whether the label that is in use is stale, once the shard has caught up.
@@ -134,7 +134,7 @@ fn labels_outlast_the_adjacency_for_the_lesser_reconnect_time() {
     for (asked, granted) in [(40, 40), (4_000_000, 50)] {
         simulate(async {
             let mut fixture = Fixture::start(HIGHER, LIMITS, timers(asked, 0)).await;
-            fixture.die();
+            fixture.crash();
             fixture.lasts(Restart::Reconnecting, granted).await;
         });
     }
@@ -145,7 +145,7 @@ fn after_its_return_they_last_for_the_lesser_recovery_time() {
     for (number, asked, granted) in [(HIGHER, 5, 5), (LOWER, 60, 60), (HIGHER, 100, 70)] {
         simulate(async {
             let mut fixture = Fixture::start(number, LIMITS, timers(40, 0)).await;
-            fixture.die();
+            fixture.crash();
             fixture.connect(timers(40, asked)).await;
             fixture.lasts(Restart::Recovering, granted).await;
         });
@@ -156,7 +156,7 @@ fn after_its_return_they_last_for_the_lesser_recovery_time() {
 fn a_label_that_is_given_again_outlasts_the_recovery() {
     simulate(async {
         let mut fixture = Fixture::start(HIGHER, "", timers(40, 0)).await;
-        fixture.die();
+        fixture.crash();
         sleep(seconds(30)).await;
         fixture.connect(timers(40, 20)).await;
         fixture.map().await;
@@ -174,7 +174,7 @@ fn a_peer_that_asks_for_no_help_gets_none() {
     for restart in [None, timers(0, 0), timers(0, 60)] {
         simulate(async {
             let mut fixture = Fixture::start(HIGHER, "", restart).await;
-            fixture.die();
+            fixture.crash();
             assert_eq!(fixture.restart_status().await, GONE);
         });
     }
@@ -192,7 +192,7 @@ fn a_peer_that_returns_with_nothing_preserved_loses_its_labels_at_once() {
         simulate(async {
             let settings = "labels.advertisement = 'on-demand'";
             let mut fixture = Fixture::start(HIGHER, settings, timers(40, 0)).await;
-            fixture.die();
+            fixture.crash();
             fixture.peer.offer.advertisement = advertisement;
             fixture.connect(restart).await;
             assert_eq!(fixture.restart_status().await, GONE);
@@ -205,7 +205,7 @@ fn it_may_return_before_we_know_that_it_was_gone() {
     simulate(async {
         let mut fixture = Fixture::start(HIGHER, "", timers(40, 0)).await;
         (fixture.router.fabric).forget(&fixture.peer.host, &fixture.router.host);
-        fixture.die();
+        fixture.crash();
         assert_eq!(fixture.restart_status().await, FRESH);
         fixture.connect(timers(40, 20)).await;
         fixture.lasts(Restart::Recovering, 20).await;
@@ -217,7 +217,7 @@ fn a_peer_that_keeps_failing_cannot_keep_a_label_for_ever() {
     simulate(async {
         let mut fixture = Fixture::start(HIGHER, "", timers(40, 0)).await;
         for stale in [Some(true), Some(true), None] {
-            fixture.die();
+            fixture.crash();
             fixture.connect(timers(40, 40)).await;
             assert_eq!(
                 fixture.restart_status().await,
@@ -248,11 +248,16 @@ fn a_withdraw_counts_although_the_shutdown_comes_in_the_same_read() {
     simulate(async {
         let mut fixture = Fixture::start(HIGHER, "", timers(40, 0)).await;
         let (fec, label) = (fec().into(), None);
-        let last_words = [
+        let last_messages = [
             Body::Withdraw(Withdraw { fec, label }),
             Body::Notification(Status::new(StatusCode::SHUTDOWN).into()),
         ];
-        fixture.line.as_mut().unwrap().send(last_words).await;
+        fixture
+            .connection
+            .as_mut()
+            .unwrap()
+            .send(last_messages)
+            .await;
         assert_eq!(
             fixture.restart_status().await,
             (Some(Restart::Reconnecting), None)
@@ -280,7 +285,7 @@ fn a_peer_that_withdraws_all_and_shuts_down_is_not_awaited() {
                 fixture.send(Body::Notification(shutdown.into())).await;
             }
             sleep(seconds(1)).await;
-            fixture.die();
+            fixture.crash();
             assert_eq!(fixture.restart_status().await, standing);
         });
     }
@@ -290,7 +295,7 @@ fn a_peer_that_withdraws_all_and_shuts_down_is_not_awaited() {
 fn the_operator_can_end_the_help() {
     simulate(async {
         let mut fixture = Fixture::start(HIGHER, "", timers(100, 0)).await;
-        fixture.die();
+        fixture.crash();
         sleep(seconds(30)).await;
         assert!(
             fixture

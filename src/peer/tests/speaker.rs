@@ -123,12 +123,12 @@ impl Speaker {
 
     /// Connects in the role that its address gives it, and initializes the session.
     pub async fn establish(&mut self) -> PeerConnection {
-        let mut line = match self.id.lsr > lsr(US) {
+        let mut connection = match self.id.lsr > lsr(US) {
             true => self.connect(None).await,
             false => self.accept().await,
         };
-        line.initialize(&self.offer).await;
-        line
+        connection.initialize(&self.offer).await;
+        connection
     }
 }
 

@@ -54,7 +54,7 @@ fn an_interface_or_target_with_one_family_neither_sends_nor_checks_the_preferenc
             } else {
                 LINK_1
             });
-            let _line = peer.establish().await;
+            let _connection = peer.establish().await;
             until(|| router.is_up(HIGHER)).await;
 
             router.reload(&dual(US, &settings));
@@ -119,11 +119,11 @@ fn all_hellos_to_a_dual_stack_peer_keep_the_capability_while_its_session_lasts()
         let mut peer = Speaker::new(&router, HIGHER);
         peer.hello.dual_stack = Some(Preference::of(Ipv4));
         let _hellos = [LINK_1, LINK_2].map(|link| peer.keep_sending_hellos(link));
-        let line = peer.establish().await;
+        let connection = peer.establish().await;
         until(|| router.is_up(HIGHER)).await;
         router.set_interfaces([ethernet(1, false), ethernet(2, true)]);
         assert_eq!(capability(&peer).await, Some(Preference::of(Ipv4)));
-        drop(line);
+        drop(connection);
         assert_eq!(capability(&peer).await, None);
     });
 }
@@ -178,7 +178,7 @@ fn a_peer_that_uses_cisco_s_form_is_answered_in_it_and_a_mixed_link_in_both() {
         assert_eq!(capability(&cisco).await, in_form(PreferenceForm::Standard));
         cisco.hello.dual_stack = in_form(PreferenceForm::Cisco);
         cisco.keep_sending_hellos(LINK_1);
-        let _line = cisco.establish().await;
+        let _connection = cisco.establish().await;
         assert_eq!(capability(&cisco).await, in_form(PreferenceForm::Cisco));
         assert!(router.is_up(HIGHER));
 

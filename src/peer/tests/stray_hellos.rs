@@ -16,16 +16,16 @@ async fn signed_session() -> (Lsr, Speaker, PeerConnection) {
     peer.hello.dual_stack = Some(Preference::of(Family::Ipv4));
     peer.receive_hello().await;
     peer.send_hello(LINK_1);
-    let mut line = peer.connect(Some(b"key")).await;
-    line.initialize(&peer.offer).await;
+    let mut connection = peer.connect(Some(b"key")).await;
+    connection.initialize(&peer.offer).await;
     until(|| router.is_up(HIGHER)).await;
-    (router, peer, line)
+    (router, peer, connection)
 }
 
 #[test]
 fn a_short_hold_time_brings_no_deadline_forward_and_applies_once_that_has_passed() {
     simulate(async {
-        let (router, mut peer, _line) = signed_session().await;
+        let (router, mut peer, _connection) = signed_session().await;
         peer.hello.hold_time = 2;
         peer.send_hello(LINK_1);
         sleep(seconds(14)).await;
@@ -48,7 +48,7 @@ fn one_hello_that_contradicts_a_signed_session_changes_nothing() {
         (ours, LINK_2),
     ] {
         simulate(async {
-            let (router, mut peer, _line) = signed_session().await;
+            let (router, mut peer, _connection) = signed_session().await;
             peer.hello = Hello {
                 dual_stack,
                 ..peer.hello
@@ -67,11 +67,11 @@ fn one_hello_that_contradicts_a_signed_session_changes_nothing() {
 #[test]
 fn a_signed_peer_that_repeats_another_preference_is_told_of_the_mismatch() {
     simulate(async {
-        let (_router, mut peer, line) = signed_session().await;
+        let (_router, mut peer, connection) = signed_session().await;
         peer.hello.dual_stack = Some(Preference::of(Family::Ipv6));
         peer.keep_sending_hellos(LINK_1);
         assert_eq!(
-            line.end().await,
+            connection.end().await,
             Some(StatusCode::TRANSPORT_CONNECTION_MISMATCH)
         );
     });

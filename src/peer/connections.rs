@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use crate::peer::env::{Env, Timer};
-use crate::peer::failure::Ending;
-use crate::peer::ids::{ConnectionId, SessionKey};
-use crate::peer::listener::Accepted;
-use crate::peer::session::Command;
+use super::env::{Env, Timer};
+use super::failure::Ending;
+use super::ids::{ConnectionId, SessionKey};
+use super::listener::Accepted;
+use super::session::Command;
 
 /// A peer that has heard our Hello may connect before it sends its own next Hello, which commonly
 /// comes within five seconds. To reject the connection would cost fifteen.
@@ -15,16 +15,12 @@ const HELLO_WAIT: Duration = Duration::from_secs(6);
 
 #[derive(Default)]
 pub struct Connections {
-    all: BTreeMap<ConnectionId, Connection>,
+    admissions: BTreeMap<ConnectionId, Admission>,
+    /// The connections that we accepted, and did not open.
+    accepted: BTreeMap<ConnectionId, Accepted>,
     /// An index of the connections that are [`Admission::Waiting`].
     waiting: BTreeSet<(SessionKey, ConnectionId)>,
     last_id: ConnectionId,
-}
-
-struct Connection {
-    /// `None` if we opened the connection.
-    accepted: Option<Accepted>,
-    admission: Admission,
 }
 
 #[derive(Clone, Copy)]
@@ -46,15 +42,15 @@ impl Connections {
     }
 
     pub fn ids(&self) -> Vec<ConnectionId> {
-        self.all.keys().copied().collect()
+        self.admissions.keys().copied().collect()
     }
 
     pub fn admission(&self, id: ConnectionId) -> Option<Admission> {
-        Some(self.all.get(&id)?.admission)
+        self.admissions.get(&id).copied()
     }
 
     pub fn accepted(&self, id: ConnectionId) -> Option<&Accepted> {
-        self.all.get(&id)?.accepted.as_ref()
+        self.accepted.get(&id)
     }
 
     /// The connections that wait to become the session of `key`, newest first.
@@ -64,21 +60,15 @@ impl Connections {
     }
 
     pub fn add(&mut self, id: ConnectionId, accepted: Option<Accepted>) {
-        let admission = Admission::Unidentified;
-        self.all.insert(
-            id,
-            Connection {
-                accepted,
-                admission,
-            },
-        );
+        self.admissions.insert(id, Admission::Unidentified);
+        self.accepted.extend(accepted.map(|it| (id, it)));
     }
 
     pub fn set_admission(&mut self, id: ConnectionId, admission: Admission, env: &mut Env) {
-        let Some(connection) = self.all.get_mut(&id) else {
+        let Some(old) = self.admissions.get_mut(&id) else {
             return;
         };
-        if let Admission::Waiting(key) = std::mem::replace(&mut connection.admission, admission) {
+        if let Admission::Waiting(key) = std::mem::replace(old, admission) {
             self.waiting.remove(&(key, id));
             env.timers.cancel(Timer::HelloWait(id));
         }
@@ -96,6 +86,7 @@ impl Connections {
     /// Forgets a connection whose actor has stopped. Returns how it was accepted, if it was.
     pub fn remove(&mut self, id: ConnectionId, env: &mut Env) -> Option<Accepted> {
         self.set_admission(id, Admission::Closing, env);
-        self.all.remove(&id)?.accepted
+        self.admissions.remove(&id);
+        self.accepted.remove(&id)
     }
 }

@@ -4,8 +4,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::peer::directory::SavedBackoff;
-use crate::peer::failure::Cause;
+use super::failure::Cause;
 
 /// The first and the longest wait after a rejected Initialization (RFC 5036 2.5.3).
 const AFTER_REJECTION: (Duration, Duration) = (Duration::from_secs(15), Duration::from_secs(120));
@@ -18,7 +17,7 @@ pub const SHORTEST_WAIT: Duration = Duration::from_millis(250);
 /// A session that lasts this long resets the count of losses.
 const STABLE_UPTIME: Duration = Duration::from_secs(10);
 
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub struct Backoff {
     rejections: u32,
     losses: u32,
@@ -26,24 +25,14 @@ pub struct Backoff {
     rejected_until: Option<Instant>,
 }
 
-impl From<SavedBackoff> for Backoff {
-    fn from(saved: SavedBackoff) -> Self {
-        Self {
-            rejections: saved.rejections,
-            losses: 0,
-            rejected_until: Some(saved.until),
-        }
-    }
-}
+/// A back-off that outlasts a peer's adjacencies, and the Configuration Sequence Number of the
+/// peer's last Hello.
+pub type SavedBackoff = (Backoff, Option<u32>);
 
 impl Backoff {
-    /// The part that outlasts the last adjacency, whose Hellos had this sequence number.
-    pub fn save(&self, sequence_number: Option<u32>) -> Option<SavedBackoff> {
-        Some(SavedBackoff {
-            rejections: self.rejections,
-            until: self.rejected_until?,
-            sequence_number,
-        })
+    /// Saves the back-off if there has been a rejection. Other failures are not remembered.
+    pub fn save(self, sequence_number: Option<u32>) -> Option<SavedBackoff> {
+        (self.rejected_until).map(|_| (Self { losses: 0, ..self }, sequence_number))
     }
 
     /// The earliest time at which we may connect.
