@@ -16,6 +16,7 @@
 //! | `net` | Sockets, behind a seam that simulation replaces |
 //! | `switch` | The VC table, the label spaces, and the drivers that forward |
 //! | `routing` | Interfaces, addresses and best routes, from the kernel or the file |
+//! | `zebra` | The client of FRR's zebra, through which BGP and the IGPs learn of our LSPs |
 //! | `lsp` | Shards, each FEC's registry, and the state machines of RFC 3215 |
 //! | `peer` | Discovery and sessions |
 //! | `echo` | LSP ping and traceroute |
@@ -47,6 +48,8 @@ mod net;
 mod switch;
 
 mod routing;
+
+mod zebra;
 
 mod lsp;
 

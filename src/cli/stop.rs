@@ -9,6 +9,7 @@ use crate::api::{Client, ClientError};
 use crate::config::{Cleanup, Config};
 use crate::switch::driver::DriverFactory;
 use crate::switch::driver::linux::Flushed;
+use crate::zebra;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -48,7 +49,12 @@ fn read(file: &Path, flush: bool) -> Result<Cleanup, Failure> {
 
 pub fn flush_without_daemon(settings: &Cleanup) -> Result<(), Failure> {
     let Flushed { count, file_error } = match DriverFactory::of(settings.driver).flush {
-        Some(flush) => flush(settings)?,
+        Some(flush) => {
+            // The flush comes first, because it fails if a daemon is using the labels.
+            let flushed = flush(settings)?;
+            remove_labels_from_zebra(settings);
+            flushed
+        }
         None => Flushed::default(),
     };
     if let Some(error) = file_error {
@@ -60,6 +66,18 @@ pub fn flush_without_daemon(settings: &Cleanup) -> Result<(), Failure> {
     }
     let text = format!("No daemon was running. Removed {count} routes and rules.");
     writeln!(io::stdout(), "{text}").map_err(Failure::Output)
+}
+
+/// Without graceful restart, zebra has removed the labels by itself.
+fn remove_labels_from_zebra(settings: &Cleanup) {
+    if let (Some(socket), Some(_)) = (&settings.zebra_socket, settings.reconnect_time)
+        && let Err(fault) = actix_rt::System::new().block_on(zebra::remove_lasting_labels(socket))
+    {
+        let advice = fault.advice();
+        warn(format_args!(
+            "zebra may still have labels: {fault}; {advice}"
+        ));
+    }
 }
 
 fn warn(text: impl Display) {

@@ -7,7 +7,7 @@ use std::time::Duration;
 use humantime::format_duration;
 
 use super::value::{PositiveU32, Wait};
-use super::{Config, Document, Driver, Field, GracefulRestart, Result, Switch};
+use super::{Config, Document, Driver, Field, GracefulRestart, Result, Switch, Zebra, ZebraMode};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Cleanup {
@@ -18,6 +18,8 @@ pub struct Cleanup {
     pub state_dir: PathBuf,
     /// The time is `None` if graceful restart is known to be off.
     pub reconnect_time: Option<Duration>,
+    /// The socket is `None` if zebra is known not to be used.
+    pub zebra_socket: Option<PathBuf>,
 }
 
 impl From<&Config> for Cleanup {
@@ -29,6 +31,7 @@ impl From<&Config> for Cleanup {
             table: config.switch.table,
             state_dir: restart.state_dir.clone(),
             reconnect_time: restart.enabled.then_some(restart.reconnect_time),
+            zebra_socket: config.uses_zebra().then(|| config.zebra.socket.clone()),
         }
     }
 }
@@ -49,6 +52,7 @@ impl Cleanup {
             table: switch.table,
             state_dir: restart.state_dir,
             reconnect_time: Some(restart.reconnect_time),
+            zebra_socket: Some(Zebra::default().socket),
         };
         if let Ok(document) = Document::parse(text, path) {
             settings.take_keys(&document.root());
@@ -89,6 +93,12 @@ impl Cleanup {
         if restart.key("enabled").read() == Ok(false) {
             self.reconnect_time = None;
         }
+        if let Ok(socket) = root.key("zebra").key("socket").path() {
+            self.zebra_socket = self.zebra_socket.take().and(Some(socket));
+        }
+        if root.key("zebra").key("mode").read() == Ok(ZebraMode::Off) {
+            self.zebra_socket = None;
+        }
     }
 
     /// Returns a text that `from_text` reads back, in whichever directory it is kept.
@@ -107,6 +117,10 @@ impl Cleanup {
             format!("switch.driver = {}", serde_json::json!(self.driver)),
         ];
         lines.extend((self.socket.iter()).map(|it| format!("control.socket = {}", quoted(it))));
+        lines.push(match &self.zebra_socket {
+            Some(socket) => format!("zebra.socket = {}", quoted(socket)),
+            None => "zebra.mode = 'off'".into(),
+        });
         let time = self.reconnect_time.map(format_duration);
         lines.extend(time.map(|time| format!("graceful-restart.reconnect-time = '{time}'")));
         lines.join("\n") + "\n"
@@ -123,6 +137,8 @@ mod tests {
         socket = "it's.sock"
         [switch]
         table = 7
+        [zebra]
+        socket = "/run/frr/blue/zserv.api"
         [graceful-restart]
         enabled = true
         reconnect-time = "1500ms"

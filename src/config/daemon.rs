@@ -1,7 +1,7 @@
 //! The sections about the process and not the protocol: its driver, its sockets and its threads.
 
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::thread::available_parallelism;
 
 use serde::de::IntoDeserializer;
@@ -99,8 +99,12 @@ pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {
         driver == Driver::Linux && (table == config.routing.table || (252..=255).contains(&table)),
         "labels need a table of their own; write a number other than routing.table and 252 to 255",
     )?;
-    root.key("control").key("socket").refuse_if(
-        config.control.socket.as_os_str().len() > MAX_SOCKET_PATH,
+    check_socket_path(&root.key("control").key("socket"), &config.control.socket)
+}
+
+pub(super) fn check_socket_path(key: &Field, path: &Path) -> Result<()> {
+    key.refuse_if(
+        path.as_os_str().len() > MAX_SOCKET_PATH,
         format_args!("a socket's path holds at most {MAX_SOCKET_PATH} bytes; shorten it"),
     )
 }

@@ -35,6 +35,7 @@ mod routing;
 mod tests;
 mod timers;
 pub mod value;
+mod zebra;
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::path::Path;
@@ -64,6 +65,7 @@ pub use self::restart::GracefulRestart;
 pub use self::routing::{Routing, Source, StaticRoute};
 pub use self::timers::Timers;
 use self::value::Integer;
+pub use self::zebra::{Zebra, ZebraMode};
 use crate::wire::{Families, Family, Prefix};
 
 type Result<T, E = ConfigError> = std::result::Result<T, E>;
@@ -104,6 +106,7 @@ pub struct Config {
     pub routes: Vec<StaticRoute>,
     pub ping: Ping,
     pub switch: Switch,
+    pub zebra: Zebra,
     pub control: ControlSocket,
     pub metrics: Exporter,
     pub web: Web,
@@ -134,6 +137,7 @@ const RESOLVERS: &[Resolve] = &[
     lsp::resolve,
     routing::resolve,
     restart::resolve,
+    zebra::resolve,
 ];
 
 impl Config {

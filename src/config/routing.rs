@@ -14,7 +14,7 @@ use super::{Config, Field, Gateway, Interface, Result, check_fec, iproute2};
 use crate::wire::Prefix;
 
 const BGP: u8 = 186;
-const MAIN_TABLE: u32 = 254;
+pub(super) const MAIN_TABLE: u32 = 254;
 
 #[derive(Clone, Debug, PartialEq, Eq, SmartDefault, Serialize, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]

@@ -8,6 +8,7 @@ mod exclusion;
 mod fec;
 mod peer;
 mod target;
+mod zebra;
 
 use std::net::{IpAddr, Ipv4Addr};
 
@@ -68,7 +69,12 @@ pub async fn explain(router: &Handle, target: Target) -> Result<Explanation, Err
     }
     let known = with_covering(router, fec).await?;
     let entries = router.switch(Some(fec)).try_concat().await?;
-    Ok(fec::explain(fec, &known, &entries, &state))
+    let mut explanation = fec::explain(fec, &known, &entries, &state);
+    let is_imposed = (entries.iter()).any(|entry| entry.incoming.is_none() && entry.installed);
+    let handover = router.zebra_handover(fec).await?.filter(|_| is_imposed);
+    let status = router.zebra_status().await?;
+    zebra::add_step(&mut explanation, status.state, handover);
+    Ok(explanation)
 }
 
 /// What is known of `fec` and of the prefixes that cover it, longest first.

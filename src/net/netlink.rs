@@ -23,6 +23,10 @@ pub const ROUTE_HEADER: usize = 12;
 pub const NETCONF_HEADER: usize = 4;
 pub const NETCONFA_IFINDEX: u16 = 1;
 pub const NETCONFA_RP_FILTER: u16 = 3;
+pub const LWTUNNEL_ENCAP_MPLS: u16 = 1;
+pub const MPLS_IPTUNNEL_DST: u16 = 1;
+/// A label's place in a label stack entry (RFC 3032 2.1).
+pub const LABEL_SHIFT: u32 = 12;
 const HOP_HEADER: usize = 8;
 pub const LOOPBACK_INDEX: u32 = 1;
 /// The size of the read buffer, which is twice the largest datagram of a dump.

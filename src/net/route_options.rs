@@ -22,6 +22,8 @@ pub struct RouteOptions {
     pub hops: Vec<(Arc<NextHop>, HopOptions)>,
     /// The next hops on devices that filter strictly. Only IPv4 has the filter.
     pub strict_hops: Vec<StrictHop>,
+    /// All the next hops if zebra has added our labels to the route, and otherwise none.
+    pub plain_hops: Vec<Arc<NextHop>>,
 }
 
 /// A next hop on a device with a strict reverse-path filter. The kernel checks a packet's source

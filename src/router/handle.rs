@@ -23,6 +23,7 @@ use crate::switch::{
 };
 use crate::telemetry::Metrics;
 use crate::wire::{LdpId, Prefix};
+use crate::zebra::{self, Handover, ZebraClient};
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -50,6 +51,7 @@ pub struct Handle {
     pub(super) router: Addr<Router>,
     pub(super) switch: Addr<Switch>,
     pub(super) routing: Addr<Routing>,
+    pub(super) zebra: Addr<ZebraClient>,
     pub(super) discovery: Addr<Discovery>,
     pub(super) shards: Arc<[Addr<Shard>]>,
     pub(super) responder: Addr<Responder>,
@@ -104,6 +106,15 @@ impl Handle {
     /// If the longest match of `prefix` is not a FEC, returns that route's prefix and the reason.
     pub async fn exclusion(&self, prefix: Prefix) -> Result<Option<(Prefix, Exclusion)>, Error> {
         Ok(self.routing.send(routing::FindExclusion(prefix)).await?)
+    }
+
+    pub async fn zebra_status(&self) -> Result<zebra::Status, Error> {
+        Ok(self.zebra.send(zebra::GetStatus).await?)
+    }
+
+    /// What zebra has been given for `fec`, if there is a session with zebra.
+    pub async fn zebra_handover(&self, fec: Prefix) -> Result<Option<Handover>, Error> {
+        Ok(self.zebra.send(zebra::InspectFec(fec)).await?)
     }
 
     /// The addresses that a peer has advertised. Every shard knows them, so the first shard

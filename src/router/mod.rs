@@ -15,7 +15,7 @@ mod sabotage;
 mod start;
 
 use actix::prelude::*;
-use tokio::sync::watch;
+use tokio::sync::{oneshot, watch};
 
 pub use self::children::Placement;
 use self::children::{Children, Exited};
@@ -25,12 +25,14 @@ pub use self::reload::{ReloadError, Reloaded};
 pub use self::start::{Options, StartError, start};
 use crate::peer::{self, Discovery};
 use crate::switch::{self, Switch};
+use crate::zebra::{self, ZebraClient};
 
 /// Supervises the core actors. They end when this actor ends.
 struct Router {
     children: Children,
     discovery: Addr<Discovery>,
     switch: Addr<Switch>,
+    zebra: Addr<ZebraClient>,
     failure: watch::Sender<Option<String>>,
     is_stopping: bool,
 }
@@ -61,10 +63,16 @@ impl Handler<Stop> for Router {
     fn handle(&mut self, Stop(shutdown): Stop, _: &mut Context<Self>) -> Self::Result {
         self.is_stopping = true;
         let (discovery, switch) = (self.discovery.clone(), self.switch.clone());
+        let zebra = self.zebra.clone();
         let closed = async move {
             if let peer::Shutdown::ToRestart = shutdown {
                 // The switch closes first, or the end of the sessions would remove its entries.
                 switch.send(switch::Close::KeepingEntries).await.ok();
+            } else {
+                // BGP's routes must stop using the LSPs before the peers take those down.
+                let (waiter, has_left) = oneshot::channel();
+                zebra.do_send(zebra::Leave(waiter));
+                _ = has_left.await;
             }
             discovery.send(shutdown).await.ok();
             switch.send(switch::Close::RemovingEntries).await.ok();

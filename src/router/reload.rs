@@ -131,6 +131,7 @@ impl Handle {
         }
         self.responder.send(reconfigure()).await?;
         self.routing.send(reconfigure()).await?;
+        self.zebra.send(reconfigure()).await?;
         if old.families != config.families {
             // Without this wait, End-of-LIB would go out before the new family's labels.
             let (waiter, routed) = tokio::sync::oneshot::channel();

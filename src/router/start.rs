@@ -18,6 +18,7 @@ use crate::routing::{self, Routing};
 use crate::switch::driver::{DriverFactory, OpenError};
 use crate::switch::{Driver, Forwarder, LabelSpaces, RoutesKnown, Switch};
 use crate::telemetry::Metrics;
+use crate::zebra::ZebraClient;
 
 pub struct Options {
     pub network: Arc<dyn Network>,
@@ -64,6 +65,7 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
         router: router.address(),
         switch: mailboxes.switch.address(),
         routing: mailboxes.routing.address(),
+        zebra: mailboxes.zebra.address(),
         discovery: mailboxes.discovery.address(),
         shards: mailboxes.shards.iter().map(Mailbox::address).collect(),
         responder: mailboxes.responder.address(),
@@ -85,6 +87,7 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
         children,
         discovery: handle.discovery.clone(),
         switch: handle.switch.clone(),
+        zebra: handle.zebra.clone(),
         failure,
         is_stopping: false,
     });
@@ -113,6 +116,7 @@ async fn report_first_routes(router: Handle) -> Result<(), Error> {
 struct Mailboxes {
     switch: Mailbox<Switch>,
     routing: Mailbox<Routing>,
+    zebra: Mailbox<ZebraClient>,
     discovery: Mailbox<Discovery>,
     responder: Mailbox<Responder>,
     shards: Vec<Mailbox<Shard>>,
@@ -123,6 +127,7 @@ impl Mailboxes {
         Self {
             switch: Mailbox::new(),
             routing: Mailbox::new(),
+            zebra: Mailbox::new(),
             discovery: Mailbox::new(),
             responder: Mailbox::new(),
             shards: (0..shards).map(|_| Mailbox::new()).collect(),
@@ -135,6 +140,7 @@ struct Actors {
     switch: Switch,
     forwarder: Option<Forwarder>,
     routing: Routing,
+    zebra: ZebraClient,
     discovery: Discovery,
     responder: Responder,
     /// A shard cannot change threads, so each is made where it is to run.
@@ -164,12 +170,19 @@ impl Actors {
             .chain([handle.discovery.clone().recipient()])
             .chain([handle.responder.clone().recipient()])
             .collect();
-        let routing = Routing::new(
+        let mut routing = Routing::new(
             config.clone(),
             capabilities,
             for_routes.collect(),
             for_interfaces,
         )?;
+        let mut zebra = ZebraClient::new(
+            config.clone(),
+            capabilities,
+            handle.switch.clone(),
+            handle.routing.clone().recipient(),
+            metrics,
+        );
         let port = Shards::new(
             &handle.shards,
             allocator.clone(),
@@ -194,6 +207,8 @@ impl Actors {
             Discovery::new(config.clone(), network, port, directory, metrics.clone())?;
         if let Some(preserved) = &preserved {
             switch.adopt(preserved);
+            routing.adopt(preserved);
+            zebra.adopt(preserved);
             discovery.hold_until(holding_until);
         }
         switch.quarantine_unadopted_labels(quarantine(&config.graceful_restart, None));
@@ -227,6 +242,7 @@ impl Actors {
             switch,
             forwarder,
             routing,
+            zebra,
             discovery,
             responder,
             shards,
@@ -239,6 +255,7 @@ impl Actors {
         let Mailboxes {
             switch,
             routing,
+            zebra,
             discovery,
             responder,
             shards,
@@ -257,6 +274,7 @@ impl Actors {
             children.start("forwarder", &arbiter, mailbox, || forwarder);
         }
         children.supervise("routing", &kernel, routing, self.routing, metrics);
+        children.supervise("zebra", &kernel, zebra, self.zebra, metrics);
         for (number, (mailbox, create)) in shards.into_iter().zip(self.shards).enumerate() {
             let arbiter = children.arbiter(format!("shard-{number}"));
             children.start("shard", &arbiter, mailbox, create);

@@ -18,12 +18,12 @@ use super::table::RouteTable;
 use super::topology::Topology;
 use super::{
     AwaitRoutes, ChangeRoutes, Error, Exclusion, FindExclusion, FindReachable, Interfaces, IsIdle,
-    RemoveRoute, Route, RouteBatch, SetLink,
+    OwnLabels, RemoveRoute, Route, RouteBatch, SetLink,
 };
 use crate::config::{Config, Source};
 use crate::net::Interface;
 use crate::runtime::reload::{Prepare, Reconfigure};
-use crate::switch::DriverCapabilities;
+use crate::switch::{DriverCapabilities, Preserved};
 use crate::wire::Prefix;
 
 /// The most entries that are swept, and reviewed, before other tasks get their turn.
@@ -81,6 +81,14 @@ impl Routing {
         routing.interfaces_changed();
         routing.finish_loading();
         Ok(routing)
+    }
+
+    /// After a warm start, the routes may still push the labels that the last run gave to zebra.
+    pub fn adopt(&mut self, preserved: &[Preserved]) {
+        for Preserved { fec, imposed, .. } in preserved {
+            let labels = imposed.outs().map(|out| out.label);
+            self.table.presume_own_labels(*fec, labels.collect());
+        }
     }
 
     fn is_loading(&self) -> bool {
@@ -361,6 +369,16 @@ impl Handler<FindReachable> for Routing {
             }
         });
         all
+    }
+}
+
+impl Handler<OwnLabels> for Routing {
+    type Result = ();
+
+    fn handle(&mut self, OwnLabels(changes): OwnLabels, _: &mut Self::Context) {
+        for (prefix, labels) in changes {
+            self.table.set_own_labels(prefix, labels);
+        }
     }
 }
 

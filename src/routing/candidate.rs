@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::dependency::{Dependency, SilentChange};
 use crate::config::Gateway;
-use crate::wire::Family;
+use crate::wire::{Family, Label};
 
 /// One of the kernel's routes for a prefix.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -55,11 +55,17 @@ pub struct UnresolvedHop {
     pub gateway: Option<IpAddr>,
     /// The kernel deletes a route once all its hops are dead. A loss of carrier kills none.
     pub dead: bool,
-    /// Whether it pushes labels, or has another encapsulation.
-    pub encapsulates: bool,
+    pub encapsulation: Option<Encapsulation>,
     pub weight: u32,
     /// The value of `RTA_FLOW`, or 0 for none.
     pub realm: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Encapsulation {
+    Label(Label),
+    /// Several labels, or something other than MPLS.
+    Other,
 }
 
 /// What the kernel did with a route, among those of the same prefix and metric.
@@ -89,7 +95,7 @@ impl Default for UnresolvedHop {
             link: None,
             gateway: None,
             dead: false,
-            encapsulates: false,
+            encapsulation: None,
             weight: 1,
             realm: 0,
         }
@@ -97,6 +103,13 @@ impl Default for UnresolvedHop {
 }
 
 impl UnresolvedHop {
+    pub fn has_foreign_encapsulation(&self, own: &[Label]) -> bool {
+        self.encapsulation.is_some_and(|it| match it {
+            Encapsulation::Label(label) => !own.contains(&label),
+            Encapsulation::Other => true,
+        })
+    }
+
     fn path(&self) -> (Option<u32>, Option<IpAddr>) {
         (self.link, self.gateway)
     }

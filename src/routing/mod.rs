@@ -20,6 +20,7 @@ mod netlink;
 mod next_hops;
 mod objects;
 mod outbox;
+mod own_labels;
 mod prefix_set;
 mod shared_candidates;
 mod source;
@@ -39,7 +40,7 @@ pub use self::actor::Routing;
 pub use self::exclusion::{Exclusion, is_fec};
 use crate::config::{Gateway, Unfit};
 use crate::net::{Interface, NextHop, RouteOptions};
-use crate::wire::Prefix;
+use crate::wire::{Label, Prefix};
 
 /// Where a prefix leads. Equal routes share one `Arc`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -78,6 +79,11 @@ impl Route {
             Self::Via(_, options, _) => options.as_ref(),
             _ => None,
         }
+    }
+
+    /// Whether zebra has added our labels to the kernel's route.
+    fn pushes_own_labels(&self) -> bool {
+        self.options().is_some_and(|it| !it.plain_hops.is_empty())
     }
 
     pub fn is_excluded(&self) -> bool {
@@ -133,6 +139,12 @@ pub struct FindExclusion(pub Prefix);
 #[derive(Message)]
 #[rtype(result = "Vec<Prefix>")]
 pub struct FindReachable(pub Vec<Prefix>);
+
+/// The labels that zebra has now been given for each of these prefixes. A route that pushes one of
+/// its prefix's own labels is a FEC all the same.
+#[derive(Message)]
+#[rtype(result = "()")]
+pub struct OwnLabels(pub Vec<(Prefix, Vec<Label>)>);
 
 /// Asks whether the shards are done with every change that is known here.
 #[derive(Message)]

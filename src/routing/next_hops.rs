@@ -15,14 +15,20 @@ pub struct NextHops(BTreeMap<Arc<NextHop>, Share>);
 struct Share {
     weight: u64,
     realm: u32,
+    pushes_label: bool,
 }
 
 impl<'a> FromIterator<(NextHop, &'a UnresolvedHop)> for NextHops {
     fn from_iter<I: IntoIterator<Item = (NextHop, &'a UnresolvedHop)>>(hops: I) -> Self {
         let mut shares = BTreeMap::new();
-        for (next_hop, &UnresolvedHop { weight, realm, .. }) in hops {
-            let share = shares.entry(Arc::new(next_hop));
-            share.or_insert(Share { weight: 0, realm }).weight += u64::from(weight);
+        for (next_hop, hop) in hops {
+            let share = shares.entry(Arc::new(next_hop)).or_insert(Share {
+                weight: 0,
+                realm: hop.realm,
+                pushes_label: false,
+            });
+            share.weight += u64::from(hop.weight);
+            share.pushes_label |= hop.encapsulation.is_some();
         }
         Self(shares)
     }
@@ -40,6 +46,10 @@ impl NextHops {
             metrics: candidate.map(|it| it.metrics.clone()).unwrap_or_default(),
             hops: self.hop_options(),
             strict_hops,
+            plain_hops: match self.0.values().any(|share| share.pushes_label) {
+                true => self.0.keys().cloned().collect(),
+                false => Vec::new(),
+            },
         };
         let options = (options != RouteOptions::default()).then(|| Arc::new(options));
         Route::Via(self.0.into_keys().collect(), options, LongerRoutes::Follow)
@@ -49,13 +59,16 @@ impl NextHops {
         let weights = || self.0.values().map(|share| share.weight);
         let are_equal = weights().min() == weights().max();
         let scale = weights().fold(MAX_WEIGHT, u64::max);
-        let options = self.0.iter().map(|(next_hop, &Share { weight, realm })| {
-            let weight = match are_equal {
-                true => 1,
-                false => (weight * MAX_WEIGHT).div_ceil(scale) as u16,
-            };
-            (next_hop.clone(), HopOptions { weight, realm })
-        });
+        let options = self
+            .0
+            .iter()
+            .map(|(next_hop, &Share { weight, realm, .. })| {
+                let weight = match are_equal {
+                    true => 1,
+                    false => (weight * MAX_WEIGHT).div_ceil(scale) as u16,
+                };
+                (next_hop.clone(), HopOptions { weight, realm })
+            });
         let unusual = options.filter(|(_, options)| *options != HopOptions::default());
         unusual.collect()
     }

@@ -11,13 +11,14 @@ use super::dirty_set::DirtySet;
 use super::event::Event;
 use super::exclusion::is_fec;
 use super::interner::{Id, Interner};
+use super::own_labels::OwnLabelTable;
 use super::prefix_set::PrefixSet;
 use super::shared_candidates::SharedCandidates;
 use super::topology::{Affected, Topology};
 use super::{LongerRoutes, Route, RouteChange};
 use crate::config::Gateway;
 use crate::runtime::table::Table;
-use crate::wire::Prefix;
+use crate::wire::{Label, Prefix};
 
 #[derive(Default)]
 pub struct RouteTable {
@@ -26,6 +27,7 @@ pub struct RouteTable {
     routes: Interner<Arc<Route>>,
     dirty: DirtySet,
     deaggregation: Option<Deaggregation>,
+    own_labels: OwnLabelTable,
     /// Counts the kernel's dumps.
     generation: u16,
     sweep: Option<Sweep>,
@@ -71,6 +73,22 @@ impl RouteTable {
         self.update(prefix, |entry, _| entry.own = own);
     }
 
+    /// Records the labels that zebra has been given for `prefix`.
+    pub fn set_own_labels(&mut self, prefix: Prefix, labels: Vec<Label>) {
+        if self.own_labels.set(prefix, labels) {
+            match self.entries.position(&prefix) {
+                Some(position) => self.dirty.mark(position),
+                None => self.own_labels.note_unlabelled(prefix),
+            }
+        }
+    }
+
+    /// These labels count as ours if the first route that is read for `prefix` has them.
+    pub fn presume_own_labels(&mut self, prefix: Prefix, labels: Vec<Label>) {
+        self.own_labels.set(prefix, labels);
+        self.own_labels.set(prefix, Vec::new());
+    }
+
     /// Sets or removes the static route for `prefix`.
     pub fn configure(&mut self, prefix: Prefix, gateways: Option<Vec<Gateway>>) {
         self.update(prefix, |_, candidates| candidates.configured = gateways);
@@ -97,6 +115,7 @@ impl RouteTable {
             Event::DumpBegun => self.generation = self.generation.wrapping_add(1),
             Event::Listed(prefix, route) if is_fec(prefix) => self.list(prefix, route),
             Event::DumpEnded(settled) => {
+                (self.own_labels).prune(|prefix| self.entries.position(prefix).is_some());
                 let position = 0;
                 self.sweep = Some(Sweep { position, settled });
             }
@@ -221,11 +240,24 @@ impl RouteTable {
             let Some((&prefix, entry)) = self.entries.at(position) else {
                 continue;
             };
-            let route = resolved.entry((entry.own, entry.candidates));
-            let route = route.or_insert_with(|| match entry.own {
+            // Entries with equal candidates resolve alike, unless they have labels of ours.
+            let own_labels = self.own_labels.of(prefix);
+            let has_own_labels = !own_labels.is_empty();
+            let key = (
+                entry.own,
+                entry.candidates,
+                has_own_labels.then_some(position),
+            );
+            let route = resolved.entry(key).or_insert_with(|| match entry.own {
                 true => Some(Arc::new(Route::Local)),
-                false => (topology.resolve(self.candidates.get(entry.candidates)?)).map(Arc::new),
+                false => {
+                    let candidates = self.candidates.get(entry.candidates)?;
+                    topology.resolve(candidates, own_labels).map(Arc::new)
+                }
             });
+            if has_own_labels && !route.as_deref().is_some_and(Route::pushes_own_labels) {
+                self.own_labels.note_unlabelled(prefix);
+            }
             let route = route
                 .as_ref()
                 .filter(|_| topology.families.has(prefix.family()));

@@ -14,7 +14,7 @@ use super::{Error, Exclusion, Route};
 use crate::config::{self, Config, Gateway, Source};
 use crate::net::sysctl::LOOSE_FILTER;
 use crate::net::{Interface, NextHop, StrictHop};
-use crate::wire::{Families, Family, Prefix};
+use crate::wire::{Families, Family, Label, Prefix};
 
 /// The routes that may resolve differently after a change.
 pub enum Affected {
@@ -205,7 +205,8 @@ impl Topology {
 
     /// A static route comes first. A prefix that the kernel has a route for never resolves to
     /// nothing, since that route must win over a shorter one that has a label.
-    pub fn resolve(&self, candidates: &Candidates) -> Option<Route> {
+    /// `own` are the labels that we have given to zebra for the prefix.
+    pub fn resolve(&self, candidates: &Candidates, own: &[Label]) -> Option<Route> {
         if let Some(gateways) = &candidates.configured
             && let Some(route) = self.resolve_static(gateways)
         {
@@ -215,7 +216,7 @@ impl Topology {
         let exclusion = match routes.last()? {
             _ if self.settings.source == Source::Static => Exclusion::NotStatic,
             last if last.selector.is_some() => Exclusion::Selector,
-            _ => match routes.iter().find_map(|it| self.resolve_kernel(it)) {
+            _ => match routes.iter().find_map(|it| self.resolve_kernel(it, own)) {
                 Some(route) => return Some(route),
                 None => Exclusion::NoLiveNextHop,
             },
@@ -232,7 +233,7 @@ impl Topology {
     }
 
     /// Returns None if the route has no live hop, and so gives way to the next best.
-    fn resolve_kernel(&self, candidate: &Candidate) -> Option<Route> {
+    fn resolve_kernel(&self, candidate: &Candidate, own: &[Label]) -> Option<Route> {
         let hops = match &candidate.target {
             Target::Object(id) => self.devices.objects.hops(*id),
             target => Some(target.hops().to_vec()),
@@ -242,7 +243,7 @@ impl Topology {
         };
         let exclusion = if self.settings.ignore_protocols.contains(&candidate.protocol) {
             Some(Exclusion::Protocol(candidate.protocol))
-        } else if hops.iter().any(|hop| hop.encapsulates) {
+        } else if hops.iter().any(|hop| hop.has_foreign_encapsulation(own)) {
             Some(Exclusion::Encapsulation)
         } else {
             hops.iter().find_map(|hop| self.in_other_vrf(hop.link?))

@@ -108,6 +108,16 @@ pub struct LabelNews {
     pub closed_inputs: Option<Arc<[Arc<str>]>>,
 }
 
+/// Names the one actor that is sent [`IngressChanged`], or with None ends that.
+#[derive(Message)]
+#[rtype(result = "()")]
+pub struct WatchIngress(pub Option<Recipient<IngressChanged>>);
+
+/// The driver has applied or refused the entries by which these FECs enter their LSPs.
+#[derive(Message)]
+#[rtype(result = "()")]
+pub struct IngressChanged(pub Vec<Prefix>);
+
 /// The keys of the entries of one FEC, or of all, in no order.
 #[derive(Message)]
 #[rtype(result = "Vec<(Prefix, Option<LocalLabel>)>")]

@@ -62,6 +62,9 @@ families! {
     SWITCH_ERRORS: Counter "lsrd_switch_errors_total" [] "Entries that the driver refused.";
     STATE_FILE_ERRORS: Counter "lsrd_state_file_errors_total" []
         "Failed writes of the state file, after which the next start is cold.";
+    ZEBRA_CONNECTED: Gauge "lsrd_zebra_connected" [] "1 while FRR's zebra takes our labels, else 0.";
+    ZEBRA_FAULT: Gauge "lsrd_zebra_fault" ["cause"]
+        "1 while this cause keeps our labels from a zebra that is there or is required, else 0.";
     PACKETS_DROPPED: Counter "lsrd_packets_dropped_total" ["reason"]
         "Packets, frames or stray cells that the software driver dropped.";
     ECHO_ANSWERED: Counter "lsrd_echo_requests_answered_total" [] "LSP pings that were answered.";

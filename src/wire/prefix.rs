@@ -105,7 +105,7 @@ impl Prefix {
     }
 
     /// Takes a prefix of `length` bits, padded to whole octets, from the front of `input`.
-    pub(super) fn decode(family: Family, length: u8, input: &mut &[u8]) -> Option<Self> {
+    pub fn decode(family: Family, length: u8, input: &mut &[u8]) -> Option<Self> {
         let size = usize::from(length.div_ceil(8));
         if size > family.address_size() {
             return None;
@@ -116,7 +116,7 @@ impl Prefix {
     }
 
     /// The family, the length in bits, and the octets that the length covers.
-    pub(super) fn parts(&self) -> (Family, u8, &[u8]) {
+    pub fn parts(&self) -> (Family, u8, &[u8]) {
         let size = usize::from(self.length.div_ceil(8));
         (self.family, self.length, &self.octets[..size])
     }

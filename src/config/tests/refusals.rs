@@ -207,6 +207,23 @@ fn a_static_route_suits_the_families_and_its_gateway() {
 }
 
 #[test]
+fn zebra_goes_only_with_the_linux_driver_and_the_main_table() {
+    assert!(parse("zebra.mode = 'required'").unwrap().uses_zebra());
+    for other in [
+        "switch.driver = 'software'",
+        "routing.table = 10",
+        "routing.source = 'static'",
+    ] {
+        assert!(!parse(other).unwrap().uses_zebra());
+        let error = parse(&format!("zebra.mode = 'required'\n{other}")).unwrap_err();
+        assert!(
+            error.to_string().contains("zebra.mode: zebra needs"),
+            "{error}"
+        );
+    }
+}
+
+#[test]
 fn only_the_linux_driver_can_restart_gracefully() {
     assert!(
         parse("graceful-restart.enabled = true")
@@ -248,6 +265,7 @@ fn the_linux_driver_needs_kernel_links_and_a_table_of_its_own() {
         interface = [{ name = 'a', frame-relay.dlci = [16, 17] }] => interface.frame-relay: linux driver
         interface = [{ name = 'a', udp = { local = '127.1.0.1:1', remote = '127.1.0.2:1' } }] => interface.udp: linux driver
         switch.table = 255 => switch.table: of their own
+        zebra.mode = 'on' => zebra.mode: required
         switch.rule-priority = 32766 => switch.rule-priority: 32765
         ",
     );

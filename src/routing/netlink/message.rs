@@ -26,12 +26,13 @@ use super::link_kind::LinkKind;
 use crate::net::netlink::{
     ADDRESS_HEADER, LINK_HEADER, Message, ROUTE_HEADER, attributes, hop_records, ip, number,
 };
+use crate::net::netlink::{LABEL_SHIFT, LWTUNNEL_ENCAP_MPLS, MPLS_IPTUNNEL_DST, find};
 use crate::net::netlink::{NETCONF_HEADER, NETCONFA_IFINDEX, NETCONFA_RP_FILTER};
 use crate::net::sysctl;
-use crate::routing::candidate::{Candidate, Edit, Selector, Target, UnresolvedHop};
+use crate::routing::candidate::{Candidate, Edit, Encapsulation, Selector, Target, UnresolvedHop};
 use crate::routing::devices::{Address, Link};
 use crate::routing::objects::Object;
-use crate::wire::Family;
+use crate::wire::{Family, Label};
 
 pub const OBJECT_HEADER: usize = 8;
 const GROUP_MEMBER: usize = 8;
@@ -48,6 +49,7 @@ const NHA_BLACKHOLE: u16 = 4;
 const NHA_OIF: u16 = 5;
 const NHA_GATEWAY: u16 = 6;
 const NHA_ENCAP_TYPE: u16 = 7;
+const NHA_ENCAP: u16 = 8;
 
 impl Message<'_> {
     /// None if it is of no concern, such as a route of another table than `table`.
@@ -125,7 +127,7 @@ impl Message<'_> {
             Object::Hop(UnresolvedHop {
                 link: get(NHA_OIF).and_then(number),
                 gateway: get(NHA_GATEWAY).and_then(ip),
-                encapsulates: get(NHA_ENCAP_TYPE).is_some(),
+                encapsulation: encapsulation(get(NHA_ENCAP_TYPE), get(NHA_ENCAP).unwrap_or(&[])),
                 ..UnresolvedHop::default()
             })
         };
@@ -182,7 +184,7 @@ struct RouteAttributes<'a> {
     metrics: &'a [u8],
     realm: &'a [u8],
     encapsulation: &'a [u8],
-    encapsulates: bool,
+    encapsulation_type: Option<&'a [u8]>,
 }
 
 impl<'a> RouteAttributes<'a> {
@@ -204,7 +206,7 @@ impl<'a> RouteAttributes<'a> {
                 RTA_METRICS => found.metrics = value,
                 RTA_FLOW => found.realm = value,
                 RTA_ENCAP => found.encapsulation = value,
-                RTA_ENCAP_TYPE => found.encapsulates = true,
+                RTA_ENCAP_TYPE => found.encapsulation_type = Some(value),
                 _ => {}
             }
         }
@@ -276,11 +278,19 @@ impl<'a> RouteAttributes<'a> {
             link: self.link,
             gateway: self.gateway,
             dead: flags & RTNH_F_DEAD != 0,
-            encapsulates: self.encapsulates,
+            encapsulation: encapsulation(self.encapsulation_type, self.encapsulation),
             weight: 1,
             realm: number(self.realm).unwrap_or(0),
         }
     }
+}
+
+fn encapsulation(kind: Option<&[u8]>, settings: &[u8]) -> Option<Encapsulation> {
+    let is_mpls = kind? == LWTUNNEL_ENCAP_MPLS.to_ne_bytes();
+    let stack = find(settings, MPLS_IPTUNNEL_DST).filter(|_| is_mpls);
+    let only_entry = stack.and_then(|stack| Some(u32::from_be_bytes(stack.try_into().ok()?)));
+    let label = only_entry.and_then(|entry| Label::generic(entry >> LABEL_SHIFT));
+    Some(label.map_or(Encapsulation::Other, Encapsulation::Label))
 }
 
 /// Reads a `struct nexthop_grp`, which holds one less than the weight, with the low byte first.

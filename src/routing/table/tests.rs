@@ -8,7 +8,7 @@ use super::*;
 use crate::config::Config;
 use crate::net::sysctl::{LOOSE_FILTER, STRICT_FILTER};
 use crate::net::{HopOptions, RouteOptions};
-use crate::routing::candidate::{Target, UnresolvedHop};
+use crate::routing::candidate::{Encapsulation, Target, UnresolvedHop};
 use crate::routing::devices::{Address, Link};
 use crate::routing::objects::Object;
 use crate::routing::tests::describe;
@@ -380,4 +380,53 @@ fn a_route_names_its_hops_on_links_that_filter_strictly() {
         let hops = fixture.options().unwrap_or_default().strict_hops.clone();
         assert_eq!(Vec::from_iter(hops.iter().map(|hop| hop.link)), expected);
     }
+}
+
+#[test]
+fn only_a_label_that_we_gave_for_the_prefix_is_not_a_foreign_stack() {
+    let label = |number| Label::generic(number).unwrap();
+    let pushing = |number| {
+        let encapsulation = Some(Encapsulation::Label(label(number)));
+        Target::Hops(
+            [
+                UnresolvedHop {
+                    encapsulation,
+                    ..hop(1)
+                },
+                hop(2),
+            ]
+            .into_iter()
+            .collect(),
+        )
+    };
+    let excluded = Route::Excluded(crate::routing::Exclusion::Encapsulation);
+    let is_excluded = |f: &mut Fixture, prefix: &str| {
+        f.changes();
+        f.table.sent(prefix.parse().unwrap()) == Some(&excluded)
+    };
+    let (mut f, prefix) = (Fixture::new(), P.parse().unwrap());
+    f.table.set_own_labels(prefix, vec![label(100)]);
+    f.edit(P, Edit::Create, 0, pushing(100));
+    assert_eq!(f.options().unwrap().plain_hops.len(), 2);
+    f.edit(Q, Edit::Create, 0, pushing(100));
+    f.table.reconsider_all();
+    assert!(is_excluded(&mut f, Q) && !is_excluded(&mut f, P));
+
+    // The kernel lags behind a new label, and behind the taking back of all.
+    for labels in [vec![label(101)], Vec::new()] {
+        f.table.set_own_labels(prefix, labels);
+        f.expect(&[]);
+    }
+    f.edit(P, Edit::Replace, 0, pushing(101));
+    f.expect(&[]);
+    f.edit(P, Edit::Replace, 0, via(&[1, 2]));
+    assert_eq!(f.options(), None);
+    f.edit(P, Edit::Replace, 0, pushing(101));
+    assert!(is_excluded(&mut f, P));
+
+    f.table.presume_own_labels(prefix, vec![label(101)]);
+    f.table.reconsider_all();
+    assert!(!is_excluded(&mut f, P));
+    f.edit(P, Edit::Replace, 0, pushing(102));
+    assert!(is_excluded(&mut f, P));
 }

@@ -48,6 +48,7 @@ pub struct Switch {
     retry: Option<Duration>,
     shards: Vec<Recipient<LabelNews>>,
     watchers: Watchers,
+    ingress_watcher: Option<Recipient<IngressChanged>>,
     cross_connects: Gauge,
     errors: Counter,
     metrics: Metrics,
@@ -69,6 +70,7 @@ impl Switch {
             retry: None,
             shards: Vec::new(),
             watchers: Watchers::default(),
+            ingress_watcher: None,
             cross_connects: metrics.gauge(&CROSS_CONNECTS, []),
             errors: metrics.counter(&SWITCH_ERRORS, []),
             metrics: metrics.clone(),
@@ -115,6 +117,11 @@ impl Switch {
         }
         if !refusals.is_empty() || !self.failed.is_empty() {
             self.note_results(&operations, &refusals);
+        }
+        if let Some(watcher) = &self.ingress_watcher {
+            let entries = operations.iter().filter_map(Operation::entry);
+            let ingress = entries.filter(|entry| entry.from.is_none());
+            watcher.do_send(IngressChanged(ingress.map(|entry| entry.fec).collect()));
         }
         for operation in operations {
             match operation {
@@ -287,6 +294,14 @@ impl Handler<WatchLabels> for Switch {
             closed_inputs: self.closed_inputs.clone(),
         });
         self.shards.push(shard);
+    }
+}
+
+impl Handler<WatchIngress> for Switch {
+    type Result = ();
+
+    fn handle(&mut self, WatchIngress(watcher): WatchIngress, _: &mut Context<Self>) {
+        self.ingress_watcher = watcher;
     }
 }
 

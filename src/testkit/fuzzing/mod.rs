@@ -11,3 +11,4 @@ pub mod session;
 pub mod switch;
 #[cfg(test)]
 mod tests;
+pub mod zebra;

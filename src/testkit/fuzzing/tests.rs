@@ -25,4 +25,4 @@ macro_rules! targets {
     )*};
 }
 
-targets!(config, echo, filter, lab, pdu, session, switch);
+targets!(config, echo, filter, lab, pdu, session, switch, zebra);

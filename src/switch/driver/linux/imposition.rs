@@ -120,6 +120,19 @@ impl Imposition {
         }
     }
 
+    pub fn is_routed(&self, prefix: Prefix) -> bool {
+        self.slot(prefix).routed
+    }
+
+    /// The prefixes that have a route and lie within this one, which may be among them.
+    pub fn routed_within(&self, prefix: Prefix) -> Vec<Prefix> {
+        let routed = self
+            .slots
+            .children(&prefix.net())
+            .filter(|(_, it)| it.routed);
+        routed.map(|(net, _)| Prefix::from(net)).collect()
+    }
+
     pub fn holds(&self, prefix: Prefix) -> bool {
         self.slot(prefix).held != Held::Nothing
     }

@@ -1,15 +1,17 @@
 //! What the kernel holds: its routes and rules, read from dumps and from notices.
 
+use std::collections::BTreeSet;
 use std::io;
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 use ipnet::IpNet;
 use libc::{RTA_DST, RTA_TABLE, RTM_GETROUTE, RTM_GETRULE};
 
+use super::plain_routes::plain_table;
 use super::request::{FRA_DPORT_RANGE, FRA_SPORT_RANGE, PROTOCOL, Place, Request, Rule};
 use super::request::{FRA_OIFNAME, FRA_SUPPRESS_PREFIXLEN, LONGEST_SUBNET, Selector};
-use super::request::{FRA_PRIORITY, FRA_PROTOCOL, FRA_TABLE, IPV4, IPV6, LABEL_SHIFT, MPLS};
-use crate::net::netlink::{Message, ROUTE_HEADER, Socket, ip, number};
+use super::request::{FRA_PRIORITY, FRA_PROTOCOL, FRA_TABLE, IPV4, IPV6, MPLS};
+use crate::net::netlink::{LABEL_SHIFT, Message, ROUTE_HEADER, Socket, ip, number};
 use crate::wire::Label;
 
 const RULE_HEADER: usize = 12;
@@ -87,11 +89,10 @@ pub fn labels() -> io::Result<Vec<(Label, bool)>> {
 pub fn removals(table: u32) -> io::Result<Vec<Request<'static>>> {
     let rules = rules()?;
     let mut removals: Vec<_> = rules.iter().copied().map(Request::DeleteRule).collect();
-    let others = rules
-        .iter()
-        .filter(|rule| rule.table != table && rule.selector == Selector::All);
-    let others = others.map(|rule| (rule.family, rule.table));
-    for (family, table) in others.chain([(IPV4, table), (IPV6, table)]) {
+    let others = rules.iter().filter(|rule| rule.selector == Selector::All);
+    let usual = [table, plain_table(table)].map(|table| [(IPV4, table), (IPV6, table)]);
+    let tables = (others.map(|rule| (rule.family, rule.table))).chain(usual.concat());
+    for (family, table) in BTreeSet::from_iter(tables) {
         let socket = Socket::dump(RTM_GETROUTE, family, ROUTE_HEADER, Some(table))?;
         removals.extend(collect(socket, |message| {
             let KernelRoute { place, is_ours } = KernelRoute::read(message)?;

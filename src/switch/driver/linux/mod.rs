@@ -5,7 +5,7 @@
 //! [`channel`]. [`label_owners`] and [`imposition`] keep the books of what the kernel holds, and
 //! [`notices`] tell when others change it. [`rules`] lead lookups to our table, and [`sysctls`]
 //! turn MPLS on. [`restart`], [`previous_entries`] and [`state_file`] are for adopting an earlier run's entries,
-//! and [`mod@flush`] removes them without a daemon.
+//! and [`mod@flush`] removes them without a daemon. [`plain_routes`] undo the labels that zebra adds.
 
 mod channel;
 mod flush;
@@ -13,6 +13,7 @@ mod imposition;
 mod kernel_dump;
 mod label_owners;
 mod notices;
+mod plain_routes;
 mod previous_entries;
 mod request;
 mod restart;
@@ -38,6 +39,7 @@ use self::imposition::{Held, Imposition};
 use self::kernel_dump::KernelRoute;
 use self::label_owners::LabelOwners;
 use self::notices::{Notice, Notices};
+use self::plain_routes::{PlainRoutes, plain_forwarding};
 pub use self::request::PROTOCOL;
 use self::request::{Place, Request};
 use self::restart::Cold;
@@ -96,6 +98,7 @@ pub struct Linux {
     notices: Notices,
     owners: LabelOwners,
     imposition: Imposition,
+    plain_routes: PlainRoutes,
     rules: Rules,
     sysctls: Sysctls,
     /// It is made on the thread that polls it.
@@ -132,6 +135,7 @@ impl Linux {
             channel,
             owners: LabelOwners::new(spaces.clone()),
             imposition: Imposition::new(config.switch.table),
+            plain_routes: PlainRoutes::new(config.switch.table),
             rules: Rules::default(),
             sysctls,
             room_check: None,
@@ -176,6 +180,7 @@ impl Linux {
             match (place, is_done) {
                 (Place::Label(label), true) => self.owners.set_ours(label, held != Held::Nothing),
                 (Place::Label(_), false) => {}
+                (Place::Prefix { table, .. }, _) if table != self.config.switch.table => {}
                 (Place::Prefix { prefix, .. }, true) => self.imposition.set_held(prefix, held),
                 (Place::Prefix { prefix, .. }, false) => self.imposition.unsettle(prefix),
             }
@@ -194,6 +199,7 @@ impl Linux {
     fn settle(&mut self) {
         let corrections = self.imposition.settle();
         self.tidy(&corrections);
+        self.plain_routes.write(&self.imposition, &mut self.channel);
     }
 
     /// Returns None if the kernel is already as it should be, and an error if it cannot be.
@@ -229,6 +235,12 @@ impl Linux {
         match operation {
             Operation::Route(prefix, routed, options) => {
                 outdated.extend(self.imposition.set_route(*prefix, *routed, options.clone()));
+                let plain = options.as_deref().map(plain_forwarding).unwrap_or_default();
+                (self.plain_routes).note_route(*prefix, plain.is_labelled(), &self.imposition);
+                if plain.is_labelled() {
+                    self.rules.require_plain_table(*prefix, &plain);
+                    (self.exits).extend(plain.outs().filter_map(|out| out.next_hop.index));
+                }
             }
             Operation::Connect(Entry {
                 fec,
@@ -360,6 +372,9 @@ impl Linux {
                 Notice::Overflow => has_overflowed = true,
             }
         }
+        if has_overflowed || has_lost_routes {
+            self.plain_routes.doubt_all();
+        }
         if has_overflowed {
             match kernel_dump::labels() {
                 Ok(labels) => self.owners.reset(labels),
@@ -392,6 +407,9 @@ impl Linux {
                     (false, false) => self.imposition.unsettle(prefix),
                 }
                 self.mark_out_of_sync(Key::Ingress(prefix));
+            }
+            Place::Prefix { table, prefix } if table == self.plain_routes.table() => {
+                self.plain_routes.doubt(prefix);
             }
             Place::Prefix { .. } => {}
         }
@@ -471,6 +489,7 @@ impl Driver for Linux {
         // again, and reported, at the end.
         let throws = self.imposition.throws();
         self.send(&throws);
+        self.plain_routes.write(&self.imposition, &mut self.channel);
         let refusals = self.write(&last_versions(operations));
         self.retract((refusals.iter()).filter_map(|refusal| operations[refusal.index].entry()));
         self.settle();

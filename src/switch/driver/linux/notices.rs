@@ -140,7 +140,7 @@ impl Notice {
 }
 
 /// A socket filter, so that neither our own changes nor a routing daemon's overflow the socket.
-fn filter(own_port: u32, table: u32) -> [SockFilter; 11] {
+fn filter(own_port: u32, table: u32) -> [SockFilter; 12] {
     let load = |size, offset: usize| {
         SockFilter::new((BPF_LD | size | BPF_ABS) as u16, 0, 0, offset as u32)
     };
@@ -152,13 +152,15 @@ fn filter(own_port: u32, table: u32) -> [SockFilter; 11] {
     // A filter loads in network order what netlink writes in the host's.
     [
         load(BPF_W, 12), // nlmsg_pid
-        skip(own_port.to_be(), 8, 0),
+        skip(own_port.to_be(), 9, 0),
         load(BPF_H, 4), // nlmsg_type
         skip(RTM_NEWROUTE.to_be().into(), 1, 0),
-        skip(RTM_DELROUTE.to_be().into(), 0, 4),
+        skip(RTM_DELROUTE.to_be().into(), 0, 5),
         load(BPF_B, HEADER), // rtm_family
-        skip(MPLS.into(), 2, 0),
+        skip(MPLS.into(), 3, 0),
         load(BPF_B, HEADER + 4), // rtm_table
+        // This number stands for every table above 255, such as that of the plain routes.
+        skip(libc::RT_TABLE_COMPAT.into(), 1, 0),
         skip(short_table.into(), 0, 1),
         keep(u32::MAX),
         keep(0),

@@ -12,10 +12,10 @@ use libc::{RTA_METRICS, RTM_GETLINK, RTM_GETROUTE, RTN_THROW};
 use netlink_packet_route::link::LinkHeader;
 
 use super::kernel_dump::{KernelRoute, collect};
-use super::request::{IPV4, IPV6, LABEL_SHIFT, MPLS, MPLS_IPTUNNEL_DST, Place};
+use super::request::{IPV4, IPV6, MPLS, Place};
 use super::state_file::Bindings;
+use crate::net::netlink::{LABEL_SHIFT, MPLS_IPTUNNEL_DST, find, hop_records, ip, number};
 use crate::net::netlink::{LINK_HEADER, LOOPBACK_INDEX, Message, ROUTE_HEADER, Socket};
-use crate::net::netlink::{find, hop_records, ip, number};
 use crate::net::{NextHop, RTAX_MTU};
 use crate::switch::{Forwarding, Out, Preserved, hop_mtu};
 use crate::wire::{Label, Prefix, UNLIMITED_MTU};

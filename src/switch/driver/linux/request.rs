@@ -9,6 +9,7 @@ use libc::{RTA_OIF, RTA_TABLE, RTA_VIA, RTM_DELROUTE, RTM_DELRULE, RTM_NEWROUTE,
 use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE};
 
 use crate::net::netlink::{self, LOOPBACK_INDEX, Requests, attributes, find};
+use crate::net::netlink::{LABEL_SHIFT, LWTUNNEL_ENCAP_MPLS, MPLS_IPTUNNEL_DST};
 use crate::net::{HopOptions, RTAX_LOCK, RTAX_MTU, RouteOptions, StrictHop};
 use crate::switch::Forwarding;
 use crate::wire::{LABEL_SIZE, Label, LabelValue, Prefix, UNLIMITED_MTU};
@@ -33,10 +34,7 @@ pub const FRA_DPORT_RANGE: u16 = 24;
 pub const LONGEST_SUBNET: u32 = 127;
 const FR_ACT_TO_TBL: u8 = 1;
 const RTNH_F_ONLINK: u8 = 4;
-const LWTUNNEL_ENCAP_MPLS: u16 = 1;
-pub const MPLS_IPTUNNEL_DST: u16 = 1;
-/// A label's place in a label stack entry, and the bottom-of-stack bit (RFC 3032 2.1).
-pub const LABEL_SHIFT: u32 = 12;
+/// The bottom-of-stack bit of a label stack entry (RFC 3032 2.1).
 const BOTTOM_OF_STACK: u32 = 1 << 8;
 const LABEL_BITS: u8 = 20;
 /// In the kernel, a hop without a label looks like one with an implicit null. It is therefore

@@ -91,7 +91,9 @@ impl Linux {
         }
         removals.retain(|removal| match *removal {
             Request::Delete(Place::Label(label)) => !bindings.contains_key(&label),
-            Request::Delete(Place::Prefix { prefix, .. }) => !self.imposition.holds(prefix),
+            Request::Delete(Place::Prefix { table, prefix }) => {
+                table != self.config.switch.table || !self.imposition.holds(prefix)
+            }
             Request::DeleteRule(rule) => !self.rules.serves(rule.family),
             _ => true,
         });

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use super::channel::Channel;
 use super::kernel_dump;
+use super::plain_routes::plain_table;
 use super::request::{self, FRA_DPORT_RANGE, FRA_SPORT_RANGE, IPV6, Request, Rule, Selector};
 use crate::config::Config;
 use crate::switch::Forwarding;
@@ -20,6 +21,8 @@ pub struct Rules {
     families: BTreeMap<u8, Option<Result<(), String>>>,
     /// The interfaces by which labelled IPv6 prefixes other than hosts leave.
     ipv6_exits: BTreeSet<Arc<str>>,
+    /// The address families that have had an unlabelled copy of a route.
+    with_copies: BTreeSet<u8>,
 }
 
 impl Rules {
@@ -35,6 +38,15 @@ impl Rules {
                     *outcome = None;
                 }
             }
+        }
+    }
+
+    /// Notes that the prefix's route is to have an unlabelled copy. `write` must follow.
+    pub fn require_plain_table(&mut self, prefix: Prefix, to: &Forwarding) {
+        self.require(prefix, to);
+        let family = request::family(prefix.net().addr());
+        if self.with_copies.insert(family) {
+            self.families.insert(family, None);
         }
     }
 
@@ -56,7 +68,8 @@ impl Rules {
     pub fn write(&mut self, config: &Config, channel: &mut Channel) {
         for (&family, outcome) in &mut self.families {
             if *outcome != Some(Ok(())) {
-                let needed = needed(family, &self.ipv6_exits, config);
+                let has_copies = self.with_copies.contains(&family);
+                let needed = needed(family, has_copies, &self.ipv6_exits, config);
                 let written = replace(family, &needed, channel);
                 *outcome = Some(written.map_err(|error| format!("cannot add the rule: {error}")));
             }
@@ -64,7 +77,12 @@ impl Rules {
     }
 }
 
-fn needed(family: u8, ipv6_exits: &BTreeSet<Arc<str>>, config: &Config) -> Vec<Rule> {
+fn needed(
+    family: u8,
+    has_copies: bool,
+    ipv6_exits: &BTreeSet<Arc<str>>,
+    config: &Config,
+) -> Vec<Rule> {
     let rule = |selector, table| Rule {
         family,
         priority: config.switch.rule_priority,
@@ -75,7 +93,9 @@ fn needed(family: u8, ipv6_exits: &BTreeSet<Arc<str>>, config: &Config) -> Vec<R
     // A peer that pops a label lowers the TTL, and its GTSM (RFC 6720) would then drop a session's
     // segments. So sessions are never labelled.
     let ends = [FRA_SPORT_RANGE, FRA_DPORT_RANGE];
-    let mut rules = Vec::from(ends.map(|end| rule(Selector::OwnTcp(end, config.port), plain)));
+    let copies = has_copies.then(|| plain_table(labelled));
+    let for_sessions = |table| ends.map(|end| rule(Selector::OwnTcp(end, config.port), table));
+    let mut rules = Vec::from_iter(copies.into_iter().chain([plain]).flat_map(for_sessions));
     // An IPv6 throw lies on the loopback device, so a lookup that is bound to another device skips
     // it and finds the labelled prefix that covers it. That would cut off link-local neighbors and
     // stop the kernel from making next-hop objects. Such lookups get labels only for host routes.
@@ -85,6 +105,7 @@ fn needed(family: u8, ipv6_exits: &BTreeSet<Arc<str>>, config: &Config) -> Vec<R
         rules.extend(exits.map(|name| rule(Selector::bound_to(name.as_bytes()), plain)));
     }
     rules.push(rule(Selector::All, labelled));
+    rules.extend(copies.map(|table| rule(Selector::All, table)));
     rules
 }
 

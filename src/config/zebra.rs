@@ -1,0 +1,51 @@
+//! `[zebra]`: giving our labels to FRR's zebra, so that BGP can use the LSPs.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+use smart_default::SmartDefault;
+
+use super::daemon::check_socket_path;
+use super::routing::MAIN_TABLE;
+use super::value::FilePath;
+use super::{Config, Driver, Field, Result, Source};
+
+#[derive(Clone, Debug, PartialEq, Eq, SmartDefault, Serialize, Deserialize)]
+#[serde(default, rename_all = "kebab-case")]
+pub struct Zebra {
+    #[default(ZebraMode::Auto)]
+    pub mode: ZebraMode,
+    #[default("/run/frr/zserv.api")]
+    #[serde(with = "FilePath")]
+    pub socket: PathBuf,
+    /// Whether zebra is also given the LSPs whose MTU is less than that of their first link.
+    pub allow_narrow_lsps: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum ZebraMode {
+    /// zebra is used whenever it is there.
+    Auto,
+    /// As `Auto`, but zebra's absence is reported as a fault.
+    Required,
+    Off,
+}
+
+impl Config {
+    /// zebra takes labels only for the routes of its default VRF, which are the main table's.
+    pub fn uses_zebra(&self) -> bool {
+        self.zebra.mode != ZebraMode::Off
+            && self.switch.driver == Driver::Linux
+            && (self.routing.source, self.routing.table) == (Source::Kernel, MAIN_TABLE)
+    }
+}
+
+pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {
+    root.key("zebra").key("mode").refuse_if(
+        config.zebra.mode == ZebraMode::Required && !config.uses_zebra(),
+        "zebra needs the linux driver and the routes of the kernel's main table; \
+         change [switch] or [routing], or write \"auto\"",
+    )?;
+    check_socket_path(&root.key("zebra").key("socket"), &config.zebra.socket)
+}

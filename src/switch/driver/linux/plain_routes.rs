@@ -1,0 +1,142 @@
+//! Unlabelled copies of the routes to which zebra has added our labels.
+//!
+//! LDP's sessions must not be labelled: a peer that pops a label lowers the TTL, which fails GTSM,
+//! and a session could never replace a stale label that it depended on. And when an LSP breaks,
+//! its packets must go as plain IP at once, even if zebra is slow or dead. Both kinds of lookup
+//! find these copies before the routing table. A `throw` keeps each longer route visible.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use hashbrown::HashSet;
+use ipnet::IpNet;
+use prefix_trie::joint::JointPrefixSet;
+use tracing::warn;
+
+use super::channel::Channel;
+use super::imposition::Imposition;
+use super::request::{Place, Request};
+use crate::net::RouteOptions;
+use crate::switch::{Forwarding, Out};
+use crate::wire::{Label, Prefix, UNLIMITED_MTU};
+
+/// Returns the table of the copies, for the table in which labels are imposed. It lies far from
+/// the numbers that people choose.
+pub fn plain_table(imposing: u32) -> u32 {
+    const OFFSET: u32 = 1_000_000;
+    (imposing.checked_add(OFFSET)).unwrap_or_else(|| imposing - OFFSET)
+}
+
+/// The next hops of a route that pushes our labels, without those labels.
+pub fn plain_forwarding(options: &RouteOptions) -> Forwarding {
+    let out = |next_hop| Out {
+        next_hop,
+        label: Label::IMPLICIT_NULL,
+        hops: 0,
+        mtu: UNLIMITED_MTU,
+    };
+    options.plain_hops.iter().map(out).collect()
+}
+
+pub struct PlainRoutes {
+    table: u32,
+    copied: JointPrefixSet<IpNet>,
+    /// The prefixes for which the kernel may have a copy or a throw.
+    held: HashSet<Prefix>,
+    unsettled: BTreeSet<Prefix>,
+}
+
+impl PlainRoutes {
+    pub fn new(imposing: u32) -> Self {
+        Self {
+            table: plain_table(imposing),
+            copied: JointPrefixSet::new(),
+            held: HashSet::default(),
+            unsettled: BTreeSet::new(),
+        }
+    }
+
+    pub fn table(&self) -> u32 {
+        self.table
+    }
+
+    /// Notes a change to a prefix's route, which `routes` already has. `write` must follow.
+    pub fn note_route(&mut self, prefix: Prefix, needs_copy: bool, routes: &Imposition) {
+        if !needs_copy && self.held.is_empty() && self.unsettled.is_empty() {
+            return;
+        }
+        let has_changed = match needs_copy {
+            true => self.copied.insert(prefix.net()),
+            false => self.copied.remove(&prefix.net()),
+        };
+        if has_changed {
+            self.unsettled.extend(routes.routed_within(prefix));
+        }
+        self.unsettled.insert(prefix);
+    }
+
+    /// Has the prefix's route written again, because someone may have changed it.
+    pub fn doubt(&mut self, prefix: Prefix) {
+        self.unsettled.extend(self.held.get(&prefix));
+    }
+
+    pub fn doubt_all(&mut self) {
+        self.unsettled.extend(&self.held);
+    }
+
+    pub fn write(&mut self, routes: &Imposition, channel: &mut Channel) {
+        let (mut throws, mut copies, mut deletions) = (Vec::new(), Vec::new(), Vec::new());
+        for prefix in std::mem::take(&mut self.unsettled) {
+            let (place, ours) = (self.place(prefix), true);
+            if let Some(options) = self.options_of_copy(prefix, routes) {
+                self.held.insert(prefix);
+                copies.push((place, plain_forwarding(&options), options));
+            } else if routes.is_routed(prefix) && self.copied.get_spm(&prefix.net()).is_some() {
+                self.held.insert(prefix);
+                throws.push(Request::Throw { place, ours });
+            } else if self.held.remove(&prefix) {
+                deletions.push(Request::Delete(place));
+            }
+        }
+        // Longer prefixes come first and go last, so that no copy hides one even for a moment.
+        let copies = copies
+            .iter()
+            .rev()
+            .map(|(place, to, options)| Request::Forward {
+                place: *place,
+                to,
+                options: Some(options),
+                ours: true,
+            });
+        let requests = Vec::from_iter(throws.into_iter().chain(copies).chain(deletions));
+        if !requests.is_empty() {
+            send(&requests, channel);
+        }
+    }
+
+    fn options_of_copy(&self, prefix: Prefix, routes: &Imposition) -> Option<Arc<RouteOptions>> {
+        let is_copied = self.copied.contains(&prefix.net());
+        is_copied.then(|| routes.options_of(prefix))?
+    }
+
+    fn place(&self, prefix: Prefix) -> Place {
+        let table = self.table;
+        Place::Prefix { table, prefix }
+    }
+}
+
+/// A route that the kernel refuses becomes a throw, so that no earlier version of it stays.
+fn send(requests: &[Request], channel: &mut Channel) {
+    let failures = channel.send(requests);
+    let throws = failures.iter().filter_map(|it| match requests[it.index] {
+        Request::Forward { place, ours, .. } => Some(Request::Throw { place, ours }),
+        _ => None,
+    });
+    channel.send(&Vec::from_iter(throws));
+    // A link that is down is no error, since the routes are about to follow.
+    let mut errors =
+        (failures.iter()).filter(|it| ![libc::ENETDOWN, libc::ENODEV].contains(&it.code));
+    if let Some(failure) = errors.next() {
+        warn!(reason = %failure.reason, "the kernel refused an unlabelled copy of a route");
+    }
+}
