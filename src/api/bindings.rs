@@ -2,12 +2,11 @@
 
 use axum::extract::State;
 use axum::http::StatusCode;
-use axum::response::Response;
 use futures_util::{StreamExt, TryStreamExt};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::lists::array;
+use super::answers::Array;
 use super::problem::{Problem, Query};
 use crate::lsp::BindingView;
 use crate::router::Handle;
@@ -57,11 +56,11 @@ fn number(label: Label) -> u32 {
 pub async fn bindings(
     State(router): State<Handle>,
     Query(query): Query<BindingQuery>,
-) -> Result<Response, Problem> {
+) -> Result<Array<BindingView>, Problem> {
     if query.longer && query.fec.is_none() {
         return Err(Problem::new(StatusCode::BAD_REQUEST, "longer needs a fec"));
     }
     let select = move |page: Vec<_>| page.into_iter().filter_map(|v| query.select(v)).collect();
     let pages = router.bindings(query.fec.filter(|_| !query.longer));
-    Ok(array(pages.map_ok(select).boxed()))
+    Ok(Array(pages.map_ok(select).boxed()))
 }

@@ -2,32 +2,28 @@
 
 use axum::extract::State;
 use axum::http::StatusCode;
-use axum::response::Response;
 use futures_util::StreamExt;
 
-use super::lists::lines;
+use super::answers::Lines;
 use super::problem::{Problem, Query};
-use crate::echo::{Error, PingPlan, Reports, TracePlan};
+use crate::echo::{Error, PingPlan, Report, Reports, TracePlan};
 use crate::router::Handle;
-
-pub const PING_PATH: &str = "/v1/ping";
-pub const TRACE_PATH: &str = "/v1/traceroute";
 
 pub async fn ping(
     State(router): State<Handle>,
     Query(plan): Query<PingPlan>,
-) -> Result<Response, Problem> {
+) -> Result<Lines<Report>, Problem> {
     answer(router.prober().ping(plan, &router.config()).await)
 }
 
 pub async fn trace(
     State(router): State<Handle>,
     Query(plan): Query<TracePlan>,
-) -> Result<Response, Problem> {
+) -> Result<Lines<Report>, Problem> {
     answer(router.prober().trace(plan, &router.config()).await)
 }
 
-fn answer(run: Result<Reports, Error>) -> Result<Response, Problem> {
+fn answer(run: Result<Reports, Error>) -> Result<Lines<Report>, Problem> {
     let reports = run.map_err(|error| {
         let status = match error {
             Error::NoLsp(_) => StatusCode::NOT_FOUND,
@@ -37,5 +33,5 @@ fn answer(run: Result<Reports, Error>) -> Result<Response, Problem> {
         };
         Problem::new(status, error)
     })?;
-    Ok(lines(reports.map(|report| Ok(vec![report])).boxed()))
+    Ok(Lines(reports.map(|report| Ok(vec![report])).boxed()))
 }

@@ -1,14 +1,15 @@
 //! `GET /v1/events`: the recent events and, if asked, those that follow.
 
+use aide::UseApi;
 use axum::extract::State;
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use futures_util::stream::{self, StreamExt};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::lists::{lines, whole};
+use super::answers::{Array, Lines};
 use super::problem::Query;
-use crate::events;
+use crate::events::{self, Event};
 use crate::router::Handle;
 use crate::wire::{Lsr, Prefix};
 
@@ -28,12 +29,16 @@ pub struct EventQuery {
     pub peer: Option<Lsr>,
 }
 
-pub async fn events(State(router): State<Handle>, Query(query): Query<EventQuery>) -> Response {
+/// An answer in either form. aide describes both sides of a `Result`.
+type ArrayOrLines = UseApi<Response, Result<Array<Event>, Lines<Event>>>;
+
+pub async fn events(State(router): State<Handle>, Query(query): Query<EventQuery>) -> ArrayOrLines {
     let (fec, peer) = (query.fec, query.peer.map(|Lsr(id)| id));
     let mut reader = router.events().read(events::Selection { fec, peer });
     if !query.follow {
-        return whole(reader.unread());
+        return Array::from(reader.unread()).into_response().into();
     }
     let next = async |mut reader: events::Reader| Some((Ok(reader.next().await), reader));
-    lines(stream::unfold(reader, next).boxed())
+    let lines = Lines(stream::unfold(reader, next).boxed());
+    lines.into_response().into()
 }

@@ -13,7 +13,7 @@ use crate::wire::Prefix;
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Lsp {
+pub struct LspQuery {
     fec: Prefix,
     #[serde(default)]
     pinned: bool,
@@ -21,7 +21,7 @@ pub struct Lsp {
 
 pub async fn add(
     State(router): State<Handle>,
-    Query(lsp): Query<Lsp>,
+    Query(lsp): Query<LspQuery>,
 ) -> Result<NoContent, Problem> {
     check_fec(lsp.fec, router.config().families)
         .map_err(|unfit| Problem::new(StatusCode::BAD_REQUEST, unfit))?;
@@ -31,7 +31,7 @@ pub async fn add(
 
 pub async fn remove(
     State(router): State<Handle>,
-    Query(lsp): Query<Lsp>,
+    Query(lsp): Query<LspQuery>,
 ) -> Result<NoContent, Problem> {
     if !router.want_lsp(lsp.fec, None).await? {
         let error = format!("no LSP for {} was added or configured here", lsp.fec);

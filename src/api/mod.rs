@@ -2,19 +2,20 @@
 //! client.
 //!
 //! [`server`] binds the listeners, and [`routes`] says which handler answers each path on each of
-//! them: start there. A handler that takes a query has a file with that query's type, from which
-//! [`openapi`] draws its description. The commands use [`Client`].
+//! them: start there. [`openapi`] draws the API's description from those routes. The commands use
+//! [`Client`].
 
+mod answers;
 mod bindings;
 mod client;
 mod connections;
 mod echo;
 mod events;
 mod explain;
-mod lists;
 mod lsps;
 mod neighbor;
 mod openapi;
+pub mod path;
 mod port;
 mod problem;
 mod reload;
@@ -31,6 +32,5 @@ pub use self::connections::accept;
 pub use self::events::EventQuery;
 pub use self::neighbor::NeighborDetail;
 pub use self::problem::{Problem, Query};
-pub use self::routes::Topic;
 pub use self::server::{BindError, Listeners, Server};
 pub use self::web::{Matches, Search, lab_site};

@@ -4,11 +4,11 @@ use std::net::IpAddr;
 
 use axum::extract::State;
 use axum::http::StatusCode;
-use axum::response::{NoContent, Response};
+use axum::response::NoContent;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::lists::whole;
+use super::answers::Array;
 use super::problem::{Problem, Query};
 use crate::peer::{AdjacencyView, NeighborView};
 use crate::router::Handle;
@@ -16,14 +16,7 @@ use crate::wire::Lsr;
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Named {
-    peer: Lsr,
-}
-
-#[derive(Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Neighbor {
-    #[schemars(with = "String")]
+pub struct PeerQuery {
     peer: Lsr,
 }
 
@@ -40,8 +33,8 @@ pub struct NeighborDetail {
 /// Answers with an item for each pair of our label space and the peer's.
 pub async fn detail(
     State(router): State<Handle>,
-    Query(Named { peer: Lsr(lsr) }): Query<Named>,
-) -> Result<Response, Problem> {
+    Query(PeerQuery { peer: Lsr(lsr) }): Query<PeerQuery>,
+) -> Result<Array<NeighborDetail>, Problem> {
     let adjacencies = router.adjacencies().await?;
     let mut details = Vec::new();
     for neighbor in router.neighbors().into_iter().filter(|n| n.peer.lsr == lsr) {
@@ -56,12 +49,12 @@ pub async fn detail(
         let error = format!("{lsr} has not been heard; see `lsrd explain {lsr}:0`");
         return Err(Problem::new(StatusCode::NOT_FOUND, error));
     }
-    Ok(whole(details))
+    Ok(details.into())
 }
 
 pub async fn clear(
     State(router): State<Handle>,
-    Query(Neighbor { peer: Lsr(lsr) }): Query<Neighbor>,
+    Query(PeerQuery { peer: Lsr(lsr) }): Query<PeerQuery>,
 ) -> Result<NoContent, Problem> {
     if !router.clear(lsr).await? {
         let error = format!("{lsr} has no adjacency; `lsrd show discovery` lists those that do");

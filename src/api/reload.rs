@@ -9,8 +9,6 @@ use serde::Deserialize;
 use super::problem::{Problem, Query};
 use crate::router::{Handle, ReloadError, Reloaded};
 
-pub const PATH: &str = "/v1/reload";
-
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ReloadQuery {

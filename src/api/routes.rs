@@ -1,138 +1,143 @@
 //! Which handler answers each path, and the handlers that only pass on what the router says.
 
-use axum::Router;
+use aide::UseApi;
+use aide::axum::ApiRouter;
+use aide::axum::routing::{delete_with, get_with, post_with, put_with};
+use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
-use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
-use axum::routing::{delete, get, post, put};
 use schemars::JsonSchema;
 use serde::Deserialize;
+use serde_json::{Map, Value};
 
-use super::lists::{array, lines, whole};
+use super::answers::{Array, Lines, Text};
+use super::openapi::{self, about};
 use super::problem::{Problem, Query};
-use super::{
-    bindings, echo, events, explain, lsps, neighbor, openapi, reload, static_routes, stop,
-};
+use super::{bindings, echo, events, explain, lsps, neighbor, path, reload, static_routes, stop};
+use crate::lsp::RegistryView;
+use crate::peer::{AdjacencyView, InterfaceView, NeighborView};
 use crate::router::Handle;
+use crate::switch::{Change, EntryView};
 use crate::telemetry::process;
 use crate::wire::Prefix;
 
-pub(super) const WATCH_PATH: &str = "/v1/switch/watch";
-
-/// What the control socket serves.
-#[derive(Clone, Copy, Debug)]
-pub enum Topic {
-    Neighbors,
-    Neighbor,
-    Explain,
-    Discovery,
-    Interfaces,
-    Bindings,
-    Lsps,
-    Switch,
-    Events,
-    Config,
-}
-
-impl Topic {
-    pub(super) fn path(self) -> &'static str {
-        match self {
-            Self::Neighbors => "/v1/neighbors",
-            Self::Neighbor => "/v1/neighbor",
-            Self::Explain => "/v1/explain",
-            Self::Discovery => "/v1/discovery",
-            Self::Interfaces => "/v1/interfaces",
-            Self::Bindings => "/v1/bindings",
-            Self::Lsps => "/v1/lsps",
-            Self::Switch => "/v1/switch",
-            Self::Events => "/v1/events",
-            Self::Config => "/v1/config",
-        }
-    }
-}
-
-#[derive(Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Selection {
-    fec: Option<Prefix>,
-}
-
-/// All that the metrics listener serves, since anyone may reach it.
-pub fn monitoring() -> Router<Handle> {
-    Router::new()
-        .route("/metrics", get(metrics))
-        .route("/healthz", get(health))
+/// The only routes that the metrics listener serves, since anyone may reach that listener.
+#[rustfmt::skip]
+pub fn monitoring() -> ApiRouter<Handle> {
+    ApiRouter::new()
+        .api_route("/metrics", get_with(metrics,
+            about("getMetrics", "Metrics in Prometheus's format")))
+        .api_route("/healthz", get_with(health,
+            about("getHealth", "Whether the actors answer")))
         .fallback(async || Problem::new(StatusCode::NOT_FOUND, "no such path"))
 }
 
-pub fn control() -> Router<Handle> {
-    reading()
-        .route(Topic::Config.path(), get(config))
-        .route(openapi::PATH, get(openapi::description))
-        .route(Topic::Lsps.path(), put(lsps::add).delete(lsps::remove))
-        .route(
-            static_routes::PATH,
-            put(static_routes::add).delete(static_routes::remove),
-        )
-        .route(Topic::Events.path(), get(events::events))
-        .route(WATCH_PATH, get(watch_switch))
-        .route(stop::PATH, post(stop::stop))
-        .route(echo::PING_PATH, post(echo::ping))
-        .route(echo::TRACE_PATH, post(echo::trace))
-        .route(Topic::Neighbors.path(), delete(neighbor::clear))
-        .route(reload::PATH, post(reload::reload))
-}
-
-/// All that changes nothing, and so may be served with the web page. Following a FEC's events
-/// starts a recording, and a watcher of the switch takes a place that an agent may need.
-pub fn reading() -> Router<Handle> {
+/// The routes that change nothing, and so may be served with the web page. Events are not among
+/// them, since following a FEC starts a recording. Nor is watching the switch, since a watcher
+/// takes a place that an agent may need.
+#[rustfmt::skip]
+pub fn reading() -> ApiRouter<Handle> {
     monitoring()
-        .route(Topic::Neighbors.path(), get(neighbors))
-        .route(Topic::Neighbor.path(), get(neighbor::detail))
-        .route(Topic::Explain.path(), get(explain::explain))
-        .route(Topic::Discovery.path(), get(discovery))
-        .route(Topic::Interfaces.path(), get(interfaces))
-        .route(Topic::Bindings.path(), get(bindings::bindings))
-        .route(Topic::Lsps.path(), get(lsps))
-        .route(Topic::Switch.path(), get(switch))
+        .api_route(path::NEIGHBORS, get_with(neighbors,
+            about("listNeighbors", "Peers and their sessions")))
+        .api_route(path::NEIGHBOR, get_with(neighbor::detail,
+            about("getNeighbor", "One peer's sessions, in detail")))
+        .api_route(path::EXPLAIN, get_with(explain::explain,
+            about("explain", "Why an LSP or a session is, or is not, up")))
+        .api_route(path::DISCOVERY, get_with(discovery,
+            about("listAdjacencies", "Hello adjacencies")))
+        .api_route(path::INTERFACES, get_with(interfaces,
+            about("listInterfaces", "Interfaces that are configured for LDP")))
+        .api_route(path::BINDINGS, get_with(bindings::bindings,
+            about("listBindings", "Labels given to peers and received from them")))
+        .api_route(path::LSPS, get_with(lsps,
+            about("listLsps", "Each FEC's registry and control blocks")))
+        .api_route(path::SWITCH, get_with(switch,
+            about("listSwitch", "The VC table")))
 }
 
-async fn metrics(State(router): State<Handle>) -> impl IntoResponse {
-    let content_type = [(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
-    (content_type, router.metrics().render() + &process::render())
+/// Every route of the control socket.
+#[rustfmt::skip]
+pub fn control() -> ApiRouter<Handle> {
+    reading()
+        .api_route(path::CONFIG, get_with(config,
+            about("getConfig", "The configuration in force, in the file's keys, without passwords")))
+        .api_route(path::EVENTS, get_with(events::events,
+            about("listEvents", "Recent events; if followed, one to a line without end")))
+        .api_route("/v1/switch/watch", get_with(watch_switch,
+            about("watchSwitch", "The VC table, and then its changes, one to a line")))
+        .api_route("/v1/openapi.json", get_with(description,
+            about("getDescription", "This description")))
+        .api_route(path::NEIGHBORS, delete_with(neighbor::clear,
+            about("clearNeighbor", "Reset the sessions with one LSR")))
+        .api_route(path::LSPS, put_with(lsps::add,
+            about("addLsp", "Start an LSP here")))
+        .api_route(path::LSPS, delete_with(lsps::remove,
+            about("removeLsp", "End an LSP that starts here")))
+        .api_route(path::ROUTES, put_with(static_routes::add,
+            about("addRoute", "Set a static route")))
+        .api_route(path::ROUTES, delete_with(static_routes::remove,
+            about("removeRoute", "Remove a static route")))
+        .api_route(path::RELOAD, post_with(reload::reload,
+            about("reload", "Read the file again, and apply all of it or none")))
+        .api_route(path::STOP, post_with(stop::stop,
+            about("stop", "Stop the daemon; with flush, leave no entries and no state behind")))
+        .api_route(path::PING, post_with(echo::ping,
+            about("ping", "Send echo requests down an LSP; what becomes of each, one to a line")))
+        .api_route(path::TRACEROUTE, post_with(echo::trace,
+            about("traceroute", "Ask each hop of an LSP; their answers, one to a line")))
 }
 
-/// Healthy means that the actors answer, whether or not they have work.
-async fn health(State(router): State<Handle>) -> Result<&'static str, Problem> {
-    Ok(router.check_health().await.map(|()| "ok\n")?)
+/// An answer that is described only as a JSON object, because its keys are documented elsewhere.
+type Object = UseApi<Response, Json<Map<String, Value>>>;
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct FecQuery {
+    fec: Option<Prefix>,
 }
 
-async fn config(State(router): State<Handle>) -> impl IntoResponse {
+async fn metrics(State(router): State<Handle>) -> Text {
+    let text = router.metrics().render() + &process::render();
+    Text("text/plain; version=0.0.4; charset=utf-8", text)
+}
+
+/// A router is healthy if its actors answer, whether or not they have work.
+async fn health(State(router): State<Handle>) -> Result<Text, Problem> {
+    router.check_health().await?;
+    Ok(Text("text/plain; charset=utf-8", "ok\n".into()))
+}
+
+async fn config(State(router): State<Handle>) -> Object {
     let text = format!("{:#}\n", router.config().effective());
-    ([(CONTENT_TYPE, "application/json")], text)
+    Text("application/json", text).into_response().into()
 }
 
-async fn neighbors(State(router): State<Handle>) -> Response {
-    whole(router.neighbors())
+async fn description() -> Object {
+    Json(openapi::describe(control)).into_response().into()
 }
 
-async fn discovery(State(router): State<Handle>) -> Result<Response, Problem> {
-    Ok(whole(router.adjacencies().await?))
+async fn neighbors(State(router): State<Handle>) -> Array<NeighborView> {
+    router.neighbors().into()
 }
 
-async fn interfaces(State(router): State<Handle>) -> Result<Response, Problem> {
-    Ok(whole(router.interfaces().await?))
+async fn discovery(State(router): State<Handle>) -> Result<Array<AdjacencyView>, Problem> {
+    Ok(router.adjacencies().await?.into())
 }
 
-async fn lsps(State(router): State<Handle>, Query(only): Query<Selection>) -> Response {
-    array(router.lsps(only.fec))
+async fn interfaces(State(router): State<Handle>) -> Result<Array<InterfaceView>, Problem> {
+    Ok(router.interfaces().await?.into())
 }
 
-async fn switch(State(router): State<Handle>, Query(only): Query<Selection>) -> Response {
-    array(router.switch(only.fec))
+async fn lsps(State(router): State<Handle>, Query(only): Query<FecQuery>) -> Array<RegistryView> {
+    Array(router.lsps(only.fec))
 }
 
-async fn watch_switch(State(router): State<Handle>) -> Result<Response, Problem> {
-    Ok(lines(router.watch_switch().await?))
+async fn switch(State(router): State<Handle>, Query(only): Query<FecQuery>) -> Array<EntryView> {
+    Array(router.switch(only.fec))
+}
+
+async fn watch_switch(State(router): State<Handle>) -> Result<Lines<Change>, Problem> {
+    Ok(Lines(router.watch_switch().await?))
 }

@@ -9,6 +9,7 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use super::connections::accept;
+use super::openapi::undescribed;
 use super::port::Port;
 use super::socket::{self, SocketError, SocketFile};
 use super::stop::StopRequest;
@@ -64,7 +65,7 @@ impl Listeners {
     pub fn serve(self, router: &Handle) -> Server {
         let mut tasks = JoinSet::new();
         let (limits, counters) = (|| self.limits.clone(), || router.metrics().clone());
-        let control = routes::control().layer(Extension(self.stop));
+        let control = undescribed(routes::control).layer(Extension(self.stop));
         let control = control.with_state(router.clone());
         tasks.spawn(accept(self.control, control, limits(), counters()));
         let mut serve = |port: Port, routes| {
@@ -72,7 +73,7 @@ impl Listeners {
             tasks.spawn(async move { accept(port.open().await, routes, limits, counters).await });
             address
         };
-        let monitoring = routes::monitoring().with_state(router.clone());
+        let monitoring = undescribed(routes::monitoring).with_state(router.clone());
         let metrics_address = self.metrics.map(|port| serve(port, monitoring));
         let web_address = self.web.map(|port| {
             let site = web::router_site(router, port.address());

@@ -12,11 +12,9 @@ use crate::router::{self, Handle};
 use crate::routing;
 use crate::wire::Prefix;
 
-pub const PATH: &str = "/v1/routes";
-
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Addition {
+pub struct RouteQuery {
     prefix: Prefix,
     /// Gateways, with commas between them. A link-local one names its interface: fe80::1%eth0.
     /// Without any the prefix is local.
@@ -25,13 +23,13 @@ pub struct Addition {
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub struct Removal {
+pub struct PrefixQuery {
     prefix: Prefix,
 }
 
 pub async fn add(
     State(router): State<Handle>,
-    Query(Addition { prefix, via }): Query<Addition>,
+    Query(RouteQuery { prefix, via }): Query<RouteQuery>,
 ) -> Result<NoContent, Problem> {
     let gateways = via.iter().flat_map(|via| via.split(',')).map(gateway);
     let change = (prefix, Some(gateways.collect::<Result<_, _>>()?));
@@ -41,7 +39,7 @@ pub async fn add(
 
 pub async fn remove(
     State(router): State<Handle>,
-    Query(Removal { prefix }): Query<Removal>,
+    Query(PrefixQuery { prefix }): Query<PrefixQuery>,
 ) -> Result<NoContent, Problem> {
     router.remove_route(prefix).await.map_err(refusal)?;
     Ok(NoContent)

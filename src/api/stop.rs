@@ -9,8 +9,6 @@ use tokio::sync::{mpsc, watch};
 
 use super::problem::{Problem, Query};
 
-pub const PATH: &str = "/v1/stop";
-
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct StopQuery {

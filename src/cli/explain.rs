@@ -8,7 +8,7 @@ use clap::Args;
 use super::Failure;
 use super::colour::{BAD, DOUBTFUL, GOOD, paint};
 use super::table::escape_controls;
-use crate::api::{Client, Topic};
+use crate::api::{Client, path};
 use crate::explain::{Explanation, Target, Verdict};
 
 #[derive(Args)]
@@ -22,7 +22,7 @@ pub struct Arguments {
 }
 
 pub fn explain(Arguments { target, json }: Arguments, socket: &Path) -> Result<(), Failure> {
-    let answer = Client(socket).get(Topic::Explain, [("target", target.to_string())])?;
+    let answer = Client(socket).get(path::EXPLAIN, [("target", target.to_string())])?;
     let explanation: Explanation = answer.whole()?;
     let printed = match json {
         true => writeln!(io::stdout(), "{}", serde_json::json!(explanation)),

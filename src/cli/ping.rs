@@ -9,7 +9,7 @@ use tokio::sync::mpsc;
 
 use super::table::escape_controls;
 use super::{Failure, signals};
-use crate::api::{Answer, Client, ClientError};
+use crate::api::{Answer, Client, ClientError, path};
 use crate::echo::{Downstream, PingPlan, Probe, Report, Start, TracePlan};
 use crate::wire::echo::ReturnCode;
 
@@ -57,11 +57,15 @@ struct Times {
 }
 
 pub fn ping(Arguments { plan, json }: Arguments<PingPlan>, socket: &Path) -> Result<(), Failure> {
-    follow(Client(socket).ping(plan)?, Mode::Ping, json)
+    follow(Client(socket).post(path::PING, plan)?, Mode::Ping, json)
 }
 
 pub fn trace(Arguments { plan, json }: Arguments<TracePlan>, socket: &Path) -> Result<(), Failure> {
-    follow(Client(socket).trace(plan)?, Mode::Trace, json)
+    follow(
+        Client(socket).post(path::TRACEROUTE, plan)?,
+        Mode::Trace,
+        json,
+    )
 }
 
 fn follow(answer: Answer, mode: Mode, json: bool) -> Result<(), Failure> {

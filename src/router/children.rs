@@ -6,9 +6,9 @@ use actix::dev::channel::{AddressReceiver, channel};
 use actix::prelude::*;
 use actix_rt::{Arbiter, ArbiterHandle};
 use futures_util::FutureExt;
-use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep};
 use tokio_util::sync::{CancellationToken, DropGuard};
+use tokio_util::task::TaskTracker;
 use tracing::error;
 
 use crate::runtime::restart_delay::RestartDelay;
@@ -67,8 +67,8 @@ pub struct Children {
     threads: Vec<Arbiter>,
     stop: CancellationToken,
     _stop_on_drop: DropGuard,
-    /// Each child holds a sender, so the channel closes when the last has gone.
-    alive: Option<(mpsc::Sender<()>, mpsc::Receiver<()>)>,
+    /// Each child holds a token of this tracker.
+    alive: TaskTracker,
 }
 
 impl Children {
@@ -80,7 +80,7 @@ impl Children {
             threads: Vec::new(),
             _stop_on_drop: stop.clone().drop_guard(),
             stop,
-            alive: Some(mpsc::channel(1)),
+            alive: TaskTracker::new(),
         }
     }
 
@@ -146,7 +146,7 @@ impl Children {
         run: impl FnOnce(ExitNotice) -> F + Send + 'static,
     ) {
         let (notice, stop) = (ExitNotice(name, self.supervisor.clone()), self.stop.clone());
-        let alive = self.alive.as_ref().map(|(sender, _)| sender.clone());
+        let alive = self.alive.token();
         let spawn = move || {
             actix::spawn(async move {
                 stop.run_until_cancelled(run(notice)).await;
@@ -162,12 +162,9 @@ impl Children {
     /// Ends every child, and resolves when their sockets are closed.
     pub fn stop(&mut self) -> impl Future<Output = ()> + use<> {
         self.stop.cancel();
-        let gone = self.alive.take().map(|(_, receiver)| receiver);
-        async move {
-            if let Some(mut gone) = gone {
-                gone.recv().await;
-            }
-        }
+        self.alive.close();
+        let alive = self.alive.clone();
+        async move { alive.wait().await }
     }
 }
 

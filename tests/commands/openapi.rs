@@ -104,7 +104,7 @@ fn undescribed(api: &Value, schemas: &[&Value], value: &Value) -> Vec<String> {
 
 /// The operation's path, with a value for each parameter that it requires.
 fn target(path: &str, operation: &Value) -> String {
-    let parameters = operation["parameters"].as_array().unwrap().iter();
+    let parameters = operation["parameters"].as_array().into_iter().flatten();
     let pairs = parameters
         .filter(|each| each["required"] == true)
         .map(|each| match each["name"].as_str().unwrap() {

@@ -18,11 +18,9 @@ use tokio::net::UnixStream;
 use tokio::runtime::{self, Runtime};
 
 pub use self::answer::Answer;
+use super::path;
 use super::problem::Problem;
-use super::routes::Topic;
-use super::{echo, reload, static_routes, stop};
 use crate::config::Gateway;
-use crate::echo::{PingPlan, TracePlan};
 use crate::router::Reloaded;
 use crate::wire::{Lsr, Prefix};
 
@@ -65,50 +63,43 @@ pub struct Client<'a>(pub &'a Path);
 
 impl Client<'_> {
     /// Asks for a list, or for the part of it that `query` selects.
-    pub fn get(self, topic: Topic, query: impl Serialize) -> Result<Answer, ClientError> {
-        let query = serde_urlencoded::to_string(query).expect("queries are flat");
-        self.ask(Method::GET, &format!("{}?{query}", topic.path()))
+    pub fn get(self, path: &str, query: impl Serialize) -> Result<Answer, ClientError> {
+        self.ask(Method::GET, path, query)
     }
 
     pub fn add_route(self, prefix: Prefix, via: &[Gateway]) -> Result<(), ClientError> {
-        let mut target = format!("{}?prefix={prefix}", static_routes::PATH);
-        if !via.is_empty() {
-            let via = Vec::from_iter(via.iter().map(Gateway::to_string)).join(",");
-            target += "&";
-            target += &serde_urlencoded::to_string([("via", via)]).expect("the query is flat");
-        }
-        self.ask(Method::PUT, &target).map(drop)
+        let via = Vec::from_iter(via.iter().map(Gateway::to_string)).join(",");
+        let query = (
+            ("prefix", prefix),
+            ("via", (!via.is_empty()).then_some(via)),
+        );
+        self.ask(Method::PUT, path::ROUTES, query).map(drop)
     }
 
     pub fn remove_route(self, prefix: Prefix) -> Result<(), ClientError> {
-        let target = format!("{}?prefix={prefix}", static_routes::PATH);
-        self.ask(Method::DELETE, &target).map(drop)
+        let query = [("prefix", prefix)];
+        self.ask(Method::DELETE, path::ROUTES, query).map(drop)
     }
 
     /// Starts an LSP at the daemon, pinned or not, or ends it if `pinned` is `None`.
     pub fn want_lsp(self, fec: Prefix, pinned: Option<bool>) -> Result<(), ClientError> {
-        let target = format!("{}?fec={fec}", Topic::Lsps.path());
-        let answer = match pinned {
-            Some(pinned) => self.ask(Method::PUT, &format!("{target}&pinned={pinned}")),
-            None => self.ask(Method::DELETE, &target),
-        };
-        answer.map(drop)
+        let method = pinned.map_or(Method::DELETE, |_| Method::PUT);
+        let query = (("fec", fec), ("pinned", pinned));
+        self.ask(method, path::LSPS, query).map(drop)
     }
 
     pub fn reload(self, dry_run: bool) -> Result<Reloaded, ClientError> {
-        let target = format!("{}?dry_run={dry_run}", reload::PATH);
-        self.ask(Method::POST, &target)?.whole()
+        self.post(path::RELOAD, [("dry_run", dry_run)])?.whole()
     }
 
-    pub fn clear(self, Lsr(lsr): Lsr) -> Result<(), ClientError> {
-        let target = format!("{}?peer={lsr}", Topic::Neighbors.path());
-        self.ask(Method::DELETE, &target).map(drop)
+    pub fn clear(self, peer: Lsr) -> Result<(), ClientError> {
+        let query = [("peer", peer)];
+        self.ask(Method::DELETE, path::NEIGHBORS, query).map(drop)
     }
 
-    /// Returns once the daemon has let go of its sockets.
+    /// Returns once the daemon has closed its sockets.
     pub fn stop(self, flush: bool) -> Result<(), ClientError> {
-        let target = format!("{}?flush={flush}", stop::PATH);
-        let runtime = self.ask(Method::POST, &target)?.into_runtime();
+        let runtime = self.post(path::STOP, [("flush", flush)])?.into_runtime();
         // An idle connection ends when the daemon does. If connecting fails, the daemon has already
         // ended.
         let end = async { UnixStream::connect(self.0).await?.read_u8().await };
@@ -116,20 +107,13 @@ impl Client<'_> {
         Ok(())
     }
 
-    pub fn ping(self, plan: PingPlan) -> Result<Answer, ClientError> {
-        self.post(echo::PING_PATH, plan)
+    pub fn post(self, path: &str, query: impl Serialize) -> Result<Answer, ClientError> {
+        self.ask(Method::POST, path, query)
     }
 
-    pub fn trace(self, plan: TracePlan) -> Result<Answer, ClientError> {
-        self.post(echo::TRACE_PATH, plan)
-    }
-
-    fn post(self, path: &str, query: impl Serialize) -> Result<Answer, ClientError> {
+    fn ask(self, method: Method, path: &str, query: impl Serialize) -> Result<Answer, ClientError> {
         let query = serde_urlencoded::to_string(query).expect("queries are flat");
-        self.ask(Method::POST, &format!("{path}?{query}"))
-    }
-
-    fn ask(self, method: Method, target: &str) -> Result<Answer, ClientError> {
+        let target = &format!("{path}?{query}");
         let Self(socket) = self;
         let failed = |error: io::Error| match error.kind() {
             ErrorKind::NotFound | ErrorKind::ConnectionRefused => {

@@ -12,6 +12,7 @@ use axum::{Json, Router, middleware};
 use serde::Serialize;
 
 pub use self::search::{Matches, Search};
+use super::openapi::undescribed;
 use super::problem::{Problem, Query};
 use super::routes;
 use crate::router::Handle;
@@ -38,7 +39,7 @@ struct Identity {
 
 /// A router's page, for a listener at `address`.
 pub(super) fn router_site(router: &Handle, address: SocketAddr) -> Router {
-    let data = routes::reading()
+    let data = undescribed(routes::reading)
         .route("/v1/identity", get(identity))
         .route("/v1/fecs", get(fecs))
         .with_state(router.clone());

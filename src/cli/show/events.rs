@@ -4,13 +4,13 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::copy;
-use crate::api::{Client, EventQuery, Topic};
+use crate::api::{Client, EventQuery, path};
 use crate::cli::Failure;
 use crate::cli::table::escape_controls;
 use crate::events::Event;
 
 pub fn show(query: EventQuery, json: bool, socket: &Path) -> Result<(), Failure> {
-    let answer = Client(socket).get(Topic::Events, &query)?;
+    let answer = Client(socket).get(path::EVENTS, &query)?;
     let print = |line: String| writeln!(io::stdout(), "{line}").map_err(Failure::Output);
     if json && query.follow {
         return (answer.lines())

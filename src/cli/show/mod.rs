@@ -16,7 +16,7 @@ use self::rows::Rows;
 use super::Failure;
 use super::colour::bad_if;
 use super::table::Table;
-use crate::api::{Answer, BindingQuery, Client, EventQuery, Topic};
+use crate::api::{Answer, BindingQuery, Client, EventQuery, path};
 use crate::lsp::{BindingView, RegistryView};
 use crate::peer::{AdjacencyView, InterfaceView, NeighborView};
 use crate::switch::EntryView;
@@ -64,21 +64,18 @@ struct Selection {
 pub fn show(Arguments { list, json }: Arguments, socket: &Path) -> Result<(), Failure> {
     type Print = fn(Answer) -> Result<(), Failure>;
     let client = Client(socket);
-    let all = |topic| client.get(topic, ());
-    let some = |topic, only: Selection| client.get(topic, [("fec", only.prefix)]);
+    let all = |path| client.get(path, ());
+    let some = |path, only: Selection| client.get(path, [("fec", only.prefix)]);
     let (answer, as_text): (_, Print) = match list {
         List::Events(query) => return events::show(query, json, socket),
-        List::Config => (all(Topic::Config), config::print),
-        List::Neighbors { peer: None } => (all(Topic::Neighbors), table::<NeighborView, _>),
-        List::Neighbors { peer } => (
-            client.get(Topic::Neighbor, [("peer", peer)]),
-            neighbor::show,
-        ),
-        List::Discovery => (all(Topic::Discovery), table::<AdjacencyView, _>),
-        List::Interfaces => (all(Topic::Interfaces), table::<InterfaceView, _>),
-        List::Bindings(query) => (client.get(Topic::Bindings, query), table::<BindingView, _>),
-        List::Lsps(only) => (some(Topic::Lsps, only), table::<RegistryView, _>),
-        List::Switch(only) => (some(Topic::Switch, only), table::<EntryView, _>),
+        List::Config => (all(path::CONFIG), config::print),
+        List::Neighbors { peer: None } => (all(path::NEIGHBORS), table::<NeighborView, _>),
+        List::Neighbors { peer } => (client.get(path::NEIGHBOR, [("peer", peer)]), neighbor::show),
+        List::Discovery => (all(path::DISCOVERY), table::<AdjacencyView, _>),
+        List::Interfaces => (all(path::INTERFACES), table::<InterfaceView, _>),
+        List::Bindings(query) => (client.get(path::BINDINGS, query), table::<BindingView, _>),
+        List::Lsps(only) => (some(path::LSPS, only), table::<RegistryView, _>),
+        List::Switch(only) => (some(path::SWITCH, only), table::<EntryView, _>),
     };
     let print = if json { copy } else { as_text };
     print(answer?)
