@@ -58,7 +58,8 @@ async fn serve(config: Arc<Config>, file: &Path) -> Result<(), Failure> {
             Ok(()) = reloads.changed() => clean_up::record(&router.config()),
             reason = router.failed() => break Err(Failure::Crashed(reason)),
             _ = hangup.recv() => {
-                // It logs its outcome. A file that is slow to read must not keep SIGTERM waiting.
+                // The reload logs its own outcome. It is spawned, so that a file that is slow to
+                // read does not keep SIGTERM waiting.
                 let router = router.clone();
                 actix::spawn(async move { router.reload(false).await });
             }

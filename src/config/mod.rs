@@ -184,6 +184,13 @@ impl Config {
             .filter_map(|family| self.transport(family))
     }
 
+    /// zebra takes labels only for the routes of its default VRF, which are the main table's.
+    pub fn uses_zebra(&self) -> bool {
+        self.zebra.mode != ZebraMode::Off
+            && self.switch.driver == Driver::Linux
+            && (self.routing.source, self.routing.table) == (Source::Kernel, routing::MAIN_TABLE)
+    }
+
     /// The GTSM and session protection settings that apply to a peer.
     pub fn guards(&self, lsr_id: Ipv4Addr) -> Guards {
         let own = self.neighbor(lsr_id).map(|neighbor| neighbor.guards);

@@ -6,9 +6,8 @@ use serde::{Deserialize, Serialize};
 use smart_default::SmartDefault;
 
 use super::daemon::check_socket_path;
-use super::routing::MAIN_TABLE;
 use super::value::FilePath;
-use super::{Config, Driver, Field, Result, Source};
+use super::{Config, Field, Result};
 
 #[derive(Clone, Debug, PartialEq, Eq, SmartDefault, Serialize, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
@@ -30,15 +29,6 @@ pub enum ZebraMode {
     /// As `Auto`, but zebra's absence is reported as a fault.
     Required,
     Off,
-}
-
-impl Config {
-    /// zebra takes labels only for the routes of its default VRF, which are the main table's.
-    pub fn uses_zebra(&self) -> bool {
-        self.zebra.mode != ZebraMode::Off
-            && self.switch.driver == Driver::Linux
-            && (self.routing.source, self.routing.table) == (Source::Kernel, MAIN_TABLE)
-    }
 }
 
 pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {

@@ -23,8 +23,10 @@ use actix::{Message, Recipient};
 use hashbrown::HashSet;
 
 pub use self::actor::Switch;
+#[cfg(test)]
+pub use self::driver::software::Software;
 #[cfg(any(test, fuzzing))]
-pub use self::driver::software::{DataPlane, Ports, Software};
+pub use self::driver::software::{DataPlane, Ports};
 pub use self::driver::software::{Delivery, DropReason, Forwarder, Impose, Inject, Listen};
 pub use self::driver::software::{SetCarrier, Tap};
 pub use self::driver::{Driver, DriverCapabilities, OutOfSync, Preserved, Refusal, RefusalKind};
