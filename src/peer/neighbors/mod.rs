@@ -5,7 +5,6 @@
 //! session.
 
 mod attempts;
-
 mod gtsm;
 mod neighbor;
 mod transport;

@@ -231,14 +231,14 @@ fn a_peer_that_keeps_failing_cannot_keep_a_label_for_ever() {
 fn its_shutdown_may_be_a_restart_but_its_protocol_error_is_not() {
     let shutdown = Body::Notification(Status::new(StatusCode::SHUTDOWN).into());
     let again = Body::Initialization(Box::new(crate::wire::Initialization::new(ldp_id(US), 180)));
-    for (last, standing) in [
+    for (last, expected) in [
         (shutdown, (Some(Restart::Reconnecting), Some(true))),
         (again, GONE),
     ] {
         simulate(async {
             let mut fixture = Fixture::start(HIGHER, "", timers(40, 0)).await;
             fixture.send(last).await;
-            assert_eq!(fixture.restart_status().await, standing);
+            assert_eq!(fixture.restart_status().await, expected);
         });
     }
 }
@@ -268,7 +268,7 @@ fn a_withdraw_counts_although_the_shutdown_comes_in_the_same_read() {
 #[test]
 fn a_peer_that_withdraws_all_and_shuts_down_is_not_awaited() {
     let awaited = |stale| (Some(Restart::Reconnecting), stale);
-    for (maps_again, shuts_down, standing) in [
+    for (maps_again, shuts_down, expected) in [
         (false, true, GONE),
         (false, false, awaited(None)),
         (true, true, awaited(Some(true))),
@@ -286,7 +286,7 @@ fn a_peer_that_withdraws_all_and_shuts_down_is_not_awaited() {
             }
             sleep(seconds(1)).await;
             fixture.crash();
-            assert_eq!(fixture.restart_status().await, standing);
+            assert_eq!(fixture.restart_status().await, expected);
         });
     }
 }

@@ -194,9 +194,9 @@ fn shutdown_tells_every_peer_and_waits_a_second_at_most() {
     simulate(async {
         let router = Lsr::start(ETH1);
         let (_peer, connection) = session(&router, 180, 4096).await;
-        let mut deaf = Speaker::new(&router, LOWER);
-        deaf.keep_sending_hellos(LINK_1);
-        let mut unread = deaf.establish().await;
+        let mut unresponsive = Speaker::new(&router, LOWER);
+        unresponsive.keep_sending_hellos(LINK_1);
+        let mut unread = unresponsive.establish().await;
         unread.send(withdraws(10_000)).await;
         until(|| router.neighbor(LOWER).unwrap().messages_sent == 10_002).await;
 
