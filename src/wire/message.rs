@@ -7,8 +7,8 @@ use bytes::{BufMut, Bytes, BytesMut};
 use super::error::Fault;
 use super::tlv::{self, U_BIT, take_u16, take_u32};
 use super::{
-    Abort, AddressList, Announcement, DecodeError, Hello, Initialization, Mapping, Notification,
-    Release, Request, Withdraw,
+    Abort, AddressList, Announcement, DecodeError, FecElement, Hello, Initialization, Mapping,
+    Notification, Release, Request, Withdraw,
 };
 
 /// The size of a message's type, length and Message ID.
@@ -144,6 +144,18 @@ impl Message {
 }
 
 impl Body {
+    /// Returns the FEC that a label message names. Of a Mapping's elements it returns the first.
+    pub fn fec(&self) -> Option<FecElement> {
+        match self {
+            Self::Mapping(mapping) => mapping.fec.iter().next(),
+            Self::Request(Request { fec, .. })
+            | Self::Withdraw(Withdraw { fec, .. })
+            | Self::Release(Release { fec, .. })
+            | Self::Abort(Abort { fec, .. }) => Some(*fec),
+            _ => None,
+        }
+    }
+
     fn decode(head: u16, parameters: &[u8]) -> Result<Self, Fault> {
         use MessageType as Type;
         match Type::from_code(head & !U_BIT) {

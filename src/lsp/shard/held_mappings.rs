@@ -2,8 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::lsp::context::Context;
-use crate::lsp::peers::SessionId;
+use crate::lsp::prefix::context::Context;
+use crate::lsp::services::SessionId;
 use crate::switch::{InstallResult, LocalLabel};
 use crate::wire::{Body, Mapping, Message, MessageType, Status, StatusCode};
 
@@ -11,7 +11,7 @@ use crate::wire::{Body, Mapping, Message, MessageType, Status, StatusCode};
 pub struct HeldMappings(FxHashMap<LocalLabel, Vec<(SessionId, Mapping)>>);
 
 impl HeldMappings {
-    /// Returns the Mappings that may now go.
+    /// Takes the switch's report on a label, and returns the Mappings that may now be sent.
     pub fn note(&mut self, label: LocalLabel, result: InstallResult) -> Vec<(SessionId, Mapping)> {
         let held = self.0.remove(&label).unwrap_or_default();
         match result {
@@ -22,15 +22,15 @@ impl HeldMappings {
         Vec::new()
     }
 
-    /// What of a session's messages may go now.
-    pub fn sift(
+    /// Holds back the Mappings of refused labels, and returns the messages that may be sent now.
+    pub fn filter(
         &mut self,
         session: SessionId,
         messages: Vec<Message>,
         ctx: &Context,
     ) -> Vec<Message> {
-        let peer = ctx.peers.get(session).filter(|_| !self.0.is_empty());
-        let Some(peer) = peer.filter(|_| ctx.is_ordered()) else {
+        let peer = ctx.peers().get(session).filter(|_| !self.0.is_empty());
+        let Some(peer) = peer.filter(|_| ctx.policy.is_ordered()) else {
             return messages;
         };
         let (space, mut passed) = (peer.space, Vec::new());
@@ -45,7 +45,7 @@ impl HeldMappings {
                 (Some(held), Body::Mapping(mapping)) => {
                     // Only the latest attributes matter, but each request needs its answer.
                     held.retain(|(to, old)| {
-                        !ctx.peers.is_lost(*to) && (*to != session || old.request_id.is_some())
+                        !ctx.peers().is_lost(*to) && (*to != session || old.request_id.is_some())
                     });
                     held.push((session, mapping));
                 }

@@ -4,9 +4,9 @@ use std::net::IpAddr;
 
 use actix::{Context, Handler, Message};
 
-use super::{CHUNKS_IN_FLIGHT, Shard};
-use crate::lsp::explain::{FecFacts, facts};
-use crate::lsp::view::{self, BindingView, RegistryView};
+use super::actor::Shard;
+use crate::lsp::prefix::explain::{FecFacts, facts};
+use crate::lsp::prefix::view::{self, BindingView, RegistryView};
 use crate::runtime::window::Window;
 use crate::wire::{LdpId, Prefix};
 
@@ -38,7 +38,7 @@ pub struct ListAddresses(pub LdpId, pub u16);
 
 impl Shard {
     fn views<V>(&self, fecs: Vec<Prefix>, view: view::Viewer<V>) -> Vec<V> {
-        let (registries, peers) = (self.fecs.registries(), &self.fecs.ctx.peers);
+        let (registries, peers) = (self.fecs.prefixes.registries(), self.fecs.ctx.peers());
         let view = |fec| Some(view(fec, registries.get(&fec)?, peers));
         fecs.into_iter().filter_map(view).collect()
     }
@@ -48,7 +48,7 @@ impl Handler<ListFecs> for Shard {
     type Result = Vec<Prefix>;
 
     fn handle(&mut self, ListFecs(window): ListFecs, _: &mut Context<Self>) -> Vec<Prefix> {
-        window.select(self.fecs.registries().iter().map(|(&fec, _)| fec))
+        window.select(self.fecs.prefixes.registries().iter().map(|(&fec, _)| fec))
     }
 }
 
@@ -72,8 +72,7 @@ impl Handler<IsIdle> for Shard {
     type Result = bool;
 
     fn handle(&mut self, _: IsIdle, _: &mut Context<Self>) -> bool {
-        let all_taken = self.chunks.available_permits() == CHUNKS_IN_FLIGHT;
-        !self.has_chunks() && self.unconfirmed.is_empty() && all_taken
+        self.is_idle()
     }
 }
 
@@ -81,7 +80,7 @@ impl Handler<Inspect> for Shard {
     type Result = Option<FecFacts>;
 
     fn handle(&mut self, Inspect(fec): Inspect, _: &mut Context<Self>) -> Self::Result {
-        let registry = self.fecs.registries().get(&fec)?;
+        let registry = self.fecs.prefixes.registries().get(&fec)?;
         Some(facts(fec, registry, &self.fecs.ctx))
     }
 }
@@ -90,7 +89,7 @@ impl Handler<ListAddresses> for Shard {
     type Result = Vec<IpAddr>;
 
     fn handle(&mut self, list: ListAddresses, _: &mut Context<Self>) -> Self::Result {
-        let mut addresses = Vec::from_iter(self.fecs.ctx.peers.addresses_of(list.0, list.1));
+        let mut addresses = Vec::from_iter(self.fecs.ctx.peers().addresses_of(list.0, list.1));
         addresses.sort_unstable();
         addresses.dedup();
         addresses

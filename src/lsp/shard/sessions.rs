@@ -1,90 +1,20 @@
-//! The mail between a shard and the sessions, which `port` sends and takes on their behalf.
+//! How a shard handles the messages of sessions.
 
-use std::sync::Arc;
+use actix::{Context, Handler};
 
-use actix::{Context, Handler, Message, Recipient};
-use tokio::sync::{OwnedSemaphorePermit, oneshot};
-
-use super::Shard;
-use crate::lsp::context::Signal;
-use crate::lsp::peer::{Link, Peer};
-use crate::lsp::peers::SessionId;
-use crate::telemetry::metrics::Share;
-use crate::wire::{self, Families, Family};
-
-/// Messages for a session to send. It passes them through `ShardSender::outgoing`.
-#[derive(Default, Message)]
-#[rtype(result = "()")]
-pub struct Transmit {
-    pub(in crate::lsp) messages: Vec<wire::Message>,
-    /// Our Requests that have ended with no Abort, and so must not go if they are still held.
-    pub(in crate::lsp) retracted: Vec<u32>,
-    pub(in crate::lsp) signal: Option<Signal>,
-    pub(in crate::lsp) _permit: Option<Arc<OwnedSemaphorePermit>>,
-    pub(in crate::lsp) _queued: Option<Share>,
-}
-
-#[derive(Message)]
-#[rtype(result = "()")]
-pub struct Attach {
-    pub session: SessionId,
-    pub peer: Peer,
-    pub outlet: Recipient<Transmit>,
-}
-
-#[derive(Message)]
-#[rtype(result = "()")]
-pub struct Detach(pub SessionId);
-
-/// The connection is gone. Until `Detach`, the labels that went either way are stale.
-#[derive(Message)]
-#[rtype(result = "()")]
-pub struct Suspend(pub SessionId);
-
-#[derive(Message)]
-#[rtype(result = "()")]
-pub struct SetFamilies(pub SessionId, pub Families);
-
-#[derive(Message)]
-#[rtype(result = "()")]
-pub struct Links(pub Vec<Link>);
-
-#[derive(Message)]
-#[rtype(result = "()")]
-pub struct Batch {
-    pub session: SessionId,
-    pub messages: Vec<wire::Message>,
-    /// None for a session's last, which cannot wait.
-    pub permit: Option<OwnedSemaphorePermit>,
-    pub _queued: Share,
-}
-
-#[derive(Message)]
-#[rtype(result = "()")]
-pub struct Wildcard {
-    pub session: SessionId,
-    pub message: wire::Message,
-    /// Dropped when the sweep has ended and the switch has confirmed it. Nothing waits for a
-    /// Request.
-    pub _token: Option<Arc<oneshot::Sender<()>>>,
-}
-
-/// OpenRequests for a signal once every FEC has been offered to the session.
-#[derive(Message)]
-#[rtype(result = "()")]
-pub struct AwaitSweep {
-    pub session: SessionId,
-    pub family: Family,
-}
+use super::actor::Shard;
+use super::messages::{Attach, AwaitSweep, Batch, Detach, Links, SetFamilies, Suspend, Wildcard};
 
 impl Handler<Attach> for Shard {
     type Result = ();
 
     fn handle(&mut self, attach: Attach, ctx: &mut Context<Self>) {
         let (session, peer) = (attach.session, attach.peer);
-        self.outlets.insert(session, attach.outlet);
+        self.sessions.insert(session, attach.session_actor);
         self.lengthen_quarantine(peer.restart);
-        self.turn(ctx, |shard, _| shard.fecs.peers_mut().attach(session, peer));
+        self.process(ctx, |shard, _| {
+            shard.fecs.change_peers().attach(session, peer)
+        });
     }
 }
 
@@ -92,10 +22,8 @@ impl Handler<Detach> for Shard {
     type Result = ();
 
     fn handle(&mut self, Detach(session): Detach, ctx: &mut Context<Self>) {
-        self.wildcards
-            .retain(|(wildcard, _)| wildcard.session != session);
-        self.fecs.ctx.labels.forget(session);
-        self.turn(ctx, |shard, _| shard.fecs.peers_mut().detach(session));
+        (self.wildcards).retain(|(wildcard, _)| wildcard.session != session);
+        self.process(ctx, |shard, _| shard.fecs.change_peers().detach(session));
     }
 }
 
@@ -103,10 +31,9 @@ impl Handler<Suspend> for Shard {
     type Result = ();
 
     fn handle(&mut self, Suspend(session): Suspend, ctx: &mut Context<Self>) {
-        self.outlets.remove(&session);
+        self.sessions.remove(&session);
         (self.awaiting_sweep).retain(|(awaiting, _)| awaiting.session != session);
-        self.fecs.ctx.labels.forget(session);
-        self.turn(ctx, |shard, _| shard.fecs.peers_mut().suspend(session));
+        self.process(ctx, |shard, _| shard.fecs.change_peers().suspend(session));
     }
 }
 
@@ -114,7 +41,7 @@ impl Handler<SetFamilies> for Shard {
     type Result = ();
 
     fn handle(&mut self, SetFamilies(session, families): SetFamilies, ctx: &mut Context<Self>) {
-        self.turn(ctx, |shard, _| {
+        self.process(ctx, |shard, _| {
             shard.fecs.peers_mut().set_families(session, families)
         });
     }
@@ -124,7 +51,7 @@ impl Handler<Links> for Shard {
     type Result = ();
 
     fn handle(&mut self, Links(links): Links, ctx: &mut Context<Self>) {
-        self.turn(ctx, |shard, _| shard.fecs.peers_mut().set_links(links));
+        self.process(ctx, |shard, _| shard.fecs.peers_mut().set_links(links));
     }
 }
 
@@ -132,9 +59,9 @@ impl Handler<Batch> for Shard {
     type Result = ();
 
     fn handle(&mut self, batch: Batch, ctx: &mut Context<Self>) {
-        self.turn(ctx, |shard, turn| {
-            turn.permit = batch.permit;
-            shard.fecs.warm(&batch.messages);
+        self.process(ctx, |shard, output| {
+            output.permit = batch.permit;
+            shard.fecs.prefixes.prefetch(&batch.messages);
             for message in batch.messages {
                 shard.fecs.receive(batch.session, message);
             }
@@ -146,7 +73,7 @@ impl Handler<Wildcard> for Shard {
     type Result = ();
 
     fn handle(&mut self, wildcard: Wildcard, ctx: &mut Context<Self>) {
-        self.turn(ctx, |shard, _| shard.wildcards.push_back((wildcard, 0)));
+        self.process(ctx, |shard, _| shard.wildcards.push_back((wildcard, 0)));
     }
 }
 
@@ -154,8 +81,10 @@ impl Handler<AwaitSweep> for Shard {
     type Result = ();
 
     fn handle(&mut self, awaiting: AwaitSweep, ctx: &mut Context<Self>) {
-        self.turn(ctx, |shard, _| {
-            shard.awaiting_sweep.push((awaiting, shard.fecs.lap()))
+        self.process(ctx, |shard, _| {
+            shard
+                .awaiting_sweep
+                .push((awaiting, shard.fecs.prefixes.sweep_mark()))
         });
     }
 }

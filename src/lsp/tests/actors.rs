@@ -1,14 +1,15 @@
-//! Control blocks are actors: each has an address and a life cycle, and acts only on its own mail.
+//! Control blocks are actors: each has an address and a life cycle, and acts only on its own messages.
 
 use super::bench::Bench;
 use super::scenes::*;
 use super::script::{Play, Scene, show_events, variants};
 use super::text::{fec, label};
-use crate::lsp::actor::{ActorId, Address};
-use crate::lsp::block::Block;
-use crate::lsp::mail::*;
-use crate::lsp::on_demand::{LspState, Origin, Owner, UpstreamSide};
-use crate::lsp::{MachineName, StateName, merge, non_merge, unsolicited};
+use crate::lsp::actor::{ActorId, Address, LightContext, Role};
+use crate::lsp::prefix::block::Block;
+use crate::lsp::prefix::messages::*;
+use crate::lsp::prefix::on_demand::{LspState, Origin, Owner, UpstreamSide};
+use crate::lsp::prefix::{merge, non_merge, unsolicited};
+use crate::lsp::{MachineName, StateName};
 use crate::wire::Attributes;
 
 fn bench(scenes: [&Scene; 2]) -> Bench {
@@ -17,7 +18,7 @@ fn bench(scenes: [&Scene; 2]) -> Bench {
 }
 
 fn blocks(bench: &Bench) -> impl Iterator<Item = (ActorId, &Block)> {
-    let registry = bench.fecs.registries().get(&fec());
+    let registry = bench.fecs.prefixes.registries().get(&fec());
     registry.into_iter().flat_map(|registry| registry.blocks())
 }
 
@@ -25,14 +26,15 @@ fn ids(bench: &Bench) -> Vec<ActorId> {
     blocks(bench).map(|(id, _)| id).collect()
 }
 
-fn address<A>(bench: &Bench, machine: MachineName) -> Address<A> {
-    let mut blocks = blocks(bench).filter(|(_, block)| block.machine() == machine);
-    Address::new(blocks.next().unwrap().0)
+fn address<A: Role<Block>>(bench: &Bench) -> Address<A> {
+    blocks(bench)
+        .find_map(|(id, block)| Address::of(id, block))
+        .unwrap()
 }
 
-/// Gives the FEC a turn, by a message that does nothing else, and returns the effects.
+/// Runs the FEC's registry, by a message that does nothing else, and returns the effects.
 fn deliver(bench: &mut Bench) -> String {
-    bench.fecs.tell(fec(), ActorId::REGISTRY, RetryTimeout);
+    (bench.fecs.prefixes).send(fec(), RetryTimeout, &mut bench.fecs.ctx);
     bench.settle();
     bench.take_effects().join(", ")
 }
@@ -73,9 +75,10 @@ fn every_machine_has_live_actors_of_its_own() {
 }
 
 #[test]
-fn mail_reaches_only_the_block_at_its_address() {
+fn a_message_reaches_only_the_block_at_its_address() {
     let mut bench = bench([&MERGE, &TWO_UP]);
-    let second = Address::<merge::Upstream>::new(*ids(&bench).last().unwrap());
+    let (id, block) = blocks(&bench).last().unwrap();
+    let second = Address::<merge::Upstream>::of(id, block).unwrap();
     second.do_send(UpstreamLost, &mut bench.fecs.ctx);
     assert_eq!(deliver(&mut bench), "17 cut, 17 freed");
 }
@@ -83,7 +86,7 @@ fn mail_reaches_only_the_block_at_its_address() {
 #[test]
 fn a_send_never_runs_the_receiver() {
     let mut bench = bench([&LIBERAL, &MAPPED]);
-    let upstream = address::<unsolicited::Upstream>(&bench, MachineName::UnsolicitedUpstream);
+    let upstream = address::<unsolicited::Upstream>(&bench);
     upstream.do_send(DeleteFec, &mut bench.fecs.ctx);
     bench.settle();
     assert_eq!(bench.take_transitions(), []);
@@ -93,9 +96,9 @@ fn a_send_never_runs_the_receiver() {
 
 /// A transition is reported when its handler returns, so one that ran another would come after it.
 #[test]
-fn mail_is_handled_one_message_at_a_time_and_in_order() {
+fn messages_are_handled_one_at_a_time_and_in_order() {
     let mut bench = bench([&MERGE, &UP]);
-    let upstream = address::<merge::Upstream>(&bench, MachineName::MergeUpstream);
+    let upstream = address::<merge::Upstream>(&bench);
     let ctx = &mut bench.fecs.ctx;
     upstream.do_send(Destroy { successor: None }, ctx);
     upstream.do_send(NewNextHop, ctx);
@@ -111,39 +114,36 @@ fn mail_is_handled_one_message_at_a_time_and_in_order() {
 #[test]
 fn a_block_starts_before_its_first_message_and_cleans_up_when_it_stops() {
     let mut bench = bench([&NON_MERGE, &READY]);
-    let census = |bench: &Bench| {
+    let counts = |bench: &Bench| {
         let states = [StateName::Idle, StateName::ResponseAwaited];
         states.map(|state| counted(bench, MachineName::NonMergeLsp, state))
     };
-    let upstream = UpstreamSide::new(
-        Origin::Ingress { pinned: false },
-        Owner::Trigger(ActorId::REGISTRY),
-    );
+    let upstream = UpstreamSide::new(Origin::Ingress { pinned: false }, Owner::Nobody);
     let lsp = bench
         .fecs
         .ctx
         .spawn(non_merge::Lsp::new(upstream, LspState::Idle));
-    assert_eq!((census(&bench), ids(&bench)), ([0, 0], vec![]));
+    assert_eq!((counts(&bench), ids(&bench)), ([0, 0], vec![]));
 
     assert_eq!(deliver(&mut bench), "");
-    assert_eq!((census(&bench), ids(&bench)), ([1, 0], vec![lsp.id()]));
+    assert_eq!((counts(&bench), ids(&bench)), ([1, 0], vec![lsp.id()]));
 
     lsp.do_send(SetUp { via: None }, &mut bench.fecs.ctx);
     assert_eq!(deliver(&mut bench), "down: request #1");
-    assert_eq!(census(&bench), [0, 1]);
+    assert_eq!(counts(&bench), [0, 1]);
 
     // This cell has no action. The Abort is the work of `Actor::stopped`.
     lsp.do_send(UpstreamLost, &mut bench.fecs.ctx);
     assert_eq!(deliver(&mut bench), "down: abort #1");
-    assert_eq!((census(&bench), ids(&bench)), ([0, 0], vec![]));
+    assert_eq!((counts(&bench), ids(&bench)), ([0, 0], vec![]));
 }
 
 #[test]
 fn an_address_is_never_used_twice() {
     let mut bench = bench([&NON_MERGE, &ASKED]);
-    let old = address::<non_merge::Lsp>(&bench, MachineName::NonMergeLsp);
+    let old = address::<non_merge::Lsp>(&bench);
     bench.set_route(fec(), &["none"]);
-    assert_eq!(bench.fecs.registries().len(), 0);
+    assert_eq!(bench.fecs.prefixes.registries().len(), 0);
     bench.set_route(fec(), &["down"]);
     bench.receive("up", "request #7");
     deliver(&mut bench);
@@ -157,7 +157,7 @@ fn an_address_is_never_used_twice() {
 #[test]
 fn a_mapping_for_a_retired_block_comes_back_and_is_released() {
     let mut bench = bench([&NON_MERGE, &ASKED]);
-    let lsp = address::<non_merge::Lsp>(&bench, MachineName::NonMergeLsp);
+    let lsp = address::<non_merge::Lsp>(&bench);
     let mapping = Mapping {
         session: bench.session("down").unwrap(),
         label: label("30"),
@@ -169,9 +169,13 @@ fn a_mapping_for_a_retired_block_comes_back_and_is_released() {
     assert_eq!(deliver(&mut bench), "down: abort #1, down: release 30");
 }
 
-/// Has `mail` follow the new next hop's Mapping to `machine`'s first or last block, so closely
+/// Has `message` follow the new next hop's Mapping to `machine`'s first or last block, so closely
 /// that it lands in the middle of the splice.
-fn interrupt_splice(merging: &Scene, pick: fn(Vec<ActorId>) -> ActorId, mail: AnyMessage) -> Bench {
+fn interrupt_splice(
+    merging: &Scene,
+    pick: fn(Vec<ActorId>) -> ActorId,
+    message: AnyMessage,
+) -> Bench {
     let mut bench = bench([merging, &REPAIRING]);
     let mapping = Mapping {
         session: bench.session("down2").unwrap(),
@@ -180,8 +184,8 @@ fn interrupt_splice(merging: &Scene, pick: fn(Vec<ActorId>) -> ActorId, mail: An
         attributes: Attributes::default(),
     };
     let (asker, target) = (*ids(&bench).last().unwrap(), pick(ids(&bench)));
-    bench.fecs.ctx.queue.post(asker, mapping);
-    bench.fecs.ctx.queue.post(target, mail);
+    bench.fecs.ctx.queue().inject(asker, mapping);
+    bench.fecs.ctx.queue().inject(target, message);
     bench
 }
 

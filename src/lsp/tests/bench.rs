@@ -1,6 +1,6 @@
 //! One shard's FECs with nothing around them: no sockets, no tasks, and a clock that a test moves.
 //!
-//! The bench does the shard's and the switch's turns inline, and writes down their effects.
+//! The bench does the work of the shard actor and of the switch itself, and records the effects.
 
 use std::collections::BTreeMap;
 use std::num::NonZeroU32;
@@ -12,10 +12,9 @@ use metrics::Counter;
 
 use super::text::{self, LSRS, lsr_id};
 use crate::config::Config;
-use crate::lsp::block::Block;
-use crate::lsp::context::{Signal, Tick};
-use crate::lsp::fecs::Fecs;
-use crate::lsp::peers::SessionId;
+use crate::lsp::prefix::block::Block;
+use crate::lsp::services::{Output, SessionId, Signal, Tick};
+use crate::lsp::shard::Fecs;
 use crate::lsp::{Link, Partition, Peer, ShardSetup, Transition};
 use crate::net::{Interface, NextHop};
 use crate::routing::{Exclusion, LongerRoutes, Route};
@@ -160,8 +159,8 @@ impl Bench {
             },
         });
         let protocol_errors = Arc::new(AtomicU64::new(0));
-        fecs.ctx.census.protocol_errors = Counter::from_arc(protocol_errors.clone());
-        fecs.start_configured_lsps();
+        fecs.ctx.services.stats.protocol_errors = Counter::from_arc(protocol_errors.clone());
+        fecs.prefixes.configure_lsps(None, &mut fecs.ctx);
         Self {
             fecs,
             metrics,
@@ -181,7 +180,7 @@ impl Bench {
     pub fn session(&self, name: &str) -> Option<SessionId> {
         let latest = self.sessions.iter().rfind(|(_, peer)| *peer == name);
         let session = latest.map(|&(session, _)| session);
-        session.filter(|&session| !self.fecs.ctx.peers.is_lost(session))
+        session.filter(|&session| !self.fecs.ctx.services.peers.is_lost(session))
     }
 
     pub fn name_of(&self, session: SessionId) -> &'static str {
@@ -190,7 +189,7 @@ impl Bench {
 
     /// The adjacency, the session, and then the peer's Address message.
     pub fn join(&mut self, name: &str, mode: Option<Advertisement>) {
-        self.join_as(name, peer(name, mode, &self.fecs.ctx.config));
+        self.join_as(name, peer(name, mode, self.fecs.ctx.config()));
     }
 
     pub fn join_as(&mut self, name: &str, peer: Peer) {
@@ -198,7 +197,7 @@ impl Bench {
         let name = LSRS.into_iter().find(|&lsr| lsr == name).unwrap();
         self.sessions.push((session, name));
         self.set_link(name, true);
-        self.fecs.peers_mut().attach(session, peer);
+        self.fecs.change_peers().attach(session, peer);
         self.receive(name, "address");
     }
 
@@ -213,27 +212,26 @@ impl Bench {
 
     pub fn lose(&mut self, name: &str) {
         let session = self.session(name).expect("no session to lose");
-        self.fecs.ctx.labels.forget(session);
-        self.fecs.peers_mut().detach(session);
+        self.fecs.change_peers().detach(session);
     }
 
     /// A peer that announces zero timers.
     pub fn join_helper(&mut self, name: &str) {
-        let mut peer = peer(name, None, &self.fecs.ctx.config);
+        let mut peer = peer(name, None, self.fecs.ctx.config());
         peer.restart = Some(RestartTimers::default());
         self.join_as(name, peer);
     }
 
     pub fn suspend(&mut self, name: &str) {
         let session = self.session(name).expect("no session to suspend");
-        self.fecs.peers_mut().suspend(session);
+        self.fecs.change_peers().suspend(session);
     }
 
     /// Detaches the peer's stale sessions.
     pub fn expire(&mut self, name: &str) {
         for &(session, peer) in &self.sessions {
-            if peer == name && self.fecs.ctx.peers.is_stale(session) {
-                self.fecs.peers_mut().detach(session);
+            if peer == name && self.fecs.ctx.services.peers.is_stale(session) {
+                self.fecs.change_peers().detach(session);
             }
         }
     }
@@ -267,11 +265,11 @@ impl Bench {
         for entry in preserved.entries() {
             self.switch.set(entry);
         }
-        self.fecs.adopt(preserved);
+        self.fecs.prefixes.adopt(preserved, &mut self.fecs.ctx);
     }
 
     pub fn set_link(&mut self, interface: &str, up: bool) {
-        let link = link(interface, &self.fecs.ctx.config);
+        let link = link(interface, self.fecs.ctx.config());
         self.links.retain(|other| *other != link);
         self.links.extend(up.then_some(link));
         self.fecs.peers_mut().set_links(self.links.clone());
@@ -310,15 +308,15 @@ impl Bench {
         };
         let label = text::label(label);
         let from = Some(LocalLabel { space: 0, label });
-        self.fecs.report(EntryReport { fec, from, result });
+        (self.fecs.prefixes).report(EntryReport { fec, from, result }, &mut self.fecs.ctx);
     }
 
     pub fn set_route(&mut self, prefix: Prefix, interfaces: &[&str]) {
-        self.fecs.set_route(prefix, route(interfaces).as_ref());
+        (self.fecs.prefixes).set_route(prefix, route(interfaces).as_ref(), &mut self.fecs.ctx);
     }
 
     pub fn set_wanted(&mut self, prefix: Prefix, pinned: Option<bool>) {
-        self.fecs.want(prefix, pinned);
+        (self.fecs.prefixes).command_lsp(prefix, pinned, &mut self.fecs.ctx);
     }
 
     /// Changes one setting.
@@ -343,7 +341,12 @@ impl Bench {
                 if fec.prefix().is_none() =>
             {
                 let mut cursor = 0;
-                while !(self.fecs).apply_wildcard(session, &message, &mut cursor) {
+                while !(self.fecs.prefixes).apply_wildcard(
+                    session,
+                    &message,
+                    &mut cursor,
+                    &mut self.fecs.ctx,
+                ) {
                     self.commit();
                 }
             }
@@ -356,8 +359,8 @@ impl Bench {
         let (start, end) = (self.fecs.ctx.now(), self.fecs.ctx.now() + duration);
         while let Some(at) = self.next_deadline().filter(|&at| at <= end) {
             let before = self.effects.len();
-            self.fecs.ctx.alarms.now = at;
-            if self.fecs.ctx.labels.expire(at) {
+            self.fecs.ctx.services.timers.advance_to(at);
+            if self.fecs.ctx.services.labels.expire(at) {
                 self.fecs.labels_available();
             }
             self.settle();
@@ -366,23 +369,28 @@ impl Bench {
                 self.effects.insert(before, format!("after {elapsed}"));
             }
         }
-        self.fecs.ctx.alarms.now = end;
+        self.fecs.ctx.services.timers.advance_to(end);
     }
 
     fn next_deadline(&self) -> Option<Tick> {
         let ctx = &self.fecs.ctx;
-        let timer = ctx.alarms.earliest();
-        timer.into_iter().chain(ctx.labels.next_expiry).min()
+        let timer = ctx.services.timers.earliest();
+        timer
+            .into_iter()
+            .chain(ctx.services.labels.next_expiry())
+            .min()
     }
 
     /// Runs until only a peer or the clock can cause more.
     pub fn settle(&mut self) {
         for _ in 0..100 {
-            self.fecs.ring_alarms();
-            self.fecs.sweep();
+            self.fecs.deliver_timeouts();
+            self.fecs.prefixes.sweep(&mut self.fecs.ctx);
             if self.commit() {
                 self.fecs.labels_available();
-            } else if !self.fecs.is_behind() && !self.fecs.ctx.alarms.is_due() {
+            } else if !self.fecs.prefixes.is_behind(&mut self.fecs.ctx)
+                && self.fecs.ctx.services.timers.next_due().is_none()
+            {
                 return self.check_usage();
             }
         }
@@ -392,13 +400,12 @@ impl Bench {
     /// Each peer's running counts must equal a fresh count of what is kept for it.
     fn check_usage(&self) {
         for &(session, name) in &self.sessions {
-            let Some(peer) = self.fecs.ctx.peers.get(session) else {
+            let Some(peer) = self.fecs.ctx.services.peers.get(session) else {
                 continue;
             };
             let (mut bindings, mut requests) = (0, 0);
-            for (_, registry) in self.fecs.registries().iter() {
-                let pending = registry.fec.rare.iter().flat_map(|rare| &rare.requests);
-                requests += pending.filter(|request| request.session == session).count();
+            for (_, registry) in self.fecs.prefixes.registries().iter() {
+                requests += registry.fec.requests().of(session).count();
                 for (_, block) in registry.blocks() {
                     let key = block.upstream().filter(|key| key.session == session);
                     requests += usize::from(key.is_some_and(|key| key.unanswered.is_some()));
@@ -418,11 +425,11 @@ impl Bench {
         }
     }
 
-    /// Ends a turn: the switch first, then the peers. Returns whether awaited labels are back.
+    /// Applies the switch operations, then sends the messages. Returns whether awaited labels are free.
     fn commit(&mut self) -> bool {
-        self.fecs.ctx.census.publish();
+        self.fecs.ctx.services.stats.publish();
         let mut freed = Vec::new();
-        for operation in std::mem::take(&mut self.fecs.ctx.operations) {
+        for operation in std::mem::take(&mut self.fecs.ctx.services.operations) {
             match operation {
                 Operation::Connect(entry) => self.connect(entry),
                 Operation::Bind(..) | Operation::Route(..) => {}
@@ -438,8 +445,11 @@ impl Bench {
                 }
             }
         }
-        let output = self.fecs.ctx.outbox.take().into_iter();
-        let peers = &self.fecs.ctx.peers;
+        let Output {
+            messages, signals, ..
+        } = self.fecs.ctx.services.outbox.take();
+        let output = messages.into_iter();
+        let peers = &self.fecs.ctx.services.peers;
         let output = output.filter(|&(to, _)| !peers.is_lost(to) && !peers.is_stale(to));
         let output = output.map(|(session, messages)| (self.name_of(session), messages));
         let output: BTreeMap<_, _> = output.map(|each| (lsr_id(each.0), each)).collect();
@@ -447,7 +457,7 @@ impl Bench {
             let shown = messages.into_iter().map(text::show);
             self.effects.extend(shown.map(|m| format!("{name}: {m}")));
         }
-        for (session, signal) in std::mem::take(&mut self.fecs.ctx.outbox.signals) {
+        for (session, signal) in signals {
             let name = self.name_of(session);
             self.effects.push(match signal {
                 Signal::Advertised(family) => format!("{name}: end of {family}"),
@@ -500,7 +510,13 @@ impl Bench {
             self.expire(name);
         }
         self.fecs.end_holding_time();
-        let prefixes: Vec<_> = self.fecs.registries().iter().map(|(&fec, _)| fec).collect();
+        let prefixes: Vec<_> = self
+            .fecs
+            .prefixes
+            .registries()
+            .iter()
+            .map(|(&fec, _)| fec)
+            .collect();
         for prefix in prefixes {
             self.set_wanted(prefix, None);
             self.set_route(prefix, &["none"]);
@@ -508,11 +524,18 @@ impl Bench {
         self.settle();
 
         let mut left = self.entries();
-        let registries = self.fecs.registries().iter();
+        let registries = self.fecs.prefixes.registries().iter();
         left.extend(registries.map(|(fec, _)| format!("the registry of {fec}")));
-        left.extend(self.fecs.ctx.alarms.earliest().map(|_| "a timer".into()));
-        let open =
-            (1..1000).filter(|&n| (self.fecs.ctx.outbox.fec_of_request(text::our(n))).is_some());
+        left.extend(
+            self.fecs
+                .ctx
+                .services
+                .timers
+                .earliest()
+                .map(|_| "a timer".into()),
+        );
+        let open = (1..1000)
+            .filter(|&n| (self.fecs.ctx.services.outbox.fec_of_request(text::our(n))).is_some());
         left.extend(open.map(|number| format!("request #{number}")));
         let gauges = [
             "lsrd_labels_in_use",

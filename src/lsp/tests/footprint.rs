@@ -18,12 +18,12 @@ fn footprint(settings: &str, on_demand: bool) -> (i64, u64) {
         .into_iter()
         .for_each(|peer| bench.join(peer, None));
     let [up, down] = ["up", "down"].map(|peer| bench.session(peer).unwrap());
-    bench.fecs.ctx.census.observer = None;
+    bench.fecs.ctx.observer = None;
     let (fecs, mut table, route) = (&mut bench.fecs, VcTable::default(), route(&["down"]));
     let used = allocation_counter::measure(|| {
         for number in 1..=COUNT {
             let fec = Prefix::host(Ipv4Addr::from_bits(0x6400_0000 + number).into());
-            fecs.set_route(fec, route.as_ref());
+            fecs.prefixes.set_route(fec, route.as_ref(), &mut fecs.ctx);
             let attributes = Attributes::default();
             if on_demand {
                 let request = Request {
@@ -54,8 +54,8 @@ fn footprint(settings: &str, on_demand: bool) -> (i64, u64) {
                 .into(),
             );
             if number % 125 == 0 {
-                fecs.ctx.outbox.take();
-                let operations = std::mem::take(&mut fecs.ctx.operations);
+                fecs.ctx.services.outbox.take();
+                let operations = std::mem::take(&mut fecs.ctx.services.operations);
                 operations
                     .iter()
                     .filter_map(Operation::entry)

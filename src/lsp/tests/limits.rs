@@ -71,7 +71,7 @@ fn effects(bench: &mut Bench) -> Vec<String> {
 /// `down` is the next hop, and `up` is as `adjust` leaves it.
 fn between(settings: &str, adjust: impl FnOnce(&mut Peer)) -> Bench {
     let mut bench = Bench::new(settings);
-    let mut up = bench::peer("up", None, &bench.fecs.ctx.config);
+    let mut up = bench::peer("up", None, bench.fecs.ctx.config());
     adjust(&mut up);
     bench.join_as("up", up);
     bench.join("down", None);
@@ -125,8 +125,8 @@ fn stray_mappings_behind_an_open_request_are_not_hoarded() {
     assert_eq!(effects(&mut bench).len(), 1000 - 32);
     bench.wait(Duration::from_secs(1));
     assert_eq!(effects(&mut bench).len(), 32);
-    let registry = bench.fecs.registries().get(&text::fec()).unwrap();
-    assert_eq!(registry.fec.rare.as_ref().unwrap().overtaken.len(), 32);
+    let registry = bench.fecs.prefixes.registries().get(&text::fec()).unwrap();
+    assert_eq!(registry.fec.releases().overtaken_count(), 32);
 }
 
 #[test]
@@ -169,7 +169,7 @@ fn only_so_much_of_unknown_tlvs_is_forwarded() {
 #[test]
 fn a_circuit_must_lie_in_the_range_that_both_ends_offered() {
     let mut bench = Bench::new("labels.merge = false");
-    let mut atm = bench::peer("atm", None, &bench.fecs.ctx.config);
+    let mut atm = bench::peer("atm", None, bench.fecs.ctx.config());
     atm.common_circuits = LabelSet::atm(1..=1, 33..=34);
     bench.join_as("atm", atm);
     bench.set_route(text::fec(), &["atm"]);

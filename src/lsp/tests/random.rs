@@ -148,8 +148,9 @@ impl Run {
     /// No peer has a label that policy withholds, and no entry uses one that it does not accept.
     fn check_filters(&self) {
         let (fecs, fec) = (&self.bench.fecs, FEC.parse().unwrap());
-        let config = &fecs.ctx.config;
+        let config = fecs.ctx.config();
         let blocks = fecs
+            .prefixes
             .registries()
             .get(&fec)
             .into_iter()

@@ -225,14 +225,14 @@ fn role(machine: MachineName) -> &'static str {
 }
 
 fn blocks(bench: &Bench, fec: Prefix) -> Vec<String> {
-    let registry = bench.fecs.registries().get(&fec);
+    let registry = bench.fecs.prefixes.registries().get(&fec);
     let blocks = registry.into_iter().flat_map(|registry| registry.blocks());
     let shown = blocks.map(|(_, block)| format!("{} {}", role(block.machine()), block.state()));
     shown.collect()
 }
 
 fn fecs(bench: &Bench, only_broken: bool) -> Vec<String> {
-    let registries = bench.fecs.registries().iter();
+    let registries = bench.fecs.prefixes.registries().iter();
     let listed = registries.filter(|(_, registry)| !only_broken || registry.fec.is_broken());
     listed.map(|(fec, _)| fec.to_string()).collect()
 }

@@ -3,7 +3,7 @@
 //! A row reads `State "event" => Next: SCENES, "script"`. The line marked `>` brings the event
 //! about. Its effects are the row's actions, and after `|` come the events that other blocks
 //! handle.
-//! `> post` puts the event straight into the block's mail, since nothing outside can cause it.
+//! `> post` puts the event straight into the block's queue, since nothing outside can cause it.
 
 macro_rules! table {
     (
@@ -89,7 +89,7 @@ impl Row {
 
         // IDLE is the end of every block but the one that lives as long as its FEC.
         if self.next == StateName::Idle && machine != MachineName::UnsolicitedDownstream {
-            let registry = play.bench.fecs.registries().get(&fec());
+            let registry = play.bench.fecs.prefixes.registries().get(&fec());
             let lives = registry.is_some_and(|r| r.blocks().any(|b| b.0.number() == cell.block));
             play.check(if lives { "alive" } else { "retired" }, "retired");
         }

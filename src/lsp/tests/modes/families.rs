@@ -73,7 +73,7 @@ fn the_link_tells_whose_a_link_local_address_is_and_a_mapped_one_is_nobodys() {
         bench.fecs.receive(session, body.into());
     }
     // On the link `up`, both are heard, and the elder is the one with this address.
-    let config = &bench.fecs.ctx.config;
+    let config = bench.fecs.ctx.config();
     let shared = [("down", "fe80::1"), ("down2", "fe80::2")].map(|(name, source)| Link {
         interface: "up".into(),
         source: source.parse().unwrap(),
@@ -87,7 +87,7 @@ fn the_link_tells_whose_a_link_local_address_is_and_a_mapped_one_is_nobodys() {
             index: None,
             address: IpAddr::V6(address),
         };
-        Some(bench.name_of(bench.fecs.ctx.peers.owner(&next_hop)?.0))
+        Some(bench.name_of(bench.fecs.ctx.services.peers.owner(&next_hop)?.0))
     };
     let [link_local, mapped] = addresses;
     assert_eq!(owner("down", link_local), Some("down"));
@@ -97,11 +97,11 @@ fn the_link_tells_whose_a_link_local_address_is_and_a_mapped_one_is_nobodys() {
     assert_eq!(owner("down", mapped), None);
 
     let elder = bench.session("down").unwrap();
-    bench.fecs.peers_mut().detach(elder);
+    bench.fecs.change_peers().detach(elder);
     let next_hop = NextHop {
         interface: "up".into(),
         index: None,
         address: link_local.into(),
     };
-    assert!(bench.fecs.ctx.peers.owner(&next_hop).is_none());
+    assert!(bench.fecs.ctx.services.peers.owner(&next_hop).is_none());
 }

@@ -1,0 +1,39 @@
+//! The two things for which a FEC as a whole may wait.
+
+use crate::lsp::services::Tick;
+
+#[derive(Default, PartialEq)]
+pub struct Deadlines {
+    /// After a panic, the FEC is advertised again at this time.
+    resume_at: Option<Tick>,
+    /// After the FEC's links have failed, its label is withdrawn at this time unless a route comes.
+    withdraw_at: Option<Tick>,
+}
+
+impl Deadlines {
+    pub fn earliest(&self) -> Option<Tick> {
+        self.resume_at.into_iter().chain(self.withdraw_at).min()
+    }
+
+    pub fn pause_until(&mut self, resume_at: Tick) {
+        self.resume_at = Some(resume_at);
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.resume_at.is_some()
+    }
+
+    /// Ends the pause if `is_over` says so of its deadline, and returns whether it did.
+    pub fn resume_if(&mut self, is_over: impl FnOnce(Tick) -> bool) -> bool {
+        self.resume_at.take_if(|at| is_over(*at)).is_some()
+    }
+
+    pub fn await_route_until(&mut self, withdraw_at: Option<Tick>) {
+        self.withdraw_at = withdraw_at;
+    }
+
+    /// Returns until when the FEC waits for a route, if it does.
+    pub fn awaits_route(&self) -> Option<Tick> {
+        self.withdraw_at
+    }
+}

@@ -1,0 +1,150 @@
+//! The per-FEC registry: it creates the FEC's control blocks, delivers their messages, and
+//! supervises them.
+//!
+//! Start with `FecRegistry::run`. The other files hold the registry's own `Handler`s.
+
+/// The list of blocks, and the ways to find them.
+mod blocks;
+
+/// The switch's reports.
+mod entries;
+/// The LSP that starts here.
+mod ingress;
+/// Messages from peers and from members.
+mod matching;
+/// What unsolicited peers are told.
+mod offers;
+/// Recovery from a panic.
+mod rebuild;
+/// A new configuration.
+mod reload;
+/// The last run's label, after a graceful restart.
+mod restart;
+/// New routes and lost sessions.
+mod routes;
+
+use actix::{Actor, Handler};
+
+use self::blocks::Blocks;
+use super::block::Block;
+use super::context::Context;
+use super::fec::Fec;
+use super::messages::*;
+use super::non_merge::Lsp;
+use super::on_demand::LspState;
+use crate::lsp::actor::{ActorId, Address, LightContext, Supervisor};
+
+pub const REGISTRY: Address<FecRegistry> = Address::of_supervisor();
+
+pub struct FecRegistry {
+    /// While the registry runs, the context has this.
+    pub fec: Fec,
+    blocks: Blocks,
+}
+
+impl Actor for FecRegistry {
+    type Context = Context;
+}
+
+impl Supervisor for FecRegistry {}
+
+receives! {
+    FecRegistry: Request, WildcardRequest, Mapping, Release, Withdraw, Abort, Nak, AddUpstream,
+    DeleteUpstream, RouteChanged, CatchUp, NewNextHop, ReachableByIp, OutSetChanged, OffersChanged,
+    PeersJoined, LabelAvailable, EntryFailed, FailureEnded, ConfigureLsp, RetryTimeout,
+}
+
+impl FecRegistry {
+    pub fn new(fec: Fec) -> Self {
+        let blocks = Blocks::default();
+        Self { fec, blocks }
+    }
+
+    /// Returns the blocks that lists and traces show, oldest first.
+    pub fn blocks(&self) -> impl Iterator<Item = (ActorId, &Block)> {
+        (self.blocks.iter()).filter(|(_, block)| block.machine().is_shown())
+    }
+
+    pub fn is_needless(&self) -> bool {
+        self.blocks.is_empty() && self.fec.is_empty()
+    }
+
+    /// Delivers the queued messages one at a time, and all the messages that they cause.
+    pub fn run(&mut self, ctx: &mut Context) {
+        std::mem::swap(&mut self.fec, &mut ctx.fec);
+        loop {
+            self.blocks.start_spawned(ctx);
+            let Some((to, message)) = ctx.queue().next_message() else {
+                break;
+            };
+            if to == ActorId::REGISTRY {
+                self.receive(message, ctx);
+            } else if let Err(message) = self.blocks.deliver(to, message, ctx) {
+                dispose_of(message, ctx);
+            }
+        }
+        if ctx.adopted.is_holding() {
+            restart::withdraw_abandoned_label(&mut self.blocks, ctx);
+        }
+        self.finish_run(ctx);
+    }
+
+    /// Does what depends on the outcome of all blocks together.
+    fn finish_run(&mut self, ctx: &mut Context) {
+        if !ctx.fec.releases().is_empty() {
+            let keys = self.blocks.iter().map(|(_, block)| block.downstream());
+            for due in ctx.fec.releases_mut().take_due(keys, &ctx.services) {
+                ctx.to(due.session).release(Some(due.label), due.status);
+            }
+        }
+        let prefix = ctx.prefix();
+        if ctx.adopted.confirm(prefix, &mut ctx.fec, &mut ctx.services) {
+            ctx.fec.write_entries(prefix, &mut ctx.services.operations);
+        }
+        let last_run = u32::from(ctx.adopted.holds_label(prefix));
+        let is_broken = ctx.fec.drops_labelled_packets(last_run)
+            || !ctx.fec.is_imposing() && !ctx.fec.is_egress() && ctx.is_wanted();
+        if is_broken != ctx.fec.is_broken() {
+            (ctx.services.stats.broken).increment(ctx.fec.set_broken(is_broken));
+        }
+        let (has_blocks, timer) = (
+            !self.blocks.is_empty(),
+            (REGISTRY.recipient(), ctx.fec_id()),
+        );
+        ctx.fec.tidy(has_blocks, &mut ctx.services.timers, timer);
+        std::mem::swap(&mut self.fec, &mut ctx.fec);
+    }
+}
+
+/// Frees whatever a message carried for a block that has stopped.
+fn dispose_of(message: AnyMessage, ctx: &mut Context) {
+    match message {
+        AnyMessage::Mapping(it) => ctx.to(it.session).release_when_unused(it.label, None),
+        AnyMessage::ReCrossConnect(splice) => splice.membership.end(ctx),
+        AnyMessage::Destroy(Destroy {
+            successor: Some(successor),
+        }) => successor.do_send(Destroy { successor: None }, ctx),
+        AnyMessage::CrossConnect(CrossConnect { mut upstream }) => {
+            // The upstream side has outlived both of its LSPs, so it gets a third.
+            upstream.disconnect(ctx);
+            let lsp = ctx.spawn(Lsp::new(*upstream, LspState::Idle));
+            lsp.do_send(SetUp { via: None }, ctx);
+        }
+        _ => {}
+    }
+}
+
+/// Held Releases are looked at after every run, so their timeout needs no action here.
+impl Handler<RetryTimeout> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, _: RetryTimeout, ctx: &mut Context) {
+        let now = ctx.now();
+        if ctx.fec.deadlines_mut().resume_if(|at| at <= now) {
+            routes::announce_route(&self.blocks, ctx);
+        }
+        if (ctx.fec.deadlines().awaits_route()).is_some_and(|until| until <= now) {
+            offers::stop_awaiting_route(ctx);
+        }
+    }
+}

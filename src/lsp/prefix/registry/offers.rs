@@ -1,0 +1,270 @@
+//! What unsolicited peers are told of a FEC. The registry turns the downstream block's out set into
+//! an offer for each peer, and creates the upstream blocks that are lacking. It also keeps the peers'
+//! requests until there is an offer to answer them with.
+
+use std::sync::Arc;
+
+use actix::Handler;
+use smallvec::SmallVec;
+
+use super::blocks::{Blocks, serves};
+use super::{FecRegistry, REGISTRY, routes};
+use crate::lsp::actor::{Address, LightContext, StateName};
+use crate::lsp::prefix::block::Block;
+use crate::lsp::prefix::context::Context;
+use crate::lsp::prefix::messages::*;
+use crate::lsp::prefix::requests::PendingRequest;
+use crate::lsp::prefix::shared_label::PLATFORM;
+use crate::lsp::prefix::unsolicited::{Downstream, Offer, Upstream};
+use crate::lsp::services::{Epoch, SessionId};
+use crate::net::NextHop;
+use crate::switch::Forwarding;
+use crate::wire::StatusCode;
+
+/// Whether any unsolicited peer should have a label (RFC 5036 3.5.7.1.1, 3.5.7.1.2).
+pub fn has_offer(ctx: &Context) -> bool {
+    let is_independent = !ctx.policy.is_ordered() && ctx.fec.has_exact_route();
+    (is_independent || !ctx.fec.out_set().leads_nowhere()) && !ctx.fec.is_paused()
+}
+
+pub fn offer_to(session: SessionId, ctx: &Context) -> Option<Offer> {
+    let (policy, peers, prefix) = (&ctx.policy, ctx.peers(), ctx.prefix());
+    let peer = has_offer(ctx).then(|| peers.get(session))??;
+    // Under ordered control a next hop gets no label back (RFC 3215 3.9.1).
+    if !policy.gives(peer, prefix, peers)
+        || policy.is_ordered() && ctx.route()?.leads_to(peer.id.lsr)
+    {
+        return None;
+    }
+    // A prefix that only deaggregates here keeps its real label. A null would expose an inner label
+    // to this router, and each new longer route would cost a Withdraw.
+    let is_egress = ctx.fec.out_set().is_local();
+    Some(Offer {
+        null: policy.null_label(PLATFORM, prefix).filter(|_| is_egress),
+        attributes: (policy.attributes(ctx.fec.shared_path(), Some(peer), peers)).ok()?,
+    })
+}
+
+fn internal_mapping(offer: Option<Offer>, wildcard_request: Option<u32>) -> InternalMapping {
+    InternalMapping {
+        offer,
+        rerouted: false,
+        wildcard_request,
+    }
+}
+
+/// Returns each unsolicited upstream block with the session that it serves.
+fn upstream_blocks(
+    blocks: &Blocks,
+) -> impl Iterator<Item = (Address<Upstream>, SessionId, &Block)> {
+    (blocks.all()).filter_map(|(address, block)| Some((address, block.upstream()?.session, block)))
+}
+
+impl Handler<OutSetChanged> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, changed: OutSetChanged, ctx: &mut Context) {
+        let old = ctx.fec.set_out_set(changed.out_set).forwarding;
+        let rerouted = changed.route_changed && old != ctx.fec.out_set().forwarding;
+        if !awaits_route(&old, ctx) {
+            REGISTRY.do_send(OffersChanged { rerouted }, ctx);
+        }
+    }
+}
+
+/// Decides whether the label stays advertised for now, although the out set is empty. When links have
+/// failed, the IGP soon has a new route. To withdraw the label and advertise it again would lengthen
+/// the outage by a round trip for each hop upstream. The wait lasts only while plain IP has no way
+/// either.
+fn awaits_route(old: &Forwarding, ctx: &mut Context) -> bool {
+    let is_down = |next_hop: &Arc<NextHop>| ctx.peers().devices().is_down(next_hop);
+    let has_no_way = ctx.fec.out_set().leads_nowhere()
+        && (ctx.route()).is_none_or(|it| !it.egress && it.source.next_hops().iter().all(is_down));
+    let has_just_failed = || {
+        ctx.fec.shared_label.users() > 0
+            && old.is_labelled()
+            && old.outs().all(|out| is_down(out.next_hop))
+    };
+    let until = match has_no_way {
+        true if has_just_failed() => Some(ctx.now() + ctx.config().timers.route_wait),
+        true => ctx.fec.deadlines().awaits_route(),
+        false => None,
+    };
+    if until != ctx.fec.deadlines().awaits_route() {
+        ctx.fec.deadlines_mut().await_route_until(until);
+    }
+    until.is_some()
+}
+
+pub fn stop_awaiting_route(ctx: &mut Context) {
+    if ctx.fec.deadlines().awaits_route().is_some() {
+        ctx.fec.deadlines_mut().await_route_until(None);
+        REGISTRY.do_send(OffersChanged { rerouted: false }, ctx);
+    }
+}
+
+impl Handler<ReachableByIp> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, _: ReachableByIp, ctx: &mut Context) {
+        stop_awaiting_route(ctx);
+    }
+}
+
+impl Handler<OffersChanged> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, OffersChanged { rerouted }: OffersChanged, ctx: &mut Context) {
+        // Peers should not hear of an out set that the downstream block is about to change again.
+        let downstream = self.blocks.first::<Downstream>();
+        if downstream.is_some_and(|it| ctx.queue().has_message_for(it.id())) {
+            return REGISTRY.do_send(OffersChanged { rerouted }, ctx);
+        }
+        let has_path = !ctx.fec.out_set().leads_nowhere();
+        let is_routed = has_path || ctx.fec.has_exact_route();
+        if !is_routed && !ctx.fec.requests().declined().is_empty() {
+            ctx.fec.requests_mut().cancel_declines();
+        }
+        refuse_hopeless_requests(ctx);
+        let mut exempt = SmallVec::<[SessionId; 8]>::from(ctx.fec.requests().declined());
+        for (upstream, session, _) in upstream_blocks(&self.blocks) {
+            exempt.push(session);
+            let offer = offer_to(session, ctx);
+            if !is_routed {
+                upstream.do_send(DeleteFec, ctx);
+            } else if !has_path {
+                upstream.do_send(InternalWithdraw { offer }, ctx);
+            } else {
+                let mapping = internal_mapping(offer, None);
+                upstream.do_send(
+                    InternalMapping {
+                        rerouted,
+                        ..mapping
+                    },
+                    ctx,
+                );
+            }
+        }
+        exempt.sort_unstable();
+        offer_to_peers_since(0, &exempt, ctx);
+    }
+}
+
+impl Handler<PeersJoined> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, PeersJoined { since }: PeersJoined, ctx: &mut Context) {
+        offer_to_peers_since(since, &[], ctx);
+    }
+}
+
+/// Creates a block for each session that came after `epoch`, unless the sorted `exempt` lists it.
+fn offer_to_peers_since(epoch: Epoch, exempt: &[SessionId], ctx: &mut Context) {
+    if has_offer(ctx) {
+        let mut sessions = ctx.peers().unsolicited_since(epoch);
+        while let Some(session) = sessions.next(ctx.peers()) {
+            if exempt.binary_search(&session).is_err() {
+                create_upstream(session, None, ctx);
+            }
+        }
+    }
+}
+
+fn create_upstream(session: SessionId, wildcard_request: Option<u32>, ctx: &mut Context) {
+    if let Some(offer) = offer_to(session, ctx) {
+        let upstream = ctx.spawn(Upstream::new(session));
+        upstream.do_send(internal_mapping(Some(offer), wildcard_request), ctx);
+    }
+}
+
+impl Handler<LabelAvailable> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, _: LabelAvailable, ctx: &mut Context) {
+        for (upstream, session, block) in upstream_blocks(&self.blocks) {
+            if block.state() == StateName::ResourceAwaited {
+                let offer = offer_to(session, ctx);
+                upstream.do_send(ResourceAvailable { offer }, ctx);
+            }
+        }
+    }
+}
+
+/// Has the peer's block answer the peer's requests, even if the peer once declined the label.
+pub fn offer_again(
+    session: SessionId,
+    wildcard_request: Option<u32>,
+    blocks: &Blocks,
+    ctx: &mut Context,
+) {
+    if ctx.fec.requests().declined().contains(&session) {
+        ctx.fec.requests_mut().cancel_decline(session);
+    }
+    match blocks.find::<Upstream>(serves(session)) {
+        Some(block) => block.do_send(
+            internal_mapping(offer_to(session, ctx), wildcard_request),
+            ctx,
+        ),
+        None => create_upstream(session, wildcard_request, ctx),
+    }
+}
+
+/// Takes an unsolicited peer's Label Request (RFC 5036 A.1.1). The peer's upstream block answers it,
+/// now or when there is an offer.
+pub fn take_request(request: &Request, blocks: &Blocks, ctx: &mut Context) {
+    let (session, id, queue) = (request.session, request.id, request.queue);
+    if ctx.fec.requests().of(session).any(|other| other == id) {
+        return ctx.protocol_error(session, "duplicate Label Request"); // LRq.7
+    }
+    let request = PendingRequest { session, id, queue };
+    let refusal = reason_to_refuse(request, ctx);
+    if refusal.is_some() || !ctx.fec.requests_mut().add(request, &ctx.services.quotas) {
+        (ctx.to(session)).refuse(id, refusal.unwrap_or(StatusCode::NO_ROUTE));
+    }
+    offer_again(session, None, blocks, ctx);
+    requests_changed(blocks, ctx);
+}
+
+pub fn abort_request(abort: &Abort, blocks: &Blocks, ctx: &mut Context) {
+    let (session, request_id) = (abort.session, abort.request_id);
+    if (ctx.fec.requests_mut()).remove(session, request_id, &ctx.services.quotas) {
+        ctx.to(session).acknowledge_abort(abort.id, request_id);
+        requests_changed(blocks, ctx);
+    }
+}
+
+/// If the route only covers the FEC, the downstream block looks for a label only while a peer waits.
+fn requests_changed(blocks: &Blocks, ctx: &mut Context) {
+    if ctx.route().is_some() && !ctx.fec.has_exact_route() && !has_offer(ctx) {
+        routes::tell_unsolicited_downstream(blocks, ctx);
+    }
+}
+
+pub fn refuse_hopeless_requests(ctx: &mut Context) {
+    for request in Vec::from_iter(ctx.fec.requests().iter()) {
+        if let Some(code) = reason_to_refuse(request, ctx) {
+            (ctx.fec.requests_mut()).remove(request.session, request.id, &ctx.services.quotas);
+            ctx.to(request.session).refuse(request.id, code);
+        }
+    }
+}
+
+/// Follows RFC 5036 steps LRq.2 to LRq.5.
+fn reason_to_refuse(request: PendingRequest, ctx: &Context) -> Option<StatusCode> {
+    if ctx.withholds_from(request.session) {
+        return Some(StatusCode::NO_ROUTE);
+    }
+    if ctx.is_next_hop(request.session) {
+        return Some(StatusCode::LOOP_DETECTED);
+    }
+    if ctx.fec.is_paused() {
+        return None;
+    }
+    if has_offer(ctx) {
+        let is_too_long = offer_to(request.session, ctx).is_none();
+        return is_too_long.then_some(StatusCode::LOOP_DETECTED);
+    }
+    let hop = ctx.route().and_then(|route| route.hops.first());
+    let will_map = hop.is_some_and(|hop| hop.is_unsolicited() || ctx.is_wanted());
+    (!will_map && !request.queue).then_some(StatusCode::NO_ROUTE)
+}

@@ -1,0 +1,68 @@
+//! Bringing a FEC in line with a new configuration. Each block compares what it has told its peer
+//! with what it would tell the peer now, so only the difference is sent.
+
+use super::blocks::Blocks;
+use super::offers;
+use crate::lsp::actor::{Address, StateName};
+use crate::lsp::prefix::block::{AnyLsp, Block};
+use crate::lsp::prefix::context::Context;
+use crate::lsp::prefix::ingress_trigger::IngressTrigger;
+use crate::lsp::prefix::messages::*;
+use crate::lsp::prefix::unsolicited::Downstream;
+use crate::wire::Label;
+
+/// The caller must then tell the unsolicited downstream block, which updates the upstream blocks.
+pub fn apply(blocks: &Blocks, ctx: &mut Context) {
+    for (lsp, block) in blocks.all() {
+        correct_lsp(lsp, block, ctx);
+    }
+    if let Some(trigger) = blocks
+        .first::<IngressTrigger>()
+        .filter(|_| !ctx.is_wanted())
+    {
+        trigger.do_send(Destroy { successor: None }, ctx);
+    }
+    if ctx.route().is_none() {
+        offers::refuse_hopeless_requests(ctx);
+    }
+    if let Some((address, Block::UnsolicitedDownstream(block))) = blocks.all().next() {
+        shed_excess_bindings(address, block, ctx);
+    }
+}
+
+/// A label above a lowered limit is withdrawn and mapped again, and so the limit refuses it.
+fn shed_excess_bindings(address: Address<Downstream>, block: &Downstream, ctx: &mut Context) {
+    for binding in block.bindings() {
+        let (session, label) = (binding.session, binding.label);
+        if ctx.services.quotas.has_excess_bindings(session) {
+            let mapping = Mapping {
+                session,
+                label,
+                request_id: None,
+                attributes: binding.attributes.clone(),
+            };
+            let label = Some(label);
+            address.do_send(Withdraw { session, label }, ctx);
+            address.do_send(mapping, ctx);
+        }
+    }
+}
+
+/// An on-demand peer's label cannot be changed. It is withdrawn instead, and the peer asks again.
+fn correct_lsp(lsp: Address<AnyLsp>, block: &Block, ctx: &mut Context) {
+    let Some(key) = block.upstream() else { return };
+    if block.state() == StateName::ReleaseAwaited || ctx.peers().is_lost(key.session) {
+        return;
+    }
+    let is_ordered = ctx.policy.is_ordered();
+    let null = (ctx.policy).null_label(ctx.peers().space_of(key.session), ctx.prefix());
+    let is_outdated = |label: Label| {
+        is_ordered && block.state() == StateName::ResponseAwaited
+            || ctx.fec.is_egress() && null != label.is_reserved().then_some(label)
+    };
+    if ctx.withholds_from(key.session) || key.label.is_some_and(is_outdated) {
+        lsp.do_send(Destroy { successor: None }, ctx);
+    } else if key.label.is_none() && !is_ordered {
+        lsp.do_send(NewNextHop, ctx);
+    }
+}

@@ -1,0 +1,137 @@
+//! Telling blocks of a new route and of lost sessions.
+
+use std::rc::Rc;
+
+use actix::Handler;
+use smallvec::SmallVec;
+
+use super::blocks::Blocks;
+use super::{FecRegistry, REGISTRY, ingress, reload};
+use crate::lsp::actor::Address;
+use crate::lsp::prefix::block::{AnyLsp, AnyRequester, AnyUpstream, Block};
+use crate::lsp::prefix::context::Context;
+use crate::lsp::prefix::messages::*;
+use crate::lsp::prefix::on_demand::UpstreamSide;
+use crate::lsp::prefix::peer_hop::PeerHop;
+use crate::lsp::prefix::unsolicited::Downstream;
+
+impl Handler<RouteChanged> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, RouteChanged { route }: RouteChanged, ctx: &mut Context) {
+        if ctx.fec.set_route(route) {
+            announce_route(&self.blocks, ctx);
+        }
+    }
+}
+
+impl Handler<CatchUp> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, CatchUp { since, route }: CatchUp, ctx: &mut Context) {
+        let (blocks, prefix) = (&self.blocks, ctx.prefix());
+        if !ctx.adopted.is_holding() {
+            ctx.adopted.forget(prefix, &mut ctx.fec);
+        }
+        // The route comes first, so that a block that loses its next hop does not ask it again.
+        let has_new_route = ctx.fec.set_route(route);
+        if !has_new_route {
+            check_links(blocks, ctx);
+        }
+        if ctx.peers().epochs.has_loss_since(since) {
+            announce_losses(blocks, ctx);
+        }
+        let is_reloaded = ctx.peers().epochs.has_reload_since(since);
+        if is_reloaded {
+            reload::apply(blocks, ctx);
+        }
+        if has_new_route {
+            announce_route(blocks, ctx);
+        } else if is_reloaded {
+            tell_unsolicited_downstream(blocks, ctx);
+            ingress::update(false, blocks, ctx);
+        } else if blocks.first::<Downstream>().is_some()
+            && ctx.fec.has_exact_route()
+            && ctx.serves_unsolicited()
+        {
+            REGISTRY.do_send(PeersJoined { since }, ctx);
+        } else {
+            tell_unsolicited_downstream(blocks, ctx);
+        }
+    }
+}
+
+impl Handler<NewNextHop> for FecRegistry {
+    type Result = ();
+
+    fn handle(&mut self, new: NewNextHop, ctx: &mut Context) {
+        (self.blocks).send_to_all::<AnyLsp, _>(follows_route, new, ctx);
+    }
+}
+
+fn follows_route(block: &Block) -> bool {
+    (block.upstream_side()).is_some_and(UpstreamSide::follows_route)
+}
+
+/// An LSP that is pinned, or is being repaired, is off the route. So its link may lose its adjacency,
+/// or its next hop may begin to restart, with no change to the route.
+fn check_links(blocks: &Blocks, ctx: &mut Context) {
+    for (lsp, block) in blocks.all::<AnyLsp>().filter(|(_, it)| follows_route(it)) {
+        let is_in_doubt = |hop: &Rc<PeerHop>| {
+            let is_routed = ctx.route().is_some_and(|route| route.leads_to(hop.lsr));
+            !ctx.reaches(hop) && !ctx.peers().is_lost_downstream(hop.session)
+                || ctx.peers().is_stale(hop.session) && !is_routed
+        };
+        if block.hop().is_some_and(is_in_doubt) {
+            lsp.do_send(NewNextHop, ctx);
+        }
+    }
+}
+
+pub fn announce_route(blocks: &Blocks, ctx: &mut Context) {
+    tell_unsolicited_downstream(blocks, ctx);
+    // The LSPs hear of the route by way of the queue, so that they first hear what the downstream
+    // block and the trigger block make of it. An LSP that starts for this route need not hear.
+    let has_lsps = blocks.first::<AnyLsp>().is_some();
+    ingress::update(true, blocks, ctx);
+    if has_lsps {
+        REGISTRY.do_send(NewNextHop, ctx);
+    }
+}
+
+pub fn tell_unsolicited_downstream(blocks: &Blocks, ctx: &mut Context) {
+    match blocks.first::<Downstream>() {
+        Some(downstream) if ctx.route().is_none() => downstream.do_send(DeleteFec, ctx),
+        Some(downstream) => downstream.do_send(NextHopChange, ctx),
+        None if Downstream::is_needed_for_route(ctx) => {
+            ctx.spawn(Downstream::new()).do_send(NextHopChange, ctx);
+        }
+        None => {}
+    }
+}
+
+fn announce_losses(blocks: &Blocks, ctx: &mut Context) {
+    ctx.fec.forget_lost(&ctx.services.peers);
+    for (id, block) in blocks.iter() {
+        let is_lost = |&session: &_| ctx.peers().is_lost(session);
+        let lost_upstream = block.upstream().map(|key| key.session).filter(is_lost);
+        let lost_downstream = block.downstream().map(|key| key.session).filter(is_lost);
+        if let Some(upstream) = lost_upstream.and(Address::<AnyUpstream>::of(id, block)) {
+            upstream.do_send(UpstreamLost, ctx);
+        } else if let Some(session) = lost_downstream
+            && let Some(requester) = Address::<AnyRequester>::of(id, block)
+        {
+            requester.do_send(DownstreamLost { session }, ctx);
+        } else if let Block::UnsolicitedDownstream(downstream) = block
+            && let Some(address) = Address::<Downstream>::of(id, block)
+        {
+            let is_void = |&session: &_| ctx.peers().is_lost_downstream(session);
+            let mut lost: SmallVec<[_; 2]> = downstream.sessions().filter(is_void).collect();
+            lost.sort_unstable();
+            lost.dedup();
+            for session in lost {
+                address.do_send(DownstreamLost { session }, ctx);
+            }
+        }
+    }
+}

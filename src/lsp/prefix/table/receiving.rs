@@ -1,0 +1,174 @@
+//! A peer's label messages, turned into messages to the registries of the FECs that they name.
+
+use super::{CHUNK, PrefixTable, is_outbox_full};
+use crate::lsp::prefix::context::Context;
+use crate::lsp::prefix::host_address::Direction;
+use crate::lsp::prefix::messages::*;
+use crate::lsp::prefix::on_demand::Cause;
+use crate::lsp::prefix::registry::{FecRegistry, REGISTRY};
+use crate::lsp::services::{FecId, Refusal, SessionId, Signal};
+use crate::wire::{self, Body, FecElement, Message, Prefix, StatusCode};
+
+impl PrefixTable {
+    /// Reads the memory that these messages will need. In this loop the processor waits for the
+    /// memory of many FECs at once, whereas handling the messages would wait for each in turn.
+    pub fn prefetch(&self, messages: &[Message]) {
+        let prefixes = messages.iter().filter_map(|it| it.body.fec()?.prefix());
+        let positions = Vec::from_iter(prefixes.filter_map(|it| self.registries.guess(&it)));
+        let registries = positions.iter().filter_map(|&at| self.registries.at(at));
+        let read = |(&prefix, registry): (&Prefix, &'_ FecRegistry)| (prefix, registry.fec.epoch());
+        let heads = Vec::from_iter(registries.clone().map(read));
+        let first_blocks = registries.filter_map(|(_, registry)| registry.blocks().next());
+        let states = first_blocks.map(|(_, block)| block.state() as usize);
+        std::hint::black_box((heads, states.sum::<usize>()));
+    }
+
+    /// Takes a label message that names one FEC by `element`.
+    pub fn receive(
+        &mut self,
+        session: SessionId,
+        element: FecElement,
+        message: Message,
+        ctx: &mut Context,
+    ) {
+        let Some(prefix) = element.prefix() else {
+            return;
+        };
+        let position = self.visit(prefix, ctx);
+        ctx.services.peers.note_named(session, position);
+        let direction = match &message.body {
+            Body::Mapping(mapping) => {
+                let loops = ctx.policy.loops.check(&mapping.attributes).is_err();
+                (ctx.services.last_refusals).note_mapping(prefix.into(), session, loops);
+                Direction::Downstream
+            }
+            // Every Withdraw gets one Release that echoes it, whether or not we held the label (LWd.2).
+            &Body::Withdraw(wire::Withdraw { fec, label }) => {
+                let status = None;
+                let release = Body::Release(wire::Release { fec, label, status });
+                ctx.services.outbox.send(session, release);
+                Direction::Downstream
+            }
+            _ => Direction::Upstream,
+        };
+        if let Some((_, FecRegistry { fec, .. })) = self.registries.at_mut(position)
+            && fec.host_address().element(prefix, (session, direction)) != element
+        {
+            fec.host_address_mut().note((session, direction), element);
+        }
+        self.deliver(position, session, message, ctx);
+    }
+
+    fn deliver(
+        &mut self,
+        position: usize,
+        session: SessionId,
+        message: Message,
+        ctx: &mut Context,
+    ) {
+        let Message { id, body } = message;
+        match body {
+            Body::Mapping(wire) => {
+                let mapping = Mapping {
+                    session,
+                    label: wire.label,
+                    request_id: wire.request_id,
+                    attributes: wire.attributes,
+                };
+                self.run(position, REGISTRY.recipient(), mapping, ctx);
+            }
+            Body::Withdraw(wire::Withdraw { label, .. }) => {
+                self.run(
+                    position,
+                    REGISTRY.recipient(),
+                    Withdraw { session, label },
+                    ctx,
+                );
+            }
+            Body::Request(wire) => {
+                let request = Request {
+                    session,
+                    id,
+                    attributes: wire.attributes,
+                    queue: wire.queue,
+                };
+                match wire.fec.prefix() {
+                    Some(_) => self.run(position, REGISTRY.recipient(), request, ctx),
+                    None => self.run(
+                        position,
+                        REGISTRY.recipient(),
+                        WildcardRequest { request },
+                        ctx,
+                    ),
+                }
+            }
+            Body::Release(wire::Release { label, status, .. }) => {
+                let release = Release {
+                    session,
+                    label,
+                    status,
+                };
+                self.run(position, REGISTRY.recipient(), release, ctx);
+            }
+            Body::Abort(wire::Abort { request_id, .. }) => {
+                let abort = Abort {
+                    session,
+                    id,
+                    request_id,
+                };
+                self.run(position, REGISTRY.recipient(), abort, ctx);
+            }
+            _ => {}
+        }
+    }
+
+    /// Takes a Notification that refuses our open request for this FEC.
+    pub fn refused(
+        &mut self,
+        fec: FecId,
+        session: SessionId,
+        request_id: u32,
+        code: StatusCode,
+        ctx: &mut Context,
+    ) {
+        if let Some((&prefix, _)) = self.registries.at(fec.position()) {
+            (ctx.services.last_refusals).note(prefix.into(), session, Refusal::Notified(code));
+            let nak = Nak {
+                session,
+                request_id,
+                cause: Cause::of_notification(code),
+            };
+            self.send(prefix, nak, ctx);
+        }
+    }
+
+    /// Applies a wildcard message to the next chunk of FECs, and returns whether it is finished.
+    pub fn apply_wildcard(
+        &mut self,
+        session: SessionId,
+        message: &Message,
+        cursor: &mut usize,
+        ctx: &mut Context,
+    ) -> bool {
+        let Some(wildcard) = message.body.fec() else {
+            return true;
+        };
+        let is_request = matches!(message.body, Body::Request(_));
+        let end = self.registries.end().min(*cursor + CHUNK);
+        while *cursor < end && !is_outbox_full(ctx) {
+            if (self.registries.at(*cursor)).is_some_and(|(&prefix, _)| wildcard.covers(prefix)) {
+                self.catch_up(*cursor, ctx);
+                if is_request {
+                    ctx.services.peers.note_named(session, *cursor);
+                }
+                self.deliver(*cursor, session, message.clone(), ctx);
+            }
+            *cursor += 1;
+        }
+        let is_finished = *cursor >= self.registries.end();
+        if let (true, FecElement::TypedWildcard(family)) = (is_finished && is_request, wildcard) {
+            (ctx.services.outbox).signal(session, Signal::Advertised(family));
+        }
+        is_finished
+    }
+}

@@ -1,0 +1,163 @@
+//! What the unsolicited downstream block does beyond RFC 3215: it asks for labels that it lacks, and
+//! it serves on-demand LSPs. Most FECs need neither, so the state is allocated only while it is used.
+
+use super::bindings::{Binding, Bindings};
+use super::members::Members;
+use super::open_requests::{OpenRequests, asks_on_demand_hops};
+use crate::lsp::prefix::attributes::Path;
+use crate::lsp::prefix::context::Context;
+use crate::lsp::prefix::merge::{Member, MembershipId};
+use crate::lsp::prefix::messages::{AddUpstream, DownstreamMapping, Nak};
+use crate::lsp::prefix::on_demand::Cause;
+use crate::lsp::services::SessionId;
+
+#[derive(Default)]
+pub struct Extensions(Option<Box<(OpenRequests, Members)>>);
+
+impl Extensions {
+    fn requests(&mut self) -> &mut OpenRequests {
+        &mut self.0.get_or_insert_default().0
+    }
+
+    pub fn asked(&self) -> impl Iterator<Item = SessionId> {
+        self.0.iter().flat_map(|it| it.0.sessions())
+    }
+
+    pub fn open_requests(&self) -> impl Iterator<Item = (SessionId, u32)> {
+        self.0.iter().flat_map(|it| it.0.sent())
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.0.as_ref().is_some_and(|it| it.0.has_failed())
+    }
+
+    /// Asks each next hop whose label is missing, unless it is sure to send one (NH.11 to NH.15). A
+    /// liberal LSR has every unsolicited label that it did not release for a loop or a limit.
+    pub fn ask_next_hops(&mut self, bindings: &Bindings, ctx: &mut Context) {
+        let Some(route) = ctx.fec.route().cloned() else {
+            return;
+        };
+        let family = ctx.prefix().family();
+        for hop in &route.hops {
+            let was_released = || {
+                ctx.policy.is_conservative()
+                    || (ctx.peers().get(hop.session)).is_some_and(|it| it.has_discarded(family))
+                    || self.asked().any(|session| session == hop.session)
+            };
+            let must_ask = match hop.is_unsolicited() {
+                true => was_released(),
+                false => asks_on_demand_hops(ctx),
+            };
+            if must_ask && bindings.of_peer(hop.session, ctx.peers()).is_none() {
+                let at = ctx.services.time_to_ask(hop.session, family);
+                self.requests().ask_at(hop.session, at);
+            }
+        }
+    }
+
+    pub fn ask_again(&mut self, session: SessionId, cause: Cause, ctx: &mut Context) {
+        self.requests().note_failure(session, cause, ctx);
+    }
+
+    pub fn refused(&mut self, nak: Nak, ctx: &mut Context) {
+        let is_open = (self.open_requests()).any(|open| open == (nak.session, nak.request_id));
+        match is_open {
+            true => self.ask_again(nak.session, nak.cause, ctx),
+            false => ctx.unexpected(),
+        }
+    }
+
+    pub fn stop_asking(&mut self, session: SessionId, ctx: &mut Context) {
+        if let Some((requests, _)) = self.0.as_deref_mut() {
+            requests.forget(session, ctx);
+        }
+    }
+
+    pub fn send_due_requests(&mut self, bindings: &mut Bindings, ctx: &mut Context) {
+        if let Some((requests, _)) = self.0.as_deref_mut() {
+            requests.send_due(ctx);
+            // An on-demand peer's label is ours only as long as the membership that brought it.
+            let is_joined = |session| requests.sessions().any(|other| other == session);
+            bindings.retain(|it| ctx.peers().is_unsolicited(it.session) || is_joined(it.session));
+        }
+    }
+
+    pub fn accept_on_demand(
+        &mut self,
+        mapping: DownstreamMapping,
+        bindings: &mut Bindings,
+        ctx: &Context,
+    ) {
+        let Path {
+            forwarding,
+            attributes,
+        } = mapping.path;
+        let label = forwarding.outs().next().map(|out| out.label);
+        if let Some((session, label)) = self.requests().session_of(mapping.membership.id).zip(label)
+        {
+            self.requests().note_binding(session, ctx);
+            bindings.insert(Binding {
+                session,
+                label,
+                attributes,
+            });
+        }
+    }
+
+    pub fn lose_on_demand(
+        &mut self,
+        id: MembershipId,
+        cause: Cause,
+        bindings: &mut Bindings,
+        ctx: &mut Context,
+    ) {
+        if let Some(session) = self.requests().session_of(id) {
+            bindings.remove(session);
+            self.ask_again(session, cause, ctx);
+        }
+    }
+
+    pub fn members(&self) -> impl Iterator<Item = &Member> {
+        self.0.iter().flat_map(|it| it.1.iter())
+    }
+
+    /// Whether a member uses this session's label.
+    pub fn uses(&self, session: SessionId) -> bool {
+        (self.members()).any(|member| member.membership.hop.session == session)
+    }
+
+    pub fn add_member(&mut self, add: &AddUpstream, bindings: &Bindings, ctx: &mut Context) {
+        self.0.get_or_insert_default().1.add(add);
+        // Nobody has asked yet if the route only covers the FEC.
+        if !ctx.fec.has_exact_route() {
+            self.ask_next_hops(bindings, ctx);
+        }
+    }
+
+    pub fn remove_member(&mut self, id: MembershipId) {
+        self.0.iter_mut().for_each(|it| it.1.remove(id));
+    }
+
+    pub fn serve_members(&mut self, out_set: &Path, bindings: &Bindings, ctx: &mut Context) {
+        if let Some((_, members)) = self.0.as_deref_mut() {
+            members.serve(out_set, bindings, ctx);
+        }
+        self.0.take_if(|it| it.0.is_empty() && it.1.is_empty());
+    }
+
+    pub fn successor(&self, bindings: &Bindings, ctx: &Context) -> Self {
+        let mut successor = Self::default();
+        for session in self.asked() {
+            if ctx.peers().is_unsolicited(session) && bindings.of(session).is_none() {
+                successor.requests().ask_at(session, ctx.now());
+            }
+        }
+        successor
+    }
+
+    pub fn close(&mut self, ctx: &mut Context) {
+        if let Some((requests, _)) = self.0.as_deref_mut() {
+            requests.close(ctx);
+        }
+    }
+}

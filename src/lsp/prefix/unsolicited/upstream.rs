@@ -1,0 +1,286 @@
+//! The upstream LSP control block of an unsolicited session (RFC 3215 3.5): one per FEC and peer.
+//!
+//! The block keeps no copy of downstream's Mapping while it awaits a Release or a label. The message
+//! that ends the wait brings what the FEC has to offer by then.
+
+use actix::{Actor, ActorContext};
+
+use crate::lsp::prefix::context::Context;
+use crate::lsp::prefix::keys::UpstreamKey;
+use crate::lsp::prefix::messages::*;
+use crate::lsp::prefix::registry::REGISTRY;
+use crate::lsp::prefix::shared_label::PLATFORM;
+use crate::lsp::services::SessionId;
+use crate::switch::Operation;
+use crate::wire::{Attributes, Label, StatusCode};
+
+/// What a peer should be told of the FEC.
+#[derive(Clone)]
+pub struct Offer {
+    /// The reserved label to give. If this is None, the peer gets the FEC's shared label.
+    pub null: Option<Label>,
+    pub attributes: Attributes,
+}
+
+states! {
+    State { Idle, Established, ReleaseAwaited, ResourceAwaited }
+}
+
+machine! {
+    Upstream is UnsolicitedUpstream,
+    events [
+        InternalMapping, UnsolicitedRelease, InternalWithdraw, ResourceAvailable, DeleteFec,
+        UpstreamLost, EntryFailed,
+    ]
+}
+
+pub struct Upstream {
+    state: State,
+    session: SessionId,
+    /// The label that the peer holds.
+    given: Option<Label>,
+    sent: Attributes,
+    /// Whether more than one Mapping was sent, so that a Release may have crossed the last.
+    repeated: bool,
+}
+
+impl Actor for Upstream {
+    type Context = Context;
+
+    fn stopped(&mut self, ctx: &mut Context) {
+        self.take_label_back(ctx);
+    }
+}
+
+impl Upstream {
+    pub fn new(session: SessionId) -> Self {
+        Self {
+            state: State::Idle,
+            session,
+            given: None,
+            sent: Attributes::default(),
+            repeated: false,
+        }
+    }
+
+    /// Returns a block that awaits the Release of a label whose Withdraw has been sent.
+    pub fn withdrawn(session: SessionId, label: Label, ctx: &mut Context) -> Self {
+        if !label.is_reserved() {
+            ctx.fec.hold_withdrawn_label(label);
+        }
+        Self {
+            state: State::ReleaseAwaited,
+            given: Some(label),
+            ..Self::new(session)
+        }
+    }
+
+    pub fn key(&self) -> UpstreamKey {
+        UpstreamKey {
+            session: self.session,
+            label: self.given,
+            space: PLATFORM,
+            unanswered: None,
+        }
+    }
+
+    fn step(&mut self, event: Event, ctx: &mut Context) {
+        use State::*;
+        let next = match (self.state, event) {
+            // 3.5.1
+            (Idle, Event::InternalMapping(it)) => {
+                self.advertise(it.offer, it.wildcard_request, ctx)
+            }
+
+            // 3.5.2
+            (Established, Event::InternalMapping(it)) => {
+                self.update(it.offer, it.rerouted, it.wildcard_request, ctx)
+            }
+            (Established, Event::InternalWithdraw(it)) => self.update(it.offer, false, None, ctx),
+            (Established, Event::UnsolicitedRelease(it)) => self.released(it.status, ctx),
+            (Established, Event::DeleteFec(_) | Event::EntryFailed(_)) => self.withdraw(ctx),
+
+            // 3.5.3
+            (ReleaseAwaited, Event::UnsolicitedRelease(it)) => {
+                self.expect_late_release(ctx);
+                self.take_label_back(ctx);
+                self.advertise(it.offer, None, ctx)
+            }
+            (ReleaseAwaited, Event::InternalMapping(it)) if self.is_still_sent(&it, ctx) => {
+                self.take_label_back(ctx);
+                self.advertise(it.offer, None, ctx)
+            }
+            (
+                ReleaseAwaited,
+                Event::InternalMapping(_) | Event::InternalWithdraw(_) | Event::DeleteFec(_),
+            ) => ReleaseAwaited,
+
+            // 3.5.4
+            (ResourceAwaited, Event::InternalMapping(it)) => {
+                self.advertise(it.offer, it.wildcard_request, ctx)
+            }
+            (
+                ResourceAwaited,
+                Event::InternalWithdraw(InternalWithdraw { offer })
+                | Event::ResourceAvailable(ResourceAvailable { offer }),
+            ) => self.advertise(offer, None, ctx),
+
+            // These cells are the same in several states.
+            (Idle | ResourceAwaited, Event::DeleteFec(_)) | (_, Event::UpstreamLost(_)) => Idle,
+            (state, _) => {
+                ctx.unexpected();
+                state
+            }
+        };
+        self.enter(next, ctx);
+    }
+
+    fn enter(&mut self, next: State, ctx: &mut Context) {
+        let (waiter, fec) = ((PLATFORM, ctx.address(self).id()), ctx.fec_id());
+        match (std::mem::replace(&mut self.state, next), next) {
+            (_, State::ResourceAwaited) => ctx.services.labels.add_waiter(waiter, fec),
+            (State::ResourceAwaited, _) => ctx.services.labels.remove_waiter(waiter),
+            (State::Established, State::Idle) => self.disconnect(ctx),
+            _ => {}
+        }
+        if next == State::Idle {
+            ctx.stop();
+        }
+    }
+
+    /// Returns false for a null label, and for a label that the FEC has moved away from.
+    fn has_shared_label(&self, ctx: &Context) -> bool {
+        self.given.is_some() && self.given == ctx.fec.shared_label.get()
+    }
+
+    /// A restarting peer has not heard the Withdraw, so its label is worth connecting again.
+    fn is_still_sent(&self, mapping: &InternalMapping, ctx: &Context) -> bool {
+        ctx.peers().is_stale(self.session)
+            && self.has_shared_label(ctx)
+            && mapping.offer.as_ref().is_some_and(|it| it.null.is_none())
+    }
+
+    fn advertise(
+        &mut self,
+        offer: Option<Offer>,
+        wildcard: Option<u32>,
+        ctx: &mut Context,
+    ) -> State {
+        let Some(offer) = offer else {
+            return State::Idle;
+        };
+        self.given = offer.null.or_else(|| self.use_shared_label(ctx));
+        if self.given.is_none() {
+            while let Some(request) = self.take_request(ctx) {
+                (ctx.to(self.session)).refuse(request, StatusCode::NO_LABEL_RESOURCES);
+            }
+            return State::ResourceAwaited;
+        }
+        self.repeated = self.map(offer, true, wildcard, ctx) > 1;
+        State::Established
+    }
+
+    fn use_shared_label(&self, ctx: &mut Context) -> Option<Label> {
+        let (prefix, is_first) = (ctx.prefix(), ctx.fec.shared_label.get().is_none());
+        let allocate = || (ctx.services.labels).take(PLATFORM, prefix.into(), self.session);
+        let label = ctx.fec.shared_label.add_user(allocate)?;
+        if is_first && ctx.config().graceful_restart.enabled {
+            ctx.services.operations.push(Operation::Bind(label, prefix));
+        }
+        if is_first && ctx.services.labels.has_waiters() {
+            // The FEC's other blocks no longer need a free label of their own.
+            REGISTRY.do_send(LabelAvailable, ctx);
+        }
+        Some(label)
+    }
+
+    fn update(
+        &mut self,
+        offer: Option<Offer>,
+        rerouted: bool,
+        wildcard: Option<u32>,
+        ctx: &mut Context,
+    ) -> State {
+        // Becoming the egress, ceasing to be, or a new `labels.egress` calls for another label.
+        let null = self.given.filter(|label| label.is_reserved());
+        let Some(offer) = offer.filter(|offer| offer.null == null) else {
+            return self.withdraw(ctx);
+        };
+        // The peer needs a new Mapping in these cases (RFC 5036 3.5.7.1.1, 3.5.7.1.2, items 3 to 5).
+        let is_new =
+            offer.attributes != self.sent || rerouted && ctx.config().labels.loop_detection;
+        self.repeated |= self.map(offer, is_new, wildcard, ctx) > 0;
+        State::Established
+    }
+
+    /// Sends a Mapping for each request of the peer, or an unsolicited one if there is no request
+    /// and the offer `is_new`. Returns the number of Mappings.
+    fn map(
+        &mut self,
+        offer: Offer,
+        is_new: bool,
+        mut wildcard: Option<u32>,
+        ctx: &mut Context,
+    ) -> usize {
+        self.sent = offer.attributes;
+        let Some(label) = self.given else { return 0 };
+        let mut count = 0;
+        loop {
+            let request = self.take_request(ctx).or_else(|| wildcard.take());
+            if request.is_none() && (count > 0 || !is_new) {
+                return count;
+            }
+            (ctx.to(self.session)).mapping(label, request, self.sent.clone());
+            count += 1;
+        }
+    }
+
+    fn take_request(&self, ctx: &mut Context) -> Option<u32> {
+        let oldest = ctx.fec.requests().of(self.session).next()?;
+        (ctx.fec.requests_mut()).remove(self.session, oldest, &ctx.services.quotas);
+        Some(oldest)
+    }
+
+    fn released(&mut self, status: Option<StatusCode>, ctx: &mut Context) -> State {
+        let (labels, fec) = (&ctx.services.labels, ctx.prefix().into());
+        if (self.given).is_some_and(|label| labels.expects_late_release(fec, self.session, label)) {
+            // The Release may be meant for an earlier binding, and to go on forwarding is safe.
+            return State::Established;
+        }
+        if self.repeated {
+            // The peer may take a Mapping that crossed its Release for a new binding.
+            return self.withdraw(ctx);
+        }
+        if status != Some(StatusCode::LOOP_DETECTED) {
+            ctx.fec.requests_mut().decline(self.session);
+        }
+        State::Idle
+    }
+
+    fn expect_late_release(&self, ctx: &mut Context) {
+        if let Some(label) = self.given {
+            let (fec, now) = (ctx.prefix().into(), ctx.now());
+            (ctx.services.labels).expect_late_release(fec, self.session, label, now);
+        }
+    }
+
+    fn withdraw(&mut self, ctx: &mut Context) -> State {
+        self.disconnect(ctx);
+        if let Some(label) = self.given {
+            ctx.to(self.session).withdraw(label);
+        }
+        State::ReleaseAwaited
+    }
+
+    fn disconnect(&mut self, ctx: &mut Context) {
+        if self.has_shared_label(ctx) {
+            ctx.fec.shared_label.remove_user();
+        }
+    }
+
+    fn take_label_back(&mut self, ctx: &mut Context) {
+        if let Some(label) = self.given.take().filter(|label| !label.is_reserved()) {
+            ctx.fec.release_label(label, &mut ctx.services.operations);
+        }
+    }
+}

@@ -1,0 +1,172 @@
+//! A FEC's labels and control blocks, as `show` gives them.
+
+use std::collections::BTreeMap;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::block::Block;
+use super::keys::DownstreamKey;
+use super::registry::FecRegistry;
+use crate::lsp::actor::{ActorId, MachineName, StateName};
+use crate::lsp::services::{Peers, SessionId};
+use crate::wire::{Label, LdpId, Prefix};
+
+pub type Viewer<V> = fn(Prefix, &FecRegistry, &Peers) -> V;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct BindingView {
+    pub fec: Prefix,
+    /// The labels that are advertised, and not withdrawn.
+    pub local: Vec<LocalView>,
+    pub remote: Vec<RemoteView>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+pub struct LocalView {
+    pub peer: LdpId,
+    pub label: Label,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
+pub struct RemoteView {
+    pub peer: LdpId,
+    pub label: Label,
+    pub in_use: bool,
+    /// Whether the peer gave the label before it restarted, and has not given it again since.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub stale: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct RegistryView {
+    pub fec: Prefix,
+    pub egress: bool,
+    pub broken: bool,
+    pub blocks: Vec<BlockView>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct BlockView {
+    pub id: u64,
+    pub machine: MachineName,
+    pub state: StateName,
+    /// The peer that the block serves, and the label that it gave.
+    pub upstream: Option<Side>,
+    /// The next hop, and the label that came from it.
+    pub downstream: Option<Side>,
+    /// The downstream block that this one gets its label from.
+    pub merged_into: Option<u64>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Side {
+    /// The peer, which is missing for a moment after its session is lost.
+    pub peer: Option<LdpId>,
+    pub label: Option<Label>,
+}
+
+fn peer_id(session: SessionId, peers: &Peers) -> Option<LdpId> {
+    peers.get(session).map(|peer| peer.id)
+}
+
+/// A label that a block holds from downstream.
+struct Received {
+    session: SessionId,
+    label: Label,
+    in_use: bool,
+}
+
+fn received(block: &Block, registry: &FecRegistry, peers: &Peers) -> Vec<Received> {
+    let Block::UnsolicitedDownstream(downstream) = block else {
+        let held = |key: DownstreamKey| {
+            Some(Received {
+                session: key.session,
+                label: key.label?,
+                in_use: true,
+            })
+        };
+        return Vec::from_iter(block.downstream().and_then(held));
+    };
+    let in_use = |session| {
+        let route = registry.fec.route();
+        let hop = route.and_then(|route| route.hop_of(peers.successor_of(session)));
+        let mut outs = registry.fec.out_set().forwarding.outs();
+        hop.is_some_and(|hop| outs.any(|out| *out.next_hop == hop.next_hop))
+            || block.members().any(|member| {
+                peers.successor_of(member.membership.hop.session) == peers.successor_of(session)
+            })
+    };
+    let bindings = downstream.bindings().map(|binding| Received {
+        session: binding.session,
+        label: binding.label,
+        in_use: in_use(binding.session),
+    });
+    bindings.collect()
+}
+
+pub fn bindings(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> BindingView {
+    let blocks = || registry.blocks().map(|(_, block)| block);
+    let advertised = blocks().filter(|block| block.state() != StateName::ReleaseAwaited);
+    let local = advertised.filter_map(Block::upstream).filter_map(|key| {
+        let (peer, label) = (peer_id(key.session, peers)?, key.label?);
+        Some(LocalView { peer, label })
+    });
+    let remote = blocks().flat_map(|block| received(block, registry, peers));
+    let remote = remote.filter_map(|received| {
+        Some(RemoteView {
+            peer: peer_id(received.session, peers)?,
+            label: received.label,
+            in_use: received.in_use,
+            stale: peers.is_stale(received.session),
+        })
+    });
+    let (local, remote) = (distinct(local), distinct(remote));
+    BindingView { fec, local, remote }
+}
+
+pub fn distinct<T: Ord>(items: impl Iterator<Item = T>) -> Vec<T> {
+    let mut items: Vec<T> = items.collect();
+    items.sort_unstable();
+    items.dedup();
+    items
+}
+
+pub fn registry(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> RegistryView {
+    let side = |session, label| Side {
+        peer: peer_id(session, peers),
+        label,
+    };
+    let mut merged_into = BTreeMap::new();
+    for (id, block) in registry.blocks() {
+        merged_into.extend(block.members().map(|member| (member.address.id(), id)));
+    }
+    let is_unsolicited = |it: &(_, &Block)| matches!(it.1, Block::UnsolicitedDownstream(_));
+    let unsolicited = registry.blocks().find(is_unsolicited).map(|(id, _)| id);
+    let view = |(id, block): (ActorId, &Block)| {
+        let upstream = block.upstream().map(|key| side(key.session, key.label));
+        let mut held = received(block, registry, peers).into_iter();
+        let downstream = match held.find(|held| held.in_use) {
+            Some(used) => Some(side(used.session, Some(used.label))),
+            None => block.downstream().map(|key| side(key.session, None)),
+        };
+        let source = match block {
+            Block::UnsolicitedUpstream(_) => unsolicited,
+            _ => merged_into.get(&id).copied(),
+        };
+        BlockView {
+            id: id.number(),
+            machine: block.machine(),
+            state: block.state(),
+            upstream,
+            downstream,
+            merged_into: source.map(ActorId::number),
+        }
+    };
+    RegistryView {
+        fec,
+        egress: registry.fec.is_egress(),
+        broken: registry.fec.is_broken(),
+        blocks: registry.blocks().map(view).collect(),
+    }
+}
