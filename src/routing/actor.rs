@@ -1,4 +1,4 @@
-//! The Routing actor: takes changes from its source, and passes them on a slice at a time.
+//! The Routing actor, which takes changes from its sources and passes them to the shards in slices.
 
 use std::collections::BTreeSet;
 use std::pin::{Pin, pin};
@@ -26,10 +26,10 @@ use crate::runtime::reload::{Prepare, Reconfigure};
 use crate::switch::{DriverCapabilities, Preserved};
 use crate::wire::Prefix;
 
-/// The most entries that are swept, and reviewed, before other tasks get their turn.
+/// The largest number of entries that are swept or resolved before other tasks may run.
 const SLICE: usize = 8 * BATCH;
 
-/// It stops when its last address is dropped.
+/// The actor stops when its last address is dropped.
 pub struct Routing {
     config: Arc<Config>,
     sources: Vec<Box<dyn RouteSource>>,
@@ -40,16 +40,16 @@ pub struct Routing {
     watchers: Vec<Recipient<Interfaces>>,
     interfaces: Arc<[Interface]>,
     phase: Phase,
-    /// Dropped when the phase is `Running`.
+    /// The senders of `AwaitRoutes`, which are dropped when the phase becomes `Running`.
     waiters: Vec<oneshot::Sender<()>>,
 }
 
-/// Watchers hear nothing until the shards have the first routes, so that no session starts on half
-/// a table.
+/// The progress of the first routes. Watchers get no interfaces until the shards have those routes,
+/// so that no session starts with half a table.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
     Loading,
-    /// At most this many entries remain to be reviewed.
+    /// At most this many of the first entries remain to be resolved.
     Sending(usize),
     Running,
 }
@@ -98,7 +98,7 @@ impl Routing {
     /// Starts sending the first routes, if every source has reported them.
     fn finish_loading(&mut self) {
         if self.phase == Phase::Loading && !self.is_loading() {
-            self.phase = Phase::Sending(self.table.round());
+            self.phase = Phase::Sending(self.table.cycle_length());
         }
     }
 
@@ -120,11 +120,11 @@ impl Routing {
     fn take_events(&mut self, events: Vec<Event>) {
         let mut interfaces_changed = false;
         for event in events {
-            if let Some(affected) = self.topology.take(&event) {
+            if let Some(affected) = self.topology.apply(&event) {
                 interfaces_changed |= !matches!(event, Event::Object(..));
-                self.table.reconsider(affected);
+                self.table.mark_dirty(affected);
             }
-            self.table.take(event);
+            self.table.apply(event);
         }
         if interfaces_changed {
             self.interfaces_changed();
@@ -142,46 +142,46 @@ impl Routing {
         if interfaces != self.interfaces {
             self.interfaces = interfaces;
             if self.phase == Phase::Running {
-                self.tell_watchers();
+                self.send_interfaces();
             }
         }
     }
 
-    fn tell_watchers(&self) {
+    fn send_interfaces(&self) {
         for watcher in &self.watchers {
             watcher.do_send(Interfaces(self.interfaces.clone()));
         }
     }
 
-    /// The routes that were known at the start are all in the outbox, and no more may enter it.
+    /// Whether the first routes are all in the outbox. No more may enter it until it is empty.
     fn is_flushing(&self) -> bool {
         self.phase == Phase::Sending(0)
     }
 
-    fn can_review(&self) -> bool {
-        self.table.needs_review() && self.outbox.has_room() && !self.is_flushing()
+    fn can_resolve(&self) -> bool {
+        self.table.has_dirty() && self.outbox.has_room() && !self.is_flushing()
     }
 
-    fn give_output(&mut self, task: &mut task::Context) {
+    fn send_changes(&mut self, task: &mut task::Context) {
         for _ in 0..SLICE / BATCH {
-            if !self.can_review() {
+            if !self.can_resolve() {
                 break;
             }
             let report = |change| self.outbox.push(change);
-            self.table.review(BATCH, &self.topology, report);
+            self.table.resolve_dirty(BATCH, &self.topology, report);
             self.outbox.send(BATCH, task);
             if let Phase::Sending(remaining) = &mut self.phase {
                 *remaining = remaining.saturating_sub(BATCH);
             }
         }
-        if matches!(self.phase, Phase::Sending(_)) && !self.table.needs_review() {
+        if matches!(self.phase, Phase::Sending(_)) && !self.table.has_dirty() {
             self.phase = Phase::Sending(0);
         }
         self.outbox.send(1, task);
         if self.is_flushing() && self.outbox.is_empty() {
             self.phase = Phase::Running;
             self.waiters.clear();
-            self.tell_watchers();
+            self.send_interfaces();
         }
     }
 
@@ -197,25 +197,26 @@ impl Actor for Routing {
     type Context = Context<Self>;
 
     fn started(&mut self, ctx: &mut Self::Context) {
-        ctx.spawn(Pump);
+        ctx.spawn(WorkLoop);
     }
 }
 
-/// It reads the kernel afresh, and tells the shards every route again: the panic may have fallen
-/// between recording a change and sending it.
+/// After a panic the actor restarts its sources, and sends the shards every route again. The panic
+/// may have fallen between recording a change and sending it.
 impl Supervised for Routing {
     fn restarting(&mut self, _: &mut Self::Context) {
         self.sources.iter_mut().for_each(|source| source.restart());
-        self.table.repeat_all();
+        self.table.resend_all();
         self.interfaces = Arc::default();
         self.interfaces_changed();
     }
 }
 
-/// Does one slice of work each time the actor is polled, which it also is after any message.
-struct Pump;
+/// The future that does one slice of work each time the actor is polled, as it is after any
+/// message.
+struct WorkLoop;
 
-impl ActorFuture<Routing> for Pump {
+impl ActorFuture<Routing> for WorkLoop {
     type Output = ();
 
     fn poll(
@@ -228,9 +229,9 @@ impl ActorFuture<Routing> for Pump {
             return Poll::Ready(());
         }
         let took_input = routing.take_input(task);
-        routing.give_output(task);
-        if took_input || routing.can_review() {
-            // Unlike a plain wake, this lets timers and mail from other threads go first.
+        routing.send_changes(task);
+        if took_input || routing.can_resolve() {
+            // Unlike a plain wake, yielding lets timers and messages from other threads go first.
             let _ = pin!(tokio::task::yield_now()).poll(task);
         }
         Poll::Pending
@@ -289,7 +290,7 @@ impl Handler<Reconfigure> for Routing {
             source.configure(&config, &mut self.table);
         }
         if self.topology.reconfigure(&config) {
-            self.table.reconsider_all();
+            self.table.mark_all_dirty();
         }
         if self.is_loading() || old.families != config.families {
             self.phase = Phase::Loading;
@@ -317,7 +318,7 @@ impl Handler<SetLink> for Routing {
 
     fn handle(&mut self, SetLink { name, up }: SetLink, _: &mut Self::Context) -> Self::Result {
         self.topology.set_virtual_link(name, up)?;
-        self.table.reconsider_all();
+        self.table.mark_all_dirty();
         self.interfaces_changed();
         Ok(())
     }
@@ -351,11 +352,8 @@ impl Handler<FindExclusion> for Routing {
 impl Handler<FindReachable> for Routing {
     type Result = Vec<Prefix>;
 
-    fn handle(
-        &mut self,
-        FindReachable(mut all): FindReachable,
-        _: &mut Self::Context,
-    ) -> Vec<Prefix> {
+    fn handle(&mut self, question: FindReachable, _: &mut Self::Context) -> Self::Result {
+        let FindReachable(mut all) = question;
         let is_live = |route: &&Route| **route != Route::Excluded(Exclusion::NoLiveNextHop);
         all.retain(|&prefix| {
             let mut routes = prefix
@@ -386,7 +384,7 @@ impl Handler<IsIdle> for Routing {
     type Result = bool;
 
     fn handle(&mut self, _: IsIdle, _: &mut Self::Context) -> bool {
-        let table_is_settled = !self.table.is_sweeping() && !self.table.needs_review();
+        let table_is_settled = !self.table.is_sweeping() && !self.table.has_dirty();
         self.phase == Phase::Running && table_is_settled && self.outbox.is_idle()
     }
 }

@@ -16,10 +16,10 @@ pub struct Candidate {
     pub selector: Option<Selector>,
     pub metric: u32,
     /// A digest of whatever else the kernel tells routes apart by.
-    pub variant: u32,
-    /// The number of the routing protocol that added it.
+    pub digest: u32,
+    /// The number of the routing protocol that added the route.
     pub protocol: u8,
-    /// Whether it is a blackhole or the like, which hides the routes behind it.
+    /// Whether the route is a blackhole or the like, which hides the routes behind it.
     pub discards: bool,
     /// An IPv4 route of scope `host` stays when its link is set down.
     pub has_host_scope: bool,
@@ -47,15 +47,17 @@ pub enum Target {
     Object(u32),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, smart_default::SmartDefault)]
 pub struct UnresolvedHop {
-    /// The kernel's index.
+    /// The kernel's index of the link.
     pub link: Option<u32>,
-    /// None if the destination is on the link.
+    /// The gateway, or None if the destination is on the link.
     pub gateway: Option<IpAddr>,
-    /// The kernel deletes a route once all its hops are dead. A loss of carrier kills none.
+    /// Whether the hop is dead. The kernel deletes a route once all its hops are dead. A loss of
+    /// carrier does not make a hop dead.
     pub dead: bool,
     pub encapsulation: Option<Encapsulation>,
+    #[default(1)]
     pub weight: u32,
     /// The value of `RTA_FLOW`, or 0 for none.
     pub realm: u32,
@@ -71,9 +73,9 @@ pub enum Encapsulation {
 /// What the kernel did with a route, among those of the same prefix and metric.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Edit {
-    /// There was no other.
+    /// The route is the only one.
     Create,
-    /// It took the place of the first of its kind.
+    /// The route has replaced the first route of its kind.
     Replace,
     Prepend,
     Append,
@@ -83,23 +85,10 @@ pub enum Edit {
 /// The routes for one prefix.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Candidates {
-    /// The gateways of a static route. One that has none is local.
+    /// The gateways of the static route. A static route without gateways is local.
     pub configured: Option<Vec<Gateway>>,
     /// The kernel's routes, sorted by rank, so that those with a selector come last.
     kernel: SmallVec<[Candidate; 1]>,
-}
-
-impl Default for UnresolvedHop {
-    fn default() -> Self {
-        Self {
-            link: None,
-            gateway: None,
-            dead: false,
-            encapsulation: None,
-            weight: 1,
-            realm: 0,
-        }
-    }
 }
 
 impl UnresolvedHop {
@@ -116,7 +105,7 @@ impl UnresolvedHop {
 }
 
 impl Target {
-    /// The hops that the route itself lists. Those of an object are not among them.
+    /// Returns the hops that the route itself lists, which excludes the hops of a nexthop object.
     pub fn hops(&self) -> &[UnresolvedHop] {
         match self {
             Self::Hops(hops) | Self::Siblings(hops) => hops,
@@ -133,7 +122,8 @@ impl Target {
 }
 
 impl Candidate {
-    /// Routes of one rank tie, and the kernel keeps them in the order that their edits give.
+    /// Returns the key by which routes are sorted. The kernel keeps routes of one rank in the order
+    /// that their edits give.
     pub fn rank(&self) -> (Option<Selector>, u32) {
         (self.selector, self.metric)
     }
@@ -148,7 +138,7 @@ impl Candidate {
         links.map(Dependency::Link).chain(object).chain(source)
     }
 
-    /// Whether both are the same route. Its hops may have died or revived without a notice.
+    /// Whether both are the same route, even if its hops have died or revived without a notice.
     fn is(&self, other: &Self) -> bool {
         let same_target = match (&self.target, &other.target) {
             (Target::Hops(a), Target::Hops(b)) => a
@@ -158,19 +148,19 @@ impl Candidate {
             (Target::Siblings(_), Target::Siblings(_)) => true,
             (a, b) => a == b,
         };
-        same_target && (self.rank(), self.variant) == (other.rank(), other.variant)
+        same_target && (self.rank(), self.digest) == (other.rank(), other.digest)
     }
 
     fn has_siblings(&self) -> bool {
         matches!(self.target, Target::Siblings(_))
     }
 
-    /// Takes in news of the same route, and says whether anything is left of it.
-    fn amend(&mut self, edit: Edit, news: Self) -> bool {
+    /// Merges a notice about the same route into it. Returns whether the route still exists.
+    fn merge(&mut self, edit: Edit, update: Self) -> bool {
         let (Target::Siblings(hops), Target::Siblings(named), false) =
-            (&mut self.target, &news.target, edit == Edit::Replace)
+            (&mut self.target, &update.target, edit == Edit::Replace)
         else {
-            *self = news;
+            *self = update;
             return edit != Edit::Delete;
         };
         hops.retain(|hop| named.iter().all(|other| other.path() != hop.path()));
@@ -180,7 +170,7 @@ impl Candidate {
         !hops.is_empty()
     }
 
-    /// Does to the route what the kernel has done, and says whether anything is left of it.
+    /// Changes the route as the kernel has done. Returns whether the route still exists.
     fn follow(&mut self, change: SilentChange) -> bool {
         match change {
             SilentChange::LinkSetDown(_) if self.has_host_scope => true,
@@ -202,7 +192,8 @@ impl Candidate {
             SilentChange::ObjectDeleted(id) => self.target != Target::Object(id),
             SilentChange::SourceDeleted(address) if self.source != Some(address) => true,
             SilentChange::SourceDeleted(IpAddr::V4(_)) => false,
-            // An IPv6 route only forgets its source, and one that has an object does not even that.
+            // An IPv6 route only loses its source. A route that uses a nexthop object even keeps
+            // that.
             SilentChange::SourceDeleted(IpAddr::V6(_)) => {
                 self.source
                     .take_if(|_| !matches!(self.target, Target::Object(_)));
@@ -211,7 +202,7 @@ impl Candidate {
         }
     }
 
-    /// Says whether the route outlives the change to its hops on `link`.
+    /// Marks the hops on `link` dead or alive. Returns whether the route still exists.
     fn set_dead(&mut self, link: u32, dead: bool) -> bool {
         let hops = self.target.hops_mut();
         for hop in hops.iter_mut().filter(|hop| hop.link == Some(link)) {
@@ -244,7 +235,8 @@ impl Candidates {
         self.kernel.retain(|candidate| candidate.follow(change));
     }
 
-    /// Applying an edit twice changes nothing, since a dump may already have shown its effect.
+    /// Applies an edit. Applying it twice changes nothing, since a dump may already have shown its
+    /// effect.
     pub fn apply(&mut self, edit: Edit, candidate: Candidate) {
         let list = &mut self.kernel;
         let first = list.partition_point(|other| other.rank() < candidate.rank());
@@ -258,7 +250,7 @@ impl Candidates {
             }
             (_, Some(position)) => {
                 let keeps_place = candidate.has_siblings();
-                match (list[position].amend(edit, candidate), edit) {
+                match (list[position].merge(edit, candidate), edit) {
                     (false, _) => drop(list.remove(position)),
                     (true, Edit::Append) if !keeps_place => list[position..end].rotate_left(1),
                     (true, Edit::Prepend) => list[first..=position].rotate_right(1),
@@ -284,7 +276,7 @@ impl Candidate {
             family: Family::Ipv4,
             selector: None,
             metric,
-            variant: 0,
+            digest: 0,
             protocol: libc::RTPROT_STATIC,
             discards: false,
             has_host_scope: false,

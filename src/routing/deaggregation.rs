@@ -1,8 +1,9 @@
 //! Finds the prefixes for which this router is a deaggregation point (RFC 3031 4.1.3 and 4.1.4).
 //!
-//! A label stands for a whole prefix. If a longer route inside the prefix leads elsewhere, a router
-//! upstream that lacks that route sends its packets under the prefix's label, and switching the
-//! label would carry them past their way. So the LSP must end here, where the address is looked up.
+//! A label stands for a whole prefix. Suppose that a longer route inside the prefix leads
+//! elsewhere. An upstream router that lacks the longer route sends its packets under the prefix's
+//! label, and switching that label would send them the wrong way. So the LSP must end here, where
+//! the address is looked up.
 
 use hashbrown::HashMap;
 use ipnet::IpNet;
@@ -15,7 +16,8 @@ use crate::wire::Prefix;
 pub struct Deaggregation {
     /// Every prefix that has a route.
     prefixes: JointPrefixSet<IpNet>,
-    /// For each prefix that has any, the number of routes inside it that have other next hops.
+    /// For each prefix, the number of routes inside it that have other next hops. Zeros are not
+    /// stored.
     diverging: HashMap<Prefix, usize>,
 }
 
@@ -43,7 +45,8 @@ impl Deaggregation {
             return Vec::new();
         }
         let hops_of = |prefix| route_of(prefix).map_or(&[][..], Route::next_hops);
-        // Only `policy.allocate` gives a default route a label, and that label is meant as written.
+        // A default route has a label only if `policy.allocate` asks for it, and that label is
+        // always switched.
         let is_switched = |prefix: Prefix, hops: &[_]| !hops.is_empty() && !prefix.is_default();
 
         self.diverging.remove(&prefix);

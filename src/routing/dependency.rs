@@ -16,8 +16,9 @@ pub enum Dependency {
     Subnets,
 }
 
-/// A change that the kernel makes to every route concerned. It announces none of the IPv4 routes
-/// that go, a sysctl can silence the IPv6 ones too, and hops always die and revive in silence.
+/// A change that the kernel makes to every route concerned, without a notice for each. It never
+/// announces these deletions of IPv4 routes, a sysctl can silence those of IPv6 routes, and it
+/// never announces that a hop dies or revives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SilentChange {
     /// The hops on the link die.
@@ -32,7 +33,7 @@ pub enum SilentChange {
 }
 
 impl SilentChange {
-    /// What the routes concerned have in common.
+    /// Returns the dependency that all affected routes have.
     pub fn dependency(self) -> Dependency {
         match self {
             Self::LinkSetDown(link)

@@ -22,7 +22,7 @@ pub struct Devices {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Link {
     pub name: Arc<str>,
-    /// Those of its flags that routes depend on.
+    /// The flags of the link that routes depend on.
     state: LinkFlags,
     pub mtu: Option<u32>,
     pub carries_mpls: bool,
@@ -36,7 +36,7 @@ pub struct Link {
 pub struct Address {
     pub link: u32,
     pub local: IpNet,
-    /// What it connects. On a point-to-point link, that need not hold the address.
+    /// The connected subnet. On a point-to-point link it need not hold the local address.
     pub subnet: IpNet,
 }
 
@@ -56,13 +56,13 @@ impl Link {
         self.state.contains(LinkFlags::Up)
     }
 
-    /// Enabled, and with carrier.
+    /// Whether the link is enabled and has a carrier.
     pub fn is_up(&self) -> bool {
         self.state.contains(LinkFlags::Up | LinkFlags::LowerUp)
     }
 
-    /// The kernel deletes a link's nexthop objects once it has acted on a loss of carrier, which
-    /// is when it clears `Running` too.
+    /// Whether the link still has its nexthop objects. The kernel deletes them when it acts on a
+    /// loss of carrier, which is also when it clears `Running`.
     pub fn keeps_objects(&self) -> bool {
         self.is_enabled() && (self.state).intersects(LinkFlags::LowerUp | LinkFlags::Running)
     }
@@ -97,7 +97,7 @@ impl Devices {
         }
     }
 
-    /// Says whether `event` changed a link, an address or an object.
+    /// Returns whether `event` changed a link, an address or an object.
     pub fn apply(&mut self, event: &Event) -> bool {
         match event {
             Event::Link(index, Some(link)) => {

@@ -1,64 +1,46 @@
-//! Which positions of a table await review: a bit for each, taken in turn so that none starves.
+//! The positions of a table whose entries must be resolved again.
 
-const WORD: usize = u64::BITS as usize;
+use std::collections::VecDeque;
 
+use fixedbitset::FixedBitSet;
+
+/// Positions are taken in the order of their marking, so an entry that keeps changing cannot
+/// starve the others.
 #[derive(Default)]
 pub struct DirtySet {
-    words: Vec<u64>,
-    count: usize,
-    /// Where the search for the next mark starts.
-    cursor: usize,
+    queue: VecDeque<u32>,
+    is_queued: FixedBitSet,
 }
 
 impl DirtySet {
     pub fn is_empty(&self) -> bool {
-        self.count == 0
+        self.queue.is_empty()
     }
 
     pub fn mark(&mut self, position: usize) {
-        self.grow(position + 1);
-        let (word, bit) = (&mut self.words[position / WORD], 1 << (position % WORD));
-        self.count += usize::from(*word & bit == 0);
-        *word |= bit;
+        self.is_queued.grow((position + 1).next_power_of_two());
+        if !self.is_queued.put(position) {
+            self.queue.push_back(position as u32);
+        }
     }
 
-    /// DirtySet every position below `end`, and perhaps some beyond.
+    /// Marks every position below `end`.
     pub fn mark_all(&mut self, end: usize) {
-        self.grow(end);
-        for word in &mut self.words[..end.div_ceil(WORD)] {
-            self.count += word.count_zeros() as usize;
-            *word = u64::MAX;
-        }
+        (0..end).for_each(|position| self.mark(position));
     }
 
-    /// After this many takes, each mark that is set now will have had its turn.
-    pub fn round(&self) -> usize {
-        self.words.len() * WORD
+    /// After this many calls of `take`, every position that is marked now has been taken.
+    pub fn cycle_length(&self) -> usize {
+        self.is_queued.len()
     }
 
-    /// Takes the next mark, going round to the start after the last.
     pub fn take(&mut self) -> Option<usize> {
-        self.count = self.count.checked_sub(1)?;
-        loop {
-            if self.cursor >= self.round() {
-                self.cursor = 0;
-            }
-            let word = &mut self.words[self.cursor / WORD];
-            let ahead = *word >> (self.cursor % WORD);
-            if ahead != 0 {
-                let position = self.cursor + ahead.trailing_zeros() as usize;
-                *word &= !(1 << (position % WORD));
-                self.cursor = position + 1;
-                return Some(position);
-            }
-            self.cursor = (self.cursor / WORD + 1) * WORD;
+        let position = self.queue.pop_front()? as usize;
+        self.is_queued.remove(position);
+        if self.queue.is_empty() {
+            self.queue = VecDeque::new();
         }
-    }
-
-    fn grow(&mut self, end: usize) {
-        if end > self.round() {
-            self.words.resize(end.div_ceil(WORD), 0);
-        }
+        Some(position)
     }
 }
 
@@ -71,7 +53,7 @@ mod tests {
     #[test]
     fn a_position_marked_again_waits_for_the_others() {
         let mut dirty = DirtySet::default();
-        for position in [700, 3, 63, 64, 3] {
+        for position in [3, 63, 64, 700, 3] {
             dirty.mark(position);
         }
         assert_eq!(dirty.take(), Some(3));
@@ -84,6 +66,6 @@ mod tests {
         let mut dirty = DirtySet::default();
         dirty.mark(5);
         dirty.mark_all(128);
-        assert!(from_fn(|| dirty.take()).eq(0..128));
+        assert!(from_fn(|| dirty.take()).eq([5].into_iter().chain(0..5).chain(6..128)));
     }
 }

@@ -7,7 +7,8 @@ use super::objects::Object;
 use super::prefix_set::PrefixSet;
 use crate::wire::Prefix;
 
-/// `None` and `false` stand for a deletion.
+/// A change to a link, an address, a nexthop object or a route. `None` and `false` stand for a
+/// deletion.
 #[derive(Clone, Debug)]
 pub enum Event {
     Link(u32, Option<Link>),
@@ -17,13 +18,14 @@ pub enum Event {
     RpFilterChanged(Option<u32>),
     Route(Prefix, Edit, Candidate),
     Silent(SilentChange),
-    /// These take the place of all links, addresses and objects.
+    /// These devices replace all links, addresses and objects.
     DevicesDumped(Box<Devices>),
-    /// A dump that fails is begun again without having ended.
+    /// A dump has begun. If a dump fails, the next one begins without a `DumpEnded` between them.
     DumpBegun,
-    /// The dump has reached a prefix, whose earlier routes are void, and may list one of its
-    /// routes. Those of one prefix come in order, in one batch.
+    /// The dump has reached a prefix, so the prefix's earlier routes are obsolete. The event may
+    /// list one of its routes. The routes of one prefix come in order, in one batch.
     Listed(Prefix, Option<Candidate>),
-    /// Of these prefixes, those that the dump did not list are gone. This ends its batch.
+    /// The dump has ended, and each prefix in this set that it did not list is gone. This event is
+    /// the last of its batch.
     DumpEnded(PrefixSet),
 }

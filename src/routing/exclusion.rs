@@ -41,8 +41,8 @@ pub fn reserved_range(prefix: Prefix) -> Option<Prefix> {
     range.map(Prefix::from)
 }
 
-/// A prefix inside the loopback, link-local, multicast or IPv4-mapped ranges is no FEC. One that
-/// covers them is.
+/// Whether the prefix may be a FEC. A prefix inside the loopback, link-local, multicast or
+/// IPv4-mapped ranges may not, but a prefix that covers such a range may.
 pub fn is_fec(prefix: Prefix) -> bool {
     !prefix.is_barred() && reserved_range(prefix).is_none()
 }

@@ -1,4 +1,4 @@
-//! Interning: a million routes have few distinct next hops, so each keeps only a small number.
+//! Interning. A million routes have few distinct next hops, so each route stores only a small ID.
 
 use std::hash::Hash;
 use std::num::NonZeroU32;
@@ -10,6 +10,7 @@ use crate::runtime::table::Table;
 pub struct Id(NonZeroU32);
 
 /// Values, each with a count of its holders.
+#[derive(smart_default::SmartDefault)]
 pub struct Interner<T>(Table<T, u32>);
 
 impl Id {
@@ -19,12 +20,6 @@ impl Id {
 
     pub fn position(self) -> usize {
         self.0.get() as usize - 1
-    }
-}
-
-impl<T> Default for Interner<T> {
-    fn default() -> Self {
-        Self(Table::default())
     }
 }
 

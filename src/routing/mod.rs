@@ -2,7 +2,7 @@
 //!
 //! The [`table`] keeps routes as their source stated them, and resolves each against the
 //! [`topology`] only when the shards have room for it. So a burst of changes costs no memory beyond
-//! the table, and the shards hear only of what ends up different.
+//! the table, and the shards get only the routes that end up different.
 //!
 //! Start with `actor`: it takes routes from each [`source::RouteSource`], which are [`netlink`] and
 //! [`static_routes`], and gives changes to the `outbox`.
@@ -56,9 +56,10 @@ pub enum Route {
 /// Where the routes lead that lie inside a route's prefix.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum LongerRoutes {
-    /// They have the same next hops, or there are none, or `routing.deaggregate` does not apply.
+    /// The longer routes have the same next hops, or there are none, or `routing.deaggregate` does
+    /// not apply.
     Follow,
-    /// Some lead elsewhere, so LSPs from upstream must end here (RFC 3031 4.1.4).
+    /// Some longer routes lead elsewhere, so LSPs from upstream must end here (RFC 3031 4.1.4).
     Diverge,
 }
 
@@ -102,12 +103,13 @@ pub struct RouteBatch {
     pub permit: OwnedSemaphorePermit,
 }
 
-/// The sender is dropped once the shards have the first routes of every family.
+/// Asks routing to drop the sender once the shards have the first routes of every family.
 #[derive(Message)]
 #[rtype(result = "()")]
 pub struct AwaitRoutes(pub oneshot::Sender<()>);
 
-/// Every interface, by name, on each change. The first follows the first routes.
+/// All interfaces, sorted by name. Routing sends this after the first routes, and then on each
+/// change.
 #[derive(Clone, Debug, Message)]
 #[rtype(result = "()")]
 pub struct Interfaces(pub Arc<[Interface]>);
@@ -122,7 +124,7 @@ pub struct ChangeRoutes(pub Vec<(Prefix, Option<Vec<Gateway>>)>);
 #[rtype(result = "Result<(), Error>")]
 pub struct RemoveRoute(pub Prefix);
 
-/// Cuts or mends a virtual link.
+/// Sets a virtual link down or up.
 #[derive(Message)]
 #[rtype(result = "Result<(), Error>")]
 pub struct SetLink {
@@ -130,7 +132,8 @@ pub struct SetLink {
     pub up: bool,
 }
 
-/// Asks for a prefix's longest match and why that is no FEC, if it is none.
+/// Asks whether a prefix's longest match is excluded from the FECs. The answer has the match and
+/// the reason.
 #[derive(Message)]
 #[rtype(result = "Option<(Prefix, Exclusion)>")]
 pub struct FindExclusion(pub Prefix);

@@ -9,7 +9,8 @@ use crate::net::{HopOptions, NextHop, RouteOptions, StrictHop};
 
 const MAX_WEIGHT: u64 = HopOptions::MAX_WEIGHT as u64;
 
-/// A next hop that a route lists twice appears once, with the sum of its weights.
+/// The next hops with their weights. A next hop that a route lists twice appears once, with the sum
+/// of its weights.
 pub struct NextHops(BTreeMap<Arc<NextHop>, Share>);
 
 struct Share {

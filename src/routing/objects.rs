@@ -35,7 +35,7 @@ impl Objects {
         self.by_id.get(&id)
     }
 
-    /// Adds, replaces or deletes an object, and says whether that changed anything.
+    /// Adds, replaces or deletes an object. Returns whether that changed anything.
     pub fn set(&mut self, id: u32, object: Option<&Object>) -> bool {
         let old = self.by_id.remove(&id);
         for dependency in old.iter().flat_map(Object::dependencies) {

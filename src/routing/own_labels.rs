@@ -17,9 +17,10 @@ pub struct OwnLabelTable(HashMap<Prefix, Record>);
 
 #[derive(Default)]
 struct Record {
-    /// The newest come first.
+    /// The labels, the newest first.
     labels: SmallVec<[Label; 2]>,
-    /// Labels that have been taken back count only until the route is seen without them.
+    /// Whether zebra still has the labels. Labels that were taken back count only until the route
+    /// is seen without them.
     is_given: bool,
 }
 
@@ -31,7 +32,7 @@ impl OwnLabelTable {
         }
     }
 
-    /// Records the labels that zebra now has for the prefix. Returns whether that is news.
+    /// Records the labels that zebra now has for the prefix. Returns whether they have changed.
     pub fn set(&mut self, prefix: Prefix, mut labels: Vec<Label>) -> bool {
         labels.retain(|&label| label != Label::IMPLICIT_NULL);
         if labels.is_empty() {
@@ -39,8 +40,8 @@ impl OwnLabelTable {
             return record.is_some_and(|record| std::mem::take(&mut record.is_given));
         }
         let record = self.0.entry(prefix).or_default();
-        let is_news = !record.labels.starts_with(&labels);
-        if is_news {
+        let is_change = !record.labels.starts_with(&labels);
+        if is_change {
             let most = record
                 .labels
                 .len()
@@ -50,10 +51,10 @@ impl OwnLabelTable {
             record.labels.truncate(most);
         }
         record.is_given = true;
-        is_news
+        is_change
     }
 
-    /// The prefix's route has none of our labels, or is gone.
+    /// Records that the prefix's route has none of our labels, or is gone.
     pub fn note_unlabelled(&mut self, prefix: Prefix) {
         if self.0.get(&prefix).is_some_and(|record| !record.is_given) {
             self.0.remove(&prefix);

@@ -7,19 +7,19 @@ use rangemap::RangeSet;
 
 use crate::wire::{Family, Prefix};
 
-/// A place in a dump. IPv4 comes by first address, IPv6 by last address, and in both a longer
-/// prefix comes before a shorter one.
+/// A position in a dump. IPv4 prefixes are ordered by first address and IPv6 prefixes by last
+/// address. In both families a longer prefix comes before a shorter one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Place {
+pub struct DumpPosition {
     family: Family,
     address: u128,
     host_bits: u8,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct PrefixSet(RangeSet<Place>);
+pub struct PrefixSet(RangeSet<DumpPosition>);
 
-impl Place {
+impl DumpPosition {
     pub fn of(prefix: Prefix) -> Self {
         let net = prefix.net();
         Self {
@@ -32,7 +32,7 @@ impl Place {
         }
     }
 
-    /// The places of every prefix of a family.
+    /// Returns the positions of every prefix of a family.
     pub fn family(family: Family) -> Range<Self> {
         let at = |address, host_bits| Self {
             family,
@@ -42,13 +42,13 @@ impl Place {
         at(0, 0)..at(u128::MAX, u8::MAX)
     }
 
-    /// The place of this prefix alone.
+    /// Returns the range that holds only this position.
     pub fn alone(self) -> Range<Self> {
         let host_bits = self.host_bits.saturating_add(1);
         self..Self { host_bits, ..self }
     }
 
-    /// The places of the prefixes that have this address.
+    /// Returns the positions of the prefixes that have this address.
     pub fn address(self) -> Range<Self> {
         let at = |host_bits| Self { host_bits, ..self };
         at(0)..at(u8::MAX)
@@ -58,7 +58,7 @@ impl Place {
 impl PrefixSet {
     pub fn all() -> Self {
         let families = [Family::Ipv4, Family::Ipv6];
-        Self(families.into_iter().map(Place::family).collect())
+        Self(families.into_iter().map(DumpPosition::family).collect())
     }
 
     pub fn is_empty(&self) -> bool {
@@ -66,14 +66,14 @@ impl PrefixSet {
     }
 
     pub fn contains(&self, prefix: Prefix) -> bool {
-        self.0.contains(&Place::of(prefix))
+        self.0.contains(&DumpPosition::of(prefix))
     }
 
     pub fn has_family(&self, family: Family) -> bool {
-        self.0.overlaps(&Place::family(family))
+        self.0.overlaps(&DumpPosition::family(family))
     }
 
-    pub fn insert(&mut self, range: Range<Place>) {
+    pub fn insert(&mut self, range: Range<DumpPosition>) {
         if !range.is_empty() {
             self.0.insert(range);
         }

@@ -14,7 +14,7 @@ use crate::runtime::table::Table;
 
 #[derive(Default)]
 pub struct SharedCandidates {
-    /// Each list has the positions of its entries, and goes with the last of them.
+    /// Each list with the positions of its entries. A list is removed with its last entry.
     lists: Table<Candidates, RoaringBitmap>,
     dependents: BTreeSet<(Dependency, usize)>,
 }
@@ -78,7 +78,7 @@ impl SharedCandidates {
         Some(self.lists.at_mut(id?.position())?.1)
     }
 
-    /// An empty list has no ID.
+    /// Returns the list's ID, or None for an empty list.
     fn intern(&mut self, candidates: Candidates) -> Option<Id> {
         if candidates.is_empty() {
             return None;

@@ -1,4 +1,5 @@
-//! For each prefix, the routes that its source states and the one that the shards last heard of.
+//! For each prefix, the routes that its source states, and the route that was last sent to the
+//! shards.
 
 use std::sync::Arc;
 
@@ -28,7 +29,7 @@ pub struct RouteTable {
     dirty: DirtySet,
     deaggregation: Option<Deaggregation>,
     own_labels: OwnLabelTable,
-    /// Counts the kernel's dumps.
+    /// The number of the kernel's latest dump.
     generation: u16,
     sweep: Option<Sweep>,
 }
@@ -37,27 +38,27 @@ pub struct RouteTable {
 struct Sweep {
     position: usize,
     /// The prefixes that the dump cannot have skipped.
-    settled: PrefixSet,
+    verified: PrefixSet,
 }
 
 #[derive(Default)]
 struct Entry {
     candidates: Option<Id>,
     sent: Option<Id>,
-    /// Of the last dump that listed it.
+    /// The number of the last dump that listed the prefix.
     generation: u16,
-    /// An address of ours is local whatever the routes say.
+    /// Whether the prefix is an address of ours, which is local whatever the routes say.
     own: bool,
-    /// The shards may not have heard of `sent`.
-    in_doubt: bool,
+    /// Whether the route must be sent again, because the shards may have missed `sent`.
+    must_resend: bool,
 }
 
-// Each route takes this, and five to ten bytes of index.
+// Each route takes this much, and five to ten bytes of index.
 const _: () = assert!(size_of::<Option<(Prefix, Entry)>>() <= 32);
 
 impl Entry {
     fn is_unused(&self) -> bool {
-        self.candidates.is_none() && self.sent.is_none() && !self.own && !self.in_doubt
+        self.candidates.is_none() && self.sent.is_none() && !self.own && !self.must_resend
     }
 }
 
@@ -100,13 +101,13 @@ impl RouteTable {
         candidates.configured.as_ref()
     }
 
-    /// The route that the shards last heard of.
+    /// Returns the route that was last sent to the shards.
     pub fn sent(&self, prefix: Prefix) -> Option<&Route> {
         Some(self.routes.get(self.entries.get(&prefix)?.sent)?)
     }
 
-    /// Takes an event from the kernel. None may come while the table is sweeping.
-    pub fn take(&mut self, event: Event) {
+    /// Applies an event from a source. The caller must not apply any while the table is sweeping.
+    pub fn apply(&mut self, event: Event) {
         match event {
             Event::Route(prefix, edit, route) if is_fec(prefix) => {
                 self.update(prefix, |_, candidates| candidates.apply(edit, route));
@@ -114,10 +115,10 @@ impl RouteTable {
             Event::Silent(change) => self.follow(change),
             Event::DumpBegun => self.generation = self.generation.wrapping_add(1),
             Event::Listed(prefix, route) if is_fec(prefix) => self.list(prefix, route),
-            Event::DumpEnded(settled) => {
+            Event::DumpEnded(verified) => {
                 (self.own_labels).prune(|prefix| self.entries.position(prefix).is_some());
                 let position = 0;
-                self.sweep = Some(Sweep { position, settled });
+                self.sweep = Some(Sweep { position, verified });
             }
             _ => {}
         }
@@ -134,7 +135,8 @@ impl RouteTable {
 
     fn list(&mut self, prefix: Prefix, candidate: Option<Candidate>) {
         let generation = self.generation;
-        // An entry without routes is made all the same, and stamped, for the notice that follows.
+        // Even an entry without routes is created and given the generation, for the notice that
+        // follows.
         let position = self.entries.position_or_insert_with(prefix, Entry::default);
         self.edit_at(position, |entry, candidates| {
             if std::mem::replace(&mut entry.generation, generation) != generation {
@@ -152,20 +154,20 @@ impl RouteTable {
 
     /// Forgets routes that the last dump left out, looking at no more than `limit` entries.
     pub fn sweep(&mut self, limit: usize) {
-        let Some(Sweep { position, settled }) = self.sweep.take() else {
+        let Some(Sweep { position, verified }) = self.sweep.take() else {
             return;
         };
         let end = position + limit;
         for position in position..end.min(self.entries.end()) {
             if let Some((&prefix, entry)) = self.entries.at(position)
                 && entry.generation != self.generation
-                && settled.contains(prefix)
+                && verified.contains(prefix)
             {
                 self.edit_at(position, |_, candidates| candidates.forget_kernel());
             }
         }
         let position = end;
-        self.sweep = (end < self.entries.end()).then_some(Sweep { position, settled });
+        self.sweep = (end < self.entries.end()).then_some(Sweep { position, verified });
     }
 
     fn update(&mut self, prefix: Prefix, change: impl FnOnce(&mut Entry, &mut Candidates)) {
@@ -176,7 +178,8 @@ impl RouteTable {
         }
     }
 
-    /// An entry that this leaves unused stays until its review.
+    /// Changes an entry and marks it dirty. If the entry is now unused, it stays until it is
+    /// resolved.
     fn edit_at(&mut self, position: usize, change: impl FnOnce(&mut Entry, &mut Candidates)) {
         if let Some((_, entry)) = self.entries.at_mut(position) {
             let held = self.candidates.get(entry.candidates);
@@ -187,10 +190,10 @@ impl RouteTable {
         }
     }
 
-    /// Has the routes that a change of the topology concerns resolved afresh.
-    pub fn reconsider(&mut self, affected: Affected) {
+    /// Marks the routes that a change of the topology affects, so that they are resolved again.
+    pub fn mark_dirty(&mut self, affected: Affected) {
         match affected {
-            Affected::All => self.reconsider_all(),
+            Affected::All => self.mark_all_dirty(),
             Affected::Using(dependencies) => {
                 let entries = dependencies
                     .into_iter()
@@ -200,33 +203,33 @@ impl RouteTable {
         }
     }
 
-    /// Has every route resolved afresh, because the topology has changed.
-    pub fn reconsider_all(&mut self) {
+    /// Marks every route, so that it is resolved again.
+    pub fn mark_all_dirty(&mut self) {
         self.dirty.mark_all(self.entries.end());
     }
 
-    /// Has every route reported again, changed or not.
-    pub fn repeat_all(&mut self) {
+    /// Marks every route, so that it is sent again even if it has not changed.
+    pub fn resend_all(&mut self) {
         self.deaggregation = self.deaggregation.take().map(|_| Deaggregation::default());
         for position in 0..self.entries.end() {
             if let Some((_, entry)) = self.entries.at_mut(position) {
-                entry.in_doubt = true;
+                entry.must_resend = true;
             }
         }
-        self.reconsider_all();
+        self.mark_all_dirty();
     }
 
-    pub fn needs_review(&self) -> bool {
+    pub fn has_dirty(&self) -> bool {
         !self.dirty.is_empty()
     }
 
-    /// Reviewing this many entries covers all that need it now, whatever changes meanwhile.
-    pub fn round(&self) -> usize {
-        self.dirty.round()
+    /// Resolving this many entries covers all that are dirty now, whatever changes meanwhile.
+    pub fn cycle_length(&self) -> usize {
+        self.dirty.cycle_length()
     }
 
     /// Resolves up to `limit` entries that may have changed, and reports those that have.
-    pub fn review(
+    pub fn resolve_dirty(
         &mut self,
         limit: usize,
         topology: &Topology,
@@ -266,7 +269,7 @@ impl RouteTable {
             let Some((_, entry)) = self.entries.at_mut(position) else {
                 continue;
             };
-            if std::mem::take(&mut entry.in_doubt) || self.routes.get(entry.sent) != route {
+            if std::mem::take(&mut entry.must_resend) || self.routes.get(entry.sent) != route {
                 self.routes.assign(&mut entry.sent, route.cloned());
                 report((prefix, self.routes.get(entry.sent).cloned()));
             }
@@ -276,8 +279,8 @@ impl RouteTable {
         }
     }
 
-    /// Returns the route to report in place of `route`, if longer routes diverge from it. Shorter
-    /// routes for which that changes are reviewed again.
+    /// Returns the route to report in place of `route`, if longer routes diverge from it. A shorter
+    /// route is marked dirty if this change makes it start or stop diverging.
     fn deaggregate(&mut self, prefix: Prefix, route: Option<&Route>) -> Option<Arc<Route>> {
         let deaggregation = self.deaggregation.as_mut()?;
         let sent = |prefix| Some(&**self.routes.get(self.entries.get(&prefix)?.sent)?);

@@ -1,4 +1,4 @@
-//! The links and addresses that routes lean on, and what a route comes to when it is resolved.
+//! The links and addresses that routes depend on, and the resolution of routes against them.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
@@ -27,13 +27,14 @@ pub struct Topology {
     settings: config::Routing,
     /// The table that is followed, if it is a VRF's. Only the devices in that VRF are ours.
     vrf: Option<u32>,
-    /// Those whose prefixes are FECs.
+    /// The families whose prefixes are FECs.
     pub families: Families,
-    /// By the address of the far end.
+    /// The virtual links, by the address of the far end.
     virtual_links: BTreeMap<IpAddr, Interface>,
     /// A static router's router-id and IPv6 transport address, which no device need have.
-    given: Vec<Prefix>,
-    /// Holds those addresses, and the transport address, if the kernel is not consulted.
+    configured_addresses: Vec<Prefix>,
+    /// A stand-in for `lo` if the kernel is not consulted. It has the router ID and the transport
+    /// addresses.
     loopback: Option<Interface>,
 }
 
@@ -57,7 +58,7 @@ impl Topology {
         let is_static = config.routing.source == Source::Static;
         let id = IpAddr::from(config.router_id);
         let v6 = config.transport_address_v6.map(IpAddr::from);
-        let given = [id].into_iter().chain(v6).map(Prefix::host);
+        let configured_addresses = [id].into_iter().chain(v6).map(Prefix::host);
         let own = [id, config.transport_address.into()].into_iter().chain(v6);
         let own = Vec::from_iter(own.filter(|&own| config.families.has(Family::of(own))));
         Self {
@@ -66,14 +67,15 @@ impl Topology {
             vrf: None,
             families: config.families,
             virtual_links: virtual_links.collect(),
-            given: given
+            configured_addresses: configured_addresses
                 .filter(|host| is_static && !host.is_barred())
                 .collect(),
             loopback: (!needs_kernel(config)).then(|| interface("lo".into(), &own)),
         }
     }
 
-    /// A virtual link that keeps its name keeps its carrier. Says whether routes may have moved.
+    /// Applies a configuration, and returns whether routes may resolve differently. A virtual link
+    /// that keeps its name keeps its carrier.
     pub fn reconfigure(&mut self, config: &Config) -> bool {
         let old = std::mem::replace(self, Self::new(config));
         let cut = old.virtual_links.values().filter(|link| !link.up);
@@ -90,8 +92,9 @@ impl Topology {
             || self.settings != old.settings
     }
 
-    /// Takes an event from the kernel. Returns None if it changes no link, address or object.
-    pub fn take(&mut self, event: &Event) -> Option<Affected> {
+    /// Applies an event, and returns the affected routes. Returns None if it changes no link,
+    /// address or object.
+    pub fn apply(&mut self, event: &Event) -> Option<Affected> {
         if !self.devices.apply(event) {
             return None;
         }
@@ -132,7 +135,7 @@ impl Topology {
         is_loose && local.addr().is_ipv4() && self.devices.count_addresses(link, Family::Ipv4) <= 1
     }
 
-    /// Says whether our VRF has changed.
+    /// Updates our VRF, and returns whether it has changed.
     fn find_vrf(&mut self) -> bool {
         let mut tables = self.devices.links.values().filter_map(|link| link.vrf);
         let vrf = tables.find(|&table| table == self.settings.table);
@@ -148,7 +151,8 @@ impl Topology {
         (link.vrf != self.vrf).then(|| Exclusion::OtherVrf(link.name.clone()))
     }
 
-    /// The address or subnet in another VRF that is `prefix`, and the length of that subnet.
+    /// If `prefix` is an address or subnet in another VRF, returns the exclusion and the subnet's
+    /// length.
     pub fn find_in_other_vrf(&self, prefix: Prefix) -> Option<(Exclusion, u8)> {
         let is_it = |it: &&Address| {
             prefix == Prefix::host(it.local.addr()) || prefix == Prefix::from(it.subnet)
@@ -164,7 +168,7 @@ impl Topology {
         Ok(())
     }
 
-    /// Whether some link leads to `gateway`, or some device may come to.
+    /// Whether a virtual link leads to `gateway`, or a kernel device may do so now or later.
     pub fn may_reach(&self, gateway: &Gateway) -> bool {
         self.loopback.is_none() || self.virtual_link_to(gateway).is_some()
     }
@@ -174,7 +178,7 @@ impl Topology {
         link.filter(|link| gateway.may_be_on(&link.name))
     }
 
-    /// Sorted by name. A virtual link hides a device of the same name.
+    /// Returns the interfaces, sorted by name. A virtual link hides a device of the same name.
     pub fn interfaces(&self) -> Arc<[Interface]> {
         let devices = self.own_links().map(|(&index, link)| Interface {
             name: link.name.clone(),
@@ -199,7 +203,7 @@ impl Topology {
         let hosts = addresses.map(|address| Prefix::host(address.addr()));
         hosts
             .filter(|&host| is_fec(host))
-            .chain(self.given.iter().copied())
+            .chain(self.configured_addresses.iter().copied())
             .collect()
     }
 
@@ -232,7 +236,7 @@ impl Topology {
         self.route_by(None, &Vec::from_iter(hops))
     }
 
-    /// Returns None if the route has no live hop, and so gives way to the next best.
+    /// Returns None if the route has no live hop, so that the next best route applies.
     fn resolve_kernel(&self, candidate: &Candidate, own: &[Label]) -> Option<Route> {
         let hops = match &candidate.target {
             Target::Object(id) => self.devices.objects.hops(*id),
@@ -251,7 +255,7 @@ impl Topology {
         (exclusion.map(Route::Excluded)).or_else(|| self.route_by(Some(candidate), &hops))
     }
 
-    /// None if the gateway names a device that does not exist.
+    /// Returns None if the gateway names a device that does not exist.
     fn hop_to(&self, gateway: &Gateway) -> Option<UnresolvedHop> {
         let link = match &gateway.interface {
             Some(name) if self.virtual_link_to(gateway).is_none() => {
@@ -323,7 +327,8 @@ impl Topology {
     }
 }
 
-/// A static router with only virtual links, as in a lab or a simulation, has no use for the kernel.
+/// Whether routing must read the kernel. A static router with only virtual links, as in a lab or a
+/// simulation, need not.
 pub fn needs_kernel(config: &Config) -> bool {
     let has_devices = config.interfaces.iter().any(|link| link.udp.is_none());
     let has_gateways = config.routes.iter().any(|route| !route.via.is_empty());

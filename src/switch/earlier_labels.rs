@@ -1,5 +1,5 @@
-//! The labels of earlier runs, which a helper may still send (RFC 3478 3.3), and where a new run
-//! begins in its range so as to avoid them.
+//! The labels of earlier runs, which a helping peer may still send (RFC 3478 3.3). A new run
+//! chooses its first label so as to avoid them.
 
 use std::collections::BTreeSet;
 
@@ -16,7 +16,7 @@ pub struct EarlierLabels {
     pub has_unknown: bool,
 }
 
-/// Unused labels in a row. The row may pass the end of the range and go on at its start.
+/// Consecutive unused labels. A gap may wrap from the end of the range to its start.
 struct Gap {
     start: u64,
     length: u64,

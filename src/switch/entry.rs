@@ -22,11 +22,11 @@ pub struct LocalLabel {
 pub enum Forwarding {
     #[default]
     Nowhere,
-    /// To this LSR's own IP forwarding: it is the egress.
+    /// This LSR is the egress, so packets go to its own IP forwarding.
     Local,
-    /// The fields are those of an `Out`. They lie in the variant so that it takes two words.
+    /// One next hop, with the fields of an `Out`. They are inline so that the enum takes two words.
     One(Arc<NextHop>, Label, u8, u16),
-    /// Equal-cost paths. The pointer is thin, to keep the usual case small.
+    /// Equal-cost paths. The `Vec` keeps the pointer to one word, and so the enum small.
     Many(Arc<Vec<OwnedOut>>),
 }
 
@@ -40,13 +40,13 @@ pub fn hop_mtu(link_mtu: u16, label: Label) -> u16 {
     }
 }
 
-/// One way out.
+/// One next hop of an entry, with its outgoing label.
 #[derive(Clone, Copy)]
 pub struct Out<'a> {
     pub next_hop: &'a Arc<NextHop>,
     pub label: Label,
-    /// For a circuit, the hops of the segment that it begins, or 0 if that is unknown. They are
-    /// taken off the TTL here, since a cell has none (RFC 3035 10, RFC 3034 5.4).
+    /// For a circuit, the hop count of the segment that starts here, or 0 if that is unknown. It is
+    /// subtracted from the TTL here, since a cell has no TTL (RFC 3035 10, RFC 3034 5.4).
     pub hops: u8,
     /// The LSP MTU where it is less than the link's own (RFC 3988), or else `UNLIMITED_MTU`.
     pub mtu: u16,
@@ -68,13 +68,13 @@ impl Forwarding {
         })
     }
 
-    /// One way out, of which nothing is known but its label.
+    /// Returns forwarding by one next hop, with no hop count and no MTU.
     #[cfg(any(test, fuzzing))]
     pub fn via(next_hop: Arc<NextHop>, label: Label) -> Self {
         Self::One(next_hop, label, 0, UNLIMITED_MTU)
     }
 
-    /// The least `mtu` of the ways out.
+    /// Returns the least `mtu` of the next hops.
     pub fn mtu(&self) -> u16 {
         let least = self.outs().map(|out| out.mtu).min();
         least.unwrap_or(UNLIMITED_MTU)
@@ -99,7 +99,7 @@ impl<'a> FromIterator<Out<'a>> for Forwarding {
     }
 }
 
-/// What an entry matches. The table has one entry for each.
+/// What an entry matches. The table has at most one entry for each key.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Key {
     Ingress(Prefix),
@@ -113,7 +113,7 @@ pub struct Counters {
     pub drops: u64,
 }
 
-/// An entry, and how it fares in the driver.
+/// An entry, with its state in the driver.
 pub struct EntryStatus {
     pub entry: Entry,
     pub stale: bool,
@@ -124,7 +124,7 @@ pub struct EntryStatus {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Entry {
     pub fec: Prefix,
-    /// None at the ingress, where packets arrive unlabelled.
+    /// The incoming label. It is None at the ingress, where packets arrive unlabelled.
     pub from: Option<LocalLabel>,
     pub to: Forwarding,
 }
@@ -134,21 +134,21 @@ pub struct EntryView {
     pub fec: Prefix,
     #[serde(rename = "in")]
     pub incoming: Option<InView>,
-    /// Empty where the packet is delivered here.
+    /// The next hops. There are none if the packet is delivered here.
     pub out: Vec<OutView>,
     pub installed: bool,
-    /// Kept from before a restart, and not yet confirmed.
+    /// Whether the entry was kept from before a restart, and is not yet confirmed.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub stale: bool,
-    /// Why it is not installed.
+    /// Why the entry is not installed.
     pub error: Option<Arc<str>>,
-    /// Only where the driver counts.
+    /// The entry's counters, if the driver has any.
     pub counters: Option<Counters>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct InView {
-    /// None for the platform-wide label space.
+    /// The interface that owns the label space. It is absent for the platform-wide label space.
     pub interface: Option<Arc<str>>,
     pub label: Label,
 }
@@ -158,7 +158,7 @@ pub struct OutView {
     pub interface: Arc<str>,
     pub next_hop: IpAddr,
     pub label: Label,
-    /// The largest packet that the LSP carries, if that is less than this link does.
+    /// The largest packet that the LSP carries, if this link could carry a larger one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub mtu: Option<u16>,
 }
@@ -171,12 +171,7 @@ impl Entry {
 
 impl EntryStatus {
     pub fn view(self, config: &Config) -> EntryView {
-        let Self {
-            entry,
-            stale,
-            error,
-            counters,
-        } = self;
+        let entry = self.entry;
         let incoming = |LocalLabel { space, label }| {
             let mut interfaces = config.interfaces.iter();
             let owner = interfaces.find(|interface| space != 0 && interface.space == space);
@@ -193,10 +188,10 @@ impl EntryStatus {
             fec: entry.fec,
             incoming: entry.from.map(incoming),
             out: entry.to.outs().map(out).collect(),
-            installed: error.is_none(),
-            stale,
-            error,
-            counters,
+            installed: self.error.is_none(),
+            stale: self.stale,
+            error: self.error,
+            counters: self.counters,
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The entries that the driver has refused, until it takes them or they are no longer wanted.
+//! The entries that the driver has refused, until it accepts them or they are no longer wanted.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -36,11 +36,12 @@ pub enum EntryFailure {
 struct FailedEntry {
     /// The entry as it should be.
     entry: Entry,
-    /// This is None once the entry has been removed. A label then stays on record until it is used
-    /// again or freed, because its Mappings may still be held back.
+    /// The failure and its reason, or None once the entry has been removed. A removed entry's label
+    /// stays on record until it is used again or freed, because its Mappings may still be held
+    /// back.
     refusal: Option<(EntryFailure, Arc<str>)>,
     was_forwarding: bool,
-    /// The label was given back before the driver had let go of it.
+    /// Whether the label was freed before the driver had removed its entry.
     is_freed: bool,
 }
 

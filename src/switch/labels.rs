@@ -13,28 +13,30 @@ use crate::telemetry::Metrics;
 use crate::telemetry::metrics::{LABELS_CAPACITY, LABELS_IN_USE};
 use crate::wire::{Label, LabelSet};
 
-/// One label space. Labels that were never used go first, then the longest unused, so that a
-/// stray packet is as unlikely as can be to meet its label's next user.
+/// One label space. Labels that were never used are given out first, and then the label that has
+/// been free the longest. A stray packet is thus least likely to meet its label's next user.
 struct Pool {
-    /// Its name and its configured labels. Without them it lasts only while labels are in use.
+    /// The name and the configured labels of the space's interface. A space without an owner lasts
+    /// only while its labels are in use.
     owner: Option<(Arc<str>, LabelSet)>,
     labels: LabelSet,
-    /// The position in `labels` of the first to be handed out. Those before it come last.
+    /// The position in `labels` of the first label to give out. The labels before it come last.
     first: u64,
     /// How many of `labels` have been handed out at least once.
-    touched: u64,
+    given_count: u64,
     freed: VecDeque<Label>,
-    /// These are in use since before `labels` last changed, or since an earlier run. One that lies
-    /// outside `labels` is not handed out again once it is freed.
-    left_over: BTreeSet<Label>,
-    /// Given out by an earlier run, and so to be counted as freed when their turn comes.
-    second_hand: BTreeSet<Label>,
-    /// Held by another program, or beyond the driver.
+    /// The labels that have been in use since an earlier run, or since before `labels` last
+    /// changed. Such a label is not given out again if it lies outside `labels`.
+    carried_over: BTreeSet<Label>,
+    /// The labels that an earlier run gave out. When `take` reaches one, it moves it to the end of
+    /// `freed`.
+    from_earlier_run: BTreeSet<Label>,
+    /// The labels that another program holds, or that the driver cannot use.
     foreign: BTreeSet<Label>,
-    /// Someone was refused, and has not been told since that labels are back.
-    awaited: bool,
-    /// A label has come back since, and that is still to be told.
-    relieved: bool,
+    /// Whether a caller has found the space exhausted since a label last came back.
+    has_waiter: bool,
+    /// Whether the shards must be told that a label has come back.
+    must_notify: bool,
     taken: u32,
     in_use: Gauge,
     capacity: Gauge,
@@ -49,35 +51,35 @@ impl Pool {
             taken: 0,
             labels,
             first: 0,
-            touched: 0,
+            given_count: 0,
             freed: VecDeque::new(),
-            left_over: BTreeSet::new(),
-            second_hand: BTreeSet::new(),
+            carried_over: BTreeSet::new(),
+            from_earlier_run: BTreeSet::new(),
             foreign: BTreeSet::new(),
-            awaited: false,
-            relieved: false,
+            has_waiter: false,
+            must_notify: false,
             in_use: metrics.gauge(&LABELS_IN_USE, [name]),
             capacity,
         }
     }
 
-    /// The label that is handed out after `count` others.
-    fn in_turn(&self, count: u64) -> Option<Label> {
+    /// Returns the label that is given out after `count` others.
+    fn nth_to_give(&self, count: u64) -> Option<Label> {
         let size = self.labels.len();
         (count < size).then(|| self.labels.nth((self.first + count) % size))?
     }
 
     fn has_free(&self) -> bool {
-        let untouched = (self.touched..).map_while(|count| self.in_turn(count));
-        let mut free = untouched.chain(self.freed.iter().copied());
+        let never_given = (self.given_count..).map_while(|count| self.nth_to_give(count));
+        let mut free = never_given.chain(self.freed.iter().copied());
         free.any(|label| !self.foreign.contains(&label))
     }
 
     fn take(&mut self, is_held: impl Fn(Label) -> bool) -> Option<Label> {
-        while let Some(label) = self.in_turn(self.touched) {
-            self.touched += 1;
-            let is_deferred = self.second_hand.remove(&label) || self.foreign.contains(&label);
-            match (self.left_over.remove(&label), is_deferred) {
+        while let Some(label) = self.nth_to_give(self.given_count) {
+            self.given_count += 1;
+            let is_deferred = self.from_earlier_run.remove(&label) || self.foreign.contains(&label);
+            match (self.carried_over.remove(&label), is_deferred) {
                 (true, _) => {}
                 (false, true) => self.freed.push_back(label),
                 (false, false) => return Some(label),
@@ -89,23 +91,23 @@ impl Pool {
     }
 
     fn free(&mut self, label: Label) {
-        if !self.left_over.remove(&label) {
+        if !self.carried_over.remove(&label) {
             self.freed.push_back(label);
         }
     }
 
-    fn relieve(&mut self) {
-        self.relieved |= std::mem::take(&mut self.awaited);
+    fn note_label_available(&mut self) {
+        self.must_notify |= std::mem::take(&mut self.has_waiter);
     }
 
     fn narrow(&mut self, labels: LabelSet) {
-        let touched = (0..self.touched).filter_map(|count| self.in_turn(count));
-        let touched = Vec::from_iter(touched);
-        self.left_over.extend(touched);
+        let given_count = (0..self.given_count).filter_map(|count| self.nth_to_give(count));
+        let given_count = Vec::from_iter(given_count);
+        self.carried_over.extend(given_count);
         for label in self.freed.drain(..) {
-            self.left_over.remove(&label);
+            self.carried_over.remove(&label);
         }
-        (self.labels, self.first, self.touched) = (labels, 0, 0);
+        (self.labels, self.first, self.given_count) = (labels, 0, 0);
     }
 
     fn is_owned_by(&self, name: &str, labels: &LabelSet) -> bool {
@@ -117,7 +119,8 @@ impl Pool {
         std::mem::replace(&mut self.capacity, Gauge::noop()).set(0);
     }
 
-    /// `self.labels` stay those of the present session, until the next negotiates its own.
+    /// Assigns the space to an interface. `self.labels` stays as the present session negotiated it,
+    /// until the next session negotiates its own.
     fn give_to(&mut self, name: &Arc<str>, labels: &LabelSet, metrics: &Metrics) {
         self.owner = Some((name.clone(), labels.clone()));
         self.capacity = metrics.gauge(&LABELS_CAPACITY, [name]);
@@ -132,7 +135,8 @@ impl Pool {
     }
 }
 
-/// The right to take labels. Taking one is immediate, so no control block waits on the switch.
+/// A handle that takes labels. Taking a label is immediate, so no control block waits for the
+/// switch.
 #[derive(Clone)]
 pub struct Allocator(Arc<Mutex<BTreeMap<u16, Pool>>>);
 
@@ -141,7 +145,8 @@ impl Allocator {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// After a refusal, the switch sends `LabelsAvailable` when a label returns.
+    /// Takes a label, but no freed label for which `is_held` is true. After this returns None, the
+    /// switch sends `LabelNews` when a label comes back.
     pub fn take(&self, space: u16, is_held: impl Fn(Label) -> bool) -> Option<Label> {
         let mut pools = self.pools();
         let pool = pools.get_mut(&space)?;
@@ -151,15 +156,16 @@ impl Allocator {
                 pool.taken += 1;
                 pool.in_use.increment(1);
             }
-            None => pool.awaited = true,
+            None => pool.has_waiter = true,
         }
         label
     }
 
-    /// A no counts as a refusal.
+    /// Whether a label is free. After this returns false, the switch sends `LabelNews` when one
+    /// comes back.
     pub fn has_free(&self, space: u16) -> bool {
         self.pools().get_mut(&space).is_some_and(|pool| {
-            pool.awaited |= !pool.has_free();
+            pool.has_waiter |= !pool.has_free();
             pool.has_free()
         })
     }
@@ -187,7 +193,8 @@ impl LabelSpaces {
         spaces
     }
 
-    /// Gives each ATM and Frame Relay interface its label space. Labels in use stay so.
+    /// Gives each ATM and Frame Relay interface its label space. Labels that are in use stay in
+    /// use.
     pub fn reconfigure(&self, config: &Config, metrics: &Metrics) {
         let owners = config.interfaces.iter().filter_map(|interface| {
             let owner = (&interface.name, interface.circuits.as_ref()?);
@@ -218,8 +225,8 @@ impl LabelSpaces {
     /// Counts labels of the platform's space as in use, before any has been taken.
     pub fn reserve(&self, labels: impl Iterator<Item = Label>) {
         if let Some(pool) = self.0.pools().get_mut(&0) {
-            pool.left_over.extend(labels);
-            pool.taken = pool.left_over.len() as u32;
+            pool.carried_over.extend(labels);
+            pool.taken = pool.carried_over.len() as u32;
             pool.in_use.set(pool.taken);
         }
     }
@@ -230,24 +237,25 @@ impl LabelSpaces {
         let mut pools = self.0.pools();
         let pool = pools.get_mut(&0)?;
         pool.first = earlier.first_position(&pool.labels, &mut Rng::new());
-        pool.second_hand = earlier.known;
-        pool.second_hand
+        pool.from_earlier_run = earlier.known;
+        pool.from_earlier_run
             .retain(|&label| pool.labels.contains(label));
-        pool.in_turn(pool.labels.len().checked_sub(1)?)
+        pool.nth_to_give(pool.labels.len().checked_sub(1)?)
     }
 
-    /// For a driver: whether a label of the platform's space must be passed over.
+    /// Sets whether a label of the platform's space must be skipped, because the driver cannot use
+    /// it.
     pub fn set_foreign(&self, label: Label, is_foreign: bool) {
         if let Some(pool) = self.0.pools().get_mut(&0) {
             if is_foreign {
                 pool.foreign.insert(label);
             } else if pool.foreign.remove(&label) {
-                pool.relieve();
+                pool.note_label_available();
             }
         }
     }
 
-    /// Returns whether anyone waits for a label that there now is.
+    /// Frees the labels. Returns whether a space that was found exhausted has labels again.
     pub fn free(&self, labels: Vec<LocalLabel>) -> bool {
         let mut pools = self.0.pools();
         for LocalLabel { space, label } in labels {
@@ -255,16 +263,16 @@ impl LabelSpaces {
                 pool.free(label);
                 pool.taken = pool.taken.saturating_sub(1);
                 pool.in_use.decrement(1);
-                pool.relieve();
+                pool.note_label_available();
                 if !pool.is_needed() {
                     pools.remove(&space);
                 }
             }
         }
-        let relieved = pools
+        let must_notify = pools
             .values_mut()
-            .map(|pool| std::mem::take(&mut pool.relieved));
-        relieved.filter(|&relieved| relieved).count() > 0
+            .map(|pool| std::mem::take(&mut pool.must_notify));
+        must_notify.filter(|&must_notify| must_notify).count() > 0
     }
 }
 
@@ -343,8 +351,8 @@ mod tests {
     #[test]
     fn an_earlier_run_s_labels_go_last_and_adopted_ones_only_once_freed() {
         let mut pool = pool(16, 20);
-        pool.second_hand.extend([16, 17, 18].map(label));
-        pool.left_over.extend([17, 18].map(label));
+        pool.from_earlier_run.extend([16, 17, 18].map(label));
+        pool.carried_over.extend([17, 18].map(label));
         pool.free(label(17));
         assert_eq!(drain(&mut pool), [19, 20, 16, 17].map(label));
         pool.free(label(18));
@@ -355,7 +363,7 @@ mod tests {
     fn labels_go_round_the_range_from_the_first_position() {
         let mut pool = pool(16, 20);
         pool.first = 3;
-        pool.second_hand.insert(label(20));
+        pool.from_earlier_run.insert(label(20));
         assert_eq!(drain(&mut pool), [19, 16, 17, 18, 20].map(label));
         assert!(!pool.has_free());
     }
@@ -363,7 +371,7 @@ mod tests {
     #[test]
     fn an_adopted_label_outside_the_range_is_never_given_out() {
         let mut pool = pool(100, 101);
-        pool.left_over.extend([16, 200].map(label));
+        pool.carried_over.extend([16, 200].map(label));
         pool.free(label(16));
         assert_eq!(drain(&mut pool), [100, 101].map(label));
         pool.free(label(200));

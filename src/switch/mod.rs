@@ -1,8 +1,8 @@
 //! The switch actor: owner of the VC table and of the label spaces.
 //!
-//! Shards send it batches of operations. It confirms each batch, in order, once the driver has
-//! applied it, and only then does a freed label become available again. What the driver refuses
-//! is tried again, and the entry's owner gets an [`EntryReport`] before the confirmation.
+//! Shards send the switch batches of operations. It confirms each batch, in order, once the driver
+//! has applied it. Only then does a freed label become available again. An entry that the driver
+//! refuses is tried again, and its owner gets an [`EntryReport`] before the confirmation.
 //!
 //! Start at [`Switch`] and [`Commit`]. An [`Entry`] is one cross-connect, [`table`] holds them, and
 //! [`labels`] the label spaces. A [`driver`] does the forwarding, in the kernel or in this process.
@@ -48,12 +48,12 @@ use crate::wire::{Label, Prefix};
 pub enum Operation {
     /// Adds the entry, replaces it in one step, or with `Forwarding::Nowhere` removes it.
     Connect(Entry),
-    /// Unsolicited peers are to be given this label for the FEC, until it is freed. A driver is
-    /// told only with graceful restart, so that it can record it.
+    /// Unsolicited peers are to be given this label for the FEC, until the label is freed. Shards
+    /// send this only with graceful restart, so that the driver can record the binding.
     Bind(Label, Prefix),
     /// Returns a label whose entry is gone to its label space.
     Free(LocalLabel),
-    /// The routing table has this prefix, with these options, or no longer has it. Shards send it
+    /// Says whether the routing table has this prefix, and with which options. Shards send this
     /// only if the driver has the capability `overlays_kernel_routes`.
     Route(Prefix, bool, Option<Arc<RouteOptions>>),
 }
@@ -89,13 +89,13 @@ pub struct Commit {
 #[rtype(result = "()")]
 pub struct Committed;
 
-/// After a warm start, the first routes have all been sent, so a prefix without one has none. The
-/// shards are told first, and then the switch.
+/// After a warm start, routing has sent all its first routes, so a prefix that it did not send has
+/// no route. The shards get this message first, and then the switch.
 #[derive(Message)]
 #[rtype(result = "()")]
 pub struct RoutesKnown;
 
-/// Asks to be sent `LabelNews`.
+/// Subscribes a shard to `LabelNews`.
 #[derive(Message)]
 #[rtype(result = "()")]
 pub struct WatchLabels(pub Recipient<LabelNews>);
@@ -103,14 +103,14 @@ pub struct WatchLabels(pub Recipient<LabelNews>);
 #[derive(Clone, Message)]
 #[rtype(result = "()")]
 pub struct LabelNews {
-    /// A label space that had to refuse someone has labels again.
+    /// Whether a label space that was exhausted has free labels again.
     pub available: bool,
     pub reports: Arc<[EntryReport]>,
     /// The interfaces that drop labelled packets, if they have changed.
     pub closed_inputs: Option<Arc<[Arc<str>]>>,
 }
 
-/// Names the one actor that is sent [`IngressChanged`], or with None ends that.
+/// Sets the one actor that is sent [`IngressChanged`]. None unsubscribes it.
 #[derive(Message)]
 #[rtype(result = "()")]
 pub struct WatchIngress(pub Option<Recipient<IngressChanged>>);
@@ -120,22 +120,22 @@ pub struct WatchIngress(pub Option<Recipient<IngressChanged>>);
 #[rtype(result = "()")]
 pub struct IngressChanged(pub Vec<Prefix>);
 
-/// The keys of the entries of one FEC, or of all, in no order.
+/// Asks for the keys of the entries of one FEC, or of all FECs. The answer is in no order.
 #[derive(Message)]
 #[rtype(result = "Vec<(Prefix, Option<LocalLabel>)>")]
 pub struct ListKeys(pub Option<Prefix>, pub Window<(Prefix, Option<LocalLabel>)>);
 
-/// Those of these entries that still exist.
+/// Asks for these entries. Entries that no longer exist are left out.
 #[derive(Message)]
 #[rtype(result = "Vec<EntryStatus>")]
 pub struct ListEntries(pub Vec<(Prefix, Option<LocalLabel>)>);
 
-/// Answered with None if there are too many watchers.
+/// Subscribes to the table's changes. The answer is None if there are too many watchers.
 #[derive(Message)]
 #[rtype(result = "Option<Subscription>")]
 pub struct WatchTable;
 
-/// Commits are no longer applied or confirmed.
+/// Closes the driver. Later commits are neither applied nor confirmed.
 #[derive(Message)]
 #[rtype(result = "()")]
 pub enum Close {

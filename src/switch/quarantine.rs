@@ -1,5 +1,5 @@
-//! Where graceful restart is about, a neighbor may go on sending a label that nobody holds any
-//! more. So a freed label waits before it can be given for another FEC (RFC 3478 3.3).
+//! The quarantine of freed labels. With graceful restart, a neighbor may go on sending a label that
+//! has been freed. So the label waits before it is given for another FEC (RFC 3478 3.3).
 
 use std::collections::VecDeque;
 use std::task;
@@ -13,17 +13,17 @@ use crate::runtime::poll::WakeTimer;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::LABELS_QUARANTINED;
 
-/// Labels that are freed from now on wait at least this long. The time never shrinks, since it is
-/// after a peer has gone that its labels are freed.
+/// Makes labels that are freed from now on wait at least this long. The time never shrinks, because
+/// a peer's labels are freed only after the peer has gone.
 #[derive(actix::Message)]
 #[rtype(result = "()")]
 pub struct LengthenQuarantine(pub Duration);
 
 pub struct Quarantine {
     time: Duration,
-    /// In the order in which they leave.
+    /// The waiting labels, each with the end of its quarantine, earliest first.
     labels: VecDeque<(Instant, LocalLabel)>,
-    alarm: WakeTimer,
+    timer: WakeTimer,
     count: Gauge,
 }
 
@@ -32,7 +32,7 @@ impl Quarantine {
         Self {
             time: Duration::ZERO,
             labels: VecDeque::new(),
-            alarm: WakeTimer::default(),
+            timer: WakeTimer::default(),
             count: metrics.gauge(&LABELS_QUARANTINED, []),
         }
     }
@@ -42,12 +42,12 @@ impl Quarantine {
     }
 
     /// Takes labels that were just freed, and returns those that may be used again.
-    pub fn exchange(&mut self, mut freed: Vec<LocalLabel>) -> Vec<LocalLabel> {
+    pub fn release(&mut self, mut freed: Vec<LocalLabel>) -> Vec<LocalLabel> {
         if self.time.is_zero() {
             return freed;
         }
         let now = Instant::now();
-        // No circuit outlives its session.
+        // ATM and Frame Relay labels need no quarantine, because no circuit outlives its session.
         let generic = freed.extract_if(.., |label| label.space == 0);
         (self.labels).extend(generic.map(|label| (now + self.time, label)));
         let due = self.labels.partition_point(|&(until, _)| until <= now);
@@ -59,7 +59,7 @@ impl Quarantine {
 
     pub fn wake_when_due(&mut self, task: &mut task::Context<'_>) {
         if let Some(&(until, _)) = self.labels.front() {
-            self.alarm.wake_by(until, task);
+            self.timer.wake_by(until, task);
         }
     }
 }

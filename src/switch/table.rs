@@ -32,27 +32,21 @@ impl VcTable {
                 (*fec, Some(label), to)
             }
         };
-        Some(Entry {
-            fec,
-            from,
-            to: to.clone(),
-        })
+        let to = to.clone();
+        Some(Entry { fec, from, to })
     }
 
     pub fn keys(&self) -> impl Iterator<Item = (Prefix, Option<LocalLabel>)> {
-        let ingress = self.ingress.iter().map(|(&fec, _)| (fec, None));
-        ingress.chain((self.labelled.iter()).map(|(&label, &(fec, _))| (fec, Some(label))))
+        self.iter().map(|(fec, from, _)| (fec, from))
     }
 
     pub fn entries(&self) -> impl Iterator<Item = Entry> {
-        let entry = |fec: &Prefix, from, to: &Forwarding| Entry {
-            fec: *fec,
-            from,
-            to: to.clone(),
-        };
-        let ingress = self.ingress.iter();
-        let labelled = self.labelled.iter();
-        (ingress.map(move |(fec, to)| entry(fec, None, to)))
-            .chain(labelled.map(move |(label, (fec, to))| entry(fec, Some(*label), to)))
+        let owned = self.iter().map(|(fec, from, to)| (fec, from, to.clone()));
+        owned.map(|(fec, from, to)| Entry { fec, from, to })
+    }
+
+    fn iter(&self) -> impl Iterator<Item = (Prefix, Option<LocalLabel>, &Forwarding)> {
+        let ingress = self.ingress.iter().map(|(&fec, to)| (fec, None, to));
+        ingress.chain((self.labelled.iter()).map(|(&label, (fec, to))| (*fec, Some(label), to)))
     }
 }

@@ -9,9 +9,9 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use super::entry::{Entry, EntryStatus, EntryView, Forwarding};
 use crate::config::Config;
 
-/// Each takes a copy of the table.
+/// The number of watchers is limited because each takes a copy of the table.
 pub const MAX_WATCHERS: usize = 8;
-/// How many changes one may leave unread.
+/// How many changes a watcher may leave unread.
 const BACKLOG: usize = 1 << 17;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -26,20 +26,16 @@ pub enum Change {
 
 impl Change {
     pub fn of(entry: Entry, config: &Config) -> Self {
-        let change = if entry.to == Forwarding::Nowhere {
-            Self::Remove
-        } else {
-            Self::Set
+        let status = EntryStatus {
+            stale: false,
+            entry,
+            error: None,
+            counters: None,
         };
-        change(
-            EntryStatus {
-                stale: false,
-                entry,
-                error: None,
-                counters: None,
-            }
-            .view(config),
-        )
+        match status.entry.to {
+            Forwarding::Nowhere => Self::Remove(status.view(config)),
+            _ => Self::Set(status.view(config)),
+        }
     }
 }
 
@@ -48,7 +44,7 @@ pub type Changes = (Vec<Entry>, OwnedSemaphorePermit);
 
 pub struct Subscription {
     pub snapshot: Vec<Entry>,
-    /// It ends if the watcher falls behind.
+    /// The changes after the snapshot. The channel closes if the watcher falls behind.
     pub changes: mpsc::UnboundedReceiver<Changes>,
 }
 
@@ -56,7 +52,7 @@ pub struct Subscription {
 pub struct Watchers(Vec<(mpsc::UnboundedSender<Changes>, Arc<Semaphore>)>);
 
 impl Watchers {
-    /// None if there are too many.
+    /// Returns None if there are too many watchers.
     pub fn add(&mut self, table: impl Iterator<Item = Entry>) -> Option<Subscription> {
         self.0.retain(|(watcher, _)| !watcher.is_closed());
         (self.0.len() < MAX_WATCHERS).then(|| {
@@ -69,7 +65,7 @@ impl Watchers {
         })
     }
 
-    pub fn tell<'a>(&mut self, entries: impl Iterator<Item = &'a Entry> + Clone) {
+    pub fn publish<'a>(&mut self, entries: impl Iterator<Item = &'a Entry> + Clone) {
         self.0.retain(|(watcher, room)| {
             let entries = Vec::from_iter(entries.clone().cloned());
             let share = room.clone().try_acquire_many_owned(entries.len() as u32);
@@ -92,7 +88,7 @@ mod tests {
             to: Forwarding::Local,
         };
         for _ in 0..3 {
-            watchers.tell(std::iter::repeat_n(&entry, BACKLOG / 2));
+            watchers.publish(std::iter::repeat_n(&entry, BACKLOG / 2));
             assert_eq!(quick.try_recv().unwrap().0.len(), BACKLOG / 2);
         }
         assert_eq!(std::iter::from_fn(|| slow.try_recv().ok()).count(), 2);

@@ -22,7 +22,7 @@ pub struct Inference {
 }
 
 impl Inference {
-    /// `table` is the one whose routes are followed.
+    /// `table` is the routing table that is followed.
     pub fn new(devices: Devices, table: Option<u32>) -> Self {
         Self { devices, table }
     }
@@ -38,21 +38,22 @@ impl Inference {
             Event::Link(index, _) => self.devices.links.get(index).cloned(),
             _ => None,
         };
-        let is_news = self.devices.apply(&notice);
-        if is_news {
+        let is_change = self.devices.apply(&notice);
+        if is_change {
             events.push(notice.clone());
         }
         match notice {
             Event::Link(index, link) => self.link_changed(index, old_link, link, events),
-            Event::Address(address, true) if is_news => self.address_added(address, events),
-            Event::Address(address, false) if is_news => self.address_deleted(address, events),
-            Event::Object(id, None) if is_news => self.object_deleted(id, events),
+            Event::Address(address, true) if is_change => self.address_added(address, events),
+            Event::Address(address, false) if is_change => self.address_deleted(address, events),
+            Event::Object(id, None) if is_change => self.object_deleted(id, events),
             _ => {}
         }
     }
 
-    /// With `ignore_routes_with_linkdown`, the kernel also calls a hop without carrier dead. Such
-    /// a hop neither takes its route with it nor needs to be revived.
+    /// Clears the dead flag of hops that only lack a carrier. The kernel sets it with
+    /// `ignore_routes_with_linkdown`, but such a hop neither deletes its route nor needs to be
+    /// revived.
     pub fn correct_dead_hops(&self, route: &mut Candidate) {
         for hop in route.target.hops_mut().iter_mut().filter(|hop| hop.dead) {
             if let Some(index) = hop.link
@@ -132,7 +133,7 @@ impl Inference {
         }
     }
 
-    /// An object leaves its groups, and a group goes with its last member.
+    /// Removes a deleted object from its groups. A group is deleted with its last member.
     fn object_deleted(&mut self, id: u32, events: &mut Vec<Event>) {
         events.push(Event::Silent(SilentChange::ObjectDeleted(id)));
         for group in Vec::from_iter(self.devices.objects.using(Dependency::Object(id))) {
@@ -145,8 +146,8 @@ impl Inference {
     }
 }
 
-/// IPv6 routes outlive a link's addresses, unless those went because IPv6 was disabled on it. No
-/// notice says which it was. A link whose MTU is too small for IPv6 has no such setting at all.
+/// Whether IPv6 is disabled on the link, which no notice says. IPv6 routes outlive a link's
+/// addresses unless it is. A link whose MTU is too small for IPv6 has no such setting at all.
 fn lacks_ipv6(link: &Link) -> bool {
     match sysctl::read(&format!("ipv6/conf/{}/disable_ipv6", link.name)) {
         Ok(value) => value != 0,

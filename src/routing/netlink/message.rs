@@ -24,7 +24,7 @@ use smallvec::SmallVec;
 use super::Event;
 use super::link_kind::LinkKind;
 use crate::net::netlink::{
-    ADDRESS_HEADER, LINK_HEADER, Message, ROUTE_HEADER, attributes, hop_records, ip, number,
+    ADDRESS_HEADER, LINK_HEADER, Message, ROUTE_HEADER, attributes, hop_records, ip, number, text,
 };
 use crate::net::netlink::{LABEL_SHIFT, LWTUNNEL_ENCAP_MPLS, MPLS_IPTUNNEL_DST, find};
 use crate::net::netlink::{NETCONF_HEADER, NETCONFA_IFINDEX, NETCONFA_RP_FILTER};
@@ -52,7 +52,7 @@ const NHA_ENCAP_TYPE: u16 = 7;
 const NHA_ENCAP: u16 = 8;
 
 impl Message<'_> {
-    /// None if it is of no concern, such as a route of another table than `table`.
+    /// Returns None if the message is irrelevant, such as a route in a table other than `table`.
     pub fn event(&self, table: Option<u32>) -> Option<Event> {
         match self.kind {
             RTM_NEWROUTE | RTM_DELROUTE => self.route(table?),
@@ -70,10 +70,10 @@ impl Message<'_> {
         if header.interface_family != AddressFamily::Unspec {
             return None;
         }
-        let name = String::from_utf8_lossy(self.attribute(LINK_HEADER, IFLA_IFNAME)?);
+        let name = text(self.attribute(LINK_HEADER, IFLA_IFNAME)?);
         let info = self.attribute(LINK_HEADER, IFLA_LINKINFO);
         let kind = LinkKind::new(header.link_layer_type.into(), info.unwrap_or_default());
-        let mut link = Link::new(name.trim_end_matches('\0').into(), header.flags);
+        let mut link = Link::new(name.into(), header.flags);
         link.mtu = self.attribute(LINK_HEADER, IFLA_MTU).and_then(number);
         link.carries_mpls = kind.carries_mpls();
         link.rp_filter = sysctl::rp_filter(&link.name);
@@ -93,26 +93,19 @@ impl Message<'_> {
 
     fn address(&self) -> Option<Event> {
         let header = AddressHeader::parse(self.payload).ok()?;
-        let read = |kind| {
-            IpNet::new(
-                ip(self.attribute(ADDRESS_HEADER, kind)?)?,
-                header.prefix_len,
-            )
-            .ok()
-        };
-        // IFA_ADDRESS is the far end's where the two differ.
+        let get = |kind| ip(self.attribute(ADDRESS_HEADER, kind)?);
+        let read = |kind| IpNet::new(get(kind)?, header.prefix_len).ok();
+        // If the two differ, `IFA_ADDRESS` is the address of the far end.
         let (local, far) = (read(IFA_LOCAL), read(IFA_ADDRESS));
         let address = Address {
             link: header.index,
             local: local.or(far)?,
             subnet: far.or(local)?.trunc(),
         };
-        // It is not ours until no neighbor has claimed it (RFC 4862 5.4).
+        // An address is not ours until duplicate address detection has passed (RFC 4862 5.4).
         let is_unproven = u32::from(header.flags.bits()) & (IFA_F_TENTATIVE | IFA_F_DADFAILED) != 0;
-        Some(Event::Address(
-            address,
-            self.kind == RTM_NEWADDR && !is_unproven,
-        ))
+        let is_usable = self.kind == RTM_NEWADDR && !is_unproven;
+        Some(Event::Address(address, is_usable))
     }
 
     fn object(&self) -> Option<Event> {
@@ -123,7 +116,7 @@ impl Message<'_> {
         } else if get(NHA_BLACKHOLE).is_some() {
             Object::Blackhole
         } else {
-            // The kernel deletes an object whose link fails, so none is dead.
+            // The kernel deletes an object whose link fails, so an object is never dead.
             Object::Hop(UnresolvedHop {
                 link: get(NHA_OIF).and_then(number),
                 gateway: get(NHA_GATEWAY).and_then(ip),
@@ -148,19 +141,16 @@ impl Message<'_> {
             _ => return None,
         };
         let prefix = IpNet::new(destination, header.destination_prefix_length).ok()?;
-        let candidate = found.candidate(&header);
-        Some(Event::Route(
-            prefix.into(),
-            self.edit(destination),
-            candidate,
-        ))
+        let (edit, candidate) = (self.edit(destination), found.candidate(&header));
+        Some(Event::Route(prefix.into(), edit, candidate))
     }
 
     fn edit(&self, destination: IpAddr) -> Edit {
         match self.flags {
             _ if self.kind == RTM_DELROUTE => Edit::Delete,
             flags if flags & NLM_F_REPLACE != 0 => Edit::Replace,
-            // The kernel sets this whenever the route is alone, whatever its author asked for.
+            // The kernel sets this flag whenever the route is the only one, whatever the request
+            // had.
             flags if flags & NLM_F_EXCL != 0 => Edit::Create,
             flags if flags & NLM_F_APPEND != 0 || destination.is_ipv6() => Edit::Append,
             _ => Edit::Prepend,
@@ -199,7 +189,7 @@ impl<'a> RouteAttributes<'a> {
                 RTA_NH_ID => found.object = number(value),
                 RTA_OIF => found.link = number(value),
                 RTA_GATEWAY => found.gateway = ip(value),
-                // A gateway of the other family, after two bytes that name it.
+                // `RTA_VIA` holds two bytes that name a family, and then a gateway of that family.
                 RTA_VIA => found.gateway = value.get(2..).and_then(ip),
                 RTA_MULTIPATH => found.multipath = Some(value),
                 RTA_PREFSRC => found.source = value,
@@ -214,13 +204,13 @@ impl<'a> RouteAttributes<'a> {
     }
 
     fn candidate(&self, header: &RouteHeader) -> Candidate {
-        let mut variant = FxHasher::default();
+        let mut digest = FxHasher::default();
         let origin = [u8::from(header.protocol), header.scope.into()];
-        origin.hash(&mut variant);
+        origin.hash(&mut digest);
         let is_ipv6 = header.address_family == AddressFamily::Inet6;
         // In an IPv6 route the kernel changes these without a notice.
         if !is_ipv6 {
-            (self.source, self.metrics).hash(&mut variant);
+            (self.source, self.metrics).hash(&mut digest);
         }
         // A route shows as a blackhole while its object is one.
         let discards = match header.kind {
@@ -228,28 +218,26 @@ impl<'a> RouteAttributes<'a> {
             RouteType::BlackHole => self.object.is_none(),
             _ => true,
         };
-        discards.then(|| u8::from(header.kind)).hash(&mut variant);
+        discards.then(|| u8::from(header.kind)).hash(&mut digest);
         let target = match (self.object, self.multipath) {
-            // Copies of the object's hops may come too, but only the ID holds whatever
-            // `nexthop_compat_mode` is.
+            // The message may list the object's hops too, but only the ID is there with every
+            // `nexthop_compat_mode`.
             (Some(id), _) => Target::Object(id),
-            (None, Some(hops)) => Target::Hops(multipath(hops, &mut variant)),
-            (None, None) => {
-                Target::Hops([self.hop(header.flags.bits() as u8, &mut variant)].into())
-            }
+            (None, Some(hops)) => Target::Hops(multipath(hops, &mut digest)),
+            (None, None) => Target::Hops([self.hop(header.flags.bits() as u8, &mut digest)].into()),
         };
-        let (target, variant) = match target {
-            // Siblings need have nothing in common but their metric.
+        let (target, digest) = match target {
+            // Siblings get no digest, because they need share nothing but their metric.
             Target::Hops(hops) if is_ipv6 && hops.iter().all(|hop| hop.gateway.is_some()) => {
                 (Target::Siblings(hops), 0)
             }
-            target => (target, variant.finish() as u32),
+            target => (target, digest.finish() as u32),
         };
         Candidate {
             family: if is_ipv6 { Family::Ipv6 } else { Family::Ipv4 },
             selector: self.selector(header),
             metric: self.metric.unwrap_or(0),
-            variant,
+            digest,
             protocol: header.protocol.into(),
             discards,
             has_host_scope: header.scope == RouteScope::Host,
@@ -267,13 +255,14 @@ impl<'a> RouteAttributes<'a> {
         from.map(Selector::Source).or(tos)
     }
 
-    /// The "linkdown" flag is not read: it changes without a notice, and the link says the same.
-    fn hop(&self, flags: u8, variant: &mut FxHasher) -> UnresolvedHop {
-        (self.realm, flags & RTNH_F_ONLINK).hash(variant);
+    /// Reads a hop. The "linkdown" flag is ignored, because it changes without a notice and the
+    /// link's state says the same.
+    fn hop(&self, flags: u8, digest: &mut FxHasher) -> UnresolvedHop {
+        (self.realm, flags & RTNH_F_ONLINK).hash(digest);
         // On some processors the kernel aligns a value with an empty attribute, which may be in
         // one message about a route and not in the next.
         let settings = attributes(self.encapsulation).filter(|(_, value)| !value.is_empty());
-        settings.for_each(|setting| setting.hash(variant));
+        settings.for_each(|setting| setting.hash(digest));
         UnresolvedHop {
             link: self.link,
             gateway: self.gateway,
@@ -299,14 +288,14 @@ fn group_member(&[id @ .., low, high, _, _]: &[u8; GROUP_MEMBER]) -> (u32, u32) 
     (u32::from_ne_bytes(id), weight)
 }
 
-fn multipath(records: &[u8], variant: &mut FxHasher) -> SmallVec<[UnresolvedHop; 1]> {
+fn multipath(records: &[u8], digest: &mut FxHasher) -> SmallVec<[UnresolvedHop; 1]> {
     let hops = hop_records(records).map(|record| {
         let mut found = RouteAttributes::read(record.attributes);
         found.link = Some(record.link);
-        record.weight.hash(variant);
+        record.weight.hash(digest);
         UnresolvedHop {
             weight: u32::from(record.weight) + 1,
-            ..found.hop(record.flags, variant)
+            ..found.hop(record.flags, digest)
         }
     });
     hops.collect()

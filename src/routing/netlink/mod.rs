@@ -1,10 +1,11 @@
 //! The kernel's links, addresses and routes, as one ordered stream of events.
 //!
-//! A thread of its own reads them. The kernel builds a dump in the time of whoever reads it, and
-//! may first wait for a lock that is held through the removal of a whole table.
+//! A separate thread reads them. The kernel builds a dump on the reader's own CPU time, and may
+//! first wait for a lock that is held during the removal of a whole table.
 //!
-//! Notices keep the routes right, once [`inference`] has added what the kernel does not announce.
-//! Only the start and a loss of notices call for dumps, which [`route_dump`] merges with them.
+//! Notices keep the routes up to date, once [`inference`] has added what the kernel does not
+//! announce. Dumps are needed only at the start and after a loss of notices. [`route_dump`] merges
+//! a dump with the notices.
 
 mod inference;
 mod link_kind;
@@ -87,8 +88,8 @@ impl RouteSource for Netlink {
             (self.reader, self.is_loading) = (Some(reader), true);
         } else if !needs_kernel(config) && self.reader.take().is_some() {
             // An empty dump removes the kernel's routes, which nothing keeps up to date any more.
-            table.take(Event::DumpBegun);
-            table.take(Event::DumpEnded(PrefixSet::all()));
+            table.apply(Event::DumpBegun);
+            table.apply(Event::DumpEnded(PrefixSet::all()));
             self.is_loading = false;
         }
     }

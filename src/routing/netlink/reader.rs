@@ -21,17 +21,18 @@ use crate::routing::prefix_set::PrefixSet;
 use crate::wire::Family;
 
 const BATCH: usize = 1024;
-/// A notice seldom comes alone. Waiting this long for the rest makes fewer, fuller batches.
-const GATHER: Duration = Duration::from_millis(1);
-/// This delay lets a burst of changes end before the dump that it calls for.
-const SETTLE: Duration = Duration::from_millis(20);
+/// The wait after a notice, which makes fewer and fuller batches because notices come in bursts.
+const BATCH_DELAY: Duration = Duration::from_millis(1);
+/// The wait between an overflow and its dump, in which a burst of changes can end.
+const DUMP_DELAY: Duration = Duration::from_millis(20);
 const RETRY: Duration = Duration::from_secs(1);
 /// If more notices than this come between two datagrams of a dump, the dump is repeated.
-const MAX_CROSSING: usize = 1 << 16;
+const MAX_NOTICES_PER_DATAGRAM: usize = 1 << 16;
 /// The message of a route with a hundred next hops is smaller than this.
 const LARGEST_ROUTE: usize = 4096;
-/// A few dumps settle a busy table. After this many, the pause between them doubles each time.
-const PROMPT_DUMPS: u32 = 4;
+/// A few dumps are usually enough for a busy table. After this many, the pause between dumps
+/// doubles each time.
+const DUMPS_BEFORE_BACKOFF: u32 = 4;
 const MAX_PAUSE: Duration = Duration::from_secs(60);
 
 pub struct Reader {
@@ -39,13 +40,13 @@ pub struct Reader {
     notices: Socket,
     inference: Inference,
     sender: Sender<Vec<Event>>,
-    /// It is closed when the actor is gone.
+    /// A pipe whose other end is closed when the actor drops this reader.
     stop_pipe: PipeReader,
-    /// Whether everything is in doubt, including links, addresses and objects.
+    /// Whether everything must be dumped again, including links, addresses and objects.
     has_lost_notices: bool,
     /// The prefixes whose routes the actor may have wrong.
-    doubts: PrefixSet,
-    /// How many dumps in a row have left doubts.
+    unverified: PrefixSet,
+    /// How many dumps in a row have left prefixes unverified.
     dumps: u32,
     /// No dump starts before this time, so that dumps never take the whole thread.
     next_dump: Instant,
@@ -64,7 +65,7 @@ impl Reader {
             sender,
             stop_pipe,
             has_lost_notices: true,
-            doubts: PrefixSet::default(),
+            unverified: PrefixSet::default(),
             dumps: 0,
             next_dump: Instant::now(),
         })
@@ -98,7 +99,7 @@ impl Reader {
     }
 
     fn needs_dump(&self) -> bool {
-        self.has_lost_notices || !self.doubts.is_empty()
+        self.has_lost_notices || !self.unverified.is_empty()
     }
 
     /// Waits for a notice, or for a dump to be due. Returns false if the actor is gone.
@@ -111,7 +112,7 @@ impl Reader {
         let descriptors = [self.notices.as_fd(), self.stop_pipe.as_fd()];
         let mut watched = descriptors.map(|each| PollFd::new(each, PollFlags::POLLIN));
         match poll(&mut watched, timeout) {
-            Ok(_) | Err(Errno::EINTR) => sleep(GATHER),
+            Ok(_) | Err(Errno::EINTR) => sleep(BATCH_DELAY),
             Err(error) => return Err(error.into()),
         }
         Ok(watched[1].any() != Some(true))
@@ -131,7 +132,7 @@ impl Reader {
                 Err(error) if error.raw_os_error() == Some(libc::ENOBUFS) => {
                     debug!("the kernel's notices overflowed");
                     if !mem::replace(&mut self.has_lost_notices, true) {
-                        (self.dumps, self.next_dump) = (0, Instant::now() + SETTLE);
+                        (self.dumps, self.next_dump) = (0, Instant::now() + DUMP_DELAY);
                     }
                 }
                 Err(error) => return Err(error),
@@ -154,8 +155,8 @@ impl Reader {
                 let (took, complete) = (started.elapsed(), !self.needs_dump());
                 info!(?took, complete, "read the kernel's tables");
                 self.dumps = if complete { 0 } else { self.dumps + 1 };
-                let factor = 2_u32.saturating_pow(self.dumps.saturating_sub(PROMPT_DUMPS));
-                took.max(SETTLE).saturating_mul(factor).min(MAX_PAUSE)
+                let factor = 2_u32.saturating_pow(self.dumps.saturating_sub(DUMPS_BEFORE_BACKOFF));
+                took.max(DUMP_DELAY).saturating_mul(factor).min(MAX_PAUSE)
             }
             Err(error) if self.sender.is_closed() => return Err(error),
             Err(error) => {
@@ -174,9 +175,9 @@ impl Reader {
             let devices = dump_devices(self.scope)?;
             self.inference = Inference::new(devices.clone(), self.scope.table);
             events.push(Event::DevicesDumped(Box::new(devices)));
-            self.doubts = PrefixSet::all();
+            self.unverified = PrefixSet::all();
         }
-        let mut dump = RouteDump::new(mem::take(&mut self.doubts));
+        let mut dump = RouteDump::new(mem::take(&mut self.unverified));
         for family in self.scope.families.iter() {
             if let Some(table) = self.scope.table
                 && dump.begin(family)
@@ -184,13 +185,14 @@ impl Reader {
                 self.dump_routes(family, table, &mut dump, &mut events)?;
             }
         }
-        let settled;
-        (settled, self.doubts) = dump.end();
-        events.push(Event::DumpEnded(settled));
+        let verified;
+        (verified, self.unverified) = dump.end();
+        events.push(Event::DumpEnded(verified));
         self.send(events)
     }
 
-    /// Reads the notices after each datagram, so that they neither wait nor overflow.
+    /// Dumps one family's routes. The notices are read after each datagram, so that they neither
+    /// wait nor overflow.
     fn dump_routes(
         &mut self,
         family: Family,
@@ -201,8 +203,8 @@ impl Reader {
         let request = Dump::Routes(family, table);
         let (mut socket, mut is_last) = (request.send()?, false);
         while !is_last {
-            let notices = self.read_notices(MAX_CROSSING)?;
-            self.has_lost_notices |= notices.len() >= MAX_CROSSING;
+            let notices = self.read_notices(MAX_NOTICES_PER_DATAGRAM)?;
+            self.has_lost_notices |= notices.len() >= MAX_NOTICES_PER_DATAGRAM;
             if self.has_lost_notices {
                 dump.lose_notices();
             }

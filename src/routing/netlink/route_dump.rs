@@ -1,9 +1,9 @@
 //! Merges a dump of the routes with the notices that arrive while it runs.
 //!
 //! A dump is no snapshot. The kernel writes it one datagram at a time, and may skip routes where it
-//! resumes. So each dump is about the prefixes that are *in doubt*, and leaves in doubt only those
-//! that it may have got wrong. Notices alone keep all others right. The doubts therefore shrink
-//! with each dump, even if the table never stops changing.
+//! resumes. So each dump is applied only to the *unverified* prefixes, and leaves unverified only
+//! those that it may have got wrong. Notices alone keep all other prefixes right. The unverified
+//! set therefore shrinks with each dump, even if the table never stops changing.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -14,35 +14,37 @@ use hashbrown::HashMap;
 use super::Event;
 use crate::routing::candidate::{Candidate, Edit, Selector};
 use crate::routing::dependency::{Dependency, SilentChange};
-use crate::routing::prefix_set::{Place, PrefixSet};
+use crate::routing::prefix_set::{DumpPosition, PrefixSet};
 use crate::wire::{Family, Prefix};
 
 /// The kernel writes a datagram while the one before it is read, and it may send a notice before it
 /// makes the change. A datagram may therefore predate the notices of the last two reads.
-const CROSSING_READS: usize = 2;
+const RECENT_READS: usize = 2;
 /// A silent change to many routes may still be under way this long after its notice.
 const SILENT_CHANGE_TIME: Duration = Duration::from_millis(100);
 
 /// How a datagram of a dump ends.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Datagram {
-    /// It may have had no room for the next route.
+    /// The datagram may have had no room for the next route.
     Full,
     Partial,
-    /// It says that the dump is over.
+    /// The datagram ends the dump.
     Last,
 }
 
+#[derive(smart_default::SmartDefault)]
 pub struct RouteDump {
-    doubts: PrefixSet,
+    unverified: PrefixSet,
     /// The prefixes that this dump may have got wrong.
     uncertain: PrefixSet,
-    /// The furthest place that has been listed.
-    cursor: Place,
+    /// The furthest position that has been listed.
+    #[default(DumpPosition::family(Family::Ipv4).start)]
+    cursor: DumpPosition,
     /// The last datagram of the current family.
     previous: Option<Datagram>,
     /// The notices of the last reads, the oldest first.
-    crossing: VecDeque<Vec<Event>>,
+    recent_notices: VecDeque<Vec<Event>>,
     /// When the routes with a dependency last changed in silence.
     silent: HashMap<Dependency, Instant>,
     may_have_deleted_ipv6: bool,
@@ -50,23 +52,17 @@ pub struct RouteDump {
 }
 
 impl RouteDump {
-    pub fn new(doubts: PrefixSet) -> Self {
+    pub fn new(unverified: PrefixSet) -> Self {
         Self {
-            doubts,
-            uncertain: PrefixSet::default(),
-            cursor: Place::family(Family::Ipv4).start,
-            previous: None,
-            crossing: VecDeque::new(),
-            silent: HashMap::new(),
-            may_have_deleted_ipv6: false,
-            has_lost_notices: false,
+            unverified,
+            ..Self::default()
         }
     }
 
-    /// Says whether the family must be dumped. IPv4 must come first.
+    /// Starts a family, and returns whether it must be dumped. IPv4 must come first.
     pub fn begin(&mut self, family: Family) -> bool {
-        (self.cursor, self.previous) = (Place::family(family).start, None);
-        self.doubts.has_family(family)
+        (self.cursor, self.previous) = (DumpPosition::family(family).start, None);
+        self.unverified.has_family(family)
     }
 
     pub fn lose_notices(&mut self) {
@@ -81,7 +77,7 @@ impl RouteDump {
                 Event::Route(prefix, edit, _) => {
                     self.may_have_deleted_ipv6 |= !prefix.is_ipv4() && edit == Edit::Delete;
                     // If the dump has passed the prefix without listing it, its old routes are gone.
-                    if Place::of(prefix) <= self.cursor && self.doubts.contains(prefix) {
+                    if DumpPosition::of(prefix) <= self.cursor && self.unverified.contains(prefix) {
                         events.push(Event::Listed(prefix, None));
                     }
                 }
@@ -92,11 +88,11 @@ impl RouteDump {
             }
             events.push(notice.clone());
         }
-        if self.crossing.len() == CROSSING_READS {
-            self.crossing.pop_front();
+        if self.recent_notices.len() == RECENT_READS {
+            self.recent_notices.pop_front();
         }
-        self.crossing.push_back(notices);
-        for notice in self.crossing.iter().flatten() {
+        self.recent_notices.push_back(notices);
+        for notice in self.recent_notices.iter().flatten() {
             if let Event::Silent(change) = notice {
                 self.silent.insert(change.dependency(), now);
             }
@@ -105,7 +101,7 @@ impl RouteDump {
 
     /// Whether a datagram that starts with `prefix` goes on with the routes of the last prefix.
     pub fn continues(&self, prefix: Prefix) -> bool {
-        Place::of(prefix) == self.cursor
+        DumpPosition::of(prefix) == self.cursor
     }
 
     /// Adds to `events` the routes of one datagram, and then again the notices that it may predate.
@@ -116,18 +112,18 @@ impl RouteDump {
         datagram: Datagram,
         events: &mut Vec<Event>,
     ) {
-        let (start, end) = (self.cursor, Place::family(family).end);
+        let (start, end) = (self.cursor, DumpPosition::family(family).end);
         // The kernel lists a route with a source before the longer prefixes, and so out of order.
         let is_in_order = |route: &Candidate| !matches!(route.selector, Some(Selector::Source(_)));
         let first = routes.iter().find(|(_, route)| is_in_order(route));
-        let next = first.map_or(end, |(prefix, _)| Place::of(*prefix));
+        let next = first.map_or(end, |(prefix, _)| DumpPosition::of(*prefix));
         // The end of a dump may come in a datagram of its own, although no route was left.
         let previous = self.previous.replace(datagram);
         if previous.is_some_and(|previous| first.is_some() || previous == Datagram::Full) {
             self.check_resumption(family, next);
         }
         for (prefix, route) in routes {
-            let place = Place::of(prefix);
+            let place = DumpPosition::of(prefix);
             // A route that the kernel repeats may predate notices that are not played again.
             if place < start || self.is_changing(&route) {
                 self.uncertain.insert(place.alone());
@@ -135,7 +131,7 @@ impl RouteDump {
             if is_in_order(&route) {
                 self.cursor = self.cursor.max(place);
             }
-            if self.doubts.contains(prefix) {
+            if self.unverified.contains(prefix) {
                 events.push(Event::Listed(prefix, Some(route)));
             }
         }
@@ -150,28 +146,29 @@ impl RouteDump {
         self.replay(from..self.cursor.alone().end, events);
     }
 
-    /// Returns the prefixes that the dump has settled, and those that are still in doubt.
+    /// Returns the prefixes that the dump has verified, and those that are still unverified.
     pub fn end(mut self) -> (PrefixSet, PrefixSet) {
-        let doubts = self.doubts.split_off(&self.uncertain);
-        (self.doubts, doubts)
+        let unverified = self.unverified.split_off(&self.uncertain);
+        (self.unverified, unverified)
     }
 
     fn is_changing(&self, route: &Candidate) -> bool {
         (route.dependencies()).any(|dependency| self.silent.contains_key(&dependency))
     }
 
-    /// Doubts the prefixes between the cursor and `next`, if the kernel may have skipped any there.
-    fn check_resumption(&mut self, family: Family, next: Place) {
+    /// Marks the prefixes between the cursor and `next` as uncertain, if the kernel may have
+    /// skipped any.
+    fn check_resumption(&mut self, family: Family, next: DumpPosition) {
         let (gap, may_have_skipped) = match family {
             // IPv4 resumes at an address, and skips as many routes as it has listed for that one.
             // The routes of the local table are counted too.
             Family::Ipv4 => {
                 let gap = self.cursor.address().start..next.address().end;
                 let shifts_count = |notice: &Event| match notice {
-                    Event::Route(prefix, ..) => gap.contains(&Place::of(*prefix)),
+                    Event::Route(prefix, ..) => gap.contains(&DumpPosition::of(*prefix)),
                     _ => true,
                 };
-                let is_shifted = self.crossing.iter().flatten().any(shifts_count);
+                let is_shifted = self.recent_notices.iter().flatten().any(shifts_count);
                 (gap, is_shifted)
             }
             // IPv6 resumes by counting from the start of the table, so any deletion shifts it.
@@ -185,17 +182,17 @@ impl RouteDump {
         }
     }
 
-    /// Playing notices over routes that may already show their effect ends in the kernel's state,
-    /// unless a replacement hits the wrong one of two routes that tie.
-    fn replay(&mut self, range: Range<Place>, events: &mut Vec<Event>) {
+    /// Applies the recent notices again, over routes that may already show their effect. The result
+    /// is the kernel's state, unless a replacement hits the wrong one of two routes of equal rank.
+    fn replay(&mut self, range: Range<DumpPosition>, events: &mut Vec<Event>) {
         let mut edits = HashMap::<_, Vec<Edit>>::new();
-        for notice in self.crossing.iter().flatten() {
+        for notice in self.recent_notices.iter().flatten() {
             if let Event::Route(prefix, edit, route) = notice
-                && range.contains(&Place::of(*prefix))
-                && self.doubts.contains(*prefix)
+                && range.contains(&DumpPosition::of(*prefix))
+                && self.unverified.contains(*prefix)
             {
                 events.extend([Event::Listed(*prefix, None), notice.clone()]);
-                let place = Place::of(*prefix);
+                let place = DumpPosition::of(*prefix);
                 edits.entry((place, route.rank())).or_default().push(*edit);
                 if self.is_changing(route) {
                     self.uncertain.insert(place.alone());

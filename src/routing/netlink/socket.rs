@@ -50,15 +50,17 @@ pub fn subscribe(scope: Scope) -> io::Result<Socket> {
     Ok(socket)
 }
 
-/// The links come first. The kernel announces a change before it removes the routes concerned, and
-/// their dump waits for the lock that is held until those are gone.
+/// Dumps the links, addresses and objects. The links come first: the kernel announces a change
+/// before it removes the affected routes, and a dump of the links waits until those routes are
+/// gone.
 pub fn dump_devices(scope: Scope) -> io::Result<Devices> {
     let addresses = scope.families.iter().map(Dump::Addresses);
     let objects = scope.table.map(|_| Dump::Objects);
     let mut devices = Devices::default();
     for dump in [Dump::Links].into_iter().chain(addresses).chain(objects) {
         // A dump that a change interrupts may skip something. On a busy host every dump is
-        // interrupted, so the attempts add up, and the notices then take out what has gone.
+        // interrupted, so the results of all attempts are merged, and the notices then remove what
+        // has gone.
         for _ in 0..ATTEMPTS {
             if dump.read_into(&mut devices)? {
                 break;
@@ -69,7 +71,7 @@ pub fn dump_devices(scope: Scope) -> io::Result<Devices> {
 }
 
 impl Dump {
-    /// Says whether the dump ran without an interruption.
+    /// Returns whether the dump ran without an interruption.
     fn read_into(self, devices: &mut Devices) -> io::Result<bool> {
         let (mut socket, mut is_whole) = (self.send()?, true);
         loop {

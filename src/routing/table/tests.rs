@@ -1,4 +1,4 @@
-//! What the table reports as its routes, and the links that they lean on, change.
+//! What the table reports when its routes, and the links that they depend on, change.
 
 use std::net::{IpAddr, Ipv4Addr};
 
@@ -38,10 +38,10 @@ impl Fixture {
     }
 
     fn change(&mut self, event: Event) {
-        if let Some(affected) = self.topology.take(&event) {
-            self.table.reconsider(affected);
+        if let Some(affected) = self.topology.apply(&event) {
+            self.table.mark_dirty(affected);
         }
-        self.table.take(event);
+        self.table.apply(event);
     }
 
     fn edit(&mut self, prefix: &str, edit: Edit, metric: u32, target: Target) {
@@ -69,7 +69,7 @@ impl Fixture {
 
     fn changes(&mut self) -> Vec<RouteChange> {
         let mut changes = Vec::new();
-        (self.table).review(usize::MAX, &self.topology, |change| changes.push(change));
+        (self.table).resolve_dirty(usize::MAX, &self.topology, |change| changes.push(change));
         changes
     }
 
@@ -258,17 +258,21 @@ fn the_weights_of_a_group_are_kept_in_the_range_of_a_multipath_route() {
     f.change(Event::Object(1, Some(Object::Hop(hop(1)))));
     f.change(Event::Object(2, Some(Object::Hop(hop(2)))));
     f.edit(P, Edit::Create, 20, Target::Object(9));
-    for (given, expected) in [
+    for (configured_addresses, expected) in [
         ([3, 5], vec![3, 5]),
         ([7, 7], vec![]),
         ([1024, 512], vec![256, 128]),
         ([1, 65535], vec![256]),
     ] {
-        let members = vec![(1, given[0]), (2, given[1])];
+        let members = vec![(1, configured_addresses[0]), (2, configured_addresses[1])];
         f.change(Event::Object(9, Some(Object::Group(members))));
         let hops = f.options().unwrap_or_default().hops.clone();
         let weights = hops.iter().map(|&(_, HopOptions { weight, .. })| weight);
-        assert_eq!(Vec::from_iter(weights), expected, "{given:?}");
+        assert_eq!(
+            Vec::from_iter(weights),
+            expected,
+            "{configured_addresses:?}"
+        );
     }
 }
 
@@ -409,7 +413,7 @@ fn only_a_label_that_we_gave_for_the_prefix_is_not_a_foreign_stack() {
     f.edit(P, Edit::Create, 0, pushing(100));
     assert_eq!(f.options().unwrap().plain_hops.len(), 2);
     f.edit(Q, Edit::Create, 0, pushing(100));
-    f.table.reconsider_all();
+    f.table.mark_all_dirty();
     assert!(is_excluded(&mut f, Q) && !is_excluded(&mut f, P));
 
     // The kernel lags behind a new label, and behind the taking back of all.
@@ -425,7 +429,7 @@ fn only_a_label_that_we_gave_for_the_prefix_is_not_a_foreign_stack() {
     assert!(is_excluded(&mut f, P));
 
     f.table.presume_own_labels(prefix, vec![label(101)]);
-    f.table.reconsider_all();
+    f.table.mark_all_dirty();
     assert!(!is_excluded(&mut f, P));
     f.edit(P, Edit::Replace, 0, pushing(102));
     assert!(is_excluded(&mut f, P));

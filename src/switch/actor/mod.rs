@@ -19,10 +19,10 @@ use crate::runtime::reload::Reconfigure;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::{CROSS_CONNECTS, SWITCH_ERRORS};
 
-/// The wait before refused entries are tried again. It doubles while some remain.
+/// The first wait before refused entries are tried again. It doubles while some are still refused.
 const FIRST_RETRY: Duration = Duration::from_secs(1);
 const LAST_RETRY: Duration = Duration::from_secs(16);
-/// How many entries are applied again in one turn.
+/// The largest number of entries that one poll applies again.
 const CHUNK: usize = 2048;
 
 #[derive(Message)]
@@ -30,7 +30,7 @@ const CHUNK: usize = 2048;
 struct Retry;
 
 pub struct Switch {
-    /// None once it is closed.
+    /// The driver, which is None after `Close`.
     driver: Option<Box<dyn Driver>>,
     table: VcTable,
     /// The entries of the last run that have been neither written again nor removed.
@@ -38,14 +38,14 @@ pub struct Switch {
     spaces: LabelSpaces,
     quarantine: Quarantine,
     commits: VecDeque<Commit>,
-    /// Whether the driver is to hear of `RoutesKnown` once the commits before it are applied.
+    /// Whether the driver must be told of `RoutesKnown`, once the earlier commits are applied.
     routes_known: bool,
     failed: FailedEntries,
     closed_inputs: Option<Arc<[Arc<str>]>>,
-    /// Entries to apply again, as they are by then.
-    again: Vec<(Prefix, Option<LocalLabel>)>,
-    /// The last wait, while a retry is due.
-    retry: Option<Duration>,
+    /// The entries to apply again. Each is applied in the version that the table has by then.
+    to_reapply: Vec<(Prefix, Option<LocalLabel>)>,
+    /// The length of the present wait, while a retry is scheduled.
+    retry_wait: Option<Duration>,
     shards: Vec<Recipient<LabelNews>>,
     watchers: Watchers,
     ingress_watcher: Option<Recipient<IngressChanged>>,
@@ -66,8 +66,8 @@ impl Switch {
             routes_known: false,
             failed: FailedEntries::default(),
             closed_inputs: None,
-            again: Vec::new(),
-            retry: None,
+            to_reapply: Vec::new(),
+            retry_wait: None,
             shards: Vec::new(),
             watchers: Watchers::default(),
             ingress_watcher: None,
@@ -78,11 +78,8 @@ impl Switch {
     }
 
     pub fn adopt(&mut self, preserved: &[Preserved]) {
-        self.spaces.reserve(
-            preserved
-                .iter()
-                .filter_map(|each| Some(each.label.as_ref()?.0)),
-        );
+        let labels = preserved.iter().filter_map(|it| Some(it.label.as_ref()?.0));
+        self.spaces.reserve(labels);
         for entry in preserved.iter().flat_map(Preserved::entries) {
             self.stale.insert(entry.key());
             self.table.set(entry);
@@ -90,17 +87,18 @@ impl Switch {
         self.cross_connects.set(self.table.len() as f64);
     }
 
-    /// Keeps the last run's other labels out of use for this long. It must follow any `adopt`.
+    /// Keeps the last run's labels that were not adopted out of use for this long. Call `adopt`
+    /// first.
     pub fn quarantine_unadopted_labels(&mut self, time: Duration) {
         let labels = self.driver.as_mut().map(|driver| driver.unadopted_labels());
         let labels = labels.unwrap_or_default().into_iter();
         self.spaces.reserve(labels.clone());
         self.quarantine.lengthen(time);
         let labels = labels.map(|label| LocalLabel { space: 0, label });
-        self.spaces.free(self.quarantine.exchange(labels.collect()));
+        self.spaces.free(self.quarantine.release(labels.collect()));
     }
 
-    fn refresh(&mut self, operations: &[Operation]) {
+    fn clear_stale(&mut self, operations: &[Operation]) {
         if !self.stale.is_empty() {
             for entry in operations.iter().filter_map(Operation::entry) {
                 self.stale.remove(&entry.key());
@@ -112,7 +110,7 @@ impl Switch {
     fn apply(&mut self, operations: Vec<Operation>, ctx: &mut Context<Self>) {
         let refusals = self.driver.as_mut().map(|driver| driver.apply(&operations));
         let refusals = refusals.unwrap_or_default();
-        if !refusals.is_empty() && self.retry.is_none() {
+        if !refusals.is_empty() && self.retry_wait.is_none() {
             self.retry_after(FIRST_RETRY, ctx);
         }
         if !refusals.is_empty() || !self.failed.is_empty() {
@@ -133,7 +131,8 @@ impl Switch {
         self.cross_connects.set(self.table.len() as f64);
     }
 
-    /// Only the last version of an entry counts, since the driver may have skipped the others.
+    /// Records which entries failed. Only the last version of an entry counts, since the driver may
+    /// have skipped the others.
     fn note_results(&mut self, operations: &[Operation], refusals: &[Refusal]) {
         let mut has_warned = false;
         for (index, entry) in last_versions(operations) {
@@ -152,8 +151,8 @@ impl Switch {
         }
     }
 
-    fn tell_shards(&mut self) {
-        let freed = self.quarantine.exchange(self.failed.take_freed());
+    fn notify_shards(&mut self) {
+        let freed = self.quarantine.release(self.failed.take_freed());
         let (available, reports) = (self.spaces.free(freed), self.failed.take_reports());
         let closed_inputs = self.driver.as_mut().and_then(|it| it.closed_inputs());
         if closed_inputs.is_some() {
@@ -170,35 +169,35 @@ impl Switch {
     }
 
     fn retry_after(&mut self, wait: Duration, ctx: &mut Context<Self>) {
-        self.retry = Some(wait);
+        self.retry_wait = Some(wait);
         let address = ctx.address();
         ctx.run_later(wait, move |_, _| address.do_send(Retry));
     }
 
-    fn queue_again(&mut self, out_of_sync: OutOfSync) {
+    fn queue_to_reapply(&mut self, out_of_sync: OutOfSync) {
         let name = |entry: Entry| (entry.fec, entry.from);
         match out_of_sync {
             OutOfSync::Entries(keys) => {
                 let entries = keys.into_iter().filter_map(|key| self.table.get(key));
-                self.again.extend(entries.map(name));
+                self.to_reapply.extend(entries.map(name));
             }
-            OutOfSync::Everything => self.again = self.table.keys().collect(),
+            OutOfSync::Everything => self.to_reapply = self.table.keys().collect(),
         }
     }
 
-    /// One that the table no longer has is applied as a removal.
-    fn apply_again(&mut self, ctx: &mut Context<Self>) {
-        let chunk = self.again.split_off(self.again.len().saturating_sub(CHUNK));
+    /// Applies a chunk of `to_reapply`. An entry that the table no longer has is applied as a
+    /// removal.
+    fn reapply(&mut self, ctx: &mut Context<Self>) {
+        let chunk = self
+            .to_reapply
+            .split_off(self.to_reapply.len().saturating_sub(CHUNK));
         let current = |(fec, from)| {
-            let removal = Entry {
-                fec,
-                from,
-                to: Forwarding::Nowhere,
-            };
+            let to = Forwarding::Nowhere;
+            let removal = Entry { fec, from, to };
             Operation::Connect(self.table.get(removal.key()).unwrap_or(removal))
         };
         self.apply(chunk.into_iter().map(current).collect(), ctx);
-        self.again.shrink_to(2 * self.again.len());
+        self.to_reapply.shrink_to(2 * self.to_reapply.len());
     }
 }
 
@@ -210,10 +209,10 @@ impl PollActor for Switch {
             && let Some(Commit { operations, owner }) = self.commits.pop_front()
         {
             self.watchers
-                .tell(operations.iter().filter_map(Operation::entry));
-            self.refresh(&operations);
+                .publish(operations.iter().filter_map(Operation::entry));
+            self.clear_stale(&operations);
             self.apply(operations, ctx);
-            self.tell_shards();
+            self.notify_shards();
             owner.do_send(Committed);
         }
         let Some(driver) = &mut self.driver else {
@@ -222,16 +221,16 @@ impl PollActor for Switch {
         if self.commits.is_empty() && std::mem::take(&mut self.routes_known) {
             driver.routes_known();
         }
-        if self.again.is_empty() {
+        if self.to_reapply.is_empty() {
             if let Poll::Ready(out_of_sync) = driver.poll_out_of_sync(task) {
-                self.queue_again(out_of_sync);
+                self.queue_to_reapply(out_of_sync);
                 task.waker().wake_by_ref();
             }
         } else if driver.poll_ready(task).is_ready() {
-            self.apply_again(ctx);
+            self.reapply(ctx);
             task.waker().wake_by_ref();
         }
-        self.tell_shards();
+        self.notify_shards();
         self.quarantine.wake_when_due(task);
     }
 }
@@ -273,12 +272,16 @@ impl Handler<Retry> for Switch {
     type Result = ();
 
     fn handle(&mut self, _: Retry, ctx: &mut Context<Self>) {
-        if self.again.is_empty() {
+        if self.to_reapply.is_empty() {
             let refused = self.failed.to_retry();
-            self.again
+            self.to_reapply
                 .extend(refused.map(|entry| (entry.fec, entry.from)));
         }
-        if let Some(wait) = self.retry.take().filter(|_| !self.again.is_empty()) {
+        if let Some(wait) = self
+            .retry_wait
+            .take()
+            .filter(|_| !self.to_reapply.is_empty())
+        {
             self.retry_after(LAST_RETRY.min(2 * wait), ctx);
         }
     }

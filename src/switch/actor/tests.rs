@@ -4,7 +4,7 @@ use super::*;
 use crate::config::Config;
 use crate::testkit::paused_time::simulate;
 
-/// It refuses every entry, and like the kernel's driver it skips superseded operations.
+/// A driver that refuses every entry. Like the kernel's driver, it skips superseded operations.
 struct Refusing(RefusalKind);
 
 impl Driver for Refusing {

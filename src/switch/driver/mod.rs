@@ -74,25 +74,26 @@ pub trait Driver: Send {
         DriverCapabilities::default()
     }
 
-    /// What the last run left forwarding, if it is all known and is to be kept (RFC 3478 3.1). It
-    /// changes nothing, since the router may still fail to start.
+    /// Returns the entries that the last run left forwarding, if they are all known and are to be
+    /// kept (RFC 3478 3.1). This changes nothing, since the router may still fail to start.
     fn adopt(&mut self) -> Option<Vec<Preserved>> {
         None
     }
 
-    /// The labels that the last run still used and that `adopt` did not return. A helper may go on
-    /// sending them, so they begin in quarantine (RFC 3478 3.3).
+    /// Returns the labels that the last run still used and that `adopt` did not return. A helping
+    /// peer may go on sending them, so they begin in quarantine (RFC 3478 3.3).
     fn unadopted_labels(&mut self) -> Vec<Label> {
         Vec::new()
     }
 
-    /// Runs once, before any `apply`. It removes what the last run left, unless that was adopted.
+    /// Removes what the last run left, unless it was adopted. This runs once, before any `apply`.
     fn start(&mut self) {}
 
-    /// After a warm start, every `Operation::Route` for the first routes has been applied.
+    /// Tells the driver after a warm start that it has had an `Operation::Route` for each of the
+    /// first routes.
     fn routes_known(&mut self) {}
 
-    /// The interfaces may have changed.
+    /// Applies a reloaded configuration, whose interfaces may have changed.
     fn reconfigure(&mut self, _: &Arc<Config>) {}
 
     /// Whether `apply` may be called. Commits wait meanwhile.
@@ -100,18 +101,19 @@ pub trait Driver: Send {
         Poll::Ready(())
     }
 
-    /// Puts the operations into effect, in order. Each `Connect` that it could not is returned, in
-    /// the same order, and must leave no earlier version of its entry forwarding. A driver may skip
-    /// a `Connect` that a later one supersedes.
+    /// Puts the operations into effect, in order. Returns a refusal for each `Connect` that failed,
+    /// in the same order. A failed `Connect` must leave no earlier version of its entry forwarding.
+    /// A driver may skip a `Connect` that a later one supersedes.
     fn apply(&mut self, operations: &[Operation]) -> Vec<Refusal>;
 
-    /// Entries that went missing, or were changed, behind the switch's back. Each is applied again.
+    /// Returns the entries that something other than the switch has removed or changed. The switch
+    /// applies them again.
     fn poll_out_of_sync(&mut self, _: &mut Context<'_>) -> Poll<OutOfSync> {
         Poll::Pending
     }
 
-    /// The configured interfaces that drop labelled packets because the driver may not open them.
-    /// It returns None if they are the same as at the last call.
+    /// Returns the configured interfaces that drop labelled packets because the driver cannot turn
+    /// their MPLS input on. Returns None if they are the same as at the last call.
     fn closed_inputs(&mut self) -> Option<Arc<[Arc<str>]>> {
         None
     }
@@ -120,8 +122,8 @@ pub trait Driver: Send {
         None
     }
 
-    /// Removes what it has installed. Nothing is applied after this. A driver that is dropped
-    /// without it leaves its entries forwarding.
+    /// Removes all that the driver has installed. Nothing is applied after this. A driver that is
+    /// dropped without this call leaves its entries forwarding.
     fn close(&mut self) {}
 }
 
@@ -150,7 +152,7 @@ impl Preserved {
 }
 
 pub struct Refusal {
-    /// The operation's place in its batch.
+    /// The operation's index in its batch.
     pub index: usize,
     pub reason: String,
     pub kind: RefusalKind,
@@ -158,16 +160,16 @@ pub struct Refusal {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RefusalKind {
-    /// The entry's link is down or gone. That is no error, since the routes are about to follow.
+    /// The entry's link is down or gone. That is no error, since the routes are about to change
+    /// too.
     LinkDown,
-    /// The incoming label is the obstacle, and the driver has seen to it that it is not given out
-    /// again.
+    /// The incoming label cannot be used. The driver has made sure that it is not given out again.
     LabelUnusable,
     Other,
 }
 
 pub enum OutOfSync {
     Entries(Vec<Key>),
-    /// It cannot tell which.
+    /// The driver cannot tell which entries are affected.
     Everything,
 }

@@ -16,8 +16,12 @@ fn notice(text: &str, edit: Edit) -> Event {
 }
 
 /// Dumps the datagrams, with `notices` before the second. Returns the events, and the new doubts.
-fn dump(doubts: PrefixSet, datagrams: &[&[&str]], notices: &[Event]) -> (Vec<String>, PrefixSet) {
-    let (mut dump, mut events) = (RouteDump::new(doubts), Vec::new());
+fn dump(
+    unverified: PrefixSet,
+    datagrams: &[&[&str]],
+    notices: &[Event],
+) -> (Vec<String>, PrefixSet) {
+    let (mut dump, mut events) = (RouteDump::new(unverified), Vec::new());
     let (family, now) = (prefix(datagrams[0][0]).family(), Instant::now());
     assert!(dump.begin(family));
     for (index, prefixes) in datagrams.iter().enumerate() {
@@ -46,19 +50,19 @@ const IPV4: &[&[&str]] = &[
 fn an_ipv6_deletion_leaves_in_doubt_only_the_gaps_which_the_next_dump_settles() {
     let [a, b, c, d] = ["1::/16", "2::/16", "3::/16", "4::/16"];
     let deletion = [notice("0:1::/32", Edit::Delete)];
-    let (_, doubts) = dump(PrefixSet::all(), &[&[a, b], &[d]], &deletion);
-    let in_doubt = [a, b, c, d].map(|it| doubts.contains(prefix(it)));
-    assert_eq!(in_doubt, [false, true, true, false]);
+    let (_, unverified) = dump(PrefixSet::all(), &[&[a, b], &[d]], &deletion);
+    let must_resend = [a, b, c, d].map(|it| unverified.contains(prefix(it)));
+    assert_eq!(must_resend, [false, true, true, false]);
 
-    let (events, doubts) = dump(doubts, &[&[a], &[b, c, d]], &deletion);
+    let (events, unverified) = dump(unverified, &[&[a], &[b, c, d]], &deletion);
     assert_eq!(events, ["Delete 0:1::/32", "list 2::/16", "list 3::/16"]);
-    assert_eq!(doubts, PrefixSet::default());
+    assert_eq!(unverified, PrefixSet::default());
 }
 
 #[test]
 fn a_notice_is_played_again_after_a_datagram_that_may_predate_it() {
     let deletions = ["10.0.0.0/16", "10.5.0.0/16"].map(|it| notice(it, Edit::Delete));
-    let (events, doubts) = dump(PrefixSet::all(), IPV4, &deletions);
+    let (events, unverified) = dump(PrefixSet::all(), IPV4, &deletions);
     let expected = [
         "pass 10.0.0.0/16",
         "Delete 10.0.0.0/16",
@@ -69,7 +73,7 @@ fn a_notice_is_played_again_after_a_datagram_that_may_predate_it() {
         "Delete 10.5.0.0/16",
     ];
     assert_eq!(events[2..], expected);
-    assert_eq!(doubts, PrefixSet::default());
+    assert_eq!(unverified, PrefixSet::default());
 }
 
 #[test]
@@ -85,9 +89,13 @@ fn only_notices_that_may_mislead_leave_a_prefix_in_doubt() {
         ("10.2.0.0/24", &[Delete], true),
     ] {
         let notices = Vec::from_iter(edits.iter().map(|&edit| notice(text, edit)));
-        let (_, doubts) = dump(PrefixSet::all(), IPV4, &notices);
-        assert_eq!(doubts.contains(prefix(text)), expected, "{text} {edits:?}");
-        assert_eq!(doubts.is_empty(), !expected, "{text} {edits:?}");
+        let (_, unverified) = dump(PrefixSet::all(), IPV4, &notices);
+        assert_eq!(
+            unverified.contains(prefix(text)),
+            expected,
+            "{text} {edits:?}"
+        );
+        assert_eq!(unverified.is_empty(), !expected, "{text} {edits:?}");
     }
 }
 
@@ -95,8 +103,8 @@ fn only_notices_that_may_mislead_leave_a_prefix_in_doubt() {
 fn a_route_that_a_silent_change_may_have_taken_stays_in_doubt() {
     for (object, expected) in [(1, true), (2, false)] {
         let change = Event::Silent(SilentChange::ObjectDeleted(object));
-        let (_, doubts) = dump(PrefixSet::all(), IPV4, &[change]);
-        assert_eq!(doubts.contains(prefix("10.5.0.0/16")), expected);
-        assert!(!doubts.contains(prefix("10.1.0.0/16")));
+        let (_, unverified) = dump(PrefixSet::all(), IPV4, &[change]);
+        assert_eq!(unverified.contains(prefix("10.5.0.0/16")), expected);
+        assert!(!unverified.contains(prefix("10.1.0.0/16")));
     }
 }

@@ -2,12 +2,15 @@
 
 use std::io::{self, ErrorKind};
 
-use super::request::Request;
+use super::request::{Request, RouteKey};
+use super::{Error, sysctls};
 use crate::net::netlink::{HEADER, Message, Requests, Socket, text};
+use crate::wire::Label;
 
-/// Few enough that their errors fit the receive buffer, even where its size cannot be forced.
+/// The largest number of requests in a batch. Their errors fit the receive buffer, even where its
+/// size cannot be forced.
 const BATCH: usize = 256;
-/// Well within the send buffer.
+/// The size at which a batch is sent, which is well within the send buffer.
 const BATCH_BYTES: usize = 64 << 10;
 const NLMSGERR_ATTR_MSG: u16 = 1;
 
@@ -17,25 +20,32 @@ pub struct Channel {
 }
 
 pub struct Failure {
-    /// The request's place among those sent.
+    /// The request's index among those that were sent.
     pub index: usize,
     pub code: i32,
     pub reason: String,
 }
 
 impl Channel {
-    pub fn open() -> io::Result<Self> {
-        Ok(Self {
-            socket: Socket::non_blocking()?,
-            requests: Requests::default(),
-        })
+    /// Fails unless the kernel has MPLS, and this process may change its routes.
+    pub fn open() -> Result<Self, Error> {
+        sysctls::platform_labels().map_err(|error| match error.kind() {
+            ErrorKind::NotFound => Error::NoMpls,
+            _ => error.into(),
+        })?;
+        let (socket, requests) = (Socket::non_blocking()?, Requests::default());
+        let mut channel = Self { socket, requests };
+        // The kernel checks privileges before it finds that this label can have no route.
+        let probe = channel.send(&[Request::Delete(RouteKey::Label(Label::IMPLICIT_NULL))]);
+        let is_permitted = probe.iter().all(|failure| failure.code != libc::EPERM);
+        is_permitted.then_some(channel).ok_or(Error::Unprivileged)
     }
 
     pub fn port(&self) -> u32 {
         self.socket.port()
     }
 
-    /// Has the requests carried out, in order, and returns those that failed, in order.
+    /// Sends the requests in order, and returns their failures in the same order.
     pub fn send(&mut self, requests: &[Request]) -> Vec<Failure> {
         let mut failures = Vec::new();
         let mut first = 0;
@@ -55,7 +65,7 @@ impl Channel {
             }
         }
         failures.retain(|failure| {
-            (requests.get(failure.index)).is_some_and(|sent| !sent.is_content_with(failure.code))
+            (requests.get(failure.index)).is_some_and(|sent| !sent.is_harmless_error(failure.code))
         });
         failures
     }
@@ -67,7 +77,8 @@ impl Channel {
             match self.socket.receive() {
                 Ok(answers) => failures.extend(answers.filter_map(Failure::read)),
                 Err(error) if error.kind() == ErrorKind::WouldBlock => break,
-                // What is left must not be taken for the next batch's answers.
+                // The loop goes on, so that the remaining answers are not mistaken for the next
+                // batch's.
                 Err(error) if error.raw_os_error() == Some(libc::ENOBUFS) => outcome = Err(error),
                 Err(error) => return Err(error),
             }
@@ -79,10 +90,10 @@ impl Channel {
 impl Failure {
     fn read(answer: Message) -> Option<Self> {
         let code = answer.outcome().filter(|&code| code != 0)?;
-        let words = answer.attribute(size_of_val(&code) + HEADER, NLMSGERR_ATTR_MSG);
-        let reason = match words {
+        let message = answer.attribute(size_of_val(&code) + HEADER, NLMSGERR_ATTR_MSG);
+        let reason = match message {
             _ if code == libc::EEXIST => "another program holds this entry".into(),
-            Some(words) => text(words),
+            Some(message) => text(message),
             None => io::Error::from_raw_os_error(code).to_string(),
         };
         Some(Self {

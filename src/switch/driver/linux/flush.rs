@@ -3,8 +3,8 @@
 use std::io::{self, ErrorKind};
 use std::net::Ipv4Addr;
 
-use super::state_file::{StateDir, Unfit};
-use super::{Error, kernel_dump, open_channel};
+use super::state_file::{FileError, StateDir};
+use super::{Channel, Error, kernel_dump};
 use crate::config::Cleanup;
 
 #[derive(Default)]
@@ -15,14 +15,15 @@ pub struct Flushed {
     pub file_error: Option<io::Error>,
 }
 
-/// It needs no right to write to the state directory, nor even that the directory exists.
+/// Removes the entries. This needs no right to write to the state directory, which need not even
+/// exist.
 pub fn flush(settings: &Cleanup) -> Result<Flushed, Error> {
-    let mut channel = match open_channel() {
+    let mut channel = match Channel::open() {
         Err(Error::NoMpls) => return Ok(Flushed::default()),
         outcome => outcome?,
     };
     let path = || settings.state_dir.clone();
-    // The file's router ID makes no difference to whose entries these are.
+    // The router ID is not compared, because the entries are removed whichever router wrote them.
     let directory = StateDir::new(path(), Ipv4Addr::UNSPECIFIED, settings.table)?;
     let directory = settings.reconnect_time.map(|_| directory);
     // The lock is held to the end, so that no daemon adopts half of the entries.
@@ -32,7 +33,7 @@ pub fn flush(settings: &Cleanup) -> Result<Flushed, Error> {
         }
         lock => lock,
     };
-    if directory.as_ref().map(StateDir::read) == Some(Err(Unfit::OtherNamespace)) {
+    if directory.as_ref().map(StateDir::read) == Some(Err(FileError::OtherNamespace)) {
         return Err(Error::OtherNamespace(path()));
     }
     let removals = kernel_dump::removals(settings.table)?;

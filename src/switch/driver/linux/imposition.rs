@@ -1,5 +1,6 @@
-//! The table in which labels are imposed. It is consulted before the routing table, so each route
-//! without a label that a labelled prefix covers needs a `throw` in it, or would be hidden.
+//! The kernel table in which labels are imposed. It is consulted before the routing table, so a
+//! labelled prefix would hide the unlabelled routes that it covers. Each such route therefore gets
+//! a `throw` in this table, which passes the lookup on.
 
 use std::sync::Arc;
 
@@ -7,12 +8,13 @@ use hashbrown::HashMap;
 use ipnet::IpNet;
 use prefix_trie::joint::JointPrefixMap;
 
-use super::request::{Place, Request};
+use super::request::{Request, RouteKey};
 use crate::net::RouteOptions;
 use crate::switch::Forwarding;
 use crate::wire::Prefix;
 
-/// Their routes are never FECs, so the driver does not hear of them.
+/// Routes in these ranges are never FECs, so routing does not report them. They always count as
+/// routed.
 const UNREPORTED: [&str; 6] = [
     "127.0.0.0/8",
     "169.254.0.0/16",
@@ -25,29 +27,29 @@ const UNREPORTED: [&str; 6] = [
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 struct Slot {
     routed: bool,
-    /// It is taken to be `routed` only because an earlier run left a throw for it.
-    presumed: bool,
+    /// Whether the prefix counts as `routed` only because an earlier run left a throw for it.
+    is_unconfirmed: bool,
     imposed: bool,
-    held: Held,
+    installed: Installed,
 }
 
 /// What we have in the kernel for a prefix.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub enum Held {
+pub enum Installed {
     #[default]
     Nothing,
     Throw,
-    /// An entry, or whatever has become of something of ours.
+    /// A labelled route, or a route of ours whose present form is unknown.
     Other,
 }
 
 pub struct Imposition {
     table: u32,
     slots: JointPrefixMap<IpNet, Slot>,
-    /// The options of the few routes that have any.
+    /// The options of the routes that have any.
     options: HashMap<Prefix, Arc<RouteOptions>>,
     /// Prefixes that may need a throw added or deleted.
-    unsettled: Vec<Prefix>,
+    to_check: Vec<Prefix>,
 }
 
 impl Imposition {
@@ -56,7 +58,7 @@ impl Imposition {
             table,
             slots: JointPrefixMap::new(),
             options: HashMap::default(),
-            unsettled: Vec::new(),
+            to_check: Vec::new(),
         };
         for prefix in UNREPORTED.iter().filter_map(|text| text.parse().ok()) {
             this.set_routed(prefix, true);
@@ -66,9 +68,9 @@ impl Imposition {
 
     pub fn set_routed(&mut self, prefix: Prefix, routed: bool) {
         self.edit(prefix, |slot| {
-            (slot.routed, slot.presumed) = (routed, false)
+            (slot.routed, slot.is_unconfirmed) = (routed, false)
         });
-        self.unsettled.push(prefix);
+        self.to_check.push(prefix);
     }
 
     /// Records what the routing table has for a prefix, and returns the labelled prefixes whose
@@ -95,7 +97,7 @@ impl Imposition {
         affected.map(|(net, _)| Prefix::from(net)).collect()
     }
 
-    /// The options of the prefix's longest match, which is a shorter route under RFC 5283.
+    /// Returns the options of the prefix's longest match, which is a shorter route under RFC 5283.
     pub fn options_of(&self, prefix: Prefix) -> Option<Arc<RouteOptions>> {
         if self.options.is_empty() {
             return None;
@@ -105,17 +107,18 @@ impl Imposition {
         self.options.get(&Prefix::from(longest)).cloned()
     }
 
-    /// The throw stays until its route is heard of, or until `end_presumption`.
+    /// Keeps an earlier run's throw until routing reports its route, or until
+    /// `drop_unconfirmed_throws`.
     pub fn adopt_throw(&mut self, prefix: Prefix) {
         self.edit(prefix, |slot| {
-            (slot.presumed, slot.routed) = (!slot.routed, true)
+            (slot.is_unconfirmed, slot.routed) = (!slot.routed, true)
         });
-        self.disturb(prefix, Held::Throw);
+        self.note_foreign_change(prefix, Installed::Throw);
     }
 
-    pub fn end_presumption(&mut self) {
-        let presumed = self.slots.iter().filter(|(_, slot)| slot.presumed);
-        for prefix in Vec::from_iter(presumed.map(|(net, _)| Prefix::from(net))) {
+    pub fn drop_unconfirmed_throws(&mut self) {
+        let is_unconfirmed = self.slots.iter().filter(|(_, slot)| slot.is_unconfirmed);
+        for prefix in Vec::from_iter(is_unconfirmed.map(|(net, _)| Prefix::from(net))) {
             self.set_routed(prefix, false);
         }
     }
@@ -133,33 +136,34 @@ impl Imposition {
         routed.map(|(net, _)| Prefix::from(net)).collect()
     }
 
-    pub fn holds(&self, prefix: Prefix) -> bool {
-        self.slot(prefix).held != Held::Nothing
+    pub fn is_installed(&self, prefix: Prefix) -> bool {
+        self.slot(prefix).installed != Installed::Nothing
     }
 
     pub fn set_imposed(&mut self, prefix: Prefix, imposed: bool) {
         if self.edit(prefix, |slot| slot.imposed = imposed).imposed != imposed {
             let within = self.slots.children(&prefix.net());
-            let bare = within.filter(|(_, slot)| !slot.imposed);
-            self.unsettled
-                .extend(bare.map(|(net, _)| Prefix::from(net)));
+            let unlabelled = within.filter(|(_, slot)| !slot.imposed);
+            self.to_check
+                .extend(unlabelled.map(|(net, _)| Prefix::from(net)));
         }
     }
 
-    pub fn set_held(&mut self, prefix: Prefix, held: Held) {
-        self.edit(prefix, |slot| slot.held = held);
+    pub fn set_installed(&mut self, prefix: Prefix, installed: Installed) {
+        self.edit(prefix, |slot| slot.installed = installed);
     }
 
-    /// Someone has changed the prefix's route, and `held` is what is left of ours.
-    pub fn disturb(&mut self, prefix: Prefix, held: Held) {
-        self.set_held(prefix, held);
-        self.unsettled.push(prefix);
+    /// Records that another program has changed the prefix's route. `installed` is what is left of
+    /// ours.
+    pub fn note_foreign_change(&mut self, prefix: Prefix, installed: Installed) {
+        self.set_installed(prefix, installed);
+        self.to_check.push(prefix);
     }
 
-    pub fn doubt_throws(&mut self) {
-        let throws = (self.slots.iter()).filter(|(_, slot)| slot.held == Held::Throw);
+    pub fn invalidate_throws(&mut self) {
+        let throws = (self.slots.iter()).filter(|(_, slot)| slot.installed == Installed::Throw);
         for prefix in Vec::from_iter(throws.map(|(net, _)| Prefix::from(net))) {
-            self.disturb(prefix, Held::Other);
+            self.note_foreign_change(prefix, Installed::Other);
         }
     }
 
@@ -175,52 +179,52 @@ impl Imposition {
         options: Option<&'a RouteOptions>,
     ) -> Request<'a> {
         Request::Forward {
-            place: self.place(prefix),
+            key: self.key(prefix),
             to,
             options,
-            ours: self.holds(prefix),
+            ours: self.is_installed(prefix),
         }
     }
 
-    /// What it takes for a prefix on which no label is imposed to follow the routing table.
+    /// Returns the request, if any, that makes a prefix without a label follow the routing table.
     pub fn correction(&self, prefix: Prefix) -> Option<Request<'static>> {
         let slot = Some(self.slot(prefix)).filter(|slot| !slot.imposed)?;
-        let (place, ours) = (self.place(prefix), slot.held != Held::Nothing);
+        let (key, ours) = (self.key(prefix), slot.installed != Installed::Nothing);
         if slot.routed && (self.slots.cover_values(&prefix.net())).any(|above| above.imposed) {
-            (slot.held != Held::Throw).then_some(Request::Throw { place, ours })
+            (slot.installed != Installed::Throw).then_some(Request::Throw { key, ours })
         } else {
-            ours.then_some(Request::Delete(place))
+            ours.then_some(Request::Delete(key))
         }
     }
 
-    /// The throws that are missing.
-    pub fn throws(&mut self) -> Vec<Request<'static>> {
+    /// Returns the requests that add the missing throws.
+    pub fn missing_throws(&mut self) -> Vec<Request<'static>> {
         let mut corrections = self.corrections();
         corrections.retain(|request| matches!(request, Request::Throw { .. }));
         corrections
     }
 
-    /// All that is left to correct. What then fails is to be reported to `unsettle`.
-    pub fn settle(&mut self) -> Vec<Request<'static>> {
+    /// Returns all remaining corrections. The caller must pass each that fails to `check_again`.
+    pub fn take_corrections(&mut self) -> Vec<Request<'static>> {
         let corrections = self.corrections();
-        self.unsettled = Vec::new();
+        self.to_check = Vec::new();
         corrections
     }
 
-    pub fn unsettle(&mut self, prefix: Prefix) {
-        self.unsettled.push(prefix);
+    pub fn check_again(&mut self, prefix: Prefix) {
+        self.to_check.push(prefix);
     }
 
     fn corrections(&mut self) -> Vec<Request<'static>> {
-        self.unsettled.sort_unstable();
-        self.unsettled.dedup();
-        let unsettled = self.unsettled.iter();
-        unsettled.filter_map(|&it| self.correction(it)).collect()
+        self.to_check.sort_unstable();
+        self.to_check.dedup();
+        let to_check = self.to_check.iter();
+        to_check.filter_map(|&it| self.correction(it)).collect()
     }
 
-    fn place(&self, prefix: Prefix) -> Place {
+    fn key(&self, prefix: Prefix) -> RouteKey {
         let table = self.table;
-        Place::Prefix { table, prefix }
+        RouteKey::Prefix { table, prefix }
     }
 
     fn slot(&self, prefix: Prefix) -> Slot {

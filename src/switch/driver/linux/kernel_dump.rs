@@ -8,16 +8,18 @@ use ipnet::IpNet;
 use libc::{RTA_DST, RTA_TABLE, RTM_GETROUTE, RTM_GETRULE};
 
 use super::plain_routes::plain_table;
-use super::request::{FRA_DPORT_RANGE, FRA_SPORT_RANGE, PROTOCOL, Place, Request, Rule};
+use super::request::{FRA_DPORT_RANGE, FRA_SPORT_RANGE, PROTOCOL, Request, RouteKey, Rule};
 use super::request::{FRA_OIFNAME, FRA_SUPPRESS_PREFIXLEN, LONGEST_SUBNET, Selector};
-use super::request::{FRA_PRIORITY, FRA_PROTOCOL, FRA_TABLE, IPV4, IPV6, MPLS};
-use crate::net::netlink::{LABEL_SHIFT, Message, ROUTE_HEADER, Socket, ip, number};
+use super::request::{FRA_PRIORITY, FRA_PROTOCOL, FRA_TABLE};
+use crate::net::netlink::{
+    IPV4, IPV6, LABEL_SHIFT, MPLS, Message, ROUTE_HEADER, Socket, ip, number,
+};
 use crate::wire::Label;
 
 const RULE_HEADER: usize = 12;
 
 pub struct KernelRoute {
-    pub place: Place,
+    pub key: RouteKey,
     pub is_ours: bool,
 }
 
@@ -28,26 +30,26 @@ impl KernelRoute {
         let prefix = |default| {
             let long_table = message.attribute(ROUTE_HEADER, RTA_TABLE).and_then(number);
             let net = IpNet::new(destination.and_then(ip).unwrap_or(default), length).ok()?;
-            Some(Place::Prefix {
+            Some(RouteKey::Prefix {
                 table: long_table.unwrap_or(table.into()),
                 prefix: net.into(),
             })
         };
-        let place = match family {
+        let key = match family {
             IPV4 => prefix(Ipv4Addr::UNSPECIFIED.into())?,
             IPV6 => prefix(Ipv6Addr::UNSPECIFIED.into())?,
             MPLS => {
                 let entry = u32::from_be_bytes(*destination?.first_chunk()?);
-                Place::Label(Label::generic(entry >> LABEL_SHIFT)?)
+                RouteKey::Label(Label::generic(entry >> LABEL_SHIFT)?)
             }
             _ => return None,
         };
         let is_ours = protocol == PROTOCOL;
-        Some(Self { place, is_ours })
+        Some(Self { key, is_ours })
     }
 }
 
-/// None unless it is one of ours.
+/// Returns None unless the rule is one of ours.
 pub fn read_rule(message: &Message) -> Option<Rule> {
     let get = |kind| message.attribute(RULE_HEADER, kind);
     let port = |end| Some((end, u16::from_ne_bytes(*get(end)?.first_chunk()?)));
@@ -72,20 +74,21 @@ pub fn rules() -> io::Result<Vec<Rule>> {
     collect(Socket::dump(RTM_GETRULE, 0, RULE_HEADER, None)?, read_rule)
 }
 
-/// Every label that has a route, and whether that is ours.
+/// Returns every label that has a route, and whether the route is ours.
 pub fn labels() -> io::Result<Vec<(Label, bool)>> {
     let socket = Socket::dump(RTM_GETROUTE, MPLS, ROUTE_HEADER, None)?;
     collect(socket, |message| {
         let route = KernelRoute::read(message)?;
-        match route.place {
-            Place::Label(label) => Some((label, route.is_ours)),
-            Place::Prefix { .. } => None,
+        match route.key {
+            RouteKey::Label(label) => Some((label, route.is_ours)),
+            RouteKey::Prefix { .. } => None,
         }
     })
 }
 
-/// The requests that remove all that bears our mark: from `table`, and from any other that an
-/// earlier run has left a rule for. The rules go first, so that imposition ends in one step.
+/// Returns the requests that remove all routes and rules with our protocol number. They cover
+/// `table`, and any other table that an earlier run has left a rule for. The rules go first, so
+/// that imposition ends in one step.
 pub fn removals(table: u32) -> io::Result<Vec<Request<'static>>> {
     let rules = rules()?;
     let mut removals: Vec<_> = rules.iter().copied().map(Request::DeleteRule).collect();
@@ -95,13 +98,13 @@ pub fn removals(table: u32) -> io::Result<Vec<Request<'static>>> {
     for (family, table) in BTreeSet::from_iter(tables) {
         let socket = Socket::dump(RTM_GETROUTE, family, ROUTE_HEADER, Some(table))?;
         removals.extend(collect(socket, |message| {
-            let KernelRoute { place, is_ours } = KernelRoute::read(message)?;
-            let is_asked = matches!(place, Place::Prefix { table: its, .. } if its == table);
-            (is_ours && is_asked).then_some(Request::Delete(place))
+            let KernelRoute { key, is_ours } = KernelRoute::read(message)?;
+            let is_asked = matches!(key, RouteKey::Prefix { table: its, .. } if its == table);
+            (is_ours && is_asked).then_some(Request::Delete(key))
         })?);
     }
     let ours = labels()?.into_iter().filter(|&(_, is_ours)| is_ours);
-    removals.extend(ours.map(|(label, _)| Request::Delete(Place::Label(label))));
+    removals.extend(ours.map(|(label, _)| Request::Delete(RouteKey::Label(label))));
     Ok(removals)
 }
 

@@ -1,14 +1,17 @@
-//! Who holds each label in the kernel, whose own checks do not tell one program from another.
+//! Which program holds each label in the kernel. The kernel itself lets any program replace any
+//! label.
 
 use std::collections::BTreeSet;
+
+use fixedbitset::FixedBitSet;
 
 use super::request::number;
 use crate::switch::LabelSpaces;
 use crate::wire::Label;
 
 pub struct LabelOwners {
-    /// A bit for each label. One that someone has deleted stays ours.
-    ours: Vec<u64>,
+    /// A bit for each label. A label stays ours even if another program deletes its route.
+    ours: FixedBitSet,
     foreign: BTreeSet<Label>,
     spaces: LabelSpaces,
 }
@@ -16,32 +19,25 @@ pub struct LabelOwners {
 impl LabelOwners {
     pub fn new(spaces: LabelSpaces) -> Self {
         Self {
-            ours: vec![0; (Label::MAX_GENERIC as usize + 1) / 64],
+            ours: FixedBitSet::with_capacity(Label::MAX_GENERIC as usize + 1),
             foreign: BTreeSet::new(),
             spaces,
         }
     }
 
     pub fn is_ours(&self, label: Label) -> bool {
-        let (word, bit) = position(label);
-        self.ours[word] & bit != 0
+        self.ours[number(label) as usize]
     }
 
     pub fn ours(&self) -> impl Iterator<Item = Label> {
-        let words = (0..).zip(&self.ours).filter(|&(_, &word)| word != 0);
-        let numbers = words.flat_map(|(index, _)| 64 * index..64 * (index + 1));
-        (numbers.filter_map(Label::generic)).filter(|&label| self.is_ours(label))
+        self.ours.ones().filter_map(|it| Label::generic(it as u32))
     }
 
     pub fn set_ours(&mut self, label: Label, is_ours: bool) {
-        let (word, bit) = position(label);
-        match is_ours {
-            true => self.ours[word] |= bit,
-            false => self.ours[word] &= !bit,
-        }
+        self.ours.set(number(label) as usize, is_ours);
     }
 
-    /// The label has a route, of ours or of another program's.
+    /// Records that the label has a route, of ours or of another program's.
     pub fn taken(&mut self, label: Label, is_ours: bool) {
         self.set_ours(label, is_ours);
         if is_ours {
@@ -57,9 +53,9 @@ impl LabelOwners {
         }
     }
 
-    /// Starts over from a dump. No label that is still foreign is offered meanwhile.
+    /// Starts over from a dump. A label that is still foreign cannot be allocated at any moment.
     pub fn reset(&mut self, labels: Vec<(Label, bool)>) {
-        self.ours.fill(0);
+        self.ours.clear();
         let before = std::mem::take(&mut self.foreign);
         for (label, is_ours) in labels {
             self.taken(label, is_ours);
@@ -68,8 +64,4 @@ impl LabelOwners {
             self.spaces.set_foreign(label, false);
         }
     }
-}
-
-fn position(label: Label) -> (usize, u64) {
-    (number(label) as usize / 64, 1 << (number(label) % 64))
 }

@@ -1,4 +1,4 @@
-//! What others do to the kernel's tables, as far as it can harm our entries.
+//! The kernel's notices of changes by other programs that can affect our entries.
 
 use std::io::{self, ErrorKind};
 use std::os::fd::AsFd;
@@ -14,8 +14,8 @@ use tokio::io::Interest;
 use tokio::net::UnixDatagram;
 
 use super::kernel_dump::{KernelRoute, read_rule};
-use super::request::{MPLS, Place};
-use crate::net::netlink::{HEADER, LINK_HEADER, Message, Socket, number};
+use super::request::RouteKey;
+use crate::net::netlink::{HEADER, LINK_HEADER, MPLS, Message, Socket, number, text};
 use crate::net::netlink::{NETCONF_HEADER, NETCONFA_IFINDEX, NETCONFA_RP_FILTER};
 
 const GROUPS: [u32; 9] = [
@@ -29,11 +29,11 @@ const GROUPS: [u32; 9] = [
     libc::RTNLGRP_IPV4_NETCONF,
     libc::RTNLGRP_MPLS_NETCONF,
 ];
-/// More than the socket holds, so that only a flood is cut short.
+/// The largest number of reads in one `take`. The socket holds fewer, so only a flood is cut short.
 const MAX_READS: usize = 1 << 16;
 
 pub enum Notice {
-    /// This route has its place now, whatever was there.
+    /// This route has replaced whatever had its key.
     Taken(KernelRoute),
     Deleted(KernelRoute),
     RuleDeleted,
@@ -60,7 +60,8 @@ pub struct Notices {
 }
 
 impl Notices {
-    /// Leaves out the changes made from `own_port`, and the IP routes outside `table`.
+    /// Subscribes to the notices, except for changes made from `own_port` and IP routes outside
+    /// `table`.
     pub fn subscribe(own_port: u32, table: u32) -> io::Result<Self> {
         let socket = Socket::non_blocking()?;
         SockRef::from(&socket).attach_filter(&filter(own_port, table))?;
@@ -77,7 +78,7 @@ impl Notices {
         Ok(())
     }
 
-    /// Those that have come, if any.
+    /// Returns the notices that have arrived.
     pub fn take(&mut self) -> Vec<Notice> {
         let mut notices = Vec::new();
         for _ in 0..MAX_READS {
@@ -91,7 +92,7 @@ impl Notices {
         notices
     }
 
-    /// Ready once for each time that there is something new to `take`.
+    /// Returns `Ready` once each time that new notices have arrived.
     pub fn poll(&self, task: &mut Context<'_>) -> Poll<()> {
         let Some(socket) = &self.readiness else {
             return Poll::Pending;
@@ -106,8 +107,8 @@ impl Notice {
         match message.kind {
             RTM_NEWROUTE => {
                 let route = KernelRoute::read(&message)?;
-                // A prefix has room for several routes, and a label for one.
-                let is_label = matches!(route.place, Place::Label(_));
+                // A prefix can have several routes, but a label can have only one.
+                let is_label = matches!(route.key, RouteKey::Label(_));
                 (is_label || message.flags & NLM_F_REPLACE != 0).then_some(Self::Taken(route))
             }
             RTM_DELROUTE => KernelRoute::read(&message).map(Self::Deleted),
@@ -116,7 +117,7 @@ impl Notice {
                 let header = LinkHeader::parse(message.payload).ok()?;
                 let name = message.attribute(LINK_HEADER, libc::IFLA_IFNAME)?;
                 Some(Self::Link {
-                    name: String::from_utf8_lossy(name).trim_end_matches('\0').into(),
+                    name: text(name),
                     index: header.index,
                     came_up: (header.flags & header.change_mask).contains(LinkFlags::Up),
                 })
@@ -139,7 +140,8 @@ impl Notice {
     }
 }
 
-/// A socket filter, so that neither our own changes nor a routing daemon's overflow the socket.
+/// Returns a socket filter, so that neither our own changes nor a routing daemon's overflow the
+/// socket.
 fn filter(own_port: u32, table: u32) -> [SockFilter; 12] {
     let load = |size, offset: usize| {
         SockFilter::new((BPF_LD | size | BPF_ABS) as u16, 0, 0, offset as u32)
@@ -149,7 +151,7 @@ fn filter(own_port: u32, table: u32) -> [SockFilter; 12] {
     };
     let keep = |bytes| SockFilter::new(BPF_RET as u16, 0, 0, bytes);
     let short_table = u8::try_from(table).unwrap_or(libc::RT_TABLE_COMPAT);
-    // A filter loads in network order what netlink writes in the host's.
+    // A filter loads in network byte order, but netlink writes in the host's.
     [
         load(BPF_W, 12), // nlmsg_pid
         skip(own_port.to_be(), 9, 0),

@@ -15,7 +15,7 @@ use tracing::warn;
 
 use super::channel::Channel;
 use super::imposition::Imposition;
-use super::request::{Place, Request};
+use super::request::{Request, RouteKey};
 use crate::net::RouteOptions;
 use crate::switch::{Forwarding, Out};
 use crate::wire::{Label, Prefix, UNLIMITED_MTU};
@@ -42,8 +42,8 @@ pub struct PlainRoutes {
     table: u32,
     copied: JointPrefixSet<IpNet>,
     /// The prefixes for which the kernel may have a copy or a throw.
-    held: HashSet<Prefix>,
-    unsettled: BTreeSet<Prefix>,
+    installed: HashSet<Prefix>,
+    to_check: BTreeSet<Prefix>,
 }
 
 impl PlainRoutes {
@@ -51,8 +51,8 @@ impl PlainRoutes {
         Self {
             table: plain_table(imposing),
             copied: JointPrefixSet::new(),
-            held: HashSet::default(),
-            unsettled: BTreeSet::new(),
+            installed: HashSet::default(),
+            to_check: BTreeSet::new(),
         }
     }
 
@@ -62,7 +62,7 @@ impl PlainRoutes {
 
     /// Notes a change to a prefix's route, which `routes` already has. `write` must follow.
     pub fn note_route(&mut self, prefix: Prefix, needs_copy: bool, routes: &Imposition) {
-        if !needs_copy && self.held.is_empty() && self.unsettled.is_empty() {
+        if !needs_copy && self.installed.is_empty() && self.to_check.is_empty() {
             return;
         }
         let has_changed = match needs_copy {
@@ -70,40 +70,41 @@ impl PlainRoutes {
             false => self.copied.remove(&prefix.net()),
         };
         if has_changed {
-            self.unsettled.extend(routes.routed_within(prefix));
+            self.to_check.extend(routes.routed_within(prefix));
         }
-        self.unsettled.insert(prefix);
+        self.to_check.insert(prefix);
     }
 
-    /// Has the prefix's route written again, because someone may have changed it.
-    pub fn doubt(&mut self, prefix: Prefix) {
-        self.unsettled.extend(self.held.get(&prefix));
+    /// Makes the next `write` write the prefix's route again, because another program may have
+    /// changed it.
+    pub fn invalidate(&mut self, prefix: Prefix) {
+        self.to_check.extend(self.installed.get(&prefix));
     }
 
-    pub fn doubt_all(&mut self) {
-        self.unsettled.extend(&self.held);
+    pub fn invalidate_all(&mut self) {
+        self.to_check.extend(&self.installed);
     }
 
     pub fn write(&mut self, routes: &Imposition, channel: &mut Channel) {
         let (mut throws, mut copies, mut deletions) = (Vec::new(), Vec::new(), Vec::new());
-        for prefix in std::mem::take(&mut self.unsettled) {
-            let (place, ours) = (self.place(prefix), true);
+        for prefix in std::mem::take(&mut self.to_check) {
+            let (key, ours) = (self.key(prefix), true);
             if let Some(options) = self.options_of_copy(prefix, routes) {
-                self.held.insert(prefix);
-                copies.push((place, plain_forwarding(&options), options));
+                self.installed.insert(prefix);
+                copies.push((key, plain_forwarding(&options), options));
             } else if routes.is_routed(prefix) && self.copied.get_spm(&prefix.net()).is_some() {
-                self.held.insert(prefix);
-                throws.push(Request::Throw { place, ours });
-            } else if self.held.remove(&prefix) {
-                deletions.push(Request::Delete(place));
+                self.installed.insert(prefix);
+                throws.push(Request::Throw { key, ours });
+            } else if self.installed.remove(&prefix) {
+                deletions.push(Request::Delete(key));
             }
         }
         // Longer prefixes come first and go last, so that no copy hides one even for a moment.
         let copies = copies
             .iter()
             .rev()
-            .map(|(place, to, options)| Request::Forward {
-                place: *place,
+            .map(|(key, to, options)| Request::Forward {
+                key: *key,
                 to,
                 options: Some(options),
                 ours: true,
@@ -119,9 +120,9 @@ impl PlainRoutes {
         is_copied.then(|| routes.options_of(prefix))?
     }
 
-    fn place(&self, prefix: Prefix) -> Place {
+    fn key(&self, prefix: Prefix) -> RouteKey {
         let table = self.table;
-        Place::Prefix { table, prefix }
+        RouteKey::Prefix { table, prefix }
     }
 }
 
@@ -129,7 +130,7 @@ impl PlainRoutes {
 fn send(requests: &[Request], channel: &mut Channel) {
     let failures = channel.send(requests);
     let throws = failures.iter().filter_map(|it| match requests[it.index] {
-        Request::Forward { place, ours, .. } => Some(Request::Throw { place, ours }),
+        Request::Forward { key, ours, .. } => Some(Request::Throw { key, ours }),
         _ => None,
     });
     channel.send(&Vec::from_iter(throws));

@@ -12,17 +12,19 @@ use libc::{RTA_METRICS, RTM_GETLINK, RTM_GETROUTE, RTN_THROW};
 use netlink_packet_route::link::LinkHeader;
 
 use super::kernel_dump::{KernelRoute, collect};
-use super::request::{IPV4, IPV6, MPLS, Place};
+use super::request::RouteKey;
 use super::state_file::Bindings;
-use crate::net::netlink::{LABEL_SHIFT, MPLS_IPTUNNEL_DST, find, hop_records, ip, number};
-use crate::net::netlink::{LINK_HEADER, LOOPBACK_INDEX, Message, ROUTE_HEADER, Socket};
+use crate::net::netlink::{
+    IPV4, IPV6, LINK_HEADER, LOOPBACK_INDEX, MPLS, Message, ROUTE_HEADER, Socket,
+};
+use crate::net::netlink::{LABEL_SHIFT, MPLS_IPTUNNEL_DST, find, hop_records, ip, number, text};
 use crate::net::{NextHop, RTAX_MTU};
 use crate::switch::{Forwarding, Out, Preserved, hop_mtu};
 use crate::wire::{Label, Prefix, UNLIMITED_MTU};
 
-/// The place of `rtm_type` in `struct rtmsg`.
+/// The offset of `rtm_type` in `struct rtmsg`.
 const ROUTE_TYPE: usize = 7;
-/// A change in the middle spoils a dump.
+/// How often a dump is tried, since a concurrent change interrupts it.
 const TRIES: usize = 5;
 
 #[derive(Default)]
@@ -52,17 +54,19 @@ impl PreviousEntries {
         Ok(previous)
     }
 
-    /// None for a route that is not ours, or not as we write them.
+    /// Adds a route. Returns None if the route is not ours, or not in the form that we write.
     fn add(&mut self, message: &Message, ours: u32, hops: &mut NextHops) -> Option<()> {
         let route = KernelRoute::read(message).filter(|route| route.is_ours)?;
         let mut forwarding = || hops.forwarding(message.payload.get(ROUTE_HEADER..)?);
-        match route.place {
-            Place::Label(label) => _ = self.switched.insert(label, forwarding()?),
-            Place::Prefix { table, .. } if table != ours => return None,
-            Place::Prefix { prefix, .. } if message.payload.get(ROUTE_TYPE) == Some(&RTN_THROW) => {
+        match route.key {
+            RouteKey::Label(label) => _ = self.switched.insert(label, forwarding()?),
+            RouteKey::Prefix { table, .. } if table != ours => return None,
+            RouteKey::Prefix { prefix, .. }
+                if message.payload.get(ROUTE_TYPE) == Some(&RTN_THROW) =>
+            {
                 self.throws.push(prefix);
             }
-            Place::Prefix { prefix, .. } => {
+            RouteKey::Prefix { prefix, .. } => {
                 let to = forwarding().filter(Forwarding::is_labelled)?;
                 self.imposed.insert(prefix, to);
             }
@@ -70,23 +74,33 @@ impl PreviousEntries {
         Some(())
     }
 
-    /// Gives each FEC its entries. The file's word for a label is taken unless the kernel speaks
-    /// against it, since the file may be the older of the two. A label outside `labels.range` is
-    /// adopted too, because helpers go on sending it whatever the range has become.
+    /// Gives each FEC its entries. The state file's binding is trusted unless the kernel
+    /// contradicts it, since the file may be older than the kernel's entries. A label outside
+    /// `labels.range` is adopted too, because helping peers go on sending it whatever the range has
+    /// become.
     pub fn take_preserved(&mut self, bindings: &Bindings) -> Vec<Preserved> {
         let mut labels = BTreeMap::new();
-        // A link that flaps loses its imposing routes, and a kill may fall between the two entries of
-        // a change. Either leaves a way that no FEC imposes.
-        let way = |out: Out| (out.next_hop.index, out.next_hop.address, out.label);
-        let imposed_ways = LazyCell::new(|| {
-            HashSet::<_>::from_iter(self.imposed.values().flat_map(Forwarding::outs).map(way))
+        // A link that flaps loses its imposing routes, and a kill may fall between the two entries
+        // of a change. In both cases a label is switched to a next hop and label that no FEC
+        // imposes.
+        let labelled_hop = |out: Out| (out.next_hop.index, out.next_hop.address, out.label);
+        let imposed_hops = LazyCell::new(|| {
+            HashSet::<_>::from_iter(
+                self.imposed
+                    .values()
+                    .flat_map(Forwarding::outs)
+                    .map(labelled_hop),
+            )
         });
         let is_unclaimed = |to: &Forwarding| {
-            to.is_labelled() && to.outs().all(|out| !imposed_ways.contains(&way(out)))
+            to.is_labelled()
+                && to
+                    .outs()
+                    .all(|out| !imposed_hops.contains(&labelled_hop(out)))
         };
         for (&label, &fec) in bindings {
             if let Some(to) = self.switched.remove(&label)
-                && (leads_alike(&to, self.imposed.get(&fec))
+                && (shares_next_hop(&to, self.imposed.get(&fec))
                     || is_unclaimed(&to)
                     || may_deaggregate(fec, &to))
             {
@@ -113,8 +127,9 @@ fn may_deaggregate(fec: Prefix, switched: &Forwarding) -> bool {
     *switched == Forwarding::Local && fec.net().prefix_len() < fec.net().max_prefix_len()
 }
 
-/// One way in common is enough: a pinned LSP imposes only one of several.
-fn leads_alike(switched: &Forwarding, imposed: Option<&Forwarding>) -> bool {
+/// Whether both entries fit one FEC. One common next hop is enough, since a pinned LSP imposes only
+/// one of several.
+fn shares_next_hop(switched: &Forwarding, imposed: Option<&Forwarding>) -> bool {
     let Some(imposed) = imposed else {
         return *switched == Forwarding::Local;
     };
@@ -122,7 +137,7 @@ fn leads_alike(switched: &Forwarding, imposed: Option<&Forwarding>) -> bool {
     (switched.outs()).any(|a| imposed.outs().any(|b| is_same(a, b)))
 }
 
-/// Names next hops as routing does, and shares each among its entries.
+/// Makes the same `NextHop` values as routing does, and shares each among its entries.
 struct NextHops {
     interfaces: HashMap<u32, Arc<str>>,
     known: HashMap<(u32, IpAddr), Arc<NextHop>>,
@@ -131,9 +146,9 @@ struct NextHops {
 impl NextHops {
     fn new() -> io::Result<Self> {
         let links = collect(Socket::dump(RTM_GETLINK, 0, LINK_HEADER, None)?, |link| {
-            let name = String::from_utf8_lossy(link.attribute(LINK_HEADER, IFLA_IFNAME)?);
+            let name = text(link.attribute(LINK_HEADER, IFLA_IFNAME)?);
             let index = LinkHeader::parse(link.payload).ok()?.index;
-            Some((index, name.trim_end_matches('\0').into()))
+            Some((index, name.into()))
         })?;
         Ok(Self {
             interfaces: links.into_iter().collect(),
@@ -141,35 +156,44 @@ impl NextHops {
         })
     }
 
-    /// From a route's attributes. A way whose interface is gone is left out.
+    /// Reads a route's attributes. A next hop whose interface is gone is left out.
     fn forwarding(&mut self, route: &[u8]) -> Option<Forwarding> {
-        let ways = match find(route, RTA_MULTIPATH) {
+        let labelled_hops = match find(route, RTA_MULTIPATH) {
             Some(records) => Vec::from_iter(
-                hop_records(records).filter_map(|hop| self.way(hop.link, hop.attributes)),
+                hop_records(records).filter_map(|hop| self.labelled_hop(hop.link, hop.attributes)),
             ),
             None => {
                 let index = number(find(route, RTA_OIF)?)?;
-                let Some(way) = self.way(index, route) else {
+                let Some(labelled_hop) = self.labelled_hop(index, route) else {
                     return (index == LOOPBACK_INDEX).then_some(Forwarding::Local);
                 };
-                vec![way]
+                vec![labelled_hop]
             }
         };
         // The route keeps its MTU if it is written again before a Mapping has confirmed it.
         let mtu = find(route, RTA_METRICS).and_then(|metrics| number(find(metrics, RTAX_MTU)?));
         let mtu = mtu.and_then(|mtu| mtu.try_into().ok());
         // A hop that is listed twice has no label, and is there for the reverse-path filter.
-        let is_unique = |way: &&_| ways.iter().filter(|other| other == way).count() == 1;
-        let outs = ways.iter().filter(is_unique).map(|(next_hop, label)| Out {
-            next_hop,
-            label: *label,
-            hops: 0,
-            mtu: hop_mtu(mtu.unwrap_or(UNLIMITED_MTU), *label),
-        });
+        let is_unique = |labelled_hop: &&_| {
+            labelled_hops
+                .iter()
+                .filter(|other| other == labelled_hop)
+                .count()
+                == 1
+        };
+        let outs = labelled_hops
+            .iter()
+            .filter(is_unique)
+            .map(|(next_hop, label)| Out {
+                next_hop,
+                label: *label,
+                hops: 0,
+                mtu: hop_mtu(mtu.unwrap_or(UNLIMITED_MTU), *label),
+            });
         Some(Forwarding::from_iter(outs)).filter(Forwarding::is_labelled)
     }
 
-    fn way(&mut self, index: u32, hop: &[u8]) -> Option<(Arc<NextHop>, Label)> {
+    fn labelled_hop(&mut self, index: u32, hop: &[u8]) -> Option<(Arc<NextHop>, Label)> {
         // Two bytes name the family of a `via`.
         let address = ip(find(hop, RTA_GATEWAY).or_else(|| find(hop, RTA_VIA)?.get(2..))?)?;
         let imposed = || find(find(hop, RTA_ENCAP)?, MPLS_IPTUNNEL_DST);
@@ -210,7 +234,7 @@ mod tests {
         for (value, host, switched, imposed) in [
             (16, 1, Some(swap(101)), Some(swap(101))),
             (17, 2, Some(Forwarding::Local), None),
-            // Since the file was written, these three have gone to other FECs.
+            // Since the file was written, these three labels have gone to other FECs.
             (18, 3, Some(swap(105)), Some(swap(103))),
             (19, 4, Some(swap(107)), None),
             (20, 5, Some(Forwarding::Local), Some(swap(105))),

@@ -8,18 +8,15 @@ use libc::{RTA_FLOW, RTA_METRICS, RTA_PREFSRC, RTN_THROW, RTN_UNICAST, RTN_UNSPE
 use libc::{RTA_OIF, RTA_TABLE, RTA_VIA, RTM_DELROUTE, RTM_DELRULE, RTM_NEWROUTE, RTM_NEWRULE};
 use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE};
 
-use crate::net::netlink::{self, LOOPBACK_INDEX, Requests, attributes, find};
+use crate::net::netlink::{self, LOOPBACK_INDEX, MPLS, Requests, attributes, family, find};
 use crate::net::netlink::{LABEL_SHIFT, LWTUNNEL_ENCAP_MPLS, MPLS_IPTUNNEL_DST};
 use crate::net::{HopOptions, RTAX_LOCK, RTAX_MTU, RouteOptions, StrictHop};
 use crate::switch::Forwarding;
 use crate::wire::{LABEL_SIZE, Label, LabelValue, Prefix, UNLIMITED_MTU};
 
-/// Marks our routes and rules. It is not 193, `ldp`, whose routes FRR's zebra takes for its own.
+/// The protocol number of our routes and rules. It is not 193, `ldp`, because FRR's zebra treats
+/// routes with that number as its own.
 pub const PROTOCOL: u8 = 200;
-
-pub const IPV4: u8 = libc::AF_INET as u8;
-pub const IPV6: u8 = libc::AF_INET6 as u8;
-pub const MPLS: u8 = libc::AF_MPLS as u8;
 
 const FRA_IIFNAME: u16 = 3;
 pub const FRA_PRIORITY: u16 = 6;
@@ -41,9 +38,9 @@ const LABEL_BITS: u8 = 20;
 /// listed this many times, so that a warm start can tell the two apart.
 const UNLABELLED_COPIES: u16 = 2;
 
-/// Where the kernel keeps a route.
+/// The key of a route in the kernel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Place {
+pub enum RouteKey {
     Label(Label),
     Prefix { table: u32, prefix: Prefix },
 }
@@ -76,21 +73,21 @@ impl Selector {
 
 #[derive(Clone, Copy)]
 pub enum Request<'a> {
-    /// Unless the place is `ours`, this fails if it is taken.
+    /// Writes a route. Unless the present route is `ours`, this fails if the key has a route.
     Forward {
-        place: Place,
+        key: RouteKey,
         to: &'a Forwarding,
-        /// Those of the route that this one imposes a label on.
+        /// The options of the plain route that this route imposes a label on.
         options: Option<&'a RouteOptions>,
         ours: bool,
     },
     /// Sends the lookup on to the next rule.
     Throw {
-        place: Place,
+        key: RouteKey,
         ours: bool,
     },
-    /// For a label, the kernel deletes the route whoever owns it.
-    Delete(Place),
+    /// Deletes a route. The kernel deletes a label's route whichever program owns it.
+    Delete(RouteKey),
     AddRule(Rule),
     DeleteRule(Rule),
 }
@@ -106,26 +103,26 @@ impl Request<'_> {
         };
         requests.message(kind, flags, sequence, |body| match self {
             Self::Forward {
-                place, to, options, ..
+                key, to, options, ..
             } => {
-                place.write(RTN_UNICAST, scope(place, to), body);
-                write_ways(place, to, options, body);
-                if let Place::Prefix { .. } = place {
-                    write_options(place, to, options, body);
+                key.write(RTN_UNICAST, scope(key, to), body);
+                write_next_hops(key, to, options, body);
+                if let RouteKey::Prefix { .. } = key {
+                    write_options(key, to, options, body);
                 }
             }
-            Self::Throw { place, .. } => place.write(RTN_THROW, RT_SCOPE_UNIVERSE, body),
-            Self::Delete(place @ Place::Label(_)) => {
-                place.write(RTN_UNICAST, RT_SCOPE_UNIVERSE, body)
+            Self::Throw { key, .. } => key.write(RTN_THROW, RT_SCOPE_UNIVERSE, body),
+            Self::Delete(key @ RouteKey::Label(_)) => {
+                key.write(RTN_UNICAST, RT_SCOPE_UNIVERSE, body)
             }
-            // With no type and no scope, it matches any.
-            Self::Delete(place) => place.write(RTN_UNSPEC, RT_SCOPE_NOWHERE, body),
+            // A request with no type and no scope matches a route of any.
+            Self::Delete(key) => key.write(RTN_UNSPEC, RT_SCOPE_NOWHERE, body),
             Self::AddRule(rule) | Self::DeleteRule(rule) => rule.write(body),
         });
     }
 
     /// Whether this error only says that there was nothing to do.
-    pub fn is_content_with(self, code: i32) -> bool {
+    pub fn is_harmless_error(self, code: i32) -> bool {
         match self {
             Self::Delete(_) | Self::DeleteRule(_) => matches!(code, libc::ESRCH | libc::ENOENT),
             Self::AddRule(_) | Self::Forward { .. } | Self::Throw { .. } => false,
@@ -133,7 +130,7 @@ impl Request<'_> {
     }
 }
 
-impl Place {
+impl RouteKey {
     fn is_ipv4(self) -> bool {
         matches!(self, Self::Prefix { prefix, .. } if prefix.is_ipv4())
     }
@@ -151,7 +148,7 @@ impl Place {
             Self::Prefix { table, prefix } => {
                 let net = prefix.net();
                 header(family(net.addr()), net.prefix_len(), RT_TABLE_UNSPEC);
-                body.nest(RTA_DST, |value| write_address(net.addr(), value));
+                body.nest(RTA_DST, |value| value.put_address(net.addr()));
                 body.attribute(RTA_TABLE, &table.to_ne_bytes());
             }
         }
@@ -182,16 +179,16 @@ impl Rule {
 }
 
 /// Copies the route's own options, and lowers its MTU to the LSP's (RFC 3988 4).
-fn write_options(place: Place, to: &Forwarding, own: Option<&RouteOptions>, body: &mut Requests) {
+fn write_options(key: RouteKey, to: &Forwarding, own: Option<&RouteOptions>, body: &mut Requests) {
     if let Some(source) = own.and_then(|own| own.source) {
-        body.nest(RTA_PREFSRC, |value| write_address(source, value));
+        body.nest(RTA_PREFSRC, |value| value.put_address(source));
     }
     let metrics = own.map_or(&[][..], |own| &own.metrics);
     // The kernel takes the label's size off a route's MTU, whereas the LSP MTU excludes the label.
     let is_pushed = to.outs().all(|out| out.label != Label::IMPLICIT_NULL);
     let mtu = u32::from(to.mtu()) + u32::from(if is_pushed { LABEL_SIZE } else { 0 });
     // A route's MTU overrides that of each of its devices.
-    let link_mtus = unlabelled_hops(place, to, own).filter_map(|hop| hop.link_mtu);
+    let link_mtus = unlabelled_hops(key, to, own).filter_map(|hop| hop.link_mtu);
     let mtu = link_mtus.fold(mtu, u32::min);
     if to.mtu() == UNLIMITED_MTU || own.and_then(RouteOptions::mtu).is_some_and(|it| it <= mtu) {
         if !metrics.is_empty() {
@@ -204,7 +201,7 @@ fn write_options(place: Place, to: &Forwarding, own: Option<&RouteOptions>, body
         .unwrap_or(0);
     // IPv6 applies a route's MTU to forwarded packets only if it is locked. Unlike in IPv4, the
     // lock does not stop path MTU discovery.
-    if !place.is_ipv4() {
+    if !key.is_ipv4() {
         locks |= 1 << RTAX_MTU;
     }
     body.nest(RTA_METRICS, |body| {
@@ -215,14 +212,14 @@ fn write_options(place: Place, to: &Forwarding, own: Option<&RouteOptions>, body
     });
 }
 
-/// Linux hashes an IPv4 route's next hops without their labels, so labelled routes by one link
-/// share a chain that each addition walks. It does hash the scope, and those below `site` are free
-/// for users and forward alike. Unlike a metric, a scope does not make a second route of the same
-/// prefix.
-fn scope(place: Place, to: &Forwarding) -> u8 {
+/// Chooses a scope that spreads IPv4 routes over the kernel's hash table. Linux hashes a route's
+/// next hops without their labels, so labelled routes by one link would share a chain that each
+/// addition walks. It does hash the scope, and all scopes below `site` forward alike. Unlike a
+/// metric, another scope does not make a second route for the prefix.
+fn scope(key: RouteKey, to: &Forwarding) -> u8 {
     const LABELS_PER_SCOPE: u32 = 128;
     match to.outs().next() {
-        Some(out) if place.is_ipv4() => {
+        Some(out) if key.is_ipv4() => {
             (number(out.label) / LABELS_PER_SCOPE % u32::from(RT_SCOPE_SITE)) as u8
         }
         _ => RT_SCOPE_UNIVERSE,
@@ -230,7 +227,12 @@ fn scope(place: Place, to: &Forwarding) -> u8 {
 }
 
 /// One next hop is written as a multipath of one, which the kernel stores as a plain route.
-fn write_ways(place: Place, to: &Forwarding, options: Option<&RouteOptions>, body: &mut Requests) {
+fn write_next_hops(
+    key: RouteKey,
+    to: &Forwarding,
+    options: Option<&RouteOptions>,
+    body: &mut Requests,
+) {
     if !to.is_labelled() {
         // Popped into the loopback device, the packet arrives again as IP.
         return body.attribute(RTA_OIF, &LOOPBACK_INDEX.to_ne_bytes());
@@ -240,7 +242,7 @@ fn write_ways(place: Place, to: &Forwarding, options: Option<&RouteOptions>, bod
             .map(|it| it.of_hop(link, gateway))
             .unwrap_or_default()
     };
-    let copies = if unlabelled_hops(place, to, options).count() > 0 {
+    let copies = if unlabelled_hops(key, to, options).count() > 0 {
         UNLABELLED_COPIES
     } else {
         1
@@ -252,14 +254,13 @@ fn write_ways(place: Place, to: &Forwarding, options: Option<&RouteOptions>, bod
             // The weight makes up for the copies of the unlabelled hops.
             options.weight = (options.weight * copies).min(HopOptions::MAX_WEIGHT);
             records.record(|hop| {
-                write_hop(place, link, gateway, options, hop);
-                write_label(place, out.label, hop);
+                write_hop(key, link, gateway, options, hop);
+                write_label(key, out.label, hop);
             });
         }
-        for &StrictHop { link, gateway, .. } in unlabelled_hops(place, to, options) {
+        for &StrictHop { link, gateway, .. } in unlabelled_hops(key, to, options) {
             for _ in 0..copies {
-                records
-                    .record(|hop| write_hop(place, link, gateway, options_of(link, gateway), hop));
+                records.record(|hop| write_hop(key, link, gateway, options_of(link, gateway), hop));
             }
         }
     });
@@ -268,27 +269,27 @@ fn write_ways(place: Place, to: &Forwarding, options: Option<&RouteOptions>, bod
 /// The hops that a labelled route keeps without a label, because the reverse-path filter would
 /// otherwise drop the packets that arrive by their devices.
 fn unlabelled_hops<'a>(
-    place: Place,
+    key: RouteKey,
     to: &Forwarding,
     options: Option<&'a RouteOptions>,
 ) -> impl Iterator<Item = &'a StrictHop> {
     let strict_hops = options
-        .filter(|_| place.is_ipv4())
+        .filter(|_| key.is_ipv4())
         .into_iter()
         .flat_map(|it| &it.strict_hops);
     strict_hops.filter(|hop| to.outs().all(|out| out.next_hop.index != Some(hop.link)))
 }
 
 fn write_hop(
-    place: Place,
+    key: RouteKey,
     link: u32,
     gateway: Option<IpAddr>,
     options: HopOptions,
     hop: &mut Requests,
 ) {
-    let (flags, is_same_family) = match (place, gateway) {
+    let (flags, is_same_family) = match (key, gateway) {
         // The routing table has accepted the gateway, which on an unnumbered link has no subnet.
-        (Place::Prefix { prefix, .. }, Some(ip)) => {
+        (RouteKey::Prefix { prefix, .. }, Some(ip)) => {
             (RTNH_F_ONLINK, prefix.is_ipv4() == ip.is_ipv4())
         }
         _ => (0, false),
@@ -296,10 +297,10 @@ fn write_hop(
     hop.put(&[flags, options.weight.saturating_sub(1) as u8]);
     hop.put(&link.to_ne_bytes());
     match gateway {
-        Some(ip) if is_same_family => hop.nest(RTA_GATEWAY, |value| write_address(ip, value)),
+        Some(ip) if is_same_family => hop.nest(RTA_GATEWAY, |value| value.put_address(ip)),
         Some(ip) => hop.nest(RTA_VIA, |value| {
             value.put(&u16::from(family(ip)).to_ne_bytes());
-            write_address(ip, value);
+            value.put_address(ip);
         }),
         None => {}
     }
@@ -308,12 +309,12 @@ fn write_hop(
     }
 }
 
-fn write_label(place: Place, label: Label, hop: &mut Requests) {
-    match place {
+fn write_label(key: RouteKey, label: Label, hop: &mut Requests) {
+    match key {
         // An implicit null never appears in a packet (RFC 3032 2.1).
         _ if label == Label::IMPLICIT_NULL => {}
-        Place::Label(_) => hop.attribute(RTA_NEWDST, &stack(label)),
-        Place::Prefix { .. } => {
+        RouteKey::Label(_) => hop.attribute(RTA_NEWDST, &stack(label)),
+        RouteKey::Prefix { .. } => {
             hop.attribute(RTA_ENCAP_TYPE, &LWTUNNEL_ENCAP_MPLS.to_ne_bytes());
             hop.nest(RTA_ENCAP, |it| {
                 it.attribute(MPLS_IPTUNNEL_DST, &stack(label))
@@ -322,18 +323,8 @@ fn write_label(place: Place, label: Label, hop: &mut Requests) {
     }
 }
 
-fn write_address(address: IpAddr, value: &mut Requests) {
-    match address {
-        IpAddr::V4(address) => value.put(&address.octets()),
-        IpAddr::V6(address) => value.put(&address.octets()),
-    }
-}
-
-pub fn family(address: IpAddr) -> u8 {
-    if address.is_ipv4() { IPV4 } else { IPV6 }
-}
-
-/// The configuration allows this driver no circuits. One would get a number that Linux refuses.
+/// Returns a label's number. The configuration allows this driver no circuits, and a circuit would
+/// get a number that Linux refuses.
 pub fn number(label: Label) -> u32 {
     match label.value() {
         LabelValue::Generic(number) => number,

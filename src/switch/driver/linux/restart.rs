@@ -1,80 +1,110 @@
 //! What becomes of the entries of an earlier run: with graceful restart (RFC 3478 3.1) they are
 //! adopted, and otherwise removed.
 
+use std::collections::BTreeSet;
 use std::io;
+use std::sync::Arc;
 
-use metrics::Counter;
 use tracing::{info, warn};
 
-use super::imposition::Held;
+use super::Error;
 use super::previous_entries::PreviousEntries;
-use super::request::{Place, Request};
-use super::state_file::{Bindings, History, State, StateDir, Unfit};
-use super::{Error, Linux};
+use super::state_file::{Bindings, FileError, History, StateDir, StateFile};
+use super::tables::KernelTables;
 use crate::config::Config;
-use crate::switch::{LabelSpaces, Preserved};
+use crate::switch::{LabelSpaces, Operation, Preserved};
+use crate::telemetry::metrics::{Metrics, STATE_FILE_ERRORS};
+use crate::wire::Label;
 
 /// Why nothing is adopted.
 #[derive(Debug, thiserror::Error)]
-pub enum Cold {
+enum ColdStartReason {
     #[error(transparent)]
-    File(#[from] Unfit),
+    File(#[from] FileError),
     #[error("the kernel's entries cannot be read: {0}")]
     Kernel(#[from] io::Error),
     #[error("the kernel holds none of the entries")]
     NoEntries,
 }
 
-pub fn lock(config: &Config, errors: Counter) -> Result<State, Error> {
-    let state = StateDir::of(config).and_then(|directory| directory.lock(errors));
-    state.map_err(|error| Error::StateDir(config.graceful_restart.state_dir.clone(), error))
+pub struct Restart {
+    config: Arc<Config>,
+    /// The state file, if graceful restart is on.
+    state: Option<StateFile>,
+    /// The labels that were adopted, from then until the start.
+    adopted: Option<Bindings>,
+    /// The labels that the last run still used, until they are adopted or put in quarantine.
+    unadopted: BTreeSet<Label>,
 }
 
-impl Linux {
-    /// A helper may still send any label of an earlier run, even a freed one or one with no entry.
-    pub(super) fn avoid_earlier_labels(&mut self, spaces: &LabelSpaces) {
+impl Restart {
+    /// Locks the state directory, if graceful restart is on.
+    pub fn new(config: &Arc<Config>, metrics: &Metrics) -> Result<Self, Error> {
+        let settings = &config.graceful_restart;
+        let lock = || StateDir::of(config)?.lock(metrics.counter(&STATE_FILE_ERRORS, []));
+        let state = settings.enabled.then(lock).transpose();
+        Ok(Self {
+            config: config.clone(),
+            state: state.map_err(|error| Error::StateDir(settings.state_dir.clone(), error))?,
+            adopted: None,
+            unadopted: BTreeSet::new(),
+        })
+    }
+
+    /// Makes the allocator avoid the labels of earlier runs. A helping peer may still send any of
+    /// them, even a label that was freed or has no entry.
+    pub fn avoid_earlier_labels(&mut self, tables: &KernelTables, spaces: &LabelSpaces) {
         let history = match &self.state {
             Some(state) => Some(state.directory.history()),
             None => self.outdated_directory().map(|it| it.history()),
         };
         let History { mut given, bound } = history.unwrap_or_default();
-        given.known.extend(self.owners.ours());
+        given.known.extend(tables.own_labels());
         let before_first = spaces.avoid(given);
         if let Some(state) = &mut self.state {
             state.latest = before_first;
-            let in_use = bound.into_iter().chain(self.owners.ours());
+            let in_use = bound.into_iter().chain(tables.own_labels());
             let range = &self.config.labels.range;
             self.unadopted = in_use.filter(|&label| range.contains(label)).collect();
         }
     }
 
-    /// The directory in which this router left a file, if graceful restart has been turned off
-    /// since. A file of another namespace belongs to another router.
+    /// Returns the directory in which this router left a state file, if graceful restart has been
+    /// turned off since. A file of another namespace belongs to another router.
     fn outdated_directory(&self) -> Option<StateDir> {
         let directory = self.state.is_none().then(|| StateDir::of(&self.config))?;
         directory.ok().filter(|directory| {
             !matches!(
                 directory.read(),
-                Err(Unfit::Missing | Unfit::Unreadable(_) | Unfit::OtherNamespace)
+                Err(FileError::Missing | FileError::Unreadable(_) | FileError::OtherNamespace)
             )
         })
     }
 
-    /// Changes only the driver's own books.
-    pub(super) fn read_preserved(&mut self, bindings: &Bindings) -> Result<Vec<Preserved>, Cold> {
+    /// Returns the last run's entries, or None for a cold start. The kernel is not changed.
+    pub fn adopt(&mut self, tables: &mut KernelTables) -> Option<Vec<Preserved>> {
+        let bindings = self
+            .state
+            .as_ref()?
+            .directory
+            .read()
+            .map_err(ColdStartReason::from);
+        let preserved = bindings.and_then(|bindings| self.read_preserved(&bindings, tables));
+        (preserved.inspect_err(|reason| info!(%reason, "cold start"))).ok()
+    }
+
+    fn read_preserved(
+        &mut self,
+        bindings: &Bindings,
+        tables: &mut KernelTables,
+    ) -> Result<Vec<Preserved>, ColdStartReason> {
         let mut previous = PreviousEntries::read(self.config.switch.table)?;
         let preserved = previous.take_preserved(bindings);
-        // An egress may well have had no entry, and has then lost nothing.
+        // An egress may have had no entry at all, and has then lost nothing.
         if preserved.is_empty() && !bindings.is_empty() {
-            return Err(Cold::NoEntries);
+            return Err(ColdStartReason::NoEntries);
         }
-        for each in preserved.iter().filter(|each| each.imposed.is_labelled()) {
-            self.imposition.set_imposed(each.fec, true);
-            self.imposition.set_held(each.fec, Held::Other);
-            self.rules.require(each.fec, &each.imposed);
-            (self.exits).extend(each.imposed.outs().filter_map(|out| out.next_hop.index));
-        }
-        (previous.throws.into_iter()).for_each(|prefix| self.imposition.adopt_throw(prefix));
+        tables.adopt(&preserved, previous.throws);
         let binding = |each: &Preserved| Some((each.label.as_ref()?.0, each.fec));
         let adopted = Bindings::from_iter(preserved.iter().filter_map(binding));
         self.unadopted.retain(|label| !adopted.contains_key(label));
@@ -82,42 +112,35 @@ impl Linux {
         Ok(preserved)
     }
 
-    pub(super) fn start_warm(&mut self, bindings: &Bindings) {
-        let mut removals = self.removals();
-        // The rules are there already, unless their settings have changed.
-        self.rules.write(&self.config, &mut self.channel);
-        if let Some(error) = (self.imposition.imposed()).find_map(|fec| self.rules.error(fec)) {
-            warn!(%error, "adopted entries impose no label");
-        }
-        removals.retain(|removal| match *removal {
-            Request::Delete(Place::Label(label)) => !bindings.contains_key(&label),
-            Request::Delete(Place::Prefix { table, prefix }) => {
-                table != self.config.switch.table || !self.imposition.holds(prefix)
-            }
-            Request::DeleteRule(rule) => !self.rules.serves(rule.family),
-            _ => true,
-        });
-        self.tidy(&removals);
-        info!(
-            labels = bindings.len(),
-            imposed = self.imposition.imposed().count(),
-            removed = removals.len(),
-            "warm start: adopted the kernel's entries"
-        );
+    pub fn take_unadopted_labels(&mut self) -> Vec<Label> {
+        Vec::from_iter(std::mem::take(&mut self.unadopted))
     }
 
-    pub(super) fn start_cold(&mut self) {
-        if let Some(directory) = self.outdated_directory() {
-            remove_file(&directory);
+    /// Removes from the kernel what was not adopted, and begins this run's state file.
+    pub fn start(&mut self, tables: &mut KernelTables) {
+        if let Some(bindings) = &self.adopted {
+            tables.start_warm(bindings);
+        } else {
+            self.outdated_directory().iter().for_each(remove_file);
+            if let count @ 1.. = tables.remove_all() {
+                info!(count, "removed what an earlier run left in the kernel");
+            }
         }
-        let count = self.sweep();
-        if count > 0 {
-            info!(count, "removed what an earlier run left in the kernel");
+        if let Some(state) = &mut self.state {
+            state.begin(&self.adopted.take().unwrap_or_default());
         }
+    }
+
+    pub fn record(&mut self, operations: &[Operation]) {
+        self.state.iter_mut().for_each(|it| it.record(operations));
+    }
+
+    pub fn remove_state_file(&self) {
+        self.state.iter().for_each(|it| remove_file(&it.directory));
     }
 }
 
-pub fn remove_file(directory: &StateDir) {
+fn remove_file(directory: &StateDir) {
     if let Err(error) = directory.remove_file() {
         warn!(%error, "cannot remove the state file");
     }

@@ -1,6 +1,6 @@
-//! The kernel's settings that MPLS depends on, which belong to the network namespace. They are
-//! made at the start, and again whenever someone resets them. Where /proc/sys is read-only, the
-//! driver works within what is set.
+//! The kernel's settings that MPLS depends on, which belong to the network namespace. The driver
+//! sets them at the start, and again whenever someone resets them. Where /proc/sys is read-only,
+//! the driver works within what is set.
 
 use std::collections::BTreeSet;
 use std::io::{self, ErrorKind};
@@ -32,7 +32,8 @@ pub struct Sysctls {
 }
 
 impl Sysctls {
-    /// Fails only if the kernel has room for none of the labels, and no more can be made.
+    /// Makes the settings. This fails only if `platform_labels` is too low for any label, and is
+    /// read-only.
     pub fn make(config: Arc<Config>, allocator: Allocator) -> Result<Self, Error> {
         let mut this = Self {
             usable: configured_range(&config),
@@ -42,7 +43,7 @@ impl Sysctls {
             has_closed_changed: false,
             has_lookups: false,
         };
-        this.make_room()?;
+        this.raise_label_limit()?;
         this.restore_interfaces();
         Ok(this)
     }
@@ -57,29 +58,29 @@ impl Sysctls {
         std::mem::take(&mut self.has_closed_changed).then(|| self.closed.iter().cloned().collect())
     }
 
-    /// Whether the kernel has no room for this label, though it has for others.
-    pub fn is_beyond_room(&self, label: Label) -> bool {
+    /// Whether this label lies above a `platform_labels` that cannot be raised.
+    pub fn exceeds_label_limit(&self, label: Label) -> bool {
         number(label) > *self.usable.end()
     }
 
-    /// Raises `platform_labels` if it is too low, and returns whether it was. It is never lowered,
-    /// which would delete other programs' routes.
-    pub fn make_room(&mut self) -> Result<bool, Error> {
+    /// Raises `platform_labels` if it is too low, and returns whether it was raised. It is never
+    /// lowered, since that would delete other programs' routes.
+    pub fn raise_label_limit(&mut self) -> Result<bool, Error> {
         let configured = configured_range(&self.config);
         // The setting stops one short of the last label.
-        let (wanted, room) = (
+        let (wanted, limit) = (
             Label::MAX_GENERIC.min(configured.end() + 1),
             platform_labels()?,
         );
-        let error = match room < wanted {
+        let error = match limit < wanted {
             true => write(PLATFORM_LABELS, wanted).err(),
             false => None,
         };
-        let was_raised = room < wanted && error.is_none();
+        let was_raised = limit < wanted && error.is_none();
         let usable = match error {
             None => configured,
-            Some(error) => within(room, configured, self.config.labels.has_default_range())
-                .ok_or(Error::NoRoom(room, wanted, error))?,
+            Some(error) => within(limit, configured, self.config.labels.has_default_range())
+                .ok_or(Error::NoRoom(limit, wanted, error))?,
         };
         if usable != self.usable {
             let (first, last) = (usable.start(), usable.end());
@@ -100,7 +101,7 @@ impl Sysctls {
         self.restore_loopback();
     }
 
-    /// Has the interface accept labelled packets, if it should and if it exists.
+    /// Turns the interface's MPLS input on, if the interface is configured and exists.
     pub fn restore_input(&mut self, name: &str) {
         if name == LOOPBACK {
             self.restore_loopback();
@@ -124,10 +125,9 @@ impl Sysctls {
         }
     }
 
-    /// An explicit null or a real label is popped into the loopback device, where the packet
-    /// arrives again. At an egress that device must accept the label below (RFC 4182 2). The way
-    /// back to an IP packet's source never leads through it, so it cannot have a strict
-    /// `rp_filter`.
+    /// Prepares the loopback device. A packet whose last label is popped arrives again on that
+    /// device. At an egress the device must accept an inner label (RFC 4182 2). No route to a
+    /// packet's source uses the device, so its `rp_filter` must not be strict.
     pub fn restore_loopback(&self) {
         let is_egress = self.config.labels.egress != Egress::ImplicitNull;
         if is_egress && let Err(error) = enable_input(LOOPBACK) {
@@ -150,15 +150,16 @@ fn configured_range(config: &Config) -> RangeInclusive<u32> {
     end(0)..=end(range.len().saturating_sub(1))
 }
 
-/// The labels to use where the kernel has room for only `room`. If the default range lies wholly
-/// beyond that, the upper half stands in for it, since other programs count from the bottom.
-fn within(room: u32, range: RangeInclusive<u32>, is_default: bool) -> Option<RangeInclusive<u32>> {
+/// Returns the labels to use if `platform_labels` is fixed at `limit`. If the default range lies
+/// wholly above the limit, the upper half of the labels below it is used, since other programs
+/// allocate from the bottom.
+fn within(limit: u32, range: RangeInclusive<u32>, is_default: bool) -> Option<RangeInclusive<u32>> {
     const FIRST_UNRESERVED: u32 = 16;
-    let first = match is_default && room <= *range.start() {
-        true => FIRST_UNRESERVED.max(room / 2),
+    let first = match is_default && limit <= *range.start() {
+        true => FIRST_UNRESERVED.max(limit / 2),
         false => *range.start(),
     };
-    (first < room).then(|| first..=room - 1)
+    (first < limit).then(|| first..=limit - 1)
 }
 
 /// How many labels the kernel has room for. The error is `NotFound` if it has no MPLS.

@@ -13,9 +13,10 @@ use crate::wire::{Label, Prefix};
 
 const MAGIC: &[u8; 8] = b"lsrd-lbl";
 const VERSION: u32 = 1;
-/// Where the header's last fields begin, which alone are ever written again.
-pub const SEAL_OFFSET: usize = 44;
-pub const HEADER: usize = SEAL_OFFSET + 12;
+/// The offset of the header's length and checksum, which are the only bytes that are ever
+/// overwritten.
+pub const CHECKSUM_OFFSET: usize = 44;
+pub const HEADER: usize = CHECKSUM_OFFSET + 12;
 static CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_ISO_HDLC);
 
 const FREE: u8 = 0;
@@ -28,11 +29,11 @@ pub type Bindings = BTreeMap<Label, Prefix>;
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct History {
     pub given: EarlierLabels,
-    /// Those of them that were not freed.
+    /// The given labels that were not freed.
     pub bound: BTreeSet<Label>,
 }
 
-/// Whose entries a file speaks of.
+/// The router and the kernel that a file belongs to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Identity {
     pub boot: u128,
@@ -42,15 +43,15 @@ pub struct Identity {
     pub table: u32,
 }
 
-/// Why a file is of no use.
+/// Why a file cannot be used for a warm start.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Unfit {
+pub enum FileError {
     #[error("there is no state file")]
     Missing,
     #[error("the state file cannot be read: {0}")]
     Unreadable(String),
     #[error("the state file is damaged")]
-    Torn,
+    Damaged,
     #[error("the state file has format version {0}, and this lsrd knows only {VERSION}")]
     Version(u32),
     #[error("the state file is from before a reboot")]
@@ -61,14 +62,14 @@ pub enum Unfit {
     OtherSetting(&'static str),
 }
 
-/// How much of a file counts, and its checksum.
+/// The length of the valid part of a file, and its checksum.
 #[derive(Clone)]
-pub struct Seal {
+pub struct Checksum {
     pub length: u64,
     digest: Digest<'static, u32>,
 }
 
-impl Seal {
+impl Checksum {
     fn new(identification: &[u8]) -> Self {
         let (length, mut digest) = (HEADER as u64, CRC.digest());
         digest.update(identification);
@@ -86,7 +87,7 @@ impl Seal {
     }
 }
 
-/// With no FEC, the label is freed.
+/// Appends a record. A record without a FEC frees the label.
 pub fn write_record(label: Label, fec: Option<Prefix>, out: &mut Vec<u8>) {
     out.put_uint(number(label).into(), 3);
     match fec.map(Prefix::net) {
@@ -117,15 +118,20 @@ fn read_record(rest: &mut &[u8]) -> Option<(Label, Option<Prefix>)> {
     Some((label, Some(IpNet::new(address, length).ok()?.into())))
 }
 
-/// A whole file, with one record for each binding, and one that keeps the `latest` label known.
-pub fn write(identity: Identity, bindings: &Bindings, latest: Option<Label>) -> (Vec<u8>, Seal) {
+/// Returns a whole file, with one record for each binding, and one that keeps the `latest` label
+/// known.
+pub fn write(
+    identity: Identity,
+    bindings: &Bindings,
+    latest: Option<Label>,
+) -> (Vec<u8>, Checksum) {
     let mut file = MAGIC.to_vec();
     file.put_u32(VERSION);
     file.put_u128(identity.boot);
     file.put_u64(identity.namespace);
     file.put_u32(identity.router_id.into());
     file.put_u32(identity.table);
-    let mut seal = Seal::new(&file);
+    let mut checksum = Checksum::new(&file);
     file.resize(HEADER, 0);
     if let Some(label) = latest.filter(|label| !bindings.contains_key(label)) {
         write_record(label, None, &mut file);
@@ -133,15 +139,15 @@ pub fn write(identity: Identity, bindings: &Bindings, latest: Option<Label>) -> 
     for (&label, &fec) in bindings {
         write_record(label, Some(fec), &mut file);
     }
-    seal.cover(&file[HEADER..]);
-    file[SEAL_OFFSET..HEADER].copy_from_slice(&seal.bytes());
-    (file, seal)
+    checksum.cover(&file[HEADER..]);
+    file[CHECKSUM_OFFSET..HEADER].copy_from_slice(&checksum.bytes());
+    (file, checksum)
 }
 
-pub fn read(file: &[u8], ours: Identity) -> Result<Bindings, Unfit> {
+pub fn read(file: &[u8], ours: Identity) -> Result<Bindings, FileError> {
     let (mut records, mut bindings) = (journal(file, ours)?, Bindings::new());
     while !records.is_empty() {
-        match read_record(&mut records).ok_or(Unfit::Torn)? {
+        match read_record(&mut records).ok_or(FileError::Damaged)? {
             (label, Some(fec)) => bindings.insert(label, fec),
             (label, None) => bindings.remove(&label),
         };
@@ -149,13 +155,13 @@ pub fn read(file: &[u8], ours: Identity) -> Result<Bindings, Unfit> {
     Ok(bindings)
 }
 
-/// Reads as many records as there are, since even a damaged file names labels worth avoiding. Only
-/// a fit file is sure to name them all: a power cut loses what was not yet on the disk.
+/// Reads as many records as possible, since even a damaged file names labels worth avoiding. Only a
+/// valid file is sure to name them all, because a power cut loses what was not yet on the disk.
 pub fn history(file: &[u8], ours: Identity) -> History {
     let mut history = History::default();
-    let mut records = journal(file, ours).unwrap_or_else(|unfit| {
+    let mut records = journal(file, ours).unwrap_or_else(|error| {
         history.given.has_unknown = true;
-        let is_readable = !matches!(unfit, Unfit::Version(_));
+        let is_readable = !matches!(error, FileError::Version(_));
         (file.get(HEADER..).filter(|_| is_readable)).unwrap_or_default()
     });
     while let Some((label, fec)) = read_record(&mut records) {
@@ -168,13 +174,13 @@ pub fn history(file: &[u8], ours: Identity) -> History {
     history
 }
 
-/// The records of a file that is whole, and ours.
-fn journal(file: &[u8], ours: Identity) -> Result<&[u8], Unfit> {
-    let mut header = file.strip_prefix(MAGIC).ok_or(Unfit::Torn)?;
+/// Returns the records of a file, if it is undamaged and ours.
+fn journal(file: &[u8], ours: Identity) -> Result<&[u8], FileError> {
+    let mut header = file.strip_prefix(MAGIC).ok_or(FileError::Damaged)?;
     match header.try_get_u32() {
         Ok(VERSION) if file.len() >= HEADER => {}
-        Ok(VERSION) | Err(_) => return Err(Unfit::Torn),
-        Ok(other) => return Err(Unfit::Version(other)),
+        Ok(VERSION) | Err(_) => return Err(FileError::Damaged),
+        Ok(other) => return Err(FileError::Version(other)),
     }
     let its = Identity {
         boot: header.get_u128(),
@@ -182,24 +188,24 @@ fn journal(file: &[u8], ours: Identity) -> Result<&[u8], Unfit> {
         router_id: header.get_u32().into(),
         table: header.get_u32(),
     };
-    // Whatever lies beyond the length was cut short by a kill, before the kernel heard of it.
-    let length = usize::try_from(header.get_u64()).map_err(|_| Unfit::Torn)?;
-    let records = file.get(HEADER..length).ok_or(Unfit::Torn)?;
-    let mut seal = Seal::new(&file[..SEAL_OFFSET]);
-    seal.cover(records);
-    if seal.bytes() != file[SEAL_OFFSET..HEADER] {
-        return Err(Unfit::Torn);
+    // Any bytes beyond the length were cut short by a kill, before the kernel got their change.
+    let length = usize::try_from(header.get_u64()).map_err(|_| FileError::Damaged)?;
+    let records = file.get(HEADER..length).ok_or(FileError::Damaged)?;
+    let mut checksum = Checksum::new(&file[..CHECKSUM_OFFSET]);
+    checksum.cover(records);
+    if checksum.bytes() != file[CHECKSUM_OFFSET..HEADER] {
+        return Err(FileError::Damaged);
     }
     its.check(ours).map(|()| records)
 }
 
 impl Identity {
-    fn check(self, ours: Self) -> Result<(), Unfit> {
+    fn check(self, ours: Self) -> Result<(), FileError> {
         Err(match self {
-            _ if self.boot != ours.boot => Unfit::Rebooted,
-            _ if self.namespace != ours.namespace => Unfit::OtherNamespace,
-            _ if self.router_id != ours.router_id => Unfit::OtherSetting("router-id"),
-            _ if self.table != ours.table => Unfit::OtherSetting("switch.table"),
+            _ if self.boot != ours.boot => FileError::Rebooted,
+            _ if self.namespace != ours.namespace => FileError::OtherNamespace,
+            _ if self.router_id != ours.router_id => FileError::OtherSetting("router-id"),
+            _ if self.table != ours.table => FileError::OtherSetting("switch.table"),
             _ => return Ok(()),
         })
     }

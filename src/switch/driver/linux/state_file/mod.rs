@@ -1,6 +1,6 @@
-//! The state file: which label is bound to which FEC, the one thing that the kernel cannot tell the
-//! next run. It is never synced, since a warm start needs a kernel that has kept its entries, and
-//! a cold start allows for records that are missing.
+//! The state file, which records which label is bound to which FEC. That is the one thing that the
+//! next run cannot read from the kernel. The file is never synced: a warm start needs a kernel that
+//! has kept running, and a cold start allows for missing records.
 
 mod format;
 #[cfg(test)]
@@ -16,44 +16,46 @@ use fixedbitset::FixedBitSet;
 use metrics::Counter;
 use tracing::error;
 
-pub use self::format::{Bindings, History, Unfit};
-use self::format::{Identity, SEAL_OFFSET, Seal};
+pub use self::format::{Bindings, FileError, History};
+use self::format::{CHECKSUM_OFFSET, Checksum, Identity};
 use super::request::number;
 use crate::config::Config;
 use crate::switch::{LocalLabel, Operation};
 use crate::wire::Label;
 
 const FILE: &str = "labels";
-const DRAFT: &str = "labels.new";
-/// Above what the whole label space can come to between two compactions.
-const MOST_BYTES: u64 = 128 << 20;
-/// So that a small file is not compacted all the time.
+const TEMPORARY_FILE: &str = "labels.new";
+/// The largest file that is read. The whole label space cannot reach this size between two
+/// compactions.
+const MAX_BYTES: u64 = 128 << 20;
+/// The extra records that are allowed before a compaction, so that a small file is not compacted
+/// all the time.
 const SPARE_RECORDS: usize = 4096;
 
-/// Where a router's file is, whether or not it has one.
+/// The directory of a router's state file, whether or not the file exists.
 pub struct StateDir {
     path: PathBuf,
     identity: Identity,
 }
 
-/// The right to write the file.
-pub struct State {
+/// The state file, locked for writing.
+pub struct StateFile {
     pub directory: StateDir,
     /// The label that was given out last. The file always names it, so that the next run goes on
     /// from there.
     pub latest: Option<Label>,
     _lock: File,
-    /// None before `begin`, and after a write has failed.
+    /// The open file, which is None before `begin` and after a write has failed.
     journal: Option<Journal>,
     errors: Counter,
 }
 
 struct Journal {
     file: File,
-    seal: Seal,
+    checksum: Checksum,
     records: usize,
     bound: FixedBitSet,
-    /// How many are `bound`.
+    /// The number of labels in `bound`.
     live: usize,
 }
 
@@ -74,7 +76,7 @@ impl StateDir {
         Ok(Self { path, identity })
     }
 
-    pub fn read(&self) -> Result<Bindings, Unfit> {
+    pub fn read(&self) -> Result<Bindings, FileError> {
         format::read(&self.bytes()?, self.identity)
     }
 
@@ -82,13 +84,13 @@ impl StateDir {
         format::history(&self.bytes().unwrap_or_default(), self.identity)
     }
 
-    fn bytes(&self) -> Result<Vec<u8>, Unfit> {
+    fn bytes(&self) -> Result<Vec<u8>, FileError> {
         let mut bytes = Vec::new();
         let file = File::open(self.path.join(FILE));
-        match file.and_then(|file| file.take(MOST_BYTES).read_to_end(&mut bytes)) {
+        match file.and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes)) {
             Ok(_) => Ok(bytes),
-            Err(error) if error.kind() == ErrorKind::NotFound => Err(Unfit::Missing),
-            Err(error) => Err(Unfit::Unreadable(error.to_string())),
+            Err(error) if error.kind() == ErrorKind::NotFound => Err(FileError::Missing),
+            Err(error) => Err(FileError::Unreadable(error.to_string())),
         }
     }
 
@@ -99,7 +101,8 @@ impl StateDir {
         }
     }
 
-    /// The lock lasts until the result is dropped. The error is `WouldBlock` if another has it.
+    /// Locks the directory until the result is dropped. The error is `WouldBlock` if another
+    /// process has the lock.
     pub fn lock_directory(&self) -> io::Result<File> {
         let lock = File::open(&self.path)?;
         lock.try_lock().map_err(|error| match error {
@@ -111,13 +114,13 @@ impl StateDir {
         Ok(lock)
     }
 
-    /// Makes the directory if need be, and leaves the file as it is.
-    pub fn lock(self, errors: Counter) -> io::Result<State> {
+    /// Creates and locks the directory, and checks that it is writable. The file is left as it is.
+    pub fn lock(self, errors: Counter) -> io::Result<StateFile> {
         fs::create_dir_all(&self.path)?;
         let lock = self.lock_directory()?;
-        let draft = self.path.join(DRAFT);
-        create(&draft).and_then(|_| fs::remove_file(&draft))?;
-        Ok(State {
+        let temporary = self.path.join(TEMPORARY_FILE);
+        create(&temporary).and_then(|_| fs::remove_file(&temporary))?;
+        Ok(StateFile {
             latest: None,
             directory: self,
             _lock: lock,
@@ -128,16 +131,16 @@ impl StateDir {
 
     /// Replaces the file in one step.
     fn write(&self, bindings: &Bindings, latest: Option<Label>) -> io::Result<Journal> {
-        let (bytes, seal) = format::write(self.identity, bindings, latest);
-        let draft = self.path.join(DRAFT);
-        let mut file = create(&draft)?;
+        let (bytes, checksum) = format::write(self.identity, bindings, latest);
+        let temporary = self.path.join(TEMPORARY_FILE);
+        let mut file = create(&temporary)?;
         file.write_all(&bytes)?;
-        fs::rename(draft, self.path.join(FILE))?;
+        fs::rename(temporary, self.path.join(FILE))?;
         let mut bound = FixedBitSet::with_capacity(Label::MAX_GENERIC as usize + 1);
         bound.extend(bindings.keys().map(|&label| number(label) as usize));
         Ok(Journal {
             file,
-            seal,
+            checksum,
             records: bindings.len(),
             bound,
             live: bindings.len(),
@@ -150,21 +153,21 @@ pub fn has_state_file(directory: &Path) -> bool {
     directory.join(FILE).exists()
 }
 
-/// A draft that a kill left is replaced, and a link in its place is not followed.
+/// Creates a file. A file that a killed run left is replaced, and a symbolic link is not followed.
 fn create(path: &Path) -> io::Result<File> {
     _ = fs::remove_file(path);
     File::create_new(path)
 }
 
-impl State {
+impl StateFile {
     pub fn begin(&mut self, bindings: &Bindings) {
         match self.directory.write(bindings, self.latest) {
             Ok(journal) => self.journal = Some(journal),
-            Err(error) => self.void(error),
+            Err(error) => self.invalidate(error),
         }
     }
 
-    /// To be called before the kernel is given the operations.
+    /// Records the bindings in `operations`. Call this before the kernel is given the operations.
     pub fn record(&mut self, operations: &[Operation]) {
         let Some(journal) = &mut self.journal else {
             return;
@@ -175,23 +178,25 @@ impl State {
             }
         }
         if let Err(error) = journal.append(operations) {
-            self.void(error);
+            self.invalidate(error);
         } else if journal.records > 2 * journal.live + SPARE_RECORDS {
-            // Read back, so that the bindings need not be held in memory a second time.
+            // Compaction reads the file back, so that the bindings need not be held in memory a
+            // second time.
             match self.directory.read() {
                 Ok(bindings) => self.begin(&bindings),
-                Err(unfit) => self.void(io::Error::other(unfit)),
+                Err(error) => self.invalidate(io::Error::other(error)),
             }
         }
     }
 
-    /// A file that has missed a change must not be believed. Either way of ending it will do.
-    fn void(&mut self, error: io::Error) {
+    /// Truncates and removes the file, since a file that has missed a change must not be trusted.
+    /// It is enough if either step succeeds.
+    fn invalidate(&mut self, error: io::Error) {
         if let Some(journal) = self.journal.take() {
             _ = journal.file.set_len(0);
         }
         _ = self.directory.remove_file();
-        _ = fs::remove_file(self.directory.path.join(DRAFT));
+        _ = fs::remove_file(self.directory.path.join(TEMPORARY_FILE));
         self.errors.increment(1);
         let directory = &self.directory.path;
         error!(%error, ?directory, "cannot write the state file; the next start will be cold");
@@ -219,9 +224,9 @@ impl Journal {
         if records.is_empty() {
             return Ok(());
         }
-        self.file.write_all_at(&records, self.seal.length)?;
-        self.seal.cover(&records);
+        self.file.write_all_at(&records, self.checksum.length)?;
+        self.checksum.cover(&records);
         // A kill cannot split a write within one page.
-        (self.file).write_all_at(&self.seal.bytes(), SEAL_OFFSET as u64)
+        (self.file).write_all_at(&self.checksum.bytes(), CHECKSUM_OFFSET as u64)
     }
 }

@@ -28,7 +28,7 @@ fn free(value: u32) -> Operation {
     Operation::Free(LocalLabel { space: 0, label })
 }
 
-fn bindings(pairs: &[(u32, &str)]) -> Result<Bindings, Unfit> {
+fn bindings(pairs: &[(u32, &str)]) -> Result<Bindings, FileError> {
     let binding = |&(value, fec): &(u32, &str)| (label(value), fec.parse().unwrap());
     Ok(pairs.iter().map(binding).collect())
 }
@@ -38,7 +38,7 @@ fn at(path: &Path) -> StateDir {
     StateDir { path, identity }
 }
 
-fn begin(directory: &TempDir, errors: Counter) -> State {
+fn begin(directory: &TempDir, errors: Counter) -> StateFile {
     let mut state = at(directory.path()).lock(errors).unwrap();
     state.begin(&Bindings::new());
     state
@@ -58,14 +58,17 @@ fn version_1_is_read_and_written_as_its_sample() {
 
 #[test]
 fn a_file_that_is_cut_or_changed_anywhere_is_unfit() {
-    for place in 0..VERSION_1.len() {
-        let cut = format::read(&VERSION_1[..place], IDENTITY);
-        assert_eq!(cut, Err(Unfit::Torn), "cut at {place}");
+    for key in 0..VERSION_1.len() {
+        let cut = format::read(&VERSION_1[..key], IDENTITY);
+        assert_eq!(cut, Err(FileError::Damaged), "cut at {key}");
         for bits in 1..=u8::MAX {
             let mut file = VERSION_1.to_vec();
-            file[place] ^= bits;
+            file[key] ^= bits;
             let read = format::read(&file, IDENTITY);
-            assert!(matches!(read, Err(Unfit::Torn | Unfit::Version(_))));
+            assert!(matches!(
+                read,
+                Err(FileError::Damaged | FileError::Version(_))
+            ));
         }
     }
 }
@@ -74,18 +77,18 @@ fn a_file_that_is_cut_or_changed_anywhere_is_unfit() {
 fn a_newer_file_or_another_s_says_so() {
     let mut newer = VERSION_1.to_vec();
     newer[11] = 2;
-    assert_eq!(format::read(&newer, IDENTITY), Err(Unfit::Version(2)));
+    assert_eq!(format::read(&newer, IDENTITY), Err(FileError::Version(2)));
     let read_with = |change: fn(&mut Identity)| {
         let mut ours = IDENTITY;
         change(&mut ours);
         format::read(VERSION_1, ours).unwrap_err()
     };
-    assert_eq!(read_with(|it| it.boot += 1), Unfit::Rebooted);
-    assert_eq!(read_with(|it| it.namespace += 1), Unfit::OtherNamespace);
+    assert_eq!(read_with(|it| it.boot += 1), FileError::Rebooted);
+    assert_eq!(read_with(|it| it.namespace += 1), FileError::OtherNamespace);
     let other_id = read_with(|it| it.router_id = [192, 0, 2, 2].into());
-    assert_eq!(other_id, Unfit::OtherSetting("router-id"));
+    assert_eq!(other_id, FileError::OtherSetting("router-id"));
     let other_table = read_with(|it| it.table += 1);
-    assert_eq!(other_table, Unfit::OtherSetting("switch.table"));
+    assert_eq!(other_table, FileError::OtherSetting("switch.table"));
 }
 
 #[test]
@@ -122,7 +125,7 @@ fn a_failed_write_voids_the_file_and_is_counted_once() {
     state.journal.as_mut().unwrap().file = read_only;
     state.record(&[free(16)]);
     state.record(&[bind(16, "192.0.2.2/32")]);
-    assert_eq!(state.directory.read(), Err(Unfit::Missing));
+    assert_eq!(state.directory.read(), Err(FileError::Missing));
     let page = metrics.render();
     assert!(page.contains("lsrd_state_file_errors_total 1\n"), "{page}");
 }
