@@ -227,3 +227,44 @@ fn hop_of(out: Out) -> Hop {
         index: out.next_hop.index.unwrap_or(u32::MAX),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::zebra::tests::{fec, hop, via};
+
+    #[test]
+    fn a_route_that_gives_way_to_another_loses_its_labels() {
+        let [ospf, fixed] = [6, 3].map(|protocol| Owner {
+            protocol,
+            instance: 0,
+        });
+        let (prefix, kind) = (fec(1), LabelType::Ldp);
+        let mut labels = RouteLabels::new(kind, HashMap::default());
+        let update = |labels: &mut RouteLabels| {
+            assert_eq!(labels.dequeue(10), [prefix]);
+            labels.update(prefix, &via(&[(1, 100)]), false)
+        };
+        let deletion = |owner| Request::DeleteLabels {
+            kind,
+            prefix,
+            owner,
+            hops: vec![hop(1)],
+        };
+        labels.note_route(prefix, ospf, vec![hop(1)]);
+        update(&mut labels);
+
+        // zebra keeps the first route, and would use its labels again if the second one went.
+        labels.note_route(prefix, fixed, vec![hop(1)]);
+        labels.note_deletion(prefix, ospf);
+        let requests = update(&mut labels);
+        assert_eq!(requests[0], deletion(ospf));
+        assert!(
+            matches!(requests.last(), Some(Request::AddLabels { owner, .. }) if *owner == fixed)
+        );
+
+        labels.note_deletion(prefix, fixed);
+        assert_eq!(update(&mut labels), [deletion(fixed)]);
+        assert!(labels.records.is_empty());
+    }
+}

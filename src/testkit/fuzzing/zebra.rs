@@ -35,10 +35,11 @@ pub fn run(input: &[u8]) {
 fn check_frames(request: &Request, dialect: Dialect) {
     let mut written = Vec::new();
     request.write(dialect, Identity::NOBODY, &mut written);
-    assert!(written.len() <= MAX_MESSAGE);
     let mut written = BytesMut::from(&written[..]);
     while !written.is_empty() {
+        let before = written.len();
         Frame::split(&mut written).unwrap().unwrap();
+        assert!(before - written.len() <= MAX_MESSAGE);
     }
 }
 

@@ -174,10 +174,12 @@ impl Writer<'_> {
             }
         });
         // The kernel driver has the swap entries, so zebra's is deleted before it is installed.
+        // FRR 8.4 ignores a deletion at this point unless it names the next hops.
         self.frame(Command::DeleteLabels, |body| {
             body.out.put_slice(&[0, kind as u8]);
             body.out.put_u32(UNUSABLE_LABEL);
-            body.out.put_u16(0);
+            body.out.put_u16(labels.len() as u16);
+            labels.iter().for_each(|&(hop, _)| body.hop(hop, 0));
         });
     }
 

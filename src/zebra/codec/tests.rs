@@ -87,7 +87,10 @@ fn each_request_has_the_bytes_that_its_release_expects() {
         let first = written(&request, dialect).remove(0);
         assert_eq!(first, frame(command, hex(body)), "{request:?} {dialect}");
     }
-    let removal_of_swap = frame(44, hex("00 02 000fffff 0000"));
+    let removal_of_swap = frame(
+        44,
+        hex("00 02 000fffff 0001 00000000 03 00 0a000102 00000007"),
+    );
     assert_eq!(written(&add(6), Frr8)[1..], [removal_of_swap]);
 }
 

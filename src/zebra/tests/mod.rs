@@ -225,11 +225,11 @@ async fn until<T: Debug + PartialEq>(mut look: impl AsyncFnMut() -> T, expected:
     }
 }
 
-fn fec(number: u32) -> Prefix {
+pub fn fec(number: u32) -> Prefix {
     Prefix::host((0x0a00_0000 + number).to_be_bytes().into())
 }
 
-fn hop(link: u8) -> Hop {
+pub fn hop(link: u8) -> Hop {
     Hop {
         gateway: [192, 0, 2, link].into(),
         index: link.into(),
@@ -237,7 +237,7 @@ fn hop(link: u8) -> Hop {
 }
 
 /// Each way is a link and a label.
-fn via(ways: &[(u8, u32)]) -> Forwarding {
+pub fn via(ways: &[(u8, u32)]) -> Forwarding {
     via_with_mtu(ways, UNLIMITED_MTU)
 }
 
