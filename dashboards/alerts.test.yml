@@ -167,3 +167,20 @@ tests:
             exp_annotations:
               summary: a refused its new configuration and runs on the old one
               command: lsrd check /etc/lsrd/lsrd.toml
+
+  # b's zebra answers again in time.
+  - interval: 1m
+    input_series:
+      - series: 'lsrd_zebra_fault{job="lsrd", instance="a", cause="unknown-version"}'
+        values: 0 1x9
+      - series: 'lsrd_zebra_fault{job="lsrd", instance="b", cause="no-answer"}'
+        values: 0 1 1 0x7
+    alert_rule_test:
+      - { alertname: LsrdZebraFault, eval_time: 2m, exp_alerts: [] }
+      - alertname: LsrdZebraFault
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: lsrd, instance: a, cause: unknown-version }
+            exp_annotations:
+              summary: "BGP on a cannot use the LSPs, because of zebra: unknown-version"
+              command: journalctl -u lsrd --grep zebra

@@ -71,3 +71,11 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} refused its new configuration and runs on the old one"
           command: "lsrd check /etc/lsrd/lsrd.toml"
+
+      - alert: LsrdZebraFault
+        expr: lsrd_zebra_fault == 1
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "BGP on {{ $labels.instance }} cannot use the LSPs, because of zebra: {{ $labels.cause }}"
+          command: "journalctl -u lsrd --grep zebra"
