@@ -48,13 +48,19 @@ fn systemd_finds_no_fault_in_the_unit_and_little_exposed() {
     // The units that ours depends on.
     let units = package.path("/usr/lib/systemd");
     host.run(&["cp", "-an", "/lib/systemd/system", units.to_str().unwrap()]);
+    let proxy = package.path("/lib/systemd/systemd-socket-proxyd");
+    let proxy = proxy.to_str().unwrap();
+    host.run(&["install", "-D", "/lib/systemd/systemd-socket-proxyd", proxy]);
     let analyze = |words: &str| {
-        let root = &package.root;
-        let script = format!("systemd-analyze --root={root} {words} lsrd.service 2>&1");
+        let (root, services) = (&package.root, "lsrd.service lsrd-zebra.service");
+        let script = format!("systemd-analyze --root={root} {words} {services} 2>&1");
         host.run(&["sh", "-c", &script])
     };
     // A key that it does not know is only a warning.
-    assert_eq!(analyze("verify --man=no --recursive-errors=no"), "");
+    assert_eq!(
+        analyze("verify --man=no --recursive-errors=no lsrd-zebra.socket"),
+        ""
+    );
     analyze("security --offline=yes --threshold=25");
 }
 

@@ -5,9 +5,34 @@ use serde_json::Value;
 use super::host::Daemon;
 use super::{EXPLICIT_NULL, Family, Host, IMPLICIT_NULL, Labels, until};
 
+/// tests/system/run unpacks Debian 13's FRR there.
+const DEBIAN_13: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/frr-debian-13");
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Release {
+    Installed,
+    Debian13,
+}
+
+impl Release {
+    /// `directory` is where the installed program is.
+    fn program(self, directory: &str, name: &str) -> String {
+        match self {
+            Self::Installed => format!("{directory}/{name}"),
+            Self::Debian13 => format!("{DEBIAN_13}/run-with-libraries/{name}"),
+        }
+    }
+
+    fn vtysh(self, host: &Host, arguments: &[&str]) -> Result<String, String> {
+        host.try_run(&[&[&*self.program("/usr/bin", "vtysh")], arguments].concat())
+    }
+}
+
 pub struct Frr<'a> {
     pub host: &'a Host,
     interfaces: &'a [&'a str],
+    release: Release,
+    others: Vec<Daemon>,
     ldpd: Option<Daemon>,
     ospfd: Option<Daemon>,
     zebra: Option<Daemon>,
@@ -16,20 +41,32 @@ pub struct Frr<'a> {
 impl<'a> Frr<'a> {
     /// Runs only zebra, and so has the routes that are added with `ip`.
     pub fn new(host: &'a Host, interfaces: &'a [&'a str]) -> Self {
+        Self::of_release(Release::Installed, host, interfaces)
+    }
+
+    pub fn of_release(release: Release, host: &'a Host, interfaces: &'a [&'a str]) -> Self {
         host.run(&["install", "-d", "-o", "frr", "-g", "frr", "/run/frr"]);
         Self {
             host,
             interfaces,
+            release,
+            others: Vec::new(),
             ldpd: None,
             ospfd: None,
-            zebra: Some(start(host, "zebra", "")),
+            zebra: Some(start(release, host, "zebra", "")),
         }
     }
 
     /// Runs OSPF on `interfaces`, announcing the loopback's addresses and routes added with `ip`.
     pub fn ospf(host: &'a Host, interfaces: &'a [&'a str]) -> Self {
+        let mut frr = Self::new(host, interfaces);
+        frr.start_ospfd();
+        frr
+    }
+
+    pub fn start_ospfd(&mut self) {
         let mut config = String::new();
-        for interface in interfaces {
+        for interface in self.interfaces {
             config += &format!(
                 "interface {interface}
                   ip ospf area 0
@@ -50,11 +87,24 @@ impl<'a> Frr<'a> {
               timers throttle lsa all 0
               timers lsa min-arrival 0
             ",
-            host.address
+            self.host.address
         );
-        let mut frr = Self::new(host, interfaces);
-        frr.ospfd = Some(start(host, "ospfd", &config));
-        frr
+        self.ospfd = Some(start(self.release, self.host, "ospfd", &config));
+    }
+
+    /// Starts a further daemon, such as bgpd, which runs until this is dropped.
+    pub fn start_daemon(&mut self, name: &str, config: &str) {
+        (self.others).push(start(self.release, self.host, name, config));
+    }
+
+    pub fn with_zebra_paused(&self, action: impl FnOnce()) {
+        let zebra = self.zebra.as_ref().expect("zebra is not running");
+        zebra.paused(action);
+    }
+
+    #[track_caller]
+    pub fn vtysh(&self, command: &str) -> String {
+        self.release.vtysh(self.host, &["-c", command]).unwrap()
     }
 
     /// Ends ospfd and zebra in good order, which takes their routes out of the kernel.
@@ -72,8 +122,8 @@ impl<'a> Frr<'a> {
     /// Enters `lines` in the running daemons' configuration.
     pub fn configure(&self, lines: &[&str]) {
         let lines = lines.iter().flat_map(|line| ["-c", line]);
-        let command = ["vtysh", "-c", "configure"].into_iter().chain(lines);
-        self.host.run(&Vec::from_iter(command));
+        let command = Vec::from_iter(["-c", "configure"].into_iter().chain(lines));
+        self.release.vtysh(self.host, &command).unwrap();
     }
 
     /// `settings` are lines of the `mpls ldp` section.
@@ -110,7 +160,7 @@ impl<'a> Frr<'a> {
             exit
             "
         );
-        self.ldpd = Some(start(self.host, "ldpd", &config));
+        self.ldpd = Some(start(self.release, self.host, "ldpd", &config));
     }
 
     pub fn stop_ldpd(&mut self) {
@@ -193,23 +243,20 @@ fn neighbor(row: &Value) -> String {
 }
 
 /// Returns once the daemon answers its console.
-fn start(host: &Host, name: &str, config: &str) -> Daemon {
-    let program = format!("/usr/lib/frr/{name}");
-    let config = host.write(&format!("{name}.conf"), config);
-    let command = [
-        &program,
-        "-f",
-        config.to_str().unwrap(),
-        "--vty_port",
-        "0",
-        "--log",
-        "stdout",
-    ];
+fn start(release: Release, host: &Host, name: &str, config: &str) -> Daemon {
+    let program = release.program("/usr/lib/frr", name);
+    let file = host.write(&format!("{name}.conf"), config);
+    let file = file.to_str().unwrap();
+    let command = [&program, "-f", file, "--vty_port", "0", "--log", "stdout"];
     let mut daemon = host.spawn(name, &command);
     let answer = || {
         assert_eq!(daemon.exit(), None, "{name} exited");
-        host.try_run(&["vtysh", "-d", name, "-c", "show version"])
+        release.vtysh(host, &["-d", name, "-c", "show version"])
     };
     until(&format!("{name} to start"), answer, Result::is_ok).unwrap();
+    // The daemons of FRR 10 take their configuration from vtysh.
+    if release == Release::Debian13 && !config.is_empty() {
+        release.vtysh(host, &["-d", name, "-f", file]).unwrap();
+    }
     daemon
 }

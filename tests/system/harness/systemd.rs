@@ -1,4 +1,4 @@
-//! A real systemd, as the first process of a container on a host, with the packaged unit.
+//! A real systemd, as the first process of a container on a host, with the packaged units.
 
 use std::fs;
 
@@ -20,7 +20,7 @@ const BOOT: &str = r#"
     cp "$2" /usr/bin/lsrd
     systemd-sysusers "$3/sysusers.d/lsrd.conf"
     systemd-tmpfiles --create "$3/tmpfiles.d/lsrd.conf"
-    cp "$3/lsrd.service" /run/units
+    cp "$3"/*.service "$3"/*.socket /run/units
     for target in sysinit basic test; do
         printf '[Unit]\nDefaultDependencies=no\n' >/run/units/$target.target
     done

@@ -257,8 +257,12 @@ impl<'a> Network<'a> {
         until_equal("the kernel's entries", entries, <(_, _)>::default());
         let ospf = Frr::ospf(fork, AT_FORK);
         self.uses_both_paths(IMPLICIT_NULL);
-        let main = fork.ip("route show table main");
-        assert!(!main.contains("mpls"), "zebra copied our routes:\n{main}");
+        let main = fork.ip("-oneline route show table main");
+        let is_copy = |route: &str| route.contains("mpls") && !route.contains("proto ospf");
+        assert!(
+            !main.lines().any(is_copy),
+            "zebra copied our routes:\n{main}"
+        );
         ospf
     }
 

@@ -22,3 +22,4 @@ mod service;
 mod settings;
 mod stream;
 mod traffic;
+mod zebra;

@@ -19,10 +19,9 @@ impl Stream {
         until("the LSP", reply, Result::is_ok).unwrap();
         let command = ["ping", "-n", "-c30000", "-i0.02", "-I", source, target];
         let name = format!("ping-{target}");
-        let (log, _ping) = (
-            host.path(&format!("{name}.log")),
-            host.spawn(&name, &command),
-        );
+        // The replies of an earlier stream must not count.
+        let log = host.write(&format!("{name}.log"), "");
+        let _ping = host.spawn(&name, &command);
         Self { log, _ping }
     }
 
@@ -39,6 +38,15 @@ impl Stream {
                 .ok()
         };
         replies.filter_map(number).collect()
+    }
+
+    /// Waits for replies to 25 requests in a row, whatever was lost before.
+    #[track_caller]
+    pub fn resumes(&self) {
+        let before = *self.answered().last().unwrap_or(&0);
+        let has_run = |answered: &Vec<u32>| answered.windows(25).any(|it| it[24] - it[0] == 24);
+        let later = || Vec::from_iter(self.answered().split_off(&(before + 1)));
+        until("a run of replies", later, has_run);
     }
 
     /// Waits for some more packets, and for a reply to every one since the first.
