@@ -3,15 +3,8 @@
 //! The block sets the LSP up, and sets it up again after each failure (RFC 5036 A.1.10, A.1.15).
 //! RFC 3215 gives it no state table. It exists only while it has an LSP or waits to retry.
 
-use actix::{Actor, ActorContext};
-
-use super::block::AnyLsp;
-use super::context::Context;
-use super::messages::*;
-use super::on_demand::{Backoff, LspState, NextStep, Origin, Owner, UpstreamSide};
+use super::prelude::*;
 use super::{merge, non_merge};
-use crate::lsp::actor::Address;
-use crate::lsp::services::Timer;
 
 states! {
     State { Idle, ResponseAwaited, Established, RetryAwaited }

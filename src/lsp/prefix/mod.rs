@@ -49,6 +49,7 @@ pub(super) mod merge;
 pub(super) mod messages;
 pub(super) mod non_merge;
 pub(super) mod on_demand;
+mod prelude;
 pub(super) mod registry;
 pub(super) mod unsolicited;
 

@@ -1,16 +1,11 @@
 //! The downstream LSP control block of a merging LSR (RFC 3215 2.3.3.8). It alone exchanges
 //! messages with the next hop.
 
-use actix::{Actor, ActorContext};
 use smallvec::SmallVec;
 
-use super::{Member, MembershipId};
 use crate::config::Merge;
-use crate::lsp::prefix::context::Context;
-use crate::lsp::prefix::keys::DownstreamKey;
-use crate::lsp::prefix::messages::*;
-use crate::lsp::prefix::on_demand::{Cause, SentRequest};
-use crate::lsp::services::SessionId;
+use crate::lsp::prefix::on_demand::SentRequest;
+use crate::lsp::prefix::prelude::*;
 
 states! {
     State { Idle, ResponseAwaited, Established }

@@ -3,18 +3,7 @@
 //! Members reach their block through the registry, which finds a block with room or creates one. So
 //! two members never take the last place, and no member waits for a block that has just stopped.
 
-use std::rc::Rc;
-
-use crate::lsp::actor::{ActorId, Address, LightContext};
-use crate::lsp::prefix::attributes::Path;
-use crate::lsp::prefix::block::AnyMember;
-use crate::lsp::prefix::context::Context;
-use crate::lsp::prefix::messages::{
-    AddUpstream, DeleteUpstream, DownstreamMapping, DownstreamNak, DownstreamWithdraw,
-};
-use crate::lsp::prefix::on_demand::{Cause, Origin};
-use crate::lsp::prefix::peer_hop::PeerHop;
-use crate::lsp::prefix::registry::REGISTRY;
+use crate::lsp::prefix::prelude::*;
 
 /// Names one membership. A member ignores messages with another ID, which concern an earlier one.
 #[derive(Clone, Copy, PartialEq, Eq)]

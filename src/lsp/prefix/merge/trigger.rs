@@ -3,16 +3,9 @@
 //! It joins a downstream block toward the new next hop. When that has a label, the trigger's place
 //! in it passes to the upstream block, so the block is never left without members.
 
-use std::rc::Rc;
-
-use actix::{Actor, ActorContext};
-
-use super::{Membership, MembershipId, Upstream};
-use crate::lsp::actor::Address;
-use crate::lsp::prefix::context::Context;
-use crate::lsp::prefix::messages::*;
-use crate::lsp::prefix::on_demand::{Attempt, Origin, Repair, TriggerState as State};
-use crate::lsp::prefix::peer_hop::PeerHop;
+use super::Upstream;
+use crate::lsp::prefix::on_demand::{Attempt, Repair, TriggerState as State};
+use crate::lsp::prefix::prelude::*;
 
 machine! {
     Trigger is MergeTrigger,

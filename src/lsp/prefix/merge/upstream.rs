@@ -3,19 +3,8 @@
 //! An LSP that starts here has no upstream peer. `SetUp` stands in for the peer's Request, and
 //! `Destroy` for its Release.
 
-use std::rc::Rc;
-
-use actix::{Actor, ActorContext};
-
-use super::{Membership, MembershipId};
-use crate::lsp::actor::Address;
-use crate::lsp::prefix::attributes::Path;
-use crate::lsp::prefix::context::Context;
-use crate::lsp::prefix::messages::*;
-use crate::lsp::prefix::on_demand::{
-    Cause, DownstreamSide, LspState as State, OnDemandLsp, Origin, UpstreamSide,
-};
-use crate::lsp::prefix::peer_hop::PeerHop;
+use crate::lsp::prefix::on_demand::{DownstreamSide, LspState as State, OnDemandLsp};
+use crate::lsp::prefix::prelude::*;
 
 machine! {
     Upstream is MergeUpstream,

@@ -1,18 +1,7 @@
 //! The LSP control block (RFC 3215 2.2.5).
 
-use std::rc::Rc;
-
-use actix::{Actor, ActorContext};
-
-use crate::lsp::actor::Address;
-use crate::lsp::prefix::attributes::Path;
-use crate::lsp::prefix::context::Context;
-use crate::lsp::prefix::keys::DownstreamKey;
-use crate::lsp::prefix::messages::*;
-use crate::lsp::prefix::on_demand::{
-    Cause, DownstreamSide, LspState as State, OnDemandLsp, Origin, SentRequest, UpstreamSide,
-};
-use crate::lsp::prefix::peer_hop::PeerHop;
+use crate::lsp::prefix::on_demand::{DownstreamSide, LspState as State, OnDemandLsp, SentRequest};
+use crate::lsp::prefix::prelude::*;
 
 machine! {
     Lsp is NonMergeLsp,

@@ -3,18 +3,9 @@
 //! It builds a second LSP through the new next hop. When that is up, the original hands over its
 //! upstream side, and so never disconnects the label that both have served.
 
-use std::rc::Rc;
-
-use actix::{Actor, ActorContext};
-
 use super::Lsp;
-use crate::lsp::actor::Address;
-use crate::lsp::prefix::context::Context;
-use crate::lsp::prefix::messages::*;
-use crate::lsp::prefix::on_demand::{
-    Attempt, LspState, Origin, Owner, Repair, TriggerState as State, UpstreamSide,
-};
-use crate::lsp::prefix::peer_hop::PeerHop;
+use crate::lsp::prefix::on_demand::{Attempt, Repair, TriggerState as State};
+use crate::lsp::prefix::prelude::*;
 
 machine! {
     Trigger is NonMergeTrigger,

@@ -2,9 +2,7 @@
 
 use std::time::Duration;
 
-use super::Cause;
-use crate::lsp::prefix::context::Context;
-use crate::lsp::services::Tick;
+use crate::lsp::prefix::prelude::*;
 
 /// The longest wait is this many times `request-backoff`.
 const LONGEST_WAIT: u32 = 8;

@@ -2,16 +2,9 @@
 //! non-merge LSP control block (2.2.5) and to the merging upstream block (2.3.3.4). Each action
 //! returns the block's next state.
 
-use std::rc::Rc;
-
 use super::repair::may_stay_on;
-use super::{Attempt, Backoff, Cause, NextStep, Origin, Owner, Repair, UpstreamSide};
-use crate::lsp::actor::{ActorId, Address, PartOf};
-use crate::lsp::prefix::attributes::Path;
-use crate::lsp::prefix::context::Context;
-use crate::lsp::prefix::messages::{Abort, Destroy, LspNak, LspUp, NewNextHop, RepairEnded};
-use crate::lsp::prefix::peer_hop::PeerHop;
-use crate::lsp::services::{Stopwatch, Timer};
+use super::{Attempt, Repair};
+use crate::lsp::prefix::prelude::*;
 
 states! {
     /// RFC 3215 2.2.2 and 2.3.3.1.

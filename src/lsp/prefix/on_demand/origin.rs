@@ -1,11 +1,6 @@
 //! Where an LSP comes from, and where the route says that it must go.
 
-use std::rc::Rc;
-
-use crate::lsp::prefix::context::Context;
-use crate::lsp::prefix::peer_hop::PeerHop;
-use crate::lsp::services::SessionId;
-use crate::wire::{Attributes, StatusCode};
+use crate::lsp::prefix::prelude::*;
 
 /// Why an LSP cannot be had.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

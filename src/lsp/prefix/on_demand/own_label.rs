@@ -1,8 +1,7 @@
 //! A label that one on-demand LSP owns, with its entry in the switch.
 
-use crate::lsp::prefix::context::Context;
 use crate::lsp::prefix::fec::connect;
-use crate::lsp::services::SessionId;
+use crate::lsp::prefix::prelude::*;
 use crate::switch::{Forwarding, LocalLabel, Operation};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -1,20 +1,12 @@
 //! A local repair (RFC 3215 2.1): the actions that both next-hop trigger blocks take (2.2.6.5 and
 //! 2.3.3.12). Each returns the next state.
 
-use std::rc::Rc;
 use std::time::Duration;
 
-use actix::{Actor, Handler};
-
 use super::backoff::{SHORT_WAIT, doubled};
-use super::{NextStep, Origin};
 use crate::config;
-use crate::lsp::actor::{Address, HasRole, PartOf};
-use crate::lsp::prefix::block::{AnyLsp, Block};
-use crate::lsp::prefix::context::Context;
-use crate::lsp::prefix::messages::{Destroy, NewNextHop, RepairEnded, RetryTimeout};
-use crate::lsp::prefix::peer_hop::PeerHop;
-use crate::lsp::services::{Tick, Timer};
+use crate::lsp::actor::HasRole;
+use crate::lsp::prefix::prelude::*;
 
 states! {
     /// RFC 3215 2.2.6.2 and 2.3.3.9.

@@ -1,13 +1,7 @@
 //! A Label Request to an on-demand peer, and the label that answers it.
 
-use super::Origin;
-use crate::lsp::prefix::attributes::{Loop, Path};
-use crate::lsp::prefix::context::Context;
-use crate::lsp::prefix::keys::DownstreamKey;
-use crate::lsp::prefix::messages::Mapping;
-use crate::lsp::prefix::peer_hop::PeerHop;
-use crate::lsp::services::SessionId;
-use crate::wire::{Attributes, Label, StatusCode};
+use crate::lsp::prefix::attributes::Loop;
+use crate::lsp::prefix::prelude::*;
 
 #[derive(Debug)]
 pub struct SentRequest {

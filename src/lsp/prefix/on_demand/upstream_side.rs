@@ -2,18 +2,10 @@
 //! gave, or else the trigger block that started the LSP here.
 
 use super::own_label::OwnLabel;
-use super::{Cause, LspState, Origin};
-use crate::lsp::actor::Address;
-use crate::lsp::prefix::attributes::Path;
-use crate::lsp::prefix::block::AnyTrigger;
-use crate::lsp::prefix::context::Context;
 use crate::lsp::prefix::ingress_trigger::IngressTrigger;
-use crate::lsp::prefix::keys::UpstreamKey;
-use crate::lsp::prefix::messages::Request;
 use crate::lsp::prefix::non_merge;
-use crate::lsp::services::{SessionId, Stopwatch};
+use crate::lsp::prefix::prelude::*;
 use crate::switch::{Forwarding, LocalLabel};
-use crate::wire::{Attributes, Label};
 
 /// Who hears of an LSP's success or failure.
 #[derive(Clone, Copy)]
@@ -232,8 +224,7 @@ impl UpstreamSide {
         match (self.peer(), self.label()) {
             (Some((session, _)), None) => ctx.services.quotas.request_ended(session),
             (Some((session, _)), Some(label)) if self.repeated && !ctx.peers().is_lost(session) => {
-                let (fec, now) = (ctx.prefix().into(), ctx.now());
-                (ctx.services.labels).expect_late_release(fec, session, label, now);
+                ctx.to(session).expect_late_release(label);
             }
             _ => {}
         }

@@ -1,14 +1,12 @@
 //! The control blocks of one FEC. They are found by the keys that they expose, so there is no index
 //! to keep in step with them.
 
-use actix::{Actor, Handler, Message};
+use actix::Message;
 
-use crate::lsp::actor::{ActorId, Address, LightContext, Role};
-use crate::lsp::prefix::block::Block;
-use crate::lsp::prefix::context::Context;
+use crate::lsp::actor::Role;
 use crate::lsp::prefix::messages::AnyMessage;
+use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::unsolicited;
-use crate::lsp::services::SessionId;
 
 /// Returns a test for the blocks that give labels to this session.
 pub fn serves(session: SessionId) -> impl Fn(&Block) -> bool + Copy {

@@ -1,27 +1,20 @@
 //! Creating and destroying the trigger block of the LSP that starts here.
 
-use actix::Handler;
-
 use super::blocks::Blocks;
-use super::{FecRegistry, routes};
-use crate::lsp::prefix::context::Context;
+use super::routes;
 use crate::lsp::prefix::ingress_trigger::IngressTrigger;
-use crate::lsp::prefix::messages::{ConfigureLsp, Destroy, NewNextHop, SetUp};
+use crate::lsp::prefix::prelude::*;
 
-impl Handler<ConfigureLsp> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, ConfigureLsp { pinned }: ConfigureLsp, ctx: &mut Context) {
-        let must_replace = ctx.fec.ingress_mut().configure(pinned);
-        routes::tell_unsolicited_downstream(&self.blocks, ctx);
-        match self.blocks.first::<IngressTrigger>() {
-            Some(trigger) if must_replace || !IngressTrigger::may_stay(ctx) => {
-                trigger.do_send(Destroy { successor: None }, ctx);
-                start(ctx);
-            }
-            Some(trigger) => trigger.do_send(SetUp { via: None }, ctx),
-            None => start(ctx),
+pub fn configure(ConfigureLsp { pinned }: ConfigureLsp, blocks: &Blocks, ctx: &mut Context) {
+    let must_replace = ctx.fec.ingress_mut().configure(pinned);
+    routes::tell_unsolicited_downstream(blocks, ctx);
+    match blocks.first::<IngressTrigger>() {
+        Some(trigger) if must_replace || !IngressTrigger::may_stay(ctx) => {
+            trigger.do_send(Destroy { successor: None }, ctx);
+            start(ctx);
         }
+        Some(trigger) => trigger.do_send(SetUp { via: None }, ctx),
+        None => start(ctx),
     }
 }
 

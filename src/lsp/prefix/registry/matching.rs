@@ -1,20 +1,13 @@
 //! Finding the blocks that a message is for (RFC 3215 2.2.7, 2.3.4 and 3.10).
 
-use actix::Handler;
-
 use super::blocks::{Blocks, serves};
-use super::{FecRegistry, offers};
-use crate::lsp::actor::{Address, StateName};
-use crate::lsp::prefix::block::{AnyDownstream, AnyLsp, AnyRequester, Block};
-use crate::lsp::prefix::context::Context;
+use super::offers;
 use crate::lsp::prefix::ingress_trigger::spawn_lsp;
-use crate::lsp::prefix::keys::{DownstreamKey, names};
-use crate::lsp::prefix::merge::{self, MembershipId};
-use crate::lsp::prefix::messages::*;
-use crate::lsp::prefix::on_demand::{Cause, LspState, UpstreamSide};
+use crate::lsp::prefix::keys::names;
+use crate::lsp::prefix::merge::{self};
+use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::unsolicited;
-use crate::lsp::services::SessionId;
-use crate::wire::{Attributes, Label, LabelKind, StatusCode};
+use crate::wire::LabelKind;
 
 /// Returns a test for the blocks that have sent this session a request whose key `matches`.
 fn asked(session: SessionId, matches: impl Fn(DownstreamKey) -> bool) -> impl Fn(&Block) -> bool {
@@ -40,96 +33,84 @@ fn null_given_to(
     ctx.fec.is_egress().then(given).flatten()
 }
 
-impl Handler<Request> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, request: Request, ctx: &mut Context) {
-        let (Request { session, id, .. }, blocks) = (&request, &self.blocks);
-        let (session, id, family) = (*session, *id, ctx.prefix().family());
-        if (ctx.peers().get(session)).is_some_and(|peer| !peer.families.has(family)) {
-            (ctx.to(session)).refuse(id, StatusCode::UNSUPPORTED_ADDRESS_FAMILY); // RFC 5036 3.4.1.1
-        } else if ctx.prefix().is_barred() {
-            ctx.to(session).refuse(id, StatusCode::NO_ROUTE);
-        } else if ctx.policy.loops.check(&request.attributes).is_err() {
-            ctx.to(session).refuse(id, StatusCode::LOOP_DETECTED); // LRq.1
-        } else if ctx.peers().is_unsolicited(session) {
-            offers::take_request(&request, blocks, ctx);
-        } else if blocks.count(unanswered(session, id)) > 0 {
-            ctx.protocol_error(session, "duplicate Label Request"); // LRq.7
-        } else if ctx.withholds_from(session) {
-            ctx.to(session).refuse(id, StatusCode::NO_ROUTE);
-        } else if let Some((null, attributes)) = null_given_to(session, blocks, ctx) {
-            // One Release ends every use of a reserved label, so one block stands for all requests.
-            ctx.to(session).mapping(null, Some(id), attributes);
-        } else if (ctx.services.quotas).admit_request(session, blocks.count(serves(session))) {
-            let lsp = spawn_lsp(UpstreamSide::of_request(&request), LspState::Idle, ctx);
-            lsp.do_send(request, ctx);
-        } else {
-            ctx.to(session).refuse(id, StatusCode::NO_ROUTE);
-        }
+pub fn request(request: Request, blocks: &Blocks, ctx: &mut Context) {
+    let (session, id, family) = (request.session, request.id, ctx.prefix().family());
+    if (ctx.peers().get(session)).is_some_and(|peer| !peer.families.has(family)) {
+        (ctx.to(session)).refuse(id, StatusCode::UNSUPPORTED_ADDRESS_FAMILY); // RFC 5036 3.4.1.1
+    } else if ctx.prefix().is_barred() {
+        ctx.to(session).refuse(id, StatusCode::NO_ROUTE);
+    } else if ctx.policy.loops.check(&request.attributes).is_err() {
+        ctx.to(session).refuse(id, StatusCode::LOOP_DETECTED); // LRq.1
+    } else if ctx.peers().is_unsolicited(session) {
+        offers::take_request(&request, blocks, ctx);
+    } else if blocks.count(unanswered(session, id)) > 0 {
+        ctx.protocol_error(session, "duplicate Label Request"); // LRq.7
+    } else if ctx.withholds_from(session) {
+        ctx.to(session).refuse(id, StatusCode::NO_ROUTE);
+    } else if let Some((null, attributes)) = null_given_to(session, blocks, ctx) {
+        // One Release ends every use of a reserved label, so one block stands for all requests.
+        ctx.to(session).mapping(null, Some(id), attributes);
+    } else if (ctx.services.quotas).admit_request(session, blocks.count(serves(session))) {
+        let lsp = spawn_lsp(UpstreamSide::of_request(&request), LspState::Idle, ctx);
+        lsp.do_send(request, ctx);
+    } else {
+        ctx.to(session).refuse(id, StatusCode::NO_ROUTE);
     }
 }
 
 /// This is one FEC's share of the answer to a typed wildcard Label Request (RFC 5918 4). A FEC that
 /// has no label for the peer is passed over, and not refused (RFC 5919 5.3).
-impl Handler<WildcardRequest> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, WildcardRequest { request }: WildcardRequest, ctx: &mut Context) {
-        let session = request.session;
-        if ctx.peers().is_unsolicited(session) {
-            offers::offer_again(session, Some(request.id), &self.blocks, ctx);
-        } else if ctx.fec.has_exact_route()
+pub fn wildcard_request(
+    WildcardRequest { request }: WildcardRequest,
+    blocks: &Blocks,
+    ctx: &mut Context,
+) {
+    let session = request.session;
+    if ctx.peers().is_unsolicited(session) {
+        offers::offer_again(session, Some(request.id), blocks, ctx);
+    } else if ctx.fec.has_exact_route()
             && !ctx.is_next_hop(session)
             && !ctx.withholds_from(session)
             && ctx.policy.loops.check(&request.attributes).is_ok()
             && ctx.services.quotas.has_room_for_request(session)
             // On demand each answer is another LSP, so a repeated wildcard must not add one.
-            && self.blocks.count(serves(session)) == 0
-        {
-            self.handle(request, ctx);
-        }
+            && blocks.count(serves(session)) == 0
+    {
+        self::request(request, blocks, ctx);
     }
 }
 
-impl Handler<Mapping> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, mapping: Mapping, ctx: &mut Context) {
-        let (session, label, request_id) = (mapping.session, mapping.label, mapping.request_id);
-        if ctx.prefix().is_barred() {
-            return; // RFC 7552 7.2
+pub fn mapping(mapping: Mapping, blocks: &Blocks, ctx: &mut Context) {
+    let (session, label, request_id) = (mapping.session, mapping.label, mapping.request_id);
+    if ctx.prefix().is_barred() {
+        return; // RFC 7552 7.2
+    }
+    let fits = fits_link(session, label, ctx);
+    if !fits {
+        ctx.protocol_error(session, "Mapping with a label that its link cannot carry");
+    }
+    if !fits || request_id.is_some_and(|id| ctx.fec.releases().has_overtaken(id, label)) {
+        ctx.to(session).release(Some(label), None);
+        if let Some(request_id) = request_id {
+            let nak = Nak {
+                session,
+                request_id,
+                cause: Cause::NoRoute,
+            };
+            self::nak(nak, blocks, ctx);
         }
-        let fits = fits_link(session, label, ctx);
-        if !fits {
-            ctx.protocol_error(session, "Mapping with a label that its link cannot carry");
-        }
-        if !fits || request_id.is_some_and(|id| ctx.fec.releases().has_overtaken(id, label)) {
-            ctx.to(session).release(Some(label), None);
-            if let Some(request_id) = request_id {
-                let nak = Nak {
-                    session,
-                    request_id,
-                    cause: Cause::NoRoute,
-                };
-                self.handle(nak, ctx);
-            }
-            return;
-        }
-        if ctx.peers().is_unsolicited(session) {
-            return self
-                .blocks
-                .unsolicited_downstream(ctx)
-                .do_send(mapping, ctx);
-        }
-        // The request's ID is tried first, because two requests may be answered with one label.
-        let answers = asked(session, |key| Some(key.request_id) == request_id);
-        let updates = asked(session, |key| key.label == Some(label));
-        if !(self.blocks).send_to_all::<AnyRequester, _>(answers, mapping.clone(), ctx)
-            && !(self.blocks).send_to_all::<AnyRequester, _>(updates, mapping, ctx)
-        {
-            ctx.to(session).release_when_unused(label, None); // LMp.13, RFC 7032 4.5
-        }
+        return;
+    }
+    if ctx.peers().is_unsolicited(session) {
+        return blocks.unsolicited_downstream(ctx).do_send(mapping, ctx);
+    }
+    // The request's ID is tried first, because two requests may be answered with one label.
+    let answers = asked(session, |key| Some(key.request_id) == request_id);
+    let updates = asked(session, |key| key.label == Some(label));
+    if !blocks.send_to_all::<AnyRequester, _>(answers, mapping.clone(), ctx)
+        && !blocks.send_to_all::<AnyRequester, _>(updates, mapping, ctx)
+    {
+        ctx.to(session).release_when_unused(label, None); // LMp.13, RFC 7032 4.5
     }
 }
 
@@ -148,78 +129,60 @@ fn fits_link(session: SessionId, label: Label, ctx: &Context) -> bool {
     label.kind() == LabelKind::Generic && (!label.is_reserved() || nulls.contains(&label))
 }
 
-impl Handler<Withdraw> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, withdraw: Withdraw, ctx: &mut Context) {
-        let (Withdraw { session, label }, prefix) = (withdraw.clone(), ctx.prefix());
-        (ctx.adopted).withdraw(prefix, (session, label), &mut ctx.fec, &mut ctx.services);
-        if !ctx.fec.releases().is_empty() {
-            ctx.fec.releases_mut().withdrawn(session, label);
-        }
-        if !ctx.peers().is_unsolicited(session) {
-            let holds = asked(session, |key| names(label, key.label));
-            (self.blocks).send_to_all::<AnyRequester, _>(holds, withdraw, ctx);
-        } else if let Some(downstream) = self.blocks.first::<unsolicited::Downstream>() {
-            downstream.do_send(withdraw, ctx);
-        }
+pub fn withdraw(withdraw: Withdraw, blocks: &Blocks, ctx: &mut Context) {
+    let (Withdraw { session, label }, prefix) = (withdraw.clone(), ctx.prefix());
+    (ctx.adopted).withdraw(prefix, (session, label), &mut ctx.fec, &mut ctx.services);
+    if !ctx.fec.releases().is_empty() {
+        ctx.fec.releases_mut().withdrawn(session, label);
+    }
+    if !ctx.peers().is_unsolicited(session) {
+        let holds = asked(session, |key| names(label, key.label));
+        blocks.send_to_all::<AnyRequester, _>(holds, withdraw, ctx);
+    } else if let Some(downstream) = blocks.first::<unsolicited::Downstream>() {
+        downstream.do_send(withdraw, ctx);
     }
 }
 
-impl Handler<Release> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, release: Release, ctx: &mut Context) {
-        let (session, label, status) = (release.session, release.label, release.status);
-        let holds = |block: &Block| {
-            let key = block.upstream();
-            key.is_some_and(|key| key.session == session && names(label, key.label))
-        };
-        // A reserved label may have been given again since the Withdraw that this Release answers.
-        let awaits = |block: &Block| holds(block) && block.state() == StateName::ReleaseAwaited;
-        let is_answer = label.is_some_and(Label::is_reserved) && self.blocks.count(awaits) > 0;
-        let wanted = |block: &Block| {
-            if is_answer {
-                awaits(block)
-            } else {
-                holds(block)
-            }
-        };
-        if ctx.peers().is_unsolicited(session) {
-            let offer = offers::offer_to(session, ctx);
-            let release = UnsolicitedRelease { status, offer };
-            (self.blocks).send_to_all::<unsolicited::Upstream, _>(wanted, release, ctx);
+pub fn release(release: Release, blocks: &Blocks, ctx: &mut Context) {
+    let (session, label, status) = (release.session, release.label, release.status);
+    let holds = |block: &Block| {
+        let key = block.upstream();
+        key.is_some_and(|key| key.session == session && names(label, key.label))
+    };
+    // A reserved label may have been given again since the Withdraw that this Release answers.
+    let awaits = |block: &Block| holds(block) && block.state() == StateName::ReleaseAwaited;
+    let is_answer = label.is_some_and(Label::is_reserved) && blocks.count(awaits) > 0;
+    let wanted = |block: &Block| {
+        if is_answer {
+            awaits(block)
         } else {
-            self.blocks.send_to_all::<AnyLsp, _>(wanted, release, ctx);
+            holds(block)
         }
+    };
+    if ctx.peers().is_unsolicited(session) {
+        let offer = offers::offer_to(session, ctx);
+        let release = UnsolicitedRelease { status, offer };
+        blocks.send_to_all::<unsolicited::Upstream, _>(wanted, release, ctx);
+    } else {
+        blocks.send_to_all::<AnyLsp, _>(wanted, release, ctx);
     }
 }
 
-impl Handler<Abort> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, abort: Abort, ctx: &mut Context) {
-        if ctx.peers().is_unsolicited(abort.session) {
-            offers::abort_request(&abort, &self.blocks, ctx);
-        } else if let Some(lsp) =
-            (self.blocks).find::<AnyLsp>(unanswered(abort.session, abort.request_id))
-        {
-            lsp.do_send(abort, ctx);
-        }
+pub fn abort(abort: Abort, blocks: &Blocks, ctx: &mut Context) {
+    if ctx.peers().is_unsolicited(abort.session) {
+        offers::abort_request(&abort, blocks, ctx);
+    } else if let Some(lsp) = blocks.find::<AnyLsp>(unanswered(abort.session, abort.request_id)) {
+        lsp.do_send(abort, ctx);
     }
 }
 
-impl Handler<Nak> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, nak: Nak, ctx: &mut Context) {
-        let (session, request_id) = (nak.session, nak.request_id);
-        if !ctx.peers().is_unsolicited(session) {
-            let sent_it = asked(session, |key| key.request_id == request_id);
-            (self.blocks).send_to_all::<AnyRequester, _>(sent_it, nak, ctx);
-        } else if let Some(downstream) = self.blocks.first::<unsolicited::Downstream>() {
-            downstream.do_send(nak, ctx);
-        }
+pub fn nak(nak: Nak, blocks: &Blocks, ctx: &mut Context) {
+    let (session, request_id) = (nak.session, nak.request_id);
+    if !ctx.peers().is_unsolicited(session) {
+        let sent_it = asked(session, |key| key.request_id == request_id);
+        blocks.send_to_all::<AnyRequester, _>(sent_it, nak, ctx);
+    } else if let Some(downstream) = blocks.first::<unsolicited::Downstream>() {
+        downstream.do_send(nak, ctx);
     }
 }
 
@@ -230,31 +193,23 @@ fn downstream_of(id: MembershipId, blocks: &Blocks) -> Option<Address<AnyDownstr
 /// A member joins a downstream block for the same next hop that can merge one more LSP
 /// (RFC 3215 2.3.3.4.1). The message keeps its place in the queue, so no other member can take the
 /// room first.
-impl Handler<AddUpstream> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, add: AddUpstream, ctx: &mut Context) {
-        let (hop, limit) = (&add.membership.hop, ctx.config().labels.merge);
-        let has_room = |block: &Block| match block {
-            Block::MergeDownstream(downstream) => downstream.has_room(hop.session, limit),
-            _ => false,
-        };
-        let downstream = match hop.is_unsolicited() {
-            true => self.blocks.unsolicited_downstream(ctx).in_role(),
-            false => downstream_of(add.membership.id, &self.blocks)
-                .or_else(|| self.blocks.find(has_room))
-                .unwrap_or_else(|| ctx.spawn(merge::Downstream::new()).in_role()),
-        };
-        downstream.send_next(add, ctx);
-    }
+pub fn add_upstream(add: AddUpstream, blocks: &Blocks, ctx: &mut Context) {
+    let (hop, limit) = (&add.membership.hop, ctx.config().labels.merge);
+    let has_room = |block: &Block| match block {
+        Block::MergeDownstream(downstream) => downstream.has_room(hop.session, limit),
+        _ => false,
+    };
+    let downstream = match hop.is_unsolicited() {
+        true => blocks.unsolicited_downstream(ctx).in_role(),
+        false => downstream_of(add.membership.id, blocks)
+            .or_else(|| blocks.find(has_room))
+            .unwrap_or_else(|| ctx.spawn(merge::Downstream::new()).in_role()),
+    };
+    downstream.send_next(add, ctx);
 }
 
-impl Handler<DeleteUpstream> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, delete: DeleteUpstream, ctx: &mut Context) {
-        if let Some(downstream) = downstream_of(delete.id, &self.blocks) {
-            downstream.send_next(delete, ctx);
-        }
+pub fn delete_upstream(delete: DeleteUpstream, blocks: &Blocks, ctx: &mut Context) {
+    if let Some(downstream) = downstream_of(delete.id, blocks) {
+        downstream.send_next(delete, ctx);
     }
 }

@@ -1,7 +1,7 @@
 //! The per-FEC registry: it creates the FEC's control blocks, delivers their messages, and
 //! supervises them.
 //!
-//! Start with `FecRegistry::run`. The other files hold the registry's own `Handler`s.
+//! Start with `FecRegistry::run`. The table `handlers!` says where each message is handled.
 
 /// The list of blocks, and the ways to find them.
 mod blocks;
@@ -23,16 +23,11 @@ mod restart;
 /// New routes and lost sessions.
 mod routes;
 
-use actix::{Actor, Handler};
-
 use self::blocks::Blocks;
-use super::block::Block;
-use super::context::Context;
 use super::fec::Fec;
-use super::messages::*;
 use super::non_merge::Lsp;
-use super::on_demand::LspState;
-use crate::lsp::actor::{ActorId, Address, LightContext, Supervisor};
+use crate::lsp::actor::Supervisor;
+use crate::lsp::prefix::prelude::*;
 
 pub const REGISTRY: Address<FecRegistry> = Address::of_supervisor();
 
@@ -48,10 +43,44 @@ impl Actor for FecRegistry {
 
 impl Supervisor for FecRegistry {}
 
-receives! {
-    FecRegistry: Request, WildcardRequest, Mapping, Release, Withdraw, Abort, Nak, AddUpstream,
-    DeleteUpstream, RouteChanged, CatchUp, NewNextHop, ReachableByIp, OutSetChanged, OffersChanged,
-    PeersJoined, LabelAvailable, EntryFailed, FailureEnded, ConfigureLsp, RetryTimeout,
+/// Declares a `Handler` for each message, which calls the named function with the FEC's blocks.
+macro_rules! handlers {
+    ($actor:ident: $($message:ident => $function:path,)*) => {
+        $(impl Handler<$message> for $actor {
+            type Result = ();
+
+            fn handle(&mut self, message: $message, ctx: &mut Context) {
+                $function(message, &self.blocks, ctx);
+            }
+        })*
+
+        receives!($actor: $($message),*);
+    };
+}
+
+handlers! {
+    FecRegistry:
+    Request => matching::request,
+    WildcardRequest => matching::wildcard_request,
+    Mapping => matching::mapping,
+    Withdraw => matching::withdraw,
+    Release => matching::release,
+    Abort => matching::abort,
+    Nak => matching::nak,
+    AddUpstream => matching::add_upstream,
+    DeleteUpstream => matching::delete_upstream,
+    RouteChanged => routes::route_changed,
+    CatchUp => routes::catch_up,
+    NewNextHop => routes::new_next_hop,
+    OutSetChanged => offers::out_set_changed,
+    OffersChanged => offers::offers_changed,
+    PeersJoined => offers::peers_joined,
+    LabelAvailable => offers::label_available,
+    ReachableByIp => offers::reachable_by_ip,
+    EntryFailed => entries::entry_failed,
+    FailureEnded => entries::failure_ended,
+    ConfigureLsp => ingress::configure,
+    RetryTimeout => time_out,
 }
 
 impl FecRegistry {
@@ -135,16 +164,12 @@ fn dispose_of(message: AnyMessage, ctx: &mut Context) {
 }
 
 /// Held Releases are looked at after every run, so their timeout needs no action here.
-impl Handler<RetryTimeout> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, _: RetryTimeout, ctx: &mut Context) {
-        let now = ctx.now();
-        if ctx.fec.deadlines_mut().resume_if(|at| at <= now) {
-            routes::announce_route(&self.blocks, ctx);
-        }
-        if (ctx.fec.deadlines().awaits_route()).is_some_and(|until| until <= now) {
-            offers::stop_awaiting_route(ctx);
-        }
+fn time_out(_: RetryTimeout, blocks: &Blocks, ctx: &mut Context) {
+    let now = ctx.now();
+    if ctx.fec.deadlines_mut().resume_if(|at| at <= now) {
+        routes::announce_route(blocks, ctx);
+    }
+    if (ctx.fec.deadlines().awaits_route()).is_some_and(|until| until <= now) {
+        offers::stop_awaiting_route(ctx);
     }
 }

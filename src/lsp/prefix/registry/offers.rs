@@ -4,22 +4,17 @@
 
 use std::sync::Arc;
 
-use actix::Handler;
 use smallvec::SmallVec;
 
 use super::blocks::{Blocks, serves};
-use super::{FecRegistry, REGISTRY, routes};
-use crate::lsp::actor::{Address, LightContext, StateName};
-use crate::lsp::prefix::block::Block;
-use crate::lsp::prefix::context::Context;
-use crate::lsp::prefix::messages::*;
+use super::routes;
+use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::requests::PendingRequest;
 use crate::lsp::prefix::shared_label::PLATFORM;
 use crate::lsp::prefix::unsolicited::{Downstream, Offer, Upstream};
-use crate::lsp::services::{Epoch, SessionId};
+use crate::lsp::services::Epoch;
 use crate::net::NextHop;
 use crate::switch::Forwarding;
-use crate::wire::StatusCode;
 
 /// Whether any unsolicited peer should have a label (RFC 5036 3.5.7.1.1, 3.5.7.1.2).
 pub fn has_offer(ctx: &Context) -> bool {
@@ -60,15 +55,11 @@ fn upstream_blocks(
     (blocks.all()).filter_map(|(address, block)| Some((address, block.upstream()?.session, block)))
 }
 
-impl Handler<OutSetChanged> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, changed: OutSetChanged, ctx: &mut Context) {
-        let old = ctx.fec.set_out_set(changed.out_set).forwarding;
-        let rerouted = changed.route_changed && old != ctx.fec.out_set().forwarding;
-        if !awaits_route(&old, ctx) {
-            REGISTRY.do_send(OffersChanged { rerouted }, ctx);
-        }
+pub fn out_set_changed(changed: OutSetChanged, _: &Blocks, ctx: &mut Context) {
+    let old = ctx.fec.set_out_set(changed.out_set).forwarding;
+    let rerouted = changed.route_changed && old != ctx.fec.out_set().forwarding;
+    if !awaits_route(&old, ctx) {
+        REGISTRY.do_send(OffersChanged { rerouted }, ctx);
     }
 }
 
@@ -103,59 +94,51 @@ pub fn stop_awaiting_route(ctx: &mut Context) {
     }
 }
 
-impl Handler<ReachableByIp> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, _: ReachableByIp, ctx: &mut Context) {
-        stop_awaiting_route(ctx);
-    }
+pub fn reachable_by_ip(_: ReachableByIp, _: &Blocks, ctx: &mut Context) {
+    stop_awaiting_route(ctx);
 }
 
-impl Handler<OffersChanged> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, OffersChanged { rerouted }: OffersChanged, ctx: &mut Context) {
-        // Peers should not hear of an out set that the downstream block is about to change again.
-        let downstream = self.blocks.first::<Downstream>();
-        if downstream.is_some_and(|it| ctx.queue().has_message_for(it.id())) {
-            return REGISTRY.do_send(OffersChanged { rerouted }, ctx);
-        }
-        let has_path = !ctx.fec.out_set().leads_nowhere();
-        let is_routed = has_path || ctx.fec.has_exact_route();
-        if !is_routed && !ctx.fec.requests().declined().is_empty() {
-            ctx.fec.requests_mut().cancel_declines();
-        }
-        refuse_hopeless_requests(ctx);
-        let mut exempt = SmallVec::<[SessionId; 8]>::from(ctx.fec.requests().declined());
-        for (upstream, session, _) in upstream_blocks(&self.blocks) {
-            exempt.push(session);
-            let offer = offer_to(session, ctx);
-            if !is_routed {
-                upstream.do_send(DeleteFec, ctx);
-            } else if !has_path {
-                upstream.do_send(InternalWithdraw { offer }, ctx);
-            } else {
-                let mapping = internal_mapping(offer, None);
-                upstream.do_send(
-                    InternalMapping {
-                        rerouted,
-                        ..mapping
-                    },
-                    ctx,
-                );
-            }
-        }
-        exempt.sort_unstable();
-        offer_to_peers_since(0, &exempt, ctx);
+pub fn offers_changed(
+    OffersChanged { rerouted }: OffersChanged,
+    blocks: &Blocks,
+    ctx: &mut Context,
+) {
+    // Peers should not hear of an out set that the downstream block is about to change again.
+    let downstream = blocks.first::<Downstream>();
+    if downstream.is_some_and(|it| ctx.queue().has_message_for(it.id())) {
+        return REGISTRY.do_send(OffersChanged { rerouted }, ctx);
     }
+    let has_path = !ctx.fec.out_set().leads_nowhere();
+    let is_routed = has_path || ctx.fec.has_exact_route();
+    if !is_routed && !ctx.fec.requests().declined().is_empty() {
+        ctx.fec.requests_mut().cancel_declines();
+    }
+    refuse_hopeless_requests(ctx);
+    let mut exempt = SmallVec::<[SessionId; 8]>::from(ctx.fec.requests().declined());
+    for (upstream, session, _) in upstream_blocks(blocks) {
+        exempt.push(session);
+        let offer = offer_to(session, ctx);
+        if !is_routed {
+            upstream.do_send(DeleteFec, ctx);
+        } else if !has_path {
+            upstream.do_send(InternalWithdraw { offer }, ctx);
+        } else {
+            let mapping = internal_mapping(offer, None);
+            upstream.do_send(
+                InternalMapping {
+                    rerouted,
+                    ..mapping
+                },
+                ctx,
+            );
+        }
+    }
+    exempt.sort_unstable();
+    offer_to_peers_since(0, &exempt, ctx);
 }
 
-impl Handler<PeersJoined> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, PeersJoined { since }: PeersJoined, ctx: &mut Context) {
-        offer_to_peers_since(since, &[], ctx);
-    }
+pub fn peers_joined(PeersJoined { since }: PeersJoined, _: &Blocks, ctx: &mut Context) {
+    offer_to_peers_since(since, &[], ctx);
 }
 
 /// Creates a block for each session that came after `epoch`, unless the sorted `exempt` lists it.
@@ -177,15 +160,11 @@ fn create_upstream(session: SessionId, wildcard_request: Option<u32>, ctx: &mut 
     }
 }
 
-impl Handler<LabelAvailable> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, _: LabelAvailable, ctx: &mut Context) {
-        for (upstream, session, block) in upstream_blocks(&self.blocks) {
-            if block.state() == StateName::ResourceAwaited {
-                let offer = offer_to(session, ctx);
-                upstream.do_send(ResourceAvailable { offer }, ctx);
-            }
+pub fn label_available(_: LabelAvailable, blocks: &Blocks, ctx: &mut Context) {
+    for (upstream, session, block) in upstream_blocks(blocks) {
+        if block.state() == StateName::ResourceAwaited {
+            let offer = offer_to(session, ctx);
+            upstream.do_send(ResourceAvailable { offer }, ctx);
         }
     }
 }

@@ -5,22 +5,15 @@
 //! told or asked. No block's code runs here, and the FEC is advertised again only after a delay.
 
 use std::collections::BTreeSet;
-use std::rc::Rc;
 
 use super::{FecRegistry, offers};
-use crate::lsp::actor::LightContext;
-use crate::lsp::prefix::block::Block;
-use crate::lsp::prefix::context::Context;
 use crate::lsp::prefix::fec::{Fec, connect};
 use crate::lsp::prefix::ingress_trigger::spawn_lsp;
-use crate::lsp::prefix::keys::UpstreamKey;
 use crate::lsp::prefix::messages::AnyMessage;
-use crate::lsp::prefix::on_demand::{LspState, UpstreamSide};
+use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::route::ResolvedRoute;
 use crate::lsp::prefix::unsolicited;
-use crate::lsp::services::Tick;
 use crate::switch::{Forwarding, LocalLabel, Operation};
-use crate::wire::StatusCode;
 
 impl FecRegistry {
     /// The context still has the FEC, as the panic left it.

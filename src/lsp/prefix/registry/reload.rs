@@ -3,13 +3,9 @@
 
 use super::blocks::Blocks;
 use super::offers;
-use crate::lsp::actor::{Address, StateName};
-use crate::lsp::prefix::block::{AnyLsp, Block};
-use crate::lsp::prefix::context::Context;
 use crate::lsp::prefix::ingress_trigger::IngressTrigger;
-use crate::lsp::prefix::messages::*;
+use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::unsolicited::Downstream;
-use crate::wire::Label;
 
 /// The caller must then tell the unsolicited downstream block, which updates the upstream blocks.
 pub fn apply(blocks: &Blocks, ctx: &mut Context) {

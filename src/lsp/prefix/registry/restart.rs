@@ -5,9 +5,8 @@
 
 use super::blocks::{Blocks, serves};
 use super::offers::has_offer;
-use crate::lsp::prefix::context::Context;
+use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::unsolicited::Upstream;
-use crate::lsp::services::SessionId;
 
 pub fn withdraw_abandoned_label(blocks: &mut Blocks, ctx: &mut Context) {
     let prefix = ctx.prefix();

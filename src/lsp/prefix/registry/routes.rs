@@ -1,72 +1,52 @@
 //! Telling blocks of a new route and of lost sessions.
 
-use std::rc::Rc;
-
-use actix::Handler;
 use smallvec::SmallVec;
 
 use super::blocks::Blocks;
-use super::{FecRegistry, REGISTRY, ingress, reload};
-use crate::lsp::actor::Address;
-use crate::lsp::prefix::block::{AnyLsp, AnyRequester, AnyUpstream, Block};
-use crate::lsp::prefix::context::Context;
-use crate::lsp::prefix::messages::*;
-use crate::lsp::prefix::on_demand::UpstreamSide;
-use crate::lsp::prefix::peer_hop::PeerHop;
+use super::{ingress, reload};
+use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::unsolicited::Downstream;
 
-impl Handler<RouteChanged> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, RouteChanged { route }: RouteChanged, ctx: &mut Context) {
-        if ctx.fec.set_route(route) {
-            announce_route(&self.blocks, ctx);
-        }
+pub fn route_changed(RouteChanged { route }: RouteChanged, blocks: &Blocks, ctx: &mut Context) {
+    if ctx.fec.set_route(route) {
+        announce_route(blocks, ctx);
     }
 }
 
-impl Handler<CatchUp> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, CatchUp { since, route }: CatchUp, ctx: &mut Context) {
-        let (blocks, prefix) = (&self.blocks, ctx.prefix());
-        if !ctx.adopted.is_holding() {
-            ctx.adopted.forget(prefix, &mut ctx.fec);
-        }
-        // The route comes first, so that a block that loses its next hop does not ask it again.
-        let has_new_route = ctx.fec.set_route(route);
-        if !has_new_route {
-            check_links(blocks, ctx);
-        }
-        if ctx.peers().epochs.has_loss_since(since) {
-            announce_losses(blocks, ctx);
-        }
-        let is_reloaded = ctx.peers().epochs.has_reload_since(since);
-        if is_reloaded {
-            reload::apply(blocks, ctx);
-        }
-        if has_new_route {
-            announce_route(blocks, ctx);
-        } else if is_reloaded {
-            tell_unsolicited_downstream(blocks, ctx);
-            ingress::update(false, blocks, ctx);
-        } else if blocks.first::<Downstream>().is_some()
-            && ctx.fec.has_exact_route()
-            && ctx.serves_unsolicited()
-        {
-            REGISTRY.do_send(PeersJoined { since }, ctx);
-        } else {
-            tell_unsolicited_downstream(blocks, ctx);
-        }
+pub fn catch_up(CatchUp { since, route }: CatchUp, blocks: &Blocks, ctx: &mut Context) {
+    let (blocks, prefix) = (blocks, ctx.prefix());
+    if !ctx.adopted.is_holding() {
+        ctx.adopted.forget(prefix, &mut ctx.fec);
+    }
+    // The route comes first, so that a block that loses its next hop does not ask it again.
+    let has_new_route = ctx.fec.set_route(route);
+    if !has_new_route {
+        check_links(blocks, ctx);
+    }
+    if ctx.peers().epochs.has_loss_since(since) {
+        announce_losses(blocks, ctx);
+    }
+    let is_reloaded = ctx.peers().epochs.has_reload_since(since);
+    if is_reloaded {
+        reload::apply(blocks, ctx);
+    }
+    if has_new_route {
+        announce_route(blocks, ctx);
+    } else if is_reloaded {
+        tell_unsolicited_downstream(blocks, ctx);
+        ingress::update(false, blocks, ctx);
+    } else if blocks.first::<Downstream>().is_some()
+        && ctx.fec.has_exact_route()
+        && ctx.serves_unsolicited()
+    {
+        REGISTRY.do_send(PeersJoined { since }, ctx);
+    } else {
+        tell_unsolicited_downstream(blocks, ctx);
     }
 }
 
-impl Handler<NewNextHop> for FecRegistry {
-    type Result = ();
-
-    fn handle(&mut self, new: NewNextHop, ctx: &mut Context) {
-        (self.blocks).send_to_all::<AnyLsp, _>(follows_route, new, ctx);
-    }
+pub fn new_next_hop(new: NewNextHop, blocks: &Blocks, ctx: &mut Context) {
+    blocks.send_to_all::<AnyLsp, _>(follows_route, new, ctx);
 }
 
 fn follows_route(block: &Block) -> bool {

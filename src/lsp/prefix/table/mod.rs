@@ -22,7 +22,6 @@ use super::messages::*;
 use super::registry::{FecRegistry, REGISTRY};
 use super::route::{ResolvedRoute, Resolver};
 use crate::config::Config;
-use crate::lsp::actor::Recipient;
 use crate::lsp::services::{FecId, FecKind, Partition, Tick, TimerOwner};
 use crate::routing;
 use crate::runtime::restart_delay::RestartDelay;
@@ -105,7 +104,7 @@ impl PrefixTable {
             ctx.adopted.note_route(prefix, route.map(Arc::as_ref));
             let position = self.visit(prefix, ctx);
             let route = (self.resolver).route(prefix, route, ctx.peers(), &ctx.policy);
-            self.run(position, REGISTRY.recipient(), RouteChanged { route }, ctx);
+            self.run(position, RouteChanged { route }, ctx);
         }
     }
 
@@ -152,21 +151,22 @@ impl PrefixTable {
         M: Message + Into<AnyMessage>,
     {
         let position = self.visit(prefix, ctx);
-        self.run(position, REGISTRY.recipient(), message, ctx);
+        self.run(position, message, ctx);
     }
 
     pub fn time_out(&mut self, owner @ (actor, fec): TimerOwner, ctx: &mut Context) {
         // Catching up may stop the timer.
         self.catch_up(fec.position(), ctx);
-        match ctx.services.timers.take_due(owner) {
-            true => self.run(fec.position(), actor, RetryTimeout, ctx),
-            false => self.remove_if_needless(fec.position()),
+        if ctx.services.timers.take_due(owner) {
+            actor.do_send(RetryTimeout, ctx);
+            self.supervise(fec.position(), ctx);
         }
+        self.remove_if_needless(fec.position());
     }
 
     pub fn label_available(&mut self, fec: FecId, ctx: &mut Context) {
         self.catch_up(fec.position(), ctx);
-        self.run(fec.position(), REGISTRY.recipient(), LabelAvailable, ctx);
+        self.run(fec.position(), LabelAvailable, ctx);
     }
 
     /// Whether some registry has yet to catch up with the present epoch.
@@ -235,15 +235,13 @@ impl PrefixTable {
         }
     }
 
-    fn run<M: Into<AnyMessage>>(
-        &mut self,
-        position: usize,
-        to: Recipient<M>,
-        message: M,
-        ctx: &mut Context,
-    ) {
+    fn run<M>(&mut self, position: usize, message: M, ctx: &mut Context)
+    where
+        FecRegistry: Handler<M>,
+        M: Message + Into<AnyMessage>,
+    {
         if self.registries.at(position).is_some() {
-            to.do_send(message, ctx);
+            REGISTRY.do_send(message, ctx);
             self.supervise(position, ctx);
             self.remove_if_needless(position);
         }

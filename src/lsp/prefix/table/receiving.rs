@@ -5,7 +5,7 @@ use crate::lsp::prefix::context::Context;
 use crate::lsp::prefix::host_address::Direction;
 use crate::lsp::prefix::messages::*;
 use crate::lsp::prefix::on_demand::Cause;
-use crate::lsp::prefix::registry::{FecRegistry, REGISTRY};
+use crate::lsp::prefix::registry::FecRegistry;
 use crate::lsp::services::{FecId, Refusal, SessionId, Signal};
 use crate::wire::{self, Body, FecElement, Message, Prefix, StatusCode};
 
@@ -75,15 +75,10 @@ impl PrefixTable {
                     request_id: wire.request_id,
                     attributes: wire.attributes,
                 };
-                self.run(position, REGISTRY.recipient(), mapping, ctx);
+                self.run(position, mapping, ctx);
             }
             Body::Withdraw(wire::Withdraw { label, .. }) => {
-                self.run(
-                    position,
-                    REGISTRY.recipient(),
-                    Withdraw { session, label },
-                    ctx,
-                );
+                self.run(position, Withdraw { session, label }, ctx);
             }
             Body::Request(wire) => {
                 let request = Request {
@@ -93,13 +88,8 @@ impl PrefixTable {
                     queue: wire.queue,
                 };
                 match wire.fec.prefix() {
-                    Some(_) => self.run(position, REGISTRY.recipient(), request, ctx),
-                    None => self.run(
-                        position,
-                        REGISTRY.recipient(),
-                        WildcardRequest { request },
-                        ctx,
-                    ),
+                    Some(_) => self.run(position, request, ctx),
+                    None => self.run(position, WildcardRequest { request }, ctx),
                 }
             }
             Body::Release(wire::Release { label, status, .. }) => {
@@ -108,7 +98,7 @@ impl PrefixTable {
                     label,
                     status,
                 };
-                self.run(position, REGISTRY.recipient(), release, ctx);
+                self.run(position, release, ctx);
             }
             Body::Abort(wire::Abort { request_id, .. }) => {
                 let abort = Abort {
@@ -116,7 +106,7 @@ impl PrefixTable {
                     id,
                     request_id,
                 };
-                self.run(position, REGISTRY.recipient(), abort, ctx);
+                self.run(position, abort, ctx);
             }
             _ => {}
         }

@@ -2,15 +2,11 @@
 
 use smallvec::SmallVec;
 
-use crate::lsp::prefix::attributes::{self, Path};
-use crate::lsp::prefix::context::Context;
+use crate::lsp::prefix::attributes::{self};
 use crate::lsp::prefix::keys::names;
-use crate::lsp::prefix::messages::Mapping;
-use crate::lsp::prefix::on_demand::Cause;
-use crate::lsp::prefix::peer_hop::PeerHop;
+use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::route::ResolvedRoute;
-use crate::lsp::services::{Peers, SessionId};
-use crate::wire::{Attributes, Label, StatusCode};
+use crate::lsp::services::Peers;
 
 /// Whether the route leads to this session, and its label would be accepted.
 pub fn is_hop(session: SessionId, ctx: &Context) -> bool {

@@ -5,17 +5,9 @@
 //! egress. The block is ESTABLISHED while the out set is not empty, so each cell ends by choosing the
 //! out set again. The registry passes a new out set on to the upstream blocks.
 
-use actix::{Actor, ActorContext};
-
 use super::bindings::{Binding, Bindings, is_hop};
 use super::extensions::Extensions;
-use crate::lsp::prefix::attributes::Path;
-use crate::lsp::prefix::context::Context;
-use crate::lsp::prefix::merge::Member;
-use crate::lsp::prefix::messages::*;
-use crate::lsp::prefix::on_demand::Cause;
-use crate::lsp::prefix::registry::REGISTRY;
-use crate::lsp::services::{SessionId, Stopwatch};
+use crate::lsp::prefix::prelude::*;
 
 states! {
     State { Idle, Established }

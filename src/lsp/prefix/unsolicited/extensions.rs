@@ -4,12 +4,7 @@
 use super::bindings::{Binding, Bindings};
 use super::members::Members;
 use super::open_requests::{OpenRequests, asks_on_demand_hops};
-use crate::lsp::prefix::attributes::Path;
-use crate::lsp::prefix::context::Context;
-use crate::lsp::prefix::merge::{Member, MembershipId};
-use crate::lsp::prefix::messages::{AddUpstream, DownstreamMapping, Nak};
-use crate::lsp::prefix::on_demand::Cause;
-use crate::lsp::services::SessionId;
+use crate::lsp::prefix::prelude::*;
 
 #[derive(Default)]
 pub struct Extensions(Option<Box<(OpenRequests, Members)>>);

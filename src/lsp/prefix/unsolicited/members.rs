@@ -1,15 +1,8 @@
 //! On-demand LSPs whose next hop is unsolicited. They are members of the FEC's unsolicited
 //! downstream block, as they would be of a merging one (RFC 7032 4.1).
 
-use std::rc::Rc;
-
 use super::bindings::Bindings;
-use crate::lsp::prefix::attributes::Path;
-use crate::lsp::prefix::context::Context;
-use crate::lsp::prefix::merge::{Member, MembershipId};
-use crate::lsp::prefix::messages::AddUpstream;
-use crate::lsp::prefix::on_demand::Cause;
-use crate::lsp::prefix::peer_hop::PeerHop;
+use crate::lsp::prefix::prelude::*;
 
 struct Served {
     member: Member,

@@ -4,11 +4,7 @@
 //! (RFC 5036 3.5.7.1.4). An on-demand next hop is reached by joining a merging downstream block.
 
 use super::Downstream;
-use crate::lsp::actor::PartOf;
-use crate::lsp::prefix::context::Context;
-use crate::lsp::prefix::merge::{Membership, MembershipId};
-use crate::lsp::prefix::on_demand::{Backoff, Cause, Origin};
-use crate::lsp::services::{SessionId, Tick, Timer};
+use crate::lsp::prefix::prelude::*;
 
 const ORIGIN: Origin = Origin::Ingress { pinned: false };
 

@@ -3,16 +3,9 @@
 //! The block keeps no copy of downstream's Mapping while it awaits a Release or a label. The message
 //! that ends the wait brings what the FEC has to offer by then.
 
-use actix::{Actor, ActorContext};
-
-use crate::lsp::prefix::context::Context;
-use crate::lsp::prefix::keys::UpstreamKey;
-use crate::lsp::prefix::messages::*;
-use crate::lsp::prefix::registry::REGISTRY;
+use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::shared_label::PLATFORM;
-use crate::lsp::services::SessionId;
 use crate::switch::Operation;
-use crate::wire::{Attributes, Label, StatusCode};
 
 /// What a peer should be told of the FEC.
 #[derive(Clone)]
@@ -102,7 +95,8 @@ impl Upstream {
 
             // 3.5.3
             (ReleaseAwaited, Event::UnsolicitedRelease(it)) => {
-                self.expect_late_release(ctx);
+                self.given
+                    .inspect(|&label| ctx.to(self.session).expect_late_release(label));
                 self.take_label_back(ctx);
                 self.advertise(it.offer, None, ctx)
             }
@@ -255,13 +249,6 @@ impl Upstream {
             ctx.fec.requests_mut().decline(self.session);
         }
         State::Idle
-    }
-
-    fn expect_late_release(&self, ctx: &mut Context) {
-        if let Some(label) = self.given {
-            let (fec, now) = (ctx.prefix().into(), ctx.now());
-            (ctx.services.labels).expect_late_release(fec, self.session, label, now);
-        }
     }
 
     fn withdraw(&mut self, ctx: &mut Context) -> State {
