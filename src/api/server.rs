@@ -33,8 +33,11 @@ pub struct Listeners {
 }
 
 /// The running listeners. Dropping the server stops them, and removes the control socket.
+#[derive(getset::CopyGetters)]
 pub struct Server {
+    #[getset(get_copy = "pub")]
     metrics_address: Option<SocketAddr>,
+    #[getset(get_copy = "pub")]
     web_address: Option<SocketAddr>,
     _file: SocketFile,
     _tasks: JoinSet<()>,
@@ -88,13 +91,4 @@ impl Listeners {
     }
 }
 
-impl Server {
-    /// The address has the port that the kernel chose, if the configuration says port 0.
-    pub fn metrics_address(&self) -> Option<SocketAddr> {
-        self.metrics_address
-    }
-
-    pub fn web_address(&self) -> Option<SocketAddr> {
-        self.web_address
-    }
-}
+impl Server {}

@@ -1,64 +1,63 @@
 //! What makes an actor one of RFC 3215's state machines: named states, named events, and one `step`.
 
-use std::fmt;
-
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use strum::{Display, EnumCount, IntoStaticStr};
 
-macro_rules! names {
-    ($(#[$doc:meta])* $type:ident { $($(#[$attribute:meta])* $variant:ident = $name:literal,)* }) => {
-        $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-        pub enum $type {
-            $($(#[$attribute])* #[serde(rename = $name)] $variant),*
-        }
-
-        impl $type {
-            pub const COUNT: usize = [$($name),*].len();
-
-            pub fn as_str(self) -> &'static str {
-                match self {
-                    $(Self::$variant => $name),*
-                }
-            }
-        }
-
-        impl fmt::Display for $type {
-            fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-                formatter.pad(self.as_str())
-            }
-        }
-    };
+/// The seven machines of RFC 3215.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    JsonSchema,
+    Display,
+    EnumCount,
+    IntoStaticStr,
+)]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+pub enum MachineName {
+    NonmergeLsp,
+    NonmergeTrigger,
+    MergeUpstream,
+    MergeDownstream,
+    MergeTrigger,
+    UnsolicitedUpstream,
+    UnsolicitedDownstream,
+    #[serde(skip)]
+    IngressTrigger,
 }
 
-names! {
-    /// The seven machines of RFC 3215.
-    MachineName {
-        NonMergeLsp = "nonmerge-lsp",
-        NonMergeTrigger = "nonmerge-trigger",
-        MergeUpstream = "merge-upstream",
-        MergeDownstream = "merge-downstream",
-        MergeTrigger = "merge-trigger",
-        UnsolicitedUpstream = "unsolicited-upstream",
-        UnsolicitedDownstream = "unsolicited-downstream",
-        #[serde(skip)]
-        IngressTrigger = "ingress-trigger",
-    }
-}
-
-names! {
-    /// The states of all machines. Each machine has some of them.
-    StateName {
-        Idle = "idle",
-        ResponseAwaited = "response-awaited",
-        Established = "established",
-        ReleaseAwaited = "release-awaited",
-        ResourceAwaited = "resource-awaited",
-        NewNhRetry = "new-nh-retry",
-        NewNhResponseAwaited = "new-nh-response-awaited",
-        #[serde(skip)]
-        RetryAwaited = "retry-awaited",
-    }
+/// The states of all machines. Each machine has some of them.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    JsonSchema,
+    Display,
+    EnumCount,
+    IntoStaticStr,
+)]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+pub enum StateName {
+    Idle,
+    ResponseAwaited,
+    Established,
+    ReleaseAwaited,
+    ResourceAwaited,
+    NewNhRetry,
+    NewNhResponseAwaited,
+    #[serde(skip)]
+    RetryAwaited,
 }
 
 impl MachineName {
@@ -85,12 +84,13 @@ pub trait Machine {
     fn state_name(&self) -> StateName;
 }
 
-/// Declares the states of a machine.
+/// Declares the states of a machine. A block starts in the first of them.
 macro_rules! states {
     ($(#[$doc:meta])* $visibility:vis $type:ident { $($state:ident),* }) => {
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
         $visibility enum $type {
+            #[default]
             $($state),*
         }
 

@@ -28,11 +28,14 @@ pub trait LightContext: ActorContext {
     fn queue(&mut self) -> &mut Queue<Self::AnyMessage, Self::Block>;
 }
 
+#[derive(getset::CopyGetters)]
 pub struct Queue<M, B> {
     messages: VecDeque<(ActorId, M)>,
     /// The blocks that have been created and not yet started.
     spawned: VecDeque<(ActorId, B)>,
+    #[getset(get_copy = "pub")]
     running: ActorId,
+    #[getset(get_copy = "pub")]
     state: ActorState,
     last_id: NonZeroU64,
 }
@@ -93,14 +96,6 @@ impl<M, B> Queue<M, B> {
 
     pub fn spawned_count(&self) -> usize {
         self.spawned.len()
-    }
-
-    pub fn running(&self) -> ActorId {
-        self.running
-    }
-
-    pub fn state(&self) -> ActorState {
-        self.state
     }
 
     pub fn set_state(&mut self, state: ActorState) {

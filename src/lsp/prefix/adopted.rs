@@ -15,11 +15,12 @@ use crate::routing::{Exclusion, Route};
 use crate::switch::{Forwarding, Operation, Out, Preserved};
 use crate::wire::{Family, Label, Prefix};
 
-#[derive(Default)]
+#[derive(Default, getset::CopyGetters)]
 pub struct Adopted {
     fecs: HashMap<Prefix, AdoptedFec>,
     /// How many FECs still have stale entries.
     unconfirmed: usize,
+    #[getset(get_copy = "pub")]
     is_holding: bool,
     /// Whether the first routes have all arrived, so that a FEC which has no route will get none.
     knows_routes: bool,
@@ -107,10 +108,6 @@ impl Adopted {
             stale: has_entry.then_some(StaleEntries { switched, imposed }),
         };
         self.fecs.insert(preserved.fec, adopted);
-    }
-
-    pub fn is_holding(&self) -> bool {
-        self.is_holding
     }
 
     pub fn end_holding_time(&mut self) {

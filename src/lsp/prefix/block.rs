@@ -76,8 +76,8 @@ macro_rules! blocks {
 // The unsolicited upstream block is the smallest and the most numerous, so it alone is not boxed.
 blocks! {
     IngressTrigger(IngressTrigger) as Box<IngressTrigger>,
-    NonMergeLsp(non_merge::Lsp) as Box<non_merge::Lsp>,
-    NonMergeTrigger(non_merge::Trigger) as Box<non_merge::Trigger>,
+    NonmergeLsp(non_merge::Lsp) as Box<non_merge::Lsp>,
+    NonmergeTrigger(non_merge::Trigger) as Box<non_merge::Trigger>,
     MergeUpstream(merge::Upstream) as Box<merge::Upstream>,
     MergeDownstream(merge::Downstream) as Box<merge::Downstream>,
     MergeTrigger(merge::Trigger) as Box<merge::Trigger>,
@@ -166,7 +166,7 @@ fn deliver<M: Machine + Actor<Context = Context>>(
 impl Block {
     pub fn upstream_side(&self) -> Option<&UpstreamSide> {
         match self {
-            Self::NonMergeLsp(block) => Some(block.lsp().upstream()),
+            Self::NonmergeLsp(block) => Some(block.lsp().upstream()),
             Self::MergeUpstream(block) => Some(block.lsp().upstream()),
             _ => None,
         }
@@ -175,7 +175,7 @@ impl Block {
     /// Returns the next hop of an on-demand LSP.
     pub fn hop(&self) -> Option<&Rc<PeerHop>> {
         match self {
-            Self::NonMergeLsp(block) => block.lsp().hop(),
+            Self::NonmergeLsp(block) => block.lsp().hop(),
             Self::MergeUpstream(block) => block.lsp().hop(),
             _ => None,
         }
@@ -190,7 +190,7 @@ impl Block {
 
     pub fn downstream(&self) -> Option<DownstreamKey> {
         match self {
-            Self::NonMergeLsp(block) => block.key(),
+            Self::NonmergeLsp(block) => block.key(),
             Self::MergeDownstream(block) => block.key(),
             _ => None,
         }

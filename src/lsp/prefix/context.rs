@@ -34,13 +34,16 @@ pub struct ShardSetup {
     pub partition: Partition,
 }
 
+#[derive(getset::CopyGetters)]
 pub struct Context {
     queue: Queue<AnyMessage, Block>,
     pub services: Services,
     pub policy: Policy,
     pub adopted: Adopted,
     pub observer: Option<Observer>,
-    id: FecId,
+    #[getset(get_copy = "pub")]
+    fec_id: FecId,
+    #[getset(get_copy = "pub")]
     prefix: Prefix,
     /// An actix context cannot borrow, so the registry swaps its FEC in for as long as it runs.
     pub fec: Fec,
@@ -54,7 +57,7 @@ impl Context {
             services: Services::new(&config, setup.partition, setup.allocator, MACHINES, metrics),
             adopted: Adopted::default(),
             observer: setup.observer,
-            id: FecId::new(FecKind::Ip, 0),
+            fec_id: FecId::new(FecKind::Ip, 0),
             prefix: Prefix::host(config.router_id.into()),
             fec: Fec::default(),
             policy: Policy::new(config),
@@ -67,16 +70,8 @@ impl Context {
     }
 
     /// Names the FEC whose registry is about to run.
-    pub fn select(&mut self, id: FecId, prefix: Prefix) {
-        (self.id, self.prefix) = (id, prefix);
-    }
-
-    pub fn fec_id(&self) -> FecId {
-        self.id
-    }
-
-    pub fn prefix(&self) -> Prefix {
-        self.prefix
+    pub fn select(&mut self, fec_id: FecId, prefix: Prefix) {
+        (self.fec_id, self.prefix) = (fec_id, prefix);
     }
 
     pub fn config(&self) -> &Config {
@@ -106,14 +101,14 @@ impl Context {
     where
         A: Handler<RetryTimeout>,
     {
-        (self.services.timers).set(timer, at, (owner.recipient(), self.id));
+        (self.services.timers).set(timer, at, (owner.recipient(), self.fec_id));
     }
 
     /// Prepares to send an LDP message about the current FEC.
     pub fn to(&mut self, session: SessionId) -> Sender<'_> {
         Sender {
             session,
-            id: self.id,
+            id: self.fec_id,
             prefix: self.prefix,
             queues_requests: self.config().labels.queue_requests,
             fec: &mut self.fec,

@@ -21,22 +21,27 @@ pub fn connect(fec: Prefix, from: Option<LocalLabel>, to: Forwarding) -> Operati
     Operation::Connect(Entry { fec, from, to })
 }
 
-#[derive(Default)]
+#[derive(Default, getset::CopyGetters, getset::Getters)]
 pub struct Fec {
     route: Option<Rc<ResolvedRoute>>,
     /// The out set that the unsolicited downstream block last reported.
+    #[getset(get = "pub")]
     out_set: Path,
     pub shared_label: SharedLabel,
     /// How many on-demand peers have a label that is not connected.
     unconnected_labels: u32,
     /// Whether the switch has the shared label's entry.
+    #[getset(get_copy = "pub")]
     is_switching: bool,
     /// Whether the switch has the entry that imposes a label.
+    #[getset(get_copy = "pub")]
     is_imposing: bool,
     /// Whether either entry may have to lead somewhere else.
     is_outdated: bool,
+    #[getset(get_copy = "pub")]
     is_broken: bool,
     /// The last epoch that the registry has caught up with.
+    #[getset(get_copy = "pub")]
     epoch: Epoch,
     rare: Option<Box<Rare>>,
 }
@@ -93,10 +98,6 @@ impl Fec {
         self.rare.get_or_insert_default()
     }
 
-    pub fn epoch(&self) -> Epoch {
-        self.epoch
-    }
-
     /// Returns the FEC's last epoch, if that is behind.
     pub fn advance_to(&mut self, epoch: Epoch) -> Option<Epoch> {
         Some(std::mem::replace(&mut self.epoch, epoch)).filter(|&old| old != epoch)
@@ -131,10 +132,6 @@ impl Fec {
     /// Whether the FEC is waiting out the delay after a panic.
     pub fn is_paused(&self) -> bool {
         self.deadlines().is_paused() && self.route.is_some()
-    }
-
-    pub fn out_set(&self) -> &Path {
-        &self.out_set
     }
 
     /// Returns the old out set.
@@ -199,10 +196,6 @@ impl Fec {
         }
     }
 
-    pub fn is_switching(&self) -> bool {
-        self.is_switching
-    }
-
     /// Records which entries the switch has from before a restart.
     pub fn assume_entries(&mut self, switched: &Forwarding, imposed: &Forwarding) {
         self.is_switching = *switched != Forwarding::Nowhere;
@@ -250,14 +243,6 @@ impl Fec {
         self.unconnected_labels > 0
             || !self.rare().failed_entries.is_empty()
             || !self.is_switching && self.shared_label.users() > exempt_users
-    }
-
-    pub fn is_imposing(&self) -> bool {
-        self.is_imposing
-    }
-
-    pub fn is_broken(&self) -> bool {
-        self.is_broken
     }
 
     /// Returns the change to the number of broken FECs.

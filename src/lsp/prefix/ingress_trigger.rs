@@ -15,6 +15,7 @@ machine! {
     events [SetUp, NewNextHop, LspUp, LspNak, RetryTimeout, Destroy]
 }
 
+#[derive(Default)]
 pub struct IngressTrigger {
     state: State,
     lsp: Option<Address<AnyLsp>>,
@@ -42,15 +43,6 @@ pub fn spawn_lsp(upstream: UpstreamSide, state: LspState, ctx: &mut Context) -> 
 }
 
 impl IngressTrigger {
-    pub fn new() -> Self {
-        Self {
-            state: State::Idle,
-            lsp: None,
-            backoff: Backoff::default(),
-            timer: Timer::default(),
-        }
-    }
-
     /// Whether an LSP that starts here may stay. Until a new next hop has a session, nobody can tell
     /// whether that neighbor's `request` filter wants the FEC, so the LSP keeps its old path.
     pub fn may_stay(ctx: &Context) -> bool {

@@ -8,9 +8,12 @@ use crate::config::{Config, Control, Egress, Filter, Merge, Retention};
 use crate::lsp::services::{Peer, Peers};
 use crate::wire::{Advertisement, Attributes, Label, Prefix};
 
+#[derive(getset::CopyGetters, getset::Getters)]
 pub struct Policy {
+    #[getset(get = "pub")]
     config: Arc<Config>,
     pub loops: LoopRules,
+    #[getset(get_copy = "pub")]
     proposes_unsolicited: bool,
     /// The next three flags save looking up the neighbor where that cannot change the answer. The
     /// first two do not cover a default route, for which the filters are always consulted.
@@ -38,10 +41,6 @@ impl Policy {
         }
     }
 
-    pub fn config(&self) -> &Arc<Config> {
-        &self.config
-    }
-
     pub fn merges(&self) -> bool {
         self.config.labels.merge != Merge::No
     }
@@ -52,10 +51,6 @@ impl Policy {
 
     pub fn is_ordered(&self) -> bool {
         self.config.labels.control == Control::Ordered
-    }
-
-    pub fn proposes_unsolicited(&self) -> bool {
-        self.proposes_unsolicited
     }
 
     /// Whether this peer may have our label for `fec`. Its session must carry the family

@@ -13,10 +13,11 @@ pub fn platform_label(label: Label) -> LocalLabel {
 
 /// A peer *uses* the label from our Mapping until our Withdraw, and *holds* it until its Release.
 /// The label is connected while it has a user, and is freed when it has no holder (LRl.12).
-#[derive(Default)]
+#[derive(Default, getset::CopyGetters)]
 pub struct SharedLabel {
     label: Option<Label>,
     holders: u32,
+    #[getset(get_copy = "pub")]
     users: u32,
 }
 
@@ -27,10 +28,6 @@ impl SharedLabel {
 
     pub fn local(&self) -> Option<LocalLabel> {
         self.label.map(platform_label)
-    }
-
-    pub fn users(&self) -> u32 {
-        self.users
     }
 
     /// Adds a peer that uses and holds the label. `allocate` is called if there is no label yet.

@@ -2,6 +2,7 @@
 
 use fixedbitset::FixedBitSet;
 use metrics::{Counter, Gauge};
+use strum::EnumCount;
 
 use crate::lsp::actor::{ActorId, EventName, MachineName, StateName};
 use crate::telemetry::Metrics;
@@ -46,7 +47,7 @@ impl BlockStats {
         for &(machine, states, events) in machines.iter().filter(|it| it.0.is_shown()) {
             for &state in states {
                 let series = &mut series[index(machine, state)];
-                let (machine, state) = (machine.as_str(), state.as_str());
+                let (machine, state): (&str, &str) = (machine.into(), state.into());
                 series.blocks.0 = metrics.gauge(&CONTROL_BLOCKS, [machine, state]);
                 for event in events {
                     series.transitions[event.index].0 =

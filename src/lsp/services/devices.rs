@@ -4,6 +4,7 @@
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
+use smart_default::SmartDefault;
 
 use super::peer::Peer;
 use crate::config::Config;
@@ -78,6 +79,7 @@ impl Inbound {
     }
 }
 
+#[derive(SmartDefault)]
 pub struct Devices {
     /// All interfaces as routing last told them, since a reload may configure any of them.
     interfaces: Option<Arc<[Interface]>>,
@@ -86,23 +88,14 @@ pub struct Devices {
     /// The key is the peer and our label space toward it.
     inbound: FxHashMap<(LdpId, u16), Inbound>,
     /// This applies to a peer that has no link adjacency, whose packets may come by any interface.
+    #[default(Inbound::of(&[]))]
     remote: Inbound,
     /// Whether all links have the same MTU and no obstacle, so that most look-ups can be skipped.
+    #[default(true)]
     is_uniform: bool,
 }
 
 impl Devices {
-    pub fn new() -> Self {
-        Self {
-            interfaces: None,
-            closed_inputs: Arc::default(),
-            configured: FxHashMap::default(),
-            inbound: FxHashMap::default(),
-            remote: Inbound::of(&[]),
-            is_uniform: true,
-        }
-    }
-
     /// The caller must then call `update`.
     pub fn set_interfaces(&mut self, interfaces: Arc<[Interface]>) {
         self.interfaces = Some(interfaces);

@@ -7,23 +7,22 @@ use fixedbitset::FixedBitSet;
 
 pub type Epoch = u32;
 
-#[derive(Default)]
+#[derive(Default, getset::CopyGetters)]
 pub struct Epochs {
+    #[getset(get_copy = "pub")]
     current: Epoch,
     last_loss: Epoch,
     last_reload: Epoch,
+    #[getset(get_copy = "pub")]
     last_inbound_change: Epoch,
     /// The last epoch that calls for a sweep of all FECs.
+    #[getset(get_copy = "pub")]
     last_sweep: Epoch,
     /// The pages of the FEC table that need a sweep although the others do not.
     pages_to_sweep: FixedBitSet,
 }
 
 impl Epochs {
-    pub fn current(&self) -> Epoch {
-        self.current
-    }
-
     /// Starts an epoch for which all FECs must be swept.
     pub fn advance(&mut self) -> Epoch {
         self.current += 1;
@@ -57,14 +56,6 @@ impl Epochs {
 
     pub fn has_reload_since(&self, epoch: Epoch) -> bool {
         self.last_reload > epoch
-    }
-
-    pub fn last_inbound_change(&self) -> Epoch {
-        self.last_inbound_change
-    }
-
-    pub fn last_sweep(&self) -> Epoch {
-        self.last_sweep
     }
 
     pub fn has_pages_to_sweep(&self) -> bool {

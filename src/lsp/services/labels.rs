@@ -37,6 +37,7 @@ pub fn quarantine(own: &GracefulRestart, peer: Option<RestartTimers>) -> Duratio
 /// A label space, and a block in RESOURCE_AWAITED. Older blocks have lower IDs.
 type Waiter = (u16, ActorId);
 
+#[derive(getset::CopyGetters)]
 pub struct Labels {
     allocator: Allocator,
     waiters: BTreeMap<Waiter, FecId>,
@@ -45,6 +46,7 @@ pub struct Labels {
     /// Until when each binding may get a late Release. The key is a hash, since a collision only
     /// makes the allocator pass over one label.
     late_releases: HashMap<u64, Tick>,
+    #[getset(get_copy = "pub")]
     next_expiry: Option<Tick>,
 }
 
@@ -81,10 +83,6 @@ impl Labels {
     pub fn expects_late_release(&self, fec: FecElement, from: SessionId, label: Label) -> bool {
         let binding = || FxBuildHasher.hash_one((fec, from, label));
         !self.late_releases.is_empty() && self.late_releases.contains_key(&binding())
-    }
-
-    pub fn next_expiry(&self) -> Option<Tick> {
-        self.next_expiry
     }
 
     /// Stops expecting the late Releases whose time has passed, and returns whether there were any.

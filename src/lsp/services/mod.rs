@@ -73,7 +73,7 @@ impl Services {
     ) -> Self {
         Self {
             peers: Peers::new(config.clone()),
-            timers: Timers::new(),
+            timers: Timers::default(),
             outbox: Outbox::new(partition),
             operations: Vec::new(),
             labels: Labels::new(allocator),

@@ -34,6 +34,7 @@ impl SessionCursor {
     }
 }
 
+#[derive(getset::Getters)]
 pub struct Peers {
     config: Arc<Config>,
     sessions: FxHashMap<SessionId, Session>,
@@ -41,6 +42,7 @@ pub struct Peers {
     owners: BTreeMap<IpAddr, SmallVec<[SessionId; 2]>>,
     /// The source addresses of Hellos, by interface, peer and our label space.
     links: BTreeMap<(Arc<str>, LdpId, u16), Vec<IpAddr>>,
+    #[getset(get = "pub")]
     devices: Devices,
     /// Maps each stale session to its successor: the newest session of the same peer, or itself.
     stale: FxHashMap<SessionId, SessionId>,
@@ -56,7 +58,7 @@ impl Peers {
             sessions: FxHashMap::default(),
             owners: BTreeMap::new(),
             links: BTreeMap::new(),
-            devices: Devices::new(),
+            devices: Devices::default(),
             stale: FxHashMap::default(),
             unsolicited: Vec::new(),
             epochs: Epochs::default(),
@@ -286,10 +288,6 @@ impl Peers {
             self.epochs.advance();
         }
         self.update_devices();
-    }
-
-    pub fn devices(&self) -> &Devices {
-        &self.devices
     }
 
     pub fn set_interfaces(&mut self, interfaces: Arc<[Interface]>) {

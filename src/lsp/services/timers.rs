@@ -6,6 +6,8 @@ use std::num::NonZeroU64;
 use std::ops::Add;
 use std::time::Duration;
 
+use smart_default::SmartDefault;
+
 use super::fec_id::FecId;
 use crate::lsp::actor::Recipient;
 
@@ -43,21 +45,15 @@ pub struct Timer(Option<Tick>);
 /// The actor that a timer belongs to, and that actor's FEC.
 pub type TimerOwner = (Recipient<RetryTimeout>, FecId);
 
+#[derive(SmartDefault, getset::CopyGetters)]
 pub struct Timers {
+    #[getset(get_copy = "pub")]
+    #[default(Tick::START)]
     now: Tick,
     queue: BTreeSet<(Tick, TimerOwner)>,
 }
 
 impl Timers {
-    pub(super) fn new() -> Self {
-        let (now, queue) = (Tick::START, BTreeSet::new());
-        Self { now, queue }
-    }
-
-    pub fn now(&self) -> Tick {
-        self.now
-    }
-
     pub fn advance_to(&mut self, now: Tick) {
         self.now = now;
     }

@@ -52,7 +52,7 @@ fn every_machine_has_live_actors_of_its_own() {
     let cases: [(_, &[_]); _] = [
         (
             [&NON_MERGE, &REPAIRING],
-            &[NonMergeLsp, NonMergeTrigger, NonMergeLsp],
+            &[NonmergeLsp, NonmergeTrigger, NonmergeLsp],
         ),
         (
             [&MERGE, &REROUTED],
@@ -116,7 +116,7 @@ fn a_block_starts_before_its_first_message_and_cleans_up_when_it_stops() {
     let mut bench = bench([&NON_MERGE, &READY]);
     let counts = |bench: &Bench| {
         let states = [StateName::Idle, StateName::ResponseAwaited];
-        states.map(|state| counted(bench, MachineName::NonMergeLsp, state))
+        states.map(|state| counted(bench, MachineName::NonmergeLsp, state))
     };
     let upstream = UpstreamSide::new(Origin::Ingress { pinned: false }, Owner::Nobody);
     let lsp = bench

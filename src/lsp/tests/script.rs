@@ -221,7 +221,7 @@ pub fn apply(bench: &mut Bench, cause: &str) {
 
 /// The last word of the machine's name: no FEC has both kinds of trigger, and few both of the rest.
 fn role(machine: MachineName) -> &'static str {
-    machine.as_str().rsplit('-').next().unwrap()
+    <&str>::from(machine).rsplit('-').next().unwrap()
 }
 
 fn blocks(bench: &Bench, fec: Prefix) -> Vec<String> {

@@ -16,6 +16,7 @@ machine! {
     events [AddUpstream, DeleteUpstream, Mapping, Withdraw, Nak, DownstreamLost]
 }
 
+#[derive(Default)]
 pub struct Downstream {
     state: State,
     request: Option<SentRequest>,
@@ -33,14 +34,6 @@ impl Actor for Downstream {
 }
 
 impl Downstream {
-    pub fn new() -> Self {
-        Self {
-            state: State::Idle,
-            request: None,
-            members: SmallVec::new(),
-        }
-    }
-
     pub fn key(&self) -> Option<DownstreamKey> {
         self.request.as_ref().map(SentRequest::key)
     }

@@ -14,10 +14,12 @@ machine! {
     ]
 }
 
+#[derive(getset::Getters)]
 pub struct Upstream {
     state: State,
     /// Whether the next Mapping is the first since a repair.
     repaired: bool,
+    #[getset(get = "pub")]
     lsp: OnDemandLsp<Membership>,
 }
 
@@ -36,10 +38,6 @@ impl Upstream {
             repaired: false,
             lsp: OnDemandLsp::new(upstream),
         }
-    }
-
-    pub fn lsp(&self) -> &OnDemandLsp<Membership> {
-        &self.lsp
     }
 
     fn step(&mut self, event: Event, ctx: &mut Context) {

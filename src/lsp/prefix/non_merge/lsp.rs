@@ -4,15 +4,17 @@ use crate::lsp::prefix::on_demand::{DownstreamSide, LspState as State, OnDemandL
 use crate::lsp::prefix::prelude::*;
 
 machine! {
-    Lsp is NonMergeLsp,
+    Lsp is NonmergeLsp,
     events [
         Request, Mapping, Release, Withdraw, Abort, Nak, UpstreamLost, DownstreamLost,
         SetUp, Destroy, CrossConnect, NewNextHop, RetryTimeout, RepairEnded,
     ]
 }
 
+#[derive(getset::Getters)]
 pub struct Lsp {
     state: State,
+    #[getset(get = "pub")]
     lsp: OnDemandLsp<OwnRequest>,
 }
 
@@ -30,10 +32,6 @@ impl Lsp {
             state,
             lsp: OnDemandLsp::new(upstream),
         }
-    }
-
-    pub fn lsp(&self) -> &OnDemandLsp<OwnRequest> {
-        &self.lsp
     }
 
     pub fn key(&self) -> Option<DownstreamKey> {

@@ -8,7 +8,7 @@ use crate::lsp::prefix::on_demand::{Attempt, Repair, TriggerState as State};
 use crate::lsp::prefix::prelude::*;
 
 machine! {
-    Trigger is NonMergeTrigger,
+    Trigger is NonmergeTrigger,
     events [NewNextHop, RetryTimeout, LspUp, LspNak, Destroy]
 }
 

@@ -37,7 +37,9 @@ pub trait DownstreamSide: Sized {
 
 type LspAddress<D> = Address<<<D as DownstreamSide>::Attempt as Attempt>::Lsp>;
 
+#[derive(getset::Getters)]
 pub struct OnDemandLsp<D: DownstreamSide> {
+    #[getset(get = "pub")]
     upstream: UpstreamSide,
     /// This is None at the egress, and while there is no next hop to ask.
     downstream: Option<D>,
@@ -64,10 +66,6 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
 
     pub fn hop(&self) -> Option<&Rc<PeerHop>> {
         self.downstream.as_ref().map(D::hop)
-    }
-
-    pub fn upstream(&self) -> &UpstreamSide {
-        &self.upstream
     }
 
     pub fn downstream(&self) -> Option<&D> {

@@ -12,8 +12,9 @@ enum State {
     Withdrawn,
 }
 
-#[derive(Clone)]
+#[derive(Clone, getset::CopyGetters)]
 pub struct OwnLabel {
+    #[getset(get_copy = "pub")]
     local: LocalLabel,
     state: State,
 }
@@ -32,10 +33,6 @@ impl OwnLabel {
     pub fn withdrawn(local: LocalLabel) -> Self {
         let state = State::Withdrawn;
         Self { local, state }
-    }
-
-    pub fn local(&self) -> LocalLabel {
-        self.local
     }
 
     pub fn connect(&mut self, to: &Forwarding, ctx: &mut Context) {

@@ -27,8 +27,9 @@ enum Given {
     Own(OwnLabel),
 }
 
-#[derive(Clone)]
+#[derive(Clone, getset::Getters)]
 pub struct UpstreamSide {
+    #[getset(get = "pub")]
     origin: Origin,
     owner: Owner,
     pub(super) stopwatch: Stopwatch,
@@ -75,10 +76,6 @@ impl UpstreamSide {
             repeated: true,
             ..Self::of_peer(session, Attributes::default(), 0, false)
         }
-    }
-
-    pub fn origin(&self) -> &Origin {
-        &self.origin
     }
 
     /// Returns the peer's session and the ID of its request, if a peer owns the LSP.

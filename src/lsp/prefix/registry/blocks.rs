@@ -65,7 +65,7 @@ impl Blocks {
 
     /// Returns the FEC's only unsolicited downstream block, which is created if there is none.
     pub fn unsolicited_downstream(&self, ctx: &mut Context) -> Address<unsolicited::Downstream> {
-        (self.first()).unwrap_or_else(|| ctx.spawn(unsolicited::Downstream::new()))
+        (self.first()).unwrap_or_else(|| ctx.spawn(unsolicited::Downstream::default()))
     }
 
     /// Starts the blocks that have been spawned, and adds them to the list.

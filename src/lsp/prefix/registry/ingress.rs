@@ -32,6 +32,6 @@ pub fn update(has_new_route: bool, blocks: &Blocks, ctx: &mut Context) {
 
 fn start(ctx: &mut Context) {
     if IngressTrigger::may_start(ctx) {
-        (ctx.spawn(IngressTrigger::new())).do_send(SetUp { via: None }, ctx);
+        (ctx.spawn(IngressTrigger::default())).do_send(SetUp { via: None }, ctx);
     }
 }

@@ -203,7 +203,7 @@ pub fn add_upstream(add: AddUpstream, blocks: &Blocks, ctx: &mut Context) {
         true => blocks.unsolicited_downstream(ctx).in_role(),
         false => downstream_of(add.membership.id, blocks)
             .or_else(|| blocks.find(has_room))
-            .unwrap_or_else(|| ctx.spawn(merge::Downstream::new()).in_role()),
+            .unwrap_or_else(|| ctx.spawn(merge::Downstream::default()).in_role()),
     };
     downstream.send_next(add, ctx);
 }

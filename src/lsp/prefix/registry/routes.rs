@@ -84,7 +84,7 @@ pub fn tell_unsolicited_downstream(blocks: &Blocks, ctx: &mut Context) {
         Some(downstream) if ctx.route().is_none() => downstream.do_send(DeleteFec, ctx),
         Some(downstream) => downstream.do_send(NextHopChange, ctx),
         None if Downstream::is_needed_for_route(ctx) => {
-            ctx.spawn(Downstream::new()).do_send(NextHopChange, ctx);
+            ctx.spawn(Downstream::default()).do_send(NextHopChange, ctx);
         }
         None => {}
     }

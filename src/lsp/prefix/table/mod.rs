@@ -37,7 +37,9 @@ fn is_outbox_full(ctx: &Context) -> bool {
     ctx.services.outbox.len() >= CHUNK.max(64 * ctx.peers().unsolicited_count())
 }
 
+#[derive(getset::Getters)]
 pub struct PrefixTable {
+    #[getset(get = "pub")]
     registries: Table<Prefix, FecRegistry>,
     resolver: Resolver,
     /// Whether addresses, adjacencies or sessions have changed since routes were last resolved.
@@ -62,10 +64,6 @@ impl PrefixTable {
             reports_routes: setup.capabilities.overlays_kernel_routes,
             configured: ConfiguredLsps::default(),
         }
-    }
-
-    pub fn registries(&self) -> &Table<Prefix, FecRegistry> {
-        &self.registries
     }
 
     pub fn owns(&self, prefix: Prefix) -> bool {

@@ -21,6 +21,7 @@ machine! {
     ]
 }
 
+#[derive(Default)]
 pub struct Downstream {
     state: State,
     bindings: Bindings,
@@ -37,15 +38,6 @@ impl Actor for Downstream {
 }
 
 impl Downstream {
-    pub fn new() -> Self {
-        Self {
-            state: State::Idle,
-            bindings: Bindings::default(),
-            stopwatch: Stopwatch::Stopped,
-            extensions: Extensions::default(),
-        }
-    }
-
     /// The table has answered a Withdraw with its Release before the block gets it.
     fn step(&mut self, event: Event, ctx: &mut Context) {
         use State::*;
@@ -210,7 +202,7 @@ impl Downstream {
         Self {
             extensions: self.extensions.successor(&self.bindings, ctx),
             bindings: self.bindings,
-            ..Self::new()
+            ..Self::default()
         }
     }
 }

@@ -84,7 +84,7 @@ impl Row {
             return play.finish();
         };
         let cell = transitions.remove(index);
-        play.check(cell.to.as_str(), self.next.as_str());
+        play.check(cell.to.into(), self.next.into());
         play.check(&show_events(&transitions), &line.events.unwrap_or_default());
 
         // IDLE is the end of every block but the one that lives as long as its FEC.

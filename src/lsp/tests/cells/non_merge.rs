@@ -3,7 +3,7 @@
 use super::*;
 
 table! {
-    LSP is NonMergeLsp,
+    LSP is NonmergeLsp,
     states [Idle, ResponseAwaited, Established, ReleaseAwaited],
     events [
         "ldp-request", "ldp-mapping", "ldp-release", "ldp-withdraw", "ldp-abort", "ldp-nak",
@@ -174,7 +174,7 @@ table! {
 }
 
 table! {
-    TRIGGER is NonMergeTrigger,
+    TRIGGER is NonmergeTrigger,
     states [Idle, NewNhRetry, NewNhResponseAwaited],
     events ["new-next-hop", "retry-timeout", "lsp-up", "lsp-nak", "destroy", "lsp-down"];
 

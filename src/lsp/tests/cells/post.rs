@@ -84,25 +84,25 @@ fn request(session: SessionId) -> Request {
 fn spawn(machine: MachineName, up: SessionId, ctx: &mut Context) -> ActorId {
     if matches!(
         machine,
-        MachineName::NonMergeLsp | MachineName::MergeUpstream
+        MachineName::NonmergeLsp | MachineName::MergeUpstream
     ) {
         assert!(ctx.services.quotas.admit_request(up, 0));
     }
     let upstream = UpstreamSide::of_request(&request(up));
     let block: Block = match machine {
-        MachineName::NonMergeLsp => non_merge::Lsp::new(upstream, LspState::Idle).into(),
-        MachineName::NonMergeTrigger => {
+        MachineName::NonmergeLsp => non_merge::Lsp::new(upstream, LspState::Idle).into(),
+        MachineName::NonmergeTrigger => {
             let lsp = absent(non_merge::Lsp::new(upstream, LspState::Idle), ctx);
             non_merge::Trigger::from(Repair::new(lsp, &ORIGIN, None, ctx)).into()
         }
         MachineName::MergeUpstream => merge::Upstream::new(upstream, LspState::Idle).into(),
         MachineName::IngressTrigger => unreachable!("RFC 3215 has no table for this block"),
-        MachineName::MergeDownstream => merge::Downstream::new().into(),
+        MachineName::MergeDownstream => merge::Downstream::default().into(),
         MachineName::MergeTrigger => {
             merge::Trigger::from(Repair::new(absent_upstream(ctx), &ORIGIN, None, ctx)).into()
         }
         MachineName::UnsolicitedUpstream => unsolicited::Upstream::new(up).into(),
-        MachineName::UnsolicitedDownstream => unsolicited::Downstream::new().into(),
+        MachineName::UnsolicitedDownstream => unsolicited::Downstream::default().into(),
     };
     ctx.spawn(block).id()
 }
