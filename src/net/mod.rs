@@ -2,7 +2,7 @@
 //!
 //! [`Network`] is all that a router needs from its host: sockets for Hellos, for virtual links and
 //! for echo replies, a listener, and connections. [`System`] is the real implementation, and
-//! `simulated` has one in memory. [`netlink`] frames the messages that `routing` and the `linux`
+//! `testkit` has one in memory. [`netlink`] frames the messages that `routing` and the `linux`
 //! driver exchange with the kernel.
 
 mod error;
@@ -10,9 +10,6 @@ mod interface;
 pub mod netlink;
 mod options;
 mod route_options;
-#[cfg(any(test, fuzzing))]
-#[cfg_attr(fuzzing, allow(dead_code, reason = "the tests use the rest"))]
-pub mod simulated;
 pub mod sysctl;
 mod system;
 

@@ -49,11 +49,11 @@ pub struct Handle {
     pub(super) metrics: Metrics,
     pub(super) directory: Directory,
     pub(super) router: Addr<Router>,
-    pub(super) switch: Addr<Switch>,
-    pub(super) routing: Addr<Routing>,
+    pub(crate) switch: Addr<Switch>,
+    pub(crate) routing: Addr<Routing>,
     pub(super) zebra: Addr<ZebraClient>,
-    pub(super) discovery: Addr<Discovery>,
-    pub(super) shards: Arc<[Addr<Shard>]>,
+    pub(crate) discovery: Addr<Discovery>,
+    pub(crate) shards: Arc<[Addr<Shard>]>,
     pub(super) responder: Addr<Responder>,
     pub(super) prober: Prober,
     /// Only the software driver has a forwarder.
@@ -205,12 +205,6 @@ impl Handle {
 
     pub async fn check_health_within(&self, limit: Duration) -> Result<(), Error> {
         health::check(self, limit).await
-    }
-
-    /// Makes the named core actor panic.
-    #[cfg(test)]
-    pub fn sabotage(&self, actor: &str) {
-        super::sabotage::make_panic(self, actor);
     }
 
     /// Resolves, with the reason, if one of the core actors fails.

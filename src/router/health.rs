@@ -60,8 +60,8 @@ mod tests {
     use std::sync::{Arc, RwLock};
 
     use crate::config::Config;
-    use crate::net::simulated::Fabric;
     use crate::router::{Options, start};
+    use crate::testkit::simulated_net::Fabric;
 
     #[test]
     fn a_shard_that_hangs_is_named_until_it_goes_on() {

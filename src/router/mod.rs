@@ -10,8 +10,6 @@ mod handle;
 mod health;
 mod lists;
 mod reload;
-#[cfg(test)]
-mod sabotage;
 mod start;
 
 use actix::prelude::*;

@@ -25,6 +25,6 @@ mod wildcards;
 pub fn burn(fuse: &std::sync::atomic::AtomicU64) {
     let order = std::sync::atomic::Ordering::Relaxed;
     if fuse.fetch_update(order, order, |left| left.checked_sub(1)) == Ok(1) {
-        std::panic::resume_unwind(Box::new("sabotage"));
+        std::panic::resume_unwind(Box::new("a test asked for this panic"));
     }
 }

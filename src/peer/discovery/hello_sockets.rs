@@ -119,7 +119,7 @@ impl HelloSockets {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::net::simulated::Fabric;
+    use crate::testkit::simulated_net::Fabric;
 
     #[test]
     fn the_whole_port_is_held_only_while_a_kernel_interface_needs_it() {

@@ -32,11 +32,11 @@ use super::*;
 use crate::config::Config;
 use crate::lsp::{Partition, Shard, ShardSetup, Shards};
 use crate::net::Interface;
-use crate::net::simulated::{Fabric, Host};
 use crate::routing::Interfaces;
 use crate::switch::{LabelSpaces, Software, Switch};
 use crate::telemetry::Metrics;
 use crate::testkit::paused_time::simulate_within;
+use crate::testkit::simulated_net::{Fabric, Host};
 use crate::wire::{Body, LdpId, StatusCode};
 
 /// The last octets of LSR Ids: the router, a peer that it connects to, and one that connects to it.

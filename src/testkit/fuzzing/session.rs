@@ -12,11 +12,11 @@ use tokio::time::sleep;
 use super::pdu::{bodies, pack};
 use super::script::{step, steps};
 use crate::config::Config;
-use crate::net::simulated::Fabric;
 use crate::net::{HelloSocket, Network, Path, Security, Stream};
 use crate::peer::State;
 use crate::router::{self, Handle, Options, Placement};
 use crate::testkit::paused_time::simulate_within;
+use crate::testkit::simulated_net::Fabric;
 use crate::wire::{AddressList, Advertisement, Body, Hello, Initialization, Label, LdpId, Prefix};
 
 const ROUTER: Ipv4Addr = Ipv4Addr::new(192, 0, 2, 5);

@@ -7,9 +7,10 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use super::network::Network;
+use super::panics::make_panic;
 use super::plan::name;
 use super::rogue::{ROGUE, Rogue};
-use crate::net::simulated::Host;
+use crate::testkit::simulated_net::Host;
 use crate::wire::Advertisement;
 
 #[derive(Clone, Copy, Debug)]
@@ -77,8 +78,8 @@ impl Faults {
                 .panic_countdown
                 .store(random.u64(1..12), Ordering::Relaxed),
             SessionPanic => fabric.panic_on_read(&node.host, &other.host),
-            DiscoveryPanic => node.handle.sabotage("discovery"),
-            RoutingPanic => node.handle.sabotage("routing"),
+            DiscoveryPanic => make_panic(&node.handle, "discovery"),
+            RoutingPanic => make_panic(&node.handle, "routing"),
             RoguePeer => {
                 let mode = random.choice([Advertisement::Unsolicited, Advertisement::OnDemand]);
                 self.rogue = None;

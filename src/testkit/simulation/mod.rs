@@ -14,6 +14,7 @@ mod loss_monitor;
 mod network;
 mod outages;
 mod packets;
+mod panics;
 mod plan;
 mod random;
 mod restart_checks;

@@ -13,8 +13,8 @@ use super::plan::{Plan, ipv6_transport, name, router_id};
 use super::test_driver::TestDriver;
 use super::wire_monitor::WireMonitor;
 use crate::lsp::tests::burn;
-use crate::net::simulated::{Fabric, Host};
 use crate::router::{self, Handle, Options, Pages, Placement};
+use crate::testkit::simulated_net::{Fabric, Host};
 use crate::wire::{Advertisement, LdpId, Prefix};
 
 /// The wait before a network counts as settled. It is several times the longest back-off and repair

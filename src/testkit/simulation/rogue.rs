@@ -9,8 +9,8 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::sleep;
 
 use super::plan::{Plan, fec, ipv6_fec, router_id};
-use crate::net::simulated::Host;
 use crate::net::{Network, Path, Security, Stream};
+use crate::testkit::simulated_net::Host;
 use crate::wire::*;
 
 /// The rogue is router Z. Its address is above every router's, so it opens the connection.

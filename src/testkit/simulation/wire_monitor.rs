@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use super::changes::Changes;
 use super::plan::{name, router_of};
 use super::rogue::ROGUE;
-use crate::net::simulated::{Fabric, Written};
+use crate::testkit::simulated_net::{Fabric, Written};
 use crate::wire::{
     Advertisement, Body, Family, FecElement, Label, LdpId, Message, PduDecoder, Prefix,
 };

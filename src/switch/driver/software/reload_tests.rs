@@ -9,11 +9,11 @@ use actix::{Actor, Addr, Context, Handler};
 use super::tests::{fec, generic, packet};
 use super::{DropReason, Forwarder, Inject, SetCarrier, Software};
 use crate::config::Config;
-use crate::net::simulated::{Fabric, Host};
 use crate::net::{Network, NextHop};
 use crate::runtime::reload::{Prepare, Reconfigure};
 use crate::switch::{Commit, Committed, Entry, Forwarding, LabelSpaces, Operation, Switch};
 use crate::telemetry::Metrics;
+use crate::testkit::simulated_net::{Fabric, Host};
 
 fn near(link: u8) -> SocketAddr {
     ([127, link, 0, 1], 6635).into()

@@ -7,9 +7,9 @@ use std::time::Duration;
 use super::{A, B, C, routed};
 use crate::config::Config;
 use crate::explain::{Explanation, Verdict, explain};
-use crate::net::simulated::{Fabric, Host};
 use crate::router::{self, Handle, Options, Placement};
 use crate::testkit::paused_time::simulate;
+use crate::testkit::simulated_net::{Fabric, Host};
 use crate::testkit::simulation::network::{Network, all};
 use crate::testkit::simulation::plan::{Plan, fec, ipv6_transport, link_address, router_id};
 

@@ -9,6 +9,7 @@ use super::{A, B, C, routed};
 use crate::testkit::paused_time::simulate;
 use crate::testkit::simulation::checks::Checks;
 use crate::testkit::simulation::network::Network;
+use crate::testkit::simulation::panics::make_panic;
 use crate::testkit::simulation::plan::{Plan, fec};
 
 async fn settled() -> Network {
@@ -26,7 +27,7 @@ fn restarts(network: &Network, actor: &str, count: u32) -> bool {
 fn routing_restarts_with_its_mailbox_and_no_peer_notices() {
     simulate(async {
         let mut network = settled().await;
-        network.nodes[B].handle.sabotage("routing");
+        make_panic(&network.nodes[B].handle, "routing");
         network.plan.fecs.insert(fec(2), C);
         network.route_all().await;
         assert_eq!(network.conversation(fec(1)).await, [""; 0]);
@@ -39,7 +40,7 @@ fn routing_restarts_with_its_mailbox_and_no_peer_notices() {
 fn discovery_restarts_and_the_sessions_return() {
     simulate(async {
         let network = settled().await;
-        network.nodes[B].handle.sabotage("discovery");
+        make_panic(&network.nodes[B].handle, "discovery");
         let said = network.conversation(fec(1)).await;
         assert!(said.contains(&"B>A internal-error".into()), "{said:?}");
         Checks(&network).settled().await;
@@ -72,11 +73,11 @@ fn an_actor_that_keeps_failing_ends_the_router_and_one_that_fails_seldom_does_no
         let network = settled().await;
         let router = &network.nodes[B].handle;
         for _ in 0..8 {
-            router.sabotage("routing");
+            make_panic(router, "routing");
             sleep(Duration::from_secs(61)).await;
         }
         assert!(router.failed().now_or_never().is_none());
-        (0..6).for_each(|_| router.sabotage("routing"));
+        (0..6).for_each(|_| make_panic(router, "routing"));
         assert_eq!(router.failed().await, "the routing actor failed");
     });
 }
@@ -87,7 +88,7 @@ fn the_loss_of_a_shard_or_the_switch_ends_the_router_and_its_peers_are_told() {
         simulate(async {
             let network = settled().await;
             let router = &network.nodes[B].handle;
-            router.sabotage(actor);
+            make_panic(router, actor);
             assert_eq!(router.failed().await, format!("the {actor} actor failed"));
             assert!(router.check_health().await.is_err());
             router.stop().await;

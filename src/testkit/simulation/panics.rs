@@ -1,10 +1,10 @@
-//! For tests: a message that makes a core actor panic.
+//! A message that makes a core actor panic.
 
 use actix::{Context, Handler, Message};
 
-use super::Handle;
 use crate::lsp::Shard;
 use crate::peer::Discovery;
+use crate::router::Handle;
 use crate::routing::Routing;
 use crate::switch::Switch;
 
@@ -18,7 +18,7 @@ macro_rules! panic_on_request {
             type Result = ();
 
             fn handle(&mut self, _: Panic, _: &mut Context<Self>) {
-                std::panic::resume_unwind(Box::new("sabotage"));
+                std::panic::resume_unwind(Box::new("a test asked for this panic"));
             }
         }
     )*};

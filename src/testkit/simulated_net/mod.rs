@@ -19,7 +19,7 @@ use tokio::time::Instant;
 pub use self::host::Host;
 use self::host::{Inbox, Queue};
 use self::stream::Connection;
-use super::GTSM_TTL;
+use crate::net::GTSM_TTL;
 
 /// The whole network. Clones share it.
 #[derive(Clone, Default)]
