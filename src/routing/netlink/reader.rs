@@ -2,6 +2,7 @@
 
 use std::io::{self, ErrorKind, PipeReader};
 use std::mem;
+use std::ops::RangeInclusive;
 use std::os::fd::AsFd;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
@@ -16,6 +17,7 @@ use super::route_dump::{Datagram, RouteDump};
 use super::socket::{Dump, dump_devices, subscribe};
 use super::{Event, Scope};
 use crate::net::netlink::Socket;
+use crate::routing::candidate::Edit;
 use crate::routing::devices::Devices;
 use crate::routing::prefix_set::PrefixSet;
 use crate::wire::Family;
@@ -23,6 +25,10 @@ use crate::wire::Family;
 const BATCH: usize = 1024;
 /// The wait after a notice, which makes fewer and fuller batches because notices come in bursts.
 const BATCH_DELAY: Duration = Duration::from_millis(1);
+/// The longest wait for the route that may replace one that zebra has just deleted.
+const REPLACEMENT_WAIT_MS: u8 = 5;
+/// The kernel's numbers for the protocols of FRR's daemons, from BGP to OpenFabric.
+const FRR_PROTOCOLS: RangeInclusive<u8> = 186..=197;
 /// The wait between an overflow and its dump, in which a burst of changes can end.
 const DUMP_DELAY: Duration = Duration::from_millis(20);
 const RETRY: Duration = Duration::from_secs(1);
@@ -84,8 +90,9 @@ impl Reader {
             // A dump must start with the socket empty: after an overflow, the kernel drops every
             // notice until it is.
             loop {
-                let events = self.read_notices(BATCH)?;
+                let mut events = self.read_notices(BATCH)?;
                 let is_empty = events.len() < BATCH;
+                let is_empty = !self.complete_replacement(&mut events)? && is_empty;
                 self.send(events)?;
                 if is_empty {
                     break;
@@ -96,6 +103,27 @@ impl Reader {
             }
         }
         Ok(())
+    }
+
+    /// The zebra of FRR 8 changes an IPv6 route, or only its label, by deleting it and adding it
+    /// again. A batch that ended between the two would take the LSP down for a moment. So this adds
+    /// the notices that follow such a deletion, and returns whether there were any.
+    fn complete_replacement(&mut self, events: &mut Vec<Event>) -> io::Result<bool> {
+        let before = events.len();
+        while events.len() < before + BATCH
+            && let Some(Event::Route(prefix, Edit::Delete, route)) = events.last()
+            && !prefix.is_ipv4()
+            && FRR_PROTOCOLS.contains(&route.protocol)
+        {
+            let mut watched = [PollFd::new(self.notices.as_fd(), PollFlags::POLLIN)];
+            _ = poll(&mut watched, REPLACEMENT_WAIT_MS);
+            let more = self.read_notices(1)?;
+            if more.is_empty() {
+                break;
+            }
+            events.extend(more);
+        }
+        Ok(events.len() > before)
     }
 
     fn needs_dump(&self) -> bool {
