@@ -9,6 +9,7 @@ mod answers;
 mod bindings;
 mod client;
 mod connections;
+mod drain;
 mod echo;
 mod events;
 mod explain;

@@ -3,8 +3,10 @@
 pub const BINDINGS: &str = "/v1/bindings";
 pub const CONFIG: &str = "/v1/config";
 pub const DISCOVERY: &str = "/v1/discovery";
+pub const DRAIN: &str = "/v1/drain";
 pub const EVENTS: &str = "/v1/events";
 pub const EXPLAIN: &str = "/v1/explain";
+pub const IGP_SYNC: &str = "/v1/igp-sync";
 pub const INTERFACES: &str = "/v1/interfaces";
 pub const LSPS: &str = "/v1/lsps";
 pub const NEIGHBOR: &str = "/v1/neighbor";

@@ -14,9 +14,11 @@ use serde_json::{Map, Value};
 use super::answers::{Array, Lines, Text};
 use super::openapi::{self, about};
 use super::problem::{Problem, Query};
-use super::{bindings, echo, events, explain, lsps, neighbor, path, reload, static_routes, stop};
+use super::{
+    bindings, drain, echo, events, explain, lsps, neighbor, path, reload, static_routes, stop,
+};
 use crate::lsp::RegistryView;
-use crate::peer::{AdjacencyView, InterfaceView, NeighborView};
+use crate::peer::{AdjacencyView, InterfaceView, NeighborView, SyncView};
 use crate::router::Handle;
 use crate::switch::{Change, EntryView};
 use crate::telemetry::process;
@@ -49,6 +51,8 @@ pub fn reading() -> ApiRouter<Handle> {
             about("listAdjacencies", "Hello adjacencies")))
         .api_route(path::INTERFACES, get_with(interfaces,
             about("listInterfaces", "Interfaces that are configured for LDP")))
+        .api_route(path::IGP_SYNC, get_with(igp_sync,
+            about("listIgpSync", "Whether each link is in sync with the IGP, or is drained")))
         .api_route(path::BINDINGS, get_with(bindings::bindings,
             about("listBindings", "Labels given to peers and received from them")))
         .api_route(path::LSPS, get_with(lsps,
@@ -79,6 +83,10 @@ pub fn control() -> ApiRouter<Handle> {
             about("addRoute", "Set a static route")))
         .api_route(path::ROUTES, delete_with(static_routes::remove,
             about("removeRoute", "Remove a static route")))
+        .api_route(path::DRAIN, put_with(drain::drain,
+            about("drain", "Have the IGP move traffic off a link, or off the router")))
+        .api_route(path::DRAIN, delete_with(drain::undrain,
+            about("undrain", "End the drain of a link, or every drain")))
         .api_route(path::RELOAD, post_with(reload::reload,
             about("reload", "Read the file again, and apply all of it or none")))
         .api_route(path::STOP, post_with(stop::stop,
@@ -128,6 +136,10 @@ async fn discovery(State(router): State<Handle>) -> Result<Array<AdjacencyView>,
 
 async fn interfaces(State(router): State<Handle>) -> Result<Array<InterfaceView>, Problem> {
     Ok(router.interfaces().await?.into())
+}
+
+async fn igp_sync(State(router): State<Handle>) -> Result<Array<SyncView>, Problem> {
+    Ok(router.igp_sync().await?.into())
 }
 
 async fn lsps(State(router): State<Handle>, Query(only): Query<FecQuery>) -> Array<RegistryView> {

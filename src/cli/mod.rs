@@ -7,6 +7,7 @@ mod change;
 mod check;
 mod clean_up;
 mod colour;
+mod drain;
 mod explain;
 mod generate;
 mod lab;
@@ -78,6 +79,10 @@ enum Command {
     /// Reset a session of a running daemon
     #[command(subcommand)]
     Clear(change::Clear),
+    /// Have the IGP move traffic off a link or the router, while sessions and labels stay
+    Drain(drain::Arguments),
+    /// End the drain of a link, or every drain
+    Undrain(drain::Arguments),
     /// Stop a running daemon. With graceful restart its entries go on forwarding
     Stop(stop::Arguments),
     /// Remove the entries of a daemon that has ended, unless they await a graceful restart
@@ -116,6 +121,8 @@ enum Failure {
     ManPages(PathBuf, io::Error),
     #[error("interrupted before the last step")]
     Interrupted,
+    #[error("no IGP is listening, so no traffic moves: {0}")]
+    NoIgp(String),
     #[error("not up")]
     NotUp,
     #[error("cannot handle signals: {0}")]
@@ -169,6 +176,8 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
         Command::Route(change) => change::route(change, socket),
         Command::Reload(arguments) => change::reload(arguments, socket),
         Command::Clear(what) => change::clear(what, socket),
+        Command::Drain(arguments) => drain::drain(arguments, socket),
+        Command::Undrain(arguments) => drain::undrain(arguments, socket),
         Command::Stop(arguments) => stop::stop(arguments, socket),
         Command::CleanUp(arguments) => clean_up::clean_up(arguments, socket),
         Command::Generate(what) => generate::generate(what),

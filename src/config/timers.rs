@@ -56,6 +56,14 @@ pub struct Timers {
     #[default(seconds(60))]
     #[serde(with = "Wait")]
     pub end_of_lib: Duration,
+    /// For IGP synchronization, a peer that is silent for this long has sent all its labels.
+    #[default(seconds(3))]
+    #[serde(with = "Wait")]
+    pub sync_quiet: Duration,
+    /// The longest that IGP synchronization waits for the labels of a session that is up.
+    #[default(seconds(60))]
+    #[serde(with = "Wait")]
+    pub sync_limit: Duration,
 }
 
 pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {

@@ -6,6 +6,7 @@
 mod chain;
 mod exclusion;
 mod fec;
+mod igp_sync;
 mod peer;
 mod target;
 mod zebra;
@@ -37,6 +38,12 @@ impl RouterState<'_> {
 }
 
 pub async fn explain(router: &Handle, target: Target) -> Result<Explanation, Error> {
+    let mut explanation = explain_target(router, target).await?;
+    igp_sync::add_steps(&mut explanation, &router.igp_sync().await?);
+    Ok(explanation)
+}
+
+async fn explain_target(router: &Handle, target: Target) -> Result<Explanation, Error> {
     let config = router.config().clone();
     let state = RouterState {
         config: &config,

@@ -3,7 +3,7 @@
 //! The actor sets the time, and calls the protocol with one event. The protocol sets timers and
 //! pushes [`Action`]s, which the actor carries out in order when the call has returned.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
@@ -76,6 +76,8 @@ pub enum Timer {
     AcceptPause,
     /// The shards may be sent the list of links again.
     LinksPause,
+    /// Some link may have come into sync with the IGP, or left it.
+    IgpSync,
 }
 
 pub enum Action {
@@ -90,6 +92,8 @@ pub enum Action {
     Command(ConnectionId, Command),
     /// Sends the shards the whole list of link adjacencies.
     PublishLinks(Vec<Link>),
+    /// Tells the IGPs whether each interface, by the kernel's index, is in sync.
+    ReportSync(BTreeMap<u32, bool>),
 }
 
 #[derive(Clone, Copy)]

@@ -25,6 +25,7 @@
 //! | `neighbors` | Each neighbor's transport, GTSM and attempts at a session |
 //! | `protection` | The targeted Hellos that keep a session up without its links |
 //! | `restart_helper` | The labels and links that are kept through a graceful restart |
+//! | `igp_sync` | Which links are in sync with the IGP, and which are drained |
 //! | `peering` | The protocol as a whole: it passes each event to the parts above |
 //! | `discovery` | The `Discovery` actor: the sockets, the clock and the `Session` actors |
 //!
@@ -60,6 +61,8 @@ mod protection;
 
 mod restart_helper;
 
+mod igp_sync;
+
 mod peering;
 
 mod discovery;
@@ -69,10 +72,11 @@ mod tests;
 
 pub use self::directory::Directory;
 pub use self::discovery::{
-    Clear, Discovery, ListAdjacencies, ListInterfaces, PreviewResets, Shutdown,
+    Clear, Discovery, ListAdjacencies, ListInterfaces, ListSync, PreviewResets, SetDrains, Shutdown,
 };
 pub use self::failure::{Cause, Failure};
+pub use self::igp_sync::Drains;
 pub use self::view::{
-    AdjacencyView, InterfaceState, InterfaceView, NeighborView, Protection, Reset, Restart,
-    StallView, State, Traffic,
+    AdjacencyView, IgpState, InterfaceState, InterfaceView, NeighborView, Protection, Reset,
+    Restart, StallView, State, SyncState, SyncView, Traffic,
 };

@@ -62,6 +62,17 @@ impl RestartHelper {
         keys.filter(|key| key.peer.lsr == lsr).collect()
     }
 
+    /// Whether the labels of a lost session with this peer are kept.
+    pub fn is_helping(&self, key: SessionKey) -> bool {
+        self.restarting.contains_key(&key)
+    }
+
+    /// Whether a restarting peer's ended adjacency on this interface is kept.
+    pub fn keeps_link(&self, key: SessionKey, interface: &str) -> bool {
+        let mut links = (self.restarting.get(&key).into_iter()).flat_map(|it| it.links.values());
+        links.any(|link| *link.interface == *interface)
+    }
+
     pub fn update_gauge(&self, env: &Env) {
         (env.metrics.gauge(&RESTARTING_PEERS, [])).set(self.restarting.len() as f64);
     }

@@ -1,4 +1,4 @@
-//! What `show neighbors`, `show discovery` and `show interfaces` are told.
+//! What `show neighbors`, `show discovery`, `show interfaces` and `show igp-sync` are told.
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -233,6 +233,59 @@ pub enum InterfaceState {
     Down,
     /// The kernel has no interface of this name.
     Absent,
+}
+
+/// An interface that is configured for LDP, or is drained, or that an IGP has asked about.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct SyncView {
+    pub interface: String,
+    /// What the IGP is told. It is true if LDP is ready and the link is not drained.
+    pub in_sync: bool,
+    /// How long `in_sync` has had its value. It is absent on an interface without LDP.
+    pub seconds: Option<u64>,
+    /// How far LDP is on the link, whether or not the link is drained.
+    pub state: SyncState,
+    pub drained: bool,
+    pub igp: IgpState,
+    /// The neighbors on the link whose labels are installed.
+    pub ready: Vec<LdpId>,
+    /// The other neighbors on the link.
+    pub awaited: Vec<LdpId>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, Display)]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+pub enum SyncState {
+    Ready,
+    /// The link's labels are kept through a graceful restart, ours or the peer's.
+    Preserved,
+    NoLdp,
+    LinkDown,
+    /// The link carries only IP, as WireGuard does.
+    CarriesNoLabels,
+    NoNeighbor,
+    NoSession,
+    AwaitingLabels,
+    /// We are new on a LAN, where some neighbors are ready and others are not.
+    AwaitingNeighbors,
+}
+
+impl SyncState {
+    pub fn is_ready(self) -> bool {
+        matches!(self, Self::Ready | Self::Preserved)
+    }
+}
+
+/// Whether an IGP follows what is said of a link.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, Display)]
+#[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
+pub enum IgpState {
+    Listening,
+    NotListening,
+    /// No IGP has asked about the link since our graceful restart, but none has had a reason to.
+    Unknown,
 }
 
 /// A session that a reload ends.

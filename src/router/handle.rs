@@ -8,6 +8,7 @@ use std::time::Duration;
 use actix::{Addr, MailboxError};
 use tokio::sync::{Mutex, mpsc, watch};
 
+use super::drain::Drainer;
 use super::{Router, Stop, health};
 use crate::config::{Config, Gateway};
 use crate::echo::{Prober, Responder};
@@ -15,7 +16,7 @@ use crate::events::Events;
 use crate::lsp::{FecFacts, Inspect, IsIdle, ListAddresses, Shard, Want};
 use crate::peer::{
     AdjacencyView, Clear, Directory, Discovery, InterfaceView, ListAdjacencies, ListInterfaces,
-    NeighborView, Shutdown,
+    ListSync, NeighborView, Shutdown, SyncView,
 };
 use crate::routing::{self, ChangeRoutes, Exclusion, Routing, SetLink};
 use crate::switch::{
@@ -46,6 +47,7 @@ pub struct Handle {
     pub(super) config: watch::Sender<Arc<Config>>,
     /// The configuration file. The lock is held for the length of a reload.
     pub(super) file: Arc<Mutex<Option<PathBuf>>>,
+    pub(super) drainer: Arc<Mutex<Drainer>>,
     pub(super) metrics: Metrics,
     pub(super) directory: Directory,
     pub(super) router: Addr<Router>,
@@ -93,6 +95,11 @@ impl Handle {
 
     pub async fn interfaces(&self) -> Result<Vec<InterfaceView>, Error> {
         Ok(self.discovery.send(ListInterfaces).await?)
+    }
+
+    pub async fn igp_sync(&self) -> Result<Vec<SyncView>, Error> {
+        let zebra = self.zebra_status().await?;
+        Ok(self.discovery.send(ListSync(zebra)).await?)
     }
 
     fn shard_of(&self, fec: Prefix) -> &Addr<Shard> {

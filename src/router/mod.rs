@@ -6,6 +6,8 @@
 //! order.
 
 mod children;
+mod drain;
+mod drain_file;
 mod handle;
 mod health;
 mod lists;
@@ -17,6 +19,7 @@ use tokio::sync::{oneshot, watch};
 
 pub use self::children::Placement;
 use self::children::{Children, Exited};
+pub use self::drain::{DrainError, DrainOutcome, set_drained};
 pub use self::handle::{Error, Handle};
 pub use self::lists::Pages;
 pub use self::reload::{ReloadError, Reloaded};

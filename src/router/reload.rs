@@ -10,7 +10,7 @@ use tracing::{info, warn};
 
 use super::Handle;
 use crate::config::{Config, ConfigError};
-use crate::peer::{PreviewResets, Reset};
+use crate::peer::{Drains, PreviewResets, Reset};
 use crate::routing::AwaitRoutes;
 use crate::runtime::reload::{Prepare, Reconfigure};
 use crate::telemetry::metrics::RELOAD_SUCCESSFUL;
@@ -90,6 +90,13 @@ impl Handle {
         let difference = old.difference(&new);
         if !difference.needing_restart.is_empty() {
             return Err(ReloadError::NeedsRestart(difference.needing_restart));
+        }
+        // The next start would look for the drains in the new directory.
+        if old.graceful_restart.state_dir != new.graceful_restart.state_dir
+            && *self.drainer.lock().await.drains() != Drains::default()
+        {
+            let error = "graceful-restart.state-dir cannot change while something is drained";
+            return Err(ReloadError::Unprepared(error.into()));
         }
         let resets = self.discovery.send(PreviewResets(new.clone())).await?;
         if !dry_run && old != new {

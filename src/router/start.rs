@@ -8,6 +8,7 @@ use tokio::sync::{oneshot, watch};
 use tokio::time::Instant;
 
 use super::children::{Children, Mailbox, Placement};
+use super::drain::Drainer;
 use super::{Error, Handle, Router};
 use crate::config::{Config, Limit, Source};
 use crate::echo::{Prober, Responder, Tables};
@@ -26,7 +27,7 @@ pub struct Options {
     pub observer: Option<Observer>,
     /// A driver to use in place of the configured driver.
     pub driver: Option<Box<dyn Driver>>,
-    /// The file that a reload reads.
+    /// The file that a reload reads. A router that has such a file also keeps its drains in one.
     pub file: Option<PathBuf>,
 }
 
@@ -57,7 +58,10 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
     let router = Mailbox::<Router>::new();
     let mailboxes = Mailboxes::new(config.runtime.shards);
     let (failure, failed) = watch::channel(None);
+    let drainer = Drainer::load(&config, options.file.is_some());
+    let drains = drainer.drains().clone();
     let mut handle = Handle {
+        drainer: Arc::new(drainer.into()),
         config: watch::Sender::new(config),
         file: Arc::new(options.file.clone().into()),
         metrics: Metrics::default(),
@@ -77,7 +81,8 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
         limit.refusals(&handle.metrics).increment(0);
     }
     let placement = options.placement;
-    let actors = Actors::new(&handle, options)?;
+    let mut actors = Actors::new(&handle, options)?;
+    (actors.discovery).synchronize(handle.zebra.clone().recipient(), drains);
     let mut children = Children::new(placement, router.address().recipient());
     if actors.is_warm && has_first_routes(&handle.config()) {
         actix::spawn(report_first_routes(handle.clone()));
@@ -209,7 +214,7 @@ impl Actors {
             switch.adopt(preserved);
             routing.adopt(preserved);
             zebra.adopt(preserved);
-            discovery.hold_until(holding_until);
+            discovery.adopt(preserved, holding_until);
         }
         switch.quarantine_unadopted_labels(quarantine(&config.graceful_restart, None));
 

@@ -65,6 +65,9 @@ families! {
     ZEBRA_CONNECTED: Gauge "lsrd_zebra_connected" [] "1 while FRR's zebra takes our labels, else 0.";
     ZEBRA_FAULT: Gauge "lsrd_zebra_fault" ["cause"]
         "1 while this cause keeps our labels from a zebra that is there or is required, else 0.";
+    IGP_SYNC: Gauge "lsrd_igp_sync" ["interface"]
+        "1 while LDP is ready on the link and it is not drained, else 0.";
+    DRAINED: Gauge "lsrd_drained" ["interface"] "1 while the link is drained, else 0.";
     PACKETS_DROPPED: Counter "lsrd_packets_dropped_total" ["reason"]
         "Packets, frames or stray cells that the software driver dropped.";
     ECHO_ANSWERED: Counter "lsrd_echo_requests_answered_total" [] "LSP pings that were answered.";

@@ -18,7 +18,7 @@ use super::handshake::{self, Failure};
 use super::igp_sync::IgpSync;
 use super::session::{Actors, Session};
 use super::status::Reporter;
-use super::{Fault, GetStatus, Handover, InspectFec, Leave, SetSync, State, Status};
+use super::{AnnounceSync, Fault, GetStatus, Handover, InspectFec, Leave, SetSync, State, Status};
 use crate::config::{Config, ZebraMode};
 use crate::routing::OwnLabels;
 use crate::runtime::poll::{PollActor, PollLoop, WakeTimer};
@@ -272,6 +272,14 @@ impl Handler<SetSync> for ZebraClient {
     }
 }
 
+impl Handler<AnnounceSync> for ZebraClient {
+    type Result = ();
+
+    fn handle(&mut self, _: AnnounceSync, _: &mut Context<Self>) {
+        self.sync.start_over(matches!(self.link, Link::Up(_)));
+    }
+}
+
 impl Handler<GetStatus> for ZebraClient {
     type Result = MessageResult<GetStatus>;
 
@@ -279,6 +287,7 @@ impl Handler<GetStatus> for ZebraClient {
         MessageResult(Status {
             state: self.reporter.state(),
             sync_asked: self.sync.asked().clone(),
+            sync_announced: self.sync.announces(),
         })
     }
 }

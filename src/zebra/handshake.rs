@@ -112,6 +112,11 @@ async fn come_and_go_as_sharp(socket: &Path) -> Result<(), Failure> {
         session: 0,
     }));
     read_to_capabilities(&mut connection, |_| {}).await?;
+    // The IGPs have kept our links in sync for a restart that will not come. After an announcement,
+    // they cost each link out unless another LDP daemon answers for it.
+    connection.push(&Request::AnnounceSync);
+    connection.push(&Request::Barrier);
+    read_to_capabilities(&mut connection, |_| {}).await?;
     connection.close().await;
     Ok(())
 }

@@ -15,6 +15,8 @@ pub struct IgpSync {
     asked: BTreeSet<u32>,
     unsent: BTreeSet<u32>,
     must_announce: bool,
+    /// Whether this connection has an announcement, which makes every IGP ask.
+    announces: bool,
 }
 
 impl IgpSync {
@@ -31,7 +33,7 @@ impl IgpSync {
         self.asked.clear();
         let states = self.states.iter().flat_map(BTreeMap::keys);
         self.unsent = states.copied().collect();
-        self.must_announce = announces;
+        (self.must_announce, self.announces) = (announces, announces);
     }
 
     pub fn note_request(&mut self, index: u32) {
@@ -43,6 +45,10 @@ impl IgpSync {
 
     pub fn asked(&self) -> &BTreeSet<u32> {
         &self.asked
+    }
+
+    pub fn announces(&self) -> bool {
+        self.announces
     }
 
     pub fn has_requests(&self) -> bool {

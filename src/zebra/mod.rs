@@ -47,6 +47,11 @@ pub struct InspectFec(pub Prefix);
 #[rtype(result = "()")]
 pub struct SetSync(pub BTreeMap<u32, bool>);
 
+/// Makes the IGPs ask about every link afresh. They cost each link out until they have the answer.
+#[derive(Message)]
+#[rtype(result = "()")]
+pub struct AnnounceSync;
+
 /// Takes every label back from zebra, and ends the client's work. The sender is dropped when that
 /// is done, or when zebra has failed to answer for a few seconds.
 #[derive(Message)]

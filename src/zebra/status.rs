@@ -16,6 +16,9 @@ pub struct Status {
     /// The indexes of the interfaces about which an IGP has asked whether LDP is in sync, since
     /// the connection was made.
     pub sync_asked: BTreeSet<u32>,
+    /// Whether the IGPs were made to ask. After a warm start they are not, so an IGP may follow an
+    /// interface that `sync_asked` lacks.
+    pub sync_announced: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -21,7 +21,7 @@ pub use self::answer::Answer;
 use super::path;
 use super::problem::Problem;
 use crate::config::Gateway;
-use crate::router::Reloaded;
+use crate::router::{DrainOutcome, Reloaded};
 use crate::wire::{Lsr, Prefix};
 
 /// How long the daemon may be silent. A whole answer may take longer.
@@ -86,6 +86,21 @@ impl Client<'_> {
         let method = pinned.map_or(Method::DELETE, |_| Method::PUT);
         let query = (("fec", fec), ("pinned", pinned));
         self.ask(method, path::LSPS, query).map(drop)
+    }
+
+    /// Drains or undrains an interface, or without one the whole router.
+    pub fn set_drained(
+        self,
+        interface: Option<&str>,
+        is_drained: bool,
+    ) -> Result<DrainOutcome, ClientError> {
+        let method = if is_drained {
+            Method::PUT
+        } else {
+            Method::DELETE
+        };
+        self.ask(method, path::DRAIN, [("interface", interface)])?
+            .whole()
     }
 
     pub fn reload(self, dry_run: bool) -> Result<Reloaded, ClientError> {

@@ -18,7 +18,7 @@ use super::colour::bad_if;
 use super::table::Table;
 use crate::api::{Answer, BindingQuery, Client, EventQuery, path};
 use crate::lsp::{BindingView, RegistryView};
-use crate::peer::{AdjacencyView, InterfaceView, NeighborView};
+use crate::peer::{AdjacencyView, InterfaceView, NeighborView, SyncView};
 use crate::switch::EntryView;
 use crate::wire::{Lsr, Prefix};
 
@@ -43,6 +43,8 @@ enum List {
     Discovery,
     /// Interfaces that are configured for LDP
     Interfaces,
+    /// Whether each link is in sync with the IGP, or is drained
+    IgpSync,
     /// Labels given to peers and received from them
     Bindings(BindingQuery),
     /// Each FEC's registry, and the control blocks that live under it
@@ -73,6 +75,7 @@ pub fn show(Arguments { list, json }: Arguments, socket: &Path) -> Result<(), Fa
         List::Neighbors { peer } => (client.get(path::NEIGHBOR, [("peer", peer)]), neighbor::show),
         List::Discovery => (all(path::DISCOVERY), table::<AdjacencyView, _>),
         List::Interfaces => (all(path::INTERFACES), table::<InterfaceView, _>),
+        List::IgpSync => (all(path::IGP_SYNC), table::<SyncView, _>),
         List::Bindings(query) => (client.get(path::BINDINGS, query), table::<BindingView, _>),
         List::Lsps(only) => (some(path::LSPS, only), table::<RegistryView, _>),
         List::Switch(only) => (some(path::SWITCH, only), table::<EntryView, _>),

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::cells::{list, or_none, seconds, yes_or_no};
 use crate::lsp::{BindingView, BlockView, RegistryView};
-use crate::peer::{AdjacencyView, InterfaceState, InterfaceView, NeighborView, State};
+use crate::peer::{AdjacencyView, InterfaceState, InterfaceView, NeighborView, State, SyncView};
 use crate::switch::{EntryView, OutView};
 use crate::wire::{LabelKind, LdpId};
 
@@ -125,6 +125,36 @@ impl Rows<9> for InterfaceView {
 
     fn needs_attention(&self) -> bool {
         self.state != InterfaceState::Up || self.error.is_some()
+    }
+}
+
+impl Rows<8> for SyncView {
+    const HEADINGS: [&str; 8] = [
+        "INTERFACE",
+        "SYNC",
+        "FOR",
+        "LDP",
+        "DRAINED",
+        "IGP",
+        "READY",
+        "AWAITED",
+    ];
+
+    fn rows(self) -> Vec<[String; 8]> {
+        vec![[
+            self.interface,
+            yes_or_no(self.in_sync).into(),
+            list(self.seconds.map(seconds)),
+            self.state.to_string(),
+            yes_or_no(self.drained).into(),
+            self.igp.to_string(),
+            list(self.ready),
+            list(self.awaited),
+        ]]
+    }
+
+    fn needs_attention(&self) -> bool {
+        !self.in_sync
     }
 }
 

@@ -70,7 +70,9 @@ fn timers_reach_their_fields() {
         repair-deadline = '7s'
         route-wait = '3s'
         request-backoff = '8s'
-        end-of-lib = '9s'";
+        end-of-lib = '9s'
+        sync-quiet = '5s'
+        sync-limit = '40s'";
     let expected = Timers {
         hello_interval: seconds(1),
         hello_hold: seconds(4),
@@ -82,6 +84,8 @@ fn timers_reach_their_fields() {
         route_wait: seconds(3),
         request_backoff: seconds(8),
         end_of_lib: seconds(9),
+        sync_quiet: seconds(5),
+        sync_limit: seconds(40),
     };
     assert_eq!(parse(text).unwrap().timers, expected);
 }

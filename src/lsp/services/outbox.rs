@@ -16,13 +16,15 @@ pub fn shard_of_request(id: u32, shards: usize) -> usize {
     (id & !REQUEST_BIT) as usize % shards
 }
 
-/// What a shard tells a session about a whole family. It follows the messages sent so far.
+/// What a shard tells a session about all its labels. It follows the messages sent so far.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Signal {
     /// The shard has done its part of `ShardSender::advertise`.
     Advertised(Family),
     /// Labels that we released are wanted after all.
     AskAgain(Family),
+    /// The shard has done its part of `ShardSender::await_installed`.
+    Installed,
 }
 
 /// Everything that has been collected for the sessions.

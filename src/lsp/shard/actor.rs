@@ -162,19 +162,18 @@ impl Shard {
         self.schedule(ctx);
     }
 
-    /// Tells each session that waits for it that every FEC has been offered to it.
+    /// Sends the signals that have waited for a sweep.
     fn signal_finished_sweeps(&mut self) {
         let Fecs { ctx, prefixes, .. } = &mut self.fecs;
         // A helper may drop our stale labels at End-of-LIB. Under ordered control, the labels of
         // entries that are still stale have not been advertised again.
-        if ctx.policy.is_ordered() && ctx.adopted.is_recovering() {
-            return;
-        }
+        let has_unadvertised = ctx.policy.is_ordered() && ctx.adopted.is_recovering();
         self.awaiting_sweep
-            .retain(|(AwaitSweep { session, family }, mark)| {
-                let is_finished = prefixes.has_swept_since(*mark, ctx);
+            .retain(|&(AwaitSweep { session, signal }, mark)| {
+                let is_held = has_unadvertised && matches!(signal, Signal::Advertised(_));
+                let is_finished = !is_held && prefixes.has_swept_since(mark, ctx);
                 if is_finished {
-                    (ctx.services.outbox).signal(*session, Signal::Advertised(*family));
+                    ctx.services.outbox.signal(session, signal);
                 }
                 !is_finished
             });

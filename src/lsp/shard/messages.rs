@@ -7,7 +7,7 @@ use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
 use crate::lsp::services::{Link, Peer, SessionId, Signal};
 use crate::telemetry::metrics::Share;
-use crate::wire::{self, Families, Family};
+use crate::wire::{self, Families};
 
 /// Messages for a session to send. The session passes them through `ShardSender::outgoing`.
 #[derive(Default, Message)]
@@ -66,10 +66,11 @@ pub struct Wildcard {
     pub _token: Option<Arc<oneshot::Sender<()>>>,
 }
 
-/// OpenRequests for a signal once every FEC has been offered to the session.
+/// Asks for a signal once every FEC has caught up with what the shard knows now, and the switch has
+/// confirmed the result.
 #[derive(Message)]
 #[rtype(result = "()")]
 pub struct AwaitSweep {
     pub session: SessionId,
-    pub family: Family,
+    pub signal: Signal,
 }

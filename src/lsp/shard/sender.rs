@@ -71,6 +71,8 @@ pub struct ShardSender {
     advertising: BTreeMap<Family, usize>,
     /// The families for which a typed wildcard Request is to go.
     wanted: BTreeSet<Family>,
+    /// How many shards have yet to answer `await_installed`.
+    installing: usize,
 }
 
 impl ShardSender {
@@ -97,6 +99,7 @@ impl ShardSender {
             held_requests: None,
             advertising: BTreeMap::new(),
             wanted: BTreeSet::new(),
+            installing: 0,
         }
     }
 
@@ -234,7 +237,7 @@ impl ShardSender {
     /// it again.
     pub fn advertise(&mut self, family: Family, request: Option<Message>) {
         self.advertising.insert(family, self.batches.len());
-        let session = self.session;
+        let (session, signal) = (self.session, Signal::Advertised(family));
         for batch in &self.batches {
             match request.clone() {
                 Some(message) => batch.shard.do_send(Wildcard {
@@ -242,7 +245,7 @@ impl ShardSender {
                     message,
                     _token: None,
                 }),
-                None => batch.shard.do_send(AwaitSweep { session, family }),
+                None => batch.shard.do_send(AwaitSweep { session, signal }),
             }
         }
     }
@@ -253,6 +256,20 @@ impl ShardSender {
             |_: &Family, shards: &mut usize| *shards == 0 && self.pending_wildcard.is_none();
         let (family, _) = self.advertising.extract_if(.., is_done).next()?;
         Some(family)
+    }
+
+    /// Has the shards report when the switch has confirmed all that the flushed messages cause.
+    pub fn await_installed(&mut self) {
+        self.installing += self.batches.len();
+        let (session, signal) = (self.session, Signal::Installed);
+        for batch in &self.batches {
+            batch.shard.do_send(AwaitSweep { session, signal });
+        }
+    }
+
+    /// Whether some shard has yet to answer `await_installed`.
+    pub fn is_installing(&self) -> bool {
+        self.installing > 0
     }
 
     pub fn ask_again(&mut self, family: Family) {
@@ -290,6 +307,7 @@ impl ShardSender {
                     .and_modify(|shards| *shards -= 1);
             }
             Some(Signal::AskAgain(family)) => self.ask_again(family),
+            Some(Signal::Installed) => self.installing -= 1,
             None => {}
         }
         if !retracted.is_empty() {

@@ -462,6 +462,7 @@ impl Bench {
             self.effects.push(match signal {
                 Signal::Advertised(family) => format!("{name}: end of {family}"),
                 Signal::AskAgain(family) => format!("{name}: request all {family}"),
+                Signal::Installed => format!("{name}: installed"),
             });
         }
         let errors = 0..self.protocol_errors.swap(0, Ordering::Relaxed);

@@ -13,10 +13,12 @@ use super::Discovery;
 use crate::config::Config;
 use crate::net::Stream;
 use crate::peer::env::ConnectRequest;
+use crate::peer::igp_sync::Drains;
 use crate::peer::session::{LINGER, Report, SessionEvent};
-use crate::peer::view::{AdjacencyView, InterfaceView, Reset};
+use crate::peer::view::{AdjacencyView, InterfaceView, Reset, SyncView};
 use crate::routing::Interfaces;
 use crate::runtime::reload::{Prepare, Reconfigure};
+use crate::zebra;
 
 /// Asks for every adjacency, sorted by peer, with links before targets.
 #[derive(Message)]
@@ -27,6 +29,16 @@ pub struct ListAdjacencies;
 #[derive(Message)]
 #[rtype(result = "Vec<InterfaceView>")]
 pub struct ListInterfaces;
+
+/// Asks how each link stands with the IGP. zebra's status tells which links an IGP follows.
+#[derive(Message)]
+#[rtype(result = "Vec<SyncView>")]
+pub struct ListSync(pub zebra::Status);
+
+/// Replaces what is drained. The report for the IGPs is on its way when the answer comes.
+#[derive(Message)]
+#[rtype(result = "()")]
+pub struct SetDrains(pub Drains);
 
 /// Asks which operational sessions this configuration would end.
 #[derive(Message)]
@@ -86,7 +98,7 @@ impl Handler<Report> for Discovery {
             self.sessions.remove(&id);
         }
         self.dispatch(ctx, |peering, env| peering.handle_report(id, event, env));
-        if !self.shutdown_waiters.is_empty() && self.sessions.is_empty() {
+        if self.is_stopping() && self.sessions.is_empty() {
             ctx.stop();
         }
     }
@@ -105,6 +117,23 @@ impl Handler<ListInterfaces> for Discovery {
 
     fn handle(&mut self, _: ListInterfaces, _: &mut Context<Self>) -> Self::Result {
         self.peering.interface_views(&self.env.config)
+    }
+}
+
+impl Handler<ListSync> for Discovery {
+    type Result = Vec<SyncView>;
+
+    fn handle(&mut self, ListSync(zebra): ListSync, ctx: &mut Context<Self>) -> Self::Result {
+        self.dispatch(ctx, |peering, env| peering.sync_views(&zebra, env))
+    }
+}
+
+impl Handler<SetDrains> for Discovery {
+    type Result = ();
+
+    fn handle(&mut self, SetDrains(drains): SetDrains, ctx: &mut Context<Self>) {
+        self.peering.igp_sync_mut().set_drains(drains);
+        self.dispatch(ctx, |peering, env| peering.review_sync(env));
     }
 }
 

@@ -7,32 +7,36 @@ mod hello_sockets;
 mod messages;
 mod sockets;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::sync::Arc;
 use std::task::{self, Poll};
 use std::time::Duration;
 
-use actix::{Actor, Addr, AsyncContext, Context, Supervised};
+use actix::{Actor, Addr, AsyncContext, Context, Recipient, Supervised};
 use tokio::sync::oneshot;
 use tokio::task::AbortHandle;
 use tokio::time::{Instant, timeout};
 use tracing::{debug, warn};
 
 use self::messages::Connected;
-pub use self::messages::{Clear, ListAdjacencies, ListInterfaces, PreviewResets, Shutdown};
+pub use self::messages::{Clear, ListAdjacencies, ListInterfaces, ListSync, PreviewResets};
+pub use self::messages::{SetDrains, Shutdown};
 use self::sockets::Sockets;
 use super::directory::{Directory, DirectoryWriter};
 use super::env::{Action, ConnectRequest, Env, Timer, password};
 use super::ids::ConnectionId;
+use super::igp_sync::Drains;
 use super::peering::Peering;
 use super::session::{Reporter, Session};
 use crate::config::{Config, Password};
 use crate::lsp::Shards;
 use crate::net::{self, GTSM_TTL, Network, Security, Stream};
 use crate::runtime::poll::{PollActor, PollLoop, WakeTimer};
+use crate::switch::Preserved;
 use crate::telemetry::Metrics;
 use crate::wire::DEFAULT_MAX_PDU_LENGTH;
+use crate::zebra::SetSync;
 
 /// How much one poll takes from the sockets, so that a flood cannot hold up timers or sessions.
 const HELLOS_PER_POLL: usize = 64;
@@ -48,6 +52,8 @@ pub struct Discovery {
     peering: Peering,
     env: Env<Sockets>,
     shards: Shards,
+    /// The actor that tells the IGPs which links are in sync.
+    igps: Option<Recipient<SetSync>>,
     sessions: BTreeMap<ConnectionId, Addr<Session>>,
     /// The tasks that are opening connections.
     connecting: BTreeMap<ConnectionId, AbortHandle>,
@@ -82,6 +88,7 @@ impl Discovery {
             peering: Peering::new(sequence_number, &mut env)?,
             env,
             shards,
+            igps: None,
             sessions: BTreeMap::new(),
             connecting: BTreeMap::new(),
             wake_timer: WakeTimer::default(),
@@ -89,9 +96,19 @@ impl Discovery {
         })
     }
 
-    /// Notes that we have restarted gracefully, and hold stale entries until `time`.
-    pub fn hold_until(&mut self, time: Instant) {
-        self.peering.hold_until(time);
+    /// Notes that we have restarted gracefully, and hold these stale entries until `time`.
+    pub fn adopt(&mut self, preserved: &[Preserved], time: Instant) {
+        let mut links = BTreeSet::new();
+        for entry in preserved.iter().flat_map(Preserved::entries) {
+            links.extend(entry.to.outs().map(|out| out.next_hop.interface.clone()));
+        }
+        self.peering.hold_until(time, links);
+    }
+
+    /// Has `igps` told which links are in sync. The `drains` apply from the first report on.
+    pub fn synchronize(&mut self, igps: Recipient<SetSync>, drains: Drains) {
+        self.igps = Some(igps);
+        self.peering.igp_sync_mut().set_drains(drains);
     }
 
     /// Gives the protocol one event at the present time, and carries out the actions that result.
@@ -126,8 +143,18 @@ impl Discovery {
                     }
                 }
                 Action::PublishLinks(links) => self.shards.links(links),
+                Action::ReportSync(states) => {
+                    // Sessions end as we stop, but with graceful restart their labels go on working.
+                    if let Some(igps) = self.igps.as_ref().filter(|_| !self.is_stopping()) {
+                        igps.do_send(SetSync(states));
+                    }
+                }
             }
         }
+    }
+
+    fn is_stopping(&self) -> bool {
+        !self.shutdown_waiters.is_empty()
     }
 
     fn connect(&mut self, request: ConnectRequest, ctx: &Context<Self>) {
@@ -150,8 +177,7 @@ impl Discovery {
         let local = self.env.local_id(space);
         let reporter = Reporter::new(id, ctx.address().recipient());
         let (shards, addresses) = (self.shards.clone(), self.peering.addresses().clone());
-        let time = self.env.config.limits.initialization_time;
-        let session = Session::new(stream, local, shards, addresses, reporter, time);
+        let session = Session::new(stream, local, shards, addresses, reporter, &self.env.config);
         self.sessions.insert(id, session.start());
     }
 
@@ -196,7 +222,7 @@ impl Discovery {
 
 impl PollActor for Discovery {
     fn poll_io(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
-        if !self.peering.is_ready() || !self.shutdown_waiters.is_empty() {
+        if !self.peering.is_ready() || self.is_stopping() {
             return;
         }
         // Hellos come first: one may save an adjacency from its timer, or match a connection.

@@ -20,6 +20,8 @@ pub struct Attempts {
     /// Whether we have the active role, and so connect.
     is_active: bool,
     phase: Phase,
+    /// When the first labels of the present session were installed.
+    labels_installed: Option<Instant>,
     backoff: Backoff,
     meters: PeerMeters,
 }
@@ -43,6 +45,7 @@ impl Attempts {
             key,
             is_active: false,
             phase: Phase::Idle,
+            labels_installed: None,
             backoff: saved.unwrap_or_default().0,
             meters,
         }
@@ -58,6 +61,14 @@ impl Attempts {
 
     pub fn is_operational(&self) -> bool {
         matches!(self.phase, Phase::Operational(..))
+    }
+
+    pub fn labels_installed(&self) -> Option<Instant> {
+        self.labels_installed
+    }
+
+    pub fn note_labels_installed(&mut self, now: Instant) {
+        self.labels_installed = Some(now);
     }
 
     /// The connection that has been admitted as the session, whether or not it is operational yet.
@@ -145,6 +156,7 @@ impl Attempts {
     /// Ends the present attempt or session, records why, and schedules the next attempt.
     pub fn end(&mut self, failure: &Failure, env: &mut Env) {
         let (key, phase) = (self.key, std::mem::replace(&mut self.phase, Phase::Idle));
+        self.labels_installed = None;
         let mut uptime = None;
         match phase {
             Phase::Operational(_, since) => uptime = Some(env.now - since),

@@ -350,6 +350,10 @@ impl Neighbor {
         self.attempts.establish(id, session, env);
     }
 
+    pub fn note_labels_installed(&mut self, now: Instant) {
+        self.attempts.note_labels_installed(now);
+    }
+
     /// Ends the session or the attempt at one. Adds to `failure` what GTSM or a stall explains.
     pub fn end_attempt(&mut self, failure: &mut Failure, env: &mut Env) {
         use Cause::*;

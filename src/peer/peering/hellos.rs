@@ -6,7 +6,7 @@ use std::time::Duration;
 use tracing::{info, warn};
 
 use super::{Cause, ChannelId, Ending, Env, Failure, Neighbor, Peering, SessionKey, Timer};
-use super::{password, protection};
+use super::{igp_sync, password, protection};
 use crate::net::Arrival;
 use crate::peer::adjacencies::{Channel, Check, ReceivedHello, Rejection};
 use crate::peer::env::OutgoingHello;
@@ -188,6 +188,7 @@ impl Peering {
         }
         let link = link.filter(|_| !self.neighbors.is_operational(key));
         self.restart_helper.keep_link(key, id, link);
+        igp_sync::review_soon(env);
     }
 
     /// Ends all of a neighbor's adjacencies.

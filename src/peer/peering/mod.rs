@@ -17,7 +17,7 @@ use std::collections::BTreeSet;
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use getset::Getters;
+use getset::{Getters, MutGetters};
 use tokio::time::Instant;
 
 use self::hello_policy::HelloPolicy;
@@ -27,6 +27,7 @@ use super::connections::Connections;
 use super::env::{Env, Timer, password};
 use super::failure::{Cause, Ending, Failure};
 use super::ids::{ChannelId, ConnectionId, SessionKey};
+use super::igp_sync::{self, IgpSync};
 use super::listener::Listener;
 use super::neighbors::{Neighbor, Neighbors};
 use super::protection::{self, SessionProtection};
@@ -37,7 +38,7 @@ use crate::net::{self, Interface, Path};
 use crate::runtime::poll::Deadlines;
 use crate::wire::{Family, StatusCode};
 
-#[derive(Getters)]
+#[derive(Getters, MutGetters)]
 pub struct Peering {
     #[getset(get = "pub")]
     adjacencies: Adjacencies,
@@ -47,6 +48,8 @@ pub struct Peering {
     listener: Listener,
     protection: SessionProtection,
     restart_helper: RestartHelper,
+    #[getset(get_mut = "pub")]
+    igp_sync: IgpSync,
     rejections: Rejections,
     /// Our Configuration Sequence Number.
     sequence_number: u32,
@@ -65,6 +68,7 @@ impl Peering {
             listener: Listener::default(),
             protection: SessionProtection::default(),
             restart_helper: RestartHelper::default(),
+            igp_sync: IgpSync::default(),
             rejections: Rejections::default(),
             sequence_number,
             interfaces: None,
@@ -87,9 +91,10 @@ impl Peering {
         self.interfaces.is_some()
     }
 
-    /// Notes that we have restarted gracefully, and hold stale entries until `time`.
-    pub fn hold_until(&mut self, time: Instant) {
+    /// Notes that we have restarted gracefully, and hold stale entries over `links` until `time`.
+    pub fn hold_until(&mut self, time: Instant, links: BTreeSet<Arc<str>>) {
         self.restart_helper.hold_until(time);
+        self.igp_sync.preserve(links, time);
     }
 
     fn policy<'a>(&'a self, env: &'a Env) -> HelloPolicy<'a> {
@@ -130,7 +135,10 @@ impl Peering {
                 self.end_protection(key, env);
                 self.reevaluate(key, None, env);
             }
-            Timer::PeerRestart(key) => helper.stop_helping(key, "its time is up", env),
+            Timer::PeerRestart(key) => {
+                helper.stop_helping(key, "its time is up", env);
+                igp_sync::review_soon(env);
+            }
             Timer::OwnReconnect(key) => helper.release_own_labels(key, env),
             Timer::Backoff(key) => {
                 neighbors.update(key, |it| it.prepare_connect(adjacencies, env));
@@ -147,6 +155,7 @@ impl Peering {
             Timer::LinkLocal(key) => self.stop_awaiting_ipv6(key, env),
             Timer::Rediscover(key) => self.rediscover(key, env),
             Timer::HelloWait(id) => self.sessions(env).end_hello_wait(id),
+            Timer::IgpSync => self.review_sync(env),
             Timer::AcceptPause | Timer::LinksPause => {}
         }
     }
@@ -171,6 +180,21 @@ impl Peering {
             env.directory.set_transport(key, info);
         }
         self.sessions(env).admit_waiting(key);
+        igp_sync::review_soon(env);
+    }
+
+    /// Tells the IGPs of the links that have come into sync, or have left it.
+    pub fn review_sync(&mut self, env: &mut Env) {
+        // The shards must know a link before the IGP routes over it.
+        self.publish_links(env);
+        let parts = igp_sync::Parts {
+            adjacencies: &self.adjacencies,
+            neighbors: &self.neighbors,
+            restart_helper: &self.restart_helper,
+        };
+        if let Some(interfaces) = &self.interfaces {
+            self.igp_sync.review(interfaces, parts, env);
+        }
     }
 
     /// Updates a neighbor's stack, and tells the peer. Returns whether anything has changed.
@@ -247,6 +271,7 @@ impl Peering {
         for (id, path) in changes.to_open {
             self.open_channel(id, path, env);
         }
+        self.review_sync(env);
     }
 
     /// Asks a target for Hellos, from our transport address.

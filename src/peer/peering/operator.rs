@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use tracing::warn;
 
-use super::{Cause, Channel, Ending, Env, Neighbor, Peering, SessionKey};
+use super::{Cause, Channel, Ending, Env, Neighbor, Peering, SessionKey, igp_sync};
 use crate::config::Config;
 use crate::peer::restart_helper::withdraw_labels;
-use crate::peer::view::{InterfaceState, InterfaceView, Reset};
+use crate::peer::view::{InterfaceState, InterfaceView, Reset, SyncView};
 use crate::wire::{LabelKind, LabelSet};
+use crate::zebra;
 
 impl Peering {
     /// The neighbors that must start over under `new`, each with the reason.
@@ -90,6 +91,7 @@ impl Peering {
         let restarting = self.restart_helper.restarting_sessions(lsr);
         for &key in &restarting {
             self.restart_helper.stop_helping(key, REASON, env);
+            igp_sync::review_soon(env);
         }
         !heard.is_empty() || !restarting.is_empty() || self.neighbors.forget_if_gone(lsr, env)
     }
@@ -105,6 +107,11 @@ impl Peering {
             }
         }
         self.end_all(&ending, env);
+    }
+
+    pub fn sync_views(&self, zebra: &zebra::Status, env: &Env) -> Vec<SyncView> {
+        let present = self.interfaces.as_deref().unwrap_or_default();
+        self.igp_sync.views(present, zebra, env.now)
     }
 
     /// Every configured interface, sorted by name.

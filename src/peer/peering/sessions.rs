@@ -15,6 +15,7 @@ use super::{ConnectionId, RestartHelper, SessionEvent, SessionKey, Timer, passwo
 use crate::config::Limit;
 use crate::peer::connections::Admission::*;
 use crate::peer::env::{Action, ConnectRequest};
+use crate::peer::igp_sync;
 use crate::telemetry::metrics::ACTOR_RESTARTS;
 use crate::wire::{LdpId, StatusCode};
 
@@ -104,6 +105,11 @@ impl Sessions<'_> {
                 let capable = timers.map(|timers| (id, timers, lease));
                 (self.neighbors).update(key, |it| it.establish(id, session, env));
                 self.restart_helper.session_up(key, capable, env);
+            }
+            SessionEvent::LabelsInstalled => {
+                (self.neighbors).update(key, |it| it.note_labels_installed(env.now));
+                igp_sync::review_soon(env);
+                return false;
             }
             SessionEvent::Stalled(stall) => {
                 env.directory.set_stall(key, stall);

@@ -171,6 +171,12 @@ impl Extensions {
         }
     }
 
+    /// Whether the peer has sent End-of-LIB for every family that the session carries.
+    pub fn has_end_of_lib(&self) -> bool {
+        let receipt = |family| self.exchanges.get(&family).map(|it| it.received);
+        (self.families.iter()).all(|family| receipt(family) == Some(Receipt::Received))
+    }
+
     /// Restarts the timer if the peer is still advertising, or else checks it for expiry.
     pub fn check_timer(&mut self, is_advertising: bool, now: Instant) {
         match &mut self.expiry {

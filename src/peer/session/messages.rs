@@ -46,6 +46,8 @@ pub enum SessionEvent {
     Identified(LdpId, LdpId),
     Initializing(State),
     Established(Established, Arc<LabelLease>),
+    /// The peer's first labels have arrived, and the switch has confirmed them.
+    LabelsInstalled,
     /// A stall is reported once a second while it lasts. `None` says that it has ended.
     Stalled(Option<Stall>),
     /// The session has ended, and the shards know. The connection may linger for a moment.

@@ -10,6 +10,7 @@
 
 mod connection;
 mod extensions;
+mod first_labels;
 mod input;
 mod machine;
 mod messages;
@@ -30,6 +31,7 @@ use actix::{Actor, ActorContext, AsyncContext, Context, Handler};
 use tokio::time::Instant;
 
 use self::connection::Connection;
+use self::first_labels::SyncTimes;
 use self::machine::{Action, Event, Machine};
 pub use self::messages::{Addresses, Command, Established, Report, Reporter, SessionEvent};
 pub use self::negotiation::{Agreement, Proposal};
@@ -39,6 +41,7 @@ use self::stall::{Finding, StallWatch};
 use super::failure::{Cause, Failure};
 use super::meters::{Direction, MessageCounter, PeerMeters};
 use super::view::State;
+use crate::config::Config;
 use crate::lsp::{self, Shards, Transmit};
 use crate::net::Stream;
 use crate::runtime::poll::{PollActor, PollLoop, WakeTimer};
@@ -60,6 +63,7 @@ pub struct Session {
     operation: Option<Operation>,
     /// When the peer will have been silent for too long. After closing, when lingering ends.
     deadline: Instant,
+    sync_times: SyncTimes,
     stall_watch: StallWatch,
     wake_timer: WakeTimer,
     meters: Option<PeerMeters>,
@@ -77,7 +81,7 @@ impl Session {
         shards: Shards,
         addresses: Addresses,
         reporter: Reporter,
-        initialization_time: Duration,
+        config: &Config,
     ) -> Self {
         Self {
             local,
@@ -88,7 +92,8 @@ impl Session {
             addresses,
             families: Families::IPV4,
             operation: None,
-            deadline: Instant::now() + initialization_time,
+            deadline: Instant::now() + config.limits.initialization_time,
+            sync_times: SyncTimes::from(&config.timers),
             stall_watch: StallWatch::default(),
             wake_timer: WakeTimer::default(),
             meters: None,
@@ -142,7 +147,7 @@ impl Session {
             usage: Arc::default(),
         };
         let shards = self.shards.attach(peer, ctx.address().recipient());
-        let operation = Operation::new(&agreement, self.families, shards);
+        let operation = Operation::new(&agreement, self.families, shards, self.sync_times);
         let operation = self.operation.insert(operation);
         self.deadline = Instant::now() + operation.keepalive_time();
         let established = Established {
@@ -191,6 +196,9 @@ impl Session {
         }
         if let Some(operation) = &mut self.operation {
             operation.check_timers(&mut self.connection, now);
+            if operation.take_installed() {
+                self.reporter.send(SessionEvent::LabelsInstalled);
+            }
         }
     }
 

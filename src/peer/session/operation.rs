@@ -10,6 +10,7 @@ use tracing::warn;
 use super::Agreement;
 use super::connection::Connection;
 use super::extensions::{Extensions, Round};
+use super::first_labels::{FirstLabels, SyncTimes};
 use super::pending_mappings::PendingMappings;
 use crate::lsp::{ShardSender, Transmit};
 use crate::peer::view::Receipt;
@@ -27,6 +28,13 @@ pub const WITHDRAW_ALL: Withdraw = Withdraw {
 const UNSENT_BASE: usize = 4 << 20;
 const UNSENT_PER_FEC: usize = 128;
 
+/// How far the peer's first labels have come.
+enum Progress {
+    Arriving(FirstLabels),
+    Installing,
+    Reported,
+}
+
 #[derive(CopyGetters, Getters)]
 pub struct Operation {
     peer: LdpId,
@@ -43,6 +51,9 @@ pub struct Operation {
     is_throttled: bool,
     /// Whether a Mapping has arrived since the End-of-LIB timer was last checked.
     heard_mapping: bool,
+    /// The same for an Address message.
+    heard_address: bool,
+    progress: Progress,
     /// Whether the last message for the shards was a Withdraw of every label.
     #[getset(get_copy = "pub")]
     has_withdrawn_all: bool,
@@ -53,7 +64,12 @@ pub struct Operation {
 }
 
 impl Operation {
-    pub fn new(agreement: &Agreement, families: Families, shards: ShardSender) -> Self {
+    pub fn new(
+        agreement: &Agreement,
+        families: Families,
+        shards: ShardSender,
+        sync_times: SyncTimes,
+    ) -> Self {
         let keepalive_time = Duration::from_secs(agreement.keepalive_time.into());
         Self {
             peer: agreement.peer,
@@ -64,6 +80,8 @@ impl Operation {
             keepalive_due: Instant::now() + keepalive_time / 3,
             is_throttled: false,
             heard_mapping: false,
+            heard_address: false,
+            progress: Progress::Arriving(FirstLabels::new(sync_times, Instant::now())),
             has_withdrawn_all: false,
             most_fecs: 0,
             warned_of_length: false,
@@ -80,6 +98,7 @@ impl Operation {
     pub fn receive(&mut self, message: Message, connection: &mut Connection) {
         match message.body {
             Body::Mapping(_) => self.heard_mapping = true,
+            Body::Address(_) => self.heard_address = true,
             Body::Capability(announcement) => self.extensions.apply_capability(announcement),
             Body::Request(Request {
                 fec: FecElement::TypedWildcard(family),
@@ -172,6 +191,8 @@ impl Operation {
         // While we do not read, the peer is assumed to be advertising.
         let is_advertising = std::mem::take(&mut self.heard_mapping) || self.is_throttled;
         self.extensions.check_timer(is_advertising, now);
+        let is_active = std::mem::take(&mut self.heard_address) || is_advertising;
+        self.check_first_labels(is_active, now);
         if now >= self.keepalive_due && !connection.has_queued() {
             connection.queue(vec![Body::KeepAlive.into()]);
         }
@@ -180,8 +201,35 @@ impl Operation {
         }
     }
 
+    fn check_first_labels(&mut self, is_active: bool, now: Instant) {
+        let Progress::Arriving(labels) = &mut self.progress else {
+            return;
+        };
+        if is_active {
+            labels.note_activity(now);
+        }
+        // While we are throttled, Mappings from before End-of-LIB may be unflushed.
+        if now >= labels.deadline() || !self.is_throttled && self.extensions.has_end_of_lib() {
+            self.shards.await_installed();
+            self.progress = Progress::Installing;
+        }
+    }
+
+    /// Returns true once in a session: when the switch has confirmed the peer's first labels.
+    pub fn take_installed(&mut self) -> bool {
+        let is_done = matches!(self.progress, Progress::Installing) && !self.shards.is_installing();
+        if is_done {
+            self.progress = Progress::Reported;
+        }
+        is_done
+    }
+
     pub fn next_timer(&self) -> Instant {
-        let expiry = self.extensions.expiry();
-        expiry.map_or(self.keepalive_due, |at| at.min(self.keepalive_due))
+        let first_labels = match &self.progress {
+            Progress::Arriving(labels) => Some(labels.deadline()),
+            Progress::Installing | Progress::Reported => None,
+        };
+        let timers = self.extensions.expiry().into_iter().chain(first_labels);
+        timers.fold(self.keepalive_due, Instant::min)
     }
 }

@@ -1,0 +1,41 @@
+//! The links that the IGP is told to avoid, which may be why a route takes the way that it does.
+
+use super::chain::{Explanation, Step, Verdict};
+use crate::peer::{IgpState, SyncState, SyncView};
+use crate::wire::LdpId;
+
+/// Adds a note for each link that is drained or costed out, before any step that is broken. The
+/// explanation of a peer gets only the links of that peer.
+pub fn add_steps(explanation: &mut Explanation, links: &[SyncView]) {
+    let peer = explanation.subject.parse::<LdpId>().ok();
+    let is_relevant = |link: &&SyncView| {
+        peer.is_none_or(|peer| link.ready.contains(&peer) || link.awaited.contains(&peer))
+    };
+    let notes = links.iter().filter(is_relevant).filter_map(describe);
+    let notes = notes.map(|text| Step {
+        link: "IGP sync".into(),
+        verdict: Verdict::Note,
+        text,
+    });
+    let steps = &mut explanation.steps;
+    let position = steps.partition_point(|step| step.verdict != Verdict::Broken);
+    steps.splice(position..position, notes);
+}
+
+fn describe(link: &SyncView) -> Option<String> {
+    let name = &link.interface;
+    if link.drained {
+        return Some(format!("{name} is drained; `lsrd undrain` ends that"));
+    }
+    let reason = match link.state {
+        _ if link.igp != IgpState::Listening => return None,
+        SyncState::Ready | SyncState::Preserved | SyncState::LinkDown => return None,
+        SyncState::NoLdp => "it has no [[interface]]; add one, or turn `mpls ldp-sync` off for it",
+        SyncState::CarriesNoLabels => "it carries no labels",
+        SyncState::NoNeighbor => "no LDP neighbor is heard on it",
+        SyncState::NoSession => "its neighbor has no session",
+        SyncState::AwaitingLabels => "its neighbor's labels are still arriving",
+        SyncState::AwaitingNeighbors => "some of its neighbors are not ready yet",
+    };
+    Some(format!("the IGP is told to avoid {name}: {reason}"))
+}
