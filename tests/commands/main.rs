@@ -5,6 +5,7 @@ mod access;
 mod check;
 mod config;
 mod docs;
+mod drain;
 mod explain;
 mod install;
 mod lab;

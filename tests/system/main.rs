@@ -11,6 +11,7 @@ mod dual_stack;
 mod frr;
 mod gtsm;
 mod harness;
+mod igp_sync;
 mod kernel;
 mod kernel_churn;
 mod kernel_ipv6;

@@ -8,6 +8,7 @@ mod capabilities;
 mod discovery;
 mod dual_stack;
 mod gtsm;
+mod igp_sync;
 mod limits;
 mod losses;
 mod pair;
@@ -33,7 +34,7 @@ use crate::config::Config;
 use crate::lsp::{Partition, Shard, ShardSetup, Shards};
 use crate::net::Interface;
 use crate::routing::Interfaces;
-use crate::switch::{LabelSpaces, Software, Switch};
+use crate::switch::{Driver, LabelSpaces, Software, Switch};
 use crate::telemetry::Metrics;
 use crate::testkit::paused_time::simulate_within;
 use crate::testkit::simulated_net::{Fabric, Host};
@@ -133,10 +134,27 @@ impl Lsr {
     }
 
     fn on(fabric: &Fabric, host: Arc<Host>, number: u8, settings: &str) -> Self {
-        let config = configuration(number, settings);
+        let driver = Box::new(Software::default());
+        Self::with(
+            fabric,
+            host,
+            configuration(number, settings),
+            driver,
+            |_| {},
+        )
+    }
+
+    /// `prepare` is given Discovery before it starts.
+    fn with(
+        fabric: &Fabric,
+        host: Arc<Host>,
+        config: Arc<Config>,
+        driver: Box<dyn Driver>,
+        prepare: impl FnOnce(&mut Discovery),
+    ) -> Self {
         let (metrics, directory) = (Metrics::default(), Directory::default());
         let spaces = LabelSpaces::new(&config, &metrics);
-        let switch = Switch::new(spaces.clone(), Box::new(Software::default()), &metrics);
+        let switch = Switch::new(spaces.clone(), driver, &metrics);
         let (allocator, fecs) = (spaces.allocator(), Arc::<AtomicUsize>::default());
         let setting = ShardSetup {
             config: config.clone(),
@@ -159,10 +177,12 @@ impl Lsr {
         );
         let network = host.clone();
         let discovery = Discovery::new(config, network, shards, directory.clone(), metrics.clone());
+        let mut discovery = discovery.unwrap();
+        prepare(&mut discovery);
         Self {
             fabric: fabric.clone(),
             host,
-            discovery: discovery.unwrap().start(),
+            discovery: discovery.start(),
             directory,
             metrics,
             shard: Some((context, shard)),

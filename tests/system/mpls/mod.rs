@@ -5,6 +5,7 @@
 mod echo;
 mod exclusions;
 mod guide;
+mod igp_sync;
 mod imposition;
 mod ipv6;
 mod links;
