@@ -10,7 +10,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
 
-use nix::sched::{CloneFlags, setns};
+use nix::sched::{CloneFlags, setns, unshare};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use tempfile::TempDir;
@@ -60,8 +60,10 @@ impl Host {
         assert!(ready.is_some(), "cannot make namespaces: is this root?");
         // FRR reads its configuration as a user of its own.
         fs::set_permissions(&host.directory, Permissions::from_mode(0o755)).unwrap();
-        host.ip("link set lo up");
-        host.ip(&format!("address add {address}/32 dev lo"));
+        host.ip_all([
+            "link set lo up".into(),
+            format!("address add {address}/32 dev lo"),
+        ]);
         host
     }
 
@@ -80,15 +82,6 @@ impl Host {
         path
     }
 
-    fn enter(&self) -> Command {
-        let mut command = Command::new("nsenter");
-        command
-            .args(["--net", "--mount", "--target"])
-            .arg(self.holder.id().to_string());
-        command.stdin(Stdio::null());
-        command
-    }
-
     /// Runs `action` in the host's network namespace, where any socket that it makes then stays.
     pub fn within<T: Send>(&self, action: impl FnOnce() -> T + Send) -> T {
         let namespace = File::open(format!("/proc/{}/ns/net", self.holder.id())).unwrap();
@@ -99,13 +92,16 @@ impl Host {
         std::thread::scope(|scope| scope.spawn(entered).join().unwrap())
     }
 
-    /// What a short command prints, or its complaint if it fails.
+    /// Returns what a short command prints, or its complaint if it fails. A thread enters the
+    /// namespaces in place of nsenter, because each process is slow to start in User Mode Linux.
     pub fn try_run(&self, command: &[&str]) -> Result<String, String> {
-        let output = self
-            .enter()
-            .args(command)
-            .output()
-            .expect("cannot run nsenter");
+        let mounts = File::open(format!("/proc/{}/ns/mnt", self.holder.id())).unwrap();
+        let output = self.within(|| {
+            unshare(CloneFlags::CLONE_FS).unwrap();
+            setns(mounts, CloneFlags::CLONE_NEWNS).unwrap();
+            Command::new(command[0]).args(&command[1..]).output()
+        });
+        let output = output.map_err(|error| format!("cannot run {}: {error}", command[0]))?;
         let text = |bytes| String::from_utf8_lossy(bytes).into_owned();
         if output.status.success() {
             Ok(text(&output.stdout))
@@ -136,13 +132,15 @@ impl Host {
         self.try_run(&command).err().unwrap_or_default()
     }
 
+    #[track_caller]
+    fn ip_all<const N: usize>(&self, commands: [String; N]) {
+        assert_eq!(self.ip_batch(commands), "", "ip failed on {}", self.name);
+    }
+
     /// `setting` is a path under /proc/sys/net.
     pub fn sysctl(&self, setting: &str, value: u32) {
-        self.run(&[
-            "sh",
-            "-c",
-            &format!("echo {value} >/proc/sys/net/{setting}"),
-        ]);
+        let path = format!("/proc/sys/net/{setting}");
+        self.within(|| fs::write(&path, value.to_string()).expect(&path));
     }
 
     /// Adds a link to nowhere, whose other end is `<interface>-end`.
@@ -160,8 +158,10 @@ impl Host {
     }
 
     fn raise(&self, interface: &str, address: &str) {
-        self.ip(&format!("address add {address} dev {interface}"));
-        self.ip(&format!("link set dev {interface} up"));
+        self.ip_all([
+            format!("address add {address} dev {interface}"),
+            format!("link set dev {interface} up"),
+        ]);
     }
 
     /// Starts a daemon, whose output is added to `<name>.log`.
@@ -172,7 +172,10 @@ impl Host {
             .append(true)
             .open(path)
             .unwrap();
-        let mut nsenter = self.enter();
+        let mut nsenter = Command::new("nsenter");
+        let holder = self.holder.id().to_string();
+        nsenter.args(["--net", "--mount", "--target", &holder]);
+        nsenter.stdin(Stdio::null());
         nsenter.arg(format!(
             "--pid=/proc/{}/ns/pid_for_children",
             self.holder.id()

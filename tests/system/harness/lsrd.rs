@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::host::Daemon;
 use super::{Host, Labels, until};
-use crate::support::BINARY;
+use crate::support::{BINARY, get};
 
 /// /run is the host's own.
 const SOCKET: &str = "/run/lsrd.sock";
@@ -106,9 +106,7 @@ impl<'a> Lsrd<'a> {
 
     /// The sum of the series of `name` that have `label`, such as `interface="eth0"`.
     pub fn metric(&self, name: &str, label: &str) -> f64 {
-        let get =
-            r"exec 3<>/dev/tcp/127.0.0.1/9646; printf 'GET /metrics HTTP/1.0\r\n\r\n' >&3; cat <&3";
-        let page = self.host.run(&["bash", "-ec", get]);
+        let page = self.host.within(|| get("127.0.0.1:9646", "/metrics"));
         let series = page
             .lines()
             .filter_map(|line| line.strip_prefix(name)?.strip_prefix(['{', ' ']));
