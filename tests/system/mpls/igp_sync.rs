@@ -4,10 +4,12 @@
 //! west ─────────── east
 //!   └──── south ────┘
 //! ```
+//!
+//! The east has Debian 13's FRR, and the others Debian 12's.
 
 use super::routers::{number, own, require_labels};
 use super::stream::Stream;
-use crate::harness::{Frr, Host, Lsrd, link, until};
+use crate::harness::{Frr, Host, Lsrd, Release, link, until};
 use crate::support::assert_has;
 
 /// The ping's ends, at the west and at the east.
@@ -45,6 +47,14 @@ fn with_isis_a_new_link_and_a_drain_lose_nothing() {
     network.drain_and_take_down();
     network.bring_up_drained();
     network.undrain();
+
+    let south = &network.routers[2];
+    assert_has(&south.lsrd().command("drain"), "told to avoid east, west.");
+    until("high costs", || south.costed_out(), |&count| count == 2);
+    network.stream.flows_without_loss();
+    south.frr.configure(&["router isis 1", "no mpls ldp-sync"]);
+    let complaint = south.lsrd().try_command("drain").unwrap_err();
+    assert_has(&complaint, "no IGP is listening");
 }
 
 /// The direct link is down.
@@ -77,7 +87,11 @@ struct Router<'a> {
 impl<'a> Router<'a> {
     fn start(host: &'a Host, igp: Igp, links: &'a [&'a str], with_ldp: &[&str]) -> Self {
         host.sysctl("ipv4/ip_forward", 1);
-        let mut frr = Frr::new(host, links);
+        let release = match host.name {
+            "east" => Release::Debian13,
+            _ => Release::Installed,
+        };
+        let mut frr = Frr::of_release(release, host, links);
         let (daemon, config) = igp_config(igp, host, links);
         frr.start_daemon(daemon, &config);
         let lsrd = Some(start_lsrd(host, with_ldp));
