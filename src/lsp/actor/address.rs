@@ -14,7 +14,7 @@ pub trait Role<B> {
     fn includes(block: &B) -> bool;
 }
 
-/// This type of block is among those of the role `R`.
+/// Marks a type of block as one of the types in the role `R`.
 pub trait HasRole<R> {}
 
 /// An actor, or a value that only one type of actor contains. Code that holds such a value runs as
@@ -23,7 +23,7 @@ pub trait PartOf {
     type Actor;
 }
 
-/// Takes every message that an `A` handles.
+/// The address of an actor of type or role `A`. It takes every message that `A` handles.
 pub struct Address<A>(ActorId, PhantomData<fn(A)>);
 
 impl<A> Address<A> {
@@ -46,11 +46,13 @@ impl<A> Address<A> {
         Self::new(ActorId::REGISTRY)
     }
 
+    /// Returns the address of the running actor. The first argument proves that the actor is an
+    /// `A`.
     pub fn of_running<M, B>(_: &impl PartOf<Actor = A>, queue: &Queue<M, B>) -> Self {
         Self::new(queue.running())
     }
 
-    /// Returns None if the block is no `A`.
+    /// Returns the block's address, or None if the block is not of type or role `A`.
     pub fn of<B>(id: ActorId, block: &B) -> Option<Self>
     where
         A: Role<B>,

@@ -3,8 +3,8 @@
 //! Until the holding time ends, the last run counts as one more peer that uses a FEC's label. So
 //! the same label is advertised again, and stays connected, in whatever order the real peers return.
 //!
-//! A stale entry stays as it is until its next hops have sent their labels again. But a next hop
-//! that the routes no longer have, or that has not kept its label, leaves the entry at once.
+//! A stale entry stays as it is until its next hops have sent their labels again. But a next hop is
+//! removed from the entry at once if the route no longer has it, or if it has dropped its label.
 
 use hashbrown::{HashMap, HashSet};
 
@@ -32,7 +32,8 @@ pub struct Adopted {
 
 struct AdoptedFec {
     has_label: bool,
-    /// Whether the prefix has a route, but of a kind that gives no FEC in this run.
+    /// Whether the prefix has a route that this run excludes, for its protocol or its
+    /// encapsulation.
     is_ignored: bool,
     stale: Option<StaleEntries>,
 }
@@ -63,7 +64,7 @@ impl StaleEntries {
                     .any(|new| is_same(old.next_hop, new.next_hop) && old.label != new.label)
             };
             old.outs().any(is_replaced)
-                || (old.outs()).all(|out| leads_by(new, out.next_hop) || !is_routed(fec, out))
+                || (old.outs()).all(|out| has_next_hop(new, out.next_hop) || !is_routed(fec, out))
         };
         let has_ceased_to_be_egress = knows_routes && *old == Forwarding::Local;
         fec.is_egress()
@@ -71,8 +72,8 @@ impl StaleEntries {
             || fec.route().is_some() && new.is_some_and(is_known)
     }
 
-    /// Returns what is left of the switching and of the imposing entry without the wrong next hops,
-    /// or None for an entry that has none.
+    /// Returns the switching entry and the imposing entry, each without its wrong next hops. An
+    /// entry that has no wrong next hop is returned as None.
     fn without(&self, is_wrong: impl Fn(Out) -> bool) -> [Option<Forwarding>; 2] {
         [&self.switched, &self.imposed].map(|to| {
             let right = to.outs().filter(|&out| !is_wrong(out));
@@ -85,7 +86,7 @@ fn is_same(a: &NextHop, b: &NextHop) -> bool {
     (&a.interface, a.address) == (&b.interface, b.address)
 }
 
-fn leads_by(forwarding: &Forwarding, hop: &NextHop) -> bool {
+fn has_next_hop(forwarding: &Forwarding, hop: &NextHop) -> bool {
     forwarding.outs().any(|out| is_same(hop, out.next_hop))
 }
 
@@ -151,7 +152,7 @@ impl Adopted {
 
     /// Whether the label's entry is stale, and its route is ignored. Such a route does not
     /// contradict the entry, so the entry forwards while the helpers are sent their Withdraws.
-    fn outlives_its_fec(&self, prefix: Prefix) -> bool {
+    fn is_stale_and_ignored(&self, prefix: Prefix) -> bool {
         let is_switching = |stale: &StaleEntries| stale.switched != Forwarding::Nowhere;
         self.stale(prefix).is_some_and(is_switching) && self.fecs[&prefix].is_ignored
     }
@@ -161,7 +162,7 @@ impl Adopted {
         let (Some(stale), operations) = (self.stale(prefix), &mut services.operations) else {
             return true;
         };
-        if self.outlives_its_fec(prefix) {
+        if self.is_stale_and_ignored(prefix) {
             let imposed = fec.is_imposing().then_some(Forwarding::Nowhere);
             self.rewrite(prefix, [None, imposed], fec, operations);
             return false;
@@ -184,7 +185,7 @@ impl Adopted {
         let is_complete = |(session, _)| self.complete.contains(&(session, prefix.family()));
         !self.complete.is_empty()
             && !out.label.is_reserved()
-            && !leads_by(&fec.out_set().forwarding, out.next_hop)
+            && !has_next_hop(&fec.out_set().forwarding, out.next_hop)
             && peers.owner(out.next_hop).is_some_and(is_complete)
     }
 
@@ -206,7 +207,8 @@ impl Adopted {
         }
     }
 
-    /// Leaves the stale entries with the next hops that are right, which go on forwarding.
+    /// Reduces the stale entries to the next hops in `left`, which go on forwarding. The FEC stops
+    /// being preserved if no next hop is left.
     fn correct(
         &mut self,
         prefix: Prefix,
@@ -256,11 +258,11 @@ impl Adopted {
         let is_lost = self.stale(prefix).is_none() && !is_offered;
         self.knows_routes
             && self.holds_label(prefix)
-            && (is_lost || self.outlives_its_fec(prefix) || !is_allocated)
+            && (is_lost || self.is_stale_and_ignored(prefix) || !is_allocated)
     }
 
-    /// Notes that the session is sent a Withdraw of the adopted label, unless it has been already.
-    /// Returns false in that case.
+    /// Records a Withdraw of the adopted label to this session. Returns false if the session has
+    /// been sent that Withdraw before.
     pub fn note_withdraw(&mut self, prefix: Prefix, session: SessionId, peers: &Peers) -> bool {
         let told = self.withdrawn.entry(prefix).or_default();
         let is_new = !told.contains(&session);

@@ -9,6 +9,7 @@ use crate::lsp::services::Peer;
 use crate::switch::{Forwarding, Out, hop_mtu};
 use crate::wire::{Attributes, Label, LabelKind, UNLIMITED_MTU, UnknownTlv};
 
+/// The hop count that stands for "unknown" (RFC 5036 3.4.4).
 const UNKNOWN: u8 = 0;
 
 /// The most octets of a PDU with one Mapping or Request, besides the LSR Ids of its path vector.
@@ -53,6 +54,7 @@ impl Path {
     }
 }
 
+/// Returns the part of an entry that sends to `hop` with `label`.
 pub fn out<'a>(hop: &'a PeerHop, label: Label, attributes: &Attributes) -> Out<'a> {
     let hops = attributes
         .hop_count()
@@ -67,8 +69,8 @@ pub fn out<'a>(hop: &'a PeerHop, label: Label, attributes: &Attributes) -> Out<'
     }
 }
 
-/// Joins equal-cost ways out. A route has one MTU for all of them, so if any is narrower than its
-/// link, each gets the least of all (RFC 3988 2.3).
+/// Joins equal-cost next hops into one entry. A route has one MTU for all its next hops. So if any
+/// LSP is narrower than its first link, all get the smallest MTU (RFC 3988 2.3).
 pub fn equal_cost<'a>(ways: impl Iterator<Item = (&'a PeerHop, Out<'a>)> + Clone) -> Forwarding {
     let mut mtu = UNLIMITED_MTU;
     if ways.clone().any(|(_, out)| out.mtu != UNLIMITED_MTU) {
@@ -79,7 +81,7 @@ pub fn equal_cost<'a>(ways: impl Iterator<Item = (&'a PeerHop, Out<'a>)> + Clone
     ways.map(|(_, out)| Out { mtu, ..out }).collect()
 }
 
-/// Orders the attributes of equal-cost paths, of which the worst is advertised.
+/// Returns a path's length by its hop count. Of equal-cost paths, the longest is advertised.
 pub fn length(attributes: &Attributes) -> u16 {
     match attributes.hop_count() {
         None => 0,
@@ -102,7 +104,7 @@ fn is_on_circuit(peer: Option<&Peer>) -> bool {
     peer.is_some_and(|peer| peer.space != 0)
 }
 
-/// The message has been here before, or has come too far.
+/// The error for a message that has passed this LSR before, or has exceeded `max-hops`.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Loop;
 

@@ -162,7 +162,7 @@ fn deliver<M: Machine + Actor<Context = Context>>(
     !stops
 }
 
-/// What blocks show to their registry, which finds them by it.
+/// The keys by which a registry finds its blocks.
 impl Block {
     pub fn upstream_side(&self) -> Option<&UpstreamSide> {
         match self {

@@ -139,14 +139,16 @@ impl Context {
         peer.is_some_and(|peer| !self.policy.gives(peer, self.prefix, self.peers()))
     }
 
-    /// Whether this LSR wants an LSP of its own for the FEC.
+    /// Whether this LSR should be the ingress of an on-demand LSP for the FEC, because of an
+    /// `[[lsp]]` entry, a command or the `request` filter.
     pub fn is_wanted(&self) -> bool {
         let next_hop = || Some(self.route()?.hops.first()?.lsr);
         self.fec.ingress().configured().is_some()
             || self.fec.has_exact_route() && self.policy.requests(next_hop(), self.prefix)
     }
 
-    /// Whether routed FECs need the blocks of RFC 3215 section 3.
+    /// Whether this LSR has, or may soon have, unsolicited peers. Each routed FEC then needs the
+    /// blocks of RFC 3215 section 3.
     pub fn serves_unsolicited(&self) -> bool {
         let has_peer = || self.peers().unsolicited_count() > 0 || self.peers().has_stale();
         self.policy.merges()

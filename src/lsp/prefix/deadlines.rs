@@ -1,4 +1,5 @@
-//! The two things for which a FEC as a whole may wait.
+//! The two deadlines of a whole FEC: the end of its pause after a panic, and the end of its wait
+//! for a new route.
 
 use crate::lsp::services::Tick;
 
@@ -23,17 +24,17 @@ impl Deadlines {
         self.resume_at.is_some()
     }
 
-    /// Ends the pause if `is_over` says so of its deadline, and returns whether it did.
+    /// Ends the pause if `is_over` is true of its deadline. Returns whether the pause has ended.
     pub fn resume_if(&mut self, is_over: impl FnOnce(Tick) -> bool) -> bool {
         self.resume_at.take_if(|at| is_over(*at)).is_some()
     }
 
-    pub fn await_route_until(&mut self, withdraw_at: Option<Tick>) {
+    pub fn set_withdraw_at(&mut self, withdraw_at: Option<Tick>) {
         self.withdraw_at = withdraw_at;
     }
 
     /// Returns until when the FEC waits for a route, if it does.
-    pub fn awaits_route(&self) -> Option<Tick> {
+    pub fn withdraw_at(&self) -> Option<Tick> {
         self.withdraw_at
     }
 }

@@ -24,7 +24,7 @@ pub fn connect(fec: Prefix, from: Option<LocalLabel>, to: Forwarding) -> Operati
 #[derive(Default, getset::CopyGetters, getset::Getters)]
 pub struct Fec {
     route: Option<Rc<ResolvedRoute>>,
-    /// The out set that the unsolicited downstream block last reported.
+    /// The labels of the present next hops, as the unsolicited downstream block last reported them.
     #[getset(get = "pub")]
     out_set: Path,
     pub shared_label: SharedLabel,
@@ -38,6 +38,7 @@ pub struct Fec {
     is_imposing: bool,
     /// Whether either entry may have to lead somewhere else.
     is_outdated: bool,
+    /// Whether the FEC is counted in the metric `lsrd_lsps_broken`.
     #[getset(get_copy = "pub")]
     is_broken: bool,
     /// The last epoch that the registry has caught up with.
@@ -98,7 +99,7 @@ impl Fec {
         self.rare.get_or_insert_default()
     }
 
-    /// Returns the FEC's last epoch, if that is behind.
+    /// Sets the FEC's epoch. Returns the previous epoch, or None if the FEC was up to date.
     pub fn advance_to(&mut self, epoch: Epoch) -> Option<Epoch> {
         Some(std::mem::replace(&mut self.epoch, epoch)).filter(|&old| old != epoch)
     }
@@ -107,7 +108,7 @@ impl Fec {
         self.route.as_ref()
     }
 
-    /// Returns whether the route has changed.
+    /// Replaces the route, and returns whether the new route differs.
     pub fn set_route(&mut self, route: Option<Rc<ResolvedRoute>>) -> bool {
         let deaggregated = self.deaggregates();
         let old = std::mem::replace(&mut self.route, route);
@@ -134,7 +135,7 @@ impl Fec {
         self.deadlines().is_paused() && self.route.is_some()
     }
 
-    /// Returns the old out set.
+    /// Replaces the out set, and returns the old out set.
     pub fn set_out_set(&mut self, out_set: Path) -> Path {
         self.is_outdated |= self.out_set.forwarding != out_set.forwarding;
         std::mem::replace(&mut self.out_set, out_set)
@@ -238,14 +239,15 @@ impl Fec {
         failed.extend(has_failed.then_some(from));
     }
 
-    /// Whether a peer has a label that does not forward. `exempt_users` do not count as peers.
+    /// Whether a peer has a label that does not forward. `exempt_users` is the number of the shared
+    /// label's users that are not peers: 1 while a graceful restart preserves the label.
     pub fn drops_labelled_packets(&self, exempt_users: u32) -> bool {
         self.unconnected_labels > 0
             || !self.rare().failed_entries.is_empty()
             || !self.is_switching && self.shared_label.users() > exempt_users
     }
 
-    /// Returns the change to the number of broken FECs.
+    /// Sets the flag, and returns the change to the number of broken FECs: -1, 0 or 1.
     pub fn set_broken(&mut self, is_broken: bool) -> i8 {
         i8::from(is_broken) - i8::from(std::mem::replace(&mut self.is_broken, is_broken))
     }

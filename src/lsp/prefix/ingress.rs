@@ -11,6 +11,7 @@ pub struct Ingress {
 }
 
 impl Ingress {
+    /// Returns None if the operator has asked for no LSP, and otherwise whether the LSP is pinned.
     pub fn configured(&self) -> Option<bool> {
         self.pinned
     }
@@ -19,7 +20,8 @@ impl Ingress {
         self.pinned == Some(true)
     }
 
-    /// Returns whether an existing LSP must be replaced, since it is pinned or not for its life.
+    /// Stores the operator's setting. Returns whether an existing LSP must be replaced, which is
+    /// the only way to pin or unpin an LSP.
     pub fn configure(&mut self, pinned: Option<bool>) -> bool {
         let was_pinned = self.is_pinned();
         self.pinned = pinned;

@@ -50,8 +50,8 @@ impl IngressTrigger {
         !ctx.fec.is_egress() && (ctx.is_wanted() || awaits_session && ctx.fec.has_exact_route())
     }
 
-    /// Whether an LSP should be set up now. An unsolicited next hop's label is imposed without one,
-    /// so only a pinned LSP needs blocks of its own there.
+    /// Whether an LSP should be set up now. An unsolicited next hop's label is imposed without any
+    /// on-demand block, so toward such a next hop only a pinned LSP is set up.
     pub fn may_start(ctx: &Context) -> bool {
         let pinned = ctx.fec.ingress().is_pinned();
         let step = || Origin::Ingress { pinned }.next_step(None, ctx);

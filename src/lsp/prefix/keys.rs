@@ -7,11 +7,11 @@ use crate::wire::Label;
 
 /// Whether a Withdraw or a Release that has the label `named` concerns the label `held`. A message
 /// without a label concerns every label (RFC 5036 3.5.10.1, 3.5.11.1).
-pub fn names(named: Option<Label>, held: Option<Label>) -> bool {
+pub fn label_matches(named: Option<Label>, held: Option<Label>) -> bool {
     held.is_some() && (named.is_none() || named == held)
 }
 
-/// What an upstream peer's messages are matched by.
+/// The key that matches an upstream peer's messages to a block.
 #[derive(Clone, Copy)]
 pub struct UpstreamKey {
     pub session: SessionId,
@@ -30,7 +30,7 @@ impl UpstreamKey {
     }
 }
 
-/// What an on-demand downstream peer's messages are matched by.
+/// The key that matches an on-demand next hop's messages to a block.
 #[derive(Clone, Copy)]
 pub struct DownstreamKey {
     pub session: SessionId,

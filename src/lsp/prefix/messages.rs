@@ -118,7 +118,7 @@ messages! {
     };
 
     // These pass between a downstream block and its members.
-    /// If the downstream block knows the membership already, it passes to `member`.
+    /// Adds a member. If the membership exists already, `member` replaces its holder.
     "add-upstream" AddUpstream { member: Address<AnyMember>, membership: Membership, origin: Origin };
     "delete-upstream" DeleteUpstream { id: MembershipId };
     "downstream-mapping" DownstreamMapping { membership: Membership, path: Path };
@@ -135,7 +135,7 @@ messages! {
         /// The ID of the peer's typed wildcard Request, if the Mapping is to answer one.
         wildcard_request: Option<u32>,
     };
-    /// The out set is empty. Under independent control there is an offer even so.
+    /// The out set has become empty. Under independent control the peer still gets an offer.
     "internal-withdraw" InternalWithdraw { offer: Option<Offer> };
     "resource-available" ResourceAvailable { offer: Option<Offer> };
     "ldp-release" UnsolicitedRelease { status: Option<StatusCode>, offer: Option<Offer> };
@@ -153,6 +153,6 @@ messages! {
     "wildcard-request" WildcardRequest { request: Request };
     /// The FEC has no route, but plain IP has another way for its packets.
     "reachable-by-ip" ReachableByIp {};
-    /// The operator asks for an LSP that starts here, pinned or not, or with None asks for none.
+    /// The operator asks for an LSP that starts here, and says whether it is pinned. None ends it.
     "configure-lsp" ConfigureLsp { pinned: Option<bool> };
 }

@@ -1,8 +1,8 @@
 //! FECs that are address prefixes, and the state machines of RFC 3215 that distribute their labels.
 //!
 //! The `table` holds a `registry` for each FEC. The registry creates the FEC's control blocks, and
-//! finds the blocks that a message is for. What they share is a `fec`, whose parts each own one
-//! rule. Registry and blocks are light actors, and act only through their `context`.
+//! finds the blocks that a message is for. The registry and its blocks share the state in `fec`.
+//! They are light actors, and act only through their `context`.
 //!
 //! | Blocks | RFC 3215 |
 //! |---|---|
@@ -41,7 +41,7 @@ mod adopted;
 
 mod sender;
 
-// These name each other: the context queues the messages, and the messages hold blocks' addresses.
+// These modules import each other: the context queues messages, which hold blocks' addresses.
 pub(super) mod block;
 pub(super) mod context;
 pub(super) mod ingress_trigger;

@@ -14,10 +14,10 @@ pub struct PeerHop {
     pub advertisement: Advertisement,
     pub next_hop: Arc<NextHop>,
     pub link_mtu: u16,
-    /// The `mtu` that the route itself has. Plain IP would keep to it, and so the LSP does.
+    /// The route's own `mtu`. Plain IP would obey it, so the LSP does too.
     pub route_mtu: u16,
-    /// When the links of some upstream peer last changed. The hop then compares unequal, so that
-    /// each on-demand LSP works out again which MTU its peer must be told.
+    /// The epoch in which the links of any upstream peer last changed. A new value makes the hop
+    /// compare unequal, so each on-demand LSP works out again which MTU its peer must be told.
     pub inbound_epoch: Epoch,
 }
 

@@ -19,7 +19,7 @@ pub struct Policy {
     /// first two do not cover a default route, for which the filters are always consulted.
     gives_all: bool,
     accepts_all: bool,
-    requests_alike: bool,
+    has_one_request_filter: bool,
 }
 
 impl Policy {
@@ -36,7 +36,7 @@ impl Policy {
                 && neighbors().all(|each| each.advertise.iter().all(is_open)),
             accepts_all: is_open(&policy.accept)
                 && neighbors().all(|each| each.accept.iter().all(is_open)),
-            requests_alike: neighbors().all(|each| each.request.is_none()),
+            has_one_request_filter: neighbors().all(|each| each.request.is_none()),
             config,
         }
     }
@@ -71,7 +71,7 @@ impl Policy {
 
     pub fn requests(&self, next_hop: Option<Ipv4Addr>, fec: Prefix) -> bool {
         match next_hop {
-            Some(lsr) if !self.requests_alike => self.config.requests(lsr, fec),
+            Some(lsr) if !self.has_one_request_filter => self.config.requests(lsr, fec),
             _ => self.config.policy.request.permits(fec),
         }
     }

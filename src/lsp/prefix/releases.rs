@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 
-use super::keys::{DownstreamKey, names};
+use super::keys::{DownstreamKey, label_matches};
 use crate::lsp::services::{Services, SessionId, Tick};
 use crate::wire::{Label, LabelKind, StatusCode};
 
@@ -22,7 +22,8 @@ pub struct HeldRelease {
     pub session: SessionId,
     pub label: Label,
     pub status: Option<StatusCode>,
-    /// A reserved label waits without limit, since it is sure to come again and costs nothing.
+    /// When the label is released at the latest. A reserved label has no such time, since the peer
+    /// is sure to answer with it again, and holding it costs the peer nothing.
     until: Option<Tick>,
 }
 
@@ -66,12 +67,13 @@ impl HeldReleases {
 
     /// Forgets the labels that the peer has withdrawn, since its Withdraw gets a Release anyway.
     pub fn withdrawn(&mut self, session: SessionId, label: Option<Label>) {
-        (self.held).retain(|held| held.session != session || !names(label, Some(held.label)));
+        (self.held)
+            .retain(|held| held.session != session || !label_matches(label, Some(held.label)));
     }
 
     /// Whether we released `label` after sending this request. The peer may have answered with the
     /// label first and read our Release afterwards, which leaves the label void.
-    pub fn has_overtaken(&self, request_id: u32, label: Label) -> bool {
+    pub fn was_released_since(&self, request_id: u32, label: Label) -> bool {
         self.overtaken.contains(&(request_id, label))
     }
 

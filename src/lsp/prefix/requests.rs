@@ -64,7 +64,7 @@ impl PendingRequests {
         self.declined.retain(|&other| other != session);
     }
 
-    /// A peer's Release counts only as long as the FEC has a route.
+    /// Forgets who has declined the label. The registry calls this when the FEC loses its route.
     pub fn cancel_declines(&mut self) {
         self.declined.clear();
     }

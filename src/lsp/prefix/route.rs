@@ -59,7 +59,8 @@ impl ResolvedRoute {
 #[derive(Default)]
 pub struct Resolver {
     resolved: FxHashMap<(*const routing::Route, Match, Family), Rc<ResolvedRoute>>,
-    /// For each resolved route, what `accept` last left of it. The next FEC can often share that.
+    /// For each resolved route, its last copy without the next hops that `accept` refuses. The next
+    /// FEC can often share that copy.
     filtered: FxHashMap<*const ResolvedRoute, Rc<ResolvedRoute>>,
     /// The size at which routes that no FEC uses are next removed from `resolved`.
     prune_at: usize,
@@ -163,8 +164,9 @@ impl Resolver {
     }
 }
 
-/// RFC 5036 2.6.1.2. A next hop on an LDP interface is inside the network even while it has no
-/// session that carries the family, so it never makes this LSR the egress.
+/// Matches the next hops to sessions, and decides whether this LSR is the egress (RFC 5036
+/// 2.6.1.2). A next hop on an LDP interface is inside the MPLS network even while it has no session
+/// that carries the family, so it never makes this LSR the egress.
 fn resolve(
     source: &Arc<routing::Route>,
     matched: Match,

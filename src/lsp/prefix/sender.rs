@@ -8,7 +8,7 @@ use crate::wire::{
     Release, Request, Status, StatusCode, Withdraw,
 };
 
-/// `Context::to` returns this.
+/// Sends one LDP message about the current FEC to one peer. Get it from `Context::to`.
 pub struct Sender<'a> {
     pub(super) session: SessionId,
     pub(super) id: FecId,

@@ -51,7 +51,7 @@ pub struct BlockView {
     pub id: u64,
     pub machine: MachineName,
     pub state: StateName,
-    /// The peer that the block serves, and the label that it gave.
+    /// The peer that the block serves, and the label that the block gave to that peer.
     pub upstream: Option<Side>,
     /// The next hop, and the label that came from it.
     pub downstream: Option<Side>,

@@ -87,7 +87,7 @@ pub struct Devices {
     configured: FxHashMap<Arc<str>, Device>,
     /// The key is the peer and our label space toward it.
     inbound: FxHashMap<(LdpId, u16), Inbound>,
-    /// This applies to a peer that has no link adjacency, whose packets may come by any interface.
+    /// The `Inbound` of a peer that has no link adjacency, whose packets may come by any interface.
     #[default(Inbound::of(&[]))]
     remote: Inbound,
     /// Whether all links have the same MTU and no obstacle, so that most look-ups can be skipped.

@@ -15,7 +15,7 @@ use super::timers::Tick;
 use crate::config::{Config, Filter};
 use crate::wire::{Capability, Family};
 
-/// How long after a reload we wait for the wildcard's answer, before we ask for a label by name.
+/// How long after a reload we wait for the wildcard's answer, before we ask for single FECs.
 const WILDCARD_WAIT: Duration = Duration::from_secs(1);
 
 #[derive(Default)]
@@ -32,8 +32,9 @@ fn accept<'a>(peer: &Peer, config: &'a Config) -> &'a Filter {
 }
 
 impl Discards {
-    /// A peer whose limit was raised is asked at once. Whether a new filter accepts more labels
-    /// shows only when the sweep finds that a next hop's label is missing.
+    /// Finds the peers whose `accept` filter or `max-bindings` a reload has changed. A peer whose
+    /// limit was raised is asked at once. After a new filter, a peer is asked only when the sweep
+    /// finds that its label is missing for a route.
     pub fn review(
         old: &Config,
         new: &Config,
@@ -62,9 +63,10 @@ impl Discards {
         review
     }
 
-    /// Returns when to ask for one missing label by name. Soon after a reload, this first asks for
-    /// the whole family. The first shard that sees the need does so. A shard that is reloaded later,
-    /// and has discarded part of the answer by then, asks once more.
+    /// Returns when to send a Label Request for one FEC. Soon after a reload, this first sends a
+    /// typed wildcard Request for the whole family, and delays the single Request. The first shard
+    /// that misses a label sends the wildcard. A shard that is reloaded later, and has discarded
+    /// part of the answer by then, sends it once more.
     pub fn time_to_ask(
         &mut self,
         session: SessionId,

@@ -34,7 +34,8 @@ impl Epochs {
         self.last_reload = self.advance();
     }
 
-    /// A change in what a peer's links can carry concerns its labels as a reload does.
+    /// Starts an epoch for a change in what a peer's links can carry. Registries treat it as a
+    /// reload.
     pub(super) fn advance_for_inbound_change(&mut self) {
         self.advance_for_reload();
         self.last_inbound_change = self.current;

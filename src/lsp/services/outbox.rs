@@ -66,7 +66,7 @@ impl Outbox {
         std::mem::take(&mut self.output)
     }
 
-    /// The session gives the message its ID.
+    /// Queues a message without an ID. The session assigns the ID.
     pub fn send(&mut self, session: SessionId, body: Body) {
         self.push(session, body.into());
     }

@@ -50,7 +50,7 @@ impl Peer {
         self.advertisement == Advertisement::Unsolicited
     }
 
-    /// Notes that one of the peer's labels was released, which other settings would have kept.
+    /// Notes that we released one of the peer's labels because of `accept` or `max-bindings`.
     pub fn note_discard(&self, family: Family) {
         self.discarded(family).store(true, Relaxed);
     }

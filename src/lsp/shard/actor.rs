@@ -33,8 +33,8 @@ use crate::wire::{Body, Prefix, RestartTimers};
 
 const CHUNKS_IN_FLIGHT: usize = 8;
 
-/// Starts an LSP here, pinned or not, or ends it if `pinned` is None. The answer says whether an LSP
-/// was configured before.
+/// The operator's command to start an LSP here, or to end it if `pinned` is None. A pinned LSP
+/// keeps its path when the route changes. The answer says whether an LSP was configured before.
 #[derive(Message)]
 #[rtype(result = "bool")]
 pub struct Want {
@@ -104,8 +104,8 @@ impl Shard {
         self.routing = Some(routing);
     }
 
-    /// A FEC may wait for a new route only while plain IP has no way for its packets. Only routing
-    /// knows the shorter routes, which other shards own.
+    /// Asks routing which of these FECs a shorter route still covers. Such a FEC stops waiting for
+    /// a new route, since plain IP can carry its packets. Other shards may own the shorter routes.
     fn check_waiting(&self, fecs: Vec<Prefix>, ctx: &mut Context<Self>) {
         let Some(routing) = self.routing.as_ref().filter(|_| !fecs.is_empty()) else {
             return;
@@ -120,7 +120,7 @@ impl Shard {
         }));
     }
 
-    /// Takes over this shard's share of what the last run left.
+    /// Takes over this shard's FECs from the entries that a graceful restart has preserved.
     pub fn adopt(&mut self, preserved: &[Preserved], until: Instant) {
         for each in preserved {
             if self.fecs.prefixes.owns(each.fec) {

@@ -95,8 +95,8 @@ impl Fecs {
         }
     }
 
-    /// Sessions pass on only End-of-LIB and the advisory statuses that we know. One that names an
-    /// open request refuses that request.
+    /// Takes an End-of-LIB or a known advisory status, which are all that sessions pass on. A
+    /// status that names one of our open requests refuses that request.
     fn notified(&mut self, session: SessionId, notification: &Notification) {
         let (ctx, status) = (&mut self.ctx, &notification.status);
         let request = notification.request_id.unwrap_or(status.message_id);

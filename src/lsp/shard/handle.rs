@@ -1,4 +1,4 @@
-//! What a session holds of the shards.
+//! A session's handles on the shards: their addresses, and the lease on the session's labels.
 
 use std::sync::Arc;
 

@@ -24,7 +24,8 @@ use crate::wire::{
 };
 
 const LARGEST_BATCH: usize = 512;
-/// A Mapping may cause one for every session, so with many sessions batches are smaller.
+/// One received Mapping may cause a Mapping to every session. To keep a batch's output near this
+/// many messages, batches are smaller when there are many sessions.
 const LARGEST_OUTPUT: usize = 16_384;
 const SMALLEST_BATCH: usize = 64;
 
@@ -69,7 +70,7 @@ pub struct ShardSender {
     held_requests: Option<BTreeMap<u32, Message>>,
     /// How many shards have yet to finish each family's advertisement.
     advertising: BTreeMap<Family, usize>,
-    /// The families for which a typed wildcard Request is to go.
+    /// The families for which we have yet to send a typed wildcard Request.
     wanted: BTreeSet<Family>,
     /// How many shards have yet to answer `await_installed`.
     installing: usize,
@@ -103,7 +104,8 @@ impl ShardSender {
         }
     }
 
-    /// A typed wildcard Request goes to `advertise` instead.
+    /// Adds a peer's message to the batch of each shard that it concerns. The caller must give a
+    /// typed wildcard Request to `advertise` instead.
     pub fn push(&mut self, message: Message) {
         let element = match &message.body {
             Body::Mapping(mapping) => return self.push_mapping(message.id, mapping),

@@ -94,7 +94,8 @@ fn a_send_never_runs_the_receiver() {
     assert_eq!(deliver(&mut bench), "16 cut, up: withdraw 16");
 }
 
-/// A transition is reported when its handler returns, so one that ran another would come after it.
+/// A transition is reported when its handler returns. If a handler ran another handler, the two
+/// would be reported in reverse order.
 #[test]
 fn messages_are_handled_one_at_a_time_and_in_order() {
     let mut bench = bench([&MERGE, &UP]);
@@ -169,8 +170,8 @@ fn a_mapping_for_a_retired_block_comes_back_and_is_released() {
     assert_eq!(deliver(&mut bench), "down: abort #1, down: release 30");
 }
 
-/// Has `message` follow the new next hop's Mapping to `machine`'s first or last block, so closely
-/// that it lands in the middle of the splice.
+/// Queues `message` for the first or last block of `machine`, right behind the new next hop's
+/// Mapping. The message then arrives while the repair is moving the LSP.
 fn interrupt_splice(
     merging: &Scene,
     pick: fn(Vec<ActorId>) -> ActorId,

@@ -39,17 +39,17 @@ pub struct Bench {
     links: Vec<Link>,
     devices: BTreeMap<String, Interface>,
     transitions: Arc<Mutex<Vec<Transition>>>,
-    /// If not 0, the transition at which this reaches 0 panics.
-    pub fuse: Arc<AtomicU64>,
+    /// How many transitions remain until one panics. At 0, none will.
+    pub panic_countdown: Arc<AtomicU64>,
     protocol_errors: Arc<AtomicU64>,
     effects: Vec<String>,
 }
 
-/// Each peer is on an interface of its name, and `down` also on `down'`. Any other runs no LDP,
-/// nor do those that a line `without-ldp = up down` names. `ipv4-only = down` does likewise for
-/// IPv6. Labels start at 16, to keep the scripts short.
-/// `graceful-restart.enabled` is granted, though the driver is not one that could.
-/// Requests are plain, as RFC 3215's are, unless `labels.queue-requests` is set.
+/// Builds a configuration from a script's settings. Each peer is on an interface of its own name,
+/// and `down` is also on `down'`. Other interfaces run no LDP. The line `without-ldp = up down`
+/// turns LDP off on these interfaces, and `ipv4-only = down` turns IPv6 off. Labels start at 16, to
+/// keep the scripts short. `graceful-restart.enabled` is accepted although the driver could not
+/// preserve entries. Requests have no Queue Request TLV unless `labels.queue-requests` is set.
 pub fn config(settings: &str) -> Arc<Config> {
     const ENABLED: &str = "graceful-restart.enabled = true";
     let (preserves, settings) = (settings.contains(ENABLED), settings.replace(ENABLED, ""));
@@ -119,7 +119,7 @@ fn next_hop(&interface: &&str) -> Arc<NextHop> {
     })
 }
 
-/// Over these interfaces, or `local`, or `none`.
+/// Returns a route over these interfaces. `local` gives a local route, and `none` gives no route.
 pub fn route(interfaces: &[&str]) -> Option<Arc<Route>> {
     Some(Arc::new(match interfaces {
         ["none"] => return None,
@@ -142,8 +142,8 @@ impl Bench {
         let (config, metrics) = (config(settings), Metrics::default());
         let spaces = LabelSpaces::new(&config, &metrics);
         let transitions = Arc::new(Mutex::new(Vec::new()));
-        let fuse = Arc::new(AtomicU64::new(0));
-        let (seen, burning) = (transitions.clone(), fuse.clone());
+        let panic_countdown = Arc::new(AtomicU64::new(0));
+        let (seen, countdown) = (transitions.clone(), panic_countdown.clone());
         let mut fecs = Fecs::new(ShardSetup {
             config,
             allocator: spaces.allocator(),
@@ -151,7 +151,7 @@ impl Bench {
             metrics: metrics.clone(),
             observer: Some(Arc::new(move |each| {
                 seen.lock().unwrap().push(each.clone());
-                super::burn(&burning);
+                super::count_down_to_panic(&countdown);
             })),
             partition: Partition {
                 number: 0,
@@ -171,7 +171,7 @@ impl Bench {
             links: Vec::new(),
             devices: BTreeMap::new(),
             transitions,
-            fuse,
+            panic_countdown,
             protocol_errors,
             effects: Vec::new(),
         }
@@ -187,7 +187,7 @@ impl Bench {
         self.sessions[session.0.get() as usize - 1].1
     }
 
-    /// The adjacency, the session, and then the peer's Address message.
+    /// Brings a peer up: its adjacency, its session, and then its Address message.
     pub fn join(&mut self, name: &str, mode: Option<Advertisement>) {
         self.join_as(name, peer(name, mode, self.fecs.ctx.config()));
     }
@@ -215,7 +215,7 @@ impl Bench {
         self.fecs.change_peers().detach(session);
     }
 
-    /// A peer that announces zero timers.
+    /// Brings up a peer that helps others to restart, but preserves no labels itself.
     pub fn join_helper(&mut self, name: &str) {
         let mut peer = peer(name, None, self.fecs.ctx.config());
         peer.restart = Some(RestartTimers::default());
@@ -236,8 +236,9 @@ impl Bench {
         }
     }
 
-    /// The last run left label 20 and unlabelled packets going by these interfaces and labels. After
-    /// `local`, the label ends here.
+    /// Adopts entries as after a graceful restart. Label 20 and unlabelled packets both go to
+    /// `outs`, which are pairs of an interface and a label. After the word `local`, label 20 ends
+    /// here.
     pub fn adopt(&mut self, fec: Prefix, outs: &[&str]) {
         let label = |value| Label::generic(value).unwrap();
         let ends_here = outs.first().is_none_or(|&word| word == "local");
@@ -275,7 +276,8 @@ impl Bench {
         self.fecs.peers_mut().set_links(self.links.clone());
     }
 
-    /// Changes one device. At the first change, all appear, with carrier and an MTU of 1500.
+    /// Changes one device. The first call also creates all devices, with a carrier and an MTU of
+    /// 1500.
     pub fn change_device(&mut self, name: &str, change: &str) {
         for name in LSRS.into_iter().chain(["down'", "outside"]) {
             self.devices.entry(name.into()).or_insert(Interface {
@@ -297,7 +299,7 @@ impl Bench {
         self.fecs.peers_mut().set_interfaces(all);
     }
 
-    /// What the switch reports of the entry for this label.
+    /// Delivers a report from the switch on the entry for this label.
     pub fn report(&mut self, fec: Prefix, label: &str, result: &str) {
         let result = match result {
             "taken" => InstallResult::Failed(EntryFailure::LabelUnusable),
@@ -330,7 +332,8 @@ impl Bench {
         self.fecs.reconfigure(config(&self.settings));
     }
 
-    /// The Release that answers a wildcard Withdraw is the `ShardSender`'s, and does not show here.
+    /// Delivers a message from a peer. The Release that answers a wildcard Withdraw is not among
+    /// the effects, because `ShardSender` sends it.
     pub fn receive(&mut self, name: &str, line: &str) {
         let session = self.session(name).expect("no session to speak on");
         let message = text::parse(name, line);
@@ -354,7 +357,8 @@ impl Bench {
         }
     }
 
-    /// Stops at each deadline on the way. Effects before the end are headed by their time.
+    /// Advances the clock, stopping at each deadline. Effects that come early are listed after
+    /// their time.
     pub fn wait(&mut self, duration: Duration) {
         let (start, end) = (self.fecs.ctx.now(), self.fecs.ctx.now() + duration);
         while let Some(at) = self.next_deadline().filter(|&at| at <= end) {
@@ -381,7 +385,7 @@ impl Bench {
             .min()
     }
 
-    /// Runs until only a peer or the clock can cause more.
+    /// Runs the shard until it has nothing to do without a new message or a later time.
     pub fn settle(&mut self) {
         for _ in 0..100 {
             self.fecs.deliver_timeouts();
@@ -470,7 +474,7 @@ impl Bench {
         self.spaces.free(freed)
     }
 
-    /// Writing an entry as it already is has no effect.
+    /// Applies an entry. An entry that is written again unchanged is not listed as an effect.
     fn connect(&mut self, entry: Entry) {
         let same =
             |old: &Entry| old.from == entry.from && (old.from.is_some() || old.fec == entry.fec);
@@ -502,7 +506,7 @@ impl Bench {
         std::mem::take(&mut self.transitions.lock().unwrap())
     }
 
-    /// Takes away every session, route and wish, and returns what outlives them.
+    /// Removes every session, route and configured LSP, and returns the state that has leaked.
     pub fn tear_down(mut self) -> Vec<String> {
         for name in LSRS {
             if self.session(name).is_some() {
@@ -551,7 +555,7 @@ impl Bench {
     }
 }
 
-/// `ip` stands for packets that arrive unlabelled.
+/// Shows an entry as a script writes it. `ip` stands for packets that arrive unlabelled.
 fn show_entry(Entry { fec, from, to }: &Entry) -> String {
     let from = from.map_or("ip".into(), |local| text::show_label(local.label));
     let out = |Out {

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::bench::Bench;
 use super::text::fec;
 
-/// The count and the sum, first of set-ups and then of repairs.
+/// Returns the count and the sum of the set-up histogram, and then those of the repair histogram.
 fn measured(bench: &Bench) -> [f64; 4] {
     let text = bench.metrics.render();
     let series = [

@@ -8,7 +8,7 @@ use super::text::our;
 use crate::switch::{Operation, VcTable};
 use crate::wire::{Attributes, Body, Label, Mapping, Message, Prefix, Request};
 
-/// A count at which the indexes are as full as they are at a million.
+/// With this many FECs, the hash tables have the same load factor as with a million.
 const COUNT: u32 = 1_000_000 / 64;
 
 /// Returns the bytes kept and the allocations made, for each LSP from `up` to `down`.

@@ -68,7 +68,7 @@ fn effects(bench: &mut Bench) -> Vec<String> {
     bench.take_effects()
 }
 
-/// `down` is the next hop, and `up` is as `adjust` leaves it.
+/// Returns a bench with the next hop `down`, and a peer `up` whose session `adjust` has changed.
 fn between(settings: &str, adjust: impl FnOnce(&mut Peer)) -> Bench {
     let mut bench = Bench::new(settings);
     let mut up = bench::peer("up", None, bench.fecs.ctx.config());

@@ -13,18 +13,18 @@ mod harms;
 mod limits;
 mod modes;
 mod panics;
-mod port;
 mod random;
 mod reloads;
 mod restarts;
 mod scenes;
+mod sender;
 mod text;
 mod wildcards;
 
-/// For an observer: panics as `fuse` goes from 1 to 0.
-pub fn burn(fuse: &std::sync::atomic::AtomicU64) {
+/// Counts one transition down, and panics as `countdown` goes from 1 to 0. An observer calls this.
+pub fn count_down_to_panic(countdown: &std::sync::atomic::AtomicU64) {
     let order = std::sync::atomic::Ordering::Relaxed;
-    if fuse.fetch_update(order, order, |left| left.checked_sub(1)) == Ok(1) {
+    if countdown.fetch_update(order, order, |left| left.checked_sub(1)) == Ok(1) {
         std::panic::resume_unwind(Box::new("a test asked for this panic"));
     }
 }

@@ -1,5 +1,5 @@
-//! Peers that keep no rule: whatever they say, in any order, nothing panics, spins or leaks, and no
-//! packet is sent with a label that its peer has taken back or that we have released.
+//! Peers send random messages in random order. Nothing may panic, loop or leak, and no packet may
+//! be sent with a label that its peer has withdrawn or that we have released.
 
 use std::collections::BTreeSet;
 use std::sync::atomic::Ordering;
@@ -58,7 +58,7 @@ struct Run {
     transcript: String,
     /// Our latest requests, with their peers.
     requests: Vec<(String, String)>,
-    /// What peers have mapped and is still ours, as `down 30`.
+    /// The labels that peers have mapped and that we may still use, written as `down 30`.
     held: BTreeSet<String>,
 }
 
@@ -90,7 +90,9 @@ impl Run {
             return format!("join {}{peer}", self.pick(&["", "on-demand "]));
         }
         if self.rng.u8(..40) == 0 {
-            self.bench.fuse.store(self.rng.u64(1..8), Ordering::Relaxed);
+            self.bench
+                .panic_countdown
+                .store(self.rng.u64(1..8), Ordering::Relaxed);
         }
         if self.reloads && self.rng.u8(..8) == 0 {
             let (key, values) = self.rng.choice(RELOADS).unwrap();
@@ -145,7 +147,8 @@ impl Run {
         }
     }
 
-    /// No peer has a label that policy withholds, and no entry uses one that it does not accept.
+    /// Checks that no peer has a label that the filters withhold, and that no entry uses a label
+    /// that `accept` refuses.
     fn check_filters(&self) {
         let (fecs, fec) = (&self.bench.fecs, FEC.parse().unwrap());
         let config = fecs.ctx.config();

@@ -1,4 +1,4 @@
-//! The settings, and the openings, that many conversations share.
+//! Scenes: the settings and the first lines that many scripts share.
 
 use super::script::Scene;
 
@@ -18,14 +18,14 @@ pub const MAPPED: Scene =
 pub const UNMAPPED: Scene =
     MAPPED.then("down: withdraw 30 => ip cut, 16 cut, up: withdraw 16, down: release 30");
 /// Another FEC has the only label, until `up` releases it.
-pub const STARVED: Scene = ROUTED.then(
+pub const NO_FREE_LABEL: Scene = ROUTED.then(
     "labels.range = [16, 16]
     labels.egress = 'label'
     route local for other
     => 16 -> local for other, up: mapping 16 for other, down: mapping 16 for other
     down: release 16 for other",
 );
-pub const WAITING: Scene = STARVED.then("down: mapping 30 => ip -> down 30");
+pub const WAITING: Scene = NO_FREE_LABEL.then("down: mapping 30 => ip -> down 30");
 pub const SPARING: Scene = ORDERED.then(
     "labels.retention = 'conservative'
     join up down down2; route down => down: request #1",
@@ -34,7 +34,8 @@ pub const EAGER: Scene =
     INDEPENDENT.then("join up down; route down => up: mapping 16, down: mapping 16");
 pub const EAGER_MAPPED: Scene = EAGER.then("down: mapping 30 => ip -> down 30, 16 -> down 30");
 
-// On demand. One of these three goes before any of the rest.
+// On demand. A script names one of the next three scenes, which set the merge mode, and then one of
+// the later scenes.
 
 pub const NON_MERGE: Scene = Scene::new("labels.merge = false");
 pub const MERGE: Scene = Scene::new("labels.advertisement = 'on-demand'");
@@ -52,16 +53,16 @@ pub const AT_EGRESS: Scene = READY.then(
     route local
     up: request #7 => 16 -> local, up: mapping 16 #7",
 );
-/// These two need merging.
+/// This scene and the next need an LSR that merges.
 pub const TWO_ASKED: Scene = ASKED.then("up2: request #8");
 pub const TWO_UP: Scene = UP.then("up2: request #8 => 17 -> down 30, up2: mapping 17 #8");
 
 /// With independent control, the peer has its label before we have ours.
-pub const PROMISED: Scene = READY.then(
+pub const ANSWERED_EARLY: Scene = READY.then(
     "labels.control = 'independent'
     up: request #7 => up: mapping 16 #7, down: request #1",
 );
-pub const KEPT: Scene = PROMISED.then("down: mapping 30 #1 => 16 -> down 30");
+pub const KEPT: Scene = ANSWERED_EARLY.then("down: mapping 30 #1 => 16 -> down 30");
 pub const BACKING_OFF: Scene = KEPT.then(
     "down: withdraw 30 => 16 cut, down: release 30, down: request #2
     down: mapping 31 #2 => 16 -> down 31

@@ -5,7 +5,7 @@
 //! | `labels.control = 'ordered'` | A setting. Wherever it stands, it holds from the start |
 //! | `reload labels.control = 'ordered'` | A setting that changes here |
 //! | `join up down`, `join on-demand up`, `join unsolicited up`, `lose up` | Sessions come and go |
-//! | `suspend down`, `join down`, `expire down` | A peer restarts, returns, and its stale labels go. `join helper up` only helps |
+//! | `suspend down`, `join down`, `expire down` | A peer restarts, returns, and its stale labels go. `join helper up` adds a peer that preserves no labels |
 //! | `adopt down 30 down2 31`, `routes-known`, `sweep` | We restart with entries for label 20, the first routes are all in, and the holding time ends |
 //! | `families up ipv4 ipv6` | What a session carries from now on |
 //! | `link down'`, `unlink down` | Adjacencies come and go |
@@ -141,7 +141,7 @@ impl Play {
         }
     }
 
-    /// Plays the rest, for a test that goes on by hand.
+    /// Plays the remaining lines, and returns the bench for further checks.
     pub fn into_bench(mut self) -> Bench {
         assert!(
             self.up_to_mark().is_none() && !self.failed,
@@ -208,7 +208,9 @@ pub fn apply(bench: &mut Bench, cause: &str) {
         ["route", ref interfaces @ ..] => bench.set_route(fec, interfaces),
         ["want"] => bench.set_wanted(fec, Some(false)),
         ["want", "pinned"] => bench.set_wanted(fec, Some(true)),
-        ["panic"] => bench.fuse.store(1, std::sync::atomic::Ordering::Relaxed),
+        ["panic"] => bench
+            .panic_countdown
+            .store(1, std::sync::atomic::Ordering::Relaxed),
         ["unwant"] => bench.set_wanted(fec, None),
         ["wait", time] => bench.wait(humantime::parse_duration(time).unwrap()),
         ["blocks"] => bench.note(blocks(bench, fec)),
@@ -219,7 +221,8 @@ pub fn apply(bench: &mut Bench, cause: &str) {
     }
 }
 
-/// The last word of the machine's name: no FEC has both kinds of trigger, and few both of the rest.
+/// Returns the last word of the machine's name. Scripts need no more, since no FEC has both kinds
+/// of trigger, and few have both merging and unsolicited blocks.
 fn role(machine: MachineName) -> &'static str {
     <&str>::from(machine).rsplit('-').next().unwrap()
 }

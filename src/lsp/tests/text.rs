@@ -10,12 +10,13 @@ use crate::wire::*;
 pub const FEC: &str = "198.51.100.1/32";
 const OTHER: &str = "198.51.100.2/32";
 const SIX: &str = "2001:db8:6::/48";
-/// Set in the IDs of our requests, and in no others.
+/// This bit is set in the IDs of our requests, and in no other ID.
 const OURS: u32 = 1 << 31;
 /// The ID of each message from a peer that is not a request.
 const ANY_ID: u32 = 99;
 
-/// Ourselves first. Each has a link of its own name, and what is sent is listed in this order.
+/// The routers' names, with this router first. Each peer has a link of its own name. Sent messages
+/// are listed in this order of peers.
 pub const LSRS: [&str; 11] = [
     "me", "up", "up2", "up3", "down", "down2", "down3", "atm", "atm2", "frame", "far",
 ];
@@ -146,7 +147,7 @@ fn status(word: &str) -> Option<StatusCode> {
     STATUSES.into_iter().find(|code| code.name() == word)
 }
 
-/// A message from `peer`.
+/// Parses the text of a message from `peer`.
 #[rustfmt::skip] // A message to a line.
 pub fn parse(peer: &str, line: &str) -> Message {
     let (line, fec) = split_fec(line);
@@ -178,7 +179,7 @@ pub fn parse(peer: &str, line: &str) -> Message {
     Message { id, body }
 }
 
-/// A message to a peer.
+/// Shows a message that we send as text.
 pub fn show(Message { id, body }: Message) -> String {
     let ours = |id: u32| Some((id ^ OURS) + 1);
     let mut shown = Parameters::default();
@@ -214,7 +215,8 @@ pub fn show(Message { id, body }: Message) -> String {
     shown.show(kind) + &for_fec(fec)
 }
 
-/// A refusal names the request in its Status TLV. The answer to an Abort names the Abort there.
+/// Returns the request that a Notification is about. A refusal names the request in its Status TLV.
+/// The answer to an Abort names the Abort there, and the request in a TLV of its own.
 fn request_of(notification: &Notification) -> Option<u32> {
     let status = &notification.status;
     assert!(!status.fatal, "{status:?}");

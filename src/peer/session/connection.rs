@@ -18,7 +18,7 @@ use crate::wire::{DecodeError, LdpId, Message, Packer, Pdu, PduDecoder, TooLong}
 const IDLE_READ: usize = 512;
 const BUSY_READ: usize = 64 * 1024;
 
-/// Output lies in chunks of about this size, each freed as soon as it has been written.
+/// Output is stored in chunks of about this size, and each is freed once it has been written.
 const CHUNK_BYTES: usize = 64 * 1024;
 const TYPICAL_MESSAGE: usize = 32;
 const WRITES_PER_POLL: usize = 8;

@@ -54,14 +54,14 @@ pub struct Session {
     local: LdpId,
     machine: Machine,
     connection: Connection,
-    /// The PDU being read, while the shards have no room for the rest of it.
+    /// The PDU whose messages are being handled. It stays here while the shards have no room.
     pdu: Option<Pdu>,
     shards: Shards,
     addresses: Addresses,
     families: Families,
     /// `None` unless the session is operational.
     operation: Option<Operation>,
-    /// When the peer will have been silent for too long. After closing, when lingering ends.
+    /// When the peer will have been silent for too long. In a closed session, when `LINGER` ends.
     deadline: Instant,
     sync_times: SyncTimes,
     stall_watch: StallWatch,

@@ -178,6 +178,8 @@ impl Operation {
         }
     }
 
+    /// Queues End-of-LIB for each family whose *round* has ended. A round sends all our labels of
+    /// one family: at the start of the session, or in answer to a typed wildcard Request.
     fn end_rounds(&mut self, connection: &mut Connection) {
         while let Some(family) = self.pending.passed_mark() {
             let end_of_lib = self.extensions.end_round(family);

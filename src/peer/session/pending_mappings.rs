@@ -18,7 +18,8 @@ pub struct PendingMappings {
     last: Option<Prefix>,
     /// How often the releases have wrapped around to the first FEC.
     lap: u64,
-    /// The ends of families' advertisements, each with the lap in which it came.
+    /// Each mark is a family whose End-of-LIB must follow the waiting Mappings, with the value of
+    /// `lap` when the mark was made.
     marks: Vec<(Family, u64)>,
 }
 
@@ -76,7 +77,8 @@ impl PendingMappings {
         self.marks.push((family, self.lap));
     }
 
-    /// Takes a mark whose Mappings have all been released. Churn delays a mark by a lap at most.
+    /// Takes a mark whose Mappings have all been released. After one whole lap that is certain,
+    /// even if new Mappings keep coming.
     pub fn passed_mark(&mut self) -> Option<Family> {
         let is_passed = |&(_, lap): &(Family, u64)| self.is_empty() || self.lap >= lap + 2;
         let index = self.marks.iter().position(is_passed)?;
@@ -93,7 +95,7 @@ fn has_attributes(message: &Message) -> bool {
     matches!(&message.body, Body::Mapping(mapping) if mapping.attributes != Attributes::default())
 }
 
-/// The FEC of a message about one of our labels. The shards name one in each.
+/// Returns the FEC of a Mapping or a Withdraw. A message from a shard names only one FEC.
 fn advertised(body: &Body) -> Option<Prefix> {
     match body {
         Body::Mapping(mapping) => mapping.fec.iter().find_map(FecElement::prefix),

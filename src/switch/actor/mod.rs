@@ -131,8 +131,8 @@ impl Switch {
         self.cross_connects.set(self.table.len() as f64);
     }
 
-    /// Records which entries failed. Only the last version of an entry counts, since the driver may
-    /// have skipped the others.
+    /// Records which entries failed. If the operations write an entry twice, only the last write
+    /// counts, since the driver may have skipped the earlier ones.
     fn note_results(&mut self, operations: &[Operation], refusals: &[Refusal]) {
         let mut has_warned = false;
         for (index, entry) in last_versions(operations) {

@@ -12,7 +12,7 @@ use super::changes::Changes;
 use super::plan::{Plan, ipv6_transport, name, router_id};
 use super::test_driver::TestDriver;
 use super::wire_monitor::WireMonitor;
-use crate::lsp::tests::burn;
+use crate::lsp::tests::count_down_to_panic;
 use crate::router::{self, Handle, Options, Pages, Placement};
 use crate::testkit::simulated_net::{Fabric, Host};
 use crate::wire::{Advertisement, LdpId, Prefix};
@@ -305,7 +305,7 @@ fn launch(
         network: host.clone(),
         placement: Placement::Here,
         driver: Some(Box::new(driver.clone())),
-        observer: Some(Arc::new(move |_| burn(&countdown))),
+        observer: Some(Arc::new(move |_| count_down_to_panic(&countdown))),
         file: None,
     };
     // A router that finds its entries also finds its routes, as it would in a kernel.

@@ -49,7 +49,8 @@ impl Downstream {
         !full && self.key().is_some_and(|key| key.session == session)
     }
 
-    /// The table has answered a Withdraw with its Release before the block gets it.
+    /// No cell sends the Release for a Withdraw, because `PrefixTable::receive` has sent it
+    /// already.
     fn step(&mut self, event: Event, ctx: &mut Context) {
         use State::*;
         self.state = match (self.state, event) {

@@ -5,7 +5,8 @@
 
 use crate::lsp::prefix::prelude::*;
 
-/// Names one membership. A member ignores messages with another ID, which concern an earlier one.
+/// Names one membership. A member ignores a message with another ID, since that message concerns an
+/// earlier membership.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct MembershipId(ActorId);
 
@@ -29,8 +30,8 @@ impl Membership {
         membership
     }
 
-    /// An established downstream block answers at once with its Mapping, so no member has to know
-    /// the block's state.
+    /// Makes `member` the holder of this membership. An established downstream block answers at
+    /// once with its Mapping, so no member has to know the block's state.
     pub fn assign_to(&self, member: Address<AnyMember>, origin: &Origin, ctx: &mut Context) {
         let add = AddUpstream {
             member,

@@ -1,7 +1,8 @@
 //! The next-hop trigger control block of a merging LSR (RFC 3215 2.3.3.12).
 //!
-//! It joins a downstream block toward the new next hop. When that has a label, the trigger's place
-//! in it passes to the upstream block, so the block is never left without members.
+//! The trigger joins a downstream block toward the new next hop. When that block has a label, the
+//! trigger passes its membership to the upstream block. So the downstream block always has a
+//! member.
 
 use super::Upstream;
 use crate::lsp::prefix::on_demand::{Attempt, Repair, TriggerState as State};

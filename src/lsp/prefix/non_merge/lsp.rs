@@ -38,7 +38,8 @@ impl Lsp {
         Some(self.lsp.downstream()?.request.key())
     }
 
-    /// The table has answered a Withdraw with its Release before the block gets it.
+    /// No cell sends the Release for a Withdraw, because `PrefixTable::receive` has sent it
+    /// already.
     fn step(&mut self, event: Event, ctx: &mut Context) {
         use State::*;
         let lsp = &mut self.lsp;

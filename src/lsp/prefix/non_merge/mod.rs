@@ -1,6 +1,7 @@
 //! Downstream on demand without merging (RFC 3215 2.2): each request has an LSP of its own.
 //!
-//! The `lsp` block serves both of its sides, and a `trigger` moves it to a new next hop.
+//! One `lsp` block talks to both the upstream and the downstream peer. A `trigger` block moves the
+//! LSP to a new next hop.
 
 mod lsp;
 mod trigger;

@@ -1,7 +1,8 @@
 //! The next-hop trigger control block of a non-merge LSR (RFC 3215 2.2.6.5).
 //!
-//! It builds a second LSP through the new next hop. When that is up, the original hands over its
-//! upstream side, and so never disconnects the label that both have served.
+//! The trigger builds a second LSP through the new next hop. When the second LSP is up, the
+//! original LSP hands over its upstream side. So the upstream peer's label stays connected
+//! throughout.
 
 use super::Lsp;
 use crate::lsp::prefix::on_demand::{Attempt, Repair, TriggerState as State};

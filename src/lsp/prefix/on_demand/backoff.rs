@@ -9,8 +9,8 @@ const LONGEST_WAIT: u32 = 8;
 /// The first wait after a failure that routing is likely to end by itself. The waits double, so an
 /// LSP is never late by more than the time for which the routes disagreed.
 pub const SHORT_WAIT: Duration = Duration::from_millis(20);
-/// A binding that lasts this long was not given by a peer that maps first and looks for a route
-/// afterwards.
+/// A binding that lasts this long counts as a success. A peer that maps before it looks for a route
+/// withdraws sooner.
 const LASTING_BINDING: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -23,8 +23,8 @@ pub struct Backoff {
 }
 
 impl Backoff {
-    /// A label alone proves nothing: an independent peer maps first, and withdraws when it finds
-    /// that it has no route. Only a binding that lasts clears the count.
+    /// Notes when the label came. Only a binding that lasts clears the count of failures, because a
+    /// peer with independent control maps first, and withdraws when it finds that it has no route.
     pub fn note_binding(&mut self, ctx: &Context) {
         self.bound_since.get_or_insert(ctx.now());
     }
@@ -47,10 +47,11 @@ impl Backoff {
         if cause == Cause::NoLabelDownstream {
             return now;
         }
-        // A peer without a route holds a Queue Request, so such a request may be repeated soon.
-        // Only a peer that refuses it with No Route draws the long wait (RFC 7032 5).
-        let is_passing = lasted.is_some() || cause == Cause::Loop;
-        let (failures, first_wait) = match ctx.config().labels.queue_requests && is_passing {
+        // A peer without a route holds a Queue Request until it has one, so such a request may be
+        // repeated soon. The long wait is for a peer that refuses with No Route instead (RFC 7032
+        // 5).
+        let is_transient = lasted.is_some() || cause == Cause::Loop;
+        let (failures, first_wait) = match ctx.config().labels.queue_requests && is_transient {
             true => (&mut self.fast_failures, SHORT_WAIT),
             false => (&mut self.slow_failures, base),
         };

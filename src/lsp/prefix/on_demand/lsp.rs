@@ -97,7 +97,7 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
         match self.upstream.origin().next_step(self.hop(), ctx) {
             NextStep::EndHere => self.end_here(ctx),
             NextStep::Ask(hop) => self.ask(hop, ctx),
-            NextStep::Refuse(cause) if self.upstream.is_queued_despite(cause) => {
+            NextStep::Refuse(cause) if self.upstream.stays_queued(cause) => {
                 self.leave_downstream(ctx);
                 LspState::ResponseAwaited
             }
@@ -122,7 +122,9 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
         if !has_asked {
             self.leave_downstream(ctx);
         }
-        // Control may have become independent since downstream was asked.
+        // Under independent control the peer gets its label first. A reload may have turned that
+        // mode on after the next hop was asked, so the label may be due even if `has_asked` is
+        // true.
         if self.upstream.is_independent(ctx)
             && !(has_asked && self.upstream.is_answered())
             && let Err(cause) = self.upstream.connect(&Path::default(), false, ctx)
@@ -163,13 +165,14 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
     }
 
     pub fn release(&mut self, ctx: &mut Context) -> LspState {
-        match self.upstream.doubts_release(ctx) {
+        match self.upstream.may_be_late_release(ctx) {
             true => self.fail(Cause::NoRoute, ctx),
             false => LspState::Idle,
         }
     }
 
-    /// Tears the LSP down because another block or the registry says so. Only a peer must be told.
+    /// Tears the LSP down at the request of another block or the registry. An upstream peer is sent
+    /// a Withdraw or a refusal, and a trigger block is told nothing.
     pub fn destroy(&mut self, ctx: &mut Context) -> LspState {
         match self.upstream.key() {
             Some(_) => self.fail(Cause::NoRoute, ctx),
@@ -180,7 +183,7 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
     /// Handles a next hop that gives no label.
     pub fn refused(&mut self, cause: Cause, ctx: &mut Context) -> LspState {
         self.forget_downstream(ctx);
-        match self.upstream.is_queued_despite(cause) {
+        match self.upstream.stays_queued(cause) {
             true => self.ask_later(cause, ctx),
             false => self.fail(cause, ctx),
         }
@@ -265,9 +268,10 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
             self.upstream.disconnect(ctx);
             downstream.leave(ctx);
         }
-        // Waiting does not help against a filter. Nor does it help if the route leads back upstream:
-        // that peer has another path, and takes it as soon as it hears that this one is down. A path
-        // through a peer that seems to restart counts as down, since its link may have failed.
+        // The LSP fails at once if it is down and waiting cannot help: a filter refuses the next
+        // hop, or the route leads back to the upstream peer. That peer has another path, and takes
+        // it when it hears of the failure. A next hop that seems to restart counts as down, since
+        // its link may have failed.
         let is_down = self
             .hop()
             .is_none_or(|hop| ctx.peers().is_stale(hop.session));

@@ -2,7 +2,7 @@
 
 use crate::lsp::prefix::prelude::*;
 
-/// Why an LSP cannot be had.
+/// Why an LSP cannot be set up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cause {
     NoRoute,
@@ -20,8 +20,8 @@ impl Cause {
         }
     }
 
-    /// No Label Resources would stop the peer asking for any FEC, so only our own shortage is
-    /// reported as one (RFC 5036 3.5.8.1).
+    /// Returns the status for the upstream peer. No Label Resources stops a peer from asking for
+    /// any FEC, so it is sent only when this LSR itself has no label (RFC 5036 3.5.8.1).
     pub fn status(self) -> StatusCode {
         match self {
             Self::NoRoute | Self::NoLabelDownstream => StatusCode::NO_ROUTE,

@@ -38,8 +38,8 @@ pub trait Attempt: Sized {
     fn abandon(self, ctx: &mut Context);
 }
 
-/// Whether an LSP goes on using its old next hop during a repair. RFC 5036's own way is to leave it
-/// first (NH.2 to NH.4), which is also the only way once the old link is gone.
+/// Whether an LSP goes on using its old next hop during a repair. RFC 5036 leaves the old next hop
+/// first (NH.2 to NH.4), and so must any LSP whose old link is gone.
 pub fn may_stay_on(hop: &Rc<PeerHop>, ctx: &Context) -> bool {
     ctx.config().labels.repair == config::Repair::MakeBeforeBreak && ctx.reaches(hop)
 }
@@ -49,7 +49,7 @@ pub struct Repair<A: Attempt> {
     attempt: Option<A>,
     lsp: Address<A::Lsp>,
     origin: Origin,
-    /// The next hop that carries the LSP meanwhile, if one does.
+    /// The old next hop, as long as it carries the LSP during the repair.
     current: Option<Rc<PeerHop>>,
     /// A flapping route restarts the retry timer, but does not move this deadline (RFC 7032 4.4).
     deadline: Tick,
@@ -92,14 +92,15 @@ impl<A: Attempt> Repair<A> {
         (self.lsp, self.attempt.take())
     }
 
-    /// Lets routing settle first, unless the LSP is already down. It may be down if the old next hop
-    /// seems to restart, since a helper cannot tell that from a failed link (RFC 3478 3.3).
+    /// Starts the repair again after a new route. The first attempt waits for routing to settle,
+    /// unless the LSP is down. The LSP counts as down while the old next hop seems to restart,
+    /// since a helper cannot tell a restart from a failed link (RFC 3478 3.3).
     pub fn restart(&mut self, ctx: &mut Context) -> TriggerState {
         self.abandon(ctx);
         self.failures = 0;
         self.current.take_if(|hop| !may_stay_on(hop, ctx));
-        let is_closed = matches!(self.origin.next_step(None, ctx), NextStep::Refuse(_));
-        let awaits_route = ctx.route().is_none() || self.current.is_none() && is_closed;
+        let has_nobody_to_ask = matches!(self.origin.next_step(None, ctx), NextStep::Refuse(_));
+        let awaits_route = ctx.route().is_none() || self.current.is_none() && has_nobody_to_ask;
         let from_now = ctx.now() + ctx.config().timers.route_wait;
         self.route_deadline = awaits_route.then(|| self.route_deadline.unwrap_or(from_now));
         match self.is_forwarding(ctx) {

@@ -13,7 +13,7 @@ pub struct SentRequest {
 
 impl SentRequest {
     pub fn send(hop: &PeerHop, origin: &Origin, ctx: &mut Context) -> Self {
-        // `Origin::next_step` has refused a request that may go no further.
+        // The attributes exist, because `Origin::next_step` refuses a request that would loop.
         let attributes = origin.request_attributes(hop, ctx).unwrap_or_default();
         Self {
             session: hop.session,

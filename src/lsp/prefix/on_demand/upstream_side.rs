@@ -21,6 +21,7 @@ pub enum Owner {
     Nobody,
 }
 
+/// The label that the upstream peer was given.
 #[derive(Clone)]
 enum Given {
     Null(Label),
@@ -35,6 +36,7 @@ pub struct UpstreamSide {
     pub(super) stopwatch: Stopwatch,
     /// The label that the peer was given. Its request is answered once there is one.
     given: Option<Given>,
+    /// The attributes of the last Mapping that the peer was sent.
     sent: Attributes,
     /// Whether a Withdraw or a second Mapping was sent, which a Release may have crossed.
     repeated: bool,
@@ -133,7 +135,7 @@ impl UpstreamSide {
     }
 
     /// Whether the peer asked us to wait for a route rather than say No Route (RFC 7032 5).
-    pub fn is_queued_despite(&self, cause: Cause) -> bool {
+    pub fn stays_queued(&self, cause: Cause) -> bool {
         let queued = matches!(self.owner, Owner::Peer { queue: true, .. });
         queued && cause == Cause::NoRoute && !self.is_answered()
     }
@@ -207,7 +209,7 @@ impl UpstreamSide {
 
     /// Whether a Release may be a late one for an earlier binding of the same reserved label. A
     /// Withdraw then makes both ends agree.
-    pub fn doubts_release(&self, ctx: &Context) -> bool {
+    pub fn may_be_late_release(&self, ctx: &Context) -> bool {
         match (self.peer(), &self.given) {
             (Some((session, _)), &Some(Given::Null(label))) => {
                 (ctx.services.labels).expects_late_release(ctx.prefix().into(), session, label)

@@ -12,7 +12,7 @@ pub fn entry_failed(failed: EntryFailed, blocks: &Blocks, ctx: &mut Context) {
         EntryFailure::LabelUnusable => true,
         // Independent control keeps a label advertised while it leads nowhere.
         EntryFailure::Lost => ctx.policy.is_ordered(),
-        // The shard holds the label's Mappings back.
+        // No peer has the label yet, because `HeldMappings` keeps its Mappings back.
         EntryFailure::NotInstalled => false,
     };
     let Some(local) = failed.from.filter(|_| must_withdraw) else {

@@ -3,7 +3,7 @@
 use super::blocks::{Blocks, serves};
 use super::offers;
 use crate::lsp::prefix::ingress_trigger::spawn_lsp;
-use crate::lsp::prefix::keys::names;
+use crate::lsp::prefix::keys::label_matches;
 use crate::lsp::prefix::merge::{self};
 use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::unsolicited;
@@ -58,8 +58,8 @@ pub fn request(request: Request, blocks: &Blocks, ctx: &mut Context) {
     }
 }
 
-/// This is one FEC's share of the answer to a typed wildcard Label Request (RFC 5918 4). A FEC that
-/// has no label for the peer is passed over, and not refused (RFC 5919 5.3).
+/// Sends one FEC's part of the answer to a typed wildcard Label Request (RFC 5918 4). A FEC that
+/// has no label for the peer is skipped, and not refused (RFC 5919 5.3).
 pub fn wildcard_request(
     WildcardRequest { request }: WildcardRequest,
     blocks: &Blocks,
@@ -89,7 +89,7 @@ pub fn mapping(mapping: Mapping, blocks: &Blocks, ctx: &mut Context) {
     if !fits {
         ctx.protocol_error(session, "Mapping with a label that its link cannot carry");
     }
-    if !fits || request_id.is_some_and(|id| ctx.fec.releases().has_overtaken(id, label)) {
+    if !fits || request_id.is_some_and(|id| ctx.fec.releases().was_released_since(id, label)) {
         ctx.to(session).release(Some(label), None);
         if let Some(request_id) = request_id {
             let nak = Nak {
@@ -136,7 +136,7 @@ pub fn withdraw(withdraw: Withdraw, blocks: &Blocks, ctx: &mut Context) {
         ctx.fec.releases_mut().withdrawn(session, label);
     }
     if !ctx.peers().is_unsolicited(session) {
-        let holds = asked(session, |key| names(label, key.label));
+        let holds = asked(session, |key| label_matches(label, key.label));
         blocks.send_to_all::<AnyRequester, _>(holds, withdraw, ctx);
     } else if let Some(downstream) = blocks.first::<unsolicited::Downstream>() {
         downstream.do_send(withdraw, ctx);
@@ -147,7 +147,7 @@ pub fn release(release: Release, blocks: &Blocks, ctx: &mut Context) {
     let (session, label, status) = (release.session, release.label, release.status);
     let holds = |block: &Block| {
         let key = block.upstream();
-        key.is_some_and(|key| key.session == session && names(label, key.label))
+        key.is_some_and(|key| key.session == session && label_matches(label, key.label))
     };
     // A reserved label may have been given again since the Withdraw that this Release answers.
     let awaits = |block: &Block| holds(block) && block.state() == StateName::ReleaseAwaited;

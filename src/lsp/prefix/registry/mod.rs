@@ -32,7 +32,7 @@ use crate::lsp::prefix::prelude::*;
 pub const REGISTRY: Address<FecRegistry> = Address::of_supervisor();
 
 pub struct FecRegistry {
-    /// While the registry runs, the context has this.
+    /// The FEC's state. While the registry runs, the state is in `Context::fec` instead.
     pub fec: Fec,
     blocks: Blocks,
 }
@@ -94,7 +94,7 @@ impl FecRegistry {
         (self.blocks.iter()).filter(|(_, block)| block.machine().is_shown())
     }
 
-    pub fn is_needless(&self) -> bool {
+    pub fn is_unused(&self) -> bool {
         self.blocks.is_empty() && self.fec.is_empty()
     }
 
@@ -118,7 +118,7 @@ impl FecRegistry {
         self.finish_run(ctx);
     }
 
-    /// Does what depends on the outcome of all blocks together.
+    /// Sends the due Releases and writes the FEC's entries, now that all blocks have run.
     fn finish_run(&mut self, ctx: &mut Context) {
         if !ctx.fec.releases().is_empty() {
             let keys = self.blocks.iter().map(|(_, block)| block.downstream());
@@ -130,8 +130,8 @@ impl FecRegistry {
         if ctx.adopted.confirm(prefix, &mut ctx.fec, &mut ctx.services) {
             ctx.fec.write_entries(prefix, &mut ctx.services.operations);
         }
-        let last_run = u32::from(ctx.adopted.holds_label(prefix));
-        let is_broken = ctx.fec.drops_labelled_packets(last_run)
+        let preserved_users = u32::from(ctx.adopted.holds_label(prefix));
+        let is_broken = ctx.fec.drops_labelled_packets(preserved_users)
             || !ctx.fec.is_imposing() && !ctx.fec.is_egress() && ctx.is_wanted();
         if is_broken != ctx.fec.is_broken() {
             (ctx.services.stats.broken).increment(ctx.fec.set_broken(is_broken));
@@ -154,7 +154,7 @@ fn dispose_of(message: AnyMessage, ctx: &mut Context) {
             successor: Some(successor),
         }) => successor.do_send(Destroy { successor: None }, ctx),
         AnyMessage::CrossConnect(CrossConnect { mut upstream }) => {
-            // The upstream side has outlived both of its LSPs, so it gets a third.
+            // Both the old and the new LSP have stopped, so a third takes over the upstream side.
             upstream.disconnect(ctx);
             let lsp = ctx.spawn(Lsp::new(*upstream, LspState::Idle));
             lsp.do_send(SetUp { via: None }, ctx);
@@ -163,13 +163,14 @@ fn dispose_of(message: AnyMessage, ctx: &mut Context) {
     }
 }
 
-/// Held Releases are looked at after every run, so their timeout needs no action here.
+/// Handles the registry's own timer. A held Release that has timed out needs no action here,
+/// because `finish_run` sends the Releases that are due.
 fn time_out(_: RetryTimeout, blocks: &Blocks, ctx: &mut Context) {
     let now = ctx.now();
     if ctx.fec.deadlines_mut().resume_if(|at| at <= now) {
         routes::announce_route(blocks, ctx);
     }
-    if (ctx.fec.deadlines().awaits_route()).is_some_and(|until| until <= now) {
+    if (ctx.fec.deadlines().withdraw_at()).is_some_and(|until| until <= now) {
         offers::stop_awaiting_route(ctx);
     }
 }

@@ -31,8 +31,9 @@ pub fn offer_to(session: SessionId, ctx: &Context) -> Option<Offer> {
     {
         return None;
     }
-    // A prefix that only deaggregates here keeps its real label. A null would expose an inner label
-    // to this router, and each new longer route would cost a Withdraw.
+    // Only a real egress gives a null label. If an LSP ends here only because a longer route leads
+    // elsewhere, a null would expose an inner label to this router, and each new longer route would
+    // cost a Withdraw.
     let is_egress = ctx.fec.out_set().is_local();
     Some(Offer {
         null: policy.null_label(PLATFORM, prefix).filter(|_| is_egress),
@@ -63,10 +64,10 @@ pub fn out_set_changed(changed: OutSetChanged, _: &Blocks, ctx: &mut Context) {
     }
 }
 
-/// Decides whether the label stays advertised for now, although the out set is empty. When links have
-/// failed, the IGP soon has a new route. To withdraw the label and advertise it again would lengthen
-/// the outage by a round trip for each hop upstream. The wait lasts only while plain IP has no way
-/// either.
+/// Decides whether the label stays advertised for now, although the out set is empty. After a link
+/// failure the IGP soon has a new route. To withdraw the label and advertise it again would
+/// lengthen the outage by a round trip for each hop upstream. The wait ends early if a shorter
+/// route can carry the packets as plain IP.
 fn awaits_route(old: &Forwarding, ctx: &mut Context) -> bool {
     let is_down = |next_hop: &Arc<NextHop>| ctx.peers().devices().is_down(next_hop);
     let has_no_way = ctx.fec.out_set().leads_nowhere()
@@ -78,18 +79,18 @@ fn awaits_route(old: &Forwarding, ctx: &mut Context) -> bool {
     };
     let until = match has_no_way {
         true if has_just_failed() => Some(ctx.now() + ctx.config().timers.route_wait),
-        true => ctx.fec.deadlines().awaits_route(),
+        true => ctx.fec.deadlines().withdraw_at(),
         false => None,
     };
-    if until != ctx.fec.deadlines().awaits_route() {
-        ctx.fec.deadlines_mut().await_route_until(until);
+    if until != ctx.fec.deadlines().withdraw_at() {
+        ctx.fec.deadlines_mut().set_withdraw_at(until);
     }
     until.is_some()
 }
 
 pub fn stop_awaiting_route(ctx: &mut Context) {
-    if ctx.fec.deadlines().awaits_route().is_some() {
-        ctx.fec.deadlines_mut().await_route_until(None);
+    if ctx.fec.deadlines().withdraw_at().is_some() {
+        ctx.fec.deadlines_mut().set_withdraw_at(None);
         REGISTRY.do_send(OffersChanged { rerouted: false }, ctx);
     }
 }
@@ -113,7 +114,7 @@ pub fn offers_changed(
     if !is_routed && !ctx.fec.requests().declined().is_empty() {
         ctx.fec.requests_mut().cancel_declines();
     }
-    refuse_hopeless_requests(ctx);
+    refuse_unanswerable_requests(ctx);
     let mut exempt = SmallVec::<[SessionId; 8]>::from(ctx.fec.requests().declined());
     for (upstream, session, _) in upstream_blocks(blocks) {
         exempt.push(session);
@@ -212,14 +213,15 @@ pub fn abort_request(abort: &Abort, blocks: &Blocks, ctx: &mut Context) {
     }
 }
 
-/// If the route only covers the FEC, the downstream block looks for a label only while a peer waits.
+/// Tells the downstream block of a change in the pending requests. If the FEC has only a shorter
+/// prefix's route, that block seeks a label only while a peer waits.
 fn requests_changed(blocks: &Blocks, ctx: &mut Context) {
     if ctx.route().is_some() && !ctx.fec.has_exact_route() && !has_offer(ctx) {
         routes::tell_unsolicited_downstream(blocks, ctx);
     }
 }
 
-pub fn refuse_hopeless_requests(ctx: &mut Context) {
+pub fn refuse_unanswerable_requests(ctx: &mut Context) {
     for request in Vec::from_iter(ctx.fec.requests().iter()) {
         if let Some(code) = reason_to_refuse(request, ctx) {
             (ctx.fec.requests_mut()).remove(request.session, request.id, &ctx.services.quotas);

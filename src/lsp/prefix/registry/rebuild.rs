@@ -16,7 +16,7 @@ use crate::lsp::prefix::unsolicited;
 use crate::switch::{Forwarding, LocalLabel, Operation};
 
 impl FecRegistry {
-    /// The context still has the FEC, as the panic left it.
+    /// Discards all blocks and starts the FEC afresh. `ctx.fec` is as the panic left it.
     pub fn rebuild(
         &mut self,
         route: Option<Rc<ResolvedRoute>>,
@@ -48,7 +48,7 @@ impl FecRegistry {
         }
         if ctx.route().is_none() {
             ctx.fec.requests_mut().cancel_declines();
-            offers::refuse_hopeless_requests(ctx);
+            offers::refuse_unanswerable_requests(ctx);
         }
         self.blocks.start_spawned(ctx);
         self.finish_run(ctx);

@@ -7,7 +7,8 @@ use crate::lsp::prefix::ingress_trigger::IngressTrigger;
 use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::unsolicited::Downstream;
 
-/// The caller must then tell the unsolicited downstream block, which updates the upstream blocks.
+/// Applies the new configuration to the FEC's on-demand LSPs and retained labels. The caller must
+/// then tell the unsolicited downstream block, which updates the upstream blocks.
 pub fn apply(blocks: &Blocks, ctx: &mut Context) {
     for (lsp, block) in blocks.all() {
         correct_lsp(lsp, block, ctx);
@@ -19,14 +20,15 @@ pub fn apply(blocks: &Blocks, ctx: &mut Context) {
         trigger.do_send(Destroy { successor: None }, ctx);
     }
     if ctx.route().is_none() {
-        offers::refuse_hopeless_requests(ctx);
+        offers::refuse_unanswerable_requests(ctx);
     }
     if let Some((address, Block::UnsolicitedDownstream(block))) = blocks.all().next() {
         shed_excess_bindings(address, block, ctx);
     }
 }
 
-/// A label above a lowered limit is withdrawn and mapped again, and so the limit refuses it.
+/// Enforces a lowered `max-bindings`. The block is sent a Withdraw and a Mapping for each excess
+/// label, as if from the peer, and then refuses that Mapping for the limit.
 fn shed_excess_bindings(address: Address<Downstream>, block: &Downstream, ctx: &mut Context) {
     for binding in block.bindings() {
         let (session, label) = (binding.session, binding.label);

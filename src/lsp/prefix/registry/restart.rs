@@ -1,4 +1,4 @@
-//! Taking back a label of the last run that this run does not offer.
+//! Withdrawing a label that a graceful restart preserved, but that this run of lsrd does not offer.
 //!
 //! RFC 3478 3.3 lets a helper send a stale label until its recovery time ends. Those packets would
 //! be dropped here, so each helper is sent a Withdraw as soon as it has a session.

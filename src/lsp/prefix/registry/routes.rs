@@ -53,8 +53,8 @@ fn follows_route(block: &Block) -> bool {
     (block.upstream_side()).is_some_and(UpstreamSide::follows_route)
 }
 
-/// An LSP that is pinned, or is being repaired, is off the route. So its link may lose its adjacency,
-/// or its next hop may begin to restart, with no change to the route.
+/// Finds the LSPs whose link has lost its adjacency, or whose next hop has begun to restart. A
+/// pinned LSP, or one under repair, does not follow the route, so no change of route tells it.
 fn check_links(blocks: &Blocks, ctx: &mut Context) {
     for (lsp, block) in blocks.all::<AnyLsp>().filter(|(_, it)| follows_route(it)) {
         let is_in_doubt = |hop: &Rc<PeerHop>| {
@@ -70,8 +70,8 @@ fn check_links(blocks: &Blocks, ctx: &mut Context) {
 
 pub fn announce_route(blocks: &Blocks, ctx: &mut Context) {
     tell_unsolicited_downstream(blocks, ctx);
-    // The LSPs hear of the route by way of the queue, so that they first hear what the downstream
-    // block and the trigger block make of it. An LSP that starts for this route need not hear.
+    // The registry queues `NewNextHop` to itself, so that the LSPs first get the messages that the
+    // route causes in the downstream and trigger blocks. An LSP that this route starts needs none.
     let has_lsps = blocks.first::<AnyLsp>().is_some();
     ingress::update(true, blocks, ctx);
     if has_lsps {

@@ -32,7 +32,8 @@ use crate::wire::Prefix;
 /// How much one step of a sweep may do: registries visited, or messages produced.
 const CHUNK: usize = 2048;
 
-/// Whether one step has produced enough. With many peers it produces more, to fill their PDUs.
+/// Whether one step of a sweep has queued enough messages. With many peers the limit is higher, so
+/// that each peer's PDUs are filled.
 fn is_outbox_full(ctx: &Context) -> bool {
     ctx.services.outbox.len() >= CHUNK.max(64 * ctx.peers().unsolicited_count())
 }
@@ -109,7 +110,7 @@ impl PrefixTable {
     /// Whether the FEC keeps its label after a link failure, because a new route may come.
     pub fn awaits_route(&self, prefix: Prefix) -> bool {
         let registry = self.registries.get(&prefix);
-        registry.is_some_and(|it| it.fec.deadlines().awaits_route().is_some())
+        registry.is_some_and(|it| it.fec.deadlines().withdraw_at().is_some())
     }
 
     /// Passes on what the switch says of an entry.
@@ -159,7 +160,7 @@ impl PrefixTable {
             actor.do_send(RetryTimeout, ctx);
             self.supervise(fec.position(), ctx);
         }
-        self.remove_if_needless(fec.position());
+        self.remove_if_unused(fec.position());
     }
 
     pub fn label_available(&mut self, fec: FecId, ctx: &mut Context) {
@@ -193,14 +194,14 @@ impl PrefixTable {
         let pages = ctx.services.peers.epochs.take_pages_to_sweep(CHUNK / PAGE);
         for position in pages.into_iter().flat_map(|it| it * PAGE..(it + 1) * PAGE) {
             self.catch_up(position, ctx);
-            self.remove_if_needless(position);
+            self.remove_if_unused(position);
         }
         for _ in 0..CHUNK {
             let Some(position) = (!is_outbox_full(ctx)).then(|| self.sweep.next()).flatten() else {
                 return;
             };
             self.catch_up(position, ctx);
-            self.remove_if_needless(position);
+            self.remove_if_unused(position);
         }
     }
 
@@ -241,11 +242,11 @@ impl PrefixTable {
         if self.registries.at(position).is_some() {
             REGISTRY.do_send(message, ctx);
             self.supervise(position, ctx);
-            self.remove_if_needless(position);
+            self.remove_if_unused(position);
         }
     }
 
-    /// Runs a registry. After a panic its FEC is rebuilt. A panic during that ends the shard.
+    /// Runs a registry, and rebuilds its FEC after a panic. A panic in the rebuild ends the shard.
     fn supervise(&mut self, position: usize, ctx: &mut Context) {
         let Some((&prefix, registry)) = self.registries.at_mut(position) else {
             return;
@@ -260,9 +261,9 @@ impl PrefixTable {
         }
     }
 
-    fn remove_if_needless(&mut self, position: usize) {
+    fn remove_if_unused(&mut self, position: usize) {
         let registry = self.registries.at(position);
-        if registry.is_some_and(|(_, registry)| registry.is_needless()) {
+        if registry.is_some_and(|(_, registry)| registry.is_unused()) {
             self.registries.remove_at(position);
         }
     }

@@ -10,8 +10,8 @@ use crate::lsp::services::{FecId, Refusal, SessionId, Signal};
 use crate::wire::{self, Body, FecElement, Message, Prefix, StatusCode};
 
 impl PrefixTable {
-    /// Reads the memory that these messages will need. In this loop the processor waits for the
-    /// memory of many FECs at once, whereas handling the messages would wait for each in turn.
+    /// Loads the registries of these messages' FECs into the processor's cache. The cache misses of
+    /// this loop overlap, whereas handling the messages would wait for each miss in turn.
     pub fn prefetch(&self, messages: &[Message]) {
         let prefixes = messages.iter().filter_map(|it| it.body.fec()?.prefix());
         let positions = Vec::from_iter(prefixes.filter_map(|it| self.registries.guess(&it)));

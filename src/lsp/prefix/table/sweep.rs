@@ -33,7 +33,8 @@ impl Sweep {
         SweepMark(self.passes)
     }
 
-    /// While epochs keep coming the sweep never finishes, but one whole pass visits every registry.
+    /// Whether a whole pass over the table has begun and ended since the mark. While new epochs
+    /// keep coming the sweep never finishes, but such a pass has visited every registry.
     pub fn has_passed_all_since(&self, mark: SweepMark) -> bool {
         self.passes >= mark.0 + 2
     }

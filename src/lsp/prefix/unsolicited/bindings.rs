@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use crate::lsp::prefix::attributes::{self};
-use crate::lsp::prefix::keys::names;
+use crate::lsp::prefix::keys::label_matches;
 use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::route::ResolvedRoute;
 use crate::lsp::services::Peers;
@@ -62,8 +62,8 @@ impl Bindings {
         self.0.retain(|binding| keep(binding));
     }
 
-    /// Keeps an unsolicited peer's label, or releases it (RFC 5036 A.1.2). An error has a cause if
-    /// the peer should be asked again later.
+    /// Keeps an unsolicited peer's label, or releases it and returns an error (RFC 5036 A.1.2). The
+    /// error holds a cause only if the peer should be asked again later.
     pub fn accept(&mut self, mapping: Mapping, ctx: &mut Context) -> Result<(), Option<Cause>> {
         let (session, label, attributes) = (mapping.session, mapping.label, mapping.attributes);
         if self.inherited(session, ctx.peers()).is_some() {
@@ -79,7 +79,8 @@ impl Bindings {
             let (peer, family) = (ctx.peers().get(session), ctx.prefix().family());
             peer.inspect(|peer| peer.note_discard(family));
             (ctx.to(session)).release(Some(label), Some(StatusCode::NO_LABEL_RESOURCES));
-            // Only a next hop is remembered, or we would keep state for what the limit refuses.
+            // Only a next hop is asked again. To remember any other peer would take the memory that
+            // the limit is meant to save.
             return Err(is_hop(session, ctx).then_some(Cause::NoRoute));
         }
         let old = self.insert(Binding {
@@ -96,7 +97,9 @@ impl Bindings {
     /// Drops the peer's label, unless `label` names a different one.
     pub fn unbind(&mut self, session: SessionId, label: Option<Label>, ctx: &Context) {
         let held = self.of_peer(session, ctx.peers());
-        if let Some(&Binding { session, .. }) = held.filter(|it| names(label, Some(it.label))) {
+        if let Some(&Binding { session, .. }) =
+            held.filter(|it| label_matches(label, Some(it.label)))
+        {
             self.remove(session);
             ctx.services.quotas.binding_dropped(session);
         }
@@ -104,7 +107,8 @@ impl Bindings {
 
     /// Releases the labels that neither a next hop nor a member uses (RFC 5036 3.5.11.1, items 1, 2).
     pub fn release_unused(&mut self, member_uses: impl Fn(SessionId) -> bool, ctx: &mut Context) {
-        // A FEC without a route of its own is known only by its label, so we could not ask again.
+        // With longest match, a FEC without a route of its own exists only because of this label.
+        // After a Release, nothing would remind us to ask for the label again.
         if ctx.config().labels.longest_match && !ctx.fec.has_exact_route() {
             return;
         }

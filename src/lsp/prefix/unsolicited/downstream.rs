@@ -38,7 +38,8 @@ impl Actor for Downstream {
 }
 
 impl Downstream {
-    /// The table has answered a Withdraw with its Release before the block gets it.
+    /// No cell sends the Release for a Withdraw, because `PrefixTable::receive` has sent it
+    /// already.
     fn step(&mut self, event: Event, ctx: &mut Context) {
         use State::*;
         self.state = match (self.state, event) {
@@ -79,7 +80,7 @@ impl Downstream {
             }
             Event::DownstreamNak(it) => extensions.lose_on_demand(it.id, it.cause, bindings, ctx),
 
-            // A timeout only has `choose_out_set` send the requests that are due.
+            // `RetryTimeout` needs no action here, since `choose_out_set` sends the due requests.
             _ => {}
         }
         self.choose_out_set(false, ctx)

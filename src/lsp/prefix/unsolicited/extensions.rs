@@ -7,27 +7,34 @@ use super::open_requests::{OpenRequests, asks_on_demand_hops};
 use crate::lsp::prefix::prelude::*;
 
 #[derive(Default)]
-pub struct Extensions(Option<Box<(OpenRequests, Members)>>);
+pub struct Extensions(Option<Box<Parts>>);
+
+#[derive(Default)]
+struct Parts {
+    requests: OpenRequests,
+    members: Members,
+}
 
 impl Extensions {
     fn requests(&mut self) -> &mut OpenRequests {
-        &mut self.0.get_or_insert_default().0
+        &mut self.0.get_or_insert_default().requests
     }
 
     pub fn asked(&self) -> impl Iterator<Item = SessionId> {
-        self.0.iter().flat_map(|it| it.0.sessions())
+        self.0.iter().flat_map(|it| it.requests.sessions())
     }
 
     pub fn open_requests(&self) -> impl Iterator<Item = (SessionId, u32)> {
-        self.0.iter().flat_map(|it| it.0.sent())
+        self.0.iter().flat_map(|it| it.requests.sent())
     }
 
     pub fn has_failed(&self) -> bool {
-        self.0.as_ref().is_some_and(|it| it.0.has_failed())
+        self.0.as_ref().is_some_and(|it| it.requests.has_failed())
     }
 
-    /// Asks each next hop whose label is missing, unless it is sure to send one (NH.11 to NH.15). A
-    /// liberal LSR has every unsolicited label that it did not release for a loop or a limit.
+    /// Asks each next hop whose label is missing, unless that peer is sure to send its label (NH.11
+    /// to NH.15). Under liberal retention, an unsolicited peer is asked only if we have released
+    /// its label for a loop or a limit.
     pub fn ask_next_hops(&mut self, bindings: &Bindings, ctx: &mut Context) {
         let Some(route) = ctx.fec.route().cloned() else {
             return;
@@ -63,13 +70,13 @@ impl Extensions {
     }
 
     pub fn stop_asking(&mut self, session: SessionId, ctx: &mut Context) {
-        if let Some((requests, _)) = self.0.as_deref_mut() {
+        if let Some(Parts { requests, .. }) = self.0.as_deref_mut() {
             requests.forget(session, ctx);
         }
     }
 
     pub fn send_due_requests(&mut self, bindings: &mut Bindings, ctx: &mut Context) {
-        if let Some((requests, _)) = self.0.as_deref_mut() {
+        if let Some(Parts { requests, .. }) = self.0.as_deref_mut() {
             requests.send_due(ctx);
             // An on-demand peer's label is ours only as long as the membership that brought it.
             let is_joined = |session| requests.sessions().any(|other| other == session);
@@ -113,7 +120,7 @@ impl Extensions {
     }
 
     pub fn members(&self) -> impl Iterator<Item = &Member> {
-        self.0.iter().flat_map(|it| it.1.iter())
+        self.0.iter().flat_map(|it| it.members.iter())
     }
 
     /// Whether a member uses this session's label.
@@ -122,22 +129,23 @@ impl Extensions {
     }
 
     pub fn add_member(&mut self, add: &AddUpstream, bindings: &Bindings, ctx: &mut Context) {
-        self.0.get_or_insert_default().1.add(add);
-        // Nobody has asked yet if the route only covers the FEC.
+        self.0.get_or_insert_default().members.add(add);
+        // If the FEC has only a shorter prefix's route, no next hop has been asked so far.
         if !ctx.fec.has_exact_route() {
             self.ask_next_hops(bindings, ctx);
         }
     }
 
     pub fn remove_member(&mut self, id: MembershipId) {
-        self.0.iter_mut().for_each(|it| it.1.remove(id));
+        self.0.iter_mut().for_each(|it| it.members.remove(id));
     }
 
     pub fn serve_members(&mut self, out_set: &Path, bindings: &Bindings, ctx: &mut Context) {
-        if let Some((_, members)) = self.0.as_deref_mut() {
+        if let Some(Parts { members, .. }) = self.0.as_deref_mut() {
             members.serve(out_set, bindings, ctx);
         }
-        self.0.take_if(|it| it.0.is_empty() && it.1.is_empty());
+        self.0
+            .take_if(|it| it.requests.is_empty() && it.members.is_empty());
     }
 
     pub fn successor(&self, bindings: &Bindings, ctx: &Context) -> Self {
@@ -151,7 +159,7 @@ impl Extensions {
     }
 
     pub fn close(&mut self, ctx: &mut Context) {
-        if let Some((requests, _)) = self.0.as_deref_mut() {
+        if let Some(Parts { requests, .. }) = self.0.as_deref_mut() {
             requests.close(ctx);
         }
     }

@@ -68,7 +68,8 @@ impl Members {
                 }
                 _ => bindings.via(&membership.hop, ctx.peers()),
             };
-            // A member that has its label waits a moment for a route, by a timer of its own.
+            // Without a route, only a member that has no label yet is refused. A member with a
+            // label is repaired, and its trigger block limits the wait for a route.
             if ctx.route().is_none() && served.path.is_none()
                 || path.is_none() && ctx.peers().is_lost_downstream(membership.hop.session)
             {

@@ -27,8 +27,8 @@ struct OpenRequest {
 }
 
 impl OpenRequest {
-    /// Takes the request back, and returns whether to remember that this peer must be asked. A
-    /// conservative LSR need not, since it asks every new next hop.
+    /// Aborts the request, and returns whether to remember that this peer must be asked. A
+    /// conservative LSR need not remember, since it asks every new next hop.
     fn suspend(&mut self, ctx: &mut Context) -> bool {
         match std::mem::replace(&mut self.stage, Stage::Due(ctx.now())) {
             Stage::Requested(id) => ctx.to(self.session).abort(id),

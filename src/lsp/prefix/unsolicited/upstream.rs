@@ -32,6 +32,7 @@ pub struct Upstream {
     session: SessionId,
     /// The label that the peer holds.
     given: Option<Label>,
+    /// The attributes of the last Mapping that the peer was sent.
     sent: Attributes,
     /// Whether more than one Mapping was sent, so that a Release may have crossed the last.
     repeated: bool,
@@ -100,7 +101,9 @@ impl Upstream {
                 self.take_label_back(ctx);
                 self.advertise(it.offer, None, ctx)
             }
-            (ReleaseAwaited, Event::InternalMapping(it)) if self.is_still_sent(&it, ctx) => {
+            (ReleaseAwaited, Event::InternalMapping(it))
+                if self.peer_still_uses_label(&it, ctx) =>
+            {
                 self.take_label_back(ctx);
                 self.advertise(it.offer, None, ctx)
             }
@@ -142,13 +145,14 @@ impl Upstream {
         }
     }
 
-    /// Returns false for a null label, and for a label that the FEC has moved away from.
+    /// Whether the peer holds the FEC's shared label, and not a null or a retired label.
     fn has_shared_label(&self, ctx: &Context) -> bool {
         self.given.is_some() && self.given == ctx.fec.shared_label.get()
     }
 
-    /// A restarting peer has not heard the Withdraw, so its label is worth connecting again.
-    fn is_still_sent(&self, mapping: &InternalMapping, ctx: &Context) -> bool {
+    /// Whether the peer still sends packets with the withdrawn label, and may have that label
+    /// again. A restarting peer has not heard the Withdraw, so the label is connected again for it.
+    fn peer_still_uses_label(&self, mapping: &InternalMapping, ctx: &Context) -> bool {
         ctx.peers().is_stale(self.session)
             && self.has_shared_label(ctx)
             && mapping.offer.as_ref().is_some_and(|it| it.null.is_none())

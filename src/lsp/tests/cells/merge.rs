@@ -26,7 +26,7 @@ table! {
         route none
         > up: request #7 => up: no-route #7";
     Idle "ldp-request" => Idle: MERGE, READY, "> down: request #7 => down: loop-detected #7";
-    Idle "ldp-request" => Idle: MERGE, ONE_LABEL, PROMISED, "
+    Idle "ldp-request" => Idle: MERGE, ONE_LABEL, ANSWERED_EARLY, "
         > up2: request #8 => up2: no-label-resources #8";
     Idle "downstream-mapping" => Idle: MERGE, READY, "> post";
     Idle "ldp-release" => Idle: MERGE, READY, "> post";
@@ -43,39 +43,39 @@ table! {
     ResponseAwaited "ldp-request" => ResponseAwaited: MERGE, ASKED, "> post";
     ResponseAwaited "downstream-mapping" => Established: MERGE, ASKED, "
         > down: mapping 30 #1 => 16 -> down 30, up: mapping 16 #7 | downstream ldp-mapping";
-    ResponseAwaited "downstream-mapping" => Established: MERGE, PROMISED, "
+    ResponseAwaited "downstream-mapping" => Established: MERGE, ANSWERED_EARLY, "
         > down: mapping 30 #1 => 16 -> down 30 | downstream ldp-mapping";
     ResponseAwaited "downstream-mapping" => Idle: MERGE, ONE_LABEL, UP, "
         > up2: request #8 => up2: no-label-resources #8
         | upstream ldp-request, downstream add-upstream, downstream delete-upstream";
-    ResponseAwaited "downstream-mapping" => ReleaseAwaited: MERGE, PROMISED, "
+    ResponseAwaited "downstream-mapping" => ReleaseAwaited: MERGE, ANSWERED_EARLY, "
         > down: mapping 30 #1 hops=255 => up: withdraw 16, down: release 30
         | downstream ldp-mapping, downstream delete-upstream";
     ResponseAwaited "ldp-release" => ResponseAwaited: MERGE, ASKED, "> post => protocol error";
-    ResponseAwaited "ldp-release" => Idle: MERGE, PROMISED, "
+    ResponseAwaited "ldp-release" => Idle: MERGE, ANSWERED_EARLY, "
         > up: release 16 => 16 freed, down: abort #1 | downstream delete-upstream";
     ResponseAwaited "downstream-withdraw" => ResponseAwaited: MERGE, ASKED, "> post";
     ResponseAwaited "ldp-abort" => Idle: MERGE, ASKED, "
         > up: abort #7 => up: label-request-aborted #7, down: abort #1
         | downstream delete-upstream";
-    ResponseAwaited "ldp-abort" => ResponseAwaited: MERGE, PROMISED, "> post";
+    ResponseAwaited "ldp-abort" => ResponseAwaited: MERGE, ANSWERED_EARLY, "> post";
     ResponseAwaited "downstream-nak" => Idle: MERGE, ASKED, "
         > down: no-route #1 => up: no-route #7 | downstream ldp-nak";
-    ResponseAwaited "downstream-nak" => ReleaseAwaited: MERGE, PROMISED, "
+    ResponseAwaited "downstream-nak" => ReleaseAwaited: MERGE, ANSWERED_EARLY, "
         > down: no-route #1 => up: withdraw 16 | downstream ldp-nak";
     ResponseAwaited "upstream-lost" => Idle: MERGE, ASKED, "
         > lose up => down: abort #1 | downstream delete-upstream";
-    ResponseAwaited "upstream-lost" => Idle: MERGE, PROMISED, "
+    ResponseAwaited "upstream-lost" => Idle: MERGE, ANSWERED_EARLY, "
         > lose up => 16 freed, down: abort #1 | downstream delete-upstream";
     ResponseAwaited "re-cross-connect" => ResponseAwaited: MERGE, ASKED, "> post";
-    ResponseAwaited "new-next-hop" => ResponseAwaited: MERGE, ASKED | PROMISED, "
+    ResponseAwaited "new-next-hop" => ResponseAwaited: MERGE, ASKED | ANSWERED_EARLY, "
         > route down2 => down: abort #1, down2: request #2
         | downstream delete-upstream, downstream add-upstream";
     ResponseAwaited "new-next-hop" => Established: MERGE, ASKED, "
         > route local => up: mapping null #7, down: abort #1 | downstream delete-upstream";
     ResponseAwaited "new-next-hop" => Idle: MERGE, ASKED, "
         > route none => up: no-route #7, down: abort #1 | downstream delete-upstream";
-    ResponseAwaited "new-next-hop" => ReleaseAwaited: MERGE, PROMISED, "
+    ResponseAwaited "new-next-hop" => ReleaseAwaited: MERGE, ANSWERED_EARLY, "
         > route none => up: withdraw 16, down: abort #1 | downstream delete-upstream";
     ResponseAwaited "destroy" => Idle: MERGE, WANTED, "
         > unwant => down: abort #1 | downstream delete-upstream";

@@ -1,4 +1,4 @@
-//! RFC 3215's tables, a row for each state and event, and more where the outcome depends.
+//! RFC 3215's tables. Each state and event has a row, or several rows if it has several outcomes.
 //!
 //! A row reads `State "event" => Next: SCENES, "script"`. The line marked `>` brings the event
 //! about. Its effects are the row's actions, and after `|` come the events that other blocks
@@ -87,7 +87,7 @@ impl Row {
         play.check(cell.to.into(), self.next.into());
         play.check(&show_events(&transitions), &line.events.unwrap_or_default());
 
-        // IDLE is the end of every block but the one that lives as long as its FEC.
+        // A block stops in IDLE. Only the unsolicited downstream block lives on in that state.
         if self.next == StateName::Idle && machine != MachineName::UnsolicitedDownstream {
             let registry = play.bench.fecs.prefixes.registries().get(&fec());
             let lives = registry.is_some_and(|r| r.blocks().any(|b| b.0.number() == cell.block));

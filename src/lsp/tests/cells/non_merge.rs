@@ -23,7 +23,7 @@ table! {
         route none
         > up: request #7 => up: no-route #7";
     Idle "ldp-request" => Idle: NON_MERGE, READY, "> down: request #7 => down: loop-detected #7";
-    Idle "ldp-request" => Idle: NON_MERGE, ONE_LABEL, PROMISED, "
+    Idle "ldp-request" => Idle: NON_MERGE, ONE_LABEL, ANSWERED_EARLY, "
         > up2: request #8 => up2: no-label-resources #8";
     Idle "ldp-mapping" => Idle: NON_MERGE, READY, "> post";
     Idle "ldp-release" => Idle: NON_MERGE, READY, "> post";
@@ -45,49 +45,49 @@ table! {
     ResponseAwaited "ldp-request" => ResponseAwaited: NON_MERGE, ASKED, "> post";
     ResponseAwaited "ldp-mapping" => Established: NON_MERGE, ASKED, "
         > down: mapping 30 #1 => 16 -> down 30, up: mapping 16 #7";
-    ResponseAwaited "ldp-mapping" => Established: NON_MERGE, PROMISED, "
+    ResponseAwaited "ldp-mapping" => Established: NON_MERGE, ANSWERED_EARLY, "
         > down: mapping 30 #1 => 16 -> down 30";
     ResponseAwaited "ldp-mapping" => Established: NON_MERGE, WANTED, "
         > down: mapping 30 #1 => ip -> down 30";
     ResponseAwaited "ldp-mapping" => Idle: NON_MERGE, ONE_LABEL, UP, "
         up2: request #8 => down: request #2
         > down: mapping 31 #2 => up2: no-label-resources #8, down: release 31";
-    ResponseAwaited "ldp-mapping" => ReleaseAwaited: NON_MERGE, PROMISED, "
+    ResponseAwaited "ldp-mapping" => ReleaseAwaited: NON_MERGE, ANSWERED_EARLY, "
         > down: mapping 30 #1 path=down+me => up: withdraw 16, down: release 30 loop-detected";
-    ResponseAwaited "ldp-release" => Idle: NON_MERGE, PROMISED, "
+    ResponseAwaited "ldp-release" => Idle: NON_MERGE, ANSWERED_EARLY, "
         > up: release 16 => 16 freed, down: abort #1";
     ResponseAwaited "ldp-withdraw" => ResponseAwaited: NON_MERGE, ASKED, "
         down: withdraw 30 => down: release 30
         > post => protocol error";
     ResponseAwaited "ldp-abort" => Idle: NON_MERGE, ASKED, "
         > up: abort #7 => up: label-request-aborted #7, down: abort #1";
-    ResponseAwaited "ldp-abort" => ResponseAwaited: NON_MERGE, PROMISED, "> post";
+    ResponseAwaited "ldp-abort" => ResponseAwaited: NON_MERGE, ANSWERED_EARLY, "> post";
     ResponseAwaited "ldp-nak" => Idle: NON_MERGE, ASKED, "> down: no-route #1 => up: no-route #7";
     ResponseAwaited "ldp-nak" => Idle: NON_MERGE, WANTED, "
         > down: no-route #1 => down: request #2 | lsp set-up";
-    ResponseAwaited "ldp-nak" => ReleaseAwaited: NON_MERGE, PROMISED, "
+    ResponseAwaited "ldp-nak" => ReleaseAwaited: NON_MERGE, ANSWERED_EARLY, "
         > down: no-route #1 => up: withdraw 16";
     ResponseAwaited "upstream-lost" => Idle: NON_MERGE, ASKED, "> lose up => down: abort #1";
-    ResponseAwaited "upstream-lost" => Idle: NON_MERGE, PROMISED, "
+    ResponseAwaited "upstream-lost" => Idle: NON_MERGE, ANSWERED_EARLY, "
         > lose up => 16 freed, down: abort #1";
     ResponseAwaited "downstream-lost" => Idle: NON_MERGE, ASKED, "> lose down => up: no-route #7";
     ResponseAwaited "downstream-lost" => Idle: NON_MERGE, WANTED, "> lose down";
-    ResponseAwaited "downstream-lost" => ReleaseAwaited: NON_MERGE, PROMISED, "
+    ResponseAwaited "downstream-lost" => ReleaseAwaited: NON_MERGE, ANSWERED_EARLY, "
         > lose down => up: withdraw 16 | lsp new-next-hop";
     ResponseAwaited "set-up" => ResponseAwaited: NON_MERGE, ASKED, "> post";
     ResponseAwaited "destroy" => Idle: NON_MERGE, WANTED, "> unwant => down: abort #1";
     ResponseAwaited "destroy" => Idle: NON_MERGE, ASKED, "
         > post => up: no-route #7, down: abort #1";
-    ResponseAwaited "destroy" => ReleaseAwaited: NON_MERGE, PROMISED, "
+    ResponseAwaited "destroy" => ReleaseAwaited: NON_MERGE, ANSWERED_EARLY, "
         > post => up: withdraw 16, down: abort #1";
     ResponseAwaited "cross-connect" => ResponseAwaited: NON_MERGE, ASKED, "> post";
-    ResponseAwaited "new-next-hop" => ResponseAwaited: NON_MERGE, ASKED | PROMISED, "
+    ResponseAwaited "new-next-hop" => ResponseAwaited: NON_MERGE, ASKED | ANSWERED_EARLY, "
         > route down2 => down: abort #1, down2: request #2";
     ResponseAwaited "new-next-hop" => Idle: NON_MERGE, ASKED, "
         > route none => up: no-route #7, down: abort #1";
     ResponseAwaited "new-next-hop" => Established: NON_MERGE, ASKED, "
         > route local => up: mapping null #7, down: abort #1";
-    ResponseAwaited "new-next-hop" => ReleaseAwaited: NON_MERGE, PROMISED, "
+    ResponseAwaited "new-next-hop" => ReleaseAwaited: NON_MERGE, ANSWERED_EARLY, "
         > route none => up: withdraw 16, down: abort #1";
     ResponseAwaited "retry-timeout" => ResponseAwaited: NON_MERGE, BACKING_OFF, "
         > wait 15s => down: request #3";

@@ -107,7 +107,7 @@ fn spawn(machine: MachineName, up: SessionId, ctx: &mut Context) -> ActorId {
     ctx.spawn(block).id()
 }
 
-/// The samples are about the labels and requests of the scenes.
+/// Returns one message of each kind, with the labels and request IDs that the scenes use.
 #[rustfmt::skip] // Each event stays on one line.
 fn samples([up, down]: [SessionId; 2], membership: Membership, stranger: Membership, lsp: Address<merge::Upstream>) -> Vec<AnyMessage> {
     let (ours, theirs, attributes) = (label("16"), label("30"), Attributes::default());

@@ -14,7 +14,7 @@ table! {
     Idle "internal-mapping" => Established: ROUTED, "
         > down: mapping 30 => ip -> down 30, 16 -> down 30, up: mapping 16
         | downstream ldp-mapping";
-    Idle "internal-mapping" => ResourceAwaited: STARVED, "
+    Idle "internal-mapping" => ResourceAwaited: NO_FREE_LABEL, "
         > down: mapping 30 => ip -> down 30 | downstream ldp-mapping";
     Idle "ldp-release" => Idle: ROUTED, "> post";
     Idle "internal-withdraw" => Idle: ROUTED, "> post";

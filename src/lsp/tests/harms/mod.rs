@@ -1,5 +1,5 @@
-//! What would go wrong if RFC 3215 were followed to the letter, shown not to. Each test is named
-//! for the harm that it rules out. `docs/state-machines.md` lists the departures.
+//! Tests of the departures from RFC 3215. Each test is named for a fault that following the RFC to
+//! the letter would cause. `docs/state-machines.md` lists the departures.
 
 mod matching;
 mod merge;

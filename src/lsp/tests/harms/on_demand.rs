@@ -4,18 +4,18 @@ use crate::lsp::tests::scenes::*;
 
 conversations! {
     a_withdrawn_label_is_not_given_to_another_before_its_release:
-    NON_MERGE | MERGE, ONE_LABEL, PROMISED, "
+    NON_MERGE | MERGE, ONE_LABEL, ANSWERED_EARLY, "
         down: no-route #1 => up: withdraw 16
         up2: request #8 => up2: no-label-resources #8
         up: release 16 => 16 freed, up2: label-resources-available
         up2: request #9 => up2: mapping 16 #9, down: request #2";
 
-    a_lost_next_hop_does_not_free_a_label_twice: NON_MERGE | MERGE, PROMISED, "
+    a_lost_next_hop_does_not_free_a_label_twice: NON_MERGE | MERGE, ANSWERED_EARLY, "
         lose down => up: withdraw 16
         up: release 16 => 16 freed
         up: release 16";
 
-    an_answered_request_is_not_refused_as_well: NON_MERGE | MERGE, PROMISED, "
+    an_answered_request_is_not_refused_as_well: NON_MERGE | MERGE, ANSWERED_EARLY, "
         down: mapping 30 #1 hops=255 => up: withdraw 16, down: release 30
         up: release 16 => 16 freed";
 
@@ -30,7 +30,7 @@ conversations! {
         down: no-route #1
         down: mapping 30 #2 => 16 -> down 30, up: mapping 16 #8";
 
-    an_abort_that_crosses_the_mapping_does_not_free_the_label: NON_MERGE | MERGE, PROMISED, "
+    an_abort_that_crosses_the_mapping_does_not_free_the_label: NON_MERGE | MERGE, ANSWERED_EARLY, "
         up: abort #7
         down: mapping 30 #1 => 16 -> down 30
         up: abort #7
@@ -128,15 +128,15 @@ conversations! {
         down: mapping 30 hops=2
         down: mapping 30 #1 hops=2";
 
-    an_independent_lsp_does_not_miss_its_downstream_label: NON_MERGE | MERGE, PROMISED, "
+    an_independent_lsp_does_not_miss_its_downstream_label: NON_MERGE | MERGE, ANSWERED_EARLY, "
         broken => 198.51.100.1/32
         down: mapping 30 #1 => 16 -> down 30
         broken";
 
-    an_independent_lsp_does_not_miss_its_refusal: NON_MERGE | MERGE, PROMISED, "
+    an_independent_lsp_does_not_miss_its_refusal: NON_MERGE | MERGE, ANSWERED_EARLY, "
         down: no-route #1 => up: withdraw 16";
 
-    a_release_before_downstream_answers_leaks_nothing: NON_MERGE | MERGE, PROMISED, "
+    a_release_before_downstream_answers_leaks_nothing: NON_MERGE | MERGE, ANSWERED_EARLY, "
         up: release 16 => 16 freed, down: abort #1
         blocks";
 

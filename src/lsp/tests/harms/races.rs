@@ -1,5 +1,5 @@
-//! Events that fall together. One queue orders all the mail of a FEC, so what is left to cross is
-//! what comes from outside: messages in one batch, routes, sessions and timers.
+//! Events that race. One queue orders all messages between a FEC's blocks, so only events from
+//! outside can cross: peers' messages in one batch, routes, sessions and timers.
 
 use crate::lsp::tests::scenes::*;
 

@@ -89,7 +89,8 @@ pub struct Linux {
 }
 
 impl Linux {
-    /// Changes no route yet, since the router may still fail to start beside one that is running.
+    /// Opens the driver without changing any route, since this router may still fail to start, and
+    /// the routes may belong to another lsrd that is running.
     pub fn open(
         config: &Arc<Config>,
         spaces: &LabelSpaces,
@@ -97,7 +98,7 @@ impl Linux {
     ) -> Result<Self, Error> {
         let channel = Channel::open()?;
         let mut restart = Restart::new(config, metrics)?;
-        // `platform_labels` stops one short of the last label.
+        // The kernel cannot use the highest label, because `platform_labels` cannot cover it.
         if let Some(last) = Label::generic(Label::MAX_GENERIC) {
             spaces.set_foreign(last, true);
         }

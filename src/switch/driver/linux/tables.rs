@@ -91,7 +91,8 @@ impl KernelTables {
         &mut self.sysctls
     }
 
-    /// Records the last run's imposing routes and throws as ours. The kernel is not changed.
+    /// Records the last run's imposing routes and `throw` routes as ours. A `throw` sends a lookup
+    /// on to the next table. The kernel is not changed.
     pub fn adopt(&mut self, preserved: &[Preserved], throws: Vec<Prefix>) {
         for each in preserved.iter().filter(|each| each.imposed.is_labelled()) {
             self.imposition.set_imposed(each.fec, true);

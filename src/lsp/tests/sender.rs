@@ -17,13 +17,13 @@ use crate::wire::{Family, Prefix};
 
 const SHARDS: usize = 2;
 
-struct Outlet(mpsc::UnboundedSender<Transmit>);
+struct FakeSession(mpsc::UnboundedSender<Transmit>);
 
-impl Actor for Outlet {
+impl Actor for FakeSession {
     type Context = Context<Self>;
 }
 
-impl Handler<Transmit> for Outlet {
+impl Handler<Transmit> for FakeSession {
     type Result = ();
 
     fn handle(&mut self, transmit: Transmit, _: &mut Context<Self>) {
@@ -35,7 +35,7 @@ impl Handler<Transmit> for Outlet {
 struct Lsr {
     shards: Vec<Addr<Shard>>,
     switch: Addr<Switch>,
-    inlet: ShardSender,
+    sender: ShardSender,
     output: mpsc::UnboundedReceiver<Transmit>,
 }
 
@@ -60,15 +60,15 @@ impl Lsr {
             Shard::new(setting, switch.clone(), Arc::clone(&count)).start()
         };
         let shards: Vec<_> = (0..SHARDS).map(start).collect();
-        let port = Shards::new(&shards, allocator, count, &metrics);
-        port.links(vec![bench::link("down", &config)]);
+        let all_shards = Shards::new(&shards, allocator, count, &metrics);
+        all_shards.links(vec![bench::link("down", &config)]);
         let (sender, output) = mpsc::unbounded_channel();
-        let outlet = Outlet(sender).start().recipient();
-        let inlet = port.attach(bench::peer("down", None, &config), outlet);
+        let session = FakeSession(sender).start().recipient();
+        let sender = all_shards.attach(bench::peer("down", None, &config), session);
         let mut lsr = Self {
             shards,
             switch,
-            inlet,
+            sender,
             output,
         };
         lsr.hear(["address"]).await;
@@ -76,16 +76,16 @@ impl Lsr {
     }
 
     async fn flush(&mut self) {
-        poll_fn(|task| self.inlet.poll_flush(task)).await;
+        poll_fn(|task| self.sender.poll_flush(task)).await;
     }
 
     /// Takes messages from the peer as a session does, and returns what is sent in the end.
     async fn hear(&mut self, lines: impl IntoIterator<Item: AsRef<str>>) -> Vec<String> {
         for line in lines {
-            if self.inlet.is_full() {
+            if self.sender.is_full() {
                 self.flush().await;
             }
-            self.inlet.push(text::parse("down", line.as_ref()));
+            self.sender.push(text::parse("down", line.as_ref()));
         }
         self.flush().await;
         self.sent().await
@@ -102,9 +102,9 @@ impl Lsr {
         self.sent().await
     }
 
-    /// All that the session would write until the shards fall idle.
+    /// Returns all messages that the session would write until the shards are idle.
     async fn sent(&mut self) -> Vec<String> {
-        let mut sent = self.inlet.outgoing(Transmit::default());
+        let mut sent = self.sender.outgoing(Transmit::default());
         loop {
             let mut idle = true;
             for shard in &self.shards {
@@ -112,7 +112,7 @@ impl Lsr {
             }
             while let Ok(transmit) = self.output.try_recv() {
                 idle = false;
-                sent.extend(self.inlet.outgoing(transmit));
+                sent.extend(self.sender.outgoing(transmit));
             }
             if idle {
                 return sent.into_iter().map(text::show).collect();
@@ -139,8 +139,8 @@ fn hosts(count: u16) -> Vec<Prefix> {
     (0..count).map(|n| host(n.to_be_bytes())).collect()
 }
 
-/// One for each shard, in their order. So the first request of the first is `#1`, and of the
-/// second `#2`.
+/// Returns one FEC for each shard, in the shards' order. So the first Request for the first FEC is
+/// `#1`, and for the second FEC `#2`.
 fn spread() -> [Prefix; SHARDS] {
     let of = |shard| {
         hosts(100)
@@ -156,7 +156,7 @@ const ASKING: &str = "labels.merge = false\npolicy.request = ['any']";
 #[test]
 fn a_wildcard_withdraw_gets_one_release_and_spares_what_follows_it() {
     run(async {
-        // More than a sweep does in one turn.
+        // These are more FECs than one chunk of a sweep covers.
         let fecs = hosts(5000);
         let mut lsr = Lsr::start("labels.control = 'ordered'").await;
         lsr.route(&fecs, "down").await;
@@ -177,8 +177,8 @@ fn the_release_of_a_wildcard_follows_the_switch_and_precedes_new_requests() {
         lsr.route(&[fec], "down").await;
         lsr.hear([format!("mapping 30 #1 for {fec}")]).await;
 
-        lsr.inlet.push(text::parse("down", "withdraw 30 for *"));
-        assert!(lsr.inlet.is_full());
+        lsr.sender.push(text::parse("down", "withdraw 30 for *"));
+        assert!(lsr.sender.is_full());
         assert_eq!(lsr.flush().now_or_never(), None);
         assert_eq!(lsr.sent().await, NOTHING);
         assert_eq!(lsr.entries().await, 0);
@@ -194,10 +194,10 @@ fn a_family_is_advertised_only_when_every_shard_has_answered() {
         let mut lsr = Lsr::start("labels.egress = 'label'").await;
         lsr.route(&hosts(9000), "local").await;
         let request = text::parse("down", "request #7 for *4");
-        lsr.inlet.advertise(Family::Ipv4, Some(request));
+        lsr.sender.advertise(Family::Ipv4, Some(request));
         let mut answers = 0;
-        while lsr.inlet.advertised().is_none() {
-            answers += lsr.inlet.outgoing(lsr.output.recv().await.unwrap()).len();
+        while lsr.sender.advertised().is_none() {
+            answers += lsr.sender.outgoing(lsr.output.recv().await.unwrap()).len();
         }
         assert_eq!(answers, 9000);
     });
@@ -208,11 +208,11 @@ fn a_wildcard_request_waits_while_the_peer_has_no_labels() {
     run(async {
         let mut lsr = Lsr::start("").await;
         lsr.hear(["no-label-resources"]).await;
-        lsr.inlet.ask_again(Family::Ipv4);
-        assert_eq!(lsr.inlet.wildcard_request(), None);
+        lsr.sender.ask_again(Family::Ipv4);
+        assert_eq!(lsr.sender.wildcard_request(), None);
         lsr.hear(["label-resources-available"]).await;
-        assert!(lsr.inlet.wildcard_request().is_some());
-        assert_eq!(lsr.inlet.wildcard_request(), None);
+        assert!(lsr.sender.wildcard_request().is_some());
+        assert_eq!(lsr.sender.wildcard_request(), None);
     });
 }
 
@@ -310,7 +310,7 @@ fn a_session_that_takes_no_output_is_given_no_more_input() {
                 .send(ListKeys(None, Window::unlimited()))
                 .await
                 .unwrap();
-            lsr.inlet.push(text::parse("down", "withdraw 30"));
+            lsr.sender.push(text::parse("down", "withdraw 30"));
             batches += 1;
         }
         let answered = lsr.sent().await.len() + lsr.hear(NOTHING).await.len();
@@ -319,12 +319,12 @@ fn a_session_that_takes_no_output_is_given_no_more_input() {
 }
 
 #[test]
-fn dropping_the_inlet_loses_the_session() {
+fn dropping_the_sender_loses_the_session() {
     run(async {
         let mut lsr = Lsr::start("labels.egress = 'label'").await;
         lsr.route(&spread(), "local").await;
         assert_eq!(lsr.entries().await, 2);
-        drop((lsr.inlet, lsr.output));
+        drop((lsr.sender, lsr.output));
         for shard in &lsr.shards {
             while !shard.send(IsIdle).await.unwrap() {}
         }
