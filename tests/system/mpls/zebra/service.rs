@@ -1,8 +1,8 @@
 //! The packaged units, under a real systemd, reach a zebra whose socket their user cannot open.
 
 use super::{await_labels, main_route};
-use crate::harness::{Frr, Host, Lsrd, Systemd, join, until_equal};
-use crate::support::assert_has;
+use crate::harness::{Frr, Host, Lsrd, Systemd, join, until, until_equal};
+use crate::support::{BINARY, assert_has};
 
 #[test]
 #[ignore = "needs root, FRR, systemd and a kernel with MPLS: use tests/system/run"]
@@ -46,6 +46,15 @@ fn the_service_gives_zebra_its_labels_and_its_clean_up_takes_them_back() {
 
     // The label outlasts the daemon, so only the clean-up can have removed it.
     start("graceful-restart = { enabled = true, reconnect-time = '10m' }");
+    // The package does this in an upgrade.
+    systemd.systemctl("try-restart lsrd-zebra.service lsrd-zebra.socket lsrd.service");
+    assert_has(&main_route(&one, two.address), "encap mpls");
+    let explanation = || one.try_run(&[BINARY, "explain", "10.0.0.2/32"]);
+    let is_connected = |text: &String| text.contains("given the labels, so BGP");
+    until("zebra", explanation, |it| {
+        it.as_ref().is_ok_and(is_connected)
+    })
+    .unwrap();
     systemd.systemctl("stop lsrd");
     assert_has(&main_route(&one, two.address), "encap mpls");
     start("graceful-restart = { enabled = true, reconnect-time = '1s' }");
