@@ -7,7 +7,7 @@ use std::time::Duration;
 use humantime::format_duration;
 
 use super::value::{PositiveU32, Wait};
-use super::{Config, Document, Driver, Field, GracefulRestart, Result, Switch, Zebra, ZebraMode};
+use super::{Config, Document, Driver, Field, Result, ZebraMode};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Cleanup {
@@ -45,15 +45,10 @@ impl Cleanup {
 
     /// A key that is missing or wrong has its default, except that graceful restart counts as on.
     pub fn from_text(text: &str, path: &Path) -> Self {
-        let (switch, restart) = (Switch::default(), GracefulRestart::default());
-        let mut settings = Self {
-            socket: None,
-            driver: switch.driver,
-            table: switch.table,
-            state_dir: restart.state_dir,
-            reconnect_time: Some(restart.reconnect_time),
-            zebra_socket: Some(Zebra::default().socket),
-        };
+        let defaults = Config::default();
+        let mut settings = Self::from(&defaults);
+        settings.socket = None;
+        settings.reconnect_time = Some(defaults.graceful_restart.reconnect_time);
         if let Ok(document) = Document::parse(text, path) {
             settings.take_keys(&document.root());
             return settings;

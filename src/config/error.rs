@@ -30,14 +30,10 @@ impl ConfigError {
     }
 
     /// Places the error on the line of `text` that holds the byte at `offset`.
-    pub(super) fn at(self, text: &[u8], offset: usize) -> Self {
+    pub(super) fn at(mut self, text: &[u8], offset: usize) -> Self {
         let breaks = text.iter().take(offset).filter(|&&byte| byte == b'\n');
-        let (line, offset) = (Some(breaks.count() + 1), Some(offset));
-        Self {
-            line,
-            offset,
-            ..self
-        }
+        (self.line, self.offset) = (Some(breaks.count() + 1), Some(offset));
+        self
     }
 }
 

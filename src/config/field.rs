@@ -13,13 +13,14 @@ use super::{ConfigError, Document, Result, printable, suggestion};
 ///
 /// [`key`](Self::key), [`keys`](Self::keys) and [`items`](Self::items) go down the tree, and treat
 /// an absent table or list as empty. [`read`](Self::read) deserializes the value.
-#[derive(Clone)]
+#[derive(Clone, getset::CopyGetters)]
 pub struct Field<'a> {
     document: &'a Document<'a>,
     /// The dotted key, such as `labels.range`.
     key: String,
     /// Where the value starts in the text. An absent value has the offset of its table.
     offset: Option<usize>,
+    #[getset(get_copy = "pub")]
     value: Option<&'a DeValue<'a>>,
 }
 
@@ -92,10 +93,6 @@ impl<'a> Field<'a> {
             Some(DeValue::Table(_)) => "a table",
         };
         self.error(format!("found {found}; write {wanted}"))
-    }
-
-    pub fn value(&self) -> Option<&'a DeValue<'a>> {
-        self.value
     }
 
     pub fn is_set(&self) -> bool {

@@ -5,7 +5,7 @@ use std::fmt;
 use std::net::IpAddr;
 use std::ops::RangeInclusive;
 
-use ipnet::{IpNet, Ipv4Net, Ipv6Net};
+use ipnet::IpNet;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -33,18 +33,10 @@ enum Pattern {
 }
 
 impl Filter {
-    pub(super) fn any() -> Self {
-        let (permit, pattern) = (true, Pattern::Any);
-        Self(vec![Rule { permit, pattern }])
-    }
-
-    pub(super) fn any_but_default_routes() -> Self {
-        let defaults = [IpNet::V4(Ipv4Net::default()), IpNet::V6(Ipv6Net::default())];
-        let denials = defaults.map(|network| Rule {
-            permit: false,
-            pattern: Pattern::Exactly(network),
-        });
-        Self(denials.into_iter().chain(Self::any().0).collect())
+    /// Makes a default filter, whose rules are known to be valid.
+    pub(super) fn of(rules: &[&str]) -> Self {
+        let rules = rules.iter().map(|rule| Rule::parse(rule));
+        Self(rules.collect::<Result<_, _>>().expect("a default is valid"))
     }
 
     pub fn permits(&self, prefix: Prefix) -> bool {
@@ -261,6 +253,6 @@ mod tests {
         assert!(filter(&["::/0 le 128"]).permits_all(Family::Ipv6));
         assert!(!filter(&["0.0.0.0/0 le 32"]).permits_all(Family::Ipv6));
         assert!(!filter(&[]).permits_all(Family::Ipv4));
-        assert!(Filter::any_but_default_routes().permits_all(Family::Ipv4));
+        assert!(Filter::of(&["deny 0.0.0.0/0", "deny ::/0", "any"]).permits_all(Family::Ipv4));
     }
 }

@@ -9,7 +9,7 @@ use smart_default::SmartDefault;
 
 use super::value::{self, Any, Integer, PositiveU32};
 use super::{Config, Field, Result};
-use crate::wire::{Advertisement, Label, LabelSet, LabelValue};
+use crate::wire::{Advertisement, Label, LabelSet};
 
 /// FRR's zebra gives out labels from 16, and overwrites any entry that has such a label. The usual
 /// segment routing block ends at 23999.
@@ -122,13 +122,7 @@ fn read_range<'de, D: Deserializer<'de>>(value: D) -> Result<LabelSet, D::Error>
 }
 
 fn write_range<S: Serializer>(labels: &LabelSet, out: S) -> Result<S::Ok, S::Error> {
-    let number = |index| match labels.nth(index)?.value() {
-        LabelValue::Generic(number) => Some(number),
-        _ => None,
-    };
-    [0, labels.len().saturating_sub(1)]
-        .map(number)
-        .serialize(out)
+    [labels.nth(0), labels.nth(labels.len().saturating_sub(1))].serialize(out)
 }
 
 pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {

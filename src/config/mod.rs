@@ -203,10 +203,14 @@ impl Config {
         own.unwrap_or(&self.policy.advertise).permits(fec)
     }
 
-    /// Whether a peer's label for `fec` is used.
-    pub fn accepts(&self, lsr_id: Ipv4Addr, fec: Prefix) -> bool {
+    /// The filter of the FECs for which a peer's label is used.
+    pub fn accept_filter(&self, lsr_id: Ipv4Addr) -> &Filter {
         let own = self.neighbor(lsr_id).and_then(|n| n.accept.as_ref());
-        own.unwrap_or(&self.policy.accept).permits(fec)
+        own.unwrap_or(&self.policy.accept)
+    }
+
+    pub fn accepts(&self, lsr_id: Ipv4Addr, fec: Prefix) -> bool {
+        self.accept_filter(lsr_id).permits(fec)
     }
 
     /// Whether this LSR asks an on-demand peer for a label for `fec` of its own accord.

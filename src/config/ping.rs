@@ -16,7 +16,7 @@ pub struct Ping {
     #[serde(with = "Integer::<1, 10_000>")]
     pub rate: u32,
     /// The source addresses whose requests are answered.
-    #[default(Filter::any())]
+    #[default(Filter::of(&["any"]))]
     #[serde(deserialize_with = "Filter::for_hosts")]
     pub accept: Filter,
 }

@@ -9,13 +9,13 @@ use super::Filter;
 #[serde(default, rename_all = "kebab-case")]
 pub struct Policy {
     /// FECs that get a local label.
-    #[default(Filter::any_but_default_routes())]
+    #[default(Filter::of(&["deny 0.0.0.0/0", "deny ::/0", "any"]))]
     pub allocate: Filter,
     /// FECs whose local label a peer is given.
-    #[default(Filter::any())]
+    #[default(Filter::of(&["any"]))]
     pub advertise: Filter,
     /// FECs for which a peer's label is used.
-    #[default(Filter::any())]
+    #[default(Filter::of(&["any"]))]
     pub accept: Filter,
     /// Routed FECs for which this LSR asks on-demand peers of its own accord.
     pub request: Filter,

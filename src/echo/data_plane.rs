@@ -88,7 +88,7 @@ impl Linux {
 impl DataPlane {
     pub fn poll_arrival(&mut self, task: &mut Context<'_>) -> Poll<Arrival> {
         match self {
-            Self::Software(tap) => match tap.poll_request(task) {
+            Self::Software(tap) => match tap.requests.poll_recv(task) {
                 Poll::Ready(Some(request)) => Poll::Ready(Arrival {
                     link: Link::Virtual(request.interface),
                     label: Some(request.label),

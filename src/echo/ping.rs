@@ -62,7 +62,7 @@ impl Ping {
         self.sent += 1;
         // A reader that stalls must not cause a burst when it goes on.
         self.due = Instant::now() + self.plan.interval();
-        let flow = self.plan.flow.map_or(self.sent, u32::from);
+        let flow = self.plan.flow.map_or(self.sent, |it| it.0);
         let exit = self.run.exit(flow).await?;
         let left = self.run.send(&exit, (self.sent, TTL), None).await?;
         self.awaited.insert(self.sent, (left, exit.downstream()));

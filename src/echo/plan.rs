@@ -47,19 +47,19 @@ pub struct TracePlan {
     pub flow: Option<UpTo<1_000_000>>,
 }
 
-const TIMEOUT: Duration = Duration::from_secs(2);
+const TIMEOUT_SECONDS: f64 = 2.0;
 
 impl PingPlan {
     pub(super) fn count(&self) -> u32 {
-        self.count.map_or(5, u32::from)
+        self.count.map_or(5, |it| it.0)
     }
 
     pub(super) fn interval(&self) -> Duration {
-        self.interval.map_or(Duration::from_secs(1), |it| it.0)
+        Duration::from_secs_f64(self.interval.map_or(1.0, |it| it.0))
     }
 
     pub(super) fn timeout(&self) -> Duration {
-        self.timeout.map_or(TIMEOUT, |it| it.0)
+        Duration::from_secs_f64(self.timeout.map_or(TIMEOUT_SECONDS, |it| it.0))
     }
 }
 
@@ -69,13 +69,13 @@ impl TracePlan {
     }
 
     pub(super) fn timeout(&self) -> Duration {
-        self.timeout.map_or(TIMEOUT, |it| it.0)
+        Duration::from_secs_f64(self.timeout.map_or(TIMEOUT_SECONDS, |it| it.0))
     }
 }
 
 /// A prefix, or an address for its host prefix.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
-#[serde(try_from = "String", into = "String")]
+#[serde(try_from = "String")]
 pub struct Fec(pub Prefix);
 
 impl FromStr for Fec {
@@ -96,16 +96,10 @@ impl TryFrom<String> for Fec {
     }
 }
 
-impl From<Fec> for String {
-    fn from(Fec(prefix): Fec) -> Self {
-        prefix.into()
-    }
-}
-
 /// A positive number with an upper limit.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
-#[serde(try_from = "u32", into = "u32")]
-pub struct UpTo<const MOST: u32>(u32);
+#[serde(try_from = "u32")]
+pub struct UpTo<const MOST: u32>(pub(super) u32);
 
 impl<const MOST: u32> TryFrom<u32> for UpTo<MOST> {
     type Error = String;
@@ -124,23 +118,17 @@ impl<const MOST: u32> FromStr for UpTo<MOST> {
     }
 }
 
-impl<const MOST: u32> From<UpTo<MOST>> for u32 {
-    fn from(number: UpTo<MOST>) -> Self {
-        number.0
-    }
-}
-
 /// A time from 0.01 to 60 seconds.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
-#[serde(try_from = "f64", into = "f64")]
-pub struct Seconds(Duration);
+#[serde(try_from = "f64")]
+pub struct Seconds(f64);
 
 impl TryFrom<f64> for Seconds {
     type Error = &'static str;
 
     fn try_from(seconds: f64) -> Result<Self, Self::Error> {
         match (0.01..=60.0).contains(&seconds) {
-            true => Ok(Self(Duration::from_secs_f64(seconds))),
+            true => Ok(Self(seconds)),
             false => Err("give from 0.01 to 60 seconds"),
         }
     }
@@ -153,11 +141,5 @@ impl FromStr for Seconds {
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let with_unit = || humantime::parse_duration(text).map_or(0.0, |it| it.as_secs_f64());
         text.parse().unwrap_or_else(|_| with_unit()).try_into()
-    }
-}
-
-impl From<Seconds> for f64 {
-    fn from(Seconds(duration): Seconds) -> Self {
-        duration.as_secs_f64()
     }
 }

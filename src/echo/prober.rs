@@ -21,7 +21,7 @@ use super::trace::Trace;
 use super::verdict::{Branch, is_unknown};
 use super::{PingPlan, TracePlan};
 use crate::config::Config;
-use crate::net::{EchoSocket, EtherType, FrameSocket, Network, NextHop};
+use crate::net::{DataSocket, EtherType, FrameSocket, Network, NextHop};
 use crate::switch::{DropReason, Forwarder, Forwarding, Impose, ListEntries, Switch};
 use crate::wire::echo::{self, Datagram, Header, Kind, Mapping, Protocol, StackEntry};
 use crate::wire::echo::{Target, Timestamp, Tlvs};
@@ -75,7 +75,7 @@ pub struct Run {
     pub fec: Prefix,
     prober: Prober,
     transmitter: Transmitter,
-    socket: Box<dyn EchoSocket>,
+    socket: Box<dyn DataSocket>,
     /// The socket's address, in the FEC's family.
     source: SocketAddr,
     handle: u32,

@@ -17,7 +17,7 @@ use super::data_plane::{Arrival, DataPlane, Linux};
 use super::verdict::{Facts, decide};
 use crate::config::Config;
 use crate::lsp::{ListBindings, Shard};
-use crate::net::{EchoSocket, Interface, Network, ReplyOptions};
+use crate::net::{DataSocket, Interface, Network, ReplyOptions};
 use crate::routing::Interfaces;
 use crate::runtime::poll::{PollActor, PollLoop};
 use crate::runtime::reload::Reconfigure;
@@ -41,7 +41,7 @@ pub struct Responder {
     interfaces: Arc<[Interface]>,
     plane: DataPlane,
     /// The sockets for replies, one for each family. There are none while the responder is off.
-    sockets: Vec<Box<dyn EchoSocket>>,
+    sockets: Vec<Box<dyn DataSocket>>,
     limiter: Limiter,
     /// Limits the lookups in the data plane, which are needed even for requests that only pass
     /// through.
@@ -124,7 +124,7 @@ impl Responder {
         }
     }
 
-    fn try_open(&mut self, in_kernel: bool) -> Result<Vec<Box<dyn EchoSocket>>, String> {
+    fn try_open(&mut self, in_kernel: bool) -> Result<Vec<Box<dyn DataSocket>>, String> {
         let bind = |address| {
             let local = SocketAddr::new(address, echo::PORT);
             let socket = self.network.bind_echo(local);
@@ -201,7 +201,11 @@ impl Responder {
         let to = reply.to;
         let mut sockets = self.sockets.iter_mut();
         let socket = sockets.find(|socket| socket.local().is_ipv4() == to.is_ipv4());
-        match socket.map(|socket| socket.send(&reply.message, to, reply.reply_options)) {
+        let send = |socket: &mut Box<dyn DataSocket>| {
+            socket.set_options(reply.reply_options)?;
+            socket.send(&reply.message, to)
+        };
+        match socket.map(send) {
             Some(Ok(())) => self.answered.increment(1),
             failure => {
                 debug!(%to, ?failure, "cannot send an echo reply");

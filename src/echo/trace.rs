@@ -35,7 +35,7 @@ type Outcome = Result<Option<(Reply, Vec<Mapping>)>, Error>;
 
 impl Trace {
     pub async fn new(mut run: Run, plan: TracePlan) -> Result<Self, Error> {
-        let exit = run.exit(plan.flow.map_or(1, u32::from)).await?;
+        let exit = run.exit(plan.flow.map_or(1, |it| it.0)).await?;
         let first = (run.branch(&exit)).mapping(Form::Detailed, run.fec.family(), &[]);
         Ok(Self {
             run,

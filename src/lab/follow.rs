@@ -16,6 +16,13 @@ pub struct Start {
     pub label: Option<Label>,
 }
 
+impl Start {
+    /// Returns the routers on the way from here along `hops`, beginning with this one.
+    pub fn routers(self, hops: &[LabelledHop]) -> impl Iterator<Item = RouterIndex> {
+        std::iter::once(self.router).chain(hops.iter().map(|hop| hop.to))
+    }
+}
+
 /// The branches of each LSP: more than one where next hops have equal costs.
 pub type Lsps = BTreeMap<Start, Vec<Branch>>;
 
@@ -242,7 +249,7 @@ impl Walk<'_> {
     }
 
     fn cross(&mut self, from: RouterIndex, label: Label, to: RouterIndex) {
-        let been_here = self.routers().any(|router| router == to);
+        let been_here = self.start.routers(&self.hops).any(|router| router == to);
         self.hops.push(LabelledHop { label, to });
         match self.network.switches[to].look_up(from, label) {
             _ if been_here => self.finish(Err(Fault::Loop)),
@@ -285,11 +292,10 @@ impl Walk<'_> {
     /// Routing is consulted last, since every loop also leaves the routed path.
     fn finish(&mut self, end: Result<End, Fault>) {
         let is_routed = |from, to| self.network.next_hops(from, self.start.fec).contains(&to);
-        let crossings = self.routers().zip(self.routers().skip(1));
-        let mut crossings = crossings.skip(self.is_pinned().into());
-        let stray = crossings.find(|&(from, to)| !is_routed(from, to));
-        drop(crossings);
-        let last = self.routers().last().unwrap_or(self.start.router);
+        let routers = Vec::from_iter(self.start.routers(&self.hops));
+        let crossings = routers.windows(2).map(|ends| (ends[0], ends[1]));
+        let stray = (crossings.skip(self.is_pinned().into())).find(|&(a, b)| !is_routed(a, b));
+        let last = routers[self.hops.len()];
         let end = match (end, stray) {
             (Err(Fault::Unlabelled(_) | Fault::Dangling), None)
                 if self.network.routes_loop(last, self.start.fec) =>
@@ -301,9 +307,5 @@ impl Walk<'_> {
         };
         let hops = self.hops.clone();
         self.branches.push(Branch { hops, end });
-    }
-
-    fn routers(&self) -> impl Iterator<Item = RouterIndex> {
-        std::iter::once(self.start.router).chain(self.hops.iter().map(|hop| hop.to))
     }
 }

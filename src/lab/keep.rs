@@ -30,11 +30,9 @@ impl<W: Write> Lab<W> {
         let page = Page::open(&self.network).await;
         let page = page.map_err(|error| Error::Reserve("a port", error))?;
         let address = self.page.insert(page).address;
-        self.out
-            .print(&format!("\nWeb page: http://{address}/\n"))?;
+        writeln!(self.out, "\nWeb page: http://{address}/")?;
         let directions = self.directions()?;
-        self.out
-            .print(&format!("{directions}{PROMPT}Running until Ctrl-C.\n"))?;
+        writeln!(self.out, "{directions}{PROMPT}Running until Ctrl-C.")?;
         let mut typed = read_lines();
         loop {
             let line = self.out.during(async {
@@ -44,13 +42,13 @@ impl<W: Write> Lab<W> {
                 }
             });
             match file::parse_step(&line.await?, self.network.topology()) {
-                Err(error) => self.out.print(&format!("  ! {}\n", error.message))?,
+                Err(error) => writeln!(self.out, "  ! {}", error.message)?,
                 Ok(step) => match self.take(step).await {
                     Ok(()) | Err(Error::CheckFailed(_)) => {}
                     Err(error) => return Err(error),
                 },
             }
-            self.out.print(PROMPT)?;
+            write!(self.out, "{PROMPT}")?;
         }
     }
 

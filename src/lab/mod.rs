@@ -98,22 +98,23 @@ impl<W: Write> Lab<W> {
     /// Starts the network and takes each step, up to the first whose check fails.
     pub async fn play(&mut self) -> Result<(), Error> {
         let network = report::network(self.network.topology());
-        self.out
-            .print(&format!("{network}\n{}\nStart\n", report::LEGEND))?;
+        writeln!(self.out, "{network}\n{}\nStart", report::LEGEND)?;
         let began = Instant::now();
         self.network.start().await?;
         self.check("at the start", began).await?;
         for step in std::mem::take(&mut self.steps) {
             self.take(step).await?;
         }
-        self.out
-            .print("\nAll held: every LSP followed its routes to its egress.\n")
+        writeln!(
+            self.out,
+            "\nAll held: every LSP followed its routes to its egress."
+        )
     }
 
     async fn take(&mut self, step: Step) -> Result<(), Error> {
         self.taken += 1;
         let (number, what) = (self.taken, self.network.topology().describe(step));
-        self.out.print(&format!("\nStep {number}: {what}\n"))?;
+        writeln!(self.out, "\nStep {number}: {what}")?;
         let began = Instant::now();
         self.network.apply(step).await?;
         self.check(&format!("after step {number}"), began).await
@@ -133,8 +134,7 @@ impl<W: Write> Lab<W> {
             Outcome::Lacking(lacking) => {
                 let limit = humantime::format_duration(self.settle_timeout);
                 let lines = lacking.join("\n  ! ");
-                self.out
-                    .print(&format!("  Not settled within {limit}:\n  ! {lines}\n"))?;
+                writeln!(self.out, "  Not settled within {limit}:\n  ! {lines}")?;
                 let why = format!("the network did not settle {when}");
                 return Err(Error::CheckFailed(why));
             }
@@ -143,9 +143,10 @@ impl<W: Write> Lab<W> {
         let topology = self.network.topology();
         let sessions = count(topology.links_up().count(), "session");
         let changes = report::findings(topology, &self.findings, &findings);
-        self.out.print(&format!(
+        write!(
+            self.out,
             "  Settled in {took} ms with {sessions}.\n{changes}"
-        ))?;
+        )?;
         let wrong = findings.lsps.values().filter(|lsp| !is_sound(lsp)).count();
         self.findings = findings;
         if wrong > 0 {
@@ -154,7 +155,7 @@ impl<W: Write> Lab<W> {
         }
         let probing = probes::probe(&self.network, &self.findings.lsps);
         let probed = self.out.during(probing).await?;
-        self.out.print(&probed.report(self.network.topology()))?;
+        write!(self.out, "{}", probed.report(topology))?;
         if probed.arrived < probed.sent {
             let missing = count(probed.sent - probed.arrived, "packet");
             return Err(Error::CheckFailed(format!(

@@ -26,9 +26,12 @@ use crate::wire::StatusCode;
 const POLL_INTERVAL: Duration = Duration::from_millis(2);
 const RECHECK_INTERVAL: Duration = Duration::from_millis(50);
 
+#[derive(getset::Getters)]
 pub struct Network {
+    #[getset(get = "pub")]
     topology: Topology,
     routes: Vec<RouteTable>,
+    #[getset(get = "pub")]
     configs: Vec<Config>,
     nodes: Vec<Option<Node>>,
     tracer: Option<Tracer>,
@@ -68,14 +71,6 @@ impl Network {
             tracer,
             sockets: Arc::new(net::System),
         }
-    }
-
-    pub fn topology(&self) -> &Topology {
-        &self.topology
-    }
-
-    pub fn configs(&self) -> &[Config] {
-        &self.configs
     }
 
     pub fn nodes(&self) -> impl Iterator<Item = (RouterIndex, &Node)> {
@@ -124,9 +119,7 @@ impl Network {
             let changed = fecs.into_iter().filter(|fec| old.get(fec) != new.get(fec));
             let change = |&fec| (fec, new.get(&fec).map(|hops| self.gateways(router, hops)));
             let changed = node.router.change_routes(changed.map(change).collect());
-            changed
-                .await
-                .map_err(|error| self.router_error(router, error))?;
+            changed.await.map_err(self.error_of(router))?;
         }
         Ok(())
     }
@@ -200,7 +193,7 @@ impl Network {
         let mut tables = vec![Vec::new(); self.nodes.len()];
         for (router, node) in self.nodes() {
             let table = node.router.switch(None).try_concat().await;
-            tables[router] = table.map_err(|error| self.router_error(router, error))?;
+            tables[router] = table.map_err(self.error_of(router))?;
         }
         for entry in tables.iter_mut().flatten() {
             entry.counters = None;
@@ -225,9 +218,9 @@ impl Network {
     /// Resolves if a router dies.
     pub async fn failed(&self) -> Error {
         let failures = self.nodes().map(|(router, node)| {
-            let failure = node.router.failed();
-            failure
-                .map(move |why| self.router_error(router, why))
+            node.router
+                .failed()
+                .map(self.error_of(router))
                 .boxed_local()
         });
         let never = pending().boxed_local();
@@ -243,8 +236,7 @@ impl Network {
             routes: self.routes[index].iter().map(route).collect(),
             ..self.configs[index].clone()
         };
-        let listeners = Listeners::bind(&config);
-        let listeners = listeners.map_err(|error| self.router_error(index, error))?;
+        let listeners = Listeners::bind(&config).map_err(self.error_of(index))?;
         let options = Options {
             placement: Placement::Here,
             network: self.sockets.clone(),
@@ -252,8 +244,7 @@ impl Network {
                 .map(|tracer| tracer.observer(self.topology.name(index))),
             ..Options::default()
         };
-        let router = router::start(Arc::new(config), options);
-        let router = router.map_err(|error| self.router_error(index, error))?;
+        let router = router::start(Arc::new(config), options).map_err(self.error_of(index))?;
         let server = listeners.serve(&router);
         self.nodes[index] = Some(Node { router, server });
         Ok(())
@@ -265,7 +256,7 @@ impl Network {
         };
         let name = self.topology.interface_to(to).into();
         let set = node.router.set_link(name, up).await;
-        set.map_err(|error| self.router_error(router, error))
+        set.map_err(self.error_of(router))
     }
 
     fn gateways(&self, router: RouterIndex, next_hops: &[RouterIndex]) -> Vec<Gateway> {
@@ -294,12 +285,13 @@ impl Network {
         };
         let neighbors = node.router.neighbors();
         Ok(Status {
-            busy: !idle.map_err(|error| self.router_error(router, error))?,
+            busy: !idle.map_err(self.error_of(router))?,
             sessions: neighbors.into_iter().filter_map(session).collect(),
         })
     }
 
-    pub fn router_error(&self, router: RouterIndex, cause: impl ToString) -> Error {
-        Error::Router(self.topology.name(router).to_owned(), cause.to_string())
+    /// Returns a function that makes any error into an error of this router.
+    pub fn error_of<E: ToString>(&self, router: RouterIndex) -> impl Fn(E) -> Error {
+        move |cause| Error::Router(self.topology.name(router).to_owned(), cause.to_string())
     }
 }

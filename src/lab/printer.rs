@@ -1,5 +1,6 @@
 //! The lab's output, with the routers' transitions printed in between as they happen.
 
+use std::fmt::Arguments;
 use std::io::{ErrorKind, Write};
 use std::pin::pin;
 use std::sync::Arc;
@@ -34,9 +35,10 @@ impl<W: Write> Printer<W> {
         (Self { out, trace }, Tracer(tracer))
     }
 
-    /// A reader that has left does not end the lab, whose exit status is still wanted.
-    pub fn print(&mut self, text: &str) -> Result<(), Error> {
-        match self.out.write_all(text.as_bytes()) {
+    /// Lets `write!` print. A reader that has left does not end the lab, whose exit status is still
+    /// wanted.
+    pub fn write_fmt(&mut self, text: Arguments) -> Result<(), Error> {
+        match self.out.write_all(text.to_string().as_bytes()) {
             Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(Error::Output(error)),
             _ => Ok(()),
         }
@@ -51,7 +53,7 @@ impl<W: Write> Printer<W> {
         loop {
             tokio::select! {
                 biased;
-                Some(line) = self.trace.recv() => self.print(&line)?,
+                Some(line) = self.trace.recv() => write!(self, "{line}")?,
                 outcome = &mut work => return outcome,
             }
         }

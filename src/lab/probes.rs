@@ -1,19 +1,18 @@
 //! Sending packets down the LSPs that the lab has followed, and seeing where they come out.
 
 use std::collections::BTreeMap;
+use std::net::Ipv6Addr;
 use std::time::Duration;
 
-use etherparse::PacketBuilder;
 use futures_util::StreamExt;
 use futures_util::stream::{self, LocalBoxStream, SelectAll};
-use ipnet::IpNet;
 use tokio::time::timeout;
 
-use super::Error;
 use super::follow::{Branch, End, Lsps, Start, is_sound};
 use super::network::Network;
 use super::report::count;
 use super::topology::{RouterIndex, Topology};
+use super::{Error, pcap};
 use crate::switch::Delivery;
 
 /// Each probe is a flow of its own, so that the probes spread over equal-cost paths.
@@ -93,9 +92,7 @@ pub async fn listen(network: &Network) -> Result<Deliveries, Error> {
     let mut all = Deliveries::new();
     for (router, node) in network.nodes() {
         let deliveries = node.router.deliveries().await;
-        if let Some(mut deliveries) =
-            deliveries.map_err(|error| network.router_error(router, error))?
-        {
+        if let Some(mut deliveries) = deliveries.map_err(network.error_of(router))? {
             let deliveries = stream::poll_fn(move |task| deliveries.poll_recv(task));
             all.push(deliveries.map(move |each| (router, each)).boxed_local());
         }
@@ -106,15 +103,12 @@ pub async fn listen(network: &Network) -> Result<Deliveries, Error> {
 /// A UDP datagram from the ingress to the FEC. The datagram is too long for one ATM cell, so that
 /// reassembly is tested.
 pub fn packet(topology: &Topology, start: Start, number: usize) -> Vec<u8> {
-    let source = topology.routers[start.router].id;
-    let ip = match start.fec.net() {
-        IpNet::V4(net) => PacketBuilder::ipv4(source.octets(), net.addr().octets(), u8::MAX),
-        IpNet::V6(net) => PacketBuilder::ipv6(
-            (DOCUMENTATION | u128::from(source.to_bits())).to_be_bytes(),
-            net.addr().octets(),
-            u8::MAX,
-        ),
+    let id = topology.routers[start.router].id;
+    let source = match start.fec.is_ipv4() {
+        true => id.into(),
+        false => Ipv6Addr::from_bits(DOCUMENTATION | u128::from(id.to_bits())).into(),
     };
+    let ip = pcap::ip([source, start.fec.net().addr()]);
     let text = format!("lsrd lab probe {number:010} for {}", start.fec);
     let mut packet = Vec::new();
     let udp = ip.udp(DYNAMIC_PORTS | number as u16, DISCARD_PORT);

@@ -123,6 +123,7 @@ fn by_fec(lines: &BTreeMap<Prefix, Vec<String>>) -> String {
 }
 
 pub fn path(topology: &Topology, start: &Start, branch: &Branch) -> String {
+    let arrow = |it| format!("-{}-> ", label(it));
     let mut text = start.label.map(arrow).unwrap_or_default();
     text += topology.name(start.router);
     for hop in &branch.hops {
@@ -137,10 +138,10 @@ pub fn path(topology: &Topology, start: &Start, branch: &Branch) -> String {
     }
 }
 
-fn arrow(label: Label) -> String {
+pub fn label(label: Label) -> String {
     match label {
-        Label::IMPLICIT_NULL => "-pop-> ".to_owned(),
-        _ => format!("-{label}-> "),
+        Label::IMPLICIT_NULL => "pop".to_owned(),
+        _ => label.to_string(),
     }
 }
 
@@ -174,9 +175,7 @@ fn explain(topology: &Topology, router: RouterIndex, fault: &Fault) -> String {
 fn former(topology: &Topology, start: &Start, old: &[Branch], new: &[Branch]) -> String {
     let ways = |branches: &[Branch]| -> BTreeSet<String> {
         let way = |branch: &Branch| {
-            let routers = branch.hops.iter().map(|hop| hop.to);
-            let routers = std::iter::once(start.router).chain(routers);
-            let names = routers.map(|router| topology.name(router));
+            let names = start.routers(&branch.hops).map(|it| topology.name(it));
             let rest = (branch.end == Ok(End::Rejoins)).then_some("...");
             Vec::from_iter(names.chain(rest)).join(" ")
         };

@@ -6,6 +6,7 @@
 use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, SocketAddrV4, TcpListener, UdpSocket};
 use std::ops::RangeInclusive;
+use std::os::fd::OwnedFd;
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram};
 use std::path::PathBuf;
@@ -21,12 +22,13 @@ use super::plan::AddressPlan;
 const BLOCKS: RangeInclusive<u8> = 32..=254;
 const PORT_ATTEMPTS: usize = 64;
 
+#[derive(getset::CopyGetters)]
 pub struct Reservation {
+    #[getset(get_copy = "pub")]
     plan: AddressPlan,
     directory: TempDir,
     _block: UnixDatagram,
-    _ports: (TcpListener, UdpSocket, UdpSocket),
-    _metrics: TcpListener,
+    _ports: [OwnedFd; 4],
 }
 
 impl Reservation {
@@ -34,31 +36,15 @@ impl Reservation {
         let lacking = |what| move |error| Error::Reserve(what, error);
         let (octet, block) =
             first_free(BLOCKS, lock_block).map_err(lacking("a block of loopback addresses"))?;
-        // No router has this address. A port held here cannot be bound on the wildcard address.
-        let anchor = Ipv4Addr::new(127, octet, 255, 254);
-        let (ldp_port, data_port, ports) =
-            first_free(0..PORT_ATTEMPTS, |_| hold_ports(anchor)).map_err(lacking("a port"))?;
-        let metrics = first_free(0..PORT_ATTEMPTS, |_| {
-            TcpListener::bind((anchor, unused_port(Type::STREAM)?))
-        });
-        let metrics = metrics.map_err(lacking("a port"))?;
+        let (plan, ports) =
+            first_free(0..PORT_ATTEMPTS, |_| hold_ports(octet)).map_err(lacking("a port"))?;
         let directory = tempfile::Builder::new().prefix("lsrd-lab-").tempdir();
         Ok(Self {
-            plan: AddressPlan {
-                block: [127, octet],
-                ldp_port,
-                data_port,
-                metrics_port: metrics.local_addr().map_err(lacking("a port"))?.port(),
-            },
+            plan,
             directory: directory.map_err(lacking("a temporary directory"))?,
             _block: block,
             _ports: ports,
-            _metrics: metrics,
         })
-    }
-
-    pub fn plan(&self) -> AddressPlan {
-        self.plan
     }
 
     pub fn socket(&self, router: &str) -> PathBuf {
@@ -95,17 +81,20 @@ fn unused_port(kind: Type) -> io::Result<u16> {
     Ok(bound.ok_or(ErrorKind::InvalidData)?.port())
 }
 
-/// LDP's port, which must be free for both TCP and UDP, and the port for data.
-fn hold_ports(address: Ipv4Addr) -> io::Result<(u16, u16, (TcpListener, UdpSocket, UdpSocket))> {
-    let sessions = TcpListener::bind((address, unused_port(Type::STREAM)?))?;
-    let ldp_port = sessions.local_addr()?.port();
-    let hellos = UdpSocket::bind((address, ldp_port))?;
-    let data = UdpSocket::bind((address, unused_port(Type::DGRAM)?))?;
-    Ok((
-        ldp_port,
-        data.local_addr()?.port(),
-        (sessions, hellos, data),
-    ))
+/// Chooses the ports for a block, and holds them. LDP's port must be free for both TCP and UDP.
+fn hold_ports(octet: u8) -> io::Result<(AddressPlan, [OwnedFd; 4])> {
+    let plan = AddressPlan {
+        block: [127, octet],
+        ldp_port: unused_port(Type::STREAM)?,
+        data_port: unused_port(Type::DGRAM)?,
+        metrics_port: unused_port(Type::STREAM)?,
+    };
+    // No router has this address. A port held here cannot be bound on the wildcard address.
+    let anchor = Ipv4Addr::new(127, octet, 255, 254);
+    let tcp = |port| TcpListener::bind((anchor, port)).map(OwnedFd::from);
+    let udp = |port| UdpSocket::bind((anchor, port)).map(OwnedFd::from);
+    let (ldp, data, metrics) = (plan.ldp_port, plan.data_port, plan.metrics_port);
+    Ok((plan, [tcp(ldp)?, udp(ldp)?, udp(data)?, tcp(metrics)?]))
 }
 
 #[cfg(test)]

@@ -18,9 +18,10 @@ pub struct Topology {
     pub links: Vec<Link>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, smart_default::SmartDefault)]
 pub struct Router {
     pub name: String,
+    #[default(Ipv4Addr::UNSPECIFIED)]
     pub id: Ipv4Addr,
     /// The prefixes that the router owns besides its ID. Other routers may own them too.
     pub prefixes: BTreeSet<Prefix>,
@@ -32,6 +33,7 @@ pub struct Router {
     pub pinned: BTreeSet<Prefix>,
     /// Next hops that a step has put in place of the shortest path.
     pub detours: BTreeMap<Prefix, RouterIndex>,
+    #[default(true)]
     pub running: bool,
 }
 
@@ -65,13 +67,7 @@ impl Router {
         Self {
             name: name.to_owned(),
             id,
-            prefixes: BTreeSet::new(),
-            unrouted: None,
-            proxy_egress: Filter::default(),
-            wanted: BTreeSet::new(),
-            pinned: BTreeSet::new(),
-            detours: BTreeMap::new(),
-            running: true,
+            ..Self::default()
         }
     }
 

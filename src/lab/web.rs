@@ -9,7 +9,8 @@ use axum::Json;
 use axum::extract::State;
 use axum::routing::get;
 use futures_util::TryStreamExt;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
+use serde_json::{Value, json};
 use tokio::net::TcpListener;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
@@ -18,12 +19,12 @@ use super::follow::{Branch, Start, follow, is_sound};
 use super::network::Network;
 use super::report;
 use super::routes::{RouteTable, shortest_paths};
-use super::topology::{RouterIndex, Topology};
+use super::topology::Topology;
 use crate::api::{self, Matches, Problem, Query, Search};
 use crate::config::Limits;
 use crate::router::Handle;
 use crate::telemetry::Metrics;
-use crate::wire::{Label, Prefix};
+use crate::wire::Prefix;
 
 /// The page is served until this value is dropped.
 pub struct Page {
@@ -45,45 +46,6 @@ type Latest = State<watch::Receiver<Arc<Snapshot>>>;
 #[serde(deny_unknown_fields)]
 struct Selection {
     fec: Prefix,
-}
-
-#[derive(Serialize)]
-struct TopologyView {
-    routers: Vec<RouterView>,
-    links: Vec<LinkView>,
-    /// The FEC to draw until the user chooses one.
-    first_fec: Option<Prefix>,
-}
-
-#[derive(Serialize)]
-struct RouterView {
-    name: String,
-    id: Ipv4Addr,
-    running: bool,
-    page: Option<String>,
-}
-
-#[derive(Serialize)]
-struct LinkView {
-    ends: [RouterIndex; 2],
-    cost: u32,
-    up: bool,
-}
-
-#[derive(Serialize)]
-struct LspView {
-    ingress: RouterIndex,
-    sound: bool,
-    hops: BTreeSet<HopView>,
-    /// Each branch as the lab's report prints it.
-    branches: Vec<String>,
-}
-
-#[derive(PartialEq, Eq, PartialOrd, Ord, Serialize)]
-struct HopView {
-    from: RouterIndex,
-    to: RouterIndex,
-    label: String,
 }
 
 impl Page {
@@ -131,30 +93,25 @@ impl Snapshot {
     }
 }
 
-async fn topology(State(latest): Latest) -> Json<TopologyView> {
+async fn topology(State(latest): Latest) -> Json<Value> {
     let snapshot = latest.borrow().clone();
     let Topology { routers, links } = &snapshot.topology;
     let views = routers.iter().zip(&snapshot.nodes).map(|(router, node)| {
         let address = node.as_ref().and_then(|&(_, address)| address);
-        RouterView {
-            name: router.name.clone(),
-            id: router.id,
-            running: router.running,
-            page: address.map(|address| format!("http://{address}/")),
-        }
+        let page = address.map(|address| format!("http://{address}/"));
+        json!({ "name": router.name, "id": router.id, "running": router.running, "page": page })
     });
-    let links = links.iter().enumerate().map(|(index, link)| LinkView {
-        ends: link.ends,
-        cost: link.cost,
-        up: snapshot.topology.is_up(index),
+    let links = links.iter().enumerate().map(|(index, link)| {
+        json!({ "ends": link.ends, "cost": link.cost, "up": snapshot.topology.is_up(index) })
     });
     let wanted = routers.iter().flat_map(|router| &router.wanted).copied();
     let owned = routers.iter().rev().flat_map(|router| router.fecs());
-    Json(TopologyView {
-        routers: views.collect(),
-        links: links.collect(),
-        first_fec: wanted.chain(owned).next(),
-    })
+    Json(json!({
+        "routers": Vec::from_iter(views),
+        "links": Vec::from_iter(links),
+        // The page draws this FEC until the user chooses one.
+        "first_fec": wanted.chain(owned).next(),
+    }))
 }
 
 async fn fecs(State(latest): Latest, Query(search): Query<Search>) -> Json<Matches> {
@@ -168,7 +125,7 @@ async fn fecs(State(latest): Latest, Query(search): Query<Search>) -> Json<Match
 async fn paths(
     State(latest): Latest,
     Query(Selection { fec }): Query<Selection>,
-) -> Result<Json<Vec<LspView>>, Problem> {
+) -> Result<Json<Vec<Value>>, Problem> {
     let snapshot = latest.borrow().clone();
     let mut tables = Vec::new();
     for node in &snapshot.nodes {
@@ -185,25 +142,19 @@ async fn paths(
     Ok(Json(views.collect()))
 }
 
-fn view(topology: &Topology, start: &Start, branches: &[Branch]) -> LspView {
+/// Returns an LSP's distinct hops, and each of its branches as the lab's report prints it.
+fn view(topology: &Topology, start: &Start, branches: &[Branch]) -> Value {
     let mut hops = BTreeSet::new();
     for branch in branches {
-        let mut from = start.router;
-        for hop in &branch.hops {
-            let label = match hop.label {
-                Label::IMPLICIT_NULL => "pop".to_owned(),
-                label => label.to_string(),
-            };
-            let to = hop.to;
-            hops.insert(HopView { from, to, label });
-            from = to;
-        }
+        let crossings = start.routers(&branch.hops).zip(&branch.hops);
+        hops.extend(crossings.map(|(from, hop)| (from, hop.to, report::label(hop.label))));
     }
+    let hop = |(from, to, label)| json!({ "from": from, "to": to, "label": label });
     let path = |branch| report::path(topology, start, branch);
-    LspView {
-        ingress: start.router,
-        sound: is_sound(branches),
-        hops,
-        branches: branches.iter().map(path).collect(),
-    }
+    json!({
+        "ingress": start.router,
+        "sound": is_sound(branches),
+        "hops": Vec::from_iter(hops.into_iter().map(hop)),
+        "branches": Vec::from_iter(branches.iter().map(path)),
+    })
 }

@@ -43,7 +43,7 @@ pub trait Network: Send + Sync {
 
     /// Binds a socket for echo replies (RFC 8029). With port 0 the host chooses the port, and must
     /// already have the address.
-    fn bind_echo(&self, local: SocketAddr) -> io::Result<Box<dyn EchoSocket>>;
+    fn bind_echo(&self, local: SocketAddr) -> io::Result<Box<dyn DataSocket>>;
 
     fn listen(&self, local: SocketAddr) -> Result<Box<dyn Listener>, Error>;
 
@@ -117,30 +117,15 @@ pub trait HelloSocket: Send {
     ) -> Poll<io::Result<Arrival>>;
 }
 
-/// A UDP socket for labelled packets, cells or frames, one to a datagram.
+/// A UDP socket for a virtual link's packets, cells or frames, or for echo replies.
 pub trait DataSocket: Send {
+    fn local(&self) -> SocketAddr;
+
     /// Sends without waiting. It is an error if the datagram cannot leave now.
     fn send(&mut self, datagram: &[u8], remote: SocketAddr) -> io::Result<()>;
 
-    /// Receives a datagram, and returns its length and source.
-    fn poll_receive(
-        &mut self,
-        task: &mut Context<'_>,
-        buffer: &mut [u8],
-    ) -> Poll<io::Result<(usize, IpAddr)>>;
-}
-
-/// A UDP socket for echo replies.
-pub trait EchoSocket: Send {
-    fn local(&self) -> SocketAddr;
-
-    /// Sends without waiting. It is an error if the reply cannot leave now.
-    fn send(
-        &mut self,
-        message: &[u8],
-        remote: SocketAddr,
-        reply_options: ReplyOptions,
-    ) -> io::Result<()>;
+    /// Sets the IP header of the datagrams that are sent from now on.
+    fn set_options(&mut self, options: ReplyOptions) -> io::Result<()>;
 
     /// Receives a datagram, and returns its length and source.
     fn poll_receive(

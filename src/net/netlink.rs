@@ -34,8 +34,11 @@ const DATAGRAM: usize = 64 << 10;
 /// The receive buffer holds tens of thousands of messages. It takes memory only while they wait.
 const RECEIVE_BUFFER: usize = 16 << 20;
 
+#[derive(getset::CopyGetters)]
 pub struct Socket {
     socket: netlink_sys::Socket,
+    /// The port that identifies this socket as the sender in the notices of its changes.
+    #[getset(get_copy = "pub")]
     port: u32,
     buffer: Vec<u8>,
 }
@@ -116,11 +119,6 @@ impl Socket {
         });
         self.send(&mut request)?;
         Ok(self)
-    }
-
-    /// The port that identifies this socket as the sender in the notices of its changes.
-    pub fn port(&self) -> u32 {
-        self.port
     }
 
     pub fn join(&self, group: u32) -> io::Result<()> {

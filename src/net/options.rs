@@ -45,29 +45,22 @@ pub fn set_md5_key(socket: &Socket, peer: IpAddr, key: Option<&[u8]>) -> io::Res
         key: [0; _],
     };
     option.key[..key.len()].copy_from_slice(key);
-    // SAFETY: the descriptor is open, and the pointer and length describe `option`, which has the
-    // kernel's layout and outlives the call. The kernel only reads it.
-    let result = unsafe {
-        libc::setsockopt(
-            socket.as_raw_fd(),
-            libc::IPPROTO_TCP,
-            libc::TCP_MD5SIG,
-            (&raw const option).cast(),
-            size_of::<Md5Signature>() as libc::socklen_t,
-        )
-    };
-    Ok(Errno::result(result).map(drop)?)
+    set_option(socket, libc::IPPROTO_TCP, libc::TCP_MD5SIG, &option)
 }
 
 /// Sets the IPv4 options, or the IPv6 Hop-by-Hop header, of all that `socket` sends from now on.
 pub fn set_ip_options(socket: &Socket, family: Family, options: &[u8]) -> io::Result<()> {
-    let (level, name) = match family {
-        Family::Ipv4 => (libc::IPPROTO_IP, libc::IP_OPTIONS),
-        Family::Ipv6 => (libc::IPPROTO_IPV6, libc::IPV6_HOPOPTS),
-    };
-    let (start, length) = (options.as_ptr().cast(), options.len() as libc::socklen_t);
-    // SAFETY: the descriptor is open, and the pointer and length describe `options`, which the
-    // kernel only reads.
+    match family {
+        Family::Ipv4 => set_option(socket, libc::IPPROTO_IP, libc::IP_OPTIONS, options),
+        Family::Ipv6 => set_option(socket, libc::IPPROTO_IPV6, libc::IPV6_HOPOPTS, options),
+    }
+}
+
+/// Sets an option whose `value` has the kernel's layout, and holds no pointer.
+fn set_option<T: ?Sized>(socket: &Socket, level: i32, name: i32, value: &T) -> io::Result<()> {
+    let (start, length) = ((&raw const *value).cast(), size_of_val(value) as u32);
+    // SAFETY: the descriptor is open, and the pointer and length describe `value`, which the kernel
+    // only reads.
     let result = unsafe { libc::setsockopt(socket.as_raw_fd(), level, name, start, length) };
     Ok(Errno::result(result).map(drop)?)
 }

@@ -12,9 +12,12 @@ const MOST_DOUBLINGS: u32 = 8;
 /// After this long without a failure, the next one counts as the first.
 const QUIET: Duration = Duration::from_secs(60);
 
+#[derive(getset::CopyGetters)]
 pub struct RestartDelay {
     counter: Counter,
     last: Duration,
+    /// How many failures have come close together.
+    #[getset(get_copy = "pub")]
     recent: u32,
 }
 
@@ -35,10 +38,5 @@ impl RestartDelay {
         self.counter.increment(1);
         self.recent = self.recent.saturating_add(1);
         SHORTEST_DELAY * (1 << (self.recent - 1).min(MOST_DOUBLINGS))
-    }
-
-    /// How many failures have come close together.
-    pub fn recent(&self) -> u32 {
-        self.recent
     }
 }

@@ -22,6 +22,7 @@ pub struct Table<K, V> {
     hasher: DefaultHashBuilder,
 }
 
+#[derive(smart_default::SmartDefault)]
 struct Page<K, V> {
     /// A bit for each slot.
     used: u64,
@@ -99,10 +100,7 @@ impl<K: Hash + Eq, V> Table<K, V> {
         }
         let number = self.open.first().copied().unwrap_or_else(|| {
             self.open.insert(self.pages.len());
-            self.pages.push(Page {
-                used: 0,
-                slots: None,
-            });
+            self.pages.push(Page::default());
             self.pages.len() - 1
         });
         let (hash, page) = (self.hasher.hash_one(&key), &mut self.pages[number]);

@@ -15,18 +15,16 @@ pub struct Window<K> {
 
 impl<K: Ord + Copy> Window<K> {
     pub fn first() -> Self {
-        Self {
-            above: None,
-            size: SIZE,
-        }
+        Self::of_size(SIZE)
     }
 
     /// A window that holds every key.
     pub fn unlimited() -> Self {
-        Self {
-            above: None,
-            size: usize::MAX,
-        }
+        Self::of_size(usize::MAX)
+    }
+
+    fn of_size(size: usize) -> Self {
+        Self { above: None, size }
     }
 
     /// Returns the `keys` that lie in this window, in no order.

@@ -18,13 +18,18 @@ pub struct Family<T, const N: usize> {
     name: &'static str,
     labels: [&'static str; N],
     help: &'static str,
-    kind: PhantomData<fn() -> T>,
+    /// The name of the type `T`, which in lower case is Prometheus's name for the kind.
+    kind: &'static str,
+    series: PhantomData<fn() -> T>,
 }
 
 macro_rules! families {
     ($($constant:ident: $kind:ident $name:literal [$($label:literal),*] $help:literal;)*) => {$(
         pub const $constant: Family<$kind, { <[&str]>::len(&[$($label),*]) }> =
-            Family { name: $name, labels: [$($label),*], help: $help, kind: PhantomData };
+            Family {
+                name: $name, labels: [$($label),*], help: $help,
+                kind: stringify!($kind), series: PhantomData
+            };
     )*};
 }
 
@@ -168,21 +173,9 @@ impl Metrics {
     }
 }
 
-impl<const N: usize> Family<Counter, N> {
-    pub fn write_head(&self, text: &mut String) {
-        self.write_head_as("counter", text);
-    }
-}
-
-impl<const N: usize> Family<Gauge, N> {
-    pub fn write_head(&self, text: &mut String) {
-        self.write_head_as("gauge", text);
-    }
-}
-
 impl<T, const N: usize> Family<T, N> {
-    fn write_head_as(&self, kind: &str, text: &mut String) {
-        let Self { name, help, .. } = self;
+    pub fn write_head(&self, text: &mut String) {
+        let (Self { name, help, .. }, kind) = (self, self.kind.to_lowercase());
         let _ = writeln!(text, "# HELP {name} {help}\n# TYPE {name} {kind}");
     }
 

@@ -10,16 +10,11 @@ use procfs::process::Process;
 pub fn render() -> String {
     let mut text = String::new();
     for (name, help, value) in read().into_iter().flatten() {
-        let kind = if name.ends_with("_total") {
-            "counter"
-        } else {
-            "gauge"
-        };
-        let name = format_args!("process_{name}");
-        let _ = writeln!(
-            text,
-            "# HELP {name} {help}\n# TYPE {name} {kind}\n{name} {value}\n"
-        );
+        let is_counter = name.ends_with("_total");
+        let kind = if is_counter { "counter" } else { "gauge" };
+        let _ = writeln!(text, "# HELP process_{name} {help}");
+        let _ = writeln!(text, "# TYPE process_{name} {kind}");
+        let _ = writeln!(text, "process_{name} {value}\n");
     }
     text
 }

@@ -2,7 +2,6 @@
 
 use bytes::Bytes;
 
-use super::notification::Details;
 use super::{Notification, Status, StatusCode, tlv};
 
 /// A fault in received bytes. If the fault is advisory, only its message is lost.
@@ -24,16 +23,11 @@ impl DecodeError {
 
     /// Returns a Notification with the status and the offending TLV (RFC 5561 3 and 8).
     pub fn notification(&self) -> Notification {
-        let details = |offender| {
-            Box::new(Details {
-                returned_tlvs: Some(offender),
-                ..Details::default()
-            })
-        };
-        Notification {
-            details: self.offender.clone().map(details),
-            ..self.status().into()
+        let mut notification = Notification::from(self.status());
+        if let Some(offender) = &self.offender {
+            notification.details.get_or_insert_default().returned_tlvs = Some(offender.clone());
         }
+        notification
     }
 
     pub fn is_fatal(&self) -> bool {

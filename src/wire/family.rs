@@ -13,7 +13,7 @@ use super::error::Fault;
 )]
 #[serde(rename_all = "lowercase")]
 #[schemars(description = "An address family.")]
-#[derive(strum::Display)]
+#[derive(strum::Display, strum::FromRepr)]
 pub enum Family {
     #[strum(to_string = "IPv4")]
     Ipv4 = 1,
@@ -47,11 +47,7 @@ impl Family {
     }
 
     pub(super) fn from_number(number: u16) -> Result<Self, Fault> {
-        match number {
-            1 => Ok(Self::Ipv4),
-            2 => Ok(Self::Ipv6),
-            _ => Err(Fault::AddressFamily(number)),
-        }
+        Self::from_repr(number.into()).ok_or(Fault::AddressFamily(number))
     }
 
     pub(super) fn address_size(self) -> usize {

@@ -85,11 +85,10 @@ impl FecElement {
         };
         match self {
             Self::Prefix(prefix) => put(PREFIX, prefix.parts()),
-            Self::HostAddress(IpAddr::V4(host)) => {
-                put(HOST_ADDRESS, (Family::Ipv4, 4, &host.octets()))
-            }
-            Self::HostAddress(IpAddr::V6(host)) => {
-                put(HOST_ADDRESS, (Family::Ipv6, 16, &host.octets()))
+            Self::HostAddress(address) => {
+                let host = Prefix::host(address);
+                let (family, bits, octets) = host.parts();
+                put(HOST_ADDRESS, (family, bits / 8, octets))
             }
             Self::Wildcard => out.put_u8(WILDCARD),
             Self::TypedWildcard(family) => {

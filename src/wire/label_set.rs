@@ -7,8 +7,9 @@ use super::label::{VCI_MASK, VPI_MASK};
 use super::{DlciLength, Label, LabelKind, LabelValue};
 
 /// Labels of one kind, in order. It is cheap to clone.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, getset::CopyGetters)]
 pub struct LabelSet {
+    #[getset(get_copy = "pub")]
     kind: LabelKind,
     labels: Arc<Labels>,
     parity: Option<Parity>,
@@ -75,10 +76,6 @@ impl LabelSet {
 
     fn between(least: Label, greatest: Label) -> Self {
         Self::from_components(least.kind(), [(least.word(), greatest.word())])
-    }
-
-    pub fn kind(&self) -> LabelKind {
-        self.kind
     }
 
     pub fn len(&self) -> u64 {

@@ -5,7 +5,8 @@ use std::fs::File;
 use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::path::Path;
-use std::time::{Duration, SystemTime};
+
+use crate::net::{Network, System};
 
 /// The kinds of link, in the order of the file's interfaces.
 #[derive(Clone, Copy)]
@@ -49,7 +50,7 @@ impl Capture {
     }
 
     pub fn packet(&mut self, medium: Medium, packet: &[u8]) {
-        let (time, length) = (now().as_micros() as u64, packet.len() as u32);
+        let (time, length) = (System.clock().as_micros() as u64, packet.len() as u32);
         self.block(
             PACKET,
             &[
@@ -73,7 +74,7 @@ impl Capture {
         self.frames.entry(circuit).or_default().extend(payload);
         let ends_frame = d & 0b10 != 0;
         if ends_frame && let Some(frame) = self.frames.remove(&circuit) {
-            let time = ((now().as_nanos() << 32) / 1_000_000_000) as u64;
+            let time = ((System.clock().as_nanos() << 32) / 1_000_000_000) as u64;
             let [captured, on_wire] =
                 [20, 4].map(|more| ((frame.len() + more) as u16).to_be_bytes());
             let kind = [ERF_AAL5, ERF_VARYING_LENGTH];
@@ -103,8 +104,4 @@ impl Capture {
             self.error = self.file.write_all(&block).err();
         }
     }
-}
-
-fn now() -> Duration {
-    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
 }

@@ -11,18 +11,19 @@ use std::collections::BTreeMap;
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU16, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use etherparse::{IpHeaders, PacketBuilder, PacketBuilderStep};
 use futures_util::future::BoxFuture;
+use parking_lot::{Mutex, MutexGuard};
 
 use self::connection::Connection;
 use self::file::{Capture, Medium};
 use self::sockets::RecordedSocket;
 use crate::config::Config;
-use crate::net::{self, DataSocket, EchoSocket, HelloSocket, Listener, Network, Stream, System};
+use crate::net::{self, DataSocket, HelloSocket, Listener, Network, Stream, System};
 use crate::wire::{LabelKind, LabelSet};
 
 const LDP_PORT: u16 = 646;
@@ -42,11 +43,8 @@ impl Recorder {
     pub fn create(path: &Path, configs: &[Config]) -> io::Result<Self> {
         let interfaces = configs.iter().flat_map(|config| &config.interfaces);
         let links = interfaces.filter_map(|interface| {
-            let kind = interface
-                .circuits
-                .as_ref()
-                .map_or(LabelKind::Generic, LabelSet::kind);
-            Some((interface.udp?.local, kind))
+            let kind = interface.circuits.as_ref().map(LabelSet::kind);
+            Some((interface.udp?.local, kind.unwrap_or(LabelKind::Generic)))
         });
         Ok(Self(Arc::new(Shared {
             capture: Mutex::new(Capture::create(path)?),
@@ -60,19 +58,13 @@ impl Recorder {
         self.capture().error.take()
     }
 
-    fn recorded<S: ?Sized>(&self, socket: Box<S>, local: SocketAddr) -> Box<RecordedSocket<S>> {
-        Box::new(RecordedSocket {
-            socket,
-            recorder: self.clone(),
-            local,
-        })
+    fn recorded<S: ?Sized>(&self, socket: Box<S>) -> Box<RecordedSocket<S>> {
+        let recorder = self.clone();
+        Box::new(RecordedSocket { socket, recorder })
     }
 
     fn capture(&self) -> MutexGuard<'_, Capture> {
-        self.0
-            .capture
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
+        self.0.capture.lock()
     }
 
     fn datagram(&self, ends: [IpAddr; 2], [from, to]: [u16; 2], payload: &[u8]) {
@@ -83,7 +75,8 @@ impl Recorder {
     }
 }
 
-fn ip(ends: [IpAddr; 2]) -> PacketBuilderStep<IpHeaders> {
+/// Starts an IP packet with the highest TTL.
+pub fn ip(ends: [IpAddr; 2]) -> PacketBuilderStep<IpHeaders> {
     let long = |address| match address {
         IpAddr::V4(address) => address.to_ipv6_mapped().octets(),
         IpAddr::V6(address) => address.octets(),
@@ -96,15 +89,15 @@ fn ip(ends: [IpAddr; 2]) -> PacketBuilderStep<IpHeaders> {
 
 impl Network for Recorder {
     fn bind(&self, local: SocketAddr) -> Result<Box<dyn HelloSocket>, net::Error> {
-        Ok(self.recorded(System.bind(local)?, local))
+        Ok(self.recorded(System.bind(local)?))
     }
 
     fn bind_data(&self, local: SocketAddr) -> Result<Box<dyn DataSocket>, net::Error> {
-        Ok(self.recorded(System.bind_data(local)?, local))
+        Ok(self.recorded(System.bind_data(local)?))
     }
 
-    fn bind_echo(&self, local: SocketAddr) -> io::Result<Box<dyn EchoSocket>> {
-        Ok(self.recorded(System.bind_echo(local)?, local))
+    fn bind_echo(&self, local: SocketAddr) -> io::Result<Box<dyn DataSocket>> {
+        Ok(self.recorded(System.bind_echo(local)?))
     }
 
     /// Each connection is recorded at its active end.

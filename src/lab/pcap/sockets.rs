@@ -6,7 +6,7 @@ use std::task::{Context, Poll};
 
 use super::file::Medium;
 use super::{LDP_PORT, Recorder};
-use crate::net::{self, Arrival, DataSocket, EchoSocket, HelloSocket, ReplyOptions};
+use crate::net::{self, Arrival, DataSocket, HelloSocket, ReplyOptions};
 use crate::wire::LabelKind;
 
 /// RFC 7510 3.
@@ -15,7 +15,6 @@ const MPLS_PORT: u16 = 6635;
 pub struct RecordedSocket<S: ?Sized> {
     pub socket: Box<S>,
     pub recorder: Recorder,
-    pub local: SocketAddr,
 }
 
 impl HelloSocket for RecordedSocket<dyn HelloSocket> {
@@ -50,53 +49,26 @@ impl HelloSocket for RecordedSocket<dyn HelloSocket> {
 }
 
 impl DataSocket for RecordedSocket<dyn DataSocket> {
-    fn send(&mut self, datagram: &[u8], remote: SocketAddr) -> io::Result<()> {
-        let Self {
-            socket,
-            recorder,
-            local,
-        } = self;
-        socket.send(datagram, remote)?;
-        match recorder.0.links.get(local) {
-            Some(LabelKind::Atm) => recorder.capture().cell(*local, datagram),
-            Some(LabelKind::FrameRelay) => recorder.capture().packet(Medium::FrameRelay, datagram),
-            _ => recorder.datagram([local.ip(), remote.ip()], [MPLS_PORT; 2], datagram),
-        }
-        Ok(())
-    }
-
-    fn poll_receive(
-        &mut self,
-        task: &mut Context<'_>,
-        buffer: &mut [u8],
-    ) -> Poll<io::Result<(usize, IpAddr)>> {
-        self.socket.poll_receive(task, buffer)
-    }
-}
-
-impl EchoSocket for RecordedSocket<dyn EchoSocket> {
     fn local(&self) -> SocketAddr {
         self.socket.local()
     }
 
-    fn send(
-        &mut self,
-        message: &[u8],
-        remote: SocketAddr,
-        reply_options: ReplyOptions,
-    ) -> io::Result<()> {
-        let Self {
-            socket,
-            recorder,
-            local,
-        } = self;
-        socket.send(message, remote, reply_options)?;
-        recorder.datagram(
-            [local.ip(), remote.ip()],
-            [local.port(), remote.port()],
-            message,
-        );
+    fn send(&mut self, datagram: &[u8], remote: SocketAddr) -> io::Result<()> {
+        self.socket.send(datagram, remote)?;
+        let (recorder, local) = (&self.recorder, self.local());
+        let hosts = [local.ip(), remote.ip()];
+        match recorder.0.links.get(&local) {
+            Some(LabelKind::Atm) => recorder.capture().cell(local, datagram),
+            Some(LabelKind::FrameRelay) => recorder.capture().packet(Medium::FrameRelay, datagram),
+            Some(LabelKind::Generic) => recorder.datagram(hosts, [MPLS_PORT; 2], datagram),
+            // A socket that is not the end of a link sends echo replies.
+            None => recorder.datagram(hosts, [local.port(), remote.port()], datagram),
+        }
         Ok(())
+    }
+
+    fn set_options(&mut self, options: ReplyOptions) -> io::Result<()> {
+        self.socket.set_options(options)
     }
 
     fn poll_receive(

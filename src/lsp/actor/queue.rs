@@ -28,29 +28,22 @@ pub trait LightContext: ActorContext {
     fn queue(&mut self) -> &mut Queue<Self::AnyMessage, Self::Block>;
 }
 
-#[derive(getset::CopyGetters)]
+#[derive(getset::CopyGetters, smart_default::SmartDefault)]
 pub struct Queue<M, B> {
     messages: VecDeque<(ActorId, M)>,
     /// The blocks that have been created and not yet started.
     spawned: VecDeque<(ActorId, B)>,
     #[getset(get_copy = "pub")]
+    #[default(ActorId::REGISTRY)]
     running: ActorId,
     #[getset(get_copy = "pub")]
+    #[default(ActorState::Running)]
     state: ActorState,
+    #[default(ActorId::REGISTRY.0)]
     last_id: NonZeroU64,
 }
 
 impl<M, B> Queue<M, B> {
-    pub fn new() -> Self {
-        Self {
-            messages: VecDeque::new(),
-            spawned: VecDeque::new(),
-            running: ActorId::REGISTRY,
-            state: ActorState::Running,
-            last_id: ActorId::REGISTRY.0,
-        }
-    }
-
     pub fn fresh_id(&mut self) -> ActorId {
         self.last_id = self.last_id.saturating_add(1);
         ActorId(self.last_id)

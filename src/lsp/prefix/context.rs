@@ -53,7 +53,7 @@ impl Context {
     pub fn new(setup: ShardSetup) -> Self {
         let (config, metrics) = (setup.config, &setup.metrics);
         Self {
-            queue: Queue::new(),
+            queue: Queue::default(),
             services: Services::new(&config, setup.partition, setup.allocator, MACHINES, metrics),
             adopted: Adopted::default(),
             observer: setup.observer,
@@ -160,6 +160,12 @@ impl Context {
         self.services.stats.protocol_errors.increment(1);
         let peer = self.peers().get(session).map(|peer| peer.id.to_string());
         debug!(peer, fec = %self.prefix, "protocol error: {what}");
+    }
+
+    /// The cell of a state table for an unexpected event, which leaves the block in its `state`.
+    pub fn unexpected_in<S>(&self, state: S) -> S {
+        self.unexpected();
+        state
     }
 
     /// Logs an event that RFC 3215 calls an internal implementation error in the block's state.

@@ -3,11 +3,12 @@
 
 use crate::lsp::services::Tick;
 
-#[derive(Default, PartialEq)]
+#[derive(Default, PartialEq, getset::CopyGetters, getset::Setters)]
 pub struct Deadlines {
     /// After a panic, the FEC is advertised again at this time.
     resume_at: Option<Tick>,
     /// After the FEC's links have failed, its label is withdrawn at this time unless a route comes.
+    #[getset(get_copy = "pub", set = "pub")]
     withdraw_at: Option<Tick>,
 }
 
@@ -27,14 +28,5 @@ impl Deadlines {
     /// Ends the pause if `is_over` is true of its deadline. Returns whether the pause has ended.
     pub fn resume_if(&mut self, is_over: impl FnOnce(Tick) -> bool) -> bool {
         self.resume_at.take_if(|at| is_over(*at)).is_some()
-    }
-
-    pub fn set_withdraw_at(&mut self, withdraw_at: Option<Tick>) {
-        self.withdraw_at = withdraw_at;
-    }
-
-    /// Returns until when the FEC waits for a route, if it does.
-    pub fn withdraw_at(&self) -> Option<Tick> {
-        self.withdraw_at
     }
 }

@@ -86,10 +86,7 @@ impl IngressTrigger {
             (ResponseAwaited | Established, Event::LspNak(nak)) => self.retry(nak, ctx),
 
             (_, Event::Destroy(_)) => Idle,
-            (state, _) => {
-                ctx.unexpected();
-                state
-            }
+            (state, _) => ctx.unexpected_in(state),
         };
         if self.state == Idle {
             ctx.stop();

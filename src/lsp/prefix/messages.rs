@@ -128,13 +128,7 @@ messages! {
     // The unsolicited downstream block reports its out set. The registry makes an offer of it for
     // each peer, and puts that in every message after which an upstream block may advertise.
     "out-set-changed" OutSetChanged { out_set: Path, route_changed: bool };
-    "internal-mapping" InternalMapping {
-        offer: Option<Offer>,
-        /// Whether the out set has changed because the route has.
-        rerouted: bool,
-        /// The ID of the peer's typed wildcard Request, if the Mapping is to answer one.
-        wildcard_request: Option<u32>,
-    };
+    "internal-mapping" InternalMapping { offer: Option<Offer> };
     /// The out set has become empty. Under independent control the peer still gets an offer.
     "internal-withdraw" InternalWithdraw { offer: Option<Offer> };
     "resource-available" ResourceAvailable { offer: Option<Offer> };

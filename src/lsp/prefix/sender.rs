@@ -85,7 +85,7 @@ impl Sender<'_> {
     /// Notes that the peer's Release may have crossed a message of ours, and so may come again.
     pub fn expect_late_release(self, label: Label) {
         let (fec, now) = (self.prefix.into(), self.services.timers.now());
-        (self.services.labels).expect_late_release(fec, self.session, label, now);
+        (self.services.labels).expect_late_release((fec, self.session, label), now);
     }
 
     /// Answers a Label Request with the reason why it gets no label.

@@ -6,7 +6,6 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::block::Block;
-use super::keys::DownstreamKey;
 use super::registry::FecRegistry;
 use crate::lsp::actor::{ActorId, MachineName, StateName};
 use crate::lsp::services::{Peers, SessionId};
@@ -70,39 +69,23 @@ fn peer_id(session: SessionId, peers: &Peers) -> Option<LdpId> {
     peers.get(session).map(|peer| peer.id)
 }
 
-/// A label that a block holds from downstream.
-struct Received {
-    session: SessionId,
-    label: Label,
-    in_use: bool,
+/// Whether the out set, or a member of the unsolicited downstream `block`, uses this session's label.
+fn is_in_use(session: SessionId, block: &Block, registry: &FecRegistry, peers: &Peers) -> bool {
+    let session = peers.successor_of(session);
+    let hop = registry.fec.route().and_then(|route| route.hop_of(session));
+    let mut outs = registry.fec.out_set().forwarding.outs();
+    hop.is_some_and(|hop| outs.any(|out| *out.next_hop == hop.next_hop))
+        || (block.members()).any(|it| peers.successor_of(it.membership.hop.session) == session)
 }
 
-fn received(block: &Block, registry: &FecRegistry, peers: &Peers) -> Vec<Received> {
+/// Returns each label that a block holds from downstream, with its session and whether it is used.
+fn received(block: &Block, registry: &FecRegistry, peers: &Peers) -> Vec<(SessionId, Label, bool)> {
     let Block::UnsolicitedDownstream(downstream) = block else {
-        let held = |key: DownstreamKey| {
-            Some(Received {
-                session: key.session,
-                label: key.label?,
-                in_use: true,
-            })
-        };
-        return Vec::from_iter(block.downstream().and_then(held));
+        let key = block.downstream();
+        return Vec::from_iter(key.and_then(|key| Some((key.session, key.label?, true))));
     };
-    let in_use = |session| {
-        let route = registry.fec.route();
-        let hop = route.and_then(|route| route.hop_of(peers.successor_of(session)));
-        let mut outs = registry.fec.out_set().forwarding.outs();
-        hop.is_some_and(|hop| outs.any(|out| *out.next_hop == hop.next_hop))
-            || block.members().any(|member| {
-                peers.successor_of(member.membership.hop.session) == peers.successor_of(session)
-            })
-    };
-    let bindings = downstream.bindings().map(|binding| Received {
-        session: binding.session,
-        label: binding.label,
-        in_use: in_use(binding.session),
-    });
-    bindings.collect()
+    let in_use = |session| is_in_use(session, block, registry, peers);
+    Vec::from_iter((downstream.bindings()).map(|it| (it.session, it.label, in_use(it.session))))
 }
 
 pub fn bindings(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> BindingView {
@@ -113,12 +96,12 @@ pub fn bindings(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> BindingVi
         Some(LocalView { peer, label })
     });
     let remote = blocks().flat_map(|block| received(block, registry, peers));
-    let remote = remote.filter_map(|received| {
+    let remote = remote.filter_map(|(session, label, in_use)| {
         Some(RemoteView {
-            peer: peer_id(received.session, peers)?,
-            label: received.label,
-            in_use: received.in_use,
-            stale: peers.is_stale(received.session),
+            peer: peer_id(session, peers)?,
+            label,
+            in_use,
+            stale: peers.is_stale(session),
         })
     });
     let (local, remote) = (distinct(local), distinct(remote));
@@ -146,8 +129,8 @@ pub fn registry(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> RegistryV
     let view = |(id, block): (ActorId, &Block)| {
         let upstream = block.upstream().map(|key| side(key.session, key.label));
         let mut held = received(block, registry, peers).into_iter();
-        let downstream = match held.find(|held| held.in_use) {
-            Some(used) => Some(side(used.session, Some(used.label))),
+        let downstream = match held.find(|&(.., in_use)| in_use) {
+            Some((session, label, _)) => Some(side(session, Some(label))),
             None => block.downstream().map(|key| side(key.session, None)),
         };
         let source = match block {

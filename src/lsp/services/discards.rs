@@ -12,7 +12,7 @@ use super::peer::{Peer, SessionId};
 use super::peers::Peers;
 use super::quotas::binding_limit;
 use super::timers::Tick;
-use crate::config::{Config, Filter};
+use crate::config::Config;
 use crate::wire::{Capability, Family};
 
 /// How long after a reload we wait for the wildcard's answer, before we ask for single FECs.
@@ -23,12 +23,6 @@ pub struct Discards {
     /// The sessions whose settings the last reload changed, each with the families already asked.
     asked: FxHashMap<SessionId, SmallVec<[Family; 2]>>,
     wait_ends: Option<Tick>,
-}
-
-fn accept<'a>(peer: &Peer, config: &'a Config) -> &'a Filter {
-    let own = config.neighbor(peer.id.lsr);
-    own.and_then(|own| own.accept.as_ref())
-        .unwrap_or(&config.policy.accept)
 }
 
 impl Discards {
@@ -53,7 +47,7 @@ impl Discards {
                 continue;
             };
             let is_raised = binding_limit(peer.id, new) > binding_limit(peer.id, old);
-            if is_raised || accept(peer, new) != accept(peer, old) {
+            if is_raised || new.accept_filter(peer.id.lsr) != old.accept_filter(peer.id.lsr) {
                 review.asked.insert(session, SmallVec::new());
             }
             for family in peer.families.iter().filter(|_| is_raised) {

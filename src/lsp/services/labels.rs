@@ -36,6 +36,8 @@ pub fn quarantine(own: &GracefulRestart, peer: Option<RestartTimers>) -> Duratio
 
 /// A label space, and a block in RESOURCE_AWAITED. Older blocks have lower IDs.
 type Waiter = (u16, ActorId);
+/// A label, with the FEC and the peer that it was given for.
+type Binding = (FecElement, SessionId, Label);
 
 #[derive(getset::CopyGetters)]
 pub struct Labels {
@@ -62,27 +64,20 @@ impl Labels {
     }
 
     pub fn take(&self, space: u16, fec: FecElement, session: SessionId) -> Option<Label> {
-        let is_held = |label| self.expects_late_release(fec, session, label);
+        let is_held = |label| self.expects_late_release((fec, session, label));
         self.allocator.take(space, is_held)
     }
 
     /// A Release that crossed our Withdraw or Mapping is followed by a second Release. For a while
     /// the label is not given to this FEC and peer again, because that Release would end it.
-    pub fn expect_late_release(
-        &mut self,
-        fec: FecElement,
-        from: SessionId,
-        label: Label,
-        now: Tick,
-    ) {
-        let binding = FxBuildHasher.hash_one((fec, from, label));
-        self.late_releases.insert(binding, now + LATE_RELEASE);
+    pub fn expect_late_release(&mut self, binding: Binding, now: Tick) {
+        (self.late_releases).insert(FxBuildHasher.hash_one(binding), now + LATE_RELEASE);
         self.next_expiry.get_or_insert(now + LATE_RELEASE);
     }
 
-    pub fn expects_late_release(&self, fec: FecElement, from: SessionId, label: Label) -> bool {
-        let binding = || FxBuildHasher.hash_one((fec, from, label));
-        !self.late_releases.is_empty() && self.late_releases.contains_key(&binding())
+    pub fn expects_late_release(&self, binding: Binding) -> bool {
+        !self.late_releases.is_empty()
+            && (self.late_releases).contains_key(&FxBuildHasher.hash_one(binding))
     }
 
     /// Stops expecting the late Releases whose time has passed, and returns whether there were any.

@@ -1,7 +1,6 @@
 //! The host's own network stack. Each kind of socket has a file, and this one has what they share.
 
 mod data;
-mod echo;
 mod listener;
 mod packet;
 mod route;
@@ -10,22 +9,21 @@ mod tcp;
 mod tests;
 mod udp;
 
-use std::io::{self, IoSliceMut};
+use std::io;
 use std::net::{IpAddr, SocketAddr};
-use std::os::fd::AsRawFd;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, SystemTime};
 
 use futures_util::future::BoxFuture;
-use nix::sys::socket::{MsgFlags, SockaddrStorage, recvmsg};
+use nix::sys::socket::SockaddrStorage;
 use socket2::{Domain, Socket, Type};
 use tokio::io::unix::AsyncFd;
 
 pub use self::packet::{EtherType, FrameSocket, RequestSocket};
 use super::{
-    DataSocket, EchoSocket, Error, FirstHop, GTSM_TTL, HelloSocket, Listener, Network, Security,
-    Stream, options,
+    DataSocket, Error, FirstHop, GTSM_TTL, HelloSocket, Listener, Network, Security, Stream,
+    options,
 };
 use crate::wire::Family;
 
@@ -43,12 +41,12 @@ impl Network for System {
     }
 
     fn bind_data(&self, local: SocketAddr) -> Result<Box<dyn DataSocket>, Error> {
-        let socket = data::Data::bind(local).map_err(cannot_bind("UDP", local))?;
+        let socket = data::Data::for_link(local).map_err(cannot_bind("UDP", local))?;
         Ok(Box::new(socket))
     }
 
-    fn bind_echo(&self, local: SocketAddr) -> io::Result<Box<dyn EchoSocket>> {
-        Ok(Box::new(echo::Echo::bind(local)?))
+    fn bind_echo(&self, local: SocketAddr) -> io::Result<Box<dyn DataSocket>> {
+        Ok(Box::new(data::Data::for_echo(local)?))
     }
 
     fn listen(&self, local: SocketAddr) -> Result<Box<dyn Listener>, Error> {
@@ -148,20 +146,6 @@ impl PolledSocket {
             socket: Arc::new(socket),
             readiness: None,
         }
-    }
-
-    /// Receives a datagram, and returns its length and source.
-    fn poll_datagram(
-        &mut self,
-        task: &mut Context<'_>,
-        buffer: &mut [u8],
-    ) -> Poll<io::Result<(usize, IpAddr)>> {
-        self.poll_read(task, |socket| {
-            let (socket, parts) = (socket.as_raw_fd(), &mut [IoSliceMut::new(buffer)]);
-            let message = recvmsg::<SockaddrStorage>(socket, parts, None, MsgFlags::empty())?;
-            let source = message.address.and_then(host_of);
-            Ok((message.bytes, source.ok_or(io::ErrorKind::InvalidData)?))
-        })
     }
 
     fn poll_read<T>(

@@ -12,8 +12,8 @@ use tokio::time::{Instant, sleep};
 use super::stream::{Connection, End};
 use super::{ArrivalTimer, Fabric, HostId, State, Waiter};
 use crate::net::{
-    Arrival, DataSocket, EchoSocket, Error, FirstHop, GTSM_TTL, HelloSocket, Listener, Network,
-    Path, Security, Stream, all_routers,
+    Arrival, DataSocket, Error, FirstHop, GTSM_TTL, HelloSocket, Listener, Network, Path, Security,
+    Stream, all_routers,
 };
 use crate::wire::Family;
 
@@ -116,11 +116,11 @@ impl Network for Host {
     }
 
     fn bind_data(&self, local: SocketAddr) -> Result<Box<dyn DataSocket>, Error> {
-        Ok(Box::new(Data(self.bind(local)?, local.ip())))
+        Ok(Box::new(Data(self.bind(local)?, local)))
     }
 
     /// LSP ping is tested on real sockets.
-    fn bind_echo(&self, _: SocketAddr) -> io::Result<Box<dyn EchoSocket>> {
+    fn bind_echo(&self, _: SocketAddr) -> io::Result<Box<dyn DataSocket>> {
         Err(io::ErrorKind::Unsupported.into())
     }
 
@@ -304,12 +304,20 @@ impl Drop for Udp {
 }
 
 /// A data socket. It reaches only a far end that has the same port.
-struct Data(Box<dyn HelloSocket>, IpAddr);
+struct Data(Box<dyn HelloSocket>, SocketAddr);
 
 impl DataSocket for Data {
+    fn local(&self) -> SocketAddr {
+        self.1
+    }
+
+    fn set_options(&mut self, _: crate::net::ReplyOptions) -> io::Result<()> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
     fn send(&mut self, datagram: &[u8], remote: SocketAddr) -> io::Result<()> {
         let path = Path::Unicast {
-            source: self.1,
+            source: self.1.ip(),
             destination: remote.ip(),
         };
         self.0.send(datagram, path)

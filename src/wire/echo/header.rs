@@ -32,7 +32,7 @@ pub struct Header {
     pub received: Timestamp,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::FromRepr)]
 pub enum Kind {
     Request = 1,
     Reply = 2,
@@ -97,11 +97,7 @@ impl Header {
             version,
             validate: flags & VALIDATE != 0,
             only_if_expired: flags & ONLY_IF_EXPIRED != 0,
-            kind: match fixed.get_u8() {
-                1 => Kind::Request,
-                2 => Kind::Reply,
-                _ => return None,
-            },
+            kind: Kind::from_repr(fixed.get_u8().into())?,
             reply_mode: ReplyMode(fixed.get_u8()),
             code: ReturnCode(fixed.get_u8()),
             subcode: fixed.get_u8(),

@@ -47,6 +47,23 @@ impl StackEntry {
         self.0 as u8
     }
 
+    pub fn is_bottom(self) -> bool {
+        self.0 & 1 << 8 != 0
+    }
+
+    pub fn with_label(self, label: Label) -> Self {
+        Self(Self::new(label, false, 0).0 | self.0 & 0xfff)
+    }
+
+    pub fn with_ttl(self, ttl: u8) -> Self {
+        Self(self.0 & !0xff | u32::from(ttl))
+    }
+
+    /// Returns `rest` with this entry in front.
+    pub fn onto(self, rest: &[u8]) -> Vec<u8> {
+        [&self.0.to_be_bytes(), rest].concat()
+    }
+
     /// Reads `bytes` as a list of entries. Returns None if bytes are left over.
     pub fn all(bytes: &[u8]) -> Option<Vec<Self>> {
         let (words, []) = bytes.as_chunks() else {

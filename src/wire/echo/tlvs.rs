@@ -68,16 +68,10 @@ impl From<TryGetError> for Fault {
     }
 }
 
-impl From<Malformed> for Fault {
-    fn from(_: Malformed) -> Self {
-        Self::Malformed
-    }
-}
-
 impl Tlvs {
     pub fn decode(bytes: &[u8]) -> Result<Self, Malformed> {
         let mut tlvs = Self::default();
-        for (code, value) in split(bytes)? {
+        for (code, value) in split(bytes).or(Err(Malformed))? {
             match tlvs.read(code, value) {
                 Ok(()) => {}
                 Err(Fault::Unknown) => tlvs.unknown.push((code, value.into())),
@@ -183,12 +177,12 @@ impl Target {
 }
 
 /// Splits `bytes` into TLVs. The last TLV may lack its padding.
-pub(super) fn split(mut bytes: &[u8]) -> Result<Vec<(u16, &[u8])>, Malformed> {
+pub(super) fn split(mut bytes: &[u8]) -> Result<Vec<(u16, &[u8])>, Fault> {
     let mut tlvs = Vec::new();
     while !bytes.is_empty() {
-        let (&[a, b, c, d], rest) = bytes.split_first_chunk().ok_or(Malformed)?;
+        let (&[a, b, c, d], rest) = bytes.split_first_chunk().ok_or(Fault::Malformed)?;
         let length = usize::from(u16::from_be_bytes([c, d]));
-        let value = rest.get(..length).ok_or(Malformed)?;
+        let value = rest.get(..length).ok_or(Fault::Malformed)?;
         tlvs.push((u16::from_be_bytes([a, b]), value));
         bytes = rest.get(length.next_multiple_of(4)..).unwrap_or_default();
     }

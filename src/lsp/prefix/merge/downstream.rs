@@ -56,7 +56,8 @@ impl Downstream {
         self.state = match (self.state, event) {
             // 2.3.3.8.1
             (Idle, Event::AddUpstream(add)) => {
-                self.request = Some(SentRequest::send(&add.membership.hop, &add.origin, ctx));
+                let hop = add.membership.hop.clone();
+                self.request = Some(SentRequest::send(hop, &add.origin, ctx));
                 self.add(&add, ctx);
                 ResponseAwaited
             }
@@ -89,10 +90,7 @@ impl Downstream {
                 self.refuse_all(Cause::NoRoute, ctx)
             }
 
-            (Idle, _) => {
-                ctx.unexpected();
-                Idle
-            }
+            (Idle, _) => ctx.unexpected_in(Idle),
         };
         if self.state == Idle {
             ctx.stop();

@@ -94,10 +94,7 @@ impl Upstream {
                 splice.membership.end(ctx);
                 state
             }
-            (state, _) => {
-                ctx.unexpected();
-                state
-            }
+            (state, _) => ctx.unexpected_in(state),
         };
         if self.state == Idle {
             ctx.stop();
@@ -119,11 +116,8 @@ impl Upstream {
     /// Takes over the trigger's place in the new downstream block, and only then leaves the old
     /// one.
     fn splice(&mut self, splice: ReCrossConnect, ctx: &mut Context) -> State {
-        let ReCrossConnect {
-            trigger,
-            membership,
-        } = splice;
-        let surplus = if self.lsp.take_trigger(trigger) {
+        let membership = splice.membership;
+        let surplus = if self.lsp.take_trigger(splice.trigger) {
             self.repaired = true;
             let member = ctx.address(self).in_role();
             membership.assign_to(member, self.lsp.upstream().origin(), ctx);

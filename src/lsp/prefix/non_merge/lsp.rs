@@ -15,7 +15,7 @@ machine! {
 pub struct Lsp {
     state: State,
     #[getset(get = "pub")]
-    lsp: OnDemandLsp<OwnRequest>,
+    lsp: OnDemandLsp<SentRequest>,
 }
 
 impl Actor for Lsp {
@@ -35,7 +35,7 @@ impl Lsp {
     }
 
     pub fn key(&self) -> Option<DownstreamKey> {
-        Some(self.lsp.downstream()?.request.key())
+        Some(self.lsp.downstream()?.key())
     }
 
     /// No cell sends the Release for a Withdraw, because `PrefixTable::receive` has sent it
@@ -94,10 +94,7 @@ impl Lsp {
                 ctx.protocol_error(withdraw.session, "Withdraw of a label that we do not hold");
                 state
             }
-            (state, _) => {
-                ctx.unexpected();
-                state
-            }
+            (state, _) => ctx.unexpected_in(state),
         };
         if self.state == Idle {
             ctx.stop();
@@ -119,10 +116,7 @@ impl Lsp {
                 successor.do_send(Destroy { successor: None }, ctx);
                 state
             }
-            (state, None) => {
-                ctx.unexpected();
-                state
-            }
+            (state, None) => ctx.unexpected_in(state),
         }
     }
 
@@ -133,7 +127,7 @@ impl Lsp {
                 .release_when_unused(mapping.label, None);
             return self.state;
         };
-        match (downstream.request.accept(mapping, ctx), self.state) {
+        match (downstream.accept(mapping, ctx), self.state) {
             (Ok(()), _) => self.connect(false, ctx),
             (Err(_), State::Established) => self.lsp.withdrawn(Cause::Loop, ctx),
             (Err(_), _) => self.lsp.refused(Cause::Loop, ctx),
@@ -142,7 +136,7 @@ impl Lsp {
 
     fn connect(&mut self, repaired: bool, ctx: &mut Context) -> State {
         let downstream = self.lsp.downstream();
-        match downstream.and_then(|downstream| downstream.request.path(&downstream.hop)) {
+        match downstream.and_then(|downstream| downstream.path(&downstream.hop)) {
             Some(path) => self.lsp.connect(&path, repaired, ctx),
             None => self.lsp.fail(Cause::NoRoute, ctx),
         }
@@ -150,17 +144,11 @@ impl Lsp {
 }
 
 /// Without merging, each LSP asks downstream for itself.
-pub struct OwnRequest {
-    hop: Rc<PeerHop>,
-    request: SentRequest,
-}
-
-impl DownstreamSide for OwnRequest {
+impl DownstreamSide for SentRequest {
     type Attempt = Address<Lsp>;
 
     fn open(_: Address<Lsp>, hop: Rc<PeerHop>, origin: &Origin, ctx: &mut Context) -> Self {
-        let request = SentRequest::send(&hop, origin, ctx);
-        Self { hop, request }
+        Self::send(hop, origin, ctx)
     }
 
     fn hop(&self) -> &Rc<PeerHop> {
@@ -175,14 +163,14 @@ impl DownstreamSide for OwnRequest {
         _: &mut Context,
     ) -> Option<Path> {
         self.hop = hop;
-        self.request.path(&self.hop)
+        self.path(&self.hop)
     }
 
     fn leave(self, ctx: &mut Context) {
-        self.request.leave(ctx);
+        SentRequest::leave(self, ctx);
     }
 
     fn forget(self, ctx: &mut Context) {
-        self.request.forget(ctx);
+        SentRequest::forget(self, ctx);
     }
 }

@@ -5,7 +5,7 @@
 //! throughout.
 
 use super::Lsp;
-use crate::lsp::prefix::on_demand::{Attempt, Repair, TriggerState as State};
+use crate::lsp::prefix::on_demand::{Attempt, NextHopTrigger, TriggerState as State};
 use crate::lsp::prefix::prelude::*;
 
 machine! {
@@ -13,25 +13,7 @@ machine! {
     events [NewNextHop, RetryTimeout, LspUp, LspNak, Destroy]
 }
 
-pub struct Trigger {
-    state: State,
-    repair: Repair<Address<Lsp>>,
-}
-
-impl Actor for Trigger {
-    type Context = Context;
-
-    fn stopped(&mut self, ctx: &mut Context) {
-        self.repair.close(ctx);
-    }
-}
-
-impl From<Repair<Address<Lsp>>> for Trigger {
-    fn from(repair: Repair<Address<Lsp>>) -> Self {
-        let state = State::Idle;
-        Self { state, repair }
-    }
-}
+pub type Trigger = NextHopTrigger<Address<Lsp>>;
 
 impl Trigger {
     fn step(&mut self, event: Event, ctx: &mut Context) {
@@ -56,10 +38,7 @@ impl Trigger {
             // These cells are the same in several states.
             (_, Event::NewNextHop(_)) => repair.restart(ctx),
             (NewNhRetry | NewNhResponseAwaited, Event::Destroy(_)) => Idle,
-            (state, _) => {
-                ctx.unexpected();
-                state
-            }
+            (state, _) => ctx.unexpected_in(state),
         };
         if self.state == Idle {
             ctx.stop();

@@ -14,7 +14,7 @@ states! {
 }
 
 /// An attempt to get a label from the new next hop, which is where the two machines differ.
-pub trait Attempt: Sized {
+pub trait Attempt: Sized + Unpin + 'static {
     /// The block whose LSP is repaired.
     type Lsp: Actor<Context = Context>
         + Handler<RepairEnded>
@@ -42,6 +42,27 @@ pub trait Attempt: Sized {
 /// first (NH.2 to NH.4), and so must any LSP whose old link is gone.
 pub fn may_stay_on(hop: &Rc<PeerHop>, ctx: &Context) -> bool {
     ctx.config().labels.repair == config::Repair::MakeBeforeBreak && ctx.reaches(hop)
+}
+
+/// A next-hop trigger block. Each of the two machines gives it a `step` with its own table.
+pub struct NextHopTrigger<A: Attempt> {
+    pub state: TriggerState,
+    pub repair: Repair<A>,
+}
+
+impl<A: Attempt> Actor for NextHopTrigger<A> {
+    type Context = Context;
+
+    fn stopped(&mut self, ctx: &mut Context) {
+        self.repair.close(ctx);
+    }
+}
+
+impl<A: Attempt> From<Repair<A>> for NextHopTrigger<A> {
+    fn from(repair: Repair<A>) -> Self {
+        let state = TriggerState::Idle;
+        Self { state, repair }
+    }
 }
 
 pub struct Repair<A: Attempt> {

@@ -5,19 +5,19 @@ use crate::lsp::prefix::prelude::*;
 
 #[derive(Debug)]
 pub struct SentRequest {
-    session: SessionId,
+    pub hop: Rc<PeerHop>,
     request_id: u32,
     label: Option<Label>,
     attributes: Attributes,
 }
 
 impl SentRequest {
-    pub fn send(hop: &PeerHop, origin: &Origin, ctx: &mut Context) -> Self {
+    pub fn send(hop: Rc<PeerHop>, origin: &Origin, ctx: &mut Context) -> Self {
         // The attributes exist, because `Origin::next_step` refuses a request that would loop.
-        let attributes = origin.request_attributes(hop, ctx).unwrap_or_default();
+        let attributes = origin.request_attributes(&hop, ctx).unwrap_or_default();
         Self {
-            session: hop.session,
             request_id: ctx.to(hop.session).request(attributes),
+            hop,
             label: None,
             attributes: Attributes::default(),
         }
@@ -25,7 +25,7 @@ impl SentRequest {
 
     pub fn key(&self) -> DownstreamKey {
         DownstreamKey {
-            session: self.session,
+            session: self.hop.session,
             request_id: self.request_id,
             label: self.label,
         }
@@ -41,13 +41,13 @@ impl SentRequest {
         match self.label.replace(mapping.label) {
             None => ctx.services.outbox.close_request(self.request_id),
             Some(old) if old != mapping.label => {
-                ctx.to(self.session).release_when_unused(old, None)
+                ctx.to(self.hop.session).release_when_unused(old, None)
             }
             Some(_) => {}
         }
         self.attributes = mapping.attributes;
         ctx.policy.loops.check(&self.attributes).inspect_err(|_| {
-            ctx.to(self.session)
+            ctx.to(self.hop.session)
                 .release_when_unused(mapping.label, Some(StatusCode::LOOP_DETECTED));
         })
     }
@@ -55,8 +55,8 @@ impl SentRequest {
     /// Aborts the request or releases the label.
     pub fn leave(self, ctx: &mut Context) {
         match self.label {
-            Some(label) => ctx.to(self.session).release_when_unused(label, None),
-            None => ctx.to(self.session).abort(self.request_id),
+            Some(label) => ctx.to(self.hop.session).release_when_unused(label, None),
+            None => ctx.to(self.hop.session).abort(self.request_id),
         }
     }
 

@@ -212,7 +212,7 @@ impl UpstreamSide {
     pub fn may_be_late_release(&self, ctx: &Context) -> bool {
         match (self.peer(), &self.given) {
             (Some((session, _)), &Some(Given::Null(label))) => {
-                (ctx.services.labels).expects_late_release(ctx.prefix().into(), session, label)
+                (ctx.services.labels).expects_late_release((ctx.prefix().into(), session, label))
             }
             _ => false,
         }

@@ -152,13 +152,7 @@ pub fn release(release: Release, blocks: &Blocks, ctx: &mut Context) {
     // A reserved label may have been given again since the Withdraw that this Release answers.
     let awaits = |block: &Block| holds(block) && block.state() == StateName::ReleaseAwaited;
     let is_answer = label.is_some_and(Label::is_reserved) && blocks.count(awaits) > 0;
-    let wanted = |block: &Block| {
-        if is_answer {
-            awaits(block)
-        } else {
-            holds(block)
-        }
-    };
+    let wanted = |block: &Block| holds(block) && (!is_answer || awaits(block));
     if ctx.peers().is_unsolicited(session) {
         let offer = offers::offer_to(session, ctx);
         let release = UnsolicitedRelease { status, offer };

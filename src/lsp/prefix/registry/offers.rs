@@ -38,15 +38,9 @@ pub fn offer_to(session: SessionId, ctx: &Context) -> Option<Offer> {
     Some(Offer {
         null: policy.null_label(PLATFORM, prefix).filter(|_| is_egress),
         attributes: (policy.attributes(ctx.fec.shared_path(), Some(peer), peers)).ok()?,
-    })
-}
-
-fn internal_mapping(offer: Option<Offer>, wildcard_request: Option<u32>) -> InternalMapping {
-    InternalMapping {
-        offer,
         rerouted: false,
-        wildcard_request,
-    }
+        wildcard_request: None,
+    })
 }
 
 /// Returns each unsolicited upstream block with the session that it serves.
@@ -124,14 +118,8 @@ pub fn offers_changed(
         } else if !has_path {
             upstream.do_send(InternalWithdraw { offer }, ctx);
         } else {
-            let mapping = internal_mapping(offer, None);
-            upstream.do_send(
-                InternalMapping {
-                    rerouted,
-                    ..mapping
-                },
-                ctx,
-            );
+            let offer = offer.map(|offer| Offer { rerouted, ..offer });
+            upstream.do_send(InternalMapping { offer }, ctx);
         }
     }
     exempt.sort_unstable();
@@ -148,16 +136,15 @@ fn offer_to_peers_since(epoch: Epoch, exempt: &[SessionId], ctx: &mut Context) {
         let mut sessions = ctx.peers().unsolicited_since(epoch);
         while let Some(session) = sessions.next(ctx.peers()) {
             if exempt.binary_search(&session).is_err() {
-                create_upstream(session, None, ctx);
+                create_upstream(session, offer_to(session, ctx), ctx);
             }
         }
     }
 }
 
-fn create_upstream(session: SessionId, wildcard_request: Option<u32>, ctx: &mut Context) {
-    if let Some(offer) = offer_to(session, ctx) {
-        let upstream = ctx.spawn(Upstream::new(session));
-        upstream.do_send(internal_mapping(Some(offer), wildcard_request), ctx);
+fn create_upstream(session: SessionId, offer: Option<Offer>, ctx: &mut Context) {
+    if offer.is_some() {
+        (ctx.spawn(Upstream::new(session))).do_send(InternalMapping { offer }, ctx);
     }
 }
 
@@ -180,12 +167,13 @@ pub fn offer_again(
     if ctx.fec.requests().declined().contains(&session) {
         ctx.fec.requests_mut().cancel_decline(session);
     }
+    let mut offer = offer_to(session, ctx);
+    if let Some(offer) = &mut offer {
+        offer.wildcard_request = wildcard_request;
+    }
     match blocks.find::<Upstream>(serves(session)) {
-        Some(block) => block.do_send(
-            internal_mapping(offer_to(session, ctx), wildcard_request),
-            ctx,
-        ),
-        None => create_upstream(session, wildcard_request, ctx),
+        Some(block) => block.do_send(InternalMapping { offer }, ctx),
+        None => create_upstream(session, offer, ctx),
     }
 }
 

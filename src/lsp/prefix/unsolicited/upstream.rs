@@ -13,6 +13,10 @@ pub struct Offer {
     /// The reserved label to give. If this is None, the peer gets the FEC's shared label.
     pub null: Option<Label>,
     pub attributes: Attributes,
+    /// Whether the out set has changed because the route has.
+    pub rerouted: bool,
+    /// The ID of the peer's typed wildcard Request, if the Mapping is to answer one.
+    pub wildcard_request: Option<u32>,
 }
 
 states! {
@@ -82,15 +86,11 @@ impl Upstream {
         use State::*;
         let next = match (self.state, event) {
             // 3.5.1
-            (Idle, Event::InternalMapping(it)) => {
-                self.advertise(it.offer, it.wildcard_request, ctx)
-            }
+            (Idle, Event::InternalMapping(it)) => self.advertise(it.offer, ctx),
 
             // 3.5.2
-            (Established, Event::InternalMapping(it)) => {
-                self.update(it.offer, it.rerouted, it.wildcard_request, ctx)
-            }
-            (Established, Event::InternalWithdraw(it)) => self.update(it.offer, false, None, ctx),
+            (Established, Event::InternalMapping(it)) => self.update(it.offer, ctx),
+            (Established, Event::InternalWithdraw(it)) => self.update(it.offer, ctx),
             (Established, Event::UnsolicitedRelease(it)) => self.released(it.status, ctx),
             (Established, Event::DeleteFec(_) | Event::EntryFailed(_)) => self.withdraw(ctx),
 
@@ -99,13 +99,13 @@ impl Upstream {
                 self.given
                     .inspect(|&label| ctx.to(self.session).expect_late_release(label));
                 self.take_label_back(ctx);
-                self.advertise(it.offer, None, ctx)
+                self.advertise(it.offer, ctx)
             }
             (ReleaseAwaited, Event::InternalMapping(it))
                 if self.peer_still_uses_label(&it, ctx) =>
             {
                 self.take_label_back(ctx);
-                self.advertise(it.offer, None, ctx)
+                self.advertise(it.offer, ctx)
             }
             (
                 ReleaseAwaited,
@@ -113,21 +113,13 @@ impl Upstream {
             ) => ReleaseAwaited,
 
             // 3.5.4
-            (ResourceAwaited, Event::InternalMapping(it)) => {
-                self.advertise(it.offer, it.wildcard_request, ctx)
-            }
-            (
-                ResourceAwaited,
-                Event::InternalWithdraw(InternalWithdraw { offer })
-                | Event::ResourceAvailable(ResourceAvailable { offer }),
-            ) => self.advertise(offer, None, ctx),
+            (ResourceAwaited, Event::InternalMapping(it)) => self.advertise(it.offer, ctx),
+            (ResourceAwaited, Event::InternalWithdraw(it)) => self.advertise(it.offer, ctx),
+            (ResourceAwaited, Event::ResourceAvailable(it)) => self.advertise(it.offer, ctx),
 
             // These cells are the same in several states.
             (Idle | ResourceAwaited, Event::DeleteFec(_)) | (_, Event::UpstreamLost(_)) => Idle,
-            (state, _) => {
-                ctx.unexpected();
-                state
-            }
+            (state, _) => ctx.unexpected_in(state),
         };
         self.enter(next, ctx);
     }
@@ -158,12 +150,7 @@ impl Upstream {
             && mapping.offer.as_ref().is_some_and(|it| it.null.is_none())
     }
 
-    fn advertise(
-        &mut self,
-        offer: Option<Offer>,
-        wildcard: Option<u32>,
-        ctx: &mut Context,
-    ) -> State {
+    fn advertise(&mut self, offer: Option<Offer>, ctx: &mut Context) -> State {
         let Some(offer) = offer else {
             return State::Idle;
         };
@@ -174,7 +161,7 @@ impl Upstream {
             }
             return State::ResourceAwaited;
         }
-        self.repeated = self.map(offer, true, wildcard, ctx) > 1;
+        self.repeated = self.map(offer, true, ctx) > 1;
         State::Established
     }
 
@@ -192,13 +179,7 @@ impl Upstream {
         Some(label)
     }
 
-    fn update(
-        &mut self,
-        offer: Option<Offer>,
-        rerouted: bool,
-        wildcard: Option<u32>,
-        ctx: &mut Context,
-    ) -> State {
+    fn update(&mut self, offer: Option<Offer>, ctx: &mut Context) -> State {
         // Becoming the egress, ceasing to be, or a new `labels.egress` calls for another label.
         let null = self.given.filter(|label| label.is_reserved());
         let Some(offer) = offer.filter(|offer| offer.null == null) else {
@@ -206,20 +187,15 @@ impl Upstream {
         };
         // The peer needs a new Mapping in these cases (RFC 5036 3.5.7.1.1, 3.5.7.1.2, items 3 to 5).
         let is_new =
-            offer.attributes != self.sent || rerouted && ctx.config().labels.loop_detection;
-        self.repeated |= self.map(offer, is_new, wildcard, ctx) > 0;
+            offer.attributes != self.sent || offer.rerouted && ctx.config().labels.loop_detection;
+        self.repeated |= self.map(offer, is_new, ctx) > 0;
         State::Established
     }
 
     /// Sends a Mapping for each request of the peer, or an unsolicited one if there is no request
     /// and the offer `is_new`. Returns the number of Mappings.
-    fn map(
-        &mut self,
-        offer: Offer,
-        is_new: bool,
-        mut wildcard: Option<u32>,
-        ctx: &mut Context,
-    ) -> usize {
+    fn map(&mut self, offer: Offer, is_new: bool, ctx: &mut Context) -> usize {
+        let mut wildcard = offer.wildcard_request;
         self.sent = offer.attributes;
         let Some(label) = self.given else { return 0 };
         let mut count = 0;
@@ -241,7 +217,8 @@ impl Upstream {
 
     fn released(&mut self, status: Option<StatusCode>, ctx: &mut Context) -> State {
         let (labels, fec) = (&ctx.services.labels, ctx.prefix().into());
-        if (self.given).is_some_and(|label| labels.expects_late_release(fec, self.session, label)) {
+        if (self.given).is_some_and(|label| labels.expects_late_release((fec, self.session, label)))
+        {
             // The Release may be meant for an earlier binding, and to go on forwarding is safe.
             return State::Established;
         }

@@ -7,11 +7,12 @@ use tokio::time::Instant;
 
 use super::atm::{self, Cell};
 use super::reassembly::Reassembly;
-use super::stack::{self, Shim};
+use super::stack;
 use super::{Delivery, DropReason, Impose, frame_relay};
 use crate::config::Config;
 use crate::switch::entry::{Counters, Key};
 use crate::switch::{Entry, Forwarding, LocalLabel};
+use crate::wire::echo::StackEntry;
 use crate::wire::{Label, LabelKind, LabelValue, Prefix};
 
 /// The outputs of the data plane. Links are numbered in the order of the configuration's `udp`
@@ -93,7 +94,7 @@ impl DataPlane {
         let outcome = stack::ip_ttl(packet).and_then(|ttl| {
             let output = self.choose(key, packet)?;
             let ttl = output.outgoing_ttl(ttl).ok_or(DropReason::TtlExpired)?;
-            output.send(Shim::only(ttl), packet, ports)
+            output.send(StackEntry::new(output.label, true, ttl), packet, ports)
         });
         self.count(key, packet.len(), outcome)
     }
@@ -101,12 +102,9 @@ impl DataPlane {
     /// Sends an IP packet by one link, with just this label and TTL.
     pub fn impose(&self, impose: &Impose, ports: &mut impl Ports) -> Outcome {
         let link = (self.links.iter()).position(|link| link.name == impose.interface);
-        let output = Output {
-            link: link.ok_or(DropReason::NoWayOut)?,
-            label: impose.label,
-            hops: 0,
-        };
-        output.send(Shim::only(impose.ttl), &impose.packet, ports)
+        let (link, label, hops) = (link.ok_or(DropReason::NoWayOut)?, impose.label, 0);
+        let top = StackEntry::new(label, true, impose.ttl);
+        Output { link, label, hops }.send(top, &impose.packet, ports)
     }
 
     pub fn receive(
@@ -122,7 +120,7 @@ impl DataPlane {
             LabelKind::Generic => top_label(datagram)?,
         };
         let outcome = self.switch(link, label, stack, ports);
-        let is_expired = || Shim::split(stack).is_ok_and(|(top, _)| top.ttl <= 1);
+        let is_expired = || stack::pop(stack).is_ok_and(|(top, _)| top.ttl() <= 1);
         if matches!(
             outcome,
             Err(DropReason::UnknownLabel | DropReason::NoWayOut)
@@ -178,18 +176,20 @@ impl DataPlane {
     fn switch(&self, link: usize, label: Label, stack: &[u8], ports: &mut impl Ports) -> Outcome {
         let key = self.key(link, label);
         let ends_here = is_explicit_null(label) || *self.forwarding(key)? == Forwarding::Local;
-        let (shim, rest) = Shim::split(stack)?;
-        let packet = shim.packet(rest)?;
+        let (top, rest) = stack::pop(stack)?;
+        let packet = stack::packet(stack)?;
         let delivery = |expired| Delivery {
             interface: self.links[link].name.clone(),
             label,
-            ttl: shim.ttl,
+            ttl: top.ttl(),
             expired,
             packet: packet.to_vec(),
         };
         if ends_here {
             // An LSP that ends here carries IP, and no further label.
-            shim.bottom.then_some(()).ok_or(DropReason::UnknownLabel)?;
+            if !top.is_bottom() {
+                return Err(DropReason::UnknownLabel);
+            }
             stack::ip_ttl(packet)?;
             ports.intercept(link, label, stack);
             ports.deliver(delivery(false));
@@ -199,12 +199,12 @@ impl DataPlane {
         // Within a segment of circuits the TTL is left alone (RFC 3034 5.4.2).
         let is_within = label.kind() != LabelKind::Generic && label.kind() == output.label.kind();
         let ttl = if is_within {
-            Some(shim.ttl)
+            Some(top.ttl())
         } else {
-            output.outgoing_ttl(shim.ttl)
+            output.outgoing_ttl(top.ttl())
         };
         match ttl {
-            Some(ttl) => output.send(Shim { ttl, ..shim }, rest, ports),
+            Some(ttl) => output.send(top.with_ttl(ttl), rest, ports),
             None => {
                 ports.intercept(link, label, stack);
                 ports.deliver(delivery(true));
@@ -273,24 +273,24 @@ impl Output {
     }
 
     /// Sends `top`, with this output's label in it, and then `rest`.
-    fn send(self, top: Shim, rest: &[u8], ports: &mut impl Ports) -> Outcome {
-        let stack = |label| Shim { label, ..top }.onto(rest);
+    fn send(self, top: StackEntry, rest: &[u8], ports: &mut impl Ports) -> Outcome {
+        let stack = || top.with_label(self.label).onto(rest);
         match self.label.value() {
             // MPLS in UDP cannot carry a bare packet.
-            _ if self.label == Label::IMPLICIT_NULL && top.bottom => {
+            _ if self.label == Label::IMPLICIT_NULL && top.is_bottom() => {
                 let label = stack::explicit_null(rest);
                 Self { label, ..self }.send(top, rest, ports)
             }
             _ if self.label == Label::IMPLICIT_NULL => {
-                let ((next, rest), ttl) = (Shim::split(rest)?, top.ttl);
-                ports.send(self.link, &Shim { ttl, ..next }.onto(rest))
+                let (next, rest) = stack::pop(rest)?;
+                ports.send(self.link, &next.with_ttl(top.ttl()).onto(rest))
             }
-            LabelValue::Generic(label) => ports.send(self.link, &stack(label)),
+            LabelValue::Generic(_) => ports.send(self.link, &stack()),
             LabelValue::Atm { vpi, vci } => {
-                send_cells(self.link, vpi, vci, &atm::segment(&stack(0))?, ports)
+                send_cells(self.link, vpi, vci, &atm::segment(&stack())?, ports)
             }
             LabelValue::FrameRelay { dlci, length } => {
-                ports.send(self.link, &frame_relay::encode(dlci, length, &stack(0)))
+                ports.send(self.link, &frame_relay::encode(dlci, length, &stack()))
             }
         }
     }
@@ -304,10 +304,9 @@ fn send_cells(link: usize, vpi: u16, vci: u16, cells: &[Cell], ports: &mut impl 
 /// label is popped (RFC 4182).
 fn top_label(mut stack: &[u8]) -> Result<(Label, &[u8]), DropReason> {
     loop {
-        let (shim, rest) = Shim::split(stack)?;
-        let label = Label::generic(shim.label).ok_or(DropReason::Malformed)?;
-        if shim.bottom || !is_explicit_null(label) {
-            return Ok((label, stack));
+        let (top, rest) = stack::pop(stack)?;
+        if top.is_bottom() || !is_explicit_null(top.label()) {
+            return Ok((top.label(), stack));
         }
         stack = rest;
     }

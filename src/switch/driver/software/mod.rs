@@ -15,9 +15,10 @@ mod tap;
 #[cfg(test)]
 mod tests;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 use std::task::{Context, Poll};
 
+use parking_lot::Mutex;
 use tokio::sync::mpsc;
 use tracing::warn;
 
@@ -60,15 +61,7 @@ pub enum DropReason {
     Congestion,
 }
 
-#[derive(Clone, Default)]
-struct SharedPlane(Arc<Mutex<DataPlane>>);
-
-impl SharedPlane {
-    /// Ignores poisoning, because a panic of either holder ends the router anyway.
-    fn lock(&self) -> MutexGuard<'_, DataPlane> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
+type SharedPlane = Arc<Mutex<DataPlane>>;
 
 #[derive(Default)]
 pub struct Software {
@@ -86,7 +79,7 @@ impl Software {
         network: Arc<dyn Network>,
         metrics: &Metrics,
     ) -> Result<(Self, Forwarder), net::Error> {
-        let plane = SharedPlane(Arc::new(Mutex::new(DataPlane::new(config))));
+        let plane = Arc::new(Mutex::new(DataPlane::new(config)));
         let (sender, links_changed) = mpsc::channel(1);
         let forwarder = Forwarder::new(plane.clone(), sender, config, network, metrics)?;
         let mut driver = Self {

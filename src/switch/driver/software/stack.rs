@@ -7,55 +7,21 @@ use rustc_hash::FxHasher;
 
 use super::DropReason;
 use crate::wire::Label;
+use crate::wire::echo::StackEntry;
 
-const BOTTOM: u32 = 1 << 8;
-
-/// A label stack entry.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Shim {
-    pub label: u32,
-    pub class: u8,
-    pub bottom: bool,
-    pub ttl: u8,
+/// Splits a stack into its top entry and the rest.
+pub fn pop(stack: &[u8]) -> Result<(StackEntry, &[u8]), DropReason> {
+    let (word, rest) = stack.split_first_chunk().ok_or(DropReason::Malformed)?;
+    Ok((StackEntry(u32::from_be_bytes(*word)), rest))
 }
 
-impl Shim {
-    /// Returns the only entry of a stack. The caller fills in the label.
-    pub fn only(ttl: u8) -> Self {
-        Self {
-            label: 0,
-            class: 0,
-            bottom: true,
-            ttl,
-        }
+/// Returns the IP packet under all entries of a stack.
+pub fn packet(stack: &[u8]) -> Result<&[u8], DropReason> {
+    let (mut entry, mut rest) = pop(stack)?;
+    while !entry.is_bottom() {
+        (entry, rest) = pop(rest)?;
     }
-
-    /// Splits a stack into its top entry and the rest.
-    pub fn split(stack: &[u8]) -> Result<(Self, &[u8]), DropReason> {
-        let (word, rest) = stack.split_first_chunk().ok_or(DropReason::Malformed)?;
-        let word = u32::from_be_bytes(*word);
-        let shim = Self {
-            label: word >> 12,
-            class: (word >> 9 & 0b111) as u8,
-            bottom: word & BOTTOM != 0,
-            ttl: word as u8,
-        };
-        Ok((shim, rest))
-    }
-
-    pub fn onto(self, rest: &[u8]) -> Vec<u8> {
-        let bottom = if self.bottom { BOTTOM } else { 0 };
-        let word = self.label << 12 | u32::from(self.class) << 9 | bottom | u32::from(self.ttl);
-        [&word.to_be_bytes(), rest].concat()
-    }
-
-    /// The IP packet under this entry and all that follow it.
-    pub fn packet(mut self, mut rest: &[u8]) -> Result<&[u8], DropReason> {
-        while !self.bottom {
-            (self, rest) = Self::split(rest)?;
-        }
-        Ok(rest)
-    }
+    Ok(rest)
 }
 
 /// Returns the TTL or hop limit of an IP packet, if it is complete and its header is valid.

@@ -1,7 +1,6 @@
 //! What the responder of LSP ping (RFC 8029) sees of the software driver.
 
 use std::sync::Arc;
-use std::task::{Context, Poll};
 
 use tokio::sync::mpsc;
 
@@ -20,14 +19,10 @@ pub struct Intercepted {
 
 pub struct Tap {
     pub(super) plane: SharedPlane,
-    pub(super) requests: mpsc::Receiver<Intercepted>,
+    pub requests: mpsc::Receiver<Intercepted>,
 }
 
 impl Tap {
-    pub fn poll_request(&mut self, task: &mut Context<'_>) -> Poll<Option<Intercepted>> {
-        self.requests.poll_recv(task)
-    }
-
     /// What the plane would do with this label now.
     pub fn forwarding(&self, label: LocalLabel) -> Option<Forwarding> {
         let plane = self.plane.lock();

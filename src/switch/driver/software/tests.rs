@@ -10,11 +10,11 @@ use tokio::time::Instant;
 use super::atm::{self, CELL, Cell, MAX_CELLS};
 use super::data_plane::{DataPlane, Ports};
 use super::reassembly::{CAPACITY, TIMEOUT};
-use super::stack::Shim;
 use super::{Counters, Delivery, DropReason, Key, frame_relay};
 use crate::config::Config;
 use crate::net::NextHop;
 use crate::switch::{Entry, Forwarding, LocalLabel};
+use crate::wire::echo::StackEntry;
 use crate::wire::{DlciLength, Label, Prefix};
 
 const CONFIG: &str = "router-id = '192.0.2.1'
@@ -122,13 +122,7 @@ pub(super) fn packet(payload: &[u8]) -> Vec<u8> {
 }
 
 fn labelled(label: u32, ttl: u8, packet: &[u8]) -> Vec<u8> {
-    Shim {
-        label,
-        class: 0,
-        bottom: true,
-        ttl,
-    }
-    .onto(packet)
+    StackEntry::new(Label::generic(label).unwrap(), true, ttl).onto(packet)
 }
 
 fn cells(vci: u16, content: &[u8]) -> Vec<[u8; CELL]> {
@@ -165,12 +159,7 @@ fn labels_are_pushed_swapped_and_popped() {
     for label in [16, 17, 0] {
         bench.receive(GENERIC, &labelled(label, 9, &ip)).unwrap();
     }
-    let upper = Shim {
-        label: 17,
-        class: 0,
-        bottom: false,
-        ttl: 5,
-    };
+    let upper = StackEntry::new(Label::generic(17).unwrap(), false, 5);
     bench
         .receive(GENERIC, &upper.onto(&labelled(40, 99, &ip)))
         .unwrap();
