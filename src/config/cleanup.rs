@@ -73,10 +73,8 @@ impl Cleanup {
         if let Ok(driver) = switch.key("driver").read() {
             self.driver = driver;
         }
-        if let Ok(table) = switch
-            .key("table")
-            .read_with(|it| PositiveU32::deserialize(it))
-        {
+        let table = switch.key("table");
+        if let Ok(table) = table.read_with(|it| PositiveU32::deserialize(it)) {
             self.table = table;
         }
         if let Ok(directory) = restart.key("state-dir").path() {
@@ -102,12 +100,10 @@ impl Cleanup {
             let path = absolute(path).unwrap_or_else(|_| path.clone());
             toml::Value::from(&*path.to_string_lossy())
         };
+        let enabled = self.reconnect_time.is_some();
         let mut lines = vec![
             format!("switch.table = {}", self.table),
-            format!(
-                "graceful-restart.enabled = {}",
-                self.reconnect_time.is_some()
-            ),
+            format!("graceful-restart.enabled = {enabled}"),
             format!("graceful-restart.state-dir = {}", quoted(&self.state_dir)),
             format!("switch.driver = {}", serde_json::json!(self.driver)),
         ];

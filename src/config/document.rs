@@ -108,12 +108,8 @@ fn max_mebibytes(path: &Path) -> Result<usize, ConfigError> {
     };
     let number = text.to_str().and_then(|text| text.trim().parse().ok());
     let number = number.filter(|number| (1..=1024).contains(number));
-    number.ok_or_else(|| {
-        ConfigError::new(
-            path,
-            format!("{SIZE_VARIABLE} is not a number from 1 to 1024"),
-        )
-    })
+    let message = format_args!("{SIZE_VARIABLE} is not a number from 1 to 1024");
+    number.ok_or_else(|| ConfigError::new(path, message))
 }
 
 fn check_size(size: usize, path: &Path) -> Result<(), ConfigError> {

@@ -56,11 +56,9 @@ impl<'a> Field<'a> {
     pub fn error(&self, message: impl Display) -> ConfigError {
         let mut error = ConfigError::new(self.document.path, message);
         error.key = Some(self.key.clone()).filter(|key| !key.is_empty());
-        match self
-            .offset
-            .filter(|&offset| offset <= self.document.text.len())
-        {
-            Some(offset) => error.at(self.document.text.as_bytes(), offset),
+        let text = self.document.text.as_bytes();
+        match self.offset.filter(|&offset| offset <= text.len()) {
+            Some(offset) => error.at(text, offset),
             None => error,
         }
     }
@@ -140,10 +138,8 @@ impl<'a> Field<'a> {
 
     /// One key of a table, whatever other keys the table has.
     pub fn key(&self, name: &str) -> Self {
-        self.child(
-            name,
-            self.value.and_then(|value| value.as_table()?.get(name)),
-        )
+        let table = self.value.and_then(DeValue::as_table);
+        self.child(name, table.and_then(|table| table.get(name)))
     }
 
     /// The items of a list, or the tables of a `[[section]]`.

@@ -83,10 +83,8 @@ pub struct Udp {
 }
 
 fn link_end<'de, D: Deserializer<'de>>(value: D) -> Result<SocketAddr, D::Error> {
-    value::parsed(
-        value,
-        r#"an IP address and a port, such as "127.0.0.1:6635""#,
-    )
+    let wanted = r#"an IP address and a port, such as "127.0.0.1:6635""#;
+    value::parsed(value, wanted)
 }
 
 /// What no two interfaces may share.
@@ -109,10 +107,8 @@ pub(super) fn check_one_kind_of_circuit(root: &Field) -> Result<()> {
 }
 
 pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {
-    let (mut interfaces, list) = (
-        std::mem::take(&mut config.interfaces),
-        root.key("interface"),
-    );
+    let mut interfaces = std::mem::take(&mut config.interfaces);
+    let list = root.key("interface");
     let mut taken = Taken::default();
     for (interface, section) in interfaces.iter_mut().zip(list.items()?) {
         interface.resolve(&section, config, &mut taken)?;

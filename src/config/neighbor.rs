@@ -107,10 +107,8 @@ impl Neighbor {
         self.advertise.take_if(|own| *own == policy.advertise);
         self.accept.take_if(|own| *own == policy.accept);
         self.request.take_if(|own| *own == policy.request);
-        let (interval, hold) = (
-            &mut self.targeted_hello_interval,
-            &mut self.targeted_hello_hold,
-        );
+        let interval = &mut self.targeted_hello_interval;
+        let hold = &mut self.targeted_hello_hold;
         key("targeted-hello-hold").inherit(hold, timers.targeted_hello_hold);
         let field = key("targeted-hello-interval");
         field.inherit(interval, timers.targeted_hello_interval);

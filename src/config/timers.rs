@@ -70,10 +70,8 @@ pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {
     let (timers, section) = (&mut config.timers, root.key("timers"));
     let field = section.key("hello-interval");
     fit_interval(&field, &mut timers.hello_interval, timers.hello_hold)?;
-    let (field, hold) = (
-        section.key("targeted-hello-interval"),
-        timers.targeted_hello_hold,
-    );
+    let field = section.key("targeted-hello-interval");
+    let hold = timers.targeted_hello_hold;
     fit_interval(&field, &mut timers.targeted_hello_interval, hold)
 }
 

@@ -102,21 +102,16 @@ impl Trace {
             multipath: None,
             ..branch
         };
-        let sent = (self
-            .run
-            .send(&self.exit, (self.sequence, ttl), Some(branch)))
-        .await?;
-        self.due = sent + PACE;
         let (run, sequence) = (&mut self.run, self.sequence);
+        let sent = run.send(&self.exit, (sequence, ttl), Some(branch)).await?;
+        self.due = sent + PACE;
         let reply = async {
             loop {
                 let answer = run.receive().await;
                 if answer.header.sequence == sequence {
                     let (header, branches) = (&answer.header, answer.mappings);
-                    return (
-                        Reply::new(answer.from, sent.elapsed(), header, &branches),
-                        branches,
-                    );
+                    let reply = Reply::new(answer.from, sent.elapsed(), header, &branches);
+                    return (reply, branches);
                 }
             }
         };

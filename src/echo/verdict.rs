@@ -316,11 +316,8 @@ impl Facts {
             multipath: asked.multipath.as_ref().map(share),
             ..branch.mapping(asked.form, family, under)
         };
-        branches
-            .iter()
-            .filter(|branch| branch.runs_ldp)
-            .map(mapping)
-            .collect()
+        let with_ldp = branches.iter().filter(|branch| branch.runs_ldp);
+        with_ldp.map(mapping).collect()
     }
 
     /// Returns the Interface and Label Stack TLV (3.7).

@@ -115,13 +115,8 @@ impl Scenario {
 /// The nth router's labels start at 100 n, so that a label shows which router gave it. Routes agree
 /// within moments here, so a refused request need not wait long.
 fn defaults(router: RouterIndex, plan: AddressPlan, is_dual_stack: bool) -> String {
-    let ipv6 = match is_dual_stack {
-        true => format!(
-            "transport-address-v6 = '{}'",
-            plan.transport_address_v6(router)
-        ),
-        false => String::new(),
-    };
+    let address = is_dual_stack.then(|| plan.transport_address_v6(router));
+    let ipv6 = address.map_or(String::new(), |it| format!("transport-address-v6 = '{it}'"));
     format!(
         r#"router-id = "{}"
         transport-address = "{}"
@@ -269,13 +264,11 @@ fn read_cost(field: &Field) -> Result<u32> {
 fn read_router(field: &Field, topology: &Topology) -> Result<RouterIndex> {
     let name = field.text()?;
     let names: Vec<_> = (topology.routers.iter().map(|router| &*router.name)).collect();
-    names
-        .iter()
-        .position(|&known| known == name)
-        .ok_or_else(|| {
-            let (shown, fix) = (printable(name), suggestion(name, &names));
-            field.error(format!("no router is named \"{shown}\"; {fix}"))
-        })
+    let position = names.iter().position(|&known| known == name);
+    position.ok_or_else(|| {
+        let (shown, fix) = (printable(name), suggestion(name, &names));
+        field.error(format!("no router is named \"{shown}\"; {fix}"))
+    })
 }
 
 fn read_ends(field: &Field, topology: &Topology) -> Result<[RouterIndex; 2]> {

@@ -59,11 +59,8 @@ impl<W: Write> Lab<W> {
         for (router, config) in self.network.topology().routers.iter().zip(configs) {
             let (name, socket) = (&router.name, config.control.socket.display());
             if let Some(address) = config.metrics.listen {
-                rows.push([
-                    name.clone(),
-                    socket.to_string(),
-                    format!("http://{address}/metrics"),
-                ]);
+                let metrics = format!("http://{address}/metrics");
+                rows.push([name.clone(), socket.to_string(), metrics]);
                 let _ = writeln!(
                     scrapes,
                     "      - {{ targets: ['{address}'], labels: {{ instance: '{name}' }} }}"
@@ -72,10 +69,8 @@ impl<W: Write> Lab<W> {
         }
         let file = self.reservation.path("prometheus.yml");
         std::fs::write(&file, scrapes).map_err(|error| Error::Reserve("a file", error))?;
-        let (file, data) = (
-            shell_word(&file),
-            shell_word(&self.reservation.path("data")),
-        );
+        let file = shell_word(&file);
+        let data = shell_word(&self.reservation.path("data"));
         let socket = shell_word(&configs[0].control.socket);
         Ok(format!(
             "\n{}\nTry:\n  lsrd show lsps --socket {socket}\n  \

@@ -158,9 +158,8 @@ impl<W: Write> Lab<W> {
         write!(self.out, "{}", probed.report(topology))?;
         if probed.arrived < probed.sent {
             let missing = count(probed.sent - probed.arrived, "packet");
-            return Err(Error::CheckFailed(format!(
-                "{missing} did not arrive {when}"
-            )));
+            let why = format!("{missing} did not arrive {when}");
+            return Err(Error::CheckFailed(why));
         }
         Ok(())
     }

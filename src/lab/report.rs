@@ -50,10 +50,7 @@ pub fn findings(topology: &Topology, before: &Findings, after: &Findings) -> Str
     for (place @ &(router, fec), counts @ (labels, ways)) in &after.merges {
         if before.merges.get(place) != Some(counts) {
             let name = topology.name(router);
-            let _ = writeln!(
-                text,
-                "  {name} merges {labels} labels for {fec} into {ways}"
-            );
+            text += &format!("  {name} merges {labels} labels for {fec} into {ways}\n");
         }
     }
     for (router, &total) in &after.loops_detected {
@@ -150,10 +147,8 @@ fn explain(topology: &Topology, router: RouterIndex, fault: &Fault) -> String {
     let here = name(&router);
     match fault {
         Fault::Unlabelled(next_hop) => {
-            format!(
-                "no LSP: {here} has no label from its next hop {}",
-                name(next_hop)
-            )
+            let next_hop = name(next_hop);
+            format!("no LSP: {here} has no label from its next hop {next_hop}")
         }
         Fault::Dangling => format!("dangling label: {here} has no entry for it"),
         Fault::NotInstalled => format!("the entry at {here} is not installed"),
@@ -161,11 +156,8 @@ fn explain(topology: &Topology, router: RouterIndex, fault: &Fault) -> String {
         Fault::Loop => format!("loop: the packet has been at {here} before"),
         Fault::WrongEgress => format!("wrong egress: the FEC does not end at {here}"),
         Fault::OffRoute(from, to) => {
-            format!(
-                "off the routed path: {} is no next hop of {}",
-                name(to),
-                name(from)
-            )
+            let (from, to) = (name(from), name(to));
+            format!("off the routed path: {to} is no next hop of {from}")
         }
         Fault::DeadInterface(name) => format!("{here} sends to {name}, which is not up"),
     }

@@ -26,9 +26,8 @@ impl<'a> Settings<'a> {
                 table.iter_mut().for_each(|(_, value)| forget_place(value));
             }
         }
-        let mut table = DeTable::parse(text)
-            .expect("the lab writes valid TOML")
-            .into_inner();
+        let parsed = DeTable::parse(text).expect("the lab writes valid TOML");
+        let mut table = parsed.into_inner();
         table.iter_mut().for_each(|(_, value)| forget_place(value));
         Self(table)
     }
@@ -37,11 +36,8 @@ impl<'a> Settings<'a> {
     pub fn picked(section: &Field<'a>, keys: &[&str]) -> Self {
         let entries = section.value().and_then(DeValue::as_table).into_iter();
         let entries = (entries.flatten()).filter(|(key, _)| keys.contains(&&**key.get_ref()));
-        Self(
-            entries
-                .map(|(key, value)| (key.clone(), value.clone()))
-                .collect(),
-        )
+        let copies = entries.map(|(key, value)| (key.clone(), value.clone()));
+        Self(copies.collect())
     }
 
     /// Tables merge key by key. Any other value of `upper` replaces the value here.
@@ -70,13 +66,8 @@ impl<'a> Settings<'a> {
         let mut stack = Vec::from_iter(self.0.values());
         std::iter::from_fn(move || {
             let value = stack.pop()?;
-            stack.extend(
-                value
-                    .get_ref()
-                    .as_table()
-                    .into_iter()
-                    .flat_map(DeTable::values),
-            );
+            let table = value.get_ref().as_table();
+            stack.extend(table.into_iter().flat_map(DeTable::values));
             stack.extend(value.get_ref().as_array().into_iter().flatten());
             Some(value)
         })
@@ -89,21 +80,16 @@ impl<'a> Settings<'a> {
         own: &Self,
         file: &Document<'a>,
     ) -> Result<Config, ConfigError> {
-        Config::read(&file.with_root(self.0)).map_err(|error| {
-            let is_own = own
-                .values()
-                .any(|value| Some(value.span().start) == error.offset);
-            let key = error.key.map(|key| match key.strip_prefix("interface") {
+        Config::read(&file.with_root(self.0)).map_err(|mut error| {
+            let mut own_offsets = own.values().map(|value| Some(value.span().start));
+            let is_own = own_offsets.any(|offset| offset == error.offset);
+            error.key = error.key.map(|key| match key.strip_prefix("interface") {
                 Some(rest) if error.line.is_some() => format!("link{rest}"),
                 _ if is_own => format!("router.{key}"),
                 _ => key,
             });
-            let message = format!("{} (router {router})", error.message);
-            ConfigError {
-                key,
-                message,
-                ..error
-            }
+            error.message += &format!(" (router {router})");
+            error
         })
     }
 }

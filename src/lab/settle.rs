@@ -40,11 +40,8 @@ pub fn missing(topology: &Topology, statuses: &[Status]) -> Vec<String> {
             problem.map(|problem| format!("the session between {near} and {far} {problem}")),
         );
     }
-    let busy = statuses
-        .iter()
-        .enumerate()
-        .filter(|(_, status)| status.busy);
-    lines.extend(busy.map(|(router, _)| format!("{} is still busy", topology.name(router))));
+    let busy = (0..statuses.len()).filter(|&router| statuses[router].busy);
+    lines.extend(busy.map(|router| format!("{} is still busy", topology.name(router))));
     lines
 }
 

@@ -60,12 +60,8 @@ impl Page {
             .with_state(latest);
         let mut task = JoinSet::new();
         let site = api::lab_site(data, address);
-        task.spawn(api::accept(
-            listener,
-            site,
-            Limits::default(),
-            Metrics::default(),
-        ));
+        let server = api::accept(listener, site, Limits::default(), Metrics::default());
+        task.spawn(server);
         Ok(Self {
             address,
             snapshot,

@@ -78,18 +78,13 @@ impl Batch<'_> {
             return Ok(1);
         }
         let max_size = self.packer.max_size;
-        let parts = shorten(
-            &message.body,
-            max_size - pdu::HEADER_SIZE - message::HEADER_SIZE,
-        );
+        let room = max_size - pdu::HEADER_SIZE - message::HEADER_SIZE;
+        let parts = shorten(&message.body, room);
         // The parts get PDUs of their own, so that all can be taken back if one fails.
         let (start, open) = (self.out.len(), self.open.take());
         let ids = std::iter::once(message.id).chain(std::iter::repeat(0));
-        if parts
-            .iter()
-            .zip(ids)
-            .all(|(part, id)| self.append(id, part))
-        {
+        let mut numbered = ids.zip(&parts);
+        if numbered.all(|(id, part)| self.append(id, part)) {
             return Ok(parts.len());
         }
         self.out.truncate(start);

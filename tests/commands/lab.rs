@@ -249,7 +249,7 @@ fn a_capture_that_cannot_be_written_is_named() {
 }
 
 #[test]
-fn a_wrong_topology_gets_its_line_key_and_mend() {
+fn a_wrong_topology_gets_its_line_key_and_fix() {
     let topology = "router = ['core', 'edge']\n[[link]]\nbetween = ['core', 'egde']";
     let message = "lab.toml:3: link.between: no router is named \"egde\"; did you mean \"edge\"?";
     assert_eq!(lab(topology).failed(2, message), "");

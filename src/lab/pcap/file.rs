@@ -51,17 +51,8 @@ impl Capture {
 
     pub fn packet(&mut self, medium: Medium, packet: &[u8]) {
         let (time, length) = (System.clock().as_micros() as u64, packet.len() as u32);
-        self.block(
-            PACKET,
-            &[
-                medium as u32,
-                (time >> 32) as u32,
-                time as u32,
-                length,
-                length,
-            ],
-            packet,
-        );
+        let (high, low) = ((time >> 32) as u32, time as u32);
+        self.block(PACKET, &[medium as u32, high, low, length, length], packet);
     }
 
     /// Cells are recorded as the frames that they make on the wire, so frames that were

@@ -186,13 +186,10 @@ impl Fec {
             return;
         };
         (self.is_switching, self.is_outdated) = (false, true);
-        operations.push(connect(
-            fec,
-            Some(platform_label(label)),
-            Forwarding::Nowhere,
-        ));
+        let local = platform_label(label);
+        operations.push(connect(fec, Some(local), Forwarding::Nowhere));
         match holders {
-            0 => operations.push(Operation::Free(platform_label(label))),
+            0 => operations.push(Operation::Free(local)),
             _ => self.rare_mut().retired_labels.add_holders(label, holders),
         }
     }
@@ -267,11 +264,8 @@ impl Fec {
         }
         rare.deadlines.resume_if(|_| self.route.is_none());
         let deadlines = [rare.deadlines.earliest(), rare.releases.deadline()];
-        timers.set(
-            &mut rare.timer,
-            deadlines.into_iter().flatten().min(),
-            registry,
-        );
+        let earliest = deadlines.into_iter().flatten().min();
+        timers.set(&mut rare.timer, earliest, registry);
         self.rare.take_if(|rare| **rare == *EMPTY);
     }
 

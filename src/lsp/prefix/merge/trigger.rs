@@ -58,13 +58,11 @@ impl Trigger {
 
     fn splice(&mut self, membership: Membership, ctx: &mut Context) -> State {
         let (trigger, (upstream, _)) = (ctx.address(self).id(), self.repair.succeed());
-        upstream.do_send(
-            ReCrossConnect {
-                trigger,
-                membership,
-            },
-            ctx,
-        );
+        let splice = ReCrossConnect {
+            trigger,
+            membership,
+        };
+        upstream.do_send(splice, ctx);
         State::Idle
     }
 }

@@ -261,10 +261,8 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
     fn repair(&mut self, ctx: &mut Context) -> LspState {
         let is_filtered = |hop: &Rc<PeerHop>| !ctx.policy.accepts(hop.lsr, ctx.prefix());
         let was_filtered = self.hop().is_some_and(is_filtered);
-        if let Some(downstream) = self
-            .downstream
-            .take_if(|downstream| !may_stay_on(downstream.hop(), ctx))
-        {
+        let must_leave = |downstream: &mut D| !may_stay_on(downstream.hop(), ctx);
+        if let Some(downstream) = self.downstream.take_if(must_leave) {
             self.upstream.disconnect(ctx);
             downstream.leave(ctx);
         }
@@ -272,11 +270,9 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
         // hop, or the route leads back to the upstream peer. That peer has another path, and takes
         // it when it hears of the failure. A next hop that seems to restart counts as down, since
         // its link may have failed.
-        let is_down = self
-            .hop()
-            .is_none_or(|hop| ctx.peers().is_stale(hop.session));
-        if let (true, NextStep::Refuse(cause)) =
-            (is_down, self.upstream.origin().next_step(None, ctx))
+        let is_stale = |hop: &Rc<PeerHop>| ctx.peers().is_stale(hop.session);
+        if self.hop().is_none_or(is_stale)
+            && let NextStep::Refuse(cause) = self.upstream.origin().next_step(None, ctx)
             && (was_filtered || cause == Cause::Loop)
         {
             return self.fail(cause, ctx);

@@ -60,12 +60,8 @@ pub fn request(request: Request, blocks: &Blocks, ctx: &mut Context) {
 
 /// Sends one FEC's part of the answer to a typed wildcard Label Request (RFC 5918 4). A FEC that
 /// has no label for the peer is skipped, and not refused (RFC 5919 5.3).
-pub fn wildcard_request(
-    WildcardRequest { request }: WildcardRequest,
-    blocks: &Blocks,
-    ctx: &mut Context,
-) {
-    let session = request.session;
+pub fn wildcard_request(wildcard: WildcardRequest, blocks: &Blocks, ctx: &mut Context) {
+    let (session, request) = (wildcard.request.session, wildcard.request);
     if ctx.peers().is_unsolicited(session) {
         offers::offer_again(session, Some(request.id), blocks, ctx);
     } else if ctx.fec.has_exact_route()

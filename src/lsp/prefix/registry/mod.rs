@@ -136,10 +136,8 @@ impl FecRegistry {
         if is_broken != ctx.fec.is_broken() {
             (ctx.services.stats.broken).increment(ctx.fec.set_broken(is_broken));
         }
-        let (has_blocks, timer) = (
-            !self.blocks.is_empty(),
-            (REGISTRY.recipient(), ctx.fec_id()),
-        );
+        let has_blocks = !self.blocks.is_empty();
+        let timer = (REGISTRY.recipient(), ctx.fec_id());
         ctx.fec.tidy(has_blocks, &mut ctx.services.timers, timer);
         std::mem::swap(&mut self.fec, &mut ctx.fec);
     }

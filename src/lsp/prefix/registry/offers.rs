@@ -93,15 +93,12 @@ pub fn reachable_by_ip(_: ReachableByIp, _: &Blocks, ctx: &mut Context) {
     stop_awaiting_route(ctx);
 }
 
-pub fn offers_changed(
-    OffersChanged { rerouted }: OffersChanged,
-    blocks: &Blocks,
-    ctx: &mut Context,
-) {
+pub fn offers_changed(changed: OffersChanged, blocks: &Blocks, ctx: &mut Context) {
+    let rerouted = changed.rerouted;
     // Peers should not hear of an out set that the downstream block is about to change again.
     let downstream = blocks.first::<Downstream>();
     if downstream.is_some_and(|it| ctx.queue().has_message_for(it.id())) {
-        return REGISTRY.do_send(OffersChanged { rerouted }, ctx);
+        return REGISTRY.do_send(changed, ctx);
     }
     let has_path = !ctx.fec.out_set().leads_nowhere();
     let is_routed = has_path || ctx.fec.has_exact_route();

@@ -13,10 +13,8 @@ pub fn apply(blocks: &Blocks, ctx: &mut Context) {
     for (lsp, block) in blocks.all() {
         correct_lsp(lsp, block, ctx);
     }
-    if let Some(trigger) = blocks
-        .first::<IngressTrigger>()
-        .filter(|_| !ctx.is_wanted())
-    {
+    let trigger = blocks.first::<IngressTrigger>();
+    if let Some(trigger) = trigger.filter(|_| !ctx.is_wanted()) {
         trigger.do_send(Destroy { successor: None }, ctx);
     }
     if ctx.route().is_none() {

@@ -90,18 +90,14 @@ impl Extensions {
         bindings: &mut Bindings,
         ctx: &Context,
     ) {
-        let Path {
-            forwarding,
-            attributes,
-        } = mapping.path;
-        let label = forwarding.outs().next().map(|out| out.label);
-        if let Some((session, label)) = self.requests().session_of(mapping.membership.id).zip(label)
-        {
+        let session = self.requests().session_of(mapping.membership.id);
+        let label = mapping.path.forwarding.outs().next().map(|out| out.label);
+        if let Some((session, label)) = session.zip(label) {
             self.requests().note_binding(session, ctx);
             bindings.insert(Binding {
                 session,
                 label,
-                attributes,
+                attributes: mapping.path.attributes,
             });
         }
     }

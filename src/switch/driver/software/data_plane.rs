@@ -121,10 +121,8 @@ impl DataPlane {
         };
         let outcome = self.switch(link, label, stack, ports);
         let is_expired = || stack::pop(stack).is_ok_and(|(top, _)| top.ttl() <= 1);
-        if matches!(
-            outcome,
-            Err(DropReason::UnknownLabel | DropReason::NoWayOut)
-        ) && is_expired()
+        if let Err(DropReason::UnknownLabel | DropReason::NoWayOut) = outcome
+            && is_expired()
         {
             ports.intercept(link, label, stack);
         }
