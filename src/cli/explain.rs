@@ -13,8 +13,9 @@ use crate::explain::{Explanation, Target, Verdict};
 
 #[derive(Args)]
 pub struct Arguments {
-    /// A FEC, a peer, or an address, which means its longest match unless it is a peer's LSR Id
-    #[arg(value_name = "PREFIX|LSR-ID")]
+    /// A FEC, a peer, or an address, which means its longest match unless it is a peer's LSR Id.
+    /// ADDRESS%VRF means a VPN's route
+    #[arg(value_name = "PREFIX|LSR-ID|ADDRESS%VRF")]
     target: Target,
     /// Print JSON
     #[arg(long)]
@@ -58,7 +59,7 @@ fn print(explanation: &Explanation, out: &mut impl Write) -> io::Result<()> {
         writeln!(out, "To do: {}", escape_controls(advice.clone()))?;
     }
     if let Some(fec) = explanation.see_also {
-        writeln!(out, "For the LSP to this address: lsrd explain {fec}")?;
+        writeln!(out, "For the LSP: lsrd explain {fec}")?;
     }
     Ok(())
 }

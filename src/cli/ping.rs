@@ -189,7 +189,10 @@ fn next_hops(next_hops: &[Downstream]) -> String {
 }
 
 fn next_hop(next_hop: &Downstream) -> String {
-    format!("{} {}", next_hop.address, labels(next_hop))
+    match next_hop.address.is_unspecified() {
+        true => format!("the link's far end {}", labels(next_hop)),
+        false => format!("{} {}", next_hop.address, labels(next_hop)),
+    }
 }
 
 fn labels(next_hop: &Downstream) -> String {

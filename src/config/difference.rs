@@ -47,7 +47,7 @@ impl Config {
         );
         compare!(
             Routing.routing, apart: [],
-            reloadable: [ignore_protocols],
+            reloadable: [ignore_protocols, ignore_metrics],
             needing_restart: [source as "routing", table as "routing", deaggregate as "routing"]
         );
         difference.needing_restart.dedup();

@@ -165,6 +165,12 @@ impl Config {
         self.interfaces.iter().find(|each| &*each.name == name)
     }
 
+    /// Whether `source` is a target, or passes `discovery.accept-targeted`.
+    pub fn wants_targeted_hellos(&self, source: IpAddr) -> bool {
+        let is_target = self.targets.iter().any(|target| target.address == source);
+        is_target || self.discovery.accept_targeted.permits(Prefix::host(source))
+    }
+
     pub fn neighbor(&self, lsr_id: Ipv4Addr) -> Option<&Neighbor> {
         self.neighbors.find(lsr_id)
     }

@@ -32,6 +32,9 @@ pub struct Routing {
         serialize_with = "write_protocols"
     )]
     pub ignore_protocols: BTreeSet<u8>,
+    /// The kernel metrics whose routes do not become FECs.
+    #[serde(deserialize_with = "read_metrics")]
+    pub ignore_metrics: BTreeSet<u32>,
     /// Whether an LSP ends here if a longer route inside its prefix leads elsewhere.
     #[default(true)]
     pub deaggregate: bool,
@@ -103,6 +106,11 @@ fn read_protocols<'de, D: Deserializer<'de>>(value: D) -> Result<BTreeSet<u8>, D
 fn write_protocols<S: Serializer>(numbers: &BTreeSet<u8>, out: S) -> Result<S::Ok, S::Error> {
     let written = |&number| iproute2::protocol_name(number).map_or(number.into(), Into::into);
     out.collect_seq(numbers.iter().map::<serde_json::Value, _>(written))
+}
+
+fn read_metrics<'de, D: Deserializer<'de>>(value: D) -> Result<BTreeSet<u32>, D::Error> {
+    let metrics = Vec::<Integer<0, { u32::MAX as i64 }>>::deserialize(value)?;
+    Ok(metrics.iter().map(|metric| metric.0 as u32).collect())
 }
 
 /// Reads one gateway, or a list of gateways.

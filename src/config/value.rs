@@ -84,7 +84,7 @@ pub fn refuse_if<E: Error>(wrong: bool, message: impl Display) -> Result<(), E> 
 }
 
 /// A whole number from `MIN` to `MAX`.
-pub struct Integer<const MIN: i64, const MAX: i64>(i64);
+pub struct Integer<const MIN: i64, const MAX: i64>(pub i64);
 
 pub const U32_MAX: i64 = u32::MAX as i64;
 pub type PositiveU32 = Integer<1, U32_MAX>;

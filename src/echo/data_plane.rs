@@ -144,7 +144,7 @@ fn label_action(to: &Forwarding, config: &Config) -> LabelAction {
         return LabelAction::Pop;
     }
     let branch = |out: Out| Branch {
-        next_hop: Some(out.next_hop.address),
+        next_hop: out.next_hop.gateway,
         labels: vec![(out.label, Protocol::LDP)],
         mtu: VIRTUAL_MTU,
         runs_ldp: (config.interface(&out.next_hop.interface)).is_some_and(|it| it.udp.is_some()),

@@ -25,7 +25,7 @@ use crate::net::{DataSocket, EtherType, FrameSocket, Network, NextHop};
 use crate::switch::{DropReason, Forwarder, Forwarding, Impose, ListEntries, Switch};
 use crate::wire::echo::{self, Datagram, Header, Kind, Mapping, Protocol, StackEntry};
 use crate::wire::echo::{Target, Timestamp, Tlvs};
-use crate::wire::{Label, Prefix};
+use crate::wire::{Family, Label, Prefix};
 
 const MAX_RUNS: usize = 16;
 /// How often, and how many times, the kernel is asked whether it has found a neighbor.
@@ -92,6 +92,7 @@ enum Transmitter {
 pub struct LspExit {
     next_hop: Arc<NextHop>,
     label: Label,
+    family: Family,
     flow: u32,
 }
 
@@ -164,7 +165,7 @@ impl Prober {
         let start = Start {
             fec,
             source: address,
-            downstream: lsp.outs().map(Downstream::from).collect(),
+            downstream: Vec::from_iter(lsp.outs().map(|out| Downstream::by(out, fec.family()))),
         };
         Ok((run, start))
     }
@@ -194,6 +195,7 @@ impl Run {
         Ok(LspExit {
             next_hop: out.next_hop.clone(),
             label: out.label,
+            family: self.fec.family(),
             flow,
         })
     }
@@ -206,7 +208,7 @@ impl Run {
             _ => VIRTUAL_MTU,
         };
         Branch {
-            next_hop: Some(exit.next_hop.address),
+            next_hop: exit.next_hop.gateway,
             labels: vec![(exit.label, Protocol::LDP)],
             mtu,
             runs_ldp: true,
@@ -221,9 +223,11 @@ impl Run {
         mapping: Option<Mapping>,
     ) -> Result<Instant, Error> {
         let device = exit.next_hop.index.unwrap_or(0);
-        let neighbor = match &mut self.transmitter {
-            Transmitter::Linux(_, kernel) => resolve(kernel, device, exit.next_hop.address).await?,
-            Transmitter::Software(_) => Vec::new(),
+        let neighbor = match (&mut self.transmitter, exit.next_hop.gateway) {
+            (Transmitter::Linux(_, kernel), Some(gateway)) => {
+                resolve(kernel, device, gateway).await?
+            }
+            _ => Vec::new(),
         };
         let (packet, now) = (self.request(exit.flow, sequence, mapping)?, Instant::now());
         match &mut self.transmitter {
@@ -302,7 +306,7 @@ impl Run {
 impl LspExit {
     pub fn downstream(&self) -> Downstream {
         Downstream {
-            address: self.next_hop.address,
+            address: self.next_hop.shown_address(self.family),
             labels: vec![self.label],
         }
     }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::verdict::is_unknown;
 use crate::switch::Out;
 use crate::wire::echo::{Header, MAX_DEPTH, Mapping, ReturnCode};
-use crate::wire::{Label, Prefix};
+use crate::wire::{Family, Label, Prefix};
 
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
@@ -101,12 +101,10 @@ impl Downstream {
             labels: labels.take(MAX_DEPTH).collect(),
         })
     }
-}
 
-impl From<Out<'_>> for Downstream {
-    fn from(out: Out) -> Self {
+    pub(super) fn by(out: Out, family: Family) -> Self {
         Self {
-            address: out.next_hop.address,
+            address: out.next_hop.shown_address(family),
             labels: vec![out.label],
         }
     }

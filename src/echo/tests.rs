@@ -32,6 +32,7 @@ fn interface(index: Option<u32>, address: &str) -> Interface {
         addresses: vec![address.parse().unwrap()],
         mtu: None,
         carries_mpls: true,
+        medium: Default::default(),
     }
 }
 
@@ -286,7 +287,7 @@ fn a_label_is_the_fecs_only_as_the_switch_means_it() {
     let next_hop = crate::net::NextHop {
         interface: "east".into(),
         index: None,
-        address: [10, 0, 1, 2].into(),
+        gateway: Some([10, 0, 1, 2].into()),
     };
     let swap = Forwarding::via(next_hop.into(), label(50));
     for (action, advertised, intended, is_bound) in [

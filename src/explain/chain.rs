@@ -17,7 +17,8 @@ pub struct Explanation {
     /// What the operator should do.
     pub advice: Option<String>,
     pub steps: Vec<Step>,
-    /// The FEC that a peer's LSR Id also names.
+    /// The FEC to ask about next: the one that a peer's LSR Id also names, or whose LSP carries a
+    /// BGP route or is missing for it.
     pub see_also: Option<Prefix>,
 }
 
@@ -66,6 +67,22 @@ pub(super) struct Fault {
     pub advice: String,
 }
 
+impl Explanation {
+    /// Adds a step that breaks nothing, before any step that is broken.
+    pub(super) fn add_step(&mut self, link: &str, verdict: Verdict, text: String) {
+        let position = (self.steps).partition_point(|step| step.verdict != Verdict::Broken);
+        let link = link.into();
+        self.steps.insert(
+            position,
+            Step {
+                link,
+                verdict,
+                text,
+            },
+        );
+    }
+}
+
 impl Cause {
     pub(super) fn at(self, link: &'static str, text: String, advice: impl Into<String>) -> Fault {
         Fault {
@@ -92,6 +109,21 @@ impl Chain {
 
     pub fn append(&mut self, other: Self) {
         self.0.extend(other.0);
+    }
+
+    /// Adds the steps of another explanation. A step that is broken there is only a note here.
+    pub fn quote(&mut self, other: Explanation) {
+        for Step {
+            link,
+            verdict,
+            text,
+        } in other.steps
+        {
+            match verdict {
+                Verdict::Ok => self.holds(&link, text),
+                Verdict::Note | Verdict::Broken => self.note(&link, text),
+            }
+        }
     }
 
     fn push(&mut self, link: &str, verdict: Verdict, text: String) {

@@ -1,12 +1,11 @@
 //! Why a prefix is not a FEC, although the kernel has a route to it.
 
-use super::chain::{Cause, Chain, Explanation};
+use super::chain::{Cause, Fault};
 use crate::config::protocol_name;
 use crate::routing::Exclusion;
 use crate::wire::Prefix;
 
-/// `route` is the longest match of `fec`.
-pub fn explain(fec: Prefix, route: Prefix, exclusion: &Exclusion) -> Explanation {
+pub fn fault(route: Prefix, exclusion: &Exclusion) -> Fault {
     let (text, advice) = match exclusion {
         Exclusion::Discard => (
             format!("the route to {route} discards its packets, as a blackhole does"),
@@ -23,6 +22,10 @@ pub fn explain(fec: Prefix, route: Prefix, exclusion: &Exclusion) -> Explanation
                 "to label such routes, take the protocol out of `ignore-protocols` in [routing]",
             )
         }
+        Exclusion::Metric(metric) => (
+            format!("the route to {route} has metric {metric}, which is ignored"),
+            "to label such routes, take the metric out of `ignore-metrics` in [routing]",
+        ),
         Exclusion::Encapsulation => (
             format!("the route to {route} has a label stack or another encapsulation of its own"),
             "an LDP label would replace that, so only a route without `encap` gets one",
@@ -48,5 +51,5 @@ pub fn explain(fec: Prefix, route: Prefix, exclusion: &Exclusion) -> Explanation
         Exclusion::Discard | Exclusion::NoLiveNextHop => Cause::NoRoute,
         _ => Cause::Excluded,
     };
-    Chain::default().conclude(fec.to_string(), Err(cause.at("route", text, advice)))
+    cause.at("route", text, advice)
 }

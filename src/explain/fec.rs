@@ -1,5 +1,7 @@
 //! The chain of an LSP through this LSR: from its route to its entries in the switch.
 
+use std::net::IpAddr;
+
 use super::chain::{Cause, Chain, Explanation, Fault, join};
 use super::{RouterState, peer};
 use crate::config::{Interface, Unfit, check_fec};
@@ -174,13 +176,9 @@ impl Lsp<'_> {
             return Err(obstructed("next hop", &hop.next_hop.interface, obstacle));
         }
         let Some((peer, advertisement)) = hop.session else {
-            return Err(self.no_session(&hop.next_hop, chain));
+            return Err(self.no_session(hop, chain));
         };
-        let NextHop {
-            address, interface, ..
-        } = &*hop.next_hop;
-        chain.holds("next hop", format!("{address} belongs to {peer}"));
-        chain.holds("adjacency", format!("{peer} on {interface}"));
+        self.note_owner(&hop.next_hop, peer, chain);
         if hop.lacks_family {
             return Err(self.not_carried(peer));
         }
@@ -223,9 +221,27 @@ impl Lsp<'_> {
         Cause::FamilyNotCarried.at("session", text, advice)
     }
 
+    /// Says what shows that the next hop is `peer`.
+    fn note_owner(&self, next_hop: &NextHop, peer: LdpId, chain: &mut Chain) {
+        let interface = &*next_hop.interface;
+        let text = match next_hop.gateway {
+            Some(gateway) => format!("{gateway} belongs to {peer}"),
+            None => format!("the far end of {interface} is {peer}"),
+        };
+        chain.holds("next hop", text);
+        let heard = || self.router.adjacencies.iter().filter(|it| it.peer == peer);
+        let is_on_link = heard().any(|it| it.interface.as_deref() == Some(interface));
+        let text = match !is_on_link && heard().any(|it| it.interface.is_none()) {
+            true => format!("{peer} by targeted Hellos"),
+            false => format!("{peer} on {interface}"),
+        };
+        chain.holds("adjacency", text);
+    }
+
     /// Why no operational session owns the next hop.
-    fn no_session(&self, next_hop: &NextHop, chain: &mut Chain) -> Fault {
-        let (router, address, name) = (self.router, next_hop.address, &*next_hop.interface);
+    fn no_session(&self, hop: &HopFacts, chain: &mut Chain) -> Fault {
+        let (router, gateway, name) = (self.router, hop.next_hop.gateway, &*hop.next_hop.interface);
+        let address = gateway.map_or("the far end".into(), |it| it.to_string());
         let Some(interface) = router.interfaces.iter().find(|each| each.name == name) else {
             let text = format!("LDP does not run on {name}");
             return Cause::NextHopNotAPeer.at("next hop", text, "add it as an [[interface]]");
@@ -236,10 +252,15 @@ impl Lsp<'_> {
         // family's. So the Hello's source need not be the next hop. If the link has only one
         // neighbor, that neighbor probably owns the next hop.
         let lone = on_link().next().filter(|first| {
-            on_link().all(|a| a.peer == first.peer && (a.source.is_ipv6() || address.is_ipv6()))
+            let may_differ =
+                |source: IpAddr| source.is_ipv6() || gateway.is_none_or(|it| it.is_ipv6());
+            on_link().all(|a| a.peer == first.peer && may_differ(a.source))
         });
-        let heard = on_link().find(|a| a.source == address).or(lone);
+        let heard = on_link().find(|a| Some(a.source) == gateway).or(lone);
         let Some(peer) = heard.map(|adjacency| adjacency.peer) else {
+            if hop.is_multipoint {
+                return no_targeted_peer(&hop.next_hop);
+            }
             if let Some(problem) = peer::interface_problem(interface) {
                 chain.note("interface", problem);
             }
@@ -377,6 +398,16 @@ impl Lsp<'_> {
     }
 }
 
+fn no_targeted_peer(next_hop: &NextHop) -> Fault {
+    let text = format!(
+        "no targeted peer owns {}, a multipoint tunnel",
+        next_hop_text(next_hop)
+    );
+    let advice = "give both ends a [[target]], and the tunnel as an [[interface]]; \
+                  the route's next hop must lie in the tunnel's subnet";
+    Cause::NextHopNotAPeer.at("adjacency", text, advice)
+}
+
 fn obstructed(link: &'static str, interface: &str, obstacle: Obstacle) -> Fault {
     let (text, advice) = match obstacle {
         Obstacle::NoMpls => (
@@ -395,8 +426,15 @@ fn obstructed(link: &'static str, interface: &str, obstacle: Obstacle) -> Fault 
     Cause::LinkCarriesNoLabels.at(link, text, advice)
 }
 
-fn next_hop_text(next_hop: &NextHop) -> String {
-    format!("{} on {}", next_hop.address, next_hop.interface)
+pub fn next_hop_text(next_hop: &NextHop) -> String {
+    neighbor_text(next_hop.gateway, &next_hop.interface)
+}
+
+fn neighbor_text(gateway: Option<IpAddr>, interface: &str) -> String {
+    match gateway {
+        Some(gateway) => format!("{gateway} on {interface}"),
+        None => format!("the far end of {interface}"),
+    }
 }
 
 fn describe(entry: &EntryView) -> String {
@@ -404,10 +442,8 @@ fn describe(entry: &EntryView) -> String {
     let outs = entry.out.iter();
     let outs = outs.map(|out| {
         let mtu = out.mtu.map_or(String::new(), |mtu| format!(", MTU {mtu}"));
-        format!(
-            "{} to {} on {}{mtu}",
-            out.label, out.next_hop, out.interface
-        )
+        let neighbor = neighbor_text(out.gateway(), &out.interface);
+        format!("{} to {neighbor}{mtu}", out.label)
     });
     match entry.out.is_empty() {
         true => format!("{from} -> delivered here"),

@@ -1,6 +1,6 @@
 //! The links that the IGP is told to avoid, which may be why a route takes the way that it does.
 
-use super::chain::{Explanation, Step, Verdict};
+use super::chain::{Explanation, Verdict};
 use crate::peer::{IgpState, SyncState, SyncView};
 use crate::wire::LdpId;
 
@@ -11,15 +11,9 @@ pub fn add_steps(explanation: &mut Explanation, links: &[SyncView]) {
     let is_relevant = |link: &&SyncView| {
         peer.is_none_or(|peer| link.ready.contains(&peer) || link.awaited.contains(&peer))
     };
-    let notes = links.iter().filter(is_relevant).filter_map(describe);
-    let notes = notes.map(|text| Step {
-        link: "IGP sync".into(),
-        verdict: Verdict::Note,
-        text,
-    });
-    let steps = &mut explanation.steps;
-    let position = steps.partition_point(|step| step.verdict != Verdict::Broken);
-    steps.splice(position..position, notes);
+    for text in links.iter().filter(is_relevant).filter_map(describe) {
+        explanation.add_step("IGP sync", Verdict::Note, text);
+    }
 }
 
 fn describe(link: &SyncView) -> Option<String> {

@@ -1,8 +1,10 @@
 //! Why an LSP or a session is, or is not, up.
 //!
 //! This module gathers views from a running router. `fec` and `peer` reason about them, and never
-//! query the router themselves.
+//! query the router themselves. `bgp` follows a route that is no FEC to the LSP that carries it.
 
+mod bgp;
+mod carrier;
 mod chain;
 mod exclusion;
 mod fec;
@@ -51,36 +53,67 @@ async fn explain_target(router: &Handle, target: Target) -> Result<Explanation, 
         adjacencies: router.adjacencies().await?,
         neighbors: router.neighbors(),
     };
-    let fec = match target {
-        Target::Peer(id) => return Ok(peer::explain(id.lsr, Some(id.space), &state)),
-        Target::Address(IpAddr::V4(lsr)) if state.knows(lsr) => {
-            let mut explanation = peer::explain(lsr, None, &state);
-            let host = Prefix::host(lsr.into());
-            if router.inspect(host).await?.is_some() {
-                explanation.see_also = Some(host);
-            }
-            return Ok(explanation);
-        }
-        Target::Address(address) => {
-            let host = Prefix::host(address);
-            let known = with_covering(router, host).await?;
-            let routed = known.iter().find(|facts| facts.route.is_some());
-            let routed = routed.map_or(host, |facts| facts.bindings.fec);
-            let excluded = router.exclusion(host).await?;
-            excluded.map_or(routed, |(prefix, _)| prefix)
-        }
-        Target::Fec(fec) => fec,
-    };
-    if let Some((route, reason)) = router.exclusion(fec).await? {
-        return Ok(exclusion::explain(fec, route, &reason));
+    match target {
+        Target::Peer(id) => Ok(peer::explain(id.lsr, Some(id.space), &state)),
+        Target::Address(IpAddr::V4(lsr)) if state.knows(lsr) => lsr_id(lsr, router, &state).await,
+        Target::Address(address) => longest_match(address, router, &state).await,
+        Target::InVrf(address, vrf) => bgp::explain_in_vrf(address, &vrf, router, &state).await,
+        Target::Fec(fec) => match router.exclusion(fec).await? {
+            Some(excluded) => bgp::explain_excluded(fec, excluded, router, &state).await,
+            None => lsp(fec, router, &state).await,
+        },
     }
+}
+
+/// Explains the session with a peer. The peer's LSR Id may be a VPN's next hop too, so a step sums
+/// up the LSP to that address.
+async fn lsr_id(
+    lsr: Ipv4Addr,
+    router: &Handle,
+    state: &RouterState<'_>,
+) -> Result<Explanation, Error> {
+    let mut explanation = peer::explain(lsr, None, state);
+    let host = Prefix::host(lsr.into());
+    if router.inspect(host).await?.is_some() {
+        let Explanation { ok, text, .. } = longest_match(lsr.into(), router, state).await?;
+        let verdict = if ok { Verdict::Ok } else { Verdict::Note };
+        explanation.add_step("LSP", verdict, format!("to {host}: {text}"));
+        explanation.see_also = Some(host);
+    }
+    Ok(explanation)
+}
+
+async fn longest_match(
+    address: IpAddr,
+    router: &Handle,
+    state: &RouterState<'_>,
+) -> Result<Explanation, Error> {
+    let host = Prefix::host(address);
+    if let Some(excluded) = router.exclusion(host).await? {
+        return bgp::explain_excluded(excluded.0, excluded, router, state).await;
+    }
+    let known = with_covering(router, host).await?;
+    let routed = known.iter().find(|facts| facts.route.is_some());
+    let fec = routed.map_or(host, |facts| facts.bindings.fec);
+    let mut explanation = lsp(fec, router, state).await?;
+    if routed.is_some_and(|facts| facts.route.as_ref().is_some_and(|route| !route.egress)) {
+        bgp::note_shorter_prefix(&mut explanation, fec);
+    }
+    Ok(explanation)
+}
+
+/// Explains the LSP of a prefix that is not excluded, and whether BGP can use that LSP.
+async fn lsp(fec: Prefix, router: &Handle, state: &RouterState<'_>) -> Result<Explanation, Error> {
     let known = with_covering(router, fec).await?;
     let entries = router.switch(Some(fec)).try_concat().await?;
-    let mut explanation = fec::explain(fec, &known, &entries, &state);
+    let mut explanation = fec::explain(fec, &known, &entries, state);
     let is_imposed = (entries.iter()).any(|entry| entry.incoming.is_none() && entry.installed);
     let handover = router.zebra_handover(fec).await?.filter(|_| is_imposed);
     let status = router.zebra_status().await?;
     zebra::add_step(&mut explanation, status.state, handover);
+    if let Some(route) = router.kernel_route(fec).await?.filter(|_| is_imposed) {
+        bgp::add_bird_step(&mut explanation, &route, state.config.switch.table);
+    }
     Ok(explanation)
 }
 

@@ -9,19 +9,27 @@ use serde::Deserialize;
 
 use crate::wire::{LdpId, Prefix};
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize, JsonSchema)]
 #[serde(try_from = "String")]
 pub enum Target {
     Fec(Prefix),
     Peer(LdpId),
     /// The peer that has this LSR Id or, without such a peer, the address's longest match.
     Address(IpAddr),
+    /// The address's longest match in the VRF of this name.
+    InVrf(IpAddr, String),
 }
 
 impl FromStr for Target {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
+        if let Some((address, vrf)) = text.split_once('%') {
+            let address = address
+                .parse()
+                .or(Err("give an IP address before the VRF (203.0.113.9%red)"))?;
+            return Ok(Self::InVrf(address, vrf.into()));
+        }
         if text.contains('/') {
             return (text.parse().map(Self::Fec)).map_err(|error| error.to_string());
         }
@@ -46,6 +54,7 @@ impl fmt::Display for Target {
             Self::Fec(fec) => fec.fmt(f),
             Self::Peer(peer) => peer.fmt(f),
             Self::Address(address) => address.fmt(f),
+            Self::InVrf(address, vrf) => write!(f, "{address}%{vrf}"),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Whether FRR's zebra has a FEC's labels, so that BGP can resolve next hops over the LSP.
 
-use super::chain::{Explanation, Step, Verdict};
+use super::chain::{Explanation, Verdict};
 use crate::zebra::{Handover, State};
 
 /// Adds a step about zebra, before any link that is broken. The LSP itself does not need zebra.
@@ -14,15 +14,7 @@ pub fn add_step(explanation: &mut Explanation, state: State, handover: Option<Ha
         (State::Connected(_), Some(handover)) => describe(handover),
         _ => return,
     };
-    let link = "zebra".into();
-    let steps = &mut explanation.steps;
-    let position = steps.partition_point(|step| step.verdict != Verdict::Broken);
-    let step = Step {
-        link,
-        verdict,
-        text,
-    };
-    steps.insert(position, step);
+    explanation.add_step("zebra", verdict, text);
 }
 
 fn describe(handover: Handover) -> (Verdict, String) {
@@ -38,7 +30,7 @@ fn describe(handover: Handover) -> (Verdict, String) {
             return (Verdict::Note, text);
         }
         Handover::Pending => "they are on their way",
-        Handover::NoRoute => "zebra reports no route to this prefix",
+        Handover::NoRoute => "zebra reports no route to this prefix that has a gateway",
         Handover::NoLabel => "zebra's route has other next hops than the LSP",
         Handover::DefaultRoute => "a default route's LSP does not end at a BGP next hop",
         Handover::Narrow => {

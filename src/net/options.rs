@@ -113,11 +113,17 @@ pub fn link_address(protocol: u16, device: u32, neighbor: &[u8]) -> io::Result<S
     link.sll_protocol = protocol.to_be();
     link.sll_ifindex = device.cast_signed();
     link.sll_halen = neighbor.len() as u8;
-    let room = link.sll_addr.get_mut(..neighbor.len());
+    // An IPv6 tunnel's addresses are longer than `sll_addr`. The kernel reads on past that field,
+    // and wants room for the device's kind of address even if none is given.
+    const START: usize = std::mem::offset_of!(libc::sockaddr_ll, sll_addr);
+    const LENGTH: usize = START + size_of::<libc::in6_addr>();
+    // SAFETY: the storage is initialized, and is valid as bytes.
+    let bytes = unsafe { storage.view_as::<[u8; LENGTH]>() };
+    let room = bytes[START..].get_mut(..neighbor.len());
     room.ok_or(io::ErrorKind::Unsupported)?
         .copy_from_slice(neighbor);
     // SAFETY: the storage holds an address of this family and this length.
-    Ok(unsafe { SockAddr::new(storage, size_of::<libc::sockaddr_ll>() as libc::socklen_t) })
+    Ok(unsafe { SockAddr::new(storage, LENGTH as libc::socklen_t) })
 }
 
 /// Registers `socket` with the current runtime, which then reports when it is readable.

@@ -44,7 +44,7 @@ impl RouteOptions {
 
     pub fn of_hop(&self, link: u32, gateway: Option<IpAddr>) -> HopOptions {
         let mut hops = self.hops.iter();
-        let own = hops.find(|(hop, _)| (hop.index, Some(hop.address)) == (Some(link), gateway));
+        let own = hops.find(|(hop, _)| (hop.index, hop.gateway) == (Some(link), gateway));
         own.map(|&(_, options)| options).unwrap_or_default()
     }
 }

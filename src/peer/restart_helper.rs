@@ -46,7 +46,7 @@ type Capable = (ConnectionId, RestartTimers, Arc<LabelLease>);
 struct RestartingPeer {
     /// The leases of its lost sessions, oldest first.
     leases: Vec<Arc<LabelLease>>,
-    /// Its link adjacencies that ended while it had no session.
+    /// Its adjacencies that ended while it had no session.
     links: BTreeMap<ChannelId, Link>,
 }
 
@@ -70,7 +70,7 @@ impl RestartHelper {
     /// Whether a restarting peer's ended adjacency on this interface is kept.
     pub fn keeps_link(&self, key: SessionKey, interface: &str) -> bool {
         let mut links = (self.restarting.get(&key).into_iter()).flat_map(|it| it.links.values());
-        links.any(|link| *link.interface == *interface)
+        links.any(|link| link.interface.as_deref() == Some(interface))
     }
 
     pub fn update_gauge(&self, env: &Env) {

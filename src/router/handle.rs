@@ -14,11 +14,12 @@ use crate::config::{Config, Gateway};
 use crate::echo::{Prober, Responder};
 use crate::events::Events;
 use crate::lsp::{FecFacts, Inspect, IsIdle, ListAddresses, Shard, Want};
+use crate::net::NextHop;
 use crate::peer::{
     AdjacencyView, Clear, Directory, Discovery, InterfaceView, ListAdjacencies, ListInterfaces,
     ListSync, NeighborView, Shutdown, SyncView,
 };
-use crate::routing::{self, ChangeRoutes, Exclusion, Routing, SetLink};
+use crate::routing::{self, ChangeRoutes, Exclusion, KernelRoute, Routing, SetLink};
 use crate::switch::{
     Delivery, DropReason, Forwarder, Inject, Listen, MAX_WATCHERS, SetCarrier, Switch,
 };
@@ -113,6 +114,30 @@ impl Handle {
     /// If the longest match of `prefix` is not a FEC, returns that route's prefix and the reason.
     pub async fn exclusion(&self, prefix: Prefix) -> Result<Option<(Prefix, Exclusion)>, Error> {
         Ok(self.routing.send(routing::FindExclusion(prefix)).await?)
+    }
+
+    /// The kernel's best route to exactly `prefix`, whether or not it gives a FEC.
+    pub async fn kernel_route(&self, prefix: Prefix) -> Result<Option<KernelRoute>, Error> {
+        Ok(self.routing.send(routing::InspectRoute(prefix)).await?)
+    }
+
+    pub async fn vrf_route(
+        &self,
+        address: IpAddr,
+        vrf: &str,
+    ) -> Result<Option<KernelRoute>, Error> {
+        Ok(self
+            .routing
+            .send(routing::LookUpInVrf(address, vrf.into()))
+            .await??)
+    }
+
+    /// At most `limit` of the host prefixes that are FECs with this next hop.
+    pub async fn host_routes(&self, next_hop: NextHop, limit: usize) -> Result<Vec<Prefix>, Error> {
+        Ok(self
+            .routing
+            .send(routing::ListHostRoutes { next_hop, limit })
+            .await?)
     }
 
     pub async fn zebra_status(&self) -> Result<zebra::Status, Error> {

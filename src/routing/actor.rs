@@ -10,7 +10,8 @@ use tokio::sync::oneshot;
 
 use super::event::Event;
 use super::exclusion::reserved_range;
-use super::netlink::Netlink;
+use super::inspection::{InspectRoute, KernelRoute, ListHostRoutes, LookUpInVrf};
+use super::netlink::{self, Netlink};
 use super::outbox::{BATCH, Outbox};
 use super::source::RouteSource;
 use super::static_routes::{self, StaticRoutes};
@@ -346,6 +347,39 @@ impl Handler<FindExclusion> for Routing {
             (longest, Route::Excluded(exclusion)) => Some((longest, exclusion.clone())),
             _ => None,
         }
+    }
+}
+
+impl Handler<InspectRoute> for Routing {
+    type Result = Option<KernelRoute>;
+
+    fn handle(
+        &mut self,
+        InspectRoute(prefix): InspectRoute,
+        _: &mut Self::Context,
+    ) -> Self::Result {
+        self.topology.inspect(prefix, self.table.in_kernel(prefix))
+    }
+}
+
+impl Handler<LookUpInVrf> for Routing {
+    type Result = Result<Option<KernelRoute>, Error>;
+
+    fn handle(&mut self, question: LookUpInVrf, _: &mut Self::Context) -> Self::Result {
+        let LookUpInVrf(address, name) = question;
+        let (device, table) =
+            (self.topology.find_vrf_device(&name)).ok_or(Error::UnknownVrf(name))?;
+        let found = netlink::look_up(address, device, table)?;
+        Ok(found.and_then(|(prefix, route)| self.topology.inspect(prefix, &[route])))
+    }
+}
+
+impl Handler<ListHostRoutes> for Routing {
+    type Result = Vec<Prefix>;
+
+    fn handle(&mut self, question: ListHostRoutes, _: &mut Self::Context) -> Self::Result {
+        let hosts = self.table.hosts_by(&question.next_hop);
+        hosts.take(question.limit).collect()
     }
 }
 

@@ -66,7 +66,9 @@ pub struct UnresolvedHop {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Encapsulation {
     Label(Label),
-    /// Several labels, or something other than MPLS.
+    /// Several labels, of which this is the top one.
+    Stack(Label),
+    /// Something other than MPLS.
     Other,
 }
 
@@ -95,7 +97,7 @@ impl UnresolvedHop {
     pub fn has_foreign_encapsulation(&self, own: &[Label]) -> bool {
         self.encapsulation.is_some_and(|it| match it {
             Encapsulation::Label(label) => !own.contains(&label),
-            Encapsulation::Other => true,
+            Encapsulation::Stack(_) | Encapsulation::Other => true,
         })
     }
 

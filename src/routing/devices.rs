@@ -9,6 +9,7 @@ use netlink_packet_route::link::LinkFlags;
 
 use super::event::Event;
 use super::objects::Objects;
+use crate::net::Medium;
 use crate::net::sysctl::STRICT_FILTER;
 use crate::wire::Family;
 
@@ -26,6 +27,7 @@ pub struct Link {
     state: LinkFlags,
     pub mtu: Option<u32>,
     pub carries_mpls: bool,
+    pub medium: Medium,
     /// The value of `rp_filter` that is in force.
     pub rp_filter: u32,
     /// The table of the VRF that the link is, or that it is a member of.
@@ -47,6 +49,7 @@ impl Link {
             state: flags & (LinkFlags::Up | LinkFlags::LowerUp | LinkFlags::Running),
             mtu: None,
             carries_mpls: true,
+            medium: Medium::Broadcast,
             rp_filter: 0,
             vrf: None,
         }
@@ -70,6 +73,18 @@ impl Link {
 
 impl Devices {
     pub fn addresses_of(&self, link: u32) -> impl Iterator<Item = IpNet> {
+        self.on_link(link).map(|address| address.local)
+    }
+
+    pub fn has_subnet(&self, link: u32, subnet: IpNet) -> bool {
+        self.on_link(link).any(|address| address.subnet == subnet)
+    }
+
+    pub fn is_point_to_point(&self, link: u32) -> bool {
+        (self.links.get(&link)).is_some_and(|it| it.medium == Medium::PointToPoint)
+    }
+
+    fn on_link(&self, link: u32) -> impl Iterator<Item = &Address> {
         let lowest = IpNet::new_assert(Ipv4Addr::UNSPECIFIED.into(), 0);
         let (local, subnet) = (lowest, lowest);
         let onward = self.addresses.range(
@@ -79,7 +94,7 @@ impl Devices {
                 subnet,
             }..,
         );
-        onward.map_while(move |address| (address.link == link).then_some(address.local))
+        onward.take_while(move |address| address.link == link)
     }
 
     pub fn count_addresses(&self, link: u32, family: Family) -> usize {

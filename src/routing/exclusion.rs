@@ -23,6 +23,8 @@ pub enum Exclusion {
     NoLiveNextHop,
     /// `routing.ignore-protocols` holds this number of the route's protocol.
     Protocol(u8),
+    /// `routing.ignore-metrics` holds this metric of the route.
+    Metric(u32),
     /// The route pushes labels, or has another encapsulation of its own.
     Encapsulation,
     /// The prefix has a route that is only for packets with some TOS or some sources.

@@ -15,6 +15,7 @@ mod devices;
 mod dirty_set;
 mod event;
 mod exclusion;
+mod inspection;
 mod interner;
 mod netlink;
 mod next_hops;
@@ -37,7 +38,9 @@ use actix::Message;
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
 pub use self::actor::Routing;
+pub use self::candidate::Encapsulation;
 pub use self::exclusion::{Exclusion, is_fec};
+pub use self::inspection::{InspectRoute, KernelHop, KernelRoute, ListHostRoutes, LookUpInVrf};
 use crate::config::{Gateway, Unfit};
 use crate::net::{Interface, NextHop, RouteOptions};
 use crate::wire::{Label, Prefix};
@@ -170,4 +173,6 @@ pub enum Error {
     UnknownRoute(Prefix),
     #[error("no virtual link is named {0:?}")]
     UnknownLink(Arc<str>),
+    #[error("no VRF is named {0:?}")]
+    UnknownVrf(String),
 }

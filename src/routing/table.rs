@@ -18,6 +18,7 @@ use super::shared_candidates::SharedCandidates;
 use super::topology::{Affected, Topology};
 use super::{LongerRoutes, Route, RouteChange};
 use crate::config::Gateway;
+use crate::net::NextHop;
 use crate::runtime::table::Table;
 use crate::wire::{Label, Prefix};
 
@@ -104,6 +105,21 @@ impl RouteTable {
     /// Returns the route that was last sent to the shards.
     pub fn sent(&self, prefix: Prefix) -> Option<&Route> {
         Some(self.routes.get(self.entries.get(&prefix)?.sent)?)
+    }
+
+    /// The kernel's routes for `prefix`, the preferred first.
+    pub fn in_kernel(&self, prefix: Prefix) -> &[Candidate] {
+        let id = self.entries.get(&prefix).and_then(|entry| entry.candidates);
+        self.candidates.get(id).map_or(&[], Candidates::in_kernel)
+    }
+
+    /// The host prefixes that are FECs with this next hop.
+    pub fn hosts_by(&self, next_hop: &NextHop) -> impl Iterator<Item = Prefix> {
+        let entries = (0..self.entries.end()).filter_map(|position| self.entries.at(position));
+        entries.filter_map(move |(&prefix, entry)| {
+            let route = self.routes.get(entry.sent).filter(|_| prefix.is_host())?;
+            (route.next_hops().iter().any(|it| **it == *next_hop)).then_some(prefix)
+        })
     }
 
     /// Applies an event from a source. The caller must not apply any while the table is sweeping.
@@ -261,8 +277,11 @@ impl RouteTable {
             if has_own_labels && !route.as_deref().is_some_and(Route::pushes_own_labels) {
                 self.own_labels.note_unlabelled(prefix);
             }
-            let route = route
+            let connected = route
                 .as_ref()
+                .filter(|it| topology.is_connected(prefix, it));
+            let local = connected.map(|_| Arc::new(Route::Local));
+            let route = (local.as_ref().or(route.as_ref()))
                 .filter(|_| topology.families.has(prefix.family()));
             let deaggregated = self.deaggregate(prefix, route.map(Arc::as_ref));
             let route = deaggregated.as_ref().or(route);

@@ -9,6 +9,7 @@ use super::dependency::Dependency;
 use super::devices::{Address, Devices, Link};
 use super::event::Event;
 use super::exclusion::is_fec;
+use super::inspection::{KernelHop, KernelRoute};
 use super::next_hops::NextHops;
 use super::{Error, Exclusion, Route};
 use crate::config::{self, Config, Gateway, Source};
@@ -49,6 +50,7 @@ impl Topology {
             )),
             mtu: None,
             carries_mpls: true,
+            medium: Default::default(),
         };
         let virtual_links = config.interfaces.iter().filter_map(|link| {
             let udp = link.udp?;
@@ -99,7 +101,9 @@ impl Topology {
             return None;
         }
         let mut dependencies = match *event {
-            Event::Address(address, _) if self.decides_filter(address) => {
+            Event::Address(address, _)
+                if self.decides_filter(address) || self.devices.is_point_to_point(address.link) =>
+            {
                 self.on_link(address.link)
             }
             Event::Address(..) => return Some(Affected::Using(vec![Dependency::Subnets])),
@@ -187,6 +191,7 @@ impl Topology {
             addresses: self.devices.addresses_of(index).collect(),
             mtu: link.mtu,
             carries_mpls: link.carries_mpls,
+            medium: link.medium,
         });
         let ours = self.loopback.iter().chain(self.virtual_links.values());
         let all = devices.chain(ours.cloned());
@@ -238,21 +243,58 @@ impl Topology {
 
     /// Returns None if the route has no live hop, so that the next best route applies.
     fn resolve_kernel(&self, candidate: &Candidate, own: &[Label]) -> Option<Route> {
-        let hops = match &candidate.target {
-            Target::Object(id) => self.devices.objects.hops(*id),
-            target => Some(target.hops().to_vec()),
-        };
-        let Some(hops) = hops.filter(|_| !candidate.discards) else {
+        let Some(hops) = self.hops_of(candidate) else {
             return Some(Route::Excluded(Exclusion::Discard));
         };
         let exclusion = if self.settings.ignore_protocols.contains(&candidate.protocol) {
             Some(Exclusion::Protocol(candidate.protocol))
+        } else if self.settings.ignore_metrics.contains(&candidate.metric) {
+            Some(Exclusion::Metric(candidate.metric))
         } else if hops.iter().any(|hop| hop.has_foreign_encapsulation(own)) {
             Some(Exclusion::Encapsulation)
         } else {
             hops.iter().find_map(|hop| self.in_other_vrf(hop.link?))
         };
         (exclusion.map(Route::Excluded)).or_else(|| self.route_by(Some(candidate), &hops))
+    }
+
+    /// Returns None if the route discards its packets.
+    fn hops_of(&self, candidate: &Candidate) -> Option<Vec<UnresolvedHop>> {
+        match &candidate.target {
+            _ if candidate.discards => None,
+            Target::Object(id) => self.devices.objects.hops(*id),
+            target => Some(target.hops().to_vec()),
+        }
+    }
+
+    /// Whether `route` names only a device, and `prefix` is a connected prefix of that device. A
+    /// routing daemon may write such a route of its own, which then takes the kernel's place.
+    pub fn is_connected(&self, prefix: Prefix, route: &Route) -> bool {
+        let direct = route.next_hops().iter().filter(|hop| hop.gateway.is_none());
+        (direct.filter_map(|hop| hop.index)).any(|link| self.devices.has_subnet(link, prefix.net()))
+    }
+
+    /// Describes the route that the kernel prefers among these.
+    pub fn inspect(&self, prefix: Prefix, routes: &[Candidate]) -> Option<KernelRoute> {
+        let best = (routes.iter()).find(|it| self.resolve_kernel(it, &[]).is_some())?;
+        let hops = self.hops_of(best).unwrap_or_default();
+        let describe = |hop: &UnresolvedHop| {
+            Some(KernelHop {
+                next_hop: self.next_hop(hop).filter(|_| !hop.dead)?,
+                encapsulation: hop.encapsulation,
+            })
+        };
+        Some(KernelRoute {
+            prefix,
+            protocol: best.protocol,
+            hops: hops.iter().filter_map(describe).collect(),
+        })
+    }
+
+    /// The index and the table of the VRF device with this name. A VRF's members have its table too.
+    pub fn find_vrf_device(&self, name: &str) -> Option<(u32, u32)> {
+        let (&index, link) = (self.devices.links.iter()).find(|(_, link)| *link.name == *name)?;
+        Some((index, link.vrf?))
     }
 
     /// Returns None if the gateway names a device that does not exist.
@@ -276,8 +318,10 @@ impl Topology {
             !hop.dead && hop.link.is_none_or(|index| self.up_link(index).is_some())
         };
         let live = || hops.iter().filter(is_live);
-        let next_hops =
-            live().filter_map(|hop| Some((self.next_hop(hop.gateway?, hop.link)?, hop)));
+        // The kernel's own routes are those of the connected prefixes.
+        let is_kernels = candidate.is_some_and(|it| it.protocol == libc::RTPROT_KERNEL);
+        let onward = live().filter(|hop| hop.gateway.is_some() || !is_kernels);
+        let next_hops = onward.filter_map(|hop| Some((self.next_hop(hop)?, hop)));
         let next_hops = NextHops::from_iter(next_hops);
         if next_hops.is_empty() {
             let connected = live().any(|hop| hop.gateway.is_none());
@@ -299,18 +343,23 @@ impl Topology {
         })
     }
 
-    fn next_hop(&self, address: IpAddr, link: Option<u32>) -> Option<NextHop> {
-        let (interface, index) = match self.virtual_links.get(&address) {
+    /// A hop without a gateway leads to a neighbor only if its device is point-to-point.
+    fn next_hop(&self, hop: &UnresolvedHop) -> Option<NextHop> {
+        let gateway = hop.gateway;
+        let (interface, index) = match gateway.and_then(|it| self.virtual_links.get(&it)) {
             Some(link) => (link.up.then_some(&link.name)?, None),
             None => {
-                let index = link.or_else(|| self.link_to(address))?;
+                let index = match gateway {
+                    Some(gateway) => hop.link.or_else(|| self.link_to(gateway))?,
+                    None => hop.link.filter(|&it| self.devices.is_point_to_point(it))?,
+                };
                 (&self.up_link(index)?.name, Some(index))
             }
         };
         Some(NextHop {
             interface: interface.clone(),
             index,
-            address,
+            gateway,
         })
     }
 

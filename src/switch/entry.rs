@@ -156,11 +156,18 @@ pub struct InView {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct OutView {
     pub interface: Arc<str>,
+    /// The gateway, or `0.0.0.0` or `::` if the route names only a point-to-point device.
     pub next_hop: IpAddr,
     pub label: Label,
     /// The largest packet that the LSP carries, if this link could carry a larger one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub mtu: Option<u16>,
+}
+
+impl OutView {
+    pub fn gateway(&self) -> Option<IpAddr> {
+        Some(self.next_hop).filter(|address| !address.is_unspecified())
+    }
 }
 
 impl Entry {
@@ -180,7 +187,7 @@ impl EntryStatus {
         };
         let out = |out: Out| OutView {
             interface: out.next_hop.interface.clone(),
-            next_hop: out.next_hop.address,
+            next_hop: out.next_hop.shown_address(entry.fec.family()),
             label: out.label,
             mtu: Some(out.mtu).filter(|&mtu| mtu != UNLIMITED_MTU),
         };

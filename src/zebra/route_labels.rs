@@ -78,7 +78,7 @@ impl RouteLabels {
         }
         let record = self.records.entry(prefix).or_default();
         if let Some(to) = self.adopted.remove(&prefix) {
-            record.given = to.outs().map(|out| (hop_of(out), out.label)).collect();
+            record.given = to.outs().filter_map(labelled_hop).collect();
         }
         let hops = hops.into();
         let route = Some(Route { owner, hops });
@@ -205,7 +205,10 @@ fn choose(
     to: &Forwarding,
     allows_narrow: bool,
 ) -> (Vec<(Hop, Label)>, Handover) {
-    let outs = || to.outs().filter(|&out| hops.contains(&hop_of(out)));
+    let outs = || {
+        to.outs()
+            .filter(|&out| labelled_hop(out).is_some_and(|(hop, _)| hops.contains(&hop)))
+    };
     // The kernel drops a labelled packet that is too large, without the ICMP that plain IP gets.
     let is_safe = |out: &Out| out.mtu == UNLIMITED_MTU || out.label == Label::IMPLICIT_NULL;
     let handover = match outs().count() {
@@ -213,7 +216,7 @@ fn choose(
         _ if prefix.is_default() => Handover::DefaultRoute,
         _ if !allows_narrow && !outs().all(|out| is_safe(&out)) => Handover::Narrow,
         labelled => {
-            let labels = outs().map(|out| (hop_of(out), out.label)).collect();
+            let labels = outs().filter_map(labelled_hop).collect();
             let (labelled, hops) = (labelled as u16, hops.len() as u16);
             return (labels, Handover::Given { labelled, hops });
         }
@@ -221,50 +224,11 @@ fn choose(
     (Vec::new(), handover)
 }
 
-fn hop_of(out: Out) -> Hop {
-    Hop {
-        gateway: out.next_hop.address,
+/// Returns None for a next hop without a gateway, which `Hop` cannot name.
+fn labelled_hop(out: Out) -> Option<(Hop, Label)> {
+    let hop = Hop {
+        gateway: out.next_hop.gateway?,
         index: out.next_hop.index.unwrap_or(u32::MAX),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::zebra::tests::{fec, hop, via};
-
-    #[test]
-    fn a_route_that_gives_way_to_another_loses_its_labels() {
-        let [ospf, fixed] = [6, 3].map(|protocol| Owner {
-            protocol,
-            instance: 0,
-        });
-        let (prefix, kind) = (fec(1), LabelType::Ldp);
-        let mut labels = RouteLabels::new(kind, HashMap::default());
-        let update = |labels: &mut RouteLabels| {
-            assert_eq!(labels.dequeue(10), [prefix]);
-            labels.update(prefix, &via(&[(1, 100)]), false)
-        };
-        let deletion = |owner| Request::DeleteLabels {
-            kind,
-            prefix,
-            owner,
-            hops: vec![hop(1)],
-        };
-        labels.note_route(prefix, ospf, vec![hop(1)]);
-        update(&mut labels);
-
-        // zebra keeps the first route, and would use its labels again if the second one went.
-        labels.note_route(prefix, fixed, vec![hop(1)]);
-        labels.note_deletion(prefix, ospf);
-        let requests = update(&mut labels);
-        assert_eq!(requests[0], deletion(ospf));
-        assert!(
-            matches!(requests.last(), Some(Request::AddLabels { owner, .. }) if *owner == fixed)
-        );
-
-        labels.note_deletion(prefix, fixed);
-        assert_eq!(update(&mut labels), [deletion(fixed)]);
-        assert!(labels.records.is_empty());
-    }
+    };
+    Some((hop, out.label))
 }

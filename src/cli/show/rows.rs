@@ -250,7 +250,7 @@ impl Rows<9> for EntryView {
                 list(&incoming),
                 out.map_or_else(|| "local".into(), |out| out.label.to_string()),
                 list(out.map(|out| &out.interface)),
-                list(out.map(|out| out.next_hop)),
+                list(out.and_then(OutView::gateway)),
                 list(counters.map(|counters| counters.packets)),
                 list(counters.map(|counters| counters.bytes)),
                 list(counters.map(|counters| counters.drops)),

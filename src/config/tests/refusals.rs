@@ -55,6 +55,7 @@ fn typing_errors_get_their_fix() {
         lsp = [{ fec = '010.0.0.0/8' }] => lsp.fec: cannot read
         policy.request = 'any' => policy.request: square brackets
         policy.request = ['allow any'] => policy.request: [deny] PREFIX
+        routing.ignore-metrics = [-1] => routing.ignore-metrics: out of range
         routing.ignore-protocols = ['bgpd'] => routing.ignore-protocols: did you mean "bgp"?
         routing.table = 'mian' => routing.table: did you mean "main"?
         interface = [{ name = 'eth0 ' }] => interface.name: holds ' '

@@ -83,7 +83,7 @@ impl StaleEntries {
 }
 
 fn is_same(a: &NextHop, b: &NextHop) -> bool {
-    (&a.interface, a.address) == (&b.interface, b.address)
+    (&a.interface, a.gateway) == (&b.interface, b.gateway)
 }
 
 fn has_next_hop(forwarding: &Forwarding, hop: &NextHop) -> bool {
@@ -128,9 +128,11 @@ impl Adopted {
         if self.is_recovering()
             && let Some(adopted) = self.fecs.get_mut(&prefix)
         {
-            use Exclusion::{Encapsulation, Protocol};
-            adopted.is_ignored =
-                matches!(route, Some(Route::Excluded(Protocol(_) | Encapsulation)));
+            use Exclusion::{Encapsulation, Metric, Protocol};
+            adopted.is_ignored = matches!(
+                route,
+                Some(Route::Excluded(Protocol(_) | Metric(_) | Encapsulation))
+            );
         }
     }
 

@@ -46,6 +46,8 @@ pub struct HopFacts {
     /// Whether that session does not carry the FEC's family.
     pub lacks_family: bool,
     pub obstacle: Option<Obstacle>,
+    /// Whether the link is a multipoint tunnel, whose peers are found by targeted Hellos.
+    pub is_multipoint: bool,
     pub refusal: Option<Refusal>,
 }
 
@@ -85,6 +87,7 @@ fn route_facts(fec: Prefix, route: &ResolvedRoute, ctx: &Context) -> RouteFacts 
             session: owner.map(|(_, peer)| (peer.id, peer.advertisement)),
             lacks_family: owner.is_some_and(|(_, peer)| !peer.families.has(fec.family())),
             obstacle: ctx.peers().devices().obstacle_to(next_hop, fec.family()),
+            is_multipoint: ctx.peers().devices().is_multipoint(&next_hop.interface),
             refusal: owner
                 .and_then(|(session, _)| ctx.services.last_refusals.of(fec.into(), session)),
         }

@@ -8,7 +8,7 @@ use smart_default::SmartDefault;
 
 use super::peer::Peer;
 use crate::config::Config;
-use crate::net::{Interface, NextHop};
+use crate::net::{Interface, Medium, NextHop};
 use crate::switch::{Forwarding, Out, hop_mtu};
 use crate::wire::{Family, LABEL_SIZE, LdpId, UNLIMITED_MTU};
 
@@ -106,7 +106,16 @@ impl Devices {
         self.closed_inputs = names;
     }
 
-    /// Derives everything again. `links` are the link adjacencies.
+    pub fn multipoint_tunnels(&self) -> impl Iterator<Item = &Interface> {
+        let all = self.interfaces.iter().flat_map(|all| all.iter());
+        all.filter(|interface| interface.medium == Medium::Multipoint)
+    }
+
+    pub fn is_multipoint(&self, name: &str) -> bool {
+        self.multipoint_tunnels().any(|it| *it.name == *name)
+    }
+
+    /// Derives everything again. `links` are the links on which each peer is a neighbor.
     pub fn update<'a>(
         &mut self,
         config: &Config,

@@ -10,6 +10,8 @@ mod peer;
 
 mod devices;
 
+mod links;
+
 mod epochs;
 
 mod peers;

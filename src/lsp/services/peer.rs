@@ -14,10 +14,11 @@ use crate::wire::{Advertisement, Capabilities, Families, Family, LabelSet, LdpId
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct SessionId(pub NonZeroU32);
 
-/// A link Hello adjacency. A peer's labels are used only over these.
+/// A Hello adjacency. These decide over which links a peer's labels are used.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Link {
-    pub interface: Arc<str>,
+    /// None for a targeted adjacency.
+    pub interface: Option<Arc<str>>,
     pub peer: LdpId,
     /// Our label space on the link.
     pub space: u16,

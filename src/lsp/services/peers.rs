@@ -10,6 +10,7 @@ use smallvec::SmallVec;
 
 use super::devices::Devices;
 use super::epochs::{Epoch, Epochs};
+use super::links::Links;
 use super::peer::{Link, Peer, SessionId};
 use crate::config::Config;
 use crate::net::{Interface, NextHop, is_link_local_v6};
@@ -40,8 +41,7 @@ pub struct Peers {
     sessions: FxHashMap<SessionId, Session>,
     /// The sessions that have advertised each address. Peers choose the keys, so this is no hash map.
     owners: BTreeMap<IpAddr, SmallVec<[SessionId; 2]>>,
-    /// The source addresses of Hellos, by interface, peer and our label space.
-    links: BTreeMap<(Arc<str>, LdpId, u16), Vec<IpAddr>>,
+    links: Links,
     #[getset(get = "pub")]
     devices: Devices,
     /// Maps each stale session to its successor: the newest session of the same peer, or itself.
@@ -57,7 +57,7 @@ impl Peers {
             config,
             sessions: FxHashMap::default(),
             owners: BTreeMap::new(),
-            links: BTreeMap::new(),
+            links: Links::default(),
             devices: Devices::default(),
             stale: FxHashMap::default(),
             unsolicited: Vec::new(),
@@ -278,15 +278,7 @@ impl Peers {
     }
 
     pub fn set_links(&mut self, links: Vec<Link>) {
-        let old = std::mem::take(&mut self.links);
-        for link in links {
-            let key = (link.interface, link.peer, link.space);
-            self.links.entry(key).or_default().push(link.source);
-        }
-        // No route need change, and yet a pinned LSP may be using the link.
-        if old.keys().any(|key| !self.links.contains_key(key)) {
-            self.epochs.advance();
-        }
+        self.links.set_adjacencies(links);
         self.update_devices();
     }
 
@@ -301,6 +293,10 @@ impl Peers {
     }
 
     fn update_devices(&mut self) {
+        // No route need change, and yet a pinned LSP may be using a link that is lost.
+        if self.links.update(&self.config, &self.devices) {
+            self.epochs.advance();
+        }
         let inbound = |this: &Self| {
             let peers = this.sessions.values().map(|session| &session.peer);
             Vec::from_iter(peers.map(|peer| this.devices.inbound(peer).clone()))
@@ -314,9 +310,7 @@ impl Peers {
 
     /// Whether this LSR has an adjacency on the link to `next_hop`, with or without a session.
     pub fn is_adjacent(&self, lsr: Ipv4Addr, next_hop: &NextHop) -> bool {
-        let first = (next_hop.interface.clone(), LdpId { lsr, space: 0 }, 0);
-        let found = self.links.range(first..).next();
-        found.is_some_and(|((name, peer, _), _)| *name == next_hop.interface && peer.lsr == lsr)
+        self.links.has_neighbor(&next_hop.interface, lsr)
     }
 
     /// Whether LDP runs in this family on the link to `next_hop`.
@@ -332,29 +326,38 @@ impl Peers {
         owner.filter(|(_, peer)| peer.families.has(family) && self.runs_ldp(next_hop, family))
     }
 
-    /// The session that advertised this address, and has an adjacency on the link to it. The link
+    /// The session of the peer that `next_hop` leads to.
+    pub fn owner(&self, next_hop: &NextHop) -> Option<(SessionId, &Peer)> {
+        match next_hop.gateway {
+            Some(gateway) => self.owner_of(gateway, &next_hop.interface),
+            None => self.far_end_of(&next_hop.interface),
+        }
+    }
+
+    /// The session that advertised this address, and is a neighbor on the link to it. The link
     /// tells apart peers that have the same link-local address (RFC 7552 8). If two such peers are
     /// on the same link, the owner is the peer whose Hellos on that link come from the address.
-    pub fn owner(&self, next_hop: &NextHop) -> Option<(SessionId, &Peer)> {
-        let owners = self.owners.get(&next_hop.address)?.iter();
+    fn owner_of(&self, gateway: IpAddr, interface: &Arc<str>) -> Option<(SessionId, &Peer)> {
+        let owners = self.owners.get(&gateway)?.iter();
         let owners = owners.map(|&session| self.successor_of(session));
         let peers = owners.filter_map(|session| Some((session, self.get(session)?)));
-        let adjacent = peers.filter_map(|(session, peer)| {
-            let link = (next_hop.interface.clone(), peer.id, peer.space);
-            let sources = self.links.get(&link)?;
-            Some((sources.contains(&next_hop.address), session, peer))
-        });
-        let (is_source, session, peer) =
-            adjacent.max_by_key(|&(is_source, session, _)| (is_source, session))?;
+        let is_source = |peer| self.links.is_source_of(interface, gateway, peer);
+        let (session, peer) = peers
+            .filter(|(_, peer)| self.links.leads_to(interface, gateway, peer))
+            .max_by_key(|&(session, peer)| (is_source(peer), session))?;
         // The peer whose Hellos come from the address may have no session yet.
-        let is_anothers = || {
-            let mut here = self
-                .links
-                .iter()
-                .filter(|((interface, ..), _)| *interface == next_hop.interface);
-            is_link_local_v6(next_hop.address)
-                && here.any(|(_, sources)| sources.contains(&next_hop.address))
-        };
-        (is_source || !is_anothers()).then_some((session, peer))
+        let is_anothers = is_link_local_v6(gateway)
+            && !is_source(peer)
+            && self.links.is_source(interface, gateway);
+        (!is_anothers).then_some((session, peer))
+    }
+
+    /// The newest session of the one peer whose Hellos arrive on a point-to-point link.
+    fn far_end_of(&self, interface: &Arc<str>) -> Option<(SessionId, &Peer)> {
+        let neighbor = self.links.only_neighbor(interface)?;
+        let sessions = self.sessions.iter().map(|(&id, it)| (id, &it.peer));
+        sessions
+            .filter(|&(id, peer)| (peer.id, peer.space) == neighbor && !self.is_lost_downstream(id))
+            .max_by_key(|&(id, _)| id)
     }
 }

@@ -16,7 +16,7 @@ use crate::lsp::prefix::block::Block;
 use crate::lsp::services::{Output, SessionId, Signal, Tick};
 use crate::lsp::shard::Fecs;
 use crate::lsp::{Link, Partition, Peer, ShardSetup, Transition};
-use crate::net::{Interface, NextHop};
+use crate::net::{Interface, Medium, NextHop};
 use crate::routing::{Exclusion, LongerRoutes, Route};
 use crate::switch::{
     Entry, EntryFailure, EntryReport, Forwarding, InstallResult, LabelSpaces, LocalLabel,
@@ -27,6 +27,7 @@ use crate::wire::{
     Advertisement, Body, Capabilities, DEFAULT_MAX_PDU_LENGTH, Families, Family, Label, LdpId,
     Prefix, Release, Request, RestartTimers, Withdraw,
 };
+use ipnet::IpNet;
 
 pub struct Bench {
     pub fecs: Fecs,
@@ -103,19 +104,22 @@ pub fn peer(name: &str, mode: Option<Advertisement>, config: &Config) -> Peer {
 pub fn link(interface: &str, config: &Config) -> Link {
     let peer = peer(interface.trim_end_matches('\''), None, config);
     Link {
-        interface: interface.into(),
+        interface: Some(interface.into()),
         peer: peer.id,
         source: peer.id.lsr.into(),
         space: peer.space,
     }
 }
 
-fn next_hop(&interface: &&str) -> Arc<NextHop> {
+/// After `dev:`, the next hop is only the interface.
+fn next_hop(&name: &&str) -> Arc<NextHop> {
+    let interface = name.trim_start_matches("dev:");
     let lsr = interface.trim_end_matches('\'');
+    let gateway = lsr_id(if lsr == "outside" { "far" } else { lsr });
     Arc::new(NextHop {
         interface: interface.into(),
         index: None,
-        address: lsr_id(if lsr == "outside" { "far" } else { lsr }).into(),
+        gateway: (name == interface).then_some(gateway.into()),
     })
 }
 
@@ -269,8 +273,11 @@ impl Bench {
         self.fecs.prefixes.adopt(preserved, &mut self.fecs.ctx);
     }
 
-    pub fn set_link(&mut self, interface: &str, up: bool) {
-        let link = link(interface, self.fecs.ctx.config());
+    /// After `targeted:`, the name is that of a peer whose targeted Hellos are meant.
+    pub fn set_link(&mut self, name: &str, up: bool) {
+        let peer = name.strip_prefix("targeted:");
+        let mut link = link(peer.unwrap_or(name), self.fecs.ctx.config());
+        link.interface.take_if(|_| peer.is_some());
         self.links.retain(|other| *other != link);
         self.links.extend(up.then_some(link));
         self.fecs.peers_mut().set_links(self.links.clone());
@@ -287,12 +294,15 @@ impl Bench {
                 addresses: Vec::new(),
                 mtu: Some(1500),
                 carries_mpls: true,
+                medium: Default::default(),
             });
         }
         let device = self.devices.get_mut(name).unwrap();
         match change {
             "fails" | "returns" => device.up = change == "returns",
             "ip-only" => device.carries_mpls = false,
+            "multipoint" => device.medium = Medium::Multipoint,
+            "numbered" => device.addresses = vec![IpNet::new_assert(lsr_id("me").into(), 8)],
             mtu => device.mtu = Some(mtu.parse().unwrap()),
         }
         let all = self.devices.values().cloned().collect();

@@ -162,11 +162,11 @@ impl Channel {
         }
     }
 
-    /// The adjacency with `peer` as the shards know it. They are not told of targeted adjacencies.
+    /// The adjacency with `peer` as the shards know it.
     pub fn link(&self, peer: LdpId) -> Option<Link> {
-        let adjacency = self.adjacencies.get(&peer).filter(|_| self.id.is_link())?;
+        let adjacency = self.adjacencies.get(&peer)?;
         Some(Link {
-            interface: self.name.clone(),
+            interface: self.id.is_link().then(|| self.name.clone()),
             peer,
             space: self.space,
             source: adjacency.latest().arrival.source,

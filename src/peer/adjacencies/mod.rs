@@ -149,7 +149,7 @@ impl Adjacencies {
         changes
     }
 
-    /// Every link adjacency, as the shards know it.
+    /// Every adjacency, as the shards know it.
     pub fn links(&self) -> impl Iterator<Item = Link> {
         (self.channels()).flat_map(|it| it.adjacencies().keys().filter_map(|&peer| it.link(peer)))
     }
@@ -305,7 +305,7 @@ impl Adjacencies {
         channel.add(hello, env);
         self.by_neighbor.insert((hello.key, id));
         self.quota.add(channel.role());
-        self.links_changed |= id.is_link();
+        self.links_changed = true;
         if channel.sender().path().is_none() {
             // The peer recognizes the answer by its source, which must be the address that it
             // asked.
@@ -360,7 +360,7 @@ impl Adjacencies {
         let (last, key) = (channel.remove(peer, why, env)?, channel.key(peer));
         self.by_neighbor.remove(&(key, id));
         self.quota.remove(channel.role());
-        self.links_changed |= id.is_link();
+        self.links_changed = true;
         if channel.role() == Role::Responder && channel.adjacencies().is_empty() {
             self.channels.remove(&id);
             env.timers.cancel(Timer::Hello(id));

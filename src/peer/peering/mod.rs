@@ -34,7 +34,7 @@ use super::protection::{self, SessionProtection};
 use super::restart_helper::RestartHelper;
 use super::session::{Addresses, Command, SessionEvent};
 use crate::config::Config;
-use crate::net::{self, Interface, Path};
+use crate::net::{self, Interface, Medium, Path};
 use crate::runtime::poll::Deadlines;
 use crate::wire::{Family, StatusCode};
 
@@ -360,7 +360,18 @@ impl Peering {
 /// 127/8 means nothing to another host, but a virtual link may well use one.
 fn advertised_addresses(interfaces: &[Interface], config: &Config) -> BTreeSet<IpAddr> {
     let mut addresses = BTreeSet::from_iter(config.transports());
-    for interface in interfaces.iter().filter(|interface| interface.up) {
+    // A targeted peer sends labelled packets over a multipoint tunnel to any of our addresses there
+    // that it knows. The kernel accepts them only on a configured interface.
+    let drops_labels =
+        |it: &&Interface| it.medium == Medium::Multipoint && config.interface(&it.name).is_none();
+    for net in interfaces
+        .iter()
+        .filter(drops_labels)
+        .flat_map(|it| &it.addresses)
+    {
+        addresses.remove(&net.addr());
+    }
+    for interface in interfaces.iter().filter(|it| it.up && !drops_labels(it)) {
         let is_virtual = interface.index.is_none();
         let own = interface.addresses.iter().map(|net| net.addr());
         // An IPv4-mapped address is never advertised (RFC 7552 7.1).

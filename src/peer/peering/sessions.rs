@@ -239,7 +239,7 @@ impl Sessions<'_> {
         }
     }
 
-    /// Sends the shards the link adjacencies and the links of restarting peers, if any has changed.
+    /// Sends the shards the adjacencies and the links of restarting peers, if any has changed.
     pub(super) fn publish_links(&mut self) {
         if self.adjacencies.take_links_changed() | self.restart_helper.take_links_changed() {
             let links = self.adjacencies.links().chain(self.restart_helper.links());

@@ -292,7 +292,7 @@ fn an_unknown_status_refuses_no_request_although_it_names_one() {
             let next_hop = Arc::new(NextHop {
                 interface: "eth1".into(),
                 index: Some(1),
-                address: link_address(1, HIGHER),
+                gateway: Some(link_address(1, HIGHER)),
             });
             let settings = "labels.advertisement = 'on-demand'\npolicy.request = ['any']";
             let router = routing(

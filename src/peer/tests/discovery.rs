@@ -250,6 +250,7 @@ fn two_routers_have_a_session_for_each_label_space_of_their_virtual_links() {
                 addresses: vec![link_address(link, own).into()],
                 mtu: None,
                 carries_mpls: true,
+                medium: Default::default(),
             }));
             router
         });

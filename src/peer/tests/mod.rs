@@ -91,6 +91,7 @@ fn ethernet(link: u32, up: bool) -> Interface {
         addresses: vec![link_address(link, US).into(), link_local(US).into()],
         mtu: None,
         carries_mpls: true,
+        medium: Default::default(),
     }
 }
 

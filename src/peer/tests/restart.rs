@@ -41,7 +41,7 @@ impl Fixture {
         let next_hop = Arc::new(NextHop {
             interface: "eth1".into(),
             index: Some(1),
-            address: link_address(1, number),
+            gateway: Some(link_address(1, number)),
         });
         shard.do_send(RouteBatch {
             changes: [(

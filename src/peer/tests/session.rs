@@ -88,6 +88,7 @@ fn addresses_are_advertised_and_then_only_their_changes() {
             addresses: nets.iter().map(|net| net.parse().unwrap()).collect(),
             mtu: None,
             carries_mpls: true,
+            medium: Default::default(),
         };
         router.set_interfaces([
             ethernet(1, true),

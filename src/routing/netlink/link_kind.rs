@@ -3,6 +3,9 @@
 use libc::{ARPHRD_ETHER, ARPHRD_IPGRE, ARPHRD_LOOPBACK, IFLA_INFO_DATA, IFLA_INFO_KIND};
 use libc::{IFLA_INFO_SLAVE_DATA, IFLA_INFO_SLAVE_KIND};
 
+use netlink_packet_route::link::LinkFlags;
+
+use crate::net::Medium;
 use crate::net::netlink::{find, number};
 
 const ARPHRD_IP6GRE: u16 = 823;
@@ -54,6 +57,21 @@ impl<'a> LinkKind<'a> {
             ),
         }
     }
+
+    /// A link that cannot carry labels counts as `Broadcast`, so that nothing is assumed of it.
+    pub fn medium(&self, flags: LinkFlags) -> Medium {
+        // A GRE tunnel to a multicast group has both flags.
+        let ends = flags & (LinkFlags::Pointopoint | LinkFlags::Broadcast);
+        match self.hardware {
+            _ if !self.carries_mpls() => Medium::Broadcast,
+            _ if ends == LinkFlags::Pointopoint => Medium::PointToPoint,
+            // Other tunnels without a `remote` find the far end in an IP header, so they can send
+            // no labelled packet.
+            ARPHRD_IPGRE | ARPHRD_IP6GRE if ends.is_empty() => Medium::Multipoint,
+            ARPHRD_ETHER if !flags.contains(LinkFlags::Multicast) => Medium::Multipoint,
+            _ => Medium::Broadcast,
+        }
+    }
 }
 
 #[cfg(test)]
@@ -61,6 +79,37 @@ mod tests {
     use libc::{ARPHRD_NONE, ARPHRD_SIT, ARPHRD_TUNNEL};
 
     use super::*;
+
+    #[test]
+    fn a_link_is_point_to_point_or_multipoint_only_if_labels_can_cross_it_so() {
+        let [one, all, groups] = [
+            LinkFlags::Pointopoint,
+            LinkFlags::Broadcast,
+            LinkFlags::Multicast,
+        ];
+        let none = LinkFlags::empty();
+        for (hardware, driver, flags, expected) in [
+            (ARPHRD_ETHER, "veth", all | groups, Medium::Broadcast),
+            (ARPHRD_ETHER, "vxlan", all, Medium::Multipoint),
+            (ARPHRD_IPGRE, "gre", one, Medium::PointToPoint),
+            (ARPHRD_IPGRE, "gre", one | all, Medium::Broadcast),
+            (ARPHRD_IPGRE, "gre", none, Medium::Multipoint),
+            (ARPHRD_IP6GRE, "ip6gre", groups, Medium::Multipoint),
+            (ARPHRD_TUNNEL, "ipip", one, Medium::PointToPoint),
+            (ARPHRD_TUNNEL, "ipip", none, Medium::Broadcast),
+            (ARPHRD_NONE, "wireguard", one, Medium::Broadcast),
+            (ARPHRD_LOOPBACK, "", none, Medium::Broadcast),
+        ] {
+            let [length, kind] = [5, IFLA_IPTUN_PROTO].map(u16::to_ne_bytes);
+            let link = LinkKind {
+                hardware,
+                driver: driver.as_bytes(),
+                vrf: None,
+                settings: &[length, kind, [ANY_PROTOCOL, 0], [0, 0]].concat(),
+            };
+            assert_eq!(link.medium(flags), expected, "{driver} {flags:?}");
+        }
+    }
 
     #[test]
     fn only_a_device_that_can_frame_mpls_carries_it() {

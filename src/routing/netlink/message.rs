@@ -76,6 +76,7 @@ impl Message<'_> {
         let mut link = Link::new(name.into(), header.flags);
         link.mtu = self.attribute(LINK_HEADER, IFLA_MTU).and_then(number);
         link.carries_mpls = kind.carries_mpls();
+        link.medium = kind.medium(header.flags);
         link.rp_filter = sysctl::rp_filter(&link.name);
         link.vrf = kind.vrf;
         let link = (self.kind == RTM_NEWLINK).then_some(link);
@@ -277,9 +278,15 @@ impl<'a> RouteAttributes<'a> {
 fn encapsulation(kind: Option<&[u8]>, settings: &[u8]) -> Option<Encapsulation> {
     let is_mpls = kind? == LWTUNNEL_ENCAP_MPLS.to_ne_bytes();
     let stack = find(settings, MPLS_IPTUNNEL_DST).filter(|_| is_mpls);
-    let only_entry = stack.and_then(|stack| Some(u32::from_be_bytes(stack.try_into().ok()?)));
-    let label = only_entry.and_then(|entry| Label::generic(entry >> LABEL_SHIFT));
-    Some(label.map_or(Encapsulation::Other, Encapsulation::Label))
+    let labels = || {
+        let (&top, below) = stack?.split_first_chunk()?;
+        let top = Label::generic(u32::from_be_bytes(top) >> LABEL_SHIFT)?;
+        Some(match below.is_empty() {
+            true => Encapsulation::Label(top),
+            false => Encapsulation::Stack(top),
+        })
+    };
+    Some(labels().unwrap_or(Encapsulation::Other))
 }
 
 /// Reads a `struct nexthop_grp`, which holds one less than the weight, with the low byte first.

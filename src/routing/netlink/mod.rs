@@ -9,6 +9,7 @@
 
 mod inference;
 mod link_kind;
+mod lookup;
 mod message;
 mod reader;
 mod route_dump;
@@ -21,6 +22,7 @@ use std::thread;
 
 use tokio::sync::mpsc;
 
+pub use self::lookup::look_up;
 use self::reader::Reader;
 use super::Error;
 use super::event::Event;

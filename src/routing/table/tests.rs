@@ -7,7 +7,8 @@ use netlink_packet_route::link::LinkFlags;
 use super::*;
 use crate::config::Config;
 use crate::net::sysctl::{LOOSE_FILTER, STRICT_FILTER};
-use crate::net::{HopOptions, RouteOptions};
+use crate::net::{HopOptions, Medium, RouteOptions};
+use crate::routing::Exclusion;
 use crate::routing::candidate::{Encapsulation, Target, UnresolvedHop};
 use crate::routing::devices::{Address, Link};
 use crate::routing::objects::Object;
@@ -433,4 +434,59 @@ fn only_a_label_that_we_gave_for_the_prefix_is_not_a_foreign_stack() {
     assert!(!is_excluded(&mut f, P));
     f.edit(P, Edit::Replace, 0, pushing(102));
     assert!(is_excluded(&mut f, P));
+}
+
+#[test]
+fn a_route_that_names_only_a_device_has_a_next_hop_unless_it_is_on_a_lan_or_connected() {
+    let mut fixture = Fixture::new();
+    let mut tunnel = Link::new("tunnel".into(), UP);
+    tunnel.medium = Medium::PointToPoint;
+    fixture.change(Event::Link(4, Some(tunnel)));
+    let by_device = |link| {
+        let gateway = None;
+        Target::Hops(
+            [UnresolvedHop {
+                gateway,
+                ..hop(link)
+            }]
+            .into(),
+        )
+    };
+    fixture.edit(P, Edit::Create, 20, by_device(4));
+    fixture.edit(Q, Edit::Create, 20, by_device(1));
+    fixture.expect(&[(P, "tunnel"), (Q, "local")]);
+
+    let mut connected = Candidate::plain(0, by_device(4));
+    connected.protocol = libc::RTPROT_KERNEL;
+    fixture.edit_route(P, Edit::Create, connected.clone());
+    fixture.expect(&[(P, "local")]);
+    fixture.edit_route(P, Edit::Delete, connected);
+    fixture.expect(&[(P, "tunnel")]);
+
+    let address = Address {
+        link: 4,
+        local: "10.1.0.1/16".parse().unwrap(),
+        subnet: P.parse().unwrap(),
+    };
+    for (is_there, route) in [(true, "local"), (false, "tunnel")] {
+        fixture.change(Event::Address(address, is_there));
+        fixture.expect(&[(P, route)]);
+    }
+}
+
+#[test]
+fn routes_with_an_ignored_metric_share_one_exclusion_and_yield_to_better_routes() {
+    let mut fixture = Fixture::new();
+    let text = "router-id = '192.0.2.100'\nrouting.ignore-metrics = [1000]";
+    assert!((fixture.topology).reconfigure(&Config::parse(text, "test").unwrap()));
+    fixture.edit(P, Edit::Create, 1000, via(&[1]));
+    fixture.edit(Q, Edit::Create, 1000, via(&[2]));
+    let changes = fixture.changes();
+    let [(_, Some(first)), (_, Some(second))] = &changes[..] else {
+        panic!("not two routes: {changes:?}");
+    };
+    assert_eq!(**first, Route::Excluded(Exclusion::Metric(1000)));
+    assert!(Arc::ptr_eq(first, second));
+    fixture.edit(P, Edit::Create, 32, via(&[3]));
+    fixture.expect(&[(P, "eth3")]);
 }

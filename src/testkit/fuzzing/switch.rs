@@ -104,7 +104,7 @@ fn plane() -> DataPlane {
         Arc::new(NextHop {
             interface: config.interfaces[link].name.clone(),
             index: None,
-            address: [127, 0, 0, 2].into(),
+            gateway: Some([127, 0, 0, 2].into()),
         })
     };
     for from in (0..LINKS).map(Some).chain([None]) {

@@ -74,7 +74,7 @@ impl Packet<'_> {
         }
         // The kernel spreads packets only over the links that have a carrier.
         let links = &self.network.plan.links;
-        let has_carrier = |out: &Out| links[owner_of(out.next_hop.address).0].up;
+        let has_carrier = |out: &Out| links[owner_of(out.next_hop.gateway.unwrap()).0].up;
         let mut outs = entry.to.outs().filter(has_carrier).peekable();
         if outs.peek().is_none() {
             return self.drop_at(router, from);
@@ -85,7 +85,7 @@ impl Packet<'_> {
     }
 
     fn cross(&mut self, out: Out) {
-        let ((link, peer), label) = (owner_of(out.next_hop.address), out.label);
+        let ((link, peer), label) = (owner_of(out.next_hop.gateway.unwrap()), out.label);
         self.outcome.links.insert(link);
         if label.is_reserved() {
             return self.deliver(peer);

@@ -46,7 +46,7 @@ impl StaleLabels<'_> {
             };
             for (_, entry) in state.entries.iter().filter(|(key, _)| !is_overdue(*key)) {
                 for out in entry.to.outs() {
-                    let ((_, peer), label) = (owner_of(out.next_hop.address), out.label);
+                    let ((_, peer), label) = (owner_of(out.next_hop.gateway.unwrap()), out.label);
                     let next = self.0.nodes[peer].driver.peek();
                     let key = Key::Labelled(LocalLabel { space: 0, label });
                     if [router, peer]
@@ -83,7 +83,7 @@ impl GuardedLsps<'_> {
         }
         let mut entries = vec![(router, key)];
         for out in entry.to.outs() {
-            let ((link, peer), label) = (owner_of(out.next_hop.address), out.label);
+            let ((link, peer), label) = (owner_of(out.next_hop.gateway.unwrap()), out.label);
             if self.0.is_on_demand(link) {
                 return None;
             }

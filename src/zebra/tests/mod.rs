@@ -246,7 +246,7 @@ fn via_with_mtu(ways: &[(u8, u32)], mtu: u16) -> Forwarding {
         Arc::new(NextHop {
             interface: format!("eth{link}").into(),
             index: Some(hop(link).index),
-            address: hop(link).gateway,
+            gateway: Some(hop(link).gateway),
         })
     }));
     let outs = next_hops.iter().zip(ways).map(|(next_hop, way)| Out {

@@ -23,4 +23,5 @@ mod service;
 mod settings;
 mod stream;
 mod traffic;
+mod tunnels;
 mod zebra;

@@ -75,7 +75,7 @@ fn the_link_tells_whose_a_link_local_address_is_and_a_mapped_one_is_nobodys() {
     // On the link `up`, both are heard, and the elder is the one with this address.
     let config = bench.fecs.ctx.config();
     let shared = [("down", "fe80::1"), ("down2", "fe80::2")].map(|(name, source)| Link {
-        interface: "up".into(),
+        interface: Some("up".into()),
         source: source.parse().unwrap(),
         ..link(name, config)
     });
@@ -85,7 +85,7 @@ fn the_link_tells_whose_a_link_local_address_is_and_a_mapped_one_is_nobodys() {
         let next_hop = NextHop {
             interface: interface.into(),
             index: None,
-            address: IpAddr::V6(address),
+            gateway: Some(IpAddr::V6(address)),
         };
         Some(bench.name_of(bench.fecs.ctx.services.peers.owner(&next_hop)?.0))
     };
@@ -101,7 +101,7 @@ fn the_link_tells_whose_a_link_local_address_is_and_a_mapped_one_is_nobodys() {
     let next_hop = NextHop {
         interface: "up".into(),
         index: None,
-        address: link_local.into(),
+        gateway: Some(link_local.into()),
     };
     assert!(bench.fecs.ctx.services.peers.owner(&next_hop).is_none());
 }

@@ -8,4 +8,5 @@ mod loops;
 mod mixed;
 mod naming;
 mod on_demand;
+mod tunnels;
 mod unsolicited;

@@ -26,7 +26,7 @@ pub fn next_hop(link: u32, number: u8) -> Arc<NextHop> {
     Arc::new(NextHop {
         interface: format!("eth{link}").into(),
         index: Some(link),
-        address: link_address(link, number),
+        gateway: Some(link_address(link, number)),
     })
 }
 

@@ -83,7 +83,7 @@ impl PreviousEntries {
         // A link that flaps loses its imposing routes, and a kill may fall between the two entries
         // of a change. In both cases a label is switched to a next hop and label that no FEC
         // imposes.
-        let labelled_hop = |out: Out| (out.next_hop.index, out.next_hop.address, out.label);
+        let labelled_hop = |out: Out| (out.next_hop.index, out.next_hop.gateway, out.label);
         let imposed_hops = LazyCell::new(|| {
             HashSet::<_>::from_iter(
                 self.imposed
@@ -140,7 +140,7 @@ fn shares_next_hop(switched: &Forwarding, imposed: Option<&Forwarding>) -> bool 
 /// Makes the same `NextHop` values as routing does, and shares each among its entries.
 struct NextHops {
     interfaces: HashMap<u32, Arc<str>>,
-    known: HashMap<(u32, IpAddr), Arc<NextHop>>,
+    known: HashMap<(u32, Option<IpAddr>), Arc<NextHop>>,
 }
 
 impl NextHops {
@@ -164,10 +164,10 @@ impl NextHops {
             ),
             None => {
                 let index = number(find(route, RTA_OIF)?)?;
-                let Some(labelled_hop) = self.labelled_hop(index, route) else {
-                    return (index == LOOPBACK_INDEX).then_some(Forwarding::Local);
-                };
-                vec![labelled_hop]
+                if index == LOOPBACK_INDEX {
+                    return Some(Forwarding::Local);
+                }
+                vec![self.labelled_hop(index, route)?]
             }
         };
         // The route keeps its MTU if it is written again before a Mapping has confirmed it.
@@ -195,7 +195,8 @@ impl NextHops {
 
     fn labelled_hop(&mut self, index: u32, hop: &[u8]) -> Option<(Arc<NextHop>, Label)> {
         // Two bytes name the family of a `via`.
-        let address = ip(find(hop, RTA_GATEWAY).or_else(|| find(hop, RTA_VIA)?.get(2..))?)?;
+        let via = || find(hop, RTA_VIA)?.get(2..);
+        let gateway = find(hop, RTA_GATEWAY).or_else(via).and_then(ip);
         let imposed = || find(find(hop, RTA_ENCAP)?, MPLS_IPTUNNEL_DST);
         let label = match find(hop, RTA_NEWDST).or_else(imposed) {
             Some(stack) => {
@@ -204,11 +205,11 @@ impl NextHops {
             None => Label::IMPLICIT_NULL,
         };
         let interface = self.interfaces.get(&index)?;
-        let next_hop = self.known.entry((index, address)).or_insert_with(|| {
+        let next_hop = self.known.entry((index, gateway)).or_insert_with(|| {
             Arc::new(NextHop {
                 interface: interface.clone(),
                 index: Some(index),
-                address,
+                gateway,
             })
         });
         Some((next_hop.clone(), label))
@@ -226,7 +227,7 @@ mod tests {
         let next_hop = Arc::new(NextHop {
             interface: "east".into(),
             index: Some(2),
-            address: [192, 0, 2, 2].into(),
+            gateway: Some([192, 0, 2, 2].into()),
         });
         let swap = |value| Forwarding::via(next_hop.clone(), label(value));
         let mut previous = PreviousEntries::default();

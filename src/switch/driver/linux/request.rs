@@ -11,7 +11,7 @@ use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE};
 use crate::net::netlink::{self, LOOPBACK_INDEX, MPLS, Requests, attributes, family, find};
 use crate::net::netlink::{LABEL_SHIFT, LWTUNNEL_ENCAP_MPLS, MPLS_IPTUNNEL_DST};
 use crate::net::{HopOptions, RTAX_LOCK, RTAX_MTU, RouteOptions, StrictHop};
-use crate::switch::Forwarding;
+use crate::switch::{Forwarding, Out};
 use crate::wire::{LABEL_SIZE, Label, LabelValue, Prefix, UNLIMITED_MTU};
 
 /// The protocol number of our routes and rules. It is not 193, `ldp`, because FRR's zebra treats
@@ -237,6 +237,15 @@ fn write_next_hops(
         // Popped into the loopback device, the packet arrives again as IP.
         return body.attribute(RTA_OIF, &LOOPBACK_INDEX.to_ne_bytes());
     }
+    // Linux refuses an IPv6 multipath that has a hop without a gateway. Such a hop is therefore
+    // used only if no hop has a gateway, and then alone.
+    let needs_gateways = matches!(key, RouteKey::Prefix { prefix, .. } if !prefix.is_ipv4());
+    let fits_multipath = |out: &Out| !needs_gateways || out.next_hop.gateway.is_some();
+    let outs = || to.outs().filter(fits_multipath);
+    if let (None, Some(only)) = (outs().next(), to.outs().next()) {
+        body.attribute(RTA_OIF, &only.next_hop.index.unwrap_or(0).to_ne_bytes());
+        return write_label(key, only.label, body);
+    }
     let options_of = |link, gateway| {
         options
             .map(|it| it.of_hop(link, gateway))
@@ -248,8 +257,8 @@ fn write_next_hops(
         1
     };
     body.nest(RTA_MULTIPATH, |records| {
-        for out in to.outs() {
-            let (link, gateway) = (out.next_hop.index.unwrap_or(0), Some(out.next_hop.address));
+        for out in outs() {
+            let (link, gateway) = (out.next_hop.index.unwrap_or(0), out.next_hop.gateway);
             let mut options = options_of(link, gateway);
             // The weight makes up for the copies of the unlabelled hops.
             options.weight = (options.weight * copies).min(HopOptions::MAX_WEIGHT);

@@ -114,7 +114,7 @@ fn an_entry_follows_its_link_which_keeps_its_carrier() {
         let next_hop = NextHop {
             interface: "link2".into(),
             index: None,
-            address: [127, 2, 0, 2].into(),
+            gateway: Some([127, 2, 0, 2].into()),
         };
         let entry = Entry {
             fec: fec(),

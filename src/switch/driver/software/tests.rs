@@ -70,7 +70,7 @@ impl Bench {
         let next_hop = NextHop {
             interface: self.config.interfaces[link].name.clone(),
             index: None,
-            address: [127, 0, 0, 2].into(),
+            gateway: Some([127, 0, 0, 2].into()),
         };
         Forwarding::One(Arc::new(next_hop), label, hops, u16::MAX)
     }

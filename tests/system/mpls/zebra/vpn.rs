@@ -48,6 +48,14 @@ fn lsrd_replaces_ldpd_under_a_vpn_and_then_restarts_without_loss() {
         await_vpn(&stream);
     }
 
+    for (edge, far) in [(&routers[0], east), (&routers[2], west)] {
+        let explanation = || (edge.lsrd.as_ref().unwrap()).explain(&format!("{}%red", site(far)));
+        let carrier = format!("the LSP to {}/32, with", far.address);
+        until("both carriers", explanation, |it| {
+            it.matches(&carrier).count() == 2
+        });
+    }
+
     // A new metric makes OSPF send its routes again, which wipes their labels.
     for edge in [&routers[0], &routers[2]] {
         edge.frr.configure(&["interface lo", "ip ospf cost 7"]);
