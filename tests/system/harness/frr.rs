@@ -5,8 +5,8 @@ use serde_json::Value;
 use super::host::Daemon;
 use super::{EXPLICIT_NULL, Family, Host, IMPLICIT_NULL, Labels, until};
 
-/// tests/system/run unpacks Debian 13's FRR there.
-const DEBIAN_13: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/frr-debian-13");
+/// tests/system/run unpacks Debian 13's FRR and BIRD there.
+pub const DEBIAN_13: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/frr-debian-13");
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Release {

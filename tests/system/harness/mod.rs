@@ -17,7 +17,7 @@ use std::collections::BTreeMap;
 
 pub use browser::Browser;
 pub use capture::{CS6, Capture, END_OF_LIB, Packet, SHUTDOWN};
-pub use frr::{Frr, Release};
+pub use frr::{DEBIAN_13, Frr, Release};
 pub use host::{Daemon, Host, join, link};
 pub use lsrd::Lsrd;
 pub use package::Package;

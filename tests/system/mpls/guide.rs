@@ -1,19 +1,24 @@
-//! The commands of docs/guide.md, as they are written there.
+//! The commands of docs/guide.md and docs/bird.md, as they are written there.
 
 use std::path::Path;
 
-use crate::harness::{Host, link, until};
-use crate::support::BINARY;
+use crate::harness::{DEBIAN_13, Host, link, until};
+use crate::support::{BINARY, assert_has};
 
-const GUIDE: &str = include_str!("../../../docs/guide.md");
+const FRR_GUIDE: &str = include_str!("../../../docs/guide.md");
+const BIRD_GUIDE: &str = include_str!("../../../docs/bird.md");
 
-/// The host gets its own copy of what the guide writes to. Its namespaces have no systemd, so a
-/// function starts each service as its unit would.
+/// The host gets its own copy of what a guide writes to, and keeps its shell's variables from one
+/// block to the next. Its namespaces have no systemd, so a function starts each service as its unit
+/// would.
 const PRELUDE: &str = r#"
 systemctl() {
     case "$*" in
     'restart frr') /usr/lib/frr/frrinit.sh start ;;
-    'restart bird') mkdir -p /run/bird && /usr/sbin/bird -u bird -g bird ;;
+    'restart bird')
+        [ ! -e /run/bird/bird.ctl ] || birdc down
+        while [ -e /run/bird/bird.ctl ]; do sleep 0.2; done
+        install -d -o bird /run/bird && "${bird:-/usr/sbin/bird}" -u bird -g bird ;;
     'enable lsrd') ;;
     'restart lsrd') lsrd run & ;;
     *) return 1 ;;
@@ -23,60 +28,128 @@ if [ ! -e "$HOME/etc" ]; then
     mkdir "$HOME/etc" "$HOME/work"
     mount -t overlay -o "lowerdir=/etc,upperdir=$HOME/etc,workdir=$HOME/work" etc /etc
     mkdir -p /etc/lsrd
+else
+    . "$HOME/variables"
 fi
-set -x
+trap 'export -p >"$HOME/variables"' EXIT
+set -ax
 "#;
 
-/// Runs a block of commands to its end, and returns all that the host has printed.
-fn follow(host: &Host, commands: &str) -> String {
-    let programs = Path::new(BINARY).parent().unwrap();
-    let script = format!(
-        "PATH='{}':$PATH HOME=/run\n{PRELUDE}{commands}",
-        programs.display()
-    );
+/// Runs a block of commands to its end.
+fn run(host: &Host, commands: &str) {
+    let programs = Path::new(BINARY).parent().unwrap().display();
+    let script = format!("PATH='{programs}':$PATH:/usr/sbin HOME=/run\n{PRELUDE}{commands}");
     let mut shell = host.spawn("guide", &["sh", "-ec", &script]);
     let status = until("the commands to end", || shell.exit(), Option::is_some);
     assert!(
         status.unwrap().success(),
         "one of these failed:\n{commands}"
     );
-    host.read("guide.log")
+}
+
+/// Runs each block of `text` on the routers that its first line names.
+fn follow(text: &str, hosts: &[Host]) {
+    for block in text.split("```sh\n").skip(1) {
+        let commands = block.split("```").next().unwrap();
+        let names = commands.lines().next().unwrap().strip_prefix("# On ");
+        let names = names.expect("a block does not name its routers");
+        for name in names.replace(" and ", ", ").split(", ") {
+            run(
+                hosts.iter().find(|host| host.name == name).expect(name),
+                commands,
+            );
+        }
+    }
+}
+
+/// Takes away what the harness has set up, and gives the links their names in the guide.
+fn make_bare(host: &Host, links: &[(&str, &str)]) {
+    let rename = |(old, new): &(&str, &str)| {
+        [
+            format!("address flush dev {old}"),
+            format!("link set dev {old} down"),
+            format!("link set dev {old} name {new}"),
+        ]
+    };
+    let loopback = format!("address delete {}/32 dev lo", host.address);
+    assert_eq!(
+        host.ip_batch(links.iter().flat_map(rename).chain([loopback])),
+        ""
+    );
+}
+
+/// Waits until `explain` has these words, and returns all that it says.
+#[track_caller]
+fn await_explanation(host: &Host, subject: &str, words: &str) -> String {
+    let explanation = || {
+        let (Ok(text) | Err(text)) = host.try_run(&[BINARY, "explain", subject]);
+        text
+    };
+    until(words, explanation, |text| text.contains(words))
 }
 
 #[test]
-#[ignore = "needs root, FRR, BIRD and a kernel with MPLS: use tests/system/run"]
-fn its_commands_bring_up_lsps_beside_frr_and_bird() {
-    let (r1, r2) = (Host::new("r1", "192.0.2.1"), Host::new("r2", "192.0.2.2"));
-    link((&r1, "10.0.0.1/24"), (&r2, "10.0.0.2/24"));
-    for (host, interface) in [(&r1, "r2"), (&r2, "r1")] {
-        host.ip(&format!("address delete {}/32 dev lo", host.address));
-        host.ip(&format!("address flush dev {interface}"));
-        host.ip(&format!("link set dev {interface} down"));
-        host.ip(&format!("link set dev {interface} name eth0"));
-    }
+#[ignore = "needs root, FRR and a kernel with MPLS: use tests/system/run"]
+fn two_bare_routers_get_a_vpn_with_frr() {
+    let hosts = [Host::new("r1", "192.0.2.1"), Host::new("r2", "192.0.2.2")];
+    let [r1, r2] = &hosts;
+    link((r1, "10.0.0.1/24"), (r2, "10.0.0.2/24"));
+    make_bare(r1, &[("r2", "eth0")]);
+    make_bare(r2, &[("r1", "eth0")]);
 
-    let mut printed = [String::new(), String::new()];
-    for block in GUIDE.split("```sh\n").skip(1) {
-        let commands = block.split("```").next().unwrap();
-        match commands.lines().next().unwrap() {
-            "# On r1" => printed[0] = follow(&r1, commands),
-            "# On r2" => printed[1] = follow(&r2, commands),
-            other => panic!("a block opens with {other:?}, and not with its router"),
-        }
-    }
-    for (printed, expected) in [
-        (&printed[0], "lsrd_session_up{peer=\"192.0.2.2:0\"} 1"),
-        (
-            &printed[0],
-            "192.0.2.2/32: this router's part of the LSP is up",
-        ),
-        (
-            &printed[1],
-            "192.0.2.1/32: this router's part of the LSP is up",
-        ),
+    follow(FRR_GUIDE, &hosts);
+    let printed = r1.read("guide.log");
+    for expected in [
+        "lsrd_session_up{peer=\"192.0.2.2:0\"} 1",
+        "192.0.2.2/32: this router's part of the LSP is up",
+        "172.16.2.0/24%red: carried by the LSP to 192.0.2.2/32",
+        "given the labels, so BGP can use the LSP",
     ] {
-        assert!(printed.contains(expected), "no {expected:?} in:\n{printed}");
+        assert_has(&printed, expected);
     }
-    assert!(r1.ip("route show 192.0.2.2").contains("proto ospf"));
-    assert!(r2.ip("route show 192.0.2.1").contains("proto bird"));
+    assert_has(&r1.ip("route show vrf red 172.16.2.0/24"), "encap mpls");
+    await_explanation(r1, "192.0.2.2", "to 192.0.2.2/32: this router's part");
+    await_explanation(r1, "172.16.9.1%red", "VRF red has no route");
+    await_explanation(r1, "172.16.2.1%blue", "no VRF is named");
+}
+
+#[test]
+#[ignore = "needs root, BIRD and a kernel with MPLS: use tests/system/run"]
+fn bird_gets_a_bgp_free_core_and_a_vpn() {
+    let routers = [
+        ("pe1", "192.0.2.1"),
+        ("p", "192.0.2.9"),
+        ("pe2", "192.0.2.2"),
+    ];
+    let hosts = routers.map(|(name, address)| Host::new(name, address));
+    let [pe1, p, pe2] = &hosts;
+    link((pe1, "10.0.1.1/24"), (p, "10.0.1.9/24"));
+    link((pe2, "10.0.2.2/24"), (p, "10.0.2.9/24"));
+    make_bare(pe1, &[("p", "eth1")]);
+    make_bare(p, &[("pe1", "eth1"), ("pe2", "eth2")]);
+    make_bare(pe2, &[("p", "eth2")]);
+
+    let (core, vpn) = BIRD_GUIDE.split_once("## An L3VPN").unwrap();
+    follow(core, &hosts);
+    let printed = pe1.read("guide.log");
+    assert_has(
+        &printed,
+        "172.16.2.0/24: carried by the LSP to 192.0.2.2/32",
+    );
+    assert_has(&printed, "has metric 1000, which is ignored");
+    assert!(!p.ip("route show table all").contains("172.16."));
+
+    for edge in [pe1, pe2] {
+        run(edge, &format!("bird='{DEBIAN_13}/run-with-libraries/bird'"));
+    }
+    follow(vpn, &hosts);
+    assert_has(
+        &pe1.read("guide.log"),
+        "172.17.2.0/24%red: carried by the LSP to 192.0.2.2/32",
+    );
+    await_explanation(pe1, "172.16.2.1", "has metric 1000, which is ignored");
+
+    p.run(&[BINARY, "stop"]);
+    await_explanation(pe1, "172.16.2.1", "while its next hop has no LSP");
+    await_explanation(pe1, "172.17.2.1%red", "or an unreachable one");
 }
