@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 /// Writes `seeds` to the corpus, which is the first directory among libFuzzer's arguments.
-pub fn sow(seeds: Vec<Vec<u8>>) {
+pub fn write_seeds(seeds: Vec<Vec<u8>>) {
     let mut arguments = std::env::args_os().skip(1).map(PathBuf::from);
     if let Some(corpus) = arguments.find(|path| path.is_dir()) {
         for (number, seed) in seeds.iter().enumerate() {

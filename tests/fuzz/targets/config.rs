@@ -1,6 +1,6 @@
 #![no_main]
 
 use lsrd::fuzzing::config;
-use lsrd_fuzz::sow;
+use lsrd_fuzz::write_seeds;
 
-libfuzzer_sys::fuzz_target!(init: sow(config::seeds()), |input: &[u8]| config::run(input));
+libfuzzer_sys::fuzz_target!(init: write_seeds(config::seeds()), |input: &[u8]| config::run(input));

@@ -1,6 +1,6 @@
 #![no_main]
 
 use lsrd::fuzzing::pdu;
-use lsrd_fuzz::sow;
+use lsrd_fuzz::write_seeds;
 
-libfuzzer_sys::fuzz_target!(init: sow(pdu::seeds()), |input: &[u8]| pdu::run(input));
+libfuzzer_sys::fuzz_target!(init: write_seeds(pdu::seeds()), |input: &[u8]| pdu::run(input));

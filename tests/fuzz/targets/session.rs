@@ -1,6 +1,6 @@
 #![no_main]
 
 use lsrd::fuzzing::session;
-use lsrd_fuzz::sow;
+use lsrd_fuzz::write_seeds;
 
-libfuzzer_sys::fuzz_target!(init: sow(session::seeds()), |input: &[u8]| session::run(input));
+libfuzzer_sys::fuzz_target!(init: write_seeds(session::seeds()), |input: &[u8]| session::run(input));

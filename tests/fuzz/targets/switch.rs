@@ -1,6 +1,6 @@
 #![no_main]
 
 use lsrd::fuzzing::switch;
-use lsrd_fuzz::sow;
+use lsrd_fuzz::write_seeds;
 
-libfuzzer_sys::fuzz_target!(init: sow(switch::seeds()), |input: &[u8]| switch::run(input));
+libfuzzer_sys::fuzz_target!(init: write_seeds(switch::seeds()), |input: &[u8]| switch::run(input));

@@ -1,6 +1,6 @@
 #![no_main]
 
 use lsrd::fuzzing::zebra;
-use lsrd_fuzz::sow;
+use lsrd_fuzz::write_seeds;
 
-libfuzzer_sys::fuzz_target!(init: sow(zebra::seeds()), |input: &[u8]| zebra::run(input));
+libfuzzer_sys::fuzz_target!(init: write_seeds(zebra::seeds()), |input: &[u8]| zebra::run(input));

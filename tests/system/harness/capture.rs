@@ -156,7 +156,7 @@ impl Capture {
         let mut tshark = Command::new("tshark");
         tshark.args(["-n", "-Y", &filter, "-r"]).arg(&self.file);
         tshark.args(options);
-        // It also fails if the file ends within a packet, which the next look will mend.
+        // It also fails if the file ends within a packet, which the next look will not see.
         let output = tshark.output().expect("cannot run tshark");
         if !output.status.success() {
             return Err(String::from_utf8_lossy(&output.stderr).into_owned());
