@@ -209,9 +209,10 @@ impl<'a> Network<'a> {
             (lower.get(&lower_w), ways([("fork", fork_w)])),
             (fork.get(&fork_w), ways([("west", null)])),
         ];
-        let wrong = steps.iter().filter(|(held, due)| *held != Some(due));
+        let wrong = steps.iter().enumerate();
+        let wrong = wrong.filter(|(_, (held, due))| *held != Some(due));
         wrong
-            .map(|(held, due)| format!("{held:?} instead of {due:?}"))
+            .map(|(step, (held, due))| format!("step {step}: {held:?} instead of {due:?}"))
             .collect()
     }
 

@@ -85,7 +85,10 @@ pub fn mapping(mapping: Mapping, blocks: &Blocks, ctx: &mut Context) {
     if !fits {
         ctx.protocol_error(session, "Mapping with a label that its link cannot carry");
     }
-    if !fits || request_id.is_some_and(|id| ctx.fec.releases().was_released_since(id, label)) {
+    // Our Release has not ended the label if the peer has given it again for a later request.
+    let is_void = request_id.is_some_and(|id| ctx.fec.releases().was_released_since(id, label))
+        && blocks.count(asked(session, |key| key.label == Some(label))) == 0;
+    if !fits || is_void {
         ctx.to(session).release(Some(label), None);
         if let Some(request_id) = request_id {
             let nak = Nak {

@@ -82,6 +82,14 @@ conversations! {
         wait 1s => down: release 30
         down: mapping 30 #2 => up2: no-route #8, down: release 30";
 
+    a_late_answer_does_not_release_a_label_that_was_given_again: NON_MERGE | MERGE_ONE, UP, "
+        up2: request #8 => down: request #2
+        up: release 16 => 16 cut, 16 freed
+        wait 1s => down: release 30
+        up: request #9 => down: request #3
+        down: mapping 30 #3 => 17 -> down 30, up: mapping 17 #9
+        down: mapping 30 #2 => 18 -> down 30, up2: mapping 18 #8";
+
     a_repair_does_not_keep_a_link_without_an_adjacency: NON_MERGE | MERGE, UP, "
         route down2; unlink down => 16 cut, down: release 30, down2: request #2";
 
