@@ -8,7 +8,7 @@ use bytes::BytesMut;
 use tokio::io::AsyncWriteExt;
 use tokio::net::UnixStream;
 
-use super::codec::{Dialect, Frame, Identity, Request};
+use super::codec::{Command, Dialect, Frame, Identity, Request};
 
 const READ_SIZE: usize = 16 << 10;
 
@@ -19,6 +19,8 @@ pub struct Connection {
     /// The dialect in which requests are written. The handshake starts with a guess.
     pub dialect: Dialect,
     identity: Identity,
+    /// How many Hellos and barriers zebra has yet to answer with its capabilities.
+    unanswered: usize,
 }
 
 impl Connection {
@@ -29,6 +31,7 @@ impl Connection {
             output: Vec::new(),
             dialect: Dialect::Frr8,
             identity: Identity::NOBODY,
+            unanswered: 0,
         }
     }
 
@@ -37,6 +40,7 @@ impl Connection {
         if let Request::Hello(identity) = request {
             self.identity = *identity;
         }
+        self.unanswered += usize::from(matches!(request, Request::Hello(_) | Request::Barrier));
         request.write(self.dialect, self.identity, &mut self.output);
     }
 
@@ -58,6 +62,8 @@ impl Connection {
         loop {
             let frame = Frame::split(&mut self.input);
             if let Some(frame) = frame.map_err(|it| io::Error::new(ErrorKind::InvalidData, it))? {
+                let is_answer = frame.command == self.dialect.number(Command::Capabilities);
+                self.unanswered = self.unanswered.saturating_sub(is_answer.into());
                 return Poll::Ready(Ok(frame));
             }
             ready!(self.stream.poll_read_ready(task))?;
@@ -79,7 +85,12 @@ impl Connection {
     }
 
     /// Closes our end. zebra removes the labels of our protocol before it closes its own.
+    ///
+    /// zebra can handle a client's last messages after that removal, which would bring labels back.
+    /// So the connection closes only when zebra has answered all that it was sent.
     pub async fn close(mut self) {
+        self.push(&Request::Barrier);
+        while self.unanswered > 0 && self.frame().await.is_ok() {}
         _ = self.stream.shutdown().await;
         self.await_end().await;
     }

@@ -181,8 +181,12 @@ impl Record {
             requests.extend(deletion(kind, owner, &mut hops));
         }
         if let Some(route) = self.route.as_ref().filter(|_| self.may_have_leftovers) {
-            let mut hops = route.hops.iter().copied();
-            requests.extend(deletion(LabelType::Lasting, route.owner, &mut hops));
+            // Even a label that should end with its connection can outlive a crash, since zebra
+            // may handle the last messages of a client after it has removed that client's labels.
+            for kind in [LabelType::Lasting, LabelType::Ldp] {
+                let mut hops = route.hops.iter().copied();
+                requests.extend(deletion(kind, route.owner, &mut hops));
+            }
         }
         (self.given_to, self.given) = (owner, labels.as_slice().into());
         self.may_have_leftovers = false;

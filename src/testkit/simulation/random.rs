@@ -26,6 +26,7 @@ const REGRESSIONS: &[(Stress, Stack, &[u64])] = &[
     (Stress::Churn, Stack::Ipv4, &[210, 403]),
     (Stress::Faults, Stack::Ipv4, &[24, 27, 90]),
     (Stress::Faults, Stack::BothOverIpv4, &[85, 152]),
+    (Stress::Reloads, Stack::BothOverIpv6, &[245, 345]),
     (Stress::Outages, Stack::BothOverIpv4, &[3662]),
 ];
 

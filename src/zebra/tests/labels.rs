@@ -140,6 +140,46 @@ fn leaving_or_turning_zebra_off_takes_the_labels_back() {
     }
 }
 
+/// Returns a zebra that has been sent label 100, and hangs before it has added the label.
+async fn with_an_unhandled_label() -> (Frr, Lsrd) {
+    const ADD_LABELS: u16 = 43;
+    let frr = Frr::running(with_routes((8, 4), 1));
+    frr.model().hangs_at = Some(ADD_LABELS);
+    let lsrd = Lsrd::start(&frr, "");
+    lsrd.impose(fec(1), via(&[(1, 100)]));
+    until(async || frr.model().is_hung, true).await;
+    (frr, lsrd)
+}
+
+#[test]
+fn a_label_that_is_sent_just_before_a_stop_is_taken_back_too() {
+    run(async {
+        let (frr, lsrd) = with_an_unhandled_label().await;
+        let resume = async {
+            // The client answers this after it has begun to leave.
+            lsrd.status().await;
+            frr.model().is_hung = false;
+        };
+        tokio::join!(lsrd.leave(), resume);
+        assert_eq!(frr.model().labels(fec(1)), [None]);
+    });
+}
+
+#[test]
+fn a_label_that_is_sent_just_before_a_crash_is_removed_by_the_next_run() {
+    run(async {
+        let (frr, lsrd) = with_an_unhandled_label().await;
+        let client = lsrd.client.clone();
+        drop(lsrd);
+        until(async || client.connected(), false).await;
+        frr.model().is_hung = false;
+        until(async || frr.model().client, None).await;
+        assert_eq!(frr.model().labels(fec(1)), [ldp(100)]);
+        let _next = Lsrd::start(&frr, "");
+        frr.await_labels(fec(1), &[None]).await;
+    });
+}
+
 /// Returns a zebra that has kept label 100 for each of three FECs of a daemon that has crashed.
 async fn after_a_crash() -> Frr {
     let frr = Frr::running(with_routes((8, 4), 3));

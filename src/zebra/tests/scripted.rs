@@ -91,6 +91,8 @@ pub struct Model {
     pub is_in_other_namespace: bool,
     /// While this is set, zebra reads nothing.
     pub is_hung: bool,
+    /// zebra hangs just before it handles the next command of this number.
+    pub hangs_at: Option<u16>,
     /// Each prefix has one route, which is OSPF's.
     pub routes: BTreeMap<Prefix, Vec<(Hop, Option<Tagged>)>>,
     pub others_chunk: Option<RangeInclusive<u32>>,
@@ -315,19 +317,33 @@ impl Drop for ScriptedZebra {
 }
 
 async fn serve(stream: &UnixStream, model: &RefCell<Model>) {
-    let mut input = BytesMut::new();
+    let (mut input, mut frames) = (BytesMut::new(), std::collections::VecDeque::<Frame>::new());
     loop {
         tokio::time::sleep(Duration::from_millis(1)).await;
         let mut model = model.borrow_mut();
         if model.is_hung {
             continue;
         }
-        input.reserve(1 << 16);
-        if let Ok(0) = stream.try_read_buf(&mut input) {
-            return;
+        let has_ended = loop {
+            input.reserve(1 << 16);
+            match stream.try_read_buf(&mut input) {
+                Ok(1..) => {}
+                outcome => break outcome.is_ok(),
+            }
+        };
+        // FRR may clean up after a client before it has handled that client's last messages.
+        if has_ended {
+            model.disconnect();
         }
-        while let Some(frame) = Frame::split(&mut input).unwrap() {
+        frames.extend(std::iter::from_fn(|| Frame::split(&mut input).unwrap()));
+        while let Some(frame) = frames.pop_front_if(|it| Some(it.command) != model.hangs_at) {
             model.handle(frame);
+        }
+        if !frames.is_empty() {
+            (model.is_hung, model.hangs_at) = (true, None);
+        }
+        if has_ended {
+            return;
         }
         let written = stream.try_write(&model.output).unwrap_or(0);
         model.output.drain(..written);

@@ -5,7 +5,7 @@ use super::blocks::Blocks;
 use super::offers;
 use crate::lsp::prefix::ingress_trigger::IngressTrigger;
 use crate::lsp::prefix::prelude::*;
-use crate::lsp::prefix::unsolicited::Downstream;
+use crate::lsp::prefix::unsolicited::{Downstream, Upstream};
 
 /// Applies the new configuration to the FEC's on-demand LSPs and retained labels. The caller must
 /// then tell the unsolicited downstream block, which updates the upstream blocks.
@@ -16,6 +16,15 @@ pub fn apply(blocks: &Blocks, ctx: &mut Context) {
     let trigger = blocks.first::<IngressTrigger>();
     if let Some(trigger) = trigger.filter(|_| !ctx.is_wanted()) {
         trigger.do_send(Destroy { successor: None }, ctx);
+    }
+    // While the FEC awaits a route, its upstream blocks hear of no offer. The wait must not keep a
+    // label with a peer that may no longer have it.
+    if ctx.fec.deadlines().withdraw_at().is_some() {
+        for (upstream, block) in blocks.all::<Upstream>() {
+            if (block.upstream()).is_some_and(|key| ctx.withholds_from(key.session)) {
+                upstream.do_send(DeleteFec, ctx);
+            }
+        }
     }
     if ctx.route().is_none() {
         offers::refuse_unanswerable_requests(ctx);

@@ -9,6 +9,10 @@ const FAILED: Scene = MAPPED.then(
 );
 
 conversations! {
+    a_filter_applies_while_the_fec_awaits_a_route: FAILED, "
+        reload policy.advertise = [] => up: withdraw 16, down2: withdraw 16
+        wait 1m";
+
     no_label_is_used_over_a_device_that_carries_only_ip: MAPPED, "
         device down ip-only => ip cut, 16 cut, up: withdraw 16
         link down'; route down' => ip -> down' 30";
