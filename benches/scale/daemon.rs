@@ -11,9 +11,13 @@ use procfs::process::{Process, all_processes};
 
 use crate::testbed::{ROUTER_ID, Testbed};
 
-pub const LSRD: &str = env!("CARGO_BIN_EXE_lsrd");
 pub const SOCKET: &str = "/run/lsrd.sock";
 const LDPD: &str = "/usr/lib/frr/ldpd";
+
+/// The lsrd to measure: the one that `LSRD_BIN` names, or else this build's.
+pub fn lsrd_binary() -> String {
+    std::env::var("LSRD_BIN").unwrap_or_else(|_| env!("CARGO_BIN_EXE_lsrd").into())
+}
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Product {
@@ -57,7 +61,7 @@ impl Daemon {
                 .push(command.stdout(Stdio::null()).spawn().unwrap());
         };
         if product == Product::Lsrd {
-            spawn(LSRD, &["run", "--config"], lsrd_config(mode));
+            spawn(&lsrd_binary(), &["run", "--config"], lsrd_config(mode));
             return daemon;
         }
         let _ = fs::remove_file("/run/frr/zserv.api");
