@@ -165,7 +165,7 @@ impl Interface {
     }
 }
 
-fn check_name(field: &Field, is_virtual: bool) -> Result<()> {
+pub(super) fn check_name(field: &Field, is_virtual: bool) -> Result<()> {
     let name = field.text()?;
     let (longest, forbidden) = match is_virtual {
         true => (MAX_VIRTUAL_NAME, ""),

@@ -29,6 +29,7 @@ mod neighbor;
 mod password;
 mod ping;
 mod policy;
+mod pseudowire;
 mod restart;
 mod routing;
 #[cfg(test)]
@@ -61,6 +62,7 @@ pub use self::neighbor::{Neighbor, Neighbors};
 pub use self::password::Password;
 pub use self::ping::Ping;
 pub use self::policy::Policy;
+pub use self::pseudowire::{Pseudowire, Vpls};
 pub use self::restart::GracefulRestart;
 pub use self::routing::{Routing, Source, StaticRoute};
 pub use self::timers::Timers;
@@ -101,6 +103,9 @@ pub struct Config {
     pub neighbors: Neighbors,
     #[serde(rename = "lsp")]
     pub lsps: Vec<Lsp>,
+    #[serde(rename = "pseudowire")]
+    pub pseudowires: Vec<Pseudowire>,
+    pub vpls: Vec<Vpls>,
     pub routing: Routing,
     #[serde(rename = "route")]
     pub routes: Vec<StaticRoute>,
@@ -135,6 +140,7 @@ const RESOLVERS: &[Resolve] = &[
     discovery::resolve,
     neighbor::resolve,
     lsp::resolve,
+    pseudowire::resolve,
     routing::resolve,
     restart::resolve,
     zebra::resolve,
@@ -165,10 +171,28 @@ impl Config {
         self.interfaces.iter().find(|each| &*each.name == name)
     }
 
+    /// Every `[[pseudowire]]`, and then the pseudowires of every `[[vpls]]`.
+    pub fn all_pseudowires(&self) -> impl Iterator<Item = Pseudowire> {
+        let meshes = self.vpls.iter().flat_map(Vpls::pseudowires);
+        self.pseudowires.iter().cloned().chain(meshes)
+    }
+
+    /// Where targeted Hellos go: to each `[[target]]`, and to the peer of each pseudowire (RFC 8077
+    /// 6). An address may come more than once.
+    pub fn target_addresses(&self) -> impl Iterator<Item = IpAddr> {
+        let meshes = self.vpls.iter().flat_map(|vpls| &vpls.peers);
+        let peers = self.pseudowires.iter().map(|it| &it.peer).chain(meshes);
+        let targets = self.targets.iter().map(|target| target.address);
+        targets.chain(peers.map(|&peer| peer.into()))
+    }
+
+    pub fn is_target(&self, address: IpAddr) -> bool {
+        self.target_addresses().any(|target| target == address)
+    }
+
     /// Whether `source` is a target, or passes `discovery.accept-targeted`.
     pub fn wants_targeted_hellos(&self, source: IpAddr) -> bool {
-        let is_target = self.targets.iter().any(|target| target.address == source);
-        is_target || self.discovery.accept_targeted.permits(Prefix::host(source))
+        self.is_target(source) || self.discovery.accept_targeted.permits(Prefix::host(source))
     }
 
     pub fn neighbor(&self, lsr_id: Ipv4Addr) -> Option<&Neighbor> {

@@ -193,7 +193,7 @@ fn without_transport(peer: &NeighborView, router: &RouterState, chain: &mut Chai
         Some(name) => {
             (router.config.interface(name)).is_some_and(|it| it.hello_families().has(preferred))
         }
-        None => (router.config.targets.iter()).any(|it| Family::of(it.address) == preferred),
+        None => (router.config.target_addresses()).any(|it| Family::of(it) == preferred),
     };
     let mut heard = router.adjacencies.iter().filter(|it| it.peer == peer.peer);
     if !heard.any(has_preferred) {

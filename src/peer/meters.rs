@@ -156,9 +156,8 @@ pub struct MessageCounter {
 
 impl MessageCounter {
     pub fn count(&mut self, body: &Body, copies: u64) {
-        if let Body::Notification(notification) = body {
-            let status = notification.status.code.name();
-            add(&mut self.notifications, status, copies);
+        if let Some(code) = body.notified_code() {
+            add(&mut self.notifications, code.name(), copies);
         }
         self.count_type(body.message_type(), copies);
     }

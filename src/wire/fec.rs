@@ -6,13 +6,14 @@ use std::{fmt, slice};
 use bytes::{BufMut, BytesMut};
 
 use super::error::Fault;
+use super::pseudowire::PWID;
 use super::tlv::{self, take, take_u16};
 use super::{Family, Prefix};
 
 const WILDCARD: u8 = 1;
 const PREFIX: u8 = 2;
 const HOST_ADDRESS: u8 = 3;
-const TYPED_WILDCARD: u8 = 5;
+pub(super) const TYPED_WILDCARD: u8 = 5;
 
 const MALFORMED: Fault = Fault::Malformed(tlv::FEC);
 
@@ -66,7 +67,7 @@ impl FecElement {
         element.ok_or(MALFORMED)
     }
 
-    /// Of the FEC types that lsrd knows, only prefixes have a typed wildcard (RFC 5918 4 and 7).
+    /// Reads the typed wildcard of prefixes (RFC 5918 4 and 7).
     fn decode_typed_wildcard(input: &mut &[u8]) -> Result<Self, Fault> {
         let [kind, length] = take(input).ok_or(MALFORMED)?;
         let information = input.split_off(..usize::from(length)).ok_or(MALFORMED)?;
@@ -74,6 +75,7 @@ impl FecElement {
             (PREFIX, &[high, low]) => {
                 Family::from_number(u16::from_be_bytes([high, low])).map(Self::TypedWildcard)
             }
+            (PWID, _) => Err(Fault::UnknownFec(PWID)),
             _ => Err(Fault::UnknownFec(TYPED_WILDCARD)),
         }
     }

@@ -5,10 +5,11 @@ use std::fmt;
 use bytes::{BufMut, Bytes, BytesMut};
 
 use super::error::Fault;
+use super::pseudowire::PWID;
 use super::tlv::{self, U_BIT, take_u16, take_u32};
 use super::{
     Abort, AddressList, Announcement, DecodeError, FecElement, Hello, Initialization, Mapping,
-    Notification, Release, Request, Withdraw,
+    Notification, PwMessage, Release, Request, Status, StatusCode, Withdraw,
 };
 
 /// The size of a message's type, length and Message ID.
@@ -35,6 +36,8 @@ pub enum Body {
     Withdraw(Withdraw),
     Release(Release),
     Abort(Abort),
+    /// A message of one of the types above whose FEC is a pseudowire.
+    Pseudowire(Box<PwMessage>),
     Unknown(UnknownMessage),
 }
 
@@ -92,6 +95,7 @@ macro_rules! message_types {
             pub fn message_type(&self) -> MessageType {
                 match self {
                     $(Self::$variant { .. } => MessageType::$variant,)*
+                    Self::Pseudowire(message) => message.message_type(),
                     Self::Unknown(message) => MessageType::Unknown(message.code),
                 }
             }
@@ -144,7 +148,7 @@ impl Message {
 }
 
 impl Body {
-    /// Returns the FEC that a label message names. Of a Mapping's elements it returns the first.
+    /// Returns the IP FEC that a label message names. Of a Mapping's elements it returns the first.
     pub fn fec(&self) -> Option<FecElement> {
         match self {
             Self::Mapping(mapping) => mapping.fec.iter().next(),
@@ -156,10 +160,29 @@ impl Body {
         }
     }
 
+    /// Returns the status code, if this is a Notification.
+    pub fn notified_code(&self) -> Option<StatusCode> {
+        match self {
+            Self::Notification(notification) => Some(notification.status.code),
+            Self::Pseudowire(message) if let PwMessage::Status(..) = **message => {
+                Some(StatusCode::PW_STATUS)
+            }
+            _ => None,
+        }
+    }
+
     fn decode(head: u16, parameters: &[u8]) -> Result<Self, Fault> {
         use MessageType as Type;
-        match Type::from_code(head & !U_BIT) {
-            Type::Notification => Notification::decode(parameters).map(Self::Notification),
+        let kind = Type::from_code(head & !U_BIT);
+        let pseudowire = || PwMessage::decode(kind, parameters).map(Self::from);
+        let body = match kind {
+            Type::Notification => Notification::decode(parameters).map(|notification| {
+                let Status { code, fatal, .. } = notification.status;
+                let is_pw_status = code == StatusCode::PW_STATUS && !fatal;
+                // A PW Status that cannot be read is not answered with another Notification.
+                let status = is_pw_status.then(pseudowire).and_then(Result::ok);
+                status.unwrap_or(Self::Notification(notification))
+            }),
             Type::Hello => Hello::decode(parameters).map(Self::Hello),
             Type::Initialization => Initialization::decode(parameters)
                 .map(Box::new)
@@ -167,6 +190,9 @@ impl Body {
             Type::KeepAlive => tlv::skip_all(parameters).map(|()| Self::KeepAlive),
             Type::Capability => Announcement::decode(parameters).map(Self::Capability),
             Type::Address => AddressList::decode(parameters).map(Self::Address),
+            Type::AddressWithdraw if tlv::copy_of(parameters, tlv::MAC_LIST, 0).is_some() => {
+                pseudowire()
+            }
             Type::AddressWithdraw => AddressList::decode(parameters).map(Self::AddressWithdraw),
             Type::Mapping => Mapping::decode(parameters).map(Self::Mapping),
             Type::Request => Request::decode(parameters).map(Self::Request),
@@ -178,7 +204,12 @@ impl Body {
                 code,
                 parameters: Bytes::copy_from_slice(parameters),
             })),
-        }
+        };
+        // A label message is read as a prefix's first, so that prefixes pay nothing for the choice.
+        body.or_else(|fault| match fault {
+            Fault::UnknownFec(PWID) => pseudowire(),
+            other => Err(other),
+        })
     }
 
     /// Appends a whole message.
@@ -201,6 +232,7 @@ impl Body {
                 Self::Withdraw(withdraw) => withdraw.encode(out),
                 Self::Release(release) => release.encode(out),
                 Self::Abort(abort) => abort.encode(out),
+                Self::Pseudowire(message) => message.encode(out),
                 Self::Unknown(message) => out.put_slice(&message.parameters),
             }
         });

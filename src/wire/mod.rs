@@ -25,6 +25,7 @@ mod notification;
 mod packer;
 mod pdu;
 mod prefix;
+mod pseudowire;
 mod restart;
 mod status;
 #[cfg(test)]
@@ -50,6 +51,9 @@ pub use notification::Notification;
 pub use packer::{Packer, TooLong};
 pub use pdu::{DEFAULT_MAX_PDU_LENGTH, Pdu, PduDecoder, VERSION};
 pub use prefix::Prefix;
+pub use pseudowire::{
+    MacAddress, PwElement, PwFec, PwKey, PwMapping, PwMessage, PwStatus, PwType, PwUnbinding,
+};
 pub use restart::RestartTimers;
 pub use status::{Status, StatusCode};
 pub use tlv::UnknownTlv;

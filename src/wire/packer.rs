@@ -170,6 +170,7 @@ fn shorten(body: &Body, room: usize) -> Vec<Body> {
             details: None,
             ..*notification
         })],
+        Body::Pseudowire(message) => message.split(room),
         other => vec![other.clone()],
     }
 }

@@ -73,6 +73,12 @@ status_codes! {
     UNSUPPORTED_ADDRESS_FAMILY = 0x17, ADVISORY, "unsupported-address-family";
     REJECTED_BAD_KEEPALIVE_TIME = 0x18, FATAL, "rejected-bad-keepalive-time";
     INTERNAL_ERROR = 0x19, FATAL, "internal-error";
+    // RFC 8077 8.2.
+    ILLEGAL_C_BIT = 0x24, ADVISORY, "illegal-c-bit";
+    WRONG_C_BIT = 0x25, ADVISORY, "wrong-c-bit";
+    PW_STATUS = 0x28, ADVISORY, "pw-status";
+    GENERIC_MISCONFIGURATION = 0x2A, ADVISORY, "generic-misconfiguration";
+    WITHDRAW_METHOD_UNSUPPORTED = 0x2B, ADVISORY, "withdraw-method-unsupported";
     // RFC 7552 10.
     TRANSPORT_CONNECTION_MISMATCH = 0x32, FATAL, "transport-connection-mismatch";
     DUAL_STACK_NONCOMPLIANCE = 0x33, FATAL, "dual-stack-noncompliance";

@@ -273,3 +273,21 @@ fn the_linux_driver_needs_kernel_links_and_a_table_of_its_own() {
     let shared = parse("routing.table = 646").unwrap_err();
     assert!(shared.message.contains("of their own"));
 }
+
+#[test]
+fn pseudowires_share_no_device_and_no_id() {
+    let one = "{ name = 'a', peer = '192.0.2.2', id = 1, attach = 'eth0' }";
+    assert_refused(&format!(
+        "pseudowire = [{{ name = 'a', id = 1 }}] => pseudowire.peer: missing
+        pseudowire = [{{ name = 'a', peer = '192.0.2.2', id = 0 }}] => pseudowire.id: from 1
+        pseudowire = [{{ name = 'a', peer = '192.0.2.1', id = 1 }}] => pseudowire.peer: our own
+        pseudowire = [{{ name = '10.0.0.1', peer = '192.0.2.2', id = 1 }}] => pseudowire.name: letter
+        pseudowire = [{one}, {one}] => pseudowire.name: a appears twice
+        pseudowire = [{one}, {{ name = 'b', peer = '192.0.2.2', id = 1 }}] => pseudowire.peer: ID 1 to
+        vpls = [{{ name = 'a', id = 1, peers = ['192.0.2.2', '192.0.2.2'] }}] => vpls.peers: twice
+        vpls = [{{ name = 'a', id = 1, peers = ['224.0.0.1'] }}] => vpls.peers: unicast
+        vpls = [{{ name = 'a', id = 1, peers = [], attach = ['b', 'b'] }}] => vpls.attach: twice
+        vpls = [{{ name = 'a', id = 1, peers = [], attach = ['lo'] }}] => vpls.attach: loopback
+        vpls = [{{ name = 'a', id = 1, peers = [], type = 'vlan' }}] => vpls.type: ethernet-tagged"
+    ));
+}

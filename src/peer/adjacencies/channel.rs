@@ -155,7 +155,7 @@ impl Channel {
         };
         let is_accepted = new.discovery.accept_targeted.permits(Prefix::host(address));
         let is_requested = (self.adjacencies.values()).any(|it| it.latest().hello.request_targeted);
-        match is_protecting || new.targets.iter().any(|target| target.address == address) {
+        match is_protecting || new.is_target(address) {
             _ if new.transport(family) != old.transport(family) => None,
             true => Some(Role::Initiator),
             false => (is_accepted && is_requested).then_some(Role::Responder),

@@ -241,8 +241,8 @@ impl Peering {
     /// Takes the host's present interfaces. The first call also opens the configured targets.
     pub fn set_interfaces(&mut self, interfaces: Arc<[Interface]>, env: &mut Env) {
         if self.interfaces.replace(interfaces.clone()).is_none() {
-            for target in &env.config.clone().targets {
-                self.open_target(ChannelId::Target(target.address), env);
+            for address in BTreeSet::from_iter(env.config.target_addresses()) {
+                self.open_target(ChannelId::Target(address), env);
             }
         }
         self.update_links(&interfaces, env);

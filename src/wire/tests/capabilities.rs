@@ -134,7 +134,7 @@ fn a_typed_wildcard_that_is_of_another_type_or_misused_is_refused() {
         (0x0401, "0100 0003 05 01 00", StatusCode::UNKNOWN_FEC),
         (0x0401, "0100 0003 05 02 00", StatusCode::UNKNOWN_FEC),
         (0x0402, "0100 0005 05 03 02 0001", StatusCode::UNKNOWN_FEC),
-        (0x0403, "0100 0005 05 80 02 7fff", StatusCode::UNKNOWN_FEC),
+        (0x0403, "0100 0005 05 81 02 7fff", StatusCode::UNKNOWN_FEC),
         (
             0x0401,
             "0100 0005 05 02 02 0003",

@@ -32,12 +32,12 @@ fn earns(code: StatusCode, fatal: bool, head: u16, parameters: &[&str]) {
 }
 
 #[track_caller]
-fn advisory(code: StatusCode, head: u16, parameters: &[&str]) {
+pub fn advisory(code: StatusCode, head: u16, parameters: &[&str]) {
     earns(code, false, head, parameters);
 }
 
 #[track_caller]
-fn malformed(head: u16, parameters: &[&str]) {
+pub fn malformed(head: u16, parameters: &[&str]) {
     earns(StatusCode::MALFORMED_TLV_VALUE, true, head, parameters);
 }
 
@@ -137,11 +137,11 @@ fn missing_parameters() {
 
 #[test]
 fn unknown_fec() {
-    let pseudowire = "0100 0010 80 0005 08 00000000 00000064 010405dc";
+    let generalized_pwid = "0100 0004 81 0005 00";
     advisory(
         StatusCode::UNKNOWN_FEC,
         0x0400,
-        &[pseudowire, LABEL, "096a 0004 00000000"],
+        &[generalized_pwid, LABEL, "096a 0004 00000000"],
     );
     advisory(
         StatusCode::UNKNOWN_FEC,

@@ -4,6 +4,7 @@ mod capabilities;
 mod errors;
 mod packing;
 mod properties;
+mod pseudowires;
 mod values;
 mod vectors;
 

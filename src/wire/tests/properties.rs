@@ -271,6 +271,7 @@ fn messages() -> impl Strategy<Value = Vec<Message>> {
         1 => list().prop_map(Body::Address),
         1 => list().prop_map(Body::AddressWithdraw),
         5 => label_message().boxed(),
+        4 => pseudowires::any_message(code()).boxed(),
         1 => unknown.prop_map(|(code, parameters)| {
             Body::Unknown(UnknownMessage { code, parameters })
         }),

@@ -72,7 +72,7 @@ fn notification_with_an_unknown_status_and_a_fec_that_is_not_read() {
     // A PW Status (RFC 4447), whose FEC is a pseudowire.
     let bytes = message(
         0x0001,
-        "0300 000a 00000028 00000000 0000  0100 0008 8000050000000000",
+        "0300 000a 00000029 00000000 0000  0100 0008 8000050000000000",
     );
     let [
         Ok(Message {
@@ -85,7 +85,7 @@ fn notification_with_an_unknown_status_and_a_fec_that_is_not_read() {
     };
     let Status { code, fatal, .. } = notification.status;
     assert_eq!((code.name(), fatal), ("unknown", false));
-    assert_eq!(code.to_string(), "status 0x00000028");
+    assert_eq!(code.to_string(), "status 0x00000029");
 }
 
 #[test]
