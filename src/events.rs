@@ -83,9 +83,14 @@ impl Events {
         self.record(kind, Some(peer), None, text.to_string());
     }
 
+    #[inline]
+    pub fn is_followed(&self, fec: Prefix) -> bool {
+        self.0.followers.load(Ordering::Relaxed) > 0 && self.0.followed.contains_key(&fec)
+    }
+
     /// Records a transition, but only if a reader follows its FEC.
     pub fn transition(&self, fec: Prefix, text: impl ToString) {
-        if self.0.followers.load(Ordering::Relaxed) > 0 && self.0.followed.contains_key(&fec) {
+        if self.is_followed(fec) {
             self.record(Kind::Transition, None, Some(fec), text.to_string());
         }
     }

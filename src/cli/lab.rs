@@ -7,7 +7,7 @@ use tracing::level_filters::LevelFilter;
 
 use super::{Failure, raise_descriptor_limit, signals};
 use crate::config::Document;
-use crate::lab::{EXAMPLE, Lab, Recorder, Reservation, Scenario};
+use crate::lab::{EXAMPLE, Lab, Recorder, Reservation, Scenario, Trace};
 use crate::telemetry::logging;
 
 #[derive(clap::Args)]
@@ -17,9 +17,10 @@ pub struct Arguments {
     /// Leave the network running after its last step, until Ctrl-C
     #[arg(long)]
     keep: bool,
-    /// Print each transition of each control block
-    #[arg(long)]
-    trace: bool,
+    /// Print what the control blocks do
+    #[arg(long, value_name = "FORM", num_args = 0..=1, require_equals = true)]
+    #[arg(default_missing_value = "transitions")]
+    trace: Option<Trace>,
     /// Record the LDP and data traffic, for Wireshark
     #[arg(long, value_name = "FILE")]
     pcap: Option<PathBuf>,
@@ -49,6 +50,9 @@ pub fn lab(arguments: Arguments) -> Result<(), Failure> {
         let mut lab = Lab::new(scenario, reservation, io::stdout(), trace);
         if let Some(recorder) = &recorder {
             lab.record(recorder.clone());
+        }
+        if keep {
+            lab.keep_history();
         }
         let outcome = play(&mut lab, keep, &mut stop).await;
         lab.stop().await;

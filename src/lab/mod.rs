@@ -6,8 +6,10 @@
 //! serve the simulation too. [`keep`] and [`web`] are for a lab that keeps running after its last
 //! step.
 
+mod chart;
 mod file;
 pub mod follow;
+mod history;
 mod keep;
 mod merges;
 mod network;
@@ -36,6 +38,7 @@ use self::follow::is_sound;
 use self::network::{Findings, Network, Outcome};
 pub use self::pcap::Recorder;
 use self::printer::Printer;
+pub use self::printer::Trace;
 use self::report::count;
 pub use self::reservation::Reservation;
 use self::topology::Step;
@@ -73,13 +76,19 @@ pub struct Lab<W> {
 }
 
 impl<W: Write> Lab<W> {
-    pub fn new(mut scenario: Scenario, reservation: Reservation, out: W, trace: bool) -> Self {
-        let (out, tracer) = Printer::new(out);
+    pub fn new(
+        mut scenario: Scenario,
+        reservation: Reservation,
+        out: W,
+        trace: Option<Trace>,
+    ) -> Self {
         for (router, config) in scenario.topology.routers.iter().zip(&mut scenario.configs) {
             config.control.socket = reservation.socket(&router.name);
         }
+        let network = Network::new(scenario.topology, scenario.configs);
+        let out = Printer::new(out, trace, network.history(), network.topology().clone());
         Self {
-            network: Network::new(scenario.topology, scenario.configs, trace.then_some(tracer)),
+            network,
             steps: scenario.steps,
             taken: 0,
             settle_timeout: scenario.settle_timeout,
@@ -93,6 +102,11 @@ impl<W: Write> Lab<W> {
     /// Makes the routers send through `recorder`.
     pub fn record(&mut self, recorder: Recorder) {
         self.network.sockets = Arc::new(recorder);
+    }
+
+    /// Keeps the routers' latest transitions, for the web page of a lab that is to be kept.
+    pub fn keep_history(&self) {
+        self.network.history().keep();
     }
 
     /// Starts the network and takes each step, up to the first whose check fails.
@@ -113,6 +127,7 @@ impl<W: Write> Lab<W> {
 
     async fn take(&mut self, step: Step) -> Result<(), Error> {
         self.taken += 1;
+        self.network.history().begin_step(self.taken);
         let (number, what) = (self.taken, self.network.topology().describe(step));
         writeln!(self.out, "\nStep {number}: {what}")?;
         let began = Instant::now();
@@ -129,7 +144,9 @@ impl<W: Write> Lab<W> {
             page.update(&self.network);
         }
         let settling = self.network.settle(self.settle_timeout);
-        let (settled, findings) = match self.out.during(settling).await? {
+        let outcome = self.out.during(settling).await?;
+        self.out.draw_charts()?;
+        let (settled, findings) = match outcome {
             Outcome::Settled(settled, findings) => (settled, findings),
             Outcome::Lacking(lacking) => {
                 let limit = humantime::format_duration(self.settle_timeout);

@@ -10,8 +10,8 @@ use tokio::time::{Instant, sleep, timeout};
 
 use super::Error;
 use super::follow::{self, Lsps, is_sound};
+use super::history::History;
 use super::merges::{self, Merges};
-use super::printer::Tracer;
 use super::routes::{RouteTable, shortest_paths};
 use super::settle::{self, Counts, Session, Status};
 use super::topology::{RouterIndex, Step, Topology};
@@ -34,7 +34,8 @@ pub struct Network {
     #[getset(get = "pub")]
     configs: Vec<Config>,
     nodes: Vec<Option<Node>>,
-    tracer: Option<Tracer>,
+    #[getset(get = "pub")]
+    history: History,
     pub sockets: Arc<dyn net::Network>,
 }
 
@@ -62,13 +63,13 @@ pub struct Node {
 
 impl Network {
     /// Nothing runs before [`start`](Self::start).
-    pub fn new(topology: Topology, configs: Vec<Config>, tracer: Option<Tracer>) -> Self {
+    pub fn new(topology: Topology, configs: Vec<Config>) -> Self {
         Self {
             routes: shortest_paths(&topology),
             nodes: configs.iter().map(|_| None).collect(),
+            history: History::new(&topology),
             topology,
             configs,
-            tracer,
             sockets: Arc::new(net::System),
         }
     }
@@ -240,8 +241,7 @@ impl Network {
         let options = Options {
             placement: Placement::Here,
             network: self.sockets.clone(),
-            observer: (self.tracer.as_ref())
-                .map(|tracer| tracer.observer(self.topology.name(index))),
+            trace: self.history.sink(index),
             ..Options::default()
         };
         let router = router::start(Arc::new(config), options).map_err(self.error_of(index))?;
@@ -273,9 +273,8 @@ impl Network {
         };
         let idle = node.router.is_idle().await;
         let session = |view: NeighborView| {
-            let mut routers = self.topology.routers.iter();
             Some(Session {
-                peer: routers.position(|router| router.id == view.peer.lsr)?,
+                peer: self.topology.router_with_id(view.peer.lsr)?,
                 counts: (view.state == State::Operational).then_some(Counts {
                     sent: view.messages_sent,
                     received: view.messages_received,

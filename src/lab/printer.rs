@@ -3,36 +3,41 @@
 use std::fmt::Arguments;
 use std::io::{ErrorKind, Write};
 use std::pin::pin;
-use std::sync::Arc;
 
-use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
+use tokio::sync::mpsc::UnboundedReceiver;
 
 use super::Error;
-use crate::lsp::{Observer, Transition};
+use super::chart::Charts;
+use super::history::{History, Recorded};
+use super::topology::Topology;
+
+/// What `--trace` prints.
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Trace {
+    /// A line for each transition of each control block
+    Transitions,
+    /// A message sequence chart for each FEC, after each step
+    Chart,
+}
 
 pub struct Printer<W> {
     out: W,
-    /// The routers share our thread, so this queue holds only what they produce before they next
-    /// yield.
-    trace: UnboundedReceiver<String>,
-}
-
-#[derive(Clone)]
-pub struct Tracer(UnboundedSender<String>);
-
-impl Tracer {
-    pub fn observer(&self, router: &str) -> Observer {
-        let (lines, router) = (self.0.clone(), router.to_owned());
-        Arc::new(move |transition: &Transition| {
-            let _ = lines.send(format!("    {router}  {} {transition}\n", transition.fec));
-        })
-    }
+    /// The routers' records, if they are traced.
+    records: Option<UnboundedReceiver<Recorded>>,
+    /// This is Some if the records are drawn as charts.
+    charts: Option<Charts>,
+    /// Only the routers' names and IDs are read from this, and no step changes them.
+    topology: Topology,
 }
 
 impl<W: Write> Printer<W> {
-    pub fn new(out: W) -> (Self, Tracer) {
-        let (tracer, trace) = mpsc::unbounded_channel();
-        (Self { out, trace }, Tracer(tracer))
+    pub fn new(out: W, trace: Option<Trace>, history: &History, topology: Topology) -> Self {
+        Self {
+            out,
+            records: trace.map(|_| history.read()),
+            charts: (trace == Some(Trace::Chart)).then(Charts::default),
+            topology,
+        }
     }
 
     /// Lets `write!` print. A reader that has left does not end the lab, whose exit status is still
@@ -51,11 +56,32 @@ impl<W: Write> Printer<W> {
     ) -> Result<T, Error> {
         let mut work = pin!(work);
         loop {
+            let next = async { self.records.as_mut()?.recv().await };
             tokio::select! {
                 biased;
-                Some(line) = self.trace.recv() => write!(self, "{line}")?,
+                Some(recorded) = next => self.trace(&recorded)?,
                 outcome = &mut work => return outcome,
             }
         }
+    }
+
+    fn trace(&mut self, recorded: &Recorded) -> Result<(), Error> {
+        if let Some(charts) = &mut self.charts {
+            charts.add(recorded, &self.topology);
+            return Ok(());
+        }
+        let router = self.topology.name(recorded.router).to_owned();
+        writeln!(
+            self,
+            "    {router}  {} {}",
+            recorded.record.fec, recorded.text
+        )
+    }
+
+    /// Prints the charts of the messages since the last call.
+    pub fn draw_charts(&mut self) -> Result<(), Error> {
+        let charts = self.charts.as_mut().map(std::mem::take).unwrap_or_default();
+        let text = charts.draw(&self.topology);
+        write!(self, "{text}")
     }
 }

@@ -100,6 +100,10 @@ impl Topology {
         &self.routers[router].name
     }
 
+    pub fn router_with_id(&self, id: Ipv4Addr) -> Option<RouterIndex> {
+        self.routers.iter().position(|router| router.id == id)
+    }
+
     /// If any router owns an IPv6 prefix, all of them run both families.
     pub fn is_dual_stack(&self) -> bool {
         let mut prefixes = self.routers.iter().flat_map(|router| &router.prefixes);

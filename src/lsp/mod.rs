@@ -20,13 +20,15 @@ mod shard;
 pub mod tests;
 
 pub use self::actor::{MachineName, StateName};
-pub use self::prefix::Match;
-pub use self::prefix::block::{Observer, Transition};
+pub use self::prefix::block::Observer;
+#[cfg(test)]
+pub use self::prefix::block::Transition;
 pub use self::prefix::context::ShardSetup;
 pub use self::prefix::explain::{FecFacts, HopFacts, RouteFacts};
 #[cfg(test)]
 pub use self::prefix::view::Side;
 pub use self::prefix::view::{BindingView, BlockView, RegistryView};
+pub use self::prefix::{Match, Record, TraceSink, Tracer};
 pub use self::services::{Link, Obstacle, Partition, Peer, Refusal, quarantine};
 pub use self::shard::{
     Inspect, IsIdle, LabelLease, ListAddresses, ListBindings, ListFecs, ListRegistries, Shard,

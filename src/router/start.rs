@@ -12,7 +12,7 @@ use super::drain::Drainer;
 use super::{Error, Handle, Router};
 use crate::config::{Config, Limit, Source};
 use crate::echo::{Prober, Responder, Tables};
-use crate::lsp::{Observer, Partition, Shard, ShardSetup, Shards, quarantine};
+use crate::lsp::{Observer, Partition, Shard, ShardSetup, Shards, TraceSink, Tracer, quarantine};
 use crate::net::{self, Network};
 use crate::peer::{Directory, Discovery};
 use crate::routing::{self, Routing};
@@ -25,6 +25,8 @@ pub struct Options {
     pub network: Arc<dyn Network>,
     pub placement: Placement,
     pub observer: Option<Observer>,
+    /// Where the transitions of all FECs go, if they are traced.
+    pub trace: Option<TraceSink>,
     /// A driver to use in place of the configured driver.
     pub driver: Option<Box<dyn Driver>>,
     /// The file that a reload reads. A router that has such a file also keeps its drains in one.
@@ -37,6 +39,7 @@ impl Default for Options {
             network: Arc::new(net::System),
             placement: Placement::Threads,
             observer: None,
+            trace: None,
             driver: None,
             file: None,
         }
@@ -218,14 +221,18 @@ impl Actors {
         }
         switch.quarantine_unadopted_labels(quarantine(&config.graceful_restart, None));
 
-        let observer = recording(handle, options.observer);
+        let (observer, tracer) = (
+            options.observer,
+            Tracer::new(handle.events().clone(), options.trace),
+        );
         let shard = |number| -> Box<dyn FnOnce() -> Shard + Send> {
             let setting = ShardSetup {
                 config: config.clone(),
                 allocator: allocator.clone(),
                 capabilities,
                 metrics: metrics.clone(),
-                observer: Some(observer.clone()),
+                observer: observer.clone(),
+                tracer: tracer.clone(),
                 partition: Partition {
                     number,
                     count: handle.shards.len(),
@@ -290,13 +297,4 @@ impl Actors {
         // On this thread a flood of echo requests takes no time from sessions or labels.
         children.supervise("responder", &None, responder, self.responder, metrics);
     }
-}
-
-/// Returns an observer that records each transition as an event, and then passes it to `also`.
-fn recording(handle: &Handle, also: Option<Observer>) -> Observer {
-    let events = handle.events().clone();
-    Arc::new(move |transition| {
-        events.transition(transition.fec, transition);
-        also.iter().for_each(|also| also(transition));
-    })
 }

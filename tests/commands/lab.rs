@@ -55,16 +55,45 @@ fn a_repair_keeps_the_upstream_label_and_can_be_traced() {
     assert_has(&report, "+ a -1/33-> b -2/33-> c -3/33-> d\n");
     let repair = section(&report, "Step 1");
     assert_has(&repair, "~ a -1/33-> b -4/33-> e -5/33-> d   (was a b c d)");
-    let triggers = repair
+    let of_b = repair
         .lines()
-        .filter(|line| line.starts_with("    b  192.0.2.4/32 nonmerge-trigger"));
-    let transitions = Vec::from_iter(triggers.filter_map(|line| Some(line.split_once(": ")?.1)));
+        .filter_map(|line| line.strip_prefix("    b  192.0.2.4/32 "));
     let expected = [
-        "idle --new-next-hop--> new-nh-retry",
-        "new-nh-retry --retry-timeout--> new-nh-response-awaited",
-        "new-nh-response-awaited --lsp-up--> idle",
+        "nonmerge-lsp #2: established --new-next-hop--> established; for a",
+        "nonmerge-trigger #3: idle --new-next-hop--> new-nh-retry; moves #2 to e",
+        "nonmerge-trigger #3: new-nh-retry --retry-timeout--> new-nh-response-awaited; moves #2 to e",
+        "nonmerge-lsp #4: idle --set-up--> response-awaited; sends label-request to e",
+        "nonmerge-lsp #4: response-awaited --ldp-mapping--> established; label 4/33 from e",
+        "nonmerge-trigger #3: new-nh-response-awaited --lsp-up--> idle; moves #2 to e",
+        "nonmerge-lsp #2: established --destroy--> idle; for a",
+        "nonmerge-lsp #4: established --cross-connect--> established; for a",
+        "registry: label-unused; sends label-release 2/33 to c",
     ];
-    assert_eq!(transitions, expected);
+    assert_eq!(Vec::from_iter(of_b), expected);
+}
+
+#[test]
+fn a_chart_has_each_message_in_its_order() {
+    let arguments = ["lab", "--trace=chart", "config/labs/repair.toml"];
+    let chart = "Step 1: set the cost of the link between b and c to 30
+  192.0.2.4/32
+    b     c     d     e
+    |---------------->|  request
+    |     |     |<----|  request
+    |     |     |---->|  mapping 5/33
+    |<----------------|  mapping 4/33
+    |---->|     |     |  release 2/33
+    |     |---->|     |  release 3/33
+  Settled";
+    assert_has(&finish(&mut lsrd(&arguments)).succeeded(), chart);
+}
+
+#[test]
+fn a_trace_gives_the_reason_for_a_refusal() {
+    let arguments = ["lab", "--trace", "config/labs/routing-loop.toml"];
+    let refusal = "b  192.0.2.5/32 registry: ldp-request; from d; \
+                   sends notification (loop-detected) to d; reason: the path loops or is too long\n";
+    assert_has(&finish(&mut lsrd(&arguments)).succeeded(), refusal);
 }
 
 #[test]

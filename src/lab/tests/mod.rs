@@ -32,7 +32,7 @@ fn with_lab(text: &str, test: impl AsyncFnOnce(&mut Lab<Vec<u8>>)) {
     actix_rt::System::new().block_on(async {
         let reservation = Reservation::take().unwrap();
         let scenario = Scenario::parse(text, Path::new("lab.toml"), reservation.plan()).unwrap();
-        let mut lab = Lab::new(scenario, reservation, Vec::new(), false);
+        let mut lab = Lab::new(scenario, reservation, Vec::new(), None);
         let steps = std::mem::take(&mut lab.steps);
         lab.play().await.unwrap();
         lab.steps = steps;

@@ -1,6 +1,5 @@
 //! A control block of any machine, and the roles that blocks of several machines share.
 
-use std::fmt;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -11,12 +10,11 @@ use super::ingress_trigger::IngressTrigger;
 use super::keys::{DownstreamKey, UpstreamKey};
 use super::merge::Member;
 use super::messages::AnyMessage;
-use super::on_demand::UpstreamSide;
+use super::on_demand::{RepairTarget, UpstreamSide};
 use super::peer_hop::PeerHop;
-use super::{merge, non_merge, unsolicited};
+use super::{merge, non_merge, trace, unsolicited};
 use crate::lsp::actor::{ActorId, HasRole, Machine, MachineName, Role, StateName};
 use crate::lsp::services::MachineInfo;
-use crate::wire::Prefix;
 
 macro_rules! blocks {
     ($($variant:ident($type:ty) as $stored:ty,)*) => {
@@ -63,6 +61,14 @@ macro_rules! blocks {
 
             /// Has the block handle one message, and returns false if the block has stopped.
             pub fn deliver(&mut self, id: ActorId, message: AnyMessage, ctx: &mut Context) -> bool {
+                match ctx.tracer.is_on() {
+                    true => trace::deliver(self, id, message, ctx),
+                    false => self.handle(id, message, ctx),
+                }
+            }
+
+            /// Does the work of `deliver`, without a trace.
+            pub fn handle(&mut self, id: ActorId, message: AnyMessage, ctx: &mut Context) -> bool {
                 match self {
                     $(Self::$variant(block) => {
                         deliver::<$type>(block, <$type>::receive, id, message, ctx)
@@ -143,7 +149,6 @@ fn deliver<M: Machine + Actor<Context = Context>>(
     ctx.services.stats.end_event(M::NAME, event, to);
     if let Some(observer) = ctx.observer.as_ref().filter(|_| M::NAME.is_shown()) {
         observer(&Transition {
-            fec: ctx.prefix(),
             block: id.number(),
             machine: M::NAME,
             from,
@@ -196,6 +201,15 @@ impl Block {
         }
     }
 
+    /// Returns what a next-hop trigger block is repairing.
+    pub fn repair(&self) -> Option<RepairTarget> {
+        match self {
+            Self::NonmergeTrigger(block) => Some(block.repair.target()),
+            Self::MergeTrigger(block) => Some(block.repair.target()),
+            _ => None,
+        }
+    }
+
     pub fn members(&self) -> impl Iterator<Item = &Member> {
         let (merging, unsolicited) = match self {
             Self::MergeDownstream(block) => (Some(block.members()), None),
@@ -209,7 +223,6 @@ impl Block {
 /// One event, handled by one control block.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Transition {
-    pub fec: Prefix,
     pub block: u64,
     pub machine: MachineName,
     pub from: StateName,
@@ -217,19 +230,6 @@ pub struct Transition {
     pub to: StateName,
 }
 
-impl fmt::Display for Transition {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Self {
-            block,
-            machine,
-            from,
-            event,
-            to,
-            ..
-        } = self;
-        write!(f, "{machine} #{block}: {from} --{event}--> {to}")
-    }
-}
-
-/// A function that is told of every transition. It runs on the shard's thread, so it must be quick.
+/// A function that is called in the middle of every transition, before the block can stop. Tests
+/// use it to follow a machine, and to make it panic or hang.
 pub type Observer = Arc<dyn Fn(&Transition) + Send + Sync>;

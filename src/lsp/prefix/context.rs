@@ -14,6 +14,7 @@ use super::peer_hop::PeerHop;
 use super::policy::Policy;
 use super::route::ResolvedRoute;
 use super::sender::Sender;
+use super::tracer::Tracer;
 use crate::config::Config;
 use crate::lsp::actor::{Address, LightContext, PartOf, Queue};
 use crate::lsp::services::{
@@ -31,6 +32,7 @@ pub struct ShardSetup {
     pub capabilities: DriverCapabilities,
     pub metrics: Metrics,
     pub observer: Option<Observer>,
+    pub tracer: Tracer,
     pub partition: Partition,
 }
 
@@ -41,6 +43,7 @@ pub struct Context {
     pub policy: Policy,
     pub adopted: Adopted,
     pub observer: Option<Observer>,
+    pub tracer: Tracer,
     #[getset(get_copy = "pub")]
     fec_id: FecId,
     #[getset(get_copy = "pub")]
@@ -57,6 +60,7 @@ impl Context {
             services: Services::new(&config, setup.partition, setup.allocator, MACHINES, metrics),
             adopted: Adopted::default(),
             observer: setup.observer,
+            tracer: setup.tracer,
             fec_id: FecId::new(FecKind::Ip, 0),
             prefix: Prefix::host(config.router_id.into()),
             fec: Fec::default(),
@@ -72,6 +76,7 @@ impl Context {
     /// Names the FEC whose registry is about to run.
     pub fn select(&mut self, fec_id: FecId, prefix: Prefix) {
         (self.fec_id, self.prefix) = (fec_id, prefix);
+        self.tracer.select(prefix);
     }
 
     pub fn config(&self) -> &Config {
@@ -113,6 +118,7 @@ impl Context {
             queues_requests: self.config().labels.queue_requests,
             fec: &mut self.fec,
             services: &mut self.services,
+            tracer: &mut self.tracer,
         }
     }
 

@@ -39,6 +39,10 @@ mod fec;
 
 mod adopted;
 
+mod record;
+
+mod tracer;
+
 mod sender;
 
 // These modules import each other: the context queues messages, which hold blocks' addresses.
@@ -51,6 +55,7 @@ pub(super) mod non_merge;
 pub(super) mod on_demand;
 mod prelude;
 pub(super) mod registry;
+mod trace;
 pub(super) mod unsolicited;
 
 pub(super) mod view;
@@ -61,5 +66,7 @@ mod table;
 
 #[cfg(test)]
 pub use self::attributes::Path;
+pub use self::record::Record;
 pub use self::route::Match;
 pub use self::table::{PrefixTable, SweepMark};
+pub use self::tracer::{TraceSink, Tracer};

@@ -2,6 +2,7 @@
 
 use super::fec::Fec;
 use super::host_address::Direction;
+use super::tracer::Tracer;
 use crate::lsp::services::{FecId, Refusal, Services, SessionId};
 use crate::wire::{
     Abort, Attributes, Body, FecElement, Label, Mapping, MessageType, Notification, Prefix,
@@ -16,6 +17,7 @@ pub struct Sender<'a> {
     pub(super) queues_requests: bool,
     pub(super) fec: &'a mut Fec,
     pub(super) services: &'a mut Services,
+    pub(super) tracer: &'a mut Tracer,
 }
 
 impl Sender<'_> {
@@ -35,7 +37,18 @@ impl Sender<'_> {
         self.services.peers.is_unsolicited(self.session)
     }
 
-    fn send(self, body: Body) {
+    fn trace(&mut self, body: &Body) {
+        (self.tracer).note_sent(self.session, body, &self.services.peers);
+    }
+
+    /// Says in a trace why the message is sent.
+    pub fn because(self, reason: &'static str) -> Self {
+        self.tracer.note_reason(reason);
+        self
+    }
+
+    fn send(mut self, body: Body) {
+        self.trace(&body);
         self.services.outbox.send(self.session, body);
     }
 
@@ -50,18 +63,23 @@ impl Sender<'_> {
     }
 
     /// Several requests of one peer can have the same reserved label, and one Withdraw ends them all.
-    pub fn withdraw(self, label: Label) {
+    pub fn withdraw(mut self, label: Label) {
         let (fec, label) = (self.upstream_element(false), Some(label));
-        (self.services.outbox).send_once(self.session, Body::Withdraw(Withdraw { fec, label }));
+        let body = Body::Withdraw(Withdraw { fec, label });
+        self.trace(&body);
+        self.services.outbox.send_once(self.session, body);
     }
 
     /// Returns the ID of the request, which the caller must close or abort in the end.
-    pub fn request(self, attributes: Attributes) -> u32 {
+    pub fn request(mut self, attributes: Attributes) -> u32 {
         let request = Request {
             fec: self.prefix.into(),
             attributes,
             queue: self.queues_requests && !self.is_unsolicited(),
         };
+        if self.tracer.is_on() {
+            self.trace(&Body::Request(request.clone()));
+        }
         (self.services.outbox).send_request(self.session, self.id, request)
     }
 
@@ -91,6 +109,7 @@ impl Sender<'_> {
     /// Answers a Label Request with the reason why it gets no label.
     pub fn refuse(self, request_id: u32, code: StatusCode) {
         if code == StatusCode::NO_LABEL_RESOURCES {
+            self.tracer.note_reason("no label is free");
             self.services.labels.note_refused(self.session);
             (self.services.last_refusals).note(self.prefix.into(), self.session, Refusal::NoLabel);
         }

@@ -56,6 +56,12 @@ pub struct BlockView {
     pub downstream: Option<Side>,
     /// The downstream block that this one gets its label from.
     pub merged_into: Option<u64>,
+    /// The block whose LSP this next-hop trigger block repairs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub repairs: Option<u64>,
+    /// The peer to which this next-hop trigger block moves the LSP.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub new_next_hop: Option<LdpId>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -144,6 +150,8 @@ pub fn registry(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> RegistryV
             upstream,
             downstream,
             merged_into: source.map(ActorId::number),
+            repairs: block.repair().map(|it| it.lsp.number()),
+            new_next_hop: (block.repair()).and_then(|it| peer_id(it.new_next_hop?, peers)),
         }
     };
     RegistryView {

@@ -157,6 +157,7 @@ impl Bench {
                 seen.lock().unwrap().push(each.clone());
                 super::count_down_to_panic(&countdown);
             })),
+            tracer: Default::default(),
             partition: Partition {
                 number: 0,
                 count: 1,

@@ -52,6 +52,7 @@ impl Lsr {
                 capabilities: Default::default(),
                 metrics: metrics.clone(),
                 observer: None,
+                tracer: Default::default(),
                 partition: Partition {
                     number,
                     count: SHARDS,

@@ -163,6 +163,7 @@ impl Lsr {
             capabilities: Default::default(),
             metrics: metrics.clone(),
             observer: None,
+            tracer: Default::default(),
             partition: Partition {
                 number: 0,
                 count: 1,

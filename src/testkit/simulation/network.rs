@@ -306,7 +306,7 @@ fn launch(
         placement: Placement::Here,
         driver: Some(Box::new(driver.clone())),
         observer: Some(Arc::new(move |_| count_down_to_panic(&countdown))),
-        file: None,
+        ..Options::default()
     };
     // A router that finds its entries also finds its routes, as it would in a kernel.
     let is_warm = !driver.peek().entries.is_empty();

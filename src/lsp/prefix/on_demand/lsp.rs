@@ -192,6 +192,10 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
     /// Handles a next hop that takes its label back. Under independent control the upstream peer
     /// keeps our label, and the next hop is asked again (LWd.7).
     pub fn withdrawn(&mut self, cause: Cause, ctx: &mut Context) -> LspState {
+        (ctx.tracer).note_reason(match cause {
+            Cause::NoRoute => "the next hop has withdrawn its label",
+            _ => cause.text(),
+        });
         self.forget_downstream(ctx);
         if !self.upstream.is_independent(ctx) {
             return self.fail(cause, ctx);
@@ -298,12 +302,16 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
         }
         self.upstream.stopwatch = Stopwatch::Stopped;
         match ended.failed {
-            true => self.fail(Cause::NoRoute, ctx),
+            true => {
+                ctx.tracer.note_reason("the repair found no label in time");
+                self.fail(Cause::NoRoute, ctx)
+            }
             false => LspState::Established,
         }
     }
 
     pub fn fail(&mut self, cause: Cause, ctx: &mut Context) -> LspState {
+        ctx.tracer.note_reason(cause.text());
         self.leave_downstream(ctx);
         if let Some(owner) = self.upstream.trigger() {
             let lsp = ctx.address(self).id();

@@ -14,6 +14,6 @@ mod upstream_side;
 pub use self::backoff::Backoff;
 pub use self::lsp::{DownstreamSide, LspState, OnDemandLsp};
 pub use self::origin::{Cause, NextStep, Origin};
-pub use self::repair::{Attempt, NextHopTrigger, Repair, TriggerState};
+pub use self::repair::{Attempt, NextHopTrigger, Repair, RepairTarget, TriggerState};
 pub use self::sent_request::SentRequest;
 pub use self::upstream_side::{Owner, UpstreamSide};

@@ -20,6 +20,16 @@ impl Cause {
         }
     }
 
+    /// Returns the cause as a trace gives it.
+    pub fn text(self) -> &'static str {
+        match self {
+            Self::NoRoute => "no route to an egress",
+            Self::Loop => "the path loops or is too long",
+            Self::NoLabelHere => "no label is free",
+            Self::NoLabelDownstream => "the next hop has no free label",
+        }
+    }
+
     /// Returns the status for the upstream peer. No Label Resources stops a peer from asking for
     /// any FEC, so it is sent only when this LSR itself has no label (RFC 5036 3.5.8.1).
     pub fn status(self) -> StatusCode {

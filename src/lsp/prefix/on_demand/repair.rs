@@ -65,6 +65,13 @@ impl<A: Attempt> From<Repair<A>> for NextHopTrigger<A> {
     }
 }
 
+/// The LSP that a trigger block repairs, and the peer to which the route now leads it.
+#[derive(Clone, Copy)]
+pub struct RepairTarget {
+    pub lsp: ActorId,
+    pub new_next_hop: Option<SessionId>,
+}
+
 pub struct Repair<A: Attempt> {
     /// This is Some in NEW_NH_RESPONSE_AWAITED.
     attempt: Option<A>,
@@ -72,6 +79,7 @@ pub struct Repair<A: Attempt> {
     origin: Origin,
     /// The old next hop, as long as it carries the LSP during the repair.
     current: Option<Rc<PeerHop>>,
+    new_next_hop: Option<SessionId>,
     /// A flapping route restarts the retry timer, but does not move this deadline (RFC 7032 4.4).
     deadline: Tick,
     /// The repair fails at this earlier time while the FEC has no route, or while the LSP is down
@@ -97,6 +105,7 @@ impl<A: Attempt> Repair<A> {
             lsp,
             origin: origin.clone(),
             current: current.cloned(),
+            new_next_hop: None,
             deadline: ctx.now() + ctx.config().timers.repair_deadline,
             route_deadline: None,
             failures: 0,
@@ -106,6 +115,23 @@ impl<A: Attempt> Repair<A> {
 
     pub fn attempt(&self) -> Option<&A> {
         self.attempt.as_ref()
+    }
+
+    pub fn target(&self) -> RepairTarget {
+        RepairTarget {
+            lsp: self.lsp.id(),
+            new_next_hop: self.new_next_hop,
+        }
+    }
+
+    /// Looks up where the route leads the LSP, and notes that peer as the new next hop.
+    fn next_step(&mut self, ctx: &Context) -> NextStep {
+        let step = self.origin.next_step(self.current.as_ref(), ctx);
+        self.new_next_hop = match &step {
+            NextStep::Ask(hop) => Some(hop.session),
+            NextStep::EndHere | NextStep::Refuse(_) => None,
+        };
+        step
     }
 
     /// Ends the repair with success. Returns the repaired LSP, and the attempt for it to take over.
@@ -120,7 +146,7 @@ impl<A: Attempt> Repair<A> {
         self.abandon(ctx);
         self.failures = 0;
         self.current.take_if(|hop| !may_stay_on(hop, ctx));
-        let has_nobody_to_ask = matches!(self.origin.next_step(None, ctx), NextStep::Refuse(_));
+        let has_nobody_to_ask = matches!(self.next_step(ctx), NextStep::Refuse(_));
         let awaits_route = ctx.route().is_none() || self.current.is_none() && has_nobody_to_ask;
         let from_now = ctx.now() + ctx.config().timers.route_wait;
         self.route_deadline = awaits_route.then(|| self.route_deadline.unwrap_or(from_now));
@@ -160,7 +186,7 @@ impl<A: Attempt> Repair<A> {
     }
 
     pub fn timed_out(&mut self, ctx: &mut Context) -> TriggerState {
-        match self.origin.next_step(self.current.as_ref(), ctx) {
+        match self.next_step(ctx) {
             NextStep::Ask(hop) if Some(&hop) == self.current.as_ref() => self.end(false, ctx),
             _ if self.is_overdue(ctx) => self.fail(ctx),
             NextStep::Ask(hop) => {

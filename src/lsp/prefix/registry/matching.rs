@@ -35,18 +35,20 @@ fn null_given_to(
 
 pub fn request(request: Request, blocks: &Blocks, ctx: &mut Context) {
     let (session, id, family) = (request.session, request.id, ctx.prefix().family());
+    let refuse = |code, reason, ctx: &mut Context| ctx.to(session).because(reason).refuse(id, code);
     if (ctx.peers().get(session)).is_some_and(|peer| !peer.families.has(family)) {
-        (ctx.to(session)).refuse(id, StatusCode::UNSUPPORTED_ADDRESS_FAMILY); // RFC 5036 3.4.1.1
+        let code = StatusCode::UNSUPPORTED_ADDRESS_FAMILY; // RFC 5036 3.4.1.1
+        refuse(code, "the session does not carry the family", ctx);
     } else if ctx.prefix().is_barred() {
-        ctx.to(session).refuse(id, StatusCode::NO_ROUTE);
+        refuse(StatusCode::NO_ROUTE, "such a prefix gets no label", ctx);
     } else if ctx.policy.loops.check(&request.attributes).is_err() {
-        ctx.to(session).refuse(id, StatusCode::LOOP_DETECTED); // LRq.1
+        refuse(StatusCode::LOOP_DETECTED, Cause::Loop.text(), ctx); // LRq.1
     } else if ctx.peers().is_unsolicited(session) {
         offers::take_request(&request, blocks, ctx);
     } else if blocks.count(unanswered(session, id)) > 0 {
         ctx.protocol_error(session, "duplicate Label Request"); // LRq.7
     } else if ctx.withholds_from(session) {
-        ctx.to(session).refuse(id, StatusCode::NO_ROUTE);
+        refuse(StatusCode::NO_ROUTE, offers::WITHHELD, ctx);
     } else if let Some((null, attributes)) = null_given_to(session, blocks, ctx) {
         // One Release ends every use of a reserved label, so one block stands for all requests.
         ctx.to(session).mapping(null, Some(id), attributes);
@@ -54,7 +56,7 @@ pub fn request(request: Request, blocks: &Blocks, ctx: &mut Context) {
         let lsp = spawn_lsp(UpstreamSide::of_request(&request), LspState::Idle, ctx);
         lsp.do_send(request, ctx);
     } else {
-        ctx.to(session).refuse(id, StatusCode::NO_ROUTE);
+        refuse(StatusCode::NO_ROUTE, offers::AT_LIMIT, ctx);
     }
 }
 

@@ -26,6 +26,7 @@ mod routes;
 use self::blocks::Blocks;
 use super::fec::Fec;
 use super::non_merge::Lsp;
+use super::trace;
 use crate::lsp::actor::Supervisor;
 use crate::lsp::prefix::prelude::*;
 
@@ -106,14 +107,21 @@ impl FecRegistry {
             let Some((to, message)) = ctx.queue().next_message() else {
                 break;
             };
+            if ctx.tracer.is_on() {
+                trace::begin(&message, ctx);
+            }
             if to == ActorId::REGISTRY {
                 self.receive(message, ctx);
             } else if let Err(message) = self.blocks.deliver(to, message, ctx) {
                 dispose_of(message, ctx);
             }
+            if ctx.tracer.is_on() {
+                ctx.tracer.end(None);
+            }
         }
         if ctx.adopted.is_holding() {
             restart::withdraw_abandoned_label(&mut self.blocks, ctx);
+            ctx.tracer.end_as("graceful-restart");
         }
         self.finish_run(ctx);
     }
@@ -125,6 +133,7 @@ impl FecRegistry {
             for due in ctx.fec.releases_mut().take_due(keys, &ctx.services) {
                 ctx.to(due.session).release(Some(due.label), due.status);
             }
+            ctx.tracer.end_as("label-unused");
         }
         let prefix = ctx.prefix();
         if ctx.adopted.confirm(prefix, &mut ctx.fec, &mut ctx.services) {

@@ -16,6 +16,10 @@ use crate::lsp::services::Epoch;
 use crate::net::NextHop;
 use crate::switch::Forwarding;
 
+/// Reasons for a refusal, as a trace gives them.
+pub const WITHHELD: &str = "a filter or the link keeps the label from this peer";
+pub const AT_LIMIT: &str = "the peer has reached its limit of requests";
+
 /// Whether any unsolicited peer should have a label (RFC 5036 3.5.7.1.1, 3.5.7.1.2).
 pub fn has_offer(ctx: &Context) -> bool {
     let is_independent = !ctx.policy.is_ordered() && ctx.fec.has_exact_route();
@@ -184,7 +188,8 @@ pub fn take_request(request: &Request, blocks: &Blocks, ctx: &mut Context) {
     let request = PendingRequest { session, id, queue };
     let refusal = reason_to_refuse(request, ctx);
     if refusal.is_some() || !ctx.fec.requests_mut().add(request, &ctx.services.quotas) {
-        (ctx.to(session)).refuse(id, refusal.unwrap_or(StatusCode::NO_ROUTE));
+        let (code, reason) = refusal.unwrap_or((StatusCode::NO_ROUTE, AT_LIMIT));
+        ctx.to(session).because(reason).refuse(id, code);
     }
     offer_again(session, None, blocks, ctx);
     requests_changed(blocks, ctx);
@@ -208,29 +213,31 @@ fn requests_changed(blocks: &Blocks, ctx: &mut Context) {
 
 pub fn refuse_unanswerable_requests(ctx: &mut Context) {
     for request in Vec::from_iter(ctx.fec.requests().iter()) {
-        if let Some(code) = reason_to_refuse(request, ctx) {
+        if let Some((code, reason)) = reason_to_refuse(request, ctx) {
             (ctx.fec.requests_mut()).remove(request.session, request.id, &ctx.services.quotas);
-            ctx.to(request.session).refuse(request.id, code);
+            ctx.to(request.session)
+                .because(reason)
+                .refuse(request.id, code);
         }
     }
 }
 
 /// Follows RFC 5036 steps LRq.2 to LRq.5.
-fn reason_to_refuse(request: PendingRequest, ctx: &Context) -> Option<StatusCode> {
+fn reason_to_refuse(request: PendingRequest, ctx: &Context) -> Option<(StatusCode, &'static str)> {
     if ctx.withholds_from(request.session) {
-        return Some(StatusCode::NO_ROUTE);
+        return Some((StatusCode::NO_ROUTE, WITHHELD));
     }
     if ctx.is_next_hop(request.session) {
-        return Some(StatusCode::LOOP_DETECTED);
+        return Some((StatusCode::LOOP_DETECTED, "the peer is the next hop"));
     }
     if ctx.fec.is_paused() {
         return None;
     }
     if has_offer(ctx) {
         let is_too_long = offer_to(request.session, ctx).is_none();
-        return is_too_long.then_some(StatusCode::LOOP_DETECTED);
+        return is_too_long.then_some((StatusCode::LOOP_DETECTED, Cause::Loop.text()));
     }
     let hop = ctx.route().and_then(|route| route.hops.first());
     let will_map = hop.is_some_and(|hop| hop.is_unsolicited() || ctx.is_wanted());
-    (!will_map && !request.queue).then_some(StatusCode::NO_ROUTE)
+    (!will_map && !request.queue).then_some((StatusCode::NO_ROUTE, Cause::NoRoute.text()))
 }

@@ -51,6 +51,7 @@ impl FecRegistry {
             offers::refuse_unanswerable_requests(ctx);
         }
         self.blocks.start_spawned(ctx);
+        ctx.tracer.end_as("rebuild");
         self.finish_run(ctx);
     }
 }

@@ -46,6 +46,8 @@ impl PrefixTable {
             &Body::Withdraw(wire::Withdraw { fec, label }) => {
                 let status = None;
                 let release = Body::Release(wire::Release { fec, label, status });
+                ctx.tracer.select(prefix);
+                (ctx.tracer).note_sent(session, &release, &ctx.services.peers);
                 ctx.services.outbox.send(session, release);
                 Direction::Downstream
             }

@@ -156,6 +156,7 @@ impl Upstream {
         };
         self.given = offer.null.or_else(|| self.use_shared_label(ctx));
         if self.given.is_none() {
+            ctx.tracer.note_reason(Cause::NoLabelHere.text());
             while let Some(request) = self.take_request(ctx) {
                 (ctx.to(self.session)).refuse(request, StatusCode::NO_LABEL_RESOURCES);
             }

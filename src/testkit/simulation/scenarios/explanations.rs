@@ -222,6 +222,7 @@ impl Pair {
             placement: Placement::Here,
             driver: None,
             observer: None,
+            trace: None,
         };
         let config = Config::parse(&text, "simulated.toml").unwrap();
         router::start(Arc::new(config), options).unwrap()
