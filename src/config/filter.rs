@@ -4,20 +4,64 @@ use std::cmp::Ordering;
 use std::fmt;
 use std::net::IpAddr;
 use std::ops::RangeInclusive;
+use std::sync::Arc;
 
 use ipnet::IpNet;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::printable;
+use super::rule_index::RuleIndex;
 use super::value::refuse_if;
 use crate::wire::{Family, Prefix};
 
 /// The first rule that matches decides; a prefix that matches no rule is denied. The default
 /// filter has no rules.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(transparent)]
-pub struct Filter(Vec<Rule>);
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(from = "Vec<Rule>", into = "Vec<Rule>")]
+pub struct Filter {
+    rules: Vec<Rule>,
+    index: Arc<RuleIndex>,
+}
+
+impl From<Vec<Rule>> for Filter {
+    fn from(rules: Vec<Rule>) -> Self {
+        let mut index = RuleIndex::default();
+        for (number, rule) in rules.iter().enumerate() {
+            match &rule.pattern {
+                Pattern::Any => [IpNet::V4(Default::default()), IpNet::V6(Default::default())]
+                    .into_iter()
+                    .for_each(|all| index.add(number, all, 0..=all.max_prefix_len())),
+                &Pattern::Exactly(net) => {
+                    index.add(number, net, net.prefix_len()..=net.prefix_len())
+                }
+                Pattern::Within(network, lengths) => index.add(number, *network, lengths.clone()),
+            }
+        }
+        let index = Arc::new(index);
+        Self { rules, index }
+    }
+}
+
+impl From<Filter> for Vec<Rule> {
+    fn from(filter: Filter) -> Self {
+        filter.rules
+    }
+}
+
+impl PartialEq for Filter {
+    fn eq(&self, other: &Self) -> bool {
+        self.rules == other.rules
+    }
+}
+
+impl Eq for Filter {}
+
+impl fmt::Debug for Filter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.rules.fmt(f)
+    }
+}
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 struct Rule {
@@ -36,19 +80,21 @@ impl Filter {
     /// Makes a default filter, whose rules are known to be valid.
     pub(super) fn of(rules: &[&str]) -> Self {
         let rules = rules.iter().map(|rule| Rule::parse(rule));
-        Self(rules.collect::<Result<_, _>>().expect("a default is valid"))
+        let rules: Result<Vec<_>, _> = rules.collect();
+        rules.expect("a default is valid").into()
     }
 
     pub fn permits(&self, prefix: Prefix) -> bool {
-        let rule = self.0.iter().find(|rule| rule.pattern.matches(prefix));
-        rule.is_some_and(|rule| rule.permit)
+        !self.rules.is_empty()
+            && (self.index.first_match(prefix.net()))
+                .is_some_and(|number| self.rules[number].permit)
     }
 
     /// Whether the filter permits every prefix of the family, leaving the default route aside.
     pub fn permits_all(&self, family: Family) -> bool {
         let is_default =
             |it: &Pattern| matches!(it, Pattern::Exactly(net) if net.prefix_len() == 0);
-        let rules = self.0.iter().filter(|rule| !is_default(&rule.pattern));
+        let rules = self.rules.iter().filter(|rule| !is_default(&rule.pattern));
         let mut before_a_denial = rules.take_while(|rule| rule.permit);
         before_a_denial.any(|rule| match &rule.pattern {
             Pattern::Any => true,
@@ -62,7 +108,7 @@ impl Filter {
     /// Reads a filter that is asked only about host addresses.
     pub(super) fn for_hosts<'de, D: Deserializer<'de>>(value: D) -> Result<Self, D::Error> {
         let rules = Vec::<HostRule>::deserialize(value)?;
-        Ok(Self(rules.into_iter().map(|rule| rule.0).collect()))
+        Ok(Vec::from_iter(rules.into_iter().map(|rule| rule.0)).into())
     }
 }
 
@@ -163,17 +209,6 @@ impl Pattern {
         }
         Ok(Self::Within(network, ge..=le))
     }
-
-    fn matches(&self, prefix: Prefix) -> bool {
-        match self {
-            Self::Any => true,
-            Self::Exactly(network) => *network == prefix.net(),
-            Self::Within(network, lengths) => {
-                let prefix = prefix.net();
-                lengths.contains(&prefix.prefix_len()) && network.contains(&prefix)
-            }
-        }
-    }
 }
 
 /// Parses a prefix whose host bits are zero. The error says how to fix the text.
@@ -205,7 +240,7 @@ mod tests {
 
     fn filter(rules: &[&str]) -> Filter {
         let rules = rules.iter().map(|rule| Rule::parse(rule).unwrap());
-        Filter(rules.collect())
+        Vec::from_iter(rules).into()
     }
 
     #[test]
@@ -241,6 +276,32 @@ mod tests {
         assert!(permits("192.0.2.1/32"));
         assert!(!permits("192.0.2.129/32"));
         assert!(!permits("198.51.100.1/32"));
+    }
+
+    #[test]
+    fn many_overlapping_rules_decide_as_their_first_matching_one_does_alone() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let network = |random: &mut fastrand::Rng| {
+            let address = IpAddr::from([random.u8(..), 0, 0, 0]);
+            IpNet::new_assert(address, random.u8(1..=8)).trunc()
+        };
+        for _ in 0..50 {
+            let rules = Vec::from_iter((0..30).map(|_| {
+                let net = network(&mut random);
+                let ge = random.u8(net.prefix_len()..=8);
+                (random.bool(), net, ge..=random.u8(ge..=8))
+            }));
+            let texts = Vec::from_iter(rules.iter().map(|(permit, net, lengths)| {
+                let verb = if *permit { "permit" } else { "deny" };
+                format!("{verb} {net} ge {} le {}", lengths.start(), lengths.end())
+            }));
+            let filter = filter(&Vec::from_iter(texts.iter().map(String::as_str)));
+            for prefix in (0..50).map(|_| network(&mut random)) {
+                let first = (rules.iter())
+                    .find(|it| it.1.contains(&prefix) && it.2.contains(&prefix.prefix_len()));
+                assert_eq!(filter.permits(prefix.into()), first.is_some_and(|it| it.0));
+            }
+        }
     }
 
     #[test]

@@ -32,6 +32,7 @@ mod policy;
 mod pseudowire;
 mod restart;
 mod routing;
+mod rule_index;
 #[cfg(test)]
 mod tests;
 mod timers;

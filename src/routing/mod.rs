@@ -16,7 +16,6 @@ mod dirty_set;
 mod event;
 mod exclusion;
 mod inspection;
-mod interner;
 mod netlink;
 mod next_hops;
 mod objects;

@@ -9,7 +9,7 @@ use roaring::RoaringBitmap;
 
 use super::candidate::Candidates;
 use super::dependency::{Dependency, SilentChange};
-use super::interner::Id;
+use crate::runtime::interner::Id;
 use crate::runtime::table::Table;
 
 #[derive(Default)]

@@ -11,7 +11,6 @@ use super::dependency::SilentChange;
 use super::dirty_set::DirtySet;
 use super::event::Event;
 use super::exclusion::is_fec;
-use super::interner::{Id, Interner};
 use super::own_labels::OwnLabelTable;
 use super::prefix_set::PrefixSet;
 use super::shared_candidates::SharedCandidates;
@@ -19,12 +18,13 @@ use super::topology::{Affected, Topology};
 use super::{LongerRoutes, Route, RouteChange};
 use crate::config::Gateway;
 use crate::net::NextHop;
-use crate::runtime::table::Table;
+use crate::runtime::interner::{Id, Interner};
+use crate::runtime::table::PrefixMap;
 use crate::wire::{Label, Prefix};
 
 #[derive(Default)]
 pub struct RouteTable {
-    entries: Table<Prefix, Entry>,
+    entries: PrefixMap<Entry>,
     candidates: SharedCandidates,
     routes: Interner<Arc<Route>>,
     dirty: DirtySet,
@@ -54,8 +54,8 @@ struct Entry {
     must_resend: bool,
 }
 
-// Each route takes this much, and five to ten bytes of index.
-const _: () = assert!(size_of::<Option<(Prefix, Entry)>>() <= 32);
+// Each route takes this much, besides its prefix and about six bytes of index.
+const _: () = assert!(size_of::<Option<Entry>>() <= 12);
 
 impl Entry {
     fn is_unused(&self) -> bool {
@@ -116,7 +116,7 @@ impl RouteTable {
     /// The host prefixes that are FECs with this next hop.
     pub fn hosts_by(&self, next_hop: &NextHop) -> impl Iterator<Item = Prefix> {
         let entries = (0..self.entries.end()).filter_map(|position| self.entries.at(position));
-        entries.filter_map(move |(&prefix, entry)| {
+        entries.filter_map(move |(prefix, entry)| {
             let route = self.routes.get(entry.sent).filter(|_| prefix.is_host())?;
             (route.next_hops().iter().any(|it| **it == *next_hop)).then_some(prefix)
         })
@@ -175,7 +175,7 @@ impl RouteTable {
         };
         let end = position + limit;
         for position in position..end.min(self.entries.end()) {
-            if let Some((&prefix, entry)) = self.entries.at(position)
+            if let Some((prefix, entry)) = self.entries.at(position)
                 && entry.generation != self.generation
                 && verified.contains(prefix)
             {
@@ -256,7 +256,7 @@ impl RouteTable {
             let Some(position) = self.dirty.take() else {
                 return;
             };
-            let Some((&prefix, entry)) = self.entries.at(position) else {
+            let Some((prefix, entry)) = self.entries.at(position) else {
                 continue;
             };
             // Entries with equal candidates resolve alike, unless they have labels of ours.

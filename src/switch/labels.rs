@@ -24,6 +24,8 @@ struct Pool {
     first: u64,
     /// How many of `labels` have been handed out at least once.
     given_count: u64,
+    /// The labels that a shard has leased and given back, and that were never used.
+    unleased: VecDeque<Label>,
     freed: VecDeque<Label>,
     /// The labels that have been in use since an earlier run, or since before `labels` last
     /// changed. Such a label is not given out again if it lies outside `labels`.
@@ -52,6 +54,7 @@ impl Pool {
             labels,
             first: 0,
             given_count: 0,
+            unleased: VecDeque::new(),
             freed: VecDeque::new(),
             carried_over: BTreeSet::new(),
             from_earlier_run: BTreeSet::new(),
@@ -71,11 +74,21 @@ impl Pool {
 
     fn has_free(&self) -> bool {
         let never_given = (self.given_count..).map_while(|count| self.nth_to_give(count));
-        let mut free = never_given.chain(self.freed.iter().copied());
+        let mut free = never_given.chain(self.unleased.iter().chain(&self.freed).copied());
         free.any(|label| !self.foreign.contains(&label))
     }
 
     fn take(&mut self, is_held: impl Fn(Label) -> bool) -> Option<Label> {
+        self.take_unused().or_else(|| self.take_freed(is_held))
+    }
+
+    fn take_unused(&mut self) -> Option<Label> {
+        while let Some(label) = self.unleased.pop_front() {
+            match self.foreign.contains(&label) {
+                true => self.freed.push_back(label),
+                false => return Some(label),
+            }
+        }
         while let Some(label) = self.nth_to_give(self.given_count) {
             self.given_count += 1;
             let is_deferred = self.from_earlier_run.remove(&label) || self.foreign.contains(&label);
@@ -85,9 +98,27 @@ impl Pool {
                 (false, false) => return Some(label),
             }
         }
+        None
+    }
+
+    fn take_freed(&mut self, is_held: impl Fn(Label) -> bool) -> Option<Label> {
         let is_usable = |label: &Label| !is_held(*label) && !self.foreign.contains(label);
         let oldest = self.freed.iter().position(is_usable)?;
         self.freed.remove(oldest)
+    }
+
+    /// Puts a leased label back at the head of the labels that it came from.
+    fn put_back(&mut self, label: Label, was_freed: bool) {
+        match (self.carried_over.remove(&label), was_freed) {
+            (true, _) => {}
+            (false, true) => self.freed.push_front(label),
+            (false, false) => self.unleased.push_front(label),
+        }
+    }
+
+    fn count_taken(&mut self, count: u32) {
+        self.taken += count;
+        self.in_use.increment(count);
     }
 
     fn free(&mut self, label: Label) {
@@ -104,7 +135,7 @@ impl Pool {
         let given_count = (0..self.given_count).filter_map(|count| self.nth_to_give(count));
         let given_count = Vec::from_iter(given_count);
         self.carried_over.extend(given_count);
-        for label in self.freed.drain(..) {
+        for label in self.freed.drain(..).chain(self.unleased.drain(..)) {
             self.carried_over.remove(&label);
         }
         (self.labels, self.first, self.given_count) = (labels, 0, 0);
@@ -152,10 +183,7 @@ impl Allocator {
         let pool = pools.get_mut(&space)?;
         let label = pool.take(is_held);
         match label {
-            Some(_) => {
-                pool.taken += 1;
-                pool.in_use.increment(1);
-            }
+            Some(_) => pool.count_taken(1),
             None => pool.has_waiter = true,
         }
         label
@@ -176,6 +204,78 @@ impl Allocator {
             pool.capacity.set(labels.len() as f64);
             if pool.labels != *labels {
                 pool.narrow(labels.clone());
+            }
+        }
+    }
+}
+
+/// The most labels that a shard leases at once.
+const LARGEST_LEASE: u32 = 512;
+/// With fewer free labels than this, shards take them one by one, so that no shard goes without
+/// while another has some to spare.
+const PLENTY: u64 = 64 * LARGEST_LEASE as u64;
+
+/// The labels of the platform's space that one shard holds during a batch, so that it need not
+/// take the lock for each label. It gives them out in the order in which the space would.
+pub struct Lease {
+    allocator: Allocator,
+    labels: VecDeque<Label>,
+    /// Whether `labels` have been used before.
+    were_freed: bool,
+    /// How many labels have been given out, and are not yet counted as in use.
+    given: u32,
+    /// The size of the next lease, which follows what the last one was needed for.
+    size: u32,
+}
+
+impl Lease {
+    pub fn new(allocator: Allocator) -> Self {
+        Self {
+            allocator,
+            labels: VecDeque::new(),
+            were_freed: false,
+            given: 0,
+            size: 1,
+        }
+    }
+
+    /// Takes a label as `Allocator::take` does.
+    pub fn take(&mut self, is_held: impl Fn(Label) -> bool) -> Option<Label> {
+        if self.labels.is_empty() {
+            self.renew();
+        }
+        let is_usable = |&label: &Label| !self.were_freed || !is_held(label);
+        let Some(first) = self.labels.iter().position(is_usable) else {
+            return self.allocator.take(0, is_held);
+        };
+        self.given += 1;
+        self.labels.remove(first)
+    }
+
+    fn renew(&mut self) {
+        let size = self.size.max(self.given).min(LARGEST_LEASE) as usize;
+        if let Some(pool) = self.allocator.pools().get_mut(&0)
+            && pool.labels.len().saturating_sub(pool.taken.into()) >= PLENTY
+        {
+            pool.count_taken(std::mem::take(&mut self.given));
+            (self.labels).extend(std::iter::from_fn(|| pool.take_unused()).take(size));
+            self.were_freed = self.labels.is_empty();
+            if self.were_freed {
+                (self.labels).extend(std::iter::from_fn(|| pool.take_freed(|_| false)).take(size));
+            }
+            self.size = 2 * size as u32;
+        }
+    }
+
+    /// Gives back the labels that are left. This must come before the batch is committed.
+    pub fn end(&mut self) {
+        if (self.given > 0 || !self.labels.is_empty())
+            && let Some(pool) = self.allocator.pools().get_mut(&0)
+        {
+            self.size = self.given.max(1);
+            pool.count_taken(std::mem::take(&mut self.given));
+            while let Some(label) = self.labels.pop_back() {
+                pool.put_back(label, self.were_freed);
             }
         }
     }
@@ -301,6 +401,36 @@ mod tests {
         pool.free(label(18));
         pool.free(label(16));
         assert_eq!(drain(&mut pool), [19, 18, 16].map(label));
+    }
+
+    #[test]
+    fn leases_give_each_label_once_and_lose_none() {
+        let range = 16..16 + PLENTY as u32 + 3000;
+        let pools = BTreeMap::from([(0, pool(range.start, range.end - 1))]);
+        let spaces = LabelSpaces(Allocator(Arc::new(Mutex::new(pools))));
+        let mut leases = [(); 3].map(|()| Lease::new(spaces.allocator()));
+        let first = Vec::from_iter((0..100).map(|count| {
+            (count % 7 == 0).then(|| leases[0].end());
+            leases[0].take(|_| false).unwrap()
+        }));
+        assert_eq!(first, Vec::from_iter((16..116).map(label)));
+
+        // The second round leases labels that were freed, and passes over the held ones.
+        let (mut random, mut given) = (fastrand::Rng::with_seed(1), first);
+        for held in [None, Some(label(20))] {
+            while let Some(label) = leases[random.usize(..3)].take(|it| Some(it) == held) {
+                given.push(label);
+                (random.u8(..) == 0).then(|| leases[random.usize(..3)].end());
+            }
+            leases.iter_mut().for_each(Lease::end);
+            given.extend(std::iter::from_fn(|| leases[0].take(|it| Some(it) == held)));
+            assert_eq!(spaces.0.pools()[&0].taken as usize, given.len());
+            given.sort_unstable();
+            let all = range.clone().map(label);
+            assert!(all.filter(|&it| Some(it) != held).eq(given.iter().copied()));
+            let local = |label| LocalLabel { space: 0, label };
+            spaces.free(given.drain(..).map(local).collect());
+        }
     }
 
     #[test]

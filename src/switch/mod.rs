@@ -14,6 +14,7 @@ mod entry;
 mod failed_entries;
 mod labels;
 mod quarantine;
+mod stored;
 mod table;
 mod watch;
 
@@ -37,7 +38,7 @@ pub use self::entry::{
     Entry, EntryStatus, EntryView, Forwarding, Key, LocalLabel, Out, OutView, hop_mtu,
 };
 pub use self::failed_entries::{EntryFailure, EntryReport, InstallResult};
-pub use self::labels::{Allocator, LabelSpaces};
+pub use self::labels::{Allocator, LabelSpaces, Lease};
 pub use self::quarantine::LengthenQuarantine;
 pub use self::table::VcTable;
 pub use self::watch::{Change, MAX_WATCHERS, Subscription};
@@ -84,10 +85,11 @@ pub struct Commit {
     pub owner: Recipient<Committed>,
 }
 
-/// The owner's oldest unconfirmed `Commit` has been applied.
+/// The owner's oldest unconfirmed `Commit` has been applied. The operations go back to the owner,
+/// because dropping them on another thread would contend for the reference counts of next hops.
 #[derive(Message)]
 #[rtype(result = "()")]
-pub struct Committed;
+pub struct Committed(pub Vec<Operation>);
 
 /// After a warm start, routing has sent all its first routes, so a prefix that it did not send has
 /// no route. The shards get this message first, and then the switch.

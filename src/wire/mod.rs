@@ -50,7 +50,7 @@ pub use message::{Body, Message, MessageType};
 pub use notification::Notification;
 pub use packer::{Packer, TooLong};
 pub use pdu::{DEFAULT_MAX_PDU_LENGTH, Pdu, PduDecoder, VERSION};
-pub use prefix::Prefix;
+pub use prefix::{Ipv4Prefix, Prefix};
 pub use pseudowire::{
     MacAddress, PwElement, PwFec, PwKey, PwMapping, PwMessage, PwStatus, PwType, PwUnbinding,
 };

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::net::{IpAddr, Ipv4Addr};
+use std::num::NonZeroU8;
 use std::str::FromStr;
 
 use ipnet::IpNet;
@@ -23,7 +24,34 @@ pub struct Prefix {
     length: u8,
 }
 
+/// An IPv4 prefix in five bytes, even as an `Option`, for tables that hold very many.
+#[derive(Clone, Copy)]
+pub struct Ipv4Prefix {
+    octets: [u8; 4],
+    length_plus_one: NonZeroU8,
+}
+
+impl From<Ipv4Prefix> for Prefix {
+    fn from(prefix: Ipv4Prefix) -> Self {
+        let mut octets = [0; 16];
+        octets[..4].copy_from_slice(&prefix.octets);
+        Self {
+            family: Family::Ipv4,
+            octets,
+            length: prefix.length_plus_one.get() - 1,
+        }
+    }
+}
+
 impl Prefix {
+    pub fn as_ipv4(self) -> Option<Ipv4Prefix> {
+        let [a, b, c, d, ..] = self.octets;
+        self.is_ipv4().then(|| Ipv4Prefix {
+            octets: [a, b, c, d],
+            length_plus_one: NonZeroU8::MIN.saturating_add(self.length),
+        })
+    }
+
     pub fn host(address: IpAddr) -> Self {
         IpNet::from(address).into()
     }

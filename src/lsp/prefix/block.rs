@@ -15,6 +15,7 @@ use super::peer_hop::PeerHop;
 use super::{merge, non_merge, trace, unsolicited};
 use crate::lsp::actor::{ActorId, HasRole, Machine, MachineName, Role, StateName};
 use crate::lsp::services::MachineInfo;
+use crate::runtime::prefetch;
 
 macro_rules! blocks {
     ($($variant:ident($type:ty) as $stored:ty,)*) => {
@@ -49,6 +50,12 @@ macro_rules! blocks {
             pub fn state(&self) -> StateName {
                 match self {
                     $(Self::$variant(block) => block.state_name()),*
+                }
+            }
+
+            pub fn prefetch(&self) {
+                match self {
+                    $(Self::$variant(block) => prefetch::<$type>(block)),*
                 }
             }
 

@@ -185,7 +185,8 @@ fn resolve(
             session,
             lsr: peer.id.lsr,
             advertisement: peer.advertisement,
-            next_hop: next_hop.clone(),
+            // Each shard has its own copy, so that shards do not contend for one reference count.
+            next_hop: Arc::new(NextHop::clone(next_hop)),
             link_mtu: peers.devices().link_mtu(next_hop),
             route_mtu: route_mtu.unwrap_or(UNLIMITED_MTU),
             inbound_epoch: peers.epochs.last_inbound_change(),

@@ -1,26 +1,18 @@
 //! Local labels: which one a FEC may take, and who waits for one when none is free.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::hash::BuildHasher;
 use std::time::Duration;
 
-use hashbrown::HashMap;
-use rustc_hash::FxBuildHasher;
-
 use super::fec_id::FecId;
+use super::late_releases::{Binding, LateReleases};
 use super::outbox::Outbox;
 use super::peer::SessionId;
 use super::peers::Peers;
 use super::timers::Tick;
 use crate::config::GracefulRestart;
 use crate::lsp::actor::ActorId;
-use crate::switch::Allocator;
+use crate::switch::{Allocator, Lease};
 use crate::wire::{Body, FecElement, Label, RestartTimers, Status, StatusCode};
-
-/// How long a second Release for a binding may still be on its way.
-const LATE_RELEASE: Duration = Duration::from_secs(5);
-/// The shortest time between two passes over the bindings that may get a late Release.
-const EXPIRY_INTERVAL: Duration = Duration::from_secs(1);
 
 /// Returns how long a freed label may still be sent to us: by a helper that waits for us, or by
 /// this peer as it restarts (RFC 3478 3.3).
@@ -36,62 +28,56 @@ pub fn quarantine(own: &GracefulRestart, peer: Option<RestartTimers>) -> Duratio
 
 /// A label space, and a block in RESOURCE_AWAITED. Older blocks have lower IDs.
 type Waiter = (u16, ActorId);
-/// A label, with the FEC and the peer that it was given for.
-type Binding = (FecElement, SessionId, Label);
 
-#[derive(getset::CopyGetters)]
 pub struct Labels {
     allocator: Allocator,
+    lease: Lease,
     waiters: BTreeMap<Waiter, FecId>,
     /// The peers that were sent No Label Resources, and not yet Label Resources Available.
     refused: BTreeSet<SessionId>,
-    /// Until when each binding may get a late Release. The key is a hash, since a collision only
-    /// makes the allocator pass over one label.
-    late_releases: HashMap<u64, Tick>,
-    #[getset(get_copy = "pub")]
-    next_expiry: Option<Tick>,
+    late_releases: LateReleases,
 }
 
 impl Labels {
     pub(super) fn new(allocator: Allocator) -> Self {
         Self {
+            lease: Lease::new(allocator.clone()),
             allocator,
             waiters: BTreeMap::new(),
             refused: BTreeSet::new(),
-            late_releases: HashMap::default(),
-            next_expiry: None,
+            late_releases: LateReleases::default(),
         }
     }
 
-    pub fn take(&self, space: u16, fec: FecElement, session: SessionId) -> Option<Label> {
-        let is_held = |label| self.expects_late_release((fec, session, label));
-        self.allocator.take(space, is_held)
+    pub fn take(&mut self, space: u16, fec: FecElement, session: SessionId) -> Option<Label> {
+        let is_held = |label| self.late_releases.is_expected((fec, session, label));
+        match space {
+            0 => self.lease.take(is_held),
+            _ => self.allocator.take(space, is_held),
+        }
+    }
+
+    pub(super) fn end_lease(&mut self) {
+        self.lease.end();
     }
 
     /// A Release that crossed our Withdraw or Mapping is followed by a second Release. For a while
     /// the label is not given to this FEC and peer again, because that Release would end it.
     pub fn expect_late_release(&mut self, binding: Binding, now: Tick) {
-        (self.late_releases).insert(FxBuildHasher.hash_one(binding), now + LATE_RELEASE);
-        self.next_expiry.get_or_insert(now + LATE_RELEASE);
+        self.late_releases.expect(binding, now);
     }
 
     pub fn expects_late_release(&self, binding: Binding) -> bool {
-        !self.late_releases.is_empty()
-            && (self.late_releases).contains_key(&FxBuildHasher.hash_one(binding))
+        self.late_releases.is_expected(binding)
+    }
+
+    pub fn next_expiry(&self) -> Option<Tick> {
+        self.late_releases.next_expiry()
     }
 
     /// Stops expecting the late Releases whose time has passed, and returns whether there were any.
     pub fn expire(&mut self, now: Tick) -> bool {
-        if self.next_expiry.is_none_or(|at| at > now) {
-            return false;
-        }
-        let expected = &mut self.late_releases;
-        let before = expected.len();
-        expected.retain(|_, until| *until > now);
-        expected.shrink_to(2 * expected.len());
-        let earliest = expected.values().min();
-        self.next_expiry = earliest.map(|&until| until.max(now + EXPIRY_INTERVAL));
-        expected.len() < before
+        self.late_releases.expire(now)
     }
 
     pub fn add_waiter(&mut self, waiter: Waiter, fec: FecId) {

@@ -20,6 +20,8 @@ mod timers;
 
 mod outbox;
 
+mod late_releases;
+
 mod labels;
 
 mod quotas;
@@ -108,6 +110,12 @@ impl Services {
         self.labels.forget(session);
         self.quotas.detach(session);
         self.peers.detach(session);
+    }
+
+    /// Updates what the shards share. Doing that for each message would make them contend.
+    pub fn end_batch(&mut self) {
+        self.labels.end_lease();
+        self.stats.publish();
     }
 
     /// Returns when to ask this next hop for one missing label of the family.

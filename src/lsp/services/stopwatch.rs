@@ -5,20 +5,22 @@ use std::time::Duration;
 use super::block_stats::BlockStats;
 use super::timers::Tick;
 
-/// Each variant holds its start, in milliseconds on the shard's clock. 32 bits keep blocks small.
+/// Milliseconds on the shard's clock. Four bytes without alignment fit in the padding of a block.
+type Start = [u8; 4];
+
 #[derive(Clone, Copy, Debug, Default)]
 pub enum Stopwatch {
     #[default]
     Stopped,
-    SetUp(u32),
-    Repair(u32),
+    SetUp(Start),
+    Repair(Start),
 }
 
 impl Stopwatch {
     /// A stopwatch that is running keeps its start, since the LSP has been waiting all the while.
-    pub fn start(&mut self, phase: fn(u32) -> Self, now: Tick) {
+    pub fn start(&mut self, phase: fn(Start) -> Self, now: Tick) {
         if matches!(self, Self::Stopped) {
-            *self = phase(milliseconds(now));
+            *self = phase(milliseconds(now).to_ne_bytes());
         }
     }
 
@@ -28,7 +30,7 @@ impl Stopwatch {
             Self::SetUp(began) => (&mut stats.set_ups, began),
             Self::Repair(began) => (&mut stats.repairs, began),
         };
-        let elapsed = milliseconds(now).wrapping_sub(began);
+        let elapsed = milliseconds(now).wrapping_sub(u32::from_ne_bytes(began));
         histogram.record(Duration::from_millis(elapsed.into()));
     }
 }

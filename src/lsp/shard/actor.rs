@@ -148,6 +148,7 @@ impl Shard {
         work(self, &mut pending);
         self.signal_finished_sweeps();
         let services = &mut self.fecs.ctx.services;
+        services.end_batch();
         pending.output = services.outbox.take();
         let operations = std::mem::take(&mut services.operations);
         if operations.is_empty() && self.unconfirmed.is_empty() {
@@ -218,7 +219,6 @@ impl Shard {
     }
 
     fn publish_metrics(&mut self) {
-        self.fecs.ctx.services.stats.publish();
         let fecs = self.fecs.prefixes.registries().len();
         let change = fecs.wrapping_sub(self.fec_share.set(fecs));
         self.fec_count.fetch_add(change, Ordering::Relaxed);
@@ -324,6 +324,7 @@ impl Handler<RouteBatch> for Shard {
         self.process(ctx, |shard, pending| {
             pending.permit = Some(batch.permit);
             let Fecs { ctx, prefixes, .. } = &mut shard.fecs;
+            prefixes.prefetch(batch.changes.iter().map(|&(prefix, _)| prefix));
             for (prefix, route) in &batch.changes {
                 prefixes.set_route(*prefix, route.as_ref(), ctx);
                 let is_gone = route.as_ref().is_none_or(|route| route.is_excluded());
@@ -360,10 +361,11 @@ impl Handler<Want> for Shard {
 impl Handler<Committed> for Shard {
     type Result = ();
 
-    fn handle(&mut self, _: Committed, _: &mut Context<Self>) {
+    fn handle(&mut self, Committed(operations): Committed, _: &mut Context<Self>) {
         if let Some(pending) = self.unconfirmed.pop_front() {
             self.transmit(pending);
         }
+        drop(operations);
     }
 }
 

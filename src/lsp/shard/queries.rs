@@ -48,7 +48,7 @@ impl Handler<ListFecs> for Shard {
     type Result = Vec<Prefix>;
 
     fn handle(&mut self, ListFecs(window): ListFecs, _: &mut Context<Self>) -> Vec<Prefix> {
-        window.select(self.fecs.prefixes.registries().iter().map(|(&fec, _)| fec))
+        window.select(self.fecs.prefixes.registries().iter().map(|(fec, _)| fec))
     }
 }
 

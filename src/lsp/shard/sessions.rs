@@ -61,7 +61,11 @@ impl Handler<Batch> for Shard {
     fn handle(&mut self, batch: Batch, ctx: &mut Context<Self>) {
         self.process(ctx, |shard, output| {
             output.permit = batch.permit;
-            shard.fecs.prefixes.prefetch(&batch.messages);
+            let named = batch
+                .messages
+                .iter()
+                .filter_map(|it| it.body.fec()?.prefix());
+            shard.fecs.prefixes.prefetch(named);
             for message in batch.messages {
                 shard.fecs.receive(batch.session, message);
             }

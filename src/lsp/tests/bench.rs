@@ -269,7 +269,7 @@ impl Bench {
         };
         self.spaces.reserve([label(20)].into_iter());
         for entry in preserved.entries() {
-            self.switch.set(entry);
+            self.switch.set(&entry);
         }
         self.fecs.prefixes.adopt(preserved, &mut self.fecs.ctx);
     }
@@ -442,7 +442,7 @@ impl Bench {
 
     /// Applies the switch operations, then sends the messages. Returns whether awaited labels are free.
     fn commit(&mut self) -> bool {
-        self.fecs.ctx.services.stats.publish();
+        self.fecs.ctx.services.end_batch();
         let mut freed = Vec::new();
         for operation in std::mem::take(&mut self.fecs.ctx.services.operations) {
             match operation {
@@ -495,7 +495,7 @@ impl Bench {
         if to != entry.to {
             self.effects.push(show_entry(&entry));
         }
-        self.switch.set(entry);
+        self.switch.set(&entry);
     }
 
     pub fn note(&mut self, effects: impl IntoIterator<Item = String>) {
@@ -531,7 +531,7 @@ impl Bench {
             .prefixes
             .registries()
             .iter()
-            .map(|(&fec, _)| fec)
+            .map(|(fec, _)| fec)
             .collect();
         for prefix in prefixes {
             self.set_wanted(prefix, None);

@@ -59,7 +59,7 @@ fn footprint(settings: &str, on_demand: bool) -> (i64, u64) {
                 operations
                     .iter()
                     .filter_map(Operation::entry)
-                    .for_each(|entry| table.set(entry.clone()));
+                    .for_each(|entry| table.set(entry));
             }
         }
     });

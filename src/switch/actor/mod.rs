@@ -82,7 +82,7 @@ impl Switch {
         self.spaces.reserve(labels);
         for entry in preserved.iter().flat_map(Preserved::entries) {
             self.stale.insert(entry.key());
-            self.table.set(entry);
+            self.table.set(&entry);
         }
         self.cross_connects.set(self.table.len() as f64);
     }
@@ -107,24 +107,25 @@ impl Switch {
         }
     }
 
-    fn apply(&mut self, operations: Vec<Operation>, ctx: &mut Context<Self>) {
-        let refusals = self.driver.as_mut().map(|driver| driver.apply(&operations));
+    fn apply(&mut self, operations: &[Operation], ctx: &mut Context<Self>) {
+        let refusals = self.driver.as_mut().map(|driver| driver.apply(operations));
         let refusals = refusals.unwrap_or_default();
         if !refusals.is_empty() && self.retry_wait.is_none() {
             self.retry_after(FIRST_RETRY, ctx);
         }
         if !refusals.is_empty() || !self.failed.is_empty() {
-            self.note_results(&operations, &refusals);
+            self.note_results(operations, &refusals);
         }
         if let Some(watcher) = &self.ingress_watcher {
             let entries = operations.iter().filter_map(Operation::entry);
             let ingress = entries.filter(|entry| entry.from.is_none());
             watcher.do_send(IngressChanged(ingress.map(|entry| entry.fec).collect()));
         }
+        (self.table).prefetch(operations.iter().filter_map(Operation::entry));
         for operation in operations {
             match operation {
                 Operation::Connect(entry) => self.table.set(entry),
-                Operation::Free(label) => self.failed.free(label),
+                Operation::Free(label) => self.failed.free(*label),
                 Operation::Bind(..) | Operation::Route(..) => {}
             }
         }
@@ -196,7 +197,7 @@ impl Switch {
             let removal = Entry { fec, from, to };
             Operation::Connect(self.table.get(removal.key()).unwrap_or(removal))
         };
-        self.apply(chunk.into_iter().map(current).collect(), ctx);
+        self.apply(&Vec::from_iter(chunk.into_iter().map(current)), ctx);
         self.to_reapply.shrink_to(2 * self.to_reapply.len());
     }
 }
@@ -211,9 +212,9 @@ impl PollActor for Switch {
             self.watchers
                 .publish(operations.iter().filter_map(Operation::entry));
             self.clear_stale(&operations);
-            self.apply(operations, ctx);
+            self.apply(&operations, ctx);
             self.notify_shards();
-            owner.do_send(Committed);
+            owner.do_send(Committed(operations));
         }
         let Some(driver) = &mut self.driver else {
             return self.commits.clear();

@@ -33,7 +33,7 @@ fn refuse(kind: RefusalKind, batches: &'static [usize]) -> (Vec<InstallResult>, 
         };
         for &count in batches {
             let versions = (0..count).map(|_| Operation::Connect(entry.clone()));
-            switch.apply(versions.collect(), &mut Context::new());
+            switch.apply(&Vec::from_iter(versions), &mut Context::new());
         }
         let reports = switch.failed.take_reports().into_iter();
         (reports.map(|it| it.result).collect(), metrics.render())

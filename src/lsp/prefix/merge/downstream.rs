@@ -1,11 +1,10 @@
 //! The downstream LSP control block of a merging LSR (RFC 3215 2.3.3.8). It alone exchanges
 //! messages with the next hop.
 
-use smallvec::SmallVec;
-
 use crate::config::Merge;
 use crate::lsp::prefix::on_demand::SentRequest;
 use crate::lsp::prefix::prelude::*;
+use crate::runtime::short_list::InlineOne;
 
 states! {
     State { Idle, ResponseAwaited, Established }
@@ -20,7 +19,7 @@ machine! {
 pub struct Downstream {
     state: State,
     request: Option<SentRequest>,
-    members: SmallVec<[Member; 1]>,
+    members: InlineOne<Member>,
 }
 
 impl Actor for Downstream {

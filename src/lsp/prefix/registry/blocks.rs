@@ -7,15 +7,16 @@ use crate::lsp::actor::Role;
 use crate::lsp::prefix::messages::AnyMessage;
 use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::unsolicited;
+use crate::runtime::short_list::InlineTwo;
 
 /// Returns a test for the blocks that give labels to this session.
 pub fn serves(session: SessionId) -> impl Fn(&Block) -> bool + Copy {
     move |block| block.upstream().is_some_and(|key| key.session == session)
 }
 
-/// The blocks are in order of age, and so of ID.
+/// The blocks are in order of age, and so of ID. Most FECs have one block on each side.
 #[derive(Default)]
-pub struct Blocks(Vec<(ActorId, Block)>);
+pub struct Blocks(InlineTwo<(ActorId, Block)>);
 
 impl Blocks {
     pub fn is_empty(&self) -> bool {
@@ -71,14 +72,8 @@ impl Blocks {
     /// Starts the blocks that have been spawned, and adds them to the list.
     pub fn start_spawned(&mut self, ctx: &mut Context) {
         while let Some((id, mut block)) = ctx.queue().next_spawned() {
-            if self.0.len() == self.0.capacity() {
-                // Most FECs have one block on each side and never more, so the list grows slowly.
-                let growth = if self.is_empty() { 2 } else { self.0.len() / 2 };
-                self.0
-                    .reserve_exact(growth.max(1 + ctx.queue().spawned_count()));
-            }
             block.start(ctx);
-            self.0.push((id, block));
+            self.0.push((id, block), ctx.queue().spawned_count());
         }
     }
 
@@ -92,9 +87,10 @@ impl Blocks {
         let Some(index) = self.index_of(to) else {
             return Err(message);
         };
-        if !self.0[index].1.deliver(to, message, ctx) {
+        if let Some((_, block)) = self.0.get_mut(index)
+            && !block.deliver(to, message, ctx)
+        {
             self.0.remove(index);
-            self.0.shrink_to(4 * self.0.len());
         }
         Ok(())
     }
@@ -116,7 +112,7 @@ impl Blocks {
             (ctx.services.stats).discard(id, block.machine(), block.state());
         }
         let spawned = std::iter::from_fn(|| ctx.queue().next_spawned());
-        let all = std::mem::take(&mut self.0).into_iter().chain(spawned);
+        let all = (std::mem::take(&mut self.0).into_vec().into_iter()).chain(spawned);
         all.map(|(_, block)| block).collect()
     }
 }

@@ -38,6 +38,9 @@ pub struct FecRegistry {
     blocks: Blocks,
 }
 
+// A registry fills two cache lines, and a page of them fills one size class of the allocator.
+const _: () = assert!(size_of::<Option<FecRegistry>>() <= 128);
+
 impl Actor for FecRegistry {
     type Context = Context;
 }
@@ -93,6 +96,11 @@ impl FecRegistry {
     /// Returns the blocks that lists and traces show, oldest first.
     pub fn blocks(&self) -> impl Iterator<Item = (ActorId, &Block)> {
         (self.blocks.iter()).filter(|(_, block)| block.machine().is_shown())
+    }
+
+    /// Starts to load the first blocks into the processor's cache.
+    pub fn prefetch_blocks(&self) {
+        (self.blocks.iter().take(2)).for_each(|(_, block)| block.prefetch());
     }
 
     pub fn is_unused(&self) -> bool {

@@ -25,7 +25,7 @@ use crate::config::Config;
 use crate::lsp::services::{FecId, FecKind, Partition, Tick, TimerOwner};
 use crate::routing;
 use crate::runtime::restart_delay::RestartDelay;
-use crate::runtime::table::{PAGE, Table};
+use crate::runtime::table::{PAGE, PrefixMap};
 use crate::switch::{EntryReport, InstallResult, Operation, Preserved};
 use crate::wire::Prefix;
 
@@ -41,7 +41,7 @@ fn is_outbox_full(ctx: &Context) -> bool {
 #[derive(getset::Getters)]
 pub struct PrefixTable {
     #[getset(get = "pub")]
-    registries: Table<Prefix, FecRegistry>,
+    registries: PrefixMap<FecRegistry>,
     resolver: Resolver,
     /// Whether addresses, adjacencies or sessions have changed since routes were last resolved.
     must_resolve: bool,
@@ -56,7 +56,7 @@ pub struct PrefixTable {
 impl PrefixTable {
     pub fn new(setup: &ShardSetup) -> Self {
         Self {
-            registries: Table::default(),
+            registries: PrefixMap::default(),
             resolver: Resolver::default(),
             must_resolve: false,
             sweep: Sweep::default(),
@@ -224,8 +224,9 @@ impl PrefixTable {
 
     fn catch_up(&mut self, position: usize, ctx: &mut Context) {
         self.resolve_routes(ctx);
-        if let Some((&prefix, registry)) = self.registries.at_mut(position)
+        if let Some(registry) = self.registries.value_at_mut(position)
             && let Some(since) = registry.fec.advance_to(ctx.peers().epochs.current())
+            && let Some((prefix, registry)) = self.registries.at(position)
         {
             let exact = registry.fec.route().and_then(|it| it.exact_source());
             let route = self.resolver.route(prefix, exact, ctx.peers(), &ctx.policy);
@@ -239,7 +240,7 @@ impl PrefixTable {
         FecRegistry: Handler<M>,
         M: Message + Into<AnyMessage>,
     {
-        if self.registries.at(position).is_some() {
+        if self.registries.value_at(position).is_some() {
             REGISTRY.do_send(message, ctx);
             self.supervise(position, ctx);
             self.remove_if_unused(position);
@@ -248,7 +249,7 @@ impl PrefixTable {
 
     /// Runs a registry, and rebuilds its FEC after a panic. A panic in the rebuild ends the shard.
     fn supervise(&mut self, position: usize, ctx: &mut Context) {
-        let Some((&prefix, registry)) = self.registries.at_mut(position) else {
+        let Some((prefix, registry)) = self.registries.at_mut(position) else {
             return;
         };
         ctx.select(FecId::new(FecKind::Ip, position), prefix);
@@ -262,8 +263,8 @@ impl PrefixTable {
     }
 
     fn remove_if_unused(&mut self, position: usize) {
-        let registry = self.registries.at(position);
-        if registry.is_some_and(|(_, registry)| registry.is_unused()) {
+        let registry = self.registries.value_at(position);
+        if registry.is_some_and(FecRegistry::is_unused) {
             self.registries.remove_at(position);
         }
     }

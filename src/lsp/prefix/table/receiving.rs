@@ -10,17 +10,11 @@ use crate::lsp::services::{FecId, Refusal, SessionId, Signal};
 use crate::wire::{self, Body, FecElement, Message, Prefix, StatusCode};
 
 impl PrefixTable {
-    /// Loads the registries of these messages' FECs into the processor's cache. The cache misses of
-    /// this loop overlap, whereas handling the messages would wait for each miss in turn.
-    pub fn prefetch(&self, messages: &[Message]) {
-        let prefixes = messages.iter().filter_map(|it| it.body.fec()?.prefix());
-        let positions = Vec::from_iter(prefixes.filter_map(|it| self.registries.guess(&it)));
-        let registries = positions.iter().filter_map(|&at| self.registries.at(at));
-        let read = |(&prefix, registry): (&Prefix, &'_ FecRegistry)| (prefix, registry.fec.epoch());
-        let heads = Vec::from_iter(registries.clone().map(read));
-        let first_blocks = registries.filter_map(|(_, registry)| registry.blocks().next());
-        let states = first_blocks.map(|(_, block)| block.state() as usize);
-        std::hint::black_box((heads, states.sum::<usize>()));
+    /// Loads the registries of these FECs, and their first blocks, into the processor's cache.
+    pub fn prefetch(&self, prefixes: impl Iterator<Item = Prefix>) {
+        let positions = self.registries.prefetch(prefixes).into_iter();
+        let registries = positions.filter_map(|position| self.registries.value_at(position));
+        registries.for_each(FecRegistry::prefetch_blocks);
     }
 
     /// Takes a label message that names one FEC by `element`.
@@ -53,7 +47,7 @@ impl PrefixTable {
             }
             _ => Direction::Upstream,
         };
-        if let Some((_, FecRegistry { fec, .. })) = self.registries.at_mut(position)
+        if let Some(FecRegistry { fec, .. }) = self.registries.value_at_mut(position)
             && fec.host_address().element(prefix, (session, direction)) != element
         {
             fec.host_address_mut().note((session, direction), element);
@@ -123,7 +117,7 @@ impl PrefixTable {
         code: StatusCode,
         ctx: &mut Context,
     ) {
-        if let Some((&prefix, _)) = self.registries.at(fec.position()) {
+        if let Some((prefix, _)) = self.registries.at(fec.position()) {
             (ctx.services.last_refusals).note(prefix.into(), session, Refusal::Notified(code));
             let nak = Nak {
                 session,
@@ -148,7 +142,7 @@ impl PrefixTable {
         let is_request = matches!(message.body, Body::Request(_));
         let end = self.registries.end().min(*cursor + CHUNK);
         while *cursor < end && !is_outbox_full(ctx) {
-            if (self.registries.at(*cursor)).is_some_and(|(&prefix, _)| wildcard.covers(prefix)) {
+            if (self.registries.at(*cursor)).is_some_and(|(prefix, _)| wildcard.covers(prefix)) {
                 self.catch_up(*cursor, ctx);
                 if is_request {
                     ctx.services.peers.note_named(session, *cursor);

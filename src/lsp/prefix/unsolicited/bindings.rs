@@ -1,12 +1,11 @@
 //! The labels that peers have given for one FEC, and the out set that they make.
 
-use smallvec::SmallVec;
-
 use crate::lsp::prefix::attributes::{self};
 use crate::lsp::prefix::keys::label_matches;
 use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::route::ResolvedRoute;
 use crate::lsp::services::Peers;
+use crate::runtime::short_list::InlineOne;
 
 /// Whether the route leads to this session, and its label would be accepted.
 pub fn is_hop(session: SessionId, ctx: &Context) -> bool {
@@ -20,7 +19,7 @@ pub struct Binding {
 }
 
 #[derive(Default)]
-pub struct Bindings(SmallVec<[Binding; 1]>);
+pub struct Bindings(InlineOne<Binding>);
 
 impl Bindings {
     pub fn iter(&self) -> impl Iterator<Item = &Binding> {
@@ -54,12 +53,13 @@ impl Bindings {
     }
 
     pub fn remove(&mut self, session: SessionId) -> Option<Label> {
-        let index = self.iter().position(|binding| binding.session == session)?;
-        Some(self.0.remove(index).label)
+        let label = self.of(session)?.label;
+        self.retain(|binding| binding.session != session);
+        Some(label)
     }
 
-    pub fn retain(&mut self, mut keep: impl FnMut(&Binding) -> bool) {
-        self.0.retain(|binding| keep(binding));
+    pub fn retain(&mut self, keep: impl FnMut(&Binding) -> bool) {
+        self.0.retain(keep);
     }
 
     /// Keeps an unsolicited peer's label, or releases it and returns an error (RFC 5036 A.1.2). The

@@ -1,9 +1,9 @@
-//! Interning. A million routes have few distinct next hops, so each route stores only a small ID.
+//! Interning. A million routes or entries have few distinct next hops, so each stores only a small ID.
 
 use std::hash::Hash;
 use std::num::NonZeroU32;
 
-use crate::runtime::table::Table;
+use super::table::Table;
 
 /// Equal values have the same ID while either is held.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -36,17 +36,26 @@ impl<T: Hash + Eq> Interner<T> {
         }
     }
 
-    fn acquire(&mut self, value: T) -> Id {
+    /// Adds a holder of `value`, who must `release` the ID in the end.
+    pub fn acquire(&mut self, value: T) -> Id {
         let position = self.0.position_or_insert_with(value, || 0);
-        if let Some((_, holders)) = self.0.at_mut(position) {
+        if let Some(holders) = self.0.value_at_mut(position) {
             *holders += 1;
         }
         Id::at(position)
     }
 
-    fn release(&mut self, id: Id) {
-        match self.0.at_mut(id.position()) {
-            Some((_, holders @ 2..)) => *holders -= 1,
+    /// Adds a holder of a value that has a holder already.
+    pub fn share(&mut self, id: Id) -> Id {
+        if let Some(holders) = self.0.value_at_mut(id.position()) {
+            *holders += 1;
+        }
+        id
+    }
+
+    pub fn release(&mut self, id: Id) {
+        match self.0.value_at_mut(id.position()) {
+            Some(holders @ 2..) => *holders -= 1,
             _ => drop(self.0.remove_at(id.position())),
         }
     }
