@@ -219,6 +219,7 @@ impl Actors {
             zebra.adopt(preserved);
             discovery.adopt(preserved, holding_until);
         }
+        let _adopted_pseudowires = switch.start_pseudowires(&config);
         switch.quarantine_unadopted_labels(quarantine(&config.graceful_restart, None));
 
         let (observer, tracer) = (

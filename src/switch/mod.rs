@@ -6,6 +6,7 @@
 //!
 //! Start at [`Switch`] and [`Commit`]. An [`Entry`] is one cross-connect, [`table`] holds them, and
 //! [`labels`] the label spaces. A [`driver`] does the forwarding, in the kernel or in this process.
+//! [`pseudowire`] has what Ethernet services add.
 
 mod actor;
 pub mod driver;
@@ -13,6 +14,7 @@ mod earlier_labels;
 mod entry;
 mod failed_entries;
 mod labels;
+mod pseudowire;
 mod quarantine;
 mod stored;
 mod table;
@@ -29,7 +31,7 @@ pub use self::driver::software::Software;
 #[cfg(any(test, fuzzing))]
 pub use self::driver::software::{DataPlane, Ports};
 pub use self::driver::software::{Delivery, DropReason, Forwarder, Impose, Inject, Listen};
-pub use self::driver::software::{SetCarrier, Tap};
+pub use self::driver::software::{Frame, ListenForFrames, SendFrame, SetCarrier, Tap};
 pub use self::driver::{Driver, DriverCapabilities, OutOfSync, Preserved, Refusal, RefusalKind};
 pub use self::earlier_labels::EarlierLabels;
 #[cfg(test)]
@@ -39,6 +41,11 @@ pub use self::entry::{
 };
 pub use self::failed_entries::{EntryFailure, EntryReport, InstallResult};
 pub use self::labels::{Allocator, LabelSpaces, Lease};
+pub use self::pseudowire::{
+    AttachmentFault, DriverEvent, DriverFault, PseudowireDriver, PseudowireFaults,
+    PseudowireLabels, PseudowireNews, PseudowireOperation, PseudowireTraffic,
+    ReadPseudowireTraffic, Service, ServiceFaults, Services, TransportFault, WatchPseudowires,
+};
 pub use self::quarantine::LengthenQuarantine;
 pub use self::table::VcTable;
 pub use self::watch::{Change, MAX_WATCHERS, Subscription};
@@ -57,13 +64,15 @@ pub enum Operation {
     /// Says whether the routing table has this prefix, and with which options. Shards send this
     /// only if the driver has the capability `overlays_kernel_routes`.
     Route(Prefix, bool, Option<Arc<RouteOptions>>),
+    /// The box keeps the operations of prefixes small.
+    Pseudowire(Box<PseudowireOperation>),
 }
 
 impl Operation {
     pub fn entry(&self) -> Option<&Entry> {
         match self {
             Self::Connect(entry) => Some(entry),
-            Self::Bind(..) | Self::Free(_) | Self::Route(..) => None,
+            Self::Bind(..) | Self::Free(_) | Self::Route(..) | Self::Pseudowire(_) => None,
         }
     }
 }

@@ -447,7 +447,7 @@ impl Bench {
         for operation in std::mem::take(&mut self.fecs.ctx.services.operations) {
             match operation {
                 Operation::Connect(entry) => self.connect(entry),
-                Operation::Bind(..) | Operation::Route(..) => {}
+                Operation::Bind(..) | Operation::Route(..) | Operation::Pseudowire(_) => {}
                 Operation::Free(local) => {
                     let label = text::show_label(local.label);
                     let mut entries = self.switch.entries();

@@ -11,6 +11,7 @@ use metrics::{Counter, Gauge};
 use tracing::warn;
 
 use super::failed_entries::FailedEntries;
+use super::pseudowire::Pseudowires;
 use super::quarantine::Quarantine;
 use super::watch::Watchers;
 use super::*;
@@ -37,6 +38,7 @@ pub struct Switch {
     stale: HashSet<Key>,
     spaces: LabelSpaces,
     quarantine: Quarantine,
+    pseudowires: Pseudowires,
     commits: VecDeque<Commit>,
     /// Whether the driver must be told of `RoutesKnown`, once the earlier commits are applied.
     routes_known: bool,
@@ -60,6 +62,7 @@ impl Switch {
             driver: Some(driver),
             table: VcTable::default(),
             stale: HashSet::default(),
+            pseudowires: Pseudowires::new(spaces.clone()),
             spaces,
             quarantine: Quarantine::new(metrics),
             commits: VecDeque::new(),
@@ -126,7 +129,7 @@ impl Switch {
             match operation {
                 Operation::Connect(entry) => self.table.set(entry),
                 Operation::Free(label) => self.failed.free(*label),
-                Operation::Bind(..) | Operation::Route(..) => {}
+                Operation::Bind(..) | Operation::Route(..) | Operation::Pseudowire(_) => {}
             }
         }
         self.cross_connects.set(self.table.len() as f64);
@@ -209,6 +212,10 @@ impl PollActor for Switch {
             && driver.poll_ready(task).is_ready()
             && let Some(Commit { operations, owner }) = self.commits.pop_front()
         {
+            // A pseudowire lets go of a label before the driver records that the label is free.
+            if let Some(driver) = driver.pseudowires() {
+                self.pseudowires.apply(&operations, driver);
+            }
             self.watchers
                 .publish(operations.iter().filter_map(Operation::entry));
             self.clear_stale(&operations);
@@ -231,6 +238,7 @@ impl PollActor for Switch {
             self.reapply(ctx);
             task.waker().wake_by_ref();
         }
+        self.poll_pseudowires(task);
         self.notify_shards();
         self.quarantine.wake_when_due(task);
     }
@@ -352,6 +360,7 @@ impl Handler<Reconfigure> for Switch {
 
     fn handle(&mut self, Reconfigure(config): Reconfigure, _: &mut Context<Self>) {
         self.spaces.reconfigure(&config, &self.metrics);
+        self.pseudowires.configure(&config, &self.table);
         if let Some(driver) = &mut self.driver {
             driver.reconfigure(&config);
         }
@@ -368,5 +377,6 @@ impl Handler<Close> for Switch {
     }
 }
 
+mod pseudowires;
 #[cfg(test)]
 mod tests;

@@ -12,7 +12,7 @@ use std::task::{Context, Poll};
 use self::linux::{Flushed, Linux};
 use self::software::{Forwarder, Software};
 use super::entry::{Counters, Entry, Forwarding, Key, LocalLabel};
-use super::{LabelSpaces, Operation};
+use super::{LabelSpaces, Operation, PseudowireDriver};
 use crate::config::{self, Cleanup, Config};
 use crate::net::{self, Network};
 use crate::telemetry::Metrics;
@@ -119,6 +119,11 @@ pub trait Driver: Send {
     }
 
     fn counters(&self, _: Key) -> Option<Counters> {
+        None
+    }
+
+    /// Returns the part of the driver that forwards pseudowires. `apply` ignores their operations.
+    fn pseudowires(&mut self) -> Option<&mut dyn PseudowireDriver> {
         None
     }
 

@@ -7,10 +7,12 @@ use std::task::{Context, Poll, Waker};
 use tokio::time::Instant;
 
 use super::changes::Changes;
+use crate::switch::{AttachmentFault, DriverEvent, PseudowireDriver, PseudowireLabels};
 use crate::switch::{
     Driver, Entry, Forwarding, Key, LocalLabel, Operation, OutOfSync, Preserved, Refusal,
 };
-use crate::wire::{Label, LabelKind, Prefix};
+use crate::switch::{Service, ServiceFaults, Services};
+use crate::wire::{Label, LabelKind, Prefix, PwKey};
 
 #[derive(Clone, Default)]
 pub struct TestDriver(Arc<Mutex<State>>);
@@ -32,6 +34,12 @@ pub struct State {
     pub guarded: BTreeSet<Key>,
     pub violations: Vec<Entry>,
     pub changes: Changes,
+    /// The labels with which each pseudowire forwards. There is no remote label without an LSP.
+    pub pseudowires: BTreeMap<PwKey, PseudowireLabels>,
+    pub attachments_down: BTreeSet<Arc<str>>,
+    /// The attachments that were down when the switch was last told.
+    reported_down: BTreeSet<Arc<str>>,
+    services: Services,
     /// The bindings that a state file would hold.
     bound: BTreeMap<Label, Prefix>,
     /// The labels that the state file named when the router rebooted.
@@ -82,7 +90,7 @@ impl State {
                 );
             }
             Operation::Free(LocalLabel { space: 0, label }) => drop(self.bound.remove(label)),
-            Operation::Free(_) | Operation::Route(..) => {}
+            Operation::Free(_) | Operation::Route(..) | Operation::Pseudowire(_) => {}
         }
     }
 }
@@ -151,7 +159,13 @@ impl Driver for TestDriver {
     }
 
     fn close(&mut self) {
-        self.0.lock().unwrap().entries.clear();
+        let mut state = self.peek();
+        state.entries.clear();
+        state.pseudowires.clear();
+    }
+
+    fn pseudowires(&mut self) -> Option<&mut dyn PseudowireDriver> {
+        Some(self)
     }
 
     fn poll_ready(&mut self, task: &mut Context<'_>) -> Poll<()> {
@@ -193,5 +207,48 @@ impl Driver for TestDriver {
     fn poll_out_of_sync(&mut self, task: &mut Context<'_>) -> Poll<OutOfSync> {
         let lost = self.poll(task, |state| std::mem::take(&mut state.has_lost_entries));
         lost.map(|()| OutOfSync::Everything)
+    }
+}
+
+impl PseudowireDriver for TestDriver {
+    fn take_adopted(&mut self) -> Vec<(PwKey, PseudowireLabels)> {
+        let all = self.peek().pseudowires.clone().into_iter();
+        all.filter(|(_, labels)| labels.local.is_some()).collect()
+    }
+
+    fn configure(&mut self, services: &Services) {
+        let mut state = self.peek();
+        let keys = BTreeSet::from_iter(services.values().flat_map(|it| &it.pseudowires));
+        state.pseudowires.retain(|key, _| keys.contains(key));
+        state.services = services.clone();
+    }
+
+    fn write(&mut self, service: &Service, labels: &[PseudowireLabels]) -> ServiceFaults {
+        let mut state = self.peek();
+        if !state.is_detached {
+            for (&key, &labels) in service.pseudowires.iter().zip(labels) {
+                match labels == PseudowireLabels::default() {
+                    true => state.pseudowires.remove(&key),
+                    false => state.pseudowires.insert(key, labels),
+                };
+            }
+        }
+        let is_down = (service.attachments.iter()).all(|it| state.attachments_down.contains(it));
+        let first = service.attachments.first().filter(|_| is_down);
+        ServiceFaults {
+            attachment: first.cloned().map(AttachmentFault::Down),
+            driver: Vec::new(),
+        }
+    }
+
+    fn poll_events(&mut self, task: &mut Context<'_>) -> Vec<DriverEvent> {
+        let state = &mut *self.peek();
+        state.switch = Some(task.waker().clone());
+        if state.reported_down == state.attachments_down {
+            return Vec::new();
+        }
+        state.reported_down.clone_from(&state.attachments_down);
+        let names = state.services.keys().cloned();
+        names.map(DriverEvent::Changed).collect()
     }
 }

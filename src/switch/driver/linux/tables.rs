@@ -244,7 +244,10 @@ impl KernelTables {
             Operation::Connect(entry) if entry.to == Forwarding::Local => {
                 self.sysctls.require_lookups();
             }
-            Operation::Connect(_) | Operation::Bind(..) | Operation::Free(_) => {}
+            Operation::Connect(_)
+            | Operation::Bind(..)
+            | Operation::Free(_)
+            | Operation::Pseudowire(_) => {}
         }
     }
 

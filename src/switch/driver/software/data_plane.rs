@@ -6,6 +6,7 @@ use hashbrown::HashMap;
 use tokio::time::Instant;
 
 use super::atm::{self, Cell};
+use super::pseudowires::{Frame, PseudowirePlane};
 use super::reassembly::Reassembly;
 use super::stack;
 use super::{Delivery, DropReason, Impose, frame_relay};
@@ -21,6 +22,9 @@ pub trait Ports {
     fn send(&mut self, link: usize, datagram: &[u8]) -> Result<(), DropReason>;
 
     fn deliver(&mut self, delivery: Delivery);
+
+    /// Takes a frame that a pseudowire has brought.
+    fn deliver_frame(&mut self, _: Frame) {}
 
     /// Shows a packet that ended or expired here, with its labels, in case it is an echo request.
     fn intercept(&mut self, _link: usize, _: Label, _stack: &[u8]) {}
@@ -39,6 +43,7 @@ pub struct DataPlane {
     entries: HashMap<Key, (Forwarding, Counters)>,
     frames: Reassembly,
     salt: u32,
+    pub(super) pseudowires: PseudowirePlane,
 }
 
 /// The link and the label with which a packet leaves.
@@ -97,6 +102,23 @@ impl DataPlane {
             output.send(StackEntry::new(output.label, true, ttl), packet, ports)
         });
         self.count(key, packet.len(), outcome)
+    }
+
+    /// Takes a frame at the port of a pseudowire or a VPLS, and sends it to the peers.
+    pub fn send_frame(&mut self, service: &str, frame: &[u8], ports: &mut impl Ports) -> Outcome {
+        let mut outcome = Ok(());
+        for (pseudowire, packet) in self.pseudowires.send(service, frame)? {
+            let key = Key::Ingress(Prefix::host(pseudowire.peer.into()));
+            let sent = self.choose(key, &[]).and_then(|output| {
+                output.send(
+                    StackEntry::new(output.label, false, u8::MAX),
+                    &packet,
+                    ports,
+                )
+            });
+            outcome = outcome.and(self.count(key, packet.len(), sent));
+        }
+        outcome
     }
 
     /// Sends an IP packet by one link, with just this label and TTL.
@@ -171,7 +193,16 @@ impl DataPlane {
 
     /// Switches a packet. `label` replaces the label of the stack's top entry, which on a circuit
     /// is a placeholder.
-    fn switch(&self, link: usize, label: Label, stack: &[u8], ports: &mut impl Ports) -> Outcome {
+    fn switch(
+        &mut self,
+        link: usize,
+        label: Label,
+        stack: &[u8],
+        ports: &mut impl Ports,
+    ) -> Outcome {
+        if self.pseudowires.has_label(label) {
+            return self.receive_frame(stack, ports);
+        }
         let key = self.key(link, label);
         let ends_here = is_explicit_null(label) || *self.forwarding(key)? == Forwarding::Local;
         let (top, rest) = stack::pop(stack)?;
@@ -184,9 +215,9 @@ impl DataPlane {
             packet: packet.to_vec(),
         };
         if ends_here {
-            // An LSP that ends here carries IP, and no further label.
+            // An LSP that ends here carries IP or a pseudowire, and no other label.
             if !top.is_bottom() {
-                return Err(DropReason::UnknownLabel);
+                return self.receive_frame(rest, ports);
             }
             stack::ip_ttl(packet)?;
             ports.intercept(link, label, stack);
@@ -209,6 +240,12 @@ impl DataPlane {
                 Err(DropReason::TtlExpired)
             }
         }
+    }
+
+    fn receive_frame(&mut self, stack: &[u8], ports: &mut impl Ports) -> Outcome {
+        let (top, payload) = stack::pop(stack)?;
+        ports.deliver_frame(self.pseudowires.receive(top, payload)?);
+        Ok(())
     }
 
     fn key(&self, link: usize, label: Label) -> Key {

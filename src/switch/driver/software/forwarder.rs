@@ -12,7 +12,7 @@ use tokio::time::Instant;
 
 use super::data_plane::Ports;
 use super::tap::{Intercepted, Tap};
-use super::{Delivery, DropReason, SharedPlane};
+use super::{Delivery, DropReason, Frame, SharedPlane};
 use crate::config::Config;
 use crate::net::{self, DataSocket, Network};
 use crate::runtime::poll::{PollActor, PollLoop, WakeTimer};
@@ -49,6 +49,16 @@ pub struct Impose {
 #[rtype(result = "mpsc::Receiver<Delivery>")]
 pub struct Listen;
 
+/// Passes a frame in by the port of a pseudowire or a VPLS.
+#[derive(Message)]
+#[rtype(result = "Result<(), DropReason>")]
+pub struct SendFrame(pub Frame);
+
+/// Asks for the frames that pseudowires bring here from now on.
+#[derive(Message)]
+#[rtype(result = "mpsc::Receiver<Frame>")]
+pub struct ListenForFrames;
+
 /// Takes a virtual link's carrier away, or gives it back.
 #[derive(Message)]
 #[rtype(result = "()")]
@@ -72,6 +82,7 @@ pub struct Forwarder {
 struct Sockets {
     links: Vec<Link>,
     listeners: Vec<mpsc::Sender<Delivery>>,
+    frame_listeners: Vec<mpsc::Sender<Frame>>,
     responder: Option<mpsc::Sender<Intercepted>>,
 }
 
@@ -202,6 +213,12 @@ impl Ports for Sockets {
         }
     }
 
+    fn deliver_frame(&mut self, frame: Frame) {
+        for listener in &self.frame_listeners {
+            listener.try_send(frame.clone()).ok();
+        }
+    }
+
     fn intercept(&mut self, link: usize, label: Label, stack: &[u8]) {
         if let Some((_, packet)) = StackEntry::split(stack)
             && Datagram::decode(packet).is_some()
@@ -265,11 +282,34 @@ impl Handler<Listen> for Forwarder {
     type Result = MessageResult<Listen>;
 
     fn handle(&mut self, _: Listen, _: &mut Context<Self>) -> Self::Result {
-        let (listener, deliveries) = mpsc::channel(BACKLOG);
-        self.sockets.listeners.retain(|other| !other.is_closed());
-        self.sockets.listeners.push(listener);
-        MessageResult(deliveries)
+        MessageResult(add_listener(&mut self.sockets.listeners))
     }
+}
+
+impl Handler<SendFrame> for Forwarder {
+    type Result = Result<(), DropReason>;
+
+    fn handle(&mut self, SendFrame(frame): SendFrame, _: &mut Context<Self>) -> Self::Result {
+        let Frame { service, bytes } = frame;
+        let outcome = (self.plane.lock()).send_frame(&service, &bytes, &mut self.sockets);
+        self.note(outcome);
+        outcome
+    }
+}
+
+impl Handler<ListenForFrames> for Forwarder {
+    type Result = MessageResult<ListenForFrames>;
+
+    fn handle(&mut self, _: ListenForFrames, _: &mut Context<Self>) -> Self::Result {
+        MessageResult(add_listener(&mut self.sockets.frame_listeners))
+    }
+}
+
+fn add_listener<T>(listeners: &mut Vec<mpsc::Sender<T>>) -> mpsc::Receiver<T> {
+    let (listener, receiver) = mpsc::channel(BACKLOG);
+    listeners.retain(|other| !other.is_closed());
+    listeners.push(listener);
+    receiver
 }
 
 impl Handler<SetCarrier> for Forwarder {

@@ -7,6 +7,7 @@ mod atm;
 mod data_plane;
 mod forwarder;
 mod frame_relay;
+mod pseudowires;
 mod reassembly;
 #[cfg(test)]
 mod reload_tests;
@@ -25,13 +26,18 @@ use tracing::warn;
 pub use self::data_plane::DataPlane;
 #[cfg(any(test, fuzzing))]
 pub use self::data_plane::Ports;
-pub use self::forwarder::{Forwarder, Impose, Inject, Listen, SetCarrier};
+pub use self::forwarder::{
+    Forwarder, Impose, Inject, Listen, ListenForFrames, SendFrame, SetCarrier,
+};
+pub use self::pseudowires::Frame;
 pub use self::tap::Tap;
 use super::{Counters, Driver, Key, Operation, OutOfSync, Refusal};
 use crate::config::Config;
 use crate::net::{self, Network};
+use crate::switch::{PseudowireDriver, PseudowireLabels, PseudowireTraffic};
+use crate::switch::{Service, ServiceFaults, Services};
 use crate::telemetry::Metrics;
-use crate::wire::Label;
+use crate::wire::{Label, MacAddress, PwKey};
 
 /// A packet that went no further than this LSR.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -123,5 +129,31 @@ impl Driver for Software {
 
     fn counters(&self, key: Key) -> Option<Counters> {
         self.plane.lock().counters(key)
+    }
+
+    fn pseudowires(&mut self) -> Option<&mut dyn PseudowireDriver> {
+        Some(self)
+    }
+}
+
+impl PseudowireDriver for Software {
+    fn configure(&mut self, services: &Services) {
+        self.plane.lock().pseudowires.configure(services);
+    }
+
+    fn write(&mut self, service: &Service, labels: &[PseudowireLabels]) -> ServiceFaults {
+        let mut plane = self.plane.lock();
+        for (&key, &labels) in service.pseudowires.iter().zip(labels) {
+            plane.pseudowires.connect(key, labels);
+        }
+        ServiceFaults::default()
+    }
+
+    fn flush_macs(&mut self, service: &Service, sender: PwKey, addresses: &[MacAddress]) {
+        (self.plane.lock().pseudowires).flush_macs(&service.name, sender, addresses);
+    }
+
+    fn traffic(&mut self) -> Vec<(PwKey, PseudowireTraffic)> {
+        self.plane.lock().pseudowires.traffic()
     }
 }

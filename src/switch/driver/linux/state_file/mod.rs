@@ -210,7 +210,7 @@ impl Journal {
             let (label, fec) = match *operation {
                 Operation::Bind(label, fec) => (label, Some(fec)),
                 Operation::Free(LocalLabel { label, .. }) => (label, None),
-                Operation::Connect(_) | Operation::Route(..) => continue,
+                Operation::Connect(_) | Operation::Route(..) | Operation::Pseudowire(_) => continue,
             };
             let bit = number(label) as usize;
             // An on-demand label is freed without having been bound.
