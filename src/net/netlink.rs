@@ -244,6 +244,10 @@ impl Requests {
         self.nest(kind, |body| body.put(value));
     }
 
+    pub fn text_attribute(&mut self, kind: u16, text: &str) {
+        self.attribute(kind, &[text.as_bytes(), &[0]].concat());
+    }
+
     /// Appends an attribute whose value `body` writes.
     pub fn nest(&mut self, kind: u16, body: impl FnOnce(&mut Self)) {
         self.record(|record| {

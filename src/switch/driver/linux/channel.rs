@@ -90,11 +90,9 @@ impl Channel {
 impl Failure {
     fn read(answer: Message) -> Option<Self> {
         let code = answer.outcome().filter(|&code| code != 0)?;
-        let message = answer.attribute(size_of_val(&code) + HEADER, NLMSGERR_ATTR_MSG);
-        let reason = match message {
-            _ if code == libc::EEXIST => "another program holds this entry".into(),
-            Some(message) => text(message),
-            None => io::Error::from_raw_os_error(code).to_string(),
+        let reason = match code {
+            libc::EEXIST => "another program holds this entry".into(),
+            _ => explanation(&answer, code),
         };
         Some(Self {
             index: answer.sequence as usize,
@@ -102,4 +100,10 @@ impl Failure {
             reason,
         })
     }
+}
+
+/// Returns the kernel's own words for a failure, or else the meaning of its `code`.
+pub fn explanation(answer: &Message, code: i32) -> String {
+    let message = answer.attribute(size_of_val(&code) + HEADER, NLMSGERR_ATTR_MSG);
+    message.map_or_else(|| io::Error::from_raw_os_error(code).to_string(), text)
 }

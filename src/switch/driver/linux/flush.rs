@@ -4,12 +4,12 @@ use std::io::{self, ErrorKind};
 use std::net::Ipv4Addr;
 
 use super::state_file::{FileError, StateDir};
-use super::{Channel, Error, kernel_dump};
+use super::{Channel, Error, kernel_dump, pseudowires};
 use crate::config::Cleanup;
 
 #[derive(Default)]
 pub struct Flushed {
-    /// How many routes and rules were removed.
+    /// How many routes, rules, devices and filters were removed.
     pub count: usize,
     /// Why the state file is still there. The next start finds none of its entries, and is cold.
     pub file_error: Option<io::Error>,
@@ -40,8 +40,9 @@ pub fn flush(settings: &Cleanup) -> Result<Flushed, Error> {
     if let Some(failure) = channel.send(&removals).pop() {
         return Err(Error::Removal(failure.reason));
     }
+    let devices = pseudowires::remove_all().map_err(|refused| Error::Removal(refused.reason))?;
     Ok(Flushed {
-        count: removals.len(),
+        count: removals.len() + devices,
         file_error: directory.and_then(|directory| directory.remove_file().err()),
     })
 }

@@ -6,6 +6,7 @@
 //! by other programs. [`rules`] lead lookups to our table, and [`sysctls`] turn MPLS on.
 //! [`restart`] adopts the [`previous_entries`] with the help of the [`state_file`], and
 //! [`mod@flush`] removes them without a daemon. [`plain_routes`] undo the labels that zebra adds.
+//! [`pseudowires`] has the devices and filters that carry Ethernet frames.
 
 mod channel;
 mod flush;
@@ -15,6 +16,7 @@ mod label_owners;
 mod notices;
 mod plain_routes;
 mod previous_entries;
+mod pseudowires;
 mod request;
 mod restart;
 mod rules;
@@ -34,12 +36,14 @@ use tracing::warn;
 use self::channel::Channel;
 pub use self::flush::{Flushed, flush};
 use self::notices::Notices;
+use self::pseudowires::KernelPseudowires;
 pub use self::request::PROTOCOL;
 use self::restart::Restart;
 pub use self::state_file::has_state_file;
 use self::tables::KernelTables;
 use super::{Driver, DriverCapabilities, LabelSpaces, Operation, OutOfSync, Preserved, Refusal};
 use crate::config::Config;
+use crate::switch::{PseudowireDriver, Service};
 use crate::telemetry::Metrics;
 use crate::wire::Label;
 
@@ -84,6 +88,7 @@ pub struct Linux {
     tables: KernelTables,
     notices: Notices,
     restart: Restart,
+    pseudowires: KernelPseudowires,
     /// The timer is made in `start`, on the thread that polls it.
     limit_check: Option<Interval>,
 }
@@ -110,6 +115,7 @@ impl Linux {
             tables,
             notices,
             restart,
+            pseudowires: KernelPseudowires::open(&Service::all(config), spaces)?,
             limit_check: None,
         })
     }
@@ -125,7 +131,7 @@ impl Driver for Linux {
     }
 
     fn adopt(&mut self) -> Option<Vec<Preserved>> {
-        self.restart.adopt(&mut self.tables)
+        self.restart.adopt(&mut self.tables, &mut self.pseudowires)
     }
 
     fn unadopted_labels(&mut self) -> Vec<Label> {
@@ -171,13 +177,20 @@ impl Driver for Linux {
             self.tables.correct_throws();
             task.waker().wake_by_ref();
         }
-        self.tables
-            .take_out_of_sync()
-            .map_or(Poll::Pending, Poll::Ready)
+        let out_of_sync = self.tables.take_out_of_sync();
+        out_of_sync.iter().for_each(|it| self.pseudowires.note(it));
+        out_of_sync.map_or(Poll::Pending, Poll::Ready)
+    }
+
+    fn pseudowires(&mut self) -> Option<&mut dyn PseudowireDriver> {
+        Some(self)
     }
 
     fn close(&mut self) {
         self.restart.remove_state_file();
         self.tables.remove_all();
+        if let Err(reason) = pseudowires::remove_all() {
+            warn!(%reason, "cannot remove the devices and filters of pseudowires");
+        }
     }
 }

@@ -65,9 +65,17 @@ impl Notices {
     pub fn subscribe(own_port: u32, table: u32) -> io::Result<Self> {
         let socket = Socket::non_blocking()?;
         SockRef::from(&socket).attach_filter(&filter(own_port, table))?;
-        GROUPS
-            .into_iter()
-            .try_for_each(|group| socket.join(group))?;
+        Self::join(socket, &GROUPS)
+    }
+
+    /// Subscribes to all notices of these groups. Call this on the thread that polls.
+    pub fn of_groups(groups: &[u32]) -> io::Result<Self> {
+        let mut notices = Self::join(Socket::non_blocking()?, groups)?;
+        notices.start().map(|()| notices)
+    }
+
+    fn join(socket: Socket, groups: &[u32]) -> io::Result<Self> {
+        groups.iter().try_for_each(|&group| socket.join(group))?;
         let readiness = None;
         Ok(Self { socket, readiness })
     }
@@ -80,15 +88,20 @@ impl Notices {
 
     /// Returns the notices that have arrived.
     pub fn take(&mut self) -> Vec<Notice> {
+        self.take_as(Notice::read, || Notice::Overflow)
+    }
+
+    /// Returns what `read` makes of each notice, and an `overflow` wherever some were lost.
+    pub fn take_as<T>(&mut self, read: fn(Message) -> Option<T>, overflow: fn() -> T) -> Vec<T> {
         let mut notices = Vec::new();
         for _ in 0..MAX_READS {
             match self.socket.receive() {
-                Ok(messages) => notices.extend(messages.filter_map(Notice::read)),
+                Ok(messages) => notices.extend(messages.filter_map(read)),
                 Err(error) if error.kind() == ErrorKind::WouldBlock => return notices,
-                Err(_) => notices.push(Notice::Overflow),
+                Err(_) => notices.push(overflow()),
             }
         }
-        notices.push(Notice::Overflow);
+        notices.push(overflow());
         notices
     }
 

@@ -13,7 +13,7 @@ use netlink_packet_route::link::LinkHeader;
 
 use super::kernel_dump::{KernelRoute, collect};
 use super::request::RouteKey;
-use super::state_file::Bindings;
+use super::state_file::{Binding, Bindings};
 use crate::net::netlink::{
     IPV4, IPV6, LINK_HEADER, LOOPBACK_INDEX, MPLS, Message, ROUTE_HEADER, Socket,
 };
@@ -74,6 +74,10 @@ impl PreviousEntries {
         Some(())
     }
 
+    pub fn switched(&self, label: Label) -> Option<&Forwarding> {
+        self.switched.get(&label)
+    }
+
     /// Gives each FEC its entries. The state file's binding is trusted unless the kernel
     /// contradicts it, since the file may be older than the kernel's entries. A label outside
     /// `labels.range` is adopted too, because helping peers go on sending it whatever the range has
@@ -98,8 +102,9 @@ impl PreviousEntries {
                     .outs()
                     .all(|out| !imposed_hops.contains(&labelled_hop(out)))
         };
-        for (&label, &fec) in bindings {
-            if let Some(to) = self.switched.remove(&label)
+        for (&label, &binding) in bindings {
+            if let Binding::Fec(fec) = binding
+                && let Some(to) = self.switched.remove(&label)
                 && (shares_next_hop(&to, self.imposed.get(&fec))
                     || is_unclaimed(&to)
                     || may_deaggregate(fec, &to))
@@ -245,7 +250,7 @@ mod tests {
             (23, 9, Some(swap(199)), None),
             (100, 7, Some(swap(107)), Some(swap(107))),
         ] {
-            bindings.insert(label(value), fec(host));
+            bindings.insert(label(value), Binding::Fec(fec(host)));
             (previous.switched).extend(switched.map(|to| (label(value), to)));
             previous.imposed.extend(imposed.map(|to| (fec(host), to)));
         }
@@ -265,7 +270,7 @@ mod tests {
         let aggregate: Prefix = "198.51.100.0/24".parse().unwrap();
         previous.switched.insert(label(24), Forwarding::Local);
         previous.imposed.insert(aggregate, swap(124));
-        let preserved = previous.take_preserved(&[(label(24), aggregate)].into());
+        let preserved = previous.take_preserved(&[(label(24), Binding::Fec(aggregate))].into());
         assert_eq!(preserved[0].label, Some((label(24), Forwarding::Local)));
     }
 }

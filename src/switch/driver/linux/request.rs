@@ -32,7 +32,7 @@ pub const LONGEST_SUBNET: u32 = 127;
 const FR_ACT_TO_TBL: u8 = 1;
 const RTNH_F_ONLINK: u8 = 4;
 /// The bottom-of-stack bit of a label stack entry (RFC 3032 2.1).
-const BOTTOM_OF_STACK: u32 = 1 << 8;
+pub const BOTTOM_OF_STACK: u32 = 1 << 8;
 const LABEL_BITS: u8 = 20;
 /// In the kernel, a hop without a label looks like one with an implicit null. It is therefore
 /// listed this many times, so that a warm start can tell the two apart.

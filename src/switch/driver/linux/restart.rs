@@ -9,7 +9,8 @@ use tracing::{info, warn};
 
 use super::Error;
 use super::previous_entries::PreviousEntries;
-use super::state_file::{Bindings, FileError, History, StateDir, StateFile};
+use super::pseudowires::{KernelPseudowires, is_adoptable};
+use super::state_file::{Binding, Bindings, FileError, History, StateDir, StateFile};
 use super::tables::KernelTables;
 use crate::config::Config;
 use crate::switch::{LabelSpaces, Operation, Preserved};
@@ -60,6 +61,9 @@ impl Restart {
         };
         let History { mut given, bound } = history.unwrap_or_default();
         given.known.extend(tables.own_labels());
+        // After a reboot, a peer that has not noticed may go on sending a pseudowire's label. The
+        // first label is then random, so that another customer's pseudowire is unlikely to get it.
+        given.has_unknown |= self.state.is_none() && self.config.all_pseudowires().next().is_some();
         let before_first = spaces.avoid(given);
         if let Some(state) = &mut self.state {
             state.latest = before_first;
@@ -82,14 +86,19 @@ impl Restart {
     }
 
     /// Returns the last run's entries, or None for a cold start. The kernel is not changed.
-    pub fn adopt(&mut self, tables: &mut KernelTables) -> Option<Vec<Preserved>> {
+    pub fn adopt(
+        &mut self,
+        tables: &mut KernelTables,
+        pseudowires: &mut KernelPseudowires,
+    ) -> Option<Vec<Preserved>> {
         let bindings = self
             .state
             .as_ref()?
             .directory
             .read()
             .map_err(ColdStartReason::from);
-        let preserved = bindings.and_then(|bindings| self.read_preserved(&bindings, tables));
+        let preserved =
+            bindings.and_then(|bindings| self.read_preserved(&bindings, tables, pseudowires));
         (preserved.inspect_err(|reason| info!(%reason, "cold start"))).ok()
     }
 
@@ -97,16 +106,23 @@ impl Restart {
         &mut self,
         bindings: &Bindings,
         tables: &mut KernelTables,
+        pseudowires: &mut KernelPseudowires,
     ) -> Result<Vec<Preserved>, ColdStartReason> {
         let mut previous = PreviousEntries::read(self.config.switch.table)?;
         let preserved = previous.take_preserved(bindings);
+        let mut adopted = Bindings::new();
+        adopted.extend(bindings.iter().filter(|&(&label, &binding)| {
+            let to = previous.switched(label);
+            to.is_some_and(|to| is_adoptable(binding, to, pseudowires.plan()))
+        }));
         // An egress may have had no entry at all, and has then lost nothing.
-        if preserved.is_empty() && !bindings.is_empty() {
+        if preserved.is_empty() && adopted.is_empty() && !bindings.is_empty() {
             return Err(ColdStartReason::NoEntries);
         }
         tables.adopt(&preserved, previous.throws);
-        let binding = |each: &Preserved| Some((each.label.as_ref()?.0, each.fec));
-        let adopted = Bindings::from_iter(preserved.iter().filter_map(binding));
+        pseudowires.adopt(&adopted);
+        let binding = |each: &Preserved| Some((each.label.as_ref()?.0, Binding::Fec(each.fec)));
+        adopted.extend(preserved.iter().filter_map(binding));
         self.unadopted.retain(|label| !adopted.contains_key(label));
         self.adopted = Some(adopted);
         Ok(preserved)
@@ -133,6 +149,11 @@ impl Restart {
 
     pub fn record(&mut self, operations: &[Operation]) {
         self.state.iter_mut().for_each(|it| it.record(operations));
+    }
+
+    /// Records what a pseudowire uses a label for.
+    pub fn bind(&mut self, label: Label, binding: Binding) {
+        self.state.iter_mut().for_each(|it| it.bind(label, binding));
     }
 
     pub fn remove_state_file(&self) {

@@ -167,7 +167,7 @@ pub fn platform_labels() -> io::Result<u32> {
     read(PLATFORM_LABELS)
 }
 
-fn enable_input(interface: &str) -> io::Result<()> {
+pub fn enable_input(interface: &str) -> io::Result<()> {
     let setting = format!("mpls/conf/{interface}/input");
     let outcome = read(&setting).and_then(|value| match value {
         0 => write(&setting, 1),

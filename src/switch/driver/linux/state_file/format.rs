@@ -9,10 +9,13 @@ use ipnet::IpNet;
 
 use crate::switch::EarlierLabels;
 use crate::switch::driver::linux::request::number;
-use crate::wire::{Label, Prefix};
+use crate::wire::{Label, Prefix, PwKey, put_address};
 
 const MAGIC: &[u8; 8] = b"lsrd-lbl";
-const VERSION: u32 = 1;
+/// A file has this version until it must record a pseudowire, so that a router without any can go
+/// back to an earlier lsrd with a warm start.
+const FECS_ONLY: u32 = 1;
+const VERSION: u32 = 2;
 /// The offset of the header's length and checksum, which are the only bytes that are ever
 /// overwritten.
 pub const CHECKSUM_OFFSET: usize = 44;
@@ -22,8 +25,29 @@ static CRC: Crc<u32> = Crc::<u32>::new(&CRC_32_ISO_HDLC);
 const FREE: u8 = 0;
 const BIND_IPV4: u8 = 4;
 const BIND_IPV6: u8 = 6;
+const BIND_TUNNEL: u8 = 7;
+const BIND_PSEUDOWIRE: u8 = 8;
+const HAS_REMOTE_LABEL: u8 = 1;
+const HAS_CONTROL_WORD: u8 = 2;
 
-pub type Bindings = BTreeMap<Label, Prefix>;
+pub type Bindings = BTreeMap<Label, Binding>;
+
+/// What a label is used for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Binding {
+    Fec(Prefix),
+    /// The pseudowires to this peer push the label, to reach the peer's LSP.
+    Tunnel(Ipv4Addr),
+    Pseudowire {
+        key: PwKey,
+        remote: Option<Label>,
+        control_word: bool,
+    },
+}
+
+pub fn has_only_fecs(bindings: &Bindings) -> bool {
+    bindings.values().all(|it| matches!(it, Binding::Fec(_)))
+}
 
 /// The labels that a file names, whether or not it is fit for a warm start.
 #[derive(Debug, Default, PartialEq, Eq)]
@@ -52,7 +76,7 @@ pub enum FileError {
     Unreadable(String),
     #[error("the state file is damaged")]
     Damaged,
-    #[error("the state file has format version {0}, and this lsrd knows only {VERSION}")]
+    #[error("the state file has format version {0}, and this lsrd knows only up to {VERSION}")]
     Version(u32),
     #[error("the state file is from before a reboot")]
     Rebooted,
@@ -87,35 +111,68 @@ impl Checksum {
     }
 }
 
-/// Appends a record. A record without a FEC frees the label.
-pub fn write_record(label: Label, fec: Option<Prefix>, out: &mut Vec<u8>) {
+/// Appends a record. A record without a binding frees the label.
+pub fn write_record(label: Label, binding: Option<Binding>, out: &mut Vec<u8>) {
     out.put_uint(number(label).into(), 3);
-    match fec.map(Prefix::net) {
+    match binding {
         None => out.put_u8(FREE),
-        Some(IpNet::V4(net)) => {
-            out.put_slice(&[BIND_IPV4, net.prefix_len()]);
-            out.put_slice(&net.addr().octets());
+        Some(Binding::Fec(fec)) => {
+            let kind = if fec.is_ipv4() { BIND_IPV4 } else { BIND_IPV6 };
+            out.put_slice(&[kind, fec.net().prefix_len()]);
+            put_address(out, fec.net().addr());
         }
-        Some(IpNet::V6(net)) => {
-            out.put_slice(&[BIND_IPV6, net.prefix_len()]);
-            out.put_slice(&net.addr().octets());
+        Some(Binding::Tunnel(peer)) => {
+            out.put_u8(BIND_TUNNEL);
+            out.put_u32(peer.into());
+        }
+        Some(Binding::Pseudowire {
+            key,
+            remote,
+            control_word,
+        }) => {
+            out.put_u8(BIND_PSEUDOWIRE);
+            out.put_u32(key.peer.into());
+            out.put_u32(key.id);
+            let has_remote = if remote.is_some() {
+                HAS_REMOTE_LABEL
+            } else {
+                0
+            };
+            out.put_u8(has_remote | if control_word { HAS_CONTROL_WORD } else { 0 });
+            out.put_uint(remote.map_or(0, number).into(), 3);
         }
     }
 }
 
-fn read_record(rest: &mut &[u8]) -> Option<(Label, Option<Prefix>)> {
-    let label = Label::generic(rest.try_get_uint(3).ok()? as u32)?;
-    let kind = rest.try_get_u8().ok()?;
-    if kind == FREE {
-        return Some((label, None));
-    }
-    let length = rest.try_get_u8().ok()?;
-    let address = match kind {
-        BIND_IPV4 => IpAddr::V4(rest.try_get_u32().ok()?.into()),
-        BIND_IPV6 => IpAddr::V6(rest.try_get_u128().ok()?.into()),
+fn read_record(rest: &mut &[u8]) -> Option<(Label, Option<Binding>)> {
+    let label = read_label(rest)?;
+    let binding = match rest.try_get_u8().ok()? {
+        FREE => return Some((label, None)),
+        kind @ (BIND_IPV4 | BIND_IPV6) => {
+            let length = rest.try_get_u8().ok()?;
+            let address = match kind {
+                BIND_IPV4 => IpAddr::V4(rest.try_get_u32().ok()?.into()),
+                _ => IpAddr::V6(rest.try_get_u128().ok()?.into()),
+            };
+            Binding::Fec(IpNet::new(address, length).ok()?.into())
+        }
+        BIND_TUNNEL => Binding::Tunnel(rest.try_get_u32().ok()?.into()),
+        BIND_PSEUDOWIRE => {
+            let (peer, id) = (rest.try_get_u32().ok()?.into(), rest.try_get_u32().ok()?);
+            let (flags, remote) = (rest.try_get_u8().ok()?, read_label(rest)?);
+            Binding::Pseudowire {
+                key: PwKey { peer, id },
+                remote: (flags & HAS_REMOTE_LABEL != 0).then_some(remote),
+                control_word: flags & HAS_CONTROL_WORD != 0,
+            }
+        }
         _ => return None,
     };
-    Some((label, Some(IpNet::new(address, length).ok()?.into())))
+    Some((label, Some(binding)))
+}
+
+fn read_label(rest: &mut &[u8]) -> Option<Label> {
+    Label::generic(rest.try_get_uint(3).ok()? as u32)
 }
 
 /// Returns a whole file, with one record for each binding, and one that keeps the `latest` label
@@ -126,7 +183,11 @@ pub fn write(
     latest: Option<Label>,
 ) -> (Vec<u8>, Checksum) {
     let mut file = MAGIC.to_vec();
-    file.put_u32(VERSION);
+    file.put_u32(if has_only_fecs(bindings) {
+        FECS_ONLY
+    } else {
+        VERSION
+    });
     file.put_u128(identity.boot);
     file.put_u64(identity.namespace);
     file.put_u32(identity.router_id.into());
@@ -136,8 +197,8 @@ pub fn write(
     if let Some(label) = latest.filter(|label| !bindings.contains_key(label)) {
         write_record(label, None, &mut file);
     }
-    for (&label, &fec) in bindings {
-        write_record(label, Some(fec), &mut file);
+    for (&label, &binding) in bindings {
+        write_record(label, Some(binding), &mut file);
     }
     checksum.cover(&file[HEADER..]);
     file[CHECKSUM_OFFSET..HEADER].copy_from_slice(&checksum.bytes());
@@ -148,7 +209,7 @@ pub fn read(file: &[u8], ours: Identity) -> Result<Bindings, FileError> {
     let (mut records, mut bindings) = (journal(file, ours)?, Bindings::new());
     while !records.is_empty() {
         match read_record(&mut records).ok_or(FileError::Damaged)? {
-            (label, Some(fec)) => bindings.insert(label, fec),
+            (label, Some(binding)) => bindings.insert(label, binding),
             (label, None) => bindings.remove(&label),
         };
     }
@@ -164,9 +225,9 @@ pub fn history(file: &[u8], ours: Identity) -> History {
         let is_readable = !matches!(error, FileError::Version(_));
         (file.get(HEADER..).filter(|_| is_readable)).unwrap_or_default()
     });
-    while let Some((label, fec)) = read_record(&mut records) {
+    while let Some((label, binding)) = read_record(&mut records) {
         history.given.known.insert(label);
-        match fec {
+        match binding {
             Some(_) => history.bound.insert(label),
             None => history.bound.remove(&label),
         };
@@ -178,8 +239,8 @@ pub fn history(file: &[u8], ours: Identity) -> History {
 fn journal(file: &[u8], ours: Identity) -> Result<&[u8], FileError> {
     let mut header = file.strip_prefix(MAGIC).ok_or(FileError::Damaged)?;
     match header.try_get_u32() {
-        Ok(VERSION) if file.len() >= HEADER => {}
-        Ok(VERSION) | Err(_) => return Err(FileError::Damaged),
+        Ok(FECS_ONLY | VERSION) if file.len() >= HEADER => {}
+        Ok(FECS_ONLY | VERSION) | Err(_) => return Err(FileError::Damaged),
         Ok(other) => return Err(FileError::Version(other)),
     }
     let its = Identity {

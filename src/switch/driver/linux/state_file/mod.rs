@@ -1,4 +1,4 @@
-//! The state file, which records which label is bound to which FEC. That is the one thing that the
+//! The state file, which records which label is bound to which FEC or pseudowire. That is what the
 //! next run cannot read from the kernel. The file is never synced: a warm start needs a kernel that
 //! has kept running, and a cold start allows for missing records.
 
@@ -16,7 +16,7 @@ use fixedbitset::FixedBitSet;
 use metrics::Counter;
 use tracing::error;
 
-pub use self::format::{Bindings, FileError, History};
+pub use self::format::{Binding, Bindings, FileError, History};
 use self::format::{CHECKSUM_OFFSET, Checksum, Identity};
 use super::request::number;
 use crate::config::Config;
@@ -57,6 +57,8 @@ struct Journal {
     bound: FixedBitSet,
     /// The number of labels in `bound`.
     live: usize,
+    /// Whether the file is of version 1, which cannot record a pseudowire.
+    is_for_fecs_only: bool,
 }
 
 impl StateDir {
@@ -144,6 +146,7 @@ impl StateDir {
             records: bindings.len(),
             bound,
             live: bindings.len(),
+            is_for_fecs_only: format::has_only_fecs(bindings),
         })
     }
 }
@@ -169,23 +172,52 @@ impl StateFile {
 
     /// Records the bindings in `operations`. Call this before the kernel is given the operations.
     pub fn record(&mut self, operations: &[Operation]) {
-        let Some(journal) = &mut self.journal else {
-            return;
-        };
         for operation in operations {
             if let Operation::Bind(label, _) = *operation {
                 self.latest = Some(label);
             }
         }
-        if let Err(error) = journal.append(operations) {
+        self.append(operations.iter().filter_map(|operation| match *operation {
+            Operation::Bind(label, fec) => Some((label, Some(Binding::Fec(fec)))),
+            Operation::Free(LocalLabel { label, .. }) => Some((label, None)),
+            Operation::Connect(_) | Operation::Route(..) | Operation::Pseudowire(_) => None,
+        }));
+    }
+
+    /// Records a label of a pseudowire's. A file of version 1 is first replaced by one of version 2.
+    pub fn bind(&mut self, label: Label, binding: Binding) {
+        let Some(journal) = &self.journal else {
+            return;
+        };
+        if !journal.bound[number(label) as usize] {
+            self.latest = Some(label);
+        }
+        match journal.is_for_fecs_only {
+            true => self.rewrite(Some((label, binding))),
+            false => self.append([(label, Some(binding))].into_iter()),
+        }
+    }
+
+    fn append(&mut self, changes: impl Iterator<Item = (Label, Option<Binding>)>) {
+        let Some(journal) = &mut self.journal else {
+            return;
+        };
+        if let Err(error) = journal.append(changes) {
             self.invalidate(error);
         } else if journal.records > 2 * journal.live + SPARE_RECORDS {
-            // Compaction reads the file back, so that the bindings need not be held in memory a
-            // second time.
-            match self.directory.read() {
-                Ok(bindings) => self.begin(&bindings),
-                Err(error) => self.invalidate(io::Error::other(error)),
+            self.rewrite(None);
+        }
+    }
+
+    /// Writes the live bindings, with any `added` one, to a new file. They are read back from the
+    /// old file, so that they need not be held in memory a second time.
+    fn rewrite(&mut self, added: Option<(Label, Binding)>) {
+        match self.directory.read() {
+            Ok(mut bindings) => {
+                bindings.extend(added);
+                self.begin(&bindings);
             }
+            Err(error) => self.invalidate(io::Error::other(error)),
         }
     }
 
@@ -204,21 +236,19 @@ impl StateFile {
 }
 
 impl Journal {
-    fn append(&mut self, operations: &[Operation]) -> io::Result<()> {
+    fn append(
+        &mut self,
+        changes: impl Iterator<Item = (Label, Option<Binding>)>,
+    ) -> io::Result<()> {
         let mut records = Vec::new();
-        for operation in operations {
-            let (label, fec) = match *operation {
-                Operation::Bind(label, fec) => (label, Some(fec)),
-                Operation::Free(LocalLabel { label, .. }) => (label, None),
-                Operation::Connect(_) | Operation::Route(..) | Operation::Pseudowire(_) => continue,
-            };
-            let bit = number(label) as usize;
+        for (label, binding) in changes {
+            let (bit, is_bound) = (number(label) as usize, binding.is_some());
             // An on-demand label is freed without having been bound.
-            if fec.is_some() || self.bound[bit] {
-                self.live = self.live + usize::from(fec.is_some()) - usize::from(self.bound[bit]);
-                self.bound.set(bit, fec.is_some());
+            if is_bound || self.bound[bit] {
+                self.live = self.live + usize::from(is_bound) - usize::from(self.bound[bit]);
+                self.bound.set(bit, is_bound);
                 self.records += 1;
-                format::write_record(label, fec, &mut records);
+                format::write_record(label, binding, &mut records);
             }
         }
         if records.is_empty() {

@@ -6,8 +6,9 @@ use super::*;
 use crate::telemetry::Metrics;
 use crate::telemetry::metrics::STATE_FILE_ERRORS;
 
-/// Files of this version are in use, so it must stay readable as it is.
+/// Files of these versions are in use, so they must stay readable as they are.
 const VERSION_1: &[u8] = include_bytes!("version-1.bin");
+const VERSION_2: &[u8] = include_bytes!("version-2.bin");
 const IDENTITY: Identity = Identity {
     boot: 0x0123456789abcdef0123456789abcdef,
     namespace: 4026531840,
@@ -29,7 +30,7 @@ fn free(value: u32) -> Operation {
 }
 
 fn bindings(pairs: &[(u32, &str)]) -> Result<Bindings, FileError> {
-    let binding = |&(value, fec): &(u32, &str)| (label(value), fec.parse().unwrap());
+    let binding = |&(value, fec): &(u32, &str)| (label(value), Binding::Fec(fec.parse().unwrap()));
     Ok(pairs.iter().map(binding).collect())
 }
 
@@ -57,12 +58,48 @@ fn version_1_is_read_and_written_as_its_sample() {
 }
 
 #[test]
+fn the_first_pseudowire_turns_version_1_into_version_2_with_every_binding() {
+    let directory = TempDir::new().unwrap();
+    fs::write(directory.path().join(FILE), VERSION_1).unwrap();
+    let mut state = at(directory.path()).lock(Counter::noop()).unwrap();
+    let mut expected = state.directory.read().unwrap();
+    assert_eq!(expected.len(), 2);
+    state.begin(&expected);
+
+    let peer = Ipv4Addr::new(192, 0, 2, 3);
+    let pseudowire = |id, remote, control_word| {
+        let key = crate::wire::PwKey { peer, id };
+        Binding::Pseudowire {
+            key,
+            remote,
+            control_word,
+        }
+    };
+    for (value, binding) in [
+        (20, pseudowire(100, None, true)),
+        (21, Binding::Tunnel(peer)),
+        (20, pseudowire(100, Some(label(1_000_000)), true)),
+        (22, pseudowire(u32::MAX, None, false)),
+    ] {
+        state.bind(label(value), binding);
+        expected.insert(label(value), binding);
+        assert_eq!(state.directory.read().as_ref(), Ok(&expected));
+    }
+    assert_eq!(fs::read(directory.path().join(FILE)).unwrap(), VERSION_2);
+    assert_eq!(state.directory.history().bound.len(), 5);
+
+    state.record(&[free(20), free(21), free(22)]);
+    assert_eq!(state.directory.read(), format::read(VERSION_1, IDENTITY));
+}
+
+#[test]
 fn a_file_that_is_cut_or_changed_anywhere_is_unfit() {
-    for key in 0..VERSION_1.len() {
-        let cut = format::read(&VERSION_1[..key], IDENTITY);
+    let places = |sample: &'static [u8]| (0..sample.len()).map(move |key| (sample, key));
+    for (sample, key) in [VERSION_1, VERSION_2].into_iter().flat_map(places) {
+        let cut = format::read(&sample[..key], IDENTITY);
         assert_eq!(cut, Err(FileError::Damaged), "cut at {key}");
         for bits in 1..=u8::MAX {
-            let mut file = VERSION_1.to_vec();
+            let mut file = sample.to_vec();
             file[key] ^= bits;
             let read = format::read(&file, IDENTITY);
             assert!(matches!(
@@ -76,8 +113,8 @@ fn a_file_that_is_cut_or_changed_anywhere_is_unfit() {
 #[test]
 fn a_newer_file_or_another_s_says_so() {
     let mut newer = VERSION_1.to_vec();
-    newer[11] = 2;
-    assert_eq!(format::read(&newer, IDENTITY), Err(FileError::Version(2)));
+    newer[11] = 3;
+    assert_eq!(format::read(&newer, IDENTITY), Err(FileError::Version(3)));
     let read_with = |change: fn(&mut Identity)| {
         let mut ours = IDENTITY;
         change(&mut ours);
@@ -94,7 +131,8 @@ fn a_newer_file_or_another_s_says_so() {
 #[test]
 fn a_kill_within_an_append_leaves_the_bindings_of_before() {
     let mut file = VERSION_1.to_vec();
-    format::write_record(label(16), "2001:db8:1::/48".parse().ok(), &mut file);
+    let binding = Binding::Fec("2001:db8:1::/48".parse().unwrap());
+    format::write_record(label(16), Some(binding), &mut file);
     for end in VERSION_1.len()..=file.len() {
         let read = format::read(&file[..end], IDENTITY);
         assert_eq!(read, format::read(VERSION_1, IDENTITY));
