@@ -5,7 +5,7 @@ use std::time::Duration;
 use axum::BoxError;
 use axum::body::Body;
 use axum::http::header::CONTENT_TYPE;
-use axum::response::{IntoResponse, Response};
+use axum::response::{IntoResponse, NoContent, Response};
 use futures_util::stream::{self, StreamExt};
 use serde::Serialize;
 use tokio::time::timeout;
@@ -22,6 +22,18 @@ pub struct Text(pub &'static str, pub String);
 impl IntoResponse for Text {
     fn into_response(self) -> Response {
         ([(CONTENT_TYPE, self.0)], self.1).into_response()
+    }
+}
+
+/// The header of a [`Changed`].
+pub const CHANGED: &str = "lsrd-changed";
+
+/// An answer without a body, whose header says whether the request has changed anything.
+pub struct Changed(pub bool);
+
+impl IntoResponse for Changed {
+    fn into_response(self) -> Response {
+        ([(CHANGED, self.0.to_string())], NoContent).into_response()
     }
 }
 

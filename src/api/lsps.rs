@@ -6,9 +6,10 @@ use axum::response::NoContent;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::answers::Changed;
 use super::problem::{Problem, Query};
 use crate::config::check_fec;
-use crate::router::Handle;
+use crate::router::{Handle, set_lsp};
 use crate::wire::Prefix;
 
 #[derive(Deserialize, JsonSchema)]
@@ -22,18 +23,17 @@ pub struct LspQuery {
 pub async fn add(
     State(router): State<Handle>,
     Query(lsp): Query<LspQuery>,
-) -> Result<NoContent, Problem> {
+) -> Result<Changed, Problem> {
     check_fec(lsp.fec, router.config().families)
         .map_err(|unfit| Problem::new(StatusCode::BAD_REQUEST, unfit))?;
-    router.want_lsp(lsp.fec, Some(lsp.pinned)).await?;
-    Ok(NoContent)
+    Ok(Changed(set_lsp(&router, lsp.fec, Some(lsp.pinned)).await?))
 }
 
 pub async fn remove(
     State(router): State<Handle>,
     Query(lsp): Query<LspQuery>,
 ) -> Result<NoContent, Problem> {
-    if !router.want_lsp(lsp.fec, None).await? {
+    if !set_lsp(&router, lsp.fec, None).await? {
         let error = format!("no LSP for {} was added or configured here", lsp.fec);
         return Err(Problem::new(StatusCode::NOT_FOUND, error));
     }

@@ -11,10 +11,11 @@ use aide::openapi::{
 use aide::operation::{ParamLocation, add_parameters, parameters_from_schema};
 use aide::transform::TransformOperation;
 use aide::{OperationInput, OperationOutput};
+use axum::response::NoContent;
 use schemars::JsonSchema;
 use schemars::generate::SchemaSettings;
 
-use super::answers::{Array, Lines, Text};
+use super::answers::{Array, CHANGED, Changed, Lines, Text};
 use super::problem::{Problem, Query};
 use crate::router::Handle;
 
@@ -84,6 +85,19 @@ impl<T: JsonSchema> OperationInput for Query<T> {
 /// [`about`] adds the refusal to every operation.
 impl OperationOutput for Problem {
     type Inner = Self;
+}
+
+impl OperationOutput for Changed {
+    type Inner = ();
+
+    fn inferred_responses(
+        context: &mut GenContext,
+        operation: &mut Operation,
+    ) -> Vec<(Option<StatusCode>, Response)> {
+        let note = format!("The answer's header {CHANGED} is false if nothing had to change.");
+        operation.description = Some(note);
+        NoContent::inferred_responses(context, operation)
+    }
 }
 
 const JSON: &str = "application/json";

@@ -19,7 +19,7 @@ use super::{
 };
 use crate::lsp::RegistryView;
 use crate::peer::{AdjacencyView, InterfaceView, NeighborView, SyncView};
-use crate::router::Handle;
+use crate::router::{Handle, shown_config};
 use crate::switch::{Change, EntryView};
 use crate::telemetry::process;
 use crate::wire::Prefix;
@@ -117,9 +117,9 @@ async fn health(State(router): State<Handle>) -> Result<Text, Problem> {
     Ok(Text("text/plain; charset=utf-8", "ok\n".into()))
 }
 
-async fn config(State(router): State<Handle>) -> Object {
-    let text = format!("{:#}\n", router.config().effective());
-    Text("application/json", text).into_response().into()
+async fn config(State(router): State<Handle>) -> Result<Object, Problem> {
+    let text = format!("{:#}\n", shown_config(&router).await?);
+    Ok(Text("application/json", text).into_response().into())
 }
 
 async fn description() -> Object {

@@ -6,9 +6,10 @@ use axum::response::NoContent;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use super::answers::Changed;
 use super::problem::{Problem, Query};
 use crate::config::Gateway;
-use crate::router::{self, Handle};
+use crate::router::{self, Handle, set_route};
 use crate::routing;
 use crate::wire::Prefix;
 
@@ -30,18 +31,20 @@ pub struct PrefixQuery {
 pub async fn add(
     State(router): State<Handle>,
     Query(RouteQuery { prefix, via }): Query<RouteQuery>,
-) -> Result<NoContent, Problem> {
+) -> Result<Changed, Problem> {
     let gateways = via.iter().flat_map(|via| via.split(',')).map(gateway);
-    let change = (prefix, Some(gateways.collect::<Result<_, _>>()?));
-    router.change_routes(vec![change]).await.map_err(refusal)?;
-    Ok(NoContent)
+    let changed = set_route(&router, prefix, Some(gateways.collect::<Result<_, _>>()?)).await;
+    changed.map(Changed).map_err(refusal)
 }
 
 pub async fn remove(
     State(router): State<Handle>,
     Query(PrefixQuery { prefix }): Query<PrefixQuery>,
 ) -> Result<NoContent, Problem> {
-    router.remove_route(prefix).await.map_err(refusal)?;
+    if !set_route(&router, prefix, None).await.map_err(refusal)? {
+        let error = format!("no route to {prefix} was added or configured here");
+        return Err(Problem::new(StatusCode::NOT_FOUND, error));
+    }
     Ok(NoContent)
 }
 
@@ -51,10 +54,9 @@ fn gateway(text: &str) -> Result<Gateway, Problem> {
 }
 
 fn refusal(error: router::Error) -> Problem {
-    use routing::Error::{NotStatic, OwnAddress, Unfit, UnknownGateway, UnknownRoute};
+    use routing::Error::{NotStatic, OwnAddress, Unfit, UnknownGateway};
     let status = match error {
         router::Error::Routing(Unfit(_)) => StatusCode::BAD_REQUEST,
-        router::Error::Routing(UnknownRoute(_)) => StatusCode::NOT_FOUND,
         router::Error::Routing(NotStatic | OwnAddress(_) | UnknownGateway(_)) => {
             StatusCode::CONFLICT
         }

@@ -1,4 +1,5 @@
-//! `lsrd lsp`, `route`, `clear` and `reload`: the commands that change a running daemon.
+//! `lsrd lsp`, `route` and `clear`: the commands that change one thing at a running daemon. Each may
+//! be repeated, and says whether it has changed anything.
 
 use std::io::{self, Write};
 use std::path::Path;
@@ -8,8 +9,16 @@ use clap::{Args, Subcommand};
 use super::Failure;
 use crate::api::Client;
 use crate::config::Gateway;
-use crate::router::Reloaded;
 use crate::wire::{Lsr, Prefix};
+
+#[derive(Args)]
+pub struct Arguments<C: Subcommand> {
+    #[command(subcommand)]
+    change: C,
+    /// Print JSON
+    #[arg(long, global = true)]
+    json: bool,
+}
 
 #[derive(Subcommand)]
 pub enum Lsp {
@@ -24,12 +33,21 @@ pub enum Lsp {
     Remove { prefix: Prefix },
 }
 
-pub fn lsp(change: Lsp, socket: &Path) -> Result<(), Failure> {
-    let (fec, pinned) = match change {
-        Lsp::Add { prefix, pinned } => (prefix, Some(pinned)),
-        Lsp::Remove { prefix } => (prefix, None),
-    };
-    Ok(Client(socket).want_lsp(fec, pinned)?)
+pub fn lsp(Arguments { change, json }: Arguments<Lsp>, socket: &Path) -> Result<(), Failure> {
+    match change {
+        Lsp::Add { prefix, pinned } => report(
+            Client(socket).want_lsp(prefix, Some(pinned))?,
+            json,
+            &format!("Added the LSP for {prefix}"),
+            &format!("the LSP for {prefix} is there already"),
+        ),
+        Lsp::Remove { prefix } => report(
+            Client(socket).want_lsp(prefix, None)?,
+            json,
+            &format!("Removed the LSP for {prefix}"),
+            &format!("no LSP for {prefix} was added or configured here"),
+        ),
+    }
 }
 
 #[derive(Subcommand)]
@@ -38,49 +56,18 @@ pub enum Clear {
     Neighbor { lsr_id: Lsr },
 }
 
-pub fn clear(Clear::Neighbor { lsr_id }: Clear, socket: &Path) -> Result<(), Failure> {
-    Ok(Client(socket).clear(lsr_id)?)
-}
-
-#[derive(Args)]
-pub struct Reload {
-    /// Only say what would happen
-    #[arg(long)]
-    dry_run: bool,
-    /// Print JSON
-    #[arg(long)]
-    json: bool,
-}
-
-pub fn reload(Reload { dry_run, json }: Reload, socket: &Path) -> Result<(), Failure> {
-    let reloaded = Client(socket).reload(dry_run)?;
-    let text = if json {
-        serde_json::json!(reloaded).to_string()
-    } else {
-        describe(&reloaded)
-    };
-    writeln!(io::stdout(), "{text}").map_err(Failure::Output)
-}
-
-fn describe(reloaded: &Reloaded) -> String {
-    let [change, reset] = match reloaded.dry_run {
-        true => ["Would change", "Would reset"],
-        false => ["Changed", "Reset"],
-    };
-    if reloaded.changed.is_empty() {
-        return format!("{change} nothing.");
-    }
-    let mut lines = vec![format!("{change} {}.", reloaded.changed.join(", "))];
-    let resets = reloaded.resets.iter();
-    lines.extend(resets.map(|each| format!("{reset} {}: {}.", each.peer, each.reason)));
-    if reloaded.resets.is_empty() {
-        lines.push(format!("{reset} no session."));
-    }
-    lines.join("\n")
+pub fn clear(Arguments { change, json }: Arguments<Clear>, socket: &Path) -> Result<(), Failure> {
+    let Clear::Neighbor { lsr_id } = change;
+    report(
+        Client(socket).clear(lsr_id)?,
+        json,
+        &format!("Cleared {}", lsr_id.0),
+        &format!("{} has no adjacency", lsr_id.0),
+    )
 }
 
 #[derive(Subcommand)]
-pub enum RouteCommand {
+pub enum Route {
     /// Add a route to PREFIX, or replace the one it has
     Add {
         prefix: Prefix,
@@ -93,10 +80,29 @@ pub enum RouteCommand {
     Remove { prefix: Prefix },
 }
 
-pub fn route(change: RouteCommand, socket: &Path) -> Result<(), Failure> {
-    let changed = match change {
-        RouteCommand::Add { prefix, via } => Client(socket).add_route(prefix, &via),
-        RouteCommand::Remove { prefix } => Client(socket).remove_route(prefix),
+pub fn route(Arguments { change, json }: Arguments<Route>, socket: &Path) -> Result<(), Failure> {
+    match change {
+        Route::Add { prefix, via } => report(
+            Client(socket).add_route(prefix, &via)?,
+            json,
+            &format!("Set the route to {prefix}"),
+            &format!("this route to {prefix} is there already"),
+        ),
+        Route::Remove { prefix } => report(
+            Client(socket).remove_route(prefix)?,
+            json,
+            &format!("Removed the route to {prefix}"),
+            &format!("no route to {prefix} was added or configured here"),
+        ),
+    }
+}
+
+/// Prints what was `done` if the command has changed anything, and otherwise `why_not`.
+pub fn report(changed: bool, json: bool, done: &str, why_not: &str) -> Result<(), Failure> {
+    let text = match (json, changed) {
+        (true, _) => serde_json::json!({ "changed": changed }).to_string(),
+        (false, true) => format!("{done}."),
+        (false, false) => format!("Nothing changed: {why_not}."),
     };
-    Ok(changed?)
+    writeln!(io::stdout(), "{text}").map_err(Failure::Output)
 }

@@ -1,19 +1,60 @@
 //! `lsrd check`: whether a router's configuration, or a lab's topology, can be used.
 
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use super::Failure;
+use clap::Args;
+use serde_json::json;
+
+use super::{Failure, counted, warn};
 use crate::config::{Config, ConfigError, Document};
 use crate::lab::Scenario;
+use crate::telemetry::logging;
 
-pub fn check(file: &Path) -> Result<(), Failure> {
-    let text = Document::read(file)?;
-    let verdict = match is_topology(&text, file)? {
-        true => Scenario::check(&text, file).map(|()| "ok, as a lab's topology")?,
-        false => Config::parse(&text, file).map(|_| "ok")?,
+#[derive(Args)]
+pub struct Arguments {
+    file: PathBuf,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn check(Arguments { file, json }: Arguments) -> Result<(), Failure> {
+    let text = Document::read(&file)?;
+    let (mut harms, mut warnings) = (Vec::new(), Vec::new());
+    let mut verdict = "ok".to_owned();
+    if is_topology(&text, &file)? {
+        Scenario::check(&text, &file)?;
+        verdict += ", as a lab's topology";
+    } else {
+        let document = Document::parse(&text, &file)?;
+        for finding in Config::read(&document)?.review(&document) {
+            match finding.is_harmful {
+                true => harms.push(finding.to_string()),
+                false => warnings.push(finding.to_string()),
+            }
+        }
+    }
+    if !warnings.is_empty() {
+        verdict += &format!(", with {}", counted(warnings.len(), "warning"));
+    }
+    let outcome = judge(&harms, &warnings);
+    let text = match json {
+        true => json!({ "ok": outcome.is_ok(), "harms": harms, "warnings": warnings }).to_string(),
+        false if outcome.is_ok() => format!("{}: {verdict}", file.display()),
+        false => return outcome,
     };
-    writeln!(io::stdout(), "{}: {verdict}", file.display()).map_err(Failure::Output)
+    writeln!(io::stdout(), "{text}").map_err(Failure::Output)?;
+    outcome
+}
+
+/// Prints the findings in a file, and fails if any is harmful.
+pub fn judge(harms: &[String], warnings: &[String]) -> Result<(), Failure> {
+    warnings.iter().for_each(warn);
+    for harm in harms {
+        logging::report_failure(&format!("lsrd: {harm}"));
+    }
+    harms.is_empty().then_some(()).ok_or(Failure::HarmfulFile)
 }
 
 fn is_topology(text: &str, file: &Path) -> Result<bool, ConfigError> {

@@ -68,6 +68,6 @@ pub fn clean_up(Arguments { wait, config }: Arguments, socket: &Path) -> Result<
     // that daemon.
     match UnixStream::connect(settings.socket.as_deref().unwrap_or(socket)) {
         Ok(_) => Ok(()),
-        Err(_) => stop::flush_without_daemon(&settings),
+        Err(_) => stop::flush_without_daemon(&settings, false),
     }
 }

@@ -12,6 +12,7 @@ mod explain;
 mod generate;
 mod lab;
 mod ping;
+mod reload;
 mod run;
 mod show;
 mod signals;
@@ -19,7 +20,8 @@ mod stop;
 mod systemd;
 mod table;
 
-use std::io::{self, ErrorKind};
+use std::fmt::Display;
+use std::io::{self, ErrorKind, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -57,7 +59,7 @@ enum Command {
         log_format: logging::Format,
     },
     /// Check a configuration file, or a lab's topology
-    Check { file: PathBuf },
+    Check(check::Arguments),
     /// Run a network of routers in one process, and follow its LSPs through a series of changes
     Lab(lab::Arguments),
     /// Print the state of a running daemon
@@ -69,16 +71,13 @@ enum Command {
     /// Ask each router along an LSP what it does with the label
     Traceroute(ping::Arguments<TracePlan>),
     /// Start or end an LSP at a running daemon
-    #[command(subcommand)]
-    Lsp(change::Lsp),
+    Lsp(change::Arguments<change::Lsp>),
     /// Add or remove a static route at a running daemon
-    #[command(subcommand)]
-    Route(change::RouteCommand),
+    Route(change::Arguments<change::Route>),
     /// Have a running daemon read its file again, and apply all of it or none
-    Reload(change::Reload),
+    Reload(reload::Arguments),
     /// Reset a session of a running daemon
-    #[command(subcommand)]
-    Clear(change::Clear),
+    Clear(change::Arguments<change::Clear>),
     /// Have the IGP move traffic off a link or the router, while sessions and labels stay
     Drain(drain::Arguments),
     /// End the drain of a link, or every drain
@@ -98,6 +97,10 @@ enum Failure {
     Usage(&'static str),
     #[error(transparent)]
     Config(#[from] ConfigError),
+    #[error(transparent)]
+    Load(#[from] router::LoadError),
+    #[error("the file would do harm")]
+    HarmfulFile,
     #[error(transparent)]
     Bind(#[from] api::BindError),
     #[error(transparent)]
@@ -134,29 +137,77 @@ enum Failure {
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let _log = logging::FlushOnDrop;
-    match execute(Arguments::parse()) {
+    // The words are searched, so that wrong usage is reported in JSON too.
+    let json = std::env::args_os().any(|word| word == "--json");
+    let arguments = Arguments::try_parse().unwrap_or_else(|error| {
+        if json && error.use_stderr() {
+            let text = error.to_string();
+            let (cause, _usage) = text.split_once("\n\n").unwrap_or((&text, ""));
+            let words = Vec::from_iter(cause.trim_start_matches("error:").split_whitespace());
+            print_json_failure(words.join(" "), None);
+        }
+        error.exit()
+    });
+    match execute(arguments) {
         Ok(()) => ExitCode::SUCCESS,
         // The reader has all that it wanted, as after `| head`.
         Err(Failure::Output(error)) if error.kind() == ErrorKind::BrokenPipe => ExitCode::SUCCESS,
-        // The command has already printed why.
-        Err(Failure::NotUp) => ExitCode::FAILURE,
-        Err(failure) => {
-            logging::report_failure(&format!("lsrd: {failure}"));
-            match failure {
-                Failure::Usage(_)
-                | Failure::Config(_)
-                | Failure::Client(api::ClientError::WrongFile(_)) => ExitCode::from(2),
-                _ => ExitCode::FAILURE,
-            }
+        Err(failure) => failure.report(json),
+    }
+}
+
+impl Failure {
+    fn report(self, json: bool) -> ExitCode {
+        // For some failures the command has printed the cause, or at least its JSON.
+        let is_printed = matches!(self, Self::NotUp | Self::HarmfulFile);
+        if json && !is_printed && !matches!(self, Self::NoIgp(_)) {
+            let place = match &self {
+                Self::Config(error) => Some(error),
+                _ => None,
+            };
+            print_json_failure(self.to_string(), place);
+        }
+        if !is_printed {
+            logging::report_failure(&format!("lsrd: {self}"));
+        }
+        match self {
+            Self::Usage(_)
+            | Self::Config(_)
+            | Self::HarmfulFile
+            | Self::Load(router::LoadError::File(_))
+            | Self::Client(api::ClientError::WrongFile(_)) => ExitCode::from(2),
+            _ => ExitCode::FAILURE,
         }
     }
+}
+
+/// Prints a failure as the API would, with its `place` if it lies in a file.
+fn print_json_failure(error: String, place: Option<&ConfigError>) {
+    let mut object = serde_json::json!({ "error": error });
+    if let Some(ConfigError {
+        path, line, key, ..
+    }) = place
+    {
+        object["file"] = path.to_string_lossy().into();
+        (object["line"], object["key"]) = ((*line).into(), key.clone().into());
+    }
+    _ = writeln!(io::stdout(), "{object}");
+}
+
+fn warn(text: impl Display) {
+    _ = writeln!(io::stderr(), "lsrd: warning: {text}");
+}
+
+/// A number and its noun, as in "1 label" or "2 labels".
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
     let is_named = socket.is_some();
     let socket = &socket.unwrap_or_else(usual_socket);
     match command {
-        Command::Run { .. } | Command::Check { .. } | Command::Lab(_) if is_named => {
+        Command::Run { .. } | Command::Check(_) | Command::Lab(_) if is_named => {
             Err(Failure::Usage(
                 "--socket is for commands to a running daemon, \
                  which takes its own from socket in [control]",
@@ -166,7 +217,7 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
             "--config names the socket; give either it or --socket",
         )),
         Command::Run { config, log_format } => run::run(&config, log_format),
-        Command::Check { file } => check::check(&file),
+        Command::Check(arguments) => check::check(arguments),
         Command::Lab(arguments) => lab::lab(arguments),
         Command::Show(arguments) => show::show(arguments, socket),
         Command::Explain(arguments) => explain::explain(arguments, socket),
@@ -174,7 +225,7 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
         Command::Traceroute(arguments) => ping::trace(arguments, socket),
         Command::Lsp(change) => change::lsp(change, socket),
         Command::Route(change) => change::route(change, socket),
-        Command::Reload(arguments) => change::reload(arguments, socket),
+        Command::Reload(arguments) => reload::reload(arguments, socket),
         Command::Clear(what) => change::clear(what, socket),
         Command::Drain(arguments) => drain::drain(arguments, socket),
         Command::Undrain(arguments) => drain::undrain(arguments, socket),

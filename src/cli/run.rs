@@ -11,14 +11,15 @@ use super::systemd::Notifier;
 use super::{Failure, clean_up, raise_descriptor_limit, signals};
 use crate::api::Listeners;
 use crate::config::Config;
-use crate::router::{self, Options};
+use crate::router::{self, Loaded, Options};
 use crate::telemetry::logging;
 
 pub fn run(file: &Path, format: logging::Format) -> Result<(), Failure> {
-    let config = Config::load(file)?;
+    let loaded = Loaded::read(file, None)?;
     logging::init(LevelFilter::INFO, format);
+    loaded.log_warnings();
     raise_descriptor_limit();
-    actix_rt::System::new().block_on(serve(Arc::new(config), file))
+    actix_rt::System::new().block_on(serve(Arc::new(loaded.config), file))
 }
 
 async fn serve(config: Arc<Config>, file: &Path) -> Result<(), Failure> {
@@ -31,7 +32,7 @@ async fn serve(config: Arc<Config>, file: &Path) -> Result<(), Failure> {
         ..Options::default()
     };
     let router = router::start(config.clone(), options)?;
-    clean_up::record(&config);
+    record(&config);
     let mut reloads = router.watch_config();
     let server = listeners.serve(&router);
     info!(
@@ -55,7 +56,7 @@ async fn serve(config: Arc<Config>, file: &Path) -> Result<(), Failure> {
                 request = Some(asked);
                 break Ok(());
             }
-            Ok(()) = reloads.changed() => clean_up::record(&router.config()),
+            Ok(()) = reloads.changed() => record(&router.config()),
             reason = router.failed() => break Err(Failure::Crashed(reason)),
             _ = hangup.recv() => {
                 // The reload logs its own outcome. It is spawned, so that a file that is slow to
@@ -75,4 +76,10 @@ async fn serve(config: Arc<Config>, file: &Path) -> Result<(), Failure> {
         request.answer().await;
     }
     outcome
+}
+
+/// Saves what later runs and commands must know of the configuration in force.
+fn record(config: &Config) {
+    clean_up::record(config);
+    router::keep_router_id(config);
 }

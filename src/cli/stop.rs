@@ -1,10 +1,9 @@
 //! `lsrd stop`.
 
-use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use super::Failure;
+use super::{Failure, change, warn};
 use crate::api::{Client, ClientError};
 use crate::config::{Cleanup, Config};
 use crate::switch::driver::DriverFactory;
@@ -20,16 +19,32 @@ pub struct Arguments {
     /// that no longer runs, and the file may then be broken
     #[arg(long, short, value_name = "FILE")]
     pub config: Option<PathBuf>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
 }
 
-pub fn stop(Arguments { flush, config }: Arguments, socket: &Path) -> Result<(), Failure> {
+pub fn stop(arguments: Arguments, socket: &Path) -> Result<(), Failure> {
+    let Arguments {
+        flush,
+        config,
+        json,
+    } = arguments;
     let settings = config.map(|file| read(&file, flush)).transpose()?;
     let named = settings.as_ref().and_then(|it| it.socket.as_deref());
-    match (Client(named.unwrap_or(socket)).stop(flush), settings) {
-        (Err(ClientError::NoDaemon(_)), Some(settings)) if flush => flush_without_daemon(&settings),
-        (Err(ClientError::NoDaemon(socket)), None) if flush => Err(Failure::NobodyToFlush(socket)),
-        (outcome, _) => Ok(outcome?),
-    }
+    let socket = named.unwrap_or(socket);
+    let changed = match (Client(socket).stop(flush), &settings) {
+        (Err(ClientError::NoDaemon(_)), Some(settings)) if flush => {
+            return flush_without_daemon(settings, json);
+        }
+        (Err(ClientError::NoDaemon(socket)), None) if flush => {
+            return Err(Failure::NobodyToFlush(socket));
+        }
+        (Err(ClientError::NoDaemon(_)), _) => false,
+        (outcome, _) => outcome.map(|()| true)?,
+    };
+    let why_not = format!("no daemon answers at {}", socket.display());
+    change::report(changed, json, "Stopped", &why_not)
 }
 
 /// A fault in the file must not keep an operator from removing the entries.
@@ -47,7 +62,7 @@ fn read(file: &Path, flush: bool) -> Result<Cleanup, Failure> {
     }
 }
 
-pub fn flush_without_daemon(settings: &Cleanup) -> Result<(), Failure> {
+pub fn flush_without_daemon(settings: &Cleanup, json: bool) -> Result<(), Failure> {
     let Flushed { count, file_error } = match DriverFactory::of(settings.driver).flush {
         Some(flush) => {
             // The flush comes first, because it fails if a daemon is using the labels.
@@ -64,7 +79,10 @@ pub fn flush_without_daemon(settings: &Cleanup) -> Result<(), Failure> {
              without its entries it does no harm"
         ));
     }
-    let text = format!("No daemon was running. Removed {count} routes and rules.");
+    let text = match json {
+        true => serde_json::json!({ "changed": count > 0 }).to_string(),
+        false => format!("No daemon was running. Removed {count} routes and rules."),
+    };
     writeln!(io::stdout(), "{text}").map_err(Failure::Output)
 }
 
@@ -78,8 +96,4 @@ fn remove_labels_from_zebra(settings: &Cleanup) {
             "zebra may still have labels: {fault}; {advice}"
         ));
     }
-}
-
-fn warn(text: impl Display) {
-    _ = writeln!(io::stderr(), "lsrd: warning: {text}");
 }

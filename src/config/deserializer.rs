@@ -12,6 +12,7 @@ use serde::de::{self, DeserializeOwned, DeserializeSeed, IntoDeserializer, Visit
 use toml::de::DeValue;
 
 use super::error::unknown_value;
+use super::shape::Shape;
 use super::{ConfigError, Field, Result};
 
 /// An error during deserialization. The innermost field that sees it adds its line and key.
@@ -124,6 +125,12 @@ impl<'de> de::Deserializer<'de> for Deserializer<'_> {
     }
 
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Fault> {
+        if self.field.value().is_some_and(|value| !value.is_array()) {
+            return Err(match Shape::of_items(visitor).keys {
+                [] => Fault::Expected("a list in square brackets".into()),
+                keys => self.field.expected_sections(keys).into(),
+            });
+        }
         let items = self.field.items()?.into_iter().map(|item| ("", item));
         visitor.visit_seq(Children(items.peekable(), self.missing))
     }

@@ -29,23 +29,30 @@ impl Config {
             };
         }
         compare!(
-            Config, apart: [labels, graceful_restart, routing],
+            Config, apart: [labels, graceful_restart, routing, interfaces, is_router_id_in_file],
             reloadable: [
                 transport_address, transport_address_v6, families as "address-families", policy,
-                timers, discovery, interfaces as "interface", targets as "target",
+                timers, discovery, interface_entries as "interface", targets as "target",
                 neighbors as "neighbor", lsps as "lsp", routes as "route", ping, zebra,
                 pseudowires as "pseudowire", vpls
             ],
             needing_restart: [router_id, port, switch, control, metrics, web, runtime, limits]
         );
         compare!(
-            Labels.labels, apart: [],
+            Labels.labels, apart: [range],
             reloadable: [
                 advertisement, control, retention, loop_detection, max_hops, egress, repair,
                 queue_requests
             ],
-            needing_restart: [merge, range, longest_match]
+            needing_restart: [merge, longest_match]
         );
+        if self.labels.range != other.labels.range {
+            let (old, new) = (self.labels.bounds(), other.labels.bounds());
+            match new.contains(old.start()) && new.contains(old.end()) {
+                true => difference.reloadable.push("labels.range".into()),
+                false => difference.needing_restart.push("labels.range".into()),
+            }
+        }
         compare!(
             Routing.routing, apart: [],
             reloadable: [ignore_protocols, ignore_metrics],

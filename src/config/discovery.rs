@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde::{Deserialize, Deserializer, Serialize};
 use smart_default::SmartDefault;
 
-use super::{Config, Driver, Egress, Field, Filter, Result, families, value};
+use super::{Config, Driver, Egress, Field, Filter, Password, Result, families, value};
 use crate::wire::Family;
 
 #[derive(Clone, Debug, PartialEq, Eq, SmartDefault, Serialize, Deserialize)]
@@ -16,6 +16,12 @@ pub struct Discovery {
     /// The sources whose targeted Hellos are answered, besides the configured targets.
     #[serde(deserialize_with = "Filter::for_hosts")]
     pub accept_targeted: Filter,
+    /// The TCP MD5 key of every LSR that has none of its own.
+    #[serde(rename(serialize = "password-set"))]
+    pub(super) password: Option<Password>,
+    /// [`resolve`] reads this file into `password`, and forgets its name.
+    #[serde(skip_serializing)]
+    password_file: Option<String>,
     /// Whether Hellos count only from neighbors that have a password (RFC 5036 2.9.2).
     pub require_password: bool,
     /// The family that carries a session between two dual-stack LSRs (RFC 7552 6.1.1).
@@ -85,6 +91,8 @@ fn target_address<'de, D: Deserializer<'de>>(value: D) -> Result<IpAddr, D::Erro
 
 pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {
     let (discovery, section) = (&mut config.discovery, root.key("discovery"));
+    discovery.password_file = None;
+    Password::resolve(&mut discovery.password, &section)?;
     // A virtual link carries Hellos only in the family of its ends.
     let mut links = config.interfaces.iter().flat_map(|each| each.udp);
     if links.any(|udp| udp.local.is_ipv4()) {
@@ -99,20 +107,20 @@ pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {
         gtsm: discovery.gtsm,
         session_protection: discovery.session_protection,
     };
-    check_targets(config, &root.key("target"))
+    resolve_targets(config, &root.key("target"))
 }
 
-fn check_targets(config: &Config, list: &Field) -> Result<()> {
+/// Leaves out a target that is this router, so that one file can list all the routers of a mesh.
+fn resolve_targets(config: &mut Config, list: &Field) -> Result<()> {
     let mut seen = BTreeSet::new();
     for (target, section) in config.targets.iter().zip(list.items()?) {
         let field = section.key("address");
         let address = field.unique(target.address, &mut seen)?;
         families::require(&field, Family::of(address), config.families)?;
-        let is_ours = match address {
-            IpAddr::V4(address) => [config.router_id, config.transport_address].contains(&address),
-            IpAddr::V6(address) => config.transport_address_v6 == Some(address),
-        };
-        field.refuse_if(is_ours, "this is our own address; write the peer's")?;
     }
+    config.targets.retain(|target| match target.address {
+        IpAddr::V4(address) => ![config.router_id, config.transport_address].contains(&address),
+        IpAddr::V6(address) => config.transport_address_v6 != Some(address),
+    });
     Ok(())
 }

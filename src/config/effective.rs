@@ -7,6 +7,12 @@ use super::Config;
 /// The keys that say what their table is about, and so come first in that table.
 const NAMES: [&str; 5] = ["router-id", "name", "lsr-id", "prefix", "fec"];
 
+/// The marks on an entry that a command has added or removed, and the key of what is drained. No file
+/// can have these keys, so they are written as comments.
+pub const ADDED: &str = "added-by-command";
+pub const REMOVED: &str = "removed-by-command";
+pub const DRAINED: &str = "drained-by-command";
+
 impl Config {
     /// Every setting in force. A key that has no value is left out.
     pub fn effective(&self) -> Value {
@@ -29,7 +35,12 @@ pub fn file_text(effective: &Map<String, Value>) -> Result<String, toml::ser::Er
         }
         let items = value.as_array().into_iter().flatten();
         for table in items.flat_map(Value::as_object) {
-            text += &format!("\n[[{name}]]\n{}", assignments(table)?);
+            let entry = format!("[[{name}]]\n{}", assignments(table)?);
+            text.push('\n');
+            match table.contains_key(REMOVED) {
+                true => text.extend(entry.lines().flat_map(|line| ["# ", line, "\n"])),
+                false => text += &entry,
+            }
         }
     }
     Ok(text)
@@ -42,6 +53,10 @@ fn assignments<'a>(
     entries.sort_by_key(|(key, _)| !NAMES.contains(&key.as_str()));
     let line = |(key, value): (&String, &Value)| match key.as_str() {
         "password-set" => Ok("# A password is set, and is not shown.\n".to_owned()),
+        ADDED => Ok("# Added by a command, and not in the file.\n".to_owned()),
+        REMOVED => Ok("# Removed by a command, but still in the file.\n".to_owned()),
+        DRAINED if value.is_array() => Ok(format!("# Drained by a command: {value}\n")),
+        DRAINED => Ok("# The router is drained by a command.\n".to_owned()),
         _ => Ok(format!("{key} = {}\n", toml::Value::try_from(value)?)),
     };
     entries.into_iter().map(line).collect()

@@ -7,7 +7,7 @@ use std::net::Ipv6Addr;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serializer};
 
-use super::{Config, ConfigError, Field, Result, value};
+use super::{Config, Field, Result, value};
 use crate::wire::{Families, Family};
 
 pub(super) fn deserialize<'de, D: Deserializer<'de>>(value: D) -> Result<Families, D::Error> {
@@ -23,17 +23,6 @@ pub(super) fn transport_v6<'de, D: Deserializer<'de>>(
     value: D,
 ) -> Result<Option<Ipv6Addr>, D::Error> {
     value::host(value, r#"an IPv6 address, such as "2001:db8::1""#).map(Some)
-}
-
-/// Refuses a file without a router ID, ahead of an `other` error inside a section: the line may
-/// have slipped into that section. An error at the top level comes first, as it may be a misspelling.
-pub(super) fn require_router_id(root: &Field, other: Option<&ConfigError>) -> Result<()> {
-    let other_key = other.and_then(|error| error.key.as_ref());
-    let id = root.key("router-id");
-    id.refuse_if(
-        !id.is_set() && other_key.is_none_or(|key| key.contains('.')),
-        "missing; write a line such as router-id = \"192.0.2.1\" above the first [section]",
-    )
 }
 
 pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {

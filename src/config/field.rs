@@ -20,6 +20,8 @@ pub struct Field<'a> {
     key: String,
     /// Where the value starts in the text. An absent value has the offset of its table.
     offset: Option<usize>,
+    /// Whether the place is an item of a list, and not a key's whole value.
+    is_item: bool,
     #[getset(get_copy = "pub")]
     value: Option<&'a DeValue<'a>>,
 }
@@ -30,6 +32,7 @@ impl<'a> Field<'a> {
             document,
             key: String::new(),
             offset: None,
+            is_item: false,
             value: Some(value),
         }
     }
@@ -39,6 +42,7 @@ impl<'a> Field<'a> {
             document: self.document,
             key,
             offset: value.map(|value| value.span().start).or(self.offset),
+            is_item: false,
             value: value.map(Spanned::get_ref),
         }
     }
@@ -93,6 +97,14 @@ impl<'a> Field<'a> {
         self.error(format!("found {found}; write {wanted}"))
     }
 
+    /// The error for a value that should be a list of tables with these keys.
+    pub(super) fn expected_sections(&self, names: &[&str]) -> ConfigError {
+        let (key, names) = (&self.key, names.join(", "));
+        self.expected(format_args!(
+            "a section [[{key}]] for each, with double brackets and these keys: {names}"
+        ))
+    }
+
     pub fn is_set(&self) -> bool {
         self.value.is_some()
     }
@@ -119,6 +131,7 @@ impl<'a> Field<'a> {
         let table = match self.value {
             None => return Ok(()),
             Some(DeValue::Table(table)) => table,
+            Some(_) if self.is_item => return Err(self.expected_sections(names)),
             Some(_) => {
                 let (key, names) = (&self.key, names.join(", "));
                 return Err(self.expected(format!("a table, such as [{key}], with: {names}")));
@@ -130,7 +143,12 @@ impl<'a> Field<'a> {
         });
         if let Some((name, value)) = unknown.min_by_key(|(name, _)| name.span().start) {
             let field = self.child(&printable(name.get_ref()), Some(value));
-            let fix = suggestion(name.get_ref(), names);
+            // A key that the table has already cannot be given again.
+            let unset = names.iter().filter(|&&known| table.get(known).is_none());
+            let fix = match &Vec::from_iter(unset.copied())[..] {
+                [] => "remove it".into(),
+                unset => suggestion(name.get_ref(), unset),
+            };
             return Err(field.error(format!("unknown key; {fix}")));
         }
         Ok(())
@@ -144,7 +162,10 @@ impl<'a> Field<'a> {
 
     /// The items of a list, or the tables of a `[[section]]`.
     pub fn items(&self) -> Result<Vec<Self>> {
-        let item = |value| self.holding(self.key.clone(), Some(value));
+        let item = |value| Self {
+            is_item: true,
+            ..self.holding(self.key.clone(), Some(value))
+        };
         match self.value {
             None => Ok(Vec::new()),
             Some(DeValue::Array(items)) => Ok(items.iter().map(item).collect()),

@@ -13,6 +13,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use super::printable;
 use super::rule_index::RuleIndex;
 use super::value::refuse_if;
+use super::{Coverage, Matched};
 use crate::wire::{Family, Prefix};
 
 /// The first rule that matches decides; a prefix that matches no rule is denied. The default
@@ -209,6 +210,17 @@ impl Pattern {
         }
         Ok(Self::Within(network, ge..=le))
     }
+}
+
+/// Whether the rule in `text` permits, and what it matches in each family that it covers.
+pub(super) fn read_rule(text: &str) -> Option<(bool, Vec<Matched>)> {
+    let Rule { permit, pattern } = Rule::parse(text).ok()?;
+    let matched = match pattern {
+        Pattern::Any => Family::ALL.map(Coverage::everything).into(),
+        Pattern::Exactly(net) => vec![(net, net.prefix_len()..=net.prefix_len())],
+        Pattern::Within(network, lengths) => vec![(network, lengths)],
+    };
+    Some((permit, matched))
 }
 
 /// Parses a prefix whose host bits are zero. The error says how to fix the text.

@@ -5,6 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
+use glob::Pattern;
 use serde::{Deserialize, Deserializer, Serialize};
 use smart_default::SmartDefault;
 
@@ -16,6 +17,9 @@ use crate::wire::{Advertisement, DlciLength, Families, Family, LabelSet};
 
 /// Linux's `IFNAMSIZ`, less the terminator.
 const MAX_DEVICE_NAME: usize = 15;
+/// Linux's `ALTIFNAMSIZ`, less the terminator.
+const MAX_ALTNAME: usize = 127;
+const NOT_IN_DEVICE_NAMES: &str = "/:";
 const MAX_VIRTUAL_NAME: usize = 64;
 /// With so few interfaces, the search for a free label space number is always short.
 const MAX_INTERFACES: usize = 16_384;
@@ -107,7 +111,7 @@ pub(super) fn check_one_kind_of_circuit(root: &Field) -> Result<()> {
 }
 
 pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {
-    let mut interfaces = std::mem::take(&mut config.interfaces);
+    let mut interfaces = std::mem::take(&mut config.interface_entries);
     let list = root.key("interface");
     let mut taken = Taken::default();
     for (interface, section) in interfaces.iter_mut().zip(list.items()?) {
@@ -118,7 +122,8 @@ pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {
         format_args!("too many interfaces; keep to {MAX_INTERFACES}"),
     )?;
     number_label_spaces(&mut interfaces);
-    config.interfaces = interfaces;
+    config.interfaces.clone_from(&interfaces);
+    config.interface_entries = interfaces;
     Ok(())
 }
 
@@ -129,9 +134,29 @@ impl Interface {
         self.udp.map_or(self.families, of_ends)
     }
 
+    /// Whether the name is a glob, which may stand for any number of devices.
+    pub fn is_pattern(&self) -> bool {
+        self.udp.is_none() && self.name.contains(['*', '?', '['])
+    }
+
+    fn check_own_name(&self, field: &Field) -> Result<()> {
+        match self.udp {
+            Some(_) => check_name(field, MAX_VIRTUAL_NAME, "")?,
+            None => check_name(field, MAX_ALTNAME, NOT_IN_DEVICE_NAMES)?,
+        }
+        field.refuse_if(
+            self.is_pattern() && Pattern::new(&self.name).is_err(),
+            "not a valid pattern; close each [ with a ], and write * singly, as in \"eth[0-3]*\"",
+        )?;
+        field.refuse_if(
+            self.is_pattern() && (self.atm.is_some() || self.frame_relay.is_some()),
+            "a label space belongs to one interface; write its name, and no pattern",
+        )
+    }
+
     fn resolve(&mut self, section: &Field, config: &Config, taken: &mut Taken) -> Result<()> {
         let key = |name| section.key(name);
-        check_name(&key("name"), self.udp.is_some())?;
+        self.check_own_name(&key("name"))?;
         key("name").unique(self.name.clone(), &mut taken.names)?;
         self.circuits = match (&self.atm, &mut self.frame_relay) {
             (Some(Atm { vpi, vci }), _) => LabelSet::atm(vpi[0]..=vpi[1], vci[0]..=vci[1]),
@@ -165,12 +190,12 @@ impl Interface {
     }
 }
 
-pub(super) fn check_name(field: &Field, is_virtual: bool) -> Result<()> {
+pub(super) fn check_device_name(field: &Field) -> Result<()> {
+    check_name(field, MAX_DEVICE_NAME, NOT_IN_DEVICE_NAMES)
+}
+
+fn check_name(field: &Field, longest: usize, forbidden: &str) -> Result<()> {
     let name = field.text()?;
-    let (longest, forbidden) = match is_virtual {
-        true => (MAX_VIRTUAL_NAME, ""),
-        false => (MAX_DEVICE_NAME, "/:"),
-    };
     let size = name.len();
     field.refuse_if(
         !(1..=longest).contains(&size),

@@ -9,7 +9,7 @@ use smart_default::SmartDefault;
 
 use super::value::{self, Any, Integer, PositiveU32};
 use super::{Config, Field, Result};
-use crate::wire::{Advertisement, Label, LabelSet};
+use crate::wire::{Advertisement, Label, LabelSet, LabelValue};
 
 /// FRR's zebra gives out labels from 16, and overwrites any entry that has such a label. The usual
 /// segment routing block ends at 23999.
@@ -89,6 +89,26 @@ impl Labels {
     pub fn has_default_range(&self) -> bool {
         self.range == LabelSet::generic(DEFAULT_RANGE)
     }
+
+    /// The lowest and the highest label of `range`.
+    pub fn bounds(&self) -> RangeInclusive<u32> {
+        bounds(&self.range)
+    }
+
+    /// The parts of `range` above and below the narrower range `old`.
+    pub fn added_to(&self, old: &LabelSet) -> impl Iterator<Item = RangeInclusive<u32>> {
+        let ((first, last), old) = (self.bounds().into_inner(), bounds(old));
+        let parts = [old.end() + 1..=last, first..=old.start().saturating_sub(1)];
+        parts.into_iter().filter(|it| !it.is_empty())
+    }
+}
+
+fn bounds(labels: &LabelSet) -> RangeInclusive<u32> {
+    let number = |index| match labels.nth(index).map(|label| label.value()) {
+        Some(LabelValue::Generic(number)) => number,
+        _ => 0,
+    };
+    number(0)..=number(labels.len().saturating_sub(1))
 }
 
 impl<'de> Deserialize<'de> for Merge {
@@ -122,7 +142,7 @@ fn read_range<'de, D: Deserializer<'de>>(value: D) -> Result<LabelSet, D::Error>
 }
 
 fn write_range<S: Serializer>(labels: &LabelSet, out: S) -> Result<S::Ok, S::Error> {
-    [labels.nth(0), labels.nth(labels.len().saturating_sub(1))].serialize(out)
+    <[u32; 2]>::from(bounds(labels).into_inner()).serialize(out)
 }
 
 pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {

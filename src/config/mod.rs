@@ -3,12 +3,14 @@
 //! A key is declared once, as a field of its section's struct: the field's attributes give its
 //! default and its kind of [`value`]. serde reads the file into these structs, and writes them out
 //! again for `lsrd show config`. One pass of `resolve` functions then applies the rules that involve
-//! several keys. `difference` knows which keys a reload may change.
+//! several keys. `review` finds the harm in a valid file, `matching` applies the file to a host's
+//! devices, and `difference` knows which keys a reload may change.
 //!
 //! [`Document`] and [`Field`] know nothing of LDP, and give any TOML file the same errors: file,
 //! line, key and fix.
 
 mod cleanup;
+mod coverage;
 mod daemon;
 mod deserializer;
 mod difference;
@@ -25,14 +27,18 @@ mod iproute2;
 mod labels;
 mod limits;
 mod lsp;
+mod matching;
+mod misplaced;
 mod neighbor;
 mod password;
 mod ping;
 mod policy;
 mod pseudowire;
 mod restart;
+mod review;
 mod routing;
 mod rule_index;
+mod shape;
 #[cfg(test)]
 mod tests;
 mod timers;
@@ -46,10 +52,11 @@ use serde::{Deserialize, Serialize};
 use smart_default::SmartDefault;
 
 pub use self::cleanup::Cleanup;
+pub use self::coverage::{Coverage, Matched};
 pub use self::daemon::{ControlSocket, DEFAULT_SOCKET, Driver, Exporter, Runtime, Switch, Web};
 pub use self::discovery::{Discovery, Guards, Target};
 pub use self::document::Document;
-pub use self::effective::file_text;
+pub use self::effective::{ADDED, DRAINED, REMOVED, file_text};
 pub use self::error::{ConfigError, printable, suggestion};
 pub use self::field::Field;
 pub use self::filter::Filter;
@@ -59,12 +66,14 @@ pub use self::iproute2::protocol_name;
 pub use self::labels::{Control, Egress, Labels, Merge, Repair, Retention};
 pub use self::limits::{Limit, Limits};
 pub use self::lsp::Lsp;
+pub use self::matching::{Device, Unmatched};
 pub use self::neighbor::{Neighbor, Neighbors};
 pub use self::password::Password;
 pub use self::ping::Ping;
 pub use self::policy::Policy;
 pub use self::pseudowire::{Pseudowire, Vpls};
 pub use self::restart::GracefulRestart;
+pub use self::review::Finding;
 pub use self::routing::{Routing, Source, StaticRoute};
 pub use self::timers::Timers;
 use self::value::Integer;
@@ -83,9 +92,13 @@ const LDP_PORT: u16 = 646;
 #[derive(Clone, Debug, PartialEq, Eq, SmartDefault, Serialize, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
 pub struct Config {
+    /// The ID is unspecified if neither the file nor the caller of [`read_as`](Self::read_as)
+    /// gives one. Such settings can be checked, but not run.
     #[default(Ipv4Addr::UNSPECIFIED)]
     #[serde(deserialize_with = "value::ipv4_host")]
     pub router_id: Ipv4Addr,
+    #[serde(skip)]
+    pub is_router_id_in_file: bool,
     #[default(Ipv4Addr::UNSPECIFIED)]
     #[serde(deserialize_with = "value::ipv4_host")]
     pub transport_address: Ipv4Addr,
@@ -96,7 +109,12 @@ pub struct Config {
     pub policy: Policy,
     pub timers: Timers,
     pub discovery: Discovery,
+    /// The `[[interface]]` entries as the file has them. A name may be a pattern or an altname.
     #[serde(rename = "interface")]
+    pub interface_entries: Vec<Interface>,
+    /// The links that run LDP, each under its own name: see
+    /// [`interfaces_among`](Self::interfaces_among).
+    #[serde(skip)]
     pub interfaces: Vec<Interface>,
     #[serde(rename = "target")]
     pub targets: Vec<Target>,
@@ -158,10 +176,16 @@ impl Config {
     }
 
     pub fn read(document: &Document) -> Result<Self> {
+        Self::read_as(document, Ipv4Addr::UNSPECIFIED)
+    }
+
+    /// Reads a file for one router of a fleet. `router_id` applies unless the file has its own.
+    pub fn read_as(document: &Document, router_id: Ipv4Addr) -> Result<Self> {
         let root = document.root();
-        let config = interface::check_one_kind_of_circuit(&root).and_then(|()| root.read::<Self>());
-        families::require_router_id(&root, config.as_ref().err())?;
-        let mut config = config?;
+        interface::check_one_kind_of_circuit(&root)?;
+        let mut config = root.read::<Self>().map_err(misplaced::explain)?;
+        config.is_router_id_in_file = root.key("router-id").is_set();
+        (root.key("router-id")).inherit(&mut config.router_id, router_id);
         for resolve in RESOLVERS {
             resolve(&mut config, &root)?;
         }
@@ -198,6 +222,12 @@ impl Config {
 
     pub fn neighbor(&self, lsr_id: Ipv4Addr) -> Option<&Neighbor> {
         self.neighbors.find(lsr_id)
+    }
+
+    /// The TCP MD5 key for an LSR: that of its `[[neighbor]]`, or else that of `[discovery]`.
+    pub fn password(&self, lsr_id: Ipv4Addr) -> Option<&Password> {
+        let own = self.neighbor(lsr_id).and_then(|it| it.password.as_ref());
+        own.or(self.discovery.password.as_ref())
     }
 
     /// Our transport address in a family, if LDP runs in that family.

@@ -20,7 +20,7 @@ pub struct Neighbor {
     #[serde(deserialize_with = "value::ipv4_host")]
     pub lsr_id: Ipv4Addr,
     #[serde(rename(serialize = "password-set"))]
-    pub password: Option<Password>,
+    pub(super) password: Option<Password>,
     /// [`resolve`] reads this file into `password`, and forgets its name.
     #[serde(skip_serializing)]
     password_file: Option<String>,
@@ -54,9 +54,16 @@ pub struct Neighbors {
     entries: Vec<Neighbor>,
     #[serde(skip)]
     positions: BTreeMap<Ipv4Addr, usize>,
+    #[serde(skip)]
+    gtsm_exceptions: Vec<Ipv4Addr>,
 }
 
 impl Neighbors {
+    /// The LSRs that are offered GTSM while others are not, or the reverse.
+    pub fn gtsm_exceptions(&self) -> &[Ipv4Addr] {
+        &self.gtsm_exceptions
+    }
+
     pub(super) fn find(&self, lsr_id: Ipv4Addr) -> Option<&Neighbor> {
         self.entries.get(*self.positions.get(&lsr_id)?)
     }
@@ -74,21 +81,22 @@ pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {
     let mut entries = std::mem::take(&mut config.neighbors.entries);
     let mut seen = BTreeSet::new();
     for (neighbor, section) in entries.iter_mut().zip(root.key("neighbor").items()?) {
-        let id = section.key("lsr-id");
-        id.refuse_if(
-            id.unique(neighbor.lsr_id, &mut seen)? == config.router_id,
-            "this is our own router-id; write the neighbor's",
-        )?;
+        section.key("lsr-id").unique(neighbor.lsr_id, &mut seen)?;
         neighbor.inherit(&section, config)?;
-        let file = section.key("password-file");
-        if neighbor.password_file.take().is_some() {
-            let both = neighbor.password.is_some();
-            file.refuse_if(both, "password is set too; keep one of the two")?;
-            neighbor.password = Some(Password::read_file(&file)?);
+        // A router need not have the password file that the others use for it.
+        if neighbor.password_file.take().is_some() && neighbor.lsr_id != config.router_id {
+            Password::resolve(&mut neighbor.password, &section)?;
         }
     }
-    let positions = entries.iter().map(|entry| entry.lsr_id).zip(0..).collect();
-    config.neighbors = Neighbors { entries, positions };
+    // A file that serves a whole fleet may have an entry for this router too.
+    entries.retain(|entry| entry.lsr_id != config.router_id);
+    let usual = config.discovery.guards.offers_gtsm();
+    let exceptions = (entries.iter()).filter(|entry| entry.guards.offers_gtsm() != usual);
+    config.neighbors = Neighbors {
+        positions: entries.iter().map(|entry| entry.lsr_id).zip(0..).collect(),
+        gtsm_exceptions: exceptions.map(|entry| entry.lsr_id).collect(),
+        entries,
+    };
     Ok(())
 }
 

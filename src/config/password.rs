@@ -1,4 +1,4 @@
-//! A neighbor's TCP MD5 key, from the configuration or from a file of its own.
+//! A TCP MD5 key, from the configuration or from a file of its own.
 
 use std::fmt;
 use std::sync::Arc;
@@ -35,8 +35,19 @@ impl Password {
         }
     }
 
+    /// Reads the `password-file` of a section into its `password`, if the section names a file.
+    pub(super) fn resolve(password: &mut Option<Self>, section: &Field) -> Result<()> {
+        let file = section.key("password-file");
+        if file.is_set() {
+            let message = "password is set too; keep one of the two";
+            file.refuse_if(password.is_some(), message)?;
+            *password = Some(Self::read_file(&file)?);
+        }
+        Ok(())
+    }
+
     /// Reads the file whose path is the value of `field`.
-    pub(super) fn read_file(field: &Field) -> Result<Self> {
+    fn read_file(field: &Field) -> Result<Self> {
         let path = field.path()?;
         // Opening a pipe would wait for its writer.
         field.refuse_if(

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Deserializer, Serialize};
 
-use super::interface::check_name;
+use super::interface::check_device_name;
 use super::value::{self, Integer, PositiveU32};
 use super::{Config, Field, Result, families};
 use crate::wire::{Family, PwKey, PwType};
@@ -120,12 +120,19 @@ pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {
         taken.add_peer(&section.key("peer"), pseudowire.key(), config)?;
         (section.key("attach")).optional(|field| taken.add_device(field, config))?;
     }
+    let own = [config.router_id, config.transport_address];
     for (vpls, section) in config.vpls.iter().zip(root.key("vpls").items()?) {
         taken.add_name(&section.key("name"), config)?;
         for (pseudowire, field) in vpls.pseudowires().zip(section.key("peers").items()?) {
-            taken.add_peer(&field, pseudowire.key(), config)?;
+            if !own.contains(&pseudowire.peer) {
+                taken.add_peer(&field, pseudowire.key(), config)?;
+            }
         }
         (section.key("attach")).list(|field| taken.add_device(field, config))?;
+    }
+    // A file that serves a whole fleet lists this router among the peers too.
+    for vpls in &mut config.vpls {
+        vpls.peers.retain(|peer| !own.contains(peer));
     }
     Ok(())
 }
@@ -147,7 +154,7 @@ impl Taken {
     }
 
     fn add_device(&mut self, field: &Field, config: &Config) -> Result<()> {
-        check_name(field, false)?;
+        check_device_name(field)?;
         let name = field.unique(field.text()?.to_owned(), &mut self.devices)?;
         field.refuse_if(
             name == "lo" || config.interface(&name).is_some(),

@@ -121,7 +121,9 @@ fn read_gateways<'de, D: Deserializer<'de>>(value: D) -> Result<Vec<Gateway>, D:
             "no gateway; give one, or remove via to make the prefix local",
         )),
         Any::List(gateways) => Ok(gateways),
-        _ => Err(value::expected("text in quotes")),
+        _ => Err(value::expected(
+            "the address of a gateway in quotes, or a list of them",
+        )),
     }
 }
 

@@ -133,14 +133,21 @@ pub fn range<'de, const MIN: i64, const MAX: i64, D: Deserializer<'de>, T: Deser
 /// A duration from `MIN_MS` milliseconds to `MAX_S` seconds. `WHOLE` demands whole seconds.
 pub struct Time<const MIN_MS: u64, const MAX_S: u64, const WHOLE: bool>;
 
-pub const DURATION: &str = r#"a duration with its unit, such as "15s" or "500ms""#;
+/// Each example is accepted with every key's default: a hold time must be longer than an interval.
+pub const DURATION: &str = r#"a duration with its unit, such as "15s""#;
+const SHORT_DURATION: &str = r#"a duration with its unit, such as "1s" or "500ms""#;
 
 /// A timer that never goes on the wire.
 pub type Wait = Time<1, 65_535, false>;
 
 impl<const MIN_MS: u64, const MAX_S: u64, const WHOLE: bool> Time<MIN_MS, MAX_S, WHOLE> {
     pub fn deserialize<'de, D: Deserializer<'de>>(value: D) -> Result<Duration, D::Error> {
-        let time = *parsed::<_, humantime::Duration>(value, DURATION)?;
+        let wanted = if MIN_MS < 1000 {
+            SHORT_DURATION
+        } else {
+            DURATION
+        };
+        let time = *parsed::<_, humantime::Duration>(value, wanted)?;
         let allowed = Duration::from_millis(MIN_MS)..=Duration::from_secs(MAX_S);
         let (shortest, whole) = (format_duration(*allowed.start()), time.as_secs());
         refuse_if(

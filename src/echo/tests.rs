@@ -31,6 +31,7 @@ fn interface(index: Option<u32>, address: &str) -> Interface {
         up: true,
         addresses: vec![address.parse().unwrap()],
         mtu: None,
+        altnames: Vec::new(),
         carries_mpls: true,
         medium: Default::default(),
     }

@@ -31,6 +31,6 @@ pub use self::prefix::view::{BindingView, BlockView, RegistryView};
 pub use self::prefix::{Match, Record, TraceSink, Tracer};
 pub use self::services::{Link, Obstacle, Partition, Peer, Refusal, quarantine};
 pub use self::shard::{
-    Inspect, IsIdle, LabelLease, ListAddresses, ListBindings, ListFecs, ListRegistries, Shard,
-    ShardSender, Shards, Transmit, Want,
+    GetConfiguredLsp, Inspect, InspectMany, IsIdle, LabelLease, ListAddresses, ListBindings,
+    ListFecs, ListRegistries, Shard, ShardSender, Shards, Transmit, Want,
 };

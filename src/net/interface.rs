@@ -11,6 +11,8 @@ use crate::wire::Family;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Interface {
     pub name: Arc<str>,
+    /// The device's alternative names, as `ip link property` sets them.
+    pub altnames: Vec<Arc<str>>,
     /// The kernel's index; a virtual link has none.
     pub index: Option<u32>,
     /// Whether the link is administratively up and has a carrier.

@@ -92,6 +92,15 @@ pub struct Delivery {
     pub segments_dropped: u32,
 }
 
+impl Delivery {
+    /// Whether the socket has dropped segments and accepted none since, given the counters of an
+    /// `earlier` time and the answer at that time.
+    pub fn is_dropping_since(self, earlier: Self, was_dropping: bool) -> bool {
+        let has_dropped = self.segments_dropped != earlier.segments_dropped;
+        (was_dropping || has_dropped) && self.segments_received == earlier.segments_received
+    }
+}
+
 /// The protections that a connection has from its first segment.
 #[derive(Clone, Copy, Default)]
 pub struct Security<'a> {
@@ -191,6 +200,10 @@ pub type Stream = Box<dyn Duplex>;
 pub trait Duplex: AsyncRead + AsyncWrite + Send + Unpin {
     /// Starts or ends the dropping of segments that have crossed a router (RFC 5082 3).
     fn enforce_gtsm(&self, enforced: bool) -> io::Result<()>;
+
+    /// Replaces the MD5 key of a signed connection. Segments that are signed with another key are
+    /// dropped from now on, and TCP sends them again.
+    fn set_key(&self, key: &[u8]) -> io::Result<()>;
 
     /// Returns the TTL with which an accepted connection's handshake arrived.
     fn handshake_ttl(&self) -> io::Result<u8>;

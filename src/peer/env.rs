@@ -148,5 +148,5 @@ impl<H: ?Sized> Env<H> {
 }
 
 pub fn password(config: &Config, peer: LdpId) -> Option<&Password> {
-    config.neighbor(peer.lsr)?.password.as_ref()
+    config.password(peer.lsr)
 }

@@ -2,18 +2,17 @@
 //! and how many connections it accepts.
 
 use std::collections::BTreeMap;
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
 
-use super::env::{Env, password};
+use super::env::Env;
 use crate::config::{Config, Limit, Password};
 use crate::net::Error;
-use crate::wire::LdpId;
 
 #[derive(Default)]
 pub struct Listener {
-    /// The transport addresses that we expect connections from. Each has its key, and a count of
-    /// its users: the neighbors that have the address, and the configuration if that gives the key.
-    expected: BTreeMap<IpAddr, (Option<Password>, usize)>,
+    /// The transport addresses that we expect connections from. Each has its key, and its users: an
+    /// LSR for each neighbor that has the address, and one more if a `[[neighbor]]` gives the key.
+    expected: BTreeMap<IpAddr, (Option<Password>, Vec<Ipv4Addr>)>,
     /// How many accepted connections from each address are still open.
     open: BTreeMap<IpAddr, usize>,
     /// How many of the open connections came from an address that was not expected.
@@ -34,16 +33,25 @@ impl Listener {
     /// Sets the key of each `[[neighbor]]` for its LSR Id, which is most often its transport
     /// address too. A SYN that arrives before the first Hello is then not lost.
     ///
-    /// Keys that are as in the `old` configuration stay. The caller has ended every adjacency that
-    /// used another.
+    /// An address that had a key in `old` gets the new password of its LSR. The caller has ended
+    /// every adjacency whose LSR gains or loses a password.
     pub fn configure(&mut self, old: Option<&Config>, env: &mut Env) -> Result<(), Error> {
         let new = env.config.clone();
         let mut outcome = Ok(());
-        for peer in old.iter().flat_map(|old| keys_only_in(old, Some(&new))) {
-            outcome = outcome.and(self.forget(peer.lsr.into(), env));
+        for lsr in old.iter().flat_map(|old| keyed_only_in(old, Some(&new))) {
+            outcome = outcome.and(self.forget(lsr.into(), lsr, env));
         }
-        for peer in keys_only_in(&new, old) {
-            outcome = outcome.and(self.expect(peer.lsr.into(), peer, env));
+        for (&address, (key, users)) in &mut self.expected {
+            let wanted = users.first().and_then(|&lsr| new.password(lsr));
+            if let (Some(key), Some(wanted)) = (key, wanted)
+                && key != wanted
+            {
+                *key = wanted.clone();
+                outcome = outcome.and(env.host.set_key(address, Some(wanted)));
+            }
+        }
+        for lsr in keyed_only_in(&new, old) {
+            outcome = outcome.and(self.expect(lsr.into(), lsr, env));
         }
         outcome
     }
@@ -64,22 +72,29 @@ impl Listener {
         (self.expected.get(&address)).is_some_and(|(key, _)| key.is_none())
     }
 
-    /// Adds a user of an address. The password of `peer`, if it is the first, becomes the key.
-    pub fn expect(&mut self, address: IpAddr, peer: LdpId, env: &mut Env) -> Result<(), Error> {
-        let key = password(&env.config, peer).cloned();
+    /// Adds a user of an address. The password of `lsr`, if it is the first, becomes the key.
+    pub fn expect(&mut self, address: IpAddr, lsr: Ipv4Addr, env: &mut Env) -> Result<(), Error> {
+        let key = env.config.password(lsr).cloned();
         if key.is_some() && !self.expected.contains_key(&address) {
             env.host.set_key(address, key.as_ref())?;
         }
-        self.expected.entry(address).or_insert((key, 0)).1 += 1;
+        let (_, users) = self.expected.entry(address).or_insert((key, Vec::new()));
+        users.push(lsr);
         Ok(())
     }
 
     /// Removes a user of an address. The key goes with the last user.
-    pub fn forget(&mut self, address: IpAddr, env: &mut Env) -> Result<(), Error> {
-        match self.expected.remove(&address) {
-            Some((key, users @ 2..)) => _ = self.expected.insert(address, (key, users - 1)),
-            Some((Some(_), _)) => env.host.set_key(address, None)?,
-            _ => {}
+    pub fn forget(&mut self, address: IpAddr, lsr: Ipv4Addr, env: &mut Env) -> Result<(), Error> {
+        let Some((_, users)) = self.expected.get_mut(&address) else {
+            return Ok(());
+        };
+        if let Some(position) = users.iter().position(|&user| user == lsr) {
+            users.remove(position);
+        }
+        if users.is_empty()
+            && let Some((Some(_), _)) = self.expected.remove(&address)
+        {
+            env.host.set_key(address, None)?;
         }
         Ok(())
     }
@@ -87,7 +102,7 @@ impl Listener {
     /// Counts a new connection, or returns `None` if it would exceed a limit.
     pub fn accept(&mut self, source: IpAddr, is_direct: bool, env: &Env) -> Option<Accepted> {
         let (expected, limits) = (self.expected.get(&source), &env.config.limits);
-        let allowed = limits.connections_per_source + expected.map_or(0, |&(_, users)| users);
+        let allowed = limits.connections_per_source + expected.map_or(0, |(_, users)| users.len());
         let exceeded = if self.open.get(&source).is_some_and(|&open| open >= allowed) {
             Some(Limit::ConnectionsPerSource)
         } else {
@@ -118,10 +133,10 @@ impl Listener {
     }
 }
 
-/// The neighbors that have a password in `config`, and not the same one in `other`.
-fn keys_only_in(config: &Config, other: Option<&Config>) -> Vec<LdpId> {
-    let keyed = config.neighbors.iter().filter(|it| it.password.is_some());
-    let peers = keyed.map(|it| it.lsr_id).map(|lsr| LdpId { lsr, space: 0 });
-    let differs = |&peer: &_| password(config, peer) != other.and_then(|it| password(it, peer));
-    peers.filter(differs).collect()
+/// The LSRs that have a `[[neighbor]]` and a password in `config`, but not in `other`.
+fn keyed_only_in(config: &Config, other: Option<&Config>) -> Vec<Ipv4Addr> {
+    let is_keyed = |it: &Config, lsr| it.neighbor(lsr).and(it.password(lsr)).is_some();
+    let lsrs = config.neighbors.iter().map(|it| it.lsr_id);
+    let keyed = lsrs.filter(|&lsr| is_keyed(config, lsr));
+    (keyed.filter(|&lsr| !other.is_some_and(|it| is_keyed(it, lsr)))).collect()
 }

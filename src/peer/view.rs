@@ -66,6 +66,10 @@ pub struct NeighborView {
     pub flaps: u64,
     /// Present while the session is operational, but the peer does not acknowledge what we send.
     pub stall: Option<StallView>,
+    /// Whether the session is still signed with an earlier password, because the peer has not taken
+    /// the new one yet.
+    #[serde(default)]
+    pub has_old_password: bool,
     /// Why the last session ended. The reason stays until the next session ends.
     pub last_loss: Option<DatedFailure>,
     /// Why the latest attempt at a session failed. The reason goes when a session comes up.

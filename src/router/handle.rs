@@ -8,6 +8,7 @@ use std::time::Duration;
 use actix::{Addr, MailboxError};
 use tokio::sync::{Mutex, mpsc, watch};
 
+use super::commands::Commanded;
 use super::drain::Drainer;
 use super::{Router, Stop, health};
 use crate::config::{Config, Gateway};
@@ -49,6 +50,7 @@ pub struct Handle {
     /// The configuration file. The lock is held for the length of a reload.
     pub(super) file: Arc<Mutex<Option<PathBuf>>>,
     pub(super) drainer: Arc<Mutex<Drainer>>,
+    pub(super) commanded: Arc<Mutex<Commanded>>,
     pub(super) metrics: Metrics,
     pub(super) directory: Directory,
     pub(super) router: Addr<Router>,
@@ -103,7 +105,7 @@ impl Handle {
         Ok(self.discovery.send(ListSync(zebra)).await?)
     }
 
-    fn shard_of(&self, fec: Prefix) -> &Addr<Shard> {
+    pub(super) fn shard_of(&self, fec: Prefix) -> &Addr<Shard> {
         &self.shards[fec.shard(self.shards.len())]
     }
 
@@ -175,10 +177,6 @@ impl Handle {
         let gateways = |via: Vec<_>| via.into_iter().map(Into::into).collect();
         let changes = changes.into_iter().map(|(to, via)| (to, via.map(gateways)));
         Ok(self.routing.send(ChangeRoutes(changes.collect())).await??)
-    }
-
-    pub async fn remove_route(&self, prefix: Prefix) -> Result<(), Error> {
-        Ok(self.routing.send(routing::RemoveRoute(prefix)).await??)
     }
 
     /// Cuts or restores a virtual link.

@@ -6,7 +6,9 @@ use futures_util::{StreamExt, TryFutureExt, TryStreamExt};
 use tokio::task::spawn_blocking;
 
 use super::{Error, Handle};
-use crate::lsp::{BindingView, ListBindings, ListFecs, ListRegistries, RegistryView, Shard};
+use crate::lsp::{
+    BindingView, FecFacts, InspectMany, ListBindings, ListFecs, ListRegistries, RegistryView, Shard,
+};
 use crate::runtime::window::Window;
 use crate::switch::{Change, Entry, EntryView, ListEntries, ListKeys, Subscription, WatchTable};
 use crate::wire::Prefix;
@@ -23,6 +25,10 @@ impl Handle {
 
     pub fn lsps(&self, only: Option<Prefix>) -> Pages<RegistryView> {
         self.pages(only, ListRegistries, |view| view.fec)
+    }
+
+    pub(super) fn facts(&self) -> Pages<FecFacts> {
+        self.pages(None, InspectMany, |facts| facts.bindings.fec)
     }
 
     pub fn switch(&self, only: Option<Prefix>) -> Pages<EntryView> {

@@ -6,12 +6,17 @@
 //! order.
 
 mod children;
+mod commands;
+mod devices;
 mod drain;
 mod drain_file;
+mod file;
 mod handle;
 mod health;
 mod lists;
+mod losses;
 mod reload;
+mod router_id;
 mod start;
 
 use actix::prelude::*;
@@ -19,10 +24,14 @@ use tokio::sync::{oneshot, watch};
 
 pub use self::children::Placement;
 use self::children::{Children, Exited};
+pub use self::commands::{set_lsp, set_route, shown_config};
 pub use self::drain::{DrainError, DrainOutcome, set_drained};
+pub use self::file::{LoadError, Loaded};
 pub use self::handle::{Error, Handle};
 pub use self::lists::Pages;
+pub use self::losses::Losses;
 pub use self::reload::{ReloadError, Reloaded};
+pub use self::router_id::keep_router_id;
 pub use self::start::{Options, StartError, start};
 use crate::peer::{self, Discovery};
 use crate::switch::{self, Switch};

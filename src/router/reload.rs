@@ -1,5 +1,7 @@
 //! Giving a running router a new configuration: all of it, or none.
 
+use std::collections::BTreeSet;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,12 +10,13 @@ use serde::{Deserialize, Serialize};
 use tokio::task::spawn_blocking;
 use tracing::{info, warn};
 
-use super::Handle;
+use super::{Handle, LoadError, Loaded, Losses, losses};
 use crate::config::{Config, ConfigError};
-use crate::peer::{Drains, PreviewResets, Reset};
+use crate::peer::{Drains, PreviewResets, Reset, State};
 use crate::routing::AwaitRoutes;
 use crate::runtime::reload::{Prepare, Reconfigure};
 use crate::telemetry::metrics::RELOAD_SUCCESSFUL;
+use crate::wire::LdpId;
 
 /// How long a reload waits for the routes of a family that it turns on.
 const DUMP_TIME: Duration = Duration::from_secs(20);
@@ -25,6 +28,17 @@ pub struct Reloaded {
     /// The keys and sections that changed.
     pub changed: Vec<String>,
     pub resets: Vec<Reset>,
+    /// The peers whose sessions stay up while they move to a new password.
+    #[serde(default)]
+    pub password_changes: Vec<LdpId>,
+    /// What the reload would take away. Only a dry run counts it.
+    pub losses: Option<Losses>,
+    /// The harm in the file, for which `lsrd check` fails. A reload applies the file all the same.
+    #[serde(default)]
+    pub harms: Vec<String>,
+    /// What else is doubtful, such as an `[[interface]]` that matches no device.
+    #[serde(default)]
+    pub warnings: Vec<String>,
 }
 
 /// Why a reload was refused. The router keeps its old configuration.
@@ -34,7 +48,11 @@ pub enum ReloadError {
     NoFile,
     #[error(transparent)]
     File(#[from] ConfigError),
-    #[error("a change to {} needs a restart; undo it, or restart the daemon", .0.join(", "))]
+    #[error(
+        "a change to {} needs a restart; undo it, or restart the daemon{}",
+        .0.join(", "),
+        if .0.iter().any(|key| key == "labels.range") { "; a reload can only widen the range" } else { "" }
+    )]
     NeedsRestart(Vec<String>),
     #[error("{0}")]
     Unprepared(String),
@@ -48,6 +66,15 @@ impl From<actix::MailboxError> for ReloadError {
     }
 }
 
+impl From<LoadError> for ReloadError {
+    fn from(error: LoadError) -> Self {
+        match error {
+            LoadError::File(error) => Self::File(error),
+            other => Self::Unprepared(other.to_string()),
+        }
+    }
+}
+
 impl Handle {
     /// Reads the router's file again, and logs the outcome. The reload goes on even if the caller
     /// stops waiting.
@@ -56,18 +83,31 @@ impl Handle {
         let reload = tokio::spawn(async move {
             let file = router.file.lock().await;
             let path = file.clone().ok_or(ReloadError::NoFile)?;
-            let outcome = async {
-                let config = spawn_blocking(|| Config::load(path)).await;
-                let config = config.or(Err(ReloadError::Stopped))??;
-                router.reconfigure(config, dry_run).await
-            };
-            let outcome = outcome.await;
+            let outcome = router.reload_from(path, dry_run).await;
             if !dry_run {
                 router.report(&outcome);
             }
             outcome
         });
         reload.await.unwrap_or(Err(ReloadError::Stopped))
+    }
+
+    async fn reload_from(&self, path: PathBuf, dry_run: bool) -> Result<Reloaded, ReloadError> {
+        let router_id = Some(self.config().router_id);
+        let loaded = spawn_blocking(move || Loaded::read(&path, router_id)).await;
+        let loaded = loaded.or(Err(ReloadError::Stopped))??;
+        if !dry_run {
+            loaded.log_warnings();
+        }
+        let mut reloaded = self.reconfigure(loaded.config, dry_run).await?;
+        for finding in loaded.findings {
+            match finding.is_harmful {
+                true => reloaded.harms.push(finding.to_string()),
+                false => reloaded.warnings.push(finding.to_string()),
+            }
+        }
+        (reloaded.warnings).extend(loaded.unmatched.iter().map(ToString::to_string));
+        Ok(reloaded)
     }
 
     fn report(&self, outcome: &Result<Reloaded, ReloadError>) {
@@ -99,18 +139,44 @@ impl Handle {
             return Err(ReloadError::Unprepared(error.into()));
         }
         let resets = self.discovery.send(PreviewResets(new.clone())).await?;
-        if !dry_run && old != new {
-            if let Err(error) = self.prepare(&new).await {
-                self.prepare(&old).await?;
-                return Err(error);
-            }
-            self.commit(new).await?;
+        let password_changes = self.password_changes(&new, &resets);
+        let mut losses = None;
+        if old == new {
+            losses = dry_run.then(Losses::default);
+        } else if dry_run {
+            let counted = losses::count(self, &new, &resets).await;
+            losses = Some(counted.or(Err(ReloadError::Stopped))?);
+        } else {
+            self.apply(new).await?;
         }
         Ok(Reloaded {
             dry_run,
             changed: difference.reloadable,
             resets,
+            password_changes,
+            losses,
+            harms: Vec::new(),
+            warnings: Vec::new(),
         })
+    }
+
+    fn password_changes(&self, new: &Config, resets: &[Reset]) -> Vec<LdpId> {
+        let (old, reset) = (
+            self.config(),
+            BTreeSet::from_iter(resets.iter().map(|it| it.peer)),
+        );
+        let up = (self.neighbors().into_iter()).filter(|it| it.state == State::Operational);
+        let staying = up.map(|it| it.peer).filter(|peer| !reset.contains(peer));
+        (staying.filter(|peer| old.password(peer.lsr) != new.password(peer.lsr))).collect()
+    }
+
+    /// Gives all actors the configuration, or none of them.
+    pub(super) async fn apply(&self, new: Arc<Config>) -> Result<(), ReloadError> {
+        if let Err(error) = self.prepare(&new).await {
+            self.prepare(&self.config()).await?;
+            return Err(error);
+        }
+        self.commit(new).await
     }
 
     async fn prepare(&self, config: &Arc<Config>) -> Result<(), ReloadError> {

@@ -4,12 +4,13 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 
+use actix::Recipient;
 use tokio::sync::{oneshot, watch};
 use tokio::time::Instant;
 
 use super::children::{Children, Mailbox, Placement};
 use super::drain::Drainer;
-use super::{Error, Handle, Router};
+use super::{Error, Handle, Router, devices};
 use crate::config::{Config, Limit, Source};
 use crate::echo::{Prober, Responder, Tables};
 use crate::lsp::{Observer, Partition, Shard, ShardSetup, Shards, TraceSink, Tracer, quarantine};
@@ -65,6 +66,7 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
     let drains = drainer.drains().clone();
     let mut handle = Handle {
         drainer: Arc::new(drainer.into()),
+        commanded: Arc::default(),
         config: watch::Sender::new(config),
         file: Arc::new(options.file.clone().into()),
         metrics: Metrics::default(),
@@ -84,13 +86,18 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
         limit.refusals(&handle.metrics).increment(0);
     }
     let placement = options.placement;
-    let mut actors = Actors::new(&handle, options)?;
+    // Only a daemon has devices. The links of a lab or a simulation are all virtual.
+    let (device_watcher, devices) = options.file.is_some().then(devices::watch).unzip();
+    let mut actors = Actors::new(&handle, options, device_watcher)?;
     (actors.discovery).synchronize(handle.zebra.clone().recipient(), drains);
     let mut children = Children::new(placement, router.address().recipient());
     if actors.is_warm && has_first_routes(&handle.config()) {
         actix::spawn(report_first_routes(handle.clone()));
     }
     actors.run(mailboxes, &mut children, &mut handle);
+    if let Some(devices) = devices {
+        actix::spawn(devices::follow(handle.clone(), devices));
+    }
     router.run(Router {
         children,
         discovery: handle.discovery.clone(),
@@ -158,7 +165,11 @@ struct Actors {
 }
 
 impl Actors {
-    fn new(handle: &Handle, options: Options) -> Result<Self, StartError> {
+    fn new(
+        handle: &Handle,
+        options: Options,
+        device_watcher: Option<Recipient<routing::Interfaces>>,
+    ) -> Result<Self, StartError> {
         let (config, metrics, network) = (handle.config(), &handle.metrics, options.network);
         let spaces = LabelSpaces::new(&config, metrics);
         let (allocator, fec_count) = (spaces.allocator(), Arc::new(AtomicUsize::new(0)));
@@ -177,6 +188,7 @@ impl Actors {
         let for_interfaces = (handle.shards.iter().map(|shard| shard.clone().recipient()))
             .chain([handle.discovery.clone().recipient()])
             .chain([handle.responder.clone().recipient()])
+            .chain(device_watcher)
             .collect();
         let mut routing = Routing::new(
             config.clone(),

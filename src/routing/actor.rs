@@ -18,10 +18,10 @@ use super::static_routes::{self, StaticRoutes};
 use super::table::RouteTable;
 use super::topology::Topology;
 use super::{
-    AwaitRoutes, ChangeRoutes, Error, Exclusion, FindExclusion, FindReachable, Interfaces, IsIdle,
-    OwnLabels, RemoveRoute, Route, RouteBatch, SetLink,
+    AwaitRoutes, ChangeRoutes, Error, Exclusion, FindExclusion, FindIgnored, FindReachable,
+    GetStaticRoute, Interfaces, IsIdle, OwnLabels, Route, RouteBatch, SetLink,
 };
-use crate::config::{Config, Source};
+use crate::config::{Config, Gateway, Source};
 use crate::net::Interface;
 use crate::runtime::reload::{Prepare, Reconfigure};
 use crate::switch::{DriverCapabilities, Preserved};
@@ -257,16 +257,27 @@ impl Handler<ChangeRoutes> for Routing {
     }
 }
 
-impl Handler<RemoveRoute> for Routing {
-    type Result = Result<(), Error>;
+impl Handler<GetStaticRoute> for Routing {
+    type Result = Option<Vec<Gateway>>;
 
-    fn handle(&mut self, RemoveRoute(prefix): RemoveRoute, _: &mut Self::Context) -> Self::Result {
-        self.check_static()?;
-        self.table
-            .configured(prefix)
-            .ok_or(Error::UnknownRoute(prefix))?;
-        self.table.configure(prefix, None);
-        Ok(())
+    fn handle(&mut self, question: GetStaticRoute, _: &mut Self::Context) -> Self::Result {
+        self.table.configured(question.0).cloned()
+    }
+}
+
+impl Handler<FindIgnored> for Routing {
+    type Result = Vec<Prefix>;
+
+    fn handle(&mut self, question: FindIgnored, _: &mut Self::Context) -> Self::Result {
+        let FindIgnored(config, mut prefixes) = question;
+        let settings = &config.routing;
+        prefixes.retain(|&prefix| {
+            self.table.in_kernel(prefix).first().is_some_and(|best| {
+                settings.ignore_protocols.contains(&best.protocol)
+                    || settings.ignore_metrics.contains(&best.metric)
+            })
+        });
+        prefixes
     }
 }
 

@@ -23,6 +23,7 @@ pub struct Devices {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Link {
     pub name: Arc<str>,
+    pub altnames: Vec<Arc<str>>,
     /// The flags of the link that routes depend on.
     state: LinkFlags,
     pub mtu: Option<u32>,
@@ -46,6 +47,7 @@ impl Link {
     pub fn new(name: Arc<str>, flags: LinkFlags) -> Self {
         Self {
             name,
+            altnames: Vec::new(),
             state: flags & (LinkFlags::Up | LinkFlags::LowerUp | LinkFlags::Running),
             mtu: None,
             carries_mpls: true,

@@ -40,7 +40,8 @@ pub use self::actor::Routing;
 pub use self::candidate::Encapsulation;
 pub use self::exclusion::{Exclusion, is_fec};
 pub use self::inspection::{InspectRoute, KernelHop, KernelRoute, ListHostRoutes, LookUpInVrf};
-use crate::config::{Gateway, Unfit};
+pub use self::netlink::read_interfaces;
+use crate::config::{Config, Gateway, Unfit};
 use crate::net::{Interface, NextHop, RouteOptions};
 use crate::wire::{Label, Prefix};
 
@@ -121,10 +122,15 @@ pub struct Interfaces(pub Arc<[Interface]>);
 #[rtype(result = "Result<(), Error>")]
 pub struct ChangeRoutes(pub Vec<(Prefix, Option<Vec<Gateway>>)>);
 
-/// Removes a static route, which must exist.
+/// Asks for the gateways of a prefix's static route, if it has one.
 #[derive(Message)]
-#[rtype(result = "Result<(), Error>")]
-pub struct RemoveRoute(pub Prefix);
+#[rtype(result = "Option<Vec<Gateway>>")]
+pub struct GetStaticRoute(pub Prefix);
+
+/// Asks which of these prefixes have a kernel route that this configuration ignores.
+#[derive(Message)]
+#[rtype(result = "Vec<Prefix>")]
+pub struct FindIgnored(pub Arc<Config>, pub Vec<Prefix>);
 
 /// Sets a virtual link down or up.
 #[derive(Message)]
@@ -168,8 +174,6 @@ pub enum Error {
     OwnAddress(Prefix),
     #[error(transparent)]
     Unfit(#[from] Unfit),
-    #[error("no route to {0} was added or configured here")]
-    UnknownRoute(Prefix),
     #[error("no virtual link is named {0:?}")]
     UnknownLink(Arc<str>),
     #[error("no VRF is named {0:?}")]

@@ -43,6 +43,7 @@ impl Topology {
     pub fn new(config: &Config) -> Self {
         let interface = |name: Arc<str>, addresses: &[IpAddr]| Interface {
             name,
+            altnames: Vec::new(),
             index: None,
             up: true,
             addresses: Vec::from_iter(BTreeSet::from_iter(
@@ -186,6 +187,7 @@ impl Topology {
     pub fn interfaces(&self) -> Arc<[Interface]> {
         let devices = self.own_links().map(|(&index, link)| Interface {
             name: link.name.clone(),
+            altnames: link.altnames.clone(),
             index: Some(index),
             up: link.is_up(),
             addresses: self.devices.addresses_of(index).collect(),

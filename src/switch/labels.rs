@@ -20,6 +20,8 @@ struct Pool {
     /// only while its labels are in use.
     owner: Option<(Arc<str>, LabelSet)>,
     labels: LabelSet,
+    /// The labels that reloads have added to the range. They are given out after `labels`.
+    added: Vec<LabelSet>,
     /// The position in `labels` of the first label to give out. The labels before it come last.
     first: u64,
     /// How many of `labels` have been handed out at least once.
@@ -52,6 +54,7 @@ impl Pool {
             owner: Some((name.into(), labels.clone())),
             taken: 0,
             labels,
+            added: Vec::new(),
             first: 0,
             given_count: 0,
             unleased: VecDeque::new(),
@@ -69,7 +72,20 @@ impl Pool {
     /// Returns the label that is given out after `count` others.
     fn nth_to_give(&self, count: u64) -> Option<Label> {
         let size = self.labels.len();
-        (count < size).then(|| self.labels.nth((self.first + count) % size))?
+        let Some(mut beyond) = count.checked_sub(size) else {
+            return self.labels.nth((self.first + count) % size);
+        };
+        self.added.iter().find_map(|labels| {
+            let label = labels.nth(beyond);
+            beyond = beyond.saturating_sub(labels.len());
+            label
+        })
+    }
+
+    fn widen(&mut self, labels: LabelSet) {
+        self.capacity.increment(labels.len() as f64);
+        self.added.push(labels);
+        self.note_label_available();
     }
 
     fn has_free(&self) -> bool {
@@ -138,6 +154,7 @@ impl Pool {
         for label in self.freed.drain(..).chain(self.unleased.drain(..)) {
             self.carried_over.remove(&label);
         }
+        self.added.clear();
         (self.labels, self.first, self.given_count) = (labels, 0, 0);
     }
 
@@ -202,7 +219,7 @@ impl Allocator {
     pub fn narrow(&self, space: u16, labels: &LabelSet) {
         if let Some(pool) = self.pools().get_mut(&space) {
             pool.capacity.set(labels.len() as f64);
-            if pool.labels != *labels {
+            if pool.labels != *labels || !pool.added.is_empty() {
                 pool.narrow(labels.clone());
             }
         }
@@ -293,8 +310,8 @@ impl LabelSpaces {
         spaces
     }
 
-    /// Gives each ATM and Frame Relay interface its label space. Labels that are in use stay in
-    /// use.
+    /// Widens the platform's space to `labels.range`, and gives each ATM and Frame Relay interface
+    /// its label space. Labels that are in use stay in use.
     pub fn reconfigure(&self, config: &Config, metrics: &Metrics) {
         let owners = config.interfaces.iter().filter_map(|interface| {
             let owner = (&interface.name, interface.circuits.as_ref()?);
@@ -302,6 +319,14 @@ impl LabelSpaces {
         });
         let owners = BTreeMap::from_iter(owners);
         let mut pools = self.0.pools();
+        if let Some(platform) = pools.get_mut(&0)
+            && let Some((_, range)) = &mut platform.owner
+        {
+            let old = std::mem::replace(range, config.labels.range.clone());
+            for added in config.labels.added_to(&old) {
+                platform.widen(LabelSet::generic(added));
+            }
+        }
         for (space, pool) in pools.range_mut(1..) {
             let owner = owners.get(space);
             if !owner.is_some_and(|(name, labels)| pool.is_owned_by(name, labels)) {
@@ -506,6 +531,20 @@ mod tests {
         assert_eq!(drain(&mut pool), [100, 101].map(label));
         pool.free(label(200));
         assert_eq!(drain(&mut pool), []);
+    }
+
+    #[test]
+    fn added_labels_go_before_freed_ones_and_an_adopted_one_is_not_given_twice() {
+        let mut pool = pool(20, 21);
+        pool.first = 1;
+        pool.carried_over.insert(label(23));
+        assert_eq!(drain(&mut pool), [21, 20].map(label));
+        pool.free(label(21));
+        pool.widen(LabelSet::generic(22..=24));
+        pool.widen(LabelSet::generic(19..=19));
+        assert_eq!(drain(&mut pool), [22, 24, 19, 21].map(label));
+        pool.free(label(23));
+        assert_eq!(drain(&mut pool), [label(23)]);
     }
 
     #[test]

@@ -30,6 +30,12 @@ impl Reservation {
         }
     }
 
+    /// Asks for the labels by which a reload has widened the range.
+    pub fn add(&mut self, range: RangeInclusive<u32>) {
+        self.smallest = self.smallest.max(size(&range).div_ceil(SMALLEST_PART));
+        self.unsent.push(range);
+    }
+
     pub fn has_requests(&self) -> bool {
         !self.unsent.is_empty()
     }

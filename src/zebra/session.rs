@@ -23,7 +23,7 @@ use super::route_labels::{Handover, RouteLabels};
 use crate::config::Config;
 use crate::routing::OwnLabels;
 use crate::switch::{Forwarding, ListEntries, Switch, WatchIngress};
-use crate::wire::{Family, LabelValue, Prefix};
+use crate::wire::{Family, Prefix};
 
 /// A prefix takes up to four messages, and zebra handles up to 1,000 in one go.
 const PREFIXES_PER_ROUND: usize = 200;
@@ -87,13 +87,8 @@ impl Session {
             true => LabelType::Lasting,
             false => LabelType::Ldp,
         };
-        let range = &config.labels.range;
-        let number = |index| match range.nth(index).map(|label| label.value()) {
-            Some(LabelValue::Generic(number)) => number,
-            _ => 0,
-        };
         Self {
-            reservation: Reservation::new(number(0)..=number(range.len().saturating_sub(1))),
+            reservation: Reservation::new(config.labels.bounds()),
             config,
             connection,
             has_mpls,
@@ -132,6 +127,9 @@ impl Session {
     pub fn reconfigure(&mut self, config: Arc<Config>) {
         if config.zebra != self.config.zebra {
             self.labels.enqueue_all();
+        }
+        for added in config.labels.added_to(&self.config.labels.range) {
+            self.reservation.add(added);
         }
         (self.config, self.must_subscribe) = (config, true);
     }

@@ -25,6 +25,22 @@ fn a_wrong_file_gets_its_line_key_and_fix() {
 }
 
 #[test]
+fn a_harmful_file_fails_and_a_doubtful_one_passes_with_a_warning() {
+    let harmful = "policy.accept = ['any',\n'deny 10.0.0.0/8']";
+    let message = "lsrd.toml:2: policy.accept: the rule \"deny 10.0.0.0/8\" can never match";
+    assert_eq!(given(&["check"], harmful).failed(2, message), "");
+    let ended = given(
+        &["check"],
+        "policy.accept = []\n[[interface]]\nname = 'core*'",
+    );
+    assert_has(
+        &ended.stderr,
+        "policy.accept: this filter denies everything",
+    );
+    assert_has(&ended.succeeded(), "ok, with 1 warning");
+}
+
+#[test]
 fn a_topology_is_checked_as_one() {
     let said = given(&["check"], "router = ['a']").succeeded();
     assert_has(&said, "ok, as a lab's topology");

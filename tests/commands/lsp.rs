@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{KeptLab, finish, json, lsrd, wait_until};
+use crate::support::{KeptLab, assert_has, finish, json, lsrd, wait_until};
 
 #[test]
 fn an_lsp_is_added_and_removed_at_run_time() {
@@ -23,6 +23,9 @@ fn an_lsp_is_added_and_removed_at_run_time() {
     lsp(&["remove", "192.0.2.3/32"]).succeeded();
     wait_until("b has let go", || json(&b, &["switch"]) == json!([]));
     assert_eq!(json(&a, &["switch"]), json!([]));
-    lsp(&["remove", "192.0.2.3/32"]).failed(1, "no LSP for 192.0.2.3/32");
+    assert_has(
+        &lsp(&["remove", "192.0.2.3/32"]).succeeded(),
+        "Nothing changed: no LSP for 192.0.2.3/32",
+    );
     lsp(&["add", "192.0.2.3/24"]).failed(2, "192.0.2.0/24");
 }

@@ -2,6 +2,7 @@
 //! program.
 
 mod access;
+mod automation;
 mod check;
 mod config;
 mod docs;
@@ -15,6 +16,7 @@ mod misbehaviour;
 mod monitoring;
 mod openapi;
 mod overload;
+mod password;
 mod ping;
 mod reload;
 mod restarting_peer;

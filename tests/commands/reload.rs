@@ -176,9 +176,9 @@ fn a_negotiated_parameter_resets_only_its_session_as_the_dry_run_says() {
         &(row.b() + "[[neighbor]]\nlsr-id = '192.0.2.3'\nkeepalive = '30s'"),
     );
     let said = row.tell(B, &["reload", "--dry-run"]).succeeded();
-    assert_eq!(
-        said,
-        "Would change neighbor.\nWould reset 192.0.2.3:0: a negotiated parameter changes.\n"
+    assert_has(
+        &said,
+        "Would change neighbor.\nWould reset 192.0.2.3:0: a negotiated parameter changes.\nWould withdraw",
     );
     row.await_flaps([0, 0]);
     let done: Value =
@@ -190,6 +190,68 @@ fn a_negotiated_parameter_resets_only_its_session_as_the_dry_run_says() {
         30
     );
     assert_eq!(row.tell(B, &["reload"]).succeeded(), "Changed nothing.\n");
+}
+
+#[test]
+fn a_dry_run_counts_what_would_be_lost_and_fails_for_a_harmful_file() {
+    let row = Row::whole();
+    row.await_flaps([0, 0]);
+    let given = || {
+        let fecs = json(&row.socket(B), &["bindings"]);
+        let labels = fecs
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|it| it["local"].as_array().unwrap().len());
+        labels.sum::<usize>()
+    };
+    let dry_run = |text: &str, flags: &[&str]| {
+        row.write(B, text);
+        row.tell(B, &[&["reload", "--dry-run"], flags].concat())
+    };
+    let links = row.link(B, A) + &row.link(B, C);
+    let lost = format!("Would withdraw 1 label and end 1 LSP, such as for {P}.");
+    for text in [
+        format!("policy.accept = ['deny {P}', 'any']\n{}", row.b()),
+        links,
+    ] {
+        assert_has(&dry_run(&text, &[]).succeeded(), &lost);
+    }
+    let said = dry_run(&format!("ping.rate = 9\n{}", row.b()), &[]).succeeded();
+    assert_has(&said, "Would withdraw no label, and end no LSP.");
+
+    let harmful = format!("policy.advertise = ['deny {P}']\n{}", row.b());
+    let said = dry_run(&harmful, &["--json"]).failed(2, "denies everything");
+    let losses = &serde_json::from_str::<Value>(&said).unwrap()["losses"];
+    assert_eq!([&losses["labels"], &losses["lsps"]], [given(), 0]);
+    assert_has(&row.reload(B, &harmful).stderr, "denies everything");
+    wait_until("B has withdrawn its labels", || given() == 0);
+}
+
+#[test]
+fn a_wider_range_brings_the_labels_that_were_lacking() {
+    let row = Row::start(|row| format!("labels.range = [20, 20]\n{}", row.b()));
+    row.await_label_at_a(|label| label == 20);
+    // Without implicit null, each of B's own addresses needs a label too.
+    let with = |range| {
+        format!(
+            "labels = {{ range = {range}, egress = 'label' }}\n{}",
+            row.b()
+        )
+    };
+    let own =
+        || json(&row.socket(B), &["bindings", "192.0.2.2/32"])[0]["local"][0]["label"].clone();
+    row.reload(B, &with("[20, 20]")).succeeded();
+    wait_until("B has run out of labels", || own().is_null());
+    assert_eq!(
+        row.reload(B, &with("[16, 99]")).succeeded(),
+        "Changed labels.range.\nReset no session.\n"
+    );
+    wait_until("B has labels again", || own().as_u64() > Some(20));
+    row.await_label_at_a(|label| label == 20);
+    row.await_flaps([0, 0]);
+    row.reload(B, &with("[20, 99]"))
+        .failed(2, "a reload can only widen the range");
 }
 
 #[test]
@@ -235,8 +297,8 @@ fn clearing_a_neighbor_resets_its_session_alone() {
     row.await_flaps([0, 0]);
     row.tell(B, &["clear", "neighbor", "192.0.2.1"]).succeeded();
     row.await_flaps([1, 0]);
-    row.tell(B, &["clear", "neighbor", "192.0.2.9"])
-        .failed(1, "192.0.2.9 has no adjacency");
+    let said = row.tell(B, &["clear", "neighbor", "192.0.2.9"]).succeeded();
+    assert_eq!(said, "Nothing changed: 192.0.2.9 has no adjacency.\n");
 }
 
 #[test]
@@ -244,8 +306,8 @@ fn a_peer_that_is_gone_for_good_leaves_the_metrics() {
     let mut row = Row::whole();
     let absent = "[[neighbor]]\nlsr-id = '192.0.2.9'\n";
     row.reload(B, &(row.b() + absent)).succeeded();
-    row.tell(B, &["clear", "neighbor", "192.0.2.9"])
-        .failed(1, "has no adjacency");
+    let said = row.tell(B, &["clear", "neighbor", "192.0.2.9"]).succeeded();
+    assert_has(&said, "has no adjacency");
     assert_has(&row.metrics(), "lsrd_session_up{peer=\"192.0.2.9:0\"} 0");
     row.reload(B, &row.b()).succeeded();
     assert!(!row.metrics().contains("192.0.2.9:0"));

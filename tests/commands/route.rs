@@ -26,7 +26,10 @@ fn a_route_is_added_and_removed_at_run_time() {
     route(&a, &astray).failed(1, "no link leads to 127.9.9.9");
     route(&a, &["remove", PREFIX]).succeeded();
     wait_until("a has let go", || entries() == json!([]));
-    route(&a, &["remove", PREFIX]).failed(1, "no route to 203.0.113.0/24");
+    assert_has(
+        &route(&a, &["remove", PREFIX]).succeeded(),
+        "Nothing changed: no route to 203.0.113.0/24",
+    );
     route(&a, &["add", "203.0.113.1/24"]).failed(2, PREFIX);
 
     let own = format!("192.0.2.1/32&via={gateway}");

@@ -37,11 +37,14 @@ fn stop_returns_when_the_daemon_has_stopped() {
     for (named, flags) in [(by_socket, &[][..]), (by_file, &["--flush"])] {
         let _first = pair.start(1, NO_METRICS);
         second.line_with("session up");
-        assert_eq!(stop(named, flags).succeeded(), "");
+        assert_eq!(stop(named, flags).succeeded(), "Stopped.\n");
         assert!(!socket.exists());
         assert_has(&second.line_with("session down").to_lowercase(), "shutdown");
     }
-    stop(by_socket, &[]).failed(1, "no daemon answers");
+    assert_has(
+        &stop(by_socket, &[]).succeeded(),
+        "Nothing changed: no daemon answers",
+    );
     stop(by_socket, &["--flush"]).failed(1, "add --config");
     stop(by_socket, &by_file).failed(2, "either");
     assert_has(&stop(by_file, &["--flush"]).succeeded(), "No daemon");

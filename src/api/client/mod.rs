@@ -10,6 +10,7 @@ use bytes::Bytes;
 use http_body_util::Empty;
 use hyper::body::Incoming;
 use hyper::header::HOST;
+use hyper::http::response::Parts;
 use hyper::{Method, Request, Response, StatusCode};
 use hyper_util::rt::TokioIo;
 use serde::Serialize;
@@ -18,6 +19,7 @@ use tokio::net::UnixStream;
 use tokio::runtime::{self, Runtime};
 
 pub use self::answer::Answer;
+use super::answers::CHANGED;
 use super::path;
 use super::problem::Problem;
 use crate::config::Gateway;
@@ -67,25 +69,25 @@ impl Client<'_> {
         self.ask(Method::GET, path, query)
     }
 
-    pub fn add_route(self, prefix: Prefix, via: &[Gateway]) -> Result<(), ClientError> {
+    pub fn add_route(self, prefix: Prefix, via: &[Gateway]) -> Result<bool, ClientError> {
         let via = Vec::from_iter(via.iter().map(Gateway::to_string)).join(",");
         let query = (
             ("prefix", prefix),
             ("via", (!via.is_empty()).then_some(via)),
         );
-        self.ask(Method::PUT, path::ROUTES, query).map(drop)
+        self.change(Method::PUT, path::ROUTES, query)
     }
 
-    pub fn remove_route(self, prefix: Prefix) -> Result<(), ClientError> {
+    pub fn remove_route(self, prefix: Prefix) -> Result<bool, ClientError> {
         let query = [("prefix", prefix)];
-        self.ask(Method::DELETE, path::ROUTES, query).map(drop)
+        self.change(Method::DELETE, path::ROUTES, query)
     }
 
     /// Starts an LSP at the daemon, pinned or not, or ends it if `pinned` is `None`.
-    pub fn want_lsp(self, fec: Prefix, pinned: Option<bool>) -> Result<(), ClientError> {
+    pub fn want_lsp(self, fec: Prefix, pinned: Option<bool>) -> Result<bool, ClientError> {
         let method = pinned.map_or(Method::DELETE, |_| Method::PUT);
         let query = (("fec", fec), ("pinned", pinned));
-        self.ask(method, path::LSPS, query).map(drop)
+        self.change(method, path::LSPS, query)
     }
 
     /// Drains or undrains an interface, or without one the whole router.
@@ -107,9 +109,9 @@ impl Client<'_> {
         self.post(path::RELOAD, [("dry_run", dry_run)])?.whole()
     }
 
-    pub fn clear(self, peer: Lsr) -> Result<(), ClientError> {
+    pub fn clear(self, peer: Lsr) -> Result<bool, ClientError> {
         let query = [("peer", peer)];
-        self.ask(Method::DELETE, path::NEIGHBORS, query).map(drop)
+        self.change(Method::DELETE, path::NEIGHBORS, query)
     }
 
     /// Returns once the daemon has closed its sockets.
@@ -126,7 +128,33 @@ impl Client<'_> {
         self.ask(Method::POST, path, query)
     }
 
+    /// Makes a request that may be repeated, and returns whether it has changed anything.
+    fn change(
+        self,
+        method: Method,
+        path: &str,
+        query: impl Serialize,
+    ) -> Result<bool, ClientError> {
+        let is_removal = method == Method::DELETE;
+        let (head, answer) = self.send(method, path, query)?;
+        if is_removal && head.status == StatusCode::NOT_FOUND {
+            return Ok(false);
+        }
+        accept(head.status, answer)?;
+        Ok(head.headers.get(CHANGED).is_none_or(|it| it == "true"))
+    }
+
     fn ask(self, method: Method, path: &str, query: impl Serialize) -> Result<Answer, ClientError> {
+        let (head, answer) = self.send(method, path, query)?;
+        accept(head.status, answer)
+    }
+
+    fn send(
+        self,
+        method: Method,
+        path: &str,
+        query: impl Serialize,
+    ) -> Result<(Parts, Answer), ClientError> {
         let query = serde_urlencoded::to_string(query).expect("queries are flat");
         let target = &format!("{path}?{query}");
         let Self(socket) = self;
@@ -140,18 +168,22 @@ impl Client<'_> {
         let runtime = runtime::Builder::new_current_thread().enable_all().build();
         let runtime = runtime.map_err(failed)?;
         let response = wait(&runtime, request(socket, method, target)).map_err(failed)?;
-        let status = response.status();
-        let answer = Answer::new(response.into_body(), runtime);
-        if !status.is_success() {
-            let problem = answer.whole::<Problem>();
-            let reason = problem.map_or_else(|_| status.to_string(), |problem| problem.error);
-            return Err(match status {
-                StatusCode::UNPROCESSABLE_ENTITY => ClientError::WrongFile(reason),
-                _ => ClientError::Refused(reason),
-            });
-        }
-        Ok(answer)
+        let (head, body) = response.into_parts();
+        Ok((head, Answer::new(body, runtime)))
     }
+}
+
+/// Turns the answer to a refused request into an error.
+fn accept(status: StatusCode, answer: Answer) -> Result<Answer, ClientError> {
+    if status.is_success() {
+        return Ok(answer);
+    }
+    let problem = answer.whole::<Problem>();
+    let reason = problem.map_or_else(|_| status.to_string(), |problem| problem.error);
+    Err(match status {
+        StatusCode::UNPROCESSABLE_ENTITY => ClientError::WrongFile(reason),
+        _ => ClientError::Refused(reason),
+    })
 }
 
 fn wait<T>(runtime: &Runtime, work: impl Future<Output = io::Result<T>>) -> io::Result<T> {

@@ -34,6 +34,10 @@ fn print(detail: NeighborDetail, out: &mut impl Write) -> io::Result<()> {
         ("transport address", list(view.transport_address)),
         ("address families", list(&view.address_families)),
         ("GTSM", yes_or_no(view.gtsm).to_string()),
+        (
+            "has old password",
+            yes_or_no(view.has_old_password).to_string(),
+        ),
         ("protection", list(view.session_protection)),
         (
             "reconnect time",

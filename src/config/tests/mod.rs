@@ -1,14 +1,18 @@
 //! Reading whole configuration files.
 
 mod files;
+mod fixes;
+mod fleet;
 mod passwords;
 mod refusals;
+mod review;
 mod values;
 
 use std::fs;
 
 use super::{Config, Result};
 
+const EVERY_KEY: &str = include_str!("../every-key.toml");
 const EXAMPLE: &str = include_str!("../../../config/lsrd.toml");
 
 /// Parses `rest`, which starts on line 2.

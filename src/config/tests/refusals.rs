@@ -1,5 +1,6 @@
 //! Wrong settings, and the line, the key and the fix with which each is refused.
 
+use super::fixes::assert_fixes_work;
 use super::parse;
 use crate::config::{Config, Driver};
 
@@ -13,6 +14,7 @@ fn assert_refused(cases: &str) {
         assert_eq!(error.line, Some(2), "{error}");
         assert_eq!(error.key.as_deref(), Some(key), "{error}");
         assert!(error.message.contains(words), "{error}");
+        assert_fixes_work(&format!("router-id = '192.0.2.1'\n{line}"));
     }
 }
 
@@ -38,6 +40,14 @@ fn typing_errors_get_their_fix() {
         transport_address = '192.0.2.1' => transport_address: did you mean "transport-address"?
         [[interfaces]] => interfaces: did you mean "interface"?
         [interface] => interface: [[interface]]
+        interface = ['eth0'] => interface: a section [[interface]] for each
+        interface = 'eth0' => interface: a section [[interface]] for each
+        interface = [{ name = 'eth[0' }] => interface.name: close each [
+        policy.request.a = 1 => policy.request: a list in square brackets
+        hello-hold = '9s' => hello-hold: move it under [timers] or under [[interface]]
+        labels.port = 9 => labels.port: move it above the first [section]
+        timers.labels.merge = 9 => timers.labels: move it above the first [section]
+        interface = [{ name = 'a', password = 'b' }] => interface.password: move it under [discovery] or under [[neighbor]]
         [[labels]] => labels: such as [labels]
         runtime.zzz = 1 => runtime.zzz: use one of: shards
         labels.control = 'Ordered' => labels.control: did you mean "ordered"?
@@ -83,7 +93,7 @@ fn values_out_of_range_are_refused() {
         runtime.shards = 0 => runtime.shards: 1 to 64
         policy.request = ['10.0.0.0/8 le 33'] => policy.request: 8 to 32
         policy.request = ['10.0.0.0/8 ge 24 le 16'] => policy.request: swap
-        interface = [{ name = 'a-name-of-16-ch.' }] => interface.name: 15 bytes
+        interface = [{ name = '' }] => interface.name: 1 to 127 bytes
         interface = [{ name = 'a', atm = { vpi = [0, 0], vci = [32, 99] } }] => interface.atm.vci: from 33
         interface = [{ name = 'a', frame-relay.dlci = [16, 1023] }] => interface.frame-relay.dlci: 1007
         "#,
@@ -103,8 +113,6 @@ fn settings_that_would_do_harm_are_refused() {
         target = [{ address = '192.0.2.9' }, { address = '192.0.2.9' }] => target.address: twice
         neighbor = [{ lsr-id = '192.0.2.9' }, { lsr-id = '192.0.2.9' }] => neighbor.lsr-id: twice
         lsp = [{ fec = '10.0.0.0/8' }, { fec = '10.0.0.0/8' }] => lsp.fec: twice
-        target = [{ address = '192.0.2.1' }] => target.address: our own
-        neighbor = [{ lsr-id = '192.0.2.1' }] => neighbor.lsr-id: our own
         lsp = [{ fec = '10.0.0.1/8' }] => lsp.fec: "10.0.0.0/8" or "10.0.0.1/32"
         policy.request = ['10.0.0.1/8 le 32'] => policy.request: host bits
         discovery.accept-targeted = ['10.0.0.0/8 le 24'] => discovery.accept-targeted: no address

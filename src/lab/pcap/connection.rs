@@ -52,6 +52,10 @@ impl net::Duplex for Connection {
         self.stream.enforce_gtsm(enforced)
     }
 
+    fn set_key(&self, key: &[u8]) -> io::Result<()> {
+        self.stream.set_key(key)
+    }
+
     fn handshake_ttl(&self) -> io::Result<u8> {
         self.stream.handshake_ttl()
     }

@@ -42,7 +42,7 @@ fn a_routers_settings_lie_over_the_common_ones() {
     assert_eq!(a.labels.control, Control::Ordered);
     assert_eq!(a.labels.egress, Egress::Label);
     assert_eq!(b.labels.egress, Egress::ExplicitNull);
-    let password = a.neighbors[0].password.as_ref().unwrap();
+    let password = a.password(a.neighbors[0].lsr_id).unwrap();
     assert_eq!(password.as_bytes(), br#"two "words""#);
     assert_eq!(scenario.topology.routers[A].id.to_string(), "10.0.0.1");
     assert_eq!(scenario.steps, [Step::Cost(0, 7)]);

@@ -27,5 +27,8 @@ pub use self::all::Shards;
 pub use self::fecs::Fecs;
 pub use self::handle::LabelLease;
 pub use self::messages::Transmit;
-pub use self::queries::{Inspect, IsIdle, ListAddresses, ListBindings, ListFecs, ListRegistries};
+pub use self::queries::{
+    GetConfiguredLsp, Inspect, InspectMany, IsIdle, ListAddresses, ListBindings, ListFecs,
+    ListRegistries,
+};
 pub use self::sender::ShardSender;

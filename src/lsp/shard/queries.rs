@@ -31,12 +31,26 @@ pub struct IsIdle;
 #[rtype(result = "Option<FecFacts>")]
 pub struct Inspect(pub Prefix);
 
+#[derive(Message)]
+#[rtype(result = "Vec<FecFacts>")]
+pub struct InspectMany(pub Vec<Prefix>);
+
+/// Whether the LSP that an `[[lsp]]` or a command starts for this FEC is pinned, if there is one.
+#[derive(Message)]
+#[rtype(result = "Option<bool>")]
+pub struct GetConfiguredLsp(pub Prefix);
+
 /// The addresses that a peer has advertised to this label space of ours, in order.
 #[derive(Message)]
 #[rtype(result = "Vec<IpAddr>")]
 pub struct ListAddresses(pub LdpId, pub u16);
 
 impl Shard {
+    fn facts(&self, fec: Prefix) -> Option<FecFacts> {
+        let registry = self.fecs.prefixes.registries().get(&fec)?;
+        Some(facts(fec, registry, &self.fecs.ctx))
+    }
+
     fn views<V>(&self, fecs: Vec<Prefix>, view: view::Viewer<V>) -> Vec<V> {
         let (registries, peers) = (self.fecs.prefixes.registries(), self.fecs.ctx.peers());
         let view = |fec| Some(view(fec, registries.get(&fec)?, peers));
@@ -80,8 +94,23 @@ impl Handler<Inspect> for Shard {
     type Result = Option<FecFacts>;
 
     fn handle(&mut self, Inspect(fec): Inspect, _: &mut Context<Self>) -> Self::Result {
-        let registry = self.fecs.prefixes.registries().get(&fec)?;
-        Some(facts(fec, registry, &self.fecs.ctx))
+        self.facts(fec)
+    }
+}
+
+impl Handler<InspectMany> for Shard {
+    type Result = Vec<FecFacts>;
+
+    fn handle(&mut self, InspectMany(fecs): InspectMany, _: &mut Context<Self>) -> Self::Result {
+        fecs.into_iter().filter_map(|fec| self.facts(fec)).collect()
+    }
+}
+
+impl Handler<GetConfiguredLsp> for Shard {
+    type Result = Option<bool>;
+
+    fn handle(&mut self, question: GetConfiguredLsp, _: &mut Context<Self>) -> Option<bool> {
+        self.fecs.prefixes.configured_lsp(question.0)
     }
 }
 

@@ -294,6 +294,7 @@ impl Bench {
                 up: true,
                 addresses: Vec::new(),
                 mtu: Some(1500),
+                altnames: Vec::new(),
                 carries_mpls: true,
                 medium: Default::default(),
             });

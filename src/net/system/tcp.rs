@@ -42,6 +42,10 @@ impl Duplex for TcpStream {
         enforce_gtsm(&SockRef::from(self), family, enforced)
     }
 
+    fn set_key(&self, key: &[u8]) -> io::Result<()> {
+        set_md5_key(&SockRef::from(self), self.peer_addr()?.ip(), Some(key))
+    }
+
     /// Linux keeps this value in the multicast TTL, for which TCP has no other use.
     fn handshake_ttl(&self) -> io::Result<u8> {
         let ttl = match self.local_addr()? {

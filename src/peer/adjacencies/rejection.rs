@@ -62,7 +62,9 @@ pub enum Rejection {
     #[error("its source {0} is no [[target]], and it asks for no Hellos")]
     #[strum(serialize = "not-a-target")]
     NotRequested(IpAddr),
-    #[error("`require-password` is set, and no [[neighbor]] gives this LSR a password")]
+    #[error(
+        "`require-password` is set, and neither [discovery] nor a [[neighbor]] gives this LSR a password"
+    )]
     NoPassword,
     #[error("its transport address {0} cannot be connected to")]
     BadTransportAddress(IpAddr),

@@ -47,6 +47,7 @@ struct Entry {
     session: Option<(Instant, Established)>,
     flaps: u64,
     stall: Option<Stall>,
+    has_old_password: bool,
     errors: Errors,
     meters: PeerMeters,
     backoff: Option<SavedBackoff>,
@@ -112,6 +113,7 @@ impl Entry {
             uptime_seconds: since.map_or(0, |since| since.elapsed().as_secs()),
             flaps: self.flaps,
             stall: self.stall(Instant::now()),
+            has_old_password: self.has_old_password,
             last_loss: self.errors.loss().clone(),
             obstacle: self.errors.obstacle().clone(),
             last_error: last_error.map(|dated| dated.failure.clone()),
@@ -205,6 +207,10 @@ impl DirectoryWriter {
         self.update(key, |entry| entry.stall = stall);
     }
 
+    pub fn set_has_old_password(&self, key: SessionKey, has_old_password: bool) {
+        self.update(key, |entry| entry.has_old_password = has_old_password);
+    }
+
     pub fn set_transport(&self, key: SessionKey, transport: TransportInfo) {
         self.update(key, |entry| entry.transport = transport);
     }
@@ -235,7 +241,7 @@ impl DirectoryWriter {
         let Some(mut entry) = self.directory.entries.get_mut(&key) else {
             return false;
         };
-        (entry.state, entry.stall) = (State::NonExistent, None);
+        (entry.state, entry.stall, entry.has_old_password) = (State::NonExistent, None, false);
         if entry.session.take().is_none() {
             return entry.errors.attempt_failed(failure, SystemTime::now());
         }

@@ -53,6 +53,15 @@ impl Neighbors {
         self.all.values()
     }
 
+    /// An LSR's neighbors, of which there is one for each pair of label spaces.
+    pub fn of(&self, lsr: Ipv4Addr) -> impl Iterator<Item = &Neighbor> {
+        let key = |space| SessionKey {
+            peer: LdpId { lsr, space },
+            space,
+        };
+        self.all.range(key(0)..=key(u16::MAX)).map(|(_, it)| it)
+    }
+
     /// The keys of the neighbors that match. They are copied, so the caller may change the
     /// neighbors.
     pub fn keys(&self, matches: impl Fn(&SessionKey) -> bool) -> Vec<SessionKey> {
@@ -136,7 +145,7 @@ impl Neighbors {
     /// where it would be down for ever. Returns whether it was there.
     pub fn forget_if_gone(&self, lsr: Ipv4Addr, env: &mut Env) -> bool {
         env.config.neighbor(lsr).is_none()
-            && self.all.keys().all(|key| key.peer.lsr != lsr)
+            && self.of(lsr).next().is_none()
             && env.directory.forget(lsr) | self.meters.forget(lsr)
     }
 }

@@ -228,12 +228,6 @@ impl Neighbor {
         let mut proposed = self.propose(&known, adjacencies, old);
         proposed.advertisement = self.proposed_mode.unwrap_or(proposed.advertisement);
         let choice = self.choose_among(&staying, adjacencies.stack_under(&known, new), new);
-        // Keys are installed by address, and an address is most often an LSR Id.
-        let lsr = match adjacencies.transport_address(key, Family::Ipv4) {
-            Some(IpAddr::V4(address)) => address,
-            _ => key.peer.lsr,
-        };
-        let keys = |config| [key.peer, LdpId { lsr, space: 0 }].map(|it| password(config, it));
         let is_renumbered = |it: Transport| new.transport(it.family()) != Some(it.local);
         Some(if self.transport.is_some_and(is_renumbered) {
             "our transport address changes"
@@ -241,7 +235,7 @@ impl Neighbor {
             "the interface or target of its last adjacency changes"
         } else if self.transport.is_some() && self.is_moved_by(&choice) {
             "the family of its transport changes"
-        } else if keys(old) != keys(new) {
+        } else if self.is_reset_by_key(adjacencies, old, new) {
             "its password changes"
         } else if new.discovery.require_password && password(new, key.peer).is_none() {
             "it has no password, and one is required"
@@ -252,6 +246,22 @@ impl Neighbor {
         } else {
             return None;
         })
+    }
+
+    /// An operational session can move from one key to another. It cannot gain or lose a key.
+    fn is_reset_by_key(&self, adjacencies: &Adjacencies, old: &Config, new: &Config) -> bool {
+        let peer = self.key.peer;
+        let [before, after] = [old, new].map(|config| password(config, peer));
+        let can_move = self.is_operational() && before.is_some() && after.is_some();
+        // Keys are installed by address, and this one may be the LSR Id of another `[[neighbor]]`.
+        let is_address_rekeyed = match adjacencies.transport_address(self.key, Family::Ipv4) {
+            Some(IpAddr::V4(lsr)) if lsr != peer.lsr => {
+                let [before, after] = [old, new].map(|it| it.neighbor(lsr).and(it.password(lsr)));
+                before != after
+            }
+            _ => false,
+        };
+        (before != after && !can_move) || is_address_rekeyed
     }
 
     /// Sends our Hellos, and has the connection follow them. A peer that has not heard a Hello

@@ -69,11 +69,8 @@ impl HelloPolicy<'_> {
 
     /// Whether a configured neighbor whose GTSM setting is not the usual one has yet to connect.
     fn awaits_gtsm_exception(&self) -> bool {
-        let usual = self.config.discovery.guards.offers_gtsm();
-        let up = || self.neighbors.iter().filter(|it| it.is_operational());
-        let is_up = |lsr| up().any(|it| it.key().peer.lsr == lsr);
-        let mut configured = self.config.neighbors.iter();
-        configured.any(|it| it.guards.offers_gtsm() != usual && !is_up(it.lsr_id))
+        let mut exceptions = self.config.neighbors.gtsm_exceptions().iter();
+        exceptions.any(|&lsr| !self.neighbors.of(lsr).any(Neighbor::is_operational))
     }
 
     /// The Dual-Stack capability for the Hellos of a channel.

@@ -144,7 +144,7 @@ impl Peering {
         let (id, key) = (received.channel, received.key);
         self.adjacencies.check_room(received, env)?;
         if (self.adjacencies.transport_address(key, id.family())).is_none() {
-            (self.listener).expect(received.transport_address, key.peer, env)?;
+            (self.listener).expect(received.transport_address, key.peer.lsr, env)?;
         }
         let neighbor = self.neighbors.get_or_add(received, env);
         if neighbor.is_mode_changed_by(id, &self.adjacencies, env) {
@@ -167,7 +167,8 @@ impl Peering {
         };
         self.hasten_links(key, env);
         if (self.adjacencies.transport_address(key, id.family())).is_none()
-            && let Err(error) = self.listener.forget(last.latest().transport_address, env)
+            && let Err(error) =
+                (self.listener).forget(last.latest().transport_address, peer.lsr, env)
         {
             warn!(%peer, "{error}");
         }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use tracing::warn;
 
-use super::{Cause, Channel, Ending, Env, Neighbor, Peering, SessionKey, igp_sync};
+use super::{Cause, Channel, Command, Ending, Env, Neighbor, Peering, SessionKey, igp_sync};
 use crate::config::Config;
 use crate::peer::restart_helper::withdraw_labels;
 use crate::peer::view::{InterfaceState, InterfaceView, Reset, SyncView};
@@ -47,6 +47,7 @@ impl Peering {
         if let Err(error) = self.configure(Some(&old), env) {
             warn!("{error}");
         }
+        self.change_keys(&old, env);
         // With the interfaces unknown again, setting them also opens the new targets.
         if let Some(interfaces) = self.interfaces.take() {
             self.set_interfaces(interfaces, env);
@@ -60,6 +61,19 @@ impl Peering {
         }
         for channel in self.adjacencies.channels() {
             channel.sender().send_soon(env);
+        }
+    }
+
+    /// Has each session whose password differs from that in `old` move to the new one.
+    fn change_keys(&self, old: &Config, env: &mut Env) {
+        for neighbor in self.neighbors.iter() {
+            let lsr = neighbor.key().peer.lsr;
+            if let (Some(old), Some(new)) = (old.password(lsr), env.config.password(lsr))
+                && old != new
+            {
+                let (old, new) = (old.clone(), new.clone());
+                (neighbor.attempts()).command(Command::ChangeKey { old, new }, env);
+            }
         }
     }
 

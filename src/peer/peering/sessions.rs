@@ -8,7 +8,7 @@ use std::io;
 use std::net::IpAddr;
 use std::time::Duration;
 
-use tracing::debug;
+use tracing::{debug, info};
 
 use super::{Adjacencies, Cause, Command, Connections, Ending, Env, Listener, Neighbor, Neighbors};
 use super::{ConnectionId, RestartHelper, SessionEvent, SessionKey, Timer, password, protection};
@@ -16,6 +16,7 @@ use crate::config::Limit;
 use crate::peer::connections::Admission::*;
 use crate::peer::env::{Action, ConnectRequest};
 use crate::peer::igp_sync;
+use crate::peer::listener::Accepted;
 use crate::telemetry::metrics::ACTOR_RESTARTS;
 use crate::wire::{LdpId, StatusCode};
 
@@ -121,6 +122,16 @@ impl Sessions<'_> {
                 }
                 return stall.is_some();
             }
+            SessionEvent::HasOldKey(has_old_key) => {
+                match has_old_key {
+                    true => {
+                        info!(peer = %key.peer, "the old password stays until the peer has the new one")
+                    }
+                    false => info!(peer = %key.peer, "both ends use the configured password"),
+                }
+                env.directory.set_has_old_password(key, has_old_key);
+                return false;
+            }
             SessionEvent::Ended(failure) => self.end(key, failure.silently()),
             SessionEvent::Stopped => {
                 (env.metrics.counter(&ACTOR_RESTARTS, ["session"])).increment(1);
@@ -138,10 +149,8 @@ impl Sessions<'_> {
         };
         let (source, space, config) = (accepted.source, receiver.space, &self.env.config);
         let key = SessionKey { peer, space };
-        // The key at the time of accepting counts. A key that was set later did not sign the past.
-        if accepted.password.as_ref() != password(config, peer) {
-            let text = format!("its connection from {source} is not signed as configured");
-            return self.refuse(id, key, Cause::RejectedByUs.because(text).silently());
+        if let Some(ending) = self.wrong_key(accepted, peer) {
+            return self.refuse(id, key, ending);
         }
         let has_space = space == 0 || config.interfaces.iter().any(|it| it.space == space);
         if receiver.lsr != config.router_id || !has_space {
@@ -157,6 +166,15 @@ impl Sessions<'_> {
         self.admit_waiting(key);
     }
 
+    /// The key at the time of accepting counts. A key that was set later did not sign the past.
+    fn wrong_key(&self, accepted: &Accepted, peer: LdpId) -> Option<Ending> {
+        (accepted.password.as_ref() != password(&self.env.config, peer)).then(|| {
+            let source = accepted.source;
+            let text = format!("its connection from {source} is not signed as configured");
+            Cause::RejectedByUs.because(text).silently()
+        })
+    }
+
     /// Why an accepted connection cannot become the session of `key` now.
     fn refusal(&self, id: ConnectionId, key: SessionKey) -> Option<Ending> {
         let accepted = self.connections.accepted(id)?;
@@ -165,7 +183,9 @@ impl Sessions<'_> {
             let text = format!("it connected from {source}, but has no Hello adjacency");
             return Some(Ending::no_hello(text));
         };
-        neighbor.refusal(accepted, self.adjacencies, self.env)
+        // A reload may have changed the password while the connection waited.
+        (self.wrong_key(accepted, key.peer))
+            .or_else(|| neighbor.refusal(accepted, self.adjacencies, self.env))
     }
 
     /// Admits the newest of the connections that wait for `key` and can be admitted.

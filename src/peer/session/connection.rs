@@ -72,6 +72,10 @@ impl Connection {
         self.stream.enforce_gtsm(enforced)
     }
 
+    pub fn set_key(&self, key: &[u8]) -> io::Result<()> {
+        self.stream.set_key(key)
+    }
+
     pub fn delivery(&self) -> io::Result<Delivery> {
         self.stream.delivery()
     }

@@ -9,6 +9,7 @@ use actix::Recipient;
 
 use super::extensions::SharedSummary;
 use super::{Agreement, Proposal, Stall};
+use crate::config::Password;
 use crate::lsp::LabelLease;
 use crate::peer::failure::{Ending, Failure};
 use crate::peer::ids::ConnectionId;
@@ -30,6 +31,11 @@ pub enum Command {
     Families(Families),
     /// Starts or ends the dropping of segments whose TTL is not 255 (RFC 6720 2.3).
     Gtsm(bool),
+    /// The configured password has changed. The session moves to it together with the peer.
+    ChangeKey {
+        old: Password,
+        new: Password,
+    },
     /// Sends a KeepAlive now. A peer that has restarted answers with a reset.
     Probe,
     /// Withdraws all our labels, just before `Close`. Otherwise the peer would keep them as stale.
@@ -50,6 +56,8 @@ pub enum SessionEvent {
     LabelsInstalled,
     /// A stall is reported once a second while it lasts. `None` says that it has ended.
     Stalled(Option<Stall>),
+    /// Whether the connection is still signed with an earlier password than the configured one.
+    HasOldKey(bool),
     /// The session has ended, and the shards know. The connection may linger for a moment.
     Ended(Failure),
     /// The actor has stopped, and its socket is closed.

@@ -12,6 +12,7 @@ mod connection;
 mod extensions;
 mod first_labels;
 mod input;
+mod key_change;
 mod machine;
 mod messages;
 mod negotiation;
@@ -32,6 +33,7 @@ use tokio::time::Instant;
 
 use self::connection::Connection;
 use self::first_labels::SyncTimes;
+use self::key_change::{KeyChange, Step};
 use self::machine::{Action, Event, Machine};
 pub use self::messages::{Addresses, Command, Established, Report, Reporter, SessionEvent};
 pub use self::negotiation::{Agreement, Proposal};
@@ -41,7 +43,7 @@ use self::stall::{Finding, StallWatch};
 use super::failure::{Cause, Failure};
 use super::meters::{Direction, MessageCounter, PeerMeters};
 use super::view::State;
-use crate::config::Config;
+use crate::config::{Config, Password};
 use crate::lsp::{self, Shards, Transmit};
 use crate::net::Stream;
 use crate::runtime::poll::{PollActor, PollLoop, WakeTimer};
@@ -65,6 +67,7 @@ pub struct Session {
     deadline: Instant,
     sync_times: SyncTimes,
     stall_watch: StallWatch,
+    key_change: Option<Box<KeyChange>>,
     wake_timer: WakeTimer,
     meters: Option<PeerMeters>,
     sent: MessageCounter,
@@ -95,6 +98,7 @@ impl Session {
             deadline: Instant::now() + config.limits.initialization_time,
             sync_times: SyncTimes::from(&config.timers),
             stall_watch: StallWatch::default(),
+            key_change: None,
             wake_timer: WakeTimer::default(),
             meters: None,
             sent: MessageCounter::default(),
@@ -163,7 +167,7 @@ impl Session {
     fn close(&mut self, mut failure: Failure) {
         let has_withdrawn_all = (self.operation.take()).is_some_and(|it| it.has_withdrawn_all());
         failure.is_final = has_withdrawn_all && failure.cause == Cause::ClosedByPeer;
-        self.deadline = Instant::now() + LINGER;
+        (self.deadline, self.key_change) = (Instant::now() + LINGER, None);
         self.reporter.send(SessionEvent::Ended(failure));
     }
 
@@ -217,6 +221,43 @@ impl Session {
         }
     }
 
+    fn change_key(&mut self, old: Password, new: Password, ctx: &mut Context<Self>) {
+        let Some(keepalive) = self.operation.as_ref().map(Operation::keepalive_time) else {
+            return;
+        };
+        let old = self.key_change.take().map_or(old, |it| it.into_old_key());
+        self.reporter.send(SessionEvent::HasOldKey(old != new));
+        if old == new {
+            // The change is undone, perhaps in the middle of a trial.
+            return self.sign_with(&old, ctx);
+        }
+        let change = KeyChange::new(old, new, keepalive, Instant::now());
+        self.key_change = Some(Box::new(change));
+    }
+
+    fn check_key(&mut self, ctx: &mut Context<Self>) {
+        let now = Instant::now();
+        let is_due = |it: &&mut Box<KeyChange>| now >= it.due();
+        let Some(change) = self.key_change.as_mut().filter(is_due) else {
+            return;
+        };
+        match change.observe(self.connection.delivery().unwrap_or_default(), now) {
+            Some(Step::Sign(key)) => self.sign_with(&key, ctx),
+            Some(Step::Done) => {
+                self.key_change = None;
+                self.reporter.send(SessionEvent::HasOldKey(false));
+            }
+            None => {}
+        }
+    }
+
+    fn sign_with(&mut self, key: &Password, ctx: &mut Context<Self>) {
+        match self.connection.set_key(key.as_bytes()) {
+            Ok(()) => self.send(Body::KeepAlive),
+            Err(error) => self.close_as_lost(format!("cannot change the MD5 key: {error}"), ctx),
+        }
+    }
+
     fn pack(&mut self) {
         if let Err(error) = self.connection.pack(&mut self.sent)
             && let Some(operation) = &mut self.operation
@@ -261,6 +302,7 @@ impl PollActor for Session {
             self.read(ctx, task);
             self.check_timers(ctx);
             self.check_delivery();
+            self.check_key(ctx);
             self.write(ctx, task);
         }
         if self.is_closed() {
@@ -271,7 +313,8 @@ impl PollActor for Session {
         }
         let due = self.operation.as_ref().map(Operation::next_timer);
         let watch = due.and(self.stall_watch.due());
-        let timers = [due, watch].into_iter().flatten();
+        let key = due.and(self.key_change.as_ref().map(|it| it.due()));
+        let timers = [due, watch, key].into_iter().flatten();
         let next = timers.fold(self.deadline, Instant::min);
         self.wake_timer.wake_by(next, task);
     }
@@ -325,6 +368,7 @@ impl Handler<Command> for Session {
                     self.close_as_lost(format!("cannot set GTSM: {error}"), ctx);
                 }
             }
+            Command::ChangeKey { old, new } => self.change_key(old, new, ctx),
             Command::Probe | Command::WithdrawAll if self.operation.is_none() => {}
             Command::Probe => self.send(Body::KeepAlive),
             Command::WithdrawAll => self.send(Body::Withdraw(WITHDRAW_ALL)),

@@ -63,8 +63,7 @@ impl StallWatch {
     pub fn observe(&mut self, delivery: Delivery, now: Instant) -> Option<Finding> {
         let last = std::mem::replace(&mut self.last, delivery);
         let has_dropped = delivery.segments_dropped != last.segments_dropped;
-        let has_received = delivery.segments_received != last.segments_received;
-        self.is_dropping = (self.is_dropping || has_dropped) && !has_received;
+        self.is_dropping = delivery.is_dropping_since(last, self.is_dropping);
 
         let is_waiting = delivery.unacknowledged > 0 && !delivery.is_window_closed;
         let has_advanced = delivery.acknowledged != last.acknowledged;

@@ -249,6 +249,7 @@ fn two_routers_have_a_session_for_each_label_space_of_their_virtual_links() {
                 up: true,
                 addresses: vec![link_address(link, own).into()],
                 mtu: None,
+                altnames: Vec::new(),
                 carries_mpls: true,
                 medium: Default::default(),
             }));

@@ -90,6 +90,7 @@ fn ethernet(link: u32, up: bool) -> Interface {
         up,
         addresses: vec![link_address(link, US).into(), link_local(US).into()],
         mtu: None,
+        altnames: Vec::new(),
         carries_mpls: true,
         medium: Default::default(),
     }

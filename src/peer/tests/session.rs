@@ -87,6 +87,7 @@ fn addresses_are_advertised_and_then_only_their_changes() {
             up: true,
             addresses: nets.iter().map(|net| net.parse().unwrap()).collect(),
             mtu: None,
+            altnames: Vec::new(),
             carries_mpls: true,
             medium: Default::default(),
         };

@@ -74,6 +74,11 @@ impl Message<'_> {
         let info = self.attribute(LINK_HEADER, IFLA_LINKINFO);
         let kind = LinkKind::new(header.link_layer_type.into(), info.unwrap_or_default());
         let mut link = Link::new(name.into(), header.flags);
+        let properties = self.attribute(LINK_HEADER, libc::IFLA_PROP_LIST);
+        link.altnames = attributes(properties.unwrap_or_default())
+            .filter(|&(kind, _)| kind == libc::IFLA_ALT_IFNAME)
+            .map(|(_, name)| text(name).into())
+            .collect();
         link.mtu = self.attribute(LINK_HEADER, IFLA_MTU).and_then(number);
         link.carries_mpls = kind.carries_mpls();
         link.medium = kind.medium(header.flags);

@@ -29,8 +29,9 @@ use super::event::Event;
 use super::prefix_set::PrefixSet;
 use super::source::RouteSource;
 use super::table::RouteTable;
-use super::topology::needs_kernel;
+use super::topology::{Topology, needs_kernel};
 use crate::config::{Config, Source};
+use crate::net::Interface;
 use crate::wire::Families;
 
 /// Past this many batches, the reader waits, and notices queue up in the kernel.
@@ -59,6 +60,17 @@ struct ReaderThread {
     scope: Scope,
     events: mpsc::Receiver<Vec<Event>>,
     _stop_pipe: PipeWriter,
+}
+
+/// The interfaces that the routing actor would report now, for use before that actor runs.
+pub fn read_interfaces(config: &Config) -> Result<Arc<[Interface]>, Error> {
+    let mut topology = Topology::new(config);
+    if needs_kernel(config) {
+        let (families, table) = (config.families, None);
+        let devices = socket::dump_devices(Scope { families, table })?;
+        topology.apply(&Event::DevicesDumped(devices.into()));
+    }
+    Ok(topology.interfaces())
 }
 
 impl Netlink {

@@ -364,6 +364,7 @@ impl Handler<Reconfigure> for Switch {
         if let Some(driver) = &mut self.driver {
             driver.reconfigure(&config);
         }
+        self.notify_shards();
     }
 }
 

@@ -84,7 +84,7 @@ impl Host {
         }
         let id = state.connections_made;
         state.connections_made += 1;
-        let connection = Connection::new([(self.id, local), (far, remote.ip())]);
+        let connection = Connection::new([(self.id, local), (far, remote.ip())], security.key);
         state.connections.insert(id, connection);
         let [ours, theirs] = End::pair(&self.fabric, id);
         queue.connections.push_back((theirs, local));

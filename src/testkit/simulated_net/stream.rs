@@ -18,6 +18,8 @@ pub struct Connection {
     /// Each pipe is written by the end of the same index.
     pipes: [Pipe; 2],
     is_reset: bool,
+    /// The MD5 key of each end. While the keys differ, no segment gets through.
+    keys: [Option<Vec<u8>>; 2],
     /// The end that has been reset. The other end does not know until it writes.
     pub forgotten_by: Option<usize>,
     /// The end whose next read panics.
@@ -42,9 +44,10 @@ struct Pipe {
 }
 
 impl Connection {
-    pub fn new(ends: [(HostId, IpAddr); 2]) -> Self {
+    pub fn new(ends: [(HostId, IpAddr); 2], key: Option<&[u8]>) -> Self {
         Self {
             ends,
+            keys: [key; 2].map(|key| key.map(Vec::from)),
             pipes: Default::default(),
             is_reset: false,
             forgotten_by: None,
@@ -129,6 +132,14 @@ impl Duplex for End {
         Ok(())
     }
 
+    fn set_key(&self, key: &[u8]) -> io::Result<()> {
+        let mut state = self.fabric.state();
+        let connection = state.connections.get_mut(&self.connection).unwrap();
+        connection.keys[self.side] = Some(key.into());
+        connection.wake();
+        Ok(())
+    }
+
     fn handshake_ttl(&self) -> io::Result<u8> {
         let state = self.fabric.state();
         let [(from, _), (to, _)] = state.connections[&self.connection].ends;
@@ -150,14 +161,17 @@ impl Duplex for End {
         let (we_drop, is_offered) = (drops(incoming, far, near), incoming.held > 0);
         let pipe = &mut connection.pipes[self.side];
         let arrives = !drops(pipe, near, far) && !state.conditions.is_blocked(near, far);
+        let keys_agree = connection.keys[0] == connection.keys[1];
         let delivery = &mut pipe.delivery;
-        if !we_drop {
+        if !keys_agree {
+            delivery.segments_dropped += u32::from(is_offered);
+        } else if !we_drop {
             delivery.segments_received += 1;
         } else if is_offered || (arrives && delivery.acknowledged < pipe.written) {
             delivery.segments_dropped += 1;
             *state.gtsm_drops.entry(near).or_default() += 1;
         }
-        if arrives && !we_drop {
+        if arrives && !we_drop && keys_agree {
             delivery.acknowledged = pipe.written;
         }
         delivery.unacknowledged = (pipe.written - delivery.acknowledged) as usize;
@@ -192,6 +206,7 @@ impl AsyncRead for End {
             *state.gtsm_drops.entry(to.0).or_default() += pipe.segments.len() as u64;
         }
         while !dropped
+            && connection.keys[0] == connection.keys[1]
             && !state.conditions.is_blocked(from.0, to.0)
             && connection.forgotten_by.is_none()
             && buffer.remaining() > 0

@@ -36,7 +36,7 @@ impl Sysctls {
     /// read-only.
     pub fn make(config: Arc<Config>, allocator: Allocator) -> Result<Self, Error> {
         let mut this = Self {
-            usable: configured_range(&config),
+            usable: config.labels.bounds(),
             config,
             allocator,
             closed: BTreeSet::new(),
@@ -50,8 +50,22 @@ impl Sysctls {
 
     pub fn reconfigure(&mut self, config: Arc<Config>) {
         self.closed.retain(|name| config.interface(name).is_some());
+        let is_wider = config.labels.range != self.config.labels.range;
         (self.config, self.has_closed_changed) = (config, true);
+        if is_wider {
+            self.make_room_for_added_labels();
+        }
         self.restore_interfaces();
+    }
+
+    /// The allocator has the wider range already, and is narrowed again if the kernel has no room.
+    fn make_room_for_added_labels(&mut self) {
+        let before = std::mem::replace(&mut self.usable, self.config.labels.bounds());
+        if let Err(error) = self.raise_label_limit() {
+            warn!(%error, "cannot use the wider labels.range");
+            self.allocator.narrow(0, &LabelSet::generic(before.clone()));
+            self.usable = before;
+        }
     }
 
     pub fn take_closed_inputs(&mut self) -> Option<Arc<[Arc<str>]>> {
@@ -66,7 +80,7 @@ impl Sysctls {
     /// Raises `platform_labels` if it is too low, and returns whether it was raised. It is never
     /// lowered, since that would delete other programs' routes.
     pub fn raise_label_limit(&mut self) -> Result<bool, Error> {
-        let configured = configured_range(&self.config);
+        let configured = self.config.labels.bounds();
         // The setting stops one short of the last label.
         let (wanted, limit) = (
             Label::MAX_GENERIC.min(configured.end() + 1),
@@ -142,12 +156,6 @@ impl Sysctls {
             }
         }
     }
-}
-
-fn configured_range(config: &Config) -> RangeInclusive<u32> {
-    let range = &config.labels.range;
-    let end = |index| range.nth(index).map_or(0, number);
-    end(0)..=end(range.len().saturating_sub(1))
 }
 
 /// Returns the labels to use if `platform_labels` is fixed at `limit`. If the default range lies

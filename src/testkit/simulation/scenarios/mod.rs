@@ -5,6 +5,7 @@ mod conversations;
 mod explanations;
 mod graceful;
 mod loss_monitor;
+mod passwords;
 mod refusals;
 mod reloads;
 mod supervision;
