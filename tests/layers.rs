@@ -6,11 +6,12 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// The crate itself is the empty path.
-const CHECKED: [&str; 6] = [
+const CHECKED: [&str; 7] = [
     "",
     "lsp",
     "lsp::services",
     "lsp::prefix",
+    "lsp::pseudowire",
     "lsp::shard",
     "peer",
 ];

@@ -15,5 +15,6 @@ pub const PING: &str = "/v1/ping";
 pub const RELOAD: &str = "/v1/reload";
 pub const ROUTES: &str = "/v1/routes";
 pub const STOP: &str = "/v1/stop";
+pub const PSEUDOWIRES: &str = "/v1/pseudowires";
 pub const SWITCH: &str = "/v1/switch";
 pub const TRACEROUTE: &str = "/v1/traceroute";

@@ -1,5 +1,7 @@
 //! Which handler answers each path, and the handlers that only pass on what the router says.
 
+use std::time::Duration;
+
 use aide::UseApi;
 use aide::axum::ApiRouter;
 use aide::axum::routing::{delete_with, get_with, post_with, put_with};
@@ -10,6 +12,7 @@ use axum::response::{IntoResponse, Response};
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Map, Value};
+use tokio::time::timeout;
 
 use super::answers::{Array, Lines, Text};
 use super::openapi::{self, about};
@@ -17,12 +20,16 @@ use super::problem::{Problem, Query};
 use super::{
     bindings, drain, echo, events, explain, lsps, neighbor, path, reload, static_routes, stop,
 };
-use crate::lsp::RegistryView;
+use crate::lsp::{PseudowireView, RegistryView};
 use crate::peer::{AdjacencyView, InterfaceView, NeighborView, SyncView};
-use crate::router::{Handle, shown_config};
+use crate::router::{Handle, pseudowire_series, shown_config};
 use crate::switch::{Change, EntryView};
 use crate::telemetry::process;
 use crate::wire::Prefix;
+
+/// How long a scrape waits for the actors that know the pseudowires. The other series matter most
+/// when those actors hang.
+const SCRAPE_WAIT: Duration = Duration::from_secs(3);
 
 /// The only routes that the metrics listener serves, since anyone may reach that listener.
 #[rustfmt::skip]
@@ -46,7 +53,7 @@ pub fn reading() -> ApiRouter<Handle> {
         .api_route(path::NEIGHBOR, get_with(neighbor::detail,
             about("getNeighbor", "One peer's sessions, in detail")))
         .api_route(path::EXPLAIN, get_with(explain::explain,
-            about("explain", "Why an LSP or a session is, or is not, up")))
+            about("explain", "Why an LSP, a session or a pseudowire is, or is not, up")))
         .api_route(path::DISCOVERY, get_with(discovery,
             about("listAdjacencies", "Hello adjacencies")))
         .api_route(path::INTERFACES, get_with(interfaces,
@@ -57,6 +64,8 @@ pub fn reading() -> ApiRouter<Handle> {
             about("listBindings", "Labels given to peers and received from them")))
         .api_route(path::LSPS, get_with(lsps,
             about("listLsps", "Each FEC's registry and control blocks")))
+        .api_route(path::PSEUDOWIRES, get_with(pseudowires,
+            about("listPseudowires", "Pseudowires, those of each VPLS included")))
         .api_route(path::SWITCH, get_with(switch,
             about("listSwitch", "The VC table")))
 }
@@ -107,7 +116,10 @@ struct FecQuery {
 }
 
 async fn metrics(State(router): State<Handle>) -> Text {
-    let text = router.metrics().render() + &process::render();
+    let mut text = router.metrics().render() + &process::render();
+    if let Ok(Ok(pseudowires)) = timeout(SCRAPE_WAIT, router.pseudowires()).await {
+        text += &pseudowire_series(&pseudowires);
+    }
     Text("text/plain; version=0.0.4; charset=utf-8", text)
 }
 
@@ -144,6 +156,10 @@ async fn igp_sync(State(router): State<Handle>) -> Result<Array<SyncView>, Probl
 
 async fn lsps(State(router): State<Handle>, Query(only): Query<FecQuery>) -> Array<RegistryView> {
     Array(router.lsps(only.fec))
+}
+
+async fn pseudowires(State(router): State<Handle>) -> Result<Array<PseudowireView>, Problem> {
+    Ok(router.pseudowires().await?.into())
 }
 
 async fn switch(State(router): State<Handle>, Query(only): Query<FecQuery>) -> Array<EntryView> {

@@ -14,8 +14,8 @@ use crate::explain::{Explanation, Target, Verdict};
 #[derive(Args)]
 pub struct Arguments {
     /// A FEC, a peer, or an address, which means its longest match unless it is a peer's LSR Id.
-    /// ADDRESS%VRF means a VPN's route
-    #[arg(value_name = "PREFIX|LSR-ID|ADDRESS%VRF")]
+    /// ADDRESS%VRF means a VPN's route, and NAME a pseudowire or a VPLS
+    #[arg(value_name = "PREFIX|LSR-ID|ADDRESS%VRF|NAME")]
     target: Target,
     /// Print JSON
     #[arg(long)]

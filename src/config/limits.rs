@@ -54,6 +54,7 @@ limits! {
     "bindings" bindings Bindings: usize = 4_000_000, "Count";
     "requests" requests Requests: usize = 4_000_000, "Count";
     "requests-per-fec" requests_per_fec RequestsPerFec: usize = 4096, "Count";
+    "pseudowire-mappings" pseudowire_mappings PseudowireMappings: usize = 16_384, "Count";
     "api-clients" api_clients ApiClients: usize = 64, "Count";
     "api-request-bytes" api_request_bytes ApiRequestBytes: usize = 65_536, "RequestBytes";
     "api-stall-time" api_stall_time ApiStallTime: Duration = seconds(60), "Wait";

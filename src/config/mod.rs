@@ -71,7 +71,7 @@ pub use self::neighbor::{Neighbor, Neighbors};
 pub use self::password::Password;
 pub use self::ping::Ping;
 pub use self::policy::Policy;
-pub use self::pseudowire::{Pseudowire, Vpls};
+pub use self::pseudowire::{Pseudowire, Vpls, is_pseudowire_name};
 pub use self::restart::GracefulRestart;
 pub use self::review::Finding;
 pub use self::routing::{Routing, Source, StaticRoute};
@@ -202,13 +202,17 @@ impl Config {
         self.pseudowires.iter().cloned().chain(meshes)
     }
 
+    /// The peer of each pseudowire, with repetitions.
+    pub fn pseudowire_peers(&self) -> impl Iterator<Item = Ipv4Addr> {
+        let meshes = self.vpls.iter().flat_map(|vpls| vpls.peers.iter().copied());
+        self.pseudowires.iter().map(|it| it.peer).chain(meshes)
+    }
+
     /// Where targeted Hellos go: to each `[[target]]`, and to the peer of each pseudowire (RFC 8077
     /// 6). An address may come more than once.
     pub fn target_addresses(&self) -> impl Iterator<Item = IpAddr> {
-        let meshes = self.vpls.iter().flat_map(|vpls| &vpls.peers);
-        let peers = self.pseudowires.iter().map(|it| &it.peer).chain(meshes);
         let targets = self.targets.iter().map(|target| target.address);
-        targets.chain(peers.map(|&peer| peer.into()))
+        targets.chain(self.pseudowire_peers().map(IpAddr::V4))
     }
 
     pub fn is_target(&self, address: IpAddr) -> bool {

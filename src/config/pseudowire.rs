@@ -104,6 +104,12 @@ impl Vpls {
     }
 }
 
+/// Whether `text` could name a pseudowire or a VPLS. No address could, so `lsrd explain` takes both.
+pub fn is_pseudowire_name(text: &str) -> bool {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_.".contains(c);
+    text.starts_with(|c: char| c.is_ascii_alphabetic()) && text.chars().all(is_plain)
+}
+
 /// What no two services may share.
 #[derive(Default)]
 struct Taken {
@@ -138,17 +144,11 @@ pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {
 }
 
 impl Taken {
-    /// A name must not look like an address, since `lsrd explain` takes either.
     fn add_name(&mut self, field: &Field, config: &Config) -> Result<()> {
         self.add_device(field, config)?;
         let name = field.text()?;
         field.refuse_if(
-            name.starts_with("lsrd-"),
-            "names that start with \"lsrd-\" are for lsrd's hidden devices; write another",
-        )?;
-        let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_.".contains(c);
-        field.refuse_if(
-            !name.starts_with(|c: char| c.is_ascii_alphabetic()) || !name.chars().all(is_plain),
+            !is_pseudowire_name(name),
             "start the name with a letter, and use only letters, digits, \"-\", \"_\" and \".\"",
         )
     }
@@ -156,6 +156,10 @@ impl Taken {
     fn add_device(&mut self, field: &Field, config: &Config) -> Result<()> {
         check_device_name(field)?;
         let name = field.unique(field.text()?.to_owned(), &mut self.devices)?;
+        field.refuse_if(
+            name.starts_with("lsrd-"),
+            "names that start with \"lsrd-\" are for lsrd's hidden devices; write another",
+        )?;
         field.refuse_if(
             name == "lo" || config.interface(&name).is_some(),
             format_args!("{name} is the loopback or an [[interface]]; write another device"),

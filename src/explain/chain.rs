@@ -4,12 +4,13 @@
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::lsp::PseudowireCause;
 use crate::peer;
 use crate::wire::Prefix;
 
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Explanation {
-    /// The FEC or the peer that the question was taken to mean.
+    /// The FEC, the peer or the pseudowire that the question was taken to mean.
     pub subject: String,
     pub ok: bool,
     pub cause: Option<Cause>,
@@ -55,8 +56,11 @@ pub enum Cause {
     LoopDetected,
     OutOfLabels,
     SwitchRefused,
+    NotConfigured,
     #[serde(untagged)]
     Peer(peer::Cause),
+    #[serde(untagged)]
+    Pseudowire(PseudowireCause),
 }
 
 /// A condition that is not met.

@@ -1,4 +1,4 @@
-//! Why an LSP or a session is, or is not, up.
+//! Why an LSP, a session or a pseudowire is, or is not, up.
 //!
 //! This module gathers views from a running router. `fec` and `peer` reason about them, and never
 //! query the router themselves. `bgp` follows a route that is no FEC to the LSP that carries it.
@@ -10,6 +10,7 @@ mod exclusion;
 mod fec;
 mod igp_sync;
 mod peer;
+mod pseudowire;
 mod target;
 mod zebra;
 
@@ -34,6 +35,10 @@ struct RouterState<'a> {
 }
 
 impl RouterState<'_> {
+    fn hears(&self, lsr: Ipv4Addr) -> bool {
+        self.adjacencies.iter().any(|it| it.peer.lsr == lsr)
+    }
+
     fn knows(&self, lsr: Ipv4Addr) -> bool {
         self.config.neighbor(lsr).is_some() || self.neighbors.iter().any(|n| n.peer.lsr == lsr)
     }
@@ -58,6 +63,7 @@ async fn explain_target(router: &Handle, target: Target) -> Result<Explanation, 
         Target::Address(IpAddr::V4(lsr)) if state.knows(lsr) => lsr_id(lsr, router, &state).await,
         Target::Address(address) => longest_match(address, router, &state).await,
         Target::InVrf(address, vrf) => bgp::explain_in_vrf(address, &vrf, router, &state).await,
+        Target::Pseudowire(name) => pseudowire::explain(name, router, &state).await,
         Target::Fec(fec) => match router.exclusion(fec).await? {
             Some(excluded) => bgp::explain_excluded(fec, excluded, router, &state).await,
             None => lsp(fec, router, &state).await,

@@ -7,6 +7,7 @@ use std::str::FromStr;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+use crate::config::is_pseudowire_name;
 use crate::wire::{LdpId, Prefix};
 
 #[derive(Clone, Debug, Deserialize, JsonSchema)]
@@ -18,6 +19,8 @@ pub enum Target {
     Address(IpAddr),
     /// The address's longest match in the VRF of this name.
     InVrf(IpAddr, String),
+    /// The pseudowire or the VPLS of this name.
+    Pseudowire(String),
 }
 
 impl FromStr for Target {
@@ -33,9 +36,12 @@ impl FromStr for Target {
         if text.contains('/') {
             return (text.parse().map(Self::Fec)).map_err(|error| error.to_string());
         }
+        if is_pseudowire_name(text) {
+            return Ok(Self::Pseudowire(text.into()));
+        }
         let target = (text.parse().map(Self::Address)).or_else(|_| text.parse().map(Self::Peer));
         target.map_err(|_| {
-            "give a prefix (192.0.2.9/32), an IP address, or a peer (192.0.2.2:0)".into()
+            "give a prefix (192.0.2.9/32), an IP address, a peer (192.0.2.2:0), or a pseudowire's name".into()
         })
     }
 }
@@ -54,6 +60,7 @@ impl fmt::Display for Target {
             Self::Fec(fec) => fec.fmt(f),
             Self::Peer(peer) => peer.fmt(f),
             Self::Address(address) => address.fmt(f),
+            Self::Pseudowire(name) => name.fmt(f),
             Self::InVrf(address, vrf) => write!(f, "{address}%{vrf}"),
         }
     }

@@ -5,6 +5,7 @@
 //! | `actor` | Typed addresses, the queue of messages, and the macros that declare a machine |
 //! | `services` | What all FECs of a shard share: peers, labels, timers, quotas, the outbox, metrics |
 //! | `prefix` | The FECs that are prefixes: their registries and control blocks |
+//! | `pseudowire` | The FECs that are pseudowires: their registry and control blocks |
 //! | `shard` | The actix actor that owns the above, and how sessions reach it |
 
 #[macro_use]
@@ -13,6 +14,8 @@ mod actor;
 mod services;
 
 mod prefix;
+
+mod pseudowire;
 
 mod shard;
 
@@ -29,8 +32,9 @@ pub use self::prefix::explain::{FecFacts, HopFacts, RouteFacts};
 pub use self::prefix::view::Side;
 pub use self::prefix::view::{BindingView, BlockView, RegistryView};
 pub use self::prefix::{Match, Record, TraceSink, Tracer};
+pub use self::pseudowire::{PseudowireCause, PseudowireState, PseudowireView, TrafficView};
 pub use self::services::{Link, Obstacle, Partition, Peer, Refusal, quarantine};
 pub use self::shard::{
     GetConfiguredLsp, Inspect, InspectMany, IsIdle, LabelLease, ListAddresses, ListBindings,
-    ListFecs, ListRegistries, Shard, ShardSender, Shards, Transmit, Want,
+    ListFecs, ListPseudowires, ListRegistries, Shard, ShardSender, Shards, Transmit, Want,
 };

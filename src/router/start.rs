@@ -231,7 +231,7 @@ impl Actors {
             zebra.adopt(preserved);
             discovery.adopt(preserved, holding_until);
         }
-        let _adopted_pseudowires = switch.start_pseudowires(&config);
+        let pseudowires = switch.start_pseudowires(&config);
         switch.quarantine_unadopted_labels(quarantine(&config.graceful_restart, None));
 
         let (observer, tracer) = (
@@ -253,11 +253,15 @@ impl Actors {
             };
             let (switch, fec_count) = (handle.switch.clone(), fec_count.clone());
             let (routing, preserved) = (handle.routing.clone(), preserved.clone());
+            let pseudowires = (number == 0).then(|| pseudowires.clone());
             Box::new(move || {
                 let mut shard = Shard::new(setting, switch, fec_count);
                 shard.set_routing(routing.recipient());
                 if let Some(preserved) = preserved {
                     shard.adopt(&preserved, holding_until);
+                }
+                if let Some(adopted) = pseudowires.filter(|it| !it.is_empty()) {
+                    shard.adopt_pseudowires(&adopted, holding_until);
                 }
                 shard
             })

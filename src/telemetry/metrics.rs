@@ -73,6 +73,11 @@ families! {
     IGP_SYNC: Gauge "lsrd_igp_sync" ["interface"]
         "1 while LDP is ready on the link and it is not drained, else 0.";
     DRAINED: Gauge "lsrd_drained" ["interface"] "1 while the link is drained, else 0.";
+    PSEUDOWIRE_UP: Gauge "lsrd_pseudowire_up" ["name", "peer"] "1 while the pseudowire is up, else 0.";
+    PSEUDOWIRE_PACKETS: Counter "lsrd_pseudowire_packets_total" ["name", "peer", "direction"]
+        "Frames sent to a pseudowire's peer, or received from it.";
+    PSEUDOWIRE_BYTES: Counter "lsrd_pseudowire_bytes_total" ["name", "peer", "direction"]
+        "The bytes of those frames, without their labels.";
     PACKETS_DROPPED: Counter "lsrd_packets_dropped_total" ["reason"]
         "Packets, frames or stray cells that the software driver dropped.";
     ECHO_ANSWERED: Counter "lsrd_echo_requests_answered_total" [] "LSP pings that were answered.";

@@ -38,7 +38,7 @@ fn the_exit_status_says_whether_it_is_up() {
     assert_has(&String::from_utf8(coloured).unwrap(), "\x1b[31mBROKEN");
     let plain = command.env("NO_COLOR", "1").output().unwrap().stdout;
     assert_has(&String::from_utf8(plain).unwrap(), "  BROKEN  route");
-    finish(&mut explain(&socket, "eth0")).failed(2, "give a prefix");
+    finish(&mut explain(&socket, "192.0.2")).failed(2, "give a prefix");
 }
 
 #[test]

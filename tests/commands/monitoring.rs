@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
-use crate::support::{CHAIN, KeptLab, Running, assert_has, finish, get, json, show};
+use crate::support::{CHAIN, KeptLab, Pair, Running, assert_has, control, finish, get, json, show};
 
 fn series(scrape: &str) -> BTreeMap<&str, f64> {
     let lines = scrape
@@ -19,7 +19,10 @@ fn series(scrape: &str) -> BTreeMap<&str, f64> {
 #[test]
 fn the_manual_lists_each_metric_with_its_type_and_labels() {
     let lab = KeptLab::start(CHAIN);
-    let scrape = get(&lab.router("b").1, "/metrics");
+    let pair = Pair::new();
+    let pseudowire = "[[pseudowire]]\nname = 'blue'\npeer = '127.9.0.2'\nid = 1";
+    let _daemon = pair.start(1, &format!("listen = 'off'\n{pseudowire}"));
+    let scrape = get(&lab.router("b").1, "/metrics") + &control(&pair.socket(1), "GET /metrics");
     let family = |line: &str| {
         let (name, kind) = line.strip_prefix("# TYPE ")?.split_once(' ')?;
         assert_has(&scrape, &format!("# HELP {name} "));

@@ -4,6 +4,7 @@ mod cells;
 mod config;
 mod events;
 mod neighbor;
+mod pseudowires;
 mod rows;
 
 use std::io::{self, BufWriter, Write};
@@ -17,7 +18,7 @@ use super::Failure;
 use super::colour::bad_if;
 use super::table::Table;
 use crate::api::{Answer, BindingQuery, Client, EventQuery, path};
-use crate::lsp::{BindingView, RegistryView};
+use crate::lsp::{BindingView, PseudowireView, RegistryView};
 use crate::peer::{AdjacencyView, InterfaceView, NeighborView, SyncView};
 use crate::switch::EntryView;
 use crate::wire::{Lsr, Prefix};
@@ -49,6 +50,8 @@ enum List {
     Bindings(BindingQuery),
     /// Each FEC's registry, and the control blocks that live under it
     Lsps(Selection),
+    /// Pseudowires, those of each VPLS included
+    Pseudowires,
     /// The VC table
     Switch(Selection),
     /// What has happened lately
@@ -78,6 +81,7 @@ pub fn show(Arguments { list, json }: Arguments, socket: &Path) -> Result<(), Fa
         List::IgpSync => (all(path::IGP_SYNC), table::<SyncView, _>),
         List::Bindings(query) => (client.get(path::BINDINGS, query), table::<BindingView, _>),
         List::Lsps(only) => (some(path::LSPS, only), table::<RegistryView, _>),
+        List::Pseudowires => (all(path::PSEUDOWIRES), table::<PseudowireView, _>),
         List::Switch(only) => (some(path::SWITCH, only), table::<EntryView, _>),
     };
     let print = if json { copy } else { as_text };

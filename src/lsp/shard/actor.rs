@@ -26,10 +26,11 @@ use crate::lsp::services::{Output, SessionId, Signal, Tick, quarantine};
 use crate::routing::{FindReachable, Interfaces, RouteBatch};
 use crate::runtime::reload::Reconfigure;
 use crate::switch::{
-    Commit, Committed, LabelNews, LengthenQuarantine, Preserved, RoutesKnown, Switch, WatchLabels,
+    Commit, Committed, LabelNews, LengthenQuarantine, Preserved, PseudowireLabels, RoutesKnown,
+    Switch, WatchLabels, WatchPseudowires,
 };
 use crate::telemetry::metrics::{FECS, QUEUE_DEPTH, Share, TIMERS};
-use crate::wire::{Body, Prefix, RestartTimers};
+use crate::wire::{Body, Prefix, PwKey, RestartTimers};
 
 const CHUNKS_IN_FLIGHT: usize = 8;
 
@@ -130,6 +131,16 @@ impl Shard {
         self.holding_until = Some(until);
     }
 
+    /// Takes over the pseudowires that a graceful restart has preserved. Only the first shard may.
+    pub fn adopt_pseudowires(&mut self, adopted: &[(PwKey, PseudowireLabels)], until: Instant) {
+        (self.fecs.pseudowires).adopt(adopted, self.fecs.ctx.config());
+        self.holding_until = Some(until);
+    }
+
+    pub(super) fn now(&self) -> Tick {
+        Tick::START + self.started.elapsed()
+    }
+
     pub(super) fn lengthen_quarantine(&self, peer: Option<RestartTimers>) {
         let time = quarantine(&self.fecs.ctx.config().graceful_restart, peer);
         if !time.is_zero() {
@@ -143,12 +154,15 @@ impl Shard {
         ctx: &mut Context<Self>,
         work: impl FnOnce(&mut Self, &mut PendingOutput),
     ) {
-        (self.fecs.ctx.services.timers).advance_to(Tick::START + self.started.elapsed());
+        let now = self.now();
+        self.fecs.ctx.services.timers.advance_to(now);
+        self.fecs.pseudowires.advance_to(now);
         let mut pending = PendingOutput::default();
         work(self, &mut pending);
         self.signal_finished_sweeps();
         let services = &mut self.fecs.ctx.services;
         services.end_batch();
+        self.fecs.pseudowires.flush(services);
         pending.output = services.outbox.take();
         let operations = std::mem::take(&mut services.operations);
         if operations.is_empty() && self.unconfirmed.is_empty() {
@@ -254,6 +268,7 @@ impl Shard {
         let wake = timeout
             .into_iter()
             .chain(services.labels.next_expiry())
+            .chain(self.fecs.pseudowires.next_restart())
             .min();
         if wake != self.timer.map(|(at, _)| at) {
             if let Some((_, handle)) = self.timer.take() {
@@ -292,18 +307,16 @@ impl Actor for Shard {
 
     fn started(&mut self, ctx: &mut Context<Self>) {
         self.switch.do_send(WatchLabels(ctx.address().recipient()));
+        if self.fecs.is_first {
+            (self.switch).do_send(WatchPseudowires(ctx.address().recipient()));
+        }
         self.lengthen_quarantine(None);
         if let Some(until) = self.holding_until {
             ctx.run_later(until - Instant::now(), |shard, ctx| {
                 shard.process(ctx, |shard, _| shard.fecs.end_holding_time())
             });
         }
-        self.process(ctx, |shard, _| {
-            shard
-                .fecs
-                .prefixes
-                .configure_lsps(None, &mut shard.fecs.ctx)
-        });
+        self.process(ctx, |shard, _| shard.fecs.configure(None));
     }
 }
 

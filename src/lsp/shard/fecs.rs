@@ -8,7 +8,8 @@ use crate::config::{Config, Limit};
 use crate::lsp::actor::ActorId;
 use crate::lsp::prefix::PrefixTable;
 use crate::lsp::prefix::context::{Context, ShardSetup};
-use crate::lsp::services::{FecKind, Peers, Services, SessionId};
+use crate::lsp::pseudowire::PseudowireRegistry;
+use crate::lsp::services::{FecKind, Peer, Peers, Services, SessionId};
 use crate::wire::{Body, FecElement, Message, Notification};
 
 /// How many timeouts the shard delivers before it turns to other work.
@@ -26,14 +27,16 @@ fn kind_of(element: FecElement) -> FecKind {
 pub struct Fecs {
     pub ctx: Context,
     pub prefixes: PrefixTable,
-    /// Every shard refuses the same addresses of a peer, so only the first shard counts them.
-    counts_addresses: bool,
+    pub pseudowires: PseudowireRegistry,
+    /// The first shard has all the pseudowires. It also counts the addresses that all shards refuse.
+    pub is_first: bool,
 }
 
 impl Fecs {
     pub fn new(setup: ShardSetup) -> Self {
         Self {
-            counts_addresses: setup.partition.number == 0,
+            is_first: setup.partition.number == 0,
+            pseudowires: PseudowireRegistry::new(setup.allocator.clone(), &setup.metrics),
             prefixes: PrefixTable::new(&setup),
             ctx: Context::new(setup),
         }
@@ -50,12 +53,39 @@ impl Fecs {
         &mut self.change_peers().peers
     }
 
+    pub fn attach(&mut self, session: SessionId, peer: Peer) {
+        self.pseudowires.attach(session, &peer);
+        self.change_peers().attach(session, peer);
+    }
+
+    pub fn suspend(&mut self, session: SessionId) {
+        if let Some(peer) = self.ctx.peers().get(session) {
+            self.pseudowires.suspend(session, peer);
+        }
+        self.change_peers().suspend(session);
+    }
+
+    pub fn detach(&mut self, session: SessionId) {
+        if let Some(peer) = self.ctx.peers().get(session) {
+            self.pseudowires.detach(session, peer);
+        }
+        self.change_peers().detach(session);
+    }
+
+    /// Starts and ends the LSPs and pseudowires in which the configuration differs from `old`.
+    pub fn configure(&mut self, old: Option<&Config>) {
+        self.prefixes.configure_lsps(old, &mut self.ctx);
+        if self.is_first {
+            self.pseudowires.configure(self.ctx.config());
+        }
+    }
+
     /// Takes a new configuration, which the sweep then applies to each FEC.
     pub fn reconfigure(&mut self, config: Arc<Config>) {
         let old = self.ctx.policy.config().clone();
         self.ctx.reconfigure(config);
         self.prefixes.invalidate_routes();
-        self.prefixes.configure_lsps(Some(&old), &mut self.ctx);
+        self.configure(Some(&old));
     }
 
     /// Notes that the first routes have all arrived. The sweep then judges stale entries by them.
@@ -67,6 +97,7 @@ impl Fecs {
 
     /// Has the sweep remove what is still stale after a graceful restart.
     pub fn end_holding_time(&mut self) {
+        self.pseudowires.end_holding_time();
         self.ctx.adopted.end_holding_time();
         self.ctx.services.peers.epochs.advance();
     }
@@ -81,13 +112,16 @@ impl Fecs {
         match message.body {
             Body::Address(list) => {
                 for address in list.iter() {
-                    if !self.peers_mut().add_address(session, address) && self.counts_addresses {
+                    if !self.peers_mut().add_address(session, address) && self.is_first {
                         (self.ctx.services.quotas).note_refusal(session, Limit::Addresses);
                     }
                 }
             }
             Body::AddressWithdraw(list) => {
                 (list.iter()).for_each(|address| self.peers_mut().remove_address(session, address));
+            }
+            Body::Pseudowire(it) => {
+                (self.pseudowires).receive(session, message.id, *it, &self.ctx.services);
             }
             Body::Capability(change) => self.ctx.services.peers.announce(session, change),
             Body::Notification(notification) => self.notified(session, &notification),
@@ -126,6 +160,7 @@ impl Fecs {
     /// Gives free labels to the blocks that wait for one, oldest first, and then tells the peers that
     /// were refused.
     pub fn labels_available(&mut self) {
+        self.pseudowires.labels_available();
         let mut previous = (0, ActorId::REGISTRY);
         while let Some((waiter, fec)) = self.ctx.services.labels.next_waiter(previous) {
             match fec.kind {

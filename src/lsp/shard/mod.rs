@@ -13,6 +13,8 @@ mod actor;
 
 mod queries;
 
+mod pseudowires;
+
 mod sessions;
 
 mod handle;
@@ -27,6 +29,7 @@ pub use self::all::Shards;
 pub use self::fecs::Fecs;
 pub use self::handle::LabelLease;
 pub use self::messages::Transmit;
+pub use self::pseudowires::ListPseudowires;
 pub use self::queries::{
     GetConfiguredLsp, Inspect, InspectMany, IsIdle, ListAddresses, ListBindings, ListFecs,
     ListRegistries,

@@ -1,7 +1,7 @@
 //! How one session sends its peer's messages to the shards, and the order in which their answers leave.
 //!
-//! Each message goes to the shard that owns its FEC. A wildcard goes to all, and holds up input and
-//! output until all have applied it.
+//! Each message goes to the shard that owns its FEC, which for a pseudowire is the first. A wildcard
+//! for prefixes goes to all, and holds up input and output until all have applied it.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -61,6 +61,9 @@ pub struct ShardSender {
     batches: Vec<ShardBatch>,
     senders: Arc<()>,
     queued: Gauge,
+    /// Whether the batch ends with a wildcard for pseudowires. Each may cause a message for every
+    /// pseudowire, so it gets a permit of its own.
+    must_flush: bool,
     /// A wildcard that waits until the messages before it are flushed.
     wildcard: Option<Message>,
     pending_wildcard: Option<PendingWildcard>,
@@ -94,6 +97,7 @@ impl ShardSender {
             lease: Arc::new(LabelLease { session, handles }),
             queued,
             senders,
+            must_flush: false,
             wildcard: None,
             pending_wildcard: None,
             deferred: Vec::new(),
@@ -123,6 +127,10 @@ impl ShardSender {
             | Body::Notification(_) => {
                 let batches = self.batches.iter_mut();
                 return batches.for_each(|batch| batch.messages.push(message.clone()));
+            }
+            Body::Pseudowire(it) => {
+                self.must_flush |= it.element().is_wildcard();
+                return self.batches[0].messages.push(message);
             }
             body if let Some(element) = body.fec() => element,
             _ => return,
@@ -188,7 +196,10 @@ impl ShardSender {
         let size = LARGEST_OUTPUT / Arc::strong_count(&self.senders);
         let full =
             |batch: &ShardBatch| batch.messages.len() >= size.clamp(SMALLEST_BATCH, LARGEST_BATCH);
-        self.wildcard.is_some() || self.pending_wildcard.is_some() || self.batches.iter().any(full)
+        self.must_flush
+            || self.wildcard.is_some()
+            || self.pending_wildcard.is_some()
+            || self.batches.iter().any(full)
     }
 
     /// Sends the batches to the shards. No later message overtakes a wildcard, which would undo it.
@@ -199,6 +210,7 @@ impl ShardSender {
                 batch.send(self.session, &self.queued, Some(permit));
             }
         }
+        self.must_flush = false;
         if let Some(wildcard) = self.wildcard.take() {
             self.pending_wildcard = Some(self.send_wildcard(wildcard));
         }

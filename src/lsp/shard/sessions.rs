@@ -12,9 +12,7 @@ impl Handler<Attach> for Shard {
         let (session, peer) = (attach.session, attach.peer);
         self.sessions.insert(session, attach.session_actor);
         self.lengthen_quarantine(peer.restart);
-        self.process(ctx, |shard, _| {
-            shard.fecs.change_peers().attach(session, peer)
-        });
+        self.process(ctx, |shard, _| shard.fecs.attach(session, peer));
     }
 }
 
@@ -23,7 +21,7 @@ impl Handler<Detach> for Shard {
 
     fn handle(&mut self, Detach(session): Detach, ctx: &mut Context<Self>) {
         (self.wildcards).retain(|(wildcard, _)| wildcard.session != session);
-        self.process(ctx, |shard, _| shard.fecs.change_peers().detach(session));
+        self.process(ctx, |shard, _| shard.fecs.detach(session));
     }
 }
 
@@ -33,7 +31,7 @@ impl Handler<Suspend> for Shard {
     fn handle(&mut self, Suspend(session): Suspend, ctx: &mut Context<Self>) {
         self.sessions.remove(&session);
         (self.awaiting_sweep).retain(|(awaiting, _)| awaiting.session != session);
-        self.process(ctx, |shard, _| shard.fecs.change_peers().suspend(session));
+        self.process(ctx, |shard, _| shard.fecs.suspend(session));
     }
 }
 
@@ -77,7 +75,11 @@ impl Handler<Wildcard> for Shard {
     type Result = ();
 
     fn handle(&mut self, wildcard: Wildcard, ctx: &mut Context<Self>) {
-        self.process(ctx, |shard, _| shard.wildcards.push_back((wildcard, 0)));
+        self.process(ctx, |shard, _| {
+            let (pseudowires, services) = (&mut shard.fecs.pseudowires, &shard.fecs.ctx.services);
+            pseudowires.receive_wildcard(wildcard.session, &wildcard.message.body, services);
+            shard.wildcards.push_back((wildcard, 0));
+        });
     }
 }
 

@@ -69,7 +69,7 @@ pub(super) fn bodies(prefix: Prefix, label: Label) -> Vec<Body> {
         request_id: Some(4),
         attributes,
     };
-    vec![
+    let others = [
         Body::KeepAlive,
         Body::Address(addresses.clone()),
         Body::Request(request),
@@ -106,5 +106,44 @@ pub(super) fn bodies(prefix: Prefix, label: Label) -> Vec<Body> {
         Body::AddressWithdraw(addresses),
         Body::Hello(Hello::default()),
         Body::Initialization(Box::new(Initialization::new(SENDER, 180))),
-    ]
+    ];
+    pseudowire_bodies(label).chain(others).collect()
+}
+
+/// One message of each type for the pseudowire with ID 100, and each of the wildcards.
+fn pseudowire_bodies(label: Label) -> impl Iterator<Item = Body> {
+    let (control_word, pw_type, group, id) = (false, 5, 9, 100);
+    let fec = PwFec {
+        control_word,
+        pw_type,
+        group,
+        id,
+    };
+    let (one, all) = (PwElement::One(fec), PwElement::TypedWildcard(None));
+    let in_group = PwElement::Group { pw_type, group };
+    let unbinding = |fec, label| PwUnbinding {
+        fec,
+        label,
+        reason: Some(StatusCode::WRONG_C_BIT),
+    };
+    let messages = [
+        PwMessage::Mapping(PwMapping {
+            fec,
+            mtu: Some(1500),
+            label,
+            status: Some(PwStatus::FORWARDING),
+            request_id: None,
+        }),
+        PwMessage::Status(in_group, PwStatus::NOT_FORWARDING),
+        PwMessage::MacWithdraw(fec, vec![MacAddress([2; 6])]),
+        PwMessage::Release(unbinding(one, None)),
+        PwMessage::Request(all),
+        PwMessage::Withdraw(unbinding(one, Some(label))),
+        PwMessage::Withdraw(unbinding(in_group, None)),
+    ];
+    let is_generic = label.kind() == LabelKind::Generic;
+    messages
+        .into_iter()
+        .filter(move |_| is_generic)
+        .map(Body::from)
 }

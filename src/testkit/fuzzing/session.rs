@@ -87,7 +87,12 @@ pub(super) fn config(modes: u8) -> String {
             far(link),
         );
     }
-    text
+    // The first peer has a pseudowire, and the second is in a VPLS that has no PW Status TLV.
+    let [first, second] = [0, 1].map(|link| ldp_id(link).lsr);
+    text + &format!(
+        "[[pseudowire]]\nname = 'blue'\nid = 100\npeer = '{first}'\n\
+         [[vpls]]\nname = 'green'\nid = 100\npeers = ['{second}']\npw-status = false\n"
+    )
 }
 
 async fn play(modes: u8, script: &[u8]) {
@@ -137,6 +142,7 @@ async fn play(modes: u8, script: &[u8]) {
 async fn check(router: &Handle) {
     router.lsps(None).try_concat().await.unwrap();
     router.bindings(None).try_concat().await.unwrap();
+    router.pseudowires().await.unwrap();
     assert_eq!(router.failed().now_or_never(), None);
     for line in router.metrics().render().lines() {
         assert!(

@@ -55,6 +55,7 @@ struct Snapshot {
     bindings: Vec<BindingView>,
     entries: Vec<EntryView>,
     metrics: String,
+    pseudowire_labels: usize,
 }
 
 fn is_out_of_labels(metrics: &str) -> bool {
@@ -110,7 +111,9 @@ impl Checks<'_> {
     async fn snapshots(&self) -> Vec<Snapshot> {
         let mut snapshots = Vec::new();
         for node in &self.0.nodes {
+            let pseudowires = node.handle.pseudowire_states().await.unwrap();
             snapshots.push(Snapshot {
+                pseudowire_labels: pseudowires.iter().flat_map(|it| it.local_label).count(),
                 registries: all(node.handle.lsps(None)).await,
                 bindings: all(node.handle.bindings(None)).await,
                 entries: all(node.handle.switch(None)).await,
@@ -197,12 +200,16 @@ impl Settled<'_> {
             registries,
             entries,
             metrics,
+            pseudowire_labels,
             ..
         } = &self.routers[router];
         let blocks = || registries.iter().flat_map(|registry| &registry.blocks);
         let quarantined = total(metrics, "lsrd_labels_quarantined") as usize;
         for (family, count) in [
-            ("lsrd_labels_in_use", owners(registries).len() + quarantined),
+            (
+                "lsrd_labels_in_use",
+                owners(registries).len() + pseudowire_labels + quarantined,
+            ),
             ("lsrd_cross_connects", entries.len()),
             ("lsrd_control_blocks", blocks().count()),
             ("lsrd_fecs", registries.len()),

@@ -4,7 +4,7 @@
 //! network, and `network` runs it over a `test_driver`. The `wire_monitor` reads its sessions, and
 //! the `loss_monitor` sends `packets` through it after all `changes`. `random` networks meet
 //! `outages`, `faults`, `restarts` and a `rogue` peer. They must pass the `checks` and
-//! `restart_checks`, and end in the same state as a `cold_start`.
+//! `restart_checks`, and end in the same state as a `cold_start`. Some have `pseudowires`.
 
 mod changes;
 mod checks;
@@ -16,6 +16,7 @@ mod outages;
 mod packets;
 mod panics;
 mod plan;
+mod pseudowires;
 mod random;
 mod restart_checks;
 mod restarts;

@@ -153,7 +153,10 @@ impl Network {
     /// Whether the router wants an LSP of its own for the FEC.
     pub fn wants(&self, router: usize, fec: Prefix) -> bool {
         let config = self.nodes[router].handle.config();
-        self.plan.wanted.contains(&(router, fec)) || config.policy.request.permits(fec)
+        let leads_to = |peer| fec == Prefix::host(IpAddr::V4(peer));
+        self.plan.wanted.contains(&(router, fec))
+            || config.policy.request.permits(fec)
+            || config.pseudowire_peers().any(leads_to)
     }
 
     pub fn is_on_demand(&self, link: usize) -> bool {
@@ -223,6 +226,16 @@ impl Network {
                 .set_link(format!("link{link}").into(), up)
                 .await
                 .unwrap();
+        }
+    }
+
+    /// Gives a running router the configuration that the plan now has for it.
+    pub async fn reload(&self, router: usize) {
+        let (node, mut config) = (&self.nodes[router], self.plan.config(router));
+        if !node.is_down {
+            // The routes with which a warm start began stay in its file.
+            config.routes = node.handle.config().routes.clone();
+            node.handle.reconfigure(config, false).await.unwrap();
         }
     }
 

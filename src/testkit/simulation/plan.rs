@@ -53,6 +53,8 @@ pub struct Plan {
     pub fecs: BTreeMap<Prefix, usize>,
     /// The LSPs that routers want for themselves.
     pub wanted: BTreeSet<(usize, Prefix)>,
+    /// The further keys of each `[[pseudowire]]`, by its router, its peer and its ID.
+    pub pseudowires: BTreeMap<(usize, usize, u32), String>,
 }
 
 pub fn router_id(router: usize) -> Ipv4Addr {
@@ -196,6 +198,13 @@ impl Plan {
                  udp = {{ local = \"{local}\", remote = \"{remote}\" }}"
             )
             .unwrap();
+        }
+        for (&(_, peer, id), keys) in self.pseudowires.iter().filter(|it| it.0.0 == router) {
+            let peer = router_id(peer);
+            text += &format!(
+                "[[pseudowire]]\nname = 'pw{id}'\nattach = 'port{id}'\npeer = '{peer}'\n\
+                 id = {id}\n{keys}\n"
+            );
         }
         let config = Config::parse(&text, "simulated.toml");
         let mut config = config.unwrap_or_else(|error| panic!("{error}\n{text}"));

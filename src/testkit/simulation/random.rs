@@ -12,6 +12,7 @@ use super::network::Network;
 use super::outages::{self, Outages};
 use super::packets::Packet;
 use super::plan::{Plan, fec, ipv6_fec, name};
+use super::pseudowires::Pseudowires;
 use super::restart_checks::StaleLabels;
 use super::restarts::Restarts;
 use crate::testkit::paused_time::simulate;
@@ -36,6 +37,8 @@ enum Stack {
     Ipv4,
     BothOverIpv4,
     BothOverIpv6,
+    /// IPv4, with pseudowires between some of the routers.
+    Pseudowires,
 }
 
 fn pick<'a>(random: &mut Rng, choices: &[&'a str]) -> &'a str {
@@ -203,14 +206,7 @@ async fn reload(network: &mut Network, fecs: &[Prefix], random: &mut Rng) {
         ));
         wire.set_dual_stack(router, !was_dual_stack);
     }
-    let mut config = network.plan.config(router);
-    // The routes with which a warm start began stay in its file.
-    config.routes = network.nodes[router].handle.config().routes.clone();
-    network.nodes[router]
-        .handle
-        .reconfigure(config, false)
-        .await
-        .unwrap();
+    network.reload(router).await;
 }
 
 fn plan_for(stress: Stress, stack: Stack, random: &mut Rng) -> (Plan, [Prefix; FECS]) {
@@ -223,7 +219,7 @@ fn plan_for(stress: Stress, stack: Stack, random: &mut Rng) -> (Plan, [Prefix; F
     }
     let mut fecs: [Prefix; FECS] = std::array::from_fn(fec);
     plan.over_ipv6 = stack == Stack::BothOverIpv6;
-    if stack != Stack::Ipv4 {
+    if let Stack::BothOverIpv4 | Stack::BothOverIpv6 = stack {
         fecs[FECS / 2..].copy_from_slice(&[0, 1].map(ipv6_fec));
         for router in &mut plan.routers {
             router.dual_stack = random.u8(..4) > 0;
@@ -253,6 +249,10 @@ async fn run(seed: u64, stress: Stress, stack: Stack) {
         return Outages::run(plan, &fecs, random).await;
     }
     let mut network = Network::start(plan);
+    let pseudowires = match stack {
+        Stack::Pseudowires => Pseudowires::add(&mut network, random).await,
+        _ => Pseudowires::default(),
+    };
     let mut faults = with_faults.then(|| Faults::new(&network));
     let mut routers: Vec<usize> = (0..network.nodes.len()).collect();
     for fec in fecs {
@@ -278,12 +278,16 @@ async fn run(seed: u64, stress: Stress, stack: Stack) {
                 reload(&mut network, &fecs, random).await;
             }
             change(&mut network, &fecs, random).await;
+            pseudowires.change(&mut network, random).await;
             // Routers hear of a change at different times, and meanwhile routes may loop.
             random.shuffle(&mut routers);
             for &router in &routers[..random.usize(..=routers.len())] {
                 network.route(router).await;
             }
             pause(&network, probed, random).await;
+            if !probed.is_empty() {
+                pseudowires.check_customers_apart(&network);
+            }
         }
         network.route_all().await;
         if let Some(faults) = &mut faults {
@@ -296,6 +300,7 @@ async fn run(seed: u64, stress: Stress, stack: Stack) {
         }
         network.settle().await;
         Checks(&network).settled().await;
+        pseudowires.check_settled(&network).await;
     }
     if with_restarts {
         Restarts(&mut network).check_unnoticed(random).await;
@@ -308,6 +313,9 @@ async fn run(seed: u64, stress: Stress, stack: Stack) {
 }
 
 async fn tear_down(network: &mut Network, fecs: &[Prefix]) {
+    for (router, ..) in std::mem::take(&mut network.plan.pseudowires).into_keys() {
+        network.reload(router).await;
+    }
     for (router, fec) in network.plan.wanted.clone() {
         network.want(router, fec, false).await;
     }
@@ -364,6 +372,14 @@ fn random_networks_with_restarts() {
 #[test]
 fn random_networks_with_outages() {
     run_all(seeds(4, 80), Stress::Outages, alternate);
+}
+
+#[test]
+fn random_networks_with_pseudowires() {
+    for stress in [Stress::Reloads, Stress::Faults] {
+        run_all(seeds(1, 24), stress, |_| Stack::Pseudowires);
+    }
+    run_all(seeds(0, 4), Stress::Restarts, |_| Stack::Pseudowires);
 }
 
 #[test]

@@ -257,6 +257,7 @@ fn describe(body: &Body) -> Option<String> {
                 label(release.label)
             )
         }
+        Body::Pseudowire(message) => format!("{message:?}"),
         Body::Notification(notification) => match notification.wildcard {
             Some(family) => format!("{} all/{family}", notification.status.code),
             None => notification.status.code.name().into(),

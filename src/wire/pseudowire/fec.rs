@@ -82,6 +82,10 @@ pub enum PwElement {
 }
 
 impl PwElement {
+    pub fn is_wildcard(self) -> bool {
+        !matches!(self, Self::One(_))
+    }
+
     /// Whether this names the pseudowire, alone or among others. The C bit is not compared, since
     /// the two ends disagree on it until they have negotiated.
     pub fn covers(self, fec: PwFec) -> bool {

@@ -69,7 +69,7 @@ fn notification() {
 
 #[test]
 fn notification_with_an_unknown_status_and_a_fec_that_is_not_read() {
-    // A PW Status (RFC 4447), whose FEC is a pseudowire.
+    // An Unassigned TAI (RFC 8077), whose FEC is a pseudowire.
     let bytes = message(
         0x0001,
         "0300 000a 00000029 00000000 0000  0100 0008 8000050000000000",

@@ -6,6 +6,7 @@ mod explanations;
 mod graceful;
 mod loss_monitor;
 mod passwords;
+mod pseudowires;
 mod refusals;
 mod reloads;
 mod supervision;
