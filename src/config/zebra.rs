@@ -17,8 +17,6 @@ pub struct Zebra {
     #[default("/run/frr/zserv.api")]
     #[serde(with = "FilePath")]
     pub socket: PathBuf,
-    /// Whether zebra is also given the LSPs whose MTU is less than that of their first link.
-    pub allow_narrow_lsps: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -33,10 +33,6 @@ fn describe(handover: Handover) -> (Verdict, String) {
         Handover::NoRoute => "zebra reports no route to this prefix that has a gateway",
         Handover::NoLabel => "zebra's route has other next hops than the LSP",
         Handover::DefaultRoute => "a default route's LSP does not end at a BGP next hop",
-        Handover::Narrow => {
-            "the LSP is narrower than its first link; make the MTUs equal, \
-             or set zebra.allow-narrow-lsps"
-        }
     };
     (Verdict::Note, format!("not given the labels: {reason}"))
 }

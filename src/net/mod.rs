@@ -23,7 +23,9 @@ use tokio::io::{AsyncRead, AsyncWrite};
 
 pub use self::error::Error;
 pub use self::interface::{Interface, Medium, NextHop};
-pub use self::route_options::{HopOptions, RTAX_LOCK, RTAX_MTU, RouteOptions, StrictHop};
+pub use self::route_options::{
+    CopiedHop, HopOptions, RTAX_LOCK, RTAX_MTU, RouteOptions, StrictHop,
+};
 pub use self::system::{EtherType, FrameSocket, RequestSocket, System, bind_freely};
 use crate::wire::Family;
 

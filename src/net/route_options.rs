@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::NextHop;
 use super::netlink::{find, number};
+use crate::wire::Label;
 
 /// These two metrics are numbered as in the kernel's `rtnetlink.h`.
 pub const RTAX_LOCK: u16 = 1;
@@ -22,8 +23,19 @@ pub struct RouteOptions {
     pub hops: Vec<(Arc<NextHop>, HopOptions)>,
     /// The next hops on devices that filter strictly. Only IPv4 has the filter.
     pub strict_hops: Vec<StrictHop>,
-    /// All the next hops if zebra has added our labels to the route, and otherwise none.
-    pub plain_hops: Vec<Arc<NextHop>>,
+    /// All the next hops if the route needs a copy because zebra has added our labels to it, and
+    /// otherwise none.
+    pub copied_hops: Vec<CopiedHop>,
+}
+
+/// A next hop of a route's copy. The copy of a FEC's own route has no labels. The copy of a route
+/// that zebra has resolved over an LSP keeps its labels, and gains the LSP's MTU.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct CopiedHop {
+    pub next_hop: Arc<NextHop>,
+    pub label: Label,
+    /// The largest packet that may leave by this next hop, without its label.
+    pub mtu: u16,
 }
 
 /// A next hop on a device with a strict reverse-path filter. The kernel checks a packet's source

@@ -4,10 +4,13 @@ use std::collections::BTreeSet;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{self, Poll};
+use std::time::Duration;
 
 use actix::{Actor, ActorFuture, AsyncContext, Context, Handler, Recipient, Supervised};
 use tokio::sync::oneshot;
+use tokio::time::Instant;
 
+use super::candidate::Edit;
 use super::event::Event;
 use super::exclusion::reserved_range;
 use super::inspection::{InspectRoute, KernelRoute, ListHostRoutes, LookUpInVrf};
@@ -19,16 +22,19 @@ use super::table::RouteTable;
 use super::topology::Topology;
 use super::{
     AwaitRoutes, ChangeRoutes, Error, Exclusion, FindExclusion, FindIgnored, FindReachable,
-    GetStaticRoute, Interfaces, IsIdle, OwnLabels, Route, RouteBatch, SetLink,
+    GetStaticRoute, GivenLabels, Interfaces, IsIdle, OwnLabels, Route, RouteBatch, SetLink,
 };
 use crate::config::{Config, Gateway, Source};
 use crate::net::Interface;
+use crate::runtime::poll::WakeTimer;
 use crate::runtime::reload::{Prepare, Reconfigure};
 use crate::switch::{DriverCapabilities, Preserved};
 use crate::wire::Prefix;
 
 /// The largest number of entries that are swept or resolved before other tasks may run.
 const SLICE: usize = 8 * BATCH;
+/// How long the shards keep a route that the kernel has deleted, unless `route-wait` is shorter.
+const DELETION_HOLD: Duration = Duration::from_millis(1500);
 
 /// The actor stops when its last address is dropped.
 pub struct Routing {
@@ -43,6 +49,7 @@ pub struct Routing {
     phase: Phase,
     /// The senders of `AwaitRoutes`, which are dropped when the phase becomes `Running`.
     waiters: Vec<oneshot::Sender<()>>,
+    timer: WakeTimer,
 }
 
 /// The progress of the first routes. Watchers get no interfaces until the shards have those routes,
@@ -74,6 +81,7 @@ impl Routing {
             interfaces: Arc::default(),
             phase: Phase::Loading,
             waiters: Vec::new(),
+            timer: WakeTimer::default(),
         };
         for source in &mut routing.sources {
             source.prepare(&config)?;
@@ -89,6 +97,7 @@ impl Routing {
         for Preserved { fec, imposed, .. } in preserved {
             let labels = imposed.outs().map(|out| out.label);
             self.table.presume_own_labels(*fec, labels.collect());
+            self.table.always_send(*fec);
         }
     }
 
@@ -119,16 +128,27 @@ impl Routing {
     }
 
     fn take_events(&mut self, events: Vec<Event>) {
-        let mut interfaces_changed = false;
+        let (mut interfaces_changed, mut objects_changed) = (false, false);
+        let hold_until = Instant::now() + self.config.timers.route_wait.min(DELETION_HOLD);
         for event in events {
             if let Some(affected) = self.topology.apply(&event) {
-                interfaces_changed |= !matches!(event, Event::Object(..));
+                match event {
+                    Event::Object(..) => objects_changed = true,
+                    _ => interfaces_changed = true,
+                }
                 self.table.mark_dirty(affected);
+            }
+            if let Event::Route(prefix, Edit::Delete, _) = event {
+                self.table.hold_deletion(prefix, hold_until);
             }
             self.table.apply(event);
         }
         if interfaces_changed {
             self.interfaces_changed();
+            self.table.review_holds();
+        }
+        if (interfaces_changed || objects_changed) && !self.topology.narrow_lsps.is_empty() {
+            self.table.review_ignored(&self.topology);
         }
         self.finish_loading();
     }
@@ -230,6 +250,9 @@ impl ActorFuture<Routing> for WorkLoop {
             return Poll::Ready(());
         }
         let took_input = routing.take_input(task);
+        if let Some(deadline) = routing.table.expire_holds(Instant::now()) {
+            routing.timer.wake_by(deadline, task);
+        }
         routing.send_changes(task);
         if took_input || routing.can_resolve() {
             // Unlike a plain wake, yielding lets timers and messages from other threads go first.
@@ -303,6 +326,7 @@ impl Handler<Reconfigure> for Routing {
         }
         if self.topology.reconfigure(&config) {
             self.table.mark_all_dirty();
+            self.table.review_ignored(&self.topology);
         }
         if self.is_loading() || old.families != config.families {
             self.phase = Phase::Loading;
@@ -348,16 +372,16 @@ impl Handler<FindExclusion> for Routing {
             return Some((range, Exclusion::ReservedRange));
         }
         let mut covering = prefix.with_covering();
-        let longest = covering.find_map(|it| Some((it, self.table.sent(it)?)));
+        let longest = covering.find_map(|it| Some((it, self.table.route(it, &self.topology)?)));
         if let Some((exclusion, length)) = self.topology.find_in_other_vrf(prefix)
-            && longest.is_none_or(|(it, _)| it.net().prefix_len() < length)
+            && longest
+                .as_ref()
+                .is_none_or(|(it, _)| it.net().prefix_len() < length)
         {
             return Some((prefix, exclusion));
         }
-        match longest? {
-            (longest, Route::Excluded(exclusion)) => Some((longest, exclusion.clone())),
-            _ => None,
-        }
+        let (longest, route) = longest?;
+        Some((longest, route.exclusion()?.clone()))
     }
 }
 
@@ -399,14 +423,14 @@ impl Handler<FindReachable> for Routing {
 
     fn handle(&mut self, question: FindReachable, _: &mut Self::Context) -> Self::Result {
         let FindReachable(mut all) = question;
-        let is_live = |route: &&Route| **route != Route::Excluded(Exclusion::NoLiveNextHop);
+        let is_live = |route: &Route| *route != Route::Excluded(Exclusion::NoLiveNextHop);
         all.retain(|&prefix| {
             let mut routes = prefix
                 .with_covering()
-                .filter_map(|it| Some((it, self.table.sent(it)?)));
+                .filter_map(|it| Some((it, self.table.route(it, &self.topology)?)));
             match routes.find(|(_, route)| is_live(route)) {
                 None | Some((_, Route::Excluded(Exclusion::Discard))) => false,
-                Some((_, Route::Excluded(_))) => true,
+                Some((_, route)) if route.is_excluded() => true,
                 // A new route of the prefix itself is already on its way to the shard.
                 Some((longest, _)) => longest != prefix,
             }
@@ -419,8 +443,22 @@ impl Handler<OwnLabels> for Routing {
     type Result = ();
 
     fn handle(&mut self, OwnLabels(changes): OwnLabels, _: &mut Self::Context) {
-        for (prefix, labels) in changes {
+        let mut has_new_mtu = false;
+        for GivenLabels {
+            prefix,
+            labels,
+            narrow_hops,
+        } in changes
+        {
+            // zebra writes its routes again for a label that comes or goes, but not for a new MTU.
+            let stays = |it| labels.contains(it) && self.table.own_labels(prefix).contains(it);
+            let changed = self.topology.narrow_lsps.set(prefix, narrow_hops);
+            has_new_mtu |= changed.iter().any(stays);
             self.table.set_own_labels(prefix, labels);
+        }
+        if has_new_mtu {
+            self.table.mark_all_dirty();
+            self.table.review_ignored(&self.topology);
         }
     }
 }

@@ -9,13 +9,17 @@
 
 mod actor;
 mod candidate;
+mod covers;
 mod deaggregation;
 mod dependency;
 mod devices;
 mod dirty_set;
 mod event;
 mod exclusion;
+mod held_deletions;
+mod ignored_routes;
 mod inspection;
+mod narrow_lsps;
 mod netlink;
 mod next_hops;
 mod objects;
@@ -40,6 +44,7 @@ pub use self::actor::Routing;
 pub use self::candidate::Encapsulation;
 pub use self::exclusion::{Exclusion, is_fec};
 pub use self::inspection::{InspectRoute, KernelHop, KernelRoute, ListHostRoutes, LookUpInVrf};
+pub use self::narrow_lsps::NarrowHop;
 pub use self::netlink::read_interfaces;
 use crate::config::{Config, Gateway, Unfit};
 use crate::net::{Interface, NextHop, RouteOptions};
@@ -54,6 +59,9 @@ pub enum Route {
     Via(Vec<Arc<NextHop>>, Option<Arc<RouteOptions>>, LongerRoutes),
     /// The prefix is no FEC, but its route hides the shorter routes that cover it.
     Excluded(Exclusion),
+    /// As `Excluded`, but zebra has resolved the route over an LSP that is narrower than its first
+    /// link. The options describe a copy of the route that has the LSP's MTU.
+    OverNarrowLsp(Exclusion, Arc<RouteOptions>),
 }
 
 /// Where the routes lead that lie inside a route's prefix.
@@ -81,17 +89,26 @@ impl Route {
     pub fn options(&self) -> Option<&Arc<RouteOptions>> {
         match self {
             Self::Via(_, options, _) => options.as_ref(),
+            Self::OverNarrowLsp(_, options) => Some(options),
             _ => None,
         }
     }
 
     /// Whether zebra has added our labels to the kernel's route.
     fn pushes_own_labels(&self) -> bool {
-        self.options().is_some_and(|it| !it.plain_hops.is_empty())
+        matches!(self, Self::Via(_, Some(options), _) if !options.copied_hops.is_empty())
+    }
+
+    /// Why the prefix is no FEC, if it is none.
+    pub fn exclusion(&self) -> Option<&Exclusion> {
+        match self {
+            Self::Excluded(exclusion) | Self::OverNarrowLsp(exclusion, _) => Some(exclusion),
+            Self::Local | Self::Via(..) => None,
+        }
     }
 
     pub fn is_excluded(&self) -> bool {
-        matches!(self, Self::Excluded(_))
+        self.exclusion().is_some()
     }
 }
 
@@ -151,11 +168,17 @@ pub struct FindExclusion(pub Prefix);
 #[rtype(result = "Vec<Prefix>")]
 pub struct FindReachable(pub Vec<Prefix>);
 
-/// The labels that zebra has now been given for each of these prefixes. A route that pushes one of
-/// its prefix's own labels is a FEC all the same.
+/// The labels that zebra has now been given for some prefixes.
 #[derive(Message)]
 #[rtype(result = "()")]
-pub struct OwnLabels(pub Vec<(Prefix, Vec<Label>)>);
+pub struct OwnLabels(pub Vec<GivenLabels>);
+
+/// A route that pushes one of its prefix's own `labels` is a FEC all the same.
+pub struct GivenLabels {
+    pub prefix: Prefix,
+    pub labels: Vec<Label>,
+    pub narrow_hops: Vec<NarrowHop>,
+}
 
 /// Asks whether the shards are done with every change that is known here.
 #[derive(Message)]

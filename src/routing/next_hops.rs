@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::candidate::{Candidate, UnresolvedHop};
 use super::{LongerRoutes, Route};
-use crate::net::{HopOptions, NextHop, RouteOptions, StrictHop};
+use crate::net::{CopiedHop, HopOptions, NextHop, RouteOptions, StrictHop};
+use crate::wire::{Label, UNLIMITED_MTU};
 
 const MAX_WEIGHT: u64 = HopOptions::MAX_WEIGHT as u64;
 
@@ -42,13 +43,18 @@ impl NextHops {
 
     /// `candidate` is the kernel's route that these are the next hops of, unless it is static.
     pub fn into_route(self, candidate: Option<&Candidate>, strict_hops: Vec<StrictHop>) -> Route {
+        let unlabelled = |next_hop: &Arc<NextHop>| CopiedHop {
+            next_hop: next_hop.clone(),
+            label: Label::IMPLICIT_NULL,
+            mtu: UNLIMITED_MTU,
+        };
         let options = RouteOptions {
             source: candidate.and_then(|it| it.source),
             metrics: candidate.map(|it| it.metrics.clone()).unwrap_or_default(),
             hops: self.hop_options(),
             strict_hops,
-            plain_hops: match self.0.values().any(|share| share.pushes_label) {
-                true => self.0.keys().cloned().collect(),
+            copied_hops: match self.0.values().any(|share| share.pushes_label) {
+                true => self.0.keys().map(unlabelled).collect(),
                 false => Vec::new(),
             },
         };

@@ -4,13 +4,17 @@
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
+use tokio::time::Instant;
 
 use super::candidate::{Candidate, Candidates, Edit};
+use super::covers::Covers;
 use super::deaggregation::Deaggregation;
 use super::dependency::SilentChange;
 use super::dirty_set::DirtySet;
 use super::event::Event;
 use super::exclusion::is_fec;
+use super::held_deletions::HeldDeletions;
+use super::ignored_routes::IgnoredRoutes;
 use super::own_labels::OwnLabelTable;
 use super::prefix_set::PrefixSet;
 use super::shared_candidates::SharedCandidates;
@@ -30,10 +34,18 @@ pub struct RouteTable {
     dirty: DirtySet,
     deaggregation: Option<Deaggregation>,
     own_labels: OwnLabelTable,
+    /// The prefixes in here have no entry.
+    ignored: IgnoredRoutes,
+    covers: Covers,
+    held: HeldDeletions,
     /// The number of the kernel's latest dump.
     generation: u16,
     sweep: Option<Sweep>,
 }
+
+/// The routes that one call of `resolve_dirty` has worked out. Entries with equal candidates resolve
+/// alike, unless they are our addresses or have labels of ours.
+type Resolved = FxHashMap<(bool, Option<Id>, Option<usize>), Option<Arc<Route>>>;
 
 /// The search for the routes that the last dump left out.
 struct Sweep {
@@ -85,6 +97,19 @@ impl RouteTable {
         }
     }
 
+    /// The labels that count as ours in the prefix's route.
+    pub fn own_labels(&self, prefix: Prefix) -> &[Label] {
+        self.own_labels.of(prefix)
+    }
+
+    /// Makes the shards hear of the prefix's first route, even if that route is ignored.
+    pub fn always_send(&mut self, prefix: Prefix) {
+        let position = self.position_of(prefix);
+        if let Some((_, entry)) = self.entries.at_mut(position) {
+            entry.must_resend = true;
+        }
+    }
+
     /// These labels count as ours if the first route that is read for `prefix` has them.
     pub fn presume_own_labels(&mut self, prefix: Prefix, labels: Vec<Label>) {
         self.own_labels.set(prefix, labels);
@@ -107,10 +132,30 @@ impl RouteTable {
         Some(self.routes.get(self.entries.get(&prefix)?.sent)?)
     }
 
+    /// Returns the route that was last sent to the shards, or the ignored route that they need not
+    /// know.
+    pub fn route(&self, prefix: Prefix, topology: &Topology) -> Option<Route> {
+        match self.sent(prefix) {
+            Some(route) => Some(route.clone()),
+            None => topology.resolve(
+                self.candidates_of(prefix)
+                    .filter(|it| topology.ignores(it))?,
+                &[],
+            ),
+        }
+    }
+
     /// The kernel's routes for `prefix`, the preferred first.
     pub fn in_kernel(&self, prefix: Prefix) -> &[Candidate] {
-        let id = self.entries.get(&prefix).and_then(|entry| entry.candidates);
-        self.candidates.get(id).map_or(&[], Candidates::in_kernel)
+        self.candidates_of(prefix)
+            .map_or(&[], Candidates::in_kernel)
+    }
+
+    fn candidates_of(&self, prefix: Prefix) -> Option<&Candidates> {
+        match self.entries.get(&prefix) {
+            Some(entry) => self.candidates.get(entry.candidates),
+            None => self.ignored.get(prefix),
+        }
     }
 
     /// The host prefixes that are FECs with this next hop.
@@ -133,6 +178,8 @@ impl RouteTable {
             Event::Listed(prefix, route) if is_fec(prefix) => self.list(prefix, route),
             Event::DumpEnded(verified) => {
                 (self.own_labels).prune(|prefix| self.entries.position(prefix).is_some());
+                self.ignored
+                    .sweep(self.generation, |it| verified.contains(it));
                 let position = 0;
                 self.sweep = Some(Sweep { position, verified });
             }
@@ -141,6 +188,7 @@ impl RouteTable {
     }
 
     fn follow(&mut self, change: SilentChange) {
+        self.ignored.follow(change);
         self.candidates.follow(change, |position, candidates| {
             if let Some((_, entry)) = self.entries.at_mut(position) {
                 entry.candidates = candidates;
@@ -153,7 +201,7 @@ impl RouteTable {
         let generation = self.generation;
         // Even an entry without routes is created and given the generation, for the notice that
         // follows.
-        let position = self.entries.position_or_insert_with(prefix, Entry::default);
+        let position = self.position_of(prefix);
         self.edit_at(position, |entry, candidates| {
             if std::mem::replace(&mut entry.generation, generation) != generation {
                 candidates.forget_kernel();
@@ -182,14 +230,68 @@ impl RouteTable {
                 self.edit_at(position, |_, candidates| candidates.forget_kernel());
             }
         }
+        if end >= self.entries.end() && self.ignored.len() > 0 {
+            // Some entries may have become ignored routes before the sweep reached them.
+            self.ignored
+                .sweep(self.generation, |it| verified.contains(it));
+        }
         let position = end;
         self.sweep = (end < self.entries.end()).then_some(Sweep { position, verified });
     }
 
-    fn update(&mut self, prefix: Prefix, change: impl FnOnce(&mut Entry, &mut Candidates)) {
+    /// Returns the position of the prefix's entry, which is created if there is none. A prefix that
+    /// was among the ignored routes is marked dirty.
+    fn position_of(&mut self, prefix: Prefix) -> usize {
         let position = self.entries.position_or_insert_with(prefix, Entry::default);
+        if let Some((stored, generation)) = self.ignored.remove(prefix) {
+            self.edit_at(position, |entry, candidates| {
+                (entry.generation, *candidates) = (generation, stored);
+            });
+        }
+        position
+    }
+
+    /// Marks these prefixes, so that they are resolved again.
+    fn mark_prefixes(&mut self, prefixes: Vec<Prefix>) {
+        for prefix in prefixes {
+            let position = self.position_of(prefix);
+            self.dirty.mark(position);
+        }
+    }
+
+    /// Marks the stored routes that are ignored no longer, so that they are resolved.
+    pub fn review_ignored(&mut self, topology: &Topology) {
+        self.mark_prefixes(self.ignored.matching(|it| !topology.ignores(it)));
+    }
+
+    /// The kernel has deleted a route of this prefix. If that leaves the packets no other route,
+    /// the shards keep the old one until then.
+    pub fn hold_deletion(&mut self, prefix: Prefix, until: Instant) {
+        if self
+            .sent(prefix)
+            .is_some_and(|it| !it.next_hops().is_empty())
+        {
+            self.held.hold(prefix, until);
+        }
+    }
+
+    /// Ends the holds that are due, and returns when the next one is.
+    pub fn expire_holds(&mut self, now: Instant) -> Option<Instant> {
+        let ended = self.held.expire(now);
+        self.mark_prefixes(ended);
+        self.held.next_deadline()
+    }
+
+    /// Marks the held routes, since a link of theirs may have failed.
+    pub fn review_holds(&mut self) {
+        self.mark_prefixes(self.held.all());
+    }
+
+    fn update(&mut self, prefix: Prefix, change: impl FnOnce(&mut Entry, &mut Candidates)) {
+        let position = self.position_of(prefix);
         self.edit_at(position, change);
         if self.entries.at(position).is_some_and(|it| it.1.is_unused()) {
+            self.covers.set(position, prefix, false);
             self.entries.remove_at(position);
         }
     }
@@ -241,7 +343,8 @@ impl RouteTable {
 
     /// Resolving this many entries covers all that are dirty now, whatever changes meanwhile.
     pub fn cycle_length(&self) -> usize {
-        self.dirty.cycle_length()
+        // A cover may bring every ignored route back, and then comes behind them once more.
+        2 * self.dirty.cycle_length() + self.ignored.len()
     }
 
     /// Resolves up to `limit` entries that may have changed, and reports those that have.
@@ -251,7 +354,7 @@ impl RouteTable {
         topology: &Topology,
         mut report: impl FnMut(RouteChange),
     ) {
-        let mut resolved = FxHashMap::default();
+        let mut resolved = Resolved::default();
         for _ in 0..limit {
             let Some(position) = self.dirty.take() else {
                 return;
@@ -259,43 +362,115 @@ impl RouteTable {
             let Some((prefix, entry)) = self.entries.at(position) else {
                 continue;
             };
-            // Entries with equal candidates resolve alike, unless they have labels of ours.
-            let own_labels = self.own_labels.of(prefix);
-            let has_own_labels = !own_labels.is_empty();
-            let key = (
-                entry.own,
-                entry.candidates,
-                has_own_labels.then_some(position),
-            );
-            let route = resolved.entry(key).or_insert_with(|| match entry.own {
-                true => Some(Arc::new(Route::Local)),
-                false => {
-                    let candidates = self.candidates.get(entry.candidates)?;
-                    topology.resolve(candidates, own_labels).map(Arc::new)
-                }
-            });
-            if has_own_labels && !route.as_deref().is_some_and(Route::pushes_own_labels) {
-                self.own_labels.note_unlabelled(prefix);
+            if entry.own || entry.candidates.is_some() {
+                // Plain IP now has a route for these prefixes, which their old LSPs must not hide.
+                let mut ended = self.held.end_within(prefix);
+                ended.retain(|&it| it != prefix);
+                self.mark_prefixes(ended);
+            } else if self.keeps_hold(prefix, topology) {
+                continue;
             }
-            let connected = route
-                .as_ref()
-                .filter(|it| topology.is_connected(prefix, it));
-            let local = connected.map(|_| Arc::new(Route::Local));
-            let route = (local.as_ref().or(route.as_ref()))
-                .filter(|_| topology.families.has(prefix.family()));
-            let deaggregated = self.deaggregate(prefix, route.map(Arc::as_ref));
-            let route = deaggregated.as_ref().or(route);
+            if self.store_if_ignored(position, topology).is_some() {
+                continue;
+            }
+            let route = self.resolve(position, topology, &mut resolved);
+            if self.recall_ignored(position, prefix, route.as_deref()) {
+                // The IDs of the candidates may now stand for other lists.
+                resolved.clear();
+                continue;
+            }
+            let route = self.deaggregate(prefix, route.as_deref()).or(route);
             let Some((_, entry)) = self.entries.at_mut(position) else {
                 continue;
             };
-            if std::mem::take(&mut entry.must_resend) || self.routes.get(entry.sent) != route {
-                self.routes.assign(&mut entry.sent, route.cloned());
+            if std::mem::take(&mut entry.must_resend)
+                || self.routes.get(entry.sent) != route.as_ref()
+            {
+                self.routes.assign(&mut entry.sent, route);
                 report((prefix, self.routes.get(entry.sent).cloned()));
             }
             if entry.is_unused() {
                 self.entries.remove_at(position);
             }
         }
+    }
+
+    fn resolve(
+        &mut self,
+        position: usize,
+        topology: &Topology,
+        resolved: &mut Resolved,
+    ) -> Option<Arc<Route>> {
+        let (prefix, entry) = self.entries.at(position)?;
+        let own_labels = self.own_labels.of(prefix);
+        let has_own_labels = !own_labels.is_empty();
+        let key = (
+            entry.own,
+            entry.candidates,
+            has_own_labels.then_some(position),
+        );
+        let route = resolved.entry(key).or_insert_with(|| match entry.own {
+            true => Some(Arc::new(Route::Local)),
+            false => {
+                let candidates = self.candidates.get(entry.candidates)?;
+                topology.resolve(candidates, own_labels).map(Arc::new)
+            }
+        });
+        if has_own_labels && !route.as_deref().is_some_and(Route::pushes_own_labels) {
+            self.own_labels.note_unlabelled(prefix);
+        }
+        let route = route
+            .as_ref()
+            .filter(|_| topology.families.has(prefix.family()))?;
+        Some(match topology.is_connected(prefix, route) {
+            true => Arc::new(Route::Local),
+            false => route.clone(),
+        })
+    }
+
+    /// Whether the shards keep the deleted route of `prefix` for now. If they do not, its hold ends.
+    fn keeps_hold(&mut self, prefix: Prefix, topology: &Topology) -> bool {
+        if !self.held.contains(prefix) {
+            return false;
+        }
+        let keeps = self.sent(prefix).is_some_and(|it| topology.is_whole(it))
+            && prefix
+                .with_covering()
+                .all(|it| self.candidates_of(it).is_none());
+        if !keeps {
+            self.held.end(prefix);
+        }
+        keeps
+    }
+
+    /// Moves the entry to the ignored routes, if the shards neither know nor need its route.
+    fn store_if_ignored(&mut self, position: usize, topology: &Topology) -> Option<()> {
+        let (prefix, entry) = self.entries.at(position)?;
+        let candidates = self.candidates.get(entry.candidates)?;
+        let is_unknown = entry.sent.is_none() && !entry.own && !entry.must_resend;
+        let is_hidden = || self.covers.hide(prefix, |it| self.entries.position(it));
+        (is_unknown && topology.ignores(candidates) && !is_hidden()).then_some(())?;
+        (self.ignored).insert(prefix, candidates.clone(), entry.generation);
+        (self.candidates).assign(position, entry.candidates, Candidates::default());
+        self.covers.set(position, prefix, false);
+        self.entries.remove_at(position).map(drop)
+    }
+
+    /// If `route` is about to hide ignored routes, marks those and then the entry itself, so that the
+    /// shards hear of them first. Returns whether there were any.
+    fn recall_ignored(&mut self, position: usize, prefix: Prefix, route: Option<&Route>) -> bool {
+        let is_cover =
+            !prefix.is_host() && route.is_some_and(|it| !matches!(it, Route::Excluded(_)));
+        if !self.covers.set(position, prefix, is_cover) || self.ignored.len() == 0 {
+            return false;
+        }
+        let hidden = self.ignored.within(prefix);
+        let has_any = !hidden.is_empty();
+        self.mark_prefixes(hidden);
+        if has_any {
+            self.dirty.mark(position);
+        }
+        has_any
     }
 
     /// Returns the route to report in place of `route`, if longer routes diverge from it. A shorter

@@ -28,6 +28,10 @@ pub(super) fn describe(changes: &[RouteChange]) -> Vec<String> {
     let line = |(prefix, route): &RouteChange| match route.as_deref() {
         Some(Route::Excluded(Exclusion::Discard)) => format!("{prefix} discard"),
         Some(Route::Excluded(exclusion)) => format!("{prefix} {exclusion:?}"),
+        Some(Route::OverNarrowLsp(_, options)) => {
+            let mtus = options.copied_hops.iter().map(|hop| hop.mtu);
+            format!("{prefix} copy {:?}", Vec::from_iter(mtus))
+        }
         None => format!("{prefix} gone"),
         Some(Route::Local) => format!("{prefix} local"),
         Some(Route::Via(hops, _, longer)) => {

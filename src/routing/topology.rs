@@ -4,18 +4,20 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use super::candidate::{Candidate, Candidates, Target, UnresolvedHop};
+use super::candidate::{Candidate, Candidates, Encapsulation, Target, UnresolvedHop};
 use super::dependency::Dependency;
 use super::devices::{Address, Devices, Link};
 use super::event::Event;
 use super::exclusion::is_fec;
 use super::inspection::{KernelHop, KernelRoute};
+use super::narrow_lsps::NarrowLsps;
 use super::next_hops::NextHops;
 use super::{Error, Exclusion, Route};
 use crate::config::{self, Config, Gateway, Source};
 use crate::net::sysctl::LOOSE_FILTER;
-use crate::net::{Interface, NextHop, StrictHop};
-use crate::wire::{Families, Family, Label, Prefix};
+use crate::net::{CopiedHop, Interface, NextHop, RouteOptions, StrictHop};
+use crate::switch::hop_mtu;
+use crate::wire::{Families, Family, Label, Prefix, UNLIMITED_MTU};
 
 /// The routes that may resolve differently after a change.
 pub enum Affected {
@@ -30,6 +32,7 @@ pub struct Topology {
     vrf: Option<u32>,
     /// The families whose prefixes are FECs.
     pub families: Families,
+    pub narrow_lsps: NarrowLsps,
     /// The virtual links, by the address of the far end.
     virtual_links: BTreeMap<IpAddr, Interface>,
     /// A static router's router-id and IPv6 transport address, which no device need have.
@@ -69,6 +72,7 @@ impl Topology {
             settings: config.routing.clone(),
             vrf: None,
             families: config.families,
+            narrow_lsps: NarrowLsps::default(),
             virtual_links: virtual_links.collect(),
             configured_addresses: configured_addresses
                 .filter(|host| is_static && !host.is_barred())
@@ -86,6 +90,7 @@ impl Topology {
         for link in self.virtual_links.values_mut() {
             link.up = !cut.contains(&link.name);
         }
+        self.narrow_lsps = old.narrow_lsps;
         if needs_kernel(config) {
             (self.devices, self.vrf) = (old.devices, old.vrf);
         }
@@ -248,16 +253,78 @@ impl Topology {
         let Some(hops) = self.hops_of(candidate) else {
             return Some(Route::Excluded(Exclusion::Discard));
         };
-        let exclusion = if self.settings.ignore_protocols.contains(&candidate.protocol) {
-            Some(Exclusion::Protocol(candidate.protocol))
-        } else if self.settings.ignore_metrics.contains(&candidate.metric) {
-            Some(Exclusion::Metric(candidate.metric))
-        } else if hops.iter().any(|hop| hop.has_foreign_encapsulation(own)) {
-            Some(Exclusion::Encapsulation)
-        } else {
-            hops.iter().find_map(|hop| self.in_other_vrf(hop.link?))
+        let is_foreign = || hops.iter().any(|hop| hop.has_foreign_encapsulation(own));
+        let exclusion = (self.reason_to_ignore(candidate))
+            .or_else(|| is_foreign().then_some(Exclusion::Encapsulation))
+            .or_else(|| hops.iter().find_map(|hop| self.in_other_vrf(hop.link?)));
+        let Some(exclusion) = exclusion else {
+            return self.route_by(Some(candidate), &hops);
         };
-        (exclusion.map(Route::Excluded)).or_else(|| self.route_by(Some(candidate), &hops))
+        Some(match self.copy_with_mtu(candidate, &hops) {
+            Some(options) => Route::OverNarrowLsp(exclusion, Arc::new(options)),
+            None => Route::Excluded(exclusion),
+        })
+    }
+
+    fn reason_to_ignore(
+        &self,
+        &Candidate {
+            protocol, metric, ..
+        }: &Candidate,
+    ) -> Option<Exclusion> {
+        match self.settings.ignore_protocols.contains(&protocol) {
+            true => Some(Exclusion::Protocol(protocol)),
+            false => (self.settings.ignore_metrics.contains(&metric))
+                .then_some(Exclusion::Metric(metric)),
+        }
+    }
+
+    /// Whether the routes resolve to `Route::Excluded`, whatever happens to links and addresses.
+    pub fn ignores(&self, candidates: &Candidates) -> bool {
+        let is_narrow = |candidate| {
+            let hops = || self.hops_of(candidate).into_iter().flatten();
+            !self.narrow_lsps.is_empty() && hops().any(|it| self.narrow_lsps.mtu_of(&it).is_some())
+        };
+        let is_ignored =
+            |candidate| self.reason_to_ignore(candidate).is_some() && !is_narrow(candidate);
+        candidates.configured.is_none() && candidates.in_kernel().iter().all(is_ignored)
+    }
+
+    /// Returns the options for a copy of the route, if one of its hops leads into a narrow LSP. A
+    /// route that pushes several labels is no plain IP, and gets no copy.
+    fn copy_with_mtu(&self, candidate: &Candidate, hops: &[UnresolvedHop]) -> Option<RouteOptions> {
+        hops.iter().find_map(|hop| self.narrow_lsps.mtu_of(hop))?;
+        let mut copied_hops = Vec::new();
+        for hop in hops.iter().filter(|hop| !hop.dead) {
+            let link = self.devices.links.get(&hop.link?)?;
+            let label = match hop.encapsulation {
+                None => Label::IMPLICIT_NULL,
+                Some(Encapsulation::Label(label)) => label,
+                Some(Encapsulation::Stack(_) | Encapsulation::Other) => return None,
+            };
+            // A route's MTU overrides that of each of its devices.
+            let link_mtu = link.mtu.and_then(|mtu| mtu.try_into().ok());
+            let widest = hop_mtu(link_mtu.unwrap_or(UNLIMITED_MTU), label);
+            if link.is_up() {
+                copied_hops.push(CopiedHop {
+                    next_hop: Arc::new(self.next_hop(hop)?),
+                    label,
+                    mtu: self.narrow_lsps.mtu_of(hop).unwrap_or(widest),
+                });
+            }
+        }
+        let route = self.route_by(Some(candidate), hops)?;
+        let options = RouteOptions::clone(route.options()?);
+        Some(RouteOptions {
+            copied_hops,
+            ..options
+        })
+    }
+
+    /// Whether the route has next hops, and all their links are up.
+    pub fn is_whole(&self, route: &Route) -> bool {
+        let is_up = |hop: &Arc<NextHop>| hop.index.is_some_and(|it| self.up_link(it).is_some());
+        !route.next_hops().is_empty() && route.next_hops().iter().all(is_up)
     }
 
     /// Returns None if the route discards its packets.

@@ -10,6 +10,7 @@ use std::collections::VecDeque;
 use hashbrown::HashMap;
 
 use super::codec::{Hop, LabelType, Owner, Request};
+use crate::routing::{GivenLabels, NarrowHop};
 use crate::switch::{Forwarding, Out};
 use crate::wire::{Label, Prefix, UNLIMITED_MTU};
 
@@ -28,8 +29,6 @@ pub enum Handover {
     NoLabel,
     /// A BGP next hop that resolves over a default route is not where that route's LSP ends.
     DefaultRoute,
-    /// The LSP is narrower than its first link, and zebra's routes cannot be given an MTU.
-    Narrow,
     /// This many of the route's next hops have a label.
     Given { labelled: u16, hops: u16 },
 }
@@ -109,11 +108,6 @@ impl RouteLabels {
         }
     }
 
-    pub fn enqueue_all(&mut self) {
-        let prefixes = Vec::from_iter(self.records.keys().copied());
-        prefixes.into_iter().for_each(|prefix| self.enqueue(prefix));
-    }
-
     /// Returns up to `limit` prefixes. The caller must `update` each of them.
     pub fn dequeue(&mut self, limit: usize) -> Vec<Prefix> {
         let prefixes = Vec::from_iter(self.queue.drain(..limit.min(self.queue.len())));
@@ -126,12 +120,12 @@ impl RouteLabels {
     }
 
     /// Returns the requests that give the prefix's route the labels of `to`, and no others of ours.
-    pub fn update(&mut self, prefix: Prefix, to: &Forwarding, allows_narrow: bool) -> Vec<Request> {
+    pub fn update(&mut self, prefix: Prefix, to: &Forwarding) -> Vec<Request> {
         let Some(record) = self.records.get_mut(&prefix) else {
             return Vec::new();
         };
         let hops = record.route.as_ref().map_or(&[][..], |route| &route.hops);
-        let (labels, handover) = choose(prefix, hops, to, allows_narrow);
+        let (labels, handover) = choose(prefix, hops, to);
         let requests = record.give(prefix, self.kind, labels);
         record.handover = handover;
         if record.route.is_none() && !record.is_queued {
@@ -145,9 +139,23 @@ impl RouteLabels {
         record.map_or(Handover::NoRoute, |record| record.handover)
     }
 
-    pub fn labels_of(&self, prefix: Prefix) -> impl Iterator<Item = Label> {
-        let given = self.records.get(&prefix).map(|record| &record.given);
-        given.into_iter().flatten().map(|&(_, label)| label)
+    /// Describes for routing what zebra has been given for the prefix, whose LSP leads `to`.
+    pub fn given(&self, prefix: Prefix, to: &Forwarding) -> GivenLabels {
+        let given = self.records.get(&prefix).map_or(&[][..], |it| &it.given);
+        let narrow_hop = |out: Out| {
+            let (hop, label) = labelled_hop(out).filter(|it| given.contains(it))?;
+            (out.mtu != UNLIMITED_MTU && label != Label::IMPLICIT_NULL).then_some(NarrowHop {
+                link: hop.index,
+                gateway: hop.gateway,
+                label,
+                mtu: out.mtu,
+            })
+        };
+        GivenLabels {
+            prefix,
+            labels: given.iter().map(|&(_, label)| label).collect(),
+            narrow_hops: to.outs().filter_map(narrow_hop).collect(),
+        }
     }
 
     pub fn labelled_prefixes(&self) -> impl Iterator<Item = Prefix> {
@@ -203,22 +211,14 @@ impl Record {
 }
 
 /// Picks the label for each of zebra's next hops. An equal-cost hop without one stays plain IP.
-fn choose(
-    prefix: Prefix,
-    hops: &[Hop],
-    to: &Forwarding,
-    allows_narrow: bool,
-) -> (Vec<(Hop, Label)>, Handover) {
+fn choose(prefix: Prefix, hops: &[Hop], to: &Forwarding) -> (Vec<(Hop, Label)>, Handover) {
     let outs = || {
         to.outs()
             .filter(|&out| labelled_hop(out).is_some_and(|(hop, _)| hops.contains(&hop)))
     };
-    // The kernel drops a labelled packet that is too large, without the ICMP that plain IP gets.
-    let is_safe = |out: &Out| out.mtu == UNLIMITED_MTU || out.label == Label::IMPLICIT_NULL;
     let handover = match outs().count() {
         0 => Handover::NoLabel,
         _ if prefix.is_default() => Handover::DefaultRoute,
-        _ if !allows_narrow && !outs().all(|out| is_safe(&out)) => Handover::Narrow,
         labelled => {
             let labels = outs().filter_map(labelled_hop).collect();
             let (labelled, hops) = (labelled as u16, hops.len() as u16);

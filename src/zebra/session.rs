@@ -13,7 +13,6 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use hashbrown::HashMap;
 use tokio::time::Instant;
-use tracing::warn;
 
 use super::codec::{Dialect, LabelType, Notice, Protocol, Request};
 use super::connection::Connection;
@@ -21,7 +20,7 @@ use super::igp_sync::IgpSync;
 use super::reservation::Reservation;
 use super::route_labels::{Handover, RouteLabels};
 use crate::config::Config;
-use crate::routing::OwnLabels;
+use crate::routing::{GivenLabels, OwnLabels};
 use crate::switch::{Forwarding, ListEntries, Switch, WatchIngress};
 use crate::wire::{Family, Prefix};
 
@@ -69,7 +68,6 @@ pub struct Session {
     labels: RouteLabels,
     reservation: Reservation,
     must_subscribe: bool,
-    has_warned_of_narrow_lsp: bool,
     actors: Actors,
 }
 
@@ -95,7 +93,6 @@ impl Session {
             round: Round::Idle,
             labels: RouteLabels::new(kind, adopted),
             must_subscribe: true,
-            has_warned_of_narrow_lsp: false,
             actors,
         }
     }
@@ -125,9 +122,6 @@ impl Session {
     }
 
     pub fn reconfigure(&mut self, config: Arc<Config>) {
-        if config.zebra != self.config.zebra {
-            self.labels.enqueue_all();
-        }
         for added in config.labels.added_to(&self.config.labels.range) {
             self.reservation.add(added);
         }
@@ -136,7 +130,11 @@ impl Session {
 
     /// Tells the other actors that the session is over, and returns its connection.
     pub fn end(self) -> Connection {
-        let none = self.labels.labelled_prefixes().map(|it| (it, Vec::new()));
+        let none = self.labels.labelled_prefixes().map(|prefix| GivenLabels {
+            prefix,
+            labels: Vec::new(),
+            narrow_hops: Vec::new(),
+        });
         self.actors.routing.do_send(OwnLabels(none.collect()));
         self.actors.switch.do_send(WatchIngress(None));
         self.connection
@@ -207,10 +205,8 @@ impl Session {
         }
         let mut own = Vec::new();
         for (prefix, to) in imposed {
-            let allows_narrow = self.config.zebra.allow_narrow_lsps;
-            requests.extend(self.labels.update(prefix, &to, allows_narrow));
-            own.push((prefix, self.labels.labels_of(prefix).collect()));
-            self.warn_if_narrow(prefix);
+            requests.extend(self.labels.update(prefix, &to));
+            own.push(self.labels.given(prefix, &to));
         }
         // Routing must know a label as ours before zebra puts it in the kernel.
         self.actors.routing.do_send(OwnLabels(own));
@@ -218,18 +214,6 @@ impl Session {
         requests.push(Request::Barrier);
         self.round = Round::Sent(Instant::now());
         requests.iter().for_each(|it| self.connection.push(it));
-    }
-
-    fn warn_if_narrow(&mut self, fec: Prefix) {
-        if self.labels.handover(fec) == Handover::Narrow
-            && !std::mem::replace(&mut self.has_warned_of_narrow_lsp, true)
-        {
-            warn!(
-                %fec,
-                "zebra is not given LSPs that are narrower than their first link, so BGP cannot \
-                 use them; make the MTUs equal, or set zebra.allow-narrow-lsps"
-            );
-        }
     }
 }
 

@@ -130,8 +130,8 @@ impl Adopted {
         {
             use Exclusion::{Encapsulation, Metric, Protocol};
             adopted.is_ignored = matches!(
-                route,
-                Some(Route::Excluded(Protocol(_) | Metric(_) | Encapsulation))
+                route.and_then(Route::exclusion),
+                Some(Protocol(_) | Metric(_) | Encapsulation)
             );
         }
     }

@@ -9,7 +9,6 @@ use super::view::{self, BindingView};
 use crate::lsp::actor::StateName;
 use crate::lsp::services::{Obstacle, Refusal};
 use crate::net::NextHop;
-use crate::routing;
 use crate::wire::{Advertisement, LdpId, Prefix};
 
 #[derive(Clone, Debug)]
@@ -95,9 +94,6 @@ fn route_facts(fec: Prefix, route: &ResolvedRoute, ctx: &Context) -> RouteFacts 
     RouteFacts {
         matched: route.matched,
         egress: route.egress,
-        hops: match &*route.source {
-            routing::Route::Via(next_hops, ..) => next_hops.iter().map(hop).collect(),
-            routing::Route::Local | routing::Route::Excluded(_) => Vec::new(),
-        },
+        hops: route.source.next_hops().iter().map(hop).collect(),
     }
 }

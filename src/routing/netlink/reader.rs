@@ -25,6 +25,10 @@ use crate::wire::Family;
 const BATCH: usize = 1024;
 /// The wait after a notice, which makes fewer and fuller batches because notices come in bursts.
 const BATCH_DELAY: Duration = Duration::from_millis(1);
+/// After `QUIET` without a notice, this many reads of new routes skip `BATCH_DELAY`. When an IGP
+/// moves a route, FRR's bgpd drops the VPN routes over it unless zebra has its label within 50 ms.
+const PROMPT_READS: u32 = 32;
+const QUIET: Duration = Duration::from_millis(100);
 /// The longest wait for the route that may replace one that zebra has just deleted.
 const REPLACEMENT_WAIT_MS: u8 = 5;
 /// The kernel's numbers for the protocols of FRR's daemons, from BGP to OpenFabric.
@@ -86,11 +90,21 @@ impl Reader {
     }
 
     fn follow(&mut self) -> io::Result<()> {
+        let (mut last_read, mut prompt_reads) = (Instant::now(), 0);
         while self.wait()? {
+            if mem::replace(&mut last_read, Instant::now()).elapsed() >= QUIET {
+                prompt_reads = PROMPT_READS;
+            }
+            let mut first = self.read_notices(BATCH)?;
+            match prompt_reads > 0 && first.iter().all(is_addition) {
+                true => prompt_reads -= 1,
+                false => sleep(BATCH_DELAY),
+            }
             // A dump must start with the socket empty: after an overflow, the kernel drops every
             // notice until it is.
             loop {
-                let mut events = self.read_notices(BATCH)?;
+                let mut events = mem::take(&mut first);
+                events.extend(self.read_notices(BATCH.saturating_sub(events.len()))?);
                 let is_empty = events.len() < BATCH;
                 let is_empty = !self.complete_replacement(&mut events)? && is_empty;
                 self.send(events)?;
@@ -140,10 +154,9 @@ impl Reader {
         let descriptors = [self.notices.as_fd(), self.stop_pipe.as_fd()];
         let mut watched = descriptors.map(|each| PollFd::new(each, PollFlags::POLLIN));
         match poll(&mut watched, timeout) {
-            Ok(_) | Err(Errno::EINTR) => sleep(BATCH_DELAY),
-            Err(error) => return Err(error.into()),
+            Ok(_) | Err(Errno::EINTR) => Ok(watched[1].any() != Some(true)),
+            Err(error) => Err(error.into()),
         }
-        Ok(watched[1].any() != Some(true))
     }
 
     /// Reads until the socket is empty, or until there are `limit` events or more.
@@ -258,5 +271,14 @@ impl Reader {
             dump.add_datagram(family, routes, datagram, events);
         }
         Ok(())
+    }
+}
+
+/// Whether the event adds or replaces a route or a nexthop object. Any other event is better taken
+/// together with the events that follow it.
+fn is_addition(event: &Event) -> bool {
+    match event {
+        Event::Route(_, edit, _) => *edit != Edit::Delete,
+        other => matches!(other, Event::Object(_, Some(_))),
     }
 }

@@ -14,6 +14,9 @@ use crate::routing::devices::{Address, Link};
 use crate::routing::objects::Object;
 use crate::routing::tests::describe;
 
+mod held;
+mod ignored;
+
 const P: &str = "10.1.0.0/16";
 const Q: &str = "10.2.0.0/16";
 const UP: LinkFlags = LinkFlags::Up.union(LinkFlags::LowerUp);
@@ -412,7 +415,7 @@ fn only_a_label_that_we_gave_for_the_prefix_is_not_a_foreign_stack() {
     let (mut f, prefix) = (Fixture::new(), P.parse().unwrap());
     f.table.set_own_labels(prefix, vec![label(100)]);
     f.edit(P, Edit::Create, 0, pushing(100));
-    assert_eq!(f.options().unwrap().plain_hops.len(), 2);
+    assert_eq!(f.options().unwrap().copied_hops.len(), 2);
     f.edit(Q, Edit::Create, 0, pushing(100));
     f.table.mark_all_dirty();
     assert!(is_excluded(&mut f, Q) && !is_excluded(&mut f, P));
@@ -479,10 +482,12 @@ fn routes_with_an_ignored_metric_share_one_exclusion_and_yield_to_better_routes(
     let mut fixture = Fixture::new();
     let text = "router-id = '192.0.2.100'\nrouting.ignore-metrics = [1000]";
     assert!((fixture.topology).reconfigure(&Config::parse(text, "test").unwrap()));
+    fixture.edit("10.0.0.0/8", Edit::Create, 20, via(&[1]));
+    fixture.changes();
     fixture.edit(P, Edit::Create, 1000, via(&[1]));
     fixture.edit(Q, Edit::Create, 1000, via(&[2]));
     let changes = fixture.changes();
-    let [(_, Some(first)), (_, Some(second))] = &changes[..] else {
+    let [(_, Some(first)), (_, Some(second)), ..] = &changes[..] else {
         panic!("not two routes: {changes:?}");
     };
     assert_eq!(**first, Route::Excluded(Exclusion::Metric(1000)));

@@ -84,7 +84,7 @@ fn zebra_may_start_late_and_restart() {
         }
         lsrd.reload(&frr, "zebra.mode = 'required'");
         lsrd.await_state(State::Faulty(Fault::Missing)).await;
-        assert_eq!(lsrd.observer.own_labels.borrow()[&fec(1)], []);
+        assert_eq!(lsrd.observer.own_labels.borrow()[&fec(1)].labels, []);
     });
 }
 

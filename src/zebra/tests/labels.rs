@@ -34,7 +34,7 @@ fn labels_follow_the_entry_and_return_after_the_igp_has_wiped_them() {
         }
         let (labelled, hops) = (1, 2);
         (lsrd.await_handover(fec(1), Handover::Given { labelled, hops })).await;
-        let own = lsrd.observer.own_labels.borrow()[&fec(1)].clone();
+        let own = lsrd.observer.own_labels.borrow()[&fec(1)].labels.clone();
         assert_eq!(own, [Label::generic(200).unwrap()]);
         // Five labels were added and four deleted, and one of them was added again.
         assert_eq!(frr.model().label_changes, 10);
@@ -62,7 +62,7 @@ fn another_programs_label_is_neither_replaced_nor_deleted() {
 }
 
 #[test]
-fn a_default_route_is_withheld_and_so_is_a_narrow_lsp_unless_allowed() {
+fn a_default_route_is_withheld_and_routing_hears_of_a_narrow_lsp() {
     run(async {
         let (frr, default) = (
             Frr::running(with_routes((8, 4), 2)),
@@ -74,13 +74,19 @@ fn a_default_route_is_withheld_and_so_is_a_narrow_lsp_unless_allowed() {
         lsrd.impose(fec(1), via_with_mtu(&[(1, 100)], 1400));
         lsrd.impose(fec(2), via_with_mtu(&[(1, 3)], 1400));
         frr.await_labels(fec(2), &[ldp(3)]).await;
-        lsrd.await_handover(fec(1), Handover::Narrow).await;
+        frr.await_labels(fec(1), &[ldp(100)]).await;
         lsrd.await_handover(default, Handover::DefaultRoute).await;
         lsrd.await_handover(fec(3), Handover::NoRoute).await;
-        assert_eq!(frr.model().label_changes, 1);
+        let mtus = |fec| {
+            let given = &lsrd.observer.own_labels.borrow()[&fec];
+            Vec::from_iter(given.narrow_hops.iter().map(|hop| hop.mtu))
+        };
+        // A packet without a label gets ICMP from the router whose link is too narrow.
+        assert_eq!((mtus(fec(1)), mtus(fec(2))), (vec![1400], vec![]));
 
-        lsrd.reload(&frr, "zebra.allow-narrow-lsps = true");
-        frr.await_labels(fec(1), &[ldp(100)]).await;
+        lsrd.impose(fec(1), via(&[(1, 100)]));
+        until(async || mtus(fec(1)), vec![]).await;
+        assert_eq!(frr.model().label_changes, 2);
         assert_eq!(frr.model().labels(default), [None]);
     });
 }

@@ -21,7 +21,7 @@ use super::codec::Hop;
 use super::*;
 use crate::config::Config;
 use crate::net::NextHop;
-use crate::routing::OwnLabels;
+use crate::routing::{GivenLabels, OwnLabels};
 use crate::runtime::reload::Reconfigure;
 use crate::switch::*;
 use crate::telemetry::Metrics;
@@ -54,7 +54,7 @@ impl Driver for TestDriver {
 /// Stands in for routing and for a shard.
 #[derive(Clone, Default)]
 struct Observer {
-    own_labels: Rc<RefCell<BTreeMap<Prefix, Vec<Label>>>>,
+    own_labels: Rc<RefCell<BTreeMap<Prefix, GivenLabels>>>,
     confirmed: Rc<RefCell<usize>>,
 }
 
@@ -66,6 +66,7 @@ impl Handler<OwnLabels> for Observer {
     type Result = ();
 
     fn handle(&mut self, OwnLabels(changes): OwnLabels, _: &mut Context<Self>) {
+        let changes = changes.into_iter().map(|given| (given.prefix, given));
         self.own_labels.borrow_mut().extend(changes);
     }
 }

@@ -8,6 +8,7 @@ mod guide;
 mod igp_sync;
 mod imposition;
 mod ipv6;
+mod l3vpn;
 mod links;
 mod loss;
 mod mixed;

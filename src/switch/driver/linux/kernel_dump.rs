@@ -7,10 +7,10 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 use ipnet::IpNet;
 use libc::{RTA_DST, RTA_TABLE, RTM_GETROUTE, RTM_GETRULE};
 
-use super::plain_routes::plain_table;
 use super::request::{FRA_DPORT_RANGE, FRA_SPORT_RANGE, PROTOCOL, Request, RouteKey, Rule};
 use super::request::{FRA_OIFNAME, FRA_SUPPRESS_PREFIXLEN, LONGEST_SUBNET, Selector};
 use super::request::{FRA_PRIORITY, FRA_PROTOCOL, FRA_TABLE};
+use super::route_copies::copy_table;
 use crate::net::netlink::{
     IPV4, IPV6, LABEL_SHIFT, MPLS, Message, ROUTE_HEADER, Socket, ip, number,
 };
@@ -93,7 +93,7 @@ pub fn removals(table: u32) -> io::Result<Vec<Request<'static>>> {
     let rules = rules()?;
     let mut removals: Vec<_> = rules.iter().copied().map(Request::DeleteRule).collect();
     let others = rules.iter().filter(|rule| rule.selector == Selector::All);
-    let usual = [table, plain_table(table)].map(|table| [(IPV4, table), (IPV6, table)]);
+    let usual = [table, copy_table(table)].map(|table| [(IPV4, table), (IPV6, table)]);
     let tables = (others.map(|rule| (rule.family, rule.table))).chain(usual.concat());
     for (family, table) in BTreeSet::from_iter(tables) {
         let socket = Socket::dump(RTM_GETROUTE, family, ROUTE_HEADER, Some(table))?;

@@ -5,7 +5,7 @@
 //! [`label_owners`] and [`imposition`] record what the kernel holds, and [`notices`] report changes
 //! by other programs. [`rules`] lead lookups to our table, and [`sysctls`] turn MPLS on.
 //! [`restart`] adopts the [`previous_entries`] with the help of the [`state_file`], and
-//! [`mod@flush`] removes them without a daemon. [`plain_routes`] undo the labels that zebra adds.
+//! [`mod@flush`] removes them without a daemon. [`route_copies`] correct the routes that zebra labels.
 //! [`pseudowires`] has the devices and filters that carry Ethernet frames.
 
 mod channel;
@@ -14,11 +14,11 @@ mod imposition;
 mod kernel_dump;
 mod label_owners;
 mod notices;
-mod plain_routes;
 mod previous_entries;
 mod pseudowires;
 mod request;
 mod restart;
+mod route_copies;
 mod rules;
 mod state_file;
 mod sysctls;

@@ -8,8 +8,8 @@ use std::sync::Arc;
 
 use super::channel::Channel;
 use super::kernel_dump;
-use super::plain_routes::plain_table;
 use super::request::{FRA_DPORT_RANGE, FRA_SPORT_RANGE, Request, Rule, Selector};
+use super::route_copies::copy_table;
 use crate::config::Config;
 use crate::net::netlink::{IPV6, family};
 use crate::switch::Forwarding;
@@ -22,7 +22,7 @@ pub struct Rules {
     families: BTreeMap<u8, Option<Result<(), String>>>,
     /// The interfaces by which labelled IPv6 prefixes other than hosts leave.
     ipv6_egress_links: BTreeSet<Arc<str>>,
-    /// The address families that have had an unlabelled copy of a route.
+    /// The address families that have had a copy of a route.
     with_copies: BTreeSet<u8>,
 }
 
@@ -42,8 +42,8 @@ impl Rules {
         }
     }
 
-    /// Notes that the prefix's route is to have an unlabelled copy. `write` must follow.
-    pub fn require_plain_table(&mut self, prefix: Prefix, to: &Forwarding) {
+    /// Notes that the prefix's route is to have a copy. `write` must follow.
+    pub fn require_copy_table(&mut self, prefix: Prefix, to: &Forwarding) {
         self.require(prefix, to);
         let family = family(prefix.net().addr());
         if self.with_copies.insert(family) {
@@ -94,7 +94,7 @@ fn needed(
     // A peer that pops a label lowers the TTL, and its GTSM (RFC 6720) would then drop a session's
     // segments. So sessions are never labelled.
     let ends = [FRA_SPORT_RANGE, FRA_DPORT_RANGE];
-    let copies = has_copies.then(|| plain_table(labelled));
+    let copies = has_copies.then(|| copy_table(labelled));
     let for_sessions = |table| ends.map(|end| rule(Selector::OwnTcp(end, config.port), table));
     let mut rules = Vec::from_iter(copies.into_iter().chain([plain]).flat_map(for_sessions));
     // An IPv6 throw lies on the loopback device, so a lookup that is bound to another device skips

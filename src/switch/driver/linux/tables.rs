@@ -12,8 +12,8 @@ use super::imposition::{Imposition, Installed};
 use super::kernel_dump::{self, KernelRoute};
 use super::label_owners::LabelOwners;
 use super::notices::Notice;
-use super::plain_routes::{PlainRoutes, plain_forwarding};
 use super::request::{Request, RouteKey};
+use super::route_copies::{RouteCopies, copied_forwarding};
 use super::rules::Rules;
 use super::state_file::Bindings;
 use super::sysctls::Sysctls;
@@ -29,7 +29,7 @@ pub struct KernelTables {
     channel: Channel,
     owners: LabelOwners,
     imposition: Imposition,
-    plain_routes: PlainRoutes,
+    route_copies: RouteCopies,
     rules: Rules,
     sysctls: Sysctls,
     /// The interfaces through which labels have been imposed.
@@ -51,7 +51,7 @@ impl KernelTables {
             channel,
             owners,
             imposition: Imposition::new(config.switch.table),
-            plain_routes: PlainRoutes::new(config.switch.table),
+            route_copies: RouteCopies::new(config.switch.table),
             rules: Rules::default(),
             sysctls,
             egress_links: HashSet::default(),
@@ -69,7 +69,7 @@ impl KernelTables {
         // again, and reported, at the end.
         let throws = self.imposition.missing_throws();
         self.send(&throws);
-        self.plain_routes.write(&self.imposition, &mut self.channel);
+        self.route_copies.write(&self.imposition, &mut self.channel);
         let refusals = self.write(&last_versions(operations));
         self.remove_refused(
             (refusals.iter()).filter_map(|refusal| operations[refusal.index].entry()),
@@ -186,7 +186,7 @@ impl KernelTables {
     pub fn correct_throws(&mut self) {
         let corrections = self.imposition.take_corrections();
         self.send_or_warn(&corrections);
-        self.plain_routes.write(&self.imposition, &mut self.channel);
+        self.route_copies.write(&self.imposition, &mut self.channel);
     }
 
     /// Returns the request for an entry, None if the kernel needs no change, or an error if the
@@ -223,11 +223,14 @@ impl KernelTables {
         match operation {
             Operation::Route(prefix, routed, options) => {
                 outdated.extend(self.imposition.set_route(*prefix, *routed, options.clone()));
-                let plain = options.as_deref().map(plain_forwarding).unwrap_or_default();
-                (self.plain_routes).note_route(*prefix, plain.is_labelled(), &self.imposition);
-                if plain.is_labelled() {
-                    self.rules.require_plain_table(*prefix, &plain);
-                    (self.egress_links).extend(plain.outs().filter_map(|out| out.next_hop.index));
+                let copy = options
+                    .as_deref()
+                    .map(copied_forwarding)
+                    .unwrap_or_default();
+                (self.route_copies).note_route(*prefix, copy.is_labelled(), &self.imposition);
+                if copy.is_labelled() {
+                    self.rules.require_copy_table(*prefix, &copy);
+                    (self.egress_links).extend(copy.outs().filter_map(|out| out.next_hop.index));
                 }
             }
             Operation::Connect(Entry {
@@ -365,7 +368,7 @@ impl KernelTables {
             }
         }
         if has_overflowed || has_lost_routes {
-            self.plain_routes.invalidate_all();
+            self.route_copies.invalidate_all();
         }
         if has_overflowed {
             match kernel_dump::labels() {
@@ -404,8 +407,8 @@ impl KernelTables {
                 }
                 self.mark_out_of_sync(Key::Ingress(prefix));
             }
-            RouteKey::Prefix { table, prefix } if table == self.plain_routes.table() => {
-                self.plain_routes.invalidate(prefix);
+            RouteKey::Prefix { table, prefix } if table == self.route_copies.table() => {
+                self.route_copies.invalidate(prefix);
             }
             RouteKey::Prefix { .. } => {}
         }

@@ -57,12 +57,7 @@ fn labels_in_the_main_table_harm_neither_sessions_nor_plain_ip() {
     sessions_stay_unlabelled(&wests);
     another_namespace_does_not_connect(west);
 
-    // The kernel would drop BGP's large packets in silence at the narrow link.
-    hub.ip("link set east mtu 1400");
-    await_labels(west, RECURSIVE, 0);
-    assert_has(&wests.explain("10.0.0.3/32"), "allow-narrow-lsps");
-    hub.ip("link set east mtu 1500");
-    await_labels(west, RECURSIVE, 1);
+    large_packets_cross_a_narrow_lsp(&row);
 
     frr.with_zebra_paused(|| {
         easts.stop();
@@ -100,6 +95,39 @@ fn start_frr(west: &Host) -> Frr<'_> {
     until("routes", || frr.vtysh("show ip route static"), has_routes);
     frr.configure(&["ip route 10.8.0.1/32 10.1.0.2 label 555"]);
     frr
+}
+
+/// The kernel would drop the large packets of a route over the LSP in silence, at the narrow link.
+fn large_packets_cross_a_narrow_lsp(row: &Row) {
+    const BEHIND: &str = "10.7.0.1";
+    let set_mtu = |mtu| {
+        row.hub.ip(&format!("link set east mtu {mtu}"));
+        row.east.ip(&format!("link set hub mtu {mtu}"));
+    };
+    let large_ping = |fragmenting| {
+        let ping = [
+            "ping",
+            "-c1",
+            "-W1",
+            "-s1440",
+            fragmenting,
+            "-I",
+            WEST,
+            BEHIND,
+        ];
+        row.west.try_run(&ping)
+    };
+    row.east.ip(&format!("address add {BEHIND} dev lo"));
+    set_mtu(1400);
+    // The kernel takes the label's four bytes off the route's MTU.
+    let is_narrow = |way: &String| way.contains("encap mpls") && way.contains("mtu 1404");
+    until("the LSP's MTU", || row.way_to(BEHIND), is_narrow);
+    assert_has(&main_route(&row.west, RECURSIVE), "encap mpls");
+    until("a reply", || large_ping("-Mdont"), Result::is_ok).unwrap();
+    assert_has(&large_ping("-Mdo").unwrap_err(), "too long");
+
+    set_mtu(1500);
+    until("no copy", || row.way_to(BEHIND), |it| !it.contains("table"));
 }
 
 fn sessions_stay_unlabelled(wests: &Lsrd) {

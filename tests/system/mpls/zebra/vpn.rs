@@ -10,6 +10,7 @@
 
 use super::await_labels;
 use crate::harness::{Frr, Host, Lsrd, Release, link, until};
+use crate::mpls::l3vpn::{site, start_edge, vpn_route};
 use crate::mpls::stream::Stream;
 use crate::support::{BINARY, assert_has};
 
@@ -31,8 +32,8 @@ fn lsrd_replaces_ldpd_under_a_vpn_and_then_restarts_without_loss() {
         Router::start(east, &["north", "south"], Release::Debian13),
         Router::start(south, &["west", "east"], Release::Installed),
     ];
-    routers[0].start_bgp(east);
-    routers[2].start_bgp(west);
+    start_edge(&mut routers[0].frr, east);
+    start_edge(&mut routers[2].frr, west);
     let await_vpn = |stream: &Stream| {
         await_vpn_route(west, east);
         await_vpn_route(east, west);
@@ -129,25 +130,13 @@ fn hosts() -> [Host; 4] {
             for input in mpls/conf/*/input; do echo 1 >$input; done";
         host.run(&["sh", "-ec", settings]);
     }
-    for edge in [&hosts[0], &hosts[2]] {
-        let complaints = edge.ip_batch([
-            "link add red up type vrf table 10".into(),
-            format!("address add {}/32 dev red", site(edge)),
-        ]);
-        assert_eq!(complaints, "");
-    }
     hosts
-}
-
-/// The edge's address in the VPN.
-fn site(edge: &Host) -> String {
-    edge.address.replace("10.0.0.", "203.0.113.")
 }
 
 /// Waits until both ways round the ring have an LSP's label above the VPN's.
 #[track_caller]
 fn await_vpn_route(edge: &Host, far: &Host) {
-    let route = || edge.ip(&format!("-oneline route show vrf red {}", site(far)));
+    let route = || vpn_route(edge, far);
     let has_both = |route: &String| route.split(' ').filter(|it| it.contains('/')).count() == 2;
     until(&format!("{}'s VPN route", edge.name), route, has_both);
 }
@@ -163,34 +152,6 @@ impl<'a> Router<'a> {
             lsrd: None,
             frr,
         }
-    }
-
-    fn start_bgp(&mut self, far: &Host) {
-        let (own, far) = (self.host.address, far.address);
-        let config = format!(
-            "router bgp 64496
-              bgp router-id {own}
-              neighbor {far} remote-as 64496
-              neighbor {far} update-source {own}
-              neighbor {far} timers connect 1
-              address-family ipv4 vpn
-                neighbor {far} activate
-              exit-address-family
-            exit
-            router bgp 64496 vrf red
-              bgp router-id {own}
-              address-family ipv4 unicast
-                redistribute connected
-                label vpn export auto
-                rd vpn export {own}:1
-                rt vpn both 64496:1
-                export vpn
-                import vpn
-              exit-address-family
-            exit
-            "
-        );
-        self.frr.start_daemon("bgpd", &config);
     }
 
     fn start_lsrd(&mut self) {

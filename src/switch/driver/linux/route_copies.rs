@@ -1,4 +1,7 @@
-//! Unlabelled copies of the routes to which zebra has added our labels.
+//! Copies of the routes to which zebra has added our labels.
+//!
+//! A route that zebra has resolved over a narrow LSP is copied with that LSP's MTU, which zebra
+//! cannot be told. A FEC's own route is copied without its labels, for two reasons.
 //!
 //! LDP's sessions must not be labelled: a peer that pops a label lowers the TTL, which fails GTSM,
 //! and a session could never replace a stale label that it depended on. And when an LSP breaks,
@@ -18,27 +21,27 @@ use super::imposition::Imposition;
 use super::request::{Request, RouteKey};
 use crate::net::RouteOptions;
 use crate::switch::{Forwarding, Out};
-use crate::wire::{Label, Prefix, UNLIMITED_MTU};
+use crate::wire::Prefix;
 
 /// Returns the table of the copies, for the table in which labels are imposed. It lies far from
 /// the numbers that people choose.
-pub fn plain_table(imposing: u32) -> u32 {
+pub fn copy_table(imposing: u32) -> u32 {
     const OFFSET: u32 = 1_000_000;
     (imposing.checked_add(OFFSET)).unwrap_or_else(|| imposing - OFFSET)
 }
 
-/// The next hops of a route that pushes our labels, without those labels.
-pub fn plain_forwarding(options: &RouteOptions) -> Forwarding {
-    let out = |next_hop| Out {
-        next_hop,
-        label: Label::IMPLICIT_NULL,
+/// Where the route's copy leads, which is nowhere if the route needs no copy.
+pub fn copied_forwarding(options: &RouteOptions) -> Forwarding {
+    let outs = options.copied_hops.iter().map(|hop| Out {
+        next_hop: &hop.next_hop,
+        label: hop.label,
         hops: 0,
-        mtu: UNLIMITED_MTU,
-    };
-    options.plain_hops.iter().map(out).collect()
+        mtu: hop.mtu,
+    });
+    outs.collect()
 }
 
-pub struct PlainRoutes {
+pub struct RouteCopies {
     table: u32,
     copied: JointPrefixSet<IpNet>,
     /// The prefixes for which the kernel may have a copy or a throw.
@@ -46,10 +49,10 @@ pub struct PlainRoutes {
     to_check: BTreeSet<Prefix>,
 }
 
-impl PlainRoutes {
+impl RouteCopies {
     pub fn new(imposing: u32) -> Self {
         Self {
-            table: plain_table(imposing),
+            table: copy_table(imposing),
             copied: JointPrefixSet::new(),
             installed: HashSet::default(),
             to_check: BTreeSet::new(),
@@ -91,7 +94,7 @@ impl PlainRoutes {
             let (key, ours) = (self.key(prefix), true);
             if let Some(options) = self.options_of_copy(prefix, routes) {
                 self.installed.insert(prefix);
-                copies.push((key, plain_forwarding(&options), options));
+                copies.push((key, copied_forwarding(&options), options));
             } else if routes.is_routed(prefix) && self.copied.get_spm(&prefix.net()).is_some() {
                 self.installed.insert(prefix);
                 throws.push(Request::Throw { key, ours });
@@ -138,6 +141,6 @@ fn send(requests: &[Request], channel: &mut Channel) {
     let mut errors =
         (failures.iter()).filter(|it| ![libc::ENETDOWN, libc::ENODEV].contains(&it.code));
     if let Some(failure) = errors.next() {
-        warn!(reason = %failure.reason, "the kernel refused an unlabelled copy of a route");
+        warn!(reason = %failure.reason, "the kernel refused a copy of a route");
     }
 }
