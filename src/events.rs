@@ -1,4 +1,5 @@
-//! What has happened lately: changes to sessions, and the transitions of FECs that are followed.
+//! What has happened lately: problems, changes to sessions and LSPs, and the transitions of FECs
+//! that are followed.
 
 use std::collections::VecDeque;
 use std::net::Ipv4Addr;
@@ -40,6 +41,12 @@ pub enum Kind {
     SessionFailed,
     /// A step of a peer's graceful restart.
     Restart,
+    /// An LSP went down. An event without a FEC sums up many.
+    LspDown,
+    LspUp,
+    /// Another problem of `lsrd status` has lasted for some seconds.
+    Problem,
+    ProblemEnded,
     Transition,
 }
 
@@ -86,6 +93,14 @@ impl Events {
     #[inline]
     pub fn is_followed(&self, fec: Prefix) -> bool {
         self.0.followers.load(Ordering::Relaxed) > 0 && self.0.followed.contains_key(&fec)
+    }
+
+    pub fn of_lsp(&self, kind: Kind, fec: Option<Prefix>, text: String) {
+        self.record(kind, None, fec, text);
+    }
+
+    pub fn of_router(&self, kind: Kind, text: String) {
+        self.record(kind, None, None, text);
     }
 
     /// Records a transition, but only if a reader follows its FEC.

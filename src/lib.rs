@@ -19,9 +19,11 @@
 //! | `zebra` | The client of FRR's zebra, through which BGP and the IGPs learn of our LSPs |
 //! | `lsp` | Shards, each FEC's registry, and the state machines of RFC 3215 |
 //! | `peer` | Discovery and sessions |
-//! | `echo` | LSP ping and traceroute |
+//! | `echo` | LSP ping and traceroute, and the pings of watched LSPs |
+//! | `status` | What a problem is, and the latest findings about a router |
 //! | `router` | One LSR: all of the above, wired together and supervised |
 //! | `explain` | Why an LSP or a session is, or is not, up |
+//! | `monitor` | The checks that find problems, and their events and series |
 //! | `api` | HTTP: the control socket and its client, the metrics, and the web page |
 //! | `lab` | A network of routers in one process |
 //! | `cli` | The commands |
@@ -57,9 +59,13 @@ mod peer;
 
 mod echo;
 
+mod status;
+
 mod router;
 
 mod explain;
+
+mod monitor;
 
 mod api;
 

@@ -1,16 +1,16 @@
 //! The bindings that a query selects.
 
 use axum::extract::State;
-use axum::http::StatusCode;
 use futures_util::{StreamExt, TryStreamExt};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::answers::Array;
 use super::problem::{Problem, Query};
+use super::selection::{FecRange, is_label, is_peer};
 use crate::lsp::BindingView;
 use crate::router::Handle;
-use crate::wire::{Label, LabelValue, LdpId, Lsr, Prefix};
+use crate::wire::{Lsr, Prefix};
 
 #[derive(Clone, Copy, Serialize, Deserialize, JsonSchema, clap::Args)]
 #[serde(deny_unknown_fields)]
@@ -31,25 +31,13 @@ pub struct BindingQuery {
 }
 
 impl BindingQuery {
-    fn select(self, mut view: BindingView) -> Option<BindingView> {
-        let is_selected = |peer: LdpId, label| {
-            self.peer.is_none_or(|Lsr(lsr)| lsr == peer.lsr)
-                && self.label.is_none_or(|wanted| wanted == number(label))
-        };
+    fn select(self, range: FecRange, mut view: BindingView) -> Option<BindingView> {
+        let is_selected = |peer, label| is_peer(self.peer, peer) && is_label(self.label, label);
         view.local.retain(|to| is_selected(to.peer, to.label));
         view.remote.retain(|by| is_selected(by.peer, by.label));
-        let is_within = (self.fec).is_none_or(|fec| fec.net().contains(&view.fec.net()));
         let needs_label = self.peer.is_some() || self.label.is_some();
         let has_label = !view.local.is_empty() || !view.remote.is_empty();
-        (is_within && (has_label || !needs_label)).then_some(view)
-    }
-}
-
-fn number(label: Label) -> u32 {
-    match label.value() {
-        LabelValue::Generic(value) => value,
-        LabelValue::Atm { vci, .. } => vci.into(),
-        LabelValue::FrameRelay { dlci, .. } => dlci,
+        (range.contains(view.fec) && (has_label || !needs_label)).then_some(view)
     }
 }
 
@@ -57,10 +45,13 @@ pub async fn bindings(
     State(router): State<Handle>,
     Query(query): Query<BindingQuery>,
 ) -> Result<Array<BindingView>, Problem> {
-    if query.longer && query.fec.is_none() {
-        return Err(Problem::new(StatusCode::BAD_REQUEST, "longer needs a fec"));
-    }
-    let select = move |page: Vec<_>| page.into_iter().filter_map(|v| query.select(v)).collect();
-    let pages = router.bindings(query.fec.filter(|_| !query.longer));
+    let range = FecRange::new(query.fec, query.longer)?;
+    let select = move |page: Vec<_>| {
+        Vec::from_iter(
+            page.into_iter()
+                .filter_map(|view| query.select(range, view)),
+        )
+    };
+    let pages = router.bindings(range.only());
     Ok(Array(pages.map_ok(select).boxed()))
 }

@@ -21,7 +21,7 @@ pub struct EventQuery {
     #[arg(long, short)]
     #[serde(default)]
     pub follow: bool,
-    /// This FEC's transitions, which are recorded only while it is followed
+    /// This FEC's outages, and its transitions, which are recorded only while it is followed
     #[arg(long, value_name = "PREFIX")]
     pub fec: Option<Prefix>,
     /// This peer's adjacencies and sessions

@@ -21,9 +21,11 @@ mod port;
 mod problem;
 mod reload;
 mod routes;
+mod selection;
 mod server;
 mod socket;
 mod static_routes;
+mod status;
 mod stop;
 mod web;
 
@@ -33,5 +35,9 @@ pub use self::connections::accept;
 pub use self::events::EventQuery;
 pub use self::neighbor::NeighborDetail;
 pub use self::problem::{Problem, Query};
+pub use self::selection::{
+    AdjacencyQuery, EntryQuery, LinkQuery, NeighborQuery, RegistryQuery, WatchedQuery,
+};
 pub use self::server::{BindError, Listeners, Server};
+pub use self::status::BrokenQuery;
 pub use self::web::{Matches, Search, lab_site};

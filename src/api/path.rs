@@ -1,6 +1,7 @@
 //! The paths of the API, which its routes and its client share.
 
 pub const BINDINGS: &str = "/v1/bindings";
+pub const BROKEN_LSPS: &str = "/v1/broken-lsps";
 pub const CONFIG: &str = "/v1/config";
 pub const DISCOVERY: &str = "/v1/discovery";
 pub const DRAIN: &str = "/v1/drain";
@@ -14,7 +15,9 @@ pub const NEIGHBORS: &str = "/v1/neighbors";
 pub const PING: &str = "/v1/ping";
 pub const RELOAD: &str = "/v1/reload";
 pub const ROUTES: &str = "/v1/routes";
+pub const STATUS: &str = "/v1/status";
 pub const STOP: &str = "/v1/stop";
 pub const PSEUDOWIRES: &str = "/v1/pseudowires";
 pub const SWITCH: &str = "/v1/switch";
 pub const TRACEROUTE: &str = "/v1/traceroute";
+pub const WATCHED_LSPS: &str = "/v1/watched-lsps";

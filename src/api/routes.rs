@@ -9,23 +9,24 @@ use axum::Json;
 use axum::extract::State;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use schemars::JsonSchema;
-use serde::Deserialize;
 use serde_json::{Map, Value};
 use tokio::time::timeout;
 
 use super::answers::{Array, Lines, Text};
 use super::openapi::{self, about};
 use super::problem::{Problem, Query};
+use super::selection::{
+    AdjacencyQuery, EntryQuery, FecRange, LinkQuery, NeighborQuery, RegistryQuery, select,
+};
 use super::{
-    bindings, drain, echo, events, explain, lsps, neighbor, path, reload, static_routes, stop,
+    bindings, drain, echo, events, explain, lsps, neighbor, path, reload, static_routes, status,
+    stop,
 };
 use crate::lsp::{PseudowireView, RegistryView};
 use crate::peer::{AdjacencyView, InterfaceView, NeighborView, SyncView};
 use crate::router::{Handle, pseudowire_series, shown_config};
 use crate::switch::{Change, EntryView};
 use crate::telemetry::process;
-use crate::wire::Prefix;
 
 /// How long a scrape waits for the actors that know the pseudowires. The other series matter most
 /// when those actors hang.
@@ -48,6 +49,12 @@ pub fn monitoring() -> ApiRouter<Handle> {
 #[rustfmt::skip]
 pub fn reading() -> ApiRouter<Handle> {
     monitoring()
+        .api_route(path::STATUS, get_with(status::status,
+            about("getStatus", "What is healthy, and each problem with its cause")))
+        .api_route(path::BROKEN_LSPS, get_with(status::broken,
+            about("listBrokenLsps", "The LSPs that are down, each with its cause")))
+        .api_route(path::WATCHED_LSPS, get_with(status::watched,
+            about("listWatchedLsps", "The watched LSPs, and the results of their pings")))
         .api_route(path::NEIGHBORS, get_with(neighbors,
             about("listNeighbors", "Peers and their sessions")))
         .api_route(path::NEIGHBOR, get_with(neighbor::detail,
@@ -84,6 +91,8 @@ pub fn control() -> ApiRouter<Handle> {
             about("getDescription", "This description")))
         .api_route(path::NEIGHBORS, delete_with(neighbor::clear,
             about("clearNeighbor", "Reset the sessions with one LSR")))
+        .api_route(path::BROKEN_LSPS, delete_with(status::forget,
+            about("clearLsps", "Take the LSPs that are lost now as meant to be gone")))
         .api_route(path::LSPS, put_with(lsps::add,
             about("addLsp", "Start an LSP here")))
         .api_route(path::LSPS, delete_with(lsps::remove,
@@ -109,12 +118,6 @@ pub fn control() -> ApiRouter<Handle> {
 /// An answer that is described only as a JSON object, because its keys are documented elsewhere.
 type Object = UseApi<Response, Json<Map<String, Value>>>;
 
-#[derive(Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-struct FecQuery {
-    fec: Option<Prefix>,
-}
-
 async fn metrics(State(router): State<Handle>) -> Text {
     let mut text = router.metrics().render() + &process::render();
     if let Ok(Ok(pseudowires)) = timeout(SCRAPE_WAIT, router.pseudowires()).await {
@@ -138,32 +141,62 @@ async fn description() -> Object {
     Json(openapi::describe(control)).into_response().into()
 }
 
-async fn neighbors(State(router): State<Handle>) -> Array<NeighborView> {
-    router.neighbors().into()
+async fn neighbors(
+    State(router): State<Handle>,
+    Query(query): Query<NeighborQuery>,
+) -> Array<NeighborView> {
+    let mut views = router.neighbors();
+    views.retain(|view| query.selects(view));
+    views.into()
 }
 
-async fn discovery(State(router): State<Handle>) -> Result<Array<AdjacencyView>, Problem> {
-    Ok(router.adjacencies().await?.into())
+async fn discovery(
+    State(router): State<Handle>,
+    Query(query): Query<AdjacencyQuery>,
+) -> Result<Array<AdjacencyView>, Problem> {
+    let mut views = router.adjacencies().await?;
+    views.retain(|view| query.selects(view));
+    Ok(views.into())
 }
 
-async fn interfaces(State(router): State<Handle>) -> Result<Array<InterfaceView>, Problem> {
-    Ok(router.interfaces().await?.into())
+async fn interfaces(
+    State(router): State<Handle>,
+    Query(query): Query<LinkQuery>,
+) -> Result<Array<InterfaceView>, Problem> {
+    let mut views = router.interfaces().await?;
+    views.retain(|view| query.selects(&view.name, view.adjacencies > 0));
+    Ok(views.into())
 }
 
-async fn igp_sync(State(router): State<Handle>) -> Result<Array<SyncView>, Problem> {
-    Ok(router.igp_sync().await?.into())
+async fn igp_sync(
+    State(router): State<Handle>,
+    Query(query): Query<LinkQuery>,
+) -> Result<Array<SyncView>, Problem> {
+    let mut views = router.igp_sync().await?;
+    views.retain(|view| query.selects(&view.interface, view.in_sync));
+    Ok(views.into())
 }
 
-async fn lsps(State(router): State<Handle>, Query(only): Query<FecQuery>) -> Array<RegistryView> {
-    Array(router.lsps(only.fec))
+async fn lsps(
+    State(router): State<Handle>,
+    Query(query): Query<RegistryQuery>,
+) -> Result<Array<RegistryView>, Problem> {
+    let range = FecRange::new(query.fec, query.longer)?;
+    let is_selected = move |view: &RegistryView| range.contains(view.fec) && query.selects(view);
+    Ok(select(router.lsps(range.only()), is_selected))
 }
 
 async fn pseudowires(State(router): State<Handle>) -> Result<Array<PseudowireView>, Problem> {
     Ok(router.pseudowires().await?.into())
 }
 
-async fn switch(State(router): State<Handle>, Query(only): Query<FecQuery>) -> Array<EntryView> {
-    Array(router.switch(only.fec))
+async fn switch(
+    State(router): State<Handle>,
+    Query(query): Query<EntryQuery>,
+) -> Result<Array<EntryView>, Problem> {
+    let range = FecRange::new(query.fec, query.longer)?;
+    let is_selected = move |view: &EntryView| range.contains(view.fec) && query.selects(view);
+    Ok(select(router.switch(range.only()), is_selected))
 }
 
 async fn watch_switch(State(router): State<Handle>) -> Result<Lines<Change>, Problem> {

@@ -54,16 +54,24 @@ pub fn lsp(Arguments { change, json }: Arguments<Lsp>, socket: &Path) -> Result<
 pub enum Clear {
     /// Reset the sessions with an LSR, and end any wait before the next; forget an LSR that is gone
     Neighbor { lsr_id: Lsr },
+    /// Take the LSPs that are lost now as meant to be gone, so that they no longer count as down
+    Lsps,
 }
 
 pub fn clear(Arguments { change, json }: Arguments<Clear>, socket: &Path) -> Result<(), Failure> {
-    let Clear::Neighbor { lsr_id } = change;
-    report(
-        Client(socket).clear(lsr_id)?,
-        json,
-        &format!("Cleared {}", lsr_id.0),
-        &format!("{} has no adjacency", lsr_id.0),
-    )
+    match change {
+        Clear::Neighbor { lsr_id } => report(
+            Client(socket).clear(lsr_id)?,
+            json,
+            &format!("Cleared {}", lsr_id.0),
+            &format!("{} has no adjacency", lsr_id.0),
+        ),
+        Clear::Lsps => {
+            let count = Client(socket).clear_lsps()?.forgotten;
+            let done = format!("Forgot {}", super::counted(count, "lost LSP"));
+            report(count > 0, json, &done, "no lost LSP is left to forget")
+        }
+    }
 }
 
 #[derive(Subcommand)]

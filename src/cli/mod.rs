@@ -16,6 +16,7 @@ mod reload;
 mod run;
 mod show;
 mod signals;
+mod status;
 mod stop;
 mod systemd;
 mod table;
@@ -29,7 +30,7 @@ use clap::{Parser, Subcommand};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
 use crate::config::ConfigError;
-use crate::echo::{PingPlan, TracePlan};
+use crate::echo::TracePlan;
 use crate::telemetry::logging;
 use crate::{api, router};
 
@@ -62,12 +63,14 @@ enum Command {
     Check(check::Arguments),
     /// Run a network of routers in one process, and follow its LSPs through a series of changes
     Lab(lab::Arguments),
+    /// Say what is healthy, and name each problem with its cause. Exits with 1 if there is one
+    Status(status::Arguments),
     /// Print the state of a running daemon
     Show(show::Arguments),
     /// Say why an LSP or a session is, or is not, up
     Explain(explain::Arguments),
     /// Test an LSP, by sending echo requests down it to its egress
-    Ping(ping::Arguments<PingPlan>),
+    Ping(ping::PingArguments),
     /// Ask each router along an LSP what it does with the label
     Traceroute(ping::Arguments<TracePlan>),
     /// Start or end an LSP at a running daemon
@@ -76,7 +79,7 @@ enum Command {
     Route(change::Arguments<change::Route>),
     /// Have a running daemon read its file again, and apply all of it or none
     Reload(reload::Arguments),
-    /// Reset a session of a running daemon
+    /// Reset a session of a running daemon, or have it forget the LSPs that it has lost
     Clear(change::Arguments<change::Clear>),
     /// Have the IGP move traffic off a link or the router, while sessions and labels stay
     Drain(drain::Arguments),
@@ -126,6 +129,8 @@ enum Failure {
     Interrupted,
     #[error("no IGP is listening, so no traffic moves: {0}")]
     NoIgp(String),
+    #[error("no LSP within those prefixes starts at this router")]
+    NothingToPing,
     #[error("not up")]
     NotUp,
     #[error("cannot handle signals: {0}")]
@@ -219,6 +224,7 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
         Command::Run { config, log_format } => run::run(&config, log_format),
         Command::Check(arguments) => check::check(arguments),
         Command::Lab(arguments) => lab::lab(arguments),
+        Command::Status(arguments) => status::status(arguments, socket),
         Command::Show(arguments) => show::show(arguments, socket),
         Command::Explain(arguments) => explain::explain(arguments, socket),
         Command::Ping(arguments) => ping::ping(arguments, socket),

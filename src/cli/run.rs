@@ -11,6 +11,7 @@ use super::systemd::Notifier;
 use super::{Failure, clean_up, raise_descriptor_limit, signals};
 use crate::api::Listeners;
 use crate::config::Config;
+use crate::monitor::{self, Logging};
 use crate::router::{self, Loaded, Options};
 use crate::telemetry::logging;
 
@@ -33,6 +34,7 @@ async fn serve(config: Arc<Config>, file: &Path) -> Result<(), Failure> {
     };
     let router = router::start(config.clone(), options)?;
     record(&config);
+    monitor::start(&router, Logging::On);
     let mut reloads = router.watch_config();
     let server = listeners.serve(&router);
     info!(

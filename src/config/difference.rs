@@ -33,7 +33,7 @@ impl Config {
             reloadable: [
                 transport_address, transport_address_v6, families as "address-families", policy,
                 timers, discovery, interface_entries as "interface", targets as "target",
-                neighbors as "neighbor", lsps as "lsp", routes as "route", ping, zebra,
+                neighbors as "neighbor", lsps as "lsp", routes as "route", ping, watch, zebra,
                 pseudowires as "pseudowire", vpls
             ],
             needing_restart: [router_id, port, switch, control, metrics, web, runtime, limits]

@@ -106,6 +106,19 @@ impl Filter {
         })
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.rules.is_empty()
+    }
+
+    /// Returns the prefixes that the filter permits by a rule for that prefix alone.
+    pub fn named_prefixes(&self) -> impl Iterator<Item = Prefix> {
+        let named = self.rules.iter().filter_map(|rule| match rule.pattern {
+            Pattern::Exactly(network) => Some(Prefix::from(network)),
+            _ => None,
+        });
+        named.filter(|&prefix| self.permits(prefix))
+    }
+
     /// Reads a filter that is asked only about host addresses.
     pub(super) fn for_hosts<'de, D: Deserializer<'de>>(value: D) -> Result<Self, D::Error> {
         let rules = Vec::<HostRule>::deserialize(value)?;

@@ -31,6 +31,8 @@ const LAST_SHORT_DLCI: u32 = 1007;
 #[serde(default, rename_all = "kebab-case")]
 pub struct Interface {
     pub name: Arc<str>,
+    #[serde(deserialize_with = "value::description")]
+    pub description: Option<String>,
     /// The families whose FECs the interface carries.
     #[default(Families::IPV4)]
     #[serde(rename = "address-families", with = "families")]

@@ -43,6 +43,7 @@ mod shape;
 mod tests;
 mod timers;
 pub mod value;
+mod watch;
 mod zebra;
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
@@ -77,6 +78,7 @@ pub use self::review::Finding;
 pub use self::routing::{Routing, Source, StaticRoute};
 pub use self::timers::Timers;
 use self::value::Integer;
+pub use self::watch::Watch;
 pub use self::zebra::{Zebra, ZebraMode};
 use crate::wire::{Families, Family, Prefix};
 
@@ -129,6 +131,7 @@ pub struct Config {
     #[serde(rename = "route")]
     pub routes: Vec<StaticRoute>,
     pub ping: Ping,
+    pub watch: Watch,
     pub switch: Switch,
     pub zebra: Zebra,
     pub control: ControlSocket,

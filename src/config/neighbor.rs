@@ -19,6 +19,8 @@ use crate::wire::Family;
 pub struct Neighbor {
     #[serde(deserialize_with = "value::ipv4_host")]
     pub lsr_id: Ipv4Addr,
+    #[serde(default, deserialize_with = "value::description")]
+    pub description: Option<String>,
     #[serde(rename(serialize = "password-set"))]
     pub(super) password: Option<Password>,
     /// [`resolve`] reads this file into `password`, and forgets its name.

@@ -194,6 +194,17 @@ pub fn text<'de, D: Deserializer<'de>>(value: D, wanted: &str) -> Result<String,
     }
 }
 
+/// An operator's note on an interface or a neighbor, which tables, metrics and alerts repeat.
+pub fn description<'de, D: Deserializer<'de>>(value: D) -> Result<Option<String>, D::Error> {
+    const LONGEST: usize = 200;
+    let text = text(value, r#"text, such as "to Berlin""#)?;
+    refuse_if(
+        text.chars().count() > LONGEST || text.contains(char::is_control),
+        format_args!("write one line of at most {LONGEST} characters"),
+    )?;
+    Ok(Some(text).filter(|text| !text.is_empty()))
+}
+
 /// Text that `T` can parse. `wanted` describes such text, with an example.
 pub fn parsed<'de, D: Deserializer<'de>, T: FromStr>(
     value: D,

@@ -1,5 +1,6 @@
 //! Which requests get no answer (RFC 8029 3, 5).
 
+use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
@@ -20,6 +21,12 @@ pub enum Refusal {
     Unsent,
 }
 
+const SECOND: Duration = Duration::from_secs(1);
+/// A source that has sent nothing for this long is quiet. This is a little less than the pause
+/// between two series of a watcher's pings.
+const QUIET_TIME: Duration = Duration::from_millis(900);
+const MAX_SOURCES: usize = 4096;
+
 /// A token bucket that holds one second's worth of requests.
 #[derive(Default)]
 pub struct Limiter {
@@ -28,14 +35,35 @@ pub struct Limiter {
 }
 
 impl Limiter {
-    pub fn admits(&mut self, rate: u32, now: Instant) -> bool {
-        const SECOND: Duration = Duration::from_secs(1);
+    /// A request from a quiet source may borrow from the next second. So a busy source cannot make
+    /// another router take its LSP for broken, and the rate still holds on average.
+    pub fn admits(&mut self, rate: u32, is_quiet: bool, now: Instant) -> bool {
         let paid_until = self.paid_until.map_or(now, |time| time.max(now)) + SECOND / rate;
-        let is_admitted = paid_until <= now + SECOND;
+        let is_admitted = paid_until <= now + if is_quiet { 2 * SECOND } else { SECOND };
         if is_admitted {
             self.paid_until = Some(paid_until);
         }
         is_admitted
+    }
+}
+
+/// When each recent source of requests was last heard.
+#[derive(Default)]
+pub struct Sources {
+    heard: HashMap<SocketAddr, Instant>,
+    next_pruning: Option<Instant>,
+}
+
+impl Sources {
+    /// Records a request, and returns whether its source was quiet. While the table is full, no new
+    /// source counts as quiet.
+    pub fn note(&mut self, source: SocketAddr, now: Instant) -> bool {
+        if self.next_pruning.is_none_or(|time| time <= now) {
+            self.heard.retain(|_, last| now < *last + QUIET_TIME);
+            self.next_pruning = Some(now + SECOND);
+        }
+        let has_room = self.heard.len() < MAX_SOURCES || self.heard.contains_key(&source);
+        has_room && (self.heard.insert(source, now)).is_none_or(|last| last + QUIET_TIME <= now)
     }
 }
 

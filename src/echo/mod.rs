@@ -2,7 +2,8 @@
 //!
 //! The [`Responder`] takes requests from the [`data_plane`], gathers the facts about each, and
 //! answers with a [`verdict`]. A [`Prober`] starts pings and traceroutes, which are called runs. A
-//! run is a stream that owns its sockets, so it ends when its reader drops it.
+//! run is a stream that owns its sockets, so it ends when its reader drops it. The
+//! [`Watcher`] pings the watched LSPs without end.
 
 mod admission;
 mod data_plane;
@@ -16,8 +17,10 @@ mod responder;
 mod tests;
 mod trace;
 mod verdict;
+mod watch;
 
-pub use self::plan::{PingPlan, TracePlan};
+pub use self::plan::{Fec, PingPlan, TracePlan};
 pub use self::prober::{Error, Prober, Reports};
 pub use self::report::{Downstream, Probe, Report, Start};
 pub use self::responder::{Responder, Tables};
+pub use self::watch::{PingSummary, PingVerdict, Watcher};

@@ -9,7 +9,7 @@ use super::prober::{Answer, Error, Run};
 use super::report::{Downstream, Probe, Reply};
 
 /// The TTL of a ping's label (RFC 8029 4.3).
-const TTL: u8 = 255;
+pub const TTL: u8 = 255;
 const MAX_STRAYS: usize = 64;
 
 pub struct Ping {
@@ -23,7 +23,8 @@ pub struct Ping {
 }
 
 impl Ping {
-    pub fn new(run: Run, plan: PingPlan) -> Self {
+    pub fn new(mut run: Run, plan: PingPlan) -> Self {
+        run.size = plan.size.map_or(0, |it| it.0 as usize);
         Self {
             run,
             plan,

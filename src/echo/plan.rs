@@ -28,6 +28,9 @@ pub struct PingPlan {
     /// Keep to one flow, and so to one of the equal-cost paths [default: a new one each time]
     #[arg(long, value_name = "NUMBER")]
     pub flow: Option<UpTo<1_000_000>>,
+    /// Pad each request's IP packet, without its label, to this size
+    #[arg(long, short, value_name = "BYTES")]
+    pub size: Option<UpTo<65_532>>,
 }
 
 #[derive(Clone, Copy, Debug, Args, Serialize, Deserialize, JsonSchema)]
@@ -121,7 +124,7 @@ impl<const MOST: u32> FromStr for UpTo<MOST> {
 /// A time from 0.01 to 60 seconds.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(try_from = "f64")]
-pub struct Seconds(f64);
+pub struct Seconds(pub(super) f64);
 
 impl TryFrom<f64> for Seconds {
     type Error = &'static str;

@@ -28,6 +28,9 @@ use crate::wire::echo::{Target, Timestamp, Tlvs};
 use crate::wire::{Family, Label, Prefix};
 
 const MAX_RUNS: usize = 16;
+/// The first octet of a Pad TLV that the reply leaves out (RFC 8029 3.5).
+const DROP_PAD: u8 = 1;
+const TLV_HEADER: usize = 4;
 /// How often, and how many times, the kernel is asked whether it has found a neighbor.
 const RESOLUTION: (Duration, usize) = (Duration::from_millis(10), 100);
 
@@ -72,7 +75,10 @@ pub struct Prober {
 
 /// The sockets and state of one ping or traceroute.
 pub struct Run {
+    /// The FEC may be changed between requests, but not its family.
     pub fec: Prefix,
+    /// The least size of a request's IP packet.
+    pub size: usize,
     prober: Prober,
     transmitter: Transmitter,
     socket: Box<dyn DataSocket>,
@@ -90,8 +96,8 @@ enum Transmitter {
 
 /// One of the next hops by which the LSP leaves this router.
 pub struct LspExit {
-    next_hop: Arc<NextHop>,
-    label: Label,
+    pub next_hop: Arc<NextHop>,
+    pub label: Label,
     family: Family,
     flow: u32,
 }
@@ -126,16 +132,27 @@ impl Prober {
         Ok(reports(start, stream::unfold(trace, next)))
     }
 
+    /// Returns a prober whose runs do not count against the operator's.
+    pub(super) fn with_own_limit(self) -> Self {
+        let runs = Arc::new(Semaphore::new(MAX_RUNS));
+        Self { runs, ..self }
+    }
+
     async fn start(&self, fec: Prefix, config: &Config) -> Result<(Run, Start), Error> {
-        let permit = self.runs.clone().try_acquire_owned().or(Err(Error::Busy))?;
         let lsp = self.lsp(fec).await?;
+        let run = self.open(fec, config)?;
+        let start = Start {
+            fec,
+            source: run.source.ip().to_canonical(),
+            downstream: Vec::from_iter(lsp.outs().map(|out| Downstream::by(out, fec.family()))),
+        };
+        Ok((run, start))
+    }
+
+    pub(super) fn open(&self, fec: Prefix, config: &Config) -> Result<Run, Error> {
+        let permit = self.runs.clone().try_acquire_owned().or(Err(Error::Busy))?;
         let transmitter = match &self.forwarder {
-            Some(forwarder) => {
-                if let Some(out) = lsp.outs().find(|out| out.next_hop.index.is_some()) {
-                    return Err(Error::NotVirtual(out.next_hop.interface.clone()));
-                }
-                Transmitter::Software(forwarder.clone())
-            }
+            Some(forwarder) => Transmitter::Software(forwarder.clone()),
             None => {
                 let frames = FrameSocket::open().map_err(Error::PacketSocket)?;
                 Transmitter::Linux(frames, Kernel::open()?)
@@ -152,8 +169,9 @@ impl Prober {
             SocketAddr::V4(own) if !fec.is_ipv4() => (own.ip().to_ipv6_mapped(), own.port()).into(),
             own => own,
         };
-        let run = Run {
+        Ok(Run {
             fec,
+            size: 0,
             prober: self.clone(),
             transmitter,
             socket,
@@ -161,21 +179,18 @@ impl Prober {
             handle: fastrand::u32(..),
             buffer: vec![0; u16::MAX.into()],
             _permit: permit,
-        };
-        let start = Start {
-            fec,
-            source: address,
-            downstream: Vec::from_iter(lsp.outs().map(|out| Downstream::by(out, fec.family()))),
-        };
-        Ok((run, start))
+        })
     }
 
     async fn lsp(&self, fec: Prefix) -> Result<Forwarding, Error> {
         let mut entries = self.switch.send(ListEntries(vec![(fec, None)])).await?;
         let status = entries.pop().ok_or(Error::NoLsp(fec))?;
-        match status.error {
-            Some(reason) => Err(Error::NotInstalled(fec, reason)),
-            None => Ok(status.entry.to),
+        let lsp = status.entry.to;
+        let in_kernel = lsp.outs().find(|out| out.next_hop.index.is_some());
+        match (status.error, in_kernel.filter(|_| self.forwarder.is_some())) {
+            (Some(reason), _) => Err(Error::NotInstalled(fec, reason)),
+            (_, Some(out)) => Err(Error::NotVirtual(out.next_hop.interface.clone())),
+            _ => Ok(lsp),
         }
     }
 }
@@ -269,17 +284,26 @@ impl Run {
             validate: !mapping.as_ref().is_some_and(is_unknown),
             ..Header::request(self.handle, sequence, sent)
         };
-        let tlvs = Tlvs {
+        let mut tlvs = Tlvs {
             targets: vec![Target::Ldp(self.fec)],
             mappings: Vec::from_iter(mapping),
             ..Tlvs::default()
         };
-        let datagram = Datagram {
-            source: self.source,
-            destination: Ipv4Addr::from_bits(127 << 24 | flow),
-            message: &echo::encode(&header, &tlvs),
+        let encode = |tlvs: &Tlvs| {
+            let datagram = Datagram {
+                source: self.source,
+                destination: Ipv4Addr::from_bits(127 << 24 | flow),
+                message: &echo::encode(&header, tlvs),
+            };
+            datagram.encode().ok_or(Error::Dropped(DropReason::TooLong))
         };
-        datagram.encode().ok_or(Error::Dropped(DropReason::TooLong))
+        let packet = encode(&tlvs)?;
+        if packet.len() >= self.size {
+            return Ok(packet);
+        }
+        let length = (self.size - packet.len()).saturating_sub(TLV_HEADER);
+        tlvs.pad = Some(vec![DROP_PAD; length.max(1)]);
+        encode(&tlvs)
     }
 
     /// Waits for a reply, and is safe to cancel. A reply whose TLVs are malformed still gives its

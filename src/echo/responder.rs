@@ -12,7 +12,7 @@ use metrics::Counter;
 use tokio::time::Instant;
 use tracing::{debug, warn};
 
-use super::admission::{Limiter, Refusal, reply_address, wants_reply};
+use super::admission::{Limiter, Refusal, Sources, reply_address, wants_reply};
 use super::data_plane::{Arrival, DataPlane, Linux};
 use super::verdict::{Facts, decide};
 use crate::config::Config;
@@ -46,6 +46,7 @@ pub struct Responder {
     /// Limits the lookups in the data plane, which are needed even for requests that only pass
     /// through.
     lookups: Limiter,
+    sources: Sources,
     /// The reply that is waiting for the shards. Meanwhile further requests queue in the data
     /// plane, or are dropped there.
     pending: Option<BoxFuture<'static, Result<Reply, MailboxError>>>,
@@ -101,6 +102,7 @@ impl Responder {
             sockets: Vec::new(),
             limiter: Limiter::default(),
             lookups: Limiter::default(),
+            sources: Sources::default(),
             pending: None,
             answered: metrics.counter(&ECHO_ANSWERED, []),
             dropped: metrics.counter_for_each::<Refusal>(&ECHO_DROPPED),
@@ -153,7 +155,9 @@ impl Responder {
         let under = stack.iter().skip(1).map(|entry| entry.label());
         let labels = Vec::from_iter(arrival.label.into_iter().chain(under));
         let lookup_rate = config.ping.rate.saturating_mul(LOOKUPS_PER_ANSWER);
-        if !self.lookups.admits(lookup_rate, Instant::now()) {
+        let (datagram, now) = (Datagram::decode(packet), Instant::now());
+        let is_quiet = datagram.is_some_and(|it| self.sources.note(it.source, now));
+        if !self.lookups.admits(lookup_rate, is_quiet, now) {
             return Err(Refusal::Rate);
         }
         let action = (self.plane).action((&labels, &stack), &interface.name, config, all);
@@ -161,7 +165,7 @@ impl Responder {
             return Ok(None);
         };
 
-        let datagram = Datagram::decode(packet).ok_or(Refusal::Malformed)?;
+        let datagram = datagram.ok_or(Refusal::Malformed)?;
         let (header, tlvs) = Header::split(datagram.message)
             .filter(|(header, _)| header.kind == Kind::Request)
             .ok_or(Refusal::Malformed)?;
@@ -171,7 +175,7 @@ impl Responder {
         if !wants_reply(&header, &stack) {
             return Err(Refusal::Unwanted);
         }
-        if !self.limiter.admits(config.ping.rate, Instant::now()) {
+        if !self.limiter.admits(config.ping.rate, is_quiet, now) {
             return Err(Refusal::Rate);
         }
         let router_id = [config.router_id.into()].into_iter();

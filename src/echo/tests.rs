@@ -6,7 +6,7 @@ use proptest::collection::vec;
 use proptest::sample::select;
 use tokio::time::Instant;
 
-use super::admission::{Limiter, reply_address, wants_reply};
+use super::admission::{Limiter, Sources, reply_address, wants_reply};
 use super::verdict::{Branch, Facts, LabelAction, StackAction, Verdict, decide, unknown_mapping};
 use crate::net::Interface;
 use crate::wire::echo::*;
@@ -270,9 +270,26 @@ fn a_flood_is_let_through_at_the_rate() {
     let (mut limiter, start) = (Limiter::default(), Instant::now());
     let mut admitted = |milliseconds| {
         let now = start + Duration::from_millis(milliseconds);
-        (0..1000).filter(|_| limiter.admits(100, now)).count()
+        (0..1000)
+            .filter(|_| limiter.admits(100, false, now))
+            .count()
     };
     assert_eq!([0, 5, 250, 60_000].map(&mut admitted), [100, 0, 25, 100]);
+}
+
+#[test]
+fn a_flood_leaves_room_for_a_quiet_source_and_the_rate_holds() {
+    let (mut limiter, mut sources, start) =
+        (Limiter::default(), Sources::default(), Instant::now());
+    let mut admitted = [0, 0];
+    for step in 0..1000 {
+        let now = start + Duration::from_millis(10 * step);
+        for port in 0..1 + u16::from(step % 100 == 99) {
+            let is_quiet = sources.note(([192, 0, 2, 1], port).into(), now);
+            admitted[usize::from(port)] += u32::from(limiter.admits(1, is_quiet, now));
+        }
+    }
+    assert_eq!(admitted, [1, 10]);
 }
 
 #[test]

@@ -1,6 +1,8 @@
 //! An explanation is a chain of conditions, called links, that an LSP or a session needs. It lists
 //! them in order, up to the first that is not met.
 
+use std::fmt;
+
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -45,6 +47,7 @@ pub enum Verdict {
 pub enum Cause {
     NoRoute,
     Excluded,
+    NoLdpOnLink,
     NextHopNotAPeer,
     SessionDown,
     FamilyNotCarried,
@@ -57,6 +60,8 @@ pub enum Cause {
     OutOfLabels,
     SwitchRefused,
     NotConfigured,
+    /// The labels are in place, and yet the pings of a watched LSP are lost.
+    PacketsLost,
     #[serde(untagged)]
     Peer(peer::Cause),
     #[serde(untagged)]
@@ -84,6 +89,12 @@ impl Explanation {
                 text,
             },
         );
+    }
+}
+
+impl fmt::Display for Cause {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        self.serialize(f)
     }
 }
 

@@ -101,12 +101,7 @@ impl Lsp<'_> {
         } else if route.matched == Match::ProxyEgress {
             chain.holds("next hop", "not used: `proxy-egress` ends the LSP here");
         } else if !route.hops.is_empty() {
-            let has_ldp = |hop: &HopFacts| self.interface(&hop.next_hop).is_some();
-            let text = match route.hops.iter().any(has_ldp) {
-                true => format!("LDP does not run there for {}", self.fec.family()),
-                false => "LDP does not run there".into(),
-            };
-            chain.note("next hop", text + ", so the LSP ends here");
+            self.leaves_ldp(&route.hops, chain)?;
         }
         // Under ordered control a refused entry holds the Mapping back, so the entry is checked
         // before the upstream side.
@@ -127,10 +122,48 @@ impl Lsp<'_> {
         for entry in entries {
             chain.holds("switch", describe(entry));
         }
-        Ok(match route.egress {
-            true => "this router is the egress".into(),
-            false => "this router's part of the LSP is up".into(),
+        let exit = (route.hops.first()).filter(|_| route.matched != Match::ProxyEgress);
+        Ok(match exit {
+            _ if !route.egress => "this router's part of the LSP is up".into(),
+            Some(hop) => format!(
+                "this router is the egress, since the route leaves LDP's network by {}",
+                hop.next_hop.interface
+            ),
+            None => "this router is the egress".into(),
         })
+    }
+
+    /// Checks a route whose next hops all lie on links without LDP. That is normal at the edge of
+    /// the network. It is a fault if the FEC is watched, or if a host route meets a misspelled name.
+    fn leaves_ldp(&self, hops: &[HopFacts], chain: &mut Chain) -> Result<(), Fault> {
+        let has_ldp = |hop: &HopFacts| self.interface(&hop.next_hop).is_some();
+        let family = match hops.iter().any(has_ldp) {
+            true => format!(" for {}", self.fec.family()),
+            false => String::new(),
+        };
+        let mut names = hops.iter().map(|hop| &*hop.next_hop.interface);
+        let misspelled = (names.clone()).find_map(|it| Some((it, self.router.misspelling_of(it)?)));
+        if let Some((name, wrong)) = misspelled.filter(|_| self.fec.is_host() && family.is_empty())
+        {
+            let text = format!("LDP does not run on {name}, and no device is named {wrong}");
+            let advice = format!("change the [[interface]] {wrong} to {name}, and reload");
+            return Err(Cause::NoLdpOnLink.at("next hop", text, advice));
+        }
+        if let Some(name) = names.next()
+            && self.router.config.watch.fecs.permits(self.fec)
+        {
+            let text = format!("LDP does not run on {name}{family}, so the watched LSP ends here");
+            let advice = format!(
+                "run LDP on {name}, or if the LSP should end here, permit the FEC in `proxy-egress`"
+            );
+            return Err(Cause::NoLdpOnLink.at("next hop", text, advice));
+        }
+        let text = format!("LDP does not run there{family}, so the LSP ends here");
+        chain.note("next hop", text);
+        for name in self.router.absent_interfaces() {
+            chain.note("interface", format!("{name} is absent"));
+        }
+        Ok(())
     }
 
     /// Checks the next hops. Among next hops of equal cost, one with a label is enough.

@@ -6,6 +6,7 @@
 mod bgp;
 mod carrier;
 mod chain;
+mod diagnosis;
 mod exclusion;
 mod fec;
 mod igp_sync;
@@ -18,23 +19,64 @@ use std::net::{IpAddr, Ipv4Addr};
 
 use futures_util::TryStreamExt;
 
-pub use self::chain::{Explanation, Verdict};
+pub use self::chain::{Cause, Explanation, Verdict};
+pub use self::diagnosis::{Diagnosis, diagnose};
+pub use self::peer::interface_problem;
 pub use self::target::Target;
 use crate::config::Config;
 use crate::lsp::FecFacts;
-use crate::peer::{AdjacencyView, InterfaceView, NeighborView};
+use crate::peer::{AdjacencyView, InterfaceState, InterfaceView, NeighborView};
 use crate::router::{Error, Handle};
-use crate::wire::Prefix;
+use crate::wire::{LdpId, Prefix};
 
 /// The router's settings, and the state of its interfaces and peers.
-struct RouterState<'a> {
-    config: &'a Config,
-    interfaces: Vec<InterfaceView>,
-    adjacencies: Vec<AdjacencyView>,
-    neighbors: Vec<NeighborView>,
+pub struct RouterState<'a> {
+    pub config: &'a Config,
+    pub interfaces: Vec<InterfaceView>,
+    pub adjacencies: Vec<AdjacencyView>,
+    pub neighbors: Vec<NeighborView>,
 }
 
-impl RouterState<'_> {
+impl<'a> RouterState<'a> {
+    pub async fn of(router: &Handle, config: &'a Config) -> Result<Self, Error> {
+        Ok(Self {
+            config,
+            interfaces: router.interfaces().await?,
+            adjacencies: router.adjacencies().await?,
+            neighbors: router.neighbors(),
+        })
+    }
+
+    pub fn explain_session(&self, peer: LdpId) -> Explanation {
+        peer::explain(peer.lsr, Some(peer.space), self)
+    }
+
+    /// The interfaces that should run LDP. A pattern that matches no device is not among them, since
+    /// a file for many routers may well have one.
+    pub fn devices(&self) -> impl Iterator<Item = &InterfaceView> {
+        let is_pattern = |name| {
+            self.config
+                .interface(name)
+                .is_some_and(|it| it.is_pattern())
+        };
+        let interfaces = self.interfaces.iter();
+        interfaces.filter(move |it| it.state != InterfaceState::Absent || !is_pattern(&it.name))
+    }
+
+    /// The names of the `[[interface]]` entries that match no device.
+    fn absent_interfaces(&self) -> impl Iterator<Item = &str> {
+        let absent = self
+            .devices()
+            .filter(|it| it.state == InterfaceState::Absent);
+        absent.map(|it| &*it.name)
+    }
+
+    /// Returns the name of an `[[interface]]` that matches no device, and is nearly `device`.
+    pub fn misspelling_of(&self, device: &str) -> Option<&str> {
+        let is_near = |name: &&str| strsim::damerau_levenshtein(name, device) <= 2;
+        self.absent_interfaces().find(is_near)
+    }
+
     fn hears(&self, lsr: Ipv4Addr) -> bool {
         self.adjacencies.iter().any(|it| it.peer.lsr == lsr)
     }
@@ -52,12 +94,7 @@ pub async fn explain(router: &Handle, target: Target) -> Result<Explanation, Err
 
 async fn explain_target(router: &Handle, target: Target) -> Result<Explanation, Error> {
     let config = router.config().clone();
-    let state = RouterState {
-        config: &config,
-        interfaces: router.interfaces().await?,
-        adjacencies: router.adjacencies().await?,
-        neighbors: router.neighbors(),
-    };
+    let state = RouterState::of(router, &config).await?;
     match target {
         Target::Peer(id) => Ok(peer::explain(id.lsr, Some(id.space), &state)),
         Target::Address(IpAddr::V4(lsr)) if state.knows(lsr) => lsr_id(lsr, router, &state).await,
@@ -113,6 +150,7 @@ async fn lsp(fec: Prefix, router: &Handle, state: &RouterState<'_>) -> Result<Ex
     let known = with_covering(router, fec).await?;
     let entries = router.switch(Some(fec)).try_concat().await?;
     let mut explanation = fec::explain(fec, &known, &entries, state);
+    diagnosis::add_pings(&mut explanation, fec, &router.board().latest().watched);
     let is_imposed = (entries.iter()).any(|entry| entry.incoming.is_none() && entry.installed);
     let handover = router.zebra_handover(fec).await?.filter(|_| is_imposed);
     let status = router.zebra_status().await?;

@@ -26,14 +26,14 @@ const MAX_ROUTES: usize = 2_000_000;
 
 // In each list the lab's own keys come first. The other keys go to the daemon as they are.
 #[rustfmt::skip]
-const TOP_KEYS: [&str; 9] = [
+const TOP_KEYS: [&str; 10] = [
     "router", "link", "step", "settle-timeout",
-    "labels", "policy", "timers", "discovery", "ping",
+    "labels", "policy", "timers", "discovery", "ping", "watch",
 ];
 #[rustfmt::skip]
-const ROUTER_KEYS: [&str; 10] = [
+const ROUTER_KEYS: [&str; 11] = [
     "name", "prefixes",
-    "router-id", "labels", "policy", "timers", "discovery", "ping", "neighbor", "lsp",
+    "router-id", "labels", "policy", "timers", "discovery", "ping", "watch", "neighbor", "lsp",
 ];
 #[rustfmt::skip]
 const LINK_KEYS: [&str; 7] = [

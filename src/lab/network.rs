@@ -17,6 +17,7 @@ use super::settle::{self, Counts, Session, Status};
 use super::topology::{RouterIndex, Step, Topology};
 use crate::api::{Listeners, Server};
 use crate::config::{Config, Gateway, StaticRoute};
+use crate::monitor::{self, Logging};
 use crate::net;
 use crate::peer::{NeighborView, State};
 use crate::router::{self, Handle, Options, Placement};
@@ -245,6 +246,7 @@ impl Network {
             ..Options::default()
         };
         let router = router::start(Arc::new(config), options).map_err(self.error_of(index))?;
+        monitor::start(&router, Logging::Off);
         let server = listeners.serve(&router);
         self.nodes[index] = Some(Node { router, server });
         Ok(())

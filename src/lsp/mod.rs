@@ -31,10 +31,12 @@ pub use self::prefix::explain::{FecFacts, HopFacts, RouteFacts};
 #[cfg(test)]
 pub use self::prefix::view::Side;
 pub use self::prefix::view::{BindingView, BlockView, RegistryView};
-pub use self::prefix::{Match, Record, TraceSink, Tracer};
+pub use self::prefix::{DownFec, MAX_WATCHED, Match, Record, TraceSink, Tracer};
 pub use self::pseudowire::{PseudowireCause, PseudowireState, PseudowireView, TrafficView};
 pub use self::services::{Link, Obstacle, Partition, Peer, Refusal, quarantine};
 pub use self::shard::{
-    GetConfiguredLsp, Inspect, InspectMany, IsIdle, LabelLease, ListAddresses, ListBindings,
-    ListFecs, ListPseudowires, ListRegistries, Shard, ShardSender, Shards, Transmit, Want,
+    CountFecs, ForgetLosses, GetConfiguredLsp, Inspect, InspectEach, InspectMany, InspectResources,
+    IsIdle, LabelLease, ListAddresses, ListBindings, ListDown, ListFecs, ListPseudowires,
+    ListRegistries, ListWatched, Resources, Shard, ShardSender, Shards, SummarizeDown, Transmit,
+    Want,
 };

@@ -58,6 +58,9 @@ pub struct Failure {
     /// Whether the peer withdrew all its labels and then closed, and so is not restarting.
     #[serde(skip)]
     pub is_final: bool,
+    /// Whether either end shut the session down of its own accord, as for a reload.
+    #[serde(skip)]
+    pub is_planned: bool,
 }
 
 impl Cause {
@@ -67,6 +70,7 @@ impl Cause {
             text: text.into(),
             by_gtsm: false,
             is_final: false,
+            is_planned: self == Self::Shutdown,
         }
     }
 

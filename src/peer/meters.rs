@@ -1,5 +1,6 @@
 //! Each peer's metrics. The number of series is bounded, whatever peers send.
 
+use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -13,7 +14,7 @@ use crate::telemetry::Metrics;
 use crate::telemetry::metrics::{Family, MESSAGES, NOTIFICATIONS, SESSION_FLAPS, SESSION_UP};
 use crate::wire::{Body, LdpId, MessageType, StatusCode};
 
-/// Only the operator removes a series, so peers beyond this many share the name `other`.
+/// Only the operator removes the series of a lost peer, so peers beyond this many share the name `other`.
 const MAX_NAMED_PEERS: usize = 4096;
 
 /// The statuses that a healthy peer sends. The series of any other status appears on first use.
@@ -94,6 +95,22 @@ impl Meters {
             name = "other".into();
         }
         self.by_name.entry(name).or_default().clone()
+    }
+
+    /// Gives an LSR series before it is heard, unless one of its label spaces has them already.
+    pub fn expect(&self, lsrs: impl Iterator<Item = Ipv4Addr>) {
+        let lsr_of = |name: &str| Some(name.parse::<LdpId>().ok()?.lsr);
+        let known = BTreeSet::from_iter(self.by_name.iter().filter_map(|it| lsr_of(it.key())));
+        for lsr in lsrs.filter(|lsr| !known.contains(lsr)) {
+            self.of(LdpId { lsr, space: 0 });
+        }
+    }
+
+    /// Removes the series of a peer, unless the peer has had a session.
+    pub fn forget_if_never_up(&self, peer: LdpId) {
+        self.by_name.remove_if(&peer.to_string(), |_, meters| {
+            meters.up.load(Ordering::Relaxed) + meters.flaps.load(Ordering::Relaxed) == 0
+        });
     }
 
     /// Removes the series of all label spaces of an LSR. Returns whether there were any.

@@ -70,6 +70,7 @@ mod discovery;
 #[cfg(test)]
 mod tests;
 
+pub use self::adjacencies::TARGETED;
 pub use self::directory::Directory;
 pub use self::discovery::{
     Clear, Discovery, ListAdjacencies, ListInterfaces, ListSync, PreviewResets, SetDrains, Shutdown,

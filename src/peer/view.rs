@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use strum::Display;
 
 use super::failure::Failure;
+use crate::config::Config;
 use crate::wire::{Advertisement, Capability, Family, LabelKind, LdpId};
 
 /// The state of a session (RFC 5036 2.5.4).
@@ -32,6 +33,12 @@ pub enum State {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct NeighborView {
     pub peer: LdpId,
+    /// The description in the peer's `[[neighbor]]`.
+    pub description: Option<String>,
+    /// The interfaces on which the peer is heard, or was last heard. Targeted Hellos are on the
+    /// interface `targeted`.
+    #[serde(default)]
+    pub interfaces: Vec<String>,
     /// Our label space toward the peer.
     pub space: u16,
     pub state: State,
@@ -64,6 +71,10 @@ pub struct NeighborView {
     /// The uptime is 0 unless the session is operational.
     pub uptime_seconds: u64,
     pub flaps: u64,
+    /// How many sessions ended in the last 15 minutes, other than by either end's Shutdown. The
+    /// count stops at 100.
+    #[serde(default)]
+    pub recent_failures: usize,
     /// Present while the session is operational, but the peer does not acknowledge what we send.
     pub stall: Option<StallView>,
     /// Whether the session is still signed with an earlier password, because the peer has not taken
@@ -88,6 +99,13 @@ pub struct NeighborView {
 }
 
 impl NeighborView {
+    /// Whether `config` has a target for the peer, or an interface on which it was last heard.
+    pub fn is_sought_by(&self, config: &Config) -> bool {
+        let own = [self.transport_address, Some(self.peer.lsr.into())];
+        (self.interfaces.iter()).any(|name| config.interface(name).is_some())
+            || (config.targets.iter()).any(|target| own.contains(&Some(target.address)))
+    }
+
     /// The latest reason why the peer has no session.
     pub fn why_down(&self) -> Option<&Failure> {
         let latest = self.obstacle.as_ref().or(self.last_loss.as_ref());
@@ -212,7 +230,11 @@ pub struct AdjacencyView {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct InterfaceView {
     pub name: String,
+    pub description: Option<String>,
     pub state: InterfaceState,
+    /// Whether the device is a multipoint tunnel, whose peers are found by targeted Hellos.
+    #[serde(default)]
+    pub multipoint: bool,
     pub address_families: Vec<Family>,
     #[schemars(with = "Vec<String>")]
     pub addresses: Vec<IpNet>,

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use actix::{Addr, MailboxError};
+use actix::{Addr, Handler, MailboxError, Message};
+use futures_util::future::try_join_all;
 use tokio::sync::{Mutex, mpsc, watch};
 
 use super::commands::Commanded;
@@ -14,13 +15,14 @@ use super::{Router, Stop, health};
 use crate::config::{Config, Gateway};
 use crate::echo::{Prober, Responder};
 use crate::events::Events;
-use crate::lsp::{FecFacts, Inspect, IsIdle, ListAddresses, Shard, Want};
+use crate::lsp::{FecFacts, ForgetLosses, Inspect, IsIdle, ListAddresses, Shard, Want};
 use crate::net::NextHop;
 use crate::peer::{
-    AdjacencyView, Clear, Directory, Discovery, InterfaceView, ListAdjacencies, ListInterfaces,
-    ListSync, NeighborView, Shutdown, SyncView,
+    AdjacencyView, Clear, Directory, Discovery, Drains, InterfaceView, ListAdjacencies,
+    ListInterfaces, ListSync, NeighborView, Shutdown, SyncView,
 };
 use crate::routing::{self, ChangeRoutes, Exclusion, KernelRoute, Routing, SetLink};
+use crate::status::{Board, Status};
 use crate::switch::{
     Delivery, DropReason, Forwarder, Inject, Listen, MAX_WATCHERS, SetCarrier, Switch,
 };
@@ -51,6 +53,9 @@ pub struct Handle {
     pub(super) file: Arc<Mutex<Option<PathBuf>>>,
     pub(super) drainer: Arc<Mutex<Drainer>>,
     pub(super) commanded: Arc<Mutex<Commanded>>,
+    /// Why the last reload was refused, if it was.
+    pub(super) reload_error: watch::Sender<Option<String>>,
+    pub(super) board: Board,
     pub(super) metrics: Metrics,
     pub(super) directory: Directory,
     pub(super) router: Addr<Router>,
@@ -89,7 +94,49 @@ impl Handle {
     }
 
     pub fn neighbors(&self) -> Vec<NeighborView> {
-        self.directory.neighbors()
+        let (config, mut views) = (self.config(), self.directory.neighbors());
+        for view in &mut views {
+            let neighbor = config.neighbor(view.peer.lsr);
+            view.description = neighbor.and_then(|it| it.description.clone());
+        }
+        views
+    }
+
+    pub fn directory(&self) -> &Directory {
+        &self.directory
+    }
+
+    pub fn board(&self) -> &Board {
+        &self.board
+    }
+
+    /// The router's health and problems as they are now. The router's monitor must be running.
+    pub async fn status(&self) -> Status {
+        self.board.fresh().await.status.clone()
+    }
+
+    pub fn reload_error(&self) -> Option<String> {
+        self.reload_error.borrow().clone()
+    }
+
+    /// Whether the whole router is drained, or None while a command changes that.
+    pub fn is_drained(&self) -> Option<bool> {
+        Some(*self.drainer.try_lock().ok()?.drains() == Drains::Router)
+    }
+
+    /// Asks every shard the same question.
+    pub async fn ask_shards<M>(&self, question: impl Fn() -> M) -> Result<Vec<M::Result>, Error>
+    where
+        M: Message<Result: Send> + Send + 'static,
+        Shard: Handler<M>,
+    {
+        Ok(try_join_all(self.shards.iter().map(|shard| shard.send(question()))).await?)
+    }
+
+    /// Takes the LSPs that are lost now as meant to be gone. Returns their number.
+    pub async fn forget_losses(&self) -> Result<usize, Error> {
+        self.board.forget_answers();
+        Ok(self.ask_shards(|| ForgetLosses).await?.into_iter().sum())
     }
 
     pub async fn adjacencies(&self) -> Result<Vec<AdjacencyView>, Error> {

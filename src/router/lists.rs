@@ -7,7 +7,8 @@ use tokio::task::spawn_blocking;
 
 use super::{Error, Handle};
 use crate::lsp::{
-    BindingView, FecFacts, InspectMany, ListBindings, ListFecs, ListRegistries, RegistryView, Shard,
+    BindingView, FecFacts, InspectMany, ListBindings, ListDown, ListFecs, ListRegistries,
+    RegistryView, Shard,
 };
 use crate::runtime::window::Window;
 use crate::switch::{Change, Entry, EntryView, ListEntries, ListKeys, Subscription, WatchTable};
@@ -81,7 +82,7 @@ impl Handle {
         let (handle, shards) = (self.clone(), self.shards.clone());
         let fecs = match only {
             Some(fec) => stream::iter([Ok(vec![fec])]).boxed(),
-            None => in_order(move |window| handle.clone().fecs_in(window)),
+            None => in_order(move |window| handle.clone().fecs_in::<ListFecs>(window, ListFecs)),
         };
         let page = move |fecs: Vec<Prefix>| {
             let shards = shards.clone();
@@ -99,13 +100,27 @@ impl Handle {
 
     /// Every FEC, sorted.
     pub async fn fecs(&self) -> Result<Vec<Prefix>, Error> {
-        Ok(sorted(self.clone().fecs_in(Window::unlimited()).await?).await)
+        Ok(sorted(self.clone().fecs_in(Window::unlimited(), ListFecs).await?).await)
     }
 
-    async fn fecs_in(self, window: Window<Prefix>) -> Result<Vec<Prefix>, Error> {
+    /// The FECs that are broken or lost, sorted.
+    pub fn down_fecs(&self) -> Pages<Prefix> {
+        let handle = self.clone();
+        in_order(move |window| handle.clone().fecs_in(window, ListDown))
+    }
+
+    async fn fecs_in<M>(
+        self,
+        window: Window<Prefix>,
+        list: fn(Window<Prefix>) -> M,
+    ) -> Result<Vec<Prefix>, Error>
+    where
+        M: Message<Result = Vec<Prefix>> + Send + 'static,
+        Shard: Handler<M>,
+    {
         let mut fecs = Vec::new();
         for shard in &*self.shards {
-            let more = shard.send(ListFecs(window)).await?;
+            let more = shard.send(list(window)).await?;
             fecs = window.select(fecs.into_iter().chain(more));
         }
         Ok(fecs)

@@ -40,7 +40,7 @@ pub fn pseudowire_series(views: &[PseudowireView]) -> String {
     let mut text = String::new();
     PSEUDOWIRE_UP.write_head(&mut text);
     for view in views {
-        let is_up = (view.state == PseudowireState::Up).into();
+        let is_up = u8::from(view.state == PseudowireState::Up);
         PSEUDOWIRE_UP.write_series(&mut text, [&view.name, &view.peer.to_string()], is_up);
     }
     for (family, counts) in [(PSEUDOWIRE_PACKETS, packets), (PSEUDOWIRE_BYTES, bytes)] {

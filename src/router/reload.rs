@@ -114,6 +114,7 @@ impl Handle {
         self.metrics
             .gauge(&RELOAD_SUCCESSFUL, [])
             .set(u8::from(outcome.is_ok()));
+        (self.reload_error).send_replace(outcome.as_ref().err().map(ToString::to_string));
         match outcome {
             Ok(done) => info!(
                 changed = done.changed.join(","),

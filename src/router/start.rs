@@ -17,6 +17,7 @@ use crate::lsp::{Observer, Partition, Shard, ShardSetup, Shards, TraceSink, Trac
 use crate::net::{self, Network};
 use crate::peer::{Directory, Discovery};
 use crate::routing::{self, Routing};
+use crate::status::Board;
 use crate::switch::driver::{DriverFactory, OpenError};
 use crate::switch::{Driver, Forwarder, LabelSpaces, RoutesKnown, Switch};
 use crate::telemetry::Metrics;
@@ -69,6 +70,8 @@ pub fn start(config: Arc<Config>, options: Options) -> Result<Handle, StartError
         commanded: Arc::default(),
         config: watch::Sender::new(config),
         file: Arc::new(options.file.clone().into()),
+        reload_error: watch::Sender::default(),
+        board: Board::default(),
         metrics: Metrics::default(),
         directory: Directory::default(),
         router: router.address(),

@@ -13,7 +13,9 @@ use tokio::time::Instant;
 use super::candidate::Edit;
 use super::event::Event;
 use super::exclusion::reserved_range;
-use super::inspection::{InspectRoute, KernelRoute, ListHostRoutes, LookUpInVrf};
+use super::inspection::{
+    FindHostRoutes, InspectRoute, KernelRoute, ListHostRoutes, ListRoutedInterfaces, LookUpInVrf,
+};
 use super::netlink::{self, Netlink};
 use super::outbox::{BATCH, Outbox};
 use super::source::RouteSource;
@@ -25,7 +27,7 @@ use super::{
     GetStaticRoute, GivenLabels, Interfaces, IsIdle, OwnLabels, Route, RouteBatch, SetLink,
 };
 use crate::config::{Config, Gateway, Source};
-use crate::net::Interface;
+use crate::net::{Interface, NextHop};
 use crate::runtime::poll::WakeTimer;
 use crate::runtime::reload::{Prepare, Reconfigure};
 use crate::switch::{DriverCapabilities, Preserved};
@@ -413,8 +415,28 @@ impl Handler<ListHostRoutes> for Routing {
     type Result = Vec<Prefix>;
 
     fn handle(&mut self, question: ListHostRoutes, _: &mut Self::Context) -> Self::Result {
-        let hosts = self.table.hosts_by(&question.next_hop);
-        hosts.take(question.limit).collect()
+        let hosts = (self.table.hosts()).filter(|(_, next_hop)| **next_hop == question.next_hop);
+        hosts.map(|(host, _)| host).take(question.limit).collect()
+    }
+}
+
+impl Handler<ListRoutedInterfaces> for Routing {
+    type Result = Vec<Arc<str>>;
+
+    fn handle(&mut self, _: ListRoutedInterfaces, _: &mut Self::Context) -> Self::Result {
+        let names = BTreeSet::from_iter(self.table.next_hops().map(|it| &it.interface));
+        names.into_iter().cloned().collect()
+    }
+}
+
+impl Handler<FindHostRoutes> for Routing {
+    type Result = Vec<(Arc<str>, Prefix)>;
+
+    fn handle(&mut self, question: FindHostRoutes, _: &mut Self::Context) -> Self::Result {
+        let FindHostRoutes(mut names) = question;
+        let count = names.len();
+        let first = |(host, hop): (_, &NextHop)| Some((names.take(&hop.interface)?, host));
+        self.table.hosts().filter_map(first).take(count).collect()
     }
 }
 

@@ -1,7 +1,9 @@
 //! Questions about the kernel's routes, whether or not they give FECs. `explain` asks them in order
 //! to find the LSP that carries a BGP route.
 
+use std::collections::BTreeSet;
 use std::net::IpAddr;
+use std::sync::Arc;
 
 use actix::Message;
 
@@ -43,3 +45,13 @@ pub struct ListHostRoutes {
     pub next_hop: NextHop,
     pub limit: usize,
 }
+
+/// Asks for the names of the interfaces by which the route of some FEC leaves.
+#[derive(Message)]
+#[rtype(result = "Vec<Arc<str>>")]
+pub struct ListRoutedInterfaces;
+
+/// Asks for one host prefix that is routed by each of these interfaces. This may visit every route.
+#[derive(Message)]
+#[rtype(result = "Vec<(Arc<str>, Prefix)>")]
+pub struct FindHostRoutes(pub BTreeSet<Arc<str>>);

@@ -43,7 +43,10 @@ use tokio::sync::{OwnedSemaphorePermit, oneshot};
 pub use self::actor::Routing;
 pub use self::candidate::Encapsulation;
 pub use self::exclusion::{Exclusion, is_fec};
-pub use self::inspection::{InspectRoute, KernelHop, KernelRoute, ListHostRoutes, LookUpInVrf};
+pub use self::inspection::{
+    FindHostRoutes, InspectRoute, KernelHop, KernelRoute, ListHostRoutes, ListRoutedInterfaces,
+    LookUpInVrf,
+};
 pub use self::narrow_lsps::NarrowHop;
 pub use self::netlink::read_interfaces;
 use crate::config::{Config, Gateway, Unfit};

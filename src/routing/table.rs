@@ -158,13 +158,19 @@ impl RouteTable {
         }
     }
 
-    /// The host prefixes that are FECs with this next hop.
-    pub fn hosts_by(&self, next_hop: &NextHop) -> impl Iterator<Item = Prefix> {
+    /// The host prefixes that are FECs, once with each of their next hops.
+    pub fn hosts(&self) -> impl Iterator<Item = (Prefix, &NextHop)> {
         let entries = (0..self.entries.end()).filter_map(|position| self.entries.at(position));
-        entries.filter_map(move |(prefix, entry)| {
-            let route = self.routes.get(entry.sent).filter(|_| prefix.is_host())?;
-            (route.next_hops().iter().any(|it| **it == *next_hop)).then_some(prefix)
+        entries.flat_map(|(prefix, entry)| {
+            let route = self.routes.get(entry.sent).filter(|_| prefix.is_host());
+            let next_hops = route.map_or(&[][..], |route| route.next_hops());
+            next_hops.iter().map(move |next_hop| (prefix, &**next_hop))
         })
+    }
+
+    /// The next hops of all FECs, with repeats. This visits each distinct route, and no prefix.
+    pub fn next_hops(&self) -> impl Iterator<Item = &Arc<NextHop>> {
+        self.routes.values().flat_map(|route| route.next_hops())
     }
 
     /// Applies an event from a source. The caller must not apply any while the table is sweeping.

@@ -28,6 +28,10 @@ impl<T: Hash + Eq> Interner<T> {
         Some(self.0.at(id?.position())?.0)
     }
 
+    pub fn values(&self) -> impl Iterator<Item = &T> {
+        self.0.iter().map(|(value, _)| value)
+    }
+
     /// Makes `holder` hold `value` in place of what it held.
     pub fn assign(&mut self, holder: &mut Option<Id>, value: Option<T>) {
         let new = value.map(|value| self.acquire(value));

@@ -183,6 +183,16 @@ impl Pool {
     }
 }
 
+/// How full a label space is.
+pub struct SpaceUsage {
+    /// `platform`, or the name of the interface that owns the space.
+    pub name: Arc<str>,
+    pub taken: u64,
+    pub capacity: u64,
+    /// Whether a label was needed and none was free, and none has come back since.
+    pub is_exhausted: bool,
+}
+
 /// A handle that takes labels. Taking a label is immediate, so no control block waits for the
 /// switch.
 #[derive(Clone)]
@@ -213,6 +223,18 @@ impl Allocator {
             pool.has_waiter |= !pool.has_free();
             pool.has_free()
         })
+    }
+
+    pub fn usage(&self) -> Vec<SpaceUsage> {
+        let usage = |pool: &Pool| {
+            Some(SpaceUsage {
+                name: pool.owner.as_ref()?.0.clone(),
+                taken: pool.taken.into(),
+                capacity: pool.labels.len(),
+                is_exhausted: pool.has_waiter && !pool.has_free(),
+            })
+        };
+        self.pools().values().filter_map(usage).collect()
     }
 
     /// Limits an interface's label space to what its session negotiated (RFC 5036 3.5.3).

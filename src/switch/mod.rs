@@ -40,7 +40,7 @@ pub use self::entry::{
     Entry, EntryStatus, EntryView, Forwarding, Key, LocalLabel, Out, OutView, hop_mtu,
 };
 pub use self::failed_entries::{EntryFailure, EntryReport, InstallResult};
-pub use self::labels::{Allocator, LabelSpaces, Lease};
+pub use self::labels::{Allocator, LabelSpaces, Lease, SpaceUsage};
 pub use self::pseudowire::{
     AttachmentFault, DriverEvent, DriverFault, PseudowireDriver, PseudowireFaults,
     PseudowireLabels, PseudowireNews, PseudowireOperation, PseudowireTraffic,

@@ -3,13 +3,16 @@
 //! Each router has a recorder of its own, since a lab runs many routers in one process. Callers
 //! keep the handles that they get, because looking a handle up costs ten times as much as using it.
 
-use std::fmt::Write;
+use std::collections::BTreeMap;
+use std::fmt::{Display, Write};
 use std::marker::PhantomData;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use metrics::{Counter, Gauge, Histogram, Key, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
+use parking_lot::Mutex;
 
 use super::queue::Queue;
 
@@ -35,6 +38,23 @@ macro_rules! families {
 
 families! {
     BUILD_INFO: Gauge "lsrd_build_info" ["version"] "Always 1; the label gives the version.";
+    PROBLEM: Gauge "lsrd_problem"
+        ["kind", "severity", "cause", "peer", "interface", "fec", "name", "description"]
+        "1 for each problem that `lsrd status` shows.";
+    LSPS_DOWN: Gauge "lsrd_lsps_down" ["cause"] "LSPs that should be up, and are not.";
+    WATCHED_UP: Gauge "lsrd_watched_lsp_up" ["fec"] "1 while the watched LSP is up, else 0.";
+    WATCHED_PROBES: Counter "lsrd_watched_lsp_probes_total" ["fec", "result"]
+        "Pings of the watched LSP.";
+    WATCHED_RTT: Gauge "lsrd_watched_lsp_rtt_seconds" ["fec"]
+        "The latest round-trip time of the watched LSP, on its slowest path.";
+    PEER_INFO: Gauge "lsrd_peer_info" ["peer", "description"]
+        "Always 1; the label gives the peer's description.";
+    INTERFACE_INFO: Gauge "lsrd_interface_info" ["interface", "description"]
+        "Always 1; the label gives the interface's description.";
+    ROUTER_DRAINED: Gauge "lsrd_router_drained" ["router_id"]
+        "1 while the whole router is drained, else 0.";
+    SESSION_DRAINED: Gauge "lsrd_session_drained" ["peer", "ends"]
+        "1 while every link to the peer is drained here, else 0.";
     ADJACENCIES: Gauge "lsrd_adjacencies" ["interface"] "Hello adjacencies.";
     HELLOS_REJECTED: Counter "lsrd_hellos_rejected_total" ["interface", "reason"]
         "Hellos that were dropped.";
@@ -104,7 +124,17 @@ const BUCKETS: [f64; 14] = [
 
 /// One router's metrics.
 #[derive(Clone)]
-pub struct Metrics(Arc<PrometheusRecorder>, Arc<OnceLock<ExtraFamilies>>);
+pub struct Metrics(Arc<PrometheusRecorder>, Arc<Mutex<Extras>>);
+
+/// The counters that the router itself reads, which the recorder does not allow.
+const READABLE: [&str; 3] = [ACTOR_RESTARTS.name, LIMIT_REFUSALS.name, SWITCH_ERRORS.name];
+
+/// What is kept outside the recorder.
+#[derive(Default)]
+struct Extras {
+    readable: BTreeMap<Key, Arc<AtomicU64>>,
+    writers: Vec<ExtraFamilies>,
+}
 
 type ExtraFamilies = Box<dyn Fn(&mut String) + Send + Sync>;
 
@@ -135,7 +165,21 @@ impl Metrics {
     ) -> Counter {
         self.0
             .describe_counter(family.name.into(), None, family.help.into());
-        self.0.register_counter(&family.key(values), &METADATA)
+        let key = family.key(values);
+        match READABLE.contains(&family.name) {
+            true => Counter::from_arc(self.1.lock().readable.entry(key).or_default().clone()),
+            false => self.0.register_counter(&key, &METADATA),
+        }
+    }
+
+    /// Returns each series of a family in `READABLE`: the value of its first label, and its count.
+    pub fn read<const N: usize>(&self, family: &Family<Counter, N>) -> Vec<(Option<String>, u64)> {
+        let extras = self.1.lock();
+        let series = (extras.readable.iter()).filter(|(key, _)| key.name() == family.name);
+        Vec::from_iter(series.map(|(key, count)| {
+            let label = key.labels().next().map(|it| it.value().to_owned());
+            (label, count.load(Ordering::Relaxed))
+        }))
     }
 
     /// Returns a counter for each variant of `E`, in order, with the variant's name as its label.
@@ -165,8 +209,12 @@ impl Metrics {
     pub fn render(&self) -> String {
         let dropped = Queue::running().map_or(0, Queue::dropped);
         (self.counter(&LOG_LINES_DROPPED, [])).absolute(dropped as u64);
+        let extras = self.1.lock();
+        for (key, count) in &extras.readable {
+            (self.0.register_counter(key, &METADATA)).absolute(count.load(Ordering::Relaxed));
+        }
         let mut text = self.0.handle().render();
-        self.1.get().inspect(|append| append(&mut text));
+        extras.writers.iter().for_each(|append| append(&mut text));
         text
     }
 
@@ -174,7 +222,7 @@ impl Metrics {
     /// series: the recorder cannot remove a series, and takes a quarter of a second for the
     /// messages of 1,000 peers.
     pub fn append_to_scrapes(&self, write: impl Fn(&mut String) + Send + Sync + 'static) {
-        self.1.get_or_init(|| Box::new(write));
+        self.1.lock().writers.push(Box::new(write));
     }
 }
 
@@ -184,14 +232,19 @@ impl<T, const N: usize> Family<T, N> {
         let _ = writeln!(text, "# HELP {name} {help}\n# TYPE {name} {kind}");
     }
 
-    /// Writes one series. The values must need no escaping.
-    pub fn write_series(&self, text: &mut String, values: [&str; N], count: u64) {
+    pub fn write_series(&self, text: &mut String, values: [&str; N], number: impl Display) {
         text.push_str(self.name);
         for (index, (label, value)) in self.labels.into_iter().zip(values).enumerate() {
-            let separator = if index == 0 { "{" } else { "," };
-            text.extend([separator, label, "=\"", value, "\""]);
+            text.extend([if index == 0 { "{" } else { "," }, label, "=\""]);
+            for letter in value.chars() {
+                match letter {
+                    '"' | '\\' | '\n' => text.extend(letter.escape_default()),
+                    _ => text.push(letter),
+                }
+            }
+            text.push('"');
         }
-        let _ = writeln!(text, "}} {count}");
+        let _ = writeln!(text, "}} {number}");
     }
 
     fn key(&self, values: [&str; N]) -> Key {

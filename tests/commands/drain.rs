@@ -42,7 +42,7 @@ fn a_drain_says_what_it_changed_and_that_no_igp_listens() {
         "Nothing changed: link is drained already.\n"
     );
     assert_eq!(gauges(&daemon), [Some(0.), Some(1.)]);
-    let table = command(&pair, "show igp-sync").succeeded();
+    let table = command(&pair, "show igp-sync --wide").succeeded();
     let row = words(table.lines().nth(1).unwrap());
     assert_eq!(row[..2], ["link", "no"]);
     assert_eq!(

@@ -24,6 +24,7 @@ mod route;
 mod run;
 mod show;
 mod soak;
+mod status;
 #[path = "../support/mod.rs"]
 mod support;
 mod watch;

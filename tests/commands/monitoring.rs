@@ -4,12 +4,16 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
-use crate::support::{CHAIN, KeptLab, Pair, Running, assert_has, control, finish, get, json, show};
+use crate::support::{
+    CHAIN, KeptLab, Pair, Running, assert_has, control, finish, get, json, show, wait_until,
+};
 
 fn series(scrape: &str) -> BTreeMap<&str, f64> {
     let lines = scrape
         .lines()
         .filter(|line| line.starts_with("lsrd_") || line.starts_with("process_"));
+    // A problem has a series only while it lasts.
+    let lines = lines.filter(|line| !line.starts_with("lsrd_problem{"));
     let pairs = lines.filter_map(|line| line.rsplit_once(' '));
     pairs
         .map(|(name, value)| (name, value.parse().unwrap()))
@@ -18,11 +22,14 @@ fn series(scrape: &str) -> BTreeMap<&str, f64> {
 
 #[test]
 fn the_manual_lists_each_metric_with_its_type_and_labels() {
-    let lab = KeptLab::start(CHAIN);
+    // One watched LSP has a round-trip time, and the other is a problem.
+    let lab = KeptLab::start(&format!("watch.fecs = ['192.0.2.3', '10.9.9.9']\n{CHAIN}"));
+    let scrape = || get(&lab.router("b").1, "/metrics");
+    wait_until("a ping is answered", || scrape().contains("rtt_seconds{"));
     let pair = Pair::new();
     let pseudowire = "[[pseudowire]]\nname = 'blue'\npeer = '127.9.0.2'\nid = 1";
     let _daemon = pair.start(1, &format!("listen = 'off'\n{pseudowire}"));
-    let scrape = get(&lab.router("b").1, "/metrics") + &control(&pair.socket(1), "GET /metrics");
+    let scrape = scrape() + &control(&pair.socket(1), "GET /metrics");
     let family = |line: &str| {
         let (name, kind) = line.strip_prefix("# TYPE ")?.split_once(' ')?;
         assert_has(&scrape, &format!("# HELP {name} "));

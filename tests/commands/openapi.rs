@@ -116,7 +116,8 @@ fn target(path: &str, operation: &Value) -> String {
 
 #[test]
 fn each_operation_answers_as_it_is_described() {
-    let lab = KeptLab::start(CHAIN);
+    // The list of broken LSPs needs an item.
+    let lab = KeptLab::start(&format!("watch.fecs = ['10.9.9.9']\n{CHAIN}"));
     let (socket, _) = lab.router("b");
     let api = Response::to(&socket, "get", "/v1/openapi.json").first_value();
     let paths = api["paths"].as_object().unwrap();

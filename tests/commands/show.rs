@@ -21,7 +21,12 @@ const C: &str = "192.0.2.3/32";
 /// The table's rows. Every cell must start under its heading.
 #[track_caller]
 fn table(socket: &Path, arguments: &[&str]) -> Vec<String> {
-    let text = finish(&mut show(socket, arguments)).succeeded();
+    let narrow = finish(&mut show(socket, arguments)).succeeded();
+    assert!(
+        narrow.lines().all(|line| line.chars().count() <= 80),
+        "{narrow}"
+    );
+    let text = finish(show(socket, arguments).arg("--wide")).succeeded();
     let starts = |line: &str| -> Vec<usize> {
         let indent = line.len() - line.trim_start().len();
         let is_start = |&at: &usize| line[..at].ends_with("  ") && !line[at..].starts_with(' ');
@@ -59,6 +64,29 @@ fn neighbors_discovery_and_interfaces() {
     let row = &table(&socket, &["interfaces"])[1];
     assert!(row.starts_with("to-c up 127."), "{row}");
     assert_has(row, "generic unsolicited 5s/15s 1 - -");
+}
+
+#[test]
+fn each_list_has_filters() {
+    let mut lab = KeptLab::start(CHAIN);
+    let (socket, _) = lab.router("b");
+    let select = |arguments, key| column(&json(&socket, &words(arguments)), key);
+    let (a, c) = (json!(["192.0.2.1:0"]), json!(["192.0.2.3:0"]));
+    assert_eq!(select("neighbors --interface to-a", "peer"), a);
+    assert_eq!(select("discovery --interface to-a", "peer"), a);
+    assert_eq!(select("discovery --peer 192.0.2.3", "peer"), c);
+    assert_eq!(select("igp-sync to-a", "interface"), json!(["to-a"]));
+    assert_eq!(select("switch --interface to-c", "fec"), json!([C, C]));
+    let label = &json(&socket, &["switch", C])[1]["in"]["label"];
+    let entries = json(&socket, &["switch", "--label", &label.to_string()]);
+    assert_eq!(column(&entries, "fec"), json!([C]));
+    let within = json!(["192.0.2.2/32", C]);
+    assert_eq!(select("lsps 192.0.2.2/31 --longer", "fec"), within);
+
+    lab.step("cut = ['b', 'c']");
+    assert_eq!(select("neighbors --down", "peer"), c);
+    assert_eq!(select("interfaces --down", "name"), json!(["to-c"]));
+    assert_eq!(select("lsps --peer 192.0.2.3", "fec"), json!([]));
 }
 
 #[test]

@@ -333,7 +333,7 @@ fn a_link_hello_needs_a_link_local_source_and_the_highest_hop_limit() {
         json!({ "bad-source-address": 1, "bad-hop-limit": 1 }),
     );
     assert_eq!(sources(&lsrd), [""; 0]);
-    let shown = lsrd.command("show interfaces");
+    let shown = lsrd.command("show interfaces --wide");
     assert!(
         shown.contains("bad-source-address") && shown.contains("bad-hop-limit"),
         "{shown}"

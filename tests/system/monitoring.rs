@@ -1,5 +1,6 @@
 //! The dashboards and the alerts, against Prometheus and Grafana's schema.
 
+mod alerts;
 mod dashboard;
 mod prometheus;
 
@@ -18,7 +19,10 @@ const ALL: &str = ".*";
 
 /// One LSP, from a through b to c, which takes one of b's ten labels and one of c's.
 const TRIANGLE: &str = r#"
-    router = [{ name = "a", lsp = [{ fec = "192.0.2.3/32" }] }, "b", "c"]
+    router = [
+        { name = "a", lsp = [{ fec = "192.0.2.3/32" }], watch = { fecs = ["192.0.2.3"], interval = "1s" } },
+        "b", "c",
+    ]
     link = [{ between = ["a", "b"] }, { between = ["b", "c"] }, { between = ["a", "c"], cost = 30 }]
     labels = { merge = false, egress = "label", range = [100, 109] }
 "#;
@@ -46,11 +50,18 @@ fn the_dashboards_follow_a_lab_through_failure_and_recovery() {
     let lost = ["a 192.0.2.3:0 0", "b 192.0.2.3:0 0"];
     fleet.shows("Peers without a session", &lost);
     fleet.shows("LSPs broken", &["1"]);
-    fleet.shows("Broken LSPs by router", &["a 1"]);
+    fleet.shows("Broken LSPs by router", &["no-route a 1"]);
+    fleet.shows("Watched LSPs", &["192.0.2.3/32 a 0"]);
+    let problems = [
+        "link-down to-c session-down 192.0.2.3:0 1",
+        "no-route 192.0.2.3/32 watched-lsp-down 0",
+    ];
+    router.shows("Problems", &problems);
+    router.shows("IGP synchronization", &["to-b 2", "to-c 0"]);
     fleet.shows("Fullest label space", &["0"]);
     fleet.shows("Flaps by peer", &["a 192.0.2.3:0 1", "b 192.0.2.3:0 1"]);
     router.shows("Sessions", &["192.0.2.2:0 1", "192.0.2.3:0 0"]);
-    router.shows("LSPs broken", &["a 1"]);
+    router.shows("LSPs broken", &["1"]);
     View::open(&prometheus, ROUTER, "c", ALL).shows("Daemon", &["c 0"]);
     View::open(&prometheus, ROUTER, "a", "192.0.2.2:0").shows("Sessions down", &["0"]);
     // Some of these panels are empty unless something is wrong.
@@ -64,6 +75,8 @@ fn the_dashboards_follow_a_lab_through_failure_and_recovery() {
     let spaces = ["a platform 0", "b platform 0", "c platform 0.1"];
     fleet.shows("Fullest label spaces", &spaces);
     send_a_malformed_hello_to_a(&lab);
+    // The panel of problems is empty without one.
+    lab.step(r#"cut = ["a", "b"]"#);
     router.queries().for_each(|query| router.has_data(&query));
 
     // The rule tests make up their series, so only here can a wrong name show.
@@ -83,6 +96,9 @@ fn all_is_well(fleet: &View, router: &View) {
     fleet.shows("Routers", &["a 1", "b 1", "c 1"]);
     fleet.shows("Operational sessions", &["a 2", "b 2", "c 2"]);
     fleet.shows("Routers down", &["0"]);
+    fleet.shows("Problems", &[]);
+    router.shows("Watched LSPs", &["192.0.2.3/32 1"]);
+    router.shows("zebra", &["a 1"]);
     fleet.shows("Sessions down", &["0"]);
     fleet.shows("Peers without a session", &[]);
     fleet.shows("LSPs broken", &["0"]);
@@ -124,6 +140,11 @@ fn each_alert_fires_and_stays_quiet() {
     let tests = include_str!("../../dashboards/alerts.test.yml");
     for (_, name) in ALERTS.lines().filter_map(|l| l.split_once("- alert: ")) {
         assert_has(tests, &format!("- alertname: {name}\n"));
+        assert_has(ALERTS, &format!("runbook.md#{}\"\n", name.to_lowercase()));
+        assert_has(
+            include_str!("../../docs/runbook.md"),
+            &format!("## {name}\n"),
+        );
     }
 }
 

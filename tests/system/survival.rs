@@ -26,7 +26,10 @@ fn a_link_that_loses_large_frames_is_blamed_while_the_session_is_stalled() {
     let stall = || near.neighbor()["stall"]["seconds"].as_u64();
     until("a stall", stall, Option::is_some);
     let explained = near.try_command(&format!("explain {}", hosts.far.address));
-    for told in [explained.unwrap_err(), near.command("show neighbors")] {
+    for told in [
+        explained.unwrap_err(),
+        near.command("show neighbors --wide"),
+    ] {
         assert!(told.contains("have been unacknowledged for"), "{told}");
         assert!(told.contains("the path MTU is the likely cause"), "{told}");
     }

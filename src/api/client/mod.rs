@@ -22,6 +22,7 @@ pub use self::answer::Answer;
 use super::answers::CHANGED;
 use super::path;
 use super::problem::Problem;
+use super::status::Forgotten;
 use crate::config::Gateway;
 use crate::router::{DrainOutcome, Reloaded};
 use crate::wire::{Lsr, Prefix};
@@ -112,6 +113,10 @@ impl Client<'_> {
     pub fn clear(self, peer: Lsr) -> Result<bool, ClientError> {
         let query = [("peer", peer)];
         self.change(Method::DELETE, path::NEIGHBORS, query)
+    }
+
+    pub fn clear_lsps(self) -> Result<Forgotten, ClientError> {
+        self.ask(Method::DELETE, path::BROKEN_LSPS, ())?.whole()
     }
 
     /// Returns once the daemon has closed its sockets.

@@ -1,8 +1,9 @@
 //! `lsrd show`: each list of the API, as JSON or as text. Most are tables, which [`rows`] lays out.
 
-mod cells;
+pub mod cells;
 mod config;
 mod events;
+mod lsp_health;
 mod neighbor;
 mod pseudowires;
 mod rows;
@@ -16,12 +17,16 @@ use serde::de::DeserializeOwned;
 use self::rows::Rows;
 use super::Failure;
 use super::colour::bad_if;
-use super::table::Table;
-use crate::api::{Answer, BindingQuery, Client, EventQuery, path};
+use super::table::{Fit, Table};
+use crate::api::{
+    AdjacencyQuery, Answer, BindingQuery, BrokenQuery, Client, EntryQuery, EventQuery, LinkQuery,
+    NeighborQuery, RegistryQuery, WatchedQuery, path,
+};
 use crate::lsp::{BindingView, PseudowireView, RegistryView};
 use crate::peer::{AdjacencyView, InterfaceView, NeighborView, SyncView};
+use crate::status::{BrokenLsp, WatchedLsp};
 use crate::switch::EntryView;
-use crate::wire::{Lsr, Prefix};
+use crate::wire::Lsr;
 
 #[derive(Args)]
 pub struct Arguments {
@@ -30,6 +35,9 @@ pub struct Arguments {
     /// Print JSON instead of a table
     #[arg(long, global = true)]
     json: bool,
+    /// Print every column in full, instead of keeping to 80 characters
+    #[arg(long, short, global = true)]
+    wide: bool,
 }
 
 #[derive(Subcommand)]
@@ -37,23 +45,27 @@ enum List {
     /// Peers and their sessions
     Neighbors {
         /// Only this peer, in detail
-        #[arg(value_name = "LSR-ID")]
+        #[arg(value_name = "LSR-ID", conflicts_with_all = ["interface", "down"])]
         peer: Option<Lsr>,
+        #[command(flatten)]
+        query: NeighborQuery,
     },
     /// Hello adjacencies
-    Discovery,
+    Discovery(AdjacencyQuery),
     /// Interfaces that are configured for LDP
-    Interfaces,
+    Interfaces(LinkQuery),
     /// Whether each link is in sync with the IGP, or is drained
-    IgpSync,
+    IgpSync(LinkQuery),
     /// Labels given to peers and received from them
     Bindings(BindingQuery),
     /// Each FEC's registry, and the control blocks that live under it
-    Lsps(Selection),
+    Lsps(LspArguments),
+    /// The watched LSPs, and the results of their pings
+    Watched(WatchedQuery),
     /// Pseudowires, those of each VPLS included
     Pseudowires,
     /// The VC table
-    Switch(Selection),
+    Switch(EntryQuery),
     /// What has happened lately
     Events(EventQuery),
     /// The configuration in force, with its defaults and without its passwords
@@ -61,31 +73,67 @@ enum List {
 }
 
 #[derive(Args)]
-struct Selection {
-    /// Only this FEC, such as 192.0.2.9/32
-    prefix: Option<Prefix>,
+struct LspArguments {
+    #[command(flatten)]
+    query: RegistryQuery,
+    /// Only the LSPs that are down, each with its cause and since when
+    #[arg(long, conflicts_with = "peer")]
+    broken: bool,
+    /// Only those with this cause, such as session-down
+    #[arg(long, requires = "broken")]
+    cause: Option<String>,
 }
 
-pub fn show(Arguments { list, json }: Arguments, socket: &Path) -> Result<(), Failure> {
-    type Print = fn(Answer) -> Result<(), Failure>;
+pub fn show(Arguments { list, json, wide }: Arguments, socket: &Path) -> Result<(), Failure> {
+    type Print = fn(Answer, bool) -> Result<(), Failure>;
     let client = Client(socket);
     let all = |path| client.get(path, ());
-    let some = |path, only: Selection| client.get(path, [("fec", only.prefix)]);
     let (answer, as_text): (_, Print) = match list {
-        List::Events(query) => return events::show(query, json, socket),
-        List::Config => (all(path::CONFIG), config::print),
-        List::Neighbors { peer: None } => (all(path::NEIGHBORS), table::<NeighborView, _>),
-        List::Neighbors { peer } => (client.get(path::NEIGHBOR, [("peer", peer)]), neighbor::show),
-        List::Discovery => (all(path::DISCOVERY), table::<AdjacencyView, _>),
-        List::Interfaces => (all(path::INTERFACES), table::<InterfaceView, _>),
-        List::IgpSync => (all(path::IGP_SYNC), table::<SyncView, _>),
+        List::Events(query) => return events::show(query, json, wide, socket),
+        List::Config => (all(path::CONFIG), |answer, _| config::print(answer)),
+        List::Neighbors { peer: None, query } => {
+            (client.get(path::NEIGHBORS, query), table::<NeighborView, _>)
+        }
+        List::Neighbors { peer, .. } => {
+            (client.get(path::NEIGHBOR, [("peer", peer)]), |answer, _| {
+                neighbor::show(answer)
+            })
+        }
+        List::Discovery(query) => (
+            client.get(path::DISCOVERY, query),
+            table::<AdjacencyView, _>,
+        ),
+        List::Interfaces(query) => (
+            client.get(path::INTERFACES, query),
+            table::<InterfaceView, _>,
+        ),
+        List::IgpSync(query) => (client.get(path::IGP_SYNC, query), table::<SyncView, _>),
         List::Bindings(query) => (client.get(path::BINDINGS, query), table::<BindingView, _>),
-        List::Lsps(only) => (some(path::LSPS, only), table::<RegistryView, _>),
+        List::Lsps(LspArguments {
+            query,
+            broken: true,
+            cause,
+        }) => {
+            let query = BrokenQuery {
+                fec: query.fec,
+                longer: query.longer,
+                cause,
+                limit: None,
+            };
+            (client.get(path::BROKEN_LSPS, query), table::<BrokenLsp, _>)
+        }
+        List::Lsps(only) => (client.get(path::LSPS, only.query), table::<RegistryView, _>),
+        List::Watched(query) => (
+            client.get(path::WATCHED_LSPS, query),
+            table::<WatchedLsp, _>,
+        ),
+        List::Switch(query) => (client.get(path::SWITCH, query), table::<EntryView, _>),
         List::Pseudowires => (all(path::PSEUDOWIRES), table::<PseudowireView, _>),
-        List::Switch(only) => (some(path::SWITCH, only), table::<EntryView, _>),
     };
-    let print = if json { copy } else { as_text };
-    print(answer?)
+    match json {
+        true => copy(answer?),
+        false => as_text(answer?, wide),
+    }
 }
 
 fn copy(mut answer: Answer) -> Result<(), Failure> {
@@ -96,9 +144,18 @@ fn copy(mut answer: Answer) -> Result<(), Failure> {
     out.flush().map_err(Failure::Output)
 }
 
-fn table<V: DeserializeOwned + Rows<N>, const N: usize>(answer: Answer) -> Result<(), Failure> {
+fn table<V: DeserializeOwned + Rows<N>, const N: usize>(
+    answer: Answer,
+    is_wide: bool,
+) -> Result<(), Failure> {
     let out = BufWriter::new(anstream::stdout().lock());
-    let mut table = Table::new(out, V::HEADINGS);
+    let fits = V::HEADINGS.map(|heading| match is_wide {
+        true if V::NARROW.contains(&heading) => Fit::Hidden,
+        false if V::WIDE.contains(&heading) => Fit::Hidden,
+        false if V::ELASTIC.contains(&heading) => Fit::Elastic,
+        _ => Fit::Whole,
+    });
+    let mut table = Table::new(out, V::HEADINGS).with_fits(fits);
     answer.for_each(|view: V| {
         let style = bad_if(view.needs_attention());
         let mut rows = view.rows().into_iter();

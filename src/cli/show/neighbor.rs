@@ -27,6 +27,7 @@ fn print(detail: NeighborDetail, out: &mut impl Write) -> io::Result<()> {
     let ours = ends.clone().filter(|end| end.sent).map(|end| end.family);
     let theirs = ends.map(|end| format!("{} {}", end.family, end.received));
     let fields = [
+        ("description", list(&view.description)),
         ("state", view.state.to_string()),
         ("uptime", list(uptime.map(seconds))),
         ("stall", list(view.stall)),

@@ -9,6 +9,8 @@ impl Rows<11> for PseudowireView {
         "NAME", "PEER", "ID", "STATE", "FOR", "LOCAL", "REMOTE", "CW", "SENT", "RECEIVED",
         "PROBLEM",
     ];
+    const WIDE: &[&str] = &["LOCAL", "REMOTE", "CW", "SENT", "RECEIVED"];
+    const ELASTIC: &[&str] = &["PROBLEM"];
 
     fn rows(self) -> Vec<[String; 11]> {
         let stale = if self.stale { " (stale)" } else { "" };

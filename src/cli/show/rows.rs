@@ -11,6 +11,11 @@ use crate::wire::{LabelKind, LdpId};
 /// An item of a list that prints as a table of `N` columns.
 pub trait Rows<const N: usize> {
     const HEADINGS: [&str; N];
+    /// The columns that are shown only with `--wide`, and those that are shown only without it.
+    const WIDE: &[&str] = &[];
+    const NARROW: &[&str] = &[];
+    /// The columns whose cells are cut short, if the table does not fit otherwise.
+    const ELASTIC: &[&str] = &[];
 
     fn rows(self) -> Vec<[String; N]>;
 
@@ -20,20 +25,37 @@ pub trait Rows<const N: usize> {
     }
 }
 
-impl Rows<9> for NeighborView {
-    const HEADINGS: [&str; 9] = [
+impl Rows<12> for NeighborView {
+    const HEADINGS: [&str; 12] = [
         "PEER",
         "STATE",
         "ADDRESS",
+        "INTERFACE",
         "ADVERTISEMENT",
         "UPTIME",
         "SENT",
         "RECEIVED",
         "FLAPS",
+        "CAUSE",
+        "DESCRIPTION",
         "LAST ERROR",
     ];
+    const WIDE: &[&str] = &[
+        "ADDRESS",
+        "ADVERTISEMENT",
+        "SENT",
+        "RECEIVED",
+        "FLAPS",
+        "LAST ERROR",
+    ];
+    const NARROW: &[&str] = &["CAUSE"];
+    const ELASTIC: &[&str] = &["INTERFACE", "CAUSE", "DESCRIPTION"];
 
-    fn rows(self) -> Vec<[String; 9]> {
+    fn rows(self) -> Vec<[String; 12]> {
+        let cause = self
+            .why_down()
+            .filter(|_| self.state != State::Operational)
+            .map(|it| it.cause);
         let loss = self.last_loss.as_ref().map(ToString::to_string);
         let trouble = (self.obstacle.as_ref().map(ToString::to_string))
             .or(self.stall.map(|stall| stall.to_string()));
@@ -51,11 +73,14 @@ impl Rows<9> for NeighborView {
             self.peer.to_string(),
             state,
             list(self.transport_address),
+            list(self.interfaces),
             list(self.advertisement),
             list(uptime.map(seconds)),
             self.messages_sent.to_string(),
             self.messages_received.to_string(),
             self.flaps.to_string(),
+            list(cause),
+            list(self.description),
             list(errors),
         ]]
     }
@@ -75,6 +100,8 @@ impl Rows<7> for AdjacencyView {
         "EXPIRES",
         "UPTIME",
     ];
+    const WIDE: &[&str] = &["TRANSPORT"];
+    const ELASTIC: &[&str] = &["INTERFACE", "SOURCE"];
 
     fn rows(self) -> Vec<[String; 7]> {
         vec![[
@@ -89,8 +116,8 @@ impl Rows<7> for AdjacencyView {
     }
 }
 
-impl Rows<9> for InterfaceView {
-    const HEADINGS: [&str; 9] = [
+impl Rows<10> for InterfaceView {
+    const HEADINGS: [&str; 10] = [
         "INTERFACE",
         "STATE",
         "ADDRESSES",
@@ -99,10 +126,13 @@ impl Rows<9> for InterfaceView {
         "HELLO/HOLD",
         "ADJACENCIES",
         "REJECTED",
+        "DESCRIPTION",
         "ERROR",
     ];
+    const WIDE: &[&str] = &["LABELS", "ADVERTISEMENT", "HELLO/HOLD", "REJECTED"];
+    const ELASTIC: &[&str] = &["ADDRESSES", "DESCRIPTION", "ERROR"];
 
-    fn rows(self) -> Vec<[String; 9]> {
+    fn rows(self) -> Vec<[String; 10]> {
         let labels = match self.labels {
             LabelKind::Generic => "generic".to_owned(),
             LabelKind::Atm => format!("atm:{}", self.space),
@@ -119,6 +149,7 @@ impl Rows<9> for InterfaceView {
             format!("{interval}s/{}s", self.hello_hold_seconds),
             self.adjacencies.to_string(),
             list(rejected.map(|(reason, count)| format!("{reason}:{count}"))),
+            list(self.description),
             list(self.error),
         ]]
     }
@@ -139,6 +170,8 @@ impl Rows<8> for SyncView {
         "READY",
         "AWAITED",
     ];
+    const WIDE: &[&str] = &["READY"];
+    const ELASTIC: &[&str] = &["LDP", "AWAITED"];
 
     fn rows(self) -> Vec<[String; 8]> {
         vec![[
@@ -160,6 +193,7 @@ impl Rows<8> for SyncView {
 
 impl Rows<5> for BindingView {
     const HEADINGS: [&str; 5] = ["FEC", "PEER", "LOCAL", "REMOTE", "IN USE"];
+    const ELASTIC: &[&str] = &["LOCAL", "REMOTE", "IN USE"];
 
     /// A row for each peer, with the labels that went each way.
     fn rows(self) -> Vec<[String; 5]> {
@@ -184,21 +218,25 @@ impl Rows<5> for BindingView {
     }
 }
 
-impl Rows<8> for RegistryView {
-    const HEADINGS: [&str; 8] = [
+impl Rows<9> for RegistryView {
+    const HEADINGS: [&str; 9] = [
         "FEC / MACHINE",
         "BLOCK",
         "STATE",
+        "PEER",
         "UPSTREAM",
         "IN",
         "DOWNSTREAM",
         "OUT",
         "MERGED INTO",
     ];
+    const WIDE: &[&str] = &["BLOCK", "UPSTREAM", "DOWNSTREAM", "MERGED INTO"];
+    const NARROW: &[&str] = &["PEER"];
+    const ELASTIC: &[&str] = &["STATE", "OUT"];
 
-    fn rows(self) -> Vec<[String; 8]> {
+    fn rows(self) -> Vec<[String; 9]> {
         let notes = [(self.egress, " (egress)"), (self.broken, " (broken)")];
-        let mut heading = <[String; 8]>::default();
+        let mut heading = <[String; 9]>::default();
         heading[0] = self.fec.to_string();
         heading[0].extend(notes.iter().filter(|(holds, _)| *holds).map(|note| note.1));
         let row = |block: BlockView| {
@@ -206,6 +244,12 @@ impl Rows<8> for RegistryView {
                 format!("  {}", block.machine),
                 block.id.to_string(),
                 block.state.to_string(),
+                list(
+                    block
+                        .upstream
+                        .or(block.downstream)
+                        .and_then(|side| side.peer),
+                ),
                 list(block.upstream.and_then(|side| side.peer)),
                 list(block.upstream.and_then(|side| side.label)),
                 list(block.downstream.and_then(|side| side.peer)),
@@ -234,6 +278,8 @@ impl Rows<9> for EntryView {
         "DROPS",
         "INSTALLED",
     ];
+    const WIDE: &[&str] = &["PACKETS", "BYTES", "DROPS"];
+    const ELASTIC: &[&str] = &["INTERFACE", "NEXT HOP", "INSTALLED"];
 
     /// A row for each next hop.
     fn rows(self) -> Vec<[String; 9]> {

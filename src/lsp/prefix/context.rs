@@ -10,6 +10,7 @@ use super::adopted::Adopted;
 use super::block::{Block, MACHINES, Observer};
 use super::fec::Fec;
 use super::messages::AnyMessage;
+use super::outages::Outages;
 use super::peer_hop::PeerHop;
 use super::policy::Policy;
 use super::route::ResolvedRoute;
@@ -42,6 +43,7 @@ pub struct Context {
     pub services: Services,
     pub policy: Policy,
     pub adopted: Adopted,
+    pub outages: Outages,
     pub observer: Option<Observer>,
     pub tracer: Tracer,
     #[getset(get_copy = "pub")]
@@ -59,6 +61,7 @@ impl Context {
             queue: Queue::default(),
             services: Services::new(&config, setup.partition, setup.allocator, MACHINES, metrics),
             adopted: Adopted::default(),
+            outages: Outages::default(),
             observer: setup.observer,
             tracer: setup.tracer,
             fec_id: FecId::new(FecKind::Ip, 0),

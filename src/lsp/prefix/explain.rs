@@ -27,6 +27,8 @@ pub struct FecFacts {
     pub is_demanded: bool,
     /// Whether LSPs from upstream end here, because a longer route leads elsewhere.
     pub deaggregates: bool,
+    /// Whether an advertised label leads nowhere, or a wanted LSP is not up.
+    pub is_broken: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -66,6 +68,7 @@ pub fn facts(fec: Prefix, registry: &FecRegistry, ctx: &Context) -> FecFacts {
     });
     FecFacts {
         deaggregates: registry.fec.deaggregates(),
+        is_broken: registry.fec.is_broken(),
         obstructed: obstructed.collect(),
         mtu: (registry.fec.imposition()).and_then(|to| devices.narrow_mtu(to)),
         route: (registry.fec.route()).map(|route| route_facts(fec, route, ctx)),

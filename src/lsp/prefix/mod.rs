@@ -43,6 +43,10 @@ mod record;
 
 mod tracer;
 
+mod outages;
+
+mod watched;
+
 mod sender;
 
 // These modules import each other: the context queues messages, which hold blocks' addresses.
@@ -68,5 +72,6 @@ mod table;
 pub use self::attributes::Path;
 pub use self::record::Record;
 pub use self::route::Match;
-pub use self::table::{PrefixTable, SweepMark};
+pub use self::table::{DownFec, DownFecs, PrefixTable, SweepMark};
 pub use self::tracer::{TraceSink, Tracer};
+pub use self::watched::MAX_WATCHED;

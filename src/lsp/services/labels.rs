@@ -11,7 +11,7 @@ use super::peers::Peers;
 use super::timers::Tick;
 use crate::config::GracefulRestart;
 use crate::lsp::actor::ActorId;
-use crate::switch::{Allocator, Lease};
+use crate::switch::{Allocator, Lease, SpaceUsage};
 use crate::wire::{Body, FecElement, Label, RestartTimers, Status, StatusCode};
 
 /// Returns how long a freed label may still be sent to us: by a helper that waits for us, or by
@@ -47,6 +47,10 @@ impl Labels {
             refused: BTreeSet::new(),
             late_releases: LateReleases::default(),
         }
+    }
+
+    pub fn usage(&self) -> Vec<SpaceUsage> {
+        self.allocator.usage()
     }
 
     pub fn take(&mut self, space: u16, fec: FecElement, session: SessionId) -> Option<Label> {

@@ -46,7 +46,7 @@ pub use self::last_refusals::{LastRefusals, Refusal};
 pub use self::outbox::{Outbox, Output, Signal, shard_of_request};
 pub use self::peer::{Link, Peer, SessionId};
 pub use self::peers::Peers;
-pub use self::quotas::Quotas;
+pub use self::quotas::{LimitHit, Quotas};
 pub use self::stopwatch::Stopwatch;
 pub use self::timers::{RetryTimeout, Tick, Timer, TimerOwner, Timers};
 use crate::config::Config;

@@ -31,6 +31,14 @@ struct Quota {
     counts_bindings: bool,
 }
 
+/// A limit at which something of a peer's present session was refused.
+pub struct LimitHit {
+    pub peer: LdpId,
+    pub limit: Limit,
+    /// Whether what was refused is known to be still missing.
+    pub persists: bool,
+}
+
 pub struct Quotas {
     config: Arc<Config>,
     sessions: FxHashMap<SessionId, Quota>,
@@ -77,6 +85,22 @@ impl Quotas {
         {
             warn!(%peer, limit = limit.key(), "a peer is at a limit; more is refused");
         }
+    }
+
+    pub fn limits_hit(&self) -> Vec<LimitHit> {
+        let mut hits = Vec::new();
+        for quota in self.sessions.values() {
+            let was_hit = |limit: &&Limit| quota.usage.warned[**limit as usize].load(Relaxed);
+            hits.extend(Limit::ALL.iter().filter(was_hit).map(|&limit| LimitHit {
+                peer: quota.peer,
+                limit,
+                persists: match limit {
+                    Limit::Bindings => quota.usage.bindings.load(Relaxed) >= quota.binding_limit,
+                    _ => limit == Limit::Addresses,
+                },
+            }));
+        }
+        hits
     }
 
     /// Counts one more of this peer's labels, or returns false if the peer is at its limit.

@@ -86,6 +86,12 @@ impl Fecs {
         self.ctx.reconfigure(config);
         self.prefixes.invalidate_routes();
         self.configure(Some(&old));
+        let new = self.ctx.config();
+        if (&old.watch.fecs, &old.policy.proxy_egress, old.families)
+            != (&new.watch.fecs, &new.policy.proxy_egress, new.families)
+        {
+            self.prefixes.select_watched(new);
+        }
     }
 
     /// Notes that the first routes have all arrived. The sweep then judges stale entries by them.

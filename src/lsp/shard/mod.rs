@@ -15,6 +15,8 @@ mod queries;
 
 mod pseudowires;
 
+mod monitoring;
+
 mod sessions;
 
 mod handle;
@@ -29,6 +31,10 @@ pub use self::all::Shards;
 pub use self::fecs::Fecs;
 pub use self::handle::LabelLease;
 pub use self::messages::Transmit;
+pub use self::monitoring::{
+    CountFecs, ForgetLosses, InspectEach, InspectResources, ListDown, ListWatched, Resources,
+    SummarizeDown,
+};
 pub use self::pseudowires::ListPseudowires;
 pub use self::queries::{
     GetConfiguredLsp, Inspect, InspectMany, IsIdle, ListAddresses, ListBindings, ListFecs,

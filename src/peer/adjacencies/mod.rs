@@ -18,7 +18,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub use self::adjacency::{Adjacency, Changes};
-use self::channel::TARGETED;
+pub use self::channel::TARGETED;
 pub use self::channel::{Channel, Role};
 use self::links::{LinkAddress, LinkIndex};
 use self::quota::Quota;
@@ -303,6 +303,7 @@ impl Adjacencies {
         let new = || Channel::new(id, TARGETED.into(), Role::Responder);
         let channel = self.channels.entry(id).or_insert_with(new);
         channel.add(hello, env);
+        (env.directory).record_interface(hello.key, channel.name().clone());
         self.by_neighbor.insert((hello.key, id));
         self.quota.add(channel.role());
         self.links_changed = true;

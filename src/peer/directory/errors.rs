@@ -3,12 +3,18 @@
 //! The two are kept apart, because a peer that has gone causes a series of errors. Only the first
 //! of them tells a clean stop from a crash or a freeze.
 
-use std::time::SystemTime;
+use std::collections::VecDeque;
+use std::time::{Duration, SystemTime};
 
 use humantime::format_rfc3339_seconds;
+use tokio::time::Instant;
 
 use crate::peer::failure::Failure;
 use crate::peer::view::DatedFailure;
+
+/// How long the failure of a session counts as recent, and how many such failures are kept.
+const RECENT: Duration = Duration::from_secs(15 * 60);
+const MAX_RECENT: usize = 100;
 
 #[derive(Default, getset::Getters)]
 pub struct Errors {
@@ -20,6 +26,8 @@ pub struct Errors {
     obstacle: Option<DatedFailure>,
     /// Whether no Hello has come since the loss. The loss then explains the peer's absence.
     is_silent: bool,
+    /// When the latest sessions ended that nobody meant to end, newest first.
+    failures: VecDeque<Instant>,
 }
 
 impl Errors {
@@ -29,6 +37,14 @@ impl Errors {
 
     pub fn session_ended(&mut self, failure: &Failure, now: SystemTime) {
         (self.loss, self.is_silent) = (Some(dated(failure, now)), true);
+        if !failure.is_planned {
+            self.failures.push_front(Instant::now());
+            self.failures.truncate(MAX_RECENT);
+        }
+    }
+
+    pub fn recent_failures(&self) -> usize {
+        self.failures.partition_point(|it| it.elapsed() < RECENT)
     }
 
     pub fn hello_heard(&mut self) {

@@ -2,7 +2,7 @@
 
 mod errors;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -19,6 +19,7 @@ use super::ids::SessionKey;
 use super::meters::{Direction, PeerMeters};
 use super::session::{Established, Stall};
 use super::view::{NeighborView, Protection, Restart, StallView, State};
+use crate::config::Config;
 use crate::events::{Events, Kind};
 use crate::wire::{Families, LdpId};
 
@@ -42,6 +43,8 @@ pub struct Directory {
 #[derive(Default)]
 struct Entry {
     state: State,
+    /// Where the peer has been heard since it last had no adjacency.
+    interfaces: BTreeSet<Arc<str>>,
     transport: TransportInfo,
     restart: Option<Restart>,
     session: Option<(Instant, Established)>,
@@ -93,6 +96,8 @@ impl Entry {
         let extensions = extensions.unwrap_or_default();
         NeighborView {
             peer,
+            description: None,
+            interfaces: self.interfaces.iter().map(ToString::to_string).collect(),
             space,
             state: self.state,
             transport_address: self.transport.address,
@@ -112,6 +117,7 @@ impl Entry {
             end_of_lib: extensions.end_of_lib,
             uptime_seconds: since.map_or(0, |since| since.elapsed().as_secs()),
             flaps: self.flaps,
+            recent_failures: self.errors.recent_failures(),
             stall: self.stall(Instant::now()),
             has_old_password: self.has_old_password,
             last_loss: self.errors.loss().clone(),
@@ -153,6 +159,7 @@ impl DirectoryWriter {
         self.never_up.retain(|other| *other != key);
         let mut entry = self.directory.entries.entry(key).or_default();
         entry.meters = meters;
+        entry.interfaces.clear();
         entry.backoff.take()
     }
 
@@ -226,6 +233,18 @@ impl DirectoryWriter {
     /// Records a Hello, which may be the first since the peer's session was lost.
     pub fn record_hello(&self, key: SessionKey) {
         self.update(key, |entry| entry.errors.hello_heard());
+    }
+
+    /// Records where a Hello in the peer's name has arrived.
+    pub fn record_interface(&self, key: SessionKey, name: Arc<str>) {
+        self.update(key, |entry| _ = entry.interfaces.insert(name));
+    }
+
+    /// Returns the LSRs that `old` had an interface or a target for, and `new` has not.
+    pub fn retired(&self, old: &Config, new: &Config) -> Vec<Ipv4Addr> {
+        let mut neighbors = self.directory.neighbors();
+        neighbors.retain(|it| it.is_sought_by(old) && !it.is_sought_by(new));
+        neighbors.iter().map(|it| it.peer.lsr).collect()
     }
 
     /// Records that a session has become operational.

@@ -79,7 +79,12 @@ impl Neighbors {
 
     /// The sender of a Hello, which becomes a neighbor if it is not one yet.
     pub fn get_or_add(&mut self, received: &ReceivedHello, env: &mut Env) -> &Neighbor {
-        let new = || Neighbor::new(received, self.meters.of(received.key.peer), env);
+        let peer = received.key.peer;
+        if peer.space != 0 {
+            // A `[[neighbor]]` made series for the platform's label space, which may never be used.
+            self.forget_series_if_unused(LdpId { space: 0, ..peer });
+        }
+        let new = || Neighbor::new(received, self.meters.of(peer), env);
         self.all.entry(received.key).or_insert_with(new)
     }
 
@@ -90,6 +95,17 @@ impl Neighbors {
         env.timers.cancel(Timer::LinkLocal(key));
         env.timers.cancel(Timer::Rediscover(key));
         env.directory.remove_neighbor(key, backoff);
+        if env.config.neighbor(key.peer.lsr).is_none() {
+            self.forget_series_if_unused(key.peer);
+        }
+    }
+
+    /// A peer that is not heard and never had a session would show as down for ever.
+    fn forget_series_if_unused(&self, peer: LdpId) {
+        let [first, last] = [0, u16::MAX].map(|space| SessionKey { peer, space });
+        if self.all.range(first..=last).next().is_none() {
+            self.meters.forget_if_never_up(peer);
+        }
     }
 
     /// Forgets the neighbors that a panic has left without an adjacency.
@@ -136,9 +152,7 @@ impl Neighbors {
 
     /// Gives each configured neighbor its metrics, before it has been heard.
     pub fn start_series(&self, env: &Env) {
-        for lsr in env.config.neighbors.iter().map(|it| it.lsr_id) {
-            self.meters.of(LdpId { lsr, space: 0 });
-        }
+        (self.meters).expect(env.config.neighbors.iter().map(|it| it.lsr_id));
     }
 
     /// Removes an LSR that is neither configured nor heard from `show neighbors` and the metrics,

@@ -26,11 +26,15 @@ impl Peering {
             },
         };
         let interface = self.adjacencies.name(channel);
-        self.rejections.count(interface, arrival.source, &why, env);
+        self.rejections
+            .count(interface.clone(), arrival.source, &why, env);
         if let Some((key, cause)) = key.zip(why.cause())
             && !(matches!(why, Rejection::NotPermitted(_)) && protection::has_run_out(key, env))
         {
             env.directory.record_refusal(key, &why.as_failure(cause));
+            if !self.neighbors.is_operational(key) {
+                env.directory.record_interface(key, interface);
+            }
         }
     }
 

@@ -7,6 +7,7 @@ use tracing::warn;
 
 use super::{Cause, Channel, Command, Ending, Env, Neighbor, Peering, SessionKey, igp_sync};
 use crate::config::Config;
+use crate::net::Medium;
 use crate::peer::restart_helper::withdraw_labels;
 use crate::peer::view::{InterfaceState, InterfaceView, Reset, SyncView};
 use crate::wire::{LabelKind, LabelSet};
@@ -39,7 +40,8 @@ impl Peering {
         self.end_what_changes(&new, env);
 
         let old = std::mem::replace(&mut env.config, new);
-        for lsr in old.neighbors.iter().map(|it| it.lsr_id) {
+        let retired = env.directory.retired(&old, &env.config);
+        for lsr in old.neighbors.iter().map(|it| it.lsr_id).chain(retired) {
             if self.restart_helper.restarting_sessions(lsr).is_empty() {
                 self.neighbors.forget_if_gone(lsr, env);
             }
@@ -145,7 +147,9 @@ impl Peering {
             });
             Some(InterfaceView {
                 name: configured.name.to_string(),
+                description: configured.description.clone(),
                 state,
+                multipoint: interface.is_some_and(|it| it.medium == Medium::Multipoint),
                 address_families: configured.families.iter().collect(),
                 addresses: interface.map_or(Vec::new(), |it| it.addresses.clone()),
                 space: configured.space,

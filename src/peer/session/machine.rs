@@ -166,7 +166,9 @@ fn operate(Message { id, body }: Message) -> Step {
     match body {
         Body::Notification(notification) if notification.status.fatal => {
             let text = format!("it ended the session: {}", notification.status.code);
-            notified(Cause::ClosedByPeer.because(text), notification.status)
+            let mut failure = Cause::ClosedByPeer.because(text);
+            failure.is_planned = notification.status.code == StatusCode::SHUTDOWN;
+            notified(failure, notification.status)
         }
         Body::Initialization(_) => out_of_place(Cause::ProtocolError, id, body.message_type()),
         _ => (Phase::Operational, vec![]),

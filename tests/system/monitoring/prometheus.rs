@@ -1,18 +1,24 @@
-//! A Prometheus server, asked through `promtool`.
+//! A Prometheus server, and what it answers.
 
 use std::collections::BTreeMap;
+use std::io::{self, Write};
+use std::net::TcpStream;
 use std::path::Path;
 use std::process::Command;
+use std::sync::Mutex;
 
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::support::{Running, finish, wait_until};
+use crate::support::{Running, get, wait_until};
 
 pub struct Prometheus {
-    _process: Running,
+    /// The lock lets threads share the server.
+    _process: Mutex<Running>,
     _storage: TempDir,
-    url: String,
+    address: String,
 }
 
 #[derive(Debug, Deserialize)]
@@ -27,6 +33,13 @@ impl Sample {
     pub fn number(&self) -> f64 {
         self.value.1.parse().unwrap()
     }
+}
+
+#[derive(Debug, Deserialize)]
+pub struct Alert {
+    pub labels: BTreeMap<String, String>,
+    pub annotations: BTreeMap<String, String>,
+    pub state: String,
 }
 
 pub fn promtool(arguments: &[&str]) -> Command {
@@ -46,19 +59,33 @@ impl Prometheus {
         let mut process = Running::start(&mut command);
         let line = process.line_with("Listening on");
         let (_, address) = line.rsplit_once("address=").unwrap();
-        let url = format!("http://{address}");
         wait_until("Prometheus answers", || {
-            finish(&mut promtool(&["query", "instant", &url, "up"])).status == Some(0)
+            get(address, "/-/ready").starts_with("HTTP/1.1 200")
         });
         Self {
-            _process: process,
+            address: address.into(),
+            _process: Mutex::new(process),
             _storage: storage,
-            url,
         }
     }
 
     pub fn query(&self, expression: &str) -> Vec<Sample> {
-        let arguments = ["query", "instant", "--format=json", &self.url, expression];
-        serde_json::from_str(&finish(&mut promtool(&arguments)).succeeded()).unwrap()
+        let query = serde_urlencoded::to_string([("query", expression)]).unwrap();
+        self.ask(&format!("query?{query}"), "result")
+    }
+
+    pub fn alerts(&self) -> Vec<Alert> {
+        self.ask("alerts", "alerts")
+    }
+
+    /// Asks in HTTP/1.0, so that the body comes without chunks.
+    fn ask<T: DeserializeOwned>(&self, target: &str, key: &str) -> T {
+        let mut stream = TcpStream::connect(&self.address).unwrap();
+        let request = format!("GET /api/v1/{target} HTTP/1.0\r\n\r\n");
+        stream.write_all(request.as_bytes()).unwrap();
+        let response = io::read_to_string(stream).unwrap();
+        let (_, body) = response.split_once("\r\n\r\n").unwrap();
+        let answer: Value = serde_json::from_str(body).expect(body);
+        T::deserialize(&answer["data"][key]).expect(body)
     }
 }

@@ -14,6 +14,8 @@ mod ingress;
 mod matching;
 /// What unsolicited peers are told.
 mod offers;
+/// Whether the FEC counts as down.
+mod outage;
 /// Recovery from a panic.
 mod rebuild;
 /// A new configuration.
@@ -153,6 +155,7 @@ impl FecRegistry {
         if is_broken != ctx.fec.is_broken() {
             (ctx.services.stats.broken).increment(ctx.fec.set_broken(is_broken));
         }
+        outage::update(ctx);
         let has_blocks = !self.blocks.is_empty();
         let timer = (REGISTRY.recipient(), ctx.fec_id());
         ctx.fec.tidy(has_blocks, &mut ctx.services.timers, timer);

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use super::blocks::{Blocks, serves};
-use super::routes;
+use super::{outage, routes};
 use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::requests::PendingRequest;
 use crate::lsp::prefix::shared_label::PLATFORM;
@@ -56,6 +56,7 @@ fn upstream_blocks(
 
 pub fn out_set_changed(changed: OutSetChanged, _: &Blocks, ctx: &mut Context) {
     let old = ctx.fec.set_out_set(changed.out_set).forwarding;
+    outage::out_set_replaced(&old, ctx);
     let rerouted = changed.route_changed && old != ctx.fec.out_set().forwarding;
     if !awaits_route(&old, ctx) {
         REGISTRY.do_send(OffersChanged { rerouted }, ctx);

@@ -4,6 +4,8 @@
 //! missed, runs it under supervision, and removes it if nothing is left in it.
 
 mod configured_lsps;
+mod down_fecs;
+mod monitoring;
 mod receiving;
 mod sweep;
 
@@ -14,6 +16,7 @@ use actix::{Handler, Message};
 use tracing::error;
 
 use self::configured_lsps::ConfiguredLsps;
+pub use self::down_fecs::{DownFec, DownFecs};
 use self::sweep::Sweep;
 pub use self::sweep::SweepMark;
 use super::context::{Context, ShardSetup};
@@ -21,6 +24,7 @@ use super::fec::Fec;
 use super::messages::*;
 use super::registry::{FecRegistry, REGISTRY};
 use super::route::{ResolvedRoute, Resolver};
+use super::watched::WatchedFecs;
 use crate::config::Config;
 use crate::lsp::services::{FecId, FecKind, Partition, Tick, TimerOwner};
 use crate::routing;
@@ -51,11 +55,13 @@ pub struct PrefixTable {
     /// Whether the driver needs to hear of every route, and not only of entries.
     reports_routes: bool,
     configured: ConfiguredLsps,
+    #[getset(get = "pub")]
+    watched: WatchedFecs,
 }
 
 impl PrefixTable {
     pub fn new(setup: &ShardSetup) -> Self {
-        Self {
+        let mut table = Self {
             registries: PrefixMap::default(),
             resolver: Resolver::default(),
             must_resolve: false,
@@ -64,7 +70,10 @@ impl PrefixTable {
             partition: setup.partition,
             reports_routes: setup.capabilities.overlays_kernel_routes,
             configured: ConfiguredLsps::default(),
-        }
+            watched: WatchedFecs::default(),
+        };
+        table.select_watched(&setup.config);
+        table
     }
 
     pub fn owns(&self, prefix: Prefix) -> bool {
@@ -99,6 +108,9 @@ impl PrefixTable {
                 let options = route.and_then(|route| route.options()).cloned();
                 let routed = Operation::Route(prefix, route.is_some(), options);
                 ctx.services.operations.push(routed);
+            }
+            if let Some(route) = route.filter(|route| !route.is_excluded()) {
+                self.watched.consider(prefix, Some(route), ctx.config());
             }
             ctx.adopted.note_route(prefix, route.map(Arc::as_ref));
             let position = self.visit(prefix, ctx);

@@ -1,5 +1,7 @@
 //! `lsrd ping` and `lsrd traceroute`: a line for each probe as it ends, and then a summary.
 
+mod many;
+
 use std::io::{self, Write};
 use std::path::Path;
 
@@ -10,7 +12,7 @@ use tokio::sync::mpsc;
 use super::table::escape_controls;
 use super::{Failure, signals};
 use crate::api::{Answer, Client, ClientError, path};
-use crate::echo::{Downstream, PingPlan, Probe, Report, Start, TracePlan};
+use crate::echo::{Downstream, Fec, PingPlan, Probe, Report, Start, TracePlan};
 use crate::wire::echo::ReturnCode;
 
 #[derive(Args)]
@@ -20,6 +22,18 @@ pub struct Arguments<Plan: Args> {
     /// Print one JSON object, at the end
     #[arg(long)]
     json: bool,
+}
+
+#[derive(Args)]
+pub struct PingArguments {
+    #[command(flatten)]
+    first: Arguments<PingPlan>,
+    /// More FECs. Several are pinged at once, by default 3 times each at intervals of 0.2 s
+    #[arg(value_name = "PREFIX")]
+    more: Vec<Fec>,
+    /// Ping every LSP that starts here and lies within a PREFIX
+    #[arg(long)]
+    longer: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -56,7 +70,13 @@ struct Times {
     max: f64,
 }
 
-pub fn ping(Arguments { plan, json }: Arguments<PingPlan>, socket: &Path) -> Result<(), Failure> {
+pub fn ping(arguments: PingArguments, socket: &Path) -> Result<(), Failure> {
+    let Arguments { plan, json } = arguments.first;
+    if arguments.longer || !arguments.more.is_empty() {
+        let fecs = [plan.fec].into_iter().chain(arguments.more);
+        let fecs = many::select(fecs.map(|fec| fec.0), arguments.longer, Client(socket))?;
+        return many::ping(fecs, plan, json, Client(socket));
+    }
     follow(Client(socket).post(path::PING, plan)?, Mode::Ping, json)
 }
 
@@ -81,8 +101,7 @@ fn follow(answer: Answer, mode: Mode, json: bool) -> Result<(), Failure> {
         .build();
     let runtime = runtime.map_err(Failure::Signals)?;
     let mut record = runtime.block_on(read(reports, mode, json))?;
-    record.summary = Summary::of(&record.probes, mode);
-    record.ok = record.probes.iter().any(reached_egress);
+    record.conclude(mode);
     match mode {
         _ if json => {
             writeln!(io::stdout(), "{}", serde_json::json!(record)).map_err(Failure::Output)?
@@ -202,6 +221,13 @@ fn labels(next_hop: &Downstream) -> String {
 
 fn milliseconds(seconds: f64) -> String {
     format!("{:.3}", 1000.0 * seconds)
+}
+
+impl Record {
+    fn conclude(&mut self, mode: Mode) {
+        self.summary = Summary::of(&self.probes, mode);
+        self.ok = self.probes.iter().any(reached_egress);
+    }
 }
 
 impl Summary {
