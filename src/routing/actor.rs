@@ -99,8 +99,9 @@ impl Routing {
         for Preserved { fec, imposed, .. } in preserved {
             let labels = imposed.outs().map(|out| out.label);
             self.table.presume_own_labels(*fec, labels.collect());
-            self.table.always_send(*fec);
         }
+        // An adopted entry is treated differently if its route is ignored than if it is gone.
+        (self.table).always_send(preserved.iter().map(|it| it.fec).collect());
     }
 
     fn is_loading(&self) -> bool {
@@ -203,6 +204,7 @@ impl Routing {
         self.outbox.send(1, task);
         if self.is_flushing() && self.outbox.is_empty() {
             self.phase = Phase::Running;
+            self.table.always_send(Vec::new());
             self.waiters.clear();
             self.send_interfaces();
         }

@@ -36,6 +36,8 @@ pub struct RouteTable {
     own_labels: OwnLabelTable,
     /// The prefixes in here have no entry.
     ignored: IgnoredRoutes,
+    /// These prefixes are sorted, and are never put in `ignored`.
+    always_sent: Vec<Prefix>,
     covers: Covers,
     held: HeldDeletions,
     /// The number of the kernel's latest dump.
@@ -102,12 +104,10 @@ impl RouteTable {
         self.own_labels.of(prefix)
     }
 
-    /// Makes the shards hear of the prefix's first route, even if that route is ignored.
-    pub fn always_send(&mut self, prefix: Prefix) {
-        let position = self.position_of(prefix);
-        if let Some((_, entry)) = self.entries.at_mut(position) {
-            entry.must_resend = true;
-        }
+    /// Makes the shards hear of the routes of these prefixes, even if those routes are ignored.
+    pub fn always_send(&mut self, mut prefixes: Vec<Prefix>) {
+        prefixes.sort_unstable();
+        self.always_sent = prefixes;
     }
 
     /// These labels count as ours if the first route that is read for `prefix` has them.
@@ -454,8 +454,11 @@ impl RouteTable {
         let (prefix, entry) = self.entries.at(position)?;
         let candidates = self.candidates.get(entry.candidates)?;
         let is_unknown = entry.sent.is_none() && !entry.own && !entry.must_resend;
-        let is_hidden = || self.covers.hide(prefix, |it| self.entries.position(it));
-        (is_unknown && topology.ignores(candidates) && !is_hidden()).then_some(())?;
+        let is_needed = || {
+            self.covers.hide(prefix, |it| self.entries.position(it))
+                || self.always_sent.binary_search(&prefix).is_ok()
+        };
+        (is_unknown && topology.ignores(candidates) && !is_needed()).then_some(())?;
         (self.ignored).insert(prefix, candidates.clone(), entry.generation);
         (self.candidates).assign(position, entry.candidates, Candidates::default());
         self.covers.set(position, prefix, false);

@@ -66,6 +66,16 @@ fn ignored_routes_go_without_a_notice_and_when_a_dump_lacks_them() {
 }
 
 #[test]
+fn the_shards_hear_of_an_adopted_fecs_ignored_route_and_of_nothing_before_it() {
+    let mut f = Fixture::new();
+    f.table.always_send(vec![P.parse().unwrap()]);
+    f.table.mark_all_dirty();
+    f.expect(&[]);
+    f.edit_route(P, Edit::Create, bgp(via(&[1])));
+    f.expect(&[(P, BGP)]);
+}
+
+#[test]
 fn a_reload_makes_fecs_of_ignored_routes() {
     let mut f = with_bgp_routes();
     let text = "router-id = '192.0.2.100'\nrouting.ignore-protocols = []";
