@@ -12,6 +12,7 @@
 //! | `wire` | PDUs, messages, TLVs, FECs and labels, as bytes and as values |
 //! | `events` | The recent history of sessions, and of FECs that are followed |
 //! | `config` | The file, parsed and checked |
+//! | `import` | The LDP part of FRR's configuration, translated into such a file |
 //! | `runtime` | What all actors share: compact maps, timers, restart delays and the reload messages |
 //! | `net` | Sockets, behind a seam that simulation replaces |
 //! | `switch` | The VC table, the label spaces, and the drivers that forward |
@@ -42,6 +43,8 @@ mod wire;
 mod events;
 
 mod config;
+
+mod import;
 
 mod runtime;
 

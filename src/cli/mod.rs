@@ -10,6 +10,7 @@ mod colour;
 mod drain;
 mod explain;
 mod generate;
+mod import;
 mod lab;
 mod ping;
 mod reload;
@@ -61,6 +62,8 @@ enum Command {
     },
     /// Check a configuration file, or a lab's topology
     Check(check::Arguments),
+    /// Print the configuration that is equivalent to the LDP part of an frr.conf
+    Import(import::Arguments),
     /// Run a network of routers in one process, and follow its LSPs through a series of changes
     Lab(lab::Arguments),
     /// Say what is healthy, and name each problem with its cause. Exits with 1 if there is one
@@ -212,7 +215,9 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
     let is_named = socket.is_some();
     let socket = &socket.unwrap_or_else(usual_socket);
     match command {
-        Command::Run { .. } | Command::Check(_) | Command::Lab(_) if is_named => {
+        Command::Run { .. } | Command::Check(_) | Command::Import(_) | Command::Lab(_)
+            if is_named =>
+        {
             Err(Failure::Usage(
                 "--socket is for commands to a running daemon, \
                  which takes its own from socket in [control]",
@@ -223,6 +228,7 @@ fn execute(Arguments { command, socket }: Arguments) -> Result<(), Failure> {
         )),
         Command::Run { config, log_format } => run::run(&config, log_format),
         Command::Check(arguments) => check::check(arguments),
+        Command::Import(arguments) => import::import(arguments),
         Command::Lab(arguments) => lab::lab(arguments),
         Command::Status(arguments) => status::status(arguments, socket),
         Command::Show(arguments) => show::show(arguments, socket),

@@ -36,16 +36,16 @@ pub struct Document<'a> {
 impl<'a> Document<'a> {
     /// The text of the file at `path`.
     pub fn read(path: &Path) -> Result<String, ConfigError> {
-        let bytes = read_bytes(path)?;
-        check_size(bytes.len(), path)?;
-        if bytes.contains(&0) {
-            let message = "the file is UTF-16, or not text; save it as UTF-8";
-            return Err(ConfigError::new(path, message));
-        }
+        let bytes = read_text_bytes(path)?;
         String::from_utf8(bytes).map_err(|error| {
             ConfigError::new(path, "this line is not UTF-8; save the file as UTF-8")
                 .at(error.as_bytes(), error.utf8_error().valid_up_to())
         })
+    }
+
+    /// Like [`read`](Self::read), but a byte that is not UTF-8 becomes a replacement character.
+    pub fn read_any_encoding(path: &Path) -> Result<String, ConfigError> {
+        Ok(String::from_utf8_lossy(&read_text_bytes(path)?).into_owned())
     }
 
     /// `path` names the text in errors, and relative paths in the text start at its directory.
@@ -87,6 +87,16 @@ impl<'a> Document<'a> {
     pub fn root(&self) -> Field<'_> {
         Field::root(self, &self.root)
     }
+}
+
+fn read_text_bytes(path: &Path) -> Result<Vec<u8>, ConfigError> {
+    let bytes = read_bytes(path)?;
+    check_size(bytes.len(), path)?;
+    if bytes.contains(&0) {
+        let message = "the file is UTF-16, or not text; save it as UTF-8";
+        return Err(ConfigError::new(path, message));
+    }
+    Ok(bytes)
 }
 
 /// Reads one byte more than the limit, so that the caller can tell that the file is too large.
@@ -184,6 +194,8 @@ fn syntax_fix(line: &str, value: Option<&str>, message: &str) -> Option<&'static
     let unquoted = |value: &str| !value.starts_with(['"', '\'', '[', '{']);
     Some(if message.contains("duplicate") {
         "give each key and each [section] once"
+    } else if line.trim_start().starts_with("```") {
+        "remove the lines of Markdown's code fence"
     } else if line.contains('\r') {
         "end lines with LF or CRLF, not with a bare CR"
     } else if code.contains(['“', '”', '„', '‘', '’']) {

@@ -185,6 +185,12 @@ impl Config {
     /// Reads a file for one router of a fleet. `router_id` applies unless the file has its own.
     pub fn read_as(document: &Document, router_id: Ipv4Addr) -> Result<Self> {
         let root = document.root();
+        // An export that has failed leaves such a file, and a reload of it would end every session.
+        let table = root.value().and_then(|it| it.as_table());
+        root.refuse_if(
+            table.is_some_and(|it| it.is_empty()),
+            "the file has no settings; start with an [[interface]] and its name",
+        )?;
         interface::check_one_kind_of_circuit(&root)?;
         let mut config = root.read::<Self>().map_err(misplaced::explain)?;
         config.is_router_id_in_file = root.key("router-id").is_set();

@@ -8,6 +8,7 @@ mod config;
 mod docs;
 mod drain;
 mod explain;
+mod import;
 mod install;
 mod lab;
 mod log;

@@ -23,6 +23,8 @@ fn a_file_that_cannot_be_read_says_why() {
         (b"# Z\xfcrich".to_vec(), "not UTF-8"),
         (EXAMPLE.replace('\n', "\r").into(), "bare CR"),
         (EXAMPLE.replace(" = ", "\u{a0}= ").into(), "no-break space"),
+        (format!("```toml\n{EXAMPLE}```").into(), "Markdown"),
+        (b"# Nothing else.".to_vec(), "no settings"),
         (vec![b'#'; (4 << 20) + 1], "4 MiB"),
         (format!("a = {}", "[".repeat(100_000)).into(), "not valid"),
     ] {

@@ -1,6 +1,7 @@
 //! Whatever a refusal suggests is itself accepted. The tests do as each message says, and read the
 //! file again.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 
 use toml::de::{DeTable, DeValue};
@@ -104,29 +105,92 @@ fn fixed_files(text: &str, error: &ConfigError) -> Option<(Vec<String>, bool)> {
     (is_about_the_value && !files.is_empty()).then_some((files, is_each))
 }
 
-/// Follows the refusal of `text`, if a program can, and returns whether it could. A fix works if the
+/// Follows the refusal of `text`, if a program can, and says whether its fix works. It does if the
 /// file is then accepted, or is refused only for another key, which may have been wrong before.
-#[track_caller]
-pub fn assert_fixes_work(text: &str) -> bool {
-    let Err(error) = Config::parse(text, "lsrd.toml") else {
-        return false;
-    };
-    let Some((files, is_each)) = fixed_files(text, &error) else {
-        return false;
-    };
+fn follow(text: &str) -> Option<Result<(), String>> {
+    let error = Config::parse(text, "lsrd.toml").err()?;
+    let (files, is_each) = fixed_files(text, &error)?;
     let again = files
         .iter()
         .filter_map(|it| Config::parse(it, "lsrd.toml").err());
     let is_same = |it: &ConfigError| (&it.key, it.offset) == (&error.key, error.offset);
     let failed = Vec::from_iter(again.filter(is_same).map(|it| it.to_string()));
     let works = failed.is_empty() || (!is_each && failed.len() < files.len());
-    assert!(works, "{error}\nleads to {failed:#?}\nin:\n{text}");
-    true
+    Some(
+        works
+            .then_some(())
+            .ok_or_else(|| format!("{error} leads to {failed:?}")),
+    )
+}
+
+#[track_caller]
+pub fn assert_fixes_work(text: &str) {
+    assert_eq!(follow(text).and_then(Result::err), None, "{text}");
 }
 
 /// Each top-level key of `every-key.toml`, as a table of its own.
 fn sections() -> impl Iterator<Item = (String, Value)> {
     EVERY_KEY.parse::<Table>().unwrap().into_iter()
+}
+
+/// Every copy of `value` in which one part is replaced by `wrong`, or is removed.
+fn damaged(value: &Value, wrong: Option<&Value>) -> Vec<Value> {
+    let mut copies = Vec::new();
+    for (key, part) in value.as_table().into_iter().flatten() {
+        for part in damaged(part, wrong)
+            .into_iter()
+            .map(Some)
+            .chain([wrong.cloned()])
+        {
+            let mut table = value.as_table().unwrap().clone();
+            table.remove(key);
+            table.extend(part.map(|part| (key.clone(), part)));
+            copies.push(table.into());
+        }
+    }
+    for (position, item) in value.as_array().into_iter().flatten().enumerate() {
+        for item in damaged(item, wrong).into_iter().chain(wrong.cloned()) {
+            let mut list = value.clone();
+            list[position] = item;
+            copies.push(list);
+        }
+    }
+    copies
+}
+
+#[test]
+fn the_fix_for_any_wrong_value_of_any_key_is_accepted() {
+    let wrong: Table = "a = ['x', -1, true, [], ['x'], [{}], { x = 1 }]"
+        .parse()
+        .unwrap();
+    let wrong = Vec::from_iter(
+        wrong["a"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(Some)
+            .chain([None]),
+    );
+    let needed = [
+        "transport-address-v6 = '2001:db8::7'",
+        "routing.source = 'static'",
+        "switch.driver = 'software'",
+    ];
+    let mut outcomes = Vec::new();
+    for (name, section) in sections() {
+        let others = needed
+            .iter()
+            .filter(|it| !it.split(['.', ' ']).any(|it| it == name));
+        let others = Vec::from_iter(others.copied()).join("\n");
+        for &wrong in &wrong {
+            for value in damaged(&section, wrong).iter().chain(wrong) {
+                outcomes.extend(follow(&format!("{others}\n{name} = {value}")));
+            }
+        }
+    }
+    assert!(outcomes.len() > 500, "{}", outcomes.len());
+    let failures = BTreeSet::from_iter(outcomes.into_iter().filter_map(Result::err));
+    assert!(failures.is_empty(), "{failures:#?}");
 }
 
 #[test]

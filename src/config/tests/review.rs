@@ -48,7 +48,7 @@ fn what_may_be_meant_is_only_noted() {
             with_a_link("policy.accept = ['::1', 'any']"),
             "which is off",
         ),
-        (review(""), "LDP runs on no link"),
+        (review("port = 646"), "LDP runs on no link"),
     ] {
         assert!(
             findings.len() == 1 && !findings[0].is_harmful,

@@ -8,7 +8,7 @@ use super::{EXPLICIT_NULL, Family, Host, IMPLICIT_NULL, Labels, until};
 /// tests/system/run unpacks Debian 13's FRR and BIRD there.
 pub const DEBIAN_13: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/frr-debian-13");
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Release {
     Installed,
     Debian13,
@@ -160,7 +160,11 @@ impl<'a> Frr<'a> {
             exit
             "
         );
-        self.ldpd = Some(start(self.release, self.host, "ldpd", &config));
+        self.start_ldpd_from(&config);
+    }
+
+    pub fn start_ldpd_from(&mut self, config: &str) {
+        self.ldpd = Some(start(self.release, self.host, "ldpd", config));
     }
 
     pub fn stop_ldpd(&mut self) {

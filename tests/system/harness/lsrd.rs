@@ -36,7 +36,12 @@ impl<'a> Lsrd<'a> {
         for interface in interfaces {
             config += &format!("[[interface]]\nname = '{interface}'\n");
         }
-        let config = host.write("lsrd.toml", &config);
+        Self::from_file(host, &config)
+    }
+
+    /// The file must have `control.socket = "/run/lsrd.sock"`.
+    pub fn from_file(host: &'a Host, config: &str) -> Self {
+        let config = host.write("lsrd.toml", config);
         let mut daemon = host.spawn(
             "lsrd",
             &[BINARY, "run", "--config", config.to_str().unwrap()],
