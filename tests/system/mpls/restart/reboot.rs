@@ -21,7 +21,7 @@ const RIGHT: [&str; 4] = ["198.18.2.1", "198.18.2.2", "198.18.2.3", "2001:db8:a2
 /// The labels of two runs nearly fill this range, so that chance cannot keep them apart.
 const NARROW: &str = "labels.range = [100, 129]";
 
-/// Changes the boot ID in a state file, whose layout docs/restart.md gives.
+/// Changes the boot ID in a state file, whose layout docs/state-file.md gives.
 fn make_older_than_the_boot(file: &Path) {
     let mut bytes = fs::read(file).unwrap();
     bytes[12] ^= 1;

@@ -1,4 +1,4 @@
-//! The bytes of the state file, which docs/restart.md describes: a header, and then a journal.
+//! The bytes of the state file, which docs/state-file.md describes: a header, and then a journal.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::{IpAddr, Ipv4Addr};
