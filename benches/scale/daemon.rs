@@ -1,5 +1,6 @@
 //! The daemon under test: lsrd, or FRR's ldpd with its zebra.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 use std::process::{Child, Stdio};
@@ -35,6 +36,8 @@ impl Product {
 pub enum Mode {
     Independent,
     Ordered,
+    /// Ordered, with further lines of configuration.
+    OrderedWith(&'static str),
     /// Ordered, with the `linux` driver.
     Forwarding,
     OnDemand {
@@ -98,6 +101,19 @@ impl Daemon {
             / f64::from(1 << 20)
     }
 
+    /// The CPU time of the threads of each name.
+    pub fn cpu_by_thread(&self) -> BTreeMap<String, Duration> {
+        let mut times = BTreeMap::new();
+        let processes = self.0.iter().flat_map(family);
+        for task in processes.flat_map(|process| process.tasks().unwrap().flatten()) {
+            if let (Ok(stat), Ok(schedule)) = (task.stat(), task.schedstat()) {
+                *times.entry(stat.comm).or_default() +=
+                    Duration::from_nanos(schedule.sum_exec_runtime);
+            }
+        }
+        times
+    }
+
     /// Of all its threads, and whether any wants a CPU now.
     pub fn cpu(&self) -> (Duration, bool) {
         let tasks = self
@@ -137,7 +153,7 @@ fn family(child: &Child) -> Vec<Process> {
 fn lsrd_config(mode: Mode) -> String {
     let labels = match mode {
         Mode::Independent => "control = 'independent'".into(),
-        Mode::Ordered | Mode::Forwarding => "control = 'ordered'".into(),
+        Mode::Ordered | Mode::OrderedWith(_) | Mode::Forwarding => "control = 'ordered'".into(),
         Mode::OnDemand { merge } => {
             format!("advertisement = 'on-demand', retention = 'conservative', merge = {merge}")
         }
@@ -147,8 +163,13 @@ fn lsrd_config(mode: Mode) -> String {
     } else {
         "software"
     };
+    let further = match mode {
+        Mode::OrderedWith(lines) => lines,
+        _ => "",
+    };
     format!(
         "router-id = '{ROUTER_ID}'
+        {further}
         labels = {{ {labels} }}
         timers = {{ hello-interval = '1s', next-hop-retry = '1ms' }}
         interface = [{{ name = 'down0' }}, {{ name = 'up0' }}]

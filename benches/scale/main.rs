@@ -1,5 +1,6 @@
 //! lsrd at scale, beside FRR if that is installed. It needs root: see docs/performance.md.
 
+mod costs;
 mod daemon;
 mod peer;
 mod run;
@@ -34,7 +35,10 @@ const ROWS: [(&str, usize, u32, Workload, bool); 9] = [
 
 type Study = fn(usize);
 
-const STUDIES: [(&str, Study); 5] = [
+const STUDIES: &[(&str, Study)] = &[
+    ("against-transit", costs::against_transit),
+    ("filters", costs::filters),
+    ("threads", costs::threads),
     ("shuffled", studies::shuffled),
     ("repair", studies::repair),
     ("million", studies::million),

@@ -172,6 +172,7 @@ pub struct MessageCounter {
 }
 
 impl MessageCounter {
+    #[inline]
     pub fn count(&mut self, body: &Body, copies: u64) {
         if let Some(code) = body.notified_code() {
             add(&mut self.notifications, code.name(), copies);

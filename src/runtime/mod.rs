@@ -9,4 +9,4 @@ pub mod short_list;
 pub mod table;
 pub mod window;
 
-pub use self::cache::prefetch;
+pub use self::cache::{prefetch, push_and_prefetch};

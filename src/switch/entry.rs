@@ -86,6 +86,7 @@ impl Forwarding {
 }
 
 impl<'a> FromIterator<Out<'a>> for Forwarding {
+    #[inline(always)]
     fn from_iter<I: IntoIterator<Item = Out<'a>>>(outs: I) -> Self {
         let owned = |out: Out| (out.next_hop.clone(), out.label, out.hops, out.mtu);
         let mut outs = outs.into_iter().map(owned).peekable();

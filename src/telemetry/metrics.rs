@@ -8,12 +8,13 @@ use std::fmt::{Display, Write};
 use std::marker::PhantomData;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::Duration;
 
 use metrics::{Counter, Gauge, Histogram, Key, Label, Level, Metadata, Recorder};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
 use parking_lot::Mutex;
 
+use super::durations::Buckets;
+pub use super::durations::Durations;
 use super::queue::Queue;
 
 /// A family of series of kind `T`, told apart by `N` labels.
@@ -117,14 +118,12 @@ families! {
 
 const METADATA: Metadata<'static> = Metadata::new("lsrd", Level::INFO, None);
 
-/// The histograms' buckets in seconds, from one round trip on a LAN to the longest back-off.
-const BUCKETS: [f64; 14] = [
-    0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 15.0, 30.0, 120.0,
-];
-
 /// One router's metrics.
 #[derive(Clone)]
-pub struct Metrics(Arc<PrometheusRecorder>, Arc<Mutex<Extras>>);
+pub struct Metrics {
+    recorder: Arc<PrometheusRecorder>,
+    extras: Arc<Mutex<Extras>>,
+}
 
 /// The counters that the router itself reads, which the recorder does not allow.
 const READABLE: [&str; 3] = [ACTOR_RESTARTS.name, LIMIT_REFUSALS.name, SWITCH_ERRORS.name];
@@ -133,18 +132,19 @@ const READABLE: [&str; 3] = [ACTOR_RESTARTS.name, LIMIT_REFUSALS.name, SWITCH_ER
 #[derive(Default)]
 struct Extras {
     readable: BTreeMap<Key, Arc<AtomicU64>>,
+    histograms: Vec<NamedHistogram>,
     writers: Vec<ExtraFamilies>,
 }
 
+type NamedHistogram = (&'static Family<Histogram, 0>, Arc<Buckets>);
 type ExtraFamilies = Box<dyn Fn(&mut String) + Send + Sync>;
 
 impl Default for Metrics {
     fn default() -> Self {
-        let builder = PrometheusBuilder::new().set_buckets(&BUCKETS);
-        let metrics = Self(
-            Arc::new(builder.expect("there are buckets").build_recorder()),
-            Arc::default(),
-        );
+        let metrics = Self {
+            recorder: Arc::new(PrometheusBuilder::new().build_recorder()),
+            extras: Arc::default(),
+        };
         let version = env!("CARGO_PKG_VERSION");
         metrics.gauge(&BUILD_INFO, [version]).set(1);
         metrics.gauge(&RELOAD_SUCCESSFUL, []).set(1);
@@ -163,18 +163,18 @@ impl Metrics {
         family: &Family<Counter, N>,
         values: [&str; N],
     ) -> Counter {
-        self.0
+        self.recorder
             .describe_counter(family.name.into(), None, family.help.into());
         let key = family.key(values);
         match READABLE.contains(&family.name) {
-            true => Counter::from_arc(self.1.lock().readable.entry(key).or_default().clone()),
-            false => self.0.register_counter(&key, &METADATA),
+            true => Counter::from_arc(self.extras.lock().readable.entry(key).or_default().clone()),
+            false => self.recorder.register_counter(&key, &METADATA),
         }
     }
 
     /// Returns each series of a family in `READABLE`: the value of its first label, and its count.
     pub fn read<const N: usize>(&self, family: &Family<Counter, N>) -> Vec<(Option<String>, u64)> {
-        let extras = self.1.lock();
+        let extras = self.extras.lock();
         let series = (extras.readable.iter()).filter(|(key, _)| key.name() == family.name);
         Vec::from_iter(series.map(|(key, count)| {
             let label = key.labels().next().map(|it| it.value().to_owned());
@@ -191,29 +191,35 @@ impl Metrics {
     }
 
     pub fn gauge<const N: usize>(&self, family: &Family<Gauge, N>, values: [&str; N]) -> Gauge {
-        self.0
+        self.recorder
             .describe_gauge(family.name.into(), None, family.help.into());
-        self.0.register_gauge(&family.key(values), &METADATA)
+        self.recorder.register_gauge(&family.key(values), &METADATA)
     }
 
-    pub fn histogram(&self, family: &Family<Histogram, 0>) -> Durations {
-        (self.0).describe_histogram(family.name.into(), None, family.help.into());
-        Durations {
-            histogram: self.0.register_histogram(&family.key([]), &METADATA),
-            metrics: self.clone(),
-            unsorted: 0,
-        }
+    pub fn histogram(&self, family: &'static Family<Histogram, 0>) -> Durations {
+        let all = &mut self.extras.lock().histograms;
+        let known = all.iter().position(|(other, _)| other.name == family.name);
+        let index = known.unwrap_or_else(|| {
+            all.push((family, Arc::default()));
+            all.len() - 1
+        });
+        Durations::new(all[index].1.clone())
     }
 
     /// Returns all series in Prometheus's text format.
     pub fn render(&self) -> String {
         let dropped = Queue::running().map_or(0, Queue::dropped);
         (self.counter(&LOG_LINES_DROPPED, [])).absolute(dropped as u64);
-        let extras = self.1.lock();
+        let extras = self.extras.lock();
         for (key, count) in &extras.readable {
-            (self.0.register_counter(key, &METADATA)).absolute(count.load(Ordering::Relaxed));
+            (self.recorder.register_counter(key, &METADATA))
+                .absolute(count.load(Ordering::Relaxed));
         }
-        let mut text = self.0.handle().render();
+        let mut text = self.recorder.handle().render();
+        for (family, buckets) in &extras.histograms {
+            family.write_head(&mut text);
+            buckets.write(family.name, &mut text);
+        }
         extras.writers.iter().for_each(|append| append(&mut text));
         text
     }
@@ -222,7 +228,7 @@ impl Metrics {
     /// series: the recorder cannot remove a series, and takes a quarter of a second for the
     /// messages of 1,000 peers.
     pub fn append_to_scrapes(&self, write: impl Fn(&mut String) + Send + Sync + 'static) {
-        self.1.lock().writers.push(Box::new(write));
+        self.extras.lock().writers.push(Box::new(write));
     }
 }
 
@@ -251,26 +257,6 @@ impl<T, const N: usize> Family<T, N> {
         let pairs = self.labels.into_iter().zip(values);
         let labels = pairs.map(|(name, value)| Label::new(name, value.to_owned()));
         Key::from_parts(self.name, labels.collect::<Vec<_>>())
-    }
-}
-
-/// A histogram whose memory is bounded even if nobody scrapes it.
-pub struct Durations {
-    histogram: Histogram,
-    metrics: Metrics,
-    /// The samples since the last upkeep. The exporter keeps each sample until upkeep sorts it into
-    /// a bucket.
-    unsorted: usize,
-}
-
-impl Durations {
-    pub fn record(&mut self, duration: Duration) {
-        self.histogram.record(duration);
-        self.unsorted += 1;
-        if self.unsorted == 4096 {
-            self.unsorted = 0;
-            self.metrics.0.handle().run_upkeep();
-        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! A router's [`metrics`], the metrics of its [`process`], and its [`logging`]. Every layer uses
 //! them.
 
+mod durations;
 pub mod logging;
 pub mod metrics;
 pub mod process;

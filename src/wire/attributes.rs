@@ -41,6 +41,10 @@ impl Attributes {
         }))
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_none()
+    }
+
     pub fn with_mtu(mut self, mtu: u16) -> Self {
         if mtu != UNLIMITED_MTU {
             Arc::make_mut(self.0.get_or_insert_default()).mtu = Some(mtu);
@@ -72,7 +76,14 @@ impl Attributes {
         Self::new(self.hop_count(), self.path_vector().to_vec(), Vec::new())
     }
 
+    #[inline]
     pub(super) fn encode(&self, out: &mut BytesMut) {
+        if !self.is_empty() {
+            self.encode_present(out);
+        }
+    }
+
+    fn encode_present(&self, out: &mut BytesMut) {
         if let Some(count) = self.hop_count() {
             tlv::put(out, tlv::HOP_COUNT, &[count]);
         }

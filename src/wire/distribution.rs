@@ -62,6 +62,7 @@ struct Parameters {
 }
 
 impl Parameters {
+    #[inline(always)]
     fn decode(mut parameters: &[u8]) -> Result<Self, Fault> {
         let mut found = Self::default();
         while let Some(tlv) = Tlv::next(&mut parameters)? {
@@ -70,6 +71,7 @@ impl Parameters {
         Ok(found)
     }
 
+    #[inline]
     fn add(&mut self, tlv: Tlv) -> Result<(), Fault> {
         match tlv.code {
             tlv::FEC if self.fec.is_none() => self.fec = Some(Fec::decode(tlv.value)?),

@@ -48,6 +48,7 @@ impl FecElement {
         }
     }
 
+    #[inline]
     fn decode(input: &mut &[u8]) -> Result<Self, Fault> {
         let [kind] = take(input).ok_or(MALFORMED)?;
         match kind {
@@ -80,17 +81,20 @@ impl FecElement {
         }
     }
 
+    #[inline]
     fn put(self, out: &mut BytesMut) {
-        let mut put = |kind, (family, length, octets): (Family, u8, &[u8])| {
-            out.put_slice(&[kind, 0, family as u8, length]);
-            out.put_slice(octets);
+        let mut put = |kind, length, prefix: Prefix| {
+            out.put_slice(&[kind, 0, prefix.family() as u8, length]);
+            // Writing all octets and taking some back is quicker than a copy of variable size.
+            let (octets, size) = prefix.octets();
+            out.put_slice(&octets);
+            out.truncate(out.len() - octets.len() + size);
         };
         match self {
-            Self::Prefix(prefix) => put(PREFIX, prefix.parts()),
+            Self::Prefix(prefix) => put(PREFIX, prefix.length(), prefix),
             Self::HostAddress(address) => {
                 let host = Prefix::host(address);
-                let (family, bits, octets) = host.parts();
-                put(HOST_ADDRESS, (family, bits / 8, octets))
+                put(HOST_ADDRESS, host.length() / 8, host)
             }
             Self::Wildcard => out.put_u8(WILDCARD),
             Self::TypedWildcard(family) => {
@@ -176,11 +180,16 @@ impl Fec {
         }
     }
 
+    #[inline]
     pub(super) fn decode(mut value: &[u8]) -> Result<Self, Fault> {
         let first = FecElement::decode(&mut value)?;
         if value.is_empty() {
             return Ok(first.into());
         }
+        Self::decode_several(first, value)
+    }
+
+    fn decode_several(first: FecElement, mut value: &[u8]) -> Result<Self, Fault> {
         let mut elements = vec![first];
         loop {
             match elements.last() {
@@ -194,7 +203,9 @@ impl Fec {
 
     pub(super) fn encode(&self, out: &mut BytesMut) {
         tlv::put_with(out, tlv::FEC, |out| {
-            self.iter().for_each(|element| element.put(out))
+            for element in self.iter() {
+                element.put(out);
+            }
         });
     }
 }

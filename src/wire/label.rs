@@ -152,6 +152,7 @@ impl Label {
         Some(Self::new(LabelKind::Atm, word))
     }
 
+    #[inline]
     pub(super) fn decode(tlv: Tlv) -> Result<Self, Fault> {
         let word = tlv.read(take_u32)?;
         let label = match tlv.code {

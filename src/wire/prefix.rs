@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::num::NonZeroU8;
 use std::str::FromStr;
 
@@ -17,10 +17,13 @@ use super::{Family, ParseError};
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema)]
 #[serde(into = "String", try_from = "String")]
 #[schemars(description = "A prefix whose host bits are zero, such as 192.0.2.0/24.")]
+#[repr(Rust, packed(2))]
 pub struct Prefix {
     family: Family,
-    /// The address. An IPv4 address fills the first four octets.
-    octets: [u8; 16],
+    /// The first half of the address, of which an IPv4 address fills the top. Whole words are
+    /// quicker to copy and to compare than octets.
+    high: u64,
+    low: u64,
     length: u8,
 }
 
@@ -33,11 +36,10 @@ pub struct Ipv4Prefix {
 
 impl From<Ipv4Prefix> for Prefix {
     fn from(prefix: Ipv4Prefix) -> Self {
-        let mut octets = [0; 16];
-        octets[..4].copy_from_slice(&prefix.octets);
         Self {
             family: Family::Ipv4,
-            octets,
+            high: u64::from(u32::from_ne_bytes(prefix.octets)) << 32,
+            low: 0,
             length: prefix.length_plus_one.get() - 1,
         }
     }
@@ -45,9 +47,8 @@ impl From<Ipv4Prefix> for Prefix {
 
 impl Prefix {
     pub fn as_ipv4(self) -> Option<Ipv4Prefix> {
-        let [a, b, c, d, ..] = self.octets;
         self.is_ipv4().then(|| Ipv4Prefix {
-            octets: [a, b, c, d],
+            octets: ((self.high >> 32) as u32).to_ne_bytes(),
             length_plus_one: NonZeroU8::MIN.saturating_add(self.length),
         })
     }
@@ -59,7 +60,7 @@ impl Prefix {
     pub fn net(self) -> IpNet {
         let address = match self.family {
             Family::Ipv4 => IpAddr::V4(Ipv4Addr::from_bits((self.bits() >> 96) as u32)),
-            Family::Ipv6 => IpAddr::from(self.octets),
+            Family::Ipv6 => IpAddr::V6(Ipv6Addr::from_bits(self.bits())),
         };
         IpNet::new_assert(address, self.length)
     }
@@ -114,22 +115,25 @@ impl Prefix {
     /// `bits` holds the address from its top; `length` must suit the family.
     fn new(family: Family, bits: u128, length: u8) -> Self {
         let host_bits = u128::MAX.checked_shr(length.into()).unwrap_or(0);
+        let network = bits & !host_bits;
         Self {
             family,
-            octets: (bits & !host_bits).to_be_bytes(),
+            high: (network >> 64) as u64,
+            low: network as u64,
             length,
         }
     }
 
     fn bits(self) -> u128 {
-        u128::from_be_bytes(self.octets)
+        u128::from(self.high) << 64 | u128::from(self.low)
     }
 
     /// Returns two words for hashing. An IPv4 prefix lies wholly in the first word.
     fn words(self) -> (u64, u64) {
-        let bits = self.bits();
-        let high = ((bits >> 64) as u64).rotate_left(32) ^ u64::from(self.length) << 56;
-        (high, bits as u64)
+        (
+            self.high.rotate_left(32) ^ u64::from(self.length) << 56,
+            self.low,
+        )
     }
 
     /// Takes a prefix of `length` bits, padded to whole octets, from the front of `input`.
@@ -138,15 +142,23 @@ impl Prefix {
         if size > family.address_size() {
             return None;
         }
-        let mut octets = [0; 16];
-        octets[..size].copy_from_slice(input.split_off(..size)?);
-        Some(Self::new(family, u128::from_be_bytes(octets), length))
+        let octets = input.split_off(..size)?.iter();
+        let bits = octets.fold(0, |bits, &octet| bits << 8 | u128::from(octet));
+        Some(Self::new(
+            family,
+            bits.unbounded_shl(128 - 8 * size as u32),
+            length,
+        ))
     }
 
-    /// The family, the length in bits, and the octets that the length covers.
-    pub fn parts(&self) -> (Family, u8, &[u8]) {
-        let size = usize::from(self.length.div_ceil(8));
-        (self.family, self.length, &self.octets[..size])
+    /// The length in bits.
+    pub fn length(self) -> u8 {
+        self.length
+    }
+
+    /// Returns the address, left-aligned, and how many of its octets the length covers.
+    pub fn octets(self) -> ([u8; 16], usize) {
+        (self.bits().to_be_bytes(), self.length.div_ceil(8).into())
     }
 }
 

@@ -168,6 +168,7 @@ pub(super) fn skip_all(mut parameters: &[u8]) -> Result<(), Fault> {
 }
 
 /// Appends `head`, a length, and what `value` writes. Messages are framed in the same way.
+#[inline]
 pub(super) fn put_with(out: &mut BytesMut, head: u16, value: impl FnOnce(&mut BytesMut)) {
     let start = out.len();
     out.put_u32(u32::from(head) << 16);
@@ -180,7 +181,7 @@ pub(super) fn put(out: &mut BytesMut, head: u16, value: &[u8]) {
 }
 
 pub(super) fn put_u32(out: &mut BytesMut, head: u16, value: u32) {
-    put(out, head, &value.to_be_bytes());
+    out.put_u64(u64::from(head) << 48 | 4 << 32 | u64::from(value));
 }
 
 /// Makes the TLV, message or PDU at `start` reach to the end of `out`.

@@ -80,6 +80,7 @@ impl<A> Address<A> {
     }
 
     /// Queues `message`. If the actor stops before delivery, the registry disposes of the message.
+    #[inline(always)]
     pub fn do_send<M, C: LightContext>(self, message: M, ctx: &mut C)
     where
         A: Actor<Context = C> + Handler<M>,
@@ -89,6 +90,7 @@ impl<A> Address<A> {
     }
 
     /// Queues `message` ahead of all others, so that it is delivered next.
+    #[inline(always)]
     pub fn send_next<M, C: LightContext>(self, message: M, ctx: &mut C)
     where
         A: Actor<Context = C> + Handler<M>,
@@ -111,6 +113,7 @@ impl<A> Copy for Address<A> {}
 pub struct Recipient<M>(ActorId, PhantomData<M>);
 
 impl<M> Recipient<M> {
+    #[inline(always)]
     pub fn do_send<C: LightContext>(self, message: M, ctx: &mut C)
     where
         M: Into<C::AnyMessage>,

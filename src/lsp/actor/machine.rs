@@ -100,10 +100,12 @@ macro_rules! states {
     };
 }
 
-/// Declares `receive`, which passes a queued message to the actor's `Handler` for it.
+/// Declares `receive`, which passes a queued message to the actor's `Handler` for it. Each call
+/// on the way is inlined, so that the message is not copied from one to the next.
 macro_rules! receives {
     ($actor:ident: $($message:ident),* $(,)?) => {
         impl $actor {
+            #[inline(always)]
             pub fn receive(&mut self, message: AnyMessage, ctx: &mut Context) {
                 match message {
                     $(AnyMessage::$message(message) => actix::Handler::handle(self, message, ctx),)*
@@ -122,6 +124,7 @@ macro_rules! receives {
 macro_rules! machine {
     ($block:ident is $name:ident, events [$($event:ident),* $(,)?]) => {
         #[allow(dead_code, reason = "a machine may need only the kind of an event, not its fields")]
+        #[repr(u64)]
         enum Event {
             $($event($event)),*
         }
@@ -129,6 +132,7 @@ macro_rules! machine {
         $(impl actix::Handler<$event> for $block {
             type Result = ();
 
+            #[inline(always)]
             fn handle(&mut self, message: $event, ctx: &mut Context) {
                 self.step(Event::$event(message), ctx);
             }

@@ -49,16 +49,19 @@ impl<M, B> Queue<M, B> {
         ActorId(self.last_id)
     }
 
+    #[inline(always)]
     pub(super) fn add_block(&mut self, block: B) -> ActorId {
         let id = self.fresh_id();
         self.spawned.push_back((id, block));
         id
     }
 
+    #[inline(always)]
     pub(super) fn push_back(&mut self, to: ActorId, message: M) {
         self.messages.push_back((to, message));
     }
 
+    #[inline(always)]
     pub(super) fn push_front(&mut self, to: ActorId, message: M) {
         self.messages.push_front((to, message));
     }
@@ -74,6 +77,7 @@ impl<M, B> Queue<M, B> {
     }
 
     /// Takes the next message, and makes its receiver the running actor.
+    #[inline(always)]
     pub fn next_message(&mut self) -> Option<(ActorId, M)> {
         let (to, message) = self.messages.pop_front()?;
         (self.running, self.state) = (to, ActorState::Running);
@@ -81,6 +85,7 @@ impl<M, B> Queue<M, B> {
     }
 
     /// Takes the next block that has yet to start, and makes it the running actor.
+    #[inline(always)]
     pub fn next_spawned(&mut self) -> Option<(ActorId, B)> {
         let (id, block) = self.spawned.pop_front()?;
         (self.running, self.state) = (id, ActorState::Running);

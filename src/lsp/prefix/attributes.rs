@@ -55,6 +55,7 @@ impl Path {
 }
 
 /// Returns the part of an entry that sends to `hop` with `label`.
+#[inline(always)]
 pub fn out<'a>(hop: &'a PeerHop, label: Label, attributes: &Attributes) -> Out<'a> {
     let hops = attributes
         .hop_count()
@@ -71,6 +72,7 @@ pub fn out<'a>(hop: &'a PeerHop, label: Label, attributes: &Attributes) -> Out<'
 
 /// Joins equal-cost next hops into one entry. A route has one MTU for all its next hops. So if any
 /// LSP is narrower than its first link, all get the smallest MTU (RFC 3988 2.3).
+#[inline(always)]
 pub fn equal_cost<'a>(ways: impl Iterator<Item = (&'a PeerHop, Out<'a>)> + Clone) -> Forwarding {
     let mut mtu = UNLIMITED_MTU;
     if ways.clone().any(|(_, out)| out.mtu != UNLIMITED_MTU) {
@@ -161,7 +163,15 @@ impl LoopRules {
     /// Prepares the attributes of a Mapping (RFC 5036 A.2.8). With loop detection a transit LSR
     /// always sends a path vector, as 2.8.2 allows. So the result depends on `path` alone, and
     /// upstream needs a new Mapping exactly when the result changes.
+    #[inline]
     pub fn for_mapping(&self, path: &Path, to: Option<&Peer>) -> Result<Attributes, Loop> {
+        match self.detect || is_on_circuit(to) || !path.attributes.is_empty() {
+            true => self.with_one_more_hop(path, to),
+            false => Ok(Attributes::default()), // PMpA.4
+        }
+    }
+
+    fn with_one_more_hop(&self, path: &Path, to: Option<&Peer>) -> Result<Attributes, Loop> {
         let onto_circuit = is_on_circuit(to);
         let received = &path.attributes;
         let from_frames = path.forwarding.is_labelled() && !path.is_on_circuits();

@@ -67,6 +67,7 @@ macro_rules! blocks {
             }
 
             /// Has the block handle one message, and returns false if the block has stopped.
+            #[inline(always)]
             pub fn deliver(&mut self, id: ActorId, message: AnyMessage, ctx: &mut Context) -> bool {
                 match ctx.tracer.is_on() {
                     true => trace::deliver(self, id, message, ctx),
@@ -75,6 +76,7 @@ macro_rules! blocks {
             }
 
             /// Does the work of `deliver`, without a trace.
+            #[inline(always)]
             pub fn handle(&mut self, id: ActorId, message: AnyMessage, ctx: &mut Context) -> bool {
                 match self {
                     $(Self::$variant(block) => {
@@ -112,6 +114,7 @@ macro_rules! roles {
         impl<M: Message<Result = ()>> Handler<M> for $role where $($block: Handler<M>),+ {
             type Result = ();
 
+            #[inline(always)]
             fn handle(&mut self, _: M, _: &mut Context) {
                 match *self {}
             }
@@ -142,6 +145,7 @@ roles! {
     AnyTrigger: IngressTrigger, non_merge::Trigger;
 }
 
+#[inline(always)]
 fn deliver<M: Machine + Actor<Context = Context>>(
     block: &mut M,
     receive: impl FnOnce(&mut M, AnyMessage, &mut Context),

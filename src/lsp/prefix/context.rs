@@ -77,6 +77,7 @@ impl Context {
     }
 
     /// Names the FEC whose registry is about to run.
+    #[inline]
     pub fn select(&mut self, fec_id: FecId, prefix: Prefix) {
         (self.fec_id, self.prefix) = (fec_id, prefix);
         self.tracer.select(prefix);
@@ -113,6 +114,7 @@ impl Context {
     }
 
     /// Prepares to send an LDP message about the current FEC.
+    #[inline]
     pub fn to(&mut self, session: SessionId) -> Sender<'_> {
         Sender {
             session,

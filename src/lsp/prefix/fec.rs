@@ -13,10 +13,12 @@ use super::requests::PendingRequests;
 use super::route::{Match, ResolvedRoute};
 use super::shared_label::{RetiredLabels, SharedLabel, platform_label};
 use crate::lsp::services::{Epoch, Peers, Timer, TimerOwner, Timers};
+use crate::runtime::push_and_prefetch;
 use crate::switch::{Entry, Forwarding, LocalLabel, Operation};
 use crate::wire::{Label, Prefix};
 
 /// Returns the operation that writes an entry, or removes it if `to` leads nowhere.
+#[inline(always)]
 pub fn connect(fec: Prefix, from: Option<LocalLabel>, to: Forwarding) -> Operation {
     Operation::Connect(Entry { fec, from, to })
 }
@@ -136,6 +138,7 @@ impl Fec {
     }
 
     /// Replaces the out set, and returns the old out set.
+    #[inline(always)]
     pub fn set_out_set(&mut self, out_set: Path) -> Path {
         self.is_outdated |= self.out_set.forwarding != out_set.forwarding;
         std::mem::replace(&mut self.out_set, out_set)
@@ -212,18 +215,22 @@ impl Fec {
         let released = self.shared_label.take_if_released();
         let is_used = self.shared_label.users() > 0 && !self.shared_path().leads_nowhere();
         if std::mem::take(&mut self.is_outdated) || is_used != self.is_switching {
-            let imposed = self.imposition().cloned();
-            let switched = is_used.then(|| self.shared_path().forwarding.clone());
-            for (from, to, is_present) in [
-                (None, imposed, &mut self.is_imposing),
-                (label, switched, &mut self.is_switching),
-            ] {
-                if std::mem::replace(is_present, to.is_some()) || to.is_some() {
-                    operations.push(connect(fec, from, to.unwrap_or_default()));
+            let imposed = self.imposition();
+            let switched = is_used.then(|| &self.shared_path().forwarding);
+            let mut write = |from, to: Option<&Forwarding>, is_present| match to {
+                Some(to) => push_and_prefetch(operations, connect(fec, from, to.clone())),
+                None if is_present => {
+                    push_and_prefetch(operations, connect(fec, from, Forwarding::Nowhere))
                 }
-            }
+                None => {}
+            };
+            write(None, imposed, self.is_imposing);
+            write(label, switched, self.is_switching);
+            (self.is_imposing, self.is_switching) = (imposed.is_some(), is_used);
         }
-        operations.extend(released.map(Operation::Free));
+        if let Some(label) = released {
+            operations.push(Operation::Free(label));
+        }
     }
 
     pub fn count_unconnected_labels(&mut self, change: i32) {

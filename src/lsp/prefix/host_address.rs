@@ -15,9 +15,14 @@ pub enum Direction {
 pub struct HostAddressPeers(Vec<(SessionId, Direction)>);
 
 impl HostAddressPeers {
+    pub fn contains(&self, peer: (SessionId, Direction)) -> bool {
+        self.0.contains(&peer)
+    }
+
     /// Returns the element by which this peer last named `fec`.
+    #[inline]
     pub fn element(&self, fec: Prefix, peer: (SessionId, Direction)) -> FecElement {
-        match self.0.contains(&peer) {
+        match self.contains(peer) {
             true => FecElement::HostAddress(fec.net().addr()),
             false => fec.into(),
         }

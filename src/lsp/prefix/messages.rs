@@ -38,7 +38,9 @@ macro_rules! messages {
             $($message),*
         }
 
-        /// Any of the messages, as it waits in the queue.
+        /// Any of the messages, as it waits in the queue. With a tag of one byte, each move of a
+        /// message would be a series of unaligned copies, at which the processor stalls.
+        #[repr(u64)]
         pub enum AnyMessage {
             $($message($message)),*
         }

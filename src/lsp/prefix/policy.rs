@@ -55,6 +55,7 @@ impl Policy {
 
     /// Whether this peer may have our label for `fec`. Its session must carry the family
     /// (RFC 7552 7.2), its labelled packets must be able to reach us, and the filters must agree.
+    #[inline]
     pub fn gives(&self, peer: &Peer, fec: Prefix, peers: &Peers) -> bool {
         let is_permitted =
             || self.config.policy.allocate.permits(fec) && self.config.advertises(peer.id.lsr, fec);
@@ -88,6 +89,7 @@ impl Policy {
     }
 
     /// Returns the attributes of a Mapping to this peer, for an LSP that continues by `path`.
+    #[inline]
     pub fn attributes(
         &self,
         path: &Path,

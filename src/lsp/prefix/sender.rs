@@ -21,11 +21,13 @@ pub struct Sender<'a> {
 }
 
 impl Sender<'_> {
+    #[inline]
     fn element(&self, direction: Direction) -> FecElement {
         (self.fec.host_address()).element(self.prefix, (self.session, direction))
     }
 
     /// An unsolicited peer gets the Host Address element only in a reply to its request.
+    #[inline]
     fn upstream_element(&self, is_reply: bool) -> FecElement {
         match self.element(Direction::Upstream) {
             FecElement::HostAddress(_) if !is_reply && self.is_unsolicited() => self.prefix.into(),
@@ -47,11 +49,13 @@ impl Sender<'_> {
         self
     }
 
+    #[inline(always)]
     fn send(mut self, body: Body) {
         self.trace(&body);
         self.services.outbox.send(self.session, body);
     }
 
+    #[inline]
     pub fn mapping(self, label: Label, request_id: Option<u32>, attributes: Attributes) {
         let fec = self.upstream_element(request_id.is_some()).into();
         self.send(Body::Mapping(Mapping {

@@ -71,6 +71,7 @@ impl BlockStats {
         &mut self.series[index(machine, state)]
     }
 
+    #[inline]
     pub fn count(&mut self, machine: MachineName, state: StateName, change: i32) {
         self.series(machine, state).blocks.1 += change;
     }
@@ -79,6 +80,7 @@ impl BlockStats {
         self.running = Some((block, state));
     }
 
+    #[inline]
     pub fn end_event(&mut self, machine: MachineName, event: EventName, to: StateName) {
         let Some((block, from)) = self.running else {
             return;
@@ -108,5 +110,7 @@ impl BlockStats {
             }
         }
         self.unpublished.clear();
+        self.set_ups.publish();
+        self.repairs.publish();
     }
 }

@@ -34,6 +34,8 @@ mod block_stats;
 
 mod stopwatch;
 
+mod sent_attributes;
+
 use std::sync::Arc;
 
 pub use self::block_stats::{BlockStats, MachineInfo};
@@ -43,12 +45,13 @@ pub use self::epochs::Epoch;
 pub use self::fec_id::{FecId, FecKind, Partition};
 pub use self::labels::{Labels, quarantine};
 pub use self::last_refusals::{LastRefusals, Refusal};
-pub use self::outbox::{Outbox, Output, Signal, shard_of_request};
+pub use self::outbox::{Outbox, Output, Signal, batch_size, shard_of_request};
 pub use self::peer::{Link, Peer, SessionId};
 pub use self::peers::Peers;
 pub use self::quotas::{LimitHit, Quotas};
+pub use self::sent_attributes::{Sent, SentAttributes};
 pub use self::stopwatch::Stopwatch;
-pub use self::timers::{RetryTimeout, Tick, Timer, TimerOwner, Timers};
+pub use self::timers::{RetryTimeout, ShortTick, Tick, Timer, TimerOwner, Timers};
 use crate::config::Config;
 use crate::switch::{Allocator, Operation};
 use crate::telemetry::Metrics;
@@ -64,6 +67,7 @@ pub struct Services {
     pub quotas: Quotas,
     discards: Discards,
     pub last_refusals: LastRefusals,
+    pub sent_attributes: SentAttributes,
     pub stats: BlockStats,
 }
 
@@ -84,6 +88,7 @@ impl Services {
             quotas: Quotas::new(config.clone(), metrics),
             discards: Discards::default(),
             last_refusals: LastRefusals::default(),
+            sent_attributes: SentAttributes::default(),
             stats: BlockStats::new(machines, metrics),
         }
     }

@@ -6,10 +6,21 @@ use rustc_hash::FxHashMap;
 
 use super::fec_id::{FecId, Partition};
 use super::peer::SessionId;
+use crate::runtime::push_and_prefetch;
 use crate::wire::{Body, Family, Message, Request};
 
 /// This bit is set in the IDs of our Label Requests. Sessions give other messages lower IDs.
 const REQUEST_BIT: u32 = 1 << 31;
+
+const LARGEST_BATCH: usize = 512;
+const SMALLEST_BATCH: usize = 64;
+const LARGEST_OUTPUT: usize = 32_768;
+
+/// Returns how many FECs a batch should have. Each may cause a message to every session. A write
+/// to a socket costs as much as a hundred messages, so batches shrink only to bound the memory.
+pub fn batch_size(sessions: usize) -> usize {
+    (LARGEST_OUTPUT / sessions.max(1)).clamp(SMALLEST_BATCH, LARGEST_BATCH)
+}
 
 /// A Notification names no FEC, so the ID of a request tells which shard made it.
 pub fn shard_of_request(id: u32, shards: usize) -> usize {
@@ -39,6 +50,8 @@ pub struct Output {
 pub struct Outbox {
     output: Output,
     count: usize,
+    /// How many messages each session had in the last batch, and so probably has in the next.
+    last_average: usize,
     open_requests: FxHashMap<u32, FecId>,
     next_request: u32,
     partition: Partition,
@@ -49,6 +62,7 @@ impl Outbox {
         Self {
             output: Output::default(),
             count: 0,
+            last_average: 0,
             open_requests: FxHashMap::default(),
             next_request: partition.number as u32,
             partition,
@@ -60,13 +74,15 @@ impl Outbox {
     }
 
     pub fn take(&mut self) -> Output {
-        self.count = 0;
+        let sessions = self.output.messages.len().max(1);
+        self.last_average = (std::mem::take(&mut self.count).div_ceil(sessions)).min(LARGEST_BATCH);
         self.open_requests
             .shrink_to(4 * self.open_requests.len() + 4096);
         std::mem::take(&mut self.output)
     }
 
     /// Queues a message without an ID. The session assigns the ID.
+    #[inline(always)]
     pub fn send(&mut self, session: SessionId, body: Body) {
         self.push(session, body.into());
     }
@@ -80,10 +96,12 @@ impl Outbox {
         }
     }
 
+    #[inline(always)]
     fn push(&mut self, session: SessionId, message: Message) {
         self.count += 1;
-        let messages = self.output.messages.entry(session).or_default();
-        messages.push(message);
+        let messages = self.output.messages.entry(session);
+        let messages = messages.or_insert_with(|| Vec::with_capacity(self.last_average));
+        push_and_prefetch(messages, message);
     }
 
     pub fn signal(&mut self, session: SessionId, signal: Signal) {

@@ -1,26 +1,22 @@
 //! How long an LSP takes to be set up or repaired.
 
-use std::time::Duration;
-
 use super::block_stats::BlockStats;
-use super::timers::Tick;
+use super::timers::{ShortTick, Tick};
 
-/// Milliseconds on the shard's clock. Four bytes without alignment fit in the padding of a block.
-type Start = [u8; 4];
-
+/// Each variant holds its start.
 #[derive(Clone, Copy, Debug, Default)]
 pub enum Stopwatch {
     #[default]
     Stopped,
-    SetUp(Start),
-    Repair(Start),
+    SetUp(ShortTick),
+    Repair(ShortTick),
 }
 
 impl Stopwatch {
     /// A stopwatch that is running keeps its start, since the LSP has been waiting all the while.
-    pub fn start(&mut self, phase: fn(Start) -> Self, now: Tick) {
+    pub fn start(&mut self, phase: fn(ShortTick) -> Self, now: Tick) {
         if matches!(self, Self::Stopped) {
-            *self = phase(milliseconds(now).to_ne_bytes());
+            *self = phase(now.into());
         }
     }
 
@@ -30,11 +26,6 @@ impl Stopwatch {
             Self::SetUp(began) => (&mut stats.set_ups, began),
             Self::Repair(began) => (&mut stats.repairs, began),
         };
-        let elapsed = milliseconds(now).wrapping_sub(u32::from_ne_bytes(began));
-        histogram.record(Duration::from_millis(elapsed.into()));
+        histogram.record(began.milliseconds_until(now));
     }
-}
-
-fn milliseconds(now: Tick) -> u32 {
-    now.since(Tick::START).as_millis() as u32
 }

@@ -32,6 +32,23 @@ impl Add<Duration> for Tick {
     }
 }
 
+/// A `Tick` in four bytes without alignment, which fit in the padding of a block. It measures up to
+/// 49 days, and then starts again from zero.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct ShortTick([u8; 4]);
+
+impl ShortTick {
+    pub fn milliseconds_until(self, now: Tick) -> u32 {
+        (now.0.get() as u32).wrapping_sub(u32::from_ne_bytes(self.0))
+    }
+}
+
+impl From<Tick> for ShortTick {
+    fn from(tick: Tick) -> Self {
+        Self((tick.0.get() as u32).to_ne_bytes())
+    }
+}
+
 /// Tells an actor that its timer has run out.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, actix::Message)]
 #[rtype(result = "()")]

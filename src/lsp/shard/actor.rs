@@ -32,7 +32,7 @@ use crate::switch::{
 use crate::telemetry::metrics::{FECS, QUEUE_DEPTH, Share, TIMERS};
 use crate::wire::{Body, Prefix, PwKey, RestartTimers};
 
-const CHUNKS_IN_FLIGHT: usize = 8;
+const CHUNKS_IN_FLIGHT: usize = 4;
 
 /// The operator's command to start an LSP here, or to end it if `pinned` is None. A pinned LSP
 /// keeps its path when the route changes. The answer says whether an LSP was configured before.
@@ -164,7 +164,8 @@ impl Shard {
         services.end_batch();
         self.fecs.pseudowires.flush(services);
         pending.output = services.outbox.take();
-        let operations = std::mem::take(&mut services.operations);
+        let next = Vec::with_capacity(services.operations.len());
+        let operations = std::mem::replace(&mut services.operations, next);
         if operations.is_empty() && self.unconfirmed.is_empty() {
             self.transmit(pending);
         } else {

@@ -17,17 +17,12 @@ use tokio_util::sync::PollSemaphore;
 use super::actor::Shard;
 use super::handle::{LabelLease, ShardHandle};
 use super::messages::{AwaitSweep, Batch, SetFamilies, Suspend, Transmit, Wildcard};
-use crate::lsp::services::{SessionId, Signal, shard_of_request};
+use crate::lsp::services::{SessionId, Signal, batch_size, shard_of_request};
+use crate::runtime::push_and_prefetch;
 use crate::telemetry::metrics::Share;
 use crate::wire::{
     Attributes, Body, Families, Family, FecElement, Mapping, Message, Release, Request, StatusCode,
 };
-
-const LARGEST_BATCH: usize = 512;
-/// One received Mapping may cause a Mapping to every session. To keep a batch's output near this
-/// many messages, batches are smaller when there are many sessions.
-const LARGEST_OUTPUT: usize = 16_384;
-const SMALLEST_BATCH: usize = 64;
 
 /// The messages that wait to be sent to one shard.
 struct ShardBatch {
@@ -60,6 +55,8 @@ pub struct ShardSender {
     lease: Arc<LabelLease>,
     batches: Vec<ShardBatch>,
     senders: Arc<()>,
+    /// The size of a full batch, for the number of senders at the last flush.
+    batch_size: usize,
     queued: Gauge,
     /// Whether the batch ends with a wildcard for pseudowires. Each may cause a message for every
     /// pseudowire, so it gets a permit of its own.
@@ -96,6 +93,7 @@ impl ShardSender {
             batches: handles.iter().map(batch).collect(),
             lease: Arc::new(LabelLease { session, handles }),
             queued,
+            batch_size: batch_size(Arc::strong_count(&senders)),
             senders,
             must_flush: false,
             wildcard: None,
@@ -112,7 +110,11 @@ impl ShardSender {
     /// typed wildcard Request to `advertise` instead.
     pub fn push(&mut self, message: Message) {
         let element = match &message.body {
-            Body::Mapping(mapping) => return self.push_mapping(message.id, mapping),
+            Body::Mapping(mapping)
+                if mapping.fec.iter().len() > 1 || self.held_requests.is_some() =>
+            {
+                return self.push_mapping(message.id, mapping);
+            }
             Body::Notification(notification) if notification.ended_family().is_none() => {
                 let request = notification.request_id;
                 self.note_resources(notification.status.code);
@@ -169,10 +171,11 @@ impl ShardSender {
         }
     }
 
+    #[inline(always)]
     fn push_for(&mut self, element: FecElement, message: Message) {
         if let Some(prefix) = element.prefix() {
             let batch = prefix.shard(self.batches.len());
-            self.batches[batch].messages.push(message);
+            push_and_prefetch(&mut self.batches[batch].messages, message);
         }
     }
 
@@ -193,9 +196,7 @@ impl ShardSender {
 
     /// Whether the batch is full. The caller must then flush before it pushes again.
     pub fn is_full(&self) -> bool {
-        let size = LARGEST_OUTPUT / Arc::strong_count(&self.senders);
-        let full =
-            |batch: &ShardBatch| batch.messages.len() >= size.clamp(SMALLEST_BATCH, LARGEST_BATCH);
+        let full = |batch: &ShardBatch| batch.messages.len() >= self.batch_size;
         self.must_flush
             || self.wildcard.is_some()
             || self.pending_wildcard.is_some()
@@ -204,6 +205,7 @@ impl ShardSender {
 
     /// Sends the batches to the shards. No later message overtakes a wildcard, which would undo it.
     pub fn poll_flush(&mut self, task: &mut task::Context) -> Poll<()> {
+        self.batch_size = batch_size(Arc::strong_count(&self.senders));
         let batches = self.batches.iter_mut();
         for batch in batches.filter(|batch| !batch.messages.is_empty()) {
             if let Some(permit) = ready!(batch.permits.poll_acquire(task)) {

@@ -554,6 +554,8 @@ impl Bench {
         let open = (1..1000)
             .filter(|&n| (self.fecs.ctx.services.outbox.fec_of_request(text::our(n))).is_some());
         left.extend(open.map(|number| format!("request #{number}")));
+        let attributes = self.fecs.ctx.services.sent_attributes.len();
+        left.extend((attributes > 0).then(|| format!("{attributes} sent attributes")));
         let gauges = [
             "lsrd_labels_in_use",
             "lsrd_control_blocks",

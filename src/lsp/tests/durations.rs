@@ -6,7 +6,8 @@ use super::bench::Bench;
 use super::text::fec;
 
 /// Returns the count and the sum of the set-up histogram, and then those of the repair histogram.
-fn measured(bench: &Bench) -> [f64; 4] {
+fn measured(bench: &mut Bench) -> [f64; 4] {
+    bench.fecs.ctx.services.end_batch();
     let text = bench.metrics.render();
     let series = [
         "setup_duration_seconds_count",
@@ -41,18 +42,18 @@ fn each_mode_times_a_set_up_and_a_repair_once() {
         ["up", "down", "down2"]
             .into_iter()
             .for_each(|peer| bench.join(peer, None));
-        assert_eq!(measured(&bench), [0.0; 4]);
+        assert_eq!(measured(&mut bench), [0.0; 4]);
 
         bench.set_route(fec(), &["down"]);
         bench.receive("up", "request #7");
         bench.wait(Duration::from_millis(250));
         bench.receive("down", &answer(1));
-        assert_eq!(measured(&bench), [1.0, 0.25, 0.0, 0.0], "{settings}");
+        assert_eq!(measured(&mut bench), [1.0, 0.25, 0.0, 0.0], "{settings}");
 
         bench.set_route(fec(), &["down2"]);
         bench.wait(Duration::from_secs(3));
         bench.receive("down2", &answer(2));
         bench.receive("down2", &answer(2));
-        assert_eq!(measured(&bench), [1.0, 0.25, 1.0, 3.0], "{settings}");
+        assert_eq!(measured(&mut bench), [1.0, 0.25, 1.0, 3.0], "{settings}");
     }
 }

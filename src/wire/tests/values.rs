@@ -7,6 +7,7 @@ use super::*;
 #[test]
 fn what_is_kept_by_the_million_is_small() {
     assert_eq!(size_of::<Option<Prefix>>(), 18);
+    assert_eq!(size_of::<Option<Ipv4Prefix>>(), 5);
     assert_eq!(size_of::<Option<Label>>(), 4);
     assert_eq!(size_of::<Attributes>(), size_of::<usize>());
     assert!(size_of::<Message>() <= 64, "{}", size_of::<Message>());

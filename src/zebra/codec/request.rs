@@ -196,13 +196,13 @@ impl Writer<'_> {
     fn route(&mut self, kind: LabelType, prefix: Prefix, owner: Owner, hop_count: usize) {
         self.out.put_slice(&[LABELS_NAME_A_ROUTE, kind as u8]);
         self.out.put_u32(UNUSABLE_LABEL);
-        let (family, length, octets) = prefix.parts();
-        self.out.put_u16(match family {
+        self.out.put_u16(match prefix.family() {
             Family::Ipv4 => libc::AF_INET as u16,
             Family::Ipv6 => libc::AF_INET6 as u16,
         });
-        self.out.put_u8(length);
-        self.out.put_slice(octets);
+        self.out.put_u8(prefix.length());
+        let (octets, size) = prefix.octets();
+        self.out.put_slice(&octets[..size]);
         self.out.put_u8(owner.protocol);
         self.out.put_u16(owner.instance);
         self.out.put_u16(hop_count as u16);

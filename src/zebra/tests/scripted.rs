@@ -67,9 +67,9 @@ pub fn route_body(dialect: Dialect, prefix: Prefix, owner: Owner, hops: &[Hop]) 
     let mut body = vec![owner.protocol];
     body.put_u16(owner.instance);
     body.put_u64(0x17);
-    let (_, length, octets) = prefix.parts();
+    let (length, (octets, size)) = (prefix.length(), prefix.octets());
     body.extend([1, if prefix.is_ipv4() { 2 } else { 10 }, length]);
-    body.extend(octets);
+    body.extend(&octets[..size]);
     body.put_u16(hops.len() as u16);
     for hop in hops {
         body.put_u32(0);

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use crate::lsp::prefix::prelude::*;
+use crate::lsp::services::ShortTick;
 
 /// The longest wait is this many times `request-backoff`.
 const LONGEST_WAIT: u32 = 8;
@@ -19,14 +20,14 @@ pub struct Backoff {
     slow_failures: u8,
     /// The failures whose waits start at `SHORT_WAIT`.
     fast_failures: u8,
-    bound_since: Option<Tick>,
+    bound_since: Option<ShortTick>,
 }
 
 impl Backoff {
     /// Notes when the label came. Only a binding that lasts clears the count of failures, because a
     /// peer with independent control maps first, and withdraws when it finds that it has no route.
     pub fn note_binding(&mut self, ctx: &Context) {
-        self.bound_since.get_or_insert(ctx.now());
+        self.bound_since.get_or_insert(ctx.now().into());
     }
 
     pub fn has_failed(&self) -> bool {
@@ -36,7 +37,8 @@ impl Backoff {
     /// Counts a failure, and returns when to ask again: at once the first time.
     pub fn note_failure(&mut self, cause: Cause, ctx: &Context) -> Tick {
         let (now, base) = (ctx.now(), ctx.config().timers.request_backoff);
-        let lasted = self.bound_since.take().map(|since| now.since(since));
+        let lasted = self.bound_since.take().map(|it| it.milliseconds_until(now));
+        let lasted = lasted.map(|milliseconds| Duration::from_millis(milliseconds.into()));
         if lasted >= Some(base) {
             self.slow_failures = 0;
         }

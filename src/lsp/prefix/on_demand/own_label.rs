@@ -12,10 +12,11 @@ enum State {
     Withdrawn,
 }
 
-#[derive(Clone, getset::CopyGetters)]
+/// The fields of the `LocalLabel` stand apart, so that the state fits beside them.
+#[derive(Clone)]
 pub struct OwnLabel {
-    #[getset(get_copy = "pub")]
-    local: LocalLabel,
+    space: u16,
+    label: Label,
     state: State,
 }
 
@@ -25,14 +26,27 @@ impl OwnLabel {
         let space = ctx.peers().space_of(session);
         let label = (ctx.services.labels).take(space, ctx.prefix().into(), session)?;
         ctx.fec.count_unconnected_labels(1);
-        let (local, state) = (LocalLabel { space, label }, State::Unconnected);
-        Some(Self { local, state })
+        let state = State::Unconnected;
+        Some(Self {
+            space,
+            label,
+            state,
+        })
     }
 
     /// Wraps a label that a peer still holds, although it has been sent a Withdraw.
-    pub fn withdrawn(local: LocalLabel) -> Self {
+    pub fn withdrawn(LocalLabel { space, label }: LocalLabel) -> Self {
         let state = State::Withdrawn;
-        Self { local, state }
+        Self {
+            space,
+            label,
+            state,
+        }
+    }
+
+    pub fn local(&self) -> LocalLabel {
+        let (space, label) = (self.space, self.label);
+        LocalLabel { space, label }
     }
 
     pub fn connect(&mut self, to: &Forwarding, ctx: &mut Context) {
@@ -49,7 +63,7 @@ impl OwnLabel {
 
     pub fn free(mut self, ctx: &mut Context) {
         self.withdraw(ctx);
-        ctx.services.operations.push(Operation::Free(self.local));
+        ctx.services.operations.push(Operation::Free(self.local()));
     }
 
     fn change(&mut self, new: State, to: &Forwarding, ctx: &mut Context) {
@@ -57,7 +71,7 @@ impl OwnLabel {
         let count = |state| i32::from(state == State::Unconnected);
         ctx.fec.count_unconnected_labels(count(new) - count(old));
         if old == State::Connected || new == State::Connected {
-            let entry = connect(ctx.prefix(), Some(self.local), to.clone());
+            let entry = connect(ctx.prefix(), Some(self.local()), to.clone());
             ctx.services.operations.push(entry);
         }
     }

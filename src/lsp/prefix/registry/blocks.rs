@@ -78,6 +78,7 @@ impl Blocks {
     }
 
     /// Has a block handle a message, or returns the message if the block has stopped.
+    #[inline(always)]
     pub fn deliver(
         &mut self,
         to: ActorId,
@@ -113,6 +114,12 @@ impl Blocks {
         }
         let spawned = std::iter::from_fn(|| ctx.queue().next_spawned());
         let all = (std::mem::take(&mut self.0).into_vec().into_iter()).chain(spawned);
-        all.map(|(_, block)| block).collect()
+        let mut blocks = Vec::from_iter(all.map(|(_, block)| block));
+        for block in &mut blocks {
+            if let Block::UnsolicitedUpstream(upstream) = block {
+                upstream.forget_sent(ctx);
+            }
+        }
+        blocks
     }
 }

@@ -40,8 +40,8 @@ pub struct FecRegistry {
     blocks: Blocks,
 }
 
-// A registry fills two cache lines, and a page of them fills one size class of the allocator.
-const _: () = assert!(size_of::<Option<FecRegistry>>() <= 128);
+// A page of registries just fills one size class of the allocator.
+const _: () = assert!(size_of::<Option<FecRegistry>>() <= 112);
 
 impl Actor for FecRegistry {
     type Context = Context;
@@ -55,6 +55,7 @@ macro_rules! handlers {
         $(impl Handler<$message> for $actor {
             type Result = ();
 
+            #[inline(always)]
             fn handle(&mut self, message: $message, ctx: &mut Context) {
                 $function(message, &self.blocks, ctx);
             }
@@ -113,7 +114,9 @@ impl FecRegistry {
     pub fn run(&mut self, ctx: &mut Context) {
         std::mem::swap(&mut self.fec, &mut ctx.fec);
         loop {
-            self.blocks.start_spawned(ctx);
+            if ctx.queue().spawned_count() > 0 {
+                self.blocks.start_spawned(ctx);
+            }
             let Some((to, message)) = ctx.queue().next_message() else {
                 break;
             };
@@ -146,7 +149,9 @@ impl FecRegistry {
             ctx.tracer.end_as("label-unused");
         }
         let prefix = ctx.prefix();
-        if ctx.adopted.confirm(prefix, &mut ctx.fec, &mut ctx.services) {
+        if !ctx.adopted.is_recovering()
+            || ctx.adopted.confirm(prefix, &mut ctx.fec, &mut ctx.services)
+        {
             ctx.fec.write_entries(prefix, &mut ctx.services.operations);
         }
         let preserved_users = u32::from(ctx.adopted.holds_label(prefix));

@@ -26,6 +26,7 @@ pub fn has_offer(ctx: &Context) -> bool {
     (is_independent || !ctx.fec.out_set().leads_nowhere()) && !ctx.fec.is_paused()
 }
 
+#[inline]
 pub fn offer_to(session: SessionId, ctx: &Context) -> Option<Offer> {
     let (policy, peers, prefix) = (&ctx.policy, ctx.peers(), ctx.prefix());
     let peer = has_offer(ctx).then(|| peers.get(session))??;
@@ -43,7 +44,7 @@ pub fn offer_to(session: SessionId, ctx: &Context) -> Option<Offer> {
         null: policy.null_label(PLATFORM, prefix).filter(|_| is_egress),
         attributes: (policy.attributes(ctx.fec.shared_path(), Some(peer), peers)).ok()?,
         rerouted: false,
-        wildcard_request: None,
+        answers: None,
     })
 }
 
@@ -160,18 +161,13 @@ pub fn label_available(_: LabelAvailable, blocks: &Blocks, ctx: &mut Context) {
 }
 
 /// Has the peer's block answer the peer's requests, even if the peer once declined the label.
-pub fn offer_again(
-    session: SessionId,
-    wildcard_request: Option<u32>,
-    blocks: &Blocks,
-    ctx: &mut Context,
-) {
+pub fn offer_again(session: SessionId, answers: Option<u32>, blocks: &Blocks, ctx: &mut Context) {
     if ctx.fec.requests().declined().contains(&session) {
         ctx.fec.requests_mut().cancel_decline(session);
     }
     let mut offer = offer_to(session, ctx);
     if let Some(offer) = &mut offer {
-        offer.wildcard_request = wildcard_request;
+        offer.answers = answers;
     }
     match blocks.find::<Upstream>(serves(session)) {
         Some(block) => block.do_send(InternalMapping { offer }, ctx),
@@ -187,6 +183,13 @@ pub fn take_request(request: &Request, blocks: &Blocks, ctx: &mut Context) {
         return ctx.protocol_error(session, "duplicate Label Request"); // LRq.7
     }
     let request = PendingRequest { session, id, queue };
+    if let Some((block, offer)) = answerer(session, blocks, ctx) {
+        let offer = Some(Offer {
+            answers: Some(id),
+            ..offer
+        });
+        return block.do_send(InternalMapping { offer }, ctx);
+    }
     let refusal = reason_to_refuse(request, ctx);
     if refusal.is_some() || !ctx.fec.requests_mut().add(request, &ctx.services.quotas) {
         let (code, reason) = refusal.unwrap_or((StatusCode::NO_ROUTE, AT_LIMIT));
@@ -194,6 +197,19 @@ pub fn take_request(request: &Request, blocks: &Blocks, ctx: &mut Context) {
     }
     offer_again(session, None, blocks, ctx);
     requests_changed(blocks, ctx);
+}
+
+/// Returns the peer's block with its offer, if the peer holds the label that is on offer. The block
+/// then answers a request at once, and the request need not be kept.
+fn answerer(
+    session: SessionId,
+    blocks: &Blocks,
+    ctx: &Context,
+) -> Option<(Address<Upstream>, Offer)> {
+    let (address, _, block) = upstream_blocks(blocks).find(|it| it.1 == session)?;
+    let offer = offer_to(session, ctx).filter(|_| !ctx.is_next_hop(session))?;
+    let null = block.upstream()?.label.filter(|label| label.is_reserved());
+    (block.state() == StateName::Established && offer.null == null).then_some((address, offer))
 }
 
 pub fn abort_request(abort: &Abort, blocks: &Blocks, ctx: &mut Context) {

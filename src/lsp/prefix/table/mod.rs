@@ -26,7 +26,7 @@ use super::registry::{FecRegistry, REGISTRY};
 use super::route::{ResolvedRoute, Resolver};
 use super::watched::WatchedFecs;
 use crate::config::Config;
-use crate::lsp::services::{FecId, FecKind, Partition, Tick, TimerOwner};
+use crate::lsp::services::{FecId, FecKind, Partition, Tick, TimerOwner, batch_size};
 use crate::routing;
 use crate::runtime::restart_delay::RestartDelay;
 use crate::runtime::table::{PAGE, PrefixMap};
@@ -39,7 +39,8 @@ const CHUNK: usize = 2048;
 /// Whether one step of a sweep has queued enough messages. With many peers the limit is higher, so
 /// that each peer's PDUs are filled.
 fn is_outbox_full(ctx: &Context) -> bool {
-    ctx.services.outbox.len() >= CHUNK.max(64 * ctx.peers().unsolicited_count())
+    let peers = ctx.peers().unsolicited_count();
+    ctx.services.outbox.len() >= CHUNK.max(peers * batch_size(peers))
 }
 
 #[derive(getset::Getters)]
@@ -217,6 +218,7 @@ impl PrefixTable {
         }
     }
 
+    #[inline]
     fn resolve_routes(&mut self, ctx: &mut Context) {
         if std::mem::take(&mut self.must_resolve) && self.resolver.refresh(ctx.peers()) {
             ctx.services.peers.epochs.advance();
@@ -224,6 +226,7 @@ impl PrefixTable {
     }
 
     /// Returns the position of the FEC's registry, which is created or brought up to date.
+    #[inline]
     fn visit(&mut self, prefix: Prefix, ctx: &mut Context) -> usize {
         self.resolve_routes(ctx);
         let position = self.registries.position_or_insert_with(prefix, || {
@@ -234,6 +237,7 @@ impl PrefixTable {
         position
     }
 
+    #[inline]
     fn catch_up(&mut self, position: usize, ctx: &mut Context) {
         self.resolve_routes(ctx);
         if let Some(registry) = self.registries.value_at_mut(position)
@@ -247,6 +251,7 @@ impl PrefixTable {
         }
     }
 
+    #[inline]
     fn run<M>(&mut self, position: usize, message: M, ctx: &mut Context)
     where
         FecRegistry: Handler<M>,
@@ -274,6 +279,7 @@ impl PrefixTable {
         }
     }
 
+    #[inline]
     fn remove_if_unused(&mut self, position: usize) {
         let registry = self.registries.value_at(position);
         if registry.is_some_and(FecRegistry::is_unused) {

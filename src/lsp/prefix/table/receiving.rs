@@ -18,6 +18,7 @@ impl PrefixTable {
     }
 
     /// Takes a label message that names one FEC by `element`.
+    #[inline]
     pub fn receive(
         &mut self,
         session: SessionId,
@@ -47,14 +48,19 @@ impl PrefixTable {
             }
             _ => Direction::Upstream,
         };
+        let (peer, is_host) = (
+            (session, direction),
+            matches!(element, FecElement::HostAddress(_)),
+        );
         if let Some(FecRegistry { fec, .. }) = self.registries.value_at_mut(position)
-            && fec.host_address().element(prefix, (session, direction)) != element
+            && fec.host_address().contains(peer) != is_host
         {
-            fec.host_address_mut().note((session, direction), element);
+            fec.host_address_mut().note(peer, element);
         }
         self.deliver(position, session, message, ctx);
     }
 
+    #[inline]
     fn deliver(
         &mut self,
         position: usize,

@@ -132,6 +132,7 @@ impl Bindings {
     }
 
     /// Returns every next hop that has given a label, with the attributes of the longest path.
+    #[inline(always)]
     pub fn out_set(&self, route: Option<&ResolvedRoute>, peers: &Peers) -> Path {
         let hops = match route {
             Some(route) if route.egress => return Path::local(),

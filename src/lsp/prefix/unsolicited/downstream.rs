@@ -40,6 +40,7 @@ impl Actor for Downstream {
 impl Downstream {
     /// No cell sends the Release for a Withdraw, because `PrefixTable::receive` has sent it
     /// already.
+    #[inline(always)]
     fn step(&mut self, event: Event, ctx: &mut Context) {
         use State::*;
         self.state = match (self.state, event) {

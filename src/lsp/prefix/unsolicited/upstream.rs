@@ -5,6 +5,7 @@
 
 use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::shared_label::PLATFORM;
+use crate::lsp::services::Sent;
 use crate::switch::Operation;
 
 /// What a peer should be told of the FEC.
@@ -15,8 +16,8 @@ pub struct Offer {
     pub attributes: Attributes,
     /// Whether the out set has changed because the route has.
     pub rerouted: bool,
-    /// The ID of the peer's typed wildcard Request, if the Mapping is to answer one.
-    pub wildcard_request: Option<u32>,
+    /// The ID of a Request that the Mapping is to answer, and that is not among the pending ones.
+    pub answers: Option<u32>,
 }
 
 states! {
@@ -37,7 +38,7 @@ pub struct Upstream {
     /// The label that the peer holds.
     given: Option<Label>,
     /// The attributes of the last Mapping that the peer was sent.
-    sent: Attributes,
+    sent: Sent,
     /// Whether more than one Mapping was sent, so that a Release may have crossed the last.
     repeated: bool,
 }
@@ -47,6 +48,7 @@ impl Actor for Upstream {
 
     fn stopped(&mut self, ctx: &mut Context) {
         self.take_label_back(ctx);
+        self.forget_sent(ctx);
     }
 }
 
@@ -56,7 +58,7 @@ impl Upstream {
             state: State::Idle,
             session,
             given: None,
-            sent: Attributes::default(),
+            sent: Sent::default(),
             repeated: false,
         }
     }
@@ -82,6 +84,12 @@ impl Upstream {
         }
     }
 
+    /// The registry calls this for a block that it discards.
+    pub fn forget_sent(&mut self, ctx: &mut Context) {
+        ctx.services.sent_attributes.forget(&mut self.sent);
+    }
+
+    #[inline(always)]
     fn step(&mut self, event: Event, ctx: &mut Context) {
         use State::*;
         let next = match (self.state, event) {
@@ -187,8 +195,11 @@ impl Upstream {
             return self.withdraw(ctx);
         };
         // The peer needs a new Mapping in these cases (RFC 5036 3.5.7.1.1, 3.5.7.1.2, items 3 to 5).
-        let is_new =
-            offer.attributes != self.sent || offer.rerouted && ctx.config().labels.loop_detection;
+        let is_new = !ctx
+            .services
+            .sent_attributes
+            .are(&self.sent, &offer.attributes)
+            || offer.rerouted && ctx.config().labels.loop_detection;
         self.repeated |= self.map(offer, is_new, ctx) > 0;
         State::Established
     }
@@ -196,16 +207,16 @@ impl Upstream {
     /// Sends a Mapping for each request of the peer, or an unsolicited one if there is no request
     /// and the offer `is_new`. Returns the number of Mappings.
     fn map(&mut self, offer: Offer, is_new: bool, ctx: &mut Context) -> usize {
-        let mut wildcard = offer.wildcard_request;
-        self.sent = offer.attributes;
+        let mut unlisted = offer.answers;
+        (ctx.services.sent_attributes).set(&mut self.sent, &offer.attributes);
         let Some(label) = self.given else { return 0 };
         let mut count = 0;
         loop {
-            let request = self.take_request(ctx).or_else(|| wildcard.take());
+            let request = self.take_request(ctx).or_else(|| unlisted.take());
             if request.is_none() && (count > 0 || !is_new) {
                 return count;
             }
-            (ctx.to(self.session)).mapping(label, request, self.sent.clone());
+            (ctx.to(self.session)).mapping(label, request, offer.attributes.clone());
             count += 1;
         }
     }

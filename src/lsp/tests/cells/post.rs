@@ -113,7 +113,7 @@ fn samples([up, down]: [SessionId; 2], membership: Membership, stranger: Members
     let (ours, theirs, attributes) = (label("16"), label("30"), Attributes::default());
     let (id, cause, nobody) = (membership.id, Cause::NoRoute, lsp.id());
     let path = Path::via(&membership.hop, theirs, &attributes);
-    let offer = Some(unsolicited::Offer { null: None, attributes: attributes.clone(), rerouted: false, wildcard_request: None });
+    let offer = Some(unsolicited::Offer { null: None, attributes: attributes.clone(), rerouted: false, answers: None });
     vec![
         request(up).into(),
         Mapping { session: down, label: theirs, request_id: Some(our(1)), attributes }.into(),

@@ -84,7 +84,7 @@ impl DataPlane {
         };
         if is_reached && entry.to != Forwarding::Nowhere {
             self.entries.entry(entry.key()).or_default().0 = entry.to.clone();
-        } else {
+        } else if !self.entries.is_empty() {
             self.entries.remove(&entry.key());
         }
     }
