@@ -5,8 +5,10 @@
 //!   └──── south ────┘
 //! ```
 //!
-//! The east has Debian 13's FRR, and the others Debian 12's.
+//! The east has Debian 13's FRR, and the others Debian 12's. With OSPF, a second ping crosses an L3VPN
+//! between the west and the east.
 
+use super::l3vpn::{site, start_edge, vpn_route};
 use super::routers::{number, own, require_labels};
 use super::stream::Stream;
 use crate::harness::{Frr, Host, Lsrd, Release, link, until};
@@ -26,6 +28,7 @@ enum Igp {
 fn with_ospf_a_new_link_a_drain_and_a_restart_lose_nothing() {
     let hosts = hosts();
     let mut network = Network::start(&hosts, Igp::Ospf);
+    network.start_vpn();
     network.link_waits_for_ldp();
     network.drain_and_take_down();
     network.bring_up_drained();
@@ -189,6 +192,7 @@ fn igp_config(igp: Igp, host: &Host, links: &[&str]) -> (&'static str, String) {
 
 struct Network<'a> {
     stream: Stream,
+    vpn_stream: Option<Stream>,
     hosts: &'a [Host; 3],
     routers: [Router<'a>; 3],
 }
@@ -207,9 +211,43 @@ impl<'a> Network<'a> {
         }
         Self {
             stream: Stream::start(west, SITES[0], SITES[1]),
+            vpn_stream: None,
             hosts,
             routers,
         }
+    }
+
+    fn start_vpn(&mut self) {
+        let [west, east, _] = self.hosts;
+        start_edge(&mut self.routers[0].frr, east);
+        start_edge(&mut self.routers[1].frr, west);
+        self.vpn_stream = Some(Stream::start(west, "red", &site(east)));
+    }
+
+    /// Runs `cause`, which makes the IGP move both ends' routes to these interfaces.
+    ///
+    /// A move wipes the route's label in zebra, and bgpd gives lsrd only 50 ms to put it back. That
+    /// race would measure the load on this machine, so bgpd is held until the label is back.
+    #[track_caller]
+    fn move_paths(&self, interfaces: [&str; 2], cause: impl FnOnce()) {
+        let [west, east, _] = &self.routers;
+        let move_labels = || {
+            cause();
+            for (end, interface) in interfaces.into_iter().enumerate() {
+                let far = self.hosts[1 - end].address;
+                let route = || self.hosts[end].ip(&format!("route show {far}"));
+                until("zebra's label", route, |it| {
+                    it.contains("encap mpls") && it.contains(&format!("dev {interface} "))
+                });
+            }
+        };
+        match self.vpn_stream {
+            Some(_) => {
+                (west.frr).with_last_daemon_paused(|| east.frr.with_last_daemon_paused(move_labels))
+            }
+            None => move_labels(),
+        }
+        self.await_paths(interfaces);
     }
 
     /// The two ends of the direct link, each with its name for that link.
@@ -221,12 +259,16 @@ impl<'a> Network<'a> {
     #[track_caller]
     fn await_paths(&self, interfaces: [&str; 2]) {
         for (end, interface) in interfaces.into_iter().enumerate() {
-            let route = || self.hosts[end].ip(&format!("route get {}", SITES[1 - end]));
-            until("the path", route, |it| {
-                it.contains(&format!("dev {interface} "))
-            });
+            let (near, far) = (&self.hosts[end], &self.hosts[1 - end]);
+            let leaves_by_it = |route: &String| route.contains(&format!("dev {interface} "));
+            let route = || near.ip(&format!("route get {}", SITES[1 - end]));
+            until("the path", route, leaves_by_it);
+            if self.vpn_stream.is_some() {
+                until("the VPN's path", || vpn_route(near, far), leaves_by_it);
+            }
         }
         self.stream.flows_without_loss();
+        self.vpn_stream.iter().for_each(Stream::flows_without_loss);
     }
 
     /// Brings the direct link up, and waits until both ends advertise it at the highest cost.
@@ -244,16 +286,18 @@ impl<'a> Network<'a> {
         let east = self.routers[1].lsrd();
         let explanation = east.explain(&format!("{}/32", SITES[0]));
         assert_has(&explanation, "avoid west: it has no [[interface]]");
-        east.reload(&(east.config() + "[[interface]]\nname = 'west'"));
-        self.await_paths(["east", "west"]);
+        self.move_paths(["east", "west"], || {
+            east.reload(&(east.config() + "[[interface]]\nname = 'west'"));
+        });
     }
 
     fn drain_and_take_down(&self) {
-        for (router, link) in self.ends() {
-            let said = router.lsrd().command(&format!("drain {link}"));
-            assert_has(&said, &format!("The IGP is told to avoid {link}."));
-        }
-        self.await_paths(["south"; 2]);
+        self.move_paths(["south"; 2], || {
+            for (router, link) in self.ends() {
+                let said = router.lsrd().command(&format!("drain {link}"));
+                assert_has(&said, &format!("The IGP is told to avoid {link}."));
+            }
+        });
         let neighbors = self.routers[0].lsrd().show("neighbors");
         let is_unharmed = |it: &serde_json::Value| it["state"] == "operational" && it["flaps"] == 0;
         assert!(neighbors.iter().all(is_unharmed), "{neighbors:#?}");
@@ -296,10 +340,11 @@ impl<'a> Network<'a> {
     }
 
     fn undrain(&self) {
-        for (router, link) in self.ends() {
-            let said = router.lsrd().command(&format!("undrain {link}"));
-            assert_has(&said, &format!("Undrained {link}."));
-        }
-        self.await_paths(["east", "west"]);
+        self.move_paths(["east", "west"], || {
+            for (router, link) in self.ends() {
+                let said = router.lsrd().command(&format!("undrain {link}"));
+                assert_has(&said, &format!("Undrained {link}."));
+            }
+        });
     }
 }
