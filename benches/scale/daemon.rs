@@ -20,9 +20,15 @@ pub fn lsrd_binary() -> String {
     std::env::var("LSRD_BIN").unwrap_or_else(|_| env!("CARGO_BIN_EXE_lsrd").into())
 }
 
-#[derive(Clone, Copy, PartialEq)]
+pub fn has_mpls() -> bool {
+    Path::new("/proc/sys/net/mpls").exists()
+}
+
+#[derive(Clone, Copy, PartialEq, strum::Display)]
 pub enum Product {
+    #[strum(to_string = "FRR")]
     Frr,
+    #[strum(to_string = "lsrd")]
     Lsrd,
 }
 
@@ -40,6 +46,8 @@ pub enum Mode {
     OrderedWith(&'static str),
     /// Ordered, with the `linux` driver.
     Forwarding,
+    /// As `Forwarding`, with graceful restart.
+    Restarting,
     OnDemand {
         merge: bool,
     },
@@ -153,12 +161,14 @@ fn family(child: &Child) -> Vec<Process> {
 fn lsrd_config(mode: Mode) -> String {
     let labels = match mode {
         Mode::Independent => "control = 'independent'".into(),
-        Mode::Ordered | Mode::OrderedWith(_) | Mode::Forwarding => "control = 'ordered'".into(),
+        Mode::Ordered | Mode::OrderedWith(_) | Mode::Forwarding | Mode::Restarting => {
+            "control = 'ordered'".into()
+        }
         Mode::OnDemand { merge } => {
             format!("advertisement = 'on-demand', retention = 'conservative', merge = {merge}")
         }
     };
-    let driver = if mode == Mode::Forwarding {
+    let driver = if matches!(mode, Mode::Forwarding | Mode::Restarting) {
         "linux"
     } else {
         "software"
@@ -167,12 +177,14 @@ fn lsrd_config(mode: Mode) -> String {
         Mode::OrderedWith(lines) => lines,
         _ => "",
     };
+    let restarts = mode == Mode::Restarting;
     format!(
         "router-id = '{ROUTER_ID}'
         {further}
         labels = {{ {labels} }}
         timers = {{ hello-interval = '1s', next-hop-retry = '1ms' }}
         interface = [{{ name = 'down0' }}, {{ name = 'up0' }}]
+        graceful-restart = {{ enabled = {restarts}, state-dir = '/run/lsrd', recovery-time = '1h' }}
         switch.driver = '{driver}'
         control.socket = '{SOCKET}'"
     )

@@ -2,9 +2,19 @@
 
 mod costs;
 mod daemon;
+#[expect(dead_code, unused_imports, reason = "the system tests use the rest")]
+#[path = "../../tests/system/harness/mod.rs"]
+mod harness;
+#[path = "../../tests/system/mpls/l3vpn.rs"]
+mod l3vpn;
 mod peer;
+mod ring;
+mod routes;
 mod run;
 mod studies;
+#[expect(dead_code, unused_imports, reason = "the tests use the rest")]
+#[path = "../../tests/support/mod.rs"]
+mod support;
 mod testbed;
 mod workloads;
 
@@ -44,6 +54,12 @@ const STUDIES: &[(&str, Study)] = &[
     ("million", studies::million),
     ("sessions", studies::sessions),
     ("install", studies::install),
+    ("reroute", routes::reroute),
+    ("flap", routes::flap),
+    ("ring", ring::ring),
+    ("table", routes::full_table),
+    ("restart-100k", routes::restart::<100_000>),
+    ("restart-1m", routes::restart::<1_000_000>),
 ];
 
 /// Whatever happens to the benchmark, its daemons, links and files end with its namespaces.

@@ -3,11 +3,10 @@
 use std::fs;
 use std::io::{Read, Write};
 use std::os::unix::net::UnixStream;
-use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use crate::daemon::{Mode, Product::Lsrd, SOCKET};
+use crate::daemon::{Mode, Product::Lsrd, SOCKET, has_mpls};
 use crate::peer::{MAPPING, REQUEST, Seen, WITHDRAW};
 use crate::run::{DOWN, Run, SPARE};
 use crate::testbed::{Fecs, Testbed};
@@ -119,7 +118,7 @@ pub fn sessions(_: usize) {
 
 /// Each FEC has two entries: its label's, and the one that imposes a label.
 pub fn install(_: usize) {
-    if !Path::new("/proc/sys/net/mpls").exists() {
+    if !has_mpls() {
         return println!("install: not run, since this kernel has no MPLS");
     }
     let testbed = Testbed::new(consecutive(50_000), VIA);
