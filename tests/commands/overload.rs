@@ -19,7 +19,7 @@ fn has_refused(daemon: &Running, limit: &str, count: u32) -> bool {
 /// A link Hello from 198.51.100.`number`, whose transport address is 127.9.2.`number`.
 fn hello(number: u8) -> Vec<u8> {
     let parameters = [
-        tlv(HELLO_PARAMETERS, &[0, 15, 0, 0]),
+        tlv(HELLO_PARAMETERS, &[1, 0, 0, 0]),
         tlv(IPV4_TRANSPORT_ADDRESS, &[127, 9, 2, number]),
     ];
     pdu(
@@ -33,7 +33,8 @@ fn a_hundred_speakers_that_start_on_one_link_draw_few_hellos() {
     let pair = Pair::new();
     let link = UdpSocket::bind(("127.9.1.2", pair.ports.ldp())).unwrap();
     let began = Instant::now();
-    let daemon = pair.start(1, METRICS);
+    // The first speakers must not time out before the last is heard.
+    let daemon = pair.start(1, &format!("{METRICS}\n[timers]\nhello-hold = '4m'"));
     // One by one, so that each could have an answer of its own.
     for number in 1..=100 {
         wait_until("it is heard", || {

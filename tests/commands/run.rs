@@ -14,8 +14,9 @@ const NO_METRICS: &str = "listen = 'off'";
 fn sigterm_and_sigint_tell_the_peer_and_exit_cleanly() {
     for signal in [Signal::SIGTERM, Signal::SIGINT] {
         let pair = Pair::new();
-        let mut first = pair.start(1, NO_METRICS);
+        // A session can come up before its daemon has said that it has started.
         let mut second = pair.start(2, NO_METRICS);
+        let mut first = pair.start(1, NO_METRICS);
         pair.await_label();
         assert_has(&second.line_with("session up"), "192.0.2.1:0");
 

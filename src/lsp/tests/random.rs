@@ -214,10 +214,10 @@ fn play(seeds: std::ops::Range<u64>, reloads: bool) {
 
 #[test]
 fn nothing_that_peers_say_breaks_a_block_or_leaks_a_label() {
-    play(seeds(40, 200), false);
+    play(seeds(15, 200), false);
 }
 
 #[test]
 fn the_filters_hold_through_any_series_of_reloads() {
-    play(seeds(20, 100), true);
+    play(seeds(8, 100), true);
 }

@@ -351,27 +351,27 @@ fn alternate(seed: u64) -> Stack {
 
 #[test]
 fn random_networks() {
-    run_all(seeds(4, 80), Stress::Churn, alternate);
+    run_all(seeds(2, 80), Stress::Churn, alternate);
 }
 
 #[test]
 fn random_networks_with_faults() {
-    run_all(seeds(4, 80), Stress::Faults, alternate);
+    run_all(seeds(1, 80), Stress::Faults, alternate);
 }
 
 #[test]
 fn random_networks_with_reloads() {
-    run_all(seeds(4, 80), Stress::Reloads, alternate);
+    run_all(seeds(1, 80), Stress::Reloads, alternate);
 }
 
 #[test]
 fn random_networks_with_restarts() {
-    run_all(seeds(2, 8), Stress::Restarts, alternate);
+    run_all(seeds(1, 8), Stress::Restarts, alternate);
 }
 
 #[test]
 fn random_networks_with_outages() {
-    run_all(seeds(4, 80), Stress::Outages, alternate);
+    run_all(seeds(2, 80), Stress::Outages, alternate);
 }
 
 #[test]
@@ -382,9 +382,11 @@ fn random_networks_with_pseudowires() {
     run_all(seeds(0, 4), Stress::Restarts, |_| Stack::Pseudowires);
 }
 
+/// `cargo test` runs only the first line of `REGRESSIONS`.
 #[test]
 fn seeds_that_found_faults() {
-    for &(stress, stack, seeds) in REGRESSIONS {
+    let lines = seeds(1, REGRESSIONS.len() as u64).filter_map(|it| REGRESSIONS.get(it as usize));
+    for &(stress, stack, seeds) in lines {
         run_all(seeds.iter().copied(), stress, |_| stack);
     }
 }

@@ -317,7 +317,7 @@ fn parity() -> impl Strategy<Value = Option<Parity>> {
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 512,
+        cases: crate::testkit::seeds::seeds(96, 512).end as u32,
         rng_seed: RngSeed::Fixed(5036),
         failure_persistence: None,
         ..ProptestConfig::default()
