@@ -36,7 +36,8 @@ pub use self::events::EventQuery;
 pub use self::neighbor::NeighborDetail;
 pub use self::problem::{Problem, Query};
 pub use self::selection::{
-    AdjacencyQuery, EntryQuery, LinkQuery, NeighborQuery, RegistryQuery, WatchedQuery,
+    AdjacencyQuery, EntryQuery, LinkQuery, NeighborQuery, PseudowireQuery, RegistryQuery,
+    WatchedQuery,
 };
 pub use self::server::{BindError, Listeners, Server};
 pub use self::status::BrokenQuery;

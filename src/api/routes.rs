@@ -16,7 +16,8 @@ use super::answers::{Array, Lines, Text};
 use super::openapi::{self, about};
 use super::problem::{Problem, Query};
 use super::selection::{
-    AdjacencyQuery, EntryQuery, FecRange, LinkQuery, NeighborQuery, RegistryQuery, select,
+    AdjacencyQuery, EntryQuery, FecRange, LinkQuery, NeighborQuery, PseudowireQuery, RegistryQuery,
+    select,
 };
 use super::{
     bindings, drain, echo, events, explain, lsps, neighbor, path, reload, static_routes, status,
@@ -186,8 +187,13 @@ async fn lsps(
     Ok(select(router.lsps(range.only()), is_selected))
 }
 
-async fn pseudowires(State(router): State<Handle>) -> Result<Array<PseudowireView>, Problem> {
-    Ok(router.pseudowires().await?.into())
+async fn pseudowires(
+    State(router): State<Handle>,
+    Query(query): Query<PseudowireQuery>,
+) -> Result<Array<PseudowireView>, Problem> {
+    let mut views = router.pseudowires().await?;
+    views.retain(|view| query.selects(view));
+    Ok(views.into())
 }
 
 async fn switch(

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::answers::Array;
 use super::problem::Problem;
-use crate::lsp::RegistryView;
+use crate::lsp::{PseudowireState, PseudowireView, RegistryView};
 use crate::peer::{AdjacencyView, NeighborView, State, TARGETED};
 use crate::router::Pages;
 use crate::switch::EntryView;
@@ -184,4 +184,26 @@ pub struct WatchedQuery {
     #[arg(long)]
     #[serde(default)]
     pub down: bool,
+}
+
+#[derive(Serialize, Deserialize, JsonSchema, Args)]
+#[serde(deny_unknown_fields)]
+pub struct PseudowireQuery {
+    /// Only this pseudowire, or those of this VPLS
+    name: Option<String>,
+    /// Only those to this peer
+    #[arg(long, value_name = "LSR-ID")]
+    peer: Option<Lsr>,
+    /// Only those that are down
+    #[arg(long)]
+    #[serde(default)]
+    down: bool,
+}
+
+impl PseudowireQuery {
+    pub fn selects(&self, view: &PseudowireView) -> bool {
+        self.name.as_ref().is_none_or(|name| *name == view.name)
+            && self.peer.is_none_or(|Lsr(lsr)| lsr == view.peer)
+            && !(self.down && view.state == PseudowireState::Up)
+    }
 }

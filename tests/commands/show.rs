@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::support::{
-    BINARY, CHAIN, KeptLab, assert_has, control, finish, get, json, lsrd, show, words,
+    BINARY, CHAIN, KeptLab, Pair, assert_has, control, finish, get, json, lsrd, show, words,
 };
 
 const C: &str = "192.0.2.3/32";
@@ -87,6 +87,18 @@ fn each_list_has_filters() {
     assert_eq!(select("neighbors --down", "peer"), c);
     assert_eq!(select("interfaces --down", "name"), json!(["to-c"]));
     assert_eq!(select("lsps --peer 192.0.2.3", "fec"), json!([]));
+}
+
+#[test]
+fn pseudowires_can_be_selected() {
+    let pair = Pair::new();
+    let entry = |name, peer| format!("[[pseudowire]]\nname = '{name}'\npeer = '{peer}'\nid = 1\n");
+    let entries = entry("blue", "127.9.0.2") + &entry("red", "127.9.0.3");
+    let _daemon = pair.start(1, &format!("listen = 'off'\n{entries}"));
+    let names = |arguments| column(&json(&pair.socket(1), &words(arguments)), "name");
+    assert_eq!(names("pseudowires blue --down"), json!(["blue"]));
+    assert_eq!(names("pseudowires --peer 127.9.0.3"), json!(["red"]));
+    assert_eq!(table(&pair.socket(1), &["pseudowires"]).len(), 2);
 }
 
 #[test]

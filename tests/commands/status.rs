@@ -134,8 +134,8 @@ fn several_fecs_are_pinged_at_once_and_a_request_can_be_padded() {
     assert_has(&two, "no LSP for 10.9.9.9/32");
     at(&pair, 2, "ping 172.16.0.0/12 --longer").failed(1, "no LSP within");
 
-    // No virtual link carries the largest size together with the headers of UDP and IP.
     at(&pair, 2, "ping 10.0.5.0/24 -c 1 -W 60 -s 1400").succeeded();
+    // No virtual link carries the largest size together with the headers of UDP and IP.
     let too_large = at(&pair, 2, "ping 10.0.5.0/24 -c 1 -W 60 -s 65532").failed(1, "");
     assert_has(&too_large, "not sent");
 }

@@ -20,7 +20,7 @@ use super::colour::bad_if;
 use super::table::{Fit, Table};
 use crate::api::{
     AdjacencyQuery, Answer, BindingQuery, BrokenQuery, Client, EntryQuery, EventQuery, LinkQuery,
-    NeighborQuery, RegistryQuery, WatchedQuery, path,
+    NeighborQuery, PseudowireQuery, RegistryQuery, WatchedQuery, path,
 };
 use crate::lsp::{BindingView, PseudowireView, RegistryView};
 use crate::peer::{AdjacencyView, InterfaceView, NeighborView, SyncView};
@@ -63,7 +63,7 @@ enum List {
     /// The watched LSPs, and the results of their pings
     Watched(WatchedQuery),
     /// Pseudowires, those of each VPLS included
-    Pseudowires,
+    Pseudowires(PseudowireQuery),
     /// The VC table
     Switch(EntryQuery),
     /// What has happened lately
@@ -87,10 +87,11 @@ struct LspArguments {
 pub fn show(Arguments { list, json, wide }: Arguments, socket: &Path) -> Result<(), Failure> {
     type Print = fn(Answer, bool) -> Result<(), Failure>;
     let client = Client(socket);
-    let all = |path| client.get(path, ());
     let (answer, as_text): (_, Print) = match list {
         List::Events(query) => return events::show(query, json, wide, socket),
-        List::Config => (all(path::CONFIG), |answer, _| config::print(answer)),
+        List::Config => (client.get(path::CONFIG, ()), |answer, _| {
+            config::print(answer)
+        }),
         List::Neighbors { peer: None, query } => {
             (client.get(path::NEIGHBORS, query), table::<NeighborView, _>)
         }
@@ -128,7 +129,10 @@ pub fn show(Arguments { list, json, wide }: Arguments, socket: &Path) -> Result<
             table::<WatchedLsp, _>,
         ),
         List::Switch(query) => (client.get(path::SWITCH, query), table::<EntryView, _>),
-        List::Pseudowires => (all(path::PSEUDOWIRES), table::<PseudowireView, _>),
+        List::Pseudowires(query) => (
+            client.get(path::PSEUDOWIRES, query),
+            table::<PseudowireView, _>,
+        ),
     };
     match json {
         true => copy(answer?),

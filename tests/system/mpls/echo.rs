@@ -4,9 +4,10 @@
 //!   one ──────── two ──────── three ──────── four
 //! ```
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::harness::{Host, Lsrd, link, until, until_equal};
+use crate::support::assert_has;
 
 const NAMES: [&str; 4] = ["one", "two", "three", "four"];
 const IDS: [&str; 4] = ["10.0.0.1", "10.0.0.2", "10.0.0.3", "10.0.0.4"];
@@ -76,6 +77,9 @@ fn traceroute_finds_the_entry_that_was_made_wrong() {
     };
     is_whole();
     sees("ping 10.0.0.2 -c 1", "2:3");
+    // With its label, the first request just fits the MTU of 1500.
+    sees("ping 10.0.0.4 -c 1 -s 1496", "4:3");
+    assert_has(&answers(&one, "ping 10.0.0.4 -c 1 -s 1500"), "too long");
     sees("traceroute 2001:db8::2 -m 1", "2:3");
     // Requests that only pass a router are none of its business, and nor are the labelled replies.
     let counts = || {
@@ -143,6 +147,18 @@ fn traceroute_finds_the_entry_that_was_made_wrong() {
     ] {
         assert!(trace.contains(words), "no {words:?} in:\n{trace}");
     }
+
+    // A watched LSP that was broken from the start is found, and the sound ones are left alone.
+    let watch = "watch.fecs = ['10.0.0.3', '10.0.0.4', '2001:db8::2']";
+    one.change("ping.respond = true", watch);
+    let watched = |key| Value::from_iter(one.show("watched").iter().map(|it| it[key].clone()));
+    until_equal(
+        "the states",
+        || watched("state"),
+        json!(["up", "down", "up"]),
+    );
+    assert_eq!(watched("hop_at_fault")[1], "10.0.0.3");
+    one.change(watch, "");
 
     // The same requests now reach the third router by an interface without LDP.
     let refused = || three.metric("lsrd_echo_requests_dropped_total", "interface");

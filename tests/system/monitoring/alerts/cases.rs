@@ -29,6 +29,11 @@ pub const CASES: &[Case] = &[
         command_shows: Some(("LsrdWatchedLspDown", "lost between hop 1 (@.0.2) and its next hop @.3.3")),
     },
     Case {
+        name: "one-path", shape: Shape::Ring, scraped: 3, act: a_hop_drops_labelled_packets,
+        alerts: &["a LsrdWatchedLspDown critical cause=packets-lost fec=@.0.3/32 interface=to-b"],
+        command_shows: Some(("LsrdWatchedLspDown", "on the path by @.1.2, one of 2: packets are lost")),
+    },
+    Case {
         name: "filter", shape: Shape::Row, scraped: 3, act: a_filter_denies_a_loopback,
         alerts: &[
             "a LsrdLspsBroken critical cause=no-label-from-next-hop fec=@.0.3/32 interface=b",
@@ -123,9 +128,9 @@ const fn quiet(
     }
 }
 
-/// Starts a row over virtual links, on which the software driver forwards. c is the egress of
-/// `count` prefixes, which a watches together with c's loopback.
-fn forwarding_row<'a>(scene: &Scene<'a>, count: u8, at_c: &str) -> Vec<Lsrd<'a>> {
+/// Starts the routers over virtual links, on which the software driver forwards. c is the egress of
+/// `count` prefixes, which a watches together with c's loopback. In a ring, a has two paths to them.
+fn start_forwarding<'a>(scene: &Scene<'a>, count: u8, at_c: &str) -> Vec<Lsrd<'a>> {
     let network = scene.network;
     let start = |router: usize, settings: &str| {
         let mut settings = format!("routing.source = 'static'\n{settings}\n");
@@ -137,12 +142,14 @@ fn forwarding_row<'a>(scene: &Scene<'a>, count: u8, at_c: &str) -> Vec<Lsrd<'a>>
                 udp = {{ local = '{local}:6635', remote = '{remote}:6635' }}\n"
             );
         }
-        let via =
-            (router != C).then(|| format!("via = '{}'", network.link_address(router + 1, router)));
-        let loopback = via.as_ref().map(|_| "@.0.3/32".into());
+        let onward = network.neighbors(router).filter(|&far| far > router);
+        let gateways = Vec::from_iter(onward.map(|far| network.link_address(far, router)));
+        let loopback = (router != C).then(|| "@.0.3/32".into());
         for prefix in (0..count).map(|it| format!("@.9.{it}/32")).chain(loopback) {
-            let via = via.as_deref().unwrap_or_default();
-            settings += &format!("[[route]]\nprefix = '{prefix}'\n{via}\n");
+            settings += &format!("[[route]]\nprefix = '{prefix}'\n");
+            if router != C {
+                settings += &format!("via = {gateways:?}\n");
+            }
         }
         network.start_on(router, &[], &settings)
     };
@@ -158,7 +165,7 @@ fn await_answers(router: &Lsrd) {
 }
 
 fn a_hop_drops_labelled_packets<'a>(scene: &Scene<'a>) -> Vec<Lsrd<'a>> {
-    let routers = forwarding_row(scene, 0, "");
+    let routers = start_forwarding(scene, 0, "");
     await_answers(&routers[A]);
     let rule = "rule add to @.3.3 ipproto udp dport 6635 blackhole";
     routers[B].host.ip(&scene.network.expand(rule));
@@ -356,7 +363,7 @@ fn an_atm_peer_has_a_neighbor_entry<'a>(scene: &Scene<'a>) -> Vec<Lsrd<'a>> {
 }
 
 fn an_egress_never_answers_pings<'a>(scene: &Scene<'a>) -> Vec<Lsrd<'a>> {
-    let routers = forwarding_row(scene, 0, "ping.respond = false");
+    let routers = start_forwarding(scene, 0, "ping.respond = false");
     scene.begin_routine_work();
     let told = scene
         .network
@@ -367,7 +374,7 @@ fn an_egress_never_answers_pings<'a>(scene: &Scene<'a>) -> Vec<Lsrd<'a>> {
 }
 
 fn an_egress_limits_its_answers<'a>(scene: &Scene<'a>) -> Vec<Lsrd<'a>> {
-    let routers = forwarding_row(scene, 8, "ping.rate = 1");
+    let routers = start_forwarding(scene, 8, "ping.rate = 1");
     scene.begin_routine_work();
     await_answers(&routers[A]);
     assert!(routers[C].metric("lsrd_echo_requests_dropped_total", "rate") > 0.0);
