@@ -39,7 +39,6 @@ impl Sample {
 pub struct Alert {
     pub labels: BTreeMap<String, String>,
     pub annotations: BTreeMap<String, String>,
-    pub state: String,
 }
 
 pub fn promtool(arguments: &[&str]) -> Command {

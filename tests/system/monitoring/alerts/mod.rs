@@ -1,13 +1,13 @@
 //! The shipped alert rules, with their waits shortened, over real daemons under one Prometheus.
-//! Each of the [`cases`] has a network of its own, and all run side by side.
+//! Each of the [`cases`] has a network of its own, and several run side by side.
 
 mod cases;
 mod network;
 
 use std::collections::BTreeMap;
 use std::net::TcpListener;
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -21,11 +21,13 @@ use super::prometheus::{Alert, Prometheus};
 use crate::harness::Lsrd;
 use crate::support::{words, write};
 
+/// How many cases run at once. More daemons than that starve each other on two busy cores.
+const AT_ONCE: usize = 7;
 /// How long a problem must last before its alert fires.
-const WAIT: Duration = Duration::from_secs(10);
+const WAIT: Duration = Duration::from_secs(8);
 /// An alert that is to fire does so within this time: the wait, a review, a scrape and two
 /// evaluations of the rules.
-const HORIZON: Duration = Duration::from_secs(16);
+const HORIZON: Duration = Duration::from_secs(15);
 
 #[test]
 #[ignore = "needs root and Prometheus: use tests/system/run"]
@@ -36,9 +38,11 @@ fn each_fault_raises_its_alerts_and_routine_work_raises_no_other() {
     let listeners = Vec::from_iter(CASES.iter().map(listen));
     let directory = TempDir::new().unwrap();
     let prometheus = &start_prometheus(&listeners, &directory);
-    thread::scope(|scope| {
-        for ((case, listeners), number) in CASES.iter().zip(&listeners).zip(1..) {
-            let run = move || {
+    let cases = Mutex::new(CASES.iter().zip(&listeners).zip(1..));
+    let work = |failed: &mut Vec<_>| {
+        let next = || cases.lock().unwrap().next();
+        for ((case, listeners), number) in std::iter::from_fn(next) {
+            let run = || {
                 run(
                     case,
                     Network::new(number, case.shape),
@@ -47,9 +51,17 @@ fn each_fault_raises_its_alerts_and_routine_work_raises_no_other() {
                 )
             };
             let thread = thread::Builder::new().name(case.name.into());
-            thread.spawn_scoped(scope, run).unwrap();
+            let outcome = thread::scope(|scope| thread.spawn_scoped(scope, run).unwrap().join());
+            failed.extend(outcome.err().map(|_| case.name));
+        }
+    };
+    let mut failed = vec![Vec::new(); AT_ONCE];
+    thread::scope(|scope| {
+        for failed in &mut failed {
+            scope.spawn(|| work(failed));
         }
     });
+    assert_eq!(failed.concat(), [""; 0], "these cases failed");
 }
 
 fn start_prometheus(listeners: &[Vec<TcpListener>], directory: &TempDir) -> Prometheus {
@@ -65,7 +77,7 @@ fn start_prometheus(listeners: &[Vec<TcpListener>], directory: &TempDir) -> Prom
         })
     });
     let config = json!({
-        "global": { "scrape_interval": "2s", "evaluation_interval": "1s" },
+        "global": { "scrape_interval": "3s", "evaluation_interval": "1s" },
         "rule_files": [write(directory, "alerts.yml", &rules)],
         "scrape_configs": [{ "job_name": "lsrd", "static_configs": Vec::from_iter(targets) }],
     });
@@ -125,32 +137,35 @@ impl Scene<'_> {
         self.routine_began.set(Instant::now()).unwrap();
     }
 
-    fn firing(&self) -> Vec<Alert> {
-        let (mut alerts, prefix) = (self.prometheus.alerts(), format!("{}/", self.case.name));
-        alerts.retain(|it| it.state == "firing" && it.labels["instance"].starts_with(&prefix));
-        alerts
+    /// Describes the alerts that fire now, or with a `range` that fired at any time within it.
+    fn firing(&self, range: Option<Duration>) -> Vec<String> {
+        let mut query = format!("ALERTS{{alertstate='firing',{}}}", self.selector());
+        if let Some(range) = range {
+            query = format!("max_over_time({query}[{}s])", range.as_secs());
+        }
+        let alerts = self.prometheus.query(&query).into_iter();
+        let mut lines = Vec::from_iter(alerts.map(|alert| describe(alert.labels)));
+        lines.sort();
+        lines
     }
 
     fn check(&self, routers: &[Lsrd]) {
         let expected = self.case.alerts.iter().map(|it| self.network.expand(it));
         let mut expected = Vec::from_iter(expected);
         expected.sort();
-        let firing = || describe_all(self.firing().iter().map(|alert| &alert.labels));
         let start = Instant::now();
         let is_final = |seen: &Vec<_>| *seen == expected && start.elapsed() > HORIZON;
-        until(&format!("{expected:#?}"), firing, is_final);
+        until(&format!("{expected:#?}"), || self.firing(None), is_final);
 
         if let Some(began) = self.routine_began.get() {
-            let (selector, seconds) = (self.selector(), began.elapsed().as_secs());
-            let query =
-                format!("max_over_time(ALERTS{{alertstate='firing',{selector}}}[{seconds}s])");
-            let history = self.prometheus.query(&query);
-            assert_eq!(describe_all(history.iter().map(|it| &it.labels)), expected);
+            assert_eq!(self.firing(Some(began.elapsed())), expected);
         }
         if let Some((name, evidence)) = self.case.command_shows {
-            let alerts = self.firing();
-            let mut alerts = alerts.iter().filter(|it| it.labels["alertname"] == name);
-            let alert = alerts.next_back().unwrap();
+            let is_meant = |alert: &Alert| {
+                let (case, _) = alert.labels["instance"].split_once('/').unwrap();
+                case == self.case.name && alert.labels["alertname"] == name
+            };
+            let alert = self.prometheus.alerts().into_iter().find(is_meant).unwrap();
             let is_named = |it: &&Lsrd| alert.labels["instance"].ends_with(it.host.name);
             let command = alert.annotations["command"].strip_prefix("lsrd ").unwrap();
             let router = routers.iter().find(is_named).unwrap();
@@ -164,20 +179,14 @@ impl Scene<'_> {
     }
 }
 
-/// Writes each alert as its router, name and severity, and then all its other labels but `kind`.
-fn describe_all<'a>(alerts: impl Iterator<Item = &'a BTreeMap<String, String>>) -> Vec<String> {
-    let describe = |labels: &BTreeMap<String, String>| {
-        let mut labels = labels.clone();
-        labels.retain(|name, _| !["job", "kind", "alertstate"].contains(&&name[..]));
-        let [instance, name, severity] =
-            ["instance", "alertname", "severity"].map(|name| labels.remove(name).unwrap());
-        let router = instance.rsplit('/').next().unwrap();
-        let others = labels
-            .iter()
-            .map(|(name, value)| format!(" {name}={value}"));
-        format!("{router} {name} {severity}{}", String::from_iter(others))
-    };
-    let mut lines = Vec::from_iter(alerts.map(describe));
-    lines.sort();
-    lines
+/// Writes an alert as its router, name and severity, and then all its other labels but `kind`.
+fn describe(mut labels: BTreeMap<String, String>) -> String {
+    labels.retain(|name, _| !["__name__", "job", "kind", "alertstate"].contains(&&name[..]));
+    let [instance, name, severity] =
+        ["instance", "alertname", "severity"].map(|name| labels.remove(name).unwrap());
+    let router = instance.rsplit('/').next().unwrap();
+    let others = labels
+        .iter()
+        .map(|(name, value)| format!(" {name}={value}"));
+    format!("{router} {name} {severity}{}", String::from_iter(others))
 }

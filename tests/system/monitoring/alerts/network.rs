@@ -135,10 +135,11 @@ pub fn relay_scrapes(listener: &TcpListener, host: &Host, is_over: &AtomicBool) 
     };
     listener.set_nonblocking(true).unwrap();
     while !is_over.load(Ordering::Relaxed) {
-        match listener.accept() {
+        // Prometheus has given up on all but the last of the scrapes that wait.
+        match listener.incoming().map_while(Result::ok).last() {
             // A relay that fails is a scrape that fails.
-            Ok((client, _)) => drop(relay(client)),
-            Err(_) => sleep(Duration::from_millis(50)),
+            Some(client) => drop(relay(client)),
+            None => sleep(Duration::from_millis(100)),
         }
     }
 }
