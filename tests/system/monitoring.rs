@@ -52,11 +52,6 @@ fn the_dashboards_follow_a_lab_through_failure_and_recovery() {
     fleet.shows("LSPs broken", &["1"]);
     fleet.shows("Broken LSPs by router", &["no-route a 1"]);
     fleet.shows("Watched LSPs", &["192.0.2.3/32 a 0"]);
-    let problems = [
-        "link-down to-c session-down 192.0.2.3:0 1",
-        "no-route 192.0.2.3/32 watched-lsp-down 0",
-    ];
-    router.shows("Problems", &problems);
     router.shows("IGP synchronization", &["to-b 2", "to-c 0"]);
     fleet.shows("Fullest label space", &["0"]);
     fleet.shows("Flaps by peer", &["a 192.0.2.3:0 1", "b 192.0.2.3:0 1"]);
@@ -77,6 +72,7 @@ fn the_dashboards_follow_a_lab_through_failure_and_recovery() {
     send_a_malformed_hello_to_a(&lab);
     // The panel of problems is empty without one.
     lab.step(r#"cut = ["a", "b"]"#);
+    router.shows("Problems", &["link-down to-b session-down 192.0.2.2:0 1"]);
     router.queries().for_each(|query| router.has_data(&query));
 
     // The rule tests make up their series, so only here can a wrong name show.
