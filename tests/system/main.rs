@@ -24,6 +24,7 @@ mod on_demand;
 mod package;
 mod pcap;
 mod protection;
+mod pseudowires;
 #[expect(
     dead_code,
     unused_imports,

@@ -39,6 +39,9 @@ pub struct Block {
     faults: PseudowireFaults,
     /// Whether the peer's last Mapping had no PW Status TLV (RFC 8077 6.3.3).
     peer_lacks_status: bool,
+    /// Whether the peer's last Mapping had C=0. This outlasts a Withdraw, because FRR would ignore
+    /// our next Mapping with C=1, and withholds its own label until it has ours.
+    peer_lacks_control_word: bool,
     /// Whether we have released the peer's label, and must request it before we advertise.
     must_request: bool,
 }
@@ -47,6 +50,7 @@ impl Actor for Block {
     type Context = Context;
 
     fn started(&mut self, ctx: &mut Context) {
+        self.note_mapping(ctx);
         self.connect(ctx);
     }
 
@@ -74,6 +78,7 @@ impl Block {
             settings,
             faults,
             peer_lacks_status: false,
+            peer_lacks_control_word: false,
             must_request: false,
         }
     }
@@ -117,7 +122,7 @@ impl Block {
             }
             // 6.3.2: otherwise each change of status is a Notification.
             (Advertised(control_word, sent), On::Faults(_)) if sent != self.status() => {
-                let fec = PwElement::One(self.fec(ctx));
+                let fec = PwElement::One(self.fec());
                 ctx.send(key.peer, PwMessage::Status(fec, self.status()));
                 Advertised(control_word, self.status())
             }
@@ -154,7 +159,7 @@ impl Block {
                 state
             }
             (state, On::MacsLost(MacsLost(addresses))) => {
-                ctx.send(key.peer, PwMessage::MacWithdraw(self.fec(ctx), addresses));
+                ctx.send(key.peer, PwMessage::MacWithdraw(self.fec(), addresses));
                 state
             }
 
@@ -166,9 +171,12 @@ impl Block {
     fn note(&mut self, event: &Event, ctx: &mut Context) -> bool {
         match event {
             Event::SessionUp(_) | Event::Mapping(_) => {
-                let remote = ctx.remote(&self.settings);
-                self.peer_lacks_status = remote.is_some_and(|it| it.mapping.status.is_none());
+                self.note_mapping(ctx);
                 self.must_request &= matches!(event, Event::Mapping(_));
+            }
+            // 7.3: a Request after a Withdraw starts the negotiation again.
+            Event::Request(_) if ctx.remote(&self.settings).is_none() => {
+                self.peer_lacks_control_word = false;
             }
             Event::Faults(Faults(faults)) => self.faults = faults.clone(),
             Event::Reconfigure(Reconfigure(new)) => {
@@ -184,9 +192,15 @@ impl Block {
         false
     }
 
+    fn note_mapping(&mut self, ctx: &Context) {
+        let theirs = ctx.remote(&self.settings).map(|it| it.mapping);
+        self.peer_lacks_status = theirs.is_some_and(|it| it.status.is_none());
+        self.peer_lacks_control_word = theirs.is_some_and(|it| !it.fec.control_word);
+    }
+
     /// Sends a new Mapping, whose C bit does not depend on that of our last Mapping.
     fn advertise(&self, request_id: Option<u32>, ctx: &mut Context) -> State {
-        self.send_mapping(self.wants_control_word(ctx), request_id, ctx)
+        self.send_mapping(self.wants_control_word(), request_id, ctx)
     }
 
     /// Sends our Mapping if we may, and otherwise refuses the Request that asked for it.
@@ -225,7 +239,7 @@ impl Block {
     }
 
     fn request(&self, ctx: &mut Context) {
-        let fec = PwElement::One(self.fec(ctx));
+        let fec = PwElement::One(self.fec());
         ctx.send(self.settings.peer, PwMessage::Request(fec));
     }
 
@@ -236,7 +250,7 @@ impl Block {
     }
 
     fn withdraw(&self, reason: Option<StatusCode>, ctx: &mut Context) -> State {
-        ctx.withdraw(self.settings.key(), self.fec(ctx), reason);
+        ctx.withdraw(self.settings.key(), self.fec(), reason);
         State::ReleaseAwaited
     }
 
@@ -250,14 +264,8 @@ impl Block {
 
     /// Releases the peer's label, so that the peer forgets the negotiated C bit (RFC 8077 7.3 ii).
     fn release_remote(&mut self, ctx: &mut Context) {
-        let peer = self.settings.peer;
-        if let Some(remote) = ctx
-            .remote(&self.settings)
-            .filter(|it| !ctx.is_stale(peer, it))
-        {
-            (ctx.mappings).update(peer, PwElement::One(remote.mapping.fec), |_| false);
-            ctx.release(peer, remote.mapping);
-            self.must_request = true;
+        if ctx.release_for_renegotiation(&self.settings) {
+            (self.must_request, self.peer_lacks_control_word) = (true, false);
         }
     }
 
@@ -265,29 +273,25 @@ impl Block {
     fn connect(&self, ctx: &mut Context) -> Option<Label> {
         let remote = ctx.remote(&self.settings);
         let usable = remote.filter(|_| self.disagreement(ctx).is_none());
-        let (label, control_word) = (
-            usable.map(|it| it.mapping.label),
-            self.fec(ctx).control_word,
-        );
+        let (label, control_word) = (usable.map(|it| it.mapping.label), self.fec().control_word);
         ctx.connect(self.settings.key(), label, control_word)
     }
 
     /// Whether a new Mapping of ours would have C=1 (RFC 8077 7.2).
-    fn wants_control_word(&self, ctx: &Context) -> bool {
-        let theirs = ctx.remote(&self.settings);
-        self.settings.control_word && theirs.is_none_or(|it| it.mapping.fec.control_word)
+    fn wants_control_word(&self) -> bool {
+        self.settings.control_word && !self.peer_lacks_control_word
     }
 
-    fn fec(&self, ctx: &Context) -> PwFec {
+    fn fec(&self) -> PwFec {
         match self.state {
             State::Advertised(control_word, _) => own_fec(&self.settings, control_word),
-            _ => own_fec(&self.settings, self.wants_control_word(ctx)),
+            _ => own_fec(&self.settings, self.wants_control_word()),
         }
     }
 
     fn is_ours(&self, release: PwUnbinding, ctx: &Context) -> bool {
         let ours = ctx.labels(self.settings.key()).local;
-        release.fec.covers(self.fec(ctx)) && release.label.is_none_or(|it| Some(it) == ours)
+        release.fec.covers(self.fec()) && release.label.is_none_or(|it| Some(it) == ours)
     }
 
     fn has_unusable_label(&self, ctx: &Context) -> bool {
@@ -335,7 +339,7 @@ impl Block {
             })),
             _ => None,
         };
-        view::mismatch(&theirs.mapping, &self.settings, self.fec(ctx).control_word)
+        view::mismatch(&theirs.mapping, &self.settings, self.fec().control_word)
             .or(released)
             .or_else(|| view::remote_fault(theirs.status))
     }

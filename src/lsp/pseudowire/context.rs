@@ -22,6 +22,8 @@ struct Session {
     /// Whether we have released a label that the peer had not withdrawn. The peer may then not give
     /// that label again until it is asked.
     has_released: bool,
+    /// The Mappings that we have released in order to negotiate the control word again.
+    renegotiated: BTreeMap<Label, PwMapping>,
 }
 
 pub struct Context {
@@ -72,11 +74,13 @@ impl Context {
     }
 
     pub fn set_session(&mut self, peer: Ipv4Addr, id: Option<SessionId>) {
-        let has_released = false;
-        match id {
-            Some(id) => self.sessions.insert(peer, Session { id, has_released }),
-            None => self.sessions.remove(&peer),
-        };
+        let session = id.map(|id| Session {
+            id,
+            has_released: false,
+            renegotiated: BTreeMap::new(),
+        });
+        self.sessions.remove(&peer);
+        self.sessions.extend(session.map(|session| (peer, session)));
     }
 
     /// Queues a message, unless there is no session with the peer.
@@ -104,6 +108,26 @@ impl Context {
         };
         self.send(peer, PwMessage::Release(release));
         (self.sessions.entry(peer)).and_modify(|session| session.has_released = true);
+    }
+
+    /// Releases and drops the peer's Mapping, unless it is stale. Returns whether it did.
+    pub fn release_for_renegotiation(&mut self, settings: &Pseudowire) -> bool {
+        let peer = settings.peer;
+        let current = self.remote(settings).filter(|it| !self.is_stale(peer, it));
+        let Some((retained, session)) = current.zip(self.sessions.get_mut(&peer)) else {
+            return false;
+        };
+        let mut mapping = retained.mapping;
+        mapping.status = mapping.status.and(Some(retained.status));
+        session.renegotiated.insert(mapping.label, mapping);
+        (self.mappings).update(peer, PwElement::One(mapping.fec), |_| false);
+        self.release(peer, mapping);
+        true
+    }
+
+    /// Returns the Mapping with this label that `release_for_renegotiation` has dropped.
+    pub fn take_renegotiated(&mut self, peer: Ipv4Addr, label: Label) -> Option<PwMapping> {
+        self.sessions.get_mut(&peer)?.renegotiated.remove(&label)
     }
 
     pub fn has_released(&self, peer: Ipv4Addr) -> bool {

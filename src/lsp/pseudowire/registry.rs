@@ -19,7 +19,7 @@ use crate::runtime::restart_delay::RestartDelay;
 use crate::switch::{Allocator, PseudowireFaults, PseudowireLabels, PseudowireNews};
 use crate::telemetry::Metrics;
 use crate::wire::{
-    Body, FecElement, PwElement, PwKey, PwMapping, PwMessage, PwStatus, PwUnbinding,
+    Body, FecElement, PwElement, PwFec, PwKey, PwMapping, PwMessage, PwStatus, PwUnbinding,
 };
 
 const EVERY_PSEUDOWIRE: PwElement = PwElement::TypedWildcard(None);
@@ -166,7 +166,16 @@ impl PseudowireRegistry {
         };
         let element = message.element();
         match message {
-            PwMessage::Mapping(mapping) => self.retain(peer, session, mapping, services),
+            PwMessage::Mapping(mapping) => {
+                // FRR answers a Request with the label alone, which then stands for its last Mapping.
+                let earlier = self.ctx.take_renegotiated(peer, mapping.label);
+                if let Some(whole) = (mapping.fec.id != PwFec::NO_ID)
+                    .then_some(mapping)
+                    .or(earlier)
+                {
+                    self.retain(peer, session, whole, services);
+                }
+            }
             PwMessage::Withdraw(withdraw) => {
                 self.withdraw(peer, withdraw);
                 // RFC 8077 7.2 wants no answer to a Wrong C-bit, but FRR waits for this Release.

@@ -3,7 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use actix::{Actor, Handler, Message};
-use tracing::{info, warn};
+use tracing::info;
 
 use super::block::Block;
 use super::context::{Context, own_fec};
@@ -83,7 +83,7 @@ impl Slot {
             let (name, peer) = (&*self.settings.name, self.settings.peer);
             match down {
                 None => info!(name, %peer, "pseudowire up"),
-                Some(Down(cause, text)) => warn!(name, %peer, %cause, "pseudowire down: {text}"),
+                Some(Down(cause, text)) => info!(name, %peer, %cause, "pseudowire down: {text}"),
             }
         }
         outcome

@@ -68,6 +68,11 @@ pub struct PwFec {
     pub id: u32,
 }
 
+impl PwFec {
+    /// No pseudowire has this ID (RFC 8077 6.1). It marks an answer to a Request that names none.
+    pub const NO_ID: u32 = 0;
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum PwElement {
     One(PwFec),

@@ -118,6 +118,19 @@ impl PwMessage {
         let found = Parameters::decode(parameters)?;
         let (fec, mtu) = found.fec.ok_or(Fault::Missing(tlv::FEC))?;
         let Parameters { label, reason, .. } = found;
+        let fec = match (kind, fec, found.request_id) {
+            // FRR 8.4 leaves the PW ID out of the Mapping with which it answers a Request.
+            (MessageType::Mapping, PwElement::Group { pw_type, group }, Some(_)) => {
+                let (control_word, id) = (false, PwFec::NO_ID);
+                PwElement::One(PwFec {
+                    control_word,
+                    pw_type,
+                    group,
+                    id,
+                })
+            }
+            _ => fec,
+        };
         Ok(match (kind, fec) {
             (MessageType::Mapping, PwElement::One(fec)) => Self::Mapping(PwMapping {
                 fec,

@@ -159,6 +159,30 @@ fn either_end_can_negotiate_the_control_word_again() {
 }
 
 #[test]
+fn an_answer_without_an_id_stands_for_the_mapping_that_we_released() {
+    run_when_up(
+        "configure control-word = false => release 90 c1; withdraw 16 c1
+        release 16 => request c0
+        mapping 91 id=0 mtu=0
+        mapping 90 id=0 mtu=0 => mapping 16 c0 s0
+        withdraw 90 c1 wrong-c-bit => release 90 c1
+        mapping 90 c0 s0
+        ? up 16/90 c0",
+    );
+}
+
+#[test]
+fn a_peer_that_has_withdrawn_for_a_fault_is_not_offered_the_control_word_again() {
+    run("up
+        mapping 90 c0
+        configure => mapping 16 c0 s0
+        withdraw 90 => release 90 c0
+        fault lsp => withdraw 16 c0
+        release 16
+        fault none => mapping 16 c0 s0");
+}
+
+#[test]
 fn wildcards_cover_a_group_or_a_type_or_everything() {
     run("configure
         up => mapping 16 c1 s0
