@@ -323,3 +323,38 @@ tests:
               summary: "a has merge-upstream blocks stuck in release-awaited"
               command: lsrd show lsps
               runbook_url: file:///usr/share/doc/lsrd/docs/runbook.md#lsrdblocksstuck
+
+  # A problem without a name stands for many pseudowires.
+  - interval: 1m
+    input_series:
+      - { series: 'lsrd_problem{instance="a", kind="pseudowire-down", name="blue", peer="192.0.2.3:0", cause="no-lsp"}', values: _ 1x9 }
+      - { series: 'lsrd_problem{instance="a", kind="pseudowire-down", peer="192.0.2.4:0", cause="no-session"}', values: _ 1x9 }
+    alert_rule_test:
+      - { alertname: LsrdPseudowireDown, eval_time: 2m, exp_alerts: [] }
+      - alertname: LsrdPseudowireDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: { instance: a, kind: pseudowire-down, name: blue, peer: "192.0.2.3:0", cause: no-lsp, severity: critical }
+            exp_annotations:
+              summary: "Pseudowire blue is down from a to 192.0.2.3:0: no-lsp"
+              command: lsrd explain blue
+              runbook_url: file:///usr/share/doc/lsrd/docs/runbook.md#lsrdpseudowiredown
+          - exp_labels: { instance: a, kind: pseudowire-down, peer: "192.0.2.4:0", cause: no-session, severity: critical }
+            exp_annotations:
+              summary: "Many pseudowires are down from a to 192.0.2.4:0: no-session"
+              command: lsrd show pseudowires
+              runbook_url: file:///usr/share/doc/lsrd/docs/runbook.md#lsrdpseudowiredown
+
+  - interval: 1m
+    input_series:
+      - { series: 'lsrd_problem{instance="a", kind="pseudowire-mtu", name="blue", peer="192.0.2.3:0"}', values: _ 1x9 }
+    alert_rule_test:
+      - { alertname: LsrdPseudowireMtu, eval_time: 5m, exp_alerts: [] }
+      - alertname: LsrdPseudowireMtu
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { instance: a, kind: pseudowire-mtu, name: blue, peer: "192.0.2.3:0", severity: warning }
+            exp_annotations:
+              summary: "The path from a to 192.0.2.3:0 has no room for the largest frames of blue"
+              command: lsrd show pseudowires
+              runbook_url: file:///usr/share/doc/lsrd/docs/runbook.md#lsrdpseudowiremtu

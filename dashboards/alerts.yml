@@ -81,6 +81,15 @@ groups:
           command: "lsrd explain {{ $labels.fec }}"
           runbook_url: "file:///usr/share/doc/lsrd/docs/runbook.md#lsrdnoldponlink"
 
+      - alert: LsrdPseudowireDown
+        expr: lsrd_problem{kind="pseudowire-down"}
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ with $labels.name }}Pseudowire {{ . }} is{{ else }}Many pseudowires are{{ end }} down from {{ $labels.instance }} to {{ $labels.peer }}: {{ $labels.cause }}"
+          command: "{{ with $labels.name }}lsrd explain {{ . }}{{ else }}lsrd show pseudowires{{ end }}"
+          runbook_url: "file:///usr/share/doc/lsrd/docs/runbook.md#lsrdpseudowiredown"
+
       - alert: LsrdLabelsExhausted
         expr: lsrd_problem{kind="labels-exhausted"}
         for: 1m
@@ -160,6 +169,15 @@ groups:
           summary: "The IGP of {{ $labels.instance }} avoids {{ $labels.interface }}{{ with $labels.description }} ({{ . }}){{ end }}: {{ $labels.cause }}"
           command: "lsrd status"
           runbook_url: "file:///usr/share/doc/lsrd/docs/runbook.md#lsrdoutofsync"
+
+      - alert: LsrdPseudowireMtu
+        expr: lsrd_problem{kind="pseudowire-mtu"}
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "The path from {{ $labels.instance }} to {{ $labels.peer }} has no room for the largest frames of {{ or $labels.name \"many pseudowires\" }}"
+          command: "lsrd show pseudowires"
+          runbook_url: "file:///usr/share/doc/lsrd/docs/runbook.md#lsrdpseudowiremtu"
 
       - alert: LsrdLabelSpaceNearlyFull
         expr: lsrd_problem{kind="labels-low"}

@@ -80,10 +80,12 @@ fn print_summary(status: &Status, out: &mut impl Write) -> io::Result<()> {
             format!("{} down, among {} FECs", status.lsps_down, status.fecs),
         ),
         ("watched", tally(status.watched, "up")),
+        ("services", tally(status.pseudowires, "pseudowires up")),
         ("zebra", status.zebra.clone()),
         ("drained", drained),
     ];
-    for (name, text) in lines {
+    let is_shown = |line: &(&str, _)| line.0 != "services" || status.pseudowires.total > 0;
+    for (name, text) in lines.into_iter().filter(is_shown) {
         writeln!(out, "{}", wrap(&format!("  {name:10}"), 12, &text))?;
     }
     Ok(())

@@ -22,6 +22,7 @@ use futures_util::TryStreamExt;
 pub use self::chain::{Cause, Explanation, Verdict};
 pub use self::diagnosis::{Diagnosis, diagnose};
 pub use self::peer::interface_problem;
+pub use self::pseudowire::pseudowire_advice;
 pub use self::target::Target;
 use crate::config::Config;
 use crate::lsp::FecFacts;

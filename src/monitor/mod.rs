@@ -118,6 +118,7 @@ impl Monitor {
         let state = RouterState::of(router, &config).await?;
         let (links, zebra) = (router.igp_sync().await?, router.zebra_status().await?.state);
         let resources = router.shards[0].send(InspectResources).await?;
+        let pseudowires = router.pseudowire_states().await?;
         self.is_drained = router.is_drained().unwrap_or(self.is_drained);
 
         let watched = self.watched.review(router, &state).await?;
@@ -130,6 +131,7 @@ impl Monitor {
         problems.extend(checks::isolation(&state));
         problems.extend(checks::links(&links, &problems, &state));
         problems.extend(checks::targets(&problems, &state));
+        problems.extend(checks::pseudowires(&pseudowires));
         problems.extend(checks::label_spaces(&resources));
         problems.extend(self.counters.problems(&resources, router.metrics()));
         problems.extend(checks::zebra(zebra));
@@ -145,6 +147,7 @@ impl Monitor {
             sessions: checks::session_tally(&state),
             links: Tally::of(state.devices().map(|it| it.adjacencies > 0)),
             watched: Tally::of(watched.lsps.iter().map(|it| it.state != WatchState::Down)),
+            pseudowires: Tally::of(pseudowires.iter().map(|it| it.cause.is_none())),
             fecs: router.ask_shards(|| CountFecs).await?.into_iter().sum(),
             lsps_down: down.count(),
             zebra: zebra_state(zebra).into(),

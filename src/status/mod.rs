@@ -36,6 +36,8 @@ pub struct Status {
     /// The interfaces with LDP that have a neighbor.
     pub links: Tally,
     pub watched: Tally,
+    /// The pseudowires that are up. A VPLS has one for each peer.
+    pub pseudowires: Tally,
     pub fecs: usize,
     pub lsps_down: usize,
     /// `connected`, `faulty`, `absent` or `off`.

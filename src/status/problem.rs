@@ -21,7 +21,7 @@ pub struct Problem {
     pub name: Option<String>,
     /// The operator's description of the peer, or else of the interface.
     pub description: Option<String>,
-    /// How many LSPs an `lsps-down` problem stands for. Any other problem has 1.
+    /// How many LSPs or pseudowires the problem stands for. Any other problem has 1.
     pub count: usize,
     /// The cause for programs. For an LSP or a session, it is the cause that `explain` gives.
     pub cause: String,
@@ -58,6 +58,7 @@ pub enum Kind {
     WatchedLspDown,
     LspsDown,
     NoLdpOnLink,
+    PseudowireDown,
     LabelsExhausted,
     ZebraFault,
     LimitHit,
@@ -67,6 +68,7 @@ pub enum Kind {
     HellosRejected,
     NoNeighbor,
     OutOfSync,
+    PseudowireMtu,
     LabelsLow,
     SwitchErrors,
     ActorRestarted,
@@ -106,6 +108,7 @@ impl Kind {
             | Self::WatchedLspDown
             | Self::LspsDown
             | Self::NoLdpOnLink
+            | Self::PseudowireDown
             | Self::LabelsExhausted
             | Self::ZebraFault => Severity::Critical,
             _ => Severity::Warning,

@@ -60,7 +60,7 @@ fn the_dashboards_follow_a_lab_through_failure_and_recovery() {
     View::open(&prometheus, ROUTER, "c", ALL).shows("Daemon", &["c 0"]);
     View::open(&prometheus, ROUTER, "a", "192.0.2.2:0").shows("Sessions down", &["0"]);
     // Some of these panels are empty unless something is wrong.
-    fleet.queries().for_each(|query| fleet.has_data(&query));
+    all_have_data(&fleet, false);
 
     lab.step(r#"start = "c""#);
     all_is_well(&fleet, &router);
@@ -73,7 +73,7 @@ fn the_dashboards_follow_a_lab_through_failure_and_recovery() {
     // The panel of problems is empty without one.
     lab.step(r#"cut = ["a", "b"]"#);
     router.shows("Problems", &["link-down to-b session-down 192.0.2.2:0 1"]);
-    router.queries().for_each(|query| router.has_data(&query));
+    all_have_data(&router, false);
 
     // The rule tests make up their series, so only here can a wrong name show.
     let names = ALERTS.split(|c: char| !c.is_ascii_lowercase() && c != '_');
@@ -86,6 +86,13 @@ fn the_dashboards_follow_a_lab_through_failure_and_recovery() {
     assert_has(metrics, "lsrd_notifications_total{");
     let metrics = File::open(write(&lab.directory, "metrics", metrics)).unwrap();
     finish(promtool(&["check", "metrics"]).stdin(metrics)).succeeded();
+}
+
+/// Checks the panels that are about pseudowires, or else all the others.
+fn all_have_data(view: &View, of_pseudowires: bool) {
+    let queries = view.queries();
+    let chosen = queries.filter(|it| it.expression.contains("lsrd_pseudowire") == of_pseudowires);
+    chosen.for_each(|query| view.has_data(&query));
 }
 
 fn all_is_well(fleet: &View, router: &View) {

@@ -5,12 +5,14 @@
 
 mod down;
 mod links;
+mod pseudowires;
 mod resources;
 mod sessions;
 mod watched;
 
 pub use self::down::DownLsps;
 pub use self::links::{UnlabelledLinks, links, targets};
+pub use self::pseudowires::pseudowires;
 pub use self::resources::{Counters, label_spaces, reload, zebra};
 pub use self::sessions::{isolation, session_tally, sessions};
 pub use self::watched::WatchedLsps;

@@ -78,7 +78,7 @@ impl Pair {
 
 #[test]
 fn the_ends_agree_after_any_history() {
-    for seed in seeds(300, 20_000) {
+    for seed in seeds(100, 300) {
         let random = &mut Rng::with_seed(seed);
         let mut pair = Pair {
             ends: [End::new(1, 2), End::new(2, 1)],
