@@ -42,7 +42,7 @@ impl Config {
             Labels.labels, apart: [range],
             reloadable: [
                 advertisement, control, retention, loop_detection, max_hops, egress, repair,
-                queue_requests
+                repair_scope, queue_requests
             ],
             needing_restart: [merge, longest_match]
         );

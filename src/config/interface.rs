@@ -12,7 +12,7 @@ use smart_default::SmartDefault;
 use super::labels::check_advertisement;
 use super::timers::{HelloInterval, HoldTime, fit_interval};
 use super::value::{self, Integer};
-use super::{Config, Driver, Field, Result, families, printable};
+use super::{Config, Driver, Field, Merge, Result, families, printable};
 use crate::wire::{Advertisement, DlciLength, Families, Family, LabelSet};
 
 /// Linux's `IFNAMSIZ`, less the terminator.
@@ -115,9 +115,10 @@ pub(super) fn check_one_kind_of_circuit(root: &Field) -> Result<()> {
 pub(super) fn resolve(config: &mut Config, root: &Field) -> Result<()> {
     let mut interfaces = std::mem::take(&mut config.interface_entries);
     let list = root.key("interface");
+    let is_mode_in_file = root.key("labels").key("advertisement").is_set();
     let mut taken = Taken::default();
     for (interface, section) in interfaces.iter_mut().zip(list.items()?) {
-        interface.resolve(&section, config, &mut taken)?;
+        interface.resolve(&section, config, is_mode_in_file, &mut taken)?;
     }
     list.refuse_if(
         interfaces.len() > MAX_INTERFACES,
@@ -156,7 +157,14 @@ impl Interface {
         )
     }
 
-    fn resolve(&mut self, section: &Field, config: &Config, taken: &mut Taken) -> Result<()> {
+    /// Circuits are few, so a link that has them is on-demand unless the file itself gives a mode.
+    fn resolve(
+        &mut self,
+        section: &Field,
+        config: &Config,
+        is_mode_in_file: bool,
+        taken: &mut Taken,
+    ) -> Result<()> {
         let key = |name| section.key(name);
         self.check_own_name(&key("name"))?;
         key("name").unique(self.name.clone(), &mut taken.names)?;
@@ -166,13 +174,17 @@ impl Interface {
             _ => None,
         };
         let mode = key("advertisement");
-        if self.circuits.is_none() {
+        let merges_all = config.labels.merge == Merge::Unlimited;
+        if self.circuits.is_none() || is_mode_in_file && merges_all {
             mode.inherit(&mut self.advertisement, config.labels.advertisement);
         }
         check_advertisement(&mode, self.advertisement, config.labels.merge)?;
         mode.refuse_if(
-            self.circuits.is_some() && self.advertisement == Advertisement::Unsolicited,
-            "ATM and Frame Relay labels are given only on request; write \"on-demand\"",
+            self.circuits.is_some()
+                && self.advertisement == Advertisement::Unsolicited
+                && !merges_all,
+            "an unsolicited circuit merges any number of labels; \
+             write \"on-demand\", or remove the limit in labels.merge",
         )?;
         let interval = key("hello-interval");
         interval.inherit(&mut self.hello_interval, config.timers.hello_interval);

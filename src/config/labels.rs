@@ -39,6 +39,8 @@ pub struct Labels {
     pub egress: Egress,
     #[default(Repair::MakeBeforeBreak)]
     pub repair: Repair,
+    #[default(RepairScope::Local)]
+    pub repair_scope: RepairScope,
     /// Whether a label is used for a FEC that only a shorter route covers (RFC 5283).
     pub longest_match: bool,
     /// Whether Label Requests carry the Queue Request TLV (RFC 7032 5).
@@ -83,6 +85,16 @@ pub enum Egress {
 pub enum Repair {
     MakeBeforeBreak,
     BreakBeforeMake,
+}
+
+/// Which LSRs start the repair of an on-demand LSP (RFC 3215 2.2.6).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum RepairScope {
+    /// The LSR whose next hop has changed.
+    Local,
+    /// Only the ingress.
+    Global,
 }
 
 impl Labels {

@@ -9,6 +9,7 @@
 //! [`Document`] and [`Field`] know nothing of LDP, and give any TOML file the same errors: file,
 //! line, key and fix.
 
+mod circuits;
 mod cleanup;
 mod coverage;
 mod daemon;
@@ -52,6 +53,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use smart_default::SmartDefault;
 
+pub use self::circuits::unfit_for_circuits;
 pub use self::cleanup::Cleanup;
 pub use self::coverage::{Coverage, Matched};
 pub use self::daemon::{ControlSocket, DEFAULT_SOCKET, Driver, Exporter, Runtime, Switch, Web};
@@ -64,7 +66,7 @@ pub use self::filter::Filter;
 pub use self::gateway::{Gateway, Unfit, check_fec};
 pub use self::interface::Interface;
 pub use self::iproute2::protocol_name;
-pub use self::labels::{Control, Egress, Labels, Merge, Repair, Retention};
+pub use self::labels::{Control, Egress, Labels, Merge, Repair, RepairScope, Retention};
 pub use self::limits::{Limit, Limits};
 pub use self::lsp::Lsp;
 pub use self::matching::{Device, Unmatched};

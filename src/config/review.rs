@@ -54,6 +54,11 @@ impl Config {
         if self.interfaces.is_empty() && self.target_addresses().count() == 0 && !answers_targeted {
             review.note(&root, "LDP runs on no link; add an [[interface]]");
         }
+        let unfit = super::unfit_for_circuits(self, document).into_iter();
+        review.findings.extend(unfit.map(|error| Finding {
+            is_harmful: false,
+            error,
+        }));
         review.findings
     }
 }

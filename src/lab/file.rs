@@ -170,12 +170,12 @@ fn copy_lsp_settings(topology: &mut Topology, configs: &[Config]) {
     }
     for link in 0..topology.links.len() {
         let [near, far] = topology.links[link].ends;
-        let on_demand = |router: RouterIndex, neighbor| {
-            let interface = configs[router].interface(&topology.interface_to(neighbor));
-            interface.is_some_and(|interface| interface.advertisement == Advertisement::OnDemand)
-        };
-        // Where the two ends differ, a generic link is unsolicited (RFC 5036 3.5.3).
-        if on_demand(near, far) && on_demand(far, near) {
+        let ends = [[near, far], [far, near]]
+            .map(|[router, neighbor]| configs[router].interface(&topology.interface_to(neighbor)));
+        let ends = ends.iter().flatten();
+        let on_demand = ends.filter(|it| it.advertisement == Advertisement::OnDemand);
+        // Where the two ends differ, only ATM and Frame Relay links are on-demand (RFC 5036 3.5.3).
+        if on_demand.clone().count() == 2 || on_demand.clone().any(|it| it.circuits.is_some()) {
             topology.links[link].advertisement = Advertisement::OnDemand;
         }
     }

@@ -47,6 +47,8 @@ pub enum End {
     Rejoins,
     /// The branch rightly stops, because the routes from here form a loop.
     RoutesLoop,
+    /// The branch rightly stops, because the routes from here lead to this router, which has none.
+    NoRoute(RouterIndex),
 }
 
 /// What is wrong at a branch's last router, unless the fault names another router.
@@ -202,6 +204,22 @@ impl Network<'_> {
         !reached.is_empty()
     }
 
+    /// Returns a router without a route to which some routed path from `router` leads. Only a
+    /// command leaves such routes. If a step does, its FEC is likely to be mistyped.
+    fn dead_end(&self, router: RouterIndex, fec: Prefix) -> Option<RouterIndex> {
+        let (mut reached, mut pending) = (BTreeSet::new(), vec![router]);
+        while let Some(at) = pending.pop() {
+            if !self.routes[at].contains_key(&fec) {
+                return Some(at);
+            }
+            let is_detour = self.topology.routers[at].detours.contains_key(&fec);
+            if reached.insert(at) && !is_detour && !self.is_egress(at, fec) {
+                pending.extend(self.next_hops(at, fec));
+            }
+        }
+        None
+    }
+
     fn is_egress(&self, router: RouterIndex, fec: Prefix) -> bool {
         let is_proxy = || self.topology.routers[router].proxy_egress.permits(fec);
         let route = self.routes[router].get(&fec);
@@ -237,15 +255,22 @@ impl Walk<'_> {
                 None => self.finish(Err(Fault::DeadInterface(out.interface.to_string()))),
             }
         }
-        if !(self.hops.is_empty() && self.is_pinned()) {
+        if self.pinned_links() <= self.hops.len() {
             self.require_next_hops(router, &entry.out);
         }
     }
 
-    /// A pinned LSP may leave its ingress by a next hop that the route no longer has.
-    fn is_pinned(&self) -> bool {
+    /// Returns how many links, from the start, need not follow the routes. A pinned LSP keeps its
+    /// path up to and including its first unsolicited link.
+    fn pinned_links(&self) -> usize {
         let Start { fec, router, label } = self.start;
-        label.is_none() && self.network.topology.routers[router].pinned.contains(&fec)
+        if label.is_some() || !self.network.topology.routers[router].pinned.contains(&fec) {
+            return 0;
+        }
+        let mut links = self.start.routers(&self.hops).zip(&self.hops);
+        let first_unsolicited =
+            links.position(|(from, hop)| self.network.switches[from].unsolicited.contains(&hop.to));
+        first_unsolicited.map_or(usize::MAX, |index| index + 1)
     }
 
     fn cross(&mut self, from: RouterIndex, label: Label, to: RouterIndex) {
@@ -294,13 +319,19 @@ impl Walk<'_> {
         let is_routed = |from, to| self.network.next_hops(from, self.start.fec).contains(&to);
         let routers = Vec::from_iter(self.start.routers(&self.hops));
         let crossings = routers.windows(2).map(|ends| (ends[0], ends[1]));
-        let stray = (crossings.skip(self.is_pinned().into())).find(|&(a, b)| !is_routed(a, b));
+        let stray = (crossings.skip(self.pinned_links())).find(|&(a, b)| !is_routed(a, b));
         let last = routers[self.hops.len()];
         let end = match (end, stray) {
             (Err(Fault::Unlabelled(_) | Fault::Dangling), None)
                 if self.network.routes_loop(last, self.start.fec) =>
             {
                 Ok(End::RoutesLoop)
+            }
+            (Err(Fault::Unlabelled(_) | Fault::Dangling), None)
+                if self.network.routes[last].contains_key(&self.start.fec)
+                    && let Some(at) = self.network.dead_end(last, self.start.fec) =>
+            {
+                Ok(End::NoRoute(at))
             }
             (Ok(_), Some((from, to))) => Err(Fault::OffRoute(from, to)),
             (end, _) => end,

@@ -6,6 +6,7 @@
 //! serve the simulation too. [`keep`] and [`web`] are for a lab that keeps running after its last
 //! step.
 
+mod by_command;
 mod chart;
 mod file;
 pub mod follow;
@@ -25,6 +26,7 @@ pub mod settle;
 #[cfg(test)]
 mod tests;
 pub mod topology;
+mod wants;
 mod web;
 
 use std::io::{self, Write};
@@ -42,6 +44,7 @@ pub use self::printer::Trace;
 use self::report::count;
 pub use self::reservation::Reservation;
 use self::topology::Step;
+use self::wants::UnmetWants;
 use self::web::Page;
 #[cfg(any(test, fuzzing))]
 pub use self::{file::parse_step, plan::AddressPlan};
@@ -116,8 +119,17 @@ impl<W: Write> Lab<W> {
         let began = Instant::now();
         self.network.start().await?;
         self.check("at the start", began).await?;
+        let mut wants = UnmetWants::new(self.network.topology(), self.network.configs());
+        wants.note(&self.findings.lsps);
         for step in std::mem::take(&mut self.steps) {
             self.take(step).await?;
+            wants.note(&self.findings.lsps);
+        }
+        let unmet = wants.report(self.network.topology());
+        if !unmet.is_empty() {
+            writeln!(self.out, "\nAt the end\n  ! {}", unmet.join("\n  ! "))?;
+            let why = format!("{} never existed", count(unmet.len(), "wanted LSP"));
+            return Err(Error::CheckFailed(why));
         }
         writeln!(
             self.out,

@@ -8,13 +8,13 @@ use futures_util::future::{join_all, pending, select_all, try_join_all};
 use futures_util::{FutureExt, TryStreamExt};
 use tokio::time::{Instant, sleep, timeout};
 
-use super::Error;
 use super::follow::{self, Lsps, is_sound};
 use super::history::History;
 use super::merges::{self, Merges};
 use super::routes::{RouteTable, shortest_paths};
 use super::settle::{self, Counts, Session, Status};
 use super::topology::{RouterIndex, Step, Topology};
+use super::{Error, by_command};
 use crate::api::{Listeners, Server};
 use crate::config::{Config, Gateway, StaticRoute};
 use crate::monitor::{self, Logging};
@@ -185,7 +185,10 @@ impl Network {
             }
         };
         match timeout(limit, watch).await {
-            Ok(seen) => seen.map(|(since, tables)| Outcome::Settled(since, self.findings(&tables))),
+            Ok(seen) => {
+                let (since, tables) = seen?;
+                Ok(Outcome::Settled(since, self.findings(&tables).await?))
+            }
             Err(_) => Ok(Outcome::Lacking(lacking)),
         }
     }
@@ -203,18 +206,37 @@ impl Network {
         Ok(tables)
     }
 
-    fn findings(&self, tables: &[Vec<EntryView>]) -> Findings {
+    /// Follows the LSPs. If a FEC's LSPs do not fit the lab's own routes, the routers are asked for
+    /// theirs, which a command may have changed.
+    async fn lsps(&self, tables: &[Vec<EntryView>]) -> Result<Lsps, Error> {
+        let lsps = follow::follow(&self.topology, &self.routes, tables);
+        let unsound = lsps.iter().filter(|(_, lsp)| !is_sound(lsp));
+        let mut fecs = Vec::from_iter(unsound.map(|(start, _)| start.fec));
+        fecs.dedup();
+        if fecs.is_empty() {
+            return Ok(lsps);
+        }
+        let (mut topology, mut routes) = (self.topology.clone(), self.routes.clone());
+        for (router, node) in self.nodes() {
+            let adopted =
+                by_command::adopt(&mut topology, &mut routes, router, &node.router, &fecs);
+            adopted.await.map_err(self.error_of(router))?;
+        }
+        Ok(follow::follow(&topology, &routes, tables))
+    }
+
+    async fn findings(&self, tables: &[Vec<EntryView>]) -> Result<Findings, Error> {
         let detected = |(router, node): (_, &Node)| {
             let sent = node.router.neighbors().into_iter().map(|view| view.sent);
             let status = StatusCode::LOOP_DETECTED.name();
             let counts = sent.filter_map(|sent| sent.notifications.get(status).copied());
             (router, counts.sum())
         };
-        Findings {
-            lsps: follow::follow(&self.topology, &self.routes, tables),
+        Ok(Findings {
+            lsps: self.lsps(tables).await?,
             merges: merges::find(tables),
             loops_detected: self.nodes().map(detected).collect(),
-        }
+        })
     }
 
     /// Resolves if a router dies.
@@ -248,6 +270,8 @@ impl Network {
         let router = router::start(Arc::new(config), options).map_err(self.error_of(index))?;
         monitor::start(&router, Logging::Off);
         let server = listeners.serve(&router);
+        // The kernel chose the port of the page, and the router keeps it when it starts again.
+        self.configs[index].web.listen = server.web_address();
         self.nodes[index] = Some(Node { router, server });
         Ok(())
     }

@@ -43,8 +43,8 @@ pub async fn probe(network: &Network, lsps: &Lsps) -> Result<ProbeResults, Error
     let routers: BTreeMap<_, _> = network.nodes().collect();
     let mut deliveries = listen(network).await?;
     let probed = lsps.iter().filter(|(start, branches)| {
-        let loops = |branch: &Branch| branch.end == Ok(End::RoutesLoop);
-        start.label.is_none() && is_sound(branches) && !branches.iter().any(loops)
+        let stops = |branch: &Branch| matches!(branch.end, Ok(End::RoutesLoop | End::NoRoute(_)));
+        start.label.is_none() && is_sound(branches) && !branches.iter().any(stops)
     });
     let probes = probed.flat_map(|lsp| std::iter::repeat_n(lsp, PER_BRANCH * lsp.1.len()));
     let probes: Vec<_> = probes.collect();

@@ -131,6 +131,12 @@ pub fn path(topology: &Topology, start: &Start, branch: &Branch) -> String {
         Ok(End::Delivered) => text,
         Ok(End::Rejoins) => text + " ...",
         Ok(End::RoutesLoop) => text + ": no further, since the routes loop",
+        Ok(End::NoRoute(at)) => {
+            format!(
+                "{text}: no further, since {} has no route",
+                topology.name(*at)
+            )
+        }
         Err(fault) => format!("{text}: {}", explain(topology, last, fault)),
     }
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use crate::config::{Config, ConfigError, Document, Field};
+use crate::config::{Config, ConfigError, Document, Field, unfit_for_circuits};
 
 /// The place of a value that the lab supplies, which is on no line of the file.
 const NOWHERE: Range<usize> = usize::MAX..usize::MAX;
@@ -80,7 +80,8 @@ impl<'a> Settings<'a> {
         own: &Self,
         file: &Document<'a>,
     ) -> Result<Config, ConfigError> {
-        Config::read(&file.with_root(self.0)).map_err(|mut error| {
+        let document = file.with_root(self.0);
+        let place = |mut error: ConfigError| {
             let mut own_offsets = own.values().map(|value| Some(value.span().start));
             let is_own = own_offsets.any(|offset| offset == error.offset);
             error.key = error.key.map(|key| match key.strip_prefix("interface") {
@@ -90,7 +91,12 @@ impl<'a> Settings<'a> {
             });
             error.message += &format!(" (router {router})");
             error
-        })
+        };
+        let config = Config::read(&document).map_err(place)?;
+        for warning in unfit_for_circuits(&config, &document) {
+            tracing::warn!("{}", place(warning));
+        }
+        Ok(config)
     }
 }
 

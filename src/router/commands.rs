@@ -10,9 +10,7 @@ use serde_json::{Value, json};
 
 use super::{Error, Handle};
 use crate::config::{ADDED, DRAINED, Gateway, Lsp, REMOVED, StaticRoute};
-use crate::lsp::GetConfiguredLsp;
 use crate::peer::Drains;
-use crate::routing::GetStaticRoute;
 use crate::wire::Prefix;
 
 /// The prefixes for which the file may no longer tell the truth. The lock around this is held for
@@ -26,7 +24,7 @@ pub(super) struct Commanded {
 /// Starts an LSP, pinned or not, or ends it if `pinned` is `None`. Returns whether that is a change.
 pub async fn set_lsp(router: &Handle, fec: Prefix, pinned: Option<bool>) -> Result<bool, Error> {
     let mut commanded = router.commanded.lock().await;
-    let before = router.shard_of(fec).send(GetConfiguredLsp(fec)).await?;
+    let before = router.wanted_lsp(fec).await?;
     router.want_lsp(fec, pinned).await?;
     let is_in_file = || router.config().lsps.iter().any(|it| it.fec == fec);
     note(&mut commanded.lsps, fec, pinned.is_some() || is_in_file());
@@ -40,7 +38,7 @@ pub async fn set_route(
     via: Option<Vec<Gateway>>,
 ) -> Result<bool, Error> {
     let mut commanded = router.commanded.lock().await;
-    let before = router.routing.send(GetStaticRoute(prefix)).await?;
+    let before = router.static_route(prefix).await?;
     router.change_routes(vec![(prefix, via.clone())]).await?;
     let is_in_file = || router.config().routes.iter().any(|it| it.prefix == prefix);
     note(&mut commanded.routes, prefix, via.is_some() || is_in_file());
@@ -59,11 +57,11 @@ pub async fn shown_config(router: &Handle) -> Result<Value, Error> {
     let (commanded, config) = (router.commanded.lock().await, router.config());
     let (mut lsps, mut routes) = (BTreeMap::new(), BTreeMap::new());
     for &fec in &commanded.lsps {
-        let pinned = router.shard_of(fec).send(GetConfiguredLsp(fec)).await?;
+        let pinned = router.wanted_lsp(fec).await?;
         lsps.insert(fec, pinned.map(|pinned| Lsp { fec, pinned }));
     }
     for &prefix in &commanded.routes {
-        let via = router.routing.send(GetStaticRoute(prefix)).await?;
+        let via = router.static_route(prefix).await?;
         routes.insert(prefix, via.map(|via| StaticRoute { prefix, via }));
     }
     let mut shown = config.effective();

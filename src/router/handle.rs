@@ -15,7 +15,9 @@ use super::{Router, Stop, health};
 use crate::config::{Config, Gateway};
 use crate::echo::{Prober, Responder};
 use crate::events::Events;
-use crate::lsp::{FecFacts, ForgetLosses, Inspect, IsIdle, ListAddresses, Shard, Want};
+use crate::lsp::{
+    FecFacts, ForgetLosses, GetConfiguredLsp, Inspect, IsIdle, ListAddresses, Shard, Want,
+};
 use crate::net::NextHop;
 use crate::peer::{
     AdjacencyView, Clear, Directory, Discovery, Drains, InterfaceView, ListAdjacencies,
@@ -210,6 +212,11 @@ impl Handle {
         Ok(self.shard_of(fec).send(Want { fec, pinned }).await?)
     }
 
+    /// Returns None if no LSP is wanted for this FEC, and otherwise whether it is pinned.
+    pub async fn wanted_lsp(&self, fec: Prefix) -> Result<Option<bool>, Error> {
+        Ok(self.shard_of(fec).send(GetConfiguredLsp(fec)).await?)
+    }
+
     /// Resets the sessions with an LSR, or forgets an LSR that is gone. Returns whether the LSR was
     /// known.
     pub async fn clear(&self, lsr: Ipv4Addr) -> Result<bool, Error> {
@@ -224,6 +231,11 @@ impl Handle {
         let gateways = |via: Vec<_>| via.into_iter().map(Into::into).collect();
         let changes = changes.into_iter().map(|(to, via)| (to, via.map(gateways)));
         Ok(self.routing.send(ChangeRoutes(changes.collect())).await??)
+    }
+
+    /// The gateways of the prefix's static route, whether the file or a command gave it.
+    pub async fn static_route(&self, prefix: Prefix) -> Result<Option<Vec<Gateway>>, Error> {
+        Ok(self.routing.send(routing::GetStaticRoute(prefix)).await?)
     }
 
     /// Cuts or restores a virtual link.

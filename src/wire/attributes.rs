@@ -1,5 +1,6 @@
 //! What travels along an LSP with its Requests and Mappings: the Hop Count (RFC 5036 3.4.4), the
-//! Path Vector (3.4.5), unknown TLVs that ask to be forwarded (3.3), and the MTU (RFC 3988 2.4).
+//! Path Vector (3.4.5), unknown TLVs that ask to be forwarded (3.3), the MTU (RFC 3988 2.4), and
+//! Route Pinning (RFC 3212 4.9).
 
 use std::net::Ipv4Addr;
 use std::sync::Arc;
@@ -20,6 +21,7 @@ pub struct Attributes(Option<Arc<Present>>);
 struct Present {
     hop_count: Option<u8>,
     mtu: Option<u16>,
+    pinned: bool,
     path_vector: Vec<Ipv4Addr>,
     forwarded: Vec<UnknownTlv>,
 }
@@ -35,6 +37,7 @@ impl Attributes {
             Arc::new(Present {
                 hop_count,
                 mtu: None,
+                pinned: false,
                 path_vector,
                 forwarded,
             })
@@ -50,6 +53,18 @@ impl Attributes {
             Arc::make_mut(self.0.get_or_insert_default()).mtu = Some(mtu);
         }
         self
+    }
+
+    /// Only a Request carries this attribute.
+    pub fn with_pinned(mut self, pinned: bool) -> Self {
+        if pinned {
+            Arc::make_mut(self.0.get_or_insert_default()).pinned = true;
+        }
+        self
+    }
+
+    pub fn is_pinned(&self) -> bool {
+        self.0.as_ref().is_some_and(|present| present.pinned)
     }
 
     pub fn mtu(&self) -> u16 {
@@ -74,6 +89,7 @@ impl Attributes {
     /// Returns a copy without the TLVs that have the F bit. The MTU TLV is one of them.
     pub(super) fn without_forwarded(&self) -> Self {
         Self::new(self.hop_count(), self.path_vector().to_vec(), Vec::new())
+            .with_pinned(self.is_pinned())
     }
 
     #[inline]

@@ -8,6 +8,9 @@ use super::error::Fault;
 use super::tlv::{self, Tlv, take, take_u16, take_u32};
 use super::{Attributes, Fec, FecElement, Label, Status, StatusCode, UNLIMITED_MTU, UnknownTlv};
 
+/// The P bit of the Route Pinning TLV (RFC 3212 4.9).
+const PINNED: u32 = 1 << 31;
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Mapping {
     pub fec: Fec,
@@ -55,6 +58,7 @@ struct Parameters {
     request_id: Option<u32>,
     status: Option<Status>,
     queue: bool,
+    pinning: Option<u32>,
     hop_count: Option<u8>,
     mtu: Option<u16>,
     path_vector: Vec<Ipv4Addr>,
@@ -83,6 +87,8 @@ impl Parameters {
             }
             tlv::STATUS if self.status.is_none() => self.status = Some(Status::decode(tlv)?),
             tlv::QUEUE_REQUEST => self.queue = true,
+            // A malformed TLV pins nothing, and costs no session.
+            tlv::ROUTE_PINNING if self.pinning.is_none() => self.pinning = tlv.read(take_u32).ok(),
             tlv::HOP_COUNT if self.hop_count.is_none() => {
                 self.hop_count = Some(u8::from_be_bytes(tlv.read(take)?));
             }
@@ -132,18 +138,33 @@ impl Mapping {
 impl Request {
     pub(super) fn decode(parameters: &[u8]) -> Result<Self, Fault> {
         let mut found = Parameters::decode(parameters)?;
+        let pinned = found.pinning.is_some_and(|word| word & PINNED != 0);
         Ok(Self {
             fec: found.take_fec()?.requestable()?,
             queue: found.queue,
-            attributes: found.into_attributes(),
+            attributes: found.into_attributes().with_pinned(pinned),
         })
     }
 
     pub(super) fn encode(&self, out: &mut BytesMut) {
         self.fec.encode(out);
+        let end_of_fec = out.len();
         self.attributes.encode(out);
         if self.queue {
             tlv::put(out, tlv::U_BIT | tlv::QUEUE_REQUEST, &[]);
+        }
+        // Wireshark 4.0 reads past a FEC TLV, and so calls a PDU malformed that ends in one. A
+        // Request for a prefix therefore never ends there, but says that it is not pinned.
+        let ends_in_prefix = out.len() == end_of_fec && self.fec.prefix().is_some();
+        if self.attributes.is_pinned() || ends_in_prefix {
+            // RFC 3212 leaves the U bit clear, but then a peer without CR-LDP would give no label.
+            // The F bit is clear, since such a peer may merge the Request with unpinned ones.
+            let word = if self.attributes.is_pinned() {
+                PINNED
+            } else {
+                0
+            };
+            tlv::put_u32(out, tlv::U_BIT | tlv::ROUTE_PINNING, word);
         }
     }
 }

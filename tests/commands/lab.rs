@@ -1,11 +1,12 @@
 //! `lsrd lab`.
 
+use std::net::TcpStream;
 use std::{fs, thread};
 
 use nix::sys::signal::Signal;
 use tempfile::TempDir;
 
-use crate::support::{Ended, KeptLab, assert_has, finish, json, lsrd, write};
+use crate::support::{Ended, KeptLab, assert_has, finish, get, json, lsrd, request, write};
 
 const UNSOLICITED: &str = include_str!("../../config/labs/unsolicited.toml");
 
@@ -182,6 +183,139 @@ fn a_pinned_lsp_stays_where_it_is() {
         &section(&lab(topology).succeeded(), "Step 1"),
         "LSPs: 1 unchanged",
     );
+}
+
+#[test]
+fn a_pinned_lsp_is_not_merged_and_keeps_its_whole_path_until_that_breaks() {
+    let report = lab(include_str!("../../config/labs/pinning.toml")).succeeded();
+    assert!(!section(&report, "Start").contains("merges"), "{report}");
+    let rerouted = section(&report, "Step 1");
+    assert_has(&rerouted, "~ f -#-> b -#-> e -#-> d   (was f b c d)");
+    assert_has(&rerouted, "LSPs: 1 changed, 1 unchanged");
+    let broken = section(&report, "Step 2");
+    assert_has(&broken, "~ a -#-> b -#-> e -#-> d   (was a b c d)");
+}
+
+#[test]
+fn with_global_repair_only_the_ingress_has_a_trigger() {
+    let arguments = ["lab", "--trace", "config/labs/global-repair.toml"];
+    let report = finish(&mut lsrd(&arguments)).succeeded();
+    for (step, path) in [
+        ("Step 1", "~ a -#-> b -#-> e -pop-> d"),
+        ("Step 2", "~ a -#-> b -#-> c -pop-> d"),
+        ("Step 3", "~ a -#-> e -pop-> d"),
+    ] {
+        assert_has(&section(&report, step), path);
+    }
+    let triggers = Vec::from_iter(report.lines().filter(|it| it.contains("merge-trigger")));
+    let is_of_a = |line: &&str| line.starts_with("    a  ");
+    assert!(
+        !triggers.is_empty() && triggers.iter().all(is_of_a),
+        "{report}"
+    );
+}
+
+#[test]
+fn cells_arrive_over_unsolicited_atm_until_a_link_has_no_circuit_left() {
+    let example = include_str!("../../config/labs/unsolicited-atm.toml");
+    let report = lab(example).succeeded();
+    let start = section(&report, "Start");
+    assert_has(&start, "LSPs: 20 new");
+    assert_has(&start, "Packets: 80 sent, 80 arrived");
+    assert_has(&section(&report, "Step 1"), "-> d   (was a b c d)");
+
+    let narrow = example.replace("[1, 1], vci = [33, 99]", "[1, 1], vci = [33, 34]");
+    let directory = TempDir::new().unwrap();
+    let file = write(
+        &directory,
+        "lab.toml",
+        &format!("timers.repair-deadline = '1s'\n{narrow}"),
+    );
+    let report = finish(lsrd(&["lab", "--trace"]).arg(file)).failed(1, "at the start");
+    assert_has(
+        &report,
+        "--> resource-awaited; for a; reason: no label is free",
+    );
+}
+
+#[test]
+fn frame_relay_has_dlcis_of_both_sizes() {
+    let report = lab(include_str!("../../config/labs/frame-relay.toml")).succeeded();
+    assert_has(&report, "+ a -dlci 100-> b -dlci 200-> c -dlci 300-> d\n");
+    assert_has(&report, "~ a -dlci 100-> b -dlci 5000-> d   (was a b c d)");
+}
+
+#[test]
+fn a_wanted_lsp_that_never_exists_fails_the_lab() {
+    let topology = r#"
+        router = [
+            { name = "a", lsp = [{ fec = "198.51.10.0/24" }, { fec = "192.0.2.3/32" }] },
+            { name = "b", prefixes = ["198.51.100.0/24"], policy.request = ["10.0.0.0/8"] },
+            { name = "c", lsp = [{ fec = "192.0.2.3/32" }] },
+        ]
+        link = [{ between = ["a", "b"] }]
+    "#;
+    let report = lab(topology).failed(1, "4 wanted LSPs never existed");
+    for line in [
+        "! a wants an LSP to 198.51.10.0/24, and never had one: no router owns that prefix; \
+         did you mean 198.51.100.0/24?",
+        "! a wants an LSP to 192.0.2.3/32, and never had one: no path led to the prefix's owner",
+        "! c wants an LSP to 192.0.2.3/32, and never had one: c is the egress itself",
+        "! the policy.request of b permits no prefix that a router owns",
+    ] {
+        assert_has(&report, line);
+    }
+    assert!(!report.contains("All held"));
+}
+
+#[test]
+fn routes_that_commands_add_are_followed() {
+    let mut lab = KeptLab::start(
+        "router = ['a', 'b', 'c']
+        link = [{ between = ['a', 'b'] }, { between = ['b', 'c'] }, { between = ['a', 'c'] }]",
+    );
+    let [a, b] = ["a", "b"].map(|name| lab.router(name).0);
+    let to_b = json(&a, &["switch", "192.0.2.2/32"]);
+    let gateway = to_b[0]["out"][0]["next_hop"].as_str().unwrap();
+    let add = |at, words: &[&str]| {
+        finish(lsrd(&["route", "add"]).args(words).arg("--socket").arg(at)).succeeded();
+    };
+    add(&a, &["203.0.113.0/24", "--via", gateway]);
+    add(&a, &["192.0.2.3/32", "--via", gateway]);
+    add(&b, &["203.0.113.0/24"]);
+    let report = section(lab.step("link = ['a', 'c'], cost = 11").trim(), "Step 1");
+    assert_has(&report, "+ a -pop-> b\n");
+    assert_has(&report, "~ a -#-> b -pop-> c   (was a c)");
+    assert!(!report.contains(" ! "), "{report}");
+
+    add(&a, &["203.0.114.0/24", "--via", gateway]);
+    let report = lab.step("link = ['a', 'c'], cost = 12");
+    assert!(!report.contains(" ! "), "{report}");
+}
+
+#[test]
+fn a_router_that_starts_again_keeps_its_ports() {
+    let mut lab = KeptLab::start("router = ['a']");
+    let (socket, metrics) = lab.router("a");
+    let line = lab
+        .process
+        .said
+        .lines()
+        .find_map(|it| it.strip_prefix("Web page: http://"));
+    let page = line.unwrap().trim_end_matches('/').to_owned();
+    let browse = |address: &str, line| request(TcpStream::connect(address).unwrap(), line, address);
+    let router_s_page = || {
+        let topology = browse(&page, "GET /v1/topology");
+        let (_, rest) = topology.split_once("\"page\":\"http://").unwrap();
+        rest.split_once('/').unwrap().0.to_owned()
+    };
+    let before = router_s_page();
+    lab.step("stop = 'a'");
+    lab.step("start = 'a'");
+    assert_eq!(router_s_page(), before);
+    assert_has(&browse(&before, "GET /"), "<html");
+    assert_has(&get(&metrics, "/metrics"), "lsrd_fecs");
+    assert_eq!(json(&socket, &["neighbors"]), serde_json::json!([]));
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use tempfile::NamedTempFile;
 
-use crate::support::{Running, finish, lsrd, words};
+use crate::support::{Running, assert_has, finish, lsrd, words};
 
 fn capture(lab: &str) -> NamedTempFile {
     let file = NamedTempFile::new().unwrap();
@@ -48,6 +48,25 @@ fn ldp_and_labelled_packets_are_decoded() {
         ""
     );
     assert_eq!(tshark(&file, &["-Y", "tcp.analysis.flags"]), "");
+    assert_eq!(tshark(&file, &["-Y", "_ws.malformed"]), "");
+}
+
+#[test]
+#[ignore = "needs tshark: use tests/system/run"]
+fn a_request_is_decoded_whether_or_not_it_is_pinned_or_queued() {
+    let lab = NamedTempFile::new().unwrap();
+    let text = include_str!("../../config/labs/pinning.toml");
+    std::fs::write(
+        &lab,
+        text.replace("[labels]", "[labels]\nqueue-requests = false"),
+    )
+    .unwrap();
+    let file = capture(lab.path().to_str().unwrap());
+    assert_eq!(tshark(&file, &["-Y", "_ws.malformed"]), "");
+    for bit in [0, 1] {
+        let filter = format!("ldp.msg.tlv.route_pinning == {bit}");
+        assert_has(&tshark(&file, &["-Y", &filter]), "Label Request");
+    }
 }
 
 #[test]

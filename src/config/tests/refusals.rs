@@ -118,7 +118,6 @@ fn settings_that_would_do_harm_are_refused() {
         discovery.accept-targeted = ['10.0.0.0/8 le 24'] => discovery.accept-targeted: no address
         route = [{ prefix = '10.0.0.0/8' }] => route: source = "static"
         interface = [{ name = 'a', atm = {}, frame-relay = {} }] => interface.frame-relay: keep one
-        interface = [{ name = 'a', advertisement = 'unsolicited', frame-relay.dlci = [16, 17] }] => interface.advertisement: "on-demand"
         interface = [{ name = 'a', udp = { local = '127.0.0.1:1', remote = '127.0.0.1:2' } }] => interface.udp.remote: same address
         interface = [{ name = 'a', udp = { local = '127.0.0.1:646' } }] => interface.udp.local: LDP's own
         "#,

@@ -41,6 +41,7 @@ fn label_settings_reach_their_fields() {
         range = [1_000, 0x7ff]
         egress = 'label'
         repair = 'break-before-make'
+        repair-scope = 'global'
         queue-requests = false";
     let expected = Labels {
         advertisement: Advertisement::OnDemand,
@@ -52,6 +53,7 @@ fn label_settings_reach_their_fields() {
         range: LabelSet::generic(1000..=2047),
         egress: Egress::Label,
         repair: Repair::BreakBeforeMake,
+        repair_scope: RepairScope::Global,
         longest_match: false,
         queue_requests: false,
     };
@@ -222,4 +224,54 @@ fn protocols_are_ignored_by_name_or_number_and_bgp_by_default() {
     assert_eq!(ignored("routing.ignore-protocols = []"), [0_u8; 0]);
     let text = "routing.ignore-protocols = ['bird', 77, '78']";
     assert_eq!(ignored(text), [12, 77, 78]);
+}
+
+#[test]
+fn a_general_setting_applies_to_circuits_or_gives_a_warning() {
+    let text = |general: &str, own: &str| {
+        let interface = format!("[{{ name = 'fr0', frame-relay.dlci = [16, 99]{own} }}]");
+        format!("{general}\nswitch.driver = 'software'\ninterface = {interface}")
+    };
+    let outcome = |general, own| {
+        let text = format!("router-id = '192.0.2.1'\n{}", text(general, own));
+        let document = Document::parse(&text, "lsrd.toml".as_ref()).unwrap();
+        let config = Config::read(&document).unwrap();
+        let findings = config.review(&document).into_iter();
+        let keys = String::from_iter(findings.map(|it| it.error.key.unwrap()));
+        format!("{} {keys}", config.interfaces[0].advertisement)
+    };
+    let (unsolicited, on_demand) = (
+        ", advertisement = 'unsolicited'",
+        ", advertisement = 'on-demand'",
+    );
+    let limited = "labels = { advertisement = 'unsolicited', merge = 4 }";
+    for (general, own, expected) in [
+        ("", "", "on-demand "),
+        ("", unsolicited, "unsolicited "),
+        ("labels.advertisement = 'unsolicited'", "", "unsolicited "),
+        (
+            "labels.advertisement = 'unsolicited'",
+            on_demand,
+            "on-demand ",
+        ),
+        (limited, "", "on-demand labels.advertisement"),
+        (limited, on_demand, "on-demand "),
+        ("labels.egress = 'label'", "", "on-demand "),
+        (
+            "labels.egress = 'explicit-null'",
+            "",
+            "on-demand labels.egress",
+        ),
+        (
+            "discovery.session-protection = '1h'",
+            "",
+            "on-demand discovery.session-protection",
+        ),
+    ] {
+        assert_eq!(outcome(general, own), expected, "{general}{own}");
+    }
+    for merge in ["labels.merge = 4", "labels.merge = false"] {
+        let error = parse(&text(merge, unsolicited)).unwrap_err();
+        assert_eq!(error.key.unwrap(), "interface.advertisement");
+    }
 }

@@ -137,9 +137,11 @@ impl LoopRules {
     }
 
     /// Prepares the attributes of a Request (RFC 5036 A.2.7). `received` is None at the ingress.
+    /// A `pinned` LSP is never merged, so its Request starts a path vector at any LSR.
     pub fn for_request(
         &self,
         received: Option<&Attributes>,
+        pinned: bool,
         to: Option<&Peer>,
     ) -> Result<Attributes, Loop> {
         let onto_circuit = is_on_circuit(to);
@@ -150,14 +152,14 @@ impl LoopRules {
             _ if onto_circuit => 1,
             None if self.detect => 1,
             Some(None) if self.detect => UNKNOWN,
-            _ => return Ok(Attributes::new(None, Vec::new(), forwarded)),
+            _ => return Ok(Attributes::new(None, Vec::new(), forwarded).with_pinned(pinned)),
         };
         let path = received.map_or(&[][..], Attributes::path_vector);
-        let path = match self.detect && (!path.is_empty() || !self.merges) {
+        let path = match self.detect && (!path.is_empty() || !self.merges || pinned) {
             true => self.extended(path, to)?,
             false => Vec::new(),
         };
-        Ok(Attributes::new(Some(hop_count), path, forwarded))
+        Ok(Attributes::new(Some(hop_count), path, forwarded).with_pinned(pinned))
     }
 
     /// Prepares the attributes of a Mapping (RFC 5036 A.2.8). With loop detection a transit LSR

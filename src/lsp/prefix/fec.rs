@@ -5,6 +5,7 @@ use std::rc::Rc;
 use std::sync::LazyLock;
 
 use super::attributes::Path;
+use super::circuit_labels::CircuitLabels;
 use super::deadlines::Deadlines;
 use super::host_address::HostAddressPeers;
 use super::ingress::Ingress;
@@ -80,6 +81,7 @@ rare_parts! {
     host_address, host_address_mut: HostAddressPeers;
     ingress, ingress_mut: Ingress;
     deadlines, deadlines_mut: Deadlines;
+    circuit_labels, circuit_labels_mut: CircuitLabels;
 }
 
 static EMPTY: LazyLock<Rare> = LazyLock::new(Rare::default);
@@ -248,6 +250,7 @@ impl Fec {
     pub fn drops_labelled_packets(&self, exempt_users: u32) -> bool {
         self.unconnected_labels > 0
             || !self.rare().failed_entries.is_empty()
+            || self.circuit_labels().is_any_unconnected()
             || !self.is_switching && self.shared_label.users() > exempt_users
     }
 

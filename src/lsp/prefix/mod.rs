@@ -25,6 +25,8 @@ mod keys;
 
 mod shared_label;
 
+mod circuit_labels;
+
 mod requests;
 
 mod releases;

@@ -61,7 +61,7 @@ impl SentMessage {
             message: body.message_type().name(),
             label,
             status: status.map(|code| code.name()),
-            pinned: false,
+            pinned: matches!(body, Body::Request(it) if it.attributes.is_pinned()),
         }
     }
 }

@@ -1,9 +1,9 @@
-//! The one label that a FEC gives to all its unsolicited peers (RFC 5036 3.5.7.1).
+//! The one label that a FEC gives to all its unsolicited peers on generic links (RFC 5036 3.5.7.1).
 
 use crate::switch::LocalLabel;
 use crate::wire::Label;
 
-/// Unsolicited sessions use only the platform-wide label space.
+/// The platform-wide label space, which all generic links use.
 pub const PLATFORM: u16 = 0;
 
 pub fn platform_label(label: Label) -> LocalLabel {

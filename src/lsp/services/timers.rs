@@ -59,6 +59,13 @@ pub struct RetryTimeout;
 #[derive(Default, PartialEq)]
 pub struct Timer(Option<Tick>);
 
+impl Timer {
+    /// Whether the timer runs, or has run out and not been stopped since.
+    pub fn is_set(&self) -> bool {
+        self.0.is_some()
+    }
+}
+
 /// The actor that a timer belongs to, and that actor's FEC.
 pub type TimerOwner = (Recipient<RetryTimeout>, FecId);
 

@@ -321,7 +321,11 @@ impl Bench {
             _ => InstallResult::Gone,
         };
         let label = text::label(label);
-        let from = Some(LocalLabel { space: 0, label });
+        let space = match label.kind() {
+            crate::wire::LabelKind::Generic => 0,
+            _ => self.fecs.ctx.config().interface("atm").unwrap().space,
+        };
+        let from = Some(LocalLabel { space, label });
         (self.fecs.prefixes).report(EntryReport { fec, from, result }, &mut self.fecs.ctx);
     }
 

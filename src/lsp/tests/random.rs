@@ -13,7 +13,8 @@ use crate::lsp::StateName;
 use crate::testkit::seeds::seeds;
 
 const PEERS: [&str; 4] = ["up", "up2", "down", "down2"];
-const SETTINGS: [(&str, &[&str]); 9] = [
+const SETTINGS: [(&str, &[&str]); 10] = [
+    ("labels.repair-scope", &["'local'", "'local'", "'global'"]),
     ("labels.merge", &["false", "true", "2"]),
     ("labels.control", &["'ordered'", "'independent'"]),
     ("labels.range", &["[16, 17]", "[16, 21]"]),
@@ -120,7 +121,10 @@ impl Run {
             (5, _) => format!("{} down'", self.pick(&["link", "unlink"])),
             (6, _) => format!("lose {peer}"),
             (7..10, _) => format!("wait {}", self.pick(&["1s", "1s", "5s", "30s"])),
-            (10..13, _) => format!("{peer}: request #{id} {}", self.pick(&["", "queue"])),
+            (10..13, _) => format!(
+                "{peer}: request #{id} {}",
+                self.pick(&["", "queue", "pinned"])
+            ),
             (13, _) => format!("{peer}: abort #{id}"),
             (14..16, _) => format!("{peer}: release {ours}"),
             (16, _) => format!("{peer}: withdraw {}", self.pick(&["30", "31", "null", ""])),

@@ -44,10 +44,10 @@ conversations! {
         reload policy.accept = ['any'] => down: request #2";
 
     even_a_pinned_lsp_obeys_accept: MERGE | NON_MERGE, READY,
-        "want pinned => down: request #1
+        "want pinned => down: request #1 pinned
         down: mapping 30 #1 => ip -> down 30
         reload policy.accept = [] => ip cut, down: release 30
-        reload policy.accept = ['any'] => down: request #2";
+        reload policy.accept = ['any'] => down: request #2 pinned";
 
     an_on_demand_label_that_is_denied_is_withdrawn: MERGE | NON_MERGE, UP,
         "reload policy.advertise = [] => 16 cut, up: withdraw 16, down: release 30
@@ -99,7 +99,7 @@ conversations! {
         "reload lsp = [{ fec = '198.51.100.1/32' }] => down: request #1
         down: mapping 30 #1 => ip -> down 30
         reload lsp = [{ fec = '198.51.100.1/32', pinned = true }]
-        => ip cut, down: request #2
+        => ip cut, down: request #2 pinned
         down: mapping 31 #2 => ip -> down 31, down: release 30
         route down2; wait 5s
         reload lsp = [] => ip cut, down: release 31";

@@ -105,7 +105,7 @@ struct Parameters {
 impl Parameters {
     fn parse<'a>(words: impl Iterator<Item = &'a str>) -> Self {
         let (mut parsed, mut hops, mut path, mut unknown) = (Self::default(), None, vec![], vec![]);
-        let mut mtu = u16::MAX;
+        let (mut mtu, mut pinned) = (u16::MAX, false);
         for word in words {
             match word.split_once(['#', '=']) {
                 Some(("mtu", size)) => mtu = size.parse().unwrap(),
@@ -117,12 +117,15 @@ impl Parameters {
                     forward: true,
                     value: Default::default(),
                 }),
+                _ if word == "pinned" => pinned = true,
                 _ if word == "queue" => parsed.queue = true,
                 _ if status(word).is_some() => parsed.status = status(word),
                 _ => parsed.label = Some(label(word)),
             }
         }
-        parsed.attributes = Attributes::new(hops, path, unknown).with_mtu(mtu);
+        parsed.attributes = Attributes::new(hops, path, unknown)
+            .with_mtu(mtu)
+            .with_pinned(pinned);
         parsed
     }
 
@@ -137,6 +140,7 @@ impl Parameters {
         words.extend(mtu.map(|mtu| format!("mtu={mtu}")));
         let unknown = self.attributes.forwarded().iter();
         words.extend(unknown.map(|tlv| format!("tlv={}", tlv.code)));
+        words.extend(self.attributes.is_pinned().then(|| "pinned".into()));
         words.extend(self.queue.then(|| "queue".into()));
         words.extend(self.status.map(|code| code.to_string()));
         words.join(" ")

@@ -145,6 +145,9 @@ impl Attempts {
         info!(%peer, %role, %advertisement, keepalive, "session up");
         let text = format_args!("{advertisement}, in the {role} role");
         env.directory.add_event(Kind::SessionUp, peer, text);
+        if agreed.circuits.is_some() && advertisement != agreed.proposed_advertisement {
+            warn!(%peer, "the session is on-demand, since the peer does not propose unsolicited");
+        }
         let labels = &env.config.labels;
         if labels.loop_detection && agreed.peer_path_vector_limit != Some(labels.max_hops) {
             let theirs = agreed.peer_path_vector_limit.unwrap_or(0);

@@ -32,6 +32,8 @@ pub struct Agreement {
     /// The KeepAlive Time, in seconds.
     pub keepalive_time: u16,
     pub advertisement: Advertisement,
+    /// The mode that we proposed, which the peer's proposal may have overridden.
+    pub proposed_advertisement: Advertisement,
     pub max_pdu_length: u16,
     pub end_of_lib_time: Duration,
     /// The capabilities in the peer's Initialization.
@@ -72,7 +74,7 @@ impl Proposal {
             path_vector_limit: self.path_vector_limit.unwrap_or(0),
             circuits,
             capabilities: Capabilities::ALL,
-            restart,
+            restart: restart.filter(|_| self.may_restart()),
             ..Initialization::new(self.peer, self.keepalive_time)
         }
     }
@@ -98,8 +100,9 @@ impl Proposal {
                 .map_err(|text| (StatusCode::REJECTED_LABEL_RANGE, text))?,
             common_circuits: (self.circuits.as_ref().zip(theirs.circuits.as_ref()))
                 .map(|(ours, theirs)| ours.intersection(&theirs.labels)),
-            advertisement: self.negotiate_mode(theirs.advertisement)?,
-            peer_restart: theirs.restart,
+            advertisement: self.negotiate_mode(theirs)?,
+            proposed_advertisement: self.advertisement,
+            peer_restart: theirs.restart.filter(|_| self.may_restart()),
             max_pdu_length: DEFAULT_MAX_PDU_LENGTH.min(theirs.max_pdu_length),
             end_of_lib_time: self.end_of_lib_time,
             peer_capabilities: theirs.capabilities,
@@ -108,15 +111,27 @@ impl Proposal {
         })
     }
 
-    fn negotiate_mode(&self, theirs: Advertisement) -> Result<Advertisement, Refusal> {
+    /// No driver that switches circuits can preserve them, and no stale label is kept for one.
+    fn may_restart(&self) -> bool {
+        self.circuits.is_none()
+    }
+
+    fn negotiate_mode(&self, theirs: &Initialization) -> Result<Advertisement, Refusal> {
         let agreed = match self.circuits {
-            _ if theirs == self.advertisement => theirs,
+            _ if theirs.advertisement == self.advertisement => self.advertisement,
             Some(_) => Advertisement::OnDemand,
             None => Advertisement::Unsolicited,
         };
         if agreed == Advertisement::Unsolicited && !self.merges {
             let text = "the session would be unsolicited, which an LSR with `merge = false` cannot \
                         serve; set both ends to on-demand";
+            return Err((StatusCode::REJECTED_ADVERTISEMENT_MODE, text.into()));
+        }
+        // An unsolicited label carries the cells of all upstream LSRs, so both ends must merge.
+        let cannot_merge = theirs.circuits.as_ref().is_some_and(|it| !it.merge);
+        if agreed == Advertisement::Unsolicited && cannot_merge {
+            let text = "it proposes unsolicited advertisement, but cannot merge; set either end to \
+                        on-demand";
             return Err((StatusCode::REJECTED_ADVERTISEMENT_MODE, text.into()));
         }
         Ok(agreed)

@@ -259,8 +259,34 @@ fn a_difference_of_mode_is_settled_by_the_kind_of_link() {
     assert_eq!(settle(false, false, OnDemand, OnDemand), Ok(OnDemand));
     assert_eq!(settle(true, true, Unsolicited, OnDemand), Ok(OnDemand));
     assert_eq!(settle(true, false, OnDemand, Unsolicited), Ok(OnDemand));
+    assert_eq!(
+        settle(true, true, Unsolicited, Unsolicited),
+        Ok(Unsolicited)
+    );
     let rejected = Err(StatusCode::REJECTED_ADVERTISEMENT_MODE);
     assert_eq!(settle(false, false, OnDemand, Unsolicited), rejected);
+}
+
+#[test]
+fn an_unsolicited_circuit_session_needs_a_peer_that_merges_and_has_no_graceful_restart() {
+    let ours = Proposal {
+        advertisement: Unsolicited,
+        circuits: Some(atm(33..=99)),
+        ..ours()
+    };
+    let (reconnect, recovery) = (Duration::from_secs(60), Duration::ZERO);
+    let restart = Some(crate::wire::RestartTimers {
+        reconnect,
+        recovery,
+    });
+    let mut theirs = offering(atm(33..=99), false);
+    (theirs.advertisement, theirs.restart) = (Unsolicited, restart);
+    assert_eq!(ours.negotiate(&theirs).unwrap().graceful_restart(), None);
+    assert_eq!(ours.initialization(restart).restart, None);
+
+    theirs.circuits.as_mut().unwrap().merge = false;
+    let (code, _) = ours.negotiate(&theirs).unwrap_err();
+    assert_eq!(code, StatusCode::REJECTED_ADVERTISEMENT_MODE);
 }
 
 #[test]

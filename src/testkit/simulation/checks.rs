@@ -318,12 +318,20 @@ impl Settled<'_> {
     fn check_lsp(&self, ingress: usize, fec: Prefix) {
         let egress = self.network.plan.fecs[&fec];
         let complete = ingress != egress && self.can_reach(ingress, fec, false);
-        self.follow(ingress, fec, None, complete);
+        let pinned = self.network.plan.pinning(fec).any(|it| it == ingress);
+        self.follow(ingress, fec, None, complete, pinned);
     }
 
     /// Follows every branch of an LSP. Even an LSP that cannot be `complete` must keep to the
-    /// routed path.
-    fn follow(&self, router: usize, fec: Prefix, from: Option<InView>, complete: bool) {
+    /// routed path, except where it is `pinned`. Pinning ends with the first unsolicited link.
+    fn follow(
+        &self,
+        router: usize,
+        fec: Prefix,
+        from: Option<InView>,
+        complete: bool,
+        pinned: bool,
+    ) {
         let place = format!("{fec} at {} from {from:?}", name(router));
         let mut entries = self.routers[router].entries.iter();
         let found =
@@ -342,7 +350,7 @@ impl Settled<'_> {
         for out in &entry.out {
             let (link, peer) = owner_of(out.next_hop);
             assert!(
-                routed.contains(&(link, peer)),
+                pinned || routed.contains(&(link, peer)),
                 "off the routed path: {place}: {out:?}"
             );
             if out.label.is_reserved() {
@@ -351,6 +359,9 @@ impl Settled<'_> {
             }
             let on_circuit = self.config(peer).interface(&out.interface).unwrap().space != 0;
             let interface = on_circuit.then(|| out.interface.clone());
+            let stays_pinned = pinned && self.network.is_on_demand(link);
+            // An unsolicited peer that the routes have left need not have a path of its own.
+            let complete = complete && (pinned == stays_pinned || self.can_reach(peer, fec, false));
             self.follow(
                 peer,
                 fec,
@@ -359,6 +370,7 @@ impl Settled<'_> {
                     label: out.label,
                 }),
                 complete,
+                stays_pinned,
             );
         }
     }

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use super::checks::Checks;
 use super::network::{Network, all};
 use super::plan::{name, router_of};
-use crate::config::{Merge, Retention};
+use crate::config::{Merge, RepairScope, Retention};
 use crate::wire::Prefix;
 
 /// Compares this network with a new one that is started from the same plan.
@@ -44,13 +44,16 @@ impl ColdStart<'_> {
         }
     }
 
-    /// Whether the FEC's path depends on history. A non-merge LSP keeps the equal-cost next hop
-    /// that it had first.
+    /// Whether the FEC's path depends on history. Without merging or local repair an LSP keeps the
+    /// equal-cost next hop that it had first, and a pinned LSP keeps its whole path.
     fn may_keep_any_next_hop(&self, fec: Prefix) -> bool {
-        self.0.nodes.iter().enumerate().any(|(router, node)| {
-            let next_hops = self.0.plan.next_hops(router, fec).unwrap_or_default();
-            node.handle.config().labels.merge == Merge::No && next_hops.len() > 1
-        })
+        self.0.plan.pinning(fec).next().is_some()
+            || self.0.nodes.iter().enumerate().any(|(router, node)| {
+                let next_hops = self.0.plan.next_hops(router, fec).unwrap_or_default();
+                let labels = &node.handle.config().labels;
+                (labels.merge == Merge::No || labels.repair_scope == RepairScope::Global)
+                    && next_hops.len() > 1
+            })
     }
 
     async fn summary(&self, fec: Prefix) -> BTreeSet<String> {

@@ -209,7 +209,7 @@ impl Network {
         if self.nodes[router].is_down {
             return;
         }
-        let pinned = wanted.then_some(false);
+        let pinned = wanted.then(|| self.plan.pinned.contains(&(router, fec)));
         self.nodes[router]
             .handle
             .want_lsp(fec, pinned)
@@ -359,6 +359,7 @@ impl Drop for Network {
             for (number, link) in self.plan.links.iter().enumerate() {
                 println!("link{number} {:?}: {link:?}", link.ends.map(name));
             }
+            println!("pinned: {:?}", self.plan.pinned);
             for (time, line) in &self.wire().transcript {
                 println!("{time:>7} {line}");
             }

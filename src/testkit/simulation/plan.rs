@@ -55,6 +55,8 @@ pub struct Plan {
     pub wanted: BTreeSet<(usize, Prefix)>,
     /// The further keys of each `[[pseudowire]]`, by its router, its peer and its ID.
     pub pseudowires: BTreeMap<(usize, usize, u32), String>,
+    /// The LSPs that are pinned whenever they are wanted.
+    pub pinned: BTreeSet<(usize, Prefix)>,
 }
 
 pub fn router_id(router: usize) -> Ipv4Addr {
@@ -218,6 +220,12 @@ impl Plan {
     /// Whether the router runs the FEC's family. The shortest paths do not depend on this.
     pub fn carries(&self, router: usize, fec: Prefix) -> bool {
         fec.family() == self.family() || self.routers[router].dual_stack
+    }
+
+    /// The routers at which a pinned LSP for the FEC starts.
+    pub fn pinning(&self, fec: Prefix) -> impl Iterator<Item = usize> {
+        let both = self.pinned.intersection(&self.wanted);
+        both.filter_map(move |&(router, other)| (other == fec).then_some(router))
     }
 
     fn distances_to(&self, egress: usize) -> Vec<Option<u32>> {

@@ -116,6 +116,33 @@ fn random_plan(most_routers: usize, random: &mut Rng) -> Plan {
     plan
 }
 
+/// Makes some links unsolicited circuits, gives some routers global repair, and pins some LSPs.
+fn add_rarer_modes(plan: &mut Plan, stress: Stress, fecs: &[Prefix], random: &mut Rng) {
+    // A shortage of labels rightly keeps an LSP down, so outages are measured without one.
+    let last = if stress == Stress::Outages {
+        999
+    } else {
+        random.u32(34..40)
+    };
+    for link in &mut plan.links {
+        let merges_all = |end: usize| plan.routers[end].settings.contains("merge = true");
+        if link.ends.into_iter().all(merges_all) && random.bool() {
+            let atm = format!("atm = {{ vpi = [0, 0], vci = [33, {last}] }}");
+            let frame_relay = format!("frame-relay = {{ dlci = [33, {last}] }}");
+            let circuits = pick(random, &[&atm, &frame_relay]);
+            link.settings = format!("{circuits}\nadvertisement = 'unsolicited'");
+        }
+    }
+    let global_share = random.choice([0.0, 0.5, 1.0]).unwrap();
+    for (number, router) in plan.routers.iter_mut().enumerate() {
+        if random.f64() < global_share {
+            router.settings.insert_str(0, "repair-scope = 'global'\n");
+        }
+        let pinned = fecs.iter().filter(|_| random.u8(..3) == 0);
+        plan.pinned.extend(pinned.map(|&fec| (number, fec)));
+    }
+}
+
 async fn change(network: &mut Network, fecs: &[Prefix], random: &mut Rng) {
     let (routers, links) = (network.nodes.len(), network.plan.links.len());
     let (router, link, fec) = (
@@ -163,7 +190,7 @@ enum Stress {
 async fn reload(network: &mut Network, fecs: &[Prefix], random: &mut Rng) {
     let router = random.usize(..network.nodes.len());
     let is_fixed = |line: &&str| {
-        ["merge", "range", "loop-detection"]
+        ["merge", "range", "loop-detection", "repair-scope"]
             .iter()
             .any(|key| line.starts_with(key))
     };
@@ -240,11 +267,14 @@ fn plan_for(stress: Stress, stack: Stack, random: &mut Rng) -> (Plan, [Prefix; F
     (plan, fecs)
 }
 
-async fn run(seed: u64, stress: Stress, stack: Stack) {
+async fn run(seed: u64, stress: Stress, stack: Stack, has_rarer_modes: bool) {
     let (with_faults, with_restarts) = (stress == Stress::Faults, stress == Stress::Restarts);
     fastrand::seed(seed);
     let random = &mut Rng::with_seed(seed);
-    let (plan, fecs) = plan_for(stress, stack, random);
+    let (mut plan, fecs) = plan_for(stress, stack, random);
+    if has_rarer_modes {
+        add_rarer_modes(&mut plan, stress, &fecs, random);
+    }
     if stress == Stress::Outages {
         return Outages::run(plan, &fecs, random).await;
     }
@@ -332,10 +362,15 @@ async fn tear_down(network: &mut Network, fecs: &[Prefix]) {
     Checks(network).empty().await;
 }
 
-fn run_all(seeds: impl IntoIterator<Item = u64>, stress: Stress, stack: impl Fn(u64) -> Stack) {
+fn run_all(
+    seeds: impl IntoIterator<Item = u64>,
+    stress: Stress,
+    kind: impl Fn(u64) -> (Stack, bool),
+) {
     let fails = |&seed: &u64| {
-        let stack = stack(seed);
-        let failed = std::panic::catch_unwind(|| simulate(run(seed, stress, stack))).is_err();
+        let (stack, has_rarer_modes) = kind(seed);
+        let run = || simulate(run(seed, stress, stack, has_rarer_modes));
+        let failed = std::panic::catch_unwind(run).is_err();
         failed.then(|| println!("seed {seed} failed")).is_some()
     };
     let failed: Vec<u64> = seeds.into_iter().filter(fails).take(20).collect();
@@ -345,8 +380,10 @@ fn run_all(seeds: impl IntoIterator<Item = u64>, stress: Stress, stack: impl Fn(
     );
 }
 
-fn alternate(seed: u64) -> Stack {
-    [Stack::BothOverIpv4, Stack::BothOverIpv6][seed as usize % 2]
+/// Returns the seed's stack, and whether its network has the rarer modes.
+fn alternate(seed: u64) -> (Stack, bool) {
+    let stack = [Stack::BothOverIpv4, Stack::BothOverIpv6][seed as usize % 2];
+    (stack, matches!(seed % 4, 1 | 2))
 }
 
 #[test]
@@ -377,9 +414,11 @@ fn random_networks_with_outages() {
 #[test]
 fn random_networks_with_pseudowires() {
     for stress in [Stress::Reloads, Stress::Faults] {
-        run_all(seeds(1, 24), stress, |_| Stack::Pseudowires);
+        run_all(seeds(1, 24), stress, |_| (Stack::Pseudowires, false));
     }
-    run_all(seeds(0, 4), Stress::Restarts, |_| Stack::Pseudowires);
+    run_all(seeds(0, 4), Stress::Restarts, |_| {
+        (Stack::Pseudowires, false)
+    });
 }
 
 /// `cargo test` runs only the first line of `REGRESSIONS`.
@@ -387,6 +426,6 @@ fn random_networks_with_pseudowires() {
 fn seeds_that_found_faults() {
     let lines = seeds(1, REGRESSIONS.len() as u64).filter_map(|it| REGRESSIONS.get(it as usize));
     for &(stress, stack, seeds) in lines {
-        run_all(seeds.iter().copied(), stress, |_| stack);
+        run_all(seeds.iter().copied(), stress, |_| (stack, false));
     }
 }

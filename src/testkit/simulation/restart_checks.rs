@@ -84,7 +84,8 @@ impl GuardedLsps<'_> {
         let mut entries = vec![(router, key)];
         for out in entry.to.outs() {
             let ((link, peer), label) = (owner_of(out.next_hop.gateway.unwrap()), out.label);
-            if self.0.is_on_demand(link) {
+            // Sessions on ATM and Frame Relay links have no graceful restart.
+            if self.0.is_on_demand(link) || self.0.label_space(router, link) != 0 {
                 return None;
             }
             if !label.is_reserved() {
@@ -100,7 +101,9 @@ impl GuardedLsps<'_> {
     pub fn guard(&self) -> usize {
         let mut entries = BTreeSet::new();
         for router in 0..self.0.nodes.len() {
-            for &fec in self.0.plan.fecs.keys() {
+            // A pinned LSP is not preserved: it starts afresh along the routes.
+            let is_unpinned = |fec: &&Prefix| self.0.plan.pinning(**fec).all(|it| it != router);
+            for &fec in self.0.plan.fecs.keys().filter(is_unpinned) {
                 let lsp = self.unsolicited_lsp(router, fec, Key::Ingress(fec));
                 entries.extend(lsp.into_iter().flatten());
             }

@@ -430,11 +430,25 @@ fn label_request() {
         attributes: Attributes::default(),
         queue: false,
     };
-    both_ways(
-        0x0401,
-        "0100 0005 02 0001 08 0a",
-        Body::Request(plain.clone()),
-    );
+    let pinned = Request {
+        attributes: Attributes::default().with_pinned(true),
+        ..plain.clone()
+    };
+    let with = |pinning| format!("0100 0005 02 0001 08 0a  {pinning}");
+    for (pinning, request) in [
+        ("8823 0004 00000000", &plain),
+        ("8823 0004 80000000", &pinned),
+    ] {
+        both_ways(0x0401, &with(pinning), Body::Request(request.clone()));
+    }
+    for (pinning, request) in [
+        ("", &plain),
+        ("0823 0004 7fffffff", &plain),
+        ("8823 0001 80", &plain),
+        ("0823 0004 80000001", &pinned),
+    ] {
+        reads(0x0401, &with(pinning), Body::Request(request.clone()));
+    }
     both_ways(
         0x0401,
         "0100 0005 02 0001 08 0a  0103 0001 00  0104 0004 c0000201  8971 0000",

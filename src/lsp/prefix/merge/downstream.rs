@@ -18,6 +18,9 @@ machine! {
 #[derive(Default)]
 pub struct Downstream {
     state: State,
+    /// Whether the block is for a pinned LSP, which shares its label with no other. Another LSP
+    /// could then not move, or would be pinned to a path that the routes have left.
+    pinned: bool,
     request: Option<SentRequest>,
     members: InlineOne<Member>,
 }
@@ -45,7 +48,7 @@ impl Downstream {
     pub fn has_room(&self, session: SessionId, merge: Merge) -> bool {
         let full =
             matches!(merge, Merge::Limit(limit) if self.members.len() >= limit.get() as usize);
-        !full && self.key().is_some_and(|key| key.session == session)
+        !full && !self.pinned && self.key().is_some_and(|key| key.session == session)
     }
 
     /// No cell sends the Release for a Withdraw, because `PrefixTable::receive` has sent it
@@ -56,6 +59,7 @@ impl Downstream {
             // 2.3.3.8.1
             (Idle, Event::AddUpstream(add)) => {
                 let hop = add.membership.hop.clone();
+                self.pinned = add.origin.is_pinned();
                 self.request = Some(SentRequest::send(hop, &add.origin, ctx));
                 self.add(&add, ctx);
                 ResponseAwaited

@@ -76,6 +76,9 @@ impl Upstream {
             (Established, Event::ReCrossConnect(splice)) => self.splice(splice, ctx),
             (Established, Event::NewNextHop(_)) => lsp.reroute(ctx),
             (Established, Event::RepairEnded(ended)) => lsp.repair_ended(ended, ctx),
+            (Established, Event::RetryTimeout(_)) if lsp.awaits_ingress() => {
+                lsp.fail_for_ingress(ctx)
+            }
 
             // 2.3.3.4.4
             (ReleaseAwaited, Event::Release(_)) => Idle,
@@ -105,7 +108,7 @@ impl Upstream {
         // An unsolicited downstream block moves its members between next hops itself.
         let moved = self.lsp.hop() != Some(&mapping.membership.hop);
         if moved {
-            self.lsp.destroy_trigger(ctx);
+            self.lsp.end_repair(ctx);
         }
         self.lsp.replace_downstream(mapping.membership);
         let repaired =

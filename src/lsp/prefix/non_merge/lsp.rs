@@ -76,6 +76,9 @@ impl Lsp {
             }
             (Established, Event::NewNextHop(_)) => lsp.reroute(ctx),
             (Established, Event::RepairEnded(ended)) => lsp.repair_ended(ended, ctx),
+            (Established, Event::RetryTimeout(_)) if lsp.awaits_ingress() => {
+                lsp.fail_for_ingress(ctx)
+            }
 
             // 2.2.5.4
             (ReleaseAwaited, Event::Release(_)) => Idle,

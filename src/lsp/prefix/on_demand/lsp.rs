@@ -46,6 +46,8 @@ pub struct OnDemandLsp<D: DownstreamSide> {
     /// The next-hop trigger block, during a repair.
     trigger: Option<Address<<D::Attempt as Attempt>::Trigger>>,
     backoff: Backoff,
+    /// In RESPONSE_AWAITED this times the next request. In ESTABLISHED it times the wait for the
+    /// ingress to repair the LSP.
     timer: Timer,
 }
 
@@ -190,17 +192,17 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
     }
 
     /// Handles a next hop that takes its label back. Under independent control the upstream peer
-    /// keeps our label, and the next hop is asked again (LWd.7).
+    /// keeps our label, and the next hop is asked again (LWd.7), unless repairs are left to the ingress.
     pub fn withdrawn(&mut self, cause: Cause, ctx: &mut Context) -> LspState {
         (ctx.tracer).note_reason(match cause {
             Cause::NoRoute => "the next hop has withdrawn its label",
             _ => cause.text(),
         });
         self.forget_downstream(ctx);
-        if !self.upstream.is_independent(ctx) {
+        if !self.upstream.is_independent(ctx) || !self.upstream.origin().is_repaired_here(ctx) {
             return self.fail(cause, ctx);
         }
-        self.destroy_trigger(ctx);
+        self.end_repair(ctx);
         self.upstream.disconnect(ctx);
         self.upstream.stopwatch.start(Stopwatch::Repair, ctx.now());
         self.ask_later(cause, ctx)
@@ -221,8 +223,15 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
         let at_egress = self.downstream.is_none() && self.trigger.is_none();
         // An ingress has no label to keep for a peer, and its packets may have a shorter route.
         let starts_here = matches!(origin, Origin::Ingress { .. });
-        let pinned = origin.is_pinned() && self.hop().is_some_and(|hop| ctx.reaches(hop));
-        match (origin.next_step(self.hop(), ctx), &mut self.downstream) {
+        let step = origin.next_step(self.hop(), ctx);
+        // The same link with another MTU is no move.
+        let is_same_link = |old: &PeerHop| {
+            matches!(&step, NextStep::Ask(new)
+                if !new.is_unsolicited() && (new.session, &new.next_hop) == (old.session, &old.next_hop))
+        };
+        let pinned = origin.is_pinned()
+            && (self.hop()).is_some_and(|hop| ctx.reaches(hop) && !is_same_link(hop));
+        match (step, &mut self.downstream) {
             (NextStep::EndHere, _) if at_egress => LspState::Established,
             (NextStep::EndHere, _) => self.end_here(ctx),
             _ if at_egress || starts_here && ctx.route().is_none() => {
@@ -232,13 +241,14 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
             (NextStep::Ask(hop), Some(downstream))
                 if hop == *downstream.hop() && self.trigger.is_none() =>
             {
+                self.end_repair(ctx);
                 LspState::Established
             }
             (NextStep::Ask(hop), Some(downstream))
                 if hop != *downstream.hop() && hop.session == downstream.hop().session =>
             {
                 let path = downstream.change_link(lsp, hop, origin, ctx);
-                self.destroy_trigger(ctx);
+                self.end_repair(ctx);
                 path.map_or(LspState::Established, |path| {
                     self.connect(&path, false, ctx)
                 })
@@ -254,15 +264,47 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
         self.hop().is_some_and(|hop| !is_adjacent(hop))
     }
 
-    /// The session with the next hop has ended with its link. Upstream keeps its label while the
-    /// LSP is repaired here (RFC 7032 4.4).
+    /// The session with the next hop has ended with its link. Upstream keeps its label if the LSP
+    /// is repaired here (RFC 7032 4.4).
     pub fn link_failed(&mut self, ctx: &mut Context) -> LspState {
         self.forget_downstream(ctx);
         self.upstream.disconnect(ctx);
         self.repair(ctx)
     }
 
+    /// Leaves the repair to the ingress (RFC 3215 2.2.6), which hears of a broken path from our
+    /// Withdraw. A whole path stays in use until `repair-deadline`. It may not stay for good,
+    /// because an LSP from further down it could merge in upstream, and so close a loop. Under
+    /// independent control a label does not show that the path is whole.
+    fn await_ingress(&mut self, ctx: &mut Context) -> LspState {
+        let is_whole = |hop| may_stay_on(hop, ctx) && !ctx.peers().is_stale(hop.session);
+        if !self.hop().is_some_and(is_whole) || self.upstream.is_independent(ctx) {
+            return self.fail_for_ingress(ctx);
+        }
+        if !self.timer.is_set() {
+            let deadline = ctx.now() + ctx.config().timers.repair_deadline;
+            ctx.set_timer(ctx.address(self), &mut self.timer, Some(deadline));
+        }
+        LspState::Established
+    }
+
+    pub fn awaits_ingress(&self) -> bool {
+        self.timer.is_set()
+    }
+
+    /// Withdraws the label, so that the ingress sets the LSP up again along the present routes.
+    pub fn fail_for_ingress(&mut self, ctx: &mut Context) -> LspState {
+        ctx.tracer
+            .note_reason("only the ingress may repair the LSP");
+        self.fail(Cause::NoRoute, ctx)
+    }
+
     fn repair(&mut self, ctx: &mut Context) -> LspState {
+        // A repair that began before a reload changed the scope goes on.
+        if self.trigger.is_none() && !self.upstream.origin().is_repaired_here(ctx) {
+            return self.await_ingress(ctx);
+        }
+        ctx.set_timer(ctx.address(self), &mut self.timer, None);
         let is_filtered = |hop: &Rc<PeerHop>| !ctx.policy.accepts(hop.lsr, ctx.prefix());
         let was_filtered = self.hop().is_some_and(is_filtered);
         let must_leave = |downstream: &mut D| !may_stay_on(downstream.hop(), ctx);
@@ -327,8 +369,7 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
     }
 
     fn leave_downstream(&mut self, ctx: &mut Context) {
-        ctx.set_timer(ctx.address(self), &mut self.timer, None);
-        self.destroy_trigger(ctx);
+        self.end_repair(ctx);
         if let Some(downstream) = self.downstream.take() {
             downstream.leave(ctx);
         }
@@ -340,7 +381,9 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
         }
     }
 
-    pub fn destroy_trigger(&mut self, ctx: &mut Context) {
+    /// Stops the timer, and destroys the next-hop trigger block.
+    pub fn end_repair(&mut self, ctx: &mut Context) {
+        ctx.set_timer(ctx.address(self), &mut self.timer, None);
         if let Some(trigger) = self.trigger.take() {
             trigger.do_send(Destroy { successor: None }, ctx);
         }

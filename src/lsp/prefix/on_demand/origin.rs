@@ -1,5 +1,6 @@
 //! Where an LSP comes from, and where the route says that it must go.
 
+use crate::config::RepairScope;
 use crate::lsp::prefix::prelude::*;
 
 /// Why an LSP cannot be set up.
@@ -61,7 +62,17 @@ pub enum NextStep {
 
 impl Origin {
     pub fn is_pinned(&self) -> bool {
-        matches!(self, Self::Ingress { pinned: true })
+        match self {
+            Self::Ingress { pinned } => *pinned,
+            Self::Transit { attributes, .. } => attributes.is_pinned(),
+        }
+    }
+
+    /// Whether this LSR may look for another path for the LSP (RFC 3215 2.2.7, 2.3.4). Only its
+    /// ingress may move a pinned LSP.
+    pub fn is_repaired_here(&self, ctx: &Context) -> bool {
+        matches!(self, Self::Ingress { .. })
+            || !self.is_pinned() && ctx.config().labels.repair_scope == RepairScope::Local
     }
 
     /// Follows RFC 5036 steps LRq.1 to LRq.3. Among equal-cost next hops, the LSP keeps `current` if
@@ -77,8 +88,11 @@ impl Origin {
             return NextStep::Refuse(Cause::Loop);
         }
         // Merging LSPs all take the first next hop, so that they do merge. Unsolicited next hops all
-        // belong to one downstream block, so the choice among them does not matter.
-        let kept = current.filter(|hop| !ctx.policy.merges() || hop.is_unsolicited());
+        // belong to one downstream block, so the choice among them does not matter. Only a repair
+        // here could move an LSP without breaking it.
+        let kept = current.filter(|hop| {
+            !ctx.policy.merges() || hop.is_unsolicited() || !self.is_repaired_here(ctx)
+        });
         let kept = kept.and_then(|current| {
             let same = route.hops.iter().find(|hop| *hop == current);
             same.or_else(|| route.hop_of(current.session))
@@ -99,6 +113,9 @@ impl Origin {
             Self::Transit { attributes, .. } => Some(attributes),
         };
         let peer = ctx.peers().get(hop.session);
-        ctx.policy.loops.for_request(received, peer).ok()
+        ctx.policy
+            .loops
+            .for_request(received, self.is_pinned(), peer)
+            .ok()
     }
 }

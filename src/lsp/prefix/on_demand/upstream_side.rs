@@ -140,9 +140,10 @@ impl UpstreamSide {
         queued && cause == Cause::NoRoute && !self.is_answered()
     }
 
-    /// Whether the peer gets and keeps its label regardless of any label from downstream.
+    /// Whether the peer gets and keeps its label regardless of any label from downstream. A pinned
+    /// LSP is always ordered, so that its path is complete before it is fixed (RFC 3212 3).
     pub fn is_independent(&self, ctx: &Context) -> bool {
-        self.peer().is_some() && !ctx.policy.is_ordered()
+        self.peer().is_some() && !ctx.policy.is_ordered() && !self.origin.is_pinned()
     }
 
     /// Sends the LSP's packets along `path`, and answers the request if it is unanswered. The peer

@@ -197,7 +197,7 @@ pub fn add_upstream(add: AddUpstream, blocks: &Blocks, ctx: &mut Context) {
     let downstream = match hop.is_unsolicited() {
         true => blocks.unsolicited_downstream(ctx).in_role(),
         false => downstream_of(add.membership.id, blocks)
-            .or_else(|| blocks.find(has_room))
+            .or_else(|| blocks.find(has_room).filter(|_| !add.origin.is_pinned()))
             .unwrap_or_else(|| ctx.spawn(merge::Downstream::default()).in_role()),
     };
     downstream.send_next(add, ctx);

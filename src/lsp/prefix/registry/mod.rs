@@ -154,6 +154,14 @@ impl FecRegistry {
         {
             ctx.fec.write_entries(prefix, &mut ctx.services.operations);
         }
+        if !ctx.fec.circuit_labels().is_empty() {
+            let path = ctx.fec.shared_path().forwarding.clone();
+            (ctx.fec.circuit_labels_mut()).write_entries(
+                prefix,
+                &path,
+                &mut ctx.services.operations,
+            );
+        }
         let preserved_users = u32::from(ctx.adopted.holds_label(prefix));
         let is_broken = ctx.fec.drops_labelled_packets(preserved_users)
             || !ctx.fec.is_imposing() && !ctx.fec.is_egress() && ctx.is_wanted();

@@ -10,7 +10,6 @@ use super::blocks::{Blocks, serves};
 use super::{outage, routes};
 use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::requests::PendingRequest;
-use crate::lsp::prefix::shared_label::PLATFORM;
 use crate::lsp::prefix::unsolicited::{Downstream, Offer, Upstream};
 use crate::lsp::services::Epoch;
 use crate::net::NextHop;
@@ -41,7 +40,7 @@ pub fn offer_to(session: SessionId, ctx: &Context) -> Option<Offer> {
     // cost a Withdraw.
     let is_egress = ctx.fec.out_set().is_local();
     Some(Offer {
-        null: policy.null_label(PLATFORM, prefix).filter(|_| is_egress),
+        null: policy.null_label(peer.space, prefix).filter(|_| is_egress),
         attributes: (policy.attributes(ctx.fec.shared_path(), Some(peer), peers)).ok()?,
         rerouted: false,
         answers: None,
@@ -73,7 +72,7 @@ fn awaits_route(old: &Forwarding, ctx: &mut Context) -> bool {
     let has_no_way = ctx.fec.out_set().leads_nowhere()
         && (ctx.route()).is_none_or(|it| !it.egress && it.source.next_hops().iter().all(is_down));
     let has_just_failed = || {
-        ctx.fec.shared_label.users() > 0
+        (ctx.fec.shared_label.users() > 0 || ctx.fec.circuit_labels().is_any_advertised())
             && old.is_labelled()
             && old.outs().all(|out| is_down(out.next_hop))
     };
@@ -147,7 +146,8 @@ fn offer_to_peers_since(epoch: Epoch, exempt: &[SessionId], ctx: &mut Context) {
 
 fn create_upstream(session: SessionId, offer: Option<Offer>, ctx: &mut Context) {
     if offer.is_some() {
-        (ctx.spawn(Upstream::new(session))).do_send(InternalMapping { offer }, ctx);
+        let block = Upstream::new(session, ctx.peers().space_of(session));
+        ctx.spawn(block).do_send(InternalMapping { offer }, ctx);
     }
 }
 

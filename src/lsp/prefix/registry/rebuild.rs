@@ -81,6 +81,7 @@ fn release_all(blocks: &[Block], old: &Fec, ctx: &mut Context) {
 /// Release.
 fn withdraw_all(keys: &[UpstreamKey], old: &Fec, ctx: &mut Context) {
     let labels = keys.iter().filter_map(UpstreamKey::local);
+    let labels = labels.chain(old.circuit_labels().labels());
     let mut unheld = BTreeSet::from_iter(labels.chain(old.shared_label.local()));
     for from in unheld.iter().copied().map(Some).chain([None]) {
         let removal = connect(ctx.prefix(), from, Forwarding::Nowhere);

@@ -3,15 +3,17 @@
 //! The block keeps no copy of downstream's Mapping while it awaits a Release or a label. The message
 //! that ends the wait brings what the FEC has to offer by then.
 
+use crate::lsp::prefix::circuit_labels::Stage;
 use crate::lsp::prefix::prelude::*;
 use crate::lsp::prefix::shared_label::PLATFORM;
 use crate::lsp::services::Sent;
-use crate::switch::Operation;
+use crate::switch::{LocalLabel, Operation};
 
 /// What a peer should be told of the FEC.
 #[derive(Clone)]
 pub struct Offer {
-    /// The reserved label to give. If this is None, the peer gets the FEC's shared label.
+    /// The reserved label to give. If this is None, the peer gets the FEC's shared label, or on an
+    /// ATM or Frame Relay link a label of its own.
     pub null: Option<Label>,
     pub attributes: Attributes,
     /// Whether the out set has changed because the route has.
@@ -35,6 +37,8 @@ machine! {
 pub struct Upstream {
     state: State,
     session: SessionId,
+    /// The label space of the peer's link. It is kept here, since a lost session cannot tell it.
+    space: u16,
     /// The label that the peer holds.
     given: Option<Label>,
     /// The attributes of the last Mapping that the peer was sent.
@@ -53,10 +57,11 @@ impl Actor for Upstream {
 }
 
 impl Upstream {
-    pub fn new(session: SessionId) -> Self {
+    pub fn new(session: SessionId, space: u16) -> Self {
         Self {
             state: State::Idle,
             session,
+            space,
             given: None,
             sent: Sent::default(),
             repeated: false,
@@ -65,21 +70,24 @@ impl Upstream {
 
     /// Returns a block that awaits the Release of a label whose Withdraw has been sent.
     pub fn withdrawn(session: SessionId, label: Label, ctx: &mut Context) -> Self {
-        if !label.is_reserved() {
-            ctx.fec.hold_withdrawn_label(label);
-        }
-        Self {
+        let block = Self {
             state: State::ReleaseAwaited,
             given: Some(label),
-            ..Self::new(session)
+            ..Self::new(session, ctx.peers().space_of(session))
+        };
+        if block.space != PLATFORM {
+            block.move_circuit_label(Stage::Withdrawn, ctx);
+        } else if !label.is_reserved() {
+            ctx.fec.hold_withdrawn_label(label);
         }
+        block
     }
 
     pub fn key(&self) -> UpstreamKey {
         UpstreamKey {
             session: self.session,
             label: self.given,
-            space: PLATFORM,
+            space: self.space,
             unanswered: None,
         }
     }
@@ -133,7 +141,7 @@ impl Upstream {
     }
 
     fn enter(&mut self, next: State, ctx: &mut Context) {
-        let (waiter, fec) = ((PLATFORM, ctx.address(self).id()), ctx.fec_id());
+        let (waiter, fec) = ((self.space, ctx.address(self).id()), ctx.fec_id());
         match (std::mem::replace(&mut self.state, next), next) {
             (_, State::ResourceAwaited) => ctx.services.labels.add_waiter(waiter, fec),
             (State::ResourceAwaited, _) => ctx.services.labels.remove_waiter(waiter),
@@ -162,7 +170,11 @@ impl Upstream {
         let Some(offer) = offer else {
             return State::Idle;
         };
-        self.given = offer.null.or_else(|| self.use_shared_label(ctx));
+        self.given = offer.null.or_else(|| match self.space {
+            PLATFORM => self.use_shared_label(ctx),
+            space => (ctx.services.labels).take(space, ctx.prefix().into(), self.session),
+        });
+        self.move_circuit_label(Stage::Advertised, ctx);
         if self.given.is_none() {
             ctx.tracer.note_reason(Cause::NoLabelHere.text());
             while let Some(request) = self.take_request(ctx) {
@@ -186,6 +198,14 @@ impl Upstream {
             REGISTRY.do_send(LabelAvailable, ctx);
         }
         Some(label)
+    }
+
+    /// Does nothing on a generic link, or while the peer has no label.
+    fn move_circuit_label(&self, stage: Stage, ctx: &mut Context) {
+        if let Some(label) = self.given.filter(|_| self.space != PLATFORM) {
+            let space = self.space;
+            (ctx.fec.circuit_labels_mut()).set(LocalLabel { space, label }, stage);
+        }
     }
 
     fn update(&mut self, offer: Option<Offer>, ctx: &mut Context) -> State {
@@ -253,13 +273,16 @@ impl Upstream {
     }
 
     fn disconnect(&mut self, ctx: &mut Context) {
+        self.move_circuit_label(Stage::Withdrawn, ctx);
         if self.has_shared_label(ctx) {
             ctx.fec.shared_label.remove_user();
         }
     }
 
     fn take_label_back(&mut self, ctx: &mut Context) {
-        if let Some(label) = self.given.take().filter(|label| !label.is_reserved()) {
+        self.move_circuit_label(Stage::Released, ctx);
+        let is_shared = |label: &Label| self.space == PLATFORM && !label.is_reserved();
+        if let Some(label) = self.given.take().filter(is_shared) {
             ctx.fec.release_label(label, &mut ctx.services.operations);
         }
     }

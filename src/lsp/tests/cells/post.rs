@@ -101,7 +101,7 @@ fn spawn(machine: MachineName, up: SessionId, ctx: &mut Context) -> ActorId {
         MachineName::MergeTrigger => {
             merge::Trigger::from(Repair::new(absent_upstream(ctx), &ORIGIN, None, ctx)).into()
         }
-        MachineName::UnsolicitedUpstream => unsolicited::Upstream::new(up).into(),
+        MachineName::UnsolicitedUpstream => unsolicited::Upstream::new(up, 0).into(),
         MachineName::UnsolicitedDownstream => unsolicited::Downstream::default().into(),
     };
     ctx.spawn(block).id()

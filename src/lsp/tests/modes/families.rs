@@ -33,7 +33,7 @@ conversations! {
 
     a_next_hop_without_the_family_is_not_asked: DUAL, MERGE | NON_MERGE,
         "join down; families down ipv4; route down for six; want pinned for six
-        families down ipv4 ipv6 => down: request #1 for six
+        families down ipv4 ipv6 => down: request #1 pinned for six
         down: mapping 30 #1 for six => ip -> down 30 for six
         families down ipv4 => ip cut for six, down: release 30 for six";
 

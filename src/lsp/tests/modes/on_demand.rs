@@ -4,7 +4,7 @@ use crate::lsp::tests::scenes::*;
 use crate::lsp::tests::script::Scene;
 
 const PINNED: Scene = READY.then(
-    "want pinned => down: request #1
+    "want pinned => down: request #1 pinned
     down: mapping 30 #1 => ip -> down 30",
 );
 
@@ -86,11 +86,11 @@ conversations! {
 
     a_pinned_lsp_that_fails_is_set_up_along_the_new_route: NON_MERGE | MERGE, PINNED, "
         route down2
-        lose down => ip cut, down2: request #2";
+        lose down => ip cut, down2: request #2 pinned";
 
     a_pinned_lsp_leaves_a_link_that_lost_its_adjacency: NON_MERGE | MERGE, PINNED, "
         link down'; route down2
-        unlink down => ip cut, down: release 30, down2: request #2
+        unlink down => ip cut, down: release 30, down2: request #2 pinned
         down2: mapping 40 #2 => ip -> down2 40";
 
     unpinning_lets_the_lsp_follow_the_route: NON_MERGE | MERGE, PINNED, "

@@ -5,6 +5,7 @@ use crate::lsp::{MachineName, StateName};
 use crate::testkit::paused_time::simulate;
 use crate::testkit::simulation::checks::Checks;
 use crate::testkit::simulation::network::all;
+use crate::testkit::simulation::packets::Packet;
 use crate::testkit::simulation::plan::{Plan, fec};
 
 #[test]
@@ -62,15 +63,22 @@ fn each_live_block_is_listed_under_its_registry() {
     });
 }
 
-/// RFC 3215 2.2.1: A-B-C-D, and then B finds a better way through E.
+/// RFC 3215 2.2.1: A-B-C-D, with a longer way from B to D through E.
+fn with_a_detour(settings: &str) -> Plan {
+    let mut plan = Plan::row(4, settings);
+    plan.add_router(settings);
+    plan.join(B, E, "").cost = 5;
+    plan.join(E, D, "");
+    plan
+}
+
+const ON_DEMAND: [&str; 2] = ["merge = false", "advertisement = 'on-demand'"];
+
 #[test]
 fn a_repair_makes_before_it_breaks() {
-    for settings in ["merge = false", "advertisement = 'on-demand'"] {
+    for settings in ON_DEMAND {
         simulate(async {
-            let mut plan = Plan::row(4, settings);
-            plan.add_router(settings);
-            plan.join(B, E, "").cost = 5;
-            plan.join(E, D, "");
+            let plan = with_a_detour(settings);
             let mut network = routed(plan, D).await;
             network.want(A, fec(1), true).await;
             let requests = ["A>B request", "B>C request", "C>D request"];
@@ -114,6 +122,91 @@ fn an_lsp_crosses_from_generic_labels_to_atm_and_back() {
             said[3..],
             ["D>C mapping 16", "C>B mapping 1/40", "B>A mapping 16"]
         );
+        Checks(&network).settled().await;
+    });
+}
+
+#[test]
+fn a_pinned_lsp_keeps_its_whole_path_while_another_moves() {
+    for settings in ON_DEMAND {
+        simulate(async {
+            let mut plan = with_a_detour(settings);
+            plan.pinned.insert((A, fec(1)));
+            let mut network = routed(plan, D).await;
+            network.want(A, fec(1), true).await;
+            network.want(B, fec(1), true).await;
+            network.settle().await;
+            let links =
+                |network: &_, from| Vec::from_iter(Packet::send(network, from, fec(1)).links);
+
+            network.plan.links[1].cost = 10;
+            network.route_all().await;
+            network.settle().await;
+            assert_eq!(
+                [A, B].map(|from| links(&network, from)),
+                [vec![0, 1, 2], vec![3, 4]]
+            );
+            Checks(&network).settled().await;
+
+            network.set_link(2, false).await;
+            network.route_all().await;
+            network.settle().await;
+            assert_eq!(links(&network, A), [0, 3, 4]);
+            Checks(&network).settled().await;
+        });
+    }
+}
+
+#[test]
+fn a_global_repair_starts_at_the_ingress() {
+    for settings in ON_DEMAND {
+        simulate(async {
+            let settings = format!("{settings}\nrepair-scope = 'global'");
+            let mut network = routed(with_a_detour(&settings), D).await;
+            network.want(A, fec(1), true).await;
+            network.conversation(fec(1)).await;
+
+            network.plan.links[1].cost = 10;
+            network.route(B).await;
+            let mut said = network.conversation(fec(1)).await;
+            said.retain(|line| line.contains("request") || line.contains("withdraw"));
+            let expected = [
+                "B>A withdraw 16",
+                "A>B request",
+                "B>E request",
+                "E>D request",
+            ];
+            assert_eq!(said, expected);
+            Checks(&network).settled().await;
+        });
+    }
+}
+
+/// The link between A and B has one circuit, and C is the egress of two FECs.
+#[test]
+fn an_unsolicited_circuit_goes_to_the_next_fec_when_it_is_free() {
+    simulate(async {
+        let mut plan = Plan::row(
+            3,
+            "advertisement = 'unsolicited'\n[policy]\nallocate = ['192.0.2.0/24 le 32']",
+        );
+        plan.links[0].settings = "atm = { vpi = [1, 1], vci = [40, 40] }".into();
+        plan.links[1].settings = "frame-relay = { dlci = [16, 99] }".into();
+        let mut network = routed(plan, C).await;
+        let said = network.conversation(fec(1)).await;
+        assert_eq!(said, ["C>B mapping dlci 16", "B>A mapping 1/40"]);
+
+        network.plan.fecs.insert(fec(2), C);
+        network.route_all().await;
+        assert_eq!(network.conversation(fec(2)).await, ["C>B mapping dlci 17"]);
+        let registries = all(network.nodes[B].handle.lsps(Some(fec(2)))).await;
+        assert_eq!(registries[0].blocks[1].state, StateName::ResourceAwaited);
+
+        network.plan.fecs.remove(&fec(1));
+        network.route_all().await;
+        network.settle().await;
+        let outcome = Packet::send(&network, A, fec(2));
+        assert_eq!((outcome.dropped_at, outcome.links.len()), (None, 2));
         Checks(&network).settled().await;
     });
 }
