@@ -133,11 +133,11 @@ pub struct RegistryQuery {
 
 impl RegistryQuery {
     pub fn selects(&self, view: &RegistryView) -> bool {
-        let sides = view
-            .blocks
-            .iter()
-            .flat_map(|it| [it.upstream, it.downstream]);
-        let mut peers = sides.filter_map(|side| side?.peer);
+        let sides = view.blocks.iter().flat_map(|it| {
+            let next_hops = it.next_hops.iter().map(|hop| hop.side);
+            next_hops.chain(it.upstream).chain(it.downstream)
+        });
+        let mut peers = sides.filter_map(|side| side.peer);
         self.peer.is_none() || peers.any(|peer| is_peer(self.peer, peer))
     }
 }

@@ -102,6 +102,34 @@ fn pseudowires_can_be_selected() {
 }
 
 #[test]
+fn lsps_has_a_line_for_each_equal_cost_next_hop_and_each_block_once() {
+    let lab = KeptLab::start(
+        "router = ['a', 'b', 'c', 'd']
+        link = [{ between = ['a', 'b'] }, { between = ['b', 'c'] },
+            { between = ['a', 'd'] }, { between = ['d', 'c'] }]",
+    );
+    let (socket, _) = lab.router("a");
+    let remote = &json(&socket, &["bindings", C])[0]["remote"];
+    let sides = [0, 1].map(|hop| format!("{} {}", remote[hop]["peer"], remote[hop]["label"]));
+    let sides = sides.map(|side| side.replace('"', ""));
+    let rows = table(&socket, &["lsps", C]);
+    assert_has(&rows[1], "unsolicited-downstream");
+    assert_has(&rows[1], &sides[0]);
+    assert_eq!(
+        rows[2],
+        format!("equal-cost next hop - - - - {} -", sides[1])
+    );
+    let through_d = json(&socket, &["lsps", C, "--peer", "192.0.2.4"]);
+    assert_eq!(column(&through_d, "fec"), json!([C]));
+    let blocks = &json(&socket, &["lsps", C])[0]["blocks"];
+    assert_eq!(rows.len(), 2 + blocks.as_array().unwrap().len());
+    assert_eq!(
+        column(&blocks[0]["next_hops"], "interface"),
+        json!(["to-b", "to-d"])
+    );
+}
+
+#[test]
 fn bindings_lsps_and_switch_agree_on_a_label() {
     let lab = KeptLab::start(CHAIN);
     let (socket, _) = lab.router("b");

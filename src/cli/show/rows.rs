@@ -239,31 +239,37 @@ impl Rows<9> for RegistryView {
         let mut heading = <[String; 9]>::default();
         heading[0] = self.fec.to_string();
         heading[0].extend(notes.iter().filter(|(holds, _)| *holds).map(|note| note.1));
-        let row = |block: BlockView| {
-            [
-                format!("  {}", block.machine),
-                block.id.to_string(),
-                block.state.to_string(),
-                list(
-                    block
-                        .upstream
-                        .or(block.downstream)
-                        .and_then(|side| side.peer),
-                ),
-                list(block.upstream.and_then(|side| side.peer)),
-                list(block.upstream.and_then(|side| side.label)),
-                list(block.downstream.and_then(|side| side.peer)),
-                list(block.downstream.and_then(|side| side.label)),
-                list(block.merged_into),
-            ]
-        };
-        let rows = self.blocks.into_iter().map(row);
+        let rows = self.blocks.into_iter().flat_map(block_rows);
         [heading].into_iter().chain(rows).collect()
     }
 
     fn needs_attention(&self) -> bool {
         self.broken
     }
+}
+
+/// A block's row, and below it a row for each further equal-cost next hop.
+fn block_rows(block: BlockView) -> Vec<[String; 9]> {
+    let mut sides = block.next_hops.iter().map(|hop| hop.side);
+    let first = sides.next().or(block.downstream);
+    let mut rows = vec![[
+        format!("  {}", block.machine),
+        block.id.to_string(),
+        block.state.to_string(),
+        list(block.upstream.or(first).and_then(|side| side.peer)),
+        list(block.upstream.and_then(|side| side.peer)),
+        list(block.upstream.and_then(|side| side.label)),
+        list(first.and_then(|side| side.peer)),
+        list(first.and_then(|side| side.label)),
+        list(block.merged_into.into_iter().chain(block.also_merged_into)),
+    ]];
+    rows.extend(sides.map(|side| {
+        let mut row = ["-"; 9].map(String::from);
+        row[0] = "    equal-cost next hop".into();
+        [row[3], row[6], row[7]] = [list(side.peer), list(side.peer), list(side.label)];
+        row
+    }));
+    rows
 }
 
 impl Rows<9> for EntryView {

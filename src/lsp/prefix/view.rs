@@ -1,6 +1,7 @@
 //! A FEC's labels and control blocks, as `show` gives them.
 
 use std::collections::BTreeMap;
+use std::net::IpAddr;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -52,10 +53,16 @@ pub struct BlockView {
     pub state: StateName,
     /// The peer that the block serves, and the label that the block gave to that peer.
     pub upstream: Option<Side>,
-    /// The next hop, and the label that came from it.
+    /// The next hop, and the label that came from it. Of several next hops, this is one.
     pub downstream: Option<Side>,
+    /// Every equal-cost next hop of an unsolicited downstream block.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub next_hops: Vec<NextHopView>,
     /// The downstream block that this one gets its label from.
     pub merged_into: Option<u64>,
+    /// The further downstream blocks of a block that has several on-demand next hops.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub also_merged_into: Vec<u64>,
     /// The block whose LSP this next-hop trigger block repairs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub repairs: Option<u64>,
@@ -69,6 +76,16 @@ pub struct Side {
     /// The peer, which is missing for a moment after its session is lost.
     pub peer: Option<LdpId>,
     pub label: Option<Label>,
+}
+
+/// One next hop of a route. Parallel links to one peer are a next hop each.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct NextHopView {
+    /// The peer, and its label if it has given one.
+    #[serde(flatten)]
+    pub side: Side,
+    pub interface: String,
+    pub address: Option<IpAddr>,
 }
 
 fn peer_id(session: SessionId, peers: &Peers) -> Option<LdpId> {
@@ -92,6 +109,26 @@ fn received(block: &Block, registry: &FecRegistry, peers: &Peers) -> Vec<(Sessio
     };
     let in_use = |session| is_in_use(session, block, registry, peers);
     Vec::from_iter((downstream.bindings()).map(|it| (it.session, it.label, in_use(it.session))))
+}
+
+fn next_hops(block: &Block, registry: &FecRegistry, peers: &Peers) -> Vec<NextHopView> {
+    let (Block::UnsolicitedDownstream(block), Some(route)) = (block, registry.fec.route()) else {
+        return Vec::new();
+    };
+    let label = |session| {
+        let mut bindings = block.bindings();
+        let binding = bindings.find(|it| peers.successor_of(it.session) == session);
+        binding.map(|binding| binding.label)
+    };
+    let views = route.hops.iter().map(|hop| NextHopView {
+        side: Side {
+            peer: peer_id(hop.session, peers),
+            label: label(peers.successor_of(hop.session)),
+        },
+        interface: hop.next_hop.interface.to_string(),
+        address: hop.next_hop.gateway,
+    });
+    views.collect()
 }
 
 pub fn bindings(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> BindingView {
@@ -126,9 +163,11 @@ pub fn registry(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> RegistryV
         peer: peer_id(session, peers),
         label,
     };
-    let mut merged_into = BTreeMap::new();
+    let mut merged_into = BTreeMap::<_, Vec<_>>::new();
     for (id, block) in registry.blocks() {
-        merged_into.extend(block.members().map(|member| (member.address.id(), id)));
+        for member in block.members() {
+            merged_into.entry(member.address.id()).or_default().push(id);
+        }
     }
     let is_unsolicited = |it: &(_, &Block)| matches!(it.1, Block::UnsolicitedDownstream(_));
     let unsolicited = registry.blocks().find(is_unsolicited).map(|(id, _)| id);
@@ -139,17 +178,20 @@ pub fn registry(fec: Prefix, registry: &FecRegistry, peers: &Peers) -> RegistryV
             Some((session, label, _)) => Some(side(session, Some(label))),
             None => block.downstream().map(|key| side(key.session, None)),
         };
-        let source = match block {
-            Block::UnsolicitedUpstream(_) => unsolicited,
-            _ => merged_into.get(&id).copied(),
+        let sources = match block {
+            Block::UnsolicitedUpstream(_) => unsolicited.as_slice(),
+            _ => merged_into.get(&id).map_or(&[][..], Vec::as_slice),
         };
+        let mut sources = sources.iter().map(|source| source.number());
         BlockView {
             id: id.number(),
             machine: block.machine(),
             state: block.state(),
             upstream,
             downstream,
-            merged_into: source.map(ActorId::number),
+            next_hops: next_hops(block, registry, peers),
+            merged_into: sources.next(),
+            also_merged_into: sources.collect(),
             repairs: block.repair().map(|it| it.lsp.number()),
             new_next_hop: (block.repair()).and_then(|it| peer_id(it.new_next_hop?, peers)),
         }
