@@ -29,6 +29,7 @@ pub struct Listeners {
     file: SocketFile,
     metrics: Option<Port>,
     web: Option<Port>,
+    names: web::Names,
     stop: Option<mpsc::Sender<StopRequest>>,
 }
 
@@ -54,6 +55,7 @@ impl Listeners {
             file,
             metrics: (config.metrics.listen).map(|address| Port::new("metrics", address)),
             web: config.web.listen.map(|address| Port::new("web", address)),
+            names: web::Names::new(),
             stop: None,
         })
     }
@@ -63,6 +65,11 @@ impl Listeners {
         let (sender, requests) = mpsc::channel(1);
         self.stop = Some(sender);
         requests
+    }
+
+    /// Has the web page call routers by these names.
+    pub fn with_names(self, names: web::Names) -> Self {
+        Self { names, ..self }
     }
 
     pub fn serve(self, router: &Handle) -> Server {
@@ -79,7 +86,7 @@ impl Listeners {
         let monitoring = undescribed(routes::monitoring).with_state(router.clone());
         let metrics_address = self.metrics.map(|port| serve(port, monitoring));
         let web_address = self.web.map(|port| {
-            let site = web::router_site(router, port.address());
+            let site = web::router_site(router, self.names, port.address());
             serve(port, site)
         });
         Server {

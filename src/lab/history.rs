@@ -7,12 +7,13 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use serde::Serialize;
 use tokio::sync::mpsc::{self, UnboundedReceiver, UnboundedSender};
 
-use super::topology::{RouterIndex, Topology};
+use super::topology::{LinkIndex, RouterIndex, Topology};
 use crate::lsp::{Record, TraceSink};
 use crate::wire::{LdpId, Prefix};
 
 /// How many records are kept. The oldest are dropped first.
 const KEPT: usize = 20_000;
+const KEPT_STEPS: usize = 1000;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Recorded {
@@ -27,6 +28,24 @@ pub struct Recorded {
     pub record: Record,
 }
 
+/// What a step did, and the links that it left down and the routers that it left stopped.
+#[derive(Clone, Debug, Serialize)]
+struct StepSummary {
+    text: String,
+    down: Vec<LinkIndex>,
+    stopped: Vec<RouterIndex>,
+}
+
+/// What is kept of one FEC.
+#[derive(Debug, Serialize)]
+pub struct Recording {
+    /// The oldest comes first.
+    transitions: Vec<Recorded>,
+    steps: BTreeMap<usize, StepSummary>,
+    /// Whether the history still reaches back to the start.
+    complete: bool,
+}
+
 #[derive(Clone)]
 pub struct History(Arc<Mutex<State>>);
 
@@ -34,6 +53,7 @@ pub struct History(Arc<Mutex<State>>);
 struct State {
     names: BTreeMap<Ipv4Addr, String>,
     step: usize,
+    steps: BTreeMap<usize, StepSummary>,
     last: u64,
     is_kept: bool,
     kept: VecDeque<Recorded>,
@@ -47,6 +67,7 @@ impl History {
         let names = topology.routers.iter().map(|it| (it.id, it.name.clone()));
         Self(Arc::new(Mutex::new(State {
             names: names.collect(),
+            steps: [(0, StepSummary::new("Start".into(), topology))].into(),
             ..State::default()
         })))
     }
@@ -68,15 +89,26 @@ impl History {
         records
     }
 
-    pub fn begin_step(&self, step: usize) {
-        self.state().step = step;
+    /// `after` is the topology as the step will leave it.
+    pub fn begin_step(&self, step: usize, what: &str, after: &Topology) {
+        let mut state = self.state();
+        state.step = step;
+        let summary = StepSummary::new(format!("Step {step}: {what}"), after);
+        state.steps.insert(step, summary);
+        if state.steps.len() > KEPT_STEPS {
+            state.steps.pop_first();
+            state.kept.retain(|it| it.step + KEPT_STEPS > step);
+        }
     }
 
-    /// Returns the FEC's records that are still kept, oldest first.
-    #[expect(dead_code, reason = "the web page does not show the records yet")]
-    pub fn of(&self, fec: Prefix) -> Vec<Recorded> {
+    pub fn of(&self, fec: Prefix) -> Recording {
         let state = self.state();
-        Vec::from_iter(state.kept.iter().filter(|it| it.record.fec == fec).cloned())
+        let transitions = state.kept.iter().filter(|it| it.record.fec == fec);
+        Recording {
+            transitions: transitions.cloned().collect(),
+            steps: state.steps.clone(),
+            complete: state.kept.len() as u64 == state.last,
+        }
     }
 
     /// Returns where a router is to send its records, or None if nobody wants them.
@@ -84,6 +116,18 @@ impl History {
         let (state, history) = (self.state(), self.clone());
         let sink: TraceSink = Arc::new(move |record| history.state().add(router, record));
         (state.is_kept || state.reader.is_some()).then_some(sink)
+    }
+}
+
+impl StepSummary {
+    fn new(text: String, topology: &Topology) -> Self {
+        let (links, routers) = (0..topology.links.len(), 0..topology.routers.len());
+        let is_stopped = |&router: &RouterIndex| !topology.routers[router].running;
+        Self {
+            text,
+            down: links.filter(|&link| !topology.is_up(link)).collect(),
+            stopped: routers.filter(is_stopped).collect(),
+        }
     }
 }
 

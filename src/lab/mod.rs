@@ -139,8 +139,10 @@ impl<W: Write> Lab<W> {
 
     async fn take(&mut self, step: Step) -> Result<(), Error> {
         self.taken += 1;
-        self.network.history().begin_step(self.taken);
         let (number, what) = (self.taken, self.network.topology().describe(step));
+        let mut after = self.network.topology().clone();
+        after.apply(step);
+        self.network.history().begin_step(number, &what, &after);
         writeln!(self.out, "\nStep {number}: {what}")?;
         let began = Instant::now();
         self.network.apply(step).await?;

@@ -269,7 +269,8 @@ impl Network {
         };
         let router = router::start(Arc::new(config), options).map_err(self.error_of(index))?;
         monitor::start(&router, Logging::Off);
-        let server = listeners.serve(&router);
+        let names = (self.topology.routers.iter()).map(|it| (it.id, it.name.clone()));
+        let server = listeners.with_names(names.collect()).serve(&router);
         // The kernel chose the port of the page, and the router keeps it when it starts again.
         self.configs[index].web.listen = server.web_address();
         self.nodes[index] = Some(Node { router, server });

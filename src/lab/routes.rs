@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use petgraph::algo::dijkstra;
-use petgraph::graphmap::UnGraphMap;
+use petgraph::algo::{astar, dijkstra};
+use petgraph::graphmap::{DiGraphMap, UnGraphMap};
 
 use super::topology::{RouterIndex, Topology};
 use crate::wire::Prefix;
@@ -49,4 +49,23 @@ pub fn shortest_paths(topology: &Topology) -> Vec<RouteTable> {
         table
     };
     (0..distances.len()).map(table).collect()
+}
+
+/// The loops in the routes to `fec`, each as its routers in order. Every router that is on some loop
+/// is on at least one of these.
+pub fn loops(routes: &[RouteTable], fec: Prefix) -> Vec<Vec<RouterIndex>> {
+    let next_hops = |router: RouterIndex| routes[router].get(&fec).into_iter().flatten();
+    let edges = (0..routes.len()).flat_map(|from| next_hops(from).map(move |&to| (from, to)));
+    let graph = DiGraphMap::<RouterIndex, ()>::from_edges(edges);
+    let mut loops = Vec::<Vec<RouterIndex>>::new();
+    for (from, to, ()) in graph.all_edges() {
+        if !loops.iter().flatten().any(|&router| router == from) {
+            let way_back = astar(&graph, to, |router| router == from, |_| 1, |_| 0);
+            loops.extend(way_back.map(|(_, mut routers)| {
+                routers.rotate_right(1);
+                routers
+            }));
+        }
+    }
+    loops
 }

@@ -1,4 +1,5 @@
-//! A kept lab's page: the topology as the last step left it, and LSPs as they are at this moment.
+//! A kept lab's page: the topology as the last step left it, LSPs as they are at this moment, and
+//! the recorded transitions.
 
 use std::collections::BTreeSet;
 use std::io;
@@ -15,10 +16,11 @@ use tokio::net::TcpListener;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 
-use super::follow::{Branch, Start, follow, is_sound};
+use super::follow::{Branch, End, Start, follow, is_sound};
+use super::history::{History, Recording};
 use super::network::Network;
 use super::report;
-use super::routes::{RouteTable, shortest_paths};
+use super::routes::{RouteTable, loops, shortest_paths};
 use super::topology::Topology;
 use crate::api::{self, Matches, Problem, Query, Search};
 use crate::config::Limits;
@@ -36,6 +38,7 @@ pub struct Page {
 struct Snapshot {
     topology: Topology,
     routes: Vec<RouteTable>,
+    history: History,
     /// Each router that runs, and where its own page is.
     nodes: Vec<Option<(Handle, Option<SocketAddr>)>>,
 }
@@ -57,6 +60,7 @@ impl Page {
             .route("/v1/topology", get(topology))
             .route("/v1/fecs", get(fecs))
             .route("/v1/paths", get(paths))
+            .route("/v1/transitions", get(transitions))
             .with_state(latest);
         let mut task = JoinSet::new();
         let site = api::lab_site(data, address);
@@ -83,6 +87,7 @@ impl Snapshot {
         }
         Arc::new(Self {
             routes: shortest_paths(&topology),
+            history: network.history().clone(),
             topology,
             nodes,
         })
@@ -121,7 +126,7 @@ async fn fecs(State(latest): Latest, Query(search): Query<Search>) -> Json<Match
 async fn paths(
     State(latest): Latest,
     Query(Selection { fec }): Query<Selection>,
-) -> Result<Json<Vec<Value>>, Problem> {
+) -> Result<Json<Value>, Problem> {
     let snapshot = latest.borrow().clone();
     let mut tables = Vec::new();
     for node in &snapshot.nodes {
@@ -132,10 +137,20 @@ async fn paths(
     }
     let route = |table: &RouteTable| table.get(&fec).map(|hops| (fec, hops.clone()));
     let routes = snapshot.routes.iter().map(route).map(RouteTable::from_iter);
-    let lsps = follow(&snapshot.topology, &Vec::from_iter(routes), &tables);
+    let routes = Vec::from_iter(routes);
+    let lsps = follow(&snapshot.topology, &routes, &tables);
     let from_ingress = lsps.iter().filter(|(start, _)| start.label.is_none());
     let views = from_ingress.map(|(start, branches)| view(&snapshot.topology, start, branches));
-    Ok(Json(views.collect()))
+    let owns = |&router: &usize| routes[router].get(&fec).is_some_and(Vec::is_empty);
+    Ok(Json(json!({
+        "lsps": Vec::from_iter(views),
+        "egresses": Vec::from_iter((0..routes.len()).filter(owns)),
+        "loops": loops(&routes, fec),
+    })))
+}
+
+async fn transitions(State(latest): Latest, Query(only): Query<Selection>) -> Json<Recording> {
+    Json(latest.borrow().history.of(only.fec))
 }
 
 /// Returns an LSP's distinct hops, and each of its branches as the lab's report prints it.
@@ -150,6 +165,7 @@ fn view(topology: &Topology, start: &Start, branches: &[Branch]) -> Value {
     json!({
         "ingress": start.router,
         "sound": is_sound(branches),
+        "meets_loop": branches.iter().any(|branch| branch.end == Ok(End::RoutesLoop)),
         "hops": Vec::from_iter(hops.into_iter().map(hop)),
         "branches": Vec::from_iter(branches.iter().map(path)),
     })

@@ -51,6 +51,7 @@ impl Daemon {
             switch.driver = 'software'
             control.socket = 'lsrd.sock'
             metrics.listen = '127.0.0.1:0'
+            web.listen = '127.0.0.1:0'
             runtime.shards = 2\n"
         );
         for n in 1..=peers {

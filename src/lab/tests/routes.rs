@@ -1,7 +1,7 @@
 //! The routes that a topology gives.
 
 use super::*;
-use crate::lab::routes::shortest_paths;
+use crate::lab::routes::{loops, shortest_paths};
 use crate::lab::topology::Step;
 
 /// Each router's next hops toward d, once `steps` are taken.
@@ -41,4 +41,13 @@ fn a_prefix_with_two_owners_is_routed_to_the_nearer() {
     let tables = shortest_paths(&topology);
     let next_hops: Vec<_> = tables.iter().map(|table| &table[&shared][..]).collect();
     assert_eq!(next_hops, [&[][..], &[D], &[A, D], &[]]);
+}
+
+#[test]
+fn a_loop_is_listed_once_without_the_routers_that_only_lead_to_it() {
+    let (mut topology, fec) = (square(), fec("192.0.2.4/32"));
+    assert!(loops(&shortest_paths(&topology), fec).is_empty());
+    let (at, via) = (B, Some(A));
+    topology.apply(Step::Route { fec, at, via });
+    assert_eq!(loops(&shortest_paths(&topology), fec), [[A, B]]);
 }

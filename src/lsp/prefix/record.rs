@@ -27,6 +27,8 @@ pub struct BlockChange {
     pub machine: MachineName,
     pub from: StateName,
     pub to: StateName,
+    /// Whether the block has stopped. An unsolicited downstream block can live on in IDLE.
+    pub stopped: bool,
     /// The peer that the block serves.
     pub upstream: Option<LdpId>,
     /// The next hop of an on-demand LSP.

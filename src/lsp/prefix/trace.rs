@@ -56,6 +56,7 @@ pub fn deliver(block: &mut Block, id: ActorId, message: AnyMessage, ctx: &mut Co
         machine: block.machine(),
         from,
         to: block.state(),
+        stopped: !goes_on,
         upstream: name(upstream, ctx),
         downstream: name(next_hop(block).or(old_next_hop), ctx),
         repairs: repair.map(|it| it.lsp.number()),

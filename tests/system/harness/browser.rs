@@ -1,5 +1,7 @@
 //! Headless Chromium, driven through chromedriver.
 
+use std::io::{BufRead, BufReader, Write};
+use std::net::TcpStream;
 use std::path::Path;
 use std::process::Command;
 
@@ -10,28 +12,28 @@ use tempfile::TempDir;
 use tokio::runtime::{Builder, Runtime};
 
 use super::wait::until;
-use crate::support::Running;
+use crate::support::{Running, assert_has};
 
 pub struct Browser {
     client: Client,
     runtime: Runtime,
+    /// Where chromedriver listens.
+    address: String,
     _driver: Running,
     _profile: TempDir,
 }
 
 impl Browser {
-    /// `scheme` is the reader's preference: "light" or "dark".
-    pub fn start(scheme: &str) -> Self {
+    /// Starts with a laptop's window.
+    pub fn start() -> Self {
         let mut driver = Running::start(Command::new("chromedriver").arg("--port=0"));
         let line = driver.line_with("started successfully on port");
         let port = line.rsplit(' ').next().unwrap().trim_end_matches('.');
         let profile = TempDir::new().unwrap();
-        let mut arguments = format!(
+        let mut arguments =
             "--headless --disable-gpu --disable-quic --no-first-run --disable-sync \
-             --disable-background-networking --disable-component-update --no-proxy-server \
-             --window-size=1180,760 --blink-settings=preferredColorScheme={}",
-            u8::from(scheme == "light"),
-        );
+            --disable-background-networking --disable-component-update --no-proxy-server"
+                .to_owned();
         // Chromium's sandbox does not start as root.
         if nix::unistd::geteuid().is_root() {
             arguments += " --no-sandbox";
@@ -42,13 +44,48 @@ impl Browser {
         let runtime = Builder::new_current_thread().enable_all().build().unwrap();
         let mut builder = ClientBuilder::new(HttpConnector::new());
         builder.capabilities([options].into_iter().collect());
-        let client = runtime.block_on(builder.connect(&format!("http://127.0.0.1:{port}")));
-        Self {
+        let address = format!("127.0.0.1:{port}");
+        let client = runtime.block_on(builder.connect(&format!("http://{address}")));
+        let browser = Self {
             client: client.unwrap(),
             runtime,
+            address,
             _driver: driver,
             _profile: profile,
-        }
+        };
+        browser.resize(1280, 720);
+        browser
+    }
+
+    /// Sends a command of the DevTools protocol, for what WebDriver cannot do.
+    fn devtools(&self, command: &str, parameters: Value) {
+        let session = self.runtime.block_on(self.client.session_id());
+        let path = format!("/session/{}/goog/cdp/execute", session.unwrap().unwrap());
+        let body = json!({ "cmd": command, "params": parameters }).to_string();
+        let headers = format!("Host: {}\r\nContent-Length: {}", self.address, body.len());
+        let request = format!("POST {path} HTTP/1.1\r\n{headers}\r\n\r\n{body}");
+        let mut stream = TcpStream::connect(&self.address).unwrap();
+        stream.write_all(request.as_bytes()).unwrap();
+        let status = BufReader::new(stream).lines().next().unwrap().unwrap();
+        assert_has(&status, "200 OK");
+    }
+
+    /// Sets the size of the page's window, which may be narrower than Chromium's own can be.
+    pub fn resize(&self, width: u32, height: u32) {
+        let size =
+            json!({ "width": width, "height": height, "deviceScaleFactor": 1, "mobile": false });
+        self.devtools("Emulation.setDeviceMetricsOverride", size);
+    }
+
+    /// Runs the body of a function once the page has drawn its next frame, and returns its result.
+    pub fn run(&self, script: &str, arguments: &[&str]) -> Value {
+        let script = format!(
+            "return new Promise((drawn) => requestAnimationFrame(() => setTimeout(drawn)))
+                .then(() => {{ {script} }})"
+        );
+        let arguments = Vec::from_iter(arguments.iter().copied().map(Value::from));
+        let result = self.client.execute(&script, arguments);
+        self.runtime.block_on(result).unwrap()
     }
 
     pub fn open(&self, url: &str) {
@@ -60,6 +97,21 @@ impl Browser {
     pub fn sees(&self, selector: &str, expected: &[&str]) {
         let what = format!("{selector} to show {expected:?}");
         until(&what, || self.texts(selector), |seen| seen == expected);
+    }
+
+    /// Waits until an element that matches has `part` in its text.
+    #[track_caller]
+    pub fn reads(&self, selector: &str, part: &str) {
+        let has_part = |seen: &Vec<String>| seen.iter().any(|text| text.contains(part));
+        let what = format!("{selector} to have {part:?}");
+        until(&what, || self.texts(selector), has_part);
+    }
+
+    /// Waits until this many elements match.
+    #[track_caller]
+    pub fn counts(&self, selector: &str, count: usize) {
+        let what = format!("{count} of {selector}");
+        until(&what, || self.texts(selector), |seen| seen.len() == count);
     }
 
     pub fn texts(&self, selector: &str) -> Vec<String> {
@@ -91,11 +143,55 @@ impl Browser {
         typed.unwrap();
     }
 
-    /// Leaves `target/tmp/NAME.png`.
-    pub fn screenshot(&self, name: &str) {
-        let image = self.runtime.block_on(self.client.screenshot()).unwrap();
-        let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{name}.png"));
-        std::fs::write(path, image).unwrap();
+    pub fn middle_of(&self, selector: &str) -> [f64; 2] {
+        let script = "const box = document.querySelector(arguments[0]).getBoundingClientRect();
+            return [box.x + box.width / 2, box.y + box.height / 2]";
+        serde_json::from_value(self.run(script, &[selector])).unwrap()
+    }
+
+    pub fn wheel(&self, [x, y]: [f64; 2], pixels: i32) {
+        let event = json!({ "type": "mouseWheel", "x": x, "y": y, "deltaX": 0, "deltaY": pixels });
+        self.devtools("Input.dispatchMouseEvent", event);
+    }
+
+    pub fn drag(&self, from: [f64; 2], to: [f64; 2]) {
+        let events = [
+            ("mousePressed", from),
+            ("mouseMoved", to),
+            ("mouseReleased", to),
+        ];
+        for (kind, [x, y]) in events {
+            let event = json!({ "type": kind, "x": x, "y": y, "button": "left", "clickCount": 1 });
+            self.devtools("Input.dispatchMouseEvent", event);
+        }
+    }
+
+    /// Moves two fingers, which are `from` and then `to` away on either side of a point.
+    pub fn pinch(&self, [x, y]: [f64; 2], from: f64, to: f64) {
+        let fingers = |away| json!([{ "x": x - away, "y": y }, { "x": x + away, "y": y }]);
+        let events = [
+            ("touchStart", fingers(from)),
+            ("touchMove", fingers(to)),
+            ("touchEnd", json!([])),
+        ];
+        for (kind, points) in events {
+            let event = json!({ "type": kind, "touchPoints": points });
+            self.devtools("Input.dispatchTouchEvent", event);
+        }
+    }
+
+    /// Leaves `NAME-dark.png` and `NAME-light.png` in `target/tmp`.
+    pub fn screenshots(&self, name: &str) {
+        for scheme in ["dark", "light"] {
+            let features = [json!({ "name": "prefers-color-scheme", "value": scheme })];
+            self.devtools(
+                "Emulation.setEmulatedMedia",
+                json!({ "features": features }),
+            );
+            let image = self.runtime.block_on(self.client.screenshot()).unwrap();
+            let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{name}-{scheme}.png"));
+            std::fs::write(path, image).unwrap();
+        }
     }
 }
 

@@ -1,10 +1,12 @@
 // A FEC's control blocks as in RFC 3215 2.3.2: upstream blocks and triggers on the left, each
 // joined to the downstream block that it is merged into.
 
-import { badge, html, note } from "./page.js";
+import { html, message, note } from "./dom.js";
+import { blockTitle, repairText, stateBadge } from "./machines.js";
+import { labelText, nameOf } from "./words.js";
 
-/** @typedef {number | {vpi: number, vci: number} | {dlci: number}} Label */
-/** @typedef {{peer: string | null, label: Label | null}} Side */
+/** @typedef {import("./words.js").Names} Names */
+/** @typedef {{peer: string | null, label: import("./words.js").Label | null, interface?: string}} Side */
 /**
  * @typedef {object} Block
  * @property {number} id
@@ -12,70 +14,77 @@ import { badge, html, note } from "./page.js";
  * @property {string} state
  * @property {Side | null} upstream
  * @property {Side | null} downstream
+ * @property {Side[]} [next_hops]
  * @property {number | null} merged_into
+ * @property {number[]} [also_merged_into]
+ * @property {number} [repairs]
+ * @property {string} [new_next_hop]
  */
-/** @typedef {{egress: boolean, broken: boolean, blocks: Block[]}} Registry */
+/** @typedef {{fec: string, egress: boolean, broken: boolean, blocks: Block[]}} Registry */
 
 const MAX_BLOCKS = 200;
 
-/** @type {Record<string, string>} */
-const TITLES = {
-  "nonmerge-lsp": "LSP control block",
-  "nonmerge-trigger": "Next hop trigger block",
-  "merge-upstream": "Upstream LSP control block",
-  "merge-downstream": "Downstream LSP control block",
-  "merge-trigger": "Next hop trigger block",
-  "unsolicited-upstream": "Upstream LSP control block",
-  "unsolicited-downstream": "Downstream LSP control block",
-};
-
-/** RFC 3032 2.1. @type {Record<number, string>} */
-const RESERVED = { 0: "explicit-null", 2: "explicit-null", 3: "implicit-null" };
-
-/** @param {Label} label */
-function labelText(label) {
-  if (typeof label === "number") return RESERVED[label] ?? `${label}`;
-  return "dlci" in label ? `dlci ${label.dlci}` : `${label.vpi}/${label.vci}`;
-}
-
-/** @type {(direction: string, side: Side | null) => HTMLElement[]} */
-const sideLine = (direction, side) => {
-  if (!side) return [];
-  const label = side.label === null ? "no label" : html("span", { class: "label" }, labelText(side.label));
-  return [html("p", {}, `${direction} `, html("code", {}, side.peer ?? "a lost peer"), " ", label)];
-};
-
 /** @param {Block} block */
-function box({ id, machine, state, upstream, downstream }) {
+const isDownstream = (block) => block.machine.endsWith("-downstream");
+
+/** @type {(member: Block, target: Block) => boolean} */
+const isMergedInto = (member, { id }) => member.merged_into === id || Boolean(member.also_merged_into?.includes(id));
+
+/** @type {(direction: string, side: Side, names: Names) => HTMLElement} */
+function sideLine(direction, { peer, label, interface: link }, names) {
+  const name = peer && nameOf(peer, names);
   return html(
-    "article",
-    { class: `block ${machine}` },
-    html("h3", {}, TITLES[machine] ?? machine, badge(state, state === "established" ? "good" : "waiting")),
-    ...sideLine("from", upstream),
-    ...sideLine("to", downstream),
-    note(`${machine} #${id}`),
+    "p",
+    { class: direction },
+    `${direction} `,
+    name && html("strong", {}, `${name} `),
+    html("code", {}, peer ?? "a lost peer"),
+    link && ` on ${link}`,
+    " ",
+    label === null ? html("span", { class: "faint" }, "no label") : html("span", { class: "label" }, labelText(label)),
   );
 }
 
-/** @param {Registry} registry */
-export function drawBlocks({ egress, broken, blocks }) {
-  const isDownstream = (/** @type {Block} */ block) => block.machine.endsWith("-downstream");
+/** @type {(block: Block, all: Block[], names: Names) => HTMLElement} */
+function box(block, all, names) {
+  const { machine, state, upstream, downstream, repairs, new_next_hop: nextHop } = block;
+  const named = (/** @type {string | null | undefined} */ peer) => peer && (nameOf(peer, names) ?? peer);
+  const lsp = repairs === undefined ? undefined : all.find(({ id }) => id === repairs);
+  const served = lsp && (lsp.upstream ? (named(lsp.upstream.peer) ?? undefined) : null);
+  const nextHops = block.next_hops ?? (downstream ? [downstream] : []);
+  return html(
+    "article",
+    { class: `block ${machine}` },
+    html("h3", {}, blockTitle(block), stateBadge(state)),
+    upstream ? sideLine("from", upstream, names) : machine === "merge-upstream" && html("p", {}, "starts here"),
+    ...nextHops.map((side) => sideLine("to", side, names)),
+    repairs !== undefined && html("p", { class: "repair" }, repairText(repairs, served, named(nextHop))),
+    note(machine),
+  );
+}
+
+/** @type {(registry: Registry, names: Names) => import("./dom.js").Child[]} */
+export function drawBlocks({ egress, blocks }, names) {
   // Downstream blocks come first, so that none is left out while its members are drawn.
-  const drawn = [...blocks.filter(isDownstream), ...blocks.filter((block) => !isDownstream(block))];
-  const omitted = drawn.splice(MAX_BLOCKS).length;
-  const targets = drawn.filter(isDownstream);
-  const merges = targets.map((target) => {
-    const members = drawn.filter((block) => block.merged_into === target.id);
-    const joined = members.map((block) => html("div", { class: "member" }, box(block)));
-    return html("div", { class: "merge" }, html("div", {}, ...joined), html("div", { class: "target" }, box(target)));
-  });
-  const alone = drawn.filter((block) => !isDownstream(block) && !targets.some(({ id }) => id === block.merged_into));
+  const kept = [...blocks.filter(isDownstream), ...blocks.filter((block) => !isDownstream(block))];
+  const omitted = kept.splice(MAX_BLOCKS).length;
+  const drawn = new Set();
+  /** A member may have members of its own, and may be merged into several blocks. @type {(block: Block) => HTMLElement} */
+  const tree = (block) => {
+    if (drawn.has(block)) return html("p", { class: "again" }, `${blockTitle(block)}, drawn above`);
+    drawn.add(block);
+    if (!isDownstream(block)) return box(block, blocks, names);
+    const members = kept.filter((it) => isMergedInto(it, block)).map((it) => html("div", { class: "member" }, tree(it)));
+    const target = html("div", { class: "target" }, box(block, blocks, names));
+    return html("div", { class: "merge" }, members.length > 0 && html("div", { class: "members" }, ...members), target);
+  };
+  const roots = kept.filter((block) => !kept.some((target) => isMergedInto(block, target)));
+  const alone = roots.filter((block) => !isDownstream(block));
   return [
-    ...(broken ? [html("p", {}, badge("broken", "bad"))] : []),
-    ...(egress ? [note("This router is the egress.")] : []),
-    ...merges,
-    html("div", { class: "alone" }, ...alone.map(box)),
-    ...(blocks.length ? [] : [note("This FEC has no control blocks.")]),
-    ...(omitted ? [note(`${omitted} more are not drawn; lsrd show lsps lists them all.`)] : []),
+    egress && note("This router is the egress."),
+    ...roots.filter(isDownstream).map(tree),
+    alone.length > 0 && html("div", { class: "alone" }, ...alone.map(tree)),
+    blocks.length === 0 && message("This FEC has no control blocks."),
+    omitted > 0 && note(`${omitted} more are not drawn; lsrd show lsps lists them all.`),
   ];
 }
