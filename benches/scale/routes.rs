@@ -74,7 +74,8 @@ fn move_entries(run: &mut Run, gateway: &str) -> (f64, f64) {
             }
             began.elapsed().as_secs_f64()
         });
-        move_routes(testbed, gateway);
+        // The peers must go on sending Hellos, however long `ip` takes.
+        scope.spawn(|| move_routes(testbed, gateway));
         run.until("the entries", |_| watcher.is_finished());
         watcher.join().unwrap()
     });
