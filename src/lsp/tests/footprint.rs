@@ -8,8 +8,7 @@ use super::text::our;
 use crate::switch::{Operation, VcTable};
 use crate::wire::{Attributes, Body, Label, Mapping, Message, Prefix, Request};
 
-/// With this many FECs, the hash tables have the same load factor as with a million.
-const COUNT: u32 = 1_000_000 / 64;
+const COUNT: u32 = 16_000;
 
 /// Returns the bytes kept and the allocations made, for each LSP from `up` to `down`.
 fn footprint(settings: &str, on_demand: bool) -> (i64, u64) {
@@ -73,9 +72,9 @@ fn footprint(settings: &str, on_demand: bool) -> (i64, u64) {
 #[test]
 fn an_lsp_stays_small_in_every_mode() {
     for (settings, on_demand, most) in [
-        ("labels.control = 'ordered'", false, (360, 2)),
-        ("labels.advertisement = 'on-demand'", true, (445, 3)),
-        ("labels.merge = false", true, (395, 2)),
+        ("labels.control = 'ordered'", false, (195, 1)),
+        ("labels.advertisement = 'on-demand'", true, (295, 2)),
+        ("labels.merge = false", true, (245, 1)),
     ] {
         let used = footprint(settings, on_demand);
         assert!(used.0 <= most.0 && used.1 <= most.1, "{settings}: {used:?}");

@@ -3,6 +3,7 @@
 //! returns the block's next state.
 
 use super::repair::may_stay_on;
+use super::waits::Waits;
 use super::{Attempt, Repair};
 use crate::lsp::prefix::prelude::*;
 
@@ -43,12 +44,10 @@ pub struct OnDemandLsp<D: DownstreamSide> {
     upstream: UpstreamSide,
     /// This is None at the egress, and while there is no next hop to ask.
     downstream: Option<D>,
-    /// The next-hop trigger block, during a repair.
-    trigger: Option<Address<<D::Attempt as Attempt>::Trigger>>,
     backoff: Backoff,
-    /// In RESPONSE_AWAITED this times the next request. In ESTABLISHED it times the wait for the
-    /// ingress to repair the LSP.
-    timer: Timer,
+    /// In RESPONSE_AWAITED the timer times the next request. In ESTABLISHED it times the wait for
+    /// the ingress to repair the LSP.
+    waits: Waits<<D::Attempt as Attempt>::Trigger>,
 }
 
 impl<D: DownstreamSide> PartOf for OnDemandLsp<D> {
@@ -60,9 +59,8 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
         Self {
             upstream,
             downstream: None,
-            trigger: None,
             backoff: Backoff::default(),
-            timer: Timer::default(),
+            waits: Waits::default(),
         }
     }
 
@@ -150,7 +148,7 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
             let lsp = ctx.address(self).in_role();
             owner.do_send(LspUp { lsp }, ctx);
         }
-        if self.trigger.is_none() {
+        if self.waits.trigger().is_none() {
             (self.upstream.stopwatch).finish(ctx.now(), &mut ctx.services.stats);
         }
         LspState::Established
@@ -208,19 +206,24 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
         self.ask_later(cause, ctx)
     }
 
+    fn set_timer(&mut self, at: Option<Tick>, ctx: &mut Context) {
+        let lsp = ctx.address(self);
+        self.waits.set_timer(lsp, at, ctx);
+    }
+
     fn ask_later(&mut self, cause: Cause, ctx: &mut Context) -> LspState {
         let at = self.backoff.note_failure(cause, ctx);
         if at <= ctx.now() {
             return self.follow_route(ctx);
         }
-        ctx.set_timer(ctx.address(self), &mut self.timer, Some(at));
+        self.set_timer(Some(at), ctx);
         LspState::ResponseAwaited
     }
 
     /// Follows a new route once the LSP is up.
     pub fn reroute(&mut self, ctx: &mut Context) -> LspState {
         let (lsp, origin) = (ctx.address(self), self.upstream.origin());
-        let at_egress = self.downstream.is_none() && self.trigger.is_none();
+        let at_egress = self.downstream.is_none() && self.waits.trigger().is_none();
         // An ingress has no label to keep for a peer, and its packets may have a shorter route.
         let starts_here = matches!(origin, Origin::Ingress { .. });
         let step = origin.next_step(self.hop(), ctx);
@@ -239,7 +242,7 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
             }
             _ if pinned => LspState::Established,
             (NextStep::Ask(hop), Some(downstream))
-                if hop == *downstream.hop() && self.trigger.is_none() =>
+                if hop == *downstream.hop() && self.waits.trigger().is_none() =>
             {
                 self.end_repair(ctx);
                 LspState::Established
@@ -281,15 +284,15 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
         if !self.hop().is_some_and(is_whole) || self.upstream.is_independent(ctx) {
             return self.fail_for_ingress(ctx);
         }
-        if !self.timer.is_set() {
+        if !self.waits.has_timer() {
             let deadline = ctx.now() + ctx.config().timers.repair_deadline;
-            ctx.set_timer(ctx.address(self), &mut self.timer, Some(deadline));
+            self.set_timer(Some(deadline), ctx);
         }
         LspState::Established
     }
 
     pub fn awaits_ingress(&self) -> bool {
-        self.timer.is_set()
+        self.waits.has_timer()
     }
 
     /// Withdraws the label, so that the ingress sets the LSP up again along the present routes.
@@ -301,10 +304,10 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
 
     fn repair(&mut self, ctx: &mut Context) -> LspState {
         // A repair that began before a reload changed the scope goes on.
-        if self.trigger.is_none() && !self.upstream.origin().is_repaired_here(ctx) {
+        if self.waits.trigger().is_none() && !self.upstream.origin().is_repaired_here(ctx) {
             return self.await_ingress(ctx);
         }
-        ctx.set_timer(ctx.address(self), &mut self.timer, None);
+        self.set_timer(None, ctx);
         let is_filtered = |hop: &Rc<PeerHop>| !ctx.policy.accepts(hop.lsr, ctx.prefix());
         let was_filtered = self.hop().is_some_and(is_filtered);
         let must_leave = |downstream: &mut D| !may_stay_on(downstream.hop(), ctx);
@@ -324,18 +327,20 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
             return self.fail(cause, ctx);
         }
         self.upstream.stopwatch.start(Stopwatch::Repair, ctx.now());
-        let trigger = self.trigger.unwrap_or_else(|| {
+        let trigger = self.waits.trigger().unwrap_or_else(|| {
             let (lsp, origin) = (ctx.address(self), self.upstream.origin());
             let repair = Repair::<D::Attempt>::new(lsp, origin, self.hop(), ctx);
             ctx.spawn(repair.into())
         });
-        self.trigger.insert(trigger).do_send(NewNextHop, ctx);
+        self.waits.set_trigger(Some(trigger));
+        trigger.do_send(NewNextHop, ctx);
         LspState::Established
     }
 
     /// Forgets a next-hop trigger block that has ended, and returns whether it was this LSP's.
     pub fn take_trigger(&mut self, trigger: ActorId) -> bool {
-        self.trigger.take_if(|own| own.id() == trigger).is_some()
+        self.waits.trigger().is_some_and(|own| own.id() == trigger)
+            && self.waits.set_trigger(None).is_some()
     }
 
     pub fn repair_ended(&mut self, ended: RepairEnded, ctx: &mut Context) -> LspState {
@@ -383,8 +388,8 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
 
     /// Stops the timer, and destroys the next-hop trigger block.
     pub fn end_repair(&mut self, ctx: &mut Context) {
-        ctx.set_timer(ctx.address(self), &mut self.timer, None);
-        if let Some(trigger) = self.trigger.take() {
+        self.set_timer(None, ctx);
+        if let Some(trigger) = self.waits.set_trigger(None) {
             trigger.do_send(Destroy { successor: None }, ctx);
         }
     }

@@ -10,6 +10,7 @@ mod own_label;
 mod repair;
 mod sent_request;
 mod upstream_side;
+mod waits;
 
 pub use self::backoff::Backoff;
 pub use self::lsp::{DownstreamSide, LspState, OnDemandLsp};
