@@ -19,9 +19,9 @@ use tokio::task::JoinSet;
 use super::follow::{Branch, End, Start, follow, is_sound};
 use super::history::{History, Recording};
 use super::network::Network;
-use super::report;
 use super::routes::{RouteTable, loops, shortest_paths};
 use super::topology::Topology;
+use super::{by_command, report};
 use crate::api::{self, Matches, Problem, Query, Search};
 use crate::config::Limits;
 use crate::router::Handle;
@@ -122,23 +122,23 @@ async fn fecs(State(latest): Latest, Query(search): Query<Search>) -> Json<Match
     Json(search.among(Vec::from_iter(fecs)).await)
 }
 
-/// Follows one FEC through the VC tables, so that an LSP added by command shows as well.
+/// Follows one FEC through the VC tables, so that an LSP or a route added by command shows as well.
 async fn paths(
     State(latest): Latest,
     Query(Selection { fec }): Query<Selection>,
 ) -> Result<Json<Value>, Problem> {
     let snapshot = latest.borrow().clone();
-    let mut tables = Vec::new();
-    for node in &snapshot.nodes {
-        tables.push(match node {
-            Some((router, _)) => router.switch(Some(fec)).try_concat().await?,
-            None => Vec::new(),
-        });
-    }
     let route = |table: &RouteTable| table.get(&fec).map(|hops| (fec, hops.clone()));
     let routes = snapshot.routes.iter().map(route).map(RouteTable::from_iter);
-    let routes = Vec::from_iter(routes);
-    let lsps = follow(&snapshot.topology, &routes, &tables);
+    let (mut topology, mut routes) = (snapshot.topology.clone(), Vec::from_iter(routes));
+    let mut tables = vec![Vec::new(); snapshot.nodes.len()];
+    for (index, node) in snapshot.nodes.iter().enumerate() {
+        if let Some((router, _)) = node {
+            tables[index] = router.switch(Some(fec)).try_concat().await?;
+            by_command::adopt(&mut topology, &mut routes, index, router, &[fec]).await?;
+        }
+    }
+    let lsps = follow(&topology, &routes, &tables);
     let from_ingress = lsps.iter().filter(|(start, _)| start.label.is_none());
     let views = from_ingress.map(|(start, branches)| view(&snapshot.topology, start, branches));
     let owns = |&router: &usize| routes[router].get(&fec).is_some_and(Vec::is_empty);

@@ -2,7 +2,7 @@
 
 use super::{ON_PATH, check_screens, start_lab};
 use crate::harness::Browser;
-use crate::support::{finish, lsrd};
+use crate::support::{self, finish, lsrd};
 
 const LAB: &str = include_str!("../../../config/lab.toml");
 const FEC: &str = "198.51.100.0/24";
@@ -101,7 +101,7 @@ fn every_equal_cost_next_hop_is_drawn_and_each_block_once_and_a_routing_loop_as_
         browser.click(&format!(".router[data-key={router}]"));
         browser.sees(".unsolicited-downstream .to strong", &next_hops);
         browser.counts(".unsolicited-downstream .to .label", 2);
-        let registry = crate::support::json(&lab.router(router).0, &["lsps", fec]);
+        let registry = support::json(&lab.router(router).0, &["lsps", fec]);
         let blocks = registry[0]["blocks"].as_array().unwrap();
         browser.counts(".block", blocks.len());
     }
@@ -110,7 +110,14 @@ fn every_equal_cost_next_hop_is_drawn_and_each_block_once_and_a_routing_loop_as_
     check_screens(&browser, "equal-costs", &[]);
 
     browser.open(&url);
-    lab.step(&format!("route = '{fec}', at = 'a', via = 'b'"));
+    // The page follows a route that a command has set, and does not call it wrong.
+    let at_a = lab.router("a").0;
+    let registry = support::json(&at_a, &["lsps", fec]);
+    let b = registry[0]["blocks"][0]["next_hops"][0]["address"].as_str();
+    let route = &mut lsrd(&["route", "add", fec, "--via", b.unwrap(), "--socket"]);
+    finish(route.arg(at_a)).succeeded();
+    browser.counts(".arrow.hop", 6);
+    browser.sees("#lsps .badge", &[]);
     lab.step(&format!("route = '{fec}', at = 'c', via = 'a'"));
     // The lab waits long for a looping LSP to come right, so the test does not wait for the lab.
     let last = format!("route = '{fec}', at = 'd', via = 'c'");
