@@ -2,7 +2,7 @@
 
 use super::probe::{imposed, ping};
 use super::row::{EAST, Row, WEST, start};
-use crate::harness::{until, until_equal};
+use crate::harness::{Host, Lsrd, until, until_equal};
 
 fn label_to_east(row: &Row) -> Option<u64> {
     Some(imposed(&row.west).get(EAST)?["hub"])
@@ -98,4 +98,17 @@ fn with_read_only_settings_it_works_within_what_is_set() {
         || imposed(&row.east),
         |all| all.contains_key(WEST),
     );
+}
+
+#[test]
+#[ignore = "needs root and a kernel with MPLS: use tests/system/run"]
+fn a_device_that_leaves_a_pattern_for_a_customers_vrf_takes_no_more_labels() {
+    let host = Host::new("edge", "10.0.0.1");
+    let _lsrd = Lsrd::with_driver("linux", &host, &["core*"], "");
+    let input = || host.run(&["cat", "/proc/sys/net/mpls/conf/core1/input"]);
+    host.stub("core1", "10.9.0.1/24");
+    until("MPLS input", input, |input| input.trim() == "1");
+    host.ip("link add red type vrf table 10");
+    host.ip("link set core1 master red");
+    until("no MPLS input", input, |input| input.trim() == "0");
 }

@@ -27,6 +27,8 @@ pub struct Sysctls {
     /// The configured interfaces whose input is off and cannot be turned on.
     closed: BTreeSet<Arc<str>>,
     has_closed_changed: bool,
+    /// The configured interfaces whose input was off until this run turned it on.
+    opened: BTreeSet<Arc<str>>,
     /// Whether any label has been popped here, as that of a prefix with longer routes is.
     has_lookups: bool,
 }
@@ -41,6 +43,7 @@ impl Sysctls {
             allocator,
             closed: BTreeSet::new(),
             has_closed_changed: false,
+            opened: BTreeSet::new(),
             has_lookups: false,
         };
         this.raise_label_limit()?;
@@ -50,12 +53,30 @@ impl Sysctls {
 
     pub fn reconfigure(&mut self, config: Arc<Config>) {
         self.closed.retain(|name| config.interface(name).is_some());
+        self.close_unmatched(&config);
         let is_wider = config.labels.range != self.config.labels.range;
         (self.config, self.has_closed_changed) = (config, true);
         if is_wider {
             self.make_room_for_added_labels();
         }
         self.restore_interfaces();
+    }
+
+    /// Turns input off again where a device has ceased to match an unchanged file. A new device may
+    /// match a pattern for a moment, before it joins a customer's VRF.
+    fn close_unmatched(&mut self, new: &Config) {
+        let is_same_file = new.interface_entries == self.config.interface_entries;
+        for name in self
+            .opened
+            .extract_if(.., |name| new.interface(name).is_none())
+        {
+            if is_same_file
+                && let Err(error) = write(&input_setting(&name), 0)
+                && error.kind() != ErrorKind::NotFound
+            {
+                warn!(interface = &*name, %error, "cannot turn MPLS input off");
+            }
+        }
     }
 
     /// The allocator has the wider range already, and is narrowed again if the kernel has no room.
@@ -124,7 +145,10 @@ impl Sysctls {
             return;
         };
         self.has_closed_changed |= match enable_input(name) {
-            Ok(()) => self.closed.remove(name),
+            Ok(was_off) => {
+                self.opened.extend(was_off.then(|| interface.name.clone()));
+                self.closed.remove(name)
+            }
             Err(_) if self.closed.contains(name) => false,
             Err(error) => {
                 warn!(interface = name, %error, "cannot turn MPLS input on, so no label is advertised there");
@@ -175,14 +199,19 @@ pub fn platform_labels() -> io::Result<u32> {
     read(PLATFORM_LABELS)
 }
 
-pub fn enable_input(interface: &str) -> io::Result<()> {
-    let setting = format!("mpls/conf/{interface}/input");
+pub fn input_setting(interface: &str) -> String {
+    format!("mpls/conf/{interface}/input")
+}
+
+/// Returns whether the input was off.
+fn enable_input(interface: &str) -> io::Result<bool> {
+    let setting = input_setting(interface);
     let outcome = read(&setting).and_then(|value| match value {
-        0 => write(&setting, 1),
-        _ => Ok(()),
+        0 => write(&setting, 1).map(|()| true),
+        _ => Ok(false),
     });
     outcome.or_else(|error| match error.kind() {
-        ErrorKind::NotFound => Ok(()),
+        ErrorKind::NotFound => Ok(false),
         _ => Err(error),
     })
 }
