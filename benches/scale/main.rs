@@ -8,6 +8,7 @@ mod harness;
 #[path = "../../tests/system/mpls/l3vpn.rs"]
 mod l3vpn;
 mod peer;
+mod pseudowires;
 mod ring;
 mod routes;
 mod run;
@@ -60,6 +61,8 @@ const STUDIES: &[(&str, Study)] = &[
     ("table", routes::full_table),
     ("restart-100k", routes::restart::<100_000>),
     ("restart-1m", routes::restart::<1_000_000>),
+    ("pseudowire-tcp", pseudowires::tcp),
+    ("pseudowire-thousand", pseudowires::thousand),
 ];
 
 /// Whatever happens to the benchmark, its daemons, links and files end with its namespaces.

@@ -128,7 +128,7 @@ fn ours(lines: impl IntoIterator<Item = impl AsRef<str>>) {
     batch(&[], lines);
 }
 
-fn batch(options: &[&str], lines: impl IntoIterator<Item = impl AsRef<str>>) {
+pub fn batch(options: &[&str], lines: impl IntoIterator<Item = impl AsRef<str>>) {
     let text: String = lines
         .into_iter()
         .map(|line| format!("{}\n", line.as_ref()))

@@ -29,7 +29,10 @@ impl Config {
             };
         }
         compare!(
-            Config, apart: [labels, graceful_restart, routing, interfaces, is_router_id_in_file],
+            Config,
+            apart: [
+                labels, graceful_restart, routing, interfaces, is_router_id_in_file, peer_addresses
+            ],
             reloadable: [
                 transport_address, transport_address_v6, families as "address-families", policy,
                 timers, discovery, interface_entries as "interface", targets as "target",

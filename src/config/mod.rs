@@ -47,6 +47,7 @@ pub mod value;
 mod watch;
 mod zebra;
 
+use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::path::Path;
 
@@ -129,6 +130,9 @@ pub struct Config {
     #[serde(rename = "pseudowire")]
     pub pseudowires: Vec<Pseudowire>,
     pub vpls: Vec<Vpls>,
+    /// Where Hellos go for a pseudowire's peer whose LSR ID is not its address, as in a lab.
+    #[serde(skip)]
+    pub peer_addresses: BTreeMap<Ipv4Addr, Ipv4Addr>,
     pub routing: Routing,
     #[serde(rename = "route")]
     pub routes: Vec<StaticRoute>,
@@ -223,7 +227,8 @@ impl Config {
     /// 6). An address may come more than once.
     pub fn target_addresses(&self) -> impl Iterator<Item = IpAddr> {
         let targets = self.targets.iter().map(|target| target.address);
-        targets.chain(self.pseudowire_peers().map(IpAddr::V4))
+        let address = |peer| *self.peer_addresses.get(&peer).unwrap_or(&peer);
+        targets.chain(self.pseudowire_peers().map(address).map(IpAddr::V4))
     }
 
     pub fn is_target(&self, address: IpAddr) -> bool {

@@ -8,6 +8,7 @@ use std::time::Duration;
 use toml::de::DeValue;
 
 use super::plan::{AddressPlan, MAX_LINKS, MAX_ROUTERS};
+use super::pseudowires;
 use super::settings::Settings;
 use super::topology::{Link, LinkIndex, Router, RouterIndex, Step, Topology};
 use crate::config::value::{self, PositiveU32, Time};
@@ -31,9 +32,10 @@ const TOP_KEYS: [&str; 10] = [
     "labels", "policy", "timers", "discovery", "ping", "watch",
 ];
 #[rustfmt::skip]
-const ROUTER_KEYS: [&str; 11] = [
+const ROUTER_KEYS: [&str; 13] = [
     "name", "prefixes",
     "router-id", "labels", "policy", "timers", "discovery", "ping", "watch", "neighbor", "lsp",
+    "pseudowire", "vpls",
 ];
 #[rustfmt::skip]
 const LINK_KEYS: [&str; 7] = [
@@ -100,6 +102,7 @@ impl Scenario {
             configs.push(config);
         }
         copy_lsp_settings(&mut topology, &configs);
+        pseudowires::pair(&mut topology, &mut configs, &routers)?;
 
         let timeout = |field: &Field| field.read_with(|it| Time::<1, 3600, false>::deserialize(it));
         let mut future = topology.clone();

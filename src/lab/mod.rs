@@ -1,7 +1,7 @@
 //! A network of routers in one process, put through a series of changes and checked after each.
 //!
 //! Start at [`Lab::play`], which runs the steps. [`mod@file`] reads the [`Scenario`], [`network`]
-//! runs its routers, [`probes`] sends packets through them, and [`report`] describes what was
+//! runs its routers, [`probes`] and [`pseudowires`] send traffic, and [`report`] describes what was
 //! found. [`topology`], [`routes`], [`settle`] and [`follow`] work on a model without sockets, and
 //! serve the simulation too. [`keep`] and [`web`] are for a lab that keeps running after its last
 //! step.
@@ -18,6 +18,7 @@ mod pcap;
 mod plan;
 mod printer;
 mod probes;
+mod pseudowires;
 mod report;
 mod reservation;
 pub mod routes;
@@ -172,7 +173,10 @@ impl<W: Write> Lab<W> {
         };
         let took = (settled - began).as_millis();
         let topology = self.network.topology();
-        let sessions = count(topology.links_up().count(), "session");
+        let sessions = count(
+            topology.sessions().filter(|&(_, is_up)| is_up).count(),
+            "session",
+        );
         let changes = report::findings(topology, &self.findings, &findings);
         write!(
             self.out,
@@ -190,6 +194,17 @@ impl<W: Write> Lab<W> {
         if probed.arrived < probed.sent {
             let missing = count(probed.sent - probed.arrived, "packet");
             let why = format!("{missing} did not arrive {when}");
+            return Err(Error::CheckFailed(why));
+        }
+        self.check_pseudowires(when).await
+    }
+
+    async fn check_pseudowires(&mut self, when: &str) -> Result<(), Error> {
+        let probing = pseudowires::probe(&self.network, &self.findings.lsps);
+        let probed = self.out.during(probing).await?;
+        write!(self.out, "{}", probed.report(self.network.topology()))?;
+        if !probed.faults.is_empty() {
+            let why = format!("{} went wrong {when}", count(probed.faults.len(), "frame"));
             return Err(Error::CheckFailed(why));
         }
         Ok(())

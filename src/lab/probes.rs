@@ -20,7 +20,7 @@ const PER_BRANCH: usize = 4;
 /// How many probes are under way at once. They must fit any socket's buffer.
 const WINDOW: usize = 32;
 /// After this long without a delivery, the remaining probes count as lost.
-const LOSS_TIMEOUT: Duration = Duration::from_secs(2);
+pub const LOSS_TIMEOUT: Duration = Duration::from_secs(2);
 /// An IPv6 probe comes from this prefix (RFC 3849), with the router's ID as its last bits.
 const DOCUMENTATION: u128 = 0x2001_0db8 << 96;
 const DISCARD_PORT: u16 = 9;

@@ -23,18 +23,17 @@ pub struct Counts {
     pub received: u64,
 }
 
-/// A line for each condition that is not met: a session on every link that is up and on no other,
-/// no message under way, and no router with work to do.
+/// A line for each condition that is not met: a session for every link that is up and for every
+/// pseudowire but no other, no message under way, and no router with work to do.
 pub fn missing(topology: &Topology, statuses: &[Status]) -> Vec<String> {
     let mut lines = Vec::new();
-    for (index, link) in topology.links.iter().enumerate() {
-        let [near, far] = link.ends;
+    for ([near, far], is_wanted) in topology.sessions() {
         let ends = [(near, far), (far, near)].map(|(router, peer)| {
             let mut sessions = statuses[router].sessions.iter();
             sessions.find(|session| session.peer == peer)
         });
-        let names = link.ends.map(|end| topology.name(end));
-        let problem = problem(topology.is_up(index), names, ends);
+        let names = [near, far].map(|end| topology.name(end));
+        let problem = problem(is_wanted, names, ends);
         let [near, far] = names;
         lines.extend(
             problem.map(|problem| format!("the session between {near} and {far} {problem}")),
@@ -45,8 +44,8 @@ pub fn missing(topology: &Topology, statuses: &[Status]) -> Vec<String> {
     lines
 }
 
-fn problem(link_is_up: bool, names: [&str; 2], ends: [Option<&Session>; 2]) -> Option<String> {
-    match (link_is_up, ends.map(|end| end?.counts)) {
+fn problem(is_wanted: bool, names: [&str; 2], ends: [Option<&Session>; 2]) -> Option<String> {
+    match (is_wanted, ends.map(|end| end?.counts)) {
         (false, [None, None]) => None,
         (false, _) => Some("is still up, though its link is down".into()),
         (true, [Some(near), Some(far)]) => {

@@ -31,6 +31,8 @@ pub struct Router {
     /// The FECs for which the router asks on-demand neighbors.
     pub wanted: BTreeSet<Prefix>,
     pub pinned: BTreeSet<Prefix>,
+    /// The far ends of the router's pseudowires, with which it has targeted sessions.
+    pub targets: BTreeSet<RouterIndex>,
     /// Next hops that a step has put in place of the shortest path.
     pub detours: BTreeMap<Prefix, RouterIndex>,
     #[default(true)]
@@ -135,6 +137,22 @@ impl Topology {
     pub fn links_up(&self) -> impl Iterator<Item = &Link> {
         let up = (0..self.links.len()).filter(|&link| self.is_up(link));
         up.map(|link| &self.links[link])
+    }
+
+    /// Each pair of routers that a link or a pseudowire joins, and whether they should have a session.
+    pub fn sessions(&self) -> impl Iterator<Item = ([RouterIndex; 2], bool)> {
+        let is_targeted = |[near, far]: [RouterIndex; 2]| {
+            let [near_router, far_router] = [near, far].map(|end| &self.routers[end]);
+            near_router.targets.contains(&far) && near_router.running && far_router.running
+        };
+        let links = self.links.iter().enumerate();
+        let linked =
+            links.map(move |(index, it)| (it.ends, self.is_up(index) || is_targeted(it.ends)));
+        let routers = self.routers.iter().enumerate();
+        let pairs =
+            routers.flat_map(|(near, it)| it.targets.range(near..).map(move |&far| [near, far]));
+        let remote = pairs.filter(|&ends| self.link_between(ends).is_none());
+        linked.chain(remote.map(move |ends| (ends, is_targeted(ends))))
     }
 
     /// Returns whether anything changed.

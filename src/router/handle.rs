@@ -28,6 +28,7 @@ use crate::status::{Board, Status};
 use crate::switch::{
     Delivery, DropReason, Forwarder, Inject, Listen, MAX_WATCHERS, SetCarrier, Switch,
 };
+use crate::switch::{Frame, ListenForFrames, SendFrame};
 use crate::telemetry::Metrics;
 use crate::wire::{LdpId, Prefix};
 use crate::zebra::{self, Handover, ZebraClient};
@@ -259,6 +260,26 @@ impl Handle {
     pub async fn deliveries(&self) -> Result<Option<mpsc::Receiver<Delivery>>, Error> {
         match &self.forwarder {
             Some(forwarder) => Ok(Some(forwarder.send(Listen).await?)),
+            None => Ok(None),
+        }
+    }
+
+    /// Passes a frame in by the port of a pseudowire or a VPLS of the software driver's.
+    pub async fn send_frame(&self, frame: Frame) -> Result<(), Error> {
+        let forwarder = self
+            .forwarder
+            .as_ref()
+            .ok_or(Error::Dropped(DropReason::NoWayOut))?;
+        forwarder
+            .send(SendFrame(frame))
+            .await?
+            .map_err(Error::Dropped)
+    }
+
+    /// The frames that pseudowires bring here from now on, if the driver is the software one.
+    pub async fn frames(&self) -> Result<Option<mpsc::Receiver<Frame>>, Error> {
+        match &self.forwarder {
+            Some(forwarder) => Ok(Some(forwarder.send(ListenForFrames).await?)),
             None => Ok(None),
         }
     }

@@ -41,10 +41,12 @@ pub use self::entry::{
 };
 pub use self::failed_entries::{EntryFailure, EntryReport, InstallResult};
 pub use self::labels::{Allocator, LabelSpaces, Lease, SpaceUsage};
+#[cfg(test)]
+pub use self::pseudowire::TransportFault;
 pub use self::pseudowire::{
     AttachmentFault, DriverEvent, DriverFault, PseudowireDriver, PseudowireFaults,
     PseudowireLabels, PseudowireNews, PseudowireOperation, PseudowireTraffic,
-    ReadPseudowireTraffic, Service, ServiceFaults, Services, TransportFault, WatchPseudowires,
+    ReadPseudowireTraffic, Service, ServiceFaults, Services, WatchPseudowires,
 };
 pub use self::quarantine::LengthenQuarantine;
 pub use self::table::VcTable;

@@ -139,6 +139,26 @@ fn an_access_ring_goes_round_a_cut() {
 }
 
 #[test]
+fn frames_follow_the_lsps_and_a_pseudowire_that_is_down_fails_the_lab() {
+    let example = include_str!("../../config/labs/pseudowires.toml");
+    let report = lab(example).succeeded();
+    for heading in ["Start", "Step 1", "Step 4"] {
+        let section = section(&report, heading);
+        assert_has(&section, "  blue   c -> a\n  green  a -> c, d\n");
+        assert_has(&section, "Frames: 5 sent, 8 came out");
+    }
+    assert_has(&section(&report, "Step 3"), "Frames: 4 sent, 4 came out");
+
+    let mismatch = lab(&example.replacen("id = 100", "id = 100, mtu = 1400", 1));
+    assert_has(
+        &mismatch.stdout,
+        "! a frame from blue of a did not reach blue of c",
+    );
+    let unpaired = lab(&example.replacen("id = 100", "id = 101", 1));
+    assert_has(&unpaired.stderr, "blue has no far end");
+}
+
+#[test]
 fn each_family_has_its_own_lsps() {
     let report = lab(include_str!("../../config/labs/dual-stack.toml")).succeeded();
     let start = section(&report, "Start");

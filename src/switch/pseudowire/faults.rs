@@ -11,12 +11,6 @@ pub struct PseudowireFaults {
     pub driver: Option<DriverFault>,
 }
 
-impl PseudowireFaults {
-    pub fn is_clear(&self) -> bool {
-        *self == Self::default()
-    }
-}
-
 /// A fault on the customer's side. A VPLS has one only if none of its attachments works.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum AttachmentFault {

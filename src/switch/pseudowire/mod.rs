@@ -10,6 +10,8 @@ mod faults;
 mod lsps;
 mod service;
 mod table;
+#[cfg(test)]
+mod tests;
 
 use actix::{Message, Recipient};
 

@@ -1,4 +1,4 @@
-//! The commands of docs/guide.md and docs/bird.md, as they are written there.
+//! The commands of docs/guide.md, docs/bird.md and docs/pseudowires.md, as they are written there.
 
 use std::path::Path;
 
@@ -7,6 +7,7 @@ use crate::support::{BINARY, assert_has};
 
 const FRR_GUIDE: &str = include_str!("../../../docs/guide.md");
 const BIRD_GUIDE: &str = include_str!("../../../docs/bird.md");
+const PSEUDOWIRE_GUIDE: &str = include_str!("../../../docs/pseudowires.md");
 
 /// The host gets its own copy of what a guide writes to, and keeps its shell's variables from one
 /// block to the next. Its namespaces have no systemd, so a function starts each service as its unit
@@ -152,4 +153,20 @@ fn bird_gets_a_bgp_free_core_and_a_vpn() {
     p.run(&[BINARY, "stop"]);
     await_explanation(pe1, "172.16.2.1", "while its next hop has no LSP");
     await_explanation(pe1, "172.17.2.1%red", "or an unreachable one");
+}
+
+#[test]
+#[ignore = "needs root and a kernel with MPLS: use tests/system/run"]
+fn two_bare_routers_get_a_pseudowire() {
+    let hosts = [Host::new("r1", "192.0.2.1"), Host::new("r2", "192.0.2.2")];
+    let customers = [Host::new("c1", "10.9.0.1"), Host::new("c2", "10.9.0.2")];
+    let ([r1, r2], [c1, c2]) = (&hosts, &customers);
+    link((r1, "10.0.0.1/24"), (r2, "10.0.0.2/24"));
+    link((c1, "172.16.0.1/24"), (r1, "10.9.1.1/24"));
+    link((c2, "172.16.0.2/24"), (r2, "10.9.2.1/24"));
+    make_bare(r1, &[("r2", "eth0"), ("c1", "eth1")]);
+    make_bare(r2, &[("r1", "eth0"), ("c2", "eth1")]);
+
+    follow(PSEUDOWIRE_GUIDE, &hosts);
+    c1.run(&["ping", "-c1", "-w30", "-Mdo", "-s1472", "172.16.0.2"]);
 }

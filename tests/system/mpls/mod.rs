@@ -15,6 +15,7 @@ mod mixed;
 mod no_harm;
 mod package;
 mod probe;
+mod pseudowires;
 mod repair;
 mod restart;
 mod reverse_path;

@@ -10,6 +10,7 @@ const SETTINGS: &str = "router-id = '10.0.0.1'
     interface = [{ name = 'two' }]
     timers.hello-interval = '1s'
     labels.egress = 'label'
+    pseudowire = [{ name = 'blue', peer = '10.0.0.2', id = 1, attach = 'ac' }]
 ";
 const RECONNECT_TIME: Duration = Duration::from_secs(3);
 
@@ -28,11 +29,12 @@ fn await_entries(host: &Host) {
     until_equal("entries", has_both, true);
 }
 
-/// The lines of all routes and rules that lsrd has in the kernel.
+/// The lines of all routes and rules that lsrd has in the kernel, and of its pseudowire's port.
 fn entries(host: &Host) -> Vec<String> {
-    let lists = ["-M route", "route show table all", "rule"].map(|list| host.ip(list));
+    let lists =
+        ["-M route", "route show table all", "rule", "-brief link"].map(|list| host.ip(list));
     let lines = lists.iter().flat_map(|list| list.lines());
-    let ours = lines.filter(|line| line.contains("proto 200"));
+    let ours = lines.filter(|line| line.contains("proto 200") || line.starts_with("blue"));
     ours.map(String::from).collect()
 }
 
@@ -41,11 +43,17 @@ fn entries(host: &Host) -> Vec<String> {
 fn the_unit_removes_the_entries_of_a_daemon_that_does_not_come_back() {
     let (one, two) = pair();
     let _peer = start_peer(&two);
+    one.stub("ac", "10.2.0.1/24");
     let systemd = Systemd::boot(&one);
     let start = |settings: &str| {
         systemd.configure(&format!("{SETTINGS}{settings}"));
         systemd.systemctl("start lsrd");
         await_entries(&one);
+        // The pseudowire's own label and the label that leads to its peer come last.
+        let routes = || one.ip("-M route");
+        until("the pseudowire", routes, |it| {
+            it.contains("dev lsrd-") && it.contains("dev two")
+        });
     };
     let graceful =
         |time| format!("graceful-restart = {{ enabled = true, reconnect-time = '{time}s' }}");
@@ -58,6 +66,10 @@ fn the_unit_removes_the_entries_of_a_daemon_that_does_not_come_back() {
     let await_failure = || until_equal("failure", || property("lsrd", "ActiveState"), "failed");
 
     start("");
+    assert_eq!(
+        one.run(&["cat", "/proc/sys/net/ipv6/conf/blue/disable_ipv6"]),
+        "1\n"
+    );
     kill_for_good();
     await_failure();
     assert_eq!(entries(&one), [""; 0]);

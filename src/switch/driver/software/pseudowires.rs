@@ -182,3 +182,88 @@ fn addresses(frame: &[u8], service: &Service) -> Result<[MacAddress; 2], DropRea
         _ => Err(DropReason::Malformed),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+    use crate::switch::driver::software::stack::pop;
+
+    const HEADER: [u8; 14] = [2, 0, 0, 0, 0, 1, 2, 0, 0, 0, 0, 2, 0x88, 0xb5];
+
+    /// Returns a VPLS whose pseudowires each receive the label that they send, which is 16 or 17.
+    fn looped(settings: &str) -> (PseudowirePlane, Vec<PwKey>) {
+        let text = format!(
+            "router-id = '192.0.2.1'
+            [[vpls]]\nname = 'lan'\npeers = ['192.0.2.2', '192.0.2.3']\nid = 1\n{settings}"
+        );
+        let services = Service::all(&Config::parse(&text, "test").unwrap());
+        let (mut plane, service) = (PseudowirePlane::default(), &services["lan"]);
+        plane.configure(&services);
+        for (number, &key) in (16..).zip(&service.pseudowires) {
+            let (label, control_word) = (Label::generic(number), service.prefers_control_word);
+            plane.connect(
+                key,
+                PseudowireLabels {
+                    local: label,
+                    remote: label,
+                    control_word,
+                },
+            );
+        }
+        (plane, service.pseudowires.clone())
+    }
+
+    fn receive(plane: &mut PseudowirePlane, packet: &[u8]) -> Result<Vec<u8>, DropReason> {
+        let (top, payload) = pop(packet)?;
+        plane.receive(top, payload).map(|frame| frame.bytes)
+    }
+
+    #[test]
+    fn each_mode_has_its_headers_and_a_packet_without_them_is_dropped() {
+        for (settings, word, tag) in [
+            ("control-word = false", &[][..], &[][..]),
+            ("", &[0; 4], &[]),
+            ("type = 'ethernet-tagged'", &[0; 4], &[0x81, 0, 0, 0]),
+        ] {
+            let (mut plane, _) = looped(settings);
+            let (_, mut packet) = plane.send("lan", &HEADER).unwrap().remove(0);
+            assert_eq!(
+                packet,
+                [&[0, 1, 1, 255], word, &HEADER[..12], tag, &HEADER[12..]].concat()
+            );
+            assert_eq!(receive(&mut plane, &packet), Ok(HEADER.to_vec()));
+            for end in 0..packet.len() {
+                assert_eq!(
+                    receive(&mut plane, &packet[..end]),
+                    Err(DropReason::Malformed)
+                );
+            }
+            packet[4] = 0x10;
+            assert_eq!(receive(&mut plane, &packet).is_ok(), word.is_empty());
+            assert_eq!(plane.send("lan", &[0; 1519]), Err(DropReason::TooLong));
+        }
+    }
+
+    #[test]
+    fn an_address_is_learned_until_it_is_withdrawn() {
+        let (mut plane, keys) = looped("");
+        let (_, from_first) = plane.send("lan", &HEADER).unwrap().remove(0);
+        let answer = [&HEADER[6..12], &HEADER[..6], &HEADER[12..]].concat();
+        let address = [MacAddress([2, 0, 0, 0, 0, 2])];
+        for (sender, list, ways) in [
+            (1, &address[..], 1),
+            (0, &address, 2),
+            (0, &[], 1),
+            (1, &[], 2),
+        ] {
+            receive(&mut plane, &from_first).unwrap();
+            plane.flush_macs("lan", keys[sender], list);
+            let sent = plane.send("lan", &answer).unwrap();
+            assert_eq!(
+                Vec::from_iter(sent.into_iter().map(|(key, _)| key)),
+                keys[..ways]
+            );
+        }
+    }
+}

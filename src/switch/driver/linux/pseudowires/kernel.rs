@@ -1,7 +1,7 @@
 //! Requests about devices and filters. They go one at a time, since each depends on what the one
 //! before it found.
 
-use std::io::{self, ErrorKind};
+use std::io;
 
 use netlink_packet_core::{NLM_F_ACK, NLM_F_DUMP};
 
@@ -106,7 +106,7 @@ impl Kernel {
                 return Ok(found);
             }
         }
-        Err(io::Error::from(ErrorKind::Interrupted).into())
+        Err(io::Error::from_raw_os_error(libc::EINTR).into())
     }
 
     /// The kernel writes each answer while the request or the answer before is handled, so this

@@ -17,6 +17,7 @@ mod routes;
 mod sweep;
 mod watch;
 
+use std::collections::BTreeSet;
 use std::io;
 use std::net::Ipv4Addr;
 use std::task::{Context, Waker};
@@ -46,6 +47,8 @@ pub struct KernelPseudowires {
     attachments: Attachments,
     /// The notices, which are read only while there is a service.
     watch: Option<Watch>,
+    /// Whether changes to devices kept the last sweep from listing them. Their notices start another.
+    must_sweep: bool,
     events: Vec<DriverEvent>,
     switch: Option<Waker>,
 }
@@ -63,6 +66,7 @@ impl KernelPseudowires {
             routes: Routes::new(spaces.clone()),
             attachments: Attachments::default(),
             watch: None,
+            must_sweep: false,
             events: Vec::new(),
             switch: None,
         })
@@ -85,8 +89,9 @@ impl KernelPseudowires {
                 Key::Ingress(_) => Vec::new(),
             })),
         };
-        (std::collections::BTreeSet::from_iter(peers).into_iter())
-            .for_each(|it| self.rewrite_all_of(it));
+        for peer in BTreeSet::from_iter(peers) {
+            self.rewrite_all_of(peer);
+        }
     }
 
     fn rewrite_all_of(&mut self, peer: Ipv4Addr) {
@@ -108,7 +113,9 @@ impl KernelPseudowires {
 
     fn sweep(&mut self) {
         let is_connected = |key| self.routes.is_connected(key);
-        if let Err(reason) = sweep::sweep(&mut self.kernel, &self.plan, is_connected) {
+        let outcome = sweep::sweep(&mut self.kernel, &self.plan, is_connected);
+        self.must_sweep = outcome.as_ref().is_err_and(|it| it.code == libc::EINTR);
+        if let Err(reason) = outcome {
             warn!(%reason, "cannot remove the devices and filters of former pseudowires");
         }
         self.attachments
@@ -167,7 +174,7 @@ impl KernelPseudowires {
     }
 
     fn handle(&mut self, changes: Changes) {
-        if changes.needs_sweep {
+        if changes.needs_sweep || self.must_sweep && !changes.devices.is_empty() {
             self.sweep();
         }
         let services = match changes.is_incomplete {

@@ -1,6 +1,7 @@
 //! Which device, by name, belongs to which service.
 
 use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
 use std::sync::Arc;
 
 use crc::{CRC_64_XZ, Crc};
@@ -99,7 +100,7 @@ impl Plan {
         Some(Names::of(self.services.get(&key)?, key).hidden)
     }
 
-    pub fn services_of(&self, peer: std::net::Ipv4Addr) -> impl Iterator<Item = &Arc<Service>> {
+    pub fn services_of(&self, peer: Ipv4Addr) -> impl Iterator<Item = &Arc<Service>> {
         let [first, last] = [0, u32::MAX].map(|id| PwKey { peer, id });
         self.services
             .range(first..=last)

@@ -6,6 +6,8 @@ use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
 use std::sync::Arc;
 
+use tracing::warn;
+
 use super::links::Link;
 use super::plan::Plan;
 use crate::net::NextHop;
@@ -219,7 +221,7 @@ impl Routes {
         if let Some((peer, _)) = self.written.remove(&label)
             && let Err(reason) = writer.write(peer, label, Forwarding::Nowhere)
         {
-            tracing::warn!(%label, %reason, "cannot remove the route of a pseudowire");
+            warn!(%label, %reason, "cannot remove the route of a pseudowire");
         }
     }
 

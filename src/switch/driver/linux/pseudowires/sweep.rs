@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::filters::{self, Hook, Installed};
+use super::filters::{self, Filter, Hook, Installed};
 use super::kernel::{Kernel, Result, ignoring};
 use super::links::{self, Link, PROMISCUOUS, UP};
 use super::plan::{Plan, Role};
@@ -65,7 +65,9 @@ fn remove_stray_redirect(
     all: &BTreeMap<u32, Link>,
 ) -> Result<bool> {
     let service = |link: &Link| Some(plan.device(&link.name)?.0).filter(|it| !it.is_vpls);
-    if link.is_ours() && (service(link).is_none() || link.name.starts_with("lsrd-")) {
+    let is_port =
+        matches!(plan.device(&link.name), Some((service, Role::Port)) if !service.is_vpls);
+    if link.is_ours() && !is_port {
         return Ok(false);
     }
     let installed = Installed::read(kernel, link, Hook::Ingress)?;
@@ -79,13 +81,14 @@ fn remove_stray_redirect(
     Ok(is_stray)
 }
 
-/// Removes our filters from a device, and ends its promiscuous mode if that was our doing.
+/// Removes a device's `Redirect` filter, and ends its promiscuous mode if that was our doing. A port
+/// of ours then drops the frames that it gets.
 pub fn detach(kernel: &mut Kernel, link: &Link, installed: Installed) -> Result<()> {
     if let Some((_, true)) = installed.redirect() {
         link.set_flag(kernel, PROMISCUOUS, false)?;
     }
     match link.is_ours() {
-        true => installed.replace(kernel, &[filters::Filter::DropRest]),
+        true => installed.replace(kernel, &[Filter::DropRest]),
         false => installed.replace(kernel, &[]),
     }
 }

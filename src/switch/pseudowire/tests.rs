@@ -1,0 +1,129 @@
+//! The switch's record of pseudowires, over a driver that only notes what it is given.
+
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+use std::task::{Context, Waker};
+use std::time::Duration;
+
+use super::*;
+use crate::config::Config;
+use crate::net::NextHop;
+use crate::switch::{Entry, Forwarding, LabelSpaces, LocalLabel, VcTable};
+use crate::telemetry::Metrics;
+use crate::wire::Prefix;
+
+const CONFIG: &str = "router-id = '192.0.2.1'
+    labels.range = [16, 16]
+    timers.keepalive = '30s'
+    pseudowire = [{ name = 'blue', peer = '192.0.2.2', id = 1 }]";
+const KEY: PwKey = PwKey {
+    peer: Ipv4Addr::new(192, 0, 2, 2),
+    id: 1,
+};
+
+#[derive(Default)]
+struct Noting {
+    written: Vec<PseudowireLabels>,
+    refuses: bool,
+}
+
+impl PseudowireDriver for Noting {
+    fn configure(&mut self, _: &Services) {}
+
+    fn write(&mut self, _: &Service, labels: &[PseudowireLabels]) -> ServiceFaults {
+        self.written.extend(labels);
+        let refusal = self
+            .refuses
+            .then(|| (KEY, DriverFault::Refused("no".into())));
+        ServiceFaults {
+            attachment: None,
+            driver: Vec::from_iter(refusal),
+        }
+    }
+}
+
+fn start() -> (Pseudowires, LabelSpaces, Noting) {
+    let config = Config::parse(CONFIG, "test").unwrap();
+    let spaces = LabelSpaces::new(&config, &Metrics::default());
+    let mut pseudowires = Pseudowires::new(spaces.clone());
+    pseudowires.configure(&config, &VcTable::default());
+    (pseudowires, spaces, Noting::default())
+}
+
+async fn wait(seconds: u64, pseudowires: &mut Pseudowires, driver: &mut Noting) {
+    tokio::time::advance(Duration::from_secs(seconds)).await;
+    pseudowires.poll(driver, &mut Context::from_waker(Waker::noop()));
+}
+
+fn connect(local: Option<Label>, remote: Option<Label>) -> Operation {
+    let control_word = false;
+    PseudowireOperation::Connect(
+        KEY,
+        PseudowireLabels {
+            local,
+            remote,
+            control_word,
+        },
+    )
+    .into()
+}
+
+fn lsp(label: Option<u32>) -> Operation {
+    let next_hop = Arc::new(NextHop {
+        interface: "east".into(),
+        index: None,
+        gateway: None,
+    });
+    let to = label
+        .and_then(Label::generic)
+        .map(|label| Forwarding::via(next_hop, label));
+    Operation::Connect(Entry {
+        fec: Prefix::host(KEY.peer.into()),
+        from: None,
+        to: to.unwrap_or_default(),
+    })
+}
+
+#[test]
+fn frames_are_sent_only_with_an_lsp_and_a_reroute_rewrites_no_pseudowire() {
+    let (mut pseudowires, _, mut driver) = start();
+    let (local, remote) = (Label::generic(16), Label::generic(99));
+    for operation in [
+        connect(local, remote),
+        lsp(Some(100)),
+        lsp(Some(200)),
+        lsp(None),
+    ] {
+        pseudowires.apply(&[operation], &mut driver);
+    }
+    let written = Vec::from_iter(driver.written.iter().map(|it| (it.local, it.remote)));
+    assert_eq!(written, [(local, None), (local, remote), (local, None)]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_former_label_is_not_given_out_while_the_peer_may_still_send_it() {
+    let (mut pseudowires, spaces, mut driver) = start();
+    let take = || spaces.allocator().take(0, |_| false);
+    let label = take().unwrap();
+    pseudowires.apply(
+        &[connect(Some(label), None), connect(None, None)],
+        &mut driver,
+    );
+    spaces.free(vec![LocalLabel { space: 0, label }]);
+    wait(29, &mut pseudowires, &mut driver).await;
+    assert_eq!(take(), None);
+    wait(1, &mut pseudowires, &mut driver).await;
+    assert_eq!(take(), Some(label));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_refused_pseudowire_is_written_again_until_it_is_accepted() {
+    let (mut pseudowires, _, mut driver) = start();
+    let mut counts = Vec::new();
+    for (seconds, refuses) in [(0, true), (4, true), (1, true), (5, false), (60, false)] {
+        driver.refuses = refuses;
+        wait(seconds, &mut pseudowires, &mut driver).await;
+        counts.push(driver.written.len());
+    }
+    assert_eq!(counts, [1, 1, 2, 3, 3]);
+}
