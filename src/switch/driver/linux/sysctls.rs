@@ -199,12 +199,12 @@ pub fn platform_labels() -> io::Result<u32> {
     read(PLATFORM_LABELS)
 }
 
-pub fn input_setting(interface: &str) -> String {
+fn input_setting(interface: &str) -> String {
     format!("mpls/conf/{interface}/input")
 }
 
 /// Returns whether the input was off.
-fn enable_input(interface: &str) -> io::Result<bool> {
+pub fn enable_input(interface: &str) -> io::Result<bool> {
     let setting = input_setting(interface);
     let outcome = read(&setting).and_then(|value| match value {
         0 => write(&setting, 1).map(|()| true),

@@ -94,7 +94,8 @@ impl Pair {
             &[Filter::DropRest, receive],
         )?;
         let what = || format!("turn MPLS input on for {}", self.hidden.name);
-        enable_input(&self.hidden.name).map_err(|it| Refused::from(it).while_trying(&what(), ""))
+        let enabled = enable_input(&self.hidden.name).map(drop);
+        enabled.map_err(|it| Refused::from(it).while_trying(&what(), ""))
     }
 
     /// Starts or stops the frames in both directions. The port has a carrier only while they flow.
