@@ -15,7 +15,7 @@ pub struct Problem {
     pub severity: Severity,
     pub peer: Option<LdpId>,
     pub interface: Option<String>,
-    /// The FEC. If the problem concerns several, this is the one that has been down the longest.
+    /// The FEC. If the problem concerns several, this is one of them.
     pub fec: Option<Prefix>,
     /// What else the problem is about, such as a limit, a label space or an actor.
     pub name: Option<String>,

@@ -15,7 +15,7 @@ const MAX_NAMED: usize = 5;
 
 #[derive(Default)]
 pub struct DownLsps {
-    /// Each LSP, with the number of LSPs that it stands for. The oldest outage comes first.
+    /// Each LSP, with the number of LSPs that it stands for.
     pub examples: Vec<(BrokenLsp, usize)>,
     /// The number of LSPs that no example stands for.
     pub others: usize,
@@ -48,7 +48,6 @@ impl DownLsps {
         let still_down = diagnoses.zip(&down).filter(|it| it.0.down_for.is_some());
         let mut examples = Vec::from_iter(still_down.map(example));
         examples.extend(watched.broken.iter().map(|lsp| (lsp.clone(), 1)));
-        examples.sort_by(|a, b| a.0.since.cmp(&b.0.since));
         Ok(Self { examples, others })
     }
 
@@ -81,8 +80,12 @@ impl DownLsps {
     }
 }
 
+/// The problem is named for the group's lowest FEC. That choice is the same at each review, which it
+/// must be, since an alert's wait starts afresh whenever a label changes.
 fn group_problem(group: &[&(BrokenLsp, usize)]) -> Problem {
     let mut problem = problem(Kind::LspsDown, &group[0].0);
+    let times = group.iter().map(|(lsp, _)| &lsp.since);
+    problem.since = times.min().unwrap_or(&problem.since).clone();
     problem.count = group.iter().map(|(_, count)| count).sum();
     if problem.count > 1 {
         let others = group[1..].iter().take(MAX_NAMED - 1);
