@@ -9,7 +9,7 @@ use std::net::UdpSocket;
 use std::path::Path;
 use std::process::Command;
 
-use self::dashboard::{FLEET, ROUTER, View, type_check};
+use self::dashboard::{FLEET, Query, ROUTER, View, type_check};
 use self::prometheus::{Prometheus, promtool};
 use crate::harness::until;
 use crate::support::{KeptLab, assert_has, finish, get, json, words, write};
@@ -41,6 +41,12 @@ fn the_dashboards_follow_a_lab_through_failure_and_recovery() {
     router.offers("peer", &["192.0.2.2:0", "192.0.2.3:0"]);
     all_is_well(&fleet, &router);
     fleet.shows("Flaps", &["0"]);
+    // The panels about pings are empty while the one watched LSP is down.
+    let is_of_pings = |it: &Query| ["Loss", "Round-trip time"].contains(&&*it.panel);
+    fleet
+        .queries()
+        .filter(is_of_pings)
+        .for_each(|query| fleet.has_data(&query));
 
     // Both links to c go down with it, and a has no way left.
     lab.step(r#"stop = "c""#);
@@ -60,7 +66,11 @@ fn the_dashboards_follow_a_lab_through_failure_and_recovery() {
     View::open(&prometheus, ROUTER, "c", ALL).shows("Daemon", &["c 0"]);
     View::open(&prometheus, ROUTER, "a", "192.0.2.2:0").shows("Sessions down", &["0"]);
     // Some of these panels are empty unless something is wrong.
-    all_have_data(&fleet, false);
+    let is_due = |it: &Query| !is_of_pings(it) && !it.expression.contains("lsrd_pseudowire");
+    fleet
+        .queries()
+        .filter(is_due)
+        .for_each(|query| fleet.has_data(&query));
 
     lab.step(r#"start = "c""#);
     all_is_well(&fleet, &router);
