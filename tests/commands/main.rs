@@ -19,6 +19,7 @@ mod openapi;
 mod overload;
 mod password;
 mod ping;
+mod pseudowires;
 mod reload;
 mod restarting_peer;
 mod route;

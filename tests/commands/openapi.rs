@@ -116,8 +116,13 @@ fn target(path: &str, operation: &Value) -> String {
 
 #[test]
 fn each_operation_answers_as_it_is_described() {
-    // The list of broken LSPs needs an item.
-    let lab = KeptLab::start(&format!("watch.fecs = ['10.9.9.9']\n{CHAIN}"));
+    // The lists of broken LSPs and of pseudowires each need an item.
+    let end = |name: &str, peer: u8| {
+        let pseudowire = format!("{{ name = 'blue', peer = '192.0.2.{peer}', id = 1 }}");
+        format!("{{ name = '{name}', pseudowire = [{pseudowire}] }}")
+    };
+    let chain = CHAIN.replacen(r#""a", "b""#, &[end("a", 2), end("b", 1)].join(", "), 1);
+    let lab = KeptLab::start(&format!("watch.fecs = ['10.9.9.9']\n{chain}"));
     let (socket, _) = lab.router("b");
     let api = Response::to(&socket, "get", "/v1/openapi.json").first_value();
     let paths = api["paths"].as_object().unwrap();

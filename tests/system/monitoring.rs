@@ -98,6 +98,19 @@ fn the_dashboards_follow_a_lab_through_failure_and_recovery() {
     finish(promtool(&["check", "metrics"]).stdin(metrics)).succeeded();
 }
 
+#[test]
+#[ignore = "needs Prometheus: use tests/system/run"]
+fn the_dashboards_show_pseudowires() {
+    let mut lab = KeptLab::start(include_str!("../../config/labs/pseudowires.toml"));
+    let prometheus = Prometheus::start(printed_config(&lab));
+    let router = View::open(&prometheus, ROUTER, "a", ALL);
+    lab.step(r#"stop = "d""#);
+    let states = ["blue 192.0.2.3 1", "green 192.0.2.3 1", "green 192.0.2.4 0"];
+    router.shows("Pseudowires", &states);
+    all_have_data(&router, true);
+    all_have_data(&View::open(&prometheus, FLEET, ALL, ALL), true);
+}
+
 /// Checks the panels that are about pseudowires, or else all the others.
 fn all_have_data(view: &View, of_pseudowires: bool) {
     let queries = view.queries();
