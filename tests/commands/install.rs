@@ -36,7 +36,11 @@ fn the_crate_has_every_source_and_all_that_they_include() {
             let calls = ["include_str!", "include_bytes!"].map(|name| text.split(name).skip(1));
             for call in calls.into_iter().flatten() {
                 let file = source.with_file_name(call.split('"').nth(1).unwrap());
-                needed.push(fs::canonicalize(file).unwrap());
+                // A macro may name only the directory, and add each file's name to it.
+                match fs::canonicalize(file).unwrap() {
+                    directory if directory.is_dir() => needed.extend(files_under(&directory)),
+                    file => needed.push(file),
+                }
             }
             needed.push(source);
         }

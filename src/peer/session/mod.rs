@@ -253,7 +253,14 @@ impl Session {
 
     fn sign_with(&mut self, key: &Password, ctx: &mut Context<Self>) {
         match self.connection.set_key(key.as_bytes()) {
-            Ok(()) => self.send(Body::KeepAlive),
+            Ok(()) => {
+                if let (Some(change), Ok(delivery)) =
+                    (&mut self.key_change, self.connection.delivery())
+                {
+                    change.note_signed(delivery);
+                }
+                self.send(Body::KeepAlive)
+            }
             Err(error) => self.close_as_lost(format!("cannot change the MD5 key: {error}"), ctx),
         }
     }
