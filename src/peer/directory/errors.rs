@@ -53,7 +53,8 @@ impl Errors {
 
     /// Records why an attempt failed. Returns whether the reason is a new one.
     pub fn attempt_failed(&mut self, failure: &Failure, now: SystemTime) -> bool {
-        if self.is_silent && failure.is_absence() {
+        // The kernel of a stopped peer refuses us with its default TTL, which GTSM drops too.
+        if self.is_silent && (failure.is_absence() || failure.by_gtsm) {
             return false;
         }
         let is_new = self.latest() != Some(failure);

@@ -40,6 +40,25 @@ fn a_peer_that_offers_it_and_comes_from_afar_while_our_route_is_direct_gets_no_s
 }
 
 #[test]
+fn it_is_not_blamed_for_a_peer_that_has_stopped_while_its_adjacency_lasts() {
+    simulate(async {
+        let router = Lsr::start(&format!("timers.hello-hold = '120s'\n{ETH1}"));
+        let mut peer = Speaker::new(&router, LOWER);
+        (peer.hello.gtsm, peer.hello.hold_time) = (true, 120);
+        let hellos = peer.keep_sending_hellos(LINK_1);
+        let connection = peer.establish().await;
+        until(|| router.is_up(LOWER)).await;
+        assert!(router.neighbor(LOWER).unwrap().gtsm);
+
+        hellos.abort();
+        drop((connection, peer.listener));
+        tokio::time::sleep(Duration::from_secs(100)).await;
+        let error = router.neighbor(LOWER).unwrap().last_error.unwrap();
+        assert_eq!(error.cause, Cause::ConnectionLost, "{}", error.text);
+    });
+}
+
+#[test]
 fn either_end_can_decline_it() {
     let exempt = "[[neighbor]]\nlsr-id = '192.0.2.1'\ngtsm = false\n";
     for (settings, theirs, ours) in [

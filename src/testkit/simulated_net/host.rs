@@ -73,7 +73,9 @@ impl Host {
             return None;
         }
         let Some(queue) = state.listeners.get_mut(&(far, remote)) else {
-            return Some(Err(io::ErrorKind::ConnectionRefused.into()));
+            // A kernel sends the reset for a closed port with its default TTL.
+            *state.gtsm_drops.entry(self.id).or_default() += u64::from(security.gtsm);
+            return (!security.gtsm).then(|| Err(io::ErrorKind::ConnectionRefused.into()));
         };
         if queue.keys.get(&local).map(Vec::as_slice) != security.key {
             return None;
