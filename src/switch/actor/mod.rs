@@ -208,14 +208,22 @@ impl Switch {
 impl PollActor for Switch {
     fn poll_io(&mut self, ctx: &mut Context<Self>, task: &mut task::Context<'_>) {
         while let Some(driver) = &mut self.driver
-            && !self.commits.is_empty()
+            && let Some(commit) = self.commits.front()
             && driver.poll_ready(task).is_ready()
-            && let Some(Commit { operations, owner }) = self.commits.pop_front()
         {
             // A pseudowire lets go of a label before the driver records that the label is free.
-            if let Some(driver) = driver.pseudowires() {
-                self.pseudowires.apply(&operations, driver);
+            if let Some(driver) = driver.pseudowires()
+                && self
+                    .pseudowires
+                    .apply(&commit.operations, driver)
+                    .is_pending()
+            {
+                task.waker().wake_by_ref();
+                break;
             }
+            let Some(Commit { operations, owner }) = self.commits.pop_front() else {
+                break;
+            };
             self.watchers
                 .publish(operations.iter().filter_map(Operation::entry));
             self.clear_stale(&operations);

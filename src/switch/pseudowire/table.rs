@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
-use std::task::Context;
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use actix::Recipient;
@@ -21,6 +21,9 @@ const RETRY: Duration = Duration::from_secs(5);
 /// A MAC List of this many addresses fits a PDU of 256 bytes, which is the least that a peer can
 /// ask for (RFC 5036 3.5.3).
 const MACS_PER_LIST: usize = 32;
+/// The most services that one call writes. Each takes the kernel milliseconds, and a thousand at
+/// once would keep the switch from its LSPs and from the watchdog's questions.
+pub const SERVICES_PER_CALL: usize = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Timer {
@@ -47,6 +50,10 @@ pub struct Pseudowires {
     lsps: Lsps,
     /// The names of the services that must be written.
     outdated: BTreeSet<Arc<str>>,
+    /// The labels that the driver has freed, and that an outdated service may still push.
+    freed: Vec<LocalLabel>,
+    /// How many operations of an unfinished commit have been carried out.
+    applied: usize,
     spaces: LabelSpaces,
     /// How long a peer may go on sending a label after we have lost its session.
     reuse_delay: Duration,
@@ -65,6 +72,8 @@ impl Pseudowires {
             labels: BTreeMap::new(),
             lsps: Lsps::default(),
             outdated: BTreeSet::new(),
+            freed: Vec::new(),
+            applied: 0,
             spaces,
             reuse_delay: Duration::ZERO,
             timers: Deadlines::default(),
@@ -115,40 +124,62 @@ impl Pseudowires {
         self.watchers.push(watcher);
     }
 
-    /// Carries out those operations that concern pseudowires or their LSPs.
-    pub fn apply(&mut self, operations: &[Operation], driver: &mut dyn PseudowireDriver) {
-        let mut flushes = Vec::new();
-        for operation in operations {
+    /// Carries out those operations that concern pseudowires or their LSPs. After `Pending`, call
+    /// it again with the same operations.
+    ///
+    /// New labels are in the kernel when this is ready, since a peer may give our former remote
+    /// label to another customer as soon as it has our Release. What follows from a change of an
+    /// LSP is left to `poll`.
+    pub fn apply(
+        &mut self,
+        operations: &[Operation],
+        driver: &mut dyn PseudowireDriver,
+    ) -> Poll<()> {
+        let (mut due, mut flushes) = (BTreeSet::new(), Vec::new());
+        let mut rest = operations.iter().skip(self.applied);
+        while due.len() < SERVICES_PER_CALL
+            && let Some(operation) = rest.next()
+        {
             match operation {
                 Operation::Connect(entry) => self.lsps.note(entry),
                 Operation::Pseudowire(operation) => match &**operation {
-                    &PseudowireOperation::Connect(key, labels) => self.connect(key, labels),
+                    &PseudowireOperation::Connect(key, labels) => {
+                        self.connect(key, labels);
+                        due.extend(self.configured.get(&key).map(|it| it.service.name.clone()));
+                    }
                     PseudowireOperation::FlushMacs(key, list) => flushes.push((*key, list)),
                 },
                 _ => {}
             }
         }
-        self.write(driver);
+        self.write_lsps(driver);
+        self.write_services(due, driver);
         for (key, addresses) in flushes {
             if let Some(it) = self.configured.get(&key).filter(|it| it.service.is_vpls) {
                 driver.flush_macs(&it.service, key, addresses);
             }
         }
+        let (applied, outcome) = match rest.len() {
+            0 => (0, Poll::Ready(())),
+            left => (operations.len() - left, Poll::Pending),
+        };
+        self.applied = applied;
+        outcome
     }
 
-    /// Handles the driver's events and the timers. Returns the labels that the driver has freed.
+    /// Handles the driver's events and the timers, and writes some of the outdated services. Returns
+    /// the labels that are free again.
     pub fn poll(
         &mut self,
         driver: &mut dyn PseudowireDriver,
         task: &mut Context<'_>,
     ) -> Vec<LocalLabel> {
-        let mut freed = Vec::new();
         for event in driver.poll_events(task) {
             match event {
                 DriverEvent::Changed(name) => drop(self.outdated.insert(name)),
                 DriverEvent::LinkChanged(index) => self.lsps.note_link(index),
                 DriverEvent::WithdrawMacs(name, addresses) => self.withdraw(&name, &addresses),
-                DriverEvent::Freed(label) => freed.push(LocalLabel { space: 0, label }),
+                DriverEvent::Freed(label) => self.freed.push(LocalLabel { space: 0, label }),
             }
         }
         while let Some(timer) = self.timers.pop_due(Instant::now()) {
@@ -160,11 +191,17 @@ impl Pseudowires {
                 }
             }
         }
-        self.write(driver);
+        self.write_lsps(driver);
+        let due = self.outdated.iter().take(SERVICES_PER_CALL).cloned();
+        self.write_services(due.collect(), driver);
         if let Some(time) = self.timers.next() {
             self.wake.wake_by(time, task);
         }
-        freed
+        if !self.outdated.is_empty() {
+            task.waker().wake_by_ref();
+            return Vec::new();
+        }
+        std::mem::take(&mut self.freed)
     }
 
     fn connect(&mut self, key: PwKey, labels: PseudowireLabels) {
@@ -173,7 +210,6 @@ impl Pseudowires {
             false => self.labels.insert(key, labels),
         };
         let pseudowire = self.configured.get(&key);
-        (self.outdated).extend(pseudowire.map(|it| it.service.name.clone()));
         // If the label went to another pseudowire at once, a peer that has not noticed the end of
         // its session would send this customer's frames to another customer.
         if let Some(label) = earlier.and_then(|it| it.local)
@@ -198,8 +234,8 @@ impl Pseudowires {
         }
     }
 
-    /// Writes what is outdated, and sends the news.
-    fn write(&mut self, driver: &mut dyn PseudowireDriver) {
+    /// Gives the driver a new configuration and the LSPs that have changed.
+    fn write_lsps(&mut self, driver: &mut dyn PseudowireDriver) {
         if !std::mem::replace(&mut self.is_configured, true) {
             driver.configure(&self.services);
         }
@@ -208,7 +244,12 @@ impl Pseudowires {
             let users = self.configured.range(first..=last);
             (self.outdated).extend(users.map(|(_, it)| it.service.name.clone()));
         }
-        while let Some(name) = self.outdated.pop_first() {
+    }
+
+    /// Writes the services of these names, and sends the news.
+    fn write_services(&mut self, names: BTreeSet<Arc<str>>, driver: &mut dyn PseudowireDriver) {
+        for name in names {
+            self.outdated.remove(&name);
             if let Some(service) = self.services.get(&name).cloned() {
                 self.write_service(&service, driver);
             }
