@@ -8,7 +8,7 @@ use super::plan::{name, owner_of, router_id, router_of};
 use crate::config::{Config, Retention};
 use crate::lsp::{BindingView, MachineName, RegistryView, Side, StateName};
 use crate::switch::{EntryStatus, EntryView, InView};
-use crate::wire::{Label, LabelKind, LdpId, Prefix};
+use crate::wire::{Advertisement, Label, LabelKind, LdpId, Prefix};
 
 /// The blocks that own each of a router's labels. The key is the label, with its peer if it is a
 /// circuit.
@@ -281,10 +281,9 @@ impl Settled<'_> {
             // An unsolicited label stays given if its Release may have been a late one.
             let labels = &self.config(peer).labels;
             let releases = labels.retention == Retention::Conservative || labels.loop_detection;
-            let agreed = match releases && self.has_unsolicited_link(router, peer) {
-                true => held.is_subset(&given),
-                false => held == given,
-            };
+            let may_stay =
+                |&(_, label): &(_, _)| releases && self.is_unsolicited(router, peer, label);
+            let agreed = held.is_subset(&given) && given.difference(&held).all(may_stay);
             let (from, to) = (name(router), name(peer));
             assert!(
                 agreed,
@@ -293,9 +292,18 @@ impl Settled<'_> {
         }
     }
 
-    fn has_unsolicited_link(&self, router: usize, peer: usize) -> bool {
-        let mut links = self.network.plan.links_of(router);
-        links.any(|(link, other)| other == peer && !self.network.is_on_demand(link))
+    /// Whether this label may have crossed an unsolicited session. A pseudowire has a targeted
+    /// session, with generic labels, where no link gives it one.
+    fn is_unsolicited(&self, router: usize, peer: usize, label: Label) -> bool {
+        let (plan, ends) = (&self.network.plan, [router, peer]);
+        let links = || plan.links_of(router).filter(|&(_, other)| other == peer);
+        let is_targeted = (plan.pseudowires.keys()).any(|it| [it.0, it.1] == ends)
+            && !links().any(|(link, _)| {
+                plan.links[link].up && self.network.label_space(router, link) == 0
+            });
+        let proposes = |end| self.config(end).labels.advertisement == Advertisement::Unsolicited;
+        links().any(|(link, _)| !self.network.is_on_demand(link))
+            || is_targeted && label.kind() == LabelKind::Generic && ends.into_iter().any(proposes)
     }
 
     /// Whether `router` must have a label for `fec` on each of its routed paths. A router asks an

@@ -41,12 +41,15 @@ fn random_keys(random: &mut Rng) -> String {
 }
 
 impl Pseudowires {
-    /// Configures pseudowires between random routers, whose LSR IDs become FECs.
+    /// Configures pseudowires between random routers, whose LSR IDs become FECs. Both ends merge or
+    /// neither does, since an LSR that cannot merge rejects an unsolicited session (RFC 5036 3.5.3).
     pub async fn add(network: &mut Network, random: &mut Rng) -> Self {
         let (mut all, count) = (Vec::new(), network.nodes.len());
+        let merges = |end: usize| !network.plan.routers[end].settings.contains("merge = false");
+        let pairs = (0..count).flat_map(|a| (0..count).map(move |b| (a, b)));
+        let pairs = Vec::from_iter(pairs.filter(|&(a, b)| a != b && merges(a) == merges(b)));
         for id in 1..=COUNT {
-            let a = random.usize(..count);
-            let b = (a + random.usize(1..count)) % count;
+            let (a, b) = *random.choice(&pairs).unwrap();
             for [router, peer] in [[a, b], [b, a]] {
                 network.plan.fecs.insert(loopback(router), router);
                 (network.plan.pseudowires).insert((router, peer, id), random_keys(random));
