@@ -48,7 +48,7 @@ pub use self::pseudowire::{
     PseudowireLabels, PseudowireNews, PseudowireOperation, PseudowireTraffic,
     ReadPseudowireTraffic, Service, ServiceFaults, Services, WatchPseudowires,
 };
-pub use self::quarantine::LengthenQuarantine;
+pub use self::quarantine::{LengthenQuarantine, SessionEnded};
 pub use self::table::VcTable;
 pub use self::watch::{Change, MAX_WATCHERS, Subscription};
 use crate::net::RouteOptions;

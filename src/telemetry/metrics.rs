@@ -79,7 +79,7 @@ families! {
     TIMERS: Gauge "lsrd_timers" [] "Retry timers and repair deadlines that are running.";
     LABELS_IN_USE: Gauge "lsrd_labels_in_use" ["space"] "Local labels allocated.";
     LABELS_QUARANTINED: Gauge "lsrd_labels_quarantined" []
-        "Labels in use that are only waiting out a graceful restart.";
+        "Labels in use that are only waiting until no peer can send them.";
     LABELS_CAPACITY: Gauge "lsrd_labels_capacity" ["space"] "Local labels in the label space.";
     SETUP_DURATION: Histogram "lsrd_lsp_setup_duration_seconds" []
         "Time from a request, or from a new route, to the next hop's label.";

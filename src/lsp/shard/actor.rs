@@ -54,7 +54,7 @@ pub(super) struct PendingOutput {
 
 pub struct Shard {
     pub(super) fecs: Fecs,
-    switch: Addr<Switch>,
+    pub(super) switch: Addr<Switch>,
     routing: Option<Recipient<FindReachable>>,
     pub(super) sessions: FxHashMap<SessionId, Recipient<Transmit>>,
     /// One item for each commit that the switch has yet to confirm.

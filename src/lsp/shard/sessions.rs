@@ -4,6 +4,7 @@ use actix::{Context, Handler};
 
 use super::actor::Shard;
 use super::messages::{Attach, AwaitSweep, Batch, Detach, Links, SetFamilies, Suspend, Wildcard};
+use crate::switch::SessionEnded;
 
 impl Handler<Attach> for Shard {
     type Result = ();
@@ -21,6 +22,7 @@ impl Handler<Detach> for Shard {
 
     fn handle(&mut self, Detach(session): Detach, ctx: &mut Context<Self>) {
         (self.wildcards).retain(|(wildcard, _)| wildcard.session != session);
+        self.switch.do_send(SessionEnded);
         self.process(ctx, |shard, _| shard.fecs.detach(session));
     }
 }

@@ -260,6 +260,14 @@ impl Handler<LengthenQuarantine> for Switch {
     }
 }
 
+impl Handler<SessionEnded> for Switch {
+    type Result = ();
+
+    fn handle(&mut self, _: SessionEnded, _: &mut Context<Self>) {
+        self.quarantine.note_session_end();
+    }
+}
+
 impl Handler<RoutesKnown> for Switch {
     type Result = ();
 

@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use super::checks::Checks;
 use super::network::{Network, all};
 use super::plan::{name, router_of};
-use crate::config::{Merge, RepairScope, Retention};
+use crate::config::{Egress, Merge, RepairScope, Retention};
 use crate::wire::Prefix;
 
 /// Compares this network with a new one that is started from the same plan.
@@ -62,6 +62,11 @@ impl ColdStart<'_> {
             // A label that a peer released without a Withdraw is not offered again.
             let labels = &node.handle.config().labels;
             let releases = labels.retention == Retention::Conservative || labels.loop_detection;
+            // An on-demand LSP keeps its label when its router becomes the egress, and so pops a
+            // label where a new LSP would have a null.
+            let mut links = self.0.plan.links_of(router);
+            let may_pop =
+                labels.egress != Egress::Label && links.any(|(link, _)| self.0.is_on_demand(link));
             let router = name(router);
             for binding in all(node.handle.bindings(Some(fec))).await {
                 let held = binding
@@ -79,7 +84,7 @@ impl ColdStart<'_> {
                 let ways = Vec::from_iter(entry.out.iter().map(|out| &out.interface));
                 if entry.incoming.is_none() {
                     summary.insert(format!("{router} imposes toward {ways:?}"));
-                } else if !self.may_be_released() {
+                } else if !(self.may_be_released() || may_pop && ways.is_empty()) {
                     summary.insert(format!("{router} switches toward {ways:?}"));
                 }
             }
