@@ -297,7 +297,8 @@ impl Settled<'_> {
     fn is_unsolicited(&self, router: usize, peer: usize, label: Label) -> bool {
         let (plan, ends) = (&self.network.plan, [router, peer]);
         let links = || plan.links_of(router).filter(|&(_, other)| other == peer);
-        let is_targeted = (plan.pseudowires.keys()).any(|it| [it.0, it.1] == ends)
+        let is_targeted = (plan.pseudowires.keys())
+            .any(|it| [[it.0, it.1], [it.1, it.0]].contains(&ends))
             && !links().any(|(link, _)| {
                 plan.links[link].up && self.network.label_space(router, link) == 0
             });

@@ -113,7 +113,8 @@ impl LossMonitor {
         let mut flow = self.flows.remove(&(fec, ingress)).unwrap_or_default();
         let is_routed = outcome.dropped_at.is_some()
             && network.plan.fecs[&fec] != ingress
-            && has_labelled_path(network, ingress, fec, false, 0);
+            && has_labelled_path(network, ingress, fec, false, 0)
+            && !is_pinned_to_dead_end(network, ingress, fec, &outcome);
         let is_repairable = |router| {
             let asked = (outcome.dropped_after).is_some_and(|link| network.is_on_demand(link));
             has_labelled_path(network, router, fec, asked, 0)
@@ -181,6 +182,20 @@ impl LossMonitor {
             && self.settled_at.elapsed() < deadline
             && !disruptions.any(|&(at, fault)| at.elapsed() < DISRUPTION_TIME && is_hit(fault))
     }
+}
+
+/// Whether a pinned LSP ends at an unsolicited peer that has given a label without having a path,
+/// as independent control allows. Nothing tells the pinned routers of that.
+fn is_pinned_to_dead_end(
+    network: &Network,
+    ingress: usize,
+    fec: Prefix,
+    outcome: &Outcome,
+) -> bool {
+    let is_independent = |at: usize| network.plan.routers[at].settings.contains("independent");
+    network.plan.pinning(fec).any(|router| router == ingress)
+        && outcome.dropped_at.is_some_and(is_independent)
+        && (outcome.dropped_after).is_some_and(|link| !network.is_on_demand(link))
 }
 
 /// Whether the routers' present routes lead to the egress, over sessions that give labels. Like

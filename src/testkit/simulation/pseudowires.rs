@@ -7,7 +7,7 @@ use fastrand::Rng;
 
 use super::checks::Checks;
 use super::network::Network;
-use super::plan::{name, router_id, router_of};
+use super::plan::{Plan, name, router_id, router_of};
 use crate::switch::{Key, LocalLabel, PseudowireLabels};
 use crate::wire::{Prefix, PwKey, PwType};
 
@@ -40,16 +40,27 @@ fn random_keys(random: &mut Rng) -> String {
     format!("control-word = {control_word}\npw-status = {status}\n{odd}")
 }
 
+/// Whether the plan alone decides the mode of a targeted session between two routers. One that cannot
+/// merge rejects an unsolicited session (RFC 5036 3.5.3). Between two that can, a session keeps the
+/// mode of its first adjacency, which may be an on-demand link's or the target's.
+fn can_peer(plan: &Plan, a: usize, b: usize) -> bool {
+    let mut links = plan.links_of(a).filter(|&(_, peer)| peer == b);
+    match [a, b].map(|end| !plan.routers[end].settings.contains("merge = false")) {
+        [true, true] => !links.any(|(link, _)| plan.links[link].settings.contains("on-demand")),
+        [first, second] => first == second,
+    }
+}
+
 impl Pseudowires {
-    /// Configures pseudowires between random routers, whose LSR IDs become FECs. Both ends merge or
-    /// neither does, since an LSR that cannot merge rejects an unsolicited session (RFC 5036 3.5.3).
+    /// Configures pseudowires between random routers, whose LSR IDs become FECs.
     pub async fn add(network: &mut Network, random: &mut Rng) -> Self {
         let (mut all, count) = (Vec::new(), network.nodes.len());
-        let merges = |end: usize| !network.plan.routers[end].settings.contains("merge = false");
         let pairs = (0..count).flat_map(|a| (0..count).map(move |b| (a, b)));
-        let pairs = Vec::from_iter(pairs.filter(|&(a, b)| a != b && merges(a) == merges(b)));
+        let pairs = Vec::from_iter(pairs.filter(|&(a, b)| a != b && can_peer(&network.plan, a, b)));
         for id in 1..=COUNT {
-            let (a, b) = *random.choice(&pairs).unwrap();
+            let Some(&(a, b)) = random.choice(&pairs) else {
+                break;
+            };
             for [router, peer] in [[a, b], [b, a]] {
                 network.plan.fecs.insert(loopback(router), router);
                 (network.plan.pseudowires).insert((router, peer, id), random_keys(random));

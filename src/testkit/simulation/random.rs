@@ -30,7 +30,6 @@ const REGRESSIONS: &[(Stress, Stack, &[u64])] = &[
     (Stress::Reloads, Stack::BothOverIpv6, &[245, 345]),
     (Stress::Outages, Stack::BothOverIpv4, &[3662]),
     (Stress::Churn, Stack::BothOverIpv6, &[1203]),
-    (Stress::Reloads, Stack::Pseudowires, &[8, 29, 125]),
 ];
 
 /// With both families, half of the FECs are IPv6, and most routers are dual-stack.

@@ -232,8 +232,10 @@ impl<D: DownstreamSide> OnDemandLsp<D> {
             matches!(&step, NextStep::Ask(new)
                 if !new.is_unsolicited() && (new.session, &new.next_hop) == (old.session, &old.next_hop))
         };
+        // A next hop that seems to restart holds no LSP, since its link may have failed.
+        let is_whole = |hop: &PeerHop| ctx.reaches(hop) && !ctx.peers().is_stale(hop.session);
         let pinned = origin.is_pinned()
-            && (self.hop()).is_some_and(|hop| ctx.reaches(hop) && !is_same_link(hop));
+            && (self.hop()).is_some_and(|hop| is_whole(hop) && !is_same_link(hop));
         match (step, &mut self.downstream) {
             (NextStep::EndHere, _) if at_egress => LspState::Established,
             (NextStep::EndHere, _) => self.end_here(ctx),

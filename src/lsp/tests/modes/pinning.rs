@@ -54,4 +54,12 @@ conversations! {
         route down2 => ip -> down2 40, 16 -> down2 40, down: mapping 16, down2: withdraw 16
         wait 5m
         down: withdraw 30 => 17 cut, up: withdraw 17, down: release 30";
+
+    /// The peer's link may have failed, which looks the same as a restart.
+    it_leaves_a_restarting_next_hop_if_the_route_does: ACCESS, "
+        down: mapping 30 => ip -> down 30, 16 -> down 30, down2: mapping 16
+        up: request #7 pinned => 17 -> down 30, up: mapping 17 #7
+        down2: mapping 40
+        suspend down
+        route down2 => 17 cut, ip -> down2 40, 16 cut, up: withdraw 17, down2: withdraw 16";
 }

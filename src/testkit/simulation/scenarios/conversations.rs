@@ -50,6 +50,22 @@ fn a_session_that_returns_is_told_everything_again() {
 }
 
 #[test]
+fn the_last_free_label_is_not_reused_within_a_second_of_its_sessions_end() {
+    simulate(async {
+        let plan = Plan::row(2, "control = 'independent'\nrange = [16, 16]");
+        let network = routed(plan, B).await;
+        network.conversation(fec(1)).await;
+        network.reset(0);
+        tokio::time::sleep(std::time::Duration::from_millis(990)).await;
+        assert!(network.has_session(0));
+        let bindings = all(network.nodes[A].handle.bindings(Some(fec(1)))).await;
+        assert!(bindings[0].local.is_empty());
+        let said = sorted(network.conversation(fec(1)).await);
+        assert_eq!(said, ["A>B mapping 16", "B>A mapping implicit-null"]);
+    });
+}
+
+#[test]
 fn each_live_block_is_listed_under_its_registry() {
     simulate(async {
         let network = routed(Plan::row(3, ""), C).await;
