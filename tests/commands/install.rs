@@ -10,11 +10,12 @@ use crate::support::{assert_has, finish, lsrd, write};
 
 const PROJECT: &str = env!("CARGO_MANIFEST_DIR");
 
-/// Those that `cargo install --git` sees: it enters neither hidden directories nor `target`.
+/// Those that `cargo install --git` sees: it enters neither hidden directories nor `target`. The
+/// system tests make `node_modules`, which is not in git.
 fn files_under(directory: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(directory).unwrap().map(Result::unwrap);
     let files = entries.flat_map(|entry| match entry.file_name().to_string_lossy() {
-        name if name.starts_with('.') || name == "target" => vec![],
+        name if name.starts_with('.') || name == "target" || name == "node_modules" => vec![],
         _ if entry.file_type().unwrap().is_dir() => files_under(&entry.path()),
         _ => vec![entry.path()],
     });

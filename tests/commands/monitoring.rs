@@ -63,6 +63,8 @@ fn a_failure_makes_no_new_series_and_leaves_the_gauges_exact() {
     assert_has(&lab.step("stop = 'a'"), "Step 1: stop a");
     assert_has(&lab.step("cut = ['b', 'x']"), "no router is named \"x\"");
     lab.step("cut = ['b', 'c']");
+    let is_over = || series(&get(&address, "/metrics"))["lsrd_labels_quarantined"] == 0.0;
+    wait_until("the labels' quarantine ends", is_over);
     let after = get(&address, "/metrics");
     let (before, after) = (series(&before), series(&after));
     assert!(before.keys().eq(after.keys()));
