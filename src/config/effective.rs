@@ -13,13 +13,10 @@ pub const ADDED: &str = "added-by-command";
 pub const REMOVED: &str = "removed-by-command";
 pub const DRAINED: &str = "drained-by-command";
 
-impl Config {
-    /// Every setting in force. A key that has no value is left out.
-    pub fn effective(&self) -> Value {
-        let mut file = serde_json::json!(self);
-        drop_nulls(&mut file);
-        file
-    }
+pub(super) fn settings(config: &Config) -> Value {
+    let mut file = serde_json::json!(config);
+    drop_nulls(&mut file);
+    file
 }
 
 /// Writes the result of [`Config::effective`] as the text of a configuration file.

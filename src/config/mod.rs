@@ -299,4 +299,14 @@ impl Config {
         let own = self.neighbor(lsr_id).and_then(|n| n.request.as_ref());
         own.unwrap_or(&self.policy.request).permits(fec)
     }
+
+    /// Every setting in force. A key that has no value is left out.
+    pub fn effective(&self) -> serde_json::Value {
+        effective::settings(self)
+    }
+
+    /// The findings in `document`, from which these settings were read.
+    pub fn review(&self, document: &Document) -> Vec<Finding> {
+        review::findings(self, document)
+    }
 }

@@ -39,28 +39,25 @@ struct Review {
     findings: Vec<Finding>,
 }
 
-impl Config {
-    /// The findings in `document`, from which these settings were read.
-    pub fn review(&self, document: &Document) -> Vec<Finding> {
-        let root = document.root();
-        let mut review = Review {
-            families: self.families,
-            findings: Vec::new(),
-        };
-        review.passwords(self, &root);
-        review.filters(&root);
-        review.empty_filters(self, &root);
-        let answers_targeted = self.discovery.accept_targeted != Filter::default();
-        if self.interfaces.is_empty() && self.target_addresses().count() == 0 && !answers_targeted {
-            review.note(&root, "LDP runs on no link; add an [[interface]]");
-        }
-        let unfit = super::unfit_for_circuits(self, document).into_iter();
-        review.findings.extend(unfit.map(|error| Finding {
-            is_harmful: false,
-            error,
-        }));
-        review.findings
+pub(super) fn findings(config: &Config, document: &Document) -> Vec<Finding> {
+    let root = document.root();
+    let mut review = Review {
+        families: config.families,
+        findings: Vec::new(),
+    };
+    review.passwords(config, &root);
+    review.filters(&root);
+    review.empty_filters(config, &root);
+    let answers_targeted = config.discovery.accept_targeted != Filter::default();
+    if config.interfaces.is_empty() && config.target_addresses().count() == 0 && !answers_targeted {
+        review.note(&root, "LDP runs on no link; add an [[interface]]");
     }
+    let unfit = super::unfit_for_circuits(config, document).into_iter();
+    review.findings.extend(unfit.map(|error| Finding {
+        is_harmful: false,
+        error,
+    }));
+    review.findings
 }
 
 impl Review {

@@ -1,4 +1,6 @@
-//! The lists that grow with the number of FECs, fetched from the actors a page at a time.
+//! The lists that the actors supply. Those that grow with the number of FECs come a page at a time.
+
+use std::collections::BTreeMap;
 
 use actix::{Handler, Message};
 use futures_util::stream::{self, BoxStream};
@@ -7,11 +9,14 @@ use tokio::task::spawn_blocking;
 
 use super::{Error, Handle};
 use crate::lsp::{
-    BindingView, FecFacts, InspectMany, ListBindings, ListDown, ListFecs, ListRegistries,
-    RegistryView, Shard,
+    BindingView, FecFacts, InspectMany, ListBindings, ListDown, ListFecs, ListPseudowires,
+    ListRegistries, PseudowireView, RegistryView, Shard,
 };
 use crate::runtime::window::Window;
-use crate::switch::{Change, Entry, EntryView, ListEntries, ListKeys, Subscription, WatchTable};
+use crate::switch::{
+    Change, Entry, EntryView, ListEntries, ListKeys, ReadPseudowireTraffic, Subscription,
+    WatchTable,
+};
 use crate::wire::Prefix;
 
 /// A long list is fetched this many FECs at a time, so that other work goes on between pages.
@@ -20,6 +25,28 @@ const PAGE: usize = 512;
 pub type Pages<V> = BoxStream<'static, Result<Vec<V>, Error>>;
 
 impl Handle {
+    /// Every pseudowire in the order of its name and peer, without its traffic.
+    pub async fn pseudowire_states(&self) -> Result<Vec<PseudowireView>, Error> {
+        if self.config().pseudowire_peers().next().is_none() {
+            return Ok(Vec::new());
+        }
+        let mut views = self.shards[0].send(ListPseudowires).await?;
+        views.sort_by(|a, b| (&a.name, a.peer).cmp(&(&b.name, b.peer)));
+        Ok(views)
+    }
+
+    /// The same list with the traffic, which the driver has to read from the kernel.
+    pub async fn pseudowires(&self) -> Result<Vec<PseudowireView>, Error> {
+        let mut views = self.pseudowire_states().await?;
+        if !views.is_empty() {
+            let traffic = BTreeMap::from_iter(self.switch.send(ReadPseudowireTraffic).await?);
+            for view in &mut views {
+                view.traffic = traffic.get(&view.key()).copied().unwrap_or_default().into();
+            }
+        }
+        Ok(views)
+    }
+
     pub fn bindings(&self, only: Option<Prefix>) -> Pages<BindingView> {
         self.pages(only, ListBindings, |view| view.fec)
     }
