@@ -9,6 +9,10 @@ use super::dependency::{Dependency, SilentChange};
 use crate::config::Gateway;
 use crate::wire::{Family, Label};
 
+/// The kernel's numbers for BIRD, Babel, IS-IS, OSPF, RIP, RIPng, EIGRP and OpenFabric. BIRD writes
+/// all its routes with one number.
+const IGP_PROTOCOLS: [u8; 8] = [12, 42, 187, 188, 189, 190, 192, 197];
+
 /// One of the kernel's routes for a prefix.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Candidate {
@@ -128,6 +132,10 @@ impl Candidate {
     /// that their edits give.
     pub fn rank(&self) -> (Option<Selector>, u32) {
         (self.selector, self.metric)
+    }
+
+    pub fn is_from_igp(&self) -> bool {
+        IGP_PROTOCOLS.contains(&self.protocol)
     }
 
     pub fn dependencies(&self) -> impl Iterator<Item = Dependency> {

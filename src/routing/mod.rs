@@ -58,8 +58,7 @@ use crate::wire::{Label, Prefix};
 pub enum Route {
     /// An address of ours, or a connected prefix.
     Local,
-    /// The next hops are sorted, and there is at least one. An ordinary route has no options.
-    Via(Vec<Arc<NextHop>>, Option<Arc<RouteOptions>>, LongerRoutes),
+    Via(Via),
     /// The prefix is no FEC, but its route hides the shorter routes that cover it.
     Excluded(Exclusion),
     /// As `Excluded`, but zebra has resolved the route over an LSP that is narrower than its first
@@ -67,11 +66,24 @@ pub enum Route {
     OverNarrowLsp(Exclusion, Arc<RouteOptions>),
 }
 
+/// A route that leads to other routers.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Via {
+    /// The next hops are sorted, and there is at least one.
+    pub next_hops: Vec<Arc<NextHop>>,
+    /// An ordinary route has no options.
+    pub options: Option<Arc<RouteOptions>>,
+    pub longer_routes: LongerRoutes,
+    /// Whether an IGP chose the route, so that neighbors change theirs at times of their own.
+    pub is_from_igp: bool,
+}
+
 /// Where the routes lead that lie inside a route's prefix.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum LongerRoutes {
     /// The longer routes have the same next hops, or there are none, or `routing.deaggregate` does
     /// not apply.
+    #[default]
     Follow,
     /// Some longer routes lead elsewhere, so LSPs from upstream must end here (RFC 3031 4.1.4).
     Diverge,
@@ -79,19 +91,23 @@ pub enum LongerRoutes {
 
 impl Route {
     pub fn deaggregates(&self) -> bool {
-        matches!(self, Self::Via(.., LongerRoutes::Diverge))
+        matches!(self, Self::Via(via) if via.longer_routes == LongerRoutes::Diverge)
+    }
+
+    pub fn is_from_igp(&self) -> bool {
+        matches!(self, Self::Via(via) if via.is_from_igp)
     }
 
     pub fn next_hops(&self) -> &[Arc<NextHop>] {
         match self {
-            Self::Via(next_hops, ..) => next_hops,
+            Self::Via(via) => &via.next_hops,
             _ => &[],
         }
     }
 
     pub fn options(&self) -> Option<&Arc<RouteOptions>> {
         match self {
-            Self::Via(_, options, _) => options.as_ref(),
+            Self::Via(via) => via.options.as_ref(),
             Self::OverNarrowLsp(_, options) => Some(options),
             _ => None,
         }
@@ -99,14 +115,14 @@ impl Route {
 
     /// Whether zebra has added our labels to the kernel's route.
     fn pushes_own_labels(&self) -> bool {
-        matches!(self, Self::Via(_, Some(options), _) if !options.copied_hops.is_empty())
+        matches!(self, Self::Via(Via { options: Some(it), .. }) if !it.copied_hops.is_empty())
     }
 
     /// Why the prefix is no FEC, if it is none.
     pub fn exclusion(&self) -> Option<&Exclusion> {
         match self {
             Self::Excluded(exclusion) | Self::OverNarrowLsp(exclusion, _) => Some(exclusion),
-            Self::Local | Self::Via(..) => None,
+            Self::Local | Self::Via(_) => None,
         }
     }
 

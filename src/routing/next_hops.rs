@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::candidate::{Candidate, UnresolvedHop};
-use super::{LongerRoutes, Route};
+use super::{LongerRoutes, Route, Via};
 use crate::net::{CopiedHop, HopOptions, NextHop, RouteOptions, StrictHop};
 use crate::wire::{Label, UNLIMITED_MTU};
 
@@ -58,8 +58,12 @@ impl NextHops {
                 false => Vec::new(),
             },
         };
-        let options = (options != RouteOptions::default()).then(|| Arc::new(options));
-        Route::Via(self.0.into_keys().collect(), options, LongerRoutes::Follow)
+        Route::Via(Via {
+            next_hops: self.0.into_keys().collect(),
+            options: (options != RouteOptions::default()).then(|| Arc::new(options)),
+            longer_routes: LongerRoutes::Follow,
+            is_from_igp: candidate.is_some_and(Candidate::is_from_igp),
+        })
     }
 
     fn hop_options(&self) -> Vec<(Arc<NextHop>, HopOptions)> {

@@ -19,7 +19,7 @@ use super::own_labels::OwnLabelTable;
 use super::prefix_set::PrefixSet;
 use super::shared_candidates::SharedCandidates;
 use super::topology::{Affected, Topology};
-use super::{LongerRoutes, Route, RouteChange};
+use super::{LongerRoutes, Route, RouteChange, Via};
 use crate::config::Gateway;
 use crate::net::NextHop;
 use crate::runtime::interner::{Id, Interner};
@@ -491,9 +491,11 @@ impl RouteTable {
             self.dirty.mark(self.entries.position(&shorter)?);
         }
         match route? {
-            Route::Via(next_hops, options, _) if deaggregation.applies_to(prefix) => {
-                let route = Route::Via(next_hops.clone(), options.clone(), LongerRoutes::Diverge);
-                Some(Arc::new(route))
+            Route::Via(via) if deaggregation.applies_to(prefix) => {
+                Some(Arc::new(Route::Via(Via {
+                    longer_routes: LongerRoutes::Diverge,
+                    ..via.clone()
+                })))
             }
             _ => None,
         }

@@ -34,9 +34,9 @@ pub(super) fn describe(changes: &[RouteChange]) -> Vec<String> {
         }
         None => format!("{prefix} gone"),
         Some(Route::Local) => format!("{prefix} local"),
-        Some(Route::Via(hops, _, longer)) => {
-            let names: Vec<_> = hops.iter().map(|hop| &*hop.interface).collect();
-            let end = if *longer == LongerRoutes::Diverge {
+        Some(Route::Via(via)) => {
+            let names: Vec<_> = via.next_hops.iter().map(|hop| &*hop.interface).collect();
+            let end = if via.longer_routes == LongerRoutes::Diverge {
                 " ends"
             } else {
                 ""

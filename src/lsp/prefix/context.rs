@@ -21,7 +21,7 @@ use crate::lsp::actor::{Address, LightContext, PartOf, Queue};
 use crate::lsp::services::{
     FecId, FecKind, Partition, Peers, RetryTimeout, Services, SessionId, Tick, Timer,
 };
-use crate::switch::{Allocator, DriverCapabilities};
+use crate::switch::{Allocator, DriverCapabilities, Forwarding};
 use crate::telemetry::Metrics;
 use crate::wire::Prefix;
 
@@ -135,6 +135,17 @@ impl Context {
     pub fn is_next_hop(&self, session: SessionId) -> bool {
         let peer = self.peers().get(session);
         (self.route().zip(peer)).is_some_and(|(route, peer)| route.leads_to(peer.id.lsr))
+    }
+
+    /// Whether a label would lead this peer's packets back to it (RFC 5036 LRq.3).
+    pub fn would_loop(&self, session: SessionId) -> bool {
+        self.is_next_hop(session) || self.leads_to(self.fec.old_path(), session)
+    }
+
+    /// Whether this session's peer is one of the path's next hops.
+    pub fn leads_to(&self, path: &Forwarding, session: SessionId) -> bool {
+        let mut owners = path.outs().filter_map(|it| self.peers().owner(it.next_hop));
+        owners.any(|(owner, _)| owner == session)
     }
 
     /// Whether this hop still has a session, an adjacency and an accepted label.

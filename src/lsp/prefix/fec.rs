@@ -58,6 +58,8 @@ macro_rules! rare_parts {
         struct Rare {
             $($part: $type,)*
             retired_labels: RetiredLabels,
+            /// Where the shared label leads while the new next hops may still route through us.
+            old_path: Forwarding,
             /// The incoming labels of the entries that the driver refuses.
             failed_entries: Vec<Option<LocalLabel>>,
             timer: Timer,
@@ -156,6 +158,24 @@ impl Fec {
         }
     }
 
+    /// Returns the path that the shared label keeps in place of the out set. It usually leads nowhere.
+    pub fn old_path(&self) -> &Forwarding {
+        &self.rare().old_path
+    }
+
+    /// Has the shared label keep its present path, whatever becomes of the out set.
+    pub fn keep_old_path(&mut self) {
+        if !self.old_path().is_labelled() {
+            self.rare_mut().old_path = self.out_set.forwarding.clone();
+        }
+    }
+
+    pub fn leave_old_path(&mut self) {
+        if let Some(rare) = &mut self.rare {
+            self.is_outdated |= std::mem::take(&mut rare.old_path).is_labelled();
+        }
+    }
+
     /// Returns where unlabelled packets go: down the LSP that starts here, or else by the out set.
     pub fn imposition(&self) -> Option<&Forwarding> {
         let out_set = Some(&self.out_set.forwarding).filter(|to| to.is_labelled());
@@ -218,7 +238,8 @@ impl Fec {
         let is_used = self.shared_label.users() > 0 && !self.shared_path().leads_nowhere();
         if std::mem::take(&mut self.is_outdated) || is_used != self.is_switching {
             let imposed = self.imposition();
-            let switched = is_used.then(|| &self.shared_path().forwarding);
+            let old_path = Some(self.old_path()).filter(|to| to.is_labelled());
+            let switched = is_used.then(|| old_path.unwrap_or(&self.shared_path().forwarding));
             let mut write = |from, to: Option<&Forwarding>, is_present| match to {
                 Some(to) => push_and_prefetch(operations, connect(fec, from, to.clone())),
                 None if is_present => {

@@ -174,7 +174,7 @@ fn resolve(
     peers: &Peers,
 ) -> ResolvedRoute {
     let next_hops = match &**source {
-        routing::Route::Via(next_hops, ..) if matched != Match::ProxyEgress => &next_hops[..],
+        routing::Route::Via(via) if matched != Match::ProxyEgress => &via.next_hops[..],
         _ => &[],
     };
     let route_mtu = source.options().and_then(|it| it.mtu()?.try_into().ok());

@@ -17,7 +17,7 @@ use crate::lsp::services::{Output, SessionId, Signal, Tick};
 use crate::lsp::shard::Fecs;
 use crate::lsp::{Link, Partition, Peer, ShardSetup, Transition};
 use crate::net::{Interface, Medium, NextHop};
-use crate::routing::{Exclusion, LongerRoutes, Route};
+use crate::routing::{Exclusion, LongerRoutes, Route, Via};
 use crate::switch::{
     Entry, EntryFailure, EntryReport, Forwarding, InstallResult, LabelSpaces, LocalLabel,
     Operation, Out, Preserved, VcTable,
@@ -124,20 +124,26 @@ fn next_hop(&name: &&str) -> Arc<NextHop> {
 }
 
 /// Returns a route over these interfaces. `local` gives a local route, and `none` gives no route.
+/// The route is static unless `igp` comes first.
 pub fn route(interfaces: &[&str]) -> Option<Arc<Route>> {
+    let via = |interfaces: &[&str]| Via {
+        next_hops: interfaces.iter().map(next_hop).collect(),
+        ..Via::default()
+    };
     Some(Arc::new(match interfaces {
         ["none"] => return None,
         ["local"] => Route::Local,
         ["bgp"] => Route::Excluded(Exclusion::Protocol(186)),
-        ["aggregate", interface] => {
-            Route::Via(vec![next_hop(interface)], None, LongerRoutes::Diverge)
-        }
+        ["aggregate", interface] => Route::Via(Via {
+            longer_routes: LongerRoutes::Diverge,
+            ..via(&[interface])
+        }),
+        ["igp", interfaces @ ..] => Route::Via(Via {
+            is_from_igp: true,
+            ..via(interfaces)
+        }),
         ["blackhole"] => Route::Excluded(Exclusion::Discard),
-        _ => Route::Via(
-            interfaces.iter().map(next_hop).collect(),
-            None,
-            LongerRoutes::Follow,
-        ),
+        _ => Route::Via(via(interfaces)),
     }))
 }
 

@@ -104,6 +104,9 @@ impl Run {
             "down2",
             "down down2",
             "down'",
+            "igp down",
+            "igp down2",
+            "igp up down",
             "up",
             "local",
             "none",
@@ -128,7 +131,9 @@ impl Run {
             (13, _) => format!("{peer}: abort #{id}"),
             (14..16, _) => format!("{peer}: release {ours}"),
             (16, _) => format!("{peer}: withdraw {}", self.pick(&["30", "31", "null", ""])),
-            (17, Some((peer, id))) => format!("{peer}: no-route {id}"),
+            (17, Some((peer, id))) => {
+                format!("{peer}: {} {id}", self.pick(&["no-route", "loop-detected"]))
+            }
             (18..22, Some((peer, id))) => format!("{peer}: mapping {theirs} {id} {attributes}"),
             _ => format!("{peer}: mapping {theirs} {attributes}"),
         }

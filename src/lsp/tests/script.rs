@@ -11,7 +11,7 @@
 //! | `link down'`, `unlink down` | Adjacencies come and go |
 //! | `device down 1400`, `device down ip-only`, `device down fails`, `closed up` | A device's MTU, kind and carrier, and the inputs that are off |
 //! | `entry 16 taken`, or `lost`, `refused`, `installed`, `gone` | What the switch reports |
-//! | `route down down2`, `route local`, `route none` | The FEC's next hops |
+//! | `route down down2`, `route igp down`, `route local`, `route none` | The FEC's next hops, which are static without `igp` |
 //! | `want`, `want pinned`, `unwant` | An LSP that starts here |
 //! | `down: mapping 30 #1` | A peer's message; see `text` |
 //! | `wait 15s` | The effects come as it ends, unless an `after 3s` precedes them |

@@ -7,7 +7,7 @@ use super::speaker::{LINK_1, pack};
 use super::*;
 use crate::net::NextHop;
 use crate::peer::view::Receipt;
-use crate::routing::{LongerRoutes, Route, RouteBatch};
+use crate::routing::{Route, RouteBatch, Via};
 use crate::wire::{
     AddressList, Advertisement, Announcement, Attributes, Capabilities, Capability, Family,
     FecElement, Label, Mapping, Message, Notification, Prefix, Request, Status, Withdraw,
@@ -297,7 +297,10 @@ fn an_unknown_status_refuses_no_request_although_it_names_one() {
             let settings = "labels.advertisement = 'on-demand'\npolicy.request = ['any']";
             let router = routing(
                 1,
-                Route::Via([next_hop].into(), None, LongerRoutes::Follow),
+                Route::Via(Via {
+                    next_hops: [next_hop].into(),
+                    ..Via::default()
+                }),
                 settings,
             );
             let (peer, mut connection) = session(&router, NONE).await;

@@ -6,7 +6,7 @@ use super::speaker::LINK_1;
 use super::*;
 use crate::lsp::ListBindings;
 use crate::net::NextHop;
-use crate::routing::{LongerRoutes, Route, RouteBatch};
+use crate::routing::{Route, RouteBatch, Via};
 use crate::wire::{
     AddressList, Advertisement, Attributes, FecElement, Label, Mapping, Prefix, RestartTimers,
     Status, Withdraw,
@@ -46,11 +46,10 @@ impl Fixture {
         shard.do_send(RouteBatch {
             changes: [(
                 fec(),
-                Some(Arc::new(Route::Via(
-                    [next_hop].into(),
-                    None,
-                    LongerRoutes::Follow,
-                ))),
+                Some(Arc::new(Route::Via(Via {
+                    next_hops: [next_hop].into(),
+                    ..Via::default()
+                }))),
             )]
             .into(),
             permit: Arc::new(tokio::sync::Semaphore::new(1))

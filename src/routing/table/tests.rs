@@ -81,7 +81,7 @@ impl Fixture {
     fn options(&mut self) -> Option<Arc<RouteOptions>> {
         match &self.changes()[..] {
             [(_, Some(route))] => match &**route {
-                Route::Via(_, options, _) => options.clone(),
+                Route::Via(via) => via.options.clone(),
                 other => panic!("{other:?} has no next hops"),
             },
             other => panic!("not one route: {other:?}"),

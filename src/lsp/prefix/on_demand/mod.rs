@@ -12,7 +12,7 @@ mod sent_request;
 mod upstream_side;
 mod waits;
 
-pub use self::backoff::Backoff;
+pub use self::backoff::{Backoff, SHORT_WAIT, doubled};
 pub use self::lsp::{DownstreamSide, LspState, OnDemandLsp};
 pub use self::origin::{Cause, NextStep, Origin};
 pub use self::repair::{Attempt, NextHopTrigger, Repair, RepairTarget, TriggerState};

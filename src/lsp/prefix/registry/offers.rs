@@ -29,10 +29,11 @@ pub fn has_offer(ctx: &Context) -> bool {
 pub fn offer_to(session: SessionId, ctx: &Context) -> Option<Offer> {
     let (policy, peers, prefix) = (&ctx.policy, ctx.peers(), ctx.prefix());
     let peer = has_offer(ctx).then(|| peers.get(session))??;
-    // Under ordered control a next hop gets no label back (RFC 3215 3.9.1).
-    if !policy.gives(peer, prefix, peers)
-        || policy.is_ordered() && ctx.route()?.leads_to(peer.id.lsr)
-    {
+    if !policy.gives(peer, prefix, peers) {
+        return None;
+    }
+    let attributes = (policy.attributes(ctx.fec.shared_path(), Some(peer), peers)).ok()?;
+    if policy.is_ordered() && ctx.route()?.leads_to(peer.id.lsr) && is_split(&attributes, ctx) {
         return None;
     }
     // Only a real egress gives a null label. If an LSP ends here only because a longer route leads
@@ -41,10 +42,20 @@ pub fn offer_to(session: SessionId, ctx: &Context) -> Option<Offer> {
     let is_egress = ctx.fec.out_set().is_local();
     Some(Offer {
         null: policy.null_label(peer.space, prefix).filter(|_| is_egress),
-        attributes: (policy.attributes(ctx.fec.shared_path(), Some(peer), peers)).ok()?,
+        attributes,
         rerouted: false,
         answers: None,
     })
+}
+
+/// Whether split horizon keeps the label from the FEC's own next hop (RFC 3215 3.9.1). RFC 5036
+/// leaves that open (A.1.2, notes 7 and 13), and it saves a Mapping for each FEC.
+///
+/// But an IGP may turn the next hop's route towards us before it turns ours away. Without our label,
+/// that router would withdraw its own, and so break each LSP and VPN that passes it. A Mapping with
+/// a hop count is withheld all the same, since the next hop might report it as a loop.
+fn is_split(attributes: &Attributes, ctx: &Context) -> bool {
+    !ctx.route().is_some_and(|route| route.source.is_from_igp()) || attributes.hop_count().is_some()
 }
 
 /// Returns each unsolicited upstream block with the session that it serves.
@@ -207,7 +218,7 @@ fn answerer(
     ctx: &Context,
 ) -> Option<(Address<Upstream>, Offer)> {
     let (address, _, block) = upstream_blocks(blocks).find(|it| it.1 == session)?;
-    let offer = offer_to(session, ctx).filter(|_| !ctx.is_next_hop(session))?;
+    let offer = offer_to(session, ctx).filter(|_| !ctx.would_loop(session))?;
     let null = block.upstream()?.label.filter(|label| label.is_reserved());
     (block.state() == StateName::Established && offer.null == null).then_some((address, offer))
 }
@@ -244,7 +255,7 @@ fn reason_to_refuse(request: PendingRequest, ctx: &Context) -> Option<(StatusCod
     if ctx.withholds_from(request.session) {
         return Some((StatusCode::NO_ROUTE, WITHHELD));
     }
-    if ctx.is_next_hop(request.session) {
+    if ctx.would_loop(request.session) {
         return Some((StatusCode::LOOP_DETECTED, "the peer is the next hop"));
     }
     if ctx.fec.is_paused() {

@@ -36,6 +36,7 @@ pub fn catch_up(CatchUp { since, route }: CatchUp, blocks: &Blocks, ctx: &mut Co
         tell_unsolicited_downstream(blocks, ctx);
         ingress::update(false, blocks, ctx);
     } else if blocks.first::<Downstream>().is_some()
+        && !ctx.fec.old_path().is_labelled()
         && ctx.fec.has_exact_route()
         && ctx.serves_unsolicited()
     {

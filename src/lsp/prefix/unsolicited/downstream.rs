@@ -89,6 +89,7 @@ impl Downstream {
 
     fn accept(&mut self, mapping: Mapping, ctx: &mut Context) -> State {
         let session = mapping.session;
+        self.extensions.note_mapping(&mapping, ctx);
         match self.bindings.accept(mapping, ctx) {
             Ok(()) => self.extensions.stop_asking(session, ctx),
             Err(Some(cause)) => self.extensions.ask_again(session, cause, ctx),
@@ -104,6 +105,7 @@ impl Downstream {
 
     fn change_next_hops(&mut self, ctx: &mut Context) -> State {
         self.extensions.ask_next_hops(&self.bindings, ctx);
+        self.extensions.note_route(&self.bindings, ctx);
         self.choose_out_set(true, ctx)
     }
 
@@ -120,7 +122,8 @@ impl Downstream {
     fn choose_out_set(&mut self, route_changed: bool, ctx: &mut Context) -> State {
         self.extensions.send_due_requests(&mut self.bindings, ctx);
         let mut out_set = self.bindings.out_set(ctx.route(), ctx.peers());
-        self.extensions.serve_members(&out_set, &self.bindings, ctx);
+        self.extensions
+            .follow_out_set(&out_set, &self.bindings, ctx);
         if ctx.policy.is_conservative() {
             (self.bindings).release_unused(|session| self.extensions.uses(session), ctx);
         }

@@ -1,8 +1,10 @@
-//! What the unsolicited downstream block does beyond RFC 3215: it asks for labels that it lacks, and
-//! it serves on-demand LSPs. Most FECs need neither, so the state is allocated only while it is used.
+//! What the unsolicited downstream block does beyond RFC 3215: it asks for labels that it lacks, it
+//! serves on-demand LSPs, and it keeps an old path while the routes settle. Most FECs need none of
+//! that, so the state is allocated only while it is used.
 
 use super::bindings::{Binding, Bindings};
 use super::members::Members;
+use super::old_path::OldPathWait;
 use super::open_requests::{OpenRequests, asks_on_demand_hops};
 use crate::lsp::prefix::prelude::*;
 
@@ -13,6 +15,7 @@ pub struct Extensions(Option<Box<Parts>>);
 struct Parts {
     requests: OpenRequests,
     members: Members,
+    old_path: OldPathWait,
 }
 
 impl Extensions {
@@ -61,7 +64,22 @@ impl Extensions {
         self.requests().note_failure(session, cause, ctx);
     }
 
+    pub fn note_route(&mut self, bindings: &Bindings, ctx: &mut Context) {
+        if OldPathWait::applies(ctx) {
+            (self.0.get_or_insert_default().old_path).note_route(bindings, ctx);
+        }
+    }
+
+    pub fn note_mapping(&mut self, mapping: &Mapping, ctx: &mut Context) {
+        if let Some(Parts { old_path, .. }) = self.0.as_deref_mut() {
+            old_path.note_mapping(mapping, ctx);
+        }
+    }
+
     pub fn refused(&mut self, nak: Nak, ctx: &mut Context) {
+        if (self.0.as_mut()).is_some_and(|it| it.old_path.note_refusal(&nak, ctx)) {
+            return;
+        }
         let is_open = (self.open_requests()).any(|open| open == (nak.session, nak.request_id));
         match is_open {
             true => self.ask_again(nak.session, nak.cause, ctx),
@@ -136,12 +154,15 @@ impl Extensions {
         self.0.iter_mut().for_each(|it| it.members.remove(id));
     }
 
-    pub fn serve_members(&mut self, out_set: &Path, bindings: &Bindings, ctx: &mut Context) {
-        if let Some(Parts { members, .. }) = self.0.as_deref_mut() {
-            members.serve(out_set, bindings, ctx);
+    /// Passes the out set to the members and to the old path, and frees the state if it is unused.
+    pub fn follow_out_set(&mut self, out_set: &Path, bindings: &Bindings, ctx: &mut Context) {
+        if let Some(parts) = self.0.as_deref_mut() {
+            parts.members.serve(out_set, bindings, ctx);
+            parts.old_path.update(out_set, bindings, ctx);
         }
-        self.0
-            .take_if(|it| it.requests.is_empty() && it.members.is_empty());
+        (self.0).take_if(|it| {
+            it.requests.is_empty() && it.members.is_empty() && it.old_path.is_empty()
+        });
     }
 
     pub fn successor(&self, bindings: &Bindings, ctx: &Context) -> Self {
@@ -155,8 +176,9 @@ impl Extensions {
     }
 
     pub fn close(&mut self, ctx: &mut Context) {
-        if let Some(Parts { requests, .. }) = self.0.as_deref_mut() {
-            requests.close(ctx);
+        if let Some(parts) = self.0.as_deref_mut() {
+            parts.requests.close(ctx);
+            parts.old_path.close(ctx);
         }
     }
 }

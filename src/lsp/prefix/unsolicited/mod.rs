@@ -8,6 +8,7 @@ mod bindings;
 mod downstream;
 mod extensions;
 mod members;
+mod old_path;
 mod open_requests;
 mod upstream;
 

@@ -5,6 +5,7 @@ mod devices;
 mod families;
 mod filters;
 mod global_repair;
+mod igp_routes;
 mod loops;
 mod mixed;
 mod naming;

@@ -10,7 +10,7 @@ use tokio::task::JoinHandle;
 
 use super::*;
 use crate::net::{NextHop, Path};
-use crate::routing::{LongerRoutes, Route, RouteBatch};
+use crate::routing::{Route, RouteBatch, Via};
 use crate::switch::{Operation, Preserved, Refusal};
 use crate::wire::{AddressList, Attributes, FecElement, Mapping, Notification, Prefix};
 use crate::zebra::{self, SetSync};
@@ -92,7 +92,10 @@ impl Fixture {
             it.synchronize(Igp(reports.clone()).start().recipient(), drains);
             it.adopt(preserved, Instant::now() + seconds(120));
         });
-        let route = Route::Via([next_hop(1, HIGHER)].into(), None, LongerRoutes::Follow);
+        let route = Route::Via(Via {
+            next_hops: [next_hop(1, HIGHER)].into(),
+            ..Via::default()
+        });
         let permit = Arc::new(tokio::sync::Semaphore::new(1)).try_acquire_owned();
         actix::AsyncContext::address(&router.shard.as_ref().unwrap().0).do_send(RouteBatch {
             changes: [(fec(), Some(Arc::new(route)))].into(),
