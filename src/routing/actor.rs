@@ -472,6 +472,7 @@ impl Handler<OwnLabels> for Routing {
             prefix,
             labels,
             narrow_hops,
+            hops,
         } in changes
         {
             // zebra writes its routes again for a label that comes or goes, but not for a new MTU.
@@ -479,6 +480,7 @@ impl Handler<OwnLabels> for Routing {
             let changed = self.topology.narrow_lsps.set(prefix, narrow_hops);
             has_new_mtu |= changed.iter().any(stays);
             self.table.set_own_labels(prefix, labels);
+            self.table.set_zebra_hops(prefix, &hops);
         }
         if has_new_mtu {
             self.table.mark_all_dirty();

@@ -33,6 +33,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod topology;
+mod zebra_hops;
 
 use std::io;
 use std::sync::Arc;
@@ -49,6 +50,7 @@ pub use self::inspection::{
 };
 pub use self::narrow_lsps::NarrowHop;
 pub use self::netlink::read_interfaces;
+pub use self::zebra_hops::ZebraHop;
 use crate::config::{Config, Gateway, Unfit};
 use crate::net::{Interface, NextHop, RouteOptions};
 use crate::wire::{Label, Prefix};
@@ -197,6 +199,8 @@ pub struct GivenLabels {
     pub prefix: Prefix,
     pub labels: Vec<Label>,
     pub narrow_hops: Vec<NarrowHop>,
+    /// The next hops of zebra's route, with or without labels.
+    pub hops: Vec<ZebraHop>,
 }
 
 /// Asks whether the shards are done with every change that is known here.

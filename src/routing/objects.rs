@@ -35,6 +35,10 @@ impl Objects {
         self.by_id.get(&id)
     }
 
+    pub fn is_group(&self, id: u32) -> bool {
+        matches!(self.get(id), Some(Object::Group(_)))
+    }
+
     /// Adds, replaces or deletes an object. Returns whether that changed anything.
     pub fn set(&mut self, id: u32, object: Option<&Object>) -> bool {
         let old = self.by_id.remove(&id);

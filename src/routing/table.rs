@@ -18,7 +18,8 @@ use super::ignored_routes::IgnoredRoutes;
 use super::own_labels::OwnLabelTable;
 use super::prefix_set::PrefixSet;
 use super::shared_candidates::SharedCandidates;
-use super::topology::{Affected, Topology};
+use super::topology::{Affected, InZebra, Topology};
+use super::zebra_hops::{ZebraHop, ZebraHops};
 use super::{LongerRoutes, Route, RouteChange, Via};
 use crate::config::Gateway;
 use crate::net::NextHop;
@@ -34,6 +35,7 @@ pub struct RouteTable {
     dirty: DirtySet,
     deaggregation: Option<Deaggregation>,
     own_labels: OwnLabelTable,
+    zebra_hops: ZebraHops,
     /// The prefixes in here have no entry.
     ignored: IgnoredRoutes,
     /// These prefixes are sorted, and are never put in `ignored`.
@@ -46,7 +48,7 @@ pub struct RouteTable {
 }
 
 /// The routes that one call of `resolve_dirty` has worked out. Entries with equal candidates resolve
-/// alike, unless they are our addresses or have labels of ours.
+/// alike, unless they are our addresses, or have labels or next hops in zebra.
 type Resolved = FxHashMap<(bool, Option<Id>, Option<usize>), Option<Arc<Route>>>;
 
 /// The search for the routes that the last dump left out.
@@ -99,6 +101,14 @@ impl RouteTable {
         }
     }
 
+    pub fn set_zebra_hops(&mut self, prefix: Prefix, hops: &[ZebraHop]) {
+        if self.zebra_hops.set(prefix, hops)
+            && let Some(position) = self.entries.position(&prefix)
+        {
+            self.dirty.mark(position);
+        }
+    }
+
     /// The labels that count as ours in the prefix's route.
     pub fn own_labels(&self, prefix: Prefix) -> &[Label] {
         self.own_labels.of(prefix)
@@ -140,7 +150,7 @@ impl RouteTable {
             None => topology.resolve(
                 self.candidates_of(prefix)
                     .filter(|it| topology.ignores(it))?,
-                &[],
+                InZebra::default(),
             ),
         }
     }
@@ -319,10 +329,12 @@ impl RouteTable {
         match affected {
             Affected::All => self.mark_all_dirty(),
             Affected::Using(dependencies) => {
-                let entries = dependencies
-                    .into_iter()
-                    .flat_map(|it| self.candidates.entries_using(it));
-                entries.for_each(|position| self.dirty.mark(position));
+                for dependency in dependencies {
+                    let in_zebra = self.zebra_hops.using(dependency);
+                    let in_zebra = in_zebra.filter_map(|prefix| self.entries.position(prefix));
+                    let entries = self.candidates.entries_using(dependency).chain(in_zebra);
+                    entries.for_each(|position| self.dirty.mark(position));
+                }
             }
         }
     }
@@ -408,18 +420,18 @@ impl RouteTable {
         resolved: &mut Resolved,
     ) -> Option<Arc<Route>> {
         let (prefix, entry) = self.entries.at(position)?;
-        let own_labels = self.own_labels.of(prefix);
-        let has_own_labels = !own_labels.is_empty();
-        let key = (
-            entry.own,
-            entry.candidates,
-            has_own_labels.then_some(position),
-        );
+        let in_zebra = InZebra {
+            labels: self.own_labels.of(prefix),
+            hops: self.zebra_hops.of(prefix),
+        };
+        let has_own_labels = !in_zebra.labels.is_empty();
+        let is_unique = has_own_labels || !in_zebra.hops.is_empty();
+        let key = (entry.own, entry.candidates, is_unique.then_some(position));
         let route = resolved.entry(key).or_insert_with(|| match entry.own {
             true => Some(Arc::new(Route::Local)),
             false => {
                 let candidates = self.candidates.get(entry.candidates)?;
-                topology.resolve(candidates, own_labels).map(Arc::new)
+                topology.resolve(candidates, in_zebra).map(Arc::new)
             }
         });
         if has_own_labels && !route.as_deref().is_some_and(Route::pushes_own_labels) {

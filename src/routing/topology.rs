@@ -12,6 +12,7 @@ use super::exclusion::is_fec;
 use super::inspection::{KernelHop, KernelRoute};
 use super::narrow_lsps::NarrowLsps;
 use super::next_hops::NextHops;
+use super::zebra_hops::{ZebraHop, complete_group};
 use super::{Error, Exclusion, Route};
 use crate::config::{self, Config, Gateway, Source};
 use crate::net::sysctl::LOOSE_FILTER;
@@ -23,6 +24,14 @@ use crate::wire::{Families, Family, Label, Prefix, UNLIMITED_MTU};
 pub enum Affected {
     All,
     Using(Vec<Dependency>),
+}
+
+/// What zebra has for the prefix whose route is being resolved.
+#[derive(Clone, Copy, Default)]
+pub struct InZebra<'a> {
+    /// The labels that we have given.
+    pub labels: &'a [Label],
+    pub hops: &'a [ZebraHop],
 }
 
 pub struct Topology {
@@ -222,7 +231,7 @@ impl Topology {
     /// A static route comes first. A prefix that the kernel has a route for never resolves to
     /// nothing, since that route must win over a shorter one that has a label.
     /// `own` are the labels that we have given to zebra for the prefix.
-    pub fn resolve(&self, candidates: &Candidates, own: &[Label]) -> Option<Route> {
+    pub fn resolve(&self, candidates: &Candidates, in_zebra: InZebra) -> Option<Route> {
         if let Some(gateways) = &candidates.configured
             && let Some(route) = self.resolve_static(gateways)
         {
@@ -232,7 +241,10 @@ impl Topology {
         let exclusion = match routes.last()? {
             _ if self.settings.source == Source::Static => Exclusion::NotStatic,
             last if last.selector.is_some() => Exclusion::Selector,
-            _ => match routes.iter().find_map(|it| self.resolve_kernel(it, own)) {
+            _ => match routes
+                .iter()
+                .find_map(|it| self.resolve_kernel(it, in_zebra))
+            {
                 Some(route) => return Some(route),
                 None => Exclusion::NoLiveNextHop,
             },
@@ -249,10 +261,14 @@ impl Topology {
     }
 
     /// Returns None if the route has no live hop, so that the next best route applies.
-    fn resolve_kernel(&self, candidate: &Candidate, own: &[Label]) -> Option<Route> {
-        let Some(hops) = self.hops_of(candidate) else {
+    fn resolve_kernel(&self, candidate: &Candidate, in_zebra: InZebra) -> Option<Route> {
+        let Some(mut hops) = self.hops_of(candidate) else {
             return Some(Route::Excluded(Exclusion::Discard));
         };
+        if matches!(candidate.target, Target::Object(id) if self.devices.objects.is_group(id)) {
+            complete_group(&mut hops, in_zebra.hops);
+        }
+        let own = in_zebra.labels;
         let is_foreign = || hops.iter().any(|hop| hop.has_foreign_encapsulation(own));
         let exclusion = (self.reason_to_ignore(candidate))
             .or_else(|| is_foreign().then_some(Exclusion::Encapsulation))
@@ -345,7 +361,8 @@ impl Topology {
 
     /// Describes the route that the kernel prefers among these.
     pub fn inspect(&self, prefix: Prefix, routes: &[Candidate]) -> Option<KernelRoute> {
-        let best = (routes.iter()).find(|it| self.resolve_kernel(it, &[]).is_some())?;
+        let best =
+            (routes.iter()).find(|it| self.resolve_kernel(it, InZebra::default()).is_some())?;
         let hops = self.hops_of(best).unwrap_or_default();
         let describe = |hop: &UnresolvedHop| {
             Some(KernelHop {

@@ -10,7 +10,7 @@ use std::collections::VecDeque;
 use hashbrown::HashMap;
 
 use super::codec::{Hop, LabelType, Owner, Request};
-use crate::routing::{GivenLabels, NarrowHop};
+use crate::routing::{GivenLabels, NarrowHop, ZebraHop};
 use crate::switch::{Forwarding, Out};
 use crate::wire::{Label, Prefix, UNLIMITED_MTU};
 
@@ -124,8 +124,7 @@ impl RouteLabels {
         let Some(record) = self.records.get_mut(&prefix) else {
             return Vec::new();
         };
-        let hops = record.route.as_ref().map_or(&[][..], |route| &route.hops);
-        let (labels, handover) = choose(prefix, hops, to);
+        let (labels, handover) = choose(prefix, record.hops(), to);
         let requests = record.give(prefix, self.kind, labels);
         record.handover = handover;
         if record.route.is_none() && !record.is_queued {
@@ -141,7 +140,9 @@ impl RouteLabels {
 
     /// Describes for routing what zebra has been given for the prefix, whose LSP leads `to`.
     pub fn given(&self, prefix: Prefix, to: &Forwarding) -> GivenLabels {
-        let given = self.records.get(&prefix).map_or(&[][..], |it| &it.given);
+        let record = self.records.get(&prefix);
+        let given = record.map_or(&[][..], |it| &it.given);
+        let hops = record.iter().flat_map(|it| it.hops());
         let narrow_hop = |out: Out| {
             let (hop, label) = labelled_hop(out).filter(|it| given.contains(it))?;
             (out.mtu != UNLIMITED_MTU && label != Label::IMPLICIT_NULL).then_some(NarrowHop {
@@ -155,16 +156,27 @@ impl RouteLabels {
             prefix,
             labels: given.iter().map(|&(_, label)| label).collect(),
             narrow_hops: to.outs().filter_map(narrow_hop).collect(),
+            hops: hops
+                .map(
+                    |&Hop {
+                         index: link,
+                         gateway,
+                     }| ZebraHop { link, gateway },
+                )
+                .collect(),
         }
     }
 
-    pub fn labelled_prefixes(&self) -> impl Iterator<Item = Prefix> {
-        let labelled = self.records.iter().filter(|(_, it)| !it.given.is_empty());
-        labelled.map(|(&prefix, _)| prefix)
+    pub fn prefixes(&self) -> impl Iterator<Item = Prefix> {
+        self.records.keys().copied()
     }
 }
 
 impl Record {
+    fn hops(&self) -> &[Hop] {
+        self.route.as_ref().map_or(&[], |route| &route.hops)
+    }
+
     /// zebra handles the deletions and the addition before it next installs routes, so a change of
     /// label reaches the kernel in one step.
     fn give(&mut self, prefix: Prefix, kind: LabelType, labels: Vec<(Hop, Label)>) -> Vec<Request> {

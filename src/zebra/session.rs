@@ -130,10 +130,11 @@ impl Session {
 
     /// Tells the other actors that the session is over, and returns its connection.
     pub fn end(self) -> Connection {
-        let none = self.labels.labelled_prefixes().map(|prefix| GivenLabels {
+        let none = self.labels.prefixes().map(|prefix| GivenLabels {
             prefix,
             labels: Vec::new(),
             narrow_hops: Vec::new(),
+            hops: Vec::new(),
         });
         self.actors.routing.do_send(OwnLabels(none.collect()));
         self.actors.switch.do_send(WatchIngress(None));

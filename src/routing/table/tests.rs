@@ -177,6 +177,40 @@ fn a_route_follows_its_nexthop_object() {
 }
 
 #[test]
+fn a_group_that_has_lost_one_of_zebras_next_hops_gets_it_back() {
+    let (mut f, prefix) = (Fixture::new(), P.parse().unwrap());
+    let in_zebra = |link: u8| ZebraHop {
+        link: link.into(),
+        gateway: IpAddr::from([192, 0, 2, link]),
+    };
+    for link in 1..=3 {
+        f.change(Event::Object(link.into(), Some(Object::Hop(hop(link)))));
+    }
+    f.change(Event::Object(9, Some(Object::Group(vec![(1, 1)]))));
+    f.edit(P, Edit::Create, 20, Target::Object(9));
+    f.edit(Q, Edit::Create, 20, Target::Object(9));
+    f.table.set_zebra_hops(prefix, &[1, 2].map(in_zebra));
+    f.expect(&[(P, "eth1 eth2"), (Q, "eth1")]);
+    f.table.set_zebra_hops(prefix, &[]);
+    f.expect(&[(P, "eth1")]);
+    f.table.set_zebra_hops(prefix, &[1, 2].map(in_zebra));
+    f.expect(&[(P, "eth1 eth2")]);
+
+    // The hop follows its link, although the kernel's route does not depend on that link.
+    f.set_link(2, LinkFlags::empty());
+    f.expect(&[(P, "eth1")]);
+    f.set_link(2, UP);
+    f.expect(&[(P, "eth1 eth2")]);
+
+    // The kernel has these routes before zebra has reported them.
+    f.edit(P, Edit::Replace, 20, Target::Object(1));
+    f.expect(&[(P, "eth1")]);
+    f.change(Event::Object(8, Some(Object::Group(vec![(1, 1), (3, 1)]))));
+    f.edit(P, Edit::Replace, 20, Target::Object(8));
+    f.expect(&[(P, "eth1 eth3")]);
+}
+
+#[test]
 fn an_own_address_is_local_whatever_the_routes_say() {
     let (mut f, host) = (Fixture::new(), "10.0.0.1/32");
     f.edit(host, Edit::Create, 0, via(&[1]));
