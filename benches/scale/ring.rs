@@ -32,12 +32,15 @@ const ROUTERS: [(&str, &str, &[&str]); 6] = [
     ("sink", "10.0.0.6", &["north", "detour"]),
 ];
 
-pub fn ring(repeats: usize) {
+/// The sink has `FURTHER` addresses besides its own, whose routes all move together.
+pub fn ring<const FURTHER: usize>(repeats: usize) {
     if !has_mpls() || !Product::Frr.is_installed() {
         return println!("ring: not run, since it needs FRR and a kernel with MPLS");
     }
     for product in [Product::Lsrd, Product::Frr] {
         let hosts = hosts();
+        let address = |n| format!("address add 10.2.{}.{}/32 dev lo", n / 250, 1 + n % 250);
+        assert_eq!(hosts[5].ip_batch((0..FURTHER).map(address)), "");
         let ring = Ring::start(product, &hosts);
         let [_, edge, north, ..] = &hosts;
         let set_cost = |cost| {
@@ -56,8 +59,8 @@ pub fn ring(repeats: usize) {
         for (event, outcomes) in [("a reroute", reroutes), ("a link failure", failures)] {
             let lost = |stream: usize| Vec::from_iter(outcomes.iter().map(|it| it.lost[stream]));
             println!(
-                "ring: with {product}, {event} loses {:?} labelled and {:?} VPN packets, one each \
-                 {INTERVAL:?}; the edge's label changes {} times",
+                "ring: with {product} and {FURTHER} further routes, {event} loses {:?} \
+                 labelled and {:?} VPN packets, one each {INTERVAL:?}; the edge's label changes {} times",
                 lost(0),
                 lost(1),
                 outcomes.iter().filter(|it| it.label_changed).count()

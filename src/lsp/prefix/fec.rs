@@ -130,6 +130,10 @@ impl Fec {
         self.route().is_some_and(|it| it.matched != Match::Longest)
     }
 
+    pub fn has_igp_route(&self) -> bool {
+        self.route().is_some_and(|it| it.source.is_from_igp())
+    }
+
     /// Whether LSPs from unsolicited peers end here, although the route leads on and a label is
     /// imposed for it (RFC 3031 4.1.4).
     pub fn deaggregates(&self) -> bool {

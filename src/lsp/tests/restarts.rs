@@ -207,6 +207,10 @@ conversations! {
         down2: mapping 31 => ip -> down2 31, 20 -> down2 31
         up: release 20 => up: mapping 20";
 
+    the_next_hop_of_an_igps_route_is_told_too: ADOPTED,
+        "route igp down2; routes-known => ip cut, 20 cut
+        join helper down2 => down2: withdraw 20";
+
     a_label_that_was_given_again_is_withdrawn_only_once: ADOPTED,
         "route down; routes-known; join helper up; join down; down: mapping 30 => up: mapping 20
         route none => ip cut, 20 cut, up: withdraw 20

@@ -102,12 +102,6 @@ impl<'a> Frr<'a> {
         zebra.paused(action);
     }
 
-    /// Holds the last of the further daemons still while `action` runs, which must not use vtysh.
-    pub fn with_last_daemon_paused(&self, action: impl FnOnce()) {
-        let daemon = self.others.last().expect("no further daemon runs");
-        daemon.paused(action);
-    }
-
     #[track_caller]
     pub fn vtysh(&self, command: &str) -> String {
         self.release.vtysh(self.host, &["-c", command]).unwrap()

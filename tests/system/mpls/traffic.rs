@@ -1,16 +1,20 @@
 //! Steady datagrams to several addresses, and a count of those that are lost or reach a wrong host.
 
 use std::collections::{BTreeMap, HashSet};
-use std::net::{IpAddr, UdpSocket};
+use std::net::{IpAddr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::sync::{Arc, Mutex, Weak};
 use std::thread;
 use std::time::Duration;
+
+use socket2::{Domain, Socket, Type};
 
 use crate::harness::{Host, until};
 
 const PORT: u16 = 9999;
 const INTERVAL: Duration = Duration::from_millis(20);
-const MOST_ROUNDS: u32 = 30_000;
+/// This interval shows a loop that lasts only while two routers change their routes.
+const SHORT_INTERVAL: Duration = Duration::from_millis(2);
+const LONGEST_RUN: Duration = Duration::from_secs(600);
 /// A count covers at least this many rounds, and waits as many more for its last datagrams.
 const ROUNDS: u32 = 10;
 
@@ -38,12 +42,22 @@ pub struct Harm {
 impl Traffic {
     /// Each host comes with the targets that are its own. It returns once all of them are reached.
     pub fn start(source: &Host, sinks: &[(&Host, &[&'static str])]) -> Self {
-        let bind = |host: &Host| host.within(|| UdpSocket::bind(("::", PORT)).unwrap());
-        let sender = bind(source);
-        let receivers = Vec::from_iter(sinks.iter().map(|(host, _)| bind(host)));
-        for socket in receivers.iter().chain([&sender]) {
-            socket.set_nonblocking(true).unwrap();
-        }
+        Self::begin(None, INTERVAL, source, sinks)
+    }
+
+    /// Sends to an address in the VRF `red`, at a higher rate.
+    pub fn in_vpn(source: &Host, sink: &Host, target: &'static str) -> Self {
+        Self::begin(Some("red"), SHORT_INTERVAL, source, &[(sink, &[target])])
+    }
+
+    fn begin(
+        vrf: Option<&str>,
+        interval: Duration,
+        source: &Host,
+        sinks: &[(&Host, &[&'static str])],
+    ) -> Self {
+        let sender = bind(source, vrf, 0);
+        let receivers = Vec::from_iter(sinks.iter().map(|(host, _)| bind(host, vrf, PORT)));
         let owned = sinks.iter().enumerate();
         let (targets, owners): (Vec<_>, Vec<_>) = owned
             .flat_map(|(owner, (_, targets))| targets.iter().map(move |&target| (target, owner)))
@@ -52,7 +66,7 @@ impl Traffic {
         let flows = Vec::from_iter(addresses.zip(owners));
         let tally = Arc::default();
         let shared = Arc::downgrade(&tally);
-        thread::spawn(move || run(&sender, &receivers, &flows, &shared));
+        thread::spawn(move || run(&sender, &receivers, &flows, interval, &shared));
         let mut traffic = Self {
             targets,
             tally,
@@ -97,19 +111,30 @@ impl Traffic {
     }
 }
 
+/// The socket takes both families.
+fn bind(host: &Host, vrf: Option<&str>, port: u16) -> UdpSocket {
+    let socket = host.within(|| Socket::new(Domain::IPV6, Type::DGRAM, None).unwrap());
+    socket.bind_device(vrf.map(str::as_bytes)).unwrap();
+    let address = SocketAddr::from((Ipv6Addr::UNSPECIFIED, port));
+    socket.bind(&address.into()).unwrap();
+    socket.set_nonblocking(true).unwrap();
+    socket.into()
+}
+
 fn run(
     sender: &UdpSocket,
     receivers: &[UdpSocket],
     flows: &[(IpAddr, usize)],
+    interval: Duration,
     tally: &Weak<Mutex<Tally>>,
 ) {
-    for round in 0..MOST_ROUNDS {
+    for round in 0..LONGEST_RUN.div_duration_f32(interval) as u32 {
         for (index, &(address, _)) in (0..).zip(flows) {
             // A datagram that has no route counts as lost.
             let payload = [&[index][..], &round.to_be_bytes()].concat();
             _ = sender.send_to(&payload, (address, PORT));
         }
-        thread::sleep(INTERVAL);
+        thread::sleep(interval);
         let Some(tally) = tally.upgrade() else { return };
         let mut tally = tally.lock().unwrap();
         for (host, receiver) in receivers.iter().enumerate() {

@@ -55,7 +55,7 @@ pub fn offer_to(session: SessionId, ctx: &Context) -> Option<Offer> {
 /// that router would withdraw its own, and so break each LSP and VPN that passes it. A Mapping with
 /// a hop count is withheld all the same, since the next hop might report it as a loop.
 fn is_split(attributes: &Attributes, ctx: &Context) -> bool {
-    !ctx.route().is_some_and(|route| route.source.is_from_igp()) || attributes.hop_count().is_some()
+    !ctx.fec.has_igp_route() || attributes.hop_count().is_some()
 }
 
 /// Returns each unsolicited upstream block with the session that it serves.

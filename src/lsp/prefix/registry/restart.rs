@@ -37,5 +37,6 @@ fn may_send_stale_label(session: SessionId, ctx: &Context) -> bool {
             && peer.families.has(ctx.prefix().family())
             && ctx.config().advertises(peer.id.lsr, ctx.prefix())
     });
-    may_hold && !ctx.is_next_hop(session)
+    // An IGP may turn a next hop's route towards us at any time.
+    may_hold && (!ctx.is_next_hop(session) || ctx.fec.has_igp_route())
 }

@@ -70,7 +70,7 @@ impl OldPathWait {
     /// Whether a change of this FEC's route may have to wait. Conservative retention releases the
     /// old label at once, and so keeps no old path.
     pub fn applies(ctx: &Context) -> bool {
-        ctx.route().is_some_and(|route| route.source.is_from_igp())
+        ctx.fec.has_igp_route()
             && ctx.fec.is_switching()
             && !ctx.fec.deaggregates()
             && !ctx.policy.is_conservative()
