@@ -79,7 +79,7 @@ pub enum Egress {
     Label,
 }
 
-/// How an on-demand LSP moves to a new next hop.
+/// How an LSP moves to a new next hop, if it is on demand or follows an IGP's route.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Repair {

@@ -126,6 +126,7 @@ impl Devices {
             Event::Object(id, object) => self.objects.set(*id, object.as_ref()),
             Event::DevicesDumped(dumped) => {
                 self.clone_from(dumped);
+                self.objects.note_dumped();
                 true
             }
             Event::Route(..)

@@ -18,6 +18,8 @@ pub enum Object {
 pub struct Objects {
     by_id: BTreeMap<u32, Object>,
     dependents: BTreeSet<(Dependency, u32)>,
+    /// The groups that were seen to be made, and have not changed since.
+    whole_groups: BTreeSet<u32>,
 }
 
 impl Object {
@@ -35,8 +37,14 @@ impl Objects {
         self.by_id.get(&id)
     }
 
-    pub fn is_group(&self, id: u32) -> bool {
-        matches!(self.get(id), Some(Object::Group(_)))
+    /// Whether this is a group that the kernel may have taken a member out of.
+    pub fn may_lack_members(&self, id: u32) -> bool {
+        matches!(self.get(id), Some(Object::Group(_))) && !self.whole_groups.contains(&id)
+    }
+
+    /// A dump does not show which members a group was made with.
+    pub fn note_dumped(&mut self) {
+        self.whole_groups.clear();
     }
 
     /// Adds, replaces or deletes an object. Returns whether that changed anything.
@@ -50,7 +58,13 @@ impl Objects {
             self.dependents.extend(dependencies.map(|it| (it, id)));
             self.by_id.insert(id, object.clone());
         }
-        old.as_ref() != object
+        let is_change = old.as_ref() != object;
+        match (old, object) {
+            (None, Some(Object::Group(_))) => _ = self.whole_groups.insert(id),
+            _ if is_change => _ = self.whole_groups.remove(&id),
+            _ => {}
+        }
+        is_change
     }
 
     /// The objects on a link, or the groups that have an object as a member.

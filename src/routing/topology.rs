@@ -230,7 +230,6 @@ impl Topology {
 
     /// A static route comes first. A prefix that the kernel has a route for never resolves to
     /// nothing, since that route must win over a shorter one that has a label.
-    /// `own` are the labels that we have given to zebra for the prefix.
     pub fn resolve(&self, candidates: &Candidates, in_zebra: InZebra) -> Option<Route> {
         if let Some(gateways) = &candidates.configured
             && let Some(route) = self.resolve_static(gateways)
@@ -265,7 +264,9 @@ impl Topology {
         let Some(mut hops) = self.hops_of(candidate) else {
             return Some(Route::Excluded(Exclusion::Discard));
         };
-        if matches!(candidate.target, Target::Object(id) if self.devices.objects.is_group(id)) {
+        if let Target::Object(id) = candidate.target
+            && self.devices.objects.may_lack_members(id)
+        {
             complete_group(&mut hops, in_zebra.hops);
         }
         let own = in_zebra.labels;

@@ -2,8 +2,9 @@
 //!
 //! When a link goes down, the kernel takes its next hop out of every nexthop group. The zebra of
 //! FRR 8 does not put it back, and goes on using such a group as if it were whole. bgpd resolves
-//! over all of zebra's next hops, so each needs its label. To follow the kernel would also never
-//! end: without that label zebra makes a new and whole group, and with it returns to the old one.
+//! over all of zebra's next hops, so each needs its label. Taking that label back would also start
+//! an endless exchange: zebra makes a new group that has the hop, lsrd labels the hop again, and
+//! zebra returns to the old group.
 
 use std::net::IpAddr;
 

@@ -21,7 +21,7 @@ use crate::lsp::actor::{Address, LightContext, PartOf, Queue};
 use crate::lsp::services::{
     FecId, FecKind, Partition, Peers, RetryTimeout, Services, SessionId, Tick, Timer,
 };
-use crate::switch::{Allocator, DriverCapabilities, Forwarding};
+use crate::switch::{Allocator, DriverCapabilities};
 use crate::telemetry::Metrics;
 use crate::wire::Prefix;
 
@@ -139,13 +139,7 @@ impl Context {
 
     /// Whether a label would lead this peer's packets back to it (RFC 5036 LRq.3).
     pub fn would_loop(&self, session: SessionId) -> bool {
-        self.is_next_hop(session) || self.leads_to(self.fec.old_path(), session)
-    }
-
-    /// Whether this session's peer is one of the path's next hops.
-    pub fn leads_to(&self, path: &Forwarding, session: SessionId) -> bool {
-        let mut owners = path.outs().filter_map(|it| self.peers().owner(it.next_hop));
-        owners.any(|(owner, _)| owner == session)
+        self.is_next_hop(session) || self.peers().is_on_path(session, self.fec.old_path())
     }
 
     /// Whether this hop still has a session, an adjacency and an accepted label.

@@ -1,5 +1,5 @@
-//! The two deadlines of a whole FEC: the end of its pause after a panic, and the end of its wait
-//! for a new route.
+//! The deadlines of a whole FEC: the end of its pause after a panic, the end of its wait for a new
+//! route, and when its next hop gets the label again.
 
 use crate::lsp::services::Tick;
 
@@ -10,11 +10,17 @@ pub struct Deadlines {
     /// After the FEC's links have failed, its label is withdrawn at this time unless a route comes.
     #[getset(get_copy = "pub", set = "pub")]
     withdraw_at: Option<Tick>,
+    /// After a next hop has released the withdrawn label, it is offered the label again at this time.
+    #[getset(get_copy = "pub", set = "pub")]
+    offer_at: Option<Tick>,
 }
 
 impl Deadlines {
     pub fn earliest(&self) -> Option<Tick> {
-        self.resume_at.into_iter().chain(self.withdraw_at).min()
+        [self.resume_at, self.withdraw_at, self.offer_at]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     pub fn pause_until(&mut self, resume_at: Tick) {

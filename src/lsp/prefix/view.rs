@@ -92,12 +92,14 @@ fn peer_id(session: SessionId, peers: &Peers) -> Option<LdpId> {
     peers.get(session).map(|peer| peer.id)
 }
 
-/// Whether the out set, or a member of the unsolicited downstream `block`, uses this session's label.
+/// Whether the out set, the old path, or a member of the unsolicited downstream `block` uses this
+/// session's label.
 fn is_in_use(session: SessionId, block: &Block, registry: &FecRegistry, peers: &Peers) -> bool {
     let session = peers.successor_of(session);
     let hop = registry.fec.route().and_then(|route| route.hop_of(session));
     let mut outs = registry.fec.out_set().forwarding.outs();
     hop.is_some_and(|hop| outs.any(|out| *out.next_hop == hop.next_hop))
+        || peers.is_on_path(session, registry.fec.old_path())
         || (block.members()).any(|it| peers.successor_of(it.membership.hop.session) == session)
 }
 

@@ -34,7 +34,13 @@ impl LastRefusals {
     pub fn note_mapping(&mut self, fec: FecElement, session: SessionId, loops: bool) {
         if loops {
             self.note(fec, session, Refusal::Looped);
-        } else if !self.0.is_empty() {
+        } else {
+            self.forget(fec, session);
+        }
+    }
+
+    pub fn forget(&mut self, fec: FecElement, session: SessionId) {
+        if !self.0.is_empty() {
             self.0.remove(&(fec, session));
         }
     }

@@ -15,6 +15,7 @@ use super::peer::{Link, Peer, SessionId};
 use crate::config::Config;
 use crate::net::{Interface, NextHop, is_link_local_v6};
 use crate::runtime::table::PAGE;
+use crate::switch::Forwarding;
 use crate::wire::{Announcement, Families, Family, LdpId};
 
 struct Session {
@@ -324,6 +325,12 @@ impl Peers {
         let is_open = self.devices.obstacle_to(next_hop, family).is_none();
         let owner = self.owner(next_hop).filter(|_| is_open);
         owner.filter(|(_, peer)| peer.families.has(family) && self.runs_ldp(next_hop, family))
+    }
+
+    /// Whether the session's peer is one of the path's next hops.
+    pub fn is_on_path(&self, session: SessionId, path: &Forwarding) -> bool {
+        let mut owners = path.outs().filter_map(|out| self.owner(out.next_hop));
+        owners.any(|(owner, _)| owner == session)
     }
 
     /// The session of the peer that `next_hop` leads to.

@@ -10,7 +10,7 @@ use crate::net::sysctl::{LOOSE_FILTER, STRICT_FILTER};
 use crate::net::{HopOptions, Medium, RouteOptions};
 use crate::routing::Exclusion;
 use crate::routing::candidate::{Encapsulation, Target, UnresolvedHop};
-use crate::routing::devices::{Address, Link};
+use crate::routing::devices::{Address, Devices, Link};
 use crate::routing::objects::Object;
 use crate::routing::tests::describe;
 
@@ -186,7 +186,9 @@ fn a_group_that_has_lost_one_of_zebras_next_hops_gets_it_back() {
     for link in 1..=3 {
         f.change(Event::Object(link.into(), Some(Object::Hop(hop(link)))));
     }
-    f.change(Event::Object(9, Some(Object::Group(vec![(1, 1)]))));
+    for members in [vec![(1, 1), (2, 1)], vec![(1, 1)]] {
+        f.change(Event::Object(9, Some(Object::Group(members))));
+    }
     f.edit(P, Edit::Create, 20, Target::Object(9));
     f.edit(Q, Edit::Create, 20, Target::Object(9));
     f.table.set_zebra_hops(prefix, &[1, 2].map(in_zebra));
@@ -208,6 +210,20 @@ fn a_group_that_has_lost_one_of_zebras_next_hops_gets_it_back() {
     f.change(Event::Object(8, Some(Object::Group(vec![(1, 1), (3, 1)]))));
     f.edit(P, Edit::Replace, 20, Target::Object(8));
     f.expect(&[(P, "eth1 eth3")]);
+    f.table.set_zebra_hops(prefix, &[1, 2, 3].map(in_zebra));
+    f.expect(&[]);
+
+    // After a dump, no group is known to be whole.
+    let mut dumped = Devices::default();
+    for index in 1..=3 {
+        let link = Link::new(format!("eth{index}").into(), UP);
+        dumped.apply(&Event::Link(index.into(), Some(link)));
+        dumped.apply(&Event::Object(index.into(), Some(Object::Hop(hop(index)))));
+    }
+    dumped.apply(&Event::Object(9, Some(Object::Group(vec![(1, 1)]))));
+    dumped.apply(&Event::Object(8, Some(Object::Group(vec![(1, 1), (3, 1)]))));
+    f.change(Event::DevicesDumped(dumped.into()));
+    f.expect(&[(P, "eth1 eth2 eth3")]);
 }
 
 #[test]

@@ -155,7 +155,7 @@ pub fn release(release: Release, blocks: &Blocks, ctx: &mut Context) {
     let is_answer = label.is_some_and(Label::is_reserved) && blocks.count(awaits) > 0;
     let wanted = |block: &Block| holds(block) && (!is_answer || awaits(block));
     if ctx.peers().is_unsolicited(session) {
-        let offer = offers::offer_to(session, ctx);
+        let offer = offers::offer_after_release(session, || blocks.count(awaits) > 0, ctx);
         let release = UnsolicitedRelease { status, offer };
         blocks.send_to_all::<unsolicited::Upstream, _>(wanted, release, ctx);
     } else {

@@ -204,4 +204,8 @@ fn time_out(_: RetryTimeout, blocks: &Blocks, ctx: &mut Context) {
     if (ctx.fec.deadlines().withdraw_at()).is_some_and(|until| until <= now) {
         offers::stop_awaiting_route(ctx);
     }
+    if ctx.fec.deadlines().offer_at().is_some_and(|at| at <= now) {
+        ctx.fec.deadlines_mut().set_offer_at(None);
+        REGISTRY.do_send(OffersChanged { rerouted: false }, ctx);
+    }
 }

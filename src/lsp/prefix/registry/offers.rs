@@ -3,6 +3,7 @@
 //! requests until there is an offer to answer them with.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use smallvec::SmallVec;
 
@@ -19,6 +20,9 @@ use crate::switch::Forwarding;
 pub const WITHHELD: &str = "a filter or the link keeps the label from this peer";
 pub const AT_LIMIT: &str = "the peer has reached its limit of requests";
 
+/// This is longer than a round trip on any link.
+const NEXT_HOP_DELAY: Duration = Duration::from_secs(1);
+
 /// Whether any unsolicited peer should have a label (RFC 5036 3.5.7.1.1, 3.5.7.1.2).
 pub fn has_offer(ctx: &Context) -> bool {
     let is_independent = !ctx.policy.is_ordered() && ctx.fec.has_exact_route();
@@ -33,7 +37,10 @@ pub fn offer_to(session: SessionId, ctx: &Context) -> Option<Offer> {
         return None;
     }
     let attributes = (policy.attributes(ctx.fec.shared_path(), Some(peer), peers)).ok()?;
-    if policy.is_ordered() && ctx.route()?.leads_to(peer.id.lsr) && is_split(&attributes, ctx) {
+    if policy.is_ordered()
+        && ctx.route()?.leads_to(peer.id.lsr)
+        && is_kept_from_next_hop(&attributes, ctx)
+    {
         return None;
     }
     // Only a real egress gives a null label. If an LSP ends here only because a longer route leads
@@ -54,8 +61,27 @@ pub fn offer_to(session: SessionId, ctx: &Context) -> Option<Offer> {
 /// But an IGP may turn the next hop's route towards us before it turns ours away. Without our label,
 /// that router would withdraw its own, and so break each LSP and VPN that passes it. A Mapping with
 /// a hop count is withheld all the same, since the next hop might report it as a loop.
-fn is_split(attributes: &Attributes, ctx: &Context) -> bool {
+fn is_kept_from_next_hop(attributes: &Attributes, ctx: &Context) -> bool {
     !ctx.fec.has_igp_route() || attributes.hop_count().is_some()
+}
+
+/// Returns what a peer is offered once it has released its label.
+///
+/// If two ordered LSRs are each other's next hop, a Mapping with its Withdraw behind it would pass
+/// between them without end. So a next hop that `answers_withdraw` waits until its own Withdraw, if
+/// one is coming, has arrived.
+pub fn offer_after_release(
+    session: SessionId,
+    answers_withdraw: impl FnOnce() -> bool,
+    ctx: &mut Context,
+) -> Option<Offer> {
+    let offer = offer_to(session, ctx)?;
+    if ctx.policy.is_ordered() && ctx.is_next_hop(session) && answers_withdraw() {
+        let at = ctx.now() + NEXT_HOP_DELAY;
+        ctx.fec.deadlines_mut().set_offer_at(Some(at));
+        return None;
+    }
+    Some(offer)
 }
 
 /// Returns each unsolicited upstream block with the session that it serves.

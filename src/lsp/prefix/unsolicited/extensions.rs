@@ -2,6 +2,7 @@
 //! serves on-demand LSPs, and it keeps an old path while the routes settle. Most FECs need none of
 //! that, so the state is allocated only while it is used.
 
+use super::Downstream;
 use super::bindings::{Binding, Bindings};
 use super::members::Members;
 use super::old_path::OldPathWait;
@@ -16,6 +17,11 @@ struct Parts {
     requests: OpenRequests,
     members: Members,
     old_path: OldPathWait,
+    timer: Timer,
+}
+
+impl PartOf for Parts {
+    type Actor = Downstream;
 }
 
 impl Extensions {
@@ -154,11 +160,18 @@ impl Extensions {
         self.0.iter_mut().for_each(|it| it.members.remove(id));
     }
 
-    /// Passes the out set to the members and to the old path, and frees the state if it is unused.
+    /// Passes the out set to the members and to the old path. This comes last after each event, so it
+    /// also sets the block's timer, and frees the state if that is unused.
     pub fn follow_out_set(&mut self, out_set: &Path, bindings: &Bindings, ctx: &mut Context) {
         if let Some(parts) = self.0.as_deref_mut() {
             parts.members.serve(out_set, bindings, ctx);
             parts.old_path.update(out_set, bindings, ctx);
+            let due = [parts.requests.next_due(), parts.old_path.next_due()];
+            ctx.set_timer(
+                ctx.address(parts),
+                &mut parts.timer,
+                due.into_iter().flatten().min(),
+            );
         }
         (self.0).take_if(|it| {
             it.requests.is_empty() && it.members.is_empty() && it.old_path.is_empty()
@@ -179,6 +192,7 @@ impl Extensions {
         if let Some(parts) = self.0.as_deref_mut() {
             parts.requests.close(ctx);
             parts.old_path.close(ctx);
+            ctx.set_timer(ctx.address(parts), &mut parts.timer, None);
         }
     }
 }

@@ -10,7 +10,6 @@
 
 use std::time::Duration;
 
-use super::Downstream;
 use super::bindings::Bindings;
 use crate::config::Repair;
 use crate::lsp::prefix::on_demand::{SHORT_WAIT, doubled};
@@ -59,11 +58,6 @@ impl NewHop {
 #[derive(Default)]
 pub struct OldPathWait {
     new_hops: Vec<NewHop>,
-    timer: Timer,
-}
-
-impl PartOf for OldPathWait {
-    type Actor = Downstream;
 }
 
 impl OldPathWait {
@@ -81,6 +75,10 @@ impl OldPathWait {
         self.new_hops.is_empty()
     }
 
+    pub fn next_due(&self) -> Option<Tick> {
+        self.new_hops.iter().map(|hop| hop.due).min()
+    }
+
     /// Notes the next hops that the route has gained. The FEC must still have its old out set.
     pub fn note_route(&mut self, bindings: &Bindings, ctx: &mut Context) {
         let (old, peers) = (&ctx.fec.out_set().forwarding, ctx.peers());
@@ -89,8 +87,8 @@ impl OldPathWait {
             if hop.is_unsolicited()
                 && bindings.of(session).is_some()
                 && !peers.is_stale(session)
-                && !ctx.leads_to(old, session)
-                && !ctx.leads_to(ctx.fec.old_path(), session)
+                && !peers.is_on_path(session, old)
+                && !peers.is_on_path(session, ctx.fec.old_path())
                 && self.new_hops.iter().all(|it| it.session != session)
             {
                 self.new_hops.push(NewHop {
@@ -117,6 +115,8 @@ impl OldPathWait {
         let Some(position) = self.position(nak.session, Some(nak.request_id)) else {
             return false;
         };
+        // We have the peer's label, so this refusal explains no missing one.
+        (ctx.services.last_refusals).forget(ctx.prefix().into(), nak.session);
         let hop = &mut self.new_hops[position];
         hop.close_request(ctx);
         hop.due = ctx.now() + doubled(SHORT_WAIT, hop.refusals);
@@ -153,8 +153,6 @@ impl OldPathWait {
             }
             is_kept
         });
-        let earliest = self.new_hops.iter().map(|hop| hop.due).min();
-        ctx.set_timer(ctx.address(self), &mut self.timer, earliest);
         if self.is_empty() {
             ctx.fec.leave_old_path();
         }

@@ -42,7 +42,8 @@ impl OpenRequest {
 #[derive(Default)]
 pub struct OpenRequests {
     requests: Vec<OpenRequest>,
-    timer: Timer,
+    /// When a next hop is to be asked, as `send_due` last found.
+    next_due: Option<Tick>,
 }
 
 impl PartOf for OpenRequests {
@@ -52,6 +53,10 @@ impl PartOf for OpenRequests {
 impl OpenRequests {
     pub fn is_empty(&self) -> bool {
         self.requests.is_empty()
+    }
+
+    pub fn next_due(&self) -> Option<Tick> {
+        self.next_due
     }
 
     pub fn has_failed(&self) -> bool {
@@ -144,13 +149,12 @@ impl OpenRequests {
             }
             true
         });
-        ctx.set_timer(block, &mut self.timer, earliest);
+        self.next_due = earliest;
     }
 
     pub fn close(&mut self, ctx: &mut Context) {
         for mut request in self.requests.drain(..) {
             request.suspend(ctx);
         }
-        ctx.set_timer(ctx.address(self), &mut self.timer, None);
     }
 }

@@ -10,6 +10,14 @@ const LABELLED: Scene = ORDERED.then(
     down: mapping 30
     => ip -> down 30, 16 -> down 30, up: mapping 16, down: mapping 16, down2: mapping 16",
 );
+/// The next hop has withdrawn its label and given another, and has then released ours.
+const RELABELLED: Scene = ORDERED.then(
+    "join down; route igp down
+    down: mapping 30 => ip -> down 30, 16 -> down 30, down: mapping 16
+    down: withdraw 30 => ip cut, 16 cut, down: release 30, down: withdraw 16
+    down: mapping 31 => ip -> down 31
+    down: release 16 => 16 freed",
+);
 const MOVED: Scene = LABELLED.then("route igp down2 => ip -> down2 40, down2: request #1");
 const REFUSED: Scene = MOVED.then("down2: loop-detected #1");
 
@@ -17,6 +25,13 @@ conversations! {
     the_next_hop_loses_the_label_with_everyone_else: LABELLED, "
         down: withdraw 30
         => ip cut, 16 cut, up: withdraw 16, down: release 30, down: withdraw 16, down2: withdraw 16";
+
+    the_next_hop_gets_a_label_again_a_moment_after_its_release: RELABELLED, "
+        wait 1s => 17 -> down 31, down: mapping 17";
+
+    a_mapping_and_its_withdraw_do_not_circle_between_two_next_hops: RELABELLED, "
+        down: withdraw 31 => ip cut, down: release 31
+        wait 5s";
 
     a_static_route_takes_the_label_from_its_next_hop: LABELLED, "
         route down => down: withdraw 16";
@@ -110,6 +125,15 @@ conversations! {
         route igp down down2 => ip -> down 30 + down2 40, down2: request #1
         down2: mapping 40 #1 => 16 -> down 30 + down2 40
         route igp down2 => ip -> down2 40, 16 -> down2 40";
+
+    a_wait_that_ends_does_not_stop_the_retry_for_another_next_hop: LABELLED, "
+        labels.queue-requests = true
+        up: mapping 50 hops=2 path=far+me => up: release 50 loop-detected
+        route igp up down2 => ip -> down2 40, up: request #1, down2: request #2
+        up: loop-detected #1 => up: request #3
+        up: loop-detected #3; down2: loop-detected #2
+        down: withdraw 30 => 16 -> down2 40, down: release 30
+        wait 20ms => up: request #4";
 
     another_link_to_the_same_peer_needs_no_request: LABELLED, "
         link down'
