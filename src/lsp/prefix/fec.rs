@@ -297,7 +297,10 @@ impl Fec {
         if !has_blocks && rare.requests.is_empty() && rare.releases.is_empty() {
             rare.host_address = HostAddressPeers::default();
         }
-        rare.deadlines.resume_if(|_| self.route.is_none());
+        if self.route.is_none() {
+            rare.deadlines.resume_if(|_| true);
+            rare.deadlines.set_offer_at(None);
+        }
         let deadlines = [rare.deadlines.earliest(), rare.releases.deadline()];
         let earliest = deadlines.into_iter().flatten().min();
         timers.set(&mut rare.timer, earliest, registry);

@@ -33,6 +33,10 @@ conversations! {
         down: withdraw 31 => ip cut, down: release 31
         wait 5s";
 
+    a_fec_without_a_route_does_not_wait_to_offer_its_label: RELABELLED, "
+        route none; down: withdraw 31 => ip cut, down: release 31
+        fecs";
+
     a_static_route_takes_the_label_from_its_next_hop: LABELLED, "
         route down => down: withdraw 16";
 
