@@ -33,9 +33,6 @@ const FECS: [&str; 7] = [
 ];
 /// lsrd also binds a label to each address of its links, which FRR does not.
 const LINK_ADDRESSES: [&str; 2] = ["10.1.0.2/32", "10.2.0.2/32"];
-/// A FEC's next hop is given no label for it (RFC 3215 3.9.1).
-const BEHIND_LOW: &[&str] = &["10.0.0.1/32"];
-const BEHIND_HIGH: &[&str] = &["10.0.0.3/32", "10.3.0.0/24", BEYOND];
 
 const LOW_KEY: &str = "key-of-low";
 /// As long as a key that FRR takes can be.
@@ -104,9 +101,9 @@ impl<'a> Chain<'a> {
             low, lsrd, high, ..
         } = self;
         until_equal("lsrd's peers", || lsrd.peers(), [LOW, HIGH]);
-        for (frr, behind) in [(low, BEHIND_LOW), (high, BEHIND_HIGH)] {
-            let mut own_fecs: BTreeSet<_> = fecs.iter().copied().chain(LINK_ADDRESSES).collect();
-            own_fecs.retain(|fec| !behind.contains(fec));
+        // The routes are OSPF's, so even a FEC's own next hop is given its label.
+        let own_fecs: BTreeSet<_> = fecs.iter().copied().chain(LINK_ADDRESSES).collect();
+        for frr in [low, high] {
             until_equal("FRR's peers", || frr.peers(), [MIDDLE]);
             until(
                 "FRR to hold lsrd's labels",
